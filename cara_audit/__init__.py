@@ -1,0 +1,1 @@
+"""Certified VM placement repair, with a ledger that a stranger can check."""

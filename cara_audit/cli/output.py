@@ -1,0 +1,36 @@
+"""What every command shares: the `--json` flag, and printing that keeps users' text inert."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any
+
+import typer
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
+
+
+def inert(text: object) -> str:
+    """Escape control characters, so that a VM's name cannot drive the terminal or forge a line."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+
+
+def say(line: str = "") -> None:
+    print(inert(line))
+
+
+def warn(line: str) -> None:
+    print(inert(line), file=sys.stderr)
+
+
+def emit(result: Mapping[str, Any]) -> None:
+    print(json.dumps(result, allow_nan=False))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print aligned columns, the first to the left and the others to the right."""
+    lines = [[inert(value) for value in row] for row in (header, *rows)]
+    widths = [max(len(line[column]) for line in lines) for column in range(len(header))]
+    for first, *rest in lines:
+        cells = [first.ljust(widths[0]), *(v.rjust(w) for v, w in zip(rest, widths[1:], strict=True))]
+        print("  " + "  ".join(cells).rstrip())

@@ -1,0 +1,1 @@
+"""Ledger format, keys, writer, reader and checkpoints. Knows no statistics."""
