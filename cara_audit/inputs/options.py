@@ -1,0 +1,82 @@
+"""How to read a user's files, where the files do not say it themselves."""
+
+import codecs
+import re
+from dataclasses import dataclass, fields
+from typing import Literal, get_args, get_origin
+
+from cara_audit.ledger.errors import InputError
+
+SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Each field is the `run` option of the same name. None and "auto" mean: as the file shows it.
+
+    A column is given by its name or by its position from 1. docs/inputs.md has the rules.
+    """
+
+    vm_column: str | None = None
+    time_column: str | None = None
+    load_column: str | None = None
+    scene_column: str | None = None
+    host_column: str | None = None
+    layout: Literal["auto", "long", "wide"] = "auto"
+    header: bool = True
+    vm_pattern: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: Literal["auto", "point", "comma"] = "auto"
+    percent: bool = False
+    date_order: Literal["auto", "dmy", "mdy", "ymd"] = "auto"
+    time_unit: Literal["auto", "step", "s", "ms", "us", "ns", "excel"] = "auto"
+    timezone: str | None = None
+    step: str | None = None
+    gaps: Literal["refuse", "previous", "zero", "drop"] = "refuse"
+    repeats: Literal["refuse", "mean", "max"] = "refuse"
+    negatives: Literal["refuse", "gap", "zero"] = "refuse"
+    partial: Literal["refuse", "trim", "zero", "drop"] = "refuse"
+    unplaced: Literal["refuse", "drop"] = "refuse"
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value, flag = getattr(self, field.name), "--" + field.name.replace("_", "-")
+            if get_origin(field.type) is Literal:
+                if value not in get_args(field.type):
+                    raise InputError(f"{flag} is {value!r}; use one of {', '.join(get_args(field.type))}")
+            elif field.type is bool:
+                if not isinstance(value, bool):
+                    raise InputError(f"{flag} is {value!r}; use True or False")
+            elif value is not None and not (isinstance(value, str) and value):
+                raise InputError(f"{flag} is {value!r}; it must be text, and not empty")
+        if self.encoding:
+            check_encoding(self.encoding)
+        if self.delimiter and (len(self.delimiter.encode()) != 1 or re.match(r'[\w"\r\n]', self.delimiter)):
+            raise InputError(f"--separator is {self.separator!r}; use one punctuation mark, tab or space")
+        if self.step and not self.step_seconds:
+            raise InputError(f"--step is {self.step!r}; use a whole length such as 300s, 5min, 1h or 1d")
+        if self.vm_pattern:
+            try:
+                groups = re.compile(self.vm_pattern).groups
+            except (re.error, OverflowError, RecursionError) as error:
+                raise InputError(f"--vm-pattern is no regular expression: {error}") from None
+            if groups != 1:
+                raise InputError("--vm-pattern needs one group, in parentheses, around the VM's name")
+
+    @property
+    def delimiter(self) -> str | None:
+        return self.separator and SEPARATOR_NAMES.get(self.separator, self.separator)
+
+    @property
+    def step_seconds(self) -> int | None:
+        found = re.fullmatch(r"([0-9]{1,5}) ?(s|min|m|h|d|)", self.step or "")
+        return int(found[1]) * _SECONDS[found[2]] if found else None
+
+
+def check_encoding(name: str) -> None:
+    try:
+        "a".encode(codecs.lookup(name).name)
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding {name!r} is unknown; usual ones are utf-8, cp1252 and utf-16") from None
