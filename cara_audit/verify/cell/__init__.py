@@ -1,0 +1,1 @@
+"""The mathematics of one cell, recomputed from docs/mathematics.md."""
