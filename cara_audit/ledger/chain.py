@@ -1,0 +1,46 @@
+"""The chain check that a key holder makes before extending a ledger or vouching for it."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from cara_audit.ledger.entries import FORMAT, GENESIS, Entry, entry_hash, parse_body, signed_bytes
+from cara_audit.ledger.errors import InputError, MalformedError
+from cara_audit.ledger.keys import fingerprint, signature_holds
+
+
+def registered_origin(kind: str, body: str, public: bytes) -> str:
+    """The origin named by a first entry, which must register `public` as the signer."""
+    fields = parse_body(body)
+    signer, origin, version = fields.get("signer"), fields.get("origin"), fields.get("format")
+    if kind != "register" or type(version) is not int or version != FORMAT:
+        raise MalformedError(f"entry 0 is not a registration of format {FORMAT}")
+    if not isinstance(signer, str) or not re.fullmatch("[0-9a-f]{64}", signer):
+        raise MalformedError("entry 0 names no signer")
+    if not isinstance(origin, str):
+        raise MalformedError("entry 0 names no origin")
+    if signer != public.hex():
+        raise InputError(
+            f"this key ({fingerprint(public)}) is not the ledger's signer "
+            f"({fingerprint(bytes.fromhex(signer))})"
+        )
+    return origin
+
+
+def checked(entries: Iterable[Entry], public: bytes) -> Iterator[Entry]:
+    """Yield each entry once its number, link, hash and signature by `public` are seen to hold."""
+    previous = GENESIS
+    for seq, entry in enumerate(entries):
+        if entry.seq != seq:
+            raise MalformedError(f"the chain is broken: expected entry {seq}, found entry {entry.seq}")
+        if entry.prev_hash != previous:
+            raise MalformedError(f"the chain is broken: entry {seq} does not link to the one before")
+        if entry.hash != entry_hash(seq, entry.kind, previous, entry.body):
+            raise MalformedError(f"the chain is broken: entry {seq} does not match its hash")
+        if seq == 0:
+            registered_origin(entry.kind, entry.body, public)
+        if not re.fullmatch("[0-9a-f]{128}", entry.signature) or not signature_holds(
+            public, bytes.fromhex(entry.signature), signed_bytes(entry.hash)
+        ):
+            raise MalformedError(f"the chain is broken: entry {seq} has a bad signature")
+        previous = entry.hash
+        yield entry
