@@ -74,8 +74,8 @@ class DatabaseLedger(Ledger):
         select = ", ".join(f'"{name}"' for name in names)
         # A cursor of its own streams the rows, and leaves the connection free meanwhile.
         with self._connection.reading(), self._connection.duck.cursor() as cursor:
-            cursor.execute(f"SELECT {select} FROM src.main.{table}")
-            stream = getattr(cursor, "to_arrow_reader", None) or cursor.fetch_record_batch
+            rows = cursor.sql(f"SELECT {select} FROM src.main.{table}")
+            stream = getattr(rows, "to_arrow_reader", None) or rows.fetch_arrow_reader
             for batch in stream(_BATCH_ROWS):
                 if any(column.null_count for column in batch.columns):
                     raise MalformedError(f"table {table} holds a NULL")
