@@ -1,42 +1,44 @@
 """A user's loads or scenes, capacity and placements, as validated integer arrays."""
 
-import csv
-import io
 import os
-import re
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
-from typing import Any, Literal, Protocol
+from typing import Literal
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.csv
-import pyarrow.parquet
 
+from cara_audit.inputs import capacity as capacities
+from cara_audit.inputs.capacity import CapacityArgument
+from cara_audit.inputs.clock import Clock, fit_clock
+from cara_audit.inputs.dates import find_zone
+from cara_audit.inputs.layouts import Request
+from cara_audit.inputs.limits import check_horizon
+from cara_audit.inputs.names import ranks
+from cara_audit.inputs.notes import Notes, counted, quoted
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.text import read_text
+from cara_audit.inputs.placement import Placement, PlacementArgument, read_assignment
+from cara_audit.inputs.rules import Loads, Rules
+from cara_audit.inputs.simulator import NAME as SIMULATOR
+from cara_audit.inputs.simulator import SceneSource, draw_scenes
+from cara_audit.inputs.sources import read_samples
+from cara_audit.inputs.times import UNIT
 from cara_audit.ledger.errors import InputError
 
-FilePath = str | os.PathLike[str]
+__all__ = ["Fleet", "Placement", "SceneSource", "load_fleet"]
 
-
-class SceneSource(Protocol):
-    @property
-    def vms(self) -> Sequence[str]: ...
-    @property
-    def scene_count(self) -> int: ...
-    def scene(self, index: int, /) -> Any: ...
-
-
-@dataclass(frozen=True)
-class Placement:
-    hosts: tuple[str, ...]
-    action: tuple[int, ...]
+DEFAULT_HORIZON = 4
+_GRID = 2.0**44
+_MAX_WINDOW = 2**62
 
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
+    """`loads[vm, step]` is floor(binary64(load / capacity) * 2^44); in scenes, step = scene * horizon + time.
+
+    A capacity given for each time of the horizon assumes that a history's windows start at step 0.
+    """
+
     kind: Literal["history", "scenes"]
     vms: tuple[str, ...]
     loads: np.ndarray
@@ -46,49 +48,113 @@ class Fleet:
     notes: tuple[str, ...]
 
 
-def _natural(name: str) -> Any:
-    return [int(p) if i % 2 else p for i, p in enumerate(re.split("([0-9]+)", name))], name
-
-
-def _placement(source: Any, vms: tuple[str, ...]) -> Placement | None:
-    if source is None:
-        return None
-    if not isinstance(source, Mapping):
-        source = {row["vm"]: row["host"] for row in csv.DictReader(io.StringIO(read_text(source)))}
-    hosts = tuple(dict.fromkeys(source[vm] for vm in vms))
-    return Placement(hosts, tuple(hosts.index(source[vm]) for vm in vms))
-
-
 def load_fleet(
     *,
-    loads: FilePath | None = None,
-    scenes: FilePath | SceneSource | None = None,
-    capacity: float | str | Sequence[float] | Path | None = None,
+    loads: str | os.PathLike[str] | None = None,
+    scenes: str | os.PathLike[str] | SceneSource | None = None,
+    capacity: CapacityArgument | None = None,
     horizon: int | None = None,
-    placement: FilePath | Mapping[str, str] | None = None,
-    candidate: FilePath | Mapping[str, str] | None = None,
-    options: ReadOptions = ReadOptions(),  # noqa: B008
+    placement: PlacementArgument | None = None,
+    candidate: PlacementArgument | None = None,
+    options: ReadOptions | None = None,
 ) -> Fleet:
-    path = str(loads or scenes)
-    if not isinstance(capacity, float | int | str) or not Path(path).is_file():
-        raise InputError("give a file of loads and --capacity")
-    if path.endswith(".parquet"):
-        table = pyarrow.parquet.read_table(path)
+    """Read a history or scenes. Whatever is unclear raises InputError, naming the place and the remedy."""
+    options, notes = options or ReadOptions(), Notes()
+    source, is_scenes = (loads, False) if scenes is None else (scenes, True)
+    _check_arguments(loads, scenes, horizon, options)
+    given = None if capacity is None else capacities.parse_capacity(capacity)
+
+    if isinstance(source, str | os.PathLike):
+        samples = read_samples(Path(source), Request(options, is_scenes, given is None), notes)
+        name, named = samples.name, samples.vms
+    elif is_scenes and isinstance(source, SceneSource):
+        if given is None:
+            raise InputError(f"{SIMULATOR} needs a capacity")
+        samples, name = None, SIMULATOR
+        named, drawn = draw_scenes(source)
     else:
-        text = pyarrow.csv.ConvertOptions(column_types={"vm": pa.string()})
-        table = pyarrow.csv.read_csv(io.BytesIO(read_text(path).encode()), convert_options=text)
-    names = table["vm"].combine_chunks().dictionary_encode()
-    vms = tuple(sorted(names.dictionary.to_pylist(), key=_natural))
-    row = np.array([vms.index(v) for v in names.dictionary.to_pylist()])[names.indices.to_numpy()]
-    step = np.unique(table["time"].to_numpy(), return_inverse=True)[1]
+        raise InputError(
+            "loads must be a path; scenes a path, or an object with vms, scene_count and scene()"
+        )
+    if options.percent:
+        notes.say("Loads are percentages, and are divided by 100.")
+
+    current = None if placement is None else read_assignment(placement, "placement", named, options, notes)
+    proposed = None if candidate is None else read_assignment(candidate, "candidate", named, options, notes)
+    placed = current.placed(named, options, notes) if current else named
+    if samples is None:
+        drawn = drawn if placed == named else drawn[ranks(placed, named)]
+        clock = Clock("step", 0, UNIT, drawn.shape[2])
+        read = Loads(placed, drawn / 100 if options.percent else drawn, clock)
+    else:
+        samples = samples.only(placed)
+        clock, step = fit_clock(samples, is_scenes, options, notes)
+        read = Rules(samples, clock, step, is_scenes, options, notes).apply()
+
+    horizon = _horizon(name, horizon, read.clock.steps, is_scenes, notes)
+    if samples is not None and given is None:
+        limit = capacities.from_column(samples, step, clock, read, options, notes)
+    elif isinstance(given, Path):
+        limit = capacities.from_file(given, read, horizon, options, notes)
+    else:
+        limit = capacities.from_numbers(given or (), horizon, read.clock.steps)
+    within = f"{counted(read.values.shape[1], 'scene')} of " if is_scenes else ""
+    extent = f"{within}{counted(read.clock.steps, 'step')}{read.clock.describe()}"
+    return Fleet(
+        "scenes" if is_scenes else "history",
+        read.vms,
+        _on_grid(name, read, limit.values, horizon),
+        horizon,
+        current.over(read.vms, "placement", options, notes) if current else None,
+        proposed.over(read.vms, "candidate", options, notes) if proposed else None,
+        (f"Read {counted(len(read.vms), 'VM')} over {extent}.", limit.note, *notes.sentences()),
+    )
+
+
+def _check_arguments(loads: object, scenes: object, horizon: object, options: ReadOptions) -> None:
+    if (loads is None) == (scenes is None):
+        raise InputError("give either --loads or --scenes")
+    if horizon is not None:
+        if isinstance(horizon, bool) or not isinstance(horizon, Integral):
+            raise InputError(f"--horizon must be a whole number, not {quoted(horizon)}")
+        check_horizon("--horizon", int(horizon))
+    if options.timezone:
+        find_zone(options.timezone)
+
+
+def _horizon(name: str, asked: int | None, steps: int, scenes: bool, notes: Notes) -> int:
     if scenes:
-        horizon = int(step.max()) + 1
-        step = step + horizon * np.unique(table["scene"].to_numpy(), return_inverse=True)[1]
-    values = np.full((len(vms), step.max() + 1), np.nan)
-    values[row, step] = table["load"].to_numpy()
-    if not (values >= 0).all():
-        raise InputError(f"{path}: a load is missing or negative")
-    grid = np.floor(values / float(capacity) * 2.0**44).astype(np.int64)
-    notes = (f"Read {len(vms)} VMs over {grid.shape[1]} steps.", f"Capacity {capacity}.")
-    kind: Any = "scenes" if scenes else "history"
-    return Fleet(kind, vms, grid, horizon or 4, _placement(placement, vms), _placement(candidate, vms), notes)
+        if asked not in (None, steps):
+            raise InputError(f"{name}: each scene has {counted(steps, 'step')}, but --horizon is {asked}")
+        return steps
+    if asked is None:
+        notes.say(f"The horizon is {DEFAULT_HORIZON} steps, the default (see --horizon).")
+    horizon = int(asked or DEFAULT_HORIZON)
+    if steps < horizon:
+        raise InputError(f"{name}: only {counted(steps, 'step')}, fewer than the horizon of {horizon}")
+    return horizon
+
+
+def _on_grid(name: str, read: Loads, capacity: np.ndarray, horizon: int) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        scaled = read.values / capacity
+        scaled *= _GRID
+    # Loads are not negative, so truncation is the floor.
+    grid = np.minimum(scaled, _MAX_WINDOW, out=scaled).astype(np.int64, order="C")
+    del scaled
+    if int(grid.max()) * len(grid) * horizon >= _MAX_WINDOW and _largest_window(grid, horizon) >= _MAX_WINDOW:
+        vm = read.vms[int(grid.max(axis=(1, 2)).argmax())]
+        raise InputError(
+            f"{name}: the loads of one window add up to {int(_MAX_WINDOW / _GRID):,} host capacities or more "
+            f"(the largest is of {quoted(vm)}); are loads and --capacity in the same unit?"
+        )
+    return grid.reshape(len(grid), -1)
+
+
+def _largest_window(grid: np.ndarray, horizon: int) -> int:
+    """The largest total of `horizon` consecutive steps, less its low 31 bits. Halves cannot overflow."""
+    halves = []
+    for half in (grid >> 31, grid & (2**31 - 1)):
+        running = np.pad(half.sum(axis=0).cumsum(axis=1), ((0, 0), (1, 0)))
+        halves.append(running[:, horizon:] - running[:, :-horizon])
+    return int((halves[0] + (halves[1] >> 31)).max()) << 31

@@ -1,0 +1,78 @@
+"""Names of VMs, hosts and scenes. They are text: "007" is not "7", and "NA" is a name."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from numbers import Integral
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cara_audit.inputs.limits import MAX_NAME
+from cara_audit.inputs.notes import quoted
+from cara_audit.ledger.errors import InputError
+
+Where = Callable[[int], str]  # A row's place in the user's file, for messages.
+
+
+def natural(names: Iterable[str]) -> tuple[str, ...]:
+    """The distinct names with "vm2" before "vm10", and ties such as "007" and "7" in text order."""
+
+    def key(name: str) -> tuple[list[int | str], str]:
+        return [int(part) if i % 2 else part for i, part in enumerate(re.split("([0-9]+)", name))], name
+
+    return tuple(sorted(set(names), key=key))
+
+
+def clean_name(value: object, what: str, place: str) -> str:
+    """The name without surrounding space, in Unicode's composed form."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="surrogateescape")
+    elif isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        value = int(value)
+    if value is not None and (isinstance(value, bool) or not isinstance(value, str | Integral)):
+        raise InputError(f"{place}: the {what} name {quoted(value)} is neither text nor a whole number")
+    name = "" if value is None else unicodedata.normalize("NFC", str(value)).strip()
+    if not name:
+        raise InputError(f"{place}: the {what} name is empty")
+    if len(name) > MAX_NAME:
+        raise InputError(f"{place}: the {what} name has {len(name):,} characters; the limit is {MAX_NAME}")
+    if re.search("[\0\ud800-\udfff]", name):
+        raise InputError(f"{place}: the {what} name {quoted(name)} is not valid text")
+    return name
+
+
+def distinct(column: pa.Array) -> tuple[pa.Array, np.ndarray]:
+    """The column's distinct values in order of appearance, and each row's index among them."""
+    encoded = pc.dictionary_encode(column, null_encoding="encode")
+    return encoded.dictionary, encoded.indices.to_numpy()
+
+
+def first_row(codes: np.ndarray, code: int) -> int:
+    return int(np.argmax(codes == code))
+
+
+def ranks(names: Sequence[str], ordered: Sequence[str]) -> np.ndarray:
+    rank = {name: index for index, name in enumerate(ordered)}
+    return np.array([rank[name] for name in names], np.int32)
+
+
+def read_names(column: pa.Array, what: str, where: Where, limit: int) -> tuple[tuple[str, ...], np.ndarray]:
+    """The column's names in natural order, and each row's index among them."""
+    if pa.types.is_nested(column.type) or pa.types.is_null(column.type):
+        raise InputError(f"{where(0)}: the {what} column holds {column.type}, not names")
+    if what == "scene" and pa.types.is_temporal(column.type):
+        column = column.cast(pa.string())
+    values, codes = distinct(column)
+    names, seen = [], set()
+    for code, value in enumerate(values):
+        try:
+            names.append(clean_name(value.as_py(), what, ""))
+        except InputError as error:
+            raise InputError(f"{where(first_row(codes, code))}{error}") from None
+        seen.add(names[-1])
+        if len(seen) > limit:
+            raise InputError(f"{where(first_row(codes, code))}: more than {limit:,} {what}s, the limit")
+    ordered = natural(seen)
+    return ordered, ranks(names, ordered)[codes]
