@@ -1,0 +1,140 @@
+"""`cara-audit verify`."""
+
+import sys
+import textwrap
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cara_audit.cli.output import JsonFlag, emit, say
+from cara_audit.verify.verdict import Check, Verdict
+
+FAILURES_SHOWN = 5
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[int, int], None] | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Checking cells", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _wrap(text: str, first: str, rest: str) -> None:
+    for line in textwrap.TextWrapper(100, first, rest, break_long_words=False, break_on_hyphens=False).wrap(
+        text
+    ):
+        say(line)
+
+
+def _print_failures(check: Check) -> None:
+    say(f"Failed: {check.id} ({check.failed:,})")
+    for failure in check.failures[:FAILURES_SHOWN]:
+        entry = "" if failure.entry is None else f"entry {failure.entry}, "
+        cell = "" if failure.cell is None else f"cell {failure.cell}, "
+        say(f"  {entry}{cell}{failure.what}")
+        say(f"    expected  {failure.expected}")
+        say(f"    found     {failure.found}")
+    if check.failed > FAILURES_SHOWN:
+        say(f"  and {check.failed - FAILURES_SHOWN:,} more")
+    say()
+
+
+def _print(verdict: Verdict, ledger: Path) -> None:
+    for check in verdict.checks:
+        if check.status == "failed":
+            _print_failures(check)
+    passed = [f"{c.id}({c.checked:,})" for c in verdict.checks if c.status == "passed"]
+    skipped = [c.id for c in verdict.checks if c.status == "not_checked"]
+    for title, names in (("Passed:       ", passed), ("Not checked:  ", skipped)):
+        _wrap(", ".join(names), title, " " * len(title))
+    if verdict.verdict != "failed":
+        if verdict.not_recomputed:
+            say()
+            say("Taken as recorded, not recomputed:")
+        for claim, count in verdict.not_recomputed.items():
+            _wrap(f"{claim}: {count:,}", "  - ", "    ")
+        say()
+        say("This rests on:")
+        for sentence in verdict.rests_on:
+            _wrap(sentence, "  - ", "    ")
+    say()
+    if verdict.signer:
+        say(f"Signer          {verdict.signer} ({'pinned' if verdict.pinned else 'not pinned'})")
+    if verdict.results_digest:
+        say(f"Results digest  {verdict.results_digest}")
+    failed = ", ".join(check.id for check in verdict.checks if check.status == "failed")
+    say(
+        {
+            "verified": f"VERIFIED ({verdict.depth}): {ledger}",
+            "failed": f"FAILED ({failed}): {ledger}",
+            "incomplete": f"INCOMPLETE: {ledger} has no closing entry. Nothing in it failed a check.",
+        }[verdict.verdict]
+    )
+
+
+def command(
+    ledger: Annotated[Path, typer.Argument(metavar="LEDGER", help="A ledger file, or an export folder.")],
+    key: Annotated[
+        str | None, typer.Option(metavar="PUBLIC", help="Require this signer: a key file or 64 hex digits.")
+    ] = None,
+    checkpoint: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Require that nothing changed since this checkpoint.")
+    ] = None,
+    witness: Annotated[
+        str | None, typer.Option(metavar="PUBLIC", help="Require this witness's cosignature.")
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Replay no scene and repeat no search.")] = False,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Processes to use. Default: one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Check the cells on this Dask cluster.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Recompute a ledger and say whether it holds.
+
+    Exits 0 if it is verified, 1 if a check failed, and 3 if it is unfinished or cannot be decided.
+    """
+    from cara_audit.ledger import keys, notes, pool
+    from cara_audit.ledger.errors import InputError, MalformedError
+    from cara_audit.verify.verifier import verify_ledger
+
+    signer = None if key is None else keys.load_public(key)
+    cosigner = None if witness is None else keys.load_public(witness)
+    try:
+        note = None if checkpoint is None else notes.read_note(checkpoint)
+        if note is not None:
+            notes.read_checkpoint(note)
+    except MalformedError as error:
+        # The wrong file says nothing about the ledger.
+        raise InputError(f"--checkpoint {checkpoint}: {error}") from None
+    with ExitStack() as stack:
+        executor = None
+        if scheduler is not None:
+            executor, workers = stack.enter_context(pool.executor(workers, scheduler))
+        verdict = verify_ledger(
+            ledger,
+            key=signer,
+            checkpoint=note,
+            witness=cosigner,
+            quick=quick,
+            workers=workers,
+            executor=executor,
+            progress=stack.enter_context(_progress()),
+        )
+    if as_json:
+        emit(verdict.to_json())
+    else:
+        _print(verdict, ledger)
+    raise typer.Exit(verdict.exit_code)

@@ -1,0 +1,61 @@
+"""What a verdict rests on, in plain sentences."""
+
+from collections.abc import Iterator
+
+from cara_audit.ledger.keys import fingerprint
+from cara_audit.verify.data import CAVEATS
+from cara_audit.verify.registration import Study
+
+
+def _order(study: Study, witnessed: bool, witness_pinned: bool) -> str:
+    if not (witnessed and study.witness):
+        return (
+            "Order is only the signer's word: with no witness, the signer could have seen Certification "
+            "before committing, or run the study again until it passed."
+        )
+    if witness_pinned:
+        return (
+            "Order is witnessed: the witness that you named cosigned every commitment before Certification "
+            "opened. This rests on that witness keeping its key and signing only once for a study."
+        )
+    return (
+        f"The commitments are cosigned by a witness that was not pinned ({fingerprint(study.witness)}). "
+        "The signer could hold that key too: pin it with --witness."
+    )
+
+
+def _data(study: Study) -> Iterator[str]:
+    source = study.source
+    yield "The loads are the signer's word. A witness fixes order, but cannot make data fresh."
+    yield CAVEATS[source["kind"]]
+    if source["repeats"]:
+        yield f"{source['repeats']} scenes repeat a scene of an earlier role, so they are not held out."
+    if source["candidate"]:
+        yield "The candidate came from outside: nothing shows that its maker had not seen Certification."
+
+
+def rests_on(
+    study: Study | None,
+    *,
+    pinned: bool,
+    witnessed: bool,
+    witness_pinned: bool,
+    covered: int | None,
+    quick: bool,
+) -> Iterator[str]:
+    if pinned:
+        yield "The signer is pinned: the ledger names the key that you gave."
+    else:
+        yield "The signer was not pinned: anyone with a key of their own could have written this ledger."
+    if study is None:
+        return
+    yield _order(study, witnessed, witness_pinned)
+    if covered:
+        yield f"The first {covered} entries are unchanged since the checkpoint that you gave."
+    if quick:
+        yield "The check was quick: the rows, the models and the searches are the signer's word."
+    if not study.synthetic:
+        yield from _data(study)
+    for name, of in (("level", "Certification"), ("gate_level", "the cluster gates")):
+        if study.settings[name] != "0.05" and (study.synthetic or name == "level"):
+            yield f"The level of {of} is {study.settings[name]}, not 0.05."

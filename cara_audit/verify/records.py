@@ -1,0 +1,100 @@
+"""The second pass: each cell's entries and rows, fetched again and bound to what the first pass saw."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cara_audit.ledger.entries import array_digest, entry_hash
+from cara_audit.ledger.errors import MalformedError, UndecidedError
+from cara_audit.ledger.reader import Ledger
+from cara_audit.verify.cell.record import CellRecord
+from cara_audit.verify.cells import Task
+from cara_audit.verify.checks import CELL_CHECKS
+from cara_audit.verify.data import banks_of
+from cara_audit.verify.history import History, Rows
+from cara_audit.verify.registration import Study
+from cara_audit.verify.seeds import keys_of
+from cara_audit.verify.tally import Tally
+
+BANK_READ = {"commit": "guard", "decision": "certification", "evaluation": "evaluation", "shifted": "shifted"}
+MOST_ACTIONS = 6
+
+
+def check_stray_rows(ledger: Ledger, study: Study, history: History, tally: Tally) -> None:
+    declared = {seq for seq, rows in history.rows.items() if rows.digest} | history.unreadable
+    for seq, count in sorted(ledger.burden_counts().items()):
+        if seq not in declared:
+            tally.fail("rows", "rows that no entry declares", 0, count, seq)
+    if study.synthetic and (count := ledger.load_count()):
+        tally.fail("rows", "stored loads of a synthetic source", 0, count)
+
+
+def _bodies(ledger: Ledger, history: History, seqs: list[int]) -> dict[str, tuple[int, str]]:
+    bodies = {}
+    for entry in ledger.fetch(seqs):
+        if entry_hash(entry.seq, entry.kind, entry.prev_hash, entry.body) != history.hashes[entry.seq].hex():
+            raise UndecidedError(f"entry {entry.seq} changed while the ledger was being verified")
+        bodies[entry.kind] = (entry.seq, entry.body)
+    return bodies
+
+
+def _rows(ledger: Ledger, seq: int, claim: Rows, scenes: int, cell: str, tally: Tally) -> np.ndarray | None:
+    """An entry's rows, if they are those that it signed."""
+    if not 1 <= claim.actions <= MOST_ACTIONS:
+        tally.fail("rows", "actions with rows", f"1 to {MOST_ACTIONS}", claim.actions, seq, cell)
+        return None
+    try:
+        rows = ledger.burdens(seq, claim.actions, scenes)
+    except MalformedError as error:
+        tally.fail("rows", "stored rows", "one for each action and scene", error, seq, cell)
+        return None
+    return (
+        rows
+        if tally.equal("rows", "digest of the rows", claim.digest, array_digest(rows), seq, cell)
+        else None
+    )
+
+
+def tasks(
+    ledger: Ledger,
+    study: Study,
+    history: History,
+    table: np.ndarray | None,
+    cosignature: bytes | None,
+    tally: Tally,
+) -> Iterator[Task]:
+    """Each started cell, as far as its entries keep the order and its rows match them."""
+    generators = history.singles["freeze"][1]["order"] if "freeze" in history.singles else None
+    for name, steps in history.order.steps.items() if history.order else ():
+        cell, seqs, rows = study.cells[name], [], {}
+        for kind, seq in steps.items():
+            if role := BANK_READ.get(kind):
+                claim = history.rows[seq]
+                read = f"open {role}" in steps and not claim.recovered
+                if read != (claim.digest is not None):
+                    tally.fail(
+                        "rows", "rows", "a digest" if read else "null", claim.digest or "null", seq, name
+                    )
+                    break
+                if read:
+                    if (found := _rows(ledger, seq, claim, study.scenes(role), name, tally)) is None:
+                        break
+                    rows[kind] = found
+            if not kind.startswith("open "):
+                seqs.append(seq)
+        if len(seqs) < len(history.summaries[name].kinds):
+            tally.partial.update((*CELL_CHECKS, "rows"))
+        if seqs:
+            record = CellRecord(
+                name=name,
+                development=cell.development,
+                settings=study.settings,
+                source=study.source,
+                generators=tuple(generators or study.settings["generators"]),
+                context=cell.context,
+                keys=keys_of(cell, history.seeds, cosignature) if study.synthetic else {},
+                loads={} if table is None else banks_of(study, cell, table),
+                entries={},
+                rows=rows,
+            )
+            yield record, _bodies(ledger, history, seqs)

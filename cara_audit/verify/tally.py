@@ -1,0 +1,101 @@
+"""The running count of what was checked and what failed."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from cara_audit.verify.checks import CHECKS
+from cara_audit.verify.verdict import Check, Failure
+
+FAILURES_LISTED = 20
+LINE = 200
+
+
+def _line(value: object) -> str:
+    text = str(value)
+    return text if len(text) <= LINE else text[: LINE - 3] + "..."
+
+
+def differences(expected: Any, found: Any, path: str) -> Iterator[tuple[str, Any, Any]]:
+    """Every place where two JSON values differ. `true` differs from `1`."""
+    if type(expected) is not type(found):
+        yield path, repr(expected), repr(found)
+    elif isinstance(expected, dict):
+        if missing := sorted(expected.keys() - found.keys()):
+            yield path, f"the keys {missing}", "none of them"
+        if unknown := sorted(found.keys() - expected.keys()):
+            yield path, "no other keys", unknown
+        for key in expected:
+            if key in found:
+                yield from differences(expected[key], found[key], f"{path}.{key}")
+    elif isinstance(expected, list):
+        if len(expected) != len(found):
+            yield path, f"{len(expected)} items", f"{len(found)} items"
+        for index, pair in enumerate(zip(expected, found, strict=False)):
+            yield from differences(*pair, f"{path}[{index}]")
+    elif expected != found:
+        yield path, expected, found
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.checked: Counter[str] = Counter()
+        self.failed: Counter[str] = Counter()
+        self.trusted: Counter[str] = Counter()
+        # Checks that could not cover all that the ledger holds: they can fail, but not pass.
+        self.partial: set[str] = set()
+        self._failures: dict[str, list[Failure]] = defaultdict(list)
+
+    def fail(
+        self,
+        check: str,
+        what: str,
+        expected: object,
+        found: object,
+        entry: int | None = None,
+        cell: str | None = None,
+    ) -> None:
+        self.failed[check] += 1
+        if self.failed[check] <= FAILURES_LISTED:
+            self._failures[check].append(Failure(entry, cell, _line(what), _line(expected), _line(found)))
+
+    def require(
+        self,
+        check: str,
+        holds: bool,
+        what: str,
+        expected: object,
+        found: object,
+        entry: int | None = None,
+        cell: str | None = None,
+    ) -> bool:
+        self.checked[check] += 1
+        if not holds:
+            self.fail(check, what, expected, found, entry, cell)
+        return holds
+
+    def equal(
+        self,
+        check: str,
+        what: str,
+        expected: object,
+        found: object,
+        entry: int | None = None,
+        cell: str | None = None,
+    ) -> bool:
+        self.checked[check] += 1
+        before = self.failed[check]
+        for difference in differences(expected, found, what):
+            self.fail(check, *difference, entry, cell)
+        return self.failed[check] == before
+
+    def _result(self, check: str) -> Check:
+        counts = self.checked[check], self.failed[check]
+        if self.failed[check]:
+            return Check(check, "failed", *counts, tuple(self._failures[check]))
+        if self.checked[check] and check not in self.partial:
+            return Check(check, "passed", *counts, ())
+        return Check(check, "not_checked", *counts, ())
+
+    def results(self) -> tuple[Check, ...]:
+        return tuple(self._result(check) for check in CHECKS)

@@ -1,0 +1,208 @@
+"""Verifying a ledger: the stages in order, and the verdict. docs/checks.md describes each check."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import nullcontext
+from dataclasses import dataclass
+from itertools import count
+from typing import Literal
+
+import numpy as np
+
+from cara_audit.ledger import pool
+from cara_audit.ledger.errors import InputError, MalformedError, UndecidedError
+from cara_audit.ledger.keys import fingerprint
+from cara_audit.ledger.reader import Ledger, open_ledger
+from cara_audit.verify.assumptions import rests_on
+from cara_audit.verify.cells import check_cells
+from cara_audit.verify.checkpoints import check_checkpoint, check_witness
+from cara_audit.verify.checks import CELL_CHECKS, CHECKS, SKIPPED_WHEN_QUICK
+from cara_audit.verify.data import check_data
+from cara_audit.verify.freeze import freeze
+from cara_audit.verify.history import History
+from cara_audit.verify.records import check_stray_rows, tasks
+from cara_audit.verify.registration import Study
+from cara_audit.verify.roster import check_roster
+from cara_audit.verify.seeds import check_secret
+from cara_audit.verify.tables import check_tables
+from cara_audit.verify.tally import Tally
+from cara_audit.verify.verdict import Verdict
+
+# Every finished ledger gives these checks something to do, so `verified` needs each to have passed.
+ALWAYS = (
+    "container", "chain", "signatures", "schema", "registration", "order", "seeds", "rows", "roster",
+    "replay", "terminal", "totals", "tables", "results_digest",
+)  # fmt: skip
+# Below this many loads in the Certification banks, starting workers costs more than it saves.
+FEW_LOADS = 2**24
+
+
+@dataclass(frozen=True)
+class Request:
+    key: bytes | None
+    checkpoint: str | None
+    witness: bytes | None
+    quick: bool
+    workers: int | None
+    executor: Executor | None
+    progress: Callable[[int, int], None] | None
+
+
+class Verification:
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.tally = Tally()
+        self.history = History(self.tally)
+        self.cosignature: bytes | None = None
+        self.covered: int | None = None
+        # Until its stage has run to the end, a check can fail but not pass.
+        self.unfinished = set(CHECKS)
+
+    def run(self, ledger: Ledger) -> None:
+        history, tally = self.history, self.tally
+        for entry in ledger.entries():
+            history.add(entry)
+        tally.require("container", bool(history.hashes), "entries", "a registration", "none")
+        if self.request.key is not None:
+            found = fingerprint(history.signer) if history.signer else "none"
+            tally.equal("signer", "signer", fingerprint(self.request.key), found, 0)
+        self.unfinished -= {"chain", "signatures", "signer", "schema", "registration"}
+        if (study := history.study) is None:
+            return
+        self._check_notes(study)
+        self._check_results(study)
+        self.unfinished = {"container", "data", "rows", *CELL_CHECKS}
+        check_stray_rows(ledger, study, history, tally)
+        table = None if study.synthetic else ledger.loads(len(study.source["vms"]), study.source["steps"])
+        usable = table is None or check_data(study, table, tally)
+        self.unfinished -= {"container", "data"}
+        # Without the right numbering, loads and keys, the cells would fail for reasons not their own.
+        keyed = self.cosignature or not (study.witness and "witness" in history.singles)
+        if usable and keyed and not history.misnumbered:
+            self._check_cells(ledger, study, table)
+            self.unfinished.clear()
+
+    def _check_notes(self, study: Study) -> None:
+        history, tally, request = self.history, self.tally, self.request
+        if request.checkpoint is not None:
+            self.covered = check_checkpoint(study, request.checkpoint, history.hashes, tally)
+        if "witness" in history.singles:
+            seq, body = history.singles["witness"]
+            self.cosignature = check_witness(
+                study, seq, body["note"], history.hashes, history.last_commit, tally
+            )
+        elif study.witness and "close" in history.singles:
+            tally.fail("witness", "witness entry", "a cosigned checkpoint", "none")
+        if request.witness is not None and request.witness != study.witness:
+            found = fingerprint(study.witness) if study.witness else "none"
+            tally.fail("witness", "registered witness", fingerprint(request.witness), found, 0)
+
+    def _check_results(self, study: Study) -> None:
+        history, tally, singles = self.history, self.tally, self.history.singles
+        development = [s for s in history.summaries.values() if s.cell.development]
+        formal = [s for s in history.summaries.values() if not s.cell.development]
+        ended = "analysis" in singles or "close" in singles
+        if not ended:
+            tally.partial.add("roster")
+        if development and (ended or "freeze" in singles):
+            complete = [check_roster(study, summary, tally) for summary in development]
+            if all(complete) and "freeze" in singles:
+                seq, body = singles["freeze"]
+                tally.equal("freeze", "freeze", freeze(study, development), body, seq)
+        if ended:
+            complete = [check_roster(study, summary, tally) for summary in formal]
+            if all(complete) and "analysis" in singles:
+                seq, body = singles["analysis"]
+                check_tables(study, formal, seq, body["tables"], tally)
+        if "close" in singles:
+            seq, body = singles["close"]
+            check_secret(study, seq, body, tally)
+            tally.equal("results_digest", "digest", history.results_digest(), body["results_digest"], seq)
+
+    def _check_cells(self, ledger: Ledger, study: Study, table: np.ndarray | None) -> None:
+        request, done = self.request, count(1)
+        started = [summary.cell for summary in self.history.summaries.values() if summary.kinds]
+
+        def tick() -> None:
+            if request.progress:
+                request.progress(next(done), len(started))
+
+        vms = study.source["vms"] if table is None else len(table)
+        loads = vms * study.scenes("certification") * sum(cell.horizon for cell in started)
+        width = request.workers or (pool.cores() if request.executor or loads >= FEW_LOADS else 1)
+        width = max(min(width, len(started)), 1)
+        cells = tasks(ledger, study, self.history, table, self.cosignature, self.tally)
+        with nullcontext((request.executor, width)) if request.executor else pool.executor(width) as running:
+            check_cells(cells, request.quick, *running, self.tally, tick)
+
+    def verdict(self) -> Verdict:
+        history, tally, request = self.history, self.tally, self.request
+        tally.partial |= self.unfinished
+        checks = tally.results()
+        verdict: Literal["verified", "failed", "incomplete"] = "verified"
+        if tally.failed.total():
+            verdict = "failed"
+        elif "close" not in history.singles:
+            verdict = "incomplete"
+        else:
+            needed = set(ALWAYS).difference(SKIPPED_WHEN_QUICK if request.quick else ()) | tally.partial
+            if missed := [c.id for c in checks if c.id in needed and c.status != "passed"]:
+                raise UndecidedError(f"these checks did not run to the end: {', '.join(missed)}")
+        pinned = request.key is not None and request.key == history.signer
+        witnessed = self.cosignature is not None and not tally.failed["witness"] and not tally.failed["order"]
+        grounds = rests_on(
+            history.study,
+            pinned=pinned,
+            witnessed=witnessed,
+            witness_pinned=request.witness is not None,
+            covered=self.covered,
+            quick=request.quick,
+        )
+        return Verdict(
+            verdict=verdict,
+            results_digest=history.results_digest() if verdict == "verified" else None,
+            depth="quick" if request.quick else "full",
+            signer=fingerprint(history.signer) if history.signer else None,
+            pinned=pinned,
+            witnessed=witnessed,
+            head=history.head,
+            checks=checks,
+            not_recomputed=dict(sorted((+tally.trusted).items())),
+            rests_on=tuple(grounds),
+        )
+
+
+def verify_ledger(
+    path: str | os.PathLike[str],
+    *,
+    key: bytes | None = None,
+    checkpoint: str | None = None,
+    witness: bytes | None = None,
+    quick: bool = False,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Verdict:
+    """Verify a ledger file or an export folder.
+
+    `key` and `witness` are raw public keys to pin, and `checkpoint` is the text of a note. Cells run on
+    `executor` if there is one, and `workers` is then its width. `progress` gets the cells done and in all.
+    Raises InputError for bad arguments, and UndecidedError when nothing failed but no answer was reached.
+    """
+    if workers is not None and not 1 <= workers <= pool.MAX_WORKERS and not (executor and workers > 0):
+        raise InputError(f"workers must be from 1 to {pool.MAX_WORKERS}, not {workers}")
+    for name, public in (("key", key), ("witness", witness)):
+        if public is not None and not (isinstance(public, bytes) and len(public) == 32):
+            raise InputError(f"{name} must be the 32 bytes of a public key")
+    verification = Verification(Request(key, checkpoint, witness, quick, workers, executor, progress))
+    try:
+        with open_ledger(path) as ledger:
+            verification.run(ledger)
+    except MalformedError as error:
+        verification.tally.fail("container", "container", "the three tables of format 1", error)
+    except UndecidedError:
+        # A failure already found is an answer, whatever could not be checked after it.
+        if not verification.tally.failed.total():
+            raise
+    return verification.verdict()
