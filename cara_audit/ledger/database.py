@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -61,9 +62,10 @@ class DatabaseLedger(Ledger):
                 yield from self._entries_where(f"seq BETWEEN {part[0]} AND {part[-1]}")
 
     def _entries_at(self, seqs: set[int]) -> Iterator[Entry]:
-        ordered = sorted(seqs)
-        for start in range(0, len(ordered), 1024):
-            yield from self._entries_where(f"seq IN ({', '.join(map(str, ordered[start : start + 1024]))})")
+        # One query for each run of numbers: with IN, DuckDB loads thousands of bodies to keep a few.
+        for _, pairs in groupby(enumerate(sorted(seqs)), lambda pair: pair[1] - pair[0]):
+            run = [seq for _, seq in pairs]
+            yield from self._entries_where(f"seq BETWEEN {run[0]} AND {run[-1]}")
 
     def _burden_rows(self, seq: int, expected: int) -> Iterator[Columns]:
         # DuckDB plans a small LIMIT as two scans; a large one costs nothing.

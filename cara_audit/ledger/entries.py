@@ -120,6 +120,8 @@ def array_digest(array: "ArrayLike") -> str:
     import numpy as np
 
     values = np.asarray(array)
-    if values.size and (values.dtype.kind not in "biu" or (values.dtype.kind == "u" and int(values.max()) >> 63)):
+    if values.size and (
+        values.dtype.kind not in "biu" or (values.dtype.kind == "u" and int(values.max()) >> 63)
+    ):
         raise ValueError(f"only int64 values have a digest, not these of type {values.dtype}")
     return hashlib.sha256(np.ascontiguousarray(values, dtype="<i8").reshape(-1).data).hexdigest()

@@ -48,8 +48,9 @@ def signature_holds(public: bytes, signature: bytes, message: bytes) -> bool:
 
 
 def public_path(path: StrPath) -> Path:
-    """Where the public half of a private key file lies: signer.key has signer.key.pub."""
-    return Path(f"{Path(path)}.pub")
+    """Where the public half of a private key file lies: NAME.pub for NAME.key, NAME.pem or plain NAME."""
+    path = Path(path)
+    return path.with_suffix(".pub") if path.suffix in (".key", ".pem") else Path(f"{path}.pub")
 
 
 def _private_pem(key: Ed25519PrivateKey) -> bytes:

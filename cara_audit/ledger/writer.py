@@ -78,8 +78,9 @@ def _insert(connection: Connection, table: str, batches: Iterable[pa.RecordBatch
             group.append(batch)
             size += batch.num_rows
         if group and (batch is None or size >= _INSERT_ROWS):
-            stream = pa.Table.from_batches(group).__arrow_c_stream__()
-            connection.duck.from_arrow(stream).insert_into(f"src.main.{table}")
+            # A bare stream, because scanning a Table makes DuckDB import pyarrow.dataset.
+            connection.duck.register("incoming", pa.Table.from_batches(group).__arrow_c_stream__())
+            connection.duck.execute(f"INSERT INTO src.main.{table} SELECT * FROM incoming")
             group, size = [], 0
 
 
