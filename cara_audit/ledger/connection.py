@@ -5,6 +5,7 @@ session lives in memory, and the file is only ever attached, as `src`.
 """
 
 import os
+import re
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -45,6 +46,18 @@ def log_paths(path: Path) -> list[Path]:
     return [Path(name) for name in dict.fromkeys(names)]
 
 
+def usable_path(path: Path, *, write: bool) -> str:
+    """The absolute path, which DuckDB cannot take for a URL; InputError if it would still misread it."""
+    real = os.path.realpath(path)
+    if re.search(r"[\ud800-\udfff]", real):
+        raise InputError(f"DuckDB cannot open {path}: the path is not valid UTF-8")
+    if "\\" in real and os.sep == "/":
+        raise InputError(f"DuckDB would take the backslash in {real} for a slash, and open another file")
+    if "?" in real and write:
+        raise InputError(f"cannot write {path}: DuckDB misplaces its log when the path holds a '?'")
+    return real
+
+
 def cause(error: BaseException) -> str:
     return str(error).strip().partition("\n")[0][:300]
 
@@ -57,11 +70,7 @@ class Connection:
     def __init__(self, path: Path, *, write: bool) -> None:
         """Attach `path`. With `write`, DuckDB creates it if it is missing."""
         self.path, self.write = path, write
-        real = os.path.realpath(path)
-        try:
-            real.encode()
-        except UnicodeEncodeError:
-            raise InputError(f"DuckDB cannot open {path}: the path is not valid UTF-8") from None
+        real = usable_path(path, write=write)
         for other in list(self._open):
             if (write or other.write) and other._holds(real):
                 raise InUseError(f"{path} is already open in this process")

@@ -19,7 +19,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cara_audit.ledger import files, limits, rows
 from cara_audit.ledger.catalog import check_catalog, definition
 from cara_audit.ledger.chain import checked, registered_origin
-from cara_audit.ledger.connection import Connection, InUseError, cause, log_paths
+from cara_audit.ledger.connection import Connection, InUseError, cause, log_paths, usable_path
 from cara_audit.ledger.database import DatabaseLedger
 from cara_audit.ledger.entries import GENESIS, Entry, canonical, check_body_size, entry_hash, signed_bytes
 from cara_audit.ledger.errors import InputError, UndecidedError
@@ -103,11 +103,6 @@ def _build(path: Path, first: Entry, registration: Draft, loads: np.ndarray | No
         connection.close()
 
 
-def _require_usable(path: Path) -> None:
-    if "?" in os.path.realpath(path):
-        raise InputError(f"cannot write {path}: DuckDB misplaces its log when the path holds a '?'")
-
-
 def _connect(path: Path, *, write: bool) -> Connection:
     try:
         return Connection(path, write=write)
@@ -143,7 +138,7 @@ class Writer:
         """Start a ledger. It is built under another name, and appears at `path` complete or not at all."""
         path = Path(path)
         files.require_free(path)
-        _require_usable(path)
+        usable_path(path, write=True)
         for log in log_paths(path):
             if os.path.lexists(log):
                 raise InputError(f"{log} is the log of an earlier ledger; move it away or use another name")
@@ -175,7 +170,7 @@ class Writer:
         if not path.is_file():
             why = "an export cannot be continued" if path.is_dir() else "no such ledger to resume"
             raise InputError(f"{path}: {why}")
-        _require_usable(path)
+        usable_path(path, write=True)
         # Opening for writing folds the log into the file, so first see that the file is ours.
         with DatabaseLedger(connection := _connect(path, write=False)) as ledger:
             check_catalog(connection)
