@@ -1,0 +1,250 @@
+"""Replay every valid leaf on the Search bank, and keep those that may reach a ranking's bar."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cara_audit.verify.cell.endpoints import J, R, S, V
+from cara_audit.verify.cell.filters import (
+    height,
+    kernel,
+    linear_wealth,
+    masses,
+    tail_evidence,
+    tangent_wealth,
+)
+from cara_audit.verify.cell.leaves import FIRST, FREED, SECOND
+
+UNKNOWN = 2**62  # above every height
+# The order in which a profile's heights are bounded. Steps 4 to 6 tighten the certificate key's wealths.
+STEPS = (R, J, V, S, S, V, R)
+
+
+class Hosts(NamedTuple):
+    """A seed on the Search bank."""
+
+    bank: np.ndarray  # [vm, time, scene]
+    action: np.ndarray
+    loads: np.ndarray  # [host, time, scene]
+    burdens: np.ndarray  # [host][D, L, E][scene]
+    total: np.ndarray  # [D, L, E][scene]
+    limit: int  # capacity + tolerance, in the bank's type
+    capacity: int
+    kappa: float
+    host_steps: float  # H0 T
+
+
+class Sieves(NamedTuple):
+    """What the kernels know of the rankings. Each array's first index is the ranking."""
+
+    directional: np.ndarray
+    anchor: np.ndarray  # a profile
+    factors: np.ndarray  # what turns each endpoint's integer masses into A and B
+    j_heights: np.ndarray  # by integer masses: 1 + a bound on J's height, or 0 if none is known yet
+    bar: np.ndarray  # the sorted heights of the action to beat, or -1 while there is none
+    bar_profile: np.ndarray
+    bar_action: np.ndarray
+    ratio: int
+    phase: float
+
+
+class Survivors(NamedTuple):
+    ranking: np.ndarray
+    heights: np.ndarray  # upper bounds, by endpoint
+    profiles: np.ndarray
+    actions: np.ndarray
+
+
+@kernel
+def severity(excess: int, capacity: int, host_steps: float, kappa: float) -> int:
+    """C53(S). Multiplying by 1/capacity is exact: it is a power of two."""
+    scaled = min(float(excess) * (1 / capacity) / host_steps / kappa, 1.0) * 2.0**53
+    whole = np.floor(scaled)
+    return int(whole) + (scaled - whole >= 0.5)
+
+
+@kernel
+def _compare(heights: np.ndarray, bar: np.ndarray) -> int:
+    """-1, 0 or 1 as four heights, once sorted, are lexicographically below, at or above the bar."""
+    a, b = min(heights[0], heights[1]), max(heights[0], heights[1])
+    c, d = min(heights[2], heights[3]), max(heights[2], heights[3])
+    ordered = min(a, c), min(max(a, c), min(b, d)), max(max(a, c), min(b, d)), max(b, d)
+    for i in range(4):
+        if ordered[i] != bar[i]:
+            return 1 if ordered[i] > bar[i] else -1
+    return 0
+
+
+@kernel
+def tighten(sieves: Sieves, k: int, profile: np.ndarray, start: int, stop: int, heights: np.ndarray) -> int:
+    """Lower the bounds on a profile's heights by some STEPS. Returns how they compare with the bar."""
+    anchor, bar, directional = sieves.anchor[k], sieves.bar[k], sieves.directional[k]
+    order = 1
+    for step in range(start, min(stop, 4) if directional else stop):
+        e = STEPS[step]
+        factor = sieves.factors[k, e]
+        if step < 4:
+            harmful, helpful = masses(e, anchor, profile)
+            if e == J and sieves.j_heights[k, harmful, helpful] > 0:
+                heights[e] = sieves.j_heights[k, harmful, helpful] - 1
+            else:
+                if directional or e == J:
+                    y = tail_evidence(harmful * factor, helpful * factor)
+                else:
+                    y = sieves.ratio * linear_wealth(harmful * factor, helpful * factor, profile.shape[1])
+                heights[e] = height(y, sieves.phase, 1.0)
+                if e == J:
+                    sieves.j_heights[k, harmful, helpful] = heights[e] + 1
+        elif heights[e] > 0:
+            y = sieves.ratio * tangent_wealth(anchor[e], profile[e], 2.0**53 if e == S else 1 / factor)
+            heights[e] = min(heights[e], height(y, sieves.phase, 1.0))
+        order = _compare(heights, bar)
+        if order < 0:
+            break
+    return order
+
+
+@kernel
+def _nowhere_below(profile: np.ndarray, other: np.ndarray) -> bool:
+    below = 0
+    for e in range(4):
+        for s in range(profile.shape[1]):
+            below += profile[e, s] < other[e, s]
+    return below == 0
+
+
+@kernel
+def _renumber(
+    labels: np.ndarray, numbers: np.ndarray, rival: np.ndarray, racing: bool, out: np.ndarray
+) -> bool:
+    """Write the action of some labels. If `racing`, give up as soon as it is greater than the rival."""
+    numbers[:] = -1
+    hosts = 0
+    for vm in range(len(labels)):
+        if numbers[labels[vm]] < 0:
+            numbers[labels[vm]] = hosts
+            hosts += 1
+        out[vm] = numbers[labels[vm]]
+        if racing and out[vm] != rival[vm]:
+            if out[vm] > rival[vm]:
+                return False
+            racing = False
+    return True
+
+
+@kernel
+def _move(bank: np.ndarray, vms: np.ndarray, old: int, new: int, load: np.ndarray) -> None:
+    """Take the second host's flat load from one leaf to another, an exchange of two VMs at a time."""
+    come, go = new & ~old, old & ~new
+    i = j = 0
+    while come >> i or go >> j:
+        while come >> i and not come >> i & 1:
+            i += 1
+        while go >> j and not go >> j & 1:
+            j += 1
+        if come >> i and go >> j:
+            plus, minus = vms[i], vms[j]
+            for x in range(len(load)):
+                load[x] += bank[plus, x] - bank[minus, x]
+        elif come >> i:
+            plus = vms[i]
+            for x in range(len(load)):
+                load[x] += bank[plus, x]
+        else:
+            minus = vms[j]
+            for x in range(len(load)):
+                load[x] -= bank[minus, x]
+        i, j = i + 1, j + 1
+
+
+@kernel
+def _count(
+    load: np.ndarray, floor: np.ndarray, limit: int, rest: np.ndarray, both: np.ndarray, out: np.ndarray
+) -> None:
+    """J, D and L of a leaf. The first host violates where the second's load is below `floor`."""
+    both[:] = 0  # the two hosts' violations, in the two halves of a word
+    for t in range(load.shape[0]):
+        for s in range(load.shape[1]):
+            both[s] += (load[t, s] > limit) + ((load[t, s] < floor[t, s]) << 16)
+    for s in range(len(both)):
+        first, second = both[s] >> 16, both[s] & 0xFFFF
+        hosts = rest[0, s] + (first > 0) + (second > 0)
+        out[J, s], out[V, s], out[R, s] = hosts > 0, hosts, rest[1, s] + first + second
+
+
+@kernel
+def _weigh(seed: Hosts, load: np.ndarray, floor: np.ndarray, rest: np.ndarray, out: np.ndarray) -> None:
+    """C53(S) of a leaf."""
+    capacity, tolerance = seed.capacity, seed.limit - seed.capacity
+    for s in range(len(out)):
+        out[s] = rest[s]
+    for t in range(load.shape[0]):
+        for s in range(load.shape[1]):
+            out[s] += max(load[t, s] - capacity, 0) + max(floor[t, s] - load[t, s] + tolerance, 0)
+    for s in range(len(out)):
+        out[s] = severity(out[s], capacity, seed.host_steps, seed.kappa)
+
+
+@kernel
+def scan(
+    seed: Hosts,
+    blocks: np.ndarray,
+    freed: np.ndarray,
+    own: np.ndarray,
+    leaves: np.ndarray,
+    sieves: Sieves,
+    out: Survivors,
+) -> tuple[int, int]:
+    """Go through leaves until `out` is full. Returns the number of leaves done, and of survivors.
+
+    A leaf is dropped only if its key is certainly worse than the bar's, or certainly no better while its
+    action is greater. A key never improves as burdens grow.
+    """
+    _, horizon, scenes = seed.bank.shape
+    load, floor = np.empty((horizon, scenes), seed.bank.dtype), np.empty((horizon, scenes), seed.bank.dtype)
+    bank, loads = seed.bank.reshape(len(seed.bank), -1), seed.loads.reshape(len(seed.loads), -1)
+    flat_load, flat_floor = load.reshape(-1), floor.reshape(-1)
+    rest, profile = np.empty((3, scenes), np.int64), np.empty((4, scenes), np.int64)
+    both, heights = np.empty(scenes, np.int32), np.empty(4, np.int64)
+    labels, numbers = seed.action.copy(), np.empty(len(loads), np.int64)
+    block, mask, a, b, found = -1, 0, 0, 0, 0
+    for leaf in range(len(leaves)):
+        if found + len(sieves.bar) > len(out.ranking):
+            return leaf, found
+        if leaves[leaf, 0] != block:
+            block = leaves[leaf, 0]
+            a, b, mask = blocks[block, FIRST], blocks[block, SECOND], own[block]
+            for x in range(len(flat_load)):
+                flat_load[x], flat_floor[x] = loads[b, x], loads[a, x] + loads[b, x] - seed.limit
+            for row in range(3):
+                for s in range(scenes):
+                    rest[row, s] = seed.total[row, s] - seed.burdens[a, row, s] - seed.burdens[b, row, s]
+        vms = freed[block, : blocks[block, FREED]]
+        _move(bank, vms, mask, leaves[leaf, 1], flat_load)
+        mask = leaves[leaf, 1]
+        _count(load, floor, seed.limit, rest, both, profile)
+        weighed = False
+        for k in range(len(sieves.bar)):
+            heights[:] = UNKNOWN
+            if tighten(sieves, k, profile, 0, 3, heights) < 0:
+                continue
+            if not weighed:
+                _weigh(seed, load, floor, rest[2], profile[S])
+                weighed = True
+            no_better = sieves.bar[k, 0] >= 0 and _nowhere_below(profile, sieves.bar_profile[k])
+            order = tighten(sieves, k, profile, 3, 4 if no_better else len(STEPS), heights)
+            if order < 0:
+                continue
+            no_better |= order == 0 and not sieves.directional[k]
+            for i in range(len(vms)):
+                labels[vms[i]] = b if mask >> i & 1 else a
+            if _renumber(labels, numbers, sieves.bar_action[k], no_better, out.actions[found]):
+                out.ranking[found] = k
+                for e in range(4):
+                    out.heights[found, e] = heights[e]
+                    for s in range(scenes):
+                        out.profiles[found, e, s] = profile[e, s]
+                found += 1
+            for vm in vms:
+                labels[vm] = seed.action[vm]
+    return len(leaves), found
