@@ -1,1 +1,42 @@
-"""Certified VM placement repair, with a ledger that a stranger can check."""
+"""Certified VM placement repair, with a ledger that a stranger can check.
+
+The names in `__all__` are the public API; every module below this one is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+# The subpackage is loaded first: loading it later would replace the function of the same name.
+importlib.import_module("cara_audit.verify")
+
+from cara_audit.api import replicate, run, verify  # noqa: E402
+from cara_audit.inputs.options import ReadOptions  # noqa: E402
+from cara_audit.ledger.errors import CaraError, InputError, MalformedError, UndecidedError  # noqa: E402
+from cara_audit.results import Replication, RunResult  # noqa: E402
+from cara_audit.verify.verdict import Verdict  # noqa: E402
+from cara_audit.version import VERSION as __version__  # noqa: E402
+
+if TYPE_CHECKING:
+    from cara_audit.inputs.simulator import SceneSource
+
+__all__ = [
+    "CaraError",
+    "InputError",
+    "MalformedError",
+    "ReadOptions",
+    "Replication",
+    "RunResult",
+    "SceneSource",
+    "UndecidedError",
+    "Verdict",
+    "__version__",
+    "replicate",
+    "run",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "SceneSource":  # it needs NumPy, which `--help` should not wait for
+        return importlib.import_module("cara_audit.inputs.simulator").SceneSource
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

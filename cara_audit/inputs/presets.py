@@ -55,7 +55,8 @@ def split(windows: int, horizon: int, folds: int) -> dict[str, int]:
             "cover_scenes": folds * max(1, eighth // (2 * folds)),
             "route_scenes": quarter,
             "guard_scenes": quarter,
-            "certification_scenes": eighth * max(4, min(windows // 2, 2**20) // eighth if eighth == 512 else 0),
+            "certification_scenes": eighth
+            * max(4, min(windows // 2, 2**20) // eighth if eighth == 512 else 0),
         }
         if sum(sizes.values()) < windows:
             break

@@ -93,14 +93,18 @@ def check_settings(settings: Settings, vms: int, horizon: int) -> None:
     if s.cover_scenes % s.folds:
         raise InputError(f"cover_scenes ({s.cover_scenes}) must be a multiple of folds ({s.folds})")
     if s.exact_level.numerator == 1 and s.exact_level.denominator.bit_count() == 1:
-        raise InputError(f"level {s.level} is a power of two, which a tail can equal: no interval decides that")
+        raise InputError(
+            f"level {s.level} is a power of two, which a tail can equal: no interval decides that"
+        )
     if len(set(s.generators)) != len(s.generators):
         raise InputError("generators must name each of the five generators once")
     if s.policies[:2] != POLICIES[:2] or s.policies != tuple(p for p in POLICIES if p in s.policies):
         raise InputError(f"policies must start with cara, incumbent and keep the order {', '.join(POLICIES)}")
     if s.fit_scenes * horizon > 2**18:
         raise InputError(f"fit_scenes x horizon is {s.fit_scenes * horizon:,}; the limit is {2**18:,}")
-    held = vms * horizon * max(64, s.fit_scenes, s.search_scenes, s.cover_scenes, s.route_scenes, s.guard_scenes)
+    held = (
+        vms * horizon * max(64, s.fit_scenes, s.search_scenes, s.cover_scenes, s.route_scenes, s.guard_scenes)
+    )
     if held > 2**26:
         raise InputError(f"VMs x horizon x scenes of one bank is {held:,}; the limit is {2**26:,}")
 

@@ -94,11 +94,15 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def check_workers(workers: int | None) -> None:
+    if workers is not None and not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"--workers must be from 1 to {MAX_WORKERS}, not {workers}")
+
+
 @contextmanager
 def executor(workers: int | None, scheduler: str | None = None) -> Iterator[tuple[Executor, int]]:
     """An executor and how many tasks it runs at once. With `workers` None, one for each core."""
-    if workers is not None and not 1 <= workers <= MAX_WORKERS:
-        raise InputError(f"--workers must be from 1 to {MAX_WORKERS}, not {workers}")
+    check_workers(workers)
     width = workers or cores()
     if scheduler is None and width == 1:
         yield Inline(), 1

@@ -1,0 +1,160 @@
+"""The public functions. They import the engine and the verifier only when called."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cara_audit.ledger.errors import InputError, MalformedError
+
+if TYPE_CHECKING:
+    from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+    from cara_audit.inputs.options import ReadOptions
+    from cara_audit.inputs.simulator import SceneSource
+    from cara_audit.results import Replication, RunResult
+    from cara_audit.verify.verdict import Verdict
+
+StrPath = str | os.PathLike[str]
+Progress = Callable[[str, int, int], None]
+
+
+def _ignore(*_: object) -> None:
+    """Takes the place of a callback that was not given."""
+
+
+def _signing_key(path: StrPath | None, resume: bool, notify: Callable[[str], None]) -> Ed25519PrivateKey:
+    from cara_audit.ledger import keys
+
+    if path is not None or resume:
+        return keys.load_private(keys.default_key_path() if path is None else path)
+    key, where, made = keys.default_key()
+    if made:
+        notify(f"Made a signing key at {where}, fingerprint {keys.fingerprint(keys.public_bytes(key))}.")
+    return key
+
+
+def run(
+    study: StrPath | Mapping[str, Any] | None = None,
+    *,
+    preset: str | None = None,
+    environments: int | None = None,
+    seed: str | None = None,
+    loads: StrPath | None = None,
+    scenes: StrPath | SceneSource | None = None,
+    capacity: float | Sequence[float] | StrPath | None = None,
+    horizon: int | None = None,
+    placement: StrPath | Mapping[str, str] | None = None,
+    candidate: StrPath | Mapping[str, str] | None = None,
+    max_moves: int | None = None,
+    reading: ReadOptions | None = None,
+    ledger: StrPath = "ledger.db",
+    key: StrPath | None = None,
+    witness: StrPath | None = None,
+    cosignature: StrPath | None = None,
+    resume: bool = False,
+    pause: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    notify: Callable[[str], None] | None = None,
+    progress: Progress | None = None,
+) -> RunResult:
+    """Run the protocol into a new ledger, or continue one. Arguments are those of `cara-audit run`.
+
+    `study` is a TOML file or a mapping of its keys. `notify` gets each message as it arises, and
+    `progress` gets (phase, cells done, cells).
+    """
+    from cara_audit.inputs.request import requested_design
+    from cara_audit.ledger import files, keys, notes
+    from cara_audit.ledger.pool import check_workers, executor
+
+    path, notify = Path(ledger), notify or _ignore
+    check_workers(workers)
+    if not resume:
+        if cosignature is not None:
+            raise InputError("--cosignature continues a witnessed run: give --resume too")
+        if os.path.lexists(path):
+            raise InputError(f"{path} exists and is never overwritten: name another --ledger, or --resume it")
+        files.require_free(path)
+    witness_key = None if witness is None else keys.load_public(witness)
+    cosigned = None if cosignature is None else notes.read_note(cosignature)
+    options = {"preset": preset, "environments": environments, "max_moves": max_moves}
+    data = {
+        "loads": loads, "scenes": scenes, "capacity": capacity, "horizon": horizon,
+        "placement": placement, "candidate": candidate,
+    }  # fmt: skip
+    given = any(value is not None for value in (study, *options.values(), *data.values()))
+    design = requested_design(study, options, data, reading) if given or not resume else None
+
+    from cara_audit.engine import lifecycle, summary
+
+    private = _signing_key(key, resume, notify)
+    if design is not None and design.fleet and not design.trace and scheduler is None:
+        workers = 1  # one cell keeps one core busy
+    with (
+        executor(workers, scheduler) as pool,
+        lifecycle.start(path, private, design, seed, witness_key)
+        if design is not None and not resume
+        else lifecycle.resume(path, private, design, seed, witness_key) as current,
+    ):
+        for note in summary.notes_on(current.study):
+            notify(note)
+
+        def committed() -> None:
+            for line in summary.advice_on(current.study, current.journal):
+                notify(line)
+
+        checkpoint = lifecycle.advance(current, pool, cosigned, pause, committed, notify, progress or _ignore)
+        return summary.result_of(current, checkpoint)
+
+
+def verify(
+    ledger: StrPath,
+    *,
+    key: StrPath | None = None,
+    checkpoint: StrPath | None = None,
+    witness: StrPath | None = None,
+    quick: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Verdict:
+    """Check a ledger. A failed check is a verdict, not an exception: read `.verdict`."""
+    from cara_audit.ledger import keys, notes
+    from cara_audit.ledger.pool import executor
+    from cara_audit.verify.verifier import verify_ledger
+
+    signer, cosigner = (None if given is None else keys.load_public(given) for given in (key, witness))
+    try:
+        note = None if checkpoint is None else notes.read_note(checkpoint)
+        if note is not None:
+            notes.read_checkpoint(note)
+    except MalformedError as error:
+        # The wrong file says nothing about the ledger.
+        raise InputError(f"--checkpoint {checkpoint}: {error}") from None
+    with nullcontext((None, workers)) if scheduler is None else executor(workers, scheduler) as (pool, width):
+        return verify_ledger(
+            ledger, key=signer, checkpoint=note, witness=cosigner, quick=quick, workers=width, executor=pool,
+            progress=progress and functools.partial(progress, "Checking cells"),
+        )  # fmt: skip
+
+
+def replicate(
+    ledger: StrPath,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Replication:
+    """Run a finished ledger's study again and compare. It checks no signature: `verify` does."""
+    from cara_audit.ledger.pool import executor
+    from cara_audit.ledger.reader import open_ledger
+
+    with open_ledger(ledger) as recorded, executor(workers, scheduler) as pool:
+        from cara_audit.engine.replication import replicate_ledger
+
+        return replicate_ledger(recorded, pool, progress or _ignore)

@@ -1,0 +1,74 @@
+"""The four certificate margins of a candidate against an anchor, and the key that ranks candidates."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from cara_audit.engine.actions import Action
+from cara_audit.engine.burdens import Scale, counts_of, replay
+from cara_audit.engine.kernel import Array
+from cara_audit.engine.tails import tail_cell
+from cara_audit.engine.wealth import fit_plan, wealth_cell
+
+Plans = tuple[int, ...]
+Cells = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """An action with the plans fitted to it and its cells J, V, R, S on the Search bank."""
+
+    action: Action
+    plans: Plans
+    cells: Cells
+
+    @property
+    def key(self) -> Cells:
+        return tuple(sorted(self.cells))
+
+    def to_json(self) -> dict[str, Any]:
+        return {"action": list(self.action), "plans": list(self.plans), "cells": list(map(str, self.cells))}
+
+    @staticmethod
+    def from_json(body: dict[str, Any]) -> "Candidate":
+        return Candidate(tuple(body["action"]), tuple(body["plans"]), tuple(map(int, body["cells"])))
+
+
+def discordances(differences: Array) -> tuple[int, int]:
+    """Scenes where only the candidate overloads, and where only the anchor does."""
+    return int(np.count_nonzero(differences[0] < 0)), int(np.count_nonzero(differences[0] > 0))
+
+
+def margins(differences: Array, plans: Plans, ratio: int, level: Fraction) -> Cells:
+    """Cells J, V, R, S, from the anchor's counts less the candidate's."""
+    harmful, helpful = discordances(differences)
+    wealths = (wealth_cell(differences[1 + e], plan, ratio, level) for e, plan in enumerate(plans))
+    return tail_cell(ratio * harmful, ratio * helpful, 1, level), *wealths
+
+
+class Scorer:
+    """Scores actions against one anchor on the Search bank, each action once."""
+
+    def __init__(self, loads: Array, scale: Scale, anchor: Action, ratio: int, level: Fraction) -> None:
+        self.loads, self.scale, self.ratio, self.level = loads, scale, ratio, level
+        self.rows = replay(loads, anchor, scale)
+        self._counts = counts_of(self.rows, scale)
+        self._known: dict[Action, Candidate] = {}
+
+    def score(self, action: Action) -> Candidate:
+        if action not in self._known:
+            differences = self._counts - counts_of(replay(self.loads, action, self.scale), self.scale)
+            plans = tuple(fit_plan(differences[e]) for e in (1, 2, 3))
+            if len(self._known) >= 4096:
+                self._known.clear()
+            self._known[action] = Candidate(
+                action, plans, margins(differences, plans, self.ratio, self.level)
+            )
+        return self._known[action]
+
+    def best(self, actions: Iterable[Action], count: int) -> list[Candidate]:
+        scored = [self.score(action) for action in sorted(actions)]
+        return sorted(scored, key=lambda candidate: candidate.key, reverse=True)[:count]

@@ -1,0 +1,69 @@
+"""Each generator's pool of valid actions, made when it is first asked for."""
+
+import dataclasses
+import hashlib
+
+from cara_audit.engine.actions import Action
+from cara_audit.engine.burdens import Scale, replay
+from cara_audit.engine.feasibility import Problem
+from cara_audit.engine.kernel import Array
+from cara_audit.engine.lattice import UnresolvedError
+from cara_audit.engine.proposals.alns import alns
+from cara_audit.engine.proposals.evacuation import donors, emptied, evacuation
+from cara_audit.engine.proposals.global96 import global96
+from cara_audit.engine.proposals.ils import ils
+from cara_audit.engine.proposals.recomposition import recomposition
+from cara_audit.engine.search.blocks import inventory
+from cara_audit.engine.search.orders import DirectionalOrder
+from cara_audit.engine.search.top import top_actions
+from cara_audit.inputs.protocol import Settings
+
+
+class Pools:
+    def __init__(self, problem: Problem, settings: Settings, scale: Scale, search: Array) -> None:
+        self._problem, self._settings, self._scale, self._search = problem, settings, scale, search
+        # Seeded by the model, so that a user's data needs no secret to be replicated.
+        self._key = hashlib.sha256(problem.demand.mean.astype("<i8").tobytes()).digest()
+        self._seed = int.from_bytes(self._key[:7], "little")
+        self.made: dict[str, list[Action]] = {}
+
+    def of(self, generator: str) -> list[Action]:
+        if generator not in self.made:
+            self._keep(generator, self._generate(generator) if self._problem.target else [])
+        return self.made[generator]
+
+    def recompose(self, incumbent: Action, fit: Array) -> None:
+        grid = self._scale.capacity.bit_length() - 1
+        outputs = recomposition(self._problem, incumbent, fit, self._search, grid, self._settings, self._seed)
+        self._keep("recomposition", outputs)
+
+    def to_json(self) -> dict[str, list[list[int]]]:
+        return {name: [list(action) for action in pool] for name, pool in self.made.items()}
+
+    def _keep(self, name: str, outputs: list[Action]) -> None:
+        self.made[name] = sorted(filter(self._problem.valid, set(outputs)))
+
+    def _generate(self, generator: str) -> list[Action]:
+        problem, settings = self._problem, self._settings
+        if generator == "global96":
+            return global96(problem, settings.global96_orders, self._key)
+        if generator == "evacuation":
+            return evacuation(problem, settings.evacuation_budget)
+        if generator == "projblind":
+            return self._directional()
+        search, budget = (ils, settings.ils_budget) if generator == "ils" else (alns, settings.alns_budget)
+        return search(
+            problem.demand, emptied(problem, donors(problem)[0]), budget, self._seed, settings.prefix_size
+        )
+
+    def _directional(self) -> list[Action]:
+        if not (seeds := self.of("global96")):
+            return []
+        problem, loads, scale = self._problem, self._search, self._scale
+        uncapped = dataclasses.replace(self._settings, node_cap=2**62, bound_cap=2**62, bound="tight")
+        order = DirectionalOrder(replay(loads, problem.reference, scale), scale, uncapped.exact_level)
+        stock = inventory(seeds, problem, loads, scale, uncapped)
+        outcome = top_actions(stock, problem, loads, scale, order, None, uncapped)
+        if outcome.status != "complete":
+            raise UnresolvedError
+        return list(outcome.prefix)

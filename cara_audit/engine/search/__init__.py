@@ -1,0 +1,1 @@
+"""Exact top-P search of the two-host neighbourhood."""

@@ -1,0 +1,210 @@
+"""The hot loops of the search: masses of every root, and of every valid leaf of an opened block.
+
+Masses are eight integers: the harmful and the helpful numerator for each of J, V, R, S.
+A leaf is a mask whose bit k sends freed VM k to the block's second host.
+"""
+
+import numpy as np
+
+from cara_audit.engine.burdens import Scale, add_loads, host_overload, severity_count
+from cara_audit.engine.feasibility import Demand, moments, pressure_of, within
+from cara_audit.engine.kernel import Array, kernel
+from cara_audit.engine.model import CAPACITY
+from cara_audit.engine.search.blocks import Seeds
+
+
+@kernel
+def _unpack(listed: Array, starts: Array, blocks: Array, block: int, lists: Array, counts: Array) -> None:
+    """lists[0] and lists[1] = the VMs pinned to each host; lists[2] = the freed ones."""
+    seed, first, freed = blocks[block, 0], blocks[block, 3], blocks[block, 4]
+    counts[0] = counts[1] = counts[2] = 0
+    position = 0
+    for depth in range(listed.shape[1]):
+        before = position
+        for side in range(2):
+            host = blocks[block, 1 + side]
+            if starts[seed, host] + depth < starts[seed, host + 1]:
+                row = 2 if first <= position < first + freed else side
+                lists[row, counts[row]] = listed[seed, starts[seed, host] + depth]
+                counts[row] += 1
+                position += 1
+        if position == before:
+            break
+
+
+@kernel
+def _rest(rows: Array, hosts: Array, blocks: Array, block: int, rest: Array) -> None:
+    """D, L, E of the seed without the block's two hosts."""
+    seed, a, b = blocks[block, 0], blocks[block, 1], blocks[block, 2]
+    for s in range(rest.shape[1]):
+        rest[0, s] = rows[seed, 0, s] - (hosts[seed, a, 0, s] > 0) - (hosts[seed, b, 0, s] > 0)
+    for k in range(2):
+        for s in range(rest.shape[1]):
+            rest[1 + k, s] = rows[seed, 1 + k, s] - hosts[seed, a, k, s] - hosts[seed, b, k, s]
+
+
+@kernel
+def _masses(rest: Array, pair: Array, anchor: Array, scale: Scale, out: Array, row: int) -> None:
+    """Masses of `rest` plus two hosts, against an anchor given as (D, L, C53 of S) by scene."""
+    harm_j = help_j = harm_v = help_v = harm_r = help_r = harm_s = help_s = 0
+    for s in range(rest.shape[1]):
+        hosts = rest[0, s] + (pair[0, 0, s] > 0) + (pair[1, 0, s] > 0)
+        harm_j += (hosts > 0) & (anchor[0, s] == 0)
+        help_j += (hosts == 0) & (anchor[0, s] > 0)
+        harm_v += max(hosts - anchor[0, s], 0)
+        help_v += max(anchor[0, s] - hosts, 0)
+        steps = rest[1, s] + pair[0, 0, s] + pair[1, 0, s]
+        harm_r += max(steps - anchor[1, s], 0)
+        help_r += max(anchor[1, s] - steps, 0)
+        gain = anchor[2, s] - severity_count(rest[2, s] + pair[0, 1, s] + pair[1, 1, s], scale)
+        harm_s += max(-gain, 0) >> 13
+        help_s += (max(gain, 0) + 8191) >> 13
+    out[row, 0], out[row, 1], out[row, 2], out[row, 3] = harm_j, help_j, harm_v, help_v
+    out[row, 4], out[row, 5], out[row, 6], out[row, 7] = harm_r, help_r, harm_s, help_s
+
+
+@kernel
+def root_masses(loads: Array, seeds: Seeds, blocks: Array, anchor: Array, scale: Scale) -> Array:
+    vms, horizon, scenes = loads.shape
+    lists, counts = np.empty((3, vms), np.int64), np.empty(3, np.int64)
+    nothing, scratch = np.zeros((1, horizon, scenes), loads.dtype), np.empty(scenes, loads.dtype)
+    rest, pair = np.empty((3, scenes), np.int64), np.zeros((2, 2, scenes), loads.dtype)
+    out, had_pins = np.empty((len(blocks), 8), np.int64), False
+    listed, starts, rows, hosts = seeds.listed, seeds.starts, seeds.rows, seeds.hosts
+    for block in range(len(blocks)):
+        _unpack(listed, starts, blocks, block, lists, counts)
+        _rest(rows, hosts, blocks, block, rest)
+        has_pins = counts[0] + counts[1] > 0
+        if has_pins or had_pins:
+            for side in range(2):
+                host_overload(
+                    loads, nothing, np.int64(0), lists, side, counts[side], scale, scratch, pair, side
+                )
+        had_pins = has_pins
+        _masses(rest, pair, anchor, scale, out, block)
+    return out
+
+
+@kernel
+def _subset_pressures(
+    demand: Demand, lists: Array, counts: Array, side: int, means: Array, variances: Array, out: Array
+) -> None:
+    """out[side, mask] = the pressure of the side's pinned VMs with the freed VMs in mask; -1 if empty."""
+    mean, covariance, pinned = demand.mean, demand.covariance, counts[side]
+    peak, variances[0, 0] = moments(demand, lists, side, pinned, means[0])
+    variances[1, 0] = pinned
+    out[side, 0] = pressure_of(demand, peak, variances[0, 0], pinned) if pinned else -1.0
+    for k in range(counts[2]):
+        vm = lists[2, k]
+        alone = covariance[vm, vm]
+        for other in range(pinned):
+            alone += 2 * covariance[vm, lists[side, other]]
+        # Row 2 holds what this VM adds to the variance of each subset of the earlier ones.
+        variances[2, 0] = alone
+        for other in range(k):
+            for mask in range(1 << other):
+                variances[2, mask | 1 << other] = variances[2, mask] + 2 * covariance[vm, lists[2, other]]
+        for smaller in range(1 << k):
+            mask, peak = smaller | 1 << k, 0
+            for t in range(mean.shape[1]):
+                means[mask, t] = means[smaller, t] + mean[vm, t]
+                peak = max(peak, means[mask, t])
+            variances[0, mask] = variances[0, smaller] + variances[2, smaller]
+            variances[1, mask] = variances[1, smaller] + 1
+            out[side, mask] = pressure_of(demand, peak, variances[0, mask], variances[1, mask])
+
+
+@kernel
+def _added_moves(seeds: Seeds, blocks: Array, block: int, lists: Array, counts: Array, mask: int) -> int:
+    """How many more VMs the leaf moves than its seed, under the better order of the two labels."""
+    seed = blocks[block, 0]
+    first, second = seeds.labels[seed, blocks[block, 1]], seeds.labels[seed, blocks[block, 2]]
+    before = straight = crossed = 0
+    for row in range(3):
+        for k in range(counts[row]):
+            vm = lists[row, k]
+            side = mask >> k & 1 if row == 2 else row
+            before += seeds.labels[seed, seeds.actions[seed, vm]] != seeds.homes[vm]
+            straight += (second if side else first) != seeds.homes[vm]
+            crossed += (first if side else second) != seeds.homes[vm]
+    return min(straight, crossed) - before
+
+
+@kernel
+def leaf_masses(
+    loads: Array, seeds: Seeds, blocks: Array, chosen: Array, demand: Demand,
+    allowance: Array, anchor: Array, scale: Scale, out: Array,
+) -> int:  # fmt: skip
+    """Write (eight masses, block, mask) for each valid leaf of the chosen blocks; return how many."""
+    vms, horizon, scenes = loads.shape
+    widest = 1
+    for block in chosen:
+        widest = max(widest, 1 << blocks[block, 4])
+    lists, counts = np.empty((5, vms), np.int64), np.empty(5, np.int64)
+    means, variances = np.empty((widest, horizon), np.int64), np.empty((3, widest), np.int64)
+    table, after = np.empty((2, widest)), np.empty(seeds.pressures.shape[1])
+    pinned, scratch = np.zeros((2, horizon, scenes), loads.dtype), np.empty(scenes, loads.dtype)
+    rest, pair = np.empty((3, scenes), np.int64), np.empty((2, 2, scenes), loads.dtype)
+    found, had_pins = 0, False
+    for block in chosen:
+        _unpack(seeds.listed, seeds.starts, blocks, block, lists, counts)
+        _rest(seeds.rows, seeds.hosts, blocks, block, rest)
+        seed, full, has_pins = blocks[block, 0], (1 << counts[2]) - 1, counts[0] + counts[1] > 0
+        for side in range(2 if has_pins else 1):
+            _subset_pressures(demand, lists, counts, side, means, variances, table)
+        if has_pins or had_pins:
+            for side in range(2):
+                add_loads(loads, lists, side, counts[side], pinned, side)
+        had_pins, other, spare = has_pins, 1 if has_pins else 0, seeds.spare_moves[seed]
+        # With nothing pinned the hosts are alike, so the last freed VM stays on the first.
+        for mask in range(full + 1 if has_pins else (full + 1) // 2):
+            first, second = table[0, full ^ mask], table[other, mask]
+            if first < 0 or second < 0:
+                continue
+            if max(first, second) > CAPACITY:
+                if len(allowance) == 0:
+                    continue
+                for host in range(len(after)):
+                    after[host] = seeds.pressures[seed, host]
+                after[blocks[block, 1]], after[blocks[block, 2]] = first, second
+                if not within(after, allowance):
+                    continue
+            if spare < vms and _added_moves(seeds, blocks, block, lists, counts, mask) > spare:
+                continue
+            counts[3] = counts[4] = 0
+            for k in range(counts[2]):
+                row = 3 + (mask >> k & 1)
+                lists[row, counts[row]] = lists[2, k]
+                counts[row] += 1
+            for side in range(2):
+                host_overload(
+                    loads, pinned, side * other, lists, 3 + side, counts[3 + side], scale, scratch, pair, side
+                )
+            _masses(rest, pair, anchor, scale, out, found)
+            out[found, 8], out[found, 9] = block, mask
+            found += 1
+    return found
+
+
+@kernel
+def leaf_actions(actions: Array, listed: Array, starts: Array, blocks: Array, leaves: Array) -> Array:
+    """The canonical action of each row of `leaf_masses`."""
+    vms = actions.shape[1]
+    lists, counts = np.empty((3, vms), np.int64), np.empty(3, np.int64)
+    out, numbers = np.empty((len(leaves), vms), np.int64), np.empty(starts.shape[1], np.int64)
+    for leaf in range(len(leaves)):
+        block, mask = leaves[leaf, 8], leaves[leaf, 9]
+        _unpack(listed, starts, blocks, block, lists, counts)
+        for vm in range(vms):
+            out[leaf, vm] = actions[blocks[block, 0], vm]
+        for k in range(counts[2]):
+            out[leaf, lists[2, k]] = blocks[block, 1 + (mask >> k & 1)]
+        for host in range(len(numbers)):
+            numbers[host] = -1
+        seen = 0
+        for vm in range(vms):
+            if numbers[out[leaf, vm]] < 0:
+                numbers[out[leaf, vm]] = seen
+                seen += 1
+            out[leaf, vm] = numbers[out[leaf, vm]]
+    return out

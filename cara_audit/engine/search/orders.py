@@ -1,0 +1,132 @@
+"""The two orders that a search can follow, each with a bound that no completion of a node can beat."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, Protocol
+
+import numpy as np
+
+from cara_audit.engine.actions import Action
+from cara_audit.engine.burdens import Scale, counts_of
+from cara_audit.engine.certificate import Cells, Scorer
+from cara_audit.engine.kernel import Array, kernel
+from cara_audit.engine.lattice import LATTICE, floor_cell, log_of
+from cara_audit.engine.tails import mcnemar_tail, tail_cell
+
+Key = tuple[Any, ...]  # greater is better; the first four entries are sorted lattice cells
+_DOUBT = 2.0**-20  # 10^4 times the error of lgamma at the largest mass, were it right to an ulp
+
+
+class Order(Protocol):
+    anchor: Array
+    one_row: bool  # whether the four cells are the whole key
+
+    def enclose(self, masses: Array, root: bool) -> tuple[Array, Array]:
+        """Rows of four sorted cells, at most and at least each node's bound."""
+
+    def root_bound(self, masses: Array) -> Cells: ...
+
+    def key(self, action: Action, masses: Array) -> Key: ...
+
+
+def _anchor(rows: Array, scale: Scale) -> Array:
+    return np.stack([rows[0], rows[1], counts_of(rows, scale)[3]])
+
+
+def _units(scale: Scale) -> tuple[int, ...]:
+    return 1, scale.hosts, scale.hosts * scale.horizon, 1 << LATTICE
+
+
+def _binary_cells(masses: Array, cell: Callable[[int, int], int]) -> Array:
+    """J's exact cell for every node; few pairs of counts are distinct."""
+    width = int(masses[:, 1].max(initial=0)) + 1
+    pairs, positions = np.unique(masses[:, 0] * width + masses[:, 1], return_inverse=True)
+    return np.array([cell(*divmod(pair, width)) for pair in pairs.tolist()], np.int64)[positions]
+
+
+class CertificateOrder:
+    """CARA's: leximin of the projected certificate margins against the incumbent."""
+
+    one_row = True
+
+    def __init__(self, scorer: Scorer, bound: str) -> None:
+        self._scorer, self._tight = scorer, bound != "paper"
+        self.anchor = _anchor(scorer.rows, scorer.scale)
+
+    def enclose(self, masses: Array, root: bool) -> tuple[Array, Array]:
+        ratio, level, scenes = self._scorer.ratio, self._scorer.level, self.anchor.shape[1]
+        harmful, helpful = masses[:, 2:8:2], masses[:, 3:8:2]
+        # log(1 + x) <= x bounds the margin by the net gain; the paper's bound leaves out the harm.
+        gain = (helpful - harmful if self._tight or not root else helpful) / _units(self._scorer.scale)[1:]
+        growth = ratio * np.maximum(np.ceil(gain * 2.0**LATTICE).astype(np.int64) + scenes, 0) * (helpful > 0)
+        binary = _binary_cells(masses, lambda a, b: tail_cell(ratio * a, ratio * b, 1, level))
+        bounds = np.sort(np.column_stack([binary, floor_cell(level) + growth - (growth >> 8)]), axis=1)
+        return bounds, bounds
+
+    def root_bound(self, masses: Array) -> Cells:
+        return tuple(self.enclose(masses[None], root=True)[0][0].tolist())
+
+    def key(self, action: Action, masses: Array) -> Key:
+        return self._scorer.score(action).key
+
+
+@kernel
+def _surprise(harmful: float, helpful: float) -> float:
+    """-log I_1/2(B, A + 1), to a relative 2^-30: the series of engine/tails.py in floats."""
+    if helpful == 0:
+        return 0.0
+    a, b = max(helpful, harmful + 1), min(helpful, harmful + 1)
+    term = series = 1.0
+    n = 0.0
+    while term > 2.0**-40 * series:
+        term *= (a + b + n) / (2 * (a + 1 + n))
+        series += term
+        n += 1
+    log_tail = (
+        math.log(series) - (a + b) * math.log(2.0) + math.lgamma(a + b) - math.lgamma(a + 1) - math.lgamma(b)
+    )
+    return -log_tail if helpful >= harmful + 1 else -math.log1p(-math.exp(log_tail))
+
+
+@kernel
+def _surprises(masses: Array, column: int, unit: int) -> Array:
+    out = np.empty(len(masses))
+    for row in range(len(masses)):
+        out[row] = _surprise(masses[row, column] / unit, masses[row, column + 1] / unit)
+    return out
+
+
+class DirectionalOrder:
+    """ProjBlind-2H's: unprojected directional masses against the structural reference."""
+
+    one_row = False
+
+    def __init__(self, reference_rows: Array, scale: Scale, level: Fraction) -> None:
+        self.anchor, self._units, self._level = _anchor(reference_rows, scale), _units(scale), level
+
+    def enclose(self, masses: Array, root: bool) -> tuple[Array, Array]:
+        level, floor = self._level, floor_cell(self._level)
+        within_cell = float(Fraction(*log_of(level, 128).as_integer_ratio()) * (1 << LATTICE) - floor)
+        rise = np.column_stack([_surprises(masses, 2 * e, self._units[e]) for e in (1, 2, 3)]) * 2.0**LATTICE
+        binary = _binary_cells(masses, lambda a, b: tail_cell(a, b, 1, level))
+        low, high = (
+            np.column_stack(
+                [binary, floor + np.floor(within_cell + rise + doubt * (rise + 1)).astype(np.int64)]
+            )
+            for doubt in (-_DOUBT, _DOUBT)
+        )
+        return np.sort(low, axis=1), np.sort(high, axis=1)
+
+    def _pairs(self, masses: Array) -> list[tuple[int, int, int]]:
+        values = masses.tolist()
+        return [(values[2 * e], values[2 * e + 1], unit) for e, unit in enumerate(self._units)]
+
+    def root_bound(self, masses: Array) -> Cells:
+        return tuple(sorted(tail_cell(a, b, unit, self._level) for a, b, unit in self._pairs(masses)))
+
+    def key(self, action: Action, masses: Array) -> Key:
+        pairs = self._pairs(masses)
+        tails = sorted(-mcnemar_tail(-(-a // unit), b // unit) for a, b, unit in pairs)
+        gains = sorted(((b - a) << LATTICE) // unit for a, b, unit in pairs)
+        return *self.root_bound(masses), *tails, *gains

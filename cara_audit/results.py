@@ -1,0 +1,59 @@
+"""What `run` and `replicate` return. `to_json` gives what the commands print with --json."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+
+@dataclass(frozen=True)
+class Move:
+    vm: str
+    source: str
+    target: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunResult:
+    """The fields from `results_digest` on are filled once the status is `complete`."""
+
+    status: Literal["complete", "paused", "awaiting_witness"]
+    ledger: str
+    signer: str
+    cells: int
+    notes: tuple[str, ...]
+    advice: tuple[str, ...]
+    checkpoint: str | None
+    results_digest: str | None = None
+    released: int | None = None
+    outcomes: dict[str, int] = field(default_factory=dict)
+    hosts: float | None = None
+    means: dict[str, dict[str, float]] = field(default_factory=dict)
+    advances: bool | None = None
+    placement: dict[str, str] | None = None
+    moves: tuple[Move, ...] = ()
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(frozen=True)
+class Difference:
+    """Where a ledger and a new run first part. `subject` is the cell or the bank."""
+
+    entry: int | None
+    kind: str
+    subject: str | None
+    field: str
+    recorded: str
+    recomputed: str
+
+
+@dataclass(frozen=True)
+class Replication:
+    replicated: bool
+    results_digest: str | None
+    entries: int
+    recovered: int
+    difference: Difference | None
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)

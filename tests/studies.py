@@ -1,0 +1,143 @@
+"""Tiny studies that run in a moment, for tests of every part."""
+
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+
+import cara_audit
+from cara_audit.cli.main import dispatch
+from cara_audit.ledger import keys
+
+SMALL_BANKS = {
+    "fit_scenes": 32,
+    "search_scenes": 32,
+    "cover_scenes": 16,
+    "route_scenes": 16,
+    "guard_scenes": 16,
+    "certification_scenes": 512,
+    "evaluation_scenes": 32,
+}
+SMALL_BUDGETS = {"global96_orders": 12, "ils_budget": 3000, "alns_budget": 3000, "resamples": 50}
+TINY = {
+    **SMALL_BANKS,
+    **SMALL_BUDGETS,
+    "environments": 2,
+    "vms": 42,
+    "horizons": [3],
+    "prefix_size": 4,
+    "base": [0.14, 0.25],
+}
+
+
+@dataclasses.dataclass
+class Simulator:
+    """Two groups of VMs that peak together; `crowded` places each group on its own hosts."""
+
+    scene_count: int = 400
+    count: int = 16
+    horizon: int = 2
+    level: float = 0.19
+    seed: int = 1
+
+    @property
+    def vms(self):
+        return [f"vm-{k}" for k in range(self.count)]
+
+    def scene(self, k):
+        rng = np.random.default_rng([self.seed, k])
+        side = np.where(np.arange(self.count) < self.count // 2, 1.0, -1.0)[:, None]
+        noise = 0.04 * side * rng.normal(size=self.horizon) + 0.02 * rng.normal(
+            size=(self.count, self.horizon)
+        )
+        return np.maximum(self.level + noise, 0).round(4)
+
+    def crowded(self, size=5):
+        return {vm: f"host-{k // size}" for k, vm in enumerate(self.vms)}
+
+    def write_history(self, path):
+        loads = np.concatenate([self.scene(k) for k in range(self.scene_count)], axis=1)
+        lines = (
+            f"{vm},{t},{x}\n"
+            for vm, row in zip(self.vms, loads.tolist(), strict=True)
+            for t, x in enumerate(row)
+        )
+        Path(path).write_text("vm,time,load\n" + "".join(lines))
+        return path
+
+
+def key_in(folder, name="signer.key"):
+    """The private key's path; its public half is `keys.public_path` of it."""
+    path = Path(folder) / name
+    if not path.exists():
+        keys.generate(path)
+    return path
+
+
+def run_in(folder, study=None, **arguments):
+    """Run into folder/ledger.db, signed with folder/signer.key."""
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    defaults = {"ledger": Path(folder) / "ledger.db", "key": key_in(folder), "workers": 1}
+    return cara_audit.run(study, **defaults | arguments)
+
+
+def synthetic(folder, seed="tiny", **keys):
+    return run_in(folder, TINY | keys, seed=seed)
+
+
+def fleet(folder, study=None, simulator=None, **arguments):
+    simulator = simulator or Simulator()
+    defaults = {"scenes": simulator, "capacity": 1, "placement": simulator.crowded()}
+    return run_in(folder, {"prefix_size": 4} | (study or {}), **defaults | arguments)
+
+
+def trace(folder):
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    history = Simulator(scene_count=80, count=30, level=0.22).write_history(Path(folder) / "trace.csv")
+    study = {"preset": "trace", "cohort": 24, "origins": [100, 130], "prefix_size": 4, **SMALL_BUDGETS}
+    return run_in(folder, study, loads=history, capacity=1, horizon=2)
+
+
+def cosign(folder):
+    """Play the witness, whose key is folder/witness.key, for the run that waits in `folder`."""
+    folder = Path(folder)
+    arguments = [
+        *("witness", folder / "ledger.db.checkpoint", "--signer", keys.public_path(key_in(folder))),
+        *(
+            "--key",
+            key_in(folder, "witness.key"),
+            "--memory",
+            folder / "memory",
+            "--out",
+            folder / "cosignature",
+        ),
+    ]
+    assert dispatch(list(map(str, arguments))) == 0
+    return folder / "cosignature"
+
+
+def witnessed(folder, seed="tiny", **study):
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    run_in(folder, TINY | study, seed=seed, witness=keys.public_path(key_in(folder, "witness.key")))
+    return run_in(folder, resume=True, cosignature=cosign(folder))
+
+
+def recovered(folder, seed="tiny", **study):
+    """A run that dies just after it opens its first Certification bank, and is resumed."""
+    from cara_audit.engine.journal import LedgerJournal
+
+    append = LedgerJournal.append
+
+    def append_then_die(self, records):
+        append(self, records)
+        if any(record.name.endswith("/certification") for record in records):
+            raise SystemExit
+
+    LedgerJournal.append = append_then_die
+    try:
+        synthetic(folder, seed, **study)
+    except SystemExit:
+        pass
+    finally:
+        LedgerJournal.append = append
+    return run_in(folder, resume=True)
