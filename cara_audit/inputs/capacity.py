@@ -98,13 +98,16 @@ def from_file(path: Path, loads: Loads, horizon: int, options: ReadOptions, note
     given = read_numbers(table.column(column), "capacity", table.where, options, notes, table.separator)
     _check_positive(given, table.where)
     order = _horizon_order(table.column(time).to_pylist()) if table.rows == horizon else None
-    if order is not None and not np.isnan(given).any():
+    if order is not None:
+        if np.isnan(given).any():
+            raise InputError(f"{table.where(int(np.isnan(given).argmax()))}: the capacity is missing")
         return from_numbers(given[order].tolist(), horizon, clock.steps)
     times = read_times(table.column(time), table.where, options, notes, header=table.headers[time])
     if times.kind != clock.kind:
         raise InputError(
             f"{path}: its times are {KIND_NAMES[times.kind]} and those of the loads "
-            f"{KIND_NAMES[clock.kind]}; use the loads' times, or one row for each of the times 0 to {horizon - 1}"
+            f"{KIND_NAMES[clock.kind]}; use the loads' times, "
+            f"or one row for each of the times 0 to {horizon - 1}"
         )
     # A row counts from the first step that starts at or after it, give or take a jittered clock.
     slack = 0 if clock.kind == "step" and clock.length % UNIT == 0 else clock.length // 4

@@ -26,6 +26,7 @@ _STAMP = re.compile(
     r"(?:(?P<sign>[-+])(?P<hours>[0-9]{2}):?(?P<minutes>[0-9]{2})?)?)?"
 )
 _ISO = re.compile(r"[0-9]{4}-?[0-9]{2}-?[0-9]{2}([T ][0-9]{2}:?[0-9]{2}.*)?")
+_DOTTED = re.compile(r"[0-9]{1,2}\.[0-9]{1,2}\.[0-9]{4}")
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -33,6 +34,8 @@ def parse_dates(
     texts: Sequence[str], where: Where, order: str, notes: Notes
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each text's instant, and whether it states its zone. One order of day and month must fit them all."""
+    if order == "auto" and all(map(_DOTTED.match, texts)):
+        order = "dmy"  # The convention wherever dates are written with dots.
     readings: dict[str, list[datetime]] = {o: [] for o in _ORDERS if order in ("auto", o)}
     unclear = None
     for index, text in enumerate(texts):

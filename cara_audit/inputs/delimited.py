@@ -5,7 +5,7 @@ import re
 from array import array
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import accumulate, islice
 
 import numpy as np
 import pyarrow as pa
@@ -28,7 +28,7 @@ class NoHeaderError(InputError):
 
 
 def parse_delimited(text: str, name: str, options: ReadOptions, notes: Notes) -> Table:
-    head = dict(islice(((i, s) for i, s in enumerate(_lines(text)) if s.strip(" \t\n,;")), _SAMPLE_LINES))
+    head = _head(text)
     separator = options.delimiter
     if head and (declared := re.fullmatch(r'"?sep=([^\w"])"?[,;\t]*\n?', head[min(head)])):
         separator = separator or declared[1]
@@ -76,6 +76,19 @@ def _lines(text: str) -> Iterator[str]:
         for line in text[start:end].removesuffix("\n").split("\n"):
             yield line + "\n"
         start = end
+
+
+def _head(text: str) -> dict[int, str]:
+    """The first lines that hold anything, by index, with a quoted cell's line breaks kept inside it."""
+    filled = ((index, line) for index, line in enumerate(_lines(text)) if line.strip(" \t\n,;"))
+    lines, head = list(islice(filled, _SAMPLE_LINES)), {}
+    while lines:
+        quotes = list(accumulate(line.count('"') for _, line in lines))
+        opens = quotes[0] % 2 and re.search('(^|[\t;|,] *)"[^"]*$', lines[0][1])
+        last = next((i for i, count in enumerate(quotes) if count % 2 == 0), 0) if opens else 0
+        head[lines[0][0]] = "".join(line for _, line in lines[: last + 1])
+        del lines[: last + 1]
+    return head
 
 
 def _trimmed(row: list[str]) -> list[str]:

@@ -26,14 +26,15 @@ def natural(names: Iterable[str]) -> tuple[str, ...]:
 
 
 def clean_name(value: object, what: str, place: str) -> str:
-    """The name without surrounding space, in Unicode's composed form."""
+    """The name in Unicode's composed form, with no space around it and no-break spaces made plain."""
     if isinstance(value, bytes):
         value = value.decode(errors="surrogateescape")
     elif isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         value = int(value)
     if value is not None and (isinstance(value, bool) or not isinstance(value, str | Integral)):
         raise InputError(f"{place}: the {what} name {quoted(value)} is neither text nor a whole number")
-    name = "" if value is None else unicodedata.normalize("NFC", str(value)).strip()
+    name = "" if value is None else unicodedata.normalize("NFC", str(value))
+    name = re.sub("[\u00a0\u202f]", " ", name).strip()
     if not name:
         raise InputError(f"{place}: the {what} name is empty")
     if len(name) > MAX_NAME:

@@ -66,7 +66,7 @@ class Assignment:
         if not self.strangers:
             return text
         strangers = natural(self.strangers)
-        numeric = any(re.fullmatch("[0-9][0-9.,E+]*", name, re.IGNORECASE) for name in strangers)
+        numeric = any(re.fullmatch("[0-9][0-9.,E+]*", name, re.IGNORECASE) for name in (*strangers, *missing))
         hint = " (a spreadsheet may have rewritten names as numbers)" if numeric else ""
         return f"{text}, while it names {some(strangers)}, which the loads do not{hint}"
 
@@ -140,6 +140,8 @@ def _rows(path: Path, what: str, vms: tuple[str, ...], options: ReadOptions, not
         notes.say(f"The {what} has no header; its columns are read as VM and host.")
     elif simple(table.headers[host]) != "host":
         notes.say(f"The {what}'s host column is {quoted(table.headers[host])}.")
+    if "capacity" in map(simple, table.headers):
+        notes.say(f"The {what}'s capacity column is ignored: all hosts have the same capacity.")
     cells = zip(table.column(vm).to_pylist(), table.column(host).to_pylist(), strict=True)
     return [(one, other, table.where(row)) for row, (one, other) in enumerate(cells)]
 

@@ -1,0 +1,50 @@
+"""A small fleet with known loads, and ways to write and read it."""
+
+from pathlib import Path
+
+import pytest
+
+from cara_audit.inputs.fleet import load_fleet
+from cara_audit.inputs.options import ReadOptions
+from cara_audit.ledger.errors import InputError
+
+VMS = ("007", "7", "NA", "web-2", "web-10", "zürich")
+LOADS = [[1000 * vm + 10 * step + 0.5 for step in range(4)] for vm in range(6)]
+ROWS = [(vm, step, LOADS[index][step]) for index, vm in enumerate(VMS) for step in range(4)]
+CAPACITY = 2**14  # A power of two, so that the grid loses nothing.
+
+
+def long_text(separator=",", number=str, header=("vm", "time", "load")):
+    rows = [header, *((vm, str(step), number(load)) for vm, step, load in ROWS)]
+    return "".join(separator.join(row) + "\n" for row in rows if row)
+
+
+def write(folder, content, name="loads.csv"):
+    if isinstance(content, Path):
+        return content
+    path = folder / name
+    path.parent.mkdir(exist_ok=True)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def read(folder, content, *, kind="loads", capacity=CAPACITY, horizon=None, **more):
+    placements = {key: more.pop(key) for key in ("placement", "candidate") if key in more}
+    horizon = 1 if horizon is None and kind == "loads" else horizon
+    source = {kind: write(folder, content)}
+    return load_fleet(**source, capacity=capacity, horizon=horizon, options=ReadOptions(**more), **placements)
+
+
+def refusal(folder, content, **more):
+    with pytest.raises(InputError) as caught:
+        read(folder, content, **more)
+    return str(caught.value).replace(f"{folder}/", "")
+
+
+def values(fleet):
+    return (fleet.loads / 2**44 * CAPACITY).tolist()
+
+
+def series(times, vm="a", header="vm,time,load\n"):
+    """One VM whose loads count 1, 2, 3 at these times."""
+    return header + "".join(f'{vm},"{time}",{index + 1}\n' for index, time in enumerate(times))

@@ -1,0 +1,55 @@
+import gzip
+
+import pytest
+
+from cara_audit.inputs import text
+from cara_audit.inputs.text import read_text
+from cara_audit.ledger.errors import InputError
+from tests.inputs.fleets import write
+
+TEXT = 'name = "Zürich"\nsize = 4\n'
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("mark", ["", "\ufeff"])
+@pytest.mark.parametrize("codec", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+def test_unicode_needs_no_option(tmp_path, codec, mark, end, pack):
+    assert read_text(write(tmp_path, pack((mark + TEXT.replace("\n", end)).encode(codec)))) == TEXT
+
+
+def test_a_code_page_is_never_guessed(tmp_path):
+    path = write(tmp_path, ("\r\n" + TEXT).encode("cp1252"))
+    with pytest.raises(InputError, match=r"line 2: byte 0xfc is not UTF-8.*--encoding"):
+        read_text(path)
+    assert read_text(path, "cp1252") == "\n" + TEXT
+
+
+def test_a_byte_order_mark_outranks_the_option(tmp_path):
+    assert read_text(write(tmp_path, TEXT.encode("utf-8-sig")), "cp1252") == TEXT
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (gzip.compress(b"x" * 99)[:-6], "damaged gzip"),
+        (b"PK\x03\x04", "save the sheet"),
+        (b"abcdefgh\0", "NUL"),
+    ],
+)
+def test_what_is_not_text_is_named(tmp_path, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read_text(write(tmp_path, content))
+
+
+def test_the_size_limit_counts_unpacked_bytes(tmp_path, monkeypatch):
+    monkeypatch.setattr(text, "MAX_BYTES", 2**20)
+    assert len(read_text(write(tmp_path, gzip.compress(b"x" * 2**20)))) == 2**20
+    with pytest.raises(InputError, match="more than 1 MiB"):
+        read_text(write(tmp_path, gzip.compress(b"x" * (2**20 + 1))))
+
+
+def test_a_missing_file_and_a_folder_are_bad_input(tmp_path):
+    for path in (tmp_path / "absent", tmp_path):
+        with pytest.raises(InputError, match=path.name):
+            read_text(path)
