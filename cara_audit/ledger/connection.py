@@ -25,6 +25,8 @@ _SETTINGS: dict[str, Any] = {
     "temp_directory": "",
     "threads": 1,
     "checkpoint_threshold": "64MB",
+    # Merging row groups would hold all of their bodies in memory at once.
+    "max_vacuum_tasks": 0,
     "storage_compatibility_version": "v1.0.0",
 }
 

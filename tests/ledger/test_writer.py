@@ -6,6 +6,7 @@ import signal
 import numpy as np
 import pytest
 
+from cara_audit.ledger import connection
 from cara_audit.ledger import writer as module
 from cara_audit.ledger.chain import checked
 from cara_audit.ledger.errors import InputError, MalformedError, UndecidedError
@@ -204,3 +205,14 @@ def test_a_full_disk_keeps_committed_entries(tmp_path, appends):
 
 def test_a_finished_ledger_stands_alone(tmp_path, original):
     assert read_all(shutil.copy(build(tmp_path / "a.db"), tmp_path / "b.db")) == read_all(original)
+
+
+def test_bodies_may_outgrow_the_memory_cap(tmp_path, monkeypatch):
+    monkeypatch.setitem(connection._SETTINGS, "memory_limit", "32MB")
+    monkeypatch.setitem(connection._SETTINGS, "checkpoint_threshold", "4MB")
+    generator = np.random.default_rng(7)
+    with Writer.create(tmp_path / "l.db", KEY, registration()) as writer:
+        for _ in range(60):
+            writer.append([Draft("big", {"v": generator.bytes(25_000).hex()}) for _ in range(20)])
+    monkeypatch.undo()
+    assert len(kinds(tmp_path / "l.db")) == 1201
