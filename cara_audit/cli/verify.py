@@ -1,32 +1,17 @@
 """`cara-audit verify`."""
 
-import sys
 import textwrap
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from cara_audit import api
 from cara_audit.cli.output import JsonFlag, emit, say
+from cara_audit.cli.progress import progress_bars
 from cara_audit.verify.verdict import Check, Verdict
 
 FAILURES_SHOWN = 5
-
-
-@contextmanager
-def _progress() -> Iterator[Callable[[int, int], None] | None]:
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Checking cells", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 def _wrap(text: str, first: str, rest: str) -> None:
@@ -106,32 +91,16 @@ def command(
 
     Exits 0 if it is verified, 1 if a check failed, and 3 if it is unfinished or cannot be decided.
     """
-    from cara_audit.ledger import keys, notes, pool
-    from cara_audit.ledger.errors import InputError, MalformedError
-    from cara_audit.verify.verifier import verify_ledger
-
-    signer = None if key is None else keys.load_public(key)
-    cosigner = None if witness is None else keys.load_public(witness)
-    try:
-        note = None if checkpoint is None else notes.read_note(checkpoint)
-        if note is not None:
-            notes.read_checkpoint(note)
-    except MalformedError as error:
-        # The wrong file says nothing about the ledger.
-        raise InputError(f"--checkpoint {checkpoint}: {error}") from None
-    with ExitStack() as stack:
-        executor = None
-        if scheduler is not None:
-            executor, workers = stack.enter_context(pool.executor(workers, scheduler))
-        verdict = verify_ledger(
+    with progress_bars() as progress:
+        verdict = api.verify(
             ledger,
-            key=signer,
-            checkpoint=note,
-            witness=cosigner,
+            key=key,
+            checkpoint=checkpoint,
+            witness=witness,
             quick=quick,
             workers=workers,
-            executor=executor,
-            progress=stack.enter_context(_progress()),
+            scheduler=scheduler,
+            progress=progress,
         )
     if as_json:
         emit(verdict.to_json())

@@ -17,6 +17,7 @@ from cara_audit.verify.shapes import ShapeError
 from cara_audit.verify.tally import Tally
 
 NOT_RESULTS = ("register", "open", "witness", "resume", "close")
+RECOVERY = "cells recovered after an interruption, which could hide a test that the signer saw"
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,8 @@ class History:
         self.order.accept(seq, kind, body)
         if "rows" in body:
             self.rows[seq] = Rows(body["rows"], len(body["actions"]), body.get("recovered", False))
+        if body.get("recovered"):
+            self._tally.trusted[RECOVERY] += 1
         if kind == "commit":
             self.last_commit = seq
         if kind == "open":
