@@ -81,7 +81,7 @@ def run_in(folder, study=None, **arguments):
     return cara_audit.run(study, **defaults | arguments)
 
 
-def synthetic(folder, seed="tiny", **keys):
+def synthetic(folder, seed="tiny7", **keys):
     return run_in(folder, TINY | keys, seed=seed)
 
 
@@ -116,13 +116,13 @@ def cosign(folder):
     return folder / "cosignature"
 
 
-def witnessed(folder, seed="tiny", **study):
+def witnessed(folder, seed="tiny7", **study):
     Path(folder).mkdir(parents=True, exist_ok=True)
     run_in(folder, TINY | study, seed=seed, witness=keys.public_path(key_in(folder, "witness.key")))
     return run_in(folder, resume=True, cosignature=cosign(folder))
 
 
-def recovered(folder, seed="tiny", **study):
+def recovered(folder, seed="tiny7", **study):
     """A run that dies just after it opens its first Certification bank, and is resumed."""
     from cara_audit.engine.journal import LedgerJournal
 
