@@ -118,20 +118,22 @@ def beta_cell(harmful: int, helpful: int, unit: int, level: Fraction) -> int:
     return margin_cell(evidence, level)
 
 
+def _product(factors: list[int]) -> int:
+    if len(factors) <= 64:
+        return math.prod(factors, start=mpz(1))
+    return _product(factors[: len(factors) // 2]) * _product(factors[len(factors) // 2 :])
+
+
 def wealth(gains: np.ndarray, plan: int) -> int:
     """STAKE^n times the wealth of a plan on n scenes."""
     factors = STAKE + plan * gains  # below 2^63, as |gain| <= M + 1
     if len(factors) <= 256:
-        return math.prod(factors.tolist(), start=mpz(1))
+        return _product(factors.tolist())
     values, counts = np.unique(factors, return_counts=True)
-    single = values[counts == 1].tolist()
-    parts = [math.prod(single[i : i + 32], start=mpz(1)) for i in range(0, len(single), 32)]
-    parts += [
-        mpz(v) ** c for v, c in zip(values[counts > 1].tolist(), counts[counts > 1].tolist(), strict=True)
-    ]
-    while len(parts) > 1:
-        parts = [math.prod(parts[i : i + 2]) for i in range(0, len(parts), 2)]
-    return parts[0]
+    result = mpz(1)
+    for bit in reversed(range(int(counts.max()).bit_length())):  # square and multiply, all powers at once
+        result = result**2 * _product(values[counts >> bit & 1 == 1].tolist())
+    return result
 
 
 @lru_cache(maxsize=4)
