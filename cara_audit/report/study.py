@@ -1,0 +1,90 @@
+"""The report of a synthetic study."""
+
+import functools
+from collections.abc import Iterator
+
+from cara_audit.inputs.protocol import Law
+from cara_audit.report import figures
+from cara_audit.report.analysis import analysis_tables, formal_cells
+from cara_audit.report.content import Content, Figure, Statements, section
+from cara_audit.report.findings import rivals, stage_funnel
+from cara_audit.report.paper import paper_tables
+from cara_audit.report.reading import Body, VerifiedReading
+from cara_audit.report.table import Real, Source
+from cara_audit.report.words import count, listed, percent
+
+
+def _findings(reading: VerifiedReading, law: Law) -> Iterator[str]:
+    settings, primary, (rule,) = reading.design.settings, reading.rows("primary"), reading.rows("advancement")
+    if rule["advances"]:
+        yield (
+            "CARA met the registered rule (confirmatory): under this synthetic law, "
+            "it lowers all five burdens against the incumbent."
+        )
+    else:
+        causes = [
+            f"the {name} gate fails on {listed(failed)}"
+            for key, name in (("student", "Student"), ("sign", "sign"))
+            if (failed := [row["endpoint"] for row in primary if not row[key]])
+        ]
+        if not rule["safeguard"]:
+            causes.append(f"mean J fell by less than {settings.safeguard:f}")
+        yield f"CARA did not meet the registered rule (confirmatory): {'; '.join(causes)}."
+    if 0.5**law.environments > settings.gate_level:
+        yield f"With {count(law.environments, 'environment')}, no result could pass the sign gate."
+    yield from rivals(reading)
+    j, flow = primary[0], reading.rows("flow")[0]
+    yield (
+        f"Mean J is {Real(j['cara'])} with CARA and {Real(j['other'])} with the incumbent. CARA released a "
+        f"repair in {flow['released']:,} of {count(formal_cells(reading), 'cell')}; every cell counts."
+    )
+    yield "The loads are synthetic: these results say nothing about any real fleet."
+
+
+def _interval(label: str, row: Body, two_sided: bool) -> figures.Interval:
+    delta, upper = float(row["delta"]), row["upper"] and float(row["upper"])
+    return figures.Interval(
+        label, delta, 2 * delta - upper if two_sided and upper is not None else None, upper
+    )
+
+
+def _forest(reading: VerifiedReading, law: Law) -> Figure:
+    settings = reading.design.settings
+    contexts = [
+        _interval(f"Horizon {horizon}, gamma {gamma:f}", row, True)
+        for (horizon, gamma), row in zip(law.contexts, reading.rows("forest"), strict=True)
+    ]
+    overall, sure = (
+        _interval("All contexts", reading.rows("primary")[0], False),
+        percent(1 - settings.gate_level),
+    )
+    caption = (
+        f"Contexts have descriptive two-sided {sure} intervals, and the last row has the confirmatory "
+        f"one-sided {sure} upper end; left of zero favours CARA."
+        if law.environments > 1
+        else "One environment gives no interval; left of zero favours CARA."
+    )
+    draw = functools.partial(figures.forest, contexts, overall, float(settings.safeguard))
+    return Figure("forest", "Change in J", caption, draw)
+
+
+def study_content(reading: VerifiedReading, law: Law, source: Source) -> Content:
+    tables = analysis_tables(reading)
+    pick = functools.partial(map, tables.get)
+    return Content(
+        "CARA study report",
+        f"{count(law.environments, 'synthetic environment')} of {count(law.vms, 'VM')}, "
+        f"each in {count(len(law.contexts), 'context')}",
+        source,
+        (
+            section("Findings", Statements("findings", "", tuple(_findings(reading, law)))),
+            section("Registered result", *pick(["primary", "advancement"]), _forest(reading, law)),
+            section("Policies", *pick(["policies", "comparators", "matched", "agreement", "development"])),
+            section("Stages", stage_funnel(reading), *pick(["flow", "search"])),
+            section(
+                "Robustness",
+                *pick(["forest", "contexts", "resampling", "saturation", "shifted", "shifted_contexts"]),
+            ),
+            section("The paper", *paper_tables(reading)),
+        ),
+    )

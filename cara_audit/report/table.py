@@ -1,0 +1,96 @@
+"""A table of typed values, apart from any format."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+
+
+@dataclass(frozen=True)
+class Real:
+    """A number at full precision, and the significant digits that readers see; None shows it as it is."""
+
+    text: str
+    digits: int | None = 4
+
+    @classmethod
+    def of(cls, value: Fraction) -> "Real":
+        return cls(f"{float(value):.16e}")
+
+    def __str__(self) -> str:
+        value = Decimal(self.text)
+        if self.digits is None:
+            return self.text
+        if not value:
+            return "0"
+        rounded = Decimal(f"{value:.{self.digits - 1}e}")
+        if -4 <= rounded.adjusted() <= 5:
+            return f"{value:.{max(self.digits - 1 - rounded.adjusted(), 0)}f}"
+        return f"{rounded:e}"
+
+
+@dataclass(frozen=True)
+class Term:
+    """A word as the ledger and the CSV have it, and as readers see it."""
+
+    key: str
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+
+Value = str | int | bool | Real | Term | None
+
+
+@dataclass(frozen=True)
+class Column:
+    """`key` heads the CSV, and `title` the other formats. A column with no title is only in the CSV."""
+
+    key: str
+    title: str | None
+
+
+@dataclass(frozen=True)
+class Source:
+    """Names a ledger's results, whoever signed them."""
+
+    results_digest: str
+    study: str
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    title: str
+    caption: str
+    columns: tuple[Column, ...]
+    rows: tuple[tuple[Value, ...], ...]
+    label: str = "descriptive"
+
+    def for_readers(self) -> tuple[list[str], list[bool], list[list[str]]]:
+        """The titles, whether each column holds numbers, and the rows as readers see them."""
+        kept = [k for k, column in enumerate(self.columns) if column.title]
+        numeric = [not any(isinstance(row[k], str | Term) for row in self.rows) for k in kept]
+        titles = [column.title for column in self.columns if column.title]
+        return titles, numeric, [[shown(row[k]) for k in kept] for row in self.rows]
+
+
+def tabulate(
+    name: str,
+    title: str,
+    caption: str,
+    columns: Mapping[str, str | None],
+    rows: Iterable[Sequence[Value]],
+    label: str = "descriptive",
+) -> Table:
+    headings = tuple(Column(key, heading) for key, heading in columns.items())
+    return Table(name, title, caption, headings, tuple(map(tuple, rows)), label)
+
+
+def shown(value: Value) -> str:
+    if value is None:
+        return "n/a"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:,}" if isinstance(value, int) else str(value)

@@ -1,0 +1,65 @@
+"""The words and small conversions that the report and `show` share."""
+
+from collections.abc import Sequence
+from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
+
+from cara_audit.report.table import Real
+
+ENDPOINTS = ("J", "V", "R", "S", "raw")
+TESTED = ENDPOINTS[:4]
+NAMES = {
+    "cara": "CARA", "incumbent": "Incumbent", "global96": "Global96", "projblind": "ProjBlind-2H",
+    "ils": "ILS", "alns": "ALNS", "evacuation": "Evacuation",
+}  # fmt: skip
+BURDENS = {
+    "J": "the share of scenes in which some host overloads",
+    "V": "the share of hosts that overload in a scene",
+    "R": "the share of host time steps that are overloaded",
+    "S": "the mean overload divided by kappa, and cut off at 1",
+    "raw": "the mean overload of a host in a time step, as a share of its capacity",
+}
+OUTCOMES = {
+    "released": "the repair passed all four Certification tests",
+    "rejected": "the repair failed Certification",
+    "vetoed": "Guard found evidence that the repair does harm",
+    "raw_direction": "the repair did not lower the mean overload on the Guard scenes",
+    "empty": "the search found no candidate",
+    "capped": "the search reached its work cap",
+    "unresolved": "a margin could not be resolved at the highest precision",
+    "structural": "no generator found a placement on fewer hosts than first fit",
+    "recovered": "the run was interrupted while the Certification bank was open",
+    "incumbent": "this policy never proposes a change",
+}
+
+# Decimal arithmetic gives the same digits on every machine, and wealths can be far outside binary64.
+_WIDE = Context(prec=30, Emax=MAX_EMAX, Emin=MIN_EMIN, traps=[])
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
+
+
+def percent(share: Decimal) -> str:
+    return f"{float(share * 100):.6g}%"
+
+
+def threshold(level: Decimal) -> str:
+    return f"{float(1 / level):.7g}"
+
+
+def statistics(cells: Sequence[str], level: Decimal) -> list[Real]:
+    """The McNemar p and the three wealths, from their lattice cells, which fix about twelve digits."""
+    margins = [_WIDE.exp(_WIDE.divide(Decimal(cell), 2**40)) for cell in cells]
+    values = [_WIDE.divide(level, margins[0]), *(_WIDE.divide(margin, level) for margin in margins[1:])]
+    if not all(value.is_normal(_WIDE) for value in values):
+        raise ValueError("a lattice cell is out of range")
+    return [Real(f"{value:.9e}") for value in values]
+
+
+def printable(text: str) -> str:
+    """Spell out control and direction characters, which could forge a line or reorder one."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
