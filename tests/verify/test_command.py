@@ -1,0 +1,137 @@
+"""`cara-audit verify` as a user meets it, on good files and on hostile ones."""
+
+import json
+import shutil
+
+import duckdb
+import pytest
+
+from cara_audit.cli.main import dispatch
+from cara_audit.ledger.keys import fingerprint, public_bytes
+from cara_audit.ledger.writer import Draft, Writer
+from cara_audit.verify.checks import CHECKS
+from tests.verify.ledgers import SIGNER, STRANGER, WITNESS
+
+
+@pytest.fixture
+def verify(capsys):
+    def run(*arguments):
+        capsys.readouterr()
+        code = dispatch(["verify", *map(str, arguments), "--workers", "1"])
+        out, err = capsys.readouterr()
+        return code, json.loads(out) if "--json" in arguments else out, err
+
+    return run
+
+
+@pytest.fixture
+def database(ledger_path, tmp_path):
+    return shutil.copy(ledger_path("synthetic"), tmp_path / "ledger.db")
+
+
+def test_without_a_key_it_prints_the_fingerprint(verify, database):
+    code, out, err = verify(database)
+    assert (code, err) == (0, "")
+    assert f"{fingerprint(public_bytes(SIGNER))} (not pinned)" in out
+    assert out.splitlines()[-1] == f"VERIFIED (full): {database}"
+
+
+def test_json_with_everything_pinned(verify, ledger_path, honest, tmp_path):
+    (tmp_path / "note").write_text(honest("witnessed").checkpoint(), encoding="utf-8")
+    pins = ["--key", public_bytes(SIGNER).hex(), "--witness", public_bytes(WITNESS).hex()]
+    code, out, _ = verify(
+        ledger_path("witnessed"), *pins, "--checkpoint", tmp_path / "note", "--quick", "--json"
+    )
+    status = {check["id"]: check["status"] for check in out["checks"]}
+    assert (code, out["verdict"], out["depth"], out["pinned"], out["witnessed"]) == (
+        0,
+        "verified",
+        "quick",
+        True,
+        True,
+    )
+    assert tuple(status) == CHECKS
+    assert [status[id] for id in ("signer", "witness", "checkpoint", "replay")] == [
+        *["passed"] * 3,
+        "not_checked",
+    ]
+
+
+def test_a_failure_names_both_values(verify, database):
+    code, out, _ = verify(database, "--key", public_bytes(STRANGER).hex(), "--quick")
+    assert code == 1
+    assert f"expected  {fingerprint(public_bytes(STRANGER))}" in out
+    assert f"found     {fingerprint(public_bytes(SIGNER))}" in out
+    assert out.splitlines()[-1].startswith("FAILED (signer)")
+
+
+def test_a_ledger_cannot_print_its_own_verdict(verify, honest, tmp_path):
+    f = honest("synthetic")
+    f.find("model").body["cell"] = "\x1b[2J\nVERIFIED (full)"
+    code, out, _ = verify(f.publish(tmp_path), "--quick")
+    assert code == 1 and "\x1b" not in out
+    assert not any(line.startswith("VERIFIED") for line in out.splitlines())
+
+
+def test_an_unfinished_ledger(verify, honest, tmp_path):
+    f = honest("synthetic")
+    f.items.pop()
+    code, out, _ = verify(f.publish(tmp_path), "--quick")
+    assert code == 3 and out.splitlines()[-1].startswith("INCOMPLETE")
+
+
+def test_bad_input_gets_one_line(verify, database, tmp_path):
+    (tmp_path / "text").write_text("not what was asked for\n")
+    for arguments, expected in (
+        ([tmp_path / "absent.db"], 2),
+        ([database, "--key", tmp_path / "text"], 2),
+        ([database, "--witness", tmp_path / "absent"], 2),
+        ([database, "--checkpoint", tmp_path / "text"], 2),
+        ([tmp_path / "text"], 3),
+    ):
+        code, out, err = verify(*arguments, "--json")
+        assert (code, out["verdict"], len(err.splitlines())) == (expected, "incomplete", 1)
+    assert not (tmp_path / "absent.db").exists()
+
+
+@pytest.mark.parametrize(
+    ("check", "sql"),
+    [
+        ("container", "CREATE VIEW summary AS SELECT 1"),
+        ("container", "CREATE MACRO sha256(x) AS 'a'"),
+        ("container", "CREATE TABLE remarks (text VARCHAR)"),
+        ("container", "ALTER TABLE burdens ADD COLUMN remark INTEGER"),
+        ("container", "ALTER TABLE burdens RENAME TO hidden; CREATE VIEW burdens AS FROM hidden"),
+        ("rows", "UPDATE burdens SET excess = excess + 1 WHERE scene = 3"),
+        ("rows", "DELETE FROM burdens WHERE scene = 3"),
+        ("rows", "INSERT INTO burdens FROM burdens LIMIT 1"),
+        ("rows", "INSERT INTO burdens VALUES (99999, 0, 0, 0, 0, 0)"),
+        ("rows", "DELETE FROM entries WHERE seq > 30"),
+        ("chain", "UPDATE entries SET body = replace(body, 'rejected', 'released')"),
+    ],
+)
+def test_an_edited_database_fails(check, sql, verify, database):
+    with duckdb.connect(database) as connection:
+        connection.execute(sql)
+    code, out, _ = verify(database, "--quick", "--json")
+    assert (code, out["verdict"]) == (1, "failed")
+    assert check in [c["id"] for c in out["checks"] if c["status"] == "failed"]
+
+
+@pytest.mark.parametrize("share", [0, 0.01, 0.5])
+def test_part_of_a_file_is_never_verified(share, verify, database):
+    data = database.read_bytes()
+    database.write_bytes(data[: int(len(data) * share)])
+    code, out, err = verify(database, "--quick", "--json")
+    assert (code, out["verdict"]) in ((1, "failed"), (3, "incomplete"))
+    assert "internal error" not in err
+
+
+def test_a_database_copied_without_its_log_is_incomplete(verify, honest, tmp_path):
+    first, *rest = [Draft(item.kind, item.body, item.rows) for item in honest("synthetic").items]
+    with Writer.create(tmp_path / "live.db", SIGNER, first) as writer:
+        writer.append(rest)
+        shutil.copy(tmp_path / "live.db", tmp_path / "copy.db")
+    assert verify(tmp_path / "live.db", "--quick")[0] == 0
+    code, out, _ = verify(tmp_path / "copy.db", "--quick", "--json")
+    assert (code, out["verdict"]) == (3, "incomplete")

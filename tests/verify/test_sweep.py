@@ -1,0 +1,120 @@
+"""Change each field of each kind of entry, sign again, and expect a failure."""
+
+import re
+
+import numpy as np
+import pytest
+
+from cara_audit.ledger.errors import UndecidedError
+
+# "Fields that may vary" in docs/format.md.
+MAY_VARY = {
+    ("register", "time", "changed"),
+    ("resume", "time", "changed"),
+    ("close", "time", "changed"),
+    ("register", "software", "changed"),
+    ("close", "seed", "null"),
+}
+SWEEPS = [
+    *(("synthetic", kind) for kind in ("register", "open", "model", "incumbent", "search", "cover", "route")),
+    *(("synthetic", kind) for kind in ("commit", "decision", "evaluation", "shifted", "analysis", "close")),
+    *(("development", kind) for kind in ("model", "direct", "evaluation", "freeze")),
+    ("witnessed", "witness"),
+    *(("recovered", kind) for kind in ("resume", "decision")),
+    *(("placement", kind) for kind in ("register", "open", "model", "incumbent", "search", "commit")),
+    *(("placement", kind) for kind in ("decision", "evaluation", "analysis", "close")),
+    *(("trace", kind) for kind in ("register", "incumbent", "analysis")),
+]
+
+
+def fields(value, path=()):
+    """The path of every value. A long list of like things is sampled at its two ends."""
+    if path:
+        yield path
+    if isinstance(value, dict):
+        for key in [min(value), max(value)] if path == ("banks",) else value:
+            yield from fields(value[key], (*path, key))
+    elif isinstance(value, list) and value:
+        nested = isinstance(value[0], (list, dict))
+        for index in (
+            [len(value) - 1] if nested else range(len(value)) if len(value) < 5 else [0, len(value) - 1]
+        ):
+            yield from fields(value[index], (*path, index))
+
+
+def nearest_change(value):
+    """Another value of the same form, so that the schema alone seldom catches it."""
+    if value is None:
+        return 0
+    if isinstance(value, bool):
+        return not value
+    if isinstance(value, int):
+        return value - 1 if value > 0 else value + 1
+    if isinstance(value, list):
+        return value[:-1] if value else ["J"]
+    if isinstance(value, dict):
+        return dict(list(value.items())[:-1]) if value else {"cara": None}
+    if re.fullmatch("[0-9a-f]{64}", value):
+        return value[:-1] + ("0" if value[-1] != "0" else "1")
+    if re.fullmatch(r"-?\d\.\d{16}e[+-]\d+", value):
+        return f"{np.nextafter(float(value), np.inf):.16e}"
+    if re.fullmatch(r"-?\d+", value):
+        return str(int(value) + 1)
+    if re.fullmatch(r"\d+\.\d+", value):
+        return value + "1"
+    if re.fullmatch(r"\d{4}-.*Z", value):
+        return "2001" + value[4:]
+    return OTHER_WORD.get(value, value + "x")
+
+
+_WORDS = (
+    ("complete", "capped"),
+    ("forwarded", "vetoed"),
+    ("released", "rejected"),
+    ("incumbent", "structural"),
+    ("recovered", "empty"),
+    ("evacuation", "ils"),
+    ("global96", "projblind"),
+    ("placement", "alns"),
+    ("tight", "paper"),
+    ("history", "scenes"),
+)
+OTHER_WORD = {a: b for pair in _WORDS for a, b in (pair, pair[::-1])}
+
+
+def target(f, ledger, kind):
+    """The entry of this kind with most in it."""
+    if ledger == "recovered" and kind == "decision":
+        return f.find(kind, f.cell_where("recovered"))
+    items = [i for i in f.every(kind) if ledger != "development" or (i.cell or "d").startswith("d")]
+    return max(items, key=lambda item: len(item.written()))
+
+
+@pytest.mark.parametrize(("ledger", "kind"), SWEEPS)
+def test_no_field_can_change(ledger, kind, honest, judge):
+    f = honest(ledger)
+    item, survivors, tried = target(f, ledger, kind), set(), set()
+    for path in list(fields(item.body)):
+        holder = item.body
+        for step in path[:-1]:
+            holder = holder[step]
+        original = holder[path[-1]]
+        changes = {"changed": nearest_change(original)}
+        if original is not None and isinstance(path[-1], str) and kind != "analysis":
+            changes["null"] = None
+        for how, value in changes.items():
+            holder[path[-1]] = value
+            if path != ("results_digest",):
+                f.repair_results_digest()
+            case = (kind, ".".join(map(str, path)), how)
+            tried.add(case)
+            try:
+                if judge(f, repair=False).verdict != "failed":
+                    survivors.add(case)
+            except UndecidedError as error:
+                survivors.add((*case, str(error)))
+        holder[path[-1]] = original
+    f.repair_results_digest()
+    assert judge(f, repair=False).verdict == "verified"
+    assert tried
+    assert survivors == MAY_VARY & tried
