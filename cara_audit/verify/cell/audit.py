@@ -80,6 +80,7 @@ class Audit:
             self.grid, self.vms = 20, self.source["vms"]
             self.horizon = self.source["horizons"][record.context // len(self.source["correlations"])]
         self._check, self._kind = "", ""
+        self._plausible: set[str] = set()
 
     @contextmanager
     def checking(self, check: str, kind: str) -> Iterator[None]:
@@ -162,6 +163,8 @@ class Audit:
     def rows(self, kind: str, role: str) -> np.ndarray:
         """An entry's recorded rows, if some loads could have given them."""
         need(kind in self.record.rows, f"{kind}.rows", "a digest", None)
+        if kind in self._plausible:
+            return self.record.rows[kind]
         rows, actions = self.record.rows[kind], self.actions(kind)
         shape = len(actions), self.settings[("evaluation" if role == "shifted" else role) + "_scenes"], 3
         need(rows.shape == shape, f"shape of {kind}'s rows", str(shape), rows.shape)
@@ -174,6 +177,7 @@ class Audit:
             action, scene = np.argwhere(~possible)[0]
             what = f"{kind}'s row of action {action}, scene {scene}"
             raise UnusableError(what, "D, L and E that loads could give", rows[action, scene].tolist())
+        self._plausible.add(kind)
         return rows
 
     @cached_property

@@ -181,6 +181,8 @@ def mixture_reaches(gains: np.ndarray, threshold: Fraction) -> bool:
     A factor is at least 1/256, so in floats it is within 2^-42 of its value, relatively, and the mean
     within 2^-29, in any order. Only a mean within 2^-20 of the threshold needs integers.
     """
+    if threshold > 1 and sum(gains.tolist()) <= 0:
+        return False  # no wealth exceeds 1, as 1 + x <= exp(x)
     x = gains / M
     stakes = np.arange(1, 256) / 256
     mantissa, exponent = np.ones(255), np.zeros(255, np.int64)

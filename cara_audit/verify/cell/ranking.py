@@ -10,7 +10,7 @@ import numpy as np
 
 from cara_audit.verify.cell import lattice
 from cara_audit.verify.cell.endpoints import J, R, S, Scale, V, masses
-from cara_audit.verify.cell.scan import STEPS, UNKNOWN, Sieves, tighten
+from cara_audit.verify.cell.scan import STEPS, Sieves, bound
 from cara_audit.verify.cell.validity import Action
 
 
@@ -133,9 +133,9 @@ def raise_bars(rankings: Sequence[Ranking], sieves: Sieves) -> None:
 def best_of(pool: Sequence[Action], profiles: np.ndarray, ranking: Ranking) -> list[Ranked]:
     """Rank a pool, the most promising actions first so that few need exact keys."""
     if pool:
-        sieves, heights = sieves_of([ranking], len(pool[0])), np.full((len(pool), 4), UNKNOWN)
+        sieves, heights = sieves_of([ranking], len(pool[0])), np.empty((len(pool), 4), np.int64)
         for profile, bounds in zip(profiles, heights, strict=True):
-            tighten(sieves, 0, np.ascontiguousarray(profile), 0, len(STEPS), bounds)
+            bound(sieves, 0, np.ascontiguousarray(profile), len(STEPS), bounds)
         for i in sorted(range(len(pool)), key=lambda i: sorted(heights[i].tolist()), reverse=True):
             ranking.offer(np.array(pool[i]), profiles[i], heights[i].tolist())
     return ranking.best

@@ -164,15 +164,16 @@ def check_decision(audit: Audit) -> None:
         audit.expect("decision.actions", actions, body["actions"])
         _expect_rows(audit, "decision", bool(forwarded) and not body["recovered"])
         for policy in audit.settings["policies"]:
-            claim = audit.policy("decision", policy)
-            expected = {
-                "outcome": "recovered" if body["recovered"] else outcomes[policy],
-                "action": 0,
-                "test": None,
-            }
-            if expected["outcome"] == "forwarded":
-                expected = tested(policy, actions.index(list(forwarded[policy])), claim)
-            audit.expect(f"decision.policies.{policy}", expected, claim)
+            with audit.checking("terminal", "decision"):
+                claim = audit.policy("decision", policy)
+                expected = {
+                    "outcome": "recovered" if body["recovered"] else outcomes[policy],
+                    "action": 0,
+                    "test": None,
+                }
+                if expected["outcome"] == "forwarded":
+                    expected = tested(policy, actions.index(list(forwarded[policy])), claim)
+                audit.expect(f"decision.policies.{policy}", expected, claim)
 
 
 def _terminal_actions(audit: Audit) -> tuple[Action, dict[str, Action]]:

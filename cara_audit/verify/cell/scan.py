@@ -13,7 +13,7 @@ from cara_audit.verify.cell.filters import (
     tail_evidence,
     tangent_wealth,
 )
-from cara_audit.verify.cell.leaves import FIRST, FREED, SECOND
+from cara_audit.verify.cell.leaves import FIRST, FREED, PINNED, SECOND
 
 UNKNOWN = 2**62  # above every height
 # The order in which a profile's heights are bounded. Steps 4 to 6 tighten the certificate key's wealths.
@@ -32,6 +32,14 @@ class Hosts(NamedTuple):
     capacity: int
     kappa: float
     host_steps: float  # H0 T
+
+
+class Coarse(NamedTuple):
+    """A seed's loads rounded down to int16, with room for the sum of any two hosts."""
+
+    bank: np.ndarray  # [vm, time and scene]
+    loads: np.ndarray  # [host, time and scene]: sums over `bank`
+    limit: int  # rounded down too, so a host above it violates for certain
 
 
 class Sieves(NamedTuple):
@@ -76,11 +84,11 @@ def _compare(heights: np.ndarray, bar: np.ndarray) -> int:
 
 
 @kernel
-def tighten(sieves: Sieves, k: int, profile: np.ndarray, start: int, stop: int, heights: np.ndarray) -> int:
-    """Lower the bounds on a profile's heights by some STEPS. Returns how they compare with the bar."""
+def bound(sieves: Sieves, k: int, profile: np.ndarray, steps: int, heights: np.ndarray) -> int:
+    """Bound a profile's heights by the first STEPS, until they are below the bar. Returns `_compare`."""
     anchor, bar, directional = sieves.anchor[k], sieves.bar[k], sieves.directional[k]
-    order = 1
-    for step in range(start, min(stop, 4) if directional else stop):
+    heights[:], order = UNKNOWN, 1
+    for step in range(min(steps, 4) if directional else steps):
         e = STEPS[step]
         factor = sieves.factors[k, e]
         if step < 4:
@@ -162,32 +170,55 @@ def _count(
     load: np.ndarray, floor: np.ndarray, limit: int, rest: np.ndarray, both: np.ndarray, out: np.ndarray
 ) -> None:
     """J, D and L of a leaf. The first host violates where the second's load is below `floor`."""
-    both[:] = 0  # the two hosts' violations, in the two halves of a word
+    both[:] = 0  # the two hosts' violations, at most 2048, and a high bit for each host that has any
     for t in range(load.shape[0]):
         for s in range(load.shape[1]):
-            both[s] += (load[t, s] > limit) + ((load[t, s] < floor[t, s]) << 16)
+            first, second = load[t, s] < floor[t, s], load[t, s] > limit
+            both[s] = (both[s] + first + second) | first << 13 | second << 14
     for s in range(len(both)):
-        first, second = both[s] >> 16, both[s] & 0xFFFF
-        hosts = rest[0, s] + (first > 0) + (second > 0)
-        out[J, s], out[V, s], out[R, s] = hosts > 0, hosts, rest[1, s] + first + second
+        hosts = rest[0, s] + (both[s] >> 13 & 1) + (both[s] >> 14)
+        out[J, s], out[V, s], out[R, s] = hosts > 0, hosts, rest[1, s] + (both[s] & 0x1FFF)
 
 
 @kernel
-def _weigh(seed: Hosts, load: np.ndarray, floor: np.ndarray, rest: np.ndarray, out: np.ndarray) -> None:
-    """C53(S) of a leaf."""
-    capacity, tolerance = seed.capacity, seed.limit - seed.capacity
-    for s in range(len(out)):
-        out[s] = rest[s]
-    for t in range(load.shape[0]):
-        for s in range(load.shape[1]):
-            out[s] += max(load[t, s] - capacity, 0) + max(floor[t, s] - load[t, s] + tolerance, 0)
-    for s in range(len(out)):
-        out[s] = severity(out[s], capacity, seed.host_steps, seed.kappa)
+def replay(
+    seed: Hosts, block: np.ndarray, vms: np.ndarray, mask: int, load: np.ndarray, out: np.ndarray
+) -> None:
+    """The exact profile of a leaf, or of the root if the mask is -1. `load` is room for one row of loads."""
+    bank, loads, burdens, capacity, limit = seed.bank, seed.loads, seed.burdens, seed.capacity, seed.limit
+    a, b, pinned, scenes = block[FIRST], block[SECOND], block[PINNED] > 0, len(load)
+    for row in range(3):  # D, L, and E where S will be
+        for s in range(scenes):
+            out[row + 1, s] = seed.total[row, s] - burdens[a, row, s] - burdens[b, row, s]
+    for side in range(2 if mask >= 0 or pinned else 0):  # a root with nothing pinned leaves both hosts empty
+        host = b if side else a
+        for s in range(scenes):
+            out[J, s] = out[R, s]  # L before this host
+        for t in range(bank.shape[1]):
+            for s in range(scenes):
+                load[s] = loads[host, t, s]
+            for k in range(len(vms)):
+                vm = vms[k]
+                here = mask >= 0 and host == (b if mask >> k & 1 else a)
+                if here and seed.action[vm] != host:
+                    for s in range(scenes):
+                        load[s] += bank[vm, t, s]
+                if not here and seed.action[vm] == host:
+                    for s in range(scenes):
+                        load[s] -= bank[vm, t, s]
+            for s in range(scenes):
+                out[R, s] += load[s] > limit
+                out[S, s] += max(load[s] - capacity, 0)
+        for s in range(scenes):
+            out[V, s] += out[R, s] > out[J, s]
+    for s in range(scenes):
+        out[J, s], out[S, s] = out[V, s] > 0, severity(out[S, s], capacity, seed.host_steps, seed.kappa)
 
 
 @kernel
 def scan(
     seed: Hosts,
+    coarse: Coarse,
     blocks: np.ndarray,
     freed: np.ndarray,
     own: np.ndarray,
@@ -195,18 +226,18 @@ def scan(
     sieves: Sieves,
     out: Survivors,
 ) -> tuple[int, int]:
-    """Go through leaves until `out` is full. Returns the number of leaves done, and of survivors.
+    """Go through leaves [block, mask] until `out` is full. Returns the number done, and of survivors.
 
-    A leaf is dropped only if its key is certainly worse than the bar's, or certainly no better while its
-    action is greater. A key never improves as burdens grow.
+    A key never improves as burdens grow, so a leaf that misses the bar on coarse loads misses it on the
+    true ones. Any other is dropped only if its key is certainly worse than the bar's, or certainly no
+    better while its action is greater.
     """
     _, horizon, scenes = seed.bank.shape
-    load, floor = np.empty((horizon, scenes), seed.bank.dtype), np.empty((horizon, scenes), seed.bank.dtype)
-    bank, loads = seed.bank.reshape(len(seed.bank), -1), seed.loads.reshape(len(seed.loads), -1)
+    load, floor = np.empty((horizon, scenes), np.int16), np.empty((horizon, scenes), np.int16)
     flat_load, flat_floor = load.reshape(-1), floor.reshape(-1)
-    rest, profile = np.empty((3, scenes), np.int64), np.empty((4, scenes), np.int64)
-    both, heights = np.empty(scenes, np.int32), np.empty(4, np.int64)
-    labels, numbers = seed.action.copy(), np.empty(len(loads), np.int64)
+    rest, profile = np.empty((2, scenes), np.int64), np.empty((4, scenes), np.int64)
+    both, room = np.empty(scenes, np.int16), np.empty(scenes, seed.bank.dtype)
+    heights, labels, numbers = np.empty(4, np.int64), seed.action.copy(), np.empty(len(seed.loads), np.int64)
     block, mask, a, b, found = -1, 0, 0, 0, 0
     for leaf in range(len(leaves)):
         if found + len(sieves.bar) > len(out.ranking):
@@ -215,24 +246,24 @@ def scan(
             block = leaves[leaf, 0]
             a, b, mask = blocks[block, FIRST], blocks[block, SECOND], own[block]
             for x in range(len(flat_load)):
-                flat_load[x], flat_floor[x] = loads[b, x], loads[a, x] + loads[b, x] - seed.limit
-            for row in range(3):
+                flat_load[x] = coarse.loads[b, x]
+                flat_floor[x] = coarse.loads[a, x] + coarse.loads[b, x] - coarse.limit
+            for row in range(2):
                 for s in range(scenes):
                     rest[row, s] = seed.total[row, s] - seed.burdens[a, row, s] - seed.burdens[b, row, s]
         vms = freed[block, : blocks[block, FREED]]
-        _move(bank, vms, mask, leaves[leaf, 1], flat_load)
+        _move(coarse.bank, vms, mask, leaves[leaf, 1], flat_load)
         mask = leaves[leaf, 1]
-        _count(load, floor, seed.limit, rest, both, profile)
-        weighed = False
+        _count(load, floor, coarse.limit, rest, both, profile)
+        exact = False
         for k in range(len(sieves.bar)):
-            heights[:] = UNKNOWN
-            if tighten(sieves, k, profile, 0, 3, heights) < 0:
-                continue
-            if not weighed:
-                _weigh(seed, load, floor, rest[2], profile[S])
-                weighed = True
+            if not exact:
+                if bound(sieves, k, profile, 3, heights) < 0:
+                    continue
+                replay(seed, blocks[block], vms, mask, room, profile)
+                exact = True
             no_better = sieves.bar[k, 0] >= 0 and _nowhere_below(profile, sieves.bar_profile[k])
-            order = tighten(sieves, k, profile, 3, 4 if no_better else len(STEPS), heights)
+            order = bound(sieves, k, profile, 4 if no_better else len(STEPS), heights)
             if order < 0:
                 continue
             no_better |= order == 0 and not sieves.directional[k]

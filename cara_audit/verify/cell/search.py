@@ -10,7 +10,7 @@ from cara_audit.verify.cell import leaves
 from cara_audit.verify.cell.banks import host_burdens
 from cara_audit.verify.cell.endpoints import Scale
 from cara_audit.verify.cell.ranking import Ranking, raise_bars, sieves_of
-from cara_audit.verify.cell.scan import Hosts, Survivors, scan
+from cara_audit.verify.cell.scan import Coarse, Hosts, Survivors, scan
 from cara_audit.verify.cell.validity import Action, Validity
 
 MOST_NODES, MOST_BLOCKS = 2**31, 2**22
@@ -45,6 +45,7 @@ class Neighbourhood:
         self.pressures = validity.model.pressures(self.seeds)
         self.tables: list[np.ndarray] = []
         self.blocks = self.inventory = 0
+        self._shift, self._coarse_bank = -1, np.empty(0)
         for seed, pressures in zip(self.seeds, self.pressures, strict=True):
             self.tables.append(leaves.blocks_of(seed, pressures, geometry))
             self.blocks += len(self.tables[-1])
@@ -69,6 +70,16 @@ class Neighbourhood:
                 leaves.free_vms(layout.members, layout.starts, blocks, freed, own)
                 yield Batch(seed, blocks, freed, own, layout)
 
+    def _coarse(self, seed: Hosts) -> Coarse:
+        shift = max(max(2 * int(seed.loads.max()), int(seed.limit)).bit_length() - 15, 0)
+        if shift > self._shift:
+            self._shift, self._coarse_bank = shift, np.empty((len(self.bank), self.bank[0].size), np.int16)
+            np.right_shift(self.bank.reshape(len(self.bank), -1), shift, self._coarse_bank, casting="unsafe")
+        loads = np.zeros((len(seed.loads), self.bank[0].size), np.int16)
+        for host, load in zip(seed.action.tolist(), self._coarse_bank, strict=True):
+            loads[host] += load
+        return Coarse(self._coarse_bank, loads, np.int16(seed.limit >> self._shift))
+
     def rank(self, rankings: Sequence[Ranking]) -> list[np.ndarray]:
         """Offer every valid leaf to the rankings. Returns each batch's count of them by block."""
         vms, _, scenes = self.bank.shape
@@ -85,8 +96,11 @@ class Neighbourhood:
             # The seed is a leaf of each of its blocks, and one action needs one replay.
             valid = np.delete(valid, np.flatnonzero(valid[:, 1] == batch.own[valid[:, 0]])[1:], axis=0)
             valid = np.ascontiguousarray(valid)
+            coarse = self._coarse(batch.seed)
             while len(valid):
-                done, found = scan(batch.seed, batch.blocks, batch.freed, batch.own, valid, sieves, out)
+                done, found = scan(
+                    batch.seed, coarse, batch.blocks, batch.freed, batch.own, valid, sieves, out
+                )
                 for i in range(found):
                     rankings[out.ranking[i]].offer(out.actions[i], out.profiles[i], out.heights[i].tolist())
                 if found:

@@ -4,12 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cara_audit.verify.cell.banks import host_burden
 from cara_audit.verify.cell.endpoints import J, R, S, V
 from cara_audit.verify.cell.filters import kernel, masses, tail_heights
-from cara_audit.verify.cell.leaves import FREED, PINNED, tree_nodes
+from cara_audit.verify.cell.leaves import FREED, tree_nodes
 from cara_audit.verify.cell.ranking import Ranking
-from cara_audit.verify.cell.scan import UNKNOWN, Hosts, severity
+from cara_audit.verify.cell.scan import UNKNOWN, Hosts, replay
 from cara_audit.verify.cell.search import Neighbourhood
 
 
@@ -18,30 +17,11 @@ def _root_masses(
     seed: Hosts, blocks: np.ndarray, freed: np.ndarray, anchors: np.ndarray, out: np.ndarray
 ) -> None:
     """out[anchor, block, endpoint] = the root's harmful and helpful masses."""
-    _, horizon, scenes = seed.bank.shape
-    load = np.empty((horizon, scenes), seed.bank.dtype)
-    burden, root = np.empty((3, scenes), np.int64), np.empty((4, scenes), np.int64)
+    scenes = seed.bank.shape[2]
+    room, root = np.empty(scenes, seed.bank.dtype), np.empty((4, scenes), np.int64)
     for i in range(len(blocks)):
-        a, b = blocks[i, 0], blocks[i, 1]
-        for row in range(3):
-            for s in range(scenes):
-                root[row + 1, s] = seed.total[row, s] - seed.burdens[a, row, s] - seed.burdens[b, row, s]
-        for side in range(2 if blocks[i, PINNED] else 0):
-            host = blocks[i, side]
-            for t in range(horizon):
-                for s in range(scenes):
-                    load[t, s] = seed.loads[host, t, s]
-                for vm in freed[i, : blocks[i, FREED]]:
-                    if seed.action[vm] == host:
-                        for s in range(scenes):
-                            load[t, s] -= seed.bank[vm, t, s]
-            host_burden(load, seed.capacity, seed.limit - seed.capacity, burden)
-            for row in range(3):
-                for s in range(scenes):
-                    root[row + 1, s] += burden[row, s]
-        for s in range(scenes):
-            root[J, s] = root[V, s] > 0
-            root[S, s] = severity(root[S, s], seed.capacity, seed.host_steps, seed.kappa)
+        vms = freed[i, : blocks[i, FREED]]
+        replay(seed, blocks[i], vms, np.int64(-1), room, root)
         for k in range(len(anchors)):
             for e in range(4):
                 out[k, i, e, 0], out[k, i, e, 1] = masses(e, anchors[k], root)
