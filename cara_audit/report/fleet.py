@@ -43,9 +43,9 @@ def _certification(reading: VerifiedReading, dossier: Dossier) -> Iterator[Part]
     yield tabulate(
         "certification",
         "The four tests",
-        f"The one test of the committed repair, on {count(settings.certification_scenes, 'scene')}: "
+        f"The one test of the repair, on {count(settings.certification_scenes, 'scene')}: "
         f"{test['incumbent_only']:,} overloaded only without it, "
-        f"and {test['candidate_only']:,} only with it.",
+        f"and {test['candidate_only']:,} only with it; its level holds only if the scenes are independent.",
         {"endpoint": "Burden", "rule": "Passes with", "bet": "Bet", "value": "Found", "passes": "Passes"},
         zip(TESTED, rules, bets, statistics(test["cells"], level), test["passes"], strict=True),
     )

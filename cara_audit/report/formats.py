@@ -74,7 +74,7 @@ def as_latex(table: Table, source: Source) -> str:
     caption = rf"\caption{{{words}}}\label{{tab:cara-{table.name.replace('_', '-')}}}"
     size = (r"\scriptsize" if len(titles) > 7 else r"\small") + r"\setlength{\tabcolsep}{3pt}"
     origin = [
-        rf"\par{{\centering\tiny Results digest \texttt{{{source.results_digest}}}\par",
+        rf"\par\smallskip{{\centering\tiny Results digest \texttt{{{source.results_digest}}}\par",
         rf"Study \texttt{{{source.study}}}\par}}",
     ]
     if len(rows) > LONG:
@@ -82,7 +82,12 @@ def as_latex(table: Table, source: Source) -> str:
         heads = [caption + r"\\", r"\hline", header, r"\hline\endfirsthead"]
         heads += [r"\hline " + header + r"\hline\endhead"]
         return _lines([*top, *heads, *body, r"\hline", r"\end{longtable}", *origin, r"\endgroup"])
-    top = [r"\begin{table}[htbp]", r"\centering" + size, caption, rf"\begin{{tabular}}{{{layout}}}"]
+    top = [
+        r"\begin{table}[htbp]",
+        r"\centering" + size,
+        caption + r"\smallskip",
+        rf"\begin{{tabular}}{{{layout}}}",
+    ]
     end = [r"\hline", r"\end{tabular}", *origin, r"\end{table}"]
     return _lines([*top, r"\hline", header, r"\hline", *body, *end])
 

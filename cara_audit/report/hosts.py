@@ -65,10 +65,12 @@ def host_parts(
         (name, a.vms, b.vms, *map(Real.of, (a.mean, b.mean, a.peak, b.peak, a.overloaded, b.overloaded)))
         for name, a, b in sorted(zip(names, *sides, strict=True), key=lambda row: -row[1].peak)
     ]
-    caption = f"Each host's load over its capacity, and the share of scenes in which it overloads, {on}."
+    caption = f"Each host's load over its capacity, and the share of scenes in which it overloads, {on}"
+    changed = list(before) != list(after)
+    caption += "." if changed else "; nothing moves, so before and after are the same."
     peaks = np.array([[float(load.peak) for load in side] for side in sides])
     shares = np.array([[float(load.overloaded) for load in side] for side in sides])
-    draw = functools.partial(figures.host_loads, names, peaks, shares, list(before) != list(after))
+    draw = functools.partial(figures.host_loads, names, peaks, shares, changed)
     return (
         Figure("hosts", "Load on each host", f"Peak load and overloads {on} (descriptive).", draw),
         tabulate("hosts", "Hosts before and after", caption, columns, rows),

@@ -12,7 +12,7 @@ from cara_audit.verify.verdict import Verdict
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 DEPTHS = {
-    "full": "Every scene was replayed, and every decision and analysis table was recomputed.",
+    "full": "The scenes were replayed, and the decisions and the analysis recomputed, with the limits below.",
     "quick": "No scene was replayed and no search repeated. The recorded rows and models were taken "
     "as they stand.",
 }

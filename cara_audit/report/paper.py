@@ -123,10 +123,10 @@ def paper_tables(reading: VerifiedReading) -> list[Table]:
         caption += ", which are other draws, searched from stronger seeds; this is no paired comparison."
     else:
         title = "The paper's figures beside ours"
-        caption += (
-            ", which are other draws, run with our own heuristics and work counters; "
-            "the ratio of counts is adjusted for the sample sizes."
-        )
+        caption += ", which are other draws, run with our own heuristics and work counters"
+        if freeze and freeze["order"][0] != "evacuation":
+            caption += f", and with {NAMES[freeze['order'][0]]} as the incumbent in place of Evacuation"
+        caption += "; ratios of counts are adjusted for the sample sizes."
         rows += _others(reading, Fraction(cells, CELLS))
         if freeze:
             tried = law.development * len(law.contexts)

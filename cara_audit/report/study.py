@@ -28,7 +28,7 @@ def _findings(reading: VerifiedReading, law: Law) -> Iterator[str]:
             if (failed := [row["endpoint"] for row in primary if not row[key]])
         ]
         if not rule["safeguard"]:
-            causes.append(f"mean J fell by less than {settings.safeguard:f}")
+            causes.append(f"mean J did not fall by {settings.safeguard:f} or more")
         yield f"CARA did not meet the registered rule (confirmatory): {'; '.join(causes)}."
     if 0.5**law.environments > settings.gate_level:
         yield f"With {count(law.environments, 'environment')}, no result could pass the sign gate."

@@ -61,7 +61,8 @@ img { display: block; width: 100%; max-width: 40rem; height: auto; }
   td:not(.n) { white-space: normal; overflow-wrap: break-word; }
   .long th { position: static; }
   h2, h3, h3 + p { break-after: avoid; }
-  figure, tr, .scroll:not(.long) { break-inside: avoid; }
+  .source { break-before: avoid; }
+  figure, p, tr, .scroll:not(.long) { break-inside: avoid; }
   #paper .scroll { break-inside: auto; }
   img { max-width: 125mm; }
 }

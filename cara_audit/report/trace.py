@@ -19,7 +19,7 @@ NO_GUARANTEE = (
 def why_empty(row: Body, block_size: int, status: str | None) -> str:
     """`row` is of the geometry table, and `status` that of the search, if there was one."""
     if status != "complete":
-        return OUTCOMES[status or "structural"]
+        return OUTCOMES[status] if status else f"no search ran: {OUTCOMES['structural']}"
     if row["smallest_pair"] is None:
         return "the incumbent has only one host"
     if row["blocks"] == 0:
@@ -63,7 +63,12 @@ def trace_content(reading: VerifiedReading, source: Source) -> Content:
             section("Findings", Statements("findings", "", findings)),
             section(
                 "Coverage",
-                Figure("funnel", "Coverage funnel", caption, functools.partial(figures.funnel, stages)),
+                Figure(
+                    "funnel",
+                    "Coverage funnel",
+                    "The attempts left at each stage (descriptive).",
+                    functools.partial(figures.funnel, stages),
+                ),
                 tabulate("coverage", "Coverage", caption, {"stage": "Stage", "cells": "Cells"}, stages),
                 tables["geometry"],
                 tabulate(

@@ -26,7 +26,7 @@ OUTCOMES = {
     "empty": "the search found no candidate",
     "capped": "the search reached its work cap",
     "unresolved": "a margin could not be resolved at the highest precision",
-    "structural": "no generator found a placement on fewer hosts than first fit",
+    "structural": "no generator found a valid placement on fewer hosts than first fit",
     "recovered": "the run was interrupted while the Certification bank was open",
     "incumbent": "this policy never proposes a change",
 }
@@ -57,7 +57,14 @@ def statistics(cells: Sequence[str], level: Decimal) -> list[Real]:
     values = [_WIDE.divide(level, margins[0]), *(_WIDE.divide(margin, level) for margin in margins[1:])]
     if not all(value.is_normal(_WIDE) for value in values):
         raise ValueError("a lattice cell is out of range")
-    return [Real(f"{value:.9e}") for value in values]
+    limits = [level, *[_WIDE.divide(1, level)] * 3]
+    return [_beside(f"{value:.9e}", limit) for value, limit in zip(values, limits, strict=True)]
+
+
+def _beside(text: str, limit: Decimal) -> Real:
+    """With enough digits that rounding does not carry it onto its limit, or across."""
+    side = Decimal(text).compare(limit)
+    return next(real for n in range(4, 11) if Decimal(str(real := Real(text, n))).compare(limit) == side)
 
 
 def printable(text: str) -> str:

@@ -1,0 +1,196 @@
+"""The command: what it refuses, what it writes, and that it shows only what was verified."""
+
+import dataclasses
+import html
+import re
+from decimal import Decimal
+
+import pytest
+
+import cara_audit
+from cara_audit.inputs.design import design
+from cara_audit.ledger import files, keys
+from cara_audit.ledger.reader import open_ledger
+from cara_audit.report import paper, publish
+from cara_audit.report.reading import VerifiedReading
+from cara_audit.report.table import Real
+from cara_audit.report.trace import why_empty
+from tests import studies
+from tests.report.support import cli, cli_json, entry_of, rows_of, tampered
+
+
+def contents(folder):
+    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def page_of(report):
+    return html.unescape((report / "report.html").read_text(encoding="utf-8"))
+
+
+def test_every_value_of_the_analysis_entry_is_in_a_csv(ledger_of, report_of):
+    ledger, report = ledger_of("study"), report_of("study")
+    tables = entry_of(ledger, "analysis")[1]["tables"]
+    origin = entry_of(ledger, "close")[1]["results_digest"], entry_of(ledger, "register")[1]["study"]
+    assert len(tables) == 14
+    for name, table in tables.items():
+        for ours, published in zip(table["rows"], rows_of(report, name), strict=True):
+            for key, value in ours.items():
+                text = str(value).lower() if isinstance(value, bool) else "" if value is None else str(value)
+                assert published[key] == text
+            assert (published["results_digest"], published["study"]) == origin
+            assert published["label"] == table["label"]
+        for suffix in ("md", "tex"):
+            text = (report / "tables" / f"{name}.{suffix}").read_text()
+            assert all(mark in text for mark in (*origin, f"({table['label']})"))
+    freeze = entry_of(ledger, "freeze")[1]
+    shown = [(row["generator"], int(row["eligible"])) for row in rows_of(report, "development")]
+    assert shown == [(name, freeze["eligible"][name]) for name in freeze["order"]]
+    assert not (report / "tables" / "paper.csv").exists()
+
+
+def test_the_page_fetches_nothing_and_states_its_depth(report_of):
+    page = (report_of("study") / "report.html").read_text()
+    assert not re.search(r"<script|<link|https?:|url\(|@import", page)
+    assert re.findall(r' src="(.{19})', page) == ["data:image/svg+xml;"] * 2
+    assert page.index("Ledger verified: quick check") < page.index("not pinned") < page.index("<table")
+    assert "CARA did not meet the registered rule" in page
+
+
+def test_full_is_the_default_and_another_key_gives_the_same_tables(ledger_of, report_of, tmp_path):
+    studies.synthetic(tmp_path, development=1)
+    public = keys.public_path(studies.key_in(tmp_path))
+    code, result = cli_json("report", tmp_path / "ledger.db", "--out", tmp_path / "a/b", "--key", public)
+    assert (code, result["depth"], result["pinned"]) == (0, "full", True)
+    ours, theirs = contents(tmp_path / "a/b"), contents(report_of("study"))
+    assert sorted(ours) == sorted(result["files"])
+    assert b"Ledger verified: full check" in ours.pop("report.html")
+    del theirs["report.html"]
+    assert ours == theirs
+    assert cli("report", ledger_of("study"), "--out", tmp_path / "c", "--key", public, "--quick")[0] == 1
+
+
+def test_the_page_is_the_same_twice(ledger_of, report_of, tmp_path):
+    assert cli("report", ledger_of("fleet"), "--out", tmp_path, "--quick")[0] == 0
+    assert contents(tmp_path) == contents(report_of("fleet"))
+
+
+def test_a_failed_or_unfinished_ledger_gives_no_file(ledger_of, tmp_path):
+    edit = "UPDATE entries SET body = replace(body, 'false', 'true') WHERE kind = 'analysis'"
+    for ledger, code, verdict in (
+        (tampered(ledger_of("study"), tmp_path, edit), 1, "failed"),
+        (ledger_of("paused"), 3, "incomplete"),
+    ):
+        found, result = cli_json("report", ledger, "--out", tmp_path / "out", "--quick")
+        assert (found, result["verdict"]) == (code, verdict)
+        assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        "UPDATE entries SET body = replace(body, '\"released\":1', '\"released\":0') WHERE kind = 'analysis'",
+        "UPDATE entries SET body = '[' WHERE kind = 'model'",
+        "DELETE FROM entries WHERE kind = 'close'",
+        "UPDATE loads SET load = load + 1 WHERE vm = 0 AND step = 790",
+        "UPDATE burdens SET excess = excess + 1 WHERE scene = 3",
+    ],
+)
+def test_a_ledger_swapped_after_its_verdict_is_refused(ledger_of, tmp_path, edit):
+    verdict = cara_audit.verify(ledger_of("fleet"), quick=True)
+    with pytest.raises(cara_audit.UndecidedError, match="changed after it was verified"):
+        publish.read_content(tampered(ledger_of("fleet"), tmp_path, edit), verdict)
+
+
+def test_an_entry_that_changes_between_two_reads_is_refused(ledger_of, monkeypatch):
+    head = cara_audit.verify(ledger_of("fleet"), quick=True).head
+    with open_ledger(ledger_of("fleet")) as ledger:
+        reading, fetch = VerifiedReading(ledger, head), ledger.fetch
+        monkeypatch.setattr(ledger, "fetch", lambda s: [dataclasses.replace(e, body="{}") for e in fetch(s)])
+        with pytest.raises(cara_audit.UndecidedError, match="changed"):
+            reading.rows("flow")
+
+
+def test_nothing_is_overwritten(ledger_of, tmp_path):
+    (tmp_path / "report.html").write_text("mine")
+    for out in (tmp_path, tmp_path / "report.html", tmp_path / "report.html/below"):
+        assert cli("report", ledger_of("fleet"), "--out", out)[0] == 2
+    assert contents(tmp_path) == {"report.html": b"mine"}
+
+
+def test_a_write_that_fails_takes_back_only_its_own_files(tmp_path):
+    files.write_new(tmp_path / "report.html", b"mine")
+    with pytest.raises(cara_audit.InputError):
+        publish.write(tmp_path, {"tables/a.csv": "1", "report.html": "ours"})
+    assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
+
+
+def test_it_takes_one_of_out_and_check(ledger_of, tmp_path):
+    for options in ([], ["--out", tmp_path, "--check", tmp_path], ["--check", tmp_path / "none"]):
+        assert cli("report", ledger_of("fleet"), *options)[0] == 2
+
+
+def test_each_policy_that_beats_cara_is_named(report_of):
+    cara, *others = rows_of(report_of("paper"), "policies")
+    page = page_of(report_of("paper"))
+    better = [row for row in others if any(Decimal(row[k]) < Decimal(cara[k]) for k in [*"JVRS", "raw"])]
+    assert page.count("beats CARA") == len(better)
+    ils = next(row for row in better if row["policy"] == "ils")
+    assert (
+        f"ILS beats CARA on all five burdens in the Evaluation means (descriptive): J is {Real(ils['J'])}"
+        in page
+    )
+
+
+def test_the_papers_figures_stand_beside_ours(report_of):
+    rows = {(row["part"], row["figure"]): row for row in rows_of(report_of("paper"), "paper")}
+    assert (rows["Sample", "cells"]["paper"], rows["Sample", "cells"]["ours"]) == ("512", "4")
+    means = rows["Means", "Global96 V"]
+    assert (means["paper"], means["ours"]) == ("0.1612", rows_of(report_of("paper"), "policies")[2]["V"])
+    released = rows["Flow", "CARA released"]
+    assert released["ours"] == rows_of(report_of("paper"), "flow")[0]["released"]
+    assert float(released["ratio"]) == pytest.approx(int(released["ours"]) / 4 / (445 / 512))
+    assert (rows["Primary", "J upper end"]["paper"], rows["Primary", "J upper end"]["ours"]) == (
+        "-0.0324",
+        "",
+    )
+
+
+@pytest.mark.parametrize(
+    ("preset", "changes", "expected"),
+    [
+        ("demo", {}, "paper"),
+        ("paper", {"development": 10}, "paper"),
+        ("strong", {"environments": 3}, "strong"),
+        ("paper", {"vms": 99}, None),
+        ("strong", {"prefix_size": 8}, None),
+    ],
+)
+def test_only_the_papers_constants_are_compared_with_it(preset, changes, expected):
+    assert paper.preset_of(design(preset, changes, None)) == expected
+
+
+def test_a_trace_has_its_funnel_and_no_guarantee(ledger_of, report_of):
+    cells = entry_of(ledger_of("trace"), "register")[1]["cells"]
+    terminals = [entry_of(ledger_of("trace"), "decision", cell)[1]["policies"]["cara"] for cell in cells]
+    outcomes = [terminal["outcome"] for terminal in terminals]
+    assert [int(row["cells"]) for row in rows_of(report_of("trace"), "coverage")] == [
+        2,
+        sum(outcome not in ("structural", "empty", "capped") for outcome in outcomes),
+        sum(terminal["test"] is not None for terminal in terminals),
+        outcomes.count("released"),
+    ]
+    assert "inherits no guarantee" in page_of(report_of("trace"))
+
+
+@pytest.mark.parametrize(
+    ("pair", "blocks", "status", "reason"),
+    [
+        (12, 0, "complete", "hold 12 VMs, and a block takes at most 8"),
+        (7, 30, "complete", "no leaf of the 30 blocks"),
+        (None, 0, "complete", "only one host"),
+        (7, None, "capped", "work cap"),
+        (12, None, None, "no generator"),
+    ],
+)
+def test_why_a_search_was_empty(pair, blocks, status, reason):
+    assert reason in why_empty({"smallest_pair": pair, "blocks": blocks}, 8, status)
