@@ -37,6 +37,7 @@ class History:
         self.order: Order | None = None
         self.head: str | None = None
         self.hashes: list[bytes] = []  # recomputed, in the order read
+        self.sizes: list[int] = []  # of the bodies
         self.last_commit = 0
         self.seeds: dict[str, bytes] = {}
         self.summaries: dict[str, Summary] = {}
@@ -72,6 +73,7 @@ class History:
         self._tally.equal("chain", "entry", expected, found, entry.seq)
         self.misnumbered |= entry.seq != len(self.hashes)
         self.hashes.append(bytes.fromhex(digest))
+        self.sizes.append(len(entry.body))
         self.head, self._next = entry.hash, entry.seq + 1
 
     def _check_signature(self, entry: Entry, signer: bytes) -> None:

@@ -18,6 +18,10 @@ from cara_audit.verify.tally import Tally
 
 BANK_READ = {"commit": "guard", "decision": "certification", "evaluation": "evaluation", "shifted": "shifted"}
 MOST_ACTIONS = 6
+# A query costs about the same for one entry as for a run of hundreds, so cells are fetched together.
+BYTES_AT_ONCE = 4 << 20
+
+Steps = dict[str, int]
 
 
 def check_stray_rows(ledger: Ledger, study: Study, history: History, tally: Tally) -> None:
@@ -29,13 +33,31 @@ def check_stray_rows(ledger: Ledger, study: Study, history: History, tally: Tall
         tally.fail("rows", "stored loads of a synthetic source", 0, count)
 
 
-def _bodies(ledger: Ledger, history: History, seqs: list[int]) -> dict[str, tuple[int, str]]:
-    bodies = {}
-    for entry in ledger.fetch(seqs):
-        if entry_hash(entry.seq, entry.kind, entry.prev_hash, entry.body) != history.hashes[entry.seq].hex():
-            raise UndecidedError(f"entry {entry.seq} changed while the ledger was being verified")
-        bodies[entry.kind] = (entry.seq, entry.body)
-    return bodies
+def _batches(history: History) -> Iterator[dict[str, Steps]]:
+    batch, size = {}, 0
+    for name, steps in history.order.steps.items() if history.order else ():
+        batch[name] = steps
+        size += sum(history.sizes[seq] for seq in steps.values())
+        if size >= BYTES_AT_ONCE:
+            yield batch
+            batch, size = {}, 0
+    yield batch
+
+
+def _fetch(ledger: Ledger, history: History) -> Iterator[tuple[str, Steps, dict[str, tuple[int, str]]]]:
+    """Each cell's name and steps, and the seq and body of its entries by kind."""
+    for batch in _batches(history):
+        texts = {}
+        for entry in ledger.fetch([seq for steps in batch.values() for seq in steps.values()]):
+            if (
+                entry_hash(entry.seq, entry.kind, entry.prev_hash, entry.body)
+                != history.hashes[entry.seq].hex()
+            ):
+                raise UndecidedError(f"entry {entry.seq} changed while the ledger was being verified")
+            if entry.kind != "open":
+                texts[entry.seq] = entry.body
+        for name, steps in batch.items():
+            yield name, steps, {kind: (seq, texts[seq]) for kind, seq in steps.items() if seq in texts}
 
 
 def _rows(ledger: Ledger, seq: int, claim: Rows, scenes: int, cell: str, tally: Tally) -> np.ndarray | None:
@@ -48,11 +70,8 @@ def _rows(ledger: Ledger, seq: int, claim: Rows, scenes: int, cell: str, tally: 
     except MalformedError as error:
         tally.fail("rows", "stored rows", "one for each action and scene", error, seq, cell)
         return None
-    return (
-        rows
-        if tally.equal("rows", "digest of the rows", claim.digest, array_digest(rows), seq, cell)
-        else None
-    )
+    signed = tally.equal("rows", "digest of the rows", claim.digest, array_digest(rows), seq, cell)
+    return rows if signed else None
 
 
 def tasks(
@@ -64,10 +83,10 @@ def tasks(
     tally: Tally,
 ) -> Iterator[Task]:
     """Each started cell, as far as its entries keep the order and its rows match them."""
-    generators = history.singles["freeze"][1]["order"] if "freeze" in history.singles else None
-    for name, steps in history.order.steps.items() if history.order else ():
-        cell, seqs, rows = study.cells[name], [], {}
-        for kind, seq in steps.items():
+    frozen = history.singles["freeze"][1]["order"] if "freeze" in history.singles else None
+    for name, steps, bodies in _fetch(ledger, history):
+        cell, sound, rows = study.cells[name], {}, {}
+        for kind, (seq, body) in bodies.items():
             if role := BANK_READ.get(kind):
                 claim = history.rows[seq]
                 read = f"open {role}" in steps and not claim.recovered
@@ -80,21 +99,20 @@ def tasks(
                     if (found := _rows(ledger, seq, claim, study.scenes(role), name, tally)) is None:
                         break
                     rows[kind] = found
-            if not kind.startswith("open "):
-                seqs.append(seq)
-        if len(seqs) < len(history.summaries[name].kinds):
+            sound[kind] = seq, body
+        if len(sound) < len(history.summaries[name].kinds):
             tally.partial.update((*CELL_CHECKS, "rows"))
-        if seqs:
+        if sound:
             record = CellRecord(
                 name=name,
                 development=cell.development,
                 settings=study.settings,
                 source=study.source,
-                generators=tuple(generators or study.settings["generators"]),
+                generators=tuple(frozen or study.settings["generators"]),
                 context=cell.context,
                 keys=keys_of(cell, history.seeds, cosignature) if study.synthetic else {},
                 loads={} if table is None else banks_of(study, cell, table),
                 entries={},
                 rows=rows,
             )
-            yield record, _bodies(ledger, history, seqs)
+            yield record, sound

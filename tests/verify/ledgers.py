@@ -13,29 +13,26 @@ SIGNER, WITNESS, STRANGER = (
     Ed25519PrivateKey.from_private_bytes(hashlib.sha256(name).digest())
     for name in (b"test signer", b"test witness", b"test stranger")
 )
-TWO_CELLS = {"correlations": [0.8]}
+ONE_CONTEXT = {"correlations": [0.8]}
 
 
-def _varied(folder):
-    """A study with a release, a rejection and a structural cell, whatever the heuristics now do."""
-    for attempt in range(40):
-        studies.synthetic(folder, f"forger {attempt + 5}", search_scenes=128, certification_scenes=1024)
+def _with_outcomes(folder, outcomes, **study):
+    """A study in which CARA has these outcomes, whatever the heuristics now do."""
+    for attempt in range(5, 60):
+        studies.synthetic(folder, f"forger {attempt}", search_scenes=128, certification_scenes=1024, **study)
         decisions = Forgery.read(folder / "ledger.db", SIGNER).every("decision")
-        if {d.body["policies"]["cara"]["outcome"] for d in decisions} >= {
-            "released",
-            "rejected",
-            "structural",
-        }:
+        if {decision.body["policies"]["cara"]["outcome"] for decision in decisions} >= outcomes:
             return
         (folder / "ledger.db").unlink()
-    raise AssertionError("no seed gave every outcome")
+    raise AssertionError(f"no seed gave {outcomes}")
 
 
 _MAKERS = {
-    "synthetic": _varied,
-    "development": lambda folder: studies.synthetic(folder, development=1, environments=1),
-    "witnessed": lambda folder: studies.witnessed(folder, **TWO_CELLS),
-    "recovered": lambda folder: studies.recovered(folder, **TWO_CELLS),
+    "synthetic": lambda folder: _with_outcomes(folder, {"released", "rejected", "structural"}),
+    "single": lambda folder: _with_outcomes(folder, {"released"}, environments=1, **ONE_CONTEXT),
+    "development": lambda folder: studies.synthetic(folder, development=1, environments=1, **ONE_CONTEXT),
+    "witnessed": lambda folder: studies.witnessed(folder, **ONE_CONTEXT),
+    "recovered": lambda folder: studies.recovered(folder, **ONE_CONTEXT),
     "placement": studies.fleet,
     "trace": studies.trace,
 }

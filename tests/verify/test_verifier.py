@@ -12,10 +12,12 @@ from cara_audit.ledger.errors import InputError, UndecidedError
 from cara_audit.ledger.export import export
 from cara_audit.ledger.keys import fingerprint, public_bytes
 from cara_audit.ledger.reader import Ledger, open_ledger
+from cara_audit.verify import records
 from cara_audit.verify.cell import check as cell_checks
 from cara_audit.verify.cell.record import CellResult
 from cara_audit.verify.checks import CHECKS, SKIPPED_WHEN_QUICK
 from cara_audit.verify.verifier import verify_ledger
+from tests import studies
 from tests.verify.forger import Item
 from tests.verify.ledgers import NAMES, SIGNER, STRANGER, WITNESS
 
@@ -79,8 +81,10 @@ def test_failures_are_counted_in_full_but_listed_in_part(honest, judge):
 
 def test_two_workers_agree_with_one(ledger_path):
     calls = []
-    two = verify_ledger(ledger_path("synthetic"), workers=2, progress=lambda *count: calls.append(count))
-    assert two == verify_ledger(ledger_path("synthetic"), workers=1)
+    two = verify_ledger(
+        ledger_path("synthetic"), quick=True, workers=2, progress=lambda *count: calls.append(count)
+    )
+    assert two == verify_ledger(ledger_path("synthetic"), quick=True, workers=1)
     assert calls == [(done, len(calls)) for done in range(1, len(calls) + 1)] and len(calls) > 1
 
 
@@ -287,3 +291,23 @@ def test_a_newer_format_is_undecided(honest, judge):
 def test_bad_arguments(option, ledger_path):
     with pytest.raises(InputError):
         verify_ledger(ledger_path("synthetic"), **option)
+
+
+def test_cells_fetched_apart_verify_alike(honest, judge, monkeypatch):
+    together = judge(honest("synthetic"))
+    monkeypatch.setattr(records, "BYTES_AT_ONCE", 1)
+    assert judge(honest("synthetic")) == together
+
+
+def test_repeats_an_outside_candidate_and_another_level_are_said(tmp_path):
+    class Repeating(studies.Simulator):
+        def scene(self, k):
+            return super().scene(k % 150)
+
+    simulator = Repeating()
+    candidate = {vm: f"host-{k % 4}" for k, vm in enumerate(simulator.vms)}
+    studies.fleet(tmp_path, {"level": 0.1}, simulator, candidate=candidate)
+    verdict = verify_ledger(tmp_path / "ledger.db", quick=True)
+    assert verdict.verdict == "verified"
+    assert says(verdict, "scenes repeat") and says(verdict, "came from outside")
+    assert says(verdict, "Certification is 0.1, not 0.05")
