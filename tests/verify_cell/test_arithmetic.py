@@ -94,6 +94,34 @@ def test_severity_and_totals():
     assert list(endpoints.totals(SCALE, rows).values()) == [str(x) for x in sums]
 
 
+def test_the_guard_and_certification_match_plain_fractions():
+    rng, seen = np.random.default_rng(8), set()
+
+    def burdens(row):
+        u = float(row[2]) / 2**44 / 21
+        return {"V": row[0] / 7, "R": row[1] / 21, "S": min(u / 0.01, 1.0), "rho": u / (u + 0.01), "u": u}
+
+    for _ in range(12):
+        d = rng.integers(0, rng.integers(1, 8, (2, 1)), (2, 24))
+        rows = np.stack([d, d * rng.integers(1, 4, d.shape), d * rng.integers(2**40, size=d.shape)], axis=2)
+        old, new = ([burdens(row) for row in side] for side in rows.tolist())
+        rise = {e: [naive.c53(b[e]) - naive.c53(a[e]) for a, b in zip(old, new, strict=True)] for e in old[0]}
+        harms = {"J": [(int(b > 0) - int(a > 0)) * (M + 1) for a, b in d.T]}
+        harms |= {e: [x - 1 for x in rise[e]] for e in ("V", "R", "S", "rho")}
+        vetoes = [e for e, z in harms.items() if sum(naive.wealth(z, j) for j in range(1, 256)) >= 255 * 20]
+        assert endpoints.guard(SCALE, rows[0], rows[1], Fraction(20)) == (-sum(rise["u"]) - 24, vetoes)
+
+        wealths = [
+            naive.wealth([-x - 1 for x in rise[e]], j) for e, j in (("V", 255), ("R", 100), ("S", 201))
+        ]
+        ratios = [1 / naive.tail(harms["J"].count(M + 1), harms["J"].count(-M - 1)), *wealths]
+        certificate = endpoints.certify(SCALE, rows[0], rows[1], [255, 100, 201])
+        assert certificate.passes == [ratio * LEVEL >= 1 for ratio in ratios]
+        assert certificate.cells == [naive.cell(naive.log(ratio * LEVEL)) for ratio in ratios]
+        seen |= {*vetoes, *certificate.passes}
+    assert seen == {"J", "V", "R", "S", "rho", True, False}
+
+
 def midrank(value, values):
     return sum(x < value for x in values) + Fraction(values.count(value) + 1, 2)
 

@@ -1,6 +1,6 @@
 """Replay every valid leaf on the Search bank, and keep those that may reach a ranking's bar."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from cara_audit.verify.cell.leaves import FIRST, FREED, PINNED, SECOND
 UNKNOWN = 2**62  # above every height
 # The order in which a profile's heights are bounded. Steps 4 to 6 tighten the certificate key's wealths.
 STEPS = (R, J, V, S, S, V, R)
+# Not plain ints, for each of which numba would compile a kernel again.
+COARSE_STEPS: Any = np.int64(3)  # those that need no S
+ROOT: Any = np.int64(-1)  # in place of a mask
 
 
 class Hosts(NamedTuple):
@@ -39,7 +42,7 @@ class Coarse(NamedTuple):
 
     bank: np.ndarray  # [vm, time and scene]
     loads: np.ndarray  # [host, time and scene]: sums over `bank`
-    limit: int  # rounded down too, so a host above it violates for certain
+    limit: Any  # an int16, rounded down too, so a host above it violates for certain
 
 
 class Sieves(NamedTuple):
@@ -184,13 +187,15 @@ def _count(
 def replay(
     seed: Hosts, block: np.ndarray, vms: np.ndarray, mask: int, load: np.ndarray, out: np.ndarray
 ) -> None:
-    """The exact profile of a leaf, or of the root if the mask is -1. `load` is room for one row of loads."""
+    """The exact profile of a leaf, or of the ROOT. `load` is room for one row of loads."""
     bank, loads, burdens, capacity, limit = seed.bank, seed.loads, seed.burdens, seed.capacity, seed.limit
     a, b, pinned, scenes = block[FIRST], block[SECOND], block[PINNED] > 0, len(load)
     for row in range(3):  # D, L, and E where S will be
         for s in range(scenes):
             out[row + 1, s] = seed.total[row, s] - burdens[a, row, s] - burdens[b, row, s]
-    for side in range(2 if mask >= 0 or pinned else 0):  # a root with nothing pinned leaves both hosts empty
+    for side in range(
+        2 if mask != ROOT or pinned else 0
+    ):  # a root with nothing pinned leaves both hosts empty
         host = b if side else a
         for s in range(scenes):
             out[J, s] = out[R, s]  # L before this host
@@ -199,7 +204,7 @@ def replay(
                 load[s] = loads[host, t, s]
             for k in range(len(vms)):
                 vm = vms[k]
-                here = mask >= 0 and host == (b if mask >> k & 1 else a)
+                here = mask != ROOT and host == (b if mask >> k & 1 else a)
                 if here and seed.action[vm] != host:
                     for s in range(scenes):
                         load[s] += bank[vm, t, s]
@@ -258,7 +263,7 @@ def scan(
         exact = False
         for k in range(len(sieves.bar)):
             if not exact:
-                if bound(sieves, k, profile, 3, heights) < 0:
+                if bound(sieves, k, profile, COARSE_STEPS, heights) < 0:
                     continue
                 replay(seed, blocks[block], vms, mask, room, profile)
                 exact = True

@@ -8,7 +8,7 @@ from cara_audit.verify.cell.endpoints import J, R, S, V
 from cara_audit.verify.cell.filters import kernel, masses, tail_heights
 from cara_audit.verify.cell.leaves import FREED, tree_nodes
 from cara_audit.verify.cell.ranking import Ranking
-from cara_audit.verify.cell.scan import UNKNOWN, Hosts, replay
+from cara_audit.verify.cell.scan import ROOT, UNKNOWN, Hosts, replay
 from cara_audit.verify.cell.search import Neighbourhood
 
 
@@ -21,7 +21,7 @@ def _root_masses(
     room, root = np.empty(scenes, seed.bank.dtype), np.empty((4, scenes), np.int64)
     for i in range(len(blocks)):
         vms = freed[i, : blocks[i, FREED]]
-        replay(seed, blocks[i], vms, np.int64(-1), room, root)
+        replay(seed, blocks[i], vms, ROOT, room, root)
         for k in range(len(anchors)):
             for e in range(4):
                 out[k, i, e, 0], out[k, i, e, 1] = masses(e, anchors[k], root)
