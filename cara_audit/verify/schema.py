@@ -112,7 +112,9 @@ SETTINGS = s.record(
     max_vms_per_host=s.integer(0, 4096),
     kappa=s.decimal("0.000001", "1000"),
     tolerance=s.decimal("0", "0.01"),
-    level=s.where("no power of two", lambda v: all(Fraction(v) * 2**k != 1 for k in range(21)), _LEVEL),
+    level=s.where(
+        "a denominator that is no power of two", lambda v: Fraction(v).denominator.bit_count() > 1, _LEVEL
+    ),
     guard_threshold=s.decimal("2", "1000000"),
     block_size=s.integer(2, 14),
     prefix_size=s.integer(1, 32),

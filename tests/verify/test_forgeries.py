@@ -392,6 +392,12 @@ def level_out_of_range(f):
     f.repair_study()
 
 
+@forgery("registration", only=True)
+def level_that_a_tail_can_equal(f):
+    f.settings["level"] = "0.1875"
+    f.repair_study()
+
+
 @forgery("guard", only=True)
 def edited_raw_direction(f):
     commitment = released(f, "commit").body["policies"]["cara"]
