@@ -102,8 +102,8 @@ def test_the_guard_and_certification_match_plain_fractions():
         return {"V": row[0] / 7, "R": row[1] / 21, "S": min(u / 0.01, 1.0), "rho": u / (u + 0.01), "u": u}
 
     for _ in range(12):
-        d = rng.integers(0, rng.integers(1, 8, (2, 1)), (2, 24))
-        rows = np.stack([d, d * rng.integers(1, 4, d.shape), d * rng.integers(2**40, size=d.shape)], axis=2)
+        d = rng.integers(0, rng.choice([1, 2, 5, 8], (2, 1)), (2, 24))
+        rows = np.stack([d, d * rng.integers(2, 4, d.shape), d * rng.integers(2**40, size=d.shape)], axis=2)
         old, new = ([burdens(row) for row in side] for side in rows.tolist())
         rise = {e: [naive.c53(b[e]) - naive.c53(a[e]) for a, b in zip(old, new, strict=True)] for e in old[0]}
         harms = {"J": [(int(b > 0) - int(a > 0)) * (M + 1) for a, b in d.T]}

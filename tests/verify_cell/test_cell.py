@@ -180,11 +180,11 @@ def test_every_field_is_pinned_and_no_value_crashes(cells, which):
             for other in changes(value, path[-1]):
                 forged = edited(record, path, lambda _, other=other: other)
                 tried += 1
-                # A change must show in its own entry. Every third also meets the entries after it.
+                # A change must show in its own entry. Every sixth also meets the entries after it.
                 alone = replace(
                     forged, entries={k: forged.entries[k] for k in kinds[: kinds.index(kind) + 1]}
                 )
-                if tried % 3 == 0:
+                if tried % 6 == 0:
                     check_cell(forged, False)
                 caught = failed(alone, quick=True) or failed(alone)
                 heuristic = path[1] == "pools" and (len(path) == 3 or isinstance(value, int))

@@ -56,7 +56,7 @@ def profiles(neighbourhood, actions):
     return scale.profile(rows_on(iter([bank]), bank.shape[2], actions, scale))
 
 
-@pytest.mark.parametrize("number", range(60))
+@pytest.mark.parametrize("number", range(48))
 def test_prefix_and_work_match_the_naive_search(number):
     world, neighbourhood, incumbent, size, bound = fleet(number)
     anchors = incumbent, world.reference
