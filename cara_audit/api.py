@@ -105,7 +105,7 @@ def run(
             notify(note)
 
         def committed() -> None:
-            for line in summary.advice_on(current.study, current.journal):
+            for line in summary.warnings_on(current.study, current.journal):
                 notify(line)
 
         checkpoint = lifecycle.advance(current, pool, cosigned, pause, committed, notify, progress or _ignore)

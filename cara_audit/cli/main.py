@@ -18,10 +18,7 @@ COMMANDS = (
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _name in COMMANDS:
-    try:  # UNTIL-ALL-COMMANDS-EXIST
-        app.command(_name)(importlib.import_module(f"cara_audit.cli.{_name}").command)
-    except ModuleNotFoundError:
-        continue
+    app.command(_name)(importlib.import_module(f"cara_audit.cli.{_name}").command)
 
 
 @app.callback(invoke_without_command=True)
@@ -40,7 +37,7 @@ def _root(
 def _fail(message: str, code: int, arguments: list[str]) -> int:
     warn(f"error: {message}")
     if "--json" in arguments:
-        verdict = {"verdict": "incomplete", "results_digest": None, "checks": []}
+        verdict: dict[str, object] = {"verdict": "incomplete", "results_digest": None, "checks": []}
         emit({"error": message, "exit_code": code, **(verdict if arguments[0] == "verify" else {})})
     return code
 

@@ -53,7 +53,7 @@ def _print_decision(result: RunResult) -> None:
 def _print_result(result: RunResult, out: Path | None) -> None:
     _print_decision(result)
     say()
-    say(f"Mean burdens on the Evaluation scenes, on {result.hosts:.4g} hosts (lower is better):")
+    say(f"Mean burdens on the Evaluation scenes, lower is better (hosts: {result.hosts:.4g}):")
     rows = (
         [policy, *(f"{means[name]:.4f}" for name in "JVRS"), f"{means['raw']:.6f}"]
         for policy, means in result.means.items()
@@ -76,13 +76,14 @@ def _print_pause(result: RunResult, key: Path | None) -> None:
     again = f"cara-audit run --resume --ledger {shlex.quote(result.ledger)}"
     again += f" --key {shlex.quote(str(key))}" if key else ""
     say("Every action is committed, and Certification is not yet spent.")
+    for line in result.advice:
+        say(f"  {line}")
     if result.checkpoint is None:
         say(f"Go on with: {again}")
         return
     say(f"Send {result.checkpoint} to the witness, who runs:")
-    say(
-        f"  cara-audit witness {shlex.quote(Path(result.checkpoint).name)} --signer YOUR.pub --out cosignature"
-    )
+    name = shlex.quote(Path(result.checkpoint).name)
+    say(f"  cara-audit witness {name} --signer YOUR.pub --out cosignature")
     say(f"Then go on with: {again} --cosignature cosignature")
 
 

@@ -14,11 +14,14 @@ from cara_audit.engine.lattice import LATTICE
 from cara_audit.engine.model import CAPACITY
 
 _FRESH = "These Certification scenes are spent: another attempt needs data collected after them."
-_HELD_OUT = "Certification was not spent. The repair did not carry over from Fit and Search to later scenes"
+_HELD_OUT = (
+    "Either the load drifts, so that a fit to its start does not carry over, or these scenes are too few "
+    "to hold an overload: a longer or more recent history would help. Certification was not spent."
+)
 
 
 def oversized(dossier: Dossier, vms: Sequence[str]) -> list[str]:
-    large = [vms[vm] for vm in np.flatnonzero(solo_pressures(dossier.problem.demand) > CAPACITY)]
+    large = [vms[vm] for vm in np.flatnonzero(solo_pressures(dossier.problem.demand) > CAPACITY).tolist()]
     if not large:
         return []
     named = ", ".join(large[:20]) + (f" and {len(large) - 20} more" if len(large) > 20 else "")
@@ -96,8 +99,8 @@ def before_certification(dossier: Dossier, search: Array, vms: Sequence[str]) ->
     if np.mean((ours[3] == M)[overloaded] & (theirs[3] == M)[overloaded]) > 0.5:
         worst = rows[2].max() / scale.capacity / (scale.hosts * scale.horizon)
         said.append(
-            f"S saturates at kappa = {dossier.cell.settings.kappa} in most overloaded scenes, which hides any gain. "
-            f"Set kappa to about {worst:.2g} in a study file."
+            f"S saturates at kappa = {dossier.cell.settings.kappa} in most overloaded scenes, "
+            f"which hides any gain. Set kappa to about {worst:.2g} in a study file."
         )
     return [*said, *(_too_few(dossier, prefix[0].cells, "Search") if prefix else [_no_candidate(dossier)])]
 
@@ -106,12 +109,10 @@ def after_decision(dossier: Dossier) -> list[str]:
     """What the held-out and the fresh scenes add, when the incumbent stays."""
     terminal = dossier["decision"]["policies"]["cara"]
     if terminal["outcome"] == "raw_direction":
-        return [
-            f"On the Guard scenes the repair did not lower the mean overload. {_HELD_OUT}, or they hold none."
-        ]
+        return [f"On the Guard scenes the repair's total overload was no lower. {_HELD_OUT}"]
     if terminal["outcome"] == "vetoed":
         harmed = ", ".join(dossier["commit"]["policies"]["cara"]["vetoes"])
-        return [f"The Guard scenes show the repair harming {harmed}. {_HELD_OUT}."]
+        return [f"The Guard scenes show the repair harming {harmed}. {_HELD_OUT}"]
     if terminal["outcome"] == "recovered":
         return [f"The run was interrupted with the Certification bank open. {_FRESH}"]
     if terminal["outcome"] != "rejected":

@@ -15,8 +15,8 @@ from cara_audit.ledger.errors import UndecidedError
 
 KINDS = ("model", "incumbent", "search", "route", "decision", "evaluation", "shifted")
 _FLOW = (
-    "structural", "capped", "unresolved", "empty", "raw_direction", "vetoed", "recovered", "rejected", "released",
-    "rerouted",
+    "structural", "capped", "unresolved", "empty", "raw_direction", "vetoed", "recovered", "rejected",
+    "released", "rerouted",
 )  # fmt: skip
 _SEARCH = ("complete", "candidates", "blocks", "inventory", "opened", "nodes", "bounds", "largest")
 _AGREEMENT = ("same_action", "both_released", "both_same", "cara_only", "projblind_only", "neither")

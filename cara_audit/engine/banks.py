@@ -54,7 +54,7 @@ class StoredBank:
 
     def whole(self) -> Array:
         # Kernels are compiled anew for read-only arrays, which is how Dask delivers them.
-        return np.require(self.loads, requirements="CW")
+        return np.require(self.loads, requirements=("C", "W"))
 
 
 Bank = SyntheticBank | StoredBank

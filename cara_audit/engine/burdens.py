@@ -8,7 +8,7 @@ import numpy as np
 from cara_audit.engine.actions import Action, as_array, host_count
 from cara_audit.engine.banks import Bank
 from cara_audit.engine.feasibility import group
-from cara_audit.engine.kernel import Array, kernel
+from cara_audit.engine.kernel import Array, helper, kernel, word
 
 M = 1 << 53
 ENDPOINTS = ("J", "V", "R", "S")
@@ -24,7 +24,7 @@ class Scale(NamedTuple):
     kappa: float
 
 
-@kernel
+@helper
 def add_loads(loads: Array, members: Array, host: int, count: int, sums: Array, row: int) -> None:
     """sums[row] = the load of members[host, :count]."""
     _, horizon, scenes = loads.shape
@@ -37,7 +37,7 @@ def add_loads(loads: Array, members: Array, host: int, count: int, sums: Array, 
                 sums[row, t, s] += loads[vm, t, s]
 
 
-@kernel
+@helper
 def host_overload(
     loads: Array, base: Array, row: int, members: Array, host: int, count: int,
     scale: Scale, scratch: Array, out: Array, slot: int,
@@ -77,7 +77,7 @@ def replay_hosts(loads: Array, action: Array, scale: Scale, hosts: Array, rows: 
     for s in range(scenes):
         rows[0, s] = rows[1, s] = rows[2, s] = 0
     for host in range(len(hosts)):
-        host_overload(loads, nothing, np.int64(0), members, host, counts[host], scale, scratch, hosts, host)
+        host_overload(loads, nothing, word(0), members, host, counts[host], scale, scratch, hosts, host)
         for s in range(scenes):
             rows[0, s] += hosts[host, 0, s] > 0
             rows[1, s] += hosts[host, 0, s]
@@ -105,20 +105,15 @@ def c53(z: float) -> int:
     """floor(2^53 z + 1/2) for z in [0, 1]. The sum itself would round, so compare the fraction instead."""
     scaled = z * M
     whole = np.floor(scaled)
-    return np.int64(whole) + (scaled - whole >= 0.5)  # type: ignore[no-any-return]
+    return word(whole) + (scaled - whole >= 0.5)
 
 
-def c53_unbounded(z: float) -> int:
-    numerator, denominator = z.as_integer_ratio()
-    return (2 * M * numerator + denominator) // (2 * denominator)
-
-
-@kernel
+@helper
 def raw_severity(excess: int, scale: Scale) -> float:
     return np.float64(excess) / scale.capacity / (scale.hosts * scale.horizon)
 
 
-@kernel
+@helper
 def severity_count(excess: int, scale: Scale) -> int:
     return c53(min(raw_severity(excess, scale) / scale.kappa, 1.0))
 
@@ -140,4 +135,6 @@ def counts_of(rows: Array, scale: Scale) -> Array:
 def raw_counts(rows: Array, scale: Scale) -> list[int]:
     """C53 of the raw severity u, which has no upper limit."""
     raw = rows[2].astype(np.float64) / scale.capacity / (scale.hosts * scale.horizon)
-    return [c53_unbounded(value) if value else 0 for value in raw.tolist()]
+    scaled = raw * M
+    whole = np.floor(scaled)  # a float with a fraction is below 2^52, so adding 1 to it is exact
+    return list(map(int, (whole + (scaled - whole >= 0.5)).tolist()))

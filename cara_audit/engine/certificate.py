@@ -15,6 +15,7 @@ from cara_audit.engine.wealth import fit_plan, wealth_cell
 
 Plans = tuple[int, ...]
 Cells = tuple[int, ...]
+_CACHE_BYTES = 2**25
 
 
 @dataclass(frozen=True)
@@ -50,24 +51,32 @@ def margins(differences: Array, plans: Plans, ratio: int, level: Fraction) -> Ce
 
 
 class Scorer:
-    """Scores actions against one anchor on the Search bank, each action once."""
+    """Scores actions against one anchor on the Search bank."""
 
     def __init__(self, loads: Array, scale: Scale, anchor: Action, ratio: int, level: Fraction) -> None:
         self.loads, self.scale, self.ratio, self.level = loads, scale, ratio, level
         self.rows = replay(loads, anchor, scale)
         self._counts = counts_of(self.rows, scale)
-        self._known: dict[Action, Candidate] = {}
+        self._endpoints: dict[tuple[int, bytes], tuple[int, int]] = {}
+
+    def endpoint(self, rows: Array, e: int) -> tuple[int, int]:
+        """Plan and cell of V, R or S (e = 0, 1, 2). Near an optimum, many actions share these rows."""
+        seen = e, rows[e].tobytes()
+        if (known := self._endpoints.get(seen)) is None:
+            if len(self._endpoints) * len(seen[1]) > _CACHE_BYTES:
+                self._endpoints.clear()
+            differences = self._counts[1 + e] - counts_of(rows, self.scale)[1 + e]
+            plan = fit_plan(differences)
+            known = self._endpoints[seen] = plan, wealth_cell(differences, plan, self.ratio, self.level)
+        return known
+
+    def binary(self, harmful: int, helpful: int) -> int:
+        return tail_cell(self.ratio * harmful, self.ratio * helpful, 1, self.level)
 
     def score(self, action: Action) -> Candidate:
-        if action not in self._known:
-            differences = self._counts - counts_of(replay(self.loads, action, self.scale), self.scale)
-            plans = tuple(fit_plan(differences[e]) for e in (1, 2, 3))
-            if len(self._known) >= 4096:
-                self._known.clear()
-            self._known[action] = Candidate(
-                action, plans, margins(differences, plans, self.ratio, self.level)
-            )
-        return self._known[action]
+        rows = replay(self.loads, action, self.scale)
+        plans, cells = zip(*(self.endpoint(rows, e) for e in range(3)), strict=True)
+        return Candidate(action, plans, (self.binary(*discordances(self._counts - (rows[:1] > 0))), *cells))
 
     def best(self, actions: Iterable[Action], count: int) -> list[Candidate]:
         scored = [self.score(action) for action in sorted(actions)]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cara_audit.engine.actions import Action, as_array, canonical, greedy_labels, host_count, moves
-from cara_audit.engine.kernel import Array, kernel
+from cara_audit.engine.kernel import Array, helper, kernel
 from cara_audit.engine.model import CAPACITY, Model
 from cara_audit.inputs.protocol import Settings
 
@@ -26,13 +26,13 @@ def demand_of(model: Model, settings: Settings) -> Demand:
     return Demand(model.mean, covariance, float(settings.z), settings.max_vms_per_host or len(model.mean))
 
 
-@kernel
+@helper
 def pressure_of(demand: Demand, peak: int, variance: int, count: int) -> float:
     """peak + z * sd, or infinity for a host with too many VMs."""
     return peak + demand.z * math.sqrt(max(variance, 0)) if count <= demand.host_size else math.inf
 
 
-@kernel
+@helper
 def moments(demand: Demand, members: Array, host: int, count: int, means: Array) -> tuple[int, int]:
     """Peak mean and variance of members[host, :count], leaving the mean at each time in `means`."""
     mean, covariance = demand.mean, demand.covariance
@@ -52,10 +52,24 @@ def moments(demand: Demand, members: Array, host: int, count: int, means: Array)
     return peak, variance
 
 
-@kernel
+@helper
 def pressure(demand: Demand, members: Array, host: int, count: int, means: Array) -> float:
     peak, variance = moments(demand, members, host, count, means)
     return pressure_of(demand, peak, variance, count)
+
+
+@helper
+def slackest(
+    demand: Demand, members: Array, counts: Array, hosts: int, vm: int, means: Array
+) -> tuple[int, float]:
+    """The host that would be under least pressure with `vm` added, and that pressure."""
+    best, least = 0, math.inf
+    for host in range(hosts):
+        members[host, counts[host]] = vm
+        after = pressure(demand, members, host, counts[host] + 1, means)
+        if after < least:
+            best, least = host, after
+    return best, least
 
 
 @kernel

@@ -52,7 +52,7 @@ def start(
     kept = secret is not None and secret.keep(secret_path(path, registration))
     try:
         writer = Writer.create(
-            path, key, Draft("register", registration), design.fleet and design.fleet.loads
+            path, key, Draft("register", registration), design.fleet.loads if design.fleet else None
         )
     except BaseException:
         if kept and not path.exists():

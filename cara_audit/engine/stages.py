@@ -102,7 +102,7 @@ def propose(dossier: Dossier, search: Bank) -> list[Record]:
             if policy == "cara"
             else DirectionalOrder(replay(loads, problem.reference, scale), scale, settings.exact_level)
         )
-        return top_actions(stock(), problem, loads, scale, order, incumbent, settings)
+        return top_actions(stock(), order, incumbent, settings)
 
     proposals = {}
     for policy in settings.proposers:

@@ -22,7 +22,10 @@ _DEPENDENT = (
     "Windows of one history are dependent: the false-release guarantee rests on an independence "
     "that such data does not establish."
 )
-_UNPROVEN = "The false-release guarantee rests on the scenes being independent draws, which the ledger cannot establish."
+_UNPROVEN = (
+    "The false-release guarantee rests on the scenes being independent draws, "
+    "which the ledger cannot establish."
+)
 CAVEATS = {"history": _DEPENDENT, "trace": _DEPENDENT, "scenes": _UNPROVEN}
 
 
@@ -60,7 +63,7 @@ class Study:
 
     @functools.cached_property
     def cells(self) -> tuple[Cell, ...]:
-        population, fleet, trace = self.design.law, self.design.fleet, self.design.trace
+        population, trace = self.design.law, self.design.trace
         if population is not None:
             return tuple(
                 Cell(
@@ -83,7 +86,9 @@ class Study:
                 Cell(f"o{origin}", self.settings, DATA_GRID, fleet.horizon, start=origin - before)
                 for origin in trace.origins
             )
-        placement, candidate = (given and given.action for given in (fleet.placement, fleet.candidate))
+        placement, candidate = (
+            given.action if given else None for given in (fleet.placement, fleet.candidate)
+        )
         return (
             Cell("fleet", self.settings, DATA_GRID, fleet.horizon, placement=placement, candidate=candidate),
         )

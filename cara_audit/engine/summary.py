@@ -57,6 +57,14 @@ def advice_on(study: Study, index: Index) -> list[str]:
     return [*advice.before_certification(dossier, search, vms), *later]
 
 
+def warnings_on(study: Study, index: Index) -> list[str]:
+    """The advice, if Certification is about to be spent."""
+    dossier = _single(study, index)
+    return (
+        advice_on(study, index) if dossier and dossier["commit"]["bank"] and "decision" not in dossier else []
+    )
+
+
 def _findings(run: Run) -> dict[str, Any]:
     analysis = json.loads(run.journal.texts(["analysis"])["analysis"])
     tables = {name: table["rows"] for name, table in analysis["tables"].items()}

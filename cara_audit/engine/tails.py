@@ -24,7 +24,7 @@ def mcnemar_tail(harmful: int, helpful: int) -> Fraction:
 
 
 def _split(n: int, low: int, high: int) -> tuple[Any, Any, Any]:
-    """(P, Q, T) with P/Q = C(n, high)/C(n, low) and T/Q = the sum of C(n, k)/C(n, low) for low < k <= high."""
+    """(P, Q, T): P/Q = C(n, high)/C(n, low), and T/Q sums C(n, k)/C(n, low) over low < k <= high."""
     if high - low == 1:
         return gmpy2.mpz(n - low), gmpy2.mpz(high), gmpy2.mpz(n - low)
     middle = (low + high) // 2

@@ -9,7 +9,7 @@ import gmpy2
 import numpy as np
 
 from cara_audit.engine.burdens import M
-from cara_audit.engine.kernel import Array, kernel
+from cara_audit.engine.kernel import Array, helper, kernel
 from cara_audit.engine.lattice import cell_within, floor_cell, log_of, resolve
 
 UNIT = 256 * (M + 1)  # every factor is an integer below 2^63 over this
@@ -17,14 +17,19 @@ _PLAN_DOUBT = 2.0**-38  # above 4 roundings for each of at most 4096 scenes
 _CONTEXT = gmpy2.context(precision=128)
 
 
-def product(factors: Array) -> Any:
-    """The exact product: equal factors are powered, and the rest multiplied as a balanced tree."""
-    values, repeats = np.unique(factors, return_counts=True)
-    parts = list(map(gmpy2.mpz, values[repeats == 1].tolist()))
-    parts += map(pow, map(gmpy2.mpz, values[repeats > 1].tolist()), repeats[repeats > 1].tolist())
+def _tree(parts: list[Any]) -> Any:
     while len(parts) > 1:
         parts = [*map(gmpy2.mul, parts[::2], parts[1::2]), *parts[len(parts) & ~1 :]]
-    return parts[0]
+    return parts[0] if parts else 1
+
+
+def product(factors: Array) -> Any:
+    """The exact product. Equal factors share their squarings, and the rest multiply as a balanced tree."""
+    values, repeats = np.unique(factors, return_counts=True)
+    result = gmpy2.mpz(1)
+    for bit in reversed(range(int(repeats.max()).bit_length())):
+        result = result * result * _tree(values[repeats >> bit & 1 == 1].tolist())
+    return result
 
 
 def numerator(differences: Array, plan: int) -> Any:
@@ -74,7 +79,7 @@ def fit_plan(differences: Array) -> int:
     return plan if plan >= 0 else exact_plan(differences)
 
 
-@kernel
+@helper
 def _halves(x: float) -> tuple[float, float]:
     big = 134217729.0 * x
     high = big - (big - x)

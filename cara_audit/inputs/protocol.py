@@ -1,10 +1,11 @@
 """The constants that a ledger registers. Defaults are the paper's; docs/format.md gives their meanings."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, Self
+from typing import Any
 
 POLICIES = ("cara", "incumbent", "global96", "projblind", "ils", "alns")
 GENERATORS = ("global96", "projblind", "evacuation", "ils", "alns")
@@ -64,17 +65,6 @@ class Constants:
     def to_json(self) -> dict[str, Any]:
         return {name: _to_json(getattr(self, name)) for name in self.ranges()}
 
-    @classmethod
-    def from_json(cls, body: dict[str, Any]) -> Self:
-        values = {}
-        for name, allowed in cls.ranges().items():
-            value = body[name]
-            if allowed.lengths:
-                values[name] = tuple(map(allowed.kind, value))
-            else:
-                values[name] = None if value is None else allowed.kind(value)
-        return cls(**values)
-
 
 @dataclass(frozen=True)
 class Settings(Constants):
@@ -124,7 +114,7 @@ class Settings(Constants):
     def proposers(self) -> tuple[str, ...]:
         return tuple(policy for policy in self.policies if policy != "incumbent")
 
-    @property
+    @functools.cached_property
     def exact_level(self) -> Fraction:
         return Fraction(self.level)
 

@@ -18,7 +18,7 @@ def requested_design(
     data: Mapping[str, Any],
     reading: ReadOptions | None,
 ) -> Design:
-    """`options` are study keys given as arguments, and `data` the arguments of `load_fleet`; None is unset."""
+    """`options` are study keys given as arguments, and `data` goes to `load_fleet`; None is unset."""
     keys = {} if study is None else checked(study) if isinstance(study, Mapping) else read_study(study)
     keys |= checked({key: value for key, value in options.items() if value is not None})
     has_data = data["loads"] is not None or data["scenes"] is not None
@@ -36,8 +36,8 @@ def requested_design(
     fleet = load_fleet(**data, options=reading)
     if fleet.candidate and fleet.placement and len(fleet.candidate.hosts) > len(fleet.placement.hosts):
         raise InputError(
-            f"the candidate uses {len(fleet.candidate.hosts)} hosts and the placement {len(fleet.placement.hosts)}: "
-            "a candidate may not win by adding hosts"
+            f"the candidate uses {len(fleet.candidate.hosts)} hosts and the placement "
+            f"{len(fleet.placement.hosts)}: a candidate may not win by adding hosts"
         )
     if fleet.candidate:
         keys = {"recomposition_budget": 0} | keys  # nothing is searched, so no seeds are needed

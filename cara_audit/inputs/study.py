@@ -92,10 +92,8 @@ def check_settings(settings: Settings, vms: int, horizon: int) -> None:
         )
     if s.cover_scenes % s.folds:
         raise InputError(f"cover_scenes ({s.cover_scenes}) must be a multiple of folds ({s.folds})")
-    if s.exact_level.numerator == 1 and s.exact_level.denominator.bit_count() == 1:
-        raise InputError(
-            f"level {s.level} is a power of two, which a tail can equal: no interval decides that"
-        )
+    if s.exact_level.denominator.bit_count() == 1:
+        raise InputError(f"level {s.level} is a binary fraction, which a tail can equal: take one beside it")
     if len(set(s.generators)) != len(s.generators):
         raise InputError("generators must name each of the five generators once")
     if s.policies[:2] != POLICIES[:2] or s.policies != tuple(p for p in POLICIES if p in s.policies):

@@ -4,7 +4,7 @@ import numpy as np
 
 from cara_audit.engine.actions import Action
 from cara_audit.engine.feasibility import Demand
-from cara_audit.engine.kernel import Array, kernel
+from cara_audit.engine.kernel import Array, helper, kernel, word
 from cara_audit.engine.proposals.packing import (
     Packing,
     draw,
@@ -25,12 +25,12 @@ _NEW_BEST, _BETTER, _ACCEPTED, _REJECTED = 8.0, 4.0, 1.0, 0.2
 _DEVIATION = 0.01  # record-to-record travel: how far above the best a placement may be at first
 
 
-@kernel
+@helper
 def _roulette(random: Array, weights: Array) -> int:
     total = 0.0
     for weight in weights:
         total += weight
-    point = total * draw(random, np.int64(1 << 30)) / (1 << 30)
+    point = total * draw(random, word(1 << 30)) / (1 << 30)
     for k in range(len(weights)):
         point -= weights[k]
         if point < 0:
@@ -38,10 +38,10 @@ def _roulette(random: Array, weights: Array) -> int:
     return len(weights) - 1
 
 
-@kernel
+@helper
 def _destroy(packing: Packing, operator: int, removed: Array) -> int:
     counts, random = packing.counts, packing.random
-    wanted, taken, host = min(3 + draw(random, np.int64(_MOST_REMOVED - 2)), len(removed)), 0, -1
+    wanted, taken, host = min(3 + draw(random, word(_MOST_REMOVED - 2)), len(removed)), 0, -1
     while taken < wanted:
         if operator != _WHOLE_HOSTS or host < 0 or counts[host] == 0:
             costly = operator == _COSTLY_HOSTS or (operator == _WHOLE_HOSTS and host < 0)
@@ -57,7 +57,7 @@ def _destroy(packing: Packing, operator: int, removed: Array) -> int:
     return taken
 
 
-@kernel
+@helper
 def _repair(packing: Packing, operator: int, removed: Array, count: int, after: Array) -> None:
     """Insert each VM where it costs least: in the order removed, or the one that regrets waiting most."""
     members, counts, costs = packing.members, packing.counts, packing.costs

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cara_audit.engine.actions import Action, as_array, canonical, host_count
-from cara_audit.engine.feasibility import Demand, Problem, decreasing, group, pressure, solo_pressures
+from cara_audit.engine.feasibility import Demand, Problem, decreasing, group, slackest, solo_pressures
 from cara_audit.engine.kernel import Array, kernel
 from cara_audit.engine.proposals.packing import descend, load, new_packing, store
 
@@ -18,14 +18,9 @@ def _spread(demand: Demand, action: Array, order: Array, hosts: int) -> None:
     group(action, members, counts)
     for vm in order:
         if action[vm] == hosts:
-            best, least = 0, np.inf
-            for host in range(hosts):
-                members[host, counts[host]] = vm
-                after = pressure(demand, members, host, counts[host] + 1, means)
-                if after < least:
-                    best, least = host, after
-            action[vm] = best
-            counts[best] += 1
+            host = slackest(demand, members, counts, hosts, vm, means)[0]
+            members[host, counts[host]], action[vm] = vm, host
+            counts[host] += 1
 
 
 def donors(problem: Problem) -> list[int]:

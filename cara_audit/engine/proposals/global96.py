@@ -1,9 +1,9 @@
-"""Global96: many decreasing orders, half packed first fit and half into the slackest of the target's hosts."""
+"""Global96: many decreasing orders, half packed first fit and half where most slack is left."""
 
 import numpy as np
 
 from cara_audit.engine.actions import Action, canonical
-from cara_audit.engine.feasibility import Demand, Problem, decreasing, first_fit, pressure, solo_pressures
+from cara_audit.engine.feasibility import Demand, Problem, decreasing, first_fit, slackest, solo_pressures
 from cara_audit.engine.kernel import Array, kernel
 from cara_audit.engine.model import CAPACITY
 from cara_audit.engine.stream import Stream
@@ -13,26 +13,16 @@ _JITTER = 0.2
 
 @kernel
 def _slackest_fit(demand: Demand, order: Array, hosts: int) -> Array:
-    """Each VM goes to the host under least pressure that stays feasible; an empty result if there is none."""
+    """Each VM goes where it leaves most slack; an empty result if it fits nowhere."""
     vms = len(order)
     members, counts = np.empty((hosts, vms), np.int64), np.zeros(hosts, np.int64)
-    means, action, current = (
-        np.empty(demand.mean.shape[1], np.int64),
-        np.empty(vms, np.int64),
-        np.zeros(hosts),
-    )
+    means, action = np.empty(demand.mean.shape[1], np.int64), np.empty(vms, np.int64)
     for vm in order:
-        best, best_after = -1, 0.0
-        for host in range(hosts):
-            if best < 0 or current[host] < current[best]:
-                members[host, counts[host]] = vm
-                after = pressure(demand, members, host, counts[host] + 1, means)
-                if after <= CAPACITY or counts[host] == 0:
-                    best, best_after = host, after
-        if best < 0:
+        host, after = slackest(demand, members, counts, hosts, vm, means)
+        if after > CAPACITY and counts[host]:
             return action[:0]
-        counts[best] += 1
-        current[best], action[vm] = best_after, best
+        members[host, counts[host]], action[vm] = vm, host
+        counts[host] += 1
     return action
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from cara_audit.engine.actions import Action
 from cara_audit.engine.feasibility import Demand
-from cara_audit.engine.kernel import Array, kernel
+from cara_audit.engine.kernel import Array, kernel, word
 from cara_audit.engine.proposals.packing import (
     Packing,
     descend,
@@ -24,7 +24,7 @@ _WIDE_EVERY = 4
 
 @kernel
 def _iterate(packing: Packing, current: Array, elite: Array, costs: Array) -> None:
-    hosts, counts, none = len(packing.counts), packing.counts, np.int64(-1)
+    hosts, counts, none = len(packing.counts), packing.counts, word(-1)
     trial, best, rounds = np.empty(len(current), np.int64), np.inf, 0
     load(packing, current)
     while packing.budget[0] > 0:

@@ -9,7 +9,7 @@ import numpy as np
 
 from cara_audit.engine.actions import Action, canonical
 from cara_audit.engine.feasibility import Demand, group, moments
-from cara_audit.engine.kernel import Array, kernel
+from cara_audit.engine.kernel import Array, helper, kernel, word
 from cara_audit.engine.model import CAPACITY
 
 _STEPS = 32  # entries of the tail table to a standard deviation
@@ -48,17 +48,17 @@ def new_packing(demand: Demand, hosts: int, budget: int, seed: int, risk: bool =
     )  # fmt: skip
 
 
-@kernel
+@helper
 def draw(random: Array, limit: int) -> int:
     """A number below `limit`, by SplitMix64."""
     random[0] += np.uint64(0x9E3779B97F4A7C15)
     x = random[0]
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64((x ^ (x >> np.uint64(31))) >> np.uint64(1)) % limit  # type: ignore[no-any-return]
+    return word((x ^ (x >> np.uint64(31))) >> np.uint64(1)) % limit
 
 
-@kernel
+@helper
 def host_cost(packing: Packing, row: int, count: int) -> float:
     """The model's expected number of overloaded times, plus a penalty for being infeasible or empty."""
     packing.budget[0] -= 1
@@ -94,7 +94,7 @@ def store(packing: Packing, action: Array) -> float:
     return total
 
 
-@kernel
+@helper
 def _trial(
     members: Array, row: int, host: int, count: int, i: int, j: int, other: int, p: int, q: int
 ) -> int:
@@ -111,7 +111,7 @@ def _trial(
     return size
 
 
-@kernel
+@helper
 def exchange(packing: Packing, a: int, i: int, j: int, b: int, p: int, q: int) -> None:
     """Send positions i and j of host a to b, and positions p and q of b to a."""
     members, counts, spare = packing.members, packing.counts, len(packing.counts)
@@ -124,11 +124,12 @@ def exchange(packing: Packing, a: int, i: int, j: int, b: int, p: int, q: int) -
         packing.costs[host] = host_cost(packing, host, size)
 
 
-@kernel
+@helper
 def _improve_pair(packing: Packing, a: int, b: int, wide: bool) -> bool:
     """Make the best relocation or swap between two hosts; if `wide`, of up to two VMs each way."""
     members, counts, spare = packing.members, packing.counts, len(packing.counts)
-    best, move = packing.costs[a] + packing.costs[b] - _PROGRESS, (-1, -1, -1, -1)
+    none = word(-1)
+    best, move = packing.costs[a] + packing.costs[b] - _PROGRESS, (none, none, none, none)
     for i in range(-1, counts[a]):
         for j in range(-1, max(i, 0) if wide else 0):
             for p in range(-1, counts[b] if packing.budget[0] > 0 else -1):
@@ -169,7 +170,7 @@ def descend(packing: Packing, wide: bool) -> None:
                         busy |= _improve_pair(packing, a, b, wide)
 
 
-@kernel
+@helper
 def remember(elite: Array, costs: Array, action: Array, cost: float) -> None:
     """Keep `action` among the cheapest placements seen, unless one of equal cost is there."""
     worst = 0

@@ -63,7 +63,7 @@ class Pools:
         uncapped = dataclasses.replace(self._settings, node_cap=2**62, bound_cap=2**62, bound="tight")
         order = DirectionalOrder(replay(loads, problem.reference, scale), scale, uncapped.exact_level)
         stock = inventory(seeds, problem, loads, scale, uncapped)
-        outcome = top_actions(stock, problem, loads, scale, order, None, uncapped)
+        outcome = top_actions(stock, order, None, uncapped)
         if outcome.status != "complete":
             raise UnresolvedError
         return list(outcome.prefix)

@@ -10,7 +10,7 @@ import numpy as np
 
 from cara_audit.engine.actions import Action, as_array, canonical, greedy_labels
 from cara_audit.engine.feasibility import Demand, Problem, group, pressure, pressures, within
-from cara_audit.engine.kernel import Array, kernel
+from cara_audit.engine.kernel import Array, helper, kernel, word
 
 _BITS = 12
 _MAX_COLUMNS = 2048
@@ -32,16 +32,16 @@ class _State(NamedTuple):
     limited: bool
 
 
-@kernel
+@helper
 def _cost(sums: Array, series: Array, host: int, leaving: int, arriving: int) -> int:
     total = 0
     for k in range(sums.shape[1]):
         over = max(np.int32(sums[host, k] - series[leaving, k] + series[arriving, k]), np.int32(0))
-        total += over * over
+        total += int(over) * int(over)
     return total
 
 
-@kernel
+@helper
 def _pressure_after(state: _State, host: int, leaving: int, arriving: int) -> float:
     members, spare, size = state.members, len(state.counts), 0
     for k in range(state.counts[host] + 1):
@@ -52,14 +52,14 @@ def _pressure_after(state: _State, host: int, leaving: int, arriving: int) -> fl
     return pressure(state.demand, members, spare, size, state.means) if size else -1.0
 
 
-@kernel
+@helper
 def _spent(homes: Array, a: int, b: int, x: int, y: int) -> int:
     """The change in moves when VM x goes from a to b, and y from b to a."""
     out = int(homes[x] == a) - int(homes[x] == b) if x >= 0 else 0
     return out + (int(homes[y] == b) - int(homes[y] == a) if y >= 0 else 0)
 
 
-@kernel
+@helper
 def _allowed(state: _State, a: int, b: int, x: int, y: int) -> bool:
     if state.limited and _spent(state.homes, a, b, x, y) > state.left[0]:
         return False
@@ -70,7 +70,7 @@ def _allowed(state: _State, a: int, b: int, x: int, y: int) -> bool:
     return allowed
 
 
-@kernel
+@helper
 def _best_step(state: _State, a: int, b: int, steps: Array) -> None:
     """steps[a, b] = (score, x, y) of the best allowed step between two hosts."""
     sums, series, before = state.sums, state.series, state.costs[a] + state.costs[b]
@@ -88,7 +88,7 @@ def _best_step(state: _State, a: int, b: int, steps: Array) -> None:
                     steps[a, b, 0], steps[a, b, 1], steps[a, b, 2] = score, x, y
 
 
-@kernel
+@helper
 def _take(state: _State, a: int, b: int, x: int, y: int) -> None:
     state.left[0] -= _spent(state.homes, a, b, x, y)
     for host, leaving, arriving in ((a, x, y), (b, y, x)):
@@ -107,7 +107,7 @@ def _descend(state: _State) -> None:
     steps, stale = np.zeros((hosts, hosts, 3), np.int64), np.zeros(hosts, np.int64)
     first = True
     while True:
-        a = b = 0
+        a = b = word(0)
         for p in range(hosts):
             for q in range(p + 1, hosts):
                 if first or stale[p] or stale[q]:

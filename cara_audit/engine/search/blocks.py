@@ -33,6 +33,9 @@ class Seeds(NamedTuple):
 
 @dataclass(frozen=True)
 class Inventory:
+    problem: Problem
+    loads: Array  # the Search bank
+    scale: Scale
     seeds: Seeds
     blocks: Array  # [block, (seed, host a, host b, first freed position, freed VMs)]
     nodes: Array  # [block]
@@ -93,4 +96,4 @@ def inventory(
     known = Seeds(
         actions, np.ascontiguousarray(listed), starts, host_pressures, hosts, rows, labels, homes, spare
     )
-    return Inventory(known, np.ascontiguousarray(blocks[:, :5]), blocks[:, 5])
+    return Inventory(problem, loads, scale, known, np.ascontiguousarray(blocks[:, :5]), blocks[:, 5])

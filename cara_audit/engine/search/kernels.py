@@ -8,12 +8,12 @@ import numpy as np
 
 from cara_audit.engine.burdens import Scale, add_loads, host_overload, severity_count
 from cara_audit.engine.feasibility import Demand, moments, pressure_of, within
-from cara_audit.engine.kernel import Array, kernel
+from cara_audit.engine.kernel import Array, helper, kernel, word
 from cara_audit.engine.model import CAPACITY
 from cara_audit.engine.search.blocks import Seeds
 
 
-@kernel
+@helper
 def _unpack(listed: Array, starts: Array, blocks: Array, block: int, lists: Array, counts: Array) -> None:
     """lists[0] and lists[1] = the VMs pinned to each host; lists[2] = the freed ones."""
     seed, first, freed = blocks[block, 0], blocks[block, 3], blocks[block, 4]
@@ -32,7 +32,7 @@ def _unpack(listed: Array, starts: Array, blocks: Array, block: int, lists: Arra
             break
 
 
-@kernel
+@helper
 def _rest(rows: Array, hosts: Array, blocks: Array, block: int, rest: Array) -> None:
     """D, L, E of the seed without the block's two hosts."""
     seed, a, b = blocks[block, 0], blocks[block, 1], blocks[block, 2]
@@ -43,7 +43,7 @@ def _rest(rows: Array, hosts: Array, blocks: Array, block: int, rest: Array) -> 
             rest[1 + k, s] = rows[seed, 1 + k, s] - hosts[seed, a, k, s] - hosts[seed, b, k, s]
 
 
-@kernel
+@helper
 def _masses(rest: Array, pair: Array, anchor: Array, scale: Scale, out: Array, row: int) -> None:
     """Masses of `rest` plus two hosts, against an anchor given as (D, L, C53 of S) by scene."""
     harm_j = help_j = harm_v = help_v = harm_r = help_r = harm_s = help_s = 0
@@ -64,28 +64,36 @@ def _masses(rest: Array, pair: Array, anchor: Array, scale: Scale, out: Array, r
 
 
 @kernel
-def root_masses(loads: Array, seeds: Seeds, blocks: Array, anchor: Array, scale: Scale) -> Array:
+def replay_nodes(
+    loads: Array, seeds: Seeds, blocks: Array, nodes: Array, anchor: Array, scale: Scale, rows: Array
+) -> Array:
+    """Masses of each node (block, mask), where mask -1 is the root; and its D, L, E, if `rows` has room."""
     vms, horizon, scenes = loads.shape
     lists, counts = np.empty((3, vms), np.int64), np.empty(3, np.int64)
     nothing, scratch = np.zeros((1, horizon, scenes), loads.dtype), np.empty(scenes, loads.dtype)
     rest, pair = np.empty((3, scenes), np.int64), np.zeros((2, 2, scenes), loads.dtype)
-    out, had_pins = np.empty((len(blocks), 8), np.int64), False
-    listed, starts, rows, hosts = seeds.listed, seeds.starts, seeds.rows, seeds.hosts
-    for block in range(len(blocks)):
-        _unpack(listed, starts, blocks, block, lists, counts)
-        _rest(rows, hosts, blocks, block, rest)
-        has_pins = counts[0] + counts[1] > 0
-        if has_pins or had_pins:
-            for side in range(2):
-                host_overload(
-                    loads, nothing, np.int64(0), lists, side, counts[side], scale, scratch, pair, side
-                )
-        had_pins = has_pins
-        _masses(rest, pair, anchor, scale, out, block)
+    out, was_loaded = np.empty((len(nodes), 8), np.int64), False
+    for node in range(len(nodes)):
+        block, mask = nodes[node, 0], nodes[node, 1]
+        _unpack(seeds.listed, seeds.starts, blocks, block, lists, counts)
+        _rest(seeds.rows, seeds.hosts, blocks, block, rest)
+        for k in range(counts[2] if mask >= 0 else 0):
+            side = mask >> k & 1
+            lists[side, counts[side]] = lists[2, k]
+            counts[side] += 1
+        loaded = counts[0] + counts[1] > 0
+        for side in range(2 if loaded or was_loaded else 0):
+            host_overload(loads, nothing, word(0), lists, side, counts[side], scale, scratch, pair, side)
+        was_loaded = loaded
+        _masses(rest, pair, anchor, scale, out, node)
+        for s in range(scenes if node < len(rows) else 0):
+            rows[node, 0, s] = rest[0, s] + (pair[0, 0, s] > 0) + (pair[1, 0, s] > 0)
+            rows[node, 1, s] = rest[1, s] + pair[0, 0, s] + pair[1, 0, s]
+            rows[node, 2, s] = rest[2, s] + pair[0, 1, s] + pair[1, 1, s]
     return out
 
 
-@kernel
+@helper
 def _subset_pressures(
     demand: Demand, lists: Array, counts: Array, side: int, means: Array, variances: Array, out: Array
 ) -> None:
@@ -114,7 +122,7 @@ def _subset_pressures(
             out[side, mask] = pressure_of(demand, peak, variances[0, mask], variances[1, mask])
 
 
-@kernel
+@helper
 def _added_moves(seeds: Seeds, blocks: Array, block: int, lists: Array, counts: Array, mask: int) -> int:
     """How many more VMs the leaf moves than its seed, under the better order of the two labels."""
     seed = blocks[block, 0]
@@ -145,7 +153,7 @@ def leaf_masses(
     table, after = np.empty((2, widest)), np.empty(seeds.pressures.shape[1])
     pinned, scratch = np.zeros((2, horizon, scenes), loads.dtype), np.empty(scenes, loads.dtype)
     rest, pair = np.empty((3, scenes), np.int64), np.empty((2, 2, scenes), loads.dtype)
-    found, had_pins = 0, False
+    found, had_pins = word(0), False
     for block in chosen:
         _unpack(seeds.listed, seeds.starts, blocks, block, lists, counts)
         _rest(seeds.rows, seeds.hosts, blocks, block, rest)

@@ -7,10 +7,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from cara_audit.engine.actions import Action
 from cara_audit.engine.burdens import Scale, counts_of
 from cara_audit.engine.certificate import Cells, Scorer
-from cara_audit.engine.kernel import Array, kernel
+from cara_audit.engine.kernel import Array, helper, kernel
 from cara_audit.engine.lattice import LATTICE, floor_cell, log_of
 from cara_audit.engine.tails import mcnemar_tail, tail_cell
 
@@ -20,14 +19,14 @@ _DOUBT = 2.0**-20  # 10^4 times the error of lgamma at the largest mass, were it
 
 class Order(Protocol):
     anchor: Array
-    one_row: bool  # whether the four cells are the whole key
 
     def enclose(self, masses: Array, root: bool) -> tuple[Array, Array]:
-        """Rows of four sorted cells, at most and at least each node's bound."""
+        """Cells J, V, R, S of each node: at most its bound, and at least its bound."""
 
     def root_bound(self, masses: Array) -> Cells: ...
 
-    def key(self, action: Action, masses: Array) -> Key: ...
+    def key(self, rows: Array, masses: Array, bound: list[int], threshold: Key | None) -> Key | None:
+        """A leaf's exact key; or None, once it is certainly below the threshold."""
 
 
 def _anchor(rows: Array, scale: Scale) -> Array:
@@ -48,8 +47,6 @@ def _binary_cells(masses: Array, cell: Callable[[int, int], int]) -> Array:
 class CertificateOrder:
     """CARA's: leximin of the projected certificate margins against the incumbent."""
 
-    one_row = True
-
     def __init__(self, scorer: Scorer, bound: str) -> None:
         self._scorer, self._tight = scorer, bound != "paper"
         self.anchor = _anchor(scorer.rows, scorer.scale)
@@ -60,18 +57,22 @@ class CertificateOrder:
         # log(1 + x) <= x bounds the margin by the net gain; the paper's bound leaves out the harm.
         gain = (helpful - harmful if self._tight or not root else helpful) / _units(self._scorer.scale)[1:]
         growth = ratio * np.maximum(np.ceil(gain * 2.0**LATTICE).astype(np.int64) + scenes, 0) * (helpful > 0)
-        binary = _binary_cells(masses, lambda a, b: tail_cell(ratio * a, ratio * b, 1, level))
-        bounds = np.sort(np.column_stack([binary, floor_cell(level) + growth - (growth >> 8)]), axis=1)
+        binary = _binary_cells(masses, self._scorer.binary)
+        bounds = np.column_stack([binary, floor_cell(level) + growth - (growth >> 8)])
         return bounds, bounds
 
     def root_bound(self, masses: Array) -> Cells:
-        return tuple(self.enclose(masses[None], root=True)[0][0].tolist())
+        return tuple(sorted(self.enclose(masses[None], root=True)[0][0].tolist()))
 
-    def key(self, action: Action, masses: Array) -> Key:
-        return self._scorer.score(action).key
+    def key(self, rows: Array, masses: Array, bound: list[int], threshold: Key | None) -> Key | None:
+        for e in sorted((1, 2, 3), key=bound.__getitem__):
+            bound[e] = self._scorer.endpoint(rows, e - 1)[1]
+            if threshold is not None and tuple(sorted(bound)) < threshold:
+                return None
+        return tuple(sorted(bound))
 
 
-@kernel
+@helper
 def _surprise(harmful: float, helpful: float) -> float:
     """-log I_1/2(B, A + 1), to a relative 2^-30: the series of engine/tails.py in floats."""
     if helpful == 0:
@@ -100,8 +101,6 @@ def _surprises(masses: Array, column: int, unit: int) -> Array:
 class DirectionalOrder:
     """ProjBlind-2H's: unprojected directional masses against the structural reference."""
 
-    one_row = False
-
     def __init__(self, reference_rows: Array, scale: Scale, level: Fraction) -> None:
         self.anchor, self._units, self._level = _anchor(reference_rows, scale), _units(scale), level
 
@@ -116,7 +115,7 @@ class DirectionalOrder:
             )
             for doubt in (-_DOUBT, _DOUBT)
         )
-        return np.sort(low, axis=1), np.sort(high, axis=1)
+        return low, high
 
     def _pairs(self, masses: Array) -> list[tuple[int, int, int]]:
         values = masses.tolist()
@@ -125,7 +124,7 @@ class DirectionalOrder:
     def root_bound(self, masses: Array) -> Cells:
         return tuple(sorted(tail_cell(a, b, unit, self._level) for a, b, unit in self._pairs(masses)))
 
-    def key(self, action: Action, masses: Array) -> Key:
+    def key(self, rows: Array, masses: Array, bound: list[int], threshold: Key | None) -> Key | None:
         pairs = self._pairs(masses)
         tails = sorted(-mcnemar_tail(-(-a // unit), b // unit) for a, b, unit in pairs)
         gains = sorted(((b - a) << LATTICE) // unit for a, b, unit in pairs)

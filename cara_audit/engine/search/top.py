@@ -7,16 +7,15 @@ from typing import Literal
 import numpy as np
 
 from cara_audit.engine.actions import Action
-from cara_audit.engine.burdens import Scale
-from cara_audit.engine.feasibility import Problem
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.lattice import UnresolvedError
 from cara_audit.engine.search.blocks import Inventory
-from cara_audit.engine.search.kernels import leaf_actions, leaf_masses, root_masses
+from cara_audit.engine.search.kernels import leaf_actions, leaf_masses, replay_nodes
 from cara_audit.engine.search.orders import Key, Order
 from cara_audit.inputs.protocol import Settings
 
 _BATCH_NODES = 2**17
+_CHUNK = 64
 
 
 @dataclass(frozen=True)
@@ -53,49 +52,54 @@ class _Prefix:
     def __init__(self, size: int, excluded: Action | None) -> None:
         self._size, self._excluded = size, excluded
         self.keys: dict[Action, Key] = {}
-        self.last: Action = ()
+        self._last: tuple[Action, Key] | None = None
         self.threshold: Key | None = None  # the four cells of the P-th action, once there is one
 
-    def wants(self, action: Action) -> bool:
-        return action != self._excluded and action not in self.keys
-
-    def add(self, action: Action, key: Key) -> None:
+    def offer(self, action: Action, key: Key) -> None:
+        if self._last is not None and (key, self._last[0]) <= (self._last[1], action):
+            return
+        if action == self._excluded or action in self.keys:
+            return
         ranked = sorted(sorted([*self.keys.items(), (action, key)]), key=lambda item: item[1], reverse=True)
         self.keys = dict(ranked[: self._size])
         if len(self.keys) == self._size:
-            self.last, last_key = ranked[self._size - 1]
-            self.threshold = last_key[:4]
+            self._last = ranked[self._size - 1]
+            self.threshold = self._last[1][:4]
 
 
-def _offer(prefix: _Prefix, leaves: Array, stock: Inventory, order: Order) -> None:
-    """Resolve exactly, best bound first, only the leaves whose bound could enter the prefix."""
+def _resolve(prefix: _Prefix, leaves: Array, stock: Inventory, order: Order) -> None:
+    """Find exact keys, best bound first, only for the leaves whose bound could enter the prefix."""
     bounds = order.enclose(leaves, root=False)[1]
     if prefix.threshold is not None:
-        alive = compare(bounds, prefix.threshold) >= 0
+        alive = compare(np.sort(bounds, axis=1), prefix.threshold) >= 0
         leaves, bounds = leaves[alive], bounds[alive]
-    ranking = _best_first(bounds)
-    for first in range(0, len(ranking), 128):
-        part = ranking[first : first + 128]
-        actions = leaf_actions(*stock.seeds[:3], stock.blocks, leaves[part])
-        hopeful = np.ones(len(part), bool)
-        if prefix.threshold is not None and order.one_row:
-            # Whole neighbourhoods can tie, and then only a smaller action enters.
-            hopeful = (compare(bounds[part], prefix.threshold) != 0) | (compare(actions, prefix.last) < 0)
-        for leaf, hosts in zip(part[hopeful], actions[hopeful], strict=True):
-            if prefix.threshold is not None and tuple(bounds[leaf].tolist()) < prefix.threshold:
+    ranking = _best_first(np.sort(bounds, axis=1))
+    for first in range(0, len(ranking), _CHUNK):
+        part = ranking[first : first + _CHUNK]
+        chunk, rows = leaves[part], np.empty((len(part), *order.anchor.shape), np.int64)
+        nodes = np.ascontiguousarray(chunk[:, 8:])
+        replay_nodes(stock.loads, stock.seeds, stock.blocks, nodes, order.anchor, stock.scale, rows)
+        actions = leaf_actions(*stock.seeds[:3], stock.blocks, chunk)
+        for k, bound in enumerate(bounds[part].tolist()):
+            if prefix.threshold is not None and tuple(sorted(bound)) < prefix.threshold:
                 return
-            if prefix.wants(action := tuple(hosts.tolist())):
-                prefix.add(action, order.key(action, leaves[leaf]))
+            if (key := order.key(rows[k], chunk[k], bound, prefix.threshold)) is not None:
+                prefix.offer(tuple(actions[k].tolist()), key)
 
 
 class _Roots:
     """The blocks in order of their bounds, and the count of the work that the result requires."""
 
-    def __init__(self, masses: Array, stock: Inventory, order: Order) -> None:
-        self._masses, self._nodes, self._order = masses, stock.nodes, order
-        self._low, self.high = order.enclose(masses, root=True)
+    def __init__(self, stock: Inventory, order: Order) -> None:
+        count, no_rows = len(stock.blocks), np.empty((0, 0, 0), np.int64)
+        roots = np.column_stack([np.arange(count), np.full(count, -1)])
+        self._masses = replay_nodes(
+            stock.loads, stock.seeds, stock.blocks, roots, order.anchor, stock.scale, no_rows
+        )
+        self._nodes, self._order = stock.nodes, order
+        self._low, self.high = (np.sort(cells, axis=1) for cells in order.enclose(self._masses, root=True))
         self.ranking = _best_first(self.high)
-        self.valid_leaves = np.zeros(len(masses), np.int64)
+        self.valid_leaves = np.zeros(count, np.int64)
 
     def work(self, visited: int, threshold: Key | None) -> Work:
         """Counts over the visited blocks whose exact bound is not below the threshold."""
@@ -113,17 +117,14 @@ class _Roots:
         return Work(blocks, int(self._nodes.sum()), len(opened), nodes, bounds)
 
 
-def top_actions(
-    stock: Inventory, problem: Problem, loads: Array, scale: Scale, order: Order,
-    excluded: Action | None, settings: Settings,
-) -> Outcome:  # fmt: skip
+def top_actions(stock: Inventory, order: Order, excluded: Action | None, settings: Settings) -> Outcome:
     """The first P distinct valid actions other than `excluded`, by decreasing key, then increasing action."""
 
     def over_cap(work: Work) -> bool:
         return work.nodes > settings.node_cap or work.bounds > settings.bound_cap
 
     try:
-        roots = _Roots(root_masses(loads, stock.seeds, stock.blocks, order.anchor, scale), stock, order)
+        roots = _Roots(stock, order)
         prefix, prune = _Prefix(settings.prefix_size, excluded), settings.bound != "none"
         visited, batch = 0, 16
         while visited < len(roots.ranking):
@@ -138,11 +139,11 @@ def top_actions(
                 return Outcome("capped")
             leaves = np.empty((int(stock.nodes[chosen].sum()) // 2 + len(chosen), 10), np.int64)
             found = leaf_masses(
-                loads, stock.seeds, stock.blocks, chosen, problem.demand,
-                problem.allowance, order.anchor, scale, leaves,
+                stock.loads, stock.seeds, stock.blocks, chosen, stock.problem.demand,
+                stock.problem.allowance, order.anchor, stock.scale, leaves,
             )  # fmt: skip
             np.add.at(roots.valid_leaves, leaves[:found, 8], 1)
-            _offer(prefix, leaves[:found], stock, order)
+            _resolve(prefix, leaves[:found], stock, order)
             visited, batch = visited + len(chosen), min(4 * batch, _BATCH_NODES >> settings.block_size)
         work = roots.work(visited, prefix.threshold if prune else None)
     except UnresolvedError:

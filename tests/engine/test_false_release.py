@@ -1,0 +1,56 @@
+"""Theorem 2 by simulation: one null is true on its boundary, and the action is the best of many."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from cara_audit.engine.burdens import Scale, counts_of
+from cara_audit.engine.certificate import margins
+from cara_audit.engine.certification import certify
+from cara_audit.engine.wealth import fit_plan
+
+LEVEL = Fraction(1, 20)
+SCALE = Scale(2**20, 0, 20, 10, 0.01)
+TWENTIETH = np.array([[1], [10], [2**21 // 20]])  # of V, R and S, as D, L and E
+SCENES, ACTIONS, TRIALS = 96, 60, 400
+
+
+def rows(rng, null, count, candidate):
+    """[count, (D, L, E), scene]. The null endpoint has one mean for all; on the others, candidates gain."""
+    overloads = 0.5 if null == 0 else 0.75 if candidate else 1.0
+    sizes = np.full((count, 3, SCENES), 2 if candidate else 18)
+    if null:
+        # An incumbent's mean is (3 + 15) / 2 and a candidate's 0.75 (4 + 20) / 2.
+        sizes[:, null - 1] = rng.choice([4, 20] if candidate else [3, 15], (count, SCENES))
+    return sizes * TWENTIETH * (rng.random((count, 1, SCENES)) < overloads)
+
+
+def release_rate(null, reuse):
+    rng, released, others_passed = np.random.default_rng([2026, null]), 0, 0
+    for _ in range(TRIALS):
+        (incumbent,), candidates = rows(rng, null, 1, False), rows(rng, null, ACTIONS, True)
+        gains = [counts_of(incumbent, SCALE) - counts_of(candidate, SCALE) for candidate in candidates]
+        shortlist = sorted(range(ACTIONS), key=lambda k: -gains[k][null].sum())[:3]
+        plans = {k: tuple(fit_plan(gains[k][e]) for e in (1, 2, 3)) for k in shortlist}
+        best = max(shortlist, key=lambda k: sorted(margins(gains[k], plans[k], 1, LEVEL)))
+        tested = (
+            (incumbent, candidates[best])
+            if reuse
+            else (rows(rng, null, 1, False)[0], rows(rng, null, 1, True)[0])
+        )
+        result = certify(*tested, plans[best], SCALE, LEVEL)
+        released += result.releases
+        others_passed += all(passes for e, passes in enumerate(result.passes) if e != null)
+    assert others_passed > 0.9 * TRIALS  # so it is the true null's test that holds the rate down
+    return released / TRIALS
+
+
+@pytest.mark.parametrize("null", range(4), ids="JVRS")
+def test_fresh_scenes_keep_false_release_within_five_percent(null):
+    assert release_rate(null, reuse=False) <= 0.05
+
+
+@pytest.mark.parametrize("null", range(4), ids="JVRS")
+def test_reusing_the_search_scenes_does_not(null):
+    assert release_rate(null, reuse=True) > 0.05
