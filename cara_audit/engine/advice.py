@@ -90,10 +90,12 @@ def before_certification(dossier: Dossier, search: Array, vms: Sequence[str]) ->
             "Nothing overloads in any Search scene, so there is nothing to improve. Fewer hosts may do.",
         ]
     theirs = counts_of(replay(search, prefix[0].action, scale), scale) if prefix else ours
+    if not prefix:
+        said.append(_no_candidate(dossier))
     if ours[0].all() and theirs[0].all():
         said.append(
-            "J is 1 in every Search scene, with or without a repair, so its test cannot pass. "
-            "A shorter --horizon, more hosts or more capacity would leave some scenes free of overload."
+            f"J is 1 in every Search scene{', with the best repair too' if prefix else ''}, and its test needs "
+            "scenes that a repair frees of overload. A shorter --horizon, more hosts or more capacity would help."
         )
     overloaded = ours[0] > 0
     if np.mean((ours[3] == M)[overloaded] & (theirs[3] == M)[overloaded]) > 0.5:
@@ -102,7 +104,7 @@ def before_certification(dossier: Dossier, search: Array, vms: Sequence[str]) ->
             f"S saturates at kappa = {dossier.cell.settings.kappa} in most overloaded scenes, "
             f"which hides any gain. Set kappa to about {worst:.2g} in a study file."
         )
-    return [*said, *(_too_few(dossier, prefix[0].cells, "Search") if prefix else [_no_candidate(dossier)])]
+    return [*said, *(_too_few(dossier, prefix[0].cells, "Search") if prefix else [])]
 
 
 def after_decision(dossier: Dossier) -> list[str]:

@@ -109,9 +109,13 @@ def _constants(body: Mapping[str, Any]) -> dict[str, Any]:
     return checked(values)
 
 
+def registered_settings(registration: Mapping[str, Any]) -> Settings:
+    return pick(Settings, _constants(registration["settings"]))
+
+
 def registered_design(registration: Mapping[str, Any], ledger: Ledger) -> Design:
     try:
-        settings, source = pick(Settings, _constants(registration["settings"])), registration["source"]
+        settings, source = registered_settings(registration), registration["source"]
         if source["kind"] == "synthetic":
             return Design(settings, law=pick(Law, _constants(source)))
         placement, candidate = (

@@ -43,7 +43,7 @@ def checked(keys: Mapping[str, Any]) -> dict[str, Any]:
             values[key] = value
         elif key not in RANGES:
             near = difflib.get_close_matches(str(key), RANGES, n=1)
-            hint = f"; did you mean {near[0]!r}?" if near else "; docs/study.md lists the keys"
+            hint = f"; did you mean {near[0]!r}?" if near else "; docs/format.md lists the keys"
             raise InputError(f"unknown key {key!r}{hint}")
         elif lengths := RANGES[key].lengths:
             if not isinstance(value, list | tuple) or not lengths[0] <= len(value) <= lengths[1]:
@@ -73,9 +73,10 @@ def _scalar(key: str, value: Any, allowed: Range) -> Any:
 
 
 def _shown(value: Any) -> str:
-    if isinstance(value, int) and abs(value) > 10**40:
-        return "a number that large"
-    return (str(value) if isinstance(value, Decimal) else repr(value))[:60]
+    try:
+        return (str(value) if isinstance(value, Decimal) else repr(value))[:60]
+    except ValueError:  # Python refuses to print thousands of digits
+        return "a value that large"
 
 
 def pick(group: type[C], values: Mapping[str, Any]) -> C:

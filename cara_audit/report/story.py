@@ -10,7 +10,7 @@ from cara_audit.engine.dossier import scale_of
 from cara_audit.engine.evaluation import means
 from cara_audit.engine.law import GRID
 from cara_audit.engine.study import DATA_GRID, Cell
-from cara_audit.inputs.protocol import Settings
+from cara_audit.inputs.design import registered_settings
 from cara_audit.ledger.errors import InputError, MalformedError
 from cara_audit.ledger.reader import open_ledger
 from cara_audit.report.reading import Body, Reading
@@ -65,7 +65,7 @@ class Story:
     def __init__(self, reading: Reading, name: str, policy: str) -> None:
         self.reading, self.name, self.policy = reading, name, policy
         self.source = source = reading.registration["source"]
-        self.settings = settings = Settings.from_json(reading.registration["settings"])
+        self.settings = settings = registered_settings(reading.registration)
         if source["kind"] == "synthetic":
             row, column = divmod(int(name.rpartition("-c")[2]), len(source["correlations"]))
             self.cell = Cell(name, settings, GRID, int(source["horizons"][row]))
