@@ -94,8 +94,9 @@ def before_certification(dossier: Dossier, search: Array, vms: Sequence[str]) ->
         said.append(_no_candidate(dossier))
     if ours[0].all() and theirs[0].all():
         said.append(
-            f"J is 1 in every Search scene{', with the best repair too' if prefix else ''}, and its test needs "
-            "scenes that a repair frees of overload. A shorter --horizon, more hosts or more capacity would help."
+            f"J is 1 in every Search scene{', with the best repair too' if prefix else ''}, and its test "
+            "needs scenes that a repair frees of overload. A shorter --horizon, more hosts or more "
+            "capacity would help."
         )
     overloaded = ours[0] > 0
     if np.mean((ours[3] == M)[overloaded] & (theirs[3] == M)[overloaded]) > 0.5:

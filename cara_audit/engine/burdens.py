@@ -54,17 +54,19 @@ def host_overload(
     for s in range(scenes):
         out[slot, 0, s] = out[slot, 1, s] = 0
     for t in range(horizon):
-        for s in range(scenes):
-            first = (loads[a, t, s] & mask_a) + (loads[b, t, s] & mask_b)
-            second = (loads[c, t, s] & mask_c) + (loads[d, t, s] & mask_d)
-            scratch[s] = base[row, t, s] + first + second - capacity
+        for s in range(scenes if count > 4 else 0):
+            scratch[0, 0, s] = base[row, t, s]
         for k in range(4, count):
             vm = members[host, k]
             for s in range(scenes):
-                scratch[s] += loads[vm, t, s]
+                scratch[0, 0, s] += loads[vm, t, s]
+        others, i, j = (scratch, 0, 0) if count > 4 else (base, row, t)
         for s in range(scenes):
-            out[slot, 0, s] += scratch[s] > tolerance
-            out[slot, 1, s] += max(scratch[s], narrow(0))
+            first = (loads[a, t, s] & mask_a) + (loads[b, t, s] & mask_b)
+            second = (loads[c, t, s] & mask_c) + (loads[d, t, s] & mask_d)
+            over = narrow(others[i, j, s] + first + second - capacity)
+            out[slot, 0, s] += over > tolerance
+            out[slot, 1, s] += max(over, narrow(0))
 
 
 @kernel
@@ -72,7 +74,7 @@ def replay_hosts(loads: Array, action: Array, scale: Scale, hosts: Array, rows: 
     """Fill hosts[host, (L, E), scene] and their totals rows[(D, L, E), scene]."""
     vms, horizon, scenes = loads.shape
     members, counts = np.empty((len(hosts), vms), np.int64), np.empty(len(hosts), np.int64)
-    nothing, scratch = np.zeros((1, horizon, scenes), loads.dtype), np.empty(scenes, loads.dtype)
+    nothing, scratch = np.zeros((1, horizon, scenes), loads.dtype), np.empty((1, 1, scenes), loads.dtype)
     group(action, members, counts)
     for s in range(scenes):
         rows[0, s] = rows[1, s] = rows[2, s] = 0

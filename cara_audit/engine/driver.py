@@ -94,8 +94,9 @@ class Driver:
 
         pool, width = self._pool
         self._progress(name, done, len(cells))
-        # Twice the workers, so that none idles while the ledger is written.
-        at_once = 1 if width == 1 else 2 * width
+        # More cells than workers, so that none idles while the ledger is written. In Certification fewer,
+        # since a crash costs every cell in flight its test.
+        at_once = 1 if width == 1 else width * (2 if last_kind == "decision" else 6)
         if not run_cells(map(steps, left), self.journal, pool, at_once, self._stopping, finished):
             raise StoppedError("stopped with every started cell recorded; --resume continues the run")
 

@@ -24,7 +24,8 @@ from cara_audit.ledger.writer import Writer
 append = Writer.append
 def report(self, drafts):
     written = append(self, drafts)
-    print(written[-1].seq, written[-1].hash, written[-1].kind, "/certification" in written[-1].body, flush=True)
+    last = written[-1]
+    print(last.seq, last.hash, last.kind, "/certification" in last.body, flush=True)
     return written
 Writer.append = report
 main()

@@ -22,6 +22,15 @@ def random_gains(rng, scenes):
     return (np.clip(x, -1, 1) * M).astype(np.int64) - 1
 
 
+def test_an_enclosed_wealth_has_the_whole_products_cell():
+    rng = np.random.default_rng(11)
+    for _ in range(60):
+        gains = np.repeat(random_gains(rng, rng.integers(1, 300)), rng.choice([1, 3, 50]))
+        plan = int(rng.integers(256))
+        whole = lattice.wealth_cell(lattice.wealth(gains, plan), len(gains), 1, LEVEL)
+        assert lattice.enclosed_wealth_cell(gains, plan, LEVEL) == whole
+
+
 def test_tails():
     for a, b in np.random.default_rng(1).integers(200, size=(100, 2)).tolist():
         assert Fraction(lattice.tail_count(a, b), 2 ** (a + b)) == naive.tail(a, b)
@@ -118,6 +127,7 @@ def test_the_guard_and_certification_match_plain_fractions():
         certificate = endpoints.certify(SCALE, rows[0], rows[1], [255, 100, 201])
         assert certificate.passes == [ratio * LEVEL >= 1 for ratio in ratios]
         assert certificate.cells == [naive.cell(naive.log(ratio * LEVEL)) for ratio in ratios]
+        assert endpoints.certify(SCALE, rows[0], rows[1], [255, 100, 201], quick=True) == certificate
         seen |= {*vetoes, *certificate.passes}
     assert seen == {"J", "V", "R", "S", "rho", True, False}
 

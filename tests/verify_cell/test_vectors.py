@@ -55,6 +55,7 @@ def test_wealth_threshold(case):
     product = lattice.wealth(gains, case["plan"])
     assert lattice.wealth_passes(product, case["rows"], LEVEL) is case["passes"]
     assert (lattice.wealth_cell(product, case["rows"], 1, LEVEL) >= 0) is case["passes"]
+    assert (lattice.enclosed_wealth_cell(gains, case["plan"], LEVEL) >= 0) is case["passes"]
 
 
 @pytest.mark.parametrize("case", VECTORS["guard_threshold"])

@@ -70,7 +70,7 @@ def replay_nodes(
     """Masses of each node (block, mask), where mask -1 is the root; and its D, L, E, if `rows` has room."""
     vms, horizon, scenes = loads.shape
     lists, counts = np.empty((3, vms), np.int64), np.empty(3, np.int64)
-    nothing, scratch = np.zeros((1, horizon, scenes), loads.dtype), np.empty(scenes, loads.dtype)
+    nothing, scratch = np.zeros((1, horizon, scenes), loads.dtype), np.empty((1, 1, scenes), loads.dtype)
     rest, pair = np.empty((3, scenes), np.int64), np.zeros((2, 2, scenes), loads.dtype)
     out, was_loaded = np.empty((len(nodes), 8), np.int64), False
     for node in range(len(nodes)):
@@ -151,7 +151,7 @@ def leaf_masses(
     lists, counts = np.empty((5, vms), np.int64), np.empty(5, np.int64)
     means, variances = np.empty((widest, horizon), np.int64), np.empty((3, widest), np.int64)
     table, after = np.empty((2, widest)), np.empty(seeds.pressures.shape[1])
-    pinned, scratch = np.zeros((2, horizon, scenes), loads.dtype), np.empty(scenes, loads.dtype)
+    pinned, scratch = np.zeros((2, horizon, scenes), loads.dtype), np.empty((1, 1, scenes), loads.dtype)
     rest, pair = np.empty((3, scenes), np.int64), np.empty((2, 2, scenes), loads.dtype)
     found, had_pins = word(0), False
     for block in chosen:

@@ -3,18 +3,19 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numba import njit
 
 from cara_audit.verify.cell import law
 from cara_audit.verify.cell.endpoints import Scale
+from cara_audit.verify.cell.filters import lean
 from cara_audit.verify.cell.record import CellRecord
 from cara_audit.verify.cell.validity import Action
 
 
-@njit(cache=True)
+@lean
 def host_burden(load: np.ndarray, capacity: int, tolerance: int, out: np.ndarray) -> None:
     """One host's [D, L, E][scene], from its load [time, scene]."""
-    out[:] = 0
+    for s in range(load.shape[1]):
+        out[1, s] = out[2, s] = 0
     for t in range(load.shape[0]):
         for s in range(load.shape[1]):
             over = load[t, s] - capacity
@@ -24,22 +25,19 @@ def host_burden(load: np.ndarray, capacity: int, tolerance: int, out: np.ndarray
         out[0, s] = out[1, s] > 0
 
 
-@njit(cache=True)
+@lean
 def host_burdens(
     bank: np.ndarray, action: np.ndarray, capacity: int, tolerance: int, loads: np.ndarray, out: np.ndarray
 ) -> None:
     """Every host's load [time, scene] and burden [D, L, E][scene]."""
-    flat, sums = bank.reshape(len(bank), -1), loads.reshape(len(loads), -1)
     hosts = 0
     for vm in range(len(action)):
-        source, target = flat[vm], sums[action[vm]]
-        if action[vm] == hosts:  # hosts are numbered by first appearance
-            hosts += 1
-            for i in range(len(source)):
-                target[i] = source[i]
-        else:
-            for i in range(len(source)):
-                target[i] += source[i]
+        host = action[vm]
+        fresh = host == hosts  # hosts are numbered by first appearance
+        hosts += fresh
+        for t in range(bank.shape[1]):
+            for s in range(bank.shape[2]):
+                loads[host, t, s] = bank[vm, t, s] + (0 if fresh else loads[host, t, s])
     for host in range(hosts):
         host_burden(loads[host], capacity, tolerance, out[host])
 

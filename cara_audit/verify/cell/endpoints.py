@@ -113,13 +113,20 @@ class Certificate:
     passes: list[bool]
 
 
-def certify(scale: Scale, incumbent: np.ndarray, candidate: np.ndarray, plans: list[int]) -> Certificate:
-    """The four tests, from rows. Every pass is a comparison of integers."""
+def certify(
+    scale: Scale, incumbent: np.ndarray, candidate: np.ndarray, plans: list[int], quick: bool = False
+) -> Certificate:
+    """The four tests, from rows. Only a quick check may settle a wealth without forming its whole product."""
     before, after = scale.profile(incumbent), scale.profile(candidate)
     a, b = masses(J, before, after)
     cells, passes = [lattice.tail_cell(a, b, scale.level)], [lattice.tail_passes(a, b, scale.level)]
     for endpoint, plan in zip((V, R, S), plans, strict=True):
-        product = lattice.wealth(scale.gains(endpoint, before, after), plan)
+        gains = scale.gains(endpoint, before, after)
+        if quick and (cell := lattice.enclosed_wealth_cell(gains, plan, scale.level)) is not None:
+            cells.append(cell)
+            passes.append(cell >= 0)
+            continue
+        product = lattice.wealth(gains, plan)
         cells.append(lattice.wealth_cell(product, len(incumbent), 1, scale.level))
         passes.append(lattice.wealth_passes(product, len(incumbent), scale.level))
     return Certificate(a, b, cells, passes)

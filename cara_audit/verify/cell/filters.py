@@ -15,10 +15,12 @@ LOG_2 = 0.6931471805599453
 TAIL_ERROR = 2.0**-22  # relative, of `tail_evidence`
 WEALTH_ERROR = 2.0**-30  # absolute, for each scene, of the sums behind the wealth bounds
 TOP_PLAN = 255 / 256
-kernel = njit(cache=True, error_model="numpy")
+kernel = njit(cache=True, error_model="numpy", _nrt=True)
+# For kernels that allocate nothing. Counting references would cost them more than their arithmetic.
+lean = njit(cache=True, error_model="numpy", _nrt=False)
 
 
-@kernel
+@lean
 def _log_ratio(z: float) -> float:
     """log((1 + z) / (1 - z)) for |z| <= 1/3, within 2^-48 relatively."""
     total = 0.0
@@ -27,14 +29,14 @@ def _log_ratio(z: float) -> float:
     return 2 * z * total
 
 
-@kernel
+@lean
 def _log(x: float) -> float:
     """log x, within 2^-47 (1 + |log x|)."""
     mantissa, exponent = math.frexp(x)
     return _log_ratio((mantissa - 1) / (mantissa + 1)) + exponent * LOG_2
 
 
-@kernel
+@lean
 def _series(a: float, b: float) -> tuple[float, int]:
     """2F1(a + b, 1; a + 1; 1/2) / a, as a float and a power of 2^200, within 2^-26 relatively.
 
@@ -54,7 +56,7 @@ def _series(a: float, b: float) -> tuple[float, int]:
             term, total, scale = term * 2.0**-200, total * 2.0**-200, scale + 1
 
 
-@kernel
+@lean
 def tail_evidence(harmful: float, helpful: float) -> float:
     """-log I_1/2(B, A + 1), by the identity in `lattice.beta_cell`, within TAIL_ERROR or 2^-100."""
     if helpful == 0:
@@ -71,13 +73,13 @@ def tail_evidence(harmful: float, helpful: float) -> float:
     return _log_ratio(odds / (2 + odds)) if odds < 1 else _log(1 + odds)
 
 
-@kernel
+@lean
 def height(y: float, phase: float, side: float) -> int:
     """A height that is no lower (side 1) or no higher (side -1) than that of y, known within TAIL_ERROR."""
     return max(int(np.floor(phase + 2.0**40 * y * (1 + side * 2 * TAIL_ERROR) + side * 2.0**-30)), 0)
 
 
-@kernel
+@lean
 def masses(endpoint: int, anchor: np.ndarray, candidate: np.ndarray) -> tuple[int, int]:
     """As `endpoints.masses`."""
     shift = 13 if endpoint == S else 0
@@ -89,13 +91,13 @@ def masses(endpoint: int, anchor: np.ndarray, candidate: np.ndarray) -> tuple[in
     return harmful, harmful - net
 
 
-@kernel
+@lean
 def linear_wealth(harmful: float, helpful: float, scenes: int) -> float:
     """No plan has a greater log wealth, as log(1 + x) <= x."""
     return 0.0 if helpful == 0 else TOP_PLAN * max(helpful - harmful + scenes * WEALTH_ERROR, 0.0)
 
 
-@kernel
+@lean
 def tangent_wealth(anchor: np.ndarray, candidate: np.ndarray, unit: float) -> float:
     """No plan has a greater log wealth, which is concave and so lies below its tangent at any stake.
 
@@ -122,7 +124,7 @@ def tangent_wealth(anchor: np.ndarray, candidate: np.ndarray, unit: float) -> fl
     return max(value + _log(product) + gap + len(anchor) * WEALTH_ERROR, 0.0)
 
 
-@kernel
+@lean
 def tail_heights(pairs: np.ndarray, factor: float, phase: float, low: np.ndarray, high: np.ndarray) -> None:
     """Heights either side of those of masses [harmful, helpful] times a factor."""
     for i in range(len(pairs)):

@@ -136,6 +136,26 @@ def wealth(gains: np.ndarray, plan: int) -> int:
     return result
 
 
+def enclosed_wealth_cell(gains: np.ndarray, plan: int, level: Fraction) -> int | None:
+    """The margin's cell at r = 1, from the leading bits of the product; None if they do not settle it.
+
+    Each cut keeps at least 2^255, so it lowers the product by a factor of at most 1 + 2^-255. Squaring
+    doubles that, so on 2^20 scenes the true product is below the cut one times 1 + 2^-200.
+    """
+    values, counts = np.unique(STAKE + plan * gains, return_counts=True)
+    low, shift = mpz(1), 0
+    for bit in reversed(range(int(counts.max()).bit_length())):
+        low, shift = low * low, 2 * shift
+        factors = values[counts >> bit & 1 == 1].tolist()
+        for start in range(0, len(factors) + 1, 32):
+            low = math.prod(factors[start : start + 32], start=low)
+            cut = max(low.bit_length() - 256, 0)
+            low, shift = low >> cut, shift + cut
+    high = low + (low >> 200) + (shift > 0)
+    cells = {wealth_cell(end << shift, len(gains), 1, level) for end in (low, high)}
+    return cells.pop() if len(cells) == 1 else None
+
+
 @lru_cache(maxsize=4)
 def _stake_power(scenes: int) -> int:
     return mpz(STAKE) ** scenes

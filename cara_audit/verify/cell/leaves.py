@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cara_audit.verify.cell.filters import kernel
+from cara_audit.verify.cell.filters import kernel, lean
 from cara_audit.verify.cell.validity import FULL, Action, Validity, greedy_labels
 
 # The columns of a table of blocks. START is the position of the first freed VM in the merged list.
@@ -90,7 +90,7 @@ def layout_of(seed: Action, pressures: np.ndarray, validity: Validity) -> Layout
     )
 
 
-@kernel
+@lean
 def free_vms(
     members: np.ndarray, starts: np.ndarray, blocks: np.ndarray, freed: np.ndarray, own: np.ndarray
 ) -> None:
@@ -109,7 +109,7 @@ def free_vms(
             own[i] |= second << k
 
 
-@kernel
+@lean
 def _subset_sums(base: int, values: np.ndarray, count: int, out: np.ndarray) -> None:
     """out[mask] = base + the values that the mask names, among the first `count`."""
     out[0] = base
@@ -119,7 +119,7 @@ def _subset_sums(base: int, values: np.ndarray, count: int, out: np.ndarray) -> 
             out[size + i] = out[i] + value
 
 
-@kernel
+@lean
 def _subset_pressures(
     seed: Layout, pinned: np.ndarray, freed: np.ndarray, ones: np.ndarray, room: np.ndarray, out: np.ndarray
 ) -> None:
@@ -155,7 +155,7 @@ def _subset_pressures(
         out[mask] = np.inf if len(pinned) + ones[mask] > seed.most_vms else pressure
 
 
-@kernel
+@lean
 def _allowed(rest: np.ndarray, high: float, low: float, allowance: np.ndarray) -> bool:
     """Whether the other hosts' infeasible pressures, with two more merged in, stay within the reference's."""
     used = 0

@@ -112,6 +112,9 @@ def sieves_of(rankings: Sequence[Ranking], vms: int) -> Sieves:
         anchor=anchor,
         factors=np.array([key.factors for key in keys]),
         j_heights=np.zeros((len(keys), anchor.shape[2] + 1, anchor.shape[2] + 1), np.int64),
+        r_heights=np.zeros(
+            (len(keys), *(2 * [2048 if any(key.directional for key in keys) else 0])), np.int64
+        ),
         bar=np.full((len(keys), 4), -1),
         bar_profile=np.zeros_like(anchor),
         bar_action=np.zeros((len(keys), vms), np.int64),

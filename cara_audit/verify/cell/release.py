@@ -125,7 +125,7 @@ def check_decision(audit: Audit) -> None:
     def certify(position: int, plans: tuple[int, ...]) -> endpoints.Certificate:
         rows = audit.rows("decision", "certification")
         return endpoints.certify(
-            audit.scale, rows[0], item(rows, position, "a forwarded action"), list(plans)
+            audit.scale, rows[0], item(rows, position, "a forwarded action"), list(plans), audit.quick
         )
 
     def tested(policy: str, position: int, claim: dict[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from cara_audit.verify.cell.endpoints import J, R, S, V
 from cara_audit.verify.cell.filters import (
     height,
     kernel,
+    lean,
     linear_wealth,
     masses,
     tail_evidence,
@@ -52,6 +53,7 @@ class Sieves(NamedTuple):
     anchor: np.ndarray  # a profile
     factors: np.ndarray  # what turns each endpoint's integer masses into A and B
     j_heights: np.ndarray  # by integer masses: 1 + a bound on J's height, or 0 if none is known yet
+    r_heights: np.ndarray  # the same for the directional key's R, where most leaves fall
     bar: np.ndarray  # the sorted heights of the action to beat, or -1 while there is none
     bar_profile: np.ndarray
     bar_action: np.ndarray
@@ -66,7 +68,7 @@ class Survivors(NamedTuple):
     actions: np.ndarray
 
 
-@kernel
+@lean
 def severity(excess: int, capacity: int, host_steps: float, kappa: float) -> int:
     """C53(S). Multiplying by 1/capacity is exact: it is a power of two."""
     scaled = min(float(excess) * (1 / capacity) / host_steps / kappa, 1.0) * 2.0**53
@@ -74,7 +76,7 @@ def severity(excess: int, capacity: int, host_steps: float, kappa: float) -> int
     return int(whole) + (scaled - whole >= 0.5)
 
 
-@kernel
+@lean
 def _compare(heights: np.ndarray, bar: np.ndarray) -> int:
     """-1, 0 or 1 as four heights, once sorted, are lexicographically below, at or above the bar."""
     a, b = min(heights[0], heights[1]), max(heights[0], heights[1])
@@ -86,7 +88,7 @@ def _compare(heights: np.ndarray, bar: np.ndarray) -> int:
     return 0
 
 
-@kernel
+@lean
 def bound(sieves: Sieves, k: int, profile: np.ndarray, steps: int, heights: np.ndarray) -> int:
     """Bound a profile's heights by the first STEPS, until they are below the bar. Returns `_compare`."""
     anchor, bar, directional = sieves.anchor[k], sieves.bar[k], sieves.directional[k]
@@ -98,6 +100,11 @@ def bound(sieves: Sieves, k: int, profile: np.ndarray, steps: int, heights: np.n
             harmful, helpful = masses(e, anchor, profile)
             if e == J and sieves.j_heights[k, harmful, helpful] > 0:
                 heights[e] = sieves.j_heights[k, harmful, helpful] - 1
+            elif e == R and directional and max(harmful, helpful) < sieves.r_heights.shape[1]:
+                if sieves.r_heights[k, harmful, helpful] == 0:
+                    y = tail_evidence(harmful * factor, helpful * factor)
+                    sieves.r_heights[k, harmful, helpful] = height(y, sieves.phase, 1.0) + 1
+                heights[e] = sieves.r_heights[k, harmful, helpful] - 1
             else:
                 if directional or e == J:
                     y = tail_evidence(harmful * factor, helpful * factor)
@@ -115,7 +122,7 @@ def bound(sieves: Sieves, k: int, profile: np.ndarray, steps: int, heights: np.n
     return order
 
 
-@kernel
+@lean
 def _nowhere_below(profile: np.ndarray, other: np.ndarray) -> bool:
     below = 0
     for e in range(4):
@@ -124,7 +131,7 @@ def _nowhere_below(profile: np.ndarray, other: np.ndarray) -> bool:
     return below == 0
 
 
-@kernel
+@lean
 def _renumber(
     labels: np.ndarray, numbers: np.ndarray, rival: np.ndarray, racing: bool, out: np.ndarray
 ) -> bool:
@@ -143,7 +150,7 @@ def _renumber(
     return True
 
 
-@kernel
+@lean
 def _move(bank: np.ndarray, vms: np.ndarray, old: int, new: int, load: np.ndarray) -> None:
     """Take the second host's flat load from one leaf to another, an exchange of two VMs at a time."""
     come, go = new & ~old, old & ~new
@@ -168,7 +175,7 @@ def _move(bank: np.ndarray, vms: np.ndarray, old: int, new: int, load: np.ndarra
         i, j = i + 1, j + 1
 
 
-@kernel
+@lean
 def _count(
     load: np.ndarray, floor: np.ndarray, limit: int, rest: np.ndarray, both: np.ndarray, out: np.ndarray
 ) -> None:
@@ -183,7 +190,7 @@ def _count(
         out[J, s], out[V, s], out[R, s] = hosts > 0, hosts, rest[1, s] + (both[s] & 0x1FFF)
 
 
-@kernel
+@lean
 def replay(
     seed: Hosts, block: np.ndarray, vms: np.ndarray, mask: int, load: np.ndarray, out: np.ndarray
 ) -> None:
