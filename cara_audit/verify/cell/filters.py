@@ -15,9 +15,9 @@ LOG_2 = 0.6931471805599453
 TAIL_ERROR = 2.0**-22  # relative, of `tail_evidence`
 WEALTH_ERROR = 2.0**-30  # absolute, for each scene, of the sums behind the wealth bounds
 TOP_PLAN = 255 / 256
-kernel = njit(cache=True, error_model="numpy", _nrt=True)
+kernel = njit(cache=True, error_model="numpy", _nrt=True)  # type: ignore[call-overload]
 # For kernels that allocate nothing. Counting references would cost them more than their arithmetic.
-lean = njit(cache=True, error_model="numpy", _nrt=False)
+lean = njit(cache=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 
 
 @lean

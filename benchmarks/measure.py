@@ -1,0 +1,51 @@
+"""Timing a command and the yardstick in the same minutes, so that a machine's moods cancel."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from cara_audit.inputs.protocol import DATA_ROLES, Law, Settings
+
+_SLICE = 10**6
+
+
+@dataclass(frozen=True)
+class Cost:
+    cpu: float  # seconds, of the command and its workers
+    wall: float
+    mebibytes: float  # the peak of its largest process
+    per_normal: float  # the yardstick's CPU seconds for one normal, just before and just after
+    output: dict
+
+
+def normals_in(environments):
+    """How many normals the paper preset uses."""
+    law, settings = Law(), Settings()
+    scenes = sum(map(settings.scenes, (*DATA_ROLES, "shifted")))
+    return environments * scenes * sum(horizon * (1 + horizon + law.vms) for horizon, _ in law.contexts)
+
+
+def _per_normal(slices=100):
+    generator, start = np.random.default_rng(), time.process_time()
+    for _ in range(slices):
+        generator.standard_normal(_SLICE)
+    return (time.process_time() - start) / (slices * _SLICE)
+
+
+def cost_of(*arguments):
+    before, start = _per_normal(), time.perf_counter()
+    command = [sys.executable, "-m", "cara_audit", *map(str, arguments), "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        output = json.load(process.stdout)
+        _, status, usage = os.wait4(process.pid, 0)
+    wall = time.perf_counter() - start
+    if status:
+        raise SystemExit(f"{' '.join(command[3:])} failed: {output}")
+    peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    print(f"  {wall:6.1f} s  {' '.join(command[3:])}", file=sys.stderr)
+    return Cost(usage.ru_utime + usage.ru_stime, wall, peak, (before + _per_normal()) / 2, output)
