@@ -7,12 +7,17 @@ from typing import Any
 
 import gmpy2
 
+from cara_audit.ledger.errors import UndecidedError
+
 LATTICE = 40
 PRECISIONS = (128, 256, 512, 1024, 2048, 4096)
 
 
-class UnresolvedError(ArithmeticError):
-    """No precision placed a margin in one cell. The caller must keep the incumbent."""
+class UnresolvedError(UndecidedError):
+    """Search, Cover and Route keep the incumbent on this; anywhere else it stops the run."""
+
+    def __init__(self, cause: str = "no precision placed a margin in one lattice cell") -> None:
+        super().__init__(cause)
 
 
 def cell_within(value: Any, radius: Any) -> int | None:
