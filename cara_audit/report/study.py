@@ -38,6 +38,11 @@ def _findings(reading: VerifiedReading, law: Law) -> Iterator[str]:
         f"Mean J is {Real(j['cara'])} with CARA and {Real(j['other'])} with the incumbent. CARA released a "
         f"repair in {flow['released']:,} of {count(formal_cells(reading), 'cell')}; every cell counts."
     )
+    if flow["recovered"]:
+        yield (
+            f"The signer reports an interruption in {count(flow['recovered'], 'cell')}, where every policy "
+            "kept the incumbent. Nothing shows that these were not picked for their results."
+        )
     yield "The loads are synthetic: these results say nothing about any real fleet."
 
 

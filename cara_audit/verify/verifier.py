@@ -20,7 +20,7 @@ from cara_audit.verify.checkpoints import check_checkpoint, check_witness
 from cara_audit.verify.checks import CELL_CHECKS, CHECKS, SKIPPED_WHEN_QUICK
 from cara_audit.verify.data import check_data
 from cara_audit.verify.freeze import freeze
-from cara_audit.verify.history import History
+from cara_audit.verify.history import RECOVERY, History
 from cara_audit.verify.records import check_stray_rows, tasks
 from cara_audit.verify.registration import Study
 from cara_audit.verify.roster import check_roster
@@ -158,6 +158,7 @@ class Verification:
             witness_pinned=request.witness is not None,
             covered=self.covered,
             quick=request.quick,
+            recovered=tally.trusted[RECOVERY],
         )
         return Verdict(
             verdict=verdict,

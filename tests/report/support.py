@@ -37,6 +37,7 @@ MAKERS = {
     "rejected": lambda folder: studies.fleet(folder, {"level": 0.000001}, studies.Simulator(scene_count=64)),
     "calm": lambda folder: studies.fleet(folder, simulator=studies.Simulator(scene_count=64, level=0.02)),
     "unplaced": lambda folder: studies.fleet(folder, placement=None),
+    "recovered": lambda folder: studies.recovered(folder, correlations=[0.8]),
     "trace": studies.trace,
     "paused": lambda folder: studies.run_in(folder, studies.TINY, seed="tiny", pause=True),
     "paper": lambda folder: studies.run_in(folder, preset="paper", environments=1, seed="report"),

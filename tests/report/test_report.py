@@ -56,6 +56,12 @@ def test_the_page_fetches_nothing_and_states_its_depth(report_of):
     assert "CARA did not meet the registered rule" in page
 
 
+def test_a_recovery_is_among_the_findings_that_check_compares(report_of):
+    findings = page_of(report_of("recovered")).partition('id="findings"')[2].partition("</section>")[0]
+    assert "reports an interruption in 1 cell," in findings
+    assert "reports an interruption" not in page_of(report_of("study"))
+
+
 def test_full_is_the_default_and_another_key_gives_the_same_tables(ledger_of, report_of, tmp_path):
     studies.synthetic(tmp_path, development=1)
     public = keys.public_path(studies.key_in(tmp_path))

@@ -10,7 +10,7 @@ import pytest
 from cara_audit.ledger import notes, pool
 from cara_audit.ledger.errors import InputError, UndecidedError
 from cara_audit.ledger.export import export
-from cara_audit.ledger.keys import fingerprint, public_bytes
+from cara_audit.ledger.keys import fingerprint, load_public, public_bytes, public_path
 from cara_audit.ledger.reader import Ledger, open_ledger
 from cara_audit.verify import records
 from cara_audit.verify.cell import check as cell_checks
@@ -191,6 +191,22 @@ def test_what_order_rests_on(honest, judge):
     assert says(alone, "only the signer's word")
     assert says(unpinned, "witness that was not pinned") and not says(unpinned, "Order is witnessed")
     assert says(pinned, "Order is witnessed")
+    assert says(pinned, "picked the environments") and says(pinned, "ask the witness how many")
+
+
+def test_a_witness_does_not_vouch_for_order_on_the_signers_own_data(tmp_path):
+    witness = public_path(studies.key_in(tmp_path, "witness.key"))
+    studies.fleet(tmp_path, simulator=studies.Simulator(scene_count=40), witness=witness)
+    studies.run_in(tmp_path, resume=True, cosignature=studies.cosign(tmp_path))
+    verdict = verify_ledger(tmp_path / "ledger.db", witness=load_public(witness), quick=True)
+    assert (verdict.verdict, verdict.witnessed) == ("verified", True)
+    assert says(verdict, "tried runs in private") and not says(verdict, "Order is witnessed")
+
+
+def test_recoveries_and_pools_are_named_where_they_can_move_a_result(honest, judge):
+    recovered, whole, fleet = (judge(honest(name)) for name in ("recovered", "synthetic", "placement"))
+    assert says(recovered, "Recoveries (1)") and not says(whole, "Recoveries")
+    assert says(whole, "cara-audit replicate") and not says(fleet, "cara-audit replicate")
 
 
 @pytest.mark.parametrize(("name", "key"), [("synthetic", WITNESS), ("witnessed", STRANGER)])
