@@ -136,6 +136,8 @@ def advance(
     journal, witness = run.journal, run.registration["witness"]
     if cosigned is not None and witness is None:
         raise InputError("this ledger registered no witness, so it takes no --cosignature")
+    if pause and any(kind == "decision" or name.endswith("/certification") for kind, name in journal.seqs):
+        raise InputError("Certification has already begun: resume without --pause")
     if not journal.has("close"):
         with _gentle_interrupt(notify) as stopping:
             driver = Driver(run.study, journal, pool, stopping, progress)

@@ -144,6 +144,12 @@ def test_resume_refuses_a_changed_protocol_seed_key_or_witness(tmp_path):
     assert studies.run_in(tmp_path, studies.TINY, seed="a", resume=True).status == "complete"
 
 
+def test_no_pause_once_certification_has_begun(tmp_path):
+    studies.fleet(tmp_path)
+    with pytest.raises(cara_audit.InputError, match="already begun"):
+        studies.run_in(tmp_path, resume=True, pause=True)
+
+
 def test_resume_refuses_changed_input(tmp_path):
     studies.fleet(tmp_path, pause=True)
     with pytest.raises(cara_audit.InputError, match=r"source\.digest"):
