@@ -37,6 +37,8 @@ def notes_on(study: Study) -> list[str]:
             "A repeated scene is not fresh evidence, and the guarantee does not cover it."
         )
     level = f"The guarantee is a false release in at most {float(study.settings.level) * 100:g} % of runs."
+    if study.design.trace:
+        level = "This short screen describes what the search can reach, and carries no guarantee."
     return [
         *notes,
         f"{level} {study.source['caveat']}",

@@ -31,7 +31,7 @@ Writer.append = report
 main()
 """
 KILLS = int(os.environ.get("CARA_AUDIT_KILLS", "4"))
-STUDY = {"development": 1, "environments": 3}
+STUDY = {"development": 1, "environments": 3, "certification_scenes": 2**14}
 
 
 def start(folder, workers=1, **study):
@@ -65,8 +65,11 @@ def whole(tmp_path_factory):
 @pytest.mark.parametrize("point", range(KILLS))
 def test_a_killed_run_resumes_to_a_ledger_that_verifies(tmp_path, whole, point):
     rng = random.Random(point)
-    target = (point + rng.random()) / KILLS * (len(entries(whole.ledger)) - 2)
-    with start(tmp_path, 1 + point % 2, **STUDY) as process:
+    recorded = entries(whole.ledger)
+    target = (point + rng.random()) / KILLS * (len(recorded) - 2)
+    if point % 4 == 1:  # Certification has few entries, so it gets more than its share of the kills
+        target = rng.choice([e.seq for e in recorded if e.kind == "open" and "/certification" in e.body])
+    with start(tmp_path, rng.choice([1, 2]), **STUDY) as process:
         durable = []
         while not durable or int(durable[-1][0]) < target:
             durable.append(process.stdout.readline().split())
