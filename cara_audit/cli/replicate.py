@@ -1,18 +1,15 @@
 """`cara-audit replicate`."""
 
-from pathlib import Path
-from typing import Annotated
-
 import typer
 
 from cara_audit import api
+from cara_audit.cli.options import LedgerPath, Scheduler, Workers
 from cara_audit.cli.output import JsonFlag, emit, say
 from cara_audit.cli.progress import progress_bars
-from cara_audit.cli.run import Scheduler, Workers
 
 
 def command(
-    ledger: Annotated[Path, typer.Argument(metavar="LEDGER", help="A ledger file, or an export folder.")],
+    ledger: LedgerPath,
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: JsonFlag = False,

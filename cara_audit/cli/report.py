@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from cara_audit import api
+from cara_audit.cli.options import LedgerPath, Quick, Signer, Since, Witness, Workers
 from cara_audit.cli.output import JsonFlag, emit, say, warn
 from cara_audit.cli.progress import progress_bars
 from cara_audit.ledger.errors import InputError
@@ -41,26 +42,16 @@ def _print_verdict(verdict: Verdict) -> None:
 
 
 def command(
-    ledger: Annotated[Path, typer.Argument(metavar="LEDGER", help="A ledger file, or an export folder.")],
+    ledger: LedgerPath,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the report here.")] = None,
     check: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Compare the tables published here with the ledger.")
     ] = None,
-    key: Annotated[
-        str | None, typer.Option(metavar="PUBLIC", help="Require this signer: a key file or 64 hex digits.")
-    ] = None,
-    checkpoint: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Require that nothing changed since this checkpoint.")
-    ] = None,
-    witness: Annotated[
-        str | None, typer.Option(metavar="PUBLIC", help="Require this witness's cosignature.")
-    ] = None,
-    quick: Annotated[
-        bool, typer.Option("--quick", help="Verify without replaying scenes or searches.")
-    ] = False,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Processes to use. Default: one for each core.")
-    ] = None,
+    key: Signer = None,
+    checkpoint: Since = None,
+    witness: Witness = None,
+    quick: Quick = False,
+    workers: Workers = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Verify a ledger, then write its page, figures and tables, or check published ones.

@@ -2,12 +2,13 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from cara_audit import api
 from cara_audit.cli import placement_files
+from cara_audit.cli.options import Scheduler, Workers, option
 from cara_audit.cli.output import JsonFlag, emit, say, table, warn
 from cara_audit.cli.progress import progress_bars
 from cara_audit.cli.reading import with_reading_options
@@ -25,14 +26,6 @@ _KEPT = {
     "recovered": "the run was interrupted with Certification open",
     "rejected": "Certification did not show all four burdens improving",
 }
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
-
-
-Workers = Annotated[int | None, _option("N", "Processes to use. Default: one for each core.")]
-Scheduler = Annotated[str | None, _option("ADDRESS", "Run the cells on this Dask cluster.")]
 
 
 def _print_decision(result: RunResult) -> None:
@@ -91,28 +84,28 @@ def _print_pause(result: RunResult, key: Path | None) -> None:
 def command(
     study: Annotated[Path | None, typer.Argument(metavar="[STUDY.toml]", help="Sets any constant.")] = None,
     preset: Annotated[
-        str | None, _option("NAME", "demo (default), paper, strong (default for your data) or trace.")
+        str | None, option("NAME", "demo (default), paper, strong (default for your data) or trace.")
     ] = None,
-    environments: Annotated[int | None, _option("N", "How many synthetic environments to draw.")] = None,
+    environments: Annotated[int | None, option("N", "How many synthetic environments to draw.")] = None,
     seed: Annotated[
-        str | None, _option("TEXT", "Makes a synthetic study repeatable. Default: random.")
+        str | None, option("TEXT", "Makes a synthetic study repeatable. Default: random.")
     ] = None,
-    loads: Annotated[Path | None, _option("FILE_OR_DIR", "Your load history.")] = None,
-    scenes: Annotated[Path | None, _option("FILE", "Independent scenes from your simulator.")] = None,
+    loads: Annotated[Path | None, option("FILE_OR_DIR", "Your load history.")] = None,
+    scenes: Annotated[Path | None, option("FILE", "Independent scenes from your simulator.")] = None,
     capacity: Annotated[
-        str | None, _option("C", "A host's capacity in the loads' unit: a number, a list by time, or a file.")
+        str | None, option("C", "A host's capacity in the loads' unit: a number, a list by time, or a file.")
     ] = None,
-    horizon: Annotated[int | None, _option("T", "Steps in a window of the history. Default: 4.")] = None,
-    placement: Annotated[Path | None, _option("FILE", "Your placement today (vm, host).")] = None,
-    candidate: Annotated[Path | None, _option("FILE", "Certify this placement instead of searching.")] = None,
-    max_moves: Annotated[int | None, _option("N", "Move at most this many VMs.")] = None,
+    horizon: Annotated[int | None, option("T", "Steps in a window of the history. Default: 4.")] = None,
+    placement: Annotated[Path | None, option("FILE", "Your placement today (vm, host).")] = None,
+    candidate: Annotated[Path | None, option("FILE", "Certify this placement instead of searching.")] = None,
+    max_moves: Annotated[int | None, option("N", "Move at most this many VMs.")] = None,
     out: Annotated[
-        Path | None, _option("FILE", "Write the terminal placement, and its moves beside it.")
+        Path | None, option("FILE", "Write the terminal placement, and its moves beside it.")
     ] = None,
-    ledger: Annotated[Path, _option("FILE", "The ledger to write. Default: ledger.db.")] = Path("ledger.db"),
-    key: Annotated[Path | None, _option("FILE", "Signing key. Default: made in your config folder.")] = None,
-    witness: Annotated[str | None, _option("PUBLIC", "Stop for this witness before Certification.")] = None,
-    cosignature: Annotated[Path | None, _option("FILE", "The witness's answer, with --resume.")] = None,
+    ledger: Annotated[Path, option("FILE", "The ledger to write. Default: ledger.db.")] = Path("ledger.db"),
+    key: Annotated[Path | None, option("FILE", "Signing key. Default: made in your config folder.")] = None,
+    witness: Annotated[str | None, option("PUBLIC", "Stop for this witness before Certification.")] = None,
+    cosignature: Annotated[Path | None, option("FILE", "The witness's answer, with --resume.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Continue an unfinished ledger.")] = False,
     pause: Annotated[bool, typer.Option("--pause", help="Stop before Certification is spent.")] = False,
     workers: Workers = None,

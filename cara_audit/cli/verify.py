@@ -2,11 +2,11 @@
 
 import textwrap
 from pathlib import Path
-from typing import Annotated
 
 import typer
 
 from cara_audit import api
+from cara_audit.cli.options import LedgerPath, Quick, Scheduler, Signer, Since, Witness, Workers
 from cara_audit.cli.output import JsonFlag, emit, say
 from cara_audit.cli.progress import progress_bars
 from cara_audit.verify.verdict import Check, Verdict
@@ -68,23 +68,13 @@ def _print(verdict: Verdict, ledger: Path) -> None:
 
 
 def command(
-    ledger: Annotated[Path, typer.Argument(metavar="LEDGER", help="A ledger file, or an export folder.")],
-    key: Annotated[
-        str | None, typer.Option(metavar="PUBLIC", help="Require this signer: a key file or 64 hex digits.")
-    ] = None,
-    checkpoint: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Require that nothing changed since this checkpoint.")
-    ] = None,
-    witness: Annotated[
-        str | None, typer.Option(metavar="PUBLIC", help="Require this witness's cosignature.")
-    ] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="Replay no scene and repeat no search.")] = False,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Processes to use. Default: one for each core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Check the cells on this Dask cluster.")
-    ] = None,
+    ledger: LedgerPath,
+    key: Signer = None,
+    checkpoint: Since = None,
+    witness: Witness = None,
+    quick: Quick = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Recompute a ledger and say whether it holds.

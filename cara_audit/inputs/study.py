@@ -30,7 +30,13 @@ def parse_study(text: str, name: str) -> dict[str, Any]:
 def read_study(path: str | os.PathLike[str]) -> dict[str, Any]:
     if os.path.isfile(path) and os.path.getsize(path) > MAX_STUDY_BYTES:
         raise InputError(f"{path} is over 1 MiB, too large for a study file; loads go with --loads")
-    return parse_study(read_text(os.fspath(path)), os.fspath(path))
+    try:
+        text = read_text(os.fspath(path))
+    except InputError as error:  # TOML is UTF-8, so --encoding is no remedy here
+        raise InputError(str(error).partition(", or name its encoding")[0]) from None
+    if not text.strip():
+        raise InputError(f"{path} is empty; to run a preset as it is, give no study file")
+    return parse_study(text, os.fspath(path))
 
 
 def checked(keys: Mapping[str, Any]) -> dict[str, Any]:

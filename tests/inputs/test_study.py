@@ -69,6 +69,13 @@ def test_the_cause_is_named(text, cause):
         designed(text)
 
 
+@pytest.mark.parametrize(("data", "cause"), [(b"", "is empty"), (b"# Zo\xeb", "save the file as UTF-8$")])
+def test_an_empty_or_legacy_file_is_refused(tmp_path, data, cause):
+    (tmp_path / "study.toml").write_bytes(data)
+    with pytest.raises(InputError, match=cause):
+        read_study(tmp_path / "study.toml")
+
+
 def test_fuzzed_files_give_only_our_own_errors():
     rng, outcomes = random.Random(7), set()
     values = [
