@@ -18,16 +18,18 @@ from tests.protocol.tools import bodies, drafts_of, entries, write_ledger, write
 
 # Each finished append is reported, so that the test knows what was durable when it struck.
 REPORTING_RUN = """
-import sys
+import os, signal
 from cara_audit.cli.main import main
 from cara_audit.ledger.writer import Writer
 append = Writer.append
 def report(self, drafts):
     written = append(self, drafts)
-    last = written[-1]
-    print(last.seq, last.hash, last.kind, "/certification" in last.body, flush=True)
+    print(written[-1].seq, written[-1].hash, written[-1].kind, flush=True)
+    if written[-1].kind == "open" and "/certification" in written[-1].body and os.environ.pop("CTRL_C", ""):
+        os.killpg(0, signal.SIGINT)
     return written
 Writer.append = report
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 main()
 """
 KILLS = int(os.environ.get("CARA_AUDIT_KILLS", "4"))
@@ -96,12 +98,9 @@ def test_an_open_certification_bank_is_never_reopened(tmp_path):
     )
 
 
-def test_ctrl_c_finishes_the_opened_cells(tmp_path):
-    study = {"environments": 6, "certification_scenes": 2**14}
-    with start(tmp_path, 2, **study) as process:
-        while process.stdout.readline().split()[2:] != ["open", "True"]:
-            assert process.poll() is None
-        os.killpg(process.pid, signal.SIGINT)
+def test_ctrl_c_finishes_the_opened_cells(tmp_path, monkeypatch):
+    monkeypatch.setenv("CTRL_C", "at the first Certification bank")
+    with start(tmp_path, 2, environments=6) as process:
         assert "--resume" in process.communicate()[1]
     assert process.returncode == 3
     ledger = tmp_path / "ledger.db"
