@@ -49,6 +49,20 @@ def _version() -> str:
 
 
 @contextmanager
+def _safe_path() -> Iterator[None]:
+    """Keep new interpreters from importing out of the current folder, which may be a stranger's."""
+    before = os.environ.get("PYTHONSAFEPATH")
+    os.environ["PYTHONSAFEPATH"] = "1"  # in the environment, so that loky's own helper processes get it too
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ["PYTHONSAFEPATH"]
+        else:
+            os.environ["PYTHONSAFEPATH"] = before
+
+
+@contextmanager
 def _local(workers: int) -> Iterator[tuple[Executor, int]]:
     # Loky starts fresh interpreters, so workers inherit no key, and callers need no __main__ guard.
     import loky
@@ -107,5 +121,5 @@ def executor(workers: int | None, scheduler: str | None = None) -> Iterator[tupl
     if scheduler is None and width == 1:
         yield Inline(), 1
         return
-    with _local(width) if scheduler is None else _cluster(scheduler) as pool:
+    with _safe_path(), _local(width) if scheduler is None else _cluster(scheduler) as pool:
         yield pool

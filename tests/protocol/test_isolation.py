@@ -2,6 +2,9 @@
 
 import json
 import pickle
+import subprocess
+import sys
+from pathlib import Path
 
 from cryptography.hazmat.primitives import serialization
 
@@ -43,3 +46,14 @@ def test_tasks_carry_only_seeds_that_are_already_open(tmp_path, monkeypatch):
     monkeypatch.setattr(Inline, "submit", checking_submit)
     studies.synthetic(tmp_path)
     assert sent == opened and len(opened) > 20
+
+
+def test_workers_import_nothing_from_the_current_folder(tmp_path):
+    """An auditor may verify inside a folder that the operator sent."""
+    for name in ("loky", "pickle", "multiprocessing", "cara_audit", "numpy"):
+        (tmp_path / f"{name}.py").write_text("open('imported', 'w').close()")
+    ledger = Path(__file__).parents[1] / "format1" / "witnessed.db"
+    command = [Path(sys.executable).with_name("cara-audit"), "replicate", ledger, "--workers", "2"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
+    assert not (tmp_path / "imported").exists()
+    assert done.returncode == 0, done.stderr
