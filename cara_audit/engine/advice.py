@@ -78,7 +78,7 @@ def before_certification(dossier: Dossier, search: Array, vms: Sequence[str]) ->
     if dossier.structural:
         return [
             *said,
-            f"No generator found a feasible placement on fewer than first fit's {dossier.scale.hosts} hosts. "
+            f"No generator found a feasible placement on fewer hosts than first fit's {dossier.scale.hosts}. "
             "Give --placement to repair a placement at its own host count.",
         ]
     scale, prefix = dossier.scale, dossier.prefixes.get("cara")
