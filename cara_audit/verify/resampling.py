@@ -24,8 +24,11 @@ def resample(differences: Sequence[Fraction], resamples: int, level: Fraction) -
     while len(sums) < resamples:
         count = min(WORDS_AT_ONCE // n, resamples - len(sums))
         words = np.frombuffer(stream.update(bytes(4 * n * count)), "<u4").astype(np.int64).reshape(count, n)
-        sums += x[(words * n) >> 32].sum(axis=1).tolist()
-        as_low += int((np.where(words & 1, -x, x).sum(axis=1) <= sum(scaled)).sum())
+        # A bootstrap sum weighs each environment by how often it was drawn.
+        drawn = words * n // 2**32 + n * np.arange(count)[:, None]
+        sums += (np.bincount(drawn.ravel(), minlength=count * n).reshape(count, n) @ x).tolist()
+        # Flipping signs leaves the sum no higher exactly when the flipped values add up to 0 or more.
+        as_low += int(np.count_nonzero(words % 2 @ x >= 0))
     upper = sorted(sums)[ceil((1 - level) * resamples) - 1]
     return {
         "bootstrap_upper": real(Fraction(upper, n * 2**40)),

@@ -6,14 +6,13 @@ from numba import njit
 from cara_audit.verify.cell.endpoints import nearest
 
 
-@njit(cache=True)
-def _pooled(residuals: np.ndarray, divisor: int, out: np.ndarray) -> None:
-    for i in range(len(residuals)):
-        for j in range(i + 1):
-            total = np.int64(0)  # at most 2^18 terms of at most 2^44
-            for k in range(residuals.shape[1]):
-                total += np.int64(residuals[i, k]) * np.int64(residuals[j, k])
-            out[i, j] = out[j, i] = total // divisor
+def _gram(residuals: np.ndarray) -> np.ndarray:
+    """Sums of products, by BLAS. 256 terms of at most 2^44 add up exactly in floats, in any order."""
+    total = np.zeros((len(residuals), len(residuals)), np.int64)  # at most 2^18 terms
+    for start in range(0, residuals.shape[1], 256):
+        part = residuals[:, start : start + 256].astype(np.float64)
+        np.add(total, part @ part.T, out=total, dtype=np.int64, casting="unsafe")
+    return total
 
 
 @njit(cache=True)
@@ -42,8 +41,7 @@ def fit_model(bank: np.ndarray, grid: int, factor_count: int) -> dict[str, list]
     y = np.minimum(bank >> (grid - 20), 2**22).astype(np.int32)
     mean = y.sum(axis=2, dtype=np.int64) // scenes
     y -= mean[:, :, None].astype(np.int32)
-    matrix = np.empty((vms, vms))  # integers below 2^53
-    _pooled(y.reshape(vms, -1), horizon * (scenes - 1), matrix)
+    matrix = (_gram(y.reshape(vms, -1)) // (horizon * (scenes - 1))).astype(np.float64)  # below 2^53
     own = matrix.diagonal().astype(np.int64)
     factors = np.zeros((factor_count, vms), np.int64)
     for factor in factors:

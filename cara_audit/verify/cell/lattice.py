@@ -48,27 +48,27 @@ def _log_ratio(low: tuple[int, int], high: tuple[int, int], bits: int) -> tuple[
     )
 
 
-def _binomial_terms(n: int, start: int, stop: int) -> tuple[int, int, int]:
-    """p, q, s with C(n, stop) / C(n, start) = p/q, and s/q the sum of such ratios over start+1..stop."""
+def _waits(b: int, start: int, stop: int) -> tuple[int, int, int]:
+    """With t(k) = C(b - 1 + k, k) / C(b - 1 + start, start): p, q, s such that p/q = t(stop), and s/q is
+    the sum of 2^(stop - k) t(k) over start+1..stop.
+    """
     if stop - start <= 32:
         p, q, s = mpz(1), mpz(1), mpz(0)
-        for k in range(start, stop):
-            p, q = p * (n - k), q * (k + 1)
-            s = s * (k + 1) + p
+        for k in range(start + 1, stop + 1):
+            p, q = p * (b - 1 + k), q * k
+            s = 2 * k * s + p
         return p, q, s
     middle = (start + stop) // 2
-    (p1, q1, s1), (p2, q2, s2) = _binomial_terms(n, start, middle), _binomial_terms(n, middle, stop)
-    return p1 * p2, q1 * q2, s1 * q2 + p1 * s2
+    (p1, q1, s1), (p2, q2, s2) = _waits(b, start, middle), _waits(b, middle, stop)
+    return p1 * p2, q1 * q2, (s1 * q2 << stop - middle) + p1 * s2
 
 
 def tail_count(a: int, b: int) -> int:
-    """2^(a+b) Pr{Bin(a + b, 1/2) <= a}."""
-    if b == 0:
-        return 1 << a
-    if a >= b:
+    """2^(a+b) Pr{Bin(a + b, 1/2) <= a}, by waiting time: the b-th tail comes after at most a heads."""
+    if a >= b > 0:
         return (1 << (a + b)) - tail_count(b - 1, a + 1)
-    _, q, s = _binomial_terms(a + b, 0, a)
-    return int(1 + s // q)
+    _, q, s = _waits(b, 0, a if b else 0)
+    return (1 << a) + int(s // q)
 
 
 def tail_passes(a: int, b: int, level: Fraction) -> bool:
@@ -130,10 +130,7 @@ def wealth(gains: np.ndarray, plan: int) -> int:
     if len(factors) <= 256:
         return _product(factors.tolist())
     values, counts = np.unique(factors, return_counts=True)
-    result = mpz(1)
-    for bit in reversed(range(int(counts.max()).bit_length())):  # square and multiply, all powers at once
-        result = result**2 * _product(values[counts >> bit & 1 == 1].tolist())
-    return result
+    return _product([_product(values[counts == n].tolist()) ** n for n in np.unique(counts).tolist()])
 
 
 def enclosed_wealth_cell(gains: np.ndarray, plan: int, level: Fraction) -> int | None:

@@ -28,16 +28,26 @@ def host_count(action: Sequence[int]) -> int:
 
 
 def greedy_labels(action: Action, placement: Action) -> list[int]:
-    """The placement's host for each host of an action that has no more hosts than it."""
-    shared = Counter(zip(action, placement, strict=True))
-    labels: dict[int, int] = {}
-    unused = set(placement)
-    for host, label in sorted(shared, key=lambda pair: (-shared[pair], pair)):
-        if host not in labels and label in unused:
-            labels[host] = label
-            unused.remove(label)
-    spare = iter(sorted(unused))  # the pairs that are left share nothing
-    return [labels[host] if host in labels else next(spare) for host in range(host_count(action))]
+    """The placement's host for each host of an action that has no more hosts than it.
+
+    Both sides rank pairs alike, so the greedy matching is the only stable one, and proposals find it.
+    """
+    overlaps: list[Counter[int]] = [Counter() for _ in range(host_count(action))]
+    for host, home in zip(action, placement, strict=True):
+        overlaps[host][home] += 1
+    wishes = [sorted((vms, -label) for label, vms in own.items()) for own in overlaps]  # best last
+    holder: dict[int, int] = {}
+    waiting = list(range(len(overlaps)))
+    while waiting:
+        host = waiting.pop()
+        if wishes[host]:
+            label = -wishes[host].pop()[1]
+            rivals = sorted({host, holder.get(label, host)}, key=lambda h: (-overlaps[h][label], h))
+            holder[label] = rivals[0]
+            waiting += rivals[1:]
+    labels = {host: label for label, host in holder.items()}
+    spare = (label for label in range(host_count(placement)) if label not in holder)
+    return [labels[host] if host in labels else next(spare) for host in range(len(overlaps))]
 
 
 def greedy_moves(action: Action, placement: Action) -> int:
