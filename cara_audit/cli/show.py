@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from cara_audit.cli.options import LedgerPath
 from cara_audit.cli.output import JsonFlag, emit, inert, say, table
 from cara_audit.ledger.errors import InputError
 
@@ -49,7 +50,7 @@ def _print(found: dict[str, Any]) -> None:
 
 
 def command(
-    ledger: Annotated[Path, typer.Argument(metavar="LEDGER", help="A ledger file, or an export folder.")],
+    ledger: LedgerPath,
     name: Annotated[
         str | None, typer.Argument(metavar="[CELL]", help="A cell, such as e0-c1. Without one, list them.")
     ] = None,

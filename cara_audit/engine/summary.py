@@ -51,10 +51,10 @@ def advice_on(study: Study, index: Index) -> list[str]:
     dossier = _single(study, index)
     if dossier is None or "commit" not in dossier:
         return []
-    search = StoredBank(study.stored(dossier.cell, "search").transpose(1, 2, 0)).whole()
     vms = study.design.data.vms
     if "decision" in dossier and dossier["decision"]["policies"]["cara"]["outcome"] == "released":
         return advice.oversized(dossier, vms)
+    search = StoredBank(study.stored(dossier.cell, "search").transpose(1, 2, 0)).whole()
     later = advice.after_decision(dossier) if "decision" in dossier else []
     return [*advice.before_certification(dossier, search, vms), *later]
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from cara_audit.inputs import presets
 from cara_audit.inputs.fleet import Fleet, Placement
+from cara_audit.inputs.limits import MAX_HORIZON, MAX_VMS
 from cara_audit.inputs.protocol import DATA_ROLES, Law, Settings, Trace
 from cara_audit.inputs.study import RANGES, check_law, check_settings, checked, pick
 from cara_audit.ledger.errors import InputError, MalformedError
@@ -128,7 +129,7 @@ def registered_design(registration: Mapping[str, Any], ledger: Ledger) -> Design
                 *range(len(given.hosts))
             ]:
                 raise ValueError("a placement does not match the VMs")
-        if not 1 <= horizon <= 1024 or not 1 <= len(vms) <= 4096:
+        if not 1 <= horizon <= MAX_HORIZON or not 1 <= len(vms) <= MAX_VMS:
             raise ValueError("the horizon or the number of VMs is out of range")
         loads = ledger.loads(len(vms), source["steps"])
         kind: Any = "history" if source["kind"] == "trace" else source["kind"]

@@ -89,9 +89,6 @@ class DatabaseLedger(Ledger):
     def burden_counts(self) -> dict[int, int]:
         return count_rows(seqs for (seqs,) in self._scan("burdens", ["seq"]))
 
-    def load_count(self) -> int:
-        return sum(len(columns[0]) for columns in self.scan("loads"))
-
     def close(self) -> None:
         if self._owner:
             self._connection.close()

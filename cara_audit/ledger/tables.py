@@ -100,9 +100,8 @@ class Ledger(ABC):
     def burden_counts(self) -> dict[int, int]:
         """The number of `burdens` rows for each seq that has any."""
 
-    @abstractmethod
     def load_count(self) -> int:
-        """The number of `loads` rows."""
+        return sum(len(columns[0]) for columns in self.scan("loads"))
 
     @abstractmethod
     def close(self) -> None: ...

@@ -1,9 +1,10 @@
 """The tables of the analysis and freeze entries, each with a caption."""
 
+from cara_audit.inputs.notes import counted
 from cara_audit.inputs.protocol import Law, Settings
 from cara_audit.report.reading import Body, VerifiedReading
 from cara_audit.report.table import Real, Table, Term, Value, tabulate
-from cara_audit.report.words import NAMES, count, percent
+from cara_audit.report.words import NAMES, percent
 
 Layout = tuple[str, str, dict[str, str | None]]  # title, caption, columns
 
@@ -30,8 +31,8 @@ def _common(settings: Settings, cells: int) -> dict[str, Layout]:
     return {
         "policies": (
             "All policies",
-            f"Mean burdens of each policy's final placement over {count(cells, 'cell')} with "
-            f"{count(settings.evaluation_scenes, 'Evaluation scene')} a cell, fallbacks included; "
+            f"Mean burdens of each policy's final placement over {counted(cells, 'cell')} with "
+            f"{counted(settings.evaluation_scenes, 'Evaluation scene')} a cell, fallbacks included; "
             "lower is better.",
             {
                 "policy": "Policy",
@@ -89,7 +90,7 @@ def _common(settings: Settings, cells: int) -> dict[str, Layout]:
 
 
 def _synthetic(settings: Settings, law: Law) -> dict[str, Layout]:
-    over = f"over {count(law.environments, 'environment')}"
+    over = f"over {counted(law.environments, 'environment')}"
     sure, gate = percent(1 - settings.gate_level), f"{settings.gate_level:f}"
     shifted = f"with one-sided {percent(1 - settings.shifted_level)} upper ends"
     return {
@@ -145,7 +146,7 @@ def _synthetic(settings: Settings, law: Law) -> dict[str, Layout]:
         "resampling": (
             "Resampling sensitivity",
             f"One-sided {sure} bootstrap upper ends and sign-flip p-values of CARA less the incumbent, from "
-            f"{count(settings.resamples, 'resample')} of the environments; they take no part in the rule.",
+            f"{counted(settings.resamples, 'resample')} of the environments; they take no part in the rule.",
             {"endpoint": "Burden", "bootstrap_upper": "Bootstrap upper", "sign_flip_p": "Sign-flip p"},
         ),
         "shifted": (

@@ -11,6 +11,7 @@ from cara_audit.engine.kernel import Array
 from cara_audit.engine.relabel import named_moves, named_placement
 from cara_audit.engine.study import Study
 from cara_audit.engine.summary import advice_on, notes_on
+from cara_audit.inputs.notes import counted
 from cara_audit.report import figures
 from cara_audit.report.analysis import analysis_tables
 from cara_audit.report.content import Content, Figure, Part, Statements, section
@@ -18,7 +19,7 @@ from cara_audit.report.findings import rivals
 from cara_audit.report.hosts import host_parts, hosts_before
 from cara_audit.report.reading import VerifiedReading
 from cara_audit.report.table import Real, Source, tabulate
-from cara_audit.report.words import OUTCOMES, TESTED, count, statistics, threshold
+from cara_audit.report.words import OUTCOMES, TESTED, statistics, threshold
 
 
 def log_wealths(incumbent: Array, candidate: Array, plans: Sequence[int], scale: Scale) -> dict[str, Array]:
@@ -43,7 +44,7 @@ def _certification(reading: VerifiedReading, dossier: Dossier) -> Iterator[Part]
     yield tabulate(
         "certification",
         "The four tests",
-        f"The one test of the repair, on {count(settings.certification_scenes, 'scene')}: "
+        f"The one test of the repair, on {counted(settings.certification_scenes, 'scene')}: "
         f"{test['incumbent_only']:,} overloaded only without it, "
         f"and {test['candidate_only']:,} only with it; its level holds only if the scenes are independent.",
         {"endpoint": "Burden", "rule": "Passes with", "bet": "Bet", "value": "Found", "passes": "Passes"},
@@ -62,9 +63,9 @@ def _certification(reading: VerifiedReading, dossier: Dossier) -> Iterator[Part]
 def _decision(reading: VerifiedReading, dossier: Dossier, moves: int) -> Iterator[str]:
     outcome, source = dossier["decision"]["policies"]["cara"]["outcome"], reading.registration["source"]
     cara, incumbent = reading.rows("policies")[:2]
-    scenes = count(dossier.cell.settings.evaluation_scenes, "Evaluation scene")
+    scenes = counted(dossier.cell.settings.evaluation_scenes, "Evaluation scene")
     if outcome == "released":
-        size = f" It moves {moves:,} of {count(len(source['vms']), 'VM')}." if source["placement"] else ""
+        size = f" It moves {moves:,} of {counted(len(source['vms']), 'VM')}." if source["placement"] else ""
         yield f"Released: {OUTCOMES[outcome]}.{size}"
         changes = (f"{key} from {Real(incumbent[key], 3)} to {Real(cara[key], 3)}" for key in TESTED)
         yield f"On {scenes} (descriptive), the repair takes {', '.join(changes)}."
@@ -99,7 +100,7 @@ def fleet_content(reading: VerifiedReading, source: Source) -> Content:
     )
     return Content(
         "CARA fleet report",
-        f"{count(len(fleet.vms), 'VM')} on {count(len(set(before)), 'host')}, at horizon {fleet.horizon}",
+        f"{counted(len(fleet.vms), 'VM')} on {counted(len(set(before)), 'host')}, at horizon {fleet.horizon}",
         source,
         (
             section(

@@ -11,10 +11,10 @@ from cara_audit.engine.actions import Action, best_labels
 from cara_audit.engine.burdens import Scale
 from cara_audit.engine.kernel import Array
 from cara_audit.inputs.fleet import Fleet
+from cara_audit.inputs.notes import counted
 from cara_audit.report import figures
 from cara_audit.report.content import Figure
 from cara_audit.report.table import Real, Table, tabulate
-from cara_audit.report.words import count
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def host_parts(
     """`scenes` is the Evaluation bank, [scene, vm, time]; `before` and `after` name each VM's host."""
     names = list(dict.fromkeys([*before, *after]))
     sides = [_loads(scenes, homes, names, scale) for homes in (before, after)]
-    on = f"on the {count(len(scenes), 'Evaluation scene')}, which took no part in the decision"
+    on = f"on the {counted(len(scenes), 'Evaluation scene')}, which took no part in the decision"
     columns = {"host": "Host"} | {
         f"{key}_{side}": f"{title} {side}"
         for key, title in (("vms", "VMs"), ("mean", "Mean"), ("peak", "Peak"), ("overloaded", "Overloaded"))

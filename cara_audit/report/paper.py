@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from cara_audit.inputs.design import Design, design
+from cara_audit.inputs.notes import counted
 from cara_audit.report.analysis import formal_cells
 from cara_audit.report.reading import Body, VerifiedReading
 from cara_audit.report.table import Real, Table, Value, tabulate
-from cara_audit.report.words import ENDPOINTS, NAMES, count
+from cara_audit.report.words import ENDPOINTS, NAMES
 
 ENVIRONMENTS, CELLS, DEVELOPMENT_CELLS, HOSTS = 128, 512, 40, "26.63"
 MEANS = {  # J, V, R, S, raw, fallback rate
@@ -117,7 +118,7 @@ def paper_tables(reading: VerifiedReading) -> list[Table]:
         ("Sample", "cells", CELLS, cells, None),
         *_means(reading, list(MEANS) if preset == "paper" else ["cara"]),
     ]
-    caption = f"The paper's {ENVIRONMENTS} environments beside our {count(law.environments, 'environment')}"
+    caption = f"The paper's {ENVIRONMENTS} environments beside our {counted(law.environments, 'environment')}"
     if preset == "strong":
         title = "The strong preset beside the paper"
         caption += ", which are other draws, searched from stronger seeds; this is no paired comparison."

@@ -11,13 +11,13 @@ from cara_audit.engine.evaluation import means
 from cara_audit.engine.law import GRID
 from cara_audit.engine.study import DATA_GRID, Cell
 from cara_audit.inputs.design import registered_settings
+from cara_audit.inputs.limits import MAX_VMS
+from cara_audit.inputs.notes import counted
 from cara_audit.ledger.errors import InputError, MalformedError
 from cara_audit.ledger.reader import open_ledger
 from cara_audit.report.reading import Body, Reading
 from cara_audit.report.table import Real
-from cara_audit.report.words import ENDPOINTS, NAMES, OUTCOMES, TESTED, count, listed, statistics, threshold
-
-MAX_VMS = 4096
+from cara_audit.report.words import ENDPOINTS, NAMES, OUTCOMES, TESTED, listed, statistics, threshold
 
 
 @dataclass(frozen=True)
@@ -96,28 +96,28 @@ class Story:
                 yield Stage(title, seqs[kind, self.name], tuple(seqs[b] for b in banks if b in seqs), text)
 
     def _scenes(self, role: str) -> str:
-        return count(self.settings.scenes(role), f"{role.capitalize()} scene")
+        return counted(self.settings.scenes(role), f"{role.capitalize()} scene")
 
     def _model(self, body: Body) -> Iterator[str]:
         reference = "The given placement" if self.source.get("placement") else "First fit"
         yield (
-            f"Fitted to {count(len(body['reference']), 'VM')}{self.context}, on {self._scenes('fit')}. "
-            f"{reference} uses {count(body['hosts'], 'host')}."
+            f"Fitted to {counted(len(body['reference']), 'VM')}{self.context}, on {self._scenes('fit')}. "
+            f"{reference} uses {counted(body['hosts'], 'host')}."
         )
 
     def _direct(self, body: Body) -> Iterator[str]:
         yield "A development cell only ranks the generators: it releases nothing."
         for name, pool in body["pools"].items():
-            yield f"{NAMES[name]} found {count(len(pool), 'placement')}."
+            yield f"{NAMES[name]} found {counted(len(pool), 'placement')}."
 
     def _incumbent(self, body: Body) -> Iterator[str]:
-        generator, hosts = body["generator"], count(body["hosts"], "host")
+        generator, hosts = body["generator"], counted(body["hosts"], "host")
         if generator is None:
             yield f"No generator saved a host, so every policy keeps first fit's {hosts}."
         elif generator == "placement":
             yield f"The given placement, on {hosts}."
         else:
-            pool = count(len(body["pools"][generator]), "placement")
+            pool = counted(len(body["pools"][generator]), "placement")
             yield f"The best of {pool} that {NAMES[generator]} found on {hosts}."
 
     def _search(self, body: Body) -> Iterator[str]:
@@ -128,10 +128,10 @@ class Story:
             return
         if work := proposal["work"]:
             yield (
-                f"Opened {work['opened']:,} of {count(work['blocks'], 'two-host block')}, which is "
-                f"{work['nodes']:,} of {count(work['inventory'], 'node')}."
+                f"Opened {work['opened']:,} of {counted(work['blocks'], 'two-host block')}, which is "
+                f"{work['nodes']:,} of {counted(work['inventory'], 'node')}."
             )
-        yield f"Kept {count(len(proposal['prefix']), 'candidate')}, ranked on {self._scenes('search')}."
+        yield f"Kept {counted(len(proposal['prefix']), 'candidate')}, ranked on {self._scenes('search')}."
         if proposal["prefix"]:
             margins = _margins(proposal["prefix"][0]["cells"])
             yield f"The first one's projected margins, which pass from 0: {margins}."
@@ -140,7 +140,7 @@ class Story:
         if cover := body["policies"].get(self.policy):
             kept = [str(position + 1) for position in cover["portfolio"]]
             which = f"candidate{'s' * (len(kept) > 1)} {listed(kept)}"
-            folds = count(self.settings.folds, "fold")
+            folds = counted(self.settings.folds, "fold")
             yield f"On {self._scenes('cover')} in {folds}, kept {which}."
         elif self.policy in body["policies"]:
             yield f"No portfolio: {OUTCOMES['unresolved']}."
@@ -168,7 +168,7 @@ class Story:
         incumbent, action = tuple(body["actions"][0]), tuple(body["actions"][commitment["action"]])
         if max(len(action), len(incumbent)) > MAX_VMS:
             raise ValueError(f"an action has more than {MAX_VMS} VMs")
-        moved = count(moves(action, incumbent, best_labels(action, incumbent)), "move")
+        moved = counted(moves(action, incumbent, best_labels(action, incumbent)), "move")
         bets = [f"{plan}/256 on {name}" for name, plan in zip(TESTED[1:], commitment["plans"], strict=True)]
         yield f"One repair, {moved} from the incumbent, with bets of {listed(bets)}."
 
@@ -197,7 +197,7 @@ class Story:
     def _evaluation(self, body: Body) -> Iterator[str]:
         scale = scale_of(self.cell, self.reading.body("model", self.name)["hosts"])
         scenes = self.settings.evaluation_scenes
-        yield f"Means over {count(scenes, 'scene')}; lower is better."
+        yield f"Means over {counted(scenes, 'scene')}; lower is better."
         names = body["policies"] if _is_development(self.reading, self.name) else ("incumbent", self.policy)
         for name in dict.fromkeys(names):
             totals = {key: int(value) for key, value in body["totals"][body["policies"][name]].items()}

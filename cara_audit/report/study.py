@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Iterator
 
+from cara_audit.inputs.notes import counted
 from cara_audit.inputs.protocol import Law
 from cara_audit.report import figures
 from cara_audit.report.analysis import analysis_tables, formal_cells
@@ -11,7 +12,7 @@ from cara_audit.report.findings import rivals, stage_funnel
 from cara_audit.report.paper import paper_tables
 from cara_audit.report.reading import Body, VerifiedReading
 from cara_audit.report.table import Real, Source
-from cara_audit.report.words import count, listed, percent
+from cara_audit.report.words import listed, percent
 
 
 def _findings(reading: VerifiedReading, law: Law) -> Iterator[str]:
@@ -31,16 +32,16 @@ def _findings(reading: VerifiedReading, law: Law) -> Iterator[str]:
             causes.append(f"mean J did not fall by {settings.safeguard:f} or more")
         yield f"CARA did not meet the registered rule (confirmatory): {'; '.join(causes)}."
     if 0.5**law.environments > settings.gate_level:
-        yield f"With {count(law.environments, 'environment')}, no result could pass the sign gate."
+        yield f"With {counted(law.environments, 'environment')}, no result could pass the sign gate."
     yield from rivals(reading)
     j, flow = primary[0], reading.rows("flow")[0]
     yield (
         f"Mean J is {Real(j['cara'])} with CARA and {Real(j['other'])} with the incumbent. CARA released a "
-        f"repair in {flow['released']:,} of {count(formal_cells(reading), 'cell')}; every cell counts."
+        f"repair in {flow['released']:,} of {counted(formal_cells(reading), 'cell')}; every cell counts."
     )
     if flow["recovered"]:
         yield (
-            f"The signer reports an interruption in {count(flow['recovered'], 'cell')}, where every policy "
+            f"The signer reports an interruption in {counted(flow['recovered'], 'cell')}, where every policy "
             "kept the incumbent. Nothing shows that these were not picked for their results."
         )
     yield "The loads are synthetic: these results say nothing about any real fleet."
@@ -78,8 +79,8 @@ def study_content(reading: VerifiedReading, law: Law, source: Source) -> Content
     pick = functools.partial(map, tables.get)
     return Content(
         "CARA study report",
-        f"{count(law.environments, 'synthetic environment')} of {count(law.vms, 'VM')}, "
-        f"each in {count(len(law.contexts), 'context')}",
+        f"{counted(law.environments, 'synthetic environment')} of {counted(law.vms, 'VM')}, "
+        f"each in {counted(len(law.contexts), 'context')}",
         source,
         (
             section("Findings", Statements("findings", "", tuple(_findings(reading, law)))),

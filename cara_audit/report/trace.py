@@ -2,13 +2,14 @@
 
 import functools
 
+from cara_audit.inputs.notes import counted
 from cara_audit.report import figures
 from cara_audit.report.analysis import analysis_tables
 from cara_audit.report.content import Content, Figure, Statements, section
 from cara_audit.report.findings import rivals
 from cara_audit.report.reading import Body, VerifiedReading
 from cara_audit.report.table import Source, tabulate
-from cara_audit.report.words import OUTCOMES, count
+from cara_audit.report.words import OUTCOMES
 
 NO_GUARANTEE = (
     "This is a case study of coverage, and it inherits no guarantee: the attempts share one history, and a "
@@ -27,7 +28,7 @@ def why_empty(row: Body, block_size: int, status: str | None) -> str:
             f"no eligible block: the two emptiest hosts hold {row['smallest_pair']} VMs, "
             f"and a block takes at most {block_size}"
         )
-    return f"no leaf of the {count(row['blocks'], 'block')} is both valid and other than the incumbent"
+    return f"no leaf of the {counted(row['blocks'], 'block')} is both valid and other than the incumbent"
 
 
 def trace_content(reading: VerifiedReading, source: Source) -> Content:
@@ -47,8 +48,8 @@ def trace_content(reading: VerifiedReading, source: Source) -> Content:
             empty.append((row["cell"], why_empty(row, settings.block_size, status)))
     counts = [number for _, number in stages]
     findings = (
-        f"Of {count(counts[0], 'attempt')}, {counts[1]} had a candidate, {counts[2]} reached the "
-        f"short screen of {count(settings.certification_scenes, 'scene')}, "
+        f"Of {counted(counts[0], 'attempt')}, {counts[1]} had a candidate, {counts[2]} reached the "
+        f"short screen of {counted(settings.certification_scenes, 'scene')}, "
         f"and {counts[3]} released a repair.",
         NO_GUARANTEE,
         *rivals(reading),
@@ -56,8 +57,8 @@ def trace_content(reading: VerifiedReading, source: Source) -> Content:
     caption = "How far the attempts got; they overlap in time, and a release here carries no guarantee."
     return Content(
         "CARA trace report",
-        f"{count(len(geometry), 'origin')}, each with the {registered['cohort']:,} busiest of "
-        f"{count(len(registered['vms']), 'VM')}, at horizon {registered['horizon']}",
+        f"{counted(len(geometry), 'origin')}, each with the {registered['cohort']:,} busiest of "
+        f"{counted(len(registered['vms']), 'VM')}, at horizon {registered['horizon']}",
         source,
         (
             section("Findings", Statements("findings", "", findings)),

@@ -7,7 +7,7 @@ import numpy as np
 from cara_audit.ledger.entries import array_digest, entry_hash
 from cara_audit.ledger.errors import MalformedError, UndecidedError
 from cara_audit.ledger.reader import Ledger
-from cara_audit.verify.cell.record import CellRecord
+from cara_audit.verify.cell.record import BANK_READ, CellRecord
 from cara_audit.verify.cells import Task
 from cara_audit.verify.checks import CELL_CHECKS
 from cara_audit.verify.data import banks_of
@@ -16,7 +16,6 @@ from cara_audit.verify.registration import Study
 from cara_audit.verify.seeds import keys_of
 from cara_audit.verify.tally import Tally
 
-BANK_READ = {"commit": "guard", "decision": "certification", "evaluation": "evaluation", "shifted": "shifted"}
 MOST_ACTIONS = 6
 # A query costs about the same for one entry as for a run of hundreds, so cells are fetched together.
 BYTES_AT_ONCE = 4 << 20

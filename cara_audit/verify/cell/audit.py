@@ -17,8 +17,6 @@ from cara_audit.verify.cell.validity import Action, host_count, is_action
 if TYPE_CHECKING:
     from cara_audit.verify.cell.banks import Banks
 
-GENERATORS = ("global96", "projblind", "evacuation", "ils", "alns")
-
 
 class UnusableError(Exception):
     """A recorded value is too malformed to compute with. The arguments are what, expected and found."""

@@ -13,9 +13,7 @@
 
 from cara_audit.verify.cell import proposals, release
 from cara_audit.verify.cell.audit import Audit
-from cara_audit.verify.cell.record import CellRecord, CellResult
-
-ROLES = {"commit": "guard", "decision": "certification", "evaluation": "evaluation", "shifted": "shifted"}
+from cara_audit.verify.cell.record import BANK_READ, CellRecord, CellResult
 
 
 def check_cell(record: CellRecord, quick: bool) -> CellResult:
@@ -66,4 +64,4 @@ def _check_scenes(audit: Audit) -> None:
         elif kind in ("cover", "route"):
             recompute.check_scores(audit, kind)
         elif kind in audit.record.rows:
-            recompute.check_rows(audit, kind, ROLES[kind])
+            recompute.check_rows(audit, kind, BANK_READ[kind])

@@ -2,8 +2,9 @@
 
 from itertools import pairwise
 
-from cara_audit.verify.cell.audit import GENERATORS, Audit, item
+from cara_audit.verify.cell.audit import Audit, item
 from cara_audit.verify.cell.validity import Action, fewest_moves, greedy_moves, host_count
+from cara_audit.verify.schema import GENERATORS
 
 POOL_PROPOSERS = ("global96", "ils", "alns")
 

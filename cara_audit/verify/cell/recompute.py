@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cara_audit.verify.cell import endpoints, law
-from cara_audit.verify.cell.audit import GENERATORS, Audit, item, listed, need
+from cara_audit.verify.cell.audit import Audit, item, listed, need
 from cara_audit.verify.cell.banks import rows_on
 from cara_audit.verify.cell.fit import fit_model
 from cara_audit.verify.cell.leaves import Geometry
@@ -16,6 +16,7 @@ from cara_audit.verify.cell.ranking import Key, Ranked, Ranking, best_of
 from cara_audit.verify.cell.search import Neighbourhood
 from cara_audit.verify.cell.validity import Action, host_count, is_action
 from cara_audit.verify.cell.work import count_work
+from cara_audit.verify.schema import GENERATORS
 
 
 def check_model(audit: Audit) -> None:

@@ -25,6 +25,7 @@ CELL_CHECKS = (
     "terminal",
     "totals",
 )
+BANK_READ = {"commit": "guard", "decision": "certification", "evaluation": "evaluation", "shifted": "shifted"}
 SKIPPED_WHEN_QUICK = frozenset({"replay", "model", "rerank", "prefix", "work", "plans", "scores"})
 
 

@@ -5,8 +5,9 @@ from functools import cache
 from typing import Any
 
 from cara_audit.verify.cell import endpoints, selection
-from cara_audit.verify.cell.audit import GENERATORS, Audit, item, listed, need
+from cara_audit.verify.cell.audit import Audit, item, listed, need
 from cara_audit.verify.cell.validity import Action
+from cara_audit.verify.schema import GENERATORS
 
 
 def _cells(scores: list[Any], count: int, what: str) -> list[list[int]]:
