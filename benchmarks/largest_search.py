@@ -4,16 +4,16 @@ import json
 import time
 
 from benchmarks.plain_search import plain_search
-from cara_audit.engine import tails
-from cara_audit.engine.certificate import Scorer
-from cara_audit.engine.dossier import Dossier
-from cara_audit.engine.journal import Index
+from cara_audit.engine.exact import tails
+from cara_audit.engine.run.journal import Index
+from cara_audit.engine.run.study import Study
 from cara_audit.engine.search.blocks import inventory
+from cara_audit.engine.search.certificate import Scorer
 from cara_audit.engine.search.orders import CertificateOrder
 from cara_audit.engine.search.top import top_actions
-from cara_audit.engine.study import Study
-from cara_audit.inputs.design import registered_design
+from cara_audit.engine.stages.dossier import Dossier
 from cara_audit.ledger.reader import open_ledger
+from cara_audit.protocol.design import registered_design
 
 
 def _largest(path):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cara_audit.inputs.protocol import DATA_ROLES, Law, Settings
+from cara_audit.protocol.settings import DATA_ROLES, Law, Settings
 
 _SLICE = 10**6
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy import stats
 
-from cara_audit.engine.actions import canonical
+from cara_audit.engine.placement.actions import canonical
 
 _BETS = np.arange(256)[:, None] / 256
 _LOG_20 = math.log(20)

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 importlib.import_module("cara_audit.verify")
 
 from cara_audit.api import replicate, run, verify  # noqa: E402
+from cara_audit.errors import CaraError, InputError, MalformedError, UndecidedError  # noqa: E402
 from cara_audit.inputs.options import ReadOptions  # noqa: E402
-from cara_audit.ledger.errors import CaraError, InputError, MalformedError, UndecidedError  # noqa: E402
 from cara_audit.results import Replication, RunResult  # noqa: E402
 from cara_audit.verify.verdict import Verdict  # noqa: E402
 from cara_audit.version import VERSION as __version__  # noqa: E402
 
 if TYPE_CHECKING:
-    from cara_audit.inputs.simulator import SceneSource
+    from cara_audit.inputs.series.simulator import SceneSource
 
 __all__ = [
     "CaraError",
@@ -38,5 +38,5 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name == "SceneSource":  # it needs NumPy, which `--help` should not wait for
-        return importlib.import_module("cara_audit.inputs.simulator").SceneSource
+        return importlib.import_module("cara_audit.inputs.series.simulator").SceneSource
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

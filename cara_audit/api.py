@@ -9,13 +9,13 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cara_audit.ledger.errors import InputError, MalformedError
+from cara_audit.errors import InputError, MalformedError
 
 if TYPE_CHECKING:
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
     from cara_audit.inputs.options import ReadOptions
-    from cara_audit.inputs.simulator import SceneSource
+    from cara_audit.inputs.series.simulator import SceneSource
     from cara_audit.results import Replication, RunResult
     from cara_audit.verify.verdict import Verdict
 
@@ -68,9 +68,9 @@ def run(
     `study` is a TOML file or a mapping of its keys. `notify` gets each message as it arises, and
     `progress` gets (phase, cells done, cells).
     """
-    from cara_audit.inputs.request import requested_design
     from cara_audit.ledger import files, keys, notes
-    from cara_audit.ledger.pool import check_workers, executor
+    from cara_audit.request import requested_design
+    from cara_audit.workers import check_workers, executor
 
     path, notify = Path(ledger), notify or _ignore
     check_workers(workers)
@@ -90,7 +90,7 @@ def run(
     given = any(value is not None for value in (study, *options.values(), *data.values()))
     design = requested_design(study, options, data, reading) if given or not resume else None
 
-    from cara_audit.engine import lifecycle, summary
+    from cara_audit.engine.run import lifecycle, summary
 
     private = _signing_key(key, resume, notify)
     if design is not None and design.fleet and not design.trace and scheduler is None:
@@ -125,8 +125,8 @@ def verify(
 ) -> Verdict:
     """Check a ledger. A failed check is a verdict, not an exception: read `.verdict`."""
     from cara_audit.ledger import keys, notes
-    from cara_audit.ledger.pool import executor
     from cara_audit.verify.verifier import verify_ledger
+    from cara_audit.workers import executor
 
     signer, cosigner = (None if given is None else keys.load_public(given) for given in (key, witness))
     try:
@@ -151,10 +151,10 @@ def replicate(
     progress: Progress | None = None,
 ) -> Replication:
     """Run a finished ledger's study again and compare. It checks no signature: `verify` does."""
-    from cara_audit.ledger.pool import executor
     from cara_audit.ledger.reader import open_ledger
+    from cara_audit.workers import executor
 
     with open_ledger(ledger) as recorded, executor(workers, scheduler) as pool:
-        from cara_audit.engine.replication import replicate_ledger
+        from cara_audit.engine.run.replication import replicate_ledger
 
         return replicate_ledger(recorded, pool, progress or _ignore)

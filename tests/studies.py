@@ -124,7 +124,7 @@ def witnessed(folder, seed="tiny7", **study):
 
 def recovered(folder, seed="tiny7", **study):
     """A run that dies just after it opens its first Certification bank, and is resumed."""
-    from cara_audit.engine.journal import LedgerJournal
+    from cara_audit.engine.run.journal import LedgerJournal
 
     append = LedgerJournal.append
 

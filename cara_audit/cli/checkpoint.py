@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cara_audit.cli.output import JsonFlag, emit, say
-from cara_audit.ledger.errors import InputError
+from cara_audit.errors import InputError
 
 if TYPE_CHECKING:
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey

@@ -7,7 +7,7 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from cara_audit.cli.output import JsonFlag, emit, say, table
-from cara_audit.ledger.errors import InputError
+from cara_audit.errors import InputError
 
 Number = TypeVar("Number", int, float)
 MAX_SIZES = 8

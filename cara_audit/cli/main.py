@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from cara_audit.cli.output import emit, say, warn
-from cara_audit.ledger.errors import CaraError
+from cara_audit.errors import CaraError
 from cara_audit.version import VERSION
 
 COMMANDS = (

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from cara_audit.errors import InputError
 from cara_audit.ledger import files
-from cara_audit.ledger.errors import InputError
 from cara_audit.results import RunResult
 
 

@@ -11,7 +11,7 @@ from cara_audit import api
 from cara_audit.cli.options import LedgerPath, Quick, Signer, Since, Witness, Workers
 from cara_audit.cli.output import JsonFlag, emit, say, warn
 from cara_audit.cli.progress import progress_bars
-from cara_audit.ledger.errors import InputError
+from cara_audit.errors import InputError
 from cara_audit.verify.verdict import Verdict
 
 

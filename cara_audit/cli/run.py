@@ -12,8 +12,8 @@ from cara_audit.cli.options import Scheduler, Workers, option
 from cara_audit.cli.output import JsonFlag, emit, say, table, warn
 from cara_audit.cli.progress import progress_bars
 from cara_audit.cli.reading import with_reading_options
+from cara_audit.errors import InputError
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.ledger.errors import InputError
 from cara_audit.results import RunResult
 
 _KEPT = {

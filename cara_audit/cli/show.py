@@ -9,7 +9,7 @@ import typer
 
 from cara_audit.cli.options import LedgerPath
 from cara_audit.cli.output import JsonFlag, emit, inert, say, table
-from cara_audit.ledger.errors import InputError
+from cara_audit.errors import InputError
 
 
 def _read(ledger: Path, cell: str | None, policy: str) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from scipy.special import betaincinv
 
 from cara_audit.design.ranges import within
-from cara_audit.ledger.errors import InputError
+from cara_audit.errors import InputError
 
 
 @dataclass(frozen=True)

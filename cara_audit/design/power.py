@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from cara_audit.design.ranges import within
-from cara_audit.ledger.errors import InputError, UndecidedError
+from cara_audit.errors import InputError, UndecidedError
 
 Floats = NDArray[np.float64]
 

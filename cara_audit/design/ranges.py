@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from cara_audit.ledger.errors import InputError
+from cara_audit.errors import InputError
 
 
 def within(option: str, values: float | Sequence[float], low: float, high: float, length: int = 0) -> None:

@@ -15,7 +15,7 @@ from scipy.stats import binom
 
 from cara_audit.design.bounds import Passes
 from cara_audit.design.ranges import within
-from cara_audit.ledger.errors import InputError
+from cara_audit.errors import InputError
 
 Counts = NDArray[np.int64]
 

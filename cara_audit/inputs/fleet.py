@@ -1,51 +1,35 @@
 """A user's loads or scenes, capacity and placements, as validated integer arrays."""
 
 import os
-from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
-from cara_audit.inputs import capacity as capacities
-from cara_audit.inputs.capacity import CapacityArgument
-from cara_audit.inputs.clock import Clock, fit_clock
-from cara_audit.inputs.dates import find_zone
-from cara_audit.inputs.layouts import Request
-from cara_audit.inputs.limits import check_horizon
+from cara_audit.errors import InputError
+from cara_audit.inputs.inventory.placement import PlacementArgument, read_assignment
 from cara_audit.inputs.names import ranks
-from cara_audit.inputs.notes import Notes, counted, quoted
+from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.placement import Placement, PlacementArgument, read_assignment
-from cara_audit.inputs.rules import Loads, Rules
-from cara_audit.inputs.simulator import NAME as SIMULATOR
-from cara_audit.inputs.simulator import SceneSource, draw_scenes
-from cara_audit.inputs.sources import read_samples
-from cara_audit.inputs.times import UNIT
-from cara_audit.ledger.errors import InputError
+from cara_audit.inputs.series import capacity as capacities
+from cara_audit.inputs.series.capacity import CapacityArgument
+from cara_audit.inputs.series.clock import Clock, fit_clock
+from cara_audit.inputs.series.dates import find_zone
+from cara_audit.inputs.series.layouts import Request
+from cara_audit.inputs.series.rules import Loads, Rules
+from cara_audit.inputs.series.simulator import NAME as SIMULATOR
+from cara_audit.inputs.series.simulator import SceneSource, draw_scenes
+from cara_audit.inputs.series.sources import read_samples
+from cara_audit.inputs.series.times import UNIT
+from cara_audit.protocol.fleet import Fleet, Placement
+from cara_audit.protocol.limits import check_horizon
+from cara_audit.words import counted, quoted
 
 __all__ = ["Fleet", "Placement", "SceneSource", "load_fleet"]
 
 DEFAULT_HORIZON = 4
 _GRID = 2.0**44
 _MAX_WINDOW = 2**62
-
-
-@dataclass(frozen=True, eq=False)
-class Fleet:
-    """`loads[vm, step]` is floor(binary64(load / capacity) * 2^44); in scenes, step = scene * horizon + time.
-
-    A capacity given for each time of the horizon assumes that a history's windows start at step 0.
-    """
-
-    kind: Literal["history", "scenes"]
-    vms: tuple[str, ...]
-    loads: np.ndarray
-    horizon: int
-    placement: Placement | None
-    candidate: Placement | None
-    notes: tuple[str, ...]
 
 
 def load_fleet(

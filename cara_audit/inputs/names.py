@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cara_audit.inputs.limits import MAX_NAME
-from cara_audit.inputs.notes import quoted
-from cara_audit.ledger.errors import InputError
+from cara_audit.errors import InputError
+from cara_audit.protocol.limits import MAX_NAME
+from cara_audit.words import quoted
 
 Where = Callable[[int], str]  # A row's place in the user's file, for messages.
 

@@ -1,6 +1,5 @@
-"""The record of every rule applied while reading, and the wording that messages share."""
+"""The record of every rule applied while reading."""
 
-from collections.abc import Sequence
 from typing import SupportsInt
 
 
@@ -19,22 +18,3 @@ class Notes:
 
     def sentences(self) -> tuple[str, ...]:
         return tuple(f"{text}: {times:,}." if times else text for text, times in self._counts.items())
-
-
-def quoted(value: object) -> str:
-    text = str(value)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def some(names: Sequence[str], most: int = 5) -> str:
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(quoted, names[:most])) + rest
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def plain(number: float) -> str:
-    """The shortest text that reads back as this number."""
-    return repr(float(number)).removesuffix(".0")

@@ -4,10 +4,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cara_audit.errors import InputError
 from cara_audit.inputs.names import Where
-from cara_audit.inputs.notes import Notes, quoted
+from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.ledger.errors import InputError
+from cara_audit.words import quoted
 
 MISSING = ("", "-", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "\\n")
 _GROUPS = " \u00a0\u202f\u2009'\u2019"

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, fields
 from typing import Literal, get_args, get_origin
 
-from cara_audit.ledger.errors import InputError
+from cara_audit.errors import InputError
 
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}

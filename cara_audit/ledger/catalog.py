@@ -4,9 +4,9 @@ import re
 
 import duckdb
 
+from cara_audit.errors import MalformedError, UndecidedError
 from cara_audit.ledger import limits
 from cara_audit.ledger.connection import Connection
-from cara_audit.ledger.errors import MalformedError, UndecidedError
 from cara_audit.ledger.tables import ROW_LIMITS, TABLES, refuse_newer
 
 # What a file can define besides tables: the function that lists it, its name, and a condition.

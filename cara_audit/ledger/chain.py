@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from cara_audit.errors import InputError, MalformedError
 from cara_audit.ledger.entries import FORMAT, GENESIS, Entry, entry_hash, parse_body, signed_bytes
-from cara_audit.ledger.errors import InputError, MalformedError
 from cara_audit.ledger.keys import fingerprint, signature_holds
 
 

@@ -14,7 +14,7 @@ from typing import Any, ClassVar
 
 import duckdb
 
-from cara_audit.ledger.errors import CaraError, InputError, UndecidedError
+from cara_audit.errors import CaraError, InputError, UndecidedError
 
 _SETTINGS: dict[str, Any] = {
     "autoinstall_known_extensions": False,

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from cara_audit.errors import MalformedError, UndecidedError
 from cara_audit.ledger import limits
 from cara_audit.ledger.catalog import check_catalog
 from cara_audit.ledger.connection import Connection, log_paths
 from cara_audit.ledger.entries import Entry
-from cara_audit.ledger.errors import MalformedError, UndecidedError
 from cara_audit.ledger.tables import TABLES, Columns, Ledger, count_rows
 
 _BATCH_BYTES = 16 << 20

@@ -5,8 +5,8 @@ import json
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from cara_audit.errors import InputError, MalformedError
 from cara_audit.ledger import limits
-from cara_audit.ledger.errors import InputError, MalformedError
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

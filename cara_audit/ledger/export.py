@@ -8,9 +8,9 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from cara_audit.errors import UndecidedError
 from cara_audit.ledger import files, rows
 from cara_audit.ledger.entries import Entry
-from cara_audit.ledger.errors import UndecidedError
 from cara_audit.ledger.files import StrPath
 from cara_audit.ledger.folder import FILES
 from cara_audit.ledger.tables import Ledger

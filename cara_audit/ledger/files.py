@@ -5,7 +5,7 @@ import os
 import secrets
 from pathlib import Path
 
-from cara_audit.ledger.errors import InputError
+from cara_audit.errors import InputError
 
 StrPath = str | os.PathLike[str]
 

@@ -14,9 +14,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from cara_audit.errors import MalformedError, UndecidedError
 from cara_audit.ledger import limits
 from cara_audit.ledger.entries import Entry
-from cara_audit.ledger.errors import MalformedError, UndecidedError
 from cara_audit.ledger.rows import schema
 from cara_audit.ledger.tables import ROW_LIMITS, TABLES, Columns, Ledger, count_rows, refuse_newer
 

@@ -10,8 +10,8 @@ from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
+from cara_audit.errors import InputError
 from cara_audit.ledger import files
-from cara_audit.ledger.errors import InputError
 from cara_audit.ledger.files import StrPath
 
 _MAX_KEY_BYTES = 1 << 14

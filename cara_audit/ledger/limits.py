@@ -1,6 +1,6 @@
 """The sizes past which a ledger is refused. All lie well above real use."""
 
-from cara_audit.ledger.errors import UndecidedError
+from cara_audit.errors import UndecidedError
 
 MAX_ENTRIES = 2_000_000
 MAX_BODY_BYTES = 64 << 20

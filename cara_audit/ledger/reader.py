@@ -4,7 +4,7 @@ import os
 import stat
 from pathlib import Path
 
-from cara_audit.ledger.errors import InputError, UndecidedError
+from cara_audit.errors import InputError, UndecidedError
 from cara_audit.ledger.files import StrPath
 from cara_audit.ledger.tables import Ledger
 

@@ -8,9 +8,9 @@ from typing import Self
 
 import numpy as np
 
+from cara_audit.errors import MalformedError, UndecidedError
 from cara_audit.ledger import limits
 from cara_audit.ledger.entries import FORMAT, Entry, check_body_size
-from cara_audit.ledger.errors import MalformedError, UndecidedError
 
 TABLES = {
     "entries": {

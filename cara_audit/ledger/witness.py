@@ -11,8 +11,8 @@ from pathlib import Path
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from cara_audit.errors import CaraError, InputError, MalformedError, UndecidedError
 from cara_audit.ledger import files, notes
-from cara_audit.ledger.errors import CaraError, InputError, MalformedError, UndecidedError
 from cara_audit.ledger.files import StrPath
 from cara_audit.ledger.keys import fingerprint, public_bytes
 

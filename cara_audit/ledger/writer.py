@@ -16,13 +16,13 @@ import numpy as np
 import pyarrow as pa
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from cara_audit.errors import InputError, UndecidedError
 from cara_audit.ledger import files, limits, rows
 from cara_audit.ledger.catalog import check_catalog, definition
 from cara_audit.ledger.chain import checked, registered_origin
 from cara_audit.ledger.connection import Connection, InUseError, cause, log_paths, usable_path
 from cara_audit.ledger.database import DatabaseLedger
 from cara_audit.ledger.entries import GENESIS, Entry, canonical, check_body_size, entry_hash, signed_bytes
-from cara_audit.ledger.errors import InputError, UndecidedError
 from cara_audit.ledger.files import StrPath
 from cara_audit.ledger.keys import public_bytes
 from cara_audit.ledger.tables import TABLES, Ledger

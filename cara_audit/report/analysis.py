@@ -1,10 +1,10 @@
 """The tables of the analysis and freeze entries, each with a caption."""
 
-from cara_audit.inputs.notes import counted
-from cara_audit.inputs.protocol import Law, Settings
+from cara_audit.protocol.settings import Law, Settings
 from cara_audit.report.reading import Body, VerifiedReading
 from cara_audit.report.table import Real, Table, Term, Value, tabulate
 from cara_audit.report.words import NAMES, percent
+from cara_audit.words import counted
 
 Layout = tuple[str, str, dict[str, str | None]]  # title, caption, columns
 

@@ -5,13 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cara_audit.engine.burdens import Scale
-from cara_audit.engine.dossier import Dossier
 from cara_audit.engine.kernel import Array
-from cara_audit.engine.relabel import named_moves, named_placement
-from cara_audit.engine.study import Study
-from cara_audit.engine.summary import advice_on, notes_on
-from cara_audit.inputs.notes import counted
+from cara_audit.engine.placement.burdens import Scale
+from cara_audit.engine.placement.relabel import named_moves, named_placement
+from cara_audit.engine.run.study import Study
+from cara_audit.engine.run.summary import advice_on, notes_on
+from cara_audit.engine.stages.dossier import Dossier
 from cara_audit.report import figures
 from cara_audit.report.analysis import analysis_tables
 from cara_audit.report.content import Content, Figure, Part, Statements, section
@@ -20,6 +19,7 @@ from cara_audit.report.hosts import host_parts, hosts_before
 from cara_audit.report.reading import VerifiedReading
 from cara_audit.report.table import Real, Source, tabulate
 from cara_audit.report.words import OUTCOMES, TESTED, statistics, threshold
+from cara_audit.words import counted
 
 
 def log_wealths(incumbent: Array, candidate: Array, plans: Sequence[int], scale: Scale) -> dict[str, Array]:

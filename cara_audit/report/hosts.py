@@ -7,14 +7,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from cara_audit.engine.actions import Action, best_labels
-from cara_audit.engine.burdens import Scale
 from cara_audit.engine.kernel import Array
-from cara_audit.inputs.fleet import Fleet
-from cara_audit.inputs.notes import counted
+from cara_audit.engine.placement.actions import Action, best_labels
+from cara_audit.engine.placement.burdens import Scale
+from cara_audit.protocol.fleet import Fleet
 from cara_audit.report import figures
 from cara_audit.report.content import Figure
 from cara_audit.report.table import Real, Table, tabulate
+from cara_audit.words import counted
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ import dataclasses
 from collections.abc import Iterator
 from fractions import Fraction
 
-from cara_audit.inputs.design import Design, design
-from cara_audit.inputs.notes import counted
+from cara_audit.protocol.design import Design, design
 from cara_audit.report.analysis import formal_cells
 from cara_audit.report.reading import Body, VerifiedReading
 from cara_audit.report.table import Real, Table, Value, tabulate
 from cara_audit.report.words import ENDPOINTS, NAMES
+from cara_audit.words import counted
 
 ENVIRONMENTS, CELLS, DEVELOPMENT_CELLS, HOSTS = 128, 512, 40, "26.63"
 MEANS = {  # J, V, R, S, raw, fallback rate

@@ -5,8 +5,8 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
+from cara_audit.errors import InputError, UndecidedError
 from cara_audit.ledger import files
-from cara_audit.ledger.errors import InputError, UndecidedError
 from cara_audit.ledger.reader import open_ledger
 from cara_audit.report.content import Content, Figure
 from cara_audit.report.fleet import fleet_content

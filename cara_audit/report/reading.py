@@ -4,14 +4,14 @@ import functools
 from collections.abc import Iterable
 from typing import Any
 
-from cara_audit.engine.journal import Index
 from cara_audit.engine.kernel import Array
-from cara_audit.inputs.design import Design, registered_design
+from cara_audit.engine.run.journal import Index
+from cara_audit.errors import MalformedError, UndecidedError
 from cara_audit.ledger.entries import GENESIS, Entry, array_digest, entry_hash, parse_body
-from cara_audit.ledger.errors import MalformedError, UndecidedError
 from cara_audit.ledger.reader import Ledger
-from cara_audit.verify.schema import BODIES, FLEET, SETTINGS, SYNTHETIC, TRACE
-from cara_audit.verify.shapes import ShapeError
+from cara_audit.protocol.design import Design, registered_design
+from cara_audit.verify.record.schema import BODIES, FLEET, SETTINGS, SYNTHETIC, TRACE
+from cara_audit.verify.record.shapes import ShapeError
 
 Body = dict[str, Any]
 

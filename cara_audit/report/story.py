@@ -5,19 +5,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from cara_audit.engine.actions import best_labels, moves
-from cara_audit.engine.dossier import scale_of
-from cara_audit.engine.evaluation import means
-from cara_audit.engine.law import GRID
-from cara_audit.engine.study import DATA_GRID, Cell
-from cara_audit.inputs.design import registered_settings
-from cara_audit.inputs.limits import MAX_VMS
-from cara_audit.inputs.notes import counted
-from cara_audit.ledger.errors import InputError, MalformedError
+from cara_audit.engine.placement.actions import best_labels, moves
+from cara_audit.engine.run.study import DATA_GRID, Cell
+from cara_audit.engine.scenes.law import GRID
+from cara_audit.engine.stages.dossier import scale_of
+from cara_audit.engine.stages.evaluation import means
+from cara_audit.errors import InputError, MalformedError
 from cara_audit.ledger.reader import open_ledger
+from cara_audit.protocol.design import registered_settings
+from cara_audit.protocol.limits import MAX_VMS
 from cara_audit.report.reading import Body, Reading
 from cara_audit.report.table import Real
 from cara_audit.report.words import ENDPOINTS, NAMES, OUTCOMES, TESTED, listed, statistics, threshold
+from cara_audit.words import counted
 
 
 @dataclass(frozen=True)

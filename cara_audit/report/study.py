@@ -3,8 +3,7 @@
 import functools
 from collections.abc import Iterator
 
-from cara_audit.inputs.notes import counted
-from cara_audit.inputs.protocol import Law
+from cara_audit.protocol.settings import Law
 from cara_audit.report import figures
 from cara_audit.report.analysis import analysis_tables, formal_cells
 from cara_audit.report.content import Content, Figure, Statements, section
@@ -13,6 +12,7 @@ from cara_audit.report.paper import paper_tables
 from cara_audit.report.reading import Body, VerifiedReading
 from cara_audit.report.table import Real, Source
 from cara_audit.report.words import listed, percent
+from cara_audit.words import counted
 
 
 def _findings(reading: VerifiedReading, law: Law) -> Iterator[str]:

@@ -2,7 +2,6 @@
 
 import functools
 
-from cara_audit.inputs.notes import counted
 from cara_audit.report import figures
 from cara_audit.report.analysis import analysis_tables
 from cara_audit.report.content import Content, Figure, Statements, section
@@ -10,6 +9,7 @@ from cara_audit.report.findings import rivals
 from cara_audit.report.reading import Body, VerifiedReading
 from cara_audit.report.table import Source, tabulate
 from cara_audit.report.words import OUTCOMES
+from cara_audit.words import counted
 
 NO_GUARANTEE = (
     "This is a case study of coverage, and it inherits no guarantee: the attempts share one history, and a "

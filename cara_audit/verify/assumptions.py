@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from cara_audit.ledger.keys import fingerprint
-from cara_audit.verify.data import CAVEATS
-from cara_audit.verify.registration import Study
+from cara_audit.verify.record.data import CAVEATS
+from cara_audit.verify.record.registration import Study
 
 
 def _order(study: Study, witnessed: bool, witness_pinned: bool) -> Iterator[str]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import replace
 
-from cara_audit.ledger.errors import CaraError, UndecidedError
+from cara_audit.errors import CaraError, UndecidedError
 from cara_audit.verify.cell.record import CellRecord, CellResult
 from cara_audit.verify.tally import Tally
 

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cara_audit.errors import MalformedError, UndecidedError
 from cara_audit.ledger.entries import array_digest, entry_hash
-from cara_audit.ledger.errors import MalformedError, UndecidedError
 from cara_audit.ledger.reader import Ledger
 from cara_audit.verify.cell.record import BANK_READ, CellRecord
 from cara_audit.verify.cells import Task
 from cara_audit.verify.checks import CELL_CHECKS
-from cara_audit.verify.data import banks_of
-from cara_audit.verify.history import History, Rows
-from cara_audit.verify.registration import Study
-from cara_audit.verify.seeds import keys_of
+from cara_audit.verify.record.data import banks_of
+from cara_audit.verify.record.history import History, Rows
+from cara_audit.verify.record.registration import Study
+from cara_audit.verify.record.seeds import keys_of
 from cara_audit.verify.tally import Tally
 
 MOST_ACTIONS = 6

@@ -10,22 +10,22 @@ from typing import Literal
 
 import numpy as np
 
-from cara_audit.ledger import pool
-from cara_audit.ledger.errors import InputError, MalformedError, UndecidedError
+from cara_audit import workers as pool
+from cara_audit.errors import InputError, MalformedError, UndecidedError
 from cara_audit.ledger.keys import fingerprint
 from cara_audit.ledger.reader import Ledger, open_ledger
 from cara_audit.verify.assumptions import rests_on
 from cara_audit.verify.cells import check_cells
-from cara_audit.verify.checkpoints import check_checkpoint, check_witness
 from cara_audit.verify.checks import CELL_CHECKS, CHECKS, SKIPPED_WHEN_QUICK
-from cara_audit.verify.data import check_data
-from cara_audit.verify.freeze import freeze
-from cara_audit.verify.history import RECOVERY, History
+from cara_audit.verify.decision.freeze import freeze
+from cara_audit.verify.decision.tables import check_tables
+from cara_audit.verify.record.checkpoints import check_checkpoint, check_witness
+from cara_audit.verify.record.data import check_data
+from cara_audit.verify.record.history import RECOVERY, History
+from cara_audit.verify.record.registration import Study
+from cara_audit.verify.record.roster import check_roster
+from cara_audit.verify.record.seeds import check_secret
 from cara_audit.verify.records import check_stray_rows, tasks
-from cara_audit.verify.registration import Study
-from cara_audit.verify.roster import check_roster
-from cara_audit.verify.seeds import check_secret
-from cara_audit.verify.tables import check_tables
 from cara_audit.verify.tally import Tally
 from cara_audit.verify.verdict import Verdict
 

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from cara_audit.engine import model
-from cara_audit.engine.actions import canonical
-from cara_audit.engine.burdens import Scale, replay
-from cara_audit.engine.certificate import Scorer
-from cara_audit.engine.feasibility import Problem, demand_of
+from cara_audit.engine.placement import model
+from cara_audit.engine.placement.actions import canonical
+from cara_audit.engine.placement.burdens import Scale, replay
+from cara_audit.engine.placement.feasibility import Problem, demand_of
 from cara_audit.engine.search.blocks import inventory
+from cara_audit.engine.search.certificate import Scorer
 from cara_audit.engine.search.orders import CertificateOrder, DirectionalOrder
 from cara_audit.engine.search.top import top_actions
-from cara_audit.inputs.protocol import Settings
+from cara_audit.protocol.settings import Settings
 
 VECTORS = json.loads((Path(__file__).parents[1] / "vectors" / "exact.json").read_text())
 

@@ -8,12 +8,12 @@ import mpmath
 import numpy as np
 import pytest
 
-from cara_audit.engine import ranks, tails
-from cara_audit.engine.burdens import M, Scale, c53, counts_of, raw_counts, replay
-from cara_audit.engine.cover import portfolio
-from cara_audit.engine.guard import alarm, alarm_exactly, screen
-from cara_audit.engine.route import choose
-from cara_audit.engine.wealth import UNIT, exact_wealth_cell, fit_plan, product, wealth_cell
+from cara_audit.engine.exact import ranks, tails
+from cara_audit.engine.exact.wealth import UNIT, exact_wealth_cell, fit_plan, product, wealth_cell
+from cara_audit.engine.placement.burdens import M, Scale, c53, counts_of, raw_counts, replay
+from cara_audit.engine.stages.cover import portfolio
+from cara_audit.engine.stages.guard import alarm, alarm_exactly, screen
+from cara_audit.engine.stages.route import choose
 
 LEVEL = Fraction(1, 20)
 

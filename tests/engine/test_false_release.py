@@ -5,10 +5,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from cara_audit.engine.burdens import Scale, counts_of
-from cara_audit.engine.certificate import margins
-from cara_audit.engine.certification import certify
-from cara_audit.engine.wealth import fit_plan
+from cara_audit.engine.exact.wealth import fit_plan
+from cara_audit.engine.placement.burdens import Scale, counts_of
+from cara_audit.engine.search.certificate import margins
+from cara_audit.engine.stages.certification import certify
 
 LEVEL = Fraction(1, 20)
 SCALE = Scale(2**20, 0, 20, 10, 0.01)

@@ -6,18 +6,18 @@ from fractions import Fraction
 import pytest
 from scipy import stats
 
-from cara_audit.engine import analysis
-from cara_audit.engine.contrasts import Clusters, contrast_tables
-from cara_audit.engine.development import freeze
-from cara_audit.engine.dossier import Dossier
-from cara_audit.engine.gates import gate, student_quantile
-from cara_audit.engine.journal import Index
-from cara_audit.engine.study import Study
-from cara_audit.inputs.design import design
-from cara_audit.inputs.protocol import Settings
-from cara_audit.inputs.study import checked
-from cara_audit.ledger.errors import UndecidedError
+from cara_audit.engine.analysis import tables as analysis
+from cara_audit.engine.analysis.contrasts import Clusters, contrast_tables
+from cara_audit.engine.analysis.development import freeze
+from cara_audit.engine.analysis.gates import gate, student_quantile
+from cara_audit.engine.run.journal import Index
+from cara_audit.engine.run.study import Study
+from cara_audit.engine.stages.dossier import Dossier
+from cara_audit.errors import UndecidedError
 from cara_audit.ledger.reader import open_ledger
+from cara_audit.protocol.design import design
+from cara_audit.protocol.settings import Settings
+from cara_audit.protocol.study import checked
 from tests import studies
 
 LEVEL = Fraction(1, 20)

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from cara_audit.engine import law
-from cara_audit.engine.banks import SyntheticBank
-from cara_audit.engine.stream import normal_table
-from cara_audit.inputs.protocol import Law
+from cara_audit.engine.scenes import law
+from cara_audit.engine.scenes.banks import SyntheticBank
+from cara_audit.engine.scenes.stream import normal_table
+from cara_audit.protocol.settings import Law
 
 
 def bank(scenes, shifted=False, host_size=6):

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from cara_audit.engine import lattice, tails
-from cara_audit.engine.actions import best_labels, moves
+from cara_audit.engine.exact import lattice, tails
+from cara_audit.engine.placement.actions import best_labels, moves
 from cara_audit.engine.search.kernels import leaf_actions, leaf_masses, replay_nodes
 from cara_audit.engine.search.top import Outcome
 from tests.engine.instances import random_instance

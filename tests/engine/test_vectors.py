@@ -5,12 +5,12 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from cara_audit.engine.burdens import Scale, c53
-from cara_audit.engine.feasibility import Demand, Problem
-from cara_audit.engine.guard import alarm, alarm_exactly
-from cara_audit.engine.tails import mcnemar_tail, tail_cell
-from cara_audit.engine.wealth import exact_plan, exact_wealth_cell, fit_plan, reaches, wealth_cell
-from cara_audit.inputs.protocol import Settings
+from cara_audit.engine.exact.tails import mcnemar_tail, tail_cell
+from cara_audit.engine.exact.wealth import exact_plan, exact_wealth_cell, fit_plan, reaches, wealth_cell
+from cara_audit.engine.placement.burdens import Scale, c53
+from cara_audit.engine.placement.feasibility import Demand, Problem
+from cara_audit.engine.stages.guard import alarm, alarm_exactly
+from cara_audit.protocol.settings import Settings
 from tests.engine.instances import VECTORS, Instance
 
 LEVEL = Fraction(1, 20)

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
+from cara_audit.errors import InputError
 from cara_audit.inputs.fleet import load_fleet
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.ledger.errors import InputError
 
 VMS = ("007", "7", "NA", "web-2", "web-10", "zürich")
 LOADS = [[1000 * vm + 10 * step + 0.5 for step in range(4)] for vm in range(6)]

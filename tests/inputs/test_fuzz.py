@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from cara_audit.ledger.errors import InputError
+from cara_audit.errors import InputError
 from tests.inputs.fleets import read, series, write
 from tests.inputs.test_scenes import SCENES
 from tests.inputs.test_tables import SAME, prometheus

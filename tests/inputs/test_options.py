@@ -6,8 +6,8 @@ import pytest
 import typer
 
 from cara_audit.cli.reading import with_reading_options
+from cara_audit.errors import InputError
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.ledger.errors import InputError
 
 
 @pytest.mark.parametrize(

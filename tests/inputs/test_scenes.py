@@ -3,9 +3,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from cara_audit.errors import InputError
 from cara_audit.inputs.fleet import Placement, load_fleet
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.ledger.errors import InputError
 from tests.inputs.fleets import CAPACITY, read, refusal, values, write
 
 SCENES = "scene,time,a,b\ns10,1,4,8\ns10,0,3,7\ns2,0,1,5\ns2,1,2,6\n"

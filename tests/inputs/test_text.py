@@ -2,9 +2,9 @@ import gzip
 
 import pytest
 
-from cara_audit.inputs import text
-from cara_audit.inputs.text import read_text
-from cara_audit.ledger.errors import InputError
+from cara_audit.errors import InputError
+from cara_audit.inputs.tables import text
+from cara_audit.inputs.tables.text import read_text
 from tests.inputs.fleets import write
 
 TEXT = 'name = "Zürich"\nsize = 4\n'

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import rfc8785
 
+from cara_audit.errors import InputError, MalformedError, UndecidedError
 from cara_audit.ledger.entries import array_digest, canonical, parse_body
-from cara_audit.ledger.errors import InputError, MalformedError, UndecidedError
 from tests.ledger.support import mutations
 
 

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from cara_audit.ledger.errors import CaraError, InputError, MalformedError, UndecidedError
+from cara_audit.errors import CaraError, InputError, MalformedError, UndecidedError
 from cara_audit.ledger.export import export
 from cara_audit.ledger.folder import parse_line
 from cara_audit.ledger.reader import open_ledger

@@ -3,8 +3,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from cara_audit.errors import InputError
 from cara_audit.ledger import keys
-from cara_audit.ledger.errors import InputError
 from tests.ledger.support import KEY, snapshot
 
 PRIME = 2**255 - 19

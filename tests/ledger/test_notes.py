@@ -7,8 +7,8 @@ from itertools import count
 
 import pytest
 
+from cara_audit.errors import InputError, MalformedError, UndecidedError
 from cara_audit.ledger import merkle, notes
-from cara_audit.ledger.errors import InputError, MalformedError, UndecidedError
 from cara_audit.ledger.keys import public_bytes
 from cara_audit.ledger.witness import witness
 from tests.ledger.support import KEY, ORIGIN, ROOT, STRANGER, WITNESS, mutations

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from cara_audit.errors import CaraError, InputError, MalformedError, UndecidedError
 from cara_audit.ledger import limits
-from cara_audit.ledger.errors import CaraError, InputError, MalformedError, UndecidedError
 from cara_audit.ledger.reader import open_ledger
 from cara_audit.ledger.tables import ROW_LIMITS
 from cara_audit.ledger.writer import Draft, Writer

@@ -6,10 +6,10 @@ import signal
 import numpy as np
 import pytest
 
+from cara_audit.errors import InputError, MalformedError, UndecidedError
 from cara_audit.ledger import connection
 from cara_audit.ledger import writer as module
 from cara_audit.ledger.chain import checked
-from cara_audit.ledger.errors import InputError, MalformedError, UndecidedError
 from cara_audit.ledger.keys import public_bytes
 from cara_audit.ledger.reader import open_ledger
 from cara_audit.ledger.writer import Draft, Writer
@@ -186,7 +186,7 @@ def test_a_full_disk_keeps_committed_entries(tmp_path, appends):
     path = tmp_path / "l.db"
     code = f"""
         import resource
-        from cara_audit.ledger.errors import UndecidedError
+        from cara_audit.errors import UndecidedError
         stored = 1
         try:
             with Writer.create(path, KEY, registration()) as writer:

@@ -8,9 +8,9 @@ from decimal import Decimal
 import pytest
 
 import cara_audit
-from cara_audit.inputs.design import design
 from cara_audit.ledger import files, keys
 from cara_audit.ledger.reader import open_ledger
+from cara_audit.protocol.design import design
 from cara_audit.report import paper, publish
 from cara_audit.report.reading import VerifiedReading
 from cara_audit.report.table import Real

@@ -4,8 +4,8 @@ import pickle
 
 import pytest
 
-from cara_audit.ledger.pool import Inline
 from cara_audit.verify.verifier import verify_ledger
+from cara_audit.workers import Inline
 from tests.verify import ledgers
 from tests.verify.forger import Forgery
 

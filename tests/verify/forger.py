@@ -15,9 +15,9 @@ from cara_audit.ledger import merkle, notes, rows
 from cara_audit.ledger.entries import GENESIS, Entry, array_digest, canonical, entry_hash, signed_bytes
 from cara_audit.ledger.export import entry_line
 from cara_audit.ledger.reader import open_ledger
-from cara_audit.verify.registration import register
-from cara_audit.verify.roster import Summary
-from cara_audit.verify.tables import tables
+from cara_audit.verify.decision.tables import tables
+from cara_audit.verify.record.registration import register
+from cara_audit.verify.record.roster import Summary
 from cara_audit.verify.tally import Tally
 
 

@@ -8,7 +8,7 @@ import pytest
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from scipy import stats
 
-from cara_audit.verify import gates, resampling
+from cara_audit.verify.decision import gates, resampling
 
 LEVEL = F(1, 20)
 

@@ -6,10 +6,12 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from cara_audit.verify.cell import endpoints, filters, lattice, scan, selection
-from cara_audit.verify.cell.endpoints import Scale
-from cara_audit.verify.cell.ranking import Key
-from cara_audit.verify.cell.validity import fewest_moves, greedy_moves
+from cara_audit.verify.decision import endpoints, lattice
+from cara_audit.verify.decision.endpoints import Scale
+from cara_audit.verify.search import selection
+from cara_audit.verify.search.fast import filters, scan
+from cara_audit.verify.search.ranking import Key
+from cara_audit.verify.search.validity import fewest_moves, greedy_moves
 from tests.verify_cell import naive
 from tests.verify_cell.naive import M
 

@@ -5,14 +5,14 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from cara_audit.ledger.errors import UndecidedError
-from cara_audit.verify.cell.banks import rows_on
-from cara_audit.verify.cell.endpoints import Scale
-from cara_audit.verify.cell.leaves import Geometry
-from cara_audit.verify.cell.ranking import Key, Ranked, Ranking, best_of
-from cara_audit.verify.cell.search import Neighbourhood
-from cara_audit.verify.cell.validity import Model, Validity, greedy_labels
-from cara_audit.verify.cell.work import count_work
+from cara_audit.errors import UndecidedError
+from cara_audit.verify.decision.banks import rows_on
+from cara_audit.verify.decision.endpoints import Scale
+from cara_audit.verify.search.leaves import Geometry
+from cara_audit.verify.search.neighbourhood import Neighbourhood
+from cara_audit.verify.search.ranking import Key, Ranked, Ranking, best_of
+from cara_audit.verify.search.validity import Model, Validity, greedy_labels
+from cara_audit.verify.search.work import count_work
 from tests.verify_cell import naive
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from cara_audit.engine import actions, cover, route
-from cara_audit.verify.cell import selection, validity
+from cara_audit.engine.placement import actions
+from cara_audit.engine.stages import cover, route
+from cara_audit.verify.search import selection, validity
 
 
 def test_portfolios_and_choices_agree():

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
-from cara_audit.verify.cell import law
-from cara_audit.verify.cell.fit import fit_model
+from cara_audit.verify.decision import law
+from cara_audit.verify.search.fit import fit_model
 from tests.verify_cell.naive import mp, rounded
 
 SOURCE = {

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cara_audit.verify.cell import lattice
-from cara_audit.verify.cell.banks import rows_on
-from cara_audit.verify.cell.endpoints import Scale, c53, wide_c53
-from cara_audit.verify.cell.leaves import Geometry
-from cara_audit.verify.cell.ranking import Key, Ranking
-from cara_audit.verify.cell.search import Neighbourhood
-from cara_audit.verify.cell.validity import Model, Validity
+from cara_audit.verify.decision import lattice
+from cara_audit.verify.decision.banks import rows_on
+from cara_audit.verify.decision.endpoints import Scale, c53, wide_c53
+from cara_audit.verify.search.leaves import Geometry
+from cara_audit.verify.search.neighbourhood import Neighbourhood
+from cara_audit.verify.search.ranking import Key, Ranking
+from cara_audit.verify.search.validity import Model, Validity
 
 VECTORS = json.loads((Path(__file__).parents[1] / "vectors" / "exact.json").read_text())
 LEVEL = Fraction(1, 20)

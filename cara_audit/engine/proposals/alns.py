@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cara_audit.engine.actions import Action
-from cara_audit.engine.feasibility import Demand
 from cara_audit.engine.kernel import Array, helper, kernel, word
+from cara_audit.engine.placement.actions import Action
+from cara_audit.engine.placement.feasibility import Demand
 from cara_audit.engine.proposals.packing import (
     Packing,
     draw,

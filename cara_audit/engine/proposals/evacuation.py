@@ -2,9 +2,16 @@
 
 import numpy as np
 
-from cara_audit.engine.actions import Action, as_array, canonical, host_count
-from cara_audit.engine.feasibility import Demand, Problem, decreasing, group, slackest, solo_pressures
 from cara_audit.engine.kernel import Array, kernel
+from cara_audit.engine.placement.actions import Action, as_array, canonical, host_count
+from cara_audit.engine.placement.feasibility import (
+    Demand,
+    Problem,
+    decreasing,
+    group,
+    slackest,
+    solo_pressures,
+)
 from cara_audit.engine.proposals.packing import descend, load, new_packing, store
 
 MAX_DONORS = 64

@@ -2,11 +2,18 @@
 
 import numpy as np
 
-from cara_audit.engine.actions import Action, canonical
-from cara_audit.engine.feasibility import Demand, Problem, decreasing, first_fit, slackest, solo_pressures
 from cara_audit.engine.kernel import Array, kernel
-from cara_audit.engine.model import CAPACITY
-from cara_audit.engine.stream import Stream
+from cara_audit.engine.placement.actions import Action, canonical
+from cara_audit.engine.placement.feasibility import (
+    Demand,
+    Problem,
+    decreasing,
+    first_fit,
+    slackest,
+    solo_pressures,
+)
+from cara_audit.engine.placement.model import CAPACITY
+from cara_audit.engine.scenes.stream import Stream
 
 _JITTER = 0.2
 

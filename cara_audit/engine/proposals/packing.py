@@ -7,10 +7,10 @@ from typing import NamedTuple
 import gmpy2
 import numpy as np
 
-from cara_audit.engine.actions import Action, canonical
-from cara_audit.engine.feasibility import Demand, group, moments
 from cara_audit.engine.kernel import Array, helper, kernel, word
-from cara_audit.engine.model import CAPACITY
+from cara_audit.engine.placement.actions import Action, canonical
+from cara_audit.engine.placement.feasibility import Demand, group, moments
+from cara_audit.engine.placement.model import CAPACITY
 
 _STEPS = 32  # entries of the tail table to a standard deviation
 _REACH = 8

@@ -3,11 +3,11 @@
 import dataclasses
 import hashlib
 
-from cara_audit.engine.actions import Action
-from cara_audit.engine.burdens import Scale, replay
-from cara_audit.engine.feasibility import Problem
+from cara_audit.engine.exact.lattice import UnresolvedError
 from cara_audit.engine.kernel import Array
-from cara_audit.engine.lattice import UnresolvedError
+from cara_audit.engine.placement.actions import Action
+from cara_audit.engine.placement.burdens import Scale, replay
+from cara_audit.engine.placement.feasibility import Problem
 from cara_audit.engine.proposals.alns import alns
 from cara_audit.engine.proposals.evacuation import donors, emptied, evacuation
 from cara_audit.engine.proposals.global96 import global96
@@ -16,7 +16,7 @@ from cara_audit.engine.proposals.recomposition import recomposition
 from cara_audit.engine.search.blocks import inventory
 from cara_audit.engine.search.orders import DirectionalOrder
 from cara_audit.engine.search.top import top_actions
-from cara_audit.inputs.protocol import Settings
+from cara_audit.protocol.settings import Settings
 
 
 class Pools:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cara_audit.engine.actions import Action, as_array, canonical, greedy_labels
-from cara_audit.engine.feasibility import Demand, Problem, group, pressure, pressures, within
 from cara_audit.engine.kernel import Array, helper, kernel, word
+from cara_audit.engine.placement.actions import Action, as_array, canonical, greedy_labels
+from cara_audit.engine.placement.feasibility import Demand, Problem, group, pressure, pressures, within
 
 _BITS = 12
 _MAX_COLUMNS = 2048

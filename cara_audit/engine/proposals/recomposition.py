@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from cara_audit.engine import law, model
-from cara_audit.engine.actions import Action, as_array
-from cara_audit.engine.feasibility import Problem, demand_of
 from cara_audit.engine.kernel import Array
+from cara_audit.engine.placement import model
+from cara_audit.engine.placement.actions import Action, as_array
+from cara_audit.engine.placement.feasibility import Problem, demand_of
 from cara_audit.engine.proposals.ils import ils
 from cara_audit.engine.proposals.rebalance import rebalance
-from cara_audit.inputs.protocol import Settings
+from cara_audit.engine.scenes import law
+from cara_audit.protocol.settings import Settings
 
 _RESTARTS = 4
 _KNEES = (0.5, 0.7, 0.85, 1.0)  # from even spreading to counting only real overload

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cara_audit.engine.actions import Action, as_array, greedy_labels
-from cara_audit.engine.burdens import Scale, replay_hosts
-from cara_audit.engine.feasibility import Problem, decreasing, pressures, solo_pressures
 from cara_audit.engine.kernel import Array
-from cara_audit.inputs.protocol import Settings
-from cara_audit.ledger.errors import InputError
+from cara_audit.engine.placement.actions import Action, as_array, greedy_labels
+from cara_audit.engine.placement.burdens import Scale, replay_hosts
+from cara_audit.engine.placement.feasibility import Problem, decreasing, pressures, solo_pressures
+from cara_audit.errors import InputError
+from cara_audit.protocol.settings import Settings
 
 MAX_BLOCKS = 2**22
 MAX_INVENTORY = 2**31

@@ -6,10 +6,10 @@ A leaf is a mask whose bit k sends freed VM k to the block's second host.
 
 import numpy as np
 
-from cara_audit.engine.burdens import Scale, add_loads, host_overload, severity_count
-from cara_audit.engine.feasibility import Demand, moments, pressure_of, within
 from cara_audit.engine.kernel import Array, helper, kernel, word
-from cara_audit.engine.model import CAPACITY
+from cara_audit.engine.placement.burdens import Scale, add_loads, host_overload, severity_count
+from cara_audit.engine.placement.feasibility import Demand, moments, pressure_of, within
+from cara_audit.engine.placement.model import CAPACITY
 from cara_audit.engine.search.blocks import Seeds
 
 

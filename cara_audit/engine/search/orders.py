@@ -7,11 +7,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from cara_audit.engine.burdens import Scale, counts_of
-from cara_audit.engine.certificate import Cells, Scorer
+from cara_audit.engine.exact.lattice import LATTICE, floor_cell, log_of
+from cara_audit.engine.exact.tails import mcnemar_tail, tail_cell
 from cara_audit.engine.kernel import Array, helper, kernel
-from cara_audit.engine.lattice import LATTICE, floor_cell, log_of
-from cara_audit.engine.tails import mcnemar_tail, tail_cell
+from cara_audit.engine.placement.burdens import Scale, counts_of
+from cara_audit.engine.search.certificate import Cells, Scorer
 
 Key = tuple[Any, ...]  # greater is better; the first four entries are sorted lattice cells
 _DOUBT = 2.0**-20  # 10^4 times the error of lgamma at the largest mass, were it right to an ulp

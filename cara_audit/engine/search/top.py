@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from cara_audit.engine.actions import Action
+from cara_audit.engine.exact.lattice import UnresolvedError
 from cara_audit.engine.kernel import Array
-from cara_audit.engine.lattice import UnresolvedError
+from cara_audit.engine.placement.actions import Action
 from cara_audit.engine.search.blocks import Inventory
 from cara_audit.engine.search.kernels import leaf_actions, leaf_masses, replay_nodes
 from cara_audit.engine.search.orders import Key, Order
-from cara_audit.inputs.protocol import Settings
+from cara_audit.protocol.settings import Settings
 
 _BATCH_NODES = 2**17
 _CHUNK = 64

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cara_audit.ledger.errors import UndecidedError
-from cara_audit.verify.cell import validity
-from cara_audit.verify.cell.endpoints import Scale
+from cara_audit.errors import UndecidedError
 from cara_audit.verify.cell.record import CellRecord, CellResult, Finding
-from cara_audit.verify.cell.validity import Action, host_count, is_action
+from cara_audit.verify.decision.endpoints import Scale
+from cara_audit.verify.search import validity
+from cara_audit.verify.search.validity import Action, host_count, is_action
 
 if TYPE_CHECKING:
-    from cara_audit.verify.cell.banks import Banks
+    from cara_audit.verify.decision.banks import Banks
 
 
 class UnusableError(Exception):
@@ -233,7 +233,7 @@ class Audit:
 
     @cached_property
     def _banks(self) -> "Banks":
-        from cara_audit.verify.cell.banks import Banks  # compiled, so not loaded by a quick check
+        from cara_audit.verify.decision.banks import Banks  # compiled, so not loaded by a quick check
 
         return Banks(self.record)
 

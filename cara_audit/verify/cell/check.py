@@ -11,9 +11,10 @@
 | filters | the floating-point bounds that it uses |
 """
 
-from cara_audit.verify.cell import proposals, release
 from cara_audit.verify.cell.audit import Audit
 from cara_audit.verify.cell.record import BANK_READ, CellRecord, CellResult
+from cara_audit.verify.decision import release
+from cara_audit.verify.search import proposals
 
 
 def check_cell(record: CellRecord, quick: bool) -> CellResult:

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from cara_audit.verify.cell import endpoints, law
 from cara_audit.verify.cell.audit import Audit, item, listed, need
-from cara_audit.verify.cell.banks import rows_on
-from cara_audit.verify.cell.fit import fit_model
-from cara_audit.verify.cell.leaves import Geometry
-from cara_audit.verify.cell.proposals import candidate_prefix, is_tree_search
-from cara_audit.verify.cell.ranking import Key, Ranked, Ranking, best_of
-from cara_audit.verify.cell.search import Neighbourhood
-from cara_audit.verify.cell.validity import Action, host_count, is_action
-from cara_audit.verify.cell.work import count_work
-from cara_audit.verify.schema import GENERATORS
+from cara_audit.verify.decision import endpoints, law
+from cara_audit.verify.decision.banks import rows_on
+from cara_audit.verify.record.schema import GENERATORS
+from cara_audit.verify.search.fit import fit_model
+from cara_audit.verify.search.leaves import Geometry
+from cara_audit.verify.search.neighbourhood import Neighbourhood
+from cara_audit.verify.search.proposals import candidate_prefix, is_tree_search
+from cara_audit.verify.search.ranking import Key, Ranked, Ranking, best_of
+from cara_audit.verify.search.validity import Action, host_count, is_action
+from cara_audit.verify.search.work import count_work
 
 
 def check_model(audit: Audit) -> None:

@@ -1,0 +1,1 @@
+"""Exact arithmetic: lattice cells, binomial tails, wealths and ranks."""

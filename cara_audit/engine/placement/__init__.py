@@ -1,0 +1,1 @@
+"""Placements: actions, the model, validity, burdens and the order of moves."""

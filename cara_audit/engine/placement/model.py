@@ -1,0 +1,93 @@
+"""Fit: a mean for each VM and time, and a factor-plus-diagonal covariance, on a grid of 2^-20."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cara_audit.engine.kernel import Array, kernel
+from cara_audit.engine.scenes.law import nearest
+from cara_audit.protocol.settings import Settings
+
+CAPACITY = 1 << 20
+_POWER_STEPS = 32
+
+
+@dataclass(frozen=True)
+class Model:
+    mean: Array  # [vm, time]
+    variance: Array
+    factors: Array  # [factor, vm]
+
+    def covariance(self, shrinkage: float) -> Array:
+        matrix = np.floor((1 - shrinkage) * (self.factors.T @ self.factors)).astype(np.int64)
+        np.fill_diagonal(matrix, self.variance)
+        return matrix
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "mean": self.mean.tolist(),
+            "variance": self.variance.tolist(),
+            "factors": self.factors.tolist(),
+        }
+
+    @staticmethod
+    def from_json(body: dict[str, Any]) -> "Model":
+        mean, variance, factors = (np.array(body[key], np.int64) for key in ("mean", "variance", "factors"))
+        return Model(mean, variance, factors.reshape(-1, len(mean)))
+
+
+def fit(loads: Array, grid: int, settings: Settings) -> Model:
+    vms, horizon, scenes = loads.shape
+    coarse = np.minimum(loads >> (grid - 20), 4 * CAPACITY).astype(np.int64)
+    mean = coarse.sum(axis=2) // scenes
+    residuals = (coarse - mean[:, :, None]).astype(np.int32).reshape(vms, -1)
+    sample = _products(residuals) // (horizon * (scenes - 1))
+    remainder = sample.astype(np.float64)
+    factors = np.zeros((settings.factors, vms), np.int64)
+    for factor in factors:
+        factor[:] = nearest(_leading_factor(remainder, int(np.argmax(np.diagonal(remainder)))))
+        remainder -= np.outer(factor, factor)
+    return Model(mean, np.maximum(np.diagonal(sample), (factors * factors).sum(axis=0)), factors)
+
+
+@kernel
+def _products(residuals: Array) -> Array:
+    vms, columns = residuals.shape
+    products = np.empty((vms, vms), np.int64)
+    for i in range(vms):
+        for j in range(i + 1):
+            total = 0
+            for k in range(columns):
+                total += residuals[i, k] * residuals[j, k]
+            products[i, j] = products[j, i] = total
+    return products
+
+
+@kernel
+def _leading_factor(matrix: Array, start: int) -> Array:
+    """sqrt(eigenvalue) * eigenvector of a symmetric matrix, by power iteration in a fixed order."""
+    size = len(matrix)
+    vector, image = np.zeros(size), np.zeros(size)
+    if matrix[start, start] <= 0:
+        return vector
+    vector[start] = 1.0
+    norm = 0.0
+    for _ in range(_POWER_STEPS):
+        for i in range(size):
+            image[i] = 0.0
+        for j in range(size):
+            for i in range(size):
+                image[i] += matrix[j, i] * vector[j]
+        square = 0.0
+        for i in range(size):
+            square += image[i] * image[i]
+        norm = math.sqrt(square)
+        if norm == 0:
+            break
+        for i in range(size):
+            vector[i] = image[i] / norm
+    for i in range(size):
+        vector[i] *= math.sqrt(norm)
+    return vector

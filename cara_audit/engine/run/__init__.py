@@ -1,0 +1,1 @@
+"""A run: the driver, its journal and lifecycle, scheduling, witnessing and replication."""

@@ -1,0 +1,77 @@
+"""The driver's view of a ledger: what is already durable, and where more is appended."""
+
+import json
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from typing import Protocol
+
+from cara_audit.engine.run.study import text_digest
+from cara_audit.engine.stages.dossier import Record
+from cara_audit.errors import MalformedError
+from cara_audit.ledger.entries import Entry, canonical
+from cara_audit.ledger.reader import Ledger
+from cara_audit.ledger.writer import Draft, Writer
+
+_NOT_RESULTS = ("register", "open", "witness", "resume", "close")
+
+
+def now() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def subject(kind: str, body: str) -> tuple[str, str]:
+    """An entry's kind, with the bank or cell that it is about, if any."""
+    return kind, str(json.loads(body).get("bank" if kind == "open" else "cell", ""))
+
+
+class Index:
+    """Where each entry of a ledger is, without holding the bodies."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+        self.seqs: dict[tuple[str, str], int] = {}
+        self.hashes: list[bytes] = []
+        self._results: list[str] = []
+        for entry in ledger.entries():
+            self.note(entry, subject(entry.kind, entry.body))
+
+    def note(self, entry: Entry, about: tuple[str, str]) -> None:
+        if self.seqs.setdefault(about, entry.seq) != entry.seq and entry.kind != "resume":
+            raise MalformedError(f"entry {entry.seq} repeats entry {self.seqs[about]}: {' '.join(about)}")
+        self.hashes.append(bytes.fromhex(entry.hash))
+        if entry.kind not in _NOT_RESULTS:
+            self._results.append(text_digest(f"{entry.kind}\n{entry.body}"))
+
+    def texts(self, kinds: Iterable[str], name: str = "") -> dict[str, str]:
+        seqs = [self.seqs[kind, name] for kind in kinds if (kind, name) in self.seqs]
+        return {entry.kind: entry.body for entry in self.ledger.fetch(seqs)} if seqs else {}
+
+    def results_digest(self) -> str:
+        return text_digest("".join(sorted(self._results)))
+
+
+class Journal(Protocol):
+    def has(self, kind: str, name: str = "") -> bool: ...
+
+    def texts(self, kinds: Iterable[str], name: str = "") -> dict[str, str]: ...
+
+    def append(self, records: Sequence[Record]) -> None:
+        """The records are durable when this returns."""
+
+
+class LedgerJournal(Index):
+    """Appends to a ledger. An interrupted one is first marked as resumed."""
+
+    def __init__(self, writer: Writer, resumed: bool) -> None:
+        super().__init__(writer.reader)
+        self._writer, self._unmarked = writer, resumed
+
+    def has(self, kind: str, name: str = "") -> bool:
+        return (kind, name) in self.seqs
+
+    def append(self, records: Sequence[Record]) -> None:
+        if self._unmarked:
+            records, self._unmarked = [Record("resume", canonical({"time": now()})), *records], False
+        entries = self._writer.append([Draft(item.kind, item.body, item.rows) for item in records])
+        for entry, item in zip(entries, records, strict=True):
+            self.note(entry, (item.kind, item.name))

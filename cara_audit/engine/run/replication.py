@@ -1,0 +1,115 @@
+"""Run a ledger's study again, heuristics included, and compare each entry with the recorded one."""
+
+import json
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from cara_audit.engine.run.driver import Driver, Progress, StoppedError
+from cara_audit.engine.run.journal import Index
+from cara_audit.engine.run.study import Study
+from cara_audit.engine.run.witnessing import recorded_cosignature
+from cara_audit.engine.stages.dossier import Record
+from cara_audit.errors import MalformedError, UndecidedError
+from cara_audit.ledger.entries import parse_body
+from cara_audit.ledger.reader import Ledger
+from cara_audit.protocol.design import registered_design
+from cara_audit.results import Difference, Replication
+
+_ABSENT = "nothing"
+
+
+def first_difference(recorded: Any, ours: Any, path: str) -> tuple[str, str, str] | None:
+    """The path, recorded value and recomputed value of the first place where two JSON values differ."""
+    if isinstance(recorded, dict) and isinstance(ours, dict):
+        parts = [
+            (recorded.get(k, _ABSENT), ours.get(k, _ABSENT), f"{path}.{k}") for k in sorted(recorded | ours)
+        ]
+    elif isinstance(recorded, list) and isinstance(ours, list):
+        parts = [(a, b, f"{path}[{k}]") for k, (a, b) in enumerate(zip(recorded, ours, strict=False))]
+        parts.append((len(recorded), len(ours), f"length of {path}"))
+    else:
+        same = recorded == ours and type(recorded) is type(ours)
+        return None if same else (path, json.dumps(recorded)[:200], json.dumps(ours)[:200])
+    return next(filter(None, (first_difference(*part) for part in parts)), None)
+
+
+class _Mirror:
+    """A journal that writes nothing: it checks each record against the ledger."""
+
+    def __init__(self, index: Index) -> None:
+        self._index = index
+        self.made: set[tuple[str, str]] = set()
+        self.differences: list[Difference] = []
+
+    def has(self, kind: str, name: str = "") -> bool:
+        return (kind, name) in self.made
+
+    def texts(self, kinds: Iterable[str], name: str = "") -> dict[str, str]:
+        if self.differences:
+            raise StoppedError("the recorded entries can no longer stand for ours")
+        return self._index.texts([kind for kind in kinds if self.has(kind, name)], name)
+
+    def append(self, records: Sequence[Record]) -> None:
+        for item in records:
+            self.made.add((item.kind, item.name))
+            seq = self._index.seqs.get((item.kind, item.name))
+            if found := self._compare(item, seq):
+                self.differences.append(Difference(seq, item.kind, item.name or None, *found))
+
+    def _compare(self, item: Record, seq: int | None) -> tuple[str, str, str] | None:
+        if seq is None:
+            return item.kind, _ABSENT, "an entry"
+        recorded = self._index.texts([item.kind], item.name)[item.kind]
+        if recorded != item.body:
+            return first_difference(parse_body(recorded), json.loads(item.body), item.kind)
+        if item.rows is None:
+            return None
+        stored = self._index.ledger.burdens(seq, *item.rows.shape[:2])
+        return (
+            None
+            if np.array_equal(stored, item.rows)
+            else first_difference(stored.tolist(), item.rows.tolist(), "burdens")
+        )
+
+
+def _read(ledger: Ledger) -> tuple[Index, dict[str, Any], dict[str, Any], Study, bytes | None]:
+    try:
+        index = Index(ledger)
+        ends = {kind: parse_body(text) for kind, text in index.texts(["register", "close"]).items()}
+        if "close" not in ends:
+            raise UndecidedError("the ledger is unfinished, so its secret is not yet revealed")
+        registration, close = ends["register"], ends["close"]
+        study = Study(registered_design(registration, ledger), bytes.fromhex(close["secret"] or ""))
+        return index, registration, close, study, recorded_cosignature(index, registration["witness"])
+    except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
+        raise MalformedError(f"the ledger breaks the format ({error!r}); verify says where") from None
+
+
+def replicate_ledger(ledger: Ledger, pool: tuple[Executor, int], progress: Progress) -> Replication:
+    index, registration, close, study, cosignature = _read(ledger)
+    mirror, expected, recovered = _Mirror(index), study.registered(), 0
+    if found := first_difference({key: registration.get(key) for key in expected}, expected, "register"):
+        mirror.differences.append(Difference(0, "register", None, *found))
+    for cell in study.formal:
+        # An interruption cannot be repeated, so it is taken as given.
+        if '"recovered":true' in index.texts(["decision"], cell.name).get("decision", ""):
+            mirror.made.add(("open", study.bank_name(cell, "certification")))
+            recovered += 1
+    driver = Driver(study, mirror, pool, lambda: bool(mirror.differences), progress)
+    driver.cosignature = cosignature
+    with suppress(StoppedError):
+        driver.commit_all()
+        driver.conclude()
+    differences, digest = mirror.differences, index.results_digest()
+    if not differences:
+        for (kind, name), seq in index.seqs.items():
+            if not mirror.has(kind, name) and kind not in ("register", "witness", "resume", "close"):
+                differences.append(Difference(seq, kind, name or None, kind, "an entry", _ABSENT))
+        if found := first_difference(close.get("results_digest"), digest, "close.results_digest"):
+            differences.append(Difference(index.seqs["close", ""], "close", None, *found))
+    first = min(differences, key=lambda d: len(index.hashes) if d.entry is None else d.entry, default=None)
+    return Replication(first is None, None if first else digest, len(mirror.made), recovered, first)

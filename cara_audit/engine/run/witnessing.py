@@ -1,0 +1,35 @@
+"""The operator's half of a witnessed run: the checkpoint that goes out, and the cosignature that returns."""
+
+import json
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+from cara_audit.engine.run.journal import Index, LedgerJournal
+from cara_audit.engine.stages.dossier import Record
+from cara_audit.errors import InputError, MalformedError
+from cara_audit.ledger import merkle, notes
+from cara_audit.ledger.entries import canonical
+
+
+def commitment_note(index: Index, origin: str, key: Ed25519PrivateKey) -> str:
+    """The checkpoint of all entries up to the last commitment."""
+    size = 1 + max(seq for (kind, _), seq in index.seqs.items() if kind == "commit")
+    return notes.sign_checkpoint(notes.Checkpoint(origin, size, merkle.root(index.hashes[:size])), key)
+
+
+def accept(journal: LedgerJournal, note: str, cosigned: str, witness: bytes) -> None:
+    try:
+        valid = notes.cosignature(cosigned, witness) is not None
+    except MalformedError as error:
+        raise InputError(f"the cosignature file is damaged: {error}") from None
+    if not cosigned.startswith(note):
+        raise InputError("that cosignature is for another checkpoint than this ledger's")
+    if not valid or cosigned.count("\n") != note.count("\n") + 1:
+        raise InputError("that file does not hold one valid cosignature by the registered witness")
+    journal.append([Record("witness", canonical({"note": cosigned}))])
+
+
+def recorded_cosignature(index: Index, witness: str | None) -> bytes | None:
+    if witness is None or not (texts := index.texts(["witness"])):
+        return None
+    return notes.cosignature(json.loads(texts["witness"])["note"], bytes.fromhex(witness))

@@ -1,0 +1,1 @@
+"""Where scenes come from: the random stream, the synthetic law, and banks."""

@@ -1,0 +1,1 @@
+"""From a table to hosts, VMs and their rules."""

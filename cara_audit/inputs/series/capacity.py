@@ -1,0 +1,169 @@
+"""A host's capacity at each step: one number, one for each time of the horizon, a file, or a column."""
+
+import math
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+
+import numpy as np
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.names import Where
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.numeric import read_numbers
+from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.series.clock import Clock
+from cara_audit.inputs.series.rules import Loads, carry_forward
+from cara_audit.inputs.series.samples import Samples
+from cara_audit.inputs.series.times import KIND_NAMES, UNIT, read_times
+from cara_audit.inputs.tables.formats import open_table, side_options
+from cara_audit.words import counted, plain, quoted
+
+CapacityArgument = float | str | Sequence[float] | os.PathLike[str]
+_NUMBER = r"\s*[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|inf|infinity|nan)\s*"
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """`values` broadcasts against [scene, time]."""
+
+    values: np.ndarray
+    note: str
+
+
+def parse_capacity(given: CapacityArgument) -> tuple[float, ...] | Path:
+    """The numbers that were given, or the file that holds them."""
+    if isinstance(given, os.PathLike):
+        return Path(given)
+    items: Sequence[object]
+    if isinstance(given, str):
+        if not re.fullmatch(f"{_NUMBER}(,{_NUMBER})*", given, re.IGNORECASE):
+            if not os.path.exists(given):
+                raise InputError(f"--capacity {quoted(given)} is not a number, a comma list or a file")
+            return Path(given)
+        pair = re.fullmatch("([0-9]+),([0-9]+)", given.strip())
+        if pair and min(len(pair[1]), len(pair[2])) < 4:
+            a, b = pair.groups()
+            grouped = f"{a}{b} or " if len(b) == 3 else ""
+            raise InputError(
+                f"--capacity {given} is ambiguous; write {grouped}{a}.{b} for one value, "
+                f"or {a}.0,{b}.0 for two"
+            )
+        items = [float(item) for item in given.split(",")]
+    else:
+        items = np.atleast_1d(np.array(given, object)).tolist()
+    values = []
+    for item in items or [None]:
+        try:
+            value = float(item) if isinstance(item, Real) and not isinstance(item, bool) else math.nan
+        except OverflowError:
+            value = math.inf
+        if not 0 < value < math.inf:
+            raise InputError(f"--capacity must be a finite, positive number, not {quoted(item)}")
+        values.append(value)
+    return tuple(values)
+
+
+def from_numbers(values: Sequence[float], horizon: int, steps: int) -> Capacity:
+    if len(values) not in (1, horizon):
+        raise InputError(
+            f"--capacity has {len(values)} values, but the horizon has {counted(horizon, 'step')}"
+        )
+    if len(set(values)) == 1:
+        return Capacity(np.array(values[:1]), f"A host's capacity is {plain(values[0])}.")
+    shown = ", ".join(map(plain, values[:12])) + (", ..." if len(values) > 12 else "")
+    return Capacity(np.resize(values, steps), f"A host's capacity at the times of each window is {shown}.")
+
+
+def from_column(
+    samples: Samples, step: np.ndarray, clock: Clock, loads: Loads, options: ReadOptions, notes: Notes
+) -> Capacity:
+    if samples.capacity is None:
+        raise InputError(f"{samples.name}: no capacity column; give a host's capacity with --capacity")
+    shape = (len(samples.scenes), clock.steps)
+    values = _spread(
+        samples.capacity, samples.scene.astype(np.int64) * clock.steps + step, shape, samples.where
+    )
+    return _complete(values, loads.skipped, loads.clock, samples.name, "column", options, notes)
+
+
+def from_file(path: Path, loads: Loads, horizon: int, options: ReadOptions, notes: Notes) -> Capacity:
+    options = side_options(path, options)
+    table, clock = open_table(path, options, notes), loads.clock
+    time, column = table.find("time"), table.find("capacity")
+    if time is None or column is None:
+        raise InputError(f"{path}: expected the columns time and capacity; {table.listing}")
+    given = read_numbers(table.column(column), "capacity", table.where, options, notes, table.separator)
+    _check_positive(given, table.where)
+    order = _horizon_order(table.column(time).to_pylist()) if table.rows == horizon else None
+    if order is not None:
+        if np.isnan(given).any():
+            raise InputError(f"{table.where(int(np.isnan(given).argmax()))}: the capacity is missing")
+        return from_numbers(given[order].tolist(), horizon, clock.steps)
+    times = read_times(table.column(time), table.where, options, notes, header=table.headers[time])
+    if times.kind != clock.kind:
+        raise InputError(
+            f"{path}: its times are {KIND_NAMES[times.kind]} and those of the loads "
+            f"{KIND_NAMES[clock.kind]}; use the loads' times, "
+            f"or one row for each of the times 0 to {horizon - 1}"
+        )
+    # A row counts from the first step that starts at or after it, give or take a jittered clock.
+    slack = 0 if clock.kind == "step" and clock.length % UNIT == 0 else clock.length // 4
+    step = -((clock.origin + slack - times.values) // clock.length)
+    # The last row before the first step goes in a place of its own, from which it can be carried forward.
+    last_before = times.values[(step < 0) & ~np.isnan(given)].max(initial=-(2**62))
+    given = np.where((times.values >= last_before) & (step < clock.steps), given, np.nan)
+    values = _spread(given, np.clip(step + 1, 0, clock.steps), (1, clock.steps + 1), table.where)
+    return _complete(values, 1, clock, str(path), "file", options, notes)
+
+
+def _horizon_order(cells: list[object]) -> list[int] | None:
+    """The rows in time order, if their times count up from 0 or from 1."""
+    row = {str(cell).removesuffix(".0"): index for index, cell in enumerate(cells)}
+    for start in (0, 1):
+        wanted = [str(start + offset) for offset in range(len(cells))]
+        if row.keys() == set(wanted):
+            return [row[time] for time in wanted]
+    return None
+
+
+def _check_positive(given: np.ndarray, where: Where) -> None:
+    if (given <= 0).any():
+        row = int((given <= 0).argmax())
+        raise InputError(f"{where(row)}: the capacity is {plain(given[row])}, and must be positive")
+
+
+def _spread(given: np.ndarray, cell: np.ndarray, shape: tuple[int, int], where: Where) -> np.ndarray:
+    """One capacity for each scene and step, or NaN."""
+    _check_positive(given, where)
+    rows = np.flatnonzero(~np.isnan(given))
+    values = np.full(shape[0] * shape[1], np.nan)
+    np.fmax.at(values, cell[rows], given[rows])
+    if (differ := values[cell[rows]] != given[rows]).any():
+        row = int(rows[differ.argmax()])
+        raise InputError(
+            f"{where(row)}: the capacity is {plain(given[row])} here and {plain(values[cell[row]])} "
+            "elsewhere in the same step; all hosts have one capacity, which --capacity can give"
+        )
+    return values.reshape(shape)
+
+
+def _complete(
+    values: np.ndarray, skipped: int, clock: Clock, name: str, source: str, options: ReadOptions, notes: Notes
+) -> Capacity:
+    span = slice(skipped, skipped + clock.steps)
+    gaps = np.count_nonzero(np.isnan(values[:, span]))
+    # A step with no rows has no capacity either, and zero would be no capacity to fill it with.
+    carry = options.gaps == "previous" or (source == "column" and "zero" in (options.gaps, options.partial))
+    values = (carry_forward(values) if carry else values)[:, span]
+    if np.isnan(values).any():
+        step = int(np.isnan(values).any(axis=0).argmax())
+        fix = ", nor any earlier" if carry else "; --gaps previous holds each value until the next"
+        raise InputError(f"{name}: no capacity at time {clock.show(step)}{fix}")
+    notes.count("Steps that take the previous capacity", gaps)
+    low, high = plain(values.min()), plain(values.max())
+    amount = f"is {low}" if low == high else f"varies from {low} to {high}"
+    return Capacity(values, f"A host's capacity {amount}, as the capacity {source} gives it.")

@@ -1,0 +1,144 @@
+"""From the times of the samples to steps.
+
+Step k is the interval [origin + k * length, origin + (k + 1) * length), and a sample belongs to the interval
+that holds it. So no sample ever counts for a step that had ended before it was taken.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.series.samples import Samples
+from cara_audit.inputs.series.times import UNIT, Kind, show_time
+from cara_audit.protocol.limits import MAX_HORIZON, MAX_LOADS, check_size
+from cara_audit.words import plain, quoted
+
+_ROUND_LENGTHS = (("d", 86400 * UNIT), ("h", 3600 * UNIT), ("min", 60 * UNIT), ("s", UNIT), ("ms", 1000))
+
+
+@dataclass(frozen=True)
+class Clock:
+    kind: Kind
+    origin: int
+    length: int
+    steps: int
+
+    def show(self, step: int) -> str:
+        return show_time(self.origin + int(step) * self.length, self.kind)
+
+    def describe(self) -> str:
+        span = f"{self.show(0)} to {self.show(self.steps - 1)}"
+        if self.kind == "step":
+            return f", numbered {span}" + ("" if self.length == UNIT else f" by {plain(self.length / UNIT)}")
+        if self.steps == 1:
+            return f", at {self.show(0)}"
+        return f" of {show_length(self.length)}, from {span}" + (" (no zone)" if self.kind == "wall" else "")
+
+
+def show_length(length: int) -> str:
+    for name, unit in _ROUND_LENGTHS[:3]:
+        if length % unit == 0:
+            return f"{length // unit} {name}"
+    return f"{plain(length / UNIT)} s"
+
+
+def fit_clock(samples: Samples, scenes: bool, options: ReadOptions, notes: Notes) -> tuple[Clock, np.ndarray]:
+    """The clock, and each sample's step within its scene."""
+    time, kind = samples.time, samples.kind
+    own_clocks = False
+    if len(samples.scenes) > 1:
+        starts = np.full(len(samples.scenes), time.max())
+        np.minimum.at(starts, samples.scene, time)
+        own_clocks = len(np.unique(starts)) == len(starts)
+        if own_clocks:
+            time, kind = time - starts[samples.scene], "step" if kind == "step" else "seconds"
+    moments = np.unique(time)
+    if options.step and kind == "step" and not options.step.isdigit():
+        raise InputError(f"{samples.name}: --step {options.step} needs times with a unit; add --time-unit")
+    length = (options.step_seconds or 0) * UNIT or _step_length(samples, time, moments)
+    origin = _origin(moments, length)
+    clock = Clock(kind, origin, length, (int(moments[-1]) - origin) // length + 1)
+    _check_steps(samples, time, moments, clock, MAX_HORIZON if scenes else MAX_LOADS // len(samples.vms))
+    check_size(samples.name, loads=len(samples.vms) * len(samples.scenes) * clock.steps)
+    step, late = np.divmod(time - origin, length)
+    if own_clocks:
+        _check_equal_scenes(samples, step)
+        notes.say("Each scene has its own times, counted from its first.")
+    if late.any():
+        most = plain(late.max() / UNIT) + ("" if kind == "step" else " s")
+        notes.count(f"Samples taken up to {most} after the start of their step", np.count_nonzero(late))
+    return clock, step
+
+
+def _step_length(samples: Samples, time: np.ndarray, moments: np.ndarray) -> int:
+    if len(moments) == 1:
+        return UNIT
+    common = int(np.gcd.reduce(np.diff(moments)))
+    numbered = samples.kind == "step" and common % UNIT == 0
+    if numbered or ((np.diff(moments) == common).all() and _dense(samples, moments)):
+        return common
+    series = samples.scene.astype(np.int64) * len(samples.vms) + samples.vm
+    order = np.lexsort((time, series))
+    spacings = np.diff(time[order])[np.diff(series[order]) == 0]
+    spacings = np.sort(spacings[spacings > 0])
+    if not len(spacings):
+        raise InputError(f"{samples.name}: no VM has two times, so the step is unknown; give --step")
+    shortest, usual = int(spacings[0]), int(spacings[(len(spacings) - 1) // 2])
+    # An exact clock with many rows missing.
+    if 8 * shortest >= usual and (spacings == shortest).mean() >= 0.1 and not (spacings % shortest).any():
+        return shortest
+    near = spacings[np.abs(spacings - usual) <= usual // 4]
+    if near[0] == near[-1]:
+        return usual
+    mean = int(near.sum(dtype=object)) // len(near)
+    for _, unit in _ROUND_LENGTHS:
+        rounded = (mean + unit // 2) // unit * unit
+        if 50 * abs(rounded - mean) <= mean:
+            return rounded
+    return mean
+
+
+def _dense(samples: Samples, moments: np.ndarray) -> bool:
+    """Whether most VMs have a sample at most moments, as they do not when each is polled in its turn."""
+    return 4 * len(samples.time) > 3 * len(moments) * len(samples.vms) * len(samples.scenes)
+
+
+def _origin(moments: np.ndarray, length: int) -> int:
+    """The start of step 0: where a step's boundary cuts through the fewest clusters of samples."""
+    first = int(moments[0])
+    phases = np.unique((moments - first) % length)
+    quiet = np.diff(phases, append=length)
+    if 2 * quiet[-1] >= quiet.max():
+        return first
+    return first + int(phases[quiet.argmax() + 1]) - length
+
+
+def _check_steps(samples: Samples, time: np.ndarray, moments: np.ndarray, clock: Clock, most: int) -> None:
+    # Filling more than nine steps in ten would turn a wrong step or a stray date into data.
+    sparse = clock.steps > 10 * len(moments)
+    if clock.steps <= most and not sparse:
+        return
+    what = f"{clock.steps:,} steps{clock.describe()}"
+    if len(moments) > most or not (sparse or 2 * len(moments) < clock.steps):
+        raise InputError(f"{samples.name}: {what}; the limit here is {most:,} steps (see --step)")
+    jump = int(np.diff(moments).argmax())
+    stray = moments[jump if 2 * jump + 2 < len(moments) else jump + 1]
+    raise InputError(
+        f"{samples.where(int(np.argmax(time == stray)))}: the time {show_time(stray, clock.kind)} makes "
+        f"{what}, most of them empty; correct it, or see --step, --time-unit and --date-order"
+    )
+
+
+def _check_equal_scenes(samples: Samples, step: np.ndarray) -> None:
+    last = np.zeros(len(samples.scenes), np.int64)
+    np.maximum.at(last, samples.scene, step)
+    if last.min() != last.max():
+        short = int(last.argmin())
+        raise InputError(
+            f"{samples.where(int(np.argmax(samples.scene == short)))}: the scene "
+            f"{quoted(samples.scenes[short])} spans {last.min() + 1} steps and another {last.max() + 1}; "
+            "all need the same horizon"
+        )

@@ -1,0 +1,74 @@
+"""Scenes drawn by the user's own simulator."""
+
+from collections import Counter
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.names import clean_name, natural, ranks
+from cara_audit.protocol.limits import check_horizon, check_size
+from cara_audit.words import quoted
+
+NAME = "the scene source"
+
+
+@runtime_checkable
+class SceneSource(Protocol):
+    """A simulator whose scenes are independent draws. Each is asked for once, in order."""
+
+    @property
+    def vms(self) -> Sequence[str]:
+        """The VMs' names, in the order of each scene's rows."""
+
+    @property
+    def scene_count(self) -> int:
+        """The number of scenes."""
+
+    def scene(self, index: int, /) -> ArrayLike:
+        """Scene number `index`, from 0, as loads[vm, time] in the unit of the capacity."""
+
+
+def draw_scenes(source: SceneSource) -> tuple[tuple[str, ...], np.ndarray]:
+    """The VMs in natural order, and their loads as [vm, scene, time]."""
+    given, count = source.vms, source.scene_count
+    if isinstance(given, str | bytes) or not isinstance(given, Sequence | np.ndarray) or not len(given):
+        raise InputError(f"{NAME}: vms must be a sequence of names")
+    if isinstance(count, bool) or not isinstance(count, Integral) or count < 1:
+        raise InputError(f"{NAME}: scene_count must be a positive whole number, not {quoted(count)}")
+    check_size(NAME, vms=len(given), loads=len(given) * int(count))
+    names = [clean_name(name, "VM", NAME) for name in given]
+    vms = natural(names)
+    if len(vms) < len(names):
+        raise InputError(f"{NAME}: two VMs are called {quoted(Counter(names).most_common(1)[0][0])}")
+    rows, first = ranks(names, vms), _scene(source, 0, names, None)
+    horizon = first.shape[1]
+    check_horizon(NAME, horizon)
+    check_size(NAME, loads=len(vms) * int(count) * horizon)
+    values = np.empty((len(vms), int(count), horizon))
+    values[rows, 0] = first
+    for index in range(1, int(count)):
+        values[rows, index] = _scene(source, index, names, horizon)
+    return vms, values
+
+
+def _scene(source: SceneSource, index: int, names: list[str], horizon: int | None) -> np.ndarray:
+    drawn, place = source.scene(index), f"{NAME}, scene {index}"
+    try:
+        scene = np.asarray(drawn)
+    except (ValueError, TypeError):
+        raise InputError(f"{place}: not a rectangular array of numbers") from None
+    if scene.dtype.kind not in "iuf" or np.ma.is_masked(drawn):
+        raise InputError(f"{place}: expected real numbers with none masked, found {scene.dtype}")
+    if scene.ndim != 2 or len(scene) != len(names) or horizon not in (None, scene.shape[1]):
+        raise InputError(f"{place}: the shape is {scene.shape}, not ({len(names)}, {horizon or 'horizon'})")
+    if (bad := ~np.isfinite(scene) | (scene < 0)).any():
+        vm, time = np.argwhere(bad)[0]
+        raise InputError(
+            f"{place}: the load of {quoted(names[vm])} at time {time} is {scene[vm, time]}; "
+            "loads must be finite and not negative"
+        )
+    return scene

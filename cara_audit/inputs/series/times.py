@@ -1,0 +1,187 @@
+"""A column of times, as integers: microseconds for dates and seconds, millionths for step numbers."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.names import Where, distinct, first_row
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.numeric import is_text, matches, read_numbers
+from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.series.dates import find_zone, from_wall_clock, parse_dates
+from cara_audit.words import plain, quoted
+
+UNIT = 10**6
+_DAY = 86400 * UNIT
+_FIRST, _LAST = -62135596800 * UNIT, 253402300799 * UNIT  # The years 1 and 9999.
+_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+_DATE_LIKE = r"^\w+[-/. ] ?([0-9]{1,2}|[A-Za-z]+)[-/., ] ?[0-9]|[0-9][:T][0-9]"
+
+# "wall" is a date with no zone, "instant" one with a zone, "seconds" a duration from any origin.
+Kind = Literal["step", "seconds", "wall", "instant"]
+KIND_NAMES = {
+    "step": "step numbers",
+    "seconds": "elapsed times",
+    "wall": "dates with no zone",
+    "instant": "dates with a zone",
+}
+
+
+@dataclass(frozen=True)
+class Times:
+    values: np.ndarray
+    kind: Kind
+
+
+def show_time(value: int, kind: Kind) -> str:
+    if kind in ("step", "seconds"):
+        return plain(value / UNIT) + (" s" if kind == "seconds" else "")
+    text = str(np.datetime64(int(value), "us")).replace("T", " ").rstrip("0").removesuffix(".")
+    return text + (" UTC" if kind == "instant" else "")
+
+
+def read_times(
+    column: pa.Array,
+    where: Where,
+    options: ReadOptions,
+    notes: Notes,
+    *,
+    header: str = "",
+    series: np.ndarray | None = None,
+) -> Times:
+    """`series` tells the rows of one VM from another's, for the hour that a clock change repeats."""
+    if pa.types.is_nested(column.type) or pa.types.is_null(column.type):
+        raise InputError(f"{where(0)}: the time column holds {column.type}, not times")
+    values, codes = distinct(column)
+
+    def first(index: int) -> str:
+        return where(first_row(codes, index))
+
+    empty = values.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
+    if is_text(values):
+        values = pc.utf8_trim_whitespace(values)
+        empty = empty | matches(values, "^$")
+    if empty.any():
+        raise InputError(f"{first(int(empty.argmax()))}: the time is empty; fill it in or remove the line")
+    times, zoned = _values(values, first, options, notes, header)
+    if (outside := (times.values < _FIRST) | (times.values > _LAST)).any():
+        raise InputError(f"{first(int(outside.argmax()))}: the time is out of range; see --time-unit")
+    if times.kind != "wall" or zoned.all():
+        return Times(times.values[codes], "instant" if times.kind == "wall" else times.kind)
+    if options.timezone is None:
+        if zoned.any():
+            raise InputError(
+                f"{first(int(zoned.argmin()))}: this time has no zone, unlike others; name it with --timezone"
+            )
+        return Times(times.values[codes], "wall")
+    instants, again = from_wall_clock(times.values, find_zone(options.timezone))
+    instants, again = np.where(zoned, times.values, instants), np.where(zoned, 0, again)
+    if (again < 0).any():
+        index = int((again < 0).argmax())
+        raise InputError(
+            f"{first(index)}: the clocks in {options.timezone} skipped "
+            f"{show_time(times.values[index], 'wall')}; check --timezone"
+        )
+    notes.say(f"Times with no zone are read in {options.timezone}.")
+    return Times(_unfold(instants[codes], again[codes], series, where, notes), "instant")
+
+
+def _values(
+    values: pa.Array, where: Where, options: ReadOptions, notes: Notes, header: str
+) -> tuple[Times, np.ndarray]:
+    """The times as written, and for dates, which of them state a zone."""
+    kind, no_zones = values.type, np.zeros(len(values), bool)
+    if pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_duration(kind):
+        if pa.types.is_date(kind):
+            values = values.cast(pa.timestamp("ms"))
+        counts, per_second = values.cast(pa.int64()).to_numpy(), _PER_SECOND[values.type.unit]
+        if pa.types.is_duration(kind):
+            return Times(_scaled(counts, UNIT / per_second), "seconds"), no_zones
+        return Times(_scaled(counts, UNIT / per_second), "wall"), no_zones | bool(values.type.tz)
+    if is_text(values) and 2 * matches(values, _DATE_LIKE).sum() >= len(values):
+        instants, zoned = parse_dates(values.to_pylist(), where, options.date_order, notes)
+        return Times(instants, "wall"), zoned
+    numbers = read_numbers(values, "time", where, options, notes)
+    if np.isnan(numbers).any():
+        raise InputError(f"{where(int(np.isnan(numbers).argmax()))}: the time is missing")
+    if options.time_unit == "auto" and (compact := _compact_dates(numbers)) is not None:
+        notes.say("Times are read as dates written without separators, year first.")
+        return Times(compact, "wall"), no_zones
+    return _numeric(numbers, where, options.time_unit, notes, header), no_zones
+
+
+def _scaled(numbers: np.ndarray, factor: float) -> np.ndarray:
+    """Rounded products, clipped so that a wild value is out of range and does not wrap around."""
+    bound = 2.0**62 / factor
+    return np.rint(np.clip(numbers.astype(np.float64), -bound, bound) * factor).astype(np.int64)
+
+
+def _compact_dates(numbers: np.ndarray) -> np.ndarray | None:
+    """The instants, if every number is a valid YYYYMMDD, with or without hours, minutes and seconds."""
+    if numbers.min() < 19900101 or numbers.max() >= 1e14 or (numbers % 1).any():
+        return None
+    texts = []
+    for number in numbers.tolist():
+        digits = str(int(number))
+        if not re.fullmatch("(199|20[0-9])[0-9]{5}([0-9]{2}){0,3}", digits):
+            return None
+        texts.append(f"{digits[:8]}T{digits[8:].ljust(6, '0')}")
+    try:
+        return parse_dates(texts, str, "auto", Notes())[0]
+    except InputError:
+        return None
+
+
+def _numeric(numbers: np.ndarray, where: Where, unit: str, notes: Notes, header: str) -> Times:
+    low, high = float(numbers.min()), float(numbers.max())
+    if unit == "auto":
+        fits = [u for u, scale in _PER_SECOND.items() if 5e8 * scale <= low and high < 5e9 * scale]
+        serial = low > 30000 and high < 70000 and (numbers % 1).any()
+        if not fits and (serial or max(high, -low) >= 1e8):
+            odd = int(np.abs(numbers / 2 - np.median(numbers / 2)).argmax())
+            raise InputError(
+                f"{where(odd)}: cannot tell what the time {plain(numbers[odd])} counts; "
+                "use --time-unit step, s, ms, us, ns or excel"
+            )
+        unit = fits[0] if fits else "step"
+        stated = re.search(r"[\[(_ ](s|ms|us|ns)[\])]?$", header.lower())
+        if fits and stated and stated[1] != unit:
+            notes.say(f"The header {quoted(header)} does not fit the size of the times, which decides.")
+    if unit == "step":
+        return Times(_scaled(numbers, UNIT), "step")
+    if unit == "excel":
+        notes.say("Times are read as spreadsheet day numbers, to the nearest second.")
+        seconds = np.clip(_scaled(numbers - 25569, _DAY / UNIT), -(10**12), 10**12)
+        return Times(seconds * UNIT, "wall")
+    dated = low >= 5e8 * _PER_SECOND[unit]
+    notes.say(f"Times are read as {_UNIT_NAMES[unit]}{' since 1970' if dated else ''}.")
+    return Times(_scaled(numbers, UNIT / _PER_SECOND[unit]), "instant" if dated else "seconds")
+
+
+def _unfold(
+    instants: np.ndarray, again: np.ndarray, series: np.ndarray | None, where: Where, notes: Notes
+) -> np.ndarray:
+    """Tell the two passes of a repeated hour apart, which only rows in time order can do."""
+    series = np.zeros(len(instants), np.int32) if series is None else series
+    for one in np.unique(series[again > 0]):
+        rows = np.flatnonzero(series == one)
+        rows = rows[::-1] if instants[rows[0]] > instants[rows[-1]] else rows
+        twice = rows[again[rows] > 0]
+        for hour in np.split(twice, np.flatnonzero(np.diff(instants[twice]) > _DAY) + 1):
+            back = np.flatnonzero(np.diff(instants[hour]) <= 0)
+            # With one pass only, the later reading is the one that moves no sample earlier.
+            second = hour[back[0] + 1 :] if len(back) else hour
+            instants[second] += again[second]
+        if (np.diff(instants[rows]) <= 0).any():
+            raise InputError(
+                f"{where(int(twice[0]))}: a clock change repeats this time, and the rows are not in time "
+                "order; put them in order, or write the times with their offsets"
+            )
+    notes.count("Times that a clock change repeats, told apart by row order", np.count_nonzero(again))
+    return instants

@@ -1,0 +1,1 @@
+"""From bytes to one plain table, whatever the format."""

@@ -1,0 +1,1 @@
+"""The decision: replay, tests, terminal actions and gates."""

@@ -1,0 +1,1 @@
+"""The record: chain, schema, order and seeds."""

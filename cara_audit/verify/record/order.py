@@ -1,0 +1,151 @@
+"""The order of entries, as a state machine with no I/O.
+
+1. A phase starts only when every earlier phase is complete. So `freeze` precedes every formal bank, every
+   `commit` (and the witness) precedes every Certification bank, and every `decision` precedes Evaluation.
+2. Within a cell, each step is the one that the step before it calls for. So nothing happens twice.
+3. An environment opens once, before its cells.
+4. A decision is `recovered` exactly when a `resume` stands between its bank's `open` and it.
+5. Nothing follows `close`.
+"""
+
+from enum import IntEnum
+from typing import Any
+
+from cara_audit.verify.record.registration import Cell, Study
+from cara_audit.verify.tally import Tally
+
+Phase = IntEnum("Phase", "development freeze commitment witness certification evaluation analysis close")
+
+_ALWAYS = {
+    "open fit": "open search",
+    "open search": "model",
+    "direct": "open evaluation",
+    "open cover": "cover",
+    "open route": "route",
+    "open guard": "commit",
+    "open certification": "decision",
+    "decision": "open evaluation",
+    "open evaluation": "evaluation",
+    "open shifted": "shifted",
+}
+
+
+def _after(cell: Cell, step: str, body: dict[str, Any]) -> str | None:
+    """The step that must follow, or None when the cell is finished."""
+    match step:
+        case "model":
+            return "direct" if cell.development else "incumbent"
+        case "incumbent":
+            return "commit" if body["generator"] is None else "search"
+        case "search":
+            return "open cover" if any(p["prefix"] for p in body["policies"].values()) else "commit"
+        case "cover":
+            return "open route" if any(body["policies"].values()) else "commit"
+        case "route":
+            return "open guard" if any(body["policies"].values()) else "commit"
+        case "commit":
+            return "open certification" if body["bank"] == f"{cell.name}/certification" else "decision"
+        case "evaluation":
+            return "open shifted" if "shifted" in cell.roles else None
+    return _ALWAYS.get(step)
+
+
+def _phase(cell: Cell, step: str) -> Phase:
+    if cell.development:
+        return Phase.development
+    if step in ("open certification", "decision"):
+        return Phase.certification
+    return Phase.evaluation if step.endswith(("evaluation", "shifted")) else Phase.commitment
+
+
+class Order:
+    """Takes the entries after `register`. `steps[cell]` holds the seq of each step up to its first fault."""
+
+    def __init__(self, study: Study, tally: Tally) -> None:
+        self._cells, self._tally = study.cells, tally
+        self.steps: dict[str, dict[str, int]] = {name: {} for name in study.cells}
+        self.broken: set[str] = set()
+        self.closed = False
+        self._due: dict[str, str | None] = dict.fromkeys(study.cells, "open fit")
+        self._phase = Phase.development
+        self._last_resume = 0
+        self._unopened = {c.environment: _phase(c, "open fit") for c in study.cells.values() if c.environment}
+        # What each phase still waits for: cells by name, single entries by kind.
+        self._waiting: dict[Phase, set[str]] = {phase: set() for phase in Phase}
+        for cell in study.cells.values():
+            self._waiting[_phase(cell, "open fit")].add(cell.name)
+        wanted = {"freeze": bool(self._waiting[Phase.development]), "witness": study.witness is not None}
+        for kind in ("freeze", "witness", "analysis", "close"):
+            if wanted.get(kind, True):
+                self._waiting[Phase[kind]].add(kind)
+
+    def accept(self, seq: int, kind: str, body: dict[str, Any]) -> None:
+        self._tally.checked["order"] += 1
+        if self.closed:
+            self._tally.fail("order", "entry after close", "nothing", kind, seq)
+        elif kind == "resume":
+            self._last_resume = seq
+        elif kind == "open" and body["bank"].endswith("/environment"):
+            self._open_environment(seq, body["bank"])
+        elif kind == "open":
+            name, _, role = body["bank"].partition("/")
+            self._step(seq, name, f"open {role}", body)
+        elif "cell" in body:
+            self._step(seq, body["cell"], kind, body)
+        elif kind != "register" and kind in self._waiting[Phase[kind]]:
+            self._enter(seq, Phase[kind], kind)
+            self._waiting[Phase[kind]].remove(kind)
+            self.closed = kind == "close"
+        else:
+            self._tally.fail("order", f"{kind} entry", "none, or no second one", kind, seq)
+
+    def abandon(self, name: object) -> None:
+        """Stop following a cell, so that one fault is reported once."""
+        if isinstance(name, str) and name in self._cells:
+            self.broken.add(name)
+            for waiting in self._waiting.values():
+                waiting.discard(name)
+
+    def _enter(self, seq: int, phase: Phase, found: str, cell: str | None = None) -> None:
+        if phase > self._phase:
+            self._phase = phase
+            for earlier in Phase:
+                if earlier < phase and (waiting := self._waiting[earlier]):
+                    expected = f"first the end of {earlier.name}: {', '.join(sorted(waiting)[:8])}"
+                    self._tally.fail("order", f"start of {phase.name}", expected, found, seq, cell)
+
+    def _open_environment(self, seq: int, bank: str) -> None:
+        if bank in self._unopened:
+            self._enter(seq, self._unopened.pop(bank), f"open {bank}")
+        else:
+            self._tally.fail("order", "environment", "one of the roster, not yet open", bank, seq)
+
+    def _step(self, seq: int, name: str, step: str, body: dict[str, Any]) -> None:
+        if name not in self._cells:
+            self._tally.fail("order", f"cell of {step}", "one of the roster", name, seq)
+        elif name in self.broken:
+            return
+        elif fault := self._fault(self._cells[name], step, body):
+            self._tally.fail("order", *fault, seq, name)
+            self.abandon(name)
+        else:
+            cell = self._cells[name]
+            self._enter(seq, _phase(cell, step), step, name)
+            self.steps[name][step] = seq
+            self._waiting[_phase(cell, step)].remove(name)
+            self._due[name] = due = _after(cell, step, body)
+            if due:
+                self._waiting[_phase(cell, due)].add(name)
+
+    def _fault(self, cell: Cell, step: str, body: dict[str, Any]) -> tuple[str, object, object] | None:
+        if cell.environment in self._unopened:
+            return "next step", f"open {cell.environment}", step
+        if step != self._due[cell.name]:
+            again = " again" if step in self.steps[cell.name] else ""
+            return "next step", self._due[cell.name] or "nothing", step + again
+        if step == "decision":
+            opened = self.steps[cell.name].get("open certification")
+            interrupted = opened is not None and opened < self._last_resume
+            if body["recovered"] != interrupted:
+                return "recovered", interrupted, body["recovered"]
+        return None

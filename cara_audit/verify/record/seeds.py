@@ -1,0 +1,43 @@
+"""Seeds: each reveal against its commitment, every commitment against the secret, and the banks' keys."""
+
+import hmac
+from typing import Any
+
+from cara_audit.verify.record.registration import Cell, Study, sha256
+from cara_audit.verify.tally import Tally
+
+WITNESSED_ROLES = ("certification", "evaluation", "shifted")
+
+
+def check_reveal(study: Study, seq: int, body: dict[str, Any], tally: Tally) -> None:
+    bank = body["bank"]
+    name = bank.partition("/")[0]
+    found, cell = study.commitment(bank, body["seed"]), name if name in study.cells else None
+    tally.equal("seeds", f"commitment of the seed of {bank}", study.commitments.get(bank), found, seq, cell)
+
+
+def check_secret(study: Study, seq: int, close: dict[str, Any], tally: Tally) -> None:
+    secret, text = close["secret"], close["seed"]
+    if not study.synthetic:
+        tally.equal("seeds", "secret and seed text of a data source", [None, None], [secret, text], seq)
+        return
+    if not tally.require("seeds", secret is not None, "secret", "the master secret", "null", seq):
+        return
+    if text is not None:
+        tally.equal("seeds", "secret from the seed text", sha256(f"cara-audit/1 seed\n{text}"), secret, seq)
+    for bank, registered in study.commitments.items():
+        seed = hmac.digest(bytes.fromhex(secret), bank.encode(), "sha256").hex()
+        tally.equal(
+            "seeds", f"commitment to {bank} from the secret", study.commitment(bank, seed), registered, seq
+        )
+
+
+def keys_of(cell: Cell, seeds: dict[str, bytes], cosignature: bytes | None) -> dict[str, bytes]:
+    """The keys that generate a synthetic cell's opened banks."""
+    keys = {"environment": seeds[cell.environment]} if cell.environment in seeds else {}
+    for role in cell.roles:
+        if seed := seeds.get(f"{cell.name}/{role}"):
+            if cosignature and role in WITNESSED_ROLES and not cell.development:
+                seed = hmac.digest(seed, cosignature, "sha256")
+            keys[role] = seed
+    return keys

@@ -1,0 +1,1 @@
+"""The search: the model, the prefix and the selection."""
