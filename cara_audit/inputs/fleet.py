@@ -92,6 +92,7 @@ def load_fleet(
         current.over(read.vms, "placement", options, notes) if current else None,
         proposed.over(read.vms, "candidate", options, notes) if proposed else None,
         (f"Read {counted(len(read.vms), 'VM')} over {extent}.", limit.note, *notes.sentences()),
+        notes.warnings(),
     )
 
 

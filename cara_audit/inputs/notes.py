@@ -8,6 +8,7 @@ class Notes:
 
     def __init__(self) -> None:
         self._counts: dict[str, int] = {}
+        self._warnings: dict[str, None] = {}
 
     def say(self, sentence: str) -> None:
         self._counts[sentence] = 0
@@ -15,6 +16,13 @@ class Notes:
     def count(self, rule: str, times: SupportsInt) -> None:
         if int(times):
             self._counts[rule] = self._counts.get(rule, 0) + int(times)
+
+    def warn(self, sentence: str) -> None:
+        """A doubt about what the data mean, which the output and the ledger set apart from the notes."""
+        self._warnings[sentence] = None
+
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self._warnings)
 
     def sentences(self) -> tuple[str, ...]:
         return tuple(f"{text}: {times:,}." if times else text for text, times in self._counts.items())

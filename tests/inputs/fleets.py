@@ -1,5 +1,6 @@
 """A small fleet with known loads, and ways to write and read it."""
 
+import gzip
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,11 @@ CAPACITY = 2**14  # A power of two, so that the grid loses nothing.
 def long_text(separator=",", number=str, header=("vm", "time", "load")):
     rows = [header, *((vm, str(step), number(load)) for vm, step, load in ROWS)]
     return "".join(separator.join(row) + "\n" for row in rows if row)
+
+
+def zipped(data):
+    """Gzip with no time in its header, so that the bytes are the same in every run."""
+    return gzip.compress(data, mtime=0)
 
 
 def write(folder, content, name="loads.csv"):

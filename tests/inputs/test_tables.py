@@ -1,4 +1,3 @@
-import gzip
 import json
 import random
 import unicodedata
@@ -9,7 +8,7 @@ import pyarrow.ipc
 import pyarrow.parquet
 import pytest
 
-from tests.inputs.fleets import LOADS, ROWS, VMS, long_text, read, refusal, series, values, write
+from tests.inputs.fleets import LOADS, ROWS, VMS, long_text, read, refusal, series, values, write, zipped
 
 LONG = long_text()
 WIDE = f"time,{','.join(VMS)}\n" + "".join(f"{t},{','.join(str(v[t]) for v in LOADS)}\n" for t in range(4))
@@ -52,7 +51,7 @@ SAME = {
     "empty rows and columns": LONG.replace("\n", ",,\n  \n") + ",,,,\n",
     "joined files": LONG + "\ufeff" + LONG,
     "other headers": long_text(header=("VM ID", "Step", "CPU usage [MHz]")),
-    "gzip": gzip.compress(LONG.encode()),
+    "gzip": zipped(LONG.encode()),
     "parquet": packed(TABLE),
     "parquet, categories": packed(TABLE.set_column(0, "vm", TABLE["vm"].dictionary_encode())),
     "parquet, wide": packed(pa.table({"time": range(4), **dict(zip(VMS, LOADS, strict=True))})),
@@ -107,7 +106,7 @@ def test_columns_by_name_and_by_position(tmp_path):
         (packed(TABLE)[:-9], "damaged Parquet"),
         (packed(TABLE.set_column(2, "load", pa.array([True] * 24))), "holds bool"),
     ],
-    ids=lambda value: str(value)[:30],
+    ids=lambda value: value[:30] if isinstance(value, str) else "binary",
 )
 def test_refusals_name_the_place_and_the_cause(tmp_path, content, cause):
     assert cause in refusal(tmp_path, content)
@@ -173,7 +172,7 @@ def test_prometheus(tmp_path):
 def test_a_folder_with_a_file_a_vm(tmp_path):
     for vm, row in zip(VMS, LOADS, strict=True):
         content = "time,mhz\n" + "".join(f"{t},{x}\n" for t, x in enumerate(row))
-        write(tmp_path, gzip.compress(content.encode()), f"fleet/{vm}.CSV.gz")
+        write(tmp_path, zipped(content.encode()), f"fleet/{vm}.CSV.gz")
     write(tmp_path, b"\0\1", "fleet/.DS_Store")
     fleet = read(tmp_path, tmp_path / "fleet")
     assert (fleet.vms, values(fleet)) == (VMS, LOADS)

@@ -1,16 +1,14 @@
-import gzip
-
 import pytest
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.tables import text
 from cara_audit.inputs.tables.text import read_text
-from tests.inputs.fleets import write
+from tests.inputs.fleets import write, zipped
 
 TEXT = 'name = "Zürich"\nsize = 4\n'
 
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("pack", [bytes, zipped])
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("mark", ["", "\ufeff"])
 @pytest.mark.parametrize("codec", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
@@ -32,10 +30,11 @@ def test_a_byte_order_mark_outranks_the_option(tmp_path):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (gzip.compress(b"x" * 99)[:-6], "damaged gzip"),
+        (zipped(b"x" * 99)[:-6], "damaged gzip"),
         (b"PK\x03\x04", "save the sheet"),
         (b"abcdefgh\0", "NUL"),
     ],
+    ids=["gzip", "zip", "binary"],
 )
 def test_what_is_not_text_is_named(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):
@@ -44,9 +43,9 @@ def test_what_is_not_text_is_named(tmp_path, content, cause):
 
 def test_the_size_limit_counts_unpacked_bytes(tmp_path, monkeypatch):
     monkeypatch.setattr(text, "MAX_BYTES", 2**20)
-    assert len(read_text(write(tmp_path, gzip.compress(b"x" * 2**20)))) == 2**20
+    assert len(read_text(write(tmp_path, zipped(b"x" * 2**20)))) == 2**20
     with pytest.raises(InputError, match="more than 1 MiB"):
-        read_text(write(tmp_path, gzip.compress(b"x" * (2**20 + 1))))
+        read_text(write(tmp_path, zipped(b"x" * (2**20 + 1))))
 
 
 def test_a_missing_file_and_a_folder_are_bad_input(tmp_path):
