@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from cryptography.hazmat.primitives.ciphers import Cipher, CipherContext, algorithms, modes
 from mpmath import libmp
-from numba import njit
 
+from cara_audit.compiling import kernel
 from cara_audit.errors import UndecidedError
 from cara_audit.verify.decision.endpoints import nearest
 
@@ -131,7 +131,7 @@ def environment(source: dict[str, Any], context: int, key: bytes) -> Law:
     )
 
 
-@njit(cache=True)
+@kernel
 def _group(
     law: Law, offset: int, table: np.ndarray, words: np.ndarray, n: np.ndarray, out: np.ndarray
 ) -> None:

@@ -1,8 +1,8 @@
 """The model of a Fit bank."""
 
 import numpy as np
-from numba import njit
 
+from cara_audit.compiling import kernel
 from cara_audit.verify.decision.endpoints import nearest
 
 
@@ -15,7 +15,7 @@ def _gram(residuals: np.ndarray) -> np.ndarray:
     return total
 
 
-@njit(cache=True)
+@kernel
 def _iterate(matrix: np.ndarray, v: np.ndarray, w: np.ndarray) -> float:
     """32 steps of power iteration on v, in place. Returns the last norm, or 0 if one is 0."""
     norm = 0.0

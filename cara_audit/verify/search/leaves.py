@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cara_audit.verify.search.fast.filters import kernel, lean
+from cara_audit.compiling import kernel, lean
 from cara_audit.verify.search.validity import FULL, Action, Validity, greedy_labels
 
 # The columns of a table of blocks. START is the position of the first freed VM in the merged list.

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from cara_audit.compiling import kernel
 from cara_audit.verify.decision.endpoints import J, R, S, V
-from cara_audit.verify.search.fast.filters import kernel, masses, tail_heights
+from cara_audit.verify.search.fast.filters import masses, tail_heights
 from cara_audit.verify.search.fast.scan import ROOT, UNKNOWN, Hosts, replay
 from cara_audit.verify.search.leaves import FREED, tree_nodes
 from cara_audit.verify.search.neighbourhood import Neighbourhood

@@ -7,17 +7,14 @@ floor(phase + 2^40 y), where the phase is the fractional part of 2^40 log level.
 import math
 
 import numpy as np
-from numba import njit
 
+from cara_audit.compiling import lean
 from cara_audit.verify.decision.endpoints import S
 
 LOG_2 = 0.6931471805599453
 TAIL_ERROR = 2.0**-22  # relative, of `tail_evidence`
 WEALTH_ERROR = 2.0**-30  # absolute, for each scene, of the sums behind the wealth bounds
 TOP_PLAN = 255 / 256
-kernel = njit(cache=True, error_model="numpy", _nrt=True)  # type: ignore[call-overload]
-# For kernels that allocate nothing. Counting references would cost them more than their arithmetic.
-lean = njit(cache=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 
 
 @lean

@@ -4,11 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cara_audit.compiling import kernel, lean
 from cara_audit.verify.decision.endpoints import J, R, S, V
 from cara_audit.verify.search.fast.filters import (
     height,
-    kernel,
-    lean,
     linear_wealth,
     masses,
     tail_evidence,
