@@ -50,7 +50,7 @@ def _other_objects(connection: Connection) -> list[tuple[str, str]]:
 
 
 def check_catalog(connection: Connection) -> None:
-    """Raise unless the file is a format 1 container within the limits. Reads only plain tables."""
+    """Raise unless the file is a container of a known format, within the limits. Reads only plain tables."""
     tables = dict(_listed(connection, "duckdb_tables", "table_name, sql", "schema_name = 'main'"))
     others = _other_objects(connection)
     if not TABLES.keys() & {*tables, *(name for _, name in others)}:

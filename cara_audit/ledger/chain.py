@@ -12,8 +12,8 @@ def registered_origin(kind: str, body: str, public: bytes) -> str:
     """The origin named by a first entry, which must register `public` as the signer."""
     fields = parse_body(body)
     signer, origin, version = fields.get("signer"), fields.get("origin"), fields.get("format")
-    if kind != "register" or type(version) is not int or version != FORMAT:
-        raise MalformedError(f"entry 0 is not a registration of format {FORMAT}")
+    if kind != "register" or type(version) is not int or not 1 <= version <= FORMAT:
+        raise MalformedError(f"entry 0 is not a registration of format 1 to {FORMAT}")
     if not isinstance(signer, str) or not re.fullmatch("[0-9a-f]{64}", signer):
         raise MalformedError("entry 0 names no signer")
     if not isinstance(origin, str):

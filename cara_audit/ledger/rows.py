@@ -62,6 +62,6 @@ def burden_batches(seq: int, burdens: np.ndarray) -> Iterator[pa.RecordBatch]:
         yield batch("burdens", [np.full(len(columns[0]), seq, np.int64), *columns])
 
 
-def load_batches(loads: np.ndarray) -> Iterator[pa.RecordBatch]:
-    for columns in _cells(loads[:, :, None]):
-        yield batch("loads", columns)
+def load_batches(loads: np.ndarray, first_step: int) -> Iterator[pa.RecordBatch]:
+    for vm, step, load in _cells(loads[:, :, None]):
+        yield batch("loads", [vm, step + first_step, load])

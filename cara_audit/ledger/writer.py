@@ -6,7 +6,7 @@ import signal
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 from typing import Any, Self
@@ -32,11 +32,29 @@ _INSERT_ROWS = 1 << 20
 
 @dataclass(frozen=True)
 class Draft:
-    """An entry to be. A `str` body is already canonical; `burdens` is [actions, scenes, 3]."""
+    """An entry to be. A `str` body is already canonical; `burdens` is [actions, scenes, 3].
+
+    `loads` is [vms, steps]. Its steps follow those that the ledger already stores.
+    """
 
     kind: str
     body: dict[str, Any] | str
     burdens: np.ndarray | None = None
+    loads: np.ndarray | None = None
+
+
+def _loads_shape(stored: tuple[int, int], drafts: Sequence[Draft]) -> tuple[int, int]:
+    """The VMs and steps of the `loads` table once these drafts are added to it."""
+    vms, steps = stored
+    for loads in (draft.loads for draft in drafts if draft.loads is not None):
+        if loads.ndim != 2 or loads.dtype.kind not in "iu":
+            raise ValueError(f"loads must be integers [vms, steps], not {loads.dtype} {loads.shape}")
+        if steps and len(loads) != vms:
+            raise ValueError(f"loads of {len(loads)} VMs cannot follow loads of {vms}")
+        vms, steps = len(loads), steps + loads.shape[1]
+    if vms * steps > limits.MAX_LOADS:
+        raise InputError(f"{vms * steps:,} loads are past a ledger's limit of {limits.MAX_LOADS:,}")
+    return vms, steps
 
 
 @contextmanager
@@ -84,20 +102,21 @@ def _insert(connection: Connection, table: str, batches: Iterable[pa.RecordBatch
             group, size = [], 0
 
 
-def _store(connection: Connection, entries: Sequence[Entry], drafts: Sequence[Draft]) -> None:
+def _store(connection: Connection, entries: Sequence[Entry], drafts: Sequence[Draft], steps: int) -> None:
     _insert(connection, "entries", [rows.entry_batch(entries)])
     grids = [(e.seq, d.burdens) for e, d in zip(entries, drafts, strict=True) if d.burdens is not None]
     _insert(connection, "burdens", chain.from_iterable(rows.burden_batches(*grid) for grid in grids))
+    for loads in (draft.loads for draft in drafts if draft.loads is not None):
+        _insert(connection, "loads", rows.load_batches(loads, steps))
+        steps += loads.shape[1]
 
 
-def _build(path: Path, first: Entry, registration: Draft, loads: np.ndarray | None) -> None:
+def _build(path: Path, first: Entry, registration: Draft) -> None:
     connection = Connection(path, write=True)
     try:
         for table in TABLES:
             connection.duck.execute(f"CREATE TABLE src.main.{table} {definition(table)}")
-        _store(connection, [first], [registration])
-        if loads is not None:
-            _insert(connection, "loads", rows.load_batches(loads))
+        _store(connection, [first], [registration], 0)
         connection.duck.execute("CHECKPOINT src")
     finally:
         connection.close()
@@ -122,11 +141,14 @@ class Writer:
         self._connection, self._key = connection, key
         self._size, self._head = 0, GENESIS
         self._closed = False
+        self._folder = self.path.resolve().parent
         try:
             check_catalog(connection)
             for entry in checked(self.reader.entries(), public_bytes(key)):
                 self._size, self._head = entry.seq + 1, entry.hash
             self._burden_rows = connection.rows("SELECT count(*) FROM src.main.burdens")[0][0]
+            ((vm, step),) = connection.rows("SELECT max(vm), max(step) FROM src.main.loads")
+            self._loads = (0, 0) if vm is None or step is None else (vm + 1, step + 1)
         except BaseException:
             connection.close()
             raise
@@ -145,14 +167,12 @@ class Writer:
         first = _seal(registration, 0, GENESIS, key)
         registered_origin(first.kind, first.body, public_bytes(key))
         if loads is not None:
-            if loads.ndim != 2 or loads.dtype.kind not in "iu":
-                raise ValueError(f"loads must be integers [vms, steps], not {loads.dtype} {loads.shape}")
-            if loads.size > limits.MAX_LOADS:
-                raise InputError(f"{loads.size:,} loads are past a ledger's limit of {limits.MAX_LOADS:,}")
+            registration = replace(registration, loads=loads)
+        _loads_shape((0, 0), [registration])
         scratch = files.scratch_beside(path)
         with _signals_deferred():
             try:
-                _build(scratch, first, registration, loads)
+                _build(scratch, first, registration)
                 files.publish(scratch, path)
             except FileExistsError:
                 raise files.already_exists(path) from None
@@ -191,13 +211,16 @@ class Writer:
         burden_rows = self._burden_rows + sum(d.burdens.size // 3 for d in drafts if d.burdens is not None)
         limits.within(self._size + len(entries), limits.MAX_ENTRIES, "entries")
         limits.within(burden_rows, limits.MAX_BURDENS, "rows of burdens")
+        loads = _loads_shape(self._loads, drafts)
         duck = self._connection.duck
         with _signals_deferred():
             try:
                 duck.begin()
-                _store(self._connection, entries, drafts)
+                _store(self._connection, entries, drafts, self._loads[1])
                 duck.commit()
-            except duckdb.Error as error:
+                # DuckDB flushes its log but not the log's name, and makes a new log after each checkpoint.
+                files.sync(self._folder)
+            except (duckdb.Error, OSError) as error:
                 # The commit may or may not have landed: only reading the file again can tell.
                 self._closed = True
                 self._connection.close()
@@ -207,7 +230,7 @@ class Writer:
                     duck.rollback()
                 raise
             self._size, self._head = entries[-1].seq + 1, entries[-1].hash
-            self._burden_rows = burden_rows
+            self._burden_rows, self._loads = burden_rows, loads
         return entries
 
     def _write_failure(self, error: Exception) -> UndecidedError:

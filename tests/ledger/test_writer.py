@@ -10,6 +10,7 @@ from cara_audit.errors import InputError, MalformedError, UndecidedError
 from cara_audit.ledger import connection
 from cara_audit.ledger import writer as module
 from cara_audit.ledger.chain import checked
+from cara_audit.ledger.export import export
 from cara_audit.ledger.keys import public_bytes
 from cara_audit.ledger.reader import open_ledger
 from cara_audit.ledger.writer import Draft, Writer
@@ -216,3 +217,41 @@ def test_bodies_may_outgrow_the_memory_cap(tmp_path, monkeypatch):
             writer.append([Draft("big", {"v": generator.bytes(25_000).hex()}) for _ in range(20)])
     monkeypatch.undo()
     assert len(kinds(tmp_path / "l.db")) == 1201
+
+
+def test_later_loads_follow_the_stored_steps_in_the_file_and_its_export(tmp_path):
+    path, parts = tmp_path / "l.db", [LOADS, LOADS[:, :3] + 1, LOADS[:, :1] + 2, LOADS + 3]
+    Writer.create(path, KEY, registration(format=2), parts[0]).close()
+    with Writer.resume(path, KEY) as writer:
+        writer.append([Draft("later", {}, loads=part) for part in parts[1:3]])
+        writer.append([Draft("later", {}, BURDENS, parts[3])])
+    with open_ledger(path) as ledger:
+        export(ledger, tmp_path / "out")
+    for stored in (path, tmp_path / "out"):
+        with open_ledger(stored) as ledger:
+            assert ledger.loads(2, 12).tolist() == np.hstack(parts).tolist()
+
+
+def test_later_loads_that_do_not_fit_store_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr("cara_audit.ledger.limits.MAX_LOADS", 16)
+    with Writer.create(tmp_path / "l.db", KEY, registration(), LOADS) as writer:
+        with pytest.raises(InputError, match="18 loads are past"):
+            writer.append([Draft("later", {}, loads=LOADS), Draft("later", {}, loads=LOADS[:, :1])])
+        with pytest.raises(ValueError, match="1 VMs cannot follow"):
+            writer.append([Draft("later", {}, loads=LOADS[:1])])
+        with pytest.raises(ValueError, match="does not fit"):  # found inside the transaction
+            writer.append([Draft("later", {}, loads=np.full((2, 1), 1 << 63, np.uint64))])
+        writer.append([Draft("later", {}, loads=LOADS)])
+        assert writer.reader.loads(2, 8).tolist() == np.hstack([LOADS, LOADS]).tolist()
+    assert kinds(tmp_path / "l.db") == ["register", "later"]
+
+
+def test_the_name_of_the_log_is_on_the_disk_before_append_returns(tmp_path, monkeypatch):
+    (tmp_path / "real").mkdir()
+    Writer.create(tmp_path / "real/l.db", KEY, registration()).close()
+    (tmp_path / "link.db").symlink_to("real/l.db")
+    synced = []
+    monkeypatch.setattr(module.files, "sync", lambda folder: synced.append(sorted(os.listdir(folder))))
+    with Writer.resume(tmp_path / "link.db", KEY) as writer:
+        writer.append([Draft("note", {})])
+        assert synced == [["l.db", "l.db.wal"]]

@@ -297,7 +297,7 @@ def test_sizes_past_the_limits_are_undecided(name, settings, source, honest, jud
 
 def test_a_newer_format_is_undecided(honest, judge):
     f = honest("synthetic")
-    f.registration["format"] = 2
+    f.registration["format"] = 3
     with pytest.raises(UndecidedError, match="newer"):
         judge(f)
 

@@ -21,7 +21,7 @@ from cara_audit.engine.run.study import Study
 from cara_audit.engine.stages.dossier import Record
 from cara_audit.errors import InputError
 from cara_audit.ledger import files, keys
-from cara_audit.ledger.entries import FORMAT, canonical
+from cara_audit.ledger.entries import canonical
 from cara_audit.ledger.writer import Draft, Writer
 from cara_audit.protocol.design import Design, registered_design
 from cara_audit.version import VERSION
@@ -48,7 +48,7 @@ def start(
     secret = Secret.of(seed) if design.law else None
     study = Study(design, secret.value if secret else b"")
     who = {"signer": keys.public_bytes(key).hex(), "witness": witness.hex() if witness else None}
-    registration = {"format": FORMAT, "software": VERSION, "time": now(), **who, **study.registered()}
+    registration = {"format": 1, "software": VERSION, "time": now(), **who, **study.registered()}
     kept = secret is not None and secret.keep(secret_path(path, registration))
     try:
         writer = Writer.create(
