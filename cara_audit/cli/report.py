@@ -1,18 +1,23 @@
 """`cara-audit report`."""
 
 import textwrap
+from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cara_audit import api
 from cara_audit.cli.options import LedgerPath, Quick, Signer, Since, Witness, Workers
-from cara_audit.cli.output import JsonFlag, emit, say, warn
+from cara_audit.cli.output import JsonFlag, emit, inert, say, warn
 from cara_audit.cli.progress import progress_bars
 from cara_audit.errors import InputError
 from cara_audit.verify.verdict import Verdict
+
+if TYPE_CHECKING:
+    from cara_audit.report.check import Comparison
+    from cara_audit.report.stamp import Stamp
 
 
 def _refuse(verdict: Verdict, ledger: Path, as_json: bool) -> typer.Exit:
@@ -25,28 +30,49 @@ def _refuse(verdict: Verdict, ledger: Path, as_json: bool) -> typer.Exit:
     return typer.Exit(verdict.exit_code)
 
 
-def _print_verdict(verdict: Verdict) -> None:
-    from cara_audit.report.page import not_recomputed
+def _print_list(title: str, sentences: Iterable[str]) -> None:
+    wrapper = textwrap.TextWrapper(110, "  - ", "    ", break_long_words=False, break_on_hyphens=False)
+    if lines := [line for sentence in sentences for line in wrapper.wrap(inert(sentence))]:
+        for line in (title, *lines):
+            say(line)
 
+
+def _print_verdict(verdict: Verdict) -> None:
     say(f"Verified ({verdict.depth}). Results digest {verdict.results_digest}")
-    for title, sentences in (
-        ("This rests on:", verdict.rests_on),
-        ("Not recomputed:", not_recomputed(verdict)),
-    ):
-        if sentences:
-            say(title)
-        for sentence in sentences:
-            for line in textwrap.wrap(sentence, 100, initial_indent="  - ", subsequent_indent="    "):
-                say(line)
+    _print_list("This rests on:", verdict.rests_on)
+    claims = [f"{claim[0].upper()}{claim[1:]}: {n:,}." for claim, n in verdict.not_recomputed.items()]
+    if skipped := [check.id for check in verdict.checks if check.status == "not_checked"]:
+        claims.append(f"Checks that were skipped or had nothing to check: {', '.join(skipped)}.")
+    _print_list("Not recomputed:", claims)
     say()
+
+
+def _print_comparison(found: "Comparison", ours: "Stamp", folder: Path) -> None:
+    from cara_audit.report.check import OTHER_LAYOUT
+
+    if found.mismatch and found.mismatch.what == OTHER_LAYOUT:
+        say(f"DIFFERS: an earlier cara-audit wrote the page in {folder}. Its tables are this ledger's, but")
+        say("its page and figures cannot be compared. Use --tables-only, or write a new page with --out.")
+    elif found.mismatch:
+        say(f"DIFFERS: {found.mismatch}")
+    else:
+        if found.claims:
+            _print_list("The page also says, on its author's word alone:", found.claims.told(ours))
+        _print_list("Not compared:", [", ".join(found.passed_over)])
+        what = "page, figures and tables" if found.claims else "tables"
+        rest = "" if found.claims else " Its page and figures were not compared."
+        say(f"MATCHES: the {what} in {folder} are what this ledger gives.{rest}")
 
 
 def command(
     ledger: LedgerPath,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the report here.")] = None,
     check: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Compare the tables published here with the ledger.")
+        Path | None, typer.Option(metavar="DIR", help="Compare the report published here with the ledger.")
     ] = None,
+    tables_only: Annotated[
+        bool, typer.Option("--tables-only", help="With --check, compare DIR/tables and nothing else.")
+    ] = False,
     key: Signer = None,
     checkpoint: Since = None,
     witness: Witness = None,
@@ -56,43 +82,48 @@ def command(
 ) -> None:
     """Verify a ledger, then write its page, figures and tables, or check published ones.
 
-    Exits 1 if the ledger fails or a table differs, and 3 if the ledger is unfinished.
+    Exits 1 if the ledger fails or the report differs, and 3 if the ledger is unfinished.
     """
     if (folder := out or check) is None or (out and check):
         raise InputError("give either --out DIR, to write a report, or --check DIR, to compare one")
     if check and not check.is_dir():
         raise InputError(f"--check {check}: no such folder")
+    if out and tables_only:
+        raise InputError("--tables-only goes with --check")
     from cara_audit.report import publish
-    from cara_audit.report.check import first_mismatch
+    from cara_audit.report.check import compare, compare_tables
+    from cara_audit.report.stamp import Stamp
 
     if out:
         publish.require_room(out, ledger)
     with progress_bars() as progress:
         verdict = api.verify(
-            ledger, key=key, checkpoint=checkpoint, witness=witness, quick=quick, workers=workers,
+            ledger,
+            key=key,
+            checkpoint=checkpoint,
+            witness=witness,
+            quick=quick,
+            workers=workers,
             progress=progress,
-        )  # fmt: skip
+        )
     if verdict.verdict != "verified":
         raise _refuse(verdict, ledger, as_json)
-    content, mismatch = publish.read_content(ledger, verdict), None
-    result: dict[str, Any] = {**verdict.to_json(), "study": content.source.study}
+    content = publish.read_content(ledger, verdict)
+    stamp = Stamp.of(verdict, content.source.witness, witness is not None)
+    result = {**verdict.to_json(), "study": content.source.study}
     if out:
-        texts = publish.render(content, verdict)
+        texts = publish.render(content, stamp)
         publish.write(folder, texts)
-        result |= {"page": str(folder / publish.PAGE), "files": list(texts)}
-        line = f"Wrote {folder / publish.PAGE}, and {len(texts) - 1} files of tables and figures beside it."
-    else:
-        mismatch = first_mismatch(folder, content)
-        result |= {"matches": mismatch is None, "mismatch": mismatch and asdict(mismatch)}
-        line = (
-            f"DIFFERS: {mismatch}"
-            if mismatch
-            else f"MATCHES: the tables and findings in {folder} are this ledger's. "
-            "Its figures and the page's verdict were not compared."
-        )
+        if as_json:
+            emit(result | {"page": str(folder / publish.PAGE), "files": list(texts)})
+        else:
+            _print_verdict(verdict)
+            say(f"Wrote {folder / publish.PAGE}, and {len(texts) - 1} files of tables and figures beside it.")
+        return
+    found = compare_tables(folder, content) if tables_only else compare(folder, content, stamp, ledger)
     if as_json:
-        emit(result)
+        emit(result | {"matches": found.mismatch is None, **asdict(found)})
     else:
         _print_verdict(verdict)
-        say(line)
-    raise typer.Exit(1 if mismatch else 0)
+        _print_comparison(found, stamp, folder)
+    raise typer.Exit(1 if found.mismatch else 0)

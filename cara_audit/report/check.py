@@ -1,19 +1,29 @@
-"""Whether a published report's tables are those of a ledger."""
+"""Whether a published report is the one that a ledger gives: it is written again, and the bytes compared."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
 
+from cara_audit.errors import InputError
 from cara_audit.ledger import files
-from cara_audit.report.content import Content, Figure
-from cara_audit.report.page import checked_part
-from cara_audit.report.publish import PAGE, TABLES, table_files
-from cara_audit.report.published import READERS, Grid, page_blocks
+from cara_audit.report.content import Content
+from cara_audit.report.page import LAYOUT
+from cara_audit.report.publish import FIGURES, PAGE, TABLES, render, table_files
+from cara_audit.report.published import READERS, Grid, page_grids
+from cara_audit.report.stamp import Stamp
 
 MAX_BYTES = 64 << 20
 ABSENT = "(absent)"
+OTHER_LAYOUT = "another version's page"
 _PROVENANCE = ("results_digest", "study")
+# What may lie beside a report. None of it is a page, a picture or a table, and the page links to none.
+_COMPANIONS = re.compile(
+    r"(README|CREDIT|LICENSE)(\.md|\.txt)?|verdict\.json|checkpoint|.*\.(checkpoint|db|key|pub)",
+    re.IGNORECASE,
+)
+_LITTER = re.compile(r"\.DS_Store|Thumbs\.db|desktop\.ini|\.git(attributes|ignore)?")
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,15 @@ class Mismatch:
         place = [self.file, self.table and f"part {self.table}"]
         place += [f"row {self.row}", f"column {self.column}"] if self.row is not None else [self.what]
         return f"{', '.join(filter(None, place))}: published {self.published}, ledger {self.ledger}"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`claims` is what a matching page says on its author's word. `passed_over` names what was not read."""
+
+    mismatch: Mismatch | None
+    claims: Stamp | None
+    passed_over: tuple[str, ...]
 
 
 def _cut(published: str, ledger: str) -> tuple[str, str]:
@@ -61,55 +80,79 @@ def _cells(file: str, table: str | None, published: Grid, expected: Grid) -> Ite
                 seen.add(what)
 
 
-def _text(
-    file: str, table: str | None, published: Sequence[str], expected: Sequence[str]
-) -> Iterator[Mismatch]:
-    for found, wanted in zip_longest(published, expected):
-        if found != wanted:
-            pair = (ABSENT if text is None else text for text in (found, wanted))
-            yield Mismatch(file, "text", *_cut(*pair), table)
-            return
-
-
 def _read(path: Path) -> str | None:
+    """The text, less what saving it on Windows or in an editor changes unseen."""
     if not path.is_file():
         return None
     data = files.read_small(path, MAX_BYTES, "published file")
     if len(data) > MAX_BYTES:
         return f"(more than {MAX_BYTES >> 20} MiB)"
-    return data.decode("utf-8-sig", "replace").replace("\r\n", "\n").rstrip("\n")
+    # We write no surrogate, so a byte that is not UTF-8 matches nothing.
+    return data.decode("utf-8-sig", "surrogateescape").replace("\r\n", "\n").rstrip("\n")
 
 
-def _page(text: str, content: Content) -> Iterator[Mismatch]:
-    parts = (checked_part(part, content.source) for part in content.parts if not isinstance(part, Figure))
-    expected = {block.name: block for block in page_blocks("".join(parts))}
-    for block in page_blocks(text):
-        if (ours := expected.pop(block.name, None)) is None:
-            yield Mismatch(PAGE, "extra part", "present", ABSENT, block.name[:100])
-        else:
-            yield from _cells(PAGE, block.name, block.grid, ours.grid)
-            yield from _text(PAGE, block.name, block.pieces, ours.pieces)
-    for name in expected:
-        yield Mismatch(PAGE, "missing part", ABSENT, "present", name)
+def _differences(name: str, theirs: str, ours: str) -> Iterator[Mismatch]:
+    """At least one, if the texts differ."""
+    if theirs == ours:
+        return
+    if name == PAGE:
+        published = page_grids(theirs)
+        for table, grid in page_grids(ours).items():
+            yield from _cells(name, table, published.get(table, grid), grid)
+    elif read := READERS.get(Path(name).suffix):
+        yield from _cells(name, None, read(theirs), read(ours))
+    lines = next(pair for pair in zip_longest(theirs.split("\n"), ours.split("\n")) if pair[0] != pair[1])
+    yield Mismatch(name, "text", *_cut(*(ABSENT if line is None else line for line in lines)))
 
 
-def _mismatches(folder: Path, content: Content) -> Iterator[Mismatch]:
-    expected = table_files(content)
+def _names(folder: Path) -> list[str]:
+    try:
+        names = [path.name for path in folder.iterdir()] if folder.is_dir() else []
+    except OSError as error:
+        raise InputError(f"cannot list {folder}: {error.strerror}") from None
+    return sorted(name for name in names if not _LITTER.fullmatch(name))
+
+
+def _compare(folder: Path, expected: Mapping[str, str], within: tuple[str, ...]) -> Iterator[Mismatch]:
+    """The expected files, and anything else in the subfolders `within`."""
     for name, ours in expected.items():
         if (theirs := _read(folder / name)) is None:
             yield Mismatch(name, "missing file", ABSENT, "present")
-        elif theirs != (ours := ours.rstrip("\n")):
-            read = READERS[Path(name).suffix]
-            yield from _cells(name, None, read(theirs), read(ours))
-            yield from _text(name, None, theirs.split("\n"), ours.split("\n"))
-    text = _read(folder / PAGE)
-    yield from [Mismatch(PAGE, "missing file", ABSENT, "present")] if text is None else _page(text, content)
-    for path in sorted((folder / TABLES).rglob("*")):
-        name = path.relative_to(folder).as_posix()
-        if path.suffix.lower() in READERS and name not in expected:
+        else:
+            yield from _differences(name, theirs, ours.rstrip("\n"))
+    for name in (f"{part}/{name}" for part in within for name in _names(folder / part)):
+        if name not in expected:
             yield Mismatch(name, "extra file", "present", ABSENT)
 
 
-def first_mismatch(folder: Path, content: Content) -> Mismatch | None:
+def _first(mismatches: list[Mismatch]) -> Mismatch | None:
     """The first value that differs or, if none does, the first other difference."""
-    return min(_mismatches(folder, content), key=lambda found: found.what != "value", default=None)
+    return min(mismatches, key=lambda found: found.what != "value", default=None)
+
+
+def compare_tables(folder: Path, content: Content) -> Comparison:
+    """The tables alone. One that earlier versions did not write may be absent, and is then named."""
+    expected, present = table_files(content), {Path(name).stem for name in _names(folder / TABLES)}
+    absent = sorted(content.later_tables - present)
+    expected = {name: text for name, text in expected.items() if Path(name).stem not in absent}
+    others = [name for name in _names(folder) if name != TABLES]
+    passed_over = (*others, *(f"{TABLES}/{name} (not published)" for name in absent))
+    return Comparison(_first(list(_compare(folder, expected, (TABLES,)))), None, passed_over)
+
+
+def compare(folder: Path, content: Content, stamp: Stamp, ledger: Path) -> Comparison:
+    page = _read(folder / PAGE) or ""
+    if "data-checked>" in page and LAYOUT not in page:  # as the first version marked its tables
+        other = Mismatch(PAGE, OTHER_LAYOUT, "layout 1", "layout 2")
+        return Comparison(compare_tables(folder, content).mismatch or other, None, ())
+    claims = stamp.as_claimed(page)
+    mismatches, beside = list(_compare(folder, render(content, claims), (TABLES, FIGURES))), []
+    for name in _names(folder):
+        path = folder / name
+        if name == PAGE or (name in (TABLES, FIGURES) and path.is_dir()):
+            continue
+        if (path.is_file() and _COMPANIONS.fullmatch(name)) or path.resolve() == ledger.resolve():
+            beside.append(name)
+        else:
+            mismatches.append(Mismatch(name, "extra file", "present", ABSENT))
+    return Comparison(_first(mismatches), None if mismatches else claims, tuple(beside))

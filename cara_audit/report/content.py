@@ -1,14 +1,17 @@
-"""What a report says, apart from the verdict. It depends on the results alone, not on key or clock."""
+"""What a report says. It depends on the results alone: not on the key, the clock or the depth of a check."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 from cara_audit.report.table import Source, Table
+
+Tone = Literal["plain", "lead", "warning", "quoted"]
 
 
 @dataclass(frozen=True)
 class Figure:
-    """`draw` gives SVG. It is not called when tables are only checked."""
+    """`draw` gives SVG. It is not called when only tables are checked."""
 
     name: str
     title: str
@@ -21,6 +24,11 @@ class Statements:
     name: str
     title: str
     sentences: tuple[str, ...]
+    tone: Tone = "plain"
+
+
+def statements(name: str, title: str, sentences: Iterable[str], tone: Tone = "plain") -> Statements:
+    return Statements(name, title, tuple(sentences), tone)
 
 
 Part = Table | Figure | Statements
@@ -47,10 +55,17 @@ def section(title: str, *parts: Part | None) -> Section:
 
 @dataclass(frozen=True)
 class Content:
+    """The first section is shown above all else, without its title.
+
+    `later_tables` names the tables that the first release did not write for this ledger.
+    """
+
     title: str
     subtitle: str
     source: Source
     sections: tuple[Section, ...]
+    terms: Mapping[str, str]
+    later_tables: frozenset[str] = frozenset()
 
     @property
     def parts(self) -> list[Part]:

@@ -1,28 +1,17 @@
-"""The figures, as SVG whose bytes depend only on the values and on matplotlib's version."""
+"""The figures."""
 
-import io
-import math
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from decimal import Decimal
 
-import numpy as np
-
-from cara_audit.engine.kernel import Array
+from cara_audit.report.drawing import INK, WIDTH, Axis, Canvas, Pen, Point, numbered
 from cara_audit.report.table import Source
 from cara_audit.report.words import printable
 
-BLUE, ORANGE, GREEN, GREY, INK = "#0b62a4", "#c8501e", "#1b7f5c", "#8a929b", "#1c2430"
+BLUE, ORANGE, GREEN, GREY = "#0b62a4", "#c8501e", "#1b7f5c", "#8a929b"
 NAMED_HOSTS = 40
-_POINTS = 600
-_STYLE = {
-    "svg.hashsalt": "cara-audit", "svg.fonttype": "none", "text.parse_math": False, "font.size": 9.5,
-    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"], "axes.spines.top": False,
-    "axes.spines.right": False, "axes.edgecolor": GREY, "legend.frameon": False, "legend.fontsize": 9,
-    "axes.axisbelow": True, "grid.color": "#e6e9ec",
-}  # fmt: skip
+_RULE, _RIGHT = Pen(INK, 1), WIDTH - 16
+_HOST_TITLES = ("Peak load, % of capacity", "Time overloaded, %")
 
 
 @dataclass(frozen=True)
@@ -35,121 +24,133 @@ class Interval:
     upper: float | None
 
 
-@contextmanager
-def _canvas(height: float) -> Iterator[Any]:
-    from matplotlib import style
-    from matplotlib.figure import Figure
+@dataclass(frozen=True)
+class HostMarks:
+    """One host's peak load and time overloaded, in percent: before, then after if anything moves."""
 
-    with style.context(["default", _STYLE]), warnings.catch_warnings():
-        # The viewer's fonts draw the text, so a glyph that ours lacks is no loss.
-        warnings.filterwarnings("ignore", message=r"(Glyph \d+ .*missing|Matplotlib currently does not)")
-        yield Figure(figsize=(5.8, height), layout="constrained")
+    name: str
+    peaks: tuple[float, ...]
+    shares: tuple[float, ...]
 
 
-def _svg(figure: Any, source: Source) -> str:
-    out, origin = io.StringIO(), f"Results digest {source.results_digest}, study {source.study}"
-    figure.savefig(out, format="svg", metadata={"Date": None, "Creator": None, "Description": origin})
-    return out.getvalue()
+def _rows(count: int, top: int, height: int) -> Axis:
+    return Axis(-0.5, count - 0.5, top, top + height * count)
 
 
 def forest(contexts: Sequence[Interval], overall: Interval, safeguard: float, source: Source) -> str:
-    rows = [*contexts, overall]
+    rows, dashed = [*contexts, overall], Pen(ORANGE, 1.2, "5 3")
     ends = [0, -safeguard, *(x for row in rows for x in (row.delta, row.lower, row.upper) if x is not None)]
-    margin = 0.1 * (max(ends) - min(ends)) or 0.01
-    left = min(ends) - margin
-    with _canvas(1.2 + 0.34 * len(rows)) as figure:
-        axes = figure.subplots()
-        axes.axvline(0, color=INK, linewidth=0.9, label="No change")
-        axes.axvline(-safeguard, color=ORANGE, linestyle="--", linewidth=1, label="Safeguard")
-        for y, row in enumerate(rows):
-            colour, marker = (INK, "D") if row is overall else (BLUE, "o")
-            if row.upper is not None:
-                start, cap = (left + margin / 4, "<") if row.lower is None else (row.lower, "|")
-                axes.plot([start, row.upper], [y, y], color=colour, linewidth=1.5)
-                axes.plot(start, y, cap, row.upper, y, "|", color=colour)
-            axes.plot(row.delta, y, marker, color=colour)
-        axes.set_yticks(range(len(rows)), [row.label for row in rows])
-        axes.set(xlim=(left, max(ends) + margin), ylim=(len(rows) - 0.4, -0.6))
-        axes.set_xlabel("Delta J: CARA less the incumbent")
-        axes.locator_params(axis="x", nbins=5)
-        axes.grid(axis="x")
-        figure.legend(loc="outside upper right", ncols=2)
-        return _svg(figure, source)
+    x, y = Axis.around(ends, 150, _RIGHT), _rows(len(rows), 26, 26)
+    canvas = Canvas(int(y.end) + 42)
+    canvas.legend([("No change", _RULE), ("Safeguard", dashed)])
+    canvas.bottom_axis(x, y, numbered(x.ticks()), "Change in J: CARA less the incumbent")
+    for value, pen in ((0, _RULE), (-safeguard, dashed)):
+        canvas.line([(x.at(value), y.start), (x.at(value), y.end)], pen)
+    for k, row in enumerate(rows):
+        pen, level = Pen(INK if row is overall else BLUE), y.at(k)
+        canvas.text((x.start - 6, level), row.label, "end")
+        if row.upper is not None:
+            left, right = x.start if row.lower is None else x.at(row.lower), x.at(row.upper)
+            canvas.line([(left, level), (right, level)], pen)
+            for end, barb in ((left, 5 * (row.lower is None)), (right, 0)):
+                canvas.line([(end + barb, level - 4), (end, level), (end + barb, level + 4)], pen)
+        canvas.dot((x.at(row.delta), level), pen.colour)
+    return canvas.svg(source)
 
 
 def funnel(stages: Sequence[tuple[str, int]], source: Source) -> str:
-    labels, counts = zip(*stages, strict=True)
-    with _canvas(0.3 + 0.34 * len(stages)) as figure:
-        axes = figure.subplots()
-        bars = axes.barh(labels, counts, height=0.68, color=[BLUE] * (len(stages) - 1) + [GREEN])
-        axes.bar_label(bars, [f"{count:,}" for count in counts], padding=4)
-        axes.set(xlim=(0, 1.14 * counts[0]), xticks=[])
-        axes.invert_yaxis()
-        axes.spines["bottom"].set_visible(False)
-        axes.tick_params(length=0)
-        return _svg(figure, source)
+    x, y = Axis(0, stages[0][1], 135, WIDTH - 50), _rows(len(stages), 4, 27)
+    canvas = Canvas(int(y.end) + 4)
+    for k, (label, count) in enumerate(stages):
+        canvas.text((x.start - 6, y.at(k)), label, "end")
+        bar = Pen(GREEN if k == len(stages) - 1 else BLUE, 18)
+        canvas.line([(x.start, y.at(k)), (x.at(count), y.at(k))], bar)
+        canvas.text((x.at(count) + 5, y.at(k)), f"{count:,}", "start")
+    return canvas.svg(source)
 
 
 def _short(name: str) -> str:
     text = printable(name)
-    return text if len(text) <= 20 else text[:9] + "…" + text[-10:]
+    return text if len(text) <= 18 else text[:8] + "…" + text[-9:]
 
 
-def host_loads(names: Sequence[str], peaks: Array, shares: Array, changed: bool, source: Source) -> str:
-    """`peaks` and `shares` (of overloaded scenes) are [(before, after), host]."""
-    named = len(names) <= NAMED_HOSTS
-    series = [("Before", ORANGE), ("After", BLUE)] if changed else [("Incumbent, kept", ORANGE)]
-    titles = ("Peak load / capacity", "Scenes overloaded, %")
-    with _canvas(1.2 + 0.2 * len(names) if named else 4.4) as figure:
-        panels = figure.subplots(1, 2, sharey=True) if named else figure.subplots(2, 1, sharex=True)
-        order = np.argsort(-peaks[0], kind="stable")
-        for axes, values, title in zip(panels, (peaks, 100 * shares), titles, strict=True):
-            if named:
-                axes.hlines(range(len(names)), values[0, order], values[1, order], color=GREY, linewidth=1)
-                for k, (label, colour) in enumerate(series):
-                    look = {"markersize": 4.5} if k else {"markersize": 7, "markerfacecolor": "white"}
-                    axes.plot(values[k, order], range(len(names)), "o", color=colour, label=label, **look)
-                axes.set_xlabel(title)
-                axes.margins(x=0.08)
-            else:
-                for k, (label, colour) in enumerate(series):
-                    ranked = np.sort(values[k])[::-1]
-                    axes.plot(range(1, len(names) + 1), ranked, "-" if k else "--", color=colour, label=label)
-                axes.set_ylabel(title)
-            axes.grid()
-        (panels[0].axvline if named else panels[0].axhline)(1, color=INK, linewidth=0.9, label="Capacity")
-        if not shares.any():
-            panels[1].set(**{"xlim" if named else "ylim": (-0.05, 1)})
-        if named:
-            panels[0].set_yticks(range(len(names)), [_short(names[k]) for k in order], fontsize=8.5)
-            panels[0].set_ylim(len(names) - 0.4, -0.6)
-            panels[1].tick_params(axis="y", length=0)
+def _panels(hosts: Sequence[HostMarks]) -> list[tuple[list[tuple[float, ...]], list[float]]]:
+    """For each panel, every host's marks, and all the values that its axis must hold."""
+    peaks, shares = [host.peaks for host in hosts], [host.shares for host in hosts]
+    return [
+        (marks, [*shown, *(value for own in marks for value in own)])
+        for marks, shown in ((peaks, (90, 100)), (shares, (0, 1)))
+    ]
+
+
+def _sides(hosts: Sequence[HostMarks], width: float) -> list[tuple[str, Pen]]:
+    if len(hosts[0].peaks) == 1:
+        return [("As placed", Pen(ORANGE, width, "5 3"))]
+    return [("Before", Pen(ORANGE, width, "5 3")), ("After", Pen(BLUE, width))]
+
+
+def _named_hosts(hosts: Sequence[HostMarks]) -> Canvas:
+    names, y, sides = [_short(host.name) for host in hosts], _rows(len(hosts), 26, 17), _sides(hosts, 0)
+    left = 12 + 7 * max(map(len, names))
+    width = (_RIGHT - left - 24) / 2
+    canvas = Canvas(int(y.end) + 42)
+    canvas.legend([*sides, ("Capacity", _RULE)])
+    for k, name in enumerate(names):
+        canvas.text((left - 8, y.at(k)), name, "end")
+    for panel, (marks, values) in enumerate(_panels(hosts)):
+        start = left + panel * (width + 24)
+        x = Axis.around(values, start, start + width)
+        canvas.bottom_axis(x, y, numbered(x.ticks(4)), _HOST_TITLES[panel])
+        if panel == 0:
+            canvas.line([(x.at(100), y.start), (x.at(100), y.end)], _RULE)
+        for k, own in enumerate(marks):
+            canvas.line([(x.at(value), y.at(k)) for value in own], Pen(GREY, 1))
+            for side, value in enumerate(own):
+                canvas.dot((x.at(value), y.at(k)), sides[side][1].colour, side == 0)
+    return canvas
+
+
+def _ranked_hosts(hosts: Sequence[HostMarks]) -> Canvas:
+    canvas, x, sides = Canvas(400), Axis(1, len(hosts), 48, _RIGHT), _sides(hosts, 1.6)
+    canvas.legend([*sides, ("Capacity", _RULE)])
+    for panel, (marks, values) in enumerate(_panels(hosts)):
+        y = Axis.around(values, 185 + 173 * panel, 50 + 173 * panel)
+        canvas.side_axis(x, y, numbered(y.ticks()), _HOST_TITLES[panel])
+        if panel == 0:
+            canvas.line([(x.start, y.at(100)), (x.end, y.at(100))], _RULE)
         else:
-            panels[1].set_xlabel(f"The {len(names):,} hosts, each curve sorted on its own")
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
-        return _svg(figure, source)
+            title = f"The {len(hosts):,} hosts, each curve sorted on its own"
+            canvas.bottom_axis(x, y, numbered(x.ticks(whole=True)), title)
+        for side, (_, pen) in enumerate(sides):
+            ranked = sorted((own[side] for own in marks), reverse=True)
+            canvas.line([(x.at(rank), y.at(value)) for rank, value in enumerate(ranked, 1)], pen)
+    return canvas
 
 
-def _power_of_ten(exponent: float, _: object) -> str:
-    return f"{10.0**exponent:g}" if abs(exponent) <= 3 else f"1e{exponent:.0f}"
+def host_loads(hosts: Sequence[HostMarks], source: Source) -> str:
+    return (_named_hosts if len(hosts) <= NAMED_HOSTS else _ranked_hosts)(hosts).svg(source)
 
 
-def wealth_paths(paths: Mapping[str, Array], threshold: float, source: Source) -> str:
-    """`paths` hold log10 of each wealth, from before the first scene."""
-    from matplotlib.ticker import MaxNLocator
+def _power_of_ten(exponent: Decimal) -> str:
+    if abs(exponent) <= 4:
+        return f"{Decimal(1).scaleb(exponent):,f}"
+    return "10" + f"{exponent:f}".translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
-    with _canvas(3.1) as figure:
-        axes = figure.subplots()
-        looks = ((BLUE, "-"), (GREEN, "-."), (ORANGE, "--"))
-        for (name, path), (colour, dashes) in zip(paths.items(), looks, strict=True):
-            scenes = np.unique(np.linspace(0, len(path) - 1, _POINTS).round().astype(int))
-            axes.plot(scenes, path[scenes], dashes, color=colour, linewidth=1.4, label=name)
-            axes.plot(scenes[-1], path[-1], "o", color=colour, markersize=4)
-        axes.axhline(math.log10(threshold), color=INK, linewidth=0.9, label=f"Threshold, {threshold:.7g}")
-        axes.set(xlabel="Certification scenes seen", ylabel="Wealth (log scale)")
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-        axes.yaxis.set_major_formatter(_power_of_ten)
-        axes.grid()
-        figure.legend(loc="outside upper right", ncols=4)
-        return _svg(figure, source)
+
+def wealth_paths(paths: Mapping[str, Sequence[Point]], threshold: Decimal, source: Source) -> str:
+    """A path's points are the scenes seen and log10 of the wealth."""
+    pens = {"V": Pen(BLUE), "R": Pen(GREEN, 1.6, "7 2 2 2"), "S": Pen(ORANGE, 1.6, "5 3")}
+    points, needed = [point for path in paths.values() for point in path], float(threshold.log10())
+    x = Axis(0, max(scenes for scenes, _ in points), 52, _RIGHT - 6)
+    y = Axis.around([needed, *(wealth for _, wealth in points)], 230, 50)
+    canvas = Canvas(272)
+    canvas.legend([*((name, pens[name]) for name in paths), ("Needed to pass", _RULE)])
+    ticks = ((tick, _power_of_ten(tick)) for tick in y.ticks(6, whole=True))
+    canvas.side_axis(x, y, ticks, "Wealth (log scale)")
+    canvas.bottom_axis(x, y, numbered(x.ticks(whole=True)), "Certification scenes seen")
+    canvas.line([(x.start, y.at(needed)), (x.end, y.at(needed))], _RULE)
+    for name, path in paths.items():
+        drawn = [(x.at(scenes), y.at(wealth)) for scenes, wealth in path]
+        canvas.line(drawn, pens[name])
+        canvas.dot(drawn[-1], pens[name].colour)
+    return canvas.svg(source)

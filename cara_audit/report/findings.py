@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from cara_audit.report import figures
 from cara_audit.report.analysis import formal_cells
-from cara_audit.report.content import Figure
+from cara_audit.report.content import Figure, Section, section, statements
 from cara_audit.report.reading import VerifiedReading
 from cara_audit.report.table import Real
 from cara_audit.report.words import ENDPOINTS, NAMES, listed
@@ -43,3 +43,10 @@ def stage_funnel(reading: VerifiedReading) -> Figure:
         stages.append((label, stages[-1][1] - sum(flow[outcome] for outcome in outcomes)))
     caption = "The cells in which CARA was still going after each stage (descriptive)."
     return Figure("funnel", "Stage funnel", caption, functools.partial(figures.funnel, stages))
+
+
+def grounds(reading: VerifiedReading) -> Section:
+    """Whatever was pinned, and at either depth: the page's stamp tells of those."""
+    varying = ("pinned", "that you", "was quick", "could still have picked", "held the Certification")
+    sentences = (text for text in reading.verdict.rests_on if not any(word in text for word in varying))
+    return section("Trust", statements("grounds", "What this rests on", sentences))

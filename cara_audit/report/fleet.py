@@ -1,12 +1,9 @@
 """The report of an operator's one cell."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from fractions import Fraction
 
-import numpy as np
-
-from cara_audit.engine.kernel import Array
-from cara_audit.engine.placement.burdens import Scale
 from cara_audit.engine.placement.relabel import named_moves, named_placement
 from cara_audit.engine.run.study import Study
 from cara_audit.engine.run.summary import advice_on, notes_on
@@ -14,24 +11,14 @@ from cara_audit.engine.stages.dossier import Dossier
 from cara_audit.report import figures
 from cara_audit.report.analysis import analysis_tables
 from cara_audit.report.content import Content, Figure, Part, Statements, section
-from cara_audit.report.findings import rivals
+from cara_audit.report.findings import grounds, rivals
 from cara_audit.report.hosts import host_parts, hosts_before
 from cara_audit.report.reading import VerifiedReading
 from cara_audit.report.table import Real, Source, tabulate
-from cara_audit.report.words import OUTCOMES, TESTED, statistics, threshold
+from cara_audit.report.wealth import wealth_path
+from cara_audit.report.words import OUTCOMES, TERMS, TESTED, statistics, threshold
+from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.words import counted
-
-
-def log_wealths(incumbent: Array, candidate: Array, plans: Sequence[int], scale: Scale) -> dict[str, Array]:
-    """log10 of each wealth after 0, 1, ... scenes of rows [scene, (D, L, E)]. Floats, for drawing only."""
-
-    def burdens(rows: Array) -> Array:
-        steps = scale.hosts * scale.horizon
-        severity = np.minimum(rows[:, 2] / scale.capacity / steps / scale.kappa, 1)
-        return np.stack([rows[:, 0] / scale.hosts, rows[:, 1] / steps, severity])
-
-    growth = np.log10(1 + np.array(plans)[:, None] / 256 * (burdens(incumbent) - burdens(candidate)))
-    return dict(zip(TESTED[1:], np.pad(growth.cumsum(axis=1), ((0, 0), (1, 0))), strict=True))
 
 
 def _certification(reading: VerifiedReading, dossier: Dossier) -> Iterator[Part]:
@@ -53,11 +40,13 @@ def _certification(reading: VerifiedReading, dossier: Dossier) -> Iterator[Part]
     rows = reading.certification_rows(dossier.cell.name)
     # A rejected action is in the entry too, but the terminal does not point to it.
     tested = dossier["decision"]["actions"].index(dossier["commit"]["actions"][commitment["action"]])
-    paths = log_wealths(rows[0], rows[tested], commitment["plans"], dossier.scale)
+    s = dossier.scale
+    scale = Scale(s.capacity, s.tolerance, s.hosts, s.horizon, s.kappa, Fraction(level))
+    before, after = scale.profile(rows[0]), scale.profile(rows[tested])
+    plans = enumerate(commitment["plans"], 1)
+    paths = {TESTED[k]: wealth_path(scale.gains(k, before, after), plan) for k, plan in plans}
     caption = "Each wealth grows in scenes where the repair does better; only its last value is tested."
-    yield Figure(
-        "wealth", "Wealth paths", caption, functools.partial(figures.wealth_paths, paths, float(1 / level))
-    )
+    yield Figure("wealth", "Wealth paths", caption, functools.partial(figures.wealth_paths, paths, 1 / level))
 
 
 def _decision(reading: VerifiedReading, dossier: Dossier, moves: int) -> Iterator[str]:
@@ -117,5 +106,7 @@ def fleet_content(reading: VerifiedReading, source: Source) -> Content:
             section("Certification", *_certification(reading, dossier)),
             section("Details", *map(tables.get, ("policies", "flow", "search", "geometry", "saturation"))),
             section("Data", Statements("notes", "The signer's notes on the input", fleet.notes)),
+            grounds(reading),
         ),
+        TERMS,
     )

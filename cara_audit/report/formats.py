@@ -9,14 +9,20 @@ from cara_audit.report.words import printable
 
 LONG = 40  # rows, past which a table needs several pages
 _MARKDOWN = re.compile(r"[\\`*_\[\]<>|&~$@]|:(?! )|(?<=www)\.", re.IGNORECASE)
+_LATEX_WORDS = {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+}
 _LATEX = str.maketrans(
     {c: "\\" + c for c in "{}$&#%_"}
     | {c: "{" + c + "}" for c in "[]*`'"}  # these would extend a row's \\, or form ligatures
-    | {
-        "\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}",
-        "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}",
-    }
-)  # fmt: skip
+    | _LATEX_WORDS
+)
 
 
 def escape_html(text: str) -> str:
@@ -105,7 +111,7 @@ def as_html(table: Table, source: Source) -> str:
     long = " long" if len(rows) > LONG and table.name != "paper" else ""
     return _lines(
         [
-            f'<section class="table" id="{table.name}" data-checked>',
+            f'<section class="table" id="{table.name}">',
             f'<h3>{table.title} <span class="{table.label}">{table.label}</span></h3>',
             f"<p>{escape_html(table.caption)}</p>",
             f'<div class="scroll{long}" tabindex="0"><table>',

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-import numpy as np
-
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.actions import Action, best_labels
 from cara_audit.engine.placement.burdens import Scale
@@ -68,9 +66,15 @@ def host_parts(
     caption = f"Each host's load over its capacity, and the share of scenes in which it overloads, {on}"
     changed = list(before) != list(after)
     caption += "." if changed else "; nothing moves, so before and after are the same."
-    peaks = np.array([[float(load.peak) for load in side] for side in sides])
-    shares = np.array([[float(load.overloaded) for load in side] for side in sides])
-    draw = functools.partial(figures.host_loads, names, peaks, shares, changed)
+    marks = [
+        figures.HostMarks(
+            name,
+            tuple(float(100 * load.peak) for load in loads[: 1 + changed]),
+            tuple(float(100 * load.overloaded) for load in loads[: 1 + changed]),
+        )
+        for name, *loads in sorted(zip(names, *sides, strict=True), key=lambda row: -row[1].peak)
+    ]
+    draw = functools.partial(figures.host_loads, marks)
     return (
         Figure("hosts", "Load on each host", f"Peak load and overloads {on} (descriptive).", draw),
         tabulate("hosts", "Hosts before and after", caption, columns, rows),

@@ -7,12 +7,14 @@ from pathlib import Path
 
 from cara_audit.errors import InputError, UndecidedError
 from cara_audit.ledger import files
+from cara_audit.ledger.keys import fingerprint
 from cara_audit.ledger.reader import open_ledger
 from cara_audit.report.content import Content, Figure
 from cara_audit.report.fleet import fleet_content
 from cara_audit.report.formats import WRITERS
 from cara_audit.report.page import page
 from cara_audit.report.reading import VerifiedReading
+from cara_audit.report.stamp import Stamp
 from cara_audit.report.study import study_content
 from cara_audit.report.table import Source, Table
 from cara_audit.report.trace import trace_content
@@ -26,8 +28,13 @@ def read_content(ledger: Path, verdict: Verdict) -> Content:
     if verdict.verdict != "verified" or verdict.results_digest is None:
         raise UndecidedError(f"{ledger} is not verified, so nothing is reported")
     with open_ledger(ledger) as opened:
-        reading = VerifiedReading(opened, verdict.head)
-        source = Source(verdict.results_digest, reading.registration["study"])
+        reading = VerifiedReading(opened, verdict)
+        witness = reading.registration["witness"]
+        source = Source(
+            verdict.results_digest,
+            reading.registration["study"],
+            witness and fingerprint(bytes.fromhex(witness)),
+        )
         if reading.design.law:
             return study_content(reading, reading.design.law, source)
         return (trace_content if reading.design.trace else fleet_content)(reading, source)
@@ -42,11 +49,11 @@ def table_files(content: Content) -> dict[str, str]:
     }
 
 
-def render(content: Content, verdict: Verdict) -> dict[str, str]:
+def render(content: Content, stamp: Stamp) -> dict[str, str]:
     """Each file's text by its path. The page comes last, so a folder that has it is whole."""
     drawings = {part.name: part.draw(content.source) for part in content.parts if isinstance(part, Figure)}
     figures = {f"{FIGURES}/{name}.svg": svg for name, svg in drawings.items()}
-    return {**table_files(content), **figures, PAGE: page(content, verdict, drawings)}
+    return {**table_files(content), **figures, PAGE: page(content, stamp, drawings)}
 
 
 def require_room(folder: Path, ledger: Path) -> None:

@@ -1,9 +1,9 @@
-"""Reading published tables back into rows of cells, to say where two of them differ."""
+"""Cutting published text into rows of cells. This only says where two texts differ: their bytes decide."""
 
 import csv
+import html
 import io
-from dataclasses import dataclass, field
-from html.parser import HTMLParser
+import re
 
 Grid = list[list[str]]  # the header, then the rows
 
@@ -24,57 +24,17 @@ def _latex(text: str) -> Grid:
 
 
 READERS = {".csv": _csv, ".md": _markdown, ".tex": _latex}
+_TABLE = re.compile(r'<section class="table" id="(\w{1,64})">')
+_CELL = re.compile(r"<t[dh](?: [^<>]*)?>([^<]*)")
 
 
-@dataclass
-class Block:
-    """A part of the page: its cells, and every tag and piece of text in order."""
-
-    name: str
-    grid: Grid = field(default_factory=list)
-    pieces: list[str] = field(default_factory=list)
-
-
-class _Page(HTMLParser):
-    def __init__(self) -> None:
-        super().__init__()
-        self.blocks: list[Block] = []
-        self._block: Block | None = None
-        self._in_cell = False
-
-    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        attributes = dict(attrs)
-        if tag == "section" and "data-checked" in attributes:
-            self._block = Block(attributes.get("id") or "")
-            self.blocks.append(self._block)
-        if self._block is None:
-            if tag == "table":
-                self.blocks.append(Block("(unnamed)"))
-            return
-        self._block.pieces.append(self.get_starttag_text() or "")
-        if tag == "tr":
-            self._block.grid.append([])
-        self._in_cell = tag in ("td", "th") and bool(self._block.grid)
-        if self._in_cell:
-            self._block.grid[-1].append("")
-
-    def handle_endtag(self, tag: str) -> None:
-        self._in_cell = False
-        if tag == "section":
-            self._block = None
-
-    def handle_data(self, data: str) -> None:
-        if self._block and self._in_cell:
-            self._block.grid[-1][-1] += data
-        if self._block and data.strip():
-            self._block.pieces.append(data)
-
-
-def page_blocks(text: str) -> list[Block]:
-    parser = _Page()
-    try:
-        parser.feed(text)
-        parser.close()
-    except AssertionError:  # how older Pythons refuse a bad declaration; the blocks after it are missing
-        pass
-    return parser.blocks
+def page_grids(text: str) -> dict[str, Grid]:
+    """The page's tables by name, from the lines as this program writes them."""
+    grids: dict[str, Grid] = {}
+    rows: Grid = []
+    for line in text.split("\n"):
+        if start := _TABLE.match(line):
+            rows = grids.setdefault(start[1], [])
+        elif line.startswith(("<tr", "<thead>")):
+            rows.append(list(map(html.unescape, _CELL.findall(line))))
+    return grids

@@ -12,6 +12,7 @@ from cara_audit.ledger.reader import Ledger
 from cara_audit.protocol.design import Design, registered_design
 from cara_audit.verify.record.schema import BODIES, FLEET, SETTINGS, SYNTHETIC, TRACE
 from cara_audit.verify.record.shapes import ShapeError
+from cara_audit.verify.verdict import Verdict
 
 Body = dict[str, Any]
 
@@ -50,13 +51,13 @@ def _changed(what: str) -> UndecidedError:
 class VerifiedReading(Reading):
     """Gives only entries on the chain that ends in `head`, and only arrays whose digests they hold."""
 
-    def __init__(self, ledger: Ledger, head: str | None) -> None:
-        self.head = GENESIS
+    def __init__(self, ledger: Ledger, verdict: Verdict) -> None:
+        self.head, self.verdict = GENESIS, verdict
         try:
             super().__init__(ledger)
         except (ValueError, AttributeError, RecursionError):
             raise _changed("an entry is unreadable") from None
-        if self.head != head:
+        if self.head != verdict.head:
             raise _changed("it ends in another entry")
 
     def note(self, entry: Entry, about: tuple[str, str]) -> None:

@@ -7,12 +7,17 @@ from cara_audit.protocol.settings import Law
 from cara_audit.report import figures
 from cara_audit.report.analysis import analysis_tables, formal_cells
 from cara_audit.report.content import Content, Figure, Statements, section
-from cara_audit.report.findings import rivals, stage_funnel
+from cara_audit.report.findings import grounds, rivals, stage_funnel
 from cara_audit.report.paper import paper_tables
 from cara_audit.report.reading import Body, VerifiedReading
 from cara_audit.report.table import Real, Source
-from cara_audit.report.words import listed, percent
+from cara_audit.report.words import TERMS, listed, percent
 from cara_audit.words import counted
+
+_CONTRAST_TERMS = {
+    "gamma": "how strongly the VMs' loads move together in a context",
+    "better, worse": "the environments in which CARA's mean is the lower, or the higher",
+}
 
 
 def _findings(reading: VerifiedReading, law: Law) -> Iterator[str]:
@@ -83,7 +88,7 @@ def study_content(reading: VerifiedReading, law: Law, source: Source) -> Content
         f"each in {counted(len(law.contexts), 'context')}",
         source,
         (
-            section("Findings", Statements("findings", "", tuple(_findings(reading, law)))),
+            section("Findings", Statements("findings", "", tuple(_findings(reading, law)), "lead")),
             section("Registered result", *pick(["primary", "advancement"]), _forest(reading, law)),
             section("Policies", *pick(["policies", "comparators", "matched", "agreement", "development"])),
             section("Stages", stage_funnel(reading), *pick(["flow", "search"])),
@@ -92,5 +97,7 @@ def study_content(reading: VerifiedReading, law: Law, source: Source) -> Content
                 *pick(["forest", "contexts", "resampling", "saturation", "shifted", "shifted_contexts"]),
             ),
             section("The paper", *paper_tables(reading)),
+            grounds(reading),
         ),
+        TERMS | _CONTRAST_TERMS,
     )

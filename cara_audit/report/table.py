@@ -53,10 +53,11 @@ class Column:
 
 @dataclass(frozen=True)
 class Source:
-    """Names a ledger's results, whoever signed them."""
+    """Names a ledger's results, whoever signed them. Only the page's stamp shows the `witness`."""
 
     results_digest: str
     study: str
+    witness: str | None = None
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ import functools
 from cara_audit.report import figures
 from cara_audit.report.analysis import analysis_tables
 from cara_audit.report.content import Content, Figure, Statements, section
-from cara_audit.report.findings import rivals
+from cara_audit.report.findings import grounds, rivals
 from cara_audit.report.reading import Body, VerifiedReading
 from cara_audit.report.table import Source, tabulate
-from cara_audit.report.words import OUTCOMES
+from cara_audit.report.words import OUTCOMES, TERMS
 from cara_audit.words import counted
 
 NO_GUARANTEE = (
@@ -61,7 +61,7 @@ def trace_content(reading: VerifiedReading, source: Source) -> Content:
         f"{counted(len(registered['vms']), 'VM')}, at horizon {registered['horizon']}",
         source,
         (
-            section("Findings", Statements("findings", "", findings)),
+            section("Findings", Statements("findings", "", findings, "lead")),
             section(
                 "Coverage",
                 Figure(
@@ -84,5 +84,7 @@ def trace_content(reading: VerifiedReading, source: Source) -> Content:
             section(
                 "Data", Statements("notes", "The signer's notes on the input", tuple(registered["notes"]))
             ),
+            grounds(reading),
         ),
+        TERMS,
     )

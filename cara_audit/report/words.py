@@ -8,15 +8,27 @@ from cara_audit.report.table import Real
 ENDPOINTS = ("J", "V", "R", "S", "raw")
 TESTED = ENDPOINTS[:4]
 NAMES = {
-    "cara": "CARA", "incumbent": "Incumbent", "global96": "Global96", "projblind": "ProjBlind-2H",
-    "ils": "ILS", "alns": "ALNS", "evacuation": "Evacuation",
-}  # fmt: skip
+    "cara": "CARA",
+    "incumbent": "Incumbent",
+    "global96": "Global96",
+    "projblind": "ProjBlind-2H",
+    "ils": "ILS",
+    "alns": "ALNS",
+    "evacuation": "Evacuation",
+}
 BURDENS = {
     "J": "the share of scenes in which some host overloads",
     "V": "the share of hosts that overload in a scene",
     "R": "the share of host time steps that are overloaded",
     "S": "the mean overload divided by kappa, and cut off at 1",
     "raw": "the mean overload of a host in a time step, as a share of its capacity",
+}
+TERMS = {
+    **BURDENS,
+    "scene": "one draw, or one window, of every VM's load over the horizon",
+    "cell": "one decision to keep a placement, the incumbent, or to release a repair of it",
+    "confirmatory": "part of the one rule that was registered to decide the study",
+    "descriptive": "for reading only: it supports no claim beyond these data",
 }
 OUTCOMES = {
     "released": "the repair passed all four Certification tests",

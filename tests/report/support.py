@@ -6,12 +6,15 @@ import dataclasses
 import io
 import json
 import shutil
+from pathlib import Path
 
 import duckdb
 
 from cara_audit.cli.main import dispatch
 from cara_audit.ledger.reader import open_ledger
 from tests import studies
+
+FORMAT1 = Path(__file__).parents[1] / "format1"
 
 HOSTILE = [
     "<script>alert(1)</script>", "=1+1", "@SUM(A1)", "a | b & c", r"\input{x}%_#^~", r"$\nosuch{$",

@@ -1,19 +1,30 @@
 """`report --check`."""
 
+import base64
+import re
 import shutil
+from pathlib import Path
 
 import pytest
 
 import cara_audit
+from cara_audit.ledger import keys
 from cara_audit.report import publish
-from cara_audit.report.check import first_mismatch
+from cara_audit.report.check import compare
+from cara_audit.report.stamp import Stamp
 from cara_audit.report.table import Real
-from tests.report.support import cli, cli_json, rows_of
+from tests import studies
+from tests.report.support import FORMAT1, cli, cli_json, rows_of
+
+EARLIER = Path(__file__).with_name("earlier")  # what the first release wrote for tests/format1/fleet
 
 
 @pytest.fixture(scope="module")
-def content(ledger_of):
-    return publish.read_content(ledger_of("study"), cara_audit.verify(ledger_of("study"), quick=True))
+def mismatch_in(ledger_of):
+    ledger = ledger_of("study")
+    verdict = cara_audit.verify(ledger, quick=True)
+    content = publish.read_content(ledger, verdict)
+    return lambda folder: compare(folder, content, Stamp.of(verdict, None, False), ledger).mismatch
 
 
 @pytest.fixture
@@ -30,11 +41,37 @@ def edit(path, old, new, after=""):
 @pytest.mark.parametrize("name", ["study", "fleet", "trace"])
 def test_a_report_matches_even_as_windows_saves_it(ledger_of, report_of, tmp_path, name):
     copy = shutil.copytree(report_of(name), tmp_path / "copy")
-    for path in (copy / "report.html", *(copy / "tables").iterdir()):
+    for path in copy.rglob("*.*"):
         path.write_bytes(b"\xef\xbb\xbf" + path.read_bytes().replace(b"\n", b"\r\n"))
-    (copy / "README.md").write_text("Other files may lie beside the report.")
+    (copy / "README.md").write_text("A few files may lie beside the report.")
+    (copy / "tables/.DS_Store").write_text("")
     code, out, _ = cli("report", ledger_of(name), "--check", copy, "--quick")
-    assert code == 0 and "MATCHES" in out
+    assert code == 0 and "MATCHES" in out and "Not compared:\n  - README.md\n" in out
+
+
+def test_a_replication_under_another_key_matches_and_its_claims_are_told(ledger_of, tmp_path):
+    studies.synthetic(tmp_path, development=1)
+    theirs, public = tmp_path / "ledger.db", keys.public_path(studies.key_in(tmp_path))
+    assert cli("checkpoint", theirs, "--key", studies.key_in(tmp_path), "--out", tmp_path / "note")[0] == 0
+    pins = ("--key", public, "--checkpoint", tmp_path / "note")
+    written = cli_json("report", theirs, "--out", tmp_path / "report", *pins)[1]
+    code, result = cli_json("report", ledger_of("study"), "--check", tmp_path / "report", "--quick")
+    assert (code, result["matches"], result["mismatch"]) == (0, True, None)
+    assert result["signer"] != written["signer"]
+    for key in ("depth", "signer", "pinned", "head"):
+        assert result["claims"][key] == written[key]
+    out = " ".join(cli("report", ledger_of("study"), "--check", tmp_path / "report", "--quick")[1].split())
+    assert f"Signer {written['signer']}, pinned: NOT this ledger's" in out
+    assert f"{written['head']}: NOT this ledger's" in out and "Its author made a full check" in out
+
+
+def test_a_witnessed_page_matches_whether_or_not_the_witness_is_pinned(tmp_path):
+    ledger, pin = FORMAT1 / "witnessed.db", ("--witness", FORMAT1 / "witness.pub")
+    assert cli("report", ledger, "--out", tmp_path, "--quick", *pin)[0] == 0
+    code, result = cli_json("report", ledger, "--check", tmp_path, "--quick")
+    assert (code, result["claims"]["witness_pinned"]) == (0, True)
+    edit(tmp_path / "report.html", result["claims"]["witness"], "sha256:" + "0" * 64)
+    assert cli("report", ledger, "--check", tmp_path, "--quick")[0] == 1
 
 
 @pytest.mark.parametrize(
@@ -47,9 +84,14 @@ def test_the_number_that_differs_is_named(ledger_of, copy, file):
     code, result = cli_json("report", ledger_of("study"), "--check", copy, "--quick")
     assert (code, result["matches"]) == (1, False)
     assert result["mismatch"] == {
-        "file": file, "what": "value", "table": "primary" if file == "report.html" else None, "row": 2,
-        "column": "cara" if file.endswith("csv") else "CARA", "published": "-0.5", "ledger": true,
-    }  # fmt: skip
+        "file": file,
+        "what": "value",
+        "table": "primary" if file == "report.html" else None,
+        "row": 2,
+        "column": "cara" if file.endswith("csv") else "CARA",
+        "published": "-0.5",
+        "ledger": true,
+    }
 
 
 @pytest.mark.parametrize(
@@ -59,30 +101,85 @@ def test_the_number_that_differs_is_named(ledger_of, copy, file):
         ("tables/flow.tex", "\\end{table}", "\\end{table}more", "text"),
         ("tables/flow.csv", '"descriptive","', '"descriptive","0', "source"),
         ("tables/flow.csv", '\n"ils"', '\n"ils",1\n"ils"', "value"),
-        ("report.html", "did not meet", "met", "text"),
-        ("report.html", "<tr><td>ILS", "<tr hidden><td>ILS", "text"),
-        ("report.html", "</main>", "<table><tr><td>1</td></tr></table></main>", "extra part"),
-        ("report.html", '<section id="findings" data-checked', "<section", "missing part"),
+        ("figures/funnel.svg", "Released", "Certified", "text"),
+        ("figures/forest.svg", '<circle cx="', '<circle cx="1', "text"),
     ],
 )
-def test_other_edits_are_found(content, copy, file, old, new, what):
+def test_edits_beside_the_page_are_found(mismatch_in, copy, file, old, new, what):
     edit(copy / file, old, new)
-    mismatch = first_mismatch(copy, content)
-    assert (mismatch.file, mismatch.what) == (file, what)
+    assert (mismatch_in(copy).file, mismatch_in(copy).what) == (file, what)
 
 
-def test_missing_extra_and_unreadable_files(content, copy):
-    (copy / "tables/more.csv").write_text("J\n0.1\n")
-    assert (
-        str(first_mismatch(copy, content))
-        == "tables/more.csv, extra file: published present, ledger (absent)"
-    )
-    (copy / "tables/flow.tex").unlink()
-    assert str(first_mismatch(copy, content)).startswith("tables/flow.tex, missing file")
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("did not meet", "met"),
+        ("did not meet", "<!-->met<!-- -- >did not meet<!-- -->"),
+        ("<tr><td>ILS", "<tr hidden><td>ILS"),
+        ("</main>", "<p>CARA advances.</p></main>"),
+        ("</html>", "</html>CARA advances."),
+        ("</style>", "#findings { display: none }</style>"),
+        ("<h1>CARA", "<h1>Approved CARA"),
+        ("<title>CARA", "<title>Approved CARA"),
+        (";base64,", ";base64," + base64.b64encode(b"<!-- x -->\n\n").decode()),
+        ("Ledger verified: quick", "Ledger verified: full"),
+        ("Ledger verified: quick", "Ledger verified: independent"),
+        ("(not pinned)", "(pinned)"),
+        ("(not pinned)", "(not pinned), an auditor"),
+        ("This page is not signed", "This page is signed"),
+        ("<dt>Last entry", f"<dt>Witness</dt><dd>sha256:{'a' * 64} (pinned)</dd>\n<dt>Last entry"),
+        ("Order is only the signer", "Order is not only the signer"),
+    ],
+)
+def test_a_page_that_shows_anything_else_differs(mismatch_in, copy, old, new):
+    edit(copy / "report.html", old, new)
+    assert (mismatch_in(copy).file, mismatch_in(copy).what) == ("report.html", "text")
+
+
+def test_no_line_of_the_page_can_be_dropped(mismatch_in, copy):
+    assert mismatch_in(copy) is None
+    lines = (copy / "report.html").read_text(encoding="utf-8").split("\n")
+    for k in range(lines.index("<main>"), next(k for k, line in enumerate(lines) if "<nav>" in line)):
+        (copy / "report.html").write_text("\n".join(lines[:k] + lines[k + 1 :]), encoding="utf-8")
+        assert mismatch_in(copy), lines[k]
+
+
+def test_a_page_that_names_this_ledger_must_name_its_signer(mismatch_in, copy):
+    signer = re.search("sha256:[0-9a-f]+", (copy / "report.html").read_text(encoding="utf-8"))[0]
+    edit(copy / "report.html", signer, "sha256:" + "0" * 64)
+    assert signer[:40] in mismatch_in(copy).ledger
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["index.html", "summary.pdf", "tables/more.csv", "tables/flow.html", "figures/gain.png", "old/a.md"],
+)
+def test_an_extra_file_differs(mismatch_in, copy, name):
+    (copy / name).parent.mkdir(exist_ok=True)
+    (copy / name).write_text("CARA advances.")
+    assert name.startswith(mismatch_in(copy).file) and mismatch_in(copy).what == "extra file"
+
+
+def test_missing_and_unreadable_files(mismatch_in, copy):
+    (copy / "figures/forest.svg").unlink()
+    assert str(mismatch_in(copy)) == "figures/forest.svg, missing file: published (absent), ledger present"
     (copy / "tables/flow.csv").write_bytes(b"\xff\x00" * 100_000)
-    assert first_mismatch(copy, content).file == "tables/flow.csv"
+    assert mismatch_in(copy).file == "tables/flow.csv"
 
 
-def test_another_ledgers_report_differs_first_in_a_number(content, report_of):
-    mismatch = first_mismatch(report_of("paper"), content)
+def test_another_ledgers_report_differs_first_in_a_number(mismatch_in, report_of):
+    mismatch = mismatch_in(report_of("paper"))
     assert (mismatch.file, mismatch.row, mismatch.column) == ("tables/primary.csv", 1, "cara")
+
+
+def test_of_the_first_releases_report_only_the_tables_can_match(tmp_path):
+    copy = shutil.copytree(EARLIER, tmp_path / "copy")
+    arguments = ("report", FORMAT1 / "fleet", "--check", copy, "--quick")
+    code, out, _ = cli(*arguments)
+    assert code == 1 and "Its tables are this ledger's" in out and "--tables-only" in out
+    code, out, _ = cli(*arguments, "--tables-only")
+    assert code == 0 and "page and figures were not compared" in out
+    edit(copy / "tables/certification.md", "yes", "no")
+    for options in ((), ("--tables-only",)):
+        code, result = cli_json(*arguments, *options)
+        assert (code, result["mismatch"]["file"]) == (1, "tables/certification.md")

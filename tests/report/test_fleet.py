@@ -12,7 +12,7 @@ from markdown_it import MarkdownIt
 
 import cara_audit
 from cara_audit.report import figures, formats, publish, words
-from cara_audit.report.published import page_blocks
+from cara_audit.report.published import page_grids
 from cara_audit.report.table import Real, Source, tabulate
 from tests.report.support import HOSTILE, Hostile, entry_of, rows_of
 
@@ -59,7 +59,9 @@ def test_the_wealth_paths_end_at_the_recorded_wealths(ledger_of, report_of, name
     paths, threshold = next(part for part in content.parts if part.name == "wealth").draw.args
     p, *wealths = rows_of(report_of(name), "certification")
     for row in wealths:
-        assert 10 ** paths[row["endpoint"]][[0, -1]] == pytest.approx([1, float(row["value"])], rel=1e-8)
+        assert [10 ** paths[row["endpoint"]][k][1] for k in (0, -1)] == pytest.approx(
+            [1, float(row["value"])], rel=1e-8
+        )
         assert (float(row["value"]) >= threshold) == (row["passes"] == "true")
     test = entry_of(ledger, "decision")[1]["policies"]["cara"]["test"]
     harmful, n = test["candidate_only"], test["candidate_only"] + test["incumbent_only"]
@@ -85,9 +87,9 @@ def test_without_a_placement_every_vm_is_listed(report_of):
 def test_names_stay_text_in_the_page_and_the_figure(report_of):
     page = (report_of("fleet") / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page
-    assert next(b.grid for b in page_blocks(page) if b.name == "moves")[1:] == moves_of(report_of("fleet"))
+    assert page_grids(page)["moves"][1:] == moves_of(report_of("fleet"))
     labels = svg_texts((report_of("fleet") / "figures/hosts.svg").read_bytes())
-    assert {r"$\nosuch{$", "=1+1", "a | b & c", "<script>a…)</script>"} <= set(labels)
+    assert {r"$\nosuch{$", "=1+1", "a | b & c", "<script>…</script>"} <= set(labels)
 
 
 def names_table(names):
@@ -115,9 +117,9 @@ def test_names_stay_text_in_latex_and_csv():
 
 
 def test_two_hundred_hosts_make_a_figure_of_ordinary_size():
-    peaks = np.random.default_rng(0).uniform(0.5, 1.2, (2, 200))
-    svg = figures.host_loads([f"h{k}" for k in range(200)], peaks, peaks / 2, True, SOURCE)
-    assert float(ElementTree.fromstring(svg).get("height").removesuffix("pt")) < 400
+    peaks = np.random.default_rng(0).uniform(0.5, 1.2, (200, 2)) * 100
+    svg = figures.host_loads([figures.HostMarks("h", tuple(own), tuple(own / 2)) for own in peaks], SOURCE)
+    assert float(ElementTree.fromstring(svg).get("height")) < 500
     assert len(svg_texts(svg)) < 40
 
 

@@ -108,9 +108,9 @@ def test_a_ledger_swapped_after_its_verdict_is_refused(ledger_of, tmp_path, edit
 
 
 def test_an_entry_that_changes_between_two_reads_is_refused(ledger_of, monkeypatch):
-    head = cara_audit.verify(ledger_of("fleet"), quick=True).head
+    verdict = cara_audit.verify(ledger_of("fleet"), quick=True)
     with open_ledger(ledger_of("fleet")) as ledger:
-        reading, fetch = VerifiedReading(ledger, head), ledger.fetch
+        reading, fetch = VerifiedReading(ledger, verdict), ledger.fetch
         monkeypatch.setattr(ledger, "fetch", lambda s: [dataclasses.replace(e, body="{}") for e in fetch(s)])
         with pytest.raises(cara_audit.UndecidedError, match="changed"):
             reading.rows("flow")

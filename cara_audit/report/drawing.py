@@ -1,0 +1,117 @@
+"""SVG whose bytes depend on the values alone.
+
+A plotting library lays text out with the machine's fonts and changes between releases, so `report --check`
+could not tell its honest figures from edited ones. Positions here use only IEEE 754's four operations.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+from cara_audit.report.formats import escape_html
+from cara_audit.report.table import Source
+
+WIDTH = 440  # narrow, so that the text can still be read on a phone
+INK, GRID = "#1c2430", "#e6e9ec"
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Pen:
+    colour: str
+    width: float = 1.6
+    dashes: str = "none"
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Lays the values from `low` to `high` on the positions from `start` to `end`."""
+
+    low: float
+    high: float
+    start: float
+    end: float
+
+    @classmethod
+    def around(cls, values: Sequence[float], start: float, end: float) -> "Axis":
+        low, high = min(values), max(values)
+        margin = 0.06 * (high - low) or 0.5
+        return cls(low - margin, high + margin, start, end)
+
+    def at(self, value: float) -> float:
+        return self.start + (value - self.low) / (self.high - self.low) * (self.end - self.start)
+
+    def ticks(self, most: int = 5, whole: bool = False) -> list[Decimal]:
+        """Multiples of 1, 2 or 5 times a power of ten."""
+        least = max(Decimal((self.high - self.low) / most), Decimal(whole))
+        step = next(s for k in (1, 2, 5, 10) if (s := Decimal(k).scaleb(least.adjusted())) >= least)
+        first, last = math.ceil(Decimal(self.low) / step), math.floor(Decimal(self.high) / step)
+        return [(k * step).normalize() for k in range(first, last + 1)]
+
+
+class Canvas:
+    def __init__(self, height: int) -> None:
+        self.height = height
+        self._shapes: list[str] = []
+
+    def line(self, points: Iterable[Point], pen: Pen) -> None:
+        path = " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
+        self._shapes.append(
+            f'<polyline points="{path}" fill="none" stroke="{pen.colour}" stroke-width="{pen.width}" '
+            f'stroke-dasharray="{pen.dashes}"/>'
+        )
+
+    def dot(self, at: Point, colour: str, hollow: bool = False) -> None:
+        look = (
+            f'r="5" fill="#fff" stroke="{colour}" stroke-width="1.6"'
+            if hollow
+            else f'r="3.2" fill="{colour}"'
+        )
+        self._shapes.append(f'<circle cx="{at[0]:.1f}" cy="{at[1]:.1f}" {look}/>')
+
+    def text(self, at: Point, text: str, anchor: str = "middle") -> None:
+        """`at` is halfway up the letters."""
+        self._shapes.append(
+            f'<text x="{at[0]:.1f}" y="{at[1] + 4:.1f}" text-anchor="{anchor}">{escape_html(text)}</text>'
+        )
+
+    def bottom_axis(self, x: Axis, y: Axis, ticks: Iterable[tuple[Decimal, str]], title: str) -> None:
+        top, bottom = sorted((y.start, y.end))
+        for value, label in ticks:
+            position = x.at(float(value))
+            self.line([(position, top), (position, bottom)], Pen(GRID, 1))
+            self.text((position, bottom + 11), label)
+        self.text(((x.start + x.end) / 2, bottom + 30), title)
+
+    def side_axis(self, x: Axis, y: Axis, ticks: Iterable[tuple[Decimal, str]], title: str) -> None:
+        for value, label in ticks:
+            position = y.at(float(value))
+            self.line([(x.start, position), (x.end, position)], Pen(GRID, 1))
+            self.text((x.start - 5, position), label, "end")
+        self.text((2, y.end - 14), title, "start")
+
+    def legend(self, keys: Iterable[tuple[str, Pen]]) -> None:
+        x = 2.0
+        for label, pen in keys:
+            if pen.width:
+                self.line([(x, 10), (x + 22, 10)], pen)
+            else:
+                self.dot((x + 15, 10), pen.colour, pen.dashes != "none")
+            self.text((x + 26, 10), label, "start")
+            x += 42 + 7 * len(label)
+
+    def svg(self, source: Source) -> str:
+        lines = [
+            f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{self.height}" '
+            f'viewBox="0 0 {WIDTH} {self.height}" font-family="Arial, Helvetica, sans-serif" font-size="12" '
+            f'fill="{INK}">',
+            f"<desc>Results digest {source.results_digest}, study {source.study}</desc>",
+            '<rect width="100%" height="100%" fill="#fff"/>',
+        ]
+        return "\n".join([*lines, *self._shapes, "</svg>\n"])
+
+
+def numbered(ticks: Iterable[Decimal]) -> Iterator[tuple[Decimal, str]]:
+    return ((tick, f"{tick:,f}") for tick in ticks)

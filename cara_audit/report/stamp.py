@@ -1,0 +1,92 @@
+"""What a page says of the copy and the check behind it: all that an honest replication may change.
+
+Each value has a narrow pattern, and the section is written again from the values, so no other text can
+enter a page by way of it.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from cara_audit.verify.verdict import Verdict
+
+_DEPTHS = {
+    "full": "The scenes were replayed, and the decisions and the analysis recomputed.",
+    "quick": "No scene was replayed and no search repeated: the recorded rows and models were taken as they "
+    "stand.",
+}
+_SLOTS = re.compile(
+    r"<h2>Ledger verified: (?P<depth>full|quick) check</h2>\n[^\n]{0,400}\n<dl>\n"
+    r"<dt>Signer</dt><dd>(?P<signer>sha256:[0-9a-f]{64}) \((?P<pinned>pinned|not pinned)\)</dd>\n"
+    r"(?:<dt>Witness</dt><dd>(?P<witness>sha256:[0-9a-f]{64}) \((?P<trusted>pinned|not pinned)\)</dd>\n)?"
+    r"<dt>Last entry</dt><dd>(?P<head>[0-9a-f]{64})</dd>\n"
+)
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """`signer` and `witness` are fingerprints, and `head` is the hash of the last entry."""
+
+    depth: str
+    signer: str
+    pinned: bool
+    witness: str | None
+    witness_pinned: bool
+    head: str
+
+    @classmethod
+    def of(cls, verdict: Verdict, witness: str | None, witness_pinned: bool) -> "Stamp":
+        signer, head = verdict.signer or "", verdict.head or ""
+        return cls(verdict.depth, signer, verdict.pinned, witness, witness_pinned, head)
+
+    def html(self) -> Iterator[str]:
+        yield f'<section id="verdict" class="{self.depth}">'
+        yield f"<h2>Ledger verified: {self.depth} check</h2>"
+        yield f"<p>{_DEPTHS[self.depth]} This page is not signed: to be sure, verify the ledger yourself.</p>"
+        yield "<dl>"
+        yield f"<dt>Signer</dt><dd>{self.signer} ({_pinned(self.pinned)})</dd>"
+        if self.witness:
+            yield f"<dt>Witness</dt><dd>{self.witness} ({_pinned(self.witness_pinned)})</dd>"
+        yield f"<dt>Last entry</dt><dd>{self.head}</dd>"
+        yield "</dl>"
+        if not self.pinned:
+            yield "<p>The signer was not pinned: anyone with a key could have written this ledger.</p>"
+        if self.witness and not self.witness_pinned:
+            yield "<p>The witness was not pinned: the signer could hold that key too.</p>"
+        yield "</section>"
+
+    def as_claimed(self, page: str) -> "Stamp":
+        """The stamp that `page` claims, less what cannot be true of a replication of this stamp's ledger."""
+        if (found := _SLOTS.search(page)) is None:
+            return self
+        # The last entry's hash covers the keys, so a page that names this very ledger must name them too.
+        same = found["head"] == self.head
+        signer = self.signer if same else found["signer"]
+        witness = found["witness"] if self.witness and not same else None
+        return Stamp(
+            depth=found["depth"],
+            signer=signer,
+            pinned=found["pinned"] == "pinned",
+            witness=witness if witness and witness != signer else self.witness,
+            witness_pinned=bool(self.witness) and found["trusted"] == "pinned",
+            head=found["head"],
+        )
+
+    def told(self, ours: "Stamp") -> Iterator[str]:
+        """What the page claims, beside what the check at hand knows."""
+
+        def whose(theirs: str | None, own: str | None) -> str:
+            return "this ledger's" if theirs == own else "NOT this ledger's"
+
+        yield f"Its author made a {self.depth} check. Yours was a {ours.depth} one."
+        yield f"Signer {self.signer}, {_pinned(self.pinned)}: {whose(self.signer, ours.signer)}."
+        if self.witness:
+            trust = _pinned(self.witness_pinned)
+            yield f"Witness {self.witness}, {trust}: {whose(self.witness, ours.witness)}."
+        yield f"Last entry {self.head}: {whose(self.head, ours.head)}."
+        if self.head != ours.head:
+            yield "So it names another ledger with these results. Nothing here shows that that one exists."
+
+
+def _pinned(pinned: bool) -> str:
+    return "pinned" if pinned else "not pinned"
