@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from cara_audit.verify.decision import law
 from cara_audit.verify.search.fit import fit_model
-from tests.verify_cell.naive import mp, rounded
+from tests.verify.search.naive import mp, rounded
 
 SOURCE = {
     "vms": 100,

@@ -15,7 +15,7 @@ from cara_audit.verify.search.neighbourhood import Neighbourhood
 from cara_audit.verify.search.ranking import Key, Ranking
 from cara_audit.verify.search.validity import Model, Validity
 
-VECTORS = json.loads((Path(__file__).parents[1] / "vectors" / "exact.json").read_text())
+VECTORS = json.loads((Path(__file__).parents[2] / "vectors" / "exact.json").read_text())
 LEVEL = Fraction(1, 20)
 
 

@@ -13,7 +13,7 @@ from cara_audit.verify.search.neighbourhood import Neighbourhood
 from cara_audit.verify.search.ranking import Key, Ranked, Ranking, best_of
 from cara_audit.verify.search.validity import Model, Validity, greedy_labels
 from cara_audit.verify.search.work import count_work
-from tests.verify_cell import naive
+from tests.verify.search import naive
 
 
 def fleet(number):

@@ -12,8 +12,8 @@ from cara_audit.verify.search import selection
 from cara_audit.verify.search.fast import filters, scan
 from cara_audit.verify.search.ranking import Key
 from cara_audit.verify.search.validity import fewest_moves, greedy_moves
-from tests.verify_cell import naive
-from tests.verify_cell.naive import M
+from tests.verify.search import naive
+from tests.verify.search.naive import M
 
 LEVEL = Fraction(1, 20)
 SCALE = Scale(2**44, 17, 7, 3, 0.01, LEVEL)
