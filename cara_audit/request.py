@@ -49,11 +49,6 @@ def requested_design(
     if preset == "trace" and data["horizon"] is None:
         data = {**data, "horizon": presets.TRACE_HORIZON}
     fleet = load_fleet(**data, options=reading)
-    if fleet.candidate and fleet.placement and len(fleet.candidate.hosts) > len(fleet.placement.hosts):
-        raise InputError(
-            f"the candidate uses {len(fleet.candidate.hosts)} hosts and the placement "
-            f"{len(fleet.placement.hosts)}: a candidate may not win by adding hosts"
-        )
     if fleet.candidate:
         keys = {"recomposition_budget": 0} | keys  # nothing is searched, so no seeds are needed
     return design(preset, keys, fleet)

@@ -1,13 +1,14 @@
 """A user's loads or scenes, capacity and placements, as validated integer arrays."""
 
 import os
+from collections.abc import Sequence
 from numbers import Integral
 from pathlib import Path
 
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.inventory.placement import PlacementArgument, read_assignment
+from cara_audit.inputs.inventory.survey import Demand, Source, Sources, take_survey
 from cara_audit.inputs.names import ranks
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
@@ -38,21 +39,25 @@ def load_fleet(
     scenes: str | os.PathLike[str] | SceneSource | None = None,
     capacity: CapacityArgument | None = None,
     horizon: int | None = None,
-    placement: PlacementArgument | None = None,
-    candidate: PlacementArgument | None = None,
+    placement: Source | None = None,
+    candidate: Source | None = None,
+    hosts: Source | None = None,
+    limits: Sequence[str] | None = None,
+    drain: Sequence[str] | None = None,
     options: ReadOptions | None = None,
 ) -> Fleet:
     """Read a history or scenes. Whatever is unclear raises InputError, naming the place and the remedy."""
     options, notes = options or ReadOptions(), Notes()
     source, is_scenes = (loads, False) if scenes is None else (scenes, True)
     _check_arguments(loads, scenes, horizon, options)
+    sources = Sources(placement, candidate, hosts, limits, drain)
     given = None if capacity is None else capacities.parse_capacity(capacity)
 
     if isinstance(source, str | os.PathLike):
         samples = read_samples(Path(source), Request(options, is_scenes, given is None), notes)
         name, named = samples.name, samples.vms
     elif is_scenes and isinstance(source, SceneSource):
-        if given is None:
+        if given is None and placement is None:
             raise InputError(f"{SIMULATOR} needs a capacity")
         samples, name = None, SIMULATOR
         named, drawn = draw_scenes(source)
@@ -63,9 +68,8 @@ def load_fleet(
     if options.percent:
         notes.say("Loads are percentages, and are divided by 100.")
 
-    current = None if placement is None else read_assignment(placement, "placement", named, options, notes)
-    proposed = None if candidate is None else read_assignment(candidate, "candidate", named, options, notes)
-    placed = current.placed(named, options, notes) if current else named
+    survey = take_survey(sources, named, options, notes)
+    placed = survey.placed
     if samples is None:
         drawn = drawn if placed == named else drawn[ranks(placed, named)]
         clock = Clock("step", 0, UNIT, drawn.shape[2])
@@ -76,7 +80,13 @@ def load_fleet(
         read = Rules(samples, clock, step, is_scenes, options, notes).apply()
 
     horizon = _horizon(name, horizon, read.clock.steps, is_scenes, notes)
-    if samples is not None and given is None:
+    numbers = () if isinstance(given, Path) else given
+    settled = survey.over(read.vms, Demand(None, float(read.values.max()), numbers))
+    if settled.capacity is not None:
+        limit = capacities.Capacity(np.array([settled.capacity]), settled.capacity_note)
+    elif samples is None and given is None:
+        raise InputError(f"{SIMULATOR} needs a capacity")
+    elif samples is not None and given is None:
         limit = capacities.from_column(samples, step, clock, read, options, notes)
     elif isinstance(given, Path):
         limit = capacities.from_file(given, read, horizon, options, notes)
@@ -89,10 +99,12 @@ def load_fleet(
         read.vms,
         _on_grid(name, read, limit.values, horizon),
         horizon,
-        current.over(read.vms, "placement", options, notes) if current else None,
-        proposed.over(read.vms, "candidate", options, notes) if proposed else None,
+        settled.placement,
+        settled.candidate,
         (f"Read {counted(len(read.vms), 'VM')} over {extent}.", limit.note, *notes.sentences()),
         notes.warnings(),
+        settled.inventory,
+        float(limit.values.flat[0]) if (limit.values == limit.values.flat[0]).all() else None,
     )
 
 

@@ -1,157 +1,207 @@
-"""A placement, from a table, a JSON object or a mapping, matched to the VMs of the loads."""
+"""A placement's rows, matched to the VMs of the loads."""
 
-import os
 import re
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
+from typing import Literal
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.names import clean_name, natural
-from cara_audit.inputs.notes import Notes
-from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.tables.delimited import NoHeaderError
-from cara_audit.inputs.tables.formats import Document, open_file, open_table, side_options
-from cara_audit.inputs.tables.table import Table, simple
-from cara_audit.protocol.fleet import Placement
+from cara_audit.inputs.inventory import columns
+from cara_audit.inputs.inventory.matching import VM_LIKENESSES, match, unescaped
+from cara_audit.inputs.inventory.sheets import NO, Sheet, without_header
+from cara_audit.inputs.names import natural
+from cara_audit.inputs.tables.table import simple
 from cara_audit.words import quoted, some
 
-PlacementArgument = str | os.PathLike[str] | Mapping[str, str]
-_MAX_ROWS = 2**16
+_OFF = frozenset(("poweredoff", "off", "stopped", "shutoff", "shutdown", "halted", "completed", "succeeded"))
 
-_Row = tuple[object, object, str]  # VM, host, and the place for messages.
+
+@dataclass(frozen=True)
+class Guest:
+    """One row that puts a VM on a host. A VM that has loads goes by the name that they give it."""
+
+    name: str
+    host: str
+    row: int
+    state: Literal["on", "off", "template"]
+    has_loads: bool
 
 
 @dataclass(frozen=True)
 class Assignment:
-    """A placement as given: each VM's host, and where a VM that has no loads is named."""
+    """A placement as given. `spare` pairs a host with a row that names it and no VM."""
 
-    name: str
-    host_of: Mapping[str, str]
-    strangers: Mapping[str, str]
+    what: str
+    sheet: Sheet
+    guests: tuple[Guest, ...]
+    spare: tuple[tuple[str, int], ...]
 
-    def placed(self, vms: tuple[str, ...], options: ReadOptions, notes: Notes) -> tuple[str, ...]:
+    @property
+    def host_of(self) -> dict[str, str]:
+        return {guest.name: guest.host for guest in self.guests if guest.has_loads}
+
+    @property
+    def host_rows(self) -> list[tuple[str, int]]:
+        return [*((guest.host, guest.row) for guest in self.guests), *self.spare]
+
+    def renamed(self, hosts: Mapping[str, str]) -> "Assignment":
+        guests = tuple(replace(guest, host=hosts[guest.host]) for guest in self.guests)
+        return replace(self, guests=guests, spare=tuple((hosts[host], row) for host, row in self.spare))
+
+    def placed(self, vms: tuple[str, ...]) -> tuple[str, ...]:
         """The VMs that have both loads and a host."""
-        missing = [vm for vm in vms if vm not in self.host_of]
-        if len(missing) == len(vms) or (missing and options.unplaced == "refuse"):
-            fix = (
-                "add them, or use --unplaced drop" if len(missing) < len(vms) else "no name matches the loads"
-            )
-            raise InputError(f"{self._unplaced(missing)}; {fix}")
-        notes.count(f"VMs with no host, left out with their load ({some(missing)})", len(missing))
-        return tuple(vm for vm in vms if vm in self.host_of)
+        host_of = self.host_of
+        missing = [vm for vm in vms if vm not in host_of]
+        if len(missing) == len(vms):
+            raise InputError(f"{self._unplaced(missing)}; no name matches the loads")
+        if missing and self.sheet.options.unplaced == "refuse":
+            raise InputError(f"{self._unplaced(missing)}; add them, or use --unplaced drop")
+        self.sheet.notes.count(f"VMs with no host, left out with their load ({some(missing)})", len(missing))
+        return tuple(vm for vm in vms if vm in host_of)
 
-    def over(self, vms: tuple[str, ...], what: str, options: ReadOptions, notes: Notes) -> Placement:
-        if missing := [vm for vm in vms if vm not in self.host_of]:
-            raise InputError(f"{self._unplaced(missing)}; a {what} must place every VM")
-        strangers = natural(self.strangers)
-        if strangers and options.unplaced == "refuse":
+    def require(self, vms: Iterable[str]) -> None:
+        host_of = self.host_of
+        if missing := [vm for vm in vms if vm not in host_of]:
+            raise InputError(f"{self._unplaced(missing)}; a {self.what} must place every VM")
+
+    def account_for_strangers(self) -> None:
+        """A running VM with no loads is left out only on request."""
+        running = self._strangers("on")
+        if running and self.sheet.options.unplaced == "refuse":
+            row = next(guest.row for guest in self.guests if guest.name == running[0])
             raise InputError(
-                f"{self.strangers[strangers[0]]}: no loads for {some(strangers)}; "
+                f"{self.sheet.table.where(row)}: no loads for {some(running)}; "
                 "remove them, or use --unplaced drop"
             )
-        notes.count(f"VMs of the {what} that have no loads, left out ({some(strangers)})", len(strangers))
-        number: dict[str, int] = {}
-        action = tuple(number.setdefault(self.host_of[vm], len(number)) for vm in vms)
-        return Placement(tuple(number), action)
+        for state, kind in (("on", "VMs"), ("off", "Powered-off VMs"), ("template", "Templates")):
+            names = self._strangers(state)
+            self.sheet.notes.count(
+                f"{kind} of the {self.what} that have no loads, left out ({some(names)})", len(names)
+            )
+
+    def _strangers(self, state: str) -> tuple[str, ...]:
+        return natural(guest.name for guest in self.guests if not guest.has_loads and guest.state == state)
 
     def _unplaced(self, missing: Sequence[str]) -> str:
-        text = f"{self.name}: no host for {some(missing)}"
-        if not self.strangers:
+        text, strangers = f"{self.sheet.table.name}: no host for {some(missing)}", self._strangers("on")
+        if not strangers:
             return text
-        strangers = natural(self.strangers)
         numeric = any(re.fullmatch("[0-9][0-9.,E+]*", name, re.IGNORECASE) for name in (*strangers, *missing))
         hint = " (a spreadsheet may have rewritten names as numbers)" if numeric else ""
         return f"{text}, while it names {some(strangers)}, which the loads do not{hint}"
 
 
-def read_assignment(
-    source: PlacementArgument, what: str, vms: tuple[str, ...], options: ReadOptions, notes: Notes
-) -> Assignment:
-    if isinstance(source, Mapping):
-        name = f"the {what}"
-        rows: list[_Row] = [(vm, host, name) for vm, host in source.items()]
-    elif isinstance(source, str | os.PathLike):
-        name, rows = str(source), _rows(Path(source), what, vms, options, notes)
-    else:
-        raise InputError(f"the {what} must be a path, or a mapping from VM to host")
-    known, by_number = set(vms), _by_number(vms)
-    host_of: dict[str, str] = {}
-    strangers = {}
-    pairs = [
-        (clean_name(vm, "VM", place), clean_name(host, "host", place), place) for vm, host, place in rows
-    ]
-    written = {vm for vm, _, _ in pairs}
-    for vm, host, place in pairs:
-        if not isinstance(source, Mapping):
-            host = _unescaped(host)
-            vm = vm if vm in known else _unescaped(vm)
-        if vm not in known and (twin := by_number.get(_whole(vm))) and twin not in written:
-            notes.count(f"VMs of the {what} matched despite a trailing .0", 1)
-            vm = twin
-        if host_of.setdefault(vm, host) != host:
-            raise InputError(
-                f"{place}: the VM {quoted(vm)} is on {quoted(host)} and on {quoted(host_of[vm])}"
-            )
-        if vm not in known:
-            strangers[vm] = place
-    return Assignment(name, host_of, strangers)
-
-
-def _unescaped(name: str) -> str:
-    """Undo the apostrophe that keeps a spreadsheet from running a name as a formula."""
-    return re.sub(r"^'(?='*[-=+@])", "", name)
-
-
-def _whole(name: str) -> str:
-    return re.sub(r"^([0-9]{1,15})[.,]0+$", r"\1", name)
-
-
-def _by_number(vms: tuple[str, ...]) -> dict[str, str | None]:
-    """Each VM under its name without a trailing ".0"; None where two would share it."""
-    found: dict[str, str | None] = {}
-    for vm in vms:
-        found[_whole(vm)] = None if _whole(vm) in found else vm
-    return found
-
-
-def _rows(path: Path, what: str, vms: tuple[str, ...], options: ReadOptions, notes: Notes) -> list[_Row]:
-    options = side_options(path, options)
-    try:
-        table = open_file(path, options, notes)
-    except NoHeaderError:
-        table = open_table(path, replace(options, header=False), notes)
-    if isinstance(table, Document):
-        if not isinstance(table.content, dict):
-            raise InputError(f'{path}: a JSON placement is an object such as {{"vm-1": "host-1"}}')
-        return [(vm, host, f"{path}, key {quoted(vm)}") for vm, host in table.content.items()]
-    if table.rows > _MAX_ROWS:
-        raise InputError(f"{path}: {table.rows:,} rows, and the limit for a {what} is {_MAX_ROWS:,}")
-    if len(table.headers) == 2 and table.separator and table.headers[0] in vms and table.find("host") is None:
-        table = open_table(path, replace(options, header=False), notes)
-    vm, host = _columns(table, options)
+def read_assignment(sheets: Sequence[Sheet], what: str, vms: tuple[str, ...]) -> Assignment:
+    sheet, vm, host = _choose(sheets, vms)
+    table, notes = sheet.table, sheet.notes
     if not table.has_header:
         notes.say(f"The {what} has no header; its columns are read as VM and host.")
-    elif simple(table.headers[host]) != "host":
-        notes.say(f"The {what}'s host column is {quoted(table.headers[host])}.")
-    if "capacity" in map(simple, table.headers):
-        notes.say(f"The {what}'s capacity column is ignored: all hosts have the same capacity.")
-    cells = zip(table.column(vm).to_pylist(), table.column(host).to_pylist(), strict=True)
-    return [(one, other, table.where(row)) for row, (one, other) in enumerate(cells)]
+    else:
+        for role, index in (("VM", vm), ("host", host)):
+            if simple(table.headers[index]) != role.lower():
+                notes.say(f"The {what}'s {role} column is {quoted(table.headers[index])}.")
+    rows = sheet.kinds[0] if sheet.kinds else range(table.rows)
+    known = set(vms)
+    named, spare, homeless = [], [], []
+    for row in rows:
+        name, home = sheet.name(vm, row, "VM"), unescaped(sheet.name(host, row, "host"))
+        if name and home:
+            named.append((name if name in known else unescaped(name), home, row))
+        elif home:
+            _check_spare(sheet, row)
+            spare.append((home, row))
+        elif name:
+            homeless.append(name)
+    twins = match((name for name, _, _ in named), vms, VM_LIKENESSES)
+    for words, _ in VM_LIKENESSES:
+        notes.count(f"VMs of the {what} matched despite {words}", sum(w == words for _, w in twins.values()))
+    idle = [name for name in natural(homeless) if name not in known]
+    notes.count(f"Rows of the {what} with no host, left out ({some(idle)})", len(idle))
+    states = _states(sheet)
+    guests = [
+        Guest(twins[name][0] if name in twins else name, home, row, states[row], name in twins)
+        for name, home, row in named
+    ]
+    return Assignment(what, sheet, _one_host_each(sheet, guests), tuple(spare))
 
 
-def _columns(table: Table, options: ReadOptions) -> tuple[int, int]:
+def _check_spare(sheet: Sheet, row: int) -> None:
+    for index in sheet.every(columns.VM_RULES):
+        if sheet.cells(index)[row].casefold() not in NO:
+            raise InputError(f"{sheet.cell_at(index, row)}, but the VM name is empty")
+
+
+def _states(sheet: Sheet) -> list[Literal["on", "off", "template"]]:
+    states: list[Literal["on", "off", "template"]] = ["on"] * sheet.table.rows
+    for index in sheet.every(columns.STATE):
+        for row, cell in enumerate(sheet.cells(index)):
+            if re.sub(r"[\W_]", "", cell.casefold()) in _OFF:
+                states[row] = "off"
+    for index in sheet.every(columns.TEMPLATE):
+        for row, cell in enumerate(sheet.cells(index)):
+            if cell.casefold() in ("true", "1", "yes", "wahr", "vrai"):
+                states[row] = "template"
+    return states
+
+
+def _one_host_each(sheet: Sheet, guests: list[Guest]) -> tuple[Guest, ...]:
+    """Loads belong to the running VM, where a template or a powered-off copy has the same name."""
+    running = {guest.name for guest in guests if guest.state == "on"}
+    guests = [
+        replace(guest, has_loads=False) if guest.state != "on" and guest.name in running else guest
+        for guest in guests
+    ]
+    homes: dict[str, list[str]] = defaultdict(list)
+    for guest in guests:
+        if guest.has_loads:
+            homes[guest.name].append(guest.host)
+            if guest.host != (first := homes[guest.name][0]):
+                raise InputError(
+                    f"{sheet.table.where(guest.row)}: the VM {quoted(guest.name)} is on "
+                    f"{quoted(guest.host)} and on {quoted(first)}"
+                )
+    return tuple(guests)
+
+
+def _choose(sheets: Sequence[Sheet], vms: tuple[str, ...]) -> tuple[Sheet, int, int]:
+    """The first sheet that has a column of VMs and a column of hosts."""
+    errors = []
+    for sheet in sheets:
+        table = sheet.table
+        bare = len(table.headers) == 2 and table.separator and table.has_header and table.find("host") is None
+        if bare and match(table.headers[:1], vms, VM_LIKENESSES):
+            sheet = without_header(sheet)
+        try:
+            return (sheet, *_columns(sheet, vms))
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _columns(sheet: Sheet, vms: tuple[str, ...]) -> tuple[int, int]:
+    table, options = sheet.table, sheet.options
     if not table.has_header and len(table.headers) == 2 and not options.host_column:
         return 0, 1
-    host = table.find("host", options.host_column)
+    host = sheet.host_column(options.host_column)
     if host is None:
         raise table.missing("host")
     # --vm-column describes the loads first of all, so here it counts only as a header that is present.
-    vm = table.find(
-        "vm", options.vm_column if table.has_header and options.vm_column in table.headers else None
-    )
-    if vm in (None, host) and len(table.headers) == 2:
-        vm = 1 - host
-    if vm is None or vm == host:
+    if table.has_header and options.vm_column in table.headers:
+        return table.headers.index(options.vm_column), host
+    if len(table.headers) == 2:
+        return 1 - host, host
+    likely = [index for index in sheet.every(columns.VM) if index != host]
+
+    def matches(index: int) -> int:
+        return len(match(map(unescaped, sheet.cells(index)), vms, VM_LIKENESSES))
+
+    # An export has several names for a VM, and the loads use one of them.
+    if likely and matches(best := max(likely, key=matches)):
+        return best, host
+    others = [index for index in range(min(len(table.headers), 256)) if index != host]
+    if others and matches(best := max(others, key=matches)) == len(vms) > 1:
+        return best, host
+    if not likely:
         raise InputError(f"{table.name}: no VM column; call it vm; {table.listing}")
-    return vm, host
+    return likely[0], host

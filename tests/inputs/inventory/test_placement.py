@@ -51,7 +51,7 @@ def test_a_name_that_really_starts_with_an_apostrophe(tmp_path):
             "placement, line 5: no loads for 'old'; remove them, or use --unp",
         ),
         ("007,x\n007,y\n", "placement, line 3: the VM '007' is on 'y' and on 'x'"),
-        ("007,x\n1023683,\n", "placement, line 3: the host name is empty"),
+        ("007,x\n1023683,\n", "no host for '1023683', '=1+1'; add them, or use --unplaced drop"),
     ],
 )
 def test_mismatches_are_refused(tmp_path, rows, cause):

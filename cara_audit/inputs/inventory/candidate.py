@@ -1,0 +1,77 @@
+"""A candidate on the hosts of the placement."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.inventory.labels import Mark, read_marks
+from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match
+from cara_audit.inputs.inventory.placement import Assignment
+from cara_audit.inputs.names import natural
+from cara_audit.protocol.fleet import Inventory, Placement
+from cara_audit.words import quoted, some
+
+
+def check_rules(candidate: Assignment, marks: Sequence[Mark]) -> None:
+    """A candidate may repeat the placement's rules, as a copy of that file does, but it adds none."""
+    known = {(mark.kind, mark.label.casefold(), mark.guest.name) for mark in marks}
+    for mark in read_marks(candidate):
+        if mark.guest.has_loads and (mark.kind, mark.label.casefold(), mark.guest.name) not in known:
+            raise InputError(
+                f"{candidate.sheet.table.where(mark.guest.row)}: only the candidate marks "
+                f"{quoted(mark.guest.name)} as {mark.kind}; rules are read from --placement, so put it there"
+            )
+
+
+def on_own_hosts(candidate: Assignment, vms: tuple[str, ...]) -> Placement:
+    candidate.require(vms)
+    host_of, number = candidate.host_of, dict[str, int]()
+    action = tuple(number.setdefault(host_of[vm], len(number)) for vm in vms)
+    return Placement(tuple(number), action)
+
+
+def on_hosts_of(
+    candidate: Assignment, vms: tuple[str, ...], now: Placement, inventory: Inventory
+) -> Placement:
+    own = on_own_hosts(candidate, vms)
+    twins = match(own.hosts, now.hosts, HOST_LIKENESSES)
+    position = {host: index for index, host in enumerate(now.hosts)}
+    labels = [position[twins[host][0]] if host in twins else -1 for host in own.hosts]
+    if _interchangeable(inventory):
+        if len(own.hosts) > len(now.hosts):
+            raise InputError(
+                f"the candidate uses {len(own.hosts)} hosts and the placement {len(now.hosts)}: "
+                "a candidate may not win by adding hosts"
+            )
+        matched = _fewest_moves(own, now, labels)
+        if renamed := [host for host, old, new in zip(own.hosts, labels, matched, strict=True) if old != new]:
+            candidate.sheet.notes.say(
+                f"The hosts are alike, so the candidate's {some(natural(renamed))} are matched to the "
+                "placement's for the fewest moves."
+            )
+        labels = matched
+    elif unknown := natural(host for host in own.hosts if host not in twins):
+        held = [vm for vm, host in zip(vms, own.action, strict=True) if own.hosts[host] in unknown]
+        raise InputError(
+            f"{candidate.sheet.table.name}: the candidate puts {some(held)} on {some(unknown)}, "
+            "and the hosts "
+            f"are {some(natural(now.hosts), 12)}; they differ or have rules, so use their own names"
+        )
+    return Placement(now.hosts, tuple(labels[host] for host in own.action))
+
+
+def _interchangeable(inventory: Inventory) -> bool:
+    traits = (inventory.capacities, inventory.clusters, *(limit.hosts for limit in inventory.limits))
+    return not (inventory.drained or inventory.pinned) and all(len(set(trait)) == 1 for trait in traits)
+
+
+def _fewest_moves(own: Placement, now: Placement, named: list[int]) -> list[int]:
+    """A host of the placement for each of the candidate's. Among equals, names keep their meaning."""
+    from scipy.optimize import linear_sum_assignment
+
+    worth = np.zeros((len(own.hosts), len(now.hosts)), np.int64)
+    np.add.at(worth, (own.action, now.action), len(own.hosts) + 1)
+    for host, label in enumerate(named):
+        worth[host, label] += label >= 0
+    return [int(label) for label in linear_sum_assignment(worth, maximize=True)[1]]

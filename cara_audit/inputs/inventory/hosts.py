@@ -1,0 +1,163 @@
+"""The hosts: a hosts file's rows, joined to the names that the placement uses."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.inventory import columns
+from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match, unescaped
+from cara_audit.inputs.inventory.placement import Assignment
+from cara_audit.inputs.inventory.sheets import Sheet, Site
+from cara_audit.inputs.names import natural
+from cara_audit.inputs.notes import Notes
+from cara_audit.words import quoted, some
+
+_MAINTENANCE = re.compile("maintenance|drain")
+_CLOSED = re.compile(
+    "offline|unknown|notready|schedulingdisabled|disconnected|notresponding|standby"
+    "|disabled|^down$|^(powered)?off$"
+)
+_REMEDY = "hosts take the columns capacity, memory, cluster and maintenance; rules on VMs go in the placement"
+
+
+@dataclass(frozen=True)
+class Hosts:
+    """The rows that describe hosts, each with its host's name. `asked` is whether --hosts gave them."""
+
+    sheet: Sheet
+    rows: tuple[tuple[str, int], ...]
+    asked: bool
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return natural(name for name, _ in self.rows)
+
+    def unavailable(self) -> dict[str, tuple[Literal["drained", "closed"], str]]:
+        """The hosts that may take no VM, each with the cell that says so."""
+        sheet = self.sheet
+        found: dict[str, tuple[Literal["drained", "closed"], str]] = {}
+        for index in sheet.every((*columns.CLOSED, *columns.STATE, *columns.DRAIN)):
+            key = sheet.keys[index]
+            for name, row in self.rows:
+                state = re.sub(r"[\W_]", "", sheet.cells(index)[row].casefold()) * (key in columns.STATE)
+                if _MAINTENANCE.search(state) or (key in columns.DRAIN and sheet.flag(index, row)):
+                    found[name] = "drained", sheet.cell_at(index, row)
+                elif _CLOSED.search(state) or (key in columns.CLOSED and sheet.flag(index, row)):
+                    found.setdefault(name, ("closed", sheet.cell_at(index, row)))
+        return found
+
+
+def read_hosts(sheets: Sequence[Sheet]) -> Hosts:
+    """The hosts that --hosts gives."""
+    found = hosts_among(sheets) if len(sheets) > 1 or sheets[0].kinds else None
+    if found is None:
+        sheet = sheets[0]
+        column = _host_column(sheet)
+        if column is None:
+            raise InputError(
+                f"{sheet.table.name}: no column of hosts; call it host, beside capacity; "
+                f"{sheet.table.listing}"
+            )
+        found = _hosts(sheet, column, range(sheet.table.rows))
+    return replace(found, asked=True)
+
+
+def hosts_among(sheets: Sequence[Sheet], placement: Sheet | None = None) -> Hosts | None:
+    """The hosts of a file that lists both VMs and hosts: in rows of their own kind, or on their own sheet."""
+    for sheet in sheets:
+        if sheet.kinds and (column := _host_column(sheet)) is not None:
+            return _hosts(sheet, column, sheet.kinds[1])
+    for sheet in sheets if len(sheets) > 1 else ():
+        if sheet is placement or sheet.every(columns.VM[:3]) or not sheet.every(_HOST_FACTS):
+            continue
+        if (column := _host_column(sheet)) is not None:
+            return _hosts(sheet, column, range(sheet.table.rows))
+    return None
+
+
+_HOST_FACTS = (*columns.CAPACITY, *columns.CLOCK_TOTAL, *columns.CORES, *columns.MEMORY)
+
+
+def _host_column(sheet: Sheet) -> int | None:
+    wanted = sheet.options.host_column
+    found = sheet.host_column(wanted if sheet.table.has_header and wanted in sheet.table.headers else None)
+    return sheet.find(("name",)) if found is None else found
+
+
+def _hosts(sheet: Sheet, column: int, rows: Sequence[int]) -> Hosts:
+    named = [(unescaped(sheet.name(column, row, "host")), row) for row in rows]
+    for name, row in named:
+        if not name:
+            raise InputError(f"{sheet.table.where(row)}: the host name is empty")
+    sheet.refuse_unread_rules(rows, columns.HOST_RULES, _REMEDY)
+    return Hosts(sheet, tuple(named), asked=False)
+
+
+def join(placement: Assignment, hosts: Hosts | None) -> tuple[Assignment, Hosts | None]:
+    """Both with one name for each host: the placement's, where it has one."""
+    notes, listed = placement.sheet.notes, hosts.names if hosts else ()
+    placement = placement.renamed(_one_spelling((host for host, _ in placement.host_rows), listed, notes))
+    if hosts is None:
+        return placement, None
+    twins = match((host for host, _ in placement.host_rows), listed, HOST_LIKENESSES)
+    for words, _ in HOST_LIKENESSES:
+        notes.count(f"Hosts matched despite {words}", sum(w == words for _, w in twins.values()))
+    needed = [(guest.host, guest.row) for guest in placement.guests if guest.has_loads]
+    if unknown := {host: row for host, row in (*needed, *placement.spare) if host not in twins}:
+        names = natural(unknown)
+        held = natural(guest.name for guest in placement.guests if guest.host in unknown)
+        raise InputError(
+            f"{placement.sheet.table.where(unknown[names[0]])}: {hosts.sheet.table.name} has no host "
+            f"{some(names)}{f', on which the placement has {some(held)}' if held else ''}; "
+            f"it has {some(listed)}; add the host there, or correct its name"
+        )
+    ours = {theirs: name for name, (theirs, _) in twins.items()}
+    return placement, replace(hosts, rows=tuple((ours.get(name, name), row) for name, row in hosts.rows))
+
+
+def _one_spelling(written: Iterable[str], listed: Sequence[str], notes: Notes) -> dict[str, str]:
+    """Names that differ only in case are one host, unless the hosts file tells them apart."""
+    spellings = defaultdict(list)
+    for name in natural(written):
+        spellings[name.casefold()].append(name)
+    chosen, known = dict[str, str](), set(listed)
+    for names in spellings.values():
+        exact = [name for name in names if name in known]
+        chosen |= {name: name if len(exact) > 1 else (exact or names)[0] for name in names}
+        if len(names) > 1 >= len(exact):
+            notes.warn(f"The hosts {some(names)} differ only in case, and are read as one host.")
+    return chosen
+
+
+def clusters_of(placement: Assignment, hosts: Hosts | None, names: Sequence[str]) -> tuple[str, ...]:
+    """Each host's cluster, from either file. Clusters of two datacenters differ, whatever their names."""
+    said: dict[str, list[tuple[str, Site]]] = defaultdict(list)
+    for name, row in hosts.rows if hosts else ():
+        said[name].append(("", hosts.sheet.site(row)))  # type: ignore[union-attr]
+    for guest in placement.guests:
+        said[guest.host].append((f" with the VM {quoted(guest.name)}", placement.sheet.site(guest.row)))
+    for name, row in placement.spare:
+        said[name].append(("", placement.sheet.site(row)))
+    clusters, centres = (_agreed(said, names, part) for part in ("cluster", "datacenter"))
+    if len(set(centres) - {""}) > 1:
+        return tuple(f"{centre}/{cluster}" for centre, cluster in zip(centres, clusters, strict=True))
+    return clusters
+
+
+def _agreed(said: Mapping[str, list[tuple[str, Site]]], names: Sequence[str], part: str) -> tuple[str, ...]:
+    spelling: dict[str, str] = {}
+    found = []
+    for name in names:
+        values = [(getattr(site, part), who, site.place) for who, site in said[name] if getattr(site, part)]
+        for value, who, place in values:
+            spelling[value.casefold()] = min(value, spelling.get(value.casefold(), value))
+            if value.casefold() != values[0][0].casefold():
+                raise InputError(
+                    f"{place}: the host {quoted(name)} is in the {part} {quoted(value)}{who}, and in "
+                    f"{quoted(values[0][0])}{values[0][1]} ({values[0][2]}); a host has one {part}"
+                )
+        found.append(values[0][0].casefold() if values else "")
+    return tuple(spelling.get(value, "") for value in found)
