@@ -10,8 +10,9 @@ from cara_audit.errors import MalformedError, UndecidedError
 from cara_audit.ledger.entries import GENESIS, Entry, array_digest, entry_hash, parse_body
 from cara_audit.ledger.reader import Ledger
 from cara_audit.protocol.design import Design, registered_design
-from cara_audit.verify.record.schema import BODIES, FLEET, SETTINGS, SYNTHETIC, TRACE
-from cara_audit.verify.record.shapes import ShapeError
+from cara_audit.verify.record import entries
+from cara_audit.verify.record.registration import Data, Settings, Synthetic
+from cara_audit.verify.record.shapes import ShapeError, read
 from cara_audit.verify.verdict import Verdict
 
 Body = dict[str, Any]
@@ -25,12 +26,10 @@ class Reading(Index):
             raise MalformedError(f"the ledger has no {kind} entry" + (f" for {name}" if name else ""))
         body = parse_body(self.texts([kind], name)[kind])
         try:
-            BODIES[kind](body)
+            entries.read(kind, body)
             if kind == "register":
-                SETTINGS(body["settings"])
-                {"synthetic": SYNTHETIC, "trace": TRACE}.get(body["source"].get("kind"), FLEET)(
-                    body["source"]
-                )
+                read(Settings, body["settings"])
+                read(Synthetic if body["source"].get("kind") == "synthetic" else Data, body["source"])
         except ShapeError as error:
             where = f"entry {self.seqs[kind, name]}, {kind}{error.path}"
             raise MalformedError(f"{where}: expected {error.expected}, found {error.found[:60]}") from None

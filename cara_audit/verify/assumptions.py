@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from cara_audit.ledger.keys import fingerprint
 from cara_audit.verify.record.data import CAVEATS
-from cara_audit.verify.record.registration import Study
+from cara_audit.verify.record.registration import Data
+from cara_audit.verify.record.study import Study
 
 
 def _order(study: Study, witnessed: bool, witness_pinned: bool) -> Iterator[str]:
@@ -40,20 +41,19 @@ def _order(study: Study, witnessed: bool, witness_pinned: bool) -> Iterator[str]
 
 def _pools(study: Study) -> Iterator[str]:
     """With a placement and no rival, a thinned pool can only cost the signer a repair."""
-    if not study.source.get("placement") or len(study.settings["policies"]) > 2:
+    if not study.source.placement or len(study.settings.policies) > 2:
         yield (
             "The heuristics' pools are the signer's word: leaving good actions out would weaken what CARA is "
             "compared with. `cara-audit replicate` checks them."
         )
 
 
-def _data(study: Study) -> Iterator[str]:
-    source = study.source
+def _data(source: Data) -> Iterator[str]:
     yield "The loads are the signer's word. A witness fixes order, but cannot make data fresh."
-    yield CAVEATS[source["kind"]]
-    if source["repeats"]:
-        yield f"{source['repeats']} scenes repeat a scene of an earlier role, so they are not held out."
-    if source["candidate"]:
+    yield CAVEATS[source.kind]
+    if source.repeats:
+        yield f"{source.repeats} scenes repeat a scene of an earlier role, so they are not held out."
+    if source.candidate:
         yield "The candidate came from outside: nothing shows that its maker had not seen Certification."
 
 
@@ -84,8 +84,8 @@ def rests_on(
         yield f"The first {covered} entries are unchanged since the checkpoint that you gave."
     if quick:
         yield "The check was quick: the rows, the models and the searches are the signer's word."
-    if not study.synthetic:
-        yield from _data(study)
+    if isinstance(study.source, Data):
+        yield from _data(study.source)
     for name, of in (("level", "Certification"), ("gate_level", "the cluster gates")):
-        if study.settings[name] != "0.05" and (study.synthetic or name == "level"):
-            yield f"The level of {of} is {study.settings[name]}, not 0.05."
+        if str(getattr(study.settings, name)) != "0.05" and (study.synthetic or name == "level"):
+            yield f"The level of {of} is {getattr(study.settings, name)}, not 0.05."

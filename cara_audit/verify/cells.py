@@ -1,27 +1,43 @@
-"""Running the cell checks, with a bounded number of cells in flight."""
+"""Checking the cells, with a bounded number in flight. Each passes through the decision and search layers."""
 
-import json
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from dataclasses import replace
 
 from cara_audit.errors import CaraError, UndecidedError
-from cara_audit.verify.cell.record import CellRecord, CellResult
+from cara_audit.verify.decision import check as decision
+from cara_audit.verify.decision.audit import CellResult
+from cara_audit.verify.record.cells import CellRecord, PackedCell
+from cara_audit.verify.search import check as search
+from cara_audit.verify.search.audit import SearchAudit
 from cara_audit.verify.tally import Tally
 
-# A cell's bodies travel as text, which costs far less to copy than parsed lists.
-Task = tuple[CellRecord, dict[str, tuple[int, str]]]
+
+def check_cell(record: CellRecord, quick: bool) -> CellResult:
+    """Recompute the entries that a cell has, cheapest first. `quick` skips the checks that read scenes.
+
+    Raises `UndecidedError` for a search past the format's limits, unless the cell has already failed.
+    """
+    audit = SearchAudit(record, quick)
+    search.check_recorded(audit)
+    decision.check_recorded(audit)
+    if not quick:
+        decision.check_scenes(audit)
+        search.check_scenes(audit)
+    audit.result.findings.sort(key=lambda finding: finding.entry or 0)
+    return audit.result
 
 
-def check_task(record: CellRecord, bodies: dict[str, tuple[int, str]], quick: bool) -> CellResult:
-    from cara_audit.verify.cell.check import check_cell
-
-    entries = {kind: (seq, json.loads(body)) for kind, (seq, body) in bodies.items()}
-    return check_cell(replace(record, entries=entries), quick)
+def check_packed(cell: PackedCell, quick: bool) -> CellResult:
+    return check_cell(cell.unpack(), quick)
 
 
 def check_cells(
-    tasks: Iterable[Task], quick: bool, executor: Executor, width: int, tally: Tally, tick: Callable[[], None]
+    cells: Iterable[PackedCell],
+    quick: bool,
+    executor: Executor,
+    width: int,
+    tally: Tally,
+    tick: Callable[[], None],
 ) -> None:
     """Tally every cell's findings. If any check did not finish, raise once the others have."""
     flying: dict[Future[CellResult], str] = {}
@@ -41,8 +57,8 @@ def check_cells(
                     tally.fail(f.check, f.what, f.expected, f.found, f.entry, f.cell)
             tick()
 
-    for record, bodies in tasks:
-        flying[executor.submit(check_task, record, bodies, quick)] = record.name
+    for cell in cells:
+        flying[executor.submit(check_packed, cell, quick)] = cell.record.cell.name
         if len(flying) > (2 * width if width > 1 else 0):
             land()
     while flying:

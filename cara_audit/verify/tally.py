@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import is_dataclass
 from typing import Any
 
 from cara_audit.verify.checks import CHECKS
@@ -16,10 +17,16 @@ def _line(value: object) -> str:
     return text if len(text) <= LINE else text[: LINE - 3] + "..."
 
 
+def _written(value: object) -> str:
+    return "null" if value is None else repr(value)
+
+
 def differences(expected: Any, found: Any, path: str) -> Iterator[tuple[str, Any, Any]]:
-    """Every place where two JSON values differ. `true` differs from `1`."""
+    """Every place where two records or JSON values differ. `true` differs from `1`."""
     if type(expected) is not type(found):
-        yield path, repr(expected), repr(found)
+        yield path, _written(expected), _written(found)
+    elif is_dataclass(expected):
+        yield from differences(vars(expected), vars(found), path)
     elif isinstance(expected, dict):
         if missing := sorted(expected.keys() - found.keys()):
             yield path, f"the keys {missing}", "none of them"
@@ -28,7 +35,7 @@ def differences(expected: Any, found: Any, path: str) -> Iterator[tuple[str, Any
         for key in expected:
             if key in found:
                 yield from differences(expected[key], found[key], f"{path}.{key}")
-    elif isinstance(expected, list):
+    elif isinstance(expected, list | tuple):
         if len(expected) != len(found):
             yield path, f"{len(expected)} items", f"{len(found)} items"
         for index, pair in enumerate(zip(expected, found, strict=False)):

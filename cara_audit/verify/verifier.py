@@ -19,13 +19,15 @@ from cara_audit.verify.cells import check_cells
 from cara_audit.verify.checks import CELL_CHECKS, CHECKS, SKIPPED_WHEN_QUICK
 from cara_audit.verify.decision.freeze import freeze
 from cara_audit.verify.decision.tables import check_tables
+from cara_audit.verify.record.cells import check_stray_rows, packed_cells
 from cara_audit.verify.record.checkpoints import check_checkpoint, check_witness
 from cara_audit.verify.record.data import check_data
+from cara_audit.verify.record.entries import Analysis, Close, Freeze, Witness
 from cara_audit.verify.record.history import RECOVERY, History
-from cara_audit.verify.record.registration import Study
+from cara_audit.verify.record.registration import Data
 from cara_audit.verify.record.roster import check_roster
 from cara_audit.verify.record.seeds import check_secret
-from cara_audit.verify.records import check_stray_rows, tasks
+from cara_audit.verify.record.study import Study
 from cara_audit.verify.tally import Tally
 from cara_audit.verify.verdict import Verdict
 
@@ -74,8 +76,10 @@ class Verification:
         self._check_results(study)
         self.unfinished = {"container", "data", "rows", *CELL_CHECKS}
         check_stray_rows(ledger, study, history, tally)
-        table = None if study.synthetic else ledger.loads(len(study.source["vms"]), study.source["steps"])
-        usable = table is None or check_data(study, table, tally)
+        table, usable = None, True
+        if isinstance(source := study.source, Data):
+            table = ledger.loads(len(source.vms), source.steps)
+            usable = check_data(study, source, table, tally)
         self.unfinished -= {"container", "data"}
         # Without the right numbering, loads and keys, the cells would fail for reasons not their own.
         keyed = self.cosignature or not (study.witness and "witness" in history.singles)
@@ -87,10 +91,10 @@ class Verification:
         history, tally, request = self.history, self.tally, self.request
         if request.checkpoint is not None:
             self.covered = check_checkpoint(study, request.checkpoint, history.hashes, tally)
-        if "witness" in history.singles:
-            seq, body = history.singles["witness"]
+        if witnessed := history.single(Witness):
+            seq, body = witnessed
             self.cosignature = check_witness(
-                study, seq, body["note"], history.hashes, history.last_commit, tally
+                study, seq, body.note, history.hashes, history.last_commit, tally
             )
         elif study.witness and "close" in history.singles:
             tally.fail("witness", "witness entry", "a cosigned checkpoint", "none")
@@ -107,18 +111,16 @@ class Verification:
             tally.partial.add("roster")
         if development and (ended or "freeze" in singles):
             complete = [check_roster(study, summary, tally) for summary in development]
-            if all(complete) and "freeze" in singles:
-                seq, body = singles["freeze"]
-                tally.equal("freeze", "freeze", freeze(study, development), body, seq)
+            if all(complete) and (frozen := history.single(Freeze)):
+                tally.equal("freeze", "freeze", freeze(study, development), frozen[1], frozen[0])
         if ended:
             complete = [check_roster(study, summary, tally) for summary in formal]
-            if all(complete) and "analysis" in singles:
-                seq, body = singles["analysis"]
-                check_tables(study, formal, seq, body["tables"], tally)
-        if "close" in singles:
-            seq, body = singles["close"]
+            if all(complete) and (analysis := history.single(Analysis)):
+                check_tables(study, formal, analysis[0], analysis[1].tables, tally)
+        if closed := history.single(Close):
+            seq, body = closed
             check_secret(study, seq, body, tally)
-            tally.equal("results_digest", "digest", history.results_digest(), body["results_digest"], seq)
+            tally.equal("results_digest", "digest", history.results_digest(), body.results_digest, seq)
 
     def _check_cells(self, ledger: Ledger, study: Study, table: np.ndarray | None) -> None:
         request, done = self.request, count(1)
@@ -128,11 +130,11 @@ class Verification:
             if request.progress:
                 request.progress(next(done), len(started))
 
-        vms = study.source["vms"] if table is None else len(table)
-        loads = vms * study.scenes("certification") * sum(cell.horizon for cell in started)
+        steps = study.settings.certification_scenes * sum(cell.horizon for cell in started)
+        loads = study.source.cell_vms * steps
         width = request.workers or (pool.cores() if request.executor or loads >= FEW_LOADS else 1)
         width = max(min(width, len(started)), 1)
-        cells = tasks(ledger, study, self.history, table, self.cosignature, self.tally)
+        cells = packed_cells(ledger, study, self.history, table, self.cosignature, self.tally)
         with nullcontext((request.executor, width)) if request.executor else pool.executor(width) as running:
             check_cells(cells, request.quick, *running, self.tally, tick)
 

@@ -16,8 +16,9 @@ from cara_audit.ledger.entries import GENESIS, Entry, array_digest, canonical, e
 from cara_audit.ledger.export import entry_line
 from cara_audit.ledger.reader import open_ledger
 from cara_audit.verify.decision.tables import tables
-from cara_audit.verify.record.registration import register
+from cara_audit.verify.record import entries as bodies
 from cara_audit.verify.record.roster import Summary
+from cara_audit.verify.record.study import register
 from cara_audit.verify.tally import Tally
 
 
@@ -156,11 +157,11 @@ class Forgery:
             item.body["totals"].append({key: str(value) for key, value in totals.items()})
 
     def repair_analysis(self):
-        study = register(self.registration, Tally())
+        study = register(bodies.read("register", self.registration), Tally())
         summaries = {name: Summary(cell) for name, cell in study.cells.items() if not cell.development}
         for item in self.items:
             if item.kind != "open" and item.cell in summaries:
-                summaries[item.cell].add(item.kind, item.body)
+                summaries[item.cell].add(bodies.read(item.kind, item.body))
         self.find("analysis").body["tables"] = tables(study, list(summaries.values()))
 
     def repair_digests(self):
@@ -200,7 +201,7 @@ class Forgery:
         grids = [(seq, item.rows) for seq, item in enumerate(self.items) if item.rows is not None]
         batches = {
             "burdens": [batch for grid in grids for batch in rows.burden_batches(*grid)],
-            "loads": [] if self.loads is None else list(rows.load_batches(self.loads)),
+            "loads": [] if self.loads is None else list(rows.load_batches(self.loads, 0)),
         }
         for table, parts in batches.items():
             pq.write_table(pa.Table.from_batches(parts, rows.schema(table)), folder / f"{table}.parquet")

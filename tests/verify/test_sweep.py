@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from cara_audit.verify.record.schema import BODIES
+from cara_audit.verify.record.entries import BODIES
 
 # "Fields that may vary" in docs/format.md.
 MAY_VARY = {

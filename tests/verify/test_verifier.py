@@ -13,10 +13,10 @@ from cara_audit.ledger import notes
 from cara_audit.ledger.export import export
 from cara_audit.ledger.keys import fingerprint, load_public, public_bytes, public_path
 from cara_audit.ledger.reader import Ledger, open_ledger
-from cara_audit.verify import records
-from cara_audit.verify.cell import check as cell_checks
-from cara_audit.verify.cell.record import CellResult
+from cara_audit.verify import cells as cell_checks
 from cara_audit.verify.checks import CHECKS, SKIPPED_WHEN_QUICK
+from cara_audit.verify.decision.audit import CellResult
+from cara_audit.verify.record import cells as records
 from cara_audit.verify.verifier import verify_ledger
 from tests import studies
 from tests.verify.forger import Item
@@ -258,7 +258,7 @@ def test_a_cell_check_that_does_not_finish_never_verifies(fault, honest, tmp_pat
     def broken(record, quick):
         if fault is None:
             return CellResult()
-        if record.name == "e1-c0":
+        if record.cell.name == "e1-c0":
             raise fault
         return real(record, quick)
 

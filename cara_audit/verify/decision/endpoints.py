@@ -1,5 +1,6 @@
 """From rows of D, L and E to the endpoints, their scores, the Guard and the totals."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from cara_audit.verify.decision import lattice
 from cara_audit.verify.decision.lattice import M
+from cara_audit.verify.record.entries import Certificate, Totals
 
 J, V, R, S = range(4)
 
@@ -73,7 +75,12 @@ def masses(endpoint: int, anchor: np.ndarray, candidate: np.ndarray) -> tuple[in
 
 
 def scores(
-    scale: Scale, anchor: np.ndarray, candidate: np.ndarray, plans: list[int], folds: int, certification: int
+    scale: Scale,
+    anchor: np.ndarray,
+    candidate: np.ndarray,
+    plans: Sequence[int],
+    folds: int,
+    certification: int,
 ) -> list[list[int]]:
     """The four cells in each fold of a held-out bank."""
     scenes = anchor.shape[1] // folds
@@ -90,7 +97,7 @@ def scores(
 
 def guard(
     scale: Scale, incumbent: np.ndarray, candidate: np.ndarray, threshold: Fraction
-) -> tuple[int, list[str]]:
+) -> tuple[int, tuple[str, ...]]:
     """The raw gate's sum and the vetoes, from rows."""
     old, new = scale.raw(incumbent), scale.raw(candidate)
     raw = sum(wide_c53(old)) - sum(wide_c53(new)) - len(old)
@@ -102,19 +109,11 @@ def guard(
         "S": scale.gains(S, after, before),
         "rho": c53(new / (new + scale.kappa)) - c53(old / (old + scale.kappa)) - 1,
     }
-    return raw, [name for name, harm in harms.items() if lattice.mixture_reaches(harm, threshold)]
-
-
-@dataclass(frozen=True)
-class Certificate:
-    candidate_only: int
-    incumbent_only: int
-    cells: list[int]
-    passes: list[bool]
+    return raw, tuple(name for name, harm in harms.items() if lattice.mixture_reaches(harm, threshold))
 
 
 def certify(
-    scale: Scale, incumbent: np.ndarray, candidate: np.ndarray, plans: list[int], quick: bool = False
+    scale: Scale, incumbent: np.ndarray, candidate: np.ndarray, plans: Sequence[int], quick: bool = False
 ) -> Certificate:
     """The four tests, from rows. Only a quick check may settle a wealth without forming its whole product."""
     before, after = scale.profile(incumbent), scale.profile(candidate)
@@ -129,10 +128,10 @@ def certify(
         product = lattice.wealth(gains, plan)
         cells.append(lattice.wealth_cell(product, len(incumbent), 1, scale.level))
         passes.append(lattice.wealth_passes(product, len(incumbent), scale.level))
-    return Certificate(a, b, cells, passes)
+    return Certificate(a, b, tuple(cells), tuple(passes))
 
 
-def totals(scale: Scale, rows: np.ndarray) -> dict[str, str]:
+def totals(scale: Scale, rows: np.ndarray) -> Totals:
     severity = scale.severity(rows)
     s, w = c53(severity).tolist(), wide_c53(scale.raw(rows))
     sums = {
@@ -147,4 +146,4 @@ def totals(scale: Scale, rows: np.ndarray) -> dict[str, str]:
         "SU": sum(map(int.__mul__, s, w)),
         "saturated": np.count_nonzero(severity == 1),
     }
-    return {key: str(value) for key, value in sums.items()}
+    return Totals(**{key: int(value) for key, value in sums.items()})

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from math import inf
-from typing import Any
 
-from cara_audit.verify.record.registration import Study
+from cara_audit.verify.record.entries import Freeze
+from cara_audit.verify.record.registration import GENERATORS
 from cara_audit.verify.record.roster import ENDPOINTS, Summary
-from cara_audit.verify.record.schema import GENERATORS
+from cara_audit.verify.record.study import Study
 
 
-def freeze(study: Study, cells: Sequence[Summary]) -> dict[str, Any]:
+def freeze(study: Study, cells: Sequence[Summary]) -> Freeze:
     ranks: dict[str, list[int]] = {generator: [] for generator in GENERATORS}
     for cell in cells:
         for endpoint in ENDPOINTS:
@@ -22,4 +22,4 @@ def freeze(study: Study, cells: Sequence[Summary]) -> dict[str, Any]:
                 ranks[generator].append(2 * sum(other < own for other in means) + means.count(own) + 1)
     eligible = {generator: sum(generator in cell.eligible for cell in cells) for generator in GENERATORS}
     order = sorted(GENERATORS, key=lambda name: (-eligible[name], sorted(ranks[name], reverse=True)))
-    return {"eligible": eligible, "order": order}
+    return Freeze(eligible, tuple(order))

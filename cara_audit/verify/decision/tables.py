@@ -8,9 +8,9 @@ from typing import Any
 from cara_audit.verify.decision import gates
 from cara_audit.verify.decision.gates import mean, real
 from cara_audit.verify.decision.resampling import resample
-from cara_audit.verify.record.registration import Study
+from cara_audit.verify.record.entries import OUTCOMES
 from cara_audit.verify.record.roster import ENDPOINTS, Summary
-from cara_audit.verify.record.schema import OUTCOMES
+from cara_audit.verify.record.study import Study
 from cara_audit.verify.tally import Tally
 
 CONFIRMATORY = ("primary", "advancement")
@@ -40,15 +40,15 @@ def _search(cells: Sequence[Summary], policy: str) -> Row:
         "policy": policy,
         "complete": len(complete),
         "candidates": sum(cell.candidates[policy] for cell in complete),
-        **{count: sum(cell.work[policy][count] for cell in complete) for count in WORK},
-        "largest": max((cell.work[policy]["inventory"] for cell in complete), default=0),
+        **{count: sum(getattr(cell.work[policy], count) for cell in complete) for count in WORK},
+        "largest": max((cell.work[policy].inventory for cell in complete), default=0),
     }
 
 
 def _saturation(study: Study, cells: Sequence[Summary], policy: str) -> Row:
-    n = len(cells) * study.scenes("evaluation")
+    n = len(cells) * study.settings.evaluation_scenes
     s, w, ss, ww, sw, saturated = (
-        sum(cell.totals["evaluation"][policy][key] for cell in cells)
+        sum(getattr(cell.totals["evaluation"][policy], key) for cell in cells)
         for key in ("S", "U", "SS", "UU", "SU", "saturated")
     )
     spread = (n * ss - s * s) * (n * ww - w * w)
@@ -57,12 +57,12 @@ def _saturation(study: Study, cells: Sequence[Summary], policy: str) -> Row:
 
 
 def _geometry(cell: Summary) -> Row:
-    work = cell.work.get("cara", {})
+    work = cell.work.get("cara")
     return {
         "cell": cell.cell.name,
         **cell.incumbent,
-        "blocks": work.get("blocks"),
-        "nodes": work.get("nodes"),
+        "blocks": work and work.blocks,
+        "nodes": work and work.nodes,
         "candidates": cell.candidates.get("cara", 0),
         "outcome": cell.outcomes["cara"],
     }
@@ -83,9 +83,9 @@ def _agreement(cells: Sequence[Summary]) -> Row:
 
 def _contrast_tables(study: Study, cells: Sequence[Summary]) -> dict[str, list[Row]]:
     settings = study.settings
-    level, stress = Fraction(settings["gate_level"]), Fraction(settings["shifted_level"])
-    width = len(cells) // study.source["environments"]
-    contexts, others = range(width), settings["policies"][2:]
+    level, stress = Fraction(settings.gate_level), Fraction(settings.shifted_level)
+    width = len({cell.cell.context for cell in cells})
+    contexts, others = range(width), settings.policies[2:]
 
     def series(
         policy: str, endpoint: str, context: int | None = None, bank: str = "evaluation"
@@ -119,14 +119,14 @@ def _contrast_tables(study: Study, cells: Sequence[Summary]) -> dict[str, list[R
     matched = "projblind" in others
     return {
         "primary": primary,
-        "advancement": [gates.advancement(primary, mean(differences["J"]), Fraction(settings["safeguard"]))],
+        "advancement": [gates.advancement(primary, mean(differences["J"]), Fraction(settings.safeguard))],
         "contexts": [contrast(e, level / (5 * width), context=c) for c in contexts for e in ENDPOINTS],
         "comparators": [contrast(e, level / (5 * len(others)), other) for other in others for e in ENDPOINTS],
         "forest": [contrast("J", level / 2, context=c) for c in contexts],
         "matched": [contrast(e, level, "projblind") for e in ENDPOINTS if matched],
         "agreement": [_agreement(cells)] if matched else [],
         "resampling": [
-            {"endpoint": e, **resample(differences[e], settings["resamples"], level)} for e in ENDPOINTS
+            {"endpoint": e, **resample(differences[e], settings.resamples, level)} for e in ENDPOINTS
         ],
         "shifted": [contrast(e, stress, bank="shifted") for e in ENDPOINTS],
         "shifted_contexts": [
@@ -136,7 +136,7 @@ def _contrast_tables(study: Study, cells: Sequence[Summary]) -> dict[str, list[R
 
 
 def tables(study: Study, cells: Sequence[Summary]) -> dict[str, Any]:
-    policies = study.settings["policies"]
+    policies = study.settings.policies
     rows = {
         "policies": [_policy(study, cells, policy) for policy in policies],
         "flow": [_flow(cells, policy) for policy in policies if policy != "incumbent"],

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from cara_audit.errors import MalformedError
 from cara_audit.ledger import merkle, notes
 from cara_audit.ledger.keys import fingerprint
-from cara_audit.verify.record.registration import Study
+from cara_audit.verify.record.study import Study
 from cara_audit.verify.tally import Tally
 
 

@@ -1,12 +1,12 @@
 """A data source: the stored loads against the registration, and each cell's scenes."""
 
 import hashlib
-from typing import Any
 
 import numpy as np
 
 from cara_audit.ledger.entries import array_digest
-from cara_audit.verify.record.registration import ROLES, Cell, Study
+from cara_audit.verify.record.registration import Data
+from cara_audit.verify.record.study import ROLES, Cell, Study
 from cara_audit.verify.tally import Tally
 
 COHORT_STEPS = 24
@@ -24,8 +24,12 @@ CAVEATS = {
 
 def _span(study: Study, cell: Cell) -> tuple[int, int]:
     """The first step of a cell's scenes, and the step after its last."""
-    length = cell.horizon * sum(map(study.scenes, ROLES))
-    start = 0 if cell.origin is None else cell.origin + cell.horizon * study.scenes("evaluation") - length
+    length = cell.horizon * sum(map(study.settings.scenes, ROLES))
+    start = (
+        0
+        if cell.origin is None
+        else cell.origin + cell.horizon * study.settings.scenes("evaluation") - length
+    )
     return start, start + length
 
 
@@ -36,9 +40,9 @@ def banks_of(study: Study, cell: Cell, table: np.ndarray) -> dict[str, np.ndarra
     if cell.origin is not None:
         totals = [sum(loads) for loads in table[:, start - COHORT_STEPS : start].tolist()]
         busiest = sorted(range(len(totals)), key=lambda vm: (-totals[vm], vm))
-        steps = steps[sorted(busiest[: study.source["cohort"]])]
+        steps = steps[sorted(busiest[: study.source.cell_vms])]
     scenes = np.ascontiguousarray(steps.reshape(len(steps), -1, cell.horizon).transpose(1, 0, 2))
-    cuts = np.cumsum([study.scenes(role) for role in ROLES[:-1]])
+    cuts = np.cumsum([study.settings.scenes(role) for role in ROLES[:-1]])
     return dict(zip(ROLES, np.split(scenes, cuts), strict=True))
 
 
@@ -58,29 +62,26 @@ def _repeats(banks: dict[str, np.ndarray]) -> int:
     return count
 
 
-def _placements_fit(source: dict[str, Any], tally: Tally) -> bool:
+def _placements_fit(source: Data, tally: Tally) -> bool:
     fits = True
     for name in ("placement", "candidate"):
-        if given := source[name]:
-            fits &= tally.equal("data", f"VMs of the {name}", len(source["vms"]), len(given["action"]), 0)
-            fits &= tally.equal(
-                "data", f"hosts of the {name}", max(given["action"]) + 1, len(given["hosts"]), 0
-            )
+        if given := getattr(source, name):
+            fits &= tally.equal("data", f"VMs of the {name}", len(source.vms), len(given.action), 0)
+            fits &= tally.equal("data", f"hosts of the {name}", max(given.action) + 1, len(given.hosts), 0)
     return fits
 
 
-def check_data(study: Study, table: np.ndarray, tally: Tally) -> bool:
+def check_data(study: Study, source: Data, table: np.ndarray, tally: Tally) -> bool:
     """Check loads [vm, step]. False if they are unfit to compute with."""
-    source = study.source
-    tally.equal("data", "digest of the loads", array_digest(table), source["digest"], 0)
-    tally.equal("data", "caveat", CAVEATS[source["kind"]], source["caveat"], 0)
+    tally.equal("data", "digest of the loads", array_digest(table), source.digest, 0)
+    tally.equal("data", "caveat", CAVEATS[source.kind], source.caveat, 0)
     usable, least, repeats = _placements_fit(source, tally), int(table.min()), 0
     if not tally.require("data", least >= 0, "the least load", "0 or more", least, 0):
         return False
     for cell in study.cells.values():
         start, end = _span(study, cell)
         start -= 0 if cell.origin is None else COHORT_STEPS
-        inside, expected = start >= 0 and end <= source["steps"], f"within 0 to {source['steps']}"
+        inside, expected = start >= 0 and end <= source.steps, f"within 0 to {source.steps}"
         if not tally.require("data", inside, "steps used", expected, f"{start} to {end}", 0, cell.name):
             return False
         banks = banks_of(study, cell, table)
@@ -93,5 +94,5 @@ def check_data(study: Study, table: np.ndarray, tally: Tally) -> bool:
             )
             what = f"total load of a scene of {bank}"
             usable &= tally.require("data", not _overflows(scenes), what, "below 2^62", "more", 0, cell.name)
-    tally.equal("data", "repeats", repeats, source["repeats"], 0)
+    tally.equal("data", "repeats", repeats, source.repeats, 0)
     return usable

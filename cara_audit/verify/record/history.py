@@ -2,20 +2,32 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar, cast
 
 from cara_audit.errors import MalformedError
 from cara_audit.ledger.entries import GENESIS, Entry, entry_hash, parse_body, signed_bytes
 from cara_audit.ledger.keys import fingerprint, signature_holds
 from cara_audit.verify.checks import CELL_CHECKS
+from cara_audit.verify.record import entries
+from cara_audit.verify.record.entries import (
+    BODIES,
+    Body,
+    Commit,
+    Decision,
+    OfCell,
+    Open,
+    Register,
+    Resume,
+    WithRows,
+)
 from cara_audit.verify.record.order import Order
-from cara_audit.verify.record.registration import Study, register, sha256
 from cara_audit.verify.record.roster import Summary
-from cara_audit.verify.record.schema import BODIES
 from cara_audit.verify.record.seeds import check_reveal
 from cara_audit.verify.record.shapes import ShapeError
+from cara_audit.verify.record.study import Study, register, sha256
 from cara_audit.verify.tally import Tally
 
+B = TypeVar("B", bound=Body)
 NOT_RESULTS = ("register", "open", "witness", "resume", "close")
 RECOVERY = "cells recovered after an interruption, which could hide a test that the signer saw"
 
@@ -26,6 +38,7 @@ class Rows:
 
     digest: str | None
     actions: int
+    role: str
     recovered: bool
 
 
@@ -41,7 +54,7 @@ class History:
         self.last_commit = 0
         self.seeds: dict[str, bytes] = {}
         self.summaries: dict[str, Summary] = {}
-        self.singles: dict[str, tuple[int, dict[str, Any]]] = {}  # freeze, witness, analysis, close
+        self.singles: dict[str, tuple[int, Body]] = {}  # freeze, witness, analysis, close
         self.rows: dict[int, Rows] = {}
         self.unreadable: set[int] = set()
         self.misnumbered = False
@@ -54,14 +67,18 @@ class History:
         body = self._parse(entry)
         if first:
             self._tally.equal("order", "kind of the first entry", "register", entry.kind, entry.seq)
-            if body and entry.kind == "register":
+            if isinstance(body, Register):
                 self._register(body)
         elif body:
-            self._follow(entry.seq, entry.kind, body)
+            self._follow(entry.seq, body)
         if self.signer:
             self._check_signature(entry, self.signer)
         if entry.kind not in NOT_RESULTS:
             self._results.append(sha256(f"{entry.kind}\n{entry.body}"))
+
+    def single(self, kind: type[B]) -> tuple[int, B] | None:
+        """The seq and body of the first entry of a kind that a ledger has once."""
+        return cast(tuple[int, B] | None, self.singles.get(kind.kind))
 
     def results_digest(self) -> str:
         return sha256("".join(sorted(self._results)))
@@ -83,21 +100,19 @@ class History:
         expected = f"by {fingerprint(signer)}"
         self._tally.require("signatures", holds, "signature", expected, entry.signature, entry.seq)
 
-    def _parse(self, entry: Entry) -> dict[str, Any] | None:
+    def _parse(self, entry: Entry) -> Body | None:
         if not self._tally.require(
             "schema", entry.kind in BODIES, "kind", "a known one", entry.kind, entry.seq
         ):
             return None
         try:
-            body = parse_body(entry.body)
-            BODIES[entry.kind](body)
-            return body
+            value = parse_body(entry.body)
+            return entries.read(entry.kind, value)
         except MalformedError as error:
             self._tally.fail("schema", entry.kind, "canonical JSON", error, entry.seq)
         except ShapeError as error:
-            cell = (
-                body["cell"] if isinstance(body.get("cell"), str) and body["cell"] in self.summaries else None
-            )
+            named = value.get("cell")
+            cell = named if isinstance(named, str) and named in self.summaries else None
             self._tally.fail("schema", entry.kind + error.path, error.expected, error.found, entry.seq, cell)
             if self.order:
                 self.order.abandon(cell)
@@ -105,27 +120,28 @@ class History:
         self.unreadable.add(entry.seq)
         return None
 
-    def _register(self, body: dict[str, Any]) -> None:
-        self.signer = bytes.fromhex(body["signer"])
+    def _register(self, body: Register) -> None:
+        self.signer = bytes.fromhex(body.signer)
         self.study = register(body, self._tally)
         if self.study:
             self.order = Order(self.study, self._tally)
             self.summaries = {name: Summary(cell) for name, cell in self.study.cells.items()}
 
-    def _follow(self, seq: int, kind: str, body: dict[str, Any]) -> None:
+    def _follow(self, seq: int, body: Body) -> None:
         if not (self.study and self.order):
             return
-        self.order.accept(seq, kind, body)
-        if "rows" in body:
-            self.rows[seq] = Rows(body["rows"], len(body["actions"]), body.get("recovered", False))
-        if body.get("recovered"):
-            self._tally.trusted[RECOVERY] += 1
-        if kind == "commit":
+        self.order.accept(seq, body)
+        recovered = isinstance(body, Decision) and body.recovered
+        self._tally.trusted[RECOVERY] += recovered
+        if isinstance(body, WithRows):
+            self.rows[seq] = Rows(body.rows, len(body.actions), body.role, recovered)
+        if isinstance(body, Commit):
             self.last_commit = seq
-        if kind == "open":
+        if isinstance(body, Open):
             check_reveal(self.study, seq, body, self._tally)
-            self.seeds.setdefault(body["bank"], bytes.fromhex(body["seed"]))
-        elif body.get("cell") in self.summaries:
-            self.summaries[body["cell"]].add(kind, body)
-        elif kind in ("freeze", "witness", "analysis", "close"):
-            self.singles.setdefault(kind, (seq, body))
+            self.seeds.setdefault(body.bank, bytes.fromhex(body.seed))
+        elif isinstance(body, OfCell):
+            if body.cell in self.summaries:
+                self.summaries[body.cell].add(body)
+        elif not isinstance(body, Resume | Register):
+            self.singles.setdefault(body.kind, (seq, body))

@@ -9,9 +9,19 @@
 """
 
 from enum import IntEnum
-from typing import Any
 
-from cara_audit.verify.record.registration import Cell, Study
+from cara_audit.verify.record.entries import (
+    Body,
+    Commit,
+    Cover,
+    Decision,
+    Incumbent,
+    OfCell,
+    Open,
+    Route,
+    Search,
+)
+from cara_audit.verify.record.study import Cell, Study
 from cara_audit.verify.tally import Tally
 
 Phase = IntEnum("Phase", "development freeze commitment witness certification evaluation analysis close")
@@ -30,23 +40,23 @@ _ALWAYS = {
 }
 
 
-def _after(cell: Cell, step: str, body: dict[str, Any]) -> str | None:
+def _after(cell: Cell, step: str, body: Body) -> str | None:
     """The step that must follow, or None when the cell is finished."""
-    match step:
-        case "model":
-            return "direct" if cell.development else "incumbent"
-        case "incumbent":
-            return "commit" if body["generator"] is None else "search"
-        case "search":
-            return "open cover" if any(p["prefix"] for p in body["policies"].values()) else "commit"
-        case "cover":
-            return "open route" if any(body["policies"].values()) else "commit"
-        case "route":
-            return "open guard" if any(body["policies"].values()) else "commit"
-        case "commit":
-            return "open certification" if body["bank"] == f"{cell.name}/certification" else "decision"
-        case "evaluation":
-            return "open shifted" if "shifted" in cell.roles else None
+    match body:
+        case Incumbent():
+            return "commit" if body.generator is None else "search"
+        case Search():
+            return "open cover" if any(p.prefix for p in body.policies.values()) else "commit"
+        case Cover():
+            return "open route" if any(body.policies.values()) else "commit"
+        case Route():
+            return "open guard" if any(body.policies.values()) else "commit"
+        case Commit():
+            return "open certification" if body.bank == f"{cell.name}/certification" else "decision"
+    if step == "model":
+        return "direct" if cell.development else "incumbent"
+    if step == "evaluation":
+        return "open shifted" if "shifted" in cell.roles else None
     return _ALWAYS.get(step)
 
 
@@ -79,19 +89,20 @@ class Order:
             if wanted.get(kind, True):
                 self._waiting[Phase[kind]].add(kind)
 
-    def accept(self, seq: int, kind: str, body: dict[str, Any]) -> None:
+    def accept(self, seq: int, body: Body) -> None:
+        kind = body.kind
         self._tally.checked["order"] += 1
         if self.closed:
             self._tally.fail("order", "entry after close", "nothing", kind, seq)
         elif kind == "resume":
             self._last_resume = seq
-        elif kind == "open" and body["bank"].endswith("/environment"):
-            self._open_environment(seq, body["bank"])
-        elif kind == "open":
-            name, _, role = body["bank"].partition("/")
+        elif isinstance(body, Open) and body.bank.endswith("/environment"):
+            self._open_environment(seq, body.bank)
+        elif isinstance(body, Open):
+            name, _, role = body.bank.partition("/")
             self._step(seq, name, f"open {role}", body)
-        elif "cell" in body:
-            self._step(seq, body["cell"], kind, body)
+        elif isinstance(body, OfCell):
+            self._step(seq, body.cell, kind, body)
         elif kind != "register" and kind in self._waiting[Phase[kind]]:
             self._enter(seq, Phase[kind], kind)
             self._waiting[Phase[kind]].remove(kind)
@@ -120,7 +131,7 @@ class Order:
         else:
             self._tally.fail("order", "environment", "one of the roster, not yet open", bank, seq)
 
-    def _step(self, seq: int, name: str, step: str, body: dict[str, Any]) -> None:
+    def _step(self, seq: int, name: str, step: str, body: Body) -> None:
         if name not in self._cells:
             self._tally.fail("order", f"cell of {step}", "one of the roster", name, seq)
         elif name in self.broken:
@@ -137,15 +148,15 @@ class Order:
             if due:
                 self._waiting[_phase(cell, due)].add(name)
 
-    def _fault(self, cell: Cell, step: str, body: dict[str, Any]) -> tuple[str, object, object] | None:
+    def _fault(self, cell: Cell, step: str, body: Body) -> tuple[str, object, object] | None:
         if cell.environment in self._unopened:
             return "next step", f"open {cell.environment}", step
         if step != self._due[cell.name]:
             again = " again" if step in self.steps[cell.name] else ""
             return "next step", self._due[cell.name] or "nothing", step + again
-        if step == "decision":
+        if isinstance(body, Decision):
             opened = self.steps[cell.name].get("open certification")
             interrupted = opened is not None and opened < self._last_resume
-            if body["recovered"] != interrupted:
-                return "recovered", interrupted, body["recovered"]
+            if body.recovered != interrupted:
+                return "recovered", interrupted, body.recovered
         return None

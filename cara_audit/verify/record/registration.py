@@ -1,139 +1,144 @@
-"""The first entry: its ranges, and the study id, roster and banks that follow from its settings."""
+"""The settings and the source of a registration, with their ranges: docs/format.md as types."""
 
-import hashlib
 from dataclasses import dataclass
-from typing import Any
+from decimal import Decimal
+from fractions import Fraction
+from typing import Annotated, ClassVar, Literal
 
-from cara_audit.ledger.entries import canonical
-from cara_audit.ledger.limits import within
-from cara_audit.verify.record import schema
-from cara_audit.verify.record.shapes import ShapeError, record
-from cara_audit.verify.tally import Tally
+from cara_audit.verify.record.shapes import DISTINCT, INCREASING, Action, Hex, Rule, between, one_of, sized
 
-NORMALS = "1ea009ce409dac97d6bd609266910f809c5fb912f78e16bd89145b08174d6fc5"
-ROLES = ("fit", "search", "cover", "route", "guard", "certification", "evaluation")
+POLICIES = ("cara", "incumbent", "global96", "projblind", "ils", "alns")
+GENERATORS = ("global96", "projblind", "evacuation", "ils", "alns")
 
 
-def sha256(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()
+Policy = Annotated[str, one_of(*POLICIES)]
+Generator = Annotated[str, one_of(*GENERATORS)]
+GeneratorOrder = Annotated[tuple[Generator, ...], sized(5), DISTINCT]
+Level = Annotated[Decimal, between("0.000001", "0.2")]
+Share = Annotated[Decimal, between(0, 1)]
+UpToFour = Annotated[Decimal, between(0, 4)]
+Scenes = Annotated[int, between(1, 4096)]
+Budget = Annotated[int, between(0, 2**32)]
+
+_NO_TAIL_EQUALS_IT = Rule(
+    "a denominator that is no power of two", lambda level: Fraction(level).denominator.bit_count() > 1
+)
+_IN_POLICY_ORDER = Rule(
+    "cara, incumbent, then other policies in their order",
+    lambda names: names == ("cara", "incumbent", *(name for name in POLICIES[2:] if name in names)),
+)
+_LOW_THEN_HIGH = Rule("low, then high", lambda ends: len(ends) == 2 and ends[0] <= ends[1])
 
 
 @dataclass(frozen=True)
-class Cell:
-    name: str
-    horizon: int
-    roles: tuple[str, ...]
-    development: bool = False
-    environment: str | None = None  # the name of its environment's bank
-    context: int | None = None
-    origin: int | None = None
-
-
-@dataclass(frozen=True)
-class Study:
-    """A registration whose values are in range. `cells` is derived, not the recorded roster."""
-
-    id: str
-    origin: str
-    signer: bytes
-    witness: bytes | None
-    settings: dict[str, Any]
-    source: dict[str, Any]
-    cells: dict[str, Cell]
-    commitments: dict[str, str]
+class Settings:
+    fit_scenes: Annotated[int, between(2, 4096)]
+    search_scenes: Scenes
+    cover_scenes: Scenes
+    route_scenes: Scenes
+    guard_scenes: Scenes
+    certification_scenes: Annotated[int, between(1, 2**20)]
+    evaluation_scenes: Annotated[int, between(1, 2**20)]
+    z: Annotated[Decimal, between(0, 10)]
+    shrinkage: Share
+    factors: Annotated[int, between(0, 16)]
+    max_vms_per_host: Annotated[int, between(0, 4096)]
+    kappa: Annotated[Decimal, between("0.000001", 1000)]
+    tolerance: Annotated[Decimal, between(0, "0.01")]
+    level: Annotated[Level, _NO_TAIL_EQUALS_IT]
+    guard_threshold: Annotated[Decimal, between(2, 1000000)]
+    block_size: Annotated[int, between(2, 14)]
+    prefix_size: Annotated[int, between(1, 32)]
+    portfolio_size: Annotated[int, between(1, 5)]
+    folds: Annotated[int, between(1, 16)]
+    subsets: Annotated[int, between(0, 64)]
+    blocks_per_seed: Annotated[int, between(0, 2**24)]
+    max_moves: Annotated[int, between(1, 4096)] | None
+    node_cap: Annotated[int, between(1, 2**40)]
+    bound_cap: Annotated[int, between(1, 2**40)]
+    bound: Literal["tight", "paper", "none"]
+    seeds: Literal["global96", "recomposition"]
+    generators: GeneratorOrder
+    policies: Annotated[tuple[str, ...], _IN_POLICY_ORDER]
+    global96_orders: Annotated[int, between(1, 1024)]
+    evacuation_budget: Budget
+    ils_budget: Budget
+    alns_budget: Budget
+    recomposition_budget: Budget
+    gate_level: Level
+    shifted_level: Level
+    safeguard: Share
+    resamples: Annotated[int, between(1, 100000)]
 
     @property
-    def synthetic(self) -> bool:
-        return self.source["kind"] == "synthetic"
+    def proposers(self) -> list[str]:
+        return [policy for policy in self.policies if policy != "incumbent"]
 
     def scenes(self, role: str) -> int:
-        return self.settings["evaluation_scenes" if role == "shifted" else f"{role}_scenes"]
-
-    def banks(self) -> set[str]:
-        environments = {cell.environment for cell in self.cells.values() if cell.environment}
-        return environments | {f"{cell.name}/{role}" for cell in self.cells.values() for role in cell.roles}
-
-    def commitment(self, bank: str, seed: str) -> str:
-        return sha256(f"cara-audit/1 bank\n{self.id}\n{bank}\n{seed}")
+        """The size of a role's bank."""
+        return int(getattr(self, "evaluation_scenes" if role == "shifted" else f"{role}_scenes"))
 
 
-def _roster(source: dict[str, Any]) -> list[Cell]:
-    if source["kind"] == "trace":
-        return [Cell(f"o{origin}", source["horizon"], ROLES, origin=origin) for origin in source["origins"]]
-    if source["kind"] != "synthetic":
-        return [Cell("fleet", source["horizon"], ROLES)]
-    horizons = [horizon for horizon in source["horizons"] for _ in source["correlations"]]
-    parts = (
-        ("d", source["development"], ("fit", "search", "evaluation")),
-        ("e", source["environments"], (*ROLES, "shifted")),
-    )
-    return [
-        Cell(f"{letter}{k}-c{context}", horizon, roles, letter == "d", f"{letter}{k}/environment", context)
-        for letter, count, roles in parts
-        for k in range(count)
-        for context, horizon in enumerate(horizons)
-    ]
+@dataclass(frozen=True)
+class Synthetic:
+    grid: ClassVar[int] = 20
+    placement: ClassVar[None] = None
+    candidate: ClassVar[None] = None
+
+    kind: Literal["synthetic"]
+    environments: Annotated[int, between(1, 8192)]
+    development: Annotated[int, between(0, 1024)]
+    vms: Annotated[int, between(2, 4096)]
+    horizons: Annotated[tuple[Annotated[int, between(1, 256)], ...], sized(1, 4), DISTINCT]
+    correlations: Annotated[tuple[UpToFour, ...], sized(1, 4), DISTINCT]
+    base: Annotated[tuple[Share, ...], _LOW_THEN_HIGH]
+    amplitude: Annotated[tuple[Share, ...], _LOW_THEN_HIGH]
+    groups: Annotated[int, between(1, 256)]
+    dispersion: Annotated[Decimal, between(0, 256)]
+    width: Annotated[Decimal, between("0.01", 256)]
+    mean_clip: UpToFour
+    load_clip: UpToFour
+    scale: Share
+    autocorrelation: Share
+    idiosyncratic: Share
+    seasonal: Share
+    heterogeneity: UpToFour
+    shift: UpToFour
+    scale_clip: Annotated[tuple[Annotated[Decimal, between(0, 16)], ...], _LOW_THEN_HIGH]
+    loading: Annotated[tuple[UpToFour, ...], sized(2)]
+    normals: Hex
+
+    @property
+    def cell_vms(self) -> int:
+        return self.vms
 
 
-def _in_range(settings: dict[str, Any], source: dict[str, Any], tally: Tally) -> bool:
-    kind = source.get("kind")
-    shape = schema.SYNTHETIC if kind == "synthetic" else schema.TRACE if kind == "trace" else schema.FLEET
-    try:
-        record(settings=schema.SETTINGS, source=shape)({"settings": settings, "source": source})
-    except ShapeError as error:
-        tally.fail("registration", error.path[1:], error.expected, error.found, 0)
-        return False
-
-    def rule(holds: bool, what: str, expected: str, found: object) -> bool:
-        return tally.require("registration", holds, what, expected, found, 0)
-
-    rules = []
-    for whole, part in (("cover_scenes", "folds"), ("certification_scenes", "search_scenes")):
-        expected = f"a multiple of {part}, {settings[part]}"
-        rules.append(rule(settings[whole] % settings[part] == 0, whole, expected, settings[whole]))
-    if not source.get("placement"):
-        moves = settings["max_moves"]
-        rules.append(rule(moves is None, "max_moves", "null without a placement", moves))
-    if kind == "trace":
-        count = len(source["vms"])
-        rules.append(rule(source["cohort"] <= count, "cohort", f"at most {count}", source["cohort"]))
-    return all(rules)
+@dataclass(frozen=True)
+class Placement:
+    hosts: Annotated[tuple[str, ...], DISTINCT]
+    action: Action
 
 
-def _refuse_oversize(settings: dict[str, Any], source: dict[str, Any]) -> None:
-    if source["kind"] == "synthetic":
-        vms, horizon = source["vms"], max(source["horizons"])
-    else:
-        vms, horizon = source["cohort"] or len(source["vms"]), source["horizon"]
-        within(len(source["vms"]) * source["steps"], 2**25, "stored loads")
-    largest = max(64, *(settings[f"{role}_scenes"] for role in ROLES[:5]))
-    within(settings["fit_scenes"] * horizon, 2**18, "steps in a Fit bank")
-    within(vms * horizon * largest, 2**26, "loads in a bank")
+@dataclass(frozen=True)
+class Data:
+    grid: ClassVar[int] = 44
+
+    kind: Literal["history", "scenes", "trace"]
+    vms: Annotated[tuple[Annotated[str, sized(0, 256)], ...], sized(1, 4096), DISTINCT]
+    steps: Annotated[int, between(1, 2**53)]
+    horizon: Annotated[int, between(1, 1024)]
+    digest: Hex
+    placement: Placement | None
+    candidate: Placement | None
+    origins: Annotated[tuple[int, ...], sized(1, 64), INCREASING] | None
+    cohort: Annotated[int, between(2, 4096)] | None
+    repeats: int
+    caveat: str
+    notes: Annotated[tuple[Annotated[str, sized(0, 2048)], ...], sized(0, 256)]
+
+    @property
+    def cell_vms(self) -> int:
+        return self.cohort or len(self.vms)
 
 
-def register(body: dict[str, Any], tally: Tally) -> Study | None:
-    """Check a registration that has the schema's keys. None if no study can be read from it."""
-    settings, source = body["settings"], body["source"]
-    if not _in_range(settings, source, tally):
-        return None
-    _refuse_oversize(settings, source)
-    study = Study(
-        id=body["study"],
-        origin=body["origin"],
-        signer=bytes.fromhex(body["signer"]),
-        witness=bytes.fromhex(body["witness"]) if body["witness"] else None,
-        settings=settings,
-        source=source,
-        cells={cell.name: cell for cell in _roster(source)},
-        commitments=body["banks"],
-    )
-    identity = sha256(canonical({"settings": settings, "source": source}))
-    origin = "cara-audit/" + (identity if study.synthetic else source["digest"])[:32]
-    tally.equal("registration", "study", identity, study.id, 0)
-    tally.equal("registration", "origin", origin, study.origin, 0)
-    tally.equal("registration", "cells", list(study.cells), body["cells"], 0)
-    tally.equal("registration", "banks", dict.fromkeys(study.banks()), dict.fromkeys(body["banks"]), 0)
-    tally.require("registration", study.witness != study.signer, "witness", "another key", "the signer", 0)
-    if study.synthetic:
-        tally.equal("registration", "normals", NORMALS, source["normals"], 0)
-    return study
+Source = Synthetic | Data

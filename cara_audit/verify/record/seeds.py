@@ -1,27 +1,28 @@
 """Seeds: each reveal against its commitment, every commitment against the secret, and the banks' keys."""
 
 import hmac
-from typing import Any
 
-from cara_audit.verify.record.registration import Cell, Study, sha256
+from cara_audit.verify.record.entries import Close, Open
+from cara_audit.verify.record.study import Cell, Study, sha256
 from cara_audit.verify.tally import Tally
 
 WITNESSED_ROLES = ("certification", "evaluation", "shifted")
 
 
-def check_reveal(study: Study, seq: int, body: dict[str, Any], tally: Tally) -> None:
-    bank = body["bank"]
+def check_reveal(study: Study, seq: int, body: Open, tally: Tally) -> None:
+    bank = body.bank
     name = bank.partition("/")[0]
-    found, cell = study.commitment(bank, body["seed"]), name if name in study.cells else None
+    found, cell = study.commitment(bank, body.seed), name if name in study.cells else None
     tally.equal("seeds", f"commitment of the seed of {bank}", study.commitments.get(bank), found, seq, cell)
 
 
-def check_secret(study: Study, seq: int, close: dict[str, Any], tally: Tally) -> None:
-    secret, text = close["secret"], close["seed"]
+def check_secret(study: Study, seq: int, close: Close, tally: Tally) -> None:
+    secret, text = close.secret, close.seed
     if not study.synthetic:
         tally.equal("seeds", "secret and seed text of a data source", [None, None], [secret, text], seq)
         return
-    if not tally.require("seeds", secret is not None, "secret", "the master secret", "null", seq):
+    if secret is None:
+        tally.fail("seeds", "secret", "the master secret", "null", seq)
         return
     if text is not None:
         tally.equal("seeds", "secret from the seed text", sha256(f"cara-audit/1 seed\n{text}"), secret, seq)

@@ -1,12 +1,26 @@
-"""The types of docs/format.md, as functions that raise `ShapeError` on a value of another type."""
+"""Reading JSON into typed records. A record's annotations are its schema, so nothing is said twice.
+
+| Annotation | JSON |
+|---|---|
+| `int`, `bool`, `str`, `Literal[...]` | a value of exactly that type: `true` is not `1` |
+| `Big`, `Decimal` | a number in a string |
+| `tuple[X, ...]`, `dict[K, X]` | a list; an object with any keys |
+| a frozen dataclass | an object with exactly its fields as keys |
+| `X \\| None` | that, or null |
+| `Annotated[X, rule, ...]` | an X that keeps each `Rule` |
+"""
 
 import re
 from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
 from datetime import datetime
-from fractions import Fraction
-from typing import Any
+from decimal import Decimal
+from functools import cache
+from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin
 
-Shape = Callable[[Any], None]
+T = TypeVar("T")
+Reader = Callable[[Any], Any]
+Big = Annotated[int, "written in a string"]
 
 
 class ShapeError(Exception):
@@ -16,86 +30,28 @@ class ShapeError(Exception):
         self.path, self.expected, self.found = "", expected, repr(found)
 
 
-def where(expected: str, holds: Callable[[Any], object], base: Shape | None = None) -> Shape:
-    def shape(value: Any) -> None:
-        if base:
-            base(value)
-        if not holds(value):
-            raise ShapeError(expected, value)
-
-    return shape
+@dataclass(frozen=True)
+class Rule:
+    expected: str
+    holds: Callable[[Any], object]
 
 
-def _inside(step: str | int, shape: Shape, value: Any) -> None:
-    try:
-        shape(value)
-    except ShapeError as error:
-        error.path = (f"[{step}]" if isinstance(step, int) else f".{step}") + error.path
-        raise
+def between(low: int | str, high: int | str) -> Rule:
+    least, most = Decimal(low), Decimal(high)
+    return Rule(f"a number from {low} to {high}", lambda value: least <= value <= most)
 
 
-def _matching(expected: str, pattern: str) -> Shape:
-    match = re.compile(pattern).fullmatch
-    return where(expected, lambda value: type(value) is str and match(value))
+def sized(fewest: int, most: int | None = None) -> Rule:
+    expected = f"a length of {fewest}" + ("" if most is None else f" to {most}")
+    return Rule(expected, lambda value: fewest <= len(value) <= (fewest if most is None else most))
 
 
-def integer(low: int, high: int) -> Shape:
-    return where(f"an integer from {low} to {high}", lambda value: low <= value <= high, INT)
+def one_of(*names: str) -> Rule:
+    return Rule(f"one of {', '.join(names)}", names.__contains__)
 
 
-def decimal(low: str, high: str) -> Shape:
-    expected = f"a decimal from {low} to {high}"
-    return where(expected, lambda value: Fraction(low) <= Fraction(value) <= Fraction(high), DECIMAL)
-
-
-def text(longest: int) -> Shape:
-    return where(f"at most {longest} characters", lambda value: len(value) <= longest, TEXT)
-
-
-def one_of(*names: str) -> Shape:
-    return where(f"one of {', '.join(names)}", names.__contains__, TEXT)
-
-
-def nullable(shape: Shape) -> Shape:
-    return lambda value: None if value is None else shape(value)
-
-
-def list_of(item: Shape, fewest: int = 0, most: int | None = None) -> Shape:
-    def shape(value: Any) -> None:
-        LIST(value)
-        if most is not None and not fewest <= len(value) <= most:
-            raise ShapeError(f"{most} items" if fewest == most else f"{fewest} to {most} items", len(value))
-        for index, member in enumerate(value):
-            _inside(index, item, member)
-
-    return shape
-
-
-def distinct(items: Shape) -> Shape:
-    return where("no repeats", lambda value: len(set(value)) == len(value), items)
-
-
-def map_of(key: Shape, item: Shape) -> Shape:
-    def shape(value: Any) -> None:
-        OBJECT(value)
-        for name, member in value.items():
-            key(name)
-            _inside(name, item, member)
-
-    return shape
-
-
-def record(**fields: Shape) -> Shape:
-    def shape(value: Any) -> None:
-        OBJECT(value)
-        if missing := fields.keys() - value.keys():
-            raise ShapeError(f"the key {min(missing)}", sorted(value))
-        if unknown := value.keys() - fields.keys():
-            raise ShapeError("no other key", min(unknown))
-        for name, field in fields.items():
-            _inside(name, field, value[name])
-
-    return shape
+def matching(expected: str, pattern: str) -> Rule:
+    return Rule(expected, re.compile(pattern).fullmatch)
 
 
 def _on_the_calendar(value: str) -> bool:
@@ -106,23 +62,105 @@ def _on_the_calendar(value: str) -> bool:
     return True
 
 
-def _canonical(action: list[int]) -> bool:
+def _by_first_appearance(action: tuple[int, ...]) -> bool:
     hosts = list(dict.fromkeys(action))
     return bool(hosts) and hosts == list(range(len(hosts)))
 
 
-NULL = where("null", lambda value: value is None)
-BOOL = where("true or false", lambda value: type(value) is bool)
-INT = where("an integer", lambda value: type(value) is int)
-TEXT = where("a string", lambda value: type(value) is str)
-LIST = where("a list", lambda value: type(value) is list)
-OBJECT = where("an object", lambda value: type(value) is dict)
-# Most of a ledger's text is lists of integers, so these two make no Python call per item.
-INTS = where("a list of integers", lambda value: type(value) is list and set(map(type, value)) <= {int})
-ACTION = where("hosts numbered from 0 by first appearance", _canonical, INTS)
+DISTINCT = Rule("no repeats", lambda value: len(set(value)) == len(value))
+INCREASING = Rule("increasing values", lambda value: list(value) == sorted(set(value)))
+Hex = Annotated[str, matching("64 lower-case hex digits", r"[0-9a-f]{64}")]
+Time = Annotated[
+    str,
+    matching("YYYY-MM-DDTHH:MM:SSZ", r"[0-9]{4}-[0-9]{2}-[0-9]{2}T([01][0-9]|2[0-3])(:[0-9]{2}){2}Z"),
+    Rule("a time that exists", _on_the_calendar),
+]
+Action = Annotated[tuple[int, ...], Rule("hosts numbered from 0 by first appearance", _by_first_appearance)]
 # No true value comes near 100 digits: the largest, a total of w x w, has under 50.
-BIG = _matching("an integer of at most 100 digits in a string", r"0|-?[1-9][0-9]{0,99}")
-DECIMAL = _matching("a decimal in a string", r"(0|[1-9][0-9]{0,8})(\.[0-9]{0,29}[1-9])?")
-HEX = _matching("64 lower-case hex digits", r"[0-9a-f]{64}")
-_CLOCK = _matching("YYYY-MM-DDTHH:MM:SSZ", r"[0-9]{4}-[0-9]{2}-[0-9]{2}T([01][0-9]|2[0-3])(:[0-9]{2}){2}Z")
-TIME = where("a time that exists", _on_the_calendar, _CLOCK)
+_BIG = matching("an integer of at most 100 digits in a string", r"0|-?[1-9][0-9]{0,99}")
+_DECIMAL = matching("a decimal in a string", r"(0|[1-9][0-9]{0,8})(\.[0-9]{0,29}[1-9])?")
+_NAMES = {bool: "true or false", int: "an integer", str: "a string", list: "a list", dict: "an object"}
+
+
+def _typed(kind: type, value: Any) -> Any:
+    if type(value) is not kind:
+        raise ShapeError(_NAMES[kind], value)
+    return value
+
+
+def _inside(step: str | int, reader: Reader, value: Any) -> Any:
+    try:
+        return reader(value)
+    except ShapeError as error:
+        error.path = (f"[{step}]" if isinstance(step, int) else f".{step}") + error.path
+        raise
+
+
+def _ruled(base: Reader, *rules: Rule) -> Reader:
+    def reader(value: Any) -> Any:
+        result = base(value)
+        for rule in rules:
+            if not rule.holds(result):
+                raise ShapeError(rule.expected, value)
+        return result
+
+    return reader
+
+
+def _number(kind: Callable[[str], Any], rule: Rule) -> Reader:
+    text = _ruled(_reader(str), rule)
+    return lambda value: kind(text(value))
+
+
+def _integers(value: Any) -> tuple[int, ...]:
+    """Most of a ledger's text is lists of integers, so this makes no Python call for each item."""
+    if type(value) is not list or not set(map(type, value)) <= {int}:
+        raise ShapeError("a list of integers", value)
+    return tuple(value)
+
+
+def _list(item: Reader) -> Reader:
+    return lambda value: tuple([_inside(i, item, member) for i, member in enumerate(_typed(list, value))])
+
+
+def _map(key: Reader, item: Reader) -> Reader:
+    return lambda value: {key(name): _inside(name, item, x) for name, x in _typed(dict, value).items()}
+
+
+def _record(kind: Any) -> Reader:
+    readers = {field.name: _reader(cast(Any, field.type)) for field in fields(kind)}
+
+    def reader(value: Any) -> Any:
+        if _typed(dict, value).keys() != readers.keys():
+            if missing := readers.keys() - value.keys():
+                raise ShapeError(f"the key {min(missing)}", sorted(value))
+            raise ShapeError("no other key", min(value.keys() - readers.keys()))
+        return kind(**{name: _inside(name, field, value[name]) for name, field in readers.items()})
+
+    return reader
+
+
+@cache
+def _reader(kind: Any) -> Reader:
+    origin, parts = get_origin(kind), get_args(kind)
+    if kind in (Big, Decimal):
+        return _number(Decimal, _DECIMAL) if kind is Decimal else _number(int, _BIG)
+    if origin is Annotated:
+        return _ruled(_reader(parts[0]), *parts[1:])
+    if origin is Literal:
+        return _ruled(_reader(str), one_of(*parts))
+    if origin is tuple:
+        return _integers if parts[0] is int else _list(_reader(parts[0]))
+    if origin is dict:
+        return _map(*map(_reader, parts))
+    if type(None) in parts:
+        present = _reader(parts[0])
+        return lambda value: None if value is None else present(value)
+    if is_dataclass(kind):
+        return _record(kind)
+    return (lambda value: value) if kind is Any else lambda value: _typed(kind, value)
+
+
+def read(kind: type[T], value: Any) -> T:
+    """The record that a JSON value writes, or `ShapeError`."""
+    return _reader(kind)(value)  # type: ignore[arg-type]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cara_audit.errors import UndecidedError
-from cara_audit.verify.decision.banks import host_burdens
+from cara_audit.verify.decision.drawn import host_burdens
 from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.search import leaves
 from cara_audit.verify.search.fast.scan import Coarse, Hosts, Survivors, scan

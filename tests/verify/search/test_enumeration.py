@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cara_audit.errors import UndecidedError
-from cara_audit.verify.decision.banks import rows_on
+from cara_audit.verify.decision.drawn import rows_on
 from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.search.leaves import Geometry
 from cara_audit.verify.search.neighbourhood import Neighbourhood

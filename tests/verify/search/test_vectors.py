@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from cara_audit.verify.decision import lattice
-from cara_audit.verify.decision.banks import rows_on
+from cara_audit.verify.decision.drawn import rows_on
 from cara_audit.verify.decision.endpoints import Scale, c53, wide_c53
 from cara_audit.verify.search.leaves import Geometry
 from cara_audit.verify.search.neighbourhood import Neighbourhood

@@ -1,19 +1,22 @@
 """The second pass: each cell's entries and rows, fetched again and bound to what the first pass saw."""
 
+import json
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cara_audit.errors import MalformedError, UndecidedError
 from cara_audit.ledger.entries import array_digest, entry_hash
 from cara_audit.ledger.reader import Ledger
-from cara_audit.verify.cell.record import BANK_READ, CellRecord
-from cara_audit.verify.cells import Task
 from cara_audit.verify.checks import CELL_CHECKS
+from cara_audit.verify.record import entries
 from cara_audit.verify.record.data import banks_of
+from cara_audit.verify.record.entries import Body, Freeze
 from cara_audit.verify.record.history import History, Rows
-from cara_audit.verify.record.registration import Study
+from cara_audit.verify.record.registration import Settings, Source
 from cara_audit.verify.record.seeds import keys_of
+from cara_audit.verify.record.study import Cell, Study
 from cara_audit.verify.tally import Tally
 
 MOST_ACTIONS = 6
@@ -21,6 +24,34 @@ MOST_ACTIONS = 6
 BYTES_AT_ONCE = 4 << 20
 
 Steps = dict[str, int]
+
+
+@dataclass(frozen=True)
+class CellRecord:
+    """One cell's entries, already checked for types and order. They may stop anywhere."""
+
+    cell: Cell
+    settings: Settings
+    source: Source
+    generators: tuple[str, ...]  # the order in force
+    keys: dict[str, bytes]  # synthetic: the key of each opened bank by role, and "environment"
+    loads: dict[str, np.ndarray]  # data: int64 [scene, vm, time] by role
+    entries: dict[str, tuple[int, Body]]  # seq and body by kind
+    rows: dict[str, np.ndarray]  # int64 [action, scene, 3] by kind, where `rows` is not null
+
+
+@dataclass(frozen=True)
+class PackedCell:
+    """A cell on its way to a worker. Bodies travel as text, which costs far less to copy than records."""
+
+    record: CellRecord
+    bodies: dict[str, tuple[int, str]]
+
+    def unpack(self) -> CellRecord:
+        read = {
+            kind: (seq, entries.read(kind, json.loads(text))) for kind, (seq, text) in self.bodies.items()
+        }
+        return replace(self.record, entries=read)
 
 
 def check_stray_rows(ledger: Ledger, study: Study, history: History, tally: Tally) -> None:
@@ -73,29 +104,29 @@ def _rows(ledger: Ledger, seq: int, claim: Rows, scenes: int, cell: str, tally: 
     return rows if signed else None
 
 
-def tasks(
+def packed_cells(
     ledger: Ledger,
     study: Study,
     history: History,
     table: np.ndarray | None,
     cosignature: bytes | None,
     tally: Tally,
-) -> Iterator[Task]:
+) -> Iterator[PackedCell]:
     """Each started cell, as far as its entries keep the order and its rows match them."""
-    frozen = history.singles["freeze"][1]["order"] if "freeze" in history.singles else None
+    frozen = history.single(Freeze)
     for name, steps, bodies in _fetch(ledger, history):
         cell, sound, rows = study.cells[name], {}, {}
         for kind, (seq, body) in bodies.items():
-            if role := BANK_READ.get(kind):
-                claim = history.rows[seq]
-                read = f"open {role}" in steps and not claim.recovered
+            if claim := history.rows.get(seq):
+                read = f"open {claim.role}" in steps and not claim.recovered
                 if read != (claim.digest is not None):
                     tally.fail(
                         "rows", "rows", "a digest" if read else "null", claim.digest or "null", seq, name
                     )
                     break
                 if read:
-                    if (found := _rows(ledger, seq, claim, study.scenes(role), name, tally)) is None:
+                    scenes = study.settings.scenes(claim.role)
+                    if (found := _rows(ledger, seq, claim, scenes, name, tally)) is None:
                         break
                     rows[kind] = found
             sound[kind] = seq, body
@@ -103,15 +134,13 @@ def tasks(
             tally.partial.update((*CELL_CHECKS, "rows"))
         if sound:
             record = CellRecord(
-                name=name,
-                development=cell.development,
+                cell=cell,
                 settings=study.settings,
                 source=study.source,
-                generators=tuple(frozen or study.settings["generators"]),
-                context=cell.context,
+                generators=frozen[1].order if frozen else study.settings.generators,
                 keys=keys_of(cell, history.seeds, cosignature) if study.synthetic else {},
                 loads={} if table is None else banks_of(study, cell, table),
                 entries={},
                 rows=rows,
             )
-            yield record, sound
+            yield PackedCell(record, sound)

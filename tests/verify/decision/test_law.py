@@ -1,4 +1,4 @@
-"""The synthetic law and the model, against scalar readings of the document."""
+"""The synthetic law, against a scalar reading of the document."""
 
 import math
 
@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
-from cara_audit.verify.decision import law
-from cara_audit.verify.search.fit import fit_model
+from cara_audit.verify.decision import drawn, law
+from cara_audit.verify.record.registration import Synthetic
+from cara_audit.verify.record.shapes import read
+from cara_audit.verify.record.study import NORMALS
 from tests.verify.search.naive import mp, rounded
 
 SOURCE = {
@@ -30,6 +32,7 @@ SOURCE = {
     "scale_clip": ["0.35", "2.5"],
     "loading": ["0.35", "0.65"],
 }
+STUDY = {"kind": "synthetic", "environments": 1, "development": 0, "normals": NORMALS}
 EXTREME = SOURCE | {
     "vms": 300,
     "load_clip": "4",
@@ -90,7 +93,9 @@ def scalar_scene(source, horizon, gamma, environment, key, scene, shifted):
 )
 def test_scenes_match_the_scalar_law(source, context, scene, shifted):
     environment, key = bytes([context]) * 32, bytes(range(32))
-    groups = law.scenes(law.environment(source, context, environment), key, scene + 1, shifted)
+    groups = drawn.scenes(
+        law.environment(read(Synthetic, source | STUDY), context, environment), key, scene + 1, shifted
+    )
     bank = np.concatenate([group.copy() for group in groups], axis=2)
     horizon, gamma = source["horizons"][context // 2], float(source["correlations"][context % 2])
     assert bank.shape == (source["vms"], horizon, scene + 1)
@@ -107,38 +112,3 @@ def test_rough_functions_keep_their_bounds():
     assert np.abs(law.rough_sin(angles) - [law.exact_sin(x) for x in angles]).max() < 2**-36
     assert [law.exact_exp(x) for x in exponents[:300]] == [float(mp.exp(x)) for x in exponents[:300].tolist()]
     assert [law.exact_sin(x) for x in angles] == [float(mp.sin(x)) for x in angles.tolist()]
-
-
-def in_order(values):
-    total = 0.0
-    for value in values:
-        total += value
-    return total
-
-
-def scalar_model(loads, grid, count):
-    y = [[[min(x >> (grid - 20), 2**22) for x in scenes] for scenes in vm] for vm in loads]
-    vms, horizon, n = range(len(y)), len(y[0]), len(y[0][0])
-    mean = [[sum(scenes) // n for scenes in vm] for vm in y]
-    e = [[x - mean[i][t] for t in range(horizon) for x in y[i][t]] for i in vms]
-    c = [[sum(map(int.__mul__, e[i], e[j])) // (horizon * (n - 1)) for j in vms] for i in vms]
-    matrix, factors = c, []
-    for _ in range(count):
-        start = max(vms, key=lambda i: matrix[i][i])
-        v, s = [float(i == start) for i in vms], float(matrix[start][start] > 0)
-        for _ in range(32 if s else 0):
-            w = [in_order(matrix[i][j] * v[j] for j in vms) for i in vms]
-            s = math.sqrt(in_order(x * x for x in w))
-            v = [x / s for x in w]
-        factors.append([rounded(x * math.sqrt(s)) for x in v])
-        matrix = [[matrix[i][j] - factors[-1][i] * factors[-1][j] for j in vms] for i in vms]
-    variance = [max(c[i][i], sum(f[i] * f[i] for f in factors)) for i in vms]
-    return {"mean": mean, "variance": variance, "factors": factors}
-
-
-@pytest.mark.parametrize(
-    ("grid", "top", "scenes"), [(20, 2**19, 20), (44, 2**47, 9), (44, 2**42, 2), (20, 1, 3)]
-)
-def test_model_matches_the_scalar_fit(grid, top, scenes):
-    bank = np.random.default_rng(grid).integers(top, size=(19, 2, scenes))
-    assert fit_model(bank, grid, 5) == scalar_model(bank.tolist(), grid, 5)

@@ -1,1 +1,0 @@
-"""The mathematics of one cell, recomputed from docs/mathematics.md."""

@@ -1,0 +1,216 @@
+"""The state that one cell's checks share, and how they report."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from cara_audit.errors import UndecidedError
+from cara_audit.verify.decision.banks import Banks, banks_of
+from cara_audit.verify.decision.endpoints import Scale
+from cara_audit.verify.record.cells import MOST_ACTIONS, CellRecord
+from cara_audit.verify.record.entries import Body, Incumbent, Member, Model, Search, WithRows
+from cara_audit.verify.record.shapes import Action
+from cara_audit.verify.tally import differences
+
+B = TypeVar("B", bound=Body)
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One failure of one check."""
+
+    check: str
+    entry: int | None
+    cell: str | None
+    what: str
+    expected: str
+    found: str
+
+
+@dataclass(frozen=True)
+class CellResult:
+    """Failures, the records checked by check id, and the claims not recomputed by phrase."""
+
+    findings: list[Finding] = field(default_factory=list)
+    checked: Counter[str] = field(default_factory=Counter)
+    trusted: Counter[str] = field(default_factory=Counter)
+
+
+class UnusableError(Exception):
+    """A recorded value is too malformed to compute with. The arguments are what, expected and found."""
+
+
+def need(condition: Any, what: str, expected: str, found: Any) -> None:
+    if not condition:
+        raise UnusableError(what, expected, found)
+
+
+def present(value: T | None, what: str, expected: str) -> T:
+    if value is None:
+        raise UnusableError(what, expected, None)
+    return value
+
+
+def named(container: Mapping[str, T], key: str, what: str) -> T:
+    need(key in container, what, f"the key {key}", sorted(container))
+    return container[key]
+
+
+def item(container: Sequence[T], position: int | None, what: str) -> T:
+    """The element that a recorded position names."""
+    if position is None or not 0 <= position < len(container):
+        raise UnusableError(what, f"below {len(container)}", position)
+    return container[position]
+
+
+def shown(value: Any) -> str:
+    text = "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    return text if len(text) <= 100 else text[:97] + "..."
+
+
+def listed(actions: Iterable[Action]) -> tuple[Action, ...]:
+    """Actions as an entry lists them, without repeats."""
+    return tuple(dict.fromkeys(actions))
+
+
+def host_count(action: Sequence[int]) -> int:
+    return max(action) + 1
+
+
+class Audit:
+    """Each check reads the entries before its own as recorded, so a fault shows where it is made.
+
+    Recorded values are reached through methods that raise `UnusableError` for anything unsafe.
+    """
+
+    def __init__(self, record: CellRecord, quick: bool) -> None:
+        self.record, self.quick, self.result = record, quick, CellResult()
+        self.settings, self.source, self.proposers = record.settings, record.source, record.settings.proposers
+        self.grid, self.vms, self.horizon = self.source.grid, self.source.cell_vms, record.cell.horizon
+        self._check, self._kind = "", ""
+        self._plausible: set[str] = set()
+
+    @contextmanager
+    def checking(self, check: str, kind: str) -> Iterator[None]:
+        """Check one record of an entry. A check that cannot be evaluated fails."""
+        outer = self._check, self._kind
+        self._check, self._kind = check, kind
+        self.result.checked[check] += 1
+        try:
+            yield
+        except UnusableError as error:
+            self.fail(*error.args)
+        except UndecidedError as error:
+            if not self.result.findings:
+                raise
+            self.fail(kind, "an entry that can be checked", error)  # the cell has failed already
+        finally:
+            self._check, self._kind = outer
+
+    def fail(self, what: str, expected: Any, found: Any) -> None:
+        seq = self.record.entries[self._kind][0]
+        finding = Finding(self._check, seq, self.record.cell.name, shown(what), shown(expected), shown(found))
+        if finding not in self.result.findings:
+            self.result.findings.append(finding)
+
+    def expect(self, what: str, expected: Any, found: Any) -> None:
+        if expected != found:
+            self.fail(*next(differences(expected, found, what), (what, expected, found)))
+
+    def expect_keys(self, what: str, expected: Iterable[str], found: Mapping[str, Any]) -> None:
+        self.expect(what, dict.fromkeys(expected), dict.fromkeys(found))
+
+    def has(self, kind: type[Body]) -> bool:
+        return kind.kind in self.record.entries
+
+    def body(self, kind: type[B]) -> B:
+        need(self.has(kind), "entries", f"a {kind.kind} entry", "none")
+        return cast(B, self.record.entries[kind.kind][1])
+
+    def _sized(self, action: Action, what: str) -> Action:
+        need(len(action) == self.vms, f"length of {what}", str(self.vms), len(action))
+        return action
+
+    def action(self, action: Action, what: str) -> Action:
+        """A recorded action. With more than H0 hosts its burdens could pass 1."""
+        hosts, most = host_count(self._sized(action, what)), self.scale.hosts
+        need(hosts <= most, f"hosts of {what}", f"at most {most}", hosts)
+        return action
+
+    def given(self, name: str) -> Action | None:
+        """The source's `placement` or `candidate`."""
+        value = getattr(self.source, name)
+        return None if value is None else self._sized(value.action, f"source.{name}")
+
+    def plans(self, plans: tuple[int, ...] | None, what: str) -> tuple[int, ...]:
+        if plans is None or len(plans) != 3 or not all(0 <= plan <= 255 for plan in plans):
+            raise UnusableError(what, "three plans in 0..255", plans)
+        return plans
+
+    def prefix(self, proposer: str) -> tuple[Member, ...]:
+        prefix = named(self.body(Search).policies, proposer, "search.policies").prefix
+        size = self.settings.prefix_size
+        need(len(prefix) <= size, f"length of {proposer}'s prefix", f"at most {size}", len(prefix))
+        return prefix
+
+    def actions(self, body: WithRows) -> list[Action]:
+        what, count = f"{body.kind}.actions", len(body.actions)
+        need(1 <= count <= MOST_ACTIONS, f"length of {what}", f"1 to {MOST_ACTIONS}", count)
+        return [self.action(action, f"{what}[{i}]") for i, action in enumerate(body.actions)]
+
+    def rows(self, body: WithRows) -> np.ndarray:
+        """An entry's recorded rows, if some loads could have given them."""
+        kind = body.kind
+        need(kind in self.record.rows, f"{kind}.rows", "a digest", None)
+        if kind in self._plausible:
+            return self.record.rows[kind]
+        rows, actions = self.record.rows[kind], self.actions(body)
+        shape = len(actions), self.settings.scenes(body.role), 3
+        need(rows.shape == shape, f"shape of {kind}'s rows", str(shape), rows.shape)
+        hosts, tolerance = np.array([[host_count(action)] for action in actions]), self.scale.tolerance
+        d, steps, excess = rows[..., 0], rows[..., 1], rows[..., 2]
+        possible = (d >= 0) & (d <= hosts) & (d <= steps) & (steps <= d * self.horizon)
+        possible &= (excess >= steps * (tolerance + 1)) & (excess < 2**62)
+        possible &= (d > 0) | (excess <= hosts * self.horizon * tolerance)
+        if not possible.all():
+            action, scene = np.argwhere(~possible)[0]
+            what = f"{kind}'s row of action {action}, scene {scene}"
+            raise UnusableError(what, "D, L and E that loads could give", rows[action, scene].tolist())
+        self._plausible.add(kind)
+        return rows
+
+    @cached_property
+    def reference(self) -> Action:
+        return self._sized(self.body(Model).reference, "model.reference")
+
+    @cached_property
+    def incumbent(self) -> Action:
+        return self.action(self.body(Incumbent).action, "incumbent.action")
+
+    @cached_property
+    def scale(self) -> Scale:
+        capacity = 1 << self.grid
+        return Scale(
+            capacity=capacity,
+            tolerance=int(Fraction(self.settings.tolerance) * capacity),
+            hosts=host_count(self.reference),
+            horizon=self.horizon,
+            kappa=float(self.settings.kappa),
+            level=Fraction(self.settings.level),
+        )
+
+    @cached_property
+    def _banks(self) -> Banks:
+        return banks_of(self.record)
+
+    def banks(self, role: str) -> Banks:
+        """The cell's banks, if the one of this role was opened."""
+        need(role in self.record.loads or role in self.record.keys, "banks", f"an opened {role} bank", "none")
+        return self._banks

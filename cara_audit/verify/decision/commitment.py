@@ -1,0 +1,74 @@
+"""The `commit` entry: the routed actions, the Guard, and what is forwarded to Certification."""
+
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache
+
+from cara_audit.verify.decision import endpoints
+from cara_audit.verify.decision.audit import Audit, item, listed, named
+from cara_audit.verify.record.entries import (
+    Commit,
+    Commitment,
+    Cover,
+    Incumbent,
+    Member,
+    Route,
+    Search,
+    WithRows,
+)
+
+
+def _routed(audit: Audit, proposer: str) -> str | Member:
+    """The routed member of a proposer's prefix, or the outcome that says why there is none."""
+    if audit.body(Incumbent).generator is None:
+        return "structural"
+    prefix = audit.prefix(proposer)
+    if (status := audit.body(Search).policies[proposer].status) != "complete":
+        return status
+    if not prefix:
+        return "empty"
+    if named(audit.body(Cover).policies, proposer, "cover.policies") is None:
+        return "unresolved"
+    route = named(audit.body(Route).policies, proposer, "route.policies")
+    return "unresolved" if route is None else item(prefix, route.choice, f"{proposer}'s choice")
+
+
+def expect_rows(audit: Audit, body: WithRows, read: bool) -> None:
+    if (body.rows is not None) != read:
+        audit.fail(f"{body.kind}.rows", "a digest" if read else None, body.rows)
+
+
+def check_commit(audit: Audit, body: Commit) -> None:
+    @cache
+    def guard(position: int) -> tuple[int, tuple[str, ...]]:
+        rows, threshold = list(audit.rows(body)), Fraction(audit.settings.guard_threshold)
+        return endpoints.guard(audit.scale, rows[0], item(rows, position, "a commitment's action"), threshold)
+
+    for proposer in audit.proposers:
+        claim = body.policies.get(proposer)
+        if claim is not None and claim.action is not None:
+            with audit.checking("guard", "commit"):
+                raw, vetoes = guard(claim.action)
+                audit.expect(f"commit.policies.{proposer}.raw", raw, claim.raw)
+                audit.expect(f"commit.policies.{proposer}.vetoes", vetoes, claim.vetoes)
+
+    with audit.checking("commitment", "commit"):
+        audit.expect("commit.scenes", audit.settings.certification_scenes, body.scenes)
+        forwarded = any(claim.outcome == "forwarded" for claim in body.policies.values())
+        audit.expect("commit.bank", f"{body.cell}/certification" if forwarded else None, body.bank)
+        audit.expect_keys("commit.policies", audit.proposers, body.policies)
+        routed = {proposer: _routed(audit, proposer) for proposer in audit.proposers}
+        chosen = [member.action for member in routed.values() if isinstance(member, Member)]
+        actions = listed([audit.incumbent, *chosen])
+        audit.expect("commit.actions", actions, body.actions)
+        expect_rows(audit, body, bool(chosen))
+        for proposer, member in routed.items():
+            claim = named(body.policies, proposer, "commit.policies")
+            if isinstance(member, Member):
+                position = actions.index(member.action)
+                raw, vetoes = guard(position)
+                outcome = "raw_direction" if raw < 0 else "vetoed" if vetoes else "forwarded"
+                expected = replace(claim, outcome=outcome, action=position, plans=member.plans)
+            else:
+                expected = Commitment(member, None, None, None, None)
+            audit.expect(f"commit.policies.{proposer}", expected, claim)

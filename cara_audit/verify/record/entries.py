@@ -1,0 +1,240 @@
+"""The body of each kind of entry: docs/format.md as types. `shapes` says how each type is written."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal
+
+from cara_audit.verify.record import shapes
+from cara_audit.verify.record.registration import GENERATORS, POLICIES, Generator, GeneratorOrder, Policy
+from cara_audit.verify.record.shapes import Action, Big, Hex, Rule, Time, between, one_of, sized
+
+HELD_BACK = ("structural", "capped", "unresolved", "empty", "raw_direction", "vetoed")
+OUTCOMES = (*HELD_BACK, "recovered", "rejected", "released")
+
+Cells = Annotated[tuple[Big, ...], sized(4)]  # of J, V, R and S
+Plans = Annotated[tuple[int, ...], sized(3)]  # for V, R and S
+Pool = tuple[Action, ...]
+_ALL_FIVE = Rule("a key for each generator", lambda by_name: len(by_name) == len(GENERATORS))
+
+
+class Body:
+    kind: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        cls.kind = cls.__name__.lower()
+
+
+@dataclass(frozen=True)
+class OfCell(Body):
+    cell: str
+
+
+@dataclass(frozen=True)
+class WithRows(OfCell):
+    """An entry that can have rows in the `burdens` table, on the bank of `role`."""
+
+    role: ClassVar[str]
+    actions: tuple[Action, ...]
+    rows: Hex | None
+
+
+@dataclass(frozen=True)
+class Register(Body):
+    """`study.register` reads the settings and the source, so that a bad range is its own failure."""
+
+    format: Annotated[int, between(1, 1)]
+    software: Annotated[str, sized(0, 64)]
+    time: Time
+    signer: Hex
+    witness: Hex | None
+    settings: dict[str, Any]
+    source: dict[str, Any]
+    study: Hex
+    origin: str
+    cells: tuple[str, ...]
+    banks: dict[str, Hex]
+
+
+@dataclass(frozen=True)
+class Open(Body):
+    bank: str
+    seed: Hex
+
+
+@dataclass(frozen=True)
+class Model(OfCell):
+    mean: tuple[tuple[int, ...], ...]
+    variance: tuple[int, ...]
+    factors: tuple[tuple[int, ...], ...]
+    reference: Action
+    hosts: int
+
+
+@dataclass(frozen=True)
+class Direct(OfCell):
+    pools: Annotated[dict[Generator, Pool], _ALL_FIVE]
+    actions: Annotated[dict[Generator, Action | None], _ALL_FIVE]
+
+
+@dataclass(frozen=True)
+class Freeze(Body):
+    eligible: Annotated[dict[Generator, int], _ALL_FIVE]
+    order: GeneratorOrder
+
+
+@dataclass(frozen=True)
+class Incumbent(OfCell):
+    pools: dict[Annotated[str, one_of(*GENERATORS, "recomposition")], Pool]
+    generator: Annotated[str, one_of(*GENERATORS, "placement")] | None
+    action: Action
+    hosts: int
+
+
+@dataclass(frozen=True)
+class Member:
+    """One action of a prefix."""
+
+    action: Action
+    plans: Plans
+    cells: Cells
+
+
+@dataclass(frozen=True)
+class Work:
+    blocks: int
+    inventory: int
+    opened: int
+    nodes: int
+    bounds: int
+
+
+@dataclass(frozen=True)
+class Proposal:
+    status: Literal["complete", "capped", "unresolved"]
+    prefix: tuple[Member, ...]
+    work: Work | None
+
+
+@dataclass(frozen=True)
+class Search(OfCell):
+    policies: dict[Policy, Proposal]
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    scores: tuple[tuple[Cells, ...], ...]  # by action, then fold
+    portfolio: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Cover(OfCell):
+    policies: dict[Policy, Portfolio | None]
+
+
+@dataclass(frozen=True)
+class Choice:
+    scores: tuple[Cells, ...]
+    choice: int
+
+
+@dataclass(frozen=True)
+class Route(OfCell):
+    policies: dict[Policy, Choice | None]
+
+
+@dataclass(frozen=True)
+class Commitment:
+    outcome: Annotated[str, one_of(*HELD_BACK, "forwarded")]
+    action: int | None
+    plans: Plans | None
+    raw: Big | None
+    vetoes: tuple[Annotated[str, one_of("J", "V", "R", "S", "rho")], ...] | None
+
+
+@dataclass(frozen=True)
+class Commit(WithRows):
+    role = "guard"
+    policies: dict[Policy, Commitment]
+    bank: str | None
+    scenes: int
+
+
+@dataclass(frozen=True)
+class Witness(Body):
+    note: str
+
+
+@dataclass(frozen=True)
+class Certificate:
+    candidate_only: int
+    incumbent_only: int
+    cells: Cells
+    passes: Annotated[tuple[bool, ...], sized(4)]
+
+
+@dataclass(frozen=True)
+class Terminal:
+    outcome: Annotated[str, one_of(*OUTCOMES, "incumbent")]
+    action: int
+    test: Certificate | None
+
+
+@dataclass(frozen=True)
+class Decision(WithRows):
+    role = "certification"
+    recovered: bool
+    policies: dict[Policy, Terminal]
+
+
+@dataclass(frozen=True)
+class Totals:
+    J: Big
+    D: Big
+    L: Big
+    E: Big
+    S: Big
+    U: Big
+    SS: Big
+    UU: Big
+    SU: Big
+    saturated: Big
+
+
+@dataclass(frozen=True)
+class Evaluation(WithRows):
+    role = "evaluation"
+    policies: dict[Annotated[str, one_of(*POLICIES, "evacuation")], int]
+    totals: tuple[Totals, ...]
+
+
+@dataclass(frozen=True)
+class Shifted(Evaluation):
+    role = "shifted"
+
+
+@dataclass(frozen=True)
+class Analysis(Body):
+    tables: dict[str, Any]  # each is compared whole, types included, with the one that the verifier builds
+
+
+@dataclass(frozen=True)
+class Resume(Body):
+    time: Time
+
+
+@dataclass(frozen=True)
+class Close(Body):
+    time: Time
+    secret: Hex | None
+    seed: str | None
+    results_digest: Hex
+
+
+_OF_A_CELL = Model, Direct, Incumbent, Search, Cover, Route, Commit, Decision, Evaluation, Shifted
+BODIES: dict[str, type[Body]] = {
+    body.kind: body for body in (Register, Open, *_OF_A_CELL, Freeze, Witness, Analysis, Resume, Close)
+}
+
+
+def read(kind: str, value: dict[str, Any]) -> Body:
+    """The typed body of an entry of a known kind, or `ShapeError`."""
+    return shapes.read(BODIES[kind], value)

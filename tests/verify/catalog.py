@@ -1,0 +1,71 @@
+"""The catalogue of named forgeries, and the edits that they share. Each room's `forgeries.py` fills it.
+
+A forgery is signed by the real key with its digests repaired, and must fail its own check.
+"""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+
+ROOMS = ("record", "decision", "search")
+TIME = "2026-01-01T00:00:00Z"
+_CASES = []
+
+
+@dataclass(frozen=True)
+class Case:
+    edit: Callable  # changes a `Forgery` in place
+    ledger: str  # the honest ledger that it starts from, by its name in `ledgers`
+    checks: frozenset  # these must fail
+    only: bool  # and no others
+
+    @property
+    def name(self):
+        return self.edit.__name__
+
+
+def forgery(*checks, on="synthetic", only=False):
+    def register(edit):
+        _CASES.append(Case(edit, on, frozenset(checks), only))
+        return edit
+
+    return register
+
+
+def cases(ledgers=None):
+    """Every forgery, or those that start from one of these ledgers."""
+    for room in ROOMS:
+        importlib.import_module(f"tests.verify.{room}.forgeries")
+    chosen = [case for case in _CASES if ledgers is None or case.ledger in ledgers]
+    return sorted(chosen, key=lambda case: (case.ledger, case.name))
+
+
+def released(f, kind):
+    return f.find(kind, f.cell_where("released"))
+
+
+def proposal(f, policy="cara"):
+    return released(f, "search").body["policies"][policy]
+
+
+def renumbered(action):
+    hosts = list(dict.fromkeys(action))
+    return [hosts.index(host) for host in action]
+
+
+def keep_the_incumbent(f, cell, outcomes):
+    """Rewrite a cell's decision and Evaluation as if nothing had been tested."""
+    decision = f.find("decision", cell)
+    decision.rows, decision.body["rows"] = None, None
+    decision.body["policies"] = {p: {"outcome": o, "action": 0, "test": None} for p, o in outcomes.items()}
+    for kind in ("evaluation", "shifted"):
+        item = f.find(kind, cell)
+        item.rows = item.rows[:1]
+        item.body.update(actions=item.body["actions"][:1], totals=item.body["totals"][:1])
+        item.body["policies"] = dict.fromkeys(outcomes, 0)
+
+
+def recover(f, cell):
+    keep_the_incumbent(f, cell, dict.fromkeys(f.settings["policies"], "recovered"))
+    f.find("decision", cell).body["recovered"] = True
+    f.repair_analysis()

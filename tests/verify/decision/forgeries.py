@@ -1,0 +1,189 @@
+"""Forgeries of the rows, the tests, the terminal actions and the tables."""
+
+import copy
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+
+from tests.verify.catalog import forgery, proposal, released
+from tests.verify.forger import c53
+
+
+@forgery("commitment")
+def incumbent_swapped_at_the_commitment(f):
+    released(f, "commit").body["actions"][0] = proposal(f)["prefix"][-1]["action"]
+
+
+@forgery("terminal")
+def action_swapped_after_the_commitment(f):
+    actions = released(f, "decision").body["actions"]
+    actions[1] = next(p["action"] for p in proposal(f)["prefix"] if p["action"] not in actions)
+
+
+@forgery("freeze", on="development")
+def changed_frozen_order(f):
+    order = f.find("freeze").body["order"]
+    order[-2:] = order[:-3:-1]
+
+
+@forgery("wealth", only=True)
+def certification_margin_in_the_next_lattice_cell(f):
+    cells = released(f, "decision").body["policies"]["cara"]["test"]["cells"]
+    cells[3] = str(int(cells[3]) + 1)
+
+
+@forgery("commitment")
+def stale_plan_in_the_commitment(f):
+    released(f, "commit").body["policies"]["cara"]["plans"][0] ^= 1
+
+
+@forgery("commitment")
+def plan_that_allows_a_nonpositive_factor(f):
+    released(f, "commit").body["policies"]["cara"]["plans"][0] = 256
+
+
+@forgery("commitment", only=True)
+def another_committed_scene_count(f):
+    released(f, "commit").body["scenes"] //= 2
+
+
+@forgery("replay", only=True)
+def scenes_in_another_order(f):
+    decision = released(f, "decision")
+    decision.rows = decision.rows[:, ::-1]
+
+
+@forgery("replay", only=True)
+def outcomes_shared_between_banks(f):
+    evaluation, shifted = released(f, "evaluation"), released(f, "shifted")
+    shifted.rows, shifted.body["totals"] = evaluation.rows, evaluation.body["totals"]
+    f.repair_analysis()
+
+
+@forgery("mcnemar", "wealth")
+def threshold_changed_with_the_study_id(f):
+    f.settings["level"] = "0.07"
+    f.repair_study()
+
+
+@forgery("guard", only=True)
+def edited_raw_direction(f):
+    commitment = released(f, "commit").body["policies"]["cara"]
+    commitment["raw"] = str(int(commitment["raw"]) + 1)
+
+
+@forgery("guard")
+def invented_veto(f):
+    released(f, "commit").body["policies"]["cara"]["vetoes"] = ["rho"]
+
+
+@forgery("mcnemar", only=True)
+def edited_discordant_count(f):
+    released(f, "decision").body["policies"]["cara"]["test"]["incumbent_only"] += 1
+
+
+@forgery("terminal")
+def rejection_relabelled_as_a_release(f):
+    f.find("decision", f.cell_where("rejected")).body["policies"]["cara"].update(outcome="released", action=1)
+    f.repair_analysis()
+
+
+@forgery("replay", only=True)
+def certification_rows_edited_into_a_release(f):
+    """The candidate never overloads, and every statistic is recomputed. The ledger ends there."""
+    cell = f.cell_where("rejected")
+    decision, commitments = f.find("decision", cell), f.find("commit", cell).body["policies"]
+    position = decision.body["actions"].index(
+        f.find("commit", cell).body["actions"][commitments["cara"]["action"]]
+    )
+    decision.rows[position] = 0
+    helped = int(np.count_nonzero(decision.rows[0, :, 0]))
+    with mpmath.workprec(200):
+        level = mpmath.log(mpmath.mpf(f.settings["level"]))
+        margins = [level + helped * mpmath.log(2)]
+        for endpoint, plan in enumerate(commitments["cara"]["plans"]):
+            gains = [c53(scene[endpoint]) - 1 for scene in f.burdens(cell, decision.rows[0])]
+            margins.append(level + sum(mpmath.log1p(mpmath.mpf(plan * x) / 256 / (2**53 + 1)) for x in gains))
+        cells = [int(mpmath.floor(margin * 2**40)) for margin in margins]
+    passes = [value >= 0 for value in cells]
+    test = {"candidate_only": 0, "incumbent_only": helped, "cells": list(map(str, cells)), "passes": passes}
+    terminal = {
+        "outcome": "released" if all(passes) else "rejected",
+        "action": position * all(passes),
+        "test": test,
+    }
+    for name, commitment in commitments.items():
+        if commitment["action"] == commitments["cara"]["action"]:
+            decision.body["policies"][name] = terminal
+    f.cut_after(decision)
+
+
+@forgery("replay", only=True)
+def evaluation_rows_edited_with_the_tables(f):
+    evaluation = released(f, "evaluation")
+    evaluation.rows[evaluation.body["policies"]["cara"]] = 0
+    f.repair_totals(evaluation)
+    f.repair_analysis()
+
+
+@forgery("totals", only=True)
+def edited_total_with_the_tables(f):
+    totals = f.find("evaluation").body["totals"][0]
+    totals["D"] = str(int(totals["D"]) + 1)
+    f.repair_analysis()
+
+
+def rows_of(f, table):
+    return f.find("analysis").body["tables"][table]["rows"]
+
+
+@forgery("gates", only=True)
+def changed_mean_gate(f):
+    rows_of(f, "primary")[0]["student"] ^= True
+
+
+@forgery("gates", only=True)
+def changed_sign_gate(f):
+    rows_of(f, "primary")[0]["sign"] ^= True
+
+
+@forgery("gates", only=True)
+def gate_level_changed_with_the_study_id(f):
+    f.settings["gate_level"] = "0.2"
+    f.repair_study()
+    primary = copy.deepcopy(rows_of(f, "primary"))
+    f.repair_analysis()
+    rows_of(f, "primary")[:] = primary
+
+
+@forgery("gates", only=True)
+def advancement_declared(f):
+    rows_of(f, "advancement")[0]["advances"] ^= True
+
+
+@forgery("gates", only=True)
+def endpoints_reordered(f):
+    rows_of(f, "primary").reverse()
+
+
+@forgery("tables", only=True)
+def host_count_substituted(f):
+    row = rows_of(f, "policies")[0]
+    row["hosts"] = f"{float(Fraction(row['hosts']) - 1):.16e}"
+
+
+@forgery("tables", only=True)
+def table_edited_in_its_last_bit(f):
+    row = rows_of(f, "policies")[0]
+    row["V"] = f"{np.nextafter(float(row['V']), 0):.16e}"
+
+
+@forgery("tables", only=True)
+def descriptive_table_called_confirmatory(f):
+    f.find("analysis").body["tables"]["contexts"]["label"] = "confirmatory"
+
+
+@forgery("tables", only=True)
+def table_added(f):
+    f.find("analysis").body["tables"]["subgroup"] = {"label": "descriptive", "rows": []}

@@ -1,0 +1,351 @@
+"""Forgeries of the chain, the schema, the order, the seeds and the stored loads."""
+
+import numpy as np
+
+from cara_audit.ledger.entries import array_digest
+from tests.verify.catalog import TIME, forgery, recover, released
+from tests.verify.forger import Item
+
+
+@forgery("order", only=True)
+def late_incumbent(f):
+    f.put(released(f, "incumbent"), after=released(f, "search"))
+
+
+@forgery("schema")
+def action_in_another_numbering(f):
+    body = released(f, "incumbent").body
+    body["action"] = [max(body["action"]) - host for host in body["action"]]
+
+
+@forgery("order", on="development", only=True)
+def order_frozen_after_a_formal_bank_opened(f):
+    f.put(f.find("freeze"), after=f.opening("e0/environment"))
+
+
+@forgery("seeds", "replay")
+def bank_opened_under_another_role(f):
+    cell = f.cell_where("released")
+    f.opening(f"{cell}/certification").body["seed"] = f.opening(f"{cell}/search").body["seed"]
+
+
+@forgery("seeds")
+def bank_opened_under_another_cell(f):
+    first, second = f.opening("e0-c0/evaluation").body, f.opening("e1-c0/evaluation").body
+    first["bank"], second["bank"] = second["bank"], first["bank"]
+
+
+@forgery("order", only=True)
+def banks_opened_in_the_wrong_order(f):
+    f.put(f.opening("e0-c0/search"), before=f.opening("e0-c0/fit"))
+
+
+@forgery("seeds")
+def substituted_seed(f):
+    f.opening("e0-c0/shifted").body["seed"] = "ab" * 32
+
+
+@forgery("seeds")
+def substituted_seed_with_its_commitment(f):
+    f.opening("e0-c0/shifted").body["seed"] = "ab" * 32
+    f.commit_to("e0-c0/shifted", "ab" * 32)
+
+
+@forgery("seeds", only=True)
+def another_seed_text(f):
+    f.find("close").body["seed"] = "a seed published beforehand"
+
+
+@forgery("seeds", only=True)
+def secret_withheld(f):
+    f.find("close").body.update(secret=None, seed=None)
+
+
+@forgery("rows")
+def fewer_certification_scenes(f):
+    decision = released(f, "decision")
+    decision.rows = decision.rows[:, :-1]
+
+
+@forgery("rows", only=True)
+def rows_under_an_entry_that_has_none(f):
+    released(f, "search").rows = np.zeros((1, 1, 3), np.int64)
+
+
+@forgery("rows", only=True)
+def loads_in_a_synthetic_ledger(f):
+    f.loads = np.ones((2, 2), np.int64)
+
+
+@forgery("order")
+def second_candidate_after_a_failure(f):
+    cell = f.cell_where("rejected")
+    commit, decision = f.find("commit", cell).copy(), f.find("decision", cell)
+    prefix = f.find("search", cell).body["policies"]["cara"]["prefix"]
+    commit.body["actions"][1] = next(p["action"] for p in prefix if p["action"] not in commit.body["actions"])
+    f.put(commit, after=decision)
+    f.put(decision.copy(), after=commit)
+
+
+@forgery("order", only=True)
+def bank_opened_before_its_commitment(f):
+    cell = f.cell_where("released")
+    f.put(f.opening(f"{cell}/certification"), before=f.find("commit", cell))
+
+
+@forgery("order", only=True)
+def bank_opened_before_the_last_commitment(f):
+    last = f.every("commit")[-1]
+    f.put(next(f.opening(i.body["bank"]) for i in f.every("commit") if i.body["bank"]), before=last)
+
+
+@forgery("order", only=True)
+def evaluation_opened_before_the_last_decision(f):
+    f.put(f.opening(f"{f.find('decision').cell}/evaluation"), before=f.every("decision")[-1])
+
+
+@forgery("order", only=True)
+def bank_opened_twice(f):
+    opening = f.opening(f"{f.cell_where('released')}/certification")
+    f.put(opening.copy(), after=opening)
+
+
+@forgery("order", only=True)
+def bank_reopened_after_an_interruption(f):
+    opening = f.opening(f"{f.cell_where('released')}/certification")
+    f.put(opening.copy(), after=opening)
+    f.put(Item("resume", {"time": TIME}), after=opening)
+
+
+@forgery("order", only=True)
+def bank_tested_after_an_interruption(f):
+    f.put(Item("resume", {"time": TIME}), before=released(f, "decision"))
+
+
+@forgery("order", only=True)
+def bank_never_opened(f):
+    opening = f.opening(f"{f.cell_where('released')}/certification")
+    f.drop(lambda item: item is opening)
+
+
+@forgery("registration")
+def threshold_changed_after_registration(f):
+    f.settings["guard_threshold"] = "101"
+
+
+@forgery("registration", only=True)
+def level_out_of_range(f):
+    f.settings["level"] = "0.9"
+    f.repair_study()
+
+
+@forgery("registration", only=True)
+def level_that_a_tail_can_equal(f):
+    f.settings["level"] = "0.1875"
+    f.repair_study()
+
+
+@forgery("order", only=True)
+def release_relabelled_as_a_recovery(f):
+    recover(f, f.cell_where("released"))
+
+
+@forgery("order", on="recovered")
+def interruption_hidden(f):
+    f.drop(lambda item: item.kind == "resume")
+
+
+@forgery("rows", only=True)
+def missing_row(f):
+    evaluation = f.find("evaluation")
+    evaluation.rows = evaluation.rows[:, 1:]
+
+
+@forgery("roster", "order")
+def dropped_cell(f):
+    f.drop(lambda item: item.cell == "e1-c0")
+
+
+@forgery("roster", "order")
+def dropped_environment(f):
+    f.drop(lambda item: (item.cell or "").partition("-")[0] == "e1")
+
+
+@forgery("registration", "roster")
+def cell_dropped_from_the_roster_too(f):
+    f.drop(lambda item: item.cell == "e1-c0")
+    f.registration["cells"].remove("e1-c0")
+
+
+@forgery("roster", "terminal")
+def dropped_policy(f):
+    for item in f.items:
+        item.body.get("policies", {}).pop("alns", None)
+
+
+@forgery("seeds", only=True)
+def duplicated_environment(f):
+    """Environment 1 becomes a copy of environment 0, with commitments and tables to match."""
+    for item in [i for i in f.items if (i.cell or "").partition("-")[0] == "e0"]:
+        twin = item.copy()
+        for key in ("cell", "bank"):
+            if twin.body.get(key):
+                twin.body[key] = twin.body[key].replace("e0", "e1")
+        twin.text = "twin"
+        f.put(twin, after=item)
+    f.drop(lambda item: (item.cell or "").partition("-")[0] == "e1" and not item.text)
+    for item in f.items:
+        item.text = None
+        if item.kind == "open":
+            f.commit_to(item.body["bank"], item.body["seed"])
+    f.repair_analysis()
+
+
+@forgery("registration", only=True)
+def environment_listed_twice(f):
+    f.registration["cells"].append("e0-c0")
+
+
+@forgery("order", only=True)
+def analysis_left_out(f):
+    f.drop(lambda item: item.kind == "analysis")
+
+
+@forgery("order", only=True)
+def entry_after_the_close(f):
+    f.items.append(Item("resume", {"time": TIME}))
+
+
+@forgery("order", only=True)
+def second_analysis(f):
+    f.put(f.find("analysis").copy(), before=f.find("close"))
+
+
+@forgery("order", only=True)
+def second_registration(f):
+    f.put(f.items[0].copy(), after=f.items[0])
+
+
+@forgery("order", "roster")
+def tail_cut_and_closed(f):
+    close = f.find("close")
+    f.cut_after(f.every("decision")[-1])
+    f.items.append(close)
+
+
+@forgery("schema")
+def duplicate_key(f):
+    decision = released(f, "decision")
+    decision.text = decision.written().replace('"recovered":false', '"recovered":true,"recovered":false')
+
+
+@forgery("schema", only=True)
+def unknown_key(f):
+    f.find("close").body["remark"] = "audited"
+
+
+@forgery("registration", only=True)
+def unknown_setting(f):
+    f.settings["retries"] = 1
+    f.repair_study()
+
+
+@forgery("schema", only=True)
+def unknown_kind(f):
+    f.put(Item("remark", {"text": "audited"}), before=f.find("close"))
+
+
+@forgery("schema")
+def number_for_a_boolean(f):
+    released(f, "decision").body["recovered"] = 0
+
+
+@forgery("witness", on="witnessed")
+def history_rewritten_after_the_cosignature(f):
+    f.registration["time"] = TIME
+
+
+@forgery("witness", "order", on="witnessed")
+def witness_left_out(f):
+    f.drop(lambda item: item.kind == "witness")
+
+
+@forgery("witness", on="witnessed", only=True)
+def cosignature_removed(f):
+    body = f.find("witness").body
+    body["note"] = "".join(body["note"].splitlines(keepends=True)[:-1])
+
+
+@forgery("witness", on="witnessed", only=True)
+def signature_lines_swapped(f):
+    body = f.find("witness").body
+    *text, own, cosigned = body["note"].splitlines(keepends=True)
+    body["note"] = "".join([*text, cosigned, own])
+
+
+@forgery("order", on="witnessed", only=True)
+def bank_opened_before_the_witness(f):
+    f.put(
+        f.opening(next(i.body["bank"] for i in f.every("commit") if i.body["bank"])), before=f.find("witness")
+    )
+
+
+@forgery("data", on="placement")
+def edited_load(f):
+    f.loads[0, 0] += 1
+
+
+@forgery("data", on="placement")
+def edited_load_with_its_digest(f):
+    f.loads[0, 0] += 1
+    f.source["digest"] = array_digest(f.loads)
+    f.repair_study()
+
+
+def edit_loads(f, value):
+    f.loads[:2, 0] = value
+    f.source["digest"] = array_digest(f.loads)
+    count, horizon = f.settings["fit_scenes"], f.source["horizon"]
+    scenes = f.loads[:, : count * horizon].reshape(len(f.loads), count, horizon).transpose(1, 0, 2)
+    f.opening("fleet/fit").body["seed"] = array_digest(scenes)
+    f.repair_study()
+
+
+@forgery("data", on="placement", only=True)
+def negative_load(f):
+    edit_loads(f, -1)
+
+
+@forgery("data", on="placement", only=True)
+def loads_whose_sum_wraps(f):
+    edit_loads(f, 2**63 - 1)
+
+
+@forgery("data", on="placement", only=True)
+def caveat_softened(f):
+    f.source["caveat"] = "None."
+    f.repair_study()
+
+
+@forgery("data", on="placement", only=True)
+def wrong_count_of_repeats(f):
+    f.source["repeats"] += 1
+    f.repair_study()
+
+
+@forgery("data", on="placement")
+def scenes_beyond_the_table(f):
+    f.settings["evaluation_scenes"] += f.source["steps"]
+    f.repair_study()
+
+
+@forgery("data", on="placement", only=True)
+def placement_of_other_vms(f):
+    f.source["placement"]["action"].append(0)
+    f.repair_study()
+
+
+@forgery("data", on="trace")
+def another_cohort(f):
+    f.source["cohort"] -= 1
+    f.repair_study()

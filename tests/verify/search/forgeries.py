@@ -1,0 +1,146 @@
+"""Forgeries of the model, the incumbent, the prefixes and the selections."""
+
+from tests.verify.catalog import forgery, keep_the_incumbent, proposal, released, renumbered
+
+
+def withdraw(f, status):
+    """Hide a released cell's searches behind `status`, and make everything after them agree."""
+    cell = f.cell_where("released")
+    proposals = f.find("search", cell).body["policies"]
+    # Only a tree search has a cap.
+    statuses = {name: status if name in ("cara", "projblind") else "unresolved" for name in proposals}
+    proposals.update({name: {"status": s, "prefix": [], "work": None} for name, s in statuses.items()})
+    unread = {f"{cell}/{role}" for role in ("cover", "route", "guard", "certification")}
+    f.drop(
+        lambda i: (
+            i.body["bank"] in unread if i.kind == "open" else i.cell == cell and i.kind in ("cover", "route")
+        )
+    )
+    commit = f.find("commit", cell)
+    nothing = dict.fromkeys(("action", "plans", "raw", "vetoes"))
+    commit.rows = None
+    commit.body.update(actions=commit.body["actions"][:1], rows=None, bank=None)
+    commit.body["policies"] = {name: {"outcome": s, **nothing} for name, s in statuses.items()}
+    keep_the_incumbent(f, cell, {**statuses, "incumbent": "incumbent"})
+    f.find("decision", cell).body["actions"] = commit.body["actions"]
+    f.repair_analysis()
+
+
+@forgery("rerank")
+def incumbent_swapped_within_its_pool(f):
+    body = next(i.body for i in f.every("incumbent") if len(i.body["pools"].get(i.body["generator"], ())) > 1)
+    body["action"] = next(a for a in body["pools"][body["generator"]] if a != body["action"])
+
+
+@forgery("incumbent")
+def incumbent_from_no_pool(f):
+    released(f, "incumbent").body["action"] = released(f, "model").body["reference"]
+
+
+@forgery("feasibility")
+def wrong_reference_host_count(f):
+    released(f, "model").body["hosts"] += 1
+
+
+@forgery("feasibility", only=True)
+def wrong_incumbent_host_count(f):
+    released(f, "incumbent").body["hosts"] -= 1
+
+
+@forgery("incumbent")
+def changed_generator_order(f):
+    order = f.settings["generators"]
+    order.append(order.pop(order.index(released(f, "incumbent").body["generator"])))
+    f.repair_study()
+
+
+@forgery("model")
+def model_with_less_variance(f):
+    released(f, "model").body["variance"][0] -= 1
+
+
+@forgery("prefix")
+def prefix_without_its_best_action(f):
+    """What a bound that is not optimistic leaves behind."""
+    del proposal(f)["prefix"][0]
+
+
+@forgery("prefix")
+def prefix_without_its_last_action(f):
+    del proposal(f)["prefix"][-1]
+
+
+@forgery("work", only=True)
+def block_pruned_on_equality(f):
+    """Pruning on equality opens fewer blocks than the format counts, even if the prefix survives."""
+    proposal(f)["work"]["opened"] -= 1
+    f.repair_analysis()
+
+
+@forgery("prefix")
+def prefix_reordered(f):
+    prefix = proposal(f)["prefix"]
+    prefix[0], prefix[1] = prefix[1], prefix[0]
+
+
+@forgery("prefix")
+def prefix_with_a_duplicate(f):
+    prefix = proposal(f)["prefix"]
+    prefix[1] = prefix[0]
+
+
+@forgery("prefix")
+def prefix_from_another_anchor(f):
+    """ProjBlind-2H ranks the same neighbourhood against the reference."""
+    both = next(
+        p
+        for p in (i.body["policies"] for i in f.every("search"))
+        if p["cara"]["prefix"] != p["projblind"]["prefix"]
+    )
+    both["cara"] = both["projblind"]
+
+
+@forgery("feasibility")
+def candidate_on_an_extra_host(f):
+    member = proposal(f)["prefix"][-1]
+    shared = next(vm for vm, host in enumerate(member["action"]) if member["action"].count(host) > 1)
+    member["action"] = renumbered([-1 if vm == shared else host for vm, host in enumerate(member["action"])])
+
+
+@forgery("plans", only=True)
+def search_margin_in_the_next_lattice_cell(f):
+    cells = proposal(f)["prefix"][0]["cells"]
+    cells[1] = str(int(cells[1]) + 1)
+
+
+@forgery("plans")
+def stale_plan_in_the_prefix(f):
+    proposal(f)["prefix"][-1]["plans"][0] ^= 1
+
+
+@forgery("scores")
+def edited_cover_score(f):
+    cells = released(f, "cover").body["policies"]["cara"]["scores"][0][0]
+    cells[0] = str(int(cells[0]) + 1)
+
+
+@forgery("cover")
+def another_portfolio(f):
+    cover = released(f, "cover").body["policies"]["cara"]
+    cover["portfolio"] = [1] if cover["portfolio"] == [0] else [0]
+
+
+@forgery("route")
+def another_choice(f):
+    route = released(f, "route").body["policies"]["cara"]
+    route["choice"] = 0 if route["choice"] else 1
+
+
+@forgery("work")
+def release_relabelled_as_a_cap(f):
+    withdraw(f, "capped")
+
+
+@forgery("prefix")
+def release_relabelled_as_unresolved(f):
+    withdraw(f, "unresolved")
