@@ -17,6 +17,7 @@ _HELP = {
     "load_column": ("COLUMN", "The column of loads."),
     "scene_column": ("COLUMN", "The column of scene names."),
     "host_column": ("COLUMN", "The column of host names in a placement."),
+    "sheet": ("NAME", "The sheet of a workbook that holds the loads."),
     "layout": ("", "long: a row a VM and time. wide: a column a VM."),
     "header": ("", "Whether the loads or scenes have a header row."),
     "vm_pattern": ("REGEX", "In a folder, finds the VM in a file's name, such as '(.+)_[0-9]+'."),
@@ -24,6 +25,7 @@ _HELP = {
     "separator": ("MARK", "The separator of the loads or scenes: a character, tab or space."),
     "decimal": ("", "The decimal mark."),
     "percent": ("", "Loads are percentages: divide them by 100."),
+    "missing": ("VALUE", "A value that marks a missing load, such as -1. Repeatable."),
     "date_order": ("", "How to read a date such as 01/02/2024."),
     "time_unit": ("", "What numeric times count."),
     "timezone": ("ZONE", "The zone of times that state none, such as Europe/Berlin."),
@@ -43,6 +45,8 @@ def _parameters() -> list[inspect.Parameter]:
         flag, kind = "--" + field.name.replace("_", "-"), field.type
         if get_origin(kind) is Literal:
             placeholder, kind = "|".join(get_args(kind)), str
+        if get_origin(kind) is tuple:
+            kind = list[str]
         if field.default is True:
             flag += f"/--no-{flag[2:]}"
         option = typer.Option(flag, metavar=placeholder or None, help=text, show_default=False)

@@ -46,6 +46,10 @@ def clean_name(value: object, what: str, place: str) -> str:
 
 def distinct(column: pa.Array) -> tuple[pa.Array, np.ndarray]:
     """The column's distinct values in order of appearance, and each row's index among them."""
+    if pa.types.is_dictionary(column.type):  # Its dictionary may hold a value twice, or one that no row has.
+        used, codes = distinct(column.indices)
+        values, again = distinct(column.dictionary.take(used))
+        return values, codes if len(values) == len(used) else again[codes]
     encoded = pc.dictionary_encode(column, null_encoding="encode")
     return encoded.dictionary, encoded.indices.to_numpy()
 
@@ -63,9 +67,9 @@ def read_names(column: pa.Array, what: str, where: Where, limit: int) -> tuple[t
     """The column's names in natural order, and each row's index among them."""
     if pa.types.is_nested(column.type) or pa.types.is_null(column.type):
         raise InputError(f"{where(0)}: the {what} column holds {column.type}, not names")
-    if what == "scene" and pa.types.is_temporal(column.type):
-        column = column.cast(pa.string())
     values, codes = distinct(column)
+    if what == "scene" and pa.types.is_temporal(values.type):
+        values = values.cast(pa.string())
     names, seen = [], set()
     for code, value in enumerate(values):
         try:

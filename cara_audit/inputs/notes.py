@@ -8,6 +8,7 @@ class Notes:
 
     def __init__(self) -> None:
         self._counts: dict[str, int] = {}
+        self.settled: dict[str, str] = {}
         self._warnings: dict[str, None] = {}
 
     def say(self, sentence: str) -> None:
@@ -20,6 +21,10 @@ class Notes:
     def warn(self, sentence: str) -> None:
         """A doubt about what the data mean, which the output and the ledger set apart from the notes."""
         self._warnings[sentence] = None
+
+    def settle(self, option: str, value: str) -> None:
+        """What the file itself showed an option to be. Later loads may be too few to show it."""
+        self.settled.setdefault(option, value)
 
     def warnings(self) -> tuple[str, ...]:
         return tuple(self._warnings)

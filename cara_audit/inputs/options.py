@@ -23,6 +23,7 @@ class ReadOptions:
     load_column: str | None = None
     scene_column: str | None = None
     host_column: str | None = None
+    sheet: str | None = None
     layout: Literal["auto", "long", "wide"] = "auto"
     header: bool = True
     vm_pattern: str | None = None
@@ -30,6 +31,7 @@ class ReadOptions:
     separator: str | None = None
     decimal: Literal["auto", "point", "comma"] = "auto"
     percent: bool = False
+    missing: tuple[str, ...] = ()
     date_order: Literal["auto", "dmy", "mdy", "ymd"] = "auto"
     time_unit: Literal["auto", "step", "s", "ms", "us", "ns", "excel"] = "auto"
     timezone: str | None = None
@@ -46,8 +48,10 @@ class ReadOptions:
             if get_origin(field.type) is Literal:
                 if value not in get_args(field.type):
                     raise InputError(f"{flag} is {value!r}; use one of {', '.join(get_args(field.type))}")
-            elif field.type is bool:
-                if not isinstance(value, bool):
+            elif get_origin(field.type) is tuple:
+                object.__setattr__(self, field.name, _texts(value, flag))
+            elif field.type in (bool, bool | None):
+                if not isinstance(value, field.type):  # type: ignore[arg-type]
                     raise InputError(f"{flag} is {value!r}; use True or False")
             elif value is not None and not (isinstance(value, str) and value):
                 raise InputError(f"{flag} is {value!r}; it must be text, and not empty")
@@ -73,6 +77,17 @@ class ReadOptions:
     def step_seconds(self) -> int | None:
         found = re.fullmatch(r"([0-9]{1,5}) ?(s|min|m|h|d|)", self.step or "")
         return int(found[1]) * _SECONDS[found[2]] if found else None
+
+
+def _texts(given: object, flag: str) -> tuple[str, ...]:
+    """An option that may be repeated. One value may stand alone, and a number for its text."""
+    items = given if isinstance(given, list | tuple) else () if given is None else (given,)
+    for item in items:
+        if isinstance(item, bool) or not isinstance(item, str | int | float):
+            raise InputError(f"{flag} is {item!r}; it must be text")
+        if re.search("[\ud800-\udfff]", str(item)):
+            raise InputError(f"{flag} {item!r} is not valid text")
+    return tuple(map(str, items))
 
 
 def check_encoding(name: str) -> None:

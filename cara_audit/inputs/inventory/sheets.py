@@ -16,7 +16,7 @@ from cara_audit.inputs.names import clean_name
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.tables.delimited import NoHeaderError
-from cara_audit.inputs.tables.formats import Document, open_file, open_table, side_options
+from cara_audit.inputs.tables.formats import open_table, open_tables, side_options
 from cara_audit.inputs.tables.table import Table
 from cara_audit.words import quoted
 
@@ -168,16 +168,13 @@ def open_sheets(
     path = Path(source)
     options = side_options(path, options)
     try:
-        table = open_file(path, options, notes)
+        tables = open_tables(path, options, notes)
     except NoHeaderError:
-        table = open_table(path, replace(options, header=False), notes)
-    if isinstance(table, Document):
-        if not isinstance(table.content, dict):
-            raise InputError(f'{path}: a JSON placement is an object such as {{"vm-1": "host-1"}}')
-        table = _from_mapping(table.content, str(path), headers)
-    if table.rows > MAX_ROWS:
-        raise InputError(f"{path}: {table.rows:,} rows, and the limit for a {what} is {MAX_ROWS:,}")
-    yield Sheet(table, options, notes)
+        tables = open_tables(path, replace(options, header=False), notes)
+    for table in tables:
+        if table.rows > MAX_ROWS:
+            raise InputError(f"{path}: {table.rows:,} rows, and the limit for a {what} is {MAX_ROWS:,}")
+        yield Sheet(replace(table, headers=headers) if table.kind == "mapping" else table, options, notes)
 
 
 def without_header(sheet: Sheet) -> Sheet:

@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 from cara_audit.errors import InputError
 from cara_audit.inputs.names import read_names
 from cara_audit.inputs.notes import Notes
-from cara_audit.inputs.numeric import read_numbers
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.samples import Samples, constant
 from cara_audit.inputs.series.times import UNIT, read_times
+from cara_audit.inputs.tables.numeric import read_numbers
 from cara_audit.inputs.tables.table import Table
 from cara_audit.protocol.limits import MAX_VMS, check_size
 from cara_audit.words import quoted

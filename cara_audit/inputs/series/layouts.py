@@ -10,11 +10,12 @@ import pyarrow.compute as pc
 from cara_audit.errors import InputError
 from cara_audit.inputs.names import Where, clean_name, natural, ranks, read_names
 from cara_audit.inputs.notes import Notes
-from cara_audit.inputs.numeric import is_text, matches, read_numbers, without_missing
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.cloudcons import read_cloudcons
+from cara_audit.inputs.series.columns import find_vm
 from cara_audit.inputs.series.samples import Samples, constant
 from cara_audit.inputs.series.times import UNIT, Times, read_times
+from cara_audit.inputs.tables.numeric import is_text, matches, read_numbers, without_missing
 from cara_audit.inputs.tables.table import ROLES, Table, looks_like_data, simple
 from cara_audit.protocol.limits import MAX_LOADS, MAX_VMS, check_size
 from cara_audit.words import quoted
@@ -54,7 +55,7 @@ def read_layout(table: Table, request: Request, notes: Notes) -> Samples:
     capacity = table.find("capacity")
     vm = load = None
     if options.layout != "wide" or (time is None and not rows):
-        vm = table.find("vm", options.vm_column)
+        vm = find_vm(table, options, loosely=table.find("load", options.load_column) is not None)
     if options.layout != "wide":
         load = table.find("load", options.load_column)
     chosen = {"scene": scene, "vm": vm, "time": time, "load": load, "capacity": capacity}
@@ -251,7 +252,7 @@ class _Reader:
             raise table.missing("time", _OR_ROW)
         self.notes.say("There are no times: rows are read as consecutive steps, from a common start.")
         if series.min() == series.max() and table.offsets is not None:
-            return Times(table.offsets * UNIT, "step")  # A blank line is a missing load, not a shift.
+            return Times(table.offsets() * UNIT, "step")  # A blank line is a missing load, not a shift.
         order = np.argsort(series, kind="stable")
         steps = np.empty(table.rows, np.int64)
         steps[order] = np.arange(table.rows) - np.searchsorted(series[order], series[order])

@@ -9,10 +9,9 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.series.layouts import Request, by_row, read_layout
-from cara_audit.inputs.series.prometheus import read_prometheus
 from cara_audit.inputs.series.samples import Samples, join
 from cara_audit.inputs.series.times import UNIT
-from cara_audit.inputs.tables.formats import Document, open_file
+from cara_audit.inputs.tables.formats import open_table
 from cara_audit.protocol.limits import MAX_FILES, check_size
 from cara_audit.words import quoted, some
 
@@ -58,12 +57,10 @@ def read_samples(path: Path, request: Request, notes: Notes) -> Samples:
 
 def _read_file(path: Path, request: Request, notes: Notes) -> tuple[Samples, bool]:
     """The file's samples, and whether their only clock is the order of the rows."""
-    content = open_file(path, request.options, notes)
-    if not isinstance(content, Document):
-        return read_layout(content, request, notes), by_row(content, request.options)
-    if request.scenes:
-        raise InputError(f"{path}: JSON holds no scenes; pass a Prometheus history as --loads")
-    return read_prometheus(content, request.options, notes), False
+    table = open_table(path, request.options, notes)
+    if table.kind == "prometheus":
+        request = replace(request, options=replace(request.options, decimal="point", time_unit="s"))
+    return read_layout(table, request, notes), by_row(table, request.options)
 
 
 def _label(path: Path, pattern: str | None) -> tuple[str, str]:

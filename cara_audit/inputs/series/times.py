@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 from cara_audit.errors import InputError
 from cara_audit.inputs.names import Where, distinct, first_row
 from cara_audit.inputs.notes import Notes
-from cara_audit.inputs.numeric import is_text, matches, read_numbers
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.dates import find_zone, from_wall_clock, parse_dates
+from cara_audit.inputs.tables.numeric import is_text, matches, read_numbers
 from cara_audit.words import plain, quoted
 
 UNIT = 10**6

@@ -1,25 +1,20 @@
-"""Text tables: the separator, the header under any title lines, and the rows with their line numbers."""
+"""Text tables: the separator, and the header under any title lines."""
 
 import csv
 import re
-from array import array
 from collections import Counter
 from collections.abc import Iterator
-from itertools import accumulate, islice
-
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
+from itertools import accumulate, chain, islice
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.tables.table import ROLES, Table, looks_like_data, simple
-from cara_audit.words import quoted
+from cara_audit.inputs.tables.aligned import find_alignment, without_frame
+from cara_audit.inputs.tables.rows import Body, lines_of, trimmed
+from cara_audit.inputs.tables.table import KNOWN, ROLES, Table, check_shape, looks_like_data, simple
+from cara_audit.inputs.tables.text import CHUNK
 
 _SAMPLE_LINES = 60
-_MAX_COLUMNS = 2**17
-_KNOWN = frozenset(name for names in ROLES.values() for name in names)
 
 _Sample = dict[int, list[str]]  # The first lines that hold anything, as cells, by line index.
 
@@ -28,16 +23,26 @@ class NoHeaderError(InputError):
     """The first row is data."""
 
 
-def parse_delimited(text: str, name: str, options: ReadOptions, notes: Notes) -> Table:
+def parse_delimited(blocks: Iterator[str], name: str, options: ReadOptions, notes: Notes) -> Table:
+    """`blocks` is the text, cut at line ends."""
+    text = ""
+    while len(text) < CHUNK // 2 and (block := next(blocks, None)) is not None:
+        text += block
+    asked = (options.vm_column, options.time_column, options.load_column, options.host_column)
+    known = KNOWN | {simple(column) for column in asked if column and not column.isdigit()}
+    separator, ruled = options.delimiter, without_frame(text[:4096]) != text[:4096]
+    if ruled:
+        text, blocks = without_frame(text), map(without_frame, blocks)
+    if options.header and separator in (None, " ") and (aligned := find_alignment(text, name, known, ruled)):
+        notes.say("A table aligned with spaces is read by the positions of its columns.")
+        blocks = aligned.tabbed(chain([text], blocks))
+        return Body(name, "\t", aligned.headers, True, notes, " ").read(blocks, aligned.start)
     head = _head(text)
-    separator = options.delimiter
     if head and (declared := re.fullmatch(r'"?sep=([^\w"])"?[,;\t]*\n?', head[min(head)])):
         separator = separator or declared[1]
         del head[min(head)]
     if not head:
         raise InputError(f"{name}: the file is empty")
-    asked = (options.vm_column, options.time_column, options.load_column, options.host_column)
-    known = _KNOWN | {simple(column) for column in asked if column and not column.isdigit()}
     separator = separator or _separator(head, known, options)
     sample = _split(head, separator)
     if not sample:
@@ -52,36 +57,15 @@ def parse_delimited(text: str, name: str, options: ReadOptions, notes: Notes) ->
     else:
         start = next((i for i, cells in sample.items() if not cells[0].startswith("#")), min(sample))
         headers = [str(i + 1) for i in range(max(len(cells) for i, cells in sample.items() if i >= start))]
-    if len(headers) > _MAX_COLUMNS:
-        raise InputError(f"{name}: {len(headers):,} columns, and the limit is {_MAX_COLUMNS:,}")
+    check_shape(name, 0, len(headers))
     notes.count("Title lines skipped above a table", sum(index < start for index in sample))
-    cells, lines = _body(text, name, separator, start, headers, options.header, notes)
-    width = len(headers)
-    return Table(
-        name,
-        tuple(headers),
-        len(lines),
-        lambda index: pc.utf8_trim_whitespace(cells.take(np.arange(index, len(cells), width))),
-        lambda row: f"{name}, line {lines[row]}",
-        separator,
-        options.header,
-        lines - lines[0],
-    )
-
-
-def _lines(text: str) -> Iterator[str]:
-    """The lines, a megabyte at a time. Unlike str.splitlines, only "\\n" ends one."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + 2**20) + 1 or len(text)
-        for line in text[start:end].removesuffix("\n").split("\n"):
-            yield line + "\n"
-        start = end
+    body = Body(name, separator, tuple(headers), options.header, notes, separator)
+    return body.read(chain([text], blocks), start)
 
 
 def _head(text: str) -> dict[int, str]:
     """The first lines that hold anything, by index, with a quoted cell's line breaks kept inside it."""
-    filled = ((index, line) for index, line in enumerate(_lines(text)) if line.strip(" \t\n,;"))
+    filled = ((index, line) for index, line in enumerate(lines_of(text)) if line.strip(" \t\n,;"))
     lines, head = list(islice(filled, _SAMPLE_LINES)), {}
     while lines:
         quotes = list(accumulate(line.count('"') for _, line in lines))
@@ -92,18 +76,11 @@ def _head(text: str) -> dict[int, str]:
     return head
 
 
-def _trimmed(row: list[str]) -> list[str]:
-    cells = [cell.strip() for cell in row]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
 def _split(head: dict[int, str], separator: str) -> _Sample:
     sample = {}
     for index, line in head.items():
         try:
-            cells = _trimmed(next(csv.reader([line], delimiter=separator, skipinitialspace=True)))
+            cells = trimmed(next(csv.reader([line], delimiter=separator, skipinitialspace=True)))
         except csv.Error:
             continue
         if cells:
@@ -157,51 +134,3 @@ def _header_line(sample: _Sample, known: frozenset[str]) -> int:
         return names if full or names > 1 else 0, full
 
     return max(sample, key=merit)
-
-
-def _body(
-    text: str, name: str, separator: str, start: int, headers: list[str], has_header: bool, notes: Notes
-) -> tuple[pa.Array, np.ndarray]:
-    """Every cell, row after row, and the line on which each row starts."""
-    reader = csv.reader(
-        islice(_lines(text), start, None), delimiter=separator, skipinitialspace=True, strict=True
-    )
-    width, lines, chunks, done = len(headers), array("q"), [], 0
-    cells: list[str] = []
-    try:
-        header = next(reader) if has_header else None
-        done = reader.line_num
-        for row in reader:
-            line, done = start + done + 1, reader.line_num
-            if row == header:
-                notes.count("Repeated header lines skipped", 1)
-                continue
-            if len(row) != width or not row[0].strip():
-                filled = _trimmed(row)
-                if not filled:
-                    continue
-                if len(row) < width and filled[0].startswith(("#", "```")):
-                    notes.count("Comment lines skipped", 1)
-                    continue
-                if len(row) < width or len(filled) > width:
-                    raise InputError(f"{name}, line {line}: {_ragged(row, width, separator)}")
-                row = row[:width]
-            cells += row
-            lines.append(line)
-            if len(cells) >= 2**16:
-                chunks.append(pa.array(cells, pa.string()))
-                cells = []
-    except csv.Error as error:
-        raise InputError(
-            f"{name}, line {start + done + 1}: bad quoting or an overlong cell ({error})"
-        ) from None
-    if not lines:
-        raise InputError(f"{name}: no rows below the header on line {start + 1}")
-    return pa.concat_arrays([*chunks, pa.array(cells, pa.string())]), np.array(lines)
-
-
-def _ragged(row: list[str], width: int, separator: str) -> str:
-    fix = "mend the line, or name the separator with --separator"
-    if len(row) > width and separator == ",":
-        fix = "a value that holds a comma needs quotes"
-    return f"{len(row)} fields in {quoted(separator.join(row))} where the table has {width}; {fix}"

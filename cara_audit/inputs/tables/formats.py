@@ -1,148 +1,101 @@
-"""Opening a file by its content, whatever its name: Parquet, Arrow IPC, JSON or a text table."""
+"""Opening a file by its content, whatever its name: text, JSON, a workbook, Parquet or Arrow IPC."""
 
-import json
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
-import pyarrow.ipc
-import pyarrow.parquet
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.tables import columnar, workbooks
 from cara_audit.inputs.tables.delimited import parse_delimited
+from cara_audit.inputs.tables.documents import check_json_size, read_json
 from cara_audit.inputs.tables.table import Table
-from cara_audit.inputs.tables.text import decode, read_bytes, read_text
-from cara_audit.protocol.limits import check_size
-from cara_audit.words import quoted
+from cara_audit.inputs.tables.text import decode, read_chunks, whole_lines
+from cara_audit.inputs.tables.workbooks import Sheet
+from cara_audit.words import quoted, some
 
-_PARQUET, _ARROW_FILE, _ARROW_STREAM = _BINARY = (b"PAR1", b"ARROW1", b"\xff\xff\xff\xff")
-
-
-@dataclass(frozen=True)
-class Document:
-    """A JSON file."""
-
-    name: str
-    content: Any
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]]|("[^"\n]*"|[-0-9.]+)\s*[,\]]))')
 
 
-def open_file(path: Path, options: ReadOptions, notes: Notes) -> Table | Document:
-    name = str(path)
-    data = _mapped(path) or pa.py_buffer(read_bytes(path))
-    magic = data[:8].to_pybytes()
-    if magic.startswith(_BINARY):
-        with _readable(name):
-            return _parquet(data, name) if magic.startswith(_PARQUET) else _arrow(data, name, magic)
-    text = decode(data.to_pybytes(), name, options.encoding)
-    del data
-    if re.match(r'\s*(\{\s*["}]|\[\s*[\[{\]])', text):
-        return Document(name, _json(text, name))
-    return parse_delimited(text, name, options, notes)
-
-
-def _mapped(path: Path) -> pa.Buffer | None:
-    """A binary table, mapped so that only the columns in use are read. Errors are left to `read_bytes`."""
-    try:
-        if not path.is_file():
-            return None
-        with pa.memory_map(str(path)) as file:
-            data = file.read_buffer()
-    except (OSError, ValueError):
-        return None
-    return data if data[:8].to_pybytes().startswith(_BINARY) else None
-
-
-@contextmanager
-def _readable(name: str) -> Iterator[None]:
-    try:
-        yield
-    except (pa.ArrowException, OSError, ValueError) as error:
-        cause = str(error).strip().partition("\n")[0][:200]
-        raise InputError(f"{name}: damaged Parquet or Arrow file ({cause})") from None
-
-
-def _parquet(data: pa.Buffer, name: str) -> Table:
-    file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
-    names = file.schema_arrow.names
-    if len(set(names)) < len(names):
-        raise InputError(f"{name}: two columns have the same name")
-    return _table(name, names, file.metadata.num_rows, lambda i: file.read([names[i]]).column(names[i]))
-
-
-def _arrow(data: pa.Buffer, name: str, magic: bytes) -> Table:
-    if magic.startswith(_ARROW_FILE):
-        reader = pyarrow.ipc.open_file(data)
-        source = (reader.get_batch(index) for index in range(reader.num_record_batches))
-    else:
-        source = reader = pyarrow.ipc.open_stream(data)
-    batches, rows = [], 0
-    for batch in source:
-        batches.append(batch)
-        rows += batch.num_rows
-        check_size(name, loads=rows)
-    table = pa.Table.from_batches(batches, reader.schema)
-    return _table(name, table.column_names, rows, table.column)
-
-
-def _table(name: str, names: list[str], rows: int, read: Callable[[int], pa.ChunkedArray]) -> Table:
-    if not rows:
-        raise InputError(f"{name}: the table has no rows")
-    check_size(name, loads=rows)
-
-    def column(index: int) -> pa.Array:
-        with _readable(name):
-            values = read(index)
-            values.validate(full=True)
-            if len(values) != rows:
-                raise ValueError("columns differ in length")
-            if pa.types.is_dictionary(values.type):
-                values = values.cast(values.type.value_type)
-            if pa.types.is_string_view(values.type):
-                values = pa.chunked_array([pa.array(c.to_pylist(), pa.string()) for c in values.chunks])
-            return values.combine_chunks()
-
-    # pandas gives this name to an index that has none.
-    headers = tuple("" if header == "__index_level_0__" else header.strip() for header in names)
-    return Table(name, headers, rows, column, lambda row: f"{name}, row {row + 1}")
-
-
-def _json(text: str, name: str) -> Any:
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        content: dict[str, Any] = {}
-        for key, value in pairs:
-            if key in content:
-                raise InputError(f"{name}: the key {quoted(key)} appears twice")
-            content[key] = value
+def open_table(
+    path: Path, options: ReadOptions, notes: Notes, fits: Callable[[Table], bool] | None = None
+) -> Table:
+    """The file's table. Of a workbook it is the sheet that `options` names, or the first that `fits`."""
+    content = _open(path, options, notes)
+    if isinstance(content, Table):
         return content
+    names = [sheet.name for sheet in content]
+    if options.sheet:
+        content = [sheet for sheet in content if sheet.name.casefold() == options.sheet.casefold()]
+        if not content:
+            raise InputError(f"{path}: no sheet {quoted(options.sheet)} (--sheet); it has {some(names, 12)}")
+    chosen = content[0]
+    if fits and len(content) > 1:
+        chosen = next((sheet for sheet in content if _fits(sheet, options, fits)), chosen)
+    if len(names) > 1:
+        others = [name for name in names if name != chosen.name]
+        notes.say(f"The sheet {quoted(chosen.name)} of a workbook is read, and not {some(others)}.")
+    return chosen.table(options, notes)
 
+
+def open_tables(path: Path, options: ReadOptions, notes: Notes) -> list[Table]:
+    """The file's table, or every sheet of a workbook that holds one."""
+    content = _open(path, options, notes)
+    if isinstance(content, Table):
+        return [content]
+    tables = []
+    for sheet in content:
+        with suppress(InputError):
+            tables.append(sheet.table(options, Notes()))
+    return tables or [content[0].table(options, notes)]
+
+
+def _fits(sheet: Sheet, options: ReadOptions, fits: Callable[[Table], bool]) -> bool:
     try:
-        return json.loads(text, object_pairs_hook=without_repeats)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{name}, line {error.lineno}: bad JSON ({error.msg})") from None
-    except (ValueError, RecursionError):
-        raise InputError(f"{name}: bad JSON (a number too long, or nesting too deep)") from None
+        return fits(sheet.table(options, Notes()))
+    except InputError:
+        return False
 
 
-def open_table(path: Path, options: ReadOptions, notes: Notes) -> Table:
-    table = open_file(path, options, notes)
-    if isinstance(table, Document):
-        raise InputError(f"{path}: this is JSON, and a table is needed")
-    return table
+def _open(path: Path, options: ReadOptions, notes: Notes) -> Table | list[Sheet]:
+    name = str(path)
+    if (data := columnar.mapped(path)) is not None:
+        return columnar.read_columnar(data, name)
+    with closing(read_chunks(path)) as rest:
+        first = next(rest, b"")
+        chunks = chain([first], rest)
+        if first.startswith(columnar.MAGIC):
+            return columnar.read_columnar(pa.py_buffer(b"".join(chunks)), name)
+        if first.startswith(workbooks.MAGIC):
+            return workbooks.read_sheets(chunks, name, options)
+        pieces = decode(chunks, name, options.encoding)
+        start = next(pieces)
+        if _JSON.match(start):
+            check_json_size(name, path.stat().st_size)
+            return read_json(chain([start], pieces), name, notes)
+        return parse_delimited(whole_lines(chain([start], pieces), name), name, options, notes)
 
 
 def side_options(path: Path, options: ReadOptions) -> ReadOptions:
-    """The options for a placement or a capacity file, which need not be saved as the loads are."""
+    """The options for any file but the loads, which need not be saved as they are."""
     encoding = options.encoding
     if encoding and path.is_file():
         with suppress(InputError):
-            read_text(path)
+            for _ in decode(read_chunks(path), str(path)):
+                pass
             encoding = None
     return replace(
-        options, encoding=encoding, header=True, separator=None, load_column=None, time_column=None
+        options,
+        encoding=encoding,
+        header=True,
+        separator=None,
+        sheet=None,
+        load_column=None,
+        time_column=None,
     )

@@ -1,16 +1,21 @@
-"""The one place where a user's file is opened, unpacked and decoded."""
+"""The one place where a user's file is opened, unpacked and decoded. It streams, a few MiB at a time."""
 
 import codecs
 import gzip
-import io
 import os
+import re
 import zlib
-from pathlib import Path
+from collections.abc import Generator, Iterable, Iterator
+from itertools import chain
+from typing import AnyStr
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.options import check_encoding
 
-MAX_BYTES = 2**28
+MAX_BYTES = 2**32
+MAX_LINE = 2**26
+CHUNK = 2**22
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -31,51 +36,85 @@ _FOREIGN = (
 
 def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
     """The file's text, with "\\n" for every line end. A byte-order mark outranks `encoding`."""
-    return decode(read_bytes(path), str(path), encoding)
+    return "".join(decode(read_chunks(path), str(path), encoding))
 
 
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    """The file's content, unpacked if it is gzip."""
-    too_large = InputError(f"{path}: more than {MAX_BYTES >> 20} MiB; use Parquet, or a folder of files")
+def too_large(name: object, most: int, what: str = "") -> InputError:
+    return InputError(f"{name}: more than {most >> 20:,} MiB{what}; use Parquet, or a folder of files")
+
+
+def read_chunks(path: str | os.PathLike[str]) -> Generator[bytes, None, None]:
+    """The file's content, unpacked if it is gzip. It is opened once, so it may be a pipe."""
     try:
-        if Path(path).stat().st_size > MAX_BYTES:
-            raise too_large
         with open(path, "rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            if os.fstat(file.fileno()).st_size > MAX_BYTES:
+                raise too_large(path, MAX_BYTES)
+            source = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+            yield from at_most(iter(lambda: source.read(CHUNK), b""), MAX_BYTES, too_large(path, MAX_BYTES))
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: damaged gzip file ({error})") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
-    if data.startswith(b"\x1f\x8b"):
-        try:
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"{path}: damaged gzip file ({error})") from None
-    if len(data) > MAX_BYTES:
-        raise too_large
-    return data
 
 
-def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+def at_most(parts: Iterable[AnyStr], most: int, refusal: InputError) -> Iterator[AnyStr]:
+    for part in parts:
+        most -= len(part)
+        if most < 0:
+            raise refusal
+        yield part
+
+
+def decode(chunks: Iterator[bytes], name: str, encoding: str | None = None) -> Iterator[str]:
+    """The text in pieces, which may end in the middle of a line."""
     if encoding:
         check_encoding(encoding)
+    first = next(chunks, b"")
     for magic, what in _FOREIGN:
-        if data.startswith(magic):
+        if first.startswith(magic):
             raise InputError(f"{name}: this is {what}")
-    marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
-    codec = marked or encoding or _unmarked(data)
-    try:
-        text = data.decode(codec)
-    except UnicodeDecodeError as error:
-        line = _line_ends(data[: error.start].decode(codec, "replace")).count("\n") + 1
-        raise InputError(
-            f"{name}, line {line}: byte 0x{data[error.start]:02x} is not {codec.upper()}; save the file as "
-            "UTF-8, or name its encoding (--encoding cp1252 for Western Windows)"
-        ) from None
-    except UnicodeError as error:
-        raise InputError(f"{name}: not {codec} text ({error})") from None
-    if "\0" in text:
-        raise InputError(f"{name}: not a text file (it holds NUL bytes)")
-    # Files joined end to end keep their marks, and DOS ends a file with Ctrl-Z.
-    return _line_ends(text).lstrip("\ufeff").replace("\n\ufeff", "\n").removesuffix("\x1a")
+    marked = next((codec for mark, codec in _MARKS if first.startswith(mark)), None)
+    codec = marked or encoding or _unmarked(first)
+    decoder, held, lines, started = codecs.getincrementaldecoder(codec)(), "", 0, False
+    following = chain(chunks, [b""])
+    chunk = first
+    for after in following:
+        try:
+            text = held + decoder.decode(chunk, final=not after)
+        except UnicodeDecodeError as error:
+            lines += _line_ends(held + error.object[: error.start].decode(codec, "replace")).count("\n")
+            raise Flaw(
+                f"{name}, line {lines + 1}: byte 0x{error.object[error.start]:02x} is not {codec.upper()}; "
+                "save the file as UTF-8, or name its encoding (--encoding cp1252 for Western Windows)",
+                guess=True,
+                encoding=encoding or "cp1252",
+            ) from None
+        except UnicodeError as error:
+            raise InputError(f"{name}: not {codec} text ({error})") from None
+        if "\0" in text:
+            raise InputError(f"{name}: not a text file (it holds NUL bytes)")
+        # A line end waits for what follows it. DOS ends a file with Ctrl-Z.
+        held = re.findall(r"\r{0,2}\n?\Z", text[-3:])[0] if after else ""
+        text = text[: len(text) - len(held)] if after else text.removesuffix("\x1a")
+        text = _line_ends(text if started else text.lstrip("\ufeff"))
+        if "\ufeff" in text:  # Files joined end to end keep their marks.
+            text = text.replace("\n\ufeff", "\n")
+        chunk, lines, started = after, lines + text.count("\n"), True
+        yield text
+
+
+def whole_lines(pieces: Iterable[str], name: str) -> Iterator[str]:
+    """The same text in blocks that each end a line."""
+    rest = ""
+    for piece in pieces:
+        end = piece.rfind("\n") + 1
+        if end:
+            yield rest + piece[:end]
+        rest = piece[end:] if end else rest + piece
+        if len(rest) > MAX_LINE:
+            raise InputError(f"{name}: a line of more than {MAX_LINE >> 20} MiB; this is no table")
+    if rest:
+        yield rest + "\n"
 
 
 def _line_ends(text: str) -> str:

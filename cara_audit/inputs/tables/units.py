@@ -15,6 +15,7 @@ class Unit:
 
 
 PERCENT = Unit("%", "share", Fraction(1, 100))
+WHOLE = Unit("shares", "share", Fraction(1))
 CORES = Unit("cores", "cores", Fraction(1))
 COUNT = Unit("", "count", Fraction(1))
 

@@ -1,0 +1,89 @@
+"""Lists of JSON values as Arrow arrays."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from cara_audit.errors import InputError
+
+_NULL = type(None)
+_TYPES = {str: pa.string(), bool: pa.bool_(), int: pa.int64(), float: pa.float64()}
+
+
+@dataclass(frozen=True)
+class Packed:
+    """A long list of values (no `width`) or of rows, by columns: a tenth of the memory of Python's objects."""
+
+    columns: tuple[pa.Array, ...]
+    width: int | None
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def unpacked(self) -> list[Any]:
+        columns = [column.to_pylist() for column in self.columns]
+        return columns[0] if self.width is None else list(map(list, zip(*columns, strict=True)))
+
+
+def packed(values: list[Any]) -> Packed | list[Any]:
+    """The list packed, or as it is if it holds objects or uneven rows."""
+    kinds = set(map(type, values))
+    rows = kinds == {list} and len(set(map(len, values))) == 1 and len(values[0]) > 0
+    columns = list(zip(*values, strict=True)) if rows else [values]
+    arrays = [_typed(column) for column in columns]
+    if any(array is None for array in arrays):
+        return values
+    return Packed(tuple(arrays), len(columns) if rows else None)
+
+
+def _typed(values: Any) -> pa.Array | None:
+    kinds = set(map(type, values)) - {_NULL}
+    kinds = {float} if kinds == {int, float} else kinds
+    if len(kinds) > 1 or not kinds <= _TYPES.keys():
+        return None
+    try:
+        return pa.array(values, _TYPES[kinds.pop()] if kinds else pa.null())
+    except (pa.ArrowException, OverflowError, UnicodeError):
+        return None
+
+
+def to_array(values: list[Any], name: str) -> pa.Array:
+    """Values of one type keep it, and mixed ones become text. So do lists of words, joined by semicolons."""
+    if (array := _typed(values)) is not None:
+        return array
+    values = [value.unpacked() if isinstance(value, Packed) else value for value in values]
+    try:
+        lists = [value for value in values if value is not None]
+        if all(type(one) is list and set(map(type, one)) <= {int, float, _NULL} for one in lists) and any(
+            lists
+        ):
+            return pa.array(values, pa.list_(pa.float64()))
+    except (pa.ArrowException, OverflowError):
+        pass
+    try:
+        return pa.array(list(map(_text, values)), pa.string())
+    except UnicodeError:
+        raise InputError(f"{name}: bad JSON (an escape that is no character)") from None
+
+
+def _text(value: Any) -> str | None:
+    if isinstance(value, list):
+        return ";".join("[...]" if isinstance(one, list | dict) else _text(one) or "" for one in value)
+    if isinstance(value, dict):
+        return "{...}"
+    return None if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def joined(parts: list[pa.Array]) -> pa.Array:
+    """The arrays end to end, in a type that holds them all."""
+    if len(parts) == 1:
+        return parts[0]
+    parts = [part.dictionary_decode() if pa.types.is_dictionary(part.type) else part for part in parts]
+    kinds = {part.type for part in parts} - {pa.null()} or {pa.null()}
+    if kinds == {pa.int64(), pa.float64()}:
+        kinds = {pa.float64()}
+    if len(kinds) > 1:
+        return pa.concat_arrays([pa.array(map(_text, part.to_pylist()), pa.string()) for part in parts])
+    kind = kinds.pop()
+    return pa.concat_arrays([part.cast(kind, safe=False) for part in parts])

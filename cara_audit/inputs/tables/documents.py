@@ -1,0 +1,171 @@
+"""JSON and JSON Lines: parsed within limits, and made into one table."""
+
+import json
+import re
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from itertools import accumulate
+from typing import Any
+
+import pyarrow as pa
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.tables.answers import check_frame, prometheus_kind, unwrapped
+from cara_audit.inputs.tables.cells import joined, packed, to_array
+from cara_audit.inputs.tables.nesting import Frame, Key, flatten
+from cara_audit.inputs.tables.table import ROLES, Kind, Table, check_shape, simple
+from cara_audit.inputs.tables.text import too_large
+from cara_audit.words import quoted
+
+MAX_JSON = 2**30
+MAX_VALUES = 2**26
+_BATCH = 2**16
+_SPACE = re.compile(r"\s*")
+
+
+def check_json_size(name: str, size: int) -> None:
+    if size > MAX_JSON:
+        raise too_large(name, MAX_JSON, " of JSON")
+
+
+def read_json(pieces: Iterable[str], name: str, notes: Notes) -> Table:
+    """The records of one document, or of several that follow each other."""
+    text = _within_limits(pieces, name)
+    frames, kinds = [], set()
+    for batch, place in _batches(text, name):
+        if not frames and len(batch) == 1 and place is None and _is_mapping(batch[0]):
+            return _mapping(unwrapped(batch[0], name, notes), name)
+        batch = [unwrapped(document, name, notes) for document in batch]
+        if place is None and isinstance(batch[0], list):
+            batch = batch[0]
+        kind = prometheus_kind(batch, name)
+        noun = "series" if kind != "json" else "record"
+        frames.append(flatten(batch, name, place or _numbered(f"{name}, {noun}", 0), noun))
+        check_frame(frames[-1])
+        check_shape(name, sum(frame.rows for frame in frames), len(frames[-1].columns))
+        kinds.add(kind)
+    return _table(name, frames, kinds.pop() if len(kinds) == 1 else "json")
+
+
+def _within_limits(pieces: Iterable[str], name: str) -> str:
+    kept, size, values = [], 0, 0
+    for piece in pieces:
+        kept.append(piece)
+        size, values = size + len(piece), values + piece.count(",") + piece.count("\n{")
+        check_json_size(name, size)
+        if values > MAX_VALUES:
+            raise InputError(f"{name}: more than {MAX_VALUES:,} JSON values; use CSV, Parquet or a folder")
+        if re.search(r"\[{64}", piece):
+            raise InputError(f"{name}: bad JSON (nesting too deep)")
+    return "".join(kept)
+
+
+def _numbered(start: str, before: int) -> Callable[[int], str]:
+    return lambda index: f"{start} {before + index + 1}"
+
+
+def _batches(text: str, name: str) -> Iterator[tuple[list[Any], Callable[[int], str] | None]]:
+    """The documents, and where each starts, unless there is only one."""
+
+    def as_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        content = dict(pairs)
+        if len(content) < len(pairs):
+            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise InputError(f"{name}: the key {quoted(key)} appears twice")
+        for key, value in pairs:
+            if type(value) is list and len(value) > 64:
+                content[key] = packed(value)
+        return content
+
+    def places(lines: list[int]) -> Callable[[int], str]:
+        return lambda index: f"{name}, line {lines[index]}"
+
+    decoder, batch, lines = json.JSONDecoder(object_pairs_hook=as_object), [], []
+    start, line, count = len(text) - len(text.lstrip()) if text[:1].isspace() else 0, 1, 0
+    seen = 0
+    while start < len(text):
+        line, seen = line + text.count("\n", seen, start), start
+        try:
+            document, end = decoder.raw_decode(text, start)
+        except json.JSONDecodeError as error:
+            raise InputError(f"{name}, line {error.lineno}: bad JSON ({error.msg})") from None
+        except (ValueError, RecursionError):
+            raise InputError(f"{name}: bad JSON (a number too long, or nesting too deep)") from None
+        if not isinstance(document, dict | list):
+            raise InputError(f"{name}, line {line}: bad JSON (a lone value among the records)")
+        batch.append(document)
+        lines.append(line)
+        start, count = _SPACE.match(text, end).end(), count + 1  # type: ignore[union-attr]
+        if len(batch) == _BATCH or start == len(text):
+            yield batch, places(lines) if count > 1 else None
+            batch, lines = [], []
+
+
+def _is_mapping(document: Any) -> bool:
+    """Whether this is {"vm-1": "host-1"}, and not a lone record such as {"vm": "vm-1", "host": "host-1"}."""
+    if not isinstance(document, dict) or not all(
+        value is None or isinstance(value, str | int | float) for value in document.values()
+    ):
+        return False
+    keys = set(map(simple, document)) if len(document) <= 64 else set()
+    return sum(bool(keys.intersection(names)) for names in ROLES.values()) < 2
+
+
+def _mapping(document: dict[str, Any], name: str) -> Table:
+    if not document:
+        raise InputError(f"{name}: the JSON holds no records")
+    keys = list(document)
+    columns = (to_array(keys, name), to_array(list(document.values()), name))
+    return Table(
+        name,
+        ("key", "value"),
+        len(keys),
+        columns.__getitem__,
+        lambda row: f"{name}, key {quoted(keys[row])}",
+        kind="mapping",
+    )
+
+
+def _table(name: str, frames: list[Frame], kind: Kind) -> Table:
+    keys = list(dict.fromkeys(key for frame in frames for key in frame.columns))
+    starts = [0, *accumulate(frame.rows for frame in frames)]
+    if not keys or not starts[-1]:
+        raise InputError(f"{name}: the JSON holds no records")
+    check_shape(name, starts[-1], len(keys))
+
+    def cells(index: int) -> pa.Array:
+        key = keys[index]
+        return joined(
+            [frame.columns[key]() if key in frame.columns else pa.nulls(frame.rows) for frame in frames]
+        )
+
+    def where(row: int) -> str:
+        part = bisect_right(starts, row) - 1
+        return frames[part].where(row - starts[part])
+
+    deepest = max(key.level for key in keys)
+    return Table(
+        name,
+        _headers(keys),
+        starts[-1],
+        cells,
+        where,
+        has_header=not all(key.path[-1].isdigit() and key.depth < 0 for key in keys),
+        kind=kind,
+        labels=frozenset(index for index, key in enumerate(keys) if key.level < deepest),
+    )
+
+
+def _headers(keys: list[Key]) -> tuple[str, ...]:
+    """Each key's own name. Where several have one name, the least nested keeps it and the others are dotted."""
+    ranks: dict[str, list[tuple[int, int]]] = {}
+    for key in keys:
+        ranks.setdefault(key.path[-1], []).append((key.depth, -key.level))
+    best = {name: min(found) for name, found in ranks.items() if found.count(min(found)) == 1}
+    names = (
+        key.path[-1] if best.get(key.path[-1]) == (key.depth, -key.level) else ".".join(key.path)
+        for key in keys
+    )
+    return tuple(name.encode(errors="replace").decode().strip() for name in names)
