@@ -6,8 +6,8 @@ import pytest
 
 from cara_audit.errors import InputError
 from tests.inputs.fleets import read, series, write
-from tests.inputs.test_scenes import SCENES
-from tests.inputs.test_tables import SAME, prometheus
+from tests.inputs.series.test_scenes import SCENES
+from tests.inputs.series.test_layouts import SAME, prometheus
 
 PIECES = [
     *(bytes([mark]) for mark in b',;\t"\n .-:0179eT%{}[]\0\xff'),

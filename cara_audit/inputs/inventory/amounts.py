@@ -10,7 +10,7 @@ import pyarrow as pa
 from cara_audit.errors import InputError
 from cara_audit.inputs.inventory import columns
 from cara_audit.inputs.inventory.sheets import BLANK, Sheet
-from cara_audit.inputs.numeric import read_numbers
+from cara_audit.inputs.tables.numeric import read_numbers
 from cara_audit.inputs.tables.units import CORES, Unit, find_unit
 from cara_audit.words import quoted, some
 

@@ -61,8 +61,9 @@ def prometheus_kind(documents: list[Any], name: str) -> Kind:
     histograms = [i for i, one in enumerate(series, 1) if one.get("histograms") or one.get("histogram")]
     if histograms:
         raise InputError(
-            f"{name}, series {histograms[0]}: it holds histograms, which are no loads ({len(histograms):,} of "
-            f"{len(series):,} series do); query one number a sample, as with histogram_avg() or histogram_sum()"
+            f"{name}, series {histograms[0]}: it holds histograms, which are no loads "
+            f"({len(histograms):,} of {len(series):,} series do); query one number a sample, as with "
+            "histogram_avg() or histogram_sum()"
         )
     if all(isinstance(one.get("value"), list) and len(one["value"]) == 2 for one in series):
         for one in series:

@@ -13,7 +13,7 @@ _TYPES = {str: pa.string(), bool: pa.bool_(), int: pa.int64(), float: pa.float64
 
 @dataclass(frozen=True)
 class Packed:
-    """A long list of values (no `width`) or of rows, by columns: a tenth of the memory of Python's objects."""
+    """A long list of values (no `width`) or of rows, by columns: in a tenth of the memory."""
 
     columns: tuple[pa.Array, ...]
     width: int | None

@@ -159,7 +159,7 @@ def _table(name: str, frames: list[Frame], kind: Kind) -> Table:
 
 
 def _headers(keys: list[Key]) -> tuple[str, ...]:
-    """Each key's own name. Where several have one name, the least nested keeps it and the others are dotted."""
+    """Each key's own name. Of several with one name, the least nested keeps it and the rest are dotted."""
     ranks: dict[str, list[tuple[int, int]]] = {}
     for key in keys:
         ranks.setdefault(key.path[-1], []).append((key.depth, -key.level))

@@ -1,7 +1,7 @@
 """From nested JSON to columns.
 
-The records of one level are spread into a column for each key. Then the largest list in them gives the rows of
-the next level, together with any list that runs parallel to it, and each row inherits the columns above it.
+The records of one level are spread into a column for each key. Then the largest list in them gives the rows
+of the next level, with any list that runs parallel to it, and each row inherits the columns above it.
 """
 
 from collections.abc import Callable, Sequence
@@ -31,7 +31,7 @@ _Level = dict[_Path, list[Any]]
 
 
 class Key(NamedTuple):
-    """`level` counts the lists above a column, and `depth` the objects since the last; -1 if it had no name."""
+    """`level` counts the lists above a column, and `depth` the objects since; -1 if it had no name."""
 
     path: _Path
     level: int
@@ -244,7 +244,7 @@ def _column_names(cells: _Level, chosen: list[_Path]) -> dict[_Path, list[str]]:
 
 
 def _plain(cells: _Level, used: Sequence[_Path], name: str) -> _Level:
-    """The other columns. A list of names and values, such as CloudWatch's dimensions, is read as an object."""
+    """The other columns. A list of names and values, like CloudWatch's dimensions, counts as an object."""
     plain: _Level = {}
     for key, values in cells.items():
         if key in used or all(value is None for value in values):
@@ -307,9 +307,7 @@ def _row_columns(lists: list[Any], name: str, where: Where) -> list[pa.Array]:
             rows = _as_list(one) or [[None] * width]
             for index, row in enumerate(rows):
                 if type(row) is not list or len(row) != width:
-                    raise InputError(
-                        f"{where(done + index)}: expected a list of {width} items like the others"
-                    )
+                    raise InputError(f"{where(done + index)}: expected a list of {width} items")
             parts.append(tuple(to_array(list(column), name) for column in zip(*rows, strict=True)))
         done += len(parts[-1][0])
     return [joined(list(column)) for column in zip(*parts, strict=True)]

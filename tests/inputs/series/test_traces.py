@@ -8,7 +8,7 @@ import pytest
 from cara_audit.inputs.fleet import load_fleet
 from cara_audit.inputs.options import ReadOptions
 
-DATA = Path(__file__).parents[3] / "shared/data"
+DATA = Path(__file__).parents[4] / "shared/data"
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the public traces are not in ../shared/data")
 
 
