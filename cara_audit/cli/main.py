@@ -1,75 +1,86 @@
-"""The `cara-audit` command: its subcommands, and the one place where errors become exit codes."""
+"""The `cara-audit` process: the one place where errors and interruptions become exit codes.
 
-import importlib
-import io
+Exit code 1 means that a check failed. It is also Python's code for any uncaught error, so none may escape.
+"""
+
+import _thread
+import json
 import os
+import signal
 import sys
-from typing import Annotated
+import threading
+from typing import Any
 
-import typer
+from cara_audit.cli.streams import inert, protect_streams
+from cara_audit.errors import CaraError, UndecidedError
 
-from cara_audit.cli.output import emit, say, warn
-from cara_audit.errors import CaraError
-from cara_audit.version import VERSION
-
-COMMANDS = (
-    "run", "verify", "show", "report", "replicate", "export", "keygen", "checkpoint", "witness", "design",
-)  # fmt: skip
-
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _name in COMMANDS:
-    app.command(_name)(importlib.import_module(f"cara_audit.cli.{_name}").command)
+UNDECIDED = UndecidedError.exit_code
+_interrupted = threading.Event()
 
 
-@app.callback(invoke_without_command=True)
-def _root(
-    context: typer.Context,
-    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
-) -> None:
-    """Repair a VM placement, certify the repair, and keep a ledger that a stranger can check."""
-    if version:
-        say(VERSION)
-        raise typer.Exit
-    if context.invoked_subcommand is None:
-        print(context.get_help())
-
-
-def _fail(message: str, code: int, arguments: list[str]) -> int:
-    warn(f"error: {message}")
-    if "--json" in arguments:
-        verdict: dict[str, object] = {"verdict": "incomplete", "results_digest": None, "checks": []}
-        emit({"error": message, "exit_code": code, **(verdict if arguments[0] == "verify" else {})})
-    return code
+def _explain(error: BaseException) -> tuple[str, int]:
+    # Libraries turn an interruption into errors of their own, such as an ImportError or a SystemError.
+    if isinstance(error, KeyboardInterrupt) or _interrupted.is_set():
+        return "interrupted", UNDECIDED
+    if isinstance(error, CaraError):
+        return str(error), error.exit_code
+    if isinstance(error, OSError):
+        return f"{error.filename or 'system'}: {error.strerror or error}", UNDECIDED
+    if isinstance(error, MemoryError):
+        return "out of memory", UNDECIDED
+    if hasattr(error, "format_message"):  # Typer's usage errors have no public base class across its versions
+        return error.format_message(), 2
+    if os.environ.get("CARA_AUDIT_TRACEBACK"):
+        sys.excepthook(type(error), error, error.__traceback__)
+    return f"internal error, {type(error).__name__}: {error} (CARA_AUDIT_TRACEBACK=1 shows where)", UNDECIDED
 
 
 def dispatch(arguments: list[str]) -> int:
     """Run one command line and return its exit code."""
     try:
-        return int(app(args=arguments, prog_name="cara-audit", standalone_mode=False) or 0)
-    except CaraError as error:
-        return _fail(str(error), error.exit_code, arguments)
-    except (KeyboardInterrupt, typer.Abort):
-        return _fail("interrupted", 3, arguments)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 3
-    except OSError as error:
-        return _fail(f"{error.filename or 'system'}: {error.strerror or error}", 3, arguments)
-    except MemoryError:
-        return _fail("out of memory", 3, arguments)
-    except Exception as error:
-        # Typer's usage errors have no public base class across its versions.
-        if hasattr(error, "format_message"):
-            return _fail(error.format_message(), 2, arguments)
-        if os.environ.get("CARA_AUDIT_TRACEBACK"):
-            raise
-        # Python's own exit code would be 1, which means "verification failed".
-        cause = f"internal error, {type(error).__name__}: {error} (CARA_AUDIT_TRACEBACK=1 shows where)"
-        return _fail(cause, 3, arguments)
+        from cara_audit.cli.commands import invoke  # here, since an import too can fail or be interrupted
+
+        return invoke(arguments)
+    except BaseException as error:
+        message, code = _explain(error)
+    print(f"error: {inert(message)}", file=sys.stderr)
+    if "--json" in arguments:
+        verdict: dict[str, object] = {"verdict": "incomplete", "results_digest": None, "checks": []}
+        print(
+            json.dumps({"error": message, "exit_code": code, **(verdict if arguments[0] == "verify" else {})})
+        )
+    return code
+
+
+def _interrupt(*_: object) -> None:
+    _interrupted.set()
+    raise KeyboardInterrupt
+
+
+def _unraisable(report: Any) -> None:
+    """Python drops an interruption that lands in a destructor or in a callback from LLVM: send it again."""
+    if isinstance(report.exc_value, KeyboardInterrupt):
+        threading.Timer(0.01, _thread.interrupt_main).start()
+    elif not _interrupted.is_set():
+        sys.__unraisablehook__(report)
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    sys.exit(dispatch(sys.argv[1:]))
+    code = UNDECIDED
+    try:
+        stdout = protect_streams()
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, _interrupt)
+            sys.unraisablehook = _unraisable
+        result = dispatch(sys.argv[1:])
+        sys.stdout.flush()
+        if stdout.error is not None:
+            result = result or UNDECIDED
+            if not isinstance(stdout.error, BrokenPipeError):
+                print(f"error: cannot write the output: {stdout.error.strerror}", file=sys.stderr)
+        code = result
+    except KeyboardInterrupt:  # a second one, while the first was being reported
+        pass
+    if signal.getsignal(signal.SIGINT) is _interrupt:
+        signal.signal(signal.SIGINT, lambda *_: os._exit(code))
+    sys.exit(code)

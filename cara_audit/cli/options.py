@@ -6,8 +6,10 @@ from typing import Annotated, Any
 import typer
 
 
-def option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+def option(metavar: str | None, text: str, group: str | None = None, *, flag: str | None = None) -> Any:
+    """An option that `--help` lists under the heading `group`. `flag` spells its name, for a switch."""
+    names = [flag] if flag else []
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False, rich_help_panel=group)
 
 
 LedgerPath = Annotated[Path, typer.Argument(metavar="LEDGER", help="A ledger file, or an export folder.")]

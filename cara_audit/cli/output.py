@@ -7,12 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
+from cara_audit.cli.streams import inert
+
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
-
-
-def inert(text: object) -> str:
-    """Escape control characters, so that a VM's name cannot drive the terminal or forge a line."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
 
 
 def say(line: str = "") -> None:

@@ -1,9 +1,29 @@
-"""Progress bars, drawn only when stderr is a terminal."""
+"""Progress bars and the notice of compiling, shown only when stderr is a terminal."""
 
+import functools
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
+
+from cara_audit import compiling
+
+
+@contextmanager
+def compiling_notice() -> Iterator[None]:
+    """Say, once, that the wait is for the compiler."""
+
+    @functools.cache
+    def tell() -> None:
+        print("Compiling for this machine. The code is kept, so later runs start sooner.", file=sys.stderr)
+
+    before = list(compiling.listeners)
+    if sys.stderr.isatty():
+        compiling.listeners.append(tell)
+    try:
+        yield
+    finally:
+        compiling.listeners[:] = before
 
 
 @contextmanager

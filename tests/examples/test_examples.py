@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from cara_audit.cli.main import COMMANDS, dispatch
+from cara_audit.cli.commands import COMMANDS
+from cara_audit.cli.main import dispatch
 
 ROOT = Path(__file__).parents[2]
 EXPECTED = ["RELEASED", "cara-audit verify study.db", "verified", "VERIFIED (full)"]
@@ -36,7 +37,6 @@ def test_the_manual_names_every_option(capsys, command):
 
 
 def test_help_loads_nothing_heavy():
-    code = (
-        "import sys, cara_audit.cli.main; print({'numpy', 'numba', 'duckdb', 'pyarrow'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+    code = "import sys, cara_audit.cli.main as m; m.dispatch(['--help'])\n"
+    code += "print({'numpy', 'numba', 'duckdb', 'pyarrow'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("\nset()\n")

@@ -5,14 +5,16 @@ import pytest
 
 from cara_audit.cli.main import dispatch
 from cara_audit.ledger import keys, merkle, notes
-from tests.ledger.support import KEY, ORIGIN, edit, read_all
+from tests.ledger.support import KEY, ORIGIN, build, edit, read_all
 
 SIGNER = keys.public_bytes(KEY)
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys, database):
+def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
+    build("ledger.db")
     Path("operator.key").write_bytes(keys._private_pem(KEY))
 
     def run(line, code=0):
