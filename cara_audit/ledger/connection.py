@@ -64,6 +64,15 @@ def cause(error: BaseException) -> str:
     return str(error).strip().partition("\n")[0][:300]
 
 
+def _in_plain_words(error: BaseException) -> str:
+    text = str(error)
+    if "Could not read enough bytes" in text or "Could not read all bytes" in text:
+        return "the file is cut short, as by an unfinished download or copy; get a whole copy"
+    if "Corrupt database file" in text:
+        return "the file is damaged, since a part of it does not match its checksum; get a fresh copy"
+    return cause(error)
+
+
 class Connection:
     # DuckDB's file lock belongs to the process: it does not keep two of our own connections apart,
     # and closing either would drop it.
@@ -117,7 +126,7 @@ class Connection:
         except (duckdb.Error, UnicodeError, OSError, RuntimeError) as error:
             if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
                 raise KeyboardInterrupt from None
-            raise UndecidedError(f"cannot read {self.path}: {cause(error)}") from None
+            raise UndecidedError(f"cannot read {self.path}: {_in_plain_words(error)}") from None
 
     def rows(self, query: str) -> list[tuple[Any, ...]]:
         with self.reading():

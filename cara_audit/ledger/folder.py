@@ -24,6 +24,12 @@ FILES = {"entries": "entries.jsonl", "burdens": "burdens.parquet", "loads": "loa
 
 # Quoting a canonical body at most doubles it.
 _MAX_LINE_BYTES = 2 * limits.MAX_BODY_BYTES + (1 << 16)
+# What file managers, editors and file servers leave in a folder unasked. None of it is ever read.
+_LITTER = re.compile(
+    r"\..*|.*~|.*[:\uf03a]Zone\.Identifier|(eh)?thumbs\.db|desktop\.ini|Icon\r|__MACOSX|@eaDir|lost\+found"
+    r"|\$RECYCLE\.BIN|System Volume Information",
+    re.IGNORECASE,
+)
 _SEQ = re.compile(rb'\{ ?"seq": ?(-?[0-9]{1,18}),')
 
 
@@ -58,7 +64,8 @@ class FolderLedger(Ledger):
             if not (line := self._line_at(0)):
                 raise UndecidedError(f"{path} is not a ledger: it has no entries")
             refuse_newer(parse_line(line).body)
-            if unknown := sorted(set(os.listdir(path)) - set(FILES.values())):
+            others = set(os.listdir(path)) - set(FILES.values())
+            if unknown := sorted(name for name in others if not _LITTER.fullmatch(name)):
                 raise MalformedError(f"the export holds the unknown file {unknown[0]!r}")
             self._tables = {table: self._open_table(table, stack) for table in ("burdens", "loads")}
             self._resources = stack.pop_all()
@@ -75,7 +82,10 @@ class FolderLedger(Ledger):
         name = FILES[table]
         if not (self.path / name).is_file():
             raise UndecidedError(f"the export {self.path} is incomplete: it has no {name}")
-        file = pq.ParquetFile(stack.enter_context(pa.OSFile(os.fsencode(self.path / name))), pre_buffer=False)
+        source = stack.enter_context(pa.OSFile(os.fsencode(self.path / name)))
+        if source.size() < 8 or source.read_at(4, source.size() - 4) != b"PAR1":
+            raise UndecidedError(f"{self.path / name} is cut short, or is not Parquet; get a whole copy")
+        file = pq.ParquetFile(source, pre_buffer=False)
         expected, found = ([f"{f.name} {f.type}" for f in s] for s in (schema(table), file.schema_arrow))
         if found != expected:
             raise MalformedError(f"{name} must have ({', '.join(expected)}), not ({', '.join(found)[:300]})")

@@ -136,3 +136,22 @@ def test_fuzzed_lines_are_entries_or_malformed(folder):
         assert type(seq) is int and [type(text) for text in texts] == [str] * 5
         accepted += 1
     assert 100 < accepted < 9000
+
+
+def test_what_a_desktop_leaves_in_the_folder_is_ignored(folder, original):
+    names = [".DS_Store", "._entries.jsonl", "Thumbs.db", "Desktop.ini", ".directory", "entries.jsonl~"]
+    for name in (*names, ".entries.jsonl.swp", "loads.parquet:Zone.Identifier", "Icon\r"):
+        (folder / name).write_bytes(b"\0\1")
+    for name in ("__MACOSX", ".ipynb_checkpoints", "@eaDir"):
+        (folder / name).mkdir()
+    assert read_all(folder) == read_all(original)
+    (folder / "Thumbs.db.csv").touch()
+    with pytest.raises(MalformedError, match="unknown file"):
+        open_ledger(folder)
+
+
+@pytest.mark.parametrize("name", ["entries.jsonl", "burdens.parquet", "loads.parquet"])
+def test_a_cut_file_is_named_as_such(folder, name):
+    (folder / name).write_bytes((folder / name).read_bytes()[:-9])
+    with pytest.raises(UndecidedError, match=f"{name} is cut short"):
+        read_all(folder)

@@ -199,3 +199,19 @@ def test_a_log_cannot_change_a_finished_ledger(database, original, sql, error):
     link.symlink_to(database)
     with pytest.raises(error):
         open_ledger(link)
+
+
+@pytest.mark.parametrize("size", [100, 4096, 12288, 300_000, -1])
+def test_a_cut_database_is_named_as_such(database, size):
+    database.write_bytes(database.read_bytes()[:size])
+    with pytest.raises(UndecidedError, match="cut short") as caught:
+        read_all(database)
+    assert "IO Error" not in str(caught.value)
+
+
+def test_a_changed_byte_is_named_as_damage(database):
+    data = bytearray(database.read_bytes())
+    data[12288 + 100 :: 1 << 18] = bytes(byte ^ 1 for byte in data[12288 + 100 :: 1 << 18])
+    database.write_bytes(data)
+    with pytest.raises(UndecidedError, match="is damaged"):
+        read_all(database)
