@@ -6,11 +6,11 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
+from cara_audit import compiling
 from cara_audit.errors import InputError, UndecidedError
-from cara_audit.version import VERSION
 
 MAX_WORKERS = 1024
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
@@ -28,9 +28,11 @@ class Inline(Executor):
         return future
 
 
-def _start_worker(parent: int) -> None:
+def _start_worker(parent: int, relay: Any) -> None:
     # Ctrl-C is the parent's to handle, and a killed parent must leave no worker behind.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if relay is not None:
+        compiling.listeners.append(lambda: relay.send_bytes(b""))
 
     def follow() -> None:
         while os.getppid() == parent:
@@ -41,8 +43,26 @@ def _start_worker(parent: int) -> None:
         threading.Thread(target=follow, daemon=True).start()
 
 
-def _version() -> str:
-    return VERSION
+@contextmanager
+def _compiling_relay() -> Iterator[Any]:
+    """A pipe on which workers tell this process's listeners that they compile. None if nobody listens."""
+    if not compiling.listeners:
+        yield None
+        return
+    from multiprocessing import Pipe
+
+    reader, writer = Pipe(duplex=False)
+
+    def relay() -> None:
+        with reader, suppress(EOFError, OSError):
+            while True:
+                reader.recv_bytes()
+                for listener in compiling.listeners:
+                    listener()
+
+    threading.Thread(target=relay, daemon=True).start()
+    with writer:
+        yield writer
 
 
 @contextmanager
@@ -60,12 +80,12 @@ def _safe_path() -> Iterator[None]:
 
 
 @contextmanager
-def _local(workers: int) -> Iterator[tuple[Executor, int]]:
+def _local(workers: int, relay: Any) -> Iterator[tuple[Executor, int]]:
     # Loky starts fresh interpreters, so workers inherit no key, and callers need no __main__ guard.
     import loky
 
     pool = loky.ProcessPoolExecutor(
-        workers, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+        workers, initializer=_start_worker, initargs=(os.getpid(), relay), env=_ONE_THREAD
     )
     try:
         yield pool, workers
@@ -75,30 +95,6 @@ def _local(workers: int) -> Iterator[tuple[Executor, int]]:
             raise UndecidedError("a worker process died; it may have run out of memory") from error
         raise
     pool.shutdown()
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise InputError("--scheduler needs Dask: install this package with its [dask] extra") from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=60)
-            versions = set(client.run(_version).values())
-        except (TimeoutError, ImportError) as error:
-            raise InputError(f"the cluster at {address} has no usable worker: {error}") from None
-        if versions != {VERSION}:
-            raise InputError(f"the workers run cara-audit {', '.join(sorted(versions))}, not {VERSION}")
-        try:
-            yield client.get_executor(pure=False), sum(client.nthreads().values())
-        except KilledWorker as error:
-            raise UndecidedError(f"Dask gave up on a task: {error}") from error
 
 
 def cores() -> int:
@@ -115,8 +111,13 @@ def executor(workers: int | None, scheduler: str | None = None) -> Iterator[tupl
     """An executor and how many tasks it runs at once. With `workers` None, one for each core."""
     check_workers(workers)
     width = workers or cores()
-    if scheduler is None and width == 1:
+    if scheduler is not None:
+        from cara_audit.cluster import connect
+
+        with connect(scheduler) as pool:
+            yield pool
+    elif width == 1:
         yield Inline(), 1
-        return
-    with _safe_path(), _local(width) if scheduler is None else _cluster(scheduler) as pool:
-        yield pool
+    else:
+        with _safe_path(), _compiling_relay() as relay, _local(width, relay) as pool:
+            yield pool

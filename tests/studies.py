@@ -4,6 +4,7 @@ import dataclasses
 from pathlib import Path
 
 import numpy as np
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 import cara_audit
 from cara_audit.cli.main import dispatch
@@ -118,6 +119,9 @@ def cosign(folder):
 
 def witnessed(folder, seed="tiny7", **study):
     Path(folder).mkdir(parents=True, exist_ok=True)
+    for number, name in enumerate(("signer.key", "witness.key"), 1):  # both keys shape the scenes
+        if not (Path(folder) / name).exists():
+            keys.save(Ed25519PrivateKey.from_private_bytes(bytes([100 + number]) * 32), Path(folder) / name)
     run_in(folder, TINY | study, seed=seed, witness=keys.public_path(key_in(folder, "witness.key")))
     return run_in(folder, resume=True, cosignature=cosign(folder))
 

@@ -66,9 +66,12 @@ def _public_pem(key: Ed25519PrivateKey) -> bytes:
 
 def generate(path: StrPath) -> Ed25519PrivateKey:
     """Write a new private key to `path` and its public half beside it. Neither may exist."""
+    return save(Ed25519PrivateKey.generate(), path)
+
+
+def save(key: Ed25519PrivateKey, path: StrPath) -> Ed25519PrivateKey:
     files.require_free(Path(path))
     files.require_free(public_path(path))
-    key = Ed25519PrivateKey.generate()
     files.write_new(Path(path), _private_pem(key), 0o600)
     # `default_key` in another process may have written the same public half already.
     if not files.write_once(public_path(path), _public_pem(key)):

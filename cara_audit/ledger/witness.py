@@ -5,12 +5,12 @@ time, would let the operator choose between two sets of scenes. So the first ans
 """
 
 import hashlib
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from cara_audit import clock
 from cara_audit.errors import CaraError, InputError, MalformedError, UndecidedError
 from cara_audit.ledger import files, notes
 from cara_audit.ledger.files import StrPath
@@ -53,7 +53,7 @@ def witness(note: str, signer_public: bytes, key: Ed25519PrivateKey, memory_dir:
             if path.suffix == ".note" and path != record
         )
         fresh = not record.exists() and files.write_once(
-            record, notes.cosign(note, key, int(time.time())).encode()
+            record, notes.cosign(note, key, clock.seconds()).encode()
         )
         # The folder may be new, and the winner of a race may not have flushed the record's name yet.
         files.sync(memory)

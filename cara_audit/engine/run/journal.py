@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from typing import Protocol
 
+from cara_audit import clock
 from cara_audit.engine.run.study import text_digest
 from cara_audit.engine.stages.dossier import Record
 from cara_audit.errors import MalformedError
@@ -16,7 +17,7 @@ _NOT_RESULTS = ("register", "open", "witness", "resume", "close")
 
 
 def now() -> str:
-    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    return datetime.fromtimestamp(clock.seconds(), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def subject(kind: str, body: str) -> tuple[str, str]:

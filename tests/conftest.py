@@ -1,0 +1,13 @@
+import pytest
+
+from cara_audit import clock
+
+NOW = 1_700_000_000
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _stopped_clock():
+    """A cosignature's time seeds scenes, so a running clock would give each test run other results."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(clock, "seconds", lambda: NOW)
+        yield
