@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from cara_audit.ledger.keys import fingerprint
-from cara_audit.verify.record.data import CAVEATS
 from cara_audit.verify.record.registration import Data
 from cara_audit.verify.record.study import Study
 
@@ -50,7 +49,7 @@ def _pools(study: Study) -> Iterator[str]:
 
 def _data(source: Data) -> Iterator[str]:
     yield "The loads are the signer's word. A witness fixes order, but cannot make data fresh."
-    yield CAVEATS[source.kind]
+    yield source.caveat
     if source.repeats:
         yield f"{source.repeats} scenes repeat a scene of an earlier role, so they are not held out."
     if source.candidate:

@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 
 from cara_audit.errors import CaraError, UndecidedError
+from cara_audit.verify.checks import SEARCH_CHECKS
 from cara_audit.verify.decision import check as decision
 from cara_audit.verify.decision.audit import CellResult
-from cara_audit.verify.record.cells import CellRecord, PackedCell
+from cara_audit.verify.record.cells import CellRecord, PackedCell, effort
 from cara_audit.verify.search import check as search
 from cara_audit.verify.search.audit import SearchAudit
-from cara_audit.verify.tally import Tally
+from cara_audit.verify.tally import SMALL_EFFORT, Tally
 
 
 def check_cell(record: CellRecord, quick: bool) -> CellResult:
@@ -18,11 +19,13 @@ def check_cell(record: CellRecord, quick: bool) -> CellResult:
     Raises `UndecidedError` for a search past the format's limits, unless the cell has already failed.
     """
     audit = SearchAudit(record, quick)
-    search.check_recorded(audit)
     decision.check_recorded(audit)
-    if not quick:
-        decision.check_scenes(audit)
-        search.check_scenes(audit)
+    stages = [search.check_recorded] + ([] if quick else [decision.check_scenes, search.check_scenes])
+    for stage in stages:
+        if audit.failed and effort(record.source, record.cell, record.scenes) > SMALL_EFFORT:
+            audit.result.unfinished.update(SEARCH_CHECKS, ["replay"])
+            break
+        stage(audit)
     audit.result.findings.sort(key=lambda finding: finding.entry or 0)
     return audit.result
 
@@ -53,6 +56,7 @@ def check_cells(
             else:
                 tally.checked.update(result.checked)
                 tally.trusted.update(result.trusted)
+                tally.partial.update(result.unfinished)
                 for f in result.findings:
                     tally.fail(f.check, f.what, f.expected, f.found, f.entry, f.cell)
             tick()

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import is_dataclass
 from typing import Any
 
-from cara_audit.verify.checks import CHECKS
-from cara_audit.verify.verdict import Check, Failure
+from cara_audit.verify.checks import CHECKS, Check, Failure
 
 FAILURES_LISTED = 20
 LINE = 200
+SMALL_EFFORT = 2**25  # in numbers read: about a second
 
 
 def _line(value: object) -> str:
@@ -52,6 +52,13 @@ class Tally:
         # Checks that could not cover all that the ledger holds: they can fail, but not pass.
         self.partial: set[str] = set()
         self._failures: dict[str, list[Failure]] = defaultdict(list)
+        self._spare = SMALL_EFFORT
+
+    def affords(self, effort: int) -> bool:
+        """One failure settles the verdict. From then on only a little more is done, to show what is wrong."""
+        if self.failed.total():
+            self._spare -= effort
+        return self._spare >= 0
 
     def fail(
         self,

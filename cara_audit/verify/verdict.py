@@ -1,35 +1,10 @@
 """What a verification found, and what that rests on."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Literal
 
-
-@dataclass(frozen=True)
-class Failure:
-    """One broken rule. `entry` is a sequence number; `expected` and `found` are cut to a line."""
-
-    entry: int | None
-    cell: str | None
-    what: str
-    expected: str
-    found: str
-
-
-@dataclass(frozen=True)
-class Check:
-    """One check of docs/checks.md. `failures` holds the first few of the `failed`."""
-
-    id: str
-    status: Literal["passed", "failed", "not_checked"]
-    checked: int
-    failed: int
-    failures: tuple[Failure, ...]
-
-    def to_json(self) -> dict[str, Any]:
-        failures = [asdict(failure) for failure in self.failures]
-        counts = {"id": self.id, "status": self.status, "checked": self.checked, "failed": self.failed}
-        return {**counts, **failures[0], "failures": failures} if failures else counts
+from cara_audit.verify.checks import Check
 
 
 @dataclass(frozen=True)

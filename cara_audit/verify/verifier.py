@@ -21,10 +21,10 @@ from cara_audit.verify.decision.freeze import freeze
 from cara_audit.verify.decision.tables import check_tables
 from cara_audit.verify.record.cells import check_stray_rows, packed_cells
 from cara_audit.verify.record.checkpoints import check_checkpoint, check_witness
-from cara_audit.verify.record.data import check_data
+from cara_audit.verify.record.data import Loads, check_loads
 from cara_audit.verify.record.entries import Analysis, Close, Freeze, Witness
+from cara_audit.verify.record.fleet import check_fleet
 from cara_audit.verify.record.history import RECOVERY, History
-from cara_audit.verify.record.registration import Data
 from cara_audit.verify.record.roster import check_roster
 from cara_audit.verify.record.seeds import check_secret
 from cara_audit.verify.record.study import Study
@@ -58,6 +58,7 @@ class Verification:
         self.history = History(self.tally)
         self.cosignature: bytes | None = None
         self.covered: int | None = None
+        self.loads: Loads | None = None
         # Until its stage has run to the end, a check can fail but not pass.
         self.unfinished = set(CHECKS)
 
@@ -73,18 +74,21 @@ class Verification:
         if (study := history.study) is None:
             return
         self._check_notes(study)
+        self.unfinished -= {"witness", "checkpoint"}
+        if not check_fleet(study, tally):
+            return
         self._check_results(study)
-        self.unfinished = {"container", "data", "rows", *CELL_CHECKS}
+        self.unfinished = {"container", "data", "later", "rows", *CELL_CHECKS}
         check_stray_rows(ledger, study, history, tally)
-        table, usable = None, True
-        if isinstance(source := study.source, Data):
-            table = ledger.loads(len(source.vms), source.steps)
-            usable = check_data(study, source, table, tally)
-        self.unfinished -= {"container", "data"}
-        # Without the right numbering, loads and keys, the cells would fail for reasons not their own.
-        keyed = self.cosignature or not (study.witness and "witness" in history.singles)
-        if usable and keyed and not history.misnumbered:
-            self._check_cells(ledger, study, table)
+        # Without the right numbering, keys and loads, the cells would fail for reasons not their own.
+        if study.witness and "witness" in history.singles and not self.cosignature:
+            return
+        self.loads = check_loads(ledger, history, self.cosignature, tally)
+        if not (self.loads or study.synthetic):
+            return
+        self.unfinished -= {"container", "data", "later"}
+        if not history.misnumbered:
+            self._check_cells(ledger, study, self.loads.table if self.loads else None)
             self.unfinished.clear()
 
     def _check_notes(self, study: Study) -> None:

@@ -12,11 +12,13 @@ import numpy as np
 
 from cara_audit.errors import UndecidedError
 from cara_audit.verify.decision.banks import Banks, banks_of
+from cara_audit.verify.decision.certification import ReleaseRule
 from cara_audit.verify.decision.endpoints import Scale
+from cara_audit.verify.decision.rules import Rules, rules_of
 from cara_audit.verify.record.cells import MOST_ACTIONS, CellRecord
 from cara_audit.verify.record.entries import Body, Incumbent, Member, Model, Search, WithRows
-from cara_audit.verify.record.shapes import Action
-from cara_audit.verify.tally import differences
+from cara_audit.verify.record.shapes import Action, Dialect
+from cara_audit.verify.tally import LINE, differences
 
 B = TypeVar("B", bound=Body)
 T = TypeVar("T")
@@ -41,6 +43,7 @@ class CellResult:
     findings: list[Finding] = field(default_factory=list)
     checked: Counter[str] = field(default_factory=Counter)
     trusted: Counter[str] = field(default_factory=Counter)
+    unfinished: set[str] = field(default_factory=set)  # checks cut short, which can fail but not pass
 
 
 class UnusableError(Exception):
@@ -72,7 +75,7 @@ def item(container: Sequence[T], position: int | None, what: str) -> T:
 
 def shown(value: Any) -> str:
     text = "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
-    return text if len(text) <= 100 else text[:97] + "..."
+    return text[: LINE + 1]  # the tally marks the cut
 
 
 def listed(actions: Iterable[Action]) -> tuple[Action, ...]:
@@ -81,7 +84,7 @@ def listed(actions: Iterable[Action]) -> tuple[Action, ...]:
 
 
 def host_count(action: Sequence[int]) -> int:
-    return max(action) + 1
+    return len(set(action))
 
 
 class Audit:
@@ -127,6 +130,11 @@ class Audit:
     def expect_keys(self, what: str, expected: Iterable[str], found: Mapping[str, Any]) -> None:
         self.expect(what, dict.fromkeys(expected), dict.fromkeys(found))
 
+    @property
+    def failed(self) -> bool:
+        """Whether the verdict is settled already, by this cell or by anything before it."""
+        return self.record.failed or bool(self.result.findings)
+
     def has(self, kind: type[Body]) -> bool:
         return kind.kind in self.record.entries
 
@@ -136,6 +144,9 @@ class Audit:
 
     def _sized(self, action: Action, what: str) -> Action:
         need(len(action) == self.vms, f"length of {what}", str(self.vms), len(action))
+        if inventory := self.source.inventory:
+            hosts = len(inventory.capacities)
+            need(0 <= min(action) <= max(action) < hosts, what, f"hosts from 0 to {hosts - 1}", action)
         return action
 
     def action(self, action: Action, what: str) -> Action:
@@ -172,7 +183,7 @@ class Audit:
         if kind in self._plausible:
             return self.record.rows[kind]
         rows, actions = self.record.rows[kind], self.actions(body)
-        shape = len(actions), self.settings.scenes(body.role), 3
+        shape = len(actions), self.record.scenes(body.role), 3
         need(rows.shape == shape, f"shape of {kind}'s rows", str(shape), rows.shape)
         hosts, tolerance = np.array([[host_count(action)] for action in actions]), self.scale.tolerance
         d, steps, excess = rows[..., 0], rows[..., 1], rows[..., 2]
@@ -196,15 +207,27 @@ class Audit:
 
     @cached_property
     def scale(self) -> Scale:
-        capacity = 1 << self.grid
+        capacity, inventory = 1 << self.grid, self.source.inventory
         return Scale(
             capacity=capacity,
             tolerance=int(Fraction(self.settings.tolerance) * capacity),
-            hosts=host_count(self.reference),
+            hosts=inventory.usable_hosts if inventory else host_count(self.reference),
             horizon=self.horizon,
             kappa=float(self.settings.kappa),
             level=Fraction(self.settings.level),
+            capacities=inventory.capacities if inventory else None,
         )
+
+    @cached_property
+    def release_rule(self) -> ReleaseRule:
+        summed = Dialect.CLAIMS in self.record.dialect
+        blocked = summed and self.source.kind == "history"
+        return ReleaseRule(self.settings, self.scale, blocked, summed, self.quick)
+
+    @cached_property
+    def rules(self) -> Rules | None:
+        """The inventory's rules, if there is one."""
+        return rules_of(self.settings, self.source)
 
     @cached_property
     def _banks(self) -> Banks:

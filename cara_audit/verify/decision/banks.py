@@ -27,8 +27,8 @@ def replay(loads: np.ndarray, actions: Sequence[Action], scale: Scale) -> np.nda
     """The rows of well-formed actions: the definition, in plain NumPy."""
     rows = np.zeros((len(actions), 3, loads.shape[2]), np.int64)
     for (hosts, steps, excess), action in zip(rows, actions, strict=True):
-        for _, load in host_loads(loads, action):
-            over = load - scale.capacity
+        for host, load in host_loads(loads, action):
+            over = load - scale.capacity_of(host)
             violations = (over > scale.tolerance).sum(axis=0)
             hosts += violations > 0
             steps += violations

@@ -2,18 +2,22 @@
 
 import numpy as np
 
-from cara_audit.verify.decision import release
+from cara_audit.verify.decision import plan, release
 from cara_audit.verify.decision.audit import Audit, need
 from cara_audit.verify.decision.commitment import check_commit
-from cara_audit.verify.record.entries import Commit, Decision, Evaluation, WithRows
+from cara_audit.verify.record.entries import Commit, Decision, Evaluation, Model, WithRows
 
 
 def check_recorded(audit: Audit) -> None:
     """The checks that take the rows as recorded."""
     for _, body in audit.record.entries.values():
         match body:
+            case Model() if audit.rules:
+                plan.check_evacuation(audit, audit.rules, body)
             case Commit():
                 check_commit(audit, body)
+                if audit.rules:
+                    plan.check_moves(audit, audit.rules, body)
             case Decision():
                 release.check_decision(audit, body)
             case Evaluation():

@@ -1,4 +1,4 @@
-"""The `commit` entry: the routed actions, the Guard, and what is forwarded to Certification."""
+"""The `commit` entry: the routed actions, the Guard, the claims, and what is forwarded to Certification."""
 
 from dataclasses import replace
 from fractions import Fraction
@@ -6,7 +6,9 @@ from functools import cache
 
 from cara_audit.verify.decision import endpoints
 from cara_audit.verify.decision.audit import Audit, item, listed, named
+from cara_audit.verify.decision.certification import blocks_on
 from cara_audit.verify.record.entries import (
+    Cells,
     Commit,
     Commitment,
     Cover,
@@ -16,6 +18,7 @@ from cara_audit.verify.record.entries import (
     Search,
     WithRows,
 )
+from cara_audit.verify.record.shapes import Dialect
 
 
 def _routed(audit: Audit, proposer: str) -> str | Member:
@@ -44,15 +47,34 @@ def check_commit(audit: Audit, body: Commit) -> None:
         rows, threshold = list(audit.rows(body)), Fraction(audit.settings.guard_threshold)
         return endpoints.guard(audit.scale, rows[0], item(rows, position, "a commitment's action"), threshold)
 
+    @cache
+    def claims(position: int, plans: tuple[int, ...] | None) -> tuple[tuple[str, ...], Cells | None]:
+        rows = list(audit.rows(body))
+        candidate = item(rows, position, "a commitment's action")
+        return audit.release_rule.claims(rows[0], candidate, audit.plans(plans, "a commitment's plans"))
+
     for proposer in audit.proposers:
-        claim = body.policies.get(proposer)
-        if claim is not None and claim.action is not None:
-            with audit.checking("guard", "commit"):
-                raw, vetoes = guard(claim.action)
-                audit.expect(f"commit.policies.{proposer}.raw", raw, claim.raw)
-                audit.expect(f"commit.policies.{proposer}.vetoes", vetoes, claim.vetoes)
+        claim, what = body.policies.get(proposer), f"commit.policies.{proposer}"
+        if claim is None or claim.action is None:
+            continue
+        with audit.checking("guard", "commit"):
+            raw, vetoes = guard(claim.action)
+            audit.expect(f"{what}.raw", raw, claim.raw)
+            audit.expect(f"{what}.vetoes", vetoes, claim.vetoes)
+        if Dialect.CLAIMS in audit.record.dialect:
+            with audit.checking("claims", "commit"):
+                claimed, projection = claims(claim.action, claim.plans)
+                audit.expect(f"{what}.claims", claimed, claim.claims)
+                audit.expect(f"{what}.projection", projection, claim.projection)
+
+    if body.blocks or (Dialect.CLAIMS in audit.record.dialect and audit.source.kind == "history"):
+        with audit.checking("blocks", "commit"):
+            blocks = blocks_on(audit.settings.certification_scenes, audit.scale.level)
+            audit.expect("commit.blocks", blocks if audit.release_rule.blocked else None, body.blocks)
 
     with audit.checking("commitment", "commit"):
+        if audit.rules is None:
+            audit.expect("commit.moves", None, body.moves)
         audit.expect("commit.scenes", audit.settings.certification_scenes, body.scenes)
         forwarded = any(claim.outcome == "forwarded" for claim in body.policies.values())
         audit.expect("commit.bank", f"{body.cell}/certification" if forwarded else None, body.bank)
@@ -67,7 +89,8 @@ def check_commit(audit: Audit, body: Commit) -> None:
             if isinstance(member, Member):
                 position = actions.index(member.action)
                 raw, vetoes = guard(position)
-                outcome = "raw_direction" if raw < 0 else "vetoed" if vetoes else "forwarded"
+                passed = "forwarded" if claims(position, member.plans)[0] else "unpromising"
+                outcome = "raw_direction" if raw < 0 else "vetoed" if vetoes else passed
                 expected = replace(claim, outcome=outcome, action=position, plans=member.plans)
             else:
                 expected = Commitment(member, None, None, None, None)

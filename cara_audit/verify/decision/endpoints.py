@@ -42,6 +42,10 @@ class Scale:
     horizon: int
     kappa: float
     level: Fraction
+    capacities: tuple[int, ...] | None = None  # of each host, if there is an inventory
+
+    def capacity_of(self, host: int) -> int:
+        return self.capacity if self.capacities is None else self.capacities[host]
 
     @property
     def units(self) -> tuple[int, int, int, int]:

@@ -23,7 +23,7 @@ def check_decision(audit: Audit, body: Decision) -> None:
     def certify(position: int, plans: tuple[int, ...]) -> Certificate:
         rows = list(audit.rows(body))
         candidate = item(rows, position, "a forwarded action")
-        return endpoints.certify(audit.scale, rows[0], candidate, plans, audit.quick)
+        return audit.release_rule.test(rows[0], candidate, plans)
 
     def tested(policy: str, position: int, claim: Terminal) -> Terminal:
         what = f"decision.policies.{policy}.test"
@@ -39,7 +39,15 @@ def check_decision(audit: Audit, body: Decision) -> None:
             ours = certify(position, plans)
             audit.expect(f"{what}.cells", test.cells[:1] + ours.cells[1:], test.cells)
             audit.expect(f"{what}.passes", test.passes[:1] + ours.passes[1:], test.passes)
-        released = all(certify(position, plans).passes)
+        ours = certify(position, plans)
+        if ours.block_gains or test.block_gains or test.block_passes:
+            with audit.checking("blocks", "decision"):
+                audit.expect(f"{what}.block_gains", ours.block_gains, test.block_gains)
+                audit.expect(f"{what}.block_passes", ours.block_passes, test.block_passes)
+        if ours.gains:
+            with audit.checking("worsening", "decision"):
+                audit.expect(f"{what}.gains", ours.gains, test.gains)
+        released = audit.release_rule.releases(ours, commitments[policy].claimed)
         return Terminal("released", position, test) if released else Terminal("rejected", 0, test)
 
     with audit.checking("terminal", "decision"):

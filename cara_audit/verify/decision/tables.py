@@ -10,6 +10,7 @@ from cara_audit.verify.decision.gates import mean, real
 from cara_audit.verify.decision.resampling import resample
 from cara_audit.verify.record.entries import OUTCOMES
 from cara_audit.verify.record.roster import ENDPOINTS, Summary
+from cara_audit.verify.record.shapes import Dialect
 from cara_audit.verify.record.study import Study
 from cara_audit.verify.tally import Tally
 
@@ -28,10 +29,11 @@ def _policy(study: Study, cells: Sequence[Summary], policy: str) -> Row:
     }
 
 
-def _flow(cells: Sequence[Summary], policy: str) -> Row:
+def _flow(study: Study, cells: Sequence[Summary], policy: str) -> Row:
     counts = Counter(cell.outcomes[policy] for cell in cells)
     rerouted = sum(policy in cell.rerouted for cell in cells)
-    return {"policy": policy, **{outcome: counts[outcome] for outcome in OUTCOMES}, "rerouted": rerouted}
+    outcomes = (name for name in OUTCOMES if name != "unpromising" or Dialect.CLAIMS in study.dialect)
+    return {"policy": policy, **{outcome: counts[outcome] for outcome in outcomes}, "rerouted": rerouted}
 
 
 def _search(cells: Sequence[Summary], policy: str) -> Row:
@@ -46,7 +48,7 @@ def _search(cells: Sequence[Summary], policy: str) -> Row:
 
 
 def _saturation(study: Study, cells: Sequence[Summary], policy: str) -> Row:
-    n = len(cells) * study.settings.evaluation_scenes
+    n = len(cells) * study.scenes("evaluation")
     s, w, ss, ww, sw, saturated = (
         sum(getattr(cell.totals["evaluation"][policy], key) for cell in cells)
         for key in ("S", "U", "SS", "UU", "SU", "saturated")
@@ -138,12 +140,13 @@ def _contrast_tables(study: Study, cells: Sequence[Summary]) -> dict[str, list[R
 def tables(study: Study, cells: Sequence[Summary]) -> dict[str, Any]:
     policies = study.settings.policies
     rows = {
-        "policies": [_policy(study, cells, policy) for policy in policies],
-        "flow": [_flow(cells, policy) for policy in policies if policy != "incumbent"],
+        "flow": [_flow(study, cells, policy) for policy in policies if policy != "incumbent"],
         "search": [_search(cells, policy) for policy in ("cara", "projblind") if policy in policies],
-        "saturation": [_saturation(study, cells, policy) for policy in policies],
         **(_contrast_tables(study, cells) if study.synthetic else {"geometry": list(map(_geometry, cells))}),
     }
+    if study.scenes("evaluation"):
+        rows["policies"] = [_policy(study, cells, policy) for policy in policies]
+        rows["saturation"] = [_saturation(study, cells, policy) for policy in policies]
     return {
         name: {"label": "confirmatory" if name in CONFIRMATORY else "descriptive", "rows": table}
         for name, table in rows.items()

@@ -1,7 +1,7 @@
 """The second pass: each cell's entries and rows, fetched again and bound to what the first pass saw."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,11 +11,12 @@ from cara_audit.ledger.entries import array_digest, entry_hash
 from cara_audit.ledger.reader import Ledger
 from cara_audit.verify.checks import CELL_CHECKS
 from cara_audit.verify.record import entries
-from cara_audit.verify.record.data import banks_of
 from cara_audit.verify.record.entries import Body, Freeze
 from cara_audit.verify.record.history import History, Rows
 from cara_audit.verify.record.registration import Settings, Source
 from cara_audit.verify.record.seeds import keys_of
+from cara_audit.verify.record.shapes import Dialect
+from cara_audit.verify.record.spans import banks_of
 from cara_audit.verify.record.study import Cell, Study
 from cara_audit.verify.tally import Tally
 
@@ -33,11 +34,16 @@ class CellRecord:
     cell: Cell
     settings: Settings
     source: Source
+    dialect: Dialect
     generators: tuple[str, ...]  # the order in force
     keys: dict[str, bytes]  # synthetic: the key of each opened bank by role, and "environment"
     loads: dict[str, np.ndarray]  # data: int64 [scene, vm, time] by role
     entries: dict[str, tuple[int, Body]]  # seq and body by kind
     rows: dict[str, np.ndarray]  # int64 [action, scene, 3] by kind, where `rows` is not null
+    failed: bool = False  # some check of the ledger has failed already
+
+    def scenes(self, role: str) -> int:
+        return len(self.loads[role]) if role in self.loads else self.settings.scenes(role)
 
 
 @dataclass(frozen=True)
@@ -49,9 +55,16 @@ class PackedCell:
 
     def unpack(self) -> CellRecord:
         read = {
-            kind: (seq, entries.read(kind, json.loads(text))) for kind, (seq, text) in self.bodies.items()
+            kind: (seq, entries.read(kind, json.loads(text), self.record.dialect))
+            for kind, (seq, text) in self.bodies.items()
         }
         return replace(self.record, entries=read)
+
+
+def effort(source: Source, cell: Cell, scenes: Callable[[str], int]) -> int:
+    """Roughly how many numbers a cell's checks go through: its banks' loads or normals, and its model."""
+    vms, horizon = source.cell_vms, cell.horizon
+    return sum(map(scenes, cell.roles)) * horizon * (vms + horizon) + 16 * vms * vms
 
 
 def check_stray_rows(ledger: Ledger, study: Study, history: History, tally: Tally) -> None:
@@ -116,6 +129,9 @@ def packed_cells(
     frozen = history.single(Freeze)
     for name, steps, bodies in _fetch(ledger, history):
         cell, sound, rows = study.cells[name], {}, {}
+        if bodies and not tally.affords(effort(study.source, cell, study.scenes)):
+            tally.partial.update((*CELL_CHECKS, "rows"))
+            return
         for kind, (seq, body) in bodies.items():
             if claim := history.rows.get(seq):
                 read = f"open {claim.role}" in steps and not claim.recovered
@@ -125,7 +141,7 @@ def packed_cells(
                     )
                     break
                 if read:
-                    scenes = study.settings.scenes(claim.role)
+                    scenes = study.scenes(claim.role)
                     if (found := _rows(ledger, seq, claim, scenes, name, tally)) is None:
                         break
                     rows[kind] = found
@@ -137,10 +153,12 @@ def packed_cells(
                 cell=cell,
                 settings=study.settings,
                 source=study.source,
+                dialect=study.dialect,
                 generators=frozen[1].order if frozen else study.settings.generators,
                 keys=keys_of(cell, history.seeds, cosignature) if study.synthetic else {},
                 loads={} if table is None else banks_of(study, cell, table),
                 entries={},
                 rows=rows,
+                failed=bool(tally.failed.total()),
             )
             yield PackedCell(record, sound)

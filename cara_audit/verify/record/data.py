@@ -1,98 +1,119 @@
-"""A data source: the stored loads against the registration, and each cell's scenes."""
+"""A data source: the stored loads against the registration, and later loads against their entry."""
 
-import hashlib
+from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 
 from cara_audit.ledger.entries import array_digest
+from cara_audit.ledger.reader import Ledger
+from cara_audit.verify.record import spans
+from cara_audit.verify.record.entries import Later
+from cara_audit.verify.record.history import History
 from cara_audit.verify.record.registration import Data
-from cara_audit.verify.record.study import ROLES, Cell, Study
+from cara_audit.verify.record.study import Cell, Study
 from cara_audit.verify.tally import Tally
 
-COHORT_STEPS = 24
-_WINDOWS = (
-    "Windows of one history are dependent: the false-release guarantee rests on an independence that such "
-    "data does not establish."
-)
 CAVEATS = {
-    "history": _WINDOWS,
-    "trace": _WINDOWS,
+    "history": "Windows of one history are dependent: the false-release rate holds only roughly, and only if "
+    "load is stationary and forgets its past well within an eighth of the Certification period.",
+    "trace": "Windows of one history are dependent: the false-release guarantee rests on an independence "
+    "that such data does not establish.",
     "scenes": "The false-release guarantee rests on the scenes being independent draws, which the ledger "
     "cannot establish.",
 }
 
 
-def _span(study: Study, cell: Cell) -> tuple[int, int]:
-    """The first step of a cell's scenes, and the step after its last."""
-    length = cell.horizon * sum(map(study.settings.scenes, ROLES))
-    start = (
-        0
-        if cell.origin is None
-        else cell.origin + cell.horizon * study.settings.scenes("evaluation") - length
+@dataclass(frozen=True)
+class Loads:
+    table: np.ndarray  # int64 [vm, step], the later loads included
+    repeats: Counter[str]  # the scenes that repeat an earlier one, by role
+
+
+def signed_at(cosignature: bytes) -> int:
+    """The witness's clock, in seconds since 1970."""
+    return int.from_bytes(cosignature[:8], "big")
+
+
+def _first_later_step(source: Data, cosignature: bytes | None) -> int:
+    if cosignature is None or source.stamps is None or not source.stamps.dated:
+        return source.steps
+    return max(
+        source.steps, (10**6 * signed_at(cosignature) - source.stamps.origin) // source.stamps.length + 1
     )
-    return start, start + length
 
 
-def banks_of(study: Study, cell: Cell, table: np.ndarray) -> dict[str, np.ndarray]:
-    """Each role's loads as [scene, vm, time]."""
-    start, end = _span(study, cell)
-    steps = table[:, start:end]
-    if cell.origin is not None:
-        totals = [sum(loads) for loads in table[:, start - COHORT_STEPS : start].tolist()]
-        busiest = sorted(range(len(totals)), key=lambda vm: (-totals[vm], vm))
-        steps = steps[sorted(busiest[: study.source.cell_vms])]
-    scenes = np.ascontiguousarray(steps.reshape(len(steps), -1, cell.horizon).transpose(1, 0, 2))
-    cuts = np.cumsum([study.settings.scenes(role) for role in ROLES[:-1]])
-    return dict(zip(ROLES, np.split(scenes, cuts), strict=True))
+def _check_later(
+    study: Study, source: Data, seq: int, later: Later, cosignature: bytes | None, tally: Tally
+) -> bool:
+    """Nobody picks the span: it starts at the first step after the history and the cosignature."""
+    tally.equal(
+        "later", "first step of the later loads", _first_later_step(source, cosignature), later.first, seq
+    )
+    fewest = study.settings.certification_scenes
+    most, (windows, rest) = fewest + study.settings.evaluation_scenes, divmod(later.steps, source.horizon)
+    expected = f"{fewest} to {most} windows of {source.horizon} steps"
+    return tally.require("later", fewest <= windows <= most and not rest, "steps", expected, later.steps, seq)
 
 
 def _overflows(scenes: np.ndarray) -> bool:
     """Whether a scene's loads sum to 2^62 or more. Halves are added apart, so that no sum wraps."""
+    if int(scenes.max()) * scenes[0].size < 2**62:
+        return False
     high, low = (scenes >> 32).sum(axis=(1, 2)), (scenes & 0xFFFFFFFF).sum(axis=(1, 2))
     return bool((high + (low >> 32) >= 2**30).any())
 
 
-def _repeats(banks: dict[str, np.ndarray]) -> int:
-    earlier: set[bytes] = set()
-    count = 0
-    for scenes in banks.values():
-        digests = [hashlib.sha256(scene.tobytes()).digest() for scene in scenes]
-        count += sum(digest in earlier for digest in digests)
-        earlier.update(digests)
-    return count
+def _inside(study: Study, source: Data, cell: Cell, tally: Tally) -> bool:
+    start = spans.start_of(study, cell) - (0 if cell.origin is None else spans.COHORT_STEPS)
+    end = max(span.stop for role, span in spans.spans(study, cell).items() if study.sealed(role))
+    holds, expected = start >= 0 and end <= source.steps, f"within 0 to {source.steps}"
+    return tally.require("data", holds, "steps used", expected, f"{start} to {end}", 0, cell.name)
 
 
-def _placements_fit(source: Data, tally: Tally) -> bool:
-    fits = True
-    for name in ("placement", "candidate"):
-        if given := getattr(source, name):
-            fits &= tally.equal("data", f"VMs of the {name}", len(source.vms), len(given.action), 0)
-            fits &= tally.equal("data", f"hosts of the {name}", max(given.action) + 1, len(given.hosts), 0)
-    return fits
-
-
-def check_data(study: Study, source: Data, table: np.ndarray, tally: Tally) -> bool:
-    """Check loads [vm, step]. False if they are unfit to compute with."""
-    tally.equal("data", "digest of the loads", array_digest(table), source.digest, 0)
-    tally.equal("data", "caveat", CAVEATS[source.kind], source.caveat, 0)
-    usable, least, repeats = _placements_fit(source, tally), int(table.min()), 0
-    if not tally.require("data", least >= 0, "the least load", "0 or more", least, 0):
-        return False
-    for cell in study.cells.values():
-        start, end = _span(study, cell)
-        start -= 0 if cell.origin is None else COHORT_STEPS
-        inside, expected = start >= 0 and end <= source.steps, f"within 0 to {source.steps}"
-        if not tally.require("data", inside, "steps used", expected, f"{start} to {end}", 0, cell.name):
-            return False
-        banks = banks_of(study, cell, table)
-        repeats += _repeats(banks)
-        for role, scenes in banks.items():
-            bank = f"{cell.name}/{role}"
-            commitment = study.commitment(bank, array_digest(scenes))
+def _check_banks(study: Study, cell: Cell, table: np.ndarray, history: History, tally: Tally) -> bool:
+    usable, digests, where = True, {}, spans.spans(study, cell)
+    for role, scenes in spans.banks_of(study, cell, table).items():
+        bank, span = f"{cell.name}/{role}", where[role]
+        if span not in digests:  # the learning roles often have the same scenes
+            digests[span] = array_digest(scenes)
+            what = f"total load of a scene of {bank}"
+            usable &= tally.require("data", not _overflows(scenes), what, "below 2^62", "more", 0, cell.name)
+        if study.sealed(role):
+            commitment = study.commitment(bank, digests[span])
             tally.equal(
                 "data", f"commitment to {bank}", commitment, study.commitments.get(bank), 0, cell.name
             )
-            what = f"total load of a scene of {bank}"
-            usable &= tally.require("data", not _overflows(scenes), what, "below 2^62", "more", 0, cell.name)
-    tally.equal("data", "repeats", repeats, source.repeats, 0)
+        elif bank in history.seeds:
+            tally.equal("later", f"seed of {bank}", digests[span], history.seeds[bank].hex(), None, cell.name)
     return usable
+
+
+def check_loads(ledger: Ledger, history: History, cosignature: bytes | None, tally: Tally) -> Loads | None:
+    """The stored loads, or None if they are unfit to compute with."""
+    study, entry = history.study, history.single(Later)
+    if study is None or not isinstance(source := study.source, Data):
+        return None
+    caveat = CAVEATS["trace" if study.format == 1 and source.kind == "history" else source.kind]
+    tally.equal("data", "caveat", caveat, source.caveat, 0)
+    if entry and not (study.later and _check_later(study, source, *entry, cosignature, tally)):
+        return None
+    stored = source.steps + (study.later.steps if study.later else 0)
+    if not all(_inside(study, source, cell, tally) for cell in study.cells.values()):
+        return None
+    if not tally.affords(len(source.vms) * stored):
+        return None
+    table = ledger.loads(len(source.vms), stored)
+    tally.equal("data", "digest of the loads", array_digest(table[:, : source.steps]), source.digest, 0)
+    if entry:
+        tally.equal("later", "digest", array_digest(table[:, source.steps :]), entry[1].digest, entry[0])
+    if not tally.require("data", (least := int(table.min())) >= 0, "the least load", "0 or more", least, 0):
+        return None
+    for cell in study.cells.values():
+        effort = source.cell_vms * max(map(len, spans.spans(study, cell).values()))
+        if not (tally.affords(effort) and _check_banks(study, cell, table, history, tally)):
+            return None
+    repeats, between_roles = spans.count_repeats(study, table)
+    registered = repeats["learning"] if source.ahead else repeats.total()
+    tally.equal("data", "repeats", between_roles if study.format == 1 else registered, source.repeats, 0)
+    return Loads(table, repeats)

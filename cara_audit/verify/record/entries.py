@@ -4,14 +4,36 @@ from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
 from cara_audit.verify.record import shapes
-from cara_audit.verify.record.registration import GENERATORS, POLICIES, Generator, GeneratorOrder, Policy
-from cara_audit.verify.record.shapes import Action, Big, Hex, Rule, Time, between, one_of, sized
+from cara_audit.verify.record.registration import (
+    GENERATORS,
+    POLICIES,
+    Generator,
+    GeneratorOrder,
+    Notes,
+    Policy,
+)
+from cara_audit.verify.record.shapes import (
+    Action,
+    Big,
+    Dialect,
+    Hex,
+    Rule,
+    Time,
+    between,
+    one_of,
+    only_in,
+    sized,
+)
 
-HELD_BACK = ("structural", "capped", "unresolved", "empty", "raw_direction", "vetoed")
+BURDENS = ("J", "V", "R", "S")
+HELD_BACK = ("structural", "capped", "unresolved", "empty", "raw_direction", "vetoed", "unpromising")
 OUTCOMES = (*HELD_BACK, "recovered", "rejected", "released")
 
 Cells = Annotated[tuple[Big, ...], sized(4)]  # of J, V, R and S
 Plans = Annotated[tuple[int, ...], sized(3)]  # for V, R and S
+Eighths = Annotated[tuple[Big, ...], sized(8)]
+Passes = Annotated[tuple[bool, ...], sized(4)]
+Moves = tuple[Annotated[tuple[int, ...], sized(2)], ...]  # each a VM and the host that it goes to
 Pool = tuple[Action, ...]
 _ALL_FIVE = Rule("a key for each generator", lambda by_name: len(by_name) == len(GENERATORS))
 
@@ -41,7 +63,7 @@ class WithRows(OfCell):
 class Register(Body):
     """`study.register` reads the settings and the source, so that a bad range is its own failure."""
 
-    format: Annotated[int, between(1, 1)]
+    format: Annotated[int, between(1, 2)]
     software: Annotated[str, sized(0, 64)]
     time: Time
     signer: Hex
@@ -147,7 +169,20 @@ class Commitment:
     action: int | None
     plans: Plans | None
     raw: Big | None
-    vetoes: tuple[Annotated[str, one_of("J", "V", "R", "S", "rho")], ...] | None
+    vetoes: tuple[Annotated[str, one_of(*BURDENS, "rho")], ...] | None
+    claims: tuple[Annotated[str, one_of(*BURDENS)], ...] | None = only_in(Dialect.CLAIMS)
+    projection: Cells | None = only_in(Dialect.CLAIMS)
+
+    @property
+    def claimed(self) -> tuple[str, ...]:
+        """The burdens that must pass. Where a ledger names none, the paper's rule claims all four."""
+        return BURDENS if self.claims is None else self.claims
+
+
+@dataclass(frozen=True)
+class Blocks:
+    edges: Annotated[tuple[int, ...], sized(9)]
+    bar: int
 
 
 @dataclass(frozen=True)
@@ -156,6 +191,8 @@ class Commit(WithRows):
     policies: dict[Policy, Commitment]
     bank: str | None
     scenes: int
+    moves: tuple[Moves, ...] | None = only_in(Dialect.CLAIMS)
+    blocks: Blocks | None = only_in(Dialect.CLAIMS)
 
 
 @dataclass(frozen=True)
@@ -164,11 +201,22 @@ class Witness(Body):
 
 
 @dataclass(frozen=True)
+class Later(Body):
+    first: int
+    steps: int
+    digest: Hex
+    notes: Notes
+
+
+@dataclass(frozen=True)
 class Certificate:
     candidate_only: int
     incumbent_only: int
     cells: Cells
-    passes: Annotated[tuple[bool, ...], sized(4)]
+    passes: Passes
+    gains: Annotated[tuple[Big, ...], sized(5)] = only_in(Dialect.CLAIMS, ())
+    block_gains: Annotated[tuple[Eighths, ...], sized(4)] | None = only_in(Dialect.CLAIMS)
+    block_passes: Passes | None = only_in(Dialect.CLAIMS)
 
 
 @dataclass(frozen=True)
@@ -231,10 +279,10 @@ class Close(Body):
 
 _OF_A_CELL = Model, Direct, Incumbent, Search, Cover, Route, Commit, Decision, Evaluation, Shifted
 BODIES: dict[str, type[Body]] = {
-    body.kind: body for body in (Register, Open, *_OF_A_CELL, Freeze, Witness, Analysis, Resume, Close)
+    body.kind: body for body in (Register, Open, *_OF_A_CELL, Freeze, Witness, Later, Analysis, Resume, Close)
 }
 
 
-def read(kind: str, value: dict[str, Any]) -> Body:
-    """The typed body of an entry of a known kind, or `ShapeError`."""
-    return shapes.read(BODIES[kind], value)
+def read(kind: str, value: dict[str, Any], dialect: Dialect = Dialect.NUMBERED) -> Body:
+    """The typed body of an entry of a known kind, or `ShapeError`. A `Study` gives the dialect."""
+    return shapes.read(BODIES[kind], value, dialect)

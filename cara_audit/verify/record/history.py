@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TypeVar, cast
 
 from cara_audit.errors import MalformedError
-from cara_audit.ledger.entries import GENESIS, Entry, entry_hash, parse_body, signed_bytes
+from cara_audit.ledger.entries import GENESIS, Entry, canonical, entry_hash, parse_body, signed_bytes
 from cara_audit.ledger.keys import fingerprint, signature_holds
 from cara_audit.verify.checks import CELL_CHECKS
 from cara_audit.verify.record import entries
@@ -23,12 +23,13 @@ from cara_audit.verify.record.entries import (
 from cara_audit.verify.record.order import Order
 from cara_audit.verify.record.roster import Summary
 from cara_audit.verify.record.seeds import check_reveal
-from cara_audit.verify.record.shapes import ShapeError
+from cara_audit.verify.record.shapes import Dialect, ShapeError
 from cara_audit.verify.record.study import Study, register, sha256
 from cara_audit.verify.tally import Tally
 
 B = TypeVar("B", bound=Body)
-NOT_RESULTS = ("register", "open", "witness", "resume", "close")
+NOT_RESULTS = ("register", "open", "witness", "later", "resume", "close")
+IN_DIGEST = ("vms", "placement", "candidate", "inventory")  # of a data source
 RECOVERY = "cells recovered after an interruption, which could hide a test that the signer saw"
 
 
@@ -54,17 +55,19 @@ class History:
         self.last_commit = 0
         self.seeds: dict[str, bytes] = {}
         self.summaries: dict[str, Summary] = {}
-        self.singles: dict[str, tuple[int, Body]] = {}  # freeze, witness, analysis, close
+        self.singles: dict[str, tuple[int, Body]] = {}  # freeze, witness, later, analysis, close
         self.rows: dict[int, Rows] = {}
         self.unreadable: set[int] = set()
         self.misnumbered = False
+        self._dialect = Dialect.NUMBERED
         self._next = 0
         self._results: list[str] = []
 
     def add(self, entry: Entry) -> None:
         first = not self.hashes
         self._link(entry)
-        body = self._parse(entry)
+        # With no study there is no dialect, and so nothing to say about a later body.
+        body = self._parse(entry) if first or self.study else None
         if first:
             self._tally.equal("order", "kind of the first entry", "register", entry.kind, entry.seq)
             if isinstance(body, Register):
@@ -107,7 +110,7 @@ class History:
             return None
         try:
             value = parse_body(entry.body)
-            return entries.read(entry.kind, value)
+            return entries.read(entry.kind, value, self._dialect)
         except MalformedError as error:
             self._tally.fail("schema", entry.kind, "canonical JSON", error, entry.seq)
         except ShapeError as error:
@@ -123,14 +126,19 @@ class History:
     def _register(self, body: Register) -> None:
         self.signer = bytes.fromhex(body.signer)
         self.study = register(body, self._tally)
+        if not self.study:
+            self._tally.partial.add("schema")
         if self.study:
-            self.order = Order(self.study, self._tally)
+            self.order, self._dialect = Order(self.study, self._tally), self.study.dialect
+            if Dialect.CLAIMS in self._dialect:
+                self._results.append(sha256("source\n" + canonical({k: body.source[k] for k in IN_DIGEST})))
             self.summaries = {name: Summary(cell) for name, cell in self.study.cells.items()}
 
     def _follow(self, seq: int, body: Body) -> None:
         if not (self.study and self.order):
             return
         self.order.accept(seq, body)
+        self.study = self.order.study
         recovered = isinstance(body, Decision) and body.recovered
         self._tally.trusted[RECOVERY] += recovered
         if isinstance(body, WithRows):

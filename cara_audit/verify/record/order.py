@@ -4,10 +4,13 @@
    `commit` (and the witness) precedes every Certification bank, and every `decision` precedes Evaluation.
 2. Within a cell, each step is the one that the step before it calls for. So nothing happens twice.
 3. An environment opens once, before its cells.
-4. A decision is `recovered` exactly when a `resume` stands between its bank's `open` and it.
-5. Nothing follows `close`.
+4. Later loads come once, after the commitment and its cosignature, and only if it names a bank.
+5. A decision is `recovered` exactly when the study recovers interrupted tests, and a `resume` stands between
+   its bank's `open` and it.
+6. Nothing follows `close`.
 """
 
+from dataclasses import replace
 from enum import IntEnum
 
 from cara_audit.verify.record.entries import (
@@ -16,6 +19,7 @@ from cara_audit.verify.record.entries import (
     Cover,
     Decision,
     Incumbent,
+    Later,
     OfCell,
     Open,
     Route,
@@ -24,7 +28,9 @@ from cara_audit.verify.record.entries import (
 from cara_audit.verify.record.study import Cell, Study
 from cara_audit.verify.tally import Tally
 
-Phase = IntEnum("Phase", "development freeze commitment witness certification evaluation analysis close")
+Phase = IntEnum(
+    "Phase", "development freeze commitment witness later certification evaluation analysis close"
+)
 
 _ALWAYS = {
     "open fit": "open search",
@@ -34,13 +40,12 @@ _ALWAYS = {
     "open route": "route",
     "open guard": "commit",
     "open certification": "decision",
-    "decision": "open evaluation",
     "open evaluation": "evaluation",
     "open shifted": "shifted",
 }
 
 
-def _after(cell: Cell, step: str, body: Body) -> str | None:
+def _after(study: Study, cell: Cell, step: str, body: Body) -> str | None:
     """The step that must follow, or None when the cell is finished."""
     match body:
         case Incumbent():
@@ -53,6 +58,8 @@ def _after(cell: Cell, step: str, body: Body) -> str | None:
             return "open guard" if any(body.policies.values()) else "commit"
         case Commit():
             return "open certification" if body.bank == f"{cell.name}/certification" else "decision"
+        case Decision():
+            return "open evaluation" if study.scenes("evaluation") else None
     if step == "model":
         return "direct" if cell.development else "incumbent"
     if step == "evaluation":
@@ -72,7 +79,7 @@ class Order:
     """Takes the entries after `register`. `steps[cell]` holds the seq of each step up to its first fault."""
 
     def __init__(self, study: Study, tally: Tally) -> None:
-        self._cells, self._tally = study.cells, tally
+        self.study, self._cells, self._tally = study, study.cells, tally
         self.steps: dict[str, dict[str, int]] = {name: {} for name in study.cells}
         self.broken: set[str] = set()
         self.closed = False
@@ -107,6 +114,8 @@ class Order:
             self._enter(seq, Phase[kind], kind)
             self._waiting[Phase[kind]].remove(kind)
             self.closed = kind == "close"
+            if isinstance(body, Later):
+                self.study = replace(self.study, later=body)
         else:
             self._tally.fail("order", f"{kind} entry", "none, or no second one", kind, seq)
 
@@ -144,7 +153,9 @@ class Order:
             self._enter(seq, _phase(cell, step), step, name)
             self.steps[name][step] = seq
             self._waiting[_phase(cell, step)].remove(name)
-            self._due[name] = due = _after(cell, step, body)
+            self._due[name] = due = _after(self.study, cell, step, body)
+            if due == "open certification" and self.study.source.ahead:
+                self._waiting[Phase.later].add("later")
             if due:
                 self._waiting[_phase(cell, due)].add(name)
 
@@ -157,6 +168,7 @@ class Order:
         if isinstance(body, Decision):
             opened = self.steps[cell.name].get("open certification")
             interrupted = opened is not None and opened < self._last_resume
-            if body.recovered != interrupted:
-                return "recovered", interrupted, body.recovered
+            recovered = interrupted and self.study.settings.interrupted == "recover"
+            if body.recovered != recovered:
+                return "recovered", recovered, body.recovered
         return None

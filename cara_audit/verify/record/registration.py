@@ -3,9 +3,23 @@
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from math import inf
 from typing import Annotated, ClassVar, Literal
 
-from cara_audit.verify.record.shapes import DISTINCT, INCREASING, Action, Hex, Rule, between, one_of, sized
+from cara_audit.verify.record.shapes import (
+    DISTINCT,
+    INCREASING,
+    Big,
+    Dialect,
+    Hex,
+    Name,
+    Real,
+    Rule,
+    between,
+    one_of,
+    only_in,
+    sized,
+)
 
 POLICIES = ("cara", "incumbent", "global96", "projblind", "ils", "alns")
 GENERATORS = ("global96", "projblind", "evacuation", "ils", "alns")
@@ -28,6 +42,18 @@ _IN_POLICY_ORDER = Rule(
     lambda names: names == ("cara", "incumbent", *(name for name in POLICIES[2:] if name in names)),
 )
 _LOW_THEN_HIGH = Rule("low, then high", lambda ends: len(ends) == 2 and ends[0] <= ends[1])
+_LARGEST_IS_FULL = Rule("a greatest capacity of 2^44", lambda capacities: 2**44 in capacities)
+_POSITIVE = Rule("a positive real", lambda text: 0 < float(text) < inf and f"{float(text):.16e}" == text)
+_SUMMABLE = Rule(
+    "no negative size, and a sum below 2^53", lambda x: min(x, default=0) >= 0 and sum(x) < 2**53
+)
+
+Sizes = Annotated[tuple[int, ...], _SUMMABLE]
+Notes = Annotated[tuple[Annotated[str, sized(0, 2048)], ...], sized(0, 256)]
+
+
+def _increasing(key: str) -> Rule:
+    return Rule(f"increasing {key}s", lambda items: INCREASING.holds([getattr(x, key) for x in items]))
 
 
 @dataclass(frozen=True)
@@ -69,6 +95,14 @@ class Settings:
     shifted_level: Level
     safeguard: Share
     resamples: Annotated[int, between(1, 100000)]
+    learning_scenes: Annotated[int, between(0, 2**25)] = only_in(Dialect.FORMAT_2, 0)
+    claims: Literal["all", "projected"] = only_in(Dialect.FORMAT_2, "all")
+    claim_margin: Annotated[Decimal, between(2, 1000)] = only_in(Dialect.FORMAT_2, Decimal(20))
+    ranking: Literal["certificate", "headroom"] = only_in(Dialect.FORMAT_2, "certificate")
+    knee: Annotated[Decimal, between(0, "0.95")] = only_in(Dialect.FORMAT_2, Decimal("0.75"))
+    overload_cost: Annotated[int, between(0, 16)] = only_in(Dialect.FORMAT_2, 2)
+    move_price: Annotated[Decimal, between(0, 1000)] = only_in(Dialect.FORMAT_2, Decimal("0.04"))
+    interrupted: Literal["finish", "recover"] = only_in(Dialect.FORMAT_2, "recover")
 
     @property
     def proposers(self) -> list[str]:
@@ -84,6 +118,8 @@ class Synthetic:
     grid: ClassVar[int] = 20
     placement: ClassVar[None] = None
     candidate: ClassVar[None] = None
+    inventory: ClassVar[None] = None
+    ahead: ClassVar[bool] = False
 
     kind: Literal["synthetic"]
     environments: Annotated[int, between(1, 8192)]
@@ -115,8 +151,57 @@ class Synthetic:
 
 @dataclass(frozen=True)
 class Placement:
-    hosts: Annotated[tuple[str, ...], DISTINCT]
-    action: Action
+    hosts: Annotated[tuple[Name, ...], sized(1, 4096), DISTINCT]
+    action: tuple[int, ...]  # `data` checks how it numbers the hosts
+
+
+@dataclass(frozen=True)
+class Limit:
+    """What each host has and each VM takes, in 10^-places of the unit."""
+
+    name: Name
+    unit: Annotated[str, sized(0, 64)]
+    places: Annotated[int, between(0, 18)]
+    hosts: Sizes
+    vms: Sizes
+
+
+@dataclass(frozen=True)
+class Group:
+    label: Name
+    vms: Annotated[tuple[int, ...], INCREASING, sized(2, 4096)]
+
+
+Groups = Annotated[tuple[Group, ...], sized(0, 16384), _increasing("label")]
+
+
+@dataclass(frozen=True)
+class Inventory:
+    capacities: Annotated[tuple[Annotated[int, between(2**34, 2**44)], ...], _LARGEST_IS_FULL]
+    clusters: tuple[Annotated[str, sized(0, 256)], ...]
+    drained: Annotated[tuple[int, ...], INCREASING]
+    limits: Annotated[tuple[Limit, ...], sized(0, 16), _increasing("name")]
+    pinned: Annotated[tuple[int, ...], INCREASING]
+    apart: Groups
+    together: Groups
+
+    @property
+    def usable_hosts(self) -> int:
+        """H0: the hosts that are not drained, empty ones included."""
+        return len(self.capacities) - len(self.drained)
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """Step k starts at origin + k x length, in millionths of a second or, for `step`, of a step number."""
+
+    kind: Literal["instant", "wall", "seconds", "step"]
+    origin: Big
+    length: Big
+
+    @property
+    def dated(self) -> bool:
+        return self.kind in ("instant", "wall")
 
 
 @dataclass(frozen=True)
@@ -124,7 +209,7 @@ class Data:
     grid: ClassVar[int] = 44
 
     kind: Literal["history", "scenes", "trace"]
-    vms: Annotated[tuple[Annotated[str, sized(0, 256)], ...], sized(1, 4096), DISTINCT]
+    vms: Annotated[tuple[Annotated[Name, sized(0, 256)], ...], sized(1, 4096), DISTINCT]
     steps: Annotated[int, between(1, 2**53)]
     horizon: Annotated[int, between(1, 1024)]
     digest: Hex
@@ -134,7 +219,13 @@ class Data:
     cohort: Annotated[int, between(2, 4096)] | None
     repeats: int
     caveat: str
-    notes: Annotated[tuple[Annotated[str, sized(0, 2048)], ...], sized(0, 256)]
+    notes: Notes
+    inventory: Inventory | None = only_in(Dialect.FORMAT_2)
+    stamps: Stamps | None = only_in(Dialect.FORMAT_2)
+    ahead: bool = only_in(Dialect.FORMAT_2, False)
+    full_load: Annotated[Real, _POSITIVE] | None = only_in(Dialect.FORMAT_2)
+    reading: Annotated[str, sized(0, 2**20)] | None = only_in(Dialect.FORMAT_2)
+    warnings: Notes = only_in(Dialect.FORMAT_2, ())
 
     @property
     def cell_vms(self) -> int:

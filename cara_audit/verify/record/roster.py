@@ -46,7 +46,7 @@ class Summary:
         self.kinds.add(body.kind)
         match body:
             case Model():
-                self.reference_hosts = max(body.reference) + 1
+                self.reference_hosts = len(set(body.reference))
             case Direct():
                 self.eligible = [generator for generator, action in body.actions.items() if action]
             case Incumbent():
@@ -69,21 +69,23 @@ class Summary:
                 }
 
     def mean(self, study: Study, bank: str, policy: str, endpoint: str) -> Fraction:
-        totals, host_steps = self.totals[bank][policy], self.reference_hosts * self.cell.horizon
+        inventory = study.source.inventory
+        hosts = inventory.usable_hosts if inventory else self.reference_hosts
+        totals, host_steps = self.totals[bank][policy], hosts * self.cell.horizon
         total, unit = {
             "J": (totals.J, 1),
-            "V": (totals.D, self.reference_hosts),
+            "V": (totals.D, hosts),
             "R": (totals.L, host_steps),
             "S": (totals.S, 2**53),
             "raw": (totals.E, host_steps << study.source.grid),
         }[endpoint]
-        return Fraction(total, study.settings.scenes(bank) * unit)
+        return Fraction(total, study.scenes(bank) * unit)
 
 
 def check_roster(study: Study, summary: Summary, tally: Tally) -> bool:
     """Whether a cell that should be finished has its entries, and a result for each policy."""
     cell = summary.cell
-    banks = [role for role in ("evaluation", "shifted") if role in cell.roles]
+    banks = [role for role in ("evaluation", "shifted") if role in cell.roles and study.scenes(role)]
     kinds = ["model", *(["direct"] if cell.development else ["incumbent", "commit", "decision"]), *banks]
     missing = [kind for kind in kinds if kind not in summary.kinds]
     if not tally.require("roster", not missing, "entries", kinds, f"none of {missing}", None, cell.name):

@@ -8,19 +8,36 @@
 | a frozen dataclass | an object with exactly its fields as keys |
 | `X \\| None` | that, or null |
 | `Annotated[X, rule, ...]` | an X that keeps each `Rule` |
+
+Some keys and rules belong only to some ledgers. A ledger's *dialect* is the set of such features it has.
 """
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from datetime import datetime
 from decimal import Decimal
-from functools import cache
+from enum import Flag, auto
+from functools import cache, partial
 from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin
 
 T = TypeVar("T")
 Reader = Callable[[Any], Any]
 Big = Annotated[int, "written in a string"]
+
+
+class Dialect(Flag):
+    NUMBERED = auto()  # there is no inventory, so an action numbers its hosts by first appearance
+    FORMAT_2 = auto()
+    CLAIMS = auto()  # users' data in format 2, whose commitments name moves and claims
+
+
+ALWAYS = Dialect(0)
+
+
+def only_in(feature: Dialect, otherwise: Any = None) -> Any:
+    """A field whose key is written only in ledgers with this feature. Others mean `otherwise`."""
+    return field(default=otherwise, metadata={"feature": feature})
 
 
 class ShapeError(Exception):
@@ -34,6 +51,7 @@ class ShapeError(Exception):
 class Rule:
     expected: str
     holds: Callable[[Any], object]
+    feature: Dialect = ALWAYS
 
 
 def between(low: int | str, high: int | str) -> Rule:
@@ -75,7 +93,10 @@ Time = Annotated[
     matching("YYYY-MM-DDTHH:MM:SSZ", r"[0-9]{4}-[0-9]{2}-[0-9]{2}T([01][0-9]|2[0-3])(:[0-9]{2}){2}Z"),
     Rule("a time that exists", _on_the_calendar),
 ]
-Action = Annotated[tuple[int, ...], Rule("hosts numbered from 0 by first appearance", _by_first_appearance)]
+BY_FIRST_APPEARANCE = Rule("hosts numbered from 0 by first appearance", _by_first_appearance)
+Action = Annotated[tuple[int, ...], replace(BY_FIRST_APPEARANCE, feature=Dialect.NUMBERED)]
+Name = Annotated[str, replace(sized(1, 256), feature=Dialect.FORMAT_2)]
+Real = Annotated[str, matching("a real as %.16e prints it", r"-?[0-9]\.[0-9]{16}e[+-][0-9]{2,3}")]
 # No true value comes near 100 digits: the largest, a total of w x w, has under 50.
 _BIG = matching("an integer of at most 100 digits in a string", r"0|-?[1-9][0-9]{0,99}")
 _DECIMAL = matching("a decimal in a string", r"(0|[1-9][0-9]{0,8})(\.[0-9]{0,29}[1-9])?")
@@ -108,7 +129,7 @@ def _ruled(base: Reader, *rules: Rule) -> Reader:
 
 
 def _number(kind: Callable[[str], Any], rule: Rule) -> Reader:
-    text = _ruled(_reader(str), rule)
+    text = _ruled(partial(_typed, str), rule)
     return lambda value: kind(text(value))
 
 
@@ -127,40 +148,41 @@ def _map(key: Reader, item: Reader) -> Reader:
     return lambda value: {key(name): _inside(name, item, x) for name, x in _typed(dict, value).items()}
 
 
-def _record(kind: Any) -> Reader:
-    readers = {field.name: _reader(cast(Any, field.type)) for field in fields(kind)}
+def _record(kind: Any, dialect: Dialect) -> Reader:
+    written = (member for member in fields(kind) if member.metadata.get("feature", ALWAYS) in dialect)
+    readers = {member.name: _reader(cast(Any, member.type), dialect) for member in written}
 
     def reader(value: Any) -> Any:
         if _typed(dict, value).keys() != readers.keys():
             if missing := readers.keys() - value.keys():
                 raise ShapeError(f"the key {min(missing)}", sorted(value))
             raise ShapeError("no other key", min(value.keys() - readers.keys()))
-        return kind(**{name: _inside(name, field, value[name]) for name, field in readers.items()})
+        return kind(**{name: _inside(name, member, value[name]) for name, member in readers.items()})
 
     return reader
 
 
 @cache
-def _reader(kind: Any) -> Reader:
+def _reader(kind: Any, dialect: Dialect) -> Reader:
     origin, parts = get_origin(kind), get_args(kind)
     if kind in (Big, Decimal):
         return _number(Decimal, _DECIMAL) if kind is Decimal else _number(int, _BIG)
     if origin is Annotated:
-        return _ruled(_reader(parts[0]), *parts[1:])
+        return _ruled(_reader(parts[0], dialect), *(rule for rule in parts[1:] if rule.feature in dialect))
     if origin is Literal:
-        return _ruled(_reader(str), one_of(*parts))
+        return _ruled(partial(_typed, str), one_of(*parts))
     if origin is tuple:
-        return _integers if parts[0] is int else _list(_reader(parts[0]))
+        return _integers if parts[0] is int else _list(_reader(parts[0], dialect))
     if origin is dict:
-        return _map(*map(_reader, parts))
+        return _map(_reader(parts[0], dialect), _reader(parts[1], dialect))
     if type(None) in parts:
-        present = _reader(parts[0])
+        present = _reader(parts[0], dialect)
         return lambda value: None if value is None else present(value)
     if is_dataclass(kind):
-        return _record(kind)
-    return (lambda value: value) if kind is Any else lambda value: _typed(kind, value)
+        return _record(kind, dialect)
+    return (lambda value: value) if kind is Any else partial(_typed, kind)
 
 
-def read(kind: type[T], value: Any) -> T:
-    """The record that a JSON value writes, or `ShapeError`."""
-    return _reader(kind)(value)  # type: ignore[arg-type]
+def read(kind: type[T], value: Any, dialect: Dialect = Dialect.NUMBERED) -> T:
+    """The record that a JSON value writes, or `ShapeError`. The default dialect is that of format 1."""
+    return _reader(kind, dialect)(value)  # type: ignore[arg-type]

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 from cara_audit.ledger.entries import canonical
 from cara_audit.ledger.limits import within
-from cara_audit.verify.record.entries import Register
+from cara_audit.verify.record.entries import Later, Register
 from cara_audit.verify.record.registration import Data, Settings, Source, Synthetic
-from cara_audit.verify.record.shapes import ShapeError, read
+from cara_audit.verify.record.shapes import Dialect, ShapeError, read
 from cara_audit.verify.tally import Tally
 
 NORMALS = "1ea009ce409dac97d6bd609266910f809c5fb912f78e16bd89145b08174d6fc5"
-ROLES = ("fit", "search", "cover", "route", "guard", "certification", "evaluation")
+LEARNING = ("fit", "search", "cover", "route", "guard")
+ROLES = (*LEARNING, "certification", "evaluation")
 
 
 def sha256(text: str) -> str:
@@ -34,6 +35,7 @@ class Cell:
 class Study:
     """A registration whose values are in range. `cells` is derived, not the recorded roster."""
 
+    format: int
     id: str
     origin: str
     signer: bytes
@@ -42,14 +44,34 @@ class Study:
     source: Source
     cells: dict[str, Cell]
     commitments: dict[str, str]
+    later: Later | None = None  # once that entry has been read
 
     @property
     def synthetic(self) -> bool:
         return isinstance(self.source, Synthetic)
 
+    @property
+    def dialect(self) -> Dialect:
+        dialect = Dialect(0) if self.source.inventory else Dialect.NUMBERED
+        if self.format == 1:
+            return dialect
+        return dialect | Dialect.FORMAT_2 | (Dialect(0) if self.synthetic else Dialect.CLAIMS)
+
+    def scenes(self, role: str) -> int:
+        """The size of a role's bank. With `ahead`, Evaluation has what the later loads leave over."""
+        if role != "evaluation" or not (isinstance(self.source, Data) and self.source.ahead):
+            return self.settings.scenes(role)
+        windows = self.later.steps // self.source.horizon if self.later else 0
+        return max(windows - self.settings.certification_scenes, 0)
+
+    def sealed(self, role: str) -> bool:
+        """Whether the registration commits to a role's bank, which it cannot do for later loads."""
+        return role in LEARNING or not self.source.ahead
+
     def banks(self) -> set[str]:
-        environments = {cell.environment for cell in self.cells.values() if cell.environment}
-        return environments | {f"{cell.name}/{role}" for cell in self.cells.values() for role in cell.roles}
+        cells = self.cells.values()
+        banks = {f"{cell.name}/{role}" for cell in cells for role in filter(self.sealed, cell.roles)}
+        return banks | {cell.environment for cell in cells if cell.environment}
 
     def commitment(self, bank: str, seed: str) -> str:
         return sha256(f"cara-audit/1 bank\n{self.id}\n{bank}\n{seed}")
@@ -74,42 +96,61 @@ def _roster(source: Source) -> list[Cell]:
 
 def _conflicts(settings: Settings, source: Source) -> Iterator[tuple[str, str, object]]:
     """What, expected and found, for each value that is in range but at odds with another."""
-    for whole, part in (("cover_scenes", "folds"), ("certification_scenes", "search_scenes")):
+    learning, fleet = settings.learning_scenes, source.kind in ("history", "scenes")
+    multiples = [("cover_scenes", "folds")] + [("certification_scenes", "search_scenes")] * (not learning)
+    for whole, part in multiples:
         if getattr(settings, whole) % getattr(settings, part):
             yield whole, f"a multiple of {part}, {getattr(settings, part)}", getattr(settings, whole)
+    if 0 < learning < (largest := max(map(settings.scenes, LEARNING))):
+        yield "learning_scenes", f"0, or at least {largest}", learning
+    if learning and not fleet:
+        yield "learning_scenes", f"0 for a {source.kind} source", learning
+    if settings.claims != "all" and not fleet:
+        yield "claims", f"all for a {source.kind} source", settings.claims
     if settings.max_moves is not None and source.placement is None:
         yield "max_moves", "null without a placement", settings.max_moves
-    if isinstance(source, Synthetic):
-        return
+    if settings.ranking == "headroom" and source.inventory is None:
+        yield "ranking", "certificate without an inventory", settings.ranking
+    if source.ahead and not (source.kind == "history" and learning):
+        yield "source.ahead", "false but for a history with learning_scenes", "true"
+
+
+def _source_conflicts(source: Data, version: int) -> Iterator[tuple[str, str, object]]:
     trace = source.kind == "trace"
-    for name in ("placement", "candidate") if trace else ("origins", "cohort"):
-        if getattr(source, name) is not None:
-            yield f"source.{name}", f"null for a {source.kind}", getattr(source, name)
-    if trace and not (source.origins and source.cohort):
-        yield "source", "origins and a cohort", "null"
+    wanted = {"origins": trace, "cohort": trace} | ({"placement": False, "candidate": False} if trace else {})
+    if version > 1:
+        wanted |= {"inventory": bool(source.placement), "stamps": source.kind != "scenes"}
+        wanted |= {"reading": source.ahead}
+    for name, present in wanted.items():
+        if (getattr(source, name) is not None) != present:
+            yield f"source.{name}", "a value" if present else "null", getattr(source, name)
     if source.cell_vms > len(source.vms):
         yield "source.cohort", f"at most {len(source.vms)}", source.cohort
+    if source.stamps and source.stamps.length <= 0:
+        yield "source.stamps.length", "a positive length", source.stamps.length
 
 
 def _refuse_oversize(settings: Settings, source: Source) -> None:
     if isinstance(source, Data):
         within(len(source.vms) * source.steps, 2**25, "stored loads")
     horizon = source.horizon if isinstance(source, Data) else max(source.horizons)
-    largest = max(64, *map(settings.scenes, ROLES[:5]))
+    largest = max(64, *map(settings.scenes, LEARNING))
     within(settings.fit_scenes * horizon, 2**18, "steps in a Fit bank")
     within(source.cell_vms * horizon * largest, 2**26, "loads in a bank")
 
 
 def _read(body: Register, tally: Tally) -> tuple[Settings, Source] | None:
-    part = "settings"
+    part, dialect = "settings", Dialect.FORMAT_2 if body.format == 2 else Dialect(0)
     try:
-        settings, part = read(Settings, body.settings), "source"
+        settings, part = read(Settings, body.settings, dialect), "source"
         synthetic = body.source.get("kind") == "synthetic"
-        source = read(Synthetic, body.source) if synthetic else read(Data, body.source)
+        source = read(Synthetic, body.source) if synthetic else read(Data, body.source, dialect)
     except ShapeError as error:
         tally.fail("registration", part + error.path, error.expected, error.found, 0)
         return None
-    conflicts = list(_conflicts(settings, source))
+    conflicts = [*_conflicts(settings, source)]
+    if isinstance(source, Data):
+        conflicts += _source_conflicts(source, body.format)
     for conflict in conflicts:
         tally.fail("registration", *conflict, 0)
     return None if conflicts else (settings, source)
@@ -122,6 +163,7 @@ def register(body: Register, tally: Tally) -> Study | None:
     settings, source = parts
     _refuse_oversize(settings, source)
     study = Study(
+        format=body.format,
         id=body.study,
         origin=body.origin,
         signer=bytes.fromhex(body.signer),

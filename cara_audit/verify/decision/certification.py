@@ -1,0 +1,83 @@
+"""The release rule: which burdens are claimed, the block test, and whether a test releases."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import pairwise
+from math import ceil
+
+import numpy as np
+
+from cara_audit.verify.decision import endpoints, lattice
+from cara_audit.verify.decision.endpoints import R, S, Scale, V
+from cara_audit.verify.decision.gates import student_quantile
+from cara_audit.verify.record.entries import BURDENS, Blocks, Cells, Certificate
+from cara_audit.verify.record.registration import Settings
+
+
+def blocks_on(scenes: int, level: Fraction) -> Blocks:
+    square = student_quantile(level, 7) ** 2
+    return Blocks(tuple(k * scenes // 8 for k in range(9)), ceil(424 * square / (7 + square)))
+
+
+def block_passes(gains: Sequence[int], bar: int) -> bool:
+    total = sum(gains)
+    return total > 0 and 53 * total * total >= bar * sum(gain * gain for gain in gains)
+
+
+def scene_values(scale: Scale, rows: np.ndarray) -> np.ndarray:
+    """[J, D, L, C53(S), E][scene]. Sum them as Python's integers: 64 bits can overflow."""
+    return np.vstack([scale.profile(rows), rows[:, 2]])
+
+
+@dataclass(frozen=True)
+class ReleaseRule:
+    settings: Settings
+    scale: Scale
+    blocked: bool  # a history in format 2, which has the block test
+    summed: bool  # users' data in format 2, whose tests record the summed differences
+    quick: bool = False
+
+    def test(self, incumbent: np.ndarray, candidate: np.ndarray, plans: Sequence[int]) -> Certificate:
+        """Every test of a candidate, claimed or not, from the two actions' rows."""
+        test = endpoints.certify(self.scale, incumbent, candidate, plans, self.quick)
+        if not self.summed:
+            return test
+        differences = (scene_values(self.scale, incumbent) - scene_values(self.scale, candidate)).tolist()
+        test = replace(test, gains=tuple(map(sum, differences)))
+        if not self.blocked:
+            return test
+        blocks = blocks_on(len(incumbent), self.scale.level)
+        gains = tuple(tuple(sum(row[a:b]) for a, b in pairwise(blocks.edges)) for row in differences[:4])
+        return replace(
+            test, block_gains=gains, block_passes=tuple(block_passes(g, blocks.bar) for g in gains)
+        )
+
+    def claims(
+        self, incumbent: np.ndarray, candidate: np.ndarray, plans: Sequence[int]
+    ) -> tuple[tuple[str, ...], Cells | None]:
+        """The claimed burdens and their projection, from the Guard rows."""
+        if self.settings.claims == "all":
+            return BURDENS, None
+        trial, scenes, level = self.test(incumbent, candidate, plans), len(incumbent), self.scale.level
+        floor, size = lattice.tail_cell(0, 0, level), self.settings.certification_scenes
+        projection = tuple(floor + (cell - floor) * size // scenes for cell in trial.cells)
+
+        def clearing(margin: Fraction) -> list[int]:
+            """The burdens that would pass at the level divided by this margin."""
+            clear = [e for e in range(4) if projection[e] >= lattice.tail_cell(0, 0, margin)]
+            if trial.block_gains is None:
+                return clear
+            bar = blocks_on(scenes, level / margin).bar
+            return [e for e in clear if block_passes(trial.block_gains[e], bar)]
+
+        comfortable = clearing(Fraction(self.settings.claim_margin))
+        if {V, R, S}.intersection(comfortable):
+            return tuple(BURDENS[e] for e in comfortable), projection
+        likely = sorted((e for e in clearing(Fraction(1)) if e in (V, R, S)), key=lambda e: -projection[e])
+        return tuple(BURDENS[e] for e in likely[:1]), projection
+
+    def releases(self, test: Certificate, claims: Sequence[str]) -> bool:
+        claimed = [BURDENS.index(name) for name in claims]
+        passes = all(test.passes[e] and (test.block_passes is None or test.block_passes[e]) for e in claimed)
+        return bool(claimed) and passes and (self.settings.claims == "all" or min(test.gains) >= 0)
