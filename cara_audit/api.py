@@ -112,18 +112,41 @@ def run(
         return summary.result_of(current, checkpoint)
 
 
+def _own_placement(source: StrPath | Mapping[str, str] | None, ledger: StrPath) -> dict[str, str] | None:
+    """An auditor's file as each running VM's host, in the ledger's spelling wherever that is unambiguous."""
+    if source is None:
+        return None
+    from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match
+    from cara_audit.inputs.inventory.placement import read_assignment
+    from cara_audit.inputs.inventory.sheets import open_sheets
+    from cara_audit.inputs.notes import Notes
+    from cara_audit.inputs.options import ReadOptions
+    from cara_audit.verify.verifier import registered_names
+
+    vms, hosts = registered_names(ledger)
+    sheets = list(open_sheets(source, "placement", ("vm", "host"), ReadOptions(), Notes()))
+    guests = [g for g in read_assignment(sheets, "placement", vms).guests if g.has_loads or g.state == "on"]
+    twins = match((guest.host for guest in guests), hosts, HOST_LIKENESSES)
+    return {guest.name: twins.get(guest.host, (guest.host,))[0] for guest in guests}
+
+
 def verify(
     ledger: StrPath,
     *,
     key: StrPath | None = None,
     checkpoint: StrPath | None = None,
     witness: StrPath | None = None,
+    placement: StrPath | Mapping[str, str] | None = None,
+    released: StrPath | Mapping[str, str] | None = None,
     quick: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Verdict:
-    """Check a ledger. A failed check is a verdict, not an exception: read `.verdict`."""
+    """Check a ledger. A failed check is a verdict, not an exception: read `.verdict`.
+
+    `placement` and `released` are your own record of each VM's host, before the run and after its moves.
+    """
     from cara_audit.ledger import keys, notes
     from cara_audit.verify.verifier import verify_ledger
     from cara_audit.workers import executor
@@ -136,11 +159,20 @@ def verify(
     except MalformedError as error:
         # The wrong file says nothing about the ledger.
         raise InputError(f"--checkpoint {checkpoint}: {error}") from None
+    before, after = _own_placement(placement, ledger), _own_placement(released, ledger)
     with nullcontext((None, workers)) if scheduler is None else executor(workers, scheduler) as (pool, width):
         return verify_ledger(
-            ledger, key=signer, checkpoint=note, witness=cosigner, quick=quick, workers=width, executor=pool,
+            ledger,
+            key=signer,
+            checkpoint=note,
+            witness=cosigner,
+            placement=before,
+            released=after,
+            quick=quick,
+            workers=width,
+            executor=pool,
             progress=progress and functools.partial(progress, "Checking cells"),
-        )  # fmt: skip
+        )
 
 
 def replicate(

@@ -7,13 +7,14 @@ from cara_audit.errors import CaraError, UndecidedError
 from cara_audit.verify.checks import SEARCH_CHECKS
 from cara_audit.verify.decision import check as decision
 from cara_audit.verify.decision.audit import CellResult
+from cara_audit.verify.decision.outcome import CellOutcome, outcome_of
 from cara_audit.verify.record.cells import CellRecord, PackedCell, effort
 from cara_audit.verify.search import check as search
 from cara_audit.verify.search.audit import SearchAudit
 from cara_audit.verify.tally import SMALL_EFFORT, Tally
 
 
-def check_cell(record: CellRecord, quick: bool) -> CellResult:
+def check_cell(record: CellRecord, quick: bool) -> tuple[CellResult, CellOutcome | None]:
     """Recompute the entries that a cell has, cheapest first. `quick` skips the checks that read scenes.
 
     Raises `UndecidedError` for a search past the format's limits, unless the cell has already failed.
@@ -27,10 +28,10 @@ def check_cell(record: CellRecord, quick: bool) -> CellResult:
             break
         stage(audit)
     audit.result.findings.sort(key=lambda finding: finding.entry or 0)
-    return audit.result
+    return audit.result, None if audit.failed else outcome_of(audit)
 
 
-def check_packed(cell: PackedCell, quick: bool) -> CellResult:
+def check_packed(cell: PackedCell, quick: bool) -> tuple[CellResult, CellOutcome | None]:
     return check_cell(cell.unpack(), quick)
 
 
@@ -41,19 +42,21 @@ def check_cells(
     width: int,
     tally: Tally,
     tick: Callable[[], None],
-) -> None:
+) -> list[CellOutcome]:
     """Tally every cell's findings. If any check did not finish, raise once the others have."""
-    flying: dict[Future[CellResult], str] = {}
+    flying: dict[Future[tuple[CellResult, CellOutcome | None]], str] = {}
+    outcomes: list[CellOutcome] = []
     unfinished: list[tuple[str, Exception]] = []
 
     def land() -> None:
         for future in wait(flying, return_when=FIRST_COMPLETED).done:
             name = flying.pop(future)
             try:
-                result = future.result()
+                result, outcome = future.result()
             except Exception as error:
                 unfinished.append((name, error))
             else:
+                outcomes.extend([outcome] if outcome else [])
                 tally.checked.update(result.checked)
                 tally.trusted.update(result.trusted)
                 tally.partial.update(result.unfinished)
@@ -71,3 +74,4 @@ def check_cells(
         name, cause = unfinished[0]
         kind = "" if isinstance(cause, CaraError) else f"{type(cause).__name__}: "
         raise UndecidedError(f"cell {name} could not be checked: {kind}{cause}") from cause
+    return outcomes

@@ -1,12 +1,12 @@
 """Verifying a ledger: the stages in order, and the verdict. docs/checks.md describes each check."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
-from itertools import count
-from typing import Literal
+from itertools import count, islice
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,41 +14,56 @@ from cara_audit import workers as pool
 from cara_audit.errors import InputError, MalformedError, UndecidedError
 from cara_audit.ledger.keys import fingerprint
 from cara_audit.ledger.reader import Ledger, open_ledger
-from cara_audit.verify.assumptions import rests_on
+from cara_audit.verify.account.assumptions import Grounds, rests_on
+from cara_audit.verify.account.facts import Facts, gather
+from cara_audit.verify.account.fleet import differing_vms
+from cara_audit.verify.account.warnings import warnings_on
 from cara_audit.verify.cells import check_cells
 from cara_audit.verify.checks import CELL_CHECKS, CHECKS, SKIPPED_WHEN_QUICK
 from cara_audit.verify.decision.freeze import freeze
+from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.decision.tables import check_tables
 from cara_audit.verify.record.cells import check_stray_rows, packed_cells
 from cara_audit.verify.record.checkpoints import check_checkpoint, check_witness
-from cara_audit.verify.record.data import Loads, check_loads
+from cara_audit.verify.record.data import check_loads
 from cara_audit.verify.record.entries import Analysis, Close, Freeze, Witness
 from cara_audit.verify.record.fleet import check_fleet
-from cara_audit.verify.record.history import RECOVERY, History
+from cara_audit.verify.record.history import History
+from cara_audit.verify.record.registration import Data
 from cara_audit.verify.record.roster import check_roster
 from cara_audit.verify.record.seeds import check_secret
 from cara_audit.verify.record.study import Study
 from cara_audit.verify.tally import Tally
 from cara_audit.verify.verdict import Verdict
 
-# Every finished ledger gives these checks something to do, so `verified` needs each to have passed.
-ALWAYS = (
-    "container", "chain", "signatures", "schema", "registration", "order", "seeds", "rows", "roster",
-    "replay", "terminal", "totals", "tables", "results_digest",
-)  # fmt: skip
 # Below this many loads in the Certification banks, starting workers costs more than it saves.
 FEW_LOADS = 2**24
 
 
 @dataclass(frozen=True)
 class Request:
-    key: bytes | None
-    checkpoint: str | None
-    witness: bytes | None
-    quick: bool
-    workers: int | None
-    executor: Executor | None
-    progress: Callable[[int, int], None] | None
+    """What the auditor asks. Cells run on `executor` if there is one, and `workers` is then its width."""
+
+    key: bytes | None = None  # the signer's raw public key, to pin
+    checkpoint: str | None = None  # the text of a note
+    witness: bytes | None = None
+    placement: Mapping[str, str] | None = None  # the auditor's own record of each VM's host
+    released: Mapping[str, str] | None = None  # the same, after the decision
+    quick: bool = False
+    workers: int | None = None
+    executor: Executor | None = None
+    progress: Callable[[int, int], None] | None = None  # gets the cells done and in all
+
+
+def _due(study: Study, quick: bool) -> set[str]:
+    """The checks that a finished ledger must give something to do, and so must have passed."""
+    due = {"container", "chain", "signatures", "schema", "registration", "order", "seeds", "roster"}
+    due |= {"model", "commitment", "terminal", "tables", "results_digest"}
+    due |= {"rows", "replay", "totals"} if study.scenes("evaluation") else set()
+    due |= set() if study.synthetic else {"data"}
+    due |= {"inventory", "evacuation", "rules", "moves", "sequence"} if study.source.inventory else set()
+    due |= {"later"} if study.later else set()
+    return due - SKIPPED_WHEN_QUICK if quick else due
 
 
 class Verification:
@@ -58,7 +73,7 @@ class Verification:
         self.history = History(self.tally)
         self.cosignature: bytes | None = None
         self.covered: int | None = None
-        self.loads: Loads | None = None
+        self.facts: Facts | None = None
         # Until its stage has run to the end, a check can fail but not pass.
         self.unfinished = set(CHECKS)
 
@@ -83,13 +98,31 @@ class Verification:
         # Without the right numbering, keys and loads, the cells would fail for reasons not their own.
         if study.witness and "witness" in history.singles and not self.cosignature:
             return
-        self.loads = check_loads(ledger, history, self.cosignature, tally)
-        if not (self.loads or study.synthetic):
+        loads = check_loads(ledger, history, self.cosignature, tally)
+        if not (loads or study.synthetic):
             return
         self.unfinished -= {"container", "data", "later"}
-        if not history.misnumbered:
-            self._check_cells(ledger, study, self.loads.table if self.loads else None)
-            self.unfinished.clear()
+        if history.misnumbered:
+            return
+        outcomes = self._check_cells(ledger, study, loads.table if loads else None)
+        self.unfinished.clear()
+        if not tally.failed.total():
+            self.facts = gather(study, outcomes, loads.repeats if loads else {}, self.cosignature)
+            self._check_production(self.facts)
+
+    def _check_production(self, facts: Facts) -> None:
+        """The auditor's own files, against today's placement and the one that the decision leaves."""
+        fleet, tally = facts.fleet, self.tally
+        for check, own in (("placement", self.request.placement), ("released", self.request.released)):
+            if own is None:
+                continue
+            if "fleet" not in facts.roster:
+                tally.fail(check, "source", "one fleet", f"a {facts.study.source.kind} study", 0)
+            elif fleet and (plan := fleet.incumbent if check == "placement" else fleet.terminal):
+                today = fleet.today if check == "placement" else None
+                tally.checked[check] += len(plan.placement)
+                for difference in differing_vms(today or plan.placement, own, fleet.alike and not today):
+                    tally.fail(check, *difference)
 
     def _check_notes(self, study: Study) -> None:
         history, tally, request = self.history, self.tally, self.request
@@ -126,7 +159,7 @@ class Verification:
             check_secret(study, seq, body, tally)
             tally.equal("results_digest", "digest", history.results_digest(), body.results_digest, seq)
 
-    def _check_cells(self, ledger: Ledger, study: Study, table: np.ndarray | None) -> None:
+    def _check_cells(self, ledger: Ledger, study: Study, table: np.ndarray | None) -> list[CellOutcome]:
         request, done = self.request, count(1)
         started = [summary.cell for summary in self.history.summaries.values() if summary.kinds]
 
@@ -140,7 +173,7 @@ class Verification:
         width = max(min(width, len(started)), 1)
         cells = packed_cells(ledger, study, self.history, table, self.cosignature, self.tally)
         with nullcontext((request.executor, width)) if request.executor else pool.executor(width) as running:
-            check_cells(cells, request.quick, *running, self.tally, tick)
+            return check_cells(cells, request.quick, *running, self.tally, tick)
 
     def verdict(self) -> Verdict:
         history, tally, request = self.history, self.tally, self.request
@@ -152,19 +185,20 @@ class Verification:
         elif "close" not in history.singles:
             verdict = "incomplete"
         else:
-            needed = set(ALWAYS).difference(SKIPPED_WHEN_QUICK if request.quick else ()) | tally.partial
+            needed = (_due(history.study, request.quick) if history.study else set(CHECKS)) | tally.partial
             if missed := [c.id for c in checks if c.id in needed and c.status != "passed"]:
                 raise UndecidedError(f"these checks did not run to the end: {', '.join(missed)}")
         pinned = request.key is not None and request.key == history.signer
         witnessed = self.cosignature is not None and not tally.failed["witness"] and not tally.failed["order"]
-        grounds = rests_on(
-            history.study,
-            pinned=pinned,
-            witnessed=witnessed,
-            witness_pinned=request.witness is not None,
+        facts = None if verdict == "failed" else self.facts
+        passed = {check.id for check in checks if check.status == "passed"}
+        grounds = Grounds(
+            signer=pinned,
+            witness=request.witness is not None,
             covered=self.covered,
+            placement="placement" in passed,
+            released="released" in passed,
             quick=request.quick,
-            recovered=tally.trusted[RECOVERY],
         )
         return Verdict(
             verdict=verdict,
@@ -176,38 +210,40 @@ class Verification:
             head=history.head,
             checks=checks,
             not_recomputed=dict(sorted((+tally.trusted).items())),
-            rests_on=tuple(grounds),
+            rests_on=tuple(rests_on(facts, grounds)),
+            warnings=warnings_on(facts) if facts else (),
+            facts=facts,
         )
 
 
-def verify_ledger(
-    path: str | os.PathLike[str],
-    *,
-    key: bytes | None = None,
-    checkpoint: str | None = None,
-    witness: bytes | None = None,
-    quick: bool = False,
-    workers: int | None = None,
-    executor: Executor | None = None,
-    progress: Callable[[int, int], None] | None = None,
-) -> Verdict:
-    """Verify a ledger file or an export folder.
+def registered_names(path: str | os.PathLike[str]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The VMs and hosts that a ledger names, unchecked, to help a reader find them in the auditor's files."""
+    history = History(Tally())
+    with suppress(MalformedError), open_ledger(path) as ledger:
+        for entry in islice(ledger.entries(), 1):
+            history.add(entry)
+    if not (history.study and isinstance(source := history.study.source, Data)):
+        return (), ()
+    return source.vms, source.placement.hosts if source.placement else ()
 
-    `key` and `witness` are raw public keys to pin, and `checkpoint` is the text of a note. Cells run on
-    `executor` if there is one, and `workers` is then its width. `progress` gets the cells done and in all.
+
+def verify_ledger(path: str | os.PathLike[str], **asked: Any) -> Verdict:
+    """Verify a ledger file or an export folder. The keywords are the fields of `Request`.
+
     Raises InputError for bad arguments, and UndecidedError when nothing failed but no answer was reached.
     """
-    if workers is not None and not 1 <= workers <= pool.MAX_WORKERS and not (executor and workers > 0):
-        raise InputError(f"workers must be from 1 to {pool.MAX_WORKERS}, not {workers}")
-    for name, public in (("key", key), ("witness", witness)):
+    request = Request(**asked)
+    if (workers := request.workers) is not None and not (request.executor and workers > 0):
+        pool.check_workers(workers)
+    for name, public in (("key", request.key), ("witness", request.witness)):
         if public is not None and not (isinstance(public, bytes) and len(public) == 32):
             raise InputError(f"{name} must be the 32 bytes of a public key")
-    verification = Verification(Request(key, checkpoint, witness, quick, workers, executor, progress))
+    verification = Verification(request)
     try:
         with open_ledger(path) as ledger:
             verification.run(ledger)
     except MalformedError as error:
-        verification.tally.fail("container", "container", "the three tables of format 1", error)
+        verification.tally.fail("container", "container", "the three tables of a ledger", error)
     except UndecidedError:
         # A failure already found is an answer, whatever could not be checked after it.
         if not verification.tally.failed.total():

@@ -1,0 +1,124 @@
+"""What a ledger that passes its checks says. It depends on the ledger alone, not on how it was verified."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from cara_audit.verify.account.fleet import Fleet, fleet_of
+from cara_audit.verify.account.presets import Departure, nearest_preset
+from cara_audit.verify.decision.outcome import CellOutcome, Comparison
+from cara_audit.verify.record import spans
+from cara_audit.verify.record.data import signed_at
+from cara_audit.verify.record.registration import Data
+from cara_audit.verify.record.study import Study
+
+
+@dataclass(frozen=True)
+class Facts:
+    study: Study
+    preset: str  # the nearest
+    departures: dict[str, Departure]
+    cells: tuple[CellOutcome, ...]  # the formal cells that have a commitment, in roster order
+    fleet: Fleet | None  # for a history or a set of scenes, once it has a commitment
+    repeats: Mapping[str, int]  # the scenes that repeat an earlier one, by role
+    cosigned_at: int | None  # the witness's clock, in seconds since 1970
+
+    @property
+    def data(self) -> Data | None:
+        return self.study.source if isinstance(self.study.source, Data) else None
+
+    @property
+    def roster(self) -> list[str]:
+        """The formal cells, committed or not."""
+        return [cell.name for cell in self.study.cells.values() if not cell.development]
+
+    @property
+    def outcomes(self) -> dict[str, int]:
+        """How many of the decided cells ended in each of CARA's outcomes."""
+        return dict(Counter(cell.outcome for cell in self.cells if cell.decision))
+
+    @property
+    def scenes(self) -> dict[str, int]:
+        """The size of each bank of a formal cell."""
+        return {role: self.study.scenes(role) for role in self.study.cells[self.roster[0]].roles}
+
+    @property
+    def steps(self) -> tuple[int, int] | None:
+        """The steps that lie in some bank, and all that are stored."""
+        later = self.study.later.steps if self.study.later else 0
+        return (spans.steps_used(self.study), self.data.steps + later) if self.data else None
+
+    @property
+    def stamped_after_cosignature(self) -> bool | None:
+        """Whether later loads are stamped after the witness signed. None with no such loads."""
+        if self.study.later is None:
+            return None
+        # The `later` check holds their first step to this, whenever both times are dates.
+        return bool(
+            self.cosigned_at is not None and self.data and self.data.stamps and self.data.stamps.dated
+        )
+
+    @property
+    def signers_words(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The signer's own warnings and notes, which nothing checks."""
+        later = self.study.later.notes if self.study.later else ()
+        return (self.data.warnings, self.data.notes + later) if self.data else ((), ())
+
+    def study_json(self) -> dict[str, Any]:
+        study, (used, stored) = self.study, self.steps or (None, None)
+        return {
+            "id": study.id,
+            "format": study.format,
+            "kind": study.source.kind,
+            "preset": self.preset,
+            "cells": len(self.roster),
+            "vms": study.source.cell_vms,
+            "scenes": self.scenes,
+            "steps_used": used,
+            "steps_stored": stored,
+            "repeats": sum(self.repeats.values()),
+            "stamped_after_cosignature": self.stamped_after_cosignature,
+            "signers_warnings": list(self.signers_words[0]),
+            "signers_notes": list(self.signers_words[1]),
+        }
+
+    def withheld_json(self) -> list[dict[str, str]]:
+        return [
+            {"cell": cell.name, "policy": policy, "outcome": test.outcome}
+            for cell in self.cells
+            for policy, test in cell.withheld.items()
+        ]
+
+    def fleet_json(self) -> dict[str, Any] | None:
+        if self.fleet is None:
+            return None
+        cell, plan = self.cells[0], self.fleet.terminal
+        return {
+            "outcome": cell.outcome,
+            "claims": list(cell.claims),
+            "placement": plan.placement if plan else None,
+            "moves": [asdict(move) for move in plan.moves] if plan else None,
+            "certification": _means(cell.certification),
+            "evaluation": _means(cell.evaluation),
+            "already_broken": list(self.fleet.already_broken),
+        }
+
+
+def _means(comparison: Comparison | None) -> dict[str, dict[str, float]] | None:
+    if comparison is None:
+        return None
+    return {name: {"before": before, "after": after} for name, (before, after) in comparison.means.items()}
+
+
+def gather(
+    study: Study, outcomes: Iterable[CellOutcome], repeats: Mapping[str, int], cosignature: bytes | None
+) -> Facts:
+    by_name = {outcome.name: outcome for outcome in outcomes}
+    fleet = None
+    if isinstance(study.source, Data) and "fleet" in by_name:
+        fleet = fleet_of(study, study.source, by_name["fleet"])
+    cells = tuple(by_name[name] for name in study.cells if name in by_name)
+    return Facts(
+        study, *nearest_preset(study), cells, fleet, repeats, signed_at(cosignature) if cosignature else None
+    )

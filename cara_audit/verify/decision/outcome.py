@@ -1,0 +1,113 @@
+"""What a cell committed and decided, once its checks have passed. CARA's result is told in full."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cara_audit.verify.decision.audit import Audit
+from cara_audit.verify.decision.certification import scene_values
+from cara_audit.verify.decision.endpoints import Scale
+from cara_audit.verify.record.entries import BURDENS, Certificate, Commit, Decision, Evaluation
+from cara_audit.verify.record.shapes import Action
+
+MEASURES = (*BURDENS, "raw")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Two placements on one bank: their sums of J, D, L, C53(S) and E, and what turns each into a mean."""
+
+    before: tuple[int, ...]
+    after: tuple[int, ...]
+    units: tuple[int, ...]
+
+    @property
+    def means(self) -> dict[str, tuple[float, float]]:
+        """Before and after, for each of J, V, R, S and raw."""
+        sums = zip(MEASURES, self.before, self.after, self.units, strict=True)
+        return {name: (before / unit, after / unit) for name, before, after, unit in sums}
+
+    @property
+    def worse(self) -> tuple[str, ...]:
+        return tuple(name for name, a, b in zip(MEASURES, self.before, self.after, strict=True) if b > a)
+
+
+@dataclass(frozen=True)
+class Withheld:
+    """The test that a recovery kept out of the ledger, from the bank that it had opened."""
+
+    outcome: str  # `released` or `rejected`
+    test: Certificate
+    comparison: Comparison
+
+
+@dataclass(frozen=True)
+class CellOutcome:
+    name: str
+    scale: Scale
+    commit: Commit
+    decision: Decision | None = None
+    certification: Comparison | None = None  # of CARA's action, if it was tested
+    evaluation: Comparison | None = None  # of CARA's terminal action
+    withheld: dict[str, Withheld] = field(default_factory=dict)  # by policy, in a recovered cell
+
+    @property
+    def outcome(self) -> str:
+        """CARA's outcome. Until the decision, `forwarded` says that its action awaits the test."""
+        return (self.decision or self.commit).policies["cara"].outcome
+
+    @property
+    def incumbent(self) -> Action:
+        return self.commit.actions[0]
+
+    def committed(self, policy: str = "cara") -> Action | None:
+        """The action that a policy routed, whether or not the Guard forwarded it."""
+        position = self.commit.policies[policy].action
+        return None if position is None else self.commit.actions[position]
+
+    @property
+    def claims(self) -> tuple[str, ...]:
+        """The burdens that CARA's action must pass on, if it was forwarded."""
+        commitment = self.commit.policies["cara"]
+        return commitment.claimed if commitment.outcome == "forwarded" else ()
+
+    @property
+    def terminal(self) -> Action | None:
+        return self.decision.actions[self.decision.policies["cara"].action] if self.decision else None
+
+
+def _compare(scale: Scale, incumbent: np.ndarray, other: np.ndarray) -> Comparison:
+    before, after = (tuple(map(sum, scene_values(scale, rows).tolist())) for rows in (incumbent, other))
+    units = (*scale.units[:3], 2**53, scale.units[2] * scale.capacity)
+    return Comparison(before, after, tuple(len(incumbent) * unit for unit in units))
+
+
+def _withheld(audit: Audit, commit: Commit) -> dict[str, Withheld]:
+    rows, result = audit.banks("certification").rows("certification", commit.actions, audit.scale), {}
+    for policy, commitment in commit.policies.items():
+        if commitment.outcome == "forwarded" and commitment.action and commitment.plans:
+            pair = rows[0], rows[commitment.action]
+            test = audit.release_rule.test(*pair, commitment.plans)
+            outcome = "released" if audit.release_rule.releases(test, commitment.claimed) else "rejected"
+            result[policy] = Withheld(outcome, test, _compare(audit.scale, *pair))
+    return result
+
+
+def outcome_of(audit: Audit) -> CellOutcome | None:
+    """For a cell with no finding. None until it has a commitment."""
+    if not audit.has(Commit):
+        return None
+    cell, rows = CellOutcome(audit.record.cell.name, audit.scale, audit.body(Commit)), audit.record.rows
+    if not audit.has(Decision):
+        return cell
+    decision = audit.body(Decision)
+    cell = replace(
+        cell, decision=decision, withheld=_withheld(audit, cell.commit) if decision.recovered else {}
+    )
+    if decision.policies["cara"].test:
+        tested = rows["decision"][decision.actions.index(cell.committed())]
+        cell = replace(cell, certification=_compare(audit.scale, rows["decision"][0], tested))
+    if audit.has(Evaluation):
+        terminal = rows["evaluation"][audit.body(Evaluation).policies["cara"]]
+        cell = replace(cell, evaluation=_compare(audit.scale, rows["evaluation"][0], terminal))
+    return cell
