@@ -6,6 +6,7 @@ keep the old code of a callee or an imported constant; ours is keyed by every so
 
 import ast
 import functools
+import gc
 import hashlib
 import os
 import pickle
@@ -145,7 +146,13 @@ class _Cache:
         from numba.core.compiler_lock import global_compiler_lock
 
         with global_compiler_lock, _turn(self.cache_path and self.cache_path / f"{self._name}.lock"):
-            return self._compile(signature)
+            collecting = gc.isenabled()
+            gc.disable()  # Numba makes millions of objects, and collecting among them only costs time
+            try:
+                return self._compile(signature)
+            finally:
+                if collecting:
+                    gc.enable()
 
     def _file(self, folder: Path, signature: Any, codegen: Any) -> Path:
         versions = [sys.version, *(sys.modules[name].__version__ for name in ("numba", "llvmlite", "numpy"))]
