@@ -5,6 +5,8 @@ time, would let the operator choose between two sets of scenes. So the first ans
 """
 
 import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,7 +26,8 @@ class Witnessed:
     timestamp: int
     repeated: bool
     other_studies: int
-    """How many other origins this memory holds from the same signer: each was another attempt."""
+    """How many other origins this memory holds, whoever signed them: a new key costs an operator nothing."""
+    same_signer: int
 
 
 def _recall(record: Path) -> tuple[str, notes.Checkpoint]:
@@ -33,6 +36,21 @@ def _recall(record: Path) -> tuple[str, notes.Checkpoint]:
         return note, notes.read_checkpoint(note)
     except CaraError as error:
         raise UndecidedError(f"the witness's record {record} is damaged; restore it: {error}") from None
+
+
+def remembered(memory: Path) -> list[tuple[str, notes.Checkpoint]]:
+    """Every cosigned note in a memory folder, with its checkpoint."""
+    return [_recall(path) for path in sorted(memory.iterdir()) if path.suffix == ".note"]
+
+
+@contextmanager
+def keeping(memory: Path) -> Iterator[None]:
+    """Make the memory folder if need be, and name it in any failure of the disk."""
+    try:
+        memory.mkdir(mode=0o700, parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise UndecidedError(f"cannot keep the witness's memory in {memory}: {error.strerror}") from None
 
 
 def witness(note: str, signer_public: bytes, key: Ed25519PrivateKey, memory_dir: StrPath) -> Witnessed:
@@ -45,21 +63,14 @@ def witness(note: str, signer_public: bytes, key: Ed25519PrivateKey, memory_dir:
     memory = Path(memory_dir)
     # By origin alone, so that a new signing key does not buy a second attempt.
     record = memory / f"{hashlib.sha256(checkpoint.origin.encode()).hexdigest()}.note"
-    try:
-        memory.mkdir(mode=0o700, parents=True, exist_ok=True)
-        other_studies = sum(
-            notes.signed_by(_recall(path)[0], signer_public)
-            for path in memory.iterdir()
-            if path.suffix == ".note" and path != record
-        )
+    with keeping(memory):
+        others = [text for text, earlier in remembered(memory) if earlier.origin != checkpoint.origin]
         fresh = not record.exists() and files.write_once(
             record, notes.cosign(note, key, clock.seconds()).encode()
         )
         # The folder may be new, and the winner of a race may not have flushed the record's name yet.
         files.sync(memory)
         files.sync(memory.resolve().parent)
-    except OSError as error:
-        raise UndecidedError(f"cannot keep the witness's memory in {memory}: {error.strerror}") from None
     stored, earlier = _recall(record)
     if earlier != checkpoint or not notes.signed_by(stored, signer_public):
         raise MalformedError(
@@ -69,4 +80,6 @@ def witness(note: str, signer_public: bytes, key: Ed25519PrivateKey, memory_dir:
     signature = notes.cosignature(stored, public_bytes(key))
     if signature is None:
         raise MalformedError(f"refused: {checkpoint.origin} was cosigned with another key (see {record})")
-    return Witnessed(stored, checkpoint, int.from_bytes(signature[:8], "big"), not fresh, other_studies)
+    timestamp = int.from_bytes(signature[:8], "big")
+    same_signer = sum(notes.signed_by(text, signer_public) for text in others)
+    return Witnessed(stored, checkpoint, timestamp, not fresh, len(others), same_signer)

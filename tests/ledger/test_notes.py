@@ -109,7 +109,7 @@ def test_missing_and_huge_notes_are_bad_input(tmp_path):
 @pytest.fixture
 def ticking(monkeypatch):
     clock = count(1000)
-    monkeypatch.setattr("cara_audit.ledger.witness.time", type("Clock", (), {"time": lambda: next(clock)}))
+    monkeypatch.setattr("cara_audit.clock.seconds", lambda: next(clock))
 
 
 def test_the_witness_repeats_its_first_answer_even_in_a_race(tmp_path, ticking):
@@ -136,12 +136,13 @@ def test_the_witness_remembers_nothing_unsigned(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_the_witness_counts_a_signers_other_studies(tmp_path):
+def test_the_witness_counts_the_other_studies_of_every_signer(tmp_path):
     counts = []
     for origin, key in [("a", KEY), ("b", STRANGER), ("../c", KEY), ("a", KEY)]:
         note = notes.sign_checkpoint(notes.Checkpoint(origin, 1, HEAD.root), key)
-        counts.append(witness(note, public_bytes(key), WITNESS, tmp_path).other_studies)
-    assert counts == [0, 0, 1, 1]
+        answer = witness(note, public_bytes(key), WITNESS, tmp_path)
+        counts.append((answer.other_studies, answer.same_signer))
+    assert counts == [(0, 0), (1, 0), (2, 1), (2, 1)]
 
 
 def test_a_damaged_memory_is_not_an_empty_one(tmp_path):
