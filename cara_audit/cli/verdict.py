@@ -150,7 +150,14 @@ def _print_signers_words(facts: Facts) -> None:
             say(f"  and {len(texts) - NOTES_SHOWN:,} more, which --json lists")
 
 
-def _print_decision(verdict: Verdict, facts: Facts, sentences: list[str]) -> None:
+def _promises(facts: Facts | None) -> list[str]:
+    return [*guarantee(facts), *freshness(facts)] if facts else []
+
+
+def print_decision(verdict: Verdict) -> None:
+    """What a ledger decided or committed, and under which study. Nothing, if it failed."""
+    if (facts := verdict.facts) is None:
+        return
     _wrap(_headline(facts), "", "  ")
     if verdict.depth == "quick":
         say("This is from the recorded rows: a quick check replays no scene.")
@@ -158,9 +165,9 @@ def _print_decision(verdict: Verdict, facts: Facts, sentences: list[str]) -> Non
         _wrap(warning, "Warning: ", "  ")
     if facts.fleet:
         _print_burdens(facts.cells[0])
-        if sentences:
+        if promises := _promises(facts):
             say()
-            _wrap(" ".join(sentences))
+            _wrap(" ".join(promises))
         _print_moves(facts, facts.fleet)
     _print_study(facts)
     _print_signers_words(facts)
@@ -191,9 +198,8 @@ def _last_line(verdict: Verdict, ledger: Path) -> str:
 
 
 def print_verdict(verdict: Verdict, ledger: Path) -> None:
-    said = [*guarantee(verdict.facts), *freshness(verdict.facts)] if verdict.facts else []
-    if verdict.facts:
-        _print_decision(verdict, verdict.facts, said)
+    print_decision(verdict)
+    said = _promises(verdict.facts)
     for check in verdict.checks:
         if check.status == "failed":
             _print_failures(check)

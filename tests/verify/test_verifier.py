@@ -257,7 +257,7 @@ def test_a_cell_check_that_does_not_finish_never_verifies(fault, honest, tmp_pat
 
     def broken(record, quick):
         if fault is None:
-            return CellResult()
+            return CellResult(), None
         if record.cell.name == "e1-c0":
             raise fault
         return real(record, quick)
