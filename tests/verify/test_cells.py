@@ -32,7 +32,9 @@ def records_of(folder, run):
 
 
 def check_cell(record, quick):
-    typed = {kind: (seq, entries.read(kind, body, record.dialect)) for kind, (seq, body) in record.entries.items()}
+    typed = {
+        kind: (seq, entries.read(kind, body, record.dialect)) for kind, (seq, body) in record.entries.items()
+    }
     return checking.check_cell(replace(record, entries=typed), quick)[0]
 
 
