@@ -12,6 +12,7 @@ from cara_audit.version import VERSION
 
 # Each is a module beside this one, with a function `command`.
 COMMANDS = [
+    "inspect",
     "run",
     "verify",
     "show",

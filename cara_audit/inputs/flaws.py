@@ -21,7 +21,7 @@ class Flaw(InputError):
         self.guess, self.remedy = guess, remedy
 
     def mended(self, options: ReadOptions) -> ReadOptions:
-        changes = {
+        changes: dict[str, Any] = {
             name: tuple(dict.fromkeys((*getattr(options, name), *value)))
             if isinstance(value, tuple)
             else value

@@ -18,6 +18,12 @@ class Notes:
         if int(times):
             self._counts[rule] = self._counts.get(rule, 0) + int(times)
 
+    def add(self, other: "Notes") -> None:
+        for text, times in other._counts.items():
+            self._counts[text] = self._counts.get(text, 0) + times
+        self._warnings |= other._warnings
+        self.settled = other.settled | self.settled
+
     def warn(self, sentence: str) -> None:
         """A doubt about what the data mean, which the output and the ledger set apart from the notes."""
         self._warnings[sentence] = None

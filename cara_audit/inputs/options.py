@@ -1,7 +1,9 @@
 """How to read a user's files, where the files do not say it themselves."""
 
 import codecs
+import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Literal, get_args, get_origin
 
@@ -32,17 +34,25 @@ class ReadOptions:
     decimal: Literal["auto", "point", "comma"] = "auto"
     percent: bool = False
     missing: tuple[str, ...] = ()
+    where: tuple[str, ...] = ()
+    share_of: str | None = None
+    absolute: bool = False
+    counter: bool | None = None
     date_order: Literal["auto", "dmy", "mdy", "ymd"] = "auto"
     time_unit: Literal["auto", "step", "s", "ms", "us", "ns", "excel"] = "auto"
     timezone: str | None = None
     step: str | None = None
     gaps: Literal["refuse", "previous", "zero", "drop"] = "refuse"
-    repeats: Literal["refuse", "mean", "max"] = "refuse"
+    repeats: Literal["refuse", "mean", "max", "sum"] = "refuse"
     negatives: Literal["refuse", "gap", "zero"] = "refuse"
     partial: Literal["refuse", "trim", "zero", "drop"] = "refuse"
     unplaced: Literal["refuse", "drop"] = "refuse"
 
     def __post_init__(self) -> None:
+        if isinstance(self.share_of, os.PathLike):
+            object.__setattr__(self, "share_of", os.fspath(self.share_of))
+        if isinstance(self.where, Mapping):
+            object.__setattr__(self, "where", tuple(f"{name}={value}" for name, value in self.where.items()))
         for field in fields(self):
             value, flag = getattr(self, field.name), "--" + field.name.replace("_", "-")
             if get_origin(field.type) is Literal:
@@ -55,6 +65,10 @@ class ReadOptions:
                     raise InputError(f"{flag} is {value!r}; use True or False")
             elif value is not None and not (isinstance(value, str) and value):
                 raise InputError(f"{flag} is {value!r}; it must be text, and not empty")
+        for condition in self.where:
+            split_condition(condition)
+        if self.absolute and self.share_of:
+            raise InputError("--share-of says that the loads are shares, and --absolute that they are not")
         if self.encoding:
             check_encoding(self.encoding)
         if self.delimiter and (len(self.delimiter.encode()) != 1 or re.match(r'[\w"\r\n]', self.delimiter)):
@@ -88,6 +102,14 @@ def _texts(given: object, flag: str) -> tuple[str, ...]:
         if re.search("[\ud800-\udfff]", str(item)):
             raise InputError(f"{flag} {item!r} is not valid text")
     return tuple(map(str, items))
+
+
+def split_condition(text: str) -> tuple[str, bool, str]:
+    """The column of a --where, whether it must equal the value, and the value."""
+    column, sign, value = text.partition("=")
+    if not sign or not column.removesuffix("!").strip():
+        raise InputError(f"--where is {text!r}; write COLUMN=VALUE or COLUMN!=VALUE")
+    return column.removesuffix("!").strip(), not column.endswith("!"), value.strip()
 
 
 def check_encoding(name: str) -> None:

@@ -20,6 +20,7 @@ from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.times import KIND_NAMES, UNIT, read_times
 from cara_audit.inputs.tables.formats import open_table, side_options
 from cara_audit.inputs.tables.numeric import read_numbers
+from cara_audit.inputs.tables.units import Unit, ratio, split_amount
 from cara_audit.words import counted, plain, quoted
 
 CapacityArgument = float | str | Sequence[float] | os.PathLike[str]
@@ -28,22 +29,21 @@ _NUMBER = r"\s*[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|inf|infinity|nan)
 
 @dataclass(frozen=True)
 class Capacity:
-    """`values` broadcasts against [scene, time]."""
+    """`values` broadcasts against [scene, time]. `cycle` repeats from step 0 for ever, if any does."""
 
     values: np.ndarray
     note: str
+    cycle: tuple[float, ...] | None = None
 
 
-def parse_capacity(given: CapacityArgument) -> tuple[float, ...] | Path:
-    """The numbers that were given, or the file that holds them."""
+def parse_capacity(given: CapacityArgument, unit: Unit | None = None) -> tuple[float, ...] | Path:
+    """The numbers that were given, in the loads' unit, or the file that holds them."""
     if isinstance(given, os.PathLike):
         return Path(given)
     items: Sequence[object]
     if isinstance(given, str):
         if not re.fullmatch(f"{_NUMBER}(,{_NUMBER})*", given, re.IGNORECASE):
-            if not os.path.exists(given):
-                raise InputError(f"--capacity {quoted(given)} is not a number, a comma list or a file")
-            return Path(given)
+            return Path(given) if os.path.exists(given) else parse_capacity(_converted(given, unit))
         pair = re.fullmatch("([0-9]+),([0-9]+)", given.strip())
         if pair and min(len(pair[1]), len(pair[2])) < 4:
             a, b = pair.groups()
@@ -67,15 +67,34 @@ def parse_capacity(given: CapacityArgument) -> tuple[float, ...] | Path:
     return tuple(values)
 
 
+def has_unit(given: object) -> bool:
+    return (
+        isinstance(given, str) and bool((split_amount(given) or (0, None))[1]) and not os.path.exists(given)
+    )
+
+
+def _converted(given: str, unit: Unit | None) -> float:
+    amount, own = split_amount(given) or (None, None)
+    refusal = f"--capacity {quoted(given)} is not a number, a comma list or a file"
+    if amount is None or own is None:
+        raise InputError(refusal)
+    if unit is None:
+        raise InputError(f"{refusal}; it may have a unit only if the loads state theirs")
+    if (factor := ratio(own, unit)) is None:
+        raise InputError(f"--capacity is in {own.name}, and the loads are in {unit.name}")
+    return float(amount * factor)
+
+
 def from_numbers(values: Sequence[float], horizon: int, steps: int) -> Capacity:
     if len(values) not in (1, horizon):
         raise InputError(
             f"--capacity has {len(values)} values, but the horizon has {counted(horizon, 'step')}"
         )
     if len(set(values)) == 1:
-        return Capacity(np.array(values[:1]), f"A host's capacity is {plain(values[0])}.")
+        return Capacity(np.array(values[:1]), f"A host's capacity is {plain(values[0])}.", (values[0],))
     shown = ", ".join(map(plain, values[:12])) + (", ..." if len(values) > 12 else "")
-    return Capacity(np.resize(values, steps), f"A host's capacity at the times of each window is {shown}.")
+    note = f"A host's capacity at the times of each window is {shown}."
+    return Capacity(np.resize(values, steps), note, tuple(values))
 
 
 def from_column(
@@ -94,6 +113,8 @@ def from_file(path: Path, loads: Loads, horizon: int, options: ReadOptions, note
     options = side_options(path, options)
     table, clock = open_table(path, options, notes), loads.clock
     time, column = table.find("time"), table.find("capacity")
+    if time is None and table.find("host") is not None:
+        raise InputError(f"{path}: this lists hosts; give it as --hosts, and leave out --capacity")
     if time is None or column is None:
         raise InputError(f"{path}: expected the columns time and capacity; {table.listing}")
     given = read_numbers(table.column(column), "capacity", table.where, options, notes, table.separator)
@@ -166,4 +187,5 @@ def _complete(
     notes.count("Steps that take the previous capacity", gaps)
     low, high = plain(values.min()), plain(values.max())
     amount = f"is {low}" if low == high else f"varies from {low} to {high}"
-    return Capacity(values, f"A host's capacity {amount}, as the capacity {source} gives it.")
+    cycle = (float(values.min()),) if low == high and source == "column" else None
+    return Capacity(values, f"A host's capacity {amount}, as the capacity {source} gives it.", cycle)

@@ -7,16 +7,21 @@ that holds it. So no sample ever counts for a step that had ended before it was 
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import Flaw, flags
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.series.samples import Samples
+from cara_audit.inputs.series.samples import Samples, in_order
 from cara_audit.inputs.series.times import UNIT, Kind, show_time
 from cara_audit.protocol.limits import MAX_HORIZON, MAX_LOADS, check_size
 from cara_audit.words import plain, quoted
 
 _ROUND_LENGTHS = (("d", 86400 * UNIT), ("h", 3600 * UNIT), ("min", 60 * UNIT), ("s", UNIT), ("ms", 1000))
+_USUAL_STEPS = (1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200, 86400)
+_ENOUGH = 32  # spacings, to judge a clock by
 
 
 @dataclass(frozen=True)
@@ -55,35 +60,94 @@ def fit_clock(samples: Samples, scenes: bool, options: ReadOptions, notes: Notes
         own_clocks = len(np.unique(starts)) == len(starts)
         if own_clocks:
             time, kind = time - starts[samples.scene], "step" if kind == "step" else "seconds"
-    moments = np.unique(time)
+    moments = distinct_times(time)
     if options.step and kind == "step" and not options.step.isdigit():
-        raise InputError(f"{samples.name}: --step {options.step} needs times with a unit; add --time-unit")
-    length = (options.step_seconds or 0) * UNIT or _step_length(samples, time, moments)
-    origin = _origin(moments, length)
+        raise Flaw(
+            f"{samples.name}: --step {options.step} needs times with a unit; use --time-unit s if they are seconds",
+            time_unit="s",
+        )
+    length = (options.step_seconds or 0) * UNIT or _step_length(samples, time, moments, options)
+    origin = quiet_origin(moments, length)
     clock = Clock(kind, origin, length, (int(moments[-1]) - origin) // length + 1)
     _check_steps(samples, time, moments, clock, MAX_HORIZON if scenes else MAX_LOADS // len(samples.vms))
     check_size(samples.name, loads=len(samples.vms) * len(samples.scenes) * clock.steps)
-    step, late = np.divmod(time - origin, length)
+    step = time - origin
+    step //= length
+    step = step.astype(np.int32)
     if own_clocks:
         _check_equal_scenes(samples, step)
         notes.say("Each scene has its own times, counted from its first.")
-    if late.any():
-        most = plain(late.max() / UNIT) + ("" if kind == "step" else " s")
-        notes.count(f"Samples taken up to {most} after the start of their step", np.count_nonzero(late))
+    if latest := int(((moments - origin) % length).max()):
+        most = plain(latest / UNIT) + ("" if kind == "step" else " s")
+        late = np.count_nonzero((time - origin) % length)
+        notes.count(f"Samples taken up to {most} after the start of their step", late)
     return clock, step
 
 
-def _step_length(samples: Samples, time: np.ndarray, moments: np.ndarray) -> int:
+def distinct_times(time: np.ndarray) -> np.ndarray:
+    return np.sort(pc.unique(pa.array(time)).to_numpy())
+
+
+def spacings_of(samples: Samples, time: np.ndarray) -> np.ndarray:
+    """The times between one series' neighbouring samples, shortest first."""
+    series = samples.series()
+    order = in_order(series, time)
+    spacings = np.diff(time[order])
+    spacings = spacings[(np.diff(series[order]) == 0) & (spacings > 0)]
+    spacings.sort()
+    return spacings
+
+
+def usual_spacing(samples: Samples) -> int:
+    """The median of the spacings, or 0 if no series has two samples."""
+    spacings = spacings_of(samples, samples.time)
+    return int(spacings[(len(spacings) - 1) // 2]) if len(spacings) else 0
+
+
+def _step_length(samples: Samples, time: np.ndarray, moments: np.ndarray, options: ReadOptions) -> int:
     if len(moments) == 1:
         return UNIT
     common = int(np.gcd.reduce(np.diff(moments)))
-    numbered = samples.kind == "step" and common % UNIT == 0
-    if numbered or ((np.diff(moments) == common).all() and _dense(samples, moments)):
+    if (np.diff(moments) == common).all() and _dense(samples, moments):
         return common
-    series = samples.scene.astype(np.int64) * len(samples.vms) + samples.vm
-    order = np.lexsort((time, series))
-    spacings = np.diff(time[order])[np.diff(series[order]) == 0]
-    spacings = np.sort(spacings[spacings > 0])
+    spacings = spacings_of(samples, time)
+    numbered = samples.kind == "step" and common % UNIT == 0
+    length = common if numbered else _usual_length(samples, spacings)
+    if len(spacings) >= _ENOUGH:
+        _check_regular(samples, spacings, length, options)
+    return length
+
+
+def _check_regular(samples: Samples, spacings: np.ndarray, length: int, options: ReadOptions) -> None:
+    """Refuse a step that fits few samples: filling its gaps would make up most of the loads."""
+    if 3 * np.count_nonzero(4 * np.abs(spacings - length) > length) < len(spacings):
+        return
+    usual, longest = int(spacings[len(spacings) // 2]), int(spacings[len(spacings) * 99 // 100])
+    unsaid = samples.kind == "step" and options.time_unit == "auto" and usual >= 10 * UNIT
+    steady = 10 * np.count_nonzero(4 * np.abs(spacings - usual) <= usual) >= 9 * len(spacings)
+    if unsaid and steady:
+        raise Flaw(
+            f"{samples.name}: the times were taken for step numbers, {plain(length / UNIT)} apart, but a VM's "
+            f"samples are {plain(usual / UNIT)} apart; use --time-unit s if the times are seconds",
+            time_unit="s",
+        )
+    fitting = next((seconds for seconds in _USUAL_STEPS if seconds * UNIT >= longest), None)
+    if steady or options.gaps != "refuse" or fitting is None or longest > 16 * usual:
+        return
+    in_seconds = unsaid or samples.kind != "step"
+    remedy = {"time_unit": "s"} if unsaid else {}
+    remedy["step"] = f"{fitting}s" if in_seconds else str(-(-longest // UNIT))
+    remedy |= {"repeats": "mean"} if options.repeats == "refuse" else {}
+    raise Flaw(
+        f"{samples.name}: a VM's samples are from {plain(spacings[0] / UNIT)} to {plain(longest / UNIT)} "
+        f"{'s ' * (samples.kind != 'step')}apart, so they need a step that holds one or more; "
+        f"use {flags(**remedy)}{' if the times are seconds' * unsaid}",
+        guess=False,
+        **remedy,
+    )
+
+
+def _usual_length(samples: Samples, spacings: np.ndarray) -> int:
     if not len(spacings):
         raise InputError(f"{samples.name}: no VM has two times, so the step is unknown; give --step")
     shortest, usual = int(spacings[0]), int(spacings[(len(spacings) - 1) // 2])
@@ -106,7 +170,7 @@ def _dense(samples: Samples, moments: np.ndarray) -> bool:
     return 4 * len(samples.time) > 3 * len(moments) * len(samples.vms) * len(samples.scenes)
 
 
-def _origin(moments: np.ndarray, length: int) -> int:
+def quiet_origin(moments: np.ndarray, length: int) -> int:
     """The start of step 0: where a step's boundary cuts through the fewest clusters of samples."""
     first = int(moments[0])
     phases = np.unique((moments - first) % length)

@@ -12,7 +12,7 @@ from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.samples import Samples, constant
 from cara_audit.inputs.series.times import UNIT, read_times
-from cara_audit.inputs.tables.numeric import read_numbers
+from cara_audit.inputs.tables.numeric import NumberReader
 from cara_audit.inputs.tables.table import Table
 from cara_audit.protocol.limits import MAX_VMS, check_size
 from cara_audit.words import quoted
@@ -54,10 +54,9 @@ def read_cloudcons(
     if int(lengths.max()) * step >= 2**58:
         raise InputError(f"{table.name}: the series run past any date; check the step")
     time = np.repeat(starts.values, lengths) + (np.arange(lengths.sum()) - np.repeat(firsts, lengths)) * step
-    load = read_numbers(target.flatten(), "load", where, options, notes)
-    return Samples(
-        table.name, vms, np.repeat(vm, lengths), ("",), constant(len(load)), starts.kind, time, load, where
-    )
+    loads, vm = NumberReader("load", options, notes).read(target.flatten(), where), np.repeat(vm, lengths)
+    scene = constant(len(vm))
+    return Samples(table.name, vms, vm, ("",), scene, starts.kind, time, loads.values, where, unit=loads.unit)
 
 
 def _step_seconds(table: Table, options: ReadOptions, notes: Notes) -> int:

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.names import Where
 from cara_audit.inputs.notes import Notes
 from cara_audit.words import quoted
@@ -15,9 +16,9 @@ from cara_audit.words import quoted
 EPOCH = datetime(1970, 1, 1)
 _MICROSECOND = timedelta(microseconds=1)
 _MONTHS = (
-    "january", "february", "march", "april", "may", "june",
-    "july", "august", "september", "october", "november", "december",
-)  # fmt: skip
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
 _MONTH = {name[:length]: number for number, name in enumerate(_MONTHS, 1) for length in (3, 4, 9)}
 _STAMP = re.compile(
     r"(?P<a>[0-9]{1,4}|[a-z]{3,9})(?P<mark>[-/. ]) ?(?P<b>[0-9]{1,2}|[a-z]{3,9})[-/., ] ?(?P<c>[0-9]{1,4})"
@@ -54,16 +55,24 @@ def parse_dates(
             unclear = index
     (chosen, stamps), *others = readings.items()
     if unclear is not None and any(other != stamps for _, other in others):
-        raise InputError(
+        raise Flaw(
             f"{where(unclear)}: the date {quoted(texts[unclear])} can be read in more than one way; "
-            f"use --date-order {' or '.join(readings)}"
+            f"use --date-order {' or '.join(readings)}",
+            guess=True,
+            date_order=min(readings, key=lambda o: _span(readings[o])),
         )
     if not others and not all(map(_ISO.fullmatch, texts)):
+        notes.settle("date_order", chosen)
         notes.say(f"Dates are read {_ORDERS[chosen]}.")
     epochs = (EPOCH, EPOCH.replace(tzinfo=UTC))
     zoned = [stamp.tzinfo is not None for stamp in stamps]
     instants = [(stamp - epochs[aware]) // _MICROSECOND for stamp, aware in zip(stamps, zoned, strict=True)]
     return np.array(instants, np.int64), np.array(zoned)
+
+
+def _span(stamps: list[datetime]) -> int:
+    days = [stamp.toordinal() for stamp in stamps]
+    return max(days) - min(days)
 
 
 def _readings(text: str) -> dict[str, datetime]:

@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.clock import Clock
+from cara_audit.inputs.series.mixed import separate
 from cara_audit.inputs.series.samples import Samples
+from cara_audit.inputs.series.times import UNIT
 from cara_audit.words import counted, plain, quoted, some
 
 
@@ -28,6 +31,12 @@ def carry_forward(values: np.ndarray) -> np.ndarray:
     return np.take_along_axis(values, np.maximum.accumulate(source, axis=-1), axis=-1)
 
 
+def _present(known: np.ndarray) -> np.ndarray:
+    """The steps from each VM's first load to its last."""
+    later = np.logical_or.accumulate(known[..., ::-1], axis=2)[..., ::-1]
+    return np.logical_or.accumulate(known, axis=2) & later
+
+
 @dataclass(frozen=True)
 class Rules:
     samples: Samples
@@ -38,17 +47,27 @@ class Rules:
     notes: Notes
 
     def apply(self) -> Loads:
-        values = self._one_a_step(self._not_negative())
+        return self._completed(self.one_a_step())
+
+    def within(self, values: np.ndarray, steps: int) -> Loads:
+        """Exactly the first `steps` of a history. What follows them only shows which VMs are still there."""
+        known = ~np.isnan(values)
+        present = _present(known)[..., :steps]
+        rules = replace(self, clock=replace(self.clock, steps=steps))
+        return rules._filled(values[..., :steps], known[..., :steps], present)
+
+    def _completed(self, values: np.ndarray) -> Loads:
         known = ~np.isnan(values)
         if known.all():
             return Loads(self.samples.vms, values, self.clock)
-        if not known.any():
-            raise InputError(f"{self.samples.where(0)}: this load is missing, and so is every other")
+        held = np.flatnonzero(known.any(axis=(0, 1)))
+        if not self.scenes and held[-1] - held[0] + 1 < self.clock.steps:
+            return self._between(values, int(held[0]), int(held[-1]) + 1)
         if self.scenes:
-            present = np.broadcast_to(known.any(axis=2, keepdims=True), known.shape)
-        else:
-            later = np.logical_or.accumulate(known[..., ::-1], axis=2)[..., ::-1]
-            present = np.logical_or.accumulate(known, axis=2) & later
+            return self._filled(values, known, np.broadcast_to(known.any(axis=2, keepdims=True), known.shape))
+        return self._filled(values, known, _present(known))
+
+    def _filled(self, values: np.ndarray, known: np.ndarray, present: np.ndarray) -> Loads:
         keep, span = self._partial(values, present)
         gaps = np.zeros_like(known)
         gaps[keep, :, span] = (present & ~known)[keep, :, span]
@@ -62,53 +81,87 @@ class Rules:
             span.start,
         )
 
-    def _not_negative(self) -> np.ndarray:
-        load, rule = self.samples.load, self.options.negatives
-        negative = load < 0
-        if not negative.any():
-            return load
-        if rule == "refuse":
-            index = int(negative.argmax())
-            raise InputError(
-                f"{self.samples.where(index)}: the load {plain(load[index])} is negative "
-                f"({negative.sum():,} in all); use --negatives gap if it marks a missing value, or zero"
-            )
-        self.notes.count(f"Negative loads read as {'gaps' if rule == 'gap' else 'zero'}", negative.sum())
-        return np.where(negative, np.nan if rule == "gap" else 0.0, load)
+    def _between(self, values: np.ndarray, start: int, stop: int) -> Loads:
+        """Many tools end an export with a step that is not over yet, or begin it before there were data."""
+        self.notes.count("Steps cut off at the ends, where no VM has a load", self.clock.steps - stop + start)
+        clock = replace(self.clock, origin=self.clock.origin + start * self.clock.length, steps=stop - start)
+        loads = replace(self, clock=clock, step=self.step - start)._completed(values[..., start:stop])
+        return replace(loads, skipped=loads.skipped + start)
 
-    def _one_a_step(self, load: np.ndarray) -> np.ndarray:
+    def one_a_step(self) -> np.ndarray:
+        """The loads as [vm, scene, time], with NaN where there is none."""
+        load = self.samples.load
         samples, rule = self.samples, self.options.repeats
         shape = (len(samples.vms), len(samples.scenes), self.clock.steps)
-        cell = (samples.vm.astype(np.int64) * shape[1] + samples.scene) * shape[2] + self.step
+        cell = (samples.vm.astype(np.int32) * shape[1] + samples.scene) * shape[2] + self.step
         values = np.full(shape[0] * shape[1] * shape[2], np.nan)
         values[cell] = load
         seen = np.zeros(len(values), bool)
         seen[cell] = True
         if np.count_nonzero(seen) == len(cell):
             return values.reshape(shape)
-        # In order of value, so that a mean does not depend on the order of the rows.
-        rows = np.flatnonzero(~np.isnan(load))
+        shared = np.bincount(cell, minlength=len(values))[cell] > 1
+        # In order of value, so that a mean or a sum does not depend on the order of the rows.
+        rows = np.flatnonzero(shared & ~np.isnan(load))
         rows = rows[np.lexsort((load[rows], cell[rows]))]
+        if rule == "sum":
+            self._add_up(values, cell, rows)
+        else:
+            self._combine(values, cell, rows)
+        empty = np.isnan(load) & ~np.isnan(values[cell])
+        self.notes.count("Empty loads ignored in a step that has another", empty.sum())
+        return values.reshape(shape)
+
+    def _add_up(self, values: np.ndarray, cell: np.ndarray, rows: np.ndarray) -> None:
+        """A part that was sampled twice in a step counts once, by its mean."""
+        samples, cells, terms = self.samples, cell[rows], self.samples.load[rows]
+        if samples.parts:
+            part = np.unique(samples.series()[rows], return_inverse=True)[1]
+            _, first, group = np.unique(part * len(values) + cells, return_index=True, return_inverse=True)
+            self.notes.count("Further samples of one part in one step, averaged", len(rows) - len(first))
+            cells, terms = cells[first], np.bincount(group, terms) / np.bincount(group)
+            order = np.lexsort((terms, cells))
+            cells, terms = cells[order], terms[order]
+        elif ((np.diff(cells) == 0) & (2 * np.abs(np.diff(samples.time[rows])) >= self.clock.length)).any():
+            self.notes.warn(
+                "--repeats sum adds up loads taken at different times within a step. If they are not parts of "
+                "one load, use --repeats mean."
+            )
+        summed, group, count = np.unique(cells, return_inverse=True, return_counts=True)
+        values[summed] = np.bincount(group, terms)  # Adds in order.
+        self.notes.count(
+            "Steps with several loads for one VM, read as their sum", np.count_nonzero(count > 1)
+        )
+
+    def _combine(self, values: np.ndarray, cell: np.ndarray, rows: np.ndarray) -> None:
+        samples, load, rule = self.samples, self.samples.load, self.options.repeats
         cells, first, count = np.unique(cell[rows], return_index=True, return_counts=True)
         lowest, highest = rows[first], rows[first + count - 1]
         differ = load[lowest] != load[highest]
         if differ.any() and rule == "refuse":
             one, other = sorted((int(lowest[differ][0]), int(highest[differ][0])))
             what = self._cell(samples.vm[other], samples.scene[other], self.step[other])
-            raise InputError(
+            separate(samples, self.options, Notes(), wary=True)
+            found = (
                 f"{samples.where(other)}: {what} "
                 f"has the load {plain(load[other])} here and {plain(load[one])} at {samples.where(one)} "
-                f"({counted(int(differ.sum()), 'such step')}); use --repeats mean or max{self._zone_hint}"
+                f"({counted(int(differ.sum()), 'such step')})"
             )
+            pervasive = 2 * np.count_nonzero(samples.time[lowest] == samples.time[highest]) > len(values)
+            if pervasive and len(values) > 8:
+                raise Flaw(
+                    f"{found}, and no column tells them apart; use --repeats sum if they are parts of its load, "
+                    "or else export one metric, or a column that names it",
+                    guess=True,
+                    repeats="sum",
+                )
+            raise Flaw(f"{found}; use --repeats mean or max{self._zone_hint}", repeats="mean")
         values[cells] = load[highest]
         if rule == "mean":
             total = np.bincount(np.repeat(np.arange(len(cells)), count), load[rows])  # Adds in row order.
             values[cells[differ]] = (total / count)[differ]
         self.notes.count("Repeats of the same load in one step, counted once", (count[~differ] - 1).sum())
         self.notes.count(f"Steps with different loads for one VM, read as their {rule}", differ.sum())
-        empty = np.isnan(load) & ~np.isnan(values[cell])
-        self.notes.count("Empty loads ignored in a step that has another", empty.sum())
-        return values.reshape(shape)
 
     def _partial(self, values: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, slice]:
         """The VMs and the steps to keep. Under the zero rule, fills `values` in place."""
@@ -125,25 +178,45 @@ class Rules:
         common = np.flatnonzero(present.all(axis=(0, 1)))
         if rule == "trim" and len(common):
             self.notes.count("Steps cut off, outside the span that all VMs share", span.stop - len(common))
+            if 2 * len(common) < span.stop:
+                self.notes.warn(
+                    f"--partial trim keeps only {len(common):,} of {span.stop:,} steps, because of "
+                    f"{some(self._shortest(present))}. --partial zero keeps them all, with absent VMs idle."
+                )
             return keep, slice(int(common[0]), int(common[-1]) + 1)
         vm, scene, step = np.unravel_index(present.argmin(), present.shape)
         what = f"{self._cell(vm, scene, step)} has no load, nor any {'later' if step else 'earlier'}"
         if self.scenes:
             what = f"the scene {quoted(self.samples.scenes[scene])} lacks {quoted(self.samples.vms[vm])}"
-        trim = f"trim (keeps {len(common):,} of {span.stop:,} steps), " if len(common) else ""
-        raise InputError(
+        trim = f"--partial trim (keeps {len(common):,} of {span.stop:,} steps)"
+        zero = "--partial zero (an absent VM is idle)"
+        fix, remedy = zero + (f" or {trim}" if 2 * len(common) >= span.stop else ""), "zero"
+        if 10 * len(common) >= 9 * span.stop:
+            fix, remedy = f"{trim} or {zero}", "trim"
+        raise Flaw(
             f"{self._near(vm, scene, step)}: {what} (VMs that come or go: {np.count_nonzero(~whole):,}"
-            f"{'' if len(common) else ', and no step has them all'}); use --partial {trim}zero or drop"
+            f"{'' if len(common) else ', and no step has them all'}); use {fix}",
+            partial=remedy,
         )
+
+    def _shortest(self, present: np.ndarray) -> list[str]:
+        spans = present.sum(axis=(1, 2))
+        return [self.samples.vms[vm] for vm in np.argsort(spans, kind="stable") if spans[vm] < spans.max()]
 
     def _gaps(self, values: np.ndarray, gaps: np.ndarray, keep: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rule, count = self.options.gaps, int(gaps.sum())
         if rule == "drop":
             return values, self._without(keep, np.asarray(gaps.any(axis=(1, 2))), "with gaps", "--gaps")
+        if rule != "refuse" and 4 * count > gaps.size > 64:
+            self.notes.warn(f"{count / gaps.size:.0%} of the loads are gaps that were filled. See --step.")
         if rule == "zero":
             self.notes.count("Gaps filled with zero", count)
             return np.where(gaps, 0.0, values), keep
-        fix = f"({counted(count, 'gap')} in all); use --gaps previous, zero or drop{self._zone_hint}"
+        fix = f"({counted(count, 'gap')} in all); use --gaps previous{self._zone_hint}"
+        if self.scenes or self.clock.kind != "step" or self.clock.length < 10 * UNIT:
+            fix += " (zero says that the VM was off, and drop leaves it out)"
+        else:
+            fix += ", and --time-unit s if the times are seconds"
         if rule == "previous":
             values = carry_forward(values)
             gaps = gaps & np.isnan(values)
@@ -152,13 +225,17 @@ class Rules:
                 return values, keep
             fix = "and none earlier in its scene; use --gaps zero or drop"
         vm, scene, step = np.unravel_index(gaps.argmax(), gaps.shape)
-        raise InputError(f"{self._near(vm, scene, step)}: {self._cell(vm, scene, step)} has no load {fix}")
+        found = f"{self._near(vm, scene, step)}: {self._cell(vm, scene, step)} has no load"
+        raise Flaw(f"{found} {fix}", gaps="zero" if rule == "previous" else "previous")
 
     def _without(self, keep: np.ndarray, dropped: np.ndarray, why: str, flag: str) -> np.ndarray:
         if not (keep & ~dropped).any():
             raise InputError(f"{self.samples.name}: {flag} drop would leave no VM; choose another rule")
         names = [self.samples.vms[index] for index in np.flatnonzero(dropped)]
         self.notes.count(f"VMs {why}, left out with their load ({some(names)})", len(names))
+        self.notes.warn(
+            f"{flag} drop leaves out {some(names)}, so their hosts look less loaded than they are."
+        )
         return keep & ~dropped
 
     def _cell(self, vm: np.integer, scene: np.integer, step: np.integer) -> str:

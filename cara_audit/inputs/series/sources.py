@@ -4,32 +4,71 @@ import re
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.notes import Notes
-from cara_audit.inputs.series.layouts import Request, by_row, read_layout
+from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.series.layouts import read_layout
+from cara_audit.inputs.series.reader import Request, by_row
 from cara_audit.inputs.series.samples import Samples, join
+from cara_audit.inputs.series.selection import NothingSelectedError
 from cara_audit.inputs.series.times import UNIT
 from cara_audit.inputs.tables.formats import open_table
+from cara_audit.inputs.tables.table import Table
 from cara_audit.protocol.limits import MAX_FILES, check_size
 from cara_audit.words import quoted, some
 
-_EXTENSION = re.compile(r"(\.(csv|tsv|txt|dat|json|parquet|arrow|feather|ipc))?(\.gz)?$", re.IGNORECASE)
+_EXTENSION = re.compile(
+    r"(\.(csv|tsv|txt|dat|(nd)?json|jsonl|xls[xmb]?|ods|parquet|arrow|feather|ipc))?(\.gz)?$", re.IGNORECASE
+)
 _NOT_DATA = re.compile(
     r"\..*|~\$.*|_success|thumbs\.db|desktop\.ini|(readme|license)(\.\w+)?|dataset_info\.json|state\.json",
     re.IGNORECASE,
 )
+# The options that have no part in making samples.
+_LATER_STAGES: dict[str, Any] = {
+    **dict.fromkeys(("gaps", "repeats", "negatives", "partial", "unplaced"), "refuse"),
+    "counter": None,
+}
 
 
-def read_samples(path: Path, request: Request, notes: Notes) -> Samples:
-    try:
-        is_folder = path.is_dir()
-        entries = natural(entry.name for entry in path.iterdir()) if is_folder else ()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    if not is_folder:
-        return _read_file(path, request, notes)[0]
+class Files:
+    """Reads the loads, again and again under the options that mend their flaws, parsing no more than it must."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._table: tuple[object, Table, Notes] | None = None
+        self._samples: tuple[Request, Samples, Notes] | None = None
+
+    def samples(self, request: Request, notes: Notes) -> Samples:
+        key = replace(request, options=replace(request.options, **_LATER_STAGES))
+        if self._samples is None or self._samples[0] != key:
+            self._samples, own = None, Notes()
+            self._samples = key, self._read(key, own), own
+        notes.add(self._samples[2])
+        return self._samples[1]
+
+    def _read(self, request: Request, notes: Notes) -> Samples:
+        path, options = self._path, request.options
+        try:
+            entries = natural(entry.name for entry in path.iterdir()) if path.is_dir() else None
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
+        if entries is not None:
+            return _read_folder(path, entries, request, notes)
+        key = options.encoding, options.header, options.sheet
+        if self._table is None or self._table[0] != key:
+            own = Notes()
+            self._table = key, _open(path, options, own), own
+        notes.add(self._table[2])
+        if self._table[1].kind == "snapshot":
+            raise InputError(f"{path}: this answers an instant query; loads need a range query (query_range)")
+        return _read_table(self._table[1], request, notes)
+
+
+def _read_folder(path: Path, entries: tuple[str, ...], request: Request, notes: Notes) -> Samples:
     files = [name for name in entries if not _NOT_DATA.fullmatch(name)]
     if not 0 < len(files) <= MAX_FILES:
         raise InputError(
@@ -42,12 +81,21 @@ def read_samples(path: Path, request: Request, notes: Notes) -> Samples:
         if (path / name).is_dir():
             raise InputError(f"{path / name}: a folder inside the folder; name the one that holds the files")
         label, piece = _label(path / name, request.options.vm_pattern)
-        part, rows_only = _read_file(path / name, replace(request, label=label), notes)
+        table = _open(path / name, request.options, notes)
+        try:
+            part = _read_table(table, replace(request, label=label), notes)
+        except NothingSelectedError as error:
+            notes.count("Files in which --where leaves no row", 1)
+            nothing = error
+            continue
+        rows_only = by_row(table, request.options)
         parts.append(part)
         pieces.append(piece)
         timeless, loads = timeless or rows_only, loads + len(part.load)
         vms.update(part.vms)
         check_size(str(path), vms=len(vms), loads=loads)
+    if not parts:
+        raise nothing
     if timeless and not request.scenes:
         if request.options.vm_pattern is None:
             _refuse_numbered_pieces(path, natural(vms))
@@ -55,12 +103,18 @@ def read_samples(path: Path, request: Request, notes: Notes) -> Samples:
     return join(str(path), parts)
 
 
-def _read_file(path: Path, request: Request, notes: Notes) -> tuple[Samples, bool]:
-    """The file's samples, and whether their only clock is the order of the rows."""
-    table = open_table(path, request.options, notes)
-    if table.kind == "prometheus":
-        request = replace(request, options=replace(request.options, decimal="point", time_unit="s"))
-    return read_layout(table, request, notes), by_row(table, request.options)
+def _open(path: Path, options: ReadOptions, notes: Notes) -> Table:
+    """Of a workbook's sheets, the first that has times."""
+    return open_table(path, options, notes, lambda sheet: sheet.find("time", options.time_column) is not None)
+
+
+def _read_table(table: Table, request: Request, notes: Notes) -> Samples:
+    if table.kind in ("prometheus", "snapshot"):
+        if request.scenes and request.label is None and not request.options.scene_column:
+            raise InputError(f"{table.name}: a Prometheus answer holds no scenes; pass it as --loads")
+        fixed = replace(request.options, decimal="point", time_unit="s", time_column=None, load_column=None)
+        request = replace(request, options=replace(fixed, layout="auto"))
+    return read_layout(table, request, notes)
 
 
 def _label(path: Path, pattern: str | None) -> tuple[str, str]:

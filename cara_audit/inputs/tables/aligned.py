@@ -46,22 +46,25 @@ class Alignment:
             yield "".join(rows)
 
 
-def find_alignment(text: str, name: str, known: frozenset[str], ruled: bool) -> Alignment | None:
+def find_alignment(text: str, name: str, known: frozenset[str]) -> Alignment | None:
     """The columns of a table that splitting at spaces would get wrong, since cells are empty or hold some."""
-    head = [line for line in islice(lines_of(text), 20)]
+    written = list(islice(lines_of(text), 21))
+    head = list(map(without_frame, written[:20]))
     merits = [
         (len({simple(word) for word in line.split()[:32]} & known), bool(line.strip())) for line in head
     ]
     start = merits.index(max(merits)) if head else 0
-    if not head or re.search("[\t;|,]", head[start]) or not (ruled or "  " in head[start].strip()):
+    rule = next((line.rstrip() for line in written[start + 1 : start + 2] if _RULE.match(line)), "")
+    if not head or re.search("[\t;|,]", head[start]) or not (rule or "  " in head[start].strip()):
         return None
+    text = without_frame(text)
     header, *rows = [line.rstrip() for line in text.split("\n")[start:] if line.strip()]
     if not rows or max(map(len, (header, *rows))) * len(rows) > 2**26 or len(header) > _MAX_WIDTH:
         return None
     words = len(header.split())
     if all(len(row.split()) == words for row in rows) and not re.search("[0-9] [0-9]{1,2}:[0-9]", rows[0]):
         return None
-    cuts = _cuts(header, rows)
+    cuts = _cuts([header, rule] if " " in rule.strip() else [header], rows)
     headers = tuple(_cut(header, cuts))
     if not cuts or any("  " in cell for cell in headers):
         return None
@@ -72,8 +75,9 @@ def _cut(line: str, cuts: tuple[int, ...]) -> list[str]:
     return [line[start:end].strip() for start, end in pairwise((0, *cuts, None))]
 
 
-def _cuts(header: str, rows: list[str]) -> tuple[int, ...]:
-    width = max(map(len, (header, *rows))) + 1
+def _cuts(header: list[str], rows: list[str]) -> tuple[int, ...]:
+    """`header` has its underline with it, if that shows which words belong together."""
+    width = max(map(len, (*header, *rows))) + 1
 
     def inked(lines: list[str]) -> np.ndarray:
         found = np.zeros(width, bool)
@@ -81,16 +85,18 @@ def _cuts(header: str, rows: list[str]) -> tuple[int, ...]:
             found[: len(line)] |= np.frombuffer(line.encode("utf-32-le", "replace"), np.uint32) != 32
         return found
 
-    named, filled = inked([header]), inked(rows)
+    named, filled = inked(header), inked(rows)
     edges = np.flatnonzero(np.diff(named | filled, prepend=False)).tolist()
     spans = list(zip(edges[::2], edges[1::2], strict=True))
-    cuts, has_name, has_data = [], named[slice(*spans[0])].any(), filled[slice(*spans[0])].any()
+    cuts = []
+    has_name, has_data = (bool(ink[slice(*spans[0])].any()) for ink in (named, filled))
     for index, ((_, before), (start, end)) in enumerate(pairwise(spans), 2):
-        name, data = named[start:end].any(), filled[start:end].any()
+        name, data = bool(named[start:end].any()), bool(filled[start:end].any())
         # Words with no header above them go with the nearer column.
         leads = index < len(spans) and spans[index][0] - end < start - before
         # So does a word of a header with nothing below it, as in NOMINATED NODE.
-        one_header = start - before == 1 and named[before - 1] and named[start] and not (data and has_data)
+        one_header = start - before == 1 and named[before - 1] and named[start] and len(header) == 1
+        one_header = one_header and not (data and has_data)
         if has_name and (name or leads) and not one_header:
             cuts.append(start - 1)
             has_name = has_data = False

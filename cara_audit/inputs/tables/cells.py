@@ -81,7 +81,7 @@ def joined(parts: list[pa.Array]) -> pa.Array:
         return parts[0]
     parts = [part.dictionary_decode() if pa.types.is_dictionary(part.type) else part for part in parts]
     kinds = {part.type for part in parts} - {pa.null()} or {pa.null()}
-    if kinds == {pa.int64(), pa.float64()}:
+    if len(kinds) > 1 and all(pa.types.is_integer(kind) or pa.types.is_floating(kind) for kind in kinds):
         kinds = {pa.float64()}
     if len(kinds) > 1:
         return pa.concat_arrays([pa.array(map(_text, part.to_pylist()), pa.string()) for part in parts])

@@ -30,10 +30,11 @@ def parse_delimited(blocks: Iterator[str], name: str, options: ReadOptions, note
         text += block
     asked = (options.vm_column, options.time_column, options.load_column, options.host_column)
     known = KNOWN | {simple(column) for column in asked if column and not column.isdigit()}
-    separator, ruled = options.delimiter, without_frame(text[:4096]) != text[:4096]
-    if ruled:
+    separator = options.delimiter
+    aligned = find_alignment(text, name, known) if options.header and separator in (None, " ") else None
+    if without_frame(text[:4096]) != text[:4096]:
         text, blocks = without_frame(text), map(without_frame, blocks)
-    if options.header and separator in (None, " ") and (aligned := find_alignment(text, name, known, ruled)):
+    if aligned:
         notes.say("A table aligned with spaces is read by the positions of its columns.")
         blocks = aligned.tabbed(chain([text], blocks))
         return Body(name, "\t", aligned.headers, True, notes, " ").read(blocks, aligned.start)

@@ -5,6 +5,7 @@ import re
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
@@ -14,7 +15,7 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.tables.answers import check_frame, prometheus_kind, unwrapped
 from cara_audit.inputs.tables.cells import joined, packed, to_array
-from cara_audit.inputs.tables.nesting import Frame, Key, flatten
+from cara_audit.inputs.tables.nesting import MAX_DEPTH, Frame, Key, flatten
 from cara_audit.inputs.tables.table import ROLES, Kind, Table, check_shape, simple
 from cara_audit.inputs.tables.text import too_large
 from cara_audit.words import quoted
@@ -22,6 +23,7 @@ from cara_audit.words import quoted
 MAX_JSON = 2**30
 MAX_VALUES = 2**26
 _BATCH = 2**16
+_WRAPPERS = ("data", "result", "placement", "vms", "hosts", "sizes")
 _SPACE = re.compile(r"\s*")
 
 
@@ -33,11 +35,11 @@ def check_json_size(name: str, size: int) -> None:
 def read_json(pieces: Iterable[str], name: str, notes: Notes) -> Table:
     """The records of one document, or of several that follow each other."""
     text = _within_limits(pieces, name)
-    frames, kinds = [], set()
+    frames, kinds, paths = [], set(), dict[str, None]()
     for batch, place in _batches(text, name):
-        if not frames and len(batch) == 1 and place is None and _is_mapping(batch[0]):
-            return _mapping(unwrapped(batch[0], name, notes), name)
         batch = [unwrapped(document, name, notes) for document in batch]
+        if place is None and (mapping := _as_mapping(batch[0])) is not None:
+            return _mapping(mapping, name)
         if place is None and isinstance(batch[0], list):
             batch = batch[0]
         kind = prometheus_kind(batch, name)
@@ -46,7 +48,17 @@ def read_json(pieces: Iterable[str], name: str, notes: Notes) -> Table:
         check_frame(frames[-1])
         check_shape(name, sum(frame.rows for frame in frames), len(frames[-1].columns))
         kinds.add(kind)
-    return _table(name, frames, kinds.pop() if len(kinds) == 1 else "json")
+        if kind == "json" and sum(frame.rows for frame in frames) <= _BATCH:
+            _add_paths(batch, "", paths, 0)
+    return replace(_table(name, frames, kinds.pop() if len(kinds) == 1 else "json"), paths=tuple(paths))
+
+
+def _add_paths(value: Any, path: str, paths: dict[str, None], depth: int) -> None:
+    if isinstance(value, dict | list) and depth < 2 * MAX_DEPTH:
+        for key, item in value.items() if isinstance(value, dict) else (("", item) for item in value):
+            _add_paths(item, f"{path}.{key}" if path and key else path or key, paths, depth + 1)
+    elif value not in (None, "", False):
+        paths[path] = None
 
 
 def _within_limits(pieces: Iterable[str], name: str) -> str:
@@ -60,6 +72,11 @@ def _within_limits(pieces: Iterable[str], name: str) -> str:
         if re.search(r"\[{64}", piece):
             raise InputError(f"{name}: bad JSON (nesting too deep)")
     return "".join(kept)
+
+
+def _after_space(text: str, start: int) -> int:
+    found = _SPACE.match(text, start)
+    return found.end() if found else start
 
 
 def _numbered(start: str, before: int) -> Callable[[int], str]:
@@ -83,8 +100,7 @@ def _batches(text: str, name: str) -> Iterator[tuple[list[Any], Callable[[int], 
         return lambda index: f"{name}, line {lines[index]}"
 
     decoder, batch, lines = json.JSONDecoder(object_pairs_hook=as_object), [], []
-    start, line, count = len(text) - len(text.lstrip()) if text[:1].isspace() else 0, 1, 0
-    seen = 0
+    start, line, seen, count = _after_space(text, 0), 1, 0, 0
     while start < len(text):
         line, seen = line + text.count("\n", seen, start), start
         try:
@@ -97,20 +113,26 @@ def _batches(text: str, name: str) -> Iterator[tuple[list[Any], Callable[[int], 
             raise InputError(f"{name}, line {line}: bad JSON (a lone value among the records)")
         batch.append(document)
         lines.append(line)
-        start, count = _SPACE.match(text, end).end(), count + 1  # type: ignore[union-attr]
+        start, count = _after_space(text, end), count + 1
         if len(batch) == _BATCH or start == len(text):
             yield batch, places(lines) if count > 1 else None
             batch, lines = [], []
 
 
-def _is_mapping(document: Any) -> bool:
-    """Whether this is {"vm-1": "host-1"}, and not a lone record such as {"vm": "vm-1", "host": "host-1"}."""
-    if not isinstance(document, dict) or not all(
-        value is None or isinstance(value, str | int | float) for value in document.values()
+def _as_mapping(document: Any) -> dict[str, Any] | None:
+    """An object such as {"vm-1": "host-1"}, bare or wrapped. {"vm": "vm-1", "host": "host-1"} is a record."""
+    if not isinstance(document, dict):
+        return None
+    if (
+        len(document) == 1
+        and simple(key := next(iter(document))) in _WRAPPERS
+        and type(document[key]) is dict
     ):
-        return False
+        document = document[key]
+    if not all(value is None or isinstance(value, str | int | float) for value in document.values()):
+        return None
     keys = set(map(simple, document)) if len(document) <= 64 else set()
-    return sum(bool(keys.intersection(names)) for names in ROLES.values()) < 2
+    return document if sum(bool(keys.intersection(names)) for names in ROLES.values()) < 2 else None
 
 
 def _mapping(document: dict[str, Any], name: str) -> Table:

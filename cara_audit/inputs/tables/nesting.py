@@ -48,9 +48,11 @@ class Frame:
 def flatten(records: list[Any], name: str, where: Where, noun: str) -> Frame:
     if records and all(type(row) is list and not isinstance(_first(row), (*_LISTS, dict)) for row in records):
         return _bare_rows(records, name, where)
-    frame, level, path = Frame(len(records), {}, where), 0, ()
+    frame, level = Frame(len(records), {}, where), 0
+    path: _Path = ()
     cells = _Spreader(name).spread(records, path)
     while True:
+        cells = _times_handed_down(cells)
         chosen = _next_lists(cells, path, frame, level)
         names = _column_names(cells, chosen)
         columns = dict(frame.columns)
@@ -71,6 +73,7 @@ def flatten(records: list[Any], name: str, where: Where, noun: str) -> Frame:
             records = [item for one in lists for item in (_as_list(one) or [None])]
             cells = _Spreader(name).spread(records, path)
             continue
+        leaves: dict[_Path, pa.Array]
         if isinstance(first, list):
             arrays = _row_columns(lists, name, frame.where)
             headers = names.get(next(iter(names), ())) or _guessed_names(arrays)
@@ -119,6 +122,8 @@ class _Spreader:
             self._cells[path] = values
         elif _keys_are_data(objects):
             self._cells[path] = [_keyed(value) if type(value) is dict else value for value in values]
+        elif len(values) == 1 and _indexed_alike(objects[0]):
+            self.spread([{key: list(one.values()) for key, one in objects[0].items()}], path)
         else:
             keys = dict.fromkeys(chain.from_iterable(objects))
             count = len(self._cells) + len(keys)
@@ -146,10 +151,20 @@ def _keys_are_data(objects: list[dict[str, Any]]) -> bool:
         items = [_first(value) for value in values if len(value)]
         if all(isinstance(item, str) for item in items):
             return not known
-        return 2 * known < len(keys) and all(isinstance(item, list | dict) for item in items)
-    if 2 * known >= len(keys) or not all(type(value) is dict for value in values):
+        return (
+            len(items) > 1 and 2 * known < len(keys) and all(isinstance(item, list | dict) for item in items)
+        )
+    if 2 * known >= len(keys) or _has("time", keys) or not all(type(value) is dict for value in values):
         return False
     return bool(set.intersection(*map(set, values))) or all(_keys_are_data([value]) for value in values)
+
+
+def _indexed_alike(one: dict[str, Any]) -> bool:
+    """Whether these are columns by row number, as pandas writes them: {"vm": {"0": "a"}, "load": {"0": 1}}."""
+    if len(one) < 2 or not all(type(column) is dict for column in one.values()):
+        return False
+    first, *rest = map(list, one.values())
+    return bool(first) and all(map(str.isdigit, first[:64])) and all(keys == first for keys in rest)
 
 
 def _keyed(one: dict[str, Any]) -> list[Any]:
@@ -170,6 +185,24 @@ def _weight(value: Any, depth: int = 0) -> int:
     if isinstance(value, dict):
         return sum(_weight(item, depth + 1) for item in islice(value.values(), 64))
     return len(value) * _weight(_first(value), depth + 1) if isinstance(value, _LISTS) else 1
+
+
+def _times_handed_down(cells: _Level) -> _Level:
+    """One list of times beside a list of series, as in {"times": [...], "series": [...]}, serves each."""
+    lists = {
+        key: values[0] for key, values in cells.items() if key and len(values) == 1 and _length(values[0])
+    }
+    times = [
+        key
+        for key, one in lists.items()
+        if _has("time", key[-1:]) and not isinstance(_first(one), list | dict)
+    ]
+    for key, series in lists.items() if len(times) == 1 else ():
+        first, shared = _first(series), lists[times[0]]
+        if type(first) is dict and len(shared) in map(_length, first.values()) and not _has("time", first):
+            given = [{**one, times[0][-1]: shared} if type(one) is dict else one for one in series]
+            return {**{other: cells[other] for other in cells if other != times[0]}, key: [given]}
+    return cells
 
 
 def _next_lists(cells: _Level, path: _Path, frame: Frame, level: int) -> list[_Path]:
@@ -316,7 +349,7 @@ def _row_columns(lists: list[Any], name: str, where: Where) -> list[pa.Array]:
 def _guessed_names(columns: list[pa.Array]) -> list[str]:
     """Time comes first, unless only the second looks like it, as in Graphite. Gnocchi puts a period between."""
     heads = [column.drop_null()[:16].to_pylist() for column in columns[:2]]
-    rising = [all(map(_is_time, head)) and sorted(set(head)) in (head, head[::-1]) for head in heads]
+    rising = [bool(head) and all(map(_is_time, head)) for head in heads]
     if len(columns) == 2:
         return ["value", "time"] if rising == [False, True] else ["time", "value"]
     if len(columns) == 3 and rising[0] and len(set(map(str, heads[1]))) == 1:

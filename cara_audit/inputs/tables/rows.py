@@ -10,6 +10,7 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -208,7 +209,7 @@ class Body:
             )
         return True
 
-    def _reader(self, lines: Iterator[str]) -> "csv._reader":
+    def _reader(self, lines: Iterator[str]) -> Any:
         return csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True)
 
     def _misquoted(self, line: int, error: Exception) -> InputError:

@@ -94,6 +94,7 @@ class Table:
     sheet: str = ""
     labels: frozenset[int] = frozenset()  # Columns that describe a whole series, such as Prometheus's labels.
     numeric: frozenset[int] = frozenset()  # Columns that hold numbers, going by their type or first rows.
+    paths: tuple[str, ...] = ()  # In a small JSON file, every key that holds anything, in a column or not.
 
     def column(self, index: int) -> pa.Array:
         cells = self.cells(index)
@@ -134,12 +135,16 @@ class Table:
             if not found:
                 raise InputError(f"{self.name}: no column {quoted(wanted)} (--{role}-column); {self.listing}")
         else:
-            found = self._matching(lambda header: simple(header) == role)
-            found = found or self._matching(lambda header: simple(header) in ROLES[role])
-            for name in ALSO.get(role, ()) if loosely else ():
-                found = found or [
-                    index for index, header in enumerate(self.headers) if simple(header) == name
-                ]
+            # A label describes a whole series, so it is never the load, and seldom the time.
+            last = self.labels if role in ("load", "time") else frozenset()
+            tiers = ((role,), ROLES[role], *((name,) for name in ALSO.get(role, ()) if loosely))
+            names = [simple(header) for header in self.headers]
+            found = []
+            for among_labels in (False,) if role == "load" else (False, True):
+                for tier in tiers:
+                    found = found or [
+                        i for i, name in enumerate(names) if name in tier and (i in last) == among_labels
+                    ]
         if len(found) > 1:
             choices = " and ".join(f"{index + 1} ({quoted(self.headers[index])})" for index in found[:5])
             fix = "keep one" if role == "capacity" else f"choose with --{role}-column"

@@ -1,0 +1,85 @@
+"""`cara-audit inspect`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cara_audit.cli.options import option
+from cara_audit.cli.output import JsonFlag, emit, say, table
+from cara_audit.cli.reading import with_reading_options
+from cara_audit.inputs.options import ReadOptions
+from cara_audit.words import counted
+
+if TYPE_CHECKING:
+    from cara_audit.inputs.inspection import Inspection
+
+_FLEET = "Your fleet"
+_SHOWN = 10
+
+
+def _print_loads(found: "Inspection") -> None:
+    say(f"The first loads{f', in {found.unit}' if found.unit else ''}:")
+    shown = list(found.first.items())[:_SHOWN]
+    header = ["VM", *(f"step {step + 1}" for step in range(len(shown[0][1])))]
+    table(header, ([vm, *(f"{load:.6g}" for load in loads)] for vm, loads in shown))
+    if found.vms > _SHOWN:
+        say(f"  and {found.vms - _SHOWN:,} more, which --json lists")
+
+
+def _print_hosts(found: "Inspection") -> None:
+    steps = counted(found.steps_before_certification, "step")
+    say(f"Each host's mean load over the first {steps}, the part before Certification:")
+    rows = [
+        {
+            "host": host.host + " (drained)" * host.drained,
+            "cluster": host.cluster,
+            "VMs": str(host.vms),
+            "mean load": f"{host.mean_load:.4g}" if host.mean_load < 1e4 else f"{host.mean_load:.0f}",
+            "capacity": f"{host.capacity:g}" if host.capacity else "",
+            "used": f"{host.mean_load / host.capacity:.0%}" if host.capacity else "",
+        }
+        for host in found.hosts
+    ]
+    header = [name for name in rows[0] if any(row[name] for row in rows)]
+    table(header, ([row[name] for name in header] for row in rows))
+
+
+@with_reading_options
+def command(
+    loads: Annotated[Path | None, option("FILE_OR_DIR", "Your load history.", _FLEET)] = None,
+    scenes: Annotated[Path | None, option("FILE", "Independent scenes from your simulator.", _FLEET)] = None,
+    capacity: Annotated[str | None, option("C", "A host's capacity in the loads' unit.", _FLEET)] = None,
+    horizon: Annotated[
+        int | None, option("T", "Steps in a window of the history. Default: 4.", _FLEET)
+    ] = None,
+    placement: Annotated[Path | None, option("FILE", "Your placement today (vm, host).", _FLEET)] = None,
+    candidate: Annotated[Path | None, option("FILE", "A placement that you propose.", _FLEET)] = None,
+    hosts: Annotated[Path | None, option("FILE", "Your hosts, with their capacities.", _FLEET)] = None,
+    limit: Annotated[
+        list[str] | None, option("COLUMN", "A further size that must fit. Repeatable.", _FLEET)
+    ] = None,
+    drain: Annotated[list[str] | None, option("HOST", "A host to empty. Repeatable.", _FLEET)] = None,
+    as_json: JsonFlag = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Show how your files are read. It needs no capacity, and writes nothing."""
+    from cara_audit.inputs.inspection import inspect_data
+    from cara_audit.inputs.intake import Order
+    from cara_audit.inputs.inventory.survey import Sources
+
+    sources = Sources(placement, candidate, hosts, limit or None, drain or None)
+    found = inspect_data(Order(loads, scenes, capacity, horizon, sources, reading))
+    if as_json:
+        emit(found.to_json())
+        return
+    for note in found.notes:
+        say(note)
+    say()
+    _print_loads(found)
+    if found.hosts:
+        say()
+        _print_hosts(found)
+    if found.warnings:
+        say()
+    for warning in found.warnings:
+        say(f"Warning: {warning}")

@@ -1,0 +1,101 @@
+"""Counters, such as CPU seconds since boot: their rate is the load."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import Flaw
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.series.samples import Samples, in_order, refined
+from cara_audit.inputs.series.times import UNIT
+from cara_audit.words import plain, quoted, some
+
+_LOOKED_AT = 128  # VMs
+_RISES = 8  # By chance, so many loads in a row rise once in 9! times.
+_SURGE = 10
+
+
+def _in_series(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that have a value, by series and time, and their series. Each host counts for itself."""
+    series = samples.series()
+    for tag in samples.sources:
+        series = refined(series, tag)
+    rows = in_order(series, samples.time)
+    rows = rows[~np.isnan(samples.load[rows])]
+    return rows, series[rows]
+
+
+def refuse_counters(samples: Samples, capacity: float | None, notes: Notes) -> None:
+    """Refuse if most series only rise, apart from resets."""
+    samples = samples.only(samples.vms[:: -(-len(samples.vms) // _LOOKED_AT)])
+    declared = samples.metric.endswith("_total")
+    rows, series = _in_series(samples)
+    rising, ramps, moving = list[np.ndarray](), list[np.ndarray](), 0
+    for one in np.split(rows, np.flatnonzero(np.diff(series)) + 1)[: 16 * _LOOKED_AT]:
+        load, time = samples.load[one], samples.time[one]
+        change = np.diff(load)
+        up, down = change > 0, change < 0
+        ups, downs = int(up.sum()), int(down.sum())
+        moving += ups + downs >= (1 if declared else _RISES)
+        resets = (2 * load[1:][down] < load[:-1][down]).all()
+        if ups >= (1 if declared else _RISES) * (downs + 1) and resets:
+            rate = change[up] / np.maximum(np.diff(time)[up], 1)
+            even = any(np.ptp(steps) <= 1e-6 * steps.max() for steps in (change[up], rate))
+            # An even ramp that fits on a host may be a load made up for a trial.
+            trial = even and not declared and capacity is not None and load.max() <= capacity
+            (ramps if trial else rising).append(one)
+    if 2 * len(rising) > moving:
+        first = rising[0]
+        raise Flaw(
+            f"{samples.where(int(first[0]))}: the series only rise ({quoted(samples.vms[samples.vm[first[0]]])} "
+            f"has {', '.join(map(plain, samples.load[first[:3]]))}, ...), as counters do; use --counter to take "
+            "their rate per second (--no-counter says that they are loads)",
+            counter=True,
+        )
+    if names := list(dict.fromkeys(samples.vms[samples.vm[one[0]]] for one in (*rising, *ramps))):
+        notes.warn(f"The series of {some(names)} only rise, as counters do. See --counter and --no-counter.")
+
+
+def rates(samples: Samples, options: ReadOptions, notes: Notes) -> Samples:
+    """Each sample's increase since the one before, per second. After a reset the count starts from zero."""
+    if samples.kind == "step" and options.time_unit == "auto":
+        raise Flaw(
+            f"{samples.name}: --counter needs to know what the times count; use --time-unit s if they are "
+            "seconds (or --time-unit step, for the increase per step)",
+            time_unit="s",
+        )
+    rows, series = _in_series(samples)
+    again = (np.diff(series) == 0) & (np.diff(samples.time[rows]) == 0)
+    if (conflict := again & (np.diff(samples.load[rows]) != 0)).any():
+        one, other = rows[conflict.argmax() :][:2].tolist()
+        raise InputError(
+            f"{samples.where(other)}: the counter of {quoted(samples.vms[samples.vm[one]])} has another value "
+            f"for the same time at {samples.where(one)}; add a column that tells the two apart, or remove one"
+        )
+    once = np.concatenate([[True], ~again])
+    rows, series = rows[once], series[once]
+    load, follows = samples.load[rows], np.diff(series) == 0
+    if not follows.any():
+        raise InputError(f"{samples.name}: --counter needs two samples of a VM")
+    change, seconds = np.diff(load)[follows], np.diff(samples.time[rows])[follows] / UNIT
+    rows, series, reset = rows[1:][follows], series[1:][follows], change < 0
+    if reset.mean() > 0.25 and reset.sum() > 2:
+        raise InputError(
+            f"{samples.where(int(rows[reset.argmax()]))}: the series fall at {reset.sum():,} of {len(reset):,} "
+            "samples, so they are no counters; leave out --counter"
+        )
+    with np.errstate(over="ignore"):
+        rate = np.where(reset, samples.load[rows], change) / seconds
+    # A counter that wraps or steps back did not start again from zero, and its rate there is unknown.
+    starts = np.flatnonzero(np.diff(series, prepend=-1))
+    fastest = np.repeat(
+        np.maximum.reduceat(np.where(reset, 0, rate), starts), np.diff(starts, append=len(rate))
+    )
+    unknown = reset & (rate > _SURGE * fastest) & (fastest > 0)
+    rate[unknown] = np.nan
+    notes.say(f"Loads are the rates of counters, per {'step' if samples.kind == 'step' else 'second'}.")
+    notes.count("Counter resets, each counted from zero", (reset & ~unknown).sum())
+    notes.count("Falls of a counter too small to be resets, read as gaps", unknown.sum())
+    return replace(samples.take(rows), load=rate, unit=None)

@@ -1,0 +1,36 @@
+"""Loads as integers, in 2^-44 of the largest host's capacity."""
+
+import numpy as np
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.series.rules import Loads
+from cara_audit.protocol.fleet import GRID
+from cara_audit.words import quoted
+
+_GRID = 2.0**GRID
+_MAX_WINDOW = 2**62
+
+
+def on_grid(name: str, read: Loads, capacity: np.ndarray, horizon: int) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        scaled = read.values / capacity
+        scaled *= _GRID
+    # Loads are not negative, so truncation is the floor.
+    grid = np.minimum(scaled, _MAX_WINDOW, out=scaled).astype(np.int64, order="C")
+    del scaled
+    if int(grid.max()) * len(grid) * horizon >= _MAX_WINDOW and _largest_window(grid, horizon) >= _MAX_WINDOW:
+        vm = read.vms[int(grid.max(axis=(1, 2)).argmax())]
+        raise InputError(
+            f"{name}: the loads of one window add up to {int(_MAX_WINDOW / _GRID):,} host capacities or more "
+            f"(the largest is of {quoted(vm)}); are loads and --capacity in the same unit?"
+        )
+    return grid.reshape(len(grid), -1)
+
+
+def _largest_window(grid: np.ndarray, horizon: int) -> int:
+    """The largest total of `horizon` consecutive steps, less its low 31 bits. Halves cannot overflow."""
+    halves = []
+    for half in (grid >> 31, grid & (2**31 - 1)):
+        running = np.pad(half.sum(axis=0).cumsum(axis=1), ((0, 0), (1, 0)))
+        halves.append(running[:, horizon:] - running[:, :-horizon])
+    return int((halves[0] + (halves[1] >> 31)).max()) << 31

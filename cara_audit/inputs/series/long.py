@@ -1,0 +1,150 @@
+"""A long table: a row for each VM and time."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.names import clean_name, read_names
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.series.columns import read_tag, read_tags
+from cara_audit.inputs.series.reader import Reader
+from cara_audit.inputs.series.samples import Samples, constant, in_order, refined
+from cara_audit.inputs.series.selection import column_of
+from cara_audit.inputs.series.sizes import Sizes, is_size, read_sizes, size_unit
+from cara_audit.inputs.series.times import Times
+from cara_audit.inputs.tables.table import Table
+from cara_audit.inputs.tables.units import header_unit
+from cara_audit.protocol.limits import MAX_VMS
+from cara_audit.words import some
+
+_MOST_METRICS = 256
+
+
+def read_long(reader: Reader, vm_column: int | None, load_column: int, others: list[int]) -> Samples:
+    reader = _without_empty_series(reader, vm_column, load_column)
+    table, options = reader.table, reader.request.options
+    vms, vm = _names(reader, vm_column)
+    scenes, scene = reader.scenes()
+    tags = read_tags(table, others)
+    series = vm if len(scenes) == 1 else scene.astype(np.int64) * len(vms) + vm
+    if options.timezone:  # The hour that a clock change repeats is told apart within each series.
+        for tag in tags:
+            series = refined(series, tag) if tag.sort in ("metric", "part") else series
+    times = reader.times(series)
+    header = table.headers[load_column] if table.has_header else ""
+    if "%" in header and not (options.percent or options.share_of):
+        reader.notes.say("The load's header says %; without --percent, plain numbers stay as they are.")
+    loads = reader.loads(reader.wanted(table.cells(load_column), times), table.where)
+    samples = Samples(
+        table.name,
+        vms,
+        vm,
+        scenes,
+        scene,
+        times.kind,
+        times.values,
+        loads.values,
+        table.where,
+        reader.capacities(loads.unit or header_unit(header)),
+        loads.unit,
+        vm_header="" if vm_column is None else table.headers[vm_column],
+        load_header=header,
+        tags=tags,
+    )
+    return _with_sizes(samples, reader, vm_column, load_column, others)
+
+
+def _names(reader: Reader, vm_column: int | None) -> tuple[tuple[str, ...], np.ndarray]:
+    table = reader.table
+    if vm_column is None:
+        return (clean_name(reader.request.label, "VM", table.name),), constant(table.rows)
+    return read_names(table.cells(vm_column), "VM", table.where, MAX_VMS)
+
+
+def _without_empty_series(reader: Reader, vm_column: int | None, load_column: int) -> Reader:
+    """A series with no samples stands in the table as one row with no time and no load."""
+    table = reader.table
+    if not table.labels or reader.time is None or not table.cells(reader.time).null_count:
+        return reader
+    time, load = (table.cells(i).is_null().to_numpy(zero_copy_only=False) for i in (reader.time, load_column))
+    if (time & load).all():
+        raise InputError(f"{table.name}: no series has a sample")
+    if not (time & load).any():
+        return reader
+    names = _names(reader.on(table.take(np.flatnonzero(time & load))), vm_column)[0]
+    reader.notes.warn(f"Series with no samples are left out ({some(names)}).")
+    return replace(reader, table=table.take(np.flatnonzero(~(time & load))))
+
+
+def _with_sizes(
+    samples: Samples, reader: Reader, vm_column: int | None, load_column: int, others: list[int]
+) -> Samples:
+    """The sizes that --share-of names, as a column or as a metric; without it, any that are to be seen."""
+    table, options = reader.table, reader.request.options
+    if options.share_of:
+        if (index := column_of(table, options.share_of)) in others:
+            wanted = reader.wanted(table.cells(index), Times(samples.time, samples.kind))  # type: ignore[arg-type]
+            found = read_sizes(replace(table, cells=lambda _: wanted), index, options, reader.notes)  # type: ignore[arg-type]
+            return replace(samples, size=found.values, size_unit=found.unit)
+        if rows := _other_metrics(reader).get(options.share_of):
+            size = _size_at(samples, reader.on(rows), vm_column, load_column)
+            return replace(samples, size=size, size_unit=size_unit(options.share_of))
+        return samples
+    if options.absolute or np.fmax.reduce(samples.load) > 200:
+        return samples
+    seen = []
+    for index in others:
+        if is_size(table.headers[index]):
+            with suppress(InputError):
+                found = read_sizes(table, index, options, Notes())
+                seen.append(
+                    Sizes(table.headers[index], largest(samples.vms, samples.vm, found.values), found.unit)
+                )
+    for name, rows in _other_metrics(reader).items():
+        if is_size(name):
+            with suppress(InputError):
+                sizes = read_sizes(rows, load_column, options, Notes()).values
+                seen.append(Sizes(name, largest(*_names(reader.on(rows), vm_column), sizes), size_unit(name)))
+    named = set(samples.vms)
+    seen = [replace(one, of={vm: size for vm, size in one.of.items() if vm in named}) for one in seen]
+    return replace(samples, seen_sizes=tuple(one for one in seen if one.of))
+
+
+def largest(vms: tuple[str, ...], vm: np.ndarray, values: np.ndarray) -> dict[str, float]:
+    """Each VM's largest value, if it has one above zero."""
+    tops = np.zeros(len(vms))
+    np.maximum.at(tops, vm, np.nan_to_num(values))
+    return {name: top for name, top in zip(vms, tops.tolist(), strict=True) if top}
+
+
+def _other_metrics(reader: Reader) -> dict[str, Table]:
+    """The rows that --where left out, for each value that may name the VMs' sizes."""
+    found, rest = {}, reader.left_out
+    for index in reader.selected:
+        tag = read_tag(rest, index, _MOST_METRICS) if rest else None
+        for code, value in enumerate(tag.values) if tag else ():
+            if rest and tag and (is_size(value) or value == reader.request.options.share_of):
+                found[value] = rest.take(np.flatnonzero(tag.codes == code))
+    return found
+
+
+def _size_at(samples: Samples, reader: Reader, vm_column: int | None, column: int) -> np.ndarray:
+    """For each sample, its VM's latest size by then, or its first."""
+    names, vm = _names(reader, vm_column)
+    time = reader.times(vm).values
+    sizes = read_sizes(reader.table, column, reader.request.options, reader.notes).values
+    theirs = in_order(vm, time)
+    theirs = theirs[~np.isnan(sizes[theirs])]
+    rows_of = dict(
+        zip(names, np.split(theirs, np.searchsorted(vm[theirs], np.arange(1, len(names)))), strict=True)
+    )
+    ours, size = np.argsort(samples.vm, kind="stable"), np.full(len(samples.vm), np.nan)
+    starts = np.searchsorted(samples.vm[ours], np.arange(1, len(samples.vms)))
+    for name, rows in zip(samples.vms, np.split(ours, starts), strict=True):
+        if len(known := rows_of.get(name, theirs[:0])):
+            size[rows] = sizes[known][
+                np.maximum(np.searchsorted(time[known], samples.time[rows], "right") - 1, 0)
+            ]
+    return size

@@ -1,0 +1,117 @@
+"""The VMs' sizes, for loads that are shares of them: in the table of loads, or in a table of their own."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.names import clean_name
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.series.columns import as_text, sort_of
+from cara_audit.inputs.tables.delimited import NoHeaderError
+from cara_audit.inputs.tables.formats import open_table, side_options
+from cara_audit.inputs.tables.numeric import Amounts, NumberReader
+from cara_audit.inputs.tables.table import Table, simple
+from cara_audit.inputs.tables.units import CORES, Unit, header_unit
+from cara_audit.words import plain, quoted
+
+_CORES = re.compile(r"v?cpus|vcpu|(cpu|num|v)?cores|(max|num|n)v?cpus?|v?cpu(count|num)|corecount")
+_SIZE = re.compile(r"(vm)?size|.*cpu.*(limit|provisioned|allocated|maximum|cores)|.*(virtualcpus|vcpus)")
+_MAX_ROWS = 2**20
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """`name` is what --share-of calls them."""
+
+    name: str
+    of: Mapping[str, float]
+    unit: Unit | None
+
+
+def _key(header: str) -> str:
+    return re.sub(r"[\W_]", "", simple(header))
+
+
+def is_size(header: str) -> bool:
+    return bool(_CORES.fullmatch(_key(header)) or _SIZE.fullmatch(_key(header)))
+
+
+def size_unit(header: str) -> Unit | None:
+    counts_cpus = _CORES.fullmatch(_key(header)) or header == "pve_cpu_usage_limit"
+    return header_unit(header) or (CORES if counts_cpus else None)
+
+
+def read_sizes(table: Table, index: int, options: ReadOptions, notes: Notes) -> Amounts:
+    found = NumberReader("size", options, notes, table.separator).read(table.cells(index), table.where)
+    if (found.values < 0).any():
+        row = int((found.values < 0).argmax())
+        raise InputError(f"{table.where(row)}: the size {plain(found.values[row])} is negative")
+    return Amounts(found.values, found.unit or size_unit(table.headers[index]))
+
+
+def sizes_in_file(path: Path, vms: tuple[str, ...], options: ReadOptions, notes: Notes) -> Sizes:
+    """The column that names the most VMs gives the names, and the one that can be a size the sizes."""
+    options = side_options(path, options)
+    try:
+        table = open_table(path, options, notes, lambda sheet: any(map(is_size, sheet.headers)))
+        if len(table.headers) == 2 and table.separator and table.headers[0] in vms:
+            raise NoHeaderError
+    except NoHeaderError:
+        table = open_table(path, replace(options, header=False), notes)
+    if table.rows > _MAX_ROWS:
+        raise InputError(f"{path}: {table.rows:,} rows, and the limit for sizes is {_MAX_ROWS:,}")
+    names = [_names(table, index, vms) for index in range(min(len(table.headers), 256))]
+    vm = max(
+        range(len(names)), key=lambda i: (len(set(names[i]) - {None}), sort_of(table.headers[i]) == "vm")
+    )
+    rows = np.flatnonzero([name is not None for name in names[vm]])
+    if not len(rows):
+        raise InputError(f"{path}: no column holds the VMs' names, such as {quoted(vms[0])}; {table.listing}")
+    column, table = _size_column(table, vm), table.take(rows)
+    found, of = read_sizes(table, column, options, notes), dict[str, float]()
+    for row, size in enumerate(found.values.tolist()):
+        name = str(names[vm][rows[row]])
+        if size == size and of.setdefault(name, size) != size:
+            raise InputError(
+                f"{table.where(row)}: the VM {quoted(name)} has the sizes {plain(of[name])} and {plain(size)}; "
+                "keep one, or give the size as a column of the loads"
+            )
+    return Sizes(table.headers[column] if table.has_header else "size", of, found.unit)
+
+
+def _names(table: Table, index: int, vms: tuple[str, ...]) -> list[str | None]:
+    """The VM that each cell names: exactly, or but for its case if that leaves no doubt."""
+    cells = [as_text(cell) for cell in table.column(index).to_pylist()]
+    cleaned = dict.fromkeys(cells, "")
+    for cell in cleaned:
+        with suppress(InputError):
+            cleaned[cell] = clean_name(cell, "VM", "")
+    written = set(cleaned.values())
+    twins: dict[str, str | None] = {}
+    for vm in set(vms) - written:
+        twins[vm.casefold()] = None if vm.casefold() in twins else vm
+    known = set(vms)
+    return [name if name in known else twins.get(name.casefold()) for name in map(cleaned.__getitem__, cells)]
+
+
+def _size_column(table: Table, vm: int) -> int:
+    others = [index for index in range(len(table.headers)) if index != vm]
+    if table.kind in ("prometheus", "snapshot"):
+        return table.named("value")[-1]
+    for found in (
+        [index for index in others if _CORES.fullmatch(_key(table.headers[index]))],
+        [index for index in others if is_size(table.headers[index])],
+        others,
+        [index for index in others if index in table.numeric],
+    ):
+        if len(found) == 1:
+            return found[0]
+    raise InputError(
+        f"{table.name}: cannot tell which column is the size; keep one, and call it size; {table.listing}"
+    )

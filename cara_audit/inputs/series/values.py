@@ -1,0 +1,82 @@
+"""Single loads: their unit, negative ones, and numbers that stand for no load."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import Flaw, flags
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.series.samples import Samples
+from cara_audit.inputs.tables.numeric import rescaled
+from cara_audit.inputs.tables.units import find_unit, header_unit
+from cara_audit.words import plain, quoted, some
+
+_FILLERS = (101, 255, 999, 9999, 65535, 99999, 999999, 2**31 - 1, 2**32 - 1, 2.0**63, 2.0**64)
+
+
+def with_unit(samples: Samples, notes: Notes) -> Samples:
+    """The cells' own unit outranks that of a column of units, and that the header's."""
+    if samples.unit:
+        return samples
+    tag = next((tag for tag in samples.tags if tag.sort == "unit"), None)
+    held = [value for value in tag.held(~np.isnan(samples.load)) if value] if tag else []
+    units = [unit for unit in map(find_unit, held) if unit]
+    if tag is None or len(held) < 2:
+        return replace(samples, unit=units[0] if units else header_unit(samples.load_header))
+    if len(units) < len(held) or len({unit.dimension for unit in units}) > 1:
+        where = (f"{tag.name}={held[0]}",)
+        raise Flaw(
+            f"{samples.name}: the loads are in different units, as {quoted(tag.name)} says ({some(held)}); "
+            f"keep one, as with {flags(where=where)}",
+            guess=True,
+            where=where,
+        )
+    target, load = max(units, key=lambda unit: unit.factor), samples.load.copy()
+    for value, unit in zip(held, units, strict=True):
+        rows = tag.codes == tag.values.index(value)
+        load[rows] = rescaled(load[rows], unit.factor / target.factor)
+    notes.say(f"Values in {', '.join(held)} are converted to {target.name}.")
+    return replace(samples, load=load, unit=target)
+
+
+def _filler(load: np.ndarray) -> str | None:
+    """The largest value, if it is one that tools write for "invalid" and it stands apart from the rest."""
+    top = np.fmax.reduce(load)
+    if top not in _FILLERS:
+        return None
+    rest = load[load < top]
+    if len(rest) < 16 or len(rest) < 4 * np.count_nonzero(load == top):
+        return None
+    return plain(top) if rest.max() <= (100 if top == 101 else top / 2.5) else None
+
+
+def not_negative(samples: Samples, options: ReadOptions, notes: Notes) -> Samples:
+    load, rule = samples.load, options.negatives
+    negative, scale = load < 0, 100 if options.percent else 1
+    filler = _filler(np.round(load * scale, 6) if options.percent else load)
+    if negative.any() and rule == "refuse":
+        index, lowest = int(negative.argmax()), load[negative]
+        found = f"{samples.where(index)}: the load {plain(load[index])} is negative ({len(lowest):,} in all)"
+        if lowest.min() < lowest.max():
+            raise Flaw(f"{found}; use --negatives gap if they mark missing values, or zero", negatives="gap")
+        if filler is None:
+            raise Flaw(f"{found}; use --negatives gap, as it seems to mark a missing value", negatives="gap")
+        raise Flaw(
+            f"{found}, and like {filler} it seems to mark a missing value; "
+            f"use --negatives gap --missing {filler}",
+            negatives="gap",
+            missing=(filler,),
+        )
+    if filler:
+        notes.warn(f"The largest load, {filler}, may mark a missing value. If so, use --missing {filler}.")
+    if not negative.any():
+        return samples
+    notes.count(f"Negative loads read as {'gaps' if rule == 'gap' else 'zero'}", negative.sum())
+    return replace(samples, load=np.where(negative, np.nan if rule == "gap" else 0.0, load))
+
+
+def require_loads(samples: Samples) -> None:
+    if np.isnan(samples.load).all():
+        raise InputError(f"{samples.where(0)}: this load is missing, and so is every other")
