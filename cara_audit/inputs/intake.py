@@ -234,8 +234,8 @@ def _state_unit(loads: Loads, unit: Unit, limit: Capacity | None, notes: Notes) 
         far_off = 0 < peaks.sum() < capacity / 200 or np.median(peaks) > 5 * capacity
     if far_off:
         notes.warn(
-            f"The capacity, {plain(capacity)}, counts as {unit.name}, and the largest load is {peaks.max():g} "
-            f"{unit.name}. Check that both are meant in that unit."
+            f"The capacity, {plain(capacity)}, counts as {unit.name}, and the largest load is "
+            f"{peaks.max():g} {unit.name}. Check that both are meant in that unit."
         )
 
 

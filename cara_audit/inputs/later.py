@@ -51,8 +51,9 @@ def ahead_steps(length: str, stamps: Stamps) -> int:
         if rest:
             nearest = f"{steps} or {steps + 1}" if steps else "1"
             raise InputError(
-                f"--ahead {length} is no whole number of the history's steps of {show_length(stamps.length)}; "
-                f"use a multiple of that, or a number of steps such as {nearest}"
+                f"--ahead {length} is no whole number of the history's steps of "
+                f"{show_length(stamps.length)}; use a multiple of that, or a number of steps such as "
+                f"{nearest}"
             )
     if steps > MAX_LOADS:
         raise InputError(f"--ahead {length} is {steps:,} steps, and the limit is {MAX_LOADS:,} loads")
@@ -161,8 +162,8 @@ def _of_fleet(
         )
     if new and options.unplaced != "drop":
         raise InputError(
-            f"{samples.name}: loads for {some(new, 12)}, which the committed placement does not hold; the history "
-            "was read without --unplaced drop, so remove them from the file"
+            f"{samples.name}: loads for {some(new, 12)}, which the committed placement does not hold; the "
+            "history was read without --unplaced drop, so remove them from the file"
         )
     extra = sorted(set(present) - set(vms), key=present.index)
     notes.count(
@@ -211,7 +212,8 @@ def _check_span(samples: Samples, step: np.ndarray, span: Clock) -> None:
         )
     if stop < span.steps:
         lacks.append(
-            f"it ends at {span.show(stop - 1)}, and lacks the last {span.steps - stop:,}, from {span.show(stop)}"
+            f"it ends at {span.show(stop - 1)}, and lacks the last {span.steps - stop:,}, from "
+            f"{span.show(stop)}"
         )
     if lacks:
         raise InputError(f"{samples.name}: Certification needs {_wanted(span)}; {'; '.join(lacks)}")
@@ -225,7 +227,7 @@ def _check_span(samples: Samples, step: np.ndarray, span: Clock) -> None:
 
 
 def _covered(name: str, known: np.ndarray, fleet: Fleet, span: Clock, may_be_absent: bool) -> int:
-    """The steps to keep. Every VM must cover the span; under --partial zero, most of those that were running."""
+    """The steps to keep. Every VM must cover the span; under --partial zero, most that were running."""
     starts, stops = known.argmax(axis=1), known.shape[1] - known[:, ::-1].argmax(axis=1)
     stops[~known.any(axis=1)] = 0
     running = fleet.loads[:, -1] > 0 if may_be_absent else np.ones(len(known), bool)
@@ -234,8 +236,8 @@ def _covered(name: str, known: np.ndarray, fleet: Fleet, span: Clock, may_be_abs
             vms = np.flatnonzero(short & running)
             raise InputError(
                 f"{name}: Certification needs {_wanted(span)}; it {what} for "
-                f"{some([fleet.vms[vm] for vm in vms], 12)} (the first has loads from {span.show(starts[vms[0]])} "
-                f"to {span.show(stops[vms[0]] - 1)})"
+                f"{some([fleet.vms[vm] for vm in vms], 12)} (the first has loads from "
+                f"{span.show(starts[vms[0]])} to {span.show(stops[vms[0]] - 1)})"
             )
     if not may_be_absent:
         return int(stops.min())
@@ -247,6 +249,6 @@ def _check_scale(name: str, grid: np.ndarray, fleet: Fleet) -> None:
     before, after = (float(loads.mean(dtype=np.float64)) for loads in (fleet.loads, grid))
     if before and after and not 1 / _OTHER_SCALE < after / before < _OTHER_SCALE:
         raise InputError(
-            f"{name}: its loads average {after / before:.3g} times the history's, so they seem to be in another "
-            "unit; export them as the history was"
+            f"{name}: its loads average {after / before:.3g} times the history's, so they seem to be in "
+            "another unit; export them as the history was"
         )

@@ -6,8 +6,8 @@ import pytest
 
 from cara_audit.errors import InputError
 from tests.inputs.fleets import read, series, write
-from tests.inputs.series.test_scenes import SCENES
 from tests.inputs.series.test_layouts import SAME, prometheus
+from tests.inputs.series.test_scenes import SCENES
 
 PIECES = [
     *(bytes([mark]) for mark in b',;\t"\n .-:0179eT%{}[]\0\xff'),

@@ -187,7 +187,7 @@ def _columns(sheet: Sheet, vms: tuple[str, ...]) -> tuple[int, int]:
     if host is None:
         raise table.missing("host")
     # --vm-column describes the loads first of all, so here it counts only as a header that is present.
-    if table.has_header and options.vm_column in table.headers:
+    if table.has_header and options.vm_column in table.headers and options.vm_column != table.headers[host]:
         return table.headers.index(options.vm_column), host
     if len(table.headers) == 2:
         return 1 - host, host

@@ -63,7 +63,8 @@ def fit_clock(samples: Samples, scenes: bool, options: ReadOptions, notes: Notes
     moments = distinct_times(time)
     if options.step and kind == "step" and not options.step.isdigit():
         raise Flaw(
-            f"{samples.name}: --step {options.step} needs times with a unit; use --time-unit s if they are seconds",
+            f"{samples.name}: --step {options.step} needs times with a unit; use --time-unit s if they are "
+            "seconds",
             time_unit="s",
         )
     length = (options.step_seconds or 0) * UNIT or _step_length(samples, time, moments, options)
@@ -127,8 +128,8 @@ def _check_regular(samples: Samples, spacings: np.ndarray, length: int, options:
     steady = 10 * np.count_nonzero(4 * np.abs(spacings - usual) <= usual) >= 9 * len(spacings)
     if unsaid and steady:
         raise Flaw(
-            f"{samples.name}: the times were taken for step numbers, {plain(length / UNIT)} apart, but a VM's "
-            f"samples are {plain(usual / UNIT)} apart; use --time-unit s if the times are seconds",
+            f"{samples.name}: the times were taken for step numbers, {plain(length / UNIT)} apart, but a "
+            f"VM's samples are {plain(usual / UNIT)} apart; use --time-unit s if the times are seconds",
             time_unit="s",
         )
     fitting = next((seconds for seconds in _USUAL_STEPS if seconds * UNIT >= longest), None)

@@ -156,7 +156,7 @@ def find_vm(table: Table, options: ReadOptions, *, loosely: bool, in_folder: boo
 
 
 def _label(table: Table, in_folder: bool) -> int | None:
-    """Of the labels that every series has, one that is named like a VM, or else the one with the most values."""
+    """Of the labels that every series has, one named like a VM, or else the one with the most values."""
     read = {index: read_tag(table, index) for index in sorted(table.labels)[: 4 * _MOST_TAGS]}
     if exact := [index for index in read if simple(table.headers[index]) == "vm"]:
         return exact[0]

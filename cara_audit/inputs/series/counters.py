@@ -49,8 +49,9 @@ def refuse_counters(samples: Samples, capacity: float | None, notes: Notes) -> N
     if 2 * len(rising) > moving:
         first = rising[0]
         raise Flaw(
-            f"{samples.where(int(first[0]))}: the series only rise ({quoted(samples.vms[samples.vm[first[0]]])} "
-            f"has {', '.join(map(plain, samples.load[first[:3]]))}, ...), as counters do; use --counter to take "
+            f"{samples.where(int(first[0]))}: the series only rise "
+            f"({quoted(samples.vms[samples.vm[first[0]]])} has "
+            f"{', '.join(map(plain, samples.load[first[:3]]))}, ...), as counters do; use --counter to take "
             "their rate per second (--no-counter says that they are loads)",
             counter=True,
         )
@@ -71,8 +72,9 @@ def rates(samples: Samples, options: ReadOptions, notes: Notes) -> Samples:
     if (conflict := again & (np.diff(samples.load[rows]) != 0)).any():
         one, other = rows[conflict.argmax() :][:2].tolist()
         raise InputError(
-            f"{samples.where(other)}: the counter of {quoted(samples.vms[samples.vm[one]])} has another value "
-            f"for the same time at {samples.where(one)}; add a column that tells the two apart, or remove one"
+            f"{samples.where(other)}: the counter of {quoted(samples.vms[samples.vm[one]])} has another "
+            f"value for the same time at {samples.where(one)}; add a column that tells the two apart, or "
+            "remove one"
         )
     once = np.concatenate([[True], ~again])
     rows, series = rows[once], series[once]
@@ -83,8 +85,8 @@ def rates(samples: Samples, options: ReadOptions, notes: Notes) -> Samples:
     rows, series, reset = rows[1:][follows], series[1:][follows], change < 0
     if reset.mean() > 0.25 and reset.sum() > 2:
         raise InputError(
-            f"{samples.where(int(rows[reset.argmax()]))}: the series fall at {reset.sum():,} of {len(reset):,} "
-            "samples, so they are no counters; leave out --counter"
+            f"{samples.where(int(rows[reset.argmax()]))}: the series fall at {reset.sum():,} of "
+            f"{len(reset):,} samples, so they are no counters; leave out --counter"
         )
     with np.errstate(over="ignore"):
         rate = np.where(reset, samples.load[rows], change) / seconds

@@ -23,7 +23,7 @@ _HOST_KINDS = re.compile(r"(?i)node|host|hostsystem(-.*)?|hypervisor|host-[0-9]+
 
 @dataclass(frozen=True)
 class _Split:
-    """A tag under whose values one VM has series side by side, as at `row`. It is `rare` if they hardly overlap."""
+    """A tag under which one VM has series side by side, as at `row`. `rare`: they hardly overlap."""
 
     tag: Tag
     row: int
@@ -119,8 +119,8 @@ def _judge(samples: Samples, split: _Split, options: ReadOptions, notes: Notes, 
     values = tag.held(samples.vm == samples.vm[split.row])
     column = f"{quoted(tag.name)} ({some(values, 8)})"
     found = (
-        f"{samples.where(split.row)}: the VM {quoted(samples.vms[samples.vm[split.row]])} has several series, "
-        f"told apart by {column}"
+        f"{samples.where(split.row)}: the VM {quoted(samples.vms[samples.vm[split.row]])} has several "
+        f"series, told apart by {column}"
     )
     totals = [value for value in values if value.casefold() in _TOTALS]
     if len(totals) == 1 and tag.sort not in ("metric", "unit") and not split.rare:

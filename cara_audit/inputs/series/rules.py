@@ -124,8 +124,8 @@ class Rules:
             cells, terms = cells[order], terms[order]
         elif ((np.diff(cells) == 0) & (2 * np.abs(np.diff(samples.time[rows])) >= self.clock.length)).any():
             self.notes.warn(
-                "--repeats sum adds up loads taken at different times within a step. If they are not parts of "
-                "one load, use --repeats mean."
+                "--repeats sum adds up loads taken at different times within a step. If they are not parts "
+                "of one load, use --repeats mean."
             )
         summed, group, count = np.unique(cells, return_inverse=True, return_counts=True)
         values[summed] = np.bincount(group, terms)  # Adds in order.
@@ -150,8 +150,8 @@ class Rules:
             pervasive = 2 * np.count_nonzero(samples.time[lowest] == samples.time[highest]) > len(values)
             if pervasive and len(values) > 8:
                 raise Flaw(
-                    f"{found}, and no column tells them apart; use --repeats sum if they are parts of its load, "
-                    "or else export one metric, or a column that names it",
+                    f"{found}, and no column tells them apart; use --repeats sum if they are parts of its "
+                    "load, or else export one metric, or a column that names it",
                     guess=True,
                     repeats="sum",
                 )

@@ -19,7 +19,7 @@ class NothingSelectedError(InputError):
 
 @dataclass(frozen=True)
 class Condition:
-    """A value must be one of `wanted`, if there are any, and none of `unwanted`. A star stands for any text."""
+    """A value must be one of `wanted`, if there are any, and none of `unwanted`. A star is any text."""
 
     column: str
     wanted: tuple[str, ...]
@@ -78,7 +78,7 @@ def column_of(table: Table, name: str) -> int | None:
 
 @dataclass(frozen=True)
 class Selection:
-    """`rows` is None where all are wanted. `on_names` is the condition on `vm`, where no column is called so."""
+    """`rows` is None where all are wanted. `on_names` is a condition on `vm`, if that is no column."""
 
     rows: np.ndarray | None
     columns: tuple[int, ...]

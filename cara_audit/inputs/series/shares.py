@@ -56,18 +56,18 @@ def refuse_shares(samples: Samples, seen: Sequence[Sizes], notes: Notes) -> None
             remedy = {"share_of": sizes.name, **({"percent": True} if percent else {})}
             raise Flaw(
                 f"{samples.name}: the loads look like shares of each VM's own size ({why}), and "
-                f"{quoted(sizes.name)} gives sizes from {plain(min(held))} to {plain(max(held))}, so their sum "
-                f"would not be a host's load; use {flags(**remedy)}, with the capacity in the unit of the sizes "
-                "(--absolute says that the loads are in one unit already)",
+                f"{quoted(sizes.name)} gives sizes from {plain(min(held))} to {plain(max(held))}, so their "
+                f"sum would not be a host's load; use {flags(**remedy)}, with the capacity in the unit of "
+                "the sizes (--absolute says that the loads are in one unit already)",
                 guess=False,
                 **remedy,
             )
     if len(samples.vms) > 1:
         alike = "The VMs are of one size, so the capacity must count whole VMs. " * bool(seen)
         notes.warn(
-            f"The loads look like shares of each VM's own size ({why}). {alike}Shares of different sizes do not "
-            "add up to a host's load: give the sizes with --share-of, or say with --absolute that the loads are "
-            "in one unit already."
+            f"The loads look like shares of each VM's own size ({why}). {alike}Shares of different sizes do "
+            "not add up to a host's load: give the sizes with --share-of, or say with --absolute that the "
+            "loads are in one unit already."
         )
 
 

@@ -79,8 +79,8 @@ def sizes_in_file(path: Path, vms: tuple[str, ...], options: ReadOptions, notes:
         name = str(names[vm][rows[row]])
         if size == size and of.setdefault(name, size) != size:
             raise InputError(
-                f"{table.where(row)}: the VM {quoted(name)} has the sizes {plain(of[name])} and {plain(size)}; "
-                "keep one, or give the size as a column of the loads"
+                f"{table.where(row)}: the VM {quoted(name)} has the sizes {plain(of[name])} and "
+                f"{plain(size)}; keep one, or give the size as a column of the loads"
             )
     return Sizes(table.headers[column] if table.has_header else "size", of, found.unit)
 

@@ -35,7 +35,7 @@ _LATER_STAGES: dict[str, Any] = {
 
 
 class Files:
-    """Reads the loads, again and again under the options that mend their flaws, parsing no more than it must."""
+    """Reads the loads again under each remedy for a flaw, parsing no more than it must."""
 
     def __init__(self, path: Path) -> None:
         self._path = path

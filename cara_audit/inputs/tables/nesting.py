@@ -160,7 +160,7 @@ def _keys_are_data(objects: list[dict[str, Any]]) -> bool:
 
 
 def _indexed_alike(one: dict[str, Any]) -> bool:
-    """Whether these are columns by row number, as pandas writes them: {"vm": {"0": "a"}, "load": {"0": 1}}."""
+    """Whether these are columns by row number, as from pandas: {"vm": {"0": "a"}, "load": {"0": 1}}."""
     if len(one) < 2 or not all(type(column) is dict for column in one.values()):
         return False
     first, *rest = map(list, one.values())
@@ -347,7 +347,7 @@ def _row_columns(lists: list[Any], name: str, where: Where) -> list[pa.Array]:
 
 
 def _guessed_names(columns: list[pa.Array]) -> list[str]:
-    """Time comes first, unless only the second looks like it, as in Graphite. Gnocchi puts a period between."""
+    """Time comes first, unless only the second looks like it, as in Graphite. Gnocchi adds a period."""
     heads = [column.drop_null()[:16].to_pylist() for column in columns[:2]]
     rising = [bool(head) and all(map(_is_time, head)) for head in heads]
     if len(columns) == 2:
