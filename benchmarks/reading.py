@@ -1,0 +1,108 @@
+"""`python -m benchmarks.reading [FORM ...]` prints the table of reading costs in docs/inputs.md.
+
+Each form of a month of 1,000 VMs is read in a fresh process, and compared with what pyarrow.csv.read_csv takes
+on one thread for the long CSV, just before and just after. Times are CPU times, and include the imports.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+VMS, STEPS, STEP, START = 1000, 8640, 300, 1772409600
+FORMS = ("long", "flawed", "wide", "parquet", "prometheus")
+_YARDSTICK = """
+import sys, time, pyarrow.csv
+start = time.process_time()
+pyarrow.csv.read_csv(sys.argv[1], pyarrow.csv.ReadOptions(use_threads=False))
+print(time.process_time() - start)
+"""
+_OURS = """
+import json, sys
+from cara_audit.inputs.fleet import load_fleet
+from cara_audit.inputs.options import ReadOptions
+fleet = load_fleet(loads=sys.argv[1], capacity=64, options=ReadOptions(**json.loads(sys.argv[2])))
+print(*fleet.loads.shape)
+"""
+_RULES = {"flawed": {"gaps": "previous", "partial": "zero", "repeats": "mean"}}
+
+
+def write(form, path):
+    """Runs in a process of its own: a child's peak memory counts what its parent held."""
+    import numpy as np
+    import pyarrow as pa
+    import pyarrow.compute as pc
+    import pyarrow.csv
+    import pyarrow.parquet
+
+    rng = np.random.default_rng(1)
+    loads = rng.gamma(4, 0.5, (VMS, STEPS)).round(8)
+    names, seconds = [f"vm-{k:04}" for k in range(VMS)], START + STEP * np.arange(STEPS)
+    dates = pc.strftime(pa.array(seconds, pa.timestamp("s")), "%Y-%m-%dT%H:%M:%SZ")
+    if form == "prometheus":
+        with open(path, "w") as file:
+            file.write('{"status":"success","data":{"resultType":"matrix","result":[')
+            for name, row in zip(names, loads, strict=True):
+                pairs = ",".join(f'[{t},"{x}"]' for t, x in zip(seconds.tolist(), row.tolist(), strict=True))
+                file.write(f'{"," * (name != names[0])}{{"metric":{{"vm":"{name}"}},"values":[{pairs}]}}')
+            file.write("]}}")
+        return
+    vm, step = np.divmod(np.arange(VMS * STEPS), STEPS)
+    if form == "wide":
+        table = pa.table({"time": dates, **dict(zip(names, loads, strict=True))})
+    elif form == "flawed":  # Jitter, gaps, repeats, and VMs that come late.
+        kept = (rng.random(len(vm)) > 0.001) & ((vm % 50 > 0) | (step > 4000))
+        rows = np.sort(np.concatenate([np.flatnonzero(kept), rng.integers(0, len(vm), 999)]))
+        time = seconds[step[rows]] + rng.integers(0, 10, len(rows))
+        table = pa.table({"vm": pa.array(names).take(vm[rows]), "time": time, "load": loads.ravel()[rows]})
+    else:
+        table = pa.table({"vm": pa.array(names).take(vm), "time": dates.take(step), "load": loads.ravel()})
+    if form == "parquet":
+        pyarrow.parquet.write_table(table, path)
+    else:
+        pyarrow.csv.write_csv(table, path, pyarrow.csv.WriteOptions(quoting_style="none"))
+
+
+def cost(*arguments):
+    """What the Python process prints, its CPU seconds, and its peak in MiB."""
+    with subprocess.Popen(
+        [sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, text=True
+    ) as process:
+        printed = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit("a measured process failed")
+    return (
+        printed,
+        usage.ru_utime + usage.ru_stime,
+        usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("forms", nargs="*", metavar="FORM", help=f"of {', '.join(FORMS)}; default: all")
+    forms = parser.parse_args().forms or FORMS
+    if not set(forms) <= set(FORMS):
+        parser.error(f"the forms are {', '.join(FORMS)}")
+    print("| Form | File | CPU time | Against `read_csv` | Peak memory |\n|---|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for form in dict.fromkeys(("long", *forms)):
+            cost("-c", "import sys, benchmarks.reading as r; r.write(*sys.argv[1:])", form, folder / form)
+        before = float(cost("-c", _YARDSTICK, folder / "long")[0])
+        for form in forms:
+            shape, cpu, peak = cost("-c", _OURS, folder / form, json.dumps(_RULES.get(form, {})))
+            after = float(cost("-c", _YARDSTICK, folder / "long")[0])
+            if shape.split() != [str(VMS), str(STEPS)]:
+                raise SystemExit(f"{form} was read as {shape}")
+            size, ratio = (folder / form).stat().st_size / 1e6, 2 * cpu / (before + after)
+            print(f"| {form} | {size:.0f} MB | {cpu:.1f} s | {ratio:.1f} x | {peak:.0f} MiB |", flush=True)
+            before = after
+
+
+if __name__ == "__main__":
+    main()
