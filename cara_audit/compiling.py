@@ -24,6 +24,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Each is called whenever a kernel is not in the cache, just before it is compiled.
 listeners: list[Callable[[], None]] = []
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 _WAIT_SECONDS = 60
 _first_call = threading.Lock()
 
@@ -44,7 +45,7 @@ def helper(function: F) -> F:
 
 
 class _Kernel:
-    def __init__(self, function: Any, **options: bool) -> None:
+    def __init__(self, function: Any, **options: Any) -> None:
         functools.update_wrapper(self, function)
         self.py_func, self._options = function, options
         self._dispatcher: Any = None
@@ -66,8 +67,7 @@ class _Kernel:
             if self._dispatcher is None:
                 import numba
 
-                options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True, **self._options}
-                dispatcher = numba.njit(**options)(self.py_func)
+                dispatcher = numba.njit(**_OPTIONS | self._options)(self.py_func)
                 if not _jit_disabled():
                     _Cache(dispatcher, self._sources)
                 self._dispatcher = dispatcher

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any
 
@@ -14,6 +15,14 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object on
 
 def say(line: str = "") -> None:
     print(inert(line))
+
+
+def wrap(text: str, first: str = "", rest: str | None = None) -> None:
+    """Say a paragraph. Its first line starts with `first`, and the others with `rest` or as many spaces."""
+    rest = " " * len(first) if rest is None else rest
+    wrapper = textwrap.TextWrapper(108, first, rest, break_long_words=False, break_on_hyphens=False)
+    for line in wrapper.wrap(text):
+        say(line)
 
 
 def warn(line: str) -> None:
