@@ -38,6 +38,14 @@ def _signing_key(path: StrPath | None, resume: bool, notify: Callable[[str], Non
     return key
 
 
+def _given(**arguments: Any) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if value is not None}
+
+
+def _names(given: str | Sequence[str] | None) -> tuple[str, ...] | None:
+    return (given,) if isinstance(given, str) else tuple(given or ()) or None
+
+
 def run(
     study: StrPath | Mapping[str, Any] | None = None,
     *,
@@ -49,8 +57,13 @@ def run(
     capacity: float | Sequence[float] | StrPath | None = None,
     horizon: int | None = None,
     placement: StrPath | Mapping[str, str] | None = None,
+    hosts: StrPath | Mapping[str, Any] | None = None,
+    limit: str | Sequence[str] = (),
+    drain: str | Sequence[str] = (),
     candidate: StrPath | Mapping[str, str] | None = None,
     max_moves: int | None = None,
+    ahead: str | int | None = None,
+    later: StrPath | None = None,
     reading: ReadOptions | None = None,
     ledger: StrPath = "ledger.db",
     key: StrPath | None = None,
@@ -68,8 +81,9 @@ def run(
     `study` is a TOML file or a mapping of its keys. `notify` gets each message as it arises, and
     `progress` gets (phase, cells done, cells).
     """
+    from cara_audit.inputs.later import read_later
     from cara_audit.ledger import files, keys, notes
-    from cara_audit.request import requested_design
+    from cara_audit.request import Request
     from cara_audit.workers import check_workers, executor
 
     path, notify = Path(ledger), notify or _ignore
@@ -77,39 +91,46 @@ def run(
     if not resume:
         if cosignature is not None:
             raise InputError("--cosignature continues a witnessed run: give --resume too")
+        if later is not None:
+            raise InputError("--later continues a run that was started with --ahead: give --resume too")
         if os.path.lexists(path):
             raise InputError(f"{path} exists and is never overwritten: name another --ledger, or --resume it")
         files.require_free(path)
     witness_key = None if witness is None else keys.load_public(witness)
     cosigned = None if cosignature is None else notes.read_note(cosignature)
-    options = {"preset": preset, "environments": environments, "max_moves": max_moves}
-    data = {
-        "loads": loads, "scenes": scenes, "capacity": capacity, "horizon": horizon,
-        "placement": placement, "candidate": candidate,
-    }  # fmt: skip
-    given = any(value is not None for value in (study, *options.values(), *data.values()))
-    design = requested_design(study, options, data, reading) if given or not resume else None
+    options = _given(preset=preset, environments=environments, max_moves=max_moves)
+    data = _given(loads=loads, scenes=scenes, capacity=capacity, horizon=horizon, candidate=candidate)
+    data |= _given(placement=placement, hosts=hosts, limits=_names(limit), drain=_names(drain))
+    request = Request(study, options, data, reading, ahead)
+    design = None if resume else request.design()
 
-    from cara_audit.engine.run import lifecycle, summary
+    from cara_audit.engine.account import findings, summary
+    from cara_audit.engine.run import lifecycle
+    from cara_audit.engine.run.scheduling import Crew
 
-    private = _signing_key(key, resume, notify)
+    identity = lifecycle.Identity(path, _signing_key(key, resume, notify), seed, witness_key)
     if design is not None and design.fleet and not design.trace and scheduler is None:
         workers = 1  # one cell keeps one core busy
+    again = request.design if request else None
     with (
-        executor(workers, scheduler) as pool,
-        lifecycle.start(path, private, design, seed, witness_key)
-        if design is not None and not resume
-        else lifecycle.resume(path, private, design, seed, witness_key) as current,
+        executor(workers, scheduler) as (pool, width),
+        lifecycle.start(identity, design) if design else lifecycle.resume(identity, again) as current,
     ):
-        for note in summary.notes_on(current.study):
-            notify(note)
 
-        def committed() -> None:
-            for line in summary.warnings_on(current.study, current.journal):
+        def tell(lines: Sequence[str]) -> None:
+            for line in lines:
                 notify(line)
 
-        checkpoint = lifecycle.advance(current, pool, cosigned, pause, committed, notify, progress or _ignore)
-        return summary.result_of(current, checkpoint)
+        tell(
+            [
+                *findings.notes_on(current.study),
+                *(f"Warning: {text}" for text in summary.warnings_on(current)),
+            ]
+        )
+        read = None if later is None else functools.partial(read_later, later)
+        errand = lifecycle.Errand(cosigned, read, pause, notify, lambda: tell(summary.last_advice(current)))
+        lifecycle.advance(current, Crew(pool, width, progress or _ignore), errand)
+        return summary.result_of(current)
 
 
 def _own_placement(source: StrPath | Mapping[str, str] | None, ledger: StrPath) -> dict[str, str] | None:
@@ -186,7 +207,8 @@ def replicate(
     from cara_audit.ledger.reader import open_ledger
     from cara_audit.workers import executor
 
-    with open_ledger(ledger) as recorded, executor(workers, scheduler) as pool:
+    with open_ledger(ledger) as recorded, executor(workers, scheduler) as (pool, width):
         from cara_audit.engine.run.replication import replicate_ledger
+        from cara_audit.engine.run.scheduling import Crew
 
-        return replicate_ledger(recorded, pool, progress or _ignore)
+        return replicate_ledger(recorded, Crew(pool, width, progress or _ignore))

@@ -11,17 +11,29 @@ class Move:
     target: str
 
 
+@dataclass(frozen=True)
+class Span:
+    """The later steps that `ahead` certifies on: the stamps of the first and the last, and their number."""
+
+    first: str
+    last: str
+    steps: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class RunResult:
     """The fields from `results_digest` on are filled once the status is `complete`."""
 
-    status: Literal["complete", "paused", "awaiting_witness"]
+    status: Literal["complete", "paused", "awaiting_witness", "awaiting_loads"]
     ledger: str
     signer: str
     cells: int
     notes: tuple[str, ...]
     advice: tuple[str, ...]
     checkpoint: str | None
+    warnings: tuple[str, ...] = ()
+    claims: tuple[str, ...] = ()
+    span: Span | None = None
     results_digest: str | None = None
     released: int | None = None
     outcomes: dict[str, int] = field(default_factory=dict)
@@ -30,6 +42,8 @@ class RunResult:
     advances: bool | None = None
     placement: dict[str, str] | None = None
     moves: tuple[Move, ...] = ()
+    certification: dict[str, dict[str, float]] = field(default_factory=dict)
+    findings: tuple[str, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

@@ -29,6 +29,7 @@ TINY = {
     "prefix_size": 4,
     "base": [0.14, 0.25],
 }
+START = 1_700_000_000 - 300 * 1000
 
 
 @dataclasses.dataclass
@@ -56,10 +57,11 @@ class Simulator:
     def crowded(self, size=5):
         return {vm: f"host-{k // size}" for k, vm in enumerate(self.vms)}
 
-    def write_history(self, path):
+    def write_history(self, path, start=None):
+        """Steps are numbered, or are five minutes apart from `start`, in seconds since 1970."""
         loads = np.concatenate([self.scene(k) for k in range(self.scene_count)], axis=1)
         lines = (
-            f"{vm},{t},{x}\n"
+            f"{vm},{t if start is None else start + 300 * t},{x}\n"
             for vm, row in zip(self.vms, loads.tolist(), strict=True)
             for t, x in enumerate(row)
         )
@@ -126,7 +128,49 @@ def witnessed(folder, seed="tiny7", **study):
     return run_in(folder, resume=True, cosignature=cosign(folder))
 
 
-def recovered(folder, seed="tiny7", **study):
+RULED_HOSTS = {
+    "host-0": {"capacity": 1, "memory": 44, "cluster": "a"},
+    "host-1": {"capacity": 1, "memory": 44, "cluster": "a"},
+    "host-2": {"capacity": 1.1, "memory": 44, "cluster": "a"},
+    "host-3": {"capacity": 0.5, "memory": 44, "cluster": "b"},
+    "spare": {"capacity": 0.8, "memory": 36, "cluster": "a"},
+    "extra": {"capacity": 0.9, "memory": 36, "cluster": "a"},
+    "far": {"capacity": 1, "memory": 44, "cluster": "b"},
+}
+RULES = {"vm-0": "yes,,", "vm-1": ",pair,", "vm-6": ",pair,", "vm-11": ",,team", "vm-12": ",,team"}
+
+
+def ruled_inputs(folder, simulator=None):
+    """The arguments for a history on unlike hosts in two clusters, with memory and every kind of rule."""
+    folder, simulator = Path(folder), simulator or Simulator()
+    folder.mkdir(parents=True, exist_ok=True)
+    rows = [f"{vm},{host},8,{RULES.get(vm, ',,')}\n" for vm, host in simulator.crowded().items()]
+    (folder / "placement.csv").write_text("vm,host,memory,pinned,apart,together\n" + "".join(rows))
+    loads = simulator.write_history(folder / "loads.csv", START)
+    return {"loads": loads, "horizon": 2, "placement": folder / "placement.csv", "hosts": RULED_HOSTS}
+
+
+def ruled(folder, study=None, **arguments):
+    """Releases. Also with drain="host-1", or with the preset strong."""
+    return run_in(folder, {"prefix_size": 4} | (study or {}), **ruled_inputs(folder) | arguments)
+
+
+def ahead(folder, witness=True, scenes=240, **arguments):
+    """Certifies on 160 later scenes of `scenes`. The tests' clock stands 1,000 steps after START."""
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    if witness:
+        arguments["witness"] = keys.public_path(key_in(folder, "witness.key"))
+    ruled(folder, ahead=320, **arguments)
+    if witness:
+        run_in(folder, resume=True, cosignature=cosign(folder))
+    first = START + 300 * (1001 if witness else 800)
+    return run_in(
+        folder, resume=True, later=Simulator(scenes, seed=2).write_history(folder / "later.csv", first)
+    )
+
+
+def interrupted(folder, run):
     """A run that dies just after it opens its first Certification bank, and is resumed."""
     from cara_audit.engine.run.journal import LedgerJournal
 
@@ -139,9 +183,13 @@ def recovered(folder, seed="tiny7", **study):
 
     LedgerJournal.append = append_then_die
     try:
-        synthetic(folder, seed, **study)
+        run(folder)
     except SystemExit:
         pass
     finally:
         LedgerJournal.append = append
     return run_in(folder, resume=True)
+
+
+def recovered(folder, seed="tiny7", **study):
+    return interrupted(folder, lambda folder: synthetic(folder, seed, interrupted="recover", **study))

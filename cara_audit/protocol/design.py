@@ -1,20 +1,19 @@
-"""A complete, checked design: preset, study file, options and data combined, or read back from a ledger."""
+"""A complete, checked design: a preset, a study file, options and data combined."""
 
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any
 
-from cara_audit.errors import InputError, MalformedError
-from cara_audit.ledger.reader import Ledger
-from cara_audit.protocol import presets
-from cara_audit.protocol.fleet import Fleet, Placement
-from cara_audit.protocol.limits import MAX_HORIZON, MAX_VMS
-from cara_audit.protocol.settings import DATA_ROLES, Law, Settings, Trace
-from cara_audit.protocol.study import RANGES, check_law, check_settings, checked, pick
+from cara_audit.errors import InputError
+from cara_audit.protocol import presets, sizes
+from cara_audit.protocol.fleet import Fleet
+from cara_audit.protocol.limits import MAX_LOADS
+from cara_audit.protocol.settings import Law, Settings, Trace
+from cara_audit.protocol.study import check_law, check_settings, checked, pick
 
 COHORT_STEPS = 24
+FORMAT = 2
 
 
 @dataclass(frozen=True)
@@ -25,16 +24,26 @@ class Design:
     law: Law | None = None
     fleet: Fleet | None = None
     trace: Trace | None = None
+    ahead: bool = False
+    format: int = FORMAT
 
     def __post_init__(self) -> None:
-        if self.settings.max_moves is not None and not (self.fleet and self.fleet.placement):
+        settings = self.settings
+        if settings.max_moves is not None and not (self.fleet and self.fleet.placement):
             raise InputError("--max-moves counts moves from your own placement: give --placement too")
+        if settings.ranking == "headroom" and not (self.fleet and self.fleet.inventory):
+            raise InputError('ranking = "headroom" counts moves from your own placement: give --placement')
+        if (self.law or self.trace) and (settings.learning_scenes or settings.claims != "all"):
+            raise InputError("learning_scenes and claims belong to one fleet, not to a study of many cells")
         if self.law is not None:
             check_law(self.law)
-            check_settings(self.settings, self.law.vms, max(self.law.horizons))
+            check_settings(settings, self.law.vms, max(self.law.horizons))
+            return
+        check_settings(settings, len(self.data.vms), self.data.horizon)
+        if self.trace is None:
+            _check_length(settings, self.data, self.ahead)
         else:
-            check_settings(self.settings, len(self.data.vms), self.data.horizon)
-            _check_data(self.settings, self.data, self.trace)
+            _check_trace(settings, self.data, self.trace)
 
     @property
     def data(self) -> Fleet:
@@ -42,23 +51,37 @@ class Design:
             raise ValueError("a synthetic design has no data")
         return self.fleet
 
+    @property
+    def kind(self) -> str:
+        return "synthetic" if self.law else "trace" if self.trace else self.data.kind
 
-def _check_data(settings: Settings, fleet: Fleet, trace: Trace | None) -> None:
+
+def _check_length(settings: Settings, fleet: Fleet, ahead: bool) -> None:
     steps, horizon = fleet.loads.shape[1], fleet.horizon
-    scenes = sum(map(settings.scenes, DATA_ROLES))
-    if trace is None:
-        if scenes * horizon > steps:
-            held = f"{steps} steps make {steps // horizon} windows of {horizon}"
-            remedy = "give a longer history or a shorter --horizon"
-            if fleet.kind == "scenes":
-                held, remedy = f"there are {steps // horizon}", "draw more scenes"
-            raise InputError(f"too little data: the seven roles need {scenes} scenes, and {held}; {remedy}")
-        return
+    scenes = (
+        settings.learning_scenes if ahead else settings.first_scene("evaluation") + settings.evaluation_scenes
+    )
+    if scenes > fleet.windows:
+        held = f"{steps} steps make {fleet.windows} windows of {horizon}"
+        remedy = "give a longer history or a shorter --horizon"
+        if fleet.kind == "scenes":
+            held, remedy = f"there are {fleet.windows}", "draw more scenes"
+        raise InputError(f"too little data: the seven roles need {scenes} scenes, and {held}; {remedy}")
+    total = len(fleet.vms) * (steps + settings.certification_scenes * horizon)
+    if ahead and total > MAX_LOADS:
+        raise InputError(
+            f"the history and the span of --ahead make {total:,} loads, and the limit is {MAX_LOADS:,}: "
+            "shorten either, or take a longer --step"
+        )
+
+
+def _check_trace(settings: Settings, fleet: Fleet, trace: Trace) -> None:
+    steps, horizon = fleet.loads.shape[1], fleet.horizon
     if fleet.kind != "history" or fleet.placement or fleet.candidate:
         raise InputError("the trace preset takes --loads alone: it builds its own placements")
     if list(trace.origins) != sorted(set(trace.origins)):
         raise InputError("origins must increase")
-    earliest = COHORT_STEPS + (scenes - settings.evaluation_scenes) * horizon
+    earliest = COHORT_STEPS + settings.first_scene("evaluation") * horizon
     needed = trace.origins[-1] + settings.evaluation_scenes * horizon
     if trace.origins[0] < earliest:
         raise InputError(f"origin {trace.origins[0]} is too early: {earliest} steps must come before it")
@@ -74,8 +97,23 @@ def _refuse(keys: Mapping[str, Any], group: type[Law] | type[Trace], reason: str
         raise InputError(f"{key} {reason}")
 
 
-def design(preset: str, keys: Mapping[str, Any], fleet: Fleet | None) -> Design:
-    """`keys`, from a study file and the options, override the preset's."""
+def _scenes_ahead(steps: int, fleet: Fleet, keys: Mapping[str, Any]) -> int:
+    scenes, spare = divmod(steps, fleet.horizon)
+    if spare or not 8 <= scenes <= 2**20:
+        raise InputError(
+            f"--ahead is {steps:,} steps; it must be a whole number of windows of {fleet.horizon} steps "
+            f"(--horizon), from 8 to {2**20:,} of them, such as "
+            f"{min(max(scenes + 1, 8), 2**20) * fleet.horizon} steps"
+        )
+    if keys.get("certification_scenes", scenes) != scenes or keys.get("learning_scenes") == 0:
+        raise InputError("--ahead sets certification_scenes and learning_scenes: leave them out of the study")
+    if fleet.reading is None:
+        raise InputError("--ahead needs a capacity that is known in advance: give --capacity or --hosts")
+    return scenes
+
+
+def design(preset: str, keys: Mapping[str, Any], fleet: Fleet | None, ahead: int | None = None) -> Design:
+    """`keys`, from a study file and the options, override the preset's. `ahead` counts steps."""
     values = checked(presets.preset(preset, fleet is not None)) | dict(keys)
     if preset != "trace":
         _refuse(keys, Trace, "belongs to the trace preset")
@@ -83,60 +121,18 @@ def design(preset: str, keys: Mapping[str, Any], fleet: Fleet | None) -> Design:
         return Design(pick(Settings, values), law=pick(Law, values))
     _refuse(keys, Law, "belongs to synthetic studies, not to --loads or --scenes")
     if preset == "trace":
-        trace = pick(Trace, values)
-        settings = pick(Settings, values)
+        settings, trace = pick(Settings, values), pick(Trace, values)
         used = max(trace.origins) + settings.evaluation_scenes * fleet.horizon
-        return Design(
-            settings, fleet=dataclasses.replace(fleet, loads=fleet.loads[:, :used].copy()), trace=trace
-        )
-    windows = fleet.loads.shape[1] // fleet.horizon
-    values = presets.split(windows, fleet.horizon, values.get("folds", Settings.folds)) | values
-    if "certification_scenes" not in keys:
-        values["certification_scenes"] = values["search_scenes"] * max(
-            1, values["certification_scenes"] // values["search_scenes"]
-        )
-    rest = windows - sum(values[f"{role}_scenes"] for role in DATA_ROLES[:-1])
-    return Design(pick(Settings, {"evaluation_scenes": min(max(rest, 1), 2**20)} | values), fleet=fleet)
-
-
-def _constants(body: Mapping[str, Any]) -> dict[str, Any]:
-    """A registration's constants, held to the same ranges as a study file's."""
-    values = {}
-    for key in body.keys() & RANGES.keys():
-        if (value := body[key]) is not None and RANGES[key].kind is Decimal:
-            value = list(map(Decimal, value)) if isinstance(value, list) else Decimal(value)
-        if value is not None:
-            values[key] = value
-    return checked(values)
-
-
-def registered_settings(registration: Mapping[str, Any]) -> Settings:
-    return pick(Settings, _constants(registration["settings"]))
-
-
-def registered_design(registration: Mapping[str, Any], ledger: Ledger) -> Design:
-    try:
-        settings, source = registered_settings(registration), registration["source"]
-        if source["kind"] == "synthetic":
-            return Design(settings, law=pick(Law, _constants(source)))
-        placement, candidate = (
-            source[key] and Placement(tuple(source[key]["hosts"]), tuple(source[key]["action"]))
-            for key in ("placement", "candidate")
-        )
-        vms, horizon = tuple(source["vms"]), source["horizon"]
-        for given in filter(None, (placement, candidate)):
-            if len(given.action) != len(vms) or list(dict.fromkeys(given.action)) != [
-                *range(len(given.hosts))
-            ]:
-                raise ValueError("a placement does not match the VMs")
-        if not 1 <= horizon <= MAX_HORIZON or not 1 <= len(vms) <= MAX_VMS:
-            raise ValueError("the horizon or the number of VMs is out of range")
-        loads = ledger.loads(len(vms), source["steps"])
-        kind: Any = "history" if source["kind"] == "trace" else source["kind"]
-        fleet = Fleet(kind, vms, loads, horizon, placement, candidate, tuple(source["notes"]))
-        trace = {key: source[key] for key in Trace.ranges()}
-        return Design(
-            settings, fleet=fleet, trace=pick(Trace, checked(trace)) if source["kind"] == "trace" else None
-        )
-    except (InputError, KeyError, TypeError, ValueError, ArithmeticError, AttributeError) as error:
-        raise MalformedError(f"the registration is not that of a study: {error}") from None
+        fleet = dataclasses.replace(fleet, loads=fleet.loads[:, :used].copy())
+        return Design(settings, fleet=fleet, trace=trace)
+    if preset == "fleet" and fleet.inventory:
+        values = {"ranking": "headroom"} | values
+    if fleet.candidate:
+        values = {"recomposition_budget": 0} | values  # nothing is searched, so no seeds are needed
+    if ahead is not None:
+        values = sizes.shared(fleet, values, _scenes_ahead(ahead, fleet, keys))
+    elif values.get("learning_scenes", preset == "fleet"):
+        values = sizes.shared(fleet, values, None)
+    else:
+        values = sizes.separate(fleet, values)
+    return Design(pick(Settings, values), fleet=fleet, ahead=ahead is not None)

@@ -90,6 +90,10 @@ class Fleet:
     stamps: Stamps | None = None  # of a history
     reading: str | None = None  # JSON: all that is needed to read later loads by the same rules
 
+    @property
+    def windows(self) -> int:
+        return int(self.loads.shape[1] // self.horizon)
+
 
 @dataclass(frozen=True, eq=False)
 class Later:

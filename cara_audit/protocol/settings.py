@@ -10,6 +10,18 @@ from typing import Any
 POLICIES = ("cara", "incumbent", "global96", "projblind", "ils", "alns")
 GENERATORS = ("global96", "projblind", "evacuation", "ils", "alns")
 DATA_ROLES = ("fit", "search", "cover", "route", "guard", "certification", "evaluation")
+LEARNING_ROLES = DATA_ROLES[:5]
+# Format 1 lacks these settings. It has their defaults, but for `interrupted`.
+NEW_IN_FORMAT_2 = (
+    "learning_scenes",
+    "claims",
+    "claim_margin",
+    "ranking",
+    "knee",
+    "overload_cost",
+    "move_price",
+    "interrupted",
+)
 
 
 @dataclass(frozen=True)
@@ -77,6 +89,14 @@ class Settings(Constants):
     guard_scenes: int = _integer(256, 1, 4096)
     certification_scenes: int = _integer(8192, 1, 2**20)
     evaluation_scenes: int = _integer(512, 1, 2**20)
+    learning_scenes: int = _integer(0, 0, 2**25)
+    claims: str = _word("all", ("all", "projected"))
+    claim_margin: Decimal = _decimal("20", "2", "1000")
+    ranking: str = _word("certificate", ("certificate", "headroom"))
+    knee: Decimal = _decimal("0.75", "0", "0.95")
+    overload_cost: int = _integer(2, 0, 16)
+    move_price: Decimal = _decimal("0.04", "0", "1000")
+    interrupted: str = _word("finish", ("finish", "recover"))
     z: Decimal = _decimal("1.2815515655", "0", "10")
     shrinkage: Decimal = _decimal("0.1", "0", "1")
     factors: int = _integer(3, 0, 16)
@@ -120,6 +140,13 @@ class Settings(Constants):
 
     def scenes(self, role: str) -> int:
         return int(getattr(self, "evaluation_scenes" if role == "shifted" else f"{role}_scenes"))
+
+    def first_scene(self, role: str) -> int:
+        """Where a role's scenes begin among those of a user's data."""
+        if self.learning_scenes and role in LEARNING_ROLES:
+            return self.learning_scenes - self.scenes(role)
+        earlier = DATA_ROLES[len(LEARNING_ROLES) if self.learning_scenes else 0 : DATA_ROLES.index(role)]
+        return self.learning_scenes + sum(map(self.scenes, earlier))
 
     def ratio(self, scenes: int) -> int:
         """r: how many times Certification outnumbers a panel of `scenes`."""

@@ -7,7 +7,16 @@ from decimal import Decimal
 from typing import Any, TypeVar
 
 from cara_audit.errors import InputError
-from cara_audit.protocol.settings import POLICIES, Constants, Law, Range, Settings, Trace, decimal_text
+from cara_audit.protocol.settings import (
+    LEARNING_ROLES,
+    POLICIES,
+    Constants,
+    Law,
+    Range,
+    Settings,
+    Trace,
+    decimal_text,
+)
 
 RANGES = Settings.ranges() | Law.ranges() | Trace.ranges()
 C = TypeVar("C", bound=Constants)
@@ -77,7 +86,12 @@ def pick(group: type[C], values: Mapping[str, Any]) -> C:
 def check_settings(settings: Settings, vms: int, horizon: int) -> None:
     """Refuse values that are each in range but impossible together."""
     s = settings
-    if s.certification_scenes % s.search_scenes:
+    for role in LEARNING_ROLES if s.learning_scenes else ():
+        if s.scenes(role) > s.learning_scenes:
+            raise InputError(
+                f"{role}_scenes ({s.scenes(role)}) exceeds learning_scenes ({s.learning_scenes})"
+            )
+    if s.certification_scenes % s.search_scenes and not s.learning_scenes:
         raise InputError(
             f"certification_scenes (n_C = {s.certification_scenes}) must be a multiple of "
             f"search_scenes (n_B = {s.search_scenes})"

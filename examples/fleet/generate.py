@@ -1,4 +1,4 @@
-"""Write loads.csv and placement.csv: a made-up fleet whose teams were each given hosts of their own.
+"""Write loads.csv, placement.csv and hosts.csv: a made-up fleet whose teams each have hosts of their own.
 
 A team's VMs surge together, so its hosts overload although the fleet as a whole has room.
 """
@@ -11,6 +11,22 @@ from pathlib import Path
 
 TEAMS = ("web", "search", "batch", "db")
 VMS_A_TEAM, VMS_A_HOST, DAYS, STEPS_A_DAY = 8, 4, 14, 96
+MEMORY = {"web": 8, "search": 24, "batch": 16, "db": 32}  # GiB for each VM
+# VM: pinned, apart, together
+RULES = {
+    "web-1": ",front,",
+    "web-5": ",front,",
+    "search-1": ",,index",
+    "search-2": ",,index",
+    "db-1": "yes,replicas,",
+    "db-5": ",replicas,",
+}
+# Host: cores, GiB. The last one is new, and empty.
+HOSTS = {f"rack-{k}": (16, 128) for k in range(1, 9)} | {
+    "rack-2": (16, 64),
+    "rack-7": (20, 192),
+    "spare": (8, 64),
+}
 
 
 def main(folder):
@@ -28,8 +44,13 @@ def main(folder):
             cores = [max(usual * (1 + surge[team] + rng.gauss(0, 0.1)), 0) for team, _, usual in vms]
             time = datetime(2026, 3, 2) + timedelta(days=day)
             table.writerow([time.strftime("%Y-%m-%dT%H:%MZ"), *(f"{x:.1f}" for x in cores)])
-    hosts = [f"{name},rack-{k // VMS_A_HOST + 1}\n" for k, (_, name, _) in enumerate(vms)]
-    (folder / "placement.csv").write_text("vm,host\n" + "".join(hosts))
+    placement = [
+        f"{name},rack-{k // VMS_A_HOST + 1},{MEMORY[team]},{RULES.get(name, ',,')}\n"
+        for k, (team, name, _) in enumerate(vms)
+    ]
+    (folder / "placement.csv").write_text("vm,host,memory,pinned,apart,together\n" + "".join(placement))
+    hosts = [f"{name},{cores},{memory}\n" for name, (cores, memory) in HOSTS.items()]
+    (folder / "hosts.csv").write_text("host,capacity,memory\n" + "".join(hosts))
 
 
 if __name__ == "__main__":

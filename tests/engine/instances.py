@@ -9,15 +9,19 @@ import numpy as np
 
 from cara_audit.engine.placement import model
 from cara_audit.engine.placement.actions import canonical
-from cara_audit.engine.placement.burdens import Scale, replay
+from cara_audit.engine.placement.burdens import Scale
 from cara_audit.engine.placement.feasibility import Problem, demand_of
-from cara_audit.engine.search.blocks import inventory
+from cara_audit.engine.search.blocks import stock_of
 from cara_audit.engine.search.certificate import Scorer
 from cara_audit.engine.search.orders import CertificateOrder, DirectionalOrder
 from cara_audit.engine.search.top import top_actions
 from cara_audit.protocol.settings import Settings
 
 VECTORS = json.loads((Path(__file__).parents[1] / "vectors" / "exact.json").read_text())
+
+
+def alike(hosts, horizon, kappa, capacity=2**20, tolerance=0):
+    return Scale(capacity, tolerance, hosts, horizon, kappa, np.full(hosts, capacity))
 
 
 @dataclass
@@ -34,17 +38,14 @@ class Instance:
         return Scorer(self.loads, self.scale, self.incumbent, ratio, self.settings.exact_level)
 
     def order(self, name, bound="tight"):
+        stock = stock_of(self.seeds, self.problem, self.settings)
         if name == "certificate":
-            return CertificateOrder(self.scorer(), bound)
-        rows = replay(self.loads, self.problem.reference, self.scale)
-        return DirectionalOrder(rows, self.scale, self.settings.exact_level)
-
-    def stock(self):
-        return inventory(self.seeds, self.problem, self.loads, self.scale, self.settings)
+            return CertificateOrder(stock, self.scorer(), bound)
+        return DirectionalOrder(stock, self.loads, self.scale, self.settings.exact_level)
 
     def search(self, name="certificate", **changes):
         settings = replace(self.settings, **changes)
-        return top_actions(self.stock(), self.order(name, settings.bound), self.incumbent, settings)
+        return top_actions(self.order(name, settings.bound), self.incumbent, settings)
 
     def whole_host_leaves(self):
         """Every valid action that splits two hosts of a seed anew, by trying all the splits."""
@@ -74,8 +75,6 @@ def random_instance(seed, **settings):
         **{"search_scenes": scenes, "certification_scenes": 8 * scenes, "prefix_size": 6} | settings
     )
     placements = [canonical(rng.permutation(np.arange(vms) % hosts).tolist()) for _ in range(6)]
-    problem = Problem.of(
-        demand_of(model.fit(loads, 20, chosen), chosen), placements[0], True, chosen.max_moves
-    )
+    problem = Problem(demand_of(model.fit(loads, 20, chosen), chosen), placements[0], hosts, chosen.max_moves)
     seeds = sorted(set(filter(problem.valid, placements)))
-    return Instance(problem, loads, Scale(2**20, 0, hosts, horizon, 0.01), seeds, placements[0], chosen)
+    return Instance(problem, loads, alike(hosts, horizon, 0.01), seeds, placements[0], chosen)

@@ -8,12 +8,14 @@ import mpmath
 import numpy as np
 import pytest
 
-from cara_audit.engine.exact import ranks, tails
+from cara_audit.engine.account import wording
+from cara_audit.engine.exact import ranks, student, tails
 from cara_audit.engine.exact.wealth import UNIT, exact_wealth_cell, fit_plan, product, wealth_cell
-from cara_audit.engine.placement.burdens import M, Scale, c53, counts_of, raw_counts, replay
+from cara_audit.engine.placement.burdens import M, c53, counts_of, raw_counts, replay
 from cara_audit.engine.stages.cover import portfolio
 from cara_audit.engine.stages.guard import alarm, alarm_exactly, screen
 from cara_audit.engine.stages.route import choose
+from tests.engine.instances import alike
 
 LEVEL = Fraction(1, 20)
 
@@ -26,7 +28,7 @@ def differences(rng):
 
 
 def test_doctests():
-    assert [doctest.testmod(module)[:2] for module in (ranks, tails)] == [(0, 1), (0, 1)]
+    assert [doctest.testmod(module)[:2] for module in (ranks, student, tails, wording)] == [(0, 1)] * 4
 
 
 def test_c53_and_raw_counts_round_half_up():
@@ -36,7 +38,7 @@ def test_c53_and_raw_counts_round_half_up():
     rows = np.zeros((3, 500), np.int64)
     rows[2] = rng.integers(0, 2**62, 500) >> rng.integers(0, 62, 500)
     expected = [math.floor(Fraction(float(e) / 2**44 / 21) * M + Fraction(1, 2)) for e in rows[2].tolist()]
-    assert raw_counts(rows, Scale(2**44, 17, 7, 3, 0.01)) == expected
+    assert raw_counts(rows, alike(7, 3, 0.01, 2**44, 17)) == expected
 
 
 def test_plans_maximise_the_exact_product():
@@ -91,17 +93,17 @@ def test_replay_counts_as_numpy_does(dtype):
         (over > 9000).sum(axis=(0, 1)),
         over.clip(0).sum(axis=(0, 1)),
     ]
-    assert np.array_equal(replay(loads, action, Scale(2**20, 9000, 6, 3, 0.01)), expected)
+    assert np.array_equal(replay(loads, action, alike(6, 3, 0.01, 2**20, 9000)), expected)
 
 
 def test_a_host_filled_exactly_is_no_overload():
     loads = np.floor(np.array([0.1, 0.2, 0.7]) * 2**44).astype(np.int64).reshape(3, 1, 1)
-    scale = Scale(2**44, 0, 1, 1, 0.01)
+    scale = alike(1, 1, 0.01, 2**44, 0)
     assert not counts_of(replay(loads, (0, 0, 0), scale), scale).any()
 
 
 def test_the_screen_stops_equal_and_harmful_actions():
-    scale, calm = Scale(2**20, 0, 2, 1, 0.01), np.zeros((3, 64), np.int64)
+    scale, calm = alike(2, 1, 0.01, 2**20, 0), np.zeros((3, 64), np.int64)
     busy = np.repeat([[1], [1], [2**18]], 64, axis=1)
     assert screen(busy, calm, scale, Fraction(100)).outcome == "forwarded"
     assert screen(busy, busy, scale, Fraction(100)).outcome == "raw_direction"

@@ -5,13 +5,15 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from benchmarks.false_release import releases
 from cara_audit.engine.exact.wealth import fit_plan
-from cara_audit.engine.placement.burdens import Scale, counts_of
+from cara_audit.engine.placement.burdens import counts_of
 from cara_audit.engine.search.certificate import margins
 from cara_audit.engine.stages.certification import certify
+from tests.engine.instances import alike
 
 LEVEL = Fraction(1, 20)
-SCALE = Scale(2**20, 0, 20, 10, 0.01)
+SCALE = alike(20, 10, 0.01, 2**20, 0)
 TWENTIETH = np.array([[1], [10], [2**21 // 20]])  # of V, R and S, as D, L and E
 SCENES, ACTIONS, TRIALS = 96, 60, 400
 
@@ -40,7 +42,7 @@ def release_rate(null, reuse):
             else (rows(rng, null, 1, False)[0], rows(rng, null, 1, True)[0])
         )
         result = certify(*tested, plans[best], SCALE, LEVEL)
-        released += result.releases
+        released += all(result.passes)
         others_passed += all(passes for e, passes in enumerate(result.passes) if e != null)
     assert others_passed > 0.9 * TRIALS  # so it is the true null's test that holds the rate down
     return released / TRIALS
@@ -54,3 +56,15 @@ def test_fresh_scenes_keep_false_release_within_five_percent(null):
 @pytest.mark.parametrize("null", range(4), ids="JVRS")
 def test_reusing_the_search_scenes_does_not(null):
     assert release_rate(null, reuse=True) > 0.05
+
+
+def test_the_block_test_holds_a_lucky_repair_back_on_a_history_with_a_long_memory():
+    trials = 80
+    with_blocks, without = releases(0.998, trials)
+    # At a true rate of 5 %, 10 or more of 80 has a chance below 1 %.
+    assert with_blocks < 10 <= without
+
+
+@pytest.mark.parametrize("memory", [0, 0.9])
+def test_a_lucky_repair_is_rarely_released_on_a_history_with_a_short_memory(memory):
+    assert releases(memory, 20, steps=2016)[0] <= 3

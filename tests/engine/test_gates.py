@@ -79,9 +79,11 @@ def test_an_incomplete_roster_blocks_the_analysis(tmp_path, roster):
     with open_ledger(studies.synthetic(tmp_path).ledger) as ledger:
         index = Index(ledger)
         dossiers = [Dossier(cell, index.texts(analysis.KINDS, cell.name)) for cell in study.formal]
-    assert analysis.analyse(study, dossiers)["tables"]["primary"]["label"] == "confirmatory"
+    assert (
+        analysis.analyse(study.formal, study.design.law, dossiers).tables["primary"].label == "confirmatory"
+    )
     with pytest.raises(UndecidedError, match="missing or repeated"):
-        analysis.analyse(study, [dossiers[k] for k in roster])
+        analysis.analyse(study.formal, study.design.law, [dossiers[k] for k in roster])
 
 
 def test_development_ranks_by_eligibility_and_then_by_the_worst_rank():
@@ -95,5 +97,5 @@ def test_development_ranks_by_eligibility_and_then_by_the_worst_rank():
         cell(ils=3, alns=2, evacuation=1),
     ]
     frozen = freeze([*cells, cell(global96=0)])
-    assert frozen["eligible"] == {"global96": 1, "projblind": 0, "evacuation": 3, "ils": 3, "alns": 3}
-    assert frozen["order"] == ["alns", "ils", "evacuation", "global96", "projblind"]
+    assert frozen.eligible == {"global96": 1, "projblind": 0, "evacuation": 3, "ils": 3, "alns": 3}
+    assert frozen.order == ("alns", "ils", "evacuation", "global96", "projblind")

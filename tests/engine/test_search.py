@@ -5,7 +5,6 @@ import pytest
 
 from cara_audit.engine.exact import lattice, tails
 from cara_audit.engine.placement.actions import best_labels, moves
-from cara_audit.engine.search.kernels import leaf_actions, leaf_masses, replay_nodes
 from cara_audit.engine.search.top import Outcome
 from tests.engine.instances import random_instance
 
@@ -15,7 +14,7 @@ SHAPES = [{}, {"block_size": 5, "subsets": 2}, {"block_size": 6, "subsets": 1, "
 @pytest.mark.parametrize("seed", range(6))
 def test_the_prefix_is_the_best_of_all_splits(seed):
     instance = random_instance(seed)
-    best = instance.scorer().best(instance.whole_host_leaves(), 6)
+    best = instance.scorer().best(sorted(instance.whole_host_leaves()), 6)
     assert len(best) == 6
     assert instance.search().prefix == tuple(candidate.action for candidate in best)
 
@@ -40,24 +39,16 @@ def test_pruned_equals_unpruned(order, shape):
 @pytest.mark.parametrize("seed", range(3))
 def test_each_bound_holds_for_every_descendant(name, bound, shape, seed):
     instance = random_instance(seed, **shape)
-    stock, order, scorer = instance.stock(), instance.order(name, bound), instance.scorer()
-    every = np.arange(len(stock.blocks))
-    leaves = np.empty((int(stock.nodes.sum()), 10), np.int64)
-    common = stock.loads, stock.seeds, stock.blocks
-    problem = instance.problem
-    leaves = leaves[
-        : leaf_masses(*common, every, problem.demand, problem.allowance, order.anchor, stock.scale, leaves)
-    ]
-    nodes = np.column_stack([every, np.full(len(every), -1)])
-    roots = replay_nodes(*common, nodes, order.anchor, stock.scale, np.empty((0, 0, 0), np.int64))
+    order, scorer = instance.order(name, bound), instance.scorer()
+    leaves, roots = order.leaves(np.arange(len(order.stock.blocks))), order.roots()
     root_bounds = np.array([order.root_bound(masses) for masses in roots])
     low, high = (np.sort(cells, axis=1) for cells in order.enclose(roots, root=True))
     assert (low <= root_bounds).all() and (root_bounds <= high).all()
 
-    actions = leaf_actions(*stock.seeds[:3], stock.blocks, leaves).tolist()
+    actions = [order.stock.action(*leaf[-2:]) for leaf in leaves.tolist()]
     leaf_bounds = np.sort(order.enclose(leaves, root=False)[1], axis=1)
     assert len(leaves) > 10
-    for leaf, action, own in zip(leaves, map(tuple, actions), leaf_bounds, strict=True):
+    for leaf, action, own in zip(leaves, actions, leaf_bounds, strict=True):
         key = scorer.score(action).key if name == "certificate" else order.root_bound(leaf)
         assert (key <= own).all() and (key <= root_bounds[leaf[8]]).all()
         if "max_moves" in shape:

@@ -7,11 +7,11 @@ import pytest
 
 from cara_audit.engine.exact.tails import mcnemar_tail, tail_cell
 from cara_audit.engine.exact.wealth import exact_plan, exact_wealth_cell, fit_plan, reaches, wealth_cell
-from cara_audit.engine.placement.burdens import Scale, c53
+from cara_audit.engine.placement.burdens import c53
 from cara_audit.engine.placement.feasibility import Demand, Problem
 from cara_audit.engine.stages.guard import alarm, alarm_exactly
 from cara_audit.protocol.settings import Settings
-from tests.engine.instances import VECTORS, Instance
+from tests.engine.instances import VECTORS, Instance, alike
 
 LEVEL = Fraction(1, 20)
 
@@ -66,19 +66,18 @@ def test_search(name, bound):
     mean, covariance = np.array(case["mean_1024ths"]) << 10, np.array(case["covariance_2^-20"]) << 20
     incumbent = tuple(case["incumbent"])
     problem = Problem(
-        Demand(mean, covariance, case["z"], case["max_vms_per_host"]),
-        incumbent,
-        case["H0"] - 1,
-        np.empty(0),
-        None,
+        Demand(mean, covariance, case["z"], case["max_vms_per_host"]), incumbent, case["H0"] - 1
     )
+    problem.__dict__["allowance"] = np.empty(
+        0
+    )  # the vectors allow no infeasible host, whatever the incumbent
     settings = Settings(
         search_scenes=scenes,
         certification_scenes=case["r"] * scenes,
         block_size=case["m"],
         prefix_size=case["P"],
     )
-    scale = Scale(2**20, 0, case["H0"], horizon, case["kappa"])
+    scale = alike(case["H0"], horizon, case["kappa"])
     instance = Instance(problem, loads, scale, list(map(tuple, case["seeds"])), incumbent, settings)
 
     found = map(instance.scorer().score, instance.search(bound=bound).prefix)

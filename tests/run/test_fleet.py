@@ -10,7 +10,8 @@ import pytest
 
 import cara_audit
 from cara_audit.cli.main import dispatch
-from cara_audit.protocol.presets import split
+from cara_audit.protocol.design import design
+from cara_audit.protocol.fleet import Fleet
 from tests import studies
 from tests.run.tools import bodies
 from tests.studies import Simulator
@@ -72,7 +73,7 @@ def test_a_vm_too_large_for_any_host_is_named_and_does_not_sink_the_run(tmp_path
 
 def test_scenes_repeated_between_roles_are_reported(tmp_path):
     result = studies.fleet(tmp_path, simulator=Repeating())
-    assert any("200 in Certification" in note for note in result.notes)
+    assert any("160 in Certification" in note for note in result.notes)
     assert bodies(result.ledger, "register")[0]["source"]["repeats"] == 300 and verified(result)
 
 
@@ -80,9 +81,9 @@ def test_scenes_repeated_between_roles_are_reported(tmp_path):
     ("arguments", "reason"),
     [
         ({"capacity": 5}, "Nothing overloads"),
-        ({"capacity": 0.5}, "J is 1 in every Search scene"),
-        ({"capacity": 0.5, "study": {"kappa": 0.0001}}, "S saturates at kappa = 0.0001"),
-        ({"simulator": Simulator(scene_count=40, horizon=8), "capacity": 1.15}, "Too few scenes"),
+        ({"capacity": 0.5, "preset": "strong"}, "J is 1 in every Search scene"),
+        ({"capacity": 0.5, "preset": "strong", "study": {"kappa": 0.0001}}, "S saturates at kappa = 0.0001"),
+        ({"simulator": Simulator(scene_count=40, horizon=8), "capacity": 1.15}, "threshold of 20 in"),
         ({"preset": "paper", "placement": Simulator().crowded(8), "capacity": 1.6}, "No eligible block"),
         ({"study": {"node_cap": 10}}, "work cap"),
     ],
@@ -134,7 +135,7 @@ def test_out_writes_files_that_read_back_and_run_no_formula(tmp_path, capsys):
     assert dispatch(list(map(str, first))) == 0
     out, err = capsys.readouterr()
     result = json.loads(out)
-    assert "rests on an independence" in err and "\x1b" not in err
+    assert "forgets its past" in err and "\x1b" not in err
     moves = list(csv.reader((tmp_path / "new.moves.csv").read_text().splitlines()))
     assert len(moves) == 1 + len(result["moves"]) > 1 and moves[1][1].startswith("'@host")
     assert "'=1+1," in (tmp_path / "new.csv").read_text()
@@ -146,13 +147,21 @@ def test_out_writes_files_that_read_back_and_run_no_formula(tmp_path, capsys):
 
 @pytest.mark.parametrize("windows", [19, 24, 100, 1440, 4097, 10**6])
 def test_about_half_the_windows_certify(windows):
-    sizes = split(windows, 2, 4)
-    assert sum(sizes.values()) < windows and sizes["certification_scenes"] % sizes["search_scenes"] == 0
-    assert 0.33 <= sizes["certification_scenes"] / windows <= 0.5
+    fleet = Fleet("scenes", ("a",), np.zeros((1, 2 * windows), np.int64), 2, None, None, ())
+    for preset in ("strong", "fleet"):
+        settings = design(preset, {}, fleet).settings
+        assert settings.first_scene("evaluation") + settings.evaluation_scenes == windows
+        assert 0.33 <= settings.certification_scenes / windows <= 0.5
+
+
+def test_bank_sizes_from_a_study_file_still_hold_under_the_default_preset(tmp_path):
+    sizes = studies.SMALL_BANKS | {"certification_scenes": 256}
+    settings = bodies(studies.fleet(tmp_path, sizes).ledger, "register")[0]["settings"]
+    assert settings.items() >= sizes.items()
 
 
 def test_too_short_a_history_is_refused_with_the_count(tmp_path):
-    with pytest.raises(cara_audit.InputError, match="need 19 scenes, and there are 10"):
+    with pytest.raises(cara_audit.InputError, match="need 17 scenes, and there are 10"):
         studies.fleet(tmp_path, simulator=Simulator(scene_count=10))
 
 

@@ -65,7 +65,7 @@ def whole(tmp_path_factory):
 
 
 @pytest.mark.parametrize("point", range(KILLS))
-def test_a_killed_run_resumes_to_a_ledger_that_verifies(tmp_path, whole, point):
+def test_a_killed_run_ends_with_the_digest_of_an_uninterrupted_one(tmp_path, whole, point):
     rng = random.Random(point)
     recorded = entries(whole.ledger)
     target = (point + rng.random()) / KILLS * (len(recorded) - 2)
@@ -85,11 +85,17 @@ def test_a_killed_run_resumes_to_a_ledger_that_verifies(tmp_path, whole, point):
     banks = [body["bank"] for body in bodies(result.ledger, "open")]
     assert len(banks) == len(set(banks))
     assert cara_audit.verify(result.ledger, workers=1).verdict == "verified"
-    assert (result.results_digest == whole.results_digest) == ("recovered" not in result.outcomes)
+    assert result.results_digest == whole.results_digest
     print(f"killed after a {durable[-1][2]} entry; {result.outcomes}")
 
 
-def test_an_open_certification_bank_is_never_reopened(tmp_path):
+def test_an_interrupted_test_is_finished(tmp_path):
+    result = studies.interrupted(tmp_path / "cut", studies.ruled)
+    assert result.results_digest == studies.ruled(tmp_path / "whole").results_digest and result.released == 1
+    assert cara_audit.verify(result.ledger, workers=1).verdict == "verified"
+
+
+def test_the_papers_recovery_never_reopens_a_certification_bank(tmp_path):
     result = studies.recovered(tmp_path)
     (decision,) = (body for body in bodies(result.ledger, "decision") if body["recovered"])
     assert decision["rows"] is None and len(decision["policies"]) == 6

@@ -34,9 +34,12 @@ class Clusters:
         return [ours - theirs for ours, theirs in pairs]
 
     def contrasts(
-        self, level: Fraction, against: Iterable[str] = ("incumbent",),
-        contexts: Iterable[int | None] = (None,), endpoints: int = len(REPORTED),
-    ) -> list[Row]:  # fmt: skip
+        self,
+        level: Fraction,
+        against: Iterable[str] = ("incumbent",),
+        contexts: Iterable[int | None] = (None,),
+        endpoints: int = len(REPORTED),
+    ) -> list[Row]:
         return [self._row(p, e, c, level) for p in against for c in contexts for e in range(endpoints)]
 
     def _row(self, against: str, e: int, context: int | None, level: Fraction) -> Row:

@@ -2,14 +2,19 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from cara_audit.engine.exact.ranks import midranks
 from cara_audit.engine.stages.evaluation import REPORTED, Means
+from cara_audit.protocol.records import Frozen
 from cara_audit.protocol.settings import GENERATORS
 
 
-def freeze(cells: Iterable[Mapping[str, Means]]) -> dict[str, Any]:
+class Freeze(Frozen, frozen=True):
+    eligible: dict[str, int]
+    order: tuple[str, ...]
+
+
+def freeze(cells: Iterable[Mapping[str, Means]]) -> Freeze:
     """From each cell's means for its eligible generators: most eligible first, then leximin of midranks."""
     eligible = dict.fromkeys(GENERATORS, 0)
     ranks: dict[str, list[int]] = {name: [] for name in GENERATORS}
@@ -21,4 +26,4 @@ def freeze(cells: Iterable[Mapping[str, Means]]) -> dict[str, Any]:
             for name, rank in zip(GENERATORS, midranks(values), strict=True):
                 ranks[name].append(rank)
     order = sorted(GENERATORS, key=lambda name: (-eligible[name], sorted(ranks[name], reverse=True)))
-    return {"eligible": eligible, "order": order}
+    return Freeze(eligible, tuple(order))

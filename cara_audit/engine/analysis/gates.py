@@ -1,55 +1,16 @@
 """Cluster-level inference: Student's upper endpoint, the exact sign test, and resampling sensitivities."""
 
-import functools
 import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
-import gmpy2
 import numpy as np
 
+from cara_audit.engine.exact.student import square_root, student_quantile
 from cara_audit.engine.exact.tails import mcnemar_tail
 from cara_audit.engine.scenes.stream import Stream
-
-_BITS = 256
-
-
-def _exact(value: Any) -> Fraction:
-    return Fraction(*map(int, value.as_integer_ratio()))
-
-
-def square_root(value: Fraction) -> Fraction:
-    with gmpy2.context(precision=_BITS):
-        return _exact(gmpy2.sqrt(gmpy2.mpfr(gmpy2.mpq(value.numerator, value.denominator))))
-
-
-def _central_mass(angle: Any, freedom: int) -> tuple[Any, Any]:
-    """Pr{|t| <= sqrt(freedom) tan(angle)}, which is a finite sum, and its derivative in the angle."""
-    sine, cosine = gmpy2.sin_cos(angle)
-    odd = freedom % 2
-    term, total = (cosine if odd else gmpy2.mpfr(1)), gmpy2.mpfr(0)
-    for k in range(odd, freedom - 1, 2):
-        total += term
-        term *= cosine * cosine * (k + 1) / (k + 2)
-    slope = freedom * term / cosine
-    half_turn = gmpy2.const_pi() / 2
-    return ((angle + sine * total) / half_turn, slope / half_turn) if odd else (sine * total, slope)
-
-
-@functools.cache
-def student_quantile(level: Fraction, freedom: int) -> Fraction:
-    """The 1 - level quantile to over 200 bits. The mass is concave, so Newton's steps from 0 only rise."""
-    with gmpy2.context(precision=_BITS):
-        wanted, angle = 1 - 2 * gmpy2.mpfr(gmpy2.mpq(level.numerator, level.denominator)), gmpy2.mpfr(0)
-        while True:
-            mass, slope = _central_mass(angle, freedom)
-            step = (wanted - mass) / slope
-            angle += step
-            if step < 2.0**-150:
-                return _exact(gmpy2.sqrt(freedom) * gmpy2.tan(angle))
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import gmpy2
 from cara_audit.errors import UndecidedError
 
 LATTICE = 40
+M = 1 << 53  # C53 counts a burden in units of 1/M
 PRECISIONS = (128, 256, 512, 1024, 2048, 4096)
 
 

@@ -8,9 +8,8 @@ from typing import Any
 import gmpy2
 import numpy as np
 
-from cara_audit.engine.exact.lattice import cell_within, floor_cell, log_of, resolve
+from cara_audit.engine.exact.lattice import M, cell_within, floor_cell, log_of, resolve
 from cara_audit.engine.kernel import Array, helper, kernel
-from cara_audit.engine.placement.burdens import M
 
 UNIT = 256 * (M + 1)  # every factor is an integer below 2^63 over this
 _PLAN_DOUBT = 2.0**-38  # above 4 roundings for each of at most 4096 scenes

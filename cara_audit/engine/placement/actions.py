@@ -1,4 +1,7 @@
-"""Actions: placements whose hosts are numbered by first appearance, and the moves between two of them."""
+"""Actions: a host for each VM, and the moves between two of them.
+
+With an inventory a host is its position there. Without one, hosts are alike and numbered by first appearance.
+"""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -19,7 +22,7 @@ def host_count(action: Action) -> int:
     return max(action) + 1
 
 
-def as_array(actions: Iterable[Action] | Action) -> Array:
+def as_array(actions: Iterable[Action] | Iterable[int]) -> Array:
     return np.array(list(actions), np.int64)
 
 
@@ -36,11 +39,11 @@ def greedy_labels(action: Action, placement: Action) -> list[int]:
     return [label if label >= 0 else next(spare) for label in labels]
 
 
-def best_labels(action: Action, placement: Action) -> list[int]:
-    """As `greedy_labels`, with the fewest moves possible."""
+def best_labels(action: Action, placement: Action, hosts: int = 0) -> list[int]:
+    """As `greedy_labels`, with the fewest moves possible, and at least `hosts` hosts to choose from."""
     from scipy.optimize import linear_sum_assignment
 
-    size = max(host_count(action), host_count(placement))
+    size = max(host_count(action), host_count(placement), hosts)
     shared = np.zeros((host_count(action), size), np.int64)
     np.add.at(shared, (list(action), list(placement)), 1)
     return list(linear_sum_assignment(shared, maximize=True)[1].tolist())

@@ -5,23 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cara_audit.engine.exact.lattice import M
 from cara_audit.engine.kernel import Array, helper, kernel, word
 from cara_audit.engine.placement.actions import Action, as_array, host_count
 from cara_audit.engine.placement.feasibility import group
 from cara_audit.engine.scenes.banks import Bank
 
-M = 1 << 53
 ENDPOINTS = ("J", "V", "R", "S")
 
 
 class Scale(NamedTuple):
     """What turns a cell's loads into burdens."""
 
-    capacity: int
+    capacity: int  # of the largest host
     tolerance: int
     hosts: int  # H0
     horizon: int
     kappa: float
+    capacities: Array  # of each host
 
 
 @helper
@@ -37,15 +38,25 @@ def add_loads(loads: Array, members: Array, host: int, count: int, sums: Array, 
                 sums[row, t, s] += loads[vm, t, s]
 
 
+class Tally(NamedTuple):
+    """Working space for replaying hosts on one bank."""
+
+    loads: Array
+    base: Array  # [row, time, scene]: load that a host carries besides its members
+    scratch: Array  # [1, 1, scene]
+    tolerance: int
+    out: Array  # [slot, (L, E), scene]
+
+
 @helper
 def host_overload(
-    loads: Array, base: Array, row: int, members: Array, host: int, count: int,
-    scale: Scale, scratch: Array, out: Array, slot: int,
-) -> None:  # fmt: skip
-    """out[slot] = (L, E) by scene, of a host that carries base[row] and members[host, :count]."""
+    tally: Tally, row: int, members: Array, host: int, count: int, size: int, slot: int
+) -> None:
+    """out[slot] of a host of capacity `size` that carries base[row] and members[host, :count]."""
+    loads, base, scratch, out = tally.loads, tally.base, tally.scratch, tally.out
     _, horizon, scenes = loads.shape
     narrow = loads.dtype.type
-    capacity, tolerance = narrow(scale.capacity), narrow(scale.tolerance)
+    capacity, tolerance = narrow(size), narrow(tally.tolerance)
     # Four VMs, the usual host, are added in the pass that counts; masks blank the absent ones.
     a, mask_a = (members[host, 0], narrow(-1)) if count > 0 else (0, narrow(0))
     b, mask_b = (members[host, 1], narrow(-1)) if count > 1 else (0, narrow(0))
@@ -75,11 +86,12 @@ def replay_hosts(loads: Array, action: Array, scale: Scale, hosts: Array, rows: 
     vms, horizon, scenes = loads.shape
     members, counts = np.empty((len(hosts), vms), np.int64), np.empty(len(hosts), np.int64)
     nothing, scratch = np.zeros((1, horizon, scenes), loads.dtype), np.empty((1, 1, scenes), loads.dtype)
+    tally = Tally(loads, nothing, scratch, scale.tolerance, hosts)
     group(action, members, counts)
     for s in range(scenes):
         rows[0, s] = rows[1, s] = rows[2, s] = 0
     for host in range(len(hosts)):
-        host_overload(loads, nothing, word(0), members, host, counts[host], scale, scratch, hosts, host)
+        host_overload(tally, word(0), members, host, counts[host], scale.capacities[host], host)
         for s in range(scenes):
             rows[0, s] += hosts[host, 0, s] > 0
             rows[1, s] += hosts[host, 0, s]
@@ -132,6 +144,12 @@ def counts_of(rows: Array, scale: Scale) -> Array:
         counts[3, s] = severity_count(rows[2, s], scale)
         counts[4, s] = c53(raw / (raw + scale.kappa))
     return counts
+
+
+def gains(incumbent: Array, candidate: Array, scale: Scale) -> list[list[int]]:
+    """By scene, the incumbent's J, D, L, C53 of S and E, less the candidate's."""
+    counts, rows = counts_of(incumbent, scale) - counts_of(candidate, scale), incumbent - candidate
+    return [row.tolist() for row in (counts[0], rows[0], rows[1], counts[3], rows[2])]
 
 
 def raw_counts(rows: Array, scale: Scale) -> list[int]:

@@ -1,5 +1,6 @@
 """Which hosts the model finds feasible, the structural placement, and which actions are valid."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from cara_audit.engine.kernel import Array, helper, kernel
 from cara_audit.engine.placement.actions import Action, as_array, canonical, greedy_labels, host_count, moves
 from cara_audit.engine.placement.model import CAPACITY, Model
+from cara_audit.engine.placement.rules import Rules
 from cara_audit.protocol.settings import Settings
 
 
@@ -92,8 +94,11 @@ def _pressures(demand: Demand, action: Array, hosts: int) -> Array:
     return result
 
 
-def pressures(demand: Demand, action: Action) -> Array:
-    return _pressures(demand, as_array(action), host_count(action))
+def pressures(demand: Demand, action: Action, weights: Array | None = None) -> Array:
+    """Of each host. With unlike hosts, `weights` has the largest capacity over each one's."""
+    if weights is None:
+        return _pressures(demand, as_array(action), host_count(action))
+    return np.asarray(_pressures(demand, as_array(action), len(weights)) * weights)
 
 
 def solo_pressures(demand: Demand) -> Array:
@@ -142,19 +147,32 @@ class Problem:
 
     demand: Demand
     reference: Action
-    target: int
-    allowance: Array
-    max_moves: int | None
+    target: int  # how many hosts an action has; with `rules`, how many there are
+    max_moves: int | None = None
+    rules: Rules | None = None
+    by_model: bool = True  # whether an action may be no more infeasible than the reference
 
-    @staticmethod
-    def of(demand: Demand, reference: Action, placed: bool, max_moves: int | None) -> "Problem":
-        worst_first = -np.sort(-pressures(demand, reference))
-        target = host_count(reference) - (0 if placed else 1)
-        return Problem(demand, reference, target, worst_first[worst_first > CAPACITY], max_moves)
+    @functools.cached_property
+    def weights(self) -> Array:
+        return self.rules.capacities.max() / self.rules.capacities if self.rules else np.ones(self.target)
+
+    def pressures(self, action: Action) -> Array:
+        return pressures(self.demand, action, self.weights if self.rules else None)
+
+    @functools.cached_property
+    def allowance(self) -> Array:
+        """The pressures of the reference's infeasible hosts, greatest first."""
+        worst_first = -np.sort(-self.pressures(self.reference))
+        return np.asarray(worst_first[worst_first > CAPACITY])
+
+    def moves(self, action: Action) -> int:
+        if self.rules:
+            return self.rules.moves(action)
+        return moves(action, self.reference, greedy_labels(action, self.reference))
 
     def valid(self, action: Action) -> bool:
-        if host_count(action) != self.target or not within(pressures(self.demand, action), self.allowance):
+        if not (self.rules.kept_by(action) if self.rules else host_count(action) == self.target):
             return False
-        if self.max_moves is None:
-            return True
-        return moves(action, self.reference, greedy_labels(action, self.reference)) <= self.max_moves
+        if self.by_model and not within(self.pressures(action), self.allowance):
+            return False
+        return self.max_moves is None or self.moves(action) <= self.max_moves

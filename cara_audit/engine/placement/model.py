@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -25,24 +24,12 @@ class Model:
         np.fill_diagonal(matrix, self.variance)
         return matrix
 
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "mean": self.mean.tolist(),
-            "variance": self.variance.tolist(),
-            "factors": self.factors.tolist(),
-        }
-
-    @staticmethod
-    def from_json(body: dict[str, Any]) -> "Model":
-        mean, variance, factors = (np.array(body[key], np.int64) for key in ("mean", "variance", "factors"))
-        return Model(mean, variance, factors.reshape(-1, len(mean)))
-
 
 def fit(loads: Array, grid: int, settings: Settings) -> Model:
     vms, horizon, scenes = loads.shape
     coarse = np.minimum(loads >> (grid - 20), 4 * CAPACITY).astype(np.int64)
     mean = coarse.sum(axis=2) // scenes
-    residuals = (coarse - mean[:, :, None]).astype(np.int32).reshape(vms, -1)
+    residuals = (coarse - mean[:, :, None]).astype(np.float64).reshape(vms, -1)
     sample = _products(residuals) // (horizon * (scenes - 1))
     remainder = sample.astype(np.float64)
     factors = np.zeros((settings.factors, vms), np.int64)
@@ -52,16 +39,12 @@ def fit(loads: Array, grid: int, settings: Settings) -> Model:
     return Model(mean, np.maximum(np.diagonal(sample), (factors * factors).sum(axis=0)), factors)
 
 
-@kernel
 def _products(residuals: Array) -> Array:
-    vms, columns = residuals.shape
-    products = np.empty((vms, vms), np.int64)
-    for i in range(vms):
-        for j in range(i + 1):
-            total = 0
-            for k in range(columns):
-                total += residuals[i, k] * residuals[j, k]
-            products[i, j] = products[j, i] = total
+    """Residuals are whole and at most 2^22, so any sum of 256 products is exact in floats, in any order."""
+    products = np.zeros((len(residuals),) * 2, np.int64)
+    for first in range(0, residuals.shape[1], 256):
+        part = residuals[:, first : first + 256]
+        products += (part @ part.T).astype(np.int64)
     return products
 
 

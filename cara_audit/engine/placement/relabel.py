@@ -1,12 +1,24 @@
-"""A terminal action in the operator's own names, relabelled for the fewest moves."""
+"""Actions in the operator's own names. Unnamed hosts are matched for the fewest moves."""
 
 from cara_audit.engine.placement.actions import Action, best_labels
+from cara_audit.engine.placement.ordering import Moves
+from cara_audit.engine.placement.rules import Rules
 from cara_audit.protocol.fleet import Fleet
+
+
+def onto_inventory(action: Action, reference: Action, rules: Rules) -> Action:
+    """A packing of alike hosts, put on the hosts of an inventory that are not drained."""
+    usable = [host for host in range(rules.hosts) if not rules.drained[host]]
+    position = {host: k for k, host in enumerate(usable)}
+    labels = best_labels(action, tuple(position[host] for host in reference), len(usable))
+    return tuple(usable[labels[host]] for host in action)
 
 
 def named_placement(fleet: Fleet, action: Action) -> dict[str, str]:
     """Each VM's host. With no placement given, hosts take the candidate's names or are numbered."""
-    if fleet.placement:
+    if fleet.placement and fleet.inventory:
+        names = list(fleet.placement.hosts)
+    elif fleet.placement:
         names = [fleet.placement.hosts[label] for label in best_labels(action, fleet.placement.action)]
     elif fleet.candidate and fleet.candidate.action == action:
         names = list(fleet.candidate.hosts)
@@ -15,9 +27,18 @@ def named_placement(fleet: Fleet, action: Action) -> dict[str, str]:
     return {vm: names[host] for vm, host in zip(fleet.vms, action, strict=True)}
 
 
-def named_moves(fleet: Fleet, placement: dict[str, str]) -> list[tuple[str, str, str]]:
-    """(VM, from, to) for every VM that leaves its host in the operator's placement."""
+def named_moves(fleet: Fleet, action: Action, order: Moves | None) -> list[tuple[str, str, str]]:
+    """(VM, from, to), in the committed order. Format 1 has none, and lists them by VM."""
     if fleet.placement is None:
         return []
-    homes = zip(fleet.vms, (fleet.placement.hosts[host] for host in fleet.placement.action), strict=True)
-    return [(vm, home, placement[vm]) for vm, home in homes if placement[vm] != home]
+    hosts = fleet.placement.hosts
+    now = {vm: hosts[host] for vm, host in zip(fleet.vms, fleet.placement.action, strict=True)}
+    if order is None:
+        steps = [(vm, host) for vm, host in named_placement(fleet, action).items() if host != now[vm]]
+    else:
+        steps = [(fleet.vms[vm], hosts[host]) for vm, host in order]
+    moves = []
+    for vm, target in steps:
+        moves.append((vm, now[vm], target))
+        now[vm] = target
+    return moves

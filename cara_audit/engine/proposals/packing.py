@@ -42,10 +42,16 @@ def _tail() -> Array:
 def new_packing(demand: Demand, hosts: int, budget: int, seed: int, risk: bool = True) -> Packing:
     vms, horizon = demand.mean.shape
     return Packing(
-        demand, _tail() if risk else np.empty(0), np.zeros((hosts + 2, vms), np.int64),
-        np.zeros(hosts, np.int64), np.zeros(hosts), np.ones(hosts, np.int64), np.zeros(horizon, np.int64),
-        np.array([budget], np.int64), np.array([seed], np.uint64),
-    )  # fmt: skip
+        demand=demand,
+        tail=_tail() if risk else np.empty(0),
+        members=np.zeros((hosts + 2, vms), np.int64),
+        counts=np.zeros(hosts, np.int64),
+        costs=np.zeros(hosts),
+        dirty=np.ones(hosts, np.int64),
+        means=np.zeros(horizon, np.int64),
+        budget=np.array([budget], np.int64),
+        random=np.array([seed], np.uint64),
+    )
 
 
 @helper

@@ -3,17 +3,20 @@
 import dataclasses
 import hashlib
 
+import numpy as np
+
 from cara_audit.engine.exact.lattice import UnresolvedError
 from cara_audit.engine.kernel import Array
-from cara_audit.engine.placement.actions import Action
-from cara_audit.engine.placement.burdens import Scale, replay
+from cara_audit.engine.placement.actions import Action, canonical, host_count
+from cara_audit.engine.placement.burdens import Scale
 from cara_audit.engine.placement.feasibility import Problem
+from cara_audit.engine.placement.relabel import onto_inventory
 from cara_audit.engine.proposals.alns import alns
 from cara_audit.engine.proposals.evacuation import donors, emptied, evacuation
 from cara_audit.engine.proposals.global96 import global96
 from cara_audit.engine.proposals.ils import ils
 from cara_audit.engine.proposals.recomposition import recomposition
-from cara_audit.engine.search.blocks import inventory
+from cara_audit.engine.search.blocks import stock_of
 from cara_audit.engine.search.orders import DirectionalOrder
 from cara_audit.engine.search.top import top_actions
 from cara_audit.protocol.settings import Settings
@@ -25,26 +28,35 @@ class Pools:
         # Seeded by the model, so that a user's data needs no secret to be replicated.
         self._key = hashlib.sha256(problem.demand.mean.astype("<i8").tobytes()).digest()
         self._seed = int.from_bytes(self._key[:7], "little")
-        self.made: dict[str, list[Action]] = {}
+        self.made: dict[str, tuple[Action, ...]] = {}
 
-    def of(self, generator: str) -> list[Action]:
+    def of(self, generator: str) -> tuple[Action, ...]:
         if generator not in self.made:
-            self._keep(generator, self._generate(generator) if self._problem.target else [])
+            self._keep(generator, self._packed(generator))
         return self.made[generator]
 
     def recompose(self, incumbent: Action, fit: Array) -> None:
-        grid = self._scale.capacity.bit_length() - 1
-        outputs = recomposition(self._problem, incumbent, fit, self._search, grid, self._settings, self._seed)
-        self._keep("recomposition", outputs)
-
-    def to_json(self) -> dict[str, list[list[int]]]:
-        return {name: [list(action) for action in pool] for name, pool in self.made.items()}
+        grid, settings = self._scale.capacity.bit_length() - 1, self._settings
+        # Roles that share their scenes would count each twice.
+        loads = self._search if settings.learning_scenes else np.concatenate([fit, self._search], axis=2)
+        self._keep(
+            "recomposition", recomposition(self._problem, incumbent, loads, grid, settings, self._seed)
+        )
 
     def _keep(self, name: str, outputs: list[Action]) -> None:
-        self.made[name] = sorted(filter(self._problem.valid, set(outputs)))
+        self.made[name] = tuple(sorted(filter(self._problem.valid, set(outputs))))
 
-    def _generate(self, generator: str) -> list[Action]:
-        problem, settings = self._problem, self._settings
+    def _packed(self, generator: str) -> list[Action]:
+        """The paper's generators pack alike hosts. Of an inventory they keep only what obeys its rules."""
+        problem, rules = self._problem, self._problem.rules
+        if rules is None:
+            return self._generate(generator, problem) if problem.target else []
+        alike = canonical(problem.reference)
+        outputs = self._generate(generator, Problem(problem.demand, alike, host_count(alike)))
+        return [onto_inventory(action, problem.reference, rules) for action in outputs]
+
+    def _generate(self, generator: str, problem: Problem) -> list[Action]:
+        settings = self._settings
         if generator == "global96":
             return global96(problem, settings.global96_orders, self._key)
         if generator == "evacuation":
@@ -61,9 +73,8 @@ class Pools:
             return []
         problem, loads, scale = self._problem, self._search, self._scale
         uncapped = dataclasses.replace(self._settings, node_cap=2**62, bound_cap=2**62, bound="tight")
-        order = DirectionalOrder(replay(loads, problem.reference, scale), scale, uncapped.exact_level)
-        stock = inventory(seeds, problem, loads, scale, uncapped)
-        outcome = top_actions(stock, order, None, uncapped)
+        order = DirectionalOrder(stock_of(seeds, problem, uncapped), loads, scale, uncapped.exact_level)
+        outcome = top_actions(order, None, uncapped)
         if outcome.status != "complete":
             raise UnresolvedError
         return list(outcome.prefix)

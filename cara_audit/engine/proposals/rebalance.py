@@ -1,4 +1,4 @@
-"""Recomposition on the scenes themselves, for real loads, whose tails a Gaussian model misses.
+"""Recomposition of alike, unnamed hosts on the scenes themselves, whose tails a Gaussian model misses.
 
 Steepest descent on the sum of (host load - knee)^2 above a knee, by relocations and swaps that keep
 the placement valid. Under a move limit, a step is judged by its gain for each move that it spends.
@@ -141,10 +141,19 @@ def rebalance(problem: Problem, start: Action, loads: Array, grid: int, knee: fl
     members, counts = np.zeros((hosts + 1, vms), np.int64), np.zeros(hosts, np.int64)
     group(action, members, counts)
     state = _State(
-        series, sums, (np.maximum(sums, 0).astype(np.int64) ** 2).sum(axis=1), members, counts, action,
-        pressures(problem.demand, start), homes.copy(),
-        np.array([(problem.max_moves or 0) - np.count_nonzero(action != homes), budget], np.int64),
-        problem.demand, problem.allowance, np.zeros(horizon, np.int64), limited,
-    )  # fmt: skip
+        series=series,
+        sums=sums,
+        costs=(np.maximum(sums, 0).astype(np.int64) ** 2).sum(axis=1),
+        members=members,
+        counts=counts,
+        action=action,
+        pressures=pressures(problem.demand, start),
+        homes=homes.copy(),
+        left=np.array([(problem.max_moves or 0) - np.count_nonzero(action != homes), budget], np.int64),
+        demand=problem.demand,
+        allowance=problem.allowance,
+        means=np.zeros(horizon, np.int64),
+        limited=limited,
+    )
     _descend(state)
     return canonical(action.tolist())

@@ -1,13 +1,17 @@
 """Strong seeds: the incumbent, recomposed two hosts at a time on Fit and Search until nothing helps."""
 
-import numpy as np
+from fractions import Fraction
+from typing import Any
 
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement import model
 from cara_audit.engine.placement.actions import Action, as_array
 from cara_audit.engine.placement.feasibility import Problem, demand_of
+from cara_audit.engine.placement.rules import Rules
+from cara_audit.engine.placement.strain import Strain
 from cara_audit.engine.proposals.ils import ils
 from cara_audit.engine.proposals.rebalance import rebalance
+from cara_audit.engine.proposals.relief import relief
 from cara_audit.engine.scenes import law
 from cara_audit.protocol.settings import Settings
 
@@ -15,11 +19,25 @@ _RESTARTS = 4
 _KNEES = (0.5, 0.7, 0.85, 1.0)  # from even spreading to counting only real overload
 
 
+def headroom(
+    problem: Problem, rules: Rules, loads: Array, settings: Settings, knee: Fraction
+) -> tuple[Strain, int]:
+    """The strain on these loads, and the price of a move."""
+    strain = Strain(loads, rules.capacities, knee, settings.overload_cost)
+    hosts = rules.hosts - len(rules.inventory.drained)
+    return strain, strain.price(as_array(problem.reference), Fraction(settings.move_price), hosts)
+
+
 def recomposition(
-    problem: Problem, incumbent: Action, fit: Array, search: Array, grid: int, settings: Settings, seed: int
+    problem: Problem, incumbent: Action, loads: Array, grid: int, settings: Settings, seed: int
 ) -> list[Action]:
-    loads = np.concatenate([fit, search], axis=2)
-    budget = settings.recomposition_budget
+    budget, rules = settings.recomposition_budget, problem.rules
+    if rules:
+        knees: list[Any] = (
+            [settings.knee] if settings.ranking == "headroom" else [min(knee, 0.95) for knee in _KNEES]
+        )
+        aims = (headroom(problem, rules, loads, settings, Fraction(knee)) for knee in knees)
+        return [relief(problem, rules, strain, price, budget) for strain, price in aims]
     if grid != law.GRID:
         return [rebalance(problem, incumbent, loads, grid, knee, budget) for knee in _KNEES]
     demand = demand_of(model.fit(loads[:, :, : 2**18 // loads.shape[1]], grid, settings), settings)

@@ -1,23 +1,30 @@
 """The protocol in order. A stage gets a bank only from `_Turn.open`, after that bank's entry is durable."""
 
 import hmac
-import json
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
-from cara_audit.engine.analysis import tables as analysis
-from cara_audit.engine.analysis.development import freeze
+from cara_audit.engine.analysis import tables
+from cara_audit.engine.analysis.development import Freeze, freeze
+from cara_audit.engine.run.entries import Open
 from cara_audit.engine.run.journal import Journal
-from cara_audit.engine.run.scheduling import Steps, Task, run_cells
-from cara_audit.engine.run.study import Cell, Study
+from cara_audit.engine.run.scheduling import Crew, Steps, Task, run_cells
+from cara_audit.engine.run.study import Study
 from cara_audit.engine.scenes.banks import Bank
-from cara_audit.engine.stages import cell as stages
-from cara_audit.engine.stages.dossier import Dossier, Record
+from cara_audit.engine.stages.cell import Cell
+from cara_audit.engine.stages.certification import decide
+from cara_audit.engine.stages.commitment import commit
+from cara_audit.engine.stages.cover import cover
+from cara_audit.engine.stages.dossier import Dossier
+from cara_audit.engine.stages.entries import Record, record
+from cara_audit.engine.stages.evaluation import evaluate, means_by_policy
+from cara_audit.engine.stages.incumbent import establish
+from cara_audit.engine.stages.route import route
+from cara_audit.engine.stages.search import search
 from cara_audit.errors import UndecidedError
-from cara_audit.ledger.entries import canonical
+from cara_audit.protocol.records import parse
 
-Progress = Callable[[str, int, int], None]
 _WITNESSED_ROLES = ("certification", "evaluation", "shifted")
 
 
@@ -43,8 +50,9 @@ class _Turn:
             name = driver.study.bank_name(cell, role)
             if name not in driver.opening and not driver.journal.has("open", name):
                 driver.opening.add(name)
-                body = canonical({"bank": name, "seed": driver.study.seed(cell, role)})
-                self._unwritten.append(Record("open", body, name))
+                self._unwritten.append(
+                    replace(record("open", Open(name, driver.study.seed(cell, role))), name=name)
+                )
         yield from self.flush()
         return [driver.bank(cell, role) for role in roles]
 
@@ -53,21 +61,17 @@ class _Turn:
     ) -> Steps:
         banks = (yield from self.open(*reading)) if reading else []
         records = yield Task(stage, (self.dossier, *arguments, *banks))
-        self.dossier = Dossier(self.dossier.cell, self.dossier.texts | {r.kind: r.body for r in records})
+        self.dossier.add(records)
         self._unwritten += records
 
 
 class Driver:
     """Takes a study from wherever its journal stands to the end of a phase."""
 
-    def __init__(
-        self, study: Study, journal: Journal, pool: tuple[Executor, int],
-        stopping: Callable[[], bool], progress: Progress,
-    ) -> None:  # fmt: skip
-        self.study, self.journal = study, journal
+    def __init__(self, study: Study, journal: Journal, crew: Crew) -> None:
+        self.study, self.journal, self._crew = study, journal, crew
         self.opening: set[str] = set()
         self.cosignature: bytes | None = None
-        self._pool, self._stopping, self._progress = pool, stopping, progress
 
     def dossier(self, cell: Cell, kinds: Iterable[str]) -> Dossier:
         return Dossier(cell, self.journal.texts(kinds, cell.name))
@@ -91,49 +95,52 @@ class Driver:
         def finished() -> None:
             nonlocal done
             done += 1
-            self._progress(name, done, len(cells))
+            self._crew.progress(name, done, len(cells))
 
-        pool, width = self._pool
-        self._progress(name, done, len(cells))
+        width = self._crew.width
+        self._crew.progress(name, done, len(cells))
         # More cells than workers, so that none idles while the ledger is written. In Certification fewer,
-        # since a crash costs every cell in flight its test.
+        # since under the paper's recovery a crash costs every cell in flight its test.
         at_once = 1 if width == 1 else width * (2 if last_kind == "decision" else 6)
-        if not run_cells(map(steps, left), self.journal, pool, at_once, self._stopping, finished):
+        if not run_cells(map(steps, left), self.journal, self._crew, at_once, finished):
             raise StoppedError("stopped with every started cell recorded; --resume continues the run")
 
     def _develop(self, cell: Cell) -> Steps:
         turn = _Turn(self, cell, ("model", "direct"))
         if "direct" not in turn.dossier:
-            yield from turn.run(stages.establish, (), reading=("fit", "search"))
-        yield from turn.run(stages.evaluate, "evaluation", reading=("evaluation",))
+            yield from turn.run(establish, (), reading=("fit", "search"))
+        yield from turn.run(evaluate, "evaluation", reading=("evaluation",))
         yield from turn.flush()
 
     def _prepare(self, cell: Cell, generators: tuple[str, ...]) -> Steps:
         turn = _Turn(self, cell, ("model", "incumbent", "search", "cover", "route"))
         if "incumbent" not in turn.dossier:
-            yield from turn.run(stages.establish, generators, reading=("fit", "search"))
+            yield from turn.run(establish, generators, reading=("fit", "search"))
         if not turn.dossier.structural and "search" not in turn.dossier:
-            yield from turn.run(stages.propose, reading=("search",))
+            yield from turn.run(search, reading=("search",))
         if turn.dossier.prefixes and "cover" not in turn.dossier:
-            yield from turn.run(stages.cover, reading=("cover",))
+            yield from turn.run(cover, reading=("cover",))
         if turn.dossier.portfolios and "route" not in turn.dossier:
-            yield from turn.run(stages.route, reading=("route",))
-        yield from turn.run(stages.commit, reading=("guard",) if turn.dossier.choices else ())
+            yield from turn.run(route, reading=("route",))
+        yield from turn.run(commit, reading=("guard",) if turn.dossier.choices else ())
         yield from turn.flush()
 
     def _certify(self, cell: Cell) -> Steps:
         turn = _Turn(self, cell, ("model", "commit"))
-        bank = turn.dossier["commit"]["bank"]
-        # A bank that is already open was interrupted, and is never read again.
-        fresh = bank is not None and not self.journal.has("open", bank)
-        yield from turn.run(stages.decide, reading=("certification",) if fresh else ())
+        bank = turn.dossier.commit.bank
+        # A bank that is already open was interrupted. Action, plans and bank are fixed, so to read it again
+        # is the same test; the paper's recovery keeps the incumbent instead.
+        read = bank is not None and (
+            cell.settings.interrupted == "finish" or not self.journal.has("open", bank)
+        )
+        yield from turn.run(decide, reading=("certification",) if read else ())
         yield from turn.flush()
 
     def _evaluate(self, cell: Cell) -> Steps:
         turn = _Turn(self, cell, ("model", "decision"))
         for kind in ("evaluation", "shifted"):
             if kind in cell.roles and not self.journal.has(kind, cell.name):
-                yield from turn.run(stages.evaluate, kind, reading=(kind,))
+                yield from turn.run(evaluate, kind, reading=(kind,))
         yield from turn.flush()
 
     def _generators(self) -> tuple[str, ...]:
@@ -142,9 +149,9 @@ class Driver:
             return self.study.settings.generators
         if not self.journal.has("freeze"):
             self._phase("Development", cells, "evaluation", self._develop)
-            frozen = freeze(self.dossier(cell, ("model", "evaluation")).means() for cell in cells)
-            self.journal.append([Record("freeze", canonical(frozen))])
-        return tuple(json.loads(self.journal.texts(["freeze"])["freeze"])["order"])
+            frozen = freeze(means_by_policy(self.dossier(cell, ("model", "evaluation"))) for cell in cells)
+            self.journal.append([record("freeze", frozen)])
+        return parse(Freeze, self.journal.texts(["freeze"])["freeze"]).order
 
     def commit_all(self) -> None:
         generators = self._generators()
@@ -154,7 +161,8 @@ class Driver:
         """Certification, then Evaluation, then the analysis."""
         cells = self.study.formal
         self._phase("Certification", cells, "decision", self._certify)
-        self._phase("Evaluation", cells, cells[0].roles[-1], self._evaluate)
+        if "evaluation" in cells[0].roles:
+            self._phase("Evaluation", cells, cells[0].roles[-1], self._evaluate)
         if not self.journal.has("analysis"):
-            tables = analysis.analyse(self.study, (self.dossier(cell, analysis.KINDS) for cell in cells))
-            self.journal.append([Record("analysis", canonical(tables))])
+            dossiers = (self.dossier(cell, tables.KINDS) for cell in cells)
+            self.journal.append([record("analysis", tables.analyse(cells, self.study.design.law, dossiers))])

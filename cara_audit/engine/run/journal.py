@@ -1,19 +1,25 @@
 """The driver's view of a ledger: what is already durable, and where more is appended."""
 
+import functools
 import json
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from cara_audit import clock
+from cara_audit.engine.run.entries import Resume
 from cara_audit.engine.run.study import text_digest
-from cara_audit.engine.stages.dossier import Record
+from cara_audit.engine.stages.entries import Record, record
 from cara_audit.errors import MalformedError
 from cara_audit.ledger.entries import Entry, canonical
 from cara_audit.ledger.reader import Ledger
 from cara_audit.ledger.writer import Draft, Writer
+from cara_audit.protocol.records import parse
+from cara_audit.protocol.registration import Registration
 
-_NOT_RESULTS = ("register", "open", "witness", "resume", "close")
+_NOT_RESULTS = ("register", "open", "witness", "later", "resume", "close")
+_NAMED = ("vms", "placement", "candidate", "inventory")
+T = TypeVar("T")
 
 
 def now() -> str:
@@ -47,8 +53,27 @@ class Index:
         seqs = [self.seqs[kind, name] for kind in kinds if (kind, name) in self.seqs]
         return {entry.kind: entry.body for entry in self.ledger.fetch(seqs)} if seqs else {}
 
+    def has(self, kind: str, name: str = "") -> bool:
+        return (kind, name) in self.seqs
+
+    def body(self, kind: str, shape: type[T]) -> T | None:
+        """The one entry of this kind, if it is there."""
+        try:
+            return parse(shape, self.texts([kind])[kind]) if self.has(kind) else None
+        except ValueError as error:
+            raise MalformedError(f"the {kind} entry breaks the format ({error}); verify says where") from None
+
+    @functools.cached_property
+    def registration(self) -> Registration:
+        if (body := self.body("register", Registration)) is None:
+            raise MalformedError("the ledger has no registration")
+        return body
+
     def results_digest(self) -> str:
-        return text_digest("".join(sorted(self._results)))
+        results, source = list(self._results), self.registration.source
+        if self.registration.format > 1 and source["kind"] != "synthetic":
+            results.append(text_digest("source\n" + canonical({key: source[key] for key in _NAMED})))
+        return text_digest("".join(sorted(results)))
 
 
 class Journal(Protocol):
@@ -67,12 +92,11 @@ class LedgerJournal(Index):
         super().__init__(writer.reader)
         self._writer, self._unmarked = writer, resumed
 
-    def has(self, kind: str, name: str = "") -> bool:
-        return (kind, name) in self.seqs
-
     def append(self, records: Sequence[Record]) -> None:
         if self._unmarked:
-            records, self._unmarked = [Record("resume", canonical({"time": now()})), *records], False
-        entries = self._writer.append([Draft(item.kind, item.body, item.rows) for item in records])
+            records, self._unmarked = [record("resume", Resume(now())), *records], False
+        entries = self._writer.append(
+            [Draft(item.kind, item.body, item.rows, item.loads) for item in records]
+        )
         for entry, item in zip(entries, records, strict=True):
             self.note(entry, (item.kind, item.name))

@@ -1,100 +1,147 @@
 """The life of a ledger: start it or take it up again, go as far as allowed, and close it when done."""
 
-import json
+import dataclasses
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from cara_audit.engine.run import witnessing
-from cara_audit.engine.run.driver import Driver, Progress
+from cara_audit.engine.placement.breaches import Breaches
+from cara_audit.engine.run import ahead, witnessing
+from cara_audit.engine.run.driver import Driver
+from cara_audit.engine.run.entries import Close
 from cara_audit.engine.run.journal import LedgerJournal, now
 from cara_audit.engine.run.replication import first_difference
+from cara_audit.engine.run.scheduling import Crew
 from cara_audit.engine.run.secret import Secret, secret_path
 from cara_audit.engine.run.study import Study
-from cara_audit.engine.stages.dossier import Record
+from cara_audit.engine.stages.entries import record
 from cara_audit.errors import InputError
 from cara_audit.ledger import files, keys
-from cara_audit.ledger.entries import canonical
 from cara_audit.ledger.writer import Draft, Writer
-from cara_audit.protocol.design import Design, registered_design
+from cara_audit.protocol.design import Design
+from cara_audit.protocol.registration import in_format_1, written_settings
 from cara_audit.version import VERSION
+
+# How a file was read may be worded anew by a later release. What was read may not differ.
+_ACCOUNTS = ("notes", "warnings", "reading")
 
 
 @dataclass(frozen=True)
+class Identity:
+    """Where a ledger lies, who signs and witnesses it, and the text that its secret comes from."""
+
+    path: Path
+    key: Ed25519PrivateKey
+    seed: str | None
+    witness: bytes | None
+
+
+@dataclass
 class Run:
     """A study and its open ledger."""
 
     study: Study
     journal: LedgerJournal
-    registration: dict[str, Any]
     secret: Secret | None
-    key: Ed25519PrivateKey
-    path: Path
+    identity: Identity
+    checkpoint: Path | None = None  # the file for the witness, while one is awaited
+
+
+@dataclass(frozen=True)
+class Errand:
+    """What one call brings to a run, how far it may go, and whom it tells."""
+
+    cosigned: str | None
+    later: ahead.LaterReader | None
+    pause: bool
+    notify: Callable[[str], None]
+    committed: Callable[[], None]
+
+
+def breaches(study: Study) -> Breaches | None:
+    fleet, rules = study.design.fleet, study.cells[0].rules
+    return Breaches(rules, fleet, fleet.placement) if rules and fleet and fleet.placement else None
+
+
+def _refuse_the_impossible(study: Study) -> None:
+    if found := breaches(study):
+        cell = study.cells[0]
+        found.check_drain(study.data_bank(cell, "search").whole(), study.settings.max_moves)
+        if cell.candidate:
+            found.check_candidate(cell.candidate)
 
 
 @contextmanager
-def start(
-    path: Path, key: Ed25519PrivateKey, design: Design, seed: str | None, witness: bytes | None
-) -> Iterator[Run]:
-    if witness == keys.public_bytes(key):
+def start(identity: Identity, design: Design) -> Iterator[Run]:
+    path, signer, witness = identity.path, keys.public_bytes(identity.key), identity.witness
+    if witness == signer:
         raise InputError("the witness's key is your own: a witness must be someone else")
-    secret = Secret.of(seed) if design.law else None
+    secret = Secret.of(identity.seed) if design.law else None
     study = Study(design, secret.value if secret else b"")
-    who = {"signer": keys.public_bytes(key).hex(), "witness": witness.hex() if witness else None}
-    registration = {"format": 1, "software": VERSION, "time": now(), **who, **study.registered()}
-    kept = secret is not None and secret.keep(secret_path(path, registration))
+    _refuse_the_impossible(study)
+    who = {"signer": signer.hex(), "witness": witness.hex() if witness else None}
+    registration = {"format": design.format, "software": VERSION, "time": now(), **who, **study.registered()}
+    kept = secret is not None and secret.keep(secret_path(path, registration["banks"]))
     try:
-        writer = Writer.create(
-            path, key, Draft("register", registration), design.fleet.loads if design.fleet else None
-        )
+        loads = design.fleet.loads if design.fleet else None
+        writer = Writer.create(path, identity.key, Draft("register", registration), loads)
     except BaseException:
         if kept and not path.exists():
-            secret_path(path, registration).unlink()
+            secret_path(path, registration["banks"]).unlink()
         raise
     with writer:
-        yield Run(study, LedgerJournal(writer, resumed=False), registration, secret, key, path)
+        yield Run(study, LedgerJournal(writer, resumed=False), secret, identity)
+
+
+def _refuse_changes(recorded: object, given: object, part: str) -> None:
+    if found := first_difference(recorded, given, part):
+        raise InputError("cannot resume a changed study: {} is registered as {}, not {}".format(*found))
+
+
+def _same_design(study: Study, given: Design) -> None:
+    if study.design.format == 1:
+        given = in_format_1(given)
+    _refuse_changes(written_settings(study.design), written_settings(given), "settings")
+    sources = ({k: v for k, v in s.source.items() if k not in _ACCOUNTS} for s in (study, Study(given)))
+    _refuse_changes(next(sources), next(sources), "source")
+
+
+def _secret_of(journal: LedgerJournal, identity: Identity) -> Secret | None:
+    if journal.registration.source.get("kind") != "synthetic":
+        return None
+    if identity.seed is not None:
+        return Secret.of(identity.seed)
+    if close := journal.body("close", Close):
+        return Secret(bytes.fromhex(close.secret or ""), close.seed)
+    return Secret.read(secret_path(identity.path, journal.registration.banks))
 
 
 @contextmanager
-def resume(
-    path: Path, key: Ed25519PrivateKey, design: Design | None, seed: str | None, witness: bytes | None
-) -> Iterator[Run]:
-    """Whatever is given again must be what was registered; the rest is read from the ledger."""
-    with Writer.resume(path, key) as writer:
+def resume(identity: Identity, given: Callable[[int], Design] | None) -> Iterator[Run]:
+    """The study is read from the ledger. `given(format)` is what was given again, and must be the same."""
+    with Writer.resume(identity.path, identity.key) as writer:
         journal = LedgerJournal(writer, resumed=True)
-        ends = {kind: json.loads(text) for kind, text in journal.texts(["register", "close"]).items()}
-        registration, secret = ends["register"], None
-        design = design or registered_design(registration, writer.reader)
-        if registration["source"]["kind"] == "synthetic":
-            if seed is not None:
-                secret = Secret.of(seed)
-            elif "close" in ends:
-                secret = Secret(bytes.fromhex(ends["close"]["secret"]), ends["close"]["seed"])
-            else:
-                secret = Secret.read(secret_path(path, registration))
-        study = Study(design, secret.value if secret else b"")
-        expected = study.registered() | ({"witness": witness.hex()} if witness else {})
-        for part in expected:
-            if found := first_difference(registration[part], expected[part], part):
-                what = (
-                    "the seed is not the registered one"
-                    if part == "banks"
-                    else "{} is registered as {}, not {}"
-                )
-                raise InputError(f"cannot resume a changed study: {what.format(*found)}")
-        yield Run(study, journal, registration, secret, key, path)
+        registration, secret = journal.registration, _secret_of(journal, identity)
+        study = ahead.recorded_study(journal, secret.value if secret else b"")
+        if given is not None:
+            _same_design(study, given(registration.format))
+        if identity.witness:
+            _refuse_changes(registration.witness, identity.witness.hex(), "witness")
+        expected = study.registered()
+        _refuse_changes(registration.source, expected["source"], "source")
+        if registration.banks != expected["banks"]:
+            raise InputError("cannot resume a changed study: the seed is not the registered one")
+        yield Run(study, journal, secret, identity)
 
 
 @contextmanager
 def _gentle_interrupt(notify: Callable[[str], None]) -> Iterator[Callable[[], bool]]:
-    """The first Ctrl-C only asks to stop, so that no opened Certification bank is lost."""
+    """The first Ctrl-C only asks to stop, so that no cell is left half done."""
     asked = threading.Event()
     previous = signal.getsignal(signal.SIGINT)
     ours = threading.current_thread() is threading.main_thread() and callable(previous)
@@ -122,38 +169,54 @@ def _gentle_interrupt(notify: Callable[[str], None]) -> Iterator[Callable[[], bo
 
 
 def _send_checkpoint(run: Run, note: str) -> Path:
-    path = run.path.with_name(run.path.name + ".checkpoint")
+    path = run.identity.path.with_name(run.identity.path.name + ".checkpoint")
     if not files.write_once(path, note.encode()) and path.read_bytes() != note.encode():
         raise InputError(f"{path} holds something else and is never overwritten; move it away, then --resume")
     return path
 
 
-def advance(
-    run: Run, pool: tuple[Executor, int], cosigned: str | None, pause: bool,
-    committed: Callable[[], None], notify: Callable[[str], None], progress: Progress,
-) -> Path | None:  # fmt: skip
-    """Run until the ledger closes or pauses. Returns the checkpoint's file if a witness is awaited."""
-    journal, witness = run.journal, run.registration["witness"]
-    if cosigned is not None and witness is None:
+def _check(run: Run, errand: Errand) -> None:
+    journal, witness = run.journal, run.journal.registration.witness
+    if errand.cosigned is not None and witness is None:
         raise InputError("this ledger registered no witness, so it takes no --cosignature")
-    if pause and any(kind == "decision" or name.endswith("/certification") for kind, name in journal.seqs):
+    if errand.later and not run.study.design.ahead:
+        raise InputError("this ledger was not started with --ahead, so it takes no --later")
+    if errand.later and witness and errand.cosigned is None and not journal.has("witness"):
+        raise InputError("later loads count from the witness's cosignature: give --cosignature first")
+    if errand.pause and any(
+        kind == "decision" or name.endswith("/certification") for kind, name in journal.seqs
+    ):
         raise InputError("Certification has already begun: resume without --pause")
-    if not journal.has("close"):
-        with _gentle_interrupt(notify) as stopping:
-            driver = Driver(run.study, journal, pool, stopping, progress)
-            driver.commit_all()
-            committed()
-            if witness and not journal.has("witness"):
-                note = witnessing.commitment_note(journal, run.registration["origin"], run.key)
-                if cosigned is None:
-                    return _send_checkpoint(run, note)
-                witnessing.accept(journal, note, cosigned, bytes.fromhex(witness))
-            if pause:
-                return None
-            driver.cosignature = witnessing.recorded_cosignature(journal, witness)
-            driver.conclude()
-            revealed = run.secret.to_json() if run.secret else {"secret": None, "seed": None}
-            body = {"time": now(), "results_digest": journal.results_digest(), **revealed}
-            journal.append([Record("close", canonical(body))])
-    secret_path(run.path, run.registration).unlink(missing_ok=True)
-    return None
+
+
+def _proceed(run: Run, crew: Crew, errand: Errand) -> None:
+    journal, registration = run.journal, run.journal.registration
+    driver = Driver(run.study, journal, crew)
+    driver.commit_all()
+    errand.committed()
+    if registration.witness and not journal.has("witness"):
+        note = witnessing.commitment_note(journal, registration.origin, run.identity.key)
+        if errand.cosigned is None:
+            run.checkpoint = _send_checkpoint(run, note)
+            return
+        witnessing.accept(journal, note, errand.cosigned, bytes.fromhex(registration.witness))
+    if errand.later and (run.study.later is not None or ahead.awaits_loads(run.study, journal)):
+        driver.study = run.study = ahead.take_later(run.study, journal, errand.later)
+    if errand.pause or ahead.awaits_loads(run.study, journal):
+        return
+    driver.cosignature = witnessing.recorded_cosignature(journal)
+    driver.conclude()
+    secret, seed = (run.secret.value.hex(), run.secret.seed) if run.secret else (None, None)
+    journal.append([record("close", Close(now(), secret, seed, journal.results_digest()))])
+
+
+def advance(run: Run, crew: Crew, errand: Errand) -> None:
+    """Run until the ledger closes, pauses, or must wait for a witness or for later loads."""
+    _check(run, errand)
+    if not run.journal.has("close"):
+        with _gentle_interrupt(errand.notify) as stopping:
+            _proceed(run, dataclasses.replace(crew, stopping=stopping), errand)
+    elif errand.later:
+        errand.notify("The ledger is already closed, so --later was not read.")
+    if run.journal.has("close"):
+        secret_path(run.identity.path, run.journal.registration.banks).unlink(missing_ok=True)

@@ -1,22 +1,25 @@
 """Run a ledger's study again, heuristics included, and compare each entry with the recorded one."""
 
+import dataclasses
 import json
 from collections.abc import Iterable, Sequence
-from concurrent.futures import Executor
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from cara_audit.engine.run.driver import Driver, Progress, StoppedError
+from cara_audit.engine.run.ahead import awaits_loads, recorded_study
+from cara_audit.engine.run.driver import Driver, StoppedError
+from cara_audit.engine.run.entries import Close
 from cara_audit.engine.run.journal import Index
+from cara_audit.engine.run.scheduling import Crew
 from cara_audit.engine.run.study import Study
 from cara_audit.engine.run.witnessing import recorded_cosignature
-from cara_audit.engine.stages.dossier import Record
-from cara_audit.errors import MalformedError, UndecidedError
+from cara_audit.engine.stages.entries import Record
+from cara_audit.errors import InputError, MalformedError, UndecidedError
 from cara_audit.ledger.entries import parse_body
 from cara_audit.ledger.reader import Ledger
-from cara_audit.protocol.design import registered_design
+from cara_audit.protocol.records import to_json
 from cara_audit.results import Difference, Replication
 
 _ABSENT = "nothing"
@@ -76,40 +79,48 @@ class _Mirror:
         )
 
 
-def _read(ledger: Ledger) -> tuple[Index, dict[str, Any], dict[str, Any], Study, bytes | None]:
+def _read(ledger: Ledger) -> tuple[Index, Close, Study, bytes | None]:
     try:
         index = Index(ledger)
-        ends = {kind: parse_body(text) for kind, text in index.texts(["register", "close"]).items()}
-        if "close" not in ends:
+        if (close := index.body("close", Close)) is None:
             raise UndecidedError("the ledger is unfinished, so its secret is not yet revealed")
-        registration, close = ends["register"], ends["close"]
-        study = Study(registered_design(registration, ledger), bytes.fromhex(close["secret"] or ""))
-        return index, registration, close, study, recorded_cosignature(index, registration["witness"])
+        return (
+            index,
+            close,
+            recorded_study(index, bytes.fromhex(close.secret or "")),
+            recorded_cosignature(index),
+        )
     except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise MalformedError(f"the ledger breaks the format ({error!r}); verify says where") from None
 
 
-def replicate_ledger(ledger: Ledger, pool: tuple[Executor, int], progress: Progress) -> Replication:
-    index, registration, close, study, cosignature = _read(ledger)
+def replicate_ledger(ledger: Ledger, crew: Crew) -> Replication:
+    index, close, study, cosignature = _read(ledger)
     mirror, expected, recovered = _Mirror(index), study.registered(), 0
-    if found := first_difference({key: registration.get(key) for key in expected}, expected, "register"):
+    registration = to_json(index.registration)
+    if found := first_difference({key: registration[key] for key in expected}, expected, "register"):
         mirror.differences.append(Difference(0, "register", None, *found))
     for cell in study.formal:
         # An interruption cannot be repeated, so it is taken as given.
         if '"recovered":true' in index.texts(["decision"], cell.name).get("decision", ""):
             mirror.made.add(("open", study.bank_name(cell, "certification")))
             recovered += 1
-    driver = Driver(study, mirror, pool, lambda: bool(mirror.differences), progress)
+    driver = Driver(study, mirror, dataclasses.replace(crew, stopping=lambda: bool(mirror.differences)))
     driver.cosignature = cosignature
-    with suppress(StoppedError):
-        driver.commit_all()
-        driver.conclude()
+    try:
+        with suppress(StoppedError):
+            driver.commit_all()
+            if awaits_loads(study, mirror):
+                raise MalformedError("the ledger is closed, but lacks the later loads that it committed to")
+            driver.conclude()
+    except InputError as error:
+        raise MalformedError(f"the registration is not that of a study: {error}") from None
     differences, digest = mirror.differences, index.results_digest()
     if not differences:
         for (kind, name), seq in index.seqs.items():
-            if not mirror.has(kind, name) and kind not in ("register", "witness", "resume", "close"):
+            if not mirror.has(kind, name) and kind not in ("register", "witness", "later", "resume", "close"):
                 differences.append(Difference(seq, kind, name or None, kind, "an entry", _ABSENT))
-        if found := first_difference(close.get("results_digest"), digest, "close.results_digest"):
+        if found := first_difference(close.results_digest, digest, "close.results_digest"):
             differences.append(Difference(index.seqs["close", ""], "close", None, *found))
     first = min(differences, key=lambda d: len(index.hashes) if d.entry is None else d.entry, default=None)
     return Replication(first is None, None if first else digest, len(mirror.made), recovered, first)

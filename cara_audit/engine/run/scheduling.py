@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cara_audit.engine.run.journal import Journal
-from cara_audit.engine.stages.dossier import Record
+from cara_audit.engine.stages.entries import Record
 
 
 @dataclass(frozen=True)
@@ -19,11 +19,21 @@ class Task:
 Steps = Generator[Task | list[Record], list[Record], None]
 
 
+@dataclass(frozen=True)
+class Crew:
+    """Who does a run's work, and who watches it."""
+
+    pool: Executor
+    width: int  # how many tasks the pool runs at once
+    progress: Callable[[str, int, int], None]
+    stopping: Callable[[], bool] = lambda: False
+
+
 def run_cells(
-    cells: Iterable[Steps], journal: Journal, pool: Executor, at_once: int,
-    stopping: Callable[[], bool], finished: Callable[[], None],
-) -> bool:  # fmt: skip
-    """False if `stopping` held some cell back. A cell that has started is always taken to its end."""
+    cells: Iterable[Steps], journal: Journal, crew: Crew, at_once: int, finished: Callable[[], None]
+) -> bool:
+    """False if `crew.stopping` held some cell back. A cell that has started is always taken to its end."""
+    pool, stopping = crew.pool, crew.stopping
     waiting = iter(cells)
     writing: list[tuple[Steps, list[Record]]] = []
     running: dict[Future[list[Record]], Steps] = {}

@@ -45,6 +45,6 @@ class Secret:
             ) from None
 
 
-def secret_path(ledger: Path, registration: dict[str, Any]) -> Path:
+def secret_path(ledger: Path, banks: dict[str, str]) -> Path:
     """Named after the commitments too, so that a new run never meets the secret of an old one."""
-    return ledger.with_name(f"{ledger.name}.{text_digest(canonical(registration['banks']))[:12]}.secret")
+    return ledger.with_name(f"{ledger.name}.{text_digest(canonical(banks))[:12]}.secret")

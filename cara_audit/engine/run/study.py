@@ -1,54 +1,23 @@
 """A study as registered: its constants, its source of scenes, its cells and their banks."""
 
+import dataclasses
 import functools
 import hashlib
 import hmac
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from cara_audit.engine.kernel import Array
-from cara_audit.engine.placement.actions import Action
 from cara_audit.engine.scenes import law
 from cara_audit.engine.scenes.banks import Bank, StoredBank, SyntheticBank
 from cara_audit.engine.scenes.stream import NORMALS_DIGEST
+from cara_audit.engine.stages.cell import Cell
 from cara_audit.ledger.entries import array_digest, canonical
 from cara_audit.protocol.design import COHORT_STEPS, Design
-from cara_audit.protocol.settings import DATA_ROLES, Settings
-
-DATA_GRID = 44
-_DEPENDENT = (
-    "Windows of one history are dependent: the false-release guarantee rests on an independence "
-    "that such data does not establish."
-)
-_UNPROVEN = (
-    "The false-release guarantee rests on the scenes being independent draws, "
-    "which the ledger cannot establish."
-)
-CAVEATS = {"history": _DEPENDENT, "trace": _DEPENDENT, "scenes": _UNPROVEN}
-
-
-@dataclass(frozen=True)
-class Cell:
-    """One decision, with all that its stages may know before any bank opens."""
-
-    name: str
-    settings: Settings
-    grid: int
-    horizon: int
-    environment: str | None = None
-    context: int = 0
-    development: bool = False
-    start: int = 0
-    placement: Action | None = None
-    candidate: Action | None = None
-
-    @property
-    def roles(self) -> tuple[str, ...]:
-        if self.environment is None:
-            return DATA_ROLES
-        return ("fit", "search", "evaluation") if self.development else (*DATA_ROLES, "shifted")
+from cara_audit.protocol.fleet import GRID
+from cara_audit.protocol.registration import written_data, written_settings
+from cara_audit.protocol.settings import LEARNING_ROLES
 
 
 def text_digest(text: str) -> str:
@@ -58,8 +27,13 @@ def text_digest(text: str) -> str:
 class Study:
     """Names, seeds and scenes of every bank. Only the driver holds one: it knows the secret."""
 
-    def __init__(self, design: Design, secret: bytes = b"") -> None:
-        self.design, self.settings, self._secret = design, design.settings, secret
+    def __init__(self, design: Design, secret: bytes = b"", later: Array | None = None) -> None:
+        self.design, self.settings, self.later = design, design.settings, later
+        self._secret = secret
+        if design.ahead:  # Evaluation is whatever follows the span in the later loads
+            windows = 0 if later is None else later.shape[1] // design.data.horizon
+            rest = max(windows - self.settings.certification_scenes, 0)
+            self.settings = dataclasses.replace(self.settings, evaluation_scenes=rest)
 
     @functools.cached_property
     def cells(self) -> tuple[Cell, ...]:
@@ -79,18 +53,19 @@ class Study:
                 for k in range(count)
                 for context, (horizon, _) in enumerate(population.contexts)
             )
-        fleet = self.design.data
+        fleet, newer = self.design.data, self.design.format > 1
+        cell = Cell("fleet", self.settings, GRID, fleet.horizon, states_claims=newer)
         if trace is not None:
-            before = fleet.horizon * sum(map(self.settings.scenes, DATA_ROLES[:-1]))
-            return tuple(
-                Cell(f"o{origin}", self.settings, DATA_GRID, fleet.horizon, start=origin - before)
-                for origin in trace.origins
-            )
-        placement, candidate = (
-            given.action if given else None for given in (fleet.placement, fleet.candidate)
-        )
+            before = fleet.horizon * self.settings.first_scene("evaluation")
+            return tuple(dataclasses.replace(cell, name=f"o{at}", start=at - before) for at in trace.origins)
         return (
-            Cell("fleet", self.settings, DATA_GRID, fleet.horizon, placement=placement, candidate=candidate),
+            dataclasses.replace(
+                cell,
+                placement=fleet.placement.action if fleet.placement else None,
+                candidate=fleet.candidate.action if fleet.candidate else None,
+                inventory=fleet.inventory,
+                block_test=newer and fleet.kind == "history",
+            ),
         )
 
     @property
@@ -105,14 +80,17 @@ class Study:
         recent = [sum(row) for row in loads[:, cell.start - COHORT_STEPS : cell.start].tolist()]
         return np.sort(sorted(range(len(loads)), key=lambda vm: -recent[vm])[: self.design.trace.cohort])
 
+    def _scenes(self, cell: Cell, first: int, count: int) -> Array:
+        """loads[scene, vm, time] of a cell's scenes from number `first` on."""
+        loads, start = self.design.data.loads, cell.start + first * cell.horizon
+        if self.later is not None and first >= self.settings.learning_scenes:
+            loads, start = self.later, start - self.settings.learning_scenes * cell.horizon
+        steps = loads[:, start : start + count * cell.horizon]
+        steps = steps[self.vms(cell)] if self.design.trace else steps
+        return steps.reshape(len(steps), count, cell.horizon).transpose(1, 0, 2)
+
     def stored(self, cell: Cell, role: str) -> Array:
-        """A data bank's loads[scene, vm, time]."""
-        first = cell.start + cell.horizon * sum(
-            map(self.settings.scenes, DATA_ROLES[: DATA_ROLES.index(role)])
-        )
-        scenes = self.settings.scenes(role)
-        steps = self.design.data.loads[self.vms(cell), first : first + scenes * cell.horizon]
-        return steps.reshape(-1, scenes, cell.horizon).transpose(1, 0, 2)
+        return self._scenes(cell, self.settings.first_scene(role), self.settings.scenes(role))
 
     @staticmethod
     def bank_name(cell: Cell, role: str) -> str:
@@ -123,55 +101,57 @@ class Study:
             return array_digest(self.stored(cell, role))
         return hmac.digest(self._secret, self.bank_name(cell, role).encode(), "sha256").hex()
 
+    def data_bank(self, cell: Cell, role: str) -> StoredBank:
+        return StoredBank(np.ascontiguousarray(self.stored(cell, role).transpose(1, 2, 0)))
+
     def bank(self, cell: Cell, role: str, key: bytes, environment_key: bytes) -> Bank:
         if (population := self.design.law) is None:
-            return StoredBank(np.ascontiguousarray(self.stored(cell, role).transpose(1, 2, 0)))
+            return self.data_bank(cell, role)
         host_size = min(self.settings.max_vms_per_host or population.vms, population.vms)
         scenes = self.settings.scenes(role)
         return SyntheticBank(
             population, environment_key, cell.context, key, scenes, role == "shifted", host_size
         )
 
+    def _spans(self, cell: Cell) -> dict[str, tuple[int, int]]:
+        """The first scene and the size of each part of the data that is here; shared roles are one part."""
+        settings, shared = self.settings, self.settings.learning_scenes
+        spans = {role: (settings.first_scene(role), settings.scenes(role)) for role in cell.roles}
+        if shared:
+            tested = () if self.design.ahead and self.later is None else cell.roles[len(LEARNING_ROLES) :]
+            return {"learning": (0, shared), **{role: spans[role] for role in tested}}
+        return spans
+
     @functools.cached_property
     def repeats(self) -> dict[str, int]:
-        """For each role, how many of its scenes equal one of an earlier role."""
-        counts = dict.fromkeys(DATA_ROLES, 0)
+        """For each part, how many scenes repeat an earlier one. Format 1 looks only at earlier roles."""
+        counts: dict[str, int] = {}
+        seen: set[object] = set()
         for cell in self.cells if self.design.fleet else ():
-            earlier: set[str] = set()
-            for role in DATA_ROLES:
-                digests = [array_digest(scene) for scene in self.stored(cell, role)]
-                counts[role] += sum(digest in earlier for digest in digests)
-                earlier.update(digests)
+            seen = seen if self.design.format > 1 else set()
+            for part, (first, size) in self._spans(cell).items():
+                earlier = seen if self.design.format > 1 else seen.copy()
+                counts.setdefault(part, 0)
+                for k, scene in enumerate(self._scenes(cell, first, size), first):
+                    marks = {cell.start + k * cell.horizon, array_digest(scene)}
+                    counts[part] += not marks.isdisjoint(earlier)
+                    seen |= marks
         return counts
 
     @functools.cached_property
     def source(self) -> dict[str, Any]:
         if self.design.law is not None:
             return {"kind": "synthetic", "normals": NORMALS_DIGEST, **self.design.law.to_json()}
-        fleet, trace = self.design.data, self.design.trace
-        kind = "trace" if trace else fleet.kind
-        placements = {"placement": fleet.placement, "candidate": fleet.candidate}
-        return {
-            "kind": kind,
-            "vms": list(fleet.vms),
-            "steps": fleet.loads.shape[1],
-            "horizon": fleet.horizon,
-            "digest": array_digest(fleet.loads),
-            **{
-                key: p and {"hosts": list(p.hosts), "action": list(p.action)} for key, p in placements.items()
-            },
-            **(trace.to_json() if trace else {"origins": None, "cohort": None}),
-            "repeats": sum(self.repeats.values()),
-            "caveat": CAVEATS[kind],
-            "notes": [note[:2048] for note in fleet.notes[:256]],
-        }
+        at_registration = self if self.later is None else Study(self.design)
+        return written_data(self.design, sum(at_registration.repeats.values()))
 
     def registered(self) -> dict[str, Any]:
         """The part of the registration that does not depend on who runs the study, or when."""
-        described = {"settings": self.settings.to_json(), "source": self.source}
+        described = {"settings": written_settings(self.design), "source": self.source}
         study, banks = text_digest(canonical(described)), {}
         for cell in self.cells:
-            for role in (*cell.roles, *(["environment"] if cell.environment else [])):
+            roles = LEARNING_ROLES if self.design.ahead else cell.roles
+            for role in (*roles, *(["environment"] if cell.environment else [])):
                 name = self.bank_name(cell, role)
                 banks[name] = text_digest(f"cara-audit/1 bank\n{study}\n{name}\n{self.seed(cell, role)}")
         origin = "cara-audit/" + self.source.get("digest", study)[:32]

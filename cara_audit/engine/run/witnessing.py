@@ -1,14 +1,12 @@
 """The operator's half of a witnessed run: the checkpoint that goes out, and the cosignature that returns."""
 
-import json
-
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from cara_audit.engine.run.entries import Witness
 from cara_audit.engine.run.journal import Index, LedgerJournal
-from cara_audit.engine.stages.dossier import Record
+from cara_audit.engine.stages.entries import record
 from cara_audit.errors import InputError, MalformedError
 from cara_audit.ledger import merkle, notes
-from cara_audit.ledger.entries import canonical
 
 
 def commitment_note(index: Index, origin: str, key: Ed25519PrivateKey) -> str:
@@ -26,10 +24,9 @@ def accept(journal: LedgerJournal, note: str, cosigned: str, witness: bytes) -> 
         raise InputError("that cosignature is for another checkpoint than this ledger's")
     if not valid or cosigned.count("\n") != note.count("\n") + 1:
         raise InputError("that file does not hold one valid cosignature by the registered witness")
-    journal.append([Record("witness", canonical({"note": cosigned}))])
+    journal.append([record("witness", Witness(cosigned))])
 
 
-def recorded_cosignature(index: Index, witness: str | None) -> bytes | None:
-    if witness is None or not (texts := index.texts(["witness"])):
-        return None
-    return notes.cosignature(json.loads(texts["witness"])["note"], bytes.fromhex(witness))
+def recorded_cosignature(index: Index) -> bytes | None:
+    witness, entry = index.registration.witness, index.body("witness", Witness)
+    return notes.cosignature(entry.note, bytes.fromhex(witness)) if witness and entry else None

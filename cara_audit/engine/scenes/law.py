@@ -3,8 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import gmpy2
 import numpy as np
@@ -17,8 +16,7 @@ GRID = 20
 GROUP = 64
 
 
-@dataclass(frozen=True)
-class Environment:
+class Environment(NamedTuple):
     """Integer coefficients of one environment in one context."""
 
     centre: Array  # [vm, time]
@@ -92,20 +90,16 @@ def environment(law: Law, key: bytes, context: int) -> Environment:
 def fill(world: Environment, stream: Stream, shifted: bool, loads: Array) -> None:
     """Write the stream's next scenes into loads[vm, time, scene], a whole number of groups."""
     vms, horizon, scenes = loads.shape
-    centre = world.centre + (world.shift if shifted else 0)
+    if shifted:
+        world = world._replace(centre=world.centre + world.shift)
     for first in range(0, scenes, GROUP):
         words = stream.words(horizon * (1 + horizon + vms) * GROUP).reshape(-1, GROUP)
-        _group(
-            words, normal_table(), centre, world.weights, world.bins,
-            world.carry, world.innovation, world.ceiling, loads, first,
-        )  # fmt: skip
+        _group(words, normal_table(), world, loads, first)
 
 
 @kernel
-def _group(
-    words: Array, table: Array, centre: Array, weights: Array, bins: Array,
-    carry: int, innovation: int, ceiling: int, loads: Array, first: int,
-) -> None:  # fmt: skip
+def _group(words: Array, table: Array, world: Environment, loads: Array, first: int) -> None:
+    centre, weights, bins, carry, innovation, ceiling, _ = world
     vms, horizon = centre.shape
     shared = np.empty((horizon * (1 + horizon), GROUP), np.int32)
     for row in range(shared.shape[0]):

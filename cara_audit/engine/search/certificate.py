@@ -1,9 +1,7 @@
 """The four certificate margins of a candidate against an anchor, and the key that ranks candidates."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -12,30 +10,23 @@ from cara_audit.engine.exact.wealth import fit_plan, wealth_cell
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.actions import Action
 from cara_audit.engine.placement.burdens import Scale, counts_of, replay
+from cara_audit.protocol.records import Big, Frozen, bigs
 
 Plans = tuple[int, ...]
 Cells = tuple[int, ...]
 _CACHE_BYTES = 2**25
 
 
-@dataclass(frozen=True)
-class Candidate:
+class Candidate(Frozen, frozen=True):
     """An action with the plans fitted to it and its cells J, V, R, S on the Search bank."""
 
     action: Action
     plans: Plans
-    cells: Cells
+    cells: tuple[Big, ...]
 
     @property
     def key(self) -> Cells:
         return tuple(sorted(self.cells))
-
-    def to_json(self) -> dict[str, Any]:
-        return {"action": list(self.action), "plans": list(self.plans), "cells": list(map(str, self.cells))}
-
-    @staticmethod
-    def from_json(body: dict[str, Any]) -> "Candidate":
-        return Candidate(tuple(body["action"]), tuple(body["plans"]), tuple(map(int, body["cells"])))
 
 
 def discordances(differences: Array) -> tuple[int, int]:
@@ -76,8 +67,10 @@ class Scorer:
     def score(self, action: Action) -> Candidate:
         rows = replay(self.loads, action, self.scale)
         plans, cells = zip(*(self.endpoint(rows, e) for e in range(3)), strict=True)
-        return Candidate(action, plans, (self.binary(*discordances(self._counts - (rows[:1] > 0))), *cells))
+        binary = self.binary(*discordances(self._counts - (rows[:1] > 0)))
+        return Candidate(action, plans, bigs((binary, *cells)))
 
     def best(self, actions: Iterable[Action], count: int) -> list[Candidate]:
-        scored = [self.score(action) for action in sorted(actions)]
+        """The best few. Between equal keys, the one that comes first."""
+        scored = [self.score(action) for action in actions]
         return sorted(scored, key=lambda candidate: candidate.key, reverse=True)[:count]

@@ -1,21 +1,53 @@
 """The hot loops of the search: masses of every root, and of every valid leaf of an opened block.
 
 Masses are eight integers: the harmful and the helpful numerator for each of J, V, R, S.
-A leaf is a mask whose bit k sends freed VM k to the block's second host.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from cara_audit.engine.kernel import Array, helper, kernel, word
-from cara_audit.engine.placement.burdens import Scale, add_loads, host_overload, severity_count
+from cara_audit.engine.kernel import Array, helper, kernel, lean, word
+from cara_audit.engine.placement.burdens import Scale, Tally, add_loads, host_overload, severity_count
 from cara_audit.engine.placement.feasibility import Demand, moments, pressure_of, within
 from cara_audit.engine.placement.model import CAPACITY
-from cara_audit.engine.search.blocks import Seeds
+
+
+class Seeds(NamedTuple):
+    """What the kernels know of each seed, so that a leaf replays two hosts only. See also `Stock`."""
+
+    actions: Array
+    listed: Array
+    starts: Array
+    pressures: Array
+    hosts: Array  # [seed, host, (L, E), scene]
+    rows: Array  # [seed, (D, L, E), scene]
+    labels: Array  # [seed, host]: in format 1, the operator's host that each one stands for
+    homes: Array  # [vm]: the operator's host
+    spare_moves: Array  # [seed]
+
+
+class Frame(NamedTuple):
+    """A search as the kernels take it."""
+
+    loads: Array  # the Search bank
+    scale: Scale
+    seeds: Seeds
+    blocks: Array
+    anchor: Array  # (D, L, C53 of S) by scene
+
+
+class Validity(NamedTuple):
+    demand: Demand
+    allowance: Array
+    weights: Array
+    by_model: bool
+    named: bool  # whether the hosts are an inventory's, so that they differ and may be empty
 
 
 @helper
 def _unpack(listed: Array, starts: Array, blocks: Array, block: int, lists: Array, counts: Array) -> None:
-    """lists[0] and lists[1] = the VMs pinned to each host; lists[2] = the freed ones."""
+    """lists[0] and lists[1] = the VMs held on each host; lists[2] = the freed ones."""
     seed, first, freed = blocks[block, 0], blocks[block, 3], blocks[block, 4]
     counts[0] = counts[1] = counts[2] = 0
     position = 0
@@ -43,8 +75,8 @@ def _rest(rows: Array, hosts: Array, blocks: Array, block: int, rest: Array) -> 
             rest[1 + k, s] = rows[seed, 1 + k, s] - hosts[seed, a, k, s] - hosts[seed, b, k, s]
 
 
-@helper
-def _masses(rest: Array, pair: Array, anchor: Array, scale: Scale, out: Array, row: int) -> None:
+@lean
+def masses_of(rest: Array, pair: Array, anchor: Array, scale: Scale, out: Array, row: int) -> None:
     """Masses of `rest` plus two hosts, against an anchor given as (D, L, C53 of S) by scene."""
     harm_j = help_j = harm_v = help_v = harm_r = help_r = harm_s = help_s = 0
     for s in range(rest.shape[1]):
@@ -64,14 +96,14 @@ def _masses(rest: Array, pair: Array, anchor: Array, scale: Scale, out: Array, r
 
 
 @kernel
-def replay_nodes(
-    loads: Array, seeds: Seeds, blocks: Array, nodes: Array, anchor: Array, scale: Scale, rows: Array
-) -> Array:
+def replay_nodes(frame: Frame, nodes: Array, rows: Array) -> Array:
     """Masses of each node (block, mask), where mask -1 is the root; and its D, L, E, if `rows` has room."""
+    loads, scale, seeds, blocks, anchor = frame
     vms, horizon, scenes = loads.shape
     lists, counts = np.empty((3, vms), np.int64), np.empty(3, np.int64)
     nothing, scratch = np.zeros((1, horizon, scenes), loads.dtype), np.empty((1, 1, scenes), loads.dtype)
     rest, pair = np.empty((3, scenes), np.int64), np.zeros((2, 2, scenes), loads.dtype)
+    tally = Tally(loads, nothing, scratch, scale.tolerance, pair)
     out, was_loaded = np.empty((len(nodes), 8), np.int64), False
     for node in range(len(nodes)):
         block, mask = nodes[node, 0], nodes[node, 1]
@@ -83,9 +115,10 @@ def replay_nodes(
             counts[side] += 1
         loaded = counts[0] + counts[1] > 0
         for side in range(2 if loaded or was_loaded else 0):
-            host_overload(loads, nothing, word(0), lists, side, counts[side], scale, scratch, pair, side)
+            size = scale.capacities[blocks[block, 1 + side]]
+            host_overload(tally, word(0), lists, side, counts[side], size, side)
         was_loaded = loaded
-        _masses(rest, pair, anchor, scale, out, node)
+        masses_of(rest, pair, anchor, scale, out, node)
         for s in range(scenes if node < len(rows) else 0):
             rows[node, 0, s] = rest[0, s] + (pair[0, 0, s] > 0) + (pair[1, 0, s] > 0)
             rows[node, 1, s] = rest[1, s] + pair[0, 0, s] + pair[1, 0, s]
@@ -97,15 +130,15 @@ def replay_nodes(
 def _subset_pressures(
     demand: Demand, lists: Array, counts: Array, side: int, means: Array, variances: Array, out: Array
 ) -> None:
-    """out[side, mask] = the pressure of the side's pinned VMs with the freed VMs in mask; -1 if empty."""
-    mean, covariance, pinned = demand.mean, demand.covariance, counts[side]
-    peak, variances[0, 0] = moments(demand, lists, side, pinned, means[0])
-    variances[1, 0] = pinned
-    out[side, 0] = pressure_of(demand, peak, variances[0, 0], pinned) if pinned else -1.0
+    """out[side, mask] = the pressure of the side's held VMs with the freed VMs in mask; -1 if empty."""
+    mean, covariance, held = demand.mean, demand.covariance, counts[side]
+    peak, variances[0, 0] = moments(demand, lists, side, held, means[0])
+    variances[1, 0] = held
+    out[side, 0] = pressure_of(demand, peak, variances[0, 0], held) if held else -1.0
     for k in range(counts[2]):
         vm = lists[2, k]
         alone = covariance[vm, vm]
-        for other in range(pinned):
+        for other in range(held):
             alone += 2 * covariance[vm, lists[side, other]]
         # Row 2 holds what this VM adds to the variance of each subset of the earlier ones.
         variances[2, 0] = alone
@@ -139,11 +172,13 @@ def _added_moves(seeds: Seeds, blocks: Array, block: int, lists: Array, counts: 
 
 
 @kernel
-def leaf_masses(
-    loads: Array, seeds: Seeds, blocks: Array, chosen: Array, demand: Demand,
-    allowance: Array, anchor: Array, scale: Scale, out: Array,
-) -> int:  # fmt: skip
-    """Write (eight masses, block, mask) for each valid leaf of the chosen blocks; return how many."""
+def leaf_masses(frame: Frame, validity: Validity, chosen: Array, lawful: Array, out: Array) -> int:
+    """Write (eight masses, block, mask) for each valid leaf of the chosen blocks; return how many.
+
+    With named hosts, lawful[position in chosen, mask] says which leaves keep the rules.
+    """
+    loads, scale, seeds, blocks, anchor = frame
+    demand, allowance, weights, by_model, named = validity
     vms, horizon, scenes = loads.shape
     widest = 1
     for block in chosen:
@@ -151,25 +186,28 @@ def leaf_masses(
     lists, counts = np.empty((5, vms), np.int64), np.empty(5, np.int64)
     means, variances = np.empty((widest, horizon), np.int64), np.empty((3, widest), np.int64)
     table, after = np.empty((2, widest)), np.empty(seeds.pressures.shape[1])
-    pinned, scratch = np.zeros((2, horizon, scenes), loads.dtype), np.empty((1, 1, scenes), loads.dtype)
+    held, scratch = np.zeros((2, horizon, scenes), loads.dtype), np.empty((1, 1, scenes), loads.dtype)
     rest, pair = np.empty((3, scenes), np.int64), np.empty((2, 2, scenes), loads.dtype)
-    found, had_pins = word(0), False
-    for block in chosen:
+    tally = Tally(loads, held, scratch, scale.tolerance, pair)
+    found, held_before = word(0), False
+    for position in range(len(chosen)):
+        block = chosen[position]
         _unpack(seeds.listed, seeds.starts, blocks, block, lists, counts)
         _rest(seeds.rows, seeds.hosts, blocks, block, rest)
-        seed, full, has_pins = blocks[block, 0], (1 << counts[2]) - 1, counts[0] + counts[1] > 0
-        for side in range(2 if has_pins else 1):
+        seed, full, holds = blocks[block, 0], (1 << counts[2]) - 1, counts[0] + counts[1] > 0
+        for side in range(2 if holds else 1):
             _subset_pressures(demand, lists, counts, side, means, variances, table)
-        if has_pins or had_pins:
+        if holds or held_before:
             for side in range(2):
-                add_loads(loads, lists, side, counts[side], pinned, side)
-        had_pins, other, spare = has_pins, 1 if has_pins else 0, seeds.spare_moves[seed]
-        # With nothing pinned the hosts are alike, so the last freed VM stays on the first.
-        for mask in range(full + 1 if has_pins else (full + 1) // 2):
-            first, second = table[0, full ^ mask], table[other, mask]
-            if first < 0 or second < 0:
+                add_loads(loads, lists, side, counts[side], held, side)
+        held_before, other, spare = holds, 1 if holds else 0, seeds.spare_moves[seed]
+        weight_a, weight_b = weights[blocks[block, 1]], weights[blocks[block, 2]]
+        # Two bare, unnamed hosts are alike, so the last freed VM stays on the first.
+        for mask in range(full + 1 if holds or named else (full + 1) // 2):
+            first, second = table[0, full ^ mask] * weight_a, table[other, mask] * weight_b
+            if not (lawful[position, mask] if named else first >= 0 and second >= 0):
                 continue
-            if max(first, second) > CAPACITY:
+            if by_model and max(first, second) > CAPACITY:
                 if len(allowance) == 0:
                     continue
                 for host in range(len(after)):
@@ -185,34 +223,9 @@ def leaf_masses(
                 lists[row, counts[row]] = lists[2, k]
                 counts[row] += 1
             for side in range(2):
-                host_overload(
-                    loads, pinned, side * other, lists, 3 + side, counts[3 + side], scale, scratch, pair, side
-                )
-            _masses(rest, pair, anchor, scale, out, found)
+                size = scale.capacities[blocks[block, 1 + side]]
+                host_overload(tally, side * other, lists, 3 + side, counts[3 + side], size, side)
+            masses_of(rest, pair, anchor, scale, out, found)
             out[found, 8], out[found, 9] = block, mask
             found += 1
     return found
-
-
-@kernel
-def leaf_actions(actions: Array, listed: Array, starts: Array, blocks: Array, leaves: Array) -> Array:
-    """The canonical action of each row of `leaf_masses`."""
-    vms = actions.shape[1]
-    lists, counts = np.empty((3, vms), np.int64), np.empty(3, np.int64)
-    out, numbers = np.empty((len(leaves), vms), np.int64), np.empty(starts.shape[1], np.int64)
-    for leaf in range(len(leaves)):
-        block, mask = leaves[leaf, 8], leaves[leaf, 9]
-        _unpack(listed, starts, blocks, block, lists, counts)
-        for vm in range(vms):
-            out[leaf, vm] = actions[blocks[block, 0], vm]
-        for k in range(counts[2]):
-            out[leaf, lists[2, k]] = blocks[block, 1 + (mask >> k & 1)]
-        for host in range(len(numbers)):
-            numbers[host] = -1
-        seen = 0
-        for vm in range(vms):
-            if numbers[out[leaf, vm]] < 0:
-                numbers[out[leaf, vm]] = seen
-                seen += 1
-            out[leaf, vm] = numbers[out[leaf, vm]]
-    return out

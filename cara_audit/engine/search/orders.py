@@ -1,36 +1,22 @@
-"""The two orders that a search can follow, each with a bound that no completion of a node can beat."""
+"""The two orders that rank actions by their burdens, each with a bound that no leaf of a node can beat."""
 
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any, Protocol
 
 import numpy as np
 
 from cara_audit.engine.exact.lattice import LATTICE, floor_cell, log_of
 from cara_audit.engine.exact.tails import mcnemar_tail, tail_cell
 from cara_audit.engine.kernel import Array, helper, kernel
-from cara_audit.engine.placement.burdens import Scale, counts_of
+from cara_audit.engine.placement.actions import Action
+from cara_audit.engine.placement.burdens import Scale, replay
+from cara_audit.engine.search.blocks import Stock
 from cara_audit.engine.search.certificate import Cells, Scorer
+from cara_audit.engine.search.nodes import Nodes
+from cara_audit.engine.search.top import Key
 
-Key = tuple[Any, ...]  # greater is better; the first four entries are sorted lattice cells
 _DOUBT = 2.0**-20  # 10^4 times the error of lgamma at the largest mass, were it right to an ulp
-
-
-class Order(Protocol):
-    anchor: Array
-
-    def enclose(self, masses: Array, root: bool) -> tuple[Array, Array]:
-        """Cells J, V, R, S of each node: at most its bound, and at least its bound."""
-
-    def root_bound(self, masses: Array) -> Cells: ...
-
-    def key(self, rows: Array, masses: Array, bound: list[int], threshold: Key | None) -> Key | None:
-        """A leaf's exact key; or None, once it is certainly below the threshold."""
-
-
-def _anchor(rows: Array, scale: Scale) -> Array:
-    return np.stack([rows[0], rows[1], counts_of(rows, scale)[3]])
 
 
 def _units(scale: Scale) -> tuple[int, ...]:
@@ -44,15 +30,18 @@ def _binary_cells(masses: Array, cell: Callable[[int, int], int]) -> Array:
     return np.array([cell(*divmod(pair, width)) for pair in pairs.tolist()], np.int64)[positions]
 
 
-class CertificateOrder:
+class CertificateOrder(Nodes):
     """CARA's: leximin of the projected certificate margins against the incumbent."""
 
-    def __init__(self, scorer: Scorer, bound: str) -> None:
+    def __init__(self, stock: Stock, scorer: Scorer, bound: str) -> None:
+        super().__init__(stock, scorer.loads, scorer.scale, scorer.rows)
         self._scorer, self._tight = scorer, bound != "paper"
-        self.anchor = _anchor(scorer.rows, scorer.scale)
+
+    def key_of(self, action: Action) -> Key:
+        return self._scorer.score(action).key
 
     def enclose(self, masses: Array, root: bool) -> tuple[Array, Array]:
-        ratio, level, scenes = self._scorer.ratio, self._scorer.level, self.anchor.shape[1]
+        ratio, level, scenes = self._scorer.ratio, self._scorer.level, self._scorer.loads.shape[2]
         harmful, helpful = masses[:, 2:8:2], masses[:, 3:8:2]
         # log(1 + x) <= x bounds the margin by the net gain; the paper's bound leaves out the harm.
         gain = (helpful - harmful if self._tight or not root else helpful) / _units(self._scorer.scale)[1:]
@@ -74,7 +63,7 @@ class CertificateOrder:
 
 @helper
 def _surprise(harmful: float, helpful: float) -> float:
-    """-log I_1/2(B, A + 1), to a relative 2^-30: the series of engine/tails.py in floats."""
+    """-log I_1/2(B, A + 1), to a relative 2^-30: the series of exact/tails.py in floats."""
     if helpful == 0:
         return 0.0
     a, b = max(helpful, harmful + 1), min(helpful, harmful + 1)
@@ -98,11 +87,15 @@ def _surprises(masses: Array, column: int, unit: int) -> Array:
     return out
 
 
-class DirectionalOrder:
+class DirectionalOrder(Nodes):
     """ProjBlind-2H's: unprojected directional masses against the structural reference."""
 
-    def __init__(self, reference_rows: Array, scale: Scale, level: Fraction) -> None:
-        self.anchor, self._units, self._level = _anchor(reference_rows, scale), _units(scale), level
+    def __init__(self, stock: Stock, loads: Array, scale: Scale, level: Fraction) -> None:
+        super().__init__(stock, loads, scale, replay(loads, stock.problem.reference, scale))
+        self._units, self._level = _units(scale), level
+
+    def key_of(self, action: Action) -> Key:
+        return self._key(self.masses(action))
 
     def enclose(self, masses: Array, root: bool) -> tuple[Array, Array]:
         level, floor = self._level, floor_cell(self._level)
@@ -125,6 +118,9 @@ class DirectionalOrder:
         return tuple(sorted(tail_cell(a, b, unit, self._level) for a, b, unit in self._pairs(masses)))
 
     def key(self, rows: Array, masses: Array, bound: list[int], threshold: Key | None) -> Key | None:
+        return self._key(masses)
+
+    def _key(self, masses: Array) -> Key:
         pairs = self._pairs(masses)
         tails = sorted(-mcnemar_tail(-(-a // unit), b // unit) for a, b, unit in pairs)
         gains = sorted(((b - a) << LATTICE) // unit for a, b, unit in pairs)

@@ -2,24 +2,48 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
 from cara_audit.engine.exact.lattice import UnresolvedError
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.actions import Action
-from cara_audit.engine.search.blocks import Inventory
-from cara_audit.engine.search.kernels import leaf_actions, leaf_masses, replay_nodes
-from cara_audit.engine.search.orders import Key, Order
+from cara_audit.engine.placement.feasibility import Problem
+from cara_audit.engine.search.blocks import Stock
+from cara_audit.protocol.records import Frozen
 from cara_audit.protocol.settings import Settings
 
+Key = tuple[Any, ...]  # greater is better; bounds are compared with its first four entries, or fewer
 _BATCH_NODES = 2**17
 _CHUNK = 64
 
 
-@dataclass(frozen=True)
-class Work:
+class Order(Protocol):
+    """What a search ranks by. A node is a row of masses; a leaf's row ends with its block and its mask."""
+
+    stock: Stock
+
+    def roots(self) -> Array: ...
+
+    def leaves(self, chosen: Array) -> Array:
+        """The valid leaves of these blocks."""
+
+    def rows(self, leaves: Array) -> Array:
+        """What `key` needs of each leaf, beyond its masses."""
+
+    def enclose(self, masses: Array, root: bool) -> tuple[Array, Array]:
+        """Unsorted entries for each node: at most its bound, and at least its bound."""
+
+    def root_bound(self, masses: Array) -> tuple[int, ...]: ...
+
+    def key(self, rows: Array, masses: Array, bound: list[int], threshold: Key | None) -> Key | None:
+        """A leaf's exact key; or None, once it is certainly below the threshold."""
+
+    def key_of(self, action: Action) -> Key: ...
+
+
+class Work(Frozen, frozen=True):
     blocks: int
     inventory: int
     opened: int
@@ -36,6 +60,11 @@ class Outcome:
     work: Work | None = None
 
 
+def tie_break(problem: Problem, action: Action) -> tuple[int, Action]:
+    """Between equal keys the smaller of these is better."""
+    return problem.rules.moves(action) if problem.rules else 0, action
+
+
 def compare(rows: Array, other: Sequence[int]) -> Array:
     """-1, 0 or 1 as each row is lexicographically below, equal to or above `other`."""
     signs = (rows > other).astype(np.int8) - (rows < other)
@@ -49,25 +78,28 @@ def _best_first(rows: Array) -> Array:
 class _Prefix:
     """The best actions so far, best first."""
 
-    def __init__(self, size: int, excluded: Action | None) -> None:
-        self._size, self._excluded = size, excluded
-        self.keys: dict[Action, Key] = {}
-        self._last: tuple[Action, Key] | None = None
-        self.threshold: Key | None = None  # the four cells of the P-th action, once there is one
+    def __init__(self, size: int, excluded: Action | None, problem: Problem) -> None:
+        self._size, self._excluded, self._problem = size, excluded, problem
+        self._ranked: list[tuple[tuple[int, Action], Key]] = []
+        self.threshold: Key | None = None  # the start of the P-th action's key, once there is one
+
+    @property
+    def actions(self) -> tuple[Action, ...]:
+        return tuple(action for (_, action), _ in self._ranked)
 
     def offer(self, action: Action, key: Key) -> None:
-        if self._last is not None and (key, self._last[0]) <= (self._last[1], action):
+        tie = tie_break(self._problem, action)
+        if self.threshold is not None and (key, self._ranked[-1][0]) <= (self._ranked[-1][1], tie):
             return
-        if action == self._excluded or action in self.keys:
+        if action == self._excluded or action in self.actions:
             return
-        ranked = sorted(sorted([*self.keys.items(), (action, key)]), key=lambda item: item[1], reverse=True)
-        self.keys = dict(ranked[: self._size])
-        if len(self.keys) == self._size:
-            self._last = ranked[self._size - 1]
-            self.threshold = self._last[1][:4]
+        self._ranked = sorted(sorted([*self._ranked, (tie, key)]), key=lambda item: item[1], reverse=True)
+        del self._ranked[self._size :]
+        if len(self._ranked) == self._size:
+            self.threshold = self._ranked[-1][1][:4]
 
 
-def _resolve(prefix: _Prefix, leaves: Array, stock: Inventory, order: Order) -> None:
+def _resolve(prefix: _Prefix, leaves: Array, order: Order) -> None:
     """Find exact keys, best bound first, only for the leaves whose bound could enter the prefix."""
     bounds = order.enclose(leaves, root=False)[1]
     if prefix.threshold is not None:
@@ -76,30 +108,23 @@ def _resolve(prefix: _Prefix, leaves: Array, stock: Inventory, order: Order) -> 
     ranking = _best_first(np.sort(bounds, axis=1))
     for first in range(0, len(ranking), _CHUNK):
         part = ranking[first : first + _CHUNK]
-        chunk, rows = leaves[part], np.empty((len(part), *order.anchor.shape), np.int64)
-        nodes = np.ascontiguousarray(chunk[:, 8:])
-        replay_nodes(stock.loads, stock.seeds, stock.blocks, nodes, order.anchor, stock.scale, rows)
-        actions = leaf_actions(*stock.seeds[:3], stock.blocks, chunk)
+        chunk = leaves[part]
+        rows = order.rows(chunk)
         for k, bound in enumerate(bounds[part].tolist()):
             if prefix.threshold is not None and tuple(sorted(bound)) < prefix.threshold:
                 return
             if (key := order.key(rows[k], chunk[k], bound, prefix.threshold)) is not None:
-                prefix.offer(tuple(actions[k].tolist()), key)
+                prefix.offer(order.stock.action(*chunk[k, -2:].tolist()), key)
 
 
 class _Roots:
     """The blocks in order of their bounds, and the count of the work that the result requires."""
 
-    def __init__(self, stock: Inventory, order: Order) -> None:
-        count, no_rows = len(stock.blocks), np.empty((0, 0, 0), np.int64)
-        roots = np.column_stack([np.arange(count), np.full(count, -1)])
-        self._masses = replay_nodes(
-            stock.loads, stock.seeds, stock.blocks, roots, order.anchor, stock.scale, no_rows
-        )
-        self._nodes, self._order = stock.nodes, order
+    def __init__(self, order: Order) -> None:
+        self._masses, self._nodes, self._order = order.roots(), order.stock.nodes, order
         self._low, self.high = (np.sort(cells, axis=1) for cells in order.enclose(self._masses, root=True))
         self.ranking = _best_first(self.high)
-        self.valid_leaves = np.zeros(count, np.int64)
+        self.valid_leaves = np.zeros(len(self._nodes), np.int64)
 
     def work(self, visited: int, threshold: Key | None) -> Work:
         """Counts over the visited blocks whose exact bound is not below the threshold."""
@@ -117,15 +142,15 @@ class _Roots:
         return Work(blocks, int(self._nodes.sum()), len(opened), nodes, bounds)
 
 
-def top_actions(stock: Inventory, order: Order, excluded: Action | None, settings: Settings) -> Outcome:
-    """The first P distinct valid actions other than `excluded`, by decreasing key, then increasing action."""
+def top_actions(order: Order, excluded: Action | None, settings: Settings) -> Outcome:
+    """The first P distinct valid actions other than `excluded`, by decreasing key, then by `tie_break`."""
 
     def over_cap(work: Work) -> bool:
         return work.nodes > settings.node_cap or work.bounds > settings.bound_cap
 
     try:
-        roots = _Roots(stock, order)
-        prefix, prune = _Prefix(settings.prefix_size, excluded), settings.bound != "none"
+        roots = _Roots(order)
+        prefix, prune = _Prefix(settings.prefix_size, excluded, order.stock.problem), settings.bound != "none"
         visited, batch = 0, 16
         while visited < len(roots.ranking):
             chosen = roots.ranking[visited : visited + batch]
@@ -137,15 +162,11 @@ def top_actions(stock: Inventory, order: Order, excluded: Action | None, setting
             next_bound = tuple(roots.high[chosen[0]].tolist()) if prune else None
             if over_cap(roots.work(visited, None)) and over_cap(roots.work(visited, next_bound)):
                 return Outcome("capped")
-            leaves = np.empty((int(stock.nodes[chosen].sum()) // 2 + len(chosen), 10), np.int64)
-            found = leaf_masses(
-                stock.loads, stock.seeds, stock.blocks, chosen, stock.problem.demand,
-                stock.problem.allowance, order.anchor, stock.scale, leaves,
-            )  # fmt: skip
-            np.add.at(roots.valid_leaves, leaves[:found, 8], 1)
-            _resolve(prefix, leaves[:found], stock, order)
+            leaves = order.leaves(chosen)
+            np.add.at(roots.valid_leaves, leaves[:, -2], 1)
+            _resolve(prefix, leaves, order)
             visited, batch = visited + len(chosen), min(4 * batch, _BATCH_NODES >> settings.block_size)
         work = roots.work(visited, prefix.threshold if prune else None)
     except UnresolvedError:
         return Outcome("unresolved")
-    return Outcome("capped") if over_cap(work) else Outcome("complete", tuple(prefix.keys), work)
+    return Outcome("capped") if over_cap(work) else Outcome("complete", prefix.actions, work)

@@ -1,40 +1,92 @@
-"""Certification: McNemar's exact test and three exact wealths, all of which must pass."""
+"""Certification: McNemar's exact test and three exact wealths, and for a history the block test."""
 
+import functools
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
+from msgspec.structs import replace
+
+from cara_audit.engine.exact.student import block_sums, steady
 from cara_audit.engine.exact.tails import mcnemar_tail
 from cara_audit.engine.exact.wealth import reaches
 from cara_audit.engine.kernel import Array
-from cara_audit.engine.placement.burdens import Scale, counts_of
-from cara_audit.engine.search.certificate import Cells, Plans, discordances, margins
-
-
-@dataclass(frozen=True)
-class Certificate:
-    candidate_only: int
-    incumbent_only: int
-    cells: Cells
-    passes: tuple[bool, ...]
-
-    @property
-    def releases(self) -> bool:
-        return all(self.passes)
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "candidate_only": self.candidate_only,
-            "incumbent_only": self.incumbent_only,
-            "cells": list(map(str, self.cells)),
-            "passes": list(self.passes),
-        }
+from cara_audit.engine.placement.burdens import ENDPOINTS, Scale, counts_of, gains, replay_bank
+from cara_audit.engine.scenes.banks import Bank
+from cara_audit.engine.search.certificate import Plans, discordances, margins
+from cara_audit.engine.stages.dossier import Dossier, distinct
+from cara_audit.engine.stages.entries import (
+    Blocks,
+    Certificate,
+    Decision,
+    Record,
+    Terminal,
+    record,
+    rows_digest,
+)
+from cara_audit.protocol.records import bigs
 
 
 def certify(incumbent: Array, candidate: Array, plans: Plans, scale: Scale, level: Fraction) -> Certificate:
-    """Test one committed action on paired rows [(D, L, E), scene]."""
+    """The exact tests of one committed action, on paired rows [(D, L, E), scene]."""
     differences = counts_of(incumbent, scale) - counts_of(candidate, scale)
     harmful, helpful = discordances(differences)
     wealths = (reaches(differences[1 + e], plan, level) for e, plan in enumerate(plans))
     passes = (mcnemar_tail(harmful, helpful) <= level, *wealths)
-    return Certificate(harmful, helpful, margins(differences, plans, 1, level), passes)
+    return Certificate(harmful, helpful, bigs(margins(differences, plans, 1, level)), passes)
+
+
+def with_gains(test: Certificate, differences: list[list[int]], blocks: Blocks | None) -> Certificate:
+    """What users' data adds: each burden's total gain and, for a history, its block test."""
+    sums = [bigs(block_sums(part, blocks.edges)) for part in differences[:4]] if blocks else None
+    passes = [steady(part, blocks.bar) for part in sums] if blocks and sums else None
+    return replace(test, gains=bigs(map(sum, differences)), block_gains=sums, block_passes=passes)
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """The burdens that keep an action from release."""
+
+    unproven: tuple[str, ...]  # claimed, and failed the exact test
+    unsteady: tuple[str, ...]  # claimed, and failed the block test
+    worse: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        return bool(self.unproven or self.unsteady or self.worse)
+
+
+def shortfall(test: Certificate, claims: tuple[str, ...], projected: bool) -> Shortfall:
+    def failing(passes: tuple[bool, ...]) -> tuple[str, ...]:
+        return tuple(name for name, ok in zip(ENDPOINTS, passes, strict=False) if name in claims and not ok)
+
+    totals = zip((*ENDPOINTS, "raw"), test.gains or (), strict=False)
+    worse = tuple(name for name, gain in totals if projected and gain < 0)
+    return Shortfall(failing(test.passes), failing(tuple(test.block_passes or ())), worse)
+
+
+def decide(dossier: Dossier, bank: Bank | None = None) -> list[Record]:
+    """Certify each forwarded action once. With no bank to read, a forwarded cell is a recovered one."""
+    cell, settings, scale, commit = dossier.cell, dossier.cell.settings, dossier.scale, dossier.commit
+    commitments = {policy: commit.policies[policy] for policy in settings.proposers}
+    forwarded = {p: commit.actions[c.action or 0] for p, c in commitments.items() if c.outcome == "forwarded"}
+    actions = distinct([commit.actions[0], *forwarded.values()])
+    recovered = bool(forwarded) and bank is None
+    rows = None if bank is None else replay_bank(bank, actions, scale)
+    outcomes = {policy: commitment.outcome for policy, commitment in commitments.items()}
+    outcomes["incumbent"] = "structural" if outcomes["cara"] == "structural" else "incumbent"
+    policies = {
+        policy: Terminal("recovered" if recovered else outcome) for policy, outcome in outcomes.items()
+    }
+    if rows is not None:
+        exact = functools.cache(
+            lambda k, plans: certify(rows[0], rows[k], plans, scale, settings.exact_level)
+        )
+        for policy, action in forwarded.items():
+            position = actions.index(action)
+            test = exact(position, commitments[policy].plans)
+            if cell.states_claims:
+                test = with_gains(test, gains(rows[0], rows[position], scale), commit.blocks or None)
+            failed = shortfall(test, commitments[policy].claims or ENDPOINTS, settings.claims == "projected")
+            policies[policy] = (
+                Terminal("rejected", 0, test) if failed else Terminal("released", position, test)
+            )
+    return [record("decision", Decision(cell.name, actions, rows_digest(rows), recovered, policies), rows)]

@@ -8,7 +8,11 @@ import numpy as np
 
 from cara_audit.engine.exact.ranks import midranks
 from cara_audit.engine.kernel import Array
+from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.certificate import Cells
+from cara_audit.engine.stages import held_out
+from cara_audit.engine.stages.dossier import Dossier
+from cara_audit.engine.stages.entries import Cover, Portfolio, Record, record
 
 
 @functools.cache
@@ -30,3 +34,14 @@ def portfolio(scores: Sequence[Sequence[Cells]], most: int) -> list[int]:
         if values.max() > best:
             best, chosen = values.max(), subsets[values.argmax()].tolist()
     return chosen
+
+
+def cover(dossier: Dossier, bank: Bank) -> list[Record]:
+    settings, prefixes = dossier.cell.settings, dossier.prefixes
+    score = held_out.scorer(dossier, bank, settings.folds)
+
+    def select(policy: str) -> Portfolio:
+        scores = [score(candidate) for candidate in prefixes[policy]]
+        return Portfolio(scores, portfolio(scores, settings.portfolio_size))
+
+    return [record("cover", Cover(dossier.cell.name, held_out.unless_unresolved(select, prefixes)))]

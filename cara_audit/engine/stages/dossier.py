@@ -1,68 +1,33 @@
 """What the ledger holds about one cell. Stages see nothing else, so a resumed run cannot differ."""
 
-import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
-from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.actions import Action
 from cara_audit.engine.placement.burdens import Scale
 from cara_audit.engine.placement.feasibility import Problem, demand_of
 from cara_audit.engine.placement.model import Model
-from cara_audit.engine.run.study import Cell
 from cara_audit.engine.search.certificate import Candidate
-from cara_audit.engine.stages.evaluation import Means, means
-from cara_audit.ledger.entries import array_digest, canonical
+from cara_audit.engine.stages import entries
+from cara_audit.engine.stages.cell import Cell
+from cara_audit.protocol.records import parse
 
-
-@dataclass(frozen=True)
-class Record:
-    """A stage's result: an entry's kind and body, and its rows [action, scene, (D, L, E)]."""
-
-    kind: str
-    body: str
-    name: str = ""  # the cell or bank that it is about
-    rows: Array | None = None
-
-
-def record(kind: str, cell: Cell, **fields: Any) -> Record:
-    return Record(kind, canonical({"cell": cell.name, **fields}), cell.name)
-
-
-def record_with_rows(
-    kind: str, cell: Cell, actions: Iterable[Action], rows: Array | None, **fields: Any
-) -> Record:
-    """`rows` are [action, (D, L, E), scene], as replayed."""
-    digest = None
-    if rows is not None:
-        rows = np.ascontiguousarray(rows.transpose(0, 2, 1))
-        digest = array_digest(rows)
-        rows = rows.astype(np.int32) if rows.max() < 2**31 else rows
-    return Record(
-        kind,
-        record(kind, cell, actions=list(map(list, actions)), rows=digest, **fields).body,
-        cell.name,
-        rows,
-    )
+T = TypeVar("T")
 
 
 def distinct(actions: Iterable[Action]) -> list[Action]:
     return list(dict.fromkeys(actions))
 
 
-def scale_of(cell: Cell, hosts: int) -> Scale:
-    capacity, settings = 1 << cell.grid, cell.settings
-    numerator, denominator = settings.tolerance.as_integer_ratio()
-    return Scale(capacity, numerator * capacity // denominator, hosts, cell.horizon, float(settings.kappa))
-
-
 class Dossier:
+    """Each entry is parsed once, when it is first asked for."""
+
     def __init__(self, cell: Cell, texts: Mapping[str, str]) -> None:
         self.cell, self.texts = cell, dict(texts)
-        self._parsed: dict[str, dict[str, Any]] = {}
+        self._parsed: dict[str, Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Dossier, (self.cell, self.texts)
@@ -70,58 +35,76 @@ class Dossier:
     def __contains__(self, kind: str) -> bool:
         return kind in self.texts
 
-    def __getitem__(self, kind: str) -> dict[str, Any]:
+    def add(self, records: Iterable[entries.Record]) -> None:
+        self.texts = self.texts | {record.kind: record.body for record in records}
+
+    def _body(self, kind: str, shape: type[T]) -> T:
         if kind not in self._parsed:
-            self._parsed[kind] = json.loads(self.texts[kind])
-        return self._parsed[kind]
+            self._parsed[kind] = parse(shape, self.texts[kind])
+        body: T = self._parsed[kind]
+        return body
 
     @property
+    def model(self) -> entries.Fitted:
+        return self._body("model", entries.Fitted)
+
+    @property
+    def direct(self) -> entries.Direct:
+        return self._body("direct", entries.Direct)
+
+    @property
+    def incumbent(self) -> entries.Incumbent:
+        return self._body("incumbent", entries.Incumbent)
+
+    @property
+    def proposals(self) -> dict[str, entries.Proposal]:
+        return self._in_order(self._body("search", entries.Search).policies) if "search" in self else {}
+
+    @property
+    def commit(self) -> entries.Commit:
+        return self._body("commit", entries.Commit)
+
+    @property
+    def decision(self) -> entries.Decision:
+        return self._body("decision", entries.Decision)
+
+    def evaluation(self, kind: str) -> entries.Evaluation:
+        return self._body(kind, entries.Evaluation)
+
+    @cached_property
     def scale(self) -> Scale:
-        return scale_of(self.cell, self["model"]["hosts"])
+        return self.cell.scale(self.model.hosts)
 
-    @property
+    @cached_property
     def problem(self) -> Problem:
-        settings = self.cell.settings
-        demand = demand_of(Model.from_json(self["model"]), settings)
-        placed = self.cell.placement is not None
-        return Problem.of(demand, tuple(self["model"]["reference"]), placed, settings.max_moves)
-
-    @property
-    def incumbent(self) -> Action:
-        return tuple(self["incumbent"]["action"])
+        body = self.model
+        mean, variance, factors = (
+            np.array(part, np.int64) for part in (body.mean, body.variance, body.factors)
+        )
+        demand = demand_of(Model(mean, variance, factors.reshape(-1, len(mean))), self.cell.settings)
+        return self.cell.problem(demand, body.reference, body.hosts)
 
     @property
     def structural(self) -> bool:
-        return self["incumbent"]["generator"] is None
+        return self.incumbent.generator is None
 
-    def _by_policy(self, kind: str) -> dict[str, Any]:
-        """An entry's values that are not null, in policy order; JSON has them in alphabetical order."""
-        values = self[kind]["policies"] if kind in self else {}
-        return {policy: values[policy] for policy in self.cell.settings.proposers if values.get(policy)}
+    def _in_order(self, values: Mapping[str, T | None]) -> dict[str, T]:
+        """The values that are not null, in policy order; JSON has them in alphabetical order."""
+        return {policy: value for policy in self.cell.settings.proposers if (value := values.get(policy))}
 
     @property
-    def prefixes(self) -> dict[str, list[Candidate]]:
-        proposals = self._by_policy("search").items()
-        return {policy: list(map(Candidate.from_json, p["prefix"])) for policy, p in proposals if p["prefix"]}
+    def prefixes(self) -> dict[str, tuple[Candidate, ...]]:
+        return {policy: proposal.prefix for policy, proposal in self.proposals.items() if proposal.prefix}
 
     @property
     def portfolios(self) -> dict[str, list[int]]:
-        return {policy: cover["portfolio"] for policy, cover in self._by_policy("cover").items()}
+        covered = self._in_order(self._body("cover", entries.Cover).policies) if "cover" in self else {}
+        return {policy: cover.portfolio for policy, cover in covered.items()}
 
     @property
     def choices(self) -> dict[str, int]:
-        return {policy: route["choice"] for policy, route in self._by_policy("route").items()}
-
-    def actions(self, kind: str) -> list[Action]:
-        return [tuple(action) for action in self[kind]["actions"]]
+        routed = self._in_order(self._body("route", entries.Route).policies) if "route" in self else {}
+        return {policy: route.choice for policy, route in routed.items()}
 
     def terminal(self, policy: str) -> Action:
-        return tuple(self["decision"]["actions"][self["decision"]["policies"][policy]["action"]])
-
-    def totals(self, kind: str) -> dict[str, dict[str, int]]:
-        by_action = [{key: int(value) for key, value in total.items()} for total in self[kind]["totals"]]
-        return {policy: by_action[position] for policy, position in self[kind]["policies"].items()}
-
-    def means(self, kind: str = "evaluation") -> dict[str, Means]:
-        scenes, scale = self.cell.settings.evaluation_scenes, self.scale
-        return {policy: means(total, scenes, scale) for policy, total in self.totals(kind).items()}
+        return self.decision.actions[self.decision.policies[policy].action]

@@ -6,9 +6,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from cara_audit.engine.exact.lattice import M
 from cara_audit.engine.exact.wealth import UNIT, denominator, product
 from cara_audit.engine.kernel import Array, kernel
-from cara_audit.engine.placement.burdens import ENDPOINTS, M, Scale, counts_of, raw_counts
+from cara_audit.engine.placement.burdens import ENDPOINTS, Scale, counts_of, raw_counts
 
 _DOUBT = 2.0**-36  # above 3 roundings for each of at most 4096 scenes, and 255 additions
 

@@ -3,7 +3,11 @@
 from collections.abc import Sequence
 
 from cara_audit.engine.exact.ranks import midranks
+from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.certificate import Cells
+from cara_audit.engine.stages import held_out
+from cara_audit.engine.stages.dossier import Dossier
+from cara_audit.engine.stages.entries import Choice, Record, Route, record
 
 
 def _ordinals(cells: Sequence[int]) -> list[int]:
@@ -16,3 +20,13 @@ def choose(scores: Sequence[Cells]) -> int:
     """The position of the best member; the earliest on a tie."""
     keys = [sorted(row) for row in zip(*map(_ordinals, zip(*scores, strict=True)), strict=True)]
     return keys.index(max(keys))
+
+
+def route(dossier: Dossier, bank: Bank) -> list[Record]:
+    prefixes, portfolios, score = dossier.prefixes, dossier.portfolios, held_out.scorer(dossier, bank, 1)
+
+    def select(policy: str) -> Choice:
+        scores = [score(prefixes[policy][position])[0] for position in portfolios[policy]]
+        return Choice(scores, portfolios[policy][choose(scores)])
+
+    return [record("route", Route(dossier.cell.name, held_out.unless_unresolved(select, portfolios)))]

@@ -1,0 +1,71 @@
+"""Strain: how much of its headroom a host uses up. It grows as a square up to capacity, then linearly."""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from cara_audit.compiling import lean
+from cara_audit.engine.kernel import Array
+
+_SHIFT = 28  # from the grid of users' loads to 2^-16 of the largest host
+
+
+def coarse(loads: Array) -> Array:
+    """series[vm, column], from loads[vm, time, scene]. Any 4096 rows sum to at most 2^30."""
+    return np.minimum(loads >> _SHIFT, 2**18).astype(np.int32).reshape(len(loads), -1)
+
+
+class _Shape(NamedTuple):
+    knee: int
+    width: int  # from the knee to capacity
+    jump: int  # what an overload adds
+
+
+@lean
+def _terms(left: Array, right: Array, pairs: Array, knee: int, width: int, jump: int, out: Array) -> None:
+    zero, start, wide = np.int32(0), np.int32(knee), np.int32(width)
+    for k in range(len(pairs)):
+        i, j, total, overloads = pairs[k, 0], pairs[k, 1], 0, 0
+        for column in range(left.shape[1]):
+            x = max(np.int32(left[i, column] + right[j, column] - start), zero)
+            bent = min(x, wide)
+            total += np.int64(bent) * np.int64(np.int32(x - bent + x))  # type: ignore[assignment]
+            overloads += x > wide  # type: ignore[assignment]
+        out[k] = total + jump * overloads
+
+
+class Strain:
+    """Strains on one bank, for each host of an inventory."""
+
+    def __init__(self, loads: Array, capacities: Array, knee: Fraction, overload_cost: int) -> None:
+        self.series, self._sizes = coarse(loads), (capacities >> _SHIFT).tolist()
+        widths = [size - int(knee * size) for size in self._sizes]
+        self._shapes = [
+            _Shape(c - w, w, overload_cost * w * w) for c, w in zip(self._sizes, widths, strict=True)
+        ]
+        self.nothing = np.zeros_like(self.series[:1])
+
+    def total(self, vms: Array) -> Array:
+        """One row: the load of these VMs together."""
+        return np.asarray(self.series[vms].sum(axis=0, keepdims=True, dtype=np.int32))
+
+    def of(self, host: int, left: Array, right: Array, pairs: Array) -> Array:
+        """For each pair (i, j), the host's strain under the load left[i] + right[j]."""
+        out = np.empty(len(pairs), np.int64)
+        _terms(left, right, np.ascontiguousarray(pairs, np.int64), *self._shapes[host], out)
+        return out // self._sizes[host]
+
+    def under(self, host: int, load: Array) -> int:
+        return int(self.of(host, load, self.nothing, np.zeros((1, 2)))[0])
+
+    def by_host(self, action: Array) -> Array:
+        return np.array([self.under(host, self.total(action == host)) for host in range(len(self._sizes))])
+
+    def price(self, incumbent: Array, share: Fraction, hosts: int) -> int:
+        """What a move must gain. A host counts as full at most, so a hopeless one deters no other move."""
+        columns = self.series.shape[1]
+        full = [
+            columns * shape.width**2 // size for shape, size in zip(self._shapes, self._sizes, strict=True)
+        ]
+        return max(1, int(share * int(np.minimum(self.by_host(incumbent), full).sum()) / hosts))

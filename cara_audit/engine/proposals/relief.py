@@ -1,0 +1,148 @@
+"""Seeds for a fleet with an inventory: lower the strain a step at a time, while a move pays its price.
+
+A step moves one bundle, or swaps two when no single move pays. Every step keeps the rules.
+"""
+
+import numpy as np
+
+from cara_audit.engine.kernel import Array
+from cara_audit.engine.placement.actions import Action, as_array
+from cara_audit.engine.placement.feasibility import Problem
+from cara_audit.engine.placement.ordering import order_of_moves
+from cara_audit.engine.placement.rules import Occupancy, Rules
+from cara_audit.engine.placement.strain import Strain
+
+_REFUSAL = 200  # what a step that proves invalid takes of the budget, in trials
+
+
+def _every(rows: int, columns: Array) -> Array:
+    return np.column_stack([np.repeat(np.arange(rows), len(columns)), np.tile(columns, rows)])
+
+
+class _Descent:
+    def __init__(self, problem: Problem, rules: Rules, strain: Strain, price: int, budget: int) -> None:
+        self._problem, self._rules, self._strain, self._price = problem, rules, strain, price
+        self.budget, self.state = budget, Occupancy(rules, as_array(problem.reference))
+        self._bundles = [bundle for bundle in rules.bundles() if not rules.pinned[bundle].any()]
+        self._firsts = as_array([bundle[0] for bundle in self._bundles])
+        self._counts = as_array([len(bundle) for bundle in self._bundles])
+        self._series = np.concatenate([strain.nothing[:0], *map(strain.total, self._bundles)])
+        self._relief = -self._series
+        self._loads = np.concatenate([strain.total(self.state.action == host) for host in range(rules.hosts)])
+        self._strains = np.zeros(rules.hosts, np.int64)
+        # [bundle, host]: the change in the host's strain if the bundle came there, or left it.
+        self._changes = np.zeros((len(self._bundles), rules.hosts), np.int64)
+        self._open = np.zeros(self._changes.shape, bool)
+        self._swapped_out = np.zeros(rules.hosts, bool)
+        for host in range(rules.hosts):
+            self._refresh(host)
+
+    @property
+    def _where(self) -> Array:
+        return np.asarray(self.state.action[self._firsts])
+
+    def _refresh(self, host: int) -> None:
+        load, own = self._loads[host : host + 1], self._where == host
+        self._strains[host] = self._strain.under(host, load)
+        self._open[:, host], self._swapped_out[host] = self.state.legal(self._firsts, np.array(host)), False
+        for k in np.flatnonzero(self._open[:, host] & (self._counts > 1)).tolist():
+            self._open[k, host] = self.state.open_to(self._bundles[k])[host]
+        near = self._rules.may_enter(self._firsts, np.array(host)) & ~own
+        for chosen, series in ((np.flatnonzero(near), self._series), (np.flatnonzero(own), self._relief)):
+            after = self._strain.of(host, load, series, _every(1, chosen))
+            self._changes[chosen, host] = after - self._strains[host]
+
+    def _spent(self, bundles: Array, hosts: Array) -> Array:
+        """How many more VMs would be away from home. The two arguments broadcast."""
+        homes = self._rules.homes[self._firsts[bundles]]
+        return np.asarray(
+            self._counts[bundles] * ((hosts != homes).astype(int) - (self._where[bundles] != homes))
+        )
+
+    def _worth(self, gain: Array, spent: Array, allowed: Array) -> Array:
+        """The gain less the price, for each move that it spends; 0 where a step is not allowed."""
+        left = (self._problem.max_moves or len(self._rules.homes)) - self._rules.moves(self.state.action)
+        return np.where(allowed & (spent <= left), (gain - self._price * spent) // np.maximum(spent, 1), 0)
+
+    def _take(self, steps: list[tuple[int, int]]) -> bool:
+        """Send these bundles to these hosts, unless the result is not valid or a swap has no order."""
+        trial = self.state.action.copy()
+        for k, host in steps:
+            trial[self._bundles[k]] = host
+        action, swap = tuple(trial.tolist()), len(steps) > 1
+        if (swap or self._problem.by_model) and not (
+            self._problem.valid(action) and (not swap or order_of_moves(self._rules, action) is not None)
+        ):
+            self.budget -= _REFUSAL
+            return False
+        changed = set()
+        for k, host in steps:
+            changed |= {source := int(self._where[k]), host}
+            self._loads[source] -= self._series[k]
+            self._loads[host] += self._series[k]
+            for vm in self._bundles[k].tolist():
+                self.state.move(vm, host)
+        for host in changed:
+            self._refresh(host)
+        return True
+
+    def relocate(self) -> bool:
+        every, hosts = np.arange(len(self._bundles))[:, None], np.arange(self._rules.hosts)
+        gain = -self._changes - self._changes[every, self._where[:, None]]
+        worth = self._worth(gain, self._spent(every, hosts), self._open)
+        while self.budget > 0 and worth.max(initial=0) > 0:
+            k, host = divmod(int(worth.argmax()), len(hosts))
+            if self._take([(k, host)]):
+                return True
+            worth[k, host] = self._open[k, host] = 0
+        return False
+
+    def _swaps(self, host: int) -> tuple[Array, Array]:
+        """Pairs of a bundle on this host and one elsewhere, and what it is worth to swap them."""
+        where, strain, rules = self._where, self._strain, self._rules
+        own = np.flatnonzero((where == host) & (self._changes[:, host] < -self._price))
+        pairs = _every(
+            len(own), np.flatnonzero((where != host) & rules.may_enter(self._firsts, np.array(host)))
+        )
+        self.budget -= len(pairs)
+        here = self._strains[host] - strain.of(
+            host, self._loads[host] - self._series[own], self._series, pairs
+        )
+        pairs[:, 0] = own[pairs[:, 0]]
+        hosts = where[pairs[:, 1]]
+        spent = self._spent(pairs[:, 0], hosts) + self._spent(pairs[:, 1], np.array(host))
+        # The other host gains no more than if its bundle just left.
+        hopeful = self._worth(here - self._changes[pairs[:, 1], hosts], spent, here > 0) > 0
+        there = np.zeros(len(pairs), np.int64)
+        for other in np.unique(hosts[hopeful]).tolist():
+            chosen = np.flatnonzero(hopeful & (hosts == other))
+            leaving, row = np.unique(pairs[chosen, 1], return_inverse=True)
+            without, trials = (
+                self._loads[other] - self._series[leaving],
+                np.column_stack([row, pairs[chosen, 0]]),
+            )
+            there[chosen] = self._strains[other] - strain.of(other, without, self._series, trials)
+        return pairs, self._worth(here + there, spent, hopeful)
+
+    def swap(self) -> bool:
+        for host in np.argsort(-self._strains, kind="stable").tolist():
+            if self.budget <= 0 or self._swapped_out[host]:
+                continue
+            pairs, worth = self._swaps(host)
+            for pick in np.argsort(-worth, kind="stable")[: np.count_nonzero(worth > 0)].tolist():
+                ours, theirs = pairs[pick].tolist()
+                if self.budget > 0 and self._take([(ours, int(self._where[theirs])), (theirs, host)]):
+                    return True
+            self._swapped_out[host] = True
+        return False
+
+
+def relief(problem: Problem, rules: Rules, strain: Strain, price: int, budget: int) -> Action:
+    """The last action on the way down from the reference that has an order of moves."""
+    if not budget:
+        return problem.reference
+    descent, path = _Descent(problem, rules, strain, price, budget), [problem.reference]
+    while descent.relocate() or descent.swap():
+        descent.budget -= 1
+        path.append(tuple(descent.state.action.tolist()))
+    return next(action for action in reversed(path) if order_of_moves(rules, action) is not None)

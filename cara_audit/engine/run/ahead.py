@@ -1,0 +1,87 @@
+"""Certifying ahead: which later steps are owed, and their entry once they come."""
+
+import dataclasses
+from collections.abc import Callable
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from cara_audit.engine.run.entries import LaterLoads
+from cara_audit.engine.run.journal import Index, Journal, LedgerJournal
+from cara_audit.engine.run.study import Study
+from cara_audit.engine.run.witnessing import recorded_cosignature
+from cara_audit.engine.stages.entries import Commit, record
+from cara_audit.errors import InputError
+from cara_audit.ledger.entries import array_digest
+from cara_audit.protocol.design import Design
+from cara_audit.protocol.fleet import Fleet, Later, Stamps
+from cara_audit.protocol.limits import MAX_LOADS
+from cara_audit.protocol.records import parse
+from cara_audit.protocol.registration import clipped, registered_design
+from cara_audit.results import Span
+from cara_audit.words import plain
+
+# Takes the registered fleet, the first step that is owed, and how many are.
+LaterReader = Callable[[Fleet, int, int], Later]
+_MILLION = 10**6
+
+
+def recorded_study(index: Index, secret: bytes) -> Study:
+    """The study that a ledger registers, with any later loads that it has taken."""
+    later = index.body("later", LaterLoads)
+    design, loads = registered_design(index.registration, index.ledger, later.steps if later else 0)
+    return Study(design, secret, loads if later else None)
+
+
+def awaits_loads(study: Study, journal: Journal) -> bool:
+    """Whether a commitment has named a Certification bank whose loads have not come."""
+    if not study.design.ahead or study.later is not None:
+        return False
+    return parse(Commit, journal.texts(["commit"], study.cells[0].name)["commit"]).bank is not None
+
+
+def first_step(design: Design, index: Index) -> int:
+    """The first after both the history's end and the cosignature, so that nobody picks the span."""
+    steps, stamps, cosignature = design.data.loads.shape[1], design.data.stamps, recorded_cosignature(index)
+    if cosignature is None or stamps is None or stamps.kind not in ("instant", "wall"):
+        return int(steps)
+    cosigned = int.from_bytes(cosignature[:8], "big") * _MILLION
+    return int(max(steps, (cosigned - stamps.origin) // stamps.length + 1))
+
+
+def _shown(stamps: Stamps, step: int) -> str:
+    time = stamps.origin + step * stamps.length
+    if stamps.kind not in ("instant", "wall"):
+        return plain(time / _MILLION)
+    return (datetime(1970, 1, 1) + timedelta(microseconds=time)).isoformat() + "Z" * (
+        stamps.kind == "instant"
+    )
+
+
+def span(design: Design, index: Index) -> Span | None:
+    """The steps that Certification takes, once they are known."""
+    stamps = design.data.stamps if design.ahead else None
+    if stamps is None or (index.registration.witness and not index.has("witness")):
+        return None
+    first, steps = first_step(design, index), design.settings.certification_scenes * design.data.horizon
+    return Span(_shown(stamps, first), _shown(stamps, first + steps - 1), steps)
+
+
+def take_later(study: Study, journal: LedgerJournal, read: LaterReader) -> Study:
+    """Store the later loads. Nothing is written if they are refused."""
+    design, fleet, settings = study.design, study.design.data, study.design.settings
+    first = first_step(design, journal)
+    later = read(fleet, first, settings.certification_scenes * fleet.horizon)
+    room = MAX_LOADS // len(fleet.vms) - fleet.loads.shape[1]
+    windows = min(
+        min(later.loads.shape[1], room) // fleet.horizon,
+        settings.certification_scenes + settings.evaluation_scenes,
+    )
+    loads = np.ascontiguousarray(later.loads[:, : windows * fleet.horizon])
+    if study.later is not None:
+        if not np.array_equal(loads[:, : study.later.shape[1]], study.later):
+            raise InputError("this ledger already holds other later loads: resume without --later")
+        return study
+    entry = record("later", LaterLoads(first, loads.shape[1], array_digest(loads), clipped(later.notes)))
+    journal.append([dataclasses.replace(entry, loads=loads)])
+    return Study(design, later=loads)

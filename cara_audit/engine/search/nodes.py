@@ -1,0 +1,67 @@
+"""The nodes of a search, replayed on the Search bank against an anchor."""
+
+import numpy as np
+
+from cara_audit.engine.kernel import Array
+from cara_audit.engine.placement.actions import Action, as_array, greedy_labels
+from cara_audit.engine.placement.burdens import Scale, counts_of, replay, replay_hosts
+from cara_audit.engine.search.blocks import Stock
+from cara_audit.engine.search.kernels import Frame, Seeds, Validity, leaf_masses, masses_of, replay_nodes
+from cara_audit.engine.search.lawful import lawful_leaves
+
+
+def _seeds(stock: Stock, loads: Array, scale: Scale) -> Seeds:
+    problem, actions, scenes = stock.problem, stock.seeds, loads.shape[2]
+    (count, vms), homes = actions.shape, as_array(problem.reference)
+    hosts, rows = (
+        np.empty((count, problem.target, 2, scenes), loads.dtype),
+        np.empty((count, 3, scenes), np.int64),
+    )
+    for index in range(count):
+        replay_hosts(loads, actions[index], scale, hosts[index], rows[index])
+    if problem.max_moves is None or problem.rules:
+        labels, spare = np.zeros((count, problem.target), np.int64), np.full(count, 2 * vms)
+    else:
+        labels = np.array([greedy_labels(tuple(seed), problem.reference) for seed in actions.tolist()])
+        spare = problem.max_moves - (np.take_along_axis(labels, actions, axis=1) != homes).sum(axis=1)
+    return Seeds(actions, stock.listed, stock.starts, stock.pressures, hosts, rows, labels, homes, spare)
+
+
+class Nodes:
+    """Masses of roots and leaves. `anchor` is the rows (D, L, E) that they are measured against."""
+
+    def __init__(self, stock: Stock, loads: Array, scale: Scale, anchor: Array) -> None:
+        against = np.stack([anchor[0], anchor[1], counts_of(anchor, scale)[3]])
+        self.stock, self._frame = (
+            stock,
+            Frame(loads, scale, _seeds(stock, loads, scale), stock.blocks, against),
+        )
+
+    def roots(self) -> Array:
+        count = len(self.stock.blocks)
+        roots = np.column_stack([np.arange(count), np.full(count, -1)])
+        return replay_nodes(self._frame, roots, np.empty((0, 0, 0), np.int64))
+
+    def leaves(self, chosen: Array) -> Array:
+        """(eight masses, block, mask) of each valid leaf of these blocks."""
+        stock, problem, rules = self.stock, self.stock.problem, self.stock.problem.rules
+        lawful = np.zeros((len(chosen), 1 << int(stock.blocks[chosen, 4].max()) if rules else 0), bool)
+        if rules:
+            for position, block in enumerate(chosen.tolist()):
+                lawful[position, lawful_leaves(stock, rules, block)[0]] = True
+        validity = Validity(problem.demand, problem.allowance, problem.weights, problem.by_model, bool(rules))
+        out = np.empty((int(stock.nodes[chosen].sum()) // 2 + len(chosen), 10), np.int64)
+        return out[: leaf_masses(self._frame, validity, chosen, lawful, out)]
+
+    def masses(self, action: Action) -> Array:
+        """Of any action."""
+        loads, scale, _, _, anchor = self._frame
+        out, no_hosts = np.empty((1, 8), np.int64), np.zeros((2, 2, loads.shape[2]), loads.dtype)
+        masses_of(replay(loads, action, scale), no_hosts, anchor, scale, out, 0)
+        return out[0]
+
+    def rows(self, leaves: Array) -> Array:
+        """[leaf, (D, L, E), scene]."""
+        rows = np.empty((len(leaves), *self._frame.anchor.shape), np.int64)
+        replay_nodes(self._frame, np.ascontiguousarray(leaves[:, -2:]), rows)
+        return rows

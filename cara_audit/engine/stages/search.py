@@ -1,0 +1,95 @@
+"""Search: every proposer's top P on the Search bank."""
+
+import functools
+from collections.abc import Iterable
+from fractions import Fraction
+
+from cara_audit.engine.exact.lattice import UnresolvedError
+from cara_audit.engine.kernel import Array
+from cara_audit.engine.placement.actions import Action, best_labels, host_count, moves
+from cara_audit.engine.placement.ordering import order_of_moves
+from cara_audit.engine.proposals.recomposition import headroom
+from cara_audit.engine.scenes.banks import Bank
+from cara_audit.engine.search.blocks import Stock, stock_of
+from cara_audit.engine.search.headroom import HeadroomOrder
+from cara_audit.engine.search.orders import CertificateOrder, DirectionalOrder
+from cara_audit.engine.search.top import Order, Outcome, tie_break, top_actions
+from cara_audit.engine.stages.dossier import Dossier
+from cara_audit.engine.stages.entries import Proposal, Record, Search, record
+from cara_audit.engine.stages.incumbent import POOL_POLICIES, scorer_of
+
+
+class _Searcher:
+    def __init__(self, dossier: Dossier, loads: Array) -> None:
+        self._cell, self._settings, self._problem = dossier.cell, dossier.cell.settings, dossier.problem
+        self._incumbent, self._pools = dossier.incumbent.action, dossier.incumbent.pools
+        self._seeds = sorted({*self._pools[self._settings.seeds], self._incumbent})
+        self._scorer = scorer_of(self._settings, loads, dossier.scale, self._incumbent)
+
+    @functools.cached_property
+    def _stock(self) -> Stock:
+        return stock_of(self._seeds, self._problem, self._settings)
+
+    def _order(self, policy: str) -> Order:
+        settings, scorer, rules = self._settings, self._scorer, self._cell.rules
+        if policy == "projblind":
+            return DirectionalOrder(self._stock, scorer.loads, scorer.scale, settings.exact_level)
+        if settings.ranking == "headroom" and rules:
+            strain, price = headroom(self._problem, rules, scorer.loads, settings, Fraction(settings.knee))
+            return HeadroomOrder(self._stock, rules, strain, price)
+        return CertificateOrder(self._stock, scorer, settings.bound)
+
+    def _rivals(self, actions: Iterable[Action]) -> list[Action]:
+        """Those that are not the incumbent, the winner of a tie first."""
+        return sorted({*actions} - {self._incumbent}, key=lambda action: tie_break(self._problem, action))
+
+    def _doable(self, actions: Iterable[Action]) -> tuple[Action, ...]:
+        rules = self._cell.rules
+        return tuple(action for action in actions if not rules or order_of_moves(rules, action) is not None)
+
+    def _admissible(self, candidate: Action) -> bool:
+        """Whether another optimiser's placement may be tested against the incumbent."""
+        incumbent, most = self._incumbent, self._settings.max_moves
+        if self._cell.rules:
+            return most is None or self._cell.rules.moves(candidate) <= most
+        if host_count(candidate) > host_count(incumbent):
+            return False
+        return most is None or moves(candidate, incumbent, best_labels(candidate, incumbent)) <= most
+
+    def _tree_search(self, order: Order) -> Outcome:
+        outcome = top_actions(order, self._incumbent, self._settings)
+        if outcome.status != "complete" or not self._cell.rules:
+            return outcome
+        # The seeds stand by in case the best leaves cannot be carried out.
+        keys = {
+            action: order.key_of(action)
+            for action in self._doable(self._rivals([*outcome.prefix, *self._seeds]))
+        }
+        ranked = sorted(keys, key=keys.__getitem__, reverse=True)
+        if isinstance(order, HeadroomOrder):
+            staying = order.key_of(self._incumbent)
+            ranked = [action for action in ranked if keys[action] > staying]
+        return Outcome("complete", tuple(ranked[: self._settings.prefix_size]), outcome.work)
+
+    def _outcome(self, policy: str) -> Outcome:
+        if policy in POOL_POLICIES:
+            best = self._scorer.best(self._rivals(self._pools[policy]), self._settings.prefix_size)
+            return Outcome("complete", self._doable(candidate.action for candidate in best))
+        if policy == "cara" and self._cell.candidate:
+            return Outcome(
+                "complete", self._doable(filter(self._admissible, self._rivals([self._cell.candidate])))
+            )
+        return self._tree_search(self._order(policy))
+
+    def proposal(self, policy: str) -> Proposal:
+        try:
+            outcome = self._outcome(policy)
+            return Proposal(outcome.status, tuple(map(self._scorer.score, outcome.prefix)), outcome.work)
+        except UnresolvedError:
+            return Proposal("unresolved", (), None)
+
+
+def search(dossier: Dossier, bank: Bank) -> list[Record]:
+    searcher = _Searcher(dossier, bank.whole())
+    proposals = {policy: searcher.proposal(policy) for policy in dossier.cell.settings.proposers}
+    return [record("search", Search(dossier.cell.name, proposals))]

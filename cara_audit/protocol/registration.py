@@ -1,0 +1,208 @@
+"""The first entry of a ledger: a design as it is registered, and read back."""
+
+import dataclasses
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any, Literal
+
+import numpy as np
+
+from cara_audit.errors import InputError, MalformedError
+from cara_audit.ledger.entries import array_digest, canonical
+from cara_audit.ledger.reader import Ledger
+from cara_audit.protocol.design import Design
+from cara_audit.protocol.fleet import GRID, SMALLEST_HOST, Fleet, Inventory, Placement, Stamps
+from cara_audit.protocol.limits import MAX_HORIZON, MAX_VMS
+from cara_audit.protocol.records import Big, Frozen, parse, to_json
+from cara_audit.protocol.settings import NEW_IN_FORMAT_2, Law, Settings, Trace
+from cara_audit.protocol.study import RANGES, checked, pick
+
+_DEPENDENT = "Windows of one history are dependent: the false-release "
+CAVEATS = {
+    "history": _DEPENDENT + "rate holds only roughly, and only if load is stationary and forgets its past "
+    "well within an eighth of the Certification period.",
+    "trace": _DEPENDENT + "guarantee rests on an independence that such data does not establish.",
+    "scenes": "The false-release guarantee rests on the scenes being independent draws, "
+    "which the ledger cannot establish.",
+}
+_NEW_IN_SOURCE = ("inventory", "stamps", "ahead", "full_load", "reading", "warnings")
+
+
+class Registration(Frozen, frozen=True):
+    """`settings` and `source` stay as they are written, since the study's id is their digest."""
+
+    format: Literal[1, 2]
+    software: str
+    time: str
+    signer: str
+    witness: str | None
+    settings: dict[str, Any]
+    source: dict[str, Any]
+    study: str
+    origin: str
+    cells: tuple[str, ...]
+    banks: dict[str, str]
+
+
+class _Stamps(Frozen, frozen=True):
+    kind: Literal["step", "seconds", "wall", "instant"]
+    origin: Big
+    length: Big
+
+
+class _DataSource(Frozen, frozen=True):
+    kind: Literal["history", "scenes", "trace"]
+    vms: tuple[str, ...]
+    steps: int
+    horizon: int
+    digest: str
+    placement: Placement | None
+    candidate: Placement | None
+    origins: tuple[int, ...] | None
+    cohort: int | None
+    repeats: int
+    caveat: str
+    notes: tuple[str, ...]
+    inventory: Inventory | None = None
+    stamps: _Stamps | None = None
+    ahead: bool = False
+    full_load: str | None = None
+    reading: str | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def clipped(sentences: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(sentence[:2048] for sentence in sentences[:256])
+
+
+def caveat(design: Design) -> str:
+    return CAVEATS["trace" if design.format == 1 and design.kind == "history" else design.kind]
+
+
+def _in_format(body: dict[str, Any], design: Design, newer: tuple[str, ...]) -> dict[str, Any]:
+    return {key: value for key, value in body.items() if design.format > 1 or key not in newer}
+
+
+def written_settings(design: Design) -> dict[str, Any]:
+    return _in_format(design.settings.to_json(), design, NEW_IN_FORMAT_2)
+
+
+def written_data(design: Design, repeats: int) -> dict[str, Any]:
+    fleet, trace, stamps = design.data, design.trace, design.data.stamps
+    source = _DataSource(
+        kind="trace" if trace else fleet.kind,
+        vms=fleet.vms,
+        steps=fleet.loads.shape[1],
+        horizon=fleet.horizon,
+        digest=array_digest(fleet.loads),
+        placement=fleet.placement,
+        candidate=fleet.candidate,
+        origins=trace.origins if trace else None,
+        cohort=trace.cohort if trace else None,
+        repeats=repeats,
+        caveat=caveat(design),
+        notes=clipped(fleet.notes),
+        inventory=fleet.inventory,
+        stamps=_Stamps(stamps.kind, Big(stamps.origin), Big(stamps.length)) if stamps else None,
+        ahead=design.ahead,
+        full_load=None if fleet.capacity is None else f"{fleet.capacity:.16e}",
+        reading=fleet.reading if design.ahead else None,
+        warnings=clipped(fleet.warnings),
+    )
+    return _in_format(to_json(source), design, _NEW_IN_SOURCE)
+
+
+def in_format_1(design: Design) -> Design:
+    """The design that the same arguments made in format 1, which knew only alike hosts and no rules."""
+
+    def plain(placement: Placement | None) -> Placement | None:
+        if placement is None:
+            return None
+        numbers: dict[int, int] = {}
+        action = tuple(numbers.setdefault(host, len(numbers)) for host in placement.action)
+        return Placement(tuple(placement.hosts[host] for host in numbers), action)
+
+    if (fleet := design.fleet) is not None:
+        given = plain(fleet.placement), plain(fleet.candidate)
+        fleet = dataclasses.replace(fleet, placement=given[0], candidate=given[1], inventory=None)
+    return dataclasses.replace(design, fleet=fleet, format=1)
+
+
+def _constants(body: Mapping[str, Any]) -> dict[str, Any]:
+    """A registration's constants, held to the same ranges as a study file's."""
+    values = {}
+    for key in body.keys() & RANGES.keys():
+        if (value := body[key]) is not None and RANGES[key].kind is Decimal:
+            value = list(map(Decimal, value)) if isinstance(value, list) else Decimal(value)
+        if value is not None:
+            values[key] = value
+    return checked(values)
+
+
+def _check_positions(source: _DataSource) -> None:
+    """Compiled code checks no index, so a stranger's ledger is held to these first."""
+    vms, inventory = range(len(source.vms)), source.inventory
+    if not 1 <= source.horizon <= MAX_HORIZON or not 1 <= len(vms) <= MAX_VMS:
+        raise ValueError("the horizon or the number of VMs is out of range")
+    for given in filter(None, (source.placement, source.candidate)):
+        hosts, used = range(len(given.hosts)), list(dict.fromkeys(given.action))
+        numbered = set(used) <= set(hosts) if inventory else used == list(hosts)
+        if len(given.action) != len(vms) or not numbered or len(hosts) > MAX_VMS:
+            raise ValueError("a placement does not match the VMs")
+    if inventory is None:
+        return
+    if source.placement is None or (source.candidate or source.placement).hosts != source.placement.hosts:
+        raise ValueError("the inventory is not that of the placement")
+    hosts = range(len(source.placement.hosts))
+    by_host = [inventory.capacities, inventory.clusters, *(limit.hosts for limit in inventory.limits)]
+    named = [inventory.pinned, *(group.vms for group in (*inventory.apart, *inventory.together))]
+    if not (
+        all(len(values) == len(hosts) for values in by_host)
+        and all(len(limit.vms) == len(vms) for limit in inventory.limits)
+        and all(vm in vms for group in named for vm in group)
+        and set(inventory.drained) < set(hosts)
+        and all(SMALLEST_HOST <= capacity <= 1 << GRID for capacity in inventory.capacities)
+    ):
+        raise ValueError("the inventory does not match the hosts and VMs")
+
+
+def _fleet(source: _DataSource, ledger: Ledger, later_steps: int) -> Fleet:
+    _check_positions(source)
+    stamps = source.stamps
+    return Fleet(
+        "history" if source.kind == "trace" else source.kind,
+        source.vms,
+        ledger.loads(len(source.vms), source.steps + later_steps),
+        source.horizon,
+        source.placement,
+        source.candidate,
+        source.notes,
+        source.warnings,
+        source.inventory,
+        None if source.full_load is None else float(source.full_load),
+        Stamps(stamps.kind, int(stamps.origin), int(stamps.length)) if stamps else None,
+        source.reading,
+    )
+
+
+def registered_design(
+    registration: Registration, ledger: Ledger, later_steps: int
+) -> tuple[Design, np.ndarray | None]:
+    """The design, and the `later_steps` of loads that the ledger stores after the design's own."""
+    try:
+        lacking = {"interrupted": "recover"} if registration.format == 1 else {}
+        settings = pick(Settings, lacking | _constants(registration.settings))
+        if registration.source["kind"] == "synthetic":
+            return Design(
+                settings, pick(Law, _constants(registration.source)), format=registration.format
+            ), None
+        source = parse(_DataSource, canonical(registration.source))
+        whole = _fleet(source, ledger, later_steps)
+        fleet = dataclasses.replace(whole, loads=whole.loads[:, : source.steps])
+        trace = None
+        if source.kind == "trace":
+            trace = pick(Trace, checked({"origins": source.origins, "cohort": source.cohort}))
+        design = Design(settings, None, fleet, trace, source.ahead, registration.format)
+        return design, whole.loads[:, source.steps :]
+    except (InputError, KeyError, TypeError, ValueError, ArithmeticError) as error:
+        raise MalformedError(f"the registration is not that of a study: {error}") from None

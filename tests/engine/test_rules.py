@@ -1,0 +1,119 @@
+"""Seeded properties on random inventories: every plan can be carried out, and the search stays exact."""
+
+import dataclasses
+import itertools
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from cara_audit.engine.placement.drain import NoRoomError, evacuation
+from cara_audit.engine.placement.ordering import order_of_moves
+from cara_audit.engine.placement.rules import Rules
+from cara_audit.engine.placement.strain import Strain
+from cara_audit.engine.search.blocks import stock_of
+from cara_audit.engine.search.lawful import lawful_leaves
+from cara_audit.engine.stages.search import search
+from cara_audit.protocol.fleet import Group, Inventory, Limit
+from tests.engine.inventories import UNIT, carry_out, established, keeps_the_rules, random_fleet
+
+PRESETS = ["fleet", "strong"]
+
+
+def fleets(count, preset, **keys):
+    for seed in range(count):
+        fleet = random_fleet(seed)
+        try:
+            yield fleet, *established(fleet, preset, **keys | ({"max_moves": 6} if seed % 2 else {}))
+        except NoRoomError:
+            continue
+
+
+def test_the_rules_are_those_written_out_plainly_and_every_order_can_be_carried_out():
+    kept = stops = 0
+    for seed in range(60):
+        fleet, rng = random_fleet(seed), np.random.default_rng(seed)
+        homes = np.array(fleet.placement.action)
+        rules = Rules(fleet.inventory, fleet.placement.action, 0)
+        for _ in range(150):
+            action, (a, b, c) = homes.copy(), rng.choice(len(homes), 3, replace=False)
+            action[[a, b, c]] = homes[b], homes[a], rng.integers(5)
+            action = tuple(action.tolist())
+            assert rules.kept_by(action) == keeps_the_rules(fleet, action)
+            if (moves := order_of_moves(rules, action)) is not None:
+                assert carry_out(fleet, moves) == action
+                kept, stops = kept + 1, stops + (len(moves) > rules.moves(action))
+    assert kept > 300 and stops > 10
+
+
+@pytest.mark.parametrize("preset", [*PRESETS, "paper"])
+def test_every_proposal_keeps_every_rule_at_every_step(preset):
+    plans, policies = 0, ("cara", "incumbent", "global96", "projblind", "ils")
+    for fleet, dossier, bank in fleets(24, preset, policies=policies, ils_budget=500, global96_orders=8):
+        dossier.add(search(dossier, bank("search")))
+        assert all(
+            keeps_the_rules(fleet, action) for pool in dossier.incumbent.pools.values() for action in pool
+        )
+        for action in [dossier.incumbent.action, *(c.action for p in dossier.prefixes.values() for c in p)]:
+            assert carry_out(fleet, order_of_moves(dossier.cell.rules, action)) == action
+            assert dossier.cell.rules.moves(action) <= (dossier.cell.settings.max_moves or 13)
+            plans += 1
+    assert plans > 60
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_the_pruned_search_equals_the_unpruned_one(preset):
+    saved = 0
+    for (_, *pruned), (_, *whole) in zip(fleets(24, preset), fleets(24, preset, bound="none"), strict=True):
+        for dossier, bank in (pruned, whole):
+            dossier.add(search(dossier, bank("search")))
+        ours, every = pruned[0].proposals["cara"], whole[0].proposals["cara"]
+        assert ours.prefix == every.prefix
+        saved += every.work.nodes - ours.work.nodes
+    assert saved > 0
+
+
+def test_the_lawful_leaves_are_all_those_that_keep_the_rules():
+    for fleet, dossier, _ in fleets(12, "fleet"):
+        rules, settings = dossier.cell.rules, dossier.cell.settings
+        stock = stock_of(dossier.incumbent.pools["recomposition"], dossier.problem, settings)
+        for block, freed in enumerate(stock.blocks[:, 4]):
+            leaves = {mask: stock.action(block, mask) for mask in range(1 << freed)}
+            expected = {m: rules.moves(a) for m, a in leaves.items() if keeps_the_rules(fleet, a)}
+            expected = {
+                mask: moves for mask, moves in expected.items() if moves <= (settings.max_moves or 13)
+            }
+            assert (
+                dict(zip(*(part.tolist() for part in lawful_leaves(stock, rules, block)), strict=True))
+                == expected
+            )
+
+
+def test_a_drain_is_refused_only_if_no_plain_evacuation_exists():
+    outcomes = set()
+    for seed in range(0, 120, 3):
+        fleet = random_fleet(seed)
+        homes, rules = fleet.placement.action, Rules(fleet.inventory, fleet.placement.action, 0)
+        choices = [range(5) if host in fleet.inventory.drained else [host] for host in homes]
+        possible = any(keeps_the_rules(fleet, action) for action in itertools.product(*choices))
+        try:
+            assert keeps_the_rules(fleet, evacuation(rules, fleet.loads[:, None]))
+        except NoRoomError:
+            assert not possible
+        outcomes.add(possible)
+    assert outcomes == {True, False}
+
+
+def test_a_swap_between_full_hosts_stops_on_a_third_or_has_no_order():
+    inventory = dataclasses.replace(Inventory.alike(3), limits=(Limit("memory", "", 0, (4, 4, 4), (4, 4)),))
+    assert order_of_moves(Rules(inventory, (0, 1), 0), (1, 0)) == ((0, 2), (1, 0), (0, 1))
+    assert order_of_moves(Rules(dataclasses.replace(inventory, drained=(2,)), (0, 1), 0), (1, 0)) is None
+    rivals = dataclasses.replace(Inventory.alike(2), apart=(Group("x", (0, 1)),))
+    assert order_of_moves(Rules(rivals, (0, 1), 0), (1, 0)) is None
+
+
+def test_strain_is_a_square_up_to_capacity_and_then_a_step_and_a_line():
+    loads = (np.array([0.25, 0.4375, 0.5, 0.75]) * UNIT).astype(np.int64).reshape(1, 1, 4)
+    strain, width = Strain(loads, np.array([UNIT // 2]), Fraction(3, 4), 2), 2**13
+    terms = [0, (width // 2) ** 2, width**2, width * (2 * 3 * width - width) + 2 * width**2]
+    assert strain.by_host(np.array([0])).tolist() == [sum(terms) // 2**15]

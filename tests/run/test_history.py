@@ -1,0 +1,91 @@
+"""Claims, the block test, and what an operator is told about a history."""
+
+import numpy as np
+import pytest
+
+import cara_audit
+from cara_audit.cli.main import dispatch
+from tests import studies
+from tests.run.tools import bodies
+from tests.studies import Simulator
+
+
+def history(folder, change, **arguments):
+    """The usual fleet over 400 windows, with `change(window, loads)` applied to each."""
+
+    class Changed(Simulator):
+        def scene(self, k):
+            return change(k, super().scene(k))
+
+    loads = Changed().write_history(folder / "loads.csv", studies.START)
+    defaults = {"loads": loads, "horizon": 2, "capacity": 1, "placement": Simulator().crowded()}
+    result = studies.run_in(folder, **defaults | arguments)
+    assert cara_audit.verify(result.ledger, workers=1).verdict == (
+        "incomplete" if "pause" in arguments else "verified"
+    )
+    return result
+
+
+def hopeless(k, loads):
+    loads[15] += 3
+    return loads
+
+
+def test_a_host_that_cannot_be_cured_blocks_neither_the_moves_nor_the_release(tmp_path):
+    result = history(tmp_path, hopeless)
+    assert result.means["cara"]["J"] == 1 and result.means["cara"]["V"] < result.means["incumbent"]["V"]
+    assert result.released == 1 and "V" in result.claims and "J" not in result.claims
+    assert any(line.startswith("Only observed") and "(J)" in line for line in result.findings)
+    assert any("which is 3.3 hours" in line for line in result.findings)
+
+
+def test_the_papers_rule_still_needs_all_four(tmp_path):
+    result = history(tmp_path, hopeless, preset="strong")
+    assert result.released == 0 and any("J is 1 in every" in line for line in result.advice)
+
+
+def test_a_gain_in_one_stretch_of_time_is_not_released(tmp_path):
+    result = history(tmp_path, lambda k, loads: loads * (0.5 if k >= 240 else 1.05))
+    test = bodies(result.ledger, "decision")[0]["policies"]["cara"]["test"]
+    assert test["passes"][0] and not any(test["block_passes"]) and result.outcomes == {"rejected": 1}
+    assert any("was not steady" in line for line in result.advice)
+
+
+def test_certification_is_not_spent_on_a_repair_that_is_projected_to_fail(tmp_path):
+    result = history(tmp_path, lambda k, loads: loads * (1 if k < 20 else 0.6))
+    assert result.outcomes == {"unpromising": 1} and any("not spent" in line for line in result.advice)
+    assert "fleet/certification" not in [body["bank"] for body in bodies(result.ledger, "open")]
+
+
+def test_a_move_must_pay(tmp_path):
+    result = history(tmp_path, lambda k, loads: loads * np.where(np.arange(16) < 5, 1.1, 0.4)[:, None])
+    assert (
+        result.released == 1
+        and {move.source for move in result.moves} == {"host-0"}
+        and len(result.moves) <= 3
+    )
+
+
+def test_later_overload_is_not_called_nothing(tmp_path):
+    result = history(tmp_path, lambda k, loads: loads * (0.5 if k < 200 else 1))
+    assert any("of the later ones do overload" in line and "--ahead" in line for line in result.advice)
+    assert not any("Fewer hosts" in line for line in result.advice)
+
+
+def test_a_release_that_is_worse_on_evaluation_says_so_first(tmp_path, capsys):
+    def turning(k, loads):
+        return loads if k < 360 else np.where(np.arange(16)[:, None] == 15, 0.9, 0.7 * loads)
+
+    assert history(tmp_path, turning).released == 1
+    assert (
+        dispatch(["run", "--resume", f"--ledger={tmp_path}/ledger.db", f"--key={studies.key_in(tmp_path)}"])
+        == 0
+    )
+    first, second, *_ = capsys.readouterr().out.splitlines()
+    assert first.startswith("RELEASED") and "Evaluation" in second and "WORSE" in second
+
+
+@pytest.mark.parametrize(("level", "bar"), [(0.05, 144), (0.001, 325)])
+def test_the_block_test_follows_the_level(tmp_path, level, bar):
+    result = history(tmp_path, lambda k, loads: loads, study={"level": level}, pause=True)
+    assert bodies(result.ledger, "commit")[0]["blocks"] == {"bar": bar, "edges": list(range(0, 161, 20))}
