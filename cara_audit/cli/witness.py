@@ -113,7 +113,7 @@ def _print(result: _Result, memory: Path, out: Path | None) -> None:
 def command(
     checkpoint: Annotated[
         Path | None,
-        typer.Argument(metavar="[CHECKPOINT]", help="The operator's checkpoint. Default: LEDGER.checkpoint."),
+        typer.Argument(metavar="CHECKPOINT", help="The operator's checkpoint. Default: LEDGER.checkpoint."),
     ] = None,
     ledger: Annotated[
         Path | None, option("LEDGER", "The operator's ledger or its export, to verify before signing.")

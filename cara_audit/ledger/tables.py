@@ -14,15 +14,23 @@ from cara_audit.ledger.entries import FORMAT, Entry, check_body_size
 
 TABLES = {
     "entries": {
-        "seq": "BIGINT", "kind": "VARCHAR", "body": "VARCHAR",
-        "prev_hash": "VARCHAR", "hash": "VARCHAR", "signature": "VARCHAR",
+        "seq": "BIGINT",
+        "kind": "VARCHAR",
+        "body": "VARCHAR",
+        "prev_hash": "VARCHAR",
+        "hash": "VARCHAR",
+        "signature": "VARCHAR",
     },
     "burdens": {
-        "seq": "BIGINT", "action": "INTEGER", "scene": "INTEGER",
-        "hosts": "INTEGER", "steps": "INTEGER", "excess": "BIGINT",
+        "seq": "BIGINT",
+        "action": "INTEGER",
+        "scene": "INTEGER",
+        "hosts": "INTEGER",
+        "steps": "INTEGER",
+        "excess": "BIGINT",
     },
     "loads": {"vm": "INTEGER", "step": "INTEGER", "load": "BIGINT"},
-}  # fmt: skip
+}
 DTYPES = {"BIGINT": "int64", "INTEGER": "int32"}
 ROW_LIMITS = {"entries": limits.MAX_ENTRIES, "burdens": limits.MAX_BURDENS, "loads": limits.MAX_LOADS}
 

@@ -67,13 +67,21 @@ def test_only_one_valid_line_is_a_cosignature():
 @pytest.mark.parametrize(
     "note",
     [
-        "", NOTE[:-1], NOTE + "\n", NOTE.replace("\n7\n", "\n07\n"), NOTE.replace("\n7\n", "\n\u0667\n"),
-        NOTE.replace("\n7\n", f"\n{2**63}\n"), NOTE.replace("\n\n", "\nextension\n\n"),
-        NOTE.replace("\n", "\r\n"), NOTE.replace("Hh8=", "Hh9="), NOTE.replace("AAEC", ""),
-        NOTE + NOTE.split("\n\n")[1] * 100, NOTE.replace("—", "-"),
+        "",
+        NOTE[:-1],
+        NOTE + "\n",
+        NOTE.replace("\n7\n", "\n07\n"),
+        NOTE.replace("\n7\n", "\n\u0667\n"),
+        NOTE.replace("\n7\n", f"\n{2**63}\n"),
+        NOTE.replace("\n\n", "\nextension\n\n"),
+        NOTE.replace("\n", "\r\n"),
+        NOTE.replace("Hh8=", "Hh9="),
+        NOTE.replace("AAEC", ""),
+        NOTE + NOTE.split("\n\n")[1] * 100,
+        NOTE.replace("—", "-"),
     ],
     ids=range(12),
-)  # fmt: skip
+)
 def test_checkpoints_are_parsed_strictly(note):
     with pytest.raises(MalformedError):
         notes.read_checkpoint(note)
