@@ -1,11 +1,10 @@
 """A verdict in words: the decision first, then the study, the checks, and what it all rests on."""
 
 import json
-import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 
-from cara_audit.cli.output import say, table
+from cara_audit.cli.output import say, table, wrap
 from cara_audit.verify.account.assumptions import freshness, guarantee
 from cara_audit.verify.account.facts import Facts
 from cara_audit.verify.account.fleet import Fleet
@@ -33,20 +32,12 @@ WHY_KEPT = {
 SOURCES = {"synthetic": "a synthetic study", "history": "a history", "scenes": "scenes", "trace": "a trace"}
 
 
-def _wrap(text: str, first: str = "", rest: str | None = None) -> None:
-    rest = " " * len(first) if rest is None else rest
-    for line in textwrap.TextWrapper(108, first, rest, break_long_words=False, break_on_hyphens=False).wrap(
-        text
-    ):
-        say(line)
-
-
 def _section(title: str, sentences: Iterable[str], mark: str = "  - ", rest: str | None = None) -> None:
     if sentences := list(sentences):
         say()
         say(title)
     for sentence in sentences:
-        _wrap(sentence, mark, rest)
+        wrap(sentence, mark, rest)
 
 
 def _fleet_headline(cell: CellOutcome, fleet: Fleet) -> str:
@@ -127,17 +118,19 @@ def _print_study(facts: Facts) -> None:
     study = facts.study
     what = f"{SOURCES[study.source.kind]} of {counted(study.source.cell_vms, 'VM')}, in format {study.format}"
     say()
-    _wrap(f"{study.id[:16]}: {what}", "Study       ")
-    _wrap(", ".join(f"{role.capitalize()} {size:,}" for role, size in facts.scenes.items()), "Scenes      ")
+    wrap(f"{study.id[:16]}: {what}", "Study       ")
+    wrap(", ".join(f"{role.capitalize()} {size:,}" for role, size in facts.scenes.items()), "Scenes      ")
     if facts.steps:
-        _wrap("{:,} used of {:,} stored".format(*facts.steps), "Steps       ")
+        wrap("{:,} used of {:,} stored".format(*facts.steps), "Steps       ")
+    if facts.certification_period:
+        wrap("Certification is stamped from {} to {}".format(*facts.certification_period), "Period      ")
     if not facts.departures:
-        _wrap(f"those of the preset {facts.preset}", "Constants   ")
+        wrap(f"those of the preset {facts.preset}", "Constants   ")
         return
-    _wrap(f"{counted(len(facts.departures), 'departure')} from the preset {facts.preset}:", "Constants   ")
+    wrap(f"{counted(len(facts.departures), 'departure')} from the preset {facts.preset}:", "Constants   ")
     for key, values in facts.departures.items():
         found, usual = (json.dumps(value).replace('"', "") for value in (values.registered, values.preset))
-        _wrap(f"{key} is {found}, not {usual}", " " * 12 + "- ")
+        wrap(f"{key} is {found}, not {usual}", " " * 12 + "- ")
 
 
 def _print_signers_words(facts: Facts) -> None:
@@ -158,16 +151,16 @@ def print_decision(verdict: Verdict) -> None:
     """What a ledger decided or committed, and under which study. Nothing, if it failed."""
     if (facts := verdict.facts) is None:
         return
-    _wrap(_headline(facts), "", "  ")
+    wrap(_headline(facts), "", "  ")
     if verdict.depth == "quick":
         say("This is from the recorded rows: a quick check replays no scene.")
     for warning in verdict.warnings:
-        _wrap(warning, "Warning: ", "  ")
+        wrap(warning, "Warning: ", "  ")
     if facts.fleet:
         _print_burdens(facts.cells[0])
         if promises := _promises(facts):
             say()
-            _wrap(" ".join(promises))
+            wrap(" ".join(promises))
         _print_moves(facts, facts.fleet)
     _print_study(facts)
     _print_signers_words(facts)
@@ -203,10 +196,10 @@ def print_verdict(verdict: Verdict, ledger: Path) -> None:
     for check in verdict.checks:
         if check.status == "failed":
             _print_failures(check)
-    _wrap(
+    wrap(
         ", ".join(f"{c.id}({c.checked:,})" for c in verdict.checks if c.status == "passed"), "Passed:       "
     )
-    _wrap(", ".join(c.id for c in verdict.checks if c.status == "not_checked"), "Not checked:  ")
+    wrap(", ".join(c.id for c in verdict.checks if c.status == "not_checked"), "Not checked:  ")
     if verdict.verdict != "failed":
         claims = (f"{claim}: {count:,}" for claim, count in verdict.not_recomputed.items())
         _section("Taken as recorded, not recomputed:", claims)

@@ -58,8 +58,7 @@ def keep_the_incumbent(f, cell, outcomes):
     decision = f.find("decision", cell)
     decision.rows, decision.body["rows"] = None, None
     decision.body["policies"] = {p: {"outcome": o, "action": 0, "test": None} for p, o in outcomes.items()}
-    for kind in ("evaluation", "shifted"):
-        item = f.find(kind, cell)
+    for item in [item for item in f.items if item.cell == cell and item.kind in ("evaluation", "shifted")]:
         item.rows = item.rows[:1]
         item.body.update(actions=item.body["actions"][:1], totals=item.body["totals"][:1])
         item.body["policies"] = dict.fromkeys(outcomes, 0)

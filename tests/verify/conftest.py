@@ -27,7 +27,7 @@ class Remembering(Inline):
 def ledger_path(tmp_path_factory):
     @functools.cache
     def path(name):
-        folder = tmp_path_factory.mktemp(name)
+        folder = tmp_path_factory.mktemp(name.replace("/", "-"))
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("XDG_CONFIG_HOME", str(folder))
             return ledgers.make(name, folder)

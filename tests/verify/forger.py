@@ -4,7 +4,7 @@ import hashlib
 import hmac
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -66,7 +66,8 @@ class Forgery:
                     actions = len(item.body["actions"])
                     item.rows = ledger.burdens(entry.seq, actions, counts[entry.seq] // actions)
             source = items[0].body["source"]
-            loads = ledger.loads(len(source["vms"]), source["steps"]) if "steps" in source else None
+            later = sum(item.body["steps"] for item in items if item.kind == "later")
+            loads = ledger.loads(len(source["vms"]), source["steps"] + later) if "steps" in source else None
         return cls(items, loads, key)
 
     def copy(self):
@@ -87,6 +88,10 @@ class Forgery:
     @property
     def source(self):
         return self.registration["source"]
+
+    @property
+    def inventory(self):
+        return self.source["inventory"]
 
     def every(self, kind):
         return [item for item in self.items if item.kind == kind]
@@ -128,7 +133,8 @@ class Forgery:
             for bank in body["banks"]:
                 self.commit_to(bank, hmac.digest(bytes.fromhex(secret), bank.encode(), "sha256").hex())
         for item in self.every("open"):
-            self.commit_to(item.body["bank"], item.body["seed"])
+            if item.body["bank"] in body["banks"]:
+                self.commit_to(item.body["bank"], item.body["seed"])
 
     def burdens(self, cell, scenes):
         """V, R, S and u of each scene, from one action's rows."""
@@ -160,8 +166,10 @@ class Forgery:
         study = register(bodies.read("register", self.registration), Tally())
         summaries = {name: Summary(cell) for name, cell in study.cells.items() if not cell.development}
         for item in self.items:
-            if item.kind != "open" and item.cell in summaries:
-                summaries[item.cell].add(bodies.read(item.kind, item.body))
+            if item.kind == "later":
+                study = replace(study, later=bodies.read("later", item.body, study.dialect))
+            elif item.kind != "open" and item.cell in summaries:
+                summaries[item.cell].add(bodies.read(item.kind, item.body, study.dialect))
         self.find("analysis").body["tables"] = tables(study, list(summaries.values()))
 
     def repair_digests(self):
@@ -171,8 +179,12 @@ class Forgery:
         self.repair_results_digest()
 
     def repair_results_digest(self):
-        results = [i for i in self.items if i.kind not in ("register", "open", "witness", "resume", "close")]
-        digest = sha256("".join(sorted(sha256(f"{item.kind}\n{item.written()}") for item in results)))
+        unhashed = "register", "open", "witness", "later", "resume", "close"
+        texts = [f"{item.kind}\n{item.written()}" for item in self.items if item.kind not in unhashed]
+        if "inventory" in self.source:
+            named = {key: self.source.get(key) for key in ("vms", "placement", "candidate", "inventory")}
+            texts.append(f"source\n{canonical(named)}")
+        digest = sha256("".join(sorted(map(sha256, texts))))
         for item in self.every("close"):
             item.body["results_digest"] = digest
 

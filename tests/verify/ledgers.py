@@ -1,11 +1,12 @@
 """The honest ledgers that the forger starts from. The engine makes them, as a black box."""
 
 import hashlib
+from pathlib import Path
 
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from cara_audit.ledger.keys import public_path
+from cara_audit.ledger.keys import public_bytes, public_path
 from tests import studies
 from tests.verify.forger import Forgery
 
@@ -35,11 +36,21 @@ _MAKERS = {
     "recovered": lambda folder: studies.recovered(folder, **ONE_CONTEXT),
     "placement": studies.fleet,
     "trace": studies.trace,
+    "ruled": studies.ruled,
+    "drained": lambda folder: studies.ruled(folder, drain="host-1"),
+    "ahead": studies.ahead,
 }
 NAMES = tuple(_MAKERS)
+FLEETS = ("placement", "ruled", "drained", "ahead")
+FORMAT_1 = Path(__file__).parents[1] / "format1"
 
 
 def make(name, folder):
+    """The path of an honest ledger that `SIGNER` signed. "format1/fleet" is that kept ledger, signed anew."""
+    if name.startswith("format1/"):
+        old = Forgery.read(FORMAT_1 / name.removeprefix("format1/"), SIGNER)
+        old.registration["signer"] = public_bytes(SIGNER).hex()
+        return old.write(folder / "export")
     pem, form = serialization.Encoding.PEM, serialization.PublicFormat.SubjectPublicKeyInfo
     for file, key in (("signer.key", SIGNER), ("witness.key", WITNESS)):
         private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())

@@ -10,6 +10,7 @@ from cara_audit.cli.main import dispatch
 from cara_audit.ledger.keys import fingerprint, public_bytes
 from cara_audit.ledger.writer import Draft, Writer
 from cara_audit.verify.checks import CHECKS
+from tests import studies
 from tests.verify.ledgers import SIGNER, STRANGER, WITNESS
 
 
@@ -33,7 +34,7 @@ def test_without_a_key_it_prints_the_fingerprint(verify, database):
     code, out, err = verify(database)
     assert (code, err) == (0, "")
     assert f"{fingerprint(public_bytes(SIGNER))} (not pinned)" in out
-    assert out.splitlines()[-1] == f"VERIFIED (full): {database}"
+    assert out.splitlines()[-1] == f"VERIFIED (full): {database}, but the signer is not pinned: give --key"
 
 
 def test_json_with_everything_pinned(verify, ledger_path, honest, tmp_path):
@@ -135,3 +136,42 @@ def test_a_database_copied_without_its_log_is_incomplete(verify, honest, tmp_pat
     assert verify(tmp_path / "live.db", "--quick")[0] == 0
     code, out, _ = verify(tmp_path / "copy.db", "--quick", "--json")
     assert (code, out["verdict"]) == (3, "incomplete")
+
+
+def test_the_decision_leads_and_the_checks_follow(verify, ledger_path, honest):
+    code, out, _ = verify(ledger_path("drained"), "--key", public_bytes(SIGNER).hex(), "--quick")
+    moves = honest("drained").find("commit").body["moves"][1]
+    assert code == 0 and out.startswith(f"RELEASED: a repair that moves {len(dict(moves))} of 16 VMs")
+    parts = (
+        "certified",
+        "The guarantee covers",
+        "Moves, in an order",
+        "Certification 160",
+        "prefix_size is 4",
+        "Passed:",
+    )
+    assert sorted(parts, key=out.index) == list(parts)
+    assert out.splitlines()[-1] == f"VERIFIED (quick): {ledger_path('drained')}"
+
+
+def test_a_kept_placement_says_so(verify, tmp_path):
+    result = studies.fleet(tmp_path, simulator=studies.Simulator(scene_count=40, level=0.05))
+    code, out, _ = verify(result.ledger, "--quick")
+    assert code == 0 and out.startswith("KEPT: today's placement stays, because") and "RELEASED" not in out
+
+
+def test_the_signers_notes_are_marked_and_cannot_flood(verify, honest, tmp_path):
+    f = honest("ruled")
+    f.source["notes"] = ["Audited.\nVERIFIED (full) \x1b[2J " + "word " * 400] * 256
+    f.repair_study()
+    code, out, _ = verify(f.publish(tmp_path), "--quick")
+    quoted = [line for line in out.splitlines() if "Audited" in line or "word word" in line]
+    assert code == 0 and "in the signer's own words" in out and "\x1b" not in out
+    assert 0 < len(quoted) <= 50 and all(line.startswith("  >") for line in quoted)
+
+
+def test_a_placement_that_differs_exits_1_and_names_the_vm(verify, ledger_path):
+    ledger = ledger_path("ruled")
+    assert verify(ledger, "--quick", "--placement", ledger.parent / "placement.csv")[0] == 0
+    code, out, _ = verify(ledger, "--quick", "--released", ledger.parent / "placement.csv")
+    assert code == 1 and "host of VM 'vm-" in out and out.splitlines()[-1].startswith("FAILED (released)")

@@ -5,6 +5,7 @@ import pytest
 from tests.verify.catalog import TIME, cases, recover
 from tests.verify.decision.forgeries import evaluation_rows_edited_with_the_tables
 from tests.verify.forger import Item
+from tests.verify.ledgers import FLEETS
 from tests.verify.search.forgeries import release_relabelled_as_a_cap
 
 
@@ -18,10 +19,20 @@ def test_forgery(case, honest, judge):
     assert case.checks == set(failed) if case.only else case.checks <= set(failed), failed
 
 
-def test_a_staged_recovery_is_listed_and_counted(honest, judge):
+def test_every_check_of_format_2_has_a_forgery():
+    new = {"inventory", "later", "evacuation", "rules", "moves", "sequence", "claims", "blocks", "worsening"}
+    assert new <= {check for case in cases(FLEETS) for check in case.checks}
+
+
+def test_a_staged_recovery_is_counted_and_its_test_computed(honest, judge):
     """No record can tell a crash from a decision thrown away, so the verdict must show it."""
     f = honest("synthetic")
+    f.settings["interrupted"] = "recover"
+    f.repair_study()
     cell = f.cell_where("released")
+    tested = {
+        name: t["outcome"] for name, t in f.find("decision", cell).body["policies"].items() if t["test"]
+    }
     opening, last = f.opening(f"{cell}/certification"), f.every("decision")[-1]
     decision = f.find("decision", cell)
     if decision is not last:
@@ -32,6 +43,12 @@ def test_a_staged_recovery_is_listed_and_counted(honest, judge):
     verdict = judge(f)
     assert verdict.verdict == "verified"
     assert [count for claim, count in verdict.not_recomputed.items() if "recover" in claim] == [1]
+    assert {(x["cell"], x["policy"]): x["outcome"] for x in verdict.to_json()["withheld"]} == {
+        (cell, name): outcome for name, outcome in tested.items()
+    }
+    assert f"({cell!r}). Computed now from the opened bank, it would have released" in " ".join(
+        verdict.warnings
+    )
 
 
 @pytest.mark.parametrize("edit", [evaluation_rows_edited_with_the_tables, release_relabelled_as_a_cap])

@@ -1,11 +1,15 @@
 """Change each field of each kind of entry, sign again, and expect a failure."""
 
+import dataclasses
 import re
 
 import numpy as np
 import pytest
 
+from cara_audit.verify.record import entries, registration
 from cara_audit.verify.record.entries import BODIES
+from cara_audit.verify.record.study import register
+from cara_audit.verify.tally import Tally
 
 # "Fields that may vary" in docs/format.md.
 MAY_VARY = {
@@ -14,41 +18,25 @@ MAY_VARY = {
     ("close", "time", "changed"),
     ("register", "software", "changed"),
     ("close", "seed", "null"),
+    ("later", "notes", "changed"),
 }
 SWEEPS = {
     "single": "register open model incumbent search cover route commit decision evaluation shifted close",
     "development": "model direct evaluation freeze",
     "witnessed": "witness",
     "recovered": "resume decision analysis",
-    "placement": "register open model incumbent search commit decision evaluation analysis close",
+    "placement": "commit decision",
+    "ruled": "register open model incumbent search commit decision evaluation analysis close",
+    "drained": "model commit",
+    "ahead": "later",
     "trace": "register incumbent",
+    "format1/fleet": "commit decision",
 }
 NULLABLE = {
-    *(
-        "witness",
-        "max_moves",
-        "placement",
-        "candidate",
-        "origins",
-        "cohort",
-        "generator",
-        "work",
-        "rows",
-        "bank",
-    ),
-    *(
-        "action",
-        "plans",
-        "raw",
-        "vetoes",
-        "test",
-        "secret",
-        "seed",
-        "cara",
-        "evacuation",
-        "upper",
-        "correlation",
-    ),
+    *("witness", "max_moves", "placement", "candidate", "origins", "cohort", "generator", "work", "rows"),
+    *("bank", "action", "plans", "raw", "vetoes", "test", "secret", "seed", "cara", "evacuation", "upper"),
+    *("correlation", "inventory", "stamps", "full_load", "reading", "moves", "blocks", "claims"),
+    *("projection", "block_gains", "block_passes"),
 }
 # One policy of each sort: tree search, no proposal, pool.
 POLICIES = ("cara", "incumbent", "ils")
@@ -134,7 +122,7 @@ def test_no_field_can_change(ledger, kind, honest, judge):
             holder[path[-1]] = value
             if path != ("results_digest",):
                 f.repair_results_digest()
-            case = (kind, ".".join(map(str, path)), how)
+            case = (kind, ".".join(map(str, path[: 1 if path[0] == "notes" else None])), how)
             tried.add(case)
             if all(judge(f, repair=False, quick=quick).verdict != "failed" for quick in (True, False)):
                 survivors.add(case)
@@ -152,3 +140,27 @@ def test_no_field_can_change(ledger, kind, honest, judge):
 
 def test_the_sweep_reaches_every_kind():
     assert {kind for kinds in SWEEPS.values() for kind in kinds.split()} == set(BODIES)
+
+
+def test_the_sweep_reaches_every_field_of_every_record(honest):
+    reached = set()
+    for ledger, kinds in SWEEPS.items():
+        f = honest(ledger)
+        study = register(entries.read("register", f.registration), Tally())
+        for kind in kinds.split():
+            body = target(f, ledger, kind).body
+            typed = entries.read(kind, body, study.dialect)
+            if kind == "register":
+                typed = dataclasses.replace(typed, settings=study.settings, source=study.source)
+            for *steps, last in fields(body):
+                holder = typed
+                for step in steps:
+                    holder = vars(holder)[step] if dataclasses.is_dataclass(holder) else holder[step]
+                reached.add((type(holder), last))
+    records = {
+        x for module in (entries, registration) for x in vars(module).values() if dataclasses.is_dataclass(x)
+    }
+    records = {x for x in records if getattr(x, "__name__", "Rule") not in ("Rule", "OfCell", "WithRows")}
+    assert {
+        (record, field.name) for record in records for field in dataclasses.fields(record)
+    } - reached == set()

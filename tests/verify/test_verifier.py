@@ -43,11 +43,22 @@ def test_an_honest_ledger_and_its_export_verify_alike(name, ledger_path, tmp_pat
 
 
 def test_what_did_not_run_is_not_passed(honest, judge):
-    idle = {"signer", "data", "witness", "checkpoint", "freeze"}
+    fleets = {
+        "inventory",
+        "data",
+        "evacuation",
+        "rules",
+        "moves",
+        "sequence",
+        "claims",
+        "blocks",
+        "worsening",
+    }
+    idle = {"signer", "later", "witness", "checkpoint", "freeze", "placement", "released"} | fleets
     assert having("not_checked", judge(honest("synthetic"))) == idle
     assert having("not_checked", judge(honest("synthetic"), quick=True)) == idle | SKIPPED_WHEN_QUICK
     assert "freeze" in having("passed", judge(honest("development")))
-    assert "data" in having("passed", judge(honest("placement")))
+    assert fleets | {"later"} <= having("passed", judge(honest("ahead"), quick=True))
     assert "gates" in having("not_checked", judge(honest("placement")))
 
 
@@ -140,7 +151,7 @@ def test_an_edited_row_without_the_key(honest, judge):
 # Cut tails and checkpoints.
 
 
-@pytest.mark.parametrize("name", ["development", "witnessed", "placement"])
+@pytest.mark.parametrize("name", ["development", "witnessed", "ahead"])
 def test_every_cut_tail_is_incomplete(name, honest, judge):
     f = honest(name)
     while len(f.items) > 1:
@@ -207,7 +218,10 @@ def test_a_witness_does_not_vouch_for_order_on_the_signers_own_data(tmp_path):
 def test_recoveries_and_pools_are_named_where_they_can_move_a_result(honest, judge):
     recovered, whole, fleet = (judge(honest(name)) for name in ("recovered", "synthetic", "placement"))
     assert says(recovered, "Recoveries (1)") and not says(whole, "Recoveries")
-    assert says(whole, "cara-audit replicate") and not says(fleet, "cara-audit replicate")
+    assert says(whole, "cara-audit replicate") and not says(whole, "--ahead")
+    assert says(fleet, "planted in a pool would be released. Run `cara-audit replicate`") and says(
+        fleet, "--ahead"
+    )
 
 
 @pytest.mark.parametrize(("name", "key"), [("synthetic", WITNESS), ("witnessed", STRANGER)])
@@ -326,5 +340,5 @@ def test_repeats_an_outside_candidate_and_another_level_are_said(tmp_path):
     studies.fleet(tmp_path, {"level": 0.1}, simulator, candidate=candidate)
     verdict = verify_ledger(tmp_path / "ledger.db", quick=True)
     assert verdict.verdict == "verified"
-    assert says(verdict, "scenes repeat") and says(verdict, "came from outside")
+    assert "scenes repeat" in " ".join(verdict.warnings) and says(verdict, "came from outside")
     assert says(verdict, "Certification is 0.1, not 0.05")

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
+from datetime import datetime, timedelta
 from typing import Any
 
 from cara_audit.verify.account.fleet import Fleet, fleet_of
@@ -60,6 +61,18 @@ class Facts:
         )
 
     @property
+    def certification_period(self) -> tuple[str, str] | None:
+        """When a history's Certification scenes start and end, by the signer's stamps, if those are dates."""
+        stamps, later = self.data.stamps if self.data else None, self.study.later
+        if not (stamps and stamps.dated and "fleet" in self.study.cells):
+            return None
+        if (span := spans.spans(self.study, self.study.cells["fleet"]).get("certification")) is None:
+            return None
+        first, zone = later.first if later else span.start, " UTC" * (stamps.kind == "instant")
+        start, end = (_date(stamps.origin + step * stamps.length) for step in (first, first + len(span)))
+        return start + zone, end + zone
+
+    @property
     def signers_words(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The signer's own warnings and notes, which nothing checks."""
         later = self.study.later.notes if self.study.later else ()
@@ -67,6 +80,7 @@ class Facts:
 
     def study_json(self) -> dict[str, Any]:
         study, (used, stored) = self.study, self.steps or (None, None)
+        period = self.certification_period
         return {
             "id": study.id,
             "format": study.format,
@@ -78,6 +92,7 @@ class Facts:
             "steps_used": used,
             "steps_stored": stored,
             "repeats": sum(self.repeats.values()),
+            "certification_period": period and list(period),
             "stamped_after_cosignature": self.stamped_after_cosignature,
             "signers_warnings": list(self.signers_words[0]),
             "signers_notes": list(self.signers_words[1]),
@@ -103,6 +118,13 @@ class Facts:
             "evaluation": _means(cell.evaluation),
             "already_broken": list(self.fleet.already_broken),
         }
+
+
+def _date(microseconds: int) -> str:
+    try:
+        return (datetime(1970, 1, 1) + timedelta(microseconds=microseconds)).isoformat(" ", "seconds")
+    except OverflowError:
+        return "a date off the calendar"
 
 
 def _means(comparison: Comparison | None) -> dict[str, dict[str, float]] | None:

@@ -56,13 +56,21 @@ def best_labels(action: Sequence[int], other: Sequence[int]) -> list[int]:
     return list(linear_sum_assignment(shared, maximize=True)[1].tolist())
 
 
+def _numbered(action: Action) -> tuple[str, ...]:
+    """Names for the hosts of a fleet that came with no placement."""
+    count = max(action) + 1
+    return tuple(f"host-{k:0{len(str(count))}}" for k in range(1, count + 1))
+
+
 def fleet_of(study: Study, source: Data, cell: CellOutcome) -> Fleet:
     rules, given = rules_of(study.settings, source), source.placement
-    hosts = given.hosts if given else tuple(f"host-{k}" for k in range(max(cell.incumbent) + 1))
+    hosts = given.hosts if given else _numbered(cell.incumbent)
 
     def plan(action: Action) -> Plan:
         if given is None:
-            return Plan({vm: f"host-{host}" for vm, host in zip(source.vms, action, strict=True)}, ())
+            outside = source.candidate
+            names = outside.hosts if outside and outside.action == action else _numbered(action)
+            return Plan({vm: names[host] for vm, host in zip(source.vms, action, strict=True)}, ())
         if cell.commit.moves is None:
             labels = best_labels(action, given.action)
             steps = [(vm, labels[host]) for vm, host in enumerate(action) if labels[host] != given.action[vm]]

@@ -62,9 +62,13 @@ class PackedCell:
 
 
 def effort(source: Source, cell: Cell, scenes: Callable[[str], int]) -> int:
-    """Roughly how many numbers a cell's checks go through: its banks' loads or normals, and its model."""
+    """Roughly how many numbers a cell's checks go through: its banks, its model, and its exact tails."""
     vms, horizon = source.cell_vms, cell.horizon
-    return sum(map(scenes, cell.roles)) * horizon * (vms + horizon) + 16 * vms * vms
+    return (
+        sum(map(scenes, cell.roles)) * horizon * (vms + horizon)
+        + 16 * vms * vms
+        + 1024 * scenes("certification")
+    )
 
 
 def check_stray_rows(ledger: Ledger, study: Study, history: History, tally: Tally) -> None:

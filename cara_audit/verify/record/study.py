@@ -12,6 +12,7 @@ from cara_audit.verify.record.shapes import Dialect, ShapeError, read
 from cara_audit.verify.tally import Tally
 
 NORMALS = "1ea009ce409dac97d6bd609266910f809c5fb912f78e16bd89145b08174d6fc5"
+FEW_CELLS = 1024
 LEARNING = ("fit", "search", "cover", "route", "guard")
 ROLES = (*LEARNING, "certification", "evaluation")
 
@@ -162,6 +163,9 @@ def register(body: Register, tally: Tally) -> Study | None:
         return None
     settings, source = parts
     _refuse_oversize(settings, source)
+    cells = {cell.name: cell for cell in _roster(source)}
+    if not tally.equal("registration", "cells", tuple(cells), body.cells, 0) and len(cells) > FEW_CELLS:
+        return None  # a short registration must not make the verifier follow a vast roster
     study = Study(
         format=body.format,
         id=body.study,
@@ -170,14 +174,13 @@ def register(body: Register, tally: Tally) -> Study | None:
         witness=bytes.fromhex(body.witness) if body.witness else None,
         settings=settings,
         source=source,
-        cells={cell.name: cell for cell in _roster(source)},
+        cells=cells,
         commitments=body.banks,
     )
     identity = sha256(canonical({"settings": body.settings, "source": body.source}))
     origin = "cara-audit/" + (source.digest if isinstance(source, Data) else identity)[:32]
     tally.equal("registration", "study", identity, study.id, 0)
     tally.equal("registration", "origin", origin, study.origin, 0)
-    tally.equal("registration", "cells", tuple(study.cells), body.cells, 0)
     tally.equal("registration", "banks", dict.fromkeys(study.banks()), dict.fromkeys(body.banks), 0)
     tally.require("registration", study.witness != study.signer, "witness", "another key", "the signer", 0)
     if isinstance(source, Synthetic):

@@ -2,6 +2,7 @@
 
 import copy
 from fractions import Fraction
+from itertools import combinations
 
 import mpmath
 import numpy as np
@@ -187,3 +188,168 @@ def descriptive_table_called_confirmatory(f):
 @forgery("tables", only=True)
 def table_added(f):
     f.find("analysis").body["tables"]["subgroup"] = {"label": "descriptive", "rows": []}
+
+
+# An inventory's rules. Each is added after the fact, so that every row and test of the ledger stays right.
+
+
+def first_move(f):
+    """The VM that the released plan moves first, and the host where it ends."""
+    commit = f.find("commit").body
+    vm = commit["moves"][1][0][0]
+    return vm, commit["actions"][1][vm]
+
+
+def add_label(f, rule, vms):
+    f.inventory[rule].append({"label": "zz", "vms": sorted(vms)})
+    f.repair_study()
+
+
+@forgery("rules", on="ruled")
+def moved_pinned_vm(f):
+    f.inventory["pinned"] = sorted({*f.inventory["pinned"], first_move(f)[0]})
+    f.repair_study()
+
+
+@forgery("rules", on="ruled")
+def broken_apart(f):
+    action, home = f.find("commit").body["actions"][1], f.source["placement"]["action"]
+    pairs = combinations(range(len(home)), 2)
+    add_label(f, "apart", next((a, b) for a, b in pairs if action[a] == action[b] and home[a] != home[b]))
+
+
+@forgery("rules", on="ruled")
+def broken_together(f):
+    action, home = f.find("commit").body["actions"][1], f.source["placement"]["action"]
+    pairs = combinations(range(len(home)), 2)
+    add_label(f, "together", next((a, b) for a, b in pairs if action[a] != action[b] and home[a] == home[b]))
+
+
+@forgery("rules", on="ruled")
+def move_across_clusters(f):
+    f.inventory["clusters"][first_move(f)[1]] = "elsewhere"
+    f.repair_study()
+
+
+@forgery("rules", on="ruled")
+def memory_exceeded_at_the_end(f):
+    f.inventory["limits"][0]["hosts"][first_move(f)[1]] = 1
+    f.repair_study()
+
+
+@forgery("rules", on="ruled")
+def more_moves_than_allowed(f):
+    f.settings["max_moves"] = 1
+    f.repair_study()
+
+
+@forgery("rules", on="drained")
+def vm_left_on_a_drained_host(f):
+    commit, drained = f.find("commit").body, f.inventory["drained"][0]
+    vm = f.source["placement"]["action"].index(drained)
+    commit["actions"][1] = [drained if k == vm else host for k, host in enumerate(commit["actions"][1])]
+    commit["moves"][1] = [move for move in commit["moves"][1] if move[0] != vm]
+
+
+@forgery("moves", on="ruled", only=True)
+def memory_exceeded_only_midway(f):
+    """A VM visits a full host of its cluster and comes back, so the plan ends as it should."""
+    vm = f.source["vms"].index("vm-3")
+    home, full = f.source["placement"]["action"][vm], f.source["placement"]["hosts"].index("host-2")
+    f.find("commit").body["moves"][1][:0] = [[vm, full], [vm, home]]
+
+
+@forgery("moves", on="ruled", only=True)
+def plan_without_its_last_move(f):
+    f.find("commit").body["moves"][1].pop()
+
+
+@forgery("moves", on="ruled", only=True)
+def plan_withheld(f):
+    f.find("commit").body["moves"] = None
+
+
+@forgery("sequence", on="ruled", only=True)
+def reordered_plan(f):
+    """Two neighbours that go to empty hosts change places, which is as safe as before."""
+    moves, taken = f.find("commit").body["moves"][1], set(f.source["placement"]["action"])
+    k = next(k for k in range(len(moves) - 1) if not {moves[k][1], moves[k + 1][1]} & taken)
+    moves[k], moves[k + 1] = moves[k + 1], moves[k]
+
+
+@forgery("replay", on="ruled")
+def changed_capacity(f):
+    """The host that overloads is said to be a little larger."""
+    f.inventory["capacities"][0] += 2**36
+    f.repair_study()
+
+
+@forgery("evacuation", on="drained")
+def weaker_evacuation(f):
+    """An incumbent that is easier to beat."""
+    home, reference = f.source["placement"]["action"], f.find("model").body["reference"]
+    leaving = [vm for vm, host in enumerate(home) if host in f.inventory["drained"]]
+    other = next(vm for vm in leaving if reference[vm] != reference[leaving[0]])
+    reference[other] = reference[leaving[0]]
+
+
+@forgery("evacuation", on="drained")
+def drained_host_counted_in_the_burdens(f):
+    f.find("model").body["hosts"] += 1
+
+
+# Claims, blocks and worsening.
+
+
+def cara(f, kind):
+    return f.find(kind).body["policies"]["cara"]
+
+
+@forgery("claims", on="ruled", only=True)
+def claim_dropped_after_the_bank_opened(f):
+    cara(f, "commit")["claims"].pop()
+
+
+@forgery("claims", on="ruled", only=True)
+def claims_left_unstated(f):
+    cara(f, "commit")["claims"] = None
+
+
+@forgery("claims", on="ruled", only=True)
+def edited_projection(f):
+    projection = cara(f, "commit")["projection"]
+    projection[1] = str(int(projection[1]) + 1)
+
+
+@forgery("blocks", on="ruled", only=True)
+def moved_block_edges(f):
+    f.find("commit").body["blocks"]["edges"][4] += 1
+
+
+@forgery("blocks", on="ruled", only=True)
+def lowered_block_bar(f):
+    f.find("commit").body["blocks"]["bar"] -= 1
+
+
+@forgery("blocks", on="ruled", only=True)
+def block_test_left_out(f):
+    f.find("commit").body["blocks"] = None
+    cara(f, "decision")["test"].update(block_gains=None, block_passes=None)
+
+
+@forgery("blocks", on="ruled", only=True)
+def gain_moved_between_blocks(f):
+    gains = cara(f, "decision")["test"]["block_gains"][1]
+    gains[:2] = str(int(gains[0]) + 1), str(int(gains[1]) - 1)
+
+
+@forgery("worsening", on="ruled", only=True)
+def edited_sum_of_raw_overload(f):
+    gains = cara(f, "decision")["test"]["gains"]
+    gains[4] = str(int(gains[4]) + 1)
+
+
+@forgery("terminal", "worsening", on="ruled")
+def released_with_more_raw_overload(f):
+    """One scene has a vast overload, which the capped burdens hardly feel."""
+    f.find("decision").rows[1, 0] = 1, 1, 2**55

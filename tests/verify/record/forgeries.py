@@ -119,6 +119,8 @@ def bank_reopened_after_an_interruption(f):
 
 @forgery("order", only=True)
 def bank_tested_after_an_interruption(f):
+    f.settings["interrupted"] = "recover"
+    f.repair_study()
     f.put(Item("resume", {"time": TIME}), before=released(f, "decision"))
 
 
@@ -349,3 +351,116 @@ def placement_of_other_vms(f):
 def another_cohort(f):
     f.source["cohort"] -= 1
     f.repair_study()
+
+
+@forgery("data", on="format1/trace", only=True)
+def format_2_count_of_repeats_in_format_1(f):
+    f.source["repeats"] = 22
+    f.repair_study()
+
+
+@forgery("registration", on="format1/fleet", only=True)
+def format_2_setting_in_format_1(f):
+    f.settings["claims"] = "projected"
+    f.repair_study()
+
+
+@forgery("registration", on="ruled", only=True)
+def format_2_called_format_1(f):
+    """Format 1 has no rules to keep."""
+    f.registration["format"] = 1
+
+
+@forgery("registration", on="ruled", only=True)
+def inventory_left_out(f):
+    f.source["inventory"] = None
+    f.repair_study()
+
+
+@forgery("registration", on="ruled", only=True)
+def learning_scenes_fewer_than_a_bank(f):
+    f.settings["learning_scenes"] -= 1
+    f.repair_study()
+
+
+@forgery("inventory", on="ruled", only=True)
+def host_without_a_limit(f):
+    f.inventory["limits"][0]["hosts"].pop()
+    f.repair_study()
+
+
+@forgery("inventory", on="ruled", only=True)
+def rule_for_a_vm_that_does_not_exist(f):
+    f.inventory["apart"][0]["vms"][0] = -1
+    f.repair_study()
+
+
+@forgery("inventory", on="drained", only=True)
+def pinned_vm_on_a_drained_host(f):
+    f.inventory["pinned"] = [f.source["placement"]["action"].index(f.inventory["drained"][0])]
+    f.repair_study()
+
+
+@forgery("data", on="ruled", only=True)
+def block_test_caveat_dropped(f):
+    f.source["caveat"] = f.source["caveat"].partition(":")[0]
+    f.repair_study()
+
+
+# Later loads.
+
+
+@forgery("later", on="ahead", only=True)
+def later_span_shifted_by_a_day(f):
+    f.find("later").body["first"] += 86_400_000_000 // int(f.source["stamps"]["length"])
+
+
+@forgery("later", on="ahead", only=True)
+def later_span_from_before_the_cosignature(f):
+    f.find("later").body["first"] -= 1
+
+
+@forgery("later", on="ahead")
+def edited_later_load(f):
+    f.loads[0, -1] += 1
+
+
+@forgery("later", on="ahead")
+def edited_later_load_with_its_digest(f):
+    f.loads[0, -1] += 1
+    f.find("later").body["digest"] = array_digest(f.loads[:, f.source["steps"] :])
+
+
+@forgery("later", on="ahead")
+def later_span_cut_short(f):
+    """The test stops while it is ahead."""
+    steps = f.source["horizon"] * (f.settings["certification_scenes"] - 1)
+    f.loads = f.loads[:, : f.source["steps"] + steps]
+    f.find("later").body.update(steps=steps, digest=array_digest(f.loads[:, -steps:]))
+
+
+@forgery("order", on="ahead")
+def later_loads_before_the_witness(f):
+    f.put(f.find("later"), before=f.find("witness"))
+
+
+@forgery("order", on="ahead")
+def later_loads_after_their_bank_opened(f):
+    f.put(f.find("later"), after=f.opening("fleet/certification"))
+
+
+@forgery("order", on="ahead", only=True)
+def second_later_span(f):
+    f.put(f.find("later").copy(), after=f.find("later"))
+
+
+@forgery("order", on="ruled")
+def later_loads_that_nobody_registered(f):
+    later = Item("later", {"first": 800, "steps": 2, "digest": "ab" * 32, "notes": []})
+    f.put(later, after=f.find("commit"))
+
+
+@forgery("order", on="ruled", only=True)
+def recovery_where_tests_are_finished(f):
+    f.put(Item("resume", {"time": TIME}), before=f.find("decision"))
+    recover(f, "fleet")

@@ -1,0 +1,181 @@
+"""What a verdict says of ledgers that pass every check, and could leave an auditor believing too much."""
+
+import numpy as np
+import pytest
+
+import cara_audit
+from cara_audit.ledger.keys import public_bytes
+from cara_audit.verify.account.wording import figure
+from tests import studies
+from tests.verify.ledgers import FORMAT_1, WITNESS
+
+
+def verified(result):
+    verdict = cara_audit.verify(result.ledger, quick=True)
+    assert verdict.verdict == "verified"
+    return verdict
+
+
+def having(words, sentences):
+    return [sentence for sentence in sentences if words in sentence]
+
+
+class Scripted:
+    """Four VMs of 0.6, 0.6, 0.1 and 0.1, which `candidate` spreads, but for the scenes in `otherwise`."""
+
+    vms = ("a", "b", "c", "d")
+    placement = dict(zip(vms, "xxyy", strict=True))
+    candidate = dict(zip(vms, "xyxy", strict=True))
+
+    def __init__(self, otherwise=None, scene_count=200):
+        self.otherwise, self.scene_count = otherwise or {}, scene_count
+
+    def scene(self, k):
+        return np.array(self.otherwise.get(k, [0.6, 0.6, 0.1, 0.1 + k / 10**5]))[:, None]
+
+    def run(self, folder, **study):
+        sizes = {"fit_scenes": 8, "search_scenes": 8, "cover_scenes": 4, "route_scenes": 3, "guard_scenes": 1}
+        study = {"preset": "strong", "certification_scenes": 160, "evaluation_scenes": 16} | sizes | study
+        given = {"placement": self.placement, "candidate": self.candidate}
+        return verified(studies.run_in(folder, study, scenes=self, capacity=1, **given))
+
+
+def test_the_decision_is_the_one_that_the_run_gave(tmp_path):
+    result = studies.ruled(tmp_path, drain="host-1")
+    ran, out = result.to_json(), verified(result).to_json()
+    assert (out["released"], out["outcomes"]) == (1, {"released": 1})
+    assert (out["fleet"]["placement"], out["fleet"]["moves"]) == (ran["placement"], ran["moves"])
+    for measure, means in out["fleet"]["evaluation"].items():
+        assert means["before"] == pytest.approx(ran["means"]["incumbent"][measure])
+        assert means["after"] == pytest.approx(ran["means"]["cara"][measure])
+    assert (out["study"]["preset"], out["departures"]) == (
+        "fleet",
+        {"prefix_size": {"registered": 4, "preset": 16}},
+    )
+    assert (out["study"]["steps_used"], out["study"]["steps_stored"], out["warnings"]) == (800, 800, [])
+
+
+@pytest.mark.parametrize("preset", ["fleet", "strong", "paper"])
+@pytest.mark.parametrize("scenes", [40, 333])
+def test_a_preset_has_no_departure_from_itself(preset, scenes, tmp_path):
+    source = Scripted(scene_count=scenes)
+    given = {"scenes": source, "capacity": 1, "placement": source.placement, "candidate": source.candidate}
+    verdict = verified(studies.run_in(tmp_path, preset=preset, max_moves=3, **given))
+    assert (verdict.study["preset"], verdict.departures) == (preset, {})
+
+
+def test_rigged_constants_are_listed_and_their_harm_is_a_warning(tmp_path):
+    """In every third scene the repair has a vast overload, which the cap on S hides."""
+    spikes = {k: [1, 0, 1, k / 10**6] for k in range(24, 184, 3)}
+    verdict = Scripted(spikes).run(tmp_path, kappa=0.000001)
+    assert verdict.released == 1
+    assert verdict.departures["kappa"] == {"registered": "0.000001", "preset": "0.01"}
+    assert verdict.departures["guard_scenes"]["registered"] == 1
+    assert having("more raw overload on Certification: 2.55 times", verdict.warnings)
+
+
+def test_budgets_of_zero_are_departures(honest, judge):
+    f = honest("single")
+    f.settings.update(ils_budget=0, alns_budget=0)
+    f.repair_study()
+    departures = judge(f, quick=True).departures
+    assert departures["ils_budget"] == departures["alns_budget"] == {"registered": 0, "preset": 200000}
+
+
+def test_a_release_that_is_worse_on_evaluation(tmp_path):
+    verdict = Scripted({k: [0.6, 0.1, 0.6, k / 1000] for k in range(184, 200)}).run(tmp_path)
+    (warning,) = verdict.warnings
+    assert verdict.released == 1 and warning.startswith("The release is worse on Evaluation")
+    assert "(V) rose from 0 % to 50 %" in warning
+
+
+def test_one_scene_copied_within_certification(tmp_path):
+    verdict = Scripted(dict.fromkeys(range(24, 184), (0.6, 0.6, 0.1, 0.2))).run(tmp_path)
+    assert verdict.study["repeats"] == 159 and having("159 of those are in Certification", verdict.warnings)
+
+
+def test_repeats_across_the_origins_of_a_trace_in_format_1():
+    """Origins 100 and 130 have 37 scenes of two steps each, so 22 scenes are shared."""
+    verdict = cara_audit.verify(FORMAT_1 / "trace", quick=True)
+    assert verdict.facts.data.repeats == 0 and having("22 of the scenes repeat", verdict.warnings)
+    assert having("uses 104 of its 132 stored steps", verdict.warnings)
+
+
+def test_later_loads_that_copy_the_history(tmp_path):
+    studies.ruled(tmp_path, ahead=320)
+    copy = studies.Simulator(160).write_history(tmp_path / "later.csv", studies.START + 300 * 800)
+    verdict = verified(studies.run_in(tmp_path, resume=True, later=copy))
+    assert having("160 of those are in Certification", verdict.warnings)
+    assert verdict.study["scenes"]["evaluation"] == 0 and verdict.study["stamped_after_cosignature"] is False
+    assert having("not after a cosignature: there is no witness", verdict.rests_on)
+
+
+def test_stored_steps_that_no_bank_uses(tmp_path):
+    verdict = Scripted(scene_count=2000).run(tmp_path)
+    assert having("uses 200 of its 2,000 stored steps", verdict.warnings)
+
+
+def test_rules_that_were_already_broken(tmp_path):
+    hosts = studies.RULED_HOSTS | {"host-0": studies.RULED_HOSTS["host-0"] | {"memory": 39}}
+    (warning,) = verified(studies.ruled(tmp_path, hosts=hosts)).warnings
+    assert "already broke a rule" in warning and "'host-0' is over its memory: it holds 40 of 39" in warning
+
+
+def test_the_test_that_format_1_withheld():
+    verdict = cara_audit.verify(FORMAT_1 / "recovered", quick=True)
+    assert {"cell": "e0-c1", "policy": "cara", "outcome": "rejected"} in verdict.to_json()["withheld"]
+    assert "interrupted" not in verdict.departures and having("would have rejected", verdict.warnings)
+
+
+def test_a_history_gets_the_honest_sentence_with_its_hours(honest, judge):
+    """160 scenes of two five-minute steps are 26.7 hours."""
+    sentences = judge(honest("ruled"), quick=True).rests_on
+    (sentence,) = having("is about 5 %, if load is stationary", sentences)
+    assert sentence.endswith("an eighth of the Certification period, which is 3.33 hours.")
+    assert having("The guarantee covers: ", sentences) and having("Outside it", sentences)[0].endswith(
+        "raw overload."
+    )
+    assert having("is at most 5 %, if the scenes are independent", judge(honest("placement")).rests_on)
+
+
+def test_later_loads_are_stamped_after_the_cosignature_on_the_signers_word(honest, judge):
+    verdict = judge(honest("ahead"), witness=public_bytes(WITNESS), quick=True)
+    assert verdict.study["stamped_after_cosignature"] is True
+    # The witness signed at 22:13:20, and the next step starts five minutes later.
+    assert verdict.study["certification_period"] == ["2023-11-14 22:18:20 UTC", "2023-11-16 00:58:20 UTC"]
+    assert having("stamped after the cosignature. Stamps are the signer's word.", verdict.rests_on)
+    assert not having("held the Certification scenes", verdict.rests_on)
+
+
+def test_the_facts_do_not_depend_on_how_the_ledger_was_verified(honest, judge):
+    f = honest("recovered")
+    assert judge(f).facts == judge(f, quick=True, checkpoint=f.checkpoint()).facts
+
+
+def test_an_unfinished_ledger_shows_its_commitment_and_a_failed_one_nothing(honest, judge):
+    f = honest("ahead")
+    f.cut_after(commit := f.find("commit"))
+    verdict = judge(f, quick=True)
+    assert (verdict.verdict, verdict.released, verdict.outcomes) == ("incomplete", 0, {})
+    assert list(verdict.facts.cells[0].claims) == commit.body["policies"]["cara"]["claims"]
+    assert verdict.facts.fleet.committed.moves and verdict.facts.fleet.terminal is None
+    commit.body["scenes"] += 1
+    out = judge(f, quick=True).to_json()
+    assert [out[key] for key in ("verdict", "study", "released", "fleet")] == ["failed", None, None, None]
+
+
+def test_swapping_two_names_changes_the_digest(honest, judge):
+    f = honest("ruled")
+    before = judge(f, quick=True).results_digest
+    f.source["vms"][2:4] = f.source["vms"][3:1:-1]
+    f.repair_study()
+    assert [c.id for c in judge(f, repair=False, quick=True).checks if c.failed] == ["results_digest"]
+    assert judge(f, quick=True).results_digest not in (None, before)
+
+
+@pytest.mark.parametrize(
+    ("number", "text"),
+    [(20, "20"), (100.0, "100"), (0.00001234, "0.0000123"), (999.9, "1000"), (12345.6, "12,346")],
+)
+def test_figures_have_no_exponent(number, text):
+    assert figure(number) == text
