@@ -121,12 +121,7 @@ def run(
             for line in lines:
                 notify(line)
 
-        tell(
-            [
-                *findings.notes_on(current.study),
-                *(f"Warning: {text}" for text in summary.warnings_on(current)),
-            ]
-        )
+        tell(findings.notes_on(current.study))
         read = None if later is None else functools.partial(read_later, later)
         errand = lifecycle.Errand(cosigned, read, pause, notify, lambda: tell(summary.last_advice(current)))
         lifecycle.advance(current, Crew(pool, width, progress or _ignore), errand)

@@ -97,9 +97,9 @@ def print_wait(result: RunResult, key: Path | None) -> None:
     claimed = [f"It will test {', '.join(result.claims)}. Move no VM until it has."] if result.claims else []
     _paragraphs([*(f"Warning: {text}" for text in result.warnings), *claimed, *result.advice])
     if result.checkpoint is not None:
-        checkpoint, ledger = (shlex.quote(Path(path).name) for path in (result.checkpoint, result.ledger))
+        ledger = shlex.quote(Path(result.ledger).name)
         say(f"Send {result.checkpoint} and the ledger to the witness, who runs:")
-        say(f"  cara-audit witness {checkpoint} --ledger {ledger} --signer YOUR.pub --out cosignature")
+        say(f"  cara-audit witness --ledger {ledger} --signer YOUR.pub --out cosignature")
         say(f"Then go on with: {again} --cosignature cosignature")
     elif result.status == "awaiting_loads" and result.span:
         say(
