@@ -1,16 +1,11 @@
-"""`python -m benchmarks [--environments N]` prints the table of docs/performance.md."""
+"""`python -m benchmarks [--environments N]` prints what the paper's study costs."""
 
 import argparse
 import itertools
 import tempfile
 from pathlib import Path
 
-from benchmarks import large_fleet
-from benchmarks.measure import cost_of, normals_in
-
-
-def shown(cost):
-    return f"{cost.cpu:.0f} s CPU, {cost.wall:.0f} s, {cost.mebibytes:.0f} MiB"
+from benchmarks.measure import cost_of, growth, normals_in, shown
 
 
 def measurements(folder, environments):
@@ -30,10 +25,6 @@ def measurements(folder, environments):
     def in_yardsticks(cost):
         y = cost.per_normal * normals_in(environments)
         return f"{shown(cost)}; Y = {y:.0f} s", f"{cost.cpu / y:.2f} Y"
-
-    def growth(small, large):
-        ratios = f"{large.cpu / small.cpu:.1f} x CPU, {large.mebibytes / small.mebibytes:.2f} x memory"
-        return f"{shown(small)}, then {shown(large)}", ratios
 
     verify(paper(1, "--workers", 1))  # compiles the kernels, if they are not cached
 
@@ -61,13 +52,6 @@ def measurements(folder, environments):
     short, long = paper(4, "--workers", 2), paper(4, folder / "long.toml", "--workers", 2)
     yield "`run`, 16 cells, 8,192 then 81,920 Certification scenes", *growth(short, long)
     yield "`verify`, the same", *growth(verify(short, "--workers", 2), verify(long, "--workers", 2))
-
-    fleet = large_fleet.write(folder)
-    verify(run(*fleet, "--max-moves", 1))  # users' data has kernels of its own to compile
-    repaired = run(*fleet)
-    outcome = next(iter(repaired.output["outcomes"]))
-    yield f"`run`, 1,000 VMs on 100 hosts, 4,032 steps ({outcome})", shown(repaired), ""
-    yield "`verify`, the same", shown(verify(repaired)), ""
 
     # Imported last: a child's peak memory counts what its parent held when it started.
     from benchmarks.largest_search import compare

@@ -23,6 +23,15 @@ class Cost:
     output: dict
 
 
+def shown(cost):
+    return f"{cost.cpu:.1f} s CPU, {cost.wall:.1f} s, {cost.mebibytes:.0f} MiB"
+
+
+def growth(small, large):
+    ratios = f"{large.cpu / small.cpu:.1f} x CPU, {large.mebibytes / small.mebibytes:.2f} x memory"
+    return f"{shown(small)}; then {shown(large)}", ratios
+
+
 def normals_in(environments):
     """How many normals the paper preset uses."""
     law, settings = Law(), Settings()

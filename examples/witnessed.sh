@@ -1,5 +1,5 @@
 #!/bin/sh
-# An operator and an auditor run one study. Two small files pass between them, and no server.
+# An operator and an auditor run one study. Only files pass between them, and there is no server.
 # Usage: sh examples/witnessed.sh NEW_FOLDER     (with cara-audit on the PATH)
 set -eu
 study=$(cd "$(dirname "$0")" && pwd)/study.toml
@@ -12,12 +12,12 @@ cara-audit keygen --out auditor/auditor.key
 cp operator/operator.pub auditor/
 cp auditor/auditor.pub operator/
 
-echo "== 2. The operator runs until every action is committed, and sends the checkpoint."
+echo "== 2. The operator runs until every action is committed, and sends the ledger and its checkpoint."
 (cd operator && cara-audit run "$study" --key operator.key --witness auditor.pub)
-cp operator/ledger.db.checkpoint auditor/
+cp operator/ledger.db operator/ledger.db.checkpoint auditor/
 
-echo "== 3. The auditor cosigns it, once for this study, and sends the answer back."
-(cd auditor && cara-audit witness ledger.db.checkpoint --signer operator.pub --key auditor.key \
+echo "== 3. The auditor checks and cosigns it, once for this study, and sends the answer back."
+(cd auditor && cara-audit witness --ledger ledger.db --signer operator.pub --key auditor.key \
     --memory witnessed --out cosignature)
 cp auditor/cosignature operator/
 

@@ -1,4 +1,4 @@
-"""Every command in examples/README.md runs as written."""
+"""The commands that the README, the guides and examples/README.md show run as written."""
 
 import os
 import re
@@ -13,18 +13,55 @@ from cara_audit.cli.commands import COMMANDS
 from cara_audit.cli.main import dispatch
 
 ROOT = Path(__file__).parents[2]
-EXPECTED = ["RELEASED", "cara-audit verify study.db", "verified", "VERIFIED (full)"]
+EXPECTED = ["RELEASED", "VERIFIED", "cara-audit verify study.db", "verified", "VERIFIED"]
 EXAMPLES = re.findall(r"\| `([^`]+)` \|\n", (ROOT / "examples" / "README.md").read_text())
 
 
-@pytest.mark.parametrize(("command", "expected"), list(zip(EXAMPLES, EXPECTED, strict=True)), ids=EXPECTED)
-def test_example(tmp_path, command, expected):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+def shell(command, folder):
+    if not (folder / "examples").exists():
+        for name in ("examples", "reports"):
+            shutil.copytree(ROOT / name, folder / name)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path, "XDG_CONFIG_HOME": str(tmp_path / "config")}
-    done = subprocess.run(command, shell=True, cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert expected in done.stdout
+    # A history that ends after any cosignature fixes the certified week, whatever the clock says.
+    environment = os.environ | {
+        "PATH": path,
+        "XDG_CONFIG_HOME": str(folder / "config"),
+        "TODAY": "2100-01-01",
+    }
+    done = subprocess.run(["sh", "-ec", command], cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, f"{command}\n{done.stdout}\n{done.stderr}"
+    return done.stdout
+
+
+def shown(page):
+    """Each `sh` block, with the `text` block of output that follows it, if one does.
+
+    A block that installs is what CI itself runs, and one marked `sh slow` is a whole published study.
+    """
+    text = (ROOT / page).read_text(encoding="utf-8")
+    blocks = re.findall(r"```sh\n(.*?)```\n(?:\n```text\n(.*?)```)?", text, re.DOTALL)
+    return [
+        (re.sub(r"python3 -m venv .*?install -q \. &&", "", command), output)
+        for command, output in blocks
+        if "pytest" not in command
+    ]
+
+
+@pytest.mark.parametrize(("command", "expected"), list(zip(EXAMPLES, EXPECTED, strict=True)), ids=range(5))
+def test_example(tmp_path, command, expected):
+    assert expected in shell(command, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "pages", [["README.md", "docs/audit.md"], ["docs/fleet.md"], ["docs/replicate.md"]], ids=str
+)
+def test_the_commands_of_a_guide_run_and_print_what_it_shows(tmp_path, pages):
+    for page in pages:
+        assert shown(page)
+        for command, output in shown(page):
+            printed = " ".join(shell(command.replace(".venv/bin/", ""), tmp_path).split())
+            for part in output.split("..."):
+                assert " ".join(part.split()) in printed
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -1,0 +1,69 @@
+"""`python -m benchmarks.fleets [DATA]` prints what fleets cost: at first use, and at ten times the size.
+
+DATA is the folder of public traces and their placements. Without it, first use is timed on the example fleet.
+"""
+
+import argparse
+import itertools
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.measure import cost_of, growth, shown
+
+_EXAMPLE = Path(__file__).parents[1] / "examples" / "fleet"
+
+
+def first_fleet(data):
+    if data is None:
+        return "the example fleet", [
+            f"--{name}={_EXAMPLE / name}.csv" for name in ("loads", "placement", "hosts")
+        ]
+    files = f"--loads={data}/traces/google2011_5min.parquet", f"--placement={data}/placements/google2011.csv"
+    return "the Google fleet", [*files, "--capacity=1.5", "--horizon=2"]
+
+
+def measurements(folder, data):
+    names, key = (folder / f"{k}" for k in itertools.count()), folder / "signer.key"
+    os.environ["NUMBA_CACHE_DIR"] = str(folder / "compiled")
+    cost_of("keygen", "--out", key)
+
+    def both(arguments):
+        run = cost_of("run", *arguments, "--key", key, "--ledger", next(names))
+        return run, cost_of("verify", run.output["ledger"])
+
+    def made_up(vms, steps):
+        # In a process of its own: a child's peak memory counts what its parent held when it started.
+        command = [sys.executable, "-m", "benchmarks.large_fleet", *map(str, (next(names), vms, steps))]
+        return both(subprocess.check_output(command, text=True).splitlines())
+
+    name, arguments = first_fleet(data)
+    first, later = both(arguments), both(arguments)
+    for command, cold, warm in zip(("run", "verify"), first, later, strict=True):
+        yield f"`{command}` on {name}, later use then first", *growth(warm, cold)
+    cold, warm = (sum(cost.cpu for cost in pair) for pair in (first, later))
+    yield "Both together", f"{warm:.1f} s CPU, then {cold:.1f} s", f"{cold / warm:.1f} x CPU"
+
+    usual = made_up(100, 4032)
+    for what, size in (("1,000 VMs", (1000, 4032)), ("40,320 steps", (100, 40320))):
+        for command, small, large in zip(("run", "verify"), usual, made_up(*size), strict=True):
+            yield f"`{command}`, 100 VMs over 4,032 steps, then {what}", *growth(small, large)
+    run, verify = made_up(1000, 8640)
+    yield f"`run`, 1,000 VMs over a month ({len(run.output['moves'])} moves released)", shown(run), ""
+    yield "`verify`, the same", shown(verify), ""
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, nargs="?")
+    data = parser.parse_args().data
+    print("| What | Measured | Ratio |\n|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        for row in measurements(Path(folder), data):
+            print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
