@@ -1,7 +1,7 @@
 """`python -m benchmarks.reading [FORM ...]` prints the table of reading costs in docs/inputs.md.
 
-Each form of a month of 1,000 VMs is read in a fresh process, and compared with what pyarrow.csv.read_csv takes
-on one thread for the long CSV, just before and just after. Times are CPU times, and include the imports.
+Each form of a month of 1,000 VMs is read in a fresh process, and compared with what pyarrow.csv.read_csv
+takes on one thread for the long CSV, just before and after. Times are CPU times; ours include the imports.
 """
 
 import argparse

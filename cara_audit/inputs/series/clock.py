@@ -93,8 +93,10 @@ def spacings_of(samples: Samples, time: np.ndarray) -> np.ndarray:
     """The times between one series' neighbouring samples, shortest first."""
     series = samples.series()
     order = in_order(series, time)
-    spacings = np.diff(time[order])
-    spacings = spacings[(np.diff(series[order]) == 0) & (spacings > 0)]
+    together, spacings = np.diff(series[order]) == 0, time[order]
+    del order
+    spacings = np.diff(spacings)
+    spacings = spacings[together & (spacings > 0)]
     spacings.sort()
     return spacings
 
@@ -119,13 +121,19 @@ def _step_length(samples: Samples, time: np.ndarray, moments: np.ndarray, option
     return length
 
 
+def _near(spacings: np.ndarray, length: int) -> np.ndarray:
+    """Those of the sorted spacings that are within a quarter of `length`."""
+    start, stop = np.searchsorted(spacings, (length - length // 4, length + length // 4 + 1))
+    return spacings[start:stop]
+
+
 def _check_regular(samples: Samples, spacings: np.ndarray, length: int, options: ReadOptions) -> None:
     """Refuse a step that fits few samples: filling its gaps would make up most of the loads."""
-    if 3 * np.count_nonzero(4 * np.abs(spacings - length) > length) < len(spacings):
+    if 3 * len(_near(spacings, length)) > 2 * len(spacings):
         return
     usual, longest = int(spacings[len(spacings) // 2]), int(spacings[len(spacings) * 99 // 100])
     unsaid = samples.kind == "step" and options.time_unit == "auto" and usual >= 10 * UNIT
-    steady = 10 * np.count_nonzero(4 * np.abs(spacings - usual) <= usual) >= 9 * len(spacings)
+    steady = 10 * len(_near(spacings, usual)) >= 9 * len(spacings)
     if unsaid and steady:
         raise Flaw(
             f"{samples.name}: the times were taken for step numbers, {plain(length / UNIT)} apart, but a "
@@ -155,10 +163,10 @@ def _usual_length(samples: Samples, spacings: np.ndarray) -> int:
     # An exact clock with many rows missing.
     if 8 * shortest >= usual and (spacings == shortest).mean() >= 0.1 and not (spacings % shortest).any():
         return shortest
-    near = spacings[np.abs(spacings - usual) <= usual // 4]
+    near = _near(spacings, usual)
     if near[0] == near[-1]:
         return usual
-    mean = int(near.sum(dtype=object)) // len(near)
+    mean = usual + int(np.floor((near - usual).mean()))
     for _, unit in _ROUND_LENGTHS:
         rounded = (mean + unit // 2) // unit * unit
         if 50 * abs(rounded - mean) <= mean:

@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from cara_audit.errors import InputError
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.notes import Notes
@@ -27,6 +29,7 @@ _NOT_DATA = re.compile(
     r"\..*|~\$.*|_success|thumbs\.db|desktop\.ini|(readme|license)(\.\w+)?|dataset_info\.json|state\.json",
     re.IGNORECASE,
 )
+_MANY = 2**20
 # The options that have no part in making samples.
 _LATER_STAGES: dict[str, Any] = {
     **dict.fromkeys(("gaps", "repeats", "negatives", "partial", "unplaced"), "refuse"),
@@ -47,6 +50,9 @@ class Files:
         if self._samples is None or self._samples[0] != key:
             self._samples, own = None, Notes()
             self._samples = key, self._read(key, own), own
+            if len(self._samples[1].load) > _MANY:  # Few flaws need the table again, and memory is dearer.
+                self._table = None
+                pa.default_memory_pool().release_unused()
         notes.add(self._samples[2])
         return self._samples[1]
 

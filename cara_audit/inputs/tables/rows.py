@@ -84,16 +84,16 @@ class Body:
         return self._table()
 
     def _table(self) -> Table:
-        name, blocks, lines, starts = self.name, self._blocks, self._lines, self._starts
+        name, lines, starts = self.name, self._lines, self._starts
+        pieces = dict(enumerate(zip(*self._blocks, strict=True)))
+        whole: dict[int, pa.Array] = {}
 
         def cells(index: int) -> pa.Array:
-            chunks = pa.chunked_array([block[index] for block in blocks])
-            if pa.types.is_dictionary(chunks.type):
-                column = chunks.unify_dictionaries().combine_chunks()
-                names = pc.utf8_trim_whitespace(column.dictionary)
-                return pa.DictionaryArray.from_arrays(column.indices, names)
-            chunks = chunks.cast(pa.large_string()) if chunks.nbytes >= 2**31 else chunks
-            return pc.utf8_trim_whitespace(chunks.combine_chunks())
+            if index not in whole:  # Its pieces are let go, so that the column is held only once.
+                whole[index] = _end_to_end(pa.chunked_array(pieces.pop(index)))
+                if len(whole[index]) > 2**20:
+                    pa.default_memory_pool().release_unused()
+            return whole[index]
 
         def where(row: int) -> str:
             block = bisect_right(starts, row) - 1
@@ -101,9 +101,10 @@ class Body:
 
         numeric = frozenset(
             index
-            for index, column in enumerate(blocks[0][:256])
+            for index, column in enumerate(self._blocks[0][:256])
             if pc.all(pc.match_substring_regex(column[:64].cast(pa.string()), _NUMBER)).as_py()
         )
+        self._blocks = []
         return Table(
             name,
             self.headers,
@@ -121,7 +122,7 @@ class Body:
             many = len(lines) > 2**14
             self._repeating = [many and 2 * len(pc.unique(column)) < len(lines) for column in columns]
         pairs = zip(columns, self._repeating, strict=True)
-        self._blocks.append([column.dictionary_encode() if repeats else column for column, repeats in pairs])
+        self._blocks.append([_stored(column, repeats) for column, repeats in pairs])
         self._lines.append(lines)
         self._starts.append(self._starts[-1] + len(lines))
 
@@ -214,6 +215,17 @@ class Body:
 
     def _misquoted(self, line: int, error: Exception) -> InputError:
         return InputError(f"{self.name}, line {line}: bad quoting or an overlong cell ({error})")
+
+
+def _stored(column: pa.Array, repeats: bool) -> pa.Array:
+    column = pc.utf8_trim_whitespace(column)
+    return column.dictionary_encode() if repeats else column
+
+
+def _end_to_end(chunks: pa.ChunkedArray) -> pa.Array:
+    if pa.types.is_dictionary(chunks.type):
+        return chunks.unify_dictionaries().combine_chunks()
+    return (chunks.cast(pa.large_string()) if chunks.nbytes >= 2**31 else chunks).combine_chunks()
 
 
 def _filled(column: pa.Array) -> pa.Array:
