@@ -14,6 +14,7 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, flags
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.series.mixed import separate
 from cara_audit.inputs.series.samples import Samples, in_order
 from cara_audit.inputs.series.times import UNIT, Kind, show_time
 from cara_audit.protocol.limits import MAX_HORIZON, MAX_LOADS, check_size
@@ -143,6 +144,7 @@ def _check_regular(samples: Samples, spacings: np.ndarray, length: int, options:
     fitting = next((seconds for seconds in _USUAL_STEPS if seconds * UNIT >= longest), None)
     if steady or options.gaps != "refuse" or fitting is None or longest > 16 * usual:
         return
+    separate(samples, options, Notes(), wary=True)  # Two series that take turns look irregular too.
     in_seconds = unsaid or samples.kind != "step"
     remedy = {"time_unit": "s"} if unsaid else {}
     remedy["step"] = f"{fitting}s" if in_seconds else str(-(-longest // UNIT))

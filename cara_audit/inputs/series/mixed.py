@@ -12,6 +12,7 @@ from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.columns import WEAK, Tag
 from cara_audit.inputs.series.samples import Samples, in_order, refined
 from cara_audit.inputs.series.selection import conditions
+from cara_audit.inputs.series.sizes import is_size
 from cara_audit.inputs.tables.table import simple
 from cara_audit.inputs.tables.units import find_unit
 from cara_audit.words import quoted, some
@@ -167,14 +168,13 @@ def _likeliest(samples: Samples, tag: Tag, values: tuple[str, ...]) -> tuple[str
 
     def merit(value: str) -> tuple[bool, ...]:
         rows = np.flatnonzero(tag.codes == tag.values.index(value))[: 2**16]
-        load, same = samples.load[rows], np.diff(samples.vm[rows]) == 0
-        moves = (np.abs(np.diff(load[np.argsort(samples.vm[rows], kind="stable")])) > 0).sum() >= len(
-            samples.vms
-        )
+        rows = rows[np.argsort(samples.vm[rows], kind="stable")]
+        moves = (np.abs(np.diff(samples.load[rows])) > 0) & (np.diff(samples.vm[rows]) == 0)
         unit = find_unit(units.values[units.codes[rows[0]]]) if units else None
         return (
-            bool(moves or (np.abs(np.diff(load)) > 0)[same].any()),
+            not is_size(value),
             "cpu" in value.lower(),
+            bool(moves.any()),
             bool(re.search("usage|used|util|load", value.lower())),
             bool(unit and unit.dimension != "share") or "hz" in value.lower(),
         )

@@ -54,8 +54,8 @@ def _filler(load: np.ndarray) -> str | None:
 
 def not_negative(samples: Samples, options: ReadOptions, notes: Notes) -> Samples:
     load, rule = samples.load, options.negatives
-    negative, scale = load < 0, 100 if options.percent else 1
-    filler = _filler(np.round(load * scale, 6) if options.percent else load)
+    negative = load < 0
+    filler = _filler(np.round(np.clip(load, 0, 1e30) * 100, 6) if options.percent else load)
     if negative.any() and rule == "refuse":
         index, lowest = int(negative.argmax()), load[negative]
         found = f"{samples.where(index)}: the load {plain(load[index])} is negative ({len(lowest):,} in all)"

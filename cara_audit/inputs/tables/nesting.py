@@ -17,6 +17,7 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.names import Where
 from cara_audit.inputs.tables.cells import Packed, joined, packed, to_array
 from cara_audit.inputs.tables.table import ALSO, KNOWN, ROLES, check_shape, looks_like_data, simple
+from cara_audit.words import quoted
 
 MAX_DEPTH = 32
 MAX_KEYS = 2**13
@@ -236,8 +237,8 @@ def _next_lists(cells: _Level, path: _Path, frame: Frame, level: int) -> list[_P
             parallel.append(key)
         elif plain and (_has("load", key[-1:]) or type(_first(values[differ[0]])) in (int, float)):
             raise InputError(
-                f"{frame.where(differ[0])}: {best[-1]!r} has {lengths[differ[0]]:,} items and {key[-1]!r} "
-                f"{_length(values[differ[0]]):,}, so they cannot be paired"
+                f"{frame.where(differ[0])}: {quoted('.'.join(best))} has {lengths[differ[0]]:,} items and "
+                f"{quoted('.'.join(key))} {_length(values[differ[0]]):,}, so they cannot be paired"
             )
     return sorted(parallel, key=lambda key: key != best)
 

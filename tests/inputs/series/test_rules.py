@@ -71,3 +71,14 @@ def test_a_mean_does_not_depend_on_row_order(tmp_path):
 def test_a_rule_that_leaves_nothing_is_refused(tmp_path):
     assert "would leave no VM" in refusal(tmp_path, "time,a,b\n0,1,\n1,,1\n", partial="drop")
     assert "no step has them all" in refusal(tmp_path, "time,a,b\n0,1,\n1,,1\n", partial="trim")
+
+
+def test_steps_at_the_ends_that_no_vm_has_are_cut_off(tmp_path):
+    content = "time,a,b,capacity\n0,,,1\n1,2,3,16384\n2,4,5,16384\n3,,,1\n"
+    for partial in ("refuse", "zero"):
+        fleet = read(tmp_path, content, capacity=None, partial=partial)
+        assert (values(fleet), fleet.stamps.origin) == ([[2, 4], [3, 5]], 10**6)
+
+
+def test_a_vm_that_is_dropped_is_a_warning(tmp_path):
+    assert "--gaps drop leaves out 'b'" in read(tmp_path, GAPPY, gaps="drop").warnings[0]

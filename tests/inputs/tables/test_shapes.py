@@ -1,0 +1,162 @@
+import json
+
+import pytest
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.tables import documents, text
+from cara_audit.inputs.tables.formats import open_table
+from tests.inputs.fleets import LOADS, VMS, long_text, read, refusal, values, write, zipped
+from tests.inputs.shapes import JSON, RECORDS, TEXT, TIMES, answer, lines
+
+SHAPES = JSON | TEXT
+
+
+def columns(folder, content):
+    table = open_table(write(folder, content), ReadOptions(), Notes())
+    return {header: table.column(index).to_pylist() for index, header in enumerate(table.headers)}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_every_shape_gives_the_same_fleet(tmp_path, shape):
+    fleet = read(tmp_path, SHAPES[shape])
+    assert (fleet.vms, values(fleet), fleet.warnings) == (VMS, LOADS, ())
+    assert "4 steps of 5 min, from 2023-11-14 22:15:00" in fleet.notes[0]
+
+
+def test_long_lists_and_many_lines_change_nothing(tmp_path, monkeypatch):
+    loads = [[(vm + step * step) % 7 + 2 for step in range(100)] for vm in range(2)]
+    assert values(read(tmp_path, answer(zip(({"vm": "a"}, {"vm": "b"}), loads, strict=True)))) == loads
+    monkeypatch.setattr(documents, "_BATCH", 5)
+    mixed = [{**record, "load": str(record["load"])} if k > 9 else record for k, record in enumerate(RECORDS)]
+    assert values(read(tmp_path, lines(mixed))) == LOADS
+    assert "line 13: the load 'x'" in refusal(tmp_path, lines([*RECORDS[:12], {**RECORDS[12], "load": "x"}]))
+
+
+@pytest.mark.parametrize(
+    ("document", "expected"),
+    [
+        ({"a": "x", "100": "y"}, {"key": ["a", "100"], "value": ["x", "y"]}),
+        ({"data": {"a": "x"}}, {"key": ["a"], "value": ["x"]}),
+        ({"vm": "a", "host": "x"}, {"vm": ["a"], "host": ["x"]}),
+        (
+            {"a": {"host": "x", "apart": ["p", "q"]}, "b": {"host": "y"}},
+            {"key": ["a", "b"], "host": ["x", "y"], "apart": ["p;q", None]},
+        ),
+        (
+            [{"host": "x", "vms": ["a", "b"]}, {"host": "y", "vms": []}],
+            {"host": ["x", "x", "y"], "vms": ["a", "b", None]},
+        ),
+        (
+            {
+                "items": [
+                    {"metadata": {"name": "a"}, "spec": {"nodeName": "x", "containers": [{"name": "c"}] * 2}}
+                ]
+            },
+            {"name": ["a"], "nodeName": ["x"]},
+        ),
+        ([{"name": "cpu", "host": {"name": "a"}}], {"name": ["cpu"], "host.name": ["a"]}),
+    ],
+    ids=["mapping", "wrapped", "one record", "by name", "by host", "kubernetes", "two names"],
+)
+def test_inventories(tmp_path, document, expected):
+    assert columns(tmp_path, json.dumps(document)) == expected
+
+
+def test_keys_that_become_no_column_are_still_listed(tmp_path):
+    content = json.dumps({"vms": [{"vm": "a", "host": "x"}] * 3, "rules": [{"apart": "a"}], "none": []})
+    assert "rules.apart" in open_table(write(tmp_path, content), ReadOptions(), Notes()).paths
+
+
+def test_aligned_cells_may_be_empty_or_hold_spaces(tmp_path):
+    content = (
+        "NAME   RESTARTS     LABELS    NODE   NOMINATED NODE\n"
+        "a      2 (3d ago)   x=1,y=2   n1     <none>\n"
+        'b      0                      n2     "none"\n'
+    )
+    assert columns(tmp_path, content) == {
+        "NAME": ["a", "b"],
+        "RESTARTS": ["2 (3d ago)", "0"],
+        "LABELS": ["x=1,y=2", ""],
+        "NODE": ["n1", "n2"],
+        "NOMINATED NODE": ["<none>", '"none"'],
+    }
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ('{"vm": "a"}\n{"vm": \n', "line 3: bad JSON"),
+        ('[{"vm": "a", "vm": "b"}]', "the key 'vm' appears twice"),
+        ("[]", "holds no records"),
+        ('[{"vm": "\\ud800", "time": 0, "load": 1}]', "no character"),
+        ('[{"vm": "a", "times": [1, 2, 3], "values": [1, 2]}]', "so they cannot be paired"),
+        ('[{"metric": {"vm": "a"}, "values": [[1, "1"], [2]]}]', "series 1, sample 2: expected a list of 2"),
+        ("[" * 10**5, "nesting too deep"),
+        ('{"a":' * 10**5, "nesting too deep"),
+        ('{"a":' * 100 + "1" + "}" * 100, "nesting too deep"),
+        ('[{"a":' * 100 + "1" + "}]" * 100, "nesting too deep"),
+        (json.dumps([{f"k{key}": 1} for key in range(9000)]), "no records of one table"),
+        (answer([({"vm": "a"}, [2, 3])], isPartial=True), "partial (isPartial)"),
+        (
+            json.dumps(
+                {"MetricDataResults": [{"Timestamps": TIMES, "Values": TIMES, "StatusCode": "PartialData"}]}
+            ),
+            "partial (StatusCode is PartialData)",
+        ),
+        (
+            answer([({"vm": "a"}, [2, 3])] * 2).replace(
+                '"values"', '"histograms": [[1, {"count": "1"}]], "values"', 1
+            ),
+            "series 1: it holds histograms",
+        ),
+        (
+            '{"data": {"resultType": "vector", "result": [{"metric": {"vm": "a"}, "value": [1, "2"]}]}}',
+            "range query",
+        ),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_refusals(tmp_path, content, cause):
+    assert cause in refusal(tmp_path, content)
+
+
+def test_a_servers_remarks_are_quoted(tmp_path):
+    content = answer(
+        [({"vm": "a"}, [2, 3]), ({"vm": "b"}, [])], warnings=["store 3 is down"], infos=["no counter"]
+    )
+    first, second, empty = read(tmp_path, content).warnings
+    assert ("'store 3 is down'" in first, "'no counter'" in second) == (True, True)
+    assert empty == "Series with no samples are left out ('b')."
+
+
+def test_huge_json_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
+    path = write(tmp_path, '[{"vm": "a"}' + " " * text.CHUNK)
+    with open(path, "r+b") as file:
+        file.truncate(documents.MAX_JSON + 1)
+    assert "more than 1,024 MiB of JSON" in refusal(tmp_path, path)
+    monkeypatch.setattr(documents, "MAX_VALUES", 1000)
+    assert "more than 1,000 JSON values" in refusal(tmp_path, zipped(b"[" + b"[]," * 2000))
+
+
+@pytest.mark.parametrize("chunk", [64, 101])
+@pytest.mark.parametrize("codec", ["utf-8-sig", "utf-16"])
+def test_where_the_stream_is_cut_changes_nothing(tmp_path, monkeypatch, chunk, codec):
+    monkeypatch.setattr(text, "CHUNK", chunk)
+    monkeypatch.setattr("cara_audit.inputs.tables.delimited.CHUNK", chunk)
+    rows = long_text(header=("vm", "time", "load", "remark")).splitlines()
+    remarks = ["", '"two\r\nlines, ""quoted"""', "é", "x\r\n"]
+    content = rows[0] + "\r\n" + "".join(f"{row},{remarks[k % 7 % 4]}\r\n" for k, row in enumerate(rows[1:]))
+    assert values(read(tmp_path, content.encode(codec))) == LOADS
+    last = content.count("\n") + 1
+    assert f"line {last}: the load 'x'" in refusal(tmp_path, (content + "a,0,x,\r\n").encode(codec))
+
+
+def test_a_large_table_whose_values_repeat(tmp_path):
+    rows = [f'"v{row % 3}",{row // 3},{row % 11 + 1}m\n' for row in range(18000)]
+    fleet = read(tmp_path, "vm,time,load\n" + "".join(rows), capacity=1, where="vm!=v0")
+    assert (fleet.loads[:, :2] / 2**44).round(9).tolist() == [[0.002, 0.005], [0.003, 0.006]]
+    rows[17000] = '"v2"x,5666,1\n'
+    with pytest.raises(InputError, match="line 17002: bad quoting"):
+        read(tmp_path, "vm,time,load\n" + "".join(rows))
