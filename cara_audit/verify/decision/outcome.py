@@ -76,7 +76,8 @@ class CellOutcome:
         return self.decision.actions[self.decision.policies["cara"].action] if self.decision else None
 
 
-def _compare(scale: Scale, incumbent: np.ndarray, other: np.ndarray) -> Comparison:
+def compare(scale: Scale, incumbent: np.ndarray, other: np.ndarray) -> Comparison:
+    """From two actions' rows on one bank."""
     before, after = (tuple(map(sum, scene_values(scale, rows).tolist())) for rows in (incumbent, other))
     units = (*scale.units[:3], 2**53, scale.units[2] * scale.capacity)
     return Comparison(before, after, tuple(len(incumbent) * unit for unit in units))
@@ -89,7 +90,7 @@ def _withheld(audit: Audit, commit: Commit) -> dict[str, Withheld]:
             pair = rows[0], rows[commitment.action]
             test = audit.release_rule.test(*pair, commitment.plans)
             outcome = "released" if audit.release_rule.releases(test, commitment.claimed) else "rejected"
-            result[policy] = Withheld(outcome, test, _compare(audit.scale, *pair))
+            result[policy] = Withheld(outcome, test, compare(audit.scale, *pair))
     return result
 
 
@@ -106,8 +107,8 @@ def outcome_of(audit: Audit) -> CellOutcome | None:
     )
     if decision.policies["cara"].test:
         tested = rows["decision"][decision.actions.index(cell.committed())]
-        cell = replace(cell, certification=_compare(audit.scale, rows["decision"][0], tested))
+        cell = replace(cell, certification=compare(audit.scale, rows["decision"][0], tested))
     if audit.has(Evaluation):
         terminal = rows["evaluation"][audit.body(Evaluation).policies["cara"]]
-        cell = replace(cell, evaluation=_compare(audit.scale, rows["evaluation"][0], terminal))
+        cell = replace(cell, evaluation=compare(audit.scale, rows["evaluation"][0], terminal))
     return cell

@@ -24,11 +24,10 @@ class Scripted:
     """Four VMs of 0.6, 0.6, 0.1 and 0.1, which `candidate` spreads, but for the scenes in `otherwise`."""
 
     vms = ("a", "b", "c", "d")
-    placement = dict(zip(vms, "xxyy", strict=True))
-    candidate = dict(zip(vms, "xyxy", strict=True))
 
     def __init__(self, otherwise=None, scene_count=200):
         self.otherwise, self.scene_count = otherwise or {}, scene_count
+        self.placement, self.candidate = (dict(zip(self.vms, x, strict=True)) for x in ("xxyy", "xyxy"))
 
     def scene(self, k):
         return np.array(self.otherwise.get(k, [0.6, 0.6, 0.1, 0.1 + k / 10**5]))[:, None]
