@@ -1,6 +1,5 @@
 """`cara-audit report`."""
 
-import textwrap
 from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
@@ -10,7 +9,7 @@ import typer
 
 from cara_audit import api
 from cara_audit.cli.options import LedgerPath, Quick, Signer, Since, Witness, Workers
-from cara_audit.cli.output import JsonFlag, emit, inert, say, warn
+from cara_audit.cli.output import JsonFlag, emit, inert, say, warn, wrap
 from cara_audit.cli.progress import progress_bars
 from cara_audit.errors import InputError
 from cara_audit.verify.verdict import Verdict
@@ -31,14 +30,15 @@ def _refuse(verdict: Verdict, ledger: Path, as_json: bool) -> typer.Exit:
 
 
 def _print_list(title: str, sentences: Iterable[str]) -> None:
-    wrapper = textwrap.TextWrapper(110, "  - ", "    ", break_long_words=False, break_on_hyphens=False)
-    if lines := [line for sentence in sentences for line in wrapper.wrap(inert(sentence))]:
-        for line in (title, *lines):
-            say(line)
+    if sentences := list(filter(None, sentences)):
+        say(title)
+    for sentence in sentences:
+        wrap(inert(sentence), "  - ")
 
 
 def _print_verdict(verdict: Verdict) -> None:
     say(f"Verified ({verdict.depth}). Results digest {verdict.results_digest}")
+    _print_list("Warnings:", verdict.warnings)
     _print_list("This rests on:", verdict.rests_on)
     claims = [f"{claim[0].upper()}{claim[1:]}: {n:,}." for claim, n in verdict.not_recomputed.items()]
     if skipped := [check.id for check in verdict.checks if check.status == "not_checked"]:
@@ -110,7 +110,7 @@ def command(
         raise _refuse(verdict, ledger, as_json)
     content = publish.read_content(ledger, verdict)
     stamp = Stamp.of(verdict, content.source.witness, witness is not None)
-    result = {**verdict.to_json(), "study": content.source.study}
+    result = {**verdict.to_json(), "study": content.source.study, "study_details": verdict.study}
     if out:
         texts = publish.render(content, stamp)
         publish.write(folder, texts)

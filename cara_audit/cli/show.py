@@ -1,50 +1,65 @@
 """`cara-audit show`."""
 
-import textwrap
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cara_audit.cli.options import LedgerPath
-from cara_audit.cli.output import JsonFlag, emit, inert, say, table
+from cara_audit.cli.output import JsonFlag, emit, inert, say, table, wrap
 from cara_audit.errors import InputError
 
+if TYPE_CHECKING:
+    from cara_audit.report.story import Told
 
-def _read(ledger: Path, cell: str | None, policy: str) -> dict[str, Any]:
+
+def _paragraph(title: str, sentences: Sequence[str], first: str = "  ", rest: str = "    ") -> None:
+    if sentences:
+        say(title)
+        for sentence in sentences:
+            wrap(inert(sentence), first, rest)
+        say()
+
+
+def _print(told: "Told", policy: str) -> None:
+    title = f"Cell {told.cell}, policy {policy}: {told.outcome}"
+    if told.summary:
+        _paragraph(title, told.summary)
+    else:
+        say(title)
+        say()
+    _paragraph(told.moves_title, [f"{k}. {move}" for k, move in enumerate(told.moves, 1)])
+    for stage in told.stages:
+        opened = "".join(f"; bank opened in entry {seq}" for seq in stage.opened)
+        _paragraph(f"{stage.stage} (entry {stage.entry}{opened})", stage.text)
+    _paragraph("On the input, in the signer's own words:", told.signers_words, "  > ", "  >   ")
+
+
+def _show(ledger: Path, cell: str | None, policy: str, as_json: bool) -> None:
     from cara_audit.report.story import Story, outcome_of, unverified
 
+    told, outcomes = None, []
     with unverified(ledger) as reading:
-        cells = reading.registration["cells"]
-        found = {"verified": False, "finished": ("close", "") in reading.seqs, "policy": policy}
+        cells, finished = list(reading.study.cells), ("close", "") in reading.seqs
         if cell is None and len(cells) > 1:
-            return found | {"cells": [{"cell": c, "outcome": outcome_of(reading, c, policy)} for c in cells]}
-        name = cells[0] if cell is None else cell
-        if name not in cells:
+            outcomes = [{"cell": name, "outcome": outcome_of(reading, name, policy)} for name in cells]
+        elif (name := cells[0] if cell is None else cell) in cells:
+            told = Story(reading, name, policy).told()
+        else:
             raise InputError(f"this ledger has no cell {name!r}: `cara-audit show {ledger}` lists its cells")
-        found |= {"cell": name, "outcome": outcome_of(reading, name, policy)}
-        return found | {"stages": [asdict(stage) for stage in Story(reading, name, policy).stages()]}
-
-
-def _print(found: dict[str, Any]) -> None:
-    if "cells" in found:
-        table(["Cell", f"Outcome for {found['policy']}"], [row.values() for row in found["cells"]])
+    if as_json:
+        found = asdict(told) if told else {"cells": outcomes}
+        emit({"verified": False, "finished": finished, "policy": policy, **found})
+        return
+    if told:
+        _print(told, policy)
+    else:
+        table(["Cell", f"Outcome for {policy}"], [list(row.values()) for row in outcomes])
         say()
         say("Name a cell to read its story.")
-    else:
-        say(f"Cell {found['cell']}, policy {found['policy']}: {found['outcome']}")
-        for stage in found["stages"]:
-            opened = "".join(f"; bank opened in entry {seq}" for seq in stage["opened"])
-            say()
-            say(f"{stage['stage']} (entry {stage['entry']}{opened})")
-            for sentence in stage["text"]:
-                for line in textwrap.wrap(
-                    inert(sentence), 100, initial_indent="  ", subsequent_indent="    "
-                ):
-                    say(line)
-        say()
-    if not found["finished"]:
+    if not finished:
         say("The ledger is unfinished: it has no closing entry.")
     say("This is what the ledger says. Nothing was verified: `cara-audit verify` does that.")
 
@@ -61,4 +76,4 @@ def command(
     """Tell one cell's story, stage by stage, without verifying it."""
     if name is not None and cell is not None and name != cell:
         raise InputError(f"name one cell, not both {name!r} and {cell!r}")
-    (emit if as_json else _print)(_read(ledger, cell if name is None else name, policy))
+    _show(ledger, cell if name is None else name, policy, as_json)

@@ -1,19 +1,36 @@
 """The tables of the analysis and freeze entries, each with a caption."""
 
-from cara_audit.protocol.settings import Law, Settings
-from cara_audit.report.reading import Body, VerifiedReading
+from decimal import Decimal
+
+from cara_audit.report.reading import Row, VerifiedReading
 from cara_audit.report.table import Real, Table, Term, Value, tabulate
 from cara_audit.report.words import NAMES, percent
+from cara_audit.verify.record.entries import Freeze
+from cara_audit.verify.record.registration import Settings, Synthetic
+from cara_audit.verify.record.study import Study
 from cara_audit.words import counted
 
 Layout = tuple[str, str, dict[str, str | None]]  # title, caption, columns
 
 _WORDS = frozenset({"policy", "against", "endpoint", "cell", "generator", "outcome"})
 _OUTCOMES = {
-    "structural": "Structural", "capped": "Capped", "unresolved": "Unresolved", "empty": "Empty",
-    "raw_direction": "Raw gate", "vetoed": "Vetoed", "recovered": "Recovered", "rejected": "Rejected",
-    "released": "Released", "rerouted": "Rerouted",
-}  # fmt: skip
+    "structural": "Structural",
+    "capped": "Capped",
+    "unresolved": "Unresolved",
+    "empty": "Empty",
+    "raw_direction": "Raw gate",
+    "vetoed": "Vetoed",
+    "unpromising": "Unpromising",
+    "recovered": "Recovered",
+    "rejected": "Rejected",
+    "released": "Released",
+    "rerouted": "Rerouted",
+}
+
+
+def contexts(law: Synthetic) -> list[tuple[int, Decimal]]:
+    """Each context's horizon and gamma."""
+    return [(horizon, gamma) for horizon in law.horizons for gamma in law.correlations]
 
 
 def _contrast(other: str | None, by_context: bool = False) -> dict[str, str | None]:
@@ -21,18 +38,27 @@ def _contrast(other: str | None, by_context: bool = False) -> dict[str, str | No
         "against": None if other else "Against",
         "context": None,
         **({"horizon": "Horizon", "gamma": "Gamma"} if by_context else {}),
-        "endpoint": "Burden", "cara": "CARA", "other": other or "Other", "delta": "Delta", "upper": "Upper",
-        "negative": "Better", "positive": "Worse", "tied": "Tied", "sign_p": "Sign p",
-        "student": "Upper < 0", "sign": "Sign test",
-    }  # fmt: skip
+        "endpoint": "Burden",
+        "cara": "CARA",
+        "other": other or "Other",
+        "delta": "Delta",
+        "upper": "Upper",
+        "negative": "Better",
+        "positive": "Worse",
+        "tied": "Tied",
+        "sign_p": "Sign p",
+        "student": "Upper < 0",
+        "sign": "Sign test",
+    }
 
 
-def _common(settings: Settings, cells: int) -> dict[str, Layout]:
+def _common(study: Study, cells: int) -> dict[str, Layout]:
+    settings = study.settings
     return {
         "policies": (
             "All policies",
             f"Mean burdens of each policy's final placement over {counted(cells, 'cell')} with "
-            f"{counted(settings.evaluation_scenes, 'Evaluation scene')} a cell, fallbacks included; "
+            f"{counted(study.scenes('evaluation'), 'Evaluation scene')} a cell, fallbacks included; "
             "lower is better.",
             {
                 "policy": "Policy",
@@ -89,7 +115,7 @@ def _common(settings: Settings, cells: int) -> dict[str, Layout]:
     }
 
 
-def _synthetic(settings: Settings, law: Law) -> dict[str, Layout]:
+def _synthetic(settings: Settings, law: Synthetic) -> dict[str, Layout]:
     over = f"over {counted(law.environments, 'environment')}"
     sure, gate = percent(1 - settings.gate_level), f"{settings.gate_level:f}"
     shifted = f"with one-sided {percent(1 - settings.shifted_level)} upper ends"
@@ -108,8 +134,8 @@ def _synthetic(settings: Settings, law: Law) -> dict[str, Layout]:
         ),
         "contexts": (
             "Effect in each context",
-            f"CARA less the incumbent {over}, each row at level {gate}/{5 * len(law.contexts)} (Bonferroni); "
-            "no row can change the registered decision.",
+            f"CARA less the incumbent {over}, each row at level {gate}/{5 * len(contexts(law))} "
+            "(Bonferroni); no row can change the registered decision.",
             _contrast("Incumbent", True),
         ),
         "comparators": (
@@ -163,11 +189,11 @@ def _synthetic(settings: Settings, law: Law) -> dict[str, Layout]:
     }
 
 
-def _value(row: Body, key: str, law: Law | None) -> Value:
+def _value(row: Row, key: str, law: Synthetic | None) -> Value:
     if law and key in ("horizon", "gamma"):
-        horizon, gamma = law.contexts[row["context"]]
+        horizon, gamma = contexts(law)[row.count("context")]
         return horizon if key == "horizon" else Real(f"{gamma:f}", None)
-    value: Value = row[key]
+    value: Value = row.values[key]
     if isinstance(value, str) and key in ("policy", "against", "generator") and value in NAMES:
         return Term(value, NAMES[value])
     if isinstance(value, str) and key not in _WORDS:
@@ -176,29 +202,26 @@ def _value(row: Body, key: str, law: Law | None) -> Value:
 
 
 def analysis_tables(reading: VerifiedReading) -> dict[str, Table]:
-    settings, law = reading.design.settings, reading.design.law
-    layouts = _common(settings, formal_cells(reading)) | (_synthetic(settings, law) if law else {})
-    tables = {}
+    study, tables = reading.study, {}
+    law = study.source if isinstance(study.source, Synthetic) else None
+    layouts = _common(study, len(reading.facts.roster)) | (_synthetic(study.settings, law) if law else {})
     for name, table in reading.analysis.items():
         title, caption, columns = layouts[name]
-        rows = ([_value(row, key, law) for key in columns] for row in table["rows"])
-        tables[name] = tabulate(name, title, caption, columns, rows, table["label"])
-    if law and (freeze := reading.optional("freeze")):
-        cells = law.development * len(law.contexts)
+        if name == "flow":  # only users' data in format 2 can be unpromising
+            columns = {key: heading for key, heading in columns.items() if key in table.rows[0].values}
+        rows = ([_value(row, key, law) for key in columns] for row in table.rows)
+        tables[name] = tabulate(name, title, caption, columns, rows, table.label)
+    if law and (freeze := reading.optional(Freeze)):
+        cells = law.development * len(contexts(law))
         tables["development"] = tabulate(
             "development",
             "Development-B",
             "The order in which generators were tried for the incumbent, frozen on separate environments by "
-            f"eligibility and then by ranks, with {NAMES[freeze['order'][0]]} first.",
+            f"eligibility and then by ranks, with {NAMES[freeze.order[0]]} first.",
             {"generator": "Generator", "position": "Position", "eligible": "Eligible cells", "cells": "Of"},
             (
-                (Term(name, NAMES[name]), k, freeze["eligible"][name], cells)
-                for k, name in enumerate(freeze["order"], 1)
+                (Term(name, NAMES[name]), k, freeze.eligible[name], cells)
+                for k, name in enumerate(freeze.order, 1)
             ),
         )
     return tables
-
-
-def formal_cells(reading: VerifiedReading) -> int:
-    law = reading.design.law
-    return law.environments * len(law.contexts) if law else len(reading.registration["cells"])

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
 
@@ -132,6 +132,9 @@ def _first(mismatches: list[Mismatch]) -> Mismatch | None:
 
 def compare_tables(folder: Path, content: Content) -> Comparison:
     """The tables alone. One that earlier versions did not write may be absent, and is then named."""
+    earlier = content.source.earlier_study
+    if earlier and earlier in (_read(folder / TABLES / "flow.csv") or ""):
+        content = replace(content, source=replace(content.source, study=earlier))
     expected, present = table_files(content), {Path(name).stem for name in _names(folder / TABLES)}
     absent = sorted(content.later_tables - present)
     expected = {name: text for name, text in expected.items() if Path(name).stem not in absent}

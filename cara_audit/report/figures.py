@@ -11,7 +11,7 @@ from cara_audit.report.words import printable
 BLUE, ORANGE, GREEN, GREY = "#0b62a4", "#c8501e", "#1b7f5c", "#8a929b"
 NAMED_HOSTS = 40
 _RULE, _RIGHT = Pen(INK, 1), WIDTH - 16
-_HOST_TITLES = ("Peak load, % of capacity", "Time overloaded, %")
+_HOST_TITLES = ("Peak load, % of capacity", "Scenes overloaded, %")
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Interval:
 
 @dataclass(frozen=True)
 class HostMarks:
-    """One host's peak load and time overloaded, in percent: before, then after if anything moves."""
+    """One host's peak load and overloaded scenes, in percent: before, then after if anything moves."""
 
     name: str
     peaks: tuple[float, ...]

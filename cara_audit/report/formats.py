@@ -64,7 +64,8 @@ def _csv_field(value: Value) -> str:
 
 def as_csv(table: Table, source: Source) -> str:
     """The label and the source are columns, because CSV has no comments."""
-    header = ",".join([*(column.key for column in table.columns), "label", "results_digest", "study"])
+    keys = (c.key if re.fullmatch(r"\w+", c.key) else _csv_field(c.key) for c in table.columns)
+    header = ",".join([*keys, "label", "results_digest", "study"])
     origin = (table.label, source.results_digest, source.study)
     return _lines([header, *(",".join(map(_csv_field, (*row, *origin))) for row in table.rows)])
 

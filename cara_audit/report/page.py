@@ -21,7 +21,8 @@ def _terms(terms: Mapping[str, str]) -> str:
 def _statements(part: Statements) -> str:
     heading = f"<h3>{escape_html(part.title)}</h3>\n" if part.title else ""
     items = "".join(f"<li>{escape_html(sentence)}</li>\n" for sentence in part.sentences)
-    return f'<section id="{part.name}" class="{part.tone}">\n{heading}<ul>\n{items}</ul>\n</section>'
+    long = " many" if len(part.sentences) > 20 and part.tone != "lead" else ""
+    return f'<section id="{part.name}" class="{part.tone}{long}">\n{heading}<ul>\n{items}</ul>\n</section>'
 
 
 def _figure(figure: Figure, svg: str) -> str:

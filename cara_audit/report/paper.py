@@ -1,14 +1,15 @@
 """The figures that the paper prints, beside those of a study that registered the same constants."""
 
-import dataclasses
 from collections.abc import Iterator
 from fractions import Fraction
 
-from cara_audit.protocol.design import Design, design
-from cara_audit.report.analysis import formal_cells
-from cara_audit.report.reading import Body, VerifiedReading
+from cara_audit.report.analysis import contexts
+from cara_audit.report.reading import Row, VerifiedReading
 from cara_audit.report.table import Real, Table, Value, tabulate
 from cara_audit.report.words import ENDPOINTS, NAMES
+from cara_audit.verify.account.facts import Facts
+from cara_audit.verify.record.entries import Freeze
+from cara_audit.verify.record.registration import Synthetic
 from cara_audit.words import counted
 
 ENVIRONMENTS, CELLS, DEVELOPMENT_CELLS, HOSTS = 128, 512, 40, "26.63"
@@ -34,15 +35,19 @@ SEARCH = {
 }
 LARGEST = 5_459_984
 AGREEMENT = {
-    "same_action": 328, "both_released": 442, "both_same": 267,
-    "cara_only": 3, "projblind_only": 6, "neither": 61,
-}  # fmt: skip
+    "same_action": 328,
+    "both_released": 442,
+    "both_same": 267,
+    "cara_only": 3,
+    "projblind_only": 6,
+    "neither": 61,
+}
 SATURATION = {"cara": (4, "0.999907"), "incumbent": (9, "0.999821"), "projblind": (5, "0.999912")}
 SHIFTED_J = {"delta": "-0.00173", "upper": "-0.00127"}
 SHIFTED_J_SIGNS = {"negative": 99, "positive": 11, "tied": 18}
 ELIGIBLE = {"evacuation": 38, "projblind": 35, "global96": 35, "ils": 4, "alns": 0}
 
-Row = tuple[Value, ...]
+Line = tuple[Value, ...]
 _CONTRAST = {
     "delta": "delta",
     "upper": "upper end",
@@ -52,68 +57,78 @@ _CONTRAST = {
 }
 
 
-def preset_of(registered: Design) -> str | None:
-    """The preset whose constants these are, whatever the numbers of environments."""
-    for name in ("paper", "strong") if registered.law else ():
-        preset = design(name, {}, None)
-        if registered.law and preset.law and registered.settings == preset.settings:
-            sizes = {"environments": preset.law.environments, "development": preset.law.development}
-            if dataclasses.replace(registered.law, **sizes) == preset.law:  # type: ignore[arg-type]
-                return name
-    return None
+def preset_of(facts: Facts) -> str | None:
+    """The preset whose constants these are, whatever the numbers of environments and the rule for a crash."""
+    if facts.departures.keys() - {"environments", "development", "interrupted", "seeds"}:
+        return None
+    return "strong" if facts.study.settings.seeds == "recomposition" else "paper"
 
 
-def _real(part: str, figure: str, paper: str, ours: str | None, digits: int = 4) -> Row:
+def _real(part: str, figure: str, paper: str, ours: str | None, digits: int = 4) -> Line:
     ratio = None if ours is None else Real(Real.of(Fraction(ours) / Fraction(paper)).text, 3)
     return part, figure, Real(paper, None), None if ours is None else Real(ours, digits), ratio
 
 
-def _count(part: str, figure: str, paper: int, ours: int, scale: Fraction) -> Row:
+def _count(part: str, figure: str, paper: int, ours: int, scale: Fraction) -> Line:
     """`scale` is our sample's size over the paper's."""
     return part, figure, paper, ours, Real(Real.of(ours / scale / paper).text, 3) if paper else None
 
 
-def _by_policy(reading: VerifiedReading, table: str) -> dict[str, Body]:
-    return {row["policy"]: row for row in reading.rows(table)}
+def _by_policy(reading: VerifiedReading, table: str) -> dict[str, Row]:
+    return {row.text("policy"): row for row in reading.rows(table)}
 
 
-def _means(reading: VerifiedReading, policies: list[str]) -> Iterator[Row]:
+def _means(reading: VerifiedReading, policies: list[str]) -> Iterator[Line]:
     ours = _by_policy(reading, "policies")
-    yield _real("Means", "CARA hosts", HOSTS, ours["cara"]["hosts"])
+    yield _real("Means", "CARA hosts", HOSTS, ours["cara"].text("hosts"))
     for policy in policies:
         for key, paper in zip((*ENDPOINTS, "fallback"), MEANS[policy].split(), strict=True):
-            yield _real("Means", f"{NAMES[policy]} {key}", paper, ours[policy][key])
+            yield _real("Means", f"{NAMES[policy]} {key}", paper, ours[policy].text(key))
 
 
-def _others(reading: VerifiedReading, scale: Fraction) -> Iterator[Row]:
+def _others(reading: VerifiedReading, scale: Fraction) -> Iterator[Line]:
     for k, row in enumerate(reading.rows("primary")):
         for key, papers in PRIMARY.items():
-            yield _real("Primary", f"{row['endpoint']} {_CONTRAST[key]}", papers.split()[k], row[key])
+            yield _real(
+                "Primary",
+                f"{row.text('endpoint')} {_CONTRAST[key]}",
+                papers.split()[k],
+                row.optional_text(key),
+            )
     for part, table, counts in (("Flow", "flow", FLOW), ("Search", "search", SEARCH)):
         ours = _by_policy(reading, table)
         for policy, figures in counts.items():
             for key, paper in figures.items():
-                yield _count(part, f"{NAMES[policy]} {key}", paper, ours[policy][key], scale)
-    yield _count("Search", "largest inventory", LARGEST, reading.rows("search")[0]["largest"], Fraction(1))
+                yield _count(part, f"{NAMES[policy]} {key}", paper, ours[policy].count(key), scale)
+    yield _count(
+        "Search", "largest inventory", LARGEST, reading.rows("search")[0].count("largest"), Fraction(1)
+    )
     for key, paper in AGREEMENT.items():
-        yield _count("Agreement", key.replace("_", " "), paper, reading.rows("agreement")[0][key], scale)
+        yield _count(
+            "Agreement", key.replace("_", " "), paper, reading.rows("agreement")[0].count(key), scale
+        )
     ours = _by_policy(reading, "saturation")
     for policy, (scenes, correlation) in SATURATION.items():
-        yield _count("Saturation", f"{NAMES[policy]} scenes", scenes, ours[policy]["saturated"], scale)
-        yield _real("Saturation", f"{NAMES[policy]} correlation", correlation, ours[policy]["correlation"], 6)
+        yield _count("Saturation", f"{NAMES[policy]} scenes", scenes, ours[policy].count("saturated"), scale)
+        yield _real(
+            "Saturation",
+            f"{NAMES[policy]} correlation",
+            correlation,
+            ours[policy].optional_text("correlation"),
+            6,
+        )
     shifted = reading.rows("shifted")[0]
     for key, text in SHIFTED_J.items():
-        yield _real("Shifted", f"J {_CONTRAST[key]}", text, shifted[key])
+        yield _real("Shifted", f"J {_CONTRAST[key]}", text, shifted.optional_text(key))
     for key, paper in SHIFTED_J_SIGNS.items():
-        yield _count("Shifted", f"J {_CONTRAST[key]}", paper, shifted[key], scale)
+        yield _count("Shifted", f"J {_CONTRAST[key]}", paper, shifted.count(key), scale)
 
 
-def paper_tables(reading: VerifiedReading) -> list[Table]:
-    preset, law = preset_of(reading.design), reading.design.law
-    if preset is None or law is None:
+def paper_tables(reading: VerifiedReading, law: Synthetic) -> list[Table]:
+    if (preset := preset_of(reading.facts)) is None:
         return []
-    cells, freeze = formal_cells(reading), reading.optional("freeze")
-    rows: list[Row] = [
+    cells, freeze = len(reading.facts.roster), reading.optional(Freeze)
+    rows: list[Line] = [
         ("Sample", "environments", ENVIRONMENTS, law.environments, None),
         ("Sample", "cells", CELLS, cells, None),
         *_means(reading, list(MEANS) if preset == "paper" else ["cara"]),
@@ -125,15 +140,15 @@ def paper_tables(reading: VerifiedReading) -> list[Table]:
     else:
         title = "The paper's figures beside ours"
         caption += ", which are other draws, run with our own heuristics and work counters"
-        if freeze and freeze["order"][0] != "evacuation":
-            caption += f", and with {NAMES[freeze['order'][0]]} as the incumbent in place of Evacuation"
+        if freeze and freeze.order[0] != "evacuation":
+            caption += f", and with {NAMES[freeze.order[0]]} as the incumbent in place of Evacuation"
         caption += "; ratios of counts are adjusted for the sample sizes."
         rows += _others(reading, Fraction(cells, CELLS))
         if freeze:
-            tried = law.development * len(law.contexts)
+            tried = law.development * len(contexts(law))
             rows.append(("Development-B", "cells", DEVELOPMENT_CELLS, tried, None))
             for name, paper in ELIGIBLE.items():
                 figure, scale = f"{NAMES[name]} eligible", Fraction(tried, DEVELOPMENT_CELLS)
-                rows.append(_count("Development-B", figure, paper, freeze["eligible"][name], scale))
+                rows.append(_count("Development-B", figure, paper, freeze.eligible[name], scale))
     columns = {"part": "Part", "figure": "Figure", "paper": "Paper", "ours": "Ours", "ratio": "Ratio"}
     return [tabulate("paper", title, caption, columns, rows)]

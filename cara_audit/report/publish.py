@@ -7,10 +7,11 @@ from pathlib import Path
 
 from cara_audit.errors import InputError, UndecidedError
 from cara_audit.ledger import files
+from cara_audit.ledger.entries import canonical
 from cara_audit.ledger.keys import fingerprint
 from cara_audit.ledger.reader import open_ledger
 from cara_audit.report.content import Content, Figure
-from cara_audit.report.fleet import fleet_content
+from cara_audit.report.fleet.content import fleet_content
 from cara_audit.report.formats import WRITERS
 from cara_audit.report.page import page
 from cara_audit.report.reading import VerifiedReading
@@ -18,26 +19,38 @@ from cara_audit.report.stamp import Stamp
 from cara_audit.report.study import study_content
 from cara_audit.report.table import Source, Table
 from cara_audit.report.trace import trace_content
+from cara_audit.verify.record.entries import Register
+from cara_audit.verify.record.registration import Synthetic
+from cara_audit.verify.record.study import sha256
 from cara_audit.verify.verdict import Verdict
 
 PAGE, TABLES, FIGURES = "report.html", "tables", "figures"
+# The settings that format 2 added, and that a study of format 1 would have left as the presets have them.
+_ADDED = {"learning_scenes", "claims", "claim_margin", "ranking", "knee", "overload_cost", "move_price"}
+
+
+def _earlier_study(reading: VerifiedReading) -> str | None:
+    if reading.study.format == 1 or not reading.study.synthetic or _ADDED & reading.facts.departures.keys():
+        return None
+    body = reading.body(Register)
+    settings = {key: value for key, value in body.settings.items() if key not in {*_ADDED, "interrupted"}}
+    return sha256(canonical({"settings": settings, "source": body.source}))
 
 
 def read_content(ledger: Path, verdict: Verdict) -> Content:
     """What the ledger says, provided that it is still the one that `verdict` verified."""
-    if verdict.verdict != "verified" or verdict.results_digest is None:
+    if verdict.verdict != "verified" or verdict.results_digest is None or (facts := verdict.facts) is None:
         raise UndecidedError(f"{ledger} is not verified, so nothing is reported")
+    study = facts.study
     with open_ledger(ledger) as opened:
-        reading = VerifiedReading(opened, verdict)
-        witness = reading.registration["witness"]
-        source = Source(
-            verdict.results_digest,
-            reading.registration["study"],
-            witness and fingerprint(bytes.fromhex(witness)),
-        )
-        if reading.design.law:
-            return study_content(reading, reading.design.law, source)
-        return (trace_content if reading.design.trace else fleet_content)(reading, source)
+        reading = VerifiedReading(opened, verdict.head, facts)
+        witness = fingerprint(study.witness) if study.witness else None
+        source = Source(verdict.results_digest, study.id, witness, _earlier_study(reading))
+        if isinstance(study.source, Synthetic):
+            return study_content(reading, study.source, source)
+        if facts.fleet:
+            return fleet_content(reading, study.source, facts.fleet, source)
+        return trace_content(reading, study.source, source)
 
 
 def table_files(content: Content) -> dict[str, str]:

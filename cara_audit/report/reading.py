@@ -1,46 +1,102 @@
 """Reading a ledger for display: as it stands, or bound to the verdict that vouched for it."""
 
 import functools
-from collections.abc import Iterable
-from typing import Any
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TypeVar, cast
 
-from cara_audit.engine.kernel import Array
-from cara_audit.engine.run.journal import Index
+import numpy as np
+
 from cara_audit.errors import MalformedError, UndecidedError
 from cara_audit.ledger.entries import GENESIS, Entry, array_digest, entry_hash, parse_body
 from cara_audit.ledger.reader import Ledger
-from cara_audit.protocol.design import Design, registered_design
+from cara_audit.verify.account.facts import Facts
 from cara_audit.verify.record import entries
-from cara_audit.verify.record.registration import Data, Settings, Synthetic
-from cara_audit.verify.record.shapes import ShapeError, read
-from cara_audit.verify.verdict import Verdict
+from cara_audit.verify.record.entries import Analysis, Body, Later, Register, WithRows
+from cara_audit.verify.record.registration import Data
+from cara_audit.verify.record.shapes import Dialect, ShapeError
+from cara_audit.verify.record.study import Study, register
+from cara_audit.verify.tally import Tally
 
-Body = dict[str, Any]
+B = TypeVar("B", bound=Body)
 
 
-class Reading(Index):
-    """Bodies of the right shape. Nothing says that they are true."""
+class Reading:
+    """Entries of the right shape. Nothing says that they are true."""
 
-    def body(self, kind: str, name: str = "") -> Body:
-        if (kind, name) not in self.seqs:
-            raise MalformedError(f"the ledger has no {kind} entry" + (f" for {name}" if name else ""))
-        body = parse_body(self.texts([kind], name)[kind])
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+        self.seqs: dict[tuple[str, str], int] = {}  # by kind, and the bank or cell that an entry is about
+        for entry in ledger.entries():
+            self._note(entry)
+
+    def _note(self, entry: Entry) -> None:
+        about = entry.kind, str(json.loads(entry.body).get("bank" if entry.kind == "open" else "cell", ""))
+        if self.seqs.setdefault(about, entry.seq) != entry.seq and entry.kind != "resume":
+            raise MalformedError(f"entry {entry.seq} repeats entry {self.seqs[about]}: {' '.join(about)}")
+
+    def _fetch(self, seq: int) -> Entry:
+        return self.ledger.fetch([seq])[0]
+
+    def body(self, kind: type[B], cell: str = "") -> B:
+        if (seq := self.seqs.get((kind.kind, cell))) is None:
+            raise MalformedError(f"the ledger has no {kind.kind} entry" + (f" for {cell}" if cell else ""))
+        dialect = Dialect.NUMBERED if kind is Register else self._registered.dialect
         try:
-            entries.read(kind, body)
-            if kind == "register":
-                read(Settings, body["settings"])
-                read(Synthetic if body["source"].get("kind") == "synthetic" else Data, body["source"])
+            return cast(B, entries.read(kind.kind, parse_body(self._fetch(seq).body), dialect))
         except ShapeError as error:
-            where = f"entry {self.seqs[kind, name]}, {kind}{error.path}"
+            where = f"entry {seq}, {kind.kind}{error.path}"
             raise MalformedError(f"{where}: expected {error.expected}, found {error.found[:60]}") from None
-        return body
 
-    def optional(self, kind: str, name: str = "") -> Body | None:
-        return self.body(kind, name) if (kind, name) in self.seqs else None
+    def optional(self, kind: type[B], cell: str = "") -> B | None:
+        return self.body(kind, cell) if (kind.kind, cell) in self.seqs else None
 
     @functools.cached_property
-    def registration(self) -> Body:
-        return self.body("register")
+    def _registered(self) -> Study:
+        tally = Tally()
+        if (study := register(self.body(Register), tally)) is None:
+            fault = next(failure for check in tally.results() for failure in check.failures)
+            raise MalformedError(
+                f"entry 0, {fault.what}: expected {fault.expected}, found {fault.found[:60]}"
+            )
+        return study
+
+    @functools.cached_property
+    def study(self) -> Study:
+        return replace(self._registered, later=self.optional(Later))
+
+    def burdens(self, body: WithRows) -> np.ndarray:
+        """An entry's rows, [action, scene, (D, L, E)]."""
+        seq = self.seqs[body.kind, body.cell]
+        return self.ledger.burdens(seq, len(body.actions), self.study.scenes(body.role))
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row of an analysis table. The verifier has compared it, types included, with its own."""
+
+    values: Mapping[str, str | int | bool | None]
+
+    def text(self, key: str) -> str:
+        return cast(str, self.values[key])
+
+    def optional_text(self, key: str) -> str | None:
+        return cast(str | None, self.values[key])
+
+    def count(self, key: str) -> int:
+        return cast(int, self.values[key])
+
+    def holds(self, key: str) -> bool:
+        return cast(bool, self.values[key])
+
+
+@dataclass(frozen=True)
+class Results:
+    """One table of the analysis entry."""
+
+    label: str
+    rows: tuple[Row, ...]
 
 
 def _changed(what: str) -> UndecidedError:
@@ -50,47 +106,48 @@ def _changed(what: str) -> UndecidedError:
 class VerifiedReading(Reading):
     """Gives only entries on the chain that ends in `head`, and only arrays whose digests they hold."""
 
-    def __init__(self, ledger: Ledger, verdict: Verdict) -> None:
-        self.head, self.verdict = GENESIS, verdict
+    def __init__(self, ledger: Ledger, head: str | None, facts: Facts) -> None:
+        self.facts, self._head = facts, GENESIS
+        self._hashes: dict[int, str] = {}
         try:
             super().__init__(ledger)
         except (ValueError, AttributeError, RecursionError):
             raise _changed("an entry is unreadable") from None
-        if self.head != verdict.head:
+        if self._head != head:
             raise _changed("it ends in another entry")
 
-    def note(self, entry: Entry, about: tuple[str, str]) -> None:
-        self.head = entry_hash(entry.seq, entry.kind, self.head, entry.body)
-        if entry.hash != self.head:
+    def _note(self, entry: Entry) -> None:
+        self._head = self._hashes[entry.seq] = entry_hash(entry.seq, entry.kind, self._head, entry.body)
+        if entry.hash != self._head:
             raise _changed(f"entry {entry.seq}")
-        super().note(entry, about)
+        super()._note(entry)
 
-    def texts(self, kinds: Iterable[str], name: str = "") -> dict[str, str]:
-        entries = self.ledger.fetch([self.seqs[kind, name] for kind in kinds if (kind, name) in self.seqs])
-        for entry in entries:
-            if entry_hash(entry.seq, entry.kind, entry.prev_hash, entry.body) != self.hashes[entry.seq].hex():
-                raise _changed(f"entry {entry.seq}")
-        return {entry.kind: entry.body for entry in entries}
+    def _fetch(self, seq: int) -> Entry:
+        entry = super()._fetch(seq)
+        if entry_hash(entry.seq, entry.kind, entry.prev_hash, entry.body) != self._hashes[seq]:
+            raise _changed(f"entry {seq}")
+        return entry
 
-    @functools.cached_property
-    def design(self) -> Design:
-        design = registered_design(self.registration, self.ledger)
-        if design.fleet and array_digest(design.fleet.loads) != self.registration["source"]["digest"]:
-            raise _changed("the loads")
-        return design
-
-    @functools.cached_property
-    def analysis(self) -> dict[str, Body]:
-        return dict(self.body("analysis")["tables"])
-
-    def rows(self, table: str) -> list[Body]:
-        """The rows of a table of the analysis entry."""
-        return list(self.analysis[table]["rows"])
-
-    def certification_rows(self, cell: str) -> Array:
-        """[action, scene, (D, L, E)]."""
-        body, seq = self.body("decision", cell), self.seqs["decision", cell]
-        rows = self.ledger.burdens(seq, len(body["actions"]), self.design.settings.certification_scenes)
-        if array_digest(rows) != body["rows"]:
-            raise _changed(f"the rows of entry {seq}")
+    def burdens(self, body: WithRows) -> np.ndarray:
+        rows = super().burdens(body)
+        if array_digest(rows) != body.rows:
+            raise _changed(f"the rows of entry {self.seqs[body.kind, body.cell]}")
         return rows
+
+    def loads(self, source: Data) -> np.ndarray:
+        """[vm, step], later loads included."""
+        later = self.study.later
+        table = self.ledger.loads(len(source.vms), source.steps + (later.steps if later else 0))
+        first, rest = table[:, : source.steps], table[:, source.steps :]
+        if array_digest(first) != source.digest or (later and array_digest(rest) != later.digest):
+            raise _changed("the loads")
+        return table
+
+    @functools.cached_property
+    def analysis(self) -> dict[str, Results]:
+        tables = self.body(Analysis).tables.items()
+        return {name: Results(table["label"], tuple(map(Row, table["rows"]))) for name, table in tables}
+
+    def rows(self, table: str) -> tuple[Row, ...]:
+        """The rows of an analysis table, or none if the ledger has no such table."""
+        return self.analysis[table].rows if table in self.analysis else ()

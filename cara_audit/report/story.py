@@ -1,22 +1,37 @@
 """One cell's story in plain words. It repeats what the ledger says, and verifies nothing."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
-from cara_audit.engine.placement.actions import best_labels, moves
-from cara_audit.engine.run.study import DATA_GRID, Cell
-from cara_audit.engine.scenes.law import GRID
-from cara_audit.engine.stages.dossier import scale_of
-from cara_audit.engine.stages.evaluation import means
 from cara_audit.errors import InputError, MalformedError
 from cara_audit.ledger.reader import open_ledger
-from cara_audit.protocol.design import registered_settings
-from cara_audit.protocol.limits import MAX_VMS
-from cara_audit.report.reading import Body, Reading
+from cara_audit.report.fleet.periods import ends, stretch
+from cara_audit.report.reading import B, Reading
+from cara_audit.report.summary import moves_of, recorded_cell, summary_of
 from cara_audit.report.table import Real
 from cara_audit.report.words import ENDPOINTS, NAMES, OUTCOMES, TESTED, listed, statistics, threshold
+from cara_audit.verify.account.facts import gather
+from cara_audit.verify.account.fleet import best_labels
+from cara_audit.verify.account.wording import figure
+from cara_audit.verify.decision.endpoints import Scale
+from cara_audit.verify.record.entries import (
+    Commit,
+    Cover,
+    Decision,
+    Direct,
+    Evaluation,
+    Incumbent,
+    Later,
+    Model,
+    Route,
+    Search,
+    Shifted,
+)
+from cara_audit.verify.record.registration import Data, Synthetic
 from cara_audit.words import counted
 
 
@@ -30,6 +45,17 @@ class Stage:
     text: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class Told:
+    cell: str
+    outcome: str
+    summary: tuple[str, ...]
+    moves_title: str
+    moves: tuple[str, ...]
+    stages: tuple[Stage, ...]
+    signers_words: tuple[str, ...]
+
+
 @contextmanager
 def unverified(path: Path) -> Iterator[Reading]:
     """Within this, entries that contradict the format or each other are a MalformedError."""
@@ -41,165 +67,205 @@ def unverified(path: Path) -> Iterator[Reading]:
             raise MalformedError(f"{path} is malformed ({cause}); `cara-audit verify` says where") from None
 
 
-def _is_development(reading: Reading, cell: str) -> bool:
-    return reading.registration["source"]["kind"] == "synthetic" and cell.startswith("d")
-
-
 def outcome_of(reading: Reading, cell: str, policy: str) -> str:
-    if policy not in (policies := reading.registration["settings"]["policies"]):
+    if policy not in (policies := reading.study.settings.policies):
         raise InputError(f"this ledger has no policy {policy!r}: choose from {', '.join(policies)}")
-    if _is_development(reading, cell):
+    if reading.study.cells[cell].development:
         return "development"
-    if decision := reading.optional("decision", cell):
-        return str(decision["policies"][policy]["outcome"])
+    if decision := reading.optional(Decision, cell):
+        return decision.policies[policy].outcome
     if ("commit", cell) in reading.seqs:
         return "committed"
     return "started" if ("open", f"{cell}/fit") in reading.seqs else "not started"
 
 
-def _margins(cells: list[str]) -> str:
-    return ", ".join(f"{name} {int(cell) / 2**40:+.3g}" for name, cell in zip(TESTED, cells, strict=True))
+def _margins(cells: Sequence[int]) -> str:
+    signed = (f"{'-' if cell < 0 else '+'}{figure(abs(cell) / 2**40)}" for cell in cells)
+    return ", ".join(f"{name} {margin}" for name, margin in zip(TESTED, signed, strict=True))
 
 
 class Story:
     def __init__(self, reading: Reading, name: str, policy: str) -> None:
         self.reading, self.name, self.policy = reading, name, policy
-        self.source = source = reading.registration["source"]
-        self.settings = settings = registered_settings(reading.registration)
-        if source["kind"] == "synthetic":
-            row, column = divmod(int(name.rpartition("-c")[2]), len(source["correlations"]))
-            self.cell = Cell(name, settings, GRID, int(source["horizons"][row]))
-            self.context = f" at horizon {self.cell.horizon} and gamma {source['correlations'][column]}"
-        else:
-            self.cell = Cell(name, settings, DATA_GRID, int(source["horizon"]))
-            self.context = f" at horizon {self.cell.horizon}"
+        self.study, self.source, self.settings = reading.study, reading.study.source, reading.study.settings
+        self.cell = self.study.cells[name]
 
-    def stages(self) -> Iterator[Stage]:
-        plan = (
-            ("Model", "model", ("fit",), self._model),
-            ("Generators", "direct", ("search",), self._direct),
-            ("Incumbent", "incumbent", ("search",), self._incumbent),
-            ("Search", "search", (), self._search),
-            ("Cover", "cover", ("cover",), self._cover),
-            ("Route", "route", ("route",), self._route),
-            ("Guard", "commit", ("guard",), self._guard),
-            ("Commitment", "commit", (), self._commitment),
-            ("Certification", "decision", ("certification",), self._certification),
-            ("Decision", "decision", (), self._decision),
-            ("Evaluation", "evaluation", ("evaluation",), self._evaluation),
-            ("Shifted Evaluation", "shifted", ("shifted",), self._evaluation),
+    @functools.cached_property
+    def _scale(self) -> Scale:
+        capacity, settings = 1 << self.source.grid, self.settings
+        hosts, tolerance = self.reading.body(Model, self.name).hosts, int(settings.tolerance * capacity)
+        return Scale(
+            capacity, tolerance, hosts, self.cell.horizon, float(settings.kappa), Fraction(settings.level)
         )
-        seqs = self.reading.seqs
-        for title, kind, roles, tell in plan:
-            if (body := self.reading.optional(kind, self.name)) and (text := tuple(tell(body))):
-                banks = [("open", f"{self.name}/{role}") for role in roles]
-                yield Stage(title, seqs[kind, self.name], tuple(seqs[b] for b in banks if b in seqs), text)
+
+    def told(self) -> Told:
+        outcome = outcome_of(self.reading, self.name, self.policy)
+        cells = [recorded_cell(self.reading, self._scale)] if self._tells_a_fleet() else []
+        facts = gather(self.study, cells, {}, None)
+        doubts, notes = facts.signers_words
+        summary, stages = tuple(summary_of(facts)), tuple(self._stages())
+        return Told(self.name, outcome, summary, *moves_of(facts), stages, doubts + notes)
+
+    def _tells_a_fleet(self) -> bool:
+        return (self.name, self.policy) == ("fleet", "cara") and ("commit", "fleet") in self.reading.seqs
+
+    def _stages(self) -> list[Stage]:
+        stages = (
+            self._stage("Model", Model, "fit", self._model),
+            self._stage("Generators", Direct, "search", self._direct),
+            self._stage("Incumbent", Incumbent, "search", self._incumbent),
+            self._stage("Search", Search, None, self._search),
+            self._stage("Cover", Cover, "cover", self._cover),
+            self._stage("Route", Route, "route", self._route),
+            self._stage("Guard", Commit, "guard", self._guard),
+            self._stage("Commitment", Commit, None, self._commitment),
+            self._stage("Later loads", Later, None, self._later),
+            self._stage("Certification", Decision, "certification", self._certification),
+            self._stage("Decision", Decision, None, self._decision),
+            self._stage("Evaluation", Evaluation, "evaluation", self._evaluation),
+            self._stage("Shifted Evaluation", Shifted, "shifted", self._evaluation),
+        )
+        return [stage for stage in stages if stage]
+
+    def _stage(
+        self, title: str, kind: type[B], role: str | None, tell: Callable[[B], Iterator[str]]
+    ) -> Stage | None:
+        about, seqs = "" if kind is Later else self.name, self.reading.seqs
+        if (body := self.reading.optional(kind, about)) is None or not (text := tuple(tell(body))):
+            return None
+        opened = seqs.get(("open", f"{self.name}/{role}"))
+        return Stage(title, seqs[kind.kind, about], () if opened is None else (opened,), text)
 
     def _scenes(self, role: str) -> str:
-        return counted(self.settings.scenes(role), f"{role.capitalize()} scene")
+        return counted(self.study.scenes(role), f"{role.capitalize()} scene")
 
-    def _model(self, body: Body) -> Iterator[str]:
-        reference = "The given placement" if self.source.get("placement") else "First fit"
-        yield (
-            f"Fitted to {counted(len(body['reference']), 'VM')}{self.context}, on {self._scenes('fit')}. "
-            f"{reference} uses {counted(body['hosts'], 'host')}."
-        )
+    def _model(self, body: Model) -> Iterator[str]:
+        context, hosts = f"horizon {self.cell.horizon}", counted(body.hosts, "host")
+        if isinstance(self.source, Synthetic):
+            gammas = self.source.correlations
+            context += f" and gamma {gammas[(self.cell.context or 0) % len(gammas)]:f}"
+        usable = f"VMs may run on {hosts}" if self.source.placement else f"First fit uses {hosts}"
+        vms = counted(len(body.reference), "VM")
+        yield f"Fitted to {vms} at {context}, on {self._scenes('fit')}. {usable}."
 
-    def _direct(self, body: Body) -> Iterator[str]:
+    def _direct(self, body: Direct) -> Iterator[str]:
         yield "A development cell only ranks the generators: it releases nothing."
-        for name, pool in body["pools"].items():
+        for name, pool in body.pools.items():
             yield f"{NAMES[name]} found {counted(len(pool), 'placement')}."
 
-    def _incumbent(self, body: Body) -> Iterator[str]:
-        generator, hosts = body["generator"], counted(body["hosts"], "host")
-        if generator is None:
+    def _incumbent(self, body: Incumbent) -> Iterator[str]:
+        hosts, given = counted(body.hosts, "host"), self.source.placement
+        if body.generator is None:
             yield f"No generator saved a host, so every policy keeps first fit's {hosts}."
-        elif generator == "placement":
-            yield f"The given placement, on {hosts}."
+        elif body.generator != "placement":
+            pool = counted(len(body.pools[body.generator]), "placement")
+            yield f"The best of {pool} that {NAMES[body.generator]} found on {hosts}."
+        elif given and given.action != body.action:
+            yield f"The given placement with its drained hosts plainly evacuated, on {hosts}."
         else:
-            pool = counted(len(body["pools"][generator]), "placement")
-            yield f"The best of {pool} that {NAMES[generator]} found on {hosts}."
+            yield f"The given placement, on {hosts}."
 
-    def _search(self, body: Body) -> Iterator[str]:
-        if (proposal := body["policies"].get(self.policy)) is None:
+    def _search(self, body: Search) -> Iterator[str]:
+        if (proposal := body.policies.get(self.policy)) is None:
             return
-        if proposal["status"] != "complete":
-            yield f"No candidate: {OUTCOMES[proposal['status']]}."
+        if proposal.status != "complete":
+            yield f"No candidate: {OUTCOMES[proposal.status]}."
             return
-        if work := proposal["work"]:
+        if work := proposal.work:
             yield (
-                f"Opened {work['opened']:,} of {counted(work['blocks'], 'two-host block')}, which is "
-                f"{work['nodes']:,} of {counted(work['inventory'], 'node')}."
+                f"Opened {work.opened:,} of {counted(work.blocks, 'two-host block')}, which is "
+                f"{work.nodes:,} of {counted(work.inventory, 'node')}."
             )
-        yield f"Kept {counted(len(proposal['prefix']), 'candidate')}, ranked on {self._scenes('search')}."
-        if proposal["prefix"]:
-            margins = _margins(proposal["prefix"][0]["cells"])
+        yield f"Kept {counted(len(proposal.prefix), 'candidate')}, ranked on {self._scenes('search')}."
+        if proposal.prefix:
+            margins = _margins(proposal.prefix[0].cells)
             yield f"The first one's projected margins, which pass from 0: {margins}."
 
-    def _cover(self, body: Body) -> Iterator[str]:
-        if cover := body["policies"].get(self.policy):
-            kept = [str(position + 1) for position in cover["portfolio"]]
+    def _cover(self, body: Cover) -> Iterator[str]:
+        if cover := body.policies.get(self.policy):
+            kept = [str(position + 1) for position in cover.portfolio]
             which = f"candidate{'s' * (len(kept) > 1)} {listed(kept)}"
-            folds = counted(self.settings.folds, "fold")
-            yield f"On {self._scenes('cover')} in {folds}, kept {which}."
-        elif self.policy in body["policies"]:
+            yield f"On {self._scenes('cover')} in {counted(self.settings.folds, 'fold')}, kept {which}."
+        elif self.policy in body.policies:
             yield f"No portfolio: {OUTCOMES['unresolved']}."
 
-    def _route(self, body: Body) -> Iterator[str]:
-        if route := body["policies"].get(self.policy):
-            portfolio = self.reading.body("cover", self.name)["policies"][self.policy]["portfolio"]
-            margins = _margins(route["scores"][portfolio.index(route["choice"])])
-            yield f"On {self._scenes('route')}, chose candidate {route['choice'] + 1}. Margins: {margins}."
-        elif self.policy in body["policies"]:
+    def _route(self, body: Route) -> Iterator[str]:
+        if route := body.policies.get(self.policy):
+            cover = self.reading.body(Cover, self.name).policies[self.policy]
+            margins = _margins(route.scores[(cover.portfolio if cover else ()).index(route.choice)])
+            yield f"On {self._scenes('route')}, chose candidate {route.choice + 1}. Margins: {margins}."
+        elif self.policy in body.policies:
             yield f"No choice: {OUTCOMES['unresolved']}."
 
-    def _guard(self, body: Body) -> Iterator[str]:
-        if (commitment := body["policies"].get(self.policy)) and commitment["raw"] is not None:
-            verb = "did not lower" if int(commitment["raw"]) < 0 else "lowered"
-            vetoes = f"Vetoed on {listed(commitment['vetoes'])}" if commitment["vetoes"] else "No veto"
+    def _guard(self, body: Commit) -> Iterator[str]:
+        if (commitment := body.policies.get(self.policy)) and commitment.raw is not None:
+            verb = "did not lower" if commitment.raw < 0 else "lowered"
+            vetoes = f"Vetoed on {listed(commitment.vetoes)}" if commitment.vetoes else "No veto"
             yield f"On {self._scenes('guard')}, the candidate {verb} the mean overload. {vetoes}."
+            if commitment.projection:
+                yield f"Margins projected for the test, which pass from 0: {_margins(commitment.projection)}."
 
-    def _commitment(self, body: Body) -> Iterator[str]:
-        commitment = body["policies"].get(self.policy)
-        if commitment is None or commitment["outcome"] != "forwarded":
-            reason = OUTCOMES[commitment["outcome"] if commitment else "incumbent"]
+    def _commitment(self, body: Commit) -> Iterator[str]:
+        commitment = body.policies.get(self.policy)
+        if not (commitment and commitment.outcome == "forwarded" and commitment.action and commitment.plans):
+            reason = OUTCOMES[commitment.outcome if commitment else "incumbent"]
             yield f"Nothing goes to Certification: {reason}."
             return
-        incumbent, action = tuple(body["actions"][0]), tuple(body["actions"][commitment["action"]])
-        if max(len(action), len(incumbent)) > MAX_VMS:
-            raise ValueError(f"an action has more than {MAX_VMS} VMs")
-        moved = counted(moves(action, incumbent, best_labels(action, incumbent)), "move")
-        bets = [f"{plan}/256 on {name}" for name, plan in zip(TESTED[1:], commitment["plans"], strict=True)]
+        incumbent, action = body.actions[0], body.actions[commitment.action]
+        if not len(action) == len(incumbent) == self.source.cell_vms:
+            raise ValueError("an action has the wrong number of VMs")
+        if body.moves is None:
+            labels = best_labels(action, incumbent)
+            action = tuple(labels[host] for host in action)
+        moved = counted(sum(a != b for a, b in zip(action, incumbent, strict=True)), "move")
+        bets = [f"{plan}/256 on {name}" for name, plan in zip(TESTED[1:], commitment.plans, strict=True)]
         yield f"One repair, {moved} from the incumbent, with bets of {listed(bets)}."
+        if commitment.claims is not None:
+            yield f"It claims {listed(commitment.claims)}."
 
-    def _certification(self, body: Body) -> Iterator[str]:
-        if (test := body["policies"][self.policy]["test"]) is None:
+    def _later(self, body: Later) -> Iterator[str]:
+        if isinstance(self.source, Data):
+            first, last = ends(self.study, self.source, stretch(self.study, "certification"))
+            yield f"{counted(body.steps, 'step')} were added. Certification runs from {first} to {last}."
+            yield "Their stamps are the signer's word."
+
+    def _certification(self, body: Decision) -> Iterator[str]:
+        if (test := body.policies[self.policy].test) is None:
             return
-        level = self.settings.level
-        yield (
-            f"Of {self._scenes('certification')}, {test['incumbent_only']:,} overloaded only with the "
-            f"incumbent, and {test['candidate_only']:,} only with the repair."
+        level, claimed = (
+            self.settings.level,
+            self.reading.body(Commit, self.name).policies[self.policy].claimed,
         )
-        for name, value, passes in zip(TESTED, statistics(test["cells"], level), test["passes"], strict=True):
+        yield (
+            f"Of {self._scenes('certification')}, {test.incumbent_only:,} overloaded only with the "
+            f"incumbent, and {test.candidate_only:,} only with the repair."
+        )
+        for k, (name, value) in enumerate(zip(TESTED, statistics(test.cells, level), strict=True)):
             found = f"wealth {value}, needs at least {threshold(level)}"
             if name == "J":
                 found = f"McNemar p {value}, needs at most {level:f}"
-            yield f"{name}: {found}: {'passes' if passes else 'fails'}."
+            text = f"{name}: {found}: {'passes' if test.passes[k] else 'fails'}."
+            if test.block_passes and test.block_gains:
+                better = sum(gain > 0 for gain in test.block_gains[k])
+                verb = "passes" if test.block_passes[k] else "fails"
+                text += f" Better in {better} of 8 blocks: the block test {verb}."
+            yield text + " Not claimed." * (name not in claimed)
+        if worse := [name for name, gain in zip(ENDPOINTS, test.gains, strict=False) if gain < 0]:
+            yield f"Worse in total: {listed(worse)}."
 
-    def _decision(self, body: Body) -> Iterator[str]:
-        outcome = body["policies"][self.policy]["outcome"]
+    def _decision(self, body: Decision) -> Iterator[str]:
+        outcome = body.policies[self.policy].outcome
         yield f"{'Released' if outcome == 'released' else 'The incumbent is kept'}: {OUTCOMES[outcome]}."
-        if self.source["kind"] == "trace":
-            yield "A trace's short screen inherits no guarantee."
-        elif self.source["kind"] != "synthetic":
-            yield str(self.source["caveat"])
+        if isinstance(self.source, Data):
+            trace = self.source.kind == "trace"
+            yield "A trace's short screen inherits no guarantee." if trace else self.source.caveat
 
-    def _evaluation(self, body: Body) -> Iterator[str]:
-        scale = scale_of(self.cell, self.reading.body("model", self.name)["hosts"])
-        scenes = self.settings.evaluation_scenes
+    def _evaluation(self, body: Evaluation) -> Iterator[str]:
+        scenes, scale = self.study.scenes(body.role), self._scale
+        units = (*scale.units[:3], 2**53, scale.units[2] * scale.capacity)
         yield f"Means over {counted(scenes, 'scene')}; lower is better."
-        names = body["policies"] if _is_development(self.reading, self.name) else ("incumbent", self.policy)
-        for name in dict.fromkeys(names):
-            totals = {key: int(value) for key, value in body["totals"][body["policies"][name]].items()}
-            found = zip(ENDPOINTS, means(totals, scenes, scale), strict=True)
-            yield (f"{NAMES[name]}: " + ", ".join(f"{key} {Real.of(mean)}" for key, mean in found) + ".")
+        for name in dict.fromkeys(body.policies if self.cell.development else ("incumbent", self.policy)):
+            totals = body.totals[body.policies[name]]
+            sums = zip(ENDPOINTS, (totals.J, totals.D, totals.L, totals.S, totals.E), units, strict=True)
+            means = (f"{key} {Real.of(Fraction(total, scenes * unit))}" for key, total, unit in sums)
+            yield f"{NAMES[name]}: {', '.join(means)}."

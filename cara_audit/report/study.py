@@ -3,15 +3,15 @@
 import functools
 from collections.abc import Iterator
 
-from cara_audit.protocol.settings import Law
-from cara_audit.report import figures
-from cara_audit.report.analysis import analysis_tables, formal_cells
+from cara_audit.report import figures, trust
+from cara_audit.report.analysis import analysis_tables, contexts
 from cara_audit.report.content import Content, Figure, Statements, section
-from cara_audit.report.findings import grounds, rivals, stage_funnel
+from cara_audit.report.findings import rivals, stage_funnel
 from cara_audit.report.paper import paper_tables
-from cara_audit.report.reading import Body, VerifiedReading
+from cara_audit.report.reading import Row, VerifiedReading
 from cara_audit.report.table import Real, Source
 from cara_audit.report.words import TERMS, listed, percent
+from cara_audit.verify.record.registration import Synthetic
 from cara_audit.words import counted
 
 _CONTRAST_TERMS = {
@@ -20,9 +20,9 @@ _CONTRAST_TERMS = {
 }
 
 
-def _findings(reading: VerifiedReading, law: Law) -> Iterator[str]:
-    settings, primary, (rule,) = reading.design.settings, reading.rows("primary"), reading.rows("advancement")
-    if rule["advances"]:
+def _findings(reading: VerifiedReading, law: Synthetic) -> Iterator[str]:
+    settings, primary, (rule,) = reading.study.settings, reading.rows("primary"), reading.rows("advancement")
+    if rule.holds("advances"):
         yield (
             "CARA met the registered rule (confirmatory): under this synthetic law, "
             "it lowers all five burdens against the incumbent."
@@ -31,39 +31,41 @@ def _findings(reading: VerifiedReading, law: Law) -> Iterator[str]:
         causes = [
             f"the {name} gate fails on {listed(failed)}"
             for key, name in (("student", "Student"), ("sign", "sign"))
-            if (failed := [row["endpoint"] for row in primary if not row[key]])
+            if (failed := [row.text("endpoint") for row in primary if not row.holds(key)])
         ]
-        if not rule["safeguard"]:
+        if not rule.holds("safeguard"):
             causes.append(f"mean J did not fall by {settings.safeguard:f} or more")
         yield f"CARA did not meet the registered rule (confirmatory): {'; '.join(causes)}."
     if 0.5**law.environments > settings.gate_level:
         yield f"With {counted(law.environments, 'environment')}, no result could pass the sign gate."
     yield from rivals(reading)
     j, flow = primary[0], reading.rows("flow")[0]
+    cells = counted(len(reading.facts.roster), "cell")
     yield (
-        f"Mean J is {Real(j['cara'])} with CARA and {Real(j['other'])} with the incumbent. CARA released a "
-        f"repair in {flow['released']:,} of {counted(formal_cells(reading), 'cell')}; every cell counts."
+        f"Mean J is {Real(j.text('cara'))} with CARA and {Real(j.text('other'))} with the incumbent. "
+        f"CARA released a repair in {flow.count('released'):,} of {cells}; every cell counts."
     )
-    if flow["recovered"]:
+    if recovered := flow.count("recovered"):
         yield (
-            f"The signer reports an interruption in {counted(flow['recovered'], 'cell')}, where every policy "
+            f"The signer reports an interruption in {counted(recovered, 'cell')}, where every policy "
             "kept the incumbent. Nothing shows that these were not picked for their results."
         )
+    yield from trust.departed(reading.facts)
     yield "The loads are synthetic: these results say nothing about any real fleet."
 
 
-def _interval(label: str, row: Body, two_sided: bool) -> figures.Interval:
-    delta, upper = float(row["delta"]), row["upper"] and float(row["upper"])
+def _interval(label: str, row: Row, two_sided: bool) -> figures.Interval:
+    delta, upper = float(row.text("delta")), None if row.values["upper"] is None else float(row.text("upper"))
     return figures.Interval(
         label, delta, 2 * delta - upper if two_sided and upper is not None else None, upper
     )
 
 
-def _forest(reading: VerifiedReading, law: Law) -> Figure:
-    settings = reading.design.settings
-    contexts = [
+def _forest(reading: VerifiedReading, law: Synthetic) -> Figure:
+    settings = reading.study.settings
+    intervals = [
         _interval(f"Horizon {horizon}, gamma {gamma:f}", row, True)
-        for (horizon, gamma), row in zip(law.contexts, reading.rows("forest"), strict=True)
+        for (horizon, gamma), row in zip(contexts(law), reading.rows("forest"), strict=True)
     ]
     overall, sure = (
         _interval("All contexts", reading.rows("primary")[0], False),
@@ -75,20 +77,24 @@ def _forest(reading: VerifiedReading, law: Law) -> Figure:
         if law.environments > 1
         else "One environment gives no interval; left of zero favours CARA."
     )
-    draw = functools.partial(figures.forest, contexts, overall, float(settings.safeguard))
+    draw = functools.partial(figures.forest, intervals, overall, float(settings.safeguard))
     return Figure("forest", "Change in J", caption, draw)
 
 
-def study_content(reading: VerifiedReading, law: Law, source: Source) -> Content:
+def study_content(reading: VerifiedReading, law: Synthetic, source: Source) -> Content:
     tables = analysis_tables(reading)
     pick = functools.partial(map, tables.get)
     return Content(
         "CARA study report",
         f"{counted(law.environments, 'synthetic environment')} of {counted(law.vms, 'VM')}, "
-        f"each in {counted(len(law.contexts), 'context')}",
+        f"each in {counted(len(contexts(law)), 'context')}",
         source,
         (
-            section("Findings", Statements("findings", "", tuple(_findings(reading, law)), "lead")),
+            section(
+                "Findings",
+                Statements("findings", "", tuple(_findings(reading, law)), "lead"),
+                trust.warnings(reading.facts),
+            ),
             section("Registered result", *pick(["primary", "advancement"]), _forest(reading, law)),
             section("Policies", *pick(["policies", "comparators", "matched", "agreement", "development"])),
             section("Stages", stage_funnel(reading), *pick(["flow", "search"])),
@@ -96,8 +102,8 @@ def study_content(reading: VerifiedReading, law: Law, source: Source) -> Content
                 "Robustness",
                 *pick(["forest", "contexts", "resampling", "saturation", "shifted", "shifted_contexts"]),
             ),
-            section("The paper", *paper_tables(reading)),
-            grounds(reading),
+            section("The paper", *paper_tables(reading, law)),
+            trust.trust(reading.facts),
         ),
         TERMS | _CONTRAST_TERMS,
     )

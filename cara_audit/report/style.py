@@ -22,7 +22,16 @@ nav { display: flex; flex-wrap: wrap; gap: .2rem 1.2rem; margin-top: 1rem; }
 #verdict h2 { margin: 0; border: 0; font-size: 1.2rem; }
 #verdict h3 { margin-top: .6rem; font-size: .92rem; }
 #verdict p, #verdict ul { max-width: none; }
-#findings li:first-child { font-weight: 600; }
+.lead ul { padding: 0; list-style: none; }
+.lead li { margin: .45rem 0; }
+.lead li:first-child { margin-top: 1rem; font-size: 1.25rem; font-weight: 600; line-height: 1.3; }
+.warning { margin-top: 1rem; padding: .1rem 1rem .3rem; border-left: 5px solid #b3261e; background: #fdf0ee; }
+.warning h3 { margin-top: .6rem; }
+.quoted ul { padding: 0; list-style: none; color: var(--soft); font-size: .92rem; }
+.quoted li { padding-left: .7rem; border-left: 3px solid var(--line); font-style: italic; overflow: hidden; }
+.many ul { max-height: 20rem; overflow: auto; }
+li { unicode-bidi: isolate; }
+footer { margin-top: 2rem; border-top: 1px solid var(--line); font-size: .8rem; }
 dl { display: grid; grid-template-columns: max-content 1fr; gap: .1rem 1rem; margin: .6rem 0 0; }
 dt { color: var(--soft); }
 dd { margin: 0; }
@@ -55,7 +64,7 @@ img { display: block; width: 100%; max-width: 40rem; height: auto; }
   html { font-size: 12.5px; }
   body { max-width: none; padding: 0; font-size: 1rem; }
   nav { display: none; }
-  .scroll { max-height: none; overflow: visible; background: none; border: 0; }
+  .scroll, .many ul { max-height: none; overflow: visible; background: none; border: 0; }
   table { font-size: .78rem; }
   th, td { padding: .15rem .35rem; }
   td:not(.n) { white-space: normal; overflow-wrap: break-word; }

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import Context, Decimal
 from fractions import Fraction
+from typing import Self
+
+from cara_audit.verify.account.wording import percent
 
 
 @dataclass(frozen=True)
@@ -14,7 +17,7 @@ class Real:
     digits: int | None = 4
 
     @classmethod
-    def of(cls, value: Fraction) -> "Real":
+    def of(cls, value: Fraction) -> Self:
         return cls(f"{float(value):.16e}")
 
     def __str__(self) -> str:
@@ -27,6 +30,34 @@ class Real:
         if -4 <= rounded.adjusted() <= 5:
             return f"{value:.{max(self.digits - 1 - rounded.adjusted(), 0)}f}"
         return f"{rounded:e}"
+
+
+class Share(Real):
+    """Readers see it in percent."""
+
+    def __str__(self) -> str:
+        return percent(float(self.text))
+
+
+class Exact(Real):
+    """Readers see every digit, and never an exponent."""
+
+    @classmethod
+    def at(cls, value: Decimal) -> Self:
+        return cls(f"{value.normalize(Context(prec=40)):f}")
+
+    def __str__(self) -> str:
+        return f"{Decimal(self.text):,f}"
+
+
+class Bounded(Real):
+    """A wealth or p-value. Far past any threshold, readers see only that it is."""
+
+    def __str__(self) -> str:
+        value = Decimal(self.text)
+        if value > 10**7:
+            return "over 10,000,000"
+        return "under 0.0000001" if value * 10**7 < 1 else f"{Decimal(super().__str__()):,f}"
 
 
 @dataclass(frozen=True)
@@ -53,11 +84,15 @@ class Column:
 
 @dataclass(frozen=True)
 class Source:
-    """Names a ledger's results, whoever signed them. Only the page's stamp shows the `witness`."""
+    """Names a ledger's results, whoever signed them.
+
+    Only the page's stamp shows the `witness`. `earlier_study` is the id that format 1 gave the same study.
+    """
 
     results_digest: str
     study: str
     witness: str | None = None
+    earlier_study: str | None = None
 
 
 @dataclass(frozen=True)

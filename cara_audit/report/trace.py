@@ -2,13 +2,15 @@
 
 import functools
 
-from cara_audit.report import figures
+from cara_audit.report import figures, trust
 from cara_audit.report.analysis import analysis_tables
 from cara_audit.report.content import Content, Figure, Statements, section
-from cara_audit.report.findings import grounds, rivals
-from cara_audit.report.reading import Body, VerifiedReading
+from cara_audit.report.findings import rivals
+from cara_audit.report.reading import Row, VerifiedReading
 from cara_audit.report.table import Source, tabulate
 from cara_audit.report.words import OUTCOMES, TERMS
+from cara_audit.verify.record.entries import Search
+from cara_audit.verify.record.registration import Data
 from cara_audit.words import counted
 
 NO_GUARANTEE = (
@@ -17,35 +19,37 @@ NO_GUARANTEE = (
 )
 
 
-def why_empty(row: Body, block_size: int, status: str | None) -> str:
+def why_empty(row: Row, block_size: int, status: str | None) -> str:
     """`row` is of the geometry table, and `status` that of the search, if there was one."""
     if status != "complete":
         return OUTCOMES[status] if status else f"no search ran: {OUTCOMES['structural']}"
-    if row["smallest_pair"] is None:
+    if row.values["smallest_pair"] is None:
         return "the incumbent has only one host"
-    if row["blocks"] == 0:
+    if row.count("blocks") == 0:
         return (
-            f"no eligible block: the two emptiest hosts hold {row['smallest_pair']} VMs, "
+            f"no eligible block: the two emptiest hosts hold {row.values['smallest_pair']} VMs, "
             f"and a block takes at most {block_size}"
         )
-    return f"no leaf of the {counted(row['blocks'], 'block')} is both valid and other than the incumbent"
+    return (
+        f"no leaf of the {counted(row.count('blocks'), 'block')} is both valid and other than the incumbent"
+    )
 
 
-def trace_content(reading: VerifiedReading, source: Source) -> Content:
-    tables, registered = analysis_tables(reading), reading.registration["source"]
-    settings, geometry, flow = reading.design.settings, reading.rows("geometry"), reading.rows("flow")[0]
+def trace_content(reading: VerifiedReading, data: Data, source: Source) -> Content:
+    tables = analysis_tables(reading)
+    settings, geometry, flow = reading.study.settings, reading.rows("geometry"), reading.rows("flow")[0]
     stages = [
         ("Attempts", len(geometry)),
-        ("Candidate-bearing", sum(row["candidates"] > 0 for row in geometry)),
-        ("Short screens", flow["rejected"] + flow["released"]),
-        ("Releases", flow["released"]),
+        ("Candidate-bearing", sum(row.count("candidates") > 0 for row in geometry)),
+        ("Short screens", flow.count("rejected") + flow.count("released")),
+        ("Releases", flow.count("released")),
     ]
     empty = []
     for row in geometry:
-        if not row["candidates"]:
-            search = reading.optional("search", row["cell"])
-            status = search["policies"]["cara"]["status"] if search else None
-            empty.append((row["cell"], why_empty(row, settings.block_size, status)))
+        if not row.count("candidates"):
+            search = reading.optional(Search, row.text("cell"))
+            status = search.policies["cara"].status if search else None
+            empty.append((row.text("cell"), why_empty(row, settings.block_size, status)))
     counts = [number for _, number in stages]
     findings = (
         f"Of {counted(counts[0], 'attempt')}, {counts[1]} had a candidate, {counts[2]} reached the "
@@ -53,15 +57,16 @@ def trace_content(reading: VerifiedReading, source: Source) -> Content:
         f"and {counts[3]} released a repair.",
         NO_GUARANTEE,
         *rivals(reading),
+        *trust.departed(reading.facts),
     )
     caption = "How far the attempts got; they overlap in time, and a release here carries no guarantee."
     return Content(
         "CARA trace report",
-        f"{counted(len(geometry), 'origin')}, each with the {registered['cohort']:,} busiest of "
-        f"{counted(len(registered['vms']), 'VM')}, at horizon {registered['horizon']}",
+        f"{counted(len(geometry), 'origin')}, each with the {data.cohort:,} busiest of "
+        f"{counted(len(data.vms), 'VM')}, at horizon {data.horizon}",
         source,
         (
-            section("Findings", Statements("findings", "", findings, "lead")),
+            section("Findings", Statements("findings", "", findings, "lead"), trust.warnings(reading.facts)),
             section(
                 "Coverage",
                 Figure(
@@ -81,10 +86,7 @@ def trace_content(reading: VerifiedReading, source: Source) -> Content:
                 ),
             ),
             section("Details", *(tables[name] for name in ("policies", "flow", "search", "saturation"))),
-            section(
-                "Data", Statements("notes", "The signer's notes on the input", tuple(registered["notes"]))
-            ),
-            grounds(reading),
+            trust.trust(reading.facts),
         ),
         TERMS,
     )

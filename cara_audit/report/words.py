@@ -23,6 +23,13 @@ BURDENS = {
     "S": "the mean overload divided by kappa, and cut off at 1",
     "raw": "the mean overload of a host in a time step, as a share of its capacity",
 }
+PLAIN = {
+    "J": "the share of scenes with any overload",
+    "V": "the share of hosts that overload in a scene",
+    "R": "the time that hosts spend overloaded",
+    "S": "the capped size of overloads",
+    "raw": "the full size of overloads",
+}
 TERMS = {
     **BURDENS,
     "scene": "one draw, or one window, of every VM's load over the horizon",
@@ -31,9 +38,10 @@ TERMS = {
     "descriptive": "for reading only: it supports no claim beyond these data",
 }
 OUTCOMES = {
-    "released": "the repair passed all four Certification tests",
-    "rejected": "the repair failed Certification",
-    "vetoed": "Guard found evidence that the repair does harm",
+    "released": "the repair passed Certification",
+    "rejected": "the repair failed its test, Certification",
+    "unpromising": "the best repair was unlikely to pass, so the test was not spent",
+    "vetoed": "the check before the test, Guard, found that the repair does harm",
     "raw_direction": "the repair did not lower the mean overload on the Guard scenes",
     "empty": "the search found no candidate",
     "capped": "the search reached its work cap",
@@ -56,10 +64,10 @@ def percent(share: Decimal) -> str:
 
 
 def threshold(level: Decimal) -> str:
-    return f"{float(1 / level):.7g}"
+    return f"{Context(prec=7).divide(1, level).normalize():f}"
 
 
-def statistics(cells: Sequence[str], level: Decimal) -> list[Real]:
+def statistics(cells: Sequence[int], level: Decimal) -> list[Real]:
     """The McNemar p and the three wealths, from their lattice cells, which fix about twelve digits."""
     margins = [_WIDE.exp(_WIDE.divide(Decimal(cell), 2**40)) for cell in cells]
     values = [_WIDE.divide(level, margins[0]), *(_WIDE.divide(margin, level) for margin in margins[1:])]

@@ -9,6 +9,7 @@ import shutil
 from pathlib import Path
 
 import duckdb
+import numpy as np
 
 from cara_audit.cli.main import dispatch
 from cara_audit.ledger.reader import open_ledger
@@ -34,12 +35,70 @@ class Hostile(studies.Simulator):
         return {vm: hosts[k // size] for k, vm in enumerate(self.vms)}
 
 
+@dataclasses.dataclass
+class Turning(studies.Simulator):
+    """In its last 40 scenes, which are Evaluation's, the load is `late` a VM."""
+
+    late: tuple = ()
+
+    def scene(self, k):
+        return super().scene(k) if k < self.scene_count - 40 else np.array([[x, x] for x in self.late])
+
+
+def hostile_inventory(folder):
+    """Names that try to be markup or formulas, in each place that an inventory has for one."""
+    simulator, limit = Hostile(), "=<b>disk</b>,x"
+    with open(folder / "placement.csv", "w", newline="", encoding="utf-8") as file:
+        rows = [
+            (vm, host, 10, "<i>pair</i>" * (k < 2))
+            for k, (vm, host) in enumerate(simulator.crowded().items())
+        ]
+        csv.writer(file).writerows([("vm", "host", limit, "apart"), *rows])
+    hosts = {host: {"capacity": 1, limit: 45, "cluster": "<u>c</u>"} for host in simulator.crowded().values()}
+    arguments = {"placement": folder / "placement.csv", "hosts": hosts, "limit": [limit], "capacity": None}
+    studies.fleet(folder, simulator=simulator, **arguments)
+
+
+def with_a_stop(folder):
+    """Every host with VMs is full, so the candidate's swaps must pass through the empty one."""
+    simulator = studies.Simulator(level=0.23)
+    before = simulator.crowded(4)
+    (folder / "placement.csv").write_text(
+        "vm,host,memory\n" + "".join(f"{v},{h},8\n" for v, h in before.items())
+    )
+    hosts = {host: {"capacity": 1, "memory": 32} for host in before.values()}
+    hosts["spare"] = {"capacity": 1, "memory": 8}
+    mixed = {vm: f"host-{k % 4}" for k, vm in enumerate(simulator.vms)}
+    arguments = {"placement": folder / "placement.csv", "hosts": hosts, "candidate": mixed, "capacity": None}
+    studies.fleet(folder, simulator=simulator, **arguments)
+
+
+def worse_later(folder):
+    """The one VM that has a host to itself grows to nearly fill it, just after Certification."""
+    studies.fleet(folder, simulator=Turning(late=(0.1,) * 15 + (0.95,)))
+
+
+def awaiting(folder):
+    studies.ruled(folder, ahead=320)
+
+
+SHORT = studies.Simulator(scene_count=64)
 MAKERS = {
     "study": lambda folder: studies.synthetic(folder, development=1),
-    "fleet": lambda folder: studies.fleet(folder, simulator=Hostile()),
-    "rejected": lambda folder: studies.fleet(folder, {"level": 0.000001}, studies.Simulator(scene_count=64)),
+    "fleet": hostile_inventory,
+    "rejected": lambda folder: studies.fleet(folder, {"preset": "strong", "level": 0.000001}, SHORT),
+    "unpromising": lambda folder: studies.fleet(folder, {"level": 0.000001}, studies.Simulator(32)),
     "calm": lambda folder: studies.fleet(folder, simulator=studies.Simulator(scene_count=64, level=0.02)),
+    "calm_at_first": lambda folder: studies.fleet(folder, simulator=Turning(level=0.02, late=(0.3,) * 16)),
     "unplaced": lambda folder: studies.fleet(folder, placement=None),
+    "ruled": studies.ruled,
+    "drained": lambda folder: studies.ruled(folder, drain="host-1"),
+    "evacuated": lambda folder: studies.ruled(folder, {"node_cap": 1}, drain="host-1"),
+    "stop": with_a_stop,
+    "worse": worse_later,
+    "ahead": studies.ahead,
+    "unevaluated": lambda folder: studies.ahead(folder, witness=False, scenes=160),
+    "awaiting": awaiting,
     "recovered": lambda folder: studies.recovered(folder, correlations=[0.8]),
     "trace": studies.trace,
     "paused": lambda folder: studies.run_in(folder, studies.TINY, seed="tiny", pause=True),

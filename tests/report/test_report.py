@@ -4,15 +4,15 @@ import dataclasses
 import html
 import re
 from decimal import Decimal
+from types import SimpleNamespace
 
 import pytest
 
 import cara_audit
 from cara_audit.ledger import files, keys
 from cara_audit.ledger.reader import open_ledger
-from cara_audit.protocol.design import design
 from cara_audit.report import paper, publish
-from cara_audit.report.reading import VerifiedReading
+from cara_audit.report.reading import Row, VerifiedReading
 from cara_audit.report.table import Real
 from cara_audit.report.trace import why_empty
 from tests import studies
@@ -110,7 +110,7 @@ def test_a_ledger_swapped_after_its_verdict_is_refused(ledger_of, tmp_path, edit
 def test_an_entry_that_changes_between_two_reads_is_refused(ledger_of, monkeypatch):
     verdict = cara_audit.verify(ledger_of("fleet"), quick=True)
     with open_ledger(ledger_of("fleet")) as ledger:
-        reading, fetch = VerifiedReading(ledger, verdict), ledger.fetch
+        reading, fetch = VerifiedReading(ledger, verdict.head, verdict.facts), ledger.fetch
         monkeypatch.setattr(ledger, "fetch", lambda s: [dataclasses.replace(e, body="{}") for e in fetch(s)])
         with pytest.raises(cara_audit.UndecidedError, match="changed"):
             reading.rows("flow")
@@ -162,17 +162,18 @@ def test_the_papers_figures_stand_beside_ours(report_of):
 
 
 @pytest.mark.parametrize(
-    ("preset", "changes", "expected"),
+    ("seeds", "departures", "expected"),
     [
-        ("demo", {}, "paper"),
-        ("paper", {"development": 10}, "paper"),
-        ("strong", {"environments": 3}, "strong"),
-        ("paper", {"vms": 99}, None),
-        ("strong", {"prefix_size": 8}, None),
+        ("global96", ["environments", "development"], "paper"),
+        ("recomposition", ["environments"], "strong"),
+        ("recomposition", ["seeds"], "strong"),  # with eight environments, demo is as near
+        ("global96", ["vms"], None),
+        ("recomposition", ["prefix_size"], None),
     ],
 )
-def test_only_the_papers_constants_are_compared_with_it(preset, changes, expected):
-    assert paper.preset_of(design(preset, changes, None)) == expected
+def test_only_the_papers_constants_are_compared_with_it(seeds, departures, expected):
+    study = SimpleNamespace(settings=SimpleNamespace(seeds=seeds))
+    assert paper.preset_of(SimpleNamespace(study=study, departures=dict.fromkeys(departures))) == expected
 
 
 def test_a_trace_has_its_funnel_and_no_guarantee(ledger_of, report_of):
@@ -199,4 +200,4 @@ def test_a_trace_has_its_funnel_and_no_guarantee(ledger_of, report_of):
     ],
 )
 def test_why_a_search_was_empty(pair, blocks, status, reason):
-    assert reason in why_empty({"smallest_pair": pair, "blocks": blocks}, 8, status)
+    assert reason in why_empty(Row({"smallest_pair": pair, "blocks": blocks}), 8, status)
