@@ -1,7 +1,7 @@
 """`python -m benchmarks.starting_placement` shows how much the paper's incumbent depends on where it starts.
 
-The paper leaves open the placement on H0 hosts that evacuation starts from. This takes first fit, as the engine
-does, and worst fit on the same number of hosts, picks each incumbent by V on Search, and lets CARA repair it.
+The paper leaves open the placement on H0 hosts that evacuation starts from. This takes first fit, as the
+engine does, and worst fit on as many hosts, picks each incumbent by V on Search, and lets CARA repair it.
 """
 
 import argparse
