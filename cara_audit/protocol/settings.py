@@ -91,7 +91,7 @@ class Settings(Constants):
     evaluation_scenes: int = _integer(512, 1, 2**20)
     learning_scenes: int = _integer(0, 0, 2**25)
     claims: str = _word("all", ("all", "projected"))
-    claim_margin: Decimal = _decimal("20", "2", "1000")
+    claim_margin: Decimal = _decimal("200", "2", "1000")
     ranking: str = _word("certificate", ("certificate", "headroom"))
     knee: Decimal = _decimal("0.75", "0", "0.95")
     overload_cost: int = _integer(2, 0, 16)

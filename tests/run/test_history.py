@@ -39,6 +39,18 @@ def test_a_host_that_cannot_be_cured_blocks_neither_the_moves_nor_the_release(tm
     assert any("which is 3.3 hours" in line for line in result.findings)
 
 
+def test_the_load_of_a_hopeless_host_is_not_spread_over_hosts_that_could_be_cured(tmp_path):
+    def tight(k, loads):
+        loads[10:15] *= 0.8
+        loads[15] *= 2.6
+        loads[0] += 3
+        return loads
+
+    result = history(tmp_path, tight)
+    assert result.released == 1 and "host-0" not in {move.source for move in result.moves}
+    assert result.means["cara"]["V"] < result.means["incumbent"]["V"]
+
+
 def test_the_papers_rule_still_needs_all_four(tmp_path):
     result = history(tmp_path, hopeless, preset="strong")
     assert result.released == 0 and any("J is 1 in every" in line for line in result.advice)
@@ -52,7 +64,7 @@ def test_a_gain_in_one_stretch_of_time_is_not_released(tmp_path):
 
 
 def test_certification_is_not_spent_on_a_repair_that_is_projected_to_fail(tmp_path):
-    result = history(tmp_path, lambda k, loads: loads * (1 if k < 20 else 0.6))
+    result = history(tmp_path, lambda k, loads: loads * (1 if k < 4 else 0.6))
     assert result.outcomes == {"unpromising": 1} and any("not spent" in line for line in result.advice)
     assert "fleet/certification" not in [body["bank"] for body in bodies(result.ledger, "open")]
 

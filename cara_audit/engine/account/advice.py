@@ -149,9 +149,7 @@ def _stopped(study: Study, dossier: Dossier) -> list[str]:
     if commitment.outcome != "unpromising" or not commitment.projection:
         return []
     best, name = max(zip(commitment.projection[1:], ENDPOINTS[1:], strict=True))
-    if best < 0:
-        return [*_too_few(dossier, {name: best}, "the scenes that were learnt from"), unspent]
-    return [f"The repair's gain comes from a few stretches of time, so it could be luck. {longer} {unspent}"]
+    return [*_too_few(dossier, {name: best}, "the scenes that were learnt from"), unspent]
 
 
 def after_decision(dossier: Dossier) -> list[str]:

@@ -62,6 +62,12 @@ class Strain:
     def by_host(self, action: Array) -> Array:
         return np.array([self.under(host, self.total(action == host)) for host in range(len(self._sizes))])
 
+    def hopeless(self, action: Array) -> Array:
+        """For each host, whether it is overloaded most of the time."""
+        return np.array(
+            [(self.total(action == host) > size).mean() > 0.5 for host, size in enumerate(self._sizes)]
+        )
+
     def price(self, incumbent: Array, share: Fraction, hosts: int) -> int:
         """What a move must gain. A host counts as full at most, so a hopeless one deters no other move."""
         columns = self.series.shape[1]

@@ -11,7 +11,7 @@ from cara_audit.engine.placement.rules import Rules
 from cara_audit.engine.placement.strain import Strain
 from cara_audit.engine.proposals.ils import ils
 from cara_audit.engine.proposals.rebalance import rebalance
-from cara_audit.engine.proposals.relief import relief
+from cara_audit.engine.proposals.relief import Aim, relief
 from cara_audit.engine.scenes import law
 from cara_audit.protocol.settings import Settings
 
@@ -19,13 +19,10 @@ _RESTARTS = 4
 _KNEES = (0.5, 0.7, 0.85, 1.0)  # from even spreading to counting only real overload
 
 
-def headroom(
-    problem: Problem, rules: Rules, loads: Array, settings: Settings, knee: Fraction
-) -> tuple[Strain, int]:
-    """The strain on these loads, and the price of a move."""
+def headroom(problem: Problem, rules: Rules, loads: Array, settings: Settings, knee: Fraction) -> Aim:
     strain = Strain(loads, rules.capacities, knee, settings.overload_cost)
     hosts = rules.hosts - len(rules.inventory.drained)
-    return strain, strain.price(as_array(problem.reference), Fraction(settings.move_price), hosts)
+    return Aim(strain, strain.price(as_array(problem.reference), Fraction(settings.move_price), hosts))
 
 
 def recomposition(
@@ -37,7 +34,7 @@ def recomposition(
             [settings.knee] if settings.ranking == "headroom" else [min(knee, 0.95) for knee in _KNEES]
         )
         aims = (headroom(problem, rules, loads, settings, Fraction(knee)) for knee in knees)
-        return [relief(problem, rules, strain, price, budget) for strain, price in aims]
+        return [action for aim in aims for action in relief(problem, rules, aim, budget)]
     if grid != law.GRID:
         return [rebalance(problem, incumbent, loads, grid, knee, budget) for knee in _KNEES]
     demand = demand_of(model.fit(loads[:, :, : 2**18 // loads.shape[1]], grid, settings), settings)

@@ -3,6 +3,8 @@
 A step moves one bundle, or swaps two when no single move pays. Every step keeps the rules.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from cara_audit.engine.kernel import Array
@@ -19,11 +21,23 @@ def _every(rows: int, columns: Array) -> Array:
     return np.column_stack([np.repeat(np.arange(rows), len(columns)), np.tile(columns, rows)])
 
 
+@dataclass(frozen=True)
+class Aim:
+    """What a descent lowers, and what a move costs."""
+
+    strain: Strain
+    price: int
+
+
 class _Descent:
-    def __init__(self, problem: Problem, rules: Rules, strain: Strain, price: int, budget: int) -> None:
-        self._problem, self._rules, self._strain, self._price = problem, rules, strain, price
+    """`closed` marks hosts that neither give nor take."""
+
+    def __init__(self, problem: Problem, rules: Rules, aim: Aim, budget: int, closed: Array) -> None:
+        self._problem, self._rules, self._price, self._closed = problem, rules, aim.price, closed
+        self._strain = strain = aim.strain
         self.budget, self.state = budget, Occupancy(rules, as_array(problem.reference))
-        self._bundles = [bundle for bundle in rules.bundles() if not rules.pinned[bundle].any()]
+        fixed = rules.pinned | closed[self.state.action]
+        self._bundles = [bundle for bundle in rules.bundles() if not fixed[bundle].any()]
         self._firsts = as_array([bundle[0] for bundle in self._bundles])
         self._counts = as_array([len(bundle) for bundle in self._bundles])
         self._series = np.concatenate([strain.nothing[:0], *map(strain.total, self._bundles)])
@@ -89,7 +103,7 @@ class _Descent:
     def relocate(self) -> bool:
         every, hosts = np.arange(len(self._bundles))[:, None], np.arange(self._rules.hosts)
         gain = -self._changes - self._changes[every, self._where[:, None]]
-        worth = self._worth(gain, self._spent(every, hosts), self._open)
+        worth = self._worth(gain, self._spent(every, hosts), self._open & ~self._closed)
         while self.budget > 0 and worth.max(initial=0) > 0:
             k, host = divmod(int(worth.argmax()), len(hosts))
             if self._take([(k, host)]):
@@ -137,12 +151,22 @@ class _Descent:
         return False
 
 
-def relief(problem: Problem, rules: Rules, strain: Strain, price: int, budget: int) -> Action:
-    """The last action on the way down from the reference that has an order of moves."""
-    if not budget:
-        return problem.reference
-    descent, path = _Descent(problem, rules, strain, price, budget), [problem.reference]
-    while descent.relocate() or descent.swap():
+def _descend(descent: _Descent, rules: Rules) -> Action:
+    """The last action on the way down that has an order of moves."""
+    path = [tuple(descent.state.action.tolist())]
+    while descent.budget > 0 and (descent.relocate() or descent.swap()):
         descent.budget -= 1
         path.append(tuple(descent.state.action.tolist()))
     return next(action for action in reversed(path) if order_of_moves(rules, action) is not None)
+
+
+def relief(problem: Problem, rules: Rules, aim: Aim, budget: int) -> list[Action]:
+    """One seed; and a second that leaves alone any host that the first could not cure.
+
+    The first spreads such a host's other VMs, which relieves them but may overload their new hosts.
+    """
+    if not budget:
+        return []
+    seed = _descend(_Descent(problem, rules, aim, budget, np.zeros(rules.hosts, bool)), rules)
+    closed = aim.strain.hopeless(as_array(seed)) & aim.strain.hopeless(as_array(problem.reference))
+    return [seed, _descend(_Descent(problem, rules, aim, budget, closed), rules)] if closed.any() else [seed]

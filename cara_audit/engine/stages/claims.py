@@ -23,17 +23,14 @@ def claims(
     incumbent: Array, candidate: Array, projection: Cells, scale: Scale, cell: Cell
 ) -> tuple[str, ...]:
     """All that should pass with room to spare; failing that, the best that should pass at all."""
-    edges = block_edges(incumbent.shape[1])
-    sums = [block_sums(differences, edges) for differences in gains(incumbent, candidate, scale)]
-
-    def passing(least: int, level: Fraction) -> list[int]:
-        bar = block_bar(level)
-        return [
-            e for e in range(4) if projection[e] >= least and (not cell.block_test or steady(sums[e], bar))
-        ]
-
-    level, spare = cell.settings.exact_level, Fraction(cell.settings.claim_margin)
-    chosen = passing(floor_cell(spare), level / spare)
-    if not any(chosen):  # J, which is 0, is no claim alone
-        chosen = sorted(filter(None, passing(0, level)), key=lambda e: -projection[e])[:1]
-    return tuple(ENDPOINTS[e] for e in chosen)
+    spare, edges = Fraction(cell.settings.claim_margin), block_edges(incumbent.shape[1])
+    bar, differences = block_bar(cell.settings.exact_level / spare), gains(incumbent, candidate, scale)
+    comfortable = tuple(
+        name
+        for name, margin, gain in zip(ENDPOINTS, projection, differences, strict=False)
+        if margin >= floor_cell(spare) and (not cell.block_test or steady(block_sums(gain, edges), bar))
+    )
+    if set(comfortable) - {"J"}:
+        return comfortable
+    best = max(projection[1:])
+    return (ENDPOINTS[projection.index(best, 1)],) if best >= 0 else ()

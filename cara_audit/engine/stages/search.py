@@ -35,8 +35,8 @@ class _Searcher:
         if policy == "projblind":
             return DirectionalOrder(self._stock, scorer.loads, scorer.scale, settings.exact_level)
         if settings.ranking == "headroom" and rules:
-            strain, price = headroom(self._problem, rules, scorer.loads, settings, Fraction(settings.knee))
-            return HeadroomOrder(self._stock, rules, strain, price)
+            aim = headroom(self._problem, rules, scorer.loads, settings, Fraction(settings.knee))
+            return HeadroomOrder(self._stock, rules, aim.strain, aim.price)
         return CertificateOrder(self._stock, scorer, settings.bound)
 
     def _rivals(self, actions: Iterable[Action]) -> list[Action]:
@@ -66,10 +66,14 @@ class _Searcher:
             for action in self._doable(self._rivals([*outcome.prefix, *self._seeds]))
         }
         ranked = sorted(keys, key=keys.__getitem__, reverse=True)
+        size, sure = self._settings.prefix_size, []
         if isinstance(order, HeadroomOrder):
             staying = order.key_of(self._incumbent)
             ranked = [action for action in ranked if keys[action] > staying]
-        return Outcome("complete", tuple(ranked[: self._settings.prefix_size]), outcome.work)
+            # Seeds differ in more than strain shows, so Cover and Route get to compare them.
+            sure = [action for action in ranked if action in self._seeds][: size // 2]
+        chosen = list(dict.fromkeys([*sure, *ranked]))[:size]
+        return Outcome("complete", tuple(action for action in ranked if action in chosen), outcome.work)
 
     def _outcome(self, policy: str) -> Outcome:
         if policy in POOL_POLICIES:
