@@ -5,10 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from cara_audit.verify.checks import SEARCH_CHECKS
 from cara_audit.verify.decision.audit import Audit, named, need
+from cara_audit.verify.record.cells import effort
 from cara_audit.verify.record.entries import Direct, Incumbent, Model, Proposal, Search
 from cara_audit.verify.record.shapes import Action
-from cara_audit.verify.search import validity
+from cara_audit.verify.search import pressure
+from cara_audit.verify.search.validity import Validity
+from cara_audit.verify.tally import SMALL_EFFORT
 
 
 class SearchAudit(Audit):
@@ -19,6 +23,25 @@ class SearchAudit(Audit):
 
     def proposal(self, proposer: str) -> Proposal:
         return named(self.body(Search).policies, proposer, "search.policies")
+
+    def gives_up(self) -> bool:
+        """Whether to leave the search's checks unfinished: something has failed, and they are long."""
+        if self.failed and self._large:
+            self.result.unfinished.update(SEARCH_CHECKS)
+        return self.failed and self._large
+
+    @cached_property
+    def _large(self) -> bool:
+        """Judged by sizes alone, since the entries may be anything."""
+        record, settings, seeds, hosts = self.record, self.settings, 1, 1
+        for _, body in record.entries.values():
+            if isinstance(body, Model):
+                hosts = len(self.rules.capacities) if self.rules else len(set(body.reference))
+            elif isinstance(body, Direct | Incumbent):
+                seeds += max(map(len, body.pools.values()), default=0)
+        blocks = min(hosts * hosts // 2 * max(settings.subsets, 1), settings.blocks_per_seed or 2**62)
+        loads = (seeds * blocks << settings.block_size) * (self.horizon * settings.search_scenes + 256)
+        return max(effort(record.source, record.cell, record.scenes), loads // 64) > SMALL_EFFORT
 
     def _matrix(
         self, name: str, rows: Sequence[Sequence[int]], shape: tuple[int, int], low: int, high: int
@@ -31,7 +54,7 @@ class SearchAudit(Audit):
         return np.array(rows, np.int64).reshape(shape)
 
     @cached_property
-    def model(self) -> validity.Model:
+    def model(self) -> pressure.Model:
         """The recorded model. Residuals are at most 2^22, which gives these ranges."""
         body, vms = self.body(Model), self.vms
         mean = self._matrix("mean", body.mean, (vms, self.horizon), 0, 2**22)
@@ -44,11 +67,13 @@ class SearchAudit(Audit):
             "at least the factors' share",
             f"less at VMs {short[:8].tolist()}",
         )
-        covariance = validity.covariance(variance, factors, float(self.settings.shrinkage))
+        covariance = pressure.covariance(variance, factors, float(self.settings.shrinkage))
         most = self.settings.max_vms_per_host or vms
-        return validity.Model(mean, covariance, float(self.settings.z), most)
+        tightness = None if self.rules is None else self.scale.capacity / self.rules.capacities
+        return pressure.Model(mean, covariance, float(self.settings.z), most, tightness)
 
     @cached_property
-    def validity(self) -> validity.Validity:
+    def validity(self) -> Validity:
         target = self.scale.hosts - (self.given("placement") is None)
-        return validity.Validity(self.model, self.reference, target, self.settings.max_moves)
+        by_model = self.settings.ranking != "headroom"
+        return Validity(self.model, self.reference, target, self.settings.max_moves, self.rules, by_model)

@@ -1,13 +1,15 @@
 """The search layer's checks of one cell: is the committed action the one that the method finds?"""
 
 from cara_audit.verify.record.entries import Cover, Direct, Incumbent, Model, Route, Search
-from cara_audit.verify.search import held_out, proposals
+from cara_audit.verify.search import fit, held_out, prefixes, proposals
 from cara_audit.verify.search.audit import SearchAudit
 
 
 def check_recorded(audit: SearchAudit) -> None:
     """The checks that need no scene."""
     for _, body in audit.record.entries.values():
+        if audit.gives_up():
+            return
         match body:
             case Model():
                 proposals.check_reference(audit)
@@ -26,13 +28,13 @@ def check_recorded(audit: SearchAudit) -> None:
 
 
 def check_scenes(audit: SearchAudit) -> None:
-    from cara_audit.verify.search import recompute  # loads the compiler
-
-    search = recompute.SearchChecks(audit)
+    search = prefixes.SearchChecks(audit)
     for _, body in audit.record.entries.values():
+        if audit.gives_up():
+            return
         match body:
             case Model():
-                recompute.check_model(audit)
+                fit.check_model(audit)
             case Direct() | Incumbent():
                 search.check_rerank(body)
             case Search():

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from cara_audit.compiling import kernel
 from cara_audit.verify.decision.endpoints import nearest
+from cara_audit.verify.record.entries import Model
+from cara_audit.verify.search.audit import SearchAudit
 
 
 def _gram(residuals: np.ndarray) -> np.ndarray:
@@ -15,24 +16,17 @@ def _gram(residuals: np.ndarray) -> np.ndarray:
     return total
 
 
-@kernel
-def _iterate(matrix: np.ndarray, v: np.ndarray, w: np.ndarray) -> float:
-    """32 steps of power iteration on v, in place. Returns the last norm, or 0 if one is 0."""
-    norm = 0.0
+def _factor(matrix: np.ndarray, start: int) -> np.ndarray:
+    """32 steps of power iteration, with every sum in the stated order: a running sum has no other."""
+    v, norm = (np.arange(len(matrix)) == start).astype(np.float64), 0.0
+    bands = np.array_split(matrix, matrix.size // 2**15 + 1)
     for _ in range(32):
-        w[:] = 0.0
-        for j in range(len(v)):
-            for i in range(len(v)):
-                w[i] += matrix[j, i] * v[j]  # the matrix is symmetric
-        norm = 0.0
-        for i in range(len(v)):
-            norm += w[i] * w[i]
-        norm = np.sqrt(norm)
+        w = np.concatenate([np.cumsum(rows * v, axis=1)[:, -1].copy() for rows in bands])
+        norm = np.sqrt(np.cumsum(w * w)[-1])
         if norm == 0:
             break
-        for i in range(len(v)):
-            v[i] = w[i] / norm
-    return norm
+        v = w / norm
+    return nearest(v * np.sqrt(norm))
 
 
 def fit_model(bank: np.ndarray, grid: int, factor_count: int) -> dict[str, list]:
@@ -47,10 +41,15 @@ def fit_model(bank: np.ndarray, grid: int, factor_count: int) -> dict[str, list]
     for factor in factors:
         start = int(matrix.diagonal().argmax())
         if matrix[start, start] > 0:
-            v = np.zeros(vms)
-            v[start] = 1
-            norm = _iterate(matrix, v, np.empty(vms))
-            factor[:] = nearest(v * np.sqrt(norm))
+            factor[:] = _factor(matrix, start)
             matrix -= np.outer(factor, factor)
     variance = np.maximum(own, (factors * factors).sum(axis=0))
     return {"mean": mean.tolist(), "variance": variance.tolist(), "factors": factors.tolist()}
+
+
+def check_model(audit: SearchAudit) -> None:
+    with audit.checking("model", "model"):
+        fitted = fit_model(audit.banks("fit").whole("fit"), audit.grid, audit.settings.factors)
+        for name, value in fitted.items():
+            rows = tuple(value if name == "variance" else map(tuple, value))
+            audit.expect(f"model.{name}", rows, getattr(audit.body(Model), name))

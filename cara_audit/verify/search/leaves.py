@@ -1,223 +1,149 @@
-"""The blocks of a seed, and the valid leaves of each. Nothing here looks at a scene.
+"""Which leaves of a block are valid. All masks of many blocks are judged at once, as [mask, block]."""
 
-A leaf is a mask over its block's freed VMs: a set bit puts the VM on the block's second host.
-"""
-
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from cara_audit.compiling import kernel, lean
-from cara_audit.verify.search.validity import FULL, Action, Validity, greedy_labels
-
-# The columns of a table of blocks. START is the position of the first freed VM in the merged list.
-FIRST, SECOND, START, FREED, PINNED = range(5)
-
-
-@dataclass(frozen=True)
-class Geometry:
-    block_size: int
-    subsets: int
-    blocks_per_seed: int
+from cara_audit.verify.decision.rules import Rules
+from cara_audit.verify.search.labels import greedy_labels
+from cara_audit.verify.search.neighbourhood import Leaves, Neighbourhood, subset_sums
+from cara_audit.verify.search.pressure import FULL
 
 
-def blocks_of(seed: Action, pressures: np.ndarray, geometry: Geometry) -> np.ndarray:
-    """A seed's table of blocks, in order of their hosts. It may stop anywhere past 2^22 blocks."""
-    m, hosts = geometry.block_size, len(pressures)
-    by_rank = np.argsort(-pressures, kind="stable").astype(np.int32)
-    p, q = np.triu_indices(hosts, 1)
-    order = np.argsort(p + (hosts - 1 - q), kind="stable")  # p is already increasing
-    a, b = by_rank[p[order]], by_rank[q[order]]
-    sizes = np.bincount(seed).astype(np.int32)
-    n = sizes[a] + sizes[b]
-    room = min(geometry.blocks_per_seed or 2**22 + 1, 2**22 + 1)
-    rounds = []
-    for k in range(max(geometry.subsets, 1)):
-        kept = np.flatnonzero(np.where(n <= m, k == 0, (k < geometry.subsets) & (k * m < n)))[:room]
-        room -= len(kept)
-        freed = np.minimum(n[kept], m)
-        pinned = n[kept] - freed
-        first, second = np.minimum(a[kept], b[kept]), np.maximum(a[kept], b[kept])
-        rounds.append(np.stack([first, second, np.minimum(k * m, pinned), freed, pinned], axis=1))
-        if not len(kept):
-            break
-    table = np.concatenate(rounds)
-    return table[np.lexsort((table[:, SECOND], table[:, FIRST]))]
+class Side:
+    """One of the two hosts of some blocks that free equally many VMs, in each of their leaves."""
+
+    def __init__(self, labels: np.ndarray, host: np.ndarray, freed: np.ndarray, second: bool) -> None:
+        self.host, self.freed, self.columns = host, freed, np.arange(len(host))  # `freed` is [bit, block]
+        self.seeded = labels == host[:, None]  # [block, vm]: on this host in the seed
+        self.held = self.seeded.copy()
+        self.held[self.columns, freed] = False
+        # The first host has a mask's complement, and the complements are the masks in reverse.
+        self.order = slice(None, None, 1 if second else -1)
+        self.present = np.arange(1 << len(freed))[self.order, None]  # the bits of the freed VMs that it has
+        self.size = self.held.sum(axis=1) + np.bitwise_count(self.present)
+
+    def bits(self, flags: np.ndarray) -> np.ndarray:
+        """The mask of each block's freed VMs that have a flag, from flags [block, vm]."""
+        return (flags[self.columns, self.freed] << np.arange(len(self.freed))[:, None]).sum(axis=0)
+
+    def count(self, flags: np.ndarray) -> np.ndarray:
+        """How many of its VMs have a flag."""
+        return (flags & self.held).sum(axis=1) + np.bitwise_count(self.present & self.bits(flags))
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        """Sums over its VMs of values [vm, k], as [mask, k, block]."""
+        return subset_sums(values[self.freed].transpose(0, 2, 1).copy(), (self.held @ values).T)[self.order]
+
+    def variance(self, covariance: np.ndarray, of_seed: np.ndarray) -> np.ndarray:
+        """Only the pairs with a freed VM in them differ from the seed's."""
+        links = 2 * np.einsum("kbv,bv->kb", covariance[self.freed], self.held)
+        sums = np.zeros((1, len(self.host)), np.int64)
+        for k, vm in enumerate(self.freed):
+            added = subset_sums(2 * covariance[vm, self.freed[:k]], links[k] + covariance[vm, vm])
+            sums = np.concatenate([sums, sums + added])
+        return of_seed - sums[self.bits(self.seeded), self.columns] + sums[self.order]
+
+    def keeps(self, rules: Rules) -> np.ndarray:
+        """Whether the host keeps the rules, given that the seed does: only a freed VM can break one."""
+        guests = rules.home != self.host[:, None]  # [block, vm]: would not be at home here
+        kept = (self.total(rules.sizes) <= rules.room[self.host].T).all(axis=1) | (self.count(guests) == 0)
+        for k, vm in enumerate(self.freed):
+            guest = guests[self.columns, vm]
+            rivals = rules.rivals[vm] & (guests | guest[:, None])  # two at home may stay as they are
+            bundle = rules.bundle == rules.bundle[vm, None]
+            content = (self.count(rivals) == 0) & (self.count(bundle) == bundle.sum(axis=1))
+            kept &= (content & ~(guest & rules.pinned[vm])) | (self.present >> k & 1 == 0)
+        return kept
 
 
-def tree_nodes(blocks: np.ndarray) -> np.ndarray:
-    return (np.int64(1) << (blocks[:, FREED].astype(np.int64) + (blocks[:, PINNED] > 0))) - 1
+class Judge:
+    def __init__(self, neighbourhood: Neighbourhood) -> None:
+        self.neighbourhood, self.validity = neighbourhood, neighbourhood.validity
+        self.counts = np.full(len(neighbourhood.nodes), -1, np.int16)  # of valid leaves, once judged
+        means = self.validity.model.mean
+        self._means = means.astype(np.int32) if means.sum(axis=0).max() < 2**31 else means  # for speed
 
+    def batches(self, indices: np.ndarray) -> Iterator[np.ndarray]:
+        """Blocks, as many at a time as can be judged in a few megabytes."""
+        m, (vms, horizon) = self.neighbourhood.geometry.block_size, self.validity.model.mean.shape
+        batch = max(1, 2**20 // (max(horizon, 16) * 2**m + m * vms))
+        return (indices[start : start + batch] for start in range(0, len(indices), batch))
 
-class Layout(NamedTuple):
-    """A seed, and the rules that its leaves must keep."""
+    def leaves(self, indices: np.ndarray) -> tuple[Leaves, np.ndarray]:
+        """The valid leaves of some blocks, in order, and which of them are their seeds themselves."""
+        sizes = self.neighbourhood.blocks.size[indices]
+        valid = np.zeros((len(indices), 1 << int(sizes.max(initial=0))), bool)
+        moves, own = np.zeros(valid.shape, np.int64), np.zeros(len(indices), np.int64)
+        for size in set(sizes.tolist()):
+            alike = np.flatnonzero(sizes == size)
+            valid[alike, : 1 << size], moves[alike, : 1 << size], own[alike] = self._judge(
+                indices[alike], size
+            )
+        self.counts[indices] = valid.sum(axis=1)
+        rows, masks = np.divmod(np.flatnonzero(valid), valid.shape[1])
+        return Leaves(indices[rows], masks, moves[rows, masks]), masks == own[rows]
 
-    action: np.ndarray
-    members: np.ndarray  # the VMs by host, heaviest first
-    starts: np.ndarray  # of each host in `members`, and the end
-    pressures: np.ndarray
-    overloaded: np.ndarray  # the infeasible hosts, by decreasing pressure
-    allowance: np.ndarray
-    home: np.ndarray  # the seed's host that is labelled as each VM's host in the placement
-    spare_moves: int  # the limit less the seed's own moves
-    mean: np.ndarray
-    covariance: np.ndarray
-    z: float
-    most_vms: int
-
-
-def layout_of(seed: Action, pressures: np.ndarray, validity: Validity) -> Layout:
-    model, action = validity.model, np.array(seed)
-    members = model.heaviest_first[np.argsort(action[model.heaviest_first], kind="stable")]
-    home, spare = action, len(seed)
-    if validity.max_moves is not None:
-        home = np.argsort(greedy_labels(seed, validity.reference))[list(validity.reference)]
-        spare = validity.max_moves - int(np.count_nonzero(home != action))
-    return Layout(
-        action=action,
-        members=members,
-        starts=np.append(0, np.cumsum(np.bincount(action))),
-        pressures=pressures,
-        overloaded=np.argsort(-pressures)[: np.count_nonzero(pressures > FULL)],
-        allowance=validity.allowance,
-        home=home,
-        spare_moves=spare,
-        mean=model.mean,
-        covariance=model.covariance,
-        z=model.z,
-        most_vms=model.most_vms,
-    )
-
-
-@lean
-def free_vms(
-    members: np.ndarray, starts: np.ndarray, blocks: np.ndarray, freed: np.ndarray, own: np.ndarray
-) -> None:
-    """Each block's freed VMs, and the mask that gives back the seed."""
-    for i in range(len(blocks)):
-        a, b = blocks[i, FIRST], blocks[i, SECOND]
-        size_a, size_b = starts[a + 1] - starts[a], starts[b + 1] - starts[b]
-        shorter, own[i] = min(size_a, size_b), 0
-        for k in range(blocks[i, FREED]):
-            position = blocks[i, START] + k
-            if position < 2 * shorter:
-                second, depth = position % 2 == 1, position // 2
-            else:
-                second, depth = size_b > size_a, position - shorter
-            freed[i, k] = members[starts[b if second else a] + depth]
-            own[i] |= second << k
-
-
-@lean
-def _subset_sums(base: int, values: np.ndarray, count: int, out: np.ndarray) -> None:
-    """out[mask] = base + the values that the mask names, among the first `count`."""
-    out[0] = base
-    for k in range(count):
-        size, value = np.uint64(1 << k), values[k]
-        for i in range(size):
-            out[size + i] = out[i] + value
-
-
-@lean
-def _subset_pressures(
-    seed: Layout, pinned: np.ndarray, freed: np.ndarray, ones: np.ndarray, room: np.ndarray, out: np.ndarray
-) -> None:
-    """out[mask] = the pressure of the pinned VMs and the freed VMs that the mask names."""
-    mean, covariance, count = seed.mean, seed.covariance, len(freed)
-    values, sums, peak, variance = room[0], room[1], room[2], room[3]
-    variance[0] = 0
-    for vm in pinned:
-        for other in pinned:
-            variance[0] += covariance[vm, other]
-    for k in range(count):
-        base, size = covariance[freed[k], freed[k]], np.uint64(1 << k)
-        for vm in pinned:
-            base += 2 * covariance[freed[k], vm]
-        for j in range(k):
-            values[j] = 2 * covariance[freed[k], freed[j]]
-        _subset_sums(base, values, k, sums)
-        for i in range(size):
-            variance[size + i] = variance[i] + sums[i]
-    for mask in range(1 << count):
-        peak[mask] = 0
-    for t in range(mean.shape[1]):
-        base = 0
-        for vm in pinned:
-            base += mean[vm, t]
-        for k in range(count):
-            values[k] = mean[freed[k], t]
-        _subset_sums(base, values, count, sums)
-        for mask in range(1 << count):
-            peak[mask] = max(peak[mask], sums[mask])
-    for mask in range(1 << count):
-        pressure = float(peak[mask]) + seed.z * np.sqrt(float(max(variance[mask], 0)))
-        out[mask] = np.inf if len(pinned) + ones[mask] > seed.most_vms else pressure
-
-
-@lean
-def _allowed(rest: np.ndarray, high: float, low: float, allowance: np.ndarray) -> bool:
-    """Whether the other hosts' infeasible pressures, with two more merged in, stay within the reference's."""
-    used = 0
-    for position in range(len(allowance) + 1):
-        if used < len(rest) and rest[used] >= high:
-            pressure, used = rest[used], used + 1
+    def _judge(self, indices: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        validity, blocks = self.validity, self.neighbourhood.blocks.take(indices)
+        labels = self.neighbourhood.labels[blocks.seed]
+        a, b = (Side(labels, blocks.hosts[:, k], blocks.freed.T[:size], k == 1) for k in (0, 1))
+        own, moves = b.bits(b.seeded), np.zeros((1 << size, len(indices)), np.int64)
+        if validity.rules is not None:
+            valid = a.keeps(validity.rules) & b.keeps(validity.rules)
+            moves = self._moves(labels, validity.rules.home[None], (a, b), (a, b))
+            valid &= moves <= (validity.max_moves or labels.shape[1])
         else:
-            pressure, high, low = high, low, 0.0
-        if pressure <= FULL:
-            return True
-        if position == len(allowance) or pressure > allowance[position]:
-            break
-    return False
+            # With nothing held, a mask and its complement are one leaf: keep the last VM where it is.
+            valid = blocks.holds | ((b.present ^ own) >> size - 1 == 0)
+            valid &= (a.size > 0) & (b.size > 0)
+            if validity.max_moves is not None:
+                counts = (self._moves(labels, self._homes[blocks.seed], (a, b), x) for x in ((a, b), (b, a)))
+                valid &= np.minimum(*counts) <= validity.max_moves
+        if validity.by_model:
+            valid &= self._no_more_infeasible(blocks.seed, (a, b))
+        return valid.T, moves.T, own
 
+    @cached_property
+    def _homes(self) -> np.ndarray:
+        """In format 1, the host of each seed that is labelled as each VM's host in the placement."""
+        placement = self.validity.reference
+        labels = (greedy_labels(seed, placement) for seed in self.neighbourhood.seeds)
+        return np.array([np.argsort(own)[list(placement)] for own in labels], np.int16)
 
-@kernel
-def valid_leaves(
-    seed: Layout, blocks: np.ndarray, freed: np.ndarray, ones: np.ndarray, out: np.ndarray
-) -> int:
-    """Try every leaf of every block. Writes the valid ones as [block, mask] and returns their number."""
-    room, pressures = np.empty((4, len(ones)), np.int64), np.empty((2, len(ones)))
-    pinned, kept = np.empty((2, len(seed.action)), np.int64), np.empty(2, np.int64)
-    others = np.empty(len(seed.overloaded))
-    found = 0
-    for i in range(len(blocks)):
-        a, b, vms = blocks[i, FIRST], blocks[i, SECOND], freed[i, : blocks[i, FREED]]
-        full, symmetric = (1 << len(vms)) - 1, blocks[i, PINNED] == 0
-        # `straight` and `crossed` count VMs at home, under the seed's two labels and the two exchanged.
-        needed, straight, crossed, from_a, from_b = -seed.spare_moves, 0, 0, 0, 0
-        for side in range(2):
-            host, kept[side] = blocks[i, side], 0
-            for vm in seed.members[seed.starts[host] : seed.starts[host + 1]]:
-                needed += seed.home[vm] == host
-                bit = 0
-                for k in range(len(vms)):
-                    bit |= (vms[k] == vm) << k
-                from_a |= bit * (seed.home[vm] == a)
-                from_b |= bit * (seed.home[vm] == b)
-                if bit == 0:
-                    pinned[side, kept[side]] = vm
-                    kept[side] += 1
-                    straight += seed.home[vm] == host
-                    crossed += seed.home[vm] == a + b - host
-            if side == 0 or not symmetric:
-                _subset_pressures(seed, pinned[side, : kept[side]], vms, ones, room, pressures[side])
-        count = 0
-        for host in seed.overloaded:
-            if host != a and host != b:
-                others[count] = seed.pressures[host]
-                count += 1
-        rest = others[:count]
-        worst = seed.allowance[0] if len(seed.allowance) else FULL
-        for step in range((full + 1) >> symmetric):
-            # Gray's order keeps neighbours alike. With nothing pinned, the first VM stays where it is.
-            mask = (step ^ (step >> 1)) << symmetric
-            left, right = pressures[0, full ^ mask], pressures[0 if symmetric else 1, mask]
-            high, low = max(left, right), min(left, right)
-            if high > worst or (mask == 0 and kept[1] == 0) or (mask == full and kept[0] == 0):
-                continue
-            stay = straight + ones[from_a & ~mask] + ones[from_b & mask]
-            swap = crossed + ones[from_b & ~mask] + ones[from_a & mask]
-            if max(stay, swap) >= needed and _allowed(rest, high, low, seed.allowance):
-                out[found, 0], out[found, 1] = i, mask
-                found += 1
-    return found
+    @staticmethod
+    def _moves(
+        labels: np.ndarray, home: np.ndarray, sides: tuple[Side, Side], names: tuple[Side, Side]
+    ) -> np.ndarray:
+        """The VMs that are not at home, when the two hosts bear these names."""
+        elsewhere = ((labels != home) & ~sides[0].seeded & ~sides[1].seeded).sum(axis=1)
+        first, second = (x.count(home != name.host[:, None]) for x, name in zip(sides, names, strict=True))
+        return elsewhere + first + second
+
+    def _place(self, pressures: np.ndarray) -> np.ndarray:
+        """How many places in the reference's list could hold each host, or one more than all if feasible."""
+        allowance = self.validity.allowance
+        return np.where(
+            pressures > FULL, np.searchsorted(-allowance, -pressures, "right"), len(allowance) + 1
+        )
+
+    def _no_more_infeasible(self, seeds: np.ndarray, sides: tuple[Side, Side]) -> np.ndarray:
+        """That holds just when, for every k, at most k hosts need one of the first k places (Hall)."""
+        model, places, columns = self.validity.model, [], np.arange(len(seeds))
+        last = len(self.validity.allowance) + 1
+        others = self._place(self.neighbourhood.pressures[seeds])
+        for side in sides:
+            others[columns, side.host] = last
+            variance = side.variance(model.covariance, self.neighbourhood.variances[seeds, side.host])
+            pressure = model.pressure(side.total(self._means).max(axis=1), variance, side.size)
+            places.append(
+                self._place(pressure * (1 if model.tightness is None else model.tightness[side.host]))
+            )
+        needs = np.zeros((last + 1, len(seeds)), np.int64)
+        np.add.at(needs, (others, columns[:, None]), 1)
+        spare = np.arange(last + 1)[:, None] - np.cumsum(needs, axis=0)
+        spare[last] = 2  # feasible hosts need no place
+        spare = np.minimum.accumulate(spare[::-1])[::-1]  # the least, from each k on
+        low, high = np.minimum(*places), np.maximum(*places)
+        return (spare[0] >= 0) & (spare[low, columns] >= 1) & (spare[high, columns] >= 2)

@@ -1,115 +1,168 @@
-"""The neighbourhood of some seeds, enumerated in full."""
+"""The blocks of some seeds, as one table. Nothing here looks at a scene.
+
+A leaf is a block and a *mask* over its freed VMs: a set bit puts the VM on the block's second host.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cara_audit.errors import UndecidedError
-from cara_audit.verify.decision.drawn import host_burdens
-from cara_audit.verify.decision.endpoints import Scale
-from cara_audit.verify.search import leaves
-from cara_audit.verify.search.fast.scan import Coarse, Hosts, Survivors, scan
-from cara_audit.verify.search.ranking import Ranking, raise_bars, sieves_of
-from cara_audit.verify.search.validity import Action, Validity
+from cara_audit.verify.record.shapes import Action
+from cara_audit.verify.search.labels import renumbered
+from cara_audit.verify.search.validity import Validity
 
 MOST_NODES, MOST_BLOCKS = 2**31, 2**22
-BATCH_LEAVES = 2**19
-BATCH_SURVIVORS = 32
+ROOT = -1  # in place of a mask: the freed VMs are left out
 
 
 @dataclass(frozen=True)
-class Batch:
-    """Some blocks of one seed."""
+class Geometry:
+    block_size: int
+    subsets: int
+    blocks_per_seed: int
 
-    seed: Hosts
-    blocks: np.ndarray
-    freed: np.ndarray  # [block][VM]
-    own: np.ndarray  # each block's mask of the seed itself
-    layout: leaves.Layout
+
+class Blocks(NamedTuple):
+    """Each array's first index is the block."""
+
+    seed: np.ndarray
+    hosts: np.ndarray  # the lower, then the higher
+    freed: np.ndarray  # m VMs: a block that frees fewer repeats its last
+    size: np.ndarray  # how many it frees
+    holds: np.ndarray  # whether its hosts have other VMs
+
+    def take(self, which: Any) -> "Blocks":
+        return Blocks(*(column[which] for column in self))
+
+
+class Leaves(NamedTuple):
+    """Leaves or roots, as three arrays of int64. They are quickest to replay in order of block."""
+
+    block: np.ndarray
+    mask: np.ndarray
+    moves: np.ndarray  # 0 without an inventory
+
+    def take(self, which: Any) -> "Leaves":
+        return Leaves(*(column[which] for column in self))
+
+
+@lru_cache(maxsize=1)
+def _rank_pairs(hosts: int) -> np.ndarray:
+    """The pairs of ranks p < q, in order of p + (H - 1 - q) and then of p."""
+    distance, p = np.tril_indices(hosts - 1)
+    return np.stack([p, hosts - 1 - distance + p], axis=1, dtype=np.int16, casting="unsafe")
+
+
+def runs(values: np.ndarray) -> Iterator[tuple[int, range]]:
+    """Each run of equal values, none of them negative, with its positions."""
+    for start, end in pairwise(np.flatnonzero(np.diff(values, prepend=-1, append=-1)).tolist()):
+        yield int(values[start]), range(start, end)
+
+
+def subset_sums(values: np.ndarray, base: np.ndarray | int = 0) -> np.ndarray:
+    """For each mask, the base plus the values that the mask names along the first axis."""
+    sums = np.empty((1 << len(values), *values.shape[1:]), values.dtype)
+    sums[0] = base
+    for bit, value in enumerate(values):
+        np.add(sums[: 1 << bit], value, out=sums[1 << bit : 2 << bit])
+    return sums
 
 
 class Neighbourhood:
-    """Seeds must be well-formed actions with the target number of hosts."""
+    """Seeds must have the target number of hosts or, with an inventory, keep its rules."""
 
-    def __init__(
-        self,
-        bank: np.ndarray,
-        scale: Scale,
-        validity: Validity,
-        geometry: leaves.Geometry,
-        seeds: Sequence[Action],
-    ) -> None:
-        self.bank, self.scale, self.validity, self.geometry = bank, scale, validity, geometry
+    def __init__(self, validity: Validity, geometry: Geometry, seeds: Sequence[Action]) -> None:
+        self.validity, self.geometry, self.named = validity, geometry, validity.rules is not None
         self.seeds = list(dict.fromkeys(seeds))
-        self.pressures = validity.model.pressures(self.seeds)
-        self.tables: list[np.ndarray] = []
-        self.blocks = self.inventory = 0
-        self._shift, self._coarse_bank = -1, np.empty(0)
-        for seed, pressures in zip(self.seeds, self.pressures, strict=True):
-            self.tables.append(leaves.blocks_of(seed, pressures, geometry))
-            self.blocks += len(self.tables[-1])
-            self.inventory += int(leaves.tree_nodes(self.tables[-1]).sum())
-            if self.blocks > MOST_BLOCKS or self.inventory > MOST_NODES:
+        self.labels = np.array(self.seeds, np.int16).reshape(-1, len(validity.reference))  # [seed, vm]
+        self.pressures, self.variances = validity.model.pressures(self.seeds)
+        self.hosts = self.pressures.shape[1]
+        none = np.empty((0, geometry.block_size + 2), np.int16)
+        tables, count, self.inventory = [Blocks(none[:, 0], none[:, :2], none[:, 2:], *none.T[:2] > 0)], 0, 0
+        for seed in range(len(self.seeds)):
+            tables.append(self._blocks_of(seed))
+            count += len(tables[-1].seed)
+            self.inventory += int(self._nodes(tables[-1]).sum())
+            if count > MOST_BLOCKS or self.inventory > MOST_NODES:
                 raise UndecidedError("a search has more than 2^22 blocks or 2^31 nodes")
+        self.blocks = Blocks(*map(np.concatenate, zip(*tables, strict=True)))  # in order of seed
+        self.nodes = self._nodes(self.blocks)
 
-    def batches(self) -> Iterator[Batch]:
-        """All blocks, always in the same order. A batch is good until the next is taken."""
-        bank, scale, m = self.bank, self.scale, self.geometry.block_size
-        loads = np.empty((self.validity.target, *bank.shape[1:]), bank.dtype)
-        burdens = np.empty((self.validity.target, 3, bank.shape[2]), np.int64)
-        limit = bank.dtype.type(scale.capacity + scale.tolerance)
-        constants = limit, scale.capacity, scale.kappa, float(scale.hosts * scale.horizon)
-        for action, pressures, table in zip(self.seeds, self.pressures, self.tables, strict=True):
-            layout = leaves.layout_of(action, pressures, self.validity)
-            host_burdens(bank, layout.action, scale.capacity, scale.tolerance, loads, burdens)
-            seed = Hosts(bank, layout.action, loads, burdens, burdens.sum(axis=0), *constants)
-            for start in range(0, len(table), BATCH_LEAVES >> m):
-                blocks = table[start : start + (BATCH_LEAVES >> m)]
-                freed, own = np.zeros((len(blocks), m), np.int64), np.empty(len(blocks), np.int64)
-                leaves.free_vms(layout.members, layout.starts, blocks, freed, own)
-                yield Batch(seed, blocks, freed, own, layout)
+    def roots(self, indices: np.ndarray) -> Leaves:
+        """A freed VM counts as no move."""
+        moves = np.zeros(len(indices), np.int64)
+        if (rules := self.validity.rules) is not None:
+            blocks, away = self.blocks.take(indices), self.labels != rules.home
+            distinct = np.arange(self.geometry.block_size) < blocks.size[:, None]
+            moves = away.sum(axis=1)[blocks.seed] - (away[blocks.seed[:, None], blocks.freed] & distinct).sum(
+                axis=1
+            )
+        return Leaves(indices, np.full(len(indices), ROOT), moves)
 
-    def _coarse(self, seed: Hosts) -> Coarse:
-        shift = max(max(2 * int(seed.loads.max()), int(seed.limit)).bit_length() - 15, 0)
-        if shift > self._shift:
-            self._shift, self._coarse_bank = shift, np.empty((len(self.bank), self.bank[0].size), np.int16)
-            np.right_shift(self.bank.reshape(len(self.bank), -1), shift, self._coarse_bank, casting="unsafe")
-        loads = np.zeros((len(seed.loads), self.bank[0].size), np.int16)
-        for host, load in zip(seed.action.tolist(), self._coarse_bank, strict=True):
-            loads[host] += load
-        return Coarse(self._coarse_bank, loads, np.int16(seed.limit >> self._shift))
+    def goals(self, leaves: Leaves) -> tuple[Blocks, np.ndarray]:
+        """Each leaf's block, and the host of each of its freed VMs: -1 in a root."""
+        blocks, masks = self.blocks.take(leaves.block), leaves.mask[:, None]
+        bits = np.minimum(np.arange(self.geometry.block_size), blocks.size[:, None] - 1)
+        hosts = np.where(masks >> bits & 1, blocks.hosts[:, 1:], blocks.hosts[:, :1])
+        return blocks, np.where(masks == ROOT, -1, hosts)
 
-    def rank(self, rankings: Sequence[Ranking]) -> list[np.ndarray]:
-        """Offer every valid leaf to the rankings. Returns each batch's count of them by block."""
-        vms, _, scenes = self.bank.shape
-        sieves = sieves_of(rankings, vms)
-        raise_bars(rankings, sieves)
-        shapes = (), (4,), (4, scenes), (vms,)
-        out = Survivors(*(np.empty((BATCH_SURVIVORS, *shape), np.int64) for shape in shapes))
-        ones = np.bitwise_count(np.arange(1 << self.geometry.block_size)).astype(np.int64)
-        room = np.empty((BATCH_LEAVES, 2), np.int64)
-        counts = []
-        for batch in self.batches():
-            valid = room[: leaves.valid_leaves(batch.layout, batch.blocks, batch.freed, ones, room)]
-            counts.append(np.bincount(valid[:, 0], minlength=len(batch.blocks)))
-            # The seed is a leaf of each of its blocks, and one action needs one replay.
-            valid = np.delete(valid, np.flatnonzero(valid[:, 1] == batch.own[valid[:, 0]])[1:], axis=0)
-            valid = np.ascontiguousarray(valid)
-            coarse = self._coarse(batch.seed)
-            while len(valid):
-                done, found = scan(
-                    batch.seed, coarse, batch.blocks, batch.freed, batch.own, valid, sieves, out
-                )
-                for i in range(found):
-                    rankings[out.ranking[i]].offer(out.actions[i], out.profiles[i], out.heights[i].tolist())
-                if found:
-                    raise_bars(rankings, sieves)
-                valid = valid[done:]
-        # A guess saves time and decides nothing: unless enough actions reach it, start again without it.
-        misled = [ranking for ranking in rankings if ranking.guess is not None and not ranking.full]
-        for ranking in misled:
-            ranking.guess = None
-        if misled:
-            self.rank(misled)
-        return counts
+    def rebuilt(self, leaves: Leaves) -> tuple[np.ndarray, np.ndarray]:
+        """Flags for the VMs of each leaf's first host, and then of each one's second; and those hosts."""
+        blocks, goals = self.goals(leaves)
+        labels, hosts = self.labels[blocks.seed], blocks.hosts.T
+        labels[np.arange(len(labels))[:, None], blocks.freed] = goals
+        return (labels == hosts[:, :, None]).reshape(hosts.size, -1), hosts.ravel()
+
+    def _nodes(self, blocks: Blocks) -> np.ndarray:
+        return (1 << (blocks.size.astype(np.int64) + (blocks.holds | self.named))) - 1
+
+    def _blocks_of(self, seed: int) -> Blocks:
+        """It may stop anywhere past MOST_BLOCKS."""
+        m, subsets, rules = self.geometry.block_size, self.geometry.subsets, self.validity.rules
+        labels, pressures = self.labels[seed], self.pressures[seed]
+        sizes = np.bincount(labels, minlength=len(pressures)).astype(np.int16)
+        pairs = np.argsort(-pressures, kind="stable").astype(np.int16)[_rank_pairs(len(pressures))]
+        a, b = pairs.T
+        n = sizes[a] + sizes[b]
+        if rules is not None:
+            n *= (rules.clusters[a] == rules.clusters[b]) & ~rules.drained[a] & ~rules.drained[b]
+        room, rounds = min(self.geometry.blocks_per_seed or MOST_BLOCKS + 1, MOST_BLOCKS + 1), []
+        for k in range(max(subsets, 1)):
+            rounds.append(np.flatnonzero((k * m < n) & ((n <= m) | (k < subsets)))[:room])
+            room -= len(rounds[-1])
+            if not room or not len(rounds[-1]):
+                break
+        chosen = np.concatenate(rounds)
+        hosts, n = np.sort(pairs[chosen]), n[chosen, None]
+        start = np.repeat(m * np.arange(len(rounds)), list(map(len, rounds)))[:, None]
+        # Positions in the merged list, which alternates between the hosts until the shorter list ends.
+        position = np.minimum(np.clip(n - m, 0, start) + np.arange(m), n - 1)
+        first, second = sizes[hosts[:, :1]], sizes[hosts[:, 1:]]
+        shorter = np.minimum(first, second)
+        side = np.where(position < 2 * shorter, position % 2, second > first)
+        depth = np.maximum(position // 2, position - shorter)
+        heaviest = self.validity.model.heaviest_first
+        members = heaviest[np.argsort(labels[heaviest], kind="stable")].astype(np.int16)
+        freed = members[(np.cumsum(sizes) - sizes)[np.take_along_axis(hosts, side, axis=1)] + depth]
+        return Blocks(np.full(len(n), seed, np.int16), hosts, freed, np.minimum(n[:, 0], m), n[:, 0] > m)
+
+
+@dataclass(frozen=True)
+class LeafActions:
+    """The actions of some leaves, as an array [leaf, vm] that is made only as far as it is read."""
+
+    neighbourhood: Neighbourhood
+    leaves: Leaves
+
+    def __getitem__(self, part: tuple[np.ndarray, slice]) -> np.ndarray:
+        """Of some leaves' first VMs."""
+        blocks, goals = self.neighbourhood.goals(self.leaves.take(part[0]))
+        labels = self.neighbourhood.labels[blocks.seed, part[1]]
+        leaf, k = np.nonzero(blocks.freed < labels.shape[1])
+        labels[leaf, blocks.freed[leaf, k]] = goals[leaf, k]
+        return labels if self.neighbourhood.named else renumbered(labels)

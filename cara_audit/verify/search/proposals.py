@@ -2,21 +2,22 @@
 
 from itertools import pairwise
 
-from cara_audit.verify.decision.audit import named
+from cara_audit.verify.decision.audit import host_count, named
+from cara_audit.verify.decision.moves import order_of_moves
 from cara_audit.verify.record.entries import Direct, Incumbent, Model, Pool, Search
 from cara_audit.verify.record.registration import GENERATORS
+from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.search.audit import SearchAudit
-from cara_audit.verify.search.validity import Action, fewest_moves, greedy_moves, host_count
 
 POOL_PROPOSERS = ("global96", "ils", "alns")
 
 
 def check_reference(audit: SearchAudit) -> None:
     with audit.checking("feasibility", "model"):
-        body = audit.body(Model)
-        audit.expect("model.hosts", host_count(audit.reference), body.hosts)
-        model = audit.model  # read first, so that its form is checked even with a placement
-        audit.expect("model.reference", audit.given("placement") or model.first_fit(), body.reference)
+        body, model = audit.body(Model), audit.model  # read first, so that its form is always checked
+        if audit.rules is None:  # otherwise the reference is the evacuation, which has its own check
+            audit.expect("model.hosts", host_count(audit.reference), body.hosts)
+            audit.expect("model.reference", audit.given("placement") or model.first_fit(), body.reference)
 
 
 def _expect_valid(audit: SearchAudit, what: str, actions: list[Action], leaves: bool = False) -> None:
@@ -67,7 +68,7 @@ def check_incumbent(audit: SearchAudit) -> None:
         audit.expect("incumbent.generator", generator, body.generator)
         audit.expect_keys("incumbent.pools", sorted(names), body.pools)
         if generator is None or placement is not None:
-            audit.expect("incumbent.action", placement or audit.reference, body.action)
+            audit.expect("incumbent.action", audit.reference, body.action)
         else:
             _expect_member(audit, "incumbent.action", body.pools[generator], body.action)
 
@@ -77,12 +78,14 @@ def is_tree_search(audit: SearchAudit, proposer: str) -> bool:
 
 
 def candidate_prefix(audit: SearchAudit) -> list[Action]:
-    candidate, limit = audit.given("candidate"), audit.settings.max_moves
-    if candidate is None or candidate == audit.incumbent or max(candidate) > max(audit.incumbent):
+    candidate = audit.given("candidate")
+    if candidate is None or candidate == audit.incumbent:
         return []
-    if limit is None or greedy_moves(candidate, audit.reference) <= limit:
-        return [candidate]
-    return [] if fewest_moves(candidate, audit.reference) > limit else [candidate]
+    if audit.rules is None:
+        possible = host_count(candidate) <= host_count(audit.incumbent)
+    else:
+        possible = order_of_moves(audit.rules, candidate) is not None
+    return [candidate] if possible and not audit.validity.too_far(candidate, at_best=True) else []
 
 
 def check_proposals(audit: SearchAudit) -> None:
@@ -115,6 +118,7 @@ def check_proposals(audit: SearchAudit) -> None:
             else:
                 pool = set(named(audit.body(Incumbent).pools, proposer, "incumbent.pools"))
                 size = min(audit.settings.prefix_size, len(pool - {audit.incumbent}))
-                audit.expect(f"length of {what}.prefix", size, len(prefix))
+                if audit.rules is None or len(prefix) > size:  # an inventory may narrow it
+                    audit.expect(f"length of {what}.prefix", size, len(prefix))
                 if not pool.issuperset(actions):
                     audit.fail(f"{what}.prefix", "actions of its pool", "another action")

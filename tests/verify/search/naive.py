@@ -6,6 +6,7 @@ from functools import cache
 from itertools import combinations, product, zip_longest
 
 import mpmath
+import numpy as np
 
 M = 2**53
 mp = mpmath.mp.clone()
@@ -52,13 +53,18 @@ def beta_cell(a, b, level):
     return cell(log(level) - mp.log(mp.betainc(*shapes, 0, 0.5, regularized=True)))
 
 
+def random_gains(rng, scenes):
+    x = rng.normal(rng.normal(0, 0.1), rng.choice([1e-9, 0.01, 0.3, 2]), scenes) * (rng.random(scenes) < 0.7)
+    return (np.clip(x, -1, 1) * M).astype(np.int64) - 1
+
+
 def canonical(labels):
     hosts = list(dict.fromkeys(labels))
     return tuple(hosts.index(label) for label in labels)
 
 
-def members(action):
-    return [[vm for vm, host in enumerate(action) if host == h] for h in range(max(action) + 1)]
+def members(action, hosts=None):
+    return [[vm for vm, host in enumerate(action) if host == h] for h in range(hosts or max(action) + 1)]
 
 
 class World:
@@ -77,8 +83,24 @@ class World:
         peak = max(sum(self.mean[vm][t] for vm in vms) for t in range(self.scale.horizon))
         return peak + self.z * math.sqrt(max(sum(self.covariance[i][j] for i in vms for j in vms), 0))
 
+    def members(self, action):
+        return members(action)
+
+    def capacity(self, host):
+        return self.scale.capacity
+
+    def moves(self, action):
+        return 0
+
+    def pressures(self, hosts):
+        return [self.pressure(vms) * (self.scale.capacity / self.capacity(h)) for h, vms in enumerate(hosts)]
+
+    def no_more_infeasible(self, action):
+        over, allowed = (self.infeasible(self.members(x)) for x in (action, self.reference))
+        return len(over) <= len(allowed) and all(x <= y for x, y in zip(over, allowed, strict=False))
+
     def infeasible(self, hosts):
-        return sorted((p for p in map(self.pressure, hosts) if p > 2**20), reverse=True)
+        return sorted((p for p in self.pressures(hosts) if p > 2**20), reverse=True)
 
     def first_fit(self):
         hosts, labels = [], {}
@@ -98,16 +120,16 @@ class World:
             labels[host] = label
         return [labels[host] for host in range(len(ours))]
 
-    def _host(self, vms):
+    def _host(self, vms, capacity):
         rows = []
         for scene in self.loads:
-            over = [sum(scene[vm][t] for vm in vms) - self.scale.capacity for t in range(self.scale.horizon)]
+            over = [sum(scene[vm][t] for vm in vms) - capacity for t in range(self.scale.horizon)]
             steps = sum(x > self.scale.tolerance for x in over)
             rows.append((int(steps > 0), steps, sum(max(x, 0) for x in over)))
         return rows
 
     def rows(self, hosts):
-        scenes = zip(*(self.host(tuple(vms)) for vms in hosts), strict=True)
+        scenes = zip(*(self.host(tuple(vms), self.capacity(h)) for h, vms in enumerate(hosts)), strict=True)
         return [tuple(map(sum, zip(*scene, strict=True))) for scene in scenes]
 
     def burdens(self, row):
@@ -147,18 +169,22 @@ class World:
         return sorted(beta_cell(a, b, self.scale.level) for a, b in self.masses(anchor, rows))
 
     def order(self, anchor, action, directional):
-        rows = self.rows(members(action))
+        rows = self.rows(self.members(action))
         first = [-x for x in self.first_row(anchor, rows, directional)]
         if not directional:
-            return first, action
+            return first, self.moves(action), action
         masses = self.masses(anchor, rows)
         tails = sorted((tail(math.ceil(a), math.floor(b)) for a, b in masses), reverse=True)
-        return first, tails, [-x for x in sorted(math.floor((b - a) * 2**40) for a, b in masses)], action
+        nets = [-x for x in sorted(math.floor((b - a) * 2**40) for a, b in masses)]
+        return first, tails, nets, self.moves(action), action
+
+    def pairs(self, hosts):
+        return combinations(range(len(hosts)), 2)
 
     def blocks(self, seed, geometry):
-        hosts, m, found = members(seed), geometry.block_size, []
-        ranked = sorted(range(len(hosts)), key=lambda h: -self.pressure(hosts[h]))
-        for a, b in combinations(range(len(hosts)), 2):
+        hosts, m, found = self.members(seed), geometry.block_size, []
+        ranked = sorted(range(len(hosts)), key=lambda h: -self.pressures(hosts)[h])
+        for a, b in self.pairs(hosts):
             p, q = sorted((ranked.index(a), ranked.index(b)))
             lists = [sorted(hosts[h], key=lambda vm: -self.pressure([vm])) for h in (a, b)]
             merged = [vm for pair in zip_longest(*lists) for vm in pair if vm is not None]
@@ -171,14 +197,13 @@ class World:
     def leaves(self, seed, a, b, freed):
         """A block's valid leaves, and the size of its tree."""
         pinned = any(host in (a, b) and vm not in freed for vm, host in enumerate(seed))
-        allowed, valid = self.infeasible(members(self.reference)), []
+        valid = []
         labels = self.labels(seed) if self.max_moves is not None else None
         for way in product((a, b), repeat=len(freed)):
             leaf = [way[freed.index(vm)] if vm in freed else host for vm, host in enumerate(seed)]
             if a not in leaf or b not in leaf or (not pinned and way[0] == b):
                 continue
-            over = self.infeasible(members(leaf))
-            if len(over) > len(allowed) or any(x > y for x, y in zip(over, allowed, strict=False)):
+            if not self.no_more_infeasible(leaf):
                 continue
             if labels is not None:
                 swapped = list(labels)
@@ -200,20 +225,111 @@ class World:
             bounds.append(c0 + t - (t >> 8))
         return sorted(bounds)
 
-    def search(self, seeds, geometry, anchor, excluded, size, directional, kind):
-        """The prefix and the work."""
-        anchor = self.rows(members(anchor))
+    def margin_key(self, anchor, directional, kind):
+        """An action's place, its first row, and the bound of a root, which has None for each freed VM."""
+        anchor = self.rows(self.members(anchor))
+        return (
+            lambda action: self.order(anchor, action, directional),
+            lambda action: self.first_row(anchor, self.rows(self.members(action)), directional),
+            lambda root: self.bound(anchor, self.rows(self.members_of_root(root)), directional, kind),
+        )
+
+    def members_of_root(self, root):
+        return members(root, self.scale.hosts)
+
+    def search(self, seeds, geometry, key, excluded, size, kind):
+        """The top of the neighbourhood, and the work."""
+        order, first_row, bound = key
         blocks = [(seed, *block) for seed in set(seeds) for block in self.blocks(seed, geometry)]
         trees = [self.leaves(*block) for block in blocks]
-        actions = {action for valid, _ in trees for action in valid} - {excluded}
-        prefix = sorted(actions, key=lambda action: self.order(anchor, action, directional))[:size]
-        last = len(prefix) == size and self.first_row(anchor, self.rows(members(prefix[-1])), directional)
+        top = sorted({action for valid, _ in trees for action in valid} - {excluded}, key=order)[:size]
+        last = len(top) == size and first_row(top[-1])
         work = {"blocks": len(blocks), "inventory": 0, "opened": 0, "nodes": 0, "bounds": len(blocks)}
         for (seed, _, _, freed), (valid, nodes) in zip(blocks, trees, strict=True):
-            root = self.rows([[vm for vm in vms if vm not in freed] for vms in members(seed)])
-            opened = kind == "none" or not last or self.bound(anchor, root, directional, kind) >= last
+            root = [None if vm in freed else host for vm, host in enumerate(seed)]
+            opened = kind == "none" or not last or bound(root) >= last
             work["inventory"] += nodes
             work["opened"] += opened
             work["nodes"] += nodes if opened else 1
             work["bounds"] += len(valid) * opened
-        return prefix, work
+        return top, work
+
+
+class NamedWorld(World):
+    """With an inventory. `by_model` is false under the headroom key."""
+
+    def __init__(self, world, inventory, home, by_model):
+        super().__init__(*world)
+        self.inventory, self.home, self.by_model = inventory, home, by_model
+        self.strain = cache(self._strain)
+
+    def members(self, action):
+        return members(action, len(self.inventory.capacities))
+
+    members_of_root = members
+
+    def capacity(self, host):
+        return self.inventory.capacities[host]
+
+    def moves(self, action):
+        return sum(host not in (home, None) for host, home in zip(action, self.home, strict=True))
+
+    def admits(self, action, vm):
+        inventory, host = self.inventory, action[vm]
+        mates = self.members(action)[host]
+        return (
+            vm not in inventory.pinned
+            and host not in inventory.drained
+            and inventory.clusters[host] == inventory.clusters[self.home[vm]]
+            and all(sum(limit.vms[x] for x in mates) <= limit.hosts[host] for limit in inventory.limits)
+            and len(mates) <= self.most
+            and not any({vm, x} <= set(group.vms) for group in inventory.apart for x in mates if x != vm)
+        )
+
+    def keeps_rules(self, action):
+        pairs = [pair for group in self.inventory.together for pair in combinations(group.vms, 2)]
+        return (
+            all(host == self.home[vm] or self.admits(action, vm) for vm, host in enumerate(action))
+            and not set(action) & set(self.inventory.drained)
+            and all(action[i] == action[j] for i, j in pairs if self.home[i] == self.home[j])
+        )
+
+    def valid(self, action):
+        within = self.max_moves is None or self.moves(action) <= self.max_moves
+        return within and self.keeps_rules(action) and (not self.by_model or self.no_more_infeasible(action))
+
+    def pairs(self, hosts):
+        clusters, drained = self.inventory.clusters, self.inventory.drained
+        for a, b in combinations(range(len(hosts)), 2):
+            if clusters[a] == clusters[b] and a not in drained and b not in drained and hosts[a] + hosts[b]:
+                yield a, b
+
+    def leaves(self, seed, a, b, freed):
+        ways = (dict(zip(freed, way, strict=True)) for way in product((a, b), repeat=len(freed)))
+        leaves = (tuple(way.get(vm, host) for vm, host in enumerate(seed)) for way in ways)
+        return list(filter(self.valid, leaves)), 2 ** (len(freed) + 1) - 1
+
+    def width(self, host, tariff):
+        c = self.capacity(host) >> 28
+        return c, c - math.floor(tariff.knee * c)
+
+    def _strain(self, host, vms, tariff):
+        (c, w), total = self.width(host, tariff), 0
+        for scene, t in product(self.loads, range(self.scale.horizon)):
+            x = max(sum(min(scene[vm][t] >> 28, 2**18) for vm in vms) - (c - w), 0)
+            total += x * x if x <= w else w * (2 * x - w) + tariff.overload_cost * w * w
+        return total // c
+
+    def headroom_key(self, incumbent, tariff):
+        def strains(action):
+            return [self.strain(host, tuple(vms), tariff) for host, vms in enumerate(self.members(action))]
+
+        def cost(action):
+            return sum(strains(action)) + price * self.moves(action)
+
+        base = 0
+        for host, strain in enumerate(strains(incumbent)):
+            c, w = self.width(host, tariff)
+            base += min(strain, len(self.loads) * self.scale.horizon * w * w // c)
+        price = max(1, math.floor(tariff.move_price * base / self.scale.hosts))
+        return lambda x: (cost(x), self.moves(x), x), lambda x: [-cost(x)], lambda x: [-cost(x)]

@@ -1,115 +1,128 @@
-"""The filtered enumeration against a naive one, on small random fleets."""
+"""The filtered enumeration against a naive one, which judges every leaf of every block."""
 
-from fractions import Fraction
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
 
 from cara_audit.errors import UndecidedError
-from cara_audit.verify.decision.drawn import rows_on
-from cara_audit.verify.decision.endpoints import Scale
-from cara_audit.verify.search.leaves import Geometry
-from cara_audit.verify.search.neighbourhood import Neighbourhood
-from cara_audit.verify.search.ranking import Key, Ranked, Ranking, best_of
-from cara_audit.verify.search.validity import Model, Validity, greedy_labels
-from cara_audit.verify.search.work import count_work
+from cara_audit.verify.search import headroom, margins
+from cara_audit.verify.search.fast import scan
+from cara_audit.verify.search.labels import greedy_labels, renumbered
+from cara_audit.verify.search.neighbourhood import Geometry, Neighbourhood
+from cara_audit.verify.search.pressure import Model
+from cara_audit.verify.search.ranking import Ranking
+from cara_audit.verify.search.tree import TreeSearch
+from cara_audit.verify.search.validity import Validity
 from tests.verify.search import naive
+from tests.verify.search.cases import alike_hosts, unlike_hosts
 
 
-def fleet(number):
-    """Small enough for the naive search; coarse loads and twin VMs make ties."""
-    rng = np.random.default_rng([7, number])
-
-    def pick(*values):
-        return values[rng.integers(len(values))]
-
-    vms, hosts, horizon, scenes = pick(7, 9, 11), pick(2, 3, 4, 5), pick(1, 2, 3), pick(1, 6, 10)
-    grid = pick(20, 44)
-    mean = rng.uniform(0.5, 1.5, (vms, horizon)) * hosts / vms * pick(0.2, 0.6, 0.8, 0.8, 1.0, 1.6)
-    loads = np.maximum(mean + rng.normal(0, pick(0.03, 0.15), (scenes, vms, horizon)), 0)
-    steps = pick(8, 2**20)
-    loads = (loads * steps).astype(np.int64) * (2**grid // steps)
-    if pick(True, False):
-        loads[:, 1], mean[1] = loads[:, 0], mean[0]
-    factors = rng.integers(-(2**15), 2**15, (2, vms))
-    covariance = factors.T @ factors - pick(0, 0, 2**28)
-    model = Model((mean * pick(0.7, 1) * 2**20).astype(np.int64), covariance, 1.25, pick(vms, vms, 4))
-
-    def action():
-        return naive.canonical(
-            rng.permutation([*range(hosts), *rng.integers(hosts, size=vms - hosts)]).tolist()
-        )
-
-    reference, max_moves = action(), pick(None, None, 2, 4)
-    seeds = [reference, action(), action()]
-    tolerance, level = pick(0, 2**grid // 128), pick(Fraction(1, 20), Fraction(1, 7))
-    scale = Scale(2**grid, tolerance, hosts, horizon, pick(0.01, 0.3, 50.0), level)
-    geometry = Geometry(pick(3, 4, 5), pick(0, 1, 3), pick(0, 0, 4))
-    world = naive.World(loads.tolist(), scale, pick(1, 4, 32), model, reference, max_moves)
-    bank = loads.transpose(1, 2, 0).astype(np.int32 if grid == 20 else np.int64, order="C")
-    neighbourhood = Neighbourhood(bank, scale, Validity(model, reference, hosts, max_moves), geometry, seeds)
-    return world, neighbourhood, pick(*seeds), pick(1, 3, 8), pick("tight", "tight", "paper", "none")
+@pytest.fixture(autouse=True)
+def tiny_batches(monkeypatch):
+    """So that a small fleet crosses the edge of every batch."""
+    for module, name, size in (
+        (scan, "BLOCKS", 7),
+        (scan, "LEAVES", 5),
+        (margins, "BATCH", 30),
+        (headroom, "BATCH", 60),
+    ):
+        monkeypatch.setattr(module, name, size)
 
 
-def profiles(neighbourhood, actions):
-    bank, scale = neighbourhood.bank, neighbourhood.scale
-    return scale.profile(rows_on(iter([bank]), bank.shape[2], actions, scale))
+def agree(case, name):
+    (key, naive_key), goal = case.keys(name), case.goal
+    top, work = case.world.search(case.seeds, case.geometry, naive_key, goal.excluded, goal.size, goal.bound)
+
+    def found(guess, **caps):
+        result = TreeSearch(case.judge(), key, replace(goal, **caps)).run(guess and case.ranked(key, guess))
+        return result and ([entry.action for entry in result.top], asdict(result.work))
+
+    # No guess, one that may be no leaf at all, one that is too good, and the right one.
+    spread = tuple(vm % case.world.scale.hosts for vm in range(len(goal.excluded)))
+    for guess in (None, spread, *top[:1], *top[-1:]):
+        assert found(guess) == (top, work)
+    for guess in (None, *top[-1:]):
+        assert found(guess, node_cap=work["nodes"], bound_cap=work["bounds"]) == (top, work)
+        assert found(guess, node_cap=work["nodes"] - 1) is None
+        assert found(guess, bound_cap=work["bounds"] - 1) is None
+    return key, top
 
 
-@pytest.mark.parametrize("number", range(48))
-def test_prefix_and_work_match_the_naive_search(number):
-    world, neighbourhood, incumbent, size, bound = fleet(number)
-    anchors = incumbent, world.reference
-    expected = [
-        world.search(neighbourhood.seeds, neighbourhood.geometry, anchor, incumbent, size, directional, bound)
-        for anchor, directional in zip(anchors, (False, True), strict=True)
-    ]
-    keys = [
-        Key(world.scale, anchor, world.ratio, directional)
-        for anchor, directional in zip(profiles(neighbourhood, anchors), (False, True), strict=True)
-    ]
-    # No guess, the right one, one that is too good, and one that may be no leaf at all.
-    for place in (None, -1, 0, "spread"):
-        rankings = []
-        for key, (prefix, _) in zip(keys, expected, strict=True):
-            guess = None
-            if place is not None and prefix:
-                spread = tuple(vm % world.scale.hosts for vm in range(len(incumbent)))
-                action = spread if place == "spread" else prefix[place]
-                profile = profiles(neighbourhood, [action])[0]
-                guess = Ranked(key.order(profile), action, profile)
-            rankings.append(Ranking(key, size, incumbent, guess))
-        works = count_work(neighbourhood, rankings, neighbourhood.rank(rankings), bound)
-        found = [
-            ([x.action for x in ranking.best], work) for ranking, work in zip(rankings, works, strict=True)
-        ]
-        assert found == expected
-
-    for entry in rankings[0].best:
-        rows = [world.rows(naive.members(action)) for action in (incumbent, entry.action)]
-        cells, plans = zip(*(keys[0].measure(endpoint, entry.profile) for endpoint in range(4)), strict=True)
-        assert (list(plans[1:]), list(cells)) == world.certificate(*rows)
+@pytest.mark.parametrize("number", range(32))
+def test_alike_hosts(number):
+    case = alike_hosts(number)
+    agree(case, "directional")
+    key, top = agree(case, "certificate")
+    for action, profile in zip(top, case.bank.profiles(top), strict=True):
+        rows = [case.world.rows(naive.members(x)) for x in (case.goal.excluded, action)]
+        cells, plans = zip(*(key.cell(endpoint, profile) for endpoint in range(4)), strict=True)
+        assert (list(plans[1:]), list(cells)) == case.world.certificate(*rows)
 
 
-@pytest.mark.parametrize("number", range(20))
+@pytest.mark.parametrize("number", range(12))
+@pytest.mark.parametrize("name", ["certificate", "directional"])
+def test_unlike_hosts_by_a_margin_key(number, name):
+    agree(unlike_hosts(number, by_model=number % 4 > 0), name)
+
+
+@pytest.mark.parametrize("number", range(40))
+def test_unlike_hosts_by_the_headroom_key(number):
+    agree(unlike_hosts(number, by_model=False), "headroom")
+
+
+@pytest.mark.parametrize("number", range(40, 100))
+def test_a_leaf_is_valid_just_when_its_action_is(number):
+    """Three routes: all masks at once, one action at a time, and the naive one."""
+    case = unlike_hosts(number, by_model=number % 2 == 0)
+    judge, world = case.judge(), case.world
+    blocks = judge.neighbourhood.blocks
+    leaves, _ = judge.leaves(np.arange(len(blocks.seed)))
+    for index, (seed, hosts, freed, size, _) in enumerate(zip(*(x.tolist() for x in blocks), strict=True)):
+        ways = [{vm: hosts[mask >> k & 1] for k, vm in enumerate(freed[:size])} for mask in range(1 << size)]
+        labels = judge.neighbourhood.seeds[seed]
+        actions = [tuple(way.get(vm, host) for vm, host in enumerate(labels)) for way in ways]
+        valid = [(mask, world.moves(action)) for mask, action in enumerate(actions) if world.valid(action)]
+        own = leaves.take(leaves.block == index)
+        assert list(zip(own.mask, own.moves, strict=True)) == valid
+        if index % 4 == 0:
+            assert [m for m, fault in enumerate(case.validity.faults(actions)) if not fault] == list(own.mask)
+
+
+@pytest.mark.parametrize("number", range(12))
 def test_pools_pressures_labels_and_first_fit_match(number):
-    world, neighbourhood, incumbent, size, _ = fleet(number)
-    rng, model = np.random.default_rng(number), neighbourhood.validity.model
-    pool = sorted({naive.canonical(rng.permutation(incumbent).tolist()) for _ in range(15)})
-    key = Key(world.scale, profiles(neighbourhood, [incumbent])[0], world.ratio, directional=False)
-    best = best_of(pool, profiles(neighbourhood, pool), Ranking(key, size, pool[0]))
-    anchor = world.rows(naive.members(incumbent))
-    assert [x.action for x in best] == sorted(pool[1:], key=lambda a: world.order(anchor, a, False))[:size]
-    for action, pressures in zip(pool, model.pressures(pool), strict=True):
+    case, rng = alike_hosts(number), np.random.default_rng(number)
+    world, model, (key, (order, _, _)) = case.world, case.validity.model, case.keys("certificate")
+    shuffled = np.array([rng.permutation(case.goal.excluded) for _ in range(15)])
+    actions = [naive.canonical(labels) for labels in shuffled.tolist()]
+    assert list(map(tuple, renumbered(shuffled))) == actions
+    pool = sorted(set(actions))
+    ranking, moves = Ranking(key, case.goal.size, pool[0]), np.zeros(len(pool), np.int64)
+    scan.race(ranking, key.of_actions(pool, moves), moves, np.array(pool))
+    assert [entry.action for entry in ranking.best] == sorted(pool[1:], key=order)[: case.goal.size]
+    for action, pressures in zip(pool, model.pressures(pool)[0], strict=True):
         assert pressures.tolist() == [world.pressure(vms) for vms in naive.members(action)]
         assert greedy_labels(action, world.reference) == world.labels(action)
     assert model.first_fit() == world.first_fit()
+
+
+@pytest.mark.parametrize("cap", ["node_cap", "bound_cap"])
+def test_a_capped_search_stops_near_its_cap(cap):
+    """A cap that a few blocks pass needs no look at the leaves of the others."""
+    case = alike_hosts(3)
+    rng, (key, _), model = np.random.default_rng(3), case.keys("certificate"), case.validity.model
+    seeds = [naive.canonical(rng.permutation(case.seeds[0]).tolist()) for _ in range(100)]
+    roomy = replace(case.validity, model=Model(0 * model.mean, 0 * model.covariance, 0.0, 99), max_moves=None)
+    judge = replace(case, validity=roomy, seeds=seeds, geometry=Geometry(8, 4, 0)).judge()
+    blocks = len(judge.counts)
+    goal = replace(case.goal, size=32, bound="tight", **{cap: blocks + 20})
+    assert TreeSearch(judge, key, goal).run(None) is None
+    assert np.count_nonzero(judge.counts >= 0) < blocks / 4
 
 
 def test_a_search_past_the_limits_is_undecided():
     vms = 4096
     model = Model(np.ones((vms, 1), np.int64), np.zeros((vms, vms), np.int64), 1.0, vms)
     seed = tuple(vm // 7 for vm in range(vms))  # 171,405 blocks, nearly all of 16,383 nodes
-    validity, scale = Validity(model, seed, 586, None), Scale(2**20, 0, 586, 1, 0.01, Fraction(1, 20))
     with pytest.raises(UndecidedError, match="nodes"):
-        Neighbourhood(np.zeros((vms, 1, 1), np.int32), scale, validity, Geometry(14, 0, 0), [seed])
+        Neighbourhood(Validity(model, seed, 586, None), Geometry(14, 0, 0), [seed])

@@ -4,7 +4,8 @@ import numpy as np
 
 from cara_audit.engine.placement import actions
 from cara_audit.engine.stages import cover, route
-from cara_audit.verify.search import selection, validity
+from cara_audit.verify.search import selection
+from cara_audit.verify.search.labels import greedy_labels
 
 
 def test_portfolios_and_choices_agree():
@@ -21,4 +22,4 @@ def test_greedy_labels_agree():
     for _ in range(2000):
         labels = random.integers(0, random.integers(1, 12), (2, random.integers(1, 40)))
         action, placement = sorted(map(actions.canonical, labels.tolist()), key=max)
-        assert validity.greedy_labels(action, placement) == actions.greedy_labels(action, placement)
+        assert greedy_labels(action, placement) == actions.greedy_labels(action, placement)

@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 
 from cara_audit.verify.decision import lattice
-from cara_audit.verify.decision.drawn import rows_on
+from cara_audit.verify.decision.banks import replay
 from cara_audit.verify.decision.endpoints import Scale, c53, wide_c53
-from cara_audit.verify.search.leaves import Geometry
-from cara_audit.verify.search.neighbourhood import Neighbourhood
-from cara_audit.verify.search.ranking import Key, Ranking
-from cara_audit.verify.search.validity import Model, Validity
+from cara_audit.verify.search.leaves import Judge
+from cara_audit.verify.search.margins import MarginKey, SearchBank
+from cara_audit.verify.search.neighbourhood import Geometry, Neighbourhood
+from cara_audit.verify.search.pressure import Model
+from cara_audit.verify.search.tree import Goal, TreeSearch
+from cara_audit.verify.search.validity import Validity
 
 VECTORS = json.loads((Path(__file__).parents[2] / "vectors" / "exact.json").read_text())
 LEVEL = Fraction(1, 20)
@@ -73,19 +75,19 @@ def test_search(name):
     model = Model(mean, covariance, case["z"], case["max_vms_per_host"])
     validity = Validity(model, model.first_fit(), case["H0"] - 1, None)
     incumbent = tuple(case["incumbent"])
-    anchor = scale.profile(rows_on(iter([bank]), bank.shape[2], [incumbent], scale))[0]
-    key = Key(scale, anchor, case["r"], directional=False)
-    top, everything = Ranking(key, case["P"], incumbent), Ranking(key, 10**6, incumbent)
-    seeds = [tuple(seed) for seed in case["seeds"]]
-    Neighbourhood(bank, scale, validity, Geometry(case["m"], 0, 0), seeds).rank([top, everything])
+    key = MarginKey(SearchBank(bank, scale, replay), incumbent, case["r"])
+    judge = Judge(Neighbourhood(validity, Geometry(case["m"], 0, 0), list(map(tuple, case["seeds"]))))
+    top, everything = (
+        TreeSearch(judge, key, Goal(size, incumbent)).run(None).top for size in (case["P"], 10**6)
+    )
 
-    assert len(everything.best) == case["expected"]["distinct_valid_actions"]
+    assert len(everything) == case["expected"]["distinct_valid_actions"]
     found = [
         {
             "action": list(entry.action),
-            "plans_VRS": [key.measure(endpoint, entry.profile)[1] for endpoint in (1, 2, 3)],
-            "cells_JVRS": [key.measure(endpoint, entry.profile)[0] for endpoint in range(4)],
+            "plans_VRS": [key.cell(endpoint, entry.profile)[1] for endpoint in (1, 2, 3)],
+            "cells_JVRS": [key.cell(endpoint, entry.profile)[0] for endpoint in range(4)],
         }
-        for entry in top.best
+        for entry in top
     ]
     assert found == case["expected"]["top"]

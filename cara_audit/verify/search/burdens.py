@@ -1,0 +1,75 @@
+"""The burdens of roots and leaves, exactly. A study replays millions, so these two loops are compiled.
+
+They are the search layer's only compiled code, and the headroom key needs neither.
+"""
+
+import numpy as np
+
+from cara_audit.compiling import lean
+
+
+@lean
+def of_hosts(
+    bank: np.ndarray,
+    vms: np.ndarray,
+    capacities: np.ndarray,
+    tolerance: int,
+    load: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """[D, L, E][scene] of each of some hosts, from flags [host, vm] for the VMs that it has.
+
+    `load` starts at 0, and is carried from one host to the next: most differ in a VM or two.
+    """
+    for i in range(len(vms)):
+        for vm in range(len(bank)):
+            if vms[i, vm] != (i > 0 and vms[i - 1, vm]):
+                comes = vms[i, vm]
+                for t in range(load.shape[0]):
+                    for s in range(load.shape[1]):
+                        load[t, s] += bank[vm, t, s] if comes else -bank[vm, t, s]
+        capacity, hosts, steps, excess = capacities[i], out[i, 0], out[i, 1], out[i, 2]
+        for s in range(len(steps)):
+            steps[s] = excess[s] = 0
+        for t in range(load.shape[0]):
+            for s in range(len(steps)):
+                over = load[t, s] - capacity
+                steps[s] += over > tolerance
+                excess[s] += over if over > 0 else 0
+        for s in range(len(steps)):
+            hosts[s] = steps[s] > 0
+
+
+@lean
+def of_leaves(
+    old: np.ndarray,
+    new: np.ndarray,
+    rows: np.ndarray,
+    divisors: tuple[float, float, float],
+    anchor: np.ndarray,
+    out: tuple[np.ndarray, np.ndarray],
+) -> None:
+    """Each leaf's profile and masses, as `Scale.profile` and `endpoints.masses` define them.
+
+    A leaf's burdens are its seed's, the last row of `old`, less two rows of `old` and plus two of `new`.
+    With room for one profile, each overwrites the last.
+    """
+    profiles, masses = out
+    capacity, host_steps, kappa = divisors
+    for i in range(len(masses)):
+        a, b, c, d, profile = rows[0, i], rows[1, i], rows[2, i], rows[3, i], profiles[i % len(profiles)]
+        for e in range(3):
+            for s in range(anchor.shape[1]):
+                profile[e + 1, s] = old[-1, e, s] - old[a, e, s] - old[b, e, s] + new[c, e, s] + new[d, e, s]
+        for s in range(anchor.shape[1]):
+            severity = profile[3, s] * (1 / capacity) / host_steps / kappa  # 1 / 2^g is exact
+            scaled = (severity if severity < 1 else 1.0) * 2.0**53
+            whole = np.floor(scaled)
+            profile[0, s], profile[3, s] = profile[1, s] > 0, np.int64(whole) + (scaled - whole >= 0.5)
+        for e in range(4):
+            shift, harmful, net = 13 * (e == 3), 0, 0
+            for s in range(anchor.shape[1]):
+                rise = (profile[e, s] - anchor[e, s]) >> shift
+                harmful += rise if rise > 0 else 0
+                net += rise
+            masses[i, e, 0], masses[i, e, 1] = harmful, harmful - net
