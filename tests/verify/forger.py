@@ -117,6 +117,8 @@ class Forgery:
 
     def cut_after(self, item):
         del self.items[self.items.index(item) + 1 :]
+        if self.loads is not None and not self.every("later"):
+            self.loads = self.loads[:, : self.source["steps"]]
 
     # Repairs, for the cases that call for them.
 

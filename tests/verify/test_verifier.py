@@ -155,7 +155,7 @@ def test_an_edited_row_without_the_key(honest, judge):
 def test_every_cut_tail_is_incomplete(name, honest, judge):
     f = honest(name)
     while len(f.items) > 1:
-        f.items.pop()
+        f.cut_after(f.items[-2])
         verdict = judge(f, quick=True)
         assert (verdict.verdict, verdict.exit_code, verdict.results_digest) == ("incomplete", 3, None)
 

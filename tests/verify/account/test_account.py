@@ -43,7 +43,7 @@ def test_the_decision_is_the_one_that_the_run_gave(tmp_path):
     result = studies.ruled(tmp_path, drain="host-1")
     ran, out = result.to_json(), verified(result).to_json()
     assert (out["released"], out["outcomes"]) == (1, {"released": 1})
-    assert (out["fleet"]["placement"], out["fleet"]["moves"]) == (ran["placement"], ran["moves"])
+    assert (out["fleet"]["placement"], out["fleet"]["moves"]) == (ran["placement"], list(ran["moves"]))
     for measure, means in out["fleet"]["evaluation"].items():
         assert means["before"] == pytest.approx(ran["means"]["incumbent"][measure])
         assert means["after"] == pytest.approx(ran["means"]["cara"][measure])
