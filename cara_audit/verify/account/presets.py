@@ -17,7 +17,7 @@ def _sizes(*sizes: int) -> Values:
 _PAPER = _sizes(128, 256, 256, 256, 256, 8192, 512) | {
     "learning_scenes": 0,
     "claims": "all",
-    "claim_margin": "20",
+    "claim_margin": "200",
     "ranking": "certificate",
     "knee": "0.75",
     "overload_cost": 2,

@@ -62,19 +62,14 @@ class ReleaseRule:
         trial, scenes, level = self.test(incumbent, candidate, plans), len(incumbent), self.scale.level
         floor, size = lattice.tail_cell(0, 0, level), self.settings.certification_scenes
         projection = tuple(floor + (cell - floor) * size // scenes for cell in trial.cells)
-
-        def clearing(margin: Fraction) -> list[int]:
-            """The burdens that would pass at the level divided by this margin."""
-            clear = [e for e in range(4) if projection[e] >= lattice.tail_cell(0, 0, margin)]
-            if trial.block_gains is None:
-                return clear
+        margin = Fraction(self.settings.claim_margin)
+        comfortable = [e for e in range(4) if projection[e] >= lattice.tail_cell(0, 0, margin)]
+        if trial.block_gains is not None:
             bar = blocks_on(scenes, level / margin).bar
-            return [e for e in clear if block_passes(trial.block_gains[e], bar)]
-
-        comfortable = clearing(Fraction(self.settings.claim_margin))
+            comfortable = [e for e in comfortable if block_passes(trial.block_gains[e], bar)]
         if {V, R, S}.intersection(comfortable):
             return tuple(BURDENS[e] for e in comfortable), projection
-        likely = sorted((e for e in clearing(Fraction(1)) if e in (V, R, S)), key=lambda e: -projection[e])
+        likely = sorted((e for e in (V, R, S) if projection[e] >= 0), key=lambda e: -projection[e])
         return tuple(BURDENS[e] for e in likely[:1]), projection
 
     def releases(self, test: Certificate, claims: Sequence[str]) -> bool:

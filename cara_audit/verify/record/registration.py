@@ -97,7 +97,7 @@ class Settings:
     resamples: Annotated[int, between(1, 100000)]
     learning_scenes: Annotated[int, between(0, 2**25)] = only_in(Dialect.FORMAT_2, 0)
     claims: Literal["all", "projected"] = only_in(Dialect.FORMAT_2, "all")
-    claim_margin: Annotated[Decimal, between(2, 1000)] = only_in(Dialect.FORMAT_2, Decimal(20))
+    claim_margin: Annotated[Decimal, between(2, 1000)] = only_in(Dialect.FORMAT_2, Decimal(200))
     ranking: Literal["certificate", "headroom"] = only_in(Dialect.FORMAT_2, "certificate")
     knee: Annotated[Decimal, between(0, "0.95")] = only_in(Dialect.FORMAT_2, Decimal("0.75"))
     overload_cost: Annotated[int, between(0, 16)] = only_in(Dialect.FORMAT_2, 2)

@@ -72,7 +72,7 @@ def test_sums_beyond_64_bits_are_exact():
         ([0] * 64, 400, ("J", "V", "R", "S")),
         ([2] * 64, 24, ("V",)),  # V alone is likely, and nothing is comfortable
         ([2] * 64, 8, ()),
-        ([0] * 8 + [5] * 56, 4000, ()),  # one stretch is no evidence, however many scenes follow
+        ([0] * 8 + [5] * 56, 4000, ("V",)),  # one stretch is never comfortable, however many scenes follow
     ],
 )
 def test_claims(after, scenes, claims):
