@@ -11,7 +11,7 @@ from cara_audit.inputs.inventory import columns
 from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match, unescaped
 from cara_audit.inputs.inventory.placement import Assignment
 from cara_audit.inputs.inventory.sheets import Sheet, Site
-from cara_audit.inputs.names import natural
+from cara_audit.inputs.names import clean_name, natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.words import quoted, some
 
@@ -143,7 +143,8 @@ def clusters_of(placement: Assignment, hosts: Hosts | None, names: Sequence[str]
         said[name].append(("", placement.sheet.site(row)))
     clusters, centres = (_agreed(said, names, part) for part in ("cluster", "datacenter"))
     if len(set(centres) - {""}) > 1:
-        return tuple(f"{centre}/{cluster}" for centre, cluster in zip(centres, clusters, strict=True))
+        pairs = zip(centres, clusters, strict=True)
+        return tuple(clean_name("/".join(pair), "cluster", placement.sheet.table.name) for pair in pairs)
     return clusters
 
 

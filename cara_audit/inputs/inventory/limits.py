@@ -16,7 +16,7 @@ from cara_audit.inputs.tables.units import Unit, find_unit
 from cara_audit.protocol.fleet import Limit
 from cara_audit.words import plain, quoted, some
 
-MAX_LIMITS = 8
+MAX_LIMITS = 16
 _MAX_TOTAL = 2**50
 _MAX_PLACES = 6
 # Units lie a factor of 1,024 apart, so these bounds are past any overcommitment and any emptiness.

@@ -12,6 +12,8 @@ from cara_audit.inputs.names import natural
 from cara_audit.protocol.fleet import Group
 from cara_audit.words import quoted, some
 
+MAX_GROUPS = 2**14
+
 
 @dataclass(frozen=True)
 class Rules:
@@ -26,6 +28,8 @@ def settle(marks: Sequence[Mark], roster: Roster, clusters: Mapping[str, str]) -
     groups: dict[Kind, list[Group]] = {"apart": [], "together": []}
     for kind, found in groups.items():
         members = _members(marks, kind)
+        if len(members) > MAX_GROUPS:
+            raise InputError(f"{len(members):,} {kind} labels, and the limit is {MAX_GROUPS:,}")
         _check_lone_labels(kind, members, roster)
         for label, guests in sorted(members.items()):
             inside = natural(guest.name for guest in guests & kept)

@@ -1,0 +1,39 @@
+"""Four VMs, and ways to read a placement and hosts for them."""
+
+import pytest
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.fleet import load_fleet
+from cara_audit.inputs.options import ReadOptions
+from tests.inputs.fleets import write
+
+FULL = 2**44
+LOADS = "time,a,b,c,d\n0,1,2,3,4\n1,2,3,4,1\n"
+PLACEMENT = "vm,host\na,x\nb,x\nc,y\nd,y\n"
+HOSTS = "host,capacity\nx,16\ny,16\n"
+
+
+def with_column(table, header, *cells):
+    lines = table.splitlines()
+    return "".join(f"{line},{cell}\n" for line, cell in zip(lines, (header, *cells), strict=True))
+
+
+def read(folder, placement=PLACEMENT, hosts=None, *, candidate=None, loads=LOADS, **more):
+    """Text is written to a file first. Without hosts, --capacity is 16 unless it is given."""
+    arguments = {"placement": placement, "hosts": hosts, "candidate": candidate, "loads": loads}
+    for name, value in arguments.items():
+        if isinstance(value, str | bytes):
+            arguments[name] = write(folder, value, f"{name}.csv")
+    arguments["capacity"] = more.pop("capacity", 16 if hosts is None else None)
+    arguments |= {name: more.pop(name) for name in ("limits", "drain") if name in more}
+    return load_fleet(**arguments, horizon=1, options=ReadOptions(**more))
+
+
+def refusal(folder, *arguments, **more):
+    with pytest.raises(InputError) as caught:
+        read(folder, *arguments, **more)
+    return str(caught.value).replace(f"{folder}/", "")
+
+
+def warned(fleet, words):
+    return any(words in warning for warning in fleet.warnings)

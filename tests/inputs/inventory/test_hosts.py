@@ -1,0 +1,157 @@
+import random
+
+import pytest
+
+from cara_audit.protocol.fleet import Group, Inventory, Limit, Placement
+from tests.inputs.inventory.surveys import FULL, HOSTS, PLACEMENT, read, refusal, warned, with_column
+
+
+def test_a_plain_placement_has_alike_hosts_and_nothing_to_warn_of(tmp_path):
+    fleet = read(tmp_path)
+    assert (fleet.inventory, fleet.capacity, fleet.warnings) == (Inventory.alike(2), 16, ())
+
+
+@pytest.mark.parametrize(
+    "hosts",
+    [
+        "host,capacity\nz10,12\ny,4\nz9,3\nx,6\n",
+        "Name;CPU capacity\nz10;12,0\nY.example.org;4\nz9;3\nX;6\n",
+        "node,cpu,maxcpu\nx,0.5,6\ny,0.1,4\nz9,0,3\nz10,0,12\n",
+        "host,cpu\nx,6000m\ny,4\nz9,3\nz10,12\n",
+        '{"x": 6, "y": 4, "z9": 3, "z10": 12}',
+        {"x": 6, "y": 4.0, "z9": {"capacity": 3}, "z10": {"capacity": "12"}},
+    ],
+    ids=["plain", "exported", "cores", "millicores", "json", "mapping"],
+)
+def test_capacities_and_loads_are_on_the_grid_of_the_largest_host(tmp_path, hosts):
+    fleet = read(tmp_path, hosts=hosts)
+    assert fleet.placement == Placement(("x", "y", "z9", "z10"), (0, 0, 1, 1))
+    assert fleet.inventory.capacities == (FULL // 2, FULL // 3, FULL // 4, FULL)
+    assert (fleet.capacity, fleet.loads[2, 0]) == (12, FULL // 4)
+
+
+def test_the_order_of_rows_changes_nothing(tmp_path):
+    placement = ["d,y,1,,fw,", "c,y,2.5,yes,,shop", "b,x,4,,FW;db,", "a,x,8,,db,Shop", ",z,,,,"]
+    hosts = ["z,4,16,p", "y,8,32,p", "x,16,64,P", "w,2,8,q"]
+    draw, seen = random.Random(1), set()
+    for _ in range(6):
+        fleet = read(
+            tmp_path,
+            "\n".join(["vm,host,memory,pinned,apart,together", *draw.sample(placement, 5)]),
+            "\n".join(["host,capacity,memory,cluster", *draw.sample(hosts, 4)]),
+            drain="z",
+        )
+        seen.add((fleet.placement, fleet.inventory, fleet.notes, fleet.warnings))
+    assert [found[:2] for found in seen] == [
+        (
+            Placement(("x", "y", "w", "z"), (0, 0, 1, 1)),
+            Inventory(
+                (FULL, FULL // 2, FULL // 8, FULL // 4),
+                ("P", "P", "q", "P"),
+                (3,),
+                (Limit("memory", "", 1, (640, 320, 80, 160), (80, 40, 25, 10)),),
+                (2,),
+                (Group("FW", (1, 3)), Group("db", (0, 1))),
+                (Group("Shop", (0, 2)),),
+            ),
+        )
+    ]
+
+
+def test_capacity_may_repeat_the_hosts_or_fill_in_for_them(tmp_path):
+    assert read(tmp_path, hosts=HOSTS, capacity=16).inventory == Inventory.alike(2)
+    assert read(tmp_path, hosts="host,cluster\nx,\ny,\nz,\n", capacity=9).inventory == Inventory.alike(3)
+    assert read(tmp_path, hosts="host,cores\nx,8\ny,8\n", capacity=19200).capacity == 19200
+
+
+def test_capacities_take_the_unit_of_the_loads(tmp_path):
+    loads = "vm,time,cpu (MHz)\na,0,1200\nb,0,1\nc,0,1\nd,0,1\n"
+    for hosts in (
+        "host,capacity\nx,4.8 GHz\ny,2400 MHz\n",
+        "Host,Speed,# CPU,# Cores\nx,2400,1,2\ny,1200,1,2\n",
+    ):
+        fleet = read(tmp_path, hosts=hosts, loads=loads)
+        assert (fleet.capacity, fleet.inventory.capacities) == (4800, (FULL, FULL // 2))
+    assert "the loads are in MHz" in refusal(tmp_path, hosts="host,cores\nx,2\ny,2\n", loads=loads)
+    unstated = loads.replace(" (MHz)", "")
+    assert "one VM's load reaches 1200" in refusal(tmp_path, hosts="host,cores\nx,2\ny,2\n", loads=unstated)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (
+            {"hosts": "host,capacity\nx,16\ny,6\n", "capacity": 16},
+            "16 on 'x', 6 on 'y', which --capacity contra",
+        ),
+        ({"hosts": "host,cores\nx,16\ny,6\n", "capacity": 16}, "leave out --capacity"),
+        ({"hosts": HOSTS, "capacity": 13}, "leave out --capacity"),
+        (
+            {"hosts": "host,capacity\nx,16\n"},
+            "hosts.csv has no host 'y', on which the placement has 'c', 'd'",
+        ),
+        ({"hosts": "host,capacity\nx,16\ny,\n"}, "no 'capacity' for 'y'"),
+        ({"hosts": "host,capacity\nx,16\ny,0\n"}, "must be positive and at least 1/1024 of the largest"),
+        ({"hosts": "host,capacity\nx,64000\ny,16\n"}, "16 on 'y' beside 64000"),
+        ({"hosts": "host,capacity\nx,16\ny,-1\n"}, "line 3: the column 'capacity' has '-1'"),
+        ({"hosts": "host,capacity\nx,16\ny,lots\n"}, "line 3"),
+        ({"hosts": HOSTS + "y,8\n"}, "line 4: the column 'capacity' has '8' for 'y', unlike an earlier row"),
+        ({"hosts": "host,owner\nx,me\ny,me\n"}, "no capacity column; add one"),
+        ({"hosts": "machine,capacity\nx,1\ny,1\n"}, "no column of hosts"),
+        ({"hosts": 7}, "must be a path, or a mapping"),
+        ({"hosts": HOSTS, "placement": with_column(PLACEMENT, "capacity", 16, 16, 8, 8)}, "in one file"),
+        ({"placement": None, "hosts": HOSTS}, "--hosts cannot be used without --placement"),
+        (
+            {"placement": None, "limits": ["disk"], "drain": ["x"]},
+            "--limit and --drain cannot be used without",
+        ),
+        ({"drain": ["q"]}, "there is no host 'q'; the hosts are 'x', 'y'"),
+        ({"drain": ["x,y"]}, "give --drain once for each host"),
+        ({"drain": ["x", "Y"]}, "every host is drained ('x', 'y'), so 'a', 'b', 'c', 'd' have nowhere to go"),
+        (
+            {"hosts": with_column(HOSTS, "cluster", "p", "q"), "drain": ["y"]},
+            "so 'c', 'd' on 'y' have nowhere to go",
+        ),
+        (
+            {"placement": with_column(PLACEMENT, "cluster", "p", "q", "q", "q")},
+            "line 3: the host 'x' is in the cluster 'q' with the VM 'b', and in 'p' with the VM 'a'",
+        ),
+        (
+            {
+                "placement": with_column(PLACEMENT, "cluster", "p", "", "", "p"),
+                "hosts": with_column(HOSTS, "cluster", "p", "q"),
+            },
+            "the host 'y' is in the cluster 'p' with the VM 'd', and in 'q' (hosts.csv, line 3)",
+        ),
+        ({"hosts": with_column(HOSTS, "status", "Ready", '"Ready,SchedulingDisabled"')}, "use --drain y"),
+    ],
+)
+def test_impossible_hosts_are_refused(tmp_path, arguments, cause):
+    assert cause in refusal(tmp_path, **arguments)
+
+
+def test_clusters_come_from_either_file_and_differ_between_datacenters(tmp_path):
+    placement = with_column(PLACEMENT, "cluster", "p", "", "", "")
+    assert read(tmp_path, placement, with_column(HOSTS, "cluster", "", "p")).inventory.clusters == ("p", "p")
+    hosts = with_column(with_column(HOSTS, "cluster", "p", "p"), "Datacenter", "east", "west")
+    fleet = read(tmp_path, hosts=hosts)
+    assert fleet.inventory.clusters == ("east/p", "west/p")
+    assert warned(fleet, "No VM has a host to move to")
+
+
+def test_a_host_that_can_take_no_vm_is_no_target(tmp_path):
+    hosts = "host,capacity,in Maintenance Mode,status\nx,16,False,\ny,16,True,\nv,16,True,\nw,64,,offline\n"
+    fleet = read(tmp_path, hosts=hosts)
+    assert (fleet.placement.hosts, fleet.inventory.drained, fleet.capacity) == (("x", "y"), (1,), 16)
+    assert warned(fleet, "'y' is marked for maintenance")
+
+
+def test_host_names_that_differ_only_in_case_are_one_unless_listed_apart(tmp_path):
+    placement = "vm,host\na,x\nb,X\nc,y\nd,y\n"
+    assert read(tmp_path, placement).placement.action == (0, 0, 1, 1)
+    assert read(tmp_path, placement, HOSTS + "X,16\n").placement.action == (0, 1, 2, 2)
+
+
+def test_the_same_short_name_under_two_domains_is_two_hosts(tmp_path):
+    placement = PLACEMENT.replace("y", "y.east")
+    assert "no host 'y.east'" in refusal(tmp_path, placement, HOSTS.replace("\ny,", "\ny.west,"))

@@ -1,0 +1,141 @@
+import pytest
+
+from cara_audit.protocol.fleet import Group, Inventory
+from tests.inputs.inventory.surveys import HOSTS, PLACEMENT, read, refusal, warned, with_column
+
+
+def placed(**columns):
+    table = PLACEMENT
+    for header, cells in columns.items():
+        table = with_column(table, header, *cells)
+    return table
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"pinned": ("yes", "", "no", "TRUE")},
+        {"Pinned?": ("x", "-", "0", "1")},
+        {"locked": ("True", "False", "False", "True")},
+        {"lock": ("backup", "", "", "migrate")},
+        {"pin": ("pin", "", "", "y")},
+        {"tags": ("web;plb_ignore_1", "web", "", "plb_pin_y")},
+    ],
+)
+def test_ways_to_pin(tmp_path, columns):
+    assert read(tmp_path, placed(**columns)).inventory.pinned == (0, 3)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"apart": ("db;fw", "", "fw", "db")},
+        {"Anti-Affinity": ('"db, fw"', "none", "fw", "db")},
+        {"apart": ("db fw", "no", "fw", "db")},
+        {"apart": ("db", "", "", "db"), "anti_affinity_group": ("fw", "", "fw", "")},
+        {"tags": ("plb_anti_affinity_db;anti-affinity-fw", "web", "apart:fw", "plb_anti_affinity_db")},
+        {
+            "Cluster rule(s)": ('"Anti Affinity, Anti Affinity"', "", "Anti Affinity", "Anti Affinity"),
+            "Cluster rule name(s)": ('"db, fw"', "", "fw", "db"),
+        },
+    ],
+)
+def test_ways_to_keep_apart(tmp_path, columns):
+    inventory = read(tmp_path, placed(**columns)).inventory
+    assert (inventory.apart, inventory.together) == ((Group("db", (0, 3)), Group("fw", (0, 2))), ())
+
+
+def test_a_label_may_hold_spaces_and_a_vm_may_have_a_row_for_each(tmp_path):
+    fleet = read(tmp_path, placed(together=("web tier", "web tier", "db tier", "")) + "d,y,db tier\n")
+    assert fleet.inventory.together == (Group("db tier", (2, 3)), Group("web tier", (0, 1)))
+
+
+def test_a_label_on_one_vm_is_a_warning(tmp_path):
+    fleet = read(tmp_path, placed(apart=("firewalls", "", "firewals", "")))
+    assert fleet.inventory.apart == ()
+    assert warned(fleet, "'firewalls', 'firewals', so they bind nothing")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        *("affinity", "Affinity Group", "HA group", "server_group", "maintenance", "drain", "nodeSelector"),
+        *(
+            "pined",
+            "appart",
+            "aprat",
+            "togather",
+            "culster",
+            "anti-afinity",
+            "memroy",
+            "apart2",
+            "allowed hosts",
+        ),
+        *("Cluster rule name(s)", "rules", "colocate"),
+    ],
+)
+def test_a_column_that_looks_like_a_rule_is_refused_unless_it_is_empty(tmp_path, header):
+    message = refusal(tmp_path, placed(**{header: ("", "g", "g", "")}))
+    assert f"line 3: the column '{header}' has 'g', which looks like a rule" in message
+    assert read(tmp_path, placed(**{header: ("", "no", "-", "")})).inventory == Inventory.alike(2)
+
+
+def test_it_is_no_that_forbids_in_a_column_of_what_may_move(tmp_path):
+    assert "'movable' has 'no'" in refusal(tmp_path, placed(movable=("yes", "no", "yes", "yes")))
+
+
+@pytest.mark.parametrize("header", ["pinned", "apart", "together", "affinity", "taints"])
+def test_a_rule_in_the_hosts_file_is_refused(tmp_path, header):
+    message = refusal(tmp_path, hosts=with_column(HOSTS, header, "yes", ""))
+    assert "rules on VMs go in the placement" in message
+
+
+@pytest.mark.parametrize("header", ["zone", "DRS automation level", "maintenance window"])
+def test_a_column_that_may_be_a_rule_is_a_warning(tmp_path, header):
+    assert warned(read(tmp_path, placed(**{header: "ppqq"})), f"'{header}' of placement.csv is not enforced")
+
+
+def test_ordinary_columns_are_passed_over(tmp_path):
+    headers = (
+        "customer",
+        "department",
+        "owner",
+        "HA Restart Priority",
+        "Fixed Passthru HotPlug",
+        "tags",
+        "type",
+    )
+    fleet = read(tmp_path, placed(**dict.fromkeys(headers, ("web", "storage", "vm", "x"))))
+    assert (fleet.inventory, fleet.warnings) == (Inventory.alike(2), ())
+
+
+@pytest.mark.parametrize(
+    ("columns", "more", "cause"),
+    [
+        ({"pinned": ("", "", "", "yes")}, {"drain": ["y"]}, "'d' cannot leave the drained 'y', being pinned"),
+        ({"pinned": ("", "maybe", "", "")}, {}, "line 3: the column 'pinned' has 'maybe'; write yes or no"),
+        (
+            {"together": ("s", "", "s", ""), "cluster": "ppqq"},
+            {},
+            "'a' is on 'x' in 'p' and 'c' is on 'y' in 'q'",
+        ),
+        (
+            {"together": ("s", "s;t", "t", ""), "apart": ("f", "", "f", "")},
+            {},
+            "'a' (on 'x') and 'c' (on 'y') must be both apart ('f') and together ('s', 't')",
+        ),
+        ({"apart": ("c", "", "a", "")}, {}, "the apart label of 'c' is 'a', the name of a VM"),
+        ({"tags": ("host-affinity", "", "", "")}, {}, "looks like a rule"),
+        (
+            {"Cluster rule(s)": ("VM to Host", "", "", ""), "Cluster rule name(s)": ("r", "", "", "")},
+            {},
+            "only Affinity and Anti Affinity",
+        ),
+    ],
+)
+def test_impossible_rules_are_refused(tmp_path, columns, more, cause):
+    assert cause in refusal(tmp_path, placed(**columns), **more)
+
+
+def test_a_rule_on_a_row_with_no_vm_is_a_lost_name(tmp_path):
+    assert "but the VM name is empty" in refusal(tmp_path, placed(pinned=[""] * 4) + ",x,yes\n")
