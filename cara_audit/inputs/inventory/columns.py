@@ -6,8 +6,8 @@ from difflib import SequenceMatcher
 from cara_audit.inputs.tables.units import find_unit
 
 # Keys of each role, the most trusted first. Where `maxmem` is the allocation, `mem` is only the use.
-VM = ("vm", "vmname", "virtualmachine", "name", "vmid", "id", "itemid", "instance", "guest", "pod", "uuid")
-HOST = ("vmhost", "nodename", "hypervisorhostname", "osextsrvattrhost", "esxhost", "esxihost")
+VM = ("vm", "vmname", "virtualmachine", "name", "vmid", "id", "itemid", "instance", "guest", "pod", "key")
+HOST = ("osextsrvattrhost", "nodesname", "hostsname", "key")  # beside those that any table may have
 CAPACITY = ("capacity", "cpucapacity", "hostcapacity")
 CLOCK_TOTAL = ("cputotal", "totalcpu")
 CORES = ("cores", "cpucores", "numcores", "maxcpu", "numcpu", "cpus", "vcpus")
@@ -19,7 +19,7 @@ MEMORY = (
 )
 CLUSTER = ("cluster", "clustername", "clusterid")
 DATACENTER = ("datacenter", "datacentre")
-STATE = ("powerstate", "status", "state", "phase", "connectionstate")
+STATE = ("powerstate", "status", "state", "phase", "connectionstate", "hastate")
 TEMPLATE = ("template", "istemplate", "srmplaceholder")
 KIND = ("type", "kind")
 PINNED = ("pinned", "pin", "ispinned", "locked", "donotmove", "nomigrate", "immovable")
@@ -74,6 +74,14 @@ def split_header(header: str) -> tuple[str, str]:
     words = _words(header)
     unit = words.pop() if len(words) > 1 and _is_suffix(words[-1]) else ""
     return "".join(words).casefold(), unit
+
+
+def limit_name(header: str) -> str:
+    """A header in lower case and without its unit: "Disk IOPS" gives disk_iops."""
+    key, words = split_header(header)[0], [word.casefold() for word in _words(header)]
+    while words and "".join(words) != key:
+        words.pop()
+    return "memory" if key in MEMORY else "_".join(words)
 
 
 def _is_suffix(word: str) -> bool:

@@ -49,16 +49,16 @@ def read_limits(roster: Roster, asked: Sequence[str]) -> tuple[Limit, ...]:
 
 
 def _name(column: str) -> str:
-    key = columns.split_header(column)[0]
-    if not key:
+    name = columns.limit_name(column)
+    if not name:
         raise InputError(f"--limit {quoted(column)} names no column")
-    return "memory" if key in columns.MEMORY else key
+    return name
 
 
 def _find(roster: Roster, name: str, asked: str | None) -> tuple[int | None, int | None]:
     """The limit's column in the placement and in the hosts."""
     placement, hosts = roster.placement, roster.hosts
-    keys = columns.MEMORY if name == "memory" else (name,)
+    keys = columns.MEMORY if name == "memory" else (name.replace("_", ""),)
     ours = _filled(placement.sheet, keys, [guest.row for guest in placement.guests])
     theirs = _filled(hosts.sheet, keys, [row for _, row in hosts.rows]) if hosts else None
     if (ours is None or theirs is None) and asked is not None:
@@ -132,8 +132,15 @@ def _in_one_unit(name: str, vms: Amounts, hosts: Amounts, roster: Roster) -> tup
                 f"{some(roster.names, 2)} in {hosts.unit.name} ({hosts.source}); use one unit"
             )
         unit = _best_unit(vms, hosts, vms.unit, hosts.unit)
-        return _converted(vms, unit), _converted(hosts, unit)
-    _check_alike(name, vms, hosts, roster)
+        vms, hosts = _converted(vms, unit), _converted(hosts, unit)
+        if seen := _oddity(name, vms, hosts, roster):
+            notes.warn(f"Check the units of {name}: in {unit.name}, {seen}.")
+        return vms, hosts
+    if seen := _oddity(name, vms, hosts, roster):
+        raise InputError(
+            f"{name} seems to be in different units in {vms.source} and {hosts.source}: {seen}; "
+            f"state the unit in both headers, as in '{name} (MiB)' and '{name} (GiB)', or in the cells"
+        )
     if stated := vms.unit or hosts.unit:
         side = "hosts" if vms.unit else "VMs"
         notes.say(f"The {name} of the {side} states no unit, and is taken to be in {stated.name} too.")
@@ -157,38 +164,31 @@ def _converted(amounts: Amounts, unit: Unit) -> Amounts:
     return replace(amounts, unit=unit, of={name: size * factor for name, size in amounts.of.items()})
 
 
-def _check_alike(name: str, vms: Amounts, hosts: Amounts, roster: Roster) -> None:
-    """Refuse numbers that cannot be in one unit, where a file does not state its own."""
+def _oddity(name: str, vms: Amounts, hosts: Amounts, roster: Roster) -> str | None:
+    """The numbers that can hardly be in one unit, if there are any."""
     guests: dict[str, list[str]] = defaultdict(list)
     for vm in roster.vms:
         guests[roster.host_of[vm]].append(vm)
     taken = {host: sum(vms.of[vm] for vm in held) for host, held in guests.items()}
     fill = {host: taken[host] / hosts.of[host] for host in sorted(guests) if hosts.of[host]}
     if not fill:
-        return
+        return None
     fullest = max(fill, key=fill.__getitem__)
     low, high = (pick(sorted(roster.names), key=hosts.of.__getitem__) for pick in (min, max))
     biggest = max(guests[fullest], key=vms.of.__getitem__)
+    # Other limits are often set so high that they never bind, and differ widely between hosts.
     memory = name == "memory"
-    if fill[fullest] > _TOO_FULL or (
-        memory and (0 < fill[fullest] < _TOO_EMPTY or vms.of[biggest] > 4 * hosts.of[high])
-    ):
-        seen = (
+    unlikely = 0 < fill[fullest] < _TOO_EMPTY or vms.of[biggest] > 4 * hosts.of[high]
+    if fill[fullest] > _TOO_FULL or (memory and unlikely):
+        return (
             f"{some(guests[fullest])} take {plain(float(taken[fullest]))} on the fullest host, "
             f"{quoted(fullest)}, which has {plain(float(hosts.of[fullest]))}"
         )
-    elif memory and hosts.unit is None and 0 < hosts.of[low] < _TOO_EMPTY * hosts.of[high]:
-        seen = " and ".join(f"{quoted(host)} has {plain(float(hosts.of[host]))}" for host in (low, high))
-    else:
-        if 0 < fill[fullest] < _TOO_EMPTY:
-            roster.placement.sheet.notes.warn(
-                f"The VMs take next to none of the hosts' {name}; check the units."
-            )
-        return
-    raise InputError(
-        f"{name} seems to be in different units in {vms.source} and {hosts.source}: {seen}; "
-        f"state the unit in both headers, as in '{name} (MiB)' and '{name} (GiB)', or in the cells"
-    )
+    if memory and 0 < hosts.of[low] < _TOO_EMPTY * hosts.of[high]:
+        return " and ".join(f"{quoted(host)} has {plain(float(hosts.of[host]))}" for host in (low, high))
+    if 0 < fill[fullest] < _TOO_EMPTY:
+        roster.placement.sheet.notes.warn(f"The VMs take next to none of the hosts' {name}; check the units.")
+    return None
 
 
 def _as_integers(sizes: _Sizes, roster: Roster) -> Limit:

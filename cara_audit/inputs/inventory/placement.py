@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.inventory import columns
 from cara_audit.inputs.inventory.matching import VM_LIKENESSES, match, unescaped
 from cara_audit.inputs.inventory.sheets import NO, Sheet, without_header
@@ -14,7 +15,9 @@ from cara_audit.inputs.names import natural
 from cara_audit.inputs.tables.table import simple
 from cara_audit.words import quoted, some
 
-_OFF = frozenset(("poweredoff", "off", "stopped", "shutoff", "shutdown", "halted", "completed", "succeeded"))
+_OFF = frozenset(
+    ("poweredoff", "off", "stopped", "shutoff", "shutdown", "halted", "completed", "succeeded", "evicted")
+)
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class Assignment:
         if len(missing) == len(vms):
             raise InputError(f"{self._unplaced(missing)}; no name matches the loads")
         if missing and self.sheet.options.unplaced == "refuse":
-            raise InputError(f"{self._unplaced(missing)}; add them, or use --unplaced drop")
+            raise Flaw(f"{self._unplaced(missing)}; add them, or use --unplaced drop", unplaced="drop")
         self.sheet.notes.count(f"VMs with no host, left out with their load ({some(missing)})", len(missing))
         return tuple(vm for vm in vms if vm in host_of)
 
@@ -70,9 +73,10 @@ class Assignment:
         running = self._strangers("on")
         if running and self.sheet.options.unplaced == "refuse":
             row = next(guest.row for guest in self.guests if guest.name == running[0])
-            raise InputError(
+            raise Flaw(
                 f"{self.sheet.table.where(row)}: no loads for {some(running)}; "
-                "remove them, or use --unplaced drop"
+                "remove them, or use --unplaced drop",
+                unplaced="drop",
             )
         for state, kind in (("on", "VMs"), ("off", "Powered-off VMs"), ("template", "Templates")):
             names = self._strangers(state)
@@ -134,7 +138,8 @@ def _check_spare(sheet: Sheet, row: int) -> None:
 
 def _states(sheet: Sheet) -> list[Literal["on", "off", "template"]]:
     states: list[Literal["on", "off", "template"]] = ["on"] * sheet.table.rows
-    for index in sheet.every(columns.STATE):
+    # Only the first such column counts: a later one may hold the state that is wished for.
+    for index in sheet.every(columns.STATE)[:1]:
         for row, cell in enumerate(sheet.cells(index)):
             if re.sub(r"[\W_]", "", cell.casefold()) in _OFF:
                 states[row] = "off"
@@ -165,18 +170,27 @@ def _one_host_each(sheet: Sheet, guests: list[Guest]) -> tuple[Guest, ...]:
 
 
 def _choose(sheets: Sequence[Sheet], vms: tuple[str, ...]) -> tuple[Sheet, int, int]:
-    """The first sheet that has a column of VMs and a column of hosts."""
-    errors = []
+    """The first sheet that puts VMs of the loads on hosts, and its columns of VMs and of hosts."""
+    errors, found = [], []
     for sheet in sheets:
         table = sheet.table
-        bare = len(table.headers) == 2 and table.separator and table.has_header and table.find("host") is None
-        if bare and match(table.headers[:1], vms, VM_LIKENESSES):
-            sheet = without_header(sheet)
         try:
-            return (sheet, *_columns(sheet, vms))
+            bare = len(table.headers) == 2 and table.separator and table.has_header and len(sheets) == 1
+            if bare and table.find("host") is None and match(table.headers[:1], vms, VM_LIKENESSES):
+                sheet = without_header(sheet)
+            found.append((sheet, *_columns(sheet, vms)))
         except InputError as error:
             errors.append(error)
-    raise errors[0]
+            continue
+        if _matches(sheet, found[-1][1], vms):
+            return found[-1]
+    if not found:
+        raise errors[0]
+    return found[0]
+
+
+def _matches(sheet: Sheet, index: int, vms: tuple[str, ...]) -> int:
+    return len(match(map(unescaped, sheet.cells(index)), vms, VM_LIKENESSES))
 
 
 def _columns(sheet: Sheet, vms: tuple[str, ...]) -> tuple[int, int]:
@@ -194,7 +208,7 @@ def _columns(sheet: Sheet, vms: tuple[str, ...]) -> tuple[int, int]:
     likely = [index for index in sheet.every(columns.VM) if index != host]
 
     def matches(index: int) -> int:
-        return len(match(map(unescaped, sheet.cells(index)), vms, VM_LIKENESSES))
+        return _matches(sheet, index, vms)
 
     # An export has several names for a VM, and the loads use one of them.
     if likely and matches(best := max(likely, key=matches)):

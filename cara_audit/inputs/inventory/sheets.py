@@ -172,6 +172,11 @@ def open_sheets(
     except NoHeaderError:
         tables = open_tables(path, replace(options, header=False), notes)
     for table in tables:
+        if re.search("rule|affinit|constraint|pinned", table.sheet, re.IGNORECASE) and len(tables) > 1:
+            notes.warn(
+                f"Rules on the sheet {quoted(table.sheet)} of {path.name} are not enforced, unless it is the "
+                "placement. They go in its columns pinned, apart and together."
+            )
         if table.rows > MAX_ROWS:
             raise InputError(f"{path}: {table.rows:,} rows, and the limit for a {what} is {MAX_ROWS:,}")
         yield Sheet(replace(table, headers=headers) if table.kind == "mapping" else table, options, notes)
