@@ -20,6 +20,7 @@ _CLOSED = re.compile(
     "offline|unknown|notready|schedulingdisabled|disconnected|notresponding|standby"
     "|disabled|^down$|^(powered)?off$"
 )
+_TOTAL = re.compile(r"((.* |sub)?totals?( .*)?|sum|summe|gesamt|all( hosts)?|average|mean):?", re.IGNORECASE)
 _REMEDY = "hosts take the columns capacity, memory, cluster and maintenance; rules on VMs go in the placement"
 
 
@@ -98,6 +99,7 @@ def _hosts(sheet: Sheet, column: int, rows: Sequence[int]) -> Hosts:
 
 def join(placement: Assignment, hosts: Hosts | None) -> tuple[Assignment, Hosts | None]:
     """Both with one name for each host: the placement's, where it has one."""
+    placement, hosts = _without_totals(placement, hosts)
     notes, listed = placement.sheet.notes, hosts.names if hosts else ()
     placement = placement.renamed(_one_spelling((host for host, _ in placement.host_rows), listed, notes))
     if hosts is None:
@@ -116,6 +118,20 @@ def join(placement: Assignment, hosts: Hosts | None) -> tuple[Assignment, Hosts 
         )
     ours = {theirs: name for name, (theirs, _) in twins.items()}
     return placement, replace(hosts, rows=tuple((ours.get(name, name), row) for name, row in hosts.rows))
+
+
+def _without_totals(placement: Assignment, hosts: Hosts | None) -> tuple[Assignment, Hosts | None]:
+    """A spreadsheet's row of totals would be the largest host, and an empty one."""
+    used = {guest.host.casefold() for guest in placement.guests}
+    named = [name for name, _ in (*placement.spare, *(hosts.rows if hosts else ()))]
+    totals = natural(name for name in named if _TOTAL.fullmatch(name) and name.casefold() not in used)
+    placement.sheet.notes.count(f"Rows of totals skipped among the hosts ({some(totals)})", len(totals))
+
+    def others(rows: Iterable[tuple[str, int]]) -> tuple[tuple[str, int], ...]:
+        return tuple(row for row in rows if row[0] not in totals)
+
+    placement = replace(placement, spare=others(placement.spare))
+    return placement, replace(hosts, rows=others(hosts.rows)) if hosts else None
 
 
 def _one_spelling(written: Iterable[str], listed: Sequence[str], notes: Notes) -> dict[str, str]:

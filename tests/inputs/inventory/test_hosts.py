@@ -155,3 +155,8 @@ def test_host_names_that_differ_only_in_case_are_one_unless_listed_apart(tmp_pat
 def test_the_same_short_name_under_two_domains_is_two_hosts(tmp_path):
     placement = PLACEMENT.replace("y", "y.east")
     assert "no host 'y.east'" in refusal(tmp_path, placement, HOSTS.replace("\ny,", "\ny.west,"))
+
+
+@pytest.mark.parametrize("word", ["Total", "prod total", "SUM:"])
+def test_a_row_of_totals_is_no_host(tmp_path, word):
+    assert read(tmp_path, PLACEMENT + f",{word}\n", HOSTS + f"{word},32\n").inventory == Inventory.alike(2)

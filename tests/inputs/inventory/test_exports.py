@@ -1,0 +1,130 @@
+"""Invented fleets, in the layouts of RVTools, Proxmox and kubectl."""
+
+import json
+import random
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from cara_audit.errors import InputError
+from cara_audit.protocol.fleet import Group, Inventory, Limit, Placement
+from tests.inputs.inventory.surveys import FULL, read, refusal, warned
+
+EXPORTS = Path(__file__).with_name("exports")
+NAMES = ("alder", "birch", "cedar", "dahlia", "elm", "fern")
+IDS = [str(number) for number in range(100, 106)]
+PLACED = Placement(("node-a", "node-b"), (0, 0, 0, 1, 1, 1))
+
+
+def loads(names=NAMES):
+    return f"time,{','.join(names)}\n0,6,3,3,2,2,1\n1,5,3,4,1,2,1\n"
+
+
+@pytest.mark.parametrize(
+    ("file", "names"),
+    [
+        *(
+            (file, NAMES)
+            for file in ("two-clusters.csv", "blank-host.csv", "upper-case.csv", "inventory.xlsx")
+        ),
+        *((file, NAMES) for file in ("pods.txt", "guest-info.json", "resources.json", "resources-api.json")),
+        *((file, [f"qemu/{id}" for id in IDS]) for file in ("guest-info.json", "resources.json")),
+        ("resources.json", IDS),
+    ],
+)
+def test_an_export_is_a_placement(tmp_path, file, names):
+    fleet = read(tmp_path, EXPORTS / file, loads=loads(names), capacity=13)
+    assert (fleet.vms, fleet.placement) == (tuple(names), PLACED)
+
+
+@pytest.mark.parametrize(
+    ("placement", "hosts", "cores"),
+    [
+        ("unequal.csv", None, (13, 6)),
+        ("upper-case.csv", "vHost.csv", (16, 6)),
+        ("inventory.xlsx", None, (16, 6)),
+        ("inventory.xlsx", "inventory.xlsx", (16, 6)),
+        ("resources.json", None, (13, 13)),
+        ("pods.txt", "resources-api.json", (13, 13)),
+    ],
+)
+def test_an_export_gives_capacities(tmp_path, placement, hosts, cores):
+    fleet = read(tmp_path, EXPORTS / placement, hosts and EXPORTS / hosts, loads=loads(), capacity=None)
+    assert (fleet.placement, fleet.capacity) == (PLACED, cores[0])
+    assert fleet.inventory.capacities == (FULL, FULL * cores[1] // cores[0])
+
+
+def test_one_capacity_never_hides_unlike_hosts(tmp_path):
+    assert "leave out --capacity" in refusal(tmp_path, EXPORTS / "unequal.csv", loads=loads(), capacity=13)
+    assert warned(read(tmp_path, EXPORTS / "inventory.xlsx", loads=loads()), "6 cores on 'node-b'")
+
+
+def test_a_row_with_no_vm_offers_a_host(tmp_path):
+    assert read(tmp_path, EXPORTS / "empty-host.csv", loads=loads()).placement.hosts[2:] == ("node-c",)
+
+
+def test_clusters_of_one_host_are_a_warning(tmp_path):
+    fleet = read(tmp_path, EXPORTS / "two-clusters.csv", loads=loads())
+    assert fleet.inventory.clusters == ("prod", "dmz")
+    assert warned(fleet, "No VM has a host to move to")
+
+
+def test_proxmox_resources_hold_a_whole_inventory(tmp_path):
+    def guest(name, node, **more):
+        return {"type": "qemu", "name": name, "node": node, "maxcpu": 2, "maxmem": 2**32, "mem": 9, **more}
+
+    def node(name, cores, **more):
+        return {"type": "node", "node": name, "cpu": 0.5, "maxcpu": cores, "maxmem": cores * 2**32, **more}
+
+    resources = [
+        *(guest(name, host, tags="plb_anti_affinity_fw;web") for name, host in ("ax", "cy")),
+        *(guest("b", "x", lock="backup"), guest("d", "y", type="lxc")),
+        *(node("x", 16), node("y", 8), node("z", 4), node("w", 64, hastate="maintenance")),
+        {"type": "node", "node": "v", "status": "offline"},
+        {"type": "storage", "node": "v", "status": "unknown", "maxdisk": 1},
+    ]
+    assert read(tmp_path, json.dumps(resources), capacity=None).inventory == Inventory(
+        (FULL, FULL // 2, FULL // 4),
+        ("",) * 3,
+        limits=(Limit("memory", "GiB", 0, (64, 32, 16), (4,) * 4),),
+        pinned=(1,),
+        apart=(Group("fw", (0, 2)),),
+    )
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {"x": ["a", "b"], "y": ["c", "d"]},
+        {"x": [{"name": "a"}, {"name": "b"}], "y": [{"name": "c"}, {"name": "d"}]},
+        {"a": {"host": "x"}, "b": {"host": "x"}, "c": {"host": "y"}, "d": {"host": "y"}},
+        {
+            "nodes": [
+                {"name": h, "vms": [{"name": vm} for vm in vms]} for h, vms in (("x", "ab"), ("y", "cd"))
+            ]
+        },
+    ],
+)
+def test_nested_placements(tmp_path, document):
+    fleet = read(tmp_path, json.dumps(document), json.dumps({"x": {"capacity": 8}, "y": {"capacity": 4}}))
+    assert (fleet.placement, fleet.capacity) == (Placement(("x", "y"), (0, 0, 1, 1)), 8)
+
+
+def test_damaged_cells_give_only_our_own_errors(tmp_path):
+    files = (
+        "vm,host,memory,pinned,apart,together,cluster\na,x,1,yes,f,,p\nb,x,2,,,s,p\nc,y,3,,f,,p\nd,y,4,,,s,",
+        "host,capacity,memory,maintenance\nx,8,16,\ny,4,16,no\nz,4,8,",
+    )
+    odd = ["", "0", "-1", "1e400", "1e-400", "1e300", "nan", "x", "4 GiB", "2m", "9k", "7%", "a;b", "é" * 300]
+    draw, accepted = random.Random(7), 0
+    for _ in range(150):
+        tables = [[line.split(",") for line in file.splitlines()] for file in files]
+        for _ in range(draw.randint(1, 3)):
+            row = draw.choice(draw.choice(tables))
+            row[draw.randrange(len(row))] = draw.choice(odd)
+        with suppress(InputError):
+            fleet = read(tmp_path, *("\n".join(map(",".join, table)) for table in tables))
+            assert max(fleet.inventory.capacities) == FULL
+            accepted += 1
+    assert 10 < accepted < 140
