@@ -24,7 +24,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 SCOPE = """Checked: the chain, the order, the loads, the rules and moves, the claims and Certification.
 Not checked: the search (the model, the evacuation, the choice of the repair and its plans), Guard's gates,
 Evaluation, the analysis, other policies than cara, and the form of fields that are not used here.
-The loads, the inventory and the settings are the signer's word. Compare the keys with those that you trust."""
+The loads, the inventory and the settings are the signer's word. Compare the keys with ones you trust."""
 ROLES = ("fit", "search", "cover", "route", "guard", "certification", "evaluation")
 FULL, M = 2**44, 2**53  # the largest host's capacity, and the scale of a burden
 getcontext().prec = 70
@@ -117,7 +117,7 @@ class Ledger:
 
     def check_order(self) -> None:
         """Above all, the commitment comes before Certification opens."""
-        steps = [entry["body"]["bank"] if entry["kind"] == "open" else entry["kind"] for entry in self.entries]
+        steps = [e["body"]["bank"] if e["kind"] == "open" else e["kind"] for e in self.entries]
         tested, ahead = self.commit["bank"] is not None, self.source["ahead"]
         due = ["register", "fleet/fit", "fleet/search", "model", "incumbent"]
         due += ["search"] * (self.body["incumbent"]["generator"] is not None)
@@ -182,9 +182,10 @@ class Ledger:
             elif fresh:
                 require(self.later % horizon == 0 and steps + self.later <= start + size, "stray later loads")
                 size = steps + self.later - start
-            require(0 <= start <= start + size <= steps + self.later * fresh, f"{name} lies outside the loads")
+            require(0 <= start <= start + size <= steps + self.later * fresh, f"{name} is out of range")
             bank = self.banks[role] = range(start, start + size, horizon)
-            seeds[name], start = digest(run[t : t + horizon] for t in bank for run in self.loads), start + size
+            seeds[name] = digest(run[t : t + horizon] for t in bank for run in self.loads)
+            start += size
             if not fresh:
                 promised[name] = hashed(f"cara-audit/1 bank\n{self.register['study']}\n{name}\n{seeds[name]}")
         same(self.register["banks"], promised, "the banks' commitments")
@@ -213,8 +214,8 @@ class Ledger:
         home, hosts = self.source["placement"]["action"], range(len(self.source["placement"]["hosts"]))
         in_the_way = [vm for vm in waiting if may_stop and where[vm] == home[vm] in wanted]
         stops = [[vm, h] for vm in in_the_way for h in hosts if h != where[vm] and self.admits(where, vm, h)]
-        helpful = ([vm, h] for vm, h in stops if self.next_move([*where[:vm], h, *where[vm + 1 :]], goal, False))
-        return next(helpful, stops[0] if stops else None)
+        useful = ([v, h] for v, h in stops if self.next_move([*where[:v], h, *where[v + 1 :]], goal, False))
+        return next(useful, stops[0] if stops else None)
 
     def check_moves(self) -> None:
         """The incumbent is the placement but for a drain, and each move keeps every limit and rule."""
@@ -262,15 +263,16 @@ class Ledger:
         return rows
 
     def burdens(self, hosts: int, steps: int, excess: int) -> list[int]:
-        """Of one scene: J, V, R, S and raw overload as the block test counts them, then V, R and S in 2^-53."""
-        all_hosts, all_steps = self.body["model"]["hosts"], self.body["model"]["hosts"] * self.source["horizon"]
+        """J, V, R, S and raw overload as the block test counts them, then V, R and S in units of 2^-53."""
+        all_hosts = self.body["model"]["hosts"]
+        all_steps = all_hosts * self.source["horizon"]
         severity = min(float(excess) / FULL / all_steps / float(self.settings["kappa"]), 1)
         shares = hosts / all_hosts, steps / all_steps, severity
         v, r, s = (math.floor(Fraction(share) * M + Fraction(1, 2)) for share in shares)
         return [int(hosts > 0), hosts, steps, s, excess, v, r, s]
 
     def compare(self, incumbent: list[list[int]], repair: list[list[int]]) -> dict:
-        """The evidence that the repair is better: for J a binomial tail, and for V, R and S a bet's wealth."""
+        """The evidence that the repair is better: a binomial tail for J, and a bet's wealth for the rest."""
         old, new = (zip(*(self.burdens(*row) for row in rows), strict=True) for rows in (incumbent, repair))
         gains = [[a - b for a, b in zip(*pair, strict=True)] for pair in zip(old, new, strict=True)]
         harmed, helped, stake = gains[0].count(-1), gains[0].count(1), 256 * (M + 1)
@@ -282,26 +284,31 @@ class Ledger:
         edges = [k * len(repair) // 8 for k in range(9)]
         blocks = [[sum(differences[a:b]) for a, b in pairwise(edges)] for differences in gains[:4]]
         test = {"candidate_only": harmed, "incumbent_only": helped, "cells": [str(cell(*m)) for m in margins]}
-        test |= {"passes": [top >= bottom for top, bottom in margins], "gains": [str(sum(g)) for g in gains[:5]]}
-        test |= {"block_gains": [[*map(str, b)] for b in blocks] if self.blocked else None}
-        return test | {"block_passes": [steady(b, self.level) for b in blocks] if self.blocked else None}
+        test["passes"] = [top >= bottom for top, bottom in margins]
+        if self.register["format"] == 2:
+            test["gains"] = [str(sum(differences)) for differences in gains[:5]]
+            test["block_gains"] = [[*map(str, b)] for b in blocks] if self.blocked else None
+            test["block_passes"] = [steady(b, self.level) for b in blocks] if self.blocked else None
+        return test
 
     def claims(self) -> list[str]:
         """The burdens that must pass: all four, or those that the Guard scenes show to be promising."""
         if self.settings["claims"] == "all":
             return [*"JVRS"]
         rows, floor = self.replay("commit", "guard"), cell(*self.level.as_integer_ratio())
-        test, margin = self.compare(rows[0], rows[self.made["action"]]), Fraction(self.settings["claim_margin"])
-        size = self.settings["certification_scenes"]
+        test = self.compare(rows[0], rows[self.made["action"]])
+        size, margin = self.settings["certification_scenes"], Fraction(self.settings["claim_margin"])
         projection = [floor + (int(c) - floor) * size // len(rows[0]) for c in test["cells"]]
         same(self.made["projection"], [*map(str, projection)], "the projection")
 
         def reach(i: int, least: int, level: Fraction) -> bool:
-            return projection[i] >= least and (not self.blocked or steady([*map(int, test["block_gains"][i])], level))
+            holds = not self.blocked or steady([*map(int, test["block_gains"][i])], level)
+            return holds and projection[i] >= least
 
         chosen = [i for i in range(4) if reach(i, cell(*margin.as_integer_ratio()), self.level / margin)]
         if chosen in ([], [0]):  # J is never claimed alone
-            chosen = sorted((i for i in (1, 2, 3) if reach(i, 0, self.level)), key=lambda i: -projection[i])[:1]
+            likely = [i for i in (1, 2, 3) if reach(i, 0, self.level)]
+            chosen = sorted(likely, key=lambda i: -projection[i])[:1]
         return ["JVRS"[i] for i in chosen]
 
     def check_decision(self) -> str:
@@ -309,21 +316,20 @@ class Ledger:
         decision, outcome, position, test = self.body["decision"], self.made["outcome"], 0, None
         size, claims = self.settings["certification_scenes"], self.claims() if self.made["action"] else []
         require(0 < self.level <= Fraction("0.2") and outcome != "released", "the commitment is out of range")
-        blocks = {"edges": [k * size // 8 for k in range(9)], "bar": bar(self.level)} if self.blocked else None
+        blocks = {"edges": [k * size // 8 for k in range(9)], "bar": bar(self.level)}
         found = [self.commit["scenes"], self.commit.get("blocks"), self.made.get("claims", claims) or []]
-        same(found, [size, blocks, claims], "the committed test")
+        same(found, [size, blocks if self.blocked else None, claims], "the committed test")
         same(decision["actions"][0], self.commit["actions"][0], "the incumbent that was tested")
         if outcome == "forwarded" and not decision["recovered"]:
             require(claims and self.commit["bank"] == "fleet/certification", "no test was committed")
-            same(decision["actions"][1], self.commit["actions"][self.made["action"]], "the repair that was tested")
+            same(decision["actions"][1], self.commit["actions"][self.made["action"]], "the tested repair")
             test = self.compare(*self.replay("decision", "certification")[:2])
-            passes = zip(test["passes"], test["block_passes"] or test["passes"], strict=True)
+            passes = zip(test["passes"], test.get("block_passes") or test["passes"], strict=True)
             proven = all(all(both) for burden, both in zip("JVRS", passes, strict=True) if burden in claims)
             no_worse = self.settings["claims"] == "all" or min(map(int, test["gains"])) >= 0
             outcome, position = ("released", 1) if proven and no_worse else ("rejected", 0)
-            test = dict([*test.items()][: 4 if self.register["format"] == 1 else 7])
         outcome = "recovered" if decision["recovered"] else outcome
-        same(decision["policies"]["cara"], {"outcome": outcome, "action": position, "test": test}, "the decision")
+        same(decision["policies"]["cara"], {"outcome": outcome, "action": position, "test": test}, "cara")
         if position:
             return f"RELEASED: {', '.join(claims)} fell, at the level {float(self.level)}, on {size} scenes."
         return f"KEPT the incumbent: the outcome is {outcome!a}."
@@ -338,7 +344,8 @@ def main(folder: Path) -> None:
     ledger.check_moves()
     print(decided := ledger.check_decision())
     if ledger.source["inventory"]:
-        for vm, host in ledger.commit["moves"][ledger.made["action"] if decided.startswith("RELEASED") else 0]:
+        terminal = ledger.made["action"] if decided.startswith("RELEASED") else 0
+        for vm, host in ledger.commit["moves"][terminal]:
             print(f"  Move {ledger.source['vms'][vm]!a} to {ledger.source['placement']['hosts'][host]!a}.")
     print(f"Signer {ledger.register['signer']}, witness {ledger.register['witness'] or 'none'}.\n{SCOPE}")
 
