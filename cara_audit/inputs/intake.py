@@ -24,7 +24,7 @@ from cara_audit.inputs.series.rules import Loads, Rules
 from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.simulator import NAME as SIMULATOR
 from cara_audit.inputs.series.simulator import SceneSource, draw_scenes
-from cara_audit.inputs.series.sizes import Sizes, size_unit, sizes_in_file
+from cara_audit.inputs.series.sizes import Sizes, sizes_in_file
 from cara_audit.inputs.series.sources import Files
 from cara_audit.inputs.series.times import UNIT
 from cara_audit.inputs.tables.units import Unit
@@ -131,15 +131,14 @@ def _from_files(order: Order, files: Files, capacity: float | None) -> Intake:
     samples, size_in_loads = samples.only(survey.placed), samples.size is not None
     warn_of_hosts(samples, survey.host_names, notes)
 
-    def seen() -> list[Sizes]:
-        return [Sizes(name, of, size_unit(name)) for name, of in survey.size_columns().items()]
-
     sizes = _sizes(survey, options, notes) if options.share_of and not size_in_loads else None
-    samples = interpret(samples, Context(capacity, sizes, seen), options, notes)
+    samples = interpret(samples, Context(capacity, sizes, survey.size_columns), options, notes)
     clock, step = fit_clock(samples, is_scenes, options, notes)
     loads = Rules(samples, clock, step, is_scenes, options, notes).apply()
     horizon = _horizon(samples.name, order, loads.clock.steps, notes)
     settled, limit = _hosts_and_capacity(order, survey, loads, samples.unit, horizon, notes)
+    if settled.capacity is not None and samples.capacity is not None:
+        notes.warn("The capacity column of the loads is not used, since each host has its own capacity.")
     if limit is None and (samples.capacity is not None or order.needs_capacity):
         limit = capacities.from_column(samples, step, clock, loads, options, notes)
     if samples.unit and samples.unit.dimension != "share":
@@ -179,8 +178,8 @@ def _sizes(survey: Survey, options: ReadOptions, notes: Notes) -> Sizes:
     """What --share-of names, where the loads have no such column."""
     name = str(options.share_of)
     is_file = os.path.exists(name) and not os.path.isdir(name)
-    if not is_file and (of := survey.sizes(name)) is not None:
-        return Sizes(name, of, size_unit(name))
+    if not is_file and (sizes := survey.sizes(name)) is not None:
+        return sizes
     if not is_file:
         raise InputError(
             f"--share-of {quoted(name)} is no column of the loads or the placement, no metric that --where "

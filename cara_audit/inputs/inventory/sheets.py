@@ -118,6 +118,7 @@ class Sheet:
     def refuse_unread_rules(self, rows: Sequence[int], read: Iterable[str], remedy: str) -> None:
         """No column that looks like a rule, and says anything, is passed over in silence."""
         known = set(read)
+        self._refuse_nested_rules(remedy)
         for index, header in enumerate(self.table.headers):
             sure = columns.is_rule(header)
             if self.keys[index] in known or not (sure or columns.may_be_rule(header)):
@@ -140,6 +141,24 @@ class Sheet:
                 f"{self.cell_at(index, row)}, which looks like a rule that would not be kept; {fix}; "
                 "if it is no rule, remove or rename the column"
             )
+
+    def _refuse_nested_rules(self, remedy: str) -> None:
+        """Not every branch of a JSON document becomes a column."""
+        names = {
+            part for index in self.every(["key"]) for cell in self.cells(index) for part in cell.split(".")
+        }
+        for path in self.table.paths:
+            *parents, last = path.split(".")
+            unseen = parents if last in self.table.headers or path in self.table.headers else [*parents, last]
+            if any(part not in names and columns.is_rule(part) and part != "tolerations" for part in unseen):
+                raise InputError(
+                    f"{self.table.name}: {quoted(path)} looks like a rule that would not be kept; "
+                    f"in a plain table, {remedy}"
+                )
+            if last in unseen and last not in names and last.casefold() in ("capacity", "memory"):
+                self.notes.warn(
+                    f"{quoted(path)} in {Path(self.table.name).name} is not read: it is in no row."
+                )
 
 
 def _plain(cell: str) -> str:

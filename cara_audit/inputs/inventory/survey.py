@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.inventory import columns
@@ -24,6 +25,8 @@ from cara_audit.inputs.inventory.sheets import Source, open_sheets
 from cara_audit.inputs.names import clean_name, natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.series.sizes import Sizes, size_unit
+from cara_audit.inputs.tables.units import CORES
 from cara_audit.protocol.fleet import Inventory, Placement
 from cara_audit.words import quoted, some
 
@@ -82,7 +85,7 @@ class Survey:
         )
         return natural(host for host, _ in rows)
 
-    def sizes(self, column: str) -> dict[str, float] | None:
+    def sizes(self, column: str) -> Sizes | None:
         """Each placed VM's size in a column of the placement, or None if it has no such column."""
         if self.placement is None:
             return None
@@ -94,17 +97,20 @@ class Survey:
         rows = [(guest.name, guest.row) for guest in self.placement.guests if guest.has_loads]
         found = read_amounts(sheet, index, rows)
         found.require(self.placed, "every VM needs a size")
-        factor = found.unit.factor if found.unit and found.unit.dimension == "cores" else 1
-        return {vm: float(found.of[vm] * factor) for vm in self.placed}
+        unit, factor = found.unit or size_unit(column), Fraction(1)
+        if unit and unit.dimension == "cores":
+            unit, factor = CORES, unit.factor
+        return Sizes(column, {vm: float(found.of[vm] * factor) for vm in self.placed}, unit)
 
-    def size_columns(self) -> dict[str, dict[str, float]]:
+    def size_columns(self) -> list[Sizes]:
         """The placement's columns that give every VM's number of CPUs."""
-        found = {}
-        for index in self.placement.sheet.every(columns.VM_SIZE) if self.placement else ():
-            header = self.placement.sheet.table.headers[index]  # type: ignore[union-attr]
+        if self.placement is None:
+            return []
+        sheet, found = self.placement.sheet, []
+        for index in sheet.every(columns.VM_SIZE):
             with suppress(InputError):
-                found[header] = self.sizes(header) or {}
-        return found
+                found.append(self.sizes(sheet.table.headers[index]))
+        return [sizes for sizes in found if sizes]
 
     def over(self, vms: tuple[str, ...], demand: Demand) -> Settled:
         """The inventory for the VMs whose loads were kept."""

@@ -9,7 +9,7 @@ import pytest
 
 from cara_audit.errors import InputError
 from cara_audit.protocol.fleet import Group, Inventory, Limit, Placement
-from tests.inputs.inventory.surveys import FULL, read, refusal, warned
+from tests.inputs.inventory.surveys import FULL, PLACEMENT, read, refusal, warned, with_column
 
 EXPORTS = Path(__file__).with_name("exports")
 NAMES = ("alder", "birch", "cedar", "dahlia", "elm", "fern")
@@ -128,3 +128,27 @@ def test_damaged_cells_give_only_our_own_errors(tmp_path):
             assert max(fleet.inventory.capacities) == FULL
             accepted += 1
     assert 10 < accepted < 140
+
+
+def test_a_rule_deep_in_json_is_refused(tmp_path):
+    pods = [
+        {"metadata": {"name": vm}, "spec": {"nodeName": host, "tolerations": [{"effect": "NoExecute"}]}}
+        for vm, host in ("ax", "bx", "cy", "dy")
+    ]
+    assert read(tmp_path, json.dumps({"items": pods})).placement.action == (0, 0, 1, 1)
+    pods[0]["spec"]["affinity"] = {"podAntiAffinity": {"required": [{"topologyKey": "hostname"}]}}
+    assert "looks like a rule" in refusal(tmp_path, json.dumps({"items": pods}))
+    vms = [{"vm": vm, "host": "x"} for vm in "abcd"]
+    assert "'rules.apart' looks like" in refusal(
+        tmp_path, json.dumps({"vms": vms, "rules": {"apart": [["a"]]}})
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "capacity"),
+    [("size", ("2000m", "4", "1", "1"), "8"), ("size", ("2 GHz", "4000 MHz", "1 GHz", "1 GHz"), "8000 MHz")],
+)
+def test_sizes_for_shares_keep_their_unit(tmp_path, header, cells, capacity):
+    placement, shares = with_column(PLACEMENT, header, *cells), "time,a,b,c,d\n0,0.5,0.5,1,0\n"
+    fleet = read(tmp_path, placement, {"x": capacity, "y": capacity}, loads=shares, share_of=header)
+    assert (fleet.loads[:, 0] * 8 / FULL).tolist() == [1, 2, 1, 0]

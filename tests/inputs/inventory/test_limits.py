@@ -33,7 +33,7 @@ def test_allocated_memory_outranks_memory_in_use(tmp_path):
 
 
 def test_other_limits_count_only_on_request_and_are_sorted(tmp_path):
-    placement, hosts = files(("vCPUs", 1, 2, 3, 4), ("VCPUS", 8, 9))
+    placement, hosts = files(("vCPUs", 4, 5, 6, 7), ("VCPUS", 8, 9))
     placement, hosts = (
         with_column(placement, "Disk (GB)", 1, 0, 500, 2),
         with_column(hosts, "disk", "1T", "2 TB"),
@@ -41,7 +41,7 @@ def test_other_limits_count_only_on_request_and_are_sorted(tmp_path):
     assert read(tmp_path, placement, hosts).inventory.limits == ()
     assert read(tmp_path, placement, hosts, limits=["vcpus", "DISK", "disk"]).inventory.limits == (
         Limit("disk", "TB", 3, (1000, 2000), (1, 0, 500, 2)),
-        Limit("vcpus", "cores", 0, (8, 9), (1, 2, 3, 4)),
+        Limit("vcpus", "cores", 0, (8, 9), (4, 5, 6, 7)),
     )
 
 
