@@ -23,9 +23,10 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 SCOPE = """Checked: the chain, the order, the loads, the rules and moves, the claims and Certification.
 Not checked: the search (the model, the evacuation, the choice of the repair and its plans), Guard's gates,
-Evaluation, the analysis, other policies than cara, and the form of fields that are not used here.
+Evaluation, the analysis, repeated scenes, other policies than cara, and fields that are not used here.
 The loads, the inventory and the settings are the signer's word. Compare the keys with ones you trust."""
 ROLES = ("fit", "search", "cover", "route", "guard", "certification", "evaluation")
+MEANINGS = {"J": "scenes overloaded", "V": "hosts overloaded", "R": "time overloaded", "S": "severity"}
 FULL, M = 2**44, 2**53  # the largest host's capacity, and the scale of a burden
 getcontext().prec = 70
 
@@ -228,7 +229,11 @@ class Ledger:
         same(self.body["model"]["hosts"], len(placement["hosts"]) - len(drained), "the number of hosts")
         stays = all(now == then or now in drained for now, then in zip(home, actions[0], strict=True))
         require(stays, "the incumbent is not the registered placement")
-        for action, moves in zip(actions, self.commit["moves"], strict=True) if rules else ():
+        if not rules:
+            return
+        named = rules["pinned"] + [vm for group in rules["apart"] + rules["together"] for vm in group["vms"]]
+        require(set(named) <= set(range(len(home))), "a rule names a VM that does not exist")
+        for action, moves in zip(actions, self.commit["moves"], strict=True):
             where, moved = list(home), [vm for vm, host in enumerate(action) if host != home[vm]]
             for number, (vm, host) in enumerate(moves, 1):
                 require(self.admits(where, vm, host), f"move {number}, of VM {vm}, breaks a rule or a limit")
@@ -331,7 +336,8 @@ class Ledger:
         outcome = "recovered" if decision["recovered"] else outcome
         same(decision["policies"]["cara"], {"outcome": outcome, "action": position, "test": test}, "cara")
         if position:
-            return f"RELEASED: {', '.join(claims)} fell, at the level {float(self.level)}, on {size} scenes."
+            fell = ", ".join(f"{MEANINGS[burden]} ({burden})" for burden in claims)
+            return f"RELEASED, on {size} scenes at the level {float(self.level)}.\nShown to fall: {fell}."
         return f"KEPT the incumbent: the outcome is {outcome!a}."
 
 

@@ -1,24 +1,49 @@
 """examples/check_release.py says what `verify` says, on honest fleets and on forged ones."""
 
 import ast
+import dataclasses
 import runpy
-import shutil
 import sys
 from pathlib import Path
 
 import pytest
+from scipy.stats import t as student
 
+import cara_audit
+from cara_audit.cli.main import dispatch
+from tests import studies
 from tests.verify import ledgers
 from tests.verify.catalog import cases
-from tests.verify.conftest import honest, judge, ledger_path  # noqa: F401
+from tests.verify.conftest import honest, ledger_path  # noqa: F401
+from tests.verify.forger import Forgery
 
 ROOT = Path(__file__).parents[2]
-SCRIPT = ROOT / "examples" / "check_release.py"
+SCRIPT, EXAMPLE = ROOT / "examples" / "check_release.py", ROOT / "examples" / "fleet"
+
+# Forgeries that fail only these checks of `verify`, or have these names, lie in what the script disclaims.
+UNCHECKED = {
+    *("model", "feasibility", "rerank", "prefix", "work", "plans", "scores", "cover", "route"),
+    *("guard", "totals", "tables", "results_digest"),
+}
+UNCHECKED_NAMES = {
+    "weaker_evacuation",
+    "caveat_softened",
+    "block_test_caveat_dropped",
+    "wrong_count_of_repeats",
+}
+FORGERIES = [
+    case
+    for case in cases((*ledgers.FLEETS, "format1/fleet"))
+    if not case.checks <= UNCHECKED and case.name not in UNCHECKED_NAMES
+]
 
 
 @pytest.fixture
 def check(monkeypatch, capsys):
+    """The script's exit code, and what it printed."""
+
     def run(folder):
+        capsys.readouterr()
         monkeypatch.setattr(sys, "argv", [str(SCRIPT), str(folder)])
         try:
             runpy.run_path(str(SCRIPT), run_name="__main__")
@@ -29,14 +54,122 @@ def check(monkeypatch, capsys):
     return run
 
 
-@pytest.mark.parametrize("name", ledgers.FLEETS)
-def test_honest(name, honest, check, tmp_path):
-    print("RESULT",name,check(honest(name).publish(tmp_path)), file=open("/tmp/inv/res","a"))
+def example(folder):
+    files = {name: EXAMPLE / f"{name}.csv" for name in ("loads", "placement", "hosts")}
+    return studies.run_in(folder, max_moves=12, **files)
 
 
-@pytest.mark.parametrize("case", cases(ledgers.FLEETS), ids=lambda case: case.name)
-def test_forged(case, honest, check, tmp_path):
-    f = honest(case.ledger)
-    case.edit(f)
-    code, out = check(f.publish(tmp_path))
-    print(code, case.ledger, case.name, sorted(case.checks), out[:70].split("\n")[0], file=open("/tmp/inv/res","a"))
+def swap(folder):
+    """Two full hosts exchange VMs, by way of a third."""
+    simulator = studies.Simulator(count=8, level=0.24)
+    placement = {vm: {"host": host, "memory": 1} for vm, host in simulator.crowded(4).items()}
+    hosts = {name: {"capacity": 1, "memory": 4} for name in ("host-0", "host-1", "spare")}
+    candidate = {vm: f"host-{k % 2}" for k, vm in enumerate(simulator.vms)}
+    hosts["spare"]["memory"] = 1
+    arguments = {"placement": placement, "hosts": hosts, "candidate": candidate, "capacity": None}
+    return studies.fleet(folder, simulator=simulator, **arguments)
+
+
+def too_few_scenes(folder):
+    return studies.ruled(folder, {"claims": "all", "certification_scenes": 8})
+
+
+STUDIES = [
+    (example, "released"),
+    (swap, "released"),
+    (too_few_scenes, "rejected"),
+    (lambda folder: studies.ahead(folder, witness=False, scenes=160), "released"),
+    (lambda folder: studies.fleet(folder, simulator=studies.Simulator(level=0.05)), "empty"),
+    (
+        lambda folder: studies.interrupted(folder, lambda f: studies.ruled(f, {"interrupted": "recover"})),
+        "recovered",
+    ),
+]
+
+
+@pytest.mark.parametrize(
+    ("run", "outcome"), STUDIES, ids=["example", "swap", "few", "ahead", "idle", "recovered"]
+)
+def test_it_finds_what_the_run_decided(run, outcome, check, tmp_path):
+    result = run(tmp_path)
+    assert dispatch(["export", str(tmp_path / "ledger.db"), "--out", str(tmp_path / "export")]) == 0
+    assert cara_audit.verify(tmp_path / "export", workers=1).verdict == "verified"
+    code, text = check(tmp_path / "export")
+    assert code == 0, text
+    assert text.startswith(
+        "RELEASED" if outcome == "released" else f"KEPT the incumbent: the outcome is {outcome!r}"
+    )
+    moves = [line.strip() for line in text.splitlines() if line.startswith("  Move")]
+    assert moves == [f"Move {move.vm!r} to {move.target!r}." for move in result.moves]
+    assert "Not checked: the search" in text
+
+
+@pytest.mark.parametrize("name", [*ledgers.FLEETS, "format1/fleet"])
+def test_the_ledgers_that_are_forged_pass_as_they_are(name, honest, check, tmp_path):  # noqa: F811
+    code, text = check(honest(name).publish(tmp_path))
+    assert (code, text[:8]) == (0, "RELEASED")
+
+
+@pytest.mark.parametrize("case", FORGERIES, ids=lambda case: case.name)
+def test_a_forgery_fails(case, honest, check, tmp_path):  # noqa: F811
+    forgery = honest(case.ledger)
+    case.edit(forgery)
+    code, text = check(forgery.publish(tmp_path))
+    assert (code, text[:7]) == (1, "FAILED:")
+
+
+def test_a_rejection_cannot_be_called_a_release(check, tmp_path):
+    too_few_scenes(tmp_path)
+    forgery = Forgery.read(tmp_path / "ledger.db", ledgers.SIGNER)
+    forgery.registration["signer"] = ledgers.SIGNER.public_key().public_bytes_raw().hex()
+    assert check(forgery.publish(tmp_path / "export"))[0] == 0
+    terminal = forgery.find("decision").body["policies"]["cara"]
+    terminal.update(outcome="released", action=1)
+    assert check(forgery.publish(tmp_path / "export"))[0] == 1
+    terminal["test"].update(passes=[True] * 4, block_passes=[True] * 4)
+    assert check(forgery.publish(tmp_path / "export"))[0] == 1
+
+
+@pytest.mark.parametrize("field", ["body", "prev_hash", "hash", "signature"])
+def test_a_broken_chain_fails(field, honest, check, tmp_path):  # noqa: F811
+    forgery = honest("ruled")
+    entries = forgery.signed()
+    entries[3] = dataclasses.replace(entries[3], **{field: getattr(entries[1], field)})
+    assert check(forgery.write(tmp_path, entries))[0] == 1
+
+
+def test_a_cosignature_of_another_key_fails(honest, check, tmp_path):  # noqa: F811
+    forgery = honest("ahead")
+    forgery.registration["witness"] = ledgers.STRANGER.public_key().public_bytes_raw().hex()
+    witness = forgery.find("witness")
+    cosignature = witness.body["note"].splitlines()[-1]
+    size = forgery.items.index(forgery.find("commit")) + 1
+    witness.body["note"] = f"{forgery.checkpoint(size)}{cosignature}\n"
+    assert check(forgery.publish(tmp_path)) == (1, "FAILED: a signature does not hold\n")
+
+
+def test_what_it_cannot_check_is_no_failure(honest, check, tmp_path):  # noqa: F811
+    unfinished, newer = honest("ruled"), honest("ruled")
+    unfinished.cut_after(unfinished.find("commit"))
+    newer.registration["format"] = 3
+    folders = [unfinished.write(tmp_path / "a"), newer.write(tmp_path / "b"), tmp_path / "nothing"]
+    assert {check(folder)[0] for folder in (*folders, ledgers.FORMAT_1 / "trace")} == {3}
+
+
+@pytest.mark.parametrize("level", [0.2, 0.05, 0.0025, 1e-6, 1e-9])
+def test_its_bar_is_that_of_students_law(level):
+    square = student.isf(level, 7) ** 2
+    assert 0 <= runpy.run_path(str(SCRIPT))["bar"](level) - 424 * square / (7 + square) < 1
+
+
+def test_it_imports_none_of_our_code():
+    modules = set()
+    for node in ast.walk(ast.parse(SCRIPT.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            modules |= (
+                {node.module} if isinstance(node, ast.ImportFrom) else {name.name for name in node.names}
+            )
+    assert {name.partition(".")[0] for name in modules} - sys.stdlib_module_names == {
+        "cryptography",
+        "pyarrow",
+    }
