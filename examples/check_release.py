@@ -305,15 +305,11 @@ class Ledger:
         size, margin = self.settings["certification_scenes"], Fraction(self.settings["claim_margin"])
         projection = [floor + (int(c) - floor) * size // len(rows[0]) for c in test["cells"]]
         same(self.made["projection"], [*map(str, projection)], "the projection")
-
-        def reach(i: int, least: int, level: Fraction) -> bool:
-            holds = not self.blocked or steady([*map(int, test["block_gains"][i])], level)
-            return holds and projection[i] >= least
-
-        chosen = [i for i in range(4) if reach(i, cell(*margin.as_integer_ratio()), self.level / margin)]
+        chosen = [i for i in range(4) if projection[i] >= cell(*margin.as_integer_ratio())]
+        if self.blocked:
+            chosen = [i for i in chosen if steady([*map(int, test["block_gains"][i])], self.level / margin)]
         if chosen in ([], [0]):  # J is never claimed alone
-            likely = [i for i in (1, 2, 3) if reach(i, 0, self.level)]
-            chosen = sorted(likely, key=lambda i: -projection[i])[:1]
+            chosen = sorted((i for i in (1, 2, 3) if projection[i] >= 0), key=lambda i: -projection[i])[:1]
         return ["JVRS"[i] for i in chosen]
 
     def check_decision(self) -> str:

@@ -24,7 +24,7 @@ from cara_audit.inputs.series.rules import Loads, Rules
 from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.simulator import NAME as SIMULATOR
 from cara_audit.inputs.series.simulator import SceneSource, draw_scenes
-from cara_audit.inputs.series.sizes import Sizes, sizes_in_file
+from cara_audit.inputs.series.sizes import Sizes, size_unit, sizes_in_file
 from cara_audit.inputs.series.sources import Files
 from cara_audit.inputs.series.times import UNIT
 from cara_audit.inputs.tables.units import Unit
@@ -131,8 +131,11 @@ def _from_files(order: Order, files: Files, capacity: float | None) -> Intake:
     samples, size_in_loads = samples.only(survey.placed), samples.size is not None
     warn_of_hosts(samples, survey.host_names, notes)
 
+    def seen() -> list[Sizes]:
+        return [sizes for name in survey.size_columns() if (sizes := _placement_sizes(survey, name))]
+
     sizes = _sizes(survey, options, notes) if options.share_of and not size_in_loads else None
-    samples = interpret(samples, Context(capacity, sizes, survey.size_columns), options, notes)
+    samples = interpret(samples, Context(capacity, sizes, seen), options, notes)
     clock, step = fit_clock(samples, is_scenes, options, notes)
     loads = Rules(samples, clock, step, is_scenes, options, notes).apply()
     horizon = _horizon(samples.name, order, loads.clock.steps, notes)
@@ -174,11 +177,16 @@ def _from_simulator(order: Order) -> Intake:
     return Intake(SIMULATOR, named, None, loads, horizon, settled, limit, notes)
 
 
+def _placement_sizes(survey: Survey, name: str) -> Sizes | None:
+    found = survey.sizes(name)
+    return Sizes(name, found[0], found[1] or size_unit(name)) if found else None
+
+
 def _sizes(survey: Survey, options: ReadOptions, notes: Notes) -> Sizes:
     """What --share-of names, where the loads have no such column."""
     name = str(options.share_of)
     is_file = os.path.exists(name) and not os.path.isdir(name)
-    if not is_file and (sizes := survey.sizes(name)) is not None:
+    if not is_file and (sizes := _placement_sizes(survey, name)):
         return sizes
     if not is_file:
         raise InputError(

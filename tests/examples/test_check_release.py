@@ -79,7 +79,7 @@ STUDIES = [
     (swap, "released"),
     (too_few_scenes, "rejected"),
     (lambda folder: studies.ahead(folder, witness=False, scenes=160), "released"),
-    (lambda folder: studies.fleet(folder, simulator=studies.Simulator(level=0.05)), "empty"),
+    (lambda folder: studies.fleet(folder, simulator=studies.Simulator(level=0.05)), "raw_direction"),
     (
         lambda folder: studies.interrupted(folder, lambda f: studies.ruled(f, {"interrupted": "recover"})),
         "recovered",

@@ -25,8 +25,7 @@ from cara_audit.inputs.inventory.sheets import Source, open_sheets
 from cara_audit.inputs.names import clean_name, natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.series.sizes import Sizes, size_unit
-from cara_audit.inputs.tables.units import CORES
+from cara_audit.inputs.tables.units import CORES, Unit
 from cara_audit.protocol.fleet import Inventory, Placement
 from cara_audit.words import quoted, some
 
@@ -85,8 +84,8 @@ class Survey:
         )
         return natural(host for host, _ in rows)
 
-    def sizes(self, column: str) -> Sizes | None:
-        """Each placed VM's size in a column of the placement, or None if it has no such column."""
+    def sizes(self, column: str) -> tuple[dict[str, float], Unit | None] | None:
+        """Each placed VM's size in a column of the placement, if it has that column, and their unit."""
         if self.placement is None:
             return None
         sheet = self.placement.sheet
@@ -97,20 +96,21 @@ class Survey:
         rows = [(guest.name, guest.row) for guest in self.placement.guests if guest.has_loads]
         found = read_amounts(sheet, index, rows)
         found.require(self.placed, "every VM needs a size")
-        unit, factor = found.unit or size_unit(column), Fraction(1)
+        unit, factor = found.unit, Fraction(1)
         if unit and unit.dimension == "cores":
             unit, factor = CORES, unit.factor
-        return Sizes(column, {vm: float(found.of[vm] * factor) for vm in self.placed}, unit)
+        return {vm: float(found.of[vm] * factor) for vm in self.placed}, unit
 
-    def size_columns(self) -> list[Sizes]:
-        """The placement's columns that give every VM's number of CPUs."""
+    def size_columns(self) -> list[str]:
+        """The headers of the placement's columns that give every VM's number of CPUs."""
         if self.placement is None:
             return []
         sheet, found = self.placement.sheet, []
-        for index in sheet.every(columns.VM_SIZE):
+        for header in (sheet.table.headers[index] for index in sheet.every(columns.VM_SIZE)):
             with suppress(InputError):
-                found.append(self.sizes(sheet.table.headers[index]))
-        return [sizes for sizes in found if sizes]
+                self.sizes(header)
+                found.append(header)
+        return found
 
     def over(self, vms: tuple[str, ...], demand: Demand) -> Settled:
         """The inventory for the VMs whose loads were kept."""
