@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import islice
 
 import numpy as np
@@ -109,16 +109,19 @@ class SearchChecks:
 
     def finalists(self, key: Key, top: list[Ranked], seeds: Sequence[Action]) -> list[Action]:
         """With an inventory, only what can be carried out and, under the headroom key, only what pays."""
-        audit, rules = self.audit, self.audit.rules
+        audit, rules, size = self.audit, self.audit.rules, self.settings.prefix_size
         if rules is None:
             return [entry.action for entry in top]
         others = set(seeds) - {audit.incumbent, *(entry.action for entry in top)}
-        entries = sorted([*top, *(self.ranked(key, seed) for seed in others)])
+        entries, reserved = sorted([*top, *(self.ranked(key, seed) for seed in others)]), 0
         if isinstance(key, HeadroomKey):
             to_beat = self.ranked(key, audit.incumbent).order
-            entries = [entry for entry in entries if entry.order < to_beat]
-        possible = (entry.action for entry in entries if order_of_moves(rules, entry.action) is not None)
-        return list(islice(possible, self.settings.prefix_size))
+            entries, reserved = [entry for entry in entries if entry.order < to_beat], size // 2
+        actions = [entry.action for entry in entries]
+        possible = cache(lambda action: order_of_moves(rules, action) is not None)
+        sure = list(islice((x for x in actions if x in seeds and possible(x)), reserved))
+        rest = islice((x for x in actions if x not in sure and possible(x)), size - len(sure))
+        return sorted([*sure, *rest], key=actions.index)
 
     def proposal(self, proposer: str) -> tuple[str, list[Action], Work | None]:
         """The status, the prefix and the work."""
