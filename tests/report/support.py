@@ -3,8 +3,10 @@
 import contextlib
 import csv
 import dataclasses
+import html
 import io
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -18,10 +20,19 @@ from tests import studies
 FORMAT1 = Path(__file__).parents[1] / "format1"
 
 HOSTILE = [
-    "<script>alert(1)</script>", "=1+1", "@SUM(A1)", "a | b & c", r"\input{x}%_#^~", r"$\nosuch{$",
-    "[x](http://a.example) ![y](z)", '"quoted", \'too\'', "</td></table></section>", "-- `tick` *star*",
-    "+é ü", "&amp;",
-]  # fmt: skip
+    "<script>alert(1)</script>",
+    "=1+1",
+    "@SUM(A1)",
+    "a | b & c",
+    r"\input{x}%_#^~",
+    r"$\nosuch{$",
+    "[x](http://a.example) ![y](z)",
+    "\"quoted\", 'too'",
+    "</td></table></section>",
+    "-- `tick` *star*",
+    "+é ü",
+    "&amp;",
+]
 
 
 @dataclasses.dataclass
@@ -122,6 +133,17 @@ def cli_json(*arguments):
 def rows_of(report, table):
     with open(report / "tables" / f"{table}.csv", newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
+
+
+def page_of(report):
+    return html.unescape((report / "report.html").read_text(encoding="utf-8"))
+
+
+def items_of(report, part):
+    """The sentences of one part of the page."""
+    page = (report / "report.html").read_text(encoding="utf-8")
+    text = page.partition(f'<section id="{part}"')[2].partition("</section>")[0]
+    return [html.unescape(item) for item in re.findall("<li>(.*)</li>", text)]
 
 
 def entry_of(ledger, kind, cell=None):

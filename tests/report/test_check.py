@@ -1,11 +1,13 @@
 """`report --check`."""
 
 import base64
+import hashlib
 import re
 import shutil
 from pathlib import Path
 
 import pytest
+import rfc8785
 
 import cara_audit
 from cara_audit.ledger import keys
@@ -14,7 +16,7 @@ from cara_audit.report.check import compare
 from cara_audit.report.stamp import Stamp
 from cara_audit.report.table import Real
 from tests import studies
-from tests.report.support import FORMAT1, cli, cli_json, rows_of
+from tests.report.support import FORMAT1, cli, cli_json, entry_of, rows_of
 
 EARLIER = Path(__file__).with_name("earlier")  # what the first release wrote for tests/format1/fleet
 
@@ -38,7 +40,7 @@ def edit(path, old, new, after=""):
     path.write_text(text[:at] + new + text[at + len(old) :], encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", ["study", "fleet", "trace"])
+@pytest.mark.parametrize("name", ["study", "fleet", "ahead", "trace"])
 def test_a_report_matches_even_as_windows_saves_it(ledger_of, report_of, tmp_path, name):
     copy = shutil.copytree(report_of(name), tmp_path / "copy")
     for path in copy.rglob("*.*"):
@@ -183,3 +185,18 @@ def test_of_the_first_releases_report_only_the_tables_can_match(tmp_path):
     for options in ((), ("--tables-only",)):
         code, result = cli_json(*arguments, *options)
         assert (code, result["mismatch"]["file"]) == (1, "tables/certification.md")
+
+
+def test_tables_under_format_1s_id_match_a_new_run_of_that_study(ledger_of, copy):
+    registered = entry_of(ledger_of("study"), "register")[1]
+    known = entry_of(FORMAT1 / "witnessed.db", "register")[1]["settings"]
+    study = {"settings": {key: registered["settings"][key] for key in known}, "source": registered["source"]}
+    for path in (copy / "tables").iterdir():
+        earlier = hashlib.sha256(rfc8785.dumps(study)).hexdigest()
+        path.write_text(
+            path.read_text(encoding="utf-8").replace(registered["study"], earlier), encoding="utf-8"
+        )
+    arguments = ("report", ledger_of("study"), "--check", copy, "--quick")
+    assert (cli(*arguments)[0], cli(*arguments, "--tables-only")[0]) == (1, 0)
+    (copy / "tables/primary.md").unlink()
+    assert cli(*arguments, "--tables-only")[0] == 1

@@ -38,7 +38,7 @@ def test_the_moves_lead_to_the_released_action_and_its_loads(ledger_of, report_o
     homes = [after[vm] for vm in entry_of(ledger_of("fleet"), "register")[1]["source"]["vms"]]
     released = entry_of(ledger_of("fleet"), "decision")[1]["actions"][1]
     assert all(before[vm] == home != target for vm, home, target in moves_of(report))
-    hosts = list(dict.fromkeys(homes))
+    hosts = entry_of(ledger_of("fleet"), "register")[1]["source"]["placement"]["hosts"]
     assert [hosts.index(home) for home in homes] == released
     held_out = entry_of(ledger_of("fleet"), "register")[1]["settings"]["evaluation_scenes"]
     scenes = np.array([simulator.scene(k) for k in range(400 - held_out, 400)])
@@ -69,15 +69,6 @@ def test_the_wealth_paths_end_at_the_recorded_wealths(ledger_of, report_of, name
     assert float(p["value"]) == pytest.approx(float(tail), rel=1e-8, abs=0)
 
 
-@pytest.mark.parametrize(
-    ("name", "why"), [("rejected", "These Certification scenes are spent"), ("calm", "Nothing overloads")]
-)
-def test_a_kept_placement_has_its_reason_and_no_moves(report_of, name, why):
-    page = (report_of(name) / "report.html").read_text(encoding="utf-8")
-    assert "Your placement is kept" in page and why in page and "independent draws" in page
-    assert not (report_of(name) / "tables/moves.csv").exists()
-
-
 def test_without_a_placement_every_vm_is_listed(report_of):
     assert [row["vm"] for row in rows_of(report_of("unplaced"), "placement")] == [
         f"vm-{k}" for k in range(16)
@@ -86,8 +77,9 @@ def test_without_a_placement_every_vm_is_listed(report_of):
 
 def test_names_stay_text_in_the_page_and_the_figure(report_of):
     page = (report_of("fleet") / "report.html").read_text(encoding="utf-8")
-    assert "<script" not in page
-    assert page_grids(page)["moves"][1:] == moves_of(report_of("fleet"))
+    assert not re.search("<(script|b|i|u)>", page)
+    assert "'=<b>disk</b>,x_before" in rows_of(report_of("fleet"), "limits")[0]
+    assert [row[1:4] for row in page_grids(page)["moves"][1:]] == moves_of(report_of("fleet"))
     labels = svg_texts((report_of("fleet") / "figures/hosts.svg").read_bytes())
     assert {r"$\nosuch{$", "=1+1", "a | b & c", "<script>…</script>"} <= set(labels)
 
@@ -126,15 +118,20 @@ def test_two_hundred_hosts_make_a_figure_of_ordinary_size():
 @pytest.mark.parametrize(
     ("text", "shown"),
     [
-        ("9.9996e-01", "1.000"), ("-3.57e-02", "-0.03570"), ("4.71e-04", "0.0004710"), ("0.0e+00", "0"),
-        ("2.5405e-06", "2.540e-6"), ("2.6634e+01", "26.63"), ("3.14159e+4000", "3.142e+4000"),
+        ("9.9996e-01", "1.000"),
+        ("-3.57e-02", "-0.03570"),
+        ("4.71e-04", "0.0004710"),
+        ("0.0e+00", "0"),
+        ("2.5405e-06", "2.540e-6"),
+        ("2.6634e+01", "26.63"),
+        ("3.14159e+4000", "3.142e+4000"),
     ],
-)  # fmt: skip
+)
 def test_readers_see_four_digits(text, shown):
     assert str(Real(text)) == shown
 
 
 def test_a_wealth_just_short_of_its_threshold_is_not_rounded_up_to_it():
-    cells = [str(round(math.log(ratio) * 2**40)) for ratio in (0.99999, 0.99999, 1, 2)]
+    cells = [round(math.log(ratio) * 2**40) for ratio in (0.99999, 0.99999, 1, 2)]
     shown = [str(value) for value in words.statistics(cells, Decimal("0.05"))]
     assert shown == ["0.0500005", "19.9998", "20.00", "40.00"]

@@ -1,7 +1,6 @@
 """The command: what it refuses, what it writes, and that it shows only what was verified."""
 
 import dataclasses
-import html
 import re
 from decimal import Decimal
 from types import SimpleNamespace
@@ -16,15 +15,11 @@ from cara_audit.report.reading import Row, VerifiedReading
 from cara_audit.report.table import Real
 from cara_audit.report.trace import why_empty
 from tests import studies
-from tests.report.support import cli, cli_json, entry_of, rows_of, tampered
+from tests.report.support import cli, cli_json, entry_of, page_of, rows_of, tampered
 
 
 def contents(folder):
     return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
-
-
-def page_of(report):
-    return html.unescape((report / "report.html").read_text(encoding="utf-8"))
 
 
 def test_every_value_of_the_analysis_entry_is_in_a_csv(ledger_of, report_of):

@@ -3,7 +3,7 @@
 import pytest
 
 from cara_audit.report.table import Real
-from tests.report.support import cli, cli_json, entry_of, rows_of, tampered
+from tests.report.support import FORMAT1, cli, cli_json, entry_of, items_of, rows_of, tampered
 
 
 def test_a_released_cell_is_told_stage_by_stage(ledger_of, report_of):
@@ -11,10 +11,17 @@ def test_a_released_cell_is_told_stage_by_stage(ledger_of, report_of):
     code, story = cli_json("show", ledger)
     assert (code, story["outcome"], story["verified"]) == (0, "released", False)
     kinds = {
-        "Model": "model", "Incumbent": "incumbent", "Search": "search", "Cover": "cover", "Route": "route",
-        "Guard": "commit", "Commitment": "commit", "Certification": "decision", "Decision": "decision",
+        "Model": "model",
+        "Incumbent": "incumbent",
+        "Search": "search",
+        "Cover": "cover",
+        "Route": "route",
+        "Guard": "commit",
+        "Commitment": "commit",
+        "Certification": "decision",
+        "Decision": "decision",
         "Evaluation": "evaluation",
-    }  # fmt: skip
+    }
     found = [(stage["stage"], stage["entry"]) for stage in story["stages"]]
     assert found == [(stage, entry_of(ledger, kind)[0]) for stage, kind in kinds.items()]
     out = cli("show", ledger)[1]
@@ -55,6 +62,8 @@ def test_a_wrong_name_is_bad_usage(ledger_of, options):
     "edit",
     [
         "DELETE FROM entries WHERE seq = 0",
+        "DELETE FROM burdens WHERE scene = 3",
+        "UPDATE entries SET body = replace(body, '[[],[[', '[[],[[9999') WHERE kind = 'commit'",
         "DELETE FROM entries WHERE kind = 'model'",
         "UPDATE entries SET body = 'no JSON' WHERE kind = 'cover'",
         "UPDATE entries SET body = '[]' WHERE kind = 'cover'",
@@ -70,3 +79,30 @@ def test_a_malformed_ledger_gets_one_line(ledger_of, tmp_path, edit):
     code, out, err = cli("show", tampered(ledger_of("fleet"), tmp_path, edit))
     assert (code, out, err.count("\n")) == (1, "", 1)
     assert "internal error" not in err
+
+
+@pytest.mark.parametrize("name", ["drained", "stop", "worse", "ahead"])
+def test_a_fleet_opens_as_its_page_does(ledger_of, report_of, name):
+    story, report = cli_json("show", ledger_of(name))[1], report_of(name)
+    assert story["summary"][:5] == items_of(report, "findings")[:5]
+    moves = [f"{row['vm']}: {row['from']} -> {row['to']}" for row in rows_of(report, "moves")]
+    assert [move.partition(" (")[0] for move in story["moves"]] == moves
+    assert story["summary"][0][:40] in cli("show", ledger_of(name))[1].split("\n")[1]
+
+
+def test_moves_that_await_later_loads_are_not_called_tested(ledger_of):
+    story = cli_json("show", ledger_of("awaiting"))[1]
+    assert story["summary"][0].startswith("Not decided yet") and "26.7 hours" in story["summary"][1]
+    assert story["moves"] and "not yet tested" in story["moves_title"]
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"),
+    [("fleet", "fleet"), ("trace", "o100"), ("recovered", "e0-c0"), ("witnessed.db", "e0-c0")],
+)
+def test_format_1_is_shown(name, cell):
+    code, story = cli_json("show", FORMAT1 / name, cell)
+    assert (code, story["outcome"]) == (
+        0,
+        entry_of(FORMAT1 / name, "decision", cell)[1]["policies"]["cara"]["outcome"],
+    )

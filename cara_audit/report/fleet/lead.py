@@ -60,8 +60,9 @@ def _overloads(facts: Facts, source: Data, fleet: Fleet) -> Iterator[str]:
 
     def told(period: str, role: str, sums: Comparison, repaired: bool) -> str:
         before, after = map(percent, sums.means["R"])
-        text = f"{period} ({role.capitalize()}, {extent(source, facts.study.scenes(role))}), hosts were overloaded "
-        text += f"{before} of the time with {baseline(fleet)}"
+        length = extent(source, facts.study.scenes(role))
+        text = f"{period} ({role.capitalize()}, {length}), hosts were overloaded {before} of the time"
+        text += f" with {baseline(fleet)}"
         return f"{text}, and {after} with the repair." if repaired else f"{text}."
 
     if cell.certification:
