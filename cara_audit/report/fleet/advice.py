@@ -151,13 +151,7 @@ class Adviser:
 
     def _unpromising(self, projection: Sequence[int]) -> Iterator[str]:
         best = max(TESTED[1:], key=lambda name: projection[TESTED.index(name)])
-        if max(projection[1:]) < 0:
-            yield from self._too_few(projection, [best], "Guard")
-        else:
-            yield (
-                "Before the test, the repair's gain came from too few stretches of time to pass the block "
-                "test. A longer history would help."
-            )
+        yield from self._too_few(projection, [best], "Guard")
         yield "Certification was not spent."
 
     def _rejected(self, test: Certificate) -> Iterator[str]:
