@@ -7,10 +7,12 @@ docs/container.md, docs/format.md and docs/mathematics.md define every value tha
 
 import json
 import math
+import os
 import struct
 import sys
 from array import array
 from base64 import b64decode, b64encode
+from contextlib import suppress
 from decimal import Decimal, getcontext
 from fractions import Fraction
 from hashlib import sha256
@@ -337,32 +339,33 @@ class Ledger:
         return f"KEPT the incumbent: the outcome is {outcome!a}."
 
 
-def main(folder: Path) -> None:
+def main(folder: Path) -> str:
     ledger = Ledger(folder)
     ledger.check_order()
     ledger.check_witness()
     ledger.check_loads()
     ledger.check_banks()
     ledger.check_moves()
-    print(decided := ledger.check_decision())
+    lines = [ledger.check_decision()]
     if ledger.source["inventory"]:
-        terminal = ledger.made["action"] if decided.startswith("RELEASED") else 0
-        for vm, host in ledger.commit["moves"][terminal]:
-            print(f"  Move {ledger.source['vms'][vm]!a} to {ledger.source['placement']['hosts'][host]!a}.")
-    print(f"Signer {ledger.register['signer']}, witness {ledger.register['witness'] or 'none'}.\n{SCOPE}")
+        vms, hosts = ledger.source["vms"], ledger.source["placement"]["hosts"]
+        moves = ledger.commit["moves"][ledger.made["action"] if lines[0].startswith("RELEASED") else 0]
+        lines += [f"  Move {vms[vm]!r} to {hosts[host]!r}." for vm, host in moves]
+    keys = f"Signer {ledger.register['signer']}, witness {ledger.register['witness'] or 'none'}."
+    return "\n".join([*lines, keys, SCOPE])
 
 
 if __name__ == "__main__":
     try:
         if len(sys.argv) != 2:
             raise NotImplementedError("give the folder that `cara-audit export` wrote, and nothing else")
-        main(Path(sys.argv[1]))
+        code, text = 0, main(Path(sys.argv[1]))
     except (NotImplementedError, OSError, MemoryError, pyarrow.ArrowException) as error:
-        print(f"CANNOT CHECK: {error}")
-        sys.exit(3)
+        code, text = 3, f"CANNOT CHECK: {error}"
     except (Failed, InvalidSignature) as error:
-        print(f"FAILED: {error if isinstance(error, Failed) else 'a signature does not hold'}")
-        sys.exit(1)
+        code, text = 1, f"FAILED: {error if isinstance(error, Failed) else 'a signature does not hold'}"
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, struct.error) as error:
-        print(f"FAILED: the ledger is malformed ({error!r})")
-        sys.exit(1)
+        code, text = 1, f"FAILED: the ledger is malformed ({error!r})"
+    with suppress(OSError):  # a closed output must not look like a failed check
+        os.write(1, f"{text}\n".encode(errors="backslashreplace"))
+    sys.exit(code)

@@ -39,17 +39,15 @@ FORGERIES = [
 
 
 @pytest.fixture
-def check(monkeypatch, capsys):
+def check(monkeypatch, capfd):
     """The script's exit code, and what it printed."""
 
     def run(folder):
-        capsys.readouterr()
+        capfd.readouterr()
         monkeypatch.setattr(sys, "argv", [str(SCRIPT), str(folder)])
-        try:
+        with pytest.raises(SystemExit) as stop:
             runpy.run_path(str(SCRIPT), run_name="__main__")
-        except SystemExit as stop:
-            return stop.code, capsys.readouterr().out
-        return 0, capsys.readouterr().out
+        return stop.value.code, capfd.readouterr().out
 
     return run
 
