@@ -6,10 +6,10 @@ import re
 import numpy as np
 import pytest
 
+from cara_audit.verify import tally
 from cara_audit.verify.record import entries, registration
 from cara_audit.verify.record.entries import BODIES
 from cara_audit.verify.record.study import register
-from cara_audit.verify.tally import Tally
 
 # "Fields that may vary" in docs/format.md.
 MAY_VARY = {
@@ -107,7 +107,8 @@ def target(f, ledger, kind):
 
 
 @pytest.mark.parametrize(("ledger", "kind"), [(n, k) for n, kinds in SWEEPS.items() for k in kinds.split()])
-def test_no_field_can_change(ledger, kind, honest, judge):
+def test_no_field_can_change(ledger, kind, honest, judge, monkeypatch):
+    monkeypatch.setattr(tally, "SMALL_EFFORT", 0)  # the first failure is enough
     f = honest(ledger)
     item, survivors, tried = target(f, ledger, kind), set(), set()
     for path in list(fields(item.body)):
@@ -146,7 +147,7 @@ def test_the_sweep_reaches_every_field_of_every_record(honest):
     reached = set()
     for ledger, kinds in SWEEPS.items():
         f = honest(ledger)
-        study = register(entries.read("register", f.registration), Tally())
+        study = register(entries.read("register", f.registration), tally.Tally())
         for kind in kinds.split():
             body = target(f, ledger, kind).body
             typed = entries.read(kind, body, study.dialect)
