@@ -83,7 +83,7 @@ def test_scenes_repeated_between_roles_are_reported(tmp_path):
         ({"capacity": 5}, "Nothing overloads"),
         ({"capacity": 0.5, "preset": "strong"}, "J is 1 in every Search scene"),
         ({"capacity": 0.5, "preset": "strong", "study": {"kappa": 0.0001}}, "S saturates at kappa = 0.0001"),
-        ({"simulator": Simulator(scene_count=40, horizon=8), "capacity": 1.15}, "threshold of 20 in"),
+        ({"simulator": Simulator(scene_count=30, horizon=8), "capacity": 1.25}, "threshold of 20 in"),
         ({"preset": "paper", "placement": Simulator().crowded(8), "capacity": 1.6}, "No eligible block"),
         ({"study": {"node_cap": 10}}, "work cap"),
     ],
@@ -98,11 +98,11 @@ def test_a_kept_incumbent_is_explained_before_certification(tmp_path, arguments,
 
 def test_the_suggested_number_of_scenes_is_about_enough(tmp_path):
     few = studies.fleet(
-        tmp_path / "few", simulator=Simulator(scene_count=40, horizon=8), capacity=1.15, pause=True
+        tmp_path / "few", simulator=Simulator(scene_count=30, horizon=8), capacity=1.25, pause=True
     )
     needed = int(few.advice[0].split("which is about ")[1].split()[0])
     assert studies.fleet(
-        tmp_path, simulator=Simulator(scene_count=2 * needed, horizon=8), capacity=1.15
+        tmp_path, simulator=Simulator(scene_count=2 * needed, horizon=8), capacity=1.25
     ).released
 
 

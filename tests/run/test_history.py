@@ -41,8 +41,9 @@ def test_a_host_that_cannot_be_cured_blocks_neither_the_moves_nor_the_release(tm
 
 def test_the_load_of_a_hopeless_host_is_not_spread_over_hosts_that_could_be_cured(tmp_path):
     def tight(k, loads):
-        loads[10:15] *= 0.8
-        loads[15] *= 2.6
+        loads[10:15] *= 0.7
+        loads[15] *= 4
+        loads[5:10] *= 1.05
         loads[0] += 3
         return loads
 

@@ -45,7 +45,7 @@ def test_a_drain_empties_its_host_whether_or_not_a_repair_is_released(tmp_path, 
         ),
         (
             {"drain": ["host-3", "far"]},
-            "cannot drain 'host-3': its cluster has no other host to take 'vm-15'",
+            "'vm-15' on 'host-3' have nowhere to go",
         ),
         ({"drain": "host-1", "max_moves": 4}, "draining 'host-1' takes 5 moves"),
         ({"drain": "host-0"}, "vm-0.*host-0|host-0.*vm-0"),

@@ -98,13 +98,12 @@ class Breaches:
         rules = self._rules
         targets = np.isin(rules.clusters, rules.clusters[rules.homes[error.vms]]) & ~rules.drained
         start = f"cannot drain {self._hosts(rules.homes[error.vms])}: "
-        if not targets.any():
-            return f"{start}its cluster has no other host to take {self._vms(error.vms)}"
         free = np.maximum(rules.room - Occupancy(rules, rules.homes).used, 0)[targets]
         needs = [
             f"of {limit.name} they take {_amount(rules.sizes[error.vms, k].sum(), limit)}, "
             "and the hosts have "
-            f"{_amount(free[:, k].sum(), limit)} free, at most {_amount(free[:, k].max(), limit)} on one"
+            f"{_amount(free[:, k].sum(), limit)} free, at most "
+            f"{_amount(free[:, k].max(initial=0), limit)} on one"
             for k, limit in enumerate(rules.inventory.limits)
         ]
         if len(rivals := np.flatnonzero(rules.rivals[error.vms].any(axis=0))):
