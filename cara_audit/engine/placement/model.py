@@ -29,7 +29,7 @@ def fit(loads: Array, grid: int, settings: Settings) -> Model:
     vms, horizon, scenes = loads.shape
     coarse = np.minimum(loads >> (grid - 20), 4 * CAPACITY).astype(np.int64)
     mean = coarse.sum(axis=2) // scenes
-    residuals = (coarse - mean[:, :, None]).astype(np.float64).reshape(vms, -1)
+    residuals = (coarse - mean[:, :, None]).astype(np.int32).reshape(vms, -1)
     sample = _products(residuals) // (horizon * (scenes - 1))
     remainder = sample.astype(np.float64)
     factors = np.zeros((settings.factors, vms), np.int64)
@@ -39,12 +39,16 @@ def fit(loads: Array, grid: int, settings: Settings) -> Model:
     return Model(mean, np.maximum(np.diagonal(sample), (factors * factors).sum(axis=0)), factors)
 
 
+@kernel
 def _products(residuals: Array) -> Array:
-    """Residuals are whole and at most 2^22, so any sum of 256 products is exact in floats, in any order."""
-    products = np.zeros((len(residuals),) * 2, np.int64)
-    for first in range(0, residuals.shape[1], 256):
-        part = residuals[:, first : first + 256]
-        products += (part @ part.T).astype(np.int64)
+    vms, columns = residuals.shape
+    products = np.empty((vms, vms), np.int64)
+    for i in range(vms):
+        for j in range(i + 1):
+            total = 0
+            for k in range(columns):
+                total += residuals[i, k] * residuals[j, k]
+            products[i, j] = products[j, i] = total
     return products
 
 
