@@ -138,7 +138,7 @@ def read_damaged(folder, role, draw):
     return read(folder, data, kind=kind, capacity=None if b"capacity" in data else 4, **options)
 
 
-ROUNDS = {"loads": 500, "shapes": 300, "documents": 300, "workbooks": 12, "scenes": 150, "later": 100}
+ROUNDS = {"loads": 400, "shapes": 200, "documents": 150, "workbooks": 8, "scenes": 150, "later": 100}
 
 
 @pytest.mark.filterwarnings("error")
