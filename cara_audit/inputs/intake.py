@@ -18,7 +18,7 @@ from cara_audit.inputs.series.capacity import Capacity, CapacityArgument
 from cara_audit.inputs.series.clock import Clock, fit_clock
 from cara_audit.inputs.series.dates import find_zone
 from cara_audit.inputs.series.meaning import Context, interpret
-from cara_audit.inputs.series.mixed import check_vm_column, warn_of_hosts
+from cara_audit.inputs.series.mixed import check_vm_column, warn_of_hosts, warn_of_twins
 from cara_audit.inputs.series.reader import Request
 from cara_audit.inputs.series.rules import Loads, Rules
 from cara_audit.inputs.series.samples import Samples
@@ -130,6 +130,7 @@ def _from_files(order: Order, files: Files, capacity: float | None) -> Intake:
     named, survey = samples.vms, take_survey(order.sources, samples.vms, options, notes)
     samples, size_in_loads = samples.only(survey.placed), samples.size is not None
     warn_of_hosts(samples, survey.host_names, notes)
+    warn_of_twins(samples, notes)
 
     def seen() -> list[Sizes]:
         return [sizes for name in survey.size_columns() if (sizes := _placement_sizes(survey, name))]

@@ -65,3 +65,8 @@ def test_a_pipe_is_read_once(tmp_path):
     assert values(piped(b"vm,time,load\na,0,3\n")) == [[3]]
     with pytest.raises(InputError, match=r"^/dev/fd/\d+, line 2: byte 0xe9"):
         piped(b"vm,time,load\n\xe9,0,3\n")
+
+
+def test_the_placements_flaws_are_listed_with_the_loads(tmp_path):
+    message = refusal(tmp_path, "time,a,b\n0,3,4\n1,,4\n2,3,4\n", placement={"a": "x"})
+    assert message.endswith("These options read it: --unplaced drop --gaps previous")

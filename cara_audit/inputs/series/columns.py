@@ -141,6 +141,9 @@ def find_vm(table: Table, options: ReadOptions, *, loosely: bool, in_folder: boo
     if loosely and table.labels and not any(simple(header) in _NAMED for header in own):
         return _label(table, in_folder)
     found = table.find("vm", loosely=loosely)
+    if in_folder and found is not None and simple(table.headers[found]) in ALSO["vm"]:
+        tag = read_tag(table, found)  # One value, such as a DNS domain, is less sure than the file's name.
+        return found if tag and len(tag.values) > 1 else None
     if found is None or not loosely or simple(table.headers[found]) not in WEAK:
         return found
     for index in (index for name in ALSO["vm"] for index in table.named(name)):

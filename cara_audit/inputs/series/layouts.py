@@ -134,13 +134,9 @@ def _no_vm(reader: Reader, load: int, others: list[int]) -> InputError:
 def _renamed(samples: Samples, pattern: str, notes: Notes) -> Samples:
     """In one file, --vm-pattern finds the VM within each name."""
     found = [in_pattern(pattern, vm) for vm in samples.vms]
-    if not any(found):
-        notes.say("--vm-pattern matches no name in the file, and is not used.")
+    if not all(found) or len(set(found)) < len(found):
+        notes.warn("--vm-pattern is not used, since it does not find a name of its own for every series.")
         return samples
-    if not all(found):
-        raise InputError(
-            f"{samples.name}: --vm-pattern does not match {quoted(samples.vms[found.index(None)])}"
-        )
     names = dict(zip(samples.vms, (clean_name(name, "VM", samples.name) for name in found), strict=True))
     vms = natural(names.values())
     seen = (replace(one, of={names[vm]: size for vm, size in one.of.items()}) for one in samples.seen_sizes)

@@ -1,6 +1,7 @@
 """Rows of several series under one VM's name: other metrics, the VM's parts, namesakes, or hosts."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from cara_audit.inputs.series.columns import WEAK, Tag
 from cara_audit.inputs.series.samples import Samples, in_order, refined
 from cara_audit.inputs.series.selection import conditions
 from cara_audit.inputs.series.sizes import is_size
-from cara_audit.inputs.tables.table import simple
+from cara_audit.inputs.tables.table import ROLES, simple
 from cara_audit.inputs.tables.units import find_unit
 from cara_audit.words import quoted, some
 
@@ -54,16 +55,31 @@ def _split(samples: Samples, groups: np.ndarray, order: np.ndarray, tag: Tag, wa
     pairs, turned, shared = (
         np.bincount(vm[which], minlength=len(samples.vms)) for which in (together, turns, at_once)
     )
-    if tag.sort != "other":
-        alternate = (4 * turned >= pairs) & (turned >= 8)
-    else:  # A remark may change often too.
-        alternate = (10 * turned >= 9 * pairs) & (turned >= 4 * len(tag.values)) & wary
+    alternate = (4 * turned >= pairs) & (turned >= 8) & (4 * shared <= pairs)
+    # A remark or another measurement may change often too, and by chance in turns.
+    suspect = wary or (tag.sort != "other" and simple(tag.name) not in ROLES["load"])
+    if not (suspect and alternate.any() and _keep_time(samples, groups, tag, alternate[samples.vm])):
+        alternate[:] = False
     if not (at_once.any() or alternate.any()):
         return None
     first = int((at_once if at_once.any() else turns & alternate[vm]).argmax())
     load = samples.load[order]
     differ = bool(alternate.any() or (at_once & (np.abs(np.diff(load)) > 0)).any())
     return _Split(tag, int(order[first + 1]), not (alternate | (4 * shared > pairs)).any(), differ)
+
+
+def _keep_time(samples: Samples, groups: np.ndarray, tag: Tag, which: np.ndarray) -> bool:
+    """Whether each value of the tag comes again and again at a steady pace, as a polled series does."""
+    series, time = refined(groups, tag)[which], samples.time[which]
+    order = in_order(series, time)
+    spacings = np.diff(time[order])[np.diff(series[order]) == 0]
+    if 4 * len(spacings) < 3 * len(order):
+        return False
+    spacings = spacings[spacings > 0]
+    before, after = spacings[:-1], spacings[1:]
+    return len(before) > 0 and 4 * int(np.count_nonzero(np.abs(after - before) <= before // 4)) >= 3 * len(
+        before
+    )
 
 
 def _splits(samples: Samples, tags: list[Tag], wary: bool) -> list[_Split]:
@@ -98,7 +114,8 @@ def separate(samples: Samples, options: ReadOptions, notes: Notes, *, wary: bool
     """The samples, with the parts that --repeats may combine marked. `wary` also suspects unknown columns."""
     chosen = {one.column.casefold() for one in conditions(options) if one.wanted}
     for tag in samples.tags:
-        if tag.sort == "metric" and tag.name.casefold() not in chosen and len(held := tag.held()) > 1:
+        held = tag.held() if tag.sort == "metric" and tag.name.casefold() not in chosen else ()
+        if len(held) > 1 and not len(held) == len(samples.vms) > 2:  # Or else it is one more name for the VM.
             notes.warn(
                 f"The loads are of several metrics: {quoted(tag.name)} holds {some(held)}. See --where."
             )
@@ -108,6 +125,8 @@ def separate(samples: Samples, options: ReadOptions, notes: Notes, *, wary: bool
     for split in _splits(samples, sorted(tags, key=lambda tag: _PRIORITY.index(tag.sort)), wary):
         if _judge(samples, split, options, notes, split.tag.name.casefold() in chosen):
             parts.append(split.tag)
+    if options.repeats == "sum":  # However oddly they were polled.
+        parts += [tag for tag in tags if tag.sort == "part" and not any(tag is one for one in parts)]
     moved = [
         tag for tag in tags if tag.sort in ("host", "vm", "replica") and not any(tag is p for p in parts)
     ]
@@ -149,7 +168,7 @@ def _judge(samples: Samples, split: _Split, options: ReadOptions, notes: Notes, 
                 f"A VM's several series, told apart by {column}, {how}. See --where and --repeats sum."
             )
         return is_part
-    if tag.sort == "part":
+    if tag.sort == "part" and (split.differ or not split.rare):
         raise Flaw(f"{found}; use --repeats sum to add up these parts of it", repeats="sum")
     if not split.differ:
         return False
@@ -182,6 +201,12 @@ def _likeliest(samples: Samples, tag: Tag, values: tuple[str, ...]) -> tuple[str
     merits = {value: merit(value) for value in values[:64]}
     best = max(merits, key=merits.__getitem__)
     return best, list(merits.values()).count(merits[best]) == 1
+
+
+def warn_of_twins(samples: Samples, notes: Notes) -> None:
+    folded = Counter(vm.casefold() for vm in samples.vms)
+    if twins := sorted((vm for vm in samples.vms if folded[vm.casefold()] > 1), key=str.casefold):
+        notes.warn(f"Names that differ only in case are read as different VMs ({some(twins, 6)}).")
 
 
 def warn_of_hosts(samples: Samples, hosts: tuple[str, ...], notes: Notes) -> None:

@@ -1,10 +1,12 @@
 """JSON and JSON Lines: parsed within limits, and made into one table."""
 
+import gc
 import json
 import re
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import accumulate
 from typing import Any
@@ -32,6 +34,19 @@ def check_json_size(name: str, size: int) -> None:
         raise too_large(name, MAX_JSON, " of JSON")
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Parsing makes millions of lists and no cycles, so the cycle collector would only waste time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_uncollected()
 def read_json(pieces: Iterable[str], name: str, notes: Notes) -> Table:
     """The records of one document, or of several that follow each other."""
     text = _within_limits(pieces, name)
@@ -69,7 +84,7 @@ def _within_limits(pieces: Iterable[str], name: str) -> str:
         check_json_size(name, size)
         if values > MAX_VALUES:
             raise InputError(f"{name}: more than {MAX_VALUES:,} JSON values; use CSV, Parquet or a folder")
-        if re.search(r"\[{64}", piece):
+        if "[" * 64 in piece:
             raise InputError(f"{name}: bad JSON (nesting too deep)")
     return "".join(kept)
 

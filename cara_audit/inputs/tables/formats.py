@@ -21,6 +21,7 @@ from cara_audit.inputs.tables.workbooks import Sheet
 from cara_audit.words import quoted, some
 
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]]|("[^"\n]*"|[-0-9.]+)\s*[,\]]))')
+_REMARKS = re.compile(r"(?:(?:```|//|#)[^\n]*\n){1,20}")
 
 
 def open_table(
@@ -79,6 +80,8 @@ def _open(path: Path, options: ReadOptions, notes: Notes) -> Table | list[Sheet]
         if _JSON.match(start):
             check_json_size(name, path.stat().st_size)
             return read_json(chain([start], pieces), name, notes)
+        if (above := _REMARKS.match(start)) and _JSON.match(start, above.end()):
+            raise InputError(f"{name}, line 1: JSON allows no comment or code fence above it; remove that")
         return parse_delimited(whole_lines(chain([start], pieces), name), name, options, notes)
 
 

@@ -186,7 +186,7 @@ class _Written:
         if (
             self.reader.what == "load"
             and len(words) <= 3
-            and not matches(pa.array(words), "^[-+.,]?[0-9]").any()
+            and not matches(pa.array(words), r"^[^#]*\pN").any()
         ):
             marks = tuple(words)
             self._refuse(bad, f"{why}, or use {flags(missing=marks)} if it marks no load", missing=marks)

@@ -16,6 +16,7 @@ from cara_audit.inputs.options import check_encoding
 MAX_BYTES = 2**32
 MAX_LINE = 2**26
 CHUNK = 2**22
+_ALWAYS_UNPACKED, _PACKING = 2**28, 100
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -47,10 +48,14 @@ def read_chunks(path: str | os.PathLike[str]) -> Generator[bytes, None, None]:
     """The file's content, unpacked if it is gzip. It is opened once, so it may be a pipe."""
     try:
         with open(path, "rb") as file:
-            if os.fstat(file.fileno()).st_size > MAX_BYTES:
+            size = os.fstat(file.fileno()).st_size
+            if size > MAX_BYTES:
                 raise too_large(path, MAX_BYTES)
             source = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-            yield from at_most(iter(lambda: source.read(CHUNK), b""), MAX_BYTES, too_large(path, MAX_BYTES))
+            # No table of loads packs so well, so a small file cannot keep us busy for minutes.
+            most = min(MAX_BYTES, max(_ALWAYS_UNPACKED, _PACKING * size)) if size else MAX_BYTES
+            what = f" unpacked, over {_PACKING} times its size" if most < MAX_BYTES else ""
+            yield from at_most(iter(lambda: source.read(CHUNK), b""), most, too_large(path, most, what))
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: damaged gzip file ({error})") from None
     except (OSError, ValueError) as error:

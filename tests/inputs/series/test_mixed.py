@@ -1,4 +1,5 @@
 import itertools
+import random
 
 import pytest
 
@@ -159,3 +160,15 @@ def test_a_pattern_finds_the_vm_in_a_header(tmp_path):
     assert "--vm-column x" in refusal(tmp_path, sets)
     for options in ({"vm_column": "y"}, {"vm_pattern": 'y="(.)"'}):
         assert read(tmp_path, sets, **options).vms == ("a", "b")
+
+
+@pytest.mark.parametrize("column", ["id", "cpu", "name", "label", "node", "item", "status"])
+@pytest.mark.parametrize("cells", [range(120), random.Random(1).choices("123", k=120)], ids=["unique", "few"])
+def test_a_column_that_merely_changes_makes_no_series(tmp_path, column, cells):
+    rows = (f"{'ab'[row % 2]},{row // 2},{cell},{CPU[row // 2 % 12]}\n" for row, cell in enumerate(cells))
+    assert values(read(tmp_path, f"vm,time,{column},load\n" + "".join(rows))) == [CPU * 5] * 2
+
+
+def test_names_that_differ_only_in_case_stay_apart_with_a_warning(tmp_path):
+    fleet = read(tmp_path, "time,web,WEB\n0,3,4\n")
+    assert (fleet.vms, len(fleet.warnings)) == (("WEB", "web"), 1)

@@ -37,6 +37,7 @@ def test_units(cells, expected, unit):
         (["1 GHz", "900"], "row 1: the load '900' has no unit"),
         (["1 GHz", "2 MiB"], "does not measure what others"),
         (["1", "3 furlongs"], "row 1: the load '3 furlongs' is not a finite number; correct it"),
+        (["1", "about 3"], "if it is not data$"),
         (["1", "off", "ERR", "off"], r"3 such cells: 'off', 'ERR'.*--missing off --missing ERR"),
     ],
 )

@@ -89,6 +89,7 @@ def test_aligned_cells_may_be_empty_or_hold_spaces(tmp_path):
     [
         ('{"vm": "a"}\n{"vm": \n', "line 3: bad JSON"),
         ('[{"vm": "a", "vm": "b"}]', "the key 'vm' appears twice"),
+        ("```json\n[{}]\n```", "no comment or code fence"),
         ("[]", "holds no records"),
         ('[{"vm": "\\ud800", "time": 0, "load": 1}]', "no character"),
         ('[{"vm": "a", "times": [1, 2, 3], "values": [1, 2]}]', "so they cannot be paired"),

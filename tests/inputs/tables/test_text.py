@@ -52,3 +52,9 @@ def test_a_missing_file_and_a_folder_are_bad_input(tmp_path):
     for path in (tmp_path / "absent", tmp_path):
         with pytest.raises(InputError, match=path.name):
             read_text(path)
+
+
+def test_a_small_file_that_unpacks_without_end_is_refused_early(tmp_path, monkeypatch):
+    monkeypatch.setattr(text, "_ALWAYS_UNPACKED", 2**20)
+    with pytest.raises(InputError, match="more than 1 MiB unpacked, over 100 times its size"):
+        read_text(write(tmp_path, zipped(b"x" * 2**21)))
