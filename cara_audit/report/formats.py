@@ -99,7 +99,7 @@ def as_latex(table: Table, source: Source) -> str:
     return _lines([*top, r"\hline", header, r"\hline", *body, *end])
 
 
-def as_html(table: Table, source: Source) -> str:
+def as_html(table: Table, source: Source, labelled: bool = True) -> str:
     titles, numeric, rows = table.for_readers()
 
     def line(tag: str, row: list[str]) -> str:
@@ -109,11 +109,12 @@ def as_html(table: Table, source: Source) -> str:
             cells.append(f"<{tag}{kind}>{escape_html(text)}</{tag}>")
         return f"<tr>{''.join(cells)}</tr>"
 
+    label = f' <span class="{table.label}">{table.label}</span>' if labelled else ""
     long = " long" if len(rows) > LONG and table.name != "paper" else ""
     return _lines(
         [
             f'<section class="table" id="{table.name}">',
-            f'<h3>{table.title} <span class="{table.label}">{table.label}</span></h3>',
+            f"<h3>{table.title}{label}</h3>",
             f"<p>{escape_html(table.caption)}</p>",
             f'<div class="scroll{long}" tabindex="0"><table>',
             f"<thead>{line('th', titles)}</thead><tbody>",

@@ -34,12 +34,15 @@ def _figure(figure: Figure, svg: str) -> str:
     )
 
 
-def _parts(parts: tuple[Part, ...], source: Source, drawings: Mapping[str, str]) -> Iterator[str]:
+def _parts(parts: tuple[Part, ...], content: Content, drawings: Mapping[str, str]) -> Iterator[str]:
+    labelled = "confirmatory" in content.terms  # a fleet's page says instead what was certified
     for part in parts:
         if isinstance(part, Figure):
             yield _figure(part, drawings[part.name])
         else:
-            yield _statements(part) if isinstance(part, Statements) else as_html(part, source)
+            yield (
+                _statements(part) if isinstance(part, Statements) else as_html(part, content.source, labelled)
+            )
 
 
 def page(content: Content, stamp: Stamp, drawings: Mapping[str, str]) -> str:
@@ -53,12 +56,12 @@ def page(content: Content, stamp: Stamp, drawings: Mapping[str, str]) -> str:
         LAYOUT,
         f"<title>{content.title}</title>\n<style>{CSS}</style>\n</head>\n<body>",
         f"<header><h1>{content.title}</h1><p>{escape_html(content.subtitle)}</p></header>\n<main>",
-        *_parts(lead.parts, source, drawings),
+        *_parts(lead.parts, content, drawings),
         *stamp.html(),
         f'<nav>{links}<a href="#terms">Terms</a></nav>',
     ]
     for k, section in enumerate(sections, 1):
-        lines += [f'<h2 id="part-{k}">{section.title}</h2>', *_parts(section.parts, source, drawings)]
+        lines += [f'<h2 id="part-{k}">{section.title}</h2>', *_parts(section.parts, content, drawings)]
     lines += ['<h2 id="terms">Terms</h2>', _terms(content.terms), "</main>\n<footer>"]
     lines += [_terms({"Results digest": source.results_digest, "Study": source.study})]
     return "\n".join([*lines, "</footer>\n</body>\n</html>\n"])

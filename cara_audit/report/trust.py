@@ -42,7 +42,7 @@ def _grounds(facts: Facts) -> Iterator[str]:
     elsewhere = {*guarantee(facts), *freshness(facts)}
     for sentence in rests_on(facts, _NOTHING_PINNED):
         if sentence not in elsewhere and "not pinned" not in sentence:
-            yield sentence
+            yield sentence + " That is an option of `cara-audit verify`." * ("your own file" in sentence)
 
 
 def trust(facts: Facts) -> Section:

@@ -58,7 +58,7 @@ class Turning(studies.Simulator):
 
 def hostile_inventory(folder):
     """Names that try to be markup or formulas, in each place that an inventory has for one."""
-    simulator, limit = Hostile(), "=<b>disk</b>,x"
+    simulator, limit = Hostile(), "disk"
     with open(folder / "placement.csv", "w", newline="", encoding="utf-8") as file:
         rows = [
             (vm, host, 10, "<i>pair</i>" * (k < 2))

@@ -200,3 +200,9 @@ def test_tables_under_format_1s_id_match_a_new_run_of_that_study(ledger_of, copy
     assert (cli(*arguments)[0], cli(*arguments, "--tables-only")[0]) == (1, 0)
     (copy / "tables/primary.md").unlink()
     assert cli(*arguments, "--tables-only")[0] == 1
+
+
+def test_a_fleet_replicated_under_another_signer_and_witness_matches(report_of, tmp_path):
+    studies.ahead(tmp_path)
+    code, out, _ = cli("report", tmp_path / "ledger.db", "--check", report_of("ahead"))
+    assert code == 0 and " ".join(out.split()).count("NOT this ledger's") == 3

@@ -33,7 +33,7 @@ def time_overloaded(homes, scenes):
 def test_the_first_lines_say_what_moves_and_how_often_hosts_overloaded(report_of):
     report, before = report_of("ruled"), SIMULATOR.crowded()
     *_, after = replayed(report, before)
-    headline, tested, later, certified, observed, honest, departs = items_of(report, "findings")
+    headline, tested, later, certified, observed, honest, departs, *_ = items_of(report, "findings")
     moved = sum(before[vm] != after[vm] for vm in before)
     assert headline == f"Released: a repair that moves {moved} of 16 VMs passed its test."
     for line, scenes, length in (

@@ -78,7 +78,6 @@ def test_without_a_placement_every_vm_is_listed(report_of):
 def test_names_stay_text_in_the_page_and_the_figure(report_of):
     page = (report_of("fleet") / "report.html").read_text(encoding="utf-8")
     assert not re.search("<(script|b|i|u)>", page)
-    assert "'=<b>disk</b>,x_before" in rows_of(report_of("fleet"), "limits")[0]
     assert [row[1:4] for row in page_grids(page)["moves"][1:]] == moves_of(report_of("fleet"))
     labels = svg_texts((report_of("fleet") / "figures/hosts.svg").read_bytes())
     assert {r"$\nosuch{$", "=1+1", "a | b & c", "<script>…</script>"} <= set(labels)
@@ -106,6 +105,12 @@ def test_names_stay_text_in_latex_and_csv():
     assert r"{[}1{]}-{}-\textless{} & -1 \\" in latex
     fields = [line.split(",")[:2] for line in formats.as_csv(table, SOURCE).splitlines()[3:]]
     assert fields == [[f'"{text}"', "-1"] for text in ("'=1+1", "' @x", "'-2", r"\t=1", r"a\nb\u202e")]
+
+
+def test_a_limits_name_stays_text_in_a_header():
+    table = tabulate("t", "T", "Limits.", {"=a,b_before": "<b>a|b</b>"}, [(1,)])
+    assert formats.as_csv(table, SOURCE).startswith('"\'=a,b_before",label,')
+    assert "<b>" not in formats.as_html(table, SOURCE)
 
 
 def test_two_hundred_hosts_make_a_figure_of_ordinary_size():

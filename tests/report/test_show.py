@@ -84,7 +84,7 @@ def test_a_malformed_ledger_gets_one_line(ledger_of, tmp_path, edit):
 @pytest.mark.parametrize("name", ["drained", "stop", "worse", "ahead"])
 def test_a_fleet_opens_as_its_page_does(ledger_of, report_of, name):
     story, report = cli_json("show", ledger_of(name))[1], report_of(name)
-    assert story["summary"][:5] == items_of(report, "findings")[:5]
+    assert story["summary"][:4] == items_of(report, "findings")[:4]
     moves = [f"{row['vm']}: {row['from']} -> {row['to']}" for row in rows_of(report, "moves")]
     assert [move.partition(" (")[0] for move in story["moves"]] == moves
     assert story["summary"][0][:40] in cli("show", ledger_of(name))[1].split("\n")[1]

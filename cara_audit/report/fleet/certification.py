@@ -1,7 +1,7 @@
 """The burdens before and after, and the tests of the repair."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import pairwise
 
@@ -29,7 +29,7 @@ def _standing(cell: CellOutcome, measure: str) -> str:
 
 def overload_table(cell: CellOutcome, fleet: Fleet) -> Table | None:
     banks = {"Test": cell.certification, "Later": cell.evaluation}
-    columns: dict[str, str | None] = {"endpoint": None, "meaning": "Burden"}
+    columns: dict[str, str | None] = {"endpoint": None, "meaning": "Burden", "standing": "Standing"}
     shown: list[tuple[tuple[int, ...], Comparison]] = []
     for title, sums in banks.items():
         if sums:
@@ -42,14 +42,13 @@ def overload_table(cell: CellOutcome, fleet: Fleet) -> Table | None:
         (
             name,
             f"{PLAIN[name].removeprefix('the ').capitalize()} ({name})",
-            *(Share.of(Fraction(values[k], sums.units[k])) for values, sums in shown),
             _standing(cell, name),
+            *(Share.of(Fraction(values[k], sums.units[k])) for values, sums in shown),
         )
         for k, name in enumerate(MEASURES)
     )
     caption = f"Lower is better. Before is {baseline(fleet)}, and after is the repair. "
     caption += "The test is Certification; later is Evaluation, which decides nothing."
-    columns["standing"] = "Standing"
     return tabulate("overload", "Overload before and after", caption, columns, rows) if shown else None
 
 
@@ -75,20 +74,26 @@ def _tests(facts: Facts, test: Certificate, plans: Plans) -> Table:
     if facts.study.format == 1:
         rows = zip(TESTED, rules, bets, found, test.passes, strict=True)
         return tabulate("certification", "The four tests", caption, columns, rows)
-    values = [TESTED, rules, bets, [Bounded(real.text, real.digits) for real in found], test.passes]
-    more: dict[tuple[str, str], list[bool]] = {
-        ("claimed", "Claimed"): [name in cell.claims for name in TESTED]
+    # What decides comes first, since a phone shows only a few columns.
+    by_column: dict[str, Sequence[Value]] = {
+        "endpoint": TESTED,
+        "claimed": [name in cell.claims for name in TESTED],
+        "passes": test.passes,
     }
     caption += " Each claimed burden must pass"
     if test.block_passes:
-        more["block_passes", "Passes the block test"] = list(test.block_passes)
+        by_column["block_passes"] = test.block_passes
         caption += ", and pass the block test too"
     if settings.claims == "projected":
-        more["no_worse", "No worse in total"] = [gain >= 0 for gain in test.gains[:4]]
-        raw = "was" if test.gains[4] < 0 else "was not"
+        by_column["no_worse"] = [gain >= 0 for gain in test.gains[:4]]
+        raw = "rose" if test.gains[4] < 0 else "did not rise"
         caption += f". No burden may be worse in total, nor the full size of overloads, which {raw}"
-    table = zip(*values, *more.values(), strict=True)
-    return tabulate("certification", "The four tests", f"{caption}.", columns | dict(more.keys()), table)
+    by_column |= {"value": [Bounded(real.text, real.digits) for real in found], "rule": rules, "bet": bets}
+    columns |= {"claimed": "Claimed", "block_passes": "Passes blocks", "no_worse": "No worse"}
+    table = zip(*by_column.values(), strict=True)
+    return tabulate(
+        "certification", "The four tests", f"{caption}.", {k: columns[k] for k in by_column}, table
+    )
 
 
 def _blocks(facts: Facts, source: Data, test: Certificate) -> Table | None:

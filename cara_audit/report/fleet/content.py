@@ -12,7 +12,7 @@ from cara_audit.report.fleet.moves import moves_table, rules
 from cara_audit.report.fleet.periods import periods_table
 from cara_audit.report.reading import VerifiedReading
 from cara_audit.report.table import Source
-from cara_audit.report.words import TERMS
+from cara_audit.report.words import BURDENS, TERMS
 from cara_audit.verify.account.assumptions import freshness
 from cara_audit.verify.account.fleet import Fleet
 from cara_audit.verify.record.registration import Data
@@ -27,6 +27,7 @@ _TERMS = {
     "overload": "a step in which the loads of a host's VMs add up to more than its capacity",
     "incumbent": "what a repair must beat: your placement, or its plain evacuation if a host is drained",
     "burden": "one of the measures of overload below",
+    "kappa": "the setting that caps the size of an overload in S",
     "claimed": "named before the test as a burden that must pass it",
 }
 
@@ -68,6 +69,6 @@ def fleet_content(reading: VerifiedReading, data: Data, fleet: Fleet, source: So
             trust.trust(facts),
             section("Details", statements("rivals", "Other policies", rivals(reading)), *details),
         ),
-        _TERMS | TERMS,
+        _TERMS | {"scene": TERMS["scene"], **BURDENS, "cell": TERMS["cell"]},
         frozenset({"overload", "periods"} if study.format == 1 else ()),
     )

@@ -100,7 +100,7 @@ def load_parts(facts: Facts, banks: dict[str, np.ndarray], homes: Homes) -> tupl
     ]
     draw = functools.partial(figures.host_loads, marks)
     return (
-        Figure("hosts", "Load on each host", f"Peak load and overloads {on} (descriptive).", draw),
+        Figure("hosts", "Load on each host", f"Peak load and overloads {on}.", draw),
         tabulate("hosts", "Hosts before and after", caption, columns, rows),
     )
 

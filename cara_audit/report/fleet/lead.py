@@ -51,6 +51,9 @@ def _headline(cell: CellOutcome, fleet: Fleet) -> Iterator[str]:
         yield f"No test certifies it. No repair replaced it, because {OUTCOMES[cell.outcome]}."
     else:
         yield f"{baseline(fleet).capitalize()} is kept: {OUTCOMES[cell.outcome]}."
+    if fleet.incumbent.moves and cell.claims:
+        moves = counted(fleet.incumbent.vms_moved, "VM")
+        yield f"The repair is compared with the plain evacuation, which only moves {moves} off {drained}."
     if fleet.today is None:
         yield "No placement was given, so the incumbent is one that the run built, and there are no moves."
 
@@ -78,7 +81,7 @@ def _certified(facts: Facts) -> Iterator[str]:
     cell = facts.cells[0]
     if cell.outcome != "released":
         return
-    yield f"Certified to fall: {in_words(cell.claims)}."
+    yield f"Certified to fall, and so covered by a guarantee: {in_words(cell.claims)}."
     others = [name for name in MEASURES if name not in cell.claims]
     yield f"Only observed, with no guarantee: {in_words(others)}."
     *_, honest = guarantee(facts)

@@ -11,7 +11,7 @@ from cara_audit.words import counted
 
 def remark(move: Move, plan: Plan, fleet: Fleet) -> str:
     """Why a move is not simply one from a VM's home to its goal."""
-    remarks = ["empties a drained host"] if move.source in fleet.drained else []
+    remarks = ["off a drained host"] if move.source in fleet.drained else []
     if move.target != plan.placement[move.vm]:
         remarks.append("a stop on the way")
     elif fleet.today and move.source != fleet.today[move.vm]:
