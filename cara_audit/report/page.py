@@ -7,7 +7,6 @@ from cara_audit.report.content import Content, Figure, Part, Statements
 from cara_audit.report.formats import as_html, escape_html
 from cara_audit.report.stamp import Stamp
 from cara_audit.report.style import CSS
-from cara_audit.report.table import Source
 
 LAYOUT = '<meta name="generator" content="cara-audit, report layout 2">'
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -58,7 +58,7 @@ img { display: block; width: 100%; max-width: 40rem; height: auto; }
   body { padding: 1rem .7rem; font-size: 15px; }
   #verdict dl { grid-template-columns: 1fr; }
   th, td { padding: .25rem .4rem; }
-  #overload td:not(.n) { white-space: normal; }
+  #overload td:not(.n) { min-width: 0; white-space: normal; overflow-wrap: normal; }
   #moves td:not(.n), #placement td { min-width: 4.5rem; white-space: normal; overflow-wrap: anywhere; }
   #hosts tr > :first-child, #limits tr > :first-child { position: sticky; left: 0; background: #fff; }
   #hosts th:first-child, #limits th:first-child { z-index: 1; }

@@ -110,6 +110,10 @@ MAKERS = {
     "ahead": studies.ahead,
     "unevaluated": lambda folder: studies.ahead(folder, witness=False, scenes=160),
     "awaiting": awaiting,
+    "never_later": lambda folder: studies.ruled(folder, {"node_cap": 1}, ahead=320),
+    "withheld": lambda folder: studies.interrupted(
+        folder, lambda f: studies.fleet(f, {"interrupted": "recover"})
+    ),
     "recovered": lambda folder: studies.recovered(folder, correlations=[0.8]),
     "trace": studies.trace,
     "paused": lambda folder: studies.run_in(folder, studies.TINY, seed="tiny", pause=True),

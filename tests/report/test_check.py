@@ -206,3 +206,10 @@ def test_a_fleet_replicated_under_another_signer_and_witness_matches(report_of, 
     studies.ahead(tmp_path)
     code, out, _ = cli("report", tmp_path / "ledger.db", "--check", report_of("ahead"))
     assert code == 0 and " ".join(out.split()).count("NOT this ledger's") == 3
+
+
+@pytest.mark.parametrize("name", ["drained", "blocks", "ahead.db"])
+def test_the_kept_ledgers_of_format_2_give_one_report_at_either_depth(tmp_path, name):
+    ledger = FORMAT1.with_name("format2") / name
+    assert cli("report", ledger, "--out", tmp_path, "--quick")[0] == 0
+    assert cli("report", ledger, "--check", tmp_path)[0] == 0

@@ -74,6 +74,8 @@ def test_a_release_that_is_worse_later_says_so_in_its_headline(report_of):
         ("rejected", "These Certification scenes are spent"),
         ("unpromising", "Certification was not spent"),
         ("calm", "Nothing overloads"),
+        ("never_later", "work cap"),
+        ("withheld", "interrupted"),
         ("calm_at_first", "hosts do overload in other scenes"),
     ],
 )
