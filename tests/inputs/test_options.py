@@ -13,10 +13,18 @@ from cara_audit.inputs.options import ReadOptions
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        ("gaps", "next"), ("encoding", "klingon"), ("encoding", "hex"), ("separator", ";;"), ("step", "0"),
-        ("step", "soon"), ("vm_pattern", "("), ("vm_pattern", ".*"), ("vm_column", 1), ("percent", "no"),
+        ("gaps", "next"),
+        ("encoding", "klingon"),
+        ("encoding", "hex"),
+        ("separator", ";;"),
+        ("step", "0"),
+        ("step", "soon"),
+        ("vm_pattern", "("),
+        ("vm_pattern", ".*"),
+        ("vm_column", 1),
+        ("percent", "no"),
     ],
-)  # fmt: skip
+)
 def test_a_bad_option_is_named(name, value):
     with pytest.raises(InputError, match="--" + name.replace("_", "-")):
         ReadOptions(**{name: value})

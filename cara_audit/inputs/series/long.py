@@ -92,7 +92,7 @@ def _with_sizes(
             size = _size_at(samples, reader.on(rows), vm_column, load_column)
             return replace(samples, size=size, size_unit=size_unit(options.share_of))
         return samples
-    if options.absolute or np.fmax.reduce(samples.load) > 200:
+    if options.absolute or 20 * np.count_nonzero(samples.load > 200) > len(samples.load):  # No shares.
         return samples
     seen = []
     for index in others:

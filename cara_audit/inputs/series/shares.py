@@ -19,10 +19,9 @@ _MOST = 2
 
 
 def _within(load: np.ndarray, whole: float) -> bool:
-    top = np.fmax.reduce(load)
-    return bool(
-        top <= 1.1 * whole or (top <= _MOST * whole and 20 * np.count_nonzero(load > 1.1 * whole) < len(load))
-    )
+    """Whether the loads hardly pass `whole`: a few by a little, or a rare glitch by any amount."""
+    over, known = np.count_nonzero(load > 1.1 * whole), np.count_nonzero(~np.isnan(load))
+    return bool(20 * over < known and 200 * np.count_nonzero(load > _MOST * whole) < known)
 
 
 def _suspicion(samples: Samples, seen: Sequence[Sizes]) -> tuple[str, bool] | None:
@@ -32,7 +31,7 @@ def _suspicion(samples: Samples, seen: Sequence[Sizes]) -> tuple[str, bool] | No
         return ("they are percentages", False) if samples.unit.dimension == "share" else None
     top = float(np.fmax.reduce(load))
     if top > 0 and _within(load, 1):
-        return f"the largest is {top:.3g}", False
+        return f"the largest is {top:.3g}" if top <= _MOST else "nearly all are below 1", False
     if not _within(load, 100) or not top:
         return None
     if any(word in name for word in ("percent", "pct", "util")):

@@ -26,6 +26,24 @@ class Packed:
         return columns[0] if self.width is None else list(map(list, zip(*columns, strict=True)))
 
 
+LISTS = (list, Packed)
+
+
+def length(value: Any) -> int:
+    return len(value) if isinstance(value, LISTS) else 0
+
+
+def as_list(value: Any) -> list[Any]:
+    return value.unpacked() if isinstance(value, Packed) else value if isinstance(value, list) else []
+
+
+def first_item(value: Any) -> Any:
+    if isinstance(value, Packed):
+        row = [column[0].as_py() for column in value.columns]
+        return row if value.width else row[0]
+    return next((item for item in value if item is not None), None) if isinstance(value, list) else None
+
+
 def packed(values: list[Any]) -> Packed | list[Any]:
     """The list packed, or as it is if it holds objects or uneven rows."""
     kinds = set(map(type, values))

@@ -17,7 +17,8 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.tables.answers import check_frame, prometheus_kind, unwrapped
 from cara_audit.inputs.tables.cells import joined, packed, to_array
-from cara_audit.inputs.tables.nesting import MAX_DEPTH, Frame, Key, flatten
+from cara_audit.inputs.tables.nesting import Frame, Key, flatten
+from cara_audit.inputs.tables.objects import MAX_DEPTH
 from cara_audit.inputs.tables.table import ROLES, Kind, Table, check_shape, simple
 from cara_audit.inputs.tables.text import too_large
 from cara_audit.words import quoted

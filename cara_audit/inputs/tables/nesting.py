@@ -7,7 +7,7 @@ of the next level, with any list that runs parallel to it, and each row inherits
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, islice
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,26 +15,29 @@ import pyarrow as pa
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.names import Where
-from cara_audit.inputs.tables.cells import Packed, joined, packed, to_array
-from cara_audit.inputs.tables.table import ALSO, KNOWN, ROLES, check_shape, looks_like_data, simple
+from cara_audit.inputs.tables.cells import (
+    LISTS,
+    Packed,
+    as_list,
+    first_item,
+    joined,
+    length,
+    packed,
+    to_array,
+)
+from cara_audit.inputs.tables.objects import MAX_DEPTH, WORDS, KeyPath, Level, Spreader, has_role
+from cara_audit.inputs.tables.pairs import guessed_names, is_time, row_columns
+from cara_audit.inputs.tables.table import check_shape, simple
 from cara_audit.words import quoted
 
-MAX_DEPTH = 32
-MAX_KEYS = 2**13
-_WRAPPERS = {"data", "result", "results", "items", "series", "meta", "metadata", "links", "status", "hosts"}
-_WORDS = KNOWN | _WRAPPERS | {"metric", "labels", "tags", "columns", *chain(*ALSO.values())}
 _COLUMN_NAMES = ("columns", "labels", "fields", "header", "headers")
 _GUESTS = ("vms", "guests", "instances", "pods", "domains", "virtual_machines", "hosts", "nodes")
-_LISTS = (list, Packed)
-
-_Path = tuple[str, ...]
-_Level = dict[_Path, list[Any]]
 
 
 class Key(NamedTuple):
     """`level` counts the lists above a column, and `depth` the objects since; -1 if it had no name."""
 
-    path: _Path
+    path: KeyPath
     level: int
     depth: int
 
@@ -47,11 +50,13 @@ class Frame:
 
 
 def flatten(records: list[Any], name: str, where: Where, noun: str) -> Frame:
-    if records and all(type(row) is list and not isinstance(_first(row), (*_LISTS, dict)) for row in records):
+    if records and all(
+        type(row) is list and not isinstance(first_item(row), (*LISTS, dict)) for row in records
+    ):
         return _bare_rows(records, name, where)
     frame, level = Frame(len(records), {}, where), 0
-    path: _Path = ()
-    cells = _Spreader(name).spread(records, path)
+    path: KeyPath = ()
+    cells = Spreader(name).spread(records, path)
     while True:
         cells = _times_handed_down(cells)
         chosen = _next_lists(cells, path, frame, level)
@@ -67,17 +72,17 @@ def flatten(records: list[Any], name: str, where: Where, noun: str) -> Frame:
         if level > MAX_DEPTH:
             raise InputError(f"{name}: bad JSON (nesting too deep)")
         lists, path = cells[chosen[0]], chosen[0]
-        first = _first(next(one for one in lists if _length(one)))
-        nested = isinstance(first, dict) or isinstance(_first(first), (*_LISTS, dict))
+        first = first_item(next(one for one in lists if length(one)))
+        nested = isinstance(first, dict) or isinstance(first_item(first), (*LISTS, dict))
         frame = _deeper(frame, lists, name, "sample" if not nested else noun if level == 1 else "item")
         if nested:
-            records = [item for one in lists for item in (_as_list(one) or [None])]
-            cells = _Spreader(name).spread(records, path)
+            records = [item for one in lists for item in (as_list(one) or [None])]
+            cells = Spreader(name).spread(records, path)
             continue
-        leaves: dict[_Path, pa.Array]
+        leaves: dict[KeyPath, pa.Array]
         if isinstance(first, list):
-            arrays = _row_columns(lists, name, frame.where)
-            headers = names.get(next(iter(names), ())) or _guessed_names(arrays)
+            arrays = row_columns(lists, name, frame.where)
+            headers = names.get(next(iter(names), ())) or guessed_names(arrays)
             leaves = {(*path, header): array for header, array in zip(headers, arrays, strict=True)}
         else:
             leaves = {key or ("value",): _end_to_end(cells[key], name) for key in chosen}
@@ -90,204 +95,109 @@ def _itself(array: pa.Array) -> pa.Array:
     return array
 
 
-def _length(value: Any) -> int:
-    return len(value) if isinstance(value, _LISTS) else 0
-
-
-def _as_list(value: Any) -> list[Any]:
-    return value.unpacked() if isinstance(value, Packed) else value if isinstance(value, list) else []
-
-
-def _first(value: Any) -> Any:
-    if isinstance(value, Packed):
-        row = [column[0].as_py() for column in value.columns]
-        return row if value.width else row[0]
-    return next((item for item in value if item is not None), None) if isinstance(value, list) else None
-
-
-def _has(role: str, keys: Any) -> bool:
-    return any(simple(key) in (*ROLES[role], *ALSO.get(role, ())) for key in keys)
-
-
-class _Spreader:
-    """Makes a column of each key of a level's objects, and of the objects within them."""
-
-    def __init__(self, name: str) -> None:
-        self._name, self._cells = name, dict[_Path, list[Any]]()
-
-    def spread(self, values: list[Any], path: _Path) -> _Level:
-        if len(path) > MAX_DEPTH:
-            raise InputError(f"{self._name}: bad JSON (nesting too deep)")
-        objects = [value for value in values if type(value) is dict]
-        if not objects:
-            self._cells[path] = values
-        elif _keys_are_data(objects):
-            self._cells[path] = [_keyed(value) if type(value) is dict else value for value in values]
-        elif len(values) == 1 and _indexed_alike(objects[0]):
-            self.spread([{key: list(one.values()) for key, one in objects[0].items()}], path)
-        else:
-            keys = dict.fromkeys(chain.from_iterable(objects))
-            count = len(self._cells) + len(keys)
-            if count > MAX_KEYS or len(keys) * len(values) > 2**24 + 16 * sum(map(len, objects)):
-                raise InputError(f"{self._name}: {count:,} different keys; these are no records of one table")
-            check_shape(self._name, len(values), count)
-            if any(type(value) is not dict and value is not None for value in values):
-                self._cells[path] = [None if type(value) is dict else value for value in values]
-            rows = values if len(objects) == len(values) else [v if type(v) is dict else {} for v in values]
-            for key in keys:
-                self.spread([row.get(key) for row in rows], (*path, key))
-        return self._cells
-
-
-def _keys_are_data(objects: list[dict[str, Any]]) -> bool:
-    """Whether the keys are times or VMs, as in {"1700000000": 0.4} and {"web": {...}, "db": {...}}."""
-    one = next((one for one in objects if one), {})
-    keys, values = list(islice(one, 64)), list(islice(one.values(), 64))
-    if keys and all(map(looks_like_data, keys)):
-        return True
-    if len(objects) > 1 or len(keys) < 2:
-        return False
-    known = sum(simple(key) in _WORDS for key in keys)
-    if all(isinstance(value, _LISTS) for value in values):
-        items = [_first(value) for value in values if len(value)]
-        if all(isinstance(item, str) for item in items):
-            return not known
-        return (
-            len(items) > 1 and 2 * known < len(keys) and all(isinstance(item, list | dict) for item in items)
-        )
-    if 2 * known >= len(keys) or _has("time", keys) or not all(type(value) is dict for value in values):
-        return False
-    return bool(set.intersection(*map(set, values))) or all(_keys_are_data([value]) for value in values)
-
-
-def _indexed_alike(one: dict[str, Any]) -> bool:
-    """Whether these are columns by row number, as from pandas: {"vm": {"0": "a"}, "load": {"0": 1}}."""
-    if len(one) < 2 or not all(type(column) is dict for column in one.values()):
-        return False
-    first, *rest = map(list, one.values())
-    return bool(first) and all(map(str.isdigit, first[:64])) and all(keys == first for keys in rest)
-
-
-def _keyed(one: dict[str, Any]) -> list[Any]:
-    if not any(isinstance(value, (*_LISTS, dict)) for value in one.values()):
-        return list(map(list, one.items()))
-    return [
-        {"key": key, **value}
-        if type(value) is dict and not _keys_are_data([value])
-        else {"key": key, "value": value}
-        for key, value in one.items()
-    ]
-
-
 def _weight(value: Any, depth: int = 0) -> int:
     """About how many values lie within, going by each list's first item."""
     if depth > 8:
         return 1
     if isinstance(value, dict):
         return sum(_weight(item, depth + 1) for item in islice(value.values(), 64))
-    return len(value) * _weight(_first(value), depth + 1) if isinstance(value, _LISTS) else 1
+    return len(value) * _weight(first_item(value), depth + 1) if isinstance(value, LISTS) else 1
 
 
-def _times_handed_down(cells: _Level) -> _Level:
+def _times_handed_down(cells: Level) -> Level:
     """One list of times beside a list of series, as in {"times": [...], "series": [...]}, serves each."""
     lists = {
-        key: values[0] for key, values in cells.items() if key and len(values) == 1 and _length(values[0])
+        key: values[0] for key, values in cells.items() if key and len(values) == 1 and length(values[0])
     }
     times = [
         key
         for key, one in lists.items()
-        if _has("time", key[-1:]) and not isinstance(_first(one), list | dict)
+        if has_role("time", key[-1:]) and not isinstance(first_item(one), list | dict)
     ]
     for key, series in lists.items() if len(times) == 1 else ():
-        first, shared = _first(series), lists[times[0]]
-        if type(first) is dict and len(shared) in map(_length, first.values()) and not _has("time", first):
+        first, shared = first_item(series), lists[times[0]]
+        if type(first) is dict and len(shared) in map(length, first.values()) and not has_role("time", first):
             given = [{**one, times[0][-1]: shared} if type(one) is dict else one for one in series]
             return {**{other: cells[other] for other in cells if other != times[0]}, key: [given]}
     return cells
 
 
-def _next_lists(cells: _Level, path: _Path, frame: Frame, level: int) -> list[_Path]:
+def _next_lists(cells: Level, path: KeyPath, frame: Frame, level: int) -> list[KeyPath]:
     """The lists that give the next level's rows: none if this level is the table."""
     lists = {key: values for key, values in cells.items() if not {list, Packed}.isdisjoint(map(type, values))}
     own = [key[-1] for key in cells if key and key not in lists]
-    if _has("time", own) and _has("load", own):
+    if has_role("time", own) and has_role("load", own):
         return []
     weights = {key: sum(map(_weight, values[:64])) for key, values in lists.items()}
     timed = [key for key, values in lists.items() if _holds_times(key, values)]
-    wrapper = frame.rows == 1 and not (_has("vm", own) and _has("host", own))
+    wrapper = frame.rows == 1 and not (has_role("vm", own) and has_role("host", own))
     open_ended = [
         key
         for key, values in lists.items()
-        if any(map(_length, values))
+        if any(map(length, values))
         and (wrapper or key == path or simple(key[-1]) in _GUESTS or (key[-1] == "value" and "key" in own))
     ]
-    if wrapper and any(isinstance(_first(lists[key][0]), list | dict) for key in open_ended):
-        open_ended = [key for key in open_ended if isinstance(_first(lists[key][0]), list | dict)]
+    if wrapper and any(isinstance(first_item(lists[key][0]), list | dict) for key in open_ended):
+        open_ended = [key for key in open_ended if isinstance(first_item(lists[key][0]), list | dict)]
     if not (candidates := timed or open_ended):
         return []
     best = max(candidates, key=weights.__getitem__)
-    if isinstance(_first(next(one for one in lists[best] if _length(one))), list | dict):
+    if isinstance(first_item(next(one for one in lists[best] if length(one))), list | dict):
         return [best]
-    lengths = list(map(_length, lists[best]))
+    lengths = list(map(length, lists[best]))
     parallel = []
     for key, values in lists.items():
-        differ = [i for i, one in enumerate(values) if _length(one) != lengths[i]]
-        plain = not any(isinstance(_first(one), list | dict) for one in values)
+        differ = [i for i, one in enumerate(values) if length(one) != lengths[i]]
+        plain = not any(isinstance(first_item(one), list | dict) for one in values)
         if plain and not differ:
             parallel.append(key)
-        elif plain and (_has("load", key[-1:]) or type(_first(values[differ[0]])) in (int, float)):
+        elif plain and (has_role("load", key[-1:]) or type(first_item(values[differ[0]])) in (int, float)):
             raise InputError(
                 f"{frame.where(differ[0])}: {quoted('.'.join(best))} has {lengths[differ[0]]:,} items and "
-                f"{quoted('.'.join(key))} {_length(values[differ[0]]):,}, so they cannot be paired"
+                f"{quoted('.'.join(key))} {length(values[differ[0]]):,}, so they cannot be paired"
             )
     return sorted(parallel, key=lambda key: key != best)
 
 
-def _holds_times(key: _Path, values: list[Any], depth: int = 0) -> bool:
+def _holds_times(key: KeyPath, values: list[Any], depth: int = 0) -> bool:
     """Whether these lists are samples, or hold lists of samples."""
-    item = _first(next((one for one in values if _length(one)), None))
+    item = first_item(next((one for one in values if length(one)), None))
     if isinstance(item, dict) and depth < 8:
-        inner = _Spreader("").spread([item], ()) if _weight(item) < 2**30 and len(item) < 256 else {}
+        inner = Spreader("").spread([item], ()) if _weight(item) < 2**30 and len(item) < 256 else {}
         names = [key[-1] for key in inner if key]
-        if _has("time", names) and any(
-            type(v[0]) in (int, float) or _has("load", k[-1:]) for k, v in inner.items()
+        if has_role("time", names) and any(
+            type(v[0]) in (int, float) or has_role("load", k[-1:]) for k, v in inner.items()
         ):
             return True
         return any(_holds_times(key, one, depth + 1) for key, one in inner.items())
     if isinstance(item, list):
-        return any(map(_is_time, item[:2])) or key[-1:] == ("values",)
-    return item is not None and _has("time", key[-1:])
+        return any(map(is_time, item[:2])) or key[-1:] == ("values",)
+    return item is not None and has_role("time", key[-1:])
 
 
-def _is_time(value: Any) -> bool:
-    if isinstance(value, str):
-        return looks_like_data(value) and len(value) >= 8 and not value.startswith("0.")
-    return type(value) in (int, float) and any(5e8 <= value / 1000**power < 5e9 for power in range(4))
-
-
-def _column_names(cells: _Level, chosen: list[_Path]) -> dict[_Path, list[str]]:
+def _column_names(cells: Level, chosen: list[KeyPath]) -> dict[KeyPath, list[str]]:
     """The list that names the items of each row, as InfluxDB, Netdata and pandas write one."""
-    row = _first(next((one for one in cells[chosen[0]] if _length(one)), None)) if chosen else None
+    row = first_item(next((one for one in cells[chosen[0]] if length(one)), None)) if chosen else None
     for key, values in cells.items() if isinstance(row, list) else ():
-        names = _as_list(values[0])
-        if key and key[-1] in _COLUMN_NAMES and len(set(map(str, names))) == len(names) == _length(row):
-            if any(one is not None and _as_list(one) != names for one in values):
+        names = as_list(values[0])
+        if key and key[-1] in _COLUMN_NAMES and len(set(map(str, names))) == len(names) == length(row):
+            if any(one is not None and as_list(one) != names for one in values):
                 return {}
             return {key: list(map(str, names))}
     return {}
 
 
-def _plain(cells: _Level, used: Sequence[_Path], name: str) -> _Level:
+def _plain(cells: Level, used: Sequence[KeyPath], name: str) -> Level:
     """The other columns. A list of names and values, like CloudWatch's dimensions, counts as an object."""
-    plain: _Level = {}
+    plain: Level = {}
     for key, values in cells.items():
         if key in used or all(value is None for value in values):
             continue
-        if not any(isinstance(_first(value), list | dict) for value in values):
+        if not any(isinstance(first_item(value), list | dict) for value in values):
             plain[key] = values
             continue
-        pairs = [dict(filter(None, map(_pair, _as_list(value)))) for value in values]
-        plain |= _Spreader(name).spread(pairs, key) if any(pairs) else {}
+        pairs = [dict(filter(None, map(_pair, as_list(value)))) for value in values]
+        plain |= Spreader(name).spread(pairs, key) if any(pairs) else {}
     return plain
 
 
@@ -302,7 +212,7 @@ def _pair(item: Any) -> tuple[str, Any] | None:
 
 def _deeper(frame: Frame, lists: list[Any], name: str, noun: str) -> Frame:
     """A row for each item. An empty list keeps one, so that its VM or its host is not lost."""
-    counts = np.maximum(np.fromiter(map(_length, lists), np.int64, len(lists)), 1)
+    counts = np.maximum(np.fromiter(map(length, lists), np.int64, len(lists)), 1)
     rows, starts = int(counts.sum()), np.cumsum(counts) - counts
     check_shape(name, rows, 1)
 
@@ -323,39 +233,10 @@ def _deeper(frame: Frame, lists: list[Any], name: str, noun: str) -> Frame:
 def _end_to_end(lists: list[Any], name: str) -> pa.Array:
     return joined(
         [
-            one.columns[0] if isinstance(one, Packed) else to_array(_as_list(one) or [None], name)
+            one.columns[0] if isinstance(one, Packed) else to_array(as_list(one) or [None], name)
             for one in lists
         ]
     )
-
-
-def _row_columns(lists: list[Any], name: str, where: Where) -> list[pa.Array]:
-    """The columns of lists of rows, such as [time, value]."""
-    width, parts, done = len(_first(next(one for one in lists if _length(one)))), [], 0
-    if not 0 < width <= MAX_KEYS:
-        raise InputError(f"{where(0)}: a row of {width:,} items; from 1 to {MAX_KEYS:,} are read")
-    for one in lists:
-        if isinstance(one, Packed) and one.width == width:
-            parts.append(one.columns)
-        else:
-            rows = _as_list(one) or [[None] * width]
-            for index, row in enumerate(rows):
-                if type(row) is not list or len(row) != width:
-                    raise InputError(f"{where(done + index)}: expected a list of {width} items")
-            parts.append(tuple(to_array(list(column), name) for column in zip(*rows, strict=True)))
-        done += len(parts[-1][0])
-    return [joined(list(column)) for column in zip(*parts, strict=True)]
-
-
-def _guessed_names(columns: list[pa.Array]) -> list[str]:
-    """Time comes first, unless only the second looks like it, as in Graphite. Gnocchi adds a period."""
-    heads = [column.drop_null()[:16].to_pylist() for column in columns[:2]]
-    rising = [bool(head) and all(map(_is_time, head)) for head in heads]
-    if len(columns) == 2:
-        return ["value", "time"] if rising == [False, True] else ["time", "value"]
-    if len(columns) == 3 and rising[0] and len(set(map(str, heads[1]))) == 1:
-        return ["time", "period", "value"]
-    return [str(number + 1) for number in range(len(columns))]
 
 
 def _bare_rows(rows: list[list[Any]], name: str, where: Where) -> Frame:
@@ -364,7 +245,7 @@ def _bare_rows(rows: list[list[Any]], name: str, where: Where) -> Frame:
     named = (
         len(rows) > 1
         and all(type(cell) is str for cell in header)
-        and not _WORDS.isdisjoint(map(simple, header))
+        and not WORDS.isdisjoint(map(simple, header))
     )
 
     def place(row: int) -> str:
@@ -372,10 +253,10 @@ def _bare_rows(rows: list[list[Any]], name: str, where: Where) -> Frame:
 
     if not header:
         raise InputError(f"{where(0)}: the row is empty")
-    columns = _row_columns([packed(rows[named:])], name, place)
+    columns = row_columns([packed(rows[named:])], name, place)
     if not named:
-        dated = len(columns) in (2, 3) and any(map(_is_time, header[:2]))
-        header = _guessed_names(columns) if dated else [str(number + 1) for number in range(len(columns))]
+        dated = len(columns) in (2, 3) and any(map(is_time, header[:2]))
+        header = guessed_names(columns) if dated else [str(number + 1) for number in range(len(columns))]
     if len(set(header)) != len(columns):
         raise InputError(f"{where(0)}: the header repeats a name, or is not as long as the rows")
     keys = [Key((cell,), 0, -1) for cell in header]

@@ -8,9 +8,17 @@ from tests.inputs.fleets import read, refusal, series, values
 STAMPS = [datetime(2024, 3, 31, 23, tzinfo=UTC) + timedelta(minutes=30 * step) for step in range(4)]
 SPAN = "4 steps of 30 min, from 2024-03-31 23:00:00"
 FORMATS = [
-    "%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M", "%Y/%m/%d %H:%M:%S.000 UTC", "%d/%m/%Y %H:%M", "%d.%m.%Y %H:%M",
-    "%m/%d/%Y %I:%M %p", "%d-%b-%Y %H:%M", "%B %d, %Y %H:%M", "%Y%m%d%H%M", "%Y%m%dT%H%M%SZ",
-]  # fmt: skip
+    "%Y-%m-%dT%H:%M:%SZ",
+    "%Y-%m-%d %H:%M",
+    "%Y/%m/%d %H:%M:%S.000 UTC",
+    "%d/%m/%Y %H:%M",
+    "%d.%m.%Y %H:%M",
+    "%m/%d/%Y %I:%M %p",
+    "%d-%b-%Y %H:%M",
+    "%B %d, %Y %H:%M",
+    "%Y%m%d%H%M",
+    "%Y%m%dT%H%M%SZ",
+]
 
 
 @pytest.mark.parametrize("form", FORMATS)

@@ -108,3 +108,10 @@ def test_refusals(tmp_path, content, sizes, cause):
 
 def test_a_name_that_is_neither_a_column_nor_a_file(tmp_path):
     assert "is no column of the loads or the placement" in refusal(tmp_path, SHARES, share_of="cores")
+
+
+def test_a_glitch_does_not_hide_shares(tmp_path):
+    rows = [f"{'ab'[row % 2]},{row // 2},{row % 7 / 8},{2 + row % 2}\n" for row in range(400)]
+    assert "--share-of maxcpu" in refusal(
+        tmp_path, "vm,time,cpu,maxcpu\na,200,4e6,2\nb,200,0,3\n" + "".join(rows)
+    )
