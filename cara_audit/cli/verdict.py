@@ -72,8 +72,9 @@ def _headline(facts: Facts) -> str:
 
 def _standing(cell: CellOutcome, measure: str) -> str:
     test = cell.decision.policies["cara"].test if cell.decision else None
+    worse = cell.certification is not None and measure in cell.certification.worse
     if test is None or measure not in cell.claims:
-        return "observed"
+        return "observed: worse" if worse else "observed"
     burden = "JVRS".index(measure)
     if not test.passes[burden]:
         return "claimed: failed its exact test"
@@ -160,7 +161,8 @@ def print_decision(verdict: Verdict) -> None:
         _print_burdens(facts.cells[0])
         if promises := _promises(facts):
             say()
-            wrap(" ".join(promises))
+            for sentence in promises:
+                wrap(sentence, "", "  ")
         _print_moves(facts, facts.fleet)
     _print_study(facts)
     _print_signers_words(facts)

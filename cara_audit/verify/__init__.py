@@ -1,1 +1,11 @@
-"""The independent checker."""
+"""The independent checker, written from the format pages. `verifier` runs these layers, in this order.
+
+| Folder | Answers |
+|---|---|
+| record | Is this one whole, signed ledger, in the protocol's order? |
+| decision | Can the committed action be carried out, and did it earn its outcome? |
+| search | Is the committed action the one that the method finds? |
+| account | What was decided, and what should an auditor still doubt? |
+
+No layer imports a later one, so each can be read alone.
+"""

@@ -6,11 +6,13 @@ import shutil
 import duckdb
 import pytest
 
+from cara_audit import ReadOptions
 from cara_audit.cli.main import dispatch
 from cara_audit.ledger.keys import fingerprint, public_bytes
 from cara_audit.ledger.writer import Draft, Writer
 from cara_audit.verify.checks import CHECKS
 from tests import studies
+from tests.verify.account.scripted import Scripted
 from tests.verify.ledgers import SIGNER, STRANGER, WITNESS
 
 
@@ -175,3 +177,17 @@ def test_a_placement_that_differs_exits_1_and_names_the_vm(verify, ledger_path):
     assert verify(ledger, "--quick", "--placement", ledger.parent / "placement.csv")[0] == 0
     code, out, _ = verify(ledger, "--quick", "--released", ledger.parent / "placement.csv")
     assert code == 1 and "host of VM 'vm-" in out and out.splitlines()[-1].startswith("FAILED (released)")
+
+
+def test_a_rejection_says_which_test_failed(verify, tmp_path):
+    """Both placements are alike but for the first of Certification's eight blocks."""
+    calm = {k: [0.6, 0.1, 0.1, k / 10**4] for k in range(110, 200)}
+    source = Scripted(calm)
+    loads = tmp_path / "loads.csv"
+    lines = (f"{k},{','.join(map(str, source.scene(k)[:, 0]))}\n" for k in range(200))
+    loads.write_text("time,a,b,c,d\n" + "".join(lines))
+    given = {"placement": source.placement, "candidate": source.candidate}
+    given["reading"] = ReadOptions(counter=False)
+    code, out, _ = verify(studies.run_in(tmp_path, loads=loads, horizon=1, capacity=1, **given).ledger)
+    assert code == 0 and out.startswith("KEPT: today's placement stays, because the repair failed Certif")
+    assert "claimed: failed the block test" in out and "certified" not in out and "Moves" not in out

@@ -1,42 +1,17 @@
 """What a verdict says of ledgers that pass every check, and could leave an auditor believing too much."""
 
-import numpy as np
 import pytest
 
 import cara_audit
 from cara_audit.ledger.keys import public_bytes
 from cara_audit.verify.account.wording import figure
 from tests import studies
+from tests.verify.account.scripted import Scripted, verified
 from tests.verify.ledgers import FORMAT_1, WITNESS
-
-
-def verified(result):
-    verdict = cara_audit.verify(result.ledger, quick=True)
-    assert verdict.verdict == "verified"
-    return verdict
 
 
 def having(words, sentences):
     return [sentence for sentence in sentences if words in sentence]
-
-
-class Scripted:
-    """Four VMs of 0.6, 0.6, 0.1 and 0.1, which `candidate` spreads, but for the scenes in `otherwise`."""
-
-    vms = ("a", "b", "c", "d")
-
-    def __init__(self, otherwise=None, scene_count=200):
-        self.otherwise, self.scene_count = otherwise or {}, scene_count
-        self.placement, self.candidate = (dict(zip(self.vms, x, strict=True)) for x in ("xxyy", "xyxy"))
-
-    def scene(self, k):
-        return np.array(self.otherwise.get(k, [0.6, 0.6, 0.1, 0.1 + k / 10**5]))[:, None]
-
-    def run(self, folder, **study):
-        sizes = {"fit_scenes": 8, "search_scenes": 8, "cover_scenes": 4, "route_scenes": 3, "guard_scenes": 1}
-        study = {"preset": "strong", "certification_scenes": 160, "evaluation_scenes": 16} | sizes | study
-        given = {"placement": self.placement, "candidate": self.candidate}
-        return verified(studies.run_in(folder, study, scenes=self, capacity=1, **given))
 
 
 def test_the_decision_is_the_one_that_the_run_gave(tmp_path):
