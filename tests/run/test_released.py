@@ -43,6 +43,7 @@ def test_it_resumes_as_format_1(tmp_path, name, again):
     result = studies.run_in(tmp_path, resume=True, **arguments)
     assert result.results_digest == DIGESTS[name] and result.released
     assert ("recovered" in result.outcomes) == (name == "killed")
+    assert any("keep no limit" in warning for warning in result.warnings) == (name != "killed")
     assert bodies(result.ledger, "register")[0]["format"] == 1
     assert cara_audit.verify(result.ledger, workers=1).results_digest == DIGESTS[name]
 

@@ -27,6 +27,11 @@ def _single(run: Run) -> Dossier | None:
 def warnings_on(run: Run) -> list[str]:
     """What is doubtful or already broken in the input."""
     fleet, found = run.study.design.fleet, breaches(run.study)
+    if fleet and fleet.placement and not found:
+        return [
+            "This ledger has format 1: it takes all hosts as alike, and "
+            "its moves keep no limit, rule or order."
+        ]
     return [*(fleet.warnings if fleet else ()), *(found.already() if found else ())]
 
 

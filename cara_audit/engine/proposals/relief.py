@@ -14,7 +14,7 @@ from cara_audit.engine.placement.ordering import order_of_moves
 from cara_audit.engine.placement.rules import Occupancy, Rules
 from cara_audit.engine.placement.strain import Strain
 
-_REFUSAL = 200  # what a step that proves invalid takes of the budget, in trials
+_CHECK = 50  # what it takes of the budget, in trials, to judge a whole action or to order one move
 
 
 def _every(rows: int, columns: Array) -> Array:
@@ -58,7 +58,8 @@ class _Descent:
     def _refresh(self, host: int) -> None:
         load, own = self._loads[host : host + 1], self._where == host
         self._strains[host] = self._strain.under(host, load)
-        self._open[:, host], self._swapped_out[host] = self.state.legal(self._firsts, np.array(host)), False
+        self._open[:, host] = self.state.legal(self._firsts, np.array(host)) & ~self._closed[host]
+        self._swapped_out[host] = False
         for k in np.flatnonzero(self._open[:, host] & (self._counts > 1)).tolist():
             self._open[k, host] = self.state.open_to(self._bundles[k])[host]
         near = self._rules.may_enter(self._firsts, np.array(host)) & ~own
@@ -78,16 +79,34 @@ class _Descent:
         left = (self._problem.max_moves or len(self._rules.homes)) - self._rules.moves(self.state.action)
         return np.where(allowed & (spent <= left), (gain - self._price * spent) // np.maximum(spent, 1), 0)
 
-    def _take(self, steps: list[tuple[int, int]]) -> bool:
-        """Send these bundles to these hosts, unless the result is not valid or a swap has no order."""
+    def _one_by_one(self, steps: list[tuple[int, int]]) -> bool:
+        """Whether each bundle in turn finds its host open."""
+        before, legal = self.state.action.copy(), True
+        for k, host in steps:
+            legal = legal and self.state.open_to(self._bundles[k])[host]
+            for vm in self._bundles[k].tolist():
+                self.state.move(vm, host)
+        for vm in np.flatnonzero(self.state.action != before).tolist():
+            self.state.move(vm, before[vm])
+        return legal
+
+    def _allowed(self, steps: list[tuple[int, int]]) -> bool:
+        plain = self._one_by_one(steps) or self._one_by_one(steps[::-1])
+        if plain and not self._problem.by_model:
+            return True
         trial = self.state.action.copy()
         for k, host in steps:
             trial[self._bundles[k]] = host
-        action, swap = tuple(trial.tolist()), len(steps) > 1
-        if (swap or self._problem.by_model) and not (
-            self._problem.valid(action) and (not swap or order_of_moves(self._rules, action) is not None)
-        ):
-            self.budget -= _REFUSAL
+        self.budget -= _CHECK
+        if not self._problem.valid(action := tuple(trial.tolist())):
+            return False
+        # A swap that needs a stop on a third host is taken only if the whole action has an order.
+        self.budget -= 0 if plain else _CHECK * self._rules.moves(action)
+        return plain or order_of_moves(self._rules, action) is not None
+
+    def _take(self, steps: list[tuple[int, int]]) -> bool:
+        """Send these bundles to these hosts, if that is allowed."""
+        if not self._allowed(steps):
             return False
         changed = set()
         for k, host in steps:
@@ -101,14 +120,19 @@ class _Descent:
         return True
 
     def relocate(self) -> bool:
-        every, hosts = np.arange(len(self._bundles))[:, None], np.arange(self._rules.hosts)
-        gain = -self._changes - self._changes[every, self._where[:, None]]
-        worth = self._worth(gain, self._spent(every, hosts), self._open & ~self._closed)
-        while self.budget > 0 and worth.max(initial=0) > 0:
-            k, host = divmod(int(worth.argmax()), len(hosts))
-            if self._take([(k, host)]):
+        every, homes = np.arange(len(self._bundles))[:, None], self._rules.homes[self._firsts]
+        while self.budget > 0 and len(every):
+            # All hosts but its home cost a bundle the same moves, so only the best of them and the home compete.
+            best = np.where(self._open, self._changes, np.iinfo(np.int64).max).argmin(axis=1)
+            hosts = np.column_stack([best, homes])
+            gain = -self._changes[every, hosts] - self._changes[every, self._where[:, None]]
+            worth = self._worth(gain, self._spent(every, hosts), self._open[every, hosts])
+            k, side = divmod(int(worth.argmax()), 2)
+            if worth[k, side] <= 0:
+                break
+            if self._take([(k, int(hosts[k, side]))]):
                 return True
-            worth[k, host] = self._open[k, host] = 0
+            self._open[k, hosts[k, side]] = False
         return False
 
     def _swaps(self, host: int) -> tuple[Array, Array]:
@@ -152,12 +176,15 @@ class _Descent:
 
 
 def _descend(descent: _Descent, rules: Rules) -> Action:
-    """The last action on the way down that has an order of moves."""
+    """The end of the way down or, if that has no order of moves, an action before it that has one."""
     path = [tuple(descent.state.action.tolist())]
     while descent.budget > 0 and (descent.relocate() or descent.swap()):
         descent.budget -= 1
         path.append(tuple(descent.state.action.tolist()))
-    return next(action for action in reversed(path) if order_of_moves(rules, action) is not None)
+    back = 1
+    while order_of_moves(rules, path[-back]) is None:
+        back = min(2 * back, len(path))
+    return path[-back]
 
 
 def relief(problem: Problem, rules: Rules, aim: Aim, budget: int) -> list[Action]:
