@@ -122,7 +122,7 @@ class _Descent:
     def relocate(self) -> bool:
         every, homes = np.arange(len(self._bundles))[:, None], self._rules.homes[self._firsts]
         while self.budget > 0 and len(every):
-            # All hosts but its home cost a bundle the same moves, so only the best of them and the home compete.
+            # All hosts but its home cost a bundle the same moves, so only the best of them and home compete.
             best = np.where(self._open, self._changes, np.iinfo(np.int64).max).argmin(axis=1)
             hosts = np.column_stack([best, homes])
             gain = -self._changes[every, hosts] - self._changes[every, self._where[:, None]]
