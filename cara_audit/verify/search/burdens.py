@@ -19,21 +19,25 @@ def of_hosts(
 ) -> None:
     """[D, L, E][scene] of each of some hosts, from flags [host, vm] for the VMs that it has.
 
-    `load` starts at 0, and is carried from one host to the next: most differ in a VM or two.
+    `bank` is [vm, time and scene]. `load` starts at 0, and is carried from each host to the next, as most
+    differ in few VMs.
     """
     for i in range(len(vms)):
         for vm in range(len(bank)):
-            if vms[i, vm] != (i > 0 and vms[i - 1, vm]):
-                comes = vms[i, vm]
-                for t in range(load.shape[0]):
-                    for s in range(load.shape[1]):
-                        load[t, s] += bank[vm, t, s] if comes else -bank[vm, t, s]
+            had = i > 0 and vms[i - 1, vm]
+            if vms[i, vm] and not had:
+                for x in range(len(load)):
+                    load[x] += bank[vm, x]
+            elif had and not vms[i, vm]:
+                for x in range(len(load)):
+                    load[x] -= bank[vm, x]
         capacity, hosts, steps, excess = capacities[i], out[i, 0], out[i, 1], out[i, 2]
         for s in range(len(steps)):
             steps[s] = excess[s] = 0
-        for t in range(load.shape[0]):
+        for t in range(len(load) // len(steps)):
+            now = load[t * len(steps) :]
             for s in range(len(steps)):
-                over = load[t, s] - capacity
+                over = now[s] - capacity
                 steps[s] += over > tolerance
                 excess[s] += over if over > 0 else 0
         for s in range(len(steps)):

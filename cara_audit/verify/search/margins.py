@@ -25,15 +25,28 @@ class SearchBank:
     def __init__(self, loads: np.ndarray, scale: Scale, replay: Replay) -> None:
         self.loads, self.scale, self.scenes, self._replay = loads, scale, loads.shape[2], replay
         self._capacities = np.array(scale.capacities or [scale.capacity] * scale.hosts)
+        self._profiles: dict[Action, np.ndarray] = {}
         self.of_seed = lru_cache(max(1, 2**21 // (len(self._capacities) * self.scenes)))(self._of_seed)
 
     def profiles(self, actions: Sequence[Action]) -> np.ndarray:
-        return self.scale.profile(self._replay(self.loads, actions, self.scale))
+        """By the decision layer's replay. Pools and prefixes share actions, so the latest are kept."""
+        if len(self._profiles) * self.scenes > 2**20:
+            self._profiles.clear()
+        new = list(set(actions) - self._profiles.keys())
+        self._profiles.update(
+            zip(new, self.scale.profile(self._replay(self.loads, new, self.scale)), strict=True)
+        )
+        return np.array([self._profiles[action] for action in actions])
 
     def of_hosts(self, vms: np.ndarray, hosts: np.ndarray) -> np.ndarray:
         """[D, L, E][scene] of some hosts, from flags for their VMs; and last, of an empty host."""
-        out, load = np.empty((len(hosts) + 1, 3, self.scenes), np.int64), np.zeros_like(self.loads[0])
-        burdens.of_hosts(self.loads, vms, self._capacities[hosts], self.scale.tolerance, load, out)
+        out, bank = (
+            np.empty((len(hosts) + 1, 3, self.scenes), np.int64),
+            self.loads.reshape(len(self.loads), -1),
+        )
+        burdens.of_hosts(
+            bank, vms, self._capacities[hosts], self.scale.tolerance, np.zeros_like(bank[0]), out
+        )
         out[-1] = 0
         return out
 
@@ -54,7 +67,7 @@ class MarginKey:
     def __init__(self, bank: SearchBank, anchor: Action, ratio: int | None) -> None:
         """The directional key has no ratio."""
         self.bank, self.scale, self.scenes = bank, bank.scale, bank.scenes
-        self.anchor = np.ascontiguousarray(bank.profiles([anchor])[0])
+        self.anchor = bank.profiles([anchor])[0]
         self.directional, self.ratio = ratio is None, ratio or 1
         self.c0 = lattice.tail_cell(0, 0, self.scale.level)
         top, bottom = (lattice.constant_log(n, 96)[0] for n in self.scale.level.as_integer_ratio())
