@@ -50,7 +50,7 @@ def of_leaves(
     new: np.ndarray,
     rows: np.ndarray,
     divisors: tuple[float, float, float],
-    anchor: np.ndarray,
+    anchors: np.ndarray,
     out: tuple[np.ndarray, np.ndarray],
 ) -> None:
     """Each leaf's profile and masses, as `Scale.profile` and `endpoints.masses` define them.
@@ -58,22 +58,23 @@ def of_leaves(
     A leaf's burdens are its seed's, the last row of `old`, less two rows of `old` and plus two of `new`.
     With room for one profile, each overwrites the last.
     """
-    profiles, masses = out
+    (profiles, masses), scenes = out, old.shape[2]
     capacity, host_steps, kappa = divisors
     for i in range(len(masses)):
         a, b, c, d, profile = rows[0, i], rows[1, i], rows[2, i], rows[3, i], profiles[i % len(profiles)]
         for e in range(3):
-            for s in range(anchor.shape[1]):
+            for s in range(scenes):
                 profile[e + 1, s] = old[-1, e, s] - old[a, e, s] - old[b, e, s] + new[c, e, s] + new[d, e, s]
-        for s in range(anchor.shape[1]):
+        for s in range(scenes):
             severity = profile[3, s] * (1 / capacity) / host_steps / kappa  # 1 / 2^g is exact
             scaled = (severity if severity < 1 else 1.0) * 2.0**53
             whole = np.floor(scaled)
             profile[0, s], profile[3, s] = profile[1, s] > 0, np.int64(whole) + (scaled - whole >= 0.5)
-        for e in range(4):
-            shift, harmful, net = 13 * (e == 3), 0, 0
-            for s in range(anchor.shape[1]):
-                rise = (profile[e, s] - anchor[e, s]) >> shift
-                harmful += rise if rise > 0 else 0
-                net += rise
-            masses[i, e, 0], masses[i, e, 1] = harmful, harmful - net
+        for k in range(len(anchors)):
+            for e in range(4):
+                shift, harmful, net = 13 * (e == 3), 0, 0
+                for s in range(scenes):
+                    rise = (profile[e, s] - anchors[k, e, s]) >> shift
+                    harmful += rise if rise > 0 else 0
+                    net += rise
+                masses[i, k, e, 0], masses[i, k, e, 1] = harmful, harmful - net

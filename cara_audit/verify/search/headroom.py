@@ -58,7 +58,7 @@ class HeadroomKey:
     def of_actions(self, actions: Sequence[Action], moves: np.ndarray) -> Replayed:
         return self.replayed(np.array([self._hosts(action)[1].sum() for action in actions]), moves)
 
-    def of_leaves(self, neighbourhood: Neighbourhood, leaves: Leaves, keep: bool) -> Replayed:
+    def of_leaves(self, neighbourhood: Neighbourhood, leaves: Leaves) -> Replayed:
         blocks, seed, totals = neighbourhood.blocks, -1, np.zeros(len(leaves.block), np.int64)
         for block, span in runs(leaves.block):
             part = slice(span.start, span.stop)
@@ -75,6 +75,9 @@ class HeadroomKey:
                 present = np.where(masks == ROOT, 0, masks if side else ~masks % (1 << len(vms)))
                 totals[part] += self._strains(root, freed, present, host) - strains[host]
         return self.replayed(totals, leaves.moves)
+
+    def summaries(self, neighbourhood: Neighbourhood, leaves: Leaves) -> np.ndarray:
+        return self.of_leaves(neighbourhood, leaves).summaries
 
     def _strains(self, root: np.ndarray, freed: np.ndarray, masks: np.ndarray, host: int) -> np.ndarray:
         """Of a host that has the freed VMs of each mask. Tables hold the sums for a few bits each."""

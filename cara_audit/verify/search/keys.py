@@ -24,8 +24,11 @@ class Key(Protocol):
     def of_actions(self, actions: Sequence[Action], moves: np.ndarray) -> Replayed:
         """Of whole actions, by the definition."""
 
-    def of_leaves(self, neighbourhood: Neighbourhood, leaves: Leaves, keep: bool) -> Replayed:
-        """The same, from the two hosts on which each differs from its seed. Profiles only if `keep`."""
+    def of_leaves(self, neighbourhood: Neighbourhood, leaves: Leaves) -> Replayed:
+        """The same of leaves or roots, from the two hosts on which each differs from its seed."""
+
+    def summaries(self, neighbourhood: Neighbourhood, leaves: Leaves) -> np.ndarray:
+        """Their summaries alone, for when they are too many to hold their profiles."""
 
     def order(self, profile: np.ndarray, moves: int) -> tuple[Any, ...]:
         """The whole key, arranged so that smaller is better: the negated heights come first."""

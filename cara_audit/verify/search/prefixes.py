@@ -13,11 +13,12 @@ from cara_audit.verify.record.entries import Direct, Incumbent, Member, Work
 from cara_audit.verify.record.registration import GENERATORS
 from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.search.audit import SearchAudit
+from cara_audit.verify.search.bank import SearchBank
 from cara_audit.verify.search.fast.scan import race
 from cara_audit.verify.search.headroom import HeadroomKey, Tariff
 from cara_audit.verify.search.keys import Key
 from cara_audit.verify.search.leaves import Judge
-from cara_audit.verify.search.margins import MarginKey, SearchBank
+from cara_audit.verify.search.margins import MarginKey
 from cara_audit.verify.search.neighbourhood import Geometry, Neighbourhood
 from cara_audit.verify.search.proposals import candidate_prefix, is_tree_search
 from cara_audit.verify.search.ranking import Ranked, Ranking
@@ -33,8 +34,9 @@ class SearchChecks:
 
     @cached_property
     def bank(self) -> SearchBank:
-        banks = self.audit.banks("search")
-        return SearchBank(banks.whole("search"), self.audit.scale, banks.replay)
+        audit, banks = self.audit, self.audit.banks("search")
+        anchors = [audit.reference, audit.incumbent] if audit.has(Incumbent) else [audit.reference]
+        return SearchBank(banks.whole("search"), audit.scale, banks.replay, anchors)
 
     def margin_key(self, anchor: Action, directional: bool = False) -> MarginKey:
         if (anchor, directional) not in self._keys:

@@ -46,8 +46,9 @@ class TreeSearch:
     @cached_property
     def roots(self) -> np.ndarray:
         """The summary of each block's root."""
-        roots = self.neighbourhood.roots(np.arange(len(self.neighbourhood.nodes)))
-        return self.key.of_leaves(self.neighbourhood, roots, keep=False).summaries
+        count = len(self.neighbourhood.nodes)
+        parts = map(self.neighbourhood.roots, np.array_split(np.arange(count), count // 2**15 + 1))
+        return np.concatenate([self.key.summaries(self.neighbourhood, roots).copy() for roots in parts])
 
     def run(self, guess: Ranked | None) -> Found | None:
         """None if the search is capped. `guess` is what a ledger claims for the last place."""

@@ -10,9 +10,10 @@ from cara_audit.verify.decision.banks import replay
 from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.decision.rules import Rules
 from cara_audit.verify.record.registration import Group, Inventory, Limit
+from cara_audit.verify.search.bank import SearchBank
 from cara_audit.verify.search.headroom import HeadroomKey, Tariff
 from cara_audit.verify.search.leaves import Judge
-from cara_audit.verify.search.margins import MarginKey, SearchBank
+from cara_audit.verify.search.margins import MarginKey
 from cara_audit.verify.search.neighbourhood import Geometry, Neighbourhood
 from cara_audit.verify.search.pressure import Model
 from cara_audit.verify.search.ranking import Ranked
@@ -85,7 +86,15 @@ def alike_hosts(number, grids=(20, 44)):
     goal = Goal(size, incumbent, pick("tight", "tight", "paper", "none"))
     tariff = Tariff(Fraction(pick(0, 60, 75, 95), 100), pick(0, 2, 16), Fraction(pick(0, 4, 4, 150), 100))
     validity = Validity(model, reference, hosts, max_moves)
-    return Case(world, SearchBank(bank, scale, replay), validity, geometry, seeds, goal, tariff)
+    return Case(
+        world,
+        SearchBank(bank, scale, replay, [reference, incumbent]),
+        validity,
+        geometry,
+        seeds,
+        goal,
+        tariff,
+    )
 
 
 def _inventory(rng, home):
@@ -134,5 +143,5 @@ def unlike_hosts(number, by_model):
     )
     model = replace(model, tightness=2**44 / rules.capacities)
     validity = Validity(model, home, hosts, max_moves, rules, by_model)
-    bank, goal = SearchBank(case.bank.loads, scale, replay), replace(case.goal, excluded=home)
+    bank, goal = SearchBank(case.bank.loads, scale, replay, [home]), replace(case.goal, excluded=home)
     return replace(case, world=world, bank=bank, validity=validity, seeds=seeds, goal=goal)

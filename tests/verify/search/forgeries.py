@@ -1,5 +1,7 @@
 """Forgeries of the model, the incumbent, the prefixes and the selections."""
 
+from itertools import product
+
 from tests.verify.catalog import forgery, keep_the_incumbent, proposal, released, renumbered
 
 
@@ -144,3 +146,74 @@ def release_relabelled_as_a_cap(f):
 @forgery("prefix")
 def release_relabelled_as_unresolved(f):
     withdraw(f, "unresolved")
+
+
+def fleet_proposal(f):
+    return f.find("search").body["policies"]["cara"]
+
+
+def one_vm_moved(action, vm, host):
+    return [host if k == vm else old for k, old in enumerate(action)]
+
+
+@forgery("prefix", on="ruled")
+def fleet_prefix_that_hides_a_better_action(f):
+    """It is as long as before, in order, and its new last action is valid and pays."""
+    prefix = fleet_proposal(f)["prefix"]
+    home, worst = f.source["placement"]["action"], prefix[-1]["action"]
+    ruled = {vm for kind in ("apart", "together") for group in f.inventory[kind] for vm in group["vms"]}
+    vm = next(vm for vm, host in enumerate(worst) if host != home[vm] and vm not in ruled)
+    prefix[:] = [*prefix[1:], prefix[-1] | {"action": one_vm_moved(home, vm, worst[vm])}]
+
+
+@forgery("prefix", on="ruled")
+def fleet_prefix_withheld(f):
+    """As if no action could be carried out, which a quick check cannot refute."""
+    fleet_proposal(f)["prefix"] = []
+    f.cut_after(f.find("search"))
+
+
+@forgery("prefix", on="ruled")
+def prefix_kept_under_a_higher_price_of_moves(f):
+    f.settings["move_price"] = "1000"
+    f.repair_study()
+
+
+@forgery("feasibility", on="ruled")
+def seed_that_moves_a_pinned_vm(f):
+    vm, home, clusters = f.inventory["pinned"][0], f.source["placement"]["action"], f.inventory["clusters"]
+    host = next(h for h, name in enumerate(clusters) if name == clusters[home[vm]] and h not in home)
+    pool = f.find("incumbent").body["pools"][f.settings["seeds"]]
+    pool[:] = sorted([*pool, one_vm_moved(home, vm, host)])
+
+
+@forgery("feasibility", on="ruled")
+def finalist_that_breaks_apart(f):
+    member = fleet_proposal(f)["prefix"][-1]
+    home, action = f.source["placement"]["action"], member["action"]
+    pairs = product(f.inventory["apart"][0]["vms"], repeat=2)
+    vm, rival = next((a, b) for a, b in pairs if home[a] != action[b] and a != b)
+    member["action"] = one_vm_moved(action, vm, action[rival])
+
+
+@forgery("incumbent", on="drained")
+def incumbent_that_is_not_the_evacuation(f):
+    f.find("incumbent").body["action"] = fleet_proposal(f)["prefix"][0]["action"]
+
+
+@forgery("work", on="ruled")
+def fleet_work_without_one_valid_leaf(f):
+    fleet_proposal(f)["work"]["bounds"] -= 1
+    f.repair_analysis()
+
+
+@forgery("work", on="drained")
+def fleet_work_with_one_more_block(f):
+    fleet_proposal(f)["work"]["blocks"] += 1
+    f.repair_analysis()
+
+
+@forgery("prefix", on="ruled")
+def complete_search_past_its_cap(f):
+    f.settings["node_cap"] = fleet_proposal(f)["work"]["nodes"] - 1
+    f.repair_study()

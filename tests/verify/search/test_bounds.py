@@ -9,8 +9,9 @@ from cara_audit.verify.decision import lattice
 from cara_audit.verify.decision.banks import replay
 from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.search import burdens
+from cara_audit.verify.search.bank import SearchBank
 from cara_audit.verify.search.fast import bounds
-from cara_audit.verify.search.margins import MarginKey, SearchBank
+from cara_audit.verify.search.margins import MarginKey
 from tests.verify.search import naive
 from tests.verify.search.naive import M, random_gains
 
@@ -20,7 +21,7 @@ SCALE = Scale(2**44, 17, 7, 3, 0.01, LEVEL)
 
 @pytest.mark.parametrize("unit", [1, 26, 624, 2**40])
 def test_a_tail_lies_between_its_two_heights(unit):
-    key = MarginKey(SearchBank(np.zeros((1, 3, 1), np.int64), SCALE, replay), (0,), None)
+    key = MarginKey(SearchBank(np.zeros((1, 3, 1), np.int64), SCALE, replay, [(0,)]), (0,), None)
     masses = (unit * 2 ** np.random.default_rng(unit).uniform(-12, 10, (2, 100))).astype(np.int64)
     exact = np.array([lattice.beta_cell(a, b, unit, LEVEL) for a, b in masses.T.tolist()]) - key.c0
     low, high = (bounds.height(bounds.tail_evidence(*masses / unit), key.phase, side) for side in (-1, 1))
@@ -51,6 +52,8 @@ def test_the_compiled_severity_is_the_defined_one():
     excess = [int(2**x) for x in np.random.default_rng(6).uniform(0, 61.9, 400)]
     seed = np.zeros((2, 3, 400), np.int64)
     seed[1, 2] = excess
-    out = np.empty((1, 4, 400), np.int64), np.empty((1, 4, 2), np.int64)
-    burdens.of_leaves(seed, seed, np.zeros((4, 1), np.int64), (2.0**44, 21.0, 0.01), out[0][0] * 0, out)
+    out = np.empty((1, 4, 400), np.int64), np.empty((1, 1, 4, 2), np.int64)
+    burdens.of_leaves(
+        seed, seed, np.zeros((4, 1), np.int64), (2.0**44, 21.0, 0.01), np.zeros_like(out[0]), out
+    )
     assert out[0][0, 3].tolist() == [naive.c53(min(float(e) / 2**44 / 21 / 0.01, 1.0)) for e in excess]

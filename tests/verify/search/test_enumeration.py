@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cara_audit.errors import UndecidedError
-from cara_audit.verify.search import headroom, margins
+from cara_audit.verify.search import bank, headroom
 from cara_audit.verify.search.fast import scan
 from cara_audit.verify.search.labels import greedy_labels, renumbered
 from cara_audit.verify.search.neighbourhood import Geometry, Neighbourhood
@@ -24,7 +24,7 @@ def tiny_batches(monkeypatch):
     for module, name, size in (
         (scan, "BLOCKS", 7),
         (scan, "LEAVES", 5),
-        (margins, "BATCH", 30),
+        (bank, "BATCH", 30),
         (headroom, "BATCH", 60),
     ):
         monkeypatch.setattr(module, name, size)

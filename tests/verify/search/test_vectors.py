@@ -10,8 +10,9 @@ import pytest
 from cara_audit.verify.decision import lattice
 from cara_audit.verify.decision.banks import replay
 from cara_audit.verify.decision.endpoints import Scale, c53, wide_c53
+from cara_audit.verify.search.bank import SearchBank
 from cara_audit.verify.search.leaves import Judge
-from cara_audit.verify.search.margins import MarginKey, SearchBank
+from cara_audit.verify.search.margins import MarginKey
 from cara_audit.verify.search.neighbourhood import Geometry, Neighbourhood
 from cara_audit.verify.search.pressure import Model
 from cara_audit.verify.search.tree import Goal, TreeSearch
@@ -75,7 +76,7 @@ def test_search(name):
     model = Model(mean, covariance, case["z"], case["max_vms_per_host"])
     validity = Validity(model, model.first_fit(), case["H0"] - 1, None)
     incumbent = tuple(case["incumbent"])
-    key = MarginKey(SearchBank(bank, scale, replay), incumbent, case["r"])
+    key = MarginKey(SearchBank(bank, scale, replay, [incumbent]), incumbent, case["r"])
     judge = Judge(Neighbourhood(validity, Geometry(case["m"], 0, 0), list(map(tuple, case["seeds"]))))
     top, everything = (
         TreeSearch(judge, key, Goal(size, incumbent)).run(None).top for size in (case["P"], 10**6)

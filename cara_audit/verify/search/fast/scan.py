@@ -50,7 +50,7 @@ def scan(judge: Judge, live: np.ndarray, ranking: Ranking) -> None:
     neighbourhood, key = judge.neighbourhood, ranking.key
     for start in range(0, len(live), BLOCKS):
         blocks = live[start : start + BLOCKS]
-        replayed = key.of_leaves(neighbourhood, neighbourhood.roots(blocks), keep=True)
+        replayed = key.of_leaves(neighbourhood, neighbourhood.roots(blocks))
         survivors = sieve.sift(key, replayed, ranking.bar)
         tied = blocks[sieve.tied_at_best(key, replayed, survivors, ranking.bar)]
         if ranking.bar is not None and ranking.bar.profile is None:  # a mark, which no tie reaches
@@ -80,16 +80,11 @@ def _distinct(neighbourhood: Neighbourhood, leaves: Leaves, own: np.ndarray) -> 
 def _race_leaves(neighbourhood: Neighbourhood, leaves: Leaves, ranking: Ranking) -> None:
     """Sift all by their summaries, and replay only the survivors again for their profiles."""
     key = ranking.key
-    summaries = key.of_leaves(neighbourhood, leaves, keep=False).summaries
+    summaries = key.summaries(neighbourhood, leaves)
     waiting = _best_first(sieve.sift_summaries(key, summaries, ranking.bar), leaves.moves)
     while len(waiting.rows):
         some, bar = leaves.take(np.sort(waiting.rows[:LEAVES])), ranking.bar
-        race(
-            ranking,
-            key.of_leaves(neighbourhood, some, keep=True),
-            some.moves,
-            LeafActions(neighbourhood, some),
-        )
+        race(ranking, key.of_leaves(neighbourhood, some), some.moves, LeafActions(neighbourhood, some))
         waiting = waiting.take(slice(LEAVES, None))
         if ranking.bar is not bar:
             waiting = sieve.narrowed(waiting, ranking.bar)

@@ -49,7 +49,8 @@ def tail_ceilings(key: MarginKey, endpoint: int, masses: np.ndarray, bar: Ranked
     """Ceilings that compare with each of the bar's heights just as the true heights do."""
     pairs, which = np.unique(masses[:, 0] + 1j * masses[:, 1], return_inverse=True)  # exact, below 2^53
     factor = key.ratio / key.scale.units[endpoint]
-    evidence = bounds.tail_evidence(pairs.real * factor, pairs.imag * factor)
+    parts = np.array_split(pairs * factor, len(pairs) // 1024 + 1)
+    evidence = np.concatenate([bounds.tail_evidence(part.real, part.imag) for part in parts])
     low, high = (bounds.height(evidence, key.phase, side) for side in (-1, 1))
     marks = np.array([] if bar is None else bar.heights, np.int64)[:, None]
     for i in np.flatnonzero((low < high) & ((low <= marks) & (marks <= high)).any(axis=0)):
