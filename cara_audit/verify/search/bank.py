@@ -1,7 +1,6 @@
 """The Search bank, and the profiles and masses on it of actions, roots and leaves."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -23,7 +22,7 @@ class SearchBank:
         self._capacities = np.array(scale.capacities or [scale.capacity] * scale.hosts)
         self._profiles: dict[Action, np.ndarray] = {}
         self._masses: dict[Neighbourhood, tuple[np.ndarray, np.ndarray]] = {}  # leaves as numbers, sorted
-        self._of_seed = lru_cache(max(1, 2**21 // (len(self._capacities) * self.scenes)))(self._seed_burdens)
+        self._seeds: dict[Action, np.ndarray] = {}
 
     def profiles(self, actions: Sequence[Action]) -> np.ndarray:
         """By the decision layer's replay."""
@@ -77,9 +76,12 @@ class SearchBank:
         out[-1] = 0
         return out
 
-    def _seed_burdens(self, seed: Action) -> np.ndarray:
+    def _of_seed(self, seed: Action) -> np.ndarray:
         """The same of a seed's hosts; but last, their total."""
-        hosts = np.arange(len(self._capacities))
-        out = self._burdens(np.array(seed) == hosts[:, None], hosts)
-        out[-1] = out.sum(axis=0)
-        return out
+        if seed not in self._seeds:
+            hosts = np.arange(len(self._capacities))
+            if len(self._seeds) * len(hosts) * self.scenes > 2**20:
+                self._seeds.clear()
+            out = self._seeds[seed] = self._burdens(np.array(seed) == hosts[:, None], hosts)
+            out[-1] = out.sum(axis=0)
+        return self._seeds[seed]

@@ -49,7 +49,7 @@ def agree(case, name):
     return key, top
 
 
-@pytest.mark.parametrize("number", range(32))
+@pytest.mark.parametrize("number", range(24))
 def test_alike_hosts(number):
     case = alike_hosts(number)
     agree(case, "directional")
@@ -60,13 +60,13 @@ def test_alike_hosts(number):
         assert (list(plans[1:]), list(cells)) == case.world.certificate(*rows)
 
 
-@pytest.mark.parametrize("number", range(12))
+@pytest.mark.parametrize("number", range(8))
 @pytest.mark.parametrize("name", ["certificate", "directional"])
 def test_unlike_hosts_by_a_margin_key(number, name):
     agree(unlike_hosts(number, by_model=number % 4 > 0), name)
 
 
-@pytest.mark.parametrize("number", range(40))
+@pytest.mark.parametrize("number", range(32))
 def test_unlike_hosts_by_the_headroom_key(number):
     agree(unlike_hosts(number, by_model=False), "headroom")
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.search.fast import sieve
 from cara_audit.verify.search.headroom import HeadroomKey
 from cara_audit.verify.search.keys import Replayed
@@ -13,6 +14,12 @@ Actions = np.ndarray | LeafActions  # [row, vm]
 BLOCKS, LEAVES = 512, 256  # whose profiles are held at a time
 
 
+def _first_gaps(actions: np.ndarray, other: Action) -> np.ndarray:
+    """By how much each action exceeds another, where they first differ."""
+    gaps = actions - np.array(other, np.int16)
+    return gaps[np.arange(len(gaps)), (gaps != 0).argmax(axis=1)]
+
+
 def _lose_ties(rows: np.ndarray, moves: np.ndarray, actions: Actions, bar: Ranked | None) -> np.ndarray:
     """The rows that have more moves than the bar, or as many and a greater action. Most differ early."""
     if bar is None:
@@ -20,8 +27,8 @@ def _lose_ties(rows: np.ndarray, moves: np.ndarray, actions: Actions, bar: Ranke
     lost, level, vms = moves[rows] > bar.moves, np.flatnonzero(moves[rows] == bar.moves), 0
     while len(level) and vms < len(bar.action):
         vms = min(4 * vms + 16, len(bar.action))
-        gaps = actions[rows[level], :vms] - np.array(bar.action[:vms], np.int16)
-        first = gaps[np.arange(len(level)), (gaps != 0).argmax(axis=1)]
+        parts = np.array_split(rows[level], len(level) * vms // 2**20 + 1)
+        first = np.concatenate([_first_gaps(actions[part, :vms], bar.action[:vms]) for part in parts])
         lost[level], level = first > 0, level[first == 0]
     return rows[lost]
 
@@ -48,8 +55,9 @@ def scan(judge: Judge, live: np.ndarray, ranking: Ranking) -> None:
     No leaf has less load than its root, or fewer moves, so whatever rules out a root rules out its leaves.
     """
     neighbourhood, key = judge.neighbourhood, ranking.key
-    for start in range(0, len(live), BLOCKS):
-        blocks = live[start : start + BLOCKS]
+    batch = min(BLOCKS, 2**17 >> neighbourhood.geometry.block_size)
+    for start in range(0, len(live), batch):
+        blocks = live[start : start + batch]
         replayed = key.of_leaves(neighbourhood, neighbourhood.roots(blocks))
         survivors = sieve.sift(key, replayed, ranking.bar)
         tied = blocks[sieve.tied_at_best(key, replayed, survivors, ranking.bar)]
