@@ -1,6 +1,7 @@
 """The order of moves: whether a recorded one is safe at every step, and which one the format calls for."""
 
-import numpy as np
+from collections.abc import Iterable, Iterator
+from itertools import islice
 
 from cara_audit.verify.decision.rules import Layout, Rules
 from cara_audit.verify.record.entries import Moves
@@ -10,49 +11,64 @@ from cara_audit.words import quoted
 
 def unsafe_move(rules: Rules, moves: Moves, action: Action) -> str | None:
     """Carry out recorded moves one at a time. Returns the first thing that goes wrong, or None."""
-    layout = Layout(rules, tuple(rules.home))
+    layout = Layout(rules, rules.placement)
     if len(moves) > 2 * len(action):
         return f"{len(moves)} moves, more than two for each VM"
     for number, (vm, host) in enumerate(moves, 1):
         if not (0 <= vm < len(action) and 0 <= host < len(rules.host_names)) or layout.host[vm] == host:
             return f"move {number} takes no VM to another host"
         layout.move(vm, host)
-        if refusal := layout.refusal(vm):
+        if refusal := layout.refusal(vm, host):
             return f"after move {number}, {refusal}"
-    for vm in np.flatnonzero(layout.host != action).tolist():
+    for vm in (vm for vm, goal in enumerate(action) if layout.host[vm] != goal):
         return f"the moves do not take {quoted(rules.vm_names[vm])} to its host"
     return None
 
 
-def _stop(layout: Layout, waiting: np.ndarray, goal: np.ndarray) -> tuple[int, int] | None:
-    """The stop to make. Whether one unblocks a move depends only on the host that it leaves."""
-    home, hosts, first = layout.rules.home, np.arange(len(layout.used)), None
-    for vm in waiting[
-        (layout.host[waiting] == home[waiting]) & np.isin(home[waiting], goal[waiting])
-    ].tolist():
-        for host in np.flatnonzero(layout.legal(np.array(vm), hosts))[:1].tolist():
-            first = first or (vm, host)
-            layout.move(vm, host)
-            unblocks = layout.legal(waiting, goal[waiting]).any()
-            layout.move(vm, home[vm])
-            if unblocks:
-                return vm, host
+def _stops(layout: Layout, bound_for: list[set[int]]) -> Iterator[tuple[int, int]]:
+    """The stops, each VM's to the first host that admits it. Which host that is unblocks nothing."""
+    homes = layout.rules.placement
+    for vm in sorted(set().union(*bound_for)):
+        if layout.host[vm] == homes[vm] and bound_for[homes[vm]]:
+            yield from islice(((vm, host) for host in range(len(bound_for)) if layout.admits(host, vm)), 1)
+
+
+def _stop(layout: Layout, bound_for: list[set[int]]) -> tuple[int, int] | None:
+    first = None
+    for vm, host in _stops(layout, bound_for):
+        first, home = first or (vm, host), layout.host[vm]
+        layout.move(vm, host)
+        unblocks = any(layout.admits(home, other) for other in bound_for[home])
+        layout.move(vm, home)
+        if unblocks:
+            return vm, host
     return first
 
 
 def order_of_moves(rules: Rules, action: Action) -> Moves | None:
-    """The moves from the placement to an action, or None if it has no order."""
+    """The moves from the placement to an action, or None if it has no order.
+
+    It works host by host: each bids for the first VM that is bound for it and that it admits.
+    """
     if rules.fault(action):
         return None
-    layout, goal, moves = Layout(rules, tuple(rules.home)), np.array(action), []
-    while len(waiting := np.flatnonzero(layout.host != goal)):
-        move: tuple[int, int] | None
-        if len(ready := waiting[layout.legal(waiting, goal[waiting])]):
-            crowd = np.bincount(layout.host[waiting], minlength=len(layout.used))
-            vm = int(ready[crowd[goal[ready]].argmin()])
-            move = vm, action[vm]
-        elif (move := _stop(layout, waiting, goal)) is None:
+    layout, moves = Layout(rules, rules.placement), []
+    bound_for: list[set[int]] = [set() for _ in rules.host_names]
+    for vm, (home, goal) in enumerate(zip(rules.placement, action, strict=True)):
+        if home != goal:
+            bound_for[goal].add(vm)
+    bids: dict[int, tuple[int, int, int]] = {}  # by host: its waiting VMs, the VM that it wants, and itself
+    changed: Iterable[int] = range(len(bound_for))
+    while any(bound_for):
+        for host in changed:
+            bids.pop(host, None)
+            for vm in islice((vm for vm in sorted(bound_for[host]) if layout.admits(host, vm)), 1):
+                bids[host] = sum(action[other] != host for other in layout.members[host]), vm, host
+        if (move := min(bids.values())[1:] if bids else _stop(layout, bound_for)) is None:
             return None
-        layout.move(*move)
+        vm, host = move
+        changed = layout.host[vm], host
+        layout.move(vm, host)
+        bound_for[host].discard(vm)
         moves.append(move)
     return tuple(moves)

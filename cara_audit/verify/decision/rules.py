@@ -1,6 +1,6 @@
 """An inventory's rules: which VMs a host admits, and whether an action keeps them all."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -20,6 +20,7 @@ class Rules:
     def __init__(self, source: Data, placement: Placement, inventory: Inventory, settings: Settings) -> None:
         self.inventory, self.max_moves = inventory, settings.max_moves
         self.vm_names, self.host_names, self.home = source.vms, placement.hosts, np.array(placement.action)
+        self.placement = placement.action
         vms, hosts = len(self.home), len(self.host_names)
         self.capacities = np.array(inventory.capacities)
         numbers = {name: number for number, name in enumerate(inventory.clusters)}
@@ -30,6 +31,10 @@ class Rules:
         self.limits = (*inventory.limits, count)
         self.sizes = np.array([limit.vms for limit in self.limits]).T  # [vm, limit]
         self.room = np.array([limit.hosts for limit in self.limits]).T  # [host, limit]
+        self.labels: list[set[str]] = [set() for _ in range(vms)]  # each VM's `apart` labels
+        for group in inventory.apart:
+            for vm in group.vms:
+                self.labels[vm].add(group.label)
         self.rivals = np.zeros((vms, vms), bool)  # the pairs that share an `apart` label
         for group in inventory.apart:
             self.rivals[np.ix_(group.vms, group.vms)] = True
@@ -48,21 +53,23 @@ class Rules:
 
     def fault(self, action: Action) -> str | None:
         """The first rule that an action breaks, in words. None if it keeps the rules, whatever its moves."""
-        layout, names = Layout(self, action), self.vm_names
-        for vm in np.flatnonzero((layout.host != self.home) | self.drained[layout.host]).tolist():
-            if refusal := layout.refusal(vm):
+        layout, homes, names = Layout(self, action), self.placement, self.vm_names
+        for vm, host in enumerate(action):
+            if (host != homes[vm] or self.drained[host]) and (refusal := layout.refusal(vm, host)):
                 return refusal
-        for vm in np.flatnonzero(layout.host != layout.host[self.bundle]).tolist():
-            return f"{quoted(names[vm])} is parted from {quoted(names[self.bundle[vm]])}, against `together`"
+        for vm, lowest in enumerate(self.bundle.tolist()):
+            if action[vm] != action[lowest]:
+                return f"{quoted(names[vm])} is parted from {quoted(names[lowest])}, against `together`"
         return None
 
     def already_broken(self) -> Iterator[str]:
         """What the placement itself breaks, one sentence each."""
-        used, hosts = Layout(self, tuple(self.home)).used, self.host_names
-        for host, which in np.argwhere(used > self.room).tolist():
-            limit = self.limits[which]
-            held, most = amount(limit, int(used[host, which])), amount(limit, limit.hosts[host])
-            yield f"Host {quoted(hosts[host])} is over its {limit.name}: it holds {held} of {most}."
+        layout, hosts = Layout(self, self.placement), self.host_names
+        for host, name in enumerate(hosts):
+            for limit, used in zip(self.limits, layout.held(host), strict=True):
+                if used > limit.hosts[host]:
+                    held, most = amount(limit, used), amount(limit, limit.hosts[host])
+                    yield f"Host {quoted(name)} is over its {limit.name}: it holds {held} of {most}."
         for group in self.inventory.apart:
             homes = self.home[list(group.vms)]
             for host in np.flatnonzero(np.bincount(homes) > 1).tolist():
@@ -74,52 +81,56 @@ class Rules:
 
 
 class Layout:
-    """Where each VM is at one moment, and what that leaves room for."""
+    """Which VMs each host has at one moment. Every answer comes from those sets, not from a running total."""
 
     def __init__(self, rules: Rules, action: Action) -> None:
-        self.rules, self.host = rules, np.array(action)
-        self.used = np.zeros_like(rules.room)
-        np.add.at(self.used, self.host, rules.sizes)
-        self.rivals_on = np.zeros((len(rules.room), len(action)), np.int16)  # [host, vm]
-        for vm in np.flatnonzero(rules.rivals.any(axis=1)):
-            self.rivals_on[self.host[vm]] += rules.rivals[vm]
+        self.rules, self.host = rules, list(action)
+        self.members: list[set[int]] = [set() for _ in rules.host_names]
+        for vm, host in enumerate(action):
+            self.members[host].add(vm)
+        self._held: dict[int, list[int]] = {}
 
     def move(self, vm: int, host: int) -> None:
-        rules, source = self.rules, self.host[vm]
-        self.used[source] -= rules.sizes[vm]
-        self.used[host] += rules.sizes[vm]
-        self.rivals_on[source] -= rules.rivals[vm]
-        self.rivals_on[host] += rules.rivals[vm]
+        for changed in (self.host[vm], host):
+            self._held.pop(changed, None)
+        self.members[self.host[vm]].remove(vm)
+        self.members[host].add(vm)
         self.host[vm] = host
 
-    def allowed(self, vms: np.ndarray, hosts: np.ndarray) -> np.ndarray:
-        """Whether each host would admit each VM, the limits aside. The two arrays broadcast."""
+    def held(self, host: int) -> list[int]:
+        """How much of each limit the host's VMs take."""
+        if host not in self._held:
+            self._held[host] = [
+                sum(limit.vms[vm] for vm in self.members[host]) for limit in self.rules.limits
+            ]
+        return self._held[host]
+
+    def _objection(self, vm: int, host: int, arriving: Sequence[int]) -> str | None:
         rules = self.rules
-        near = rules.clusters[hosts] == rules.clusters[rules.home[vms]]
-        return near & ~rules.pinned[vms] & ~rules.drained[hosts] & (self.rivals_on[hosts, vms] == 0)
-
-    def legal(self, vms: np.ndarray, hosts: np.ndarray) -> np.ndarray:
-        """Whether each VM may move to each host now."""
-        fits = (self.used[hosts] + self.rules.sizes[vms] <= self.rules.room[hosts]).all(axis=-1)
-        return fits & self.allowed(vms, hosts) & (self.host[vms] != hosts)
-
-    def refusal(self, vm: int) -> str | None:
-        """Why its host does not admit a VM that is on it, or None if it does."""
-        rules, host = self.rules, int(self.host[vm])
-        where = f"{quoted(rules.vm_names[vm])} is on {quoted(rules.host_names[host])}"
         if rules.pinned[vm]:
-            return f"{where}, but is pinned"
+            return "but is pinned"
         if rules.drained[host]:
-            return f"{where}, which is drained"
-        if rules.clusters[host] != rules.clusters[rules.home[vm]]:
-            return f"{where}, in another cluster"
-        for limit, used in zip(rules.limits, self.used[host].tolist(), strict=True):
-            if used > (most := limit.hosts[host]):
-                held = f"{amount(limit, used)} of {amount(limit, most)}"
-                return f"{where}, which is then over its {limit.name}: {held}"
-        for rival in np.flatnonzero(rules.rivals[vm] & (self.host == host)):
-            return f"{where} with {quoted(rules.vm_names[rival])}, against `apart`"
+            return "which is drained"
+        if rules.inventory.clusters[host] != rules.inventory.clusters[rules.placement[vm]]:
+            return "in another cluster"
+        for limit, held in zip(rules.limits, self.held(host), strict=True):
+            if (used := held + sum(limit.vms[other] for other in arriving)) > (most := limit.hosts[host]):
+                return f"which is then over its {limit.name}: {amount(limit, used)} of {amount(limit, most)}"
+        for other in sorted({*self.members[host], *arriving} - {vm}) if rules.labels[vm] else ():
+            if rules.labels[vm] & rules.labels[other]:
+                return f"with {quoted(rules.vm_names[other])}, against `apart`"
         return None
+
+    def admits(self, host: int, *arriving: int) -> bool:
+        """Whether the host would admit each of these VMs, if they came to it from elsewhere."""
+        return not any(self.host[vm] == host or self._objection(vm, host, arriving) for vm in arriving)
+
+    def refusal(self, vm: int, host: int) -> str | None:
+        """Why its host does not admit a VM that is on it, or None if it does."""
+        objection, rules = self._objection(vm, host, ()), self.rules
+        return (
+            objection and f"{quoted(rules.vm_names[vm])} is on {quoted(rules.host_names[host])}, {objection}"
+        )
 
 
 def rules_of(settings: Settings, source: Source) -> Rules | None:

@@ -1,0 +1,47 @@
+"""The engine and the verifier reach a fleet's orders of moves and its evacuation by different routes."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from cara_audit.engine.placement import drain, ordering, rules
+from cara_audit.verify.decision import evacuation, moves
+from cara_audit.verify.decision.rules import Rules
+from tests.engine.inventories import random_fleet
+
+
+def both(seed, **size):
+    fleet = random_fleet(seed, **size)
+    theirs = Rules(
+        fleet, fleet.placement, fleet.inventory, SimpleNamespace(max_moves=None, max_vms_per_host=0)
+    )
+    return fleet, rules.Rules(fleet.inventory, fleet.placement.action, 0), theirs
+
+
+def test_on_orders_of_moves():
+    found = set()
+    for seed in range(100):
+        (fleet, ours, theirs), rng = both(seed), np.random.default_rng(seed)
+        action = np.array(fleet.placement.action)
+        for _ in range(60):
+            trial, pair = action.copy(), rng.choice(len(action), 2, replace=False)
+            trial[pair] = action[pair[::-1]] if rng.random() < 0.7 else rng.integers(5, size=2)
+            order = ordering.order_of_moves(ours, tuple(trial.tolist()))
+            assert moves.order_of_moves(theirs, tuple(trial.tolist())) == order
+            if ours.kept_by(tuple(trial.tolist())):
+                action = trial
+                found.add(None if order is None else min(len(order) - ours.moves(trial), 2))
+    assert found == {None, 0, 1, 2}  # no order, and orders with that many stops
+
+
+def test_on_evacuations():
+    found = set()
+    for seed in range(0, 600, 3):
+        fleet, ours, theirs = both(seed, vms=30, hosts=8, scenes=4)
+        try:
+            action = drain.evacuation(ours, fleet.loads[:, None])
+        except drain.NoRoomError as error:
+            action, _ = None, found.add(error.alone)
+        assert evacuation.evacuate(theirs, evacuation.weights_of(fleet.loads[None])) == action
+        found.add(action and "placed")
+    assert found == {None, "placed", True, False}
