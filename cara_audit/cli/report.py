@@ -120,7 +120,9 @@ def command(
             _print_verdict(verdict)
             say(f"Wrote {folder / publish.PAGE}, and {len(texts) - 1} files of tables and figures beside it.")
         return
-    found = compare_tables(folder, content) if tables_only else compare(folder, content, stamp, ledger)
+    found = (
+        compare_tables(folder, content) if tables_only else compare(folder, content, stamp, ledger, verdict)
+    )
     if as_json:
         emit(result | {"matches": found.mismatch is None, **asdict(found)})
     else:

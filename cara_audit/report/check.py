@@ -1,10 +1,12 @@
 """Whether a published report is the one that a ledger gives: it is written again, and the bytes compared."""
 
+import json
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
+from typing import Any
 
 from cara_audit.errors import InputError
 from cara_audit.ledger import files
@@ -13,14 +15,20 @@ from cara_audit.report.page import LAYOUT
 from cara_audit.report.publish import FIGURES, PAGE, TABLES, render, table_files
 from cara_audit.report.published import READERS, Grid, page_grids
 from cara_audit.report.stamp import Stamp
+from cara_audit.verify.account.warnings import warnings_on
+from cara_audit.verify.tally import differences
+from cara_audit.verify.verdict import Verdict
 
 MAX_BYTES = 64 << 20
 ABSENT = "(absent)"
 OTHER_LAYOUT = "another version's page"
+VERDICT = "verdict.json"
+# Its other keys tell of the author's own check, and differ in an honest replication.
+_DECIDED = ("verdict", "results_digest", "study", "released", "outcomes", "departures", "fleet", "withheld")
 _PROVENANCE = ("results_digest", "study")
 # What may lie beside a report. None of it is a page, a picture or a table, and the page links to none.
 _COMPANIONS = re.compile(
-    r"(README|CREDIT|LICENSE)(\.md|\.txt)?|verdict\.json|checkpoint|.*\.(checkpoint|db|key|pub)",
+    r"(README|CREDIT|LICENSE)(\.md|\.txt)?|checkpoint|.*\.(checkpoint|db|key|pub)",
     re.IGNORECASE,
 )
 _LITTER = re.compile(r"\.DS_Store|Thumbs\.db|desktop\.ini|\.git(attributes|ignore)?")
@@ -125,6 +133,32 @@ def _compare(folder: Path, expected: Mapping[str, str], within: tuple[str, ...])
             yield Mismatch(name, "extra file", "present", ABSENT)
 
 
+def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A reader sees the first of two equal keys, and a program the last."""
+    if len(found := dict(pairs)) < len(pairs):
+        raise ValueError
+    return found
+
+
+def _verdict_differences(text: str, verdict: Verdict) -> Iterator[Mismatch]:
+    """A published verdict must say what was decided as ours does, and drop no warning."""
+    ours = json.loads(json.dumps(verdict.to_json()))
+    try:
+        theirs = json.loads(text, object_pairs_hook=_once)
+        given = list(theirs["warnings"])
+    except (ValueError, TypeError, KeyError, RecursionError):
+        yield Mismatch(VERDICT, "text", "something else", "the JSON of `verify` or `report`")
+        return
+    decided = {key: ours[key] for key in _DECIDED}
+    if "study_details" in theirs:  # as `report --json` writes it
+        decided |= {"study": ours["study"]["id"], "study_details": ours["study"]}
+    found = [each for key, value in decided.items() for each in differences(value, theirs.get(key), key)]
+    due = warnings_on(verdict.facts) if verdict.facts else ()
+    found += [("warnings", warning, ABSENT) for warning in due if warning not in given]
+    for path, expected, published in found[:1]:
+        yield Mismatch(VERDICT, path, *_cut(str(published), str(expected)))
+
+
 def _first(mismatches: list[Mismatch]) -> Mismatch | None:
     """The first value that differs or, if none does, the first other difference."""
     return min(mismatches, key=lambda found: found.what != "value", default=None)
@@ -143,7 +177,7 @@ def compare_tables(folder: Path, content: Content) -> Comparison:
     return Comparison(_first(list(_compare(folder, expected, (TABLES,)))), None, passed_over)
 
 
-def compare(folder: Path, content: Content, stamp: Stamp, ledger: Path) -> Comparison:
+def compare(folder: Path, content: Content, stamp: Stamp, ledger: Path, verdict: Verdict) -> Comparison:
     page = _read(folder / PAGE) or ""
     if "data-checked>" in page and LAYOUT not in page:  # as the first version marked its tables
         other = Mismatch(PAGE, OTHER_LAYOUT, "layout 1", "layout 2")
@@ -154,7 +188,10 @@ def compare(folder: Path, content: Content, stamp: Stamp, ledger: Path) -> Compa
         path = folder / name
         if name == PAGE or (name in (TABLES, FIGURES) and path.is_dir()):
             continue
-        if (path.is_file() and _COMPANIONS.fullmatch(name)) or path.resolve() == ledger.resolve():
+        if name == VERDICT and (text := _read(path)) is not None:
+            mismatches += _verdict_differences(text, verdict)
+            beside.append(f"{VERDICT} (apart from what it says was decided)")
+        elif (path.is_file() and _COMPANIONS.fullmatch(name)) or path.resolve() == ledger.resolve():
             beside.append(name)
         else:
             mismatches.append(Mismatch(name, "extra file", "present", ABSENT))

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import json
 import re
 import shutil
 from pathlib import Path
@@ -26,7 +27,7 @@ def mismatch_in(ledger_of):
     ledger = ledger_of("study")
     verdict = cara_audit.verify(ledger, quick=True)
     content = publish.read_content(ledger, verdict)
-    return lambda folder: compare(folder, content, Stamp.of(verdict, None, False), ledger).mismatch
+    return lambda folder: compare(folder, content, Stamp.of(verdict, None, False), ledger, verdict).mismatch
 
 
 @pytest.fixture
@@ -49,6 +50,25 @@ def test_a_report_matches_even_as_windows_saves_it(ledger_of, report_of, tmp_pat
     (copy / "tables/.DS_Store").write_text("")
     code, out, _ = cli("report", ledger_of(name), "--check", copy, "--quick")
     assert code == 0 and "MATCHES" in out and "Not compared:\n  - README.md\n" in out
+
+
+@pytest.mark.parametrize("command", ["verify", "report"])
+def test_a_verdict_beside_a_report_must_tell_the_same_decision(command, tmp_path):
+    ledger, folder = FORMAT1 / "fleet", tmp_path / "report"
+    written = cli_json("report", ledger, "--quick", "--out", folder)[1]
+    honest = written if command == "report" else cli_json("verify", ledger)[1]
+
+    def differing(text):
+        (folder / "verdict.json").write_text(text)
+        code, out = cli_json("report", ledger, "--quick", "--check", folder)[:2]
+        assert code == (out["mismatch"] is not None)
+        return out["mismatch"] and (out["mismatch"]["file"], out["mismatch"]["what"])
+
+    assert differing(json.dumps(honest | {"head": "0" * 64}, indent=1)) is None
+    for key, value in {"released": 0, "warnings": [], "study": None, "departures": {}, "fleet": None}.items():
+        assert differing(json.dumps(honest | {key: value})) == ("verdict.json", key)
+    for text in ('{"released": 9, ' + json.dumps(honest)[1:], "[]", "All is well."):
+        assert differing(text) == ("verdict.json", "text")
 
 
 def test_a_replication_under_another_key_matches_and_its_claims_are_told(ledger_of, tmp_path):
