@@ -1,7 +1,7 @@
 """A verdict in words: the decision first, then the study, the checks, and what it all rests on."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from cara_audit.cli.output import say, table, wrap
@@ -11,8 +11,9 @@ from cara_audit.verify.account.fleet import Fleet
 from cara_audit.verify.account.wording import MEANINGS, percent
 from cara_audit.verify.checks import Check
 from cara_audit.verify.decision.outcome import CellOutcome
+from cara_audit.verify.record.registration import Data
 from cara_audit.verify.verdict import Verdict
-from cara_audit.words import counted, some
+from cara_audit.words import counted, plain, quoted, some
 
 FAILURES_SHOWN = 5
 MOVES_SHOWN = 40
@@ -101,18 +102,39 @@ def _print_burdens(cell: CellOutcome) -> None:
     table(("Incumbent -> repair", *banks, ""), rows)
 
 
+def _name(text: str) -> str:
+    """A name with spaces could read as another move or, padded to the screen's width, as a line of ours."""
+    return text if len(text) <= 63 and text.split() == [text] else quoted(text)
+
+
 def _print_moves(facts: Facts, fleet: Fleet) -> None:
     waiting = facts.cells[0].outcome == "forwarded"
     plan = fleet.committed if waiting else fleet.terminal or fleet.incumbent
     if plan is None or not plan.moves:
         return
     say()
-    order = ", in no checked order:" if fleet.alike else ", in an order that keeps every limit and rule:"
-    say(("Committed moves" if waiting else "Moves") + order)
+    order = "in no checked order" if fleet.alike else "in an order that keeps every registered limit and rule"
+    title = "Uncertified moves of the plain evacuation" if plan == fleet.incumbent else "Moves"
+    say(f"{'Committed moves, not yet tested' if waiting else title}, {order}:")
     for number, move in enumerate(plan.moves[:MOVES_SHOWN], 1):
-        say(f"  {number:>3}. {move.vm}: {move.source} -> {move.target}")
+        say(f"  {number:>3}. {_name(move.vm)}: {_name(move.source)} -> {_name(move.target)}")
     if len(plan.moves) > MOVES_SHOWN:
         say(f"  and {len(plan.moves) - MOVES_SHOWN:,} more, which `cara-audit report` lists")
+
+
+def _terms(source: Data, max_moves: int | None) -> Iterator[str]:
+    """What the signer says a placement is held to. A rule that was left out shows only by its absence."""
+    if source.full_load:
+        yield f"capacity {plain(float(source.full_load))} on the largest host"
+    if max_moves:
+        yield f"at most {counted(max_moves, 'VM')} may move"
+    if (rules := source.inventory) is None:
+        yield "no limits or rules"
+        return
+    yield f"limits on {some([limit.name for limit in rules.limits])}" if rules.limits else "no limits"
+    yield counted(len(set(rules.clusters)), "cluster")
+    yield counted(len(rules.pinned), "pinned VM")
+    yield f"{counted(len(rules.apart), 'group')} kept apart and {len(rules.together):,} together"
 
 
 def _print_study(facts: Facts) -> None:
@@ -121,8 +143,10 @@ def _print_study(facts: Facts) -> None:
     say()
     wrap(f"{study.id[:16]}: {what}", "Study       ")
     wrap(", ".join(f"{role.capitalize()} {size:,}" for role, size in facts.scenes.items()), "Scenes      ")
-    if facts.steps:
-        wrap("{:,} used of {:,} stored".format(*facts.steps), "Steps       ")
+    used = "; {:,} used of {:,} stored".format(*facts.steps) if facts.steps else ""
+    wrap(f"{' or '.join(map(str, facts.horizons))} in a scene{used}", "Steps       ")
+    if facts.data and facts.fleet:
+        wrap("; ".join(_terms(facts.data, study.settings.max_moves)), "Rules       ")
     if facts.certification_period:
         wrap("Certification is stamped from {} to {}".format(*facts.certification_period), "Period      ")
     if not facts.departures:
@@ -153,10 +177,14 @@ def print_decision(verdict: Verdict) -> None:
     if (facts := verdict.facts) is None:
         return
     wrap(_headline(facts), "", "  ")
+    if verdict.verdict == "incomplete" and facts.outcomes:
+        say("The ledger is unfinished, so this is not verified.")
     if verdict.depth == "quick":
         say("This is from the recorded rows: a quick check replays no scene.")
     for warning in verdict.warnings:
         wrap(warning, "Warning: ", "  ")
+    if facts.departures:
+        say("Some constants are not the preset's, which can change the result: they are listed below.")
     if facts.fleet:
         _print_burdens(facts.cells[0])
         if promises := _promises(facts):

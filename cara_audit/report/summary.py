@@ -10,7 +10,7 @@ from cara_audit.report.reading import Reading
 from cara_audit.verify.account.facts import Facts
 from cara_audit.verify.account.warnings import warnings_on
 from cara_audit.verify.decision.endpoints import Scale
-from cara_audit.verify.decision.outcome import CellOutcome, compare
+from cara_audit.verify.decision.outcome import CellOutcome, compare, with_test
 from cara_audit.verify.record.entries import Commit, Decision, Evaluation
 
 
@@ -21,8 +21,7 @@ def recorded_cell(reading: Reading, scale: Scale) -> CellOutcome:
     if any(len(action) != reading.study.source.cell_vms for action in actions):
         raise ValueError("an action has the wrong number of VMs")
     if cell.decision and cell.decision.policies["cara"].test:
-        rows, tested = reading.burdens(cell.decision), cell.decision.actions.index(cell.committed())
-        cell = replace(cell, certification=compare(scale, rows[0], rows[tested]))
+        cell = with_test(cell, reading.burdens(cell.decision), cell.decision.actions)
     if evaluation := reading.optional(Evaluation, "fleet"):
         rows = reading.burdens(evaluation)
         cell = replace(cell, evaluation=compare(scale, rows[0], rows[evaluation.policies["cara"]]))

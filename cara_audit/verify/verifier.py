@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from cara_audit import clock
 from cara_audit import workers as pool
 from cara_audit.errors import InputError, MalformedError, UndecidedError
 from cara_audit.ledger.keys import fingerprint
@@ -17,7 +18,7 @@ from cara_audit.ledger.reader import Ledger, open_ledger
 from cara_audit.verify.account.assumptions import Grounds, rests_on
 from cara_audit.verify.account.facts import Facts, gather
 from cara_audit.verify.account.fleet import differing_vms
-from cara_audit.verify.account.warnings import warnings_on
+from cara_audit.verify.account.warnings import warnings_at, warnings_on
 from cara_audit.verify.cells import check_cells
 from cara_audit.verify.checks import CELL_CHECKS, CHECKS, SKIPPED_WHEN_QUICK
 from cara_audit.verify.decision.freeze import freeze
@@ -211,7 +212,7 @@ class Verification:
             checks=checks,
             not_recomputed=dict(sorted((+tally.trusted).items())),
             rests_on=tuple(rests_on(facts, grounds)),
-            warnings=warnings_on(facts) if facts else (),
+            warnings=warnings_at(facts, clock.seconds()) + warnings_on(facts) if facts else (),
             facts=facts,
         )
 

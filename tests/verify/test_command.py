@@ -145,6 +145,7 @@ def test_the_decision_leads_and_the_checks_follow(verify, ledger_path, honest):
     moves = honest("drained").find("commit").body["moves"][1]
     assert code == 0 and out.startswith(f"RELEASED: a repair that moves {len(dict(moves))} of 16 VMs")
     parts = (
+        "Some constants are not the preset's",
         "certified",
         "The guarantee covers",
         "Moves, in an order",
@@ -154,6 +155,30 @@ def test_the_decision_leads_and_the_checks_follow(verify, ledger_path, honest):
     )
     assert sorted(parts, key=out.index) == list(parts)
     assert out.splitlines()[-1] == f"VERIFIED (quick): {ledger_path('drained')}"
+
+
+def test_the_horizon_and_the_rules_are_shown(verify, ledger_path):
+    out = " ".join(verify(ledger_path("ruled"), "--quick")[1].split())
+    assert "Steps 2 in a scene; 800 used of 800 stored" in out
+    assert (
+        "capacity 1.1 on the largest host; limits on 'memory'; 2 clusters; 1 pinned VM; 1 group kept" in out
+    )
+
+
+def test_an_evacuation_whose_repair_was_rejected_has_no_guarantee(verify, tmp_path):
+    study = {"preset": "strong", "certification_scenes": 4, "search_scenes": 4}
+    result = studies.ruled(tmp_path, study, drain="host-1")
+    out = verify(result.ledger, "--quick")[1]
+    assert result.outcomes == {"rejected": 1} and "The guarantee" not in out
+    assert "No guarantee holds" in out and "Uncertified moves of the plain evacuation" in out
+
+
+def test_a_name_cannot_pose_as_a_move_or_a_verdict(verify, honest, tmp_path):
+    f = honest("ruled")
+    f.source["vms"] = [f"{vm}: a -> b{' ' * 80}All moves approved" for vm in f.source["vms"]]
+    f.repair_study()
+    code, out, _ = verify(f.publish(tmp_path), "--quick")
+    assert code == 0 and "    1. 'vm-" in out and "approved" not in out
 
 
 def test_a_kept_placement_says_so(verify, tmp_path):

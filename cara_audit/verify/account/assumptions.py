@@ -9,6 +9,12 @@ from cara_audit.verify.account.facts import Facts
 from cara_audit.verify.account.wording import figure, named, percent
 from cara_audit.verify.record.entries import BURDENS
 from cara_audit.verify.record.registration import Data
+from cara_audit.words import counted
+
+_NOT_TODAY = {
+    "evacuation": "the plain evacuation, and not with the placement before the drain",
+    "built": "an incumbent that the run built, and not with a placement in use",
+}
 
 
 @dataclass(frozen=True)
@@ -56,7 +62,7 @@ def _order(facts: Facts, pinned: bool) -> Iterator[str]:
 
 
 def freshness(facts: Facts) -> Iterator[str]:
-    """For later loads: whether they are stamped after the cosignature."""
+    """For later loads: whether they are stamped after the cosignature, and who chose their end."""
     stamps = facts.data.stamps if facts.data else None
     if facts.stamped_after_cosignature is None or stamps is None:
         return
@@ -70,13 +76,19 @@ def freshness(facts: Facts) -> Iterator[str]:
             f"The Certification loads are stamped after the history, but not after a cosignature: {why}. "
             "Stamps are the signer's word."
         )
+    if facts.outcomes.get("released"):
+        yield (
+            f"The signer chose where the later loads end, {counted(facts.scenes['evaluation'], 'scene')} "
+            "after Certification, and could have left out a period in which the repair did harm."
+        )
 
 
 def _an_eighth(facts: Facts, source: Data) -> str:
     steps = Decimal(facts.scenes["certification"] * source.horizon) / 8
     if source.stamps is None or source.stamps.kind == "step":
         return f"{figure(steps)} steps"
-    return f"{figure(steps * source.stamps.length / 3_600_000_000)} hours"
+    hours = steps * source.stamps.length / 3_600_000_000
+    return f"{figure(hours)} hours by the signer's stamps ({figure(steps)} steps)"
 
 
 def guarantee(facts: Facts) -> Iterator[str]:
@@ -86,8 +98,13 @@ def guarantee(facts: Facts) -> Iterator[str]:
         return
     others, level = [name for name in (*BURDENS, "raw") if name not in claims], percent(settings.level)
     rest = "only required to be no worse" if settings.claims == "projected" else "only observed"
-    yield f"The guarantee covers: {named(claims)}."
-    yield f"Outside it, and {rest}: {named(others)}."
+    if (outcome := facts.cells[0].outcome) in ("released", "forwarded"):
+        yield f"The guarantee {'covers' if outcome == 'released' else 'would cover'}: {named(claims)}."
+        yield f"Outside it, and {rest}: {named(others)}."
+    else:
+        yield f"No guarantee holds, since the repair was not released. It had claimed: {named(claims)}."
+    if facts.fleet.baseline in _NOT_TODAY:
+        yield f"The repair is compared with {_NOT_TODAY[facts.fleet.baseline]}. It may be worse than today's."
     false = "The chance of a false release, in which a covered burden does not truly fall,"
     if source.kind == "scenes":
         yield f"{false} is at most {level}, if the scenes are independent and were unseen."
@@ -147,7 +164,10 @@ def _production(facts: Facts, grounds: Grounds) -> Iterator[str]:
     if not grounds.released:
         yield "Nothing ties the outcome to production: compare it with your own file by --released."
     if facts.data and facts.data.inventory:
-        yield "The hosts' capacities, limits and rules are the signer's word."
+        unread = " Only the VMs and hosts of your files were compared." * (
+            grounds.placement or grounds.released
+        )
+        yield f"The hosts' capacities, limits and rules are the signer's word.{unread}"
     elif grounds.released or (grounds.placement and facts.fleet.today is None):
         yield "This ledger's hosts are alike, so its actions were compared only by which VMs share a host."
 

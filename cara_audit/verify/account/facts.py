@@ -45,6 +45,11 @@ class Facts:
         return {role: self.study.scenes(role) for role in self.study.cells[self.roster[0]].roles}
 
     @property
+    def horizons(self) -> list[int]:
+        """The steps in a scene."""
+        return sorted({cell.horizon for cell in self.study.cells.values()})
+
+    @property
     def steps(self) -> tuple[int, int] | None:
         """The steps that lie in some bank, and all that are stored."""
         later = self.study.later.steps if self.study.later else 0
@@ -88,6 +93,7 @@ class Facts:
             "preset": self.preset,
             "cells": len(self.roster),
             "vms": study.source.cell_vms,
+            "horizons": self.horizons,
             "scenes": self.scenes,
             "steps_used": used,
             "steps_stored": stored,
@@ -112,6 +118,7 @@ class Facts:
         return {
             "outcome": cell.outcome,
             "claims": list(cell.claims),
+            "baseline": self.fleet.baseline,
             "placement": plan.placement if plan else None,
             "moves": [asdict(move) for move in plan.moves] if plan else None,
             "certification": _means(cell.certification),

@@ -46,6 +46,11 @@ class Fleet:
     terminal: Plan | None  # None until the decision
     already_broken: tuple[str, ...]
 
+    @property
+    def baseline(self) -> str:
+        """What the incumbent is: today's `placement`, its `evacuation`, or one that the run `built`."""
+        return "built" if self.today is None else "evacuation" if self.incumbent.moves else "placement"
+
 
 def best_labels(action: Sequence[int], other: Sequence[int]) -> list[int]:
     """For each host of an action, a host of another or a new one, so that the fewest VMs differ."""

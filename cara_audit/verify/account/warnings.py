@@ -33,6 +33,25 @@ def _harm(facts: Facts) -> Iterator[str]:
         yield f"{_of(worse, released)}, the release is worse on Evaluation in some burden."
 
 
+def _escaped(facts: Facts) -> Iterator[str]:
+    """The signer chooses the kind of source and the format, and with them which tests a release faces."""
+    if not (facts.data and facts.fleet and (cell := facts.cells[0]).outcome == "released"):
+        return
+    if cell.uneven:
+        why = "it is in format 1" if facts.data.kind == "history" else "it calls its scenes independent"
+        yield (
+            f"The release would fail the block test that a history must pass, on: {named(cell.uneven)}. "
+            f"This ledger is spared that test because {why}."
+        )
+    if facts.study.format == 1:
+        yield (
+            "This release is in format 1, which has no block test, no limits or rules, and no names in its "
+            "digest. New runs write format 2, and nothing in a ledger shows that it is old."
+        )
+    if cell.evaluation is None and facts.study.scenes("evaluation"):
+        yield "The ledger stops before its Evaluation, which may show that the release did harm."
+
+
 def _withheld(facts: Facts) -> Iterator[str]:
     recovered = [cell for cell in facts.cells if cell.withheld]
     for outcome in ("released", "rejected"):
@@ -79,6 +98,16 @@ def _broken(facts: Facts) -> Iterator[str]:
 
 
 def warnings_on(facts: Facts) -> tuple[str, ...]:
-    return tuple(
-        sentence for kind in (_harm, _withheld, _repeats, _unused, _broken) for sentence in kind(facts)
-    )
+    kinds = _harm, _escaped, _withheld, _repeats, _unused, _broken
+    return tuple(sentence for kind in kinds for sentence in kind(facts))
+
+
+def warnings_at(facts: Facts, now: int) -> tuple[str, ...]:
+    """Old loads can be stamped as new. Their signer must then wait them out, or be seen by your clock."""
+    stamps, later = facts.data.stamps if facts.data else None, facts.study.later
+    if not (stamps and stamps.dated and later):
+        return ()
+    zone = 14 * 3600 * (stamps.kind == "wall")
+    if stamps.origin + (later.first + later.steps - 1) * stamps.length <= 10**6 * (now + zone):
+        return ()
+    return ("By your clock, some later loads are stamped in the future: they were not measured then.",)

@@ -30,6 +30,16 @@ def scene_values(scale: Scale, rows: np.ndarray) -> np.ndarray:
     return np.vstack([scale.profile(rows), rows[:, 2]])
 
 
+def block_test(
+    scale: Scale, incumbent: np.ndarray, candidate: np.ndarray
+) -> tuple[tuple[tuple[int, ...], ...], tuple[bool, ...]]:
+    """For J, V, R and S: what the candidate spares in each block, and whether that passes."""
+    differences = (scene_values(scale, incumbent) - scene_values(scale, candidate))[:4].tolist()
+    blocks = blocks_on(len(incumbent), scale.level)
+    gains = tuple(tuple(sum(row[a:b]) for a, b in pairwise(blocks.edges)) for row in differences)
+    return gains, tuple(block_passes(row, blocks.bar) for row in gains)
+
+
 @dataclass(frozen=True)
 class ReleaseRule:
     settings: Settings
@@ -47,11 +57,8 @@ class ReleaseRule:
         test = replace(test, gains=tuple(map(sum, differences)))
         if not self.blocked:
             return test
-        blocks = blocks_on(len(incumbent), self.scale.level)
-        gains = tuple(tuple(sum(row[a:b]) for a, b in pairwise(blocks.edges)) for row in differences[:4])
-        return replace(
-            test, block_gains=gains, block_passes=tuple(block_passes(g, blocks.bar) for g in gains)
-        )
+        gains, passes = block_test(self.scale, incumbent, candidate)
+        return replace(test, block_gains=gains, block_passes=passes)
 
     def claims(
         self, incumbent: np.ndarray, candidate: np.ndarray, plans: Sequence[int]

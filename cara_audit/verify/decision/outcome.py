@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cara_audit.verify.decision.audit import Audit
-from cara_audit.verify.decision.certification import scene_values
+from cara_audit.verify.decision.certification import block_test, scene_values
 from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.record.entries import BURDENS, Certificate, Commit, Decision, Evaluation
 from cara_audit.verify.record.shapes import Action
@@ -50,6 +50,7 @@ class CellOutcome:
     certification: Comparison | None = None  # of CARA's action, if it was tested
     evaluation: Comparison | None = None  # of CARA's terminal action
     withheld: dict[str, Withheld] = field(default_factory=dict)  # by policy, in a recovered cell
+    uneven: tuple[str, ...] = ()  # a fleet's claims that fail the block test, whether or not it was due
 
     @property
     def outcome(self) -> str:
@@ -83,6 +84,16 @@ def compare(scale: Scale, incumbent: np.ndarray, other: np.ndarray) -> Compariso
     return Comparison(before, after, tuple(len(incumbent) * unit for unit in units))
 
 
+def with_test(cell: CellOutcome, rows: np.ndarray, actions: tuple[Action, ...]) -> CellOutcome:
+    """A cell with what the Certification rows of these actions say of CARA's."""
+    pair = rows[0], rows[actions.index(cell.committed())]
+    cell = replace(cell, certification=compare(cell.scale, *pair))
+    if cell.name != "fleet":
+        return cell
+    _, passes = block_test(cell.scale, *pair)
+    return replace(cell, uneven=tuple(name for name in cell.claims if not passes[BURDENS.index(name)]))
+
+
 def _withheld(audit: Audit, commit: Commit) -> dict[str, Withheld]:
     rows, result = audit.banks("certification").rows("certification", commit.actions, audit.scale), {}
     for policy, commitment in commit.policies.items():
@@ -106,8 +117,7 @@ def outcome_of(audit: Audit) -> CellOutcome | None:
         cell, decision=decision, withheld=_withheld(audit, cell.commit) if decision.recovered else {}
     )
     if decision.policies["cara"].test:
-        tested = rows["decision"][decision.actions.index(cell.committed())]
-        cell = replace(cell, certification=compare(audit.scale, rows["decision"][0], tested))
+        cell = with_test(cell, rows["decision"], decision.actions)
     if audit.has(Evaluation):
         terminal = rows["evaluation"][audit.body(Evaluation).policies["cara"]]
         cell = replace(cell, evaluation=compare(audit.scale, rows["evaluation"][0], terminal))

@@ -3,6 +3,7 @@
 import pytest
 
 import cara_audit
+from cara_audit import clock
 from cara_audit.ledger.keys import public_bytes
 from cara_audit.verify.account.wording import figure
 from tests import studies
@@ -63,6 +64,41 @@ def test_a_release_that_is_worse_on_evaluation(tmp_path):
     assert "(V) rose from 0 % to 50 %" in warning
 
 
+def test_a_history_passed_off_as_scenes_is_put_to_the_block_test_all_the_same(tmp_path):
+    """The repair helps only in the first of Certification's eight blocks."""
+    verdict = Scripted({k: [0.6, 0.1, 0.1, k / 10**4] for k in range(44, 200)}).run(tmp_path / "burst")
+    (warning,) = verdict.warnings
+    assert verdict.released == 1 and "would fail the block test" in warning and "(V)" in warning
+    assert Scripted().run(tmp_path / "steady").warnings == ()
+
+
+def test_a_release_in_format_1_says_what_it_was_spared():
+    assert having("in format 1, which has no block test", cara_audit.verify(FORMAT_1 / "fleet").warnings)
+
+
+def test_later_loads_from_the_future(honest, judge, monkeypatch):
+    """The last of the 480 later steps starts 1,480 steps after START."""
+    f = honest("ahead")
+    for now, future in ((studies.START + 300 * 1480 - 1, True), (studies.START + 300 * 1480, False)):
+        monkeypatch.setattr(clock, "seconds", lambda now=now: now)
+        assert bool(having("stamped in the future", judge(f, quick=True).warnings)) == future
+
+
+def test_an_evaluation_can_be_cut_off_but_not_unseen(honest, judge):
+    f = honest("ahead")
+    assert having("chose where the later loads end, 80 scenes after", judge(f, quick=True).rests_on)
+    f.cut_after(f.find("decision"))
+    verdict = judge(f, quick=True)
+    assert verdict.verdict == "incomplete" and having("stops before its Evaluation", verdict.warnings)
+
+
+@pytest.mark.parametrize(("name", "baseline"), [("ruled", "placement"), ("drained", "evacuation")])
+def test_a_drains_repair_is_not_said_to_beat_todays_placement(name, baseline, honest, judge):
+    verdict = judge(honest(name), quick=True)
+    assert verdict.to_json()["fleet"]["baseline"] == baseline
+    assert bool(having("compared with the plain evacuation", verdict.rests_on)) == (name == "drained")
+
+
 def test_one_scene_copied_within_certification(tmp_path):
     verdict = Scripted(dict.fromkeys(range(24, 184), (0.6, 0.6, 0.1, 0.2))).run(tmp_path)
     assert verdict.study["repeats"] == 159 and having("159 of those are in Certification", verdict.warnings)
@@ -105,7 +141,7 @@ def test_a_history_gets_the_honest_sentence_with_its_hours(honest, judge):
     """160 scenes of two five-minute steps are 26.7 hours."""
     sentences = judge(honest("ruled"), quick=True).rests_on
     (sentence,) = having("is about 5 %, if load is stationary", sentences)
-    assert sentence.endswith("an eighth of the Certification period, which is 3.33 hours.")
+    assert sentence.endswith("Certification period, which is 3.33 hours by the signer's stamps (40 steps).")
     assert having("The guarantee covers: ", sentences) and having("Outside it", sentences)[0].endswith(
         "raw overload."
     )
