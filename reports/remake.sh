@@ -1,7 +1,8 @@
 #!/bin/sh
 # Makes the published runs again, with a key of its own, in a new folder.
-# Usage: sh reports/remake.sh NEW_FOLDER [TRACES]     (with cara-audit on the PATH)
+# Usage: sh reports/remake.sh NEW_FOLDER [TRACES]     (with cara-audit and python on the PATH)
 set -eu
+root=$(cd "$(dirname "$0")/.." && pwd)
 traces=${2:+$(cd "$2" && pwd)}
 mkdir "$1"
 cd "$1"
@@ -17,9 +18,23 @@ publish() {
         >"$name/verdict.json"
 }
 
+benchmark() {
+    name=$1
+    shift
+    (cd "$root" && python -m "$@") >"benchmarks/$name.md"
+}
+
+fleet=$root/examples/fleet
+publish fleet --loads "$fleet/loads.csv" --placement "$fleet/placement.csv" --hosts "$fleet/hosts.csv" --max-moves 12
+cara-audit export fleet.db --out fleet-ledger
 publish paper --preset paper --seed 20261220
 publish strong --preset strong --seed 20261220
+mkdir benchmarks
+benchmark false-release benchmarks.false_release
+benchmark starting-placement benchmarks.starting_placement
 if [ -n "$traces" ]; then
+    benchmark balancer benchmarks.balancer "$traces"
+    benchmark balancer-other benchmarks.balancer "$traces" --settings other
     publish trace-azure --preset trace --loads "$traces/azure2017_hourly.parquet" --capacity 2
     publish trace-google --preset trace --loads "$traces/google2011_5min.parquet" --capacity 1.5
     publish trace-bitbrains --preset trace --loads "$traces/bitbrains_rnd_hourly_mhz.parquet" --capacity 45000

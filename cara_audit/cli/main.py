@@ -66,6 +66,7 @@ def _unraisable(report: Any) -> None:
 
 
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and our products are small
     code = UNDECIDED
     try:
         stdout = protect_streams()

@@ -33,6 +33,7 @@ def test_a_repair_uses_empty_hosts_and_keeps_every_rule(tmp_path, preset):
 def test_a_drain_empties_its_host_whether_or_not_a_repair_is_released(tmp_path, keys):
     result = studies.ruled(tmp_path, keys, drain="host-1")
     assert result.released == (not keys) and "host-1" not in result.placement.values()
+    assert any("not with today's placement" in line for line in result.findings) == (not keys)
     assert sum(move.source == "host-1" for move in result.moves) == 5 and verified(result)
 
 

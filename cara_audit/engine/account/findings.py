@@ -70,12 +70,28 @@ def comparison(study: Study, role: str, means: Means) -> str:
     scenes, before, after = study.settings.scenes(role), means["incumbent"], means["cara"]
     unit = "window" if study.design.kind == "history" else "scene"
     extent = f" ({_length(study, scenes)})" if unit == "window" else ""
+    drained = study.design.data.inventory and study.design.data.inventory.drained
+    without = "after the plain evacuation alone" if drained else "without the repair"
     return (
-        f"In {counted(scenes, f'{role.capitalize()} {unit}')}{extent}, some "
-        f"host overloads in {percent(before['J'])} "
-        f"without the repair and in {percent(after['J'])} with it. The average host is overloaded "
-        f"{percent(before['R'])} of the time without it, and {percent(after['R'])} with it."
+        f"In {counted(scenes, f'{role.capitalize()} {unit}')}{extent}, some host overloads in "
+        f"{percent(before['J'])} {without} and in {percent(after['J'])} "
+        f"with {'the repair' if drained else 'it'}. "
+        "The share of time that the average host is overloaded goes from "
+        f"{percent(before['R'])} to {percent(after['R'])}."
     )
+
+
+def baseline(study: Study) -> list[str]:
+    """What the repair was compared with, unless that is the operator's own placement."""
+    fleet = study.design.data
+    if fleet.placement is None:
+        return ["With no --placement, the repair is compared with a placement that this run built."]
+    if fleet.inventory and fleet.inventory.drained:
+        return [
+            "The repair is compared with a plain evacuation, not with today's "
+            "placement, which may overload less."
+        ]
+    return []
 
 
 def certified(claims: tuple[str, ...]) -> list[str]:

@@ -94,7 +94,7 @@ def _with_decision(result: RunResult, run: Run, dossier: Dossier) -> RunResult:
             *findings.worse(tested, "Certification"),
         ]
         said += [findings.comparison(study, "evaluation", result.means)] if result.means else []
-        said += [*findings.certified(result.claims), findings.guarantee(study)]
+        said += [*findings.baseline(study), *findings.certified(result.claims), findings.guarantee(study)]
     return dataclasses.replace(
         result,
         hosts=float(len(set(terminal))),
