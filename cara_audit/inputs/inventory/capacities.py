@@ -72,7 +72,12 @@ def read_capacities(
         raise _contradiction(derived, names)
     values = _in_unit_of_loads(found, names, demand, notes)
     if demand.given is not None and len({*values, *demand.given}) != bool(demand.given):
-        raise _contradiction(found, names)
+        if demand.given != (max(values),) or (hosts and hosts.asked):
+            raise _contradiction(found, names)
+        notes.warn(
+            f"--capacity is that of the largest host only: the column {quoted(found.header)} gives "
+            f"{_listed(found, names)}, and each host has its own."
+        )
     if derived and demand.peak > _IMPLAUSIBLE * max(values):
         raise InputError(
             f"{found.source}: the hosts have {_listed(found, names)}, but one VM's load reaches "

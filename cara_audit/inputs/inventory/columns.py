@@ -3,21 +3,23 @@
 import re
 from difflib import SequenceMatcher
 
+from cara_audit.inputs.tables import spellings
 from cara_audit.inputs.tables.units import find_unit
 
-# Keys of each role, the most trusted first. Where `maxmem` is the allocation, `mem` is only the use.
+# Keys of each role, the most trusted first.
 VM = ("vm", "vmname", "virtualmachine", "name", "vmid", "id", "itemid", "instance", "guest", "pod", "key")
-HOST = ("osextsrvattrhost", "nodesname", "hostsname", "key")  # beside those that any table may have
-CAPACITY = ("capacity", "cpucapacity", "hostcapacity")
-CLOCK_TOTAL = ("cputotal", "totalcpu")
-CORES = ("cores", "cpucores", "numcores", "maxcpu", "numcpu", "cpus", "vcpus")
-SPEED = ("speed", "cpuspeed")
-VM_SIZE = ("vcpus", "vcpu", "cpus", "maxcpu", "numcpu", "numcpus", "cpucount", "cores", "cpucores")
-MEMORY = (
-    *("memory", "memorysize", "memorytotal", "totalmemory", "memorycapacity", "allocatedmemory"),
-    *("maxmemory", "maxmem", "memsize", "memtotal", "ram", "mem"),
+HOST = (  # beside those that any table may have
+    *("osextsrvattrhost", "nodesname", "hostsname", "hostname", "nodename", "esxhost", "computehost"),
+    *("ownernode", "computername", "residenton", "key"),
 )
-CLUSTER = ("cluster", "clustername", "clusterid")
+CAPACITY = ("capacity", "cpucapacity", "hostcapacity", "nodecapacity")
+CLOCK_TOTAL = ("cputotal", "totalcpu")
+CORES = tuple(dict.fromkeys(spellings.HOST_CPUS))
+SPEED = ("speed", "cpuspeed")
+VM_SIZE = tuple(dict.fromkeys(spellings.VM_CPUS))
+PERHAPS_VM_SIZE = ("cpu", "size", "vmsize")
+MEMORY = tuple(dict.fromkeys(spellings.MEMORY))
+CLUSTER = ("cluster", "clustername", "clusterid", "clustersname", "hostcluster", "computecluster")
 DATACENTER = ("datacenter", "datacentre")
 STATE = ("powerstate", "status", "state", "phase", "connectionstate", "hastate")
 TEMPLATE = ("template", "istemplate", "srmplaceholder")
@@ -31,6 +33,7 @@ RULE_NAMES = ("clusterrulename", "clusterrulenames", "rulename")
 TAGS = ("tags", "tag")
 DRAIN = ("drain", "drained", "maintenance", "inmaintenance", "maintenancemode", "inmaintenancemode")
 CLOSED = ("cordoned", "unschedulable", "disabled", "quarantine", "inquarantinemode")
+OPEN = ("enabled", "online", "schedulable")
 
 VM_RULES = (*PINNED, *LOCK, *APART, *TOGETHER, *RULE_KINDS, *RULE_NAMES)
 HOST_RULES = (*DRAIN, *CLOSED)
@@ -42,9 +45,19 @@ _SURE = re.compile(
     "|^(is|can|not?|non|dont|donot)?(move?able|migratable|migrate|move|evictable)$"
     "|^(rules?|constraints?|taints?|separate[d]?|spread|sticky|fixed|exclude[d]?|ignore[d]?|evacuate)$"
     "|^(apart(?!ment)|together|pinned|pinning|keep(apart|with|on|away)|separatefrom|samehost|differenthost)"
+    "|^(must|should|never|only|not)(not)?(runs?)?(on|with)(hosts?|nodes?)?$|^conflicts?with$|^immobile$"
+    "|^(separat(e|ion)|spread|availability)(group|set)s?$|^(preferred|possible|fixed)(owner|host|node)s?$"
+    "|^(is|can)?livemigrat(e|able)$"
 )
 _PERHAPS = frozenset(
-    ("rule", "rules", "pin", "pinned", "pinning", "lock", "locked", "maintenance", "drs", "apart", "together")
+    (
+        *("rule", "rules", "pin", "pinned", "pinning", "lock", "locked", "maintenance", "drs", "apart"),
+        *("together", "separation", "separate", "conflict", "conflicts", "avoid", "isolated"),
+        *("exclusive", "dedicated", "frozen", "stay", "keep", "allowed", "passthrough"),
+    )
+)
+_PERHAPS_WHOLE = re.compile(
+    "(live)?migration|placement|policy|isolation|runs?on|colo|local(disk|storage)s?|max(vms|guests)"
 )
 _BOUNDARIES = (
     "zone",
@@ -96,11 +109,25 @@ def is_rule(header: str) -> bool:
 
 
 def is_boundary(header: str) -> bool:
-    return split_header(header)[0] in _BOUNDARIES
+    key = split_header(header)[0]
+    return key in _BOUNDARIES or (key not in CLUSTER and bool(re.search("cluster(name|label)?$", key)))
 
 
 def may_be_rule(header: str) -> bool:
-    return is_boundary(header) or not _PERHAPS.isdisjoint(map(str.lower, _words(header)))
+    whole = _PERHAPS_WHOLE.fullmatch(split_header(header)[0])
+    return is_boundary(header) or bool(whole) or not _PERHAPS.isdisjoint(map(str.lower, _words(header)))
+
+
+def may_be_memory(header: str) -> bool:
+    words = {word.casefold() for word in _words(header)}
+    in_use = words & {"%", "used", "use", "usage", "free", "active", "consumed", "percent"}
+    return bool(words & {"memory", "mem", "ram"}) and not in_use
+
+
+def hosts_own(key: str) -> str | None:
+    """What a key such as hostcores or nodememory says of a host."""
+    fact = re.sub("^(host|node|hypervisor)(s(?!peed))?", "", key)
+    return fact if fact != key and fact in (*CLOCK_TOTAL, *CORES, *SPEED, *MEMORY) else None
 
 
 def misspelt(header: str) -> str | None:

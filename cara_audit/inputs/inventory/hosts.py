@@ -10,9 +10,10 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.inventory import columns
 from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match, unescaped
 from cara_audit.inputs.inventory.placement import Assignment
-from cara_audit.inputs.inventory.sheets import Sheet, Site
+from cara_audit.inputs.inventory.sheets import BLANK, NO, Sheet, Site, without_header
 from cara_audit.inputs.names import clean_name, natural
 from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.tables.table import looks_like_data
 from cara_audit.words import quoted, some
 
 _MAINTENANCE = re.compile("maintenance|drain")
@@ -40,13 +41,14 @@ class Hosts:
         """The hosts that may take no VM, each with the cell that says so."""
         sheet = self.sheet
         found: dict[str, tuple[Literal["drained", "closed"], str]] = {}
-        for index in sheet.every((*columns.CLOSED, *columns.STATE, *columns.DRAIN)):
+        for index in sheet.every((*columns.CLOSED, *columns.OPEN, *columns.STATE, *columns.DRAIN)):
             key = sheet.keys[index]
             for name, row in self.rows:
                 state = re.sub(r"[\W_]", "", sheet.cells(index)[row].casefold()) * (key in columns.STATE)
+                shut = key in columns.OPEN and sheet.cells(index)[row].casefold() in NO - BLANK
                 if _MAINTENANCE.search(state) or (key in columns.DRAIN and sheet.flag(index, row)):
                     found[name] = "drained", sheet.cell_at(index, row)
-                elif _CLOSED.search(state) or (key in columns.CLOSED and sheet.flag(index, row)):
+                elif shut or _CLOSED.search(state) or (key in columns.CLOSED and sheet.flag(index, row)):
                     found.setdefault(name, ("closed", sheet.cell_at(index, row)))
         return found
 
@@ -55,7 +57,15 @@ def read_hosts(sheets: Sequence[Sheet]) -> Hosts:
     """The hosts that --hosts gives."""
     found = hosts_among(sheets) if len(sheets) > 1 or sheets[0].kinds else None
     if found is None:
-        sheet = sheets[0]
+        sheet, table = sheets[0], sheets[0].table
+        if (
+            table.separator
+            and len(table.headers) == 2
+            and (looks_like_data(table.headers[1]) or not table.has_header)
+        ):
+            sheet = without_header(sheet)
+            sheet = replace(sheet, table=replace(sheet.table, headers=("host", "capacity")))
+            sheet.notes.say("The hosts' file has no header; its columns are read as host and capacity.")
         column = _host_column(sheet)
         if column is None:
             raise InputError(
@@ -71,12 +81,32 @@ def hosts_among(sheets: Sequence[Sheet], placement: Sheet | None = None) -> Host
     for sheet in sheets:
         if sheet.kinds and (column := _host_column(sheet)) is not None:
             return _hosts(sheet, column, sheet.kinds[1])
+    # Clusters and datastores have names and sizes too, so a bare `name` must be one that VMs run on.
+    homes = {
+        cell.casefold()
+        for sheet in sheets
+        for index in sheet.table.named("host")
+        for cell in sheet.cells(index)
+    }
     for sheet in sheets if len(sheets) > 1 else ():
         if sheet is placement or sheet.every(columns.VM[:3]) or not sheet.every(_HOST_FACTS):
             continue
-        if (column := _host_column(sheet)) is not None:
+        if (column := _host_column(sheet)) is None:
+            continue
+        if (
+            sheet.keys[column] != "name"
+            or not homes
+            or homes & {cell.casefold() for cell in sheet.cells(column) if cell}
+        ):
             return _hosts(sheet, column, range(sheet.table.rows))
     return None
+
+
+def hosts_beside(placement: Assignment) -> Hosts | None:
+    """The hosts of a placement whose rows describe them too, in columns such as host_cores."""
+    keys = tuple(columns.hosts_own(key) or "" for key in placement.sheet.keys)
+    sheet = replace(placement.sheet, rekeyed=keys)
+    return Hosts(sheet, tuple(placement.host_rows), asked=False) if any(keys) else None
 
 
 _HOST_FACTS = (*columns.CAPACITY, *columns.CLOCK_TOTAL, *columns.CORES, *columns.MEMORY)
@@ -94,7 +124,10 @@ def _hosts(sheet: Sheet, column: int, rows: Sequence[int]) -> Hosts:
         if not name:
             raise InputError(f"{sheet.table.where(row)}: the host name is empty")
     sheet.refuse_unread_rules(rows, columns.HOST_RULES, _REMEDY)
-    return Hosts(sheet, tuple(named), asked=False)
+    keys = tuple(
+        fact if (fact := columns.hosts_own(key)) and fact not in sheet.keys else key for key in sheet.keys
+    )
+    return Hosts(replace(sheet, rekeyed=keys), tuple(named), asked=False)
 
 
 def join(placement: Assignment, hosts: Hosts | None) -> tuple[Assignment, Hosts | None]:

@@ -71,6 +71,15 @@ def _find(roster: Roster, name: str, asked: str | None) -> tuple[int | None, int
             f"{table.name}: no sizes in a column {quoted(asked)} (--limit), which both the placement and "
             f"the hosts need; {table.listing}"
         )
+    if hosts and ours is None and theirs is None:
+        unread = [
+            [h for h in one.sheet.table.headers if columns.may_be_memory(h)] for one in (placement, hosts)
+        ]
+        if all(unread):
+            placement.sheet.notes.warn(
+                f"Memory is not enforced, and a move may overfill a host. If {quoted(unread[0][0])} and "
+                f"{quoted(unread[1][0])} are its sizes, call both columns memory."
+            )
     if (ours is None) != (theirs is None):
         has, fix = ("VMs", "give --hosts with a memory column")
         if ours is None:

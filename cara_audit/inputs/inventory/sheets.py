@@ -46,15 +46,34 @@ class Sheet:
     table: Table
     options: ReadOptions
     notes: Notes
+    rekeyed: tuple[str, ...] = ()  # Keys in place of those that the headers give.
     _cells: dict[int, list[str]] = field(default_factory=dict)
 
     @cached_property
     def keys(self) -> list[str]:
-        return [columns.split_header(header)[0] for header in self.table.headers]
+        if self.rekeyed:
+            return list(self.rekeyed)
+        if self.table.kind != "json":
+            return [columns.split_header(header)[0] for header in self.table.headers]
+        paths = [header.split(".") for header in self.table.headers]
+        keys = [columns.split_header(".".join(path[-2:]))[0] for path in paths]
+        # Where each host holds a list of its VMs, the sizes beside that list are the host's.
+        names = [columns.split_header(path[-1])[0] for path in paths]
+        vms = [
+            i
+            for i, name in enumerate(names)
+            if name in (*columns.VM, "vms") and keys[i] not in (*columns.HOST, *columns.CLUSTER)
+        ]
+        if vms and self.table.labels.isdisjoint(vms):
+            for index in self.table.labels:
+                if columns.hosts_own(f"host{names[index]}"):
+                    keys[index] = f"host{names[index]}"
+        return keys
 
     def every(self, keys: Iterable[str]) -> list[int]:
         """The columns that have one of these keys, in the order of the keys."""
-        return [index for key in keys for index, found in enumerate(self.keys) if found == key]
+        held = set(self.keys)
+        return [index for key in keys if key in held for index, found in enumerate(self.keys) if found == key]
 
     def find(self, keys: Iterable[str]) -> int | None:
         """The column with the first of these keys that the table has. A percentage is never a size."""
@@ -125,7 +144,8 @@ class Sheet:
                 continue
             said = {self.cells(index)[row].casefold() for row in rows}
             # "No" is the very thing that a column such as `movable` forbids with.
-            quiet = BLANK | YES if re.fullmatch("(is|can)?(mov|migrat|evict).*", self.keys[index]) else NO
+            permits = re.fullmatch("(is|can)?(live)?(mov|migrat|evict|allowed$).*", self.keys[index])
+            quiet = BLANK | YES if permits else NO
             if said <= quiet or (not sure and len(said) == 1 and columns.is_boundary(header)):
                 continue
             if not sure:
@@ -150,7 +170,8 @@ class Sheet:
         for path in self.table.paths:
             *parents, last = path.split(".")
             unseen = parents if last in self.table.headers or path in self.table.headers else [*parents, last]
-            if any(part not in names and columns.is_rule(part) and part != "tolerations" for part in unseen):
+            harmless = {"tolerations", *["clusters"] * bool(self.every(columns.CLUSTER))}
+            if any(part not in names and part not in harmless and columns.is_rule(part) for part in unseen):
                 raise InputError(
                     f"{self.table.name}: {quoted(path)} looks like a rule that would not be kept; "
                     f"in a plain table, {remedy}"

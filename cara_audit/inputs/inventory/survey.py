@@ -15,7 +15,7 @@ from cara_audit.inputs.inventory import columns
 from cara_audit.inputs.inventory.amounts import read_amounts
 from cara_audit.inputs.inventory.candidate import check_rules, on_hosts_of, on_own_hosts
 from cara_audit.inputs.inventory.capacities import Demand, read_capacities
-from cara_audit.inputs.inventory.hosts import Hosts, clusters_of, hosts_among, join, read_hosts
+from cara_audit.inputs.inventory.hosts import Hosts, clusters_of, hosts_among, hosts_beside, join, read_hosts
 from cara_audit.inputs.inventory.labels import Mark, read_marks
 from cara_audit.inputs.inventory.limits import read_limits
 from cara_audit.inputs.inventory.placement import Assignment, read_assignment
@@ -106,10 +106,13 @@ class Survey:
         if self.placement is None:
             return []
         sheet, found = self.placement.sheet, []
-        for header in (sheet.table.headers[index] for index in sheet.every(columns.VM_SIZE)):
+        sure = sheet.every(columns.VM_SIZE)
+        for header in (sheet.table.headers[index] for index in sure or sheet.every(columns.PERHAPS_VM_SIZE)):
             with suppress(InputError):
-                self.sizes(header)
-                found.append(header)
+                sizes, unit = self.sizes(header) or ({}, None)
+                # A bare `cpu` may be the use, and a `size` that of a disk.
+                if sure or (unit in (None, CORES) and all(size in range(1, 129) for size in sizes.values())):
+                    found.append(header)
         return found
 
     def over(self, vms: tuple[str, ...], demand: Demand) -> Settled:
@@ -149,7 +152,7 @@ def take_survey(sources: Sources, vms: tuple[str, ...], options: ReadOptions, no
             hosts = read_hosts(
                 list(open_sheets(sources.hosts, "hosts", ("host", "capacity"), options, notes))
             )
-        elif hosts := hosts_among(sheets, placement.sheet):
+        elif hosts := hosts_among(sheets, placement.sheet) or hosts_beside(placement):
             notes.say("The placement's file lists the hosts too.")
         placement, hosts = join(placement, hosts)
         marks = read_marks(placement)

@@ -56,7 +56,10 @@ def test_an_export_gives_capacities(tmp_path, placement, hosts, cores):
 
 
 def test_one_capacity_never_hides_unlike_hosts(tmp_path):
-    assert "leave out --capacity" in refusal(tmp_path, EXPORTS / "unequal.csv", loads=loads(), capacity=13)
+    assert "leave out --capacity" in refusal(tmp_path, EXPORTS / "unequal.csv", loads=loads(), capacity=12)
+    fleet = read(tmp_path, EXPORTS / "unequal.csv", loads=loads(), capacity=13)
+    assert fleet.inventory.capacities == (FULL, FULL * 6 // 13)
+    assert warned(fleet, "largest host only")
     assert warned(read(tmp_path, EXPORTS / "inventory.xlsx", loads=loads()), "6 cores on 'node-b'")
 
 
