@@ -32,6 +32,7 @@ from cara_audit.protocol.limits import check_horizon
 from cara_audit.words import counted, plain, quoted, some
 
 DEFAULT_HORIZON = 4
+_TOO_LARGE = 1.5  # times the largest host, for the peak of the middle VM
 
 
 @dataclass(frozen=True)
@@ -147,6 +148,11 @@ def _from_files(order: Order, files: Files, capacity: float | None) -> Intake:
         limit = capacities.from_column(samples, step, clock, loads, options, notes)
     if samples.unit and samples.unit.dimension != "share":
         _state_unit(loads, samples.unit, limit, notes)
+    elif limit and np.median(loads.values.max(axis=(1, 2))) / _TOO_LARGE > limit.values.max():
+        notes.warn(
+            f"Most VMs alone exceed the largest capacity, {plain(float(limit.values.max()))}. Check that the "
+            "loads are in its unit; if they are percentages of each VM's size, see --share-of."
+        )
     return Intake(samples.name, named, samples, loads, horizon, settled, limit, notes, size_in_loads)
 
 

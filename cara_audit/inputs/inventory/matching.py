@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 Likeness = tuple[str, Callable[[str], str]]  # words for the notes, and what is compared
 
@@ -42,3 +42,19 @@ def match(
             if len(ours) == len(theirs) == 1 and not (key is _short and "." in ours[0] and "." in theirs[0]):
                 found[ours[0]] = (theirs[0], words)
     return found
+
+
+def pattern_for(longer: Sequence[str], known: Sequence[str]) -> str | None:
+    """A --vm-pattern that finds the known names within longer ones, such as "web-1:9100" or "CPU web-1"."""
+    inner = max((name for name in known if name in longer[0]), key=len, default=None)
+    if inner is None:
+        return None
+    before, _, after = longer[0].partition(inner)
+    if before[-1:].isalnum() or after[:1].isalnum():  # vm1 is not in vm10.
+        return None
+    for end in (re.escape(after), *(f"{re.escape(after[:length])}.*" for length in (2, 1) if after)):
+        pattern = f"{re.escape(before)}(.+?){end}".replace("\\ ", " ")
+        found = {hit[1] for name in longer if (hit := re.fullmatch(pattern, name))}
+        if len(found) == len(longer) and 2 * len(found.intersection(known)) > len(found):
+            return pattern
+    return None

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw
+from cara_audit.inputs.flaws import Flaw, flags
 from cara_audit.inputs.inventory import columns
-from cara_audit.inputs.inventory.matching import VM_LIKENESSES, match, unescaped
+from cara_audit.inputs.inventory.matching import VM_LIKENESSES, match, pattern_for, unescaped
 from cara_audit.inputs.inventory.sheets import NO, Sheet, without_header
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.tables.table import simple
@@ -57,7 +57,10 @@ class Assignment:
         host_of = self.host_of
         missing = [vm for vm in vms if vm not in host_of]
         if len(missing) == len(vms):
-            raise InputError(f"{self._unplaced(missing)}; no name matches the loads")
+            found = f"{self._unplaced(missing)}; no name matches the loads"
+            if not self.sheet.options.vm_pattern and (pattern := pattern_for(vms, self._strangers("on"))):
+                raise Flaw(f"{found}; use {flags(vm_pattern=pattern)}", vm_pattern=pattern)
+            raise InputError(found)
         if missing and self.sheet.options.unplaced == "refuse":
             raise Flaw(f"{self._unplaced(missing)}; add them, or use --unplaced drop", unplaced="drop")
         self.sheet.notes.count(f"VMs with no host, left out with their load ({some(missing)})", len(missing))

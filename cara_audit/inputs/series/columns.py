@@ -20,8 +20,19 @@ _SORTS: dict[Sort, tuple[str, ...]] = {
         *("_name_", "metric", "metricid", "metric_id", "metric_name", "metricname", "_field", "field"),
         *("_measurement", "measurement", "counter", "countername", "counter_name", "stat", "statistic"),
         *("item", "item_name", "key_", "le", "quantile", "resource", "rolluptype", "aggregation"),
+        *(
+            "stat_id",
+            "statid",
+            "stat_name",
+            "counter_id",
+            "counterid",
+            "metric_type",
+            "meter",
+            "sensor",
+            "kpi",
+        ),
     ),
-    "unit": ("unit", "units"),
+    "unit": ("unit", "units", "counter_unit", "metric_unit", "uom"),
     "part": ("container", "container_name", "cpu", "vcpu", "core", "cpu_id", "process", "device", "thread"),
     "vm": (
         *ROLES["vm"],
@@ -183,7 +194,9 @@ def _label(table: Table, in_folder: bool) -> int | None:
     for choices in (best, [i for i in best if simple(tags[i].name) in ROLES["vm"]], table.named("Label")):
         if len(choices) == 1 and choices[0] in best:
             return choices[0]
-    best.sort(key=lambda index: (index not in strong, tags[index].sort != "vm", tags[index].name))
+    best.sort(
+        key=lambda i: (i not in strong, tags[i].sort != "vm", tags[i].values[0].isdigit(), tags[i].name)
+    )
     choices_shown = ", ".join(
         f"{quoted(tags[i].name)} (such as {quoted(tags[i].values[0])})" for i in best[:5]
     )

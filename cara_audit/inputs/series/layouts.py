@@ -113,7 +113,8 @@ def _find_load(reader: Reader, taken: tuple[int | None, ...]) -> int | None:
     if table.labels and len(own) == 1:
         return own[0]
     is_long = table.labels or reader.request.label or "_value" in table.headers or options.vm_column
-    return table.find("load") if is_long or table.named("vm") or table.named("entity") else None
+    named = any(index not in table.numeric for index in table.named("host"))
+    return table.find("load") if is_long or named or table.named("vm") or table.named("entity") else None
 
 
 def _no_vm(reader: Reader, load: int, others: list[int]) -> InputError:

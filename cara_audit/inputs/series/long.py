@@ -1,11 +1,13 @@
 """A long table: a row for each VM and time."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import Flaw, flags
 from cara_audit.inputs.names import clean_name, read_names
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.series.columns import read_tag, read_tags
@@ -14,10 +16,10 @@ from cara_audit.inputs.series.samples import Samples, constant, in_order, refine
 from cara_audit.inputs.series.selection import column_of
 from cara_audit.inputs.series.sizes import Sizes, is_size, read_sizes, size_unit
 from cara_audit.inputs.series.times import Times
-from cara_audit.inputs.tables.table import Table
+from cara_audit.inputs.tables.table import Table, simple
 from cara_audit.inputs.tables.units import header_unit
 from cara_audit.protocol.limits import MAX_VMS
-from cara_audit.words import some
+from cara_audit.words import quoted, some
 
 _MOST_METRICS = 256
 
@@ -53,7 +55,25 @@ def read_long(reader: Reader, vm_column: int | None, load_column: int, others: l
         load_header=header,
         tags=tags,
     )
+    if not options.load_column and simple(header) == "cpu":
+        _refuse_sizes_as_loads(samples, table, others)
     return _with_sizes(samples, reader, vm_column, load_column, others)
+
+
+def _refuse_sizes_as_loads(samples: Samples, table: Table, others: list[int]) -> None:
+    """Beside a column such as cpu_used, a `cpu` that is whole and never changes counts the VM's CPUs."""
+    headers = (table.headers[index] for index in others if index in table.numeric)
+    used = next((one for one in headers if re.search("(?i)cpu.*(use|usage|util|pct|percent|%)", one)), None)
+    if used is None or len(samples.load) < 8 * len(samples.vms):
+        return
+    one = np.zeros(len(samples.vms))
+    one[samples.vm] = samples.load
+    if (one >= 1).all() and (one == np.floor(one)).all() and (one[samples.vm] == samples.load).all():
+        raise Flaw(
+            f"{table.name}: the column {quoted(samples.load_header)} never changes for a VM, so it looks "
+            f"like its size; use {flags(load_column=used)}",
+            load_column=used,
+        )
 
 
 def _names(reader: Reader, vm_column: int | None) -> tuple[tuple[str, ...], np.ndarray]:
@@ -96,7 +116,7 @@ def _with_sizes(
         return samples
     seen = []
     for index in others:
-        if is_size(table.headers[index]):
+        if is_size(table.headers[index]) or _counts_cpus(table, index, samples):
             with suppress(InputError):
                 found = read_sizes(table, index, options, Notes())
                 seen.append(
@@ -110,6 +130,14 @@ def _with_sizes(
     named = set(samples.vms)
     seen = [replace(one, of={vm: size for vm, size in one.of.items() if vm in named}) for one in seen]
     return replace(samples, seen_sizes=tuple(one for one in seen if one.of))
+
+
+def _counts_cpus(table: Table, index: int, samples: Samples) -> bool:
+    """A bare `cpu` beside the load may also be the number of one CPU, or another measurement."""
+    tag = read_tag(table, index, 64) if simple(table.headers[index]) == "cpu" else None
+    if tag is None or not all(value.isdigit() and value != "0" for value in tag.values):
+        return False
+    return len(np.unique(refined(samples.vm, tag))) == len(samples.vms)
 
 
 def largest(vms: tuple[str, ...], vm: np.ndarray, values: np.ndarray) -> dict[str, float]:

@@ -20,6 +20,8 @@ from cara_audit.words import quoted, some
 
 _PRIORITY = ("metric", "unit", "part", "twin", "vm", "other", "host", "replica")
 _TOTALS = ("", "total", "_total", "cpu-total", "all", "*")
+_OTHER_RESOURCE = re.compile(r"(?i)(?<![a-z])(mem|memory|ram|swap|disk|iops|net|network)(?![a-z])")
+_HOST_NAMES = re.compile(r"(?i)_total|(esxi?|hypervisor|pve)[-_]?[0-9]+(\..*)?")
 _HOST_KINDS = re.compile(r"(?i)node|host|hostsystem(-.*)?|hypervisor|host-[0-9]+")
 
 
@@ -148,7 +150,13 @@ def _judge(samples: Samples, split: _Split, options: ReadOptions, notes: Notes, 
         raise Flaw(
             f"{found}, and {quoted(totals[0])} looks like the total; use {flags(where=where)}", where=where
         )
+    idle = [value for value in values if value.casefold() in ("idle", "iowait") and not split.rare]
+    if idle and tag.sort == "other" and not chosen and (rule != "sum" or "idle" in map(str.casefold, idle)):
+        busy = {"where": tuple(f"{tag.name}!={value}" for value in idle), "repeats": "sum"}
+        raise Flaw(f"{found}, and idle time is no load; use {flags(**busy)}", guess=False, **busy)
+    resources = any("cpu" in value.lower() for value in values) and any(map(_OTHER_RESOURCE.search, values))
     metric = tag.sort in ("metric", "unit") or simple(tag.name) in ("name", "itemid")
+    metric = metric or (tag.sort == "other" and resources)
     if metric and not (chosen and rule != "refuse" and tag.sort != "unit"):
         value, sure = _likeliest(samples, tag, values)
         where = (f"{tag.name}={value}",)
@@ -191,7 +199,7 @@ def _likeliest(samples: Samples, tag: Tag, values: tuple[str, ...]) -> tuple[str
         moves = (np.abs(np.diff(samples.load[rows])) > 0) & (np.diff(samples.vm[rows]) == 0)
         unit = find_unit(units.values[units.codes[rows[0]]]) if units else None
         return (
-            not is_size(value),
+            not is_size(value) and not re.search("idle|free", value.lower()),
             "cpu" in value.lower(),
             bool(moves.any()),
             bool(re.search("usage|used|util|load", value.lower())),
@@ -219,6 +227,8 @@ def warn_of_hosts(samples: Samples, hosts: tuple[str, ...], notes: Notes) -> Non
     found = {
         vm for vm in samples.vms if vm.rpartition("/")[2].casefold() in known or re.match("(node|host)/", vm)
     }
+    if not hosts:  # A placement says for itself which names are VMs.
+        found.update(filter(_HOST_NAMES.fullmatch, samples.vms))
     for tag in samples.tags:
         if simple(tag.name) in ("type", "kind", "object", "entityid", "entity_type", "moid"):
             of_hosts = np.array([bool(_HOST_KINDS.fullmatch(value)) for value in tag.values])

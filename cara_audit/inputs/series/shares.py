@@ -24,6 +24,12 @@ def _within(load: np.ndarray, whole: float) -> bool:
     return bool(20 * over < known and 200 * np.count_nonzero(load > _MOST * whole) < known)
 
 
+def _of_one_core(samples: Samples) -> bool:
+    """Whether percentages pass 100 too often to be of a VM's size: `top` and `docker stats` write such."""
+    unit = samples.unit
+    return bool(unit and unit.dimension == "share" and not _within(samples.load, float(1 / unit.factor)))
+
+
 def _suspicion(samples: Samples, seen: Sequence[Sizes]) -> tuple[str, bool] | None:
     """Why the loads look like shares, and whether they would still need --percent."""
     load, name = samples.load, samples.metric.lower()
@@ -46,6 +52,12 @@ def _suspicion(samples: Samples, seen: Sequence[Sizes]) -> tuple[str, bool] | No
 
 def refuse_shares(samples: Samples, seen: Sequence[Sizes], notes: Notes) -> None:
     """Refuse what looks like shares beside sizes that differ, and warn of it beside none."""
+    if _of_one_core(samples):
+        notes.warn(
+            "The loads pass 100 % too often to be shares of a VM. If 100 % is one core, "
+            "--percent --absolute reads them as cores."
+        )
+        return
     if not (suspicion := _suspicion(samples, seen)):
         return
     why, percent = suspicion
@@ -75,6 +87,11 @@ def times_sizes(samples: Samples, sizes: Sizes | None, options: ReadOptions, not
     load, unit = samples.load, samples.unit
     if unit and unit.dimension != "share":
         raise InputError(f"{samples.name}: the loads are in {unit.name}, and no shares; leave out --share-of")
+    if _of_one_core(samples):
+        raise InputError(
+            f"{samples.name}: the loads pass 100 % too often to be shares of a VM; leave out --share-of, "
+            "or use --missing if such a value marks no load"
+        )
     if unit == PERCENT:
         if _within(load, 1) and np.fmax.reduce(load) > 0:
             raise Flaw(

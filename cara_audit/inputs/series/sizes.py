@@ -16,12 +16,13 @@ from cara_audit.inputs.series.columns import as_text, sort_of
 from cara_audit.inputs.tables.delimited import NoHeaderError
 from cara_audit.inputs.tables.formats import open_table, side_options
 from cara_audit.inputs.tables.numeric import Amounts, NumberReader
+from cara_audit.inputs.tables.spellings import VM_CPUS
 from cara_audit.inputs.tables.table import Table, simple
 from cara_audit.inputs.tables.units import CORES, Unit, header_unit
 from cara_audit.words import plain, quoted
 
-_CORES = re.compile(r"v?cpus|vcpu|(cpu|num|v)?cores|(max|num|n)v?cpus?|v?cpu(count|num)|corecount")
-_SIZE = re.compile(r"(vm)?size|.*cpu.*(limit|provisioned|allocated|maximum|cores)|.*(virtualcpus|vcpus)")
+_CORES = frozenset(VM_CPUS)
+_SIZE = re.compile(r"(vm)?size|.*cpu.*(limit|provisioned|alloc(ated)?|maximum|cores)|.*(virtualcpus|vcpus)")
 _MAX_ROWS = 2**20
 
 
@@ -39,11 +40,11 @@ def _key(header: str) -> str:
 
 
 def is_size(header: str) -> bool:
-    return bool(_CORES.fullmatch(_key(header)) or _SIZE.fullmatch(_key(header)))
+    return _key(header) in _CORES or bool(_SIZE.fullmatch(_key(header)))
 
 
 def size_unit(header: str) -> Unit | None:
-    counts_cpus = _CORES.fullmatch(_key(header)) or header == "pve_cpu_usage_limit"
+    counts_cpus = _key(header) in _CORES or header == "pve_cpu_usage_limit"
     return header_unit(header) or (CORES if counts_cpus else None)
 
 
@@ -105,7 +106,7 @@ def _size_column(table: Table, vm: int) -> int:
     if table.kind in ("prometheus", "snapshot"):
         return table.named("value")[-1]
     for found in (
-        [index for index in others if _CORES.fullmatch(_key(table.headers[index]))],
+        [index for index in others if _key(table.headers[index]) in _CORES],
         [index for index in others if is_size(table.headers[index])],
         others,
         [index for index in others if index in table.numeric],

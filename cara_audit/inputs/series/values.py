@@ -1,5 +1,6 @@
 """Single loads: their unit, negative ones, and numbers that stand for no load."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,9 @@ from cara_audit.inputs.tables.numeric import rescaled
 from cara_audit.inputs.tables.units import find_unit, header_unit
 from cara_audit.words import plain, quoted, some
 
-_FILLERS = (101, 255, 999, 9999, 65535, 99999, 999999, 2**31 - 1, 2**32 - 1, 2.0**63, 2.0**64)
+_FILLERS = (101, 255, 2**15 - 1, 2**16 - 1, 2**31 - 1, 2**32 - 1)
+_NINES = re.compile(r"9{3,}(\.9+)?")
+_NO_LOAD = 1e18  # The largest 64-bit integers, and the fill values of floats.
 
 
 def with_unit(samples: Samples, notes: Notes) -> Samples:
@@ -44,7 +47,7 @@ def with_unit(samples: Samples, notes: Notes) -> Samples:
 def _filler(load: np.ndarray) -> str | None:
     """The largest value, if it is one that tools write for "invalid" and it stands apart from the rest."""
     top = np.fmax.reduce(load)
-    if top not in _FILLERS:
+    if not (top in _FILLERS or top > _NO_LOAD or _NINES.fullmatch(f"{top:.15g}")):
         return None
     rest = load[load < top]
     if len(rest) < 16 or len(rest) < 4 * np.count_nonzero(load == top):

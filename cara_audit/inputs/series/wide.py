@@ -12,10 +12,11 @@ from cara_audit.inputs.series.reader import Reader, by_row
 from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.times import Times, read_times
 from cara_audit.inputs.tables.cells import joined
-from cara_audit.inputs.tables.numeric import Amounts, is_text, matches, without_missing
+from cara_audit.inputs.tables.numeric import Amounts, is_text, matches, rescaled, without_missing
 from cara_audit.inputs.tables.table import ROLES, simple
+from cara_audit.inputs.tables.units import PERCENT, header_unit
 from cara_audit.protocol.limits import MAX_VMS, check_size
-from cara_audit.words import quoted
+from cara_audit.words import quoted, some
 
 _SUMMARIES = ("total", "grand_total", "sum", "average", "mean")
 
@@ -42,6 +43,7 @@ def column_a_vm(reader: Reader, rest: list[int]) -> Samples:
     reader.notes.say("Each column is read as a VM.")
     times = Times(np.tile(times.values, count), times.kind)
     loads, where = _block(reader, list(columns.values()), list(columns), times)
+    loads = loads if loads.unit else _in_unit_of_headers(reader, loads, list(columns))
     capacity = reader.capacities(loads.unit)
     return Samples(
         table.name,
@@ -56,6 +58,23 @@ def column_a_vm(reader: Reader, rest: list[int]) -> Samples:
         None if capacity is None else np.tile(capacity, count),
         loads.unit,
         tags=tuple(replace(tag, codes=np.tile(tag.codes, count)) for tag in tags),
+    )
+
+
+def _in_unit_of_headers(reader: Reader, loads: Amounts, headers: list[str]) -> Amounts:
+    """Headers such as "web-1 (GHz)" matter where their units differ, or mark percentages."""
+    units = [unit for header in headers if header.endswith((")", "]", "%")) and (unit := header_unit(header))]
+    if len(units) < len(headers) or (len(set(units)) == 1 and units[0] != PERCENT):
+        return loads
+    names = natural(unit.name for unit in units)
+    if len({unit.dimension for unit in units}) > 1:
+        raise InputError(f"{reader.table.name}: the columns are in different units ({some(names)}); keep one")
+    target = max(units, key=lambda unit: unit.factor)
+    if len(names) > 1:
+        reader.notes.say(f"Values in {', '.join(names)} are converted to {target.name}.")
+    columns = zip(np.split(loads.values, len(units)), units, strict=True)
+    return Amounts(
+        np.concatenate([rescaled(one, unit.factor / target.factor) for one, unit in columns]), target
     )
 
 
@@ -107,7 +126,9 @@ def _vm_columns(reader: Reader, rest: list[int]) -> tuple[dict[str, pa.Array], l
         if name in columns:
             raise InputError(f"{place}: a second column for the VM {quoted(name)}")
         if options.layout == "auto" and simple(name) in (*_SUMMARIES, *ROLES["time"]):
-            raise InputError(f"{place}: {quoted(name)} may not be a VM; remove it, or use --layout wide")
+            raise InputError(
+                f"{place}: {quoted(name)} may not be a VM; remove it, or use --layout wide if it is one"
+            )
         columns[name] = column
     if not columns:
         raise table.missing("load")

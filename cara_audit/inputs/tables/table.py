@@ -56,7 +56,7 @@ _UNIT = re.compile(r"\[[^\[\]]*\]$|\([^()]*\)$|%$")
 @lru_cache(2**14)
 def simple(header: str) -> str:
     """A header without its case, unit and punctuation: "CPU usage [MHZ]" is cpu_usage."""
-    return re.sub(r"[\s_-]+", "_", _UNIT.sub("", header.strip()).strip("# ").casefold())
+    return re.sub(r"[\s_-]+", "_", _UNIT.sub("", header.strip()).strip("#@ ").casefold())
 
 
 def looks_like_data(cell: str) -> bool:

@@ -157,7 +157,7 @@ def test_a_pattern_finds_the_vm_in_a_header(tmp_path):
     content = "time,CPU of a (avg),CPU of b (avg)\n0,3,4\n"
     assert read(tmp_path, content, vm_pattern=r"CPU of (\w+).*").vms == ("a", "b")
     sets = 'time,"{x=""1"", y=""a""}","{x=""2"", y=""b""}"\n0,3,4\n'
-    assert "--vm-column x" in refusal(tmp_path, sets)
+    assert "--vm-column y" in refusal(tmp_path, sets)
     for options in ({"vm_column": "y"}, {"vm_pattern": 'y="(.)"'}):
         assert read(tmp_path, sets, **options).vms == ("a", "b")
 

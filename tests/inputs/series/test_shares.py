@@ -67,12 +67,12 @@ def test_only_a_warning_with_no_sizes_or_equal_ones(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "content",
-    [long(cell=lambda x: 3 * x), long(cell=lambda x: 900 * x), long(cell=lambda x: f"{900 * x}m")],
+    ("cell", "capacity"),
+    [(lambda x: 3 * x, 20), (lambda x: 900 * x, 6000), (lambda x: f"{900 * x}m", 20)],
     ids=["cores", "MHz", "millicores"],
 )
-def test_loads_in_a_unit_are_no_shares(tmp_path, content):
-    assert read(tmp_path, content, capacity=20).warnings == ()
+def test_loads_in_a_unit_are_no_shares(tmp_path, cell, capacity):
+    assert read(tmp_path, long(cell=cell), capacity=capacity).warnings == ()
 
 
 def test_a_size_may_change_and_sets_the_unit(tmp_path):
