@@ -66,7 +66,7 @@ def _check_length(settings: Settings, fleet: Fleet, ahead: bool) -> None:
         remedy = "give a longer history or a shorter --horizon"
         if fleet.kind == "scenes":
             held, remedy = f"there are {fleet.windows}", "draw more scenes"
-        raise InputError(f"too little data: the seven roles need {scenes} scenes, and {held}; {remedy}")
+        raise InputError(f"too little data: learning and testing need {scenes} scenes, and {held}; {remedy}")
     total = len(fleet.vms) * (steps + settings.certification_scenes * horizon)
     if ahead and total > MAX_LOADS:
         raise InputError(

@@ -85,6 +85,15 @@ def test_later_overload_is_not_called_nothing(tmp_path):
     assert not any("Fewer hosts" in line for line in result.advice)
 
 
+def test_fewer_hosts_are_advised_only_when_the_loads_are_not_in_doubt(tmp_path):
+    for absolute in (False, True):
+        (folder := tmp_path / str(absolute)).mkdir()
+        result = history(
+            folder, lambda k, loads: loads, capacity=5, reading=cara_audit.ReadOptions(absolute=absolute)
+        )
+        assert bool(result.warnings) != absolute and ("Fewer hosts" in result.advice[0]) == absolute
+
+
 def test_a_release_that_is_worse_on_evaluation_says_so_first(tmp_path, capsys):
     def turning(k, loads):
         return loads if k < 360 else np.where(np.arange(16)[:, None] == 15, 0.9, 0.7 * loads)

@@ -88,6 +88,8 @@ def _nothing_overloads(study: Study, dossier: Dossier) -> str:
     banks = (study.data_bank(cell, role).whole() for role in ("fit", *roles))
     overloaded = [replay(loads, dossier.incumbent.action, dossier.scale)[0] > 0 for loads in banks]
     if not np.concatenate(overloaded).any():
+        if study.design.data.warnings:
+            return "Nothing overloads as the files were read. Settle the warnings before you rely on that."
         return "Nothing overloads in any scene, so there is nothing to improve. Fewer hosts may do."
     if not (share := float(np.concatenate(overloaded[1:]).mean())):
         return "Only the earliest scenes overload, so there is no gain to certify."

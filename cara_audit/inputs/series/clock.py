@@ -38,7 +38,8 @@ class Clock:
     def describe(self) -> str:
         span = f"{self.show(0)} to {self.show(self.steps - 1)}"
         if self.kind == "step":
-            return f", numbered {span}" + ("" if self.length == UNIT else f" by {plain(self.length / UNIT)}")
+            stride = f" by {plain(self.length / UNIT)} (if those are seconds, use --time-unit s)"
+            return f", numbered {span}{'' if self.length == UNIT else stride}"
         if self.steps == 1:
             return f", at {self.show(0)}"
         return f" of {show_length(self.length)}, from {span}" + (" (no zone)" if self.kind == "wall" else "")

@@ -70,6 +70,8 @@ class Adviser:
                 "scenes of this ledger. Run again on a history whose earlier part holds such overloads, or "
                 "with --ahead, which learns from all of it."
             )
+        if self.reading.facts.signers_words[0]:
+            return "Nothing overloads as the files were read, but the signer's warnings put that in doubt."
         return "Nothing overloads in any stored scene, so there is nothing to improve. Fewer hosts may do."
 
     def _on_search(self, proposal: Proposal, ours: np.ndarray) -> Iterator[str]:
