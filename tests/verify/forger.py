@@ -1,5 +1,6 @@
 """A dishonest key holder: edits a valid ledger, repairs its digests and signs it again."""
 
+import functools
 import hashlib
 import hmac
 import json
@@ -30,6 +31,17 @@ def c53(value):
     return math.floor(Fraction(value) * 2**53 + Fraction(1, 2))
 
 
+@functools.lru_cache(4096)
+def _canonical(text):
+    """Most entries of a forgery are those of the one before, and `json.dumps` is far quicker."""
+    return canonical(json.loads(text))
+
+
+@functools.lru_cache(4096)
+def _signature(key, digest):
+    return key.sign(signed_bytes(digest)).hex()
+
+
 @dataclass(eq=False)
 class Item:
     """An entry before it is numbered and signed. `text`, if set, is written in place of the body."""
@@ -44,7 +56,7 @@ class Item:
         return self.body.get("cell") or (self.body["bank"].partition("/")[0] if self.kind == "open" else None)
 
     def written(self):
-        return self.text or canonical(self.body)
+        return self.text or _canonical(json.dumps(self.body))
 
     def copy(self):
         return Item(
@@ -197,9 +209,7 @@ class Forgery:
         for seq, item in enumerate(self.items):
             body = item.written()
             digest = entry_hash(seq, item.kind, previous, body)
-            entries.append(
-                Entry(seq, item.kind, body, previous, digest, self.key.sign(signed_bytes(digest)).hex())
-            )
+            entries.append(Entry(seq, item.kind, body, previous, digest, _signature(self.key, digest)))
             previous = digest
         return entries
 

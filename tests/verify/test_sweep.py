@@ -1,13 +1,14 @@
 """Change each field of each kind of entry, sign again, and expect a failure."""
 
 import dataclasses
+import functools
 import re
 
 import numpy as np
 import pytest
 
 from cara_audit.verify import tally
-from cara_audit.verify.record import entries, registration
+from cara_audit.verify.record import entries, history, registration
 from cara_audit.verify.record.entries import BODIES
 from cara_audit.verify.record.study import register
 
@@ -109,6 +110,8 @@ def target(f, ledger, kind):
 @pytest.mark.parametrize(("ledger", "kind"), [(n, k) for n, kinds in SWEEPS.items() for k in kinds.split()])
 def test_no_field_can_change(ledger, kind, honest, judge, monkeypatch):
     monkeypatch.setattr(tally, "SMALL_EFFORT", 0)  # the first failure is enough
+    for name in ("signature_holds", "parse_body"):  # both are pure, and most entries stay as they were
+        monkeypatch.setattr(history, name, functools.cache(getattr(history, name)))
     f = honest(ledger)
     item, survivors, tried = target(f, ledger, kind), set(), set()
     for path in list(fields(item.body)):
