@@ -51,8 +51,8 @@ def _print_comparison(found: "Comparison", ours: "Stamp", folder: Path) -> None:
     from cara_audit.report.check import OTHER_LAYOUT
 
     if found.mismatch and found.mismatch.what == OTHER_LAYOUT:
-        say(f"DIFFERS: an earlier cara-audit wrote the page in {folder}. Its tables are this ledger's, but")
-        say("its page and figures cannot be compared. Use --tables-only, or write a new page with --out.")
+        say(f"UNDECIDED: the page in {folder} has an earlier layout. The table files are this ledger's, but")
+        say("the page and figures cannot be compared. Use --tables-only, or write a new page with --out.")
     elif found.mismatch:
         say(f"DIFFERS: {found.mismatch}")
     else:
@@ -82,7 +82,7 @@ def command(
 ) -> None:
     """Verify a ledger, then write its page, figures and tables, or check published ones.
 
-    Exits 1 if the ledger fails or the report differs, and 3 if the ledger is unfinished.
+    Exits 1 if the ledger fails or the report differs, and 3 if it is unfinished or the page is too old.
     """
     if (folder := out or check) is None or (out and check):
         raise InputError("give either --out DIR, to write a report, or --check DIR, to compare one")
@@ -128,4 +128,4 @@ def command(
     else:
         _print_verdict(verdict)
         _print_comparison(found, stamp, folder)
-    raise typer.Exit(1 if found.mismatch else 0)
+    raise typer.Exit(found.exit_code)

@@ -60,6 +60,11 @@ class Comparison:
     claims: Stamp | None
     passed_over: tuple[str, ...]
 
+    @property
+    def exit_code(self) -> int:
+        """A page that cannot be written again has neither matched nor been shown wrong."""
+        return 0 if self.mismatch is None else 3 if self.mismatch.what == OTHER_LAYOUT else 1
+
 
 def _cut(published: str, ledger: str) -> tuple[str, str]:
     """Both texts, or the parts around their first difference if they are long."""

@@ -198,7 +198,7 @@ def test_of_the_first_releases_report_only_the_tables_can_match(tmp_path):
     copy = shutil.copytree(EARLIER, tmp_path / "copy")
     arguments = ("report", FORMAT1 / "fleet", "--check", copy, "--quick")
     code, out, _ = cli(*arguments)
-    assert code == 1 and "Its tables are this ledger's" in out and "--tables-only" in out
+    assert code == 3 and "The table files are this ledger's" in out and "--tables-only" in out
     code, out, _ = cli(*arguments, "--tables-only")
     assert code == 0 and "page and figures were not compared" in out
     edit(copy / "tables/certification.md", "yes", "no")
