@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cara_audit.engine.exact.tails import mcnemar_tail, tail_cell
-from cara_audit.engine.exact.wealth import exact_plan, exact_wealth_cell, fit_plan, reaches, wealth_cell
+from cara_audit.engine.exact.wealth import exact_plan, exact_wealth_cell, fit_plan, wealth_cell
 from cara_audit.engine.placement.burdens import c53
 from cara_audit.engine.placement.feasibility import Demand, Problem
 from cara_audit.engine.stages.guard import alarm, alarm_exactly
@@ -47,8 +47,8 @@ def test_plan_and_margin(case):
 @pytest.mark.parametrize("case", VECTORS["wealth_threshold"])
 def test_wealth_threshold(case):
     differences = np.repeat(counts([case["incumbent"]]) - counts([case["candidate"]]), case["rows"])
-    assert reaches(differences, case["plan"], LEVEL) == case["passes"]
-    assert (wealth_cell(differences, case["plan"], 1, LEVEL) >= 0) == case["passes"]
+    for cell in (wealth_cell, exact_wealth_cell):
+        assert (cell(differences, case["plan"], 1, LEVEL) >= 0) == case["passes"]
 
 
 @pytest.mark.parametrize("case", VECTORS["guard_threshold"])

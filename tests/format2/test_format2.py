@@ -1,7 +1,7 @@
 """Ledgers of format 2, kept for good: never write them again. Every release must verify them.
 
-`drained` has unlike hosts, rules and a drain; `blocks` has the paper's rule with the block test; `ahead.db` is
-witnessed, and certified on later loads.
+`drained` has unlike hosts, rules and a drain; `blocks` has the paper's rule with the block test; `ahead.db`
+is witnessed, and certified on later loads.
 """
 
 import json
@@ -23,9 +23,7 @@ def test_it_verifies(name):
 
 def test_the_witnessed_one_verifies_against_its_keys_and_checkpoint():
     pins = {"key": "signer.pub", "witness": "witness.pub", "checkpoint": "ahead.checkpoint"}
-    verdict = cara_audit.verify(
-        HERE / "ahead.db", workers=1, **{k: HERE / name for k, name in pins.items()}
-    )
+    verdict = cara_audit.verify(HERE / "ahead.db", workers=1, **{k: HERE / name for k, name in pins.items()})
     assert (verdict.verdict, verdict.pinned, verdict.witnessed) == ("verified", True, True)
 
 

@@ -40,12 +40,6 @@ def denominator(scenes: int) -> Any:
     return gmpy2.mpz(UNIT) ** scenes
 
 
-def reaches(differences: Array, plan: int, level: Fraction) -> bool:
-    """Whether wealth >= 1/level, in integers."""
-    wealth = numerator(differences, plan)
-    return bool(wealth * level.numerator >= denominator(len(differences)) * level.denominator)
-
-
 @kernel
 def _plan_in_floats(differences: Array) -> int:
     """The plan, or -1 where rounding could change it. Log wealth is concave in j, so bisect on its slope."""

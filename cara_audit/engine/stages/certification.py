@@ -8,7 +8,6 @@ from msgspec.structs import replace
 
 from cara_audit.engine.exact.student import block_sums, steady
 from cara_audit.engine.exact.tails import mcnemar_tail
-from cara_audit.engine.exact.wealth import reaches
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.burdens import ENDPOINTS, Scale, counts_of, gains, replay_bank
 from cara_audit.engine.scenes.banks import Bank
@@ -30,9 +29,10 @@ def certify(incumbent: Array, candidate: Array, plans: Plans, scale: Scale, leve
     """The exact tests of one committed action, on paired rows [(D, L, E), scene]."""
     differences = counts_of(incumbent, scale) - counts_of(candidate, scale)
     harmful, helpful = discordances(differences)
-    wealths = (reaches(differences[1 + e], plan, level) for e, plan in enumerate(plans))
-    passes = (mcnemar_tail(harmful, helpful) <= level, *wealths)
-    return Certificate(harmful, helpful, bigs(margins(differences, plans, 1, level)), passes)
+    cells = margins(differences, plans, 1, level)
+    # A cell is the exact floor of log(wealth x level) on the lattice, so its sign is the test.
+    passes = (mcnemar_tail(harmful, helpful) <= level, *(cell >= 0 for cell in cells[1:]))
+    return Certificate(harmful, helpful, bigs(cells), passes)
 
 
 def with_gains(test: Certificate, differences: list[list[int]], blocks: Blocks | None) -> Certificate:
