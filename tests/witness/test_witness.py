@@ -16,8 +16,8 @@ from cara_audit.ledger import keys, merkle, notes
 from cara_audit.witness import memory
 from cara_audit.witness.commitment import read_commitment
 from tests import studies
+from tests.engine.run.tools import drafts_of, entries, write_ledger
 from tests.ledger.support import WITNESS, edit
-from tests.run.tools import drafts_of, entries, write_ledger
 
 PUBLIC = keys.public_bytes(WITNESS)
 STUDY = studies.TINY | {"policies": ["cara", "incumbent"]}

@@ -14,7 +14,7 @@ import pytest
 import cara_audit
 from cara_audit.ledger import keys
 from tests import studies
-from tests.run.tools import bodies, drafts_of, entries, write_ledger, write_study
+from tests.engine.run.tools import bodies, drafts_of, entries, write_ledger, write_study
 
 # Each finished append is reported, so that the test knows what was durable when it struck.
 REPORTING_RUN = """

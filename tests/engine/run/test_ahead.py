@@ -5,7 +5,7 @@ import pytest
 import cara_audit
 from cara_audit.ledger import keys
 from tests import studies
-from tests.run.tools import bodies, entries
+from tests.engine.run.tools import bodies, entries
 from tests.studies import START, Simulator
 
 

@@ -13,7 +13,7 @@ import pytest
 
 import cara_audit
 from tests import studies
-from tests.run.tools import bodies
+from tests.engine.run.tools import bodies
 
 HERE = Path(__file__).parent / "released"
 DIGESTS = json.loads((HERE / "digests.json").read_text())

@@ -7,7 +7,7 @@ import pytest
 import cara_audit
 from cara_audit.cli.main import dispatch
 from tests import studies
-from tests.run.tools import drafts_of, write_ledger
+from tests.engine.run.tools import drafts_of, write_ledger
 
 
 @pytest.mark.parametrize("make", [studies.witnessed, studies.recovered, studies.fleet, studies.trace])

@@ -10,7 +10,7 @@ from cara_audit.cli.main import dispatch
 from tests import studies
 from tests.studies import RULED_HOSTS, Simulator
 
-FLEET = Path(__file__).parents[3] / "shared" / "data" / "fleet"
+FLEET = Path(__file__).parents[4] / "shared" / "data" / "fleet"
 
 
 def verified(result):

@@ -6,7 +6,7 @@ import pytest
 import cara_audit
 from cara_audit.cli.main import dispatch
 from tests import studies
-from tests.run.tools import bodies
+from tests.engine.run.tools import bodies
 from tests.studies import Simulator
 
 

@@ -13,10 +13,10 @@ from cara_audit.cli.main import dispatch
 from cara_audit.protocol.design import design
 from cara_audit.protocol.fleet import Fleet
 from tests import studies
-from tests.run.tools import bodies
+from tests.engine.run.tools import bodies
 from tests.studies import Simulator
 
-DATA = Path(__file__).parents[3] / "shared" / "data"
+DATA = Path(__file__).parents[4] / "shared" / "data"
 
 
 def verified(result):

@@ -10,7 +10,7 @@ import cara_audit
 from cara_audit.cli.main import dispatch
 from cara_audit.protocol.settings import POLICIES
 from tests import studies
-from tests.run.tools import bodies, write_study
+from tests.engine.run.tools import bodies, write_study
 
 
 def test_the_digest_depends_on_the_seed_but_not_on_key_or_workers(tmp_path):
