@@ -60,14 +60,8 @@ _PERHAPS_WHOLE = re.compile(
     "(live)?migration|placement|policy|isolation|runs?on|colo|local(disk|storage)s?|max(vms|guests)"
 )
 _BOUNDARIES = (
-    "zone",
-    "availabilityzone",
-    "az",
-    "site",
-    "region",
-    "aggregate",
-    "faultdomain",
-    "vsanfaultdomainname",
+    *("zone", "availabilityzone", "az", "site", "region", "aggregate", "faultdomain", "vsanfaultdomainname"),
+    *("pool", "hostpool", "nodepool", "group", "groups", "ha"),
 )
 _SPELT = ("pinned", "apart", "together", "cluster", "memory", "capacity", "maintenance", "antiaffinity")
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]\s*$|\(([^()]*)\)\s*$")

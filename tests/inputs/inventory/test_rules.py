@@ -90,7 +90,9 @@ def test_a_rule_in_the_hosts_file_is_refused(tmp_path, header):
     assert "rules on VMs go in the placement" in message
 
 
-@pytest.mark.parametrize("header", ["zone", "DRS automation level", "maintenance window"])
+@pytest.mark.parametrize(
+    "header", ["zone", "DRS automation level", "maintenance window", "Pool", "group", "HA"]
+)
 def test_a_column_that_may_be_a_rule_is_a_warning(tmp_path, header):
     assert warned(read(tmp_path, placed(**{header: "ppqq"})), f"'{header}' of placement.csv is not enforced")
 
