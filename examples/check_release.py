@@ -307,7 +307,9 @@ class Ledger:
         size, margin = self.settings["certification_scenes"], Fraction(self.settings["claim_margin"])
         projection = [floor + (int(c) - floor) * size // len(rows[0]) for c in test["cells"]]
         same(self.made["projection"], [*map(str, projection)], "the projection")
-        chosen = [i for i in range(4) if projection[i] >= cell(*margin.as_integer_ratio())]
+        before, after = (sum(row[0] > 0 for row in rows[action]) for action in (0, self.made["action"]))
+        eligible = (0, 1, 2, 3) if 2 * after <= before else (1, 2, 3)  # J must at least halve
+        chosen = [i for i in eligible if projection[i] >= cell(*margin.as_integer_ratio())]
         if self.blocked:
             chosen = [i for i in chosen if steady([*map(int, test["block_gains"][i])], self.level / margin)]
         if chosen in ([], [0]):  # J is never claimed alone

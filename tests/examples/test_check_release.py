@@ -72,9 +72,24 @@ def too_few_scenes(folder):
     return studies.ruled(folder, {"claims": "all", "certification_scenes": 8})
 
 
+def j_not_halved(folder):
+    class Spiking(studies.Simulator):
+        def scene(self, k):
+            loads = super().scene(k)
+            loads[:5] *= 1.5
+            loads[5:15] *= 0.4
+            loads[15] = 0.9 if k % 5 < 2 else 1.01
+            return loads
+
+    result = studies.fleet(folder, simulator=Spiking())
+    assert "V" in result.claims and "J" not in result.claims
+    return result
+
+
 STUDIES = [
     (example, "released"),
     (swap, "released"),
+    (j_not_halved, "released"),
     (too_few_scenes, "rejected"),
     (lambda folder: studies.ahead(folder, witness=False, scenes=160), "released"),
     (lambda folder: studies.fleet(folder, simulator=studies.Simulator(level=0.05)), "raw_direction"),
@@ -86,7 +101,7 @@ STUDIES = [
 
 
 @pytest.mark.parametrize(
-    ("run", "outcome"), STUDIES, ids=["example", "swap", "few", "ahead", "idle", "recovered"]
+    ("run", "outcome"), STUDIES, ids=["example", "swap", "halved", "few", "ahead", "idle", "recovered"]
 )
 def test_it_finds_what_the_run_decided(run, outcome, check, tmp_path):
     result = run(tmp_path)

@@ -2,6 +2,8 @@
 
 from fractions import Fraction
 
+import numpy as np
+
 from cara_audit.engine.exact.lattice import floor_cell
 from cara_audit.engine.exact.student import block_bar, block_edges, block_sums, steady
 from cara_audit.engine.kernel import Array
@@ -25,10 +27,14 @@ def claims(
     """All that should pass with room to spare; failing that, the best that should pass at all."""
     spare, edges = Fraction(cell.settings.claim_margin), block_edges(incumbent.shape[1])
     bar, differences = block_bar(cell.settings.exact_level / spare), gains(incumbent, candidate, scale)
+    # The repair may be fitted to these scenes, which flatters J most: one host left over undoes a scene.
+    halved = 2 * np.count_nonzero(candidate[0]) <= np.count_nonzero(incumbent[0])
     comfortable = tuple(
         name
         for name, margin, gain in zip(ENDPOINTS, projection, differences, strict=False)
-        if margin >= floor_cell(spare) and (not cell.block_test or steady(block_sums(gain, edges), bar))
+        if margin >= floor_cell(spare)
+        and (name != "J" or halved)
+        and (not cell.block_test or steady(block_sums(gain, edges), bar))
     )
     if set(comfortable) - {"J"}:
         return comfortable

@@ -70,7 +70,9 @@ class ReleaseRule:
         floor, size = lattice.tail_cell(0, 0, level), self.settings.certification_scenes
         projection = tuple(floor + (cell - floor) * size // scenes for cell in trial.cells)
         margin = Fraction(self.settings.claim_margin)
-        comfortable = [e for e in range(4) if projection[e] >= lattice.tail_cell(0, 0, margin)]
+        before, after = (int((rows[:, 0] > 0).sum()) for rows in (incumbent, candidate))
+        eligible = range(4) if before >= 2 * after else (V, R, S)
+        comfortable = [e for e in eligible if projection[e] >= lattice.tail_cell(0, 0, margin)]
         if trial.block_gains is not None:
             bar = blocks_on(scenes, level / margin).bar
             comfortable = [e for e in comfortable if block_passes(trial.block_gains[e], bar)]

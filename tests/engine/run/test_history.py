@@ -111,3 +111,16 @@ def test_a_release_that_is_worse_on_evaluation_says_so_first(tmp_path, capsys):
 def test_the_block_test_follows_the_level(tmp_path, level, bar):
     result = history(tmp_path, lambda k, loads: loads, study={"level": level}, pause=True)
     assert bodies(result.ledger, "commit")[0]["blocks"] == {"bar": bar, "edges": list(range(0, 161, 20))}
+
+
+@pytest.mark.parametrize(("cured", "claimed"), [(2, False), (3, True)])
+def test_j_is_claimed_only_if_the_repair_halves_it_where_it_was_fitted(tmp_path, cured, claimed):
+    def cured_in_some_early_windows(k, loads):
+        loads[:5] *= 1.5
+        loads[5:15] *= 0.4
+        loads[15] = 0.9 if k < 200 and k % 5 < cured else 1.01
+        return loads
+
+    result = history(tmp_path, cured_in_some_early_windows)
+    assert "V" in result.claims and ("J" in result.claims) == claimed
+    assert result.released == (not claimed)  # later, some host overloads in every window

@@ -70,6 +70,8 @@ def test_sums_beyond_64_bits_are_exact():
     [
         ([2] * 64, 400, ("V", "R", "S")),
         ([0] * 64, 400, ("J", "V", "R", "S")),
+        ([0, 2] * 32, 400, ("J", "V", "R", "S")),
+        ([0, 2] * 31 + [2, 2], 400, ("V", "R", "S")),  # J falls steadily, but by less than half
         ([2] * 64, 24, ("V",)),  # V alone is likely, and nothing is comfortable
         ([2] * 64, 8, ()),
         ([0] * 8 + [5] * 56, 4000, ("V",)),  # one stretch is never comfortable, however many scenes follow
