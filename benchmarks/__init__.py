@@ -1,0 +1,1 @@
+"""Measurements that the manual cites. Each module runs with `python -m`."""
