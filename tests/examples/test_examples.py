@@ -53,7 +53,9 @@ def test_example(tmp_path, command, expected):
 
 
 @pytest.mark.parametrize(
-    "pages", [["README.md", "docs/audit.md"], ["docs/fleet.md"], ["docs/replicate.md"]], ids=str
+    "pages",
+    [["README.md", "docs/audit.md"], ["docs/fleet.md"], ["docs/replicate.md"], ["reports/README.md"]],
+    ids=str,
 )
 def test_the_commands_of_a_guide_run_and_print_what_it_shows(tmp_path, pages):
     for page in pages:
@@ -62,6 +64,17 @@ def test_the_commands_of_a_guide_run_and_print_what_it_shows(tmp_path, pages):
             printed = " ".join(shell(command.replace(".venv/bin/", ""), tmp_path).split())
             for part in output.split("..."):
                 assert " ".join(part.split()) in printed
+
+
+def test_the_published_fleet_page_matches_a_new_run_under_another_key(tmp_path):
+    shell(shown("README.md")[0][0].replace(".venv/bin/", ""), tmp_path)
+    assert "MATCHES" in shell("cara-audit report fleet.db --check reports/fleet", tmp_path)
+
+
+@pytest.mark.parametrize("output", sorted((ROOT / "reports/benchmarks").glob("*.md")), ids=lambda p: p.stem)
+def test_the_manual_quotes_the_published_benchmarks(output):
+    manual = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
+    assert " ".join(output.read_text().split()) in " ".join(manual.split())
 
 
 @pytest.mark.parametrize("command", COMMANDS)
