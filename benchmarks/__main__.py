@@ -2,10 +2,9 @@
 
 import argparse
 import itertools
-import tempfile
 from pathlib import Path
 
-from benchmarks.measure import cost_of, growth, normals_in, shown
+from benchmarks.measure import cost_of, growth, normals_in, print_table, shown
 
 
 def measurements(folder, environments):
@@ -64,11 +63,7 @@ def measurements(folder, environments):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--environments", type=int, default=128, help="fewer give a quick look")
-    environments = parser.parse_args().environments
-    print("| What | Measured | Ratio |\n|---|---|---|")
-    with tempfile.TemporaryDirectory() as folder:
-        for row in measurements(Path(folder), environments):
-            print(f"| {' | '.join(row)} |", flush=True)
+    print_table(measurements, parser.parse_args().environments)
 
 
 if __name__ == "__main__":

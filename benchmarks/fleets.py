@@ -8,10 +8,9 @@ import itertools
 import os
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
-from benchmarks.measure import cost_of, growth, shown
+from benchmarks.measure import cost_of, growth, print_table, shown
 
 _EXAMPLE = Path(__file__).parents[1] / "examples" / "fleet"
 
@@ -58,11 +57,7 @@ def measurements(folder, data):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, nargs="?")
-    data = parser.parse_args().data
-    print("| What | Measured | Ratio |\n|---|---|---|")
-    with tempfile.TemporaryDirectory() as folder:
-        for row in measurements(Path(folder), data):
-            print(f"| {' | '.join(row)} |", flush=True)
+    print_table(measurements, parser.parse_args().data)
 
 
 if __name__ == "__main__":

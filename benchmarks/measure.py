@@ -4,8 +4,10 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -30,6 +32,14 @@ def shown(cost):
 def growth(small, large):
     ratios = f"{large.cpu / small.cpu:.1f} x CPU, {large.mebibytes / small.mebibytes:.2f} x memory"
     return f"{shown(small)}; then {shown(large)}", ratios
+
+
+def print_table(measurements, *arguments):
+    """`measurements` takes a scratch folder and the arguments, and yields the rows."""
+    print("| What | Measured | Ratio |\n|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        for row in measurements(Path(folder), *arguments):
+            print(f"| {' | '.join(row)} |", flush=True)
 
 
 def normals_in(environments):

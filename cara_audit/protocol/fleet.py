@@ -52,6 +52,10 @@ class Inventory:
     apart: tuple[Group, ...] = ()  # by label
     together: tuple[Group, ...] = ()
 
+    @property
+    def usable_hosts(self) -> int:
+        return len(self.capacities) - len(self.drained)
+
     @staticmethod
     def alike(hosts: int) -> "Inventory":
         return Inventory((1 << GRID,) * hosts, ("",) * hosts)
@@ -67,6 +71,10 @@ class Stamps:
     kind: Literal["step", "seconds", "wall", "instant"]
     origin: int
     length: int
+
+    @property
+    def dated(self) -> bool:
+        return self.kind in ("instant", "wall")
 
 
 @dataclass(frozen=True, eq=False)

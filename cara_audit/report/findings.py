@@ -8,7 +8,8 @@ from cara_audit.report import figures
 from cara_audit.report.content import Figure
 from cara_audit.report.reading import VerifiedReading
 from cara_audit.report.table import Real
-from cara_audit.report.words import ENDPOINTS, NAMES, listed
+from cara_audit.report.words import ENDPOINTS, NAMES
+from cara_audit.words import listed
 
 _LOSSES = {
     "Had an incumbent": ("structural",),

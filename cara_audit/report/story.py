@@ -13,7 +13,7 @@ from cara_audit.report.fleet.periods import ends, stretch
 from cara_audit.report.reading import B, Reading
 from cara_audit.report.summary import moves_of, recorded_cell, summary_of
 from cara_audit.report.table import Real
-from cara_audit.report.words import ENDPOINTS, NAMES, OUTCOMES, TESTED, listed, statistics, threshold
+from cara_audit.report.words import ENDPOINTS, NAMES, OUTCOMES, TESTED, statistics, threshold
 from cara_audit.verify.account.facts import gather
 from cara_audit.verify.account.fleet import best_labels
 from cara_audit.verify.account.wording import figure
@@ -32,7 +32,7 @@ from cara_audit.verify.record.entries import (
     Shifted,
 )
 from cara_audit.verify.record.registration import Data, Synthetic
-from cara_audit.words import counted
+from cara_audit.words import counted, listed
 
 
 @dataclass(frozen=True)

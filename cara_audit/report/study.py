@@ -10,9 +10,9 @@ from cara_audit.report.findings import rivals, stage_funnel
 from cara_audit.report.paper import paper_tables
 from cara_audit.report.reading import Row, VerifiedReading
 from cara_audit.report.table import Real, Source
-from cara_audit.report.words import TERMS, listed, percent
+from cara_audit.report.words import TERMS, percent
 from cara_audit.verify.record.registration import Synthetic
-from cara_audit.words import counted
+from cara_audit.words import counted, listed
 
 _CONTRAST_TERMS = {
     "gamma": "how strongly the VMs' loads move together in a context",

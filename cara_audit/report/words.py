@@ -55,10 +55,6 @@ OUTCOMES = {
 _WIDE = Context(prec=30, Emax=MAX_EMAX, Emin=MIN_EMIN, traps=[])
 
 
-def listed(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
-
-
 def percent(share: Decimal) -> str:
     return f"{float(share * 100):.6g}%"
 

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from cara_audit.words import listed
+
 _BURDENS = {
     "J": "how often any host overloads (J)",
     "V": "how many hosts overload (V)",
@@ -15,8 +17,7 @@ _BURDENS = {
 
 
 def burdens(names: Iterable[str]) -> str:
-    *first, last = (_BURDENS[name] for name in names)
-    return f"{', '.join(first)} and {last}" if first else last
+    return listed(_BURDENS[name] for name in names)
 
 
 def figure(number: float, digits: int = 2) -> str:

@@ -21,7 +21,7 @@ _KNEES = (0.5, 0.7, 0.85, 1.0)  # from even spreading to counting only real over
 
 def headroom(problem: Problem, rules: Rules, loads: Array, settings: Settings, knee: Fraction) -> Aim:
     strain = Strain(loads, rules.capacities, knee, settings.overload_cost)
-    hosts = rules.hosts - len(rules.inventory.drained)
+    hosts = rules.inventory.usable_hosts
     return Aim(strain, strain.price(as_array(problem.reference), Fraction(settings.move_price), hosts))
 
 

@@ -43,7 +43,7 @@ def awaits_loads(study: Study, journal: Journal) -> bool:
 def first_step(design: Design, index: Index) -> int:
     """The first after both the history's end and the cosignature, so that nobody picks the span."""
     steps, stamps, cosignature = design.data.loads.shape[1], design.data.stamps, recorded_cosignature(index)
-    if cosignature is None or stamps is None or stamps.kind not in ("instant", "wall"):
+    if cosignature is None or stamps is None or not stamps.dated:
         return int(steps)
     cosigned = int.from_bytes(cosignature[:8], "big") * _MILLION
     return int(max(steps, (cosigned - stamps.origin) // stamps.length + 1))
@@ -51,7 +51,7 @@ def first_step(design: Design, index: Index) -> int:
 
 def _shown(stamps: Stamps, step: int) -> str:
     time = stamps.origin + step * stamps.length
-    if stamps.kind not in ("instant", "wall"):
+    if not stamps.dated:
         return plain(time / _MILLION)
     return (datetime(1970, 1, 1) + timedelta(microseconds=time)).isoformat() + "Z" * (
         stamps.kind == "instant"

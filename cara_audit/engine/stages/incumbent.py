@@ -26,7 +26,7 @@ def establish(dossier: Dossier, generators: tuple[str, ...], fit: Bank, search: 
     fitted = model.fit(fit_loads, cell.grid, settings)
     demand = demand_of(fitted, settings)
     if rules := cell.rules:
-        reference, hosts = evacuation(rules, loads), rules.hosts - len(rules.inventory.drained)
+        reference, hosts = evacuation(rules, loads), rules.inventory.usable_hosts
     else:
         hosts = host_count(reference := cell.placement or structural(demand))
     arrays = fitted.mean.tolist(), fitted.variance.tolist(), fitted.factors.tolist()

@@ -10,7 +10,7 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.inventory import columns
 from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match, unescaped
 from cara_audit.inputs.inventory.placement import Assignment
-from cara_audit.inputs.inventory.sheets import BLANK, NO, Sheet, Site, without_header
+from cara_audit.inputs.inventory.sheets import BLANK, NO, Sheet, Site, squeezed, without_header
 from cara_audit.inputs.names import clean_name, natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.tables.table import looks_like_data
@@ -44,7 +44,7 @@ class Hosts:
         for index in sheet.every((*columns.CLOSED, *columns.OPEN, *columns.STATE, *columns.DRAIN)):
             key = sheet.keys[index]
             for name, row in self.rows:
-                state = re.sub(r"[\W_]", "", sheet.cells(index)[row].casefold()) * (key in columns.STATE)
+                state = squeezed(sheet.cells(index)[row]) * (key in columns.STATE)
                 shut = key in columns.OPEN and sheet.cells(index)[row].casefold() in NO - BLANK
                 if _MAINTENANCE.search(state) or (key in columns.DRAIN and sheet.flag(index, row)):
                     found[name] = "drained", sheet.cell_at(index, row)

@@ -9,7 +9,7 @@ from typing import Literal
 from cara_audit.errors import InputError
 from cara_audit.inputs.inventory import columns
 from cara_audit.inputs.inventory.placement import Assignment, Guest
-from cara_audit.inputs.inventory.sheets import BLANK, NO, Sheet
+from cara_audit.inputs.inventory.sheets import BLANK, NO, Sheet, squeezed
 from cara_audit.inputs.names import clean_name, natural
 from cara_audit.words import quoted, some
 
@@ -103,7 +103,7 @@ def _named_rules(sheet: Sheet, guests: Sequence[Guest], kinds: int, names: int) 
     """One column lists the kinds of a VM's rules, and another their names."""
     for guest in guests:
         written, labels = _split(sheet, kinds, guest.row), _split(sheet, names, guest.row)
-        found = [_RULE_KINDS.get(re.sub(r"[\W_]", "", kind.casefold())) for kind in written]
+        found = [_RULE_KINDS.get(squeezed(kind)) for kind in written]
         if len(found) != len(labels) or None in found:
             raise InputError(
                 f"{sheet.cell_at(kinds, guest.row)} for {quoted(guest.name)}, "

@@ -10,7 +10,7 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, flags
 from cara_audit.inputs.inventory import columns
 from cara_audit.inputs.inventory.matching import VM_LIKENESSES, match, pattern_for, unescaped
-from cara_audit.inputs.inventory.sheets import NO, Sheet, without_header
+from cara_audit.inputs.inventory.sheets import NO, Sheet, squeezed, without_header
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.tables.table import simple
 from cara_audit.words import quoted, some
@@ -144,7 +144,7 @@ def _states(sheet: Sheet) -> list[Literal["on", "off", "template"]]:
     # Only the first such column counts: a later one may hold the state that is wished for.
     for index in sheet.every(columns.STATE)[:1]:
         for row, cell in enumerate(sheet.cells(index)):
-            if re.sub(r"[\W_]", "", cell.casefold()) in _OFF:
+            if squeezed(cell) in _OFF:
                 states[row] = "off"
     for index in sheet.every(columns.TEMPLATE):
         for row, cell in enumerate(sheet.cells(index)):

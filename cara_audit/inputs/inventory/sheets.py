@@ -100,7 +100,7 @@ class Sheet:
 
     def flag(self, index: int, row: int) -> bool:
         cell = self.cells(index)[row]
-        if cell.casefold() not in NO and cell.casefold() not in YES and _plain(cell) != self.keys[index]:
+        if cell.casefold() not in NO and cell.casefold() not in YES and squeezed(cell) != self.keys[index]:
             raise InputError(f"{self.cell_at(index, row)}; write yes or no, or leave it empty")
         return cell.casefold() not in NO
 
@@ -182,7 +182,8 @@ class Sheet:
                 )
 
 
-def _plain(cell: str) -> str:
+def squeezed(cell: str) -> str:
+    """Its letters and digits, in lower case."""
     return re.sub(r"[\W_]", "", cell.casefold())
 
 

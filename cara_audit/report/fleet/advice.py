@@ -9,14 +9,14 @@ import numpy as np
 from cara_audit.report.fleet.lead import in_words
 from cara_audit.report.fleet.periods import duration, extent, stretch
 from cara_audit.report.reading import VerifiedReading
-from cara_audit.report.words import TESTED, listed
+from cara_audit.report.words import TESTED
 from cara_audit.verify.account.wording import figure
 from cara_audit.verify.decision.banks import replay
 from cara_audit.verify.decision.outcome import MEASURES
 from cara_audit.verify.record.entries import Certificate, Model, Proposal, Search
 from cara_audit.verify.record.registration import Data
 from cara_audit.verify.record.shapes import Action
-from cara_audit.words import counted, some
+from cara_audit.words import counted, listed, some
 
 _LOGS = Context(prec=20)  # the same digits on every machine
 _FRESH = "These Certification scenes are spent: another attempt needs data collected after them."

@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Iterator
 
 from cara_audit.report.fleet.periods import duration, ends, extent, stretch
-from cara_audit.report.words import OUTCOMES, PLAIN, listed
+from cara_audit.report.words import OUTCOMES, PLAIN
 from cara_audit.verify.account.assumptions import guarantee
 from cara_audit.verify.account.facts import Facts
 from cara_audit.verify.account.fleet import Fleet
 from cara_audit.verify.account.wording import percent
 from cara_audit.verify.decision.outcome import MEASURES, CellOutcome, Comparison
 from cara_audit.verify.record.registration import Data
-from cara_audit.words import counted, some
+from cara_audit.words import counted, listed, some
 
 
 def in_words(measures: Iterable[str]) -> str:

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from cara_audit.report.table import Table, tabulate
-from cara_audit.report.words import listed
-from cara_audit.verify.account.fleet import Fleet, Move, Plan
+from cara_audit.results import Move
+from cara_audit.verify.account.fleet import Fleet, Plan
 from cara_audit.verify.record.registration import Inventory
-from cara_audit.words import counted
+from cara_audit.words import counted, listed
 
 
 def remark(move: Move, plan: Plan, fleet: Fleet) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cara_audit.results import Move
 from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.decision.rules import rules_of
 from cara_audit.verify.record.registration import Data
@@ -13,13 +14,6 @@ from cara_audit.verify.record.study import Study
 from cara_audit.words import quoted
 
 Hosts = dict[str, str]  # each VM's host
-
-
-@dataclass(frozen=True)
-class Move:
-    vm: str
-    source: str
-    target: str
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from cara_audit.verify.account.facts import Facts
-from cara_audit.verify.account.wording import figure, joined, named, percent
+from cara_audit.verify.account.wording import figure, named, percent
 from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.record import spans
-from cara_audit.words import counted, some
+from cara_audit.words import counted, listed, some
 
 RULES_LISTED = 5
 
@@ -28,7 +28,7 @@ def _harm(facts: Facts) -> Iterator[str]:
         yield f"{_of(heavier, released)}, the release has more raw overload on Certification."
     if worse and facts.fleet and (sums := worse[0].evaluation):
         changes = (f"{named([m])} rose from {' to '.join(map(percent, sums.means[m]))}" for m in sums.worse)
-        yield f"The release is worse on Evaluation, the scenes after the test: {joined(changes)}."
+        yield f"The release is worse on Evaluation, the scenes after the test: {listed(changes)}."
     elif worse:
         yield f"{_of(worse, released)}, the release is worse on Evaluation in some burden."
 

@@ -12,11 +12,6 @@ MEANINGS = {
 }
 
 
-def joined(words: Iterable[str]) -> str:
-    *first, last = words
-    return f"{', '.join(first)} and {last}" if first else last
-
-
 def named(measures: Iterable[str]) -> str:
     """Burdens in words, each with its symbol."""
     return "; ".join(MEANINGS[name] + ("" if name == "raw" else f" ({name})") for name in measures)

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from cara_audit.errors import UndecidedError
+from cara_audit.verify.checks import Failure
 from cara_audit.verify.decision.banks import Banks, banks_of
 from cara_audit.verify.decision.certification import ReleaseRule
 from cara_audit.verify.decision.endpoints import Scale
@@ -25,15 +26,10 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Finding:
+class Finding(Failure):
     """One failure of one check."""
 
     check: str
-    entry: int | None
-    cell: str | None
-    what: str
-    expected: str
-    found: str
 
 
 @dataclass(frozen=True)
@@ -119,7 +115,7 @@ class Audit:
 
     def fail(self, what: str, expected: Any, found: Any) -> None:
         seq = self.record.entries[self._kind][0]
-        finding = Finding(self._check, seq, self.record.cell.name, shown(what), shown(expected), shown(found))
+        finding = Finding(seq, self.record.cell.name, shown(what), shown(expected), shown(found), self._check)
         if finding not in self.result.findings:
             self.result.findings.append(finding)
 

@@ -128,7 +128,7 @@ class History:
         self.study = register(body, self._tally)
         if not self.study:
             self._tally.partial.add("schema")
-        if self.study:
+        else:
             self.order, self._dialect = Order(self.study, self._tally), self.study.dialect
             if Dialect.CLAIMS in self._dialect:
                 self._results.append(sha256("source\n" + canonical({k: body.source[k] for k in IN_DIGEST})))
