@@ -82,16 +82,16 @@ def _nothing_overloads(study: Study, dossier: Dossier) -> str:
     quiet, cell = "Nothing overloads in the scenes that were learnt from", dossier.cell
     if "decision" not in dossier or study.design.ahead:
         return f"{quiet}, so there is no gain to certify."
-    roles = (
-        cell.roles[cell.roles.index("search") + 1 :] if not cell.settings.learning_scenes else cell.roles[-2:]
-    )
-    banks = (study.data_bank(cell, role).whole() for role in ("fit", *roles))
-    overloaded = [replay(loads, dossier.incumbent.action, dossier.scale)[0] > 0 for loads in banks]
-    if not np.concatenate(overloaded).any():
+    overloaded = {
+        part: replay(bank.whole(), dossier.incumbent.action, dossier.scale)[0] > 0
+        for part, bank in study.parts(cell).items()
+    }
+    later = [scenes for part, scenes in overloaded.items() if part not in ("learning", "fit", "search")]
+    if not any(scenes.any() for scenes in overloaded.values()):
         if study.design.data.warnings:
             return "Nothing overloads as the files were read. Settle the warnings before you rely on that."
         return "Nothing overloads in any scene, so there is nothing to improve. Fewer hosts may do."
-    if not (share := float(np.concatenate(overloaded[1:]).mean())):
+    if not (share := float(np.concatenate(later).mean())):
         return "Only the earliest scenes overload, so there is no gain to certify."
     remedy = f"Load has changed, and {_AHEAD}" if study.design.kind == "history" else "More scenes would help"
     return f"{quiet}, but {percent(share)} of the later ones do overload. {remedy}."

@@ -24,6 +24,10 @@ def text_digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
+def _as_bank(scenes: Array) -> StoredBank:
+    return StoredBank(np.ascontiguousarray(scenes.transpose(1, 2, 0)))
+
+
 class Study:
     """Names, seeds and scenes of every bank. Only the driver holds one: it knows the secret."""
 
@@ -102,7 +106,11 @@ class Study:
         return hmac.digest(self._secret, self.bank_name(cell, role).encode(), "sha256").hex()
 
     def data_bank(self, cell: Cell, role: str) -> StoredBank:
-        return StoredBank(np.ascontiguousarray(self.stored(cell, role).transpose(1, 2, 0)))
+        return _as_bank(self.stored(cell, role))
+
+    def parts(self, cell: Cell) -> dict[str, StoredBank]:
+        """All of a cell's scenes, each once. That includes learning scenes too early for any bank."""
+        return {part: _as_bank(self._scenes(cell, *span)) for part, span in self._spans(cell).items()}
 
     def bank(self, cell: Cell, role: str, key: bytes, environment_key: bytes) -> Bank:
         if (population := self.design.law) is None:

@@ -124,3 +124,9 @@ def test_j_is_claimed_only_if_the_repair_halves_it_where_it_was_fitted(tmp_path,
     result = history(tmp_path, cured_in_some_early_windows)
     assert "V" in result.claims and ("J" in result.claims) == claimed
     assert result.released == (not claimed)  # later, some host overloads in every window
+
+
+def test_overload_before_the_learning_banks_is_not_called_nothing(tmp_path):
+    study = {f"{role}_scenes": 100 for role in ("fit", "search", "cover", "route", "guard")}
+    result = history(tmp_path, lambda k, loads: loads * (1 if k < 50 else 0.5), study=study)
+    assert result.advice == ("Only the earliest scenes overload, so there is no gain to certify.",)
