@@ -14,10 +14,10 @@ import numpy as np
 from scipy.signal import lfilter
 
 from cara_audit.engine.run.study import Study
+from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.certification import decide
 from cara_audit.engine.stages.commitment import commit
 from cara_audit.engine.stages.cover import cover
-from cara_audit.engine.stages.dossier import Dossier
 from cara_audit.engine.stages.incumbent import establish
 from cara_audit.engine.stages.route import route
 from cara_audit.engine.stages.search import search
@@ -53,13 +53,13 @@ def trial(rng, memory, preset, steps=STEPS):
     fleet = dataclasses.replace(fleet, candidate=Placement(_HOSTS, lucky(loads[:, :seen])))
     study = Study(design(preset, {}, fleet))
     cell = study.cells[0]
-    dossier, bank = Dossier(cell, {}), lambda role: study.data_bank(cell, role)
-    dossier.add(establish(dossier, (), bank("fit"), bank("search")))
+    recorded, bank = CellRecord(cell, {}), lambda role: study.data_bank(cell, role)
+    recorded.add(establish(recorded, (), bank("fit"), bank("search")))
     for stage in (search, cover, route):
-        dossier.add(stage(dossier, bank(stage.__name__)))
+        recorded.add(stage(recorded, bank(stage.__name__)))
 
     def released(block_test):
-        ending = Dossier(dataclasses.replace(cell, block_test=block_test), dossier.texts)
+        ending = CellRecord(dataclasses.replace(cell, block_test=block_test), recorded.texts)
         ending.add(commit(ending, bank("guard")))
         ending.add(decide(ending, bank("certification") if ending.commit.bank else None))
         return ending.decision.policies["cara"].outcome == "released"

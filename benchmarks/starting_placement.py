@@ -17,10 +17,10 @@ from cara_audit.engine.proposals.global96 import _slackest_fit
 from cara_audit.engine.run.secret import Secret
 from cara_audit.engine.run.study import Study
 from cara_audit.engine.stages import incumbent
+from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.certification import decide
 from cara_audit.engine.stages.commitment import commit
 from cara_audit.engine.stages.cover import cover
-from cara_audit.engine.stages.dossier import Dossier
 from cara_audit.engine.stages.entries import record
 from cara_audit.engine.stages.evaluation import evaluate, means_by_policy
 from cara_audit.engine.stages.route import route
@@ -42,19 +42,19 @@ def mean_v(study, cell, start):
         return study.bank(cell, role, *(bytes.fromhex(study.seed(cell, r)) for r in (role, "environment")))
 
     with mock.patch.object(incumbent, "structural", start):
-        made = Dossier(cell, {})
+        made = CellRecord(cell, {})
         made.add(incumbent.establish(made, study.settings.generators, bank("fit"), bank("search")))
-    dossier, first, loads = Dossier(cell, made.texts), made.incumbent, bank("search").whole()
+    recorded, first, loads = CellRecord(cell, made.texts), made.incumbent, bank("search").whole()
     if not made.structural:
         best = min(first.pools[first.generator], key=lambda a: replay(loads, a, made.scale)[0].sum())
-        dossier.add([record("incumbent", replace(first, action=best))])
-        dossier.add(search(dossier, bank("search")))
-    for stage in (cover, route) if dossier.prefixes else ():
-        dossier.add(stage(dossier, bank(stage.__name__)))
-    dossier.add(commit(dossier, bank("guard") if dossier.choices else None))
-    dossier.add(decide(dossier, bank("certification") if dossier.commit.bank else None))
-    dossier.add(evaluate(dossier, "evaluation", bank("evaluation")))
-    return [float(means_by_policy(dossier)[policy][1]) for policy in ("incumbent", "cara")]
+        recorded.add([record("incumbent", replace(first, action=best))])
+        recorded.add(search(recorded, bank("search")))
+    for stage in (cover, route) if recorded.prefixes else ():
+        recorded.add(stage(recorded, bank(stage.__name__)))
+    recorded.add(commit(recorded, bank("guard") if recorded.choices else None))
+    recorded.add(decide(recorded, bank("certification") if recorded.commit.bank else None))
+    recorded.add(evaluate(recorded, "evaluation", bank("evaluation")))
+    return [float(means_by_policy(recorded)[policy][1]) for policy in ("incumbent", "cara")]
 
 
 def main():

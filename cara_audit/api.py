@@ -106,7 +106,7 @@ def run(
 
     from cara_audit.engine.account import findings, summary
     from cara_audit.engine.run import lifecycle
-    from cara_audit.engine.run.scheduling import Crew
+    from cara_audit.engine.run.scheduling import Workers
 
     identity = lifecycle.Identity(path, _signing_key(key, resume, notify), seed, witness_key)
     if design is not None and design.fleet and not design.trace and scheduler is None:
@@ -123,8 +123,10 @@ def run(
 
         tell(findings.notes_on(current.study))
         read = None if later is None else functools.partial(read_later, later)
-        errand = lifecycle.Errand(cosigned, read, pause, notify, lambda: tell(summary.last_advice(current)))
-        lifecycle.advance(current, Crew(pool, width, progress or _ignore), errand)
+        instructions = lifecycle.Instructions(
+            cosigned, read, pause, notify, lambda: tell(summary.last_advice(current))
+        )
+        lifecycle.advance(current, Workers(pool, width, progress or _ignore), instructions)
         return summary.result_of(current)
 
 
@@ -204,6 +206,6 @@ def replicate(
 
     with open_ledger(ledger) as recorded, executor(workers, scheduler) as (pool, width):
         from cara_audit.engine.run.replication import replicate_ledger
-        from cara_audit.engine.run.scheduling import Crew
+        from cara_audit.engine.run.scheduling import Workers
 
-        return replicate_ledger(recorded, Crew(pool, width, progress or _ignore))
+        return replicate_ledger(recorded, Workers(pool, width, progress or _ignore))

@@ -64,11 +64,11 @@ def command(
 ) -> None:
     """Show how your files are read. It needs no capacity, and writes nothing."""
     from cara_audit.inputs.inspection import inspect_data
-    from cara_audit.inputs.intake import Order
+    from cara_audit.inputs.intake import FleetFiles
     from cara_audit.inputs.inventory.survey import Sources
 
     sources = Sources(placement, candidate, hosts, limit or None, drain or None)
-    found = inspect_data(Order(loads, scenes, capacity, horizon, sources, reading))
+    found = inspect_data(FleetFiles(loads, scenes, capacity, horizon, sources, reading))
     if as_json:
         emit(found.to_json())
         return

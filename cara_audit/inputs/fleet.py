@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.intake import Order, summary, take_in
+from cara_audit.inputs.intake import FleetFiles, summary, take_in
 from cara_audit.inputs.inventory.survey import Source, Sources
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.registered import register
@@ -31,7 +31,7 @@ def load_fleet(
 ) -> Fleet:
     """Read a history or scenes. Whatever is unclear raises InputError, naming the place and the remedy."""
     sources = Sources(placement, candidate, hosts, limits, drain)
-    order = Order(loads, scenes, capacity, horizon, sources, options or ReadOptions())
+    order = FleetFiles(loads, scenes, capacity, horizon, sources, options or ReadOptions())
     intake, is_scenes = take_in(order), scenes is not None
     if intake.capacity is None:
         raise InputError("give a host's capacity with --capacity")

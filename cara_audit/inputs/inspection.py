@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.intake import Intake, Order, summary, take_in
+from cara_audit.inputs.intake import FleetFiles, Intake, summary, take_in
 from cara_audit.inputs.series.times import UNIT
 from cara_audit.protocol.fleet import GRID
 
@@ -48,7 +48,7 @@ class Inspection:
         return asdict(self)
 
 
-def inspect_data(order: Order) -> Inspection:
+def inspect_data(order: FleetFiles) -> Inspection:
     intake, is_scenes = take_in(replace(order, needs_capacity=False)), order.scenes is not None
     clock, loads = intake.loads.clock, intake.loads.values.reshape(len(intake.loads.vms), -1)
     if not loads.max() < 1e300:

@@ -15,12 +15,12 @@ from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series import capacity as capacities
 from cara_audit.inputs.series.capacity import Capacity, CapacityArgument
+from cara_audit.inputs.series.cleaning import Cleaning, Loads
 from cara_audit.inputs.series.clock import Clock, fit_clock
 from cara_audit.inputs.series.dates import find_zone
 from cara_audit.inputs.series.meaning import Context, interpret
 from cara_audit.inputs.series.mixed import check_vm_column, warn_of_hosts, warn_of_twins
-from cara_audit.inputs.series.reader import Request
-from cara_audit.inputs.series.rules import Loads, Rules
+from cara_audit.inputs.series.reader import Wanted
 from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.simulator import NAME as SIMULATOR
 from cara_audit.inputs.series.simulator import SceneSource, draw_scenes
@@ -36,7 +36,7 @@ _TOO_LARGE = 1.5  # times the largest host, for the peak of the middle VM
 
 
 @dataclass(frozen=True)
-class Order:
+class FleetFiles:
     """The arguments that name a fleet's data."""
 
     loads: str | os.PathLike[str] | None = None
@@ -85,7 +85,7 @@ class Intake:
         return self.samples.unit if self.samples else None
 
 
-def take_in(order: Order) -> Intake:
+def take_in(order: FleetFiles) -> Intake:
     """Whatever is unclear raises InputError, which lists every flaw that an option can get past."""
     # A wrong number is refused before a large file is read. One with a unit must wait for the loads' own.
     given = None if capacities.has_unit(order.capacity) else _given(order, None)
@@ -118,13 +118,13 @@ def _is_pipe(path: object) -> bool:
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
-def _given(order: Order, unit: Unit | None) -> tuple[float, ...] | Path | None:
+def _given(order: FleetFiles, unit: Unit | None) -> tuple[float, ...] | Path | None:
     return None if order.capacity is None else capacities.parse_capacity(order.capacity, unit)
 
 
-def _from_files(order: Order, files: Files, capacity: float | None) -> Intake:
+def _from_files(order: FleetFiles, files: Files, capacity: float | None) -> Intake:
     options, notes, is_scenes = order.options, Notes(), order.scenes is not None
-    samples = files.samples(Request(options, is_scenes, order.capacity is None), notes)
+    samples = files.samples(Wanted(options, is_scenes, order.capacity is None), notes)
     if options.percent:
         notes.say("Loads are percentages, and are divided by 100.")
     check_vm_column(samples, options)
@@ -139,7 +139,7 @@ def _from_files(order: Order, files: Files, capacity: float | None) -> Intake:
     sizes = _sizes(survey, options, notes) if options.share_of and not size_in_loads else None
     samples = interpret(samples, Context(capacity, sizes, seen), options, notes)
     clock, step = fit_clock(samples, is_scenes, options, notes)
-    loads = Rules(samples, clock, step, is_scenes, options, notes).apply()
+    loads = Cleaning(samples, clock, step, is_scenes, options, notes).apply()
     horizon = _horizon(samples.name, order, loads.clock.steps, notes)
     settled, limit = _hosts_and_capacity(order, survey, loads, samples.unit, horizon, notes)
     if settled.capacity is not None and samples.capacity is not None:
@@ -156,7 +156,7 @@ def _from_files(order: Order, files: Files, capacity: float | None) -> Intake:
     return Intake(samples.name, named, samples, loads, horizon, settled, limit, notes, size_in_loads)
 
 
-def _from_simulator(order: Order) -> Intake:
+def _from_simulator(order: FleetFiles) -> Intake:
     options, notes = order.options, Notes()
     lacking = InputError(f"{SIMULATOR} needs a capacity")
     if order.capacity is None and order.sources.placement is None and order.needs_capacity:
@@ -203,7 +203,7 @@ def _sizes(survey: Survey, options: ReadOptions, notes: Notes) -> Sizes:
     return sizes_in_file(Path(name), survey.placed, options, notes)
 
 
-def _horizon(name: str, order: Order, steps: int, notes: Notes) -> int:
+def _horizon(name: str, order: FleetFiles, steps: int, notes: Notes) -> int:
     asked = order.horizon
     if order.scenes is not None:
         if asked not in (None, steps):
@@ -218,7 +218,7 @@ def _horizon(name: str, order: Order, steps: int, notes: Notes) -> int:
 
 
 def _hosts_and_capacity(
-    order: Order, survey: Survey, loads: Loads, unit: Unit | None, horizon: int, notes: Notes
+    order: FleetFiles, survey: Survey, loads: Loads, unit: Unit | None, horizon: int, notes: Notes
 ) -> tuple[Settled, Capacity | None]:
     """The capacity is None if neither the hosts nor --capacity give it."""
     given = _given(order, unit)

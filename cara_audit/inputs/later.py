@@ -12,11 +12,11 @@ from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.registered import Registered
+from cara_audit.inputs.series.cleaning import Cleaning, Loads
 from cara_audit.inputs.series.clock import Clock, distinct_times, quiet_origin, show_length, usual_spacing
 from cara_audit.inputs.series.grid import on_grid
 from cara_audit.inputs.series.meaning import Context, interpret
-from cara_audit.inputs.series.reader import Request
-from cara_audit.inputs.series.rules import Loads, Rules
+from cara_audit.inputs.series.reader import Wanted
 from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.sizes import Sizes
 from cara_audit.inputs.series.sources import Files
@@ -98,7 +98,7 @@ def _read(
 ) -> tuple[Loads, Notes]:
     notes, slack = Notes(), 0 if options.step or span.kind == "step" else span.length // 8
     since = span.origin - slack - (span.length if options.counter else 0)  # A rate needs the sample before.
-    samples = files.samples(Request(options, False, False, since=(span.kind, since)), notes)
+    samples = files.samples(Wanted(options, False, False, since=(span.kind, since)), notes)
     if samples.kind != span.kind:
         raise InputError(
             f"{samples.name}: its times are {KIND_NAMES[samples.kind]}, and those of the history "
@@ -130,7 +130,7 @@ def _read(
     # The VMs and the span are fixed, so no rule may drop a VM or trim the start.
     strict = replace(options, gaps="refuse" if options.gaps == "drop" else options.gaps)
     strict = replace(strict, partial="zero" if options.partial == "zero" else "refuse")
-    rules = Rules(samples, clock, step.astype(np.int32), False, strict, notes)
+    rules = Cleaning(samples, clock, step.astype(np.int32), False, strict, notes)
     values = rules.one_a_step()
     steps = _covered(samples.name, ~np.isnan(values[:, 0]), fleet, span, options.partial == "zero")
     notes.count("Steps cut off at the end, which not every VM reaches", clock.steps - steps)

@@ -3,7 +3,7 @@
 from decimal import Decimal
 
 from cara_audit.report.reading import Row, VerifiedReading
-from cara_audit.report.table import Real, Table, Term, Value, tabulate
+from cara_audit.report.table import Real, ReportTable, Term, Value, tabulate
 from cara_audit.report.words import NAMES, percent
 from cara_audit.verify.record.entries import Freeze
 from cara_audit.verify.record.registration import Settings, Synthetic
@@ -201,7 +201,7 @@ def _value(row: Row, key: str, law: Synthetic | None) -> Value:
     return value
 
 
-def analysis_tables(reading: VerifiedReading) -> dict[str, Table]:
+def analysis_tables(reading: VerifiedReading) -> dict[str, ReportTable]:
     study, tables = reading.study, {}
     law = study.source if isinstance(study.source, Synthetic) else None
     layouts = _common(study, len(reading.facts.roster)) | (_synthetic(study.settings, law) if law else {})

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from cara_audit.report.table import Source, Table
+from cara_audit.report.table import ReportTable, Source
 
 Tone = Literal["plain", "lead", "warning", "quoted"]
 
@@ -31,7 +31,7 @@ def statements(name: str, title: str, sentences: Iterable[str], tone: Tone = "pl
     return Statements(name, title, tuple(sentences), tone)
 
 
-Part = Table | Figure | Statements
+Part = ReportTable | Figure | Statements
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def section(title: str, *parts: Part | None) -> Section:
             part
             for part in parts
             if isinstance(part, Figure)
-            or (part and (part.rows if isinstance(part, Table) else part.sentences))
+            or (part and (part.rows if isinstance(part, ReportTable) else part.sentences))
         ),
     )
 

@@ -4,7 +4,7 @@ import html
 import re
 from collections.abc import Callable, Iterable
 
-from cara_audit.report.table import Real, Source, Table, Term, Value
+from cara_audit.report.table import Real, ReportTable, Source, Term, Value
 from cara_audit.report.words import printable
 
 LONG = 40  # rows, past which a table needs several pages
@@ -41,7 +41,7 @@ def _lines(lines: Iterable[str]) -> str:
     return "".join(line + "\n" for line in lines)
 
 
-def as_markdown(table: Table, source: Source) -> str:
+def as_markdown(table: ReportTable, source: Source) -> str:
     titles, numeric, rows = table.for_readers()
     header, *body = ("| " + " | ".join(map(_escape_markdown, row)) + " |" for row in (titles, *rows))
     rule = "|" + "|".join("---:" if number else ":---" for number in numeric) + "|"
@@ -62,7 +62,7 @@ def _csv_field(value: Value) -> str:
     return "" if value is None else str(value).lower()
 
 
-def as_csv(table: Table, source: Source) -> str:
+def as_csv(table: ReportTable, source: Source) -> str:
     """The label and the source are columns, because CSV has no comments."""
     keys = (c.key if re.fullmatch(r"\w+", c.key) else _csv_field(c.key) for c in table.columns)
     header = ",".join([*keys, "label", "results_digest", "study"])
@@ -70,7 +70,7 @@ def as_csv(table: Table, source: Source) -> str:
     return _lines([header, *(",".join(map(_csv_field, (*row, *origin))) for row in table.rows)])
 
 
-def as_latex(table: Table, source: Source) -> str:
+def as_latex(table: ReportTable, source: Source) -> str:
     titles, numeric, rows = table.for_readers()
     header, *body = (" & ".join(map(_escape_latex, row)) + r" \\" for row in (titles, *rows))
     layout = "".join(
@@ -99,7 +99,7 @@ def as_latex(table: Table, source: Source) -> str:
     return _lines([*top, r"\hline", header, r"\hline", *body, *end])
 
 
-def as_html(table: Table, source: Source, labelled: bool = True) -> str:
+def as_html(table: ReportTable, source: Source, labelled: bool = True) -> str:
     titles, numeric, rows = table.for_readers()
 
     def line(tag: str, row: list[str]) -> str:
@@ -127,4 +127,8 @@ def as_html(table: Table, source: Source, labelled: bool = True) -> str:
     )
 
 
-WRITERS: dict[str, Callable[[Table, Source], str]] = {".csv": as_csv, ".md": as_markdown, ".tex": as_latex}
+WRITERS: dict[str, Callable[[ReportTable, Source], str]] = {
+    ".csv": as_csv,
+    ".md": as_markdown,
+    ".tex": as_latex,
+}

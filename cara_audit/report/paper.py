@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from cara_audit.report.analysis import contexts
 from cara_audit.report.reading import Row, VerifiedReading
-from cara_audit.report.table import Real, Table, Value, tabulate
+from cara_audit.report.table import Real, ReportTable, Value, tabulate
 from cara_audit.report.words import ENDPOINTS, NAMES
 from cara_audit.verify.account.facts import Facts
 from cara_audit.verify.record.entries import Freeze
@@ -124,7 +124,7 @@ def _others(reading: VerifiedReading, scale: Fraction) -> Iterator[Line]:
         yield _count("Shifted", f"J {_CONTRAST[key]}", paper, shifted.count(key), scale)
 
 
-def paper_tables(reading: VerifiedReading, law: Synthetic) -> list[Table]:
+def paper_tables(reading: VerifiedReading, law: Synthetic) -> list[ReportTable]:
     if (preset := preset_of(reading.facts)) is None:
         return []
     cells, freeze = len(reading.facts.roster), reading.optional(Freeze)

@@ -17,7 +17,7 @@ from cara_audit.report.page import page
 from cara_audit.report.reading import VerifiedReading
 from cara_audit.report.stamp import Stamp
 from cara_audit.report.study import study_content
-from cara_audit.report.table import Source, Table
+from cara_audit.report.table import ReportTable, Source
 from cara_audit.report.trace import trace_content
 from cara_audit.verify.record.entries import Register
 from cara_audit.verify.record.registration import Synthetic
@@ -57,7 +57,7 @@ def table_files(content: Content) -> dict[str, str]:
     return {
         f"{TABLES}/{part.name}{suffix}": write(part, content.source)
         for part in content.parts
-        if isinstance(part, Table)
+        if isinstance(part, ReportTable)
         for suffix, write in WRITERS.items()
     }
 

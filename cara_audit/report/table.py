@@ -96,7 +96,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     name: str
     title: str
     caption: str
@@ -119,9 +119,9 @@ def tabulate(
     columns: Mapping[str, str | None],
     rows: Iterable[Sequence[Value]],
     label: str = "descriptive",
-) -> Table:
+) -> ReportTable:
     headings = tuple(Column(key, heading) for key, heading in columns.items())
-    return Table(name, title, caption, headings, tuple(map(tuple, rows)), label)
+    return ReportTable(name, title, caption, headings, tuple(map(tuple, rows)), label)
 
 
 def shown(value: Value) -> str:

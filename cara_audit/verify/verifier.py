@@ -42,7 +42,7 @@ FEW_LOADS = 2**24
 
 
 @dataclass(frozen=True)
-class Request:
+class Expected:
     """What the auditor asks. Cells run on `executor` if there is one, and `workers` is then its width."""
 
     key: bytes | None = None  # the signer's raw public key, to pin
@@ -68,7 +68,7 @@ def _due(study: Study, quick: bool) -> set[str]:
 
 
 class Verification:
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Expected) -> None:
         self.request = request
         self.tally = Tally()
         self.history = History(self.tally)
@@ -229,11 +229,11 @@ def registered_names(path: str | os.PathLike[str]) -> tuple[tuple[str, ...], tup
 
 
 def verify_ledger(path: str | os.PathLike[str], **asked: Any) -> Verdict:
-    """Verify a ledger file or an export folder. The keywords are the fields of `Request`.
+    """Verify a ledger file or an export folder. The keywords are the fields of `Expected`.
 
     Raises InputError for bad arguments, and UndecidedError when nothing failed but no answer was reached.
     """
-    request = Request(**asked)
+    request = Expected(**asked)
     if (workers := request.workers) is not None and not (request.executor and workers > 0):
         pool.check_workers(workers)
     for name, public in (("key", request.key), ("witness", request.witness)):

@@ -11,9 +11,9 @@ from cara_audit.engine.placement import model
 from cara_audit.engine.placement.actions import canonical
 from cara_audit.engine.placement.burdens import Scale
 from cara_audit.engine.placement.feasibility import Problem, demand_of
-from cara_audit.engine.search.blocks import stock_of
+from cara_audit.engine.search.blocks import list_blocks
 from cara_audit.engine.search.certificate import Scorer
-from cara_audit.engine.search.orders import CertificateOrder, DirectionalOrder
+from cara_audit.engine.search.orders import CertificateRanking, DirectionalRanking
 from cara_audit.engine.search.top import top_actions
 from cara_audit.protocol.settings import Settings
 
@@ -38,10 +38,10 @@ class Instance:
         return Scorer(self.loads, self.scale, self.incumbent, ratio, self.settings.exact_level)
 
     def order(self, name, bound="tight"):
-        stock = stock_of(self.seeds, self.problem, self.settings)
+        block_list = list_blocks(self.seeds, self.problem, self.settings)
         if name == "certificate":
-            return CertificateOrder(stock, self.scorer(), bound)
-        return DirectionalOrder(stock, self.loads, self.scale, self.settings.exact_level)
+            return CertificateRanking(block_list, self.scorer(), bound)
+        return DirectionalRanking(block_list, self.loads, self.scale, self.settings.exact_level)
 
     def search(self, name="certificate", **changes):
         settings = replace(self.settings, **changes)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from cara_audit.engine.run.study import Study
-from cara_audit.engine.stages.dossier import Dossier
+from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.incumbent import establish
 from cara_audit.protocol.design import design
 from cara_audit.protocol.fleet import Fleet, Group, Inventory, Limit, Placement
@@ -46,15 +46,15 @@ def random_fleet(seed, vms=13, hosts=5, scenes=60):
 
 
 def established(fleet, preset, **keys):
-    """The cell's dossier up to its incumbent, and a function from a role to its bank."""
+    """The cell's record up to its incumbent, and a function from a role to its bank."""
     study = Study(design(preset, {"prefix_size": 5, "block_size": 6} | keys, fleet))
-    dossier = Dossier(study.cells[0], {})
+    recorded = CellRecord(study.cells[0], {})
 
     def bank(role):
-        return study.data_bank(dossier.cell, role)
+        return study.data_bank(recorded.cell, role)
 
-    dossier.add(establish(dossier, (), bank("fit"), bank("search")))
-    return dossier, bank
+    recorded.add(establish(recorded, (), bank("fit"), bank("search")))
+    return recorded, bank
 
 
 def welcome(fleet, where, vm):

@@ -12,36 +12,36 @@ from cara_audit.engine.placement.feasibility import solo_pressures
 from cara_audit.engine.placement.model import CAPACITY
 from cara_audit.engine.placement.rules import Occupancy
 from cara_audit.engine.run.study import Study
+from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.certification import shortfall
-from cara_audit.engine.stages.dossier import Dossier
 from cara_audit.protocol.settings import decimal_text
 
 _FRESH = "These Certification scenes are spent: another attempt needs data collected after them."
 _AHEAD = "--ahead learns from the whole history, and certifies on the load that comes next"
 
 
-def oversized(dossier: Dossier, vms: Sequence[str]) -> list[str]:
-    large = [vms[vm] for vm in np.flatnonzero(solo_pressures(dossier.problem.demand) > CAPACITY).tolist()]
+def oversized(recorded: CellRecord, vms: Sequence[str]) -> list[str]:
+    large = [vms[vm] for vm in np.flatnonzero(solo_pressures(recorded.problem.demand) > CAPACITY).tolist()]
     if not large:
         return []
     named = ", ".join(large[:20]) + (f" and {len(large) - 20} more" if len(large) > 20 else "")
     return [f"Too large for any host, even alone, by the fitted model: {named}. No placement can cure that."]
 
 
-def _no_candidate(dossier: Dossier) -> str:
-    settings, proposal, rules = dossier.cell.settings, dossier.proposals["cara"], dossier.cell.rules
+def _no_candidate(recorded: CellRecord) -> str:
+    settings, proposal, rules = recorded.cell.settings, recorded.proposals["cara"], recorded.cell.rules
     if proposal.status == "capped":
         return "The search reached its work cap. Raise node_cap and bound_cap, or lower blocks_per_seed."
     if proposal.status == "unresolved":
         return "A margin could not be resolved at the highest precision, so the search proposed nothing."
-    if dossier.cell.candidate:
+    if recorded.cell.candidate:
         return (
             "The candidate cannot be tested: it is the incumbent, or needs more hosts or moves than allowed."
         )
-    if dossier.model.hosts == 1:
+    if recorded.model.hosts == 1:
         return "No eligible block: there is only one host."
     if rules:
-        state, vms = Occupancy(rules, np.array(dossier.incumbent.action)), np.arange(len(rules.homes))
+        state, vms = Occupancy(rules, np.array(recorded.incumbent.action)), np.arange(len(rules.homes))
         if not state.legal(vms[:, None], np.arange(rules.hosts)).any():
             return "No VM may move: pins, clusters, limits and apart labels close every other host to it."
     if proposal.work and proposal.work.blocks == 0:
@@ -55,9 +55,9 @@ def _no_candidate(dossier: Dossier) -> str:
     return f"No other placement in the neighbourhood is valid by the model. Lower z, or add a host{limit}."
 
 
-def _too_few(dossier: Dossier, cells: dict[str, int], seen_on: str) -> list[str]:
+def _too_few(recorded: CellRecord, cells: dict[str, int], seen_on: str) -> list[str]:
     """From margins at n_C that must all pass, the size at which the same growth would."""
-    settings = dossier.cell.settings
+    settings = recorded.cell.settings
     threshold = -math.log(settings.level)
     growth = {name: cell / 2**LATTICE + threshold for name, cell in cells.items() if cell < 0}
     # J's margin grows from log 2 at a tie, not from 0.
@@ -77,13 +77,13 @@ def _too_few(dossier: Dossier, cells: dict[str, int], seen_on: str) -> list[str]
     ]
 
 
-def _nothing_overloads(study: Study, dossier: Dossier) -> str:
+def _nothing_overloads(study: Study, recorded: CellRecord) -> str:
     """Later scenes are looked at only once they can no longer be a test."""
-    quiet, cell = "Nothing overloads in the scenes that were learnt from", dossier.cell
-    if "decision" not in dossier or study.design.ahead:
+    quiet, cell = "Nothing overloads in the scenes that were learnt from", recorded.cell
+    if "decision" not in recorded or study.design.ahead:
         return f"{quiet}, so there is no gain to certify."
     overloaded = {
-        part: replay(bank.whole(), dossier.incumbent.action, dossier.scale)[0] > 0
+        part: replay(bank.whole(), recorded.incumbent.action, recorded.scale)[0] > 0
         for part, bank in study.parts(cell).items()
     }
     later = [scenes for part, scenes in overloaded.items() if part not in ("learning", "fit", "search")]
@@ -97,24 +97,25 @@ def _nothing_overloads(study: Study, dossier: Dossier) -> str:
     return f"{quiet}, but {percent(share)} of the later ones do overload. {remedy}."
 
 
-def before_certification(study: Study, dossier: Dossier) -> list[str]:
+def before_certification(study: Study, recorded: CellRecord) -> list[str]:
     """What the scenes before Certification already show."""
-    said, settings = oversized(dossier, study.design.data.vms), study.settings
-    if dossier.structural:
+    said, settings = oversized(recorded, study.design.data.vms), study.settings
+    if recorded.structural:
         return [
             *said,
-            f"No generator found a feasible placement on fewer hosts than first fit's {dossier.scale.hosts}. "
+            f"No generator found a feasible placement on fewer hosts than first fit's "
+            f"{recorded.scale.hosts}. "
             "Give --placement to repair a placement at its own host count.",
         ]
-    scale, prefix = dossier.scale, dossier.prefixes.get("cara")
-    search = study.data_bank(dossier.cell, "search").whole()
-    rows = replay(search, dossier.incumbent.action, scale)
+    scale, prefix = recorded.scale, recorded.prefixes.get("cara")
+    search = study.data_bank(recorded.cell, "search").whole()
+    rows = replay(search, recorded.incumbent.action, scale)
     ours = counts_of(rows, scale)
     if not ours[0].any():
-        return [*said, _nothing_overloads(study, dossier)]
+        return [*said, _nothing_overloads(study, recorded)]
     theirs = counts_of(replay(search, prefix[0].action, scale), scale) if prefix else ours
     if not prefix:
-        said.append(_no_candidate(dossier))
+        said.append(_no_candidate(recorded))
     if settings.claims == "all" and ours[0].all() and theirs[0].all():
         said.append(
             f"J is 1 in every Search scene{', with the best repair too' if prefix else ''}, "
@@ -122,7 +123,7 @@ def before_certification(study: Study, dossier: Dossier) -> list[str]:
             "scenes that a repair frees of overload. --preset fleet certifies the other burdens without it; "
             "a shorter --horizon, more hosts or more capacity would help too."
         )
-    overloaded, claims = ours[0] > 0, dossier.commit.policies["cara"].claims
+    overloaded, claims = ours[0] > 0, recorded.commit.policies["cara"].claims
     if np.mean((ours[3] == M)[overloaded] & (theirs[3] == M)[overloaded]) > 0.5 and (
         settings.claims == "all" or (prefix and not claims)
     ):
@@ -132,13 +133,13 @@ def before_certification(study: Study, dossier: Dossier) -> list[str]:
             f"which hides any gain. Set kappa to about {figure(worst)} in a study file."
         )
     if prefix and settings.claims == "all":
-        said += _too_few(dossier, dict(zip(ENDPOINTS, prefix[0].cells, strict=True)), "Search")
-    return [*said, *_stopped(study, dossier)]
+        said += _too_few(recorded, dict(zip(ENDPOINTS, prefix[0].cells, strict=True)), "Search")
+    return [*said, *_stopped(study, recorded)]
 
 
-def _stopped(study: Study, dossier: Dossier) -> list[str]:
+def _stopped(study: Study, recorded: CellRecord) -> list[str]:
     """Why a routed repair was not forwarded."""
-    commitment, unspent = dossier.commit.policies["cara"], "Certification was not spent."
+    commitment, unspent = recorded.commit.policies["cara"], "Certification was not spent."
     longer = "A longer or more recent history would help."
     if study.design.kind == "history" and not study.design.ahead:
         longer = f"A longer history would help, and {_AHEAD}."
@@ -151,23 +152,23 @@ def _stopped(study: Study, dossier: Dossier) -> list[str]:
     if commitment.outcome != "unpromising" or not commitment.projection:
         return []
     best, name = max(zip(commitment.projection[1:], ENDPOINTS[1:], strict=True))
-    return [*_too_few(dossier, {name: best}, "the scenes that were learnt from"), unspent]
+    return [*_too_few(recorded, {name: best}, "the scenes that were learnt from"), unspent]
 
 
-def after_decision(dossier: Dossier) -> list[str]:
+def after_decision(recorded: CellRecord) -> list[str]:
     """What the fresh scenes add, when the incumbent stays."""
-    terminal = dossier.decision.policies["cara"]
+    terminal = recorded.decision.policies["cara"]
     if terminal.outcome == "recovered":
         return [f"The run was interrupted with the Certification bank open. {_FRESH}"]
     if terminal.outcome != "rejected" or terminal.test is None:
         return []
-    claims = dossier.commit.policies["cara"].claims or ENDPOINTS
-    failed, said = shortfall(terminal.test, claims, dossier.cell.settings.claims == "projected"), []
+    claims = recorded.commit.policies["cara"].claims or ENDPOINTS
+    failed, said = shortfall(terminal.test, claims, recorded.cell.settings.claims == "projected"), []
     if failed.unproven:
         cells = {name: terminal.test.cells[ENDPOINTS.index(name)] for name in failed.unproven}
         said += [
             f"Certification failed on {burdens(failed.unproven)}.",
-            *_too_few(dossier, {**cells}, "Certification"),
+            *_too_few(recorded, {**cells}, "Certification"),
         ]
     if failed.unsteady:
         said.append(

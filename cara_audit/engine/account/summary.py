@@ -10,18 +10,20 @@ from cara_audit.engine.placement.relabel import named_moves, named_placement
 from cara_audit.engine.run import ahead
 from cara_audit.engine.run.entries import LaterLoads
 from cara_audit.engine.run.lifecycle import Run, breaches
-from cara_audit.engine.stages.dossier import Dossier
+from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.evaluation import REPORTED, means, totals
 from cara_audit.ledger import keys
 from cara_audit.results import Move, RunResult
 
 
-def _single(run: Run) -> Dossier | None:
-    """The dossier of an operator's one cell; None for a study of many."""
+def _single(run: Run) -> CellRecord | None:
+    """The record of an operator's one cell; None for a study of many."""
     design, cell = run.study.design, run.study.cells[0]
     if design.law or design.trace:
         return None
-    return Dossier(cell, run.journal.texts(("model", "incumbent", "search", "commit", "decision"), cell.name))
+    return CellRecord(
+        cell, run.journal.texts(("model", "incumbent", "search", "commit", "decision"), cell.name)
+    )
 
 
 def warnings_on(run: Run) -> list[str]:
@@ -35,29 +37,29 @@ def warnings_on(run: Run) -> list[str]:
     return [*(fleet.warnings if fleet else ()), *(found.already() if found else ())]
 
 
-def _advice(run: Run, dossier: Dossier) -> list[str]:
-    if "decision" not in dossier:
-        return advice.before_certification(run.study, dossier)
-    if dossier.decision.policies["cara"].outcome == "released":
-        return advice.oversized(dossier, run.study.design.data.vms)
-    return [*advice.before_certification(run.study, dossier), *advice.after_decision(dossier)]
+def _advice(run: Run, recorded: CellRecord) -> list[str]:
+    if "decision" not in recorded:
+        return advice.before_certification(run.study, recorded)
+    if recorded.decision.policies["cara"].outcome == "released":
+        return advice.oversized(recorded, run.study.design.data.vms)
+    return [*advice.before_certification(run.study, recorded), *advice.after_decision(recorded)]
 
 
 def last_advice(run: Run) -> list[str]:
     """The advice, if Certification is about to be spent."""
-    dossier = _single(run)
-    return _advice(run, dossier) if dossier and dossier.commit.bank and "decision" not in dossier else []
+    recorded = _single(run)
+    return _advice(run, recorded) if recorded and recorded.commit.bank and "decision" not in recorded else []
 
 
-def _tested(run: Run, dossier: Dossier) -> dict[str, dict[str, float]]:
+def _tested(run: Run, recorded: CellRecord) -> dict[str, dict[str, float]]:
     """Mean burdens on Certification, of the incumbent and of CARA's committed action."""
-    decision, scenes = dossier.decision, run.study.settings.certification_scenes
+    decision, scenes = recorded.decision, run.study.settings.certification_scenes
     if decision.policies["cara"].test is None:
         return {}
     rows = run.journal.ledger.burdens(
         run.journal.seqs["decision", decision.cell], len(decision.actions), scenes
     )
-    found = (means(totals(rows[k].T.copy(), dossier.scale), scenes, dossier.scale) for k in (1, 0))
+    found = (means(totals(rows[k].T.copy(), recorded.scale), scenes, recorded.scale) for k in (1, 0))
     return {
         policy: dict(zip(REPORTED, map(float, values), strict=True))
         for policy, values in zip(("cara", "incumbent"), found, strict=True)
@@ -79,12 +81,12 @@ def _with_tables(result: RunResult, run: Run, analysis: Analysis) -> RunResult:
     )
 
 
-def _with_decision(result: RunResult, run: Run, dossier: Dossier) -> RunResult:
+def _with_decision(result: RunResult, run: Run, recorded: CellRecord) -> RunResult:
     study, commit, terminal, tested = (
         run.study,
-        dossier.commit,
-        dossier.terminal("cara"),
-        _tested(run, dossier),
+        recorded.commit,
+        recorded.terminal("cara"),
+        _tested(run, recorded),
     )
     order = commit.moves[commit.actions.index(terminal)] if commit.moves else None
     said, harm = [findings.comparison(study, "certification", tested)] if tested else [], []
@@ -107,7 +109,7 @@ def _with_decision(result: RunResult, run: Run, dossier: Dossier) -> RunResult:
 
 
 def result_of(run: Run) -> RunResult:
-    study, journal, dossier = run.study, run.journal, _single(run)
+    study, journal, recorded = run.study, run.journal, _single(run)
     status: Literal["complete", "paused", "awaiting_witness", "awaiting_loads"] = "complete"
     if not journal.has("close"):
         status = (
@@ -117,7 +119,7 @@ def result_of(run: Run) -> RunResult:
             if ahead.awaits_loads(study, journal)
             else "paused"
         )
-    later, committed = journal.body("later", LaterLoads), dossier and dossier.commit.bank
+    later, committed = journal.body("later", LaterLoads), recorded and recorded.commit.bank
     doubts = findings.repeats(study) if study.repeats.get("certification") else []
     result = RunResult(
         status=status,
@@ -129,12 +131,12 @@ def result_of(run: Run) -> RunResult:
             *(f"Later loads: {note}" for note in (later.notes if later else ())),
         ),
         warnings=(*warnings_on(run), *doubts),
-        advice=tuple(_advice(run, dossier)) if dossier else (),
+        advice=tuple(_advice(run, recorded)) if recorded else (),
         checkpoint=str(run.checkpoint) if run.checkpoint else None,
-        claims=dossier.commit.policies["cara"].claims or ENDPOINTS if dossier and committed else (),
+        claims=recorded.commit.policies["cara"].claims or ENDPOINTS if recorded and committed else (),
         span=ahead.span(study.design, journal) if committed else None,
     )
     if status != "complete" or (analysis := journal.body("analysis", Analysis)) is None:
         return result
     result = _with_tables(result, run, analysis)
-    return _with_decision(result, run, dossier) if dossier else result
+    return _with_decision(result, run, recorded) if recorded else result

@@ -9,7 +9,7 @@ from msgspec.structs import asdict
 from cara_audit.engine.analysis.contrasts import Clusters, Row, contrast_tables, real
 from cara_audit.engine.exact.student import square_root
 from cara_audit.engine.stages.cell import Cell
-from cara_audit.engine.stages.dossier import Dossier
+from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.evaluation import REPORTED, Means, means_by_policy, totals_by_policy
 from cara_audit.errors import UndecidedError
 from cara_audit.protocol.records import Frozen
@@ -22,48 +22,48 @@ _SEARCH = ("complete", "candidates", "blocks", "inventory", "opened", "nodes", "
 _AGREEMENT = ("same_action", "both_released", "both_same", "cara_only", "projblind_only", "neither")
 
 
-class Table(Frozen, frozen=True):
+class ResultTable(Frozen, frozen=True):
     label: str
     rows: list[Row]
 
 
 class Analysis(Frozen, frozen=True):
-    tables: dict[str, Table]
+    tables: dict[str, ResultTable]
 
 
-def _tally(dossier: Dossier, tallies: Mapping[str, Counter[str]]) -> None:
-    totals = totals_by_policy(dossier)
-    for policy, terminal in dossier.decision.policies.items():
+def _tally(recorded: CellRecord, tallies: Mapping[str, Counter[str]]) -> None:
+    totals = totals_by_policy(recorded)
+    for policy, terminal in recorded.decision.policies.items():
         tally = tallies[policy]
         tally.update({key: int(total) for key, total in totals.get(policy, {}).items()})
         tally[terminal.outcome] += 1
-        tally["hosts"] += len(set(dossier.terminal(policy)))
-        tally["rerouted"] += dossier.choices.get(policy, 0) != 0
-    for policy, proposal in dossier.proposals.items():
+        tally["hosts"] += len(set(recorded.terminal(policy)))
+        tally["rerouted"] += recorded.choices.get(policy, 0) != 0
+    for policy, proposal in recorded.proposals.items():
         if work := proposal.work:
             tallies[policy].update(asdict(work), complete=1, candidates=len(proposal.prefix))
             tallies[policy]["largest"] = max(tallies[policy]["largest"], work.inventory)
 
 
-def _agreement(dossier: Dossier) -> dict[str, int]:
-    ours, theirs = (dossier.decision.policies[p].outcome == "released" for p in ("cara", "projblind"))
-    same, both = dossier.terminal("cara") == dossier.terminal("projblind"), ours and theirs
+def _agreement(recorded: CellRecord) -> dict[str, int]:
+    ours, theirs = (recorded.decision.policies[p].outcome == "released" for p in ("cara", "projblind"))
+    same, both = recorded.terminal("cara") == recorded.terminal("projblind"), ours and theirs
     facts = (same, both, both and same, ours and not theirs, theirs and not ours, not (ours or theirs))
     return dict(zip(_AGREEMENT, map(int, facts), strict=True))
 
 
-def _geometry(dossier: Dossier) -> Row:
-    incumbent, proposal = dossier.incumbent, dossier.proposals.get("cara")
+def _geometry(recorded: CellRecord) -> Row:
+    incumbent, proposal = recorded.incumbent, recorded.proposals.get("cara")
     sizes, work = sorted(Counter(incumbent.action).values()), proposal.work if proposal else None
     return {
-        "cell": dossier.cell.name,
+        "cell": recorded.cell.name,
         "generator": incumbent.generator,
         "hosts": incumbent.hosts,
         "smallest_pair": sizes[0] + sizes[1] if len(sizes) > 1 else None,
         "blocks": work and work.blocks,
         "nodes": work and work.nodes,
         "candidates": len(proposal.prefix) if proposal else 0,
-        "outcome": dossier.decision.policies["cara"].outcome,
+        "outcome": recorded.decision.policies["cara"].outcome,
     }
 
 
@@ -87,23 +87,23 @@ def _policy(policy: str, tally: Counter[str], cells: list[dict[str, Means]]) -> 
     }
 
 
-def analyse(roster: Sequence[Cell], law: Law | None, dossiers: Iterable[Dossier]) -> Analysis:
-    """The dossiers must be those of the formal roster, in order."""
+def analyse(roster: Sequence[Cell], law: Law | None, cell_records: Iterable[CellRecord]) -> Analysis:
+    """The records must be those of the formal roster, in order."""
     settings = roster[0].settings
     tallies: dict[str, Counter[str]] = defaultdict(Counter)
     agreement = Counter(dict.fromkeys(_AGREEMENT, 0))
     names, plain, shifted, geometry = [], [], [], []
-    for dossier in dossiers:
-        names.append(dossier.cell.name)
-        _tally(dossier, tallies)
-        plain.append(means_by_policy(dossier))
+    for recorded in cell_records:
+        names.append(recorded.cell.name)
+        _tally(recorded, tallies)
+        plain.append(means_by_policy(recorded))
         if law is None:
-            geometry.append(_geometry(dossier))
+            geometry.append(_geometry(recorded))
             continue
-        stressed = means_by_policy(dossier, "shifted")
+        stressed = means_by_policy(recorded, "shifted")
         shifted.append({policy: stressed[policy] for policy in ("cara", "incumbent")})
         if "projblind" in settings.policies:
-            agreement.update(_agreement(dossier))
+            agreement.update(_agreement(recorded))
     if names != [cell.name for cell in roster]:
         raise UndecidedError("a cell is missing or repeated, which blocks the whole analysis")
     searchers = [policy for policy in ("cara", "projblind") if policy in settings.policies]
@@ -123,4 +123,6 @@ def analyse(roster: Sequence[Cell], law: Law | None, dossiers: Iterable[Dossier]
         tables |= contrast_tables(Clusters(plain, contexts), Clusters(shifted, contexts), contexts, settings)
         tables["agreement"] = [dict(agreement)] if "projblind" in settings.policies else []
     labels = dict.fromkeys(("primary", "advancement"), "confirmatory")
-    return Analysis({name: Table(labels.get(name, "descriptive"), rows) for name, rows in tables.items()})
+    return Analysis(
+        {name: ResultTable(labels.get(name, "descriptive"), rows) for name, rows in tables.items()}
+    )

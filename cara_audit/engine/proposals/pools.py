@@ -16,8 +16,8 @@ from cara_audit.engine.proposals.evacuation import donors, emptied, evacuation
 from cara_audit.engine.proposals.global96 import global96
 from cara_audit.engine.proposals.ils import ils
 from cara_audit.engine.proposals.recomposition import recomposition
-from cara_audit.engine.search.blocks import stock_of
-from cara_audit.engine.search.orders import DirectionalOrder
+from cara_audit.engine.search.blocks import list_blocks
+from cara_audit.engine.search.orders import DirectionalRanking
 from cara_audit.engine.search.top import top_actions
 from cara_audit.protocol.settings import Settings
 
@@ -73,7 +73,7 @@ class Pools:
             return []
         problem, loads, scale = self._problem, self._search, self._scale
         uncapped = dataclasses.replace(self._settings, node_cap=2**62, bound_cap=2**62, bound="tight")
-        order = DirectionalOrder(stock_of(seeds, problem, uncapped), loads, scale, uncapped.exact_level)
+        order = DirectionalRanking(list_blocks(seeds, problem, uncapped), loads, scale, uncapped.exact_level)
         outcome = top_actions(order, None, uncapped)
         if outcome.status != "complete":
             raise UnresolvedError

@@ -9,14 +9,14 @@ from cara_audit.engine.analysis import tables
 from cara_audit.engine.analysis.development import Freeze, freeze
 from cara_audit.engine.run.entries import Open
 from cara_audit.engine.run.journal import Journal
-from cara_audit.engine.run.scheduling import Crew, Steps, Task, run_cells
+from cara_audit.engine.run.scheduling import Steps, Task, Workers, run_cells
 from cara_audit.engine.run.study import Study
 from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.stages.cell import Cell
+from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.certification import decide
 from cara_audit.engine.stages.commitment import commit
 from cara_audit.engine.stages.cover import cover
-from cara_audit.engine.stages.dossier import Dossier
 from cara_audit.engine.stages.entries import Record, record
 from cara_audit.engine.stages.evaluation import evaluate, means_by_policy
 from cara_audit.engine.stages.incumbent import establish
@@ -37,7 +37,7 @@ class _Turn:
 
     def __init__(self, driver: "Driver", cell: Cell, kinds: Iterable[str]) -> None:
         self._driver, self._unwritten = driver, list[Record]()
-        self.dossier = driver.dossier(cell, kinds)
+        self.recorded = driver.recorded(cell, kinds)
 
     def flush(self) -> Steps:
         if self._unwritten:
@@ -45,7 +45,7 @@ class _Turn:
             yield records
 
     def open(self, *roles: str) -> Generator[Task | list[Record], list[Record], list[Bank]]:
-        driver, cell = self._driver, self.dossier.cell
+        driver, cell = self._driver, self.recorded.cell
         for role in ("environment", *roles) if cell.environment else roles:
             name = driver.study.bank_name(cell, role)
             if name not in driver.opening and not driver.journal.has("open", name):
@@ -60,21 +60,21 @@ class _Turn:
         self, stage: Callable[..., list[Record]], *arguments: Any, reading: tuple[str, ...] = ()
     ) -> Steps:
         banks = (yield from self.open(*reading)) if reading else []
-        records = yield Task(stage, (self.dossier, *arguments, *banks))
-        self.dossier.add(records)
+        records = yield Task(stage, (self.recorded, *arguments, *banks))
+        self.recorded.add(records)
         self._unwritten += records
 
 
 class Driver:
     """Takes a study from wherever its journal stands to the end of a phase."""
 
-    def __init__(self, study: Study, journal: Journal, crew: Crew) -> None:
-        self.study, self.journal, self._crew = study, journal, crew
+    def __init__(self, study: Study, journal: Journal, workers: Workers) -> None:
+        self.study, self.journal, self._workers = study, journal, workers
         self.opening: set[str] = set()
         self.cosignature: bytes | None = None
 
-    def dossier(self, cell: Cell, kinds: Iterable[str]) -> Dossier:
-        return Dossier(cell, self.journal.texts(kinds, cell.name))
+    def recorded(self, cell: Cell, kinds: Iterable[str]) -> CellRecord:
+        return CellRecord(cell, self.journal.texts(kinds, cell.name))
 
     def _key(self, cell: Cell, role: str) -> bytes:
         if not self.journal.has("open", name := self.study.bank_name(cell, role)):
@@ -95,39 +95,39 @@ class Driver:
         def finished() -> None:
             nonlocal done
             done += 1
-            self._crew.progress(name, done, len(cells))
+            self._workers.progress(name, done, len(cells))
 
-        width = self._crew.width
-        self._crew.progress(name, done, len(cells))
+        width = self._workers.width
+        self._workers.progress(name, done, len(cells))
         # More cells than workers, so that none idles while the ledger is written. In Certification fewer,
         # since under the paper's recovery a crash costs every cell in flight its test.
         at_once = 1 if width == 1 else width * (2 if last_kind == "decision" else 6)
-        if not run_cells(map(steps, left), self.journal, self._crew, at_once, finished):
+        if not run_cells(map(steps, left), self.journal, self._workers, at_once, finished):
             raise StoppedError("stopped with every started cell recorded; --resume continues the run")
 
     def _develop(self, cell: Cell) -> Steps:
         turn = _Turn(self, cell, ("model", "direct"))
-        if "direct" not in turn.dossier:
+        if "direct" not in turn.recorded:
             yield from turn.run(establish, (), reading=("fit", "search"))
         yield from turn.run(evaluate, "evaluation", reading=("evaluation",))
         yield from turn.flush()
 
     def _prepare(self, cell: Cell, generators: tuple[str, ...]) -> Steps:
         turn = _Turn(self, cell, ("model", "incumbent", "search", "cover", "route"))
-        if "incumbent" not in turn.dossier:
+        if "incumbent" not in turn.recorded:
             yield from turn.run(establish, generators, reading=("fit", "search"))
-        if not turn.dossier.structural and "search" not in turn.dossier:
+        if not turn.recorded.structural and "search" not in turn.recorded:
             yield from turn.run(search, reading=("search",))
-        if turn.dossier.prefixes and "cover" not in turn.dossier:
+        if turn.recorded.prefixes and "cover" not in turn.recorded:
             yield from turn.run(cover, reading=("cover",))
-        if turn.dossier.portfolios and "route" not in turn.dossier:
+        if turn.recorded.portfolios and "route" not in turn.recorded:
             yield from turn.run(route, reading=("route",))
-        yield from turn.run(commit, reading=("guard",) if turn.dossier.choices else ())
+        yield from turn.run(commit, reading=("guard",) if turn.recorded.choices else ())
         yield from turn.flush()
 
     def _certify(self, cell: Cell) -> Steps:
         turn = _Turn(self, cell, ("model", "commit"))
-        bank = turn.dossier.commit.bank
+        bank = turn.recorded.commit.bank
         # A bank that is already open was interrupted. Action, plans and bank are fixed, so to read it again
         # is the same test; the paper's recovery keeps the incumbent instead.
         read = bank is not None and (
@@ -149,7 +149,7 @@ class Driver:
             return self.study.settings.generators
         if not self.journal.has("freeze"):
             self._phase("Development", cells, "evaluation", self._develop)
-            frozen = freeze(means_by_policy(self.dossier(cell, ("model", "evaluation"))) for cell in cells)
+            frozen = freeze(means_by_policy(self.recorded(cell, ("model", "evaluation"))) for cell in cells)
             self.journal.append([record("freeze", frozen)])
         return parse(Freeze, self.journal.texts(["freeze"])["freeze"]).order
 
@@ -164,5 +164,7 @@ class Driver:
         if "evaluation" in cells[0].roles:
             self._phase("Evaluation", cells, cells[0].roles[-1], self._evaluate)
         if not self.journal.has("analysis"):
-            dossiers = (self.dossier(cell, tables.KINDS) for cell in cells)
-            self.journal.append([record("analysis", tables.analyse(cells, self.study.design.law, dossiers))])
+            cell_records = (self.recorded(cell, tables.KINDS) for cell in cells)
+            self.journal.append(
+                [record("analysis", tables.analyse(cells, self.study.design.law, cell_records))]
+            )

@@ -16,7 +16,7 @@ from cara_audit.engine.run.driver import Driver
 from cara_audit.engine.run.entries import Close
 from cara_audit.engine.run.journal import LedgerJournal, now
 from cara_audit.engine.run.replication import first_difference
-from cara_audit.engine.run.scheduling import Crew
+from cara_audit.engine.run.scheduling import Workers
 from cara_audit.engine.run.secret import Secret, secret_path
 from cara_audit.engine.run.study import Study
 from cara_audit.engine.stages.entries import record
@@ -53,7 +53,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Errand:
+class Instructions:
     """What one call brings to a run, how far it may go, and whom it tells."""
 
     cosigned: str | None
@@ -175,34 +175,34 @@ def _send_checkpoint(run: Run, note: str) -> Path:
     return path
 
 
-def _check(run: Run, errand: Errand) -> None:
+def _check(run: Run, instructions: Instructions) -> None:
     journal, witness = run.journal, run.journal.registration.witness
-    if errand.cosigned is not None and witness is None:
+    if instructions.cosigned is not None and witness is None:
         raise InputError("this ledger registered no witness, so it takes no --cosignature")
-    if errand.later and not run.study.design.ahead:
+    if instructions.later and not run.study.design.ahead:
         raise InputError("this ledger was not started with --ahead, so it takes no --later")
-    if errand.later and witness and errand.cosigned is None and not journal.has("witness"):
+    if instructions.later and witness and instructions.cosigned is None and not journal.has("witness"):
         raise InputError("later loads count from the witness's cosignature: give --cosignature first")
-    if errand.pause and any(
+    if instructions.pause and any(
         kind == "decision" or name.endswith("/certification") for kind, name in journal.seqs
     ):
         raise InputError("Certification has already begun: resume without --pause")
 
 
-def _proceed(run: Run, crew: Crew, errand: Errand) -> None:
+def _proceed(run: Run, workers: Workers, instructions: Instructions) -> None:
     journal, registration = run.journal, run.journal.registration
-    driver = Driver(run.study, journal, crew)
+    driver = Driver(run.study, journal, workers)
     driver.commit_all()
-    errand.committed()
+    instructions.committed()
     if registration.witness and not journal.has("witness"):
         note = witnessing.commitment_note(journal, registration.origin, run.identity.key)
-        if errand.cosigned is None:
+        if instructions.cosigned is None:
             run.checkpoint = _send_checkpoint(run, note)
             return
-        witnessing.accept(journal, note, errand.cosigned, bytes.fromhex(registration.witness))
-    if errand.later and (run.study.later is not None or ahead.awaits_loads(run.study, journal)):
-        driver.study = run.study = ahead.take_later(run.study, journal, errand.later)
-    if errand.pause or ahead.awaits_loads(run.study, journal):
+        witnessing.accept(journal, note, instructions.cosigned, bytes.fromhex(registration.witness))
+    if instructions.later and (run.study.later is not None or ahead.awaits_loads(run.study, journal)):
+        driver.study = run.study = ahead.take_later(run.study, journal, instructions.later)
+    if instructions.pause or ahead.awaits_loads(run.study, journal):
         return
     driver.cosignature = witnessing.recorded_cosignature(journal)
     driver.conclude()
@@ -210,13 +210,13 @@ def _proceed(run: Run, crew: Crew, errand: Errand) -> None:
     journal.append([record("close", Close(now(), secret, seed, journal.results_digest()))])
 
 
-def advance(run: Run, crew: Crew, errand: Errand) -> None:
+def advance(run: Run, workers: Workers, instructions: Instructions) -> None:
     """Run until the ledger closes, pauses, or must wait for a witness or for later loads."""
-    _check(run, errand)
+    _check(run, instructions)
     if not run.journal.has("close"):
-        with _gentle_interrupt(errand.notify) as stopping:
-            _proceed(run, dataclasses.replace(crew, stopping=stopping), errand)
-    elif errand.later:
-        errand.notify("The ledger is already closed, so --later was not read.")
+        with _gentle_interrupt(instructions.notify) as stopping:
+            _proceed(run, dataclasses.replace(workers, stopping=stopping), instructions)
+    elif instructions.later:
+        instructions.notify("The ledger is already closed, so --later was not read.")
     if run.journal.has("close"):
         secret_path(run.identity.path, run.journal.registration.banks).unlink(missing_ok=True)

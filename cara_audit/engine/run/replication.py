@@ -12,7 +12,7 @@ from cara_audit.engine.run.ahead import awaits_loads, recorded_study
 from cara_audit.engine.run.driver import Driver, StoppedError
 from cara_audit.engine.run.entries import Close
 from cara_audit.engine.run.journal import Index
-from cara_audit.engine.run.scheduling import Crew
+from cara_audit.engine.run.scheduling import Workers
 from cara_audit.engine.run.study import Study
 from cara_audit.engine.run.witnessing import recorded_cosignature
 from cara_audit.engine.stages.entries import Record
@@ -94,7 +94,7 @@ def _read(ledger: Ledger) -> tuple[Index, Close, Study, bytes | None]:
         raise MalformedError(f"the ledger breaks the format ({error!r}); verify says where") from None
 
 
-def replicate_ledger(ledger: Ledger, crew: Crew) -> Replication:
+def replicate_ledger(ledger: Ledger, workers: Workers) -> Replication:
     index, close, study, cosignature = _read(ledger)
     mirror, expected, recovered = _Mirror(index), study.registered(), 0
     registration = to_json(index.registration)
@@ -105,7 +105,7 @@ def replicate_ledger(ledger: Ledger, crew: Crew) -> Replication:
         if '"recovered":true' in index.texts(["decision"], cell.name).get("decision", ""):
             mirror.made.add(("open", study.bank_name(cell, "certification")))
             recovered += 1
-    driver = Driver(study, mirror, dataclasses.replace(crew, stopping=lambda: bool(mirror.differences)))
+    driver = Driver(study, mirror, dataclasses.replace(workers, stopping=lambda: bool(mirror.differences)))
     driver.cosignature = cosignature
     try:
         with suppress(StoppedError):

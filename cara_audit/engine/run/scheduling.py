@@ -20,7 +20,7 @@ Steps = Generator[Task | list[Record], list[Record], None]
 
 
 @dataclass(frozen=True)
-class Crew:
+class Workers:
     """Who does a run's work, and who watches it."""
 
     pool: Executor
@@ -30,10 +30,10 @@ class Crew:
 
 
 def run_cells(
-    cells: Iterable[Steps], journal: Journal, crew: Crew, at_once: int, finished: Callable[[], None]
+    cells: Iterable[Steps], journal: Journal, workers: Workers, at_once: int, finished: Callable[[], None]
 ) -> bool:
-    """False if `crew.stopping` held some cell back. A cell that has started is always taken to its end."""
-    pool, stopping = crew.pool, crew.stopping
+    """False if `workers.stopping` held some cell back. A cell that has started is always taken to its end."""
+    pool, stopping = workers.pool, workers.stopping
     waiting = iter(cells)
     writing: list[tuple[Steps, list[Record]]] = []
     running: dict[Future[list[Record]], Steps] = {}

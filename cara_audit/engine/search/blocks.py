@@ -19,7 +19,7 @@ MAX_INVENTORY = 2**31
 
 
 @dataclass(frozen=True)
-class Stock:
+class BlockList:
     problem: Problem
     seeds: Array  # [seed, vm]
     listed: Array  # [seed, position]: VMs by host, then by decreasing pressure when alone
@@ -73,7 +73,7 @@ def _seed_blocks(sizes: Array, host_pressures: Array, problem: Problem, settings
     return np.concatenate(rounds)[: settings.blocks_per_seed or None]
 
 
-def stock_of(seeds: Sequence[Action], problem: Problem, settings: Settings) -> Stock:
+def list_blocks(seeds: Sequence[Action], problem: Problem, settings: Settings) -> BlockList:
     actions = as_array(seeds)
     host_pressures = np.array([problem.pressures(seed) for seed in seeds])
     sizes = np.array([np.bincount(action, minlength=problem.target) for action in actions])
@@ -94,4 +94,4 @@ def stock_of(seeds: Sequence[Action], problem: Problem, settings: Settings) -> S
     listed = np.ascontiguousarray(by_size[np.argsort(actions[:, by_size], axis=1, kind="stable")])
     starts = np.column_stack([np.zeros(len(seeds), np.int64), sizes.cumsum(axis=1)])
     table = np.ascontiguousarray(blocks[:, :5])
-    return Stock(problem, actions, listed, starts, host_pressures, table, blocks[:, 5])
+    return BlockList(problem, actions, listed, starts, host_pressures, table, blocks[:, 5])

@@ -14,7 +14,7 @@ from cara_audit.engine.placement.model import CAPACITY
 
 
 class Seeds(NamedTuple):
-    """What the kernels know of each seed, so that a leaf replays two hosts only. See also `Stock`."""
+    """What the kernels know of each seed, so that a leaf replays two hosts only. See also `BlockList`."""
 
     actions: Array
     listed: Array

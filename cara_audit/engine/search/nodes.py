@@ -5,13 +5,13 @@ import numpy as np
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.actions import Action, as_array, greedy_labels
 from cara_audit.engine.placement.burdens import Scale, counts_of, replay, replay_hosts
-from cara_audit.engine.search.blocks import Stock
+from cara_audit.engine.search.blocks import BlockList
 from cara_audit.engine.search.kernels import Frame, Seeds, Validity, leaf_masses, masses_of, replay_nodes
 from cara_audit.engine.search.lawful import lawful_leaves
 
 
-def _seeds(stock: Stock, loads: Array, scale: Scale) -> Seeds:
-    problem, actions, scenes = stock.problem, stock.seeds, loads.shape[2]
+def _seeds(block_list: BlockList, loads: Array, scale: Scale) -> Seeds:
+    problem, actions, scenes = block_list.problem, block_list.seeds, loads.shape[2]
     (count, vms), homes = actions.shape, as_array(problem.reference)
     hosts, rows = (
         np.empty((count, problem.target, 2, scenes), loads.dtype),
@@ -24,33 +24,35 @@ def _seeds(stock: Stock, loads: Array, scale: Scale) -> Seeds:
     else:
         labels = np.array([greedy_labels(tuple(seed), problem.reference) for seed in actions.tolist()])
         spare = problem.max_moves - (np.take_along_axis(labels, actions, axis=1) != homes).sum(axis=1)
-    return Seeds(actions, stock.listed, stock.starts, stock.pressures, hosts, rows, labels, homes, spare)
+    return Seeds(
+        actions, block_list.listed, block_list.starts, block_list.pressures, hosts, rows, labels, homes, spare
+    )
 
 
 class Nodes:
     """Masses of roots and leaves. `anchor` is the rows (D, L, E) that they are measured against."""
 
-    def __init__(self, stock: Stock, loads: Array, scale: Scale, anchor: Array) -> None:
+    def __init__(self, block_list: BlockList, loads: Array, scale: Scale, anchor: Array) -> None:
         against = np.stack([anchor[0], anchor[1], counts_of(anchor, scale)[3]])
-        self.stock, self._frame = (
-            stock,
-            Frame(loads, scale, _seeds(stock, loads, scale), stock.blocks, against),
+        self.block_list, self._frame = (
+            block_list,
+            Frame(loads, scale, _seeds(block_list, loads, scale), block_list.blocks, against),
         )
 
     def roots(self) -> Array:
-        count = len(self.stock.blocks)
+        count = len(self.block_list.blocks)
         roots = np.column_stack([np.arange(count), np.full(count, -1)])
         return replay_nodes(self._frame, roots, np.empty((0, 0, 0), np.int64))
 
     def leaves(self, chosen: Array) -> Array:
         """(eight masses, block, mask) of each valid leaf of these blocks."""
-        stock, problem, rules = self.stock, self.stock.problem, self.stock.problem.rules
-        lawful = np.zeros((len(chosen), 1 << int(stock.blocks[chosen, 4].max()) if rules else 0), bool)
+        block_list, problem, rules = self.block_list, self.block_list.problem, self.block_list.problem.rules
+        lawful = np.zeros((len(chosen), 1 << int(block_list.blocks[chosen, 4].max()) if rules else 0), bool)
         if rules:
             for position, block in enumerate(chosen.tolist()):
-                lawful[position, lawful_leaves(stock, rules, block)[0]] = True
+                lawful[position, lawful_leaves(block_list, rules, block)[0]] = True
         validity = Validity(problem.demand, problem.allowance, problem.weights, problem.by_model, bool(rules))
-        out = np.empty((int(stock.nodes[chosen].sum()) // 2 + len(chosen), 10), np.int64)
+        out = np.empty((int(block_list.nodes[chosen].sum()) // 2 + len(chosen), 10), np.int64)
         return out[: leaf_masses(self._frame, validity, chosen, lawful, out)]
 
     def masses(self, action: Action) -> Array:

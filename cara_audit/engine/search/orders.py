@@ -11,7 +11,7 @@ from cara_audit.engine.exact.tails import mcnemar_tail, tail_cell
 from cara_audit.engine.kernel import Array, helper, kernel
 from cara_audit.engine.placement.actions import Action
 from cara_audit.engine.placement.burdens import Scale, replay
-from cara_audit.engine.search.blocks import Stock
+from cara_audit.engine.search.blocks import BlockList
 from cara_audit.engine.search.certificate import Cells, Scorer
 from cara_audit.engine.search.nodes import Nodes
 from cara_audit.engine.search.top import Key
@@ -30,11 +30,11 @@ def _binary_cells(masses: Array, cell: Callable[[int, int], int]) -> Array:
     return np.array([cell(*divmod(pair, width)) for pair in pairs.tolist()], np.int64)[positions]
 
 
-class CertificateOrder(Nodes):
+class CertificateRanking(Nodes):
     """CARA's: leximin of the projected certificate margins against the incumbent."""
 
-    def __init__(self, stock: Stock, scorer: Scorer, bound: str) -> None:
-        super().__init__(stock, scorer.loads, scorer.scale, scorer.rows)
+    def __init__(self, block_list: BlockList, scorer: Scorer, bound: str) -> None:
+        super().__init__(block_list, scorer.loads, scorer.scale, scorer.rows)
         self._scorer, self._tight = scorer, bound != "paper"
 
     def key_of(self, action: Action) -> Key:
@@ -87,11 +87,11 @@ def _surprises(masses: Array, column: int, unit: int) -> Array:
     return out
 
 
-class DirectionalOrder(Nodes):
+class DirectionalRanking(Nodes):
     """ProjBlind-2H's: unprojected directional masses against the structural reference."""
 
-    def __init__(self, stock: Stock, loads: Array, scale: Scale, level: Fraction) -> None:
-        super().__init__(stock, loads, scale, replay(loads, stock.problem.reference, scale))
+    def __init__(self, block_list: BlockList, loads: Array, scale: Scale, level: Fraction) -> None:
+        super().__init__(block_list, loads, scale, replay(loads, block_list.problem.reference, scale))
         self._units, self._level = _units(scale), level
 
     def key_of(self, action: Action) -> Key:

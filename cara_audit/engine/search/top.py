@@ -10,7 +10,7 @@ from cara_audit.engine.exact.lattice import UnresolvedError
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.actions import Action
 from cara_audit.engine.placement.feasibility import Problem
-from cara_audit.engine.search.blocks import Stock
+from cara_audit.engine.search.blocks import BlockList
 from cara_audit.protocol.records import Frozen
 from cara_audit.protocol.settings import Settings
 
@@ -19,10 +19,10 @@ _BATCH_NODES = 2**17
 _CHUNK = 64
 
 
-class Order(Protocol):
+class Ranking(Protocol):
     """What a search ranks by. A node is a row of masses; a leaf's row ends with its block and its mask."""
 
-    stock: Stock
+    block_list: BlockList
 
     def roots(self) -> Array: ...
 
@@ -99,7 +99,7 @@ class _Prefix:
             self.threshold = self._ranked[-1][1][:4]
 
 
-def _resolve(prefix: _Prefix, leaves: Array, order: Order) -> None:
+def _resolve(prefix: _Prefix, leaves: Array, order: Ranking) -> None:
     """Find exact keys, best bound first, only for the leaves whose bound could enter the prefix."""
     bounds = order.enclose(leaves, root=False)[1]
     if prefix.threshold is not None:
@@ -114,14 +114,14 @@ def _resolve(prefix: _Prefix, leaves: Array, order: Order) -> None:
             if prefix.threshold is not None and tuple(sorted(bound)) < prefix.threshold:
                 return
             if (key := order.key(rows[k], chunk[k], bound, prefix.threshold)) is not None:
-                prefix.offer(order.stock.action(*chunk[k, -2:].tolist()), key)
+                prefix.offer(order.block_list.action(*chunk[k, -2:].tolist()), key)
 
 
 class _Roots:
     """The blocks in order of their bounds, and the count of the work that the result requires."""
 
-    def __init__(self, order: Order) -> None:
-        self._masses, self._nodes, self._order = order.roots(), order.stock.nodes, order
+    def __init__(self, order: Ranking) -> None:
+        self._masses, self._nodes, self._order = order.roots(), order.block_list.nodes, order
         self._low, self.high = (np.sort(cells, axis=1) for cells in order.enclose(self._masses, root=True))
         self.ranking = _best_first(self.high)
         self.valid_leaves = np.zeros(len(self._nodes), np.int64)
@@ -142,7 +142,7 @@ class _Roots:
         return Work(blocks, int(self._nodes.sum()), len(opened), nodes, bounds)
 
 
-def top_actions(order: Order, excluded: Action | None, settings: Settings) -> Outcome:
+def top_actions(order: Ranking, excluded: Action | None, settings: Settings) -> Outcome:
     """The first P distinct valid actions other than `excluded`, by decreasing key, then by `tie_break`."""
 
     def over_cap(work: Work) -> bool:
@@ -150,7 +150,10 @@ def top_actions(order: Order, excluded: Action | None, settings: Settings) -> Ou
 
     try:
         roots = _Roots(order)
-        prefix, prune = _Prefix(settings.prefix_size, excluded, order.stock.problem), settings.bound != "none"
+        prefix, prune = (
+            _Prefix(settings.prefix_size, excluded, order.block_list.problem),
+            settings.bound != "none",
+        )
         visited, batch = 0, 16
         while visited < len(roots.ranking):
             chosen = roots.ranking[visited : visited + batch]

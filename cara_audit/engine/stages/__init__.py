@@ -1,1 +1,1 @@
-"""The stages of one cell. Each is a pure function of the cell's dossier and the banks just opened."""
+"""The stages of one cell. Each is a pure function of the cell's record and the banks just opened."""

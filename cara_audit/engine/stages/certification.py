@@ -12,7 +12,7 @@ from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.burdens import ENDPOINTS, Scale, counts_of, gains, replay_bank
 from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.certificate import Plans, discordances, margins
-from cara_audit.engine.stages.dossier import Dossier, distinct
+from cara_audit.engine.stages.cell_record import CellRecord, distinct
 from cara_audit.engine.stages.entries import (
     Blocks,
     Certificate,
@@ -63,9 +63,9 @@ def shortfall(test: Certificate, claims: tuple[str, ...], projected: bool) -> Sh
     return Shortfall(failing(test.passes), failing(tuple(test.block_passes or ())), worse)
 
 
-def decide(dossier: Dossier, bank: Bank | None = None) -> list[Record]:
+def decide(recorded: CellRecord, bank: Bank | None = None) -> list[Record]:
     """Certify each forwarded action once. With no bank to read, a forwarded cell is a recovered one."""
-    cell, settings, scale, commit = dossier.cell, dossier.cell.settings, dossier.scale, dossier.commit
+    cell, settings, scale, commit = recorded.cell, recorded.cell.settings, recorded.scale, recorded.commit
     commitments = {policy: commit.policies[policy] for policy in settings.proposers}
     forwarded = {p: commit.actions[c.action or 0] for p, c in commitments.items() if c.outcome == "forwarded"}
     actions = distinct([commit.actions[0], *forwarded.values()])

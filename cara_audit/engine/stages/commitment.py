@@ -10,29 +10,29 @@ from cara_audit.engine.placement.burdens import ENDPOINTS, replay_bank
 from cara_audit.engine.placement.ordering import order_of_moves
 from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.certificate import Plans
+from cara_audit.engine.stages.cell_record import CellRecord, distinct
 from cara_audit.engine.stages.claims import claims, project
-from cara_audit.engine.stages.dossier import Dossier, distinct
 from cara_audit.engine.stages.entries import Blocks, Commit, Commitment, Record, record, rows_digest
 from cara_audit.engine.stages.guard import screen
 from cara_audit.protocol.records import Big, bigs
 
 
-def _unrouted(dossier: Dossier, policy: str) -> Commitment:
-    if dossier.structural:
+def _unrouted(recorded: CellRecord, policy: str) -> Commitment:
+    if recorded.structural:
         outcome = "structural"
-    elif (proposal := dossier.proposals[policy]).status != "complete":
+    elif (proposal := recorded.proposals[policy]).status != "complete":
         outcome = proposal.status
     else:
         outcome = "unresolved" if proposal.prefix else "empty"
     return (
         Commitment(outcome, claims=None, projection=None)
-        if dossier.cell.states_claims
+        if recorded.cell.states_claims
         else Commitment(outcome)
     )
 
 
-def _routed(dossier: Dossier, rows: Array, position: int, plans: Plans) -> Commitment:
-    cell, scale = dossier.cell, dossier.scale
+def _routed(recorded: CellRecord, rows: Array, position: int, plans: Plans) -> Commitment:
+    cell, scale = recorded.cell, recorded.scale
     result = screen(rows[0], rows[position], scale, Fraction(cell.settings.guard_threshold))
     screened = Commitment(result.outcome, position, plans, Big(result.raw), result.vetoes)
     if cell.settings.claims == "all":
@@ -43,15 +43,15 @@ def _routed(dossier: Dossier, rows: Array, position: int, plans: Plans) -> Commi
     return replace(screened, outcome=outcome, claims=claimed, projection=bigs(projection))
 
 
-def commit(dossier: Dossier, guard: Bank | None = None) -> list[Record]:
-    cell, settings, prefixes = dossier.cell, dossier.cell.settings, dossier.prefixes
-    routed = {policy: prefixes[policy][choice] for policy, choice in dossier.choices.items()}
-    actions = distinct([dossier.incumbent.action, *(candidate.action for candidate in routed.values())])
-    rows = None if guard is None else replay_bank(guard, actions, dossier.scale)
+def commit(recorded: CellRecord, guard: Bank | None = None) -> list[Record]:
+    cell, settings, prefixes = recorded.cell, recorded.cell.settings, recorded.prefixes
+    routed = {policy: prefixes[policy][choice] for policy, choice in recorded.choices.items()}
+    actions = distinct([recorded.incumbent.action, *(candidate.action for candidate in routed.values())])
+    rows = None if guard is None else replay_bank(guard, actions, recorded.scale)
     policies = {
-        policy: _unrouted(dossier, policy)
+        policy: _unrouted(recorded, policy)
         if rows is None or policy not in routed
-        else _routed(dossier, rows, actions.index(routed[policy].action), routed[policy].plans)
+        else _routed(recorded, rows, actions.index(routed[policy].action), routed[policy].plans)
         for policy in settings.proposers
     }
     spent = any(commitment.outcome == "forwarded" for commitment in policies.values())

@@ -11,7 +11,7 @@ from cara_audit.engine.kernel import Array
 from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.certificate import Cells
 from cara_audit.engine.stages import held_out
-from cara_audit.engine.stages.dossier import Dossier
+from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.entries import Cover, Portfolio, Record, record
 
 
@@ -36,12 +36,12 @@ def portfolio(scores: Sequence[Sequence[Cells]], most: int) -> list[int]:
     return chosen
 
 
-def cover(dossier: Dossier, bank: Bank) -> list[Record]:
-    settings, prefixes = dossier.cell.settings, dossier.prefixes
-    score = held_out.scorer(dossier, bank, settings.folds)
+def cover(recorded: CellRecord, bank: Bank) -> list[Record]:
+    settings, prefixes = recorded.cell.settings, recorded.prefixes
+    score = held_out.scorer(recorded, bank, settings.folds)
 
     def select(policy: str) -> Portfolio:
         scores = [score(candidate) for candidate in prefixes[policy]]
         return Portfolio(scores, portfolio(scores, settings.portfolio_size))
 
-    return [record("cover", Cover(dossier.cell.name, held_out.unless_unresolved(select, prefixes)))]
+    return [record("cover", Cover(recorded.cell.name, held_out.unless_unresolved(select, prefixes)))]

@@ -10,7 +10,7 @@ from cara_audit.engine.exact.lattice import M
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.burdens import ENDPOINTS, Scale, counts_of, raw_counts, replay_bank
 from cara_audit.engine.scenes.banks import Bank
-from cara_audit.engine.stages.dossier import Dossier, distinct
+from cara_audit.engine.stages.cell_record import CellRecord, distinct
 from cara_audit.engine.stages.entries import Evaluation, Record, record, rows_digest
 from cara_audit.protocol.records import Big
 from cara_audit.protocol.settings import GENERATORS
@@ -42,29 +42,29 @@ def means(total: Mapping[str, int], scenes: int, scale: Scale) -> Means:
     return tuple(Fraction(total[key], scenes * unit) for key, unit in units.items())
 
 
-def totals_by_policy(dossier: Dossier, kind: str = "evaluation") -> dict[str, dict[str, Big]]:
+def totals_by_policy(recorded: CellRecord, kind: str = "evaluation") -> dict[str, dict[str, Big]]:
     """Empty for a cell with no Evaluation."""
-    if kind not in dossier:
+    if kind not in recorded:
         return {}
-    body = dossier.evaluation(kind)
+    body = recorded.evaluation(kind)
     return {policy: body.totals[position] for policy, position in body.policies.items()}
 
 
-def means_by_policy(dossier: Dossier, kind: str = "evaluation") -> dict[str, Means]:
-    scenes, scale = dossier.cell.settings.evaluation_scenes, dossier.scale
-    return {policy: means(total, scenes, scale) for policy, total in totals_by_policy(dossier, kind).items()}
+def means_by_policy(recorded: CellRecord, kind: str = "evaluation") -> dict[str, Means]:
+    scenes, scale = recorded.cell.settings.evaluation_scenes, recorded.scale
+    return {policy: means(total, scenes, scale) for policy, total in totals_by_policy(recorded, kind).items()}
 
 
-def evaluate(dossier: Dossier, kind: str, bank: Bank) -> list[Record]:
+def evaluate(recorded: CellRecord, kind: str, bank: Bank) -> list[Record]:
     """Replay the terminal actions, or a development cell's direct ones."""
-    if dossier.cell.development:
-        first = dossier.model.reference
-        chosen = {name: action for name in GENERATORS if (action := dossier.direct.actions[name])}
+    if recorded.cell.development:
+        first = recorded.model.reference
+        chosen = {name: action for name in GENERATORS if (action := recorded.direct.actions[name])}
     else:
-        first = dossier.terminal("incumbent")
-        chosen = {policy: dossier.terminal(policy) for policy in dossier.cell.settings.policies}
-    actions, scale = distinct([first, *chosen.values()]), dossier.scale
+        first = recorded.terminal("incumbent")
+        chosen = {policy: recorded.terminal(policy) for policy in recorded.cell.settings.policies}
+    actions, scale = distinct([first, *chosen.values()]), recorded.scale
     rows = replay_bank(bank, actions, scale)
     positions = {name: actions.index(action) for name, action in chosen.items()}
     sums = [{key: Big(value) for key, value in totals(part, scale).items()} for part in rows]
-    return [record(kind, Evaluation(dossier.cell.name, actions, rows_digest(rows), positions, sums), rows)]
+    return [record(kind, Evaluation(recorded.cell.name, actions, rows_digest(rows), positions, sums), rows)]

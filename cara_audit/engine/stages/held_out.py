@@ -10,17 +10,17 @@ from cara_audit.engine.exact.lattice import UnresolvedError
 from cara_audit.engine.placement.burdens import counts_of, replay
 from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.certificate import Candidate, margins
-from cara_audit.engine.stages.dossier import Dossier
+from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.entries import Bigs
 from cara_audit.protocol.records import bigs
 
 T = TypeVar("T")
 
 
-def scorer(dossier: Dossier, bank: Bank, folds: int) -> Callable[[Candidate], list[Bigs]]:
+def scorer(recorded: CellRecord, bank: Bank, folds: int) -> Callable[[Candidate], list[Bigs]]:
     """Gives a candidate's four cells on each fold."""
-    settings, scale, loads = dossier.cell.settings, dossier.scale, bank.whole()
-    anchor = counts_of(replay(loads, dossier.incumbent.action, scale), scale)
+    settings, scale, loads = recorded.cell.settings, recorded.scale, bank.whole()
+    anchor = counts_of(replay(loads, recorded.incumbent.action, scale), scale)
     ratio, level = settings.ratio(loads.shape[2] // folds), settings.exact_level
 
     @functools.cache

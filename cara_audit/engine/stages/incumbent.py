@@ -9,7 +9,7 @@ from cara_audit.engine.placement.feasibility import demand_of, structural
 from cara_audit.engine.proposals.pools import Pools
 from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.certificate import Scorer
-from cara_audit.engine.stages.dossier import Dossier
+from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.entries import Direct, Fitted, Incumbent, Record, record
 from cara_audit.protocol.settings import GENERATORS, Settings
 
@@ -20,9 +20,9 @@ def scorer_of(settings: Settings, loads: Array, scale: Scale, anchor: Action) ->
     return Scorer(loads, scale, anchor, settings.ratio(settings.search_scenes), settings.exact_level)
 
 
-def establish(dossier: Dossier, generators: tuple[str, ...], fit: Bank, search: Bank) -> list[Record]:
+def establish(recorded: CellRecord, generators: tuple[str, ...], fit: Bank, search: Bank) -> list[Record]:
     """The model, and then the incumbent or, in a development cell, every generator's direct action."""
-    cell, settings, fit_loads, loads = dossier.cell, dossier.cell.settings, fit.whole(), search.whole()
+    cell, settings, fit_loads, loads = recorded.cell, recorded.cell.settings, fit.whole(), search.whole()
     fitted = model.fit(fit_loads, cell.grid, settings)
     demand = demand_of(fitted, settings)
     if rules := cell.rules:

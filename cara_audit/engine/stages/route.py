@@ -6,7 +6,7 @@ from cara_audit.engine.exact.ranks import midranks
 from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.certificate import Cells
 from cara_audit.engine.stages import held_out
-from cara_audit.engine.stages.dossier import Dossier
+from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.entries import Choice, Record, Route, record
 
 
@@ -22,11 +22,11 @@ def choose(scores: Sequence[Cells]) -> int:
     return keys.index(max(keys))
 
 
-def route(dossier: Dossier, bank: Bank) -> list[Record]:
-    prefixes, portfolios, score = dossier.prefixes, dossier.portfolios, held_out.scorer(dossier, bank, 1)
+def route(recorded: CellRecord, bank: Bank) -> list[Record]:
+    prefixes, portfolios, score = recorded.prefixes, recorded.portfolios, held_out.scorer(recorded, bank, 1)
 
     def select(policy: str) -> Choice:
         scores = [score(prefixes[policy][position])[0] for position in portfolios[policy]]
         return Choice(scores, portfolios[policy][choose(scores)])
 
-    return [record("route", Route(dossier.cell.name, held_out.unless_unresolved(select, portfolios)))]
+    return [record("route", Route(recorded.cell.name, held_out.unless_unresolved(select, portfolios)))]

@@ -10,34 +10,34 @@ from cara_audit.engine.placement.actions import Action, best_labels, host_count,
 from cara_audit.engine.placement.ordering import order_of_moves
 from cara_audit.engine.proposals.recomposition import headroom
 from cara_audit.engine.scenes.banks import Bank
-from cara_audit.engine.search.blocks import Stock, stock_of
-from cara_audit.engine.search.headroom import HeadroomOrder
-from cara_audit.engine.search.orders import CertificateOrder, DirectionalOrder
-from cara_audit.engine.search.top import Order, Outcome, tie_break, top_actions
-from cara_audit.engine.stages.dossier import Dossier
+from cara_audit.engine.search.blocks import BlockList, list_blocks
+from cara_audit.engine.search.headroom import HeadroomRanking
+from cara_audit.engine.search.orders import CertificateRanking, DirectionalRanking
+from cara_audit.engine.search.top import Outcome, Ranking, tie_break, top_actions
+from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.entries import Proposal, Record, Search, record
 from cara_audit.engine.stages.incumbent import POOL_POLICIES, scorer_of
 
 
 class _Searcher:
-    def __init__(self, dossier: Dossier, loads: Array) -> None:
-        self._cell, self._settings, self._problem = dossier.cell, dossier.cell.settings, dossier.problem
-        self._incumbent, self._pools = dossier.incumbent.action, dossier.incumbent.pools
+    def __init__(self, recorded: CellRecord, loads: Array) -> None:
+        self._cell, self._settings, self._problem = recorded.cell, recorded.cell.settings, recorded.problem
+        self._incumbent, self._pools = recorded.incumbent.action, recorded.incumbent.pools
         self._seeds = sorted({*self._pools[self._settings.seeds], self._incumbent})
-        self._scorer = scorer_of(self._settings, loads, dossier.scale, self._incumbent)
+        self._scorer = scorer_of(self._settings, loads, recorded.scale, self._incumbent)
 
     @functools.cached_property
-    def _stock(self) -> Stock:
-        return stock_of(self._seeds, self._problem, self._settings)
+    def _block_list(self) -> BlockList:
+        return list_blocks(self._seeds, self._problem, self._settings)
 
-    def _order(self, policy: str) -> Order:
+    def _order(self, policy: str) -> Ranking:
         settings, scorer, rules = self._settings, self._scorer, self._cell.rules
         if policy == "projblind":
-            return DirectionalOrder(self._stock, scorer.loads, scorer.scale, settings.exact_level)
+            return DirectionalRanking(self._block_list, scorer.loads, scorer.scale, settings.exact_level)
         if settings.ranking == "headroom" and rules:
             aim = headroom(self._problem, rules, scorer.loads, settings, Fraction(settings.knee))
-            return HeadroomOrder(self._stock, rules, aim.strain, aim.price)
-        return CertificateOrder(self._stock, scorer, settings.bound)
+            return HeadroomRanking(self._block_list, rules, aim.strain, aim.price)
+        return CertificateRanking(self._block_list, scorer, settings.bound)
 
     def _rivals(self, actions: Iterable[Action]) -> list[Action]:
         """Those that are not the incumbent, the winner of a tie first."""
@@ -56,7 +56,7 @@ class _Searcher:
             return False
         return most is None or moves(candidate, incumbent, best_labels(candidate, incumbent)) <= most
 
-    def _tree_search(self, order: Order) -> Outcome:
+    def _tree_search(self, order: Ranking) -> Outcome:
         outcome = top_actions(order, self._incumbent, self._settings)
         if outcome.status != "complete" or not self._cell.rules:
             return outcome
@@ -67,7 +67,7 @@ class _Searcher:
         }
         ranked = sorted(keys, key=keys.__getitem__, reverse=True)
         size, sure = self._settings.prefix_size, []
-        if isinstance(order, HeadroomOrder):
+        if isinstance(order, HeadroomRanking):
             staying = order.key_of(self._incumbent)
             ranked = [action for action in ranked if keys[action] > staying]
             # Seeds differ in more than strain shows, so Cover and Route get to compare them.
@@ -93,7 +93,7 @@ class _Searcher:
             return Proposal("unresolved", (), None)
 
 
-def search(dossier: Dossier, bank: Bank) -> list[Record]:
-    searcher = _Searcher(dossier, bank.whole())
-    proposals = {policy: searcher.proposal(policy) for policy in dossier.cell.settings.proposers}
-    return [record("search", Search(dossier.cell.name, proposals))]
+def search(recorded: CellRecord, bank: Bank) -> list[Record]:
+    searcher = _Searcher(recorded, bank.whole())
+    proposals = {policy: searcher.proposal(policy) for policy in recorded.cell.settings.proposers}
+    return [record("search", Search(recorded.cell.name, proposals))]

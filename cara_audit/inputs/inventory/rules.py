@@ -16,13 +16,13 @@ MAX_GROUPS = 2**14
 
 
 @dataclass(frozen=True)
-class Rules:
+class VmRules:
     pinned: tuple[int, ...]
     apart: tuple[Group, ...]
     together: tuple[Group, ...]
 
 
-def settle(marks: Sequence[Mark], roster: Roster, clusters: Mapping[str, str]) -> Rules:
+def settle(marks: Sequence[Mark], roster: Roster, clusters: Mapping[str, str]) -> VmRules:
     number, kept = {vm: index for index, vm in enumerate(roster.vms)}, set(roster.kept)
     pinned = {mark.guest.name: "" for mark in marks if mark.kind == "pinned" and mark.guest in kept}
     groups: dict[Kind, list[Group]] = {"apart": [], "together": []}
@@ -49,7 +49,7 @@ def settle(marks: Sequence[Mark], roster: Roster, clusters: Mapping[str, str]) -
             f"{some(stuck)} cannot leave the drained {some(natural(roster.host_of[vm] for vm in stuck))}, "
             f"being pinned{pinned[stuck[0]]}; lift the rule, or do not drain that host"
         )
-    rules = Rules(
+    rules = VmRules(
         tuple(sorted(number[vm] for vm in pinned)), tuple(groups["apart"]), tuple(groups["together"])
     )
     _check_together(rules, roster, clusters)
@@ -88,7 +88,7 @@ def _check_lone_labels(kind: Kind, members: Mapping[str, set[Guest]], roster: Ro
         notes.warn(f"The {kind} labels {some(named)} bind only the VMs that carry them, not their namesakes.")
 
 
-def _check_together(rules: Rules, roster: Roster, clusters: Mapping[str, str]) -> None:
+def _check_together(rules: VmRules, roster: Roster, clusters: Mapping[str, str]) -> None:
     """VMs that labels chain together end on one host, so they share a cluster and no apart label."""
     leader = list(range(len(roster.vms)))
 

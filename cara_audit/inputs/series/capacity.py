@@ -14,8 +14,8 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.names import Where
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.series.cleaning import Loads, carry_forward
 from cara_audit.inputs.series.clock import Clock
-from cara_audit.inputs.series.rules import Loads, carry_forward
 from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.times import KIND_NAMES, UNIT, read_times
 from cara_audit.inputs.tables.formats import open_table, side_options

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.series.rules import Loads
+from cara_audit.inputs.series.cleaning import Loads
 from cara_audit.protocol.fleet import GRID
 from cara_audit.words import quoted
 

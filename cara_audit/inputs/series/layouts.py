@@ -14,7 +14,7 @@ from cara_audit.inputs.series.cloudcons import read_cloudcons
 from cara_audit.inputs.series.columns import find_vm
 from cara_audit.inputs.series.label_sets import melted
 from cara_audit.inputs.series.long import read_long
-from cara_audit.inputs.series.reader import Reader, Request, by_row, in_pattern
+from cara_audit.inputs.series.reader import Reader, Wanted, by_row, in_pattern
 from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.selection import column_of, select
 from cara_audit.inputs.series.wide import column_a_time, column_a_vm
@@ -25,7 +25,7 @@ from cara_audit.words import quoted
 _OR_WIDE = ", or use --layout wide if each column is a VM"
 
 
-def read_layout(table: Table, request: Request, notes: Notes) -> Samples:
+def read_layout(table: Table, request: Wanted, notes: Notes) -> Samples:
     options = request.options
     pattern = options.vm_pattern if request.label is None else None
     if not (pattern and any(in_pattern(pattern, header) for header in table.headers)):

@@ -22,7 +22,7 @@ _OR_ROW = ", or use --time-column row if the rows are consecutive steps"
 
 
 @dataclass(frozen=True)
-class Request:
+class Wanted:
     """What is wanted of one file. `label` is its name in a folder, where it may name a VM or a scene.
 
     Loads at times before `since`, of that kind, are not even parsed: they count as missing.
@@ -52,7 +52,7 @@ class Reader:
     """A table and the columns found in it. `selected` are those of --where, and `left_out` the other rows."""
 
     table: Table
-    request: Request
+    request: Wanted
     notes: Notes
     selected: tuple[int, ...] = ()
     left_out: Table | None = None

@@ -13,7 +13,7 @@ from cara_audit.inputs.names import natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.layouts import read_layout
-from cara_audit.inputs.series.reader import Request, by_row
+from cara_audit.inputs.series.reader import Wanted, by_row
 from cara_audit.inputs.series.samples import Samples, join
 from cara_audit.inputs.series.selection import NothingSelectedError
 from cara_audit.inputs.series.times import UNIT
@@ -43,9 +43,9 @@ class Files:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._table: tuple[object, Table, Notes] | None = None
-        self._samples: tuple[Request, Samples, Notes] | None = None
+        self._samples: tuple[Wanted, Samples, Notes] | None = None
 
-    def samples(self, request: Request, notes: Notes) -> Samples:
+    def samples(self, request: Wanted, notes: Notes) -> Samples:
         key = replace(request, options=replace(request.options, **_LATER_STAGES))
         if self._samples is None or self._samples[0] != key:
             self._samples, own = None, Notes()
@@ -56,7 +56,7 @@ class Files:
         notes.add(self._samples[2])
         return self._samples[1]
 
-    def _read(self, request: Request, notes: Notes) -> Samples:
+    def _read(self, request: Wanted, notes: Notes) -> Samples:
         path, options = self._path, request.options
         try:
             entries = natural(entry.name for entry in path.iterdir()) if path.is_dir() else None
@@ -74,7 +74,7 @@ class Files:
         return _read_table(self._table[1], request, notes)
 
 
-def _read_folder(path: Path, entries: tuple[str, ...], request: Request, notes: Notes) -> Samples:
+def _read_folder(path: Path, entries: tuple[str, ...], request: Wanted, notes: Notes) -> Samples:
     files = [name for name in entries if not _NOT_DATA.fullmatch(name)]
     if not 0 < len(files) <= MAX_FILES:
         raise InputError(
@@ -114,7 +114,7 @@ def _open(path: Path, options: ReadOptions, notes: Notes) -> Table:
     return open_table(path, options, notes, lambda sheet: sheet.find("time", options.time_column) is not None)
 
 
-def _read_table(table: Table, request: Request, notes: Notes) -> Samples:
+def _read_table(table: Table, request: Wanted, notes: Notes) -> Samples:
     if table.kind in ("prometheus", "snapshot"):
         if request.scenes and request.label is None and not request.options.scene_column:
             raise InputError(f"{table.name}: a Prometheus answer holds no scenes; pass it as --loads")

@@ -11,7 +11,7 @@ from cara_audit.report.fleet.lead import baseline
 from cara_audit.report.fleet.periods import moment, stretch
 from cara_audit.report.fleet.wealth import wealth_path
 from cara_audit.report.reading import VerifiedReading
-from cara_audit.report.table import Bounded, Real, Share, Table, Value, tabulate
+from cara_audit.report.table import Bounded, Real, ReportTable, Share, Value, tabulate
 from cara_audit.report.words import PLAIN, TESTED, statistics, threshold
 from cara_audit.verify.account.facts import Facts
 from cara_audit.verify.account.fleet import Fleet
@@ -27,7 +27,7 @@ def _standing(cell: CellOutcome, measure: str) -> str:
     return "certified" if cell.outcome == "released" else "claimed, not certified"
 
 
-def overload_table(cell: CellOutcome, fleet: Fleet) -> Table | None:
+def overload_table(cell: CellOutcome, fleet: Fleet) -> ReportTable | None:
     banks = {"Test": cell.certification, "Later": cell.evaluation}
     columns: dict[str, str | None] = {"endpoint": None, "meaning": "Burden", "standing": "Standing"}
     shown: list[tuple[tuple[int, ...], Comparison]] = []
@@ -52,7 +52,7 @@ def overload_table(cell: CellOutcome, fleet: Fleet) -> Table | None:
     return tabulate("overload", "Overload before and after", caption, columns, rows) if shown else None
 
 
-def _tests(facts: Facts, test: Certificate, plans: Plans) -> Table:
+def _tests(facts: Facts, test: Certificate, plans: Plans) -> ReportTable:
     settings, cell = facts.study.settings, facts.cells[0]
     rules = [f"p at most {settings.level:f}", *[f"wealth at least {threshold(settings.level)}"] * 3]
     bets, found = (
@@ -96,7 +96,7 @@ def _tests(facts: Facts, test: Certificate, plans: Plans) -> Table:
     )
 
 
-def _blocks(facts: Facts, source: Data, test: Certificate) -> Table | None:
+def _blocks(facts: Facts, source: Data, test: Certificate) -> ReportTable | None:
     cell, start = facts.cells[0], stretch(facts.study, "certification").start
     if not (test.block_gains and cell.commit.blocks):
         return None

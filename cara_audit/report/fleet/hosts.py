@@ -11,7 +11,7 @@ import numpy as np
 
 from cara_audit.report import figures
 from cara_audit.report.content import Figure
-from cara_audit.report.table import Exact, Real, Share, Table, Value, tabulate
+from cara_audit.report.table import Exact, Real, ReportTable, Share, Value, tabulate
 from cara_audit.verify.account.facts import Facts
 from cara_audit.verify.account.fleet import Fleet, Plan, best_labels
 from cara_audit.verify.decision.endpoints import Scale
@@ -67,7 +67,7 @@ def _loads(scenes: np.ndarray, homes: Sequence[str], hosts: Sequence[str], scale
         yield Load(len(vms), mean, Fraction(int(peaks.max()), capacity), overloaded)
 
 
-def load_parts(facts: Facts, banks: dict[str, np.ndarray], homes: Homes) -> tuple[Figure, Table]:
+def load_parts(facts: Facts, banks: dict[str, np.ndarray], homes: Homes) -> tuple[Figure, ReportTable]:
     """On the latest of the `banks` that there is, each [scene, vm, time]."""
     role = next(role for role in _BANKS if role in banks)
     sides = (
@@ -112,7 +112,7 @@ def _held(limit: Limit, homes: Sequence[str]) -> Counter[str]:
     return held
 
 
-def limits_table(inventory: Inventory, full_load: str | None, homes: Homes) -> Table:
+def limits_table(inventory: Inventory, full_load: str | None, homes: Homes) -> ReportTable:
     clustered = len(set(inventory.clusters)) > 1
     columns = {"host": "Host", "cluster": "Cluster" if clustered else None, "capacity": "Capacity"}
     for limit in inventory.limits:

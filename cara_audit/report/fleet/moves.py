@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from cara_audit.report.table import Table, tabulate
+from cara_audit.report.table import ReportTable, tabulate
 from cara_audit.results import Move
 from cara_audit.verify.account.fleet import Fleet, Plan
 from cara_audit.verify.record.registration import Inventory
@@ -19,7 +19,7 @@ def remark(move: Move, plan: Plan, fleet: Fleet) -> str:
     return "; ".join(remarks)
 
 
-def moves_table(plan: Plan, fleet: Fleet) -> Table:
+def moves_table(plan: Plan, fleet: Fleet) -> ReportTable:
     """Or the placement itself, if there was none to move from."""
     if fleet.today is None:
         caption, columns = "The host of each VM in the final placement.", {"vm": "VM", "host": "Host"}

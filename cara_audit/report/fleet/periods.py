@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 from decimal import Decimal
 
-from cara_audit.report.table import Table, tabulate
+from cara_audit.report.table import ReportTable, tabulate
 from cara_audit.verify.account.wording import figure
 from cara_audit.verify.record.registration import Data
 from cara_audit.verify.record.spans import spans
@@ -59,7 +59,7 @@ def extent(source: Data, scenes: int) -> str:
     return duration(source, scenes * source.horizon)
 
 
-def periods_table(study: Study, source: Data, used: tuple[int, int]) -> Table:
+def periods_table(study: Study, source: Data, used: tuple[int, int]) -> ReportTable:
     caption = "The study uses {:,} of its {:,} stored steps.".format(*used)
     if study.settings.learning_scenes:
         caption += " The first five stages share the scenes before the test."

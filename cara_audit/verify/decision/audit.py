@@ -15,7 +15,7 @@ from cara_audit.verify.checks import Failure
 from cara_audit.verify.decision.banks import Banks, banks_of
 from cara_audit.verify.decision.certification import ReleaseRule
 from cara_audit.verify.decision.endpoints import Scale
-from cara_audit.verify.decision.rules import Rules, rules_of
+from cara_audit.verify.decision.rules import Rulebook, rules_of
 from cara_audit.verify.record.cells import MOST_ACTIONS, CellRecord
 from cara_audit.verify.record.entries import Body, Incumbent, Member, Model, Search, WithRows
 from cara_audit.verify.record.shapes import Action, Dialect
@@ -221,7 +221,7 @@ class Audit:
         return ReleaseRule(self.settings, self.scale, blocked, summed, self.quick)
 
     @cached_property
-    def rules(self) -> Rules | None:
+    def rules(self) -> Rulebook | None:
         """The inventory's rules, if there is one."""
         return rules_of(self.settings, self.source)
 

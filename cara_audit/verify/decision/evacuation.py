@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from cara_audit.verify.decision.rules import Layout, Rules
+from cara_audit.verify.decision.rules import Layout, Rulebook
 from cara_audit.verify.record.shapes import Action
 
 SPARE_TRIES = 1000
@@ -16,7 +16,7 @@ def weights_of(search: np.ndarray) -> np.ndarray:
     return np.minimum(search >> 28, 2**18).sum(axis=(0, 2))
 
 
-def evacuate(rules: Rules, weights: np.ndarray) -> Action | None:
+def evacuate(rules: Rulebook, weights: np.ndarray) -> Action | None:
     """The first way, depth first, to place every VM of the drained hosts. None if none is found in time."""
     layout, weight, hosts = Layout(rules, rules.placement), weights.tolist(), range(len(rules.host_names))
     bundles: dict[int, list[int]] = {}  # by their lowest VM

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from cara_audit.verify.decision.rules import Layout, Rules
+from cara_audit.verify.decision.rules import Layout, Rulebook
 from cara_audit.verify.record.entries import Moves
 from cara_audit.verify.record.shapes import Action
 from cara_audit.words import quoted
 
 
-def unsafe_move(rules: Rules, moves: Moves, action: Action) -> str | None:
+def unsafe_move(rules: Rulebook, moves: Moves, action: Action) -> str | None:
     """Carry out recorded moves one at a time. Returns the first thing that goes wrong, or None."""
     layout = Layout(rules, rules.placement)
     if len(moves) > 2 * len(action):
@@ -45,7 +45,7 @@ def _stop(layout: Layout, bound_for: list[set[int]]) -> tuple[int, int] | None:
     return first
 
 
-def order_of_moves(rules: Rules, action: Action) -> Moves | None:
+def order_of_moves(rules: Rulebook, action: Action) -> Moves | None:
     """The moves from the placement to an action, or None if it has no order.
 
     It works host by host: each bids for the first VM that is bound for it and that it admits.

@@ -3,17 +3,17 @@
 from cara_audit.verify.decision.audit import Audit, named, need, present
 from cara_audit.verify.decision.evacuation import evacuate, weights_of
 from cara_audit.verify.decision.moves import order_of_moves, unsafe_move
-from cara_audit.verify.decision.rules import Rules
+from cara_audit.verify.decision.rules import Rulebook
 from cara_audit.verify.record.entries import Commit, Model
 from cara_audit.verify.record.shapes import Action
 
 
-def _expect_few_moves(audit: Audit, rules: Rules, action: Action, what: str) -> None:
+def _expect_few_moves(audit: Audit, rules: Rulebook, action: Action, what: str) -> None:
     if rules.max_moves is not None and rules.moves(action) > rules.max_moves:
         audit.fail(f"moves of {what}", f"at most {rules.max_moves}", rules.moves(action))
 
 
-def check_evacuation(audit: Audit, rules: Rules, body: Model) -> None:
+def check_evacuation(audit: Audit, rules: Rulebook, body: Model) -> None:
     with audit.checking("evacuation", "model"):
         audit.expect("model.hosts", audit.scale.hosts, body.hosts)
         found = evacuate(rules, weights_of(named(audit.record.loads, "search", "banks")))
@@ -22,7 +22,7 @@ def check_evacuation(audit: Audit, rules: Rules, body: Model) -> None:
         audit.expect("model.reference", evacuation, body.reference)
 
 
-def check_moves(audit: Audit, rules: Rules, body: Commit) -> None:
+def check_moves(audit: Audit, rules: Rulebook, body: Commit) -> None:
     """A plan must end well (`rules`), be safe on the way (`moves`), and be the format's own (`sequence`)."""
     with audit.checking("moves", "commit"):
         actions, plans = audit.actions(body), present(body.moves, "commit.moves", "an order for each action")

@@ -14,7 +14,7 @@ def amount(limit: Limit, size: int) -> str:
     return f"{Decimal(size).scaleb(-limit.places).normalize():f} {limit.unit}".strip()
 
 
-class Rules:
+class Rulebook:
     """The inventory as arrays. A limit on the number of VMs a host holds is one more limit."""
 
     def __init__(self, source: Data, placement: Placement, inventory: Inventory, settings: Settings) -> None:
@@ -83,7 +83,7 @@ class Rules:
 class Layout:
     """Which VMs each host has at one moment. Every answer comes from those sets, not from a running total."""
 
-    def __init__(self, rules: Rules, action: Action) -> None:
+    def __init__(self, rules: Rulebook, action: Action) -> None:
         self.rules, self.host = rules, list(action)
         self.members: list[set[int]] = [set() for _ in rules.host_names]
         for vm, host in enumerate(action):
@@ -133,7 +133,7 @@ class Layout:
         )
 
 
-def rules_of(settings: Settings, source: Source) -> Rules | None:
+def rules_of(settings: Settings, source: Source) -> Rulebook | None:
     if isinstance(source, Data) and source.placement and source.inventory:
-        return Rules(source, source.placement, source.inventory, settings)
+        return Rulebook(source, source.placement, source.inventory, settings)
     return None

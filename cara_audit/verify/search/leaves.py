@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cara_audit.verify.decision.rules import Rules
+from cara_audit.verify.decision.rules import Rulebook
 from cara_audit.verify.search.labels import greedy_labels
 from cara_audit.verify.search.neighbourhood import Leaves, Neighbourhood, subset_sums
 from cara_audit.verify.search.pressure import FULL
@@ -45,7 +45,7 @@ class Side:
             sums = np.concatenate([sums, sums + added])
         return of_seed - sums[self.bits(self.seeded), self.columns] + sums[self.order]
 
-    def keeps(self, rules: Rules) -> np.ndarray:
+    def keeps(self, rules: Rulebook) -> np.ndarray:
         """Whether the host keeps the rules, given that the seed does: only a freed VM can break one."""
         guests = rules.home != self.host[:, None]  # [block, vm]: would not be at home here
         kept = (self.total(rules.sizes) <= rules.room[self.host].T).all(axis=1) | (self.count(guests) == 0)

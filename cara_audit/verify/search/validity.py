@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cara_audit.verify.decision.audit import host_count
-from cara_audit.verify.decision.rules import Rules
+from cara_audit.verify.decision.rules import Rulebook
 from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.search.labels import fewest_moves, greedy_moves
 from cara_audit.verify.search.pressure import FULL, Model
@@ -24,7 +24,7 @@ class Validity:
     reference: Action
     target: int  # the number of hosts, if there is no inventory
     max_moves: int | None
-    rules: Rules | None = None  # of the inventory
+    rules: Rulebook | None = None  # of the inventory
     by_model: bool = True  # whether an action must be no more infeasible than the reference
 
     @cached_property

@@ -12,7 +12,7 @@ from cara_audit.engine.analysis.development import freeze
 from cara_audit.engine.analysis.gates import gate, student_quantile
 from cara_audit.engine.run.journal import Index
 from cara_audit.engine.run.study import Study
-from cara_audit.engine.stages.dossier import Dossier
+from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.errors import UndecidedError
 from cara_audit.ledger.reader import open_ledger
 from cara_audit.protocol.design import design
@@ -78,12 +78,13 @@ def test_an_incomplete_roster_blocks_the_analysis(tmp_path, roster):
     study = Study(design("demo", checked(studies.TINY), None))
     with open_ledger(studies.synthetic(tmp_path).ledger) as ledger:
         index = Index(ledger)
-        dossiers = [Dossier(cell, index.texts(analysis.KINDS, cell.name)) for cell in study.formal]
+        cell_records = [CellRecord(cell, index.texts(analysis.KINDS, cell.name)) for cell in study.formal]
     assert (
-        analysis.analyse(study.formal, study.design.law, dossiers).tables["primary"].label == "confirmatory"
+        analysis.analyse(study.formal, study.design.law, cell_records).tables["primary"].label
+        == "confirmatory"
     )
     with pytest.raises(UndecidedError, match="missing or repeated"):
-        analysis.analyse(study.formal, study.design.law, [dossiers[k] for k in roster])
+        analysis.analyse(study.formal, study.design.law, [cell_records[k] for k in roster])
 
 
 def test_development_ranks_by_eligibility_and_then_by_the_worst_rank():

@@ -11,7 +11,7 @@ from cara_audit.engine.placement.drain import NoRoomError, evacuation
 from cara_audit.engine.placement.ordering import order_of_moves
 from cara_audit.engine.placement.rules import Rules
 from cara_audit.engine.placement.strain import Strain
-from cara_audit.engine.search.blocks import stock_of
+from cara_audit.engine.search.blocks import list_blocks
 from cara_audit.engine.search.lawful import lawful_leaves
 from cara_audit.engine.stages.search import search
 from cara_audit.protocol.fleet import Group, Inventory, Limit
@@ -49,14 +49,14 @@ def test_the_rules_are_those_written_out_plainly_and_every_order_can_be_carried_
 @pytest.mark.parametrize("preset", [*PRESETS, "paper"])
 def test_every_proposal_keeps_every_rule_at_every_step(preset):
     plans, policies = 0, ("cara", "incumbent", "global96", "projblind", "ils")
-    for fleet, dossier, bank in fleets(24, preset, policies=policies, ils_budget=500, global96_orders=8):
-        dossier.add(search(dossier, bank("search")))
+    for fleet, recorded, bank in fleets(24, preset, policies=policies, ils_budget=500, global96_orders=8):
+        recorded.add(search(recorded, bank("search")))
         assert all(
-            keeps_the_rules(fleet, action) for pool in dossier.incumbent.pools.values() for action in pool
+            keeps_the_rules(fleet, action) for pool in recorded.incumbent.pools.values() for action in pool
         )
-        for action in [dossier.incumbent.action, *(c.action for p in dossier.prefixes.values() for c in p)]:
-            assert carry_out(fleet, order_of_moves(dossier.cell.rules, action)) == action
-            assert dossier.cell.rules.moves(action) <= (dossier.cell.settings.max_moves or 13)
+        for action in [recorded.incumbent.action, *(c.action for p in recorded.prefixes.values() for c in p)]:
+            assert carry_out(fleet, order_of_moves(recorded.cell.rules, action)) == action
+            assert recorded.cell.rules.moves(action) <= (recorded.cell.settings.max_moves or 13)
             plans += 1
     assert plans > 60
 
@@ -65,8 +65,8 @@ def test_every_proposal_keeps_every_rule_at_every_step(preset):
 def test_the_pruned_search_equals_the_unpruned_one(preset):
     saved = 0
     for (_, *pruned), (_, *whole) in zip(fleets(24, preset), fleets(24, preset, bound="none"), strict=True):
-        for dossier, bank in (pruned, whole):
-            dossier.add(search(dossier, bank("search")))
+        for recorded, bank in (pruned, whole):
+            recorded.add(search(recorded, bank("search")))
         ours, every = pruned[0].proposals["cara"], whole[0].proposals["cara"]
         assert ours.prefix == every.prefix
         saved += every.work.nodes - ours.work.nodes
@@ -74,17 +74,17 @@ def test_the_pruned_search_equals_the_unpruned_one(preset):
 
 
 def test_the_lawful_leaves_are_all_those_that_keep_the_rules():
-    for fleet, dossier, _ in fleets(12, "fleet"):
-        rules, settings = dossier.cell.rules, dossier.cell.settings
-        stock = stock_of(dossier.incumbent.pools["recomposition"], dossier.problem, settings)
-        for block, freed in enumerate(stock.blocks[:, 4]):
-            leaves = {mask: stock.action(block, mask) for mask in range(1 << freed)}
+    for fleet, recorded, _ in fleets(12, "fleet"):
+        rules, settings = recorded.cell.rules, recorded.cell.settings
+        block_list = list_blocks(recorded.incumbent.pools["recomposition"], recorded.problem, settings)
+        for block, freed in enumerate(block_list.blocks[:, 4]):
+            leaves = {mask: block_list.action(block, mask) for mask in range(1 << freed)}
             expected = {m: rules.moves(a) for m, a in leaves.items() if keeps_the_rules(fleet, a)}
             expected = {
                 mask: moves for mask, moves in expected.items() if moves <= (settings.max_moves or 13)
             }
             assert (
-                dict(zip(*(part.tolist() for part in lawful_leaves(stock, rules, block)), strict=True))
+                dict(zip(*(part.tolist() for part in lawful_leaves(block_list, rules, block)), strict=True))
                 == expected
             )
 

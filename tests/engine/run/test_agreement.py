@@ -6,13 +6,13 @@ import numpy as np
 
 from cara_audit.engine.placement import drain, ordering, rules
 from cara_audit.verify.decision import evacuation, moves
-from cara_audit.verify.decision.rules import Rules
+from cara_audit.verify.decision.rules import Rulebook
 from tests.engine.inventories import random_fleet
 
 
 def both(seed, **size):
     fleet = random_fleet(seed, **size)
-    theirs = Rules(
+    theirs = Rulebook(
         fleet, fleet.placement, fleet.inventory, SimpleNamespace(max_moves=None, max_vms_per_host=0)
     )
     return fleet, rules.Rules(fleet.inventory, fleet.placement.action, 0), theirs

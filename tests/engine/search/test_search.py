@@ -40,12 +40,12 @@ def test_pruned_equals_unpruned(order, shape):
 def test_each_bound_holds_for_every_descendant(name, bound, shape, seed):
     instance = random_instance(seed, **shape)
     order, scorer = instance.order(name, bound), instance.scorer()
-    leaves, roots = order.leaves(np.arange(len(order.stock.blocks))), order.roots()
+    leaves, roots = order.leaves(np.arange(len(order.block_list.blocks))), order.roots()
     root_bounds = np.array([order.root_bound(masses) for masses in roots])
     low, high = (np.sort(cells, axis=1) for cells in order.enclose(roots, root=True))
     assert (low <= root_bounds).all() and (root_bounds <= high).all()
 
-    actions = [order.stock.action(*leaf[-2:]) for leaf in leaves.tolist()]
+    actions = [order.block_list.action(*leaf[-2:]) for leaf in leaves.tolist()]
     leaf_bounds = np.sort(order.enclose(leaves, root=False)[1], axis=1)
     assert len(leaves) > 10
     for leaf, action, own in zip(leaves, actions, leaf_bounds, strict=True):

@@ -11,7 +11,7 @@ import pytest
 
 from cara_audit.verify.decision import evacuation
 from cara_audit.verify.decision.moves import order_of_moves, unsafe_move
-from cara_audit.verify.decision.rules import Rules
+from cara_audit.verify.decision.rules import Rulebook
 from cara_audit.verify.record.registration import Group, Inventory, Limit, Placement
 
 
@@ -22,7 +22,7 @@ def rules_for(home, room, sizes, most=0, **given):
     source = SimpleNamespace(vms=tuple(f"vm{k}" for k in range(len(home))))
     placement = Placement(tuple(f"h{k}" for k in range(hosts)), tuple(home))
     settings = SimpleNamespace(max_moves=None, max_vms_per_host=most)
-    return Rules(source, placement, Inventory(**fields | given), settings)
+    return Rulebook(source, placement, Inventory(**fields | given), settings)
 
 
 class Literal:

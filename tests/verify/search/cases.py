@@ -8,7 +8,7 @@ import numpy as np
 
 from cara_audit.verify.decision.banks import replay
 from cara_audit.verify.decision.endpoints import Scale
-from cara_audit.verify.decision.rules import Rules
+from cara_audit.verify.decision.rules import Rulebook
 from cara_audit.verify.record.registration import Group, Inventory, Limit
 from cara_audit.verify.search.bank import SearchBank
 from cara_audit.verify.search.headroom import HeadroomKey, Tariff
@@ -138,7 +138,7 @@ def unlike_hosts(number, by_model):
     names = SimpleNamespace(
         vms=list(map(str, range(len(home)))), hosts=list(map(str, range(hosts))), action=home
     )
-    rules = Rules(
+    rules = Rulebook(
         names, names, inventory, SimpleNamespace(max_moves=max_moves, max_vms_per_host=model.most_vms)
     )
     model = replace(model, tightness=2**44 / rules.capacities)

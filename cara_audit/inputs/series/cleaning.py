@@ -38,7 +38,7 @@ def _present(known: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Rules:
+class Cleaning:
     samples: Samples
     clock: Clock
     step: np.ndarray

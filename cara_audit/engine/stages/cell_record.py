@@ -22,7 +22,7 @@ def distinct(actions: Iterable[Action]) -> list[Action]:
     return list(dict.fromkeys(actions))
 
 
-class Dossier:
+class CellRecord:
     """Each entry is parsed once, when it is first asked for."""
 
     def __init__(self, cell: Cell, texts: Mapping[str, str]) -> None:
@@ -30,7 +30,7 @@ class Dossier:
         self._parsed: dict[str, Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Dossier, (self.cell, self.texts)
+        return CellRecord, (self.cell, self.texts)
 
     def __contains__(self, kind: str) -> bool:
         return kind in self.texts
