@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 # The subpackage is loaded first: loading it later would replace the function of the same name.
 importlib.import_module("cara_audit.verify")
 
-from cara_audit.api import replicate, run, verify  # noqa: E402
+from cara_audit.api import replicate, run  # noqa: E402
+from cara_audit.auditing import verify  # noqa: E402
 from cara_audit.errors import CaraError, InputError, MalformedError, UndecidedError  # noqa: E402
 from cara_audit.inputs.options import ReadOptions  # noqa: E402
 from cara_audit.results import Replication, RunResult  # noqa: E402

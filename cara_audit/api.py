@@ -5,11 +5,10 @@ from __future__ import annotations
 import functools
 import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cara_audit.errors import InputError, MalformedError
+from cara_audit.errors import InputError
 
 if TYPE_CHECKING:
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
@@ -17,7 +16,6 @@ if TYPE_CHECKING:
     from cara_audit.inputs.options import ReadOptions
     from cara_audit.inputs.series.simulator import SceneSource
     from cara_audit.results import Replication, RunResult
-    from cara_audit.verify.verdict import Verdict
 
 StrPath = str | os.PathLike[str]
 Progress = Callable[[str, int, int], None]
@@ -42,7 +40,10 @@ def _given(**arguments: Any) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value is not None}
 
 
-def _names(given: str | Sequence[str] | None) -> tuple[str, ...] | None:
+def _names(given: str | Sequence[str] | Mapping[str, Any] | None) -> tuple[str, ...] | None:
+    """An option that can be repeated. A mapping stands for its COLUMN=VALUE pairs."""
+    if isinstance(given, Mapping):
+        given = [f"{column}={value}" for column, value in given.items()]
     return (given,) if isinstance(given, str) else tuple(given or ()) or None
 
 
@@ -60,9 +61,19 @@ def run(
     hosts: StrPath | Mapping[str, Any] | None = None,
     limit: str | Sequence[str] = (),
     drain: str | Sequence[str] = (),
+    pin: str | Sequence[str] | Mapping[str, Any] = (),
+    close: str | Sequence[str] | Mapping[str, Any] = (),
+    within: str | Sequence[str] = (),
+    apart_by: str | None = None,
+    overcommit: str | Sequence[str] | Mapping[str, Any] = (),
+    mend: bool = False,
+    failover: bool | None = None,
+    consolidate: bool = False,
+    budget: str | float | None = None,
     candidate: StrPath | Mapping[str, str] | None = None,
     max_moves: int | None = None,
     ahead: str | int | None = None,
+    timestamp: str | None = None,
     later: StrPath | None = None,
     reading: ReadOptions | None = None,
     ledger: StrPath = "ledger.db",
@@ -101,14 +112,16 @@ def run(
     options = _given(preset=preset, environments=environments, max_moves=max_moves)
     data = _given(loads=loads, scenes=scenes, capacity=capacity, horizon=horizon, candidate=candidate)
     data |= _given(placement=placement, hosts=hosts, limits=_names(limit), drain=_names(drain))
-    request = Request(study, options, data, reading, ahead)
+    data |= _given(pin=_names(pin), close=_names(close), within=_names(within), apart_by=apart_by)
+    data |= _given(overcommit=_names(overcommit), mend=mend or None, failover=failover)
+    request = Request(study, options, data, reading, ahead, consolidate, budget)
     design = None if resume else request.design()
 
     from cara_audit.engine.account import findings, summary
     from cara_audit.engine.run import lifecycle
     from cara_audit.engine.run.scheduling import Workers
 
-    identity = lifecycle.Identity(path, _signing_key(key, resume, notify), seed, witness_key)
+    identity = lifecycle.Identity(path, _signing_key(key, resume, notify), seed, witness_key, timestamp)
     if design is not None and design.fleet and not design.trace and scheduler is None:
         workers = 1  # one cell keeps one core busy
     again = request.design if request else None
@@ -128,69 +141,6 @@ def run(
         )
         lifecycle.advance(current, Workers(pool, width, progress or _ignore), instructions)
         return summary.result_of(current)
-
-
-def _own_placement(source: StrPath | Mapping[str, str] | None, ledger: StrPath) -> dict[str, str] | None:
-    """An auditor's file as each running VM's host, in the ledger's spelling wherever that is unambiguous."""
-    if source is None:
-        return None
-    from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match
-    from cara_audit.inputs.inventory.placement import read_assignment
-    from cara_audit.inputs.inventory.sheets import open_sheets
-    from cara_audit.inputs.notes import Notes
-    from cara_audit.inputs.options import ReadOptions
-    from cara_audit.verify.verifier import registered_names
-
-    vms, hosts = registered_names(ledger)
-    sheets = list(open_sheets(source, "placement", ("vm", "host"), ReadOptions(), Notes()))
-    guests = [g for g in read_assignment(sheets, "placement", vms).guests if g.has_loads or g.state == "on"]
-    twins = match((guest.host for guest in guests), hosts, HOST_LIKENESSES)
-    return {guest.name: twins.get(guest.host, (guest.host,))[0] for guest in guests}
-
-
-def verify(
-    ledger: StrPath,
-    *,
-    key: StrPath | None = None,
-    checkpoint: StrPath | None = None,
-    witness: StrPath | None = None,
-    placement: StrPath | Mapping[str, str] | None = None,
-    released: StrPath | Mapping[str, str] | None = None,
-    quick: bool = False,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
-) -> Verdict:
-    """Check a ledger. A failed check is a verdict, not an exception: read `.verdict`.
-
-    `placement` and `released` are your own record of each VM's host, before the run and after its moves.
-    """
-    from cara_audit.ledger import keys, notes
-    from cara_audit.verify.verifier import verify_ledger
-    from cara_audit.workers import executor
-
-    signer, cosigner = (None if given is None else keys.load_public(given) for given in (key, witness))
-    try:
-        note = None if checkpoint is None else notes.read_note(checkpoint)
-        if note is not None:
-            notes.read_checkpoint(note)
-    except MalformedError as error:
-        # The wrong file says nothing about the ledger.
-        raise InputError(f"--checkpoint {checkpoint}: {error}") from None
-    before, after = _own_placement(placement, ledger), _own_placement(released, ledger)
-    with nullcontext((None, workers)) if scheduler is None else executor(workers, scheduler) as (pool, width):
-        return verify_ledger(
-            ledger,
-            key=signer,
-            checkpoint=note,
-            witness=cosigner,
-            placement=before,
-            released=after,
-            quick=quick,
-            workers=width,
-            executor=pool,
-            progress=progress and functools.partial(progress, "Checking cells"),
-        )
 
 
 def replicate(

@@ -38,6 +38,8 @@ class Request:
     data: Mapping[str, Any]
     reading: ReadOptions | None
     ahead: str | int | None
+    consolidate: bool = False
+    budget: str | float | None = None
 
     def __bool__(self) -> bool:
         return self.study is not None or self.ahead is not None or bool(self.options or self.data)
@@ -62,10 +64,10 @@ class Request:
                 raise InputError(f"--{'limit' if name == 'limits' else name} goes with --loads or --scenes")
             if self.reading not in (None, ReadOptions()):
                 raise InputError("options for reading files go with --loads or --scenes")
-            return design(preset, keys, None)
+            return design(preset, keys, None, None, ledger_format)
         if preset == "trace":
             data.setdefault("horizon", presets.TRACE_HORIZON)
         fleet = load_fleet(**data, options=self.reading)
         if self.ahead is None or fleet.stamps is None:
-            return design(preset, keys, fleet)
-        return design(preset, keys, fleet, ahead_steps(str(self.ahead), fleet.stamps))
+            return design(preset, keys, fleet, None, ledger_format)
+        return design(preset, keys, fleet, ahead_steps(str(self.ahead), fleet.stamps), ledger_format)

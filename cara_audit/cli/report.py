@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cara_audit import api
+from cara_audit import auditing
 from cara_audit.cli.options import LedgerPath, Quick, Signer, Since, Witness, Workers
 from cara_audit.cli.output import JsonFlag, emit, inert, say, warn, wrap
 from cara_audit.cli.progress import progress_bars
@@ -97,7 +97,7 @@ def command(
     if out:
         publish.require_room(out, ledger)
     with progress_bars() as progress:
-        verdict = api.verify(
+        verdict = auditing.verify(
             ledger,
             key=key,
             checkpoint=checkpoint,

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from cara_audit import api
-from cara_audit.cli import placement_files
+from cara_audit.cli import placement_files, rule_options
 from cara_audit.cli.options import Scheduler, Workers, option
 from cara_audit.cli.output import JsonFlag, emit, warn
 from cara_audit.cli.progress import progress_bars
@@ -15,7 +15,11 @@ from cara_audit.cli.run_output import print_result, print_wait
 from cara_audit.errors import InputError
 from cara_audit.inputs.options import ReadOptions
 
-_FLEET, _STUDY, _LEDGER, _STAGES = "Your fleet", "The study", "What is written", "Stopping and going on"
+_FLEET = "Your fleet"
+_FEWER = "Fewer hosts"
+_STUDY = "The study"
+_LEDGER = "What is written"
+_STAGES = "Stopping and going on"
 
 
 @with_reading_options
@@ -39,6 +43,19 @@ def command(
     ] = None,
     horizon: Annotated[
         int | None, option("T", "Steps in a window of the history. Default: 4.", _FLEET)
+    ] = None,
+    pin: rule_options.Pin = None,
+    close: rule_options.Close = None,
+    within: rule_options.Within = None,
+    apart_by: rule_options.ApartBy = None,
+    overcommit: rule_options.Overcommit = None,
+    mend: rule_options.Mend = False,
+    failover: rule_options.Failover = None,
+    consolidate: Annotated[
+        bool, option(None, "Find how many hosts can be switched off.", _FEWER, flag="--consolidate")
+    ] = False,
+    budget: Annotated[
+        str | None, option("SHARE", "The share of time that hosts may be overloaded. Default: 1%.", _FEWER)
     ] = None,
     preset: Annotated[
         str | None,
@@ -66,6 +83,9 @@ def command(
             "Learn from the whole history, and certify on this much later load, such as 7d.",
             _STAGES,
         ),
+    ] = None,
+    timestamp: Annotated[
+        str | None, option("URL", "With --ahead, have this RFC 3161 authority stamp the plan.", _STAGES)
     ] = None,
     witness: Annotated[
         str | None, option("PUBLIC", "Stop for this witness before Certification.", _STAGES)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cara_audit import api
+from cara_audit import auditing
 from cara_audit.cli.options import LedgerPath, Quick, Scheduler, Signer, Since, Witness, Workers, option
 from cara_audit.cli.output import JsonFlag, emit
 from cara_audit.cli.progress import progress_bars
@@ -31,7 +31,7 @@ def command(
     Exits 0 if it is verified, 1 if a check failed, and 3 if it is unfinished or cannot be decided.
     """
     with progress_bars() as progress:
-        verdict = api.verify(
+        verdict = auditing.verify(
             ledger,
             key=key,
             checkpoint=checkpoint,

@@ -13,7 +13,7 @@ from cara_audit.protocol.settings import Law, Settings, Trace
 from cara_audit.protocol.study import check_law, check_settings, checked, pick
 
 COHORT_STEPS = 24
-FORMAT = 2
+FORMAT = 3
 
 
 @dataclass(frozen=True)
@@ -112,21 +112,27 @@ def _scenes_ahead(steps: int, fleet: Fleet, keys: Mapping[str, Any]) -> int:
     return scenes
 
 
-def design(preset: str, keys: Mapping[str, Any], fleet: Fleet | None, ahead: int | None = None) -> Design:
+def design(
+    preset: str,
+    keys: Mapping[str, Any],
+    fleet: Fleet | None,
+    ahead: int | None = None,
+    ledger_format: int = FORMAT,
+) -> Design:
     """`keys`, from a study file and the options, override the preset's. `ahead` counts steps."""
     values = checked(presets.preset(preset, fleet is not None)) | dict(keys)
     if preset != "trace":
         _refuse(keys, Trace, "belongs to the trace preset")
     if fleet is None:
-        return Design(pick(Settings, values), law=pick(Law, values))
+        return Design(pick(Settings, values), law=pick(Law, values), format=ledger_format)
     _refuse(keys, Law, "belongs to synthetic studies, not to --loads or --scenes")
     if preset == "trace":
         settings, trace = pick(Settings, values), pick(Trace, values)
         used = max(trace.origins) + settings.evaluation_scenes * fleet.horizon
         fleet = dataclasses.replace(fleet, loads=fleet.loads[:, :used].copy())
-        return Design(settings, fleet=fleet, trace=trace)
+        return Design(settings, fleet=fleet, trace=trace, format=ledger_format)
     if preset == "fleet" and fleet.inventory:
-        values = {"ranking": "headroom"} | values
+        values = checked(presets.with_inventory(ledger_format)) | values
     if fleet.candidate:
         values = {"recomposition_budget": 0} | values  # nothing is searched, so no seeds are needed
     if ahead is not None:
@@ -135,4 +141,4 @@ def design(preset: str, keys: Mapping[str, Any], fleet: Fleet | None, ahead: int
         values = sizes.shared(fleet, values, None)
     else:
         values = sizes.separate(fleet, values)
-    return Design(pick(Settings, values), fleet=fleet, ahead=ahead is not None)
+    return Design(pick(Settings, values), fleet=fleet, ahead=ahead is not None, format=ledger_format)

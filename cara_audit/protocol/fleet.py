@@ -34,9 +34,43 @@ class Limit:
 
 @dataclass(frozen=True)
 class Group:
-    """The two or more VMs that share a label, in increasing order."""
+    """The VMs that share a label, in increasing order."""
 
     label: str
+    vms: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Closed:
+    """Hosts that take no VM. If `holds`, their own VMs stay as well, unless the host is drained."""
+
+    label: str
+    hosts: tuple[int, ...]
+    holds: bool
+
+
+@dataclass(frozen=True)
+class Allowed:
+    """These VMs may use only these hosts."""
+
+    label: str
+    vms: tuple[int, ...]
+    hosts: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Partition:
+    """A column of the hosts, such as their room: its name, and each host's value."""
+
+    label: str
+    values: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Widths:
+    """Each host's CPUs and each VM's vCPUs, in thousandths. 0 is unknown."""
+
+    hosts: tuple[int, ...]
     vms: tuple[int, ...]
 
 
@@ -51,6 +85,15 @@ class Inventory:
     pinned: tuple[int, ...] = ()
     apart: tuple[Group, ...] = ()  # by label
     together: tuple[Group, ...] = ()
+    pins: tuple[Group, ...] = ()  # why some of `pinned` are pinned; by label, as are the next three
+    closed: tuple[Closed, ...] = ()
+    allowed: tuple[Allowed, ...] = ()
+    within: tuple[Partition, ...] = ()
+    zones: Partition | None = None  # what `apart` keeps VMs apart by; None is the host
+    widths: Widths | None = None
+    memory: tuple[int, ...] | None = None  # of each VM, for the price of its move
+    mend: bool = False
+    failover: bool = False
 
     @property
     def usable_hosts(self) -> int:
@@ -103,9 +146,28 @@ class Fleet:
         return int(self.loads.shape[1] // self.horizon)
 
 
+@dataclass(frozen=True)
+class Gone:
+    """A VM that the later loads lack from their step `step` on. It counts as idle."""
+
+    vm: int
+    step: int
+
+
+@dataclass(frozen=True)
+class Added:
+    """A VM that only the later loads have, with its total load on the grid over Certification's steps."""
+
+    name: str
+    load: int
+
+
 @dataclass(frozen=True, eq=False)
 class Later:
     """Loads that came after the commitment, on the grid and the clock of the history."""
 
     loads: np.ndarray
     notes: tuple[str, ...]
+    gone: tuple[Gone, ...] = ()  # by VM
+    added: tuple[Added, ...] = ()  # by name
+    filled: int = 0  # loads that the file lacked and a reading rule supplied, those of `gone` aside

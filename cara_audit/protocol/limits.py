@@ -2,9 +2,11 @@
 
 from cara_audit.errors import InputError
 
-MAX_VMS = 4096
+MAX_VMS = 16384
+MAX_MODELLED_VMS = 4096  # where a covariance of every pair of VMs is needed
+MAX_HOSTS = 4096
 MAX_HORIZON = 1024
-MAX_LOADS = 2**25
+MAX_LOADS = 2**27
 MAX_NAME = 256
 MAX_FILES = 2**16
 

@@ -40,3 +40,11 @@ def preset(name: str, for_data: bool) -> dict[str, Any]:
     if not for_data and name not in _SYNTHETIC:
         raise InputError(f"the {name} preset needs a load history: give --loads and --capacity")
     return dict((_DATA if for_data else _SYNTHETIC)[name])
+
+
+def with_inventory(ledger_format: int) -> dict[str, Any]:
+    """What `fleet` adds where there is a placement to repair."""
+    if ledger_format < 3:
+        return {"ranking": "headroom"}
+    # The model only orders the blocks here, and does that as well with no covariance between VMs.
+    return {"ranking": "headroom", "factors": 0, "move_price": 0.08}

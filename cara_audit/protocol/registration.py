@@ -12,9 +12,9 @@ from cara_audit.ledger.entries import array_digest, canonical
 from cara_audit.ledger.reader import Ledger
 from cara_audit.protocol.design import Design
 from cara_audit.protocol.fleet import GRID, SMALLEST_HOST, Fleet, Inventory, Placement, Stamps
-from cara_audit.protocol.limits import MAX_HORIZON, MAX_VMS
+from cara_audit.protocol.limits import MAX_HORIZON, MAX_HOSTS, MAX_VMS
 from cara_audit.protocol.records import Big, Frozen, parse, to_json
-from cara_audit.protocol.settings import NEW_IN_FORMAT_2, Law, Settings, Trace
+from cara_audit.protocol.settings import NEW_IN_FORMAT_2, NEW_IN_FORMAT_3, Law, Settings, Trace
 from cara_audit.protocol.study import RANGES, checked, pick
 
 _DEPENDENT = "Windows of one history are dependent: the false-release "
@@ -25,13 +25,18 @@ CAVEATS = {
     "scenes": "The false-release guarantee rests on the scenes being independent draws, "
     "which the ledger cannot establish.",
 }
-_NEW_IN_SOURCE = ("inventory", "stamps", "ahead", "full_load", "reading", "warnings")
+# The keys that each format added.
+_NEW_IN_SETTINGS = {2: NEW_IN_FORMAT_2, 3: NEW_IN_FORMAT_3}
+_NEW_IN_SOURCE = {2: ("inventory", "stamps", "ahead", "full_load", "reading", "warnings")}
+_NEW_IN_INVENTORY = {
+    3: ("pins", "closed", "allowed", "within", "zones", "widths", "memory", "mend", "failover")
+}
 
 
 class Registration(Frozen, frozen=True):
     """`settings` and `source` stay as they are written, since the study's id is their digest."""
 
-    format: Literal[1, 2]
+    format: Literal[1, 2, 3]
     software: str
     time: str
     signer: str
@@ -42,6 +47,7 @@ class Registration(Frozen, frozen=True):
     origin: str
     cells: tuple[str, ...]
     banks: dict[str, str]
+    authority: str | None = None
 
 
 class _Stamps(Frozen, frozen=True):
@@ -79,12 +85,13 @@ def caveat(design: Design) -> str:
     return CAVEATS["trace" if design.format == 1 and design.kind == "history" else design.kind]
 
 
-def _in_format(body: dict[str, Any], design: Design, newer: tuple[str, ...]) -> dict[str, Any]:
-    return {key: value for key, value in body.items() if design.format > 1 or key not in newer}
+def _in_format(body: dict[str, Any], design: Design, added: Mapping[int, tuple[str, ...]]) -> dict[str, Any]:
+    unknown = {key for since, keys in added.items() if since > design.format for key in keys}
+    return {key: value for key, value in body.items() if key not in unknown}
 
 
 def written_settings(design: Design) -> dict[str, Any]:
-    return _in_format(design.settings.to_json(), design, NEW_IN_FORMAT_2)
+    return _in_format(design.settings.to_json(), design, _NEW_IN_SETTINGS)
 
 
 def written_data(design: Design, repeats: int) -> dict[str, Any]:
@@ -109,7 +116,10 @@ def written_data(design: Design, repeats: int) -> dict[str, Any]:
         reading=fleet.reading if design.ahead else None,
         warnings=clipped(fleet.warnings),
     )
-    return _in_format(to_json(source), design, _NEW_IN_SOURCE)
+    body = to_json(source)
+    if fleet.inventory:
+        body["inventory"] = _in_format(body["inventory"], design, _NEW_IN_INVENTORY)
+    return _in_format(body, design, _NEW_IN_SOURCE)
 
 
 def in_format_1(design: Design) -> Design:
@@ -147,23 +157,35 @@ def _check_positions(source: _DataSource) -> None:
     for given in filter(None, (source.placement, source.candidate)):
         hosts, used = range(len(given.hosts)), list(dict.fromkeys(given.action))
         numbered = set(used) <= set(hosts) if inventory else used == list(hosts)
-        if len(given.action) != len(vms) or not numbered or len(hosts) > MAX_VMS:
+        if len(given.action) != len(vms) or not numbered or len(hosts) > MAX_HOSTS:
             raise ValueError("a placement does not match the VMs")
     if inventory is None:
         return
     if source.placement is None or (source.candidate or source.placement).hosts != source.placement.hosts:
         raise ValueError("the inventory is not that of the placement")
-    hosts = range(len(source.placement.hosts))
-    by_host = [inventory.capacities, inventory.clusters, *(limit.hosts for limit in inventory.limits)]
-    named = [inventory.pinned, *(group.vms for group in (*inventory.apart, *inventory.together))]
-    if not (
-        all(len(values) == len(hosts) for values in by_host)
-        and all(len(limit.vms) == len(vms) for limit in inventory.limits)
-        and all(vm in vms for group in named for vm in group)
-        and set(inventory.drained) < set(hosts)
-        and all(SMALLEST_HOST <= capacity <= 1 << GRID for capacity in inventory.capacities)
-    ):
+    if not _matches(inventory, len(vms), len(source.placement.hosts)):
         raise ValueError("the inventory does not match the hosts and VMs")
+
+
+def _matches(inventory: Inventory, vms: int, hosts: int) -> bool:
+    sized = [sizes for sizes in (*inventory.limits, inventory.widths) if sizes is not None]
+    columns = [column.values for column in (*inventory.within, inventory.zones) if column is not None]
+    by_host = [inventory.capacities, inventory.clusters, *columns, *(sizes.hosts for sizes in sized)]
+    by_vm = [sizes.vms for sizes in sized]
+    if inventory.memory is not None:
+        by_vm.append(inventory.memory)
+    groups = (*inventory.apart, *inventory.together, *inventory.pins)
+    named_vms = [inventory.pinned, *(group.vms for group in groups), *(a.vms for a in inventory.allowed)]
+    named_hosts = [*(c.hosts for c in inventory.closed), *(a.hosts for a in inventory.allowed)]
+    return (
+        all(len(values) == hosts for values in by_host)
+        and all(len(values) == vms for values in by_vm)
+        and all(0 <= vm < vms for named in named_vms for vm in named)
+        and all(0 <= host < hosts for named in named_hosts for host in named)
+        and set(inventory.drained) < set(range(hosts))
+        and all(SMALLEST_HOST <= capacity <= 1 << GRID for capacity in inventory.capacities)
+        and (inventory.memory is None or sum(inventory.memory) > 0)
+    )
 
 
 def _fleet(source: _DataSource, ledger: Ledger, later_steps: int) -> Fleet:

@@ -22,6 +22,7 @@ NEW_IN_FORMAT_2 = (
     "move_price",
     "interrupted",
 )
+NEW_IN_FORMAT_3 = ("budget",)
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,8 @@ def _integer(default: Any, low: int, high: int, lengths: tuple[int, int] | None 
     return _ranged(default, Range(int, Decimal(low), Decimal(high), lengths=lengths))
 
 
-def _decimal(default: str, low: str, high: str) -> Any:
-    return _ranged(Decimal(default), Range(Decimal, Decimal(low), Decimal(high)))
+def _decimal(default: str | None, low: str, high: str) -> Any:
+    return _ranged(default and Decimal(default), Range(Decimal, Decimal(low), Decimal(high)))
 
 
 def _decimals(default: str, high: int, lengths: tuple[int, int] = (2, 2)) -> Any:
@@ -89,13 +90,14 @@ class Settings(Constants):
     guard_scenes: int = _integer(256, 1, 4096)
     certification_scenes: int = _integer(8192, 1, 2**20)
     evaluation_scenes: int = _integer(512, 1, 2**20)
-    learning_scenes: int = _integer(0, 0, 2**25)
+    learning_scenes: int = _integer(0, 0, 2**27)
     claims: str = _word("all", ("all", "projected"))
     claim_margin: Decimal = _decimal("200", "2", "1000")
     ranking: str = _word("certificate", ("certificate", "headroom"))
     knee: Decimal = _decimal("0.75", "0", "0.95")
     overload_cost: int = _integer(2, 0, 16)
     move_price: Decimal = _decimal("0.04", "0", "1000")
+    budget: Decimal | None = _decimal(None, "0.000001", "0.5")
     interrupted: str = _word("finish", ("finish", "recover"))
     z: Decimal = _decimal("1.2815515655", "0", "10")
     shrinkage: Decimal = _decimal("0.1", "0", "1")
@@ -111,7 +113,7 @@ class Settings(Constants):
     folds: int = _integer(4, 1, 16)
     subsets: int = _integer(0, 0, 64)
     blocks_per_seed: int = _integer(0, 0, 2**24)
-    max_moves: int | None = _integer(None, 1, 4096)
+    max_moves: int | None = _integer(None, 1, 16384)
     node_cap: int = _integer(2_000_000, 1, 2**40)
     bound_cap: int = _integer(2_000_000, 1, 2**40)
     bound: str = _word("tight", ("tight", "paper", "none"))

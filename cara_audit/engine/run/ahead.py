@@ -5,8 +5,9 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 
 import numpy as np
+from msgspec.structs import replace
 
-from cara_audit.engine.run.entries import LaterLoads
+from cara_audit.engine.run.entries import LaterLoads, LeftOut
 from cara_audit.engine.run.journal import Index, Journal, LedgerJournal
 from cara_audit.engine.run.study import Study
 from cara_audit.engine.run.witnessing import recorded_cosignature
@@ -16,7 +17,7 @@ from cara_audit.ledger.entries import array_digest
 from cara_audit.protocol.design import Design
 from cara_audit.protocol.fleet import Fleet, Later, Stamps
 from cara_audit.protocol.limits import MAX_LOADS
-from cara_audit.protocol.records import parse
+from cara_audit.protocol.records import Big, parse
 from cara_audit.protocol.registration import clipped, registered_design
 from cara_audit.results import Span
 from cara_audit.words import plain
@@ -67,6 +68,16 @@ def span(design: Design, index: Index) -> Span | None:
     return Span(_shown(stamps, first), _shown(stamps, first + steps - 1), steps)
 
 
+def _entry(later: Later, first: int, loads: np.ndarray, ledger_format: int) -> LaterLoads:
+    steps = loads.shape[1]
+    body = LaterLoads(first, steps, array_digest(loads), clipped(later.notes))
+    if ledger_format < 3:
+        return body
+    gone = tuple(item for item in later.gone if item.step < steps)
+    added = tuple(LeftOut(item.name, Big(item.load)) for item in later.added)
+    return replace(body, gone=gone, added=added, filled=min(later.filled, loads.size))
+
+
 def take_later(study: Study, journal: LedgerJournal, read: LaterReader) -> Study:
     """Store the later loads. Nothing is written if they are refused."""
     design, fleet, settings = study.design, study.design.data, study.design.settings
@@ -82,6 +93,6 @@ def take_later(study: Study, journal: LedgerJournal, read: LaterReader) -> Study
         if not np.array_equal(loads[:, : study.later.shape[1]], study.later):
             raise InputError("this ledger already holds other later loads: resume without --later")
         return study
-    entry = record("later", LaterLoads(first, loads.shape[1], array_digest(loads), clipped(later.notes)))
-    journal.append([dataclasses.replace(entry, loads=loads)])
+    body = _entry(later, first, loads, design.format)
+    journal.append([dataclasses.replace(record("later", body), loads=loads)])
     return Study(design, later=loads)

@@ -1,6 +1,9 @@
 """The bodies of the entries that are about the run, not about one cell."""
 
-from cara_audit.protocol.records import Frozen
+from msgspec import UNSET, UnsetType
+
+from cara_audit.protocol.fleet import Gone
+from cara_audit.protocol.records import Big, Frozen
 
 
 class Open(Frozen, frozen=True):
@@ -12,11 +15,27 @@ class Witness(Frozen, frozen=True):
     note: str
 
 
+class Start(Frozen, frozen=True):
+    first: int
+
+
+class Timestamp(Frozen, frozen=True):
+    token: str
+
+
+class LeftOut(Frozen, frozen=True):
+    name: str
+    load: Big
+
+
 class LaterLoads(Frozen, frozen=True):
     first: int
     steps: int
     digest: str
     notes: tuple[str, ...]
+    gone: tuple[Gone, ...] | UnsetType = UNSET
+    added: tuple[LeftOut, ...] | UnsetType = UNSET
+    filled: int | UnsetType = UNSET
 
 
 class Resume(Frozen, frozen=True):

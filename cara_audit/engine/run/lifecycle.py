@@ -39,6 +39,7 @@ class Identity:
     key: Ed25519PrivateKey
     seed: str | None
     witness: bytes | None
+    authority: str | None = None
 
 
 @dataclass
@@ -86,6 +87,8 @@ def start(identity: Identity, design: Design) -> Iterator[Run]:
     _refuse_the_impossible(study)
     who = {"signer": signer.hex(), "witness": witness.hex() if witness else None}
     registration = {"format": design.format, "software": VERSION, "time": now(), **who, **study.registered()}
+    if design.format > 2:
+        registration["authority"] = None
     kept = secret is not None and secret.keep(secret_path(path, registration["banks"]))
     try:
         loads = design.fleet.loads if design.fleet else None

@@ -58,7 +58,14 @@ class Study:
                 for context, (horizon, _) in enumerate(population.contexts)
             )
         fleet, newer = self.design.data, self.design.format > 1
-        cell = Cell("fleet", self.settings, GRID, fleet.horizon, states_claims=newer)
+        cell = Cell(
+            "fleet",
+            self.settings,
+            GRID,
+            fleet.horizon,
+            states_claims=newer,
+            states_ladder=self.design.format > 2,
+        )
         if trace is not None:
             before = fleet.horizon * self.settings.first_scene("evaluation")
             return tuple(dataclasses.replace(cell, name=f"o{at}", start=at - before) for at in trace.origins)

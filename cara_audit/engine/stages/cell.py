@@ -27,6 +27,7 @@ class Cell:
     candidate: Action | None = None
     inventory: Inventory | None = None
     states_claims: bool = False  # users' data, from format 2 on
+    states_ladder: bool = False  # users' data, from format 3 on
     block_test: bool = False
 
     @property

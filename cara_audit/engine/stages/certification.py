@@ -89,4 +89,5 @@ def decide(recorded: CellRecord, bank: Bank | None = None) -> list[Record]:
             policies[policy] = (
                 Terminal("rejected", 0, test) if failed else Terminal("released", position, test)
             )
-    return [record("decision", Decision(cell.name, actions, rows_digest(rows), recovered, policies), rows)]
+    body = Decision(cell.name, actions, rows_digest(rows), recovered, policies)
+    return [record("decision", replace(body, rungs=None) if cell.states_ladder else body, rows)]

@@ -61,4 +61,6 @@ def commit(recorded: CellRecord, guard: Bank | None = None) -> list[Record]:
         moves = [order_of_moves(cell.rules, action) for action in actions] if cell.rules else None
         blocks = Blocks(block_edges(scenes), block_bar(settings.exact_level)) if cell.block_test else None
         body = replace(body, moves=moves, blocks=blocks)
+    if cell.states_ladder:
+        body = replace(body, restarts=None, ladder=None)
     return [record("commit", body, rows)]

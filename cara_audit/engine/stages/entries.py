@@ -1,4 +1,4 @@
-"""The bodies of a cell's entries, as docs/format.md gives them. UNSET marks what only users' data has."""
+"""The bodies of a cell's entries, as docs/format.md gives them. UNSET marks a key that some ledgers lack."""
 
 from dataclasses import dataclass
 
@@ -89,12 +89,34 @@ class Blocks(Frozen, frozen=True):
     bar: int
 
 
+class Rung(Frozen, frozen=True):
+    action: Action
+    freed: tuple[int, ...]
+    moves: Moves
+    restarts: Action | None
+    plan: int
+
+
+class Stop(Frozen, frozen=True):
+    reason: str
+    host: int | None = None
+    limit: int | None = None
+
+
+class Ladder(Frozen, frozen=True):
+    budget: str
+    rungs: list[Rung]
+    stop: Stop
+
+
 class Commit(Replayed, frozen=True):
     policies: dict[str, Commitment]
     bank: str | None
     scenes: int
     moves: list[Moves | None] | UnsetType | None = UNSET
     blocks: Blocks | UnsetType | None = UNSET
+    restarts: list[Action | None] | UnsetType | None = UNSET
+    ladder: Ladder | UnsetType | None = UNSET
 
 
 class Certificate(Frozen, frozen=True):
@@ -113,9 +135,20 @@ class Terminal(Frozen, frozen=True):
     test: Certificate | None = None
 
 
+class RungTest(Frozen, frozen=True):
+    overloads: int
+    cell: Big
+    bet_passes: bool
+    block_gains: Bigs | None
+    block_passes: bool | None
+    hot: list[int]
+    passes: bool
+
+
 class Decision(Replayed, frozen=True):
     recovered: bool
     policies: dict[str, Terminal]
+    rungs: list[RungTest] | UnsetType | None = UNSET
 
 
 class Evaluation(Replayed, frozen=True):

@@ -9,10 +9,8 @@ from cara_audit.inputs.inventory.hosts import Hosts
 from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match
 from cara_audit.inputs.inventory.placement import Assignment, Guest
 from cara_audit.inputs.names import natural
-from cara_audit.protocol.limits import MAX_VMS
+from cara_audit.protocol.limits import MAX_HOSTS
 from cara_audit.words import quoted, some
-
-MAX_HOSTS = MAX_VMS
 
 
 @dataclass(frozen=True)
