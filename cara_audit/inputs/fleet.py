@@ -27,10 +27,13 @@ def load_fleet(
     hosts: Source | None = None,
     limits: Sequence[str] | None = None,
     drain: Sequence[str] | None = None,
+    mend: bool = False,
+    failover: bool = False,
     options: ReadOptions | None = None,
+    ledger_format: int = 3,
 ) -> Fleet:
     """Read a history or scenes. Whatever is unclear raises InputError, naming the place and the remedy."""
-    sources = Sources(placement, candidate, hosts, limits, drain)
+    sources = Sources(placement, candidate, hosts, limits, drain, mend, failover, ledger_format)
     order = FleetFiles(loads, scenes, capacity, horizon, sources, options or ReadOptions())
     intake, is_scenes = take_in(order), scenes is not None
     if intake.capacity is None:

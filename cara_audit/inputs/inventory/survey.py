@@ -41,6 +41,9 @@ class Sources:
     hosts: Source | None = None
     limits: Sequence[str] | None = None
     drain: Sequence[str] | None = None
+    mend: bool = False
+    failover: bool = False
+    ledger_format: int = 3
 
     def __post_init__(self) -> None:
         for field, flag, noun in (("limits", "--limit", "column"), ("drain", "--drain", "host")):
@@ -50,6 +53,7 @@ class Sources:
             )
             object.__setattr__(self, field, natural(clean_name(item, noun, flag) for item in items))
         asked = {"--hosts": self.hosts is not None, "--limit": self.limits, "--drain": self.drain}
+        asked |= {"--mend": self.mend, "--failover": self.failover}
         if self.placement is None and (flags := [flag for flag, given in asked.items() if given]):
             raise InputError(
                 f"{' and '.join(flags)} cannot be used without --placement, which says where each VM is now"
@@ -135,6 +139,8 @@ class Survey:
             rules.pinned,
             rules.apart,
             rules.together,
+            mend=self.sources.mend,
+            failover=self.sources.failover,
         )
         candidate = on_hosts_of(self.candidate, vms, placement, inventory) if self.candidate else None
         return Settled(placement, candidate, inventory, capacities.largest, capacities.note)
