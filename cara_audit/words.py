@@ -1,6 +1,13 @@
 """The wording that messages share."""
 
+import os
+import re
+import shlex
 from collections.abc import Iterable, Sequence
+
+_BARE = re.compile(r"[\w+=:./-]+")
+_EXPANDED = re.compile(r'["$`!]|\\\\|\\$')  # by sh, between double quotes
+_EXPANDED_BY_POWERSHELL = re.compile(r'["$`]|\\$|^$')
 
 
 def quoted(value: object) -> str:
@@ -25,3 +32,24 @@ def counted(number: int, noun: str) -> str:
 def plain(number: float) -> str:
     """The shortest text that reads back as this number."""
     return repr(float(number)).removesuffix(".0")
+
+
+def shell_word(text: object) -> str:
+    """One argument of a command that we print, as sh, cmd and PowerShell all read it.
+
+    Double quotes are the only kind that the three share. What one of them would expand even there is
+    quoted for this machine's shell.
+
+    >>> print(shell_word("runs/a.db"), shell_word("my runs/a.db"))
+    runs/a.db "my runs/a.db"
+    """
+    word = str(text)
+    if _BARE.fullmatch(word):
+        return word
+    if word and not _EXPANDED.search(word):
+        return f'"{word}"'
+    if os.name != "nt":
+        return shlex.quote(word)
+    if _EXPANDED_BY_POWERSHELL.search(word):
+        return "'" + word.replace("'", "''") + "'"
+    return f'"{word}"'
