@@ -23,6 +23,11 @@ class Checkpoint:
     size: int
     root: bytes
 
+    @property
+    def text(self) -> str:
+        """The three lines that are signed, cosigned and stamped."""
+        return f"{self.origin}\n{self.size}\n{base64.b64encode(self.root).decode()}\n"
+
 
 @dataclass(frozen=True)
 class _Line:
@@ -77,7 +82,7 @@ def _line(name: str, algorithm: bytes, public: bytes, signature: bytes) -> str:
 
 
 def sign_checkpoint(checkpoint: Checkpoint, key: Ed25519PrivateKey) -> str:
-    text = f"{checkpoint.origin}\n{checkpoint.size}\n{base64.b64encode(checkpoint.root).decode()}\n"
+    text = checkpoint.text
     note = text + "\n" + _line(checkpoint.origin, _SIGNATURE, public_bytes(key), key.sign(text.encode()))
     read_checkpoint(note)
     return note

@@ -3,7 +3,6 @@
 import csv
 import itertools
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,9 +13,10 @@ from cara_audit.protocol.design import design
 from cara_audit.protocol.fleet import Fleet
 from tests import studies
 from tests.engine.run.tools import bodies
+from tests.shared import SHARED
 from tests.studies import Simulator
 
-DATA = Path(__file__).parents[4] / "shared" / "data"
+DATA = SHARED / "data"
 
 
 def verified(result):

@@ -1,16 +1,16 @@
 """Unlike hosts, limits, rules and drains, from the files to the moves."""
 
 import csv
-from pathlib import Path
 
 import pytest
 
 import cara_audit
 from cara_audit.cli.main import dispatch
 from tests import studies
+from tests.shared import SHARED
 from tests.studies import RULED_HOSTS, Simulator
 
-FLEET = Path(__file__).parents[4] / "shared" / "data" / "fleet"
+FLEET = SHARED / "data" / "fleet"
 
 
 def verified(result):
