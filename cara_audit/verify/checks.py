@@ -5,19 +5,20 @@ from typing import Any, Literal
 
 RECORD_CHECKS = (
     *("container", "chain", "signatures", "signer", "schema", "registration", "inventory", "data", "later"),
-    *("order", "seeds", "rows", "roster", "witness", "checkpoint"),
+    *("order", "seeds", "rows", "roster", "start", "timestamp", "witness", "checkpoint"),
 )
 DECISION_CHECKS = (
-    *("evacuation", "rules", "moves", "sequence", "replay", "commitment", "guard", "claims"),
-    *("mcnemar", "wealth", "blocks", "worsening", "terminal", "totals"),
+    *("evacuation", "rules", "moves", "sequence", "failover", "replay", "commitment", "guard", "claims"),
+    *("mcnemar", "wealth", "blocks", "worsening", "ladder", "stopping", "hot", "terminal", "totals"),
 )
 SEARCH_CHECKS = (
     *("model", "feasibility", "incumbent", "rerank", "prefix", "work", "plans", "scores", "cover", "route"),
 )
 STUDY_CHECKS = ("freeze", "gates", "tables", "results_digest")
 CELL_CHECKS = (*DECISION_CHECKS, *SEARCH_CHECKS)
-CHECKS = (*RECORD_CHECKS, *CELL_CHECKS, *STUDY_CHECKS, "placement", "released")
-SKIPPED_WHEN_QUICK = frozenset({"replay", "model", "rerank", "prefix", "work", "plans", "scores"})
+OWN_CHECKS = ("placement", "released", "hosts", "loads")  # against the auditor's own files
+CHECKS = (*RECORD_CHECKS, *CELL_CHECKS, *STUDY_CHECKS, *OWN_CHECKS)
+SKIPPED_WHEN_QUICK = frozenset({"replay", "hot", "model", "rerank", "prefix", "work", "plans", "scores"})
 
 
 @dataclass(frozen=True)

@@ -26,14 +26,15 @@ from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.decision.tables import check_tables
 from cara_audit.verify.record.cells import check_stray_rows, packed_cells
 from cara_audit.verify.record.checkpoints import check_checkpoint, check_witness
-from cara_audit.verify.record.data import check_loads
-from cara_audit.verify.record.entries import Analysis, Close, Freeze, Witness
+from cara_audit.verify.record.data import check_loads, check_start
+from cara_audit.verify.record.entries import Analysis, Close, Freeze, Start, Witness
 from cara_audit.verify.record.fleet import check_fleet
 from cara_audit.verify.record.history import History
 from cara_audit.verify.record.registration import Data
 from cara_audit.verify.record.roster import check_roster
 from cara_audit.verify.record.seeds import check_secret
 from cara_audit.verify.record.study import Study
+from cara_audit.verify.record.timestamp import check_timestamp
 from cara_audit.verify.tally import Tally
 from cara_audit.verify.verdict import Verdict
 
@@ -50,6 +51,7 @@ class Expected:
     witness: bytes | None = None
     placement: Mapping[str, str] | None = None  # the auditor's own record of each VM's host
     released: Mapping[str, str] | None = None  # the same, after the decision
+    timestamp_root: bytes | None = None  # the certificates that a time stamp must lead to
     quick: bool = False
     workers: int | None = None
     executor: Executor | None = None
@@ -64,6 +66,8 @@ def _due(study: Study, quick: bool) -> set[str]:
     due |= set() if study.synthetic else {"data"}
     due |= {"inventory", "evacuation", "rules", "moves", "sequence"} if study.source.inventory else set()
     due |= {"later"} if study.later else set()
+    due |= {"start", "timestamp"} if study.start else set()
+    due |= {"ladder"} if study.settings.consolidates else set()
     return due - SKIPPED_WHEN_QUICK if quick else due
 
 
@@ -73,6 +77,7 @@ class Verification:
         self.tally = Tally()
         self.history = History(self.tally)
         self.cosignature: bytes | None = None
+        self.stamp: Any = None
         self.covered: int | None = None
         self.facts: Facts | None = None
         # Until its stage has run to the end, a check can fail but not pass.
@@ -90,7 +95,7 @@ class Verification:
         if (study := history.study) is None:
             return
         self._check_notes(study)
-        self.unfinished -= {"witness", "checkpoint"}
+        self.unfinished -= {"start", "timestamp", "witness", "checkpoint"}
         if not check_fleet(study, tally):
             return
         self._check_results(study)
@@ -129,6 +134,9 @@ class Verification:
         history, tally, request = self.history, self.tally, self.request
         if request.checkpoint is not None:
             self.covered = check_checkpoint(study, request.checkpoint, history.hashes, tally)
+        if started := history.single(Start):
+            check_start(study, *started, tally)
+        self.stamp = check_timestamp(history, request.timestamp_root, tally)
         if witnessed := history.single(Witness):
             seq, body = witnessed
             self.cosignature = check_witness(

@@ -136,7 +136,11 @@ def _presets(study: Study) -> dict[str, Values]:
     sizes = shared if source.ahead else _separate_sizes(source, study.settings.folds)
     paper = _PAPER | _ALONE | sizes | {"max_vms_per_host": 0}
     strong = paper | _STRONG_FLEET
-    fleet = {"claims": "projected", "ranking": "headroom" if source.inventory else "certificate"}
+    fleet: Values = {"claims": "projected"}
+    if source.inventory:
+        fleet["ranking"] = "headroom"
+    if source.inventory and study.format >= 3:
+        fleet.update(factors=0, move_price="0.08")
     return {"fleet": strong | shared | fleet, "strong": strong, "paper": paper}
 
 

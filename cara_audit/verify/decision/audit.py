@@ -16,7 +16,7 @@ from cara_audit.verify.decision.banks import Banks, banks_of
 from cara_audit.verify.decision.certification import ReleaseRule
 from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.decision.rules import Rulebook, rules_of
-from cara_audit.verify.record.cells import MOST_ACTIONS, CellRecord
+from cara_audit.verify.record.cells import CellRecord, most_actions
 from cara_audit.verify.record.entries import Body, Incumbent, Member, Model, Search, WithRows
 from cara_audit.verify.record.shapes import Action, Dialect
 from cara_audit.verify.tally import LINE, differences
@@ -168,8 +168,9 @@ class Audit:
         return prefix
 
     def actions(self, body: WithRows) -> list[Action]:
-        what, count = f"{body.kind}.actions", len(body.actions)
-        need(1 <= count <= MOST_ACTIONS, f"length of {what}", f"1 to {MOST_ACTIONS}", count)
+        what = f"{body.kind}.actions"
+        most = most_actions(self.settings)
+        need(1 <= len(body.actions) <= most, f"length of {what}", f"1 to {most}", len(body.actions))
         return [self.action(action, f"{what}[{i}]") for i, action in enumerate(body.actions)]
 
     def rows(self, body: WithRows) -> np.ndarray:

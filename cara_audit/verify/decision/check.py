@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cara_audit.verify.decision import plan, release
+from cara_audit.verify.decision import ladder, plan, release
 from cara_audit.verify.decision.audit import Audit, need
 from cara_audit.verify.decision.commitment import check_commit
 from cara_audit.verify.record.entries import Commit, Decision, Evaluation, Model, WithRows
@@ -10,14 +10,20 @@ from cara_audit.verify.record.entries import Commit, Decision, Evaluation, Model
 
 def check_recorded(audit: Audit) -> None:
     """The checks that take the rows as recorded."""
+    consolidates = audit.settings.consolidates
     for _, body in audit.record.entries.values():
         match body:
             case Model() if audit.rules:
                 plan.check_evacuation(audit, audit.rules, body)
             case Commit():
-                check_commit(audit, body)
+                if consolidates:
+                    ladder.check_commit(audit, body)
+                else:
+                    check_commit(audit, body)
                 if audit.rules:
                     plan.check_moves(audit, audit.rules, body)
+            case Decision() if consolidates:
+                ladder.check_decision(audit, body)
             case Decision():
                 release.check_decision(audit, body)
             case Evaluation():
@@ -39,3 +45,5 @@ def check_scenes(audit: Audit) -> None:
     for kind, (_, body) in audit.record.entries.items():
         if isinstance(body, WithRows) and kind in audit.record.rows:
             _check_rows(audit, body, audit.record.rows[kind])
+    if audit.settings.consolidates:
+        ladder.check_scenes(audit)

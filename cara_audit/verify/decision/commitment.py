@@ -41,6 +41,13 @@ def expect_rows(audit: Audit, body: WithRows, read: bool) -> None:
         audit.fail(f"{body.kind}.rows", "a digest" if read else None, body.rows)
 
 
+def check_blocks(audit: Audit, body: Commit) -> None:
+    if body.blocks or (Dialect.CLAIMS in audit.record.dialect and audit.source.kind == "history"):
+        with audit.checking("blocks", "commit"):
+            blocks = blocks_on(audit.settings.certification_scenes, audit.scale.level)
+            audit.expect("commit.blocks", blocks if audit.release_rule.blocked else None, body.blocks)
+
+
 def check_commit(audit: Audit, body: Commit) -> None:
     @cache
     def guard(position: int) -> tuple[int, tuple[str, ...]]:
@@ -67,14 +74,12 @@ def check_commit(audit: Audit, body: Commit) -> None:
                 audit.expect(f"{what}.claims", claimed, claim.claims)
                 audit.expect(f"{what}.projection", projection, claim.projection)
 
-    if body.blocks or (Dialect.CLAIMS in audit.record.dialect and audit.source.kind == "history"):
-        with audit.checking("blocks", "commit"):
-            blocks = blocks_on(audit.settings.certification_scenes, audit.scale.level)
-            audit.expect("commit.blocks", blocks if audit.release_rule.blocked else None, body.blocks)
-
+    check_blocks(audit, body)
     with audit.checking("commitment", "commit"):
         if audit.rules is None:
             audit.expect("commit.moves", None, body.moves)
+            audit.expect("commit.restarts", None, body.restarts)
+        audit.expect("commit.ladder", None, body.ladder)
         audit.expect("commit.scenes", audit.settings.certification_scenes, body.scenes)
         forwarded = any(claim.outcome == "forwarded" for claim in body.policies.values())
         audit.expect("commit.bank", f"{body.cell}/certification" if forwarded else None, body.bank)

@@ -7,7 +7,7 @@ import numpy as np
 from cara_audit.verify.decision.audit import Audit
 from cara_audit.verify.decision.certification import block_test, scene_values
 from cara_audit.verify.decision.endpoints import Scale
-from cara_audit.verify.record.entries import BURDENS, Certificate, Commit, Decision, Evaluation
+from cara_audit.verify.record.entries import BURDENS, Certificate, Commit, Decision, Evaluation, Model, Search
 from cara_audit.verify.record.shapes import Action
 
 MEASURES = (*BURDENS, "raw")
@@ -51,6 +51,9 @@ class CellOutcome:
     evaluation: Comparison | None = None  # of CARA's terminal action
     withheld: dict[str, Withheld] = field(default_factory=dict)  # by policy, in a recovered cell
     uneven: tuple[str, ...] = ()  # a fleet's claims that fail the block test, whether or not it was due
+    model: Model | None = None  # of a fleet
+    search: Search | None = None  # likewise
+    chosen: bool = False  # the signer chose the necessary moves, since no plain evacuation would do
 
     @property
     def outcome(self) -> str:
@@ -70,7 +73,7 @@ class CellOutcome:
     def claims(self) -> tuple[str, ...]:
         """The burdens that CARA's action must pass on, if it was forwarded."""
         commitment = self.commit.policies["cara"]
-        return commitment.claimed if commitment.outcome == "forwarded" else ()
+        return commitment.claimed if commitment.outcome == "forwarded" and not self.commit.ladder else ()
 
     @property
     def terminal(self) -> Action | None:
@@ -110,6 +113,9 @@ def outcome_of(audit: Audit) -> CellOutcome | None:
     if not audit.has(Commit):
         return None
     cell, rows = CellOutcome(audit.record.cell.name, audit.scale, audit.body(Commit)), audit.record.rows
+    if cell.name == "fleet":
+        search = audit.body(Search) if audit.has(Search) else None
+        cell = replace(cell, model=audit.body(Model), search=search)
     if not audit.has(Decision):
         return cell
     decision = audit.body(Decision)

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from cara_audit.errors import UndecidedError
 from cara_audit.verify.record.registration import Data, Inventory, Limit, Placement, Settings, Source
 from cara_audit.verify.record.shapes import Action
 from cara_audit.words import quoted, some
@@ -135,5 +136,8 @@ class Layout:
 
 def rules_of(settings: Settings, source: Source) -> Rulebook | None:
     if isinstance(source, Data) and source.placement and source.inventory:
+        for rule in ("closed", "allowed", "within", "zones", "widths", "memory", "mend", "failover"):
+            if getattr(source.inventory, rule):
+                raise UndecidedError(f"this version cannot check the inventory's {rule}")
         return Rulebook(source, source.placement, source.inventory, settings)
     return None

@@ -137,19 +137,26 @@ def _contrast_tables(study: Study, cells: Sequence[Summary]) -> dict[str, list[R
     }
 
 
-def tables(study: Study, cells: Sequence[Summary]) -> dict[str, Any]:
+def _rows(study: Study, cells: Sequence[Summary]) -> dict[str, list[Row]]:
     policies = study.settings.policies
-    rows = {
-        "flow": [_flow(study, cells, policy) for policy in policies if policy != "incumbent"],
-        "search": [_search(cells, policy) for policy in ("cara", "projblind") if policy in policies],
-        **(_contrast_tables(study, cells) if study.synthetic else {"geometry": list(map(_geometry, cells))}),
-    }
+    rows = {"flow": [_flow(study, cells, policy) for policy in study.settings.proposers]}
+    if study.settings.consolidates:
+        return rows
+    rows["search"] = [_search(cells, policy) for policy in ("cara", "projblind") if policy in policies]
+    if study.synthetic:
+        rows |= _contrast_tables(study, cells)
+    else:
+        rows["geometry"] = [_geometry(cell) for cell in cells]
     if study.scenes("evaluation"):
         rows["policies"] = [_policy(study, cells, policy) for policy in policies]
         rows["saturation"] = [_saturation(study, cells, policy) for policy in policies]
+    return rows
+
+
+def tables(study: Study, cells: Sequence[Summary]) -> dict[str, Any]:
     return {
         name: {"label": "confirmatory" if name in CONFIRMATORY else "descriptive", "rows": table}
-        for name, table in rows.items()
+        for name, table in _rows(study, cells).items()
     }
 
 

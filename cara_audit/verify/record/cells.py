@@ -11,16 +11,15 @@ from cara_audit.ledger.entries import array_digest, entry_hash
 from cara_audit.ledger.reader import Ledger
 from cara_audit.verify.checks import CELL_CHECKS
 from cara_audit.verify.record import entries
-from cara_audit.verify.record.entries import Body, Freeze
+from cara_audit.verify.record.entries import MOST_RUNGS, Body, Freeze
 from cara_audit.verify.record.history import History, Rows
-from cara_audit.verify.record.registration import Settings, Source
+from cara_audit.verify.record.registration import POLICIES, Settings, Source
 from cara_audit.verify.record.seeds import keys_of
 from cara_audit.verify.record.shapes import Dialect
 from cara_audit.verify.record.spans import banks_of
 from cara_audit.verify.record.study import Cell, Study
 from cara_audit.verify.tally import Tally
 
-MOST_ACTIONS = 6
 # A query costs about the same for one entry as for a run of hundreds, so cells are fetched together.
 BYTES_AT_ONCE = 4 << 20
 
@@ -59,6 +58,11 @@ class PackedCell:
             for kind, (seq, text) in self.bodies.items()
         }
         return replace(self.record, entries=read)
+
+
+def most_actions(settings: Settings) -> int:
+    """In one entry: the incumbent, and one for each rung or each other policy."""
+    return 1 + MOST_RUNGS if settings.consolidates else len(POLICIES)
 
 
 def effort(source: Source, cell: Cell, scenes: Callable[[str], int]) -> int:
@@ -107,13 +111,14 @@ def _fetch(ledger: Ledger, history: History) -> Iterator[tuple[str, Steps, dict[
             yield name, steps, {kind: (seq, texts[seq]) for kind, seq in steps.items() if seq in texts}
 
 
-def _rows(ledger: Ledger, seq: int, claim: Rows, scenes: int, cell: str, tally: Tally) -> np.ndarray | None:
+def _rows(ledger: Ledger, study: Study, seq: int, claim: Rows, cell: str, tally: Tally) -> np.ndarray | None:
     """An entry's rows, if they are those that it signed."""
-    if not 1 <= claim.actions <= MOST_ACTIONS:
-        tally.fail("rows", "actions with rows", f"1 to {MOST_ACTIONS}", claim.actions, seq, cell)
+    most = most_actions(study.settings)
+    if not 1 <= claim.actions <= most:
+        tally.fail("rows", "actions with rows", f"1 to {most}", claim.actions, seq, cell)
         return None
     try:
-        rows = ledger.burdens(seq, claim.actions, scenes)
+        rows = ledger.burdens(seq, claim.actions, study.scenes(claim.role))
     except MalformedError as error:
         tally.fail("rows", "stored rows", "one for each action and scene", error, seq, cell)
         return None
@@ -145,8 +150,7 @@ def packed_cells(
                     )
                     break
                 if read:
-                    scenes = study.scenes(claim.role)
-                    if (found := _rows(ledger, seq, claim, scenes, name, tally)) is None:
+                    if (found := _rows(ledger, study, seq, claim, name, tally)) is None:
                         break
                     rows[kind] = found
             sound[kind] = seq, body

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from cara_audit.ledger.entries import array_digest
+from cara_audit.ledger.limits import within
 from cara_audit.ledger.reader import Ledger
 from cara_audit.verify.record import spans
-from cara_audit.verify.record.entries import Later
+from cara_audit.verify.record.entries import Later, Start
 from cara_audit.verify.record.history import History
 from cara_audit.verify.record.registration import Data
-from cara_audit.verify.record.study import Cell, Study
+from cara_audit.verify.record.study import Cell, Study, most_loads
 from cara_audit.verify.tally import Tally
+from cara_audit.words import quoted
 
 CAVEATS = {
     "history": "Windows of one history are dependent: the false-release rate holds only roughly, and only if "
@@ -35,25 +37,50 @@ def signed_at(cosignature: bytes) -> int:
     return int.from_bytes(cosignature[:8], "big")
 
 
-def _first_later_step(source: Data, cosignature: bytes | None) -> int:
-    if cosignature is None or source.stamps is None or not source.stamps.dated:
-        return source.steps
-    return max(
-        source.steps, (10**6 * signed_at(cosignature) - source.stamps.origin) // source.stamps.length + 1
-    )
+def check_start(study: Study, seq: int, start: Start, tally: Tally) -> None:
+    least = study.source.steps if isinstance(study.source, Data) else 0
+    tally.require("start", least <= start.first < 2**53, "first step", f"{least} or later", start.first, seq)
 
 
-def _check_later(
+def _first_later_step(study: Study, source: Data, cosignature: bytes | None) -> int:
+    """Nobody picks the span: it starts as soon as the history, `start` and the cosignature let it."""
+    bounds = [source.steps]
+    if study.start:
+        bounds.append(study.start.first)
+    if cosignature and source.stamps and source.stamps.dated:
+        bounds.append((10**6 * signed_at(cosignature) - source.stamps.origin) // source.stamps.length + 1)
+    return max(bounds)
+
+
+def _check_span(
     study: Study, source: Data, seq: int, later: Later, cosignature: bytes | None, tally: Tally
 ) -> bool:
-    """Nobody picks the span: it starts at the first step after the history and the cosignature."""
-    tally.equal(
-        "later", "first step of the later loads", _first_later_step(source, cosignature), later.first, seq
-    )
+    first = _first_later_step(study, source, cosignature)
+    tally.equal("later", "first step of the later loads", first, later.first, seq)
     fewest = study.settings.certification_scenes
-    most, (windows, rest) = fewest + study.settings.evaluation_scenes, divmod(later.steps, source.horizon)
+    most = fewest + study.settings.evaluation_scenes
+    windows, rest = divmod(later.steps, source.horizon)
     expected = f"{fewest} to {most} windows of {source.horizon} steps"
     return tally.require("later", fewest <= windows <= most and not rest, "steps", expected, later.steps, seq)
+
+
+def _check_later(source: Data, seq: int, later: Later, loads: np.ndarray, tally: Tally) -> None:
+    """The entry's account of its loads [vm, step], as far as they can bear it out."""
+    tally.equal("later", "digest", array_digest(loads), later.digest, seq)
+    for gone in later.gone:
+        if not (0 <= gone.vm < len(loads) and 0 <= gone.step < later.steps):
+            tally.fail("later", "an item of gone", "a VM, and one of the later steps", gone, seq)
+        elif loads[gone.vm, gone.step :].any():
+            what = f"loads of {quoted(source.vms[gone.vm])}, which has gone"
+            tally.fail("later", what, f"0 from step {gone.step} on", "more", seq)
+    registered = set(source.vms)
+    for added in later.added:
+        if added.name in registered:
+            tally.fail("later", "name of an added VM", "one that is not registered", quoted(added.name), seq)
+        if added.load < 0:
+            tally.fail("later", "load of an added VM", "0 or more", added.load, seq)
+    if later.filled is not None and not 0 <= later.filled <= loads.size:
+        tally.fail("later", "filled", f"0 to {loads.size}", later.filled, seq)
 
 
 def _overflows(scenes: np.ndarray) -> bool:
@@ -96,17 +123,18 @@ def check_loads(ledger: Ledger, history: History, cosignature: bytes | None, tal
         return None
     caveat = CAVEATS["trace" if study.format == 1 and source.kind == "history" else source.kind]
     tally.equal("data", "caveat", caveat, source.caveat, 0)
-    if entry and not (study.later and _check_later(study, source, *entry, cosignature, tally)):
+    if entry and not (study.later and _check_span(study, source, *entry, cosignature, tally)):
         return None
     stored = source.steps + (study.later.steps if study.later else 0)
     if not all(_inside(study, source, cell, tally) for cell in study.cells.values()):
         return None
     if not tally.affords(len(source.vms) * stored):
         return None
+    within(len(source.vms) * stored, most_loads(study.format), "stored loads")
     table = ledger.loads(len(source.vms), stored)
     tally.equal("data", "digest of the loads", array_digest(table[:, : source.steps]), source.digest, 0)
     if entry:
-        tally.equal("later", "digest", array_digest(table[:, source.steps :]), entry[1].digest, entry[0])
+        _check_later(source, *entry, table[:, source.steps :], tally)
     if not tally.require("data", (least := int(table.min())) >= 0, "the least load", "0 or more", least, 0):
         return None
     for cell in study.cells.values():

@@ -6,20 +6,27 @@ from typing import Annotated, Any, ClassVar, Literal
 from cara_audit.verify.record import shapes
 from cara_audit.verify.record.registration import (
     GENERATORS,
+    MOST_VMS,
     POLICIES,
+    Budget,
     Generator,
     GeneratorOrder,
     Notes,
     Policy,
+    Positions,
+    increasing,
 )
 from cara_audit.verify.record.shapes import (
+    FLEET_3,
     Action,
     Big,
     Dialect,
     Hex,
+    Name,
     Rule,
     Time,
     between,
+    dialect_of,
     one_of,
     only_in,
     sized,
@@ -28,6 +35,7 @@ from cara_audit.verify.record.shapes import (
 BURDENS = ("J", "V", "R", "S")
 HELD_BACK = ("structural", "capped", "unresolved", "empty", "raw_direction", "vetoed", "unpromising")
 OUTCOMES = (*HELD_BACK, "recovered", "rejected", "released")
+MOST_RUNGS = 64
 
 Cells = Annotated[tuple[Big, ...], sized(4)]  # of J, V, R and S
 Plans = Annotated[tuple[int, ...], sized(3)]  # for V, R and S
@@ -63,7 +71,7 @@ class WithRows(OfCell):
 class Register(Body):
     """`study.register` reads the settings and the source, so that a bad range is its own failure."""
 
-    format: Annotated[int, between(1, 2)]
+    format: Annotated[int, between(1, 3)]
     software: Annotated[str, sized(0, 64)]
     time: Time
     signer: Hex
@@ -74,6 +82,7 @@ class Register(Body):
     origin: str
     cells: tuple[str, ...]
     banks: dict[str, Hex]
+    authority: Annotated[str, sized(1, 2048)] | None = only_in(Dialect.FORMAT_3)
 
 
 @dataclass(frozen=True)
@@ -186,6 +195,31 @@ class Blocks:
 
 
 @dataclass(frozen=True)
+class Rung:
+    action: Action
+    freed: Positions
+    moves: Moves
+    restarts: Action | None
+    plan: Annotated[int, between(0, 255)]
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Why no further rung was found."""
+
+    reason: Literal["load", "limit", "failover", "rule", "moves", "hosts", "candidate"]
+    host: int | None
+    limit: int | None
+
+
+@dataclass(frozen=True)
+class Ladder:
+    budget: Budget
+    rungs: Annotated[tuple[Rung, ...], sized(0, MOST_RUNGS)]
+    stop: Stop
+
+
+@dataclass(frozen=True)
 class Commit(WithRows):
     role = "guard"
     policies: dict[Policy, Commitment]
@@ -193,6 +227,18 @@ class Commit(WithRows):
     scenes: int
     moves: tuple[Moves, ...] | None = only_in(Dialect.CLAIMS)
     blocks: Blocks | None = only_in(Dialect.CLAIMS)
+    restarts: tuple[Action | None, ...] | None = only_in(FLEET_3)
+    ladder: Ladder | None = only_in(FLEET_3)
+
+
+@dataclass(frozen=True)
+class Start(Body):
+    first: int
+
+
+@dataclass(frozen=True)
+class Timestamp(Body):
+    token: str
 
 
 @dataclass(frozen=True)
@@ -201,11 +247,32 @@ class Witness(Body):
 
 
 @dataclass(frozen=True)
+class Gone:
+    """A VM that the later file lacks from this step on."""
+
+    vm: int
+    step: int
+
+
+@dataclass(frozen=True)
+class Added:
+    """A VM of the later file that was left out, and its load over Certification."""
+
+    name: Name
+    load: Big
+
+
+@dataclass(frozen=True)
 class Later(Body):
     first: int
     steps: int
     digest: Hex
     notes: Notes
+    gone: Annotated[tuple[Gone, ...], increasing("vm")] = only_in(Dialect.FORMAT_3, ())
+    added: Annotated[tuple[Added, ...], sized(0, MOST_VMS), increasing("name")] = only_in(
+        Dialect.FORMAT_3, ()
+    )
+    filled: int = only_in(Dialect.FORMAT_3)  # None in format 2, which does not count them
 
 
 @dataclass(frozen=True)
@@ -227,10 +294,22 @@ class Terminal:
 
 
 @dataclass(frozen=True)
+class TestedRung:
+    overloads: int
+    cell: Big
+    bet_passes: bool
+    block_gains: Eighths | None
+    block_passes: bool | None
+    hot: Positions
+    passes: bool
+
+
+@dataclass(frozen=True)
 class Decision(WithRows):
     role = "certification"
     recovered: bool
     policies: dict[Policy, Terminal]
+    rungs: tuple[TestedRung, ...] | None = only_in(FLEET_3)
 
 
 @dataclass(frozen=True)
@@ -278,11 +357,12 @@ class Close(Body):
 
 
 _OF_A_CELL = Model, Direct, Incumbent, Search, Cover, Route, Commit, Decision, Evaluation, Shifted
-BODIES: dict[str, type[Body]] = {
-    body.kind: body for body in (Register, Open, *_OF_A_CELL, Freeze, Witness, Later, Analysis, Resume, Close)
-}
+_OF_THE_STUDY = Register, Open, Freeze, Start, Timestamp, Witness, Later, Analysis, Resume, Close
+BODIES: dict[str, type[Body]] = {body.kind: body for body in (*_OF_A_CELL, *_OF_THE_STUDY)}
 
 
 def read(kind: str, value: dict[str, Any], dialect: Dialect = Dialect.NUMBERED) -> Body:
     """The typed body of an entry of a known kind, or `ShapeError`. A `Study` gives the dialect."""
+    if kind == "register":
+        dialect = dialect_of(value.get("format"))
     return shapes.read(BODIES[kind], value, dialect)

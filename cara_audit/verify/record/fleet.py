@@ -1,6 +1,6 @@
 """The form of a fleet's placement, candidate and inventory: every position names a real VM or host."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 
 from cara_audit.verify.record.registration import Data, Inventory, Placement
 from cara_audit.verify.record.shapes import BY_FIRST_APPEARANCE
@@ -25,19 +25,49 @@ def _check_placement(source: Data, name: str, given: Placement, tally: Tally) ->
         tally.equal("data", f"hosts of the {name}", len(set(given.action)), len(given.hosts), 0)
 
 
-def _check_inventory(inventory: Inventory, placement: Placement, tally: Tally) -> None:
-    hosts, vms = len(placement.hosts), len(placement.action)
-    tally.equal("inventory", "number of capacities", hosts, len(inventory.capacities), 0)
-    tally.equal("inventory", "number of clusters", hosts, len(inventory.clusters), 0)
+def _check_lengths(inventory: Inventory, hosts: int, vms: int, tally: Tally) -> None:
+    """Each list has one value for each host, or for each VM."""
+    of_hosts: list[tuple[str, Sized]] = [
+        ("capacities", inventory.capacities),
+        ("clusters", inventory.clusters),
+    ]
+    of_vms: list[tuple[str, Sized]] = []
     for limit in inventory.limits:
-        tally.equal("inventory", f"hosts with a size of {limit.name}", hosts, len(limit.hosts), 0)
-        tally.equal("inventory", f"VMs with a size of {limit.name}", vms, len(limit.vms), 0)
+        of_hosts.append((f"hosts with a size of {limit.name}", limit.hosts))
+        of_vms.append((f"VMs with a size of {limit.name}", limit.vms))
+    for partition in (*inventory.within, inventory.zones):
+        if partition:
+            of_hosts.append((f"values of {partition.label}", partition.values))
+    if inventory.widths:
+        of_hosts.append(("hosts with a width", inventory.widths.hosts))
+        of_vms.append(("VMs with a width", inventory.widths.vms))
+    if inventory.memory:
+        of_vms.append(("VMs with a memory", inventory.memory))
+    for count, lists in ((hosts, of_hosts), (vms, of_vms)):
+        for what, values in lists:
+            tally.equal("inventory", f"number of {what}", count, len(values), 0)
+
+
+def _check_inventory(inventory: Inventory, placement: Placement, tally: Tally) -> None:
+    hosts = len(placement.hosts)
+    vms = len(placement.action)
+    _check_lengths(inventory, hosts, vms, tally)
     for group in (*inventory.apart, *inventory.together):
         _among("inventory", f"VMs labelled {group.label}", group.vms, vms, tally)
+    for allowed in inventory.allowed:
+        _among("inventory", f"VMs of {allowed.label}", allowed.vms, vms, tally)
+        _among("inventory", f"hosts of {allowed.label}", allowed.hosts, hosts, tally)
+    for closed in inventory.closed:
+        _among("inventory", f"hosts of {closed.label}", closed.hosts, hosts, tally)
     _among("inventory", "drained hosts", inventory.drained, hosts, tally)
     tally.require("inventory", len(inventory.drained) < hosts, "drained hosts", "not all", "all", 0)
+    pinned = set(inventory.pinned)
+    for pin in inventory.pins:
+        tally.require(
+            "inventory", pinned.issuperset(pin.vms), f"VMs of {pin.label}", "pinned ones", pin.vms, 0
+        )
     if _among("inventory", "pinned VMs", inventory.pinned, vms, tally):
-        stuck = sorted({placement.action[vm] for vm in inventory.pinned}.intersection(inventory.drained))
+        stuck = sorted({placement.action[vm] for vm in pinned}.intersection(inventory.drained))
         tally.require("inventory", not stuck, "drained hosts with a pinned VM", "none", stuck, 0)
 
 

@@ -18,6 +18,7 @@ from cara_audit.verify.record.entries import (
     Open,
     Register,
     Resume,
+    Start,
     WithRows,
 )
 from cara_audit.verify.record.order import Order
@@ -28,7 +29,7 @@ from cara_audit.verify.record.study import Study, register, sha256
 from cara_audit.verify.tally import Tally
 
 B = TypeVar("B", bound=Body)
-NOT_RESULTS = ("register", "open", "witness", "later", "resume", "close")
+NOT_RESULTS = ("register", "open", "start", "timestamp", "witness", "later", "resume", "close")
 IN_DIGEST = ("vms", "placement", "candidate", "inventory")  # of a data source
 RECOVERY = "cells recovered after an interruption, which could hide a test that the signer saw"
 
@@ -52,10 +53,10 @@ class History:
         self.head: str | None = None
         self.hashes: list[bytes] = []  # recomputed, in the order read
         self.sizes: list[int] = []  # of the bodies
-        self.last_commit = 0
+        self.last_commit = 0  # the seq of the last `commit`, or of the `start` that completes it
         self.seeds: dict[str, bytes] = {}
         self.summaries: dict[str, Summary] = {}
-        self.singles: dict[str, tuple[int, Body]] = {}  # freeze, witness, later, analysis, close
+        self.singles: dict[str, tuple[int, Body]] = {}  # of the kinds that a ledger has once
         self.rows: dict[int, Rows] = {}
         self.unreadable: set[int] = set()
         self.misnumbered = False
@@ -143,7 +144,7 @@ class History:
         self._tally.trusted[RECOVERY] += recovered
         if isinstance(body, WithRows):
             self.rows[seq] = Rows(body.rows, len(body.actions), body.role, recovered)
-        if isinstance(body, Commit):
+        if isinstance(body, Commit | Start):
             self.last_commit = seq
         if isinstance(body, Open):
             check_reveal(self.study, seq, body, self._tally)

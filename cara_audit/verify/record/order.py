@@ -4,7 +4,8 @@
    `commit` (and the witness) precedes every Certification bank, and every `decision` precedes Evaluation.
 2. Within a cell, each step is the one that the step before it calls for. So nothing happens twice.
 3. An environment opens once, before its cells.
-4. Later loads come once, after the commitment and its cosignature, and only if it names a bank.
+4. Later loads come once, after the commitment, its time stamp and its cosignature, and only if it names a
+   bank. The same goes for `start` and its time stamp, if an authority is registered.
 5. A decision is `recovered` exactly when the study recovers interrupted tests, and a `resume` stands between
    its bank's `open` and it.
 6. Nothing follows `close`.
@@ -24,12 +25,14 @@ from cara_audit.verify.record.entries import (
     Open,
     Route,
     Search,
+    Start,
 )
 from cara_audit.verify.record.study import Cell, Study
 from cara_audit.verify.tally import Tally
 
 Phase = IntEnum(
-    "Phase", "development freeze commitment witness later certification evaluation analysis close"
+    "Phase",
+    "development freeze commitment start timestamp witness later certification evaluation analysis close",
 )
 
 _ALWAYS = {
@@ -49,7 +52,7 @@ def _after(study: Study, cell: Cell, step: str, body: Body) -> str | None:
     """The step that must follow, or None when the cell is finished."""
     match body:
         case Incumbent():
-            return "commit" if body.generator is None else "search"
+            return "commit" if body.generator is None or study.settings.consolidates else "search"
         case Search():
             return "open cover" if any(p.prefix for p in body.policies.values()) else "commit"
         case Cover():
@@ -114,6 +117,8 @@ class Order:
             self._enter(seq, Phase[kind], kind)
             self._waiting[Phase[kind]].remove(kind)
             self.closed = kind == "close"
+            if isinstance(body, Start):
+                self.study = replace(self.study, start=body)
             if isinstance(body, Later):
                 self.study = replace(self.study, later=body)
         else:
@@ -155,9 +160,14 @@ class Order:
             self._waiting[_phase(cell, step)].remove(name)
             self._due[name] = due = _after(self.study, cell, step, body)
             if due == "open certification" and self.study.source.ahead:
-                self._waiting[Phase.later].add("later")
+                self._await_later_loads()
             if due:
                 self._waiting[_phase(cell, due)].add(name)
+
+    def _await_later_loads(self) -> None:
+        kinds = ("start", "timestamp", "later") if self.study.authority else ("later",)
+        for kind in kinds:
+            self._waiting[Phase[kind]].add(kind)
 
     def _fault(self, cell: Cell, step: str, body: Body) -> tuple[str, object, object] | None:
         if cell.environment in self._unopened:

@@ -23,7 +23,8 @@ from cara_audit.verify.record.shapes import (
 
 POLICIES = ("cara", "incumbent", "global96", "projblind", "ils", "alns")
 GENERATORS = ("global96", "projblind", "evacuation", "ils", "alns")
-
+MOST_VMS = 16384
+MOST_RULES = 16384  # of one kind
 
 Policy = Annotated[str, one_of(*POLICIES)]
 Generator = Annotated[str, one_of(*GENERATORS)]
@@ -32,7 +33,8 @@ Level = Annotated[Decimal, between("0.000001", "0.2")]
 Share = Annotated[Decimal, between(0, 1)]
 UpToFour = Annotated[Decimal, between(0, 4)]
 Scenes = Annotated[int, between(1, 4096)]
-Budget = Annotated[int, between(0, 2**32)]
+Count = Annotated[int, between(0, 2**32)]
+Budget = Annotated[Decimal, between("0.000001", "0.5")]
 
 _NO_TAIL_EQUALS_IT = Rule(
     "a denominator that is no power of two", lambda level: Fraction(level).denominator.bit_count() > 1
@@ -47,12 +49,16 @@ _POSITIVE = Rule("a positive real", lambda text: 0 < float(text) < inf and f"{fl
 _SUMMABLE = Rule(
     "no negative size, and a sum below 2^53", lambda x: min(x, default=0) >= 0 and sum(x) < 2**53
 )
+_NOT_ALL_ZERO = Rule("a size that is not 0", any)
 
 Sizes = Annotated[tuple[int, ...], _SUMMABLE]
+Positions = Annotated[tuple[int, ...], INCREASING]
+Values = tuple[Annotated[str, sized(0, 256)], ...]  # one for each host
+Thousandths = tuple[Annotated[int, between(0, 2**40)], ...]
 Notes = Annotated[tuple[Annotated[str, sized(0, 2048)], ...], sized(0, 256)]
 
 
-def _increasing(key: str) -> Rule:
+def increasing(key: str) -> Rule:
     return Rule(f"increasing {key}s", lambda items: INCREASING.holds([getattr(x, key) for x in items]))
 
 
@@ -79,7 +85,7 @@ class Settings:
     folds: Annotated[int, between(1, 16)]
     subsets: Annotated[int, between(0, 64)]
     blocks_per_seed: Annotated[int, between(0, 2**24)]
-    max_moves: Annotated[int, between(1, 4096)] | None
+    max_moves: Annotated[int, between(1, MOST_VMS)] | None
     node_cap: Annotated[int, between(1, 2**40)]
     bound_cap: Annotated[int, between(1, 2**40)]
     bound: Literal["tight", "paper", "none"]
@@ -87,15 +93,15 @@ class Settings:
     generators: GeneratorOrder
     policies: Annotated[tuple[str, ...], _IN_POLICY_ORDER]
     global96_orders: Annotated[int, between(1, 1024)]
-    evacuation_budget: Budget
-    ils_budget: Budget
-    alns_budget: Budget
-    recomposition_budget: Budget
+    evacuation_budget: Count
+    ils_budget: Count
+    alns_budget: Count
+    recomposition_budget: Count
     gate_level: Level
     shifted_level: Level
     safeguard: Share
     resamples: Annotated[int, between(1, 100000)]
-    learning_scenes: Annotated[int, between(0, 2**25)] = only_in(Dialect.FORMAT_2, 0)
+    learning_scenes: Annotated[int, between(0, 2**27)] = only_in(Dialect.FORMAT_2, 0)
     claims: Literal["all", "projected"] = only_in(Dialect.FORMAT_2, "all")
     claim_margin: Annotated[Decimal, between(2, 1000)] = only_in(Dialect.FORMAT_2, Decimal(200))
     ranking: Literal["certificate", "headroom"] = only_in(Dialect.FORMAT_2, "certificate")
@@ -103,6 +109,11 @@ class Settings:
     overload_cost: Annotated[int, between(0, 16)] = only_in(Dialect.FORMAT_2, 2)
     move_price: Annotated[Decimal, between(0, 1000)] = only_in(Dialect.FORMAT_2, Decimal("0.04"))
     interrupted: Literal["finish", "recover"] = only_in(Dialect.FORMAT_2, "recover")
+    budget: Budget | None = only_in(Dialect.FORMAT_3)
+
+    @property
+    def consolidates(self) -> bool:
+        return self.budget is not None
 
     @property
     def proposers(self) -> list[str]:
@@ -169,21 +180,73 @@ class Limit:
 @dataclass(frozen=True)
 class Group:
     label: Name
-    vms: Annotated[tuple[int, ...], INCREASING, sized(2, 4096)]
+    vms: Annotated[Positions, sized(2, MOST_VMS)]
 
 
-Groups = Annotated[tuple[Group, ...], sized(0, 16384), _increasing("label")]
+@dataclass(frozen=True)
+class Pin:
+    """Why some of the pinned VMs are pinned."""
+
+    label: Name
+    vms: Annotated[Positions, sized(1, MOST_VMS)]
+
+
+@dataclass(frozen=True)
+class Closed:
+    """Hosts that take no VM. With `holds`, their VMs stay too."""
+
+    label: Name
+    hosts: Annotated[Positions, sized(1, 4096)]
+    holds: bool
+
+
+@dataclass(frozen=True)
+class Allowed:
+    """These VMs may use only these hosts."""
+
+    label: Name
+    vms: Annotated[Positions, sized(1, MOST_VMS)]
+    hosts: Positions
+
+
+@dataclass(frozen=True)
+class Partition:
+    """Hosts with equal values belong together."""
+
+    label: Name
+    values: Values
+
+
+@dataclass(frozen=True)
+class Widths:
+    """Each host's CPUs and each VM's vCPUs, where 0 is unknown."""
+
+    hosts: Thousandths
+    vms: Thousandths
+
+
+_FEW = sized(0, MOST_RULES)
+_BY_LABEL = increasing("label")
 
 
 @dataclass(frozen=True)
 class Inventory:
     capacities: Annotated[tuple[Annotated[int, between(2**34, 2**44)], ...], _LARGEST_IS_FULL]
-    clusters: tuple[Annotated[str, sized(0, 256)], ...]
-    drained: Annotated[tuple[int, ...], INCREASING]
-    limits: Annotated[tuple[Limit, ...], sized(0, 16), _increasing("name")]
-    pinned: Annotated[tuple[int, ...], INCREASING]
-    apart: Groups
-    together: Groups
+    clusters: Values
+    drained: Positions
+    limits: Annotated[tuple[Limit, ...], sized(0, 16), increasing("name")]
+    pinned: Positions
+    apart: Annotated[tuple[Group, ...], _FEW, _BY_LABEL]
+    together: Annotated[tuple[Group, ...], _FEW, _BY_LABEL]
+    pins: Annotated[tuple[Pin, ...], _FEW, _BY_LABEL] = only_in(Dialect.FORMAT_3, ())
+    closed: Annotated[tuple[Closed, ...], _FEW, _BY_LABEL] = only_in(Dialect.FORMAT_3, ())
+    allowed: Annotated[tuple[Allowed, ...], _FEW, _BY_LABEL] = only_in(Dialect.FORMAT_3, ())
+    within: Annotated[tuple[Partition, ...], sized(0, 16), _BY_LABEL] = only_in(Dialect.FORMAT_3, ())
+    zones: Partition | None = only_in(Dialect.FORMAT_3)
+    widths: Widths | None = only_in(Dialect.FORMAT_3)
+    memory: Annotated[Sizes, _NOT_ALL_ZERO] | None = only_in(Dialect.FORMAT_3)
+    mend: bool = only_in(Dialect.FORMAT_3, False)
+    failover: bool = only_in(Dialect.FORMAT_3, False)
 
     @property
     def usable_hosts(self) -> int:
@@ -209,7 +272,7 @@ class Data:
     grid: ClassVar[int] = 44
 
     kind: Literal["history", "scenes", "trace"]
-    vms: Annotated[tuple[Annotated[Name, sized(0, 256)], ...], sized(1, 4096), DISTINCT]
+    vms: Annotated[tuple[Annotated[Name, sized(0, 256)], ...], sized(1, MOST_VMS), DISTINCT]
     steps: Annotated[int, between(1, 2**53)]
     horizon: Annotated[int, between(1, 1024)]
     digest: Hex

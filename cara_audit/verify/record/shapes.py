@@ -28,11 +28,20 @@ Big = Annotated[int, "written in a string"]
 
 class Dialect(Flag):
     NUMBERED = auto()  # there is no inventory, so an action numbers its hosts by first appearance
-    FORMAT_2 = auto()
-    CLAIMS = auto()  # users' data in format 2, whose commitments name moves and claims
+    FORMAT_2 = auto()  # or a later one
+    FORMAT_3 = auto()
+    CLAIMS = auto()  # users' data from format 2 on, whose commitments name moves and claims
 
 
 ALWAYS = Dialect(0)
+FLEET_3 = Dialect.CLAIMS | Dialect.FORMAT_3
+
+
+def dialect_of(version: object) -> Dialect:
+    """The features that come with a registration's `format`."""
+    if version == 3:
+        return Dialect.FORMAT_2 | Dialect.FORMAT_3
+    return Dialect.FORMAT_2 if version == 2 else ALWAYS
 
 
 def only_in(feature: Dialect, otherwise: Any = None) -> Any:

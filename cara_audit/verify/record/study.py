@@ -1,18 +1,23 @@
 """The study that the first entry registers: its id, its roster of cells, and their banks."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 from cara_audit.ledger.entries import canonical
 from cara_audit.ledger.limits import within
-from cara_audit.verify.record.entries import Later, Register
+from cara_audit.verify.record.entries import Later, Register, Start
 from cara_audit.verify.record.registration import Data, Settings, Source, Synthetic
-from cara_audit.verify.record.shapes import Dialect, ShapeError, read
+from cara_audit.verify.record.shapes import Dialect, ShapeError, dialect_of, read
 from cara_audit.verify.tally import Tally
 
+T = TypeVar("T")
 NORMALS = "1ea009ce409dac97d6bd609266910f809c5fb912f78e16bd89145b08174d6fc5"
 FEW_CELLS = 1024
+DENSE_VMS = 4096  # the most VMs in formats 1 and 2, and the most with a model that needs an N x N matrix
+WITHOUT_A_MATRIX = {"ranking": "headroom", "factors": 0, "seeds": "recomposition"}
+CARA_ALONE = {"policies": ("cara", "incumbent")}
 LEARNING = ("fit", "search", "cover", "route", "guard")
 ROLES = (*LEARNING, "certification", "evaluation")
 
@@ -45,7 +50,9 @@ class Study:
     source: Source
     cells: dict[str, Cell]
     commitments: dict[str, str]
-    later: Later | None = None  # once that entry has been read
+    authority: str | None = None  # the address of the time-stamp authority
+    start: Start | None = None  # once that entry has been read
+    later: Later | None = None  # likewise
 
     @property
     def synthetic(self) -> bool:
@@ -53,10 +60,12 @@ class Study:
 
     @property
     def dialect(self) -> Dialect:
-        dialect = Dialect(0) if self.source.inventory else Dialect.NUMBERED
-        if self.format == 1:
-            return dialect
-        return dialect | Dialect.FORMAT_2 | (Dialect(0) if self.synthetic else Dialect.CLAIMS)
+        dialect = dialect_of(self.format)
+        if self.source.inventory is None:
+            dialect |= Dialect.NUMBERED
+        if self.format > 1 and not self.synthetic:
+            dialect |= Dialect.CLAIMS
+        return dialect
 
     def scenes(self, role: str) -> int:
         """The size of a role's bank. With `ahead`, Evaluation has what the later loads leave over."""
@@ -95,33 +104,51 @@ def _roster(source: Source) -> list[Cell]:
     ]
 
 
-def _conflicts(settings: Settings, source: Source) -> Iterator[tuple[str, str, object]]:
-    """What, expected and found, for each value that is in range but at odds with another."""
-    learning, fleet = settings.learning_scenes, source.kind in ("history", "scenes")
-    multiples = [("cover_scenes", "folds")] + [("certification_scenes", "search_scenes")] * (not learning)
-    for whole, part in multiples:
-        if getattr(settings, whole) % getattr(settings, part):
-            yield whole, f"a multiple of {part}, {getattr(settings, part)}", getattr(settings, whole)
-    if 0 < learning < (largest := max(map(settings.scenes, LEARNING))):
+Conflicts = Iterator[tuple[str, str, object]]  # what, expected and found
+
+
+def _size_conflicts(settings: Settings) -> Conflicts:
+    learning = settings.learning_scenes
+    if settings.cover_scenes % settings.folds:
+        yield "cover_scenes", f"a multiple of folds, {settings.folds}", settings.cover_scenes
+    if not learning and settings.certification_scenes % settings.search_scenes:
+        expected = f"a multiple of search_scenes, {settings.search_scenes}"
+        yield "certification_scenes", expected, settings.certification_scenes
+    largest = max(map(settings.scenes, LEARNING))
+    if 0 < learning < largest:
         yield "learning_scenes", f"0, or at least {largest}", learning
-    if learning and not fleet:
-        yield "learning_scenes", f"0 for a {source.kind} source", learning
-    if settings.claims != "all" and not fleet:
-        yield "claims", f"all for a {source.kind} source", settings.claims
+
+
+def _needs(settings: Settings, needed: Mapping[str, object], why: str) -> Conflicts:
+    for name, value in needed.items():
+        if getattr(settings, name) != value:
+            yield name, f"{value} {why}", getattr(settings, name)
+
+
+def _setting_conflicts(settings: Settings, source: Source) -> Conflicts:
+    if source.kind not in ("history", "scenes"):
+        yield from _needs(settings, {"learning_scenes": 0, "claims": "all"}, f"for a {source.kind} source")
     if settings.max_moves is not None and source.placement is None:
         yield "max_moves", "null without a placement", settings.max_moves
-    if settings.ranking == "headroom" and source.inventory is None:
-        yield "ranking", "certificate without an inventory", settings.ranking
-    if source.ahead and not (source.kind == "history" and learning):
+    if source.inventory is None:
+        yield from _needs(settings, {"ranking": "certificate"}, "without an inventory")
+    if source.ahead and not (source.kind == "history" and settings.learning_scenes):
         yield "source.ahead", "false but for a history with learning_scenes", "true"
+    if settings.consolidates:
+        yield from _needs(settings, {"ranking": "headroom", **CARA_ALONE}, "with a budget")
+        if not settings.learning_scenes:
+            yield "learning_scenes", "more than 0 with a budget", 0
+    if isinstance(source, Data) and len(source.vms) > DENSE_VMS:
+        yield from _needs(settings, {**WITHOUT_A_MATRIX, **CARA_ALONE}, f"for more than {DENSE_VMS} VMs")
 
 
-def _source_conflicts(source: Data, version: int) -> Iterator[tuple[str, str, object]]:
+def _source_conflicts(source: Data, version: int) -> Conflicts:
     trace = source.kind == "trace"
-    wanted = {"origins": trace, "cohort": trace} | ({"placement": False, "candidate": False} if trace else {})
+    wanted = {"origins": trace, "cohort": trace}
+    if trace:
+        wanted.update(placement=False, candidate=False)
     if version > 1:
-        wanted |= {"inventory": bool(source.placement), "stamps": source.kind != "scenes"}
-        wanted |= {"reading": source.ahead}
+        wanted.update(inventory=bool(source.placement), stamps=source.kind != "scenes", reading=source.ahead)
     for name, present in wanted.items():
         if (getattr(source, name) is not None) != present:
             yield f"source.{name}", "a value" if present else "null", getattr(source, name)
@@ -131,27 +158,62 @@ def _source_conflicts(source: Data, version: int) -> Iterator[tuple[str, str, ob
         yield "source.stamps.length", "a positive length", source.stamps.length
 
 
-def _refuse_oversize(settings: Settings, source: Source) -> None:
+def _earlier_ranges(settings: Settings, source: Source) -> Conflicts:
+    """Formats 1 and 2 have narrower ranges."""
+    vms = len(source.vms) if isinstance(source, Data) else source.vms
+    for name, value, most in (
+        ("length of source.vms", vms, DENSE_VMS),
+        ("max_moves", settings.max_moves or 0, DENSE_VMS),
+        ("learning_scenes", settings.learning_scenes, 2**25),
+    ):
+        if value > most:
+            yield name, f"at most {most} before format 3", value
+
+
+def _conflicts(body: Register, settings: Settings, source: Source) -> Conflicts:
+    """Each value that is in range but at odds with another."""
+    yield from _size_conflicts(settings)
+    yield from _setting_conflicts(settings, source)
     if isinstance(source, Data):
-        within(len(source.vms) * source.steps, 2**25, "stored loads")
+        yield from _source_conflicts(source, body.format)
+    if body.format < 3:
+        yield from _earlier_ranges(settings, source)
+    dated = isinstance(source, Data) and source.stamps is not None and source.stamps.dated
+    if body.authority is not None and not (source.ahead and dated):
+        yield "authority", "null but for later loads that are stamped with dates", body.authority
+
+
+def most_loads(version: int) -> int:
+    return 2**27 if version >= 3 else 2**25
+
+
+def _refuse_oversize(settings: Settings, source: Source, version: int) -> None:
+    if isinstance(source, Data):
+        within(len(source.vms) * source.steps, most_loads(version), "stored loads")
     horizon = source.horizon if isinstance(source, Data) else max(source.horizons)
     largest = max(64, *map(settings.scenes, LEARNING))
     within(settings.fit_scenes * horizon, 2**18, "steps in a Fit bank")
     within(source.cell_vms * horizon * largest, 2**26, "loads in a bank")
 
 
-def _read(body: Register, tally: Tally) -> tuple[Settings, Source] | None:
-    part, dialect = "settings", Dialect.FORMAT_2 if body.format == 2 else Dialect(0)
+def _read_part(part: str, kind: type[T], body: Register, tally: Tally) -> T | None:
     try:
-        settings, part = read(Settings, body.settings, dialect), "source"
-        synthetic = body.source.get("kind") == "synthetic"
-        source = read(Synthetic, body.source) if synthetic else read(Data, body.source, dialect)
+        return read(kind, getattr(body, part), dialect_of(body.format))
     except ShapeError as error:
         tally.fail("registration", part + error.path, error.expected, error.found, 0)
         return None
-    conflicts = [*_conflicts(settings, source)]
-    if isinstance(source, Data):
-        conflicts += _source_conflicts(source, body.format)
+
+
+def _read(body: Register, tally: Tally) -> tuple[Settings, Source] | None:
+    settings = _read_part("settings", Settings, body, tally)
+    source: Source | None
+    if body.source.get("kind") == "synthetic":
+        source = _read_part("source", Synthetic, body, tally)
+    else:
+        source = _read_part("source", Data, body, tally)
+    if settings is None or source is None:
+        return None
+    conflicts = list(_conflicts(body, settings, source))
     for conflict in conflicts:
         tally.fail("registration", *conflict, 0)
     return None if conflicts else (settings, source)
@@ -162,7 +224,7 @@ def register(body: Register, tally: Tally) -> Study | None:
     if (parts := _read(body, tally)) is None:
         return None
     settings, source = parts
-    _refuse_oversize(settings, source)
+    _refuse_oversize(settings, source, body.format)
     cells = {cell.name: cell for cell in _roster(source)}
     if not tally.equal("registration", "cells", tuple(cells), body.cells, 0) and len(cells) > FEW_CELLS:
         return None  # a short registration must not make the verifier follow a vast roster
@@ -176,6 +238,7 @@ def register(body: Register, tally: Tally) -> Study | None:
         source=source,
         cells=cells,
         commitments=body.banks,
+        authority=body.authority,
     )
     identity = sha256(canonical({"settings": body.settings, "source": body.source}))
     origin = "cara-audit/" + (source.digest if isinstance(source, Data) else identity)[:32]

@@ -63,7 +63,7 @@ def check_incumbent(audit: SearchAudit) -> None:
             if named(body.pools, name, "incumbent.pools"):
                 generator = name
                 break
-        if generator is not None:
+        if generator is not None and not audit.settings.consolidates:
             names |= {*(name for name in POOL_PROPOSERS if name in audit.proposers), audit.settings.seeds}
         audit.expect("incumbent.generator", generator, body.generator)
         audit.expect_keys("incumbent.pools", sorted(names), body.pools)
