@@ -1,11 +1,86 @@
-"""The time stamp on a commitment."""
+"""The time stamp: an authority signed the commitment's checkpoint before the tested span began."""
 
-from cara_audit.errors import UndecidedError
-from cara_audit.verify.record.entries import Timestamp
+import base64
+from dataclasses import dataclass
+
+from cara_audit.errors import MalformedError, UndecidedError
+from cara_audit.ledger import merkle
+from cara_audit.ledger.notes import Checkpoint
+from cara_audit.verify.record.entries import Start, Timestamp
 from cara_audit.verify.record.history import History
+from cara_audit.verify.record.registration import Data
 from cara_audit.verify.tally import Tally
 
+MILLION = 10**6
 
-def check_timestamp(history: History, root: bytes | None, tally: Tally) -> None:
-    if root is not None or history.single(Timestamp):
-        raise UndecidedError("this version cannot check a time stamp")
+
+@dataclass(frozen=True)
+class Stamp:
+    time: int  # the token's, in whole seconds since 1970
+    authority: str  # the subject of the signer's certificate: the signer's word, unless pinned
+    pinned: bool  # whether that certificate leads to the auditor's root
+
+
+def _decode(text: str) -> bytes:
+    try:
+        der = base64.b64decode(text, validate=True)
+    except ValueError:
+        raise MalformedError("text that is not base64") from None
+    if base64.b64encode(der).decode() != text:
+        raise MalformedError("base64 that is not canonical")
+    return der
+
+
+def _stamped(history: History) -> tuple[bytes, int] | None:
+    """What the token must stamp, and the millionths since 1970 at which the span starts."""
+    study = history.study
+    started = history.single(Start)
+    if not (study and started and isinstance(study.source, Data)):
+        return None
+    stamps = study.source.stamps
+    if not (stamps and stamps.dated):
+        return None
+    seq, start = started
+    checkpoint = Checkpoint(study.origin, seq + 1, merkle.root(history.hashes[: seq + 1]))
+    return checkpoint.text.encode(), stamps.origin + start.first * stamps.length
+
+
+def check_timestamp(history: History, root: bytes | None, tally: Tally) -> Stamp | None:
+    """The stamp, if the ledger has one and it holds. `root` is the auditor's file of certificates."""
+    entry = history.single(Timestamp)
+    if entry is None and root is None:
+        return None
+    from cara_audit.ledger import tokens  # slow to load, and few ledgers need it
+
+    roots = () if root is None else tokens.read_roots(root)
+    if entry is None:
+        tally.fail("timestamp", "time stamp", "one that leads to your root", "none")
+        return None
+    seq, body = entry
+    stamped = _stamped(history)
+    if stamped is None:
+        tally.fail("timestamp", "time stamp", "a start entry before it, on a dated history", "none", seq)
+        return None
+    try:
+        token = tokens.read_token(_decode(body.token))
+        if not (roots or token.certificates):
+            raise UndecidedError("the time stamp holds no certificate, so it needs the authority's own")
+        authority = tokens.check_signature(token, roots)
+    except MalformedError as error:
+        expected = "one that leads to your root" if roots else "a signed one"
+        tally.fail("timestamp", "time stamp", expected, error, seq)
+        return None
+    message, begins = stamped
+    latest = token.time + 1 + (token.accuracy + MILLION - 1) // MILLION
+    ours = tally.require(
+        "timestamp", token.stamps(message), "what is stamped", "the checkpoint at `start`", "another", seq
+    )
+    in_time = tally.require(
+        "timestamp",
+        latest * MILLION <= begins,
+        "latest time of the stamp, in seconds since 1970",
+        f"no later than the span's start, {begins // MILLION}",
+        latest,
+        seq,
+    )
+    return Stamp(token.time, authority, pinned=bool(roots)) if ours and in_time else None
