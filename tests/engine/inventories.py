@@ -1,14 +1,26 @@
 """Random inventories, and their rules written out plainly, to hold the engine against."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
+from cara_audit.engine.placement.rules import Rules
 from cara_audit.engine.run.study import Study
 from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.incumbent import establish
 from cara_audit.protocol.design import design
-from cara_audit.protocol.fleet import Fleet, Group, Inventory, Limit, Placement
+from cara_audit.protocol.fleet import (
+    Allowed,
+    Closed,
+    Fleet,
+    Group,
+    Inventory,
+    Limit,
+    Partition,
+    Placement,
+    Widths,
+)
 
 UNIT = 2**44
 
@@ -45,6 +57,36 @@ def random_fleet(seed, vms=13, hosts=5, scenes=60):
     )
 
 
+def ruled_fleet(seed, vms=13, hosts=5, scenes=60, slack=4, **fields):
+    """A random fleet with more room, in which each of format 3's rules applies about every other time."""
+    fleet, rng = random_fleet(seed, vms, hosts, scenes), np.random.default_rng([seed, 3])
+    plain = fleet.inventory
+
+    def few(size, count):
+        return tuple(sorted(rng.choice(size, count, replace=False).tolist()))
+
+    def column(label, values):
+        return Partition(label, tuple(map(str, rng.choice(values, hosts).tolist())))
+
+    rules = {
+        "closed": (Closed("off", few(hosts, 1), holds=bool(rng.integers(2))),),
+        "allowed": tuple(Allowed(label, few(vms, 2), few(hosts, hosts - 1)) for label in "ab"),
+        "within": (column("pool", [0] * 7 + [1]),),
+        "zones": column("room", range(2 * hosts)),
+        "widths": Widths(
+            *(tuple(rng.choice(p, n).tolist()) for p, n in (([0, 4, 8], hosts), ([0, 2, 4, 8], vms)))
+        ),
+        "memory": plain.limits[0].vms,
+    }
+    limits = [replace(limit, hosts=tuple(room + slack for room in limit.hosts)) for limit in plain.limits]
+    chosen = {name: rule for name, rule in rules.items() if rng.random() < 0.5}
+    return replace(fleet, inventory=replace(plain, **{"limits": tuple(limits)} | chosen | fields))
+
+
+def rules_of(fleet):
+    return Rules(fleet.inventory, fleet.placement.action, 0)
+
+
 def established(fleet, preset, **keys):
     """The cell's record up to its incumbent, and a function from a role to its bank."""
     study = Study(design(preset, {"prefix_size": 5, "block_size": 6} | keys, fleet))
@@ -57,27 +99,68 @@ def established(fleet, preset, **keys):
     return recorded, bank
 
 
+def may_use(fleet, vm, host):
+    inventory, home = fleet.inventory, fleet.placement.action[vm]
+    widths = inventory.widths
+    return (
+        all(
+            column[host] == column[home]
+            for column in [inventory.clusters, *(w.values for w in inventory.within)]
+        )
+        and all(host in item.hosts for item in inventory.allowed if vm in item.vms)
+        and not (widths and 0 < widths.hosts[host] < widths.vms[vm])
+    )
+
+
+def is_closed(inventory, host):
+    return any(host in item.hosts for item in inventory.closed)
+
+
+def fits(inventory, host, vms):
+    return all(sum(limit.vms[vm] for vm in vms) <= limit.hosts[host] for limit in inventory.limits)
+
+
+def on(where, host):
+    return [vm for vm in range(len(where)) if where[vm] == host]
+
+
+def undisturbed(inventory, where, vm):
+    """Whether its host is within every limit, and its zone holds no rival."""
+    zones = inventory.zones.values if inventory.zones else range(len(inventory.capacities))
+    rivals = {other for group in inventory.apart if vm in group.vms for other in group.vms} - {vm}
+    return fits(inventory, where[vm], on(where, where[vm])) and all(
+        zones[where[other]] != zones[where[vm]] for other in rivals
+    )
+
+
 def welcome(fleet, where, vm):
     """Whether a VM that has come to its host in `where` may be there."""
-    inventory, host = fleet.inventory, where[vm]
-    there = [other for other in range(len(where)) if where[other] == host]
+    inventory, host, home = fleet.inventory, where[vm], fleet.placement.action[vm]
+    held = home not in inventory.drained and any(
+        item.holds and home in item.hosts for item in inventory.closed
+    )
     return (
         vm not in inventory.pinned
+        and not held
         and host not in inventory.drained
-        and inventory.clusters[host] == inventory.clusters[fleet.placement.action[vm]]
-        and all(sum(limit.vms[other] for other in there) <= limit.hosts[host] for limit in inventory.limits)
-        and not any(vm in group.vms and len({*group.vms} & {*there}) > 1 for group in inventory.apart)
+        and not is_closed(inventory, host)
+        and may_use(fleet, vm, host)
+        and undisturbed(inventory, where, vm)
     )
 
 
 def keeps_the_rules(fleet, action):
     homes, inventory = fleet.placement.action, fleet.inventory
     pairs = [pair for group in inventory.together for pair in itertools.combinations(group.vms, 2)]
-    return (
-        all(action[vm] == homes[vm] or welcome(fleet, action, vm) for vm in range(len(homes)))
-        and not set(action) & set(inventory.drained)
-        and all(action[a] == action[b] for a, b in pairs if homes[a] == homes[b])
-    )
+    if set(action) & set(inventory.drained):
+        return False
+    if any(action[a] != action[b] for a, b in pairs if inventory.mend or homes[a] == homes[b]):
+        return False
+    if inventory.mend and any(action[vm] not in item.hosts for item in inventory.allowed for vm in item.vms):
+        return False
+    if inventory.mend and not all(undisturbed(inventory, action, vm) for vm in range(len(homes))):
+        return False
+    return all(action[vm] == homes[vm] or welcome(fleet, action, vm) for vm in range(len(homes)))
 
 
 def carry_out(fleet, moves):
@@ -88,3 +171,59 @@ def carry_out(fleet, moves):
         assert welcome(fleet, where, vm)
     assert keeps_the_rules(fleet, where)
     return tuple(where)
+
+
+def plain_order(fleet, action):
+    """The order of moves, word for word from the format."""
+    homes, hosts = fleet.placement.action, range(len(fleet.placement.hosts))
+
+    def after(where, vm, host):
+        return (*where[:vm], host, *where[vm + 1 :])
+
+    def legal(where, vm, host):
+        return where[vm] != host and welcome(fleet, after(where, vm, host), vm)
+
+    def ready(where):
+        return [vm for vm in range(len(where)) if legal(where, vm, action[vm])]
+
+    where, moves = homes, []
+    while waiting := [vm for vm in range(len(where)) if where[vm] != action[vm]]:
+        if ready(where):
+            vm = min(ready(where), key=lambda vm: sum(where[other] == action[vm] for other in waiting))
+            moves.append((vm, action[vm]))
+        else:
+            goals = {action[vm] for vm in waiting}
+            in_the_way = [vm for vm in waiting if where[vm] == homes[vm] and homes[vm] in goals]
+            stops = [(vm, host) for vm in in_the_way for host in hosts if legal(where, vm, host)]
+            if not stops:
+                return None
+            moves.append(next((stop for stop in stops if ready(after(where, *stop))), stops[0]))
+        where = after(where, *moves[-1])
+    return tuple(moves)
+
+
+def restarting(fleet, action, lost):
+    hosts = [host for host in range(len(fleet.placement.hosts)) if host != lost]
+    vms = [vm for vm in on(action, lost) if vm not in fleet.inventory.pinned]
+    return [vm for vm in vms if any(may_use(fleet, vm, host) for host in hosts)]
+
+
+def can_restart(fleet, action, lost, targets):
+    """Whether the VMs of a lost host may go to `targets`, a host for each of those that restart."""
+    inventory = fleet.inventory
+    return (
+        all(host != lost and host in action and not is_closed(inventory, host) for host in targets.values())
+        and all(may_use(fleet, vm, host) for vm, host in targets.items())
+        and all(len({targets[vm] for vm in group.vms if vm in targets}) < 2 for group in inventory.together)
+        and all(
+            fits(inventory, host, on(action, host) + [vm for vm in targets if targets[vm] == host])
+            for host in set(targets.values())
+        )
+    )
+
+
+def survives(fleet, action, lost):
+    """By brute force."""
+    vms = restarting(fleet, action, lost)
+    ways = itertools.product(set(action) - {lost}, repeat=len(vms))
+    return any(can_restart(fleet, action, lost, dict(zip(vms, way, strict=True))) for way in ways)

@@ -4,7 +4,7 @@ With an inventory a host is its position there. Without one, hosts are alike and
 """
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from cara_audit.engine.kernel import Array
 Action = tuple[int, ...]
 
 
-def canonical(hosts: Iterable[int]) -> Action:
-    numbers: dict[int, int] = {}
+def canonical(hosts: Iterable[Hashable]) -> Action:
+    numbers: dict[Hashable, int] = {}
     return tuple([numbers.setdefault(host, len(numbers)) for host in hosts])
 
 

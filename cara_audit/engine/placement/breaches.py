@@ -106,7 +106,7 @@ class Breaches:
             f"{_amount(free[:, k].max(initial=0), limit)} on one"
             for k, limit in enumerate(rules.inventory.limits)
         ]
-        if len(rivals := np.flatnonzero(rules.rivals[error.vms].any(axis=0))):
+        if rivals := sorted({rival for vm in error.vms for rival in rules.rivals(vm)}):
             needs.append(f"they must stay apart from {self._vms(rivals)}")
         found = "there is no room" if error.exhausted else "a long search found no room"
         return (

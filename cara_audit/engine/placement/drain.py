@@ -6,8 +6,8 @@ import numpy as np
 
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.actions import Action
-from cara_audit.engine.placement.rules import Occupancy, Rules
-from cara_audit.engine.placement.strain import coarse
+from cara_audit.engine.placement.rules import Bundles, Occupancy, Rules
+from cara_audit.engine.placement.strain import weights_of
 from cara_audit.errors import InputError
 
 _SPARE_TRIES = 1000
@@ -23,50 +23,71 @@ class NoRoomError(InputError):
 
 class _Evacuation:
     def __init__(self, rules: Rules, weights: Array) -> None:
-        self.state, self._rules, self._weights = Occupancy(rules, rules.homes), rules, weights
-        leaving = [bundle for bundle in rules.bundles() if rules.drained[rules.homes[bundle[0]]]]
-        self.bundles = sorted(leaving, key=lambda bundle: (-weights[bundle].sum(), bundle[0]))
-        self.open = np.array([self.state.open_to(bundle) for bundle in self.bundles])
-        self._vms = np.concatenate(self.bundles)
-        self._starts = np.cumsum([0, *map(len, self.bundles[:-1])])
-        self._sizes = np.add.reduceat(rules.sizes[self._vms], self._starts)
-        self._at_first, self.waiting = self.open.copy(), np.ones(len(self.bundles), bool)
+        leaving = [bundle for bundle in rules.home_bundles() if rules.drained[rules.homes[bundle[0]]]]
+        leaving.sort(key=lambda bundle: (-weights[bundle].sum(), bundle[0]))
+        self._rules = rules
+        self._weights = weights
+        self._bundle_of = {vm: k for k, bundle in enumerate(leaving) for vm in bundle.tolist()}
+        self._carried = np.zeros(rules.hosts, np.int64)
+        np.add.at(self._carried, rules.homes, weights)
+        self.state = Occupancy(rules, rules.homes)
+        self.bundles = Bundles(rules, leaving)
+        self.waiting = np.ones(len(leaving), bool)
+        self._open = np.array([self.state.open_to(bundle) for bundle in leaving])  # true of those that wait
+        self.choices = self._open.sum(axis=1)
 
-    def next(self) -> tuple[int, list[int]]:
-        """The bundle with the fewest open hosts, and those hosts, the least loaded last."""
+    def next(self) -> tuple[int, Array]:
+        """The waiting bundle with the fewest open hosts, and those hosts."""
         left = np.flatnonzero(self.waiting)
-        k = int(left[self.open[left].sum(axis=1).argmin()])
-        carried = np.zeros(self._rules.hosts, np.int64)
-        np.add.at(carried, self.state.action, self._weights)
-        hosts, capacities = np.flatnonzero(self.open[k]).tolist(), self._rules.capacities
-        return k, sorted(hosts, key=lambda host: Fraction(int(carried[host]), int(capacities[host])))[::-1]
+        k = int(left[self.choices[left].argmin()])
+        return k, np.flatnonzero(self._open[k])
+
+    def least_loaded(self, hosts: Array) -> int:
+        capacities = self._rules.capacities
+        shares = self._carried[hosts] / capacities[hosts]
+        # Rounding keeps the order of two quotients, or makes them equal.
+        nearest = hosts[shares == shares.min()].tolist()
+        return int(min(nearest, key=lambda host: Fraction(self._carried.item(host), capacities.item(host))))
 
     def put(self, k: int, host: int) -> None:
-        source = self.state.action[self.bundles[k][0]]
-        for vm in self.bundles[k].tolist():
-            self.state.move(vm, host)
-        self.waiting[k] = self._rules.drained[host]
-        for changed in (source, host):
-            fits = (self.state.used[changed] + self._sizes <= self._rules.room[changed]).all(axis=1)
-            rivals = np.add.reduceat(self.state.rivals[changed, self._vms], self._starts)
-            self.open[:, changed] = self._at_first[:, changed] & fits & (rivals == 0)
+        """Place a bundle or, if `host` is its home, let it wait again."""
+        rules = self._rules
+        bundle = self.bundles[k]
+        source = self.state.action[bundle[0]]
+        self.state.move_all(bundle, host)
+        self._carried[source] -= self._weights[bundle].sum()
+        self._carried[host] += self._weights[bundle].sum()
+        self.waiting[k] = rules.drained[host]
+        changed = source if self.waiting[k] else host
+        self.choices -= self._open[:, changed]
+        self._open[:, changed] = self.state.takes(changed, self.bundles)
+        self.choices += self._open[:, changed]
+        rivals = (
+            [rival for vm in bundle.tolist() for rival in rules.rivals(vm)] if rules.inventory.zones else []
+        )
+        for other in {k, *(self._bundle_of[vm] for vm in rivals if vm in self._bundle_of)}:
+            self._open[other] = self.state.open_to(self.bundles[other])
+            self.choices[other] = self._open[other].sum()
 
 
 def evacuation(rules: Rules, search: Array) -> Action:
     """The first way, depth first, to place every VM of the drained hosts. No other VM moves."""
     if not rules.drained[rules.homes].any():
         return tuple(rules.homes.tolist())
-    plan = _Evacuation(rules, coarse(search).sum(axis=1, dtype=np.int64))
-    if stuck := [vm for k in np.flatnonzero(~plan.open.any(axis=1)) for vm in plan.bundles[k].tolist()]:
+    plan = _Evacuation(rules, weights_of(search))
+    if stuck := [vm for k in np.flatnonzero(plan.choices == 0).tolist() for vm in plan.bundles[k].tolist()]:
         raise NoRoomError(sorted(stuck), alone=True, exhausted=True)
-    path, tries = [plan.next()], len(plan.bundles) + _SPARE_TRIES
+    path = [plan.next()]
+    tries = len(plan.bundles) + _SPARE_TRIES
     while path and tries:
-        k, hosts = path[-1]
-        if not hosts:
+        k, hosts = path.pop()
+        if not plan.waiting[k]:
             plan.put(k, rules.homes[plan.bundles[k][0]])
-            path.pop()
+        if not len(hosts):
             continue
-        plan.put(k, hosts.pop())
+        host = plan.least_loaded(hosts)
+        path.append((k, hosts[hosts != host]))
+        plan.put(k, host)
         tries -= 1
         if not plan.waiting.any():
             return tuple(plan.state.action.tolist())

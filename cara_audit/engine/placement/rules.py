@@ -1,92 +1,263 @@
 """An inventory's rules: which host may take which VM, and whether an action keeps them all."""
 
 import functools
-import itertools
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
 
 from cara_audit.engine.kernel import Array
-from cara_audit.engine.placement.actions import Action, as_array
-from cara_audit.protocol.fleet import Inventory
+from cara_audit.engine.placement.actions import Action, as_array, canonical
+from cara_audit.protocol.fleet import Group, Inventory
+
+
+def _marked(size: int, positions: Iterable[int]) -> Array:
+    marks = np.zeros(size, bool)
+    marks[list(positions)] = True
+    return marks
+
+
+def _numbered(values: Iterable[Hashable]) -> Array:
+    return as_array(canonical(values))
+
+
+def leaders_of(together: Sequence[Group], places: Array) -> Array:
+    """The lowest VM that each is tied to. Two VMs are tied if they share a label and a place."""
+    above: dict[int, int] = {}
+
+    def top(vm: int) -> int:
+        while vm in above:
+            above[vm] = above.get(above[vm], above[vm])
+            vm = above[vm]
+        return vm
+
+    for group in together:
+        firsts: dict[int, int] = {}
+        for vm in group.vms:
+            low, high = sorted((top(vm), top(firsts.setdefault(places.item(vm), vm))))
+            if low != high:
+                above[high] = low
+    leaders = np.arange(len(places))
+    leaders[list(above)] = [top(vm) for vm in above]
+    return leaders
+
+
+def by_leader(leaders: Array) -> list[Array]:
+    """The VMs of each leader, the lowest leader's first."""
+    vms = np.argsort(leaders, kind="stable")
+    return np.split(vms, np.flatnonzero(np.diff(leaders[vms])) + 1)
 
 
 class Rules:
     """The inventory as arrays. `max_vms`, unless it is 0, is one more limit, which each VM takes one of."""
 
     def __init__(self, inventory: Inventory, placement: Action, max_vms: int) -> None:
-        self.inventory, self.homes = inventory, as_array(placement)
-        vms, self.hosts = len(placement), len(inventory.capacities)
+        vms = len(placement)
+        self.inventory = inventory
+        self.homes = as_array(placement)
+        self.hosts = len(inventory.capacities)
         self.capacities = as_array(inventory.capacities)
-        self.clusters = np.unique(np.array(inventory.clusters, object), return_inverse=True)[1]
-        self.drained = np.isin(np.arange(self.hosts), inventory.drained)
-        self.pinned = np.isin(np.arange(vms), inventory.pinned)
+        self.clusters = _numbered(inventory.clusters)
+        # No VM leaves its domain: the hosts that agree in their cluster and in each of `within`.
+        columns = [inventory.clusters, *(column.values for column in inventory.within)]
+        self.domains = _numbered(zip(*columns, strict=True))
+        self.zones = _numbered(inventory.zones.values if inventory.zones else range(self.hosts))
+        self.drained = _marked(self.hosts, inventory.drained)
+        self.closed = _marked(self.hosts, (host for item in inventory.closed for host in item.hosts))
+        self.takers = ~self.drained & ~self.closed
+        self.pinned = _marked(vms, inventory.pinned)
+        holding = [host for item in inventory.closed if item.holds for host in item.hosts]
+        self.fixed = self.pinned | (_marked(self.hosts, holding) & ~self.drained)[self.homes]
+
         limits = [(limit.vms, limit.hosts) for limit in inventory.limits]
-        limits += [((1,) * vms, (max_vms,) * self.hosts)] * bool(max_vms)
-        self.sizes = as_array(sizes for sizes, _ in limits).reshape(-1, vms).T  # [vm, limit]
-        self.room = as_array(room for _, room in limits).reshape(-1, self.hosts).T  # [host, limit]
-        self.rivals = np.zeros((vms, vms), bool)  # VMs that share an `apart` label
-        for group in inventory.apart:
-            self.rivals[np.ix_(group.vms, group.vms)] = True
-        np.fill_diagonal(self.rivals, False)
+        if max_vms:
+            limits.append(((1,) * vms, (max_vms,) * self.hosts))
+        self.sizes = as_array(sizes for sizes, _ in limits).reshape(-1, vms).T.copy()  # [vm, limit]
+        self.room = as_array(room for _, room in limits).reshape(-1, self.hosts).T.copy()  # [host, limit]
+
+        self.labels: list[list[int]] = [[] for _ in placement]  # of `apart`, for each VM
+        for label, group in enumerate(inventory.apart):
+            for vm in group.vms:
+                self.labels[vm].append(label)
+        self._label_counts = as_array(map(len, self.labels))
+        self._label_ends = self._label_counts.cumsum()
+        self._all_labels = as_array(label for labels in self.labels for label in labels)
+
+        self.kinds, self.usable, self._listed = self._host_sets()
+
+    def _host_sets(self) -> tuple[Array, Array, Array]:
+        """Each VM's kind; and by [kind, host], whether it may use the host, and whether `allowed` lets it."""
+        inventory = self.inventory
+        items: list[list[int]] = [[] for _ in self.homes]
+        for position, item in enumerate(inventory.allowed):
+            for vm in item.vms:
+                items[vm].append(position)
+        widths = inventory.widths.vms if inventory.widths else (0,) * len(self.homes)
+        cpus = as_array(inventory.widths.hosts if inventory.widths else (0,) * self.hosts)
+        traits = list(zip(self.domains[self.homes].tolist(), widths, map(tuple, items), strict=True))
+        distinct = list(dict.fromkeys(traits))
+        lists = [_marked(self.hosts, item.hosts) for item in inventory.allowed]
+        listed = np.ones((len(distinct), self.hosts), bool)
+        usable = np.empty_like(listed)
+        for kind, (domain, width, positions) in enumerate(distinct):
+            for position in positions:
+                listed[kind] &= lists[position]
+            usable[kind] = listed[kind] & (self.domains == domain) & ((cpus == 0) | (width <= cpus))
+        return _numbered(traits), usable, listed
+
+    @functools.cached_property
+    def choices(self) -> Array:
+        """How many hosts each VM may use."""
+        return np.asarray(self.usable.sum(axis=1)[self.kinds])
 
     @functools.cached_property
     def leaders(self) -> Array:
-        """The lowest VM of each VM's bundle: those tied to it by a `together` label and a home."""
-        leaders = np.arange(len(self.homes))
-        for group in self.inventory.together:
-            for _, mates in itertools.groupby(sorted(group.vms, key=self.homes.item), self.homes.item):
-                joined = leaders[list(mates)]
-                leaders[np.isin(leaders, joined)] = joined.min()
-        return leaders
+        """For each VM, the lowest that must share its host. Under `mend`, that may have another home."""
+        places = np.zeros_like(self.homes) if self.inventory.mend else self.homes
+        return leaders_of(self.inventory.together, places)
 
     def bundles(self) -> list[Array]:
-        by_leader = np.argsort(self.leaders, kind="stable")
-        return np.split(by_leader, np.flatnonzero(np.diff(self.leaders[by_leader])) + 1)
+        """The sets of VMs that must share a host. Under `mend`, one's VMs may have different homes."""
+        return by_leader(self.leaders)
+
+    def home_bundles(self) -> list[Array]:
+        """The format's bundles, whose VMs share a home."""
+        return by_leader(leaders_of(self.inventory.together, self.homes))
+
+    def labels_of(self, vms: Array) -> tuple[Array, Array]:
+        """One item for each `apart` label of each of these VMs: the VM's position here, and the label."""
+        counts = self._label_counts[vms]
+        positions = np.repeat(np.arange(len(vms)), counts)
+        shifts = self._label_ends[vms] - counts.cumsum()
+        return positions, self._all_labels[np.arange(len(positions)) + shifts[positions]]
+
+    def rivals(self, vm: int) -> list[int]:
+        """The other VMs that share an `apart` label with this one."""
+        apart = self.inventory.apart
+        return sorted({other for label in self.labels[vm] for other in apart[label].vms} - {vm})
+
+    def has_rivals_within(self, bundle: Array) -> bool:
+        labels = [label for vm in bundle.tolist() for label in self.labels[vm]]
+        return len(set(labels)) < len(labels)
 
     def moves(self, action: Action | Array) -> int:
         return int(np.count_nonzero(self.homes != action))
 
-    def may_enter(self, vms: Array, hosts: Array) -> Array:
-        """What does not depend on the other VMs. The two arguments broadcast."""
-        same_cluster = self.clusters[self.homes[vms]] == self.clusters[hosts]
-        return np.asarray(same_cluster & ~self.pinned[vms] & ~self.drained[hosts])
+    def may_use(self, vms: Array, hosts: Array) -> Array:
+        """By cluster, `within`, `allowed` and width. The two arguments broadcast, as in the next two."""
+        return np.asarray(self.usable[self.kinds[vms], hosts])
 
-    def kept_by(self, action: Action) -> bool:
-        state = Occupancy(self, as_array(action))
-        hosts, guests = state.action, np.flatnonzero(state.action != self.homes)
-        there = hosts[guests]
-        return bool(
-            not self.drained[hosts].any()
-            and (hosts[self.leaders] == hosts).all()
-            and self.may_enter(guests, there).all()
-            and (state.used[there] <= self.room[there]).all()
-            and not state.rivals[there, guests].any()
-        )
+    def may_enter(self, vms: Array, hosts: Array) -> Array:
+        """All that admission needs, but for what depends on the other VMs."""
+        return np.asarray(self.may_use(vms, hosts) & ~self.fixed[vms] & self.takers[hosts])
+
+    def may_end_on(self, vms: Array, hosts: Array) -> Array:
+        """As `may_enter`, but a VM may also stay at home, unless a drain or `mend` forbids that."""
+        stays = ~self.drained[hosts]
+        if self.inventory.mend:
+            stays = stays & self._listed[self.kinds[vms], hosts]
+        return np.where(self.homes[vms] == hosts, stays, self.may_enter(vms, hosts))
+
+    def used(self, action: Array) -> Array:
+        """[host, limit]: what the VMs take."""
+        used = np.empty_like(self.room)
+        for limit, sizes in enumerate(self.sizes.T):
+            used[:, limit] = np.bincount(action, sizes, self.hosts)  # exact: the sum is below 2^53
+        return used
+
+    def clashing(self, action: Array) -> Array:
+        """For each VM, whether its zone holds another of one of its `apart` labels."""
+        clashing = np.zeros(len(action), bool)
+        if self.inventory.apart:
+            vms, labels = self.labels_of(np.arange(len(action)))
+            seats = labels * self.hosts + self.zones[action[vms]]
+            _, seat, counts = np.unique(seats, return_inverse=True, return_counts=True)
+            clashing[vms[counts[seat] > 1]] = True
+        return clashing
+
+    def kept_by(self, action: Action | Array) -> bool:
+        hosts = np.asarray(action, np.int64)
+        if not self.may_end_on(np.arange(len(hosts)), hosts).all() or (hosts[self.leaders] != hosts).any():
+            return False
+        judged = (hosts != self.homes) | self.inventory.mend
+        crowded = np.asarray((self.used(hosts) > self.room).any(axis=1))
+        return not (judged & (crowded[hosts] | self.clashing(hosts))).any()
+
+
+class Bundles:
+    """Some sets of VMs that each move as one, as arrays."""
+
+    def __init__(self, rules: Rules, members: list[Array]) -> None:
+        self._members = members
+        self.counts = as_array(map(len, members))
+        self.vms = np.concatenate([self.counts[:0], *members])
+        self._starts = self.counts.cumsum() - self.counts
+        self.firsts = self.vms[self._starts]
+        self.sizes = self.sums(rules.sizes[self.vms])
+        self.torn = np.array([len(vms) > 1 and rules.has_rivals_within(vms) for vms in members], bool)
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    def __getitem__(self, position: int) -> Array:
+        return self._members[position]
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter(self._members)
+
+    def sums(self, values: Array) -> Array:
+        """For each bundle, from a value for each of `vms`."""
+        return np.add.reduceat(values, self._starts, dtype=np.int64)
+
+    def all(self, truths: Array) -> Array:
+        return np.logical_and.reduceat(truths, self._starts)
 
 
 class Occupancy:
     """Where the VMs are at one moment, and what that leaves on each host."""
 
     def __init__(self, rules: Rules, action: Array) -> None:
-        self.rules, self.action = rules, action.copy()
-        self.used = np.zeros_like(rules.room)
-        np.add.at(self.used, action, rules.sizes)
-        self.rivals = np.zeros((rules.hosts, len(action)), np.int16)  # [host, vm]: the VM's rivals there
-        for vm in {vm for group in rules.inventory.apart for vm in group.vms}:
-            self.rivals[action[vm]] += rules.rivals[vm]
+        self.rules = rules
+        self.action = action.copy()
+        self.used = rules.used(action)
+        # [label, zone]: how many VMs of that `apart` label are there.
+        self.seated = np.zeros((len(rules.inventory.apart), rules.zones.max() + 1), np.int16)
+        vms, labels = rules.labels_of(np.arange(len(action)))
+        np.add.at(self.seated, (labels, rules.zones[action[vms]]), 1)
 
     def move(self, vm: int, host: int) -> None:
-        for place, sign in ((self.action[vm], -1), (host, 1)):
-            self.used[place] += sign * self.rules.sizes[vm]
-            self.rivals[place] += sign * self.rules.rivals[vm]
+        rules = self.rules
+        source = self.action[vm]
+        self.used[source] -= rules.sizes[vm]
+        self.used[host] += rules.sizes[vm]
+        for label in rules.labels[vm]:
+            self.seated[label, rules.zones[source]] -= 1
+            self.seated[label, rules.zones[host]] += 1
         self.action[vm] = host
+
+    def move_all(self, vms: Array, host: int) -> None:
+        for vm in vms.tolist():
+            self.move(vm, host)
+
+    def meets_rival(self, vms: Array, hosts: Array) -> Array:
+        """Whether each host's zone holds a rival of each VM. The two arguments broadcast."""
+        rules = self.rules
+        vms, zones = np.broadcast_arrays(vms, rules.zones[hosts])
+        meets = np.zeros(vms.size, bool)
+        positions, labels = rules.labels_of(vms.ravel())
+        there = zones.ravel()[positions]
+        itself = rules.zones[self.action[vms.ravel()[positions]]] == there
+        meets[positions[self.seated[labels, there] > itself]] = True
+        return meets.reshape(vms.shape)
 
     def legal(self, vms: Array, hosts: Array) -> Array:
         """Whether each VM could move, alone, to each host. The two arguments broadcast."""
         rules = self.rules
-        fits = (self.used[hosts] + rules.sizes[vms] <= rules.room[hosts]).all(axis=-1)
-        free = (self.action[vms] != hosts) & (self.rivals[hosts, vms] == 0)
-        return np.asarray(rules.may_enter(vms, hosts) & fits & free)
+        legal = rules.may_enter(vms, hosts) & (self.action[vms] != hosts)
+        for limit in range(rules.room.shape[1]):
+            legal &= rules.sizes[vms, limit] <= rules.room[hosts, limit] - self.used[hosts, limit]
+        if rules.inventory.apart:
+            legal &= ~self.meets_rival(vms, hosts)
+        return np.asarray(legal)
 
     def open_to(self, bundle: Array) -> Array:
         """For each host, whether it would admit all of these VMs at once."""
@@ -95,4 +266,10 @@ class Occupancy:
         if len(bundle) == 1:
             return np.asarray(each)
         fits = (self.used + rules.sizes[bundle].sum(axis=0) <= rules.room).all(axis=1)
-        return np.asarray(each & fits & ~rules.rivals[np.ix_(bundle, bundle)].any())
+        return np.asarray(each & fits & (not rules.has_rivals_within(bundle)))
+
+    def takes(self, host: int, bundles: Bundles) -> Array:
+        """For each bundle, whether this host would admit all of its VMs at once."""
+        each = bundles.all(self.legal(bundles.vms, np.array(host)))
+        fits = (bundles.sizes <= self.rules.room[host] - self.used[host]).all(axis=1)
+        return np.asarray(each & fits & ~bundles.torn)

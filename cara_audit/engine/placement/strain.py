@@ -9,11 +9,22 @@ from cara_audit.compiling import lean
 from cara_audit.engine.kernel import Array
 
 _SHIFT = 28  # from the grid of users' loads to 2^-16 of the largest host
+_ROWS = 256  # made coarse at a time, so that no second copy of the bank is needed
+_NARROW_SUM = 2**30  # a term doubles the excess load, and that must fit in 32 bits
 
 
 def coarse(loads: Array) -> Array:
-    """series[vm, column], from loads[vm, time, scene]. Any 4096 rows sum to at most 2^30."""
-    return np.minimum(loads >> _SHIFT, 2**18).astype(np.int32).reshape(len(loads), -1)
+    """series[vm, column], from loads[vm, time, scene], in integers wide enough for any sum of its rows."""
+    series = np.empty((len(loads), loads[0].size), np.int32)
+    for first in range(0, len(loads), _ROWS):
+        part = loads[first : first + _ROWS]
+        series[first : first + _ROWS] = np.minimum(part >> _SHIFT, 2**18).reshape(len(part), -1)
+    return series if series.sum(axis=0, dtype=np.int64).max() <= _NARROW_SUM else series.astype(np.int64)
+
+
+def weights_of(loads: Array) -> Array:
+    """Each VM's weight: the sum of its coarse loads."""
+    return np.asarray(coarse(loads).sum(axis=1, dtype=np.int64))
 
 
 class _Shape(NamedTuple):
@@ -24,14 +35,19 @@ class _Shape(NamedTuple):
 
 @lean
 def _terms(left: Array, right: Array, pairs: Array, knee: int, width: int, jump: int, out: Array) -> None:
-    zero, start, wide = np.int32(0), np.int32(knee), np.int32(width)
+    narrow = left.dtype.type
+    zero = narrow(0)
+    start = narrow(knee)
+    wide = narrow(width)
     for k in range(len(pairs)):
-        i, j, total, overloads = pairs[k, 0], pairs[k, 1], 0, 0
+        i = pairs[k, 0]
+        j = pairs[k, 1]
+        total = overloads = 0
         for column in range(left.shape[1]):
-            x = max(np.int32(left[i, column] + right[j, column] - start), zero)
+            x = max(narrow(left[i, column] + right[j, column] - start), zero)
             bent = min(x, wide)
-            total += np.int64(bent) * np.int64(np.int32(x - bent + x))  # type: ignore[assignment]
-            overloads += x > wide  # type: ignore[assignment]
+            total += np.int64(bent) * np.int64(narrow(x - bent + x))  # type: ignore[assignment]
+            overloads += x > wide
         out[k] = total + jump * overloads
 
 
@@ -48,7 +64,7 @@ class Strain:
 
     def total(self, vms: Array) -> Array:
         """One row: the load of these VMs together."""
-        return np.asarray(self.series[vms].sum(axis=0, keepdims=True, dtype=np.int32))
+        return np.asarray(self.series[vms].sum(axis=0, keepdims=True, dtype=self.series.dtype))
 
     def of(self, host: int, left: Array, right: Array, pairs: Array) -> Array:
         """For each pair (i, j), the host's strain under the load left[i] + right[j]."""

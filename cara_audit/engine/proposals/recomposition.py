@@ -10,8 +10,8 @@ from cara_audit.engine.placement.feasibility import Problem, demand_of
 from cara_audit.engine.placement.rules import Rules
 from cara_audit.engine.placement.strain import Strain
 from cara_audit.engine.proposals.ils import ils
-from cara_audit.engine.proposals.rebalance import rebalance
-from cara_audit.engine.proposals.relief import Aim, relief
+from cara_audit.engine.proposals.repair_descent import Aim, repair_seeds
+from cara_audit.engine.proposals.unnamed_descent import unnamed_descent
 from cara_audit.engine.scenes import law
 from cara_audit.protocol.settings import Settings
 
@@ -34,9 +34,9 @@ def recomposition(
             [settings.knee] if settings.ranking == "headroom" else [min(knee, 0.95) for knee in _KNEES]
         )
         aims = (headroom(problem, rules, loads, settings, Fraction(knee)) for knee in knees)
-        return [action for aim in aims for action in relief(problem, rules, aim, budget)]
+        return [action for aim in aims for action in repair_seeds(problem, rules, aim, budget)]
     if grid != law.GRID:
-        return [rebalance(problem, incumbent, loads, grid, knee, budget) for knee in _KNEES]
+        return [unnamed_descent(problem, incumbent, loads, grid, knee, budget) for knee in _KNEES]
     demand = demand_of(model.fit(loads[:, :, : 2**18 // loads.shape[1]], grid, settings), settings)
     share, outputs = budget // _RESTARTS, []
     for restart in range(_RESTARTS):

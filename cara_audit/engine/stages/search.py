@@ -7,7 +7,7 @@ from fractions import Fraction
 from cara_audit.engine.exact.lattice import UnresolvedError
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.actions import Action, best_labels, host_count, moves
-from cara_audit.engine.placement.ordering import order_of_moves
+from cara_audit.engine.placement.soundness import is_sound
 from cara_audit.engine.proposals.recomposition import headroom
 from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.blocks import BlockList, list_blocks
@@ -43,9 +43,11 @@ class _Searcher:
         """Those that are not the incumbent, the winner of a tie first."""
         return sorted({*actions} - {self._incumbent}, key=lambda action: tie_break(self._problem, action))
 
-    def _doable(self, actions: Iterable[Action]) -> tuple[Action, ...]:
+    def _sound(self, actions: Iterable[Action]) -> tuple[Action, ...]:
         rules = self._cell.rules
-        return tuple(action for action in actions if not rules or order_of_moves(rules, action) is not None)
+        return tuple(
+            action for action in actions if not rules or is_sound(rules, action, self._settings.max_moves)
+        )
 
     def _admissible(self, candidate: Action) -> bool:
         """Whether another optimiser's placement may be tested against the incumbent."""
@@ -63,7 +65,7 @@ class _Searcher:
         # The seeds stand by in case the best leaves cannot be carried out.
         keys = {
             action: order.key_of(action)
-            for action in self._doable(self._rivals([*outcome.prefix, *self._seeds]))
+            for action in self._sound(self._rivals([*outcome.prefix, *self._seeds]))
         }
         ranked = sorted(keys, key=keys.__getitem__, reverse=True)
         size, sure = self._settings.prefix_size, []
@@ -78,10 +80,10 @@ class _Searcher:
     def _outcome(self, policy: str) -> Outcome:
         if policy in POOL_POLICIES:
             best = self._scorer.best(self._rivals(self._pools[policy]), self._settings.prefix_size)
-            return Outcome("complete", self._doable(candidate.action for candidate in best))
+            return Outcome("complete", self._sound(candidate.action for candidate in best))
         if policy == "cara" and self._cell.candidate:
             return Outcome(
-                "complete", self._doable(filter(self._admissible, self._rivals([self._cell.candidate])))
+                "complete", self._sound(filter(self._admissible, self._rivals([self._cell.candidate])))
             )
         return self._tree_search(self._order(policy))
 

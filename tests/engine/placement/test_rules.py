@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+from collections import Counter
 from fractions import Fraction
 
 import numpy as np
@@ -15,7 +16,16 @@ from cara_audit.engine.search.blocks import list_blocks
 from cara_audit.engine.search.lawful import lawful_leaves
 from cara_audit.engine.stages.search import search
 from cara_audit.protocol.fleet import Group, Inventory, Limit
-from tests.engine.inventories import UNIT, carry_out, established, keeps_the_rules, random_fleet
+from tests.engine.inventories import (
+    UNIT,
+    carry_out,
+    established,
+    keeps_the_rules,
+    plain_order,
+    random_fleet,
+    ruled_fleet,
+    rules_of,
+)
 
 PRESETS = ["fleet", "strong"]
 
@@ -29,21 +39,23 @@ def fleets(count, preset, **keys):
             continue
 
 
-def test_the_rules_are_those_written_out_plainly_and_every_order_can_be_carried_out():
-    kept = stops = 0
-    for seed in range(60):
-        fleet, rng = random_fleet(seed), np.random.default_rng(seed)
-        homes = np.array(fleet.placement.action)
-        rules = Rules(fleet.inventory, fleet.placement.action, 0)
-        for _ in range(150):
-            action, (a, b, c) = homes.copy(), rng.choice(len(homes), 3, replace=False)
-            action[[a, b, c]] = homes[b], homes[a], rng.integers(5)
-            action = tuple(action.tolist())
+def test_the_rules_and_orders_are_those_written_out_plainly():
+    kept, stops = Counter(), Counter()
+    for seed in range(90):
+        fleet, rng = ruled_fleet(seed, slack=seed % 4, mend=seed % 5 == 0), np.random.default_rng(seed)
+        rules, walk = rules_of(fleet), np.array(fleet.placement.action)
+        for _ in range(70):
+            trial, pair = walk.copy(), rng.choice(len(walk), 2, replace=False)
+            trial[pair] = walk[pair[::-1]] if rng.random() < 0.6 else rng.integers(5, size=2)
+            action = tuple(trial.tolist())
             assert rules.kept_by(action) == keeps_the_rules(fleet, action)
-            if (moves := order_of_moves(rules, action)) is not None:
-                assert carry_out(fleet, moves) == action
-                kept, stops = kept + 1, stops + (len(moves) > rules.moves(action))
-    assert kept > 300 and stops > 10
+            if rules.kept_by(action):
+                walk, moves = trial, order_of_moves(rules, action)
+                assert moves == plain_order(fleet, action)
+                assert moves is None or carry_out(fleet, moves) == action
+                kept[fleet.inventory.mend] += 1
+                stops[None if moves is None else len(moves) > rules.moves(action)] += 1
+    assert min(kept[False], kept[True], stops[None], stops[True]) > 5
 
 
 @pytest.mark.parametrize("preset", [*PRESETS, "paper"])

@@ -126,7 +126,9 @@ def _descend(state: _State) -> None:
             _best_step(state, a, b, steps)
 
 
-def rebalance(problem: Problem, start: Action, loads: Array, grid: int, knee: float, budget: int) -> Action:
+def unnamed_descent(
+    problem: Problem, start: Action, loads: Array, grid: int, knee: float, budget: int
+) -> Action:
     """A valid placement reached from the valid `start`, using at most about `budget` trials."""
     vms, horizon, _ = loads.shape
     columns = loads.reshape(vms, -1)[:, :: -(-loads[0].size // _MAX_COLUMNS)]

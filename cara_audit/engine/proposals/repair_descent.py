@@ -36,7 +36,7 @@ class _Descent:
         self._problem, self._rules, self._price, self._closed = problem, rules, aim.price, closed
         self._strain = strain = aim.strain
         self.budget, self.state = budget, Occupancy(rules, as_array(problem.reference))
-        fixed = rules.pinned | closed[self.state.action]
+        fixed = rules.fixed | closed[self.state.action]
         self._bundles = [bundle for bundle in rules.bundles() if not fixed[bundle].any()]
         self._firsts = as_array([bundle[0] for bundle in self._bundles])
         self._counts = as_array([len(bundle) for bundle in self._bundles])
@@ -187,7 +187,7 @@ def _descend(descent: _Descent, rules: Rules) -> Action:
     return path[-back]
 
 
-def relief(problem: Problem, rules: Rules, aim: Aim, budget: int) -> list[Action]:
+def repair_seeds(problem: Problem, rules: Rules, aim: Aim, budget: int) -> list[Action]:
     """One seed; and a second that leaves alone any host that the first could not cure.
 
     The first spreads such a host's other VMs, which relieves them but may overload their new hosts.
