@@ -11,14 +11,13 @@
 """
 
 from fractions import Fraction
-from itertools import zip_longest
 
 from cara_audit.verify.decision import lattice
 from cara_audit.verify.decision.audit import Audit, UnusableError, listed, named, need, present
 from cara_audit.verify.decision.commitment import check_blocks, expect_rows
 from cara_audit.verify.decision.plan import check_plan
 from cara_audit.verify.decision.rules import Rulebook
-from cara_audit.verify.decision.rungs import RungFacts, RungRule, last_passed, overloads_of
+from cara_audit.verify.decision.rungs import RungRule, overloads_of
 from cara_audit.verify.record.entries import Commit, Commitment, Decision, Ladder, Rung, Terminal, TestedRung
 from cara_audit.words import quoted
 
@@ -153,8 +152,10 @@ def _terminals(body: Decision, rungs: tuple[Rung, ...], tests: list[TestedRung])
     if body.recovered:
         return dict.fromkeys(("cara", "incumbent"), Terminal("recovered", 0, None))
     cara = Terminal("rejected" if rungs else "empty", 0, None)
-    if released := last_passed(rungs, tests):
-        cara = Terminal("released", body.actions.index(released.action), None)
+    for rung, test in zip(rungs, tests, strict=False):
+        if not test.passes:
+            break
+        cara = Terminal("released", body.actions.index(rung.action), None)
     return {"cara": cara, "incumbent": Terminal("incumbent", 0, None)}
 
 
@@ -195,21 +196,8 @@ def check_scenes(audit: Audit) -> None:
             _check_hot_hosts(audit, claims)
 
 
-def rungs_of(audit: Audit) -> tuple[RungFacts, ...]:
-    """Every committed rung, for a cell with no finding. A repair has none."""
-    if not audit.settings.consolidates:
-        return ()
+def withheld_outcome(audit: Audit) -> str:
+    """What a recovered cell's tests would have given, for a cell with no finding."""
     rungs = _ladder(audit).rungs
-    banks = audit.record.loads
-    tests: tuple[TestedRung, ...] = ()
-    withheld: tuple[TestedRung, ...] = ()
-    if audit.has(Decision):
-        tests = audit.body(Decision).rungs or ()
-        if audit.body(Decision).recovered:
-            withheld = _rule(audit).climb(rungs, _rulebook(audit).placement, banks["certification"])
-    learned = overloads_of(banks["search"], (rung.action for rung in rungs), audit.scale)
-    steps = audit.settings.certification_scenes * audit.horizon
-    return tuple(
-        RungFacts(rung, overloads.share(audit.horizon), steps, test, kept_out)
-        for rung, overloads, test, kept_out in zip_longest(rungs, learned, tests, withheld)
-    )
+    released = _rule(audit).released(rungs, _rulebook(audit).placement, audit.record.loads["certification"])
+    return "released" if released else "rejected"

@@ -26,38 +26,6 @@ class Overloads:
     by_scene: np.ndarray  # L
     by_host: dict[int, int]  # the count of each host in use
 
-    def share(self, horizon: int) -> float:
-        """R: the share of time that the hosts in use spend overloaded."""
-        return sum(self.by_host.values()) / (len(self.by_host) * len(self.by_scene) * horizon)
-
-
-@dataclass(frozen=True)
-class RungFacts:
-    """A committed rung and its results. Overload is a share of the time of its hosts in use."""
-
-    rung: Rung
-    learning: float  # its overload on the Search bank
-    steps: int  # of Certification
-    test: TestedRung | None  # None if testing stopped before it, or has not begun
-    withheld: TestedRung | None  # in a recovered cell, what its test would have given
-
-    @property
-    def hosts(self) -> int:
-        return len(set(self.rung.action))
-
-    @property
-    def overload(self) -> float | None:
-        """On Certification, if it was tested."""
-        return None if self.test is None else self.test.overloads / (self.hosts * self.steps)
-
-    @property
-    def failed(self) -> tuple[str, ...]:
-        """Which of `bet`, `blocks` and `hosts` it failed."""
-        if self.test is None:
-            return ()
-        passes = {"bet": self.test.bet_passes, "blocks": self.test.block_passes, "hosts": not self.test.hot}
-        return tuple(name for name in passes if passes[name] is False)
-
 
 def _guests(action: Action) -> list[Guests]:
     members = defaultdict(list)
@@ -129,23 +97,13 @@ class RungRule:
             passes=bet_passes and steady is not False and not hot,
         )
 
-    def climb(self, rungs: Sequence[Rung], placement: Action, bank: np.ndarray) -> tuple[TestedRung, ...]:
-        """Test the rungs on a bank, in order, up to and including the first that fails."""
+    def released(self, rungs: Sequence[Rung], placement: Action, bank: np.ndarray) -> Action | None:
+        """Test the rungs on a bank, in order. The last before the first that fails is released."""
         replayed = overloads_of(bank, [placement, *(rung.action for rung in rungs)], self.scale)
         today = next(replayed)
-        tests = []
+        released = None
         for rung, overloads in zip(rungs, replayed, strict=True):
-            tests.append(self.test(rung, overloads.by_scene, self.hot(overloads, today)))
-            if not tests[-1].passes:
+            if not self.test(rung, overloads.by_scene, self.hot(overloads, today)).passes:
                 break
-        return tuple(tests)
-
-
-def last_passed(rungs: Sequence[Rung], tests: Sequence[TestedRung]) -> Rung | None:
-    """The rung that is released: the last before the first that fails."""
-    released = None
-    for rung, test in zip(rungs, tests, strict=False):
-        if not test.passes:
-            break
-        released = rung
-    return released
+            released = rung.action
+        return released

@@ -1,0 +1,1 @@
+"""The auditor's own files, held against a ledger that has passed its checks. Start at `check.py`."""

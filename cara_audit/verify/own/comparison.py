@@ -1,0 +1,66 @@
+"""How one of the auditor's files is held against the ledger, a subject at a time."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from cara_audit.verify.decision.rules import amount
+from cara_audit.verify.own.facts import Compared
+from cara_audit.verify.record.registration import Limit
+from cara_audit.verify.tally import Tally
+from cara_audit.words import quoted, some
+
+Difference = tuple[str, str, str]  # what, the auditor's value, and the ledger's
+
+
+@dataclass(frozen=True)
+class FileCheck:
+    check: str
+    tally: Tally
+    result: Compared
+
+    def compare(self, subject: str, differences: Iterable[Difference]) -> None:
+        self.result.compared.setdefault(self.check, []).append(subject)
+        self.tally.checked[self.check] += 1
+        for what, own, recorded in differences:
+            self.tally.fail(self.check, what, f"{own}, as in your file", f"{recorded} in the ledger")
+
+    def skip(self, subject: str) -> None:
+        self.result.not_compared.setdefault(self.check, []).append(subject)
+
+    def compare_if(self, stated: object, subject: str, differences: Iterable[Difference]) -> None:
+        """A generator of differences is not started unless the file has the subject."""
+        if stated:
+            self.compare(subject, differences)
+        else:
+            self.skip(subject)
+
+
+def names(items: Iterable[str]) -> str:
+    return some(sorted(items)) or "none"
+
+
+def differing_sizes(
+    limit: Limit,
+    noun: str,
+    recorded: Iterable[tuple[str, int]],
+    own: Mapping[str, Fraction],
+    rounded: Callable[[Fraction], int],
+) -> Iterator[Difference]:
+    """A ledger rounds its VMs' sizes up, and its hosts' down."""
+    for name, size in recorded:
+        if name in own and (theirs := rounded(own[name] * 10**limit.places)) != size:
+            yield f"{limit.name} of {noun} {quoted(name)}", amount(limit, theirs), amount(limit, size)
+
+
+def differing_widths(
+    what: str, recorded: Iterable[tuple[str, int]], own: Mapping[str, int]
+) -> Iterator[Difference]:
+    """In thousandths, where 0 is unknown."""
+    for name, width in recorded:
+        if own.get(name) and own[name] != width:
+            yield (
+                f"{what} {quoted(name)}",
+                f"{own[name] / 1000:g}",
+                f"{width / 1000:g}" if width else "unknown",
+            )

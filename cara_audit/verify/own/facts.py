@@ -1,0 +1,68 @@
+"""What the auditor's own files showed, beside the checks that they passed or failed."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Distance:
+    """How far the auditor's loads are from the ledger's, over the Certification period."""
+
+    total_ratio: float | None  # the auditor's total over the ledger's; None if the ledger's is 0
+    absolute: float  # the sum of the absolute differences, over the greater of the two totals
+    differing: float  # the share of the loads that differ by more than rounding
+    worst_vm: str | None  # whose loads differ most
+
+
+@dataclass(frozen=True)
+class Retest:
+    """The committed test, run again on the auditor's loads.
+
+    `before` and `after` are R under the old placement and under the one that the ledger's decision leaves.
+    """
+
+    tested: bool  # False if the ledger tested nothing, so that no loads could change its decision
+    outcome: str
+    hosts: int | None  # in use on the rung that these loads release
+    same: bool  # as the ledger's decision
+    before: float
+    after: float
+    distance: Distance
+
+
+@dataclass(frozen=True)
+class Since:
+    """The auditor's steps past the ledger's end. `before` and `after` are as in a `Retest`."""
+
+    first: int  # on the ledger's clock
+    steps: int
+    before: float
+    after: float
+    budget: float | None
+    over: bool  # `after` is above the budget or, in a repair, above `before`
+    worst_host: tuple[str, float] | None  # the most often overloaded, and its share of the time
+
+
+@dataclass(frozen=True)
+class OwnLoads:
+    certification: Retest | None  # None if the file holds only later steps
+    since: Since | None
+    gone: tuple[tuple[str, float], ...]  # each VM, and its share of the ledger's load
+    added: tuple[tuple[str, float], ...]  # each VM, and its share of the file's load
+    notes: tuple[str, ...]
+
+
+@dataclass
+class Compared:
+    """By check, `placement` or `hosts`: what was compared, and what was not, in a word or two each."""
+
+    compared: dict[str, list[str]] = field(default_factory=dict)
+    not_compared: dict[str, list[str]] = field(default_factory=dict)
+    loads: OwnLoads | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self, dict_factory=lambda items: {key: _listed(value) for key, value in items})
+
+
+def _listed(value: Any) -> Any:
+    return [_listed(item) for item in value] if isinstance(value, tuple) else value

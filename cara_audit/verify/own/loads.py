@@ -1,0 +1,183 @@
+"""The auditor's own loads: the committed test again, and the time since the ledger's end."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from cara_audit.errors import InputError
+from cara_audit.verify.decision.banks import replay
+from cara_audit.verify.decision.certification import ReleaseRule
+from cara_audit.verify.decision.outcome import CellOutcome
+from cara_audit.verify.decision.rungs import Overloads, RungRule, overloads_of
+from cara_audit.verify.own.facts import Distance, OwnLoads, Retest, Since
+from cara_audit.verify.own.files import Measured, OwnFiles
+from cara_audit.verify.record.registration import Data
+from cara_audit.verify.record.shapes import Action
+from cara_audit.verify.record.spans import spans
+from cara_audit.verify.record.study import Study
+from cara_audit.verify.tally import Tally
+from cara_audit.words import counted
+
+ROUNDING = 2**14  # on the grid: a billionth of the largest host
+
+
+@dataclass(frozen=True, eq=False)
+class Decided:
+    """One fleet's decision, with the ledger's loads [vm, stored step]."""
+
+    study: Study
+    source: Data
+    cell: CellOutcome
+    table: np.ndarray
+    hosts: Sequence[str]
+
+    @property
+    def old(self) -> Action:
+        return self.source.placement.action if self.source.placement else self.cell.incumbent
+
+    @property
+    def new(self) -> Action:
+        return self.cell.terminal or self.cell.incumbent
+
+    @property
+    def stored(self) -> range:
+        """Where Certification lies in the table. It is empty if later loads were never needed."""
+        return spans(self.study, self.study.cells["fleet"]).get("certification", range(0))
+
+    @property
+    def certification(self) -> range:
+        """The same steps on the clock, where later loads may start some time after the history."""
+        later = self.study.later
+        return range(later.first, later.first + len(self.stored)) if later else self.stored
+
+    @property
+    def end(self) -> int:
+        """The first step on the clock that is past the ledger's loads."""
+        later = self.study.later
+        return later.first + later.steps if later else self.source.steps
+
+
+def _replayed(ledger: Decided, loads: np.ndarray) -> tuple[float, float, Overloads]:
+    """R under the old placement and the new one, and the new one's overloads. Each step is a scene here."""
+    scale = ledger.cell.scale
+    old, new = overloads_of(loads.T[:, :, None], [ledger.old, ledger.new], scale)
+
+    def share(overloads: Overloads) -> float:
+        hosts = len(overloads.by_host) if ledger.cell.commit.ladder else scale.hosts
+        return int(overloads.by_scene.sum()) / (hosts * loads.shape[1])
+
+    return share(old), share(new), new
+
+
+def _released_by(ledger: Decided, loads: np.ndarray) -> Action | None:
+    """The action that the committed test releases on these loads."""
+    cell = ledger.cell
+    bank = loads.reshape(len(loads), -1, ledger.source.horizon).transpose(1, 0, 2)
+    blocked = ledger.source.kind == "history"
+    if ladder := cell.commit.ladder:
+        return RungRule(Fraction(ladder.budget), cell.scale, blocked).released(ladder.rungs, ledger.old, bank)
+    commitment = cell.commit.policies["cara"]
+    action = cell.commit.actions[commitment.action or 0]
+    rule = ReleaseRule(ledger.study.settings, cell.scale, blocked, summed=True)
+    before, after = replay(bank.transpose(1, 2, 0), [cell.incumbent, action], cell.scale)
+    test = rule.test(before, after, commitment.plans or ())
+    return action if rule.releases(test, commitment.claimed) else None
+
+
+def _distance(ledger: Decided, own: np.ndarray) -> Distance:
+    recorded = ledger.table[:, ledger.stored.start : ledger.stored.stop]
+    apart = np.abs(own - recorded)
+    apart[apart <= ROUNDING] = 0
+    by_vm = apart.sum(axis=1, dtype=np.float64)
+    own_total = float(own.sum(dtype=np.float64))
+    recorded_total = float(recorded.sum(dtype=np.float64))
+    return Distance(
+        total_ratio=own_total / recorded_total if recorded_total else None,
+        absolute=float(by_vm.sum()) / max(own_total, recorded_total, 1),
+        differing=int(np.count_nonzero(apart)) / apart.size,
+        worst_vm=ledger.source.vms[int(by_vm.argmax())] if by_vm.any() else None,
+    )
+
+
+def _retest(ledger: Decided, own: np.ndarray) -> Retest:
+    outcome = ledger.cell.outcome
+    before, after, _ = _replayed(ledger, own)
+    distance = _distance(ledger, own)
+    if outcome not in ("released", "rejected"):
+        return Retest(False, outcome, None, True, before, after, distance)
+    released = _released_by(ledger, own)
+    same = released == (ledger.new if outcome == "released" else None)
+    hosts = len(set(released)) if released and ledger.cell.commit.ladder else None
+    return Retest(True, "released" if released else "rejected", hosts, same, before, after, distance)
+
+
+def _since(ledger: Decided, steps: range, own: np.ndarray) -> Since:
+    before, after, overloads = _replayed(ledger, own)
+    ladder = ledger.cell.commit.ladder
+    budget = float(ladder.budget) if ladder else None
+    worst, count = max(overloads.by_host.items(), key=lambda item: item[1])
+    return Since(
+        first=steps.start,
+        steps=len(steps),
+        before=before,
+        after=after,
+        budget=budget,
+        over=after > (before if budget is None else budget),
+        worst_host=(ledger.hosts[worst], count / len(steps)) if count else None,
+    )
+
+
+def _covers_certification(ledger: Decided, own: Measured) -> bool:
+    """False if the file holds only later steps. A part is refused, since it could look like a pass."""
+    wanted = ledger.certification
+    early = len(range(wanted.start, min(own.steps.start, wanted.stop)))
+    late = len(range(max(own.steps.stop, wanted.start), wanted.stop))
+    if wanted and not (early or late):
+        return True
+    if early + late < len(wanted):
+        ends = {"first": early, "last": late}
+        lacks = " and ".join(f"the {end} {count:,}" for end, count in ends.items() if count)
+        raise InputError(
+            f"--loads: Certification has {counted(len(wanted), 'step')}, and the file lacks {lacks}; "
+            "export the whole period that `verify` prints, or only the time after it"
+        )
+    if own.steps.stop <= ledger.end:
+        raise InputError(
+            "--loads: the file holds no step of Certification, and none past the ledger's end; "
+            "export the period that `verify` prints, or the time since"
+        )
+    return False
+
+
+def _gone(ledger: Decided, own: Measured) -> tuple[tuple[str, float], ...]:
+    totals = ledger.table.sum(axis=1, dtype=np.float64)
+    whole = max(float(totals.sum()), 1)
+    return tuple((ledger.source.vms[vm], float(totals[vm]) / whole) for vm in own.gone)
+
+
+def _added(own: Measured) -> tuple[tuple[str, float], ...]:
+    whole = max(float(own.loads.sum(dtype=np.float64)) + sum(own.added.values()), 1)
+    return tuple((name, load / whole) for name, load in own.added.items())
+
+
+def _decision(outcome: str, hosts: int | None) -> str:
+    return outcome if hosts is None else f"{outcome} on {counted(hosts, 'host')}"
+
+
+def check_loads(ledger: Decided, files: OwnFiles, tally: Tally) -> OwnLoads:
+    """The check passes only if Certification was compared. What came since can warn, but not fail."""
+    wanted = ledger.certification
+    mean = float(ledger.table.mean(dtype=np.float64))
+    own = files.measured(ledger.source, wanted.start if wanted else ledger.end, mean)
+    retest = None
+    if _covers_certification(ledger, own):
+        retest = _retest(ledger, own.during(wanted))
+        on_a_rung = ledger.cell.commit.ladder and ledger.cell.outcome == "released"
+        expected = f"{_decision(retest.outcome, retest.hosts)}, as on your loads"
+        found = f"{_decision(ledger.cell.outcome, len(set(ledger.new)) if on_a_rung else None)} in the ledger"
+        tally.require("loads", retest.same, "the decision", expected, found)
+    later = range(max(own.steps.start, ledger.end), own.steps.stop)
+    since = _since(ledger, later, own.during(later)) if later else None
+    return OwnLoads(retest, since, _gone(ledger, own), _added(own), own.notes)
