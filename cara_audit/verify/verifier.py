@@ -65,9 +65,10 @@ def _due(study: Study, quick: bool) -> set[str]:
     due |= {"rows", "replay", "totals"} if study.scenes("evaluation") else set()
     due |= set() if study.synthetic else {"data"}
     due |= {"inventory", "evacuation", "rules", "moves", "sequence"} if study.source.inventory else set()
+    due |= {"failover"} if study.source.inventory and study.source.inventory.failover else set()
     due |= {"later"} if study.later else set()
     due |= {"start", "timestamp"} if study.start else set()
-    due |= {"ladder"} if study.settings.consolidates else set()
+    due |= {"ladder", "stopping", "plans"} if study.settings.consolidates else set()
     return due - SKIPPED_WHEN_QUICK if quick else due
 
 

@@ -3,6 +3,7 @@
 Loads are [vm, time, scene], in a type that holds the sum over all VMs. Rows are [action, scene, (D, L, E)].
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -16,23 +17,36 @@ from cara_audit.verify.record.shapes import Action
 GROUP = 64  # scenes at a time
 
 
+def members(action: Action) -> dict[int, tuple[int, ...]]:
+    """The VMs of each host that holds any, in order of host."""
+    by_host = defaultdict(list)
+    for vm, host in enumerate(action):
+        by_host[host].append(vm)
+    return {host: tuple(by_host[host]) for host in sorted(by_host)}
+
+
+def _total(loads: np.ndarray, vms: tuple[int, ...]) -> np.ndarray:
+    return loads[list(vms)].sum(axis=0)
+
+
 def host_loads(loads: np.ndarray, action: Action) -> Iterator[tuple[int, np.ndarray]]:
     """Each host that holds a VM, with the sum of its VMs' loads."""
-    labels = np.array(action)
-    for host in sorted(set(action)):
-        yield host, loads[labels == host].sum(axis=0)
+    for host, vms in members(action).items():
+        yield host, _total(loads, vms)
 
 
 def replay(loads: np.ndarray, actions: Sequence[Action], scale: Scale) -> np.ndarray:
     """The rows of well-formed actions: the definition, in plain NumPy."""
+    sharing = defaultdict(list)  # the actions that put these VMs on this host; most differ in few hosts
+    for number, action in enumerate(actions):
+        for host, vms in members(action).items():
+            sharing[host, vms].append(number)
     rows = np.zeros((len(actions), 3, loads.shape[2]), np.int64)
-    for (hosts, steps, excess), action in zip(rows, actions, strict=True):
-        for host, load in host_loads(loads, action):
-            over = load - scale.capacity_of(host)
+    for (host, vms), numbers in sharing.items():
+        over = _total(loads, vms) - scale.capacity_of(host)
+        if over.max() > 0:
             violations = (over > scale.tolerance).sum(axis=0)
-            hosts += violations > 0
-            steps += violations
-            excess += np.maximum(over, 0).sum(axis=0)
+            rows[numbers] += np.stack([violations > 0, violations, np.maximum(over, 0).sum(axis=0)])
     return rows.transpose(0, 2, 1)
 
 

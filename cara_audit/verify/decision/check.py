@@ -14,7 +14,7 @@ def check_recorded(audit: Audit) -> None:
     for _, body in audit.record.entries.values():
         match body:
             case Model() if audit.rules:
-                plan.check_evacuation(audit, audit.rules, body)
+                plan.check_reference(audit, audit.rules, body)
             case Commit():
                 if consolidates:
                     ladder.check_commit(audit, body)

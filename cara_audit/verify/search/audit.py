@@ -67,7 +67,10 @@ class SearchAudit(Audit):
             "at least the factors' share",
             f"less at VMs {short[:8].tolist()}",
         )
-        covariance = pressure.covariance(variance, factors, float(self.settings.shrinkage))
+        if self.settings.ranking == "headroom" and not self.settings.factors:
+            covariance = variance
+        else:
+            covariance = pressure.covariance(variance, factors, float(self.settings.shrinkage))
         most = self.settings.max_vms_per_host or vms
         tightness = None if self.rules is None else self.scale.capacity / self.rules.capacities
         return pressure.Model(mean, covariance, float(self.settings.z), most, tightness)

@@ -32,9 +32,15 @@ def _factor(matrix: np.ndarray, start: int) -> np.ndarray:
 def fit_model(bank: np.ndarray, grid: int, factor_count: int) -> dict[str, list]:
     """`mean`, `variance` and `factors`, from loads [vm, time, scene]."""
     vms, horizon, scenes = bank.shape
-    y = np.minimum(bank >> (grid - 20), 2**22).astype(np.int32)
+    y = np.empty(bank.shape, np.int32)
+    for coarse, loads in zip(y, bank, strict=True):  # a VM at a time, to keep no second copy of a large bank
+        coarse[:] = np.minimum(loads >> (grid - 20), 2**22)
     mean = y.sum(axis=2, dtype=np.int64) // scenes
     y -= mean[:, :, None].astype(np.int32)
+    if not factor_count:  # so only the diagonal is needed
+        squares = np.einsum("vts,vts->v", y, y, dtype=np.int64)  # at most 2^18 terms of 2^44
+        variance = squares // (horizon * (scenes - 1))
+        return {"mean": mean.tolist(), "variance": variance.tolist(), "factors": []}
     matrix = (_gram(y.reshape(vms, -1)) // (horizon * (scenes - 1))).astype(np.float64)  # below 2^53
     own = matrix.diagonal().astype(np.int64)
     factors = np.zeros((factor_count, vms), np.int64)

@@ -1,6 +1,6 @@
 """What the search asks of a key.
 
-A key judges an action by its moves and its *profile*, which is all that matters of its loads on the Search
+A key judges an action by its *profile*, which is all that matters of its moves and of its loads on the Search
 bank. More load never improves a key. A key begins with a row of *heights*, of which greater is better.
 """
 
@@ -21,7 +21,7 @@ class Replayed(NamedTuple):
 
 
 class Key(Protocol):
-    def of_actions(self, actions: Sequence[Action], moves: np.ndarray) -> Replayed:
+    def of_actions(self, actions: Sequence[Action]) -> Replayed:
         """Of whole actions, by the definition."""
 
     def of_leaves(self, neighbourhood: Neighbourhood, leaves: Leaves) -> Replayed:
@@ -30,5 +30,5 @@ class Key(Protocol):
     def summaries(self, neighbourhood: Neighbourhood, leaves: Leaves) -> np.ndarray:
         """Their summaries alone, for when they are too many to hold their profiles."""
 
-    def order(self, profile: np.ndarray, moves: int) -> tuple[Any, ...]:
+    def order(self, profile: np.ndarray) -> tuple[Any, ...]:
         """The whole key, arranged so that smaller is better: the negated heights come first."""

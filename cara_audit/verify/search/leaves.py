@@ -45,17 +45,62 @@ class Side:
             sums = np.concatenate([sums, sums + added])
         return of_seed - sums[self.bits(self.seeded), self.columns] + sums[self.order]
 
-    def keeps(self, rules: Rulebook) -> np.ndarray:
-        """Whether the host keeps the rules, given that the seed does: only a freed VM can break one."""
-        guests = rules.home != self.host[:, None]  # [block, vm]: would not be at home here
-        kept = (self.total(rules.sizes) <= rules.room[self.host].T).all(axis=1) | (self.count(guests) == 0)
-        for k, vm in enumerate(self.freed):
-            guest = guests[self.columns, vm]
-            rivals = rules.rivals[vm] & (guests | guest[:, None])  # two at home may stay as they are
-            bundle = rules.bundle == rules.bundle[vm, None]
-            content = (self.count(rivals) == 0) & (self.count(bundle) == bundle.sum(axis=1))
-            kept &= (content & ~(guest & rules.pinned[vm])) | (self.present >> k & 1 == 0)
+
+class Keeping:
+    """Whether one side keeps the rules in each leaf. The seed does, so only a freed VM can break one."""
+
+    def __init__(self, rules: Rulebook, labels: np.ndarray, side: Side, other: Side) -> None:
+        self.rules = rules
+        self.labels = labels
+        self.side = side
+        self.other = other
+        self.guests = rules.home != side.host[:, None]  # [block, vm]: would not be at home here
+
+    def in_all(self) -> np.ndarray:
+        side, inventory = self.side, self.rules.inventory
+        kept = (side.total(self.rules.sizes) <= self.rules.room[side.host].T).all(axis=1)
+        if not inventory.mend:
+            kept |= side.count(self.guests) == 0
+        for bit, vm in enumerate(side.freed):
+            content = self._may_stand(vm)
+            if inventory.together:
+                content = content & self._has_company(vm)
+            if inventory.apart:
+                content = content & ~self._meets_a_rival(vm)
+            absent = (side.present >> bit) & 1 == 0
+            kept &= content | absent
         return kept
+
+    def _may_stand(self, vm: np.ndarray) -> np.ndarray:
+        rules, host = self.rules, self.side.host
+        as_guest = rules.may_use[vm, host] & ~rules.fixed[vm] & ~rules.closed[host]
+        at_home = ~(rules.denied[vm, host] & rules.inventory.mend)
+        return np.where(rules.home[vm] == host, at_home, as_guest)
+
+    def _has_company(self, vm: np.ndarray) -> np.ndarray:
+        company = self.rules.company == self.rules.company[vm, None]
+        return self.side.count(company) == company.sum(axis=1)
+
+    @cached_property
+    def _unfreed_in_zone(self) -> np.ndarray:
+        """[block, vm]: not freed, and in this host's zone."""
+        flags = self.rules.zones[self.labels] == self.rules.zones[self.side.host, None]
+        flags[self.side.columns, self.side.freed] = False
+        return flags
+
+    def _meets_a_rival(self, vm: np.ndarray) -> np.ndarray:
+        """Without `mend`, two rivals that are both at home may stay as they are."""
+        rules = self.rules
+        rivals = np.zeros(self.labels.shape, bool)
+        for flags, one in zip(rivals, vm.tolist(), strict=True):
+            flags[list(rules.rivals(one))] = True
+        strict = ((rules.home[vm] != self.side.host) | rules.inventory.mend)[:, None]
+        meets = (rivals & self._unfreed_in_zone & (strict | (self.labels != rules.home))).any(axis=1)
+        for side in (self.side, self.other):
+            near = rules.zones[side.host] == rules.zones[self.side.host]
+            bits = side.bits(rivals & (strict | (rules.home != side.host[:, None])))
+            meets = meets | (near & ((side.present & bits) != 0))
+        return meets
 
 
 class Judge:
@@ -91,7 +136,10 @@ class Judge:
         a, b = (Side(labels, blocks.hosts[:, k], blocks.freed.T[:size], k == 1) for k in (0, 1))
         own, moves = b.bits(b.seeded), np.zeros((1 << size, len(indices)), np.int64)
         if validity.rules is not None:
-            valid = a.keeps(validity.rules) & b.keeps(validity.rules)
+            valid = (
+                Keeping(validity.rules, labels, a, b).in_all()
+                & Keeping(validity.rules, labels, b, a).in_all()
+            )
             moves = self._moves(labels, validity.rules.home[None], (a, b), (a, b))
             valid &= moves <= (validity.max_moves or labels.shape[1])
         else:

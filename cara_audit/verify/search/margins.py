@@ -32,7 +32,7 @@ class MarginKey:
         self.phase = (top - bottom - (self.c0 << 56)) / 2**56  # the fractional part of 2^40 log level
         self._known: dict[bytes, tuple[int, int]] = {}
 
-    def of_actions(self, actions: Sequence[Action], moves: np.ndarray) -> Replayed:
+    def of_actions(self, actions: Sequence[Action]) -> Replayed:
         profiles = self.bank.profiles(actions)
         rise = (profiles - self.anchor) >> np.array([[0], [0], [0], [13]])  # as `endpoints.masses`
         return Replayed(profiles, np.stack([np.maximum(x, 0).sum(axis=2) for x in (rise, -rise)], axis=2))
@@ -64,7 +64,7 @@ class MarginKey:
             self._known[name] = lattice.wealth_cell(product, self.scenes, self.ratio, self.scale.level), plan
         return self._known[name]
 
-    def order(self, profile: np.ndarray, moves: int) -> tuple[Any, ...]:
+    def order(self, profile: np.ndarray) -> tuple[Any, ...]:
         first = sorted((self.c0 - self.cell(e, profile)[0] for e in ENDPOINTS), reverse=True)
         if not self.directional:
             return (first,)

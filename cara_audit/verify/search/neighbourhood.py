@@ -45,7 +45,7 @@ class Leaves(NamedTuple):
 
     block: np.ndarray
     mask: np.ndarray
-    moves: np.ndarray  # 0 without an inventory
+    moves: np.ndarray  # which break a tie; 0 for a root, and without an inventory
 
     def take(self, which: Any) -> "Leaves":
         return Leaves(*(column[which] for column in self))
@@ -94,15 +94,7 @@ class Neighbourhood:
         self.nodes = self._nodes(self.blocks)
 
     def roots(self, indices: np.ndarray) -> Leaves:
-        """A freed VM counts as no move."""
-        moves = np.zeros(len(indices), np.int64)
-        if (rules := self.validity.rules) is not None:
-            blocks, away = self.blocks.take(indices), self.labels != rules.home
-            distinct = np.arange(self.geometry.block_size) < blocks.size[:, None]
-            moves = away.sum(axis=1)[blocks.seed] - (away[blocks.seed[:, None], blocks.freed] & distinct).sum(
-                axis=1
-            )
-        return Leaves(indices, np.full(len(indices), ROOT), moves)
+        return Leaves(indices, np.full(len(indices), ROOT), np.zeros(len(indices), np.int64))
 
     def goals(self, leaves: Leaves) -> tuple[Blocks, np.ndarray]:
         """Each leaf's block, and the host of each of its freed VMs: -1 in a root."""

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from cara_audit.verify.decision.audit import UnusableError, need
-from cara_audit.verify.decision.moves import order_of_moves
+from cara_audit.verify.decision.necessary import unsound
 from cara_audit.verify.record.entries import Direct, Incumbent, Member, Work
 from cara_audit.verify.record.registration import GENERATORS
 from cara_audit.verify.record.shapes import Action
@@ -48,20 +48,20 @@ class SearchChecks:
         audit, settings = self.audit, self.settings
         if proposer == "projblind":
             return self.margin_key(audit.reference, directional=True)
-        if proposer == "cara" and settings.ranking == "headroom":
+        if proposer == "cara" and settings.ranking == "headroom" and audit.rules:
             tariff = Tariff(Fraction(settings.knee), settings.overload_cost, Fraction(settings.move_price))
-            return HeadroomKey(self.bank.loads, audit.scale, audit.incumbent, tariff)
+            return HeadroomKey(self.bank.loads, audit.scale, audit.incumbent, tariff, audit.rules)
         return self.margin_key(audit.incumbent)
 
     def ranked(self, key: Key, action: Action) -> Ranked:
         moves = self.audit.validity.moves(action)
-        return Ranked.of(key, action, key.of_actions([action], np.array([moves])).profiles[0], moves)
+        return Ranked.of(key, action, key.of_actions([action]).profiles[0], moves)
 
     def best_of(self, pool: Sequence[Action], ranking: Ranking) -> list[Ranked]:
         for start in range(0, len(pool), POOL_BATCH):
             part = pool[start : start + POOL_BATCH]
             moves = np.array([self.audit.validity.moves(action) for action in part])
-            race(ranking, ranking.key.of_actions(part, moves), moves, np.array(part, np.int16))
+            race(ranking, ranking.key.of_actions(part), moves, np.array(part, np.int16))
         return ranking.best
 
     def judge(self, seeds: Sequence[Action]) -> Judge:
@@ -120,7 +120,7 @@ class SearchChecks:
             to_beat = self.ranked(key, audit.incumbent).order
             entries, reserved = [entry for entry in entries if entry.order < to_beat], size // 2
         actions = [entry.action for entry in entries]
-        possible = cache(lambda action: order_of_moves(rules, action) is not None)
+        possible = cache(lambda action: not unsound(rules, action))
         sure = list(islice((x for x in actions if x in seeds and possible(x)), reserved))
         rest = islice((x for x in actions if x not in sure and possible(x)), size - len(sure))
         return sorted([*sure, *rest], key=actions.index)
@@ -160,11 +160,10 @@ class SearchChecks:
             with audit.checking("plans", "search"):
                 entries = audit.prefix(proposer)
                 actions = [audit.action(entry.action, f"{what}.prefix") for entry in entries]
-                expected = list(map(self.member, actions))
+                expected = list(map(self.member, actions, self.bank.profiles(actions)))
                 audit.expect(f"{what}.prefix", expected, list(entries))
 
-    def member(self, action: Action) -> Member:
+    def member(self, action: Action, profile: np.ndarray) -> Member:
         key = self.margin_key(self.audit.incumbent)
-        (profile,) = self.bank.profiles([action])
         cells, plans = zip(*(key.cell(endpoint, profile) for endpoint in range(4)), strict=True)
         return Member(action, plans[1:], cells)

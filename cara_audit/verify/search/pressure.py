@@ -25,6 +25,8 @@ def covariance(variance: np.ndarray, factors: np.ndarray, shrinkage: float) -> n
 
 @dataclass(frozen=True)
 class Model:
+    """With no factors, the headroom key needs only the diagonal of the covariance, which is then [vm]."""
+
     mean: np.ndarray  # int64 [vm, time]
     covariance: np.ndarray  # int64 [vm, vm]
     z: float
@@ -36,10 +38,14 @@ class Model:
         deviation = np.sqrt(np.maximum(variance, 0).astype(np.float64))
         return np.where(vms > self.most_vms, np.inf, peak.astype(np.float64) + self.z * deviation)
 
+    @property
+    def variances(self) -> np.ndarray:
+        return self.covariance if self.covariance.ndim == 1 else self.covariance.diagonal()
+
     @cached_property
     def heaviest_first(self) -> np.ndarray:
         """The VMs by decreasing pressure when alone."""
-        alone = self.pressure(self.mean.max(axis=1), self.covariance.diagonal(), 1)
+        alone = self.pressure(self.mean.max(axis=1), self.variances, 1)
         return np.argsort(-alone, kind="stable")
 
     def pressures(self, actions: Sequence[Action]) -> tuple[np.ndarray, np.ndarray]:
@@ -51,10 +57,10 @@ class Model:
         for start in range(0, len(actions), batch):
             part = labels[start : start + batch]
             rows, members = np.arange(len(part))[:, None], np.argsort(part, axis=1, kind="stable")
-            host, share = part[rows, members], self.covariance[members, members]
+            host, share = part[rows, members], self.variances[members]
             # The VMs of a host now stand together, so each meets the others at gaps of 1, 2 and so on.
             gap = 1
-            while (mates := host[:, gap:] == host[:, :-gap]).any():
+            while self.covariance.ndim == 2 and (mates := host[:, gap:] == host[:, :-gap]).any():
                 share[:, gap:] += 2 * mates * self.covariance[members[:, gap:], members[:, :-gap]]
                 gap += 1
             np.add.at(variance, (start + rows, host), share)

@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from cara_audit.verify.decision.audit import host_count, named
-from cara_audit.verify.decision.moves import order_of_moves
+from cara_audit.verify.decision.necessary import unsound
 from cara_audit.verify.record.entries import Direct, Incumbent, Model, Pool, Search
 from cara_audit.verify.record.registration import GENERATORS
 from cara_audit.verify.record.shapes import Action
@@ -15,7 +15,7 @@ POOL_PROPOSERS = ("global96", "ils", "alns")
 def check_reference(audit: SearchAudit) -> None:
     with audit.checking("feasibility", "model"):
         body, model = audit.body(Model), audit.model  # read first, so that its form is always checked
-        if audit.rules is None:  # otherwise the reference is the evacuation, which has its own check
+        if audit.rules is None:  # otherwise the decision layer checks the necessary moves
             audit.expect("model.hosts", host_count(audit.reference), body.hosts)
             audit.expect("model.reference", audit.given("placement") or model.first_fit(), body.reference)
 
@@ -81,11 +81,11 @@ def candidate_prefix(audit: SearchAudit) -> list[Action]:
     candidate = audit.given("candidate")
     if candidate is None or candidate == audit.incumbent:
         return []
-    if audit.rules is None:
-        possible = host_count(candidate) <= host_count(audit.incumbent)
-    else:
-        possible = order_of_moves(audit.rules, candidate) is not None
-    return [candidate] if possible and not audit.validity.too_far(candidate, at_best=True) else []
+    if audit.rules:
+        return [] if unsound(audit.rules, candidate) else [candidate]
+    if host_count(candidate) > host_count(audit.incumbent) or audit.validity.too_far(candidate, at_best=True):
+        return []
+    return [candidate]
 
 
 def check_proposals(audit: SearchAudit) -> None:

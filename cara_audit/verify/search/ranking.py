@@ -21,7 +21,7 @@ class Ranked:
 
     @classmethod
     def of(cls, key: Key, action: Action, profile: np.ndarray, moves: int) -> "Ranked":
-        return cls(key.order(profile, moves), moves, action, profile.copy())
+        return cls(key.order(profile), moves, action, profile.copy())
 
     @classmethod
     def just_above(cls, heights: list[int]) -> "Ranked":

@@ -1,14 +1,13 @@
 """Seeded random fleets, small enough for the naive search. Coarse loads and twin VMs make ties."""
 
+import random
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from types import SimpleNamespace
 
 import numpy as np
 
 from cara_audit.verify.decision.banks import replay
 from cara_audit.verify.decision.endpoints import Scale
-from cara_audit.verify.decision.rules import Rulebook
 from cara_audit.verify.record.registration import Group, Inventory, Limit
 from cara_audit.verify.search.bank import SearchBank
 from cara_audit.verify.search.headroom import HeadroomKey, Tariff
@@ -19,6 +18,7 @@ from cara_audit.verify.search.pressure import Model
 from cara_audit.verify.search.ranking import Ranked
 from cara_audit.verify.search.tree import Goal
 from cara_audit.verify.search.validity import Validity
+from tests.verify.literal import Page, rules_of_format_3
 from tests.verify.search import naive
 
 
@@ -39,14 +39,14 @@ class Case:
         """The verifier's key and the naive one."""
         world, incumbent = self.world, self.goal.excluded
         if name == "headroom":
-            key = HeadroomKey(self.bank.loads, world.scale, incumbent, self.tariff)
+            key = HeadroomKey(self.bank.loads, world.scale, incumbent, self.tariff, self.validity.rules)
             return key, world.headroom_key(incumbent, self.tariff)
         anchor, ratio = (world.reference, None) if name == "directional" else (incumbent, world.ratio)
         return MarginKey(self.bank, anchor, ratio), world.margin_key(anchor, ratio is None, self.goal.bound)
 
     def ranked(self, key, action):
         moves = self.validity.moves(action)
-        return Ranked.of(key, action, key.of_actions([action], np.array([moves])).profiles[0], moves)
+        return Ranked.of(key, action, key.of_actions([action]).profiles[0], moves)
 
 
 def _pick(rng, *values):
@@ -118,13 +118,27 @@ def _inventory(rng, home):
         pinned=tuple(np.flatnonzero(rng.random(vms) < 0.1).tolist()),
         apart=groups(),
         together=groups(),
+        **rules_of_format_3(random.Random(int(rng.integers(2**32))), vms, hosts),
     )
+
+
+def _mended(inventory, home):
+    """The same with `mend`, less whatever the placement breaks, since the placement is a seed."""
+    bare = replace(inventory, mend=True, limits=(), apart=(), together=(), allowed=())
+
+    def unbroken(kind):
+        items = getattr(inventory, kind)
+        return tuple(x for x in items if not Page(replace(bare, **{kind: (x,)}), home).has_breach(home))
+
+    return replace(bare, **{kind: unbroken(kind) for kind in ("limits", "apart", "together", "allowed")})
 
 
 def unlike_hosts(number, by_model):
     case, rng = alike_hosts(1000 + number, grids=(44,)), np.random.default_rng([8, number])
     home, max_moves, model = case.world.reference, case.world.max_moves, case.validity.model
     inventory = _inventory(rng, home)
+    if number % 3 == 0 and np.bincount(home).max() <= model.most_vms:
+        inventory = _mended(inventory, home)
     hosts = len(inventory.capacities)
     scale = replace(case.world.scale, hosts=inventory.usable_hosts, capacities=inventory.capacities)
     plain = case.world.loads, scale, case.world.ratio, model, home, max_moves
@@ -135,12 +149,7 @@ def unlike_hosts(number, by_model):
         step = tuple(host if vm in moved[: attempt % 2 + 1] else old for vm, old in enumerate(action))
         action = step if world.valid(step) else action
         seeds += [action] * (attempt % 20 == 0)
-    names = SimpleNamespace(
-        vms=list(map(str, range(len(home)))), hosts=list(map(str, range(hosts))), action=home
-    )
-    rules = Rulebook(
-        names, names, inventory, SimpleNamespace(max_moves=max_moves, max_vms_per_host=model.most_vms)
-    )
+    rules = Page(inventory, home, model.most_vms, max_moves).rulebook()
     model = replace(model, tightness=2**44 / rules.capacities)
     validity = Validity(model, home, hosts, max_moves, rules, by_model)
     bank, goal = SearchBank(case.bank.loads, scale, replay, [home]), replace(case.goal, excluded=home)

@@ -8,6 +8,8 @@ from itertools import combinations, product, zip_longest
 import mpmath
 import numpy as np
 
+from tests.verify.literal import Page
+
 M = 2**53
 mp = mpmath.mp.clone()
 mp.prec = 200
@@ -261,6 +263,7 @@ class NamedWorld(World):
     def __init__(self, world, inventory, home, by_model):
         super().__init__(*world)
         self.inventory, self.home, self.by_model = inventory, home, by_model
+        self.page = Page(inventory, home, self.most)
         self.strain = cache(self._strain)
 
     def members(self, action):
@@ -274,29 +277,9 @@ class NamedWorld(World):
     def moves(self, action):
         return sum(host not in (home, None) for host, home in zip(action, self.home, strict=True))
 
-    def admits(self, action, vm):
-        inventory, host = self.inventory, action[vm]
-        mates = self.members(action)[host]
-        return (
-            vm not in inventory.pinned
-            and host not in inventory.drained
-            and inventory.clusters[host] == inventory.clusters[self.home[vm]]
-            and all(sum(limit.vms[x] for x in mates) <= limit.hosts[host] for limit in inventory.limits)
-            and len(mates) <= self.most
-            and not any({vm, x} <= set(group.vms) for group in inventory.apart for x in mates if x != vm)
-        )
-
-    def keeps_rules(self, action):
-        pairs = [pair for group in self.inventory.together for pair in combinations(group.vms, 2)]
-        return (
-            all(host == self.home[vm] or self.admits(action, vm) for vm, host in enumerate(action))
-            and not set(action) & set(self.inventory.drained)
-            and all(action[i] == action[j] for i, j in pairs if self.home[i] == self.home[j])
-        )
-
     def valid(self, action):
         within = self.max_moves is None or self.moves(action) <= self.max_moves
-        return within and self.keeps_rules(action) and (not self.by_model or self.no_more_infeasible(action))
+        return within and self.page.keeps(action) and (not self.by_model or self.no_more_infeasible(action))
 
     def pairs(self, hosts):
         clusters, drained = self.inventory.clusters, self.inventory.drained
@@ -325,7 +308,14 @@ class NamedWorld(World):
             return [self.strain(host, tuple(vms), tariff) for host, vms in enumerate(self.members(action))]
 
         def cost(action):
-            return sum(strains(action)) + price * self.moves(action)
+            away = [vm for vm, host in enumerate(action) if host not in (self.home[vm], None)]
+            return sum(strains(action)) + sum(map(price_of, away))
+
+        def price_of(vm):
+            memory = self.inventory.memory
+            if memory is None:
+                return price
+            return max(1, price * (sum(memory) + len(memory) * memory[vm]) // (2 * sum(memory)))
 
         base = 0
         for host, strain in enumerate(strains(incumbent)):

@@ -98,7 +98,7 @@ def test_pools_pressures_labels_and_first_fit_match(number):
     assert list(map(tuple, renumbered(shuffled))) == actions
     pool = sorted(set(actions))
     ranking, moves = Ranking(key, case.goal.size, pool[0]), np.zeros(len(pool), np.int64)
-    scan.race(ranking, key.of_actions(pool, moves), moves, np.array(pool))
+    scan.race(ranking, key.of_actions(pool), moves, np.array(pool))
     assert [entry.action for entry in ranking.best] == sorted(pool[1:], key=order)[: case.goal.size]
     for action, pressures in zip(pool, model.pressures(pool)[0], strict=True):
         assert pressures.tolist() == [world.pressure(vms) for vms in naive.members(action)]

@@ -22,7 +22,7 @@ def winner(ratio, *entrants):
     for action, moves in entrants:
         race(
             ranking,
-            ranking.key.of_actions([action], np.array([moves])),
+            ranking.key.of_actions([action]),
             np.array([moves]),
             np.array([action]),
         )

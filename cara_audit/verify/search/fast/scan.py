@@ -72,8 +72,9 @@ def scan(judge: Judge, live: np.ndarray, ranking: Ranking) -> None:
         rows = np.flatnonzero(np.isin(leaves.block, tied))
         lost = _lose_ties(rows, leaves.moves, LeafActions(neighbourhood, leaves), ranking.bar)
         leaves = leaves.take(np.delete(np.arange(len(leaves.block)), lost))
-        if isinstance(key, HeadroomKey):  # a leaf has at least its root's strain, and pays for its own moves
-            least = key.replayed(replayed.profiles[np.searchsorted(blocks, leaves.block)], leaves.moves)
+        if isinstance(key, HeadroomKey):  # a leaf has at least its root's cost, and pays for its own moves
+            roots = replayed.profiles[np.searchsorted(blocks, leaves.block)]
+            least = key.replayed(roots + key.charges(neighbourhood, leaves))
             leaves = leaves.take(sieve.sift_summaries(key, least.summaries, ranking.bar).rows)
         _race_leaves(neighbourhood, leaves, ranking)
 
