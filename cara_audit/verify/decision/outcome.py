@@ -7,9 +7,7 @@ import numpy as np
 from cara_audit.verify.decision.audit import Audit
 from cara_audit.verify.decision.certification import block_test, scene_values
 from cara_audit.verify.decision.endpoints import Scale
-from cara_audit.verify.decision.ladder import rungs_of
 from cara_audit.verify.decision.plan import CHOSEN
-from cara_audit.verify.decision.rungs import RungFacts
 from cara_audit.verify.record.entries import BURDENS, Certificate, Commit, Decision, Evaluation, Model, Search
 from cara_audit.verify.record.shapes import Action
 
@@ -57,7 +55,6 @@ class CellOutcome:
     model: Model | None = None  # of a fleet
     search: Search | None = None  # likewise
     chosen: bool = False  # the signer chose the necessary moves, since no plain evacuation would do
-    rungs: tuple[RungFacts, ...] = ()  # of a consolidation
 
     @property
     def outcome(self) -> str:
@@ -120,7 +117,7 @@ def outcome_of(audit: Audit) -> CellOutcome | None:
     if cell.name == "fleet":
         search = audit.body(Search) if audit.has(Search) else None
         chosen = CHOSEN in audit.result.trusted
-        cell = replace(cell, model=audit.body(Model), search=search, chosen=chosen, rungs=rungs_of(audit))
+        cell = replace(cell, model=audit.body(Model), search=search, chosen=chosen)
     if not audit.has(Decision):
         return cell
     decision = audit.body(Decision)
