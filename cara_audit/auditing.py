@@ -6,33 +6,65 @@ import functools
 import os
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from cara_audit.errors import InputError, MalformedError
 
 if TYPE_CHECKING:
+    from cara_audit.verify.own.files import Stated
+    from cara_audit.verify.record.registration import Data
     from cara_audit.verify.verdict import Verdict
 
 StrPath = str | os.PathLike[str]
 Progress = Callable[[str, int, int], None]
+MOST_ROOT_BYTES = 2**22
 
 
-def _own_placement(source: StrPath | Mapping[str, str] | None, ledger: StrPath) -> dict[str, str] | None:
-    """An auditor's file as each running VM's host, in the ledger's spelling wherever that is unambiguous."""
-    if source is None:
-        return None
-    from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match
-    from cara_audit.inputs.inventory.placement import read_assignment
-    from cara_audit.inputs.inventory.sheets import open_sheets
-    from cara_audit.inputs.notes import Notes
-    from cara_audit.inputs.options import ReadOptions
-    from cara_audit.verify.verifier import registered_names
+@dataclass(frozen=True)
+class OwnReader:
+    """The auditor's files, read for the verifier, which opens none itself."""
 
-    vms, hosts = registered_names(ledger)
-    sheets = list(open_sheets(source, "placement", ("vm", "host"), ReadOptions(), Notes()))
-    guests = [g for g in read_assignment(sheets, "placement", vms).guests if g.has_loads or g.state == "on"]
-    twins = match((guest.host for guest in guests), hosts, HOST_LIKENESSES)
-    return {guest.name: twins.get(guest.host, (guest.host,))[0] for guest in guests}
+    placement: StrPath | Mapping[str, str] | None
+    after: StrPath | Mapping[str, str] | None
+
+    @property
+    def given(self) -> list[str]:
+        files = {"placement": self.placement, "released": self.after}
+        return [name for name, file in files.items() if file is not None]
+
+    def _host_of(self, file: StrPath | Mapping[str, str] | None, source: Data) -> dict[str, str]:
+        from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match
+        from cara_audit.inputs.inventory.placement import read_assignment
+        from cara_audit.inputs.inventory.sheets import open_sheets
+        from cara_audit.inputs.notes import Notes
+        from cara_audit.inputs.options import ReadOptions
+
+        hosts = source.placement.hosts if source.placement else ()
+        sheets = list(open_sheets(file or {}, "placement", ("vm", "host"), ReadOptions(), Notes()))
+        guests = read_assignment(sheets, "placement", source.vms).guests
+        running = [guest for guest in guests if guest.has_loads or guest.state == "on"]
+        twins = match((guest.host for guest in running), hosts, HOST_LIKENESSES)
+        return {guest.name: twins.get(guest.host, (guest.host,))[0] for guest in running}
+
+    def stated(self, source: Data) -> Stated:
+        from cara_audit.verify.own.files import Stated
+
+        return Stated(self._host_of(self.placement, source))
+
+    def released(self, source: Data) -> Mapping[str, str]:
+        return self._host_of(self.after, source)
+
+
+def _root(path: StrPath) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            text = file.read(MOST_ROOT_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"--timestamp-root {path}: {error.strerror}") from None
+    if len(text) > MOST_ROOT_BYTES:
+        raise InputError(f"--timestamp-root {path}: too large to be a file of certificates")
+    return text
 
 
 def verify(
@@ -43,6 +75,7 @@ def verify(
     witness: StrPath | None = None,
     placement: StrPath | Mapping[str, str] | None = None,
     released: StrPath | Mapping[str, str] | None = None,
+    timestamp_root: StrPath | None = None,
     quick: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -64,15 +97,15 @@ def verify(
     except MalformedError as error:
         # The wrong file says nothing about the ledger.
         raise InputError(f"--checkpoint {checkpoint}: {error}") from None
-    before, after = _own_placement(placement, ledger), _own_placement(released, ledger)
+    own = OwnReader(placement, released)
     with nullcontext((None, workers)) if scheduler is None else executor(workers, scheduler) as (pool, width):
         return verify_ledger(
             ledger,
             key=signer,
             checkpoint=note,
             witness=cosigner,
-            placement=before,
-            released=after,
+            timestamp_root=None if timestamp_root is None else _root(timestamp_root),
+            own=own if own.given else None,
             quick=quick,
             workers=width,
             executor=pool,

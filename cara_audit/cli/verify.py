@@ -12,6 +12,7 @@ from cara_audit.cli.progress import progress_bars
 
 Before = Annotated[Path | None, option("FILE", "Require that the run started from this placement of yours.")]
 After = Annotated[Path | None, option("FILE", "Require that the decision ends in this placement of yours.")]
+Root = Annotated[Path | None, option("FILE", "Require a time stamp under one of these root certificates.")]
 
 
 def command(
@@ -19,6 +20,7 @@ def command(
     key: Signer = None,
     checkpoint: Since = None,
     witness: Witness = None,
+    timestamp_root: Root = None,
     placement: Before = None,
     released: After = None,
     quick: Quick = False,
@@ -36,6 +38,7 @@ def command(
             key=key,
             checkpoint=checkpoint,
             witness=witness,
+            timestamp_root=timestamp_root,
             placement=placement,
             released=released,
             quick=quick,

@@ -1,11 +1,11 @@
 """Verifying a ledger: the stages in order, and the verdict. docs/checks.md describes each check."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from dataclasses import dataclass
-from itertools import count, islice
+from itertools import count
 from typing import Any, Literal
 
 import numpy as np
@@ -17,20 +17,21 @@ from cara_audit.ledger.keys import fingerprint
 from cara_audit.ledger.reader import Ledger, open_ledger
 from cara_audit.verify.account.assumptions import Grounds, rests_on
 from cara_audit.verify.account.facts import Facts, gather
-from cara_audit.verify.account.fleet import differing_vms
 from cara_audit.verify.account.warnings import warnings_at, warnings_on
 from cara_audit.verify.cells import check_cells
 from cara_audit.verify.checks import CELL_CHECKS, CHECKS, SKIPPED_WHEN_QUICK
 from cara_audit.verify.decision.freeze import freeze
 from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.decision.tables import check_tables
+from cara_audit.verify.own.check import check_own
+from cara_audit.verify.own.facts import Compared
+from cara_audit.verify.own.files import OwnFiles
 from cara_audit.verify.record.cells import check_stray_rows, packed_cells
 from cara_audit.verify.record.checkpoints import check_checkpoint, check_witness
 from cara_audit.verify.record.data import check_loads, check_start
 from cara_audit.verify.record.entries import Analysis, Close, Freeze, Start, Witness
 from cara_audit.verify.record.fleet import check_fleet
 from cara_audit.verify.record.history import History
-from cara_audit.verify.record.registration import Data
 from cara_audit.verify.record.roster import check_roster
 from cara_audit.verify.record.seeds import check_secret
 from cara_audit.verify.record.study import Study
@@ -49,8 +50,7 @@ class Expected:
     key: bytes | None = None  # the signer's raw public key, to pin
     checkpoint: str | None = None  # the text of a note
     witness: bytes | None = None
-    placement: Mapping[str, str] | None = None  # the auditor's own record of each VM's host
-    released: Mapping[str, str] | None = None  # the same, after the decision
+    own: OwnFiles | None = None  # the auditor's own placements, hosts and loads
     timestamp_root: bytes | None = None  # the certificates that a time stamp must lead to
     quick: bool = False
     workers: int | None = None
@@ -81,6 +81,7 @@ class Verification:
         self.stamp: Any = None
         self.covered: int | None = None
         self.facts: Facts | None = None
+        self.compared: Compared | None = None
         # Until its stage has run to the end, a check can fail but not pass.
         self.unfinished = set(CHECKS)
 
@@ -115,21 +116,8 @@ class Verification:
         self.unfinished.clear()
         if not tally.failed.total():
             self.facts = gather(study, outcomes, loads.repeats if loads else {}, self.cosignature)
-            self._check_production(self.facts)
-
-    def _check_production(self, facts: Facts) -> None:
-        """The auditor's own files, against today's placement and the one that the decision leaves."""
-        fleet, tally = facts.fleet, self.tally
-        for check, own in (("placement", self.request.placement), ("released", self.request.released)):
-            if own is None:
-                continue
-            if "fleet" not in facts.roster:
-                tally.fail(check, "source", "one fleet", f"a {facts.study.source.kind} study", 0)
-            elif fleet and (plan := fleet.incumbent if check == "placement" else fleet.terminal):
-                today = fleet.today if check == "placement" else None
-                tally.checked[check] += len(plan.placement)
-                for difference in differing_vms(today or plan.placement, own, fleet.alike and not today):
-                    tally.fail(check, *difference)
+            if self.request.own:
+                self.compared = check_own(self.facts, loads.table if loads else None, self.request.own, tally)
 
     def _check_notes(self, study: Study) -> None:
         history, tally, request = self.history, self.tally, self.request
@@ -224,17 +212,6 @@ class Verification:
             warnings=warnings_at(facts, clock.seconds()) + warnings_on(facts) if facts else (),
             facts=facts,
         )
-
-
-def registered_names(path: str | os.PathLike[str]) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The VMs and hosts that a ledger names, unchecked, to help a reader find them in the auditor's files."""
-    history = History(Tally())
-    with suppress(MalformedError), open_ledger(path) as ledger:
-        for entry in islice(ledger.entries(), 1):
-            history.add(entry)
-    if not (history.study and isinstance(source := history.study.source, Data)):
-        return (), ()
-    return source.vms, source.placement.hosts if source.placement else ()
 
 
 def verify_ledger(path: str | os.PathLike[str], **asked: Any) -> Verdict:

@@ -7,8 +7,9 @@ import numpy as np
 from cara_audit.verify.decision.audit import Audit
 from cara_audit.verify.decision.certification import block_test, scene_values
 from cara_audit.verify.decision.endpoints import Scale
+from cara_audit.verify.decision.ladder import withheld_outcome
 from cara_audit.verify.decision.plan import CHOSEN
-from cara_audit.verify.record.entries import BURDENS, Certificate, Commit, Decision, Evaluation, Model, Search
+from cara_audit.verify.record.entries import BURDENS, Commit, Decision, Evaluation, Model, Search
 from cara_audit.verify.record.shapes import Action
 
 MEASURES = (*BURDENS, "raw")
@@ -38,8 +39,6 @@ class Withheld:
     """The test that a recovery kept out of the ledger, from the bank that it had opened."""
 
     outcome: str  # `released` or `rejected`
-    test: Certificate
-    comparison: Comparison
 
 
 @dataclass(frozen=True)
@@ -99,13 +98,15 @@ def with_test(cell: CellOutcome, rows: np.ndarray, actions: tuple[Action, ...]) 
 
 
 def _withheld(audit: Audit, commit: Commit) -> dict[str, Withheld]:
+    if commit.ladder:
+        return {"cara": Withheld(withheld_outcome(audit))}
     rows, result = audit.banks("certification").rows("certification", commit.actions, audit.scale), {}
     for policy, commitment in commit.policies.items():
         if commitment.outcome == "forwarded" and commitment.action and commitment.plans:
             pair = rows[0], rows[commitment.action]
             test = audit.release_rule.test(*pair, commitment.plans)
             outcome = "released" if audit.release_rule.releases(test, commitment.claimed) else "rejected"
-            result[policy] = Withheld(outcome, test, compare(audit.scale, *pair))
+            result[policy] = Withheld(outcome)
     return result
 
 
