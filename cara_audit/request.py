@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cara_audit.errors import InputError
@@ -10,11 +10,19 @@ from cara_audit.inputs.fleet import load_fleet
 from cara_audit.inputs.later import ahead_steps
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.tables.text import read_text
-from cara_audit.protocol import presets
+from cara_audit.protocol import budget, presets
 from cara_audit.protocol.design import FORMAT, Design, design
+from cara_audit.protocol.fleet import Fleet
 from cara_audit.protocol.study import checked, parse_study
 
 MAX_STUDY_BYTES = 2**20
+_FLAGS = {"limits": "limit"}  # where `load_fleet` has another name than the option
+_TODAYS = ("--placement", "--hosts")
+_SINCE_FORMAT = {
+    **dict.fromkeys(("--hosts", "--limit", "--drain"), 2),
+    **dict.fromkeys(("--pin", "--close", "--within", "--apart-by", "--overcommit"), 3),
+    **dict.fromkeys(("--mend", "--failover", "--consolidate"), 3),
+}
 
 
 def read_study(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -42,32 +50,83 @@ class Request:
     budget: str | float | None = None
 
     def __bool__(self) -> bool:
-        return self.study is not None or self.ahead is not None or bool(self.options or self.data)
+        return self.study is not None or bool(self.options or self._fleet_flags())
 
-    def design(self, ledger_format: int = FORMAT) -> Design:
-        study, data = self.study, dict(self.data)
-        keys = {} if study is None else checked(study) if isinstance(study, Mapping) else read_study(study)
+    def _fleet_flags(self) -> list[str]:
+        """The options given that mean nothing without a fleet's loads."""
+        names = [_FLAGS.get(name, name.replace("_", "-")) for name in self.data]
+        others = {"ahead": self.ahead, "consolidate": self.consolidate or None, "budget": self.budget}
+        names += [name for name, value in others.items() if value is not None]
+        return [f"--{name}" for name in names]
+
+    def _keys(self) -> dict[str, Any]:
+        """The study's keys, with the options over them."""
+        keys = {}
+        if isinstance(self.study, Mapping):
+            keys = checked(self.study)
+        elif self.study is not None:
+            keys = read_study(self.study)
         keys |= checked(self.options)
-        has_data = "loads" in data or "scenes" in data
-        preset = keys.pop("preset", "demo" if not has_data else "fleet" if ledger_format > 1 else "strong")
+        if self.budget is not None:
+            keys["budget"] = budget.parse_budget(self.budget)
+        if self.consolidate:
+            keys.setdefault("budget", budget.DEFAULT)
+        elif "budget" in keys:
+            raise InputError(
+                "a budget limits the overload that a consolidation leaves: give --consolidate too"
+            )
+        return keys
+
+    def _refuse_without_loads(self, resumed: bool) -> None:
+        flags = self._fleet_flags()
+        if resumed and flags:
+            hint = ". For a fleet that has changed, resume without it, then use cara-audit moves"
+            raise InputError(
+                f"--resume reads the fleet from the ledger, and cannot change {flags[0]}: give all of the "
+                f"first run's files and options again, or none{hint if flags[0] in _TODAYS else ''}"
+            )
+        if flags:
+            raise InputError(f"{flags[0]} goes with --loads or --scenes")
+        if self.reading not in (None, ReadOptions()):
+            raise InputError("options for reading files go with --loads or --scenes")
+
+    def _refuse_newer_options(self, ledger_format: int) -> None:
+        for flag in self._fleet_flags():
+            if _SINCE_FORMAT.get(flag, 1) > ledger_format:
+                raise InputError(
+                    f"this ledger has format {ledger_format}, which knows no {flag}: start a new one"
+                )
+
+    def _fleet(self, preset: str, ledger_format: int) -> Fleet:
+        data = dict(self.data)
+        if preset == "trace":
+            data.setdefault("horizon", presets.TRACE_HORIZON)
+        if self.consolidate and "placement" not in data:
+            raise InputError("--consolidate empties hosts of your own placement: give --placement too")
+        if self.consolidate and "loads" in data:
+            data.setdefault("horizon", 1)
+        fleet = load_fleet(**data, options=self.reading, ledger_format=ledger_format)
+        if self.consolidate and "failover" not in data and fleet.inventory and fleet.inventory.limits:
+            return replace(fleet, inventory=replace(fleet.inventory, failover=True))
+        return fleet
+
+    def design(self, resumed_format: int | None = None) -> Design:
+        """The design of a new ledger, or the one that these arguments made in a ledger of that format."""
+        ledger_format = resumed_format or FORMAT
+        has_data = "loads" in self.data or "scenes" in self.data
+        keys = self._keys()
+        preset = keys.pop("preset", presets.default(has_data, ledger_format))
         presets.preset(preset, has_data)  # a wrong name is refused before a large file is read
-        if self.ahead is not None and ("loads" not in data or preset == "trace"):
+        if not has_data:
+            self._refuse_without_loads(resumed_format is not None)
+            return design(preset, keys, None, None, ledger_format)
+        if self.ahead is not None and ("loads" not in self.data or preset == "trace"):
             raise InputError(
                 "--ahead certifies one fleet on the load that follows its history: it goes with --loads"
             )
-        if ledger_format == 1 and data.keys() & {"hosts", "limits", "drain"}:
-            raise InputError(
-                "this ledger has format 1, which knows no --hosts, --limit or --drain: start a new one"
-            )
-        if not has_data:
-            for name in data:
-                raise InputError(f"--{'limit' if name == 'limits' else name} goes with --loads or --scenes")
-            if self.reading not in (None, ReadOptions()):
-                raise InputError("options for reading files go with --loads or --scenes")
-            return design(preset, keys, None, None, ledger_format)
-        if preset == "trace":
-            data.setdefault("horizon", presets.TRACE_HORIZON)
-        fleet = load_fleet(**data, options=self.reading)
-        if self.ahead is None or fleet.stamps is None:
-            return design(preset, keys, fleet, None, ledger_format)
-        return design(preset, keys, fleet, ahead_steps(str(self.ahead), fleet.stamps), ledger_format)
+        self._refuse_newer_options(ledger_format)
+        fleet = self._fleet(preset, ledger_format)
+        steps = None
+        if self.ahead is not None and fleet.stamps is not None:
+            steps = ahead_steps(str(self.ahead), fleet.stamps)
+        return design(preset, keys, fleet, steps, ledger_format)

@@ -3,17 +3,19 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 from cara_audit.errors import InputError
-from cara_audit.protocol import presets, sizes
+from cara_audit.ledger.entries import FORMAT
+from cara_audit.protocol import budget, presets, sizes
 from cara_audit.protocol.fleet import Fleet
-from cara_audit.protocol.limits import MAX_LOADS
+from cara_audit.protocol.limits import MAX_LOADS, MAX_MODELLED_VMS
+from cara_audit.protocol.newcomers import hold_newcomers
 from cara_audit.protocol.settings import Law, Settings, Trace
 from cara_audit.protocol.study import check_law, check_settings, checked, pick
 
 COHORT_STEPS = 24
-FORMAT = 3
 
 
 @dataclass(frozen=True)
@@ -35,11 +37,14 @@ class Design:
             raise InputError('ranking = "headroom" counts moves from your own placement: give --placement')
         if (self.law or self.trace) and (settings.learning_scenes or settings.claims != "all"):
             raise InputError("learning_scenes and claims belong to one fleet, not to a study of many cells")
+        if settings.budget is not None:
+            _check_consolidation(settings.budget, settings, self.fleet, self.ahead)
         if self.law is not None:
             check_law(self.law)
             check_settings(settings, self.law.vms, max(self.law.horizons))
             return
         check_settings(settings, len(self.data.vms), self.data.horizon)
+        _check_width(settings, self.data)
         if self.trace is None:
             _check_length(settings, self.data, self.ahead)
         else:
@@ -54,6 +59,48 @@ class Design:
     @property
     def kind(self) -> str:
         return "synthetic" if self.law else "trace" if self.trace else self.data.kind
+
+
+def _check_consolidation(share: Decimal, settings: Settings, fleet: Fleet | None, ahead: bool) -> None:
+    if fleet is None or fleet.inventory is None:
+        raise InputError("--consolidate empties hosts of your own placement: give --loads and --placement")
+    if settings.ranking != "headroom" or not settings.learning_scenes or settings.proposers != ("cara",):
+        raise InputError(
+            "--consolidate needs the preset fleet, with its ranking, learning_scenes and policies"
+        )
+    _check_budget(share, settings, fleet, ahead)
+
+
+def _check_budget(share: Decimal, settings: Settings, fleet: Fleet, ahead: bool) -> None:
+    """Refuse a budget that not even a placement with no overload at all could be shown to keep."""
+    scenes = settings.certification_scenes
+    needed = budget.scenes_needed(share, settings.exact_level)
+    if scenes >= needed:
+        return
+    if ahead:
+        has = f"--ahead is {scenes * fleet.horizon:,} steps, and it needs {needed * fleet.horizon:,}"
+    elif fleet.kind == "scenes":
+        has = f"there are {fleet.windows:,} scenes, and it needs {sizes.windows_for(needed):,}"
+    else:
+        steps = sizes.windows_for(needed) * fleet.horizon
+        has = f"the history has {fleet.loads.shape[1]:,} steps, and it needs {steps:,}"
+    smallest = budget.smallest_budget(scenes, settings.exact_level)
+    remedy = "These support no budget"
+    if smallest is not None:
+        remedy = f"The smallest --budget that these support is {budget.as_percent(smallest)}"
+    raise InputError(
+        f"too little data to certify a budget of {budget.as_percent(share)}: {has} "
+        f"(the test takes {needed:,} scenes, and would get {scenes:,}). {remedy}"
+    )
+
+
+def _check_width(settings: Settings, fleet: Fleet) -> None:
+    modelled = settings.ranking != "headroom" or settings.factors or settings.seeds != "recomposition"
+    if len(fleet.vms) > MAX_MODELLED_VMS and (modelled or settings.proposers != ("cara",)):
+        raise InputError(
+            f"{len(fleet.vms):,} VMs: more than {MAX_MODELLED_VMS:,} need --placement, and the preset fleet "
+            "with its ranking, factors, seeds and policies"
+        )
 
 
 def _check_length(settings: Settings, fleet: Fleet, ahead: bool) -> None:
@@ -141,4 +188,7 @@ def design(
         values = sizes.shared(fleet, values, None)
     else:
         values = sizes.separate(fleet, values)
-    return Design(pick(Settings, values), fleet=fleet, ahead=ahead is not None, format=ledger_format)
+    settings = pick(Settings, values)
+    if ledger_format > 2:
+        fleet = hold_newcomers(fleet, settings)
+    return Design(settings, fleet=fleet, ahead=ahead is not None, format=ledger_format)

@@ -34,6 +34,12 @@ _DATA: dict[str, dict[str, Any]] = {
 }
 
 
+def default(for_data: bool, ledger_format: int) -> str:
+    if not for_data:
+        return "demo"
+    return "fleet" if ledger_format > 1 else "strong"
+
+
 def preset(name: str, for_data: bool) -> dict[str, Any]:
     if name not in _DATA:
         raise InputError(f"unknown preset {name!r}: choose from {', '.join(_DATA)}")

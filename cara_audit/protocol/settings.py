@@ -140,6 +140,11 @@ class Settings(Constants):
     def exact_level(self) -> Fraction:
         return Fraction(self.level)
 
+    @functools.cached_property
+    def exact_budget(self) -> Fraction:
+        """0 in a repair, which has none."""
+        return Fraction(self.budget or 0)
+
     def scenes(self, role: str) -> int:
         return int(getattr(self, "evaluation_scenes" if role == "shifted" else f"{role}_scenes"))
 

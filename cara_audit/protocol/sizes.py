@@ -33,6 +33,11 @@ def separate(fleet: Fleet, given: Mapping[str, Any]) -> dict[str, Any]:
     return {"evaluation_scenes": min(max(rest, 1), _MOST)} | sizes
 
 
+def windows_for(tested: int) -> int:
+    """The fewest windows of which `shared` gives this many to Certification."""
+    return -(-5 * tested // 2)
+
+
 def shared(fleet: Fleet, given: Mapping[str, Any], ahead: int | None) -> dict[str, Any]:
     """The five earlier roles share the first half; or all of it, with `ahead` scenes yet to come."""
     windows, horizon, folds = fleet.windows, fleet.horizon, given.get("folds", Settings.folds)

@@ -1,0 +1,71 @@
+"""A consolidation's budget: the share of host-time that may be overloaded, and the scenes that it needs."""
+
+import math
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from fractions import Fraction
+
+from cara_audit.errors import InputError
+from cara_audit.protocol.settings import Settings, decimal_text
+from cara_audit.words import quoted
+
+DEFAULT = Decimal("0.01")
+_RANGE = Settings.ranges()["budget"]
+# 0.5 could mean half of the time, or half a percent.
+_LEAST_AMBIGUOUS = Decimal("0.1")
+_SHARE = re.compile(r"\s*([0-9]{1,9}\.?[0-9]{0,20}|\.[0-9]{1,20})\s*(%?)\s*")
+_LARGEST_STAKE = Fraction(255, 256)
+_M = 2**53
+
+
+def as_percent(share: Decimal) -> str:
+    return f"{decimal_text(share * 100)}%"
+
+
+def parse_budget(given: str | float) -> Decimal:
+    """From a percentage such as "1%", or a share such as 0.01."""
+    text = format(Decimal(repr(given)), "f") if type(given) is float else str(given)
+    found = _SHARE.fullmatch(text)
+    wanted = f"give a percentage from {as_percent(_RANGE.low)} to {as_percent(_RANGE.high)}, such as 1%"
+    if found is None:
+        raise InputError(f"--budget is {quoted(given)}: {wanted}")
+    number, percent = found.groups()
+    share = Decimal(number) / 100 if percent else Decimal(number)
+    if not percent and isinstance(given, str) and share >= _LEAST_AMBIGUOUS:
+        raise InputError(f"--budget {number} could be a share or a percentage: write it with %, such as 1%")
+    if not _RANGE.low <= share <= _RANGE.high:
+        raise InputError(f"--budget is {quoted(given)}: {wanted}")
+    return share
+
+
+def _least(enough: Callable[[int], bool], high: int) -> int:
+    """The least whole number from 1 that is enough, or `high` if no smaller one is."""
+    low = 1
+    while low < high:
+        middle = (low + high) // 2
+        if enough(middle):
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+def _can_pass(budget: Decimal, scenes: int, level: Fraction) -> bool:
+    """Whether the bet could reach 1 / level, with the largest stake and no overload at all."""
+    gain = _LARGEST_STAKE * Fraction(math.floor(_M * Fraction(budget)) - 1, _M + 1)
+    factor = 1 + Decimal(gain.numerator) / gain.denominator
+    return scenes * factor.ln() >= (Decimal(level.denominator) / level.numerator).ln()
+
+
+def scenes_needed(budget: Decimal, level: Fraction) -> int:
+    return _least(lambda scenes: _can_pass(budget, scenes, level), 2**40)
+
+
+def smallest_budget(scenes: int, level: Fraction) -> Decimal | None:
+    """Rounded up to two digits. None if these scenes support no budget."""
+    if not _can_pass(_RANGE.high, scenes, level):
+        return None
+    units = _least(lambda k: _can_pass(k * _RANGE.low, scenes, level), int(_RANGE.high / _RANGE.low))
+    step = 10 ** max(len(str(units)) - 2, 0)
+    return -(-units // step) * step * _RANGE.low
