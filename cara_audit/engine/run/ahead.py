@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 from msgspec.structs import replace
 
-from cara_audit.engine.run.entries import LaterLoads, LeftOut
+from cara_audit.engine.run.entries import LaterLoads, LeftOut, Start
 from cara_audit.engine.run.journal import Index, Journal, LedgerJournal
 from cara_audit.engine.run.study import Study
 from cara_audit.engine.run.witnessing import recorded_cosignature
@@ -16,7 +16,7 @@ from cara_audit.errors import InputError
 from cara_audit.ledger.entries import array_digest
 from cara_audit.protocol.design import Design
 from cara_audit.protocol.fleet import Fleet, Later, Stamps
-from cara_audit.protocol.limits import MAX_LOADS
+from cara_audit.protocol.limits import most_loads
 from cara_audit.protocol.records import Big, parse
 from cara_audit.protocol.registration import clipped, registered_design
 from cara_audit.results import Span
@@ -24,7 +24,7 @@ from cara_audit.words import plain
 
 # Takes the registered fleet, the first step that is owed, and how many are.
 LaterReader = Callable[[Fleet, int, int], Later]
-_MILLION = 10**6
+MILLION = 10**6
 
 
 def recorded_study(index: Index, secret: bytes) -> Study:
@@ -41,22 +41,29 @@ def awaits_loads(study: Study, journal: Journal) -> bool:
     return parse(Commit, journal.texts(["commit"], study.cells[0].name)["commit"]).bank is not None
 
 
+def step_after(stamps: Stamps, seconds: int) -> int:
+    """The first step that starts after this time."""
+    return (seconds * MILLION - stamps.origin) // stamps.length + 1
+
+
 def first_step(design: Design, index: Index) -> int:
-    """The first after both the history's end and the cosignature, so that nobody picks the span."""
-    steps, stamps, cosignature = design.data.loads.shape[1], design.data.stamps, recorded_cosignature(index)
-    if cosignature is None or stamps is None or not stamps.dated:
-        return int(steps)
-    cosigned = int.from_bytes(cosignature[:8], "big") * _MILLION
-    return int(max(steps, (cosigned - stamps.origin) // stamps.length + 1))
+    """Past the history's end, the stamped start and the cosignature, so that nobody picks the span."""
+    stamps = design.data.stamps
+    bounds = [int(design.data.loads.shape[1])]
+    if start := index.body("start", Start):
+        bounds.append(start.first)
+    cosignature = recorded_cosignature(index)
+    if cosignature is not None and stamps is not None and stamps.dated:
+        bounds.append(step_after(stamps, int.from_bytes(cosignature[:8], "big")))
+    return max(bounds)
 
 
-def _shown(stamps: Stamps, step: int) -> str:
+def shown(stamps: Stamps, step: int) -> str:
     time = stamps.origin + step * stamps.length
     if not stamps.dated:
-        return plain(time / _MILLION)
-    return (datetime(1970, 1, 1) + timedelta(microseconds=time)).isoformat() + "Z" * (
-        stamps.kind == "instant"
-    )
+        return plain(time / MILLION)
+    zone = "Z" if stamps.kind == "instant" else ""
+    return (datetime(1970, 1, 1) + timedelta(microseconds=time)).isoformat() + zone
 
 
 def span(design: Design, index: Index) -> Span | None:
@@ -64,8 +71,9 @@ def span(design: Design, index: Index) -> Span | None:
     stamps = design.data.stamps if design.ahead else None
     if stamps is None or (index.registration.witness and not index.has("witness")):
         return None
-    first, steps = first_step(design, index), design.settings.certification_scenes * design.data.horizon
-    return Span(_shown(stamps, first), _shown(stamps, first + steps - 1), steps)
+    first = first_step(design, index)
+    steps = design.settings.certification_scenes * design.data.horizon
+    return Span(shown(stamps, first), shown(stamps, first + steps - 1), steps)
 
 
 def _entry(later: Later, first: int, loads: np.ndarray, ledger_format: int) -> LaterLoads:
@@ -83,7 +91,7 @@ def take_later(study: Study, journal: LedgerJournal, read: LaterReader) -> Study
     design, fleet, settings = study.design, study.design.data, study.design.settings
     first = first_step(design, journal)
     later = read(fleet, first, settings.certification_scenes * fleet.horizon)
-    room = MAX_LOADS // len(fleet.vms) - fleet.loads.shape[1]
+    room = most_loads(design.format) // len(fleet.vms) - fleet.loads.shape[1]
     windows = min(
         min(later.loads.shape[1], room) // fleet.horizon,
         settings.certification_scenes + settings.evaluation_scenes,

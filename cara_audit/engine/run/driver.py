@@ -15,7 +15,7 @@ from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.stages.cell import Cell
 from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.certification import decide
-from cara_audit.engine.stages.commitment import commit
+from cara_audit.engine.stages.commitment import commit, commit_ladder
 from cara_audit.engine.stages.cover import cover
 from cara_audit.engine.stages.entries import Record, record
 from cara_audit.engine.stages.evaluation import evaluate, means_by_policy
@@ -116,13 +116,19 @@ class Driver:
         turn = _Turn(self, cell, ("model", "incumbent", "search", "cover", "route"))
         if "incumbent" not in turn.recorded:
             yield from turn.run(establish, generators, reading=("fit", "search"))
+        if cell.settings.budget is not None:
+            yield from turn.run(commit_ladder, reading=("search",))
+            yield from turn.flush()
+            return
         if not turn.recorded.structural and "search" not in turn.recorded:
             yield from turn.run(search, reading=("search",))
         if turn.recorded.prefixes and "cover" not in turn.recorded:
             yield from turn.run(cover, reading=("cover",))
         if turn.recorded.portfolios and "route" not in turn.recorded:
             yield from turn.run(route, reading=("route",))
-        yield from turn.run(commit, reading=("guard",) if turn.recorded.choices else ())
+        guard = (yield from turn.open("guard"))[0] if turn.recorded.choices else None
+        failover = cell.inventory is not None and cell.inventory.failover
+        yield from turn.run(commit, guard, reading=("search",) if failover else ())
         yield from turn.flush()
 
     def _certify(self, cell: Cell) -> Steps:

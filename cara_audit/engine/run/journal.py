@@ -17,7 +17,9 @@ from cara_audit.ledger.writer import Draft, Writer
 from cara_audit.protocol.records import parse
 from cara_audit.protocol.registration import Registration
 
-_NOT_RESULTS = ("register", "open", "witness", "later", "resume", "close")
+# Entries that come from a clock, a key or a file, and not from the stages.
+OUTSIDE = ("register", "start", "timestamp", "witness", "later", "resume", "close")
+_NOT_RESULTS = ("open", *OUTSIDE)
 _NAMED = ("vms", "placement", "candidate", "inventory")
 T = TypeVar("T")
 

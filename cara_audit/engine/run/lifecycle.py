@@ -11,7 +11,7 @@ from pathlib import Path
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from cara_audit.engine.placement.breaches import Breaches
-from cara_audit.engine.run import ahead, witnessing
+from cara_audit.engine.run import ahead, stamping, witnessing
 from cara_audit.engine.run.driver import Driver
 from cara_audit.engine.run.entries import Close
 from cara_audit.engine.run.journal import LedgerJournal, now
@@ -21,7 +21,7 @@ from cara_audit.engine.run.secret import Secret, secret_path
 from cara_audit.engine.run.study import Study
 from cara_audit.engine.stages.entries import record
 from cara_audit.errors import InputError
-from cara_audit.ledger import files, keys
+from cara_audit.ledger import files, keys, notes
 from cara_audit.ledger.writer import Draft, Writer
 from cara_audit.protocol.design import Design
 from cara_audit.protocol.registration import in_format_1, written_settings
@@ -61,7 +61,7 @@ class Instructions:
     later: ahead.LaterReader | None
     pause: bool
     notify: Callable[[str], None]
-    committed: Callable[[], None]
+    committed: Callable[[], None] = lambda: None
 
 
 def breaches(study: Study) -> Breaches | None:
@@ -82,13 +82,15 @@ def start(identity: Identity, design: Design) -> Iterator[Run]:
     path, signer, witness = identity.path, keys.public_bytes(identity.key), identity.witness
     if witness == signer:
         raise InputError("the witness's key is your own: a witness must be someone else")
+    if identity.authority is not None:
+        stamping.check_authority(identity.authority, design)
     secret = Secret.of(identity.seed) if design.law else None
     study = Study(design, secret.value if secret else b"")
     _refuse_the_impossible(study)
     who = {"signer": signer.hex(), "witness": witness.hex() if witness else None}
     registration = {"format": design.format, "software": VERSION, "time": now(), **who, **study.registered()}
     if design.format > 2:
-        registration["authority"] = None
+        registration["authority"] = identity.authority
     kept = secret is not None and secret.keep(secret_path(path, registration["banks"]))
     try:
         loads = design.fleet.loads if design.fleet else None
@@ -135,6 +137,8 @@ def resume(identity: Identity, given: Callable[[int], Design] | None) -> Iterato
             _same_design(study, given(registration.format))
         if identity.witness:
             _refuse_changes(registration.witness, identity.witness.hex(), "witness")
+        if identity.authority is not None:
+            _refuse_changes(registration.authority, identity.authority, "timestamp")
         expected = study.registered()
         _refuse_changes(registration.source, expected["source"], "source")
         if registration.banks != expected["banks"]:
@@ -192,19 +196,32 @@ def _check(run: Run, instructions: Instructions) -> None:
         raise InputError("Certification has already begun: resume without --pause")
 
 
+def _name_unused_options(run: Run, instructions: Instructions) -> None:
+    if run.identity.seed is not None and run.study.design.law is None:
+        instructions.notify("--seed was not used: a run on your own data draws nothing at random.")
+    if instructions.cosigned is not None and run.journal.has("witness"):
+        instructions.notify("The ledger already holds a cosignature, so --cosignature was not used.")
+    if instructions.later and run.journal.has("close"):
+        instructions.notify("The ledger is already closed, so --later was not read.")
+
+
 def _proceed(run: Run, workers: Workers, instructions: Instructions) -> None:
     journal, registration = run.journal, run.journal.registration
     driver = Driver(run.study, journal, workers)
     driver.commit_all()
     instructions.committed()
+    if registration.authority and not journal.has("timestamp") and ahead.awaits_loads(run.study, journal):
+        stamping.stamp(journal, run.study.design, registration.authority)
     if registration.witness and not journal.has("witness"):
-        note = witnessing.commitment_note(journal, registration.origin, run.identity.key)
+        note = notes.sign_checkpoint(witnessing.commitment_checkpoint(journal), run.identity.key)
         if instructions.cosigned is None:
             run.checkpoint = _send_checkpoint(run, note)
             return
         witnessing.accept(journal, note, instructions.cosigned, bytes.fromhex(registration.witness))
     if instructions.later and (run.study.later is not None or ahead.awaits_loads(run.study, journal)):
         driver.study = run.study = ahead.take_later(run.study, journal, instructions.later)
+    elif instructions.later:
+        instructions.notify("Nothing was committed for a test, so --later was not read.")
     if instructions.pause or ahead.awaits_loads(run.study, journal):
         return
     driver.cosignature = witnessing.recorded_cosignature(journal)
@@ -216,10 +233,9 @@ def _proceed(run: Run, workers: Workers, instructions: Instructions) -> None:
 def advance(run: Run, workers: Workers, instructions: Instructions) -> None:
     """Run until the ledger closes, pauses, or must wait for a witness or for later loads."""
     _check(run, instructions)
+    _name_unused_options(run, instructions)
     if not run.journal.has("close"):
         with _gentle_interrupt(instructions.notify) as stopping:
             _proceed(run, dataclasses.replace(workers, stopping=stopping), instructions)
-    elif instructions.later:
-        instructions.notify("The ledger is already closed, so --later was not read.")
     if run.journal.has("close"):
         secret_path(run.identity.path, run.journal.registration.banks).unlink(missing_ok=True)

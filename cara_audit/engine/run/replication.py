@@ -11,7 +11,7 @@ import numpy as np
 from cara_audit.engine.run.ahead import awaits_loads, recorded_study
 from cara_audit.engine.run.driver import Driver, StoppedError
 from cara_audit.engine.run.entries import Close
-from cara_audit.engine.run.journal import Index
+from cara_audit.engine.run.journal import OUTSIDE, Index
 from cara_audit.engine.run.scheduling import Workers
 from cara_audit.engine.run.study import Study
 from cara_audit.engine.run.witnessing import recorded_cosignature
@@ -118,7 +118,7 @@ def replicate_ledger(ledger: Ledger, workers: Workers) -> Replication:
     differences, digest = mirror.differences, index.results_digest()
     if not differences:
         for (kind, name), seq in index.seqs.items():
-            if not mirror.has(kind, name) and kind not in ("register", "witness", "later", "resume", "close"):
+            if not mirror.has(kind, name) and kind not in OUTSIDE:
                 differences.append(Difference(seq, kind, name or None, kind, "an entry", _ABSENT))
         if found := first_difference(close.results_digest, digest, "close.results_digest"):
             differences.append(Difference(index.seqs["close", ""], "close", None, *found))

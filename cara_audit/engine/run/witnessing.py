@@ -1,7 +1,5 @@
 """The operator's half of a witnessed run: the checkpoint that goes out, and the cosignature that returns."""
 
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
-
 from cara_audit.engine.run.entries import Witness
 from cara_audit.engine.run.journal import Index, LedgerJournal
 from cara_audit.engine.stages.entries import record
@@ -9,10 +7,10 @@ from cara_audit.errors import InputError, MalformedError
 from cara_audit.ledger import merkle, notes
 
 
-def commitment_note(index: Index, origin: str, key: Ed25519PrivateKey) -> str:
-    """The checkpoint of all entries up to the last commitment."""
-    size = 1 + max(seq for (kind, _), seq in index.seqs.items() if kind == "commit")
-    return notes.sign_checkpoint(notes.Checkpoint(origin, size, merkle.root(index.hashes[:size])), key)
+def commitment_checkpoint(index: Index) -> notes.Checkpoint:
+    """Of all entries up to the last commitment, with the start of its span if it names one."""
+    size = 1 + max(seq for (kind, _), seq in index.seqs.items() if kind in ("commit", "start"))
+    return notes.Checkpoint(index.registration.origin, size, merkle.root(index.hashes[:size]))
 
 
 def accept(journal: LedgerJournal, note: str, cosigned: str, witness: bytes) -> None:

@@ -3,12 +3,14 @@
 import functools
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from cara_audit.engine.exact.student import block_sums, steady
 from cara_audit.engine.exact.tails import mcnemar_tail
 from cara_audit.engine.kernel import Array
+from cara_audit.engine.placement.actions import Action
 from cara_audit.engine.placement.burdens import ENDPOINTS, Scale, counts_of, gains, replay_bank
 from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.certificate import Plans, discordances, margins
@@ -18,10 +20,13 @@ from cara_audit.engine.stages.entries import (
     Certificate,
     Decision,
     Record,
+    Rung,
+    RungTest,
     Terminal,
     record,
     rows_digest,
 )
+from cara_audit.engine.stages.rung_tests import tested_in_order
 from cara_audit.protocol.records import bigs
 
 
@@ -63,31 +68,62 @@ def shortfall(test: Certificate, claims: tuple[str, ...], projected: bool) -> Sh
     return Shortfall(failing(test.passes), failing(tuple(test.block_passes or ())), worse)
 
 
-def decide(recorded: CellRecord, bank: Bank | None = None) -> list[Record]:
-    """Certify each forwarded action once. With no bank to read, a forwarded cell is a recovered one."""
-    cell, settings, scale, commit = recorded.cell, recorded.cell.settings, recorded.scale, recorded.commit
-    commitments = {policy: commit.policies[policy] for policy in settings.proposers}
+class _Verdicts(NamedTuple):
+    actions: list[Action]  # the incumbent, then those that were tested
+    rows: Array | None
+    terminals: dict[str, Terminal]
+    rungs: list[RungTest] | None = None
+
+
+def _test_repairs(recorded: CellRecord, bank: Bank | None) -> _Verdicts:
+    cell = recorded.cell
+    scale = recorded.scale
+    commit = recorded.commit
+    commitments = {policy: commit.policies[policy] for policy in cell.settings.proposers}
     forwarded = {p: commit.actions[c.action or 0] for p, c in commitments.items() if c.outcome == "forwarded"}
     actions = distinct([commit.actions[0], *forwarded.values()])
-    recovered = bool(forwarded) and bank is None
-    rows = None if bank is None else replay_bank(bank, actions, scale)
-    outcomes = {policy: commitment.outcome for policy, commitment in commitments.items()}
+    if bank is None:
+        return _Verdicts(actions, None, {})
+    rows = replay_bank(bank, actions, scale)
+    exact = functools.cache(
+        lambda k, plans: certify(rows[0], rows[k], plans, scale, cell.settings.exact_level)
+    )
+    terminals = {}
+    for policy, action in forwarded.items():
+        position = actions.index(action)
+        test = exact(position, commitments[policy].plans)
+        if cell.states_claims:
+            test = with_gains(test, gains(rows[0], rows[position], scale), commit.blocks or None)
+        failed = shortfall(test, commitments[policy].claims or ENDPOINTS, cell.settings.claims == "projected")
+        terminals[policy] = Terminal("rejected", 0, test) if failed else Terminal("released", position, test)
+    return _Verdicts(actions, rows, terminals)
+
+
+def _test_ladder(recorded: CellRecord, rungs: list[Rung], bank: Bank | None) -> _Verdicts:
+    incumbent = recorded.commit.actions[0]
+    if bank is None:
+        return _Verdicts([incumbent], None, {}, [])
+    tests = tested_in_order(recorded, rungs, bank.whole())
+    actions = distinct([incumbent, *(rung.action for rung in rungs[: len(tests)])])
+    passed = sum(test.passes for test in tests)
+    terminal = (
+        Terminal("released", actions.index(rungs[passed - 1].action)) if passed else Terminal("rejected")
+    )
+    return _Verdicts(actions, replay_bank(bank, actions, recorded.scale), {"cara": terminal}, tests)
+
+
+def decide(recorded: CellRecord, bank: Bank | None = None) -> list[Record]:
+    """Test what was forwarded, once. With no bank to read, a forwarded cell is a recovered one."""
+    cell = recorded.cell
+    commit = recorded.commit
+    found = (
+        _test_ladder(recorded, commit.ladder.rungs, bank) if commit.ladder else _test_repairs(recorded, bank)
+    )
+    outcomes = {policy: commitment.outcome for policy, commitment in commit.policies.items()}
     outcomes["incumbent"] = "structural" if outcomes["cara"] == "structural" else "incumbent"
-    policies = {
+    recovered = commit.bank is not None and bank is None
+    untested = {
         policy: Terminal("recovered" if recovered else outcome) for policy, outcome in outcomes.items()
     }
-    if rows is not None:
-        exact = functools.cache(
-            lambda k, plans: certify(rows[0], rows[k], plans, scale, settings.exact_level)
-        )
-        for policy, action in forwarded.items():
-            position = actions.index(action)
-            test = exact(position, commitments[policy].plans)
-            if cell.states_claims:
-                test = with_gains(test, gains(rows[0], rows[position], scale), commit.blocks or None)
-            failed = shortfall(test, commitments[policy].claims or ENDPOINTS, settings.claims == "projected")
-            policies[policy] = (
-                Terminal("rejected", 0, test) if failed else Terminal("released", position, test)
-            )
-    body = Decision(cell.name, actions, rows_digest(rows), recovered, policies)
-    return [record("decision", replace(body, rungs=None) if cell.states_ladder else body, rows)]
+    body = Decision(cell.name, found.actions, rows_digest(found.rows), recovered, untested | found.terminals)
+    return [record("decision", replace(body, rungs=found.rungs) if cell.states_ladder else body, found.rows)]

@@ -6,14 +6,19 @@ from msgspec.structs import replace
 
 from cara_audit.engine.exact.student import block_bar, block_edges
 from cara_audit.engine.kernel import Array
+from cara_audit.engine.placement.actions import Action
 from cara_audit.engine.placement.burdens import ENDPOINTS, replay_bank
+from cara_audit.engine.placement.failover import spread_restarts
 from cara_audit.engine.placement.ordering import order_of_moves
+from cara_audit.engine.placement.strain import weights_of
 from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.certificate import Plans
+from cara_audit.engine.stages.cell import Cell
 from cara_audit.engine.stages.cell_record import CellRecord, distinct
 from cara_audit.engine.stages.claims import claims, project
 from cara_audit.engine.stages.entries import Blocks, Commit, Commitment, Record, record, rows_digest
 from cara_audit.engine.stages.guard import screen
+from cara_audit.engine.stages.ladder import find_ladder
 from cara_audit.protocol.records import Big, bigs
 
 
@@ -43,24 +48,54 @@ def _routed(recorded: CellRecord, rows: Array, position: int, plans: Plans) -> C
     return replace(screened, outcome=outcome, claims=claimed, projection=bigs(projection))
 
 
-def commit(recorded: CellRecord, guard: Bank | None = None) -> list[Record]:
-    cell, settings, prefixes = recorded.cell, recorded.cell.settings, recorded.prefixes
+def _with_fleet(body: Commit, cell: Cell, loads: Array | None) -> Commit:
+    """The keys that users' data adds. `loads` are learning scenes, by which restarts are spread."""
+    rules = cell.rules
+    if cell.states_claims:
+        moves = [order_of_moves(rules, action) for action in body.actions] if rules else None
+        blocks = None
+        if cell.block_test:
+            blocks = Blocks(block_edges(body.scenes), block_bar(cell.settings.exact_level))
+        body = replace(body, moves=moves, blocks=blocks)
+    if cell.states_ladder:
+        restarts = None
+        if rules and rules.inventory.failover and loads is not None:
+            weights = weights_of(loads)
+            restarts = [spread_restarts(rules, action, weights) for action in body.actions]
+        body = replace(body, restarts=restarts, ladder=None)
+    return body
+
+
+def _body(cell: Cell, actions: list[Action], rows: Array | None, policies: dict[str, Commitment]) -> Commit:
+    spent = any(commitment.outcome == "forwarded" for commitment in policies.values())
+    bank = f"{cell.name}/certification" if spent else None
+    return Commit(cell.name, actions, rows_digest(rows), policies, bank, cell.settings.certification_scenes)
+
+
+def commit(recorded: CellRecord, guard: Bank | None = None, search: Bank | None = None) -> list[Record]:
+    """A repair's commitment. `guard` is needed if an action was routed, and `search` under failover."""
+    cell = recorded.cell
+    prefixes = recorded.prefixes
     routed = {policy: prefixes[policy][choice] for policy, choice in recorded.choices.items()}
     actions = distinct([recorded.incumbent.action, *(candidate.action for candidate in routed.values())])
     rows = None if guard is None else replay_bank(guard, actions, recorded.scale)
-    policies = {
-        policy: _unrouted(recorded, policy)
-        if rows is None or policy not in routed
-        else _routed(recorded, rows, actions.index(routed[policy].action), routed[policy].plans)
-        for policy in settings.proposers
-    }
-    spent = any(commitment.outcome == "forwarded" for commitment in policies.values())
-    bank, scenes = f"{cell.name}/certification" if spent else None, settings.certification_scenes
-    body = Commit(cell.name, actions, rows_digest(rows), policies, bank, scenes)
-    if cell.states_claims:
-        moves = [order_of_moves(cell.rules, action) for action in actions] if cell.rules else None
-        blocks = Blocks(block_edges(scenes), block_bar(settings.exact_level)) if cell.block_test else None
-        body = replace(body, moves=moves, blocks=blocks)
-    if cell.states_ladder:
-        body = replace(body, restarts=None, ladder=None)
+    policies = {}
+    for policy in cell.settings.proposers:
+        if rows is None or policy not in routed:
+            policies[policy] = _unrouted(recorded, policy)
+        else:
+            policies[policy] = _routed(
+                recorded, rows, actions.index(routed[policy].action), routed[policy].plans
+            )
+    body = _with_fleet(_body(cell, actions, rows, policies), cell, search.whole() if search else None)
     return [record("commit", body, rows)]
+
+
+def commit_ladder(recorded: CellRecord, search: Bank) -> list[Record]:
+    """A consolidation's commitment: every rung, before any is tested."""
+    cell = recorded.cell
+    loads = search.whole()
+    ladder = find_ladder(recorded, loads)
+    commitment = Commitment("forwarded" if ladder.rungs else "empty", claims=None, projection=None)
+    body = _with_fleet(_body(cell, [recorded.incumbent.action], None, {"cara": commitment}), cell, loads)
+    return [record("commit", replace(body, ladder=ladder))]

@@ -6,6 +6,7 @@ import numpy as np
 from msgspec import UNSET, UnsetType
 
 from cara_audit.engine.kernel import Array
+from cara_audit.engine.ladder.stop import Stop
 from cara_audit.engine.placement.actions import Action
 from cara_audit.engine.placement.ordering import Moves
 from cara_audit.engine.search.certificate import Candidate, Plans
@@ -95,12 +96,6 @@ class Rung(Frozen, frozen=True):
     moves: Moves
     restarts: Action | None
     plan: int
-
-
-class Stop(Frozen, frozen=True):
-    reason: str
-    host: int | None = None
-    limit: int | None = None
 
 
 class Ladder(Frozen, frozen=True):

@@ -1,0 +1,1 @@
+"""Consolidation: the heuristic that finds placements on ever fewer hosts."""

@@ -1,0 +1,180 @@
+"""Switch hosts off one at a time, while the rules and the learning scenes allow it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from cara_audit.engine.kernel import Array
+from cara_audit.engine.ladder.emptying import Emptier
+from cara_audit.engine.ladder.packing import Packing, busy_load
+from cara_audit.engine.ladder.relieving import Reliever
+from cara_audit.engine.ladder.stop import Stop
+from cara_audit.engine.placement.failover import Reserve
+from cara_audit.engine.placement.rules import Rules
+from cara_audit.engine.placement.strain import Strain
+
+_FAILURES = 6  # hosts in a row that cannot go, after which no other of their cluster is tried
+_RELIEFS = 8  # tries after each host
+_LAST_RELIEFS = 32  # and these more, if the overload is still too high
+_FIRST_RELIEFS = 4  # for each host, if today's overload is too high already
+_SIZE_WEIGHT = 4  # to keep a large host counts this much more than to save its moves
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What a climb works with, and the overload on the learning scenes that it may not pass."""
+
+    rules: Rules
+    strain: Strain
+    start: Array
+    max_moves: int | None
+    price: int
+    most: Fraction  # of all host-time
+    most_on_host: Array  # a count of times, for each host
+
+
+@dataclass(frozen=True)
+class Way:
+    snug: bool = False  # fill hosts to their limits, which leaves the free room in large pieces
+    frugal: bool = False  # take the host with the fewest VMs, whatever its size
+
+
+@dataclass(frozen=True)
+class Level:
+    """A placement that frees more hosts than the one before."""
+
+    action: Array
+    restarts: Array | None
+    freed: int
+
+
+def freed_hosts(rules: Rules, action: Array) -> Array:
+    empty = np.bincount(action, minlength=rules.hosts) == 0
+    return np.flatnonzero(empty & (rules.drained | ~rules.closed))
+
+
+class Climb:
+    def __init__(self, goal: Goal, way: Way) -> None:
+        self._goal = goal
+        self._way = way
+        self._rules = rules = goal.rules
+        self._packing = packing = Packing(rules, goal.strain, goal.start, goal.max_moves)
+        self._emptier = Emptier(packing, goal.price if way.snug else 0, way.snug)
+        self._reliever = Reliever(packing, goal.price)
+        self._reserve = Reserve.of(rules, goal.start) if rules.inventory.failover else None
+        self._demand = np.array(
+            [busy_load(packing.loads[rules.domains == k].sum(axis=0)) for k in range(rules.domains.max() + 1)]
+        )
+        self._sizes = self._scarcest()
+        self._stuck = np.isin(np.arange(rules.hosts), packing.where[~packing.movable])
+        self._failures: Counter[int] = Counter()
+        self.levels: list[Level] = []
+        self.stop = self._run()
+
+    def _scarcest(self) -> Array:
+        """What each host has of the resource that the fleet uses the largest share of."""
+        rules = self._rules
+        supplies = [self._packing.capacities.astype(np.int64), *rules.room.T]
+        demands = [self._demand.sum(), *rules.sizes.sum(axis=0)]
+        shares = [Fraction(int(d), max(int(s.sum()), 1)) for d, s in zip(demands, supplies, strict=True)]
+        return supplies[shares.index(max(shares))]
+
+    def _overloaded(self) -> bool:
+        packing = self._packing
+        times = int(packing.in_use.sum()) * packing.loads.shape[1]
+        hot = (packing.overloads > self._goal.most_on_host).any()
+        return bool(hot or int(packing.overloads.sum()) > self._goal.most * times)
+
+    def _cheapest(self) -> int | None:
+        """In the cluster that would be least full, the host that is smallest and cheapest to empty."""
+        packing = self._packing
+        rules = self._rules
+        given_up = np.array([self._failures[k] >= _FAILURES for k in range(len(self._demand))])
+        hosts = np.flatnonzero(packing.switched_on & ~self._stuck & ~given_up[rules.domains])
+        if not len(hosts):
+            return None
+        supply = np.bincount(rules.domains, packing.capacities * packing.switched_on)
+        fill = self._demand[rules.domains[hosts]] / supply[rules.domains[hosts]]
+        hosts = hosts[fill == fill.min()]
+        action = packing.state.action
+        moves = np.bincount(action[action == rules.homes], minlength=rules.hosts)[hosts]
+        if self._way.frugal:
+            return int(hosts[np.lexsort((packing.busy[hosts], moves))[0]])
+        cost = (
+            _SIZE_WEIGHT * _relative(self._sizes[hosts]) + _relative(moves) + _relative(packing.busy[hosts])
+        )
+        return int(hosts[cost.argmin()])
+
+    def _keeps_failover(self) -> bool:
+        if not self._rules.inventory.failover:
+            return True
+        action = self._packing.state.action
+        reserve = self._reserve and self._reserve.after(action)
+        reserve = reserve or Reserve.of(self._rules, action)
+        self._reserve = reserve or self._reserve
+        return reserve is not None
+
+    def _settle(self, host: int | None, tries: int) -> Stop | None:
+        """Relieve the hosts, and say what is wrong with the result."""
+        packing = self._packing
+        mark = len(packing.log)
+        near = packing.switched_on.copy()
+        if host is not None:
+            near &= self._rules.domains == self._rules.domains[host]
+        self._reliever.relieve(near, tries)
+        if self._overloaded():
+            self._reliever.relieve(packing.switched_on, _LAST_RELIEFS)
+        if self._overloaded():
+            return Stop("load", host)
+        if self._keeps_failover():
+            return None
+        packing.undo(mark)  # the relief may have used up the room
+        return None if not self._overloaded() and self._keeps_failover() else Stop("failover", host)
+
+    def _switch_off(self, host: int) -> Stop | None:
+        packing = self._packing
+        packing.log.clear()
+        packing.switched_on[host] = False
+        stop = self._emptier.empty(host)
+        stop = stop or self._settle(host, _RELIEFS if packing.log else 0)
+        if stop is not None:
+            packing.undo(0)
+            packing.switched_on[host] = True
+        return stop
+
+    def _note_level(self) -> None:
+        action = self._packing.state.action
+        freed = len(freed_hosts(self._rules, action))
+        if freed > (self.levels[-1].freed if self.levels else 0):
+            restarts = self._reserve.hosts.astype(np.int16) if self._reserve else None
+            self.levels.append(Level(action.astype(np.int16), restarts, freed))
+
+    def _stops(self) -> Iterator[Stop | None]:
+        """What became of today's placement, and then of each host that is tried."""
+        yield self._settle(None, _FIRST_RELIEFS * self._rules.hosts if self._overloaded() else 0)
+        while self._packing.switched_on.sum() > 1 and (host := self._cheapest()) is not None:
+            stop = self._switch_off(host)
+            domain = int(self._rules.domains[host])
+            self._stuck[host] = True
+            self._failures[domain] = 0 if stop is None else self._failures[domain] + 1
+            yield stop
+
+    def _run(self) -> Stop:
+        """The first obstacle since the last host went, or else the latest before that."""
+        obstacle = None
+        failing = False
+        for stop in self._stops():
+            if stop is None:
+                self._note_level()
+            elif not failing:
+                obstacle = stop
+            failing = stop is not None
+        return obstacle or Stop("rule")
+
+
+def _relative(values: Array) -> Array:
+    """Each over the mean. The sum is of integers, so its order does not matter."""
+    return values * float(len(values)) / max(int(values.sum()), 1)
