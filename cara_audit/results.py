@@ -22,7 +22,12 @@ class Span:
 
 @dataclass(frozen=True, kw_only=True)
 class RunResult:
-    """The fields from `results_digest` on are filled once the status is `complete`."""
+    """The fields from `results_digest` to `today` are filled once the status is `complete`.
+
+    A fleet's `findings` start with its decision. `freed` names the hosts that can be switched off, and
+    `ladder` has one object for each rung of a consolidation. `today` holds the Evaluation means of today's
+    placement, where necessary moves make the incumbent another.
+    """
 
     status: Literal["complete", "paused", "awaiting_witness", "awaiting_loads"]
     ledger: str
@@ -43,7 +48,10 @@ class RunResult:
     placement: dict[str, str] | None = None
     moves: tuple[Move, ...] = ()
     certification: dict[str, dict[str, float]] = field(default_factory=dict)
+    freed: tuple[str, ...] = ()
+    today: dict[str, float] = field(default_factory=dict)
     findings: tuple[str, ...] = ()
+    ladder: list[dict[str, Any]] = field(default_factory=list)
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

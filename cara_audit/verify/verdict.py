@@ -5,9 +5,31 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from cara_audit.verify.checks import Check
+from cara_audit.verify.own.facts import Compared
 
 if TYPE_CHECKING:  # the account needs NumPy, which `--help` should not wait for
     from cara_audit.verify.account.facts import Facts
+
+_PLAIN_KEYS = (
+    *("verdict", "results_digest", "depth", "signer", "pinned", "witnessed", "head"),
+    *("study", "released", "outcomes", "departures"),
+)
+_SENTENCE_KEYS = ("findings", "warnings", "advice", "rests_on")
+
+
+@dataclass(frozen=True)
+class Grounds:
+    """What the auditor brought, and how far the check went."""
+
+    signer: bool = False  # pinned by --key
+    witness: bool = False  # pinned by --witness
+    authority: bool = False  # pinned by --timestamp-root
+    covered: int | None = None  # entries under --checkpoint
+    placement: bool = False  # each of these four was compared with the auditor's own file
+    released: bool = False
+    hosts: bool = False
+    loads: bool = False
+    quick: bool = False
 
 
 @dataclass(frozen=True)
@@ -16,8 +38,9 @@ class Verdict:
 
     `signer` is a key's fingerprint and `head` the hash of the last entry. `results_digest` is recomputed, and
     given only with `verified`. `not_recomputed` counts the claims that the verifier had to take as recorded.
-    `study`, `released`, `outcomes`, `departures` and `warnings` say what was decided. A ledger that failed
-    decides nothing, so they are then None or empty. `facts` holds more, and is private to this package.
+    `study`, `released`, `outcomes`, `departures`, `findings`, `warnings` and `advice` say what was decided. A
+    ledger that failed decides nothing, so they are then None or empty. `facts` and `grounds` are private to
+    this package: `account.verdict.explained` makes the sentences from them.
     """
 
     verdict: Literal["verified", "failed", "incomplete"]
@@ -29,9 +52,13 @@ class Verdict:
     head: str | None
     checks: tuple[Check, ...]
     not_recomputed: Mapping[str, int]
-    rests_on: tuple[str, ...]
+    rests_on: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     facts: "Facts | None" = field(default=None, repr=False)
+    grounds: Grounds = field(default=Grounds(), repr=False)
+    findings: tuple[str, ...] = ()
+    advice: tuple[str, ...] = ()
+    own: Compared | None = None  # what the auditor's own files showed
 
     @property
     def study(self) -> dict[str, Any] | None:
@@ -57,16 +84,20 @@ class Verdict:
         return {"verified": 0, "failed": 1, "incomplete": 3}[self.verdict]
 
     def to_json(self) -> dict[str, Any]:
+        from cara_audit.verify.account.case import case_of
+
+        facts = self.facts
+        case = case_of(facts) if facts else None
         return {
-            **{key: value for key, value in vars(self).items() if key != "facts"},
+            **{key: getattr(self, key) for key in _PLAIN_KEYS},
             "checks": [check.to_json() for check in self.checks],
             "not_recomputed": [{"claim": claim, "count": n} for claim, n in self.not_recomputed.items()],
-            "rests_on": list(self.rests_on),
-            "study": self.study,
-            "released": self.released,
-            "outcomes": self.outcomes,
-            "departures": self.departures,
-            "warnings": list(self.warnings),
-            "fleet": self.facts.fleet_json() if self.facts else None,
-            "withheld": self.facts.withheld_json() if self.facts else [],
+            **{key: list(getattr(self, key)) for key in _SENTENCE_KEYS},
+            "fleet": case.to_json() if case else None,
+            "withheld": facts.withheld_json() if facts else [],
+            "own": self.own.to_json() if self.own else None,
+            "commitment": facts.commitment if facts else None,
+            "cosigned_at": facts.cosigned_at if facts else None,
+            "stamped_at": facts.stamped_at if facts else None,
+            "stamp_pinned": self.grounds.authority,
         }

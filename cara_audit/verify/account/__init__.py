@@ -1,1 +1,1 @@
-"""The account of a ledger that holds: what it decided, what deserves a warning, and what that rests on."""
+"""What a ledger that passes its checks says, as typed facts. `cara_audit.account` puts them into words."""

@@ -2,17 +2,25 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Any
 
+import numpy as np
+
+from cara_audit.ledger import merkle
 from cara_audit.verify.account.fleet import Fleet, fleet_of
+from cara_audit.verify.account.observed import Observed
 from cara_audit.verify.account.presets import Departure, nearest_preset
-from cara_audit.verify.decision.outcome import CellOutcome, Comparison
+from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.record import spans
 from cara_audit.verify.record.data import signed_at
+from cara_audit.verify.record.entries import Close, Start
+from cara_audit.verify.record.history import History
 from cara_audit.verify.record.registration import Data
 from cara_audit.verify.record.study import Study
+
+ID_DIGITS = 16
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,10 @@ class Facts:
     fleet: Fleet | None  # for a history or a set of scenes, once it has a commitment
     repeats: Mapping[str, int]  # the scenes that repeat an earlier one, by role
     cosigned_at: int | None  # the witness's clock, in seconds since 1970
+    stamped_at: int | None = None  # the time-stamp authority's
+    closed_at: int | None = None  # the signer's
+    commitment: str | None = None  # the id by which a witness lists it
+    observed: Observed | None = field(default=None, compare=False, repr=False)  # of a fleet
 
     @property
     def data(self) -> Data | None:
@@ -111,21 +123,6 @@ class Facts:
             for policy, test in cell.withheld.items()
         ]
 
-    def fleet_json(self) -> dict[str, Any] | None:
-        if self.fleet is None:
-            return None
-        cell, plan = self.cells[0], self.fleet.terminal
-        return {
-            "outcome": cell.outcome,
-            "claims": list(cell.claims),
-            "baseline": self.fleet.baseline,
-            "placement": plan.placement if plan else None,
-            "moves": [asdict(move) for move in plan.moves] if plan else None,
-            "certification": _means(cell.certification),
-            "evaluation": _means(cell.evaluation),
-            "already_broken": list(self.fleet.already_broken),
-        }
-
 
 def _date(microseconds: int) -> str:
     try:
@@ -134,20 +131,38 @@ def _date(microseconds: int) -> str:
         return "a date off the calendar"
 
 
-def _means(comparison: Comparison | None) -> dict[str, dict[str, float]] | None:
-    if comparison is None:
-        return None
-    return {name: {"before": before, "after": after} for name, (before, after) in comparison.means.items()}
+def _closed_at(history: History) -> int | None:
+    closed = history.single(Close)
+    return int(datetime.fromisoformat(closed[1].time).timestamp()) if closed else None
+
+
+def _commitment(history: History) -> str:
+    """From the root of the checkpoint that a witness signs."""
+    started = history.single(Start)
+    last = started[0] if started else history.last_commit
+    return merkle.root(history.hashes[: last + 1]).hex()[:ID_DIGITS]
 
 
 def gather(
-    study: Study, outcomes: Iterable[CellOutcome], repeats: Mapping[str, int], cosignature: bytes | None
+    study: Study,
+    outcomes: Iterable[CellOutcome],
+    repeats: Mapping[str, int],
+    cosignature: bytes | None,
+    table: np.ndarray | None = None,
+    history: History | None = None,
+    stamped_at: int | None = None,
 ) -> Facts:
+    """`table` holds the stored loads, [vm, step]. A fleet has no account without it."""
     by_name = {outcome.name: outcome for outcome in outcomes}
-    fleet = None
-    if isinstance(study.source, Data) and "fleet" in by_name:
-        fleet = fleet_of(study, study.source, by_name["fleet"])
     cells = tuple(by_name[name] for name in study.cells if name in by_name)
-    return Facts(
-        study, *nearest_preset(study), cells, fleet, repeats, signed_at(cosignature) if cosignature else None
-    )
+    cosigned_at = signed_at(cosignature) if cosignature else None
+    preset, departures = nearest_preset(study)
+    facts = Facts(study, preset, departures, cells, None, repeats, cosigned_at, stamped_at)
+    if history:
+        facts = replace(facts, closed_at=_closed_at(history))
+    if history and len(cells) == len(facts.roster):
+        facts = replace(facts, commitment=_commitment(history))
+    if isinstance(study.source, Data) and (cell := by_name.get("fleet")):
+        observed = None if table is None else Observed(table, cell.scale)
+        facts = replace(facts, fleet=fleet_of(study, study.source, cell), observed=observed)
+    return facts

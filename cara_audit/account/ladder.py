@@ -1,0 +1,136 @@
+"""A consolidation in words: which hosts can go, at what overload, and what stopped the next."""
+
+from collections.abc import Iterator
+
+from cara_audit.account.figures import percent
+from cara_audit.account.glossary import OUTCOMES
+from cara_audit.account.periods import duration, extent
+from cara_audit.verify.account.case import Case, Rung
+from cara_audit.verify.decision.rungs import HOT
+from cara_audit.verify.record.entries import Ladder
+from cara_audit.words import counted, listed, quoted, some
+
+HOSTS_NAMED = 12
+_STOPS = {
+    "load": "load: the other hosts would be overloaded too often in the loads that were learnt from",
+    "limit": "{limit}: the other hosts have too little free",
+    "failover": "failover: there would be no room left to lose a host",
+    "rule": "a rule: no way was found to empty it that keeps them all",
+    "moves": "the limit on moves, which is {moves:,}",
+}
+_REMEDIES = {
+    "load": "A larger --budget may free more hosts.",
+    "limit": "If {limit} may be overcommitted, --overcommit may free more hosts.",
+    "failover": "--no-failover gives up that room, and may free more hosts.",
+    "rule": "Fewer pins and rules may free more hosts.",
+    "moves": "A larger --max-moves may free more hosts.",
+}
+
+
+def budget(ladder: Ladder) -> str:
+    return percent(ladder.budget, 6)
+
+
+def _filled(text: str, case: Case, ladder: Ladder) -> str:
+    limits = case.source.inventory.limits if case.source.inventory else ()
+    limit = "" if ladder.stop.limit is None else limits[ladder.stop.limit].name
+    return text.format(limit=limit, moves=case.settings.max_moves)
+
+
+def failure(rung: Rung, ladder: Ladder) -> str:
+    """Why a rung failed, as a clause."""
+    share = percent(rung.overload or 0)
+    reasons = []
+    if (rung.overload or 0) > ladder.budget:
+        reasons.append(f"hosts were overloaded {share} of the time, which is over the budget")
+    elif "bet" in rung.failed:
+        reasons.append(f"hosts were overloaded {share} of the time, too near the budget for so short a test")
+    elif "blocks" in rung.failed:
+        reasons.append(f"hosts were overloaded {share} of the time, and not steadily under half the budget")
+    if rung.hot:
+        reasons.append(f"{some(rung.hot)} overloaded for more than {HOT} times the budget")
+    return listed(reasons)
+
+
+def stop(case: Case, ladder: Ladder) -> str:
+    """What stopped the next host from going: the test, or else the search."""
+    rungs = case.rungs()
+    which = "the next host" if rungs and rungs[0].result != "failed" else "the first host"
+    if failed := next((rung for rung in rungs if rung.result == "failed"), None):
+        used = counted(failed.hosts, "host")
+        return f"What stopped {which} is load: in the test on {used}, {failure(failed, ladder)}."
+    if ladder.stop.reason == "hosts":
+        return "The last host in use cannot go."
+    if ladder.stop.reason == "candidate":
+        return "Only the candidate was asked for, so no other host was tried."
+    if ladder.stop.host is not None:
+        which += f", {quoted(case.fleet.hosts[ladder.stop.host])},"
+    return f"What stopped {which} is {_filled(_STOPS[ladder.stop.reason], case, ladder)}."
+
+
+def _released(case: Case, ladder: Ladder) -> str:
+    fleet = case.fleet
+    plan = fleet.standing
+    after = percent(case.overload(plan.action, "certification"))
+    today = percent(case.overload(case.today or plan.action, "certification"))
+    length = extent(case.source, case.settings.certification_scenes)
+    return (
+        f"RELEASED: {len(fleet.freed):,} of {counted(len(fleet.hosts), 'host')} can be switched off, by "
+        f"moving {plan.vms_moved:,} of {counted(len(plan.action), 'VM')}: {some(fleet.freed, HOSTS_NAMED)}. "
+        f"In the test (Certification, {length}), the hosts in use were overloaded {today} of the time with "
+        f"today's placement and {after} after the moves, against a budget of {budget(ladder)}."
+    )
+
+
+def _kept(case: Case, ladder: Ladder) -> str:
+    because = f", because {OUTCOMES['recovered']}" if case.cell.outcome == "recovered" else ""
+    within = f"be switched off within a budget of {budget(ladder)}{because}"
+    if case.fleet.drained:
+        return f"KEPT: no host is certified to {within}."
+    if case.fleet.incumbent.moves:
+        return f"KEPT: no host can {within}."
+    return f"KEPT: today's placement stays, and no host can {within}."
+
+
+def headline(case: Case, ladder: Ladder) -> str:
+    if case.waiting:
+        most = len(ladder.rungs[-1].freed)
+        first = (
+            f"NOT DECIDED: a ladder of {counted(len(ladder.rungs), 'placement')} is committed, and awaits "
+            f"Certification. It frees up to {most:,} of {counted(len(case.fleet.hosts), 'host')}, within a "
+            f"budget of {budget(ladder)}."
+        )
+    elif case.cell.decision is None:
+        first = f"NOT DECIDED: there is nothing to test within a budget of {budget(ladder)}."
+    elif case.released:
+        first = _released(case, ladder)
+    else:
+        first = _kept(case, ladder)
+    return first if case.cell.outcome == "recovered" else f"{first} {stop(case, ladder)}"
+
+
+def promise(case: Case, ladder: Ladder) -> Iterator[str]:
+    """What a release certifies, and what it only observes."""
+    claim = f"the hosts left in use are overloaded less than {budget(ladder)} of the time, on average"
+    if case.waiting:
+        yield f"The test would certify that {claim}. Move no VM until it has."
+        return
+    hot = f"no host is over {HOT} times the budget, unless it is as bad today"
+    if case.source.kind == "history":
+        hot = f"the test stayed under half the budget, a reserve for drift, and {hot}"
+    yield f"Certified, for load like the test's: {claim}. Only observed: {hot}."
+    length = extent(case.source, case.settings.certification_scenes)
+    yield f"Growth is not covered, nor a burst too rare to show in {length}."
+
+
+def remedies(case: Case, ladder: Ladder) -> Iterator[str]:
+    failed = next((rung for rung in case.rungs() if rung.result == "failed"), None)
+    if failed is None:
+        if remedy := _REMEDIES.get(ladder.stop.reason):
+            yield _filled(remedy, case, ladder)
+        return
+    if failed.hot or (failed.overload or 0) > ladder.budget / 2:
+        yield _REMEDIES["load"]
+        return
+    tested = duration(case.source, len(case.steps("certification")))
+    yield f"A test longer than {tested}, or a larger --budget, may free more hosts."

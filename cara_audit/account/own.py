@@ -1,0 +1,81 @@
+"""What the auditor's own files showed."""
+
+from collections.abc import Iterator
+
+from cara_audit.account.figures import figure, percent
+from cara_audit.verify.own.facts import Compared, Distance, OwnLoads, Retest, Since
+from cara_audit.words import counted, listed, quoted, some
+
+
+def _distance(distance: Distance) -> str:
+    if not distance.differing:
+        return "Your loads of that period are the ledger's."
+    parts = [
+        f"{percent(distance.differing)} of your loads of that period differ from the ledger's, in all by "
+        f"{percent(distance.absolute)} of the total"
+    ]
+    if distance.worst_vm is not None:
+        parts.append(f"most of all those of {quoted(distance.worst_vm)}")
+    ratio = (
+        "" if distance.total_ratio is None else f" Your total is {figure(distance.total_ratio)} times its."
+    )
+    return f"{', and '.join(parts)}.{ratio}"
+
+
+def _retest(retest: Retest) -> str:
+    if not retest.tested:
+        return f"The ledger tested nothing, so there is no test to run again. {_distance(retest.distance)}"
+    found = "it releases" if retest.outcome == "released" else "nothing is released"
+    if retest.hosts is not None:
+        found += f" the rung on {counted(retest.hosts, 'host')}"
+    decision = "the same decision" if retest.same else "ANOTHER DECISION"
+    return (
+        f"On your own loads, Certification gives {decision}: {found}. Hosts are overloaded "
+        f"{percent(retest.before)} of the time with the old placement, and {percent(retest.after)} with what "
+        f"the ledger decided. {_distance(retest.distance)}"
+    )
+
+
+def _since(since: Since) -> str:
+    beside = f"{percent(since.before)} with the old placement"
+    if since.budget is not None:
+        beside = f"a budget of {percent(since.budget, 6)}, and {beside}"
+    text = (
+        f"In the {counted(since.steps, 'step')} since the ledger's end, your loads overload hosts "
+        f"{percent(since.after)} of the time with what it decided, against {beside}. That is only observed."
+    )
+    if since.worst_host is None:
+        return text
+    host, share = since.worst_host
+    return f"{text} The worst host is {quoted(host)}, at {percent(share)}."
+
+
+def own_findings(own: Compared) -> Iterator[str]:
+    for check, compared in own.compared.items():
+        passed_over = own.not_compared.get(check)
+        rest = f" Not compared: {listed(passed_over)}." if passed_over else ""
+        yield f"Your --{check} file was compared on {listed(compared)}.{rest}"
+    if own.loads is None:
+        return
+    if own.loads.certification:
+        yield _retest(own.loads.certification)
+    else:
+        yield "Your loads do not cover Certification, so its loads were not compared."
+    if own.loads.since:
+        yield _since(own.loads.since)
+
+
+def _vms(shares: tuple[tuple[str, float], ...], whose: str) -> str:
+    heaviest = [name for name, _ in sorted(shares, key=lambda pair: -pair[1])]
+    total = percent(sum(share for _, share in shares))
+    return f"{counted(len(shares), 'VM')} with {total} of {whose} load ({some(heaviest)})"
+
+
+def own_warnings(loads: OwnLoads) -> Iterator[str]:
+    if loads.since and loads.since.over:
+        limit = "the old placement would be" if loads.since.budget is None else "the budget allows"
+        yield f"Since the ledger's end, hosts are overloaded more often than {limit}, by your own loads."
+    if loads.gone:
+        yield f"Gone from your loads, and counted as idle: {_vms(loads.gone, 'the recorded')}."
+    if loads.added:
+        yield f"In your loads but not in the ledger, and left out: {_vms(loads.added, 'your')}."
