@@ -7,10 +7,13 @@ from cara_audit.errors import CaraError, UndecidedError
 from cara_audit.verify.checks import SEARCH_CHECKS
 from cara_audit.verify.decision import check as decision
 from cara_audit.verify.decision.audit import CellResult
+from cara_audit.verify.decision.banks import Banks
 from cara_audit.verify.decision.outcome import CellOutcome, outcome_of
 from cara_audit.verify.record.cells import CellRecord, PackedCell, effort
+from cara_audit.verify.record.registration import Synthetic
 from cara_audit.verify.search import check as search
 from cara_audit.verify.search.audit import SearchAudit
+from cara_audit.verify.synthetic.drawn import DrawnBanks
 from cara_audit.verify.tally import SMALL_EFFORT, Tally
 
 
@@ -19,9 +22,12 @@ def check_cell(record: CellRecord, quick: bool) -> tuple[CellResult, CellOutcome
 
     Raises `UndecidedError` for a search past the format's limits, unless the cell has already failed.
     """
-    audit = SearchAudit(record, quick)
+    banks = DrawnBanks(record, record.source) if isinstance(record.source, Synthetic) else Banks(record)
+    audit = SearchAudit(record, banks, quick)
     decision.check_recorded(audit)
-    stages = [search.check_recorded] + ([] if quick else [decision.check_scenes, search.check_scenes])
+    stages: list[Callable[[SearchAudit], None]] = [search.check_recorded]
+    if not quick:
+        stages += [decision.check_scenes, search.check_scenes]
     for stage in stages:
         if audit.failed and effort(record.source, record.cell, record.scenes) > SMALL_EFFORT:
             audit.result.unfinished.update(SEARCH_CHECKS, ["replay"])

@@ -20,9 +20,8 @@ from cara_audit.verify.account.facts import Facts, gather
 from cara_audit.verify.account.warnings import warnings_at, warnings_on
 from cara_audit.verify.cells import check_cells
 from cara_audit.verify.checks import CELL_CHECKS, CHECKS, SKIPPED_WHEN_QUICK
-from cara_audit.verify.decision.freeze import freeze
 from cara_audit.verify.decision.outcome import CellOutcome
-from cara_audit.verify.decision.tables import check_tables
+from cara_audit.verify.decision.tables import check_tables, common_tables, labelled
 from cara_audit.verify.own.check import check_own
 from cara_audit.verify.own.facts import Compared
 from cara_audit.verify.own.files import OwnFiles
@@ -32,10 +31,12 @@ from cara_audit.verify.record.data import check_loads, check_start
 from cara_audit.verify.record.entries import Analysis, Close, Freeze, Start, Witness
 from cara_audit.verify.record.fleet import check_fleet
 from cara_audit.verify.record.history import History
-from cara_audit.verify.record.roster import check_roster
-from cara_audit.verify.record.seeds import check_secret
+from cara_audit.verify.record.roster import Summary, check_roster
 from cara_audit.verify.record.study import Study
 from cara_audit.verify.record.timestamp import check_timestamp
+from cara_audit.verify.synthetic.contrasts import contrast_tables
+from cara_audit.verify.synthetic.freeze import freeze
+from cara_audit.verify.synthetic.secret import check_secret
 from cara_audit.verify.tally import Tally
 from cara_audit.verify.verdict import Verdict
 
@@ -70,6 +71,12 @@ def _due(study: Study, quick: bool) -> set[str]:
     due |= {"start", "timestamp"} if study.start else set()
     due |= {"ladder", "stopping", "plans"} if study.settings.consolidates else set()
     return due - SKIPPED_WHEN_QUICK if quick else due
+
+
+def tables(study: Study, cells: list[Summary]) -> dict[str, Any]:
+    """The tables that the formal cells call for."""
+    contrasts = contrast_tables(study, cells) if study.synthetic else {}
+    return labelled(common_tables(study, cells) | contrasts)
 
 
 class Verification:
@@ -151,10 +158,16 @@ class Verification:
         if ended:
             complete = [check_roster(study, summary, tally) for summary in formal]
             if all(complete) and (analysis := history.single(Analysis)):
-                check_tables(study, formal, analysis[0], analysis[1].tables, tally)
+                seq, found = analysis
+                check_tables(tables(study, formal), found.tables, seq, tally)
         if closed := history.single(Close):
             seq, body = closed
-            check_secret(study, seq, body, tally)
+            if study.synthetic:
+                check_secret(study, seq, body, tally)
+            else:
+                tally.equal(
+                    "seeds", "secret and seed of a data source", [None, None], [body.secret, body.seed], seq
+                )
             tally.equal("results_digest", "digest", history.results_digest(), body.results_digest, seq)
 
     def _check_cells(self, ledger: Ledger, study: Study, table: np.ndarray | None) -> list[CellOutcome]:

@@ -16,11 +16,11 @@ from cara_audit.ledger import merkle, notes, rows
 from cara_audit.ledger.entries import GENESIS, Entry, array_digest, canonical, entry_hash, signed_bytes
 from cara_audit.ledger.export import entry_line
 from cara_audit.ledger.reader import open_ledger
-from cara_audit.verify.decision.tables import tables
 from cara_audit.verify.record import entries as bodies
 from cara_audit.verify.record.roster import Summary
 from cara_audit.verify.record.study import register
 from cara_audit.verify.tally import Tally
+from cara_audit.verify.verifier import tables
 
 
 def sha256(text):
@@ -193,7 +193,7 @@ class Forgery:
         self.repair_results_digest()
 
     def repair_results_digest(self):
-        unhashed = "register", "open", "witness", "later", "resume", "close"
+        unhashed = "register", "open", "start", "timestamp", "witness", "later", "resume", "close"
         texts = [f"{item.kind}\n{item.written()}" for item in self.items if item.kind not in unhashed]
         if "inventory" in self.source:
             named = {key: self.source.get(key) for key in ("vms", "placement", "candidate", "inventory")}

@@ -12,7 +12,7 @@ import numpy as np
 
 from cara_audit.errors import UndecidedError
 from cara_audit.verify.checks import Failure
-from cara_audit.verify.decision.banks import Banks, banks_of
+from cara_audit.verify.decision.banks import Banks
 from cara_audit.verify.decision.certification import ReleaseRule
 from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.decision.rules import Rulebook, rules_of
@@ -89,11 +89,19 @@ class Audit:
     Recorded values are reached through methods that raise `UnusableError` for anything unsafe.
     """
 
-    def __init__(self, record: CellRecord, quick: bool) -> None:
-        self.record, self.quick, self.result = record, quick, CellResult()
-        self.settings, self.source, self.proposers = record.settings, record.source, record.settings.proposers
-        self.grid, self.vms, self.horizon = self.source.grid, self.source.cell_vms, record.cell.horizon
-        self._check, self._kind = "", ""
+    def __init__(self, record: CellRecord, banks: Banks, quick: bool) -> None:
+        self.record = record
+        self.quick = quick
+        self.result = CellResult()
+        self.settings = record.settings
+        self.proposers = record.settings.proposers
+        self.source = record.source
+        self.grid = record.source.grid
+        self.vms = record.source.cell_vms
+        self.horizon = record.cell.horizon
+        self._banks = banks
+        self._check = ""  # the check under way
+        self._kind = ""  # and the kind of entry that it is about
         self._plausible: set[str] = set()
 
     @contextmanager
@@ -225,10 +233,6 @@ class Audit:
     def rules(self) -> Rulebook | None:
         """The inventory's rules, if there is one."""
         return rules_of(self.settings, self.source)
-
-    @cached_property
-    def _banks(self) -> Banks:
-        return banks_of(self.record)
 
     def banks(self, role: str) -> Banks:
         """The cell's banks, if the one of this role was opened."""

@@ -8,13 +8,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cara_audit.verify.decision import drawn, law
 from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.record.cells import CellRecord
-from cara_audit.verify.record.registration import Synthetic
 from cara_audit.verify.record.shapes import Action
-
-GROUP = 64  # scenes at a time
 
 
 def members(action: Action) -> dict[int, tuple[int, ...]]:
@@ -65,34 +61,3 @@ class Banks:
 
     def rows(self, role: str, actions: Sequence[Action], scale: Scale) -> np.ndarray:
         return replay(self.record.loads[role].transpose(1, 2, 0), actions, scale)
-
-
-class DrawnBanks(Banks):
-    """The banks of a synthetic cell, drawn a group at a time and never kept."""
-
-    def __init__(self, record: CellRecord, source: Synthetic, context: int) -> None:
-        super().__init__(record)
-        self._law = law.environment(source, context, record.keys["environment"])
-
-    def _groups(self, role: str) -> Iterator[np.ndarray]:
-        count = self.record.settings.scenes(role)
-        return drawn.scenes(self._law, self.record.keys[role], count, role == "shifted")
-
-    def whole(self, role: str) -> np.ndarray:
-        bank = np.empty(0)
-        for index, group in enumerate(self._groups(role)):
-            if index == 0:
-                bank = np.empty((*group.shape[:2], self.record.settings.scenes(role)), group.dtype)
-            bank[:, :, GROUP * index : GROUP * (index + 1)] = group
-        return bank
-
-    def replay(self, loads: np.ndarray, actions: Sequence[Action], scale: Scale) -> np.ndarray:
-        return drawn.rows_on(iter([loads]), loads.shape[2], actions, scale)
-
-    def rows(self, role: str, actions: Sequence[Action], scale: Scale) -> np.ndarray:
-        return drawn.rows_on(self._groups(role), self.record.settings.scenes(role), actions, scale)
-
-
-def banks_of(record: CellRecord) -> Banks:
-    source, context = record.source, record.cell.context
-    return DrawnBanks(record, source, context or 0) if isinstance(source, Synthetic) else Banks(record)

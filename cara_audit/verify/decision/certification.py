@@ -10,7 +10,7 @@ import numpy as np
 
 from cara_audit.verify.decision import endpoints, lattice
 from cara_audit.verify.decision.endpoints import R, S, Scale, V
-from cara_audit.verify.decision.gates import student_quantile
+from cara_audit.verify.decision.reals import student_quantile
 from cara_audit.verify.record.entries import BURDENS, Blocks, Cells, Certificate
 from cara_audit.verify.record.registration import Settings
 

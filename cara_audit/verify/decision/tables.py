@@ -1,13 +1,11 @@
 """The tables of docs/analysis.md, built again from the formal cells."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from cara_audit.verify.decision import gates
-from cara_audit.verify.decision.gates import mean, real
-from cara_audit.verify.decision.resampling import resample
+from cara_audit.verify.decision.reals import mean, real, square_root
 from cara_audit.verify.record.entries import OUTCOMES
 from cara_audit.verify.record.roster import ENDPOINTS, Summary
 from cara_audit.verify.record.shapes import Dialect
@@ -54,7 +52,7 @@ def _saturation(study: Study, cells: Sequence[Summary], policy: str) -> Row:
         for key in ("S", "U", "SS", "UU", "SU", "saturated")
     )
     spread = (n * ss - s * s) * (n * ww - w * w)
-    correlation = real((n * sw - s * w) / gates.square_root(Fraction(spread))) if spread > 0 else None
+    correlation = real((n * sw - s * w) / square_root(Fraction(spread))) if spread > 0 else None
     return {"policy": policy, "scenes": n, "saturated": saturated, "correlation": correlation}
 
 
@@ -70,82 +68,14 @@ def _geometry(cell: Summary) -> Row:
     }
 
 
-def _agreement(cells: Sequence[Summary]) -> Row:
-    released = [tuple(cell.outcomes[name] == "released" for name in ("cara", "projblind")) for cell in cells]
-    same = [cell.terminals["cara"] == cell.terminals["projblind"] for cell in cells]
-    return {
-        "same_action": sum(same),
-        "both_released": released.count((True, True)),
-        "both_same": sum(alike and all(pair) for alike, pair in zip(same, released, strict=True)),
-        "cara_only": released.count((True, False)),
-        "projblind_only": released.count((False, True)),
-        "neither": released.count((False, False)),
-    }
-
-
-def _contrast_tables(study: Study, cells: Sequence[Summary]) -> dict[str, list[Row]]:
-    settings = study.settings
-    level, stress = Fraction(settings.gate_level), Fraction(settings.shifted_level)
-    width = len({cell.cell.context for cell in cells})
-    contexts, others = range(width), settings.policies[2:]
-
-    def series(
-        policy: str, endpoint: str, context: int | None = None, bank: str = "evaluation"
-    ) -> list[Fraction]:
-        """One mean for each environment. The roster is in order of environment, then context."""
-        if context is not None:
-            return [cell.mean(study, bank, policy, endpoint) for cell in cells[context::width]]
-        means = [cell.mean(study, bank, policy, endpoint) for cell in cells]
-        return [mean(means[start : start + width]) for start in range(0, len(means), width)]
-
-    def contrast(
-        endpoint: str,
-        at: Fraction,
-        against: str = "incumbent",
-        context: int | None = None,
-        bank: str = "evaluation",
-    ) -> Row:
-        cara, other = (series(policy, endpoint, context, bank) for policy in ("cara", against))
-        return {
-            "against": against,
-            "endpoint": endpoint,
-            "context": context,
-            **gates.contrast(cara, other, at),
-        }
-
-    differences = {
-        e: [ours - theirs for ours, theirs in zip(series("cara", e), series("incumbent", e), strict=True)]
-        for e in ENDPOINTS
-    }
-    primary = [contrast(e, level) for e in ENDPOINTS]
-    matched = "projblind" in others
-    return {
-        "primary": primary,
-        "advancement": [gates.advancement(primary, mean(differences["J"]), Fraction(settings.safeguard))],
-        "contexts": [contrast(e, level / (5 * width), context=c) for c in contexts for e in ENDPOINTS],
-        "comparators": [contrast(e, level / (5 * len(others)), other) for other in others for e in ENDPOINTS],
-        "forest": [contrast("J", level / 2, context=c) for c in contexts],
-        "matched": [contrast(e, level, "projblind") for e in ENDPOINTS if matched],
-        "agreement": [_agreement(cells)] if matched else [],
-        "resampling": [
-            {"endpoint": e, **resample(differences[e], settings.resamples, level)} for e in ENDPOINTS
-        ],
-        "shifted": [contrast(e, stress, bank="shifted") for e in ENDPOINTS],
-        "shifted_contexts": [
-            contrast(e, stress, context=c, bank="shifted") for c in contexts for e in ENDPOINTS
-        ],
-    }
-
-
-def _rows(study: Study, cells: Sequence[Summary]) -> dict[str, list[Row]]:
+def common_tables(study: Study, cells: Sequence[Summary]) -> dict[str, list[Row]]:
+    """The rows of each table, but for those that only a synthetic study has."""
     policies = study.settings.policies
     rows = {"flow": [_flow(study, cells, policy) for policy in study.settings.proposers]}
     if study.settings.consolidates:
         return rows
     rows["search"] = [_search(cells, policy) for policy in ("cara", "projblind") if policy in policies]
-    if study.synthetic:
-        rows |= _contrast_tables(study, cells)
-    else:
+    if not study.synthetic:
         rows["geometry"] = [_geometry(cell) for cell in cells]
     if study.scenes("evaluation"):
         rows["policies"] = [_policy(study, cells, policy) for policy in policies]
@@ -153,17 +83,15 @@ def _rows(study: Study, cells: Sequence[Summary]) -> dict[str, list[Row]]:
     return rows
 
 
-def tables(study: Study, cells: Sequence[Summary]) -> dict[str, Any]:
+def labelled(tables: Mapping[str, list[Row]]) -> dict[str, Any]:
+    """As the `analysis` entry writes them."""
     return {
-        name: {"label": "confirmatory" if name in CONFIRMATORY else "descriptive", "rows": table}
-        for name, table in _rows(study, cells).items()
+        name: {"label": "confirmatory" if name in CONFIRMATORY else "descriptive", "rows": rows}
+        for name, rows in tables.items()
     }
 
 
-def check_tables(
-    study: Study, cells: Sequence[Summary], seq: int, found: dict[str, Any], tally: Tally
-) -> None:
-    expected = tables(study, cells)
+def check_tables(expected: dict[str, Any], found: dict[str, Any], seq: int, tally: Tally) -> None:
     for name in {**expected, **found}:
         check = "gates" if name in CONFIRMATORY else "tables"
         if name in expected:

@@ -1,9 +1,9 @@
-"""Seeds: each reveal against its commitment, every commitment against the secret, and the banks' keys."""
+"""Seeds: each reveal against its commitment, and the banks' keys."""
 
 import hmac
 
-from cara_audit.verify.record.entries import Close, Open
-from cara_audit.verify.record.study import Cell, Study, sha256
+from cara_audit.verify.record.entries import Open
+from cara_audit.verify.record.study import Cell, Study
 from cara_audit.verify.tally import Tally
 
 WITNESSED_ROLES = ("certification", "evaluation", "shifted")
@@ -16,23 +16,6 @@ def check_reveal(study: Study, seq: int, body: Open, tally: Tally) -> None:
         return  # `later` holds this seed against the loads
     found, cell = study.commitment(bank, body.seed), name if name in study.cells else None
     tally.equal("seeds", f"commitment of the seed of {bank}", study.commitments.get(bank), found, seq, cell)
-
-
-def check_secret(study: Study, seq: int, close: Close, tally: Tally) -> None:
-    secret, text = close.secret, close.seed
-    if not study.synthetic:
-        tally.equal("seeds", "secret and seed text of a data source", [None, None], [secret, text], seq)
-        return
-    if secret is None:
-        tally.fail("seeds", "secret", "the master secret", "null", seq)
-        return
-    if text is not None:
-        tally.equal("seeds", "secret from the seed text", sha256(f"cara-audit/1 seed\n{text}"), secret, seq)
-    for bank, registered in study.commitments.items():
-        seed = hmac.digest(bytes.fromhex(secret), bank.encode(), "sha256").hex()
-        tally.equal(
-            "seeds", f"commitment to {bank} from the secret", study.commitment(bank, seed), registered, seq
-        )
 
 
 def keys_of(cell: Cell, seeds: dict[str, bytes], cosignature: bytes | None) -> dict[str, bytes]:

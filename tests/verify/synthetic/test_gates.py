@@ -8,7 +8,8 @@ import pytest
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from scipy import stats
 
-from cara_audit.verify.decision import gates, resampling
+from cara_audit.verify.decision import reals
+from cara_audit.verify.synthetic import gates, resampling
 
 LEVEL = F(1, 20)
 
@@ -20,7 +21,7 @@ def contrast(differences, level=LEVEL):
 @pytest.mark.parametrize("freedom", [1, 2, 3, 4, 7, 31, 127, 1000])
 @pytest.mark.parametrize("level", [F(1, 5), LEVEL, F(1, 400), F(1, 80_000_000)])
 def test_student_quantile(level, freedom):
-    t = gates.student_quantile(level, freedom)
+    t = reals.student_quantile(level, freedom)
     assert float(t) == pytest.approx(stats.t.isf(float(level), freedom), rel=1e-8)
     with mpmath.workprec(400):
         x = freedom / (freedom + (mpmath.mpf(t.numerator) / t.denominator) ** 2)
@@ -93,9 +94,9 @@ def test_one_failed_gate_stops_advancement(position, gate):
 
 
 def test_reals_round_once_and_zero_has_no_sign():
-    assert gates.real(F(-1, 2**2000)) == "0.0000000000000000e+00"
-    assert gates.real(1 + F(1, 2**53)) == "1.0000000000000000e+00"
-    assert gates.real(1 + F(1, 2**53) + F(1, 2**200)) == "1.0000000000000002e+00"
+    assert reals.real(F(-1, 2**2000)) == "0.0000000000000000e+00"
+    assert reals.real(1 + F(1, 2**53)) == "1.0000000000000000e+00"
+    assert reals.real(1 + F(1, 2**53) + F(1, 2**200)) == "1.0000000000000002e+00"
 
 
 @pytest.mark.parametrize("scale", [1, 2**30])

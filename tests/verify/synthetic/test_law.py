@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
-from cara_audit.verify.decision import drawn, law
 from cara_audit.verify.record.registration import Synthetic
 from cara_audit.verify.record.shapes import read
 from cara_audit.verify.record.study import NORMALS
+from cara_audit.verify.synthetic import drawn, law
 from tests.verify.search.naive import mp, rounded
 
 SOURCE = {

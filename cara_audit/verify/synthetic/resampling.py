@@ -8,7 +8,7 @@ from math import ceil, floor
 import numpy as np
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
-from cara_audit.verify.decision.gates import real
+from cara_audit.verify.decision.reals import real
 
 WORDS_AT_ONCE = 2**18
 

@@ -1,16 +1,22 @@
 """Synthetic banks: their scenes, and the burdens of actions on them.
 
-A study draws billions of loads, so this is compiled. Nothing here is needed to decide on users' data.
+A study draws billions of loads, so this is compiled.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from cara_audit.compiling import lean
+from cara_audit.verify.decision.banks import Banks
 from cara_audit.verify.decision.endpoints import Scale
-from cara_audit.verify.decision.law import Law, normals, stream_of
+from cara_audit.verify.record.cells import CellRecord
+from cara_audit.verify.record.registration import Synthetic
 from cara_audit.verify.record.shapes import Action
+from cara_audit.verify.synthetic.law import Law, environment, normals, stream_of
+
+GROUP = 64  # scenes at a time
 
 
 @lean
@@ -99,3 +105,33 @@ def rows_on(groups: Iterator[np.ndarray], scenes: int, actions: Sequence[Action]
             burdens[:hosts].sum(axis=0, out=row[:, start : start + width])
         start += width
     return rows.transpose(0, 2, 1)
+
+
+class DrawnBanks(Banks):
+    """The banks of a synthetic cell, drawn a group at a time and never kept."""
+
+    def __init__(self, record: CellRecord, source: Synthetic) -> None:
+        super().__init__(record)
+        self._source = source
+
+    @cached_property
+    def _law(self) -> Law:
+        return environment(self._source, self.record.cell.context or 0, self.record.keys["environment"])
+
+    def _groups(self, role: str) -> Iterator[np.ndarray]:
+        count = self.record.settings.scenes(role)
+        return scenes(self._law, self.record.keys[role], count, role == "shifted")
+
+    def whole(self, role: str) -> np.ndarray:
+        bank = np.empty(0)
+        for index, group in enumerate(self._groups(role)):
+            if index == 0:
+                bank = np.empty((*group.shape[:2], self.record.settings.scenes(role)), group.dtype)
+            bank[:, :, GROUP * index : GROUP * (index + 1)] = group
+        return bank
+
+    def replay(self, loads: np.ndarray, actions: Sequence[Action], scale: Scale) -> np.ndarray:
+        return rows_on(iter([loads]), loads.shape[2], actions, scale)
+
+    def rows(self, role: str, actions: Sequence[Action], scale: Scale) -> np.ndarray:
+        return rows_on(self._groups(role), self.record.settings.scenes(role), actions, scale)
