@@ -10,14 +10,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from cara_audit import clock
 from cara_audit import workers as pool
 from cara_audit.errors import InputError, MalformedError, UndecidedError
 from cara_audit.ledger.keys import fingerprint
 from cara_audit.ledger.reader import Ledger, open_ledger
-from cara_audit.verify.account.assumptions import Grounds, rests_on
 from cara_audit.verify.account.facts import Facts, gather
-from cara_audit.verify.account.warnings import warnings_at, warnings_on
 from cara_audit.verify.cells import check_cells
 from cara_audit.verify.checks import CELL_CHECKS, CHECKS, SKIPPED_WHEN_QUICK
 from cara_audit.verify.decision.outcome import CellOutcome
@@ -38,7 +35,7 @@ from cara_audit.verify.synthetic.contrasts import contrast_tables
 from cara_audit.verify.synthetic.freeze import freeze
 from cara_audit.verify.synthetic.secret import check_secret
 from cara_audit.verify.tally import Tally
-from cara_audit.verify.verdict import Verdict
+from cara_audit.verify.verdict import Grounds, Verdict
 
 # Below this many loads in the Certification banks, starting workers costs more than it saves.
 FEW_LOADS = 2**24
@@ -119,12 +116,15 @@ class Verification:
         self.unfinished -= {"container", "data", "later"}
         if history.misnumbered:
             return
-        outcomes = self._check_cells(ledger, study, loads.table if loads else None)
+        table = loads.table if loads else None
+        outcomes = self._check_cells(ledger, study, table)
         self.unfinished.clear()
         if not tally.failed.total():
-            self.facts = gather(study, outcomes, loads.repeats if loads else {}, self.cosignature)
+            repeats = loads.repeats if loads else {}
+            stamped_at = self.stamp.time if self.stamp else None
+            self.facts = gather(study, outcomes, repeats, self.cosignature, table, history, stamped_at)
             if self.request.own:
-                self.compared = check_own(self.facts, loads.table if loads else None, self.request.own, tally)
+                self.compared = check_own(self.facts, table, self.request.own, tally)
 
     def _check_notes(self, study: Study) -> None:
         history, tally, request = self.history, self.tally, self.request
@@ -206,9 +206,12 @@ class Verification:
         grounds = Grounds(
             signer=pinned,
             witness=request.witness is not None,
+            authority=self.stamp is not None and self.stamp.pinned,
             covered=self.covered,
             placement="placement" in passed,
             released="released" in passed,
+            hosts="hosts" in passed,
+            loads="loads" in passed,
             quick=request.quick,
         )
         return Verdict(
@@ -221,9 +224,9 @@ class Verification:
             head=history.head,
             checks=checks,
             not_recomputed=dict(sorted((+tally.trusted).items())),
-            rests_on=tuple(rests_on(facts, grounds)),
-            warnings=warnings_at(facts, clock.seconds()) + warnings_on(facts) if facts else (),
             facts=facts,
+            grounds=grounds,
+            own=self.compared,
         )
 
 

@@ -4,6 +4,7 @@ import pickle
 
 import pytest
 
+from cara_audit.account.verdict import explained
 from cara_audit.verify.verifier import verify_ledger
 from cara_audit.workers import Inline
 from tests.verify import ledgers
@@ -49,6 +50,6 @@ def judge(tmp_path_factory):
 
     def verdict(forgery, repair=True, **options):
         path = forgery.publish(folder) if repair else forgery.write(folder)
-        return verify_ledger(path, executor=executor, workers=1, **options)
+        return explained(verify_ledger(path, executor=executor, workers=1, **options))
 
     return verdict
