@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.options import ReadOptions
 
 if TYPE_CHECKING:
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-    from cara_audit.inputs.options import ReadOptions
     from cara_audit.inputs.series.simulator import SceneSource
     from cara_audit.results import Replication, RunResult
 
@@ -90,7 +90,8 @@ def run(
     """Run the protocol into a new ledger, or continue one. Arguments are those of `cara-audit run`.
 
     `study` is a TOML file or a mapping of its keys. `notify` gets each message as it arises, and
-    `progress` gets (phase, cells done, cells).
+    `progress` gets (phase, cells done, cells). A run on your own data ends by verifying its ledger, and
+    raises `MalformedError` if that fails.
     """
     from cara_audit.inputs.later import read_later
     from cara_audit.ledger import files, keys, notes
@@ -116,9 +117,11 @@ def run(
     data |= _given(overcommit=_names(overcommit), mend=mend or None, failover=failover)
     request = Request(study, options, data, reading, ahead, consolidate, budget)
     design = None if resume else request.design()
+    if resume and reading not in (None, ReadOptions()) and later is None and not request:
+        notify("Options for reading files were not used: this call reads no file of loads.")
 
-    from cara_audit.engine.account import findings, summary
     from cara_audit.engine.run import lifecycle
+    from cara_audit.engine.run.result import recorded_result
     from cara_audit.engine.run.scheduling import Workers
 
     identity = lifecycle.Identity(path, _signing_key(key, resume, notify), seed, witness_key, timestamp)
@@ -129,18 +132,25 @@ def run(
         executor(workers, scheduler) as (pool, width),
         lifecycle.start(identity, design) if design else lifecycle.resume(identity, again) as current,
     ):
-
-        def tell(lines: Sequence[str]) -> None:
-            for line in lines:
-                notify(line)
-
-        tell(findings.notes_on(current.study))
+        fleet = current.study.design.fleet
+        told = fleet.notes if fleet else ()
+        for note in told:
+            notify(note)
         read = None if later is None else functools.partial(read_later, later)
-        instructions = lifecycle.Instructions(
-            cosigned, read, pause, notify, lambda: tell(summary.last_advice(current))
-        )
+        instructions = lifecycle.Instructions(cosigned, read, pause, notify)
         lifecycle.advance(current, Workers(pool, width, progress or _ignore), instructions)
-        return summary.result_of(current)
+        result = recorded_result(current)
+    if fleet is None:
+        return result
+    del design, fleet, current, instructions  # the verifier reads the loads again, and needs their memory
+
+    from cara_audit.account.result import verified_result
+
+    result = verified_result(result, keys.public_bytes(identity.key), workers)
+    for note in result.notes[len(told) :]:
+        if note not in result.warnings:
+            notify(note)
+    return result
 
 
 def replicate(

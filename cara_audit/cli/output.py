@@ -21,8 +21,8 @@ def wrap(text: str, first: str = "", rest: str | None = None) -> None:
     """Say a paragraph. Its first line starts with `first`, and the others with `rest` or as many spaces."""
     rest = " " * len(first) if rest is None else rest
     wrapper = textwrap.TextWrapper(108, first, rest, break_long_words=False, break_on_hyphens=False)
-    for line in wrapper.wrap(text):
-        say(line)
+    for line in wrapper.wrap(inert(text).replace(" %", "\0%")):  # a figure stays with its unit
+        say(line.replace("\0%", " %"))
 
 
 def warn(line: str) -> None:

@@ -11,7 +11,6 @@ from cara_audit.cli.options import Scheduler, Workers, option
 from cara_audit.cli.output import JsonFlag, emit, warn
 from cara_audit.cli.progress import progress_bars
 from cara_audit.cli.reading import with_reading_options
-from cara_audit.cli.run_output import print_result, print_wait
 from cara_audit.errors import InputError
 from cara_audit.inputs.options import ReadOptions
 
@@ -42,7 +41,7 @@ def command(
         Path | None, option("FILE", "Certify this placement instead of searching.", _FLEET)
     ] = None,
     horizon: Annotated[
-        int | None, option("T", "Steps in a window of the history. Default: 4.", _FLEET)
+        int | None, option("T", "Steps in a window of the history. Default: 4; 1 with --consolidate.", _FLEET)
     ] = None,
     pin: rule_options.Pin = None,
     close: rule_options.Close = None,
@@ -127,7 +126,10 @@ def command(
         placement_files.write_placement(out, result)
     if as_json:
         emit(result.to_json())
-    elif result.status == "complete":
+        return
+    from cara_audit.cli.run_output import print_result, print_wait  # `--help` should not wait for NumPy
+
+    if result.status == "complete":
         print_result(result, out)
     else:
         print_wait(result, key)

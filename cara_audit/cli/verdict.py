@@ -1,200 +1,112 @@
-"""A verdict in words: the decision first, then the study, the checks, and what it all rests on."""
+"""The layout of a verdict: the decision first, then the study, the checks, and what it all rests on."""
 
-import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from cara_audit.account import glossary, grounds, moves, terms
+from cara_audit.account.figures import percent
+from cara_audit.cli.decision import print_account, print_ladder, print_moves
 from cara_audit.cli.output import say, table, wrap
-from cara_audit.verify.account.assumptions import freshness, guarantee
-from cara_audit.verify.account.facts import Facts
-from cara_audit.verify.account.fleet import Fleet
-from cara_audit.verify.account.wording import MEANINGS, percent
-from cara_audit.verify.checks import Check
-from cara_audit.verify.decision.outcome import CellOutcome
-from cara_audit.verify.record.registration import Data
+from cara_audit.verify.account.case import Case, case_of
+from cara_audit.verify.account.facts import ID_DIGITS, Facts
+from cara_audit.verify.checks import OWN_CHECKS, SKIPPED_WHEN_QUICK, Check
 from cara_audit.verify.verdict import Verdict
-from cara_audit.words import counted, plain, quoted, some
 
 FAILURES_SHOWN = 5
 MOVES_SHOWN = 40
 # The signer writes these, so they must not be able to push the decision off the screen.
-NOTES_SHOWN, NOTE_LENGTH = 10, 400
-WHY_KEPT = {
-    "structural": "no placement on fewer hosts was found",
-    "capped": "the search reached its cap on work",
-    "unresolved": "the search could not rank its candidates",
-    "empty": "the search found no repair to propose",
-    "raw_direction": "the best repair did not lower raw overload on the Guard scenes",
-    "vetoed": "the Guard scenes showed that the best repair does harm",
-    "unpromising": "the best repair was unlikely to pass, so Certification was not spent",
-    "recovered": "the test was interrupted, and its result withheld",
-    "rejected": "the repair failed Certification",
-}
-SOURCES = {"synthetic": "a synthetic study", "history": "a history", "scenes": "scenes", "trace": "a trace"}
+NOTES_SHOWN = 10
+NOTE_LENGTH = 400
+BRIEF_NOTES_SHOWN = 2
+BRIEF_NOTE_LENGTH = 190
+_LABEL_WIDTH = 16
 
 
-def _section(title: str, sentences: Iterable[str], mark: str = "  - ", rest: str | None = None) -> None:
+def _row(label: str, text: str) -> None:
+    wrap(text, label.ljust(_LABEL_WIDTH))
+
+
+def _section(title: str, sentences: Iterable[str]) -> None:
     if sentences := list(sentences):
-        say()
         say(title)
     for sentence in sentences:
-        wrap(sentence, mark, rest)
+        wrap(sentence, "  - ")
 
 
-def _fleet_headline(cell: CellOutcome, fleet: Fleet) -> str:
-    vms, hosts = len(cell.incumbent), cell.scale.hosts
-    if cell.outcome == "forwarded":
-        return "NOT DECIDED: a repair is committed, and awaits Certification."
-    if cell.outcome == "released" and fleet.terminal:
-        if fleet.today is None:
-            used = counted(len(set(fleet.terminal.placement.values())), "host")
-            return f"RELEASED: a placement of {counted(vms, 'VM')} on {used} passed Certification."
-        emptied = f" and empties {some(fleet.drained)}" if fleet.drained else ""
-        return (
-            f"RELEASED: a repair that moves {fleet.terminal.vms_moved:,} of {counted(vms, 'VM')} among "
-            f"{counted(hosts, 'host')}{emptied} passed Certification."
-        )
-    kept = "today's placement stays" if fleet.today else "the incumbent stays"
-    if fleet.incumbent.moves:
-        kept = f"the plain evacuation of {some(fleet.drained)}, which no test certifies, stands"
-    return f"KEPT: {kept}, because {WHY_KEPT[cell.outcome]}."
-
-
-def _headline(facts: Facts) -> str:
-    if facts.fleet:
-        return _fleet_headline(facts.cells[0], facts.fleet)
-    cells, decided = counted(len(facts.roster), "cell"), sum(facts.outcomes.values())
-    outcomes = ", ".join(f"{outcome} {count:,}" for outcome, count in sorted(facts.outcomes.items()))
-    if decided < len(facts.roster):
-        return f"NOT DECIDED: of {cells}, {len(facts.cells):,} have a commitment and {decided:,} a decision."
-    released = facts.outcomes.get("released", 0)
-    return f"CARA released a repair in {released:,} of {cells}. Outcomes: {outcomes}."
-
-
-def _standing(cell: CellOutcome, measure: str) -> str:
-    test = cell.decision.policies["cara"].test if cell.decision else None
-    worse = cell.certification is not None and measure in cell.certification.worse
-    if test is None or measure not in cell.claims:
-        return "observed: worse" if worse else "observed"
-    burden = "JVRS".index(measure)
-    if not test.passes[burden]:
-        return "claimed: failed its exact test"
-    if test.block_passes and not test.block_passes[burden]:
-        return "claimed: failed the block test"
-    return "certified" if cell.outcome == "released" else "claimed: passed"
-
-
-def _print_burdens(cell: CellOutcome) -> None:
-    banks = {"Certification": cell.certification, "Evaluation": cell.evaluation}
-    if cell.outcome != "released" or not cell.evaluation:
-        del banks["Evaluation"]
-    if cell.certification is None:
-        return
-    rows = [
-        (
-            words.capitalize() + ("" if measure == "raw" else f" ({measure})"),
-            *(" -> ".join(map(percent, bank.means[measure])) for bank in banks.values() if bank),
-            _standing(cell, measure),
-        )
-        for measure, words in MEANINGS.items()
-    ]
+def _print_burdens(case: Case) -> None:
+    banks = {role.capitalize(): pair for role in case.roles if (pair := case.compared(role))}
+    if not case.released:
+        banks.pop("Evaluation", None)
+    rows = []
+    for name in glossary.BURDENS:
+        changes = (f"{percent(before[name])} -> {percent(after[name])}" for before, after in banks.values())
+        rows.append((glossary.label(name), *changes, glossary.standing(case.cell, name)))
     say()
-    table(("Incumbent -> repair", *banks, ""), rows)
+    table((f"From {glossary.baseline(case.fleet)}", *banks, ""), rows)
 
 
-def _name(text: str) -> str:
-    """A name with spaces could read as another move or, padded to the screen's width, as a line of ours."""
-    return text if len(text) <= 63 and text.split() == [text] else quoted(text)
+def _print_fleet(case: Case, verbose: bool) -> None:
+    if verbose and case.tested:
+        _print_burdens(case)
+    if case.ladder and case.ladder.rungs and (verbose or case.waiting):
+        say()
+        print_ladder(rung.to_json() for rung in case.rungs())
+    if case.plan.moves:
+        say()
+        wrap(f"{moves.title(case)}. {moves.order(case)}")
+        print_moves(case.plan.moves, case.plan.placement, None if verbose else MOVES_SHOWN, "--verbose lists")
 
 
-def _print_moves(facts: Facts, fleet: Fleet) -> None:
-    waiting = facts.cells[0].outcome == "forwarded"
-    plan = fleet.committed if waiting else fleet.terminal or fleet.incumbent
-    if plan is None or not plan.moves:
-        return
+def _print_study(facts: Facts, verbose: bool) -> None:
     say()
-    order = "in no checked order" if fleet.alike else "in an order that keeps every registered limit and rule"
-    title = "Uncertified moves of the plain evacuation" if plan == fleet.incumbent else "Moves"
-    say(f"{'Committed moves, not yet tested' if waiting else title}, {order}:")
-    for number, move in enumerate(plan.moves[:MOVES_SHOWN], 1):
-        say(f"  {number:>3}. {_name(move.vm)}: {_name(move.source)} -> {_name(move.target)}")
-    if len(plan.moves) > MOVES_SHOWN:
-        say(f"  and {len(plan.moves) - MOVES_SHOWN:,} more, which `cara-audit report` lists")
-
-
-def _terms(source: Data, max_moves: int | None) -> Iterator[str]:
-    """What the signer says a placement is held to. A rule that was left out shows only by its absence."""
-    if source.full_load:
-        yield f"capacity {plain(float(source.full_load))} on the largest host"
-    if max_moves:
-        yield f"at most {counted(max_moves, 'VM')} may move"
-    if (rules := source.inventory) is None:
-        yield "no limits or rules"
-        return
-    yield f"limits on {some([limit.name for limit in rules.limits])}" if rules.limits else "no limits"
-    yield counted(len(set(rules.clusters)), "cluster")
-    yield counted(len(rules.pinned), "pinned VM")
-    yield f"{counted(len(rules.apart), 'group')} kept apart and {len(rules.together):,} together"
-
-
-def _print_study(facts: Facts) -> None:
-    study = facts.study
-    what = f"{SOURCES[study.source.kind]} of {counted(study.source.cell_vms, 'VM')}, in format {study.format}"
-    say()
-    wrap(f"{study.id[:16]}: {what}", "Study       ")
-    wrap(", ".join(f"{role.capitalize()} {size:,}" for role, size in facts.scenes.items()), "Scenes      ")
-    used = "; {:,} used of {:,} stored".format(*facts.steps) if facts.steps else ""
-    wrap(f"{' or '.join(map(str, facts.horizons))} in a scene{used}", "Steps       ")
+    _row("Study", f"{facts.study.id[:ID_DIGITS]}: {terms.study(facts)}. {terms.scenes(facts)}")
+    if facts.commitment and facts.study.witness:
+        _row("Commitment", f"{facts.commitment}, as `witness --list` shows it")
     if facts.data and facts.fleet:
-        wrap("; ".join(_terms(facts.data, study.settings.max_moves)), "Rules       ")
-    if facts.certification_period:
-        wrap("Certification is stamped from {} to {}".format(*facts.certification_period), "Period      ")
-    if not facts.departures:
-        wrap(f"those of the preset {facts.preset}", "Constants   ")
+        _row("Rules", terms.held_to(facts, facts.data))
+    if not verbose:
+        for sentence in terms.departed(facts):
+            _row("Settings", sentence)
         return
-    wrap(f"{counted(len(facts.departures), 'departure')} from the preset {facts.preset}:", "Constants   ")
-    for key, values in facts.departures.items():
-        found, usual = (json.dumps(value).replace('"', "") for value in (values.registered, values.preset))
-        wrap(f"{key} is {found}, not {usual}", " " * 12 + "- ")
+    if facts.steps:
+        _row("Steps", "{:,} used of {:,} stored".format(*facts.steps))
+    if facts.certification_period:
+        _row("Period", "Certification is stamped from {} to {}".format(*facts.certification_period))
+    _section("Settings:", terms.departures(facts))
+    if facts.data and facts.fleet:
+        _section("What each rule names:", terms.rules(facts.data))
+        _section("What the placement already broke:", facts.fleet.already_broken)
 
 
-def _print_signers_words(facts: Facts) -> None:
-    for kind, texts in zip(("warnings", "notes"), facts.signers_words, strict=True):
-        shown = [text[:NOTE_LENGTH] + "..." * (len(text) > NOTE_LENGTH) for text in texts[:NOTES_SHOWN]]
-        _section(
-            f"The signer's {kind}, in the signer's own words, which nothing checks:", shown, "  > ", "  >   "
-        )
-        if len(texts) > NOTES_SHOWN:
-            say(f"  and {len(texts) - NOTES_SHOWN:,} more, which --json lists")
+def _quote(kind: str, texts: Sequence[str], most: int, length: int, rest: str) -> None:
+    if not texts:
+        return
+    more = f" ({rest} {len(texts) - most:,} more)" if len(texts) > most else ""
+    say(f"The signer's {kind}, in the signer's own words, which nothing checks{more}:")
+    for text in texts[:most]:
+        wrap(text if len(text) <= length else f"{text[:length]}...", "  > ", "  >   ")
 
 
-def _promises(facts: Facts | None) -> list[str]:
-    return [*guarantee(facts), *freshness(facts)] if facts else []
+def _print_signers_words(facts: Facts, verbose: bool) -> None:
+    doubts, notes = facts.signers_words
+    if verbose:
+        _quote("warnings", doubts, NOTES_SHOWN, NOTE_LENGTH, "--json has")
+        _quote("notes", notes, NOTES_SHOWN, NOTE_LENGTH, "--json has")
+    else:
+        _quote("warnings", doubts, BRIEF_NOTES_SHOWN, BRIEF_NOTE_LENGTH, "--json has")
 
 
-def print_decision(verdict: Verdict) -> None:
-    """What a ledger decided or committed, and under which study. Nothing, if it failed."""
+def print_decision(verdict: Verdict, verbose: bool = False) -> None:
+    """What a ledger decided or committed, and under which study. A failed one decides nothing."""
+    print_account(verdict.findings, verdict.warnings, verdict.advice)
     if (facts := verdict.facts) is None:
         return
-    wrap(_headline(facts), "", "  ")
     if verdict.verdict == "incomplete" and facts.outcomes:
         say("The ledger is unfinished, so this is not verified.")
-    if verdict.depth == "quick":
-        say("This is from the recorded rows: a quick check replays no scene.")
-    for warning in verdict.warnings:
-        wrap(warning, "Warning: ", "  ")
-    if facts.departures:
-        say("Some constants are not the preset's, which can change the result: they are listed below.")
-    if facts.fleet:
-        _print_burdens(facts.cells[0])
-        if promises := _promises(facts):
-            say()
-            for sentence in promises:
-                wrap(sentence, "", "  ")
-        _print_moves(facts, facts.fleet)
-    _print_study(facts)
-    _print_signers_words(facts)
-    say()
+    if case := case_of(facts):
+        _print_fleet(case, verbose)
+    _print_study(facts, verbose)
+    _print_signers_words(facts, verbose)
 
 
 def _print_failures(check: Check) -> None:
@@ -207,7 +119,39 @@ def _print_failures(check: Check) -> None:
         say(f"    found     {failure.found}")
     if check.failed > FAILURES_SHOWN:
         say(f"  and {check.failed - FAILURES_SHOWN:,} more")
-    say()
+
+
+def _skipped(verdict: Verdict) -> list[str]:
+    """The checks that were not made, less those that cannot apply to this ledger."""
+    skipped = [check.id for check in verdict.checks if check.status == "not_checked"]
+    if verdict.facts is None:
+        return skipped  # a failure stops the checks, and leaves unknown which of them apply
+    applying = {"signer", "checkpoint"}
+    if verdict.facts.fleet:
+        applying.update(OWN_CHECKS)
+    if verdict.depth == "quick":
+        applying.update(SKIPPED_WHEN_QUICK)
+    if not verdict.facts.study.settings.consolidates:
+        applying.discard("hot")
+    return [name for name in skipped if name in applying]
+
+
+def _print_checks(verdict: Verdict, verbose: bool) -> None:
+    passed = [check for check in verdict.checks if check.status == "passed"]
+    if not verbose:
+        _row("Checks", f"{len(passed):,} passed. --verbose lists them, and all that the result rests on")
+        return
+    _row("Passed", ", ".join(f"{check.id}({check.checked:,})" for check in passed))
+    _row("Not checked", ", ".join(_skipped(verdict)))
+
+
+def _print_grounds(verdict: Verdict, facts: Facts, verbose: bool) -> None:
+    if not verbose:
+        _section("This rests on:", grounds.chief(facts, verdict.grounds))
+        return
+    claims = (f"{claim}: {count:,}" for claim, count in verdict.not_recomputed.items())
+    _section("Taken as recorded, not recomputed:", claims)
+    _section("This rests on:", (text for text in verdict.rests_on if text not in verdict.findings))
 
 
 def _last_line(verdict: Verdict, ledger: Path) -> str:
@@ -220,23 +164,17 @@ def _last_line(verdict: Verdict, ledger: Path) -> str:
     return line if verdict.pinned else f"{line}, but the signer is not pinned: give --key"
 
 
-def print_verdict(verdict: Verdict, ledger: Path) -> None:
-    print_decision(verdict)
-    said = _promises(verdict.facts)
+def print_verdict(verdict: Verdict, ledger: Path, verbose: bool = False) -> None:
+    print_decision(verdict, verbose)
     for check in verdict.checks:
         if check.status == "failed":
             _print_failures(check)
-    wrap(
-        ", ".join(f"{c.id}({c.checked:,})" for c in verdict.checks if c.status == "passed"), "Passed:       "
-    )
-    wrap(", ".join(c.id for c in verdict.checks if c.status == "not_checked"), "Not checked:  ")
-    if verdict.verdict != "failed":
-        claims = (f"{claim}: {count:,}" for claim, count in verdict.not_recomputed.items())
-        _section("Taken as recorded, not recomputed:", claims)
-        _section("This rests on:", (sentence for sentence in verdict.rests_on if sentence not in said))
+    if verdict.facts:
+        _print_grounds(verdict, verdict.facts, verbose)
     say()
+    _print_checks(verdict, verbose)
     if verdict.signer:
-        say(f"Signer          {verdict.signer} ({'pinned' if verdict.pinned else 'not pinned'})")
+        _row("Signer", f"{verdict.signer} ({'pinned' if verdict.pinned else 'not pinned'})")
     if verdict.results_digest:
-        say(f"Results digest  {verdict.results_digest}")
+        _row("Results digest", verdict.results_digest)
     say(_last_line(verdict, ledger))

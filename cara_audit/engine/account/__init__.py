@@ -1,1 +1,0 @@
-"""What a run tells its operator, read back from the ledger. Nothing here decides."""
