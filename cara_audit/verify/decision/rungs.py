@@ -1,6 +1,5 @@
 """The three tests of a rung, and the order in which a ladder is tested. docs/ladder.md defines them."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -9,14 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from cara_audit.verify.decision import lattice
+from cara_audit.verify.decision.banks import members
 from cara_audit.verify.decision.certification import block_passes, blocks_on
 from cara_audit.verify.decision.endpoints import Scale, c53
 from cara_audit.verify.record.entries import Rung, TestedRung
 from cara_audit.verify.record.shapes import Action
 
 HOT = 3  # a host may be overloaded for this many times the budget
-
-Guests = tuple[int, tuple[int, ...]]  # a host and its VMs
 
 
 @dataclass(frozen=True)
@@ -25,13 +23,6 @@ class Overloads:
 
     by_scene: np.ndarray  # L
     by_host: dict[int, int]  # the count of each host in use
-
-
-def _guests(action: Action) -> list[Guests]:
-    members = defaultdict(list)
-    for vm, host in enumerate(action):
-        members[host].append(vm)
-    return [(host, tuple(members[host])) for host in sorted(members)]
 
 
 def overloads_of(bank: np.ndarray, actions: Iterable[Action], scale: Scale) -> Iterator[Overloads]:
@@ -45,9 +36,9 @@ def overloads_of(bank: np.ndarray, actions: Iterable[Action], scale: Scale) -> I
         over = loads[list(vms)].sum(axis=0) - scale.capacity_of(host)
         return (over > scale.tolerance).sum(axis=1, dtype=np.int16)
 
-    known: dict[Guests, np.ndarray] = {}
+    known: dict[tuple[int, tuple[int, ...]], np.ndarray] = {}  # by a host and its VMs
     for action in actions:
-        known = {key: known[key] if key in known else violations(*key) for key in _guests(action)}
+        known = {key: known[key] if key in known else violations(*key) for key in members(action).items()}
         counts = np.array(list(known.values()))  # [host in use, scene]
         totals = counts.sum(axis=1, dtype=np.int64).tolist()
         by_host = {host: total for (host, _), total in zip(known, totals, strict=True)}
