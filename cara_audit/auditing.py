@@ -85,6 +85,7 @@ def verify(
 
     `placement` and `released` are your own record of each VM's host, before the run and after its moves.
     """
+    from cara_audit.account.verdict import explained
     from cara_audit.ledger import keys, notes
     from cara_audit.verify.verifier import verify_ledger
     from cara_audit.workers import executor
@@ -99,7 +100,7 @@ def verify(
         raise InputError(f"--checkpoint {checkpoint}: {error}") from None
     own = OwnReader(placement, released)
     with nullcontext((None, workers)) if scheduler is None else executor(workers, scheduler) as (pool, width):
-        return verify_ledger(
+        verdict = verify_ledger(
             ledger,
             key=signer,
             checkpoint=note,
@@ -111,3 +112,4 @@ def verify(
             executor=pool,
             progress=progress and functools.partial(progress, "Checking cells"),
         )
+    return explained(verdict)

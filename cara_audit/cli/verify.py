@@ -13,6 +13,7 @@ from cara_audit.cli.progress import progress_bars
 Before = Annotated[Path | None, option("FILE", "Require that the run started from this placement of yours.")]
 After = Annotated[Path | None, option("FILE", "Require that the decision ends in this placement of yours.")]
 Root = Annotated[Path | None, option("FILE", "Require a time stamp under one of these root certificates.")]
+Verbose = Annotated[bool, option(None, "List every check, move and note.", flag="--verbose")]
 
 
 def command(
@@ -26,6 +27,7 @@ def command(
     quick: Quick = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    verbose: Verbose = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Recompute a ledger, and say what it decided and whether that holds.
@@ -51,5 +53,5 @@ def command(
     else:
         from cara_audit.cli.verdict import print_verdict  # it needs NumPy, which `--help` should not wait for
 
-        print_verdict(verdict, ledger)
+        print_verdict(verdict, ledger, verbose=verbose)
     raise typer.Exit(verdict.exit_code)

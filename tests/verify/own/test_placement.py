@@ -85,10 +85,14 @@ def test_a_study_that_is_no_fleet_fails(ledger_path):
     assert set(failures(ledger_path("format1/trace"), placement={"vm-0": "a"})) == {"placement"}
 
 
-def test_nothing_is_released_before_the_decision(honest, judge):
+def test_nothing_is_released_before_the_decision(honest, tmp_path):
     f = honest("ruled")
     f.cut_after(f.find("commit"))
     today = studies.Simulator().crowded()
-    verdict = judge(f, quick=True, placement=today, released=today)
-    assert verdict.verdict == "incomplete"
-    assert [check.status for check in verdict.checks[-2:]] == ["passed", "not_checked"]
+    verdict = cara_audit.verify(f.publish(tmp_path), quick=True, placement=today, released=today)
+    status = {check.id: check.status for check in verdict.checks}
+    assert (verdict.verdict, status["placement"], status["released"]) == (
+        "incomplete",
+        "passed",
+        "not_checked",
+    )
