@@ -191,7 +191,9 @@ def check_scenes(audit: Audit) -> None:
     if audit.has(Commit):
         with audit.checking("plans", "commit"):
             _check_plans(audit)
-    if audit.has(Decision) and (claims := audit.body(Decision).rungs):
+    if any(finding.check == "stopping" for finding in audit.result.findings):
+        audit.result.unfinished.add("hot")  # it is not known which rungs the results are of
+    elif audit.has(Decision) and (claims := audit.body(Decision).rungs):
         with audit.checking("hot", "decision"):
             _check_hot_hosts(audit, claims)
 

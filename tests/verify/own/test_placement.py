@@ -31,7 +31,7 @@ def test_the_right_files_pass_and_exchanged_ones_name_the_first_vm(name, ledger_
 
 
 def test_without_the_files_the_placement_is_the_signers_word(ledger_path):
-    ledger, said = ledger_path("ruled"), "The placement is the signer's word"
+    ledger, said = ledger_path("ruled"), "the placement and its rules (--placement)"
     assert said in " ".join(cara_audit.verify(ledger, quick=True).rests_on)
     assert said not in " ".join(
         cara_audit.verify(ledger, quick=True, placement=placements(ledger)[0]).rests_on
