@@ -164,7 +164,7 @@ def test_a_cosignature_of_another_key_fails(honest, check, tmp_path):  # noqa: F
 def test_what_it_cannot_check_is_no_failure(honest, check, tmp_path):  # noqa: F811
     unfinished, newer = honest("ruled"), honest("ruled")
     unfinished.cut_after(unfinished.find("commit"))
-    newer.registration["format"] = 3
+    newer.registration["format"] = 4
     folders = [unfinished.write(tmp_path / "a"), newer.write(tmp_path / "b"), tmp_path / "nothing"]
     assert {check(folder)[0] for folder in (*folders, ledgers.FORMAT_1 / "trace")} == {3}
 
