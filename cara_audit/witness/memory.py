@@ -1,10 +1,5 @@
-"""Cosigning a verified commitment, unless one of its tests was cosigned before in another study.
+"""Cosigning a verified commitment, unless that would give the operator a second chance at one test."""
 
-Beside each cosigned note the memory holds `ROOT.tests`, the marks of that commitment. They are written first,
-and count only once the note is there.
-"""
-
-import json
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -14,30 +9,49 @@ from pathlib import Path
 import numpy as np
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from cara_audit import clock
 from cara_audit.errors import InputError, MalformedError, UndecidedError
-from cara_audit.ledger import files, notes
-from cara_audit.ledger.witness import Witnessed, keeping, remembered, witness
+from cara_audit.ledger.witness import Witnessed, keeping, witness
 from cara_audit.witness.commitment import Commitment
 from cara_audit.witness.marks import Marks
-from cara_audit.words import counted
+from cara_audit.witness.records import Record, recall, store
+from cara_audit.witness.span import Span, may_overlap, refuse_chosen_start, shared
 
 _LOCK_SECONDS = 600
+_AGAIN = "If you know how that one ended and accept another try, give --again"
 
 
 @dataclass(frozen=True)
 class Repeat:
-    """A test of this commitment that an earlier study had too."""
+    """A test of this commitment that an earlier one had too."""
 
-    origin: str
+    earlier: Record
     cell: str
     growth: int  # the steps by which the history now reaches further
 
 
 @dataclass(frozen=True)
+class Overlap:
+    """An earlier commitment for the same fleet, whose span meets this one's."""
+
+    earlier: Record
+    span: Span
+    shared: str  # what shows it to be the same fleet
+
+    def __str__(self) -> str:
+        return (
+            f"commitment {self.earlier.id}, {self.span.in_words(self.earlier.cosigned_at)}, which you "
+            f"cosigned for a fleet with the same {self.shared}"
+        )
+
+
+@dataclass(frozen=True)
 class Answer:
     witnessed: Witnessed
-    repeats: tuple[Repeat, ...]  # at most one for each earlier study
-    uncompared: int  # earlier studies that were cosigned without their ledger
+    repeats: tuple[Repeat, ...]  # at most one for each earlier commitment
+    overlaps: tuple[Overlap, ...]
+    unknown_tests: int  # earlier commitments that were cosigned without their ledger
+    unknown_spans: int  # the same, and those that an earlier version cosigned
 
 
 @contextmanager
@@ -51,92 +65,97 @@ def _alone(memory: Path) -> Iterator[None]:
         raise UndecidedError(f"cannot lock the witness's memory in {memory}: {error}") from None
 
 
-def _file(memory: Path, checkpoint: notes.Checkpoint) -> Path:
-    return memory / f"{checkpoint.root.hex()}.tests"
-
-
-def _store(path: Path, tests: tuple[Marks, ...]) -> None:
-    samples = (test.sample() for test in tests)
-    rows = [[s.cell, s.values.astype(">u8").tobytes().hex(), s.ages.tolist()] for s in samples]
-    files.write_once(path, json.dumps(rows, separators=(",", ":")).encode())
-
-
-def _recall(path: Path) -> list[Marks]:
-    try:
-        return [
-            Marks(
-                cell,
-                np.frombuffer(bytes.fromhex(values), ">u8").astype(np.uint64).reshape(len(ages)),
-                np.array(ages, np.int64),
-            )
-            for cell, values, ages in json.loads(path.read_bytes())
-        ]
-    except (ValueError, TypeError, OverflowError) as error:
-        raise UndecidedError(f"the witness's record {path} is damaged; restore it: {error}") from None
-
-
-def _repeat(tests: tuple[Marks, ...], origin: str, earlier: list[Marks]) -> Repeat | None:
-    """Of the tests that an earlier study had too, the one whose history has grown least."""
-    holders: dict[int, list[Marks]] = {}
-    for old in earlier:
+def _repeat(tests: tuple[Marks, ...], earlier: Record) -> Repeat | None:
+    """Of the tests that an earlier commitment had too, the one whose history has grown least."""
+    old_tests = earlier.tests()
+    holders: dict[int, list[int]] = {}  # a study can have thousands of tests, so they are found by mark
+    for position, old in enumerate(old_tests):
         for value in old.values.tolist():
-            holders.setdefault(value, []).append(old)
-    known, found = np.array(sorted(holders), np.uint64), []
-    for test in tests if holders else ():
-        met = test.values[known[np.searchsorted(known, test.values).clip(max=len(known) - 1)] == test.values]
-        for old in {id(old): old for value in met.tolist() for old in holders[value]}.values():
-            if (growth := test.growth_since(old)) is not None:
-                found.append(Repeat(origin, test.cell, growth))
+            holders.setdefault(value, []).append(position)
+    if not holders:
+        return None
+    known = np.array(sorted(holders), np.uint64)
+    found = []
+    for test in tests:
+        nearest = known[np.searchsorted(known, test.values).clip(max=len(known) - 1)]
+        met = test.values[nearest == test.values].tolist()
+        for position in {position for value in met for position in holders[value]}:
+            growth = test.growth_since(old_tests[position])
+            if growth is not None:
+                found.append(Repeat(earlier, test.cell, growth))
     return min(found, key=lambda repeat: repeat.growth, default=None)
+
+
+def _overlaps(span: Span, cosigned_at: int, others: list[Record]) -> Iterator[Overlap]:
+    for record in others:
+        earlier = record.span()
+        if earlier is None:
+            continue
+        sign = shared(span, earlier)
+        if sign and may_overlap(span, cosigned_at, earlier, record.cosigned_at):
+            yield Overlap(record, earlier, sign)
 
 
 def _refuse_repeats(commitment: Commitment, repeats: list[Repeat]) -> None:
     data = commitment.facts.data
     for repeat in repeats:
-        if data and data.ahead and repeat.growth > 0:
+        if commitment.span and repeat.growth > 0:
             continue
+        where = "on these loads" if data else "in the same environment"
         if data is None:
-            where, remedy = "in the same environment", "A new study needs a new seed"
+            remedy = "A new study needs a new seed"
+        elif commitment.span:
+            remedy = _AGAIN
         elif data.kind == "history":
-            where, remedy = "on these loads", "It can be tested again with --ahead, on a longer history"
+            remedy = "It can be tested again on later loads, if it is committed ahead on a longer history"
         else:
-            where, remedy = "on these loads", "It can be tested again only on other loads"
+            remedy = "It can be tested again only on other loads"
         raise MalformedError(
-            f"refused: the same committed action (cell {repeat.cell}) was cosigned before {where}, for "
-            f"{repeat.origin}. A second cosignature would be a second chance at one test. {remedy}"
+            f"refused: the same committed action (cell {repeat.cell}) was cosigned before {where}, as "
+            f"commitment {repeat.earlier.id} of {repeat.earlier.checkpoint.origin}. A second cosignature "
+            f"would be a second chance at one test. {remedy}"
         )
 
 
-def cosign(commitment: Commitment, key: Ed25519PrivateKey, memory: Path) -> Answer:
-    checkpoint, facts = commitment.checkpoint, commitment.facts
+def _refuse_overlaps(overlaps: list[Overlap]) -> None:
+    if overlaps:
+        raise MalformedError(
+            f"refused: the span overlaps that of {overlaps[-1]}. The operator could show whichever of the "
+            f"two passes. {_AGAIN}"
+        )
+
+
+def cosign(commitment: Commitment, key: Ed25519PrivateKey, memory: Path, again: bool = False) -> Answer:
+    """With `again`, a commitment to later loads is cosigned though it is not the fleet's first try."""
+    checkpoint = commitment.checkpoint
+    span = commitment.span
+    if again and span is None:
+        raise InputError("--again is for a commitment that will be tested on later loads, and this is none")
     with keeping(memory), _alone(memory):
-        stored = {earlier.origin: earlier for _, earlier in remembered(memory)}
-        before = stored.pop(checkpoint.origin, None)
-        paths = {origin: _file(memory, earlier) for origin, earlier in stored.items()}
-        compared = {origin: path for origin, path in paths.items() if path.exists()}
-        matches = (_repeat(commitment.tests, origin, _recall(path)) for origin, path in compared.items())
-        repeats = [repeat for repeat in matches if repeat]
+        records = {record.checkpoint.origin: record for record in recall(memory)}
+        before = records.pop(checkpoint.origin, None)
+        others = list(records.values())
+        time = before.cosigned_at if before else clock.seconds()
+        repeats = [repeat for record in others if (repeat := _repeat(commitment.tests, record))]
+        overlaps = list(_overlaps(span, time, others)) if span else []
         if before is None:
-            if facts.cosigned_at is not None:
+            if commitment.facts.cosigned_at is not None:
                 raise InputError(
                     f"the ledger has your cosignature already, but {memory} has no record of it. Give "
                     "--memory the folder that you used then: a second cosignature would void the first"
                 )
-            _refuse_repeats(commitment, repeats)
-        if before in (None, checkpoint):
-            _store(_file(memory, checkpoint), commitment.tests)
-        witnessed = witness(commitment.note, facts.study.signer, key, memory)
-    return Answer(witnessed, tuple(repeats), len(paths) - len(compared))
-
-
-def warnings_on(commitment: Commitment, answer: Answer) -> Iterator[str]:
-    data, span = commitment.facts.data, commitment.facts.study.settings.certification_scenes
-    for repeat in answer.repeats:
-        text = f"The same action (cell {repeat.cell}) was also cosigned for {repeat.origin}"
-        if data and data.ahead and repeat.growth > 0:
-            text += f", on a history that ended {counted(repeat.growth, 'step')} earlier"
-            if repeat.growth < span * data.horizon:
-                text += (
-                    f". Certification takes {span * data.horizon:,} steps, so the two tests may share loads"
-                )
-        yield text + ". Each test is another chance of a false release: ask how that one ended."
+            if span:
+                refuse_chosen_start(span, time)
+            if not again:
+                _refuse_repeats(commitment, repeats)
+                _refuse_overlaps(overlaps)
+        if before is None or before.checkpoint == checkpoint:
+            store(memory, checkpoint, commitment.tests, span)
+        witnessed = witness(commitment.note, commitment.facts.study.signer, key, memory)
+    return Answer(
+        witnessed,
+        tuple(repeats),
+        tuple(overlaps),
+        unknown_tests=sum(not record.has("tests") for record in others),
+        unknown_spans=sum(not record.has("span") for record in others),
+    )

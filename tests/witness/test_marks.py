@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cara_audit.witness import marks
-from cara_audit.witness.marks import of_loads
+from cara_audit.witness.marks import of_fleet, of_loads, of_names
 
 LOADS = np.random.default_rng(1).integers(1 << 40, 1 << 42, (12, 3000))
 INCUMBENT = np.arange(12) // 4
@@ -43,3 +43,24 @@ def test_marks_do_not_depend_on_how_the_loads_are_cut(monkeypatch):
         of_loads("fleet", LOADS[:, :2000], INCUMBENT, ACTION).sample().values.tolist()
         == EARLIER.values.tolist()
     )
+
+
+def test_a_fleet_is_known_by_some_of_its_vms_in_any_order_or_unit(monkeypatch):
+    earlier = of_fleet(LOADS[:, :2000]).sample()
+    assert of_fleet(np.rint(LOADS[:2:-1, 300:2100] * 0.731).astype(np.int64)).growth_since(earlier) == 100
+    assert of_fleet(LOADS[:, 2000:]).growth_since(earlier) is None
+    assert of_fleet(LOADS[:, :1]).growth_since(earlier) is None
+    whole = of_fleet(LOADS).values.tolist()
+    monkeypatch.setattr(marks, "_VALUES_AT_ONCE", 3000)
+    assert of_fleet(LOADS).values.tolist() == whole
+
+
+def test_quiet_fleets_are_not_taken_for_each_other():
+    one, other = (np.random.default_rng(4).random((2, 12, 3000)) < 0.02).astype(np.int64) << 40
+    assert of_fleet(one).growth_since(of_fleet(other).sample()) is None
+
+
+def test_a_few_common_names_do_not_make_one_fleet():
+    earlier = of_names([f"web-{k}" for k in range(40)])
+    assert of_names([f"WEB-{k}" for k in range(10)]).growth_since(earlier, marks.SHARED_NAMES) == 0
+    assert of_names([f"web-{k}" for k in range(9)]).growth_since(earlier, marks.SHARED_NAMES) is None

@@ -10,7 +10,6 @@ from pathlib import Path
 import pytest
 
 import cara_audit
-from cara_audit.cli.main import dispatch
 from cara_audit.errors import MalformedError
 from cara_audit.ledger import keys, merkle, notes
 from cara_audit.witness import memory
@@ -31,20 +30,6 @@ def waiting(folder, seed="tiny7", **changes):
 @pytest.fixture(scope="module")
 def first(tmp_path_factory):
     return waiting(tmp_path_factory.mktemp("first"))
-
-
-@pytest.fixture
-def ask(tmp_path, capsys):
-    keys.save(WITNESS, tmp_path / "witness.key")
-
-    def ask(*arguments, code=0, as_json=True):
-        line = ["witness", "--key", tmp_path / "witness.key", "--memory", tmp_path / "memory", *arguments]
-        capsys.readouterr()
-        found, printed = dispatch([*map(str, line), *["--json"] * as_json]), capsys.readouterr()
-        assert found == code, printed.err
-        return json.loads(printed.out) if as_json else printed
-
-    return ask
 
 
 def old_form(ledger):
@@ -222,22 +207,3 @@ def test_the_same_action_on_other_loads_is_another_test(ask, fleet, tmp_path):
     candidate = {vm: f"host-{host}" for vm, host in zip(Edited().vms, cell["action"], strict=True)}
     second = waiting_fleet(tmp_path / "second", Edited(seed=2), candidate=candidate)
     assert ask("--ledger", second)["commitments"] == [cell]
-
-
-def test_ahead_may_test_an_action_again_only_on_a_longer_history(ask, tmp_path):
-    def week(name, simulator, **arguments):
-        folder = tmp_path / name
-        arguments = studies.ruled_inputs(folder, simulator) | {"ahead": 320} | arguments
-        return studies.run_in(folder, {"prefix_size": 4}, witness=PUBLIC.hex(), **arguments).ledger
-
-    answer = ask("--ledger", week("first", Edited()))
-    again = {"candidate": Edited().crowded() | {move["vm"]: move["target"] for move in answer["moves"]}}
-    nudged = week("nudged", Edited(nudged=(399,)), **again | {"ahead": 336})
-    assert "same committed action" in ask("--ledger", nudged, code=1)["error"]
-    seen = week("seen", Edited(scene_count=560), **again | {"ahead": None})
-    assert "same committed action" in ask("--ledger", seen, code=1)["error"]
-
-    (warning,) = ask("--ledger", week("next", Edited(scene_count=560), **again))["warnings"]
-    assert f"{answer['origin']}, on a history that ended 320 steps earlier. Each" in warning
-    warnings = ask("--ledger", week("too soon", Edited(scene_count=570), **again))["warnings"]
-    assert ["may share loads" in warning for warning in sorted(warnings, key=len)] == [False, True]
