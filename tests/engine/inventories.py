@@ -83,6 +83,36 @@ def ruled_fleet(seed, vms=13, hosts=5, scenes=60, slack=4, **fields):
     return replace(fleet, inventory=replace(plain, **{"limits": tuple(limits)} | chosen | fields))
 
 
+def tight_fleet(seed, vms, hosts, slack, **fields):
+    """Its hosts fit a hidden action with up to `slack` to spare. It drains host 0; every third mends."""
+    rng = np.random.default_rng(seed)
+    fleet = random_fleet(seed, max(vms, 8), hosts, scenes=1)
+    drained = (0,) if seed % 3 else ()
+    sizes = rng.integers(1, 9, vms)
+    hidden = rng.integers(len(drained), hosts, vms)
+    room = np.bincount(hidden, sizes, hosts).astype(int) + rng.integers(0, slack + 1, hosts)
+    room[0] = room.max() if drained else room[0]
+    homes = np.zeros(vms, int)
+    free = room.copy()
+    for vm in rng.permutation(vms):
+        homes[vm] = (free * rng.random(hosts)).argmax()
+        free[homes[vm]] -= sizes[vm]
+    pairs = np.sort(rng.permutation(vms)[: vms // 2 * 2].reshape(-1, 2)).tolist()
+    inventory = replace(
+        Inventory.alike(hosts),
+        drained=drained,
+        limits=(Limit("memory", "", 0, tuple(room.tolist()), tuple(sizes.tolist())),),
+        apart=tuple(Group(f"{a}", (a, b)) for a, b in pairs[::2] if hidden[a] != hidden[b]),
+        together=tuple(Group(f"{a}", (a, b)) for a, b in pairs[1::2] if hidden[a] == hidden[b]),
+        mend=not drained,
+        **fields,
+    )
+    placement = replace(fleet.placement, action=tuple(homes.tolist()))
+    return replace(
+        fleet, vms=fleet.vms[:vms], loads=fleet.loads[:vms], placement=placement, inventory=inventory
+    )
+
+
 def rules_of(fleet):
     return Rules(fleet.inventory, fleet.placement.action, 0)
 

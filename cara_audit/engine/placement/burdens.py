@@ -8,7 +8,7 @@ import numpy as np
 from cara_audit.engine.exact.lattice import M
 from cara_audit.engine.kernel import Array, helper, kernel, word
 from cara_audit.engine.placement.actions import Action, as_array, host_count
-from cara_audit.engine.placement.feasibility import group
+from cara_audit.engine.placement.feasibility import grouped
 from cara_audit.engine.scenes.banks import Bank
 
 ENDPOINTS = ("J", "V", "R", "S")
@@ -83,11 +83,10 @@ def host_overload(
 @kernel
 def replay_hosts(loads: Array, action: Array, scale: Scale, hosts: Array, rows: Array) -> None:
     """Fill hosts[host, (L, E), scene] and their totals rows[(D, L, E), scene]."""
-    vms, horizon, scenes = loads.shape
-    members, counts = np.empty((len(hosts), vms), np.int64), np.empty(len(hosts), np.int64)
+    _, horizon, scenes = loads.shape
+    members, counts = grouped(action, len(hosts))
     nothing, scratch = np.zeros((1, horizon, scenes), loads.dtype), np.empty((1, 1, scenes), loads.dtype)
     tally = Tally(loads, nothing, scratch, scale.tolerance, hosts)
-    group(action, members, counts)
     for s in range(scenes):
         rows[0, s] = rows[1, s] = rows[2, s] = 0
     for host in range(len(hosts)):

@@ -1,4 +1,4 @@
-"""The plain evacuation of drained hosts, which is the incumbent that a repair must beat."""
+"""The format's evacuation: the VMs of drained hosts are spread over the others, and no other VM moves."""
 
 from fractions import Fraction
 
@@ -7,18 +7,8 @@ import numpy as np
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.actions import Action
 from cara_audit.engine.placement.rules import Bundles, Occupancy, Rules
-from cara_audit.engine.placement.strain import weights_of
-from cara_audit.errors import InputError
 
 _SPARE_TRIES = 1000
-
-
-class NoRoomError(InputError):
-    """`vms` found no host: none at all from the start if `alone`, else in the ways that were tried."""
-
-    def __init__(self, vms: list[int], alone: bool, exhausted: bool) -> None:
-        super().__init__("the drained hosts cannot be emptied")
-        self.vms, self.alone, self.exhausted = vms, alone, exhausted
 
 
 class _Evacuation:
@@ -27,19 +17,18 @@ class _Evacuation:
         leaving.sort(key=lambda bundle: (-weights[bundle].sum(), bundle[0]))
         self._rules = rules
         self._weights = weights
-        self._bundle_of = {vm: k for k, bundle in enumerate(leaving) for vm in bundle.tolist()}
         self._carried = np.zeros(rules.hosts, np.int64)
         np.add.at(self._carried, rules.homes, weights)
         self.state = Occupancy(rules, rules.homes)
         self.bundles = Bundles(rules, leaving)
         self.waiting = np.ones(len(leaving), bool)
         self._open = np.array([self.state.open_to(bundle) for bundle in leaving])  # true of those that wait
-        self.choices = self._open.sum(axis=1)
+        self._choices = self._open.sum(axis=1)
 
     def next(self) -> tuple[int, Array]:
         """The waiting bundle with the fewest open hosts, and those hosts."""
         left = np.flatnonzero(self.waiting)
-        k = int(left[self.choices[left].argmin()])
+        k = int(left[self._choices[left].argmin()])
         return k, np.flatnonzero(self._open[k])
 
     def least_loaded(self, hosts: Array) -> int:
@@ -59,24 +48,20 @@ class _Evacuation:
         self._carried[host] += self._weights[bundle].sum()
         self.waiting[k] = rules.drained[host]
         changed = source if self.waiting[k] else host
-        self.choices -= self._open[:, changed]
+        self._choices -= self._open[:, changed]
         self._open[:, changed] = self.state.takes(changed, self.bundles)
-        self.choices += self._open[:, changed]
-        rivals = (
-            [rival for vm in bundle.tolist() for rival in rules.rivals(vm)] if rules.inventory.zones else []
-        )
-        for other in {k, *(self._bundle_of[vm] for vm in rivals if vm in self._bundle_of)}:
+        self._choices += self._open[:, changed]
+        rivals = rules.rivals(*bundle.tolist()) if rules.inventory.zones else []
+        for other in [k, *self.bundles.of(rivals)]:
             self._open[other] = self.state.open_to(self.bundles[other])
-            self.choices[other] = self._open[other].sum()
+            self._choices[other] = self._open[other].sum()
 
 
-def evacuation(rules: Rules, search: Array) -> Action:
+def evacuation(rules: Rules, weights: Array) -> Action | None:
     """The first way, depth first, to place every VM of the drained hosts. No other VM moves."""
     if not rules.drained[rules.homes].any():
         return tuple(rules.homes.tolist())
-    plan = _Evacuation(rules, weights_of(search))
-    if stuck := [vm for k in np.flatnonzero(plan.choices == 0).tolist() for vm in plan.bundles[k].tolist()]:
-        raise NoRoomError(sorted(stuck), alone=True, exhausted=True)
+    plan = _Evacuation(rules, weights)
     path = [plan.next()]
     tries = len(plan.bundles) + _SPARE_TRIES
     while path and tries:
@@ -92,4 +77,4 @@ def evacuation(rules: Rules, search: Array) -> Action:
         if not plan.waiting.any():
             return tuple(plan.state.action.tolist())
         path.append(plan.next())
-    raise NoRoomError(np.flatnonzero(rules.drained[rules.homes]).tolist(), alone=False, exhausted=not path)
+    return None

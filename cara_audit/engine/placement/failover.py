@@ -30,7 +30,7 @@ class _Search(NamedTuple):
     sizes: Array  # [group, limit]
     weights: Array  # [group]
     usable: Array  # [kind, host]
-    takers: Array
+    takers: Array  # the hosts that can take any of them, in increasing order
     free: Array  # [host, limit]
     carried: Array  # [host]: the weight on it
     capacities: Array
@@ -44,11 +44,11 @@ def _next_host(search: _Search, group: int, lost: int, after: int) -> int:
     passed = (search.carried[after] + weight) / search.capacities[after] if after >= 0 else -1.0
     best = -1
     least = np.inf
-    for host in range(len(search.takers)):
+    for host in search.takers:
         share = (search.carried[host] + weight) / search.capacities[host]
         if share >= least or share < passed or (share == passed and host <= after):
             continue
-        fits = search.takers[host] and host != lost
+        fits = host != lost
         for limit in range(search.sizes.shape[1]):
             fits = fits and search.sizes[group, limit] <= search.free[host, limit]
         for member in range(search.starts[group], search.starts[group + 1]):
@@ -130,14 +130,18 @@ class _Losses:
         self._spans = np.column_stack([hosts, begins, begins + counts])
         carried = np.zeros(rules.hosts, np.int64)
         np.add.at(carried, action, weights)
+        free = rules.room - rules.used(action)
+        takers = (np.bincount(action, minlength=rules.hosts) > 0) & ~rules.closed
+        if lost is not None:
+            takers &= rules.usable[np.unique(rules.kinds[vms])].any(axis=0)
         self._search = _Search(
             kinds=rules.kinds[self._vms],
             starts=np.searchsorted(self._groups, np.arange(len(firsts) + 1)),
             sizes=np.ascontiguousarray(totals[order, :-1]),
             weights=np.ascontiguousarray(totals[order, -1]),
             usable=rules.usable,
-            takers=(np.bincount(action, minlength=rules.hosts) > 0) & ~rules.closed,
-            free=rules.room - rules.used(action),
+            takers=np.flatnonzero(takers),
+            free=free,
             carried=carried,
             capacities=rules.capacities,
             chosen=np.full(len(firsts), -1),
@@ -159,9 +163,9 @@ class _Losses:
         return hosts
 
 
-def failures(rules: Rules, action: Action | Array) -> Iterator[Blocked]:
+def failures(rules: Rules, action: Action | Array, among: Array | None = None) -> Iterator[Blocked]:
     """The hosts for whose loss the format's rule finds no restarts, lowest first, as they are asked for."""
-    return _Losses(rules, np.asarray(action, np.int64), None, None).failures()
+    return _Losses(rules, np.asarray(action, np.int64), None, among).failures()
 
 
 def blocked(rules: Rules, action: Action | Array) -> Blocked | None:
@@ -184,6 +188,29 @@ def spread_restarts(rules: Rules, action: Action | Array, weights: Array) -> Act
     losses = _Losses(rules, where, weights, None)
     missed = np.isin(where, [failure.host for failure in losses.failures()])
     return tuple(np.where(missed, plain, losses.hosts()).tolist())
+
+
+@dataclass(frozen=True)
+class Shortage:
+    """Whatever the action, the hosts of a domain lack the room to lose their largest."""
+
+    hosts: tuple[int, ...]
+    limit: int
+    needed: int
+    left: int
+
+
+def shortage(rules: Rules) -> Shortage | None:
+    """A proof, if totals alone give one, that no action has restarts."""
+    restarting = ~rules.pinned & (rules.choices > 1)
+    room = np.maximum(rules.room, rules.used(rules.homes))  # a host that is over a limit may stay so
+    for domain in np.unique(rules.domains[rules.homes[restarting]]).tolist():
+        hosts = np.flatnonzero((rules.domains == domain) & ~rules.drained)
+        needed = rules.sizes[restarting & (rules.domains[rules.homes] == domain)].sum(axis=0)
+        left = room[hosts].sum(axis=0) - room[hosts].max(axis=0, initial=0)
+        for limit in np.flatnonzero(needed > left).tolist():
+            return Shortage(tuple(hosts.tolist()), limit, needed.item(limit), left.item(limit))
+    return None
 
 
 @dataclass(frozen=True)

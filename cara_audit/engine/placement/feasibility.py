@@ -18,9 +18,13 @@ class Demand(NamedTuple):
     """The model as kernels take it."""
 
     mean: Array
-    covariance: Array
+    covariance: Array  # [vm, vm]; with no factors it has one row, its diagonal
     z: float
     host_size: int
+
+    @property
+    def variances(self) -> Array:
+        return np.diagonal(self.covariance) if len(self.covariance) > 1 else np.asarray(self.covariance[0])
 
 
 def demand_of(model: Model, settings: Settings) -> Demand:
@@ -41,12 +45,13 @@ def moments(demand: Demand, members: Array, host: int, count: int, means: Array)
     for t in range(len(means)):
         means[t] = 0
     variance = 0
+    dense = len(covariance) > 1
     for k in range(count):
         vm = members[host, k]
         for t in range(len(means)):
             means[t] += mean[vm, t]
-        variance += covariance[vm, vm]
-        for other in range(k):
+        variance += covariance[vm if dense else 0, vm]
+        for other in range(k if dense else 0):
             variance += 2 * covariance[vm, members[host, other]]
     peak = 0
     for t in range(len(means)):
@@ -85,10 +90,23 @@ def group(action: Array, members: Array, counts: Array) -> None:
 
 
 @kernel
-def _pressures(demand: Demand, action: Array, hosts: int) -> Array:
-    members, counts = np.empty((hosts, len(action)), np.int64), np.empty(hosts, np.int64)
-    means, result = np.empty(demand.mean.shape[1], np.int64), np.empty(hosts)
+def grouped(action: Array, hosts: int) -> tuple[Array, Array]:
+    """As `group`, in a table that is no wider than the fullest host needs."""
+    counts = np.zeros(hosts, np.int64)
+    most = 0
+    for host in action:
+        counts[host] += 1
+        most = max(most, counts[host])
+    members = np.empty((hosts, most), np.int64)
     group(action, members, counts)
+    return members, counts
+
+
+@kernel
+def _pressures(demand: Demand, action: Array, hosts: int) -> Array:
+    members, counts = grouped(action, hosts)
+    means = np.empty(demand.mean.shape[1], np.int64)
+    result = np.empty(hosts)
     for host in range(hosts):
         result[host] = pressure(demand, members, host, counts[host], means)
     return result
@@ -102,7 +120,7 @@ def pressures(demand: Demand, action: Action, weights: Array | None = None) -> A
 
 
 def solo_pressures(demand: Demand) -> Array:
-    return np.asarray(demand.mean.max(axis=1) + demand.z * np.sqrt(np.diagonal(demand.covariance)))
+    return np.asarray(demand.mean.max(axis=1) + demand.z * np.sqrt(demand.variances))
 
 
 def decreasing(values: Array) -> Array:
@@ -151,6 +169,7 @@ class Problem:
     max_moves: int | None = None
     rules: Rules | None = None
     by_model: bool = True  # whether an action may be no more infeasible than the reference
+    format_3: bool = False  # older ledgers replicate with the heuristics of their day
 
     @functools.cached_property
     def weights(self) -> Array:

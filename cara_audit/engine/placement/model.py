@@ -11,6 +11,7 @@ from cara_audit.protocol.settings import Settings
 
 CAPACITY = 1 << 20
 _POWER_STEPS = 32
+_ROWS = 256  # fitted at a time, so that no second copy of the bank is needed
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Model:
     factors: Array  # [factor, vm]
 
     def covariance(self, shrinkage: float) -> Array:
+        if not len(self.factors):
+            return self.variance[None]
         matrix = np.floor((1 - shrinkage) * (self.factors.T @ self.factors)).astype(np.int64)
         np.fill_diagonal(matrix, self.variance)
         return matrix
@@ -27,10 +30,21 @@ class Model:
 
 def fit(loads: Array, grid: int, settings: Settings) -> Model:
     vms, horizon, scenes = loads.shape
-    coarse = np.minimum(loads >> (grid - 20), 4 * CAPACITY).astype(np.int64)
-    mean = coarse.sum(axis=2) // scenes
-    residuals = (coarse - mean[:, :, None]).astype(np.int32).reshape(vms, -1)
-    sample = _products(residuals) // (horizon * (scenes - 1))
+    mean = np.empty((vms, horizon), np.int64)
+    squares = np.empty(vms, np.int64)
+    residuals = np.empty((vms if settings.factors else 0, horizon * scenes), np.int32)
+    for first in range(0, vms, _ROWS):
+        rows = slice(first, first + _ROWS)
+        coarse = np.minimum(loads[rows] >> (grid - 20), 4 * CAPACITY).astype(np.int64)
+        mean[rows] = coarse.sum(axis=2) // scenes
+        errors = (coarse - mean[rows, :, None]).reshape(len(coarse), -1)
+        squares[rows] = (errors * errors).sum(axis=1)
+        if settings.factors:
+            residuals[rows] = errors
+    freedom = horizon * (scenes - 1)
+    if not settings.factors:
+        return Model(mean, squares // freedom, np.zeros((0, vms), np.int64))
+    sample = _products(residuals) // freedom
     remainder = sample.astype(np.float64)
     factors = np.zeros((settings.factors, vms), np.int64)
     for factor in factors:

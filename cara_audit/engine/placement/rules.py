@@ -9,6 +9,8 @@ from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.actions import Action, as_array, canonical
 from cara_audit.protocol.fleet import Group, Inventory
 
+NOWHERE = -1  # the host of a VM that a search has taken out
+
 
 def _marked(size: int, positions: Iterable[int]) -> Array:
     marks = np.zeros(size, bool)
@@ -130,10 +132,10 @@ class Rules:
         shifts = self._label_ends[vms] - counts.cumsum()
         return positions, self._all_labels[np.arange(len(positions)) + shifts[positions]]
 
-    def rivals(self, vm: int) -> list[int]:
-        """The other VMs that share an `apart` label with this one."""
-        apart = self.inventory.apart
-        return sorted({other for label in self.labels[vm] for other in apart[label].vms} - {vm})
+    def rivals(self, *vms: int) -> list[int]:
+        """The other VMs that share an `apart` label with any of these."""
+        labels = {label for vm in vms for label in self.labels[vm]}
+        return sorted({other for label in labels for other in self.inventory.apart[label].vms} - {*vms})
 
     def has_rivals_within(self, bundle: Array) -> bool:
         labels = [label for vm in bundle.tolist() for label in self.labels[vm]]
@@ -191,6 +193,7 @@ class Bundles:
         self.counts = as_array(map(len, members))
         self.vms = np.concatenate([self.counts[:0], *members])
         self._starts = self.counts.cumsum() - self.counts
+        self._positions = {vm: k for k, vms in enumerate(members) for vm in vms.tolist()}
         self.firsts = self.vms[self._starts]
         self.sizes = self.sums(rules.sizes[self.vms])
         self.torn = np.array([len(vms) > 1 and rules.has_rivals_within(vms) for vms in members], bool)
@@ -200,6 +203,10 @@ class Bundles:
 
     def __getitem__(self, position: int) -> Array:
         return self._members[position]
+
+    def of(self, vms: Iterable[int]) -> list[int]:
+        """The positions of the bundles that hold any of these VMs."""
+        return sorted({self._positions[vm] for vm in vms if vm in self._positions})
 
     def __iter__(self) -> Iterator[Array]:
         return iter(self._members)
@@ -224,15 +231,22 @@ class Occupancy:
         vms, labels = rules.labels_of(np.arange(len(action)))
         np.add.at(self.seated, (labels, rules.zones[action[vms]]), 1)
 
-    def move(self, vm: int, host: int) -> None:
+    def _count(self, vm: int, sign: int) -> None:
         rules = self.rules
-        source = self.action[vm]
-        self.used[source] -= rules.sizes[vm]
-        self.used[host] += rules.sizes[vm]
-        for label in rules.labels[vm]:
-            self.seated[label, rules.zones[source]] -= 1
-            self.seated[label, rules.zones[host]] += 1
+        host = self.action[vm]
+        if host != NOWHERE:
+            self.used[host] += sign * rules.sizes[vm]
+            for label in rules.labels[vm]:
+                self.seated[label, rules.zones[host]] += sign
+
+    def move(self, vm: int, host: int) -> None:
+        self._count(vm, -1)
         self.action[vm] = host
+        self._count(vm, 1)
+
+    def restore(self, action: Array) -> None:
+        for vm in np.flatnonzero(self.action != action).tolist():
+            self.move(vm, action[vm])
 
     def move_all(self, vms: Array, host: int) -> None:
         for vm in vms.tolist():
@@ -245,7 +259,8 @@ class Occupancy:
         meets = np.zeros(vms.size, bool)
         positions, labels = rules.labels_of(vms.ravel())
         there = zones.ravel()[positions]
-        itself = rules.zones[self.action[vms.ravel()[positions]]] == there
+        now = self.action[vms.ravel()[positions]]
+        itself = (rules.zones[now] == there) & (now != NOWHERE)
         meets[positions[self.seated[labels, there] > itself]] = True
         return meets.reshape(vms.shape)
 
@@ -259,13 +274,15 @@ class Occupancy:
             legal &= ~self.meets_rival(vms, hosts)
         return np.asarray(legal)
 
-    def open_to(self, bundle: Array) -> Array:
-        """For each host, whether it would admit all of these VMs at once."""
+    def open_to(self, bundle: Array, hosts: Array | None = None) -> Array:
+        """For each host, or each of `hosts`, whether it would admit all of these VMs at once."""
         rules = self.rules
-        each = self.legal(bundle[:, None], np.arange(rules.hosts)).all(axis=0)
+        if hosts is None:
+            hosts = np.arange(rules.hosts)
+        each = self.legal(bundle[:, None], hosts).all(axis=0)
         if len(bundle) == 1:
             return np.asarray(each)
-        fits = (self.used + rules.sizes[bundle].sum(axis=0) <= rules.room).all(axis=1)
+        fits = (self.used[hosts] + rules.sizes[bundle].sum(axis=0) <= rules.room[hosts]).all(axis=1)
         return np.asarray(each & fits & (not rules.has_rivals_within(bundle)))
 
     def takes(self, host: int, bundles: Bundles) -> Array:

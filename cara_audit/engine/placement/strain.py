@@ -1,5 +1,6 @@
 """Strain: how much of its headroom a host uses up. It grows as a square up to capacity, then linearly."""
 
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -7,6 +8,9 @@ import numpy as np
 
 from cara_audit.compiling import lean
 from cara_audit.engine.kernel import Array
+from cara_audit.engine.placement.actions import Action, as_array
+from cara_audit.engine.placement.rules import Rules
+from cara_audit.protocol.settings import Settings
 
 _SHIFT = 28  # from the grid of users' loads to 2^-16 of the largest host
 _ROWS = 256  # made coarse at a time, so that no second copy of the bank is needed
@@ -75,14 +79,20 @@ class Strain:
     def under(self, host: int, load: Array) -> int:
         return int(self.of(host, load, self.nothing, np.zeros((1, 2)))[0])
 
+    def overloads(self, host: int, load: Array) -> int:
+        return int(np.count_nonzero(load > self._sizes[host]))
+
+    def share(self, host: int, load: Array) -> tuple[int, Fraction]:
+        """How hot the host is: its strain, and then its load for its capacity."""
+        return self.under(host, load), Fraction(int(load.sum(dtype=np.int64)), self._sizes[host])
+
     def by_host(self, action: Array) -> Array:
         return np.array([self.under(host, self.total(action == host)) for host in range(len(self._sizes))])
 
     def hopeless(self, action: Array) -> Array:
         """For each host, whether it is overloaded most of the time."""
-        return np.array(
-            [(self.total(action == host) > size).mean() > 0.5 for host, size in enumerate(self._sizes)]
-        )
+        overloads = [self.overloads(host, self.total(action == host)) for host in range(len(self._sizes))]
+        return 2 * np.array(overloads) > self.series.shape[1]
 
     def price(self, incumbent: Array, share: Fraction, hosts: int) -> int:
         """What a move must gain. A host counts as full at most, so a hopeless one deters no other move."""
@@ -91,3 +101,23 @@ class Strain:
             columns * shape.width**2 // size for shape, size in zip(self._shapes, self._sizes, strict=True)
         ]
         return max(1, int(share * int(np.minimum(self.by_host(incumbent), full).sum()) / hosts))
+
+
+@dataclass(frozen=True)
+class Aim:
+    """What a repair lowers: the strain, plus the price of each VM that is not at home."""
+
+    strain: Strain
+    prices: Array
+
+
+def aim_of(rules: Rules, incumbent: Action, loads: Array, settings: Settings, knee: Fraction) -> Aim:
+    strain = Strain(loads, rules.capacities, knee, settings.overload_cost)
+    price = strain.price(as_array(incumbent), Fraction(settings.move_price), rules.inventory.usable_hosts)
+    memory = rules.inventory.memory
+    if memory is None:
+        return Aim(strain, np.full(len(incumbent), price))
+    total = sum(memory)
+    return Aim(
+        strain, as_array(max(1, price * (total + len(memory) * size) // (2 * total)) for size in memory)
+    )

@@ -36,7 +36,7 @@ def _slackest_fit(demand: Demand, order: Array, hosts: int) -> Array:
 def global96(problem: Problem, orders: int, key: bytes) -> list[Action]:
     demand, stream = problem.demand, Stream(key)
     solo = solo_pressures(demand)
-    fixed = [solo, demand.mean.max(axis=1), demand.mean.sum(axis=1), np.diagonal(demand.covariance)]
+    fixed = [solo, demand.mean.max(axis=1), demand.mean.sum(axis=1), demand.variances]
     outputs = []
     for index in range(orders):
         noise = stream.words(len(solo)) / 65536 - 0.5

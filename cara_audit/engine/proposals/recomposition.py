@@ -7,22 +7,15 @@ from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement import model
 from cara_audit.engine.placement.actions import Action, as_array
 from cara_audit.engine.placement.feasibility import Problem, demand_of
-from cara_audit.engine.placement.rules import Rules
-from cara_audit.engine.placement.strain import Strain
+from cara_audit.engine.placement.strain import aim_of
 from cara_audit.engine.proposals.ils import ils
-from cara_audit.engine.proposals.repair_descent import Aim, repair_seeds
+from cara_audit.engine.proposals.repair_descent import repair_seeds
 from cara_audit.engine.proposals.unnamed_descent import unnamed_descent
 from cara_audit.engine.scenes import law
 from cara_audit.protocol.settings import Settings
 
 _RESTARTS = 4
 _KNEES = (0.5, 0.7, 0.85, 1.0)  # from even spreading to counting only real overload
-
-
-def headroom(problem: Problem, rules: Rules, loads: Array, settings: Settings, knee: Fraction) -> Aim:
-    strain = Strain(loads, rules.capacities, knee, settings.overload_cost)
-    hosts = rules.inventory.usable_hosts
-    return Aim(strain, strain.price(as_array(problem.reference), Fraction(settings.move_price), hosts))
 
 
 def recomposition(
@@ -33,7 +26,7 @@ def recomposition(
         knees: list[Any] = (
             [settings.knee] if settings.ranking == "headroom" else [min(knee, 0.95) for knee in _KNEES]
         )
-        aims = (headroom(problem, rules, loads, settings, Fraction(knee)) for knee in knees)
+        aims = (aim_of(rules, problem.reference, loads, settings, Fraction(knee)) for knee in knees)
         return [action for aim in aims for action in repair_seeds(problem, rules, aim, budget)]
     if grid != law.GRID:
         return [unnamed_descent(problem, incumbent, loads, grid, knee, budget) for knee in _KNEES]

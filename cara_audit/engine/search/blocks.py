@@ -11,11 +11,13 @@ import numpy as np
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.actions import Action, as_array, canonical
 from cara_audit.engine.placement.feasibility import Problem, decreasing, solo_pressures
+from cara_audit.engine.placement.rules import Rules
 from cara_audit.errors import InputError
 from cara_audit.protocol.settings import Settings
 
 MAX_BLOCKS = 2**22
 MAX_INVENTORY = 2**31
+_FIRST_DEPTH = 64
 
 
 @dataclass(frozen=True)
@@ -51,17 +53,28 @@ class BlockList:
         return tuple(action) if self.problem.rules else canonical(action)
 
 
+def _pairs(sizes: Array, ranked: Array, rules: Rules | None, depth: int) -> tuple[Array, Array]:
+    """The pairs of hosts that may have blocks, in order, whose ranks p < q have p + (H - 1 - q) < `depth`."""
+    total, hot = np.tril_indices(depth)
+    a, b = np.sort([ranked[hot], ranked[len(ranked) - 1 - total + hot]], axis=0)
+    if rules is None:
+        return a, b
+    usable = (rules.clusters[a] == rules.clusters[b]) & ~rules.drained[a] & ~rules.drained[b]
+    usable &= sizes[a] + sizes[b] > 0
+    return a[usable], b[usable]
+
+
 def _seed_blocks(sizes: Array, host_pressures: Array, problem: Problem, settings: Settings) -> Array:
     """Rows (a, b, first, freed, nodes), in the order that the format gives."""
-    m, hosts, rules = settings.block_size, len(sizes), problem.rules
-    hot, cool = np.triu_indices(hosts, 1)
+    m = settings.block_size
+    rules = problem.rules
     ranked = decreasing(host_pressures)
-    order = np.lexsort((hot, hot - cool))
-    a, b = np.sort([ranked[hot[order]], ranked[cool[order]]], axis=0)
-    if rules:
-        usable = (rules.clusters[a] == rules.clusters[b]) & ~rules.drained[a] & ~rules.drained[b]
-        usable &= sizes[a] + sizes[b] > 0
-        a, b = a[usable], b[usable]
+    deepest = len(sizes) - 1
+    depth = min(_FIRST_DEPTH, deepest) if settings.blocks_per_seed and settings.subsets else deepest
+    a, b = _pairs(sizes, ranked, rules, depth)
+    while depth < deepest and len(a) < settings.blocks_per_seed:  # each pair has a block in round 0
+        depth = min(2 * depth, deepest)
+        a, b = _pairs(sizes, ranked, rules, depth)
     held = sizes[a] + sizes[b]
     rounds = []
     for k in range(max(1, settings.subsets)):

@@ -132,19 +132,21 @@ def _subset_pressures(
 ) -> None:
     """out[side, mask] = the pressure of the side's held VMs with the freed VMs in mask; -1 if empty."""
     mean, covariance, held = demand.mean, demand.covariance, counts[side]
+    dense = len(covariance) > 1
     peak, variances[0, 0] = moments(demand, lists, side, held, means[0])
     variances[1, 0] = held
     out[side, 0] = pressure_of(demand, peak, variances[0, 0], held) if held else -1.0
     for k in range(counts[2]):
         vm = lists[2, k]
-        alone = covariance[vm, vm]
-        for other in range(held):
+        alone = covariance[vm if dense else 0, vm]
+        for other in range(held if dense else 0):
             alone += 2 * covariance[vm, lists[side, other]]
         # Row 2 holds what this VM adds to the variance of each subset of the earlier ones.
         variances[2, 0] = alone
         for other in range(k):
+            shared = covariance[vm, lists[2, other]] if dense else 0
             for mask in range(1 << other):
-                variances[2, mask | 1 << other] = variances[2, mask] + 2 * covariance[vm, lists[2, other]]
+                variances[2, mask | 1 << other] = variances[2, mask] + 2 * shared
         for smaller in range(1 << k):
             mask, peak = smaller | 1 << k, 0
             for t in range(mean.shape[1]):

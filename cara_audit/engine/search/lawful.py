@@ -23,8 +23,8 @@ def _clashes(rules: Rules, seed: Array, pair: list[int], freed: Array, goals: Ar
     return clashes
 
 
-def lawful_leaves(block_list: BlockList, rules: Rules, block: int) -> tuple[Array, Array]:
-    """The masks of those leaves, and their moves. The seed keeps the rules, so only changes are judged."""
+def lawful_leaves(block_list: BlockList, rules: Rules, block: int) -> Array:
+    """The masks of those leaves. The seed keeps the rules, so only changes are judged."""
     number, a, b = block_list.blocks[block, :3].tolist()
     seed = block_list.seeds[number]
     on_a, on_b, freed = block_list.members(block)
@@ -46,4 +46,4 @@ def lawful_leaves(block_list: BlockList, rules: Rules, block: int) -> tuple[Arra
     i, j = np.nonzero(np.triu(rules.leaders[freed, None] == rules.leaders[freed], 1))
     broken |= (goals[:, i] != goals[:, j]).any(axis=1)
     broken |= _clashes(rules, seed, [a, b], freed, goals)
-    return masks[~broken], moves[~broken]
+    return np.asarray(masks[~broken])

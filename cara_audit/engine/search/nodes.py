@@ -50,7 +50,7 @@ class Nodes:
         lawful = np.zeros((len(chosen), 1 << int(block_list.blocks[chosen, 4].max()) if rules else 0), bool)
         if rules:
             for position, block in enumerate(chosen.tolist()):
-                lawful[position, lawful_leaves(block_list, rules, block)[0]] = True
+                lawful[position, lawful_leaves(block_list, rules, block)] = True
         validity = Validity(problem.demand, problem.allowance, problem.weights, problem.by_model, bool(rules))
         out = np.empty((int(block_list.nodes[chosen].sum()) // 2 + len(chosen), 10), np.int64)
         return out[: leaf_masses(self._frame, validity, chosen, lawful, out)]

@@ -51,4 +51,6 @@ class Cell:
     def problem(self, demand: Demand, reference: Action, hosts: int) -> Problem:
         target = self.rules.hosts if self.rules else hosts if self.placement else hosts - 1
         by_model = self.settings.ranking != "headroom"
-        return Problem(demand, reference, target, self.settings.max_moves, self.rules, by_model)
+        return Problem(
+            demand, reference, target, self.settings.max_moves, self.rules, by_model, self.states_ladder
+        )

@@ -1,11 +1,11 @@
 """Model and Incumbent: the fit, the generators' pools, and the placement that a repair must beat."""
 
 from cara_audit.engine.kernel import Array
-from cara_audit.engine.placement import model
+from cara_audit.engine.placement import model, necessary
 from cara_audit.engine.placement.actions import Action, host_count
 from cara_audit.engine.placement.burdens import Scale
-from cara_audit.engine.placement.drain import evacuation
 from cara_audit.engine.placement.feasibility import demand_of, structural
+from cara_audit.engine.placement.strain import weights_of
 from cara_audit.engine.proposals.pools import Pools
 from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.certificate import Scorer
@@ -26,7 +26,8 @@ def establish(recorded: CellRecord, generators: tuple[str, ...], fit: Bank, sear
     fitted = model.fit(fit_loads, cell.grid, settings)
     demand = demand_of(fitted, settings)
     if rules := cell.rules:
-        reference, hosts = evacuation(rules, loads), rules.inventory.usable_hosts
+        reference = necessary.reference(rules, weights_of(loads), settings.max_moves)
+        hosts = rules.inventory.usable_hosts
     else:
         hosts = host_count(reference := cell.placement or structural(demand))
     arrays = fitted.mean.tolist(), fitted.variance.tolist(), fitted.factors.tolist()

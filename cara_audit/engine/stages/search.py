@@ -8,7 +8,7 @@ from cara_audit.engine.exact.lattice import UnresolvedError
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.actions import Action, best_labels, host_count, moves
 from cara_audit.engine.placement.soundness import is_sound
-from cara_audit.engine.proposals.recomposition import headroom
+from cara_audit.engine.placement.strain import aim_of
 from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.blocks import BlockList, list_blocks
 from cara_audit.engine.search.headroom import HeadroomRanking
@@ -35,8 +35,8 @@ class _Searcher:
         if policy == "projblind":
             return DirectionalRanking(self._block_list, scorer.loads, scorer.scale, settings.exact_level)
         if settings.ranking == "headroom" and rules:
-            aim = headroom(self._problem, rules, scorer.loads, settings, Fraction(settings.knee))
-            return HeadroomRanking(self._block_list, rules, aim.strain, aim.price)
+            aim = aim_of(rules, self._problem.reference, scorer.loads, settings, Fraction(settings.knee))
+            return HeadroomRanking(self._block_list, rules, aim)
         return CertificateRanking(self._block_list, scorer, settings.bound)
 
     def _rivals(self, actions: Iterable[Action]) -> list[Action]:

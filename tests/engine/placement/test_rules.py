@@ -8,7 +8,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from cara_audit.engine.placement.drain import NoRoomError, evacuation
+from cara_audit.engine.placement.drain import evacuation
+from cara_audit.engine.placement.necessary import NoWayError
 from cara_audit.engine.placement.ordering import order_of_moves
 from cara_audit.engine.placement.rules import Rules
 from cara_audit.engine.placement.strain import Strain
@@ -22,9 +23,9 @@ from tests.engine.inventories import (
     established,
     keeps_the_rules,
     plain_order,
-    random_fleet,
     ruled_fleet,
     rules_of,
+    survives,
 )
 
 PRESETS = ["fleet", "strong"]
@@ -32,10 +33,11 @@ PRESETS = ["fleet", "strong"]
 
 def fleets(count, preset, **keys):
     for seed in range(count):
-        fleet = random_fleet(seed)
+        failover = seed % 4 > 1
+        fleet = ruled_fleet(seed, slack=9 if failover else seed % 5, mend=seed % 5 == 4, failover=failover)
         try:
             yield fleet, *established(fleet, preset, **keys | ({"max_moves": 6} if seed % 2 else {}))
-        except NoRoomError:
+        except NoWayError:
             continue
 
 
@@ -69,6 +71,8 @@ def test_every_proposal_keeps_every_rule_at_every_step(preset):
         for action in [recorded.incumbent.action, *(c.action for p in recorded.prefixes.values() for c in p)]:
             assert carry_out(fleet, order_of_moves(recorded.cell.rules, action)) == action
             assert recorded.cell.rules.moves(action) <= (recorded.cell.settings.max_moves or 13)
+            if fleet.inventory.failover and action != fleet.placement.action:
+                assert all(survives(fleet, action, lost) for lost in set(action))
             plans += 1
     assert plans > 60
 
@@ -90,28 +94,23 @@ def test_the_lawful_leaves_are_all_those_that_keep_the_rules():
         rules, settings = recorded.cell.rules, recorded.cell.settings
         block_list = list_blocks(recorded.incumbent.pools["recomposition"], recorded.problem, settings)
         for block, freed in enumerate(block_list.blocks[:, 4]):
-            leaves = {mask: block_list.action(block, mask) for mask in range(1 << freed)}
-            expected = {m: rules.moves(a) for m, a in leaves.items() if keeps_the_rules(fleet, a)}
-            expected = {
-                mask: moves for mask, moves in expected.items() if moves <= (settings.max_moves or 13)
-            }
-            assert (
-                dict(zip(*(part.tolist() for part in lawful_leaves(block_list, rules, block)), strict=True))
-                == expected
-            )
+            leaves = [block_list.action(block, mask) for mask in range(1 << freed)]
+            expected = [
+                mask
+                for mask, action in enumerate(leaves)
+                if rules.moves(action) <= (settings.max_moves or 13) and keeps_the_rules(fleet, action)
+            ]
+            assert lawful_leaves(block_list, rules, block).tolist() == expected
 
 
-def test_a_drain_is_refused_only_if_no_plain_evacuation_exists():
+def test_there_is_an_evacuation_whenever_the_drained_vms_alone_can_move():
     outcomes = set()
-    for seed in range(0, 120, 3):
-        fleet = random_fleet(seed)
-        homes, rules = fleet.placement.action, Rules(fleet.inventory, fleet.placement.action, 0)
-        choices = [range(5) if host in fleet.inventory.drained else [host] for host in homes]
+    for seed in range(0, 150, 3):
+        fleet = ruled_fleet(seed, slack=seed % 4)
+        choices = [range(5) if host in fleet.inventory.drained else [host] for host in fleet.placement.action]
         possible = any(keeps_the_rules(fleet, action) for action in itertools.product(*choices))
-        try:
-            assert keeps_the_rules(fleet, evacuation(rules, fleet.loads[:, None]))
-        except NoRoomError:
-            assert not possible
+        action = evacuation(rules_of(fleet), np.arange(13))
+        assert keeps_the_rules(fleet, action) if possible else action is None
         outcomes.add(possible)
     assert outcomes == {True, False}
 

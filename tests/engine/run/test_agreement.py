@@ -4,14 +4,14 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from cara_audit.engine.placement import drain, ordering, rules
+from cara_audit.engine.placement import drain, ordering, rules, strain
 from cara_audit.verify.decision import evacuation, moves
 from cara_audit.verify.decision.rules import Rulebook
-from tests.engine.inventories import random_fleet
+from tests.engine.inventories import ruled_fleet
 
 
 def both(seed, **size):
-    fleet = random_fleet(seed, **size)
+    fleet = ruled_fleet(seed, **size)
     theirs = Rulebook(
         fleet, fleet.placement, fleet.inventory, SimpleNamespace(max_moves=None, max_vms_per_host=0)
     )
@@ -38,10 +38,7 @@ def test_on_evacuations():
     found = set()
     for seed in range(0, 600, 3):
         fleet, ours, theirs = both(seed, vms=30, hosts=8, scenes=4)
-        try:
-            action = drain.evacuation(ours, fleet.loads[:, None])
-        except drain.NoRoomError as error:
-            action, _ = None, found.add(error.alone)
+        action = drain.evacuation(ours, strain.weights_of(fleet.loads[:, None]))
         assert evacuation.evacuate(theirs, evacuation.weights_of(fleet.loads[None])) == action
         found.add(action and "placed")
-    assert found == {None, "placed", True, False}
+    assert found == {None, "placed"}
