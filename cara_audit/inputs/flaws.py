@@ -1,82 +1,144 @@
-"""Flaws that an option mends, and the finding of all of them in one go."""
+"""Flaws in a user's files, their remedies, and the finding of all of them in one go."""
 
+import re
 import shlex
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.options import ReadOptions, flag_of
 
 _Result = TypeVar("_Result")
-_MOST = 12
+_MOST_FLAWS = 12
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """A way past a flaw. Its text names `options`, and reading can go on with the fields in `changes`.
+
+    A `guess` is one of several values, and the text leaves the choice to the user.
+    """
+
+    text: str
+    options: tuple[str, ...] = ()
+    changes: Mapping[str, Any] = field(default_factory=dict)
+    guess: bool = False
+
+
+def use(wording: str = "use {}", /, *, guess: bool = False, **changes: Any) -> Remedy:
+    """The remedy that sets these fields of ReadOptions. They stand in the wording's braces, as options."""
+    return Remedy(wording.replace("{}", flags(**changes), 1), tuple(map(flag_of, changes)), changes, guess)
+
+
+def hint(wording: str, *options: str) -> Remedy:
+    """A remedy whose options only the user can give a value. Each stands in a pair of braces."""
+    text = wording
+    for option in options:
+        text = text.replace("{}", option, 1)
+    return Remedy(text, options)
 
 
 class Flaw(InputError):
-    """`remedy` holds the fields of ReadOptions that get past it. A `guess` is one of several, and the
-    message leaves the choice to the user."""
+    """An error in parts. A remedy in plain text needs no option. `listing` says what there is to choose."""
 
-    def __init__(self, message: str, *, guess: bool = False, **remedy: Any) -> None:
-        super().__init__(message)
-        self.guess, self.remedy = guess, remedy
+    def __init__(self, cause: str, *remedies: Remedy | str, listing: str = "", **changes: Any) -> None:
+        self.cause = cause
+        self.remedies = tuple(Remedy(one) if isinstance(one, str) else one for one in remedies)
+        self.listing = listing
+        advice = ", or ".join(remedy.text for remedy in self.remedies)
+        super().__init__("; ".join(part for part in (cause, advice, listing) if part))
+        if changes:
+            self.remedies = (Remedy("", changes=changes),)
 
-    def mended(self, options: ReadOptions) -> ReadOptions:
-        changes: dict[str, Any] = {
-            name: tuple(dict.fromkeys((*getattr(options, name), *value)))
-            if isinstance(value, tuple)
-            else value
-            for name, value in self.remedy.items()
-        }
-        return replace(options, **changes)
+    @property
+    def fix(self) -> Remedy | None:
+        """The first remedy with which reading can go on."""
+        return next((remedy for remedy in self.remedies if remedy.changes), None)
 
 
-def flags(**remedy: Any) -> str:
+@contextmanager
+def offering(*options: str, otherwise: str = "") -> Iterator[None]:
+    """Within this, a flaw keeps only the remedies that need no other options, or else gets `otherwise`."""
+    try:
+        yield
+    except Flaw as flaw:
+        kept: list[Remedy | str] = [one for one in flaw.remedies if set(one.options) <= set(options)]
+        if flaw.remedies and not kept:
+            kept = [otherwise]
+        raise Flaw(flaw.cause, *kept, listing=flaw.listing) from None
+
+
+def flags(**changes: Any) -> str:
     """Fields of ReadOptions as a shell takes them."""
     words = []
-    for name, value in remedy.items():
-        flag = name.replace("_", "-")
+    for name, value in changes.items():
         if isinstance(value, bool):
-            words.append(f"--{flag}" if value else f"--no-{flag}")
-            continue
-        words += [f"--{flag} {shlex.quote(one)}" for one in (value if isinstance(value, tuple) else (value,))]
+            words.append(flag_of(name if value else f"no_{name}"))
+        else:
+            values = value if isinstance(value, tuple) else (value,)
+            words += [f"{flag_of(name)} {_for_shell(one)}" for one in values]
     return " ".join(words)
+
+
+def _for_shell(value: str) -> str:
+    """Windows' shell knows only double quotes. They serve unless a POSIX shell would act within them."""
+    quoted = shlex.quote(value)
+    if quoted == value or re.search(r'["$`]|!(?!=)|\\(\\|\Z)', value):
+        return quoted
+    return f'"{value}"'
 
 
 def all_at_once(read: Callable[[ReadOptions], _Result], options: ReadOptions) -> _Result:
     """The result of `read`. After a flaw it reads on with the remedy, so that one error lists every flaw,
     and the options that it recommends are known to work together."""
-    found: list[InputError] = []
-    while len(found) < _MOST:
+    found: list[str] = []
+    fixes: list[Remedy] = []
+    while len(found) < _MOST_FLAWS:
         try:
             result = read(options)
         except InputError as error:
-            found.append(error.with_traceback(None))  # Its frames hold large arrays.
-            if not isinstance(error, Flaw) or error.mended(options) == options:
+            found.append(str(error))
+            fix = error.fix if isinstance(error, Flaw) else None
+            if fix is None or _mended(options, fix) == options:
                 break
-            options = error.mended(options)
+            fixes.append(fix)
+            options = _mended(options, fix)
             continue
         if not found:
             return result
-        raise InputError(_listed(found) + _together(found))
+        raise InputError(_listed(found) + _together(fixes))
     raise InputError(_listed(found))
 
 
-def _listed(found: list[InputError]) -> str:
+def _merged(before: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """An option that may be repeated keeps its earlier values."""
+    merged = dict(before)
+    for name, value in changes.items():
+        if isinstance(value, tuple):
+            value = tuple(dict.fromkeys((*before.get(name, ()), *value)))
+        merged[name] = value
+    return merged
+
+
+def _mended(options: ReadOptions, fix: Remedy) -> ReadOptions:
+    return replace(options, **_merged(vars(options), fix.changes))
+
+
+def _listed(found: Sequence[str]) -> str:
     if len(found) == 1:
-        return str(found[0])
+        return found[0]
     return f"{len(found)} things to settle. " + " ".join(f"({i}) {one}." for i, one in enumerate(found, 1))
 
 
-def _together(found: list[InputError]) -> str:
-    remedy: dict[str, Any] = {}
-    choices: dict[str, None] = {}
-    for flaw in found:
-        for name, value in flaw.remedy.items() if isinstance(flaw, Flaw) else ():
-            if isinstance(flaw, Flaw) and flaw.guess:
-                choices["--" + name.replace("_", "-")] = None
-            else:
-                remedy[name] = (*remedy.get(name, ()), *value) if isinstance(value, tuple) else value
-    if len(found) == 1 or not remedy:
+def _together(fixes: Sequence[Remedy]) -> str:
+    changes: dict[str, Any] = {}
+    for fix in fixes:
+        if not fix.guess:
+            changes = _merged(changes, fix.changes)
+    if len(fixes) == 1 or not changes:
         return ""
-    also = f"Besides your choice for {' and '.join(choices)}, these" if choices else "These"
-    return f" {also} options read it: {flags(**remedy)}"
+    choices = dict.fromkeys(option for fix in fixes if fix.guess for option in fix.options)
+    these = f"Besides your choice for {' and '.join(choices)}, these" if choices else "These"
+    return f" {these} options read it: {flags(**changes)}"

@@ -77,9 +77,13 @@ def read_later(path: str | os.PathLike[str], fleet: Fleet, first: int, needed: i
             break
         except Flaw as flaw:
             # A week may be too short to show an order of day and month that the history showed.
-            known = {name: registered.settled[name] for name in flaw.remedy if name in registered.settled}
+            known = {
+                name: registered.settled[name]
+                for name in (flaw.fix.changes if flaw.fix else ())
+                if name in registered.settled
+            }
             if replace(options, **known) == options:  # type: ignore[arg-type]
-                cause = re.split(r"[;,] (?:or )?(?:so keep|keep one|use --|choose with)", str(flaw))[0]
+                cause = flaw.cause
                 raise InputError(
                     f"{cause}; the rules for reading were fixed in the ledger, so mend the file"
                 ) from None

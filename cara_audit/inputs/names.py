@@ -14,6 +14,14 @@ from cara_audit.protocol.limits import MAX_NAME
 from cara_audit.words import quoted
 
 Where = Callable[[int], str]  # A row's place in the user's file, for messages.
+# The ways of writing "no value", in lower case. They hold for any cell but a name.
+EMPTY = frozenset(
+    ("", "-", "na", "<na>", "n/a", "#n/a", "nan", "-nan", "null", "none", "<none>", "\\n", "undefined")
+)
+
+
+def is_empty(cell: str) -> bool:
+    return cell.strip().casefold() in EMPTY
 
 
 def natural(names: Iterable[str]) -> tuple[str, ...]:
@@ -70,7 +78,8 @@ def read_names(column: pa.Array, what: str, where: Where, limit: int) -> tuple[t
     values, codes = distinct(column)
     if what == "scene" and pa.types.is_temporal(values.type):
         values = values.cast(pa.string())
-    names, seen = [], set()
+    names = []
+    seen = set()
     for code, value in enumerate(values):
         try:
             names.append(clean_name(value.as_py(), what, ""))

@@ -4,13 +4,13 @@ import codecs
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Literal, get_args, get_origin
+from dataclasses import Field, dataclass, fields
+from typing import Any, Literal, get_args, get_origin
 
 from cara_audit.errors import InputError
 
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,19 +54,9 @@ class ReadOptions:
         if isinstance(self.where, Mapping):
             object.__setattr__(self, "where", tuple(f"{name}={value}" for name, value in self.where.items()))
         for field in fields(self):
-            value, flag = getattr(self, field.name), "--" + field.name.replace("_", "-")
-            if get_origin(field.type) is Literal:
-                if value not in get_args(field.type):
-                    raise InputError(f"{flag} is {value!r}; use one of {', '.join(get_args(field.type))}")
-            elif get_origin(field.type) is tuple:
-                object.__setattr__(self, field.name, _texts(value, flag))
-            elif field.type in (bool, bool | None):
-                if not isinstance(value, field.type):  # type: ignore[arg-type]
-                    raise InputError(f"{flag} is {value!r}; use True or False")
-            elif value is not None and not (isinstance(value, str) and value):
-                raise InputError(f"{flag} is {value!r}; it must be text, and not empty")
+            object.__setattr__(self, field.name, _checked(field, getattr(self, field.name)))
         for condition in self.where:
-            split_condition(condition)
+            split_condition(condition, "--where")
         if self.absolute and self.share_of:
             raise InputError("--share-of says that the loads are shares, and --absolute that they are not")
         if self.encoding:
@@ -76,12 +66,7 @@ class ReadOptions:
         if self.step and not self.step_seconds:
             raise InputError(f"--step is {self.step!r}; use a whole length such as 300s, 5min, 1h or 1d")
         if self.vm_pattern:
-            try:
-                groups = re.compile(self.vm_pattern).groups
-            except (re.error, OverflowError, RecursionError) as error:
-                raise InputError(f"--vm-pattern is no regular expression: {error}") from None
-            if groups != 1:
-                raise InputError("--vm-pattern needs one group, in parentheses, around the VM's name")
+            _check_pattern(self.vm_pattern)
 
     @property
     def delimiter(self) -> str | None:
@@ -90,12 +75,53 @@ class ReadOptions:
     @property
     def step_seconds(self) -> int | None:
         found = re.fullmatch(r"([0-9]{1,5}) ?(s|min|m|h|d|)", self.step or "")
-        return int(found[1]) * _SECONDS[found[2]] if found else None
+        return int(found[1]) * SECONDS[found[2]] if found else None
+
+
+def flag_of(field: str) -> str:
+    return "--" + field.replace("_", "-")
+
+
+READING_OPTIONS = (*(flag_of(field.name) for field in fields(ReadOptions)), "--no-header", "--no-counter")
+
+
+def chosen(options: ReadOptions) -> dict[str, Any]:
+    """The fields that differ from their defaults."""
+    values = vars(options)
+    return {
+        field.name: values[field.name] for field in fields(options) if values[field.name] != field.default
+    }
+
+
+def _checked(field: Field[Any], value: object) -> object:
+    flag = flag_of(field.name)
+    if get_origin(field.type) is tuple:
+        return _texts(value, flag)
+    if get_origin(field.type) is Literal:
+        if value not in get_args(field.type):
+            raise InputError(f"{flag} is {value!r}; use one of {', '.join(get_args(field.type))}")
+    elif field.type in (bool, bool | None):
+        if not isinstance(value, field.type):  # type: ignore[arg-type]
+            raise InputError(f"{flag} is {value!r}; use True or False")
+    elif value is not None and not (isinstance(value, str) and value):
+        raise InputError(f"{flag} is {value!r}; it must be text, and not empty")
+    return value
+
+
+def _check_pattern(pattern: str) -> None:
+    try:
+        groups = re.compile(pattern).groups
+    except (re.error, OverflowError, RecursionError) as error:
+        raise InputError(f"--vm-pattern is no regular expression: {error}") from None
+    if groups != 1:
+        raise InputError("--vm-pattern needs one group, in parentheses, around the VM's name")
 
 
 def _texts(given: object, flag: str) -> tuple[str, ...]:
     """An option that may be repeated. One value may stand alone, and a number for its text."""
-    items = given if isinstance(given, list | tuple) else () if given is None else (given,)
+    if given is None:
+        return ()
+    items = given if isinstance(given, list | tuple) else (given,)
     for item in items:
         if isinstance(item, bool) or not isinstance(item, str | int | float):
             raise InputError(f"{flag} is {item!r}; it must be text")
@@ -104,11 +130,11 @@ def _texts(given: object, flag: str) -> tuple[str, ...]:
     return tuple(map(str, items))
 
 
-def split_condition(text: str) -> tuple[str, bool, str]:
-    """The column of a --where, whether it must equal the value, and the value."""
+def split_condition(text: str, flag: str) -> tuple[str, bool, str]:
+    """The column of a condition, whether it must equal the value, and the value."""
     column, sign, value = text.partition("=")
     if not sign or not column.removesuffix("!").strip():
-        raise InputError(f"--where is {text!r}; write COLUMN=VALUE or COLUMN!=VALUE")
+        raise InputError(f"{flag} is {text!r}; write COLUMN=VALUE or COLUMN!=VALUE")
     return column.removesuffix("!").strip(), not column.endswith("!"), value.strip()
 
 

@@ -19,7 +19,7 @@ ALIBABA = f"{CSV} --no-header --vm-column 1 --time-column 3 --load-column 4"
 SIZES = "vm,size\nalder,16\nbirch,8\ncedar,8\ndahlia,2\nelm,2\nfern,1\n"
 ADVICE = re.compile(
     r"--(?:counter|percent)\b|--(?:where|share-of|missing|vm-column|time-unit|step|repeats|gaps|partial|negatives)"
-    r" (?:'[^']*'|[\w=./]*\w)"
+    r""" (?:"[^"]*"|[\w=./]*\w)"""
 )
 
 
@@ -80,7 +80,7 @@ CASES = {
         "--loads loads --placement placement.csv", 6, 69, CORES, "100", 1800, "--share-of maxcpu"
     ),
     "pve-guest-info": Case("--loads loads.json --placement placement.json", 6, 80, CORES, "qemu/100"),
-    "pve-node-series": Case("--loads loads.json", 6, 80, CORES, "qemu/100", warned="--where 'vm!=node/*'"),
+    "pve-node-series": Case("--loads loads.json", 6, 80, CORES, "qemu/100", warned='--where "vm!=node/*"'),
     "pve-ratio": Case(JSON, 6, 192, CORES, "qemu/100", warned="--share-of vcpus.csv"),
     "rvtools-clusters": Case("--loads loads.csv --placement vInfo.csv", 6, 192, CORES),
     "rvtools-vhost": Case(f"{CSV} --hosts vHost.csv", 6, 80, CORES),

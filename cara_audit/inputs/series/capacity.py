@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import Flaw, hint
 from cara_audit.inputs.names import Where
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
@@ -101,7 +102,9 @@ def from_column(
     samples: Samples, step: np.ndarray, clock: Clock, loads: Loads, options: ReadOptions, notes: Notes
 ) -> Capacity:
     if samples.capacity is None:
-        raise InputError(f"{samples.name}: no capacity column; give a host's capacity with --capacity")
+        raise Flaw(
+            f"{samples.name}: no capacity column", hint("give a host's capacity with {}", "--capacity")
+        )
     shape = (len(samples.scenes), clock.steps)
     values = _spread(
         samples.capacity, samples.scene.astype(np.int64) * clock.steps + step, shape, samples.where
@@ -111,8 +114,10 @@ def from_column(
 
 def from_file(path: Path, loads: Loads, horizon: int, options: ReadOptions, notes: Notes) -> Capacity:
     options = side_options(path, options)
-    table, clock = open_table(path, options, notes), loads.clock
-    time, column = table.find("time"), table.find("capacity")
+    table = open_table(path, options, notes)
+    clock = loads.clock
+    time = table.find("time")
+    column = table.find("capacity")
     if time is None and table.find("host") is not None:
         raise InputError(f"{path}: this lists hosts; give it as --hosts, and leave out --capacity")
     if time is None or column is None:
@@ -165,9 +170,10 @@ def _spread(given: np.ndarray, cell: np.ndarray, shape: tuple[int, int], where: 
     np.fmax.at(values, cell[rows], given[rows])
     if (differ := values[cell[rows]] != given[rows]).any():
         row = int(rows[differ.argmax()])
-        raise InputError(
+        raise Flaw(
             f"{where(row)}: the capacity is {plain(given[row])} here and {plain(values[cell[row]])} "
-            "elsewhere in the same step; all hosts have one capacity, which --capacity can give"
+            "elsewhere in the same step",
+            hint("all hosts have one capacity, which {} can give", "--capacity"),
         )
     return values.reshape(shape)
 
@@ -182,10 +188,13 @@ def _complete(
     values = (carry_forward(values) if carry else values)[:, span]
     if np.isnan(values).any():
         step = int(np.isnan(values).any(axis=0).argmax())
-        fix = ", nor any earlier" if carry else "; --gaps previous holds each value until the next"
-        raise InputError(f"{name}: no capacity at time {clock.show(step)}{fix}")
+        cause = f"{name}: no capacity at time {clock.show(step)}"
+        if carry:
+            raise Flaw(f"{cause}, nor any earlier")
+        raise Flaw(cause, hint("{} previous holds each value until the next", "--gaps"))
     notes.count("Steps that take the previous capacity", gaps)
-    low, high = plain(values.min()), plain(values.max())
+    low = plain(values.min())
+    high = plain(values.max())
     amount = f"is {low}" if low == high else f"varies from {low} to {high}"
     cycle = (float(values.min()),) if low == high and source == "column" else None
     return Capacity(values, f"A host's capacity {amount}, as the capacity {source} gives it.", cycle)

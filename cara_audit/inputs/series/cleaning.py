@@ -5,14 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw
+from cara_audit.inputs.flaws import Flaw, Remedy, hint, use
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.series.clock import Clock
+from cara_audit.inputs.series.clock import LONG_STRIDE, Clock
 from cara_audit.inputs.series.mixed import separate
 from cara_audit.inputs.series.samples import Samples
-from cara_audit.inputs.series.times import UNIT
 from cara_audit.words import counted, plain, quoted, some
+
+_MANY_GAPS = 0.25  # of the loads
+_ENOUGH = 64  # loads, for their share of gaps to mean anything
+_NEARLY_ALL = 0.9  # of the steps
 
 
 @dataclass(frozen=True)
@@ -90,8 +93,8 @@ class Cleaning:
 
     def one_a_step(self) -> np.ndarray:
         """The loads as [vm, scene, time], with NaN where there is none."""
-        load = self.samples.load
-        samples, rule = self.samples, self.options.repeats
+        samples = self.samples
+        load = samples.load
         shape = (len(samples.vms), len(samples.scenes), self.clock.steps)
         cell = (samples.vm.astype(np.int32) * shape[1] + samples.scene) * shape[2] + self.step
         values = np.full(shape[0] * shape[1] * shape[2], np.nan)
@@ -104,7 +107,7 @@ class Cleaning:
         # In order of value, so that a mean or a sum does not depend on the order of the rows.
         rows = np.flatnonzero(shared & ~np.isnan(load))
         rows = rows[np.lexsort((load[rows], cell[rows]))]
-        if rule == "sum":
+        if self.options.repeats == "sum":
             self._add_up(values, cell, rows)
         else:
             self._combine(values, cell, rows)
@@ -114,14 +117,17 @@ class Cleaning:
 
     def _add_up(self, values: np.ndarray, cell: np.ndarray, rows: np.ndarray) -> None:
         """A part that was sampled twice in a step counts once, by its mean."""
-        samples, cells, terms = self.samples, cell[rows], self.samples.load[rows]
+        samples = self.samples
+        cells = cell[rows]
+        terms = samples.load[rows]
         if samples.parts:
             part = np.unique(samples.series()[rows], return_inverse=True)[1]
             _, first, group = np.unique(part * len(values) + cells, return_index=True, return_inverse=True)
             self.notes.count("Further samples of one part in one step, averaged", len(rows) - len(first))
-            cells, terms = cells[first], np.bincount(group, terms) / np.bincount(group)
-            order = np.lexsort((terms, cells))
-            cells, terms = cells[order], terms[order]
+            terms = np.bincount(group, terms) / np.bincount(group)
+            order = np.lexsort((terms, cells[first]))
+            cells = cells[first][order]
+            terms = terms[order]
         elif ((np.diff(cells) == 0) & (2 * np.abs(np.diff(samples.time[rows])) >= self.clock.length)).any():
             self.notes.warn(
                 "--repeats sum adds up loads taken at different times within a step. If they are not parts "
@@ -134,28 +140,14 @@ class Cleaning:
         )
 
     def _combine(self, values: np.ndarray, cell: np.ndarray, rows: np.ndarray) -> None:
-        samples, load, rule = self.samples, self.samples.load, self.options.repeats
+        load = self.samples.load
+        rule = self.options.repeats
         cells, first, count = np.unique(cell[rows], return_index=True, return_counts=True)
-        lowest, highest = rows[first], rows[first + count - 1]
+        lowest = rows[first]
+        highest = rows[first + count - 1]
         differ = load[lowest] != load[highest]
         if differ.any() and rule == "refuse":
-            one, other = sorted((int(lowest[differ][0]), int(highest[differ][0])))
-            what = self._cell(samples.vm[other], samples.scene[other], self.step[other])
-            separate(samples, self.options, Notes(), wary=True)
-            found = (
-                f"{samples.where(other)}: {what} "
-                f"has the load {plain(load[other])} here and {plain(load[one])} at {samples.where(one)} "
-                f"({counted(int(differ.sum()), 'such step')})"
-            )
-            pervasive = 2 * np.count_nonzero(samples.time[lowest] == samples.time[highest]) > len(values)
-            if pervasive and len(values) > 8:
-                raise Flaw(
-                    f"{found}, and no column tells them apart; use --repeats sum if they are parts of its "
-                    "load, or else export one metric, or a column that names it",
-                    guess=True,
-                    repeats="sum",
-                )
-            raise Flaw(f"{found}; use --repeats mean or max{self._zone_hint}", repeats="mean")
+            self._refuse_repeats(lowest, highest, len(values))
         values[cells] = load[highest]
         if rule == "mean":
             total = np.bincount(np.repeat(np.arange(len(cells)), count), load[rows])  # Adds in row order.
@@ -163,10 +155,33 @@ class Cleaning:
         self.notes.count("Repeats of the same load in one step, counted once", (count[~differ] - 1).sum())
         self.notes.count(f"Steps with different loads for one VM, read as their {rule}", differ.sum())
 
+    def _refuse_repeats(self, lowest: np.ndarray, highest: np.ndarray, cells: int) -> None:
+        """`lowest` and `highest` are the samples at either end of each step that has several."""
+        samples = self.samples
+        load = samples.load
+        separate(samples, self.options, Notes(), wary=True)
+        differ = load[lowest] != load[highest]
+        one, other = sorted((int(lowest[differ][0]), int(highest[differ][0])))
+        what = self._cell(samples.vm[other], samples.scene[other], self.step[other])
+        found = (
+            f"{samples.where(other)}: {what} has the load {plain(load[other])} here and {plain(load[one])} "
+            f"at {samples.where(one)} ({counted(int(differ.sum()), 'such step')})"
+        )
+        pervasive = 2 * np.count_nonzero(samples.time[lowest] == samples.time[highest]) > cells > 8
+        if pervasive:
+            raise Flaw(
+                f"{found}, and no column tells them apart",
+                use("use {} if they are parts of its load", guess=True, repeats="sum"),
+                "else export one metric, or a column that names it",
+            )
+        raise Flaw(found, use("use {} or max", repeats="mean"), *self._if_clocks_changed)
+
     def _partial(self, values: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, slice]:
         """The VMs and the steps to keep. Under the zero rule, fills `values` in place."""
-        rule, whole = self.options.partial, np.asarray(present.all(axis=(1, 2)))
-        keep, span = np.ones(len(values), bool), slice(0, self.clock.steps)
+        rule = self.options.partial
+        whole = np.asarray(present.all(axis=(1, 2)))
+        keep = np.ones(len(values), bool)
+        span = slice(0, self.clock.steps)
         if whole.all():
             return keep, span
         if rule == "drop":
@@ -176,57 +191,65 @@ class Cleaning:
             self.notes.count("Loads taken as zero while a VM is absent", np.count_nonzero(~present))
             return keep, span
         common = np.flatnonzero(present.all(axis=(0, 1)))
-        if rule == "trim" and len(common):
-            self.notes.count("Steps cut off, outside the span that all VMs share", span.stop - len(common))
-            if 2 * len(common) < span.stop:
-                self.notes.warn(
-                    f"--partial trim keeps only {len(common):,} of {span.stop:,} steps, because of "
-                    f"{some(self._shortest(present))}. --partial zero keeps them all, with absent VMs idle."
-                )
-            return keep, slice(int(common[0]), int(common[-1]) + 1)
+        if rule != "trim" or not len(common):
+            raise self._comings_and_goings(present, whole, len(common))
+        self.notes.count("Steps cut off, outside the span that all VMs share", span.stop - len(common))
+        if 2 * len(common) < span.stop:
+            self.notes.warn(
+                f"--partial trim keeps only {len(common):,} of {span.stop:,} steps, because of "
+                f"{some(self._shortest(present))}. --partial zero keeps them all, with absent VMs idle."
+            )
+        return keep, slice(int(common[0]), int(common[-1]) + 1)
+
+    def _comings_and_goings(self, present: np.ndarray, whole: np.ndarray, common: int) -> Flaw:
+        """`common` steps have every VM."""
+        steps = self.clock.steps
         vm, scene, step = np.unravel_index(present.argmin(), present.shape)
         what = f"{self._cell(vm, scene, step)} has no load, nor any {'later' if step else 'earlier'}"
         if self.scenes:
             what = f"the scene {quoted(self.samples.scenes[scene])} lacks {quoted(self.samples.vms[vm])}"
-        trim = f"--partial trim (keeps {len(common):,} of {span.stop:,} steps)"
-        zero = "--partial zero (an absent VM is idle)"
-        fix, remedy = zero + (f" or {trim}" if 2 * len(common) >= span.stop else ""), "zero"
-        if 10 * len(common) >= 9 * span.stop:
-            fix, remedy = f"{trim} or {zero}", "trim"
-        raise Flaw(
-            f"{self._near(vm, scene, step)}: {what} (VMs that come or go: {np.count_nonzero(~whole):,}"
-            f"{'' if len(common) else ', and no step has them all'}); use {fix}",
-            partial=remedy,
-        )
+        apart = "" if common else ", and no step has them all"
+        count = np.count_nonzero(~whole)
+        cause = f"{self._near(vm, scene, step)}: {what} (VMs that come or go: {count:,}{apart})"
+        zero = use("use {} (an absent VM is idle)", partial="zero")
+        trim = use(f"use {{}} (keeps {common:,} of {steps:,} steps)", partial="trim")
+        if common >= _NEARLY_ALL * steps:
+            return Flaw(cause, trim, zero)
+        return Flaw(cause, zero, trim) if 2 * common >= steps else Flaw(cause, zero)
 
     def _shortest(self, present: np.ndarray) -> list[str]:
         spans = present.sum(axis=(1, 2))
         return [self.samples.vms[vm] for vm in np.argsort(spans, kind="stable") if spans[vm] < spans.max()]
 
     def _gaps(self, values: np.ndarray, gaps: np.ndarray, keep: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rule, count = self.options.gaps, int(gaps.sum())
+        rule = self.options.gaps
+        count = int(gaps.sum())
         if rule == "drop":
             return values, self._without(keep, np.asarray(gaps.any(axis=(1, 2))), "with gaps", "--gaps")
-        if rule != "refuse" and 4 * count > gaps.size > 64:
+        if rule == "refuse":
+            raise Flaw(f"{self._first(gaps)} ({counted(count, 'gap')} in all)", *self._ways_to_fill())
+        if gaps.size > _ENOUGH and count > _MANY_GAPS * gaps.size:
             self.notes.warn(f"{count / gaps.size:.0%} of the loads are gaps that were filled. See --step.")
         if rule == "zero":
             self.notes.count("Gaps filled with zero", count)
             return np.where(gaps, 0.0, values), keep
-        fix = f"({counted(count, 'gap')} in all); use --gaps previous{self._zone_hint}"
-        if self.scenes or self.clock.kind != "step" or self.clock.length < 10 * UNIT:
-            fix += " (zero says that the VM was off, and drop leaves it out)"
-        else:
-            fix += ", and --time-unit s if the times are seconds"
-        if rule == "previous":
-            values = carry_forward(values)
-            gaps = gaps & np.isnan(values)
-            if not gaps.any():
-                self.notes.count("Gaps filled with the VM's previous load", count)
-                return values, keep
-            fix = "and none earlier in its scene; use --gaps zero or drop"
+        values = carry_forward(values)
+        if (left := gaps & np.isnan(values)).any():
+            raise Flaw(
+                f"{self._first(left)} and none earlier in its scene", use("use {} or drop", gaps="zero")
+            )
+        self.notes.count("Gaps filled with the VM's previous load", count)
+        return values, keep
+
+    def _first(self, gaps: np.ndarray) -> str:
         vm, scene, step = np.unravel_index(gaps.argmax(), gaps.shape)
-        found = f"{self._near(vm, scene, step)}: {self._cell(vm, scene, step)} has no load"
-        raise Flaw(f"{found} {fix}", gaps="zero" if rule == "previous" else "previous")
+        return f"{self._near(vm, scene, step)}: {self._cell(vm, scene, step)} has no load"
+
+    def _ways_to_fill(self) -> list[Remedy]:
+        if not self.scenes and self.clock.kind == "step" and self.clock.length >= LONG_STRIDE:
+            return [use("use {}, and --time-unit s if the times are seconds", gaps="previous")]
+        previous = use("use {} (zero says that the VM was off, and drop leaves it out)", gaps="previous")
+        return [previous, *self._if_clocks_changed]
 
     def _without(self, keep: np.ndarray, dropped: np.ndarray, why: str, flag: str) -> np.ndarray:
         if not (keep & ~dropped).any():
@@ -250,5 +273,5 @@ class Cleaning:
         return self.samples.where(int(rows[np.abs(self.step[rows] - step).argmin()]))
 
     @property
-    def _zone_hint(self) -> str:
-        return ", or --timezone if the clocks changed" if self.clock.kind == "wall" else ""
+    def _if_clocks_changed(self) -> list[Remedy]:
+        return [hint("{} if the clocks changed", "--timezone")] if self.clock.kind == "wall" else []

@@ -5,13 +5,15 @@ that holds it. So no sample ever counts for a step that had ended before it was 
 """
 
 from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, flags
+from cara_audit.inputs.flaws import Flaw, hint, use
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.mixed import separate
@@ -23,6 +25,13 @@ from cara_audit.words import plain, quoted
 _ROUND_LENGTHS = (("d", 86400 * UNIT), ("h", 3600 * UNIT), ("min", 60 * UNIT), ("s", UNIT), ("ms", 1000))
 _USUAL_STEPS = (1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200, 86400)
 _ENOUGH = 32  # spacings, to judge a clock by
+_REGULAR = Fraction(2, 3)  # of the spacings are near the step, or the clock is irregular
+_STEADY = Fraction(9, 10)  # of the spacings are near the usual one
+_DENSE = Fraction(3, 4)  # of the VMs have a sample at each moment, unless they are polled in turn
+_OUTAGE = 16  # times the usual spacing is a gap, and no reason for a longer step
+_ROUNDING = 50  # A jittered step is rounded by up to one part in so many.
+LONG_STRIDE = 10 * UNIT  # Step numbers so far apart may be seconds.
+MOST_EMPTY = 10  # steps for each that has a load. Filling more would turn a stray date into data.
 
 
 @dataclass(frozen=True)
@@ -54,21 +63,20 @@ def show_length(length: int) -> str:
 
 def fit_clock(samples: Samples, scenes: bool, options: ReadOptions, notes: Notes) -> tuple[Clock, np.ndarray]:
     """The clock, and each sample's step within its scene."""
-    time, kind = samples.time, samples.kind
+    time = samples.time
+    kind = samples.kind
     own_clocks = False
     if len(samples.scenes) > 1:
         starts = np.full(len(samples.scenes), time.max())
         np.minimum.at(starts, samples.scene, time)
         own_clocks = len(np.unique(starts)) == len(starts)
         if own_clocks:
-            time, kind = time - starts[samples.scene], "step" if kind == "step" else "seconds"
+            time = time - starts[samples.scene]
+            kind = "step" if kind == "step" else "seconds"
     moments = distinct_times(time)
     if options.step and kind == "step" and not options.step.isdigit():
-        raise Flaw(
-            f"{samples.name}: --step {options.step} needs times with a unit; use --time-unit s if they are "
-            "seconds",
-            time_unit="s",
-        )
+        cause = f"{samples.name}: --step {options.step} needs times with a unit"
+        raise Flaw(cause, use("use {} if they are seconds", time_unit="s"))
     length = (options.step_seconds or 0) * UNIT or _step_length(samples, time, moments, options)
     origin = quiet_origin(moments, length)
     clock = Clock(kind, origin, length, (int(moments[-1]) - origin) // length + 1)
@@ -95,7 +103,8 @@ def spacings_of(samples: Samples, time: np.ndarray) -> np.ndarray:
     """The times between one series' neighbouring samples, shortest first."""
     series = samples.series()
     order = in_order(series, time)
-    together, spacings = np.diff(series[order]) == 0, time[order]
+    together = np.diff(series[order]) == 0
+    spacings = time[order]
     del order
     spacings = np.diff(spacings)
     spacings = spacings[together & (spacings > 0)]
@@ -131,38 +140,40 @@ def _near(spacings: np.ndarray, length: int) -> np.ndarray:
 
 def _check_regular(samples: Samples, spacings: np.ndarray, length: int, options: ReadOptions) -> None:
     """Refuse a step that fits few samples: filling its gaps would make up most of the loads."""
-    if 3 * len(_near(spacings, length)) > 2 * len(spacings):
+    if len(_near(spacings, length)) > _REGULAR * len(spacings):
         return
-    usual, longest = int(spacings[len(spacings) // 2]), int(spacings[len(spacings) * 99 // 100])
-    unsaid = samples.kind == "step" and options.time_unit == "auto" and usual >= 10 * UNIT
-    steady = 10 * len(_near(spacings, usual)) >= 9 * len(spacings)
+    usual = int(spacings[len(spacings) // 2])
+    longest = int(spacings[len(spacings) * 99 // 100])
+    unsaid = samples.kind == "step" and options.time_unit == "auto" and usual >= LONG_STRIDE
+    steady = len(_near(spacings, usual)) >= _STEADY * len(spacings)
+    wording = "use {} if the times are seconds" if unsaid else "use {}"
     if unsaid and steady:
         raise Flaw(
             f"{samples.name}: the times were taken for step numbers, {plain(length / UNIT)} apart, but a "
-            f"VM's samples are {plain(usual / UNIT)} apart; use --time-unit s if the times are seconds",
-            time_unit="s",
+            f"VM's samples are {plain(usual / UNIT)} apart",
+            use(wording, time_unit="s"),
         )
     fitting = next((seconds for seconds in _USUAL_STEPS if seconds * UNIT >= longest), None)
-    if steady or options.gaps != "refuse" or fitting is None or longest > 16 * usual:
+    if steady or options.gaps != "refuse" or fitting is None or longest > _OUTAGE * usual:
         return
     separate(samples, options, Notes(), wary=True)  # Two series that take turns look irregular too.
-    in_seconds = unsaid or samples.kind != "step"
-    remedy = {"time_unit": "s"} if unsaid else {}
-    remedy["step"] = f"{fitting}s" if in_seconds else str(-(-longest // UNIT))
-    remedy |= {"repeats": "mean"} if options.repeats == "refuse" else {}
+    changes: dict[str, Any] = {"time_unit": "s"} if unsaid else {}
+    changes["step"] = f"{fitting}s" if unsaid or samples.kind != "step" else str(-(-longest // UNIT))
+    if options.repeats == "refuse":
+        changes["repeats"] = "mean"
+    unit = "" if samples.kind == "step" else " s"
     raise Flaw(
-        f"{samples.name}: a VM's samples are from {plain(spacings[0] / UNIT)} to {plain(longest / UNIT)} "
-        f"{'s ' * (samples.kind != 'step')}apart, so they need a step that holds one or more; "
-        f"use {flags(**remedy)}{' if the times are seconds' * unsaid}",
-        guess=False,
-        **remedy,
+        f"{samples.name}: a VM's samples are from {plain(spacings[0] / UNIT)} to "
+        f"{plain(longest / UNIT)}{unit} apart, so they need a step that holds one or more",
+        use(wording, **changes),
     )
 
 
 def _usual_length(samples: Samples, spacings: np.ndarray) -> int:
     if not len(spacings):
-        raise InputError(f"{samples.name}: no VM has two times, so the step is unknown; give --step")
-    shortest, usual = int(spacings[0]), int(spacings[(len(spacings) - 1) // 2])
+        raise Flaw(f"{samples.name}: no VM has two times, so the step is unknown", hint("give {}", "--step"))
+    shortest = int(spacings[0])
+    usual = int(spacings[(len(spacings) - 1) // 2])
     # An exact clock with many rows missing.
     if 8 * shortest >= usual and (spacings == shortest).mean() >= 0.1 and not (spacings % shortest).any():
         return shortest
@@ -172,14 +183,14 @@ def _usual_length(samples: Samples, spacings: np.ndarray) -> int:
     mean = usual + int(np.floor((near - usual).mean()))
     for _, unit in _ROUND_LENGTHS:
         rounded = (mean + unit // 2) // unit * unit
-        if 50 * abs(rounded - mean) <= mean:
+        if _ROUNDING * abs(rounded - mean) <= mean:
             return rounded
     return mean
 
 
 def _dense(samples: Samples, moments: np.ndarray) -> bool:
     """Whether most VMs have a sample at most moments, as they do not when each is polled in its turn."""
-    return 4 * len(samples.time) > 3 * len(moments) * len(samples.vms) * len(samples.scenes)
+    return len(samples.time) > _DENSE * len(moments) * len(samples.vms) * len(samples.scenes)
 
 
 def quiet_origin(moments: np.ndarray, length: int) -> int:
@@ -193,18 +204,19 @@ def quiet_origin(moments: np.ndarray, length: int) -> int:
 
 
 def _check_steps(samples: Samples, time: np.ndarray, moments: np.ndarray, clock: Clock, most: int) -> None:
-    # Filling more than nine steps in ten would turn a wrong step or a stray date into data.
-    sparse = clock.steps > 10 * len(moments)
+    sparse = clock.steps > MOST_EMPTY * len(moments)
     if clock.steps <= most and not sparse:
         return
     what = f"{clock.steps:,} steps{clock.describe()}"
     if len(moments) > most or not (sparse or 2 * len(moments) < clock.steps):
-        raise InputError(f"{samples.name}: {what}; the limit here is {most:,} steps (see --step)")
+        raise Flaw(f"{samples.name}: {what}; the limit here is {most:,} steps", hint("see {}", "--step"))
     jump = int(np.diff(moments).argmax())
     stray = moments[jump if 2 * jump + 2 < len(moments) else jump + 1]
-    raise InputError(
+    raise Flaw(
         f"{samples.where(int(np.argmax(time == stray)))}: the time {show_time(stray, clock.kind)} makes "
-        f"{what}, most of them empty; correct it, or see --step, --time-unit and --date-order"
+        f"{what}, most of them empty",
+        "correct it",
+        hint("see {}, {} and {}", "--step", "--time-unit", "--date-order"),
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw
+from cara_audit.inputs.flaws import Flaw, hint, use
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.samples import Samples, in_order, refined
@@ -14,7 +14,8 @@ from cara_audit.words import plain, quoted, some
 
 _LOOKED_AT = 128  # VMs
 _RISES = 8  # By chance, so many loads in a row rise once in 9! times.
-_SURGE = 10
+_SURGE = 10  # times the fastest rate is no restart from zero
+_MOST_FALLS = 0.25  # of a counter's samples
 
 
 def _in_series(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
@@ -31,41 +32,54 @@ def refuse_counters(samples: Samples, capacity: float | None, notes: Notes) -> N
     """Refuse if most series only rise, apart from resets."""
     samples = samples.only(samples.vms[:: -(-len(samples.vms) // _LOOKED_AT)])
     declared = samples.metric.endswith("_total")
+    enough = 1 if declared else _RISES
     rows, series = _in_series(samples)
-    rising, ramps, moving = list[np.ndarray](), list[np.ndarray](), 0
+    rising = []
+    ramps = []
+    moving = 0
     for one in np.split(rows, np.flatnonzero(np.diff(series)) + 1)[: 16 * _LOOKED_AT]:
-        load, time = samples.load[one], samples.time[one]
-        change = np.diff(load)
-        up, down = change > 0, change < 0
-        ups, downs = int(up.sum()), int(down.sum())
-        moving += ups + downs >= (1 if declared else _RISES)
-        resets = (2 * load[1:][down] < load[:-1][down]).all()
-        if ups >= (1 if declared else _RISES) * (downs + 1) and resets:
-            rate = change[up] / np.maximum(np.diff(time)[up], 1)
-            even = any(np.ptp(steps) <= 1e-6 * steps.max() for steps in (change[up], rate))
-            # An even ramp that fits on a host may be a load made up for a trial.
-            trial = even and not declared and capacity is not None and load.max() <= capacity
-            (ramps if trial else rising).append(one)
+        load = samples.load[one]
+        moving += int(np.count_nonzero(np.diff(load))) >= enough
+        if not _only_rises(load, enough):
+            continue
+        # An even ramp that fits on a host may be a load made up for a trial.
+        fits = not declared and capacity is not None and load.max() <= capacity
+        if fits and _is_even(load, samples.time[one]):
+            ramps.append(one)
+        else:
+            rising.append(one)
     if 2 * len(rising) > moving:
         first = rising[0]
         raise Flaw(
             f"{samples.where(int(first[0]))}: the series only rise "
             f"({quoted(samples.vms[samples.vm[first[0]]])} has "
-            f"{', '.join(map(plain, samples.load[first[:3]]))}, ...), as counters do; use --counter to take "
-            "their rate per second (--no-counter says that they are loads)",
-            counter=True,
+            f"{', '.join(map(plain, samples.load[first[:3]]))}, ...), as counters do",
+            use("use {} to take their rate per second (--no-counter says that they are loads)", counter=True),
         )
     if names := list(dict.fromkeys(samples.vms[samples.vm[one[0]]] for one in (*rising, *ramps))):
         notes.warn(f"The series of {some(names)} only rise, as counters do. See --counter and --no-counter.")
+
+
+def _only_rises(load: np.ndarray, enough: int) -> bool:
+    """Whether each fall is a reset, to under half, and there are `enough` rises for each."""
+    falls = np.diff(load) < 0
+    resets = (2 * load[1:][falls] < load[:-1][falls]).all()
+    return bool(resets and np.count_nonzero(np.diff(load) > 0) >= enough * (np.count_nonzero(falls) + 1))
+
+
+def _is_even(load: np.ndarray, time: np.ndarray) -> bool:
+    up = np.diff(load) > 0
+    rises = np.diff(load)[up]
+    rates = rises / np.maximum(np.diff(time)[up], 1)
+    return any(np.ptp(steps) <= 1e-6 * steps.max() for steps in (rises, rates))
 
 
 def rates(samples: Samples, options: ReadOptions, notes: Notes) -> Samples:
     """Each sample's increase since the one before, per second. After a reset the count starts from zero."""
     if samples.kind == "step" and options.time_unit == "auto":
         raise Flaw(
-            f"{samples.name}: --counter needs to know what the times count; use --time-unit s if they are "
-            "seconds (or --time-unit step, for the increase per step)",
-            time_unit="s",
+            f"{samples.name}: --counter needs to know what the times count",
+            use("use {} if they are seconds (or --time-unit step, for the increase per step)", time_unit="s"),
         )
     rows, series = _in_series(samples)
     again = (np.diff(series) == 0) & (np.diff(samples.time[rows]) == 0)
@@ -77,16 +91,21 @@ def rates(samples: Samples, options: ReadOptions, notes: Notes) -> Samples:
             "remove one"
         )
     once = np.concatenate([[True], ~again])
-    rows, series = rows[once], series[once]
-    load, follows = samples.load[rows], np.diff(series) == 0
+    rows = rows[once]
+    series = series[once]
+    follows = np.diff(series) == 0
     if not follows.any():
         raise InputError(f"{samples.name}: --counter needs two samples of a VM")
-    change, seconds = np.diff(load)[follows], np.diff(samples.time[rows])[follows] / UNIT
-    rows, series, reset = rows[1:][follows], series[1:][follows], change < 0
-    if reset.mean() > 0.25 and reset.sum() > 2:
-        raise InputError(
+    change = np.diff(samples.load[rows])[follows]
+    seconds = np.diff(samples.time[rows])[follows] / UNIT
+    rows = rows[1:][follows]
+    series = series[1:][follows]
+    reset = change < 0
+    if reset.mean() > _MOST_FALLS and reset.sum() > 2:
+        raise Flaw(
             f"{samples.where(int(rows[reset.argmax()]))}: the series fall at {reset.sum():,} of "
-            f"{len(reset):,} samples, so they are no counters; leave out --counter"
+            f"{len(reset):,} samples, so they are no counters",
+            hint("leave out {}", "--counter"),
         )
     with np.errstate(over="ignore"):
         rate = np.where(reset, samples.load[rows], change) / seconds

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw
+from cara_audit.inputs.flaws import Flaw, hint, use
 from cara_audit.inputs.names import Where
 from cara_audit.inputs.notes import Notes
 from cara_audit.words import quoted
@@ -28,7 +29,6 @@ _STAMP = re.compile(
     r"(?:(?P<sign>[-+])(?P<hours>[0-9]{2}):?(?P<minutes>[0-9]{2})?)?)?"
 )
 _ISO = re.compile(r"[0-9]{4}-?[0-9]{2}-?[0-9]{2}([T ][0-9]{2}:?[0-9]{2}.*)?")
-_DOTTED = re.compile(r"[0-9]{1,2}\.[0-9]{1,2}\.[0-9]{4}")
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -36,30 +36,16 @@ def parse_dates(
     texts: Sequence[str], where: Where, order: str, notes: Notes
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each text's instant, and whether it states its zone. One order of day and month must fit them all."""
-    if order == "auto" and all(map(_DOTTED.match, texts)):
-        order = "dmy"  # The convention wherever dates are written with dots.
-    readings: dict[str, list[datetime]] = {o: [] for o in _ORDERS if order in ("auto", o)}
-    unclear = None
-    for index, text in enumerate(texts):
-        found = {o: stamp for o, stamp in _readings(text).items() if o in readings}
-        if not found:
-            why = "is not a valid date such as 2024-03-31 14:05; correct it, or remove the line"
-            if _readings(text):
-                why = f"does not fit the order {' or '.join(readings)}; see --date-order"
-            raise InputError(f"{where(index)}: the time {quoted(text)} {why}")
-        if len(found) < len(readings):
-            readings = {o: readings[o] for o in found}
-        for o, stamp in found.items():
-            readings[o].append(stamp)
-        if unclear is None and len(set(found.values())) > 1:
-            unclear = index
+    readings = _fitting(texts, where, [one for one in _ORDERS if order in ("auto", one)])
     (chosen, stamps), *others = readings.items()
-    if unclear is not None and any(other != stamps for _, other in others):
+    if any(other != stamps for _, other in others):
+        unclear = next(
+            row for row, read in enumerate(zip(*readings.values(), strict=True)) if len(set(read)) > 1
+        )
+        shortest = min(readings, key=lambda one: _span(readings[one]))
         raise Flaw(
-            f"{where(unclear)}: the date {quoted(texts[unclear])} can be read in more than one way; "
-            f"use --date-order {' or '.join(readings)}",
-            guess=True,
-            date_order=min(readings, key=lambda o: _span(readings[o])),
+            f"{where(unclear)}: the date {quoted(texts[unclear])} can be read in more than one way",
+            use(f"use --date-order {' or '.join(readings)}", guess=True, date_order=shortest),
         )
     if not others and not all(map(_ISO.fullmatch, texts)):
         notes.settle("date_order", chosen)
@@ -68,6 +54,26 @@ def parse_dates(
     zoned = [stamp.tzinfo is not None for stamp in stamps]
     instants = [(stamp - epochs[aware]) // _MICROSECOND for stamp, aware in zip(stamps, zoned, strict=True)]
     return np.array(instants, np.int64), np.array(zoned)
+
+
+def _fitting(texts: Sequence[str], where: Where, orders: list[str]) -> dict[str, list[datetime]]:
+    """The dates, under each of these orders that fits them all."""
+    readings: dict[str, list[datetime]] = {order: [] for order in orders}
+    for index, text in enumerate(texts):
+        found = _readings(text)
+        if found.keys().isdisjoint(readings):
+            time = f"{where(index)}: the time {quoted(text)}"
+            if found:
+                raise Flaw(
+                    f"{time} does not fit the order {' or '.join(readings)}", hint("see {}", "--date-order")
+                )
+            raise Flaw(
+                f"{time} is not a valid date such as 2024-03-31 14:05", "correct it", "remove the line"
+            )
+        readings = {order: stamps for order, stamps in readings.items() if order in found}
+        for order, stamps in readings.items():
+            stamps.append(found[order])
+    return readings
 
 
 def _span(stamps: list[datetime]) -> int:
@@ -85,24 +91,30 @@ def _readings(text: str) -> dict[str, datetime]:
     found = _STAMP.fullmatch(text.lower())
     if not found:
         return {}
-    a, b, c = found["a"], found["b"], found["c"]
+    a, b, c = found.group("a", "b", "c")
     fields = {"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)}
-    if a.isalpha() or (len(a) == 4 and len(c) < 4) or (b.isalpha() and len(c) == 4):
-        only = fields["mdy" if a.isalpha() else "ymd" if len(a) == 4 else "dmy"]
-        fields = dict.fromkeys(_ORDERS, only)
+    if a.isalpha():
+        fields = dict.fromkeys(_ORDERS, fields["mdy"])
+    elif len(a) == 4 and (len(c) < 4 or b.isalpha()):
+        fields = dict.fromkeys(_ORDERS, fields["ymd"])
+    elif b.isalpha() and len(c) == 4:
+        fields = dict.fromkeys(_ORDERS, fields["dmy"])
     readings = {}
     for order, (year, month, day) in fields.items():
-        try:
-            if len(year) in (2, 4) and len(day) <= 2:
-                full_year = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)
-                readings[order] = _at(found, full_year, _MONTH.get(month) or int(month), int(day))
-        except ValueError:
-            continue
+        if len(year) in (2, 4) and len(day) <= 2:
+            with suppress(ValueError):
+                readings[order] = _at(found, _full_year(year), _MONTH.get(month) or int(month), int(day))
     return readings
 
 
+def _full_year(year: str) -> int:
+    """Two digits stand for 1970 to 2069."""
+    return int(year) if len(year) == 4 else EPOCH.year + (int(year) - EPOCH.year) % 100
+
+
 def _at(found: re.Match[str], year: int, month: int, day: int) -> datetime:
-    hour, zone = int(found["hour"] or 0), None
+    hour = int(found["hour"] or 0)
+    zone = None
     if found["half"]:
         if not 1 <= hour <= 12:
             raise ValueError(hour)

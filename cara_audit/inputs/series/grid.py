@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import Flaw, hint
 from cara_audit.inputs.series.cleaning import Loads
 from cara_audit.protocol.fleet import GRID
 from cara_audit.words import quoted
@@ -20,9 +20,10 @@ def on_grid(name: str, read: Loads, capacity: np.ndarray, horizon: int) -> np.nd
     del scaled
     if int(grid.max()) * len(grid) * horizon >= _MAX_WINDOW and _largest_window(grid, horizon) >= _MAX_WINDOW:
         vm = read.vms[int(grid.max(axis=(1, 2)).argmax())]
-        raise InputError(
+        raise Flaw(
             f"{name}: the loads of one window add up to {int(_MAX_WINDOW / _GRID):,} host capacities or more "
-            f"(the largest is of {quoted(vm)}); are loads and --capacity in the same unit?"
+            f"(the largest is of {quoted(vm)})",
+            hint("are loads and {} in the same unit?", "--capacity"),
         )
     return grid.reshape(len(grid), -1)
 

@@ -18,7 +18,8 @@ def parse_labels(header: str) -> dict[str, str] | None:
     found = _SET.fullmatch(header) if len(header) <= _LONGEST else None
     if not found:
         return None
-    labels, position = {"__name__": found[1].strip()} if found[1].strip() else {}, 0
+    labels = {"__name__": found[1].strip()} if found[1].strip() else {}
+    position = 0
     while position < len(found[2]):
         if not (label := _LABEL.match(found[2], position)):
             return None
@@ -33,7 +34,8 @@ def melted(table: Table) -> Table:
     others = [index for index in range(len(table.headers)) if index not in sets]
     if not sets or len(others) > 3:
         return table
-    names, series = sorted({name for labels in sets.values() for name in labels}), list(sets)
+    names = sorted({name for labels in sets.values() for name in labels})
+    series = list(sets)
     rows = table.rows * len(series)
     check_shape(table.name, rows, len(names))
 

@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw
+from cara_audit.inputs.flaws import Flaw, hint, use
+from cara_audit.inputs.headers import key_of, looks_like_data
 from cara_audit.inputs.names import clean_name, natural, ranks
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.series.cloudcons import read_cloudcons
@@ -16,13 +17,14 @@ from cara_audit.inputs.series.label_sets import melted
 from cara_audit.inputs.series.long import read_long
 from cara_audit.inputs.series.reader import Reader, Wanted, by_row, in_pattern
 from cara_audit.inputs.series.samples import Samples
-from cara_audit.inputs.series.selection import column_of, select
+from cara_audit.inputs.series.selection import leaves_nothing, select
 from cara_audit.inputs.series.wide import column_a_time, column_a_vm
+from cara_audit.inputs.tables.conditions import column_of
 from cara_audit.inputs.tables.numeric import is_text, matches
-from cara_audit.inputs.tables.table import Table, looks_like_data, simple
+from cara_audit.inputs.tables.table import Table
 from cara_audit.words import quoted
 
-_OR_WIDE = ", or use --layout wide if each column is a VM"
+_OR_WIDE = hint("use {} wide if each column is a VM", "--layout")
 
 
 def read_layout(table: Table, request: Wanted, notes: Notes) -> Samples:
@@ -44,24 +46,46 @@ def read_layout(table: Table, request: Wanted, notes: Notes) -> Samples:
     if condition := selection.on_names:
         kept = tuple(np.array(samples.vms, object)[condition.holds(samples.vms)])
         if not kept:
-            raise condition.leaves_nothing(table.name, samples.vms)
+            raise leaves_nothing(table.name, condition, samples.vms)
         notes.count("Series left out by --where", len(samples.vms) - len(kept))
         samples = samples.only(kept)
     return samples
 
 
 def _read(reader: Reader) -> Samples:
-    table, request, notes = reader.table, reader.request, reader.notes
-    options = request.options
-    scene = table.find("scene", options.scene_column)
-    if scene is None and request.scenes and request.label is None:
-        raise table.missing("scene", ", or pass a history as --loads")
-    if scene is not None and not request.scenes:
-        if scene not in (*table.labels, *reader.selected):
-            raise InputError(
-                f"{table.name}: the column {quoted(table.headers[scene])} marks scenes; use --scenes"
-            )
-        scene = None
+    reader, vm, load = _with_columns(reader)
+    table = reader.table
+    request = reader.request
+    used = (reader.scene, reader.time, reader.date, reader.capacity, vm, load)
+    others = [index for index in range(len(table.headers)) if index not in used]
+    rest = [index for index in others if index not in table.labels and index not in reader.selected]
+    file_is_vm = request.label is not None and (reader.scene is not None or not request.scenes)
+    layout = reader.options.layout
+    if layout == "wide" or (layout == "auto" and load is None):
+        if vm is None and (layout == "wide" or not file_is_vm):
+            return column_a_vm(reader, rest)
+        dated = table.has_header and rest and all(looks_like_data(table.headers[i]) for i in rest)
+        if vm is not None and reader.time is None and dated:
+            return column_a_time(reader, vm, rest)
+    if load is None and vm is None and len(rest) == 1:
+        load = rest[0]
+        table.note_choice("load", load, reader.notes)
+    if load is None:
+        raise table.missing("load", _OR_WIDE)
+    if vm is None and not file_is_vm:
+        raise _no_vm(reader, load, others)
+    if vm is not None and reader.time is None and not request.scenes:
+        target = table.cells(load)
+        if pa.types.is_nested(target.type):
+            return read_cloudcons(table, vm, target, reader.options, reader.notes)
+    return read_long(reader, vm, load, [index for index in others if index != load])
+
+
+def _with_columns(reader: Reader) -> tuple[Reader, int | None, int | None]:
+    """The reader with the columns that every layout may have, and those of the VM and the load."""
+    table = reader.table
+    options = reader.options
+    scene = _find_scene(reader)
     rows = by_row(table, options)
     time = None if rows else table.find("time", options.time_column)
     capacity = table.find("capacity")
@@ -69,43 +93,38 @@ def _read(reader: Reader) -> Samples:
     if options.layout != "wide":
         load = _find_load(reader, (scene, time, capacity))
     if options.layout != "wide" or (time is None and not rows):
-        vm = find_vm(table, options, loosely=load is not None, in_folder=request.label is not None)
+        vm = find_vm(table, options, loosely=load is not None, in_folder=reader.request.label is not None)
     chosen = {"scene": scene, "vm": vm, "time": time, "load": load, "capacity": capacity}
     used = [index for index in chosen.values() if index is not None]
     if len(set(used)) < len(used):
         twice = table.headers[Counter(used).most_common(1)[0][0]]
         raise InputError(f"{table.name}: the column {quoted(twice)} is chosen for two things")
     for role, index in chosen.items():
-        table.note_choice(role, index, notes)
-    date = _date_column(table, time)
-    others = [index for index in range(len(table.headers)) if index not in (*used, date)]
-    rest = [index for index in others if index not in (*table.labels, *reader.selected)]
-    reader = replace(reader, scene=scene, time=time, date=date, capacity=capacity)
-    file_is_vm = request.label is not None and (scene is not None or not request.scenes)
+        table.note_choice(role, index, reader.notes)
+    return (
+        replace(reader, scene=scene, time=time, date=_date_column(table, time), capacity=capacity),
+        vm,
+        load,
+    )
 
-    if vm is not None and load is not None and time is None and not request.scenes:
-        target = table.column(load)
-        if pa.types.is_nested(target.type):
-            return read_cloudcons(table, vm, target, options, notes)
-    if options.layout == "wide" or (options.layout == "auto" and load is None):
-        if vm is None and (options.layout == "wide" or not file_is_vm):
-            return column_a_vm(reader, rest)
-        dated = table.has_header and rest and all(looks_like_data(table.headers[i]) for i in rest)
-        if vm is not None and time is None and dated:
-            return column_a_time(reader, vm, rest)
-    if load is None and vm is None and len(rest) == 1:
-        load = rest[0]
-        table.note_choice("load", load, notes)
-    if load is None:
-        raise table.missing("load", _OR_WIDE)
-    if vm is None and not file_is_vm:
-        raise _no_vm(reader, load, others)
-    return read_long(reader, vm, load, [index for index in others if index != load])
+
+def _find_scene(reader: Reader) -> int | None:
+    table = reader.table
+    scene = table.find("scene", reader.options.scene_column)
+    if reader.request.scenes:
+        if scene is None and reader.request.label is None:
+            raise table.missing("scene", hint("pass a history as {}", "--loads"))
+        return scene
+    if scene is not None and scene not in (*table.labels, *reader.selected):
+        cause = f"{table.name}: the column {quoted(table.headers[scene])} marks scenes"
+        raise Flaw(cause, hint("use {}", "--scenes"))
+    return None
 
 
 def _find_load(reader: Reader, taken: tuple[int | None, ...]) -> int | None:
     """A wide table may have a VM called "mean", so the looser names count only in one that is surely long."""
-    table, options = reader.table, reader.request.options
+    table = reader.table
+    options = reader.options
     load = table.find("load", options.load_column, loosely=False)
     if load is not None:
         return load
@@ -120,16 +139,12 @@ def _find_load(reader: Reader, taken: tuple[int | None, ...]) -> int | None:
 def _no_vm(reader: Reader, load: int, others: list[int]) -> InputError:
     """Monitors that run inside a VM call it the host."""
     table = reader.table
-    error = table.missing("vm", _OR_WIDE)
-    hosts = [
-        index for name in ("host", "hostname", "computer") if (index := column_of(table, name)) in others
-    ]
-    if not hosts or load in hosts:
-        return error
-    header = table.headers[hosts[0]]  # type: ignore[index]
-    return Flaw(
-        f"{table.name}: no VM column; use --vm-column {header} if that names the VMs", vm_column=header
-    )
+    for name in ("host", "hostname", "computer"):
+        index = column_of(table, name)
+        if index is not None and index in others and index != load:
+            remedy = use("use {} if that names the VMs", vm_column=table.headers[index])
+            return Flaw(f"{table.name}: no VM column", remedy)
+    return table.missing("vm", _OR_WIDE)
 
 
 def _renamed(samples: Samples, pattern: str, notes: Notes) -> Samples:
@@ -146,7 +161,7 @@ def _renamed(samples: Samples, pattern: str, notes: Notes) -> Samples:
 
 def _date_column(table: Table, time: int | None) -> int | None:
     """A column of days that goes with a column of hours and minutes."""
-    dates = [i for i, header in enumerate(table.headers) if simple(header) == "date" and i != time]
+    dates = [i for i, header in enumerate(table.headers) if key_of(header) == "date" and i != time]
     if time is None or not dates:
         return None
     hours = table.take(np.zeros(1, int)).column(time)

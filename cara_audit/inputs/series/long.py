@@ -7,33 +7,38 @@ from dataclasses import replace
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, flags
+from cara_audit.inputs.flaws import Flaw, use
+from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.names import clean_name, read_names
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.series.columns import read_tag, read_tags
 from cara_audit.inputs.series.reader import Reader
 from cara_audit.inputs.series.samples import Samples, constant, in_order, refined
-from cara_audit.inputs.series.selection import column_of
+from cara_audit.inputs.series.shares import may_be_shares
 from cara_audit.inputs.series.sizes import Sizes, is_size, read_sizes, size_unit
 from cara_audit.inputs.series.times import Times
-from cara_audit.inputs.tables.table import Table, simple
+from cara_audit.inputs.tables.conditions import column_of
+from cara_audit.inputs.tables.table import Table
 from cara_audit.inputs.tables.units import header_unit
 from cara_audit.protocol.limits import MAX_VMS
 from cara_audit.words import quoted, some
 
 _MOST_METRICS = 256
+_ENOUGH = 8  # samples of a VM, to say that they never change
 
 
 def read_long(reader: Reader, vm_column: int | None, load_column: int, others: list[int]) -> Samples:
     reader = _without_empty_series(reader, vm_column, load_column)
-    table, options = reader.table, reader.request.options
+    table = reader.table
+    options = reader.options
     vms, vm = _names(reader, vm_column)
     scenes, scene = reader.scenes()
     tags = read_tags(table, others)
     series = vm if len(scenes) == 1 else scene.astype(np.int64) * len(vms) + vm
     if options.timezone:  # The hour that a clock change repeats is told apart within each series.
         for tag in tags:
-            series = refined(series, tag) if tag.sort in ("metric", "part") else series
+            if tag.sort in ("metric", "part"):
+                series = refined(series, tag)
     times = reader.times(series)
     header = table.headers[load_column] if table.has_header else ""
     if "%" in header and not (options.percent or options.share_of):
@@ -55,24 +60,28 @@ def read_long(reader: Reader, vm_column: int | None, load_column: int, others: l
         load_header=header,
         tags=tags,
     )
-    if not options.load_column and simple(header) == "cpu":
+    if not options.load_column and key_of(header) == "cpu":
         _refuse_sizes_as_loads(samples, table, others)
-    return _with_sizes(samples, reader, vm_column, load_column, others)
+    if options.share_of:
+        return _with_sizes(samples, reader, options.share_of, vm_column, load_column, others)
+    if options.absolute or not may_be_shares(samples):
+        return samples
+    return replace(samples, seen_sizes=_seen_sizes(samples, reader, vm_column, load_column, others))
 
 
 def _refuse_sizes_as_loads(samples: Samples, table: Table, others: list[int]) -> None:
     """Beside a column such as cpu_used, a `cpu` that is whole and never changes counts the VM's CPUs."""
     headers = (table.headers[index] for index in others if index in table.numeric)
     used = next((one for one in headers if re.search("(?i)cpu.*(use|usage|util|pct|percent|%)", one)), None)
-    if used is None or len(samples.load) < 8 * len(samples.vms):
+    if used is None or len(samples.load) < _ENOUGH * len(samples.vms):
         return
     one = np.zeros(len(samples.vms))
     one[samples.vm] = samples.load
     if (one >= 1).all() and (one == np.floor(one)).all() and (one[samples.vm] == samples.load).all():
         raise Flaw(
             f"{table.name}: the column {quoted(samples.load_header)} never changes for a VM, so it looks "
-            f"like its size; use {flags(load_column=used)}",
-            load_column=used,
+            f"like its size",
+            use(load_column=used),
         )
 
 
@@ -99,21 +108,27 @@ def _without_empty_series(reader: Reader, vm_column: int | None, load_column: in
 
 
 def _with_sizes(
-    samples: Samples, reader: Reader, vm_column: int | None, load_column: int, others: list[int]
+    samples: Samples, reader: Reader, name: str, vm_column: int | None, load_column: int, others: list[int]
 ) -> Samples:
-    """The sizes that --share-of names, as a column or as a metric; without it, any that are to be seen."""
-    table, options = reader.table, reader.request.options
-    if options.share_of:
-        if (index := column_of(table, options.share_of)) in others:
-            wanted = reader.wanted(table.cells(index), Times(samples.time, samples.kind))  # type: ignore[arg-type]
-            found = read_sizes(replace(table, cells=lambda _: wanted), index, options, reader.notes)  # type: ignore[arg-type]
-            return replace(samples, size=found.values, size_unit=found.unit)
-        if rows := _other_metrics(reader).get(options.share_of):
-            size = _size_at(samples, reader.on(rows), vm_column, load_column)
-            return replace(samples, size=size, size_unit=size_unit(options.share_of))
-        return samples
-    if options.absolute or 20 * np.count_nonzero(samples.load > 200) > len(samples.load):  # No shares.
-        return samples
+    """The samples with the sizes that --share-of names, if that is a column or a metric."""
+    table = reader.table
+    index = column_of(table, name)
+    if index is not None and index in others:
+        wanted = reader.wanted(table.cells(index), Times(samples.time, samples.kind))
+        found = read_sizes(replace(table, cells=lambda _: wanted), index, reader.options, reader.notes)
+        return replace(samples, size=found.values, size_unit=found.unit)
+    if rows := _other_metrics(reader).get(name):
+        size = _size_at(samples, reader.on(rows), vm_column, load_column)
+        return replace(samples, size=size, size_unit=size_unit(name))
+    return samples
+
+
+def _seen_sizes(
+    samples: Samples, reader: Reader, vm_column: int | None, load_column: int, others: list[int]
+) -> tuple[Sizes, ...]:
+    """The columns and metrics that --share-of could name."""
+    table = reader.table
+    options = reader.options
     seen = []
     for index in others:
         if is_size(table.headers[index]) or _counts_cpus(table, index, samples):
@@ -129,12 +144,12 @@ def _with_sizes(
                 seen.append(Sizes(name, largest(*_names(reader.on(rows), vm_column), sizes), size_unit(name)))
     named = set(samples.vms)
     seen = [replace(one, of={vm: size for vm, size in one.of.items() if vm in named}) for one in seen]
-    return replace(samples, seen_sizes=tuple(one for one in seen if one.of))
+    return tuple(one for one in seen if one.of)
 
 
 def _counts_cpus(table: Table, index: int, samples: Samples) -> bool:
     """A bare `cpu` beside the load may also be the number of one CPU, or another measurement."""
-    tag = read_tag(table, index, 64) if simple(table.headers[index]) == "cpu" else None
+    tag = read_tag(table, index, 64) if key_of(table.headers[index]) == "cpu" else None
     if tag is None or not all(value.isdigit() and value != "0" for value in tag.values):
         return False
     return len(np.unique(refined(samples.vm, tag))) == len(samples.vms)
@@ -149,11 +164,13 @@ def largest(vms: tuple[str, ...], vm: np.ndarray, values: np.ndarray) -> dict[st
 
 def _other_metrics(reader: Reader) -> dict[str, Table]:
     """The rows that --where left out, for each value that may name the VMs' sizes."""
-    found, rest = {}, reader.left_out
+    found: dict[str, Table] = {}
+    rest = reader.left_out
     for index in reader.selected:
-        tag = read_tag(rest, index, _MOST_METRICS) if rest else None
-        for code, value in enumerate(tag.values) if tag else ():
-            if rest and tag and (is_size(value) or value == reader.request.options.share_of):
+        if rest is None or (tag := read_tag(rest, index, _MOST_METRICS)) is None:
+            continue
+        for code, value in enumerate(tag.values):
+            if is_size(value) or value == reader.options.share_of:
                 found[value] = rest.take(np.flatnonzero(tag.codes == code))
     return found
 
@@ -162,17 +179,17 @@ def _size_at(samples: Samples, reader: Reader, vm_column: int | None, column: in
     """For each sample, its VM's latest size by then, or its first."""
     names, vm = _names(reader, vm_column)
     time = reader.times(vm).values
-    sizes = read_sizes(reader.table, column, reader.request.options, reader.notes).values
+    sizes = read_sizes(reader.table, column, reader.options, reader.notes).values
     theirs = in_order(vm, time)
     theirs = theirs[~np.isnan(sizes[theirs])]
     rows_of = dict(
         zip(names, np.split(theirs, np.searchsorted(vm[theirs], np.arange(1, len(names)))), strict=True)
     )
-    ours, size = np.argsort(samples.vm, kind="stable"), np.full(len(samples.vm), np.nan)
+    ours = np.argsort(samples.vm, kind="stable")
+    size = np.full(len(samples.vm), np.nan)
     starts = np.searchsorted(samples.vm[ours], np.arange(1, len(samples.vms)))
     for name, rows in zip(samples.vms, np.split(ours, starts), strict=True):
         if len(known := rows_of.get(name, theirs[:0])):
-            size[rows] = sizes[known][
-                np.maximum(np.searchsorted(time[known], samples.time[rows], "right") - 1, 0)
-            ]
+            latest = np.searchsorted(time[known], samples.time[rows], "right") - 1
+            size[rows] = sizes[known][np.maximum(latest, 0)]
     return size

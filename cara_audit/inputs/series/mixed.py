@@ -6,20 +6,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cara_audit.inputs.flaws import Flaw, flags
-from cara_audit.inputs.names import natural
+from cara_audit.inputs.column_names import ITEM_NUMBER, OBJECT_KINDS, ROLES, WEAK
+from cara_audit.inputs.flaws import Flaw, flags, hint, use
+from cara_audit.inputs.headers import key_of
+from cara_audit.inputs.names import is_empty, natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.series.columns import WEAK, Tag
+from cara_audit.inputs.series.columns import Tag
 from cara_audit.inputs.series.samples import Samples, in_order, refined
-from cara_audit.inputs.series.selection import conditions
 from cara_audit.inputs.series.sizes import is_size
-from cara_audit.inputs.tables.table import ROLES, simple
+from cara_audit.inputs.tables.conditions import conditions
 from cara_audit.inputs.tables.units import find_unit
 from cara_audit.words import quoted, some
 
 _PRIORITY = ("metric", "unit", "part", "twin", "vm", "other", "host", "replica")
-_TOTALS = ("", "total", "_total", "cpu-total", "all", "*")
+_SELDOM = 0.25  # of a VM's neighbouring samples
+_MOSTLY = 0.75
+_ENOUGH_TURNS = 8
+_TOTALS = ("total", "_total", "cpu-total", "all", "*")
+_COMBINED = {"mean": "are averaged", "max": "count by their largest", "sum": "are averaged, as copies"}
 _OTHER_RESOURCE = re.compile(r"(?i)(?<![a-z])(mem|memory|ram|swap|disk|iops|net|network)(?![a-z])")
 _HOST_NAMES = re.compile(r"(?i)_total|(esxi?|hypervisor|pve)[-_]?[0-9]+(\..*)?")
 _HOST_KINDS = re.compile(r"(?i)node|host|hostsystem(-.*)?|hypervisor|host-[0-9]+")
@@ -57,9 +62,10 @@ def _split(samples: Samples, groups: np.ndarray, order: np.ndarray, tag: Tag, wa
     pairs, turned, shared = (
         np.bincount(vm[which], minlength=len(samples.vms)) for which in (together, turns, at_once)
     )
-    alternate = (4 * turned >= pairs) & (turned >= 8) & (4 * shared <= pairs)
+    overlap = shared > _SELDOM * pairs
+    alternate = (turned >= _SELDOM * pairs) & (turned >= _ENOUGH_TURNS) & ~overlap
     # A remark or another measurement may change often too, and by chance in turns.
-    suspect = wary or (tag.sort != "other" and simple(tag.name) not in ROLES["load"])
+    suspect = wary or (tag.sort != "other" and tag.key not in ROLES["load"])
     if not (suspect and alternate.any() and _keep_time(samples, groups, tag, alternate[samples.vm])):
         alternate[:] = False
     if not (at_once.any() or alternate.any()):
@@ -67,26 +73,26 @@ def _split(samples: Samples, groups: np.ndarray, order: np.ndarray, tag: Tag, wa
     first = int((at_once if at_once.any() else turns & alternate[vm]).argmax())
     load = samples.load[order]
     differ = bool(alternate.any() or (at_once & (np.abs(np.diff(load)) > 0)).any())
-    return _Split(tag, int(order[first + 1]), not (alternate | (4 * shared > pairs)).any(), differ)
+    return _Split(tag, int(order[first + 1]), not (alternate | overlap).any(), differ)
 
 
 def _keep_time(samples: Samples, groups: np.ndarray, tag: Tag, which: np.ndarray) -> bool:
     """Whether each value of the tag comes again and again at a steady pace, as a polled series does."""
-    series, time = refined(groups, tag)[which], samples.time[which]
+    series = refined(groups, tag)[which]
+    time = samples.time[which]
     order = in_order(series, time)
     spacings = np.diff(time[order])[np.diff(series[order]) == 0]
-    if 4 * len(spacings) < 3 * len(order):
+    if len(spacings) < _MOSTLY * len(order):
         return False
     spacings = spacings[spacings > 0]
-    before, after = spacings[:-1], spacings[1:]
-    return len(before) > 0 and 4 * int(np.count_nonzero(np.abs(after - before) <= before // 4)) >= 3 * len(
-        before
-    )
+    steady = np.abs(np.diff(spacings)) <= spacings[:-1] // 4
+    return len(steady) > 0 and bool(np.count_nonzero(steady) >= _MOSTLY * len(steady))
 
 
 def _splits(samples: Samples, tags: list[Tag], wary: bool) -> list[_Split]:
     """Each tag that tells apart what the ones before it do not."""
-    groups, found = samples.series(), []
+    groups = samples.series()
+    found = []
     order = in_order(groups, samples.time)
     for tag in tags:
         if split := _split(samples, groups, order, tag, wary):
@@ -98,23 +104,23 @@ def _splits(samples: Samples, tags: list[Tag], wary: bool) -> list[_Split]:
 
 def check_vm_column(samples: Samples, options: ReadOptions) -> None:
     """Refuse a column that was taken for the VM by its name, if another one tells the series apart."""
-    if options.vm_column or simple(samples.vm_header) not in WEAK:
+    if options.vm_column or key_of(samples.vm_header) not in WEAK:
         return
     sorts = ("vm", "host", "other") if len(samples.vms) == 1 else ("vm", "host")
-    tags = [tag for tag in _varying(samples) if tag.sort in sorts and "" not in tag.values]
+    tags = [tag for tag in _varying(samples) if tag.sort in sorts and tag.is_complete]
     for tag in sorted(tags, key=lambda tag: (tag.sort == "other", -len(tag.values))):
         if (splits := _splits(samples, [tag], True)) and not splits[0].rare:
             raise Flaw(
                 f"{samples.name}: the column {quoted(samples.vm_header)} was taken for the VM, but it holds "
                 f"{some(samples.vms, 3)}, and {quoted(tag.name)} tells the series apart "
-                f"({some(natural(tag.values), 3)}); use {flags(vm_column=tag.name)}",
-                vm_column=tag.name,
+                f"({some(natural(tag.values), 3)})",
+                use(vm_column=tag.name),
             )
 
 
 def separate(samples: Samples, options: ReadOptions, notes: Notes, *, wary: bool = False) -> Samples:
     """The samples, with the parts that --repeats may combine marked. `wary` also suspects unknown columns."""
-    chosen = {one.column.casefold() for one in conditions(options) if one.wanted}
+    chosen = {one.column.casefold() for one in conditions(options.where, "--where") if one.wanted}
     for tag in samples.tags:
         held = tag.held() if tag.sort == "metric" and tag.name.casefold() not in chosen else ()
         if len(held) > 1 and not len(held) == len(samples.vms) > 2:  # Or else it is one more name for the VM.
@@ -136,57 +142,77 @@ def separate(samples: Samples, options: ReadOptions, notes: Notes, *, wary: bool
 
 
 def _judge(samples: Samples, split: _Split, options: ReadOptions, notes: Notes, chosen: bool) -> bool:
-    """Refuse or warn of what --repeats would make of the split. True if its series are parts of a VM."""
-    tag, rule = split.tag, options.repeats
-    values = tag.held(samples.vm == samples.vm[split.row])
+    """Refuse or warn of what --repeats would make of the split. True if its series are parts of a VM.
+
+    `chosen` says that --where names the values of its column.
+    """
+    tag = split.tag
+    rule = options.repeats
+    vm = samples.vm[split.row]
+    values = tag.held(samples.vm == vm)
     column = f"{quoted(tag.name)} ({some(values, 8)})"
-    found = (
-        f"{samples.where(split.row)}: the VM {quoted(samples.vms[samples.vm[split.row]])} has several "
-        f"series, told apart by {column}"
-    )
-    totals = [value for value in values if value.casefold() in _TOTALS]
-    if len(totals) == 1 and tag.sort not in ("metric", "unit") and not split.rare:
-        where = (f"{tag.name}={totals[0]}",)
-        raise Flaw(
-            f"{found}, and {quoted(totals[0])} looks like the total; use {flags(where=where)}", where=where
-        )
-    idle = [value for value in values if value.casefold() in ("idle", "iowait") and not split.rare]
-    if idle and tag.sort == "other" and not chosen and (rule != "sum" or "idle" in map(str.casefold, idle)):
-        busy = {"where": tuple(f"{tag.name}!={value}" for value in idle), "repeats": "sum"}
-        raise Flaw(f"{found}, and idle time is no load; use {flags(**busy)}", guess=False, **busy)
-    resources = any("cpu" in value.lower() for value in values) and any(map(_OTHER_RESOURCE.search, values))
-    metric = tag.sort in ("metric", "unit") or simple(tag.name) in ("name", "itemid")
-    metric = metric or (tag.sort == "other" and resources)
+    found = f"{samples.where(split.row)}: the VM {quoted(samples.vms[vm])} has several series"
+    found += f", told apart by {column}"
+    if not split.rare:
+        _refuse_total(found, tag, values)
+        if tag.sort == "other" and not chosen:
+            _refuse_idle_time(found, tag, values, rule)
+    metric = _are_metrics(tag, values)
     if metric and not (chosen and rule != "refuse" and tag.sort != "unit"):
         value, sure = _likeliest(samples, tag, values)
-        where = (f"{tag.name}={value}",)
-        raise Flaw(
-            f"{found}; they are different metrics, so keep one: {'use' if sure else 'for example'} "
-            f"{flags(where=where)}",
-            guess=not sure,
-            where=where,
-        )
+        wording = "keep one: use {}" if sure else "keep one: for example {}"
+        keep = use(wording, guess=not sure, where=(f"{tag.name}={value}",))
+        raise Flaw(f"{found}; they are different metrics", keep)
     is_part = metric or tag.sort in ("part", "other") or (tag.sort == "vm" and rule == "sum")
-    if rule != "refuse":
-        if not split.rare and not chosen and not (rule == "sum" and is_part):
-            how = {"mean": "are averaged", "max": "count by their largest", "sum": "are averaged, as copies"}[
-                rule
-            ]
-            notes.warn(
-                f"A VM's several series, told apart by {column}, {how}. See --where and --repeats sum."
-            )
-        return is_part
-    if tag.sort == "part" and (split.differ or not split.rare):
-        raise Flaw(f"{found}; use --repeats sum to add up these parts of it", repeats="sum")
-    if not split.differ:
+    if rule == "refuse":
+        _refuse_repeats(found, samples, split, values, is_part)
         return False
+    if not split.rare and not chosen and not (rule == "sum" and is_part):
+        how = _COMBINED[rule]
+        notes.warn(f"A VM's several series, told apart by {column}, {how}. See --where and --repeats sum.")
+    return is_part
+
+
+def _refuse_total(found: str, tag: Tag, values: tuple[str, ...]) -> None:
+    totals = [value for value in values if is_empty(value) or value.casefold() in _TOTALS]
+    if len(totals) == 1 and tag.sort not in ("metric", "unit"):
+        raise Flaw(
+            f"{found}, and {quoted(totals[0])} looks like the total", use(where=(f"{tag.name}={totals[0]}",))
+        )
+
+
+def _refuse_idle_time(found: str, tag: Tag, values: tuple[str, ...], rule: str) -> None:
+    idle = [value for value in values if value.casefold() in ("idle", "iowait")]
+    if idle and (rule != "sum" or "idle" in map(str.casefold, idle)):
+        busy = tuple(f"{tag.name}!={value}" for value in idle)
+        raise Flaw(f"{found}, and idle time is no load", use(where=busy, repeats="sum"))
+
+
+def _are_metrics(tag: Tag, values: tuple[str, ...]) -> bool:
+    if tag.sort in ("metric", "unit") or tag.key in ("name", ITEM_NUMBER):
+        return True
+    has_cpu = any("cpu" in value.lower() for value in values)
+    return tag.sort == "other" and has_cpu and any(map(_OTHER_RESOURCE.search, values))
+
+
+def _refuse_repeats(
+    found: str, samples: Samples, split: _Split, values: tuple[str, ...], is_part: bool
+) -> None:
+    """With no --repeats, only copies of one series are let through."""
+    tag = split.tag
+    if tag.sort == "part" and (split.differ or not split.rare):
+        raise Flaw(found, use("use {} to add up these parts of it", repeats="sum"))
+    if not split.differ:
+        return
     if split.rare:
-        raise Flaw(f"{found}, which overlap here, as in a migration; use --repeats max", repeats="max")
-    if tag.sort == "vm" and simple(tag.name) not in WEAK:
-        raise Flaw(f"{found}; if they are different VMs, use {flags(vm_column=tag.name)}", vm_column=tag.name)
+        raise Flaw(f"{found}, which overlap here, as in a migration", use(repeats="max"))
+    if tag.sort == "vm" and tag.key not in WEAK:
+        raise Flaw(found, use("if they are different VMs, use {}", vm_column=tag.name))
     where = (f"{tag.name}={_likeliest(samples, tag, values)[0]}",)
-    also = ", or use --repeats sum if they are parts of its load" if is_part else ""
-    raise Flaw(f"{found}; keep one, as with {flags(where=where)}{also}", guess=True, where=where)
+    remedies = [use("keep one, as with {}", guess=True, where=where)]
+    if is_part:
+        remedies.append(hint("use {} sum if they are parts of its load", "--repeats"))
+    raise Flaw(found, *remedies)
 
 
 def _likeliest(samples: Samples, tag: Tag, values: tuple[str, ...]) -> tuple[str, bool]:
@@ -230,11 +256,12 @@ def warn_of_hosts(samples: Samples, hosts: tuple[str, ...], notes: Notes) -> Non
     if not hosts:  # A placement says for itself which names are VMs.
         found.update(filter(_HOST_NAMES.fullmatch, samples.vms))
     for tag in samples.tags:
-        if simple(tag.name) in ("type", "kind", "object", "entityid", "entity_type", "moid"):
+        if tag.key in OBJECT_KINDS:
             of_hosts = np.array([bool(_HOST_KINDS.fullmatch(value)) for value in tag.values])
             found.update(samples.vms[vm] for vm in np.unique(samples.vm[of_hosts[tag.codes]]))
     if 0 < len(found) < len(samples.vms):
-        names, prefix = natural(found), min(found).partition("/")[0] + "/"
+        names = natural(found)
+        prefix = min(found).partition("/")[0] + "/"
         by_prefix = all(vm.startswith(prefix) == (vm in found) for vm in samples.vms)
         where = (f"vm!={prefix}*",) if by_prefix else tuple(f"vm!={name}" for name in names[:5])
         notes.warn(

@@ -8,17 +8,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import hint
+from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.names import Where, clean_name, read_names
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.samples import constant
 from cara_audit.inputs.series.times import UNIT, Kind, Times, read_times
 from cara_audit.inputs.tables.numeric import Amounts, NumberReader, rescaled
-from cara_audit.inputs.tables.table import Table, simple
+from cara_audit.inputs.tables.table import Table
 from cara_audit.inputs.tables.units import WHOLE, Unit, ratio
 from cara_audit.protocol.limits import MAX_LOADS
 
-_OR_ROW = ", or use --time-column row if the rows are consecutive steps"
+_OR_ROW = hint("use {} row if the rows are consecutive steps", "--time-column")
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ def by_row(table: Table, options: ReadOptions) -> bool:
     """Whether the order of the rows is the only clock."""
     if options.time_column is None:
         return len(table.headers) == 1
-    return options.time_column == "row" and "row" not in map(simple, table.headers)
+    return options.time_column == "row" and "row" not in map(key_of, table.headers)
 
 
 def in_pattern(pattern: str, name: str) -> str | None:
@@ -61,6 +63,10 @@ class Reader:
     date: int | None = None
     capacity: int | None = None
 
+    @property
+    def options(self) -> ReadOptions:
+        return self.request.options
+
     def wanted(self, column: pa.Array, times: Times) -> pa.Array:
         """The cells, with null for each that is too early to matter."""
         since = self.request.since
@@ -69,9 +75,7 @@ class Reader:
         return column.take(pa.array(np.arange(len(column)), mask=times.values < since[1]))
 
     def loads(self, column: pa.Array, where: Where) -> Amounts:
-        return NumberReader("load", self.request.options, self.notes, self.table.separator).read(
-            column, where
-        )
+        return NumberReader("load", self.options, self.notes, self.table.separator).read(column, where)
 
     def scenes(self) -> tuple[tuple[str, ...], np.ndarray]:
         table = self.table
@@ -81,7 +85,8 @@ class Reader:
         return (name,), constant(table.rows)
 
     def times(self, series: np.ndarray) -> Times:
-        table, options = self.table, self.request.options
+        table = self.table
+        options = self.options
         if self.time is not None:
             column = table.cells(self.time)
             if self.date is not None:
@@ -108,7 +113,7 @@ class Reader:
         if not self.request.capacity:
             self.notes.say("The capacity column is ignored, since a capacity is given.")
             return None
-        numbers = NumberReader("capacity", self.request.options, self.notes, table.separator)
+        numbers = NumberReader("capacity", self.options, self.notes, table.separator)
         found = numbers.read(table.cells(self.capacity), table.where)
         if found.unit in (None, WHOLE):
             return found.values

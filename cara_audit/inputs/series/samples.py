@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import Flaw, hint
 from cara_audit.inputs.names import Where, natural, ranks
 from cara_audit.inputs.series.columns import Tag
 from cara_audit.inputs.series.sizes import Sizes
@@ -103,9 +104,10 @@ def in_order(series: np.ndarray, time: np.ndarray) -> np.ndarray:
 def join(name: str, parts: Sequence[Samples]) -> Samples:
     for part in parts:
         if part.kind != parts[0].kind:
-            raise InputError(
+            raise Flaw(
                 f"{part.name}: its times are {KIND_NAMES[part.kind]}, but those of {parts[0].name} are "
-                f"{KIND_NAMES[parts[0].kind]}; see --time-unit and --timezone"
+                f"{KIND_NAMES[parts[0].kind]}",
+                hint("see {} and {}", "--time-unit", "--timezone"),
             )
     vms, vm = _merged([part.vms for part in parts], [part.vm for part in parts])
     scenes, scene = _merged([part.scenes for part in parts], [part.scene for part in parts])
@@ -156,7 +158,8 @@ def _merged(names: list[tuple[str, ...]], codes: list[np.ndarray]) -> tuple[tupl
     ordered = natural(every)
     if len(ordered) == 1:
         return ordered, constant(sum(map(len, codes)))
-    rank, offsets = ranks(every, ordered), np.cumsum([0, *map(len, names)])
+    rank = ranks(every, ordered)
+    offsets = np.cumsum([0, *map(len, names)])
     return ordered, np.concatenate(
         [rank[offset:][code] for offset, code in zip(offsets, codes, strict=False)]
     )
@@ -164,7 +167,8 @@ def _merged(names: list[tuple[str, ...]], codes: list[np.ndarray]) -> tuple[tupl
 
 def _joined_tags(parts: Sequence[Samples]) -> tuple[Tag, ...]:
     """A file that lacks a column has the empty value in it."""
-    tags, own = [], [{tag.name: tag for tag in part.tags} for part in parts]
+    tags = []
+    own = [{tag.name: tag for tag in part.tags} for part in parts]
     for name in list(dict.fromkeys(name for found in own for name in found))[:64]:
         each = [
             found.get(name) or Tag(name, ("",), constant(len(p.load)))
@@ -185,7 +189,7 @@ def _common_unit(
     factors = []
     for part, unit, column in zip(parts, units, columns, strict=True):
         plain = target in (CORES, COUNT) or column is None or not (column > 0).any()
-        factor = ratio(unit, target) if unit else Fraction(1) if plain else None
+        factor = ratio(unit or target, target) if unit or plain else None
         if factor is None:
             raise InputError(
                 f"{part.name}: its {what} {f'are in {unit.name}' if unit else 'state no unit'}, but those of "

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, flags
+from cara_audit.inputs.flaws import Flaw, hint, use
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.samples import Samples
@@ -15,13 +17,27 @@ from cara_audit.inputs.tables.units import PERCENT, WHOLE
 from cara_audit.words import plain, quoted, some
 
 # A hypervisor's own work can take a VM's share a little past 1.
+_A_LITTLE = 1.1
 _MOST = 2
+_OVER_SIZE = 1.5  # No VM uses so many more cores than it has.
+_FEW = Fraction(1, 20)  # of the loads
+_GLITCHES = Fraction(1, 200)
+_MANY_CORES = 64  # Few VMs have more, and a load in any other unit seldom stops just short of 100.
+
+
+def _often(which: np.ndarray) -> bool:
+    return bool(int(np.count_nonzero(which)) > _FEW * len(which))
 
 
 def _within(load: np.ndarray, whole: float) -> bool:
     """Whether the loads hardly pass `whole`: a few by a little, or a rare glitch by any amount."""
-    over, known = np.count_nonzero(load > 1.1 * whole), np.count_nonzero(~np.isnan(load))
-    return bool(20 * over < known and 200 * np.count_nonzero(load > _MOST * whole) < known)
+    known = len(load) - int(np.count_nonzero(np.isnan(load)))
+    few_over = int(np.count_nonzero(load > _A_LITTLE * whole)) < _FEW * known
+    return few_over and int(np.count_nonzero(load > _MOST * whole)) < _GLITCHES * known
+
+
+def may_be_shares(samples: Samples) -> bool:
+    return not _often(samples.load > _MOST * 100)
 
 
 def _of_one_core(samples: Samples) -> bool:
@@ -32,7 +48,8 @@ def _of_one_core(samples: Samples) -> bool:
 
 def _suspicion(samples: Samples, seen: Sequence[Sizes]) -> tuple[str, bool] | None:
     """Why the loads look like shares, and whether they would still need --percent."""
-    load, name = samples.load, samples.metric.lower()
+    load = samples.load
+    name = samples.metric.lower()
     if samples.unit:
         return ("they are percentages", False) if samples.unit.dimension == "share" else None
     top = float(np.fmax.reduce(load))
@@ -42,12 +59,15 @@ def _suspicion(samples: Samples, seen: Sequence[Sizes]) -> tuple[str, bool] | No
         return None
     if any(word in name for word in ("percent", "pct", "util")):
         return f"they are called {quoted(samples.metric)}, and the largest is {top:.3g}", True
-    for sizes in seen:  # No VM uses more cores than it has.
+    for sizes in seen:
         size = np.array([sizes.of.get(vm, np.inf) for vm in samples.vms])[samples.vm]
-        if 20 * np.count_nonzero(load > 1.5 * size) > len(load):
+        if _often(load > _OVER_SIZE * size):
             return f"many exceed their VM's {quoted(sizes.name)}, and the largest is {top:.3g}", True
-    # Few VMs have so many cores, and a load in any other unit seldom stops just short of 100.
-    return (f"the largest is {top:.3g}, as of percentages", True) if 64 < top <= 101 and not seen else None
+    return (
+        (f"the largest is {top:.3g}, as of percentages", True)
+        if _MANY_CORES < top <= 101 and not seen
+        else None
+    )
 
 
 def refuse_shares(samples: Samples, seen: Sequence[Sizes], notes: Notes) -> None:
@@ -64,17 +84,16 @@ def refuse_shares(samples: Samples, seen: Sequence[Sizes], notes: Notes) -> None
     for sizes in seen:
         held = {sizes.of[vm] for vm in samples.vms if vm in sizes.of}
         if len(held) > 1:
-            remedy = {"share_of": sizes.name, **({"percent": True} if percent else {})}
+            changes: dict[str, Any] = {"percent": True} if percent else {}
             raise Flaw(
                 f"{samples.name}: the loads look like shares of each VM's own size ({why}), and "
                 f"{quoted(sizes.name)} gives sizes from {plain(min(held))} to {plain(max(held))}, so their "
-                f"sum would not be a host's load; use {flags(**remedy)}, with the capacity in the unit of "
-                "the sizes (--absolute says that the loads are in one unit already)",
-                guess=False,
-                **remedy,
+                "sum would not be a host's load",
+                use("use {}, with the capacity in the unit of the sizes", share_of=sizes.name, **changes),
+                hint("say with {} that the loads are in one unit already", "--absolute"),
             )
     if len(samples.vms) > 1:
-        alike = "The VMs are of one size, so the capacity must count whole VMs. " * bool(seen)
+        alike = "The VMs are of one size, so the capacity must count whole VMs. " if seen else ""
         notes.warn(
             f"The loads look like shares of each VM's own size ({why}). {alike}Shares of different sizes do "
             "not add up to a host's load: give the sizes with --share-of, or say with --absolute that the "
@@ -82,38 +101,45 @@ def refuse_shares(samples: Samples, seen: Sequence[Sizes], notes: Notes) -> None
         )
 
 
-def times_sizes(samples: Samples, sizes: Sizes | None, options: ReadOptions, notes: Notes) -> Samples:
-    """Each load times its VM's size: that in its own row, or else that of `sizes`."""
-    load, unit = samples.load, samples.unit
+def _as_fractions(samples: Samples, notes: Notes) -> np.ndarray:
+    """Shares from 0 to 1."""
+    load = samples.load
+    unit = samples.unit
+    leave_out = hint("leave out {}", "--share-of")
     if unit and unit.dimension != "share":
-        raise InputError(f"{samples.name}: the loads are in {unit.name}, and no shares; leave out --share-of")
+        raise Flaw(f"{samples.name}: the loads are in {unit.name}, and no shares", leave_out)
     if _of_one_core(samples):
-        raise InputError(
-            f"{samples.name}: the loads pass 100 % too often to be shares of a VM; leave out --share-of, "
-            "or use --missing if such a value marks no load"
-        )
+        cause = f"{samples.name}: the loads pass 100 % too often to be shares of a VM"
+        raise Flaw(cause, leave_out, hint("use {} if such a value marks no load", "--missing"))
     if unit == PERCENT:
         if _within(load, 1) and np.fmax.reduce(load) > 0:
             raise Flaw(
-                f"{samples.name}: the loads are marked as percentages, but hardly pass 1, as fractions do; "
-                "use --percent if they are percentages, or else remove the mark",
-                guess=True,
-                percent=True,
+                f"{samples.name}: the loads are marked as percentages, but hardly pass 1, as fractions do",
+                use("use {} if they are percentages", guess=True, percent=True),
+                "else remove the mark",
             )
         notes.say("Loads are percentages, and are divided by 100.")
-        load = load / 100
-    elif unit != WHOLE and 20 * np.count_nonzero(load > _MOST) > len(load):
-        found = (
+        return load / 100
+    if unit != WHOLE and _often(load > _MOST):
+        cause = (
             f"{samples.name}: --share-of takes shares of 0 to 1, and the loads reach {np.fmax.reduce(load):g}"
         )
-        if not _within(load, 100):
-            raise InputError(f"{found}; leave it out")
-        raise Flaw(f"{found}; use --percent if they are percentages", percent=True)
-    if sizes is None:
-        size, size_unit, name = samples.size, samples.size_unit, options.share_of
-    else:
+        raise Flaw(
+            cause, use("use {} if they are percentages", percent=True) if _within(load, 100) else leave_out
+        )
+    return load
+
+
+def times_sizes(samples: Samples, sizes: Sizes | None, options: ReadOptions, notes: Notes) -> Samples:
+    """Each load times its VM's size: that in its own row, or else that of `sizes`."""
+    load = _as_fractions(samples, notes)
+    size = samples.size
+    size_unit = samples.size_unit
+    name = options.share_of
+    if sizes is not None:
         size = np.array([sizes.of.get(vm, np.nan) for vm in samples.vms])[samples.vm]
-        size_unit, name = sizes.unit, sizes.name
+        size_unit = sizes.unit
+        name = sizes.name
     if size is None or (lacking := ~(size > 0) & (load > 0)).any():
         row = 0 if size is None else int(lacking.argmax())
         vms = samples.vms if size is None else [samples.vms[vm] for vm in np.unique(samples.vm[lacking])]

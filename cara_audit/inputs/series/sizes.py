@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.column_names import VM_SIZE
+from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.names import clean_name
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
@@ -16,12 +18,10 @@ from cara_audit.inputs.series.columns import as_text, sort_of
 from cara_audit.inputs.tables.delimited import NoHeaderError
 from cara_audit.inputs.tables.formats import open_table, side_options
 from cara_audit.inputs.tables.numeric import Amounts, NumberReader
-from cara_audit.inputs.tables.spellings import VM_CPUS
-from cara_audit.inputs.tables.table import Table, simple
+from cara_audit.inputs.tables.table import Table
 from cara_audit.inputs.tables.units import CORES, Unit, header_unit
 from cara_audit.words import plain, quoted
 
-_CORES = frozenset(VM_CPUS)
 _SIZE = re.compile(r"(vm)?size|.*cpu.*(limit|provisioned|alloc(ated)?|maximum|cores)|.*(virtualcpus|vcpus)")
 _MAX_ROWS = 2**20
 
@@ -35,16 +35,12 @@ class Sizes:
     unit: Unit | None
 
 
-def _key(header: str) -> str:
-    return re.sub(r"[\W_]", "", simple(header))
-
-
 def is_size(header: str) -> bool:
-    return _key(header) in _CORES or bool(_SIZE.fullmatch(_key(header)))
+    return key_of(header) in VM_SIZE or bool(_SIZE.fullmatch(key_of(header)))
 
 
 def size_unit(header: str) -> Unit | None:
-    counts_cpus = _key(header) in _CORES or header == "pve_cpu_usage_limit"
+    counts_cpus = key_of(header) in VM_SIZE or header == "pve_cpu_usage_limit"
     return header_unit(header) or (CORES if counts_cpus else None)
 
 
@@ -62,7 +58,7 @@ def sizes_in_file(path: Path, vms: tuple[str, ...], options: ReadOptions, notes:
     try:
         table = open_table(path, options, notes, lambda sheet: any(map(is_size, sheet.headers)))
         if len(table.headers) == 2 and table.separator and table.headers[0] in vms:
-            raise NoHeaderError
+            table = open_table(path, replace(options, header=False), notes)
     except NoHeaderError:
         table = open_table(path, replace(options, header=False), notes)
     if table.rows > _MAX_ROWS:
@@ -74,11 +70,13 @@ def sizes_in_file(path: Path, vms: tuple[str, ...], options: ReadOptions, notes:
     rows = np.flatnonzero([name is not None for name in names[vm]])
     if not len(rows):
         raise InputError(f"{path}: no column holds the VMs' names, such as {quoted(vms[0])}; {table.listing}")
-    column, table = _size_column(table, vm), table.take(rows)
-    found, of = read_sizes(table, column, options, notes), dict[str, float]()
+    column = _size_column(table, vm)
+    table = table.take(rows)
+    found = read_sizes(table, column, options, notes)
+    of: dict[str, float] = {}
     for row, size in enumerate(found.values.tolist()):
         name = str(names[vm][rows[row]])
-        if size == size and of.setdefault(name, size) != size:
+        if not np.isnan(size) and of.setdefault(name, size) != size:
             raise InputError(
                 f"{table.where(row)}: the VM {quoted(name)} has the sizes {plain(of[name])} and "
                 f"{plain(size)}; keep one, or give the size as a column of the loads"
@@ -106,7 +104,7 @@ def _size_column(table: Table, vm: int) -> int:
     if table.kind in ("prometheus", "snapshot"):
         return table.named("value")[-1]
     for found in (
-        [index for index in others if _key(table.headers[index]) in _CORES],
+        [index for index in others if key_of(table.headers[index]) in VM_SIZE],
         [index for index in others if is_size(table.headers[index])],
         others,
         [index for index in others if index in table.numeric],

@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import Flaw, Remedy, flags, hint
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
@@ -48,7 +49,8 @@ class Files:
     def samples(self, request: Wanted, notes: Notes) -> Samples:
         key = replace(request, options=replace(request.options, **_LATER_STAGES))
         if self._samples is None or self._samples[0] != key:
-            self._samples, own = None, Notes()
+            self._samples = None  # Its memory is needed for the next.
+            own = Notes()
             self._samples = key, self._read(key, own), own
             if len(self._samples[1].load) > _MANY:  # Few flaws need the table again, and memory is dearer.
                 self._table = None
@@ -57,7 +59,8 @@ class Files:
         return self._samples[1]
 
     def _read(self, request: Wanted, notes: Notes) -> Samples:
-        path, options = self._path, request.options
+        path = self._path
+        options = request.options
         try:
             entries = natural(entry.name for entry in path.iterdir()) if path.is_dir() else None
         except OSError as error:
@@ -81,7 +84,10 @@ def _read_folder(path: Path, entries: tuple[str, ...], request: Wanted, notes: N
             f"{path}: the folder holds {len(files):,} data files; from 1 to {MAX_FILES:,} are read"
         )
     notes.count("Files read from the folder", len(files))
-    parts, pieces, timeless, loads = [], [], False, 0
+    parts = []
+    pieces = []
+    timeless = False
+    loads = 0
     vms: set[str] = set()
     for name in files:
         if (path / name).is_dir():
@@ -94,10 +100,10 @@ def _read_folder(path: Path, entries: tuple[str, ...], request: Wanted, notes: N
             notes.count("Files in which --where leaves no row", 1)
             nothing = error
             continue
-        rows_only = by_row(table, request.options)
         parts.append(part)
         pieces.append(piece)
-        timeless, loads = timeless or rows_only, loads + len(part.load)
+        timeless |= by_row(table, request.options)
+        loads += len(part.load)
         vms.update(part.vms)
         check_size(str(path), vms=len(vms), loads=loads)
     if not parts:
@@ -117,7 +123,7 @@ def _open(path: Path, options: ReadOptions, notes: Notes) -> Table:
 def _read_table(table: Table, request: Wanted, notes: Notes) -> Samples:
     if table.kind in ("prometheus", "snapshot"):
         if request.scenes and request.label is None and not request.options.scene_column:
-            raise InputError(f"{table.name}: a Prometheus answer holds no scenes; pass it as --loads")
+            raise Flaw(f"{table.name}: a Prometheus answer holds no scenes", hint("pass it as {}", "--loads"))
         fixed = replace(request.options, decimal="point", time_unit="s", time_column=None, load_column=None)
         request = replace(request, options=replace(fixed, layout="auto"))
     return read_layout(table, request, notes)
@@ -139,9 +145,10 @@ def _refuse_numbered_pieces(path: Path, names: tuple[str, ...]) -> None:
     split = [re.fullmatch(r"(.+)([-_.])[0-9]+", name) for name in names]
     stems = Counter(found[1] for found in split if found)
     if all(split) and sum(count > 1 for count in stems.values()) > 1 and split[0]:
-        raise InputError(
-            f"{path}: {some(names, 2)} may be VMs, or pieces of VMs; use --vm-pattern "
-            f"'(.+){re.escape(split[0][2])}[0-9]+' to join the pieces, or '(.+)' to read each file as a VM"
+        joining = flags(vm_pattern=f"(.+){re.escape(split[0][2])}[0-9]+")
+        choice = f'use {joining} to join the pieces, or "(.+)" to read each file as a VM'
+        raise Flaw(
+            f"{path}: {some(names, 2)} may be VMs, or pieces of VMs", Remedy(choice, ("--vm-pattern",))
         )
 
 
@@ -159,8 +166,10 @@ def _end_to_end(parts: list[Samples], pieces: list[str], notes: Notes) -> list[S
                 f"{part.name}: {steps:,} rows, but {other} has {expected:,}; "
                 "without times they cannot be aligned"
             )
-    starts, total = {}, 0
+    starts = {}
+    total = 0
     for piece in order:
-        starts[piece], total = total, total + lengths[piece][0] * UNIT
+        starts[piece] = total
+        total += lengths[piece][0] * UNIT
     notes.say(f"The files of a VM are joined end to end, in the order {some(order, 12)}.")
     return [replace(part, time=part.time + starts[piece]) for part, piece in zip(parts, pieces, strict=True)]

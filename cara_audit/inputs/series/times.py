@@ -9,16 +9,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import Flaw, hint
 from cara_audit.inputs.names import Where, distinct, first_row
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.dates import find_zone, from_wall_clock, parse_dates
 from cara_audit.inputs.tables.numeric import is_text, matches, read_numbers
+from cara_audit.inputs.tables.pairs import EPOCHS
 from cara_audit.words import plain, quoted
 
 UNIT = 10**6
 _DAY = 86400 * UNIT
-_FIRST, _LAST = -62135596800 * UNIT, 253402300799 * UNIT  # The years 1 and 9999.
+_FIRST = -62135596800 * UNIT  # The year 1.
+_LAST = 253402300799 * UNIT  # The year 9999.
+_MOST_STEPS = 10**8
+_SPREADSHEET_DAYS = (30000, 70000)  # From 1982 to 2091.
+_SPREADSHEET_1970 = 25569
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 _DATE_LIKE = r"^\w+[-/. ] ?([0-9]{1,2}|[A-Za-z]+)[-/., ] ?[0-9]|[0-9][:T][0-9]"
@@ -71,36 +77,41 @@ def read_times(
         raise InputError(f"{first(int(empty.argmax()))}: the time is empty; fill it in or remove the line")
     times, zoned = _values(values, first, options, notes, header)
     if (outside := (times.values < _FIRST) | (times.values > _LAST)).any():
-        raise InputError(f"{first(int(outside.argmax()))}: the time is out of range; see --time-unit")
+        raise Flaw(f"{first(int(outside.argmax()))}: the time is out of range", hint("see {}", "--time-unit"))
     if times.kind != "wall" or zoned.all():
         return Times(times.values[codes], "instant" if times.kind == "wall" else times.kind)
     if options.timezone is None:
         if zoned.any():
-            raise InputError(
-                f"{first(int(zoned.argmin()))}: this time has no zone, unlike others; name it with --timezone"
-            )
+            cause = f"{first(int(zoned.argmin()))}: this time has no zone, unlike others"
+            raise Flaw(cause, hint("name it with {}", "--timezone"))
         return Times(times.values[codes], "wall")
-    instants, again = from_wall_clock(times.values, find_zone(options.timezone))
-    instants, again = np.where(zoned, times.values, instants), np.where(zoned, 0, again)
-    if (again < 0).any():
-        index = int((again < 0).argmax())
-        raise InputError(
-            f"{first(index)}: the clocks in {options.timezone} skipped "
-            f"{show_time(times.values[index], 'wall')}; check --timezone"
-        )
+    instants, again = _in_zone(times.values, zoned, options.timezone, first)
     notes.say(f"Times with no zone are read in {options.timezone}.")
     return Times(_unfold(instants[codes], again[codes], series, where, notes), "instant")
+
+
+def _in_zone(times: np.ndarray, zoned: np.ndarray, zone: str, where: Where) -> tuple[np.ndarray, np.ndarray]:
+    """The instants, and how much later a clock change repeats each."""
+    instants, again = from_wall_clock(times, find_zone(zone))
+    again[zoned] = 0
+    if (again < 0).any():
+        index = int((again < 0).argmax())
+        cause = f"{where(index)}: the clocks in {zone} skipped {show_time(times[index], 'wall')}"
+        raise Flaw(cause, hint("check {}", "--timezone"))
+    return np.where(zoned, times, instants), again
 
 
 def _values(
     values: pa.Array, where: Where, options: ReadOptions, notes: Notes, header: str
 ) -> tuple[Times, np.ndarray]:
     """The times as written, and for dates, which of them state a zone."""
-    kind, no_zones = values.type, np.zeros(len(values), bool)
+    kind = values.type
+    no_zones = np.zeros(len(values), bool)
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_duration(kind):
         if pa.types.is_date(kind):
             values = values.cast(pa.timestamp("ms"))
-        counts, per_second = values.cast(pa.int64()).to_numpy(), _PER_SECOND[values.type.unit]
+        counts = values.cast(pa.int64()).to_numpy()
+        per_second = _PER_SECOND[values.type.unit]
         if pa.types.is_duration(kind):
             return Times(_scaled(counts, UNIT / per_second), "seconds"), no_zones
         return Times(_scaled(counts, UNIT / per_second), "wall"), no_zones | bool(values.type.tz)
@@ -138,28 +149,33 @@ def _compact_dates(numbers: np.ndarray) -> np.ndarray | None:
         return None
 
 
+def _unit_by_size(numbers: np.ndarray, where: Where, notes: Notes, header: str) -> str:
+    low = float(numbers.min())
+    high = float(numbers.max())
+    for unit, scale in _PER_SECOND.items():
+        if EPOCHS[0] * scale <= low and high < EPOCHS[1] * scale:
+            stated = re.search(r"[\[(_ ](s|ms|us|ns)[\])]?$", header.lower())
+            if stated and stated[1] != unit:
+                notes.say(f"The header {quoted(header)} does not fit the size of the times, which decides.")
+            return unit
+    may_be_days = _SPREADSHEET_DAYS[0] < low and high < _SPREADSHEET_DAYS[1] and (numbers % 1).any()
+    if may_be_days or max(high, -low) >= _MOST_STEPS:
+        odd = int(np.abs(numbers / 2 - np.median(numbers / 2)).argmax())
+        cause = f"{where(odd)}: cannot tell what the time {plain(numbers[odd])} counts"
+        raise Flaw(cause, hint("use {} step, s, ms, us, ns or excel", "--time-unit"))
+    return "step"
+
+
 def _numeric(numbers: np.ndarray, where: Where, unit: str, notes: Notes, header: str) -> Times:
-    low, high = float(numbers.min()), float(numbers.max())
     if unit == "auto":
-        fits = [u for u, scale in _PER_SECOND.items() if 5e8 * scale <= low and high < 5e9 * scale]
-        serial = low > 30000 and high < 70000 and (numbers % 1).any()
-        if not fits and (serial or max(high, -low) >= 1e8):
-            odd = int(np.abs(numbers / 2 - np.median(numbers / 2)).argmax())
-            raise InputError(
-                f"{where(odd)}: cannot tell what the time {plain(numbers[odd])} counts; "
-                "use --time-unit step, s, ms, us, ns or excel"
-            )
-        unit = fits[0] if fits else "step"
-        stated = re.search(r"[\[(_ ](s|ms|us|ns)[\])]?$", header.lower())
-        if fits and stated and stated[1] != unit:
-            notes.say(f"The header {quoted(header)} does not fit the size of the times, which decides.")
+        unit = _unit_by_size(numbers, where, notes, header)
     if unit == "step":
         return Times(_scaled(numbers, UNIT), "step")
     if unit == "excel":
         notes.say("Times are read as spreadsheet day numbers, to the nearest second.")
-        seconds = np.clip(_scaled(numbers - 25569, _DAY / UNIT), -(10**12), 10**12)
+        seconds = np.clip(_scaled(numbers - _SPREADSHEET_1970, _DAY / UNIT), -(10**12), 10**12)
         return Times(seconds * UNIT, "wall")
-    dated = low >= 5e8 * _PER_SECOND[unit]
+    dated = float(numbers.min()) >= EPOCHS[0] * _PER_SECOND[unit]
     notes.say(f"Times are read as {_UNIT_NAMES[unit]}{' since 1970' if dated else ''}.")
     return Times(_scaled(numbers, UNIT / _PER_SECOND[unit]), "instant" if dated else "seconds")
 

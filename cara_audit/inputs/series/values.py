@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, flags
+from cara_audit.inputs.flaws import Flaw, use
+from cara_audit.inputs.names import is_empty
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.samples import Samples
@@ -17,6 +18,9 @@ from cara_audit.words import plain, quoted, some
 _FILLERS = (101, 255, 2**15 - 1, 2**16 - 1, 2**31 - 1, 2**32 - 1)
 _NINES = re.compile(r"9{3,}(\.9+)?")
 _NO_LOAD = 1e18  # The largest 64-bit integers, and the fill values of floats.
+_ENOUGH = 16  # other loads, to judge the largest by
+_RARER = 4  # times as many loads are no filler
+_APART = 2.5  # times the next load
 
 
 def with_unit(samples: Samples, notes: Notes) -> Samples:
@@ -24,19 +28,17 @@ def with_unit(samples: Samples, notes: Notes) -> Samples:
     if samples.unit:
         return samples
     tag = next((tag for tag in samples.tags if tag.sort == "unit"), None)
-    held = [value for value in tag.held(~np.isnan(samples.load)) if value] if tag else []
+    held = [value for value in tag.held(~np.isnan(samples.load)) if not is_empty(value)] if tag else []
     units = [unit for unit in map(find_unit, held) if unit]
     if tag is None or len(held) < 2:
         return replace(samples, unit=units[0] if units else header_unit(samples.load_header))
     if len(units) < len(held) or len({unit.dimension for unit in units}) > 1:
-        where = (f"{tag.name}={held[0]}",)
         raise Flaw(
-            f"{samples.name}: the loads are in different units, as {quoted(tag.name)} says ({some(held)}); "
-            f"keep one, as with {flags(where=where)}",
-            guess=True,
-            where=where,
+            f"{samples.name}: the loads are in different units, as {quoted(tag.name)} says ({some(held)})",
+            use("keep one, as with {}", guess=True, where=(f"{tag.name}={held[0]}",)),
         )
-    target, load = max(units, key=lambda unit: unit.factor), samples.load.copy()
+    target = max(units, key=lambda unit: unit.factor)
+    load = samples.load.copy()
     for value, unit in zip(held, units, strict=True):
         rows = tag.codes == tag.values.index(value)
         load[rows] = rescaled(load[rows], unit.factor / target.factor)
@@ -50,28 +52,26 @@ def _filler(load: np.ndarray) -> str | None:
     if not (top in _FILLERS or top > _NO_LOAD or _NINES.fullmatch(f"{top:.15g}")):
         return None
     rest = load[load < top]
-    if len(rest) < 16 or len(rest) < 4 * np.count_nonzero(load == top):
+    if len(rest) < _ENOUGH or len(rest) < _RARER * np.count_nonzero(load == top):
         return None
-    return plain(top) if rest.max() <= (100 if top == 101 else top / 2.5) else None
+    return plain(top) if rest.max() <= (100 if top == 101 else top / _APART) else None
 
 
 def not_negative(samples: Samples, options: ReadOptions, notes: Notes) -> Samples:
-    load, rule = samples.load, options.negatives
+    load = samples.load
+    rule = options.negatives
     negative = load < 0
     filler = _filler(np.round(np.clip(load, 0, 1e30) * 100, 6) if options.percent else load)
     if negative.any() and rule == "refuse":
-        index, lowest = int(negative.argmax()), load[negative]
+        index = int(negative.argmax())
+        lowest = load[negative]
         found = f"{samples.where(index)}: the load {plain(load[index])} is negative ({len(lowest):,} in all)"
         if lowest.min() < lowest.max():
-            raise Flaw(f"{found}; use --negatives gap if they mark missing values, or zero", negatives="gap")
+            raise Flaw(found, use("use {} if they mark missing values, or zero", negatives="gap"))
         if filler is None:
-            raise Flaw(f"{found}; use --negatives gap, as it seems to mark a missing value", negatives="gap")
-        raise Flaw(
-            f"{found}, and like {filler} it seems to mark a missing value; "
-            f"use --negatives gap --missing {filler}",
-            negatives="gap",
-            missing=(filler,),
-        )
+            raise Flaw(found, use("use {}, as it seems to mark a missing value", negatives="gap"))
+        cause = f"{found}, and like {filler} it seems to mark a missing value"
+        raise Flaw(cause, use(negatives="gap", missing=(filler,)))
     if filler:
         notes.warn(f"The largest load, {filler}, may mark a missing value. If so, use --missing {filler}.")
     if not negative.any():

@@ -6,6 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.column_names import ROLES, SUMMARIES
+from cara_audit.inputs.flaws import Flaw, hint
+from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.names import Where, clean_name, natural, ranks, read_names
 from cara_audit.inputs.series.columns import read_tags
 from cara_audit.inputs.series.reader import Reader, by_row
@@ -13,20 +16,20 @@ from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.times import Times, read_times
 from cara_audit.inputs.tables.cells import joined
 from cara_audit.inputs.tables.numeric import Amounts, is_text, matches, rescaled, without_missing
-from cara_audit.inputs.tables.table import ROLES, simple
 from cara_audit.inputs.tables.units import PERCENT, header_unit
 from cara_audit.protocol.limits import MAX_VMS, check_size
 from cara_audit.words import quoted, some
 
-_SUMMARIES = ("total", "grand_total", "sum", "average", "mean")
+_WIDE = hint("use {} wide", "--layout")
 
 
 def column_a_vm(reader: Reader, rest: list[int]) -> Samples:
-    table, options = reader.table, reader.request.options
+    table = reader.table
+    options = reader.options
     if options.layout == "auto" and not table.has_header:
-        raise InputError(
-            f"{table.name}: with no header, give --vm-column, --time-column and --load-column as "
-            f"positions, or use --layout wide; {table.listing}"
+        positions = hint("give {}, {} and {} as positions", "--vm-column", "--time-column", "--load-column")
+        raise Flaw(
+            f"{table.name}: with no header, the columns are unknown", positions, _WIDE, listing=table.listing
         )
     if reader.time is None and not by_row(table, options) and rest and not table.headers[rest[0]]:
         reader.notes.say("The time column is the first, which has no name.")
@@ -35,11 +38,13 @@ def column_a_vm(reader: Reader, rest: list[int]) -> Samples:
     scenes, scene = reader.scenes()
     times = reader.times(scene)
     columns, words = _vm_columns(reader, rest)
-    vms, count, tags = natural(columns), len(columns), read_tags(table, words)
+    vms = natural(columns)
+    count = len(columns)
+    tags = read_tags(table, words)
     if options.layout == "auto":
         moments = np.unique(np.stack([scene, times.values]), axis=1).shape[1]
         if len(vms) < 2 or (2 * moments <= table.rows and not any(tag.sort == "metric" for tag in tags)):
-            raise table.missing("vm", " and the load with --load-column, or use --layout wide")
+            raise table.missing("vm", hint("name the load with {}", "--load-column"), _WIDE)
     reader.notes.say("Each column is read as a VM.")
     times = Times(np.tile(times.values, count), times.kind)
     loads, where = _block(reader, list(columns.values()), list(columns), times)
@@ -79,7 +84,8 @@ def _in_unit_of_headers(reader: Reader, loads: Amounts, headers: list[str]) -> A
 
 
 def column_a_time(reader: Reader, vm_column: int, rest: list[int]) -> Samples:
-    table, count = reader.table, len(rest)
+    table = reader.table
+    count = len(rest)
     check_size(table.name, loads=count * table.rows)
     vms, vm = read_names(table.cells(vm_column), "VM", table.where, MAX_VMS)
     scenes, scene = reader.scenes()
@@ -88,7 +94,7 @@ def column_a_time(reader: Reader, vm_column: int, rest: list[int]) -> Samples:
     times = read_times(
         pa.array(headers),
         lambda i: f"{table.name}, column {rest[i] + 1}",
-        reader.request.options,
+        reader.options,
         reader.notes,
     )
     times = Times(np.repeat(times.values, table.rows), times.kind)
@@ -111,9 +117,13 @@ def column_a_time(reader: Reader, vm_column: int, rest: list[int]) -> Samples:
 
 def _vm_columns(reader: Reader, rest: list[int]) -> tuple[dict[str, pa.Array], list[int]]:
     """The columns of loads by their VMs, and the columns of words."""
-    table, options, columns, words = reader.table, reader.request.options, {}, []
+    table = reader.table
+    options = reader.options
+    columns = {}
+    words = []
     for index in rest:
-        header, column = table.headers[index], table.column(index)
+        header = table.headers[index]
+        column = table.column(index)
         place = f"{table.name}, column {index + 1}"
         if not header and _is_filler(column):
             reader.notes.count("Unnamed columns ignored, empty or counting the rows", 1)
@@ -125,10 +135,9 @@ def _vm_columns(reader: Reader, rest: list[int]) -> tuple[dict[str, pa.Array], l
         name = clean_name(header, "VM", place)
         if name in columns:
             raise InputError(f"{place}: a second column for the VM {quoted(name)}")
-        if options.layout == "auto" and simple(name) in (*_SUMMARIES, *ROLES["time"]):
-            raise InputError(
-                f"{place}: {quoted(name)} may not be a VM; remove it, or use --layout wide if it is one"
-            )
+        if options.layout == "auto" and key_of(name) in (*SUMMARIES, *ROLES["time"]):
+            if_one = hint("use {} wide if it is one", "--layout")
+            raise Flaw(f"{place}: {quoted(name)} may not be a VM", "remove it", if_one)
         columns[name] = column
     if not columns:
         raise table.missing("load")
@@ -140,7 +149,8 @@ def _block(
     reader: Reader, columns: list[pa.Array], headers: list[str], times: Times
 ) -> tuple[Amounts, Where]:
     """The columns end to end. They are read as one, so that the whole file decides its marks and its unit."""
-    rows, line = reader.table.rows, reader.table.where
+    rows = reader.table.rows
+    line = reader.table.where
 
     def where(index: int) -> str:
         return f"{line(index % rows)}, column {quoted(headers[index // rows])}"

@@ -8,14 +8,16 @@ from itertools import islice, pairwise
 import numpy as np
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.tables.rows import lines_of
-from cara_audit.inputs.tables.table import simple
 
 # A line that only draws, or that counts the rows as psql does.
 _RULE = re.compile(
     r"^(?:(?=[^\n]*?[-=\u2500\u2550]{3})[-=+|: \u2500-\u257f]+|\([0-9]+ rows?\))$", re.MULTILINE
 )
 _MAX_WIDTH = 2**17
+_MAX_AREA = 2**26  # characters, of the lines that show the columns
+_TITLE_LINES = 20
 
 
 def without_frame(text: str) -> str:
@@ -48,18 +50,18 @@ class Alignment:
 
 def find_alignment(text: str, name: str, known: frozenset[str]) -> Alignment | None:
     """The columns of a table that splitting at spaces would get wrong, since cells are empty or hold some."""
-    written = list(islice(lines_of(text), 21))
-    head = list(map(without_frame, written[:20]))
-    merits = [
-        (len({simple(word) for word in line.split()[:32]} & known), bool(line.strip())) for line in head
-    ]
-    start = merits.index(max(merits)) if head else 0
+    written = list(islice(lines_of(text), _TITLE_LINES + 1))
+    head = list(map(without_frame, written[:_TITLE_LINES]))
+    if not head:
+        return None
+    merits = [(len(set(map(key_of, line.split()[:32])) & known), bool(line.strip())) for line in head]
+    start = merits.index(max(merits))
     rule = next((line.rstrip() for line in written[start + 1 : start + 2] if _RULE.match(line)), "")
-    if not head or re.search("[\t;|,]", head[start]) or not (rule or "  " in head[start].strip()):
+    if re.search("[\t;|,]", head[start]) or not (rule or "  " in head[start].strip()):
         return None
     text = without_frame(text)
     header, *rows = [line.rstrip() for line in text.split("\n")[start:] if line.strip()]
-    if not rows or max(map(len, (header, *rows))) * len(rows) > 2**26 or len(header) > _MAX_WIDTH:
+    if not rows or max(map(len, (header, *rows))) * len(rows) > _MAX_AREA or len(header) > _MAX_WIDTH:
         return None
     words = len(header.split())
     if all(len(row.split()) == words for row in rows) and not re.search("[0-9] [0-9]{1,2}:[0-9]", rows[0]):
@@ -85,13 +87,15 @@ def _cuts(header: list[str], rows: list[str]) -> tuple[int, ...]:
             found[: len(line)] |= np.frombuffer(line.encode("utf-32-le", "replace"), np.uint32) != 32
         return found
 
-    named, filled = inked(header), inked(rows)
+    named = inked(header)
+    filled = inked(rows)
     edges = np.flatnonzero(np.diff(named | filled, prepend=False)).tolist()
     spans = list(zip(edges[::2], edges[1::2], strict=True))
     cuts = []
     has_name, has_data = (bool(ink[slice(*spans[0])].any()) for ink in (named, filled))
     for index, ((_, before), (start, end)) in enumerate(pairwise(spans), 2):
-        name, data = bool(named[start:end].any()), bool(filled[start:end].any())
+        name = bool(named[start:end].any())
+        data = bool(filled[start:end].any())
         # Words with no header above them go with the nearer column.
         leads = index < len(spans) and spans[index][0] - end < start - before
         # So does a word of a header with nothing below it, as in NOMINATED NODE.
@@ -100,5 +104,6 @@ def _cuts(header: list[str], rows: list[str]) -> tuple[int, ...]:
         if has_name and (name or leads) and not one_header:
             cuts.append(start - 1)
             has_name = has_data = False
-        has_name, has_data = has_name or name, has_data or data
+        has_name |= name
+        has_data |= data
     return tuple(cuts)

@@ -7,7 +7,7 @@ import pyarrow as pa
 from cara_audit.errors import InputError
 from cara_audit.inputs.names import distinct, first_row
 from cara_audit.inputs.notes import Notes
-from cara_audit.inputs.tables.cells import Packed
+from cara_audit.inputs.tables.cells import as_list
 from cara_audit.inputs.tables.nesting import Frame
 from cara_audit.inputs.tables.table import Kind
 from cara_audit.words import quoted
@@ -30,17 +30,7 @@ def unwrapped(document: Any, name: str, notes: Notes) -> Any:
         raise InputError(f"{name}: the query failed: {quoted(document.get('error'))}")
     if document.get("isPartial") in (True, "true"):
         raise InputError(f"{name}: the server marked this answer as partial (isPartial); {_AGAIN}")
-    for key in ("warnings", "infos"):
-        remarks = document.get(key)
-        remarks = remarks.unpacked() if isinstance(remarks, Packed) else remarks
-        if isinstance(remarks, list) and ("data" in document or "result" in document):
-            for remark in remarks[:_MOST_QUOTED]:
-                notes.warn(f"The server attached this to its answer: {str(remark)[:400]!r}.")
-            if len(remarks) > _MOST_QUOTED:
-                notes.warn(f"The server attached {len(remarks) - _MOST_QUOTED:,} more {key}.")
-    for key in _PAGES:
-        if document.get(key):
-            notes.warn(f"An answer has a {key}, so more pages follow it; check that all of them were given.")
+    _pass_on_remarks(document, notes)
     data = document.get("data", document)
     if not isinstance(data, dict) or "resultType" not in data:
         return document
@@ -51,6 +41,19 @@ def unwrapped(document: Any, name: str, notes: Notes) -> Any:
         instant = "; loads need a range query" if data["resultType"] == "vector" else ""
         raise InputError(f"{name}: the query returned no series{instant}")
     return series
+
+
+def _pass_on_remarks(document: dict[str, Any], notes: Notes) -> None:
+    if "data" in document or "result" in document:
+        for key in ("warnings", "infos"):
+            remarks = as_list(document.get(key))
+            for remark in remarks[:_MOST_QUOTED]:
+                notes.warn(f"The server attached this to its answer: {str(remark)[:400]!r}.")
+            if len(remarks) > _MOST_QUOTED:
+                notes.warn(f"The server attached {len(remarks) - _MOST_QUOTED:,} more {key}.")
+    for key in _PAGES:
+        if document.get(key):
+            notes.warn(f"An answer has a {key}, so more pages follow it; check that all of them were given.")
 
 
 def prometheus_kind(documents: list[Any], name: str) -> Kind:

@@ -1,5 +1,6 @@
 """Lists of JSON values as Arrow arrays."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,7 +35,9 @@ def length(value: Any) -> int:
 
 
 def as_list(value: Any) -> list[Any]:
-    return value.unpacked() if isinstance(value, Packed) else value if isinstance(value, list) else []
+    if isinstance(value, Packed):
+        return value.unpacked()
+    return value if isinstance(value, list) else []
 
 
 def first_item(value: Any) -> Any:
@@ -42,6 +45,16 @@ def first_item(value: Any) -> Any:
         row = [column[0].as_py() for column in value.columns]
         return row if value.width else row[0]
     return next((item for item in value if item is not None), None) if isinstance(value, list) else None
+
+
+def first_of(lists: list[Any]) -> Any:
+    """The first item of the first list that has any."""
+    return first_item(next((one for one in lists if length(one)), None))
+
+
+def is_nested(value: Any) -> bool:
+    """Whether this is a list of lists or of objects."""
+    return isinstance(first_item(value), (*LISTS, dict))
 
 
 def packed(values: list[Any]) -> Packed | list[Any]:
@@ -71,14 +84,10 @@ def to_array(values: list[Any], name: str) -> pa.Array:
     if (array := _typed(values)) is not None:
         return array
     values = [value.unpacked() if isinstance(value, Packed) else value for value in values]
-    try:
-        lists = [value for value in values if value is not None]
-        if all(type(one) is list and set(map(type, one)) <= {int, float, _NULL} for one in lists) and any(
-            lists
-        ):
+    lists = [value for value in values if value is not None]
+    if any(lists) and all(type(one) is list and set(map(type, one)) <= {int, float, _NULL} for one in lists):
+        with suppress(pa.ArrowException, OverflowError):
             return pa.array(values, pa.list_(pa.float64()))
-    except (pa.ArrowException, OverflowError):
-        pass
     try:
         return pa.array(list(map(_text, values)), pa.string())
     except UnicodeError:
@@ -90,7 +99,9 @@ def _text(value: Any) -> str | None:
         return ";".join("[...]" if isinstance(one, list | dict) else _text(one) or "" for one in value)
     if isinstance(value, dict):
         return "{...}"
-    return None if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return None if value is None else str(value)
 
 
 def joined(parts: list[pa.Array]) -> pa.Array:

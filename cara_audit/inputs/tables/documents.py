@@ -5,28 +5,32 @@ import json
 import re
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import accumulate
+from functools import partial
+from itertools import accumulate, islice
 from typing import Any
 
 import pyarrow as pa
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.column_names import MAPPINGS, ROLES
+from cara_audit.inputs.headers import key_of
+from cara_audit.inputs.names import Where
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.tables.answers import check_frame, prometheus_kind, unwrapped
 from cara_audit.inputs.tables.cells import joined, packed, to_array
 from cara_audit.inputs.tables.nesting import Frame, Key, flatten
 from cara_audit.inputs.tables.objects import MAX_DEPTH
-from cara_audit.inputs.tables.table import ROLES, Kind, Table, check_shape, simple
+from cara_audit.inputs.tables.table import Kind, Table, check_shape
 from cara_audit.inputs.tables.text import too_large
 from cara_audit.words import quoted
 
 MAX_JSON = 2**30
 MAX_VALUES = 2**26
 _BATCH = 2**16
-_WRAPPERS = ("data", "result", "placement", "vms", "hosts", "sizes")
+_LONG_LIST = 64
 _SPACE = re.compile(r"\s*")
 
 
@@ -51,7 +55,9 @@ def _uncollected() -> Iterator[None]:
 def read_json(pieces: Iterable[str], name: str, notes: Notes) -> Table:
     """The records of one document, or of several that follow each other."""
     text = _within_limits(pieces, name)
-    frames, kinds, paths = [], set(), dict[str, None]()
+    frames = []
+    kinds = set()
+    paths: dict[str, None] = {}
     for batch, place in _batches(text, name):
         batch = [unwrapped(document, name, notes) for document in batch]
         if place is None and (mapping := _as_mapping(batch[0])) is not None:
@@ -70,18 +76,23 @@ def read_json(pieces: Iterable[str], name: str, notes: Notes) -> Table:
 
 
 def _add_paths(value: Any, path: str, paths: dict[str, None], depth: int) -> None:
-    if isinstance(value, dict | list) and depth < 2 * MAX_DEPTH:
-        for key, item in value.items() if isinstance(value, dict) else (("", item) for item in value):
-            _add_paths(item, f"{path}.{key}" if path and key else path or key, paths, depth + 1)
+    if isinstance(value, dict) and depth < 2 * MAX_DEPTH:
+        for key, item in value.items():
+            _add_paths(item, ".".join(filter(None, (path, key))), paths, depth + 1)
+    elif isinstance(value, list) and depth < 2 * MAX_DEPTH:
+        for item in value:
+            _add_paths(item, path, paths, depth + 1)
     elif value not in (None, "", False):
         paths[path] = None
 
 
 def _within_limits(pieces: Iterable[str], name: str) -> str:
-    kept, size, values = [], 0, 0
+    kept = []
+    size = values = 0
     for piece in pieces:
         kept.append(piece)
-        size, values = size + len(piece), values + piece.count(",") + piece.count("\n{")
+        size += len(piece)
+        values += piece.count(",") + piece.count("\n{")
         check_json_size(name, size)
         if values > MAX_VALUES:
             raise InputError(f"{name}: more than {MAX_VALUES:,} JSON values; use CSV, Parquet or a folder")
@@ -95,30 +106,30 @@ def _after_space(text: str, start: int) -> int:
     return found.end() if found else start
 
 
-def _numbered(start: str, before: int) -> Callable[[int], str]:
+def _numbered(start: str, before: int) -> Where:
     return lambda index: f"{start} {before + index + 1}"
 
 
-def _batches(text: str, name: str) -> Iterator[tuple[list[Any], Callable[[int], str] | None]]:
+def _batches(text: str, name: str) -> Iterator[tuple[list[Any], Where | None]]:
     """The documents, and where each starts, unless there is only one."""
 
-    def as_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        content = dict(pairs)
-        if len(content) < len(pairs):
-            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-            raise InputError(f"{name}: the key {quoted(key)} appears twice")
-        for key, value in pairs:
-            if type(value) is list and len(value) > 64:
-                content[key] = packed(value)
-        return content
-
-    def places(lines: list[int]) -> Callable[[int], str]:
+    def places(lines: tuple[int, ...]) -> Where:
         return lambda index: f"{name}, line {lines[index]}"
 
-    decoder, batch, lines = json.JSONDecoder(object_pairs_hook=as_object), [], []
-    start, line, seen, count = _after_space(text, 0), 1, 0, 0
+    documents = _documents(text, name)
+    is_first = True
+    while batch := list(islice(documents, _BATCH)):
+        lines, parsed = zip(*batch, strict=True)
+        yield list(parsed), None if is_first and len(batch) == 1 else places(lines)
+        is_first = False
+
+
+def _documents(text: str, name: str) -> Iterator[tuple[int, Any]]:
+    """Each document, with its first line."""
+    decoder = json.JSONDecoder(object_pairs_hook=partial(_as_object, name))
+    start = _after_space(text, 0)
+    line = 1 + text.count("\n", 0, start)
     while start < len(text):
-        line, seen = line + text.count("\n", seen, start), start
         try:
             document, end = decoder.raw_decode(text, start)
         except json.JSONDecodeError as error:
@@ -127,27 +138,34 @@ def _batches(text: str, name: str) -> Iterator[tuple[list[Any], Callable[[int], 
             raise InputError(f"{name}: bad JSON (a number too long, or nesting too deep)") from None
         if not isinstance(document, dict | list):
             raise InputError(f"{name}, line {line}: bad JSON (a lone value among the records)")
-        batch.append(document)
-        lines.append(line)
-        start, count = _after_space(text, end), count + 1
-        if len(batch) == _BATCH or start == len(text):
-            yield batch, places(lines) if count > 1 else None
-            batch, lines = [], []
+        yield line, document
+        end = _after_space(text, end)
+        line += text.count("\n", start, end)
+        start = end
+
+
+def _as_object(name: str, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    content = dict(pairs)
+    if len(content) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise InputError(f"{name}: the key {quoted(key)} appears twice")
+    for key, value in pairs:
+        if type(value) is list and len(value) > _LONG_LIST:
+            content[key] = packed(value)
+    return content
 
 
 def _as_mapping(document: Any) -> dict[str, Any] | None:
     """An object such as {"vm-1": "host-1"}, bare or wrapped. {"vm": "vm-1", "host": "host-1"} is a record."""
     if not isinstance(document, dict):
         return None
-    if (
-        len(document) == 1
-        and simple(key := next(iter(document))) in _WRAPPERS
-        and type(document[key]) is dict
-    ):
-        document = document[key]
+    if len(document) == 1:
+        [(key, inner)] = document.items()
+        if key_of(key) in MAPPINGS and type(inner) is dict:
+            document = inner
     if not all(value is None or isinstance(value, str | int | float) for value in document.values()):
         return None
-    keys = set(map(simple, document)) if len(document) <= 64 else set()
+    keys = set(map(key_of, document)) if len(document) <= 64 else set()
     return document if sum(bool(keys.intersection(names)) for names in ROLES.values()) < 2 else None
 
 

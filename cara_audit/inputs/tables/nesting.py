@@ -4,7 +4,7 @@ The records of one level are spread into a column for each key. Then the largest
 of the next level, with any list that runs parallel to it, and each row inherits the columns above it.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -14,12 +14,16 @@ import numpy as np
 import pyarrow as pa
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.column_names import HEADER_LISTS, MEMBER_LISTS
+from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.names import Where
 from cara_audit.inputs.tables.cells import (
     LISTS,
     Packed,
     as_list,
     first_item,
+    first_of,
+    is_nested,
     joined,
     length,
     packed,
@@ -27,11 +31,11 @@ from cara_audit.inputs.tables.cells import (
 )
 from cara_audit.inputs.tables.objects import MAX_DEPTH, WORDS, KeyPath, Level, Spreader, has_role
 from cara_audit.inputs.tables.pairs import guessed_names, is_time, row_columns
-from cara_audit.inputs.tables.table import check_shape, simple
+from cara_audit.inputs.tables.table import check_shape
 from cara_audit.words import quoted
 
-_COLUMN_NAMES = ("columns", "labels", "fields", "header", "headers")
-_GUESTS = ("vms", "guests", "instances", "pods", "domains", "virtual_machines", "hosts", "nodes")
+_SAMPLE = 64  # values that stand for all
+_DEEPEST = 8  # levels that are looked into, to choose a list
 
 
 class Key(NamedTuple):
@@ -50,45 +54,43 @@ class Frame:
 
 
 def flatten(records: list[Any], name: str, where: Where, noun: str) -> Frame:
-    if records and all(
-        type(row) is list and not isinstance(first_item(row), (*LISTS, dict)) for row in records
-    ):
+    if records and all(type(row) is list and not is_nested(row) for row in records):
         return _bare_rows(records, name, where)
-    frame, level = Frame(len(records), {}, where), 0
+    frame = Frame(len(records), {}, where)
     path: KeyPath = ()
-    cells = Spreader(name).spread(records, path)
-    while True:
-        cells = _times_handed_down(cells)
-        chosen = _next_lists(cells, path, frame, level)
+    for level in range(MAX_DEPTH + 1):
+        cells = _times_handed_down(Spreader(name).spread(records, path))
+        chosen = _next_lists(cells, path, frame)
         names = _column_names(cells, chosen)
-        columns = dict(frame.columns)
         for key, values in _plain(cells, [*chosen, *names], name).items():
             depth = max(len(key) - len(path) - 1, 0)
-            columns[Key(key or ("value",), level, depth)] = partial(_itself, to_array(values, name))
-        frame = Frame(frame.rows, columns, frame.where)
+            frame.columns[Key(key or ("value",), level, depth)] = partial(_itself, to_array(values, name))
         if not chosen:
             return frame
-        level += 1
-        if level > MAX_DEPTH:
-            raise InputError(f"{name}: bad JSON (nesting too deep)")
-        lists, path = cells[chosen[0]], chosen[0]
-        first = first_item(next(one for one in lists if length(one)))
-        nested = isinstance(first, dict) or isinstance(first_item(first), (*LISTS, dict))
-        frame = _deeper(frame, lists, name, "sample" if not nested else noun if level == 1 else "item")
-        if nested:
-            records = [item for one in lists for item in (as_list(one) or [None])]
-            cells = Spreader(name).spread(records, path)
-            continue
-        leaves: dict[KeyPath, pa.Array]
-        if isinstance(first, list):
-            arrays = row_columns(lists, name, frame.where)
-            headers = names.get(next(iter(names), ())) or guessed_names(arrays)
-            leaves = {(*path, header): array for header, array in zip(headers, arrays, strict=True)}
-        else:
-            leaves = {key or ("value",): _end_to_end(cells[key], name) for key in chosen}
-        depth = -1 if isinstance(first, list) else 0
-        columns = {Key(key, level, depth): partial(_itself, array) for key, array in leaves.items()}
-        return Frame(frame.rows, frame.columns | columns, frame.where)
+        path = chosen[0]
+        first = first_of(cells[path])
+        if not (isinstance(first, dict) or is_nested(first)):
+            frame = _deeper(frame, cells[path], name, "sample")
+            for key, array in _samples(cells, chosen, names, name, frame.where).items():
+                frame.columns[Key(key, level + 1, -1 if isinstance(first, list) else 0)] = partial(
+                    _itself, array
+                )
+            return frame
+        frame = _deeper(frame, cells[path], name, "item" if level else noun)
+        records = [item for one in cells[path] for item in (as_list(one) or [None])]
+    raise InputError(f"{name}: bad JSON (nesting too deep)")
+
+
+def _samples(
+    cells: Level, chosen: list[KeyPath], names: dict[KeyPath, list[str]], name: str, where: Where
+) -> dict[KeyPath, pa.Array]:
+    """The columns of the innermost lists, which hold rows, or plain values side by side."""
+    path = chosen[0]
+    if not isinstance(first_of(cells[path]), list):
+        return {key or ("value",): _end_to_end(cells[key], name) for key in chosen}
+    arrays = row_columns(cells[path], name, where)
+    headers = next(iter(names.values()), None) or guessed_names(arrays)
+    return {(*path, header): array for header, array in zip(headers, arrays, strict=True)}
 
 
 def _itself(array: pa.Array) -> pa.Array:
@@ -97,10 +99,10 @@ def _itself(array: pa.Array) -> pa.Array:
 
 def _weight(value: Any, depth: int = 0) -> int:
     """About how many values lie within, going by each list's first item."""
-    if depth > 8:
+    if depth > _DEEPEST:
         return 1
     if isinstance(value, dict):
-        return sum(_weight(item, depth + 1) for item in islice(value.values(), 64))
+        return sum(_weight(item, depth + 1) for item in islice(value.values(), _SAMPLE))
     return len(value) * _weight(first_item(value), depth + 1) if isinstance(value, LISTS) else 1
 
 
@@ -109,60 +111,66 @@ def _times_handed_down(cells: Level) -> Level:
     lists = {
         key: values[0] for key, values in cells.items() if key and len(values) == 1 and length(values[0])
     }
-    times = [
-        key
-        for key, one in lists.items()
-        if has_role("time", key[-1:]) and not isinstance(first_item(one), list | dict)
-    ]
-    for key, series in lists.items() if len(times) == 1 else ():
-        first, shared = first_item(series), lists[times[0]]
+    times = [key for key, one in lists.items() if has_role("time", key[-1:]) and not is_nested(one)]
+    if len(times) != 1:
+        return cells
+    shared = lists[times[0]]
+    for key, series in lists.items():
+        first = first_item(series)
         if type(first) is dict and len(shared) in map(length, first.values()) and not has_role("time", first):
             given = [{**one, times[0][-1]: shared} if type(one) is dict else one for one in series]
             return {**{other: cells[other] for other in cells if other != times[0]}, key: [given]}
     return cells
 
 
-def _next_lists(cells: Level, path: KeyPath, frame: Frame, level: int) -> list[KeyPath]:
+def _next_lists(cells: Level, path: KeyPath, frame: Frame) -> list[KeyPath]:
     """The lists that give the next level's rows: none if this level is the table."""
     lists = {key: values for key, values in cells.items() if not {list, Packed}.isdisjoint(map(type, values))}
     own = [key[-1] for key in cells if key and key not in lists]
     if has_role("time", own) and has_role("load", own):
         return []
-    weights = {key: sum(map(_weight, values[:64])) for key, values in lists.items()}
-    timed = [key for key, values in lists.items() if _holds_times(key, values)]
-    wrapper = frame.rows == 1 and not (has_role("vm", own) and has_role("host", own))
-    open_ended = [
-        key
-        for key, values in lists.items()
-        if any(map(length, values))
-        and (wrapper or key == path or simple(key[-1]) in _GUESTS or (key[-1] == "value" and "key" in own))
-    ]
-    if wrapper and any(isinstance(first_item(lists[key][0]), list | dict) for key in open_ended):
-        open_ended = [key for key in open_ended if isinstance(first_item(lists[key][0]), list | dict)]
-    if not (candidates := timed or open_ended):
+    candidates = [key for key, values in lists.items() if _holds_times(key, values)]
+    candidates = candidates or _lists_of_members(lists, own, path, frame.rows)
+    if not candidates:
         return []
-    best = max(candidates, key=weights.__getitem__)
-    if isinstance(first_item(next(one for one in lists[best] if length(one))), list | dict):
+    best = max(candidates, key=lambda key: sum(map(_weight, lists[key][:_SAMPLE])))
+    if isinstance(first_of(lists[best]), list | dict):
         return [best]
+    return sorted(_parallel(lists, best, frame.where), key=lambda key: key != best)
+
+
+def _lists_of_members(lists: Level, own: list[str], path: KeyPath, rows: int) -> list[KeyPath]:
+    """The lists that hold what their records consist of. `own` are the records' other keys."""
+    filled = [key for key, values in lists.items() if any(map(length, values))]
+    if rows == 1 and not (has_role("vm", own) and has_role("host", own)):  # A mere wrapper.
+        return [key for key in filled if is_nested(lists[key][0])] or filled
+    return [
+        key
+        for key in filled
+        if key == path or key_of(key[-1]) in MEMBER_LISTS or (key[-1] == "value" and "key" in own)
+    ]
+
+
+def _parallel(lists: Level, best: KeyPath, where: Where) -> Iterator[KeyPath]:
+    """The lists of plain values that are as long as `best`. Numbers of another length are refused."""
     lengths = list(map(length, lists[best]))
-    parallel = []
     for key, values in lists.items():
-        differ = [i for i, one in enumerate(values) if length(one) != lengths[i]]
-        plain = not any(isinstance(first_item(one), list | dict) for one in values)
-        if plain and not differ:
-            parallel.append(key)
-        elif plain and (has_role("load", key[-1:]) or type(first_item(values[differ[0]])) in (int, float)):
+        if any(map(is_nested, values)):
+            continue
+        odd = next((row for row, one in enumerate(values) if length(one) != lengths[row]), None)
+        if odd is None:
+            yield key
+        elif has_role("load", key[-1:]) or type(first_item(values[odd])) in (int, float):
             raise InputError(
-                f"{frame.where(differ[0])}: {quoted('.'.join(best))} has {lengths[differ[0]]:,} items and "
-                f"{quoted('.'.join(key))} {length(values[differ[0]]):,}, so they cannot be paired"
+                f"{where(odd)}: {quoted('.'.join(best))} has {lengths[odd]:,} items and "
+                f"{quoted('.'.join(key))} {length(values[odd]):,}, so they cannot be paired"
             )
-    return sorted(parallel, key=lambda key: key != best)
 
 
 def _holds_times(key: KeyPath, values: list[Any], depth: int = 0) -> bool:
     """Whether these lists are samples, or hold lists of samples."""
-    item = first_item(next((one for one in values if length(one)), None))
-    if isinstance(item, dict) and depth < 8:
+    item = first_of(values)
+    if isinstance(item, dict) and depth < _DEEPEST:
         inner = Spreader("").spread([item], ()) if _weight(item) < 2**30 and len(item) < 256 else {}
         names = [key[-1] for key in inner if key]
         if has_role("time", names) and any(
@@ -177,10 +185,12 @@ def _holds_times(key: KeyPath, values: list[Any], depth: int = 0) -> bool:
 
 def _column_names(cells: Level, chosen: list[KeyPath]) -> dict[KeyPath, list[str]]:
     """The list that names the items of each row, as InfluxDB, Netdata and pandas write one."""
-    row = first_item(next((one for one in cells[chosen[0]] if length(one)), None)) if chosen else None
-    for key, values in cells.items() if isinstance(row, list) else ():
+    row = first_of(cells[chosen[0]]) if chosen else None
+    if not isinstance(row, list):
+        return {}
+    for key, values in cells.items():
         names = as_list(values[0])
-        if key and key[-1] in _COLUMN_NAMES and len(set(map(str, names))) == len(names) == length(row):
+        if key and key[-1] in HEADER_LISTS and len(set(map(str, names))) == len(names) == length(row):
             if any(one is not None and as_list(one) != names for one in values):
                 return {}
             return {key: list(map(str, names))}
@@ -193,18 +203,19 @@ def _plain(cells: Level, used: Sequence[KeyPath], name: str) -> Level:
     for key, values in cells.items():
         if key in used or all(value is None for value in values):
             continue
-        if not any(isinstance(first_item(value), list | dict) for value in values):
+        if not any(map(is_nested, values)):
             plain[key] = values
             continue
         pairs = [dict(filter(None, map(_pair, as_list(value)))) for value in values]
-        plain |= Spreader(name).spread(pairs, key) if any(pairs) else {}
+        if any(pairs):
+            plain |= Spreader(name).spread(pairs, key)
     return plain
 
 
 def _pair(item: Any) -> tuple[str, Any] | None:
-    fields = (
-        {key.lower(): value for key, value in item.items()} if type(item) is dict and len(item) == 2 else {}
-    )
+    if type(item) is not dict or len(item) != 2:
+        return None
+    fields = {key.lower(): value for key, value in item.items()}
     label = fields.get("name", fields.get("key", fields.get("tag")))
     label = label.get("value") if isinstance(label, dict) else label
     return (label, fields["value"]) if isinstance(label, str) and "value" in fields else None
@@ -213,14 +224,15 @@ def _pair(item: Any) -> tuple[str, Any] | None:
 def _deeper(frame: Frame, lists: list[Any], name: str, noun: str) -> Frame:
     """A row for each item. An empty list keeps one, so that its VM or its host is not lost."""
     counts = np.maximum(np.fromiter(map(length, lists), np.int64, len(lists)), 1)
-    rows, starts = int(counts.sum()), np.cumsum(counts) - counts
+    rows = int(counts.sum())
+    starts = np.cumsum(counts) - counts
     check_shape(name, rows, 1)
 
     def inherited(read: Callable[[], pa.Array]) -> pa.Array:
-        above, parents = read(), np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+        above = read()
         if pa.types.is_string(above.type):
             above = above.dictionary_encode()
-        return above.take(parents)
+        return above.take(np.repeat(np.arange(len(counts), dtype=np.int32), counts))
 
     def where(row: int) -> str:
         parent = int(np.searchsorted(starts, row, "right")) - 1
@@ -245,7 +257,7 @@ def _bare_rows(rows: list[list[Any]], name: str, where: Where) -> Frame:
     named = (
         len(rows) > 1
         and all(type(cell) is str for cell in header)
-        and not WORDS.isdisjoint(map(simple, header))
+        and not WORDS.isdisjoint(map(key_of, header))
     )
 
     def place(row: int) -> str:

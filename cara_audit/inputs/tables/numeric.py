@@ -10,17 +10,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, flags
-from cara_audit.inputs.names import Where, distinct, first_row
+from cara_audit.inputs.flaws import Flaw, Remedy, hint, use
+from cara_audit.inputs.names import EMPTY, Where, distinct, first_row
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.tables.units import CORES, COUNT, PERCENT, WHOLE, Unit, find_unit
 from cara_audit.words import counted, quoted, some
 
-MISSING = ("", "-", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "\\n", "undefined")
 _GROUPS = " \u00a0\u202f\u2009'\u2019"
 _SUFFIXED = "^(?P<number>.*[0-9.,])[ \u00a0\u202f]?(?P<unit>%|[A-Za-z][A-Za-z/]*)$"
-_NO_NUMBER = "is not a finite number"
+_MOST_MARKS = 3  # different words that may each stand for no load
 
 
 def _grammar(mark: str, group: str) -> str:
@@ -28,7 +27,8 @@ def _grammar(mark: str, group: str) -> str:
     return f"^[-+]?(({whole})([{mark}][0-9]*)?|[{mark}][0-9]+)([eE][-+]?[0-9]+)?$"
 
 
-_POINT, _COMMA = _grammar(".", ","), _grammar(",", ".")
+_POINT = _grammar(".", ",")
+_COMMA = _grammar(",", ".")
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def matches(column: pa.Array, pattern: str) -> np.ndarray:
 def without_missing(column: pa.Array, also: tuple[str, ...] = ()) -> pa.Array:
     """Trimmed text, with null for each way of writing "no value"."""
     column = pc.utf8_trim_whitespace(column)
-    words = pa.array((*MISSING, *(word.strip().lower() for word in also)), column.type)
+    words = pa.array((*EMPTY, *(word.strip().lower() for word in also)), column.type)
     return pc.if_else(pc.is_in(pc.utf8_lower(column), value_set=words), pa.scalar(None, column.type), column)
 
 
@@ -96,7 +96,7 @@ class NumberReader:
         if not self.options.percent:
             return found
         if found.unit not in (None, PERCENT, COUNT):
-            raise InputError(f"{where(0)}: the loads are in {found.unit.name}; leave out --percent")
+            raise Flaw(f"{where(0)}: the loads are in {found.unit.name}", hint("leave out {}", "--percent"))
         return Amounts(found.values / 100, WHOLE)
 
     def _if_plain(self, column: pa.Array) -> np.ndarray | None:
@@ -144,7 +144,9 @@ class _Written:
     """The distinct texts of a column that needs more than a cast."""
 
     def __init__(self, reader: NumberReader, texts: pa.Array, codes: np.ndarray, where: Where) -> None:
-        self.reader, self.codes, self.where = reader, codes, where
+        self.reader = reader
+        self.codes = codes
+        self.where = where
         self.counts = np.bincount(codes, minlength=len(texts))
         self.text = without_missing(texts, reader.options.missing)
         self.present = self.text.is_valid().to_numpy(zero_copy_only=False)
@@ -171,47 +173,50 @@ class _Written:
                 values[rows] = _scaled(number.take(rows), factor)
         return Amounts(values[self.codes], target)
 
-    def _refuse(self, which: np.ndarray, why: str, **remedy: object) -> None:
+    def _refuse(self, which: np.ndarray, why: str, *remedies: Remedy | str) -> None:
         if which.any():
             index = int(which.argmax())
-            place, cell = self.where(first_row(self.codes, index)), quoted(self.text[index].as_py())
-            message = f"{place}: the {self.reader.what} {cell} {why}"
-            raise Flaw(message, **remedy) if remedy else InputError(message)  # type: ignore[arg-type]
+            place = self.where(first_row(self.codes, index))
+            raise Flaw(f"{place}: the {self.reader.what} {quoted(self.text[index].as_py())} {why}", *remedies)
 
     def _refuse_words(self, bad: np.ndarray) -> None:
-        words, total = self.text.filter(bad)[:6].to_pylist(), int(self.counts[bad].sum())
-        others = f" ({counted(total, 'such cell')}: {some(words)})" if len(words) > 1 else ""
-        why = f"{_NO_NUMBER}{others}; correct it, or remove the line if it is not data"
+        words = self.text.filter(bad)[:6].to_pylist()
+        why = "is not a finite number"
+        if len(words) > 1:
+            why += f" ({counted(int(self.counts[bad].sum()), 'such cell')}: {some(words)})"
+        remedies: list[Remedy | str] = ["correct it", "remove the line if it is not data"]
         # A word with a digit in it is more likely a load in some form that is not known here.
-        if (
-            self.reader.what == "load"
-            and len(words) <= 3
-            and not matches(pa.array(words), r"^[^#]*\pN").any()
-        ):
-            marks = tuple(words)
-            self._refuse(bad, f"{why}, or use {flags(missing=marks)} if it marks no load", missing=marks)
-        self._refuse(bad, why)
+        has_digit = matches(pa.array(words), r"^[^#]*\pN").any()
+        if self.reader.what == "load" and len(words) <= _MOST_MARKS and not has_digit:
+            remedies.append(use("use {} if it marks no load", missing=tuple(words)))
+        self._refuse(bad, why, *remedies)
+
+    def _decimal_mark(self, text: pa.Array, not_point: np.ndarray, not_comma: np.ndarray) -> str:
+        """The one mark that fits every number."""
+        if not_point.any() and not_comma.any():
+            rare, other = sorted((not_point, not_comma), key=lambda which: self.counts[which].sum())
+            self._refuse(rare, f"has another decimal mark than {quoted(self.text[other.argmax()].as_py())}")
+        if not (not_point | not_comma).any():
+            # Semicolons and tabs are also what a locale that writes 1.234 for 1234 saves.
+            doubtful = matches(text, "[.,]" if self.reader.separator in (";", "\t") else ",")
+            choose = use("use {} or comma", guess=True, decimal="point")
+            self._refuse(doubtful, "may have a decimal mark or a thousands mark", choose)
+            return "point"
+        decimal = "comma" if not_point.any() else "point"
+        if self.reader.what == "load":
+            self.reader.notes.settle("decimal", decimal)
+        return decimal
 
     def _pointed(self, text: pa.Array) -> pa.Array:
         """The same numbers with a decimal point and nothing else."""
-        decimal, notes = self.reader.options.decimal, self.reader.notes
-        not_point, not_comma = self.present & ~matches(text, _POINT), self.present & ~matches(text, _COMMA)
+        notes = self.reader.notes
+        not_point = self.present & ~matches(text, _POINT)
+        not_comma = self.present & ~matches(text, _COMMA)
         if (not_point & not_comma).any():
             self._refuse_words(not_point & not_comma)
+        decimal: str = self.reader.options.decimal
         if decimal == "auto":
-            if not_point.any() and not_comma.any():
-                rare, other = sorted((not_point, not_comma), key=lambda which: self.counts[which].sum())
-                self._refuse(
-                    rare, f"has another decimal mark than {quoted(self.text[other.argmax()].as_py())}"
-                )
-            if not not_point.any() and not not_comma.any():
-                # Semicolons and tabs are also what a locale that writes 1.234 for 1234 saves.
-                doubtful = matches(text, "[.,]" if self.reader.separator in (";", "\t") else ",")
-                why = "may have a decimal mark or a thousands mark; use --decimal point or comma"
-                self._refuse(doubtful, why, guess=True, decimal="point")
-            decimal = "comma" if not_point.any() else "point"
-            if self.reader.what == "load" and (not_point | not_comma).any():
-                notes.settle("decimal", decimal)
+            decimal = self._decimal_mark(text, not_point, not_comma)
         self._refuse(not_point if decimal == "point" else not_comma, f"does not fit --decimal {decimal}")
         group = "," if decimal == "point" else "."
         if not matches(text, f"^[+]|[,{group}{_GROUPS}]").any():
@@ -228,7 +233,8 @@ class _Written:
         self, found: set[Unit], suffix: np.ndarray, units: list[Unit | None], values: np.ndarray
     ) -> Unit:
         """The one unit for all: the largest that occurs, or the base where plain numbers may stand for it."""
-        reader, largest = self.reader, max(found, key=lambda unit: (unit.factor, unit.name))
+        reader = self.reader
+        largest = max(found, key=lambda unit: (unit.factor, unit.name))
         known = ~np.isnan(values)
         foreign = np.array([bool(unit and unit.dimension != largest.dimension) for unit in units])[suffix]
         self._refuse(foreign & known, f"does not measure what others in {largest.name} do")
@@ -236,8 +242,8 @@ class _Written:
         if largest == PERCENT:
             if reader.options.percent:
                 return PERCENT
-            why = "has no % sign, unlike others in the file; if all are percent, use --percent"
-            self._refuse(bare, why, **({"percent": True} if reader.what == "load" else {}))
+            remedy = use("if all are percent, use {}", percent=True) if reader.what == "load" else "add it"
+            self._refuse(bare, "has no % sign, unlike others in the file", remedy)
             reader.notes.count(
                 f"Values with a % sign, read as hundredths ({reader.what})", self.counts[known].sum()
             )

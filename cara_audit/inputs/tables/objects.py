@@ -4,27 +4,30 @@ from itertools import chain, islice
 from typing import Any
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.column_names import ALSO, KNOWN, STRUCTURE, WRAPPERS, names_of
+from cara_audit.inputs.headers import key_of, looks_like_data
 from cara_audit.inputs.tables.cells import LISTS, first_item
-from cara_audit.inputs.tables.table import ALSO, KNOWN, ROLES, check_shape, looks_like_data, simple
+from cara_audit.inputs.tables.table import check_shape
 
 MAX_DEPTH = 32
 MAX_KEYS = 2**13
-_WRAPPERS = {"data", "result", "results", "items", "series", "meta", "metadata", "links", "status", "hosts"}
-WORDS = KNOWN | _WRAPPERS | {"metric", "labels", "tags", "columns", *chain(*ALSO.values())}
+WORDS = KNOWN | {*WRAPPERS, *STRUCTURE, *chain(*ALSO.values())}
+_SAMPLE = 64  # keys
 
 KeyPath = tuple[str, ...]
 Level = dict[KeyPath, list[Any]]
 
 
 def has_role(role: str, keys: Any) -> bool:
-    return any(simple(key) in (*ROLES[role], *ALSO.get(role, ())) for key in keys)
+    return any(key_of(key) in names_of(role) for key in keys)
 
 
 class Spreader:
     """Makes a column of each key of a level's objects, and of the objects within them."""
 
     def __init__(self, name: str) -> None:
-        self._name, self._cells = name, dict[KeyPath, list[Any]]()
+        self._name = name
+        self._cells: Level = {}
 
     def spread(self, values: list[Any], path: KeyPath) -> Level:
         if len(path) > MAX_DEPTH:
@@ -37,36 +40,40 @@ class Spreader:
         elif len(values) == 1 and _indexed_alike(objects[0]):
             self.spread([{key: list(one.values()) for key, one in objects[0].items()}], path)
         else:
-            keys = dict.fromkeys(chain.from_iterable(objects))
-            count = len(self._cells) + len(keys)
-            if count > MAX_KEYS or len(keys) * len(values) > 2**24 + 16 * sum(map(len, objects)):
-                raise InputError(f"{self._name}: {count:,} different keys; these are no records of one table")
-            check_shape(self._name, len(values), count)
-            if any(type(value) is not dict and value is not None for value in values):
-                self._cells[path] = [None if type(value) is dict else value for value in values]
-            rows = values if len(objects) == len(values) else [v if type(v) is dict else {} for v in values]
-            for key in keys:
-                self.spread([row.get(key) for row in rows], (*path, key))
+            self._by_key(values, objects, path)
         return self._cells
+
+    def _by_key(self, values: list[Any], objects: list[dict[str, Any]], path: KeyPath) -> None:
+        keys = dict.fromkeys(chain.from_iterable(objects))
+        count = len(self._cells) + len(keys)
+        mostly_empty = len(keys) * len(values) > 2**24 + 16 * sum(map(len, objects))
+        if count > MAX_KEYS or mostly_empty:
+            raise InputError(f"{self._name}: {count:,} different keys; these are no records of one table")
+        check_shape(self._name, len(values), count)
+        if any(type(value) is not dict and value is not None for value in values):
+            self._cells[path] = [None if type(value) is dict else value for value in values]
+        rows = values if len(objects) == len(values) else [v if type(v) is dict else {} for v in values]
+        for key in keys:
+            self.spread([row.get(key) for row in rows], (*path, key))
 
 
 def _keys_are_data(objects: list[dict[str, Any]]) -> bool:
     """Whether the keys are times or VMs, as in {"1700000000": 0.4} and {"web": {...}, "db": {...}}."""
     one = next((one for one in objects if one), {})
-    keys, values = list(islice(one, 64)), list(islice(one.values(), 64))
+    keys = list(islice(one, _SAMPLE))
+    values = list(islice(one.values(), _SAMPLE))
     if keys and all(map(looks_like_data, keys)):
         return True
     if len(objects) > 1 or len(keys) < 2:
         return False
-    known = sum(simple(key) in WORDS for key in keys)
+    known = sum(key_of(key) in WORDS for key in keys)
+    mostly_known = 2 * known >= len(keys)
     if all(isinstance(value, LISTS) for value in values):
         items = [first_item(value) for value in values if len(value)]
         if all(isinstance(item, str) for item in items):
             return not known
-        return (
-            len(items) > 1 and 2 * known < len(keys) and all(isinstance(item, list | dict) for item in items)
-        )
-    if 2 * known >= len(keys) or has_role("time", keys) or not all(type(value) is dict for value in values):
+        return len(items) > 1 and not mostly_known and all(isinstance(item, list | dict) for item in items)
+    if mostly_known or has_role("time", keys) or not all(type(value) is dict for value in values):
         return False
     return bool(set.intersection(*map(set, values))) or all(_keys_are_data([value]) for value in values)
 
@@ -76,7 +83,7 @@ def _indexed_alike(one: dict[str, Any]) -> bool:
     if len(one) < 2 or not all(type(column) is dict for column in one.values()):
         return False
     first, *rest = map(list, one.values())
-    return bool(first) and all(map(str.isdigit, first[:64])) and all(keys == first for keys in rest)
+    return bool(first) and all(map(str.isdigit, first[:_SAMPLE])) and all(keys == first for keys in rest)
 
 
 def _keyed(one: dict[str, Any]) -> list[Any]:

@@ -5,21 +5,27 @@ from typing import Any
 import pyarrow as pa
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.headers import looks_like_data
 from cara_audit.inputs.names import Where
-from cara_audit.inputs.tables.cells import Packed, as_list, first_item, joined, length, to_array
+from cara_audit.inputs.tables.cells import Packed, as_list, first_of, joined, to_array
 from cara_audit.inputs.tables.objects import MAX_KEYS
-from cara_audit.inputs.tables.table import looks_like_data
+
+EPOCHS = (5 * 10**8, 5 * 10**9)  # Seconds since 1970, from 1985 to 2128.
 
 
 def is_time(value: Any) -> bool:
     if isinstance(value, str):
         return looks_like_data(value) and len(value) >= 8 and not value.startswith("0.")
-    return type(value) in (int, float) and any(5e8 <= value / 1000**power < 5e9 for power in range(4))
+    return type(value) in (int, float) and any(
+        EPOCHS[0] <= value // 1000**power < EPOCHS[1] for power in range(4)
+    )
 
 
 def row_columns(lists: list[Any], name: str, where: Where) -> list[pa.Array]:
     """The columns of lists of rows, such as [time, value]."""
-    width, parts, done = len(first_item(next(one for one in lists if length(one)))), [], 0
+    width = len(first_of(lists))
+    parts = []
+    done = 0
     if not 0 < width <= MAX_KEYS:
         raise InputError(f"{where(0)}: a row of {width:,} items; from 1 to {MAX_KEYS:,} are read")
     for one in lists:

@@ -18,6 +18,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import Flaw, hint
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.tables.table import Table, check_shape
 from cara_audit.words import quoted
@@ -201,13 +202,11 @@ class Body:
             self.notes.count("Comment lines skipped", 1)
             return False
         if len(row) < width or len(filled) > width:
-            fix = "mend the line, or name the separator with --separator"
+            row_shown = quoted(self.separator.join(row))
+            cause = f"{self.name}, line {line}: {len(row)} fields in {row_shown} where the table has {width}"
             if len(row) > width and self.separator == ",":
-                fix = "a value that holds a comma needs quotes"
-            raise InputError(
-                f"{self.name}, line {line}: {len(row)} fields in {quoted(self.separator.join(row))} "
-                f"where the table has {width}; {fix}"
-            )
+                raise Flaw(cause, "a value that holds a comma needs quotes")
+            raise Flaw(cause, "mend the line", hint("name the separator with {}", "--separator"))
         return True
 
     def _reader(self, lines: Iterator[str]) -> Any:

@@ -3,64 +3,25 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from itertools import product
 from typing import Literal
 
 import numpy as np
 import pyarrow as pa
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.column_names import ALSO, ROLES
+from cara_audit.inputs.flaws import Flaw, Remedy, hint
+from cara_audit.inputs.headers import key_of, looks_like_data, squeezed
 from cara_audit.inputs.names import Where
 from cara_audit.inputs.notes import Notes
 from cara_audit.words import quoted, some
 
-# The role's own name outranks the others.
-ROLES = {
-    "vm": ("vm", "vm_id", "vmid", "vm_name", "vmname", "virtual_machine", "item_id", "instance", "name"),
-    "time": ("time", "timestamp", "time_stamp", "datetime", "date_time", "date", "step", "t", "ts"),
-    "load": ("load", "cpu", "cpu_usage", "usage", "utilization", "utilisation", "demand", "value", "target"),
-    "scene": ("scene", "scene_id", "scenario"),
-    "host": ("host", "host_id", "host_name", "hostname", "hypervisor", "node", "server"),
-    "capacity": ("capacity",),
-}
-# These count only where no name above is present.
-ALSO = {
-    "vm": (
-        "entity",
-        "guest",
-        "pod",
-        "pod_name",
-        "domain",
-        "instance_name",
-        "instance_id",
-        "instanceid",
-        "vms",
-    ),
-    "time": (
-        *("clock", "_time", "times", "timestamps", "epoch", "sample_time", "timegenerated", "endtime"),
-        *("end_time", "recorded_at", "collected_at"),
-    ),
-    "load": (
-        *("_value", "values", "loads", "value_avg", "average", "avg", "mean", "doublevalue", "int64value"),
-        *("cpu_util", "cpu_utilization", "cpuutilization", "cpu_percent", "cpu_mhz"),
-    ),
-    "host": ("nodename", "node_name", "vmhost", "vm_host", "hypervisor_hostname", "esxi_host"),
-}
-KNOWN = frozenset(name for names in ROLES.values() for name in names) | {"_time", "_value", "clock"}
+simple = key_of
 MAX_ROWS = 2**26
 MAX_CELLS = 2**29
 MAX_COLUMNS = 2**17
-_UNIT = re.compile(r"\[[^\[\]]*\]$|\([^()]*\)$|%$")
-
-
-@lru_cache(2**14)
-def simple(header: str) -> str:
-    """A header without its case, unit and punctuation: "CPU usage [MHZ]" is cpu_usage."""
-    return re.sub(r"[\s_-]+", "_", _UNIT.sub("", header.strip()).strip("#@ ").casefold())
-
-
-def looks_like_data(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+.]?[0-9][-+0-9.,:/ TZeE%]*", cell))
+_NO_HEADER = hint("if the file has no header, use {}", "--no-header")
 
 
 def check_shape(name: str, rows: int, columns: int) -> None:
@@ -115,47 +76,59 @@ class Table:
         wanted = wanted.strip()
         found = self._matching(lambda header: header == wanted)
         found = found or self._matching(lambda header: header.casefold() == wanted.casefold())
-        found = found or self._matching(lambda header: simple(header) == wanted.casefold())
+        found = found or self._matching(lambda header: key_of(header) == squeezed(wanted) != "")
         if not found and self.kind == "json" and "." in wanted:
             return self.named(wanted.partition(".")[2])
         return found
 
+    def numbered(self, wanted: str) -> int | None:
+        """The column at this position, counted from 1."""
+        if re.fullmatch("[0-9]{1,6}", wanted) and 1 <= int(wanted) <= len(self.headers):
+            return int(wanted) - 1
+        return None
+
     def find(self, role: str, wanted: str | None = None, *, loosely: bool = True) -> int | None:
         """The column that `wanted` names or numbers; without it, the one whose header fits the role."""
-        if wanted and re.fullmatch("[0-9]{1,6}", wanted) and 1 <= int(wanted) <= len(self.headers):
-            index = int(wanted) - 1
-            if self.has_header and self.separator and looks_like_data(self.headers[index]):
-                raise InputError(
-                    f"{self.name}: the header {quoted(self.headers[index])} looks like data; "
-                    "if the file has no header, use --no-header"
-                )
-            return index
-        if wanted:
-            found = self.named(wanted)
-            if not found:
-                raise InputError(f"{self.name}: no column {quoted(wanted)} (--{role}-column); {self.listing}")
-        else:
-            # A label describes a whole series, so it is never the load, and seldom the time.
-            last = self.labels if role in ("load", "time") else frozenset()
-            tiers = ((role,), ROLES[role], *((name,) for name in ALSO.get(role, ()) if loosely))
-            names = [simple(header) for header in self.headers]
-            found = []
-            for among_labels in (False,) if role == "load" else (False, True):
-                for tier in tiers:
-                    found = found or [
-                        i for i, name in enumerate(names) if name in tier and (i in last) == among_labels
-                    ]
+        found = self._asked_for(role, wanted) if wanted else self._fitting(role, loosely)
         if len(found) > 1:
             choices = " and ".join(f"{index + 1} ({quoted(self.headers[index])})" for index in found[:5])
-            fix = "keep one" if role == "capacity" else f"choose with --{role}-column"
-            raise InputError(f"{self.name}: columns {choices} could each be the {role}; {fix}")
+            remedy = "keep one" if role == "capacity" else hint("choose with {}", f"--{role}-column")
+            raise Flaw(f"{self.name}: columns {choices} could each be the {role}", remedy)
         return found[0] if found else None
 
-    def missing(self, role: str, also: str = "") -> InputError:
+    def _asked_for(self, role: str, wanted: str) -> list[int]:
+        index = self.numbered(wanted)
+        if index is None:
+            if found := self.named(wanted):
+                return found
+            raise Flaw(
+                f"{self.name}: no column {quoted(wanted)} (--{role}-column)",
+                *self._if_data,
+                listing=self.listing,
+            )
+        if self.has_header and self.separator and looks_like_data(self.headers[index]):
+            raise Flaw(f"{self.name}: the header {quoted(self.headers[index])} looks like data", _NO_HEADER)
+        return [index]
+
+    def _fitting(self, role: str, loosely: bool) -> list[int]:
+        tiers = [(role,), ROLES[role]]
+        if loosely:
+            tiers += [(name,) for name in ALSO.get(role, ())]
+        # A label describes a whole series, so it is never the load, and seldom the time.
+        every = set(range(len(self.headers)))
+        groups = [every - self.labels] if role in ("load", "time") else [every]
+        if role == "time":
+            groups.append(set(self.labels))
+        keys = [key_of(header) for header in self.headers]
+        for group, tier in product(groups, tiers):
+            if found := [index for index, key in enumerate(keys) if key in tier and index in group]:
+                return found
+        return []
+
+    def missing(self, role: str, *also: Remedy) -> Flaw:
         label = "VM" if role == "vm" else role
-        return InputError(
-            f"{self.name}: no {label} column; name it with --{role}-column{also}; {self.listing}"
-        )
+        name_it = hint("name it with {}", f"--{role}-column")
+        return Flaw(f"{self.name}: no {label} column", name_it, *also, *self._if_data, listing=self.listing)
 
     def note_choice(self, role: str, index: int | None, notes: Notes) -> None:
         if index is not None and self.headers[index].casefold() != role:
@@ -167,10 +140,14 @@ class Table:
     def listing(self) -> str:
         if not self.has_header:
             return f"the columns are 1 to {len(self.headers)}"
-        hint = " (if that is data, use --no-header)" if any(map(looks_like_data, self.headers)) else ""
         if self.kind not in ("text", "workbook"):
             return f"the columns are {some(self.headers, 16)}"
-        return f"the header has {some(self.headers, 12)}{hint}"
+        return f"the header has {some(self.headers, 12)}"
+
+    @property
+    def _if_data(self) -> list[Remedy]:
+        is_text = self.has_header and self.kind in ("text", "workbook")
+        return [_NO_HEADER] if is_text and any(map(looks_like_data, self.headers)) else []
 
     def _matching(self, fits: Callable[[str], bool]) -> list[int]:
         return [index for index, header in enumerate(self.headers) if fits(header)]

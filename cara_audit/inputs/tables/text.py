@@ -6,17 +6,18 @@ import os
 import re
 import zlib
 from collections.abc import Generator, Iterable, Iterator
-from itertools import chain
+from itertools import chain, pairwise
 from typing import AnyStr
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw
+from cara_audit.inputs.flaws import Flaw, use
 from cara_audit.inputs.options import check_encoding
 
 MAX_BYTES = 2**32
 MAX_LINE = 2**26
 CHUNK = 2**22
-_ALWAYS_UNPACKED, _PACKING = 2**28, 100
+_ALWAYS_UNPACKED = 2**28
+_PACKING = 100
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -80,19 +81,19 @@ def decode(chunks: Iterator[bytes], name: str, encoding: str | None = None) -> I
             raise InputError(f"{name}: this is {what}")
     marked = next((codec for mark, codec in _MARKS if first.startswith(mark)), None)
     codec = marked or encoding or _unmarked(first)
-    decoder, held, lines, started = codecs.getincrementaldecoder(codec)(), "", 0, False
-    following = chain(chunks, [b""])
-    chunk = first
-    for after in following:
+    decoder = codecs.getincrementaldecoder(codec)()
+    held = ""
+    lines = 0
+    for number, (chunk, after) in enumerate(pairwise(chain([first], chunks, [b""]))):
         try:
             text = held + decoder.decode(chunk, final=not after)
         except UnicodeDecodeError as error:
             lines += _line_ends(held + error.object[: error.start].decode(codec, "replace")).count("\n")
+            wording = "name its encoding (--encoding cp1252 for Western Windows)"
             raise Flaw(
-                f"{name}, line {lines + 1}: byte 0x{error.object[error.start]:02x} is not {codec.upper()}; "
-                "save the file as UTF-8, or name its encoding (--encoding cp1252 for Western Windows)",
-                guess=True,
-                encoding=encoding or "cp1252",
+                f"{name}, line {lines + 1}: byte 0x{error.object[error.start]:02x} is not {codec.upper()}",
+                "save the file as UTF-8",
+                use(wording, guess=True, encoding=encoding or "cp1252"),
             ) from None
         except UnicodeError as error:
             raise InputError(f"{name}: not {codec} text ({error})") from None
@@ -101,10 +102,10 @@ def decode(chunks: Iterator[bytes], name: str, encoding: str | None = None) -> I
         # A line end waits for what follows it. DOS ends a file with Ctrl-Z.
         held = re.findall(r"\r{0,2}\n?\Z", text[-3:])[0] if after else ""
         text = text[: len(text) - len(held)] if after else text.removesuffix("\x1a")
-        text = _line_ends(text if started else text.lstrip("\ufeff"))
+        text = _line_ends(text if number else text.lstrip("\ufeff"))
         if "\ufeff" in text:  # Files joined end to end keep their marks.
             text = text.replace("\n\ufeff", "\n")
-        chunk, lines, started = after, lines + text.count("\n"), True
+        lines += text.count("\n")
         yield text
 
 

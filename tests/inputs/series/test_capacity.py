@@ -94,9 +94,9 @@ def test_the_limit_on_a_window_is_exact(tmp_path):
 
 
 def test_limits_on_size(tmp_path):
-    rows = [f"v{vm},0,1\n" for vm in range(4097)]
-    assert len(read(tmp_path, "vm,time,load\n" + "".join(rows[:-1])).vms) == 4096
-    assert "more than 4,096 VMs" in refusal(tmp_path, "vm,time,load\n" + "".join(rows))
+    rows = [f"v{vm},0,1\n" for vm in range(16385)]
+    assert len(read(tmp_path, "vm,time,load\n" + "".join(rows[:-1])).vms) == 16384
+    assert "more than 16,384 VMs" in refusal(tmp_path, "vm,time,load\n" + "".join(rows))
     long = "vm,time,load\n" + "".join(rows[:-1]) + series(range(1, 8193), "v0", "")
     assert "the limit here is 8,192 steps" in refusal(tmp_path, long, partial="zero")
     assert "from 1 to 1,024" in refusal(tmp_path, ONES, horizon=1025)

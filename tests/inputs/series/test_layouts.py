@@ -183,7 +183,7 @@ def test_pieces_join_in_natural_order_and_a_missing_one_shifts_nothing(tmp_path)
         for day in (10, 2, 1):
             write(tmp_path, f"{day}\n{day}.5\n", f"days/{vm}_{day}")
     folder, options = tmp_path / "days", {"header": False, "vm_pattern": "(.+)_[0-9]+"}
-    assert "--vm-pattern '(.+)_[0-9]+'" in refusal(tmp_path, folder, header=False)
+    assert '--vm-pattern "(.+)_[0-9]+"' in refusal(tmp_path, folder, header=False)
     assert values(read(tmp_path, folder, **options)) == [[1, 1.5, 2, 2.5, 10, 10.5]] * 2
     (folder / "b_2").unlink()
     assert values(read(tmp_path, folder, gaps="zero", **options))[1] == [1, 1.5, 0, 0, 10, 10.5]

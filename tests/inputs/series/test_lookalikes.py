@@ -48,7 +48,7 @@ def test_idle_time_is_no_load(tmp_path, repeats):
         lambda *_: "system,1",
     )
     content = long("mode,value", *modes)
-    assert refusal(tmp_path, content, repeats=repeats).endswith("use --where 'mode!=idle' --repeats sum")
+    assert refusal(tmp_path, content, repeats=repeats).endswith('use --where "mode!=idle" --repeats sum')
     assert values(read(tmp_path, content, where="mode!=idle", repeats="sum")) == [CPU, CPU]
 
 
@@ -75,7 +75,7 @@ def test_units_in_a_wide_tables_headers(tmp_path):
 def test_the_error_gives_a_pattern_that_finds_the_placements_names(tmp_path, form):
     content = f"time,{form.format('a')},{form.format('b')}\n0,300,500\n"
     placement = {"a": "x", "b": "y"}
-    pattern = refusal(tmp_path, content, placement=placement).partition("--vm-pattern ")[2].strip("'")
+    pattern = refusal(tmp_path, content, placement=placement).partition("--vm-pattern ")[2].strip('"')
     assert read(tmp_path, content, placement=placement, vm_pattern=pattern).vms == ("a", "b")
 
 

@@ -148,7 +148,7 @@ def test_units_that_differ_between_rows_or_files_are_converted(tmp_path):
 )
 def test_hosts_among_the_vms(tmp_path, content, placement):
     (warning,) = read(tmp_path, content, placement=placement).warnings
-    assert "--where 'vm!=esx1'" in warning
+    assert '--where "vm!=esx1"' in warning
     fleet = read(tmp_path, content, where="vm!=esx1")
     assert (fleet.vms, fleet.warnings) == (("a", "b"), ())
 

@@ -66,7 +66,7 @@ def test_a_simulator_that_reuses_its_buffer():
         ({"vms": "ab"}, "sequence of names"),
         ({"vms": ["a", "a "]}, "two VMs are called 'a'"),
         ({"scene_count": 0}, "positive whole number"),
-        ({"scene_count": 2**23, "scene": lambda k: np.ones((2, 3))}, "the limit is 33,554,432"),
+        ({"scene_count": 2**25, "scene": lambda k: np.ones((2, 3))}, "the limit is 134,217,728"),
         ({"scene": lambda k: np.ones((2, 1025))}, "horizon of 1,025"),
         ({"scene": lambda k: np.ones((2, 1 + k))}, r"scene 1: the shape is \(2, 2\), not \(2, 1\)"),
         ({"scene": lambda k: np.ones(2)}, "shape"),

@@ -96,7 +96,7 @@ def test_a_size_may_change_and_sets_the_unit(tmp_path):
         (SHARES, "vm,disk,ram\na,8,1\nb,2,1\n", "cannot tell which column is the size"),
         (SHARES, "vm,size\nx,1\n", "no column holds the VMs' names"),
         ("time,a,b\n0,50,25\n", "a,8\nb,2\n", "use --percent"),
-        ("time,a,b\n0,5000,25\n", "a,8\nb,2\n", "the loads reach 5000; leave it out"),
+        ("time,a,b\n0,5000,25\n", "a,8\nb,2\n", "the loads reach 5000; leave out --share-of"),
         ("time,a,b\n0,1 GHz,1 GHz\n", "a,8\nb,2\n", "the loads are in GHz, and no shares"),
         (long("cpu %,x"), "a,8\nb,2\n", "marked as percentages, but hardly pass 1"),
     ],

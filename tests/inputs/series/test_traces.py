@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pyarrow.compute as pc
 import pyarrow.parquet
@@ -7,8 +5,9 @@ import pytest
 
 from cara_audit.inputs.fleet import load_fleet
 from cara_audit.inputs.options import ReadOptions
+from tests.shared import SHARED
 
-DATA = Path(__file__).parents[4] / "shared/data"
+DATA = SHARED / "data"
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the public traces are not in ../shared/data")
 
 

@@ -1,0 +1,60 @@
+"""Conditions such as COLUMN=VALUE, as --where and the options like it take them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.options import split_condition
+from cara_audit.inputs.tables.table import Table
+from cara_audit.words import quoted
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A value must be one of `wanted`, if there are any, and none of `unwanted`. A star is any text."""
+
+    column: str
+    wanted: tuple[str, ...]
+    unwanted: tuple[str, ...]
+
+    def holds(self, values: tuple[str, ...]) -> np.ndarray:
+        return np.array(
+            [
+                (not self.wanted or any(_fits(value, one) for one in self.wanted))
+                and not any(_fits(value, one) for one in self.unwanted)
+                for value in values
+            ],
+            bool,
+        )
+
+
+def _fits(value: str, pattern: str) -> bool:
+    first, *rest = pattern.split("*")
+    if not rest or not value.startswith(first):
+        return value == pattern
+    position = len(first)
+    for piece in rest[:-1]:
+        if (position := value.find(piece, position)) < 0:
+            return False
+        position += len(piece)
+    return value[position:].endswith(rest[-1])
+
+
+def conditions(texts: Sequence[str], flag: str) -> list[Condition]:
+    """One for each column that the option `flag` names."""
+    values: dict[str, dict[bool, list[str]]] = {}
+    for text in texts:
+        column, equal, value = split_condition(text, flag)
+        values.setdefault(column, {True: [], False: []})[equal].append(value)
+    return [Condition(column, tuple(found[True]), tuple(found[False])) for column, found in values.items()]
+
+
+def column_of(table: Table, name: str) -> int | None:
+    if (index := table.numbered(name)) is not None:
+        return index
+    found = table.named(name)
+    if len(found) > 1:
+        raise InputError(f"{table.name}: several columns are called {quoted(name)}; give its position")
+    return found[0] if found else None
