@@ -246,7 +246,7 @@ class _District:
 
 
 def _round(walk: _Walk, parts: list[Array], budget: int) -> None:
-    """The end of the way down, and of another that leaves alone any host that the first cannot cure.
+    """Let each district descend. Moves may be limited, so that whose last step was worth most goes next."""
     rules = walk.rules
     part_of = np.full(rules.hosts, -1)
     for number, hosts in enumerate(parts):
