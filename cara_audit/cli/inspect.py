@@ -1,19 +1,23 @@
 """`cara-audit inspect`."""
 
+from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
+from cara_audit.cli import rule_options
 from cara_audit.cli.options import option
-from cara_audit.cli.output import JsonFlag, emit, say, table
+from cara_audit.cli.output import JsonFlag, emit, say, table, wrap
 from cara_audit.cli.reading import with_reading_options
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.words import counted
+from cara_audit.words import counted, quoted
 
 if TYPE_CHECKING:
     from cara_audit.inputs.inspection import Inspection
 
 _FLEET = "Your fleet"
 _SHOWN = 10
+_RULES_SHOWN = 40
 
 
 def _print_loads(found: "Inspection") -> None:
@@ -30,7 +34,7 @@ def _print_hosts(found: "Inspection") -> None:
     say(f"Each host's mean load over the first {steps}, the part before Certification:")
     rows = [
         {
-            "host": host.host + " (drained)" * host.drained,
+            "host": f"{host.host} (drained)" if host.drained else host.host,
             "cluster": host.cluster,
             "VMs": str(host.vms),
             "mean load": f"{host.mean_load:.4g}" if host.mean_load < 1e4 else f"{host.mean_load:.0f}",
@@ -41,6 +45,22 @@ def _print_hosts(found: "Inspection") -> None:
     ]
     header = [name for name in rows[0] if any(row[name] for row in rows)]
     table(header, ([row[name] for name in header] for row in rows))
+
+
+def _print_rules(rules: Sequence[str]) -> None:
+    say("What each rule names:" if rules else "No rule says where a VM may run.")
+    for rule in rules[:_RULES_SHOWN]:
+        wrap(rule, "  - ")
+    if len(rules) > _RULES_SHOWN:
+        say(f"  and {len(rules) - _RULES_SHOWN:,} more, which --json lists")
+
+
+def _print_unread(found: "Inspection") -> None:
+    columns: dict[str, list[str]] = {}
+    for one in found.unread_columns:
+        columns.setdefault(f"{one.of} in {one.file}", []).append(quoted(one.column))
+    for place, names in columns.items():
+        wrap(f"Columns of the {place} that are not read: {', '.join(names)}.", rest="  ")
 
 
 @with_reading_options
@@ -54,23 +74,40 @@ def command(
     placement: Annotated[Path | None, option("FILE", "Your placement today (vm, host).", _FLEET)] = None,
     candidate: Annotated[Path | None, option("FILE", "A placement that you propose.", _FLEET)] = None,
     hosts: Annotated[Path | None, option("FILE", "Your hosts, with their capacities.", _FLEET)] = None,
-    limit: Annotated[
-        list[str] | None, option("COLUMN", "A further size that must fit. Repeatable.", _FLEET)
-    ] = None,
     drain: Annotated[list[str] | None, option("HOST", "A host to empty. Repeatable.", _FLEET)] = None,
+    limit: rule_options.Limit = None,
+    pin: rule_options.Pin = None,
+    close: rule_options.Close = None,
+    within: rule_options.Within = None,
+    apart_by: rule_options.ApartBy = None,
+    overcommit: rule_options.Overcommit = None,
     as_json: JsonFlag = False,
     *,
     reading: ReadOptions,
 ) -> None:
     """Show how your files are read. It needs no capacity, and writes nothing."""
+    from cara_audit.account import terms
     from cara_audit.inputs.inspection import inspect_data
     from cara_audit.inputs.intake import FleetFiles
-    from cara_audit.inputs.inventory.survey import Sources
+    from cara_audit.inputs.inventory.sources import Sources
+    from cara_audit.verify.account.rules import named_rules
 
-    sources = Sources(placement, candidate, hosts, limit or None, drain or None)
-    found = inspect_data(FleetFiles(loads, scenes, capacity, horizon, sources, reading))
+    sources = Sources(
+        placement=placement,
+        candidate=candidate,
+        hosts=hosts,
+        limits=limit or (),
+        drain=drain or (),
+        pin=pin or (),
+        close=close or (),
+        within=within or (),
+        apart_by=apart_by,
+        overcommit=overcommit or (),
+    )
+    found, subject = inspect_data(FleetFiles(loads, scenes, capacity, horizon, sources, reading))
+    rules = list(named_rules(cast(Any, subject)))
     if as_json:
-        emit(found.to_json())
+        emit({**found.to_json(), "rules": [asdict(rule) for rule in rules]})
         return
     for note in found.notes:
         say(note)
@@ -79,6 +116,9 @@ def command(
     if found.hosts:
         say()
         _print_hosts(found)
+        say()
+        _print_rules([terms.rule(rule) for rule in rules])
+        _print_unread(found)
     if found.warnings:
         say()
     for warning in found.warnings:

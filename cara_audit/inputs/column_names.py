@@ -116,6 +116,9 @@ HOST = (  # beside those that any table may have
     *("osextsrvattrhost", "nodesname", "hostsname", "hostname", "nodename", "esxhost", "computehost"),
     *("ownernode", "computername", "residenton", "key"),
 )
+ANY_NAME = ("name", "id")  # Of a VM or of a host, as the row may be.
+HOST_SHEETS = ("vhost", "tabvhost", "hosts")  # The names of a workbook's sheet of hosts.
+THREADS = ("threads", "cputhreads", "logicalcpus", "logicalprocessors", "logicalprocessorcount")
 CAPACITY = ("capacity", "cpucapacity", "hostcapacity", "nodecapacity")
 CLOCK_TOTAL = ("cputotal", "totalcpu")
 SPEED = ("speed", "cpuspeed")
@@ -129,6 +132,8 @@ PINNED = ("pinned", "pin", "ispinned", "locked", "donotmove", "nomigrate", "immo
 LOCK = ("lock",)
 APART = ("apart", "keepapart", "antiaffinity", "antiaffinitygroup")
 TOGETHER = ("together", "keeptogether")
+ALLOWED = ("allowed",)
+GROUP = ("group", "groups")
 RULE_KINDS = ("clusterrule", "clusterrules", "ruletype")
 RULE_NAMES = ("clusterrulename", "clusterrulenames", "rulename")
 TAGS = ("tags", "tag")

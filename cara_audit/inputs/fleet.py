@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.intake import FleetFiles, summary, take_in
-from cara_audit.inputs.inventory.survey import Source, Sources
+from cara_audit.inputs.inventory.sources import Source, Sources
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.registered import register
 from cara_audit.inputs.series.capacity import CapacityArgument
@@ -25,31 +25,53 @@ def load_fleet(
     placement: Source | None = None,
     candidate: Source | None = None,
     hosts: Source | None = None,
-    limits: Sequence[str] | None = None,
-    drain: Sequence[str] | None = None,
+    limits: Sequence[str] = (),
+    drain: Sequence[str] = (),
+    pin: Sequence[str] = (),
+    close: Sequence[str] = (),
+    within: Sequence[str] = (),
+    apart_by: str | None = None,
+    overcommit: Sequence[str] = (),
     mend: bool = False,
     failover: bool = False,
     options: ReadOptions | None = None,
     ledger_format: int = 3,
 ) -> Fleet:
     """Read a history or scenes. Whatever is unclear raises InputError, naming the place and the remedy."""
-    sources = Sources(placement, candidate, hosts, limits, drain, mend, failover, ledger_format)
-    order = FleetFiles(loads, scenes, capacity, horizon, sources, options or ReadOptions())
-    intake, is_scenes = take_in(order), scenes is not None
+    sources = Sources(
+        placement=placement,
+        candidate=candidate,
+        hosts=hosts,
+        limits=limits,
+        drain=drain,
+        pin=pin,
+        close=close,
+        within=within,
+        apart_by=apart_by,
+        overcommit=overcommit,
+        mend=mend,
+        failover=failover,
+        ledger_format=ledger_format,
+    )
+    files = FleetFiles(loads, scenes, capacity, horizon, sources, options or ReadOptions())
+    intake = take_in(files)
     if intake.capacity is None:
         raise InputError("give a host's capacity with --capacity")
-    limit, clock = intake.capacity.values, intake.loads.clock
+    is_scenes = scenes is not None
+    capacities = intake.capacity.values
+    is_constant = (capacities == capacities.flat[0]).all()
+    clock = intake.loads.clock
     return Fleet(
-        "scenes" if is_scenes else "history",
-        intake.loads.vms,
-        on_grid(intake.name, intake.loads, limit, intake.horizon),
-        intake.horizon,
-        intake.settled.placement,
-        intake.settled.candidate,
-        summary(intake, is_scenes),
-        intake.notes.warnings(),
-        intake.settled.inventory,
-        float(limit.flat[0]) if (limit == limit.flat[0]).all() else None,
-        None if is_scenes else Stamps(clock.kind, clock.origin, clock.length),
-        None if is_scenes else register(intake, order.options),
+        kind="scenes" if is_scenes else "history",
+        vms=intake.loads.vms,
+        loads=on_grid(intake.name, intake.loads, capacities, intake.horizon),
+        horizon=intake.horizon,
+        placement=intake.settled.placement,
+        candidate=intake.settled.candidate,
+        notes=summary(intake, is_scenes),
+        warnings=intake.notes.warnings(),
+        inventory=intake.settled.inventory,
+        capacity=float(capacities.flat[0]) if is_constant else None,
+        stamps=None if is_scenes else Stamps(clock.kind, clock.origin, clock.length),
+        reading=None if is_scenes else register(intake, files.options),
     )

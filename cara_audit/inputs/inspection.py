@@ -7,10 +7,12 @@ import numpy as np
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.intake import FleetFiles, Intake, summary, take_in
+from cara_audit.inputs.inventory.unread import Unread
 from cara_audit.inputs.series.times import UNIT
-from cara_audit.protocol.fleet import GRID
+from cara_audit.protocol.fleet import GRID, Inventory, Placement
 
 _FIRST = 3
+_LARGEST_LOAD = 1e300
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,15 @@ class HostLoad:
     capacity: float | None
     cluster: str
     drained: bool
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The VMs, the hosts and the rules, under the names that a ledger's source has for them."""
+
+    vms: tuple[str, ...]
+    placement: Placement | None
+    inventory: Inventory | None
 
 
 @dataclass(frozen=True)
@@ -43,43 +54,52 @@ class Inspection:
     warnings: tuple[str, ...]
     first: dict[str, list[float]]
     hosts: tuple[HostLoad, ...]
+    unread_columns: tuple[Unread, ...]
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
 
 
-def inspect_data(order: FleetFiles) -> Inspection:
-    intake, is_scenes = take_in(replace(order, needs_capacity=False)), order.scenes is not None
-    clock, loads = intake.loads.clock, intake.loads.values.reshape(len(intake.loads.vms), -1)
-    if not loads.max() < 1e300:
+def inspect_data(files: FleetFiles) -> tuple[Inspection, Subject]:
+    intake = take_in(replace(files, needs_capacity=False))
+    is_scenes = files.scenes is not None
+    clock = intake.loads.clock
+    loads = intake.loads.values.reshape(len(intake.loads.vms), -1)
+    if not loads.max() < _LARGEST_LOAD:
         raise InputError(f"{intake.name}: a load is too large to be added up")
     # Nobody should choose a placement by the loads that will test it, so the means stop short of them.
-    before = loads.shape[1] // intake.horizon // 2 * intake.horizon or min(loads.shape[1], intake.horizon)
+    learning_windows = max(loads.shape[1] // intake.horizon // 2, 1)
+    before = min(learning_windows * intake.horizon, loads.shape[1])
     seconds = clock.length // UNIT if clock.length % UNIT == 0 else clock.length / UNIT
-    return Inspection(
-        "scenes" if is_scenes else "history",
-        len(loads),
-        clock.steps,
-        intake.loads.values.shape[1] if is_scenes else None,
-        None if clock.kind == "step" or clock.steps == 1 else seconds,
-        clock.show(0),
-        clock.show(clock.steps - 1),
-        intake.unit.name if intake.unit else None,
-        intake.horizon,
-        before,
-        summary(intake, is_scenes),
-        intake.notes.warnings(),
-        dict(zip(intake.loads.vms, loads[:, :_FIRST].tolist(), strict=True)),
-        _hosts(intake, loads[:, :before].mean(axis=1)),
+    inspection = Inspection(
+        kind="scenes" if is_scenes else "history",
+        vms=len(loads),
+        steps=clock.steps,
+        scenes=intake.loads.values.shape[1] if is_scenes else None,
+        step_seconds=None if clock.kind == "step" or clock.steps == 1 else seconds,
+        start=clock.show(0),
+        end=clock.show(clock.steps - 1),
+        unit=intake.unit.name if intake.unit else None,
+        horizon=intake.horizon,
+        steps_before_certification=before,
+        notes=summary(intake, is_scenes),
+        warnings=intake.notes.warnings(),
+        first=dict(zip(intake.loads.vms, loads[:, :_FIRST].tolist(), strict=True)),
+        hosts=_hosts(intake, loads[:, :before].mean(axis=1)),
+        unread_columns=intake.settled.not_read,
     )
+    return inspection, Subject(intake.loads.vms, intake.settled.placement, intake.settled.inventory)
 
 
 def _hosts(intake: Intake, means: np.ndarray) -> tuple[HostLoad, ...]:
-    placement, inventory = intake.settled.placement, intake.settled.inventory
+    placement = intake.settled.placement
+    inventory = intake.settled.inventory
     if placement is None or inventory is None:
         return ()
     largest = float(intake.capacity.values.mean()) if intake.capacity else None
-    counts, totals = (np.bincount(placement.action, w, len(placement.hosts)).tolist() for w in (None, means))
+    counts = np.bincount(placement.action, None, len(placement.hosts)).tolist()
+    totals = np.bincount(placement.action, means, len(placement.hosts)).tolist()
+    drained = set(inventory.drained)
     return tuple(
         HostLoad(
             host,
@@ -88,7 +108,7 @@ def _hosts(intake: Intake, means: np.ndarray) -> tuple[HostLoad, ...]:
             # The grid holds 13 digits of each capacity.
             largest and float(f"{largest * inventory.capacities[index] / 2**GRID:.10g}"),
             inventory.clusters[index],
-            index in inventory.drained,
+            index in drained,
         )
         for index, host in enumerate(placement.hosts)
     )

@@ -9,7 +9,10 @@ import numpy as np
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import all_at_once
-from cara_audit.inputs.inventory.survey import Demand, Settled, Sources, Survey, take_survey
+from cara_audit.inputs.inventory.capacities import Demand
+from cara_audit.inputs.inventory.columns import speaks_of_memory
+from cara_audit.inputs.inventory.sources import Sources
+from cara_audit.inputs.inventory.survey import Settled, Survey, take_survey
 from cara_audit.inputs.names import ranks
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
@@ -33,6 +36,10 @@ from cara_audit.words import counted, plain, quoted, some
 
 DEFAULT_HORIZON = 4
 _TOO_LARGE = 1.5  # times the largest host, for the peak of the middle VM
+# Past these, loads and capacity are hardly in one unit.
+_FAR_BELOW = 200  # times less than the largest host, for the peaks of all VMs together
+_FAR_ABOVE = 5  # times the largest host, for the peak of the middle VM
+_PERCENTAGES = "Loads are percentages, and are divided by 100."
 
 
 @dataclass(frozen=True)
@@ -85,31 +92,30 @@ class Intake:
         return self.samples.unit if self.samples else None
 
 
-def take_in(order: FleetFiles) -> Intake:
+def take_in(fleet: FleetFiles) -> Intake:
     """Whatever is unclear raises InputError, which lists every flaw that an option can get past."""
     # A wrong number is refused before a large file is read. One with a unit must wait for the loads' own.
-    given = None if capacities.has_unit(order.capacity) else _given(order, None)
-    if not isinstance(order.source, str | os.PathLike):
-        return _from_simulator(order)
-    files = Files(Path(order.source))
+    given = None if capacities.has_unit(fleet.capacity) else _given(fleet, None)
+    if not isinstance(fleet.source, str | os.PathLike):
+        return _from_simulator(fleet)
+    files = Files(Path(fleet.source))
+    largest = max(given) if isinstance(given, tuple) else None
 
     def read(options: ReadOptions) -> Intake:
-        return _from_files(
-            replace(order, options=options), files, max(given) if isinstance(given, tuple) else None
-        )
+        return _from_files(replace(fleet, options=options), files, largest)
 
-    sources = order.sources
+    sources = fleet.sources
     paths = (
-        order.source,
-        order.capacity,
-        order.options.share_of,
+        fleet.source,
+        fleet.capacity,
+        fleet.options.share_of,
         sources.placement,
         sources.candidate,
         sources.hosts,
     )
     if any(map(_is_pipe, paths)):  # It cannot be read again.
-        return read(order.options)
-    return all_at_once(read, order.options)
+        return read(fleet.options)
+    return all_at_once(read, fleet.options)
 
 
 def _is_pipe(path: object) -> bool:
@@ -118,18 +124,22 @@ def _is_pipe(path: object) -> bool:
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
-def _given(order: FleetFiles, unit: Unit | None) -> tuple[float, ...] | Path | None:
-    return None if order.capacity is None else capacities.parse_capacity(order.capacity, unit)
+def _given(fleet: FleetFiles, unit: Unit | None) -> tuple[float, ...] | Path | None:
+    return None if fleet.capacity is None else capacities.parse_capacity(fleet.capacity, unit)
 
 
-def _from_files(order: FleetFiles, files: Files, capacity: float | None) -> Intake:
-    options, notes, is_scenes = order.options, Notes(), order.scenes is not None
-    samples = files.samples(Wanted(options, is_scenes, order.capacity is None), notes)
+def _from_files(fleet: FleetFiles, files: Files, capacity: float | None) -> Intake:
+    options = fleet.options
+    notes = Notes()
+    is_scenes = fleet.scenes is not None
+    samples = files.samples(Wanted(options, is_scenes, fleet.capacity is None), notes)
     if options.percent:
-        notes.say("Loads are percentages, and are divided by 100.")
+        notes.say(_PERCENTAGES)
     check_vm_column(samples, options)
-    named, survey = samples.vms, take_survey(order.sources, samples.vms, options, notes)
-    samples, size_in_loads = samples.only(survey.placed), samples.size is not None
+    named = samples.vms
+    size_in_loads = samples.size is not None
+    survey = take_survey(fleet.sources, named, options, notes)
+    samples = samples.only(survey.placed)
     warn_of_hosts(samples, survey.host_names, notes)
     warn_of_twins(samples, notes)
 
@@ -140,34 +150,41 @@ def _from_files(order: FleetFiles, files: Files, capacity: float | None) -> Inta
     samples = interpret(samples, Context(capacity, sizes, seen), options, notes)
     clock, step = fit_clock(samples, is_scenes, options, notes)
     loads = Cleaning(samples, clock, step, is_scenes, options, notes).apply()
-    horizon = _horizon(samples.name, order, loads.clock.steps, notes)
-    settled, limit = _hosts_and_capacity(order, survey, loads, samples.unit, horizon, notes)
+    horizon = _horizon(samples.name, fleet, loads.clock.steps, notes)
+    settled, limit = _hosts_and_capacity(fleet, survey, loads, samples.unit, horizon, notes)
     if settled.capacity is not None and samples.capacity is not None:
         notes.warn("The capacity column of the loads is not used, since each host has its own capacity.")
-    if limit is None and (samples.capacity is not None or order.needs_capacity):
+    if limit is None and (samples.capacity is not None or fleet.needs_capacity):
         limit = capacities.from_column(samples, step, clock, loads, options, notes)
     if samples.unit and samples.unit.dimension != "share":
         _state_unit(loads, samples.unit, limit, notes)
-    elif limit and np.median(loads.values.max(axis=(1, 2))) / _TOO_LARGE > limit.values.max():
-        notes.warn(
-            f"Most VMs alone exceed the largest capacity, {plain(float(limit.values.max()))}. Check that the "
-            "loads are in its unit; if they are percentages of each VM's size, see --share-of."
-        )
+    elif limit:
+        _warn_of_large_vms(loads, limit, notes)
     return Intake(samples.name, named, samples, loads, horizon, settled, limit, notes, size_in_loads)
 
 
-def _from_simulator(order: FleetFiles) -> Intake:
-    options, notes = order.options, Notes()
+def _warn_of_large_vms(loads: Loads, limit: Capacity, notes: Notes) -> None:
+    largest = float(limit.values.max())
+    if np.median(loads.values.max(axis=(1, 2))) / _TOO_LARGE > largest:
+        notes.warn(
+            f"Most VMs alone exceed the largest capacity, {plain(largest)}. Check that the loads are in its "
+            "unit; if they are percentages of each VM's size, see --share-of."
+        )
+
+
+def _from_simulator(fleet: FleetFiles) -> Intake:
+    options = fleet.options
+    notes = Notes()
     lacking = InputError(f"{SIMULATOR} needs a capacity")
-    if order.capacity is None and order.sources.placement is None and order.needs_capacity:
+    if fleet.capacity is None and fleet.sources.placement is None and fleet.needs_capacity:
         raise lacking
     if options.where or options.counter or options.missing:
         raise InputError(f"--where, --counter and --missing are for files, and not for {SIMULATOR}")
-    named, drawn = draw_scenes(order.scenes)  # type: ignore[arg-type]
+    named, drawn = draw_scenes(fleet.scenes)  # type: ignore[arg-type]
     if options.percent:
-        notes.say("Loads are percentages, and are divided by 100.")
+        notes.say(_PERCENTAGES)
         drawn /= 100
-    survey = take_survey(order.sources, named, options, notes)
+    survey = take_survey(fleet.sources, named, options, notes)
     drawn = drawn if survey.placed == named else drawn[ranks(survey.placed, named)]
     unit = None
     if options.share_of:
@@ -175,11 +192,12 @@ def _from_simulator(order: FleetFiles) -> Intake:
         if absent := [vm for vm in survey.placed if not sizes.of.get(vm)]:
             raise InputError(f"{quoted(sizes.name)} gives no size for {some(absent)} (--share-of)")
         notes.say(f"Each load is a share of its VM's size, and is multiplied by {quoted(sizes.name)}.")
-        drawn, unit = drawn * np.array([sizes.of[vm] for vm in survey.placed])[:, None, None], sizes.unit
+        drawn = drawn * np.array([sizes.of[vm] for vm in survey.placed])[:, None, None]
+        unit = sizes.unit
     loads = Loads(survey.placed, drawn, Clock("step", 0, UNIT, drawn.shape[2]))
-    horizon = _horizon(SIMULATOR, order, loads.clock.steps, notes)
-    settled, limit = _hosts_and_capacity(order, survey, loads, unit, horizon, notes)
-    if limit is None and order.needs_capacity:
+    horizon = _horizon(SIMULATOR, fleet, loads.clock.steps, notes)
+    settled, limit = _hosts_and_capacity(fleet, survey, loads, unit, horizon, notes)
+    if limit is None and fleet.needs_capacity:
         raise lacking
     return Intake(SIMULATOR, named, None, loads, horizon, settled, limit, notes)
 
@@ -192,41 +210,41 @@ def _placement_sizes(survey: Survey, name: str) -> Sizes | None:
 def _sizes(survey: Survey, options: ReadOptions, notes: Notes) -> Sizes:
     """What --share-of names, where the loads have no such column."""
     name = str(options.share_of)
-    is_file = os.path.exists(name) and not os.path.isdir(name)
-    if not is_file and (sizes := _placement_sizes(survey, name)):
+    if os.path.exists(name) and not os.path.isdir(name):
+        return sizes_in_file(Path(name), survey.placed, options, notes)
+    if sizes := _placement_sizes(survey, name):
         return sizes
-    if not is_file:
-        raise InputError(
-            f"--share-of {quoted(name)} is no column of the loads or the placement, no metric that --where "
-            "leaves out, and no file"
-        )
-    return sizes_in_file(Path(name), survey.placed, options, notes)
+    raise InputError(
+        f"--share-of {quoted(name)} is no column of the loads or the placement, no metric that --where "
+        "leaves out, and no file"
+    )
 
 
-def _horizon(name: str, order: FleetFiles, steps: int, notes: Notes) -> int:
-    asked = order.horizon
-    if order.scenes is not None:
+def _horizon(name: str, fleet: FleetFiles, steps: int, notes: Notes) -> int:
+    asked = fleet.horizon
+    if fleet.scenes is not None:
         if asked not in (None, steps):
             raise InputError(f"{name}: each scene has {counted(steps, 'step')}, but --horizon is {asked}")
         return steps
     if asked is None:
         notes.say(f"The horizon is {DEFAULT_HORIZON} steps, the default (see --horizon).")
     horizon = int(asked or DEFAULT_HORIZON)
-    if steps < horizon and (asked or order.needs_capacity):
+    if steps < horizon and (asked or fleet.needs_capacity):
         raise InputError(f"{name}: only {counted(steps, 'step')}, fewer than the horizon of {horizon}")
     return horizon
 
 
 def _hosts_and_capacity(
-    order: FleetFiles, survey: Survey, loads: Loads, unit: Unit | None, horizon: int, notes: Notes
+    fleet: FleetFiles, survey: Survey, loads: Loads, unit: Unit | None, horizon: int, notes: Notes
 ) -> tuple[Settled, Capacity | None]:
     """The capacity is None if neither the hosts nor --capacity give it."""
-    given = _given(order, unit)
-    demand = Demand(unit, float(loads.values.max()), () if isinstance(given, Path) else given)
+    given = _given(fleet, unit)
+    numbers = () if isinstance(given, Path) else given
+    demand = Demand(unit, float(loads.values.max()), numbers, _is_memory(fleet, unit))
     try:
         settled = survey.over(loads.vms, demand)
     except InputError as error:
-        if order.needs_capacity or given is not None:
+        if fleet.needs_capacity or given is not None:
             raise
         try:  # As if a capacity came from elsewhere, which helps only hosts that state none.
             settled = survey.over(loads.vms, replace(demand, given=()))
@@ -235,17 +253,27 @@ def _hosts_and_capacity(
     if settled.capacity is not None:
         return settled, Capacity(np.array([settled.capacity]), settled.capacity_note, (settled.capacity,))
     if isinstance(given, Path):
-        return settled, capacities.from_file(given, loads, horizon, order.options, notes)
+        return settled, capacities.from_file(given, loads, horizon, fleet.options, notes)
     return settled, capacities.from_numbers(given, horizon, loads.clock.steps) if given else None
+
+
+def _is_memory(fleet: FleetFiles, unit: Unit | None) -> bool:
+    """Whether the loads are memory in use. Bytes alone do not say so: they may be a disk's."""
+    if unit and unit.dimension != "bytes":
+        return False
+    if speaks_of_memory(fleet.options.load_column or ""):
+        return True
+    return unit is not None and "memory" in fleet.sources.ratios()
 
 
 def _state_unit(loads: Loads, unit: Unit, limit: Capacity | None, notes: Notes) -> None:
     notes.say(f"The loads are in {unit.name}" + (", and so is the capacity." if limit else "."))
     if limit is None:
         return
+    peaks = loads.values.max(axis=(1, 2))
+    capacity = float(limit.values.max())
     with np.errstate(over="ignore"):
-        peaks, capacity = loads.values.max(axis=(1, 2)), float(limit.values.max())
-        far_off = 0 < peaks.sum() < capacity / 200 or np.median(peaks) > 5 * capacity
+        far_off = 0 < peaks.sum() < capacity / _FAR_BELOW or np.median(peaks) > _FAR_ABOVE * capacity
     if far_off:
         notes.warn(
             f"The capacity, {plain(capacity)}, counts as {unit.name}, and the largest load is "

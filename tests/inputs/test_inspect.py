@@ -55,3 +55,17 @@ def test_warnings_are_shown_and_names_stay_inert(tmp_path, capsys):
     text = capsys.readouterr().out
     assert (code, "\x1b" in text) == (0, False)
     assert "Warning: The loads look like shares" in text
+
+
+def test_it_shows_what_each_rule_names_and_every_column_that_is_not_read(tmp_path, capsys):
+    hosts = write(tmp_path, "host,capacity,offline,owner\nx,9,no,me\ny,9,yes,me\n", "hosts.csv")
+    options = ("--hosts", hosts, "--pin", "vm=b", "--close", "offline=yes")
+    answer = json.loads(inspect(tmp_path, capsys, *options, "--json")[1])
+    assert answer["rules"] == [
+        {"kind": "pinned", "label": "--pin vm=b", "vms": ["b"], "hosts": []},
+        {"kind": "held", "label": "--close offline=yes", "vms": [], "hosts": ["y"]},
+    ]
+    assert [(one["file"], one["column"]) for one in answer["unread_columns"]] == [("hosts.csv", "owner")]
+    text = inspect(tmp_path, capsys, *options)[1]
+    assert "('--pin vm=b'): 'b'." in text
+    assert "Columns of the hosts in hosts.csv that are not read: 'owner'." in text

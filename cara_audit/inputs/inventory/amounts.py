@@ -8,15 +8,20 @@ from fractions import Fraction
 import pyarrow as pa
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.inventory import columns
-from cara_audit.inputs.inventory.sheets import BLANK, Sheet
+from cara_audit.inputs import column_names as names
+from cara_audit.inputs.headers import split_header
+from cara_audit.inputs.inventory.sheets import Sheet
+from cara_audit.inputs.names import is_empty
 from cara_audit.inputs.tables.numeric import read_numbers
 from cara_audit.inputs.tables.units import CORES, Unit, find_unit
 from cara_audit.words import quoted, some
 
+BYTES = Unit("B", "bytes", Fraction(1))
 # These columns are known to count in one unit, though their headers do not say so.
-_IMPLIED = {"maxmem": "B"} | dict.fromkeys(columns.CORES, "cores") | dict.fromkeys(columns.SPEED, "MHz")
+_IMPLIED = {"maxmem": "B"} | dict.fromkeys(names.CORES, "cores") | dict.fromkeys(names.SPEED, "MHz")
 _SUFFIX = re.compile(r"(.*[0-9.])\s*([^\W\d_]+)")
+_LONGEST_CELL = 64
+_FEWEST_BYTES = 2**20  # Beside "8Gi", a bare 4 is a lost unit, and "512m" a slip for 512Mi.
 
 
 @dataclass(frozen=True)
@@ -28,51 +33,99 @@ class Amounts:
     unit: Unit | None
     of: Mapping[str, Fraction]
 
-    def require(self, names: Sequence[str], remedy: str) -> None:
-        if missing := [name for name in names if name not in self.of]:
+    def require(self, wanted: Sequence[str], remedy: str) -> None:
+        if missing := [name for name in wanted if name not in self.of]:
             raise InputError(f"{self.source}: no {quoted(self.header)} for {some(missing)}; {remedy}")
+
+    def converted(self, unit: Unit) -> "Amounts":
+        """With no unit of its own, it is taken to have this one."""
+        if self.unit is None or self.unit == unit:
+            return replace(self, unit=unit)
+        factor = self.unit.factor / unit.factor
+        return replace(self, unit=unit, of={name: size * factor for name, size in self.of.items()})
 
 
 def read_amounts(sheet: Sheet, index: int, rows: Sequence[tuple[str, int]]) -> Amounts:
     """`rows` pairs a name with a row. Empty cells are left out, and the rows of one name must agree."""
-    header, cells = sheet.table.headers[index], sheet.cells(index)
-    rows = [(name, row) for name, row in rows if cells[row].casefold() not in BLANK]
-    key = sheet.keys[index]
-    stated = find_unit(columns.split_header(header)[1]) or find_unit(_IMPLIED.get(key, ""))
-    parts = [_split(sheet, index, row) for _, row in rows]
-    numbers = _numbers(sheet, index, [number for number, _ in parts], [row for _, row in rows])
-    units = [_meant(unit or stated, key) for _, unit in parts]
-    if any(unit and unit.dimension == "cores" for unit in units):  # "500m" beside "2"
-        units = [unit or CORES for unit in units]
-    elif all(unit is None or unit.dimension == "count" for unit in units):  # "64k" beside "900"
-        numbers = [number * (unit.factor if unit else 1) for number, unit in zip(numbers, units, strict=True)]
-        units = [None] * len(units)
-    unit = max(filter(None, units), key=lambda unit: (unit.factor, unit.name), default=None)
+    sheet.used.add(index)
+    cells = sheet.cells(index)
+    rows = [(name, row) for name, row in rows if not is_empty(cells[row])]
+    first_rows = {cells[row]: row for _, row in reversed(rows)}
+    written = _quantities(sheet, index, sorted(first_rows.values()))
+    unit = max(filter(None, (own for _, own in written.values())), key=_rank, default=None)
+    sizes = {cell: _in_unit(number, own, unit) for cell, (number, own) in written.items()}
     found: dict[str, Fraction] = {}
-    for (name, row), number, own in zip(rows, numbers, units, strict=True):
-        if unit and number and (own is None or own.dimension != unit.dimension):
+    for name, row in rows:
+        size = sizes[cells[row]]
+        if size is None:
             raise InputError(
-                f"{sheet.cell_at(index, row)} for {quoted(name)}, while other cells are in {unit.name}; "
-                "give every cell a unit of the same kind"
+                f"{sheet.cell_at(index, row)} for {quoted(name)}, while other cells are in "
+                f"{(unit or BYTES).name}; give every cell a unit of the same kind"
             )
-        size = number * own.factor / unit.factor if own and unit else number
         if found.setdefault(name, size) != size:
             raise InputError(f"{sheet.cell_at(index, row)} for {quoted(name)}, unlike an earlier row")
-    return Amounts(sheet.table.name, header, unit, found)
+    return Amounts(sheet.table.name, sheet.table.headers[index], unit, found)
 
 
-def _meant(unit: Unit | None, key: str) -> Unit | None:
-    """Memory is sold and configured in powers of two, however its unit is written. A disk's "G" is GB."""
-    if unit and key in columns.MEMORY and re.fullmatch("[kMGTP]B?", unit.name):
+def _rank(unit: Unit) -> tuple[Fraction, str]:
+    return unit.factor, unit.name
+
+
+def _in_unit(number: Fraction, own: Unit | None, unit: Unit | None) -> Fraction | None:
+    """None if the two do not convert."""
+    if unit is None or not number:
+        return number
+    if own is None or own.dimension != unit.dimension:
+        return None
+    return number * own.factor / unit.factor
+
+
+def _quantities(sheet: Sheet, index: int, rows: list[int]) -> dict[str, tuple[Fraction, Unit | None]]:
+    """The number and the unit in each of these rows' cells."""
+    key = sheet.keys[index]
+    stated = find_unit(split_header(sheet.table.headers[index])[1]) or find_unit(_IMPLIED.get(key, ""))
+    parts = [_split(sheet, index, row) for row in rows]
+    numbers = _numbers(sheet, index, [number for number, _ in parts], rows)
+    units = [_in_cell(unit, key) if unit else _as_sold(stated, key) for _, unit in parts]
+    dimensions = {unit.dimension for unit in units if unit}
+    pairs = list(zip(numbers, units, strict=True))
+    if "bytes" in dimensions:
+        pairs = [_beside_bytes(number, unit) for number, unit in pairs]
+    elif "cores" in dimensions:  # "500m" beside "2"
+        pairs = [(number, unit or CORES) for number, unit in pairs]
+    elif dimensions == {"count"}:  # "64k" beside "900"
+        pairs = [(number * (unit.factor if unit else 1), None) for number, unit in pairs]
+    return {sheet.cells(index)[row]: pair for row, pair in zip(rows, pairs, strict=True)}
+
+
+def _in_cell(unit: Unit, key: str) -> Unit | None:
+    """After a number, a bare prefix is a power of 1,000, as in Kubernetes: 1G is not a GiB."""
+    if key in names.MEMORY and unit.dimension == "count":
+        return find_unit(f"{unit.name}B")
+    return _as_sold(unit, key)
+
+
+def _as_sold(unit: Unit | None, key: str) -> Unit | None:
+    """Memory is sold and configured in powers of two, though its unit is written GB. A disk's "G" is GB."""
+    if unit and key in names.MEMORY and re.fullmatch("[kMGTP]B?", unit.name):
         return find_unit(f"{unit.name[0]}iB")
-    if unit and key not in columns.CAPACITY and re.fullmatch("[MGTP]", unit.name):
+    if unit and key not in names.CAPACITY and re.fullmatch("[MGTP]", unit.name):
         return find_unit(f"{unit.name}B")
     return unit
 
 
+def _beside_bytes(number: Fraction, unit: Unit | None) -> tuple[Fraction, Unit | None]:
+    """To Kubernetes a bare number counts bytes, and k and m are a thousand of them and a thousandth."""
+    if unit is None or unit.name in ("k", "millicores"):
+        size = number * (unit.factor if unit else 1)
+        if size >= _FEWEST_BYTES:
+            return size, BYTES
+    return number, unit
+
+
 def _split(sheet: Sheet, index: int, row: int) -> tuple[str, Unit | None]:
     cell = sheet.cells(index)[row]
-    found = _SUFFIX.fullmatch(cell) if len(cell) < 64 else None
+    found = _SUFFIX.fullmatch(cell) if len(cell) < _LONGEST_CELL else None
     if "%" in cell or (found and find_unit(found[2]) is None):
         raise InputError(
             f"{sheet.cell_at(index, row)}, which is no size; write a number, with a unit or none"
@@ -81,13 +134,13 @@ def _split(sheet: Sheet, index: int, row: int) -> tuple[str, Unit | None]:
 
 
 def _numbers(sheet: Sheet, index: int, texts: list[str], rows: list[int]) -> list[Fraction]:
-    table, what = sheet.table, sheet.keys[index]
+    table = sheet.table
 
     def read(decimal: str) -> list[float]:
         options = replace(sheet.options, decimal=decimal)  # type: ignore[arg-type]
         column = pa.array(texts, pa.string())
         return read_numbers(
-            column, what, lambda i: table.where(rows[i]), options, sheet.notes, table.separator
+            column, sheet.keys[index], lambda i: table.where(rows[i]), options, sheet.notes, table.separator
         ).tolist()
 
     try:

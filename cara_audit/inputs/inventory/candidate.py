@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.inventory.labels import Mark, read_marks
+from cara_audit.inputs.inventory.labels import Mark
 from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match
 from cara_audit.inputs.inventory.placement import Assignment
 from cara_audit.inputs.names import natural
@@ -13,10 +13,10 @@ from cara_audit.protocol.fleet import Inventory, Placement
 from cara_audit.words import quoted, some
 
 
-def check_rules(candidate: Assignment, marks: Sequence[Mark]) -> None:
+def check_rules(candidate: Assignment, own: Sequence[Mark], marks: Sequence[Mark]) -> None:
     """A candidate may repeat the placement's rules, as a copy of that file does, but it adds none."""
     known = {(mark.kind, mark.label.casefold(), mark.guest.name) for mark in marks}
-    for mark in read_marks(candidate):
+    for mark in own:
         if mark.guest.has_loads and (mark.kind, mark.label.casefold(), mark.guest.name) not in known:
             raise InputError(
                 f"{candidate.sheet.table.where(mark.guest.row)}: only the candidate marks "
@@ -26,7 +26,8 @@ def check_rules(candidate: Assignment, marks: Sequence[Mark]) -> None:
 
 def on_own_hosts(candidate: Assignment, vms: tuple[str, ...]) -> Placement:
     candidate.require(vms)
-    host_of, number = candidate.host_of, dict[str, int]()
+    host_of = candidate.host_of
+    number: dict[str, int] = {}
     action = tuple(number.setdefault(host_of[vm], len(number)) for vm in vms)
     return Placement(tuple(number), action)
 
@@ -54,16 +55,21 @@ def on_hosts_of(
     elif unknown := natural(host for host in own.hosts if host not in twins):
         held = [vm for vm, host in zip(vms, own.action, strict=True) if own.hosts[host] in unknown]
         raise InputError(
-            f"{candidate.sheet.table.name}: the candidate puts {some(held)} on {some(unknown)}, "
-            "and the hosts "
-            f"are {some(natural(now.hosts), 12)}; they differ or have rules, so use their own names"
+            f"{candidate.sheet.table.name}: the candidate puts {some(held)} on {some(unknown)}, and the "
+            f"hosts are {some(natural(now.hosts), 12)}; they differ or have rules, so use their own names"
         )
     return Placement(now.hosts, tuple(labels[host] for host in own.action))
 
 
 def _interchangeable(inventory: Inventory) -> bool:
-    traits = (inventory.capacities, inventory.clusters, *(limit.hosts for limit in inventory.limits))
-    return not (inventory.drained or inventory.pinned) and all(len(set(trait)) == 1 for trait in traits)
+    if inventory.drained or inventory.pinned or inventory.closed or inventory.allowed or inventory.zones:
+        return False
+    traits: list[Sequence[object]] = [inventory.capacities, inventory.clusters]
+    traits += [limit.hosts for limit in inventory.limits]
+    traits += [partition.values for partition in inventory.within]
+    if inventory.widths:
+        traits.append(inventory.widths.hosts)
+    return all(len(set(trait)) == 1 for trait in traits)
 
 
 def _fewest_moves(own: Placement, now: Placement, named: list[int]) -> list[int]:

@@ -4,17 +4,18 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.inventory import columns
+from cara_audit.inputs import column_names as names
+from cara_audit.inputs.flaws import Flaw
+from cara_audit.inputs.headers import looks_like_data, squeezed
+from cara_audit.inputs.inventory.columns import hosts_own
 from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match, unescaped
 from cara_audit.inputs.inventory.placement import Assignment
-from cara_audit.inputs.inventory.sheets import BLANK, NO, Sheet, Site, squeezed, without_header
-from cara_audit.inputs.names import clean_name, natural
+from cara_audit.inputs.inventory.sheets import NO, Sheet, without_header
+from cara_audit.inputs.names import natural
 from cara_audit.inputs.notes import Notes
-from cara_audit.inputs.tables.table import looks_like_data
-from cara_audit.words import quoted, some
+from cara_audit.words import some
 
 _MAINTENANCE = re.compile("maintenance|drain")
 _CLOSED = re.compile(
@@ -22,7 +23,17 @@ _CLOSED = re.compile(
     "|disabled|^down$|^(powered)?off$"
 )
 _TOTAL = re.compile(r"((.* |sub)?totals?( .*)?|sum|summe|gesamt|all( hosts)?|average|mean):?", re.IGNORECASE)
-_REMEDY = "hosts take the columns capacity, memory, cluster and maintenance; rules on VMs go in the placement"
+_FACTS = (*names.CAPACITY, *names.CLOCK_TOTAL, *names.CORES, *names.MEMORY)
+_VM_NAMES = names.VM[:3]
+
+
+@dataclass(frozen=True)
+class Outage:
+    """The cell which says that a host may take no VM. One in `maintenance` is to be emptied too."""
+
+    column: int
+    row: int
+    maintenance: bool
 
 
 @dataclass(frozen=True)
@@ -37,43 +48,56 @@ class Hosts:
     def names(self) -> tuple[str, ...]:
         return natural(name for name, _ in self.rows)
 
-    def unavailable(self) -> dict[str, tuple[Literal["drained", "closed"], str]]:
-        """The hosts that may take no VM, each with the cell that says so."""
+    def renamed(self, hosts: Mapping[str, str]) -> "Hosts":
+        return replace(self, rows=tuple((hosts.get(name, name), row) for name, row in self.rows))
+
+    def outages(self) -> dict[str, Outage]:
         sheet = self.sheet
-        found: dict[str, tuple[Literal["drained", "closed"], str]] = {}
-        for index in sheet.every((*columns.CLOSED, *columns.OPEN, *columns.STATE, *columns.DRAIN)):
-            key = sheet.keys[index]
+        states = sheet.every(names.STATE)
+        found: dict[str, Outage] = {}
+        for index in (*sheet.use((*names.CLOSED, *names.OPEN)), *states, *sheet.use(names.DRAIN)):
             for name, row in self.rows:
-                state = squeezed(sheet.cells(index)[row]) * (key in columns.STATE)
-                shut = key in columns.OPEN and sheet.cells(index)[row].casefold() in NO - BLANK
-                if _MAINTENANCE.search(state) or (key in columns.DRAIN and sheet.flag(index, row)):
-                    found[name] = "drained", sheet.cell_at(index, row)
-                elif shut or _CLOSED.search(state) or (key in columns.CLOSED and sheet.flag(index, row)):
-                    found.setdefault(name, ("closed", sheet.cell_at(index, row)))
+                if _says_maintenance(sheet, index, row):
+                    found[name] = Outage(index, row, maintenance=True)
+                elif _says_closed(sheet, index, row):
+                    found.setdefault(name, Outage(index, row, maintenance=False))
+        for index in states:
+            sheet.use_if_alike(index, [row for name, row in self.rows if name not in found])
         return found
+
+
+def _says_maintenance(sheet: Sheet, index: int, row: int) -> bool:
+    if sheet.keys[index] in names.STATE:
+        return bool(_MAINTENANCE.search(squeezed(sheet.cells(index)[row])))
+    return sheet.keys[index] in names.DRAIN and sheet.flag(index, row)
+
+
+def _says_closed(sheet: Sheet, index: int, row: int) -> bool:
+    cell = sheet.cells(index)[row]
+    if sheet.keys[index] in names.STATE:
+        return bool(_CLOSED.search(squeezed(cell)))
+    if sheet.keys[index] in names.OPEN:
+        return cell.casefold() in NO
+    return sheet.keys[index] in names.CLOSED and sheet.flag(index, row)
 
 
 def read_hosts(sheets: Sequence[Sheet]) -> Hosts:
     """The hosts that --hosts gives."""
-    found = hosts_among(sheets) if len(sheets) > 1 or sheets[0].kinds else None
-    if found is None:
-        sheet, table = sheets[0], sheets[0].table
-        if (
-            table.separator
-            and len(table.headers) == 2
-            and (looks_like_data(table.headers[1]) or not table.has_header)
-        ):
-            sheet = without_header(sheet)
-            sheet = replace(sheet, table=replace(sheet.table, headers=("host", "capacity")))
-            sheet.notes.say("The hosts' file has no header; its columns are read as host and capacity.")
-        column = _host_column(sheet)
-        if column is None:
-            raise InputError(
-                f"{sheet.table.name}: no column of hosts; call it host, beside capacity; "
-                f"{sheet.table.listing}"
-            )
-        found = _hosts(sheet, column, range(sheet.table.rows))
-    return replace(found, asked=True)
+    if found := hosts_among(sheets):
+        return replace(found, asked=True)
+    sheet = sheets[0]
+    table = sheet.table
+    has_two_columns = table.separator and len(table.headers) == 2
+    if has_two_columns and (looks_like_data(table.headers[1]) or not table.has_header):
+        sheet = without_header(sheet)
+        sheet = replace(sheet, table=replace(sheet.table, headers=("host", "capacity")))
+        sheet.notes.say("The hosts' file has no header; its columns are read as host and capacity.")
+    column = _host_column(sheet)
+    if column is None:
+        raise Flaw(
+            f"{table.name}: no column of hosts", "call it host, beside capacity", listing=table.listing
+        )
+    return replace(_hosts(sheet, column, range(sheet.table.rows)), asked=True)
 
 
 def hosts_among(sheets: Sequence[Sheet], placement: Sheet | None = None) -> Hosts | None:
@@ -81,35 +105,34 @@ def hosts_among(sheets: Sequence[Sheet], placement: Sheet | None = None) -> Host
     for sheet in sheets:
         if sheet.kinds and (column := _host_column(sheet)) is not None:
             return _hosts(sheet, column, sheet.kinds[1])
-    # Clusters and datastores have names and sizes too, so a bare `name` must be one that VMs run on.
-    homes = {
-        cell.casefold()
-        for sheet in sheets
-        for index in sheet.table.named("host")
-        for cell in sheet.cells(index)
-    }
-    for sheet in sheets if len(sheets) > 1 else ():
-        if sheet is placement or sheet.every(columns.VM[:3]) or not sheet.every(_HOST_FACTS):
-            continue
-        if (column := _host_column(sheet)) is None:
-            continue
-        if (
-            sheet.keys[column] != "name"
-            or not homes
-            or homes & {cell.casefold() for cell in sheet.cells(column) if cell}
-        ):
+    if len(sheets) == 1:
+        return None
+    others = [sheet for sheet in sheets if sheet is not placement]
+    named = [sheet for sheet in others if squeezed(sheet.table.sheet) in names.HOST_SHEETS]
+    for sheet in named or (sheet for sheet in others if _describes_hosts(sheet, sheets)):
+        if (column := _host_column(sheet)) is not None:
             return _hosts(sheet, column, range(sheet.table.rows))
     return None
 
 
+def _describes_hosts(sheet: Sheet, book: Sequence[Sheet]) -> bool:
+    if sheet.every(_VM_NAMES) or not sheet.every(_FACTS):
+        return False
+    column = _host_column(sheet)
+    if column is None or sheet.keys[column] != "name":
+        return column is not None
+    # Clusters and datastores have names and sizes too, so a bare `name` must be one that VMs run on.
+    homes = {
+        cell.casefold() for one in book for index in one.table.named("host") for cell in one.cells(index)
+    }
+    return not homes or any(cell.casefold() in homes for cell in sheet.cells(column) if cell)
+
+
 def hosts_beside(placement: Assignment) -> Hosts | None:
     """The hosts of a placement whose rows describe them too, in columns such as host_cores."""
-    keys = tuple(columns.hosts_own(key) or "" for key in placement.sheet.keys)
+    keys = tuple(hosts_own(key) or "" for key in placement.sheet.keys)
     sheet = replace(placement.sheet, rekeyed=keys)
     return Hosts(sheet, tuple(placement.host_rows), asked=False) if any(keys) else None
-
-
-_HOST_FACTS = (*columns.CAPACITY, *columns.CLOCK_TOTAL, *columns.CORES, *columns.MEMORY)
 
 
 def _host_column(sheet: Sheet) -> int | None:
@@ -123,34 +146,36 @@ def _hosts(sheet: Sheet, column: int, rows: Sequence[int]) -> Hosts:
     for name, row in named:
         if not name:
             raise InputError(f"{sheet.table.where(row)}: the host name is empty")
-    sheet.refuse_unread_rules(rows, columns.HOST_RULES, _REMEDY)
-    keys = tuple(
-        fact if (fact := columns.hosts_own(key)) and fact not in sheet.keys else key for key in sheet.keys
-    )
-    return Hosts(replace(sheet, rekeyed=keys), tuple(named), asked=False)
+    keys = tuple(fact if (fact := hosts_own(key)) and fact not in sheet.keys else key for key in sheet.keys)
+    used = {column, *sheet.every(names.ANY_NAME), *sheet.every(names.KIND if sheet.kinds else ())}
+    return Hosts(replace(sheet, rekeyed=keys, used=used), tuple(named), asked=False)
 
 
 def join(placement: Assignment, hosts: Hosts | None) -> tuple[Assignment, Hosts | None]:
     """Both with one name for each host: the placement's, where it has one."""
     placement, hosts = _without_totals(placement, hosts)
-    notes, listed = placement.sheet.notes, hosts.names if hosts else ()
+    notes = placement.sheet.notes
+    listed = hosts.names if hosts else ()
     placement = placement.renamed(_one_spelling((host for host, _ in placement.host_rows), listed, notes))
     if hosts is None:
         return placement, None
     twins = match((host for host, _ in placement.host_rows), listed, HOST_LIKENESSES)
     for words, _ in HOST_LIKENESSES:
-        notes.count(f"Hosts matched despite {words}", sum(w == words for _, w in twins.values()))
+        notes.count(f"Hosts matched despite {words}", sum(despite == words for _, despite in twins.values()))
     needed = [(guest.host, guest.row) for guest in placement.guests if guest.has_loads]
     if unknown := {host: row for host, row in (*needed, *placement.spare) if host not in twins}:
-        names = natural(unknown)
-        held = natural(guest.name for guest in placement.guests if guest.host in unknown)
-        raise InputError(
-            f"{placement.sheet.table.where(unknown[names[0]])}: {hosts.sheet.table.name} has no host "
-            f"{some(names)}{f', on which the placement has {some(held)}' if held else ''}; "
-            f"it has {some(listed)}; add the host there, or correct its name"
-        )
-    ours = {theirs: name for name, (theirs, _) in twins.items()}
-    return placement, replace(hosts, rows=tuple((ours.get(name, name), row) for name, row in hosts.rows))
+        raise _unlisted(unknown, placement, hosts)
+    return placement, hosts.renamed({theirs: ours for ours, (theirs, _) in twins.items()})
+
+
+def _unlisted(rows: Mapping[str, int], placement: Assignment, hosts: Hosts) -> InputError:
+    unknown = natural(rows)
+    held = natural(guest.name for guest in placement.guests if guest.host in rows)
+    holding = f", on which the placement has {some(held)}" if held else ""
+    return InputError(
+        f"{placement.sheet.table.where(rows[unknown[0]])}: {hosts.sheet.table.name} has no host "
+        f"{some(unknown)}{holding}; it has {some(hosts.names)}; add the host there, or correct its name"
+    )
 
 
 def _without_totals(placement: Assignment, hosts: Hosts | None) -> tuple[Assignment, Hosts | None]:
@@ -172,42 +197,14 @@ def _one_spelling(written: Iterable[str], listed: Sequence[str], notes: Notes) -
     spellings = defaultdict(list)
     for name in natural(written):
         spellings[name.casefold()].append(name)
-    chosen, known = dict[str, str](), set(listed)
-    for names in spellings.values():
-        exact = [name for name in names if name in known]
-        chosen |= {name: name if len(exact) > 1 else (exact or names)[0] for name in names}
-        if len(names) > 1 >= len(exact):
-            notes.warn(f"The hosts {some(names)} differ only in case, and are read as one host.")
+    known = set(listed)
+    chosen: dict[str, str] = {}
+    for alike in spellings.values():
+        exact = [name for name in alike if name in known]
+        if len(exact) > 1:
+            chosen |= {name: name for name in alike}
+            continue
+        chosen |= dict.fromkeys(alike, (exact or alike)[0])
+        if len(alike) > 1:
+            notes.warn(f"The hosts {some(alike)} differ only in case, and are read as one host.")
     return chosen
-
-
-def clusters_of(placement: Assignment, hosts: Hosts | None, names: Sequence[str]) -> tuple[str, ...]:
-    """Each host's cluster, from either file. Clusters of two datacenters differ, whatever their names."""
-    said: dict[str, list[tuple[str, Site]]] = defaultdict(list)
-    for name, row in hosts.rows if hosts else ():
-        said[name].append(("", hosts.sheet.site(row)))  # type: ignore[union-attr]
-    for guest in placement.guests:
-        said[guest.host].append((f" with the VM {quoted(guest.name)}", placement.sheet.site(guest.row)))
-    for name, row in placement.spare:
-        said[name].append(("", placement.sheet.site(row)))
-    clusters, centres = (_agreed(said, names, part) for part in ("cluster", "datacenter"))
-    if len(set(centres) - {""}) > 1:
-        pairs = zip(centres, clusters, strict=True)
-        return tuple(clean_name("/".join(pair), "cluster", placement.sheet.table.name) for pair in pairs)
-    return clusters
-
-
-def _agreed(said: Mapping[str, list[tuple[str, Site]]], names: Sequence[str], part: str) -> tuple[str, ...]:
-    spelling: dict[str, str] = {}
-    found = []
-    for name in names:
-        values = [(getattr(site, part), who, site.place) for who, site in said[name] if getattr(site, part)]
-        for value, who, place in values:
-            spelling[value.casefold()] = min(value, spelling.get(value.casefold(), value))
-            if value.casefold() != values[0][0].casefold():
-                raise InputError(
-                    f"{place}: the host {quoted(name)} is in the {part} {quoted(value)}{who}, and in "
-                    f"{quoted(values[0][0])}{values[0][1]} ({values[0][2]}); a host has one {part}"
-                )
-        found.append(values[0][0].casefold() if values else "")
-    return tuple(spelling.get(value, "") for value in found)

@@ -27,21 +27,51 @@ HOST_LIKENESSES = (*VM_LIKENESSES, ("a domain", _short))
 def match(
     written: Iterable[str], known: Iterable[str], likenesses: Iterable[Likeness]
 ) -> dict[str, tuple[str, str]]:
-    """For each written name that has one: the known name, and despite what it matched ("" if exactly)."""
-    left, free = set(written), set(known)
+    """For each written name that has one: the known name, and despite what it matched ("" if exactly).
+
+    No known name is matched twice.
+    """
+    left = set(written)
+    free = set(known)
     found = {name: (name, "") for name in left & free}
     for words, key in likenesses:
         left -= found.keys()
         free -= {twin for twin, _ in found.values()}
-        sides: dict[str, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
-        for side, names in enumerate((left, free)):
-            for name in names:
-                sides[key(name)][side].append(name)
-        for ours, theirs in sides.values():
-            # Under two different domains, the same short name is two hosts.
-            if len(ours) == len(theirs) == 1 and not (key is _short and "." in ours[0] and "." in theirs[0]):
-                found[ours[0]] = (theirs[0], words)
+        theirs = _by_key(free if left else (), key)
+        for alike, ours in _by_key(left, key).items():
+            if len(ours) == 1 and (twin := _only_twin(ours[0], theirs.get(alike, ()), key)):
+                found[ours[0]] = (twin, words)
     return found
+
+
+def host_finder(known: Iterable[str]) -> Callable[[str], str | None]:
+    """Looks up hosts one at a time, as a user or a rule names them."""
+    exact = set(known)
+    tables = [(key, _by_key(exact, key)) for _, key in HOST_LIKENESSES]
+
+    def find(name: str) -> str | None:
+        if name in exact:
+            return name
+        twins = (_only_twin(name, table.get(key(name), ()), key) for key, table in tables)
+        return next(filter(None, twins), None)
+
+    return find
+
+
+def _by_key(names: Iterable[str], key: Callable[[str], str]) -> dict[str, list[str]]:
+    found = defaultdict(list)
+    for name in names:
+        found[key(name)].append(name)
+    return found
+
+
+def _only_twin(name: str, alike: Sequence[str], key: Callable[[str], str]) -> str | None:
+    if len(alike) != 1:
+        return None
+    # Under two different domains, the same short name is two hosts.
+    if key is _short and "." in name and "." in alike[0]:
+        return None
+    return alike[0]
 
 
 def pattern_for(longer: Sequence[str], known: Sequence[str]) -> str | None:
@@ -55,6 +85,7 @@ def pattern_for(longer: Sequence[str], known: Sequence[str]) -> str | None:
     for end in (re.escape(after), *(f"{re.escape(after[:length])}.*" for length in (2, 1) if after)):
         pattern = f"{re.escape(before)}(.+?){end}".replace("\\ ", " ")
         found = {hit[1] for name in longer if (hit := re.fullmatch(pattern, name))}
-        if len(found) == len(longer) and 2 * len(found.intersection(known)) > len(found):
+        mostly_known = len(found.intersection(known)) > len(found) / 2
+        if len(found) == len(longer) and mostly_known:
             return pattern
     return None

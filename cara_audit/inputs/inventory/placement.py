@@ -1,23 +1,25 @@
 """A placement's rows, matched to the VMs of the loads."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, flags
-from cara_audit.inputs.inventory import columns
+from cara_audit.inputs import column_names as names
+from cara_audit.inputs.flaws import Flaw, use
+from cara_audit.inputs.headers import key_of, squeezed
 from cara_audit.inputs.inventory.matching import VM_LIKENESSES, match, pattern_for, unescaped
-from cara_audit.inputs.inventory.sheets import NO, Sheet, squeezed, without_header
+from cara_audit.inputs.inventory.sheets import Sheet, says_no, without_header
 from cara_audit.inputs.names import natural
-from cara_audit.inputs.tables.table import simple
 from cara_audit.words import quoted, some
 
 _OFF = frozenset(
     ("poweredoff", "off", "stopped", "shutoff", "shutdown", "halted", "completed", "succeeded", "evicted")
 )
+_TRUE = frozenset(("true", "1", "yes", "wahr", "vrai"))
+_MOST_TRIED = 256  # columns, as the one that names the VMs
+State = Literal["on", "off", "template"]
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Guest:
     name: str
     host: str
     row: int
-    state: Literal["on", "off", "template"]
+    state: State
     has_loads: bool
 
 
@@ -59,10 +61,10 @@ class Assignment:
         if len(missing) == len(vms):
             found = f"{self._unplaced(missing)}; no name matches the loads"
             if not self.sheet.options.vm_pattern and (pattern := pattern_for(vms, self._strangers("on"))):
-                raise Flaw(f"{found}; use {flags(vm_pattern=pattern)}", vm_pattern=pattern)
+                raise Flaw(found, use(vm_pattern=pattern))
             raise InputError(found)
         if missing and self.sheet.options.unplaced == "refuse":
-            raise Flaw(f"{self._unplaced(missing)}; add them, or use --unplaced drop", unplaced="drop")
+            raise Flaw(self._unplaced(missing), "add them", use(unplaced="drop"))
         self.sheet.notes.count(f"VMs with no host, left out with their load ({some(missing)})", len(missing))
         return tuple(vm for vm in vms if vm in host_of)
 
@@ -76,22 +78,20 @@ class Assignment:
         running = self._strangers("on")
         if running and self.sheet.options.unplaced == "refuse":
             row = next(guest.row for guest in self.guests if guest.name == running[0])
-            raise Flaw(
-                f"{self.sheet.table.where(row)}: no loads for {some(running)}; "
-                "remove them, or use --unplaced drop",
-                unplaced="drop",
-            )
+            cause = f"{self.sheet.table.where(row)}: no loads for {some(running)}"
+            raise Flaw(cause, "remove them", use(unplaced="drop"))
         for state, kind in (("on", "VMs"), ("off", "Powered-off VMs"), ("template", "Templates")):
-            names = self._strangers(state)
+            left = self._strangers(state)
             self.sheet.notes.count(
-                f"{kind} of the {self.what} that have no loads, left out ({some(names)})", len(names)
+                f"{kind} of the {self.what} that have no loads, left out ({some(left)})", len(left)
             )
 
     def _strangers(self, state: str) -> tuple[str, ...]:
         return natural(guest.name for guest in self.guests if not guest.has_loads and guest.state == state)
 
     def _unplaced(self, missing: Sequence[str]) -> str:
-        text, strangers = f"{self.sheet.table.name}: no host for {some(missing)}", self._strangers("on")
+        text = f"{self.sheet.table.name}: no host for {some(missing)}"
+        strangers = self._strangers("on")
         if not strangers:
             return text
         numeric = any(re.fullmatch("[0-9][0-9.,E+]*", name, re.IGNORECASE) for name in (*strangers, *missing))
@@ -101,55 +101,68 @@ class Assignment:
 
 def read_assignment(sheets: Sequence[Sheet], what: str, vms: tuple[str, ...]) -> Assignment:
     sheet, vm, host = _choose(sheets, vms)
-    table, notes = sheet.table, sheet.notes
-    if not table.has_header:
-        notes.say(f"The {what} has no header; its columns are read as VM and host.")
-    else:
-        for role, index in (("VM", vm), ("host", host)):
-            if simple(table.headers[index]) != role.lower():
-                notes.say(f"The {what}'s {role} column is {quoted(table.headers[index])}.")
-    rows = sheet.kinds[0] if sheet.kinds else range(table.rows)
+    sheet.used.update((vm, host), sheet.every(names.VM))
+    _note_columns(sheet, what, vm, host)
     known = set(vms)
-    named, spare, homeless = [], [], []
-    for row in rows:
-        name, home = sheet.name(vm, row, "VM"), unescaped(sheet.name(host, row, "host"))
+    named = []
+    spare = []
+    homeless = []
+    for row in sheet.kinds[0] if sheet.kinds else range(sheet.table.rows):
+        name = sheet.name(vm, row, "VM")
+        home = unescaped(sheet.name(host, row, "host"))
         if name and home:
             named.append((name if name in known else unescaped(name), home, row))
         elif home:
             _check_spare(sheet, row)
             spare.append((home, row))
-        elif name:
+        elif name and name not in known:
             homeless.append(name)
-    twins = match((name for name, _, _ in named), vms, VM_LIKENESSES)
-    for words, _ in VM_LIKENESSES:
-        notes.count(f"VMs of the {what} matched despite {words}", sum(w == words for _, w in twins.values()))
-    idle = [name for name in natural(homeless) if name not in known]
-    notes.count(f"Rows of the {what} with no host, left out ({some(idle)})", len(idle))
-    states = _states(sheet)
-    guests = [
-        Guest(twins[name][0] if name in twins else name, home, row, states[row], name in twins)
-        for name, home, row in named
-    ]
+    guests = _guests(sheet, what, named, vms)
+    idle = natural(homeless)
+    sheet.notes.count(f"Rows of the {what} with no host, left out ({some(idle)})", len(idle))
     return Assignment(what, sheet, _one_host_each(sheet, guests), tuple(spare))
 
 
+def _note_columns(sheet: Sheet, what: str, vm: int, host: int) -> None:
+    table = sheet.table
+    if not table.has_header:
+        sheet.notes.say(f"The {what} has no header; its columns are read as VM and host.")
+        return
+    for role, index in (("VM", vm), ("host", host)):
+        if key_of(table.headers[index]) != role.lower():
+            sheet.notes.say(f"The {what}'s {role} column is {quoted(table.headers[index])}.")
+
+
 def _check_spare(sheet: Sheet, row: int) -> None:
-    for index in sheet.every(columns.VM_RULES):
-        if sheet.cells(index)[row].casefold() not in NO:
+    for index in sheet.every((*names.VM_RULES, *names.ALLOWED)):
+        if not says_no(sheet.cells(index)[row]):
             raise InputError(f"{sheet.cell_at(index, row)}, but the VM name is empty")
 
 
-def _states(sheet: Sheet) -> list[Literal["on", "off", "template"]]:
-    states: list[Literal["on", "off", "template"]] = ["on"] * sheet.table.rows
+def _guests(sheet: Sheet, what: str, named: list[tuple[str, str, int]], vms: tuple[str, ...]) -> list[Guest]:
+    """`named` has the VM, the host and the number of each row."""
+    twins = match((name for name, _, _ in named), vms, VM_LIKENESSES)
+    for words, _ in VM_LIKENESSES:
+        count = sum(despite == words for _, despite in twins.values())
+        sheet.notes.count(f"VMs of the {what} matched despite {words}", count)
+    states = _states(sheet, [row for _, _, row in named])
+    return [
+        Guest(twins[name][0] if name in twins else name, home, row, states[row], name in twins)
+        for name, home, row in named
+    ]
+
+
+def _states(sheet: Sheet, rows: Sequence[int]) -> dict[int, State]:
+    states: dict[int, State] = dict.fromkeys(rows, "on")
     # Only the first such column counts: a later one may hold the state that is wished for.
-    for index in sheet.every(columns.STATE)[:1]:
-        for row, cell in enumerate(sheet.cells(index)):
-            if squeezed(cell) in _OFF:
-                states[row] = "off"
-    for index in sheet.every(columns.TEMPLATE):
-        for row, cell in enumerate(sheet.cells(index)):
-            if cell.casefold() in ("true", "1", "yes", "wahr", "vrai"):
-                states[row] = "template"
+    power = sheet.every(names.STATE)[:1]
+    for index in power:
+        states |= {row: "off" for row in rows if squeezed(sheet.cells(index)[row]) in _OFF}
+    for index in sheet.use(names.TEMPLATE):
+        states |= {row: "template" for row in rows if sheet.cells(index)[row].casefold() in _TRUE}
+    running = [row for row in rows if states[row] == "on"]
+    for index in (*power, *sheet.every(names.KIND if sheet.kinds else ())):
+        sheet.use_if_alike(index, running)
     return states
 
 
@@ -160,26 +173,23 @@ def _one_host_each(sheet: Sheet, guests: list[Guest]) -> tuple[Guest, ...]:
         replace(guest, has_loads=False) if guest.state != "on" and guest.name in running else guest
         for guest in guests
     ]
-    homes: dict[str, list[str]] = defaultdict(list)
+    homes: dict[str, str] = {}
     for guest in guests:
-        if guest.has_loads:
-            homes[guest.name].append(guest.host)
-            if guest.host != (first := homes[guest.name][0]):
-                raise InputError(
-                    f"{sheet.table.where(guest.row)}: the VM {quoted(guest.name)} is on "
-                    f"{quoted(guest.host)} and on {quoted(first)}"
-                )
+        if guest.has_loads and homes.setdefault(guest.name, guest.host) != guest.host:
+            raise InputError(
+                f"{sheet.table.where(guest.row)}: the VM {quoted(guest.name)} is on "
+                f"{quoted(guest.host)} and on {quoted(homes[guest.name])}"
+            )
     return tuple(guests)
 
 
 def _choose(sheets: Sequence[Sheet], vms: tuple[str, ...]) -> tuple[Sheet, int, int]:
     """The first sheet that puts VMs of the loads on hosts, and its columns of VMs and of hosts."""
-    errors, found = [], []
+    errors = []
+    found = []
     for sheet in sheets:
-        table = sheet.table
         try:
-            bare = len(table.headers) == 2 and table.separator and table.has_header and len(sheets) == 1
-            if bare and table.find("host") is None and match(table.headers[:1], vms, VM_LIKENESSES):
+            if len(sheets) == 1 and _header_is_a_row(sheet, vms):
                 sheet = without_header(sheet)
             found.append((sheet, *_columns(sheet, vms)))
         except InputError as error:
@@ -192,33 +202,46 @@ def _choose(sheets: Sequence[Sheet], vms: tuple[str, ...]) -> tuple[Sheet, int, 
     return found[0]
 
 
+def _header_is_a_row(sheet: Sheet, vms: tuple[str, ...]) -> bool:
+    table = sheet.table
+    if len(table.headers) != 2 or not table.separator or not table.has_header:
+        return False
+    return table.find("host") is None and bool(match(table.headers[:1], vms, VM_LIKENESSES))
+
+
 def _matches(sheet: Sheet, index: int, vms: tuple[str, ...]) -> int:
     return len(match(map(unescaped, sheet.cells(index)), vms, VM_LIKENESSES))
 
 
 def _columns(sheet: Sheet, vms: tuple[str, ...]) -> tuple[int, int]:
-    table, options = sheet.table, sheet.options
-    if not table.has_header and len(table.headers) == 2 and not options.host_column:
+    table = sheet.table
+    if not table.has_header and len(table.headers) == 2 and not sheet.options.host_column:
         return 0, 1
-    host = sheet.host_column(options.host_column)
+    host = sheet.host_column(sheet.options.host_column)
     if host is None:
         raise table.missing("host")
+    return _vm_column(sheet, host, vms), host
+
+
+def _vm_column(sheet: Sheet, host: int, vms: tuple[str, ...]) -> int:
+    table = sheet.table
+    wanted = sheet.options.vm_column
     # --vm-column describes the loads first of all, so here it counts only as a header that is present.
-    if table.has_header and options.vm_column in table.headers and options.vm_column != table.headers[host]:
-        return table.headers.index(options.vm_column), host
+    if table.has_header and wanted in table.headers and wanted != table.headers[host]:
+        return table.headers.index(wanted)
     if len(table.headers) == 2:
-        return 1 - host, host
-    likely = [index for index in sheet.every(columns.VM) if index != host]
+        return 1 - host
 
     def matches(index: int) -> int:
         return _matches(sheet, index, vms)
 
     # An export has several names for a VM, and the loads use one of them.
+    likely = [index for index in sheet.every(names.VM) if index != host]
     if likely and matches(best := max(likely, key=matches)):
-        return best, host
-    others = [index for index in range(min(len(table.headers), 256)) if index != host]
-    if others and matches(best := max(others, key=matches)) == len(vms) > 1:
-        return best, host
+        return best
+    others = [index for index in range(min(len(table.headers), _MOST_TRIED)) if index != host]
+    if others and matches(best := max(others, key=matches)) > max(1, len(vms) / 2):
+        return best
     if not likely:
-        raise InputError(f"{table.name}: no VM column; call it vm; {table.listing}")
-    return likely[0], host
+        raise Flaw(f"{table.name}: no VM column", "call it vm", listing=table.listing)
+    return likely[0]

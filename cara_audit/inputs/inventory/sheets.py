@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,8 +11,11 @@ from typing import Any
 import pyarrow as pa
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.inventory import columns
-from cara_audit.inputs.names import clean_name
+from cara_audit.inputs import column_names as names
+from cara_audit.inputs.headers import split_header, squeezed
+from cara_audit.inputs.inventory.columns import hosts_own
+from cara_audit.inputs.inventory.sources import Source
+from cara_audit.inputs.names import clean_name, is_empty
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.tables.delimited import NoHeaderError
@@ -20,109 +23,113 @@ from cara_audit.inputs.tables.formats import open_table, open_tables, side_optio
 from cara_audit.inputs.tables.table import Table
 from cara_audit.words import quoted
 
-Source = str | os.PathLike[str] | Mapping[str, Any]
 MAX_ROWS = 2**16
 _MAX_KEYS = 256
 
-BLANK = frozenset(("", "-", "n/a", "#n/a", "null", "none", "<none>", "nan", "\\n"))
-NO = BLANK | {"no", "n", "false", "f", "0", "off", "na", "nein", "non", "falsch", "faux"}
+NO = frozenset(("no", "n", "false", "f", "0", "off", "nein", "non", "falsch", "faux"))
 YES = frozenset(("yes", "y", "true", "t", "1", "on", "x", "ja", "oui", "wahr", "vrai", "✓", "✔"))
 
 _VM_KINDS = frozenset(("qemu", "lxc", "openvz", "vm", "virtualmachine", "guest", "pod"))
 _HOST_KINDS = frozenset(("node", "host", "hypervisor", "hostsystem"))
 
 
-@dataclass(frozen=True)
-class Site:
-    """Where a row says that its host is; "" where it does not say."""
-
-    cluster: str
-    datacenter: str
-    place: str
+def says_no(cell: str) -> bool:
+    """An empty cell does too."""
+    return is_empty(cell) or cell.casefold() in NO
 
 
 @dataclass(frozen=True)
 class Sheet:
+    """`used` collects the columns that were given a meaning, so that the others can be named."""
+
     table: Table
     options: ReadOptions
     notes: Notes
     rekeyed: tuple[str, ...] = ()  # Keys in place of those that the headers give.
+    used: set[int] = field(default_factory=set)
     _cells: dict[int, list[str]] = field(default_factory=dict)
 
     @cached_property
     def keys(self) -> list[str]:
         if self.rekeyed:
             return list(self.rekeyed)
-        if self.table.kind != "json":
-            return [columns.split_header(header)[0] for header in self.table.headers]
-        paths = [header.split(".") for header in self.table.headers]
-        keys = [columns.split_header(".".join(path[-2:]))[0] for path in paths]
-        # Where each host holds a list of its VMs, the sizes beside that list are the host's.
-        names = [columns.split_header(path[-1])[0] for path in paths]
-        vms = [
-            i
-            for i, name in enumerate(names)
-            if name in (*columns.VM, "vms") and keys[i] not in (*columns.HOST, *columns.CLUSTER)
-        ]
-        if vms and self.table.labels.isdisjoint(vms):
-            for index in self.table.labels:
-                if columns.hosts_own(f"host{names[index]}"):
-                    keys[index] = f"host{names[index]}"
-        return keys
+        if self.table.kind == "json":
+            return _json_keys(self.table)
+        return [split_header(header)[0] for header in self.table.headers]
+
+    @property
+    def file(self) -> str:
+        return Path(self.table.name).name
 
     def every(self, keys: Iterable[str]) -> list[int]:
         """The columns that have one of these keys, in the order of the keys."""
         held = set(self.keys)
         return [index for key in keys if key in held for index, found in enumerate(self.keys) if found == key]
 
+    def use(self, keys: Iterable[str]) -> list[int]:
+        """As `every`, for columns that the caller will heed."""
+        found = self.every(keys)
+        self.used.update(found)
+        return found
+
     def find(self, keys: Iterable[str]) -> int | None:
         """The column with the first of these keys that the table has. A percentage is never a size."""
         found = [index for index in self.every(keys) if "%" not in self.table.headers[index]]
         if len(found) > 1 and self.keys[found[0]] == self.keys[found[1]]:
-            one, other = (quoted(self.table.headers[index]) for index in found[:2])
-            if self.table.headers[found[0]] == self.table.headers[found[1]] or not all(
-                columns.split_header(self.table.headers[index])[1] for index in found[:2]
-            ):
-                raise InputError(f"{self.table.name}: the columns {one} and {other} mean the same; keep one")
+            one, other = (self.table.headers[index] for index in found[:2])
+            has_units = split_header(one)[1] and split_header(other)[1]
+            if one == other or not has_units:
+                raise InputError(
+                    f"{self.table.name}: the columns {quoted(one)} and {quoted(other)} mean the same; keep "
+                    "one"
+                )
         return found[0] if found else None
 
-    def cells(self, index: int | None) -> list[str]:
-        if index is None:
-            return [""] * self.table.rows
+    def cells(self, index: int) -> list[str]:
         if index not in self._cells:
             self._cells[index] = [_text(value) for value in self.table.column(index).to_pylist()]
         return self._cells[index]
+
+    def values(self, index: int, rows: Iterable[int]) -> list[str]:
+        """These rows' cells, with "" for every way to write an empty one."""
+        cells = self.cells(index)
+        return ["" if is_empty(cells[row]) else cells[row] for row in rows]
+
+    def use_if_alike(self, index: int, rows: Iterable[int]) -> None:
+        """We heed only some values of this column. Where the other rows differ in it, it may say more."""
+        if len(set(self.values(index, rows))) <= 1:
+            self.used.add(index)
 
     def name(self, index: int, row: int, what: str) -> str:
         """The name in a cell, or "" if there is none."""
         cell = self.cells(index)[row]
         return "" if cell in ("", "<none>") else clean_name(cell, what, self.table.where(row))
 
+    def labels(self, index: int, row: int) -> list[str]:
+        """The items of a cell that may hold a list."""
+        cell = self.cells(index)[row]
+        if is_empty(cell):
+            return []
+        parts = [part.strip(" \t\r'\"[]") for part in re.split(r"[,;|\n]", cell)]
+        place = self.table.where(row)
+        return [clean_name(part, "label", place) for part in parts if not is_empty(part)]
+
     def flag(self, index: int, row: int) -> bool:
         cell = self.cells(index)[row]
-        if cell.casefold() not in NO and cell.casefold() not in YES and squeezed(cell) != self.keys[index]:
-            raise InputError(f"{self.cell_at(index, row)}; write yes or no, or leave it empty")
-        return cell.casefold() not in NO
+        if says_no(cell):
+            return False
+        if cell.casefold() in YES or squeezed(cell) == self.keys[index]:
+            return True
+        raise InputError(f"{self.cell_at(index, row)}; write yes or no, or leave it empty")
 
     def cell_at(self, index: int, row: int) -> str:
-        header, cell = self.table.headers[index], self.cells(index)[row]
-        return f"{self.table.where(row)}: the column {quoted(header)} has {quoted(cell)}"
-
-    def site(self, row: int) -> Site:
-        cluster, datacenter = (
-            "" if index is None or self.cells(index)[row].casefold() in BLANK else self.name(index, row, what)
-            for index, what in zip(self._site_columns, ("cluster", "datacenter"), strict=True)
-        )
-        return Site(cluster, datacenter, self.table.where(row))
-
-    @cached_property
-    def _site_columns(self) -> tuple[int | None, int | None]:
-        return self.find(columns.CLUSTER), self.find(columns.DATACENTER)
+        header = self.table.headers[index]
+        return f"{self.table.where(row)}: the column {quoted(header)} has {quoted(self.cells(index)[row])}"
 
     @cached_property
     def kinds(self) -> tuple[list[int], list[int]] | None:
         """The rows of VMs and those of hosts, if a column says that the table lists both."""
-        for index in self.every(columns.KIND):
+        for index in self.every(names.KIND):
             kinds = [cell.casefold() for cell in self.cells(index)]
             vms = [row for row, kind in enumerate(kinds) if kind in _VM_KINDS]
             hosts = [row for row, kind in enumerate(kinds) if kind in _HOST_KINDS]
@@ -132,59 +139,26 @@ class Sheet:
 
     def host_column(self, wanted: str | None) -> int | None:
         found = self.table.find("host", wanted)
-        return self.find(columns.HOST) if found is None else found
-
-    def refuse_unread_rules(self, rows: Sequence[int], read: Iterable[str], remedy: str) -> None:
-        """No column that looks like a rule, and says anything, is passed over in silence."""
-        known = set(read)
-        self._refuse_nested_rules(remedy)
-        for index, header in enumerate(self.table.headers):
-            sure = columns.is_rule(header)
-            if self.keys[index] in known or not (sure or columns.may_be_rule(header)):
-                continue
-            said = {self.cells(index)[row].casefold() for row in rows}
-            # "No" is the very thing that a column such as `movable` forbids with.
-            permits = re.fullmatch("(is|can)?(live)?(mov|migrat|evict|allowed$).*", self.keys[index])
-            quiet = BLANK | YES if permits else NO
-            if said <= quiet or (not sure and len(said) == 1 and columns.is_boundary(header)):
-                continue
-            if not sure:
-                self.notes.warn(
-                    f"The column {quoted(header)} of {Path(self.table.name).name} is not enforced. "
-                    f"If it is a rule, {remedy}."
-                )
-                continue
-            row = next(row for row in rows if self.cells(index)[row].casefold() not in quiet)
-            meant = columns.misspelt(header)
-            fix = f"if it means {meant}, call it so" if meant else remedy
-            raise InputError(
-                f"{self.cell_at(index, row)}, which looks like a rule that would not be kept; {fix}; "
-                "if it is no rule, remove or rename the column"
-            )
-
-    def _refuse_nested_rules(self, remedy: str) -> None:
-        """Not every branch of a JSON document becomes a column."""
-        names = {
-            part for index in self.every(["key"]) for cell in self.cells(index) for part in cell.split(".")
-        }
-        for path in self.table.paths:
-            *parents, last = path.split(".")
-            unseen = parents if last in self.table.headers or path in self.table.headers else [*parents, last]
-            harmless = {"tolerations", *["clusters"] * bool(self.every(columns.CLUSTER))}
-            if any(part not in names and part not in harmless and columns.is_rule(part) for part in unseen):
-                raise InputError(
-                    f"{self.table.name}: {quoted(path)} looks like a rule that would not be kept; "
-                    f"in a plain table, {remedy}"
-                )
-            if last in unseen and last not in names and last.casefold() in ("capacity", "memory"):
-                self.notes.warn(
-                    f"{quoted(path)} in {Path(self.table.name).name} is not read: it is in no row."
-                )
+        return self.find(names.HOST) if found is None else found
 
 
-def squeezed(cell: str) -> str:
-    """Its letters and digits, in lower case."""
-    return re.sub(r"[\W_]", "", cell.casefold())
+def _json_keys(table: Table) -> list[str]:
+    """Where each host holds a list of its VMs, the sizes beside that list are the host's."""
+    paths = [header.split(".") for header in table.headers]
+    keys = [split_header(".".join(path[-2:]))[0] for path in paths]
+    leaves = [split_header(path[-1])[0] for path in paths]
+    naming = [
+        index
+        for index, leaf in enumerate(leaves)
+        if leaf in (*names.VM, "vms") and keys[index] not in (*names.HOST, *names.CLUSTER)
+    ]
+    # Beside the list, a bare `id` or `name` is the host's too.
+    beside = [index for index in naming if index in table.labels and leaves[index] not in names.ANY_NAME]
+    if not beside and not table.labels.issuperset(naming):
+        for index in table.labels:
+            if hosts_own(f"host{leaves[index]}"):
+                keys[index] = f"host{leaves[index]}"
+    return keys
 
 
 def _text(value: object) -> str:
@@ -192,18 +166,21 @@ def _text(value: object) -> str:
         return ";".join(map(_text, value))
     if isinstance(value, bytes):
         return value.decode(errors="surrogateescape")
-    if isinstance(value, float) and (value != value or (value.is_integer() and abs(value) < 2**53)):
-        return "" if value != value else str(int(value))
-    return "" if value is None else str(value).strip()
+    if isinstance(value, bool):
+        return str(value).lower()
+    if value is None or value != value:
+        return ""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return str(int(value))
+    return str(value).strip()
 
 
 def open_sheets(
     source: Source, what: str, headers: tuple[str, str], options: ReadOptions, notes: Notes
-) -> Iterator[Sheet]:
+) -> list[Sheet]:
     """`headers` are the meaning of a mapping's keys, and of its values where they are not mappings too."""
     if isinstance(source, Mapping):
-        yield Sheet(_from_mapping(source, f"the {what}", headers), options, notes)
-        return
+        return [Sheet(_from_mapping(source, f"the {what}", headers), options, notes)]
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"the {what} must be a path, or a mapping from {_noun(headers[0])} to {headers[1]}")
     path = Path(source)
@@ -212,15 +189,18 @@ def open_sheets(
         tables = open_tables(path, options, notes)
     except NoHeaderError:
         tables = open_tables(path, replace(options, header=False), notes)
+    sheets = []
     for table in tables:
         if re.search("rule|affinit|constraint|pinned", table.sheet, re.IGNORECASE) and len(tables) > 1:
             notes.warn(
                 f"Rules on the sheet {quoted(table.sheet)} of {path.name} are not enforced, unless it is the "
-                "placement. They go in its columns pinned, apart and together."
+                "placement. They go in its columns pinned, allowed, apart and together."
             )
         if table.rows > MAX_ROWS:
             raise InputError(f"{path}: {table.rows:,} rows, and the limit for a {what} is {MAX_ROWS:,}")
-        yield Sheet(replace(table, headers=headers) if table.kind == "mapping" else table, options, notes)
+        named = replace(table, headers=headers) if table.kind == "mapping" else table
+        sheets.append(Sheet(named, options, notes))
+    return sheets
 
 
 def without_header(sheet: Sheet) -> Sheet:

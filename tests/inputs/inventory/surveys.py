@@ -11,11 +11,33 @@ FULL = 2**44
 LOADS = "time,a,b,c,d\n0,1,2,3,4\n1,2,3,4,1\n"
 PLACEMENT = "vm,host\na,x\nb,x\nc,y\nd,y\n"
 HOSTS = "host,capacity\nx,16\ny,16\n"
+OPTIONS = (
+    "limits",
+    "drain",
+    "pin",
+    "close",
+    "within",
+    "apart_by",
+    "overcommit",
+    "mend",
+    "failover",
+    "ledger_format",
+)
 
 
 def with_column(table, header, *cells):
     lines = table.splitlines()
     return "".join(f"{line},{cell}\n" for line, cell in zip(lines, (header, *cells), strict=True))
+
+
+def with_columns(table, **columns):
+    for header, cells in columns.items():
+        table = with_column(table, header, *cells)
+    return table
+
+
+def placed(**columns):
+    return with_columns(PLACEMENT, **columns)
 
 
 def read(folder, placement=PLACEMENT, hosts=None, *, candidate=None, loads=LOADS, **more):
@@ -25,7 +47,7 @@ def read(folder, placement=PLACEMENT, hosts=None, *, candidate=None, loads=LOADS
         if isinstance(value, str | bytes):
             arguments[name] = write(folder, value, f"{name}.csv")
     arguments["capacity"] = more.pop("capacity", 16 if hosts is None else None)
-    arguments |= {name: more.pop(name) for name in ("limits", "drain") if name in more}
+    arguments |= {name: more.pop(name) for name in OPTIONS if name in more}
     return load_fleet(**arguments, horizon=1, options=ReadOptions(**more))
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from cara_audit.errors import InputError
-from cara_audit.protocol.fleet import Group, Inventory, Limit, Placement
+from cara_audit.protocol.fleet import Group, Inventory, Limit, Placement, Widths
 from tests.inputs.inventory.surveys import FULL, PLACEMENT, read, refusal, warned, with_column
 
 EXPORTS = Path(__file__).with_name("exports")
@@ -93,6 +93,9 @@ def test_proxmox_resources_hold_a_whole_inventory(tmp_path):
         limits=(Limit("memory", "GiB", 0, (64, 32, 16), (4,) * 4),),
         pinned=(1,),
         apart=(Group("fw", (0, 2)),),
+        pins=(Group("the column lock", (1,)),),
+        widths=Widths((16000, 8000, 4000), (2000,) * 4),
+        memory=(4,) * 4,
     )
 
 

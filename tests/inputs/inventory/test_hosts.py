@@ -53,6 +53,8 @@ def test_the_order_of_rows_changes_nothing(tmp_path):
                 (2,),
                 (Group("FW", (1, 3)), Group("db", (0, 1))),
                 (Group("Shop", (0, 2)),),
+                pins=(Group("the column pinned", (2,)),),
+                memory=(80, 40, 25, 10),
             ),
         )
     ]

@@ -55,7 +55,7 @@ def test_a_drain_never_leaves_a_vm_behind_in_silence(tmp_path):
     assert warned(read(tmp_path, HEAD + ROWS + "e,y,off,,1,1,,\n", HOSTS, drain=["y"]), "('e') on 'y'")
     message = refusal(tmp_path, HEAD + ROWS + "e,y,,,1,1,fw,\n", HOSTS, unplaced="drop", drain=["x"])
     assert (
-        "'a' cannot leave the drained 'x', being pinned (for sharing the apart label 'fw' with 'e'" in message
+        "'a' cannot leave the drained 'x', being pinned (by sharing the apart label 'fw' with 'e'" in message
     )
 
 

@@ -1,5 +1,6 @@
 import pytest
 
+from cara_audit.inputs.tables.units import find_unit
 from cara_audit.protocol.fleet import Limit
 from tests.inputs.inventory.surveys import HOSTS, PLACEMENT, read, refusal, warned, with_column
 
@@ -16,7 +17,7 @@ def files(vms, hosts):
         (("memory (GiB)", 0.5, 2, 4, 8), ("memory", 64, 32)),
         (("Memory [MiB]", 512, 2048, 4096, 8192), ("memory_gib", 64, 32)),
         (("MemoryMB", 512, 2048, 4096, 8192), ("MemoryTotalGB", 64, 32)),
-        (("ram", "512Mi", "2Gi", "4 GB", "8G"), ("# Memory", "67108864Ki", "32 GiB")),
+        (("ram", "512Mi", "2Gi", "4 GB", "8GB"), ("# Memory", "67108864Ki", "32 GiB")),
         (("maxmem", GIB // 2, 2 * GIB, 4 * GIB, 8 * GIB), ("maxmem", 64 * GIB, 32 * GIB)),
     ],
     ids=["one side", "headers", "PowerCLI", "cells", "bytes"],
@@ -94,3 +95,68 @@ def test_a_limit_needs_its_column_in_both_files(tmp_path):
     assert "--limit disk needs --hosts" in refusal(tmp_path, placement, limits=["disk"])
     assert refusal(tmp_path, placement, HOSTS, limits=["disk"]).startswith("hosts.csv: no sizes in")
     assert refusal(tmp_path, PLACEMENT, hosts, limits=["disk"]).startswith("placement.csv: no sizes in")
+
+
+@pytest.mark.parametrize(
+    ("cells", "hosts", "sizes"),
+    [
+        (("1G", "1Gi", "129e6", 128974848), ("16Gi", "16G"), (10**9, GIB, 129 * 10**6, 128974848)),
+        (("129M", "123Mi", "128974848000m", "129000k"), ("8Gi", "8Gi"), (129e6, 128974848, 128974848, 129e6)),
+        ((GIB, GIB, "129e6", 0), ("16393220Ki", "16Gi"), (GIB, GIB, 129 * 10**6, 0)),
+    ],
+)
+def test_kubernetes_quantities_mean_what_kubernetes_says(tmp_path, cells, hosts, sizes):
+    limit = read(tmp_path, *files(("memory", *cells), ("memory", *hosts))).inventory.limits[0]
+    assert [size * find_unit(limit.unit).factor / 10**limit.places for size in limit.vms] == list(sizes)
+
+
+def test_a_slip_of_case_is_not_half_a_byte(tmp_path):
+    assert "'512m' for 'b'" in refusal(
+        tmp_path, *files(("memory", "1Gi", "512m", 0, 0), ("memory", "8Gi", "8Gi"))
+    )
+
+
+def test_overcommit_multiplies_the_hosts_figure_or_lifts_the_limit(tmp_path):
+    both = files(("memory", 1, 2, 3, 4), ("memory", 8, 9))
+    raised = read(tmp_path, *both, overcommit="RAM=1.5").inventory
+    assert raised.limits == (Limit("memory", "", 1, (120, 135), (10, 20, 30, 40)),)
+    lifted = read(tmp_path, *both, overcommit={"memory": float("inf")})
+    assert (lifted.inventory.limits, lifted.inventory.memory, lifted.warnings) == ((), (1, 2, 3, 4), ())
+
+
+def test_overcommit_makes_a_limit_of_vcpus_against_cores(tmp_path):
+    fleet = read(tmp_path, *files(("vcpus", 4, 5, 6, 7), ("cores", 8, 9)), overcommit="vcpus=4")
+    assert fleet.inventory.limits == (Limit("vcpus", "cores", 0, (32, 36), (4, 5, 6, 7)),)
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        *((text, "write COLUMN=RATIO") for text in ("memory", "memory=0", "memory=-1", "memory=nan", "=2")),
+        (["memory=2", "ram=3"], "two ratios for memory"),
+        ("disk=2", "no sizes in a column 'disk' (--overcommit)"),
+        ("memroy=inf", "no sizes in a column 'memroy'"),
+    ],
+)
+def test_a_ratio_that_cannot_be_used_is_refused(tmp_path, given, cause):
+    assert cause in refusal(tmp_path, *files(("memory", 1, 2, 3, 4), ("memory", 8, 9)), overcommit=given)
+
+
+def test_the_vms_memory_prices_their_moves_though_the_hosts_state_none(tmp_path):
+    assert read(tmp_path, with_column(PLACEMENT, "memory", "512Mi", "1Gi", 0, "2Gi")).inventory.memory == (
+        5,
+        10,
+        0,
+        20,
+    )
+    assert read(tmp_path, with_column(PLACEMENT, "memory", 1, "", "lots", 1)).inventory.memory is None
+
+
+def test_memory_in_use_is_held_against_each_hosts_memory(tmp_path):
+    loads = "vm,time,mem (MiB)\na,0,1024\nb,0,1\nc,0,1\nd,0,1\n"
+    hosts = "host,cores,memory (GiB)\nx,8,4\ny,8,2\n"
+    fleet = read(tmp_path, hosts=hosts, loads=loads, load_column="mem (MiB)")
+    assert (fleet.capacity, fleet.inventory.capacities) == (4096, (2**44, 2**43))
+    unstated = loads.replace(" (MiB)", "")
+    in_bytes = f"host,maxmem\nx,{GIB}\ny,{GIB}\n"
+    assert "state the loads' unit" in refusal(tmp_path, hosts=in_bytes, loads=unstated, load_column="mem")

@@ -1,14 +1,7 @@
 import pytest
 
 from cara_audit.protocol.fleet import Group, Inventory
-from tests.inputs.inventory.surveys import HOSTS, PLACEMENT, read, refusal, warned, with_column
-
-
-def placed(**columns):
-    table = PLACEMENT
-    for header, cells in columns.items():
-        table = with_column(table, header, *cells)
-    return table
+from tests.inputs.inventory.surveys import HOSTS, placed, read, refusal, warned, with_column
 
 
 @pytest.mark.parametrize(
@@ -19,7 +12,7 @@ def placed(**columns):
         {"locked": ("True", "False", "False", "True")},
         {"lock": ("backup", "", "", "migrate")},
         {"pin": ("pin", "", "", "y")},
-        {"tags": ("web;plb_ignore_1", "web", "", "plb_pin_y")},
+        {"tags": ("web;plb_ignore_1", "web", "", "plb_ignore")},
     ],
 )
 def test_ways_to_pin(tmp_path, columns):
@@ -32,6 +25,8 @@ def test_ways_to_pin(tmp_path, columns):
         {"apart": ("db;fw", "", "fw", "db")},
         {"Anti-Affinity": ('"db, fw"', "none", "fw", "db")},
         {"apart": ("db fw", "no", "fw", "db")},
+        {"apart": ("db;fw", "NA", "fw;NA", "db"), "together": ("NA",) * 4, "allowed": ("NA",) * 4},
+        {"tags": ("plb_exclude_db;plb_exclude_fw", "", "plb_exclude_fw", "plb_exclude_db")},
         {"apart": ("db", "", "", "db"), "anti_affinity_group": ("fw", "", "fw", "")},
         {"tags": ("plb_anti_affinity_db;anti-affinity-fw", "web", "apart:fw", "plb_anti_affinity_db")},
         {
@@ -48,6 +43,12 @@ def test_ways_to_keep_apart(tmp_path, columns):
 def test_a_label_may_hold_spaces_and_a_vm_may_have_a_row_for_each(tmp_path):
     fleet = read(tmp_path, placed(together=("web tier", "web tier", "db tier", "")) + "d,y,db tier\n")
     assert fleet.inventory.together == (Group("db tier", (2, 3)), Group("web tier", (0, 1)))
+
+
+def test_proxlbs_first_tags_keep_vms_together_and_unknown_ones_are_named(tmp_path):
+    fleet = read(tmp_path, placed(tags=("plb_include_s", "plb_include_s;plb_prefer_x", "plb_pin", "web")))
+    assert fleet.inventory.together == (Group("s", (0, 1)),)
+    assert warned(fleet, "The tags 'plb_pin', 'plb_prefer_x' are not enforced")
 
 
 def test_a_label_on_one_vm_is_a_warning(tmp_path):
@@ -88,13 +89,6 @@ def test_it_is_no_that_forbids_in_a_column_of_what_may_move(tmp_path):
 def test_a_rule_in_the_hosts_file_is_refused(tmp_path, header):
     message = refusal(tmp_path, hosts=with_column(HOSTS, header, "yes", ""))
     assert "rules on VMs go in the placement" in message
-
-
-@pytest.mark.parametrize(
-    "header", ["zone", "DRS automation level", "maintenance window", "Pool", "group", "HA"]
-)
-def test_a_column_that_may_be_a_rule_is_a_warning(tmp_path, header):
-    assert warned(read(tmp_path, placed(**{header: "ppqq"})), f"'{header}' of placement.csv is not enforced")
 
 
 def test_ordinary_columns_are_passed_over(tmp_path):

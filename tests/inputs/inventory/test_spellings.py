@@ -74,6 +74,12 @@ def test_other_tools_rules_are_refused(tmp_path, header):
     assert "looks like a rule" in refusal(tmp_path, with_column(PLACEMENT, header, "p", "", "q", ""))
 
 
-@pytest.mark.parametrize("header", ["dedicated", "placement", "vSphere Cluster", "local_disk"])
-def test_what_may_be_a_rule_gets_a_warning(tmp_path, header):
-    assert warned(read(tmp_path, with_column(PLACEMENT, header, "p", "", "q", "")), "is not enforced")
+def test_rvtools_hosts_are_in_vhost_whatever_the_other_sheets_look_like(tmp_path):
+    book = workbook(
+        vInfo=[("VM", "Host"), *((vm, host) for host, vms in HOMES.items() for vm in vms)],
+        vRP=[("Host", "CPU total", "Memory"), ("x", 1, 1), ("y", 1, 1)],
+        vHBA=[("Host", "Capacity"), ("x", 4), ("y", 4)],
+        vHost=[("Host", "# Cores", "VM"), ("x", 16, 2), ("y", 8, 2)],
+    )
+    assert read(tmp_path, book, capacity=None).inventory.capacities == UNLIKE
+    assert read(tmp_path, PLACEMENT, book).inventory.capacities == UNLIKE

@@ -1,0 +1,171 @@
+"""The options by which a user says what a column means, and the warning that names them."""
+
+import re
+import shlex
+from dataclasses import replace
+
+import pytest
+
+from cara_audit.protocol.fleet import Closed, Group, Inventory, Partition
+from tests.inputs.inventory.surveys import HOSTS, PLACEMENT, placed, read, refusal, warned, with_columns
+
+THREE = f"{HOSTS}z,16\n"
+TYPED = placed(type=("lxc", "qemu", "qemu", ""), name=("vCLS-1", "db", "vCLS-2", "web"))
+ROOMS = with_columns(THREE, room=("east", "West", "west"), offline=("False", "NA", "True"))
+
+
+def advised(message):
+    """The --pin and --close options that a message names, as keywords."""
+    found = {"pin": [], "close": []}
+    for name, value in re.findall(r"""--(pin|close) ("[^"]*"|[^\s,)]+)""", message):
+        found[name] += shlex.split(value)
+    return found
+
+
+@pytest.mark.parametrize(
+    ("pin", "pinned"),
+    [
+        ("type=lxc", (0,)),
+        ("name=vCLS*", (0, 2)),
+        ("type!=qemu", (0, 3)),
+        ("type=", (3,)),
+        ("vm=b", (1,)),
+        ({"HOST": "y"}, (2, 3)),
+        (["type=lxc", "name=web"], (0, 3)),
+        (["name=db", "name=web"], (1, 3)),
+        (["name=vCLS*", "name!=*2"], (0,)),
+        (["type!=qemu", "type!=lxc"], (3,)),
+    ],
+)
+def test_pin_matches_as_where_does(tmp_path, pin, pinned):
+    assert read(tmp_path, TYPED, pin=pin).inventory.pinned == pinned
+
+
+def test_each_pin_says_where_it_came_from(tmp_path):
+    placement = with_columns(TYPED, locked=("", "yes", "", ""), tags=("", "", "", "plb_ignore"))
+    assert read(tmp_path, placement, pin=["type=lxc", "name=vCLS*"]).inventory.pins == (
+        Group("--pin name=vCLS*", (0, 2)),
+        Group("--pin type=lxc", (0,)),
+        Group("the column locked", (1,)),
+        Group("the tag plb_ignore", (3,)),
+    )
+
+
+def test_a_condition_that_matches_nothing_is_named_with_what_there_is(tmp_path):
+    fleet = read(tmp_path, TYPED, ROOMS, pin=["type=lxc", "type=lxd"], close="room=north")
+    assert (fleet.inventory.pinned, fleet.inventory.closed) == ((0,), ())
+    assert warned(fleet, "--pin type=lxd matches no VM, so it binds nothing: 'type' holds '', 'lxc', 'qemu'")
+    assert warned(fleet, "--close room=north matches no host")
+
+
+@pytest.mark.parametrize(
+    ("close", "hosts"),
+    [("offline=true", (2,)), ("offline!=false", (1, 2)), ("room=e*", (0,)), ("host=y", (1,))],
+)
+def test_closed_hosts_keep_their_vms(tmp_path, close, hosts):
+    assert read(tmp_path, hosts=ROOMS, close=close).inventory.closed == (
+        Closed(f"--close {close}", hosts, True),
+    )
+
+
+def test_a_hosts_column_may_stand_in_the_placement(tmp_path):
+    inventory = read(tmp_path, placed(rack=("1", "", "2", "2")), within="rack", close="rack=2").inventory
+    assert (inventory.within, inventory.closed[0].hosts) == ((Partition("rack", ("1", "2")),), (1,))
+
+
+def test_rooms_part_the_hosts_whatever_their_case(tmp_path):
+    inventory = read(tmp_path, placed(apart="fgfg"), ROOMS, within="Room", apart_by="room").inventory
+    rooms = Partition("room", ("east", "West", "West"))
+    assert (inventory.within, inventory.zones) == ((rooms,), rooms)
+
+
+def test_apart_by_says_when_it_binds_nothing(tmp_path):
+    assert warned(read(tmp_path, hosts=ROOMS, apart_by="room"), "No two VMs share an apart label")
+
+
+def test_by_room_a_partner_on_a_host_that_is_left_out_still_pins(tmp_path):
+    placement = placed(apart=("f", "", "", "")) + "e,z,f\n"
+    assert read(tmp_path, placement, ROOMS, unplaced="drop").inventory.pinned == ()
+    assert read(tmp_path, placement, ROOMS, unplaced="drop", apart_by="room").inventory.pinned == (0,)
+
+
+def test_closing_by_the_column_of_maintenance_keeps_the_vms_there(tmp_path):
+    hosts = with_columns(HOSTS, maintenance=("", "yes"))
+    assert read(tmp_path, hosts=hosts, close="maintenance=yes").inventory.drained == ()
+    assert read(tmp_path, hosts=hosts, close="host=y").inventory.drained == (1,)
+
+
+@pytest.mark.parametrize(
+    ("placement", "hosts", "more", "cause"),
+    [
+        (TYPED, None, {"pin": "kind=lxc"}, "no column 'kind' (--pin); the header has"),
+        (TYPED, None, {"pin": "lxc"}, "--pin is 'lxc'; write COLUMN=VALUE"),
+        (
+            TYPED,
+            None,
+            {"pin": "type=lxc", "drain": "x"},
+            "'a' cannot leave the drained 'x', being pinned (by --pin",
+        ),
+        (PLACEMENT, ROOMS, {"close": "down=1"}, "no column 'down' of the hosts (--close)"),
+        (PLACEMENT, ROOMS, {"within": "rack"}, "no column 'rack' of the hosts (--within)"),
+        (PLACEMENT, ROOMS, {"within": "room", "drain": "x"}, "every host of the room 'east' is drained"),
+        (placed(together="sssf"), ROOMS, {"within": "room"}, "'a' is on 'x' in 'east'"),
+        (PLACEMENT, ROOMS.replace("east", "NA"), {"apart_by": "room"}, "no 'room' for 'x'"),
+        (placed(rack="1222"), None, {"within": "rack"}, "a host has one rack"),
+        (None, None, {"pin": "vm=a", "mend": True}, "--pin and --mend cannot be used without --placement"),
+        (PLACEMENT, None, {"failover": "no"}, "use True or False"),
+        (PLACEMENT, None, {"pin": "vm=a", "ledger_format": 2}, "format 2, which knows no --pin"),
+    ],
+)
+def test_an_option_that_cannot_be_kept_is_refused(tmp_path, placement, hosts, more, cause):
+    assert cause in refusal(tmp_path, placement, hosts, **more)
+
+
+@pytest.mark.parametrize(
+    ("placement", "hosts", "pinned", "closed"),
+    [
+        (placed(movable=("yes", "no", "yes", "")), HOSTS, (1,), []),
+        (placed(**{"HA group": ("", "one", "two words", "no")}), HOSTS, (1, 2), []),
+        (PLACEMENT, with_columns(HOSTS, taints=("", "gpu:NoSchedule")), (), [(1,)]),
+        (PLACEMENT, with_columns(HOSTS, enabled=("yes", "no")), (), [(1,)]),
+        (PLACEMENT, with_columns(HOSTS, status=('"Ready,SchedulingDisabled"', "Ready")), (), [(0,)]),
+    ],
+)
+def test_the_option_that_a_refusal_names_settles_it(tmp_path, placement, hosts, pinned, closed):
+    options = advised(refusal(tmp_path, placement, hosts))
+    inventory = read(tmp_path, placement, hosts, **options).inventory
+    assert (inventory.pinned, [item.hosts for item in inventory.closed]) == (pinned, closed)
+
+
+def test_a_candidate_may_be_a_copy_of_a_placement_that_an_option_settles(tmp_path):
+    placement = placed(movable=("yes", "no", "yes", ""), allowed=("x;y", "", "", ""))
+    candidate = placement.replace("a,x", "a,y")
+    assert read(tmp_path, placement, candidate=candidate, pin="movable=no").candidate.action == (1, 0, 1, 1)
+
+
+def test_one_warning_names_each_unread_column_of_two_or_three_values(tmp_path):
+    placement = placed(type=("lxc", "qemu", "qemu", ""), owner="pqrs", os="llll", disk="1224", apart="fgfg")
+    hosts = with_columns(ROOMS, disk="998", status=("up", "up", "degraded"))
+    [warning] = read(tmp_path, placement, hosts).warnings
+    assert re.findall(r"'(\w+)' \(([^)]*)\)", warning) == [
+        ("type", "--pin type=lxc"),
+        ("disk", "--limit disk"),
+        ("room", "--close room=West or --within room or --apart-by room"),
+        ("offline", "--close offline=True"),
+        ("disk", "--limit disk"),
+        ("status", "--close status=degraded or --within status or --apart-by status"),
+    ]
+    settled = {
+        "pin": "type=lxc",
+        "limits": "disk",
+        "apart_by": "room",
+        "close": ["offline=True", "status=d*"],
+    }
+    assert read(tmp_path, placement, hosts, **settled).warnings == ()
+
+
+def test_an_old_ledger_gets_the_inventory_that_it_began_with(tmp_path):
+    tags = ("plb_pin_x", "plb_exclude_f", "plb_exclude_f", "")
+    placement = placed(tags=tags, allowed="xxyy", memory="1234", vcpus="8888")
+    inventory = read(tmp_path, placement, with_columns(HOSTS, cores="88"), ledger_format=2).inventory
+    assert inventory == replace(Inventory.alike(2), pinned=(0,))
