@@ -15,6 +15,7 @@ COMMANDS = [
     "inspect",
     "run",
     "verify",
+    "moves",
     "show",
     "report",
     "replicate",

@@ -1,0 +1,156 @@
+"""`cara-audit moves`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cara_audit import auditing
+from cara_audit.cli import rule_options
+from cara_audit.cli.options import LedgerPath, Signer, option
+from cara_audit.cli.output import JsonFlag, emit, say, wrap
+from cara_audit.cli.placement_files import check_csv, write_moves
+from cara_audit.cli.progress import progress_bars
+from cara_audit.errors import MalformedError, UndecidedError
+from cara_audit.inputs.options import ReadOptions
+from cara_audit.words import counted, shell_word
+
+if TYPE_CHECKING:
+    from cara_audit.moves.route import Route
+    from cara_audit.verify.account.facts import Facts
+
+_TODAY = "Your fleet today"
+_READING = "Reading the files"
+_OBSTACLES_SHOWN = 20
+# A remedy that names any other option is not offered.
+_OPTIONS = (
+    *("--placement", "--hosts", "--limit", "--pin", "--close", "--within", "--apart-by", "--overcommit"),
+    *("--vm-column", "--host-column", "--encoding", "--decimal"),
+)
+
+
+def _verified(ledger: Path, key: str | None) -> "Facts":
+    with progress_bars() as progress:
+        verdict = auditing.verify(ledger, key=key, progress=progress)
+    if verdict.verdict == "verified" and verdict.facts:
+        return verdict.facts
+    if verdict.verdict == "incomplete":
+        raise UndecidedError(f"{ledger} is unfinished, so it gives no moves yet; finish its run first")
+    failed = ", ".join(check.id for check in verdict.checks if check.status == "failed")
+    raise MalformedError(
+        f"{ledger} fails these checks, so it gives no moves: {failed}; "
+        f"`cara-audit verify {shell_word(ledger)}` says why"
+    )
+
+
+def _print_route(route: "Route", headline: str) -> None:
+    from cara_audit.cli.decision import print_moves
+
+    wrap(f"The ledger is verified. {headline}")
+    say()
+    changes = list(route.changes.sentences())
+    say("Since the run:" if changes else "Your files show no change since the run.")
+    for sentence in changes:
+        wrap(sentence, "  - ")
+    for warning in route.warnings:
+        wrap(warning, "Warning: ", "  ")
+    say()
+    if route.obstacles:
+        _print_obstacles(route)
+    elif route.moves:
+        wrap(f"{counted(len(route.moves), 'move')} still to make. Make them one at a time, in this order:")
+        print_moves(route.moves, route.placement, None, "")
+    else:
+        say("No move is left to make.")
+
+
+def _print_obstacles(route: "Route") -> None:
+    say("The ledger's placement can no longer be reached, so no move is given:")
+    for obstacle in route.obstacles[:_OBSTACLES_SHOWN]:
+        wrap(obstacle, "  - ")
+    if len(route.obstacles) > _OBSTACLES_SHOWN:
+        say(f"  and {len(route.obstacles) - _OBSTACLES_SHOWN:,} more, which --json lists")
+    wrap(
+        "If the run had --hosts or --overcommit, give them here too. Otherwise undo the change, or make a "
+        "new run on today's fleet."
+    )
+
+
+def command(
+    ledger: LedgerPath,
+    placement: Annotated[Path, option("FILE", "Where each VM runs today.", _TODAY)],
+    hosts: Annotated[Path | None, option("FILE", "Today's hosts. Default: as in the ledger.", _TODAY)] = None,
+    limit: rule_options.Limit = None,
+    pin: rule_options.Pin = None,
+    close: rule_options.Close = None,
+    within: rule_options.Within = None,
+    apart_by: rule_options.ApartBy = None,
+    overcommit: rule_options.Overcommit = None,
+    mend: Annotated[
+        bool, option(None, "Give no moves if they leave any rule broken.", rule_options.RULES, flag="--mend")
+    ] = False,
+    failover: Annotated[
+        bool | None,
+        option(
+            None,
+            "Require room to restart the VMs of any one host. Default: as in the run.",
+            rule_options.RULES,
+            flag="--failover/--no-failover",
+        ),
+    ] = None,
+    vm_column: Annotated[str | None, option("COLUMN", "The column of VM names.", _READING)] = None,
+    host_column: Annotated[str | None, option("COLUMN", "The column of host names.", _READING)] = None,
+    encoding: Annotated[
+        str | None, option("NAME", "The encoding of text that is not Unicode.", _READING)
+    ] = None,
+    decimal: Annotated[str, option("auto|point|comma", "The decimal mark.", _READING)] = "auto",
+    key: Signer = None,
+    out: Annotated[
+        Path | None, option("FILE", "Write the moves to this new CSV file (vm, from, to).")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Verify a ledger, and give the moves still to be made, in an order that fits your fleet today.
+
+    Exits 1 if the ledger fails or its placement can no longer be reached, and 3 if it is unfinished.
+    """
+    from cara_audit.account.lead import headline
+    from cara_audit.inputs.flaws import offering
+    from cara_audit.inputs.inventory.sources import Sources
+    from cara_audit.moves.certified import Certified
+    from cara_audit.moves.route import find_route
+
+    sources = Sources(
+        placement=placement,
+        hosts=hosts,
+        limits=limit or (),
+        pin=pin or (),
+        close=close or (),
+        within=within or (),
+        apart_by=apart_by,
+        overcommit=overcommit or (),
+        mend=mend,
+    )
+    options = ReadOptions(vm_column=vm_column, host_column=host_column, encoding=encoding, decimal=decimal)  # type: ignore[arg-type]
+    if out is not None:
+        check_csv(out)
+    facts = _verified(ledger, key)
+    with offering(*_OPTIONS):
+        route = find_route(Certified.of(facts), sources, options, failover)
+    if out is not None and not route.obstacles:
+        write_moves(out, route.moves)
+    if as_json:
+        emit(
+            {
+                "reachable": not route.obstacles,
+                "moves": [asdict(move) for move in route.moves],
+                "obstacles": route.obstacles,
+                "changes": asdict(route.changes),
+                "warnings": route.warnings,
+                "notes": route.notes,
+            }
+        )
+    else:
+        _print_route(route, headline(facts))
+    raise typer.Exit(1 if route.obstacles else 0)
