@@ -1,7 +1,7 @@
 """The rules by which a history was read, as the ledger keeps them for loads that come later."""
 
 import json
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -9,9 +9,10 @@ import numpy as np
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.intake import Intake
-from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.names import ranks
+from cara_audit.inputs.options import ReadOptions, chosen
 from cara_audit.inputs.series.clock import usual_spacing
-from cara_audit.inputs.series.samples import Samples, in_order
+from cara_audit.inputs.series.samples import Samples, latest
 from cara_audit.inputs.tables.units import Unit
 
 
@@ -31,6 +32,12 @@ class Registered:
     def loads_unit(self) -> Unit | None:
         return Unit(self.unit[0], self.unit[1], Fraction(self.unit[2])) if self.unit else None
 
+    def rules(self) -> ReadOptions:
+        try:
+            return ReadOptions(**self.options)
+        except TypeError as error:
+            raise _unusable(error) from None
+
     def text(self) -> str:
         kept = {name: value for name, value in asdict(self).items() if value}
         return json.dumps(kept, sort_keys=True, separators=(",", ":"))
@@ -40,22 +47,26 @@ class Registered:
         try:
             return Registered(**json.loads(text))
         except (TypeError, ValueError) as error:
-            raise InputError(f"the ledger's rules for reading loads cannot be used ({error})") from None
+            raise _unusable(error) from None
+
+
+def _unusable(error: Exception) -> InputError:
+    return InputError(f"the ledger's rules for reading loads cannot be used ({error})")
 
 
 def register(intake: Intake, options: ReadOptions) -> str | None:
     """None if the capacity is known only for the history's own times."""
-    samples, vms, unit = intake.samples, intake.loads.vms, intake.unit
+    samples = intake.samples
+    vms = intake.loads.vms
+    unit = intake.unit
     if samples is None or intake.capacity is None or intake.capacity.cycle is None:
         return None
-    chosen = {
-        one.name: value for one in fields(options) if (value := getattr(options, one.name)) != one.default
-    }
+    rules = chosen(options)
     if not intake.size_in_loads:
-        chosen.pop("share_of", None)
+        rules.pop("share_of", None)
     return Registered(
         list(intake.capacity.cycle),
-        chosen,
+        rules,
         intake.notes.settled,
         [unit.name, unit.dimension, str(unit.factor)] if unit else [],
         _latest_sizes(samples, vms) if options.share_of else [],
@@ -65,10 +76,7 @@ def register(intake: Intake, options: ReadOptions) -> str | None:
 
 
 def _latest_sizes(samples: Samples, vms: tuple[str, ...]) -> list[float]:
-    latest = dict.fromkeys(vms, 0.0)
-    if samples.size is not None:
-        rows = in_order(samples.vm, samples.time)
-        rows = rows[samples.size[rows] > 0]
-        for row in rows[np.diff(samples.vm[rows], append=-1) != 0]:
-            latest[samples.vms[samples.vm[row]]] = float(samples.size[row])
-    return [latest[vm] for vm in vms]
+    if samples.size is None:
+        return [0.0] * len(vms)
+    sizes = np.nan_to_num(latest(samples, samples.size, samples.size > 0))
+    return sizes[ranks(vms, samples.vms)].tolist()

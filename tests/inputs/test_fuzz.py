@@ -131,7 +131,7 @@ def read_damaged(folder, role, draw):
     data = content_for(role, draw)
     options = {name: draw.choice(OPTIONS[name]) for name in draw.sample(sorted(OPTIONS), draw.randrange(3))}
     if role == "later":
-        return read_later(write(folder, data, "side"), read(folder, series([0, 1]), **options), 2, 2)
+        return read_later(write(folder, data, "side"), None, read(folder, series([0, 1]), **options), 2, 2)
     if role in ("placement", "capacity", "share_of"):
         return read(folder, series([0, 1]), **(options | {role: write(folder, data, "side")}))
     kind = "scenes" if role == "scenes" else "loads"

@@ -5,15 +5,16 @@ from datetime import UTC, datetime
 import pytest
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.later import ahead_steps, read_later
-from cara_audit.protocol.fleet import Stamps
-from tests.inputs.fleets import read, values, write
+from cara_audit.inputs.later import Frame, ahead_steps, read_later, read_own
+from cara_audit.inputs.options import ReadOptions
+from cara_audit.protocol.fleet import Added, Gone, Stamps
+from tests.inputs.fleets import CAPACITY, read, values, write
 
 START, STEP = 1700000100, 300
 
 
 def load(vm, step):
-    return 10 * "abcd".index(vm) + 3 + step * 7 % 5
+    return 10 * "abcdefg".index(vm[0].lower()) + 3 + step * 7 % 5
 
 
 def text(steps, vms="ab", cell=load, time=lambda vm, step: START + STEP * step, header="vm,time,load"):
@@ -26,9 +27,9 @@ def expected(steps, vms="ab"):
     return [[load(vm, step) for step in steps] for vm in vms]
 
 
-def later(folder, content, first=10, needed=4, history=None, **options):
+def later(folder, content, first=10, needed=4, history=None, given=None, **options):
     fleet = read(folder, history or text(range(8)), **options)
-    return read_later(write(folder, content, "later.csv"), fleet, first, needed)
+    return read_later(write(folder, content, "later.csv"), given, fleet, first, needed)
 
 
 def refusal(folder, content, **more):
@@ -46,7 +47,7 @@ def test_the_history_has_stamps_and_rules_that_hold_no_path(tmp_path):
         == '{"capacity":[16384.0],"options":{"gaps":"previous","percent":true},"sizes":[2.0,4.0]}'
     )
     sizes.unlink()
-    found = read_later(write(tmp_path, text(range(8, 10), cell=lambda *_: 50)), fleet, 8, 2)
+    found = read_later(write(tmp_path, text(range(8, 10), cell=lambda *_: 50)), None, fleet, 8, 2)
     assert values(found) == [[1, 1], [2, 2]]
 
 
@@ -82,9 +83,7 @@ def test_flaws_before_the_first_step_of_a_wide_table(tmp_path):
         (text(range(10, 13)), "it ends at 2023-11-14 23:15:00 UTC, and lacks the last 1"),
         (text(range(10, 13)) + text([13], cell=lambda *_: "")[13:], "lacks the last 1"),
         (text(range(12, 20)), "it starts too late, at 2023-11-14 23:15:00 UTC, and lacks the first 2"),
-        (text(range(10, 14), "a"), "no later loads for 1 VM of the 2 that were committed: 'b'"),
-        (text(range(10, 14), "ac"), "'b'; it has 'c', which the history does not"),
-        (text(range(10, 14), "abc"), "loads for 'c', which the committed placement does not hold"),
+        (text(range(10, 14), "cd"), "it has 'c', 'd', and no VM of the ledger's, such as 'a', 'b'"),
         (text(range(10, 30, 2)), "samples are 10 min apart, and the history's step is 5 min"),
         (text(range(50, 90), time=lambda _, step: START + 60 * step), "samples are 1 min apart"),
         (text(range(10, 14), time=lambda _, step: step), "its times are step numbers"),
@@ -98,7 +97,9 @@ def test_flaws_before_the_first_step_of_a_wide_table(tmp_path):
     ids=lambda value: "" if "\n" in value else value[:24],
 )
 def test_what_is_missing_is_named(tmp_path, content, cause, rules):
-    assert cause in refusal(tmp_path, content, **rules)
+    message = refusal(tmp_path, content, **rules)
+    assert cause in message
+    assert "--" not in message.replace(str(tmp_path), "")
 
 
 @pytest.mark.parametrize(
@@ -131,11 +132,154 @@ def test_gaps_inside_follow_the_registered_rule(tmp_path):
     assert "most steps have no load" in refusal(tmp_path, hollow, needed=30, gaps="previous")
 
 
-def test_other_vms_are_left_out_only_as_they_were_before(tmp_path):
-    content = text(range(10, 14), "abc")
-    assert values(later(tmp_path, content, unplaced="drop")) == expected(range(10, 14))
-    history = text(range(8)) + text([3], "c")[13:]
-    assert values(later(tmp_path, content, history=history, partial="drop")) == expected(range(10, 14))
+SIX = text(range(8), "abcdef")
+UNIT = 2**44 // CAPACITY
+
+
+def rows(steps, vms, **more):
+    return text(steps, vms, **more).partition("\n")[2]
+
+
+@pytest.mark.parametrize(
+    "rules", [{}, {"gaps": "previous"}, {"partial": "zero"}, {"partial": "drop", "gaps": "drop"}]
+)
+def test_vms_that_have_gone_are_idle_and_new_ones_are_left_out(tmp_path, rules):
+    content = text([10, 11], "b") + rows(range(12, 20), "g") + rows(range(10, 20), "adef")
+    found = later(tmp_path, content, needed=6, history=SIX, **rules)
+    assert found.gone == (Gone(1, 2), Gone(2, 0))
+    assert found.added == (Added("g", UNIT * sum(load("g", step) for step in range(12, 16))),)
+    assert values(found)[:3] == [*expected(range(10, 20), "a"), *[[13, 15] + [0] * 8], [0] * 10]
+    assert found.filled == 0
+    assert all(names in " ".join(found.notes) for names in ("('b', 'c')", "('g')"))
+
+
+def test_the_last_column_of_a_wide_table_may_go(tmp_path):
+    lines = "".join(f"{START + STEP * t},5,6,7,8,9,{4 if t < 12 else ''}\n" for t in range(10, 16))
+    assert later(tmp_path, "time,a,b,c,d,e,f\n" + lines, history=SIX).gone == (Gone(5, 2),)
+
+
+def test_a_vm_that_goes_after_certification_ends_the_loads_only_in_format_2(tmp_path):
+    path = write(tmp_path, text(range(10, 15), "a") + rows(range(10, 20), "bcdef"), "later.csv")
+    fleet = read(tmp_path, SIX)
+    old, new = (read_later(path, None, fleet, 10, 4, ledger_format) for ledger_format in (2, 3))
+    assert (old.loads.shape, old.gone) == ((6, 5), ())
+    assert (new.loads.shape, new.gone) == ((6, 10), (Gone(0, 5),))
+
+
+WHOLE = text(range(10, 20), "abcdef").splitlines(keepends=True)
+BY_TIME = [WHOLE[0], *sorted(WHOLE[1:], key=lambda line: line.split(",")[1])]
+
+
+@pytest.mark.parametrize("lines", [WHOLE, BY_TIME], ids=["by VM", "by time"])
+def test_a_file_that_is_cut_short_is_no_fleet_that_has_gone(tmp_path, lines):
+    fleet = read(tmp_path, SIX)
+    for count in range(2, len(lines)):
+        if lines is WHOLE and count in (41, 51):  # Cut between two VMs, it is the very file of such a fleet.
+            continue
+        with pytest.raises(InputError):
+            read_later(write(tmp_path, "".join(lines[:count]), "later.csv"), None, fleet, 10, 10)
+
+
+def test_an_empty_load_shows_that_the_last_vm_has_gone(tmp_path):
+    content = "".join(WHOLE[:-7])
+    assert "end the file with a row for it whose load is empty" in refusal(tmp_path, content, history=SIX)
+    assert later(tmp_path, content + f"f,{START + 19 * STEP},\n", history=SIX).gone == (Gone(5, 3),)
+
+
+@pytest.mark.parametrize("name", ["B", "b.example.org", "b:9100", "b (old)"])
+@pytest.mark.parametrize("step", [10, 12])
+def test_a_renamed_vm_has_not_gone(tmp_path, name, step):
+    content = text(range(10, step), "b") + rows(range(step, 16), [name]) + rows(range(10, 16), "acdef")
+    assert f"'b' seems to be renamed '{name}'" in refusal(tmp_path, content, history=SIX)
+
+
+def test_too_many_missing_vms_are_a_wrong_file(tmp_path):
+    message = refusal(tmp_path, text(range(10, 14), "abcg"), history=SIX)
+    assert message.endswith(
+        "too many to count as gone: 'd', 'e', 'f'; it has 'g', which the history does not"
+    )
+
+
+def test_a_vm_that_the_history_dropped_is_not_new(tmp_path):
+    found = later(
+        tmp_path, text(range(10, 14), "abc"), history=text(range(8)) + rows([3], "c"), partial="drop"
+    )
+    assert (values(found), found.added) == (expected(range(10, 14)), ())
+
+
+def test_the_flaws_and_the_unknown_size_of_a_new_vm_stop_nothing(tmp_path):
+    sizes = write(tmp_path, "vm,size\na,2\nb,4\n", "sizes.csv")
+    half = {"cell": lambda *_: 0.5}
+    content = text(range(10, 14), "abc", **half) + rows([10], "c", cell=lambda *_: -1)
+    found = later(tmp_path, content, history=text(range(8), **half), share_of=sizes)
+    assert found.added == (Added("c", 4 * 3 * UNIT // 2),)
+
+
+@pytest.mark.parametrize(
+    ("rules", "filled"), [({"gaps": "previous"}, 2), ({"gaps": "zero", "partial": "zero"}, 2)]
+)
+def test_filled_loads_are_counted(tmp_path, rules, filled):
+    content = text([10], "a") + rows([10, 13, 14], "b") + rows(range(10, 15), "cdef")
+    found = later(tmp_path, content, history=SIX, **rules)
+    assert (found.filled, found.gone) == (filled, (Gone(0, 1),))
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        (
+            {"percent": True},
+            "--percent cannot apply to --later: the rules for reading were fixed in the ledger",
+        ),
+        ({"gaps": "zero"}, "with --gaps previous"),
+        ({"missing": ("x",)}, "with --missing x --missing y"),
+        ({"share_of": "cpus"}, "without --share-of"),
+    ],
+)
+def test_only_the_registered_options_may_be_given_again(tmp_path, given, cause):
+    rules = {"gaps": "previous", "missing": ("x", "y")}
+    content = text(range(10, 14))
+    assert cause in refusal(tmp_path, content, given=ReadOptions(**given), **rules)
+    again = ReadOptions(gaps="previous", missing=("y", "x"))
+    assert values(later(tmp_path, content, given=again, **rules)) == expected(range(10, 14))
+
+
+def own(folder, content, fleet, first, placement=None, **options):
+    frame = Frame(fleet.vms, fleet.stamps, fleet.horizon, fleet.capacity, None, fleet.loads.mean())
+    return read_own(write(folder, content, "own.csv"), ReadOptions(**options), frame, first, placement)
+
+
+@pytest.mark.parametrize("gaps", ["previous", "zero"])
+def test_the_historys_own_file_gives_the_ledgers_loads(tmp_path, gaps):
+    content = text(range(8), "a") + rows([0, 1, 2, 5, 6, 7], "b")
+    fleet = read(tmp_path, content, gaps=gaps)
+    found = own(tmp_path, content, fleet, 4, gaps=gaps)
+    assert (found.start, found.filled, found.loads.tolist()) == (4, 1, fleet.loads[:, 4:].tolist())
+
+
+def test_own_loads_may_start_late_and_follow_only_their_own_rules(tmp_path):
+    fleet = read(tmp_path, text(range(8)), gaps="previous")
+    found = own(tmp_path, text(range(20, 24), "abc"), fleet, 4)
+    assert (found.start, values(found), list(found.added)) == (20, expected(range(20, 24)), ["c"])
+    with pytest.raises(InputError, match="use --gaps previous"):
+        own(tmp_path, text([4, 5, 7, 8, 9]), fleet, 4)
+    with pytest.raises(InputError, match=r"marks scenes$"):
+        own(tmp_path, "scene,vm,time,load\n1,a,0,1\n", fleet, 4)
+
+
+def test_own_shares_take_their_sizes_from_the_auditors_placement(tmp_path):
+    placement = write(tmp_path, "vm,host,cpus,memory\na,x,8,1\nb,y,32,1\n", "placement.csv")
+    content = text(range(4, 8), cell=lambda *_: 0.5)
+    found = own(tmp_path, content, read(tmp_path, text(range(8))), 4, placement, share_of="cpus")
+    assert values(found) == [[4] * 4, [16] * 4]
+
+
+def test_own_scenes_count_by_their_order(tmp_path):
+    content = "scene,time,a,b\n" + "".join(f"s{k},{t},{k + 3},{t + 3}\n" for k in range(12) for t in (0, 1))
+    fleet = read(tmp_path, content, kind="scenes")
+    assert own(tmp_path, content, fleet, 16).loads.tolist() == fleet.loads[:, 16:].tolist()
+    with pytest.raises(InputError, match="12 scenes of 2 steps, and the ledger tests those from number 13"):
+        own(tmp_path, content, fleet, 24)
 
 
 def test_another_prefix_is_converted_to_the_historys_unit(tmp_path):

@@ -50,7 +50,7 @@ class Cleaning:
     notes: Notes
 
     def apply(self) -> Loads:
-        return self._completed(self.one_a_step())
+        return self.completed(self.one_a_step())
 
     def within(self, values: np.ndarray, steps: int) -> Loads:
         """Exactly the first `steps` of a history. What follows them only shows which VMs are still there."""
@@ -59,7 +59,7 @@ class Cleaning:
         rules = replace(self, clock=replace(self.clock, steps=steps))
         return rules._filled(values[..., :steps], known[..., :steps], present)
 
-    def _completed(self, values: np.ndarray) -> Loads:
+    def completed(self, values: np.ndarray) -> Loads:
         known = ~np.isnan(values)
         if known.all():
             return Loads(self.samples.vms, values, self.clock)
@@ -88,7 +88,7 @@ class Cleaning:
         """Many tools end an export with a step that is not over yet, or begin it before there were data."""
         self.notes.count("Steps cut off at the ends, where no VM has a load", self.clock.steps - stop + start)
         clock = replace(self.clock, origin=self.clock.origin + start * self.clock.length, steps=stop - start)
-        loads = replace(self, clock=clock, step=self.step - start)._completed(values[..., start:stop])
+        loads = replace(self, clock=clock, step=self.step - start).completed(values[..., start:stop])
         return replace(loads, skipped=loads.skipped + start)
 
     def one_a_step(self) -> np.ndarray:

@@ -70,12 +70,21 @@ class Samples:
             sources=tuple(tag.take(rows) for tag in self.sources),
         )
 
+    def kept(self, which: np.ndarray) -> "Samples":
+        return self if which.all() else self.take(np.flatnonzero(which))
+
+    def present(self) -> list[str]:
+        """The VMs that have a sample."""
+        seen = np.zeros(len(self.vms), bool)
+        seen[self.vm] = True
+        return [self.vms[vm] for vm in np.flatnonzero(seen)]
+
     def only(self, vms: tuple[str, ...]) -> "Samples":
         if vms == self.vms:
             return self
         rank = {name: index for index, name in enumerate(vms)}
         vm = np.array([rank.get(name, -1) for name in self.vms], np.int32)[self.vm]
-        return replace(self, vms=vms, vm=vm).take(np.flatnonzero(vm >= 0))
+        return replace(self, vms=vms, vm=vm).kept(vm >= 0)
 
 
 def constant(count: int) -> np.ndarray:
@@ -99,6 +108,16 @@ def in_order(series: np.ndarray, time: np.ndarray) -> np.ndarray:
         return order
     del times, numbers, order
     return np.lexsort((time, series))
+
+
+def latest(samples: Samples, values: np.ndarray, which: np.ndarray) -> np.ndarray:
+    """Each VM's last value among these samples, or NaN."""
+    rows = in_order(samples.vm, samples.time)
+    rows = rows[which[rows]]
+    rows = rows[np.diff(samples.vm[rows], append=-1) != 0]
+    found = np.full(len(samples.vms), np.nan)
+    found[samples.vm[rows]] = values[rows]
+    return found
 
 
 def join(name: str, parts: Sequence[Samples]) -> Samples:

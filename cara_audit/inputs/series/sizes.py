@@ -15,6 +15,7 @@ from cara_audit.inputs.names import clean_name
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.columns import as_text, sort_of
+from cara_audit.inputs.tables.conditions import column_of
 from cara_audit.inputs.tables.delimited import NoHeaderError
 from cara_audit.inputs.tables.formats import open_table, side_options
 from cara_audit.inputs.tables.numeric import Amounts, NumberReader
@@ -52,8 +53,10 @@ def read_sizes(table: Table, index: int, options: ReadOptions, notes: Notes) -> 
     return Amounts(found.values, found.unit or size_unit(table.headers[index]))
 
 
-def sizes_in_file(path: Path, vms: tuple[str, ...], options: ReadOptions, notes: Notes) -> Sizes:
-    """The column that names the most VMs gives the names, and the one that can be a size the sizes."""
+def sizes_in_file(
+    path: Path, vms: tuple[str, ...], options: ReadOptions, notes: Notes, wanted: str | None = None
+) -> Sizes:
+    """The column that names the most VMs gives the names. The sizes are in `wanted`, if given."""
     options = side_options(path, options)
     try:
         table = open_table(path, options, notes, lambda sheet: any(map(is_size, sheet.headers)))
@@ -70,7 +73,9 @@ def sizes_in_file(path: Path, vms: tuple[str, ...], options: ReadOptions, notes:
     rows = np.flatnonzero([name is not None for name in names[vm]])
     if not len(rows):
         raise InputError(f"{path}: no column holds the VMs' names, such as {quoted(vms[0])}; {table.listing}")
-    column = _size_column(table, vm)
+    column = column_of(table, wanted) if wanted else _size_column(table, vm)
+    if column is None:
+        raise InputError(f"{path}: no column {quoted(wanted)} (--share-of); {table.listing}")
     table = table.take(rows)
     found = read_sizes(table, column, options, notes)
     of: dict[str, float] = {}

@@ -42,6 +42,7 @@ class Files:
     """Reads the loads again under each remedy for a flaw, parsing no more than it must."""
 
     def __init__(self, path: Path) -> None:
+        self.is_text = False  # Whether the loads are in one file of plain rows.
         self._path = path
         self._table: tuple[object, Table, Notes] | None = None
         self._samples: tuple[Wanted, Samples, Notes] | None = None
@@ -72,6 +73,7 @@ class Files:
             own = Notes()
             self._table = key, _open(path, options, own), own
         notes.add(self._table[2])
+        self.is_text = self._table[1].kind == "text"
         if self._table[1].kind == "snapshot":
             raise InputError(f"{path}: this answers an instant query; loads need a range query (query_range)")
         return _read_table(self._table[1], request, notes)
