@@ -136,7 +136,7 @@ def run(
         told = fleet.notes if fleet else ()
         for note in told:
             notify(note)
-        read = None if later is None else functools.partial(read_later, later)
+        read = None if later is None else functools.partial(read_later, later, reading)
         instructions = lifecycle.Instructions(cosigned, read, pause, notify)
         lifecycle.advance(current, Workers(pool, width, progress or _ignore), instructions)
         result = recorded_result(current)

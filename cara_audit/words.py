@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Iterable, Sequence
 
 _BARE = re.compile(r"[\w+=:./-]+")
-_EXPANDED = re.compile(r'["$`!]|\\\\|\\$')  # by sh, between double quotes
+_EXPANDED = re.compile(r'["$`]|!(?!=)|\\\\|\\$')  # by sh, between double quotes
 _EXPANDED_BY_POWERSHELL = re.compile(r'["$`]|\\$|^$')
 
 

@@ -214,7 +214,5 @@ def advice(facts: Facts) -> Iterator[str]:
         yield _SPENT
     elif case.ladder:
         yield from ladder.remedies(case, case.ladder)
-        if any(rung.result == "failed" for rung in case.rungs()):
-            yield _SPENT
     elif not case.released:
         yield from _on_a_repair(case)

@@ -79,14 +79,14 @@ def _signers_word(facts: Facts, grounds: Grounds) -> Iterator[str]:
     if facts.fleet is None:
         yield "The loads are the signer's word."
         return
-    compared = {
-        "the loads (--loads)": grounds.loads,
-        "the placement and its rules (--placement)": grounds.placement,
-        "the hosts (--hosts)": grounds.hosts or facts.fleet.alike,
-        "what was moved (--released)": grounds.released or facts.fleet.terminal is None,
-    }
-    if taken := [what for what, done in compared.items() if not done]:
-        yield f"The signer's word, until `verify` is given your own files: {listed(taken)}."
+    taken = ["the loads outside Certification" if grounds.loads else "the loads (--loads)"]
+    if not grounds.placement:
+        taken.append("the placement and its rules (--placement)")
+    if not (grounds.hosts or facts.fleet.alike):
+        taken.append("the hosts (--hosts)")
+    if facts.fleet.terminal and not grounds.released:
+        taken.append("what was moved (--released)")
+    yield f"The signer's word, where `verify` was given no file of your own: {listed(taken)}."
 
 
 def _pools(facts: Facts) -> str:
@@ -107,7 +107,6 @@ def _choices(facts: Facts) -> Iterator[str]:
             f"Recoveries ({recovered:,}) are the signer's word, even with a witness. The signer could have "
             "seen those cells' results and withheld them, which can move every table and gate."
         )
-    yield _pools(facts)
     if facts.data and facts.data.candidate:
         yield "The candidate came from outside: nothing shows that its maker had not seen Certification."
     if str(settings.level) != _USUAL_LEVEL:
@@ -147,15 +146,21 @@ def _data(facts: Facts) -> Iterator[str]:
         yield facts.data.caveat
 
 
+def usual(facts: Facts, grounds: Grounds) -> Iterator[str]:
+    """What is true of nearly every ledger."""
+    yield from _signers_word(facts, grounds)
+    yield _pools(facts)
+
+
 def chief(facts: Facts, grounds: Grounds) -> Iterator[str]:
-    """What even a short verdict must say."""
+    """For a short verdict."""
     yield from _witness(facts, grounds)
     yield from _stamp(facts, grounds)
     yield from _tries(facts)
     if grounds.quick:
         yield "The check was quick: the rows, the models and the searches are the signer's word."
-    yield from _signers_word(facts, grounds)
     yield from _choices(facts)
+    yield from usual(facts, grounds)
 
 
 def rests_on(facts: Facts | None, grounds: Grounds) -> Iterator[str]:
@@ -185,6 +190,6 @@ def of_ledger(facts: Facts) -> Iterator[str]:
     if facts.stamped_at is not None:
         yield "The commitment has a time stamp from before the test's span. `verify` can pin its authority."
     yield from _tries(facts)
-    yield from _signers_word(facts, Grounds())
     yield from _choices(facts)
+    yield from usual(facts, Grounds())
     yield from _data(facts)

@@ -27,25 +27,16 @@ def _changes(changes: list[HostChange]) -> str:
 
 
 def _more_than_today(case: Case) -> Iterator[str]:
-    """Necessary moves are made whatever they do, and a repair need only beat them."""
-    if (
-        case.today is None
-        or not case.fleet.incumbent.moves
-        or (case.ladder and case.cell.outcome in ("released", "forwarded"))
-    ):
+    role = case.worse_than_today()
+    if role is None or case.today is None:
         return
     action = case.plan.action
-    for role in case.roles:
-        today = case.overload(case.today, role)
-        after = case.overload(action, role)
-        if after > today:
-            risen = [change for change in case.host_changes(action, role) if change.after > change.today]
-            hosts = f": {_changes(risen)}" if risen else ""
-            yield (
-                f"After these moves, hosts overload more than today. {PERIODS[role]} they would be "
-                f"overloaded {percent(after)} of the time, against {percent(today)} today{hosts}."
-            )
-            return
+    risen = [change for change in case.host_changes(action, role) if change.after > change.today]
+    hosts = f": {_changes(risen)}" if risen else ""
+    yield (
+        f"After these moves, hosts would be overloaded {percent(case.overload(action, role))} of the time, "
+        f"against {percent(case.overload(case.today, role))} today ({PERIODS[role].lower()}){hosts}."
+    )
 
 
 def _clearly_worse(change: HostChange) -> bool:

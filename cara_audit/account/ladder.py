@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from cara_audit.account.figures import percent
 from cara_audit.account.glossary import OUTCOMES
-from cara_audit.account.periods import duration, extent
+from cara_audit.account.periods import extent
 from cara_audit.verify.account.case import Case, Rung
 from cara_audit.verify.decision.rungs import HOT
 from cara_audit.verify.record.entries import Ladder
-from cara_audit.words import counted, listed, quoted, some
+from cara_audit.words import counted, quoted, some
 
 HOSTS_NAMED = 12
 _STOPS = {
@@ -19,11 +19,11 @@ _STOPS = {
     "moves": "the limit on moves, which is {moves:,}",
 }
 _REMEDIES = {
-    "load": "A larger --budget may free more hosts.",
-    "limit": "If {limit} may be overcommitted, --overcommit may free more hosts.",
-    "failover": "--no-failover gives up that room, and may free more hosts.",
-    "rule": "Fewer pins and rules may free more hosts.",
-    "moves": "A larger --max-moves may free more hosts.",
+    "load": "a larger --budget",
+    "limit": "--overcommit, if {limit} allows it",
+    "failover": "--no-failover",
+    "rule": "fewer rules",
+    "moves": "a larger --max-moves",
 }
 
 
@@ -40,16 +40,17 @@ def _filled(text: str, case: Case, ladder: Ladder) -> str:
 def failure(rung: Rung, ladder: Ladder) -> str:
     """Why a rung failed, as a clause."""
     share = percent(rung.overload or 0)
+    overloaded = f"hosts were overloaded {share} of the time"
     reasons = []
     if (rung.overload or 0) > ladder.budget:
-        reasons.append(f"hosts were overloaded {share} of the time, which is over the budget")
+        reasons.append(f"{overloaded}, over the budget")
     elif "bet" in rung.failed:
-        reasons.append(f"hosts were overloaded {share} of the time, too near the budget for so short a test")
+        reasons.append(f"{overloaded}, too near the budget for so short a test")
     elif "blocks" in rung.failed:
-        reasons.append(f"hosts were overloaded {share} of the time, and not steadily under half the budget")
+        reasons.append(f"{overloaded}, and not steadily under half the budget")
     if rung.hot:
-        reasons.append(f"{some(rung.hot)} overloaded for more than {HOT} times the budget")
-    return listed(reasons)
+        reasons.append(f"overload was more than {HOT} times the budget on {some(rung.hot)}")
+    return "; ".join(reasons)
 
 
 def stop(case: Case, ladder: Ladder) -> str:
@@ -68,17 +69,20 @@ def stop(case: Case, ladder: Ladder) -> str:
     return f"What stopped {which} is {_filled(_STOPS[ladder.stop.reason], case, ladder)}."
 
 
-def _released(case: Case, ladder: Ladder) -> str:
+def _released(case: Case, ladder: Ladder) -> Iterator[str]:
     fleet = case.fleet
     plan = fleet.standing
-    after = percent(case.overload(plan.action, "certification"))
+    yield (
+        f"RELEASED: {len(fleet.freed):,} of {counted(len(fleet.hosts), 'host')} can be switched off: "
+        f"{some(sorted(fleet.freed), HOSTS_NAMED)}. That moves {plan.vms_moved:,} of "
+        f"{counted(len(plan.action), 'VM')}."
+    )
     today = percent(case.overload(case.today or plan.action, "certification"))
-    length = extent(case.source, case.settings.certification_scenes)
-    return (
-        f"RELEASED: {len(fleet.freed):,} of {counted(len(fleet.hosts), 'host')} can be switched off, by "
-        f"moving {plan.vms_moved:,} of {counted(len(plan.action), 'VM')}: {some(fleet.freed, HOSTS_NAMED)}. "
-        f"In the test (Certification, {length}), the hosts in use were overloaded {today} of the time with "
-        f"today's placement and {after} after the moves, against a budget of {budget(ladder)}."
+    after = percent(case.overload(plan.action, "certification"))
+    yield (
+        f"In the test (Certification, {extent(case.source, case.settings.certification_scenes)}), the hosts "
+        f"in use were overloaded {today} of the time today and {after} after the moves, against a budget of "
+        f"{budget(ladder)}."
     )
 
 
@@ -92,45 +96,50 @@ def _kept(case: Case, ladder: Ladder) -> str:
     return f"KEPT: today's placement stays, and no host can {within}."
 
 
-def headline(case: Case, ladder: Ladder) -> str:
+def opening(case: Case, ladder: Ladder) -> Iterator[str]:
+    """The headline, and what stopped the next host."""
     if case.waiting:
         most = len(ladder.rungs[-1].freed)
-        first = (
+        yield (
             f"NOT DECIDED: a ladder of {counted(len(ladder.rungs), 'placement')} is committed, and awaits "
             f"Certification. It frees up to {most:,} of {counted(len(case.fleet.hosts), 'host')}, within a "
             f"budget of {budget(ladder)}."
         )
     elif case.cell.decision is None:
-        first = f"NOT DECIDED: there is nothing to test within a budget of {budget(ladder)}."
+        yield f"NOT DECIDED: there is nothing to test within a budget of {budget(ladder)}."
     elif case.released:
-        first = _released(case, ladder)
+        yield from _released(case, ladder)
     else:
-        first = _kept(case, ladder)
-    return first if case.cell.outcome == "recovered" else f"{first} {stop(case, ladder)}"
+        yield _kept(case, ladder)
+    if case.cell.outcome != "recovered":
+        yield stop(case, ladder)
 
 
 def promise(case: Case, ladder: Ladder) -> Iterator[str]:
     """What a release certifies, and what it only observes."""
-    claim = f"the hosts left in use are overloaded less than {budget(ladder)} of the time, on average"
+    claim = f"the hosts left in use average under {budget(ladder)} of the time overloaded"
     if case.waiting:
         yield f"The test would certify that {claim}. Move no VM until it has."
         return
-    hot = f"no host is over {HOT} times the budget, unless it is as bad today"
+    observed = f"no host is over {HOT} times the budget, unless it is as bad today"
     if case.source.kind == "history":
-        hot = f"the test stayed under half the budget, a reserve for drift, and {hot}"
-    yield f"Certified, for load like the test's: {claim}. Only observed: {hot}."
-    length = extent(case.source, case.settings.certification_scenes)
-    yield f"Growth is not covered, nor a burst too rare to show in {length}."
+        observed = f"half the budget was left as a reserve for drift, and {observed}"
+    yield (
+        f"Certified: {claim}. That covers neither growth nor a burst too rare to show in the test. "
+        f"Only observed: {observed}."
+    )
+
+
+def _remedy(case: Case, ladder: Ladder) -> str:
+    failed = next((rung for rung in case.rungs() if rung.result == "failed"), None)
+    if failed is None:
+        return _filled(_REMEDIES.get(ladder.stop.reason, ""), case, ladder)
+    if failed.hot or (failed.overload or 0) > ladder.budget / 2:
+        return _REMEDIES["load"]
+    return f"a longer test, or {_REMEDIES['load']}"
 
 
 def remedies(case: Case, ladder: Ladder) -> Iterator[str]:
-    failed = next((rung for rung in case.rungs() if rung.result == "failed"), None)
-    if failed is None:
-        if remedy := _REMEDIES.get(ladder.stop.reason):
-            yield _filled(remedy, case, ladder)
-        return
-    if failed.hot or (failed.overload or 0) > ladder.budget / 2:
-        yield _REMEDIES["load"]
-        return
-    tested = duration(case.source, len(case.steps("certification")))
-    yield f"A test longer than {tested}, or a larger --budget, may free more hosts."
+    if remedy := _remedy(case, ladder):
+        again = " Try that on later loads: a second test on these has no guarantee." if case.tested else ""
+        yield f"More hosts may go with {remedy}.{again}"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from decimal import Decimal
 
-from cara_audit.account import ladder
+from cara_audit.account import ladder, moves
 from cara_audit.account.figures import percent
 from cara_audit.account.glossary import BURDENS, OUTCOMES, baseline, in_words, tally
 from cara_audit.account.periods import duration, ends, extent
@@ -29,9 +29,12 @@ def subtitle(source: Data, fleet: Fleet) -> str:
 
 def _purposes(case: Case) -> list[str]:
     """What must be done, whatever the test says."""
+    inventory = case.source.inventory
     purposes = [f"empties {some(case.fleet.drained)}"] if case.fleet.drained else []
-    if case.source.inventory and case.source.inventory.mend and case.fleet.already_broken:
+    if inventory and inventory.mend and case.fleet.already_broken:
         purposes.append("mends what was broken")
+    elif inventory and inventory.mend and not purposes and case.fleet.incumbent.moves:
+        purposes.append("makes room for failover")
     return purposes
 
 
@@ -66,12 +69,12 @@ def _study_headline(facts: Facts) -> str:
     return tally(facts.outcomes)
 
 
-def headline(facts: Facts) -> str:
-    """A fleet's starts with RELEASED, KEPT or NOT DECIDED."""
-    case = case_of(facts)
-    if case is None:
-        return _study_headline(facts)
-    return ladder.headline(case, case.ladder) if case.ladder else _repair_headline(case)
+def _opening(case: Case) -> Iterator[str]:
+    headline, *rest = ladder.opening(case, case.ladder) if case.ladder else [_repair_headline(case)]
+    if case.worse_than_today():
+        headline += " Hosts then overload more than today."
+    yield headline
+    yield from rest
 
 
 def _baseline(case: Case) -> Iterator[str]:
@@ -82,15 +85,14 @@ def _baseline(case: Case) -> Iterator[str]:
     if not fleet.incumbent.moves or (case.ladder and case.released):
         return
     does = listed([f"moves {counted(fleet.incumbent.vms_moved, 'VM')}", *_purposes(case)])
-    what = "the plain evacuation"
-    if fleet.baseline == "chosen":
-        what = "a set of necessary moves that the signer chose"
+    chosen = fleet.baseline == "chosen"
+    what = "a plan of necessary moves" if chosen else "the plain evacuation"
     if case.cell.claims and (case.released or case.waiting):
-        yield f"The repair is compared with {what}, and not with today's placement. That baseline {does}."
+        yield f"The repair is compared with {what}, which {does}, and not with today's placement."
     else:
-        yield f"{what.capitalize()} {does}. It keeps the rules, but no test certifies it."
-    if fleet.baseline == "chosen" and case.cell.claims:
-        yield "Other necessary moves could overload less, and be harder to beat."
+        yield f"No test certifies {what}, which {does}. It keeps the rules."
+    if chosen:
+        yield "That baseline is the signer's choice, not a fixed rule's: another might overload less."
 
 
 def _shares(case: Case, role: str) -> Iterator[tuple[float, str]]:
@@ -110,15 +112,13 @@ def _overloads(case: Case) -> Iterator[str]:
     hosts = "the hosts in use" if case.ladder else "hosts"
     for role in case.roles:
         if case.ladder and case.released and role == "certification":
-            continue  # the headline has it
+            continue  # the opening has it
         (first, name), *others = _shares(case, role)
         parts = [f"{percent(first)} of the time with {name}"]
         parts += [f"{percent(share)} with {name}" for share, name in others]
         length = extent(case.source, case.study.scenes(role))
         bank = length if role == "search" else f"{role.capitalize()}, {length}"
         yield f"{PERIODS[role]} ({bank}), {hosts} were overloaded {listed(parts)}."
-    if case.released and not case.study.scenes("evaluation"):
-        yield "There is no Evaluation: the ledger holds no later loads on which to look again."
 
 
 def _failover(case: Case) -> Iterator[str]:
@@ -180,14 +180,32 @@ def _ahead(case: Case) -> Iterator[str]:
         yield f"The test needs {extent(case.source, case.settings.certification_scenes)} of later loads."
 
 
+def details(case: Case) -> Iterator[str]:
+    """The findings that a short account can do without."""
+    yield from _failover(case)
+    yield from _ahead(case)
+    if case.released and not case.study.scenes("evaluation"):
+        yield "There is no Evaluation: the ledger holds no later loads on which to look again."
+    yield from moves.parted(case)
+
+
 def findings(facts: Facts) -> Iterator[str]:
-    """The headline, and then the figures and the guarantee."""
-    yield headline(facts)
-    if case := case_of(facts):
-        yield from _baseline(case)
-        yield from _overloads(case)
-        yield from _failover(case)
-        yield from guarantee(facts)
-        yield from _ahead(case)
-        if case.released and case.source.inventory:
-            yield _CHANGED
+    """The headline, and then the figures and the guarantee.
+
+    A fleet's headline starts with RELEASED, KEPT or NOT DECIDED.
+    """
+    case = case_of(facts)
+    if case is None:
+        yield _study_headline(facts)
+        return
+    yield from _opening(case)
+    yield from _baseline(case)
+    yield from _overloads(case)
+    yield from guarantee(facts)
+    yield from details(case)
+    if case.released and case.source.inventory:
+        yield _CHANGED
+
+
+def headline(facts: Facts) -> str:
+    return next(findings(facts))

@@ -1,8 +1,11 @@
 """What is said around a list of moves."""
 
+from collections.abc import Iterator
+
 from cara_audit.results import Move
 from cara_audit.verify.account.case import Case
 from cara_audit.verify.account.fleet import Fleet, Plan
+from cara_audit.words import some
 
 
 def title(case: Case) -> str:
@@ -14,13 +17,20 @@ def title(case: Case) -> str:
 
 def order(case: Case) -> str:
     """What holds between one move and the next."""
-    inventory = case.source.inventory
-    if inventory is None:
+    if case.source.inventory is None:
         return "They are in no checked order."
-    kept = "Make them in this order, one at a time: each keeps the limits and rules"
-    if inventory.together:
-        kept += ", but VMs that belong together may be parted until the last"
-    return f"{kept}. Overload and failover are not checked on the way." if inventory.failover else f"{kept}."
+    if case.waiting:
+        return "They are in an order that keeps the limits."
+    return "Make them in this order, one at a time: each keeps the limits."
+
+
+def parted(case: Case) -> Iterator[str]:
+    """`together` holds after the last move, and not between two."""
+    groups = case.source.inventory.together if case.source.inventory else ()
+    moved = {move.vm for move in case.plan.moves}
+    labels = [group.label for group in groups if any(case.source.vms[vm] in moved for vm in group.vms)]
+    if labels:
+        yield f"VMs that belong together ({some(labels)}) may be on different hosts until the last move."
 
 
 def remark(move: Move, plan: Plan, fleet: Fleet) -> str:

@@ -51,10 +51,11 @@ def _since(since: Since) -> str:
 
 
 def own_findings(own: Compared) -> Iterator[str]:
-    for check, compared in own.compared.items():
-        passed_over = own.not_compared.get(check)
-        rest = f" Not compared: {listed(passed_over)}." if passed_over else ""
-        yield f"Your --{check} file was compared on {listed(compared)}.{rest}"
+    for check in dict.fromkeys([*own.compared, *own.not_compared]):
+        compared = listed(own.compared.get(check, ())) or "nothing"
+        passed_over = listed(own.not_compared.get(check, ()))
+        rest = f" Not compared: {passed_over}." if passed_over else ""
+        yield f"Your --{check} file was compared on {compared}.{rest}"
     if own.loads is None:
         return
     if own.loads.certification:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from cara_audit.account import moves, terms
+from cara_audit.account import terms
 from cara_audit.account.verdict import explained
 from cara_audit.account.warnings import repeated_scenes
 from cara_audit.errors import MalformedError, UndecidedError
@@ -43,11 +43,8 @@ def _notes(facts: Facts) -> Iterator[str]:
         yield from (f"Later loads: {note}" for note in facts.study.later.notes)
     yield terms.scenes(facts)
     yield from repeated_scenes(facts)
-    case = case_of(facts)
-    if case is None:
+    if facts.data.kind == "trace":
         yield f"{_TRACE} {facts.data.caveat}"
-    elif case.fleet.terminal and case.plan.moves:
-        yield moves.order(case)
     yield _SHARING
 
 

@@ -3,7 +3,7 @@
 import json
 import sys
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
 import typer
@@ -17,12 +17,21 @@ def say(line: str = "") -> None:
     print(inert(line))
 
 
-def wrap(text: str, first: str = "", rest: str | None = None) -> None:
-    """Say a paragraph. Its first line starts with `first`, and the others with `rest` or as many spaces."""
+def say_all(lines: Iterable[str]) -> None:
+    for line in lines:
+        say(line)
+
+
+def wrapped(text: str, first: str = "", rest: str | None = None) -> list[str]:
+    """A paragraph. Its first line starts with `first`, and the others with `rest` or as many spaces."""
     rest = " " * len(first) if rest is None else rest
     wrapper = textwrap.TextWrapper(108, first, rest, break_long_words=False, break_on_hyphens=False)
-    for line in wrapper.wrap(inert(text).replace(" %", "\0%")):  # a figure stays with its unit
-        say(line.replace("\0%", " %"))
+    lines = wrapper.wrap(inert(text).replace(" %", "\0%"))  # a figure stays with its unit
+    return [line.replace("\0%", " %") for line in lines]
+
+
+def wrap(text: str, first: str = "", rest: str | None = None) -> None:
+    say_all(wrapped(text, first, rest))
 
 
 def warn(line: str) -> None:
@@ -33,10 +42,14 @@ def emit(result: Mapping[str, Any]) -> None:
     print(json.dumps(result, allow_nan=False))
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print aligned columns, the first to the left and the others to the right."""
+def tabled(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
+    """Aligned columns, the first to the left and the others to the right."""
     lines = [[inert(value) for value in row] for row in (header, *rows)]
     widths = [max(len(line[column]) for line in lines) for column in range(len(header))]
     for first, *rest in lines:
         cells = [first.ljust(widths[0]), *(v.rjust(w) for v, w in zip(rest, widths[1:], strict=True))]
-        print("  " + "  ".join(cells).rstrip())
+        yield "  " + "  ".join(cells).rstrip()
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    say_all(tabled(header, rows))

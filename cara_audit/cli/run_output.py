@@ -4,8 +4,8 @@ from pathlib import Path
 
 from cara_audit.account import glossary
 from cara_audit.account.figures import percent
-from cara_audit.cli.decision import print_account, print_ladder, print_moves
-from cara_audit.cli.output import say, table
+from cara_audit.cli.decision import account_lines, ladder_lines, print_moves
+from cara_audit.cli.output import say, say_all, table
 from cara_audit.cli.placement_files import moves_path
 from cara_audit.results import RunResult
 from cara_audit.words import shell_word
@@ -14,7 +14,7 @@ _MOVES_SHOWN = 20
 
 
 def _print_study(result: RunResult) -> None:
-    print_account([glossary.tally(result.outcomes)], result.warnings, ())
+    say_all(account_lines([glossary.tally(result.outcomes)], result.warnings, ()))
     if not result.means:
         return
     say()
@@ -36,17 +36,19 @@ def _columns(result: RunResult) -> dict[str, dict[str, float]]:
     others = dict(result.means)
     after = others.pop("cara")
     incumbent = others.pop("incumbent")
-    columns = {"Today": result.today, "Necessary moves": incumbent} if result.today else {"Before": incumbent}
+    columns = {"Before" if result.released else "Kept": incumbent}
+    if result.today:
+        columns = {"Today": result.today, "Necessary moves": incumbent}
     if result.released:
         columns["Released"] = after
     return columns | others
 
 
 def _print_fleet(result: RunResult, placement: dict[str, str]) -> None:
-    print_account(result.findings, result.warnings, result.advice)
+    say_all(account_lines(result.findings, result.warnings, result.advice))
     if result.ladder:
         say()
-        print_ladder(result.ladder)
+        say_all(ladder_lines(result.ladder))
     if result.moves:
         say()
         say("Moves, in this order:")
@@ -80,9 +82,9 @@ def print_wait(result: RunResult, key: Path | None) -> None:
     if key:
         again += f" --key {shell_word(key)}"
     say("Every action is committed, and Certification is not yet spent.")
-    print_account(result.findings, result.warnings, result.advice)
+    say_all(account_lines(result.findings, result.warnings, result.advice))
     if result.ladder:
-        print_ladder(result.ladder)
+        say_all(ladder_lines(result.ladder))
     if result.checkpoint is not None:
         ledger = shell_word(Path(result.ledger).name)
         say(f"Send {result.checkpoint} and the ledger to the witness, who runs:")

@@ -1,124 +1,71 @@
-"""The layout of a verdict: the decision first, then the study, the checks, and what it all rests on."""
+"""The layout of a verdict: the decision first, then the study, what it all rests on, and the checks."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from cara_audit.account import glossary, grounds, moves, terms
+from cara_audit.account import glossary, grounds, lead, moves, terms
 from cara_audit.account.figures import percent
-from cara_audit.cli.decision import print_account, print_ladder, print_moves
-from cara_audit.cli.output import say, table, wrap
+from cara_audit.cli.decision import account_lines, ladder_lines, move_lines
+from cara_audit.cli.output import say_all, tabled, wrapped
 from cara_audit.verify.account.case import Case, case_of
 from cara_audit.verify.account.facts import ID_DIGITS, Facts
 from cara_audit.verify.checks import OWN_CHECKS, SKIPPED_WHEN_QUICK, Check
 from cara_audit.verify.verdict import Verdict
 
+SHORT_LINES = 35  # of a verdict without --verbose, less its moves
 FAILURES_SHOWN = 5
 MOVES_SHOWN = 40
 # The signer writes these, so they must not be able to push the decision off the screen.
 NOTES_SHOWN = 10
 NOTE_LENGTH = 400
-BRIEF_NOTES_SHOWN = 2
-BRIEF_NOTE_LENGTH = 190
+SHORT_NOTES_SHOWN = 2
+SHORT_NOTE_LENGTH = 100
 _LABEL_WIDTH = 16
 
-
-def _row(label: str, text: str) -> None:
-    wrap(text, label.ljust(_LABEL_WIDTH))
+Lines = Iterator[str]
 
 
-def _section(title: str, sentences: Iterable[str]) -> None:
+def _row(label: str, text: str) -> list[str]:
+    return wrapped(text, label.ljust(_LABEL_WIDTH))
+
+
+def _section(title: str, sentences: Iterable[str]) -> Lines:
     if sentences := list(sentences):
-        say(title)
+        yield title
     for sentence in sentences:
-        wrap(sentence, "  - ")
+        yield from wrapped(sentence, "  - ")
 
 
-def _print_burdens(case: Case) -> None:
-    banks = {role.capitalize(): pair for role in case.roles if (pair := case.compared(role))}
-    if not case.released:
-        banks.pop("Evaluation", None)
+def _burdens(case: Case) -> Lines:
+    roles = case.roles if case.released else case.roles[:1]
+    banks = {role.capitalize(): pair for role in roles if (pair := case.compared(role))}
     rows = []
     for name in glossary.BURDENS:
         changes = (f"{percent(before[name])} -> {percent(after[name])}" for before, after in banks.values())
         rows.append((glossary.label(name), *changes, glossary.standing(case.cell, name)))
-    say()
-    table((f"From {glossary.baseline(case.fleet)}", *banks, ""), rows)
+    yield ""
+    yield from tabled((f"From {glossary.baseline(case.fleet)}", *banks, ""), rows)
 
 
-def _print_fleet(case: Case, verbose: bool) -> None:
-    if verbose and case.tested:
-        _print_burdens(case)
-    if case.ladder and case.ladder.rungs and (verbose or case.waiting):
-        say()
-        print_ladder(rung.to_json() for rung in case.rungs())
-    if case.plan.moves:
-        say()
-        wrap(f"{moves.title(case)}. {moves.order(case)}")
-        print_moves(case.plan.moves, case.plan.placement, None if verbose else MOVES_SHOWN, "--verbose lists")
-
-
-def _print_study(facts: Facts, verbose: bool) -> None:
-    say()
-    _row("Study", f"{facts.study.id[:ID_DIGITS]}: {terms.study(facts)}. {terms.scenes(facts)}")
-    if facts.commitment and facts.study.witness:
-        _row("Commitment", f"{facts.commitment}, as `witness --list` shows it")
-    if facts.data and facts.fleet:
-        _row("Rules", terms.held_to(facts, facts.data))
-    if not verbose:
-        for sentence in terms.departed(facts):
-            _row("Settings", sentence)
-        return
-    if facts.steps:
-        _row("Steps", "{:,} used of {:,} stored".format(*facts.steps))
-    if facts.certification_period:
-        _row("Period", "Certification is stamped from {} to {}".format(*facts.certification_period))
-    _section("Settings:", terms.departures(facts))
-    if facts.data and facts.fleet:
-        _section("What each rule names:", terms.rules(facts.data))
-        _section("What the placement already broke:", facts.fleet.already_broken)
-
-
-def _quote(kind: str, texts: Sequence[str], most: int, length: int, rest: str) -> None:
+def _quotes(kind: str, texts: Sequence[str], most: int, length: int) -> Lines:
     if not texts:
         return
-    more = f" ({rest} {len(texts) - most:,} more)" if len(texts) > most else ""
-    say(f"The signer's {kind}, in the signer's own words, which nothing checks{more}:")
+    more = f" (--json has {len(texts) - most:,} more)" if len(texts) > most else ""
+    yield f"The signer's {kind}, in the signer's own words, which nothing checks{more}:"
     for text in texts[:most]:
-        wrap(text if len(text) <= length else f"{text[:length]}...", "  > ", "  >   ")
+        yield from wrapped(text if len(text) <= length else f"{text[:length]}...", "  > ", "  >   ")
 
 
-def _print_signers_words(facts: Facts, verbose: bool) -> None:
-    doubts, notes = facts.signers_words
-    if verbose:
-        _quote("warnings", doubts, NOTES_SHOWN, NOTE_LENGTH, "--json has")
-        _quote("notes", notes, NOTES_SHOWN, NOTE_LENGTH, "--json has")
-    else:
-        _quote("warnings", doubts, BRIEF_NOTES_SHOWN, BRIEF_NOTE_LENGTH, "--json has")
-
-
-def print_decision(verdict: Verdict, verbose: bool = False) -> None:
-    """What a ledger decided or committed, and under which study. A failed one decides nothing."""
-    print_account(verdict.findings, verdict.warnings, verdict.advice)
-    if (facts := verdict.facts) is None:
-        return
-    if verdict.verdict == "incomplete" and facts.outcomes:
-        say("The ledger is unfinished, so this is not verified.")
-    if case := case_of(facts):
-        _print_fleet(case, verbose)
-    _print_study(facts, verbose)
-    _print_signers_words(facts, verbose)
-
-
-def _print_failures(check: Check) -> None:
-    say(f"Failed: {check.id} ({check.failed:,})")
+def _failures(check: Check) -> Lines:
+    yield f"Failed: {check.id} ({check.failed:,})"
     for failure in check.failures[:FAILURES_SHOWN]:
         entry = "" if failure.entry is None else f"entry {failure.entry}, "
         cell = "" if failure.cell is None else f"cell {failure.cell}, "
-        say(f"  {entry}{cell}{failure.what}")
-        say(f"    expected  {failure.expected}")
-        say(f"    found     {failure.found}")
+        yield f"  {entry}{cell}{failure.what}"
+        yield f"    expected  {failure.expected}"
+        yield f"    found     {failure.found}"
     if check.failed > FAILURES_SHOWN:
-        say(f"  and {check.failed - FAILURES_SHOWN:,} more")
+        yield f"  and {check.failed - FAILURES_SHOWN:,} more"
 
 
 def _skipped(verdict: Verdict) -> list[str]:
@@ -136,24 +83,6 @@ def _skipped(verdict: Verdict) -> list[str]:
     return [name for name in skipped if name in applying]
 
 
-def _print_checks(verdict: Verdict, verbose: bool) -> None:
-    passed = [check for check in verdict.checks if check.status == "passed"]
-    if not verbose:
-        _row("Checks", f"{len(passed):,} passed. --verbose lists them, and all that the result rests on")
-        return
-    _row("Passed", ", ".join(f"{check.id}({check.checked:,})" for check in passed))
-    _row("Not checked", ", ".join(_skipped(verdict)))
-
-
-def _print_grounds(verdict: Verdict, facts: Facts, verbose: bool) -> None:
-    if not verbose:
-        _section("This rests on:", grounds.chief(facts, verdict.grounds))
-        return
-    claims = (f"{claim}: {count:,}" for claim, count in verdict.not_recomputed.items())
-    _section("Taken as recorded, not recomputed:", claims)
-    _section("This rests on:", (text for text in verdict.rests_on if text not in verdict.findings))
-
-
 def _last_line(verdict: Verdict, ledger: Path) -> str:
     if verdict.verdict == "failed":
         return f"FAILED ({', '.join(c.id for c in verdict.checks if c.status == 'failed')}): {ledger}"
@@ -164,17 +93,131 @@ def _last_line(verdict: Verdict, ledger: Path) -> str:
     return line if verdict.pinned else f"{line}, but the signer is not pinned: give --key"
 
 
+class _Layout:
+    """A verdict's lines, less the sentences in `omitted`."""
+
+    def __init__(self, verdict: Verdict, verbose: bool) -> None:
+        self.verdict = verdict
+        self.verbose = verbose
+        self.case = case_of(verdict.facts) if verdict.facts else None
+        self.omitted: set[str] = set()
+
+    def _kept(self, sentences: Iterable[str]) -> list[str]:
+        return [sentence for sentence in sentences if sentence not in self.omitted]
+
+    def _moves(self, case: Case) -> list[str]:
+        most = None if self.verbose else MOVES_SHOWN
+        return list(move_lines(case.plan.moves, case.plan.placement, most, "--verbose lists"))
+
+    def _fleet(self, case: Case) -> Lines:
+        if self.verbose and case.tested:
+            yield from _burdens(case)
+        if self.verbose and (rungs := case.rungs()):
+            yield ""
+            yield from ladder_lines(rung.to_json() for rung in rungs)
+        if case.plan.moves:
+            yield from wrapped(f"{moves.title(case)}. {moves.order(case)}")
+            yield from self._moves(case)
+
+    def _study(self, facts: Facts) -> Lines:
+        yield from _row("Study", f"{facts.study.id[:ID_DIGITS]}: {terms.study(facts)}")
+        if facts.commitment and facts.study.witness:
+            yield from _row("Commitment", f"{facts.commitment}, as `witness --list` shows it")
+        if self.case:
+            for sentence in self._kept([terms.held_to(facts, self.case.source)]):
+                yield from _row("Rules", sentence)
+
+    def _short_terms(self, facts: Facts) -> Lines:
+        for sentence in terms.departed(facts):
+            yield from _row("Settings", sentence)
+        yield from _quotes("warnings", facts.signers_words[0], SHORT_NOTES_SHOWN, SHORT_NOTE_LENGTH)
+
+    def _full_terms(self, facts: Facts) -> Lines:
+        yield from _row("Data", terms.scenes(facts))
+        if facts.steps:
+            yield from _row("Steps", "{:,} used of {:,} stored".format(*facts.steps))
+        if period := facts.certification_period:
+            yield from _row("Period", "Certification is stamped from {} to {}".format(*period))
+        yield from _section("Settings:", terms.departures(facts))
+        if self.case:
+            yield from _section("What each rule names:", terms.rules(self.case.source))
+            yield from _section("What the placement already broke:", self.case.fleet.already_broken)
+        for kind, texts in zip(("warnings", "notes"), facts.signers_words, strict=True):
+            yield from _quotes(kind, texts, NOTES_SHOWN, NOTE_LENGTH)
+
+    def decision(self) -> Lines:
+        verdict = self.verdict
+        yield from account_lines(self._kept(verdict.findings), verdict.warnings, self._kept(verdict.advice))
+        if (facts := verdict.facts) is None:
+            return
+        if verdict.verdict == "incomplete" and facts.outcomes:
+            yield "The ledger is unfinished, so this is not verified."
+        if self.case:
+            yield from self._fleet(self.case)
+        yield ""
+        yield from self._study(facts)
+        yield from self._full_terms(facts) if self.verbose else self._short_terms(facts)
+
+    def _grounds(self, facts: Facts) -> Lines:
+        verdict = self.verdict
+        if not self.verbose:
+            yield from _section("This rests on:", self._kept(grounds.chief(facts, verdict.grounds)))
+            return
+        claims = (f"{claim}: {count:,}" for claim, count in verdict.not_recomputed.items())
+        yield from _section("Taken as recorded, not recomputed:", claims)
+        yield from _section("This rests on:", (s for s in verdict.rests_on if s not in verdict.findings))
+
+    def _checks(self) -> Lines:
+        verdict = self.verdict
+        passed = [f"{check.id}({check.checked:,})" for check in verdict.checks if check.status == "passed"]
+        if not self.verbose:
+            yield from _row("Checks", f"{len(passed):,} passed. --verbose lists them, and says more")
+            return
+        if verdict.own and verdict.own.loads:
+            yield from _section("How your loads were read:", verdict.own.loads.notes)
+        yield from _row("Passed", ", ".join(passed))
+        yield from _row("Not checked", ", ".join(_skipped(verdict)))
+
+    def whole(self, ledger: Path) -> Lines:
+        verdict = self.verdict
+        yield from self.decision()
+        for check in verdict.checks:
+            if check.status == "failed":
+                yield from _failures(check)
+        if verdict.facts:
+            yield from self._grounds(verdict.facts)
+        yield from self._checks()
+        if verdict.signer:
+            yield from _row("Signer", f"{verdict.signer} ({'pinned' if verdict.pinned else 'not pinned'})")
+        if verdict.results_digest:
+            yield from _row("Results digest", verdict.results_digest)
+        yield _last_line(verdict, ledger)
+
+    def _spare(self, case: Case) -> Iterator[str]:
+        """What may give way to the warnings, the least needed first."""
+        yield from lead.details(case)
+        if case.released:
+            yield from self.verdict.advice
+        yield terms.held_to(case.facts, case.source)
+        yield from grounds.usual(case.facts, self.verdict.grounds)
+
+    def shorten(self, ledger: Path) -> None:
+        if self.case is None:
+            return
+        most = SHORT_LINES + len(self._moves(self.case))
+        for sentence in self._spare(self.case):
+            if len(list(self.whole(ledger))) <= most:
+                return
+            self.omitted.add(sentence)
+
+
+def print_decision(verdict: Verdict, verbose: bool = False) -> None:
+    """What a ledger decided or committed, and under which study. A failed one decides nothing."""
+    say_all(_Layout(verdict, verbose).decision())
+
+
 def print_verdict(verdict: Verdict, ledger: Path, verbose: bool = False) -> None:
-    print_decision(verdict, verbose)
-    for check in verdict.checks:
-        if check.status == "failed":
-            _print_failures(check)
-    if verdict.facts:
-        _print_grounds(verdict, verdict.facts, verbose)
-    say()
-    _print_checks(verdict, verbose)
-    if verdict.signer:
-        _row("Signer", f"{verdict.signer} ({'pinned' if verdict.pinned else 'not pinned'})")
-    if verdict.results_digest:
-        _row("Results digest", verdict.results_digest)
-    say(_last_line(verdict, ledger))
+    layout = _Layout(verdict, verbose)
+    if not verbose:
+        layout.shorten(ledger)
+    say_all(layout.whole(ledger))

@@ -115,6 +115,20 @@ class Case:
     def means(self, action: Action, role: str) -> dict[str, float]:
         return self.replay(action, role).means(self.hosts_counted(action))
 
+    def worse_than_today(self) -> str | None:
+        """The first of `roles` on which a plan with necessary moves overloads more than today's placement.
+
+        Those are made whatever they do, and a repair need only beat them. A rung is held to its budget.
+        """
+        if self.today is None or not self.fleet.incumbent.moves:
+            return None
+        if self.ladder and (self.released or self.waiting):
+            return None
+        for role in self.roles:
+            if self.overload(self.plan.action, role) > self.overload(self.today, role):
+                return role
+        return None
+
     def host_changes(self, action: Action, role: str) -> list[HostChange]:
         """Each host in use, the greatest rise first."""
         if self.today is None:

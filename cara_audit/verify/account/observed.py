@@ -62,7 +62,7 @@ class Observed:
         self.table = table
         self.scale = scale
         self._replays: dict[tuple[Action, range], Replay] = {}
-        self._stale: dict[range, Stale] = {}
+        self._losses: dict[tuple[Action, Action, range], Loss] = {}
 
     def host_loads(self, action: Action, steps: range) -> np.ndarray:
         """[host, step], with a row for each host of the inventory."""
@@ -94,7 +94,7 @@ class Observed:
             self._replays[action, steps] = found
         return self._replays[action, steps]
 
-    def _losses(self, action: Action, restarts: Action, steps: range) -> Iterator[Loss]:
+    def _each_loss(self, action: Action, restarts: Action, steps: range) -> Iterator[Loss]:
         excess = self._excess(action, steps)
         before = (excess > self.scale.tolerance).sum(axis=1)
         arrivals: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
@@ -113,7 +113,9 @@ class Observed:
         """None if only one host is in use."""
         if len(set(action)) == 1:
             return None
-        return max(self._losses(action, restarts, steps), key=lambda loss: loss.overload)
+        if (key := (action, restarts, steps)) not in self._losses:
+            self._losses[key] = max(self._each_loss(*key), key=lambda loss: loss.overload)
+        return self._losses[key]
 
     def total(self, steps: range, vms: Sequence[int] | None = None) -> int:
         """The summed load of these VMs, or of all."""
@@ -128,15 +130,13 @@ class Observed:
 
     def stale(self, steps: range) -> Stale:
         """A copy is found wherever it starts, which a count of whole scenes would miss."""
-        if steps not in self._stale:
-            seen: set[bytes] = set()
-            idle = repeated = 0
-            for step, loads in enumerate(self._columns(steps.stop)):
-                digest = hashlib.sha256(loads.data).digest()
-                if step in steps and not loads.any():
-                    idle += 1
-                elif step in steps and digest in seen:
-                    repeated += 1
-                seen.add(digest)
-            self._stale[steps] = Stale(len(steps), idle, repeated)
-        return self._stale[steps]
+        seen: set[bytes] = set()
+        idle = repeated = 0
+        for step, loads in enumerate(self._columns(steps.stop)):
+            digest = hashlib.sha256(loads.data).digest()
+            if step in steps and not loads.any():
+                idle += 1
+            elif step in steps and digest in seen:
+                repeated += 1
+            seen.add(digest)
+        return Stale(len(steps), idle, repeated)
