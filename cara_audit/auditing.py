@@ -1,59 +1,125 @@
-"""The public `verify`: an auditor's keys and own files, read and handed to the verifier."""
+"""The public `verify`: an auditor's keys and own files, read and handed to the verifier.
+
+Imports stand in the functions, since `--help` should not wait for NumPy.
+"""
 
 from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
 
 from cara_audit.errors import InputError, MalformedError
+from cara_audit.inputs.options import READING_OPTIONS, ReadOptions, flag_of
 
 if TYPE_CHECKING:
-    from cara_audit.verify.own.files import Stated
+    from cara_audit.inputs.standing import Standing
+    from cara_audit.verify.own.files import Measured, Stated
     from cara_audit.verify.record.registration import Data
     from cara_audit.verify.verdict import Verdict
 
 StrPath = str | os.PathLike[str]
 Progress = Callable[[str, int, int], None]
+Listing = StrPath | Mapping[str, Any]  # a file, or its rows by name
+
 MOST_ROOT_BYTES = 2**22
+_OPTIONS = ("--loads", "--placement", "--hosts", "--overcommit", *READING_OPTIONS)
+_FOR_ANY_FILE = ("vm_column", "encoding", "decimal")  # the other reading options describe one kind
 
 
 @dataclass(frozen=True)
 class OwnReader:
     """The auditor's files, read for the verifier, which opens none itself."""
 
-    placement: StrPath | Mapping[str, str] | None
-    after: StrPath | Mapping[str, str] | None
+    files: Mapping[str, Any]  # by the name of each one's option
+    reading: ReadOptions
+    overcommit: Sequence[str] | Mapping[str, float] | None
 
     @property
     def given(self) -> list[str]:
-        files = {"placement": self.placement, "released": self.after}
-        return [name for name, file in files.items() if file is not None]
+        return [name for name, file in self.files.items() if file is not None]
 
-    def _host_of(self, file: StrPath | Mapping[str, str] | None, source: Data) -> dict[str, str]:
-        from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match
-        from cara_audit.inputs.inventory.placement import read_assignment
-        from cara_audit.inputs.inventory.sheets import open_sheets
-        from cara_audit.inputs.notes import Notes
-        from cara_audit.inputs.options import ReadOptions
+    @property
+    def drops_strangers(self) -> bool:
+        return self.reading.unplaced == "drop"
 
-        hosts = source.placement.hosts if source.placement else ()
-        sheets = list(open_sheets(file or {}, "placement", ("vm", "host"), ReadOptions(), Notes()))
-        guests = read_assignment(sheets, "placement", source.vms).guests
-        running = [guest for guest in guests if guest.has_loads or guest.state == "on"]
-        twins = match((guest.host for guest in running), hosts, HOST_LIKENESSES)
-        return {guest.name: twins.get(guest.host, (guest.host,))[0] for guest in running}
+    def check_arguments(self) -> None:
+        """What can be refused before the ledger is verified, which may take minutes."""
+        for name in self.given:
+            file = self.files[name]
+            if isinstance(file, str | os.PathLike):
+                if not os.path.exists(file):
+                    raise InputError(f"--{name} {file}: no such file")
+            elif name == "loads" or not isinstance(file, Mapping):
+                raise InputError(f"{name} must be a path, not a {type(file).__name__}")
+        for field in fields(self.reading):
+            if getattr(self.reading, field.name) == field.default:
+                continue
+            if field.name in _FOR_ANY_FILE:
+                self._need(flag_of(field.name), *self.files)
+            elif field.name == "host_column":
+                self._need(flag_of(field.name), "placement", "released", "hosts")
+            elif field.name == "unplaced":
+                self._need(flag_of(field.name), "placement", "released")
+            else:
+                self._need(flag_of(field.name), "loads")
+        if self.overcommit:
+            self._need("--overcommit", "hosts", "placement")
+
+    def _need(self, option: str, *files: str) -> None:
+        if not set(files).intersection(self.given):
+            wanted = " or ".join(f"--{name}" for name in files)
+            raise InputError(f"{option} describes a file of your own, so it needs {wanted}")
+
+    def _standing(self, source: Data, **files: Any) -> Standing:
+        from cara_audit.inputs.flaws import offering
+        from cara_audit.inputs.inventory.sources import Sources
+        from cara_audit.inputs.standing import Known, read_standing
+
+        known = Known.of(source)
+        with offering(*_OPTIONS):
+            return read_standing(Sources(**files, alone=True), known, self.reading).as_run(known)
 
     def stated(self, source: Data) -> Stated:
         from cara_audit.verify.own.files import Stated
 
-        return Stated(self._host_of(self.placement, source))
+        placement = self.files["placement"]
+        standing = self._standing(
+            source, placement=placement, hosts=self.files["hosts"], overcommit=self.overcommit
+        )
+        return Stated(**{field.name: getattr(standing, field.name) for field in fields(Stated)})
 
     def released(self, source: Data) -> Mapping[str, str]:
-        return self._host_of(self.after, source)
+        return self._standing(source, placement=self.files["released"]).host_of
+
+    def measured(self, source: Data, first: int, mean: float) -> Measured:
+        from cara_audit.inputs.flaws import offering
+        from cara_audit.inputs.later import Frame, read_own
+        from cara_audit.protocol.fleet import Stamps
+        from cara_audit.verify.own.files import Measured
+
+        stamps = Stamps(**vars(source.stamps)) if source.stamps else None
+        capacity = float(source.full_load) if source.full_load else None
+        frame = Frame(source.vms, stamps, source.horizon, capacity, source.reading, mean)
+        with offering(*_OPTIONS):
+            own = read_own(self.files["loads"], self.reading, frame, first, self.files["placement"])
+        steps = range(own.start, own.start + own.loads.shape[1])
+        return Measured(steps, own.loads, tuple(gone.vm for gone in own.gone), own.added, own.notes)
+
+
+def _checkpoint(path: StrPath) -> str:
+    from cara_audit.ledger import notes
+
+    try:
+        note = notes.read_note(path)
+        notes.read_checkpoint(note)
+    except MalformedError as error:
+        # The wrong file says nothing about the ledger.
+        raise InputError(f"--checkpoint {path}: {error}") from None
+    return note
 
 
 def _root(path: StrPath) -> bytes:
@@ -73,9 +139,13 @@ def verify(
     key: StrPath | None = None,
     checkpoint: StrPath | None = None,
     witness: StrPath | None = None,
-    placement: StrPath | Mapping[str, str] | None = None,
-    released: StrPath | Mapping[str, str] | None = None,
     timestamp_root: StrPath | None = None,
+    placement: Listing | None = None,
+    released: Listing | None = None,
+    hosts: Listing | None = None,
+    overcommit: Sequence[str] | Mapping[str, float] | None = None,
+    loads: StrPath | None = None,
+    reading: ReadOptions | None = None,
     quick: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -83,29 +153,30 @@ def verify(
 ) -> Verdict:
     """Check a ledger. A failed check is a verdict, not an exception: read `.verdict`.
 
-    `placement` and `released` are your own record of each VM's host, before the run and after its moves.
+    `placement`, `hosts` and `loads` are your own files, of any shape that `run` reads, and `overcommit` and
+    `reading` mean what they do there. `released` is your record of each VM's host after the moves.
+    `timestamp_root` is a file of the certificates that a time stamp must lead to.
     """
     from cara_audit.account.verdict import explained
-    from cara_audit.ledger import keys, notes
+    from cara_audit.ledger import keys
     from cara_audit.verify.verifier import verify_ledger
     from cara_audit.workers import executor
 
-    signer, cosigner = (None if given is None else keys.load_public(given) for given in (key, witness))
-    try:
-        note = None if checkpoint is None else notes.read_note(checkpoint)
-        if note is not None:
-            notes.read_checkpoint(note)
-    except MalformedError as error:
-        # The wrong file says nothing about the ledger.
-        raise InputError(f"--checkpoint {checkpoint}: {error}") from None
-    own = OwnReader(placement, released)
+    if not isinstance(reading, ReadOptions | None):
+        raise InputError("reading must be a cara_audit.ReadOptions")
+    files = {"placement": placement, "released": released, "hosts": hosts, "loads": loads}
+    own = OwnReader(files, reading or ReadOptions(), overcommit)
+    own.check_arguments()
+    expected = {
+        "key": None if key is None else keys.load_public(key),
+        "witness": None if witness is None else keys.load_public(witness),
+        "checkpoint": None if checkpoint is None else _checkpoint(checkpoint),
+        "timestamp_root": None if timestamp_root is None else _root(timestamp_root),
+    }
     with nullcontext((None, workers)) if scheduler is None else executor(workers, scheduler) as (pool, width):
         verdict = verify_ledger(
             ledger,
-            key=signer,
-            checkpoint=note,
-            witness=cosigner,
-            timestamp_root=None if timestamp_root is None else _root(timestamp_root),
+            **expected,
             own=own if own.given else None,
             quick=quick,
             workers=width,

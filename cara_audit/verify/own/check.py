@@ -10,7 +10,7 @@ from cara_audit.verify.own.facts import Compared
 from cara_audit.verify.own.files import OwnFiles
 from cara_audit.verify.own.hosts import check_hosts
 from cara_audit.verify.own.loads import Decided, check_loads
-from cara_audit.verify.own.placement import differing_vms, renamed
+from cara_audit.verify.own.placement import check_vms, renamed
 from cara_audit.verify.own.rules import check_rules, too_wide
 from cara_audit.verify.record.registration import Data
 from cara_audit.verify.tally import Tally
@@ -23,7 +23,7 @@ def _check_inventory(source: Data, fleet: Fleet, files: OwnFiles, tally: Tally, 
     hosts = FileCheck("hosts", tally, result) if "hosts" in files.given else placement
     if "placement" in files.given:
         today = fleet.today or renamed(fleet.incumbent.placement, own.host_of)
-        placement.compare("each VM's host", differing_vms(today, own.host_of))
+        check_vms(today, own.host_of, files.drops_strangers, placement)
     if source.placement and source.inventory:
         if "placement" in files.given:
             check_rules(source, source.placement, source.inventory, own, placement)
@@ -46,7 +46,7 @@ def _check_released(source: Data, fleet: Fleet, files: OwnFiles, check: FileChec
         check.skip("each VM's host, since nothing is decided yet")
         return
     after = renamed(fleet.terminal.placement, own) if fleet.alike else fleet.terminal.placement
-    check.compare("each VM's host", differing_vms(after, own))
+    check_vms(after, own, files.drops_strangers, check)
 
 
 def _decided(facts: Facts, table: np.ndarray | None) -> Decided:

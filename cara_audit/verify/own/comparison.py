@@ -1,6 +1,7 @@
 """How one of the auditor's files is held against the ledger, a subject at a time."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -8,9 +9,11 @@ from cara_audit.verify.decision.rules import amount
 from cara_audit.verify.own.facts import Compared
 from cara_audit.verify.record.registration import Limit
 from cara_audit.verify.tally import Tally
-from cara_audit.words import quoted, some
+from cara_audit.words import plain, quoted, some
 
 Difference = tuple[str, str, str]  # what, the auditor's value, and the ledger's
+ROUNDING = 1e-9  # relative: a capacity is cut to the grid, on which the smallest host has 2^34
+LAST_PLACE = 1e-6  # to which a run rounds sizes
 
 
 @dataclass(frozen=True)
@@ -41,16 +44,13 @@ def names(items: Iterable[str]) -> str:
 
 
 def differing_sizes(
-    limit: Limit,
-    noun: str,
-    recorded: Iterable[tuple[str, int]],
-    own: Mapping[str, Fraction],
-    rounded: Callable[[Fraction], int],
+    limit: Limit, noun: str, recorded: Iterable[tuple[str, int]], own: Mapping[str, Fraction]
 ) -> Iterator[Difference]:
-    """A ledger rounds its VMs' sizes up, and its hosts' down."""
     for name, size in recorded:
-        if name in own and (theirs := rounded(own[name] * 10**limit.places)) != size:
-            yield f"{limit.name} of {noun} {quoted(name)}", amount(limit, theirs), amount(limit, size)
+        ours = Fraction(size, 10**limit.places)
+        if name in own and not math.isclose(own[name], ours, rel_tol=ROUNDING, abs_tol=LAST_PLACE):
+            theirs = f"{plain(float(own[name]))} {limit.unit}".strip()
+            yield f"{limit.name} of {noun} {quoted(name)}", theirs, amount(limit, size)
 
 
 def differing_widths(

@@ -29,6 +29,7 @@ class Stated:
     vm_widths: Mapping[str, int] = field(default_factory=dict)
     hosts: tuple[str, ...] | None = None
     capacities: Mapping[str, float] = field(default_factory=dict)
+    capacity_factor: float = 1  # by which they were multiplied, on the guess that their unit is another
     host_sizes: Mapping[str, Mapping[str, Fraction]] = field(default_factory=dict)
     host_widths: Mapping[str, int] = field(default_factory=dict)
     clusters: Mapping[str, str] = field(default_factory=dict)
@@ -58,6 +59,10 @@ class OwnFiles(Protocol):
     @property
     def given(self) -> Collection[str]:
         """Which of `placement`, `released`, `hosts` and `loads` there are. Each has a check of that name."""
+
+    @property
+    def drops_strangers(self) -> bool:
+        """Whether the auditor accepts that running VMs were left out of the ledger."""
 
     def stated(self, source: Data) -> Stated:
         """The placement and the hosts."""

@@ -4,14 +4,17 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
-from cara_audit.verify.own.comparison import Difference, FileCheck, differing_sizes, differing_widths, names
+from cara_audit.verify.own.comparison import (
+    ROUNDING,
+    Difference,
+    FileCheck,
+    differing_sizes,
+    differing_widths,
+    names,
+)
 from cara_audit.verify.own.files import Names, Stated
 from cara_audit.verify.record.registration import Allowed, Data, Inventory, Placement
 from cara_audit.words import quoted
-
-# A capacity is cut to the grid, on which the smallest host has 2^34.
-ROUNDING = 1e-9
-UNITS_APART = (1e-9, 1e-6, 1e-3, 1e3, 1e6, 1e9)
 
 
 def _listed(hosts: Sequence[str], own: Stated) -> Iterator[Difference]:
@@ -47,13 +50,13 @@ def _check_capacities(
         check.skip("capacities")
         return
     largest = max(shares, key=shares.__getitem__)
-    implied = own.capacities[largest] / shares[largest]
-    full = float(source.full_load or implied)
+    full = float(source.full_load or own.capacities[largest] / shares[largest])
     if not source.full_load:
         check.skip("the size of the largest host, which the ledger lacks")
-    elif any(math.isclose(implied, full * factor, rel_tol=ROUNDING) for factor in UNITS_APART):
-        check.skip(f"the unit of capacity: your largest host has {implied:g}, and the ledger's {full:g}")
-        full = implied
+    elif own.capacity_factor != 1:
+        check.skip(
+            f"the unit of capacity, since the ledger's figures are {own.capacity_factor:g} times yours"
+        )
     differences = (
         (f"capacity of host {quoted(name)}", f"{own.capacities[name]:.9g}", f"{share * full:.9g}")
         for name, share in shares.items()
@@ -65,7 +68,7 @@ def _check_capacities(
 def _check_sizes(hosts: Sequence[str], inventory: Inventory, own: Stated, check: FileCheck) -> None:
     for limit in inventory.limits:
         sizes = own.host_sizes.get(limit.name, {})
-        differences = differing_sizes(limit, "host", zip(hosts, limit.hosts, strict=True), sizes, math.floor)
+        differences = differing_sizes(limit, "host", zip(hosts, limit.hosts, strict=True), sizes)
         check.compare_if(sizes, f"the hosts' {limit.name}", differences)
     for name in sorted(
         own.host_sizes.keys() - {limit.name for limit in inventory.limits} - own.vm_sizes.keys()

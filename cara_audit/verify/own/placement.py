@@ -1,10 +1,10 @@
 """The auditor's own record of each VM's host."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from cara_audit.verify.account.fleet import best_labels
-from cara_audit.verify.own.comparison import Difference
-from cara_audit.words import quoted
+from cara_audit.verify.own.comparison import FileCheck
+from cara_audit.words import quoted, some
 
 Hosts = Mapping[str, str]  # each VM's host
 
@@ -26,7 +26,15 @@ def renamed(ledger: Hosts, own: Hosts) -> Hosts:
     return {**ledger, **twins}
 
 
-def differing_vms(ledger: Hosts, own: Hosts) -> Iterator[Difference]:
-    for vm in {**ledger, **own}:
-        if ledger.get(vm) != own.get(vm):
-            yield f"host of VM {quoted(vm)}", own.get(vm, "no such VM"), ledger.get(vm, "no such VM")
+def check_vms(ledger: Hosts, own: Hosts, drop_strangers: bool, check: FileCheck) -> None:
+    """A VM that only one side has is a difference, unless it is the auditor's and may be dropped."""
+    strangers = [vm for vm in own if vm not in ledger]
+    if strangers and drop_strangers:
+        check.skip(f"the VMs that the ledger left out ({some(strangers)})")
+        strangers = []
+    differences = (
+        (f"host of VM {quoted(vm)}", own.get(vm, "no such VM"), ledger.get(vm, "no such VM"))
+        for vm in (*ledger, *strangers)
+        if ledger.get(vm) != own.get(vm)
+    )
+    check.compare("each VM's host", differences)

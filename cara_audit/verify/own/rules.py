@@ -4,7 +4,6 @@ A difference either way fails: a rule that is missing frees a move, and one that
 baseline. Rules that come from no file, such as those of `--pin`, are listed as not compared.
 """
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from cara_audit.verify.own.comparison import Difference, FileCheck, differing_sizes, differing_widths, names
@@ -69,7 +68,7 @@ def _allowed(source: Data, placement: Placement, inventory: Inventory, own: Stat
 def _check_sizes(source: Data, inventory: Inventory, own: Stated, check: FileCheck) -> None:
     for limit in inventory.limits:
         sizes = own.vm_sizes.get(limit.name, {})
-        differences = differing_sizes(limit, "VM", zip(source.vms, limit.vms, strict=True), sizes, math.ceil)
+        differences = differing_sizes(limit, "VM", zip(source.vms, limit.vms, strict=True), sizes)
         check.compare_if(sizes, f"the VMs' {limit.name}", differences)
     for name in sorted(own.vm_sizes.keys() - {limit.name for limit in inventory.limits}):
         if own.host_sizes.get(name):

@@ -43,6 +43,9 @@ def test_a_vm_that_one_side_lacks_is_a_difference(ledger_path):
     today = placements(ledger)[0]
     (extra,) = failures(ledger, placement=today | {"hidden": "host-0"})["placement"]
     assert (extra.what, extra.found) == ("host of VM 'hidden'", "no such VM in the ledger")
+    reading = cara_audit.ReadOptions(unplaced="drop")
+    verdict = cara_audit.verify(ledger, quick=True, placement=today | {"hidden": "host-0"}, reading=reading)
+    assert verdict.exit_code == 0 and "'hidden'" in verdict.own.not_compared["placement"][0]
     del today["vm-7"]
     assert failures(ledger, placement=today)["placement"][0].what == "host of VM 'vm-7'"
 

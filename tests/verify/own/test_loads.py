@@ -1,0 +1,175 @@
+"""`--loads`: the committed test on the auditor's own loads, and the time since."""
+
+import json
+
+import numpy as np
+import pytest
+
+import cara_audit
+from cara_audit import InputError, ReadOptions
+from cara_audit.cli.main import dispatch
+from tests import studies
+from tests.verify.decision.ladders import STEPS, VMS, consolidated, history, write_loads
+
+CERTIFICATION = range(200, 360)  # the steps of the ledger `consolidated`
+
+
+@pytest.fixture
+def audit(ledger_path, tmp_path):
+    """The verdict on a ledger, given these loads from step `first`."""
+
+    def verdict(loads, first=0, vms=VMS, ledger="consolidated", **reading):
+        own = write_loads(tmp_path / "own.csv", loads, first, vms)
+        return cara_audit.verify(ledger_path(ledger), loads=own, reading=ReadOptions(**reading), quick=True)
+
+    return verdict
+
+
+def status(verdict):
+    return next(check.status for check in verdict.checks if check.id == "loads")
+
+
+def overload(loads, placement):
+    hosts = sorted(set(placement.values()))
+    sums = [sum(loads[VMS.index(vm)] for vm in placement if placement[vm] == host) for host in hosts]
+    return np.mean(np.array(sums) > 1 + 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "file"), [("consolidated", "loads"), ("drained", "loads"), ("ahead", "later")]
+)
+def test_the_operators_true_loads_give_the_same_decision(name, file, ledger_path):
+    ledger = ledger_path(name)
+    verdict = cara_audit.verify(ledger, loads=ledger.parent / f"{file}.csv", quick=True)
+    assert (verdict.exit_code, status(verdict)) == (0, "passed")
+    own = json.loads(json.dumps(verdict.to_json()))["own"]["loads"]
+    assert (own["since"], own["gone"], own["added"]) == (None, [], [])
+    assert own["certification"]["outcome"] == "released"
+    assert own["certification"]["distance"] == {
+        "total_ratio": 1,
+        "absolute": 0,
+        "differing": 0,
+        "worst_vm": None,
+    }
+
+
+def test_loads_that_differ_a_little_pass_and_say_by_how_much(audit):
+    loads = history()
+    loads[7] *= 1.01
+    verdict = audit(loads)
+    distance = verdict.own.loads.certification.distance
+    share = 0.01 * history()[7, CERTIFICATION].sum() / history()[:, CERTIFICATION].sum()
+    assert (verdict.exit_code, distance.worst_vm, distance.differing) == (0, "vm-7", 1 / 24)
+    assert distance.total_ratio == pytest.approx(1 + share)
+    assert distance.absolute == pytest.approx(share / (1 + share))
+
+
+@pytest.mark.parametrize(
+    ("late", "theirs"), [(0.32, "rejected"), (0.15, "released on 5 hosts"), (0.1, "released on 4 hosts")]
+)
+def test_loads_that_release_another_rung_fail(late, theirs, audit):
+    verdict = audit(history(late=late))
+    (failure,) = next(check.failures for check in verdict.checks if check.id == "loads")
+    assert verdict.exit_code == 1
+    assert failure.expected == f"{theirs}, as on your loads"
+    assert failure.found == "released on 6 hosts in the ledger"
+    assert verdict.own.loads.certification.distance.total_ratio == pytest.approx(late / 0.19, rel=0.01)
+
+
+def test_a_repair_that_the_true_loads_reject_fails(ledger_path, tmp_path, capsys):
+    calm = studies.Simulator(level=0.05).write_history(tmp_path / "own.csv", studies.START)
+    assert dispatch(["verify", str(ledger_path("ruled")), "--quick", "--loads", str(calm), "--json"]) == 1
+    retest = json.loads(capsys.readouterr().out)["own"]["loads"]["certification"]
+    assert (retest["outcome"], retest["same"], retest["before"]) == ("rejected", False, 0)
+
+
+def test_steps_past_the_end_are_replayed_beside_the_budget(audit):
+    later = history(100, early=0.25, seed=2)
+    verdict = audit(np.hstack([history(), later]))
+    since, fleet = verdict.own.loads.since, verdict.facts.fleet
+    assert (verdict.exit_code, status(verdict)) == (0, "passed")
+    assert (since.first, since.steps, since.budget, since.over) == (STEPS, 100, 0.05, True)
+    assert since.before == overload(later, fleet.today) == 0
+    assert since.after == pytest.approx(overload(later, fleet.terminal.placement))
+    assert since.worst_host[1] >= since.after > 0.4
+
+
+@pytest.mark.parametrize(("first", "since"), [(CERTIFICATION.stop, STEPS), (STEPS + 500, STEPS + 500)])
+def test_later_weeks_alone_do_not_pass_for_certification(first, since, audit):
+    verdict = audit(history(100, early=0.19), first)
+    own = verdict.own.loads
+    assert (verdict.exit_code, status(verdict), own.certification) == (0, "not_checked", None)
+    assert (own.since.first, own.since.steps, own.since.over) == (since, first + 100 - since, False)
+
+
+def test_the_time_since_starts_after_the_later_loads(ledger_path, tmp_path):
+    own = studies.Simulator(300, seed=2).write_history(tmp_path / "own.csv", studies.START + 300 * 1001)
+    loads = cara_audit.verify(ledger_path("ahead"), loads=own, quick=True).own.loads
+    assert loads.certification.distance.absolute == 0
+    assert (loads.since.first, loads.since.steps, loads.since.budget) == (1001 + 480, 120, None)
+    assert loads.since.after < loads.since.before
+
+
+@pytest.mark.parametrize(
+    ("first", "stop", "cause"),
+    [
+        (0, 359, "lacks the last 1;"),
+        (201, 400, "lacks the first 1;"),
+        (210, 300, "lacks the first 10 and the last 60;"),
+        (359, 500, "lacks the first 159;"),
+        (360, 400, "no step of Certification"),
+        (0, 200, "too early"),
+    ],
+)
+def test_a_part_of_certification_is_refused(first, stop, cause, audit):
+    with pytest.raises(InputError, match=cause):
+        audit(history(500)[:, first:stop], first)
+
+
+def test_vms_that_are_gone_or_new_are_named_with_their_share(audit):
+    loads = history()
+    own = audit(loads, vms=[*VMS[:-1], "stranger"]).own.loads
+    ((gone, was),) = own.gone
+    ((added, share),) = own.added
+    assert (gone, added) == ("vm-23", "stranger")
+    assert was == pytest.approx(loads[23].sum() / loads.sum())
+    assert share == pytest.approx(loads[23, 200:].sum() / loads[:, 200:].sum())
+
+
+def test_the_reading_options_apply_and_another_unit_is_refused(audit):
+    assert audit(history() * 100, percent=True).own.loads.certification.distance.differing == 0
+    with pytest.raises(InputError, match="another unit"):
+        audit(history() / 100)
+
+
+def test_a_signer_who_shaved_the_loads_is_found_out(ledger_path, tmp_path):
+    ledger = consolidated(tmp_path, loads=history(late=0.15)).ledger
+    assert cara_audit.verify(ledger, quick=True).exit_code == 0
+    assert (
+        cara_audit.verify(
+            ledger, quick=True, loads=ledger_path("consolidated").parent / "loads.csv"
+        ).exit_code
+        == 1
+    )
+
+
+@pytest.mark.parametrize(("name", "cause"), [("format1/fleet", "format 1"), ("format1/trace", "one fleet")])
+def test_a_ledger_that_holds_too_little_is_refused(name, cause, audit):
+    with pytest.raises(InputError, match=cause):
+        audit(history(), ledger=name)
+
+
+def test_nothing_of_certification_is_read_before_the_decision(honest, ledger_path, tmp_path):
+    f = honest("consolidated")
+    f.cut_after(f.find("commit"))
+    with pytest.raises(InputError, match="not reached its decision"):
+        cara_audit.verify(f.publish(tmp_path), loads=ledger_path("consolidated").parent / "loads.csv")
+
+
+@pytest.mark.parametrize(
+    ("option", "needs"),
+    [("--percent", "--loads"), ("--host-column=node", "--placement"), ("--overcommit=memory=2", "--hosts")],
+)
+def test_an_option_without_its_file_is_refused(option, needs, ledger_path, capsys):
+    assert dispatch(["verify", str(ledger_path("ruled")), option]) == 2
+    assert f"needs {needs}" in capsys.readouterr().err
