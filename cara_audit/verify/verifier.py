@@ -16,7 +16,7 @@ from cara_audit.ledger.keys import fingerprint
 from cara_audit.ledger.reader import Ledger, open_ledger
 from cara_audit.verify.account.facts import Facts, gather
 from cara_audit.verify.cells import check_cells
-from cara_audit.verify.checks import CELL_CHECKS, CHECKS, SKIPPED_WHEN_QUICK
+from cara_audit.verify.checks import CELL_CHECKS, CHECKS, SKIPPED_WHEN_QUICK, Check
 from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.decision.tables import check_tables, common_tables, labelled
 from cara_audit.verify.own.check import check_own
@@ -30,7 +30,7 @@ from cara_audit.verify.record.fleet import check_fleet
 from cara_audit.verify.record.history import History
 from cara_audit.verify.record.roster import Summary, check_roster
 from cara_audit.verify.record.study import Study
-from cara_audit.verify.record.timestamp import check_timestamp
+from cara_audit.verify.record.timestamp import Stamp, check_timestamp
 from cara_audit.verify.synthetic.contrasts import contrast_tables
 from cara_audit.verify.synthetic.freeze import freeze
 from cara_audit.verify.synthetic.secret import check_secret
@@ -58,15 +58,23 @@ class Expected:
 
 def _due(study: Study, quick: bool) -> set[str]:
     """The checks that a finished ledger must give something to do, and so must have passed."""
+    inventory = study.source.inventory
     due = {"container", "chain", "signatures", "schema", "registration", "order", "seeds", "roster"}
     due |= {"model", "commitment", "terminal", "tables", "results_digest"}
-    due |= {"rows", "replay", "totals"} if study.scenes("evaluation") else set()
-    due |= set() if study.synthetic else {"data"}
-    due |= {"inventory", "evacuation", "rules", "moves", "sequence"} if study.source.inventory else set()
-    due |= {"failover"} if study.source.inventory and study.source.inventory.failover else set()
-    due |= {"later"} if study.later else set()
-    due |= {"start", "timestamp"} if study.start else set()
-    due |= {"ladder", "stopping", "plans"} if study.settings.consolidates else set()
+    if study.scenes("evaluation"):
+        due |= {"rows", "replay", "totals"}
+    if not study.synthetic:
+        due |= {"data"}
+    if inventory:
+        due |= {"inventory", "evacuation", "rules", "moves", "sequence"}
+    if inventory and inventory.failover:
+        due |= {"failover"}
+    if study.settings.consolidates:
+        due |= {"ladder", "stopping", "plans"}
+    if study.start:
+        due |= {"start", "timestamp"}
+    if study.later:
+        due |= {"later"}
     return due - SKIPPED_WHEN_QUICK if quick else due
 
 
@@ -82,7 +90,7 @@ class Verification:
         self.tally = Tally()
         self.history = History(self.tally)
         self.cosignature: bytes | None = None
-        self.stamp: Any = None
+        self.stamp: Stamp | None = None
         self.covered: int | None = None
         self.facts: Facts | None = None
         self.compared: Compared | None = None
@@ -90,7 +98,8 @@ class Verification:
         self.unfinished = set(CHECKS)
 
     def run(self, ledger: Ledger) -> None:
-        history, tally = self.history, self.tally
+        history = self.history
+        tally = self.tally
         for entry in ledger.entries():
             history.add(entry)
         tally.require("container", bool(history.hashes), "entries", "a registration", "none")
@@ -105,6 +114,8 @@ class Verification:
         if not check_fleet(study, tally):
             return
         self._check_results(study)
+        if closed := history.single(Close):
+            self._check_close(study, *closed)
         self.unfinished = {"container", "data", "later", "rows", *CELL_CHECKS}
         check_stray_rows(ledger, study, history, tally)
         # Without the right numbering, keys and loads, the cells would fail for reasons not their own.
@@ -127,7 +138,9 @@ class Verification:
                 self.compared = check_own(self.facts, table, self.request.own, tally)
 
     def _check_notes(self, study: Study) -> None:
-        history, tally, request = self.history, self.tally, self.request
+        history = self.history
+        tally = self.tally
+        request = self.request
         if request.checkpoint is not None:
             self.covered = check_checkpoint(study, request.checkpoint, history.hashes, tally)
         if started := history.single(Start):
@@ -145,7 +158,9 @@ class Verification:
             tally.fail("witness", "registered witness", fingerprint(request.witness), found, 0)
 
     def _check_results(self, study: Study) -> None:
-        history, tally, singles = self.history, self.tally, self.history.singles
+        history = self.history
+        tally = self.tally
+        singles = history.singles
         development = [s for s in history.summaries.values() if s.cell.development]
         formal = [s for s in history.summaries.values() if not s.cell.development]
         ended = "analysis" in singles or "close" in singles
@@ -154,24 +169,24 @@ class Verification:
         if development and (ended or "freeze" in singles):
             complete = [check_roster(study, summary, tally) for summary in development]
             if all(complete) and (frozen := history.single(Freeze)):
-                tally.equal("freeze", "freeze", freeze(study, development), frozen[1], frozen[0])
+                seq, recorded = frozen
+                tally.equal("freeze", "freeze", freeze(study, development), recorded, seq)
         if ended:
             complete = [check_roster(study, summary, tally) for summary in formal]
             if all(complete) and (analysis := history.single(Analysis)):
                 seq, found = analysis
                 check_tables(tables(study, formal), found.tables, seq, tally)
-        if closed := history.single(Close):
-            seq, body = closed
-            if study.synthetic:
-                check_secret(study, seq, body, tally)
-            else:
-                tally.equal(
-                    "seeds", "secret and seed of a data source", [None, None], [body.secret, body.seed], seq
-                )
-            tally.equal("results_digest", "digest", history.results_digest(), body.results_digest, seq)
+
+    def _check_close(self, study: Study, seq: int, close: Close) -> None:
+        if study.synthetic:
+            check_secret(study, seq, close, self.tally)
+        else:
+            self.tally.equal("seeds", "secret and seed", [None, None], [close.secret, close.seed], seq)
+        self.tally.equal("results_digest", "digest", self.history.results_digest(), close.results_digest, seq)
 
     def _check_cells(self, ledger: Ledger, study: Study, table: np.ndarray | None) -> list[CellOutcome]:
-        request, done = self.request, count(1)
+        request = self.request
+        done = count(1)
         started = [summary.cell for summary in self.history.summaries.values() if summary.kinds]
 
         def tick() -> None:
@@ -186,19 +201,24 @@ class Verification:
         with nullcontext((request.executor, width)) if request.executor else pool.executor(width) as running:
             return check_cells(cells, request.quick, *running, self.tally, tick)
 
+    def _word(self, checks: tuple[Check, ...]) -> Literal["verified", "failed", "incomplete"]:
+        if self.tally.failed.total():
+            return "failed"
+        if "close" not in self.history.singles:
+            return "incomplete"
+        study = self.history.study
+        needed = self.tally.partial | (_due(study, self.request.quick) if study else set(CHECKS))
+        if missed := [check.id for check in checks if check.id in needed and check.status != "passed"]:
+            raise UndecidedError(f"these checks did not run to the end: {', '.join(missed)}")
+        return "verified"
+
     def verdict(self) -> Verdict:
-        history, tally, request = self.history, self.tally, self.request
+        history = self.history
+        tally = self.tally
+        request = self.request
         tally.partial |= self.unfinished
         checks = tally.results()
-        verdict: Literal["verified", "failed", "incomplete"] = "verified"
-        if tally.failed.total():
-            verdict = "failed"
-        elif "close" not in history.singles:
-            verdict = "incomplete"
-        else:
-            needed = (_due(history.study, request.quick) if history.study else set(CHECKS)) | tally.partial
-            if missed := [c.id for c in checks if c.id in needed and c.status != "passed"]:
-                raise UndecidedError(f"these checks did not run to the end: {', '.join(missed)}")
+        verdict = self._word(checks)
         pinned = request.key is not None and request.key == history.signer
         witnessed = self.cosignature is not None and not tally.failed["witness"] and not tally.failed["order"]
         facts = None if verdict == "failed" else self.facts

@@ -9,6 +9,18 @@ from dataclasses import dataclass
 
 ROOMS = ("record", "decision", "search")
 TIME = "2026-01-01T00:00:00Z"
+OF_A_FLEET = {
+    "inventory",
+    "data",
+    "evacuation",
+    "rules",
+    "moves",
+    "sequence",
+    "claims",
+    "blocks",
+    "worsening",
+}
+OF_A_LADDER = {"ladder", "stopping", "hot"}
 _CASES = []
 
 

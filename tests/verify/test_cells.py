@@ -12,6 +12,7 @@ from cara_audit.verify.checks import CELL_CHECKS, SKIPPED_WHEN_QUICK
 from cara_audit.verify.record import entries
 from cara_audit.verify.record.shapes import ShapeError
 from tests import studies
+from tests.verify.catalog import OF_A_FLEET, OF_A_LADDER
 
 
 def records_of(folder, run):
@@ -69,7 +70,7 @@ def test_honest_cells_pass_wherever_they_stop(cells):
         for count in range(len(record.entries) + 1):
             part = replace(record, entries=dict(list(record.entries.items())[:count]))
             assert failed(part) == failed(part, quick=True) == set()
-    due = set(CELL_CHECKS) - {"evacuation", "rules", "moves", "sequence", "claims", "blocks", "worsening"}
+    due = set(CELL_CHECKS) - OF_A_FLEET - OF_A_LADDER - {"failover"}
     assert set(check_cell(cells["released"], False).checked) == due
     assert set(check_cell(cells["released"], True).checked) == due - SKIPPED_WHEN_QUICK
 

@@ -8,7 +8,7 @@ import pytest
 from cara_audit.ledger.keys import public_bytes
 from cara_audit.ledger.tables import Ledger
 from cara_audit.verify import cells, tally
-from cara_audit.verify.decision import banks
+from cara_audit.verify.synthetic import drawn
 from tests.verify.ledgers import STRANGER
 
 
@@ -28,7 +28,7 @@ def test_a_small_ledger_that_declares_a_vast_study_draws_no_scene(repaired, hone
     if repaired:
         f.repair_study()
     f.cut_after(f.find("search"))
-    monkeypatch.setattr(banks.law, "environment", never)
+    monkeypatch.setattr(drawn, "environment", never)
     found = statuses(judge(f))
     assert (
         found["feasibility" if repaired else "registration"] == "failed" and found["model"] == "not_checked"

@@ -8,17 +8,19 @@ from pathlib import Path
 import pytest
 
 from cara_audit import workers as pool
+from cara_audit.account.verdict import explained
 from cara_audit.errors import InputError, UndecidedError
 from cara_audit.ledger import notes
 from cara_audit.ledger.export import export
 from cara_audit.ledger.keys import fingerprint, load_public, public_bytes, public_path
 from cara_audit.ledger.reader import Ledger, open_ledger
 from cara_audit.verify import cells as cell_checks
-from cara_audit.verify.checks import CHECKS, SKIPPED_WHEN_QUICK
+from cara_audit.verify.checks import CHECKS, OWN_CHECKS, SKIPPED_WHEN_QUICK
 from cara_audit.verify.decision.audit import CellResult
 from cara_audit.verify.record import cells as records
 from cara_audit.verify.verifier import verify_ledger
 from tests import studies
+from tests.verify.catalog import OF_A_FLEET, OF_A_LADDER
 from tests.verify.forger import Item
 from tests.verify.ledgers import NAMES, SIGNER, STRANGER, WITNESS
 
@@ -43,22 +45,12 @@ def test_an_honest_ledger_and_its_export_verify_alike(name, ledger_path, tmp_pat
 
 
 def test_what_did_not_run_is_not_passed(honest, judge):
-    fleets = {
-        "inventory",
-        "data",
-        "evacuation",
-        "rules",
-        "moves",
-        "sequence",
-        "claims",
-        "blocks",
-        "worsening",
-    }
-    idle = {"signer", "later", "witness", "checkpoint", "freeze", "placement", "released"} | fleets
+    idle = {"signer", "later", "start", "timestamp", "witness", "checkpoint", "failover", "freeze"}
+    idle |= {*OF_A_FLEET, *OF_A_LADDER, *OWN_CHECKS}
     assert having("not_checked", judge(honest("synthetic"))) == idle
     assert having("not_checked", judge(honest("synthetic"), quick=True)) == idle | SKIPPED_WHEN_QUICK
     assert "freeze" in having("passed", judge(honest("development")))
-    assert fleets | {"later"} <= having("passed", judge(honest("ahead"), quick=True))
+    assert OF_A_FLEET | {"later"} <= having("passed", judge(honest("ahead"), quick=True))
     assert "gates" in having("not_checked", judge(honest("placement")))
 
 
@@ -210,7 +202,7 @@ def test_a_witness_does_not_vouch_for_order_on_the_signers_own_data(tmp_path):
     witness = public_path(studies.key_in(tmp_path, "witness.key"))
     studies.fleet(tmp_path, simulator=studies.Simulator(scene_count=40), witness=witness)
     studies.run_in(tmp_path, resume=True, cosignature=studies.cosign(tmp_path))
-    verdict = verify_ledger(tmp_path / "ledger.db", witness=load_public(witness), quick=True)
+    verdict = explained(verify_ledger(tmp_path / "ledger.db", witness=load_public(witness), quick=True))
     assert (verdict.verdict, verdict.witnessed) == ("verified", True)
     assert says(verdict, "tried runs in private") and not says(verdict, "Order is witnessed")
 
@@ -218,10 +210,8 @@ def test_a_witness_does_not_vouch_for_order_on_the_signers_own_data(tmp_path):
 def test_recoveries_and_pools_are_named_where_they_can_move_a_result(honest, judge):
     recovered, whole, fleet = (judge(honest(name)) for name in ("recovered", "synthetic", "placement"))
     assert says(recovered, "Recoveries (1)") and not says(whole, "Recoveries")
-    assert says(whole, "cara-audit replicate") and not says(whole, "--ahead")
-    assert says(fleet, "planted in a pool would be released. Run `cara-audit replicate`") and says(
-        fleet, "--ahead"
-    )
+    assert says(whole, "cara-audit replicate") and not says(whole, "planted")
+    assert says(fleet, "could be planted there. `cara-audit replicate` checks them")
 
 
 @pytest.mark.parametrize(("name", "key"), [("synthetic", WITNESS), ("witnessed", STRANGER)])
@@ -311,7 +301,7 @@ def test_sizes_past_the_limits_are_undecided(name, settings, source, honest, jud
 
 def test_a_newer_format_is_undecided(honest, judge):
     f = honest("synthetic")
-    f.registration["format"] = 3
+    f.registration["format"] = 4
     with pytest.raises(UndecidedError, match="newer"):
         judge(f)
 
@@ -338,7 +328,7 @@ def test_repeats_an_outside_candidate_and_another_level_are_said(tmp_path):
     simulator = Repeating()
     candidate = {vm: f"host-{k % 4}" for k, vm in enumerate(simulator.vms)}
     studies.fleet(tmp_path, {"level": 0.1}, simulator, candidate=candidate)
-    verdict = verify_ledger(tmp_path / "ledger.db", quick=True)
+    verdict = explained(verify_ledger(tmp_path / "ledger.db", quick=True))
     assert verdict.verdict == "verified"
     assert "scenes repeat" in " ".join(verdict.warnings) and says(verdict, "came from outside")
     assert says(verdict, "Certification is 0.1, not 0.05")

@@ -366,9 +366,35 @@ def format_2_setting_in_format_1(f):
 
 
 @forgery("registration", on="ruled", only=True)
-def format_2_called_format_1(f):
+def format_3_called_format_1(f):
     """Format 1 has no rules to keep."""
     f.registration["format"] = 1
+    del f.registration["authority"]
+
+
+@forgery("registration", on="ruled", only=True)
+def format_3_called_format_2(f):
+    """Format 2 has fewer rules, and no choice of necessary moves."""
+    f.registration["format"] = 2
+    del f.registration["authority"]
+
+
+@forgery("registration", on="ruled", only=True)
+def authority_for_loads_that_the_signer_holds(f):
+    f.registration["authority"] = "http://127.0.0.1/"
+
+
+@forgery("registration", on="ruled", only=True)
+def budget_with_the_certificate_key(f):
+    f.settings.update(budget="0.01", ranking="certificate")
+    f.repair_study()
+
+
+@forgery("registration", on="ruled", only=True)
+def more_than_4096_vms_with_factors(f):
+    f.source["vms"] = [f"vm-{k}" for k in range(4097)]
+    f.settings["factors"] = 3
+    f.repair_study()
 
 
 @forgery("registration", on="ruled", only=True)
@@ -392,6 +418,31 @@ def host_without_a_limit(f):
 @forgery("inventory", on="ruled", only=True)
 def rule_for_a_vm_that_does_not_exist(f):
     f.inventory["apart"][0]["vms"][0] = -1
+    f.repair_study()
+
+
+@forgery("inventory", on="ruled", only=True)
+def allowed_host_that_does_not_exist(f):
+    f.inventory["allowed"] = [{"label": "gpu", "vms": [0], "hosts": [-1]}]
+    f.repair_study()
+
+
+@forgery("inventory", on="ruled", only=True)
+def closed_host_that_does_not_exist(f):
+    f.inventory["closed"] = [{"label": "off", "hosts": [len(f.inventory["capacities"])], "holds": True}]
+    f.repair_study()
+
+
+@forgery("inventory", on="ruled", only=True)
+def host_without_a_zone(f):
+    f.inventory["zones"] = {"label": "room", "values": f.inventory["clusters"][1:]}
+    f.repair_study()
+
+
+@forgery("inventory", on="ruled", only=True)
+def reason_for_a_pin_that_does_not_bind(f):
+    """The verdict would say that a rule names the VM, which is free to move."""
+    f.inventory["pins"] = [{"label": "type=lxc", "vms": [f.source["vms"].index("vm-3")]}]
     f.repair_study()
 
 
@@ -456,8 +507,63 @@ def second_later_span(f):
 
 @forgery("order", on="ruled")
 def later_loads_that_nobody_registered(f):
-    later = Item("later", {"first": 800, "steps": 2, "digest": "ab" * 32, "notes": []})
-    f.put(later, after=f.find("commit"))
+    body = {"first": 800, "steps": 2, "digest": "ab" * 32, "notes": [], "gone": [], "added": [], "filled": 0}
+    f.put(Item("later", body), after=f.find("commit"))
+
+
+@forgery("later", on="ahead", only=True)
+def running_vm_called_gone(f):
+    f.find("later").body["gone"] = [{"vm": 0, "step": 5}]
+
+
+@forgery("later", on="ahead", only=True)
+def vm_gone_after_the_last_step(f):
+    f.find("later").body["gone"] = [{"vm": 0, "step": f.find("later").body["steps"]}]
+
+
+@forgery("later", on="ahead", only=True)
+def registered_vm_called_added(f):
+    f.find("later").body["added"] = [{"name": f.source["vms"][0], "load": "1"}]
+
+
+@forgery("later", on="ahead", only=True)
+def added_vm_with_a_negative_load(f):
+    f.find("later").body["added"] = [{"name": "new", "load": "-1"}]
+
+
+@forgery("later", on="ahead", only=True)
+def more_loads_filled_than_there_are(f):
+    f.find("later").body["filled"] = len(f.source["vms"]) * f.find("later").body["steps"] + 1
+
+
+@forgery("later", on="stamped", only=True)
+def later_span_from_before_the_start(f):
+    f.find("later").body["first"] -= 1
+
+
+@forgery("start", on="stamped")
+def start_inside_the_history(f):
+    f.find("start").body["first"] = f.source["steps"] - 1
+
+
+@forgery("order", on="stamped", only=True)
+def later_loads_before_the_time_stamp(f):
+    f.put(f.find("later"), before=f.find("timestamp"))
+
+
+@forgery("order", on="stamped")
+def start_and_time_stamp_left_out(f):
+    f.drop(lambda item: item.kind in ("start", "timestamp"))
+
+
+@forgery("order", on="stamped")
+def start_before_the_commitment(f):
+    f.put(f.find("start"), before=f.find("commit"))
+
+
+@forgery("order", on="ahead")
+def start_with_no_authority(f):
+    f.put(Item("start", {"first": f.find("later").body["first"]}), before=f.find("later"))
 
 
 @forgery("order", on="ruled", only=True)
