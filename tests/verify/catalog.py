@@ -28,17 +28,18 @@ _CASES = []
 class Case:
     edit: Callable  # changes a `Forgery` in place
     ledger: str  # the honest ledger that it starts from, by its name in `ledgers`
-    checks: frozenset  # these must fail
+    checks: tuple  # these must fail
     only: bool  # and no others
+    says: str  # what the first failure of the first of them found
 
     @property
     def name(self):
         return self.edit.__name__
 
 
-def forgery(*checks, on="synthetic", only=False):
+def forgery(*checks, on="synthetic", only=False, says=""):
     def register(edit):
-        _CASES.append(Case(edit, on, frozenset(checks), only))
+        _CASES.append(Case(edit, on, checks, only, says))
         return edit
 
     return register

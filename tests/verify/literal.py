@@ -6,7 +6,8 @@ from itertools import combinations
 from types import SimpleNamespace
 
 from cara_audit.verify.decision.rules import Rulebook
-from cara_audit.verify.record.registration import Allowed, Closed, Partition, Placement, Widths
+from cara_audit.verify.record.registration import Allowed, Closed, Inventory, Partition, Placement, Widths
+from cara_audit.verify.record.shapes import dialect_of, read
 
 
 def some_of(rng, count, size):
@@ -39,6 +40,12 @@ def joined(vms, pairs):
         if linked := [part for part in parts if part & set(pair)]:
             parts = [part for part in parts if part not in linked] + [set().union(*linked)]
     return parts
+
+
+def page_of(f):
+    """The rules that a forgery registers."""
+    inventory = read(Inventory, f.inventory, dialect_of(3))
+    return Page(inventory, f.source["placement"]["action"], 0, f.settings["max_moves"])
 
 
 class Page:

@@ -2,10 +2,9 @@
 
 import pytest
 
-from tests.verify.catalog import TIME, cases, recover
+from tests.verify.catalog import OF_A_FLEET, TIME, cases, recover
 from tests.verify.decision.forgeries import evaluation_rows_edited_with_the_tables
 from tests.verify.forger import Item
-from tests.verify.ledgers import FLEETS
 from tests.verify.search.forgeries import release_relabelled_as_a_cap
 
 
@@ -16,12 +15,12 @@ def test_forgery(case, honest, judge):
     verdict = judge(f)
     failed = {check.id: check.failures[0] for check in verdict.checks if check.status == "failed"}
     assert (verdict.verdict, verdict.exit_code, verdict.results_digest) == ("failed", 1, None)
-    assert case.checks == set(failed) if case.only else case.checks <= set(failed), failed
+    assert set(case.checks) == set(failed) if case.only else set(case.checks) <= set(failed), failed
+    assert case.says in failed[case.checks[0]].found
 
 
-def test_every_check_of_format_2_has_a_forgery():
-    new = {"inventory", "later", "evacuation", "rules", "moves", "sequence", "claims", "blocks", "worsening"}
-    assert new <= {check for case in cases(FLEETS) for check in case.checks}
+def test_every_check_of_a_fleet_has_a_forgery():
+    assert {*OF_A_FLEET, "later", "start", "failover"} <= {check for case in cases() for check in case.checks}
 
 
 def test_a_staged_recovery_is_counted_and_its_test_computed(honest, judge):

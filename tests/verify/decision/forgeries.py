@@ -2,13 +2,14 @@
 
 import copy
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, permutations
 
 import mpmath
 import numpy as np
 
 from tests.verify.catalog import forgery, proposal, released
 from tests.verify.forger import c53
+from tests.verify.literal import moved, page_of
 
 
 @forgery("commitment")
@@ -231,6 +232,89 @@ def move_across_clusters(f):
     f.repair_study()
 
 
+def change_rules(f, **rules):
+    f.inventory.update(rules)
+    f.repair_study()
+
+
+def hosts_of(f):
+    return range(len(f.inventory["capacities"]))
+
+
+def column(f, host):
+    """A column in which one host differs from all the others."""
+    return {"label": "rack", "values": ["odd" if other == host else "" for other in hosts_of(f)]}
+
+
+@forgery("rules", "moves", on="ruled", says="not one of its allowed hosts")
+def host_that_is_not_allowed(f):
+    vm, host = first_move(f)
+    others = [other for other in hosts_of(f) if other != host]
+    change_rules(f, allowed=[{"label": "gpu", "vms": [vm], "hosts": others}])
+
+
+@forgery("rules", "moves", on="ruled", says="which is closed")
+def move_to_a_closed_host(f):
+    change_rules(f, closed=[{"label": "offline", "hosts": [first_move(f)[1]], "holds": False}])
+
+
+@forgery("rules", "moves", on="ruled", says="its home is closed")
+def move_from_a_host_that_keeps_its_vms(f):
+    home = f.source["placement"]["action"][first_move(f)[0]]
+    change_rules(f, closed=[{"label": "offline", "hosts": [home], "holds": True}])
+
+
+@forgery("rules", "moves", on="ruled", says="differs from its home in 'rack'")
+def move_across_a_column(f):
+    change_rules(f, within=[column(f, first_move(f)[1])])
+
+
+@forgery("rules", "moves", on="ruled", says="fewer CPUs")
+def vm_too_wide(f):
+    vm, host = first_move(f)
+    hosts = [15999 if other == host else 16000 for other in hosts_of(f)]
+    vms = [16000 if other == vm else 0 for other in range(len(f.source["vms"]))]
+    change_rules(f, widths={"hosts": hosts, "vms": vms})
+
+
+@forgery("rules", "moves", on="ruled", says="in zone 'odd', against `apart`")
+def two_replicas_in_one_room(f):
+    """They are on different hosts throughout."""
+    vm, host = first_move(f)
+    other = f.source["vms"].index("vm-15")  # it stays, in another cluster
+    zones = column(f, host)
+    zones["values"][f.source["placement"]["action"][other]] = "odd"
+    change_rules(f, zones=zones, apart=[{"label": "db", "vms": [vm, other]}])
+
+
+def two_that_stay(f, share):
+    """Two VMs that the release leaves at home, on one host or on two."""
+    action, home = f.find("commit").body["actions"][1], f.source["placement"]["action"]
+    staying = [vm for vm, host in enumerate(home) if action[vm] == host]
+    return next([a, b] for a, b in combinations(staying, 2) if (home[a] == home[b]) == share)
+
+
+@forgery("rules", "evacuation", on="ruled", says="against apart")
+def replicas_left_on_one_host_under_mend(f):
+    change_rules(f, mend=True, apart=[{"label": "db", "vms": two_that_stay(f, share=True)}])
+
+
+@forgery("rules", "evacuation", on="ruled", says="against `together`")
+def partners_left_on_two_hosts_under_mend(f):
+    change_rules(f, mend=True, together=[{"label": "shop", "vms": two_that_stay(f, share=False)}])
+
+
+@forgery("rules", "evacuation", on="ruled", says="not one of its allowed hosts")
+def vm_left_on_a_denied_host_under_mend(f):
+    change_rules(f, mend=True, allowed=[{"label": "gpu", "vms": two_that_stay(f, True), "hosts": []}])
+
+
+@forgery("rules", "evacuation", on="ruled", says="is over its memory")
+def host_left_over_its_limit_under_mend(f):
+    f.inventory["limits"][0]["hosts"][f.source["placement"]["hosts"].index("host-3")] = 1
+    change_rules(f, mend=True)
+
+
 @forgery("rules", on="ruled")
 def memory_exceeded_at_the_end(f):
     f.inventory["limits"][0]["hosts"][first_move(f)[1]] = 1
@@ -293,9 +377,95 @@ def weaker_evacuation(f):
     reference[other] = reference[leaving[0]]
 
 
+def with_a_legal_move(f, action, vms):
+    """The action with one of these VMs on another host, such that it is still sound."""
+    page = page_of(f)
+    others = (moved(action, [vm], host) for vm in vms for host in page.hosts if host != action[vm])
+    return list(next(filter(page.sound, others)))
+
+
+@forgery("evacuation", on="drained")
+def plain_evacuation_replaced(f):
+    """By one that is sound too, and has no needless move."""
+    model, home = f.find("model").body, f.source["placement"]["action"]
+    leaving = [vm for vm, host in enumerate(home) if host in f.inventory["drained"]]
+    model["reference"] = with_a_legal_move(f, model["reference"], leaving)
+
+
+@forgery("evacuation", on="ruled")
+def necessary_move_where_none_is(f):
+    model = f.find("model").body
+    model["reference"] = with_a_legal_move(f, model["reference"], range(len(f.source["vms"])))
+
+
+@forgery("evacuation", on="guarded", says="could stay")
+def needless_move_called_necessary(f):
+    model, home = f.find("model").body, f.source["placement"]["action"]
+    staying = [vm for vm, host in enumerate(home) if model["reference"][vm] == host]
+    model["reference"] = with_a_legal_move(f, model["reference"], staying)
+
+
+@forgery("evacuation", on="guarded", says="against apart")
+def necessary_moves_left_out(f):
+    f.find("model").body["reference"] = f.source["placement"]["action"]
+
+
 @forgery("evacuation", on="drained")
 def drained_host_counted_in_the_burdens(f):
     f.find("model").body["hosts"] += 1
+
+
+# Failover.
+
+
+def restarts(f):
+    """Of the released action."""
+    return f.find("commit").body["restarts"][1]
+
+
+@forgery("failover", on="guarded", only=True, says="over its memory")
+def failover_that_does_not_fit(f):
+    """All the VMs of a lost host that may go to one other are sent there."""
+    page, action, targets = page_of(f), f.find("commit").body["actions"][1], restarts(f)
+    for lost, taker in permutations(sorted(set(action)), 2):
+        vms = page.restarting(action, lost)
+        usable = not page.closed(taker) and all(page.may_use(vm, taker) for vm in vms)
+        if usable and not page.within_limits(taker, page.on(action, taker) + vms):
+            targets[:] = moved(targets, vms, taker)
+            return
+
+
+@forgery("failover", on="guarded", only=True, says="the host that was lost")
+def vm_said_to_stay_down(f):
+    vm, host = first_move(f)
+    restarts(f)[vm] = host
+
+
+@forgery("failover", on="guarded", only=True, says="which is closed")
+def restart_on_a_closed_host(f):
+    restarts(f)[first_move(f)[0]] = f.inventory["closed"][0]["hosts"][0]
+
+
+@forgery("failover", on="guarded", only=True)
+def restarts_of_the_release_withheld(f):
+    f.find("commit").body["restarts"][1] = None
+
+
+@forgery("failover", on="guarded", only=True)
+def incumbent_said_to_have_no_restarts(f):
+    f.find("commit").body["restarts"][0] = None
+
+
+@forgery("failover", on="ruled", says="the rule finds none")
+def release_with_no_room_for_a_lost_host(f):
+    """Its ledger says so truly, which only the incumbent may."""
+    f.find("commit").body["restarts"] = [None, None]
+    change_rules(f, failover=True)
+
+
+@forgery("failover", on="ruled", only=True)
+def restarts_that_nobody_asked_for(f):
+    f.find("commit").body["restarts"] = f.find("commit").body["actions"]
 
 
 # Claims, blocks and worsening.

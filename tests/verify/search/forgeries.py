@@ -217,3 +217,11 @@ def fleet_work_with_one_more_block(f):
 def complete_search_past_its_cap(f):
     f.settings["node_cap"] = fleet_proposal(f)["work"]["nodes"] - 1
     f.repair_study()
+
+
+@forgery("prefix", on="ruled")
+def search_that_ignored_the_memory_of_a_move(f):
+    """Nearly all of the fleet's memory is in one VM that the release moves."""
+    vm = f.find("commit").body["moves"][1][0][0]
+    f.inventory["memory"] = [2**40 if other == vm else 1 for other in range(len(f.source["vms"]))]
+    f.repair_study()
