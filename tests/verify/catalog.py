@@ -28,9 +28,9 @@ _CASES = []
 class Case:
     edit: Callable  # changes a `Forgery` in place
     ledger: str  # the honest ledger that it starts from, by its name in `ledgers`
-    checks: tuple  # these must fail
+    checks: frozenset  # these must fail
     only: bool  # and no others
-    says: str  # what the first failure of the first of them found
+    says: str  # words in what one of them found
 
     @property
     def name(self):
@@ -39,7 +39,7 @@ class Case:
 
 def forgery(*checks, on="synthetic", only=False, says=""):
     def register(edit):
-        _CASES.append(Case(edit, on, checks, only, says))
+        _CASES.append(Case(edit, on, frozenset(checks), only, says))
         return edit
 
     return register

@@ -6,8 +6,10 @@ from pathlib import Path
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from cara_audit import clock
 from cara_audit.ledger.keys import public_bytes, public_path
 from tests import studies
+from tests.authority import serving
 from tests.verify.forger import Forgery
 
 SIGNER, WITNESS, STRANGER = (
@@ -28,6 +30,41 @@ def _with_outcomes(folder, outcomes, **study):
     raise AssertionError(f"no seed gave {outcomes}")
 
 
+def _guarded(folder):
+    """Every key of an inventory is in use. Two replicas share a room, which no plain evacuation mends."""
+    arguments = studies.ruled_inputs(folder)
+    special = {
+        "vm-0": {"type": "lxc"},
+        "vm-1": {"apart": "db"},
+        "vm-2": {"apart": "db"},
+        "vm-6": {"allowed": "host-1;host-2;spare"},
+        "vm-11": {"together": "team"},
+        "vm-12": {"together": "team"},
+    }
+    plain = {"memory": 8, "vcpus": 2, "type": "vm", "apart": "", "together": "", "allowed": ""}
+    arguments["placement"] = {
+        vm: {"host": host, **plain, **special.get(vm, {})}
+        for vm, host in studies.Simulator().crowded().items()
+    }
+    arguments["hosts"] = {
+        name: {"capacity": host["capacity"], "memory": 48, "cpus": 16, "maker": "x", "room": f"room-{k % 3}"}
+        for k, (name, host) in enumerate(studies.RULED_HOSTS.items())
+    }
+    arguments["hosts"]["far"]["maker"] = "y"
+    rules = {"pin": "type=lxc", "close": "host=host-3", "within": "maker", "apart_by": "room"}
+    studies.run_in(folder, {"prefix_size": 2}, **arguments, **rules, mend=True, failover=True)
+
+
+def _stamped(folder):
+    """In the later loads one VM has gone, and one is new."""
+    with serving(folder / "authority") as authority:
+        authority.now = clock.seconds()
+        studies.ruled(folder, ahead=320, timestamp=authority.url)
+    later = studies.Simulator(400, seed=2).write_history(folder / "later.csv", studies.START + 300 * 1000)
+    later.write_text(later.read_text().replace("vm-15,", "vm-new,"))
+    studies.run_in(folder, resume=True, later=later)
+
+
 _MAKERS = {
     "synthetic": lambda folder: _with_outcomes(folder, {"released", "rejected", "structural"}),
     "single": lambda folder: _with_outcomes(folder, {"released"}, environments=1, **ONE_CONTEXT),
@@ -39,6 +76,8 @@ _MAKERS = {
     "ruled": studies.ruled,
     "drained": lambda folder: studies.ruled(folder, drain="host-1"),
     "ahead": studies.ahead,
+    "guarded": _guarded,
+    "stamped": _stamped,
 }
 NAMES = tuple(_MAKERS)
 FLEETS = ("placement", "ruled", "drained", "ahead")

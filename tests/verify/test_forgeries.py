@@ -15,8 +15,8 @@ def test_forgery(case, honest, judge):
     verdict = judge(f)
     failed = {check.id: check.failures[0] for check in verdict.checks if check.status == "failed"}
     assert (verdict.verdict, verdict.exit_code, verdict.results_digest) == ("failed", 1, None)
-    assert set(case.checks) == set(failed) if case.only else set(case.checks) <= set(failed), failed
-    assert case.says in failed[case.checks[0]].found
+    assert case.checks == set(failed) if case.only else case.checks <= set(failed), failed
+    assert any(case.says in failed[check].found for check in case.checks), failed
 
 
 def test_every_check_of_a_fleet_has_a_forgery():

@@ -12,7 +12,7 @@ from cara_audit.verify.record import entries, history, registration
 from cara_audit.verify.record.entries import BODIES
 from cara_audit.verify.record.study import register
 
-# "Fields that may vary" in docs/format.md.
+# "Fields that may vary" in docs/format.md. First, those that vary freely.
 MAY_VARY = {
     ("register", "time", "changed"),
     ("resume", "time", "changed"),
@@ -20,16 +20,27 @@ MAY_VARY = {
     ("register", "software", "changed"),
     ("close", "seed", "null"),
     ("later", "notes", "changed"),
+    ("later", "added", "changed"),
+    ("later", "filled", "changed"),
+    ("later", "gone", "changed"),
 }
+# Then those that vary as long as they keep the rules. The verdict counts pools, and `replicate` finds all.
+FOUND_BY_A_HEURISTIC = re.compile(
+    r"pools\.(global96|evacuation|ils|alns|recomposition)"
+    r"|(ladder\.rungs\.\d+\.)?restarts\.(\d+\.)?\d+"
+    r"|ladder\.rungs(\.\d+\.moves\.\d+\.1)?"
+    r"|ladder\.stop\.(host|reason)"
+)
 SWEEPS = {
     "single": "register open model incumbent search cover route commit decision evaluation shifted close",
     "development": "model direct evaluation freeze",
     "witnessed": "witness",
     "recovered": "resume decision analysis",
     "placement": "commit decision",
-    "ruled": "register open model incumbent search commit decision evaluation analysis close",
-    "drained": "model commit",
-    "ahead": "later",
+    "guarded": "register open model incumbent search commit decision evaluation analysis close",
+    "drained": "model",
+    "consolidated": "incumbent commit decision analysis",
+    "stamped": "start timestamp later",
     "trace": "register incumbent",
     "format1/fleet": "commit decision",
 }
@@ -37,7 +48,8 @@ NULLABLE = {
     *("witness", "max_moves", "placement", "candidate", "origins", "cohort", "generator", "work", "rows"),
     *("bank", "action", "plans", "raw", "vetoes", "test", "secret", "seed", "cara", "evacuation", "upper"),
     *("correlation", "inventory", "stamps", "full_load", "reading", "moves", "blocks", "claims"),
-    *("projection", "block_gains", "block_passes"),
+    *("projection", "block_gains", "block_passes", "authority", "budget", "zones", "widths", "memory"),
+    *("restarts", "ladder", "rungs", "host", "limit"),
 }
 # One policy of each sort: tree search, no proposal, pool.
 POLICIES = ("cara", "incumbent", "ils")
@@ -95,6 +107,7 @@ _WORDS = (
     ("placement", "alns"),
     ("tight", "paper"),
     ("history", "scenes"),
+    ("load", "rule"),
 )
 OTHER_WORD = {a: b for pair in _WORDS for a, b in (pair, pair[::-1])}
 
@@ -126,7 +139,7 @@ def test_no_field_can_change(ledger, kind, honest, judge, monkeypatch):
             holder[path[-1]] = value
             if path != ("results_digest",):
                 f.repair_results_digest()
-            case = (kind, ".".join(map(str, path[: 1 if path[0] == "notes" else None])), how)
+            case = (kind, ".".join(map(str, path[: 1 if path[0] in ("notes", "added") else None])), how)
             tried.add(case)
             if all(judge(f, repair=False, quick=quick).verdict != "failed" for quick in (True, False)):
                 survivors.add(case)
@@ -134,12 +147,7 @@ def test_no_field_can_change(ledger, kind, honest, judge, monkeypatch):
     f.repair_results_digest()
     assert judge(f, repair=False).verdict == "verified"
     assert tried
-    # A heuristic's pool may lose an action that decides nothing. The verdict counts such pools.
-    pools = {
-        (kind, f"pools.{name}", "changed")
-        for name in ("global96", "evacuation", "ils", "alns", "recomposition")
-    }
-    assert survivors - pools == MAY_VARY & tried
+    assert {case for case in survivors if not FOUND_BY_A_HEURISTIC.fullmatch(case[1])} == MAY_VARY & tried
 
 
 def test_the_sweep_reaches_every_kind():

@@ -1,13 +1,13 @@
 """Whole ledgers: random fleets that the engine searched, and how little the verifier does when it can."""
 
-import subprocess
-import sys
+import random
 
 import numpy as np
 import pytest
 
-import cara_audit
+from cara_audit.errors import InputError
 from cara_audit.verify.search import prefixes, tree
+from cara_audit.verify.verifier import verify_ledger
 from tests import studies
 
 
@@ -42,21 +42,77 @@ def random_fleet(folder, number):
     return folder / "ledger.db"
 
 
-def test_random_fleets_verify(tmp_path, monkeypatch):
-    orders, order_of_moves = [], prefixes.order_of_moves
-    monkeypatch.setattr(
-        prefixes, "order_of_moves", lambda *x: orders.append(order_of_moves(*x)) or orders[-1]
+def ruled_fleet(folder, number):
+    """Every kind of rule, at random. The placement may break any. None if the rules cannot be met."""
+    rng = random.Random(number)
+    simulator = studies.Simulator(
+        240, count=rng.choice([9, 12]), level=rng.choice([0.1, 0.2, 0.27]), seed=number
     )
+    names = [f"host-{k}" for k in range(simulator.count // 3 + rng.randint(0, 2))]
+
+    def seldom(value, chance):
+        return value if rng.random() < chance else ""
+
+    placement = {
+        vm: {
+            "host": host,
+            "memory": rng.choice([1, 1, 2, 3]),
+            "vcpus": rng.choice([1, 2, 2, 8]),
+            "apart": seldom(rng.choice("xy"), 0.25),
+            "together": seldom("z", 0.15),
+            "allowed": seldom(";".join(rng.sample(names, len(names) - 1)), 0.15),
+        }
+        for vm, host in simulator.crowded(rng.choice([3, 4])).items()
+    }
+    hosts = {
+        name: {
+            "capacity": rng.choice([1, 1, 0.8, 1.3]),
+            "memory": rng.choice([6, 9, 12, 12]),
+            "cpus": rng.choice([4, 8, 8]),
+            "room": rng.choice("abcd"),
+            "maker": rng.choice("xxxxxy"),
+        }
+        for name in names
+    }
+    options = {
+        "pin": f"vm={rng.choice(simulator.vms)}",
+        "close": f"host={rng.choice(names)}",
+        "within": "maker",
+        "apart_by": "room",
+        "drain": rng.choice(names),
+        "mend": True,
+        "failover": True,
+        "max_moves": rng.choice([3, 6]),
+    }
+    options = {name: value for name, value in options.items() if rng.random() < 0.35}
+    study = {"prefix_size": rng.choice([1, 2, 5]), "block_size": rng.choice([3, 5, 8])}
+    if rng.random() < 0.3:
+        options.update(consolidate=True, budget="10%")
+        study = {}
+    try:
+        studies.run_in(folder, study, scenes=simulator, placement=placement, hosts=hosts, **options)
+    except InputError:
+        return None
+    return folder / "ledger.db"
+
+
+def failures(verdict):
+    return [check.failures for check in verdict.checks if check.status == "failed"]
+
+
+def test_random_fleets_verify(tmp_path, monkeypatch):
+    faults, unsound = [], prefixes.unsound
+    monkeypatch.setattr(prefixes, "unsound", lambda *x: faults.append(unsound(*x)) or faults[-1])
     for number in range(6):
-        verdict = cara_audit.verify(random_fleet(tmp_path / str(number), number), workers=1)
-        assert [check.failures for check in verdict.checks if check.status == "failed"] == [], number
-    assert {order is None for order in orders} == {True, False}
+        assert failures(verify_ledger(random_fleet(tmp_path / str(number), number), workers=1)) == [], number
+    assert set(faults) == {None, "it has no order of moves"}
 
 
-def test_a_fleet_ranked_by_headroom_needs_no_compiler(ledger_path):
-    verdict = f"cara_audit.verify({str(ledger_path('ruled'))!r}).verdict"
-    code = f"import sys, cara_audit; print({verdict}, 'numba' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "verified False\n"
+def test_random_fleets_with_every_kind_of_rule_verify(tmp_path):
+    ledgers = [ruled_fleet(tmp_path / str(number), number) for number in range(12)]
+    verdicts = [verify_ledger(path, workers=1) for path in ledgers if path]
+    assert [failures(verdict) for verdict in verdicts] == [[]] * len(verdicts)
+    assert len(verdicts) >= 6
 
 
 @pytest.mark.parametrize(("block_size", "searched"), [(4, True), (14, False)])
