@@ -1,5 +1,6 @@
 """The state that one cell's checks share, and how they report."""
 
+import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -70,8 +71,9 @@ def item(container: Sequence[T], position: int | None, what: str) -> T:
 
 
 def shown(value: Any) -> str:
-    text = "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
-    return text[: LINE + 1]  # the tally marks the cut
+    if value is None or isinstance(value, bool):
+        return json.dumps(value)
+    return str(value)[: LINE + 1]  # the tally marks the cut
 
 
 def listed(actions: Iterable[Action]) -> tuple[Action, ...]:
@@ -108,7 +110,8 @@ class Audit:
     def checking(self, check: str, kind: str) -> Iterator[None]:
         """Check one record of an entry. A check that cannot be evaluated fails."""
         outer = self._check, self._kind
-        self._check, self._kind = check, kind
+        self._check = check
+        self._kind = kind
         self.result.checked[check] += 1
         try:
             yield
@@ -155,7 +158,8 @@ class Audit:
 
     def action(self, action: Action, what: str) -> Action:
         """A recorded action. With more than H0 hosts its burdens could pass 1."""
-        hosts, most = host_count(self._sized(action, what)), self.scale.hosts
+        hosts = host_count(self._sized(action, what))
+        most = self.scale.hosts
         need(hosts <= most, f"hosts of {what}", f"at most {most}", hosts)
         return action
 
@@ -187,11 +191,15 @@ class Audit:
         need(kind in self.record.rows, f"{kind}.rows", "a digest", None)
         if kind in self._plausible:
             return self.record.rows[kind]
-        rows, actions = self.record.rows[kind], self.actions(body)
+        rows = self.record.rows[kind]
+        actions = self.actions(body)
         shape = len(actions), self.record.scenes(body.role), 3
         need(rows.shape == shape, f"shape of {kind}'s rows", str(shape), rows.shape)
-        hosts, tolerance = np.array([[host_count(action)] for action in actions]), self.scale.tolerance
-        d, steps, excess = rows[..., 0], rows[..., 1], rows[..., 2]
+        hosts = np.array([[host_count(action)] for action in actions])
+        tolerance = self.scale.tolerance
+        d = rows[..., 0]
+        steps = rows[..., 1]
+        excess = rows[..., 2]
         possible = (d >= 0) & (d <= hosts) & (d <= steps) & (steps <= d * self.horizon)
         possible &= (excess >= steps * (tolerance + 1)) & (excess < 2**62)
         possible &= (d > 0) | (excess <= hosts * self.horizon * tolerance)
@@ -212,7 +220,8 @@ class Audit:
 
     @cached_property
     def scale(self) -> Scale:
-        capacity, inventory = 1 << self.grid, self.source.inventory
+        capacity = 1 << self.grid
+        inventory = self.source.inventory
         return Scale(
             capacity=capacity,
             tolerance=int(Fraction(self.settings.tolerance) * capacity),

@@ -66,8 +66,11 @@ class ReleaseRule:
         """The claimed burdens and their projection, from the Guard rows."""
         if self.settings.claims == "all":
             return BURDENS, None
-        trial, scenes, level = self.test(incumbent, candidate, plans), len(incumbent), self.scale.level
-        floor, size = lattice.tail_cell(0, 0, level), self.settings.certification_scenes
+        trial = self.test(incumbent, candidate, plans)
+        scenes = len(incumbent)
+        level = self.scale.level
+        floor = lattice.tail_cell(0, 0, level)
+        size = self.settings.certification_scenes
         projection = tuple(floor + (cell - floor) * size // scenes for cell in trial.cells)
         margin = Fraction(self.settings.claim_margin)
         before, after = (int((rows[:, 0] > 0).sum()) for rows in (incumbent, candidate))

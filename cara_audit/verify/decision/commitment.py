@@ -36,6 +36,15 @@ def _routed(audit: Audit, proposer: str) -> str | Member:
     return "unresolved" if route is None else item(prefix, route.choice, f"{proposer}'s choice")
 
 
+def _outcome(raw: int, vetoes: tuple[str, ...], claims: tuple[str, ...]) -> str:
+    """Of a routed action."""
+    if raw < 0:
+        return "raw_direction"
+    if vetoes:
+        return "vetoed"
+    return "forwarded" if claims else "unpromising"
+
+
 def expect_rows(audit: Audit, body: WithRows, read: bool) -> None:
     if (body.rows is not None) != read:
         audit.fail(f"{body.kind}.rows", "a digest" if read else None, body.rows)
@@ -51,7 +60,8 @@ def check_blocks(audit: Audit, body: Commit) -> None:
 def check_commit(audit: Audit, body: Commit) -> None:
     @cache
     def guard(position: int) -> tuple[int, tuple[str, ...]]:
-        rows, threshold = list(audit.rows(body)), Fraction(audit.settings.guard_threshold)
+        rows = list(audit.rows(body))
+        threshold = Fraction(audit.settings.guard_threshold)
         return endpoints.guard(audit.scale, rows[0], item(rows, position, "a commitment's action"), threshold)
 
     @cache
@@ -61,7 +71,8 @@ def check_commit(audit: Audit, body: Commit) -> None:
         return audit.release_rule.claims(rows[0], candidate, audit.plans(plans, "a commitment's plans"))
 
     for proposer in audit.proposers:
-        claim, what = body.policies.get(proposer), f"commit.policies.{proposer}"
+        claim = body.policies.get(proposer)
+        what = f"commit.policies.{proposer}"
         if claim is None or claim.action is None:
             continue
         with audit.checking("guard", "commit"):
@@ -93,9 +104,7 @@ def check_commit(audit: Audit, body: Commit) -> None:
             claim = named(body.policies, proposer, "commit.policies")
             if isinstance(member, Member):
                 position = actions.index(member.action)
-                raw, vetoes = guard(position)
-                passed = "forwarded" if claims(position, member.plans)[0] else "unpromising"
-                outcome = "raw_direction" if raw < 0 else "vetoed" if vetoes else passed
+                outcome = _outcome(*guard(position), claims(position, member.plans)[0])
                 expected = replace(claim, outcome=outcome, action=position, plans=member.plans)
             else:
                 expected = Commitment(member, None, None, None, None)

@@ -103,9 +103,11 @@ def guard(
     scale: Scale, incumbent: np.ndarray, candidate: np.ndarray, threshold: Fraction
 ) -> tuple[int, tuple[str, ...]]:
     """The raw gate's sum and the vetoes, from rows."""
-    old, new = scale.raw(incumbent), scale.raw(candidate)
+    old = scale.raw(incumbent)
+    new = scale.raw(candidate)
     raw = sum(wide_c53(old)) - sum(wide_c53(new)) - len(old)
-    before, after = scale.profile(incumbent), scale.profile(candidate)
+    before = scale.profile(incumbent)
+    after = scale.profile(candidate)
     harms = {
         "J": (after[J] - before[J]) * (M + 1),
         "V": scale.gains(V, after, before),
@@ -120,9 +122,11 @@ def certify(
     scale: Scale, incumbent: np.ndarray, candidate: np.ndarray, plans: Sequence[int], quick: bool = False
 ) -> Certificate:
     """The four tests, from rows. Only a quick check may settle a wealth without forming its whole product."""
-    before, after = scale.profile(incumbent), scale.profile(candidate)
+    before = scale.profile(incumbent)
+    after = scale.profile(candidate)
     a, b = masses(J, before, after)
-    cells, passes = [lattice.tail_cell(a, b, scale.level)], [lattice.tail_passes(a, b, scale.level)]
+    cells = [lattice.tail_cell(a, b, scale.level)]
+    passes = [lattice.tail_passes(a, b, scale.level)]
     for endpoint, plan in zip((V, R, S), plans, strict=True):
         gains = scale.gains(endpoint, before, after)
         if quick and (cell := lattice.enclosed_wealth_cell(gains, plan, scale.level)) is not None:
@@ -137,7 +141,8 @@ def certify(
 
 def totals(scale: Scale, rows: np.ndarray) -> Totals:
     severity = scale.severity(rows)
-    s, w = c53(severity).tolist(), wide_c53(scale.raw(rows))
+    s = c53(severity).tolist()
+    w = wide_c53(scale.raw(rows))
     sums = {
         "J": np.count_nonzero(rows[:, 0]),
         "D": rows[:, 0].sum(),

@@ -34,7 +34,8 @@ def margin_cell(evidence: Callable[[int], tuple[int, int]], level: Fraction) -> 
     """The cell of y + log level, where evidence(bits) encloses 2^bits y."""
     for bits in PRECISIONS:
         low, high = evidence(bits)
-        top, bottom = constant_log(level.numerator, bits), constant_log(level.denominator, bits)
+        top = constant_log(level.numerator, bits)
+        bottom = constant_log(level.denominator, bits)
         cell = (low + top[0] - bottom[1]) >> (bits - 40)
         if cell == (high + top[1] - bottom[0]) >> (bits - 40):
             return cell
@@ -53,13 +54,17 @@ def _waits(b: int, start: int, stop: int) -> tuple[int, int, int]:
     the sum of 2^(stop - k) t(k) over start+1..stop.
     """
     if stop - start <= 32:
-        p, q, s = mpz(1), mpz(1), mpz(0)
+        p = mpz(1)
+        q = mpz(1)
+        s = mpz(0)
         for k in range(start + 1, stop + 1):
-            p, q = p * (b - 1 + k), q * k
+            p = p * (b - 1 + k)
+            q = q * k
             s = 2 * k * s + p
         return p, q, s
     middle = (start + stop) // 2
-    (p1, q1, s1), (p2, q2, s2) = _waits(b, start, middle), _waits(b, middle, stop)
+    p1, q1, s1 = _waits(b, start, middle)
+    p2, q2, s2 = _waits(b, middle, stop)
     return p1 * p2, q1 * q2, (s1 * q2 << stop - middle) + p1 * s2
 
 
@@ -87,12 +92,16 @@ def tail_cell(a: int, b: int, level: Fraction) -> int:
 def _series(a: int, b: int, unit: int, bits: int) -> tuple[int, int]:
     """Integers either side of 2^bits 2F1(a + b, 1; a + 1; 1/2), with a and b in units of 1/unit."""
     low = high = term_low = term_high = 1 << bits
-    top, bottom = a + b, 2 * (a + unit)
+    top = a + b
+    bottom = 2 * (a + unit)
     # The ratio of terms moves steadily to 1/2: once it is at most 3/4, what is left is at most 3 terms.
     while term_high > 4 + (low >> bits) or 4 * top > 3 * bottom:
-        term_low, term_high = term_low * top // bottom, term_high * top // bottom + 1
-        low, high = low + term_low, high + term_high
-        top, bottom = top + unit, bottom + 2 * unit
+        term_low = term_low * top // bottom
+        term_high = term_high * top // bottom + 1
+        low += term_low
+        high += term_high
+        top += unit
+        bottom += 2 * unit
     return low, high + 3 * term_high
 
 
@@ -107,10 +116,12 @@ def beta_cell(harmful: int, helpful: int, unit: int, level: Fraction) -> int:
         return tail_cell(0, 0, level)
     if harmful % unit == 0 and helpful % unit == 0:
         return tail_cell(harmful // unit, helpful // unit, level)
-    a, b = helpful, harmful + unit
+    a = helpful
+    b = harmful + unit
 
     def evidence(bits: int) -> tuple[int, int]:
-        own, other = _series(a, b, unit, bits), _series(b, a, unit, bits)
+        own = _series(a, b, unit, bits)
+        other = _series(b, a, unit, bits)
         low = b * own[1] + a * other[0], b * own[1]
         high = b * own[0] + a * other[1], b * own[0]
         return _log_ratio(low, high, bits)
@@ -140,14 +151,17 @@ def enclosed_wealth_cell(gains: np.ndarray, plan: int, level: Fraction) -> int |
     doubles that, so on 2^20 scenes the true product is below the cut one times 1 + 2^-200.
     """
     values, counts = np.unique(STAKE + plan * gains, return_counts=True)
-    low, shift = mpz(1), 0
+    low = mpz(1)
+    shift = 0
     for bit in reversed(range(int(counts.max()).bit_length())):
-        low, shift = low * low, 2 * shift
+        low = low * low
+        shift = 2 * shift
         factors = values[counts >> bit & 1 == 1].tolist()
         for start in range(0, len(factors) + 1, 32):
             low = math.prod(factors[start : start + 32], start=low)
             cut = max(low.bit_length() - 256, 0)
-            low, shift = low >> cut, shift + cut
+            low >>= cut
+            shift += cut
     high = low + (low >> 200) + (shift > 0)
     cells = {wealth_cell(end << shift, len(gains), 1, level) for end in (low, high)}
     return cells.pop() if len(cells) == 1 else None
@@ -166,7 +180,8 @@ def wealth_cell(product: int, scenes: int, ratio: int, level: Fraction) -> int:
     """The cell of r log wealth + log level, from the product that `wealth` returns."""
 
     def evidence(bits: int) -> tuple[int, int]:
-        (low, high), stake = log_interval(product, bits), constant_log(STAKE, bits)
+        low, high = log_interval(product, bits)
+        stake = constant_log(STAKE, bits)
         return ratio * (low - scenes * stake[1]), ratio * (high - scenes * stake[0])
 
     return margin_cell(evidence, level)
@@ -178,17 +193,20 @@ def fit_plan(gains: np.ndarray) -> tuple[int, int]:
     Log wealth is concave in the plan, so exact steps from any start reach it. Floats pick the start.
     """
     x = gains / M
-    plan = 255
-    if (x / (1 + 254.5 / 256 * x)).sum() <= 0:
-        plan = 0
-        for step in (128, 64, 32, 16, 8, 4, 2, 1) if x.sum() > 0 else ():
+    plan = 0
+    if (x / (1 + 254.5 / 256 * x)).sum() > 0:
+        plan = 255
+    elif x.sum() > 0:
+        for step in (128, 64, 32, 16, 8, 4, 2, 1):
             if (x / (1 + (plan + step - 0.5) / 256 * x)).sum() > 0:
                 plan += step
     best = wealth(gains, plan)
     while plan < 255 and (above := wealth(gains, plan + 1)) > best:
-        plan, best = plan + 1, above
+        plan += 1
+        best = above
     while plan > 0 and (below := wealth(gains, plan - 1)) >= best:
-        plan, best = plan - 1, below
+        plan -= 1
+        best = below
     return plan, best
 
 
@@ -202,7 +220,8 @@ def mixture_reaches(gains: np.ndarray, threshold: Fraction) -> bool:
         return False  # no wealth exceeds 1, as 1 + x <= exp(x)
     x = gains / M
     stakes = np.arange(1, 256) / 256
-    mantissa, exponent = np.ones(255), np.zeros(255, np.int64)
+    mantissa = np.ones(255)
+    exponent = np.zeros(255, np.int64)
     for start in range(0, len(x), 64):  # 64 factors can neither overflow nor underflow
         mantissa, shift = np.frexp(mantissa * (1 + x[start : start + 64, None] * stakes).prod(axis=0))
         exponent += shift

@@ -100,7 +100,8 @@ def with_test(cell: CellOutcome, rows: np.ndarray, actions: tuple[Action, ...]) 
 def _withheld(audit: Audit, commit: Commit) -> dict[str, Withheld]:
     if commit.ladder:
         return {"cara": Withheld(withheld_outcome(audit))}
-    rows, result = audit.banks("certification").rows("certification", commit.actions, audit.scale), {}
+    rows = audit.banks("certification").rows("certification", commit.actions, audit.scale)
+    result = {}
     for policy, commitment in commit.policies.items():
         if commitment.outcome == "forwarded" and commitment.action and commitment.plans:
             pair = rows[0], rows[commitment.action]
@@ -114,7 +115,8 @@ def outcome_of(audit: Audit) -> CellOutcome | None:
     """For a cell with no finding. None until it has a commitment."""
     if not audit.has(Commit):
         return None
-    cell, rows = CellOutcome(audit.record.cell.name, audit.scale, audit.body(Commit)), audit.record.rows
+    cell = CellOutcome(audit.record.cell.name, audit.scale, audit.body(Commit))
+    rows = audit.record.rows
     if cell.name == "fleet":
         search = audit.body(Search) if audit.has(Search) else None
         chosen = CHOSEN in audit.result.trusted

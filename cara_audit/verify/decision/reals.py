@@ -36,7 +36,8 @@ def student_quantile(level: Fraction, freedom: int) -> Fraction:
     mp.prec = BITS + 64
 
     def integral(angle: Any) -> Any:
-        cosine, sine = mp.cos(angle), mp.sin(angle)
+        cosine = mp.cos(angle)
+        sine = mp.sin(angle)
         total, term = (angle, sine * cosine) if freedom % 2 else (sine, sine * cosine**2)
         for power in range(3 - freedom % 2, freedom, 2):
             total = (term + (power - 1) * total) / power
@@ -44,7 +45,8 @@ def student_quantile(level: Fraction, freedom: int) -> Fraction:
         return total
 
     target = integral(mp.pi / 2) * (level.denominator - 2 * level.numerator) / level.denominator
-    angle, step = mp.mpf(0), mp.mpf(1)
+    angle = mp.mpf(0)
+    step = mp.mpf(1)
     while step > mp.ldexp(1, -BITS):
         step = (target - integral(angle)) / mp.cos(angle) ** (freedom - 1)
         angle += step

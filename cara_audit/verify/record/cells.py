@@ -13,6 +13,7 @@ from cara_audit.verify.checks import CELL_CHECKS
 from cara_audit.verify.record import entries
 from cara_audit.verify.record.entries import MOST_RUNGS, Body, Freeze
 from cara_audit.verify.record.history import History, Rows
+from cara_audit.verify.record.order import Order
 from cara_audit.verify.record.registration import POLICIES, Settings, Source
 from cara_audit.verify.record.seeds import keys_of
 from cara_audit.verify.record.shapes import Dialect
@@ -67,7 +68,8 @@ def most_actions(settings: Settings) -> int:
 
 def effort(source: Source, cell: Cell, scenes: Callable[[str], int]) -> int:
     """Roughly how many numbers a cell's checks go through: its banks, its model, and its exact tails."""
-    vms, horizon = source.cell_vms, cell.horizon
+    vms = source.cell_vms
+    horizon = cell.horizon
     return (
         sum(map(scenes, cell.roles)) * horizon * (vms + horizon)
         + 16 * vms * vms
@@ -84,26 +86,28 @@ def check_stray_rows(ledger: Ledger, study: Study, history: History, tally: Tall
         tally.fail("rows", "stored loads of a synthetic source", 0, count)
 
 
-def _batches(history: History) -> Iterator[dict[str, Steps]]:
-    batch, size = {}, 0
-    for name, steps in history.order.steps.items() if history.order else ():
+def _batches(history: History, order: Order) -> Iterator[dict[str, Steps]]:
+    batch = {}
+    size = 0
+    for name, steps in order.steps.items():
         batch[name] = steps
         size += sum(history.sizes[seq] for seq in steps.values())
         if size >= BYTES_AT_ONCE:
             yield batch
-            batch, size = {}, 0
+            batch = {}
+            size = 0
     yield batch
 
 
 def _fetch(ledger: Ledger, history: History) -> Iterator[tuple[str, Steps, dict[str, tuple[int, str]]]]:
     """Each cell's name and steps, and the seq and body of its entries by kind."""
-    for batch in _batches(history):
+    if history.order is None:
+        return
+    for batch in _batches(history, history.order):
         texts = {}
         for entry in ledger.fetch([seq for steps in batch.values() for seq in steps.values()]):
-            if (
-                entry_hash(entry.seq, entry.kind, entry.prev_hash, entry.body)
-                != history.hashes[entry.seq].hex()
-            ):
+            digest = entry_hash(entry.seq, entry.kind, entry.prev_hash, entry.body)
+            if digest != history.hashes[entry.seq].hex():
                 raise UndecidedError(f"entry {entry.seq} changed while the ledger was being verified")
             if entry.kind != "open":
                 texts[entry.seq] = entry.body
@@ -126,6 +130,25 @@ def _rows(ledger: Ledger, study: Study, seq: int, claim: Rows, cell: str, tally:
     return rows if signed else None
 
 
+def _bound_to_rows(
+    ledger: Ledger, study: Study, history: History, name: str, steps: Steps, tally: Tally
+) -> tuple[dict[str, np.ndarray], str | None]:
+    """A cell's rows by kind of entry, and the first kind, if any, whose rows are not as it says."""
+    rows: dict[str, np.ndarray] = {}
+    for kind, seq in steps.items():
+        if (claim := history.rows.get(seq)) is None:
+            continue
+        read = f"open {claim.role}" in steps and not claim.recovered
+        if read != (claim.digest is not None):
+            tally.fail("rows", "rows", "a digest" if read else "null", claim.digest or "null", seq, name)
+            return rows, kind
+        if read:
+            if (found := _rows(ledger, study, seq, claim, name, tally)) is None:
+                return rows, kind
+            rows[kind] = found
+    return rows, None
+
+
 def packed_cells(
     ledger: Ledger,
     study: Study,
@@ -137,23 +160,16 @@ def packed_cells(
     """Each started cell, as far as its entries keep the order and its rows match them."""
     frozen = history.single(Freeze)
     for name, steps, bodies in _fetch(ledger, history):
-        cell, sound, rows = study.cells[name], {}, {}
+        cell = study.cells[name]
         if bodies and not tally.affords(effort(study.source, cell, study.scenes)):
             tally.partial.update((*CELL_CHECKS, "rows"))
             return
-        for kind, (seq, body) in bodies.items():
-            if claim := history.rows.get(seq):
-                read = f"open {claim.role}" in steps and not claim.recovered
-                if read != (claim.digest is not None):
-                    tally.fail(
-                        "rows", "rows", "a digest" if read else "null", claim.digest or "null", seq, name
-                    )
-                    break
-                if read:
-                    if (found := _rows(ledger, study, seq, claim, name, tally)) is None:
-                        break
-                    rows[kind] = found
-            sound[kind] = seq, body
+        rows, faulty = _bound_to_rows(ledger, study, history, name, steps, tally)
+        sound = {}
+        for kind in bodies:
+            if kind == faulty:
+                break
+            sound[kind] = bodies[kind]
         if len(sound) < len(history.summaries[name].kinds):
             tally.partial.update((*CELL_CHECKS, "rows"))
         if sound:

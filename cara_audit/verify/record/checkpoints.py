@@ -14,7 +14,8 @@ def _covered(
 ) -> int | None:
     """How many entries a note covers, if it is the signer's checkpoint of this very ledger."""
     try:
-        claim, signed = notes.read_checkpoint(note), notes.signed_by(note, study.signer)
+        claim = notes.read_checkpoint(note)
+        signed = notes.signed_by(note, study.signer)
     except MalformedError as error:
         tally.fail(check, "note", "a signed checkpoint", error, seq)
         return None
@@ -44,7 +45,8 @@ def check_witness(
     size = _covered("witness", study, note, hashes, seq, tally)
     if size is None:
         return None
-    cosignature, expected = notes.cosignature(note, study.witness), f"by {fingerprint(study.witness)}"
+    cosignature = notes.cosignature(note, study.witness)
+    expected = f"by {fingerprint(study.witness)}"
     names = [line.split(" ")[1] for line in note.rpartition("\n\n")[2].split("\n")[:-1]]
     holds = tally.equal("witness", "entries up to the last commit", last_commit + 1, size, seq)
     holds &= tally.equal(

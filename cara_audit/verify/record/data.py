@@ -87,21 +87,26 @@ def _overflows(scenes: np.ndarray) -> bool:
     """Whether a scene's loads sum to 2^62 or more. Halves are added apart, so that no sum wraps."""
     if int(scenes.max()) * scenes[0].size < 2**62:
         return False
-    high, low = (scenes >> 32).sum(axis=(1, 2)), (scenes & 0xFFFFFFFF).sum(axis=(1, 2))
+    high = (scenes >> 32).sum(axis=(1, 2))
+    low = (scenes & 0xFFFFFFFF).sum(axis=(1, 2))
     return bool((high + (low >> 32) >= 2**30).any())
 
 
 def _inside(study: Study, source: Data, cell: Cell, tally: Tally) -> bool:
     start = spans.start_of(study, cell) - (0 if cell.origin is None else spans.COHORT_STEPS)
     end = max(span.stop for role, span in spans.spans(study, cell).items() if study.sealed(role))
-    holds, expected = start >= 0 and end <= source.steps, f"within 0 to {source.steps}"
+    holds = start >= 0 and end <= source.steps
+    expected = f"within 0 to {source.steps}"
     return tally.require("data", holds, "steps used", expected, f"{start} to {end}", 0, cell.name)
 
 
 def _check_banks(study: Study, cell: Cell, table: np.ndarray, history: History, tally: Tally) -> bool:
-    usable, digests, where = True, {}, spans.spans(study, cell)
+    usable = True
+    digests = {}
+    where = spans.spans(study, cell)
     for role, scenes in spans.banks_of(study, cell, table).items():
-        bank, span = f"{cell.name}/{role}", where[role]
+        bank = f"{cell.name}/{role}"
+        span = where[role]
         if span not in digests:  # the learning roles often have the same scenes
             digests[span] = array_digest(scenes)
             what = f"total load of a scene of {bank}"
@@ -118,7 +123,8 @@ def _check_banks(study: Study, cell: Cell, table: np.ndarray, history: History, 
 
 def check_loads(ledger: Ledger, history: History, cosignature: bytes | None, tally: Tally) -> Loads | None:
     """The stored loads, or None if they are unfit to compute with."""
-    study, entry = history.study, history.single(Later)
+    study = history.study
+    entry = history.single(Later)
     if study is None or not isinstance(source := study.source, Data):
         return None
     caveat = CAVEATS["trace" if study.format == 1 and source.kind == "history" else source.kind]

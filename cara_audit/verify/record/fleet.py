@@ -73,7 +73,8 @@ def _check_inventory(inventory: Inventory, placement: Placement, tally: Tally) -
 
 def check_fleet(study: Study, tally: Tally) -> bool:
     """False if the source's positions are unfit to compute with."""
-    source, before = study.source, tally.failed.total()
+    source = study.source
+    before = tally.failed.total()
     if isinstance(source, Data):
         for name, given in (("placement", source.placement), ("candidate", source.candidate)):
             if given:

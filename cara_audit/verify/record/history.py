@@ -95,7 +95,8 @@ class History:
         self.misnumbered |= entry.seq != len(self.hashes)
         self.hashes.append(bytes.fromhex(digest))
         self.sizes.append(len(entry.body))
-        self.head, self._next = entry.hash, entry.seq + 1
+        self.head = entry.hash
+        self._next = entry.seq + 1
 
     def _check_signature(self, entry: Entry, signer: bytes) -> None:
         holds = re.fullmatch("[0-9a-f]{128}", entry.signature) is not None and signature_holds(
@@ -130,7 +131,8 @@ class History:
         if not self.study:
             self._tally.partial.add("schema")
         else:
-            self.order, self._dialect = Order(self.study, self._tally), self.study.dialect
+            self.order = Order(self.study, self._tally)
+            self._dialect = self.study.dialect
             if Dialect.CLAIMS in self._dialect:
                 self._results.append(sha256("source\n" + canonical({k: body.source[k] for k in IN_DIGEST})))
             self.summaries = {name: Summary(cell) for name, cell in self.study.cells.items()}

@@ -82,7 +82,9 @@ class Order:
     """Takes the entries after `register`. `steps[cell]` holds the seq of each step up to its first fault."""
 
     def __init__(self, study: Study, tally: Tally) -> None:
-        self.study, self._cells, self._tally = study, study.cells, tally
+        self.study = study
+        self._cells = study.cells
+        self._tally = tally
         self.steps: dict[str, dict[str, int]] = {name: {} for name in study.cells}
         self.broken: set[str] = set()
         self.closed = False

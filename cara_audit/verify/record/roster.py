@@ -61,7 +61,8 @@ class Summary:
             case Decision():
                 for name, terminal in body.policies.items():
                     if 0 <= terminal.action < len(body.actions):
-                        self.outcomes[name], self.terminals[name] = terminal.outcome, terminal.action
+                        self.outcomes[name] = terminal.outcome
+                        self.terminals[name] = terminal.action
                         self.hosts[name] = len(set(body.actions[terminal.action]))
             case Evaluation():
                 self.totals[body.kind] = {
@@ -71,7 +72,8 @@ class Summary:
     def mean(self, study: Study, bank: str, policy: str, endpoint: str) -> Fraction:
         inventory = study.source.inventory
         hosts = inventory.usable_hosts if inventory else self.reference_hosts
-        totals, host_steps = self.totals[bank][policy], hosts * self.cell.horizon
+        totals = self.totals[bank][policy]
+        host_steps = hosts * self.cell.horizon
         total, unit = {
             "J": (totals.J, 1),
             "V": (totals.D, hosts),

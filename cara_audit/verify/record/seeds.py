@@ -14,7 +14,8 @@ def check_reveal(study: Study, seq: int, body: Open, tally: Tally) -> None:
     name, _, role = bank.partition("/")
     if not study.sealed(role):
         return  # `later` holds this seed against the loads
-    found, cell = study.commitment(bank, body.seed), name if name in study.cells else None
+    found = study.commitment(bank, body.seed)
+    cell = name if name in study.cells else None
     tally.equal("seeds", f"commitment of the seed of {bank}", study.commitments.get(bank), found, seq, cell)
 
 

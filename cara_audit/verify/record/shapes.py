@@ -53,7 +53,9 @@ class ShapeError(Exception):
     """A value of the wrong type. The path grows as the error leaves each list and object."""
 
     def __init__(self, expected: str, found: object) -> None:
-        self.path, self.expected, self.found = "", expected, repr(found)
+        self.path = ""
+        self.expected = expected
+        self.found = repr(found)
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,8 @@ class Rule:
 
 
 def between(low: int | str, high: int | str) -> Rule:
-    least, most = Decimal(low), Decimal(high)
+    least = Decimal(low)
+    most = Decimal(high)
     return Rule(f"a number from {low} to {high}", lambda value: least <= value <= most)
 
 
@@ -173,7 +176,8 @@ def _record(kind: Any, dialect: Dialect) -> Reader:
 
 @cache
 def _reader(kind: Any, dialect: Dialect) -> Reader:
-    origin, parts = get_origin(kind), get_args(kind)
+    origin = get_origin(kind)
+    parts = get_args(kind)
     if kind in (Big, Decimal):
         return _number(Decimal, _DECIMAL) if kind is Decimal else _number(int, _BIG)
     if origin is Annotated:

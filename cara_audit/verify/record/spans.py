@@ -19,7 +19,9 @@ def start_of(study: Study, cell: Cell) -> int:
 
 def spans(study: Study, cell: Cell) -> dict[str, range]:
     """The stored steps of each bank that exists so far. Later loads follow the registered ones."""
-    shared, step, result = study.settings.learning_scenes, start_of(study, cell), {}
+    shared = study.settings.learning_scenes
+    step = start_of(study, cell)
+    result = {}
     for role in ROLES:
         length = study.scenes(role) * cell.horizon
         if shared and role in LEARNING:
@@ -59,7 +61,8 @@ def _stretches(study: Study, cell: Cell) -> Iterator[tuple[str, range]]:
 def count_repeats(study: Study, table: np.ndarray) -> tuple[Counter[str], int]:
     """By role, the scenes that repeat any earlier one; and format 1's count, of repeats between roles."""
     by_role: Counter[str] = Counter()
-    between_roles, seen = 0, set[bytes | int]()
+    between_roles = 0
+    seen = set[bytes | int]()
     for cell in study.cells.values():
         earlier_roles: set[bytes] = set()
         for role, span in _stretches(study, cell):

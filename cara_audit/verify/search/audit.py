@@ -17,7 +17,8 @@ from cara_audit.verify.tally import SMALL_EFFORT
 
 class SearchAudit(Audit):
     def pool(self, body: Direct | Incumbent, name: str) -> list[Action]:
-        what, pool = f"{body.kind}.pools.{name}", named(body.pools, name, f"{body.kind}.pools")
+        what = f"{body.kind}.pools.{name}"
+        pool = named(body.pools, name, f"{body.kind}.pools")
         need(len(pool) <= 1024, f"length of {what}", "at most 1024", len(pool))
         return [self.action(action, f"{what}[{i}]") for i, action in enumerate(pool)]
 
@@ -33,7 +34,10 @@ class SearchAudit(Audit):
     @cached_property
     def _large(self) -> bool:
         """Judged by sizes alone, since the entries may be anything."""
-        record, settings, seeds, hosts = self.record, self.settings, 1, 1
+        record = self.record
+        settings = self.settings
+        seeds = 1
+        hosts = 1
         for _, body in record.entries.values():
             if isinstance(body, Model):
                 hosts = len(self.rules.capacities) if self.rules else len(set(body.reference))
@@ -56,7 +60,8 @@ class SearchAudit(Audit):
     @cached_property
     def model(self) -> pressure.Model:
         """The recorded model. Residuals are at most 2^22, which gives these ranges."""
-        body, vms = self.body(Model), self.vms
+        body = self.body(Model)
+        vms = self.vms
         mean = self._matrix("mean", body.mean, (vms, self.horizon), 0, 2**22)
         variance = self._matrix("variance", [body.variance], (1, vms), 0, 2**46)[0]
         factors = self._matrix("factors", body.factors, (self.settings.factors, vms), -(2**23), 2**23)

@@ -17,7 +17,10 @@ class SearchBank:
     """Masses are [anchor][endpoint][harmful, helpful]. Keys ask for much the same, so answers are kept."""
 
     def __init__(self, loads: np.ndarray, scale: Scale, replay: Replay, anchors: Sequence[Action]) -> None:
-        self.loads, self.scale, self.scenes, self._replay = loads, scale, loads.shape[2], replay
+        self.loads = loads
+        self.scale = scale
+        self.scenes = loads.shape[2]
+        self._replay = replay
         self.anchors = list(dict.fromkeys(anchors))
         self._capacities = np.array(scale.capacities or [scale.capacity] * scale.hosts)
         self._profiles: dict[Action, np.ndarray] = {}
@@ -38,7 +41,8 @@ class SearchBank:
         none = np.array([2**62]), np.zeros((1, len(self.anchors), 4, 2), np.int64)
         known, values = self._masses.get(neighbourhood, none)
         places = np.searchsorted(known, numbers)
-        masses, new = values[places], known[places] != numbers
+        masses = values[places]
+        new = known[places] != numbers
         masses[new] = self.replay(neighbourhood, leaves.take(new), keep=False)[1]
         if len(known) + len(numbers) <= 2**17:
             known, first = np.unique(np.append(known, numbers), return_index=True)
@@ -49,7 +53,9 @@ class SearchBank:
         self, neighbourhood: Neighbourhood, leaves: Leaves, keep: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """The profiles, if `keep`, and the masses."""
-        scale, blocks, batch = self.scale, neighbourhood.blocks, max(1, BATCH // self.scenes)
+        scale = self.scale
+        blocks = neighbourhood.blocks
+        batch = max(1, BATCH // self.scenes)
         divisors = float(scale.capacity), float(scale.hosts * scale.horizon), scale.kappa
         anchors = self.profiles(self.anchors)
         profiles = np.empty((len(leaves.block) if keep else 1, 4, self.scenes), np.int64)
@@ -60,7 +66,8 @@ class SearchBank:
             for start in span[::batch]:
                 part = slice(start, min(start + batch, span.stop))
                 rows = np.full((4, part.stop - start), -1)  # the last row of `new` is an empty host
-                rows[:2], new = blocks.hosts[leaves.block[part]].T, np.zeros_like(old[:1])
+                rows[:2] = blocks.hosts[leaves.block[part]].T
+                new = np.zeros_like(old[:1])
                 if (rebuilt := ~emptied[part]).any():
                     new = self._burdens(*neighbourhood.rebuilt(leaves.take(part).take(rebuilt)))
                     rows[2:, rebuilt] = np.arange(len(new) - 1).reshape(2, -1)
@@ -71,7 +78,8 @@ class SearchBank:
     def _burdens(self, vms: np.ndarray, hosts: np.ndarray) -> np.ndarray:
         """[D, L, E][scene] of some hosts, from flags for their VMs; and last, of an empty host."""
         flat = self.loads.reshape(len(self.loads), -1)
-        out, load = np.empty((len(hosts) + 1, 3, self.scenes), np.int64), np.zeros_like(flat[0])
+        out = np.empty((len(hosts) + 1, 3, self.scenes), np.int64)
+        load = np.zeros_like(flat[0])
         burdens.of_hosts(flat, vms, self._capacities[hosts], self.scale.tolerance, load, out)
         out[-1] = 0
         return out

@@ -31,7 +31,10 @@ def of_hosts(
             elif had and not vms[i, vm]:
                 for x in range(len(load)):
                     load[x] -= bank[vm, x]
-        capacity, hosts, steps, excess = capacities[i], out[i, 0], out[i, 1], out[i, 2]
+        capacity = capacities[i]
+        hosts = out[i, 0]
+        steps = out[i, 1]
+        excess = out[i, 2]
         for s in range(len(steps)):
             steps[s] = excess[s] = 0
         for t in range(len(load) // len(steps)):
@@ -58,10 +61,15 @@ def of_leaves(
     A leaf's burdens are its seed's, the last row of `old`, less two rows of `old` and plus two of `new`.
     With room for one profile, each overwrites the last.
     """
-    (profiles, masses), scenes = out, old.shape[2]
+    profiles, masses = out
+    scenes = old.shape[2]
     capacity, host_steps, kappa = divisors
     for i in range(len(masses)):
-        a, b, c, d, profile = rows[0, i], rows[1, i], rows[2, i], rows[3, i], profiles[i % len(profiles)]
+        a = rows[0, i]
+        b = rows[1, i]
+        c = rows[2, i]
+        d = rows[3, i]
+        profile = profiles[i % len(profiles)]
         for e in range(3):
             for s in range(scenes):
                 profile[e + 1, s] = old[-1, e, s] - old[a, e, s] - old[b, e, s] + new[c, e, s] + new[d, e, s]
@@ -69,12 +77,16 @@ def of_leaves(
             severity = profile[3, s] * (1 / capacity) / host_steps / kappa  # 1 / 2^g is exact
             scaled = (severity if severity < 1 else 1.0) * 2.0**53
             whole = np.floor(scaled)
-            profile[0, s], profile[3, s] = profile[1, s] > 0, np.int64(whole) + (scaled - whole >= 0.5)
+            profile[0, s] = profile[1, s] > 0
+            profile[3, s] = np.int64(whole) + (scaled - whole >= 0.5)
         for k in range(len(anchors)):
             for e in range(4):
-                shift, harmful, net = 13 * (e == 3), 0, 0
+                shift = 13 * (e == 3)
+                harmful = 0
+                net = 0
                 for s in range(scenes):
                     rise = (profile[e, s] - anchors[k, e, s]) >> shift
                     harmful += rise if rise > 0 else 0
                     net += rise
-                masses[i, k, e, 0], masses[i, k, e, 1] = harmful, harmful - net
+                masses[i, k, e, 0] = harmful
+                masses[i, k, e, 1] = harmful - net

@@ -18,7 +18,8 @@ def _gram(residuals: np.ndarray) -> np.ndarray:
 
 def _factor(matrix: np.ndarray, start: int) -> np.ndarray:
     """32 steps of power iteration, with every sum in the stated order: a running sum has no other."""
-    v, norm = (np.arange(len(matrix)) == start).astype(np.float64), 0.0
+    v = (np.arange(len(matrix)) == start).astype(np.float64)
+    norm = 0.0
     bands = np.array_split(matrix, matrix.size // 2**15 + 1)
     for _ in range(32):
         w = np.concatenate([np.cumsum(rows * v, axis=1)[:, -1].copy() for rows in bands])

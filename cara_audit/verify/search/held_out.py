@@ -28,7 +28,8 @@ def check_cover(audit: Audit) -> None:
     for proposer in audit.proposers:
         if claim := body.policies.get(proposer):
             with audit.checking("cover", "cover"):
-                what, size = f"cover.policies.{proposer}", len(audit.prefix(proposer))
+                what = f"cover.policies.{proposer}"
+                size = len(audit.prefix(proposer))
                 need(len(claim.scores) == size > 0, f"length of {what}.scores", str(size), len(claim.scores))
                 scores = [_cells(folds, audit.settings.folds, f"{what}.scores") for folds in claim.scores]
                 expected = selection.portfolio(scores, audit.settings.portfolio_size)
@@ -51,7 +52,8 @@ def check_route(audit: Audit) -> None:
     for proposer in audit.proposers:
         if claim := body.policies.get(proposer):
             with audit.checking("route", "route"):
-                what, members = f"route.policies.{proposer}", _portfolio(audit, proposer)
+                what = f"route.policies.{proposer}"
+                members = _portfolio(audit, proposer)
                 scores = _cells(claim.scores, len(members), f"{what}.scores")
                 audit.expect(f"{what}.choice", members[selection.choice(scores)], claim.choice)
 
@@ -67,13 +69,15 @@ def _scored(audit: Audit, body: Cover | Route, proposer: str) -> list[tuple[Acti
 
 def check_scores(audit: Audit, body: Cover | Route) -> None:
     """Proposers often share actions, so each is scored once."""
-    kind, size = body.kind, audit.settings.certification_scenes
+    kind = body.kind
+    size = audit.settings.certification_scenes
     folds = audit.settings.folds if isinstance(body, Cover) else 1
     known: dict[tuple[Action, tuple[int, ...]], tuple[Cells, ...]] = {}
     bank = None
     for proposer in (name for name in audit.proposers if name in body.policies):
         with audit.checking("scores", kind):
-            what, wanted = f"{kind}.policies.{proposer}", _scored(audit, body, proposer)
+            what = f"{kind}.policies.{proposer}"
+            wanted = _scored(audit, body, proposer)
             new = [pair for pair in dict.fromkeys(wanted) if pair not in known]
             bank = audit.banks(kind).whole(kind) if bank is None else bank
             rows = audit.banks(kind).replay(bank, [audit.incumbent, *(a for a, _ in new)], audit.scale)

@@ -16,7 +16,8 @@ def canonical(labels: Iterable[int]) -> Action:
 
 def renumbered(labels: np.ndarray) -> np.ndarray:
     """`canonical`, for each row."""
-    rows, vms = np.arange(len(labels))[:, None], np.arange(labels.shape[1])
+    rows = np.arange(len(labels))[:, None]
+    vms = np.arange(labels.shape[1])
     first = np.full((len(labels), int(labels.max(initial=0)) + 1), len(vms))
     np.minimum.at(first, (rows, labels), vms)
     founder = first[rows, labels]  # the first VM on each VM's host

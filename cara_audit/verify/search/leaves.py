@@ -15,7 +15,9 @@ class Side:
     """One of the two hosts of some blocks that free equally many VMs, in each of their leaves."""
 
     def __init__(self, labels: np.ndarray, host: np.ndarray, freed: np.ndarray, second: bool) -> None:
-        self.host, self.freed, self.columns = host, freed, np.arange(len(host))  # `freed` is [bit, block]
+        self.host = host
+        self.freed = freed  # [bit, block]
+        self.columns = np.arange(len(host))
         self.seeded = labels == host[:, None]  # [block, vm]: on this host in the seed
         self.held = self.seeded.copy()
         self.held[self.columns, freed] = False
@@ -57,7 +59,8 @@ class Keeping:
         self.guests = rules.home != side.host[:, None]  # [block, vm]: would not be at home here
 
     def in_all(self) -> np.ndarray:
-        side, inventory = self.side, self.rules.inventory
+        side = self.side
+        inventory = self.rules.inventory
         kept = (side.total(self.rules.sizes) <= self.rules.room[side.host].T).all(axis=1)
         if not inventory.mend:
             kept |= side.count(self.guests) == 0
@@ -72,7 +75,8 @@ class Keeping:
         return kept
 
     def _may_stand(self, vm: np.ndarray) -> np.ndarray:
-        rules, host = self.rules, self.side.host
+        rules = self.rules
+        host = self.side.host
         as_guest = rules.may_use[vm, host] & ~rules.fixed[vm] & ~rules.closed[host]
         at_home = ~(rules.denied[vm, host] & rules.inventory.mend)
         return np.where(rules.home[vm] == host, at_home, as_guest)
@@ -105,14 +109,16 @@ class Keeping:
 
 class Judge:
     def __init__(self, neighbourhood: Neighbourhood) -> None:
-        self.neighbourhood, self.validity = neighbourhood, neighbourhood.validity
+        self.neighbourhood = neighbourhood
+        self.validity = neighbourhood.validity
         self.counts = np.full(len(neighbourhood.nodes), -1, np.int16)  # of valid leaves, once judged
         means = self.validity.model.mean
         self._means = means.astype(np.int32) if means.sum(axis=0).max() < 2**31 else means  # for speed
 
     def batches(self, indices: np.ndarray) -> Iterator[np.ndarray]:
         """Blocks, as many at a time as can be judged in a few megabytes."""
-        m, (vms, horizon) = self.neighbourhood.geometry.block_size, self.validity.model.mean.shape
+        m = self.neighbourhood.geometry.block_size
+        vms, horizon = self.validity.model.mean.shape
         batch = max(1, 2**20 // (max(horizon, 16) * 2**m + m * vms))
         return (indices[start : start + batch] for start in range(0, len(indices), batch))
 
@@ -120,7 +126,8 @@ class Judge:
         """The valid leaves of some blocks, in order, and which of them are their seeds themselves."""
         sizes = self.neighbourhood.blocks.size[indices]
         valid = np.zeros((len(indices), 1 << int(sizes.max(initial=0))), bool)
-        moves, own = np.zeros(valid.shape, np.int64), np.zeros(len(indices), np.int64)
+        moves = np.zeros(valid.shape, np.int64)
+        own = np.zeros(len(indices), np.int64)
         for size in set(sizes.tolist()):
             alike = np.flatnonzero(sizes == size)
             valid[alike, : 1 << size], moves[alike, : 1 << size], own[alike] = self._judge(
@@ -131,10 +138,12 @@ class Judge:
         return Leaves(indices[rows], masks, moves[rows, masks]), masks == own[rows]
 
     def _judge(self, indices: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        validity, blocks = self.validity, self.neighbourhood.blocks.take(indices)
+        validity = self.validity
+        blocks = self.neighbourhood.blocks.take(indices)
         labels = self.neighbourhood.labels[blocks.seed]
         a, b = (Side(labels, blocks.hosts[:, k], blocks.freed.T[:size], k == 1) for k in (0, 1))
-        own, moves = b.bits(b.seeded), np.zeros((1 << size, len(indices)), np.int64)
+        own = b.bits(b.seeded)
+        moves = np.zeros((1 << size, len(indices)), np.int64)
         if validity.rules is not None:
             valid = (
                 Keeping(validity.rules, labels, a, b).in_all()
@@ -178,7 +187,9 @@ class Judge:
 
     def _no_more_infeasible(self, seeds: np.ndarray, sides: tuple[Side, Side]) -> np.ndarray:
         """That holds just when, for every k, at most k hosts need one of the first k places (Hall)."""
-        model, places, columns = self.validity.model, [], np.arange(len(seeds))
+        model = self.validity.model
+        places = []
+        columns = np.arange(len(seeds))
         last = len(self.validity.allowance) + 1
         others = self._place(self.neighbourhood.pressures[seeds])
         for side in sides:
@@ -193,5 +204,6 @@ class Judge:
         spare = np.arange(last + 1)[:, None] - np.cumsum(needs, axis=0)
         spare[last] = 2  # feasible hosts need no place
         spare = np.minimum.accumulate(spare[::-1])[::-1]  # the least, from each k on
-        low, high = np.minimum(*places), np.maximum(*places)
+        low = np.minimum(*places)
+        high = np.maximum(*places)
         return (spare[0] >= 0) & (spare[low, columns] >= 1) & (spare[high, columns] >= 2)

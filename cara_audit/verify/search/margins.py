@@ -24,9 +24,13 @@ class MarginKey:
 
     def __init__(self, bank: SearchBank, anchor: Action, ratio: int | None) -> None:
         """The directional key has no ratio."""
-        self.bank, self.scale, self.scenes = bank, bank.scale, bank.scenes
-        self.anchor, self._which = bank.profiles([anchor])[0], bank.anchors.index(anchor)
-        self.directional, self.ratio = ratio is None, ratio or 1
+        self.bank = bank
+        self.scale = bank.scale
+        self.scenes = bank.scenes
+        self.anchor = bank.profiles([anchor])[0]
+        self._which = bank.anchors.index(anchor)
+        self.directional = ratio is None
+        self.ratio = ratio or 1
         self.c0 = lattice.tail_cell(0, 0, self.scale.level)
         top, bottom = (lattice.constant_log(n, 96)[0] for n in self.scale.level.as_integer_ratio())
         self.phase = (top - bottom - (self.c0 << 56)) / 2**56  # the fractional part of 2^40 log level
@@ -49,7 +53,8 @@ class MarginKey:
         return self.directional or endpoint == J
 
     def tail_cell(self, endpoint: int, harmful: int, helpful: int) -> int:
-        unit, ratio = self.scale.units[endpoint], self.ratio
+        unit = self.scale.units[endpoint]
+        ratio = self.ratio
         return lattice.beta_cell(ratio * harmful, ratio * helpful, unit, self.scale.level)
 
     def cell(self, endpoint: int, profile: np.ndarray) -> tuple[int, int]:
@@ -68,10 +73,12 @@ class MarginKey:
         first = sorted((self.c0 - self.cell(e, profile)[0] for e in ENDPOINTS), reverse=True)
         if not self.directional:
             return (first,)
-        tails, nets = [], []
+        tails = []
+        nets = []
         for endpoint, unit in enumerate(self.scale.units):
             harmful, helpful = masses(endpoint, self.anchor, profile)
-            a, b = -(-harmful // unit), helpful // unit
+            a = -(-harmful // unit)
+            b = helpful // unit
             tails.append(Fraction(lattice.tail_count(a, b), 1 << (a + b)))
             nets.append(((helpful - harmful) << 40) // unit)
         return first, sorted(tails, reverse=True), [-net for net in sorted(nets)]

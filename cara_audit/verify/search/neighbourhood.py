@@ -16,7 +16,8 @@ from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.search.labels import renumbered
 from cara_audit.verify.search.validity import Validity
 
-MOST_NODES, MOST_BLOCKS = 2**31, 2**22
+MOST_NODES = 2**31
+MOST_BLOCKS = 2**22
 ROOT = -1  # in place of a mask: the freed VMs are left out
 
 
@@ -77,13 +78,17 @@ class Neighbourhood:
     """Seeds must have the target number of hosts or, with an inventory, keep its rules."""
 
     def __init__(self, validity: Validity, geometry: Geometry, seeds: Sequence[Action]) -> None:
-        self.validity, self.geometry, self.named = validity, geometry, validity.rules is not None
+        self.validity = validity
+        self.geometry = geometry
+        self.named = validity.rules is not None
         self.seeds = list(dict.fromkeys(seeds))
         self.labels = np.array(self.seeds, np.int16).reshape(-1, len(validity.reference))  # [seed, vm]
         self.pressures, self.variances = validity.model.pressures(self.seeds)
         self.hosts = self.pressures.shape[1]
         none = np.empty((0, geometry.block_size + 2), np.int16)
-        tables, count, self.inventory = [Blocks(none[:, 0], none[:, :2], none[:, 2:], *none.T[:2] > 0)], 0, 0
+        tables = [Blocks(none[:, 0], none[:, :2], none[:, 2:], *none.T[:2] > 0)]
+        count = 0
+        self.inventory = 0
         for seed in range(len(self.seeds)):
             tables.append(self._blocks_of(seed))
             count += len(tables[-1].seed)
@@ -98,7 +103,8 @@ class Neighbourhood:
 
     def goals(self, leaves: Leaves) -> tuple[Blocks, np.ndarray]:
         """Each leaf's block, and the host of each of its freed VMs: -1 in a root."""
-        blocks, masks = self.blocks.take(leaves.block), leaves.mask[:, None]
+        blocks = self.blocks.take(leaves.block)
+        masks = leaves.mask[:, None]
         bits = np.minimum(np.arange(self.geometry.block_size), blocks.size[:, None] - 1)
         hosts = np.where(masks >> bits & 1, blocks.hosts[:, 1:], blocks.hosts[:, :1])
         return blocks, np.where(masks == ROOT, -1, hosts)
@@ -106,7 +112,8 @@ class Neighbourhood:
     def rebuilt(self, leaves: Leaves) -> tuple[np.ndarray, np.ndarray]:
         """Flags for the VMs of each leaf's first host, and then of each one's second; and those hosts."""
         blocks, goals = self.goals(leaves)
-        labels, hosts = self.labels[blocks.seed], blocks.hosts.T
+        labels = self.labels[blocks.seed]
+        hosts = blocks.hosts.T
         labels[np.arange(len(labels))[:, None], blocks.freed] = goals
         return (labels == hosts[:, :, None]).reshape(hosts.size, -1), hosts.ravel()
 
@@ -115,26 +122,32 @@ class Neighbourhood:
 
     def _blocks_of(self, seed: int) -> Blocks:
         """It may stop anywhere past MOST_BLOCKS."""
-        m, subsets, rules = self.geometry.block_size, self.geometry.subsets, self.validity.rules
-        labels, pressures = self.labels[seed], self.pressures[seed]
+        m = self.geometry.block_size
+        subsets = self.geometry.subsets
+        rules = self.validity.rules
+        labels = self.labels[seed]
+        pressures = self.pressures[seed]
         sizes = np.bincount(labels, minlength=len(pressures)).astype(np.int16)
         pairs = np.argsort(-pressures, kind="stable").astype(np.int16)[_rank_pairs(len(pressures))]
         a, b = pairs.T
         n = sizes[a] + sizes[b]
         if rules is not None:
             n *= (rules.clusters[a] == rules.clusters[b]) & ~rules.drained[a] & ~rules.drained[b]
-        room, rounds = min(self.geometry.blocks_per_seed or MOST_BLOCKS + 1, MOST_BLOCKS + 1), []
+        room = min(self.geometry.blocks_per_seed or MOST_BLOCKS + 1, MOST_BLOCKS + 1)
+        rounds = []
         for k in range(max(subsets, 1)):
             rounds.append(np.flatnonzero((k * m < n) & ((n <= m) | (k < subsets)))[:room])
             room -= len(rounds[-1])
             if not room or not len(rounds[-1]):
                 break
         chosen = np.concatenate(rounds)
-        hosts, n = np.sort(pairs[chosen]), n[chosen, None]
+        hosts = np.sort(pairs[chosen])
+        n = n[chosen, None]
         start = np.repeat(m * np.arange(len(rounds)), list(map(len, rounds)))[:, None]
         # Positions in the merged list, which alternates between the hosts until the shorter list ends.
         position = np.minimum(np.clip(n - m, 0, start) + np.arange(m), n - 1)
-        first, second = sizes[hosts[:, :1]], sizes[hosts[:, 1:]]
+        first = sizes[hosts[:, :1]]
+        second = sizes[hosts[:, 1:]]
         shorter = np.minimum(first, second)
         side = np.where(position < 2 * shorter, position % 2, second > first)
         depth = np.maximum(position // 2, position - shorter)

@@ -29,12 +29,14 @@ POOL_BATCH = 128  # actions replayed at a time
 
 class SearchChecks:
     def __init__(self, audit: SearchAudit) -> None:
-        self.audit, self.settings = audit, audit.settings
+        self.audit = audit
+        self.settings = audit.settings
         self._keys: dict[tuple[Action, bool], MarginKey] = {}
 
     @cached_property
     def bank(self) -> SearchBank:
-        audit, banks = self.audit, self.audit.banks("search")
+        audit = self.audit
+        banks = self.audit.banks("search")
         anchors = [audit.reference, audit.incumbent] if audit.has(Incumbent) else [audit.reference]
         return SearchBank(banks.whole("search"), audit.scale, banks.replay, anchors)
 
@@ -45,7 +47,8 @@ class SearchChecks:
         return self._keys[anchor, directional]
 
     def key_of(self, proposer: str) -> Key:
-        audit, settings = self.audit, self.settings
+        audit = self.audit
+        settings = self.settings
         if proposer == "projblind":
             return self.margin_key(audit.reference, directional=True)
         if proposer == "cara" and settings.ranking == "headroom" and audit.rules:
@@ -65,7 +68,8 @@ class SearchChecks:
         return ranking.best
 
     def judge(self, seeds: Sequence[Action]) -> Judge:
-        settings, validity = self.settings, self.audit.validity
+        settings = self.settings
+        validity = self.audit.validity
         for seed in seeds:
             fault = validity.misshapen(seed)
             need(fault is None, "a seed", "a valid action", fault)
@@ -82,7 +86,8 @@ class SearchChecks:
         return TreeSearch(judge, key, goal).run(guess)
 
     def check_rerank(self, body: Direct | Incumbent) -> None:
-        audit, kind = self.audit, body.kind
+        audit = self.audit
+        kind = body.kind
         if isinstance(body, Direct):
             claims = {name: body.actions[name] for name in GENERATORS}
         else:
@@ -95,7 +100,8 @@ class SearchChecks:
                 audit.expect(f"best action of {kind}.pools.{name}", best[0].action if best else None, claim)
         if "projblind" in body.pools and not audit.gives_up():
             with audit.checking("rerank", kind):
-                pool, judge = body.pools["projblind"], self.judge(audit.pool(body, "global96"))
+                pool = body.pools["projblind"]
+                judge = self.judge(audit.pool(body, "global96"))
                 found = self.search(
                     judge, self.key_of("projblind"), Goal(self.settings.prefix_size, None), pool
                 )
@@ -111,14 +117,18 @@ class SearchChecks:
 
     def finalists(self, key: Key, top: list[Ranked], seeds: Sequence[Action]) -> list[Action]:
         """With an inventory, only what can be carried out and, under the headroom key, only what pays."""
-        audit, rules, size = self.audit, self.audit.rules, self.settings.prefix_size
+        audit = self.audit
+        rules = self.audit.rules
+        size = self.settings.prefix_size
         if rules is None:
             return [entry.action for entry in top]
         others = set(seeds) - {audit.incumbent, *(entry.action for entry in top)}
-        entries, reserved = sorted([*top, *(self.ranked(key, seed) for seed in others)]), 0
+        entries = sorted([*top, *(self.ranked(key, seed) for seed in others)])
+        reserved = 0
         if isinstance(key, HeadroomKey):
             to_beat = self.ranked(key, audit.incumbent).order
-            entries, reserved = [entry for entry in entries if entry.order < to_beat], size // 2
+            entries = [entry for entry in entries if entry.order < to_beat]
+            reserved = size // 2
         actions = [entry.action for entry in entries]
         possible = cache(lambda action: not unsound(rules, action))
         sure = list(islice((x for x in actions if x in seeds and possible(x)), reserved))
@@ -127,7 +137,8 @@ class SearchChecks:
 
     def proposal(self, proposer: str) -> tuple[str, list[Action], Work | None]:
         """The status, the prefix and the work."""
-        audit, settings = self.audit, self.settings
+        audit = self.audit
+        settings = self.settings
         if proposer == "cara" and not is_tree_search(audit, proposer):
             return "complete", candidate_prefix(audit), None
         key = self.key_of(proposer)

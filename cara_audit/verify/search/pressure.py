@@ -56,8 +56,10 @@ class Model:
         batch = max(1, 2**18 // (max(hosts, len(self.mean)) * self.mean.shape[1]))
         for start in range(0, len(actions), batch):
             part = labels[start : start + batch]
-            rows, members = np.arange(len(part))[:, None], np.argsort(part, axis=1, kind="stable")
-            host, share = part[rows, members], self.variances[members]
+            rows = np.arange(len(part))[:, None]
+            members = np.argsort(part, axis=1, kind="stable")
+            host = part[rows, members]
+            share = self.variances[members]
             # The VMs of a host now stand together, so each meets the others at gaps of 1, 2 and so on.
             gap = 1
             while self.covariance.ndim == 2 and (mates := host[:, gap:] == host[:, :-gap]).any():
@@ -74,9 +76,11 @@ class Model:
     def first_fit(self) -> Action:
         vms = len(self.mean)
         load = np.zeros_like(self.mean)
-        variance, size = np.zeros(vms, np.int64), np.zeros(vms, np.int64)
+        variance = np.zeros(vms, np.int64)
+        size = np.zeros(vms, np.int64)
         link = np.zeros((vms, vms), np.int64)  # each host's covariance with each VM
-        labels, hosts = [0] * vms, 0
+        labels = [0] * vms
+        hosts = 0
         for vm in self.heaviest_first.tolist():
             grown = variance[: hosts + 1] + 2 * link[: hosts + 1, vm] + self.covariance[vm, vm]
             peak = (load[: hosts + 1] + self.mean[vm]).max(axis=1)
@@ -86,5 +90,6 @@ class Model:
             hosts = max(hosts, host + 1)
             load[host] += self.mean[vm]
             link[host] += self.covariance[vm]
-            variance[host], size[host] = grown[host], size[host] + 1
+            variance[host] = grown[host]
+            size[host] = size[host] + 1
         return canonical(labels)

@@ -37,7 +37,10 @@ class Ranking:
     """The best `size` distinct actions offered, but for an excluded one and any worse than the `floor`."""
 
     def __init__(self, key: Key, size: int, excluded: Action | None, floor: Ranked | None = None) -> None:
-        self.key, self.size, self.excluded, self.floor = key, size, excluded, floor
+        self.key = key
+        self.size = size
+        self.excluded = excluded
+        self.floor = floor
         self.best: list[Ranked] = []
 
     @property

@@ -40,7 +40,10 @@ class Found:
 
 class TreeSearch:
     def __init__(self, judge: Judge, key: Key, goal: Goal) -> None:
-        self.judge, self.neighbourhood, self.key, self.goal = judge, judge.neighbourhood, key, goal
+        self.judge = judge
+        self.neighbourhood = judge.neighbourhood
+        self.key = key
+        self.goal = goal
         self._known: dict[tuple[int, ...], np.ndarray] = {}  # the last answer of `_reaching`
 
     @cached_property
@@ -68,7 +71,8 @@ class TreeSearch:
 
     def _floors(self, guess: Ranked | None) -> Iterator[Ranked | None]:
         """The guess; then floors that open a cap's worth of nodes, twice that, and so on; then none."""
-        nodes, budget = self.neighbourhood.nodes, min(self.goal.node_cap, self.goal.bound_cap)
+        nodes = self.neighbourhood.nodes
+        budget = min(self.goal.node_cap, self.goal.bound_cap)
         if guess is not None and self._nodes(self._opened(guess)) <= self.goal.node_cap:
             yield guess
         if self.goal.bound != "none" and budget < self.neighbourhood.inventory:
@@ -101,7 +105,9 @@ class TreeSearch:
 
     def _work(self, opened: np.ndarray) -> Work | None:
         """None as soon as a count passes its cap."""
-        count, nodes, known = len(self.neighbourhood.nodes), self._nodes(opened), self.judge.counts[opened]
+        count = len(self.neighbourhood.nodes)
+        nodes = self._nodes(opened)
+        known = self.judge.counts[opened]
         if nodes > self.goal.node_cap:
             return None
         bounds = count + int(known[known > 0].sum())

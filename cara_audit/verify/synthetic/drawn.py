@@ -32,15 +32,16 @@ def _group(
         for s in range(64):
             n[t, s] = (law.memory * n[t - 1, s] + law.innovation * n[t, s] + 2**15) >> 16
     for i in range(vms):
-        phase, c_common, c_bin, c_own = (
-            law.weights[i, 0],
-            law.weights[i, 1],
-            law.weights[i, 2],
-            law.weights[i, 3],
-        )
+        phase = law.weights[i, 0]
+        c_common = law.weights[i, 1]
+        c_bin = law.weights[i, 2]
+        c_own = law.weights[i, 3]
         for t in range(horizon):
-            common, shared, own = n[t], n[horizon * (1 + phase) + t], n[horizon * (1 + horizon + i) + t]
-            centre, loads = law.centre[i, t] + offset, out[i, t]
+            common = n[t]
+            shared = n[horizon * (1 + phase) + t]
+            own = n[horizon * (1 + horizon + i) + t]
+            centre = law.centre[i, t] + offset
+            loads = out[i, t]
             for s in range(len(loads)):
                 noise = (c_common * common[s] + c_bin * shared[s] + c_own * own[s] + 2**11) >> 12
                 loads[s] = min(max(centre + noise, 0), law.ceiling)
@@ -50,7 +51,8 @@ def scenes(law: Law, key: bytes, count: int, shifted: bool) -> Iterator[np.ndarr
     """A bank's loads [vm, time, scene], 64 scenes at a time. Each group overwrites the last."""
     vms, horizon = law.centre.shape
     shape = horizon * (1 + horizon + vms), 64
-    stream, zeros = stream_of(key), bytes(2 * shape[0] * 64)
+    stream = stream_of(key)
+    zeros = bytes(2 * shape[0] * 64)
     buffer = bytearray(len(zeros) + 16)
     words = np.frombuffer(buffer, "<u2", shape[0] * 64).reshape(shape)
     room = np.empty(shape, np.int32)
@@ -96,10 +98,12 @@ def rows_on(groups: Iterator[np.ndarray], scenes: int, actions: Sequence[Action]
     """Rows [action, scene, 3] of well-formed actions, on a bank that comes in groups of scenes."""
     labels = [(np.array(action), max(action) + 1) for action in actions]
     most = max((hosts for _, hosts in labels), default=1)
-    rows, start = np.empty((len(actions), 3, scenes), np.int64), 0
+    rows = np.empty((len(actions), 3, scenes), np.int64)
+    start = 0
     for group in groups:
         width = group.shape[2]
-        loads, burdens = np.empty((most, *group.shape[1:]), group.dtype), np.empty((most, 3, width), np.int64)
+        loads = np.empty((most, *group.shape[1:]), group.dtype)
+        burdens = np.empty((most, 3, width), np.int64)
         for row, (action, hosts) in zip(rows, labels, strict=True):
             host_burdens(group, action, scale.capacity, scale.tolerance, loads, burdens)
             burdens[:hosts].sum(axis=0, out=row[:, start : start + width])

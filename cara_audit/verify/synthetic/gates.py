@@ -20,7 +20,9 @@ def upper_bound(differences: Sequence[Fraction], level: Fraction) -> Fraction | 
 
 def sign_tail(negative: int, positive: int) -> Fraction:
     """Pr{Bin(negative + positive, 1/2) >= negative}."""
-    n, ways, term = negative + positive, 0, 1
+    n = negative + positive
+    ways = 0
+    term = 1
     for k in range(positive + 1):
         ways += term
         term = term * (n - k) // (k + 1)
@@ -30,8 +32,10 @@ def sign_tail(negative: int, positive: int) -> Fraction:
 def contrast(cara: Sequence[Fraction], other: Sequence[Fraction], level: Fraction) -> dict[str, Any]:
     """A contrast's figures, from each policy's mean in each environment."""
     differences = [ours - theirs for ours, theirs in zip(cara, other, strict=True)]
-    negative, positive = sum(d < 0 for d in differences), sum(d > 0 for d in differences)
-    upper, tail = upper_bound(differences, level), sign_tail(negative, positive)
+    negative = sum(d < 0 for d in differences)
+    positive = sum(d > 0 for d in differences)
+    upper = upper_bound(differences, level)
+    tail = sign_tail(negative, positive)
     return {
         "cara": real(mean(cara)),
         "other": real(mean(other)),

@@ -54,7 +54,8 @@ def exact_sin(x: float) -> float:
 
 def rough_exp(x: np.ndarray) -> np.ndarray:
     """exp(x) within 2^-36, for x <= 0: Taylor's series of exp(x/64), squared six times."""
-    small, total = np.maximum(x, -40) / 64, np.ones_like(x)
+    small = np.maximum(x, -40) / 64
+    total = np.ones_like(x)
     for k in range(18, 0, -1):
         total = 1 + total * small / k
     for _ in range(6):
@@ -64,7 +65,8 @@ def rough_exp(x: np.ndarray) -> np.ndarray:
 
 def rough_sin(x: np.ndarray) -> np.ndarray:
     """sin(x) within 2^-36, for |x| <= 6.3: Taylor's series, whose terms add up to less than 300."""
-    square, total = x * x, np.ones_like(x)
+    square = x * x
+    total = np.ones_like(x)
     for k in range(40, 0, -2):
         total = 1 - total * square / (k * (k + 1))
     return x * total
@@ -86,7 +88,8 @@ def _rounded(x: float) -> int:
 def environment(source: Synthetic, context: int, key: bytes) -> Law:
     horizon = source.horizons[context // len(source.correlations)]
     gamma = float(source.correlations[context % len(source.correlations)])
-    vms, groups = source.vms, source.groups
+    vms = source.vms
+    groups = source.groups
     base, amplitude, clip, loading = (
         [float(x) for x in getattr(source, name)] for name in ("base", "amplitude", "scale_clip", "loading")
     )
@@ -96,7 +99,9 @@ def environment(source: Synthetic, context: int, key: bytes) -> Law:
     )
     words = np.frombuffer(stream_of(key).update(bytes(2 * (groups + 6 * vms))), "<u2").astype(np.int64)
     w = words[groups:].reshape(vms, 6).T
-    centres, uniform, normal = (words[:groups] + 0.5) / 65536, (w + 0.5) / 65536, normals()[w] / 4096.0
+    centres = (words[:groups] + 0.5) / 65536
+    uniform = (w + 0.5) / 65536
+    normal = normals()[w] / 4096.0
 
     b = base[0] + (base[1] - base[0]) * uniform[0]
     a = amplitude[0] + (amplitude[1] - amplitude[0]) * uniform[1]
@@ -108,17 +113,20 @@ def environment(source: Synthetic, context: int, key: bytes) -> Law:
     k = scale / np.sqrt(ell * ell + 1 + seasonal * seasonal / 2)
     lag = np.arange(horizon) - phi[:, None]
     q = np.minimum(np.abs(lag), horizon - np.abs(lag)) / float(source.width)
-    exponent, angle = -0.5 * (q * q), 6.283185307179586 * lag / horizon
+    exponent = -0.5 * (q * q)
+    angle = 6.283185307179586 * lag / horizon
 
     def centre(bump: np.ndarray, wave: np.ndarray) -> np.ndarray:
         mu = np.minimum(b[:, None] + a[:, None] * bump, float(source.mean_clip))
         return GRID * (mu + k[:, None] * (seasonal * wave))
 
     # a, k and seasonal are at most 1, so the rough values move the result by less than 2^-14.
-    bump, wave = rough_exp(exponent), rough_sin(angle)
+    bump = rough_exp(exponent)
+    wave = rough_sin(angle)
     rough = centre(bump, wave)
     for i, t in np.argwhere(np.abs(rough - np.floor(rough) - 0.5) < 2.0**-10):
-        bump[i, t], wave[i, t] = exact_exp(exponent[i, t]), exact_sin(angle[i, t])
+        bump[i, t] = exact_exp(exponent[i, t])
+        wave[i, t] = exact_sin(angle[i, t])
 
     shares = [nearest(GRID * (k * share)) for share in (ell, np.sqrt(1 - own * own), own)]
     return Law(

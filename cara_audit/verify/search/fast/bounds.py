@@ -13,7 +13,8 @@ TOP_PLAN = 255 / 256
 
 def _log_ratio(z: np.ndarray) -> np.ndarray:
     """log((1 + z) / (1 - z)) for |z| <= 1/3, within 2^-48 relatively."""
-    total, square = np.zeros_like(z), z * z
+    total = np.zeros_like(z)
+    square = z * z
     for k in range(33, 0, -2):
         total = total * square + 1 / k
     return 2 * z * total
@@ -32,9 +33,12 @@ def _series(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     Their ratio moves steadily to 1/2, so a geometric series bounds what is left out by 2^-28 of the sum.
     """
     total, exponent = np.frexp(1 / a)
-    term, rows, k = total.copy(), np.arange(len(a)), 0
+    term = total.copy()
+    rows = np.arange(len(a))
+    k = 0
     while len(rows):
-        top, bottom = a[rows] + b[rows] + k, 2 * (a[rows] + 1 + k)
+        top = a[rows] + b[rows] + k
+        bottom = 2 * (a[rows] + 1 + k)
         growth = max(float((top / bottom).max()) - 1, 2.0**-10)
         # So many more terms cannot overflow: as 1 + x <= 2^min(1.5 x, 24), they grow by less than 2^900.
         steps = np.arange(min(int(900 / min(1.5 * growth, 24)), max(2**13 // len(rows), 32)))[:, None]
@@ -70,16 +74,20 @@ def tangent_wealth(x: np.ndarray) -> np.ndarray:
     Newton's steps only pick the stake. Each x is within 2^-50 of X and each factor is at least 1/256, so a
     scene adds less than WEALTH_ERROR to the errors of the value and the slope together.
     """
-    stake, gap, rows = np.zeros(len(x)), np.zeros(len(x)), np.arange(len(x))
+    stake = np.zeros(len(x))
+    gap = np.zeros(len(x))
+    rows = np.arange(len(x))
     for steps_left in reversed(range(12)):
-        gains, at = x[rows], stake[rows]
+        gains = x[rows]
+        at = stake[rows]
         shares = gains / (1 + at[:, None] * gains)
         slope = shares.sum(axis=1)
         gap[rows] = np.maximum(slope * (TOP_PLAN - at), -slope * at)  # the tangent's rise, up to either end
         far = gap[rows] >= 2.0**-20
         if not steps_left or not far.any():
             break
-        rows, curvature = rows[far], (shares * shares).sum(axis=1)[far]
+        rows = rows[far]
+        curvature = (shares * shares).sum(axis=1)[far]
         stake[rows] = np.clip(at[far] + slope[far] / curvature, 0, TOP_PLAN)
     products = np.multiply.reduceat(1 + stake[:, None] * x, range(0, x.shape[1], 64), axis=1)  # in range
     return np.maximum(_log(products).sum(axis=1) + gap + x.shape[1] * WEALTH_ERROR, 0)

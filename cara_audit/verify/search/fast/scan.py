@@ -11,7 +11,8 @@ from cara_audit.verify.search.neighbourhood import LeafActions, Leaves, Neighbou
 from cara_audit.verify.search.ranking import Ranked, Ranking
 
 Actions = np.ndarray | LeafActions  # [row, vm]
-BLOCKS, LEAVES = 512, 256  # whose profiles are held at a time
+BLOCKS = 512  # whose profiles are held at a time
+LEAVES = 256  # likewise
 
 
 def _first_gaps(actions: np.ndarray, other: Action) -> np.ndarray:
@@ -24,12 +25,15 @@ def _lose_ties(rows: np.ndarray, moves: np.ndarray, actions: Actions, bar: Ranke
     """The rows that have more moves than the bar, or as many and a greater action. Most differ early."""
     if bar is None:
         return rows[:0]
-    lost, level, vms = moves[rows] > bar.moves, np.flatnonzero(moves[rows] == bar.moves), 0
+    lost = moves[rows] > bar.moves
+    level = np.flatnonzero(moves[rows] == bar.moves)
+    vms = 0
     while len(level) and vms < len(bar.action):
         vms = min(4 * vms + 16, len(bar.action))
         parts = np.array_split(rows[level], len(level) * vms // 2**20 + 1)
         first = np.concatenate([_first_gaps(actions[part, :vms], bar.action[:vms]) for part in parts])
-        lost[level], level = first > 0, level[first == 0]
+        lost[level] = first > 0
+        level = level[first == 0]
     return rows[lost]
 
 
@@ -39,7 +43,8 @@ def _best_first(survivors: sieve.Survivors, moves: np.ndarray) -> sieve.Survivor
 
 
 def race(ranking: Ranking, replayed: Replayed, moves: np.ndarray, actions: Actions) -> None:
-    key, bar = ranking.key, ranking.bar
+    key = ranking.key
+    bar = ranking.bar
     survivors = sieve.sift(key, replayed, bar)
     lost = _lose_ties(sieve.tied_at_best(key, replayed, survivors, bar), moves, actions, bar)
     rows, ceilings = _best_first(survivors.take(~np.isin(survivors.rows, lost)), moves)
@@ -54,7 +59,8 @@ def scan(judge: Judge, live: np.ndarray, ranking: Ranking) -> None:
 
     No leaf has less load than its root, or fewer moves, so whatever rules out a root rules out its leaves.
     """
-    neighbourhood, key = judge.neighbourhood, ranking.key
+    neighbourhood = judge.neighbourhood
+    key = ranking.key
     batch = min(BLOCKS, 2**17 >> neighbourhood.geometry.block_size)
     for start in range(0, len(live), batch):
         blocks = live[start : start + batch]
@@ -81,7 +87,8 @@ def scan(judge: Judge, live: np.ndarray, ranking: Ranking) -> None:
 
 def _distinct(neighbourhood: Neighbourhood, leaves: Leaves, own: np.ndarray) -> Leaves:
     """A seed is a leaf of each of its blocks, and once is enough."""
-    rows, wanted = np.flatnonzero(own), ~own
+    rows = np.flatnonzero(own)
+    wanted = ~own
     wanted[rows[np.unique(neighbourhood.blocks.seed[leaves.block[rows]], return_index=True)[1]]] = True
     return leaves.take(wanted)
 
@@ -92,7 +99,8 @@ def _race_leaves(neighbourhood: Neighbourhood, leaves: Leaves, ranking: Ranking)
     summaries = key.summaries(neighbourhood, leaves)
     waiting = _best_first(sieve.sift_summaries(key, summaries, ranking.bar), leaves.moves)
     while len(waiting.rows):
-        some, bar = leaves.take(np.sort(waiting.rows[:LEAVES])), ranking.bar
+        some = leaves.take(np.sort(waiting.rows[:LEAVES]))
+        bar = ranking.bar
         race(ranking, key.of_leaves(neighbourhood, some), some.moves, LeafActions(neighbourhood, some))
         waiting = waiting.take(slice(LEAVES, None))
         if ranking.bar is not bar:

@@ -26,7 +26,8 @@ def compare(heights: np.ndarray, bar: Ranked | None) -> np.ndarray:
     """-1, 0 or 1 as each row of heights, once sorted, is lexicographically below, at or above the bar."""
     if bar is None:
         return np.ones(len(heights), np.int64)
-    ordered, least = np.sort(heights, axis=1), np.array(bar.heights)
+    ordered = np.sort(heights, axis=1)
+    least = np.array(bar.heights)
     signs = (ordered > least).astype(np.int64) - (ordered < least)
     return np.sign(signs @ (1 << np.arange(len(least))[::-1]))
 
@@ -77,7 +78,8 @@ def sift(key: Key, replayed: Replayed, bar: Ranked | None) -> Survivors:
     if not isinstance(key, MarginKey) or key.directional:
         return survivors
     for endpoint in (V, S, R):
-        columns, ceilings = replayed.profiles[survivors.rows, endpoint], survivors.ceilings[:, endpoint]
+        columns = replayed.profiles[survivors.rows, endpoint]
+        ceilings = survivors.ceilings[:, endpoint]
         gains = (key.anchor[endpoint] - columns) / (2**53 if endpoint == S else key.scale.units[endpoint])
         np.minimum(
             ceilings, bounds.height(key.ratio * bounds.tangent_wealth(gains), key.phase, 1), out=ceilings
