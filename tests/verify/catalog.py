@@ -49,6 +49,7 @@ def cases(ledgers=None):
     """Every forgery, or those that start from one of these ledgers."""
     for room in ROOMS:
         importlib.import_module(f"tests.verify.{room}.forgeries")
+    importlib.import_module("tests.verify.decision.ladder_forgeries")
     chosen = [case for case in _CASES if ledgers is None or case.ledger in ledgers]
     return sorted(chosen, key=lambda case: (case.ledger, case.name))
 

@@ -10,6 +10,7 @@ from cara_audit import clock
 from cara_audit.ledger.keys import public_bytes, public_path
 from tests import studies
 from tests.authority import serving
+from tests.verify.decision import ladders
 from tests.verify.forger import Forgery
 
 SIGNER, WITNESS, STRANGER = (
@@ -78,6 +79,7 @@ _MAKERS = {
     "ahead": studies.ahead,
     "guarded": _guarded,
     "stamped": _stamped,
+    "consolidated": ladders.consolidated,
 }
 NAMES = tuple(_MAKERS)
 FLEETS = ("placement", "ruled", "drained", "ahead")
