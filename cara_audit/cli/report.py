@@ -11,6 +11,7 @@ from cara_audit import auditing
 from cara_audit.cli.options import LedgerPath, Quick, Signer, Since, Witness, Workers
 from cara_audit.cli.output import JsonFlag, emit, inert, say, warn, wrap
 from cara_audit.cli.progress import progress_bars
+from cara_audit.cli.verify import Root
 from cara_audit.errors import InputError
 from cara_audit.verify.verdict import Verdict
 
@@ -37,31 +38,36 @@ def _print_list(title: str, sentences: Iterable[str]) -> None:
 
 
 def _print_verdict(verdict: Verdict) -> None:
-    say(f"Verified ({verdict.depth}). Results digest {verdict.results_digest}")
+    """The page says the rest."""
+    wrap(inert(verdict.findings[0]), "", "  ")
     _print_list("Warnings:", verdict.warnings)
-    _print_list("This rests on:", verdict.rests_on)
-    claims = [f"{claim[0].upper()}{claim[1:]}: {n:,}." for claim, n in verdict.not_recomputed.items()]
-    if skipped := [check.id for check in verdict.checks if check.status == "not_checked"]:
-        claims.append(f"Checks that were skipped or had nothing to check: {', '.join(skipped)}.")
-    _print_list("Not recomputed:", claims)
+    caveat = "" if verdict.pinned else ", but the signer is not pinned: give --key"
+    say(f"Verified ({verdict.depth}){caveat}. `cara-audit verify` says what that rests on.")
+    say(f"Results digest {verdict.results_digest}")
     say()
 
 
 def _print_comparison(found: "Comparison", ours: "Stamp", folder: Path) -> None:
-    from cara_audit.report.check import OTHER_LAYOUT
-
-    if found.mismatch and found.mismatch.what == OTHER_LAYOUT:
-        say(f"UNDECIDED: the page in {folder} has an earlier layout. The table files are this ledger's, but")
-        say("the page and figures cannot be compared. Use --tables-only, or write a new page with --out.")
-    elif found.mismatch:
+    if found.exit_code == 1:
+        if found.written_by:
+            say(f"The report was compared as one of {found.written_by}.")
         say(f"DIFFERS: {found.mismatch}")
+        return
+    if found.claims:
+        _print_list("The page also says, on its author's word alone:", found.claims.told(ours))
+    _print_list("Not compared:", found.passed_over)
+    if found.mismatch:
+        wrap(
+            f"UNDECIDED: only {found.written_by}, which wrote the page and figures in {folder}, can compare "
+            "them. The table files are this ledger's. Check with that version or with --tables-only, or "
+            "write a new page with --out."
+        )
+    elif found.claims:
+        say(f"MATCHES: the page, figures and tables in {folder} are what this ledger gives.")
     else:
-        if found.claims:
-            _print_list("The page also says, on its author's word alone:", found.claims.told(ours))
-        _print_list("Not compared:", [", ".join(found.passed_over)])
-        what = "page, figures and tables" if found.claims else "tables"
-        rest = "" if found.claims else " Its page and figures were not compared."
-        say(f"MATCHES: the {what} in {folder} are what this ledger gives.{rest}")
+        words = f", in the words of {found.written_by}" if found.written_by else ""
+        say(f"MATCHES: the tables in {folder} are what this ledger gives{words}.")
+        say("Its page and figures were not compared.")
 
 
 def command(
@@ -76,13 +82,15 @@ def command(
     key: Signer = None,
     checkpoint: Since = None,
     witness: Witness = None,
+    timestamp_root: Root = None,
     quick: Quick = False,
     workers: Workers = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Verify a ledger, then write its page, figures and tables, or check published ones.
 
-    Exits 1 if the ledger fails or the report differs, and 3 if it is unfinished or the page is too old.
+    Exits 1 if the ledger fails or the report differs, and 3 if it is unfinished or the page is
+    another version's.
     """
     if (folder := out or check) is None or (out and check):
         raise InputError("give either --out DIR, to write a report, or --check DIR, to compare one")
@@ -102,6 +110,7 @@ def command(
             key=key,
             checkpoint=checkpoint,
             witness=witness,
+            timestamp_root=timestamp_root,
             quick=quick,
             workers=workers,
             progress=progress,

@@ -2,9 +2,10 @@
 
 from decimal import Decimal
 
+from cara_audit.account.figures import percent
 from cara_audit.report.reading import Row, VerifiedReading
 from cara_audit.report.table import Real, ReportTable, Term, Value, tabulate
-from cara_audit.report.words import NAMES, percent
+from cara_audit.report.words import NAMES
 from cara_audit.verify.record.entries import Freeze
 from cara_audit.verify.record.registration import Settings, Synthetic
 from cara_audit.verify.record.study import Study
@@ -117,8 +118,9 @@ def _common(study: Study, cells: int) -> dict[str, Layout]:
 
 def _synthetic(settings: Settings, law: Synthetic) -> dict[str, Layout]:
     over = f"over {counted(law.environments, 'environment')}"
-    sure, gate = percent(1 - settings.gate_level), f"{settings.gate_level:f}"
-    shifted = f"with one-sided {percent(1 - settings.shifted_level)} upper ends"
+    sure = percent(1 - settings.gate_level, 6)
+    gate = f"{settings.gate_level:f}"
+    shifted = f"with one-sided {percent(1 - settings.shifted_level, 6)} upper ends"
     return {
         "primary": (
             "Effect against the incumbent",

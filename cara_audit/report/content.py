@@ -55,18 +55,18 @@ def section(title: str, *parts: Part | None) -> Section:
 
 @dataclass(frozen=True)
 class Content:
-    """The first section is shown above all else, without its title.
-
-    `later_tables` names the tables that the first release did not write for this ledger.
-    """
+    """The first section is shown above all else, without its title."""
 
     title: str
     subtitle: str
     source: Source
     sections: tuple[Section, ...]
     terms: Mapping[str, str]
-    later_tables: frozenset[str] = frozenset()
 
     @property
     def parts(self) -> list[Part]:
         return [part for section in self.sections for part in section.parts]
+
+    @property
+    def tables(self) -> list[ReportTable]:
+        return [part for part in self.parts if isinstance(part, ReportTable)]

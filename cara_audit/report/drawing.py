@@ -8,12 +8,20 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import groupby
 
 from cara_audit.report.formats import escape_html
 from cara_audit.report.table import Source
 
 WIDTH = 440  # narrow, so that the text can still be read on a phone
-INK, GRID = "#1c2430", "#e6e9ec"
+RIGHT = WIDTH - 16
+INK = "#1c2430"
+GRID = "#e6e9ec"
+GREY = "#8a929b"
+BLUE = "#0b62a4"
+ORANGE = "#c8501e"
+GREEN = "#1b7f5c"
+RED = "#b3261e"
 
 Point = tuple[float, float]
 
@@ -23,6 +31,9 @@ class Pen:
     colour: str
     width: float = 1.6
     dashes: str = "none"
+
+
+RULE = Pen(INK, 1)
 
 
 @dataclass(frozen=True)
@@ -71,11 +82,18 @@ class Canvas:
         )
         self._shapes.append(f'<circle cx="{at[0]:.1f}" cy="{at[1]:.1f}" {look}/>')
 
-    def text(self, at: Point, text: str, anchor: str = "middle") -> None:
+    def bars(self, edges: Sequence[float], tops: Sequence[float], floor: float, colour: str) -> None:
+        """Bars side by side. There is one more edge than there are bars."""
+        path = f"M{edges[0]:.1f},{floor:.1f}"
+        for top, run in groupby(zip(tops, edges[1:], strict=True), key=lambda bar: f"{bar[0]:.1f}"):
+            *_, (_, right) = run
+            path += f"V{top}H{right:.1f}"
+        self._shapes.append(f'<path d="{path}V{floor:.1f}z" fill="{colour}"/>')
+
+    def text(self, at: Point, text: str, anchor: str = "middle", bold: bool = False) -> None:
         """`at` is halfway up the letters."""
-        self._shapes.append(
-            f'<text x="{at[0]:.1f}" y="{at[1] + 4:.1f}" text-anchor="{anchor}">{escape_html(text)}</text>'
-        )
+        look = f'text-anchor="{anchor}" font-weight="bold"' if bold else f'text-anchor="{anchor}"'
+        self._shapes.append(f'<text x="{at[0]:.1f}" y="{at[1] + 4:.1f}" {look}>{escape_html(text)}</text>')
 
     def bottom_axis(self, x: Axis, y: Axis, ticks: Iterable[tuple[Decimal, str]], title: str) -> None:
         top, bottom = sorted((y.start, y.end))
@@ -92,15 +110,16 @@ class Canvas:
             self.text((x.start - 5, position), label, "end")
         self.text((2, y.end - 14), title, "start")
 
-    def legend(self, keys: Iterable[tuple[str, Pen]]) -> None:
+    def legend(self, keys: Iterable[tuple[str, Pen]], y: int = 10) -> None:
+        """A pen with no width stands for a dot, which is hollow if the pen has dashes."""
         x = 2.0
         for label, pen in keys:
             if pen.width:
-                self.line([(x, 10), (x + 22, 10)], pen)
+                self.line([(x, y), (x + 22, y)], pen)
             else:
-                self.dot((x + 15, 10), pen.colour, pen.dashes != "none")
-            self.text((x + 26, 10), label, "start")
-            x += 42 + 7 * len(label)
+                self.dot((x + 15, y), pen.colour, pen.dashes != "none")
+            self.text((x + 26, y), label, "start")
+            x += 40 + 6 * len(label)
 
     def svg(self, source: Source) -> str:
         lines = [

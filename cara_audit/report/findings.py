@@ -8,7 +8,8 @@ from cara_audit.report import figures
 from cara_audit.report.content import Figure
 from cara_audit.report.reading import VerifiedReading
 from cara_audit.report.table import Real
-from cara_audit.report.words import ENDPOINTS, NAMES
+from cara_audit.report.words import NAMES
+from cara_audit.verify.decision.outcome import MEASURES
 from cara_audit.words import listed
 
 _LOSSES = {
@@ -25,9 +26,9 @@ def rivals(reading: VerifiedReading) -> Iterator[str]:
     if not (rows := reading.rows("policies")):
         return
     for row in sorted(rows[1:], key=lambda row: Decimal(row.text("J"))):
-        if lower := [key for key in ENDPOINTS if Decimal(row.text(key)) < Decimal(rows[0].text(key))]:
+        if lower := [key for key in MEASURES if Decimal(row.text(key)) < Decimal(rows[0].text(key))]:
             name = "The incumbent" if row.text("policy") == "incumbent" else NAMES[row.text("policy")]
-            where, key = "all five burdens" if len(lower) == len(ENDPOINTS) else listed(lower), lower[0]
+            where, key = "all five burdens" if len(lower) == len(MEASURES) else listed(lower), lower[0]
             theirs, ours = row.text(key), rows[0].text(key)
             digits = next((n for n in range(4, 17) if str(Real(theirs, n)) != str(Real(ours, n))), 17)
             yield (

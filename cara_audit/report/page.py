@@ -7,8 +7,8 @@ from cara_audit.report.content import Content, Figure, Part, Statements
 from cara_audit.report.formats import as_html, escape_html
 from cara_audit.report.stamp import Stamp
 from cara_audit.report.style import CSS
+from cara_audit.version import VERSION
 
-LAYOUT = '<meta name="generator" content="cara-audit, report layout 2">'
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -52,7 +52,7 @@ def page(content: Content, stamp: Stamp, drawings: Mapping[str, str]) -> str:
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        LAYOUT,
+        f'<meta name="generator" content="cara-audit {VERSION}">',
         f"<title>{content.title}</title>\n<style>{CSS}</style>\n</head>\n<body>",
         f"<header><h1>{content.title}</h1><p>{escape_html(content.subtitle)}</p></header>\n<main>",
         *_parts(lead.parts, content, drawings),

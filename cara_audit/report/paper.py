@@ -6,8 +6,9 @@ from fractions import Fraction
 from cara_audit.report.analysis import contexts
 from cara_audit.report.reading import Row, VerifiedReading
 from cara_audit.report.table import Real, ReportTable, Value, tabulate
-from cara_audit.report.words import ENDPOINTS, NAMES
+from cara_audit.report.words import NAMES
 from cara_audit.verify.account.facts import Facts
+from cara_audit.verify.decision.outcome import MEASURES
 from cara_audit.verify.record.entries import Freeze
 from cara_audit.verify.record.registration import Synthetic
 from cara_audit.words import counted
@@ -82,7 +83,7 @@ def _means(reading: VerifiedReading, policies: list[str]) -> Iterator[Line]:
     ours = _by_policy(reading, "policies")
     yield _real("Means", "CARA hosts", HOSTS, ours["cara"].text("hosts"))
     for policy in policies:
-        for key, paper in zip((*ENDPOINTS, "fallback"), MEANS[policy].split(), strict=True):
+        for key, paper in zip((*MEASURES, "fallback"), MEANS[policy].split(), strict=True):
             yield _real("Means", f"{NAMES[policy]} {key}", paper, ours[policy].text(key))
 
 

@@ -2,14 +2,14 @@
 
 import contextlib
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from cara_audit.errors import InputError, UndecidedError
 from cara_audit.ledger import files
-from cara_audit.ledger.entries import canonical
 from cara_audit.ledger.keys import fingerprint
 from cara_audit.ledger.reader import open_ledger
+from cara_audit.report import releases
 from cara_audit.report.content import Content, Figure
 from cara_audit.report.fleet.content import fleet_content
 from cara_audit.report.formats import WRITERS
@@ -19,22 +19,11 @@ from cara_audit.report.stamp import Stamp
 from cara_audit.report.study import study_content
 from cara_audit.report.table import ReportTable, Source
 from cara_audit.report.trace import trace_content
-from cara_audit.verify.record.entries import Register
+from cara_audit.verify.account.case import case_of
 from cara_audit.verify.record.registration import Synthetic
-from cara_audit.verify.record.study import sha256
 from cara_audit.verify.verdict import Verdict
 
 PAGE, TABLES, FIGURES = "report.html", "tables", "figures"
-# The settings that format 2 added, and that a study of format 1 would have left as the presets have them.
-_ADDED = {"learning_scenes", "claims", "claim_margin", "ranking", "knee", "overload_cost", "move_price"}
-
-
-def _earlier_study(reading: VerifiedReading) -> str | None:
-    if reading.study.format == 1 or not reading.study.synthetic or _ADDED & reading.facts.departures.keys():
-        return None
-    body = reading.body(Register)
-    settings = {key: value for key, value in body.settings.items() if key not in {*_ADDED, "interrupted"}}
-    return sha256(canonical({"settings": settings, "source": body.source}))
 
 
 def read_content(ledger: Path, verdict: Verdict) -> Content:
@@ -45,19 +34,18 @@ def read_content(ledger: Path, verdict: Verdict) -> Content:
     with open_ledger(ledger) as opened:
         reading = VerifiedReading(opened, verdict.head, facts)
         witness = fingerprint(study.witness) if study.witness else None
-        source = Source(verdict.results_digest, study.id, witness, _earlier_study(reading))
+        source = Source(verdict.results_digest, study.id, witness, releases.study_ids(reading))
         if isinstance(study.source, Synthetic):
             return study_content(reading, study.source, source)
-        if facts.fleet:
-            return fleet_content(reading, study.source, facts.fleet, source)
+        if case := case_of(facts):
+            return fleet_content(reading, case, source)
         return trace_content(reading, study.source, source)
 
 
-def table_files(content: Content) -> dict[str, str]:
+def table_files(tables: Iterable[ReportTable], source: Source) -> dict[str, str]:
     return {
-        f"{TABLES}/{part.name}{suffix}": write(part, content.source)
-        for part in content.parts
-        if isinstance(part, ReportTable)
+        f"{TABLES}/{table.name}{suffix}": write(table, source)
+        for table in tables
         for suffix, write in WRITERS.items()
     }
 
@@ -66,7 +54,7 @@ def render(content: Content, stamp: Stamp) -> dict[str, str]:
     """Each file's text by its path. The page comes last, so a folder that has it is whole."""
     drawings = {part.name: part.draw(content.source) for part in content.parts if isinstance(part, Figure)}
     figures = {f"{FIGURES}/{name}.svg": svg for name, svg in drawings.items()}
-    return {**table_files(content), **figures, PAGE: page(content, stamp, drawings)}
+    return {**table_files(content.tables, content.source), **figures, PAGE: page(content, stamp, drawings)}
 
 
 def require_room(folder: Path, ledger: Path) -> None:

@@ -14,7 +14,6 @@ from cara_audit.ledger.reader import Ledger
 from cara_audit.verify.account.facts import Facts
 from cara_audit.verify.record import entries
 from cara_audit.verify.record.entries import Analysis, Body, Later, Register, WithRows
-from cara_audit.verify.record.registration import Data
 from cara_audit.verify.record.shapes import Dialect, ShapeError
 from cara_audit.verify.record.study import Study, register
 from cara_audit.verify.tally import Tally
@@ -104,7 +103,7 @@ def _changed(what: str) -> UndecidedError:
 
 
 class VerifiedReading(Reading):
-    """Gives only entries on the chain that ends in `head`, and only arrays whose digests they hold."""
+    """Gives only entries on the chain that ends in `head`, and only rows whose digests they hold."""
 
     def __init__(self, ledger: Ledger, head: str | None, facts: Facts) -> None:
         self.facts, self._head = facts, GENESIS
@@ -133,15 +132,6 @@ class VerifiedReading(Reading):
         if array_digest(rows) != body.rows:
             raise _changed(f"the rows of entry {self.seqs[body.kind, body.cell]}")
         return rows
-
-    def loads(self, source: Data) -> np.ndarray:
-        """[vm, step], later loads included."""
-        later = self.study.later
-        table = self.ledger.loads(len(source.vms), source.steps + (later.steps if later else 0))
-        first, rest = table[:, : source.steps], table[:, source.steps :]
-        if array_digest(first) != source.digest or (later and array_digest(rest) != later.digest):
-            raise _changed("the loads")
-        return table
 
     @functools.cached_property
     def analysis(self) -> dict[str, Results]:

@@ -19,13 +19,17 @@ _SLOTS = re.compile(
     r"<h2>Ledger verified: (?P<depth>full|quick) check</h2>\n[^\n]{0,400}\n<dl>\n"
     r"<dt>Signer</dt><dd>(?P<signer>sha256:[0-9a-f]{64}) \((?P<pinned>pinned|not pinned)\)</dd>\n"
     r"(?:<dt>Witness</dt><dd>(?P<witness>sha256:[0-9a-f]{64}) \((?P<trusted>pinned|not pinned)\)</dd>\n)?"
+    r"(?:<dt>Time stamp</dt><dd>authority (?P<authority>pinned|not pinned)</dd>\n)?"
     r"<dt>Last entry</dt><dd>(?P<head>[0-9a-f]{64})</dd>\n"
 )
 
 
 @dataclass(frozen=True)
 class Stamp:
-    """`signer` and `witness` are fingerprints, and `head` is the hash of the last entry."""
+    """`signer` and `witness` are fingerprints, and `head` is the hash of the last entry.
+
+    `authority_pinned` is None if the ledger has no time stamp.
+    """
 
     depth: str
     signer: str
@@ -33,11 +37,20 @@ class Stamp:
     witness: str | None
     witness_pinned: bool
     head: str
+    authority_pinned: bool | None = None
 
     @classmethod
     def of(cls, verdict: Verdict, witness: str | None, witness_pinned: bool) -> "Stamp":
-        signer, head = verdict.signer or "", verdict.head or ""
-        return cls(verdict.depth, signer, verdict.pinned, witness, witness_pinned, head)
+        stamped = verdict.facts is not None and verdict.facts.stamped_at is not None
+        return cls(
+            depth=verdict.depth,
+            signer=verdict.signer or "",
+            pinned=verdict.pinned,
+            witness=witness,
+            witness_pinned=witness_pinned,
+            head=verdict.head or "",
+            authority_pinned=verdict.grounds.authority if stamped else None,
+        )
 
     def html(self) -> Iterator[str]:
         yield f'<section id="verdict" class="{self.depth}">'
@@ -47,12 +60,16 @@ class Stamp:
         yield f"<dt>Signer</dt><dd>{self.signer} ({_pinned(self.pinned)})</dd>"
         if self.witness:
             yield f"<dt>Witness</dt><dd>{self.witness} ({_pinned(self.witness_pinned)})</dd>"
+        if self.authority_pinned is not None:
+            yield f"<dt>Time stamp</dt><dd>authority {_pinned(self.authority_pinned)}</dd>"
         yield f"<dt>Last entry</dt><dd>{self.head}</dd>"
         yield "</dl>"
         if not self.pinned:
             yield "<p>The signer was not pinned: anyone with a key could have written this ledger.</p>"
         if self.witness and not self.witness_pinned:
             yield "<p>The witness was not pinned: the signer could hold that key too.</p>"
+        if self.authority_pinned is False:
+            yield "<p>The authority was not pinned: the signer could have made the time stamp.</p>"
         yield "</section>"
 
     def as_claimed(self, page: str) -> "Stamp":
@@ -70,6 +87,7 @@ class Stamp:
             witness=witness if witness and witness != signer else self.witness,
             witness_pinned=bool(self.witness) and found["trusted"] == "pinned",
             head=found["head"],
+            authority_pinned=None if self.authority_pinned is None else found["authority"] == "pinned",
         )
 
     def told(self, ours: "Stamp") -> Iterator[str]:
@@ -83,6 +101,8 @@ class Stamp:
         if self.witness:
             trust = _pinned(self.witness_pinned)
             yield f"Witness {self.witness}, {trust}: {whose(self.witness, ours.witness)}."
+        if self.authority_pinned is not None:
+            yield f"The time stamp's authority was {_pinned(self.authority_pinned)}."
         yield f"Last entry {self.head}: {whose(self.head, ours.head)}."
         if self.head != ours.head:
             yield "So it names another ledger with these results. Nothing here shows that that one exists."

@@ -7,18 +7,22 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
+from cara_audit.account.figures import figure, percent
+from cara_audit.account.glossary import OUTCOMES
+from cara_audit.account.periods import ends, stretch
 from cara_audit.errors import InputError, MalformedError
 from cara_audit.ledger.reader import open_ledger
-from cara_audit.report.fleet.periods import ends, stretch
 from cara_audit.report.reading import B, Reading
-from cara_audit.report.summary import moves_of, recorded_cell, summary_of
+from cara_audit.report.summary import moves_of, recorded_facts, summary_of
 from cara_audit.report.table import Real
-from cara_audit.report.words import ENDPOINTS, NAMES, OUTCOMES, TESTED, statistics, threshold
-from cara_audit.verify.account.facts import gather
+from cara_audit.report.words import NAMES, statistics, threshold
+from cara_audit.verify.account.case import case_of
+from cara_audit.verify.account.facts import Facts, gather
 from cara_audit.verify.account.fleet import best_labels
-from cara_audit.verify.account.wording import figure
 from cara_audit.verify.decision.endpoints import Scale
+from cara_audit.verify.decision.outcome import MEASURES
 from cara_audit.verify.record.entries import (
+    BURDENS,
     Commit,
     Cover,
     Decision,
@@ -81,33 +85,45 @@ def outcome_of(reading: Reading, cell: str, policy: str) -> str:
 
 def _margins(cells: Sequence[int]) -> str:
     signed = (f"{'-' if cell < 0 else '+'}{figure(abs(cell) / 2**40)}" for cell in cells)
-    return ", ".join(f"{name} {margin}" for name, margin in zip(TESTED, signed, strict=True))
+    return ", ".join(f"{name} {margin}" for name, margin in zip(BURDENS, signed, strict=True))
 
 
 class Story:
     def __init__(self, reading: Reading, name: str, policy: str) -> None:
-        self.reading, self.name, self.policy = reading, name, policy
-        self.study, self.source, self.settings = reading.study, reading.study.source, reading.study.settings
+        self.reading = reading
+        self.name = name
+        self.policy = policy
+        self.study = reading.study
+        self.source = reading.study.source
+        self.settings = reading.study.settings
         self.cell = self.study.cells[name]
 
     @functools.cached_property
     def _scale(self) -> Scale:
-        capacity, settings = 1 << self.source.grid, self.settings
-        hosts, tolerance = self.reading.body(Model, self.name).hosts, int(settings.tolerance * capacity)
+        capacity = 1 << self.source.grid
         return Scale(
-            capacity, tolerance, hosts, self.cell.horizon, float(settings.kappa), Fraction(settings.level)
+            capacity=capacity,
+            tolerance=int(self.settings.tolerance * capacity),
+            hosts=self.reading.body(Model, self.name).hosts,
+            horizon=self.cell.horizon,
+            kappa=float(self.settings.kappa),
+            level=Fraction(self.settings.level),
+            capacities=self.source.inventory.capacities if self.source.inventory else None,
         )
+
+    @functools.cached_property
+    def _facts(self) -> Facts:
+        committed = ("commit", "fleet") in self.reading.seqs
+        if isinstance(self.source, Data) and committed and self.policy == "cara":
+            return recorded_facts(self.reading, self.source, self._scale)
+        return gather(self.study, [], {}, None)
 
     def told(self) -> Told:
         outcome = outcome_of(self.reading, self.name, self.policy)
-        cells = [recorded_cell(self.reading, self._scale)] if self._tells_a_fleet() else []
-        facts = gather(self.study, cells, {}, None)
-        doubts, notes = facts.signers_words
-        summary, stages = tuple(summary_of(facts)), tuple(self._stages())
-        return Told(self.name, outcome, summary, *moves_of(facts), stages, doubts + notes)
-
-    def _tells_a_fleet(self) -> bool:
-        return (self.name, self.policy) == ("fleet", "cara") and ("commit", "fleet") in self.reading.seqs
+        doubts, notes = self._facts.signers_words
+        summary = tuple(summary_of(self._facts))
+        stages = tuple(self._stages())
+        return Told(self.name, outcome, summary, *moves_of(self._facts), stages, doubts + notes)
 
     def _stages(self) -> list[Stage]:
         stages = (
@@ -130,7 +146,8 @@ class Story:
     def _stage(
         self, title: str, kind: type[B], role: str | None, tell: Callable[[B], Iterator[str]]
     ) -> Stage | None:
-        about, seqs = "" if kind is Later else self.name, self.reading.seqs
+        about = "" if kind is Later else self.name
+        seqs = self.reading.seqs
         if (body := self.reading.optional(kind, about)) is None or not (text := tuple(tell(body))):
             return None
         opened = seqs.get(("open", f"{self.name}/{role}"))
@@ -140,7 +157,8 @@ class Story:
         return counted(self.study.scenes(role), f"{role.capitalize()} scene")
 
     def _model(self, body: Model) -> Iterator[str]:
-        context, hosts = f"horizon {self.cell.horizon}", counted(body.hosts, "host")
+        context = f"horizon {self.cell.horizon}"
+        hosts = counted(body.hosts, "host")
         if isinstance(self.source, Synthetic):
             gammas = self.source.correlations
             context += f" and gamma {gammas[(self.cell.context or 0) % len(gammas)]:f}"
@@ -154,14 +172,15 @@ class Story:
             yield f"{NAMES[name]} found {counted(len(pool), 'placement')}."
 
     def _incumbent(self, body: Incumbent) -> Iterator[str]:
-        hosts, given = counted(body.hosts, "host"), self.source.placement
+        hosts = counted(body.hosts, "host")
+        given = self.source.placement
         if body.generator is None:
             yield f"No generator saved a host, so every policy keeps first fit's {hosts}."
         elif body.generator != "placement":
             pool = counted(len(body.pools[body.generator]), "placement")
             yield f"The best of {pool} that {NAMES[body.generator]} found on {hosts}."
         elif given and given.action != body.action:
-            yield f"The given placement with its drained hosts plainly evacuated, on {hosts}."
+            yield f"The given placement after its necessary moves, on {hosts}."
         else:
             yield f"The given placement, on {hosts}."
 
@@ -184,7 +203,7 @@ class Story:
     def _cover(self, body: Cover) -> Iterator[str]:
         if cover := body.policies.get(self.policy):
             kept = [str(position + 1) for position in cover.portfolio]
-            which = f"candidate{'s' * (len(kept) > 1)} {listed(kept)}"
+            which = f"{'candidates' if len(kept) > 1 else 'candidate'} {listed(kept)}"
             yield f"On {self._scenes('cover')} in {counted(self.settings.folds, 'fold')}, kept {which}."
         elif self.policy in body.policies:
             yield f"No portfolio: {OUTCOMES['unresolved']}."
@@ -202,23 +221,30 @@ class Story:
             verb = "did not lower" if commitment.raw < 0 else "lowered"
             vetoes = f"Vetoed on {listed(commitment.vetoes)}" if commitment.vetoes else "No veto"
             yield f"On {self._scenes('guard')}, the candidate {verb} the mean overload. {vetoes}."
+            if self.settings.learning_scenes:
+                yield "These are the scenes that every stage above read: they are not held out."
             if commitment.projection:
                 yield f"Margins projected for the test, which pass from 0: {_margins(commitment.projection)}."
 
     def _commitment(self, body: Commit) -> Iterator[str]:
         commitment = body.policies.get(self.policy)
+        if commitment and body.ladder:
+            sizes = [f"{len(set(rung.action)):,}" for rung in body.ladder.rungs]
+            yield f"A ladder, on {listed(sizes)} hosts." if sizes else "No rung was found."
+            return
         if not (commitment and commitment.outcome == "forwarded" and commitment.action and commitment.plans):
             reason = OUTCOMES[commitment.outcome if commitment else "incumbent"]
             yield f"Nothing goes to Certification: {reason}."
             return
-        incumbent, action = body.actions[0], body.actions[commitment.action]
+        incumbent = body.actions[0]
+        action = body.actions[commitment.action]
         if not len(action) == len(incumbent) == self.source.cell_vms:
             raise ValueError("an action has the wrong number of VMs")
         if body.moves is None:
             labels = best_labels(action, incumbent)
             action = tuple(labels[host] for host in action)
         moved = counted(sum(a != b for a, b in zip(action, incumbent, strict=True)), "move")
-        bets = [f"{plan}/256 on {name}" for name, plan in zip(TESTED[1:], commitment.plans, strict=True)]
+        bets = [f"{plan}/256 on {name}" for name, plan in zip(BURDENS[1:], commitment.plans, strict=True)]
         yield f"One repair, {moved} from the incumbent, with bets of {listed(bets)}."
         if commitment.claims is not None:
             yield f"It claims {listed(commitment.claims)}."
@@ -229,18 +255,25 @@ class Story:
             yield f"{counted(body.steps, 'step')} were added. Certification runs from {first} to {last}."
             yield "Their stamps are the signer's word."
 
+    def _rungs(self) -> Iterator[str]:
+        case = case_of(self._facts)
+        for number, rung in enumerate(case.rungs() if case else (), 1):
+            if rung.overload is not None:
+                hosts = counted(rung.hosts, "host")
+                share = percent(rung.overload)
+                yield f"Rung {number} {rung.result}: its {hosts} overloaded {share} of the time."
+
     def _certification(self, body: Decision) -> Iterator[str]:
+        yield from self._rungs()
         if (test := body.policies[self.policy].test) is None:
             return
-        level, claimed = (
-            self.settings.level,
-            self.reading.body(Commit, self.name).policies[self.policy].claimed,
-        )
+        level = self.settings.level
+        claimed = self.reading.body(Commit, self.name).policies[self.policy].claimed
         yield (
             f"Of {self._scenes('certification')}, {test.incumbent_only:,} overloaded only with the "
             f"incumbent, and {test.candidate_only:,} only with the repair."
         )
-        for k, (name, value) in enumerate(zip(TESTED, statistics(test.cells, level), strict=True)):
+        for k, (name, value) in enumerate(zip(BURDENS, statistics(test.cells, level), strict=True)):
             found = f"wealth {value}, needs at least {threshold(level)}"
             if name == "J":
                 found = f"McNemar p {value}, needs at most {level:f}"
@@ -249,23 +282,27 @@ class Story:
                 better = sum(gain > 0 for gain in test.block_gains[k])
                 verb = "passes" if test.block_passes[k] else "fails"
                 text += f" Better in {better} of 8 blocks: the block test {verb}."
-            yield text + " Not claimed." * (name not in claimed)
-        if worse := [name for name, gain in zip(ENDPOINTS, test.gains, strict=False) if gain < 0]:
+            yield text if name in claimed else f"{text} Not claimed."
+        if worse := [name for name, gain in zip(MEASURES, test.gains, strict=False) if gain < 0]:
             yield f"Worse in total: {listed(worse)}."
 
     def _decision(self, body: Decision) -> Iterator[str]:
         outcome = body.policies[self.policy].outcome
-        yield f"{'Released' if outcome == 'released' else 'The incumbent is kept'}: {OUTCOMES[outcome]}."
+        result = "Released" if outcome == "released" else "The incumbent is kept"
+        yield f"{result}." if self.settings.consolidates else f"{result}: {OUTCOMES[outcome]}."
         if isinstance(self.source, Data):
             trace = self.source.kind == "trace"
             yield "A trace's short screen inherits no guarantee." if trace else self.source.caveat
 
     def _evaluation(self, body: Evaluation) -> Iterator[str]:
-        scenes, scale = self.study.scenes(body.role), self._scale
+        scenes = self.study.scenes(body.role)
+        scale = self._scale
         units = (*scale.units[:3], 2**53, scale.units[2] * scale.capacity)
         yield f"Means over {counted(scenes, 'scene')}; lower is better."
+        if self.settings.consolidates:
+            yield f"The ledger's totals are shares of all {counted(scale.hosts, 'host')}, the freed ones too."
         for name in dict.fromkeys(body.policies if self.cell.development else ("incumbent", self.policy)):
             totals = body.totals[body.policies[name]]
-            sums = zip(ENDPOINTS, (totals.J, totals.D, totals.L, totals.S, totals.E), units, strict=True)
+            sums = zip(MEASURES, (totals.J, totals.D, totals.L, totals.S, totals.E), units, strict=True)
             means = (f"{key} {Real.of(Fraction(total, scenes * unit))}" for key, total, unit in sums)
             yield f"{NAMES[name]}: {', '.join(means)}."

@@ -3,6 +3,8 @@
 import functools
 from collections.abc import Iterator
 
+from cara_audit.account.figures import percent
+from cara_audit.account.terms import departed
 from cara_audit.report import figures, trust
 from cara_audit.report.analysis import analysis_tables, contexts
 from cara_audit.report.content import Content, Figure, Statements, section
@@ -10,7 +12,7 @@ from cara_audit.report.findings import rivals, stage_funnel
 from cara_audit.report.paper import paper_tables
 from cara_audit.report.reading import Row, VerifiedReading
 from cara_audit.report.table import Real, Source
-from cara_audit.report.words import TERMS, percent
+from cara_audit.report.words import STUDY_TERMS
 from cara_audit.verify.record.registration import Synthetic
 from cara_audit.words import counted, listed
 
@@ -50,7 +52,7 @@ def _findings(reading: VerifiedReading, law: Synthetic) -> Iterator[str]:
             f"The signer reports an interruption in {counted(recovered, 'cell')}, where every policy "
             "kept the incumbent. Nothing shows that these were not picked for their results."
         )
-    yield from trust.departed(reading.facts)
+    yield from departed(reading.facts)
     yield "The loads are synthetic: these results say nothing about any real fleet."
 
 
@@ -67,10 +69,8 @@ def _forest(reading: VerifiedReading, law: Synthetic) -> Figure:
         _interval(f"Horizon {horizon}, gamma {gamma:f}", row, True)
         for (horizon, gamma), row in zip(contexts(law), reading.rows("forest"), strict=True)
     ]
-    overall, sure = (
-        _interval("All contexts", reading.rows("primary")[0], False),
-        percent(1 - settings.gate_level),
-    )
+    overall = _interval("All contexts", reading.rows("primary")[0], False)
+    sure = percent(1 - settings.gate_level, 6)
     caption = (
         f"Contexts have descriptive two-sided {sure} intervals, and the last row has the confirmatory "
         f"one-sided {sure} upper end; left of zero favours CARA."
@@ -105,5 +105,5 @@ def study_content(reading: VerifiedReading, law: Synthetic, source: Source) -> C
             section("The paper", *paper_tables(reading, law)),
             trust.trust(reading.facts),
         ),
-        TERMS | _CONTRAST_TERMS,
+        STUDY_TERMS | _CONTRAST_TERMS,
     )

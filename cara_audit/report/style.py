@@ -43,6 +43,7 @@ h3 span { margin-left: .3rem; padding: .1rem .5rem; border: 1px solid; border-ra
 .scroll { width: fit-content; max-width: 100%; overflow: auto;
   background: linear-gradient(to left, #fff 50%, #fff0) right / 40px 100% no-repeat local,
     linear-gradient(to left, #0004, #0000) right / 12px 100% no-repeat scroll; }
+#rules .scroll, #ladder .scroll { max-height: 28rem; }
 .long { max-height: 28rem; border-bottom: 1px solid var(--line); }
 table { border-spacing: 0; font-size: .85rem; font-variant-numeric: tabular-nums; overflow-wrap: normal; }
 th, td { padding: .25rem .55rem; border-bottom: 1px solid var(--line); text-align: left; }
@@ -70,7 +71,7 @@ img { display: block; width: 100%; max-width: 40rem; height: auto; }
   html { font-size: 12.5px; }
   body { max-width: none; padding: 0; font-size: 1rem; }
   nav { display: none; }
-  .scroll, .many ul { max-height: none; overflow: visible; background: none; border: 0; }
+  .scroll, .many ul { max-height: none !important; overflow: visible; background: none; border: 0; }
   table { font-size: .78rem; }
   th, td { padding: .15rem .35rem; }
   td:not(.n) { white-space: normal; overflow-wrap: break-word; }

@@ -1,12 +1,12 @@
 """A table of typed values, apart from any format."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Self
 
-from cara_audit.verify.account.wording import percent
+from cara_audit.account.figures import percent
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Real:
     digits: int | None = 4
 
     @classmethod
-    def of(cls, value: Fraction) -> Self:
+    def of(cls, value: Fraction | float) -> Self:
         return cls(f"{float(value):.16e}")
 
     def __str__(self) -> str:
@@ -86,13 +86,14 @@ class Column:
 class Source:
     """Names a ledger's results, whoever signed them.
 
-    Only the page's stamp shows the `witness`. `earlier_study` is the id that format 1 gave the same study.
+    Only the page's stamp shows the `witness`. `earlier_studies` has each earlier version that could have
+    reported these results, with the id that it gave the study.
     """
 
     results_digest: str
     study: str
     witness: str | None = None
-    earlier_study: str | None = None
+    earlier_studies: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,15 @@
 
 import functools
 
+from cara_audit.account.glossary import OUTCOMES
+from cara_audit.account.terms import departed
 from cara_audit.report import figures, trust
 from cara_audit.report.analysis import analysis_tables
 from cara_audit.report.content import Content, Figure, Statements, section
 from cara_audit.report.findings import rivals
 from cara_audit.report.reading import Row, VerifiedReading
 from cara_audit.report.table import Source, tabulate
-from cara_audit.report.words import OUTCOMES, TERMS
+from cara_audit.report.words import STUDY_TERMS
 from cara_audit.verify.record.entries import Search
 from cara_audit.verify.record.registration import Data
 from cara_audit.words import counted
@@ -57,7 +59,7 @@ def trace_content(reading: VerifiedReading, data: Data, source: Source) -> Conte
         f"and {counts[3]} released a repair.",
         NO_GUARANTEE,
         *rivals(reading),
-        *trust.departed(reading.facts),
+        *departed(reading.facts),
     )
     caption = "How far the attempts got; they overlap in time, and a release here carries no guarantee."
     return Content(
@@ -88,5 +90,5 @@ def trace_content(reading: VerifiedReading, data: Data, source: Source) -> Conte
             section("Details", *(tables[name] for name in ("policies", "flow", "search", "saturation"))),
             trust.trust(reading.facts),
         ),
-        TERMS,
+        STUDY_TERMS,
     )

@@ -1,12 +1,12 @@
-"""The words and small conversions that the report and `show` share."""
+"""The names and small conversions that the report and `show` share."""
 
 from collections.abc import Sequence
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
 
+from cara_audit.account.glossary import TERMS
 from cara_audit.report.table import Real
+from cara_audit.verify.decision.outcome import MEASURES
 
-ENDPOINTS = ("J", "V", "R", "S", "raw")
-TESTED = ENDPOINTS[:4]
 NAMES = {
     "cara": "CARA",
     "incumbent": "Incumbent",
@@ -16,47 +16,17 @@ NAMES = {
     "alns": "ALNS",
     "evacuation": "Evacuation",
 }
-BURDENS = {
-    "J": "the share of scenes in which some host overloads",
-    "V": "the share of hosts that overload in a scene",
-    "R": "the share of host time steps that are overloaded",
-    "S": "the mean overload divided by kappa, and cut off at 1",
-    "raw": "the mean overload of a host in a time step, as a share of its capacity",
-}
-PLAIN = {
-    "J": "the share of scenes with any overload",
-    "V": "the share of hosts that overload in a scene",
-    "R": "the time that hosts spend overloaded",
-    "S": "the capped size of overloads",
-    "raw": "the full size of overloads",
-}
-TERMS = {
-    **BURDENS,
-    "scene": "one draw, or one window, of every VM's load over the horizon",
-    "cell": "one decision to keep a placement, the incumbent, or to release a repair of it",
-    "confirmatory": "part of the one rule that was registered to decide the study",
-    "descriptive": "for reading only: it supports no claim beyond these data",
-}
-OUTCOMES = {
-    "released": "the repair passed Certification",
-    "rejected": "the repair failed its test, Certification",
-    "unpromising": "the best repair was unlikely to pass, so the test was not spent",
-    "vetoed": "the check before the test, Guard, found that the repair does harm",
-    "raw_direction": "the repair did not lower the mean overload on the Guard scenes",
-    "empty": "the search found no candidate",
-    "capped": "the search reached its work cap",
-    "unresolved": "a margin could not be resolved at the highest precision",
-    "structural": "no generator found a valid placement on fewer hosts than first fit",
-    "recovered": "the run was interrupted while the Certification bank was open",
-    "incumbent": "this policy never proposes a change",
-}
 
 # Decimal arithmetic gives the same digits on every machine, and wealths can be far outside binary64.
 _WIDE = Context(prec=30, Emax=MAX_EMAX, Emin=MIN_EMIN, traps=[])
 
 
-def percent(share: Decimal) -> str:
-    return f"{float(share * 100):.6g}%"
+def defined(*terms: str) -> dict[str, str]:
+    """The part of the glossary that a page uses."""
+    return {term: TERMS[term] for term in terms}
+
+
+STUDY_TERMS = defined(*MEASURES, "kappa", "scene", "cell", "confirmatory", "descriptive")
 
 
 def threshold(level: Decimal) -> str:

@@ -9,6 +9,7 @@ import json
 import re
 import shutil
 from pathlib import Path
+from xml.etree import ElementTree
 
 import duckdb
 import numpy as np
@@ -89,6 +90,26 @@ def worse_later(folder):
     studies.fleet(folder, simulator=Turning(late=(0.1,) * 15 + (0.95,)))
 
 
+@dataclasses.dataclass
+class Growing(studies.Simulator):
+    """Its load is half as large again from the middle on, where Certification starts."""
+
+    def scene(self, k):
+        return super().scene(k) * (1 if k < self.scene_count // 2 else 1.5)
+
+
+GROWING = Growing(level=0.1, horizon=1)
+
+
+def consolidated(folder):
+    """Eight hosts. The history fits on two, the test's loads on four."""
+    rows = "".join(f"{vm},{host},8\n" for vm, host in GROWING.crowded(2).items())
+    (folder / "placement.csv").write_text("vm,host,memory\n" + rows)
+    hosts = {host: {"capacity": 1, "memory": 128} for host in GROWING.crowded(2).values()}
+    arguments = {"placement": folder / "placement.csv", "hosts": hosts, "consolidate": True, "budget": "5%"}
+    studies.run_in(folder, loads=GROWING.write_history(folder / "loads.csv"), **arguments)
+
+
 def awaiting(folder):
     studies.ruled(folder, ahead=320)
 
@@ -105,6 +126,7 @@ MAKERS = {
     "ruled": studies.ruled,
     "drained": lambda folder: studies.ruled(folder, drain="host-1"),
     "evacuated": lambda folder: studies.ruled(folder, {"node_cap": 1}, drain="host-1"),
+    "consolidated": consolidated,
     "stop": with_a_stop,
     "worse": worse_later,
     "ahead": studies.ahead,
@@ -148,6 +170,16 @@ def items_of(report, part):
     page = (report / "report.html").read_text(encoding="utf-8")
     text = page.partition(f'<section id="{part}"')[2].partition("</section>")[0]
     return [html.unescape(item) for item in re.findall("<li>(.*)</li>", text)]
+
+
+def edit(path, old, new, after=""):
+    text = path.read_text(encoding="utf-8")
+    at = text.index(old, text.index(after))
+    path.write_text(text[:at] + new + text[at + len(old) :], encoding="utf-8")
+
+
+def svg_texts(svg):
+    return [node.text for node in ElementTree.fromstring(svg).iter("{http://www.w3.org/2000/svg}text")]
 
 
 def entry_of(ledger, kind, cell=None):

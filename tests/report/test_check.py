@@ -1,14 +1,10 @@
 """`report --check`."""
 
 import base64
-import hashlib
-import json
 import re
 import shutil
-from pathlib import Path
 
 import pytest
-import rfc8785
 
 import cara_audit
 from cara_audit.ledger import keys
@@ -17,9 +13,7 @@ from cara_audit.report.check import compare
 from cara_audit.report.stamp import Stamp
 from cara_audit.report.table import Real
 from tests import studies
-from tests.report.support import FORMAT1, cli, cli_json, entry_of, rows_of
-
-EARLIER = Path(__file__).with_name("earlier")  # what the first release wrote for tests/format1/fleet
+from tests.report.support import FORMAT1, cli, cli_json, edit, rows_of
 
 
 @pytest.fixture(scope="module")
@@ -35,13 +29,7 @@ def copy(report_of, tmp_path):
     return shutil.copytree(report_of("study"), tmp_path / "copy")
 
 
-def edit(path, old, new, after=""):
-    text = path.read_text(encoding="utf-8")
-    at = text.index(old, text.index(after))
-    path.write_text(text[:at] + new + text[at + len(old) :], encoding="utf-8")
-
-
-@pytest.mark.parametrize("name", ["study", "fleet", "ahead", "trace"])
+@pytest.mark.parametrize("name", ["study", "fleet", "ahead", "trace", "consolidated"])
 def test_a_report_matches_even_as_windows_saves_it(ledger_of, report_of, tmp_path, name):
     copy = shutil.copytree(report_of(name), tmp_path / "copy")
     for path in copy.rglob("*.*"):
@@ -50,25 +38,6 @@ def test_a_report_matches_even_as_windows_saves_it(ledger_of, report_of, tmp_pat
     (copy / "tables/.DS_Store").write_text("")
     code, out, _ = cli("report", ledger_of(name), "--check", copy, "--quick")
     assert code == 0 and "MATCHES" in out and "Not compared:\n  - README.md\n" in out
-
-
-@pytest.mark.parametrize("command", ["verify", "report"])
-def test_a_verdict_beside_a_report_must_tell_the_same_decision(command, tmp_path):
-    ledger, folder = FORMAT1 / "fleet", tmp_path / "report"
-    written = cli_json("report", ledger, "--quick", "--out", folder)[1]
-    honest = written if command == "report" else cli_json("verify", ledger)[1]
-
-    def differing(text):
-        (folder / "verdict.json").write_text(text)
-        code, out = cli_json("report", ledger, "--quick", "--check", folder)[:2]
-        assert code == (out["mismatch"] is not None)
-        return out["mismatch"] and (out["mismatch"]["file"], out["mismatch"]["what"])
-
-    assert differing(json.dumps(honest | {"head": "0" * 64}, indent=1)) is None
-    for key, value in {"released": 0, "warnings": [], "study": None, "departures": {}, "fleet": None}.items():
-        assert differing(json.dumps(honest | {key: value})) == ("verdict.json", key)
-    for text in ('{"released": 9, ' + json.dumps(honest)[1:], "[]", "All is well."):
-        assert differing(text) == ("verdict.json", "text")
 
 
 def test_a_replication_under_another_key_matches_and_its_claims_are_told(ledger_of, tmp_path):
@@ -192,34 +161,6 @@ def test_missing_and_unreadable_files(mismatch_in, copy):
 def test_another_ledgers_report_differs_first_in_a_number(mismatch_in, report_of):
     mismatch = mismatch_in(report_of("paper"))
     assert (mismatch.file, mismatch.row, mismatch.column) == ("tables/primary.csv", 1, "cara")
-
-
-def test_of_the_first_releases_report_only_the_tables_can_match(tmp_path):
-    copy = shutil.copytree(EARLIER, tmp_path / "copy")
-    arguments = ("report", FORMAT1 / "fleet", "--check", copy, "--quick")
-    code, out, _ = cli(*arguments)
-    assert code == 3 and "The table files are this ledger's" in out and "--tables-only" in out
-    code, out, _ = cli(*arguments, "--tables-only")
-    assert code == 0 and "page and figures were not compared" in out
-    edit(copy / "tables/certification.md", "yes", "no")
-    for options in ((), ("--tables-only",)):
-        code, result = cli_json(*arguments, *options)
-        assert (code, result["mismatch"]["file"]) == (1, "tables/certification.md")
-
-
-def test_tables_under_format_1s_id_match_a_new_run_of_that_study(ledger_of, copy):
-    registered = entry_of(ledger_of("study"), "register")[1]
-    known = entry_of(FORMAT1 / "witnessed.db", "register")[1]["settings"]
-    study = {"settings": {key: registered["settings"][key] for key in known}, "source": registered["source"]}
-    for path in (copy / "tables").iterdir():
-        earlier = hashlib.sha256(rfc8785.dumps(study)).hexdigest()
-        path.write_text(
-            path.read_text(encoding="utf-8").replace(registered["study"], earlier), encoding="utf-8"
-        )
-    arguments = ("report", ledger_of("study"), "--check", copy, "--quick")
-    assert (cli(*arguments)[0], cli(*arguments, "--tables-only")[0]) == (1, 0)
-    (copy / "tables/primary.md").unlink()
-    assert cli(*arguments, "--tables-only")[0] == 1
 
 
 def test_a_fleet_replicated_under_another_signer_and_witness_matches(report_of, tmp_path):

@@ -33,9 +33,9 @@ def time_overloaded(homes, scenes):
 def test_the_first_lines_say_what_moves_and_how_often_hosts_overloaded(report_of):
     report, before = report_of("ruled"), SIMULATOR.crowded()
     *_, after = replayed(report, before)
-    headline, tested, later, certified, observed, honest, departs, *_ = items_of(report, "findings")
+    headline, tested, later, certified, honest, _, departs, *_ = items_of(report, "findings")
     moved = sum(before[vm] != after[vm] for vm in before)
-    assert headline == f"Released: a repair that moves {moved} of 16 VMs passed its test."
+    assert headline == f"RELEASED: a repair that moves {moved} of 16 VMs passed Certification."
     for line, scenes, length in (
         (tested, range(200, 360), "26.7 hours"),
         (later, range(360, 400), "6.67 hours"),
@@ -46,26 +46,22 @@ def test_the_first_lines_say_what_moves_and_how_often_hosts_overloaded(report_of
     assert "about 5 %" in honest and "3.33 hours" in honest
     assert departs.endswith(": prefix_size.")
     assert items_of(report, "departures") == ["prefix_size is 4, where the preset fleet has 16."]
-    assert certified.startswith("Certified") and observed.startswith("Only observed")
+    assert certified.startswith("Certified") and "Only observed" in certified
 
 
 @pytest.mark.parametrize("name", ["ruled", "drained", "stop"])
 def test_only_the_claimed_burdens_are_called_certified(ledger_of, report_of, name):
     claims = entry_of(ledger_of(name), "commit")[1]["policies"]["cara"]["claims"]
-    lines = {
-        line.split()[0]: re.findall(r"\((\w+)\)", line) for line in items_of(report_of(name), "findings")
-    }
-    assert (lines["Certified"], lines["Only"]) == (
-        claims,
-        [key for key in [*"JVRS", "raw"] if key not in claims],
-    )
+    line = next(line for line in items_of(report_of(name), "findings") if line.startswith("Certified"))
+    certified, observed = (re.findall(r"\((\w+)\)", part) for part in line.split("Only observed"))
+    assert (certified, observed) == (claims, [key for key in [*"JVRS", "raw"] if key not in claims])
     standing = {row["endpoint"]: row["standing"] for row in rows_of(report_of(name), "overload")}
     assert [key for key, word in standing.items() if word == "certified"] == claims
 
 
 def test_a_release_that_is_worse_later_says_so_in_its_headline(report_of):
-    assert items_of(report_of("worse"), "findings")[0].startswith("Released, but worse afterwards")
-    assert "worse on Evaluation" in items_of(report_of("worse"), "warnings")[0]
+    assert "then did worse" in items_of(report_of("worse"), "findings")[0]
+    assert "worse on Evaluation" in " ".join(items_of(report_of("worse"), "warnings"))
 
 
 @pytest.mark.parametrize(
@@ -75,13 +71,13 @@ def test_a_release_that_is_worse_later_says_so_in_its_headline(report_of):
         ("unpromising", "Certification was not spent"),
         ("calm", "Nothing overloads"),
         ("never_later", "work cap"),
-        ("withheld", "interrupted"),
-        ("calm_at_first", "hosts do overload in other scenes"),
+        ("withheld", "scenes are spent"),
+        ("calm_at_first", "of the later ones do overload"),
     ],
 )
 def test_a_kept_placement_has_its_reason_no_moves_and_no_guarantee(report_of, name, why):
     page = page_of(report_of(name))
-    assert items_of(report_of(name), "findings")[0].startswith("Your placement is kept")
+    assert items_of(report_of(name), "findings")[0].startswith("KEPT: today's placement stays")
     assert why in " ".join(items_of(report_of(name), "advice"))
     assert ("Fewer hosts may do" in page) == (name == "calm")
     assert "Certified" not in page and "guarantee covers" not in page
@@ -110,14 +106,14 @@ def test_a_stop_is_marked_and_the_order_never_overfills_a_host(ledger_of, report
 
 
 @pytest.mark.parametrize(
-    ("name", "start"), [("drained", "Released"), ("evacuated", "The plain evacuation is kept")]
+    ("name", "start"), [("drained", "RELEASED"), ("evacuated", "KEPT: only the necessary moves")]
 )
 def test_a_drain_has_its_moves_and_limits_whether_or_not_a_repair_is_released(report_of, name, start):
     report, before = report_of(name), SIMULATOR.crowded()
     *_, after = replayed(report, before)
     lines = items_of(report, "findings")
-    assert lines[0].startswith(start) and "empties 'host-1'" in lines[0] and "host-1" not in after.values()
-    assert lines[1].startswith("No test certifies it") == (name == "evacuated")
+    assert lines[0].startswith(start) and "empties 'host-1'" in lines[1] and "host-1" not in after.values()
+    assert ("no test certifies it" in lines[1]) == (name == "evacuated")
     assert all(("drained" in row["note"]) == (row["from"] == "host-1") for row in rows_of(report, "moves"))
     rows = {row["host"]: row for row in rows_of(report, "limits")}
     assert rows.keys() == studies.RULED_HOSTS.keys() and rows["host-1"]["note"] == "drained"
@@ -168,14 +164,14 @@ def stamp(step):
 def test_later_loads_have_their_own_stamps(report_of):
     lines = " ".join(items_of(report_of("ahead"), "findings"))
     assert f"from {stamp(1001)} to {stamp(1321)}" in lines
-    assert "stamped after the cosignature. Stamps are the signer's word." in lines
+    assert "stamped after the cosignature. Stamps are the signer's" in page_of(report_of("ahead"))
     periods = {row["stage"]: (row["from"], row["until"]) for row in rows_of(report_of("ahead"), "periods")}
     assert (periods["Guard"], periods["Evaluation"]) == ((stamp(0), stamp(800)), (stamp(1321), stamp(1481)))
 
 
 def test_a_run_with_no_evaluation_says_so(report_of):
     lines = " ".join(items_of(report_of("unevaluated"), "findings"))
-    assert "There is no Evaluation" in lines and "there is no witness" in lines
+    assert "There is no Evaluation" in lines and "there is no witness" in page_of(report_of("unevaluated"))
     assert "on the 160 Certification scenes" in page_of(report_of("unevaluated"))
 
 
@@ -187,5 +183,35 @@ def test_the_signers_notes_are_quoted_as_such(ledger_of, report_of):
 
 def test_a_fleet_of_format_1_claims_no_order_and_no_rules(tmp_path):
     assert cli("report", FORMAT1 / "fleet", "--out", tmp_path, "--quick")[0] == 0
-    assert items_of(tmp_path, "findings")[0] == "Released: a repair that moves 4 of 16 VMs passed its test."
-    assert "no particular order" in page_of(tmp_path) and "no inventory" in items_of(tmp_path, "rules")[0]
+    assert (
+        items_of(tmp_path, "findings")[0] == "RELEASED: a repair that moves 4 of 16 VMs passed Certification."
+    )
+    assert (
+        "no particular order" in page_of(tmp_path) and "no limits or rules" in items_of(tmp_path, "held")[0]
+    )
+
+
+@pytest.mark.parametrize("name", ["drained", "evacuated"])
+def test_necessary_moves_stand_beside_todays_placement(report_of, name):
+    row = rows_of(report_of(name), "overload")[2]
+    today = time_overloaded(SIMULATOR.crowded(), range(360, 400))
+    assert (row["endpoint"], float(row["later_today"])) == ("R", pytest.approx(today))
+    assert "Later, today</th>" in page_of(report_of(name)) and row["later_today"] != row["later_before"]
+
+
+def test_guard_is_not_called_held_out(report_of):
+    rows = rows_of(report_of("ruled"), "periods")
+    assert [row["stage"] for row in rows if row["held_out"] == "true"] == ["Certification", "Evaluation"]
+
+
+def test_each_rule_has_its_vms_and_hosts(report_of):
+    rows = rows_of(report_of("drained"), "rules")
+    named = {(row["rule"].split()[-1], frozenset((row["vms"] or row["hosts"]).split(", "))) for row in rows}
+    assert named == {
+        ("emptied", frozenset({"host-1"})),
+        ("Pinned", frozenset({"vm-0"})),
+        ("apart", frozenset({"vm-1", "vm-6"})),
+        ("move", frozenset({"vm-11", "vm-12"})),
+        ("hosts", frozenset({"host-0", "host-1", "host-2", "spare", "extra"})),
+        ("hosts", frozenset({"host-3", "far"})),
+    }

@@ -4,17 +4,16 @@ import math
 import re
 from decimal import Decimal
 from fractions import Fraction
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from markdown_it import MarkdownIt
 
 import cara_audit
-from cara_audit.report import figures, formats, publish, words
+from cara_audit.report import formats, publish, words
 from cara_audit.report.published import page_grids
 from cara_audit.report.table import Real, Source, tabulate
-from tests.report.support import HOSTILE, Hostile, entry_of, rows_of
+from tests.report.support import HOSTILE, Hostile, entry_of, rows_of, svg_texts
 
 SOURCE = Source("a" * 64, "b" * 64)
 
@@ -25,10 +24,6 @@ def unmarked(text):
 
 def moves_of(report):
     return [[unmarked(row[key]) for key in ("vm", "from", "to")] for row in rows_of(report, "moves")]
-
-
-def svg_texts(svg):
-    return [node.text for node in ElementTree.fromstring(svg).iter("{http://www.w3.org/2000/svg}text")]
 
 
 def test_the_moves_lead_to_the_released_action_and_its_loads(ledger_of, report_of):
@@ -80,7 +75,7 @@ def test_names_stay_text_in_the_page_and_the_figure(report_of):
     assert not re.search("<(script|b|i|u)>", page)
     assert [row[1:4] for row in page_grids(page)["moves"][1:]] == moves_of(report_of("fleet"))
     labels = svg_texts((report_of("fleet") / "figures/hosts.svg").read_bytes())
-    assert {r"$\nosuch{$", "=1+1", "a | b & c", "<script>…</script>"} <= set(labels)
+    assert {r"$\nosuch{$", "=1+1", "a | b & c", "<script>alert(1)</script>"} <= set(labels)
 
 
 def names_table(names):
@@ -111,13 +106,6 @@ def test_a_limits_name_stays_text_in_a_header():
     table = tabulate("t", "T", "Limits.", {"=a,b_before": "<b>a|b</b>"}, [(1,)])
     assert formats.as_csv(table, SOURCE).startswith('"\'=a,b_before",label,')
     assert "<b>" not in formats.as_html(table, SOURCE)
-
-
-def test_two_hundred_hosts_make_a_figure_of_ordinary_size():
-    peaks = np.random.default_rng(0).uniform(0.5, 1.2, (200, 2)) * 100
-    svg = figures.host_loads([figures.HostMarks("h", tuple(own), tuple(own / 2)) for own in peaks], SOURCE)
-    assert float(ElementTree.fromstring(svg).get("height")) < 500
-    assert len(svg_texts(svg)) < 40
 
 
 @pytest.mark.parametrize(

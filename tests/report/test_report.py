@@ -12,6 +12,7 @@ from cara_audit.ledger import files, keys
 from cara_audit.ledger.reader import open_ledger
 from cara_audit.report import paper, publish
 from cara_audit.report.reading import Row, VerifiedReading
+from cara_audit.report.stamp import Stamp
 from cara_audit.report.table import Real
 from cara_audit.report.trace import why_empty
 from tests import studies
@@ -92,7 +93,6 @@ def test_a_failed_or_unfinished_ledger_gives_no_file(ledger_of, tmp_path):
         "UPDATE entries SET body = replace(body, '\"released\":1', '\"released\":0') WHERE kind = 'analysis'",
         "UPDATE entries SET body = '[' WHERE kind = 'model'",
         "DELETE FROM entries WHERE kind = 'close'",
-        "UPDATE loads SET load = load + 1 WHERE vm = 0 AND step = 790",
         "UPDATE burdens SET excess = excess + 1 WHERE scene = 3",
     ],
 )
@@ -100,6 +100,13 @@ def test_a_ledger_swapped_after_its_verdict_is_refused(ledger_of, tmp_path, edit
     verdict = cara_audit.verify(ledger_of("fleet"), quick=True)
     with pytest.raises(cara_audit.UndecidedError, match="changed after it was verified"):
         publish.read_content(tampered(ledger_of("fleet"), tmp_path, edit), verdict)
+
+
+def test_the_loads_shown_are_those_that_were_verified(ledger_of, report_of, tmp_path):
+    verdict = cara_audit.verify(ledger_of("fleet"), quick=True)
+    swapped = tampered(ledger_of("fleet"), tmp_path, "UPDATE loads SET load = 2 * load")
+    texts = publish.render(publish.read_content(swapped, verdict), Stamp.of(verdict, None, False))
+    assert texts["report.html"] == (report_of("fleet") / "report.html").read_text(encoding="utf-8")
 
 
 def test_an_entry_that_changes_between_two_reads_is_refused(ledger_of, monkeypatch):
@@ -191,7 +198,7 @@ def test_a_trace_has_its_funnel_and_no_guarantee(ledger_of, report_of):
         (7, 30, "complete", "no leaf of the 30 blocks"),
         (None, 0, "complete", "only one host"),
         (7, None, "capped", "work cap"),
-        (12, None, None, "no generator"),
+        (12, None, None, "no search ran"),
     ],
 )
 def test_why_a_search_was_empty(pair, blocks, status, reason):

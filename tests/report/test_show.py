@@ -81,7 +81,7 @@ def test_a_malformed_ledger_gets_one_line(ledger_of, tmp_path, edit):
     assert "internal error" not in err
 
 
-@pytest.mark.parametrize("name", ["drained", "stop", "worse", "ahead"])
+@pytest.mark.parametrize("name", ["drained", "stop", "worse", "ahead", "consolidated"])
 def test_a_fleet_opens_as_its_page_does(ledger_of, report_of, name):
     story, report = cli_json("show", ledger_of(name))[1], report_of(name)
     assert story["summary"][:4] == items_of(report, "findings")[:4]
@@ -92,7 +92,7 @@ def test_a_fleet_opens_as_its_page_does(ledger_of, report_of, name):
 
 def test_moves_that_await_later_loads_are_not_called_tested(ledger_of):
     story = cli_json("show", ledger_of("awaiting"))[1]
-    assert story["summary"][0].startswith("Not decided yet") and "26.7 hours" in story["summary"][1]
+    assert story["summary"][0].startswith("NOT DECIDED") and "needs 26.7 hours" in " ".join(story["summary"])
     assert story["moves"] and "not yet tested" in story["moves_title"]
 
 

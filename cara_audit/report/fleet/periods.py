@@ -1,16 +1,11 @@
-"""When a fleet's scenes lie, by the signer's stamps."""
+"""Which of a fleet's loads were used for what."""
 
-from datetime import datetime, timedelta
-from decimal import Decimal
-
+from cara_audit.account.periods import ends
 from cara_audit.report.table import ReportTable, tabulate
-from cara_audit.verify.account.wording import figure
-from cara_audit.verify.record.registration import Data
+from cara_audit.verify.account.case import Case
 from cara_audit.verify.record.spans import spans
-from cara_audit.verify.record.study import Study
-from cara_audit.words import counted
+from cara_audit.verify.record.study import LEARNING
 
-_UNITS = (("day", 86400, 3), ("hour", 3600, 1), ("minute", 60, 1))  # each with the fewest that it is used for
 _USES = {
     "fit": "fitting the model",
     "search": "finding repairs",
@@ -20,60 +15,37 @@ _USES = {
     "certification": "the one test",
     "evaluation": "a later look",
 }
+_LADDER_USES = {"search": "finding the rungs"} | {
+    role: _USES[role] for role in ("certification", "evaluation")
+}
 
 
-def duration(source: Data, steps: int) -> str:
-    if source.stamps is None or source.stamps.kind == "step":
-        return counted(steps, "step")
-    seconds = Decimal(steps * source.stamps.length) / 10**6
-    unit, size, _ = next((u for u in _UNITS if seconds >= u[1] * u[2]), ("second", 1, 0))
-    number = figure(seconds / size)
-    return f"{number} {unit}{'s' * (number != '1')}"
+def _caption(case: Case) -> str:
+    used, stored = case.facts.steps or (0, 0)
+    caption = f"The study uses {used:,} of its {stored:,} stored steps."
+    if case.settings.learning_scenes and not case.ladder:
+        caption += " The stages before the test all read the same scenes, so not even Guard is held out."
+    if (stamps := case.source.stamps) and stamps.dated:
+        zone = ", in no stated zone" if stamps.kind == "wall" else ""
+        caption += f" Times are the signer's word{zone}."
+    return caption
 
 
-def moment(study: Study, source: Data, step: int, ending: bool = False) -> str:
-    """When a stored step starts. Later loads follow the history in the table, but not on the clock."""
-    if study.later and step - ending >= source.steps:
-        step += study.later.first - source.steps
-    if source.stamps and source.stamps.dated:
-        try:
-            time = datetime(1970, 1, 1) + timedelta(
-                microseconds=source.stamps.origin + step * source.stamps.length
-            )
-        except OverflowError:
-            return f"step {step:,}"
-        text = time.isoformat(" ", "seconds" if time.second else "minutes")
-        return text + " UTC" * (source.stamps.kind == "instant")
-    return f"step {step:,}"
-
-
-def stretch(study: Study, role: str) -> range:
-    """A bank's stored steps. There are none if its later loads never came."""
-    return spans(study, study.cells["fleet"]).get(role, range(0))
-
-
-def extent(source: Data, scenes: int) -> str:
-    """Such as "4 days", or "80 scenes" if the scenes are not on a clock."""
-    if source.stamps is None or source.stamps.kind == "step":
-        return counted(scenes, "scene")
-    return duration(source, scenes * source.horizon)
-
-
-def periods_table(study: Study, source: Data, used: tuple[int, int]) -> ReportTable:
-    caption = "The study uses {:,} of its {:,} stored steps.".format(*used)
-    if study.settings.learning_scenes:
-        caption += " The first five stages share the scenes before the test."
-    if source.stamps and source.stamps.dated:
-        caption += " Times are the signer's word" + (
-            ", in no stated zone." if source.stamps.kind == "wall" else "."
+def periods_table(case: Case) -> ReportTable:
+    study = case.study
+    uses = _LADDER_USES if case.ladder else _USES
+    learnt_from = LEARNING if case.settings.learning_scenes else ("fit", "search")
+    rows = [
+        (
+            role.capitalize(),
+            uses[role],
+            role not in learnt_from,
+            study.scenes(role),
+            *ends(study, case.source, span),
         )
-    rows = (
-        (role.capitalize(), _USES[role], study.scenes(role), *ends(study, source, span))
         for role, span in spans(study, study.cells["fleet"]).items()
-    )
-    columns = {"stage": "Stage", "use": "Used for", "scenes": "Scenes", "from": "From", "until": "Until"}
-    return tabulate("periods", "Which loads were used for what", caption, columns, rows)
-
-
-def ends(study: Study, source: Data, span: range) -> tuple[str, str]:
-    return moment(study, source, span.start), moment(study, source, span.stop, ending=True)
+        if role in uses
+    ]
+    columns = {"stage": "Stage", "use": "Used for", "held_out": "Held out", "scenes": "Scenes"}
+    columns |= {"from": "From", "until": "Until"}
+    return tabulate("periods", "Which loads were used for what", _caption(case), columns, rows)

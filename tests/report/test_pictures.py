@@ -1,0 +1,79 @@
+"""A consolidation's ladder, and hosts' loads over time, against the simulator's own loads."""
+
+import numpy as np
+import pytest
+
+import cara_audit
+from cara_audit.report import publish
+from cara_audit.report.fleet import timeline
+from cara_audit.report.table import Source
+from tests import studies
+from tests.report.support import GROWING, cli, entry_of, items_of, page_of, rows_of, svg_texts
+
+
+def drawn(ledger, name):
+    """What a figure is drawn from."""
+    content = publish.read_content(ledger, cara_audit.verify(ledger, quick=True))
+    return next(part for part in content.parts if part.name == name and hasattr(part, "draw")).draw.args
+
+
+def test_each_rung_has_its_hosts_overload_and_result(ledger_of, report_of):
+    report = report_of("consolidated")
+    rungs = entry_of(ledger_of("consolidated"), "commit")[1]["ladder"]["rungs"]
+    loads = np.array([GROWING.scene(k)[:, 0] for k in range(200, 360)])
+    rows = rows_of(report, "ladder")
+    assert [row["result"] for row in rows] == [*["passed"] * 3, "released", "failed", "not tested"]
+    marks, budget, reserve = drawn(ledger_of("consolidated"), "ladder")
+    assert (marks[0].hosts, marks[0].overload, budget, reserve) == (8, 0, 0.05, True)
+    for row, rung, mark in zip(rows[:-1], rungs, marks[1:], strict=False):
+        action = np.array(rung["action"])
+        over = [loads[:, action == host].sum(axis=1) > 1 + 1e-9 for host in set(rung["action"])]
+        assert int(row["hosts"]) == mark.hosts == len(over)
+        assert float(row["overload"]) == mark.overload == pytest.approx(np.mean(over))
+    assert (rows[-1]["overload"], marks[-1].overload) == ("", None) and "budget" in rows[-2]["reason"]
+    labels = " ".join(svg_texts((report / "figures/ladder.svg").read_bytes()))
+    assert "Budget" in labels and "on 4 hosts" in labels and "Failed: " in labels
+
+
+def test_a_consolidation_tells_the_worst_loss_and_no_repairs_test(ledger_of, report_of):
+    report = report_of("consolidated")
+    assert "Only observed: after the worst single loss" in " ".join(items_of(report, "findings"))
+    assert "The four tests" not in page_of(report) and "Guard" not in page_of(report)
+    assert "Rung 5 failed: its 3 hosts" in cli("show", ledger_of("consolidated"))[1]
+
+
+def test_each_host_is_drawn_before_and_after_against_its_own_capacity(ledger_of, report_of):
+    simulator = studies.Simulator()
+    loads = np.concatenate([simulator.scene(k) for k in range(400)], axis=1)
+    before = simulator.crowded()
+    after = before | {row["vm"]: row["to"] for row in rows_of(report_of("ruled"), "moves")}
+    rows, period = drawn(ledger_of("ruled"), "hosts")
+    assert {row.name for row in rows} == {*before.values(), *after.values()} and period.learnt == 0.5
+    for row in rows:
+        for curve, homes in zip(row.curves, (before, after), strict=True):
+            sums = loads[[home == row.name for home in homes.values()]].sum(axis=0)
+            peak = sums.max() / studies.RULED_HOSTS[row.name]["capacity"]
+            assert (curve.peak, curve.overloads.any()) == (pytest.approx(peak), peak > 1)
+    assert "Left out, for holding no VM" in page_of(report_of("ruled"))
+
+
+@pytest.mark.parametrize("steps", [1, 119, 121, 1000])
+def test_a_peak_of_one_step_survives_thinning(steps):
+    bars = timeline.thinned(np.eye(steps, dtype=np.int64))
+    assert bars.shape[1] == min(steps, timeline.BARS) and (bars.sum(axis=1) == 1).all()
+
+
+def test_two_thousand_hosts_make_small_figures_with_the_worst_of_either_side():
+    peaks = np.random.default_rng(0).uniform(0.2, 0.9, (2000, 2, timeline.BARS))
+    peaks[7, 0, 3] = 1.5
+    peaks[1999, 1, 119] = 1.001
+    rows = [
+        timeline.Row(f"h{k}", tuple(timeline.Curve(side, side > 1) for side in own))
+        for k, own in enumerate(peaks)
+    ]
+    shown = [timeline.highest("all", rows), *timeline.busiest(rows, 24)]
+    svg = timeline.over_time(shown, timeline.Period("a", "b", 0.5), Source("", ""))
+    labels = svg_texts(svg)
+    assert len(shown) == 25 and len(svg) < 150_000 and {"h7", "h1999"} <= set(labels)
+    assert labels.count("peak 150 %") == labels.count("peak 100.1 %") == 2
+    assert len(timeline.ranked((100 * peaks.max(axis=2).T).tolist(), Source("", ""))) < 60_000
