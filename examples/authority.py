@@ -42,6 +42,9 @@ def certificate(name, key, issuer, issuer_key, extension):
         not_valid_before=datetime(2000, 1, 1),
         not_valid_after=datetime(2100, 1, 1),
     )
+    own = x509.SubjectKeyIdentifier.from_public_key(key.public_key())
+    issuers = x509.AuthorityKeyIdentifier.from_issuer_public_key(issuer_key.public_key())
+    builder = builder.add_extension(own, critical=False).add_extension(issuers, critical=False)
     return builder.add_extension(extension, critical=True).sign(issuer_key, hashes.SHA256())
 
 
