@@ -70,7 +70,7 @@ class Settings:
     route_scenes: Scenes
     guard_scenes: Scenes
     certification_scenes: Annotated[int, between(1, 2**20)]
-    evaluation_scenes: Annotated[int, between(1, 2**20)]
+    evaluation_scenes: Annotated[int, between(0, 2**20)]
     z: Annotated[Decimal, between(0, 10)]
     shrinkage: Share
     factors: Annotated[int, between(0, 16)]

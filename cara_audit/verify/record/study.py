@@ -80,7 +80,8 @@ class Study:
 
     def banks(self) -> set[str]:
         cells = self.cells.values()
-        banks = {f"{cell.name}/{role}" for cell in cells for role in filter(self.sealed, cell.roles)}
+        sealed = {role for role in (*ROLES, "shifted") if self.sealed(role) and self.scenes(role)}
+        banks = {f"{cell.name}/{role}" for cell in cells for role in sealed.intersection(cell.roles)}
         return banks | {cell.environment for cell in cells if cell.environment}
 
     def commitment(self, bank: str, seed: str) -> str:
@@ -114,6 +115,8 @@ def _size_conflicts(settings: Settings) -> Conflicts:
     if not learning and settings.certification_scenes % settings.search_scenes:
         expected = f"a multiple of search_scenes, {settings.search_scenes}"
         yield "certification_scenes", expected, settings.certification_scenes
+    if not (settings.evaluation_scenes or settings.consolidates):
+        yield "evaluation_scenes", "1 or more without a budget", 0
     largest = max(map(settings.scenes, LEARNING))
     if 0 < learning < largest:
         yield "learning_scenes", f"0, or at least {largest}", learning

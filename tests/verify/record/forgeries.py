@@ -385,6 +385,12 @@ def authority_for_loads_that_the_signer_holds(f):
 
 
 @forgery("registration", on="ruled", only=True)
+def repair_with_no_evaluation(f):
+    f.settings["evaluation_scenes"] = 0
+    f.repair_study()
+
+
+@forgery("registration", on="ruled", only=True)
 def budget_with_the_certificate_key(f):
     f.settings.update(budget="0.01", ranking="certificate")
     f.repair_study()
