@@ -102,7 +102,7 @@ GROWING = Growing(level=0.1, horizon=1)
 
 
 def consolidated(folder):
-    """Eight hosts. The history fits on two, the test's loads on four."""
+    """Eight hosts. The history fits on fewer than the test's loads do, so a rung fails."""
     rows = "".join(f"{vm},{host},8\n" for vm, host in GROWING.crowded(2).items())
     (folder / "placement.csv").write_text("vm,host,memory\n" + rows)
     hosts = {host: {"capacity": 1, "memory": 128} for host in GROWING.crowded(2).values()}

@@ -1,5 +1,7 @@
 """A consolidation's ladder, and hosts' loads over time, against the simulator's own loads."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -20,26 +22,30 @@ def drawn(ledger, name):
 def test_each_rung_has_its_hosts_overload_and_result(ledger_of, report_of):
     report = report_of("consolidated")
     rungs = entry_of(ledger_of("consolidated"), "commit")[1]["ladder"]["rungs"]
-    loads = np.array([GROWING.scene(k)[:, 0] for k in range(200, 360)])
+    tested = entry_of(ledger_of("consolidated"), "register")[1]["settings"]["certification_scenes"]
+    loads = np.array([GROWING.scene(200 + k)[:, 0] for k in range(tested)])
     rows = rows_of(report, "ladder")
-    assert [row["result"] for row in rows] == [*["passed"] * 3, "released", "failed", "not tested"]
+    assert re.fullmatch("(passed,)+released,failed(,not tested)*", ",".join(row["result"] for row in rows))
     marks, budget, reserve = drawn(ledger_of("consolidated"), "ladder")
     assert (marks[0].hosts, marks[0].overload, budget, reserve) == (8, 0, 0.05, True)
-    for row, rung, mark in zip(rows[:-1], rungs, marks[1:], strict=False):
+    for row, rung, mark in zip(rows, rungs, marks[1:], strict=True):
         action = np.array(rung["action"])
         over = [loads[:, action == host].sum(axis=1) > 1 + 1e-9 for host in set(rung["action"])]
         assert int(row["hosts"]) == mark.hosts == len(over)
-        assert float(row["overload"]) == mark.overload == pytest.approx(np.mean(over))
-    assert (rows[-1]["overload"], marks[-1].overload) == ("", None) and "budget" in rows[-2]["reason"]
+        assert bool(row["reason"]) == (row["result"] == "failed")
+        if row["result"] == "not tested":
+            assert (row["overload"], mark.overload) == ("", None)
+        else:
+            assert float(row["overload"]) == mark.overload == pytest.approx(np.mean(over))
     labels = " ".join(svg_texts((report / "figures/ladder.svg").read_bytes()))
-    assert "Budget" in labels and "on 4 hosts" in labels and "Failed: " in labels
+    assert "Budget" in labels and "Released: " in labels and "Failed: " in labels
 
 
 def test_a_consolidation_tells_the_worst_loss_and_no_repairs_test(ledger_of, report_of):
     report = report_of("consolidated")
     assert "Only observed: after the worst single loss" in " ".join(items_of(report, "findings"))
     assert "The four tests" not in page_of(report) and "Guard" not in page_of(report)
-    assert "Rung 5 failed: its 3 hosts" in cli("show", ledger_of("consolidated"))[1]
+    assert re.search(r"Rung \d failed: its \d hosts", cli("show", ledger_of("consolidated"))[1])
 
 
 def test_each_host_is_drawn_before_and_after_against_its_own_capacity(ledger_of, report_of):

@@ -138,7 +138,7 @@ def hosts_table(case: Case, homes: Homes) -> ReportTable:
     ]
     scenes = counted(case.study.scenes(role), f"{role.capitalize()} scene")
     caption = "Each host's load over its capacity, and the share of scenes in which it overloads, "
-    caption += f"on the {scenes}, {_BANKS[role]}"
+    caption += f"on the {scenes}" if case.ladder else f"on the {scenes}, {_BANKS[role]}"
     caption += "." if homes.before != homes.after else "; nothing moves, so before and after are the same."
     if case.fleet.incumbent.moves and case.fleet.drained:
         caption += " Before is your placement, with the drained hosts still in use."

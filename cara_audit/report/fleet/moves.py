@@ -6,6 +6,8 @@ from cara_audit.verify.account.case import Case
 from cara_audit.verify.account.rules import named_rules
 from cara_audit.verify.record.registration import Data
 
+_REPLAYED = "Only the final placement was replayed on the loads."
+
 
 def moves_table(case: Case) -> ReportTable:
     """Or the placement itself, if there was none to move from."""
@@ -19,7 +21,7 @@ def moves_table(case: Case) -> ReportTable:
     if case.fleet.alike:
         caption = "The moves from your placement to the repair, tested as a whole and in no particular order."
         return tabulate("moves", "Moves", caption, columns, steps)
-    caption = f"{moves.order(case)} Only the final placement was replayed on the loads."
+    caption = " ".join([moves.order(case), *moves.parted(case), _REPLAYED])
     remarks = [moves.remark(move, plan, case.fleet) for move in plan.moves]
     rows = ((k, *step, why) for k, (step, why) in enumerate(zip(steps, remarks, strict=True), 1))
     headings = {"step": "Step", **columns, "note": "Note" if any(remarks) else None}
