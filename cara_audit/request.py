@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import offering
 from cara_audit.inputs.fleet import load_fleet
 from cara_audit.inputs.later import ahead_steps
 from cara_audit.inputs.options import ReadOptions
@@ -28,10 +29,8 @@ _SINCE_FORMAT = {
 def read_study(path: str | os.PathLike[str]) -> dict[str, Any]:
     if os.path.isfile(path) and os.path.getsize(path) > MAX_STUDY_BYTES:
         raise InputError(f"{path} is over 1 MiB, too large for a study file; loads go with --loads")
-    try:
+    with offering():  # TOML is UTF-8, so no option for reading files is a remedy here
         text = read_text(os.fspath(path))
-    except InputError as error:  # TOML is UTF-8, so --encoding is no remedy here
-        raise InputError(str(error).partition(", or name its encoding")[0]) from None
     if not text.strip():
         raise InputError(f"{path} is empty; to run a preset as it is, give no study file")
     return parse_study(text, os.fspath(path))

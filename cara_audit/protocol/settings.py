@@ -89,7 +89,7 @@ class Settings(Constants):
     route_scenes: int = _integer(256, 1, 4096)
     guard_scenes: int = _integer(256, 1, 4096)
     certification_scenes: int = _integer(8192, 1, 2**20)
-    evaluation_scenes: int = _integer(512, 1, 2**20)
+    evaluation_scenes: int = _integer(512, 0, 2**20)
     learning_scenes: int = _integer(0, 0, 2**27)
     claims: str = _word("all", ("all", "projected"))
     claim_margin: Decimal = _decimal("200", "2", "1000")

@@ -34,23 +34,29 @@ def separate(fleet: Fleet, given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def windows_for(tested: int) -> int:
-    """The fewest windows of which `shared` gives this many to Certification."""
-    return -(-5 * tested // 2)
+    """The fewest windows of which a consolidation tests this many."""
+    return 2 * tested - 1
 
 
 def shared(fleet: Fleet, given: Mapping[str, Any], ahead: int | None) -> dict[str, Any]:
     """The five earlier roles share the first half; or all of it, with `ahead` scenes yet to come."""
-    windows, horizon, folds = fleet.windows, fleet.horizon, given.get("folds", Settings.folds)
-    last = given.get("evaluation_scenes", 1)
+    windows = fleet.windows
+    folds = given.get("folds", Settings.folds)
+    # A consolidation keeps nothing back for Evaluation, since the latest load says most about drift.
+    consolidates = given.get("budget") is not None
+    least_left = 0 if consolidates else 1
+    last = given.get("evaluation_scenes", least_left)
     free = windows if ahead else min(windows // 2, windows - given.get("certification_scenes", 0) - last)
     wanted = [given.get(f"{role}_scenes", 0) for role in LEARNING_ROLES]
     learning = given.get("learning_scenes") or max(
         free, *wanted, folds, 0 if any(wanted) else _LEAST_LEARNING
     )
-    each = max(2, min(learning, 4096, 2**18 // horizon, 2**26 // (len(fleet.vms) * horizon)))
-    test = max(min(2 * windows // 5, windows - learning - last, _MOST), _LEAST_CERTIFICATION)
+    held = min(2**18 // fleet.horizon, 2**26 // (len(fleet.vms) * fleet.horizon))
+    each = max(2, min(learning, 4096, held))
+    most_tested = windows if consolidates else 2 * windows // 5
+    test = max(min(most_tested, windows - learning - last, _MOST), _LEAST_CERTIFICATION)
     sizes = {f"{role}_scenes": each for role in LEARNING_ROLES}
     sizes |= {"cover_scenes": max(folds, each - each % folds), "certification_scenes": ahead or test}
     sizes |= {**given, "learning_scenes": learning}
     rest = _MOST if ahead else windows - learning - sizes["certification_scenes"]
-    return {"evaluation_scenes": min(max(rest, 1), _MOST)} | sizes
+    return {"evaluation_scenes": min(max(rest, least_left), _MOST)} | sizes

@@ -96,6 +96,8 @@ def check_settings(settings: Settings, vms: int, horizon: int) -> None:
             f"certification_scenes (n_C = {s.certification_scenes}) must be a multiple of "
             f"search_scenes (n_B = {s.search_scenes})"
         )
+    if not s.evaluation_scenes and s.budget is None:
+        raise InputError("evaluation_scenes must be an integer from 1 to 1048576, not 0")
     if s.cover_scenes % s.folds:
         raise InputError(f"cover_scenes ({s.cover_scenes}) must be a multiple of folds ({s.folds})")
     if s.exact_level.denominator.bit_count() == 1:

@@ -13,7 +13,7 @@ from cara_audit.cli.commands import COMMANDS
 from cara_audit.cli.main import dispatch
 
 ROOT = Path(__file__).parents[2]
-EXPECTED = ["RELEASED", "VERIFIED", "cara-audit verify study.db", "verified", "VERIFIED"]
+EXPECTED = ["RELEASED", "steps since the ledger's end", "cara-audit verify study.db", "verified", "VERIFIED"]
 EXAMPLES = re.findall(r"\| `([^`]+)` \|\n", (ROOT / "examples" / "README.md").read_text())
 
 
@@ -22,11 +22,9 @@ def shell(command, folder):
         for name in ("examples", "reports"):
             shutil.copytree(ROOT / name, folder / name)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    # A history that ends after any cosignature fixes the certified week, whatever the clock says.
     environment = os.environ | {
         "PATH": path,
         "XDG_CONFIG_HOME": str(folder / "config"),
-        "TODAY": "2100-01-01",
     }
     done = subprocess.run(["sh", "-ec", command], cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, f"{command}\n{done.stdout}\n{done.stderr}"

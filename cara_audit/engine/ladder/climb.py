@@ -33,6 +33,7 @@ class Goal:
     max_moves: int | None
     price: int
     most: Fraction  # of all host-time
+    most_added: Fraction  # to what is left once today's placement has been relieved
     most_on_host: Array  # a count of times, for each host
 
 
@@ -48,7 +49,7 @@ class Level:
 
     action: Array
     restarts: Array | None
-    freed: int
+    freed: int = 0
 
 
 def freed_hosts(rules: Rules, action: Array) -> Array:
@@ -71,6 +72,7 @@ class Climb:
         self._sizes = self._scarcest()
         self._stuck = np.isin(np.arange(rules.hosts), packing.where[~packing.movable])
         self._failures: Counter[int] = Counter()
+        self._incurable = 0
         self.levels: list[Level] = []
         self.stop = self._run()
 
@@ -85,8 +87,9 @@ class Climb:
     def _overloaded(self) -> bool:
         packing = self._packing
         times = int(packing.in_use.sum()) * packing.loads.shape[1]
+        most = min(self._goal.most * times, self._incurable + self._goal.most_added * times)
         hot = (packing.overloads > self._goal.most_on_host).any()
-        return bool(hot or int(packing.overloads.sum()) > self._goal.most * times)
+        return bool(hot or int(packing.overloads.sum()) > most)
 
     def _cheapest(self) -> int | None:
         """In the cluster that would be least full, the host that is smallest and cheapest to empty."""
@@ -117,29 +120,43 @@ class Climb:
         self._reserve = reserve or self._reserve
         return reserve is not None
 
-    def _settle(self, host: int | None, tries: int) -> Stop | None:
-        """Relieve the hosts, and say what is wrong with the result."""
-        packing = self._packing
-        mark = len(packing.log)
-        near = packing.switched_on.copy()
-        if host is not None:
-            near &= self._rules.domains == self._rules.domains[host]
-        self._reliever.relieve(near, tries)
-        if self._overloaded():
-            self._reliever.relieve(packing.switched_on, _LAST_RELIEFS)
+    def _obstacle(self, host: int | None) -> Stop | None:
         if self._overloaded():
             return Stop("load", host)
-        if self._keeps_failover():
-            return None
-        packing.undo(mark)  # the relief may have used up the room
-        return None if not self._overloaded() and self._keeps_failover() else Stop("failover", host)
+        return None if self._keeps_failover() else Stop("failover", host)
+
+    def _settle(self, host: int | None, mark: int) -> Stop | None:
+        """What is wrong with the placement. The moves since `mark` were for relief, and may be taken back."""
+        stop = self._obstacle(host)
+        if stop is None or stop.reason == "load":
+            return stop
+        self._packing.undo(mark)  # the relief may have used up the room for failover
+        return self._obstacle(host) and stop
+
+    def _begin(self) -> Stop | None:
+        packing = self._packing
+        if self._overloaded():
+            self._reliever.relieve(packing.switched_on, _FIRST_RELIEFS * self._rules.hosts)
+        self._incurable = int(packing.overloads.sum())
+        return self._settle(None, 0)
+
+    def _empty(self, host: int) -> Stop | None:
+        packing = self._packing
+        if stop := self._emptier.empty(host):
+            return stop
+        mark = len(packing.log)
+        if mark:
+            cluster = self._rules.domains == self._rules.domains[host]
+            self._reliever.relieve(packing.switched_on & cluster, _RELIEFS)
+        if self._overloaded():
+            self._reliever.relieve(packing.switched_on, _LAST_RELIEFS)
+        return self._settle(host, mark)
 
     def _switch_off(self, host: int) -> Stop | None:
         packing = self._packing
         packing.log.clear()
         packing.switched_on[host] = False
-        stop = self._emptier.empty(host)
-        stop = stop or self._settle(host, _RELIEFS if packing.log else 0)
+        stop = self._empty(host)
         if stop is not None:
             packing.undo(0)
             packing.switched_on[host] = True
@@ -154,7 +171,7 @@ class Climb:
 
     def _stops(self) -> Iterator[Stop | None]:
         """What became of today's placement, and then of each host that is tried."""
-        yield self._settle(None, _FIRST_RELIEFS * self._rules.hosts if self._overloaded() else 0)
+        yield self._begin()
         while self._packing.switched_on.sum() > 1 and (host := self._cheapest()) is not None:
             stop = self._switch_off(host)
             domain = int(self._rules.domains[host])

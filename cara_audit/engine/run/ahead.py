@@ -22,8 +22,8 @@ from cara_audit.protocol.registration import clipped, registered_design
 from cara_audit.results import Span
 from cara_audit.words import plain
 
-# Takes the registered fleet, the first step that is owed, and how many are.
-LaterReader = Callable[[Fleet, int, int], Later]
+# Takes the registered fleet, the first step that is owed, how many are, and the ledger's format.
+LaterReader = Callable[[Fleet, int, int, int], Later]
 MILLION = 10**6
 
 
@@ -90,7 +90,7 @@ def take_later(study: Study, journal: LedgerJournal, read: LaterReader) -> Study
     """Store the later loads. Nothing is written if they are refused."""
     design, fleet, settings = study.design, study.design.data, study.design.settings
     first = first_step(design, journal)
-    later = read(fleet, first, settings.certification_scenes * fleet.horizon)
+    later = read(fleet, first, settings.certification_scenes * fleet.horizon, design.format)
     room = most_loads(design.format) // len(fleet.vms) - fleet.loads.shape[1]
     windows = min(
         min(later.loads.shape[1], room) // fleet.horizon,

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from cara_audit.engine.ladder.climb import freed_hosts
+from cara_audit.engine.placement.actions import as_array
 from cara_audit.engine.placement.breaches import Breaches
 from cara_audit.engine.run import ahead, stamping, witnessing
 from cara_audit.engine.run.driver import Driver
@@ -61,20 +63,24 @@ class Instructions:
     later: ahead.LaterReader | None
     pause: bool
     notify: Callable[[str], None]
-    committed: Callable[[], None] = lambda: None
-
-
-def breaches(study: Study) -> Breaches | None:
-    fleet, rules = study.design.fleet, study.cells[0].rules
-    return Breaches(rules, fleet, fleet.placement) if rules and fleet and fleet.placement else None
 
 
 def _refuse_the_impossible(study: Study) -> None:
-    if found := breaches(study):
-        cell = study.cells[0]
-        found.check_drain(study.data_bank(cell, "search").whole(), study.settings.max_moves)
-        if cell.candidate:
-            found.check_candidate(cell.candidate)
+    fleet = study.design.fleet
+    cell = study.cells[0]
+    if not (cell.rules and fleet and fleet.placement):
+        return
+    consolidating = study.settings.budget is not None
+    breaches = Breaches(cell.rules, fleet, fleet.placement, consolidating)
+    breaches.check_drain(study.data_bank(cell, "search").whole(), study.settings.max_moves)
+    if cell.candidate is None:
+        return
+    breaches.check_candidate(cell.candidate)
+    moves = cell.rules.moves(cell.candidate)
+    if consolidating and moves > (study.settings.max_moves or moves):
+        raise InputError(f"the candidate moves {moves:,} VMs, and --max-moves is {study.settings.max_moves}")
+    if consolidating and not len(freed_hosts(cell.rules, as_array(cell.candidate))):
+        raise InputError("the candidate leaves no host empty, so --consolidate has nothing to test")
 
 
 @contextmanager
@@ -209,7 +215,6 @@ def _proceed(run: Run, workers: Workers, instructions: Instructions) -> None:
     journal, registration = run.journal, run.journal.registration
     driver = Driver(run.study, journal, workers)
     driver.commit_all()
-    instructions.committed()
     if registration.authority and not journal.has("timestamp") and ahead.awaits_loads(run.study, journal):
         stamping.stamp(journal, run.study.design, registration.authority)
     if registration.witness and not journal.has("witness"):
@@ -226,7 +231,8 @@ def _proceed(run: Run, workers: Workers, instructions: Instructions) -> None:
         return
     driver.cosignature = witnessing.recorded_cosignature(journal)
     driver.conclude()
-    secret, seed = (run.secret.value.hex(), run.secret.seed) if run.secret else (None, None)
+    secret = run.secret.value.hex() if run.secret else None
+    seed = run.secret.seed if run.secret else None
     journal.append([record("close", Close(now(), secret, seed, journal.results_digest()))])
 
 

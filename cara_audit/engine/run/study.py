@@ -115,10 +115,6 @@ class Study:
     def data_bank(self, cell: Cell, role: str) -> StoredBank:
         return _as_bank(self.stored(cell, role))
 
-    def parts(self, cell: Cell) -> dict[str, StoredBank]:
-        """All of a cell's scenes, each once. That includes learning scenes too early for any bank."""
-        return {part: _as_bank(self._scenes(cell, *span)) for part, span in self._spans(cell).items()}
-
     def bank(self, cell: Cell, role: str, key: bytes, environment_key: bytes) -> Bank:
         if (population := self.design.law) is None:
             return self.data_bank(cell, role)

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cara_audit.engine.exact.student import block_bar, block_edges
 from cara_audit.engine.placement.actions import Action
 from cara_audit.engine.placement.burdens import Scale
 from cara_audit.engine.placement.feasibility import Demand, Problem
 from cara_audit.engine.placement.rules import Rules
+from cara_audit.engine.stages.entries import Blocks
 from cara_audit.protocol.fleet import Inventory
 from cara_audit.protocol.settings import DATA_ROLES, Settings
 
@@ -41,6 +43,12 @@ class Cell:
         if self.inventory is None or self.placement is None:
             return None
         return Rules(self.inventory, self.placement, self.settings.max_vms_per_host)
+
+    @property
+    def blocks(self) -> Blocks | None:
+        if not self.block_test:
+            return None
+        return Blocks(block_edges(self.settings.certification_scenes), block_bar(self.settings.exact_level))
 
     def scale(self, hosts: int) -> Scale:
         capacity, (numerator, denominator) = 1 << self.grid, self.settings.tolerance.as_integer_ratio()

@@ -103,7 +103,7 @@ def _test_ladder(recorded: CellRecord, rungs: list[Rung], bank: Bank | None) -> 
     incumbent = recorded.commit.actions[0]
     if bank is None:
         return _Verdicts([incumbent], None, {}, [])
-    tests = tested_in_order(recorded, rungs, bank.whole())
+    tests = tested_in_order(recorded.cell, rungs, bank.whole())
     actions = distinct([incumbent, *(rung.action for rung in rungs[: len(tests)])])
     passed = sum(test.passes for test in tests)
     terminal = (

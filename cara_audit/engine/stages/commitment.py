@@ -4,7 +4,6 @@ from fractions import Fraction
 
 from msgspec.structs import replace
 
-from cara_audit.engine.exact.student import block_bar, block_edges
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.actions import Action
 from cara_audit.engine.placement.burdens import ENDPOINTS, replay_bank
@@ -16,7 +15,7 @@ from cara_audit.engine.search.certificate import Plans
 from cara_audit.engine.stages.cell import Cell
 from cara_audit.engine.stages.cell_record import CellRecord, distinct
 from cara_audit.engine.stages.claims import claims, project
-from cara_audit.engine.stages.entries import Blocks, Commit, Commitment, Record, record, rows_digest
+from cara_audit.engine.stages.entries import Commit, Commitment, Record, record, rows_digest
 from cara_audit.engine.stages.guard import screen
 from cara_audit.engine.stages.ladder import find_ladder
 from cara_audit.protocol.records import Big, bigs
@@ -53,10 +52,7 @@ def _with_fleet(body: Commit, cell: Cell, loads: Array | None) -> Commit:
     rules = cell.rules
     if cell.states_claims:
         moves = [order_of_moves(rules, action) for action in body.actions] if rules else None
-        blocks = None
-        if cell.block_test:
-            blocks = Blocks(block_edges(body.scenes), block_bar(cell.settings.exact_level))
-        body = replace(body, moves=moves, blocks=blocks)
+        body = replace(body, moves=moves, blocks=cell.blocks)
     if cell.states_ladder:
         restarts = None
         if rules and rules.inventory.failover and loads is not None:

@@ -15,40 +15,45 @@ from cara_audit.engine.placement.burdens import replay
 from cara_audit.engine.placement.ordering import order_of_moves
 from cara_audit.engine.placement.rules import Rules
 from cara_audit.engine.placement.strain import Strain, coarse, weights_of
+from cara_audit.engine.stages.cell import Cell
 from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.entries import Ladder, Rung
-from cara_audit.engine.stages.rung_tests import HOT_BUDGETS, overloads_by_host, slack
+from cara_audit.engine.stages.rung_tests import HOT_BUDGETS, RESERVE, scale_of, slack, todays_overloads
 from cara_audit.ledger.limits import MAX_ENTRY_BURDENS
 
 _MOST_RUNGS = 64
 _MOST_PLACED = 2**18  # VMs times rungs, which bounds the size of the entry
 _PRICE = Fraction(1, 1000)  # of a relieving move, as a share of the strain of a host that is always full
-# A rung is fitted to the learning scenes, which flatter it. So there it may use only this much of the budget.
-_CEILING = Fraction(1, 10)
+# A rung is fitted to the learning scenes, which flatter it, and a history drifts. So on a history's learning
+# scenes, packing may add only this share of the budget to the overload that relief could not cure.
+_ADDED_ON_HISTORY = Fraction(1, 10)
 
 
-def _goal(recorded: CellRecord, rules: Rules, budget: Fraction, loads: Array) -> Goal:
+def _goal(recorded: CellRecord, rules: Rules, loads: Array) -> Goal:
     settings = recorded.cell.settings
+    budget = settings.exact_budget
+    history = recorded.cell.block_test
     strain = Strain(loads, rules.capacities, Fraction(settings.knee), settings.overload_cost)
     smallest = int(rules.capacities.argmin())
     full = strain.under(smallest, strain.nothing + coarse(rules.capacities[[smallest], None]))
-    today = overloads_by_host(loads, rules.homes, recorded.scale)
+    today = todays_overloads(recorded.cell, loads)
     return Goal(
         rules=rules,
         strain=strain,
         start=as_array(recorded.incumbent.action),
         max_moves=settings.max_moves,
         price=max(1, int(_PRICE * full)),
-        most=_CEILING * budget,
+        most=budget / RESERVE if history else budget,
+        most_added=budget * _ADDED_ON_HISTORY if history else budget,
         most_on_host=np.maximum(today, int(HOT_BUDGETS * budget * strain.series.shape[1])),
     )
 
 
-def _levels(recorded: CellRecord, rules: Rules, budget: Fraction, loads: Array) -> tuple[list[Level], Stop]:
+def _levels(recorded: CellRecord, rules: Rules, loads: Array) -> tuple[list[Level], Stop]:
     cell = recorded.cell
     if cell.candidate is not None:
-        return [Level(as_array(cell.candidate), None, 0)], Stop("candidate")
-    levels, stop = best_climb(_goal(recorded, rules, budget, loads))
+        return [Level(as_array(cell.candidate), None)], Stop("candidate")
+    levels, stop = best_climb(_goal(recorded, rules, loads))
     stored = MAX_ENTRY_BURDENS // cell.settings.certification_scenes - 1
     return thinned(levels, min(_MOST_RUNGS, _MOST_PLACED // len(rules.homes), stored)), stop
 
@@ -60,25 +65,29 @@ def _of_last(stop: Stop, action: tuple[int, ...]) -> Stop:
     return stop if stop.host in action else Stop(stop.reason, None, stop.limit)
 
 
+def as_rung(cell: Cell, rules: Rules, level: Level, loads: Array, weights: Array) -> Rung | None:
+    """None if no order is found for its moves."""
+    action = tuple(level.action.tolist())
+    moves = order_of_moves(rules, action)
+    if moves is None:
+        return None
+    restarts = failover.spread_restarts(rules, action, weights) if rules.inventory.failover else None
+    if restarts is None and level.restarts is not None:
+        restarts = tuple(level.restarts.tolist())
+    plan = fit_plan(slack(replay(loads, action, scale_of(cell, action)), action, cell))
+    return Rung(action, tuple(freed_hosts(rules, level.action).tolist()), moves, restarts, plan)
+
+
 def find_ladder(recorded: CellRecord, loads: Array) -> Ladder:
     """`loads` is the Search bank."""
     cell = recorded.cell
-    rules = cell.rules
-    if rules is None:
+    if cell.rules is None:
         raise ValueError("a consolidation needs an inventory")
-    levels, stop = _levels(recorded, rules, cell.settings.exact_budget, loads)
+    levels, stop = _levels(recorded, cell.rules, loads)
     weights = weights_of(loads)
-    rungs = []
-    for level in levels:
-        action = tuple(level.action.tolist())
-        moves = order_of_moves(rules, action)
-        if moves is None:
-            stop = Stop("rule") if level is levels[-1] else stop
-            continue
-        restarts = failover.spread_restarts(rules, action, weights) if rules.inventory.failover else None
-        if restarts is None and level.restarts is not None:
-            restarts = tuple(level.restarts.tolist())
-        plan = fit_plan(slack(replay(loads, action, recorded.scale), action, cell))
-        rungs.append(Rung(action, tuple(freed_hosts(rules, level.action).tolist()), moves, restarts, plan))
+    found = [as_rung(cell, cell.rules, level, loads, weights) for level in levels]
+    if found and found[-1] is None:
+        stop = Stop("rule")
+    rungs = [rung for rung in found if rung is not None]
     last = rungs[-1].action if rungs else recorded.incumbent.action
     return Ladder(cell.settings.to_json()["budget"], rungs, _of_last(stop, last))
