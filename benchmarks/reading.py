@@ -1,10 +1,11 @@
 """`python -m benchmarks.reading [FORM ...]` prints the table of reading costs in docs/inputs.md.
 
-Each form of a month of 1,000 VMs is read in a fresh process, and compared with what pyarrow.csv.read_csv
-takes on one thread for the long CSV, just before and after. Times are CPU times; ours include the imports.
+Each form of two weeks at five minutes is read in a fresh process, for 1,000 VMs and for 10,000.
+Times are CPU times, and include the imports.
 """
 
 import argparse
+import itertools
 import json
 import os
 import subprocess
@@ -12,14 +13,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-VMS, STEPS, STEP, START = 1000, 8640, 300, 1772409600
+FLEETS = (1000, 10000)
+STEPS = 4032
+STEP = 300
+START = 1772409600
 FORMS = ("long", "flawed", "wide", "parquet", "prometheus")
-_YARDSTICK = """
-import sys, time, pyarrow.csv
-start = time.process_time()
-pyarrow.csv.read_csv(sys.argv[1], pyarrow.csv.ReadOptions(use_threads=False))
-print(time.process_time() - start)
-"""
+_WRITE = "import sys, benchmarks.reading as r; r.write(*sys.argv[1:3], int(sys.argv[3]))"
 _OURS = """
 import json, sys
 from cara_audit.inputs.fleet import load_fleet
@@ -30,7 +29,7 @@ print(*fleet.loads.shape)
 _RULES = {"flawed": {"gaps": "previous", "partial": "zero", "repeats": "mean"}}
 
 
-def write(form, path):
+def write(form, path, vms):
     """Runs in a process of its own: a child's peak memory counts what its parent held."""
     import numpy as np
     import pyarrow as pa
@@ -39,8 +38,9 @@ def write(form, path):
     import pyarrow.parquet
 
     rng = np.random.default_rng(1)
-    loads = rng.gamma(4, 0.5, (VMS, STEPS)).round(8)
-    names, seconds = [f"vm-{k:04}" for k in range(VMS)], START + STEP * np.arange(STEPS)
+    loads = rng.gamma(4, 0.5, (vms, STEPS)).round(8)
+    names = [f"vm-{k:04}" for k in range(vms)]
+    seconds = START + STEP * np.arange(STEPS)
     dates = pc.strftime(pa.array(seconds, pa.timestamp("s")), "%Y-%m-%dT%H:%M:%SZ")
     if form == "prometheus":
         with open(path, "w") as file:
@@ -50,11 +50,11 @@ def write(form, path):
                 file.write(f'{"," * (name != names[0])}{{"metric":{{"vm":"{name}"}},"values":[{pairs}]}}')
             file.write("]}}")
         return
-    vm, step = np.divmod(np.arange(VMS * STEPS), STEPS)
+    vm, step = np.divmod(np.arange(vms * STEPS), STEPS)
     if form == "wide":
         table = pa.table({"time": dates, **dict(zip(names, loads, strict=True))})
     elif form == "flawed":  # Jitter, gaps, repeats, and VMs that come late.
-        kept = (rng.random(len(vm)) > 0.001) & ((vm % 50 > 0) | (step > 4000))
+        kept = (rng.random(len(vm)) > 0.001) & ((vm % 50 > 0) | (step > STEPS // 2))
         rows = np.sort(np.concatenate([np.flatnonzero(kept), rng.integers(0, len(vm), 999)]))
         time = seconds[step[rows]] + rng.integers(0, 10, len(rows))
         table = pa.table({"vm": pa.array(names).take(vm[rows]), "time": time, "load": loads.ravel()[rows]})
@@ -88,20 +88,16 @@ def main():
     forms = parser.parse_args().forms or FORMS
     if not set(forms) <= set(FORMS):
         parser.error(f"the forms are {', '.join(FORMS)}")
-    print("| Form | File | CPU time | Against `read_csv` | Peak memory |\n|---|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        for form in dict.fromkeys(("long", *forms)):
-            cost("-c", "import sys, benchmarks.reading as r; r.write(*sys.argv[1:])", form, folder / form)
-        before = float(cost("-c", _YARDSTICK, folder / "long")[0])
-        for form in forms:
-            shape, cpu, peak = cost("-c", _OURS, folder / form, json.dumps(_RULES.get(form, {})))
-            after = float(cost("-c", _YARDSTICK, folder / "long")[0])
-            if shape.split() != [str(VMS), str(STEPS)]:
-                raise SystemExit(f"{form} was read as {shape}")
-            size, ratio = (folder / form).stat().st_size / 1e6, 2 * cpu / (before + after)
-            print(f"| {form} | {size:.0f} MB | {cpu:.1f} s | {ratio:.1f} x | {peak:.0f} MiB |", flush=True)
-            before = after
+    print("| Form | VMs | File | CPU time | Peak memory |\n|---|---|---|---|---|")
+    for form, vms in itertools.product(forms, FLEETS):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / form
+            cost("-c", _WRITE, form, path, vms)
+            shape, cpu, peak = cost("-c", _OURS, path, json.dumps(_RULES.get(form, {})))
+            size = path.stat().st_size / 1e6
+        if shape.split() != [str(vms), str(STEPS)]:
+            raise SystemExit(f"{form} was read as {shape}")
+        print(f"| {form} | {vms:,} | {size:,.0f} MB | {cpu:.1f} s | {peak:,.0f} MiB |", flush=True)
 
 
 if __name__ == "__main__":
