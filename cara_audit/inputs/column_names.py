@@ -35,8 +35,9 @@ def names_of(role: str) -> tuple[str, ...]:
     return *ROLES[role], *ALSO.get(role, ())
 
 
-# What the other columns of a table of loads tell apart. A "twin" is a VM of the same name elsewhere.
-Sort = Literal["metric", "unit", "part", "vm", "host", "twin", "replica", "other"]
+# What the other columns of a table of loads tell apart. A "twin" is a VM of the same name elsewhere,
+# and a "number" any other numeric column with few values.
+Sort = Literal["metric", "unit", "part", "vm", "host", "twin", "replica", "number", "other"]
 SORTS: dict[Sort, tuple[str, ...]] = {
     "metric": (
         *("metric", "metricid", "metricname", "metrictype", "field", "measurement", "counter", "counterid"),
@@ -60,6 +61,7 @@ STRUCTURE = ("metric", "labels", "tags", "columns")
 MAPPINGS = ("data", "result", "placement", "vms", "hosts", "sizes")
 HEADER_LISTS = ("columns", "labels", "fields", "header", "headers")
 MEMBER_LISTS = ("vms", "guests", "instances", "pods", "domains", "virtualmachines", "hosts", "nodes")
+GUESTS_OR_HOSTS = "servers"
 
 
 def _qualified(nouns: Sequence[str], words: Sequence[str]) -> tuple[str, ...]:

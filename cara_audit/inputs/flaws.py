@@ -1,7 +1,5 @@
 """Flaws in a user's files, their remedies, and the finding of all of them in one go."""
 
-import re
-import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -9,6 +7,7 @@ from typing import Any, TypeVar
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.options import ReadOptions, flag_of
+from cara_audit.words import shell_word
 
 _Result = TypeVar("_Result")
 _MOST_FLAWS = 12
@@ -43,14 +42,12 @@ def hint(wording: str, *options: str) -> Remedy:
 class Flaw(InputError):
     """An error in parts. A remedy in plain text needs no option. `listing` says what there is to choose."""
 
-    def __init__(self, cause: str, *remedies: Remedy | str, listing: str = "", **changes: Any) -> None:
+    def __init__(self, cause: str, *remedies: Remedy | str, listing: str = "") -> None:
         self.cause = cause
         self.remedies = tuple(Remedy(one) if isinstance(one, str) else one for one in remedies)
         self.listing = listing
         advice = ", or ".join(remedy.text for remedy in self.remedies)
         super().__init__("; ".join(part for part in (cause, advice, listing) if part))
-        if changes:
-            self.remedies = (Remedy("", changes=changes),)
 
     @property
     def fix(self) -> Remedy | None:
@@ -78,16 +75,8 @@ def flags(**changes: Any) -> str:
             words.append(flag_of(name if value else f"no_{name}"))
         else:
             values = value if isinstance(value, tuple) else (value,)
-            words += [f"{flag_of(name)} {_for_shell(one)}" for one in values]
+            words += [f"{flag_of(name)} {shell_word(one)}" for one in values]
     return " ".join(words)
-
-
-def _for_shell(value: str) -> str:
-    """Windows' shell knows only double quotes. They serve unless a POSIX shell would act within them."""
-    quoted = shlex.quote(value)
-    if quoted == value or re.search(r'["$`]|!(?!=)|\\(\\|\Z)', value):
-        return quoted
-    return f'"{value}"'
 
 
 def all_at_once(read: Callable[[ReadOptions], _Result], options: ReadOptions) -> _Result:

@@ -14,9 +14,9 @@ from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import READING_OPTIONS, SECONDS, ReadOptions, chosen, flag_of
 from cara_audit.inputs.registered import Registered
 from cara_audit.inputs.rereading import Frame, OwnLoads, Rereading
-from cara_audit.inputs.series.clock import show_length
 from cara_audit.inputs.series.sizes import Sizes, sizes_in_file
 from cara_audit.inputs.series.sources import Files
+from cara_audit.inputs.series.times import show_length
 from cara_audit.protocol.fleet import Added, Fleet, Later, Stamps
 from cara_audit.protocol.limits import MAX_LOADS
 from cara_audit.words import quoted
@@ -24,6 +24,7 @@ from cara_audit.words import quoted
 __all__ = ["Frame", "OwnLoads", "ahead_steps", "read_later", "read_own"]
 
 StrPath = str | os.PathLike[str]
+_SHOWN_BY_FILES = ("decimal", "date_order")
 _FIXED = "the rules for reading were fixed in the ledger"
 
 
@@ -102,7 +103,9 @@ def read_own(
     registered = Registered([frame.capacity] if frame.capacity else [])
     if frame.reading is not None:
         signed = Registered.parse(frame.reading)
-        registered = Registered(signed.capacity, settled=signed.settled, unit=signed.unit)
+        registered = Registered(
+            registered.capacity or signed.capacity, settled=signed.settled, unit=signed.unit
+        )
     files = Files(Path(path))
 
     def read(rules: ReadOptions) -> OwnLoads:
@@ -152,8 +155,12 @@ def _as_settled(
         try:
             return read(options)
         except Flaw as flaw:
-            asked = flaw.fix.changes if flaw.fix else {}
-            known = {name: settled[name] for name in asked if name in settled and name not in chosen(options)}
+            asked = set(flaw.fix.changes if flaw.fix else ()) - set(chosen(options))
+            known = {
+                name: settled[name]
+                for name in _SHOWN_BY_FILES
+                if name in asked and settled.get(name, "auto") != "auto"
+            }
             if not known:
                 raise
             options = replace(options, **known)  # type: ignore[arg-type]

@@ -2,6 +2,27 @@
 
 from typing import SupportsInt
 
+from cara_audit.inputs.flaws import flags
+from cara_audit.inputs.options import ReadOptions, chosen
+
+# The options that only some files have a use for, and what each is for.
+_NEEDS = {
+    "sheet": "loads in a workbook",
+    "separator": "loads in delimited text",
+    "header": "loads in delimited text or a workbook",
+    "encoding": "text",
+    "decimal": "numbers written as text",
+    "date_order": "dates written as text",
+    "time_unit": "times written as numbers",
+    "timezone": "dates that state no zone",
+    "layout": "plain tables",
+    "time_column": "plain tables",
+    "load_column": "long tables",
+    "vm_column": "a table with a column of VMs",
+    "host_column": "a placement",
+    "unplaced": "a placement",
+}
+
 
 class Notes:
     """Sentences in order of first use. The counts of one rule add up over the files of a folder."""
@@ -10,6 +31,7 @@ class Notes:
         self._counts: dict[str, int] = {}
         self.settled: dict[str, str] = {}
         self._warnings: dict[str, None] = {}
+        self._applied: set[tuple[str, object]] = set()
 
     def say(self, sentence: str) -> None:
         self._counts[sentence] = 0
@@ -22,6 +44,7 @@ class Notes:
         for text, times in other._counts.items():
             self._counts[text] = self._counts.get(text, 0) + times
         self._warnings |= other._warnings
+        self._applied |= other._applied
         self.settled = other.settled | self.settled
 
     def warn(self, sentence: str) -> None:
@@ -31,6 +54,17 @@ class Notes:
     def settle(self, option: str, value: str) -> None:
         """What the file itself showed an option to be. Later loads may be too few to show it."""
         self.settled.setdefault(option, value)
+
+    def apply(self, options: ReadOptions, *names: str) -> None:
+        """These options, with these values, had a say in how a file was read."""
+        self._applied |= {(name, getattr(options, name)) for name in names}
+
+    def warn_of_unused(self, options: ReadOptions, has_placement: bool) -> None:
+        if has_placement:
+            self.apply(options, "vm_column", "host_column", "unplaced")
+        for name, value in chosen(options).items():
+            if name in _NEEDS and (name, value) not in self._applied:
+                self.warn(f"{flags(**{name: value})} had no effect: it is only for {_NEEDS[name]}.")
 
     def warnings(self) -> tuple[str, ...]:
         return tuple(self._warnings)

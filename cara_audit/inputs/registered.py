@@ -2,9 +2,9 @@
 
 import json
 from dataclasses import asdict, dataclass, field
-from fractions import Fraction
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from cara_audit.errors import InputError
@@ -13,7 +13,7 @@ from cara_audit.inputs.names import ranks
 from cara_audit.inputs.options import ReadOptions, chosen
 from cara_audit.inputs.series.clock import usual_spacing
 from cara_audit.inputs.series.samples import Samples, latest
-from cara_audit.inputs.tables.units import Unit
+from cara_audit.inputs.tables.units import COUNT, WHOLE, Unit, find_unit
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,10 @@ class Registered:
 
     @property
     def loads_unit(self) -> Unit | None:
-        return Unit(self.unit[0], self.unit[1], Fraction(self.unit[2])) if self.unit else None
+        """Only its name is believed, since a factor would let a signer scale an auditor's loads."""
+        if not self.unit:
+            return None
+        return {WHOLE.name: WHOLE, COUNT.name: COUNT}.get(self.unit[0]) or find_unit(self.unit[0])
 
     def rules(self) -> ReadOptions:
         try:
@@ -45,9 +48,12 @@ class Registered:
     @staticmethod
     def parse(text: str) -> "Registered":
         try:
-            return Registered(**json.loads(text))
-        except (TypeError, ValueError) as error:
+            registered = msgspec.json.decode(text, type=Registered)
+            if not registered.capacity or min(registered.capacity) <= 0:
+                raise ValueError("no positive capacity")
+        except (msgspec.MsgspecError, ValueError, RecursionError) as error:
             raise _unusable(error) from None
+        return registered
 
 
 def _unusable(error: Exception) -> InputError:

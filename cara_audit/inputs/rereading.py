@@ -18,7 +18,6 @@ from cara_audit.inputs.series.clock import (
     distinct_times,
     fit_clock,
     quiet_origin,
-    show_length,
     usual_spacing,
 )
 from cara_audit.inputs.series.grid import on_grid
@@ -27,13 +26,13 @@ from cara_audit.inputs.series.reader import Wanted
 from cara_audit.inputs.series.samples import Samples, latest
 from cara_audit.inputs.series.sizes import Sizes
 from cara_audit.inputs.series.sources import Files
-from cara_audit.inputs.series.times import KIND_NAMES, UNIT, show_time
+from cara_audit.inputs.series.times import KIND_NAMES, UNIT, show_length, show_time
 from cara_audit.inputs.series.turnover import Turnover, needs
 from cara_audit.inputs.tables.numeric import rescaled
-from cara_audit.inputs.tables.units import CORES, Unit, ratio
+from cara_audit.inputs.tables.units import CORES, PPM, Unit, ratio
 from cara_audit.protocol.fleet import Gone, Stamps
 from cara_audit.protocol.limits import check_size
-from cara_audit.words import counted, plain, some
+from cara_audit.words import counted, some
 
 _OTHER_SCALE = 50  # Under the 100 between percentages and fractions, and far over any change of real load.
 _JITTER = 8  # A clock may be out by one part in so many of its step.
@@ -114,7 +113,7 @@ class Rereading:
         added = self._added(found, new, replace(span, steps=self.needed or steps), capacity)
         filled = int(np.count_nonzero(~known[:, :steps]))
         read = f"Read {counted(len(self.frame.vms), 'VM')} over {counted(steps, 'later step')}"
-        notes = (f"{read}{loads.clock.describe()}.", *self.notes.sentences(), *self.notes.warnings())
+        notes = self._account(f"{read}{loads.clock.describe()}.")
         return OwnLoads(
             self.first + late, self._on_grid(samples.name, loads, capacity), gone, added, filled, notes
         )
@@ -141,8 +140,12 @@ class Rereading:
             )
         grid = self._on_grid(found.name, loads, self._capacity(rules, loads, 0))
         read = f"Read {counted(len(loads.vms), 'VM')} over {counted(scenes, 'scene')}."
-        notes = (read, *self.notes.sentences(), *self.notes.warnings())
-        return OwnLoads(self.first, grid[:, self.first :], (), {}, filled, notes)
+        return OwnLoads(self.first, grid[:, self.first :], (), {}, filled, self._account(read))
+
+    def _account(self, read: str) -> tuple[str, ...]:
+        if not self.needed:  # The registered options were for the placement too, and are given no more.
+            self.notes.warn_of_unused(self.options, has_placement=True)
+        return read, *self.notes.sentences(), *self.notes.warnings()
 
     def _slack(self, span: Clock) -> int:
         """How much sooner than the history's a jittered clock may tick."""
@@ -206,8 +209,7 @@ class Rereading:
 
     def _check_spacing(self, samples: Samples, span: Clock) -> None:
         usual = usual_spacing(samples)
-        show = (lambda length: plain(length / UNIT)) if span.kind == "step" else show_length
-        step = f"the history's step is {show(span.length)}"
+        step = f"the history's step is {show_length(span.length, span.kind)}"
         if self.options.step and self.options.step_seconds != span.length / UNIT:
             raise InputError(f"--step is {self.options.step}, and {step}")
         if self.options.step:
@@ -215,7 +217,7 @@ class Rereading:
         else:
             fits = not usual or _JITTER * abs(usual - span.length) <= span.length
         if not fits:
-            cause = f"{samples.name}: a VM's samples are {show(usual)} apart, and {step}"
+            cause = f"{samples.name}: a VM's samples are {show_length(usual, span.kind)} apart, and {step}"
             gather = (
                 [hint("gather them with {} and {}", "--step", "--repeats")] if usual < span.length else []
             )
@@ -316,7 +318,8 @@ def _too_early(samples: Samples, span: Clock) -> InputError:
 
 def _in_unit(samples: Samples, unit: Unit | None, notes: Notes) -> Samples:
     own = samples.unit
-    if own == unit or {own, unit} == {None, CORES}:  # Kubernetes writes whole cores with no suffix.
+    # Kubernetes writes whole cores with no suffix, and a ledger of format 2 knows no millionths.
+    if own == unit or {own, unit} in ({None, CORES}, {None, PPM}):
         return samples
     if own is None or unit is None or (factor := ratio(own, unit)) is None:
         later, earlier = (f"are in {one.name}" if one else "state no unit" for one in (own, unit))

@@ -1,13 +1,15 @@
 """A small fleet with known loads, and ways to write and read it."""
 
 import gzip
+import re
 from pathlib import Path
 
 import pytest
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.fleet import load_fleet
-from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.options import ReadOptions, flag_of
 
 VMS = ("007", "7", "NA", "web-2", "web-10", "zürich")
 LOADS = [[1000 * vm + 10 * step + 0.5 for step in range(4)] for vm in range(6)]
@@ -44,7 +46,15 @@ def read(folder, content, *, kind="loads", capacity=CAPACITY, horizon=None, **mo
 def refusal(folder, content, **more):
     with pytest.raises(InputError) as caught:
         read(folder, content, **more)
+    assert_remedies_are_declared(caught.value, more)
     return str(caught.value).replace(f"{folder}/", "")
+
+
+def assert_remedies_are_declared(error, given):
+    """An option that is named outside a remedy could not be hidden from a command that lacks it."""
+    if isinstance(error, Flaw):
+        plain = [error.cause, error.listing, *(one.text for one in error.remedies if not one.options)]
+        assert set(re.findall("--[a-z-]+", " ".join(plain))) <= set(map(flag_of, given))
 
 
 def values(fleet):

@@ -244,8 +244,8 @@ def test_only_the_registered_options_may_be_given_again(tmp_path, given, cause):
     assert values(later(tmp_path, content, given=again, **rules)) == expected(range(10, 14))
 
 
-def own(folder, content, fleet, first, placement=None, **options):
-    frame = Frame(fleet.vms, fleet.stamps, fleet.horizon, fleet.capacity, None, fleet.loads.mean())
+def own(folder, content, fleet, first, placement=None, reading=None, **options):
+    frame = Frame(fleet.vms, fleet.stamps, fleet.horizon, fleet.capacity, reading, fleet.loads.mean())
     return read_own(write(folder, content, "own.csv"), ReadOptions(**options), frame, first, placement)
 
 
@@ -265,6 +265,33 @@ def test_own_loads_may_start_late_and_follow_only_their_own_rules(tmp_path):
         own(tmp_path, text([4, 5, 7, 8, 9]), fleet, 4)
     with pytest.raises(InputError, match=r"marks scenes$"):
         own(tmp_path, "scene,vm,time,load\n1,a,0,1\n", fleet, 4)
+
+
+def test_the_signer_cannot_shape_an_auditors_loads(tmp_path):
+    fleet = read(tmp_path, text(range(8)))
+    signed = {"capacity": [9e9], "unit": ["MHz", "frequency", "7"], "settled": {"gaps": "zero"}}
+    given = {"fleet": fleet, "first": 4, "reading": json.dumps(signed | {"options": {"percent": True}})}
+    content = text(range(4, 8), header="vm,time,load (MHz)")
+    assert values(own(tmp_path, content, **given)) == expected(range(4, 8))
+    with pytest.raises(InputError, match="use --gaps previous"):
+        own(tmp_path, text([4, 5, 7, 8, 9]), **given)
+
+
+@pytest.mark.parametrize(
+    "reading",
+    [
+        "[",
+        "[]",
+        "{}",
+        '{"capacity":"x"}',
+        '{"capacity":[0]}',
+        '{"capacity":[NaN]}',
+        '{"capacity":[1],"settled":[]}',
+    ],
+)
+def test_rules_that_are_damaged(tmp_path, reading):
+    with pytest.raises(InputError, match="the ledger's rules for reading loads cannot be used"):
+        own(tmp_path, text(range(8)), read(tmp_path, text(range(8))), 4, reading=reading)
 
 
 def test_own_shares_take_their_sizes_from_the_auditors_placement(tmp_path):

@@ -7,7 +7,10 @@ import typer
 
 from cara_audit.cli.reading import with_reading_options
 from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import flags
 from cara_audit.inputs.options import ReadOptions
+from tests.inputs.fleets import read
+from tests.inputs.shapes import answer
 
 
 @pytest.mark.parametrize(
@@ -53,3 +56,41 @@ def test_the_manual_lists_every_option():
     manual = (Path(__file__).parents[2] / "docs/inputs.md").read_text(encoding="utf-8")
     listed = set(re.findall(r"`--(?:no-)?([a-z-]+)", manual))
     assert {field.name.replace("_", "-") for field in fields(ReadOptions)} <= listed
+
+
+JSON = '[{"vm": "a", "time": 1700000000, "load": 300}]'
+DATED = "time,a,b\n2024-01-01T00:00Z,300,400\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "given"),
+    [
+        (JSON, {"separator": ";"}),
+        (JSON, {"header": False}),
+        (JSON, {"decimal": "comma"}),
+        (JSON, {"date_order": "dmy"}),
+        (JSON, {"timezone": "Europe/Berlin"}),
+        (DATED, {"timezone": "Europe/Berlin"}),
+        (DATED, {"time_unit": "ms"}),
+        (DATED, {"sheet": "cpu"}),
+        (DATED, {"host_column": "node"}),
+        (DATED, {"layout": "wide", "load_column": "a"}),
+        (answer([({"vm": "a"}, [300, 400])]), {"time_unit": "ms"}),
+    ],
+)
+def test_an_option_that_a_file_has_no_use_for_gets_a_warning(tmp_path, content, given):
+    name, value = list(given.items())[-1]
+    [warning] = read(tmp_path, content, **given).warnings
+    assert warning.startswith(f"{flags(**{name: value})} had no effect")
+
+
+def test_options_that_apply_get_none(tmp_path):
+    given = {
+        "separator": ";",
+        "decimal": "comma",
+        "date_order": "dmy",
+        "timezone": "UTC",
+        "encoding": "cp1252",
+    }
+    given |= {"vm_column": "1", "time_column": "2", "load_column": "3", "header": False, "layout": "long"}
+    assert read(tmp_path, "a;01/02/2024;300,5\n", **given).warnings == ()

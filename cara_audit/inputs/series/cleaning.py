@@ -10,11 +10,13 @@ from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.clock import LONG_STRIDE, Clock
 from cara_audit.inputs.series.mixed import separate
+from cara_audit.inputs.series.paces import refuse_paces
 from cara_audit.inputs.series.samples import Samples
 from cara_audit.words import counted, plain, quoted, some
 
 _MANY_GAPS = 0.25  # of the loads
 _ENOUGH = 64  # loads, for their share of gaps to mean anything
+_NEW = 0.75  # of the steps. A VM with fewer may be missing from most of the learning scenes.
 _NEARLY_ALL = 0.9  # of the steps
 
 
@@ -212,6 +214,14 @@ class Cleaning:
         count = np.count_nonzero(~whole)
         cause = f"{self._near(vm, scene, step)}: {what} (VMs that come or go: {count:,}{apart})"
         zero = use("use {} (an absent VM is idle)", partial="zero")
+        spans = present.sum(axis=(1, 2))
+        new = np.flatnonzero(present[:, 0, -1] & (spans < _NEW * steps))
+        if len(new) and not self.scenes:
+            names = some([self.samples.vms[index] for index in new])
+            cause += f"; {names} ran in only the last {spans[new].max():,} of {steps:,} steps"
+            cause += " or fewer" if len(new) > 1 else ""
+            stays = "one that is too new to judge stays where it is, and its host takes no more"
+            zero = use(f"use {{}} (an absent VM is idle; {stays})", partial="zero")
         trim = use(f"use {{}} (keeps {common:,} of {steps:,} steps)", partial="trim")
         if common >= _NEARLY_ALL * steps:
             return Flaw(cause, trim, zero)
@@ -227,6 +237,7 @@ class Cleaning:
         if rule == "drop":
             return values, self._without(keep, np.asarray(gaps.any(axis=(1, 2))), "with gaps", "--gaps")
         if rule == "refuse":
+            refuse_paces(self.samples)
             raise Flaw(f"{self._first(gaps)} ({counted(count, 'gap')} in all)", *self._ways_to_fill())
         if gaps.size > _ENOUGH and count > _MANY_GAPS * gaps.size:
             self.notes.warn(f"{count / gaps.size:.0%} of the loads are gaps that were filled. See --step.")

@@ -18,11 +18,10 @@ from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.mixed import separate
 from cara_audit.inputs.series.samples import Samples, in_order
-from cara_audit.inputs.series.times import UNIT, Kind, show_time
+from cara_audit.inputs.series.times import ROUND_LENGTHS, UNIT, Kind, show_length, show_time
 from cara_audit.protocol.limits import MAX_HORIZON, MAX_LOADS, check_size
 from cara_audit.words import plain, quoted
 
-_ROUND_LENGTHS = (("d", 86400 * UNIT), ("h", 3600 * UNIT), ("min", 60 * UNIT), ("s", UNIT), ("ms", 1000))
 _USUAL_STEPS = (1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200, 86400)
 _ENOUGH = 32  # spacings, to judge a clock by
 _REGULAR = Fraction(2, 3)  # of the spacings are near the step, or the clock is irregular
@@ -52,13 +51,6 @@ class Clock:
         if self.steps == 1:
             return f", at {self.show(0)}"
         return f" of {show_length(self.length)}, from {span}" + (" (no zone)" if self.kind == "wall" else "")
-
-
-def show_length(length: int) -> str:
-    for name, unit in _ROUND_LENGTHS[:3]:
-        if length % unit == 0:
-            return f"{length // unit} {name}"
-    return f"{plain(length / UNIT)} s"
 
 
 def fit_clock(samples: Samples, scenes: bool, options: ReadOptions, notes: Notes) -> tuple[Clock, np.ndarray]:
@@ -181,7 +173,7 @@ def _usual_length(samples: Samples, spacings: np.ndarray) -> int:
     if near[0] == near[-1]:
         return usual
     mean = usual + int(np.floor((near - usual).mean()))
-    for _, unit in _ROUND_LENGTHS:
+    for _, unit in ROUND_LENGTHS:
         rounded = (mean + unit // 2) // unit * unit
         if _ROUNDING * abs(rounded - mean) <= mean:
             return rounded

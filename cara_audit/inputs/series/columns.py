@@ -1,5 +1,6 @@
 """Which column names the VM, and what the other columns of a long table say about a row."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,8 @@ from cara_audit.words import quoted, some
 _MOST_TAGS = 64
 _MOST_TRIED = 4 * _MOST_TAGS
 _MOST_LABELS = 2**16  # values of a column that is known to describe series
+FEW_VALUES = 8  # of a numeric column that may mark kinds of rows, and be no measurement
+_MOST_NUMERIC = 16
 _MOST_REMARKS = 2**13  # values of any other
 
 
@@ -26,10 +29,11 @@ class Tag:
     name: str
     values: tuple[str, ...]
     codes: np.ndarray
+    is_number: bool = False
 
     @property
     def sort(self) -> Sort:
-        return sort_of(self.name)
+        return "number" if self.is_number else sort_of(self.name)
 
     @property
     def key(self) -> str:
@@ -106,7 +110,18 @@ def read_tags(table: Table, indices: list[int]) -> tuple[Tag, ...]:
         # Beside another load, a column such as `cpu` may be a measurement too.
         if tag and not (tag.sort == "part" and index in table.numeric and "." in "".join(tag.values[:64])):
             tags.append(tag)
-    return tuple(tags[:_MOST_TAGS])
+    return (*tags, *_few_numbers(table, indices))[:_MOST_TAGS]
+
+
+def _few_numbers(table: Table, indices: list[int]) -> Iterator[Tag]:
+    numeric = [index for index in indices if index in table.numeric and index not in table.labels]
+    for index in numeric[:_MOST_NUMERIC]:
+        header = table.headers[index]
+        if sort_of(header) != "other" or key_of(header) in (ITEM_NUMBER, *names_of("time")):
+            continue
+        has_few = len(table.cells(index)[:1024].unique()) <= FEW_VALUES  # This spares most measurements.
+        if has_few and (tag := read_tag(table, index, FEW_VALUES)):
+            yield replace(tag, is_number=True)
 
 
 def find_vm(table: Table, options: ReadOptions, *, loosely: bool, in_folder: bool) -> int | None:

@@ -30,7 +30,7 @@ def _in_series(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
 
 def refuse_counters(samples: Samples, capacity: float | None, notes: Notes) -> None:
     """Refuse if most series only rise, apart from resets."""
-    samples = samples.only(samples.vms[:: -(-len(samples.vms) // _LOOKED_AT)])
+    samples = samples.some_vms(_LOOKED_AT)
     declared = samples.metric.endswith("_total")
     enough = 1 if declared else _RISES
     rows, series = _in_series(samples)
@@ -81,6 +81,7 @@ def rates(samples: Samples, options: ReadOptions, notes: Notes) -> Samples:
             f"{samples.name}: --counter needs to know what the times count",
             use("use {} if they are seconds (or --time-unit step, for the increase per step)", time_unit="s"),
         )
+    notes.apply(options, "time_unit")
     rows, series = _in_series(samples)
     again = (np.diff(series) == 0) & (np.diff(samples.time[rows]) == 0)
     if (conflict := again & (np.diff(samples.load[rows]) != 0)).any():

@@ -12,17 +12,16 @@ _MAX_WINDOW = 2**62
 
 
 def on_grid(name: str, read: Loads, capacity: np.ndarray, horizon: int) -> np.ndarray:
+    grid = np.empty(read.values.shape, np.int64)
     with np.errstate(over="ignore"):
-        scaled = read.values / capacity
-        scaled *= _GRID
-    # Loads are not negative, so truncation is the floor.
-    grid = np.minimum(scaled, _MAX_WINDOW, out=scaled).astype(np.int64, order="C")
-    del scaled
+        for vm, values in enumerate(read.values):  # One at a time, so that the floats are held only once.
+            # Loads are not negative, so truncation is the floor.
+            grid[vm] = np.minimum(values / capacity * _GRID, _MAX_WINDOW)
     if int(grid.max()) * len(grid) * horizon >= _MAX_WINDOW and _largest_window(grid, horizon) >= _MAX_WINDOW:
-        vm = read.vms[int(grid.max(axis=(1, 2)).argmax())]
+        largest = read.vms[int(grid.max(axis=(1, 2)).argmax())]
         raise Flaw(
             f"{name}: the loads of one window add up to {int(_MAX_WINDOW / _GRID):,} host capacities or more "
-            f"(the largest is of {quoted(vm)})",
+            f"(the largest is of {quoted(largest)})",
             hint("are loads and {} in the same unit?", "--capacity"),
         )
     return grid.reshape(len(grid), -1)

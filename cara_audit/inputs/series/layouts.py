@@ -89,10 +89,13 @@ def _with_columns(reader: Reader) -> tuple[Reader, int | None, int | None]:
     rows = by_row(table, options)
     time = None if rows else table.find("time", options.time_column)
     capacity = table.find("capacity")
+    reader.notes.apply(options, "layout", "time_column")
     vm = load = None
     if options.layout != "wide":
+        reader.notes.apply(options, "load_column")
         load = _find_load(reader, (scene, time, capacity))
     if options.layout != "wide" or (time is None and not rows):
+        reader.notes.apply(options, "vm_column")
         vm = find_vm(table, options, loosely=load is not None, in_folder=reader.request.label is not None)
     chosen = {"scene": scene, "vm": vm, "time": time, "load": load, "capacity": capacity}
     used = [index for index in chosen.values() if index is not None]

@@ -13,13 +13,14 @@ from cara_audit.inputs.names import is_empty, natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.columns import Tag
+from cara_audit.inputs.series.paces import refuse_paces, warn_of_paces
 from cara_audit.inputs.series.samples import Samples, in_order, refined
 from cara_audit.inputs.series.sizes import is_size
 from cara_audit.inputs.tables.conditions import conditions
 from cara_audit.inputs.tables.units import find_unit
 from cara_audit.words import quoted, some
 
-_PRIORITY = ("metric", "unit", "part", "twin", "vm", "other", "host", "replica")
+_PRIORITY = ("metric", "unit", "part", "twin", "vm", "other", "number", "host", "replica")
 _SELDOM = 0.25  # of a VM's neighbouring samples
 _MOSTLY = 0.75
 _ENOUGH_TURNS = 8
@@ -40,11 +41,11 @@ class _Split:
     differ: bool
 
 
-def _varying(samples: Samples) -> list[Tag]:
+def _varying(samples: Samples, numbers: bool = False) -> list[Tag]:
     """The tags that have two values for some VM."""
     found = []
     for tag in samples.tags:
-        if len(tag.values) > 1:
+        if len(tag.values) > 1 and (numbers or not tag.is_number):
             one = np.zeros(len(samples.vms), tag.codes.dtype)
             one[samples.vm] = tag.codes
             if (one[samples.vm] != tag.codes).any():
@@ -76,7 +77,9 @@ def _split(samples: Samples, groups: np.ndarray, order: np.ndarray, tag: Tag, wa
     return _Split(tag, int(order[first + 1]), not (alternate | overlap).any(), differ)
 
 
-def _keep_time(samples: Samples, groups: np.ndarray, tag: Tag, which: np.ndarray) -> bool:
+def _keep_time(
+    samples: Samples, groups: np.ndarray, tag: Tag, which: np.ndarray | slice = slice(None)
+) -> bool:
     """Whether each value of the tag comes again and again at a steady pace, as a polled series does."""
     series = refined(groups, tag)[which]
     time = samples.time[which]
@@ -127,7 +130,17 @@ def separate(samples: Samples, options: ReadOptions, notes: Notes, *, wary: bool
             notes.warn(
                 f"The loads are of several metrics: {quoted(tag.name)} holds {some(held)}. See --where."
             )
-    if not (tags := _varying(samples)):
+    if wary:
+        refuse_paces(samples)
+    elif options.repeats != "refuse" and not options.step:
+        warn_of_paces(samples, notes)
+    # A measurement may have few values too, so a number is named only in an error, and if it keeps time.
+    tags = [
+        tag
+        for tag in _varying(samples, wary)
+        if not tag.is_number or _keep_time(samples, samples.series(), tag)
+    ]
+    if not tags:
         return samples
     parts = []
     for split in _splits(samples, sorted(tags, key=lambda tag: _PRIORITY.index(tag.sort)), wary):
@@ -163,7 +176,7 @@ def _judge(samples: Samples, split: _Split, options: ReadOptions, notes: Notes, 
         wording = "keep one: use {}" if sure else "keep one: for example {}"
         keep = use(wording, guess=not sure, where=(f"{tag.name}={value}",))
         raise Flaw(f"{found}; they are different metrics", keep)
-    is_part = metric or tag.sort in ("part", "other") or (tag.sort == "vm" and rule == "sum")
+    is_part = metric or tag.sort in ("part", "other", "number") or (tag.sort == "vm" and rule == "sum")
     if rule == "refuse":
         _refuse_repeats(found, samples, split, values, is_part)
         return False
@@ -204,6 +217,7 @@ def _refuse_repeats(
         raise Flaw(found, use("use {} to add up these parts of it", repeats="sum"))
     if not split.differ:
         return
+    refuse_paces(samples)
     if split.rare:
         raise Flaw(f"{found}, which overlap here, as in a migration", use(repeats="max"))
     if tag.sort == "vm" and tag.key not in WEAK:

@@ -9,7 +9,7 @@ import numpy as np
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, hint
 from cara_audit.inputs.names import Where, natural, ranks
-from cara_audit.inputs.series.columns import Tag
+from cara_audit.inputs.series.columns import FEW_VALUES, Tag
 from cara_audit.inputs.series.sizes import Sizes
 from cara_audit.inputs.series.times import KIND_NAMES, Kind
 from cara_audit.inputs.tables.numeric import rescaled
@@ -78,6 +78,9 @@ class Samples:
         seen = np.zeros(len(self.vms), bool)
         seen[self.vm] = True
         return [self.vms[vm] for vm in np.flatnonzero(seen)]
+
+    def some_vms(self, most: int) -> "Samples":
+        return self.only(self.vms[:: -(-len(self.vms) // most)])
 
     def only(self, vms: tuple[str, ...]) -> "Samples":
         if vms == self.vms:
@@ -148,9 +151,6 @@ def join(name: str, parts: Sequence[Samples]) -> Samples:
     stated = [part.unit or (header_unit(part.load_header) if headed else None) for part in parts]
     unit, factors = _common_unit(parts, stated, [part.load for part in parts], "loads")
     size_unit, scales = _common_unit(parts, [p.size_unit for p in parts], [p.size for p in parts], "sizes")
-    seen: dict[str, Sizes] = {}
-    for sizes in (sizes for part in parts for sizes in part.seen_sizes):
-        seen[sizes.name] = replace(sizes, of={**seen.get(sizes.name, sizes).of, **sizes.of})
     return Samples(
         name,
         vms,
@@ -165,7 +165,7 @@ def join(name: str, parts: Sequence[Samples]) -> Samples:
         unit,
         filled([None if p.size is None else rescaled(p.size, k) for p, k in zip(parts, scales, strict=True)]),
         size_unit,
-        tuple(seen.values()),
+        _joined_sizes(parts),
         parts[0].vm_header,
         parts[0].load_header,
         _joined_tags(parts),
@@ -184,6 +184,15 @@ def _merged(names: list[tuple[str, ...]], codes: list[np.ndarray]) -> tuple[tupl
     )
 
 
+def _joined_sizes(parts: Sequence[Samples]) -> tuple[Sizes, ...]:
+    seen: dict[str, Sizes] = {}
+    of: dict[str, dict[str, float]] = {}
+    for sizes in (sizes for part in parts for sizes in part.seen_sizes):
+        of.setdefault(sizes.name, {}).update(sizes.of)
+        seen[sizes.name] = replace(sizes, of=of[sizes.name])
+    return tuple(seen.values())
+
+
 def _joined_tags(parts: Sequence[Samples]) -> tuple[Tag, ...]:
     """A file that lacks a column has the empty value in it."""
     tags = []
@@ -194,7 +203,12 @@ def _joined_tags(parts: Sequence[Samples]) -> tuple[Tag, ...]:
             for found, p in zip(own, parts, strict=True)
         ]
         if sum(len(tag.values) for tag in each) <= 2**20:
-            tags.append(Tag(name, *_merged([tag.values for tag in each], [tag.codes for tag in each])))
+            values, codes = _merged([tag.values for tag in each], [tag.codes for tag in each])
+            is_number = any(tag.is_number for tag in each)
+            if len(values) > 1:
+                codes = codes.astype(np.min_scalar_type(len(values)))
+            if not is_number or len(values) <= FEW_VALUES:
+                tags.append(Tag(name, values, codes, is_number))
     return tuple(tags)
 
 

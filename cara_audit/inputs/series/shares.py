@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.column_names import MEMORY
 from cara_audit.inputs.flaws import Flaw, hint, use
+from cara_audit.inputs.headers import words
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.sizes import Sizes
-from cara_audit.inputs.tables.units import PERCENT, WHOLE
+from cara_audit.inputs.tables.numeric import rescaled
+from cara_audit.inputs.tables.units import PERCENT, WHOLE, header_unit
 from cara_audit.words import plain, quoted, some
 
 # A hypervisor's own work can take a VM's share a little past 1.
@@ -37,7 +40,8 @@ def _within(load: np.ndarray, whole: float) -> bool:
 
 
 def may_be_shares(samples: Samples) -> bool:
-    return not _often(samples.load > _MOST * 100)
+    unit = samples.unit or header_unit(samples.load_header)
+    return bool(unit and unit.dimension == "share") or not _often(samples.load > _MOST * 100)
 
 
 def _of_one_core(samples: Samples) -> bool:
@@ -51,7 +55,10 @@ def _suspicion(samples: Samples, seen: Sequence[Sizes]) -> tuple[str, bool] | No
     load = samples.load
     name = samples.metric.lower()
     if samples.unit:
-        return ("they are percentages", False) if samples.unit.dimension == "share" else None
+        why = (
+            "they are percentages" if samples.unit in (PERCENT, WHOLE) else f"they are in {samples.unit.name}"
+        )
+        return (why, False) if samples.unit.dimension == "share" else None
     top = float(np.fmax.reduce(load))
     if top > 0 and _within(load, 1):
         return f"the largest is {top:.3g}" if top <= _MOST else "nearly all are below 1", False
@@ -59,9 +66,10 @@ def _suspicion(samples: Samples, seen: Sequence[Sizes]) -> tuple[str, bool] | No
         return None
     if any(word in name for word in ("percent", "pct", "util")):
         return f"they are called {quoted(samples.metric)}, and the largest is {top:.3g}", True
+    of_memory = not set(MEMORY).isdisjoint(map(str.casefold, words(samples.metric)))
     for sizes in seen:
         size = np.array([sizes.of.get(vm, np.inf) for vm in samples.vms])[samples.vm]
-        if _often(load > _OVER_SIZE * size):
+        if not of_memory and _often(load > _OVER_SIZE * size):
             return f"many exceed their VM's {quoted(sizes.name)}, and the largest is {top:.3g}", True
     return (
         (f"the largest is {top:.3g}, as of percentages", True)
@@ -120,13 +128,16 @@ def _as_fractions(samples: Samples, notes: Notes) -> np.ndarray:
             )
         notes.say("Loads are percentages, and are divided by 100.")
         return load / 100
-    if unit != WHOLE and _often(load > _MOST):
+    if unit is not None and unit != WHOLE:
+        notes.say(f"Loads are in {unit.name}, and are divided by {unit.factor.denominator:,}.")
+        return rescaled(load, unit.factor)
+    if unit is None and _often(load > _MOST):
         cause = (
             f"{samples.name}: --share-of takes shares of 0 to 1, and the loads reach {np.fmax.reduce(load):g}"
         )
-        raise Flaw(
-            cause, use("use {} if they are percentages", percent=True) if _within(load, 100) else leave_out
-        )
+        if _within(load, 100):
+            raise Flaw(cause, use("use {} if they are percentages", percent=True))
+        raise Flaw(cause, leave_out, "end their header with (permille) or (ppm) if they are such shares")
     return load
 
 

@@ -6,8 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, Remedy, flags, hint
 from cara_audit.inputs.names import natural
@@ -18,6 +16,7 @@ from cara_audit.inputs.series.reader import Wanted, by_row
 from cara_audit.inputs.series.samples import Samples, join
 from cara_audit.inputs.series.selection import NothingSelectedError
 from cara_audit.inputs.series.times import UNIT
+from cara_audit.inputs.tables.cells import MANY_ROWS, release_memory
 from cara_audit.inputs.tables.formats import open_table
 from cara_audit.inputs.tables.table import Table
 from cara_audit.protocol.limits import MAX_FILES, check_size
@@ -30,7 +29,6 @@ _NOT_DATA = re.compile(
     r"\..*|~\$.*|_success|thumbs\.db|desktop\.ini|(readme|license)(\.\w+)?|dataset_info\.json|state\.json",
     re.IGNORECASE,
 )
-_MANY = 2**20
 # The options that have no part in making samples.
 _LATER_STAGES: dict[str, Any] = {
     **dict.fromkeys(("gaps", "repeats", "negatives", "partial", "unplaced"), "refuse"),
@@ -53,9 +51,9 @@ class Files:
             self._samples = None  # Its memory is needed for the next.
             own = Notes()
             self._samples = key, self._read(key, own), own
-            if len(self._samples[1].load) > _MANY:  # Few flaws need the table again, and memory is dearer.
+            if len(self._samples[1].load) > MANY_ROWS:  # Few flaws need the table again, and memory is dear.
                 self._table = None
-                pa.default_memory_pool().release_unused()
+                release_memory(len(self._samples[1].load))
         notes.add(self._samples[2])
         return self._samples[1]
 

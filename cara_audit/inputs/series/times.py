@@ -25,6 +25,7 @@ _LAST = 253402300799 * UNIT  # The year 9999.
 _MOST_STEPS = 10**8
 _SPREADSHEET_DAYS = (30000, 70000)  # From 1982 to 2091.
 _SPREADSHEET_1970 = 25569
+ROUND_LENGTHS = (("d", _DAY), ("h", 3600 * UNIT), ("min", 60 * UNIT), ("s", UNIT), ("ms", 1000))
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 _DATE_LIKE = r"^\w+[-/. ] ?([0-9]{1,2}|[A-Za-z]+)[-/., ] ?[0-9]|[0-9][:T][0-9]"
@@ -50,6 +51,15 @@ def show_time(value: int, kind: Kind) -> str:
         return plain(value / UNIT) + (" s" if kind == "seconds" else "")
     text = str(np.datetime64(int(value), "us")).replace("T", " ").rstrip("0").removesuffix(".")
     return text + (" UTC" if kind == "instant" else "")
+
+
+def show_length(length: int, kind: Kind = "seconds") -> str:
+    if kind == "step":
+        return plain(length / UNIT)
+    for name, unit in ROUND_LENGTHS[:3]:
+        if length % unit == 0:
+            return f"{length // unit} {name}"
+    return f"{plain(length / UNIT)} s"
 
 
 def read_times(
@@ -86,6 +96,7 @@ def read_times(
             raise Flaw(cause, hint("name it with {}", "--timezone"))
         return Times(times.values[codes], "wall")
     instants, again = _in_zone(times.values, zoned, options.timezone, first)
+    notes.apply(options, "timezone")
     notes.say(f"Times with no zone are read in {options.timezone}.")
     return Times(_unfold(instants[codes], again[codes], series, where, notes), "instant")
 
@@ -116,8 +127,10 @@ def _values(
             return Times(_scaled(counts, UNIT / per_second), "seconds"), no_zones
         return Times(_scaled(counts, UNIT / per_second), "wall"), no_zones | bool(values.type.tz)
     if is_text(values) and 2 * matches(values, _DATE_LIKE).sum() >= len(values):
+        notes.apply(options, "date_order")
         instants, zoned = parse_dates(values.to_pylist(), where, options.date_order, notes)
         return Times(instants, "wall"), zoned
+    notes.apply(options, "time_unit")
     numbers = read_numbers(values, "time", where, options, notes)
     if np.isnan(numbers).any():
         raise InputError(f"{where(int(np.isnan(numbers).argmax()))}: the time is missing")

@@ -16,7 +16,7 @@ from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.times import Times, read_times
 from cara_audit.inputs.tables.cells import joined
 from cara_audit.inputs.tables.numeric import Amounts, is_text, matches, rescaled, without_missing
-from cara_audit.inputs.tables.units import PERCENT, header_unit
+from cara_audit.inputs.tables.units import header_unit
 from cara_audit.protocol.limits import MAX_VMS, check_size
 from cara_audit.words import quoted, some
 
@@ -67,9 +67,9 @@ def column_a_vm(reader: Reader, rest: list[int]) -> Samples:
 
 
 def _in_unit_of_headers(reader: Reader, loads: Amounts, headers: list[str]) -> Amounts:
-    """Headers such as "web-1 (GHz)" matter where their units differ, or mark percentages."""
+    """Headers such as "web-1 (GHz)" matter where their units differ, or mark shares."""
     units = [unit for header in headers if header.endswith((")", "]", "%")) and (unit := header_unit(header))]
-    if len(units) < len(headers) or (len(set(units)) == 1 and units[0] != PERCENT):
+    if len(units) < len(headers) or (len(set(units)) == 1 and units[0].dimension != "share"):
         return loads
     names = natural(unit.name for unit in units)
     if len({unit.dimension for unit in units}) > 1:

@@ -1,4 +1,4 @@
-"""Lists of JSON values as Arrow arrays."""
+"""Lists of JSON values as Arrow arrays, and arrays joined."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from cara_audit.errors import InputError
 
+MANY_ROWS = 2**20
 _NULL = type(None)
 _TYPES = {str: pa.string(), bool: pa.bool_(), int: pa.int64(), float: pa.float64()}
 
@@ -115,4 +116,18 @@ def joined(parts: list[pa.Array]) -> pa.Array:
     if len(kinds) > 1:
         return pa.concat_arrays([pa.array(map(_text, part.to_pylist()), pa.string()) for part in parts])
     kind = kinds.pop()
-    return pa.concat_arrays([part.cast(kind, safe=False) for part in parts])
+    return end_to_end(pa.chunked_array([part.cast(kind, safe=False) for part in parts]))
+
+
+def end_to_end(chunks: pa.ChunkedArray) -> pa.Array:
+    if pa.types.is_dictionary(chunks.type):
+        return chunks.unify_dictionaries().combine_chunks()
+    if pa.types.is_string(chunks.type) and chunks.nbytes >= 2**31:  # Its offsets have 32 bits.
+        chunks = chunks.cast(pa.large_string())
+    return chunks.combine_chunks()
+
+
+def release_memory(rows: int) -> None:
+    """Arrow keeps what it frees, and NumPy cannot use that."""
+    if rows > MANY_ROWS:
+        pa.default_memory_pool().release_unused()

@@ -9,6 +9,8 @@ import pyarrow.ipc
 import pyarrow.parquet
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.tables.cells import end_to_end, release_memory
+from cara_audit.inputs.tables.numeric import is_text
 from cara_audit.inputs.tables.table import Table, check_shape
 
 _PARQUET, _ARROW_FILE, _ARROW_STREAM = MAGIC = (b"PAR1", b"ARROW1", b"\xff\xff\xff\xff")
@@ -47,7 +49,14 @@ def _parquet(data: pa.Buffer, name: str) -> Table:
     names = schema.names
     if len(set(names)) < len(names):
         raise InputError(f"{name}: two columns have the same name")
-    return _table(name, schema, file.metadata.num_rows, lambda i: file.read([names[i]]).column(names[i]))
+    # Names and dates repeat, so as codes they take a fraction of the memory.
+    texts = [field.name for field in schema if is_text(field)]
+    file = pyarrow.parquet.ParquetFile(pa.BufferReader(data), metadata=file.metadata, read_dictionary=texts)
+
+    def read(index: int) -> pa.ChunkedArray:
+        return file.read([names[index]], use_threads=False).column(names[index])
+
+    return _table(name, schema, file.metadata.num_rows, read)
 
 
 def _arrow(data: pa.Buffer, name: str, magic: bytes) -> Table:
@@ -56,7 +65,8 @@ def _arrow(data: pa.Buffer, name: str, magic: bytes) -> Table:
         source = (reader.get_batch(index) for index in range(reader.num_record_batches))
     else:
         source = reader = pyarrow.ipc.open_stream(data)
-    batches, rows = [], 0
+    batches = []
+    rows = 0
     for batch in source:
         batches.append(batch)
         rows += batch.num_rows
@@ -76,11 +86,14 @@ def _table(name: str, schema: pa.Schema, rows: int, read: Callable[[int], pa.Chu
             values.validate(full=True)
             if len(values) != rows:
                 raise ValueError("columns differ in length")
-            if pa.types.is_dictionary(values.type):
+            if pa.types.is_dictionary(values.type) and not is_text(schema.field(index)):
                 values = values.cast(values.type.value_type)
             if pa.types.is_string_view(values.type):
                 values = pa.chunked_array([pa.array(c.to_pylist(), pa.string()) for c in values.chunks])
-            return values.combine_chunks()
+            whole = end_to_end(values)
+        del values
+        release_memory(rows)
+        return whole
 
     # pandas gives this name to an index that has none.
     headers = tuple("" if header == "__index_level_0__" else header.strip() for header in schema.names)

@@ -29,6 +29,7 @@ class NoHeaderError(Flaw):
 
 def parse_delimited(blocks: Iterator[str], name: str, options: ReadOptions, notes: Notes) -> Table:
     """`blocks` is the text, cut at line ends."""
+    notes.apply(options, "separator", "header")
     text = ""
     while len(text) < CHUNK // 2 and (block := next(blocks, None)) is not None:
         text += block

@@ -31,6 +31,7 @@ def open_table(
     content = _open(path, options, notes)
     if isinstance(content, Table):
         return content
+    notes.apply(options, "sheet")
     names = [sheet.name for sheet in content]
     if options.sheet:
         content = [sheet for sheet in content if sheet.name.casefold() == options.sheet.casefold()]
@@ -75,6 +76,7 @@ def _open(path: Path, options: ReadOptions, notes: Notes) -> Table | list[Sheet]
             return columnar.read_columnar(pa.py_buffer(b"".join(chunks)), name)
         if first.startswith(workbooks.MAGIC):
             return workbooks.read_sheets(chunks, name, options)
+        notes.apply(options, "encoding")
         pieces = decode(chunks, name, options.encoding)
         start = next(pieces)
         if _JSON.match(start):

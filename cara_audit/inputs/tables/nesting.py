@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.column_names import HEADER_LISTS, MEMBER_LISTS
+from cara_audit.inputs.column_names import GUESTS_OR_HOSTS, HEADER_LISTS, MEMBER_LISTS
 from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.names import Where
 from cara_audit.inputs.tables.cells import (
@@ -130,7 +130,7 @@ def _next_lists(cells: Level, path: KeyPath, frame: Frame) -> list[KeyPath]:
     if has_role("time", own) and has_role("load", own):
         return []
     candidates = [key for key, values in lists.items() if _holds_times(key, values)]
-    candidates = candidates or _lists_of_members(lists, own, path, frame.rows)
+    candidates = candidates or _lists_of_members(cells, lists, path, frame.rows)
     if not candidates:
         return []
     best = max(candidates, key=lambda key: sum(map(_weight, lists[key][:_SAMPLE])))
@@ -139,16 +139,34 @@ def _next_lists(cells: Level, path: KeyPath, frame: Frame) -> list[KeyPath]:
     return sorted(_parallel(lists, best, frame.where), key=lambda key: key != best)
 
 
-def _lists_of_members(lists: Level, own: list[str], path: KeyPath, rows: int) -> list[KeyPath]:
-    """The lists that hold what their records consist of. `own` are the records' other keys."""
+def _lists_of_members(cells: Level, lists: Level, path: KeyPath, rows: int) -> list[KeyPath]:
+    """Of the `lists` among a level's `cells`, those that hold what their records consist of."""
+    own = {key[-1]: values for key, values in cells.items() if key and key not in lists}
     filled = [key for key, values in lists.items() if any(map(length, values))]
-    if rows == 1 and not (has_role("vm", own) and has_role("host", own)):  # A mere wrapper.
-        return [key for key in filled if is_nested(lists[key][0])] or filled
-    return [
+    named = [
         key
         for key in filled
         if key == path or key_of(key[-1]) in MEMBER_LISTS or (key[-1] == "value" and "key" in own)
     ]
+    if _are_hosts(own, path):
+        servers = [key for key in filled if key[-1:] == (GUESTS_OR_HOSTS,) and len(key) == len(path) + 1]
+        if found := named or servers or [key for key in filled if _is_vm(first_of(lists[key]))]:
+            return found
+    if rows == 1 and not (has_role("vm", own) and has_role("host", own)):  # A mere wrapper.
+        return [key for key in filled if is_nested(lists[key][0])] or filled
+    return named
+
+
+def _are_hosts(own: dict[str, list[Any]], path: KeyPath) -> bool:
+    """Whether the records are in a list of hosts, or each names another host and none a VM."""
+    if path and has_role("host", [path[-1].removesuffix("s")]) and key_of(path[-1]) != GUESTS_OR_HOSTS:
+        return True
+    hosts = [values for key, values in own.items() if has_role("host", [key])]
+    return not has_role("vm", own) and any(len(set(map(str, values))) == len(values) for values in hosts)
+
+
+def _is_vm(item: Any) -> bool:
+    return isinstance(item, dict) and has_role("vm", item) and _pair(item) is None
 
 
 def _parallel(lists: Level, best: KeyPath, where: Where) -> Iterator[KeyPath]:

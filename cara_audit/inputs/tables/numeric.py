@@ -80,6 +80,8 @@ class NumberReader:
         if self.what != "load" and (self.options.percent or self.options.missing):
             return replace(self, options=replace(self.options, percent=False, missing=())).read(column, where)
         kind = column.type
+        if is_text(column) or pa.types.is_dictionary(kind):
+            self.notes.apply(self.options, "decimal")
         if pa.types.is_decimal(kind):
             plain = replace(self, options=replace(self.options, decimal="point"))
             return plain.read(column.cast(pa.string()), where)

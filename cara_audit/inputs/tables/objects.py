@@ -8,9 +8,10 @@ from cara_audit.inputs.column_names import ALSO, KNOWN, STRUCTURE, WRAPPERS, nam
 from cara_audit.inputs.headers import key_of, looks_like_data
 from cara_audit.inputs.tables.cells import LISTS, first_item
 from cara_audit.inputs.tables.table import check_shape
+from cara_audit.protocol.limits import MAX_VMS
 
 MAX_DEPTH = 32
-MAX_KEYS = 2**13
+MAX_KEYS = 2 * MAX_VMS
 WORDS = KNOWN | {*WRAPPERS, *STRUCTURE, *chain(*ALSO.values())}
 _SAMPLE = 64  # keys
 

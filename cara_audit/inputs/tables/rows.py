@@ -20,10 +20,12 @@ import pyarrow.csv
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, hint
 from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.tables.cells import end_to_end, release_memory
 from cara_audit.inputs.tables.table import Table, check_shape
 from cara_audit.words import quoted
 
 _ANNOTATIONS = ("#datatype", "#group", "#default")  # InfluxDB puts them above each header.
+_PER_COLUMN = 2**12  # characters in a block, since each of its columns costs as much as many cells
 _NUMBER = r"^\s*[-+]?[0-9.,]*([eE][-+]?[0-9]+)?\s*$"
 
 
@@ -63,14 +65,17 @@ class Body:
 
     def read(self, blocks: Iterator[str], start: int) -> Table:
         """The table whose header, or first row, follows `start` lines."""
-        self._line, text = start, next(blocks).split("\n", start)[-1]
+        blocks = _at_least(blocks, _PER_COLUMN * len(self.headers))
+        self._line = start
+        text = next(blocks).split("\n", start)[-1]
         if self.has_header:
             reader = self._reader(lines_of(text))
             try:
                 self._header = next(reader)
             except csv.Error as error:
                 raise self._misquoted(start + 1, error) from None
-            self._line, text = start + reader.line_num, text.split("\n", reader.line_num)[-1]
+            self._line += reader.line_num
+            text = text.split("\n", reader.line_num)[-1]
         block: str | None = text
         while block is not None:
             count = block.count("\n")
@@ -85,15 +90,16 @@ class Body:
         return self._table()
 
     def _table(self) -> Table:
-        name, lines, starts = self.name, self._lines, self._starts
+        name = self.name
+        lines = self._lines
+        starts = self._starts
         pieces = dict(enumerate(zip(*self._blocks, strict=True)))
         whole: dict[int, pa.Array] = {}
 
         def cells(index: int) -> pa.Array:
             if index not in whole:  # Its pieces are let go, so that the column is held only once.
-                whole[index] = _end_to_end(pa.chunked_array(pieces.pop(index)))
-                if len(whole[index]) > 2**20:
-                    pa.default_memory_pool().release_unused()
+                whole[index] = end_to_end(pa.chunked_array(pieces.pop(index)))
+                release_memory(len(whole[index]))
             return whole[index]
 
         def where(row: int) -> str:
@@ -129,7 +135,8 @@ class Body:
 
     def _regular(self, block: str, count: int) -> bool:
         """Keep the block if each of its lines is one full row. Arrow would pass over bad quoting."""
-        mark, width = re.escape(self.separator), len(self.headers)
+        mark = re.escape(self.separator)
+        width = len(self.headers)
         if self.separator == " " and (block[0] == " " or "  " in block or "\n " in block):
             return False
         try:
@@ -172,12 +179,16 @@ class Body:
                 count += more.count("\n")
                 yield from lines_of(more)
 
-        reader, width, numbers, done = self._reader(lines()), len(self.headers), [], 0
+        reader = self._reader(lines())
+        width = len(self.headers)
+        numbers = []
+        done = 0
         cells: list[str] = []
         try:
             while done < count:
                 row = next(reader)
-                line, done = self._line + done + 1, reader.line_num
+                line = self._line + done + 1
+                done = reader.line_num
                 if self._is_data(row, line):
                     cells += row[:width]
                     numbers.append(line)
@@ -216,15 +227,20 @@ class Body:
         return InputError(f"{self.name}, line {line}: bad quoting or an overlong cell ({error})")
 
 
+def _at_least(blocks: Iterator[str], size: int) -> Iterator[str]:
+    held: list[str] = []
+    for block in blocks:
+        held.append(block)
+        if sum(map(len, held)) >= size:
+            yield "".join(held)
+            held = []
+    if held:
+        yield "".join(held)
+
+
 def _stored(column: pa.Array, repeats: bool) -> pa.Array:
     column = pc.utf8_trim_whitespace(column)
     return column.dictionary_encode() if repeats else column
-
-
-def _end_to_end(chunks: pa.ChunkedArray) -> pa.Array:
-    if pa.types.is_dictionary(chunks.type):
-        return chunks.unify_dictionaries().combine_chunks()
-    return (chunks.cast(pa.large_string()) if chunks.nbytes >= 2**31 else chunks).combine_chunks()
 
 
 def _filled(column: pa.Array) -> pa.Array:

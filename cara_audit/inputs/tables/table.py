@@ -15,11 +15,11 @@ from cara_audit.inputs.flaws import Flaw, Remedy, hint
 from cara_audit.inputs.headers import key_of, looks_like_data, squeezed
 from cara_audit.inputs.names import Where
 from cara_audit.inputs.notes import Notes
+from cara_audit.protocol.limits import MAX_LOADS
 from cara_audit.words import quoted, some
 
-simple = key_of
-MAX_ROWS = 2**26
-MAX_CELLS = 2**29
+MAX_ROWS = MAX_LOADS
+MAX_CELLS = 2**30
 MAX_COLUMNS = 2**17
 _NO_HEADER = hint("if the file has no header, use {}", "--no-header")
 

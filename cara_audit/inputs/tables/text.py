@@ -13,7 +13,7 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, use
 from cara_audit.inputs.options import check_encoding
 
-MAX_BYTES = 2**32
+MAX_BYTES = 2**33
 MAX_LINE = 2**26
 CHUNK = 2**22
 _ALWAYS_UNPACKED = 2**28

@@ -15,6 +15,7 @@ class Unit:
 
 
 PERCENT = Unit("%", "share", Fraction(1, 100))
+PPM = Unit("ppm", "share", Fraction(1, 10**6))
 WHOLE = Unit("shares", "share", Fraction(1))
 CORES = Unit("cores", "cores", Fraction(1))
 COUNT = Unit("", "count", Fraction(1))
@@ -29,6 +30,7 @@ def _units() -> tuple[dict[str, Unit], dict[str, Unit]]:
     loose = {unit.name: unit for unit in exact.values()}
     loose |= dict.fromkeys(("core", "cores", "cpu", "cpus", "vcpu", "vcpus"), CORES)
     loose |= dict.fromkeys(("%", "percent", "percentage", "pct"), PERCENT)
+    loose |= {"ppm": PPM, "permille": Unit("permille", "share", Fraction(1, 1000))}
     words = ("", "kilo", "mega", "giga", "tera", "peta")
     for power, prefix in enumerate(("", "k", "M", "G", "T", "P")):
         factor = Fraction(1000**power)
@@ -59,7 +61,10 @@ def find_unit(text: str) -> Unit | None:
 
 def header_unit(header: str) -> Unit | None:
     """The unit that ends a header, as in "CPU usage [MHZ]", "Memory (GiB)", "cpu_mhz" or "CPU %"."""
-    found = re.search(r"(?:[\[(]([^\[\]()]+)[\])]|[\s_.-]([A-Za-z]{2,})|(%))$", header.strip()[-64:])
+    found = re.search(
+        r"(?:[\[(]([^\[\]()]+)[\])]|[\s_.-]([A-Za-z]{2,})|(%|(?<=[a-z])P(?:pm|PM|ermille)))$",
+        header.strip()[-64:],
+    )
     if not found or (found[2] or "").lower() in ("cpu", "vcpu", "core"):  # These say what, not how much.
         return None
     return find_unit(found[1] or found[2] or found[3])

@@ -117,3 +117,13 @@ def test_many_missing_rows_do_not_lengthen_the_step(tmp_path):
 def test_a_stray_date_is_named_even_when_gaps_may_be_filled(tmp_path):
     content = series(["2024-01-01", "2024-01-02", "2024-01-03", "2042-01-04"])
     assert "line 5: the time 2042-01-04" in refusal(tmp_path, content, gaps="previous")
+
+
+@pytest.mark.parametrize("mark", "./-")
+def test_no_mark_settles_the_order_of_day_and_month(tmp_path, mark):
+    content = series([f"03{mark}{day:02}{mark}2024" for day in range(1, 13)])
+    assert "can be read in more than one way; use --date-order dmy or mdy" in refusal(tmp_path, content)
+    assert "12 steps of 1 d, from 2024-03-01" in read(tmp_path, content, date_order="mdy").notes[0]
+    assert (
+        "from 2024-03-12" in read(tmp_path, series([f"03{mark}{day}{mark}2024" for day in (12, 13)])).notes[0]
+    )

@@ -115,3 +115,23 @@ def test_a_glitch_does_not_hide_shares(tmp_path):
     assert "--share-of maxcpu" in refusal(
         tmp_path, "vm,time,cpu,maxcpu\na,200,4e6,2\nb,200,0,3\n" + "".join(rows)
     )
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("cpuUsagePpm", lambda x: x * 10**6),
+        ("cpu_ppm", lambda x: x * 10**6),
+        ("CPU (permille)", lambda x: x * 1000),
+        ("cpu", lambda x: f"{x * 10**6:.0f} ppm"),
+    ],
+)
+def test_millionths_and_thousandths_are_shares(tmp_path, header, cell):
+    content = long(f"{header},maxcpu", cell)
+    assert "use --share-of maxcpu" in refusal(tmp_path, content, load_column=header)
+    assert values(read(tmp_path, content, load_column=header, share_of="maxcpu")) == CORES
+
+
+def test_memory_in_use_is_not_held_against_the_count_of_cpus(tmp_path):
+    fleet = read(tmp_path, long("mem_used,maxcpu", lambda x: 60 * x), load_column="mem_used")
+    assert (values(fleet), fleet.warnings) == ([[30, 45], [15, 60]], ())

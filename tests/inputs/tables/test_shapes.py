@@ -161,3 +161,49 @@ def test_a_large_table_whose_values_repeat(tmp_path):
     rows[17000] = '"v2"x,5666,1\n'
     with pytest.raises(InputError, match="line 17002: bad quoting"):
         read(tmp_path, "vm,time,load\n" + "".join(rows))
+
+
+HUGE = "9" * 400
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '[{"vm": "a", "time": 0, "load": HUGE}]',
+        '[{"vm": "a", "time": HUGE, "load": 1}]',
+        '[{"vm": HUGE, "time": 0, "load": 1}]',
+        '[{"vm": "a", "values": [[HUGE, 1], [1700000000, 2]]}]',
+        '[{"vm": "a", "values": [[1700000000, HUGE], [1700000300, 0.5]]}]',
+        '[{"item_id": "a", "start": 0, "target": [HUGE, 0.5]}]',
+        '{"time": [0, 1], "a": [-HUGE, 1], "b": [1, 1]}',
+        "[[HUGE, 1], [2, 3]]",
+    ],
+)
+def test_a_huge_integer_is_refused_like_any_bad_value(tmp_path, content):
+    assert refusal(tmp_path, content.replace("HUGE", HUGE)).startswith("loads.csv")
+
+
+@pytest.mark.parametrize("hosts", [1, 2])
+@pytest.mark.parametrize("members", ["servers", "workloads", "runningMachines"])
+@pytest.mark.parametrize(
+    ("wrapper", "name"), [(None, "host"), ("hypervisors", "hypervisor_hostname"), ("hosts", "name")]
+)
+def test_a_hosts_list_of_vms_may_have_any_name(tmp_path, hosts, members, wrapper, name):
+    records = [
+        {
+            name: f"h{k}",
+            "id": k,
+            "tags": [{"name": "rack", "value": "r"}],
+            members: [{"name": f"a{k}"}, {"name": f"b{k}"}],
+        }
+        for k in range(hosts)
+    ]
+    found = list(columns(tmp_path, json.dumps({wrapper: records} if wrapper else records)).values())
+    assert [f"{vm}{k}" for k in range(hosts) for vm in "ab"] in found
+    assert [f"h{k}" for k in range(hosts) for _ in "ab"] in found
+
+
+def test_a_vms_own_lists_give_no_rows(tmp_path):
+    disks = [{"name": "sda"}, {"name": "sdb"}]
+    records = [{"name": vm, "host": host, "disks": disks, "servers": ["dns"]} for vm, host in ("ax", "by")]
+    assert columns(tmp_path, json.dumps({"servers": records}))["name"] == ["a", "b"]
