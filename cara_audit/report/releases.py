@@ -57,8 +57,10 @@ _REWORDED = {
     ("overload", "standing"): {"only observed: .*": "only observed", "claimed: .*": "claimed, not certified"},
     ("moves", "title"): {".*, in order": "Moves, in order"},
     ("moves", "caption"): {
-        r"(?s)^Make them .*(?= Only the final)": "Make them in this order, one at a time: each keeps the limits "
-        "and rules, and VMs that belong together are so again after the last."
+        r"(?s)^Make them .*(?= Only the final)": (
+            "Make them in this order, one at a time: each keeps the limits and rules, and VMs that belong "
+            "together are so again after the last."
+        )
     },
     ("periods", "caption"): {
         "The stages before the test .*? held out": "The first five stages share the scenes before the test"
