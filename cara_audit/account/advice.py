@@ -15,7 +15,7 @@ from cara_audit.verify.account.facts import Facts
 from cara_audit.verify.decision.outcome import MEASURES
 from cara_audit.verify.decision.rules import Layout
 from cara_audit.verify.record.entries import BURDENS, Certificate, Proposal
-from cara_audit.words import counted, some
+from cara_audit.words import counted, quoted, some
 
 _LOGS = Context(prec=20)  # the same digits on every machine
 _LATTICE = 2**40  # cells in a unit of a margin
@@ -41,13 +41,23 @@ def _overloaded(case: Case, steps: range) -> np.ndarray:
     return case.observed.replay(case.cell.incumbent, steps).rows[:, 0] > 0
 
 
+def _one_to_spare(case: Case) -> bool:
+    """False where the limits alone need every host that is in use."""
+    used = set(case.cell.incumbent)
+    if case.today is None or len(used) == 1:
+        return False
+    for limit in case.source.inventory.limits if case.source.inventory else ():
+        sizes = [limit.hosts[host] for host in used]
+        if sum(limit.vms) > sum(sizes) - min(sizes):
+            return False
+    return True
+
+
 def _nothing_overloads(case: Case) -> str:
     if case.source.warnings:
         return "Nothing overloads as the files were read. Settle the warnings before you rely on that."
     calm = "Nothing overloads in any scene, so there is nothing to improve."
-    if case.today is None or case.fleet.incumbent.hosts == 1:
-        return calm
-    return f"{calm} Fewer hosts may do: --consolidate says which can go."
+    return f"{calm} Fewer hosts may do: --consolidate says which can go." if _one_to_spare(case) else calm
 
 
 def _calm(case: Case) -> str:
@@ -63,6 +73,26 @@ def _calm(case: Case) -> str:
         return "Only the earliest scenes overload, so there is no gain to certify."
     remedy = f"Load has changed, and {_AHEAD}" if case.source.kind == "history" else "More scenes would help"
     return f"{quiet}, but {percent(int(later.sum()) / len(later))} of the later ones do overload. {remedy}."
+
+
+def _barred(case: Case) -> Iterator[str]:
+    """The rule, if there is one, that keeps every VM of the most overloaded host off the least loaded."""
+    if (rules := case.fleet.rules) is None:
+        return
+    incumbent = case.cell.incumbent
+    busiest = int(case.replay(incumbent, "search").counts.argmax())
+    peaks = case.observed.host_loads(incumbent, case.steps("search")).max(axis=1)
+    idlest = int(np.argmin(np.where(rules.drained, np.inf, peaks / rules.capacities)))
+    vms = [vm for vm, host in enumerate(incumbent) if host == busiest]
+    layout = Layout(rules, incumbent)
+    if idlest == busiest or any(layout.legal(vm, idlest) for vm in vms):
+        return
+    layout.move(vms[0], idlest)
+    source, target = map(quoted, case.fleet.names((busiest, idlest)))
+    yield (
+        f"No VM of {source}, the most overloaded host, may go to {target}, the least loaded. After such a "
+        f"move, {layout.refusal(vms[0])}."
+    )
 
 
 def _no_block(case: Case) -> str:
@@ -143,6 +173,8 @@ def _on_search(case: Case, proposal: Proposal) -> Iterator[str]:
     after = case.replay(best.action, "search").rows if best else before
     if best is None:
         yield _no_candidate(case, proposal)
+    if best is None and proposal.status == "complete" and not case.source.candidate:
+        yield from _barred(case)
     if case.settings.claims != "all":
         if best and not case.cell.commit.policies["cara"].claims:
             yield from _saturation(case, before, after)

@@ -1,6 +1,6 @@
 """Warnings that the moves do harm, or give something up."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from cara_audit.account import ladder
 from cara_audit.account.figures import figure, percent
@@ -109,13 +109,17 @@ def _broken(case: Case) -> Iterator[str]:
     )
 
 
+def _any_of(hosts: Sequence[str]) -> str:
+    return some(hosts) if len(hosts) == 1 else f"any of {some(hosts)}"
+
+
 def _no_failover(case: Case) -> Iterator[str]:
     """Today's placement may stay without the room that every other one must have."""
     if case.plan.restarts is None and (hosts := case.stranded(case.plan.action)):
         yield (
-            f"This placement has no room for failover: if {some(hosts)} is lost, no way was found to restart "
-            "its VMs on the other hosts in use. Empty hosts do not count. --mend makes moves that give it "
-            "that room, if there are any."
+            f"This placement has no room for failover: if {_any_of(hosts)} is lost, no way was found to "
+            "restart its VMs on the other hosts in use. Empty hosts do not count. --mend makes moves that "
+            "give it that room, if there are any."
         )
 
 
@@ -126,8 +130,8 @@ def _room_given_up(case: Case) -> Iterator[str]:
     if lost := [host for host in after if host not in before]:
         option = "Leave out --no-failover to keep" if case.ladder else "--failover keeps"
         yield (
-            f"The moves give up room to lose a host that today's placement has: if {some(lost)} is lost, no "
-            f"way was found to restart its VMs on the other hosts in use. {option} that room."
+            f"The moves give up room to lose a host that today's placement has: if {_any_of(lost)} is lost, "
+            f"no way was found to restart its VMs on the other hosts in use. {option} that room."
         )
 
 

@@ -87,32 +87,32 @@ def _released(case: Case, ladder: Ladder) -> Iterator[str]:
 
 
 def _kept(case: Case, ladder: Ladder) -> str:
-    because = f", because {OUTCOMES['recovered']}" if case.cell.outcome == "recovered" else ""
-    within = f"be switched off within a budget of {budget(ladder)}{because}"
-    if case.fleet.drained:
-        return f"KEPT: no host is certified to {within}."
-    if case.fleet.incumbent.moves:
-        return f"KEPT: no host can {within}."
-    return f"KEPT: today's placement stays, and no host can {within}."
+    off = f"be switched off within a budget of {budget(ladder)}"
+    if case.cell.outcome == "recovered":
+        return f"KEPT: no host is certified to {off}, because {OUTCOMES['recovered']}."
+    if case.fleet.incumbent.moves or case.fleet.drained:
+        return f"KEPT: only the necessary moves are to be made, and no host is certified to {off}."
+    return f"KEPT: today's placement stays, and no host can {off}."
 
 
-def opening(case: Case, ladder: Ladder) -> Iterator[str]:
-    """The headline, and what stopped the next host."""
-    if case.waiting:
-        most = len(ladder.rungs[-1].freed)
-        yield (
-            f"NOT DECIDED: a ladder of {counted(len(ladder.rungs), 'placement')} is committed, and awaits "
-            f"Certification. It frees up to {most:,} of {counted(len(case.fleet.hosts), 'host')}, within a "
-            f"budget of {budget(ladder)}."
-        )
-    elif case.cell.decision is None:
-        yield f"NOT DECIDED: there is nothing to test within a budget of {budget(ladder)}."
-    elif case.released:
-        yield from _released(case, ladder)
-    else:
-        yield _kept(case, ladder)
-    if case.cell.outcome != "recovered":
-        yield stop(case, ladder)
+def _waiting(case: Case, ladder: Ladder) -> str:
+    if not ladder.rungs:
+        return f"NOT DECIDED: there is nothing to test within a budget of {budget(ladder)}."
+    return (
+        f"NOT DECIDED: a ladder of {counted(len(ladder.rungs), 'placement')} on ever fewer hosts is "
+        f"committed, and awaits Certification. It frees up to {len(ladder.rungs[-1].freed):,} of "
+        f"{counted(len(case.fleet.hosts), 'host')}, within a budget of {budget(ladder)}."
+    )
+
+
+def opening(case: Case, ladder: Ladder) -> list[str]:
+    """A release has three sentences. Any other outcome has one, with its reason."""
+    if case.released:
+        return [*_released(case, ladder), stop(case, ladder)]
+    if case.cell.outcome == "recovered":
+        return [_kept(case, ladder)]
+    decided = _kept(case, ladder) if case.cell.decision else _waiting(case, ladder)
+    return [f"{decided} {stop(case, ladder)}"]
 
 
 def promise(case: Case, ladder: Ladder) -> Iterator[str]:

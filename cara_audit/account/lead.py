@@ -72,7 +72,7 @@ def _study_headline(facts: Facts) -> str:
 def _opening(case: Case) -> Iterator[str]:
     headline, *rest = ladder.opening(case, case.ladder) if case.ladder else [_repair_headline(case)]
     if case.worse_than_today():
-        headline += " Hosts then overload more than today."
+        headline += " After the moves, hosts overload more than today."
     yield headline
     yield from rest
 
@@ -184,9 +184,10 @@ def details(case: Case) -> Iterator[str]:
     """The findings that a short account can do without."""
     yield from _failover(case)
     yield from _ahead(case)
-    if case.released and not case.study.scenes("evaluation"):
+    if case.released and case.source.ahead and not case.study.scenes("evaluation"):
         yield "There is no Evaluation: the ledger holds no later loads on which to look again."
     yield from moves.parted(case)
+    yield from moves.for_headroom(case)
 
 
 def findings(facts: Facts) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from cara_audit.account.figures import percent
 from cara_audit.results import Move
 from cara_audit.verify.account.case import Case
 from cara_audit.verify.account.fleet import Fleet, Plan
@@ -31,6 +32,18 @@ def parted(case: Case) -> Iterator[str]:
     labels = [group.label for group in groups if any(case.source.vms[vm] in moved for vm in group.vms)]
     if labels:
         yield f"VMs that belong together ({some(labels)}) may be on different hosts until the last move."
+
+
+def for_headroom(case: Case) -> Iterator[str]:
+    """What the last moves of a repair buy, if the first ones remove as much overload."""
+    if (early := case.early_gain()) is None:
+        return
+    first = "move alone removes" if early.moves == 1 else f"{early.moves:,} moves remove"
+    yield (
+        f"Only observed: in the test, the first {first} as much overload. The rest is for headroom: the "
+        f"fullest host peaks at {percent(early.final_peak)} of its capacity, against {percent(early.peak)} "
+        "without it. --max-moves asks for a shorter repair."
+    )
 
 
 def remark(move: Move, plan: Plan, fleet: Fleet) -> str:

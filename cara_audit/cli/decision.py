@@ -8,16 +8,19 @@ from cara_audit.cli.output import say_all, tabled, wrapped
 from cara_audit.results import Move
 from cara_audit.words import quoted
 
-_OPENING = 3  # findings
+_OPENING_OF_A_LADDER = 3  # findings: the hosts that go, the overload, and what stopped the next
 _LONGEST_NAME = 63
 
 
-def account_lines(findings: Sequence[str], warnings: Iterable[str], advice: Iterable[str]) -> Iterator[str]:
-    """The first findings, then the warnings, then the rest."""
+def account_lines(
+    findings: Sequence[str], warnings: Iterable[str], advice: Iterable[str], consolidated: bool = False
+) -> Iterator[str]:
+    """The decision, then the warnings, then the rest."""
     for headline in findings[:1]:
         yield from wrapped(headline, "", "  ")
+    opening = _OPENING_OF_A_LADDER if consolidated else 1
     warned = (f"Warning: {warning}" for warning in warnings)
-    for sentence in (*findings[1:_OPENING], *warned, *findings[_OPENING:], *advice):
+    for sentence in (*findings[1:opening], *warned, *findings[opening:], *advice):
         yield from wrapped(sentence, "  ", "    ")
 
 

@@ -45,7 +45,8 @@ def _columns(result: RunResult) -> dict[str, dict[str, float]]:
 
 
 def _print_fleet(result: RunResult, placement: dict[str, str]) -> None:
-    say_all(account_lines(result.findings, result.warnings, result.advice))
+    consolidated = bool(result.ladder and result.released)
+    say_all(account_lines(result.findings, result.warnings, result.advice, consolidated))
     if result.ladder:
         say()
         say_all(ladder_lines(result.ladder))

@@ -147,7 +147,9 @@ class _Layout:
 
     def decision(self) -> Lines:
         verdict = self.verdict
-        yield from account_lines(self._kept(verdict.findings), verdict.warnings, self._kept(verdict.advice))
+        consolidated = bool(self.case and self.case.ladder and self.case.released)
+        advice = self._kept(verdict.advice)
+        yield from account_lines(self._kept(verdict.findings), verdict.warnings, advice, consolidated)
         if (facts := verdict.facts) is None:
             return
         if verdict.verdict == "incomplete" and facts.outcomes:

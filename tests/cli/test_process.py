@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from cara_audit import api
+from cara_audit import auditing
 from cara_audit.cli.commands import COMMANDS
 from cara_audit.cli.main import dispatch
 
@@ -47,7 +47,7 @@ def interrupt(*_, **__):
 
 
 def test_ctrl_c_in_verify_gives_an_incomplete_verdict(monkeypatch, capsys):
-    monkeypatch.setattr(api, "verify", interrupt)
+    monkeypatch.setattr(auditing, "verify", interrupt)
     assert dispatch(["verify", str(FLEET), "--json"]) == 3
     printed = json.loads(capsys.readouterr().out)
     assert (printed["verdict"], printed["error"], printed["exit_code"]) == ("incomplete", "interrupted", 3)
@@ -117,7 +117,7 @@ def test_no_fault_exits_1(monkeypatch, capsys, fault):
     def fail(*_, **__):
         raise fault
 
-    monkeypatch.setattr(api, "verify", fail)
+    monkeypatch.setattr(auditing, "verify", fail)
     monkeypatch.setenv("CARA_AUDIT_TRACEBACK", "1")
     assert dispatch(["verify", str(FLEET)]) == 3
     assert "error: " in capsys.readouterr().err

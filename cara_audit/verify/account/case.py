@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from cara_audit.verify.account.facts import Facts
 from cara_audit.verify.account.fleet import Fleet, Plan
-from cara_audit.verify.account.observed import Loss, Observed, Replay, Stale
+from cara_audit.verify.account.observed import EarlyGain, Loss, Observed, Replay, Stale
 from cara_audit.verify.decision.failover import stranded
 from cara_audit.verify.record import entries
 from cara_audit.verify.record.registration import Data
@@ -147,6 +147,14 @@ class Case:
         if plan.restarts is None:
             return None
         return self.observed.worst_loss(plan.action, plan.restarts, self.steps(self.roles[0]))
+
+    def early_gain(self) -> EarlyGain | None:
+        """On Certification, for a released repair that has an order of moves and no necessary ones."""
+        orders = self.cell.commit.moves
+        if not (self.released and self.today and orders) or self.ladder or self.fleet.incumbent.moves:
+            return None
+        moves = orders[self.cell.commit.actions.index(self.plan.action)]
+        return self.observed.early_gain(self.today, moves, self.steps("certification"))
 
     def stranded(self, action: Action) -> tuple[str, ...]:
         """The hosts in use for whose VMs the rule of failover finds no room on the others."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.decision.outcome import compare
+from cara_audit.verify.record.entries import Moves
 from cara_audit.verify.record.shapes import Action
 
 _STEPS_AT_ONCE = 256
@@ -44,6 +45,15 @@ class Loss:
     overload: float
     worst: int  # of the other hosts
     worst_share: float
+
+
+@dataclass(frozen=True)
+class EarlyGain:
+    """The first so many moves leave no more overload than all of them. Peaks are shares of capacity."""
+
+    moves: int
+    peak: float  # of the fullest host, after those moves
+    final_peak: float
 
 
 @dataclass(frozen=True)
@@ -116,6 +126,30 @@ class Observed:
         if (key := (action, restarts, steps)) not in self._losses:
             self._losses[key] = max(self._each_loss(*key), key=lambda loss: loss.overload)
         return self._losses[key]
+
+    def _peak(self, excess: np.ndarray) -> float:
+        peaks = excess.max(axis=1).tolist()
+        return max(1 + peak / self.scale.capacity_of(host) for host, peak in enumerate(peaks))
+
+    def early_gain(self, start: Action, moves: Moves, steps: range) -> EarlyGain | None:
+        """`moves` are each a VM and its next host. None if the last is needed too."""
+        excess = self._excess(start, steps)
+        counts = (excess > self.scale.tolerance).sum(axis=1)
+        at = list(start)
+        totals = []
+        for vm, host in moves:
+            for changed, sign in ((at[vm], -1), (host, 1)):
+                excess[changed] += sign * self.table[vm, steps.start : steps.stop]
+                counts[changed] = np.count_nonzero(excess[changed] > self.scale.tolerance)
+            at[vm] = host
+            totals.append(int(counts.sum()))
+        enough = 1 + next(k for k, total in enumerate(totals) if total <= totals[-1])
+        if enough == len(moves):
+            return None
+        at = list(start)
+        for vm, host in moves[:enough]:
+            at[vm] = host
+        return EarlyGain(enough, self._peak(self._excess(tuple(at), steps)), self._peak(excess))
 
     def total(self, steps: range, vms: Sequence[int] | None = None) -> int:
         """The summed load of these VMs, or of all."""

@@ -101,10 +101,13 @@ class Departure:
 
 def _shared_sizes(source: Data, settings: Settings) -> Values:
     windows = source.steps // source.horizon
-    learning, certification = windows // 2, min(2 * windows // 5, 2**20)
+    learning = windows // 2
+    certification = min(windows - learning if settings.consolidates else 2 * windows // 5, 2**20)
     rest = min(windows - learning - certification, 2**20)
     if source.ahead:
-        learning, certification, rest = windows, settings.certification_scenes, 2**20
+        learning = windows
+        certification = settings.certification_scenes
+        rest = 2**20
     n = min(learning, 4096, 2**18 // source.horizon, 2**26 // (len(source.vms) * source.horizon))
     return _sizes(n, n, n - n % settings.folds, n, n, certification, rest) | {"learning_scenes": learning}
 

@@ -1,11 +1,11 @@
 """What a verdict says of ledgers that pass every check, and could leave an auditor believing too much."""
 
 import pytest
+from cara_audit.verify.account.wording import figure
 
 import cara_audit
 from cara_audit import clock
 from cara_audit.ledger.keys import public_bytes
-from cara_audit.verify.account.wording import figure
 from tests import studies
 from tests.verify.account.scripted import Scripted, verified
 from tests.verify.ledgers import FORMAT_1, WITNESS
