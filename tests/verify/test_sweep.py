@@ -23,6 +23,7 @@ MAY_VARY = {
     ("later", "added", "changed"),
     ("later", "filled", "changed"),
     ("later", "gone", "changed"),
+    ("later", "gone.0.step", "changed"),  # from 0 to 1, which is later
 }
 # Then those that vary as long as they keep the rules. The verdict counts pools, and `replicate` finds all.
 FOUND_BY_A_HEURISTIC = re.compile(

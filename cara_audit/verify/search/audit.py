@@ -73,7 +73,7 @@ class SearchAudit(Audit):
             f"less at VMs {short[:8].tolist()}",
         )
         if self.settings.ranking == "headroom" and not self.settings.factors:
-            covariance = variance
+            covariance = variance  # the diagonal is all that this key needs
         else:
             covariance = pressure.covariance(variance, factors, float(self.settings.shrinkage))
         most = self.settings.max_vms_per_host or vms
