@@ -1,8 +1,8 @@
 """`python -m benchmarks.false_rung [--trials N]` counts releases of a rung that is truly over its budget.
 
-30 identically distributed VMs stand on 15 hosts, for 28 days of five-minute steps. The ladder has rungs of 10, 6
-and 5 hosts. The hosts are so large that the true overload of the second rung is 1.05 %, against a budget of 1 %.
-Each trial fits the bets to the first half, and takes the engine's own tests on the second.
+30 identically distributed VMs stand on 15 hosts, for 28 days of five-minute steps. The ladder has rungs of
+10, 6 and 5 hosts. Their size makes the true overload of the second rung 1.05 %, against a budget of 1 %. Each
+trial fits the bets to the first half, and takes the engine's own tests on the second.
 """
 
 import argparse
@@ -44,7 +44,7 @@ class Steady:
 
 @dataclass(frozen=True)
 class Bursts:
-    """The whole fleet is calm or in a burst, which overloads every host of the second rung. Both end at random."""
+    """The fleet is calm or in a burst, which overloads every host of the second rung. Both end at random."""
 
     name: str
     kind: str

@@ -1,6 +1,6 @@
-"""`python -m benchmarks.large_fleet FOLDER VMS STEPS` writes a made-up fleet, and prints its `run` options.
+"""`python -m benchmarks.large_fleet FOLDER VMS STEPS [VMS_A_HOST]` writes a made-up fleet and its options.
 
-It has ten VMs to a host, unlike hosts in clusters, memory and rules.
+It has unlike hosts in clusters, memory and rules. With ten VMs to a host it is crowded, and with five roomy.
 """
 
 import sys
@@ -11,21 +11,23 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 
-def write(folder, vms, steps):
-    """Teams of 20 VMs surge together, and share two hosts."""
+def write(folder, vms, steps, vms_a_host=10):
+    """Teams of 20 VMs surge together, and share their hosts."""
     folder.mkdir()
-    rng, hosts = np.random.default_rng(1), vms // 10
+    rng = np.random.default_rng(1)
+    hosts = vms // vms_a_host
     surge = rng.normal(0, 0.14, (vms // 20, steps)).repeat(20, axis=0)
     loads = rng.uniform(2.5, 7, (vms, 1)) * np.maximum(1 + surge + rng.normal(0, 0.2, (vms, steps)), 0)
-    names, times = [f"vm-{k}" for k in range(vms)], 1_767_225_600 + 300 * np.arange(steps)
-    pq.write_table(
-        pa.table({"time": times, **dict(zip(names, loads, strict=True))}), folder / "loads.parquet"
-    )
-    rows = [
-        f"{name},host-{k // 10},{rng.choice([8, 16, 32])},{'yes' * (k % 25 == 0)},"
-        f"{f'pair-{k // 20}' * (k % 10 == 1)},{f'app-{k // 10}' * (k % 30 in (2, 3))}\n"
-        for k, name in enumerate(names)
-    ]
+    names = [f"vm-{k}" for k in range(vms)]
+    times = 1_767_225_600 + 300 * np.arange(steps)
+    table = pa.table({"time": times, **dict(zip(names, loads, strict=True))})
+    pq.write_table(table, folder / "loads.parquet")
+    rows = []
+    for k, name in enumerate(names):
+        pinned = "yes" if k % 25 == 0 else ""
+        apart = f"pair-{k // 20}" if k % 10 == 1 else ""
+        together = f"app-{k // 10}" if k % 30 in (2, 3) else ""
+        rows.append(f"{name},host-{k // vms_a_host},{rng.choice([8, 16, 32])},{pinned},{apart},{together}\n")
     (folder / "placement.csv").write_text("vm,host,memory,pinned,apart,together\n" + "".join(rows))
     rows = [f"host-{k},{(56, 64, 64, 80)[k % 4]},{(256, 384)[k % 2]},c{k // 50}\n" for k in range(hosts)]
     (folder / "hosts.csv").write_text("host,capacity,memory,cluster\n" + "".join(rows))

@@ -1,9 +1,9 @@
 """Unfinished ledgers of released versions resume in their own format, to the digests that those reached.
 
-Each archive in `released/` holds folders as a release left them, each with a test key. `unfinished.tar.xz` is of
-commit 59678a3: a paused fleet, a fleet that awaits its witness (with the cosignature), and a study killed with
-a Certification bank open. `unfinished-2.tar.xz` is of commit 386ef89: four fleets with rules, of which the
-fourth awaits later loads.
+Each archive in `released/` holds folders as a release left them, each with a test key. `unfinished.tar.xz` is
+of commit 59678a3: a paused fleet, a fleet that awaits its witness (with the cosignature), and a study killed
+with a Certification bank open. `unfinished-2.tar.xz` is of commit 386ef89: four fleets with rules, of which
+the fourth awaits later loads.
 """
 
 import json
