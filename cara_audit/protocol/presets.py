@@ -53,4 +53,4 @@ def with_inventory(ledger_format: int) -> dict[str, Any]:
     if ledger_format < 3:
         return {"ranking": "headroom"}
     # The model only orders the blocks here, and does that as well with no covariance between VMs.
-    return {"ranking": "headroom", "factors": 0, "move_price": 0.08}
+    return {"ranking": "headroom", "factors": 0}

@@ -12,6 +12,7 @@ from cara_audit.engine.ladder.stop import Stop
 from cara_audit.engine.placement import failover
 from cara_audit.engine.placement.actions import as_array
 from cara_audit.engine.placement.burdens import replay
+from cara_audit.engine.placement.necessary import made_sound
 from cara_audit.engine.placement.ordering import order_of_moves
 from cara_audit.engine.placement.rules import Rules
 from cara_audit.engine.placement.strain import Strain, coarse, weights_of
@@ -29,6 +30,15 @@ _PRICE = Fraction(1, 1000)  # of a relieving move, as a share of the strain of a
 _ADDED_ON_HISTORY = Fraction(1, 10)
 
 
+def _start(recorded: CellRecord, rules: Rules, loads: Array) -> Array:
+    """The incumbent. If that has no room to lose a host, every rung needs the moves that make some."""
+    incumbent = recorded.incumbent.action
+    if not rules.inventory.failover or failover.blocked(rules, incumbent) is None:
+        return as_array(incumbent)
+    sound = made_sound(rules, incumbent, weights_of(loads), recorded.cell.settings.max_moves)
+    return as_array(sound or incumbent)
+
+
 def _goal(recorded: CellRecord, rules: Rules, loads: Array) -> Goal:
     settings = recorded.cell.settings
     budget = settings.exact_budget
@@ -40,7 +50,7 @@ def _goal(recorded: CellRecord, rules: Rules, loads: Array) -> Goal:
     return Goal(
         rules=rules,
         strain=strain,
-        start=as_array(recorded.incumbent.action),
+        start=_start(recorded, rules, loads),
         max_moves=settings.max_moves,
         price=max(1, int(_PRICE * full)),
         most=budget / RESERVE if history else budget,

@@ -109,6 +109,13 @@ def test_a_vm_steps_aside_so_that_a_host_can_go():
     assert hosts_left(ladder_of(fleet)) == [2]
 
 
+def test_a_fleet_that_lacks_failover_gains_it_on_the_way():
+    homes = [0, *(host for host in range(1, 8) for _ in range(3))]
+    fleet = fleet_of([0.01] * 22, homes, limits=memory([10] * 8, [8] + [1] * 21), failover=True)
+    assert not inventories.survives(fleet, homes, 0)
+    assert hosts_left(ladder_of(fleet))[-1] == 4
+
+
 def test_an_empty_host_goes_with_no_move_but_a_closed_one_is_not_counted():
     fleet = fleet_of([0.6, 0.6], [0, 1], hosts=4, closed=(Closed("offline", (3,), holds=True),))
     (rung,) = ladder_of(fleet).rungs
