@@ -82,7 +82,8 @@ GENERATORS = ("global96", "projblind", "evacuation", "ils", "alns")
 NOT_FORWARDED = ("structural", "capped", "unresolved", "empty", "raw_direction", "vetoed", "unpromising")
 
 SETTINGS = {
-    **{f"{role}_scenes": POSITIVE for role in (*LEARNING, "certification", "evaluation")},
+    **{f"{role}_scenes": POSITIVE for role in (*LEARNING, "certification")},
+    "evaluation_scenes": COUNT,
     "learning_scenes": COUNT,
     "claims": ("all", "projected"),
     "claim_margin": Between("2", "1000"),
@@ -249,7 +250,7 @@ def entry_shapes(vms, hosts):
             "digest": HEX,
             "notes": [str],
             "gone": [{"vm": range(vms), "step": COUNT}],
-            "added": [{"name": str, "load": BIG}],
+            "added": [{"name": str, "load": re.compile("0|[1-9][0-9]{0,99}")}],
             "filled": COUNT,
         },
         "analysis": {"tables": dict},
@@ -435,6 +436,8 @@ class Ledger:
             require(source["ahead"] and self.dated(), "only a dated history that is ahead can be stamped")
         if self.settings["budget"]:
             require(source["inventory"], "a consolidation has no inventory")
+        else:
+            require(self.settings["evaluation_scenes"], "only a consolidation may register no Evaluation")
 
     def dated(self):
         return self.source["stamps"] and self.source["stamps"]["kind"] in ("instant", "wall")
@@ -459,8 +462,7 @@ class Ledger:
         if self.commit["bank"]:
             due.append("open fleet/certification")
         due.append("decision")
-        certified_steps = self.settings["certification_scenes"] * self.source["horizon"]
-        if not self.source["ahead"] or self.later > certified_steps:
+        if "evaluation" in self.banks:
             due += ["open fleet/evaluation", "evaluation"]
         return [*due, "analysis", "close"]
 
@@ -518,9 +520,16 @@ class Ledger:
         same(self.source["digest"], digest(run[:steps] for run in self.loads), "the loads")
         if self.later:
             same(self.body["later"]["digest"], digest(run[steps:] for run in self.loads), "the later loads")
-            for gone in self.body["later"]["gone"]:
-                after = self.loads[gone["vm"]][steps + gone["step"] :]
-                require(after and not any(after), f"VM {gone['vm']} is said to have gone, but has not")
+            self.check_changes(self.body["later"])
+
+    def check_changes(self, later):
+        """What the signer says of VMs that came and went must agree with the loads."""
+        for gone in later["gone"]:
+            after = self.loads[gone["vm"]][self.source["steps"] + gone["step"] :]
+            require(after and not any(after), f"VM {gone['vm']} is said to have gone, but has not")
+        added = {vm["name"] for vm in later["added"]}
+        require(added.isdisjoint(self.source["vms"]), "a registered VM is said to be new")
+        require(later["filled"] <= len(self.loads) * later["steps"], "more loads were filled than there are")
 
     def deal_scenes(self):
         """For each bank, the first step of each scene. Certification shares none with the rest."""
@@ -533,7 +542,8 @@ class Ledger:
             if learning and role in LEARNING:
                 start = learning - size
             require(0 <= start <= self.source["steps"] - size, f"the {role} bank lies outside the loads")
-            self.banks[role] = range(start, start + size, horizon)
+            if size:
+                self.banks[role] = range(start, start + size, horizon)
             start += size
         if self.later:
             start = self.source["steps"]
@@ -541,7 +551,8 @@ class Ledger:
             spare, odd_steps = divmod(start + self.later - middle, horizon)
             require(0 <= spare <= self.settings["evaluation_scenes"] and not odd_steps, "stray later loads")
             self.banks["certification"] = range(start, middle, horizon)
-            self.banks["evaluation"] = range(middle, start + self.later, horizon)
+            if spare:
+                self.banks["evaluation"] = range(middle, start + self.later, horizon)
 
     def check_banks(self):
         """Each bank holds the scenes that the registration promised."""
@@ -579,6 +590,8 @@ class Rules:
         self.zone = self.inventory["zones"]["values"] if self.inventory["zones"] else self.hosts
         self.closed = set()
         self.fixed = set(self.inventory["pinned"])
+        for rule in self.inventory["pins"]:
+            require(self.fixed.issuperset(rule["vms"]), f"the pin {rule['label']!a} does not bind")
         for rule in self.inventory["closed"]:
             self.closed.update(rule["hosts"])
             if rule["holds"]:
@@ -709,6 +722,7 @@ def check_baseline(ledger):
     placement = ledger.source["placement"]
     if placement is None:
         return "a placement that the run made itself, since none was registered"
+    same(incumbent, ledger.body["model"]["reference"], "the reference")
     inventory = ledger.source["inventory"] or {"drained": [], "mend": False}
     drained = inventory["drained"]
     same(ledger.body["model"]["hosts"], len(placement["hosts"]) - len(drained), "the number of hosts")
@@ -838,6 +852,8 @@ def check_committed_test(ledger):
     same([ledger.commit["scenes"], ledger.commit["blocks"]], [scenes, blocks], "the committed test")
     same(ledger.decision["actions"][0], ledger.commit["actions"][0], "the incumbent that was tested")
     same(bool(ledger.commit["ladder"]), bool(ledger.settings["budget"]), "whether a ladder is committed")
+    staying = ledger.decision["policies"]["incumbent"]
+    same([staying["action"], staying["test"]], [0, None], "the incumbent's own decision")
     if ledger.made["outcome"] == "forwarded":
         require(ledger.commit["bank"], "no test was committed")
 
@@ -1062,10 +1078,10 @@ def describe(ledger, result, baseline):
 def main(folder):
     ledger = Ledger(folder)
     ledger.check_registration()
+    ledger.deal_scenes()
     ledger.check_order()
     ledger.check_span()
     ledger.read_loads()
-    ledger.deal_scenes()
     ledger.check_banks()
     baseline = check_baseline(ledger)
     check_actions(ledger)

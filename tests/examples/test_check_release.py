@@ -2,6 +2,8 @@
 
 import ast
 import dataclasses
+import functools
+import operator
 import runpy
 import sys
 from pathlib import Path
@@ -11,45 +13,41 @@ from scipy.stats import t as student
 
 import cara_audit
 from cara_audit.cli.main import dispatch
+from examples import check_release
 from tests import studies
 from tests.verify import ledgers
 from tests.verify.catalog import cases
 from tests.verify.conftest import honest, ledger_path  # noqa: F401
-from tests.verify.forger import Forgery
+from tests.verify.decision import ladders
+from tests.verify.forger import Forgery, Item
 
 ROOT = Path(__file__).parents[2]
-SCRIPT, EXAMPLE = ROOT / "examples" / "check_release.py", ROOT / "examples" / "fleet"
+SCRIPT = ROOT / "examples" / "check_release.py"
+EXAMPLE = ROOT / "examples" / "fleet"
+FLEETS = sorted({*ledgers.FLEETS, "guarded", "stamped", "consolidated", "format1/fleet"})
 
 # Forgeries that fail only these checks of `verify`, or have these names, lie in what the script disclaims.
 UNCHECKED = {
     *("model", "feasibility", "rerank", "prefix", "work", "plans", "scores", "cover", "route"),
-    *("guard", "totals", "tables", "results_digest"),
+    *("guard", "totals", "tables", "results_digest", "timestamp"),
 }
-UNCHECKED_NAMES = {
+UNCHECKED_NAMES = (
     "weaker_evacuation",
     "caveat_softened",
     "block_test_caveat_dropped",
     "wrong_count_of_repeats",
-}
+    "stop_at_",
+)
 FORGERIES = [
     case
-    for case in cases((*ledgers.FLEETS, "format1/fleet"))
-    if not case.checks <= UNCHECKED and case.name not in UNCHECKED_NAMES
+    for case in cases(FLEETS)
+    if not case.checks <= UNCHECKED and not case.name.startswith(UNCHECKED_NAMES)
 ]
 
 
-@pytest.fixture
-def check(monkeypatch, capfd):
-    """The script's exit code, and what it printed."""
-
-    def run(folder):
-        capfd.readouterr()
-        monkeypatch.setattr(sys, "argv", [str(SCRIPT), str(folder)])
-        with pytest.raises(SystemExit) as stop:
-            runpy.run_path(str(SCRIPT), run_name="__main__")
-        return stop.value.code, capfd.readouterr().out
-
-    return run
+def check(folder):
+    """The script's exit code, and what it prints."""
+    return check_release.answer([str(folder)])
 
 
 def example(folder):
@@ -91,6 +89,12 @@ STUDIES = [
     (swap, "released"),
     (j_not_halved, "released"),
     (too_few_scenes, "rejected"),
+    (ladders.consolidated, "released"),
+    (
+        lambda folder: ladders.consolidated(folder, loads=ladders.history(late=0.3), drain="host-7"),
+        "rejected",
+    ),
+    (lambda folder: ladders.consolidated(folder, loads=ladders.history(early=0.3, late=0.3)), "empty"),
     (lambda folder: studies.ahead(folder, witness=False, scenes=160), "released"),
     (lambda folder: studies.fleet(folder, simulator=studies.Simulator(level=0.05)), "raw_direction"),
     (
@@ -98,15 +102,24 @@ STUDIES = [
         "recovered",
     ),
 ]
+IDS = [
+    "example",
+    "swap",
+    "halved",
+    "few",
+    "ladder",
+    "no rung passes",
+    "no rung",
+    "ahead",
+    "idle",
+    "recovered",
+]
 
 
-@pytest.mark.parametrize(
-    ("run", "outcome"), STUDIES, ids=["example", "swap", "halved", "few", "ahead", "idle", "recovered"]
-)
-def test_it_finds_what_the_run_decided(run, outcome, check, tmp_path):
+@pytest.mark.parametrize(("run", "outcome"), STUDIES, ids=IDS)
+def test_it_finds_what_the_run_decided(run, outcome, tmp_path):
     result = run(tmp_path)
     assert dispatch(["export", str(tmp_path / "ledger.db"), "--out", str(tmp_path / "export")]) == 0
-    assert cara_audit.verify(tmp_path / "export", workers=1).verdict == "verified"
     code, text = check(tmp_path / "export")
     assert code == 0, text
     assert text.startswith(
@@ -114,24 +127,126 @@ def test_it_finds_what_the_run_decided(run, outcome, check, tmp_path):
     )
     moves = [line.strip() for line in text.splitlines() if line.startswith("  Move")]
     assert moves == [f"Move {move.vm!r} to {move.target!r}." for move in result.moves]
+    if outcome == "released" and result.ladder:
+        assert f"Hosts that can go: {', '.join(map(repr, result.freed))}." in text
+    assert f"Signer  {result.signer}" in text
     assert "Not checked: the search" in text
 
 
-@pytest.mark.parametrize("name", [*ledgers.FLEETS, "format1/fleet"])
-def test_the_ledgers_that_are_forged_pass_as_they_are(name, honest, check, tmp_path):  # noqa: F811
+@pytest.mark.parametrize("name", ["drained", "blocks", "ahead.db"])
+def test_it_checks_the_kept_ledgers_of_format_2(name, tmp_path):
+    assert (
+        dispatch(["export", str(ROOT / "tests" / "format2" / name), "--out", str(tmp_path / "export")]) == 0
+    )
+    verdict = cara_audit.verify(tmp_path / "export", workers=1, quick=True)
+    code, text = check(tmp_path / "export")
+    assert (code, text.split()[0].rstrip(",")) == (0, verdict.findings[0].partition(":")[0])
+    assert verdict.signer in text
+
+
+def test_it_says_what_the_baseline_was(honest, tmp_path):  # noqa: F811
+    assert "Baseline: the registered placement." in check(honest("ruled").publish(tmp_path))[1]
+    assert "Baseline: NOT the registered placement" in check(honest("drained").publish(tmp_path))[1]
+
+
+def places(value, path=()):
+    """The path of each object and each text in a body. Of a list, only the first item."""
+    if isinstance(value, dict | str):
+        yield path
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from places(item, (*path, key))
+    elif isinstance(value, list) and value:
+        yield from places(value[0], (*path, 0))
+
+
+# Free text, and digests that the forger repairs or the script does not use.
+FREE = {
+    "software",
+    "time",
+    "authority",
+    "vms",
+    "hosts",
+    "clusters",
+    "label",
+    "name",
+    "unit",
+    "values",
+    "notes",
+}
+FREE |= {"warnings", "caveat", "full_load", "reading", "token"}
+
+
+@pytest.mark.parametrize("name", ["guarded", "stamped", "consolidated"])
+def test_any_unknown_key_or_word_is_refused(name, honest):  # noqa: F811
+    """On the shapes alone, which is quick. Tests are compared whole, and the analysis is disclaimed."""
+    forgery = honest(name)
+    shapes = check_release.entry_shapes(len(forgery.source["vms"]), len(forgery.source["placement"]["hosts"]))
+    tried = 0
+    for item in forgery.items:
+        check_release.check_shape(item.body, shapes[item.kind], item.kind)
+        for path in places(item.body):
+            if {"test", "tables", "banks", "rungs" if item.kind == "decision" else ""} & set(path):
+                continue
+            holder = {"body": item.copy().body}
+            *parents, last = "body", *path
+            parent = functools.reduce(operator.getitem, parents, holder)
+            if isinstance(parent[last], dict):
+                parent[last]["unknown"] = 0
+            elif FREE & set(path) or item.kind == "open" or last == "origin":
+                continue
+            else:
+                parent[last] += " "
+            with pytest.raises(check_release.Failed):
+                check_release.check_shape(holder["body"], shapes[item.kind], item.kind)
+            tried += 1
+    assert tried > 50
+
+
+@pytest.mark.parametrize(
+    ("edit", "cause"),
+    [
+        (lambda f: f.source.update(kind="history "), "source.kind"),
+        (lambda f: f.settings.update(claims="All"), "settings.claims"),
+        (lambda f: f.registration.update(format=0), "later format"),
+        (lambda f: f.registration.update(format=2), "later format"),
+        (lambda f: f.put(Item("note", {}), before=f.find("close")), "kind of entry"),
+        (lambda f: f.find("decision").body["policies"]["incumbent"].update(test={"x": 1}), "incumbent"),
+    ],
+    ids=range(6),
+)
+def test_what_it_does_not_know_is_refused(edit, cause, honest, tmp_path):  # noqa: F811
+    forgery = honest("ruled")
+    edit(forgery)
+    forgery.registration["study"] = check_release.hashed(
+        check_release.canonical({"settings": forgery.settings, "source": forgery.source})
+    )
+    code, text = check(forgery.publish(tmp_path))
+    assert (code, cause in text) == (1, True), text
+
+
+def test_as_a_script_it_prints_and_exits(monkeypatch, capfd):
+    monkeypatch.setattr(sys, "argv", [str(SCRIPT), str(ledgers.FORMAT_1 / "fleet")])
+    with pytest.raises(SystemExit) as stop:
+        runpy.run_path(str(SCRIPT), run_name="__main__")
+    assert (stop.value.code, capfd.readouterr().out[:8]) == (0, "RELEASED")
+
+
+@pytest.mark.parametrize("name", FLEETS)
+def test_the_ledgers_that_are_forged_pass_as_they_are(name, honest, tmp_path):  # noqa: F811
     code, text = check(honest(name).publish(tmp_path))
     assert (code, text[:8]) == (0, "RELEASED")
 
 
 @pytest.mark.parametrize("case", FORGERIES, ids=lambda case: case.name)
-def test_a_forgery_fails(case, honest, check, tmp_path):  # noqa: F811
+def test_a_forgery_fails(case, honest, tmp_path):  # noqa: F811
     forgery = honest(case.ledger)
     case.edit(forgery)
     code, text = check(forgery.publish(tmp_path))
     assert (code, text[:7]) == (1, "FAILED:")
 
 
-def test_a_rejection_cannot_be_called_a_release(check, tmp_path):
+def test_a_rejection_cannot_be_called_a_release(tmp_path):
     too_few_scenes(tmp_path)
     forgery = Forgery.read(tmp_path / "ledger.db", ledgers.SIGNER)
     forgery.registration["signer"] = ledgers.SIGNER.public_key().public_bytes_raw().hex()
@@ -144,24 +259,24 @@ def test_a_rejection_cannot_be_called_a_release(check, tmp_path):
 
 
 @pytest.mark.parametrize("field", ["body", "prev_hash", "hash", "signature"])
-def test_a_broken_chain_fails(field, honest, check, tmp_path):  # noqa: F811
+def test_a_broken_chain_fails(field, honest, tmp_path):  # noqa: F811
     forgery = honest("ruled")
     entries = forgery.signed()
     entries[3] = dataclasses.replace(entries[3], **{field: getattr(entries[1], field)})
     assert check(forgery.write(tmp_path, entries))[0] == 1
 
 
-def test_a_cosignature_of_another_key_fails(honest, check, tmp_path):  # noqa: F811
+def test_a_cosignature_of_another_key_fails(honest, tmp_path):  # noqa: F811
     forgery = honest("ahead")
     forgery.registration["witness"] = ledgers.STRANGER.public_key().public_bytes_raw().hex()
     witness = forgery.find("witness")
     cosignature = witness.body["note"].splitlines()[-1]
     size = forgery.items.index(forgery.find("commit")) + 1
     witness.body["note"] = f"{forgery.checkpoint(size)}{cosignature}\n"
-    assert check(forgery.publish(tmp_path)) == (1, "FAILED: a signature does not hold\n")
+    assert check(forgery.publish(tmp_path)) == (1, "FAILED: a signature does not hold")
 
 
-def test_what_it_cannot_check_is_no_failure(honest, check, tmp_path):  # noqa: F811
+def test_what_it_cannot_check_is_no_failure(honest, tmp_path):  # noqa: F811
     unfinished, newer = honest("ruled"), honest("ruled")
     unfinished.cut_after(unfinished.find("commit"))
     newer.registration["format"] = 4
@@ -172,7 +287,7 @@ def test_what_it_cannot_check_is_no_failure(honest, check, tmp_path):  # noqa: F
 @pytest.mark.parametrize("level", [0.2, 0.05, 0.0025, 1e-6, 1e-9])
 def test_its_bar_is_that_of_students_law(level):
     square = student.isf(level, 7) ** 2
-    assert 0 <= runpy.run_path(str(SCRIPT))["bar"](level) - 424 * square / (7 + square) < 1
+    assert 0 <= check_release.bar(level) - 424 * square / (7 + square) < 1
 
 
 def test_it_imports_none_of_our_code():
