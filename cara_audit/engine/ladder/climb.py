@@ -1,7 +1,6 @@
 """Switch hosts off one at a time, while the rules and the learning scenes allow it."""
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -71,7 +70,6 @@ class Climb:
         )
         self._sizes = self._scarcest()
         self._stuck = np.isin(np.arange(rules.hosts), packing.where[~packing.movable])
-        self._failures: Counter[int] = Counter()
         self._incurable = 0
         self.levels: list[Level] = []
         self.stop = self._run()
@@ -91,11 +89,11 @@ class Climb:
         hot = (packing.overloads > self._goal.most_on_host).any()
         return bool(hot or int(packing.overloads.sum()) > most)
 
-    def _cheapest(self) -> int | None:
+    def _cheapest(self, failures: Counter[int]) -> int | None:
         """In the cluster that would be least full, the host that is smallest and cheapest to empty."""
         packing = self._packing
         rules = self._rules
-        given_up = np.array([self._failures[k] >= _FAILURES for k in range(len(self._demand))])
+        given_up = np.array([failures[k] >= _FAILURES for k in range(len(self._demand))])
         hosts = np.flatnonzero(packing.switched_on & ~self._stuck & ~given_up[rules.domains])
         if not len(hosts):
             return None
@@ -169,25 +167,23 @@ class Climb:
             restarts = self._reserve.hosts.astype(np.int16) if self._reserve else None
             self.levels.append(Level(action.astype(np.int16), restarts, freed))
 
-    def _stops(self) -> Iterator[Stop | None]:
-        """What became of today's placement, and then of each host that is tried."""
-        yield self._begin()
-        while self._packing.switched_on.sum() > 1 and (host := self._cheapest()) is not None:
-            stop = self._switch_off(host)
-            domain = int(self._rules.domains[host])
-            self._stuck[host] = True
-            self._failures[domain] = 0 if stop is None else self._failures[domain] + 1
-            yield stop
-
     def _run(self) -> Stop:
-        """The first obstacle since the last host went, or else the latest before that."""
-        obstacle = None
+        """Returns the first obstacle since the last host went, or else the latest before that."""
+        obstacle = self._begin()
+        if obstacle is None:
+            self._note_level()
+        failures: Counter[int] = Counter()  # in a row, by cluster
         failing = False
-        for stop in self._stops():
+        while self._packing.switched_on.sum() > 1 and (host := self._cheapest(failures)) is not None:
+            stop = self._switch_off(host)
+            self._stuck[host] = True
+            cluster = int(self._rules.domains[host])
             if stop is None:
                 self._note_level()
-            elif not failing:
-                obstacle = stop
+                failures[cluster] = 0
+            else:
+                failures[cluster] += 1
+                obstacle = obstacle if failing else stop
             failing = stop is not None
         return obstacle or Stop("rule")
 
