@@ -3,10 +3,15 @@
 import ast
 import dataclasses
 import functools
+import json
 import operator
+import random
 import runpy
 import sys
+from collections import Counter
+from itertools import product
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from scipy.stats import t as student
@@ -19,6 +24,7 @@ from tests.verify import ledgers
 from tests.verify.catalog import cases
 from tests.verify.conftest import honest, ledger_path  # noqa: F401
 from tests.verify.decision import ladders
+from tests.verify.decision.test_rules import random_page, step
 from tests.verify.forger import Forgery, Item
 
 ROOT = Path(__file__).parents[2]
@@ -301,3 +307,46 @@ def test_it_imports_none_of_our_code():
         "cryptography",
         "pyarrow",
     }
+
+
+def holds(function, *arguments):
+    try:
+        function(*arguments)
+    except check_release.Failed:
+        return False
+    return True
+
+
+def test_its_rules_follow_the_page_on_random_inventories():
+    seen = Counter()
+    for seed in range(100):
+        rng = random.Random(seed)
+        page = random_page(rng, [-1, 0, 1, 3, 5, 20], drain=seed % 7 == 0, mend=seed % 5 == 0)
+        source = {
+            "inventory": json.loads(json.dumps(dataclasses.asdict(page.inventory))),
+            "placement": {"hosts": page.hosts, "action": list(page.home)},
+        }
+        settings = {"max_vms_per_host": page.most, "max_moves": None}
+        rules = check_release.Rules(SimpleNamespace(source=source, settings=settings))
+        action = page.home
+        for _ in range(10):
+            for vm, host in product(page.vms, page.hosts):
+                legal = host != action[vm] and page.legal(action, vm, host)
+                assert rules.is_legal(list(action), vm, host) == legal
+            restarts = [
+                host if rules.stays_down(action, vm) else rng.choice(action) for vm, host in enumerate(action)
+            ]
+            for lost in set(action):
+                for vm, host in (page.restart(action, lost)[0] or {}).items():
+                    restarts[vm] = host
+            for tried in (restarts, list(step(rng, page, restarts))):
+                right = page.are_restarts(action, tried)
+                assert holds(rules.check_restarts, action, tried) == right
+                seen["restarts", right] += 1
+            goal = step(rng, page, action)
+            moves = page.order(goal) or [(vm, goal[vm]) for vm in page.vms if goal[vm] != page.home[vm]]
+            right = page.order(goal) is not None
+            assert holds(rules.check_action, list(goal), moves, None) == right
+            seen["action", right] += 1
+            action = goal if right else action
+    assert len(seen) == 4 and min(seen.values()) >= 20, seen
