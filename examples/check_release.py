@@ -734,8 +734,8 @@ def check_baseline(ledger):
     may_make_room = is_needed and ledger.register["format"] > 2
     require(may_make_room or not others, "the incumbent is not the registered placement")
     return (
-        f"NOT the registered placement, but that after the necessary moves of {len(left)} VMs, {others} of\n"
-        "them from hosts that are not drained. No test certifies those, and a poor choice flatters a repair"
+        "NOT the registered placement, but the necessary moves. No test certifies them, and a poor choice\n"
+        f"flatters a repair. VMs moved: {len(left)}, of which from hosts that are not drained: {others}"
     )
 
 
