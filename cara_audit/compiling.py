@@ -69,7 +69,8 @@ class _Kernel:
 
                 dispatcher = numba.njit(**_OPTIONS | self._options)(self.py_func)
                 if not _jit_disabled():
-                    _Cache(dispatcher, self._sources)
+                    with suppress(Exception):  # with another Numba's private classes, go without a cache
+                        _Cache(dispatcher, self._sources)
                 self._dispatcher = dispatcher
         return self._dispatcher
 
@@ -127,29 +128,38 @@ def _digest(value: object) -> str:
 class _Cache:
     """Takes the place of a dispatcher's cache: one file for each compiled signature, whole or absent.
 
-    A file that cannot be read or written costs a compilation, and nothing else.
+    A file that cannot be read or written costs a compilation, and nothing else. So does a change in
+    Numba's private classes, on which this rests.
     """
 
     def __init__(self, dispatcher: Any, sources: str | None) -> None:
         from numba.core.caching import CompileResultCacheImpl
+        from numba.core.compiler_lock import global_compiler_lock
 
         function = dispatcher.py_func
-        self._name, self._sources = f"{function.__module__}.{function.__name__}", sources
+        self._name = f"{function.__module__}.{function.__name__}"
+        self._sources = sources
+        self._lock = global_compiler_lock
         self.cache_path: Path | None = None
         with suppress(RuntimeError, OSError):  # nowhere to write
             if sources:
                 self._codec = CompileResultCacheImpl(function)
                 self.cache_path = Path(self._codec.locator.get_cache_path())
-        self._compile, dispatcher.compile, dispatcher._cache = dispatcher.compile, self._in_turn, self
+        self._dispatcher = dispatcher
+        self._compile = dispatcher.compile
+        self._no_cache = dispatcher._cache
+        dispatcher.compile = self._in_turn
+        dispatcher._cache = self
 
-    def _in_turn(self, signature: Any) -> Any:
-        from numba.core.compiler_lock import global_compiler_lock
-
-        with global_compiler_lock, _turn(self.cache_path and self.cache_path / f"{self._name}.lock"):
+    def _in_turn(self, *args: Any, **kwargs: Any) -> Any:
+        with self._lock, _turn(self.cache_path and self.cache_path / f"{self._name}.lock"):
             collecting = gc.isenabled()
             gc.disable()  # Numba makes millions of objects, and collecting among them only costs time
             try:
-                return self._compile(signature)
+                return self._compile(*args, **kwargs)
+            except Exception:  # a fault of the kernel's own is raised again
+                self._dispatcher._cache = self._no_cache
+                return self._compile(*args, **kwargs)
             finally:
                 if collecting:
                     gc.enable()

@@ -108,6 +108,25 @@ def test_kernels_work_on_a_full_disk(toy, monkeypatch):
     assert toy.start() == toy.start() == (20, 2)
 
 
+@pytest.mark.parametrize("part", ["", ".__init__", ".rebuild", ".reduce", ".check_cachable"])
+def test_kernels_work_when_numbas_private_classes_change(toy, monkeypatch, part):
+    if part == ".rebuild":
+        toy.start()
+    monkeypatch.setattr(f"numba.core.caching.CompileResultCacheImpl{part}", lambda: None)
+    assert toy.start()[0] == 20
+
+
+def test_kernels_work_when_numba_asks_other_things_of_a_cache(toy, monkeypatch):
+    monkeypatch.delattr(compiling._Cache, "load_overload")
+    assert toy.start()[0] == 20
+
+
+def test_a_fault_in_a_kernel_is_still_raised(toy):
+    toy.edit("callee", "x +", "x.unknown +")
+    with pytest.raises(numba.TypingError):
+        toy.start()
+
+
 def test_python_cannot_call_a_helper(toy):
     with pytest.raises(TypeError, match="only a kernel"):
         importlib.import_module("toy.callee").inner(1)
