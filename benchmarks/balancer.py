@@ -5,20 +5,16 @@ scored by V on the next quarter of the trace, which neither has seen. TRACES is 
 """
 
 import argparse
+import functools
 import itertools
-import json
-import subprocess
-import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from cara_audit.inputs.names import natural
+from benchmarks.traces import Trace, largest_first, run_command
 
 # Trace, hosts, capacity, horizon.
 SETTINGS = {
@@ -98,50 +94,21 @@ def balance(case):
     return placement
 
 
-def largest_first(means, hosts):
-    placement, loads = np.zeros(len(means), int), np.zeros(hosts)
-    for vm in np.argsort(-means, kind="stable"):
-        placement[vm] = loads.argmin()
-        loads[placement[vm]] += means[vm]
-    return placement
-
-
 def cases(traces, setting, folder):
-    trace, hosts, capacity, horizon = setting
-    table = pq.read_table(traces / f"{trace}.parquet")
-    names = table["vm"].cast("string").to_pylist()
-    vms, (times, step) = natural(names), np.unique(table["time"].to_numpy(), return_inverse=True)
-    row = {vm: k for k, vm in enumerate(vms)}
-    loads = np.zeros((len(vms), len(times)))
-    loads[[row[name] for name in names], step] = table["load"].to_numpy().astype(float) / capacity
+    name, hosts, capacity, horizon = setting
+    trace = Trace(traces, name)
     for share in (0.55, 0.75):
-        steps, given = int(share * len(times)), folder / f"{trace}-{share}.parquet"
-        pq.write_table(table.filter(pc.less(step, steps)), given)
-        past, future = loads[:, :steps], loads[:, steps : steps + len(times) // 4]
-        starts = np.arange(len(vms)) % hosts, largest_first(past[:, : steps // 4].mean(axis=1), hosts)
-        for start, limit in itertools.product(starts, (10, 40)):
-            yield Case(trace, hosts, capacity, horizon, vms, given, past, future, start, limit)
+        given, past, future = trace.cut(share, capacity, folder)
+        round_robin = np.arange(len(trace.vms)) % hosts
+        balanced = largest_first(past[:, : past.shape[1] // 4].mean(axis=1), hosts)
+        for start, limit in itertools.product((round_robin, balanced), (10, 40)):
+            yield Case(name, hosts, capacity, horizon, trace.vms, given, past, future, start, limit)
 
 
-def score(case, command):
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        rows = "".join(f"{vm},{host}\n" for vm, host in zip(case.vms, case.start, strict=True))
-        (folder / "placement.csv").write_text("vm,host\n" + rows)
-        arguments = [
-            "--loads",
-            case.given,
-            "--placement",
-            folder / "placement.csv",
-            "--capacity",
-            case.capacity,
-        ]
-        arguments += ["--horizon", case.horizon, "--max-moves", case.limit, "--ledger", folder / "ledger.db"]
-        done = subprocess.run([*command, *map(str, arguments), "--json"], capture_output=True, text=True)
-    if done.returncode:
-        raise SystemExit(f"{case.trace}: {done.stdout}")
-    result = json.loads(done.stdout)
-    ours, theirs = np.array([int(result["placement"][vm]) for vm in case.vms]), balance(case)
+def score(case, run, study):
+    result = run(case, "--horizon", case.horizon, "--max-moves", case.limit, *study)
+    ours = np.array([int(result["placement"][vm]) for vm in case.vms])
+    theirs = balance(case)
     shares = (overloaded_share(case, placement) for placement in (case.start, ours, theirs))
     moves = (int((placement != case.start).sum()) for placement in (ours, theirs))
     return Score(case.trace, *shares, *moves, bool(result["released"]))
@@ -161,19 +128,17 @@ def main():
     parser.add_argument("--settings", choices=SETTINGS, default="standard")
     parser.add_argument("--study", help="a study file for every run")
     parser.add_argument("--workers", type=int, default=2)
-    options, scores = parser.parse_args(), []
+    options = parser.parse_args()
+    scores = []
     print(
         "| Trace | Our V over the balancer's | Released | Mean moves: ours, its | Harmful runs: ours, its |"
     )
     print("|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor(options.workers) as pool:
-        program, key = [sys.executable, "-m", "cara_audit"], str(Path(name) / "signer.key")
-        subprocess.run([*program, "keygen", "--out", key], capture_output=True, check=True)
-        command = [*program, "run", *filter(None, [options.study]), "--key", key]
+        study = [options.study] if options.study else []
+        scored = functools.partial(score, run=run_command(Path(name)), study=study)
         for setting in SETTINGS[options.settings]:
-            found = list(
-                pool.map(score, cases(options.traces, setting, Path(name)), itertools.repeat(command))
-            )
+            found = list(pool.map(scored, cases(options.traces, setting, Path(name))))
             scores += found
             print(line("{}, {} hosts of {}, horizon {}".format(*setting), found), flush=True)
     print(line("All", scores))

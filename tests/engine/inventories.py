@@ -113,6 +113,26 @@ def tight_fleet(seed, vms, hosts, slack, **fields):
     )
 
 
+def small_fleet(rooms, sizes_by_host, shares=None, **fields):
+    """Alike hosts with that much memory. Each VM's load is steady, at its item of `shares` of a host."""
+    sizes = tuple(size for sizes in sizes_by_host for size in sizes)
+    homes = tuple(host for host, sizes in enumerate(sizes_by_host) for _ in sizes)
+    limits = (Limit("memory", "", 0, tuple(rooms), sizes),)
+    inventory = replace(Inventory.alike(len(rooms)), limits=limits, **fields)
+    loads = np.outer(shares or [0.1] * len(sizes), np.full(40, UNIT)).astype(np.int64)
+    placement = Placement(tuple(f"h{k}" for k in range(len(rooms))), homes)
+    return Fleet(
+        "scenes",
+        tuple(f"vm{k}" for k in range(len(sizes))),
+        loads,
+        1,
+        placement,
+        None,
+        (),
+        inventory=inventory,
+    )
+
+
 def rules_of(fleet):
     return Rules(fleet.inventory, fleet.placement.action, 0)
 

@@ -248,9 +248,3 @@ class Breaches:
             reference(self._rules, weights_of(search), max_moves)
         except NoWayError as error:
             raise InputError(self._refusal(error.obstacle, max_moves)) from None
-
-    def already(self) -> list[str]:
-        homes = self._rules.homes
-        every = np.ones(len(homes), bool)
-        faults = self._crowded(homes, every) + self._clashing(homes, every)
-        return [f"The placement already breaks its rules: {_joined(faults)}."] if faults else []

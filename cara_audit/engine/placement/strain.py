@@ -79,7 +79,7 @@ class Strain:
     def under(self, host: int, load: Array) -> int:
         return int(self.of(host, load, self.nothing, np.zeros((1, 2)))[0])
 
-    def overloads(self, host: int, load: Array) -> int:
+    def overloads_under(self, host: int, load: Array) -> int:
         return int(np.count_nonzero(load > self._sizes[host]))
 
     def share(self, host: int, load: Array) -> tuple[int, Fraction]:
@@ -89,10 +89,15 @@ class Strain:
     def by_host(self, action: Array) -> Array:
         return np.array([self.under(host, self.total(action == host)) for host in range(len(self._sizes))])
 
+    def overloads(self, action: Array) -> Array:
+        """For each host, at how many scenes and times it is overloaded."""
+        return np.array(
+            [self.overloads_under(host, self.total(action == host)) for host in range(len(self._sizes))]
+        )
+
     def hopeless(self, action: Array) -> Array:
         """For each host, whether it is overloaded most of the time."""
-        overloads = [self.overloads(host, self.total(action == host)) for host in range(len(self._sizes))]
-        return 2 * np.array(overloads) > self.series.shape[1]
+        return 2 * self.overloads(action) > self.series.shape[1]
 
     def price(self, incumbent: Array, share: Fraction, hosts: int) -> int:
         """What a move must gain. A host counts as full at most, so a hopeless one deters no other move."""

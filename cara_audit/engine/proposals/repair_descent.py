@@ -43,7 +43,8 @@ class _Walk:
         self.state = Occupancy(rules, as_array(start))
         self._start = start
         self._steps: list[Step] = []
-        self._overloads = [0]  # after each step: how many more hosts and times than at the start
+        self._overloaded = aim.strain.overloads(as_array(start)) > 0
+        self._cured_by: int | None = None  # the first step after which no host overloads
 
     def moves_left(self) -> int:
         return (self.problem.max_moves or len(self.rules.homes)) - self.rules.moves(self.state.action)
@@ -60,9 +61,13 @@ class _Walk:
             self.state.move_all(bundle, source)
         return len(made) == len(step)
 
-    def record(self, step: Step, more_overloads: int) -> None:
+    def record(self, step: Step, loads: dict[int, Array]) -> None:
+        """Note a step that was taken, and the new loads of the hosts that it changed."""
         self._steps.append(step)
-        self._overloads.append(self._overloads[-1] + more_overloads)
+        for host, load in loads.items():
+            self._overloaded[host] = self.aim.strain.overloads_under(host, load) > 0
+        if self._cured_by is None and not self._overloaded.any():
+            self._cured_by = len(self._steps)
 
     def _sound_by(self, steps: int) -> Action:
         """The action after that many steps or, if it is not sound, one before it that is; or the start."""
@@ -84,10 +89,9 @@ class _Walk:
     def end(self) -> Action:
         return self._sound_by(len(self._steps))
 
-    def shortcut(self) -> Action:
-        """The first action on the way that overloads no more often than the last."""
-        last = self._overloads[-1]
-        return self._sound_by(next(k for k, overloads in enumerate(self._overloads) if overloads <= last))
+    def first_cure(self) -> list[Action]:
+        """The first action on the way that never overloads, if there is one."""
+        return [] if self._cured_by is None else [self._sound_by(self._cured_by)]
 
 
 class _District:
@@ -107,7 +111,6 @@ class _District:
         self._relief = -self._series
         self._loads = np.concatenate([strain.total(walk.state.action == host) for host in hosts])
         self._strains = np.zeros(len(hosts), np.int64)
-        self._overloads = np.zeros(len(hosts), np.int64)
         self._swapped_out = np.zeros(len(hosts), bool)
         # The rest are by [bundle, host]. With the bundle there: how many of its VMs are away, at what price.
         away = rules.homes[bundles.vms, None] != hosts
@@ -127,7 +130,6 @@ class _District:
         load = self._loads[host : host + 1]
         own = self._where == host
         self._strains[host] = self._strain.under(self._hosts[host], load)
-        self._overloads[host] = self._strain.overloads(self._hosts[host], load)
         self._open[:, host] = self._walk.state.takes(self._hosts[host], self._bundles)
         self._swapped_out[host] = False
         for marked, series in ((self._near[:, host] & ~own, self._series), (own, self._relief)):
@@ -171,7 +173,6 @@ class _District:
         step = [(self._bundles[k], self._hosts.item(host)) for k, host in sendings]
         if not self._allowed(step):
             return False
-        overloads = self._overloads.sum()
         changed = {host for k, target in sendings for host in (self._where.item(k), target)}
         for k, host in sendings:
             self._loads[self._where[k]] -= self._series[k]
@@ -184,7 +185,7 @@ class _District:
             moved = [vm for bundle, _ in step for vm in bundle.tolist()]
             for k in self._bundles.of(state.rules.rivals(*moved)):
                 self._open[k] = state.open_to(self._bundles[k], self._hosts)
-        self._walk.record(step, int(self._overloads.sum() - overloads))
+        self._walk.record(step, {self._hosts.item(host): self._loads[host] for host in changed})
         return True
 
     def _relocate(self) -> int:
@@ -309,5 +310,5 @@ def repair_seeds(problem: Problem, rules: Rules, aim: Aim, budget: int) -> list[
     if hopeless.any():
         seeds += [walk.end() for walk in _walks(problem, rules, aim, np.flatnonzero(~hopeless), budget)]
     if problem.format_3 and not problem.by_model:
-        seeds.append(walks[0].shortcut())
+        seeds += walks[0].first_cure()
     return seeds
