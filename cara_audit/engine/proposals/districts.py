@@ -9,7 +9,7 @@ from cara_audit.engine.placement.rules import Rules
 from cara_audit.engine.placement.strain import Strain
 
 _WHOLE = 2**19  # VMs x hosts of the largest fleet that is not cut
-_PART = 2**16  # and about those of a district
+_PART = 2**13  # and about those of a district
 
 
 def _dealt(rules: Rules, action: Array, strain: Strain, hosts: Array, count: int) -> list[Array]:

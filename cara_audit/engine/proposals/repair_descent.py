@@ -21,6 +21,7 @@ from cara_audit.engine.proposals.districts import districts
 
 _CHECK = 50  # what it takes of the budget, in trials, to judge a whole action or to order one move
 _FAILOVER_CHECK = 400
+_BUDGET_BUNDLES = 4000  # districts have one budget for so many bundles, in each round
 _ROUNDS = 2  # of a fleet that is cut into districts, which are cut anew for each
 
 Step = list[tuple[Array, int]]  # bundles, and the hosts that they go to
@@ -257,11 +258,12 @@ def _round(walk: _Walk, parts: list[Array], budget: int) -> None:
         number = part_of[walk.state.action[bundle[0]]]
         if number >= 0 and not rules.fixed[bundle].any():
             members[number].append(bundle)
-    queue = [
-        (-math.inf, number, _District(walk, hosts, members[number], budget, stops=len(parts) == 1))
-        for number, hosts in enumerate(parts)
-        if members[number]
-    ]
+    whole = len(parts) == 1
+    queue = []
+    for number, hosts in enumerate(parts):
+        if bundles := members[number]:
+            share = budget if whole else budget * len(bundles) // _BUDGET_BUNDLES + 1
+            queue.append((-math.inf, number, _District(walk, hosts, bundles, share, stops=whole)))
     while queue:
         _, number, district = heapq.heappop(queue)
         if worth := district.step():
