@@ -7,6 +7,7 @@ from fractions import Fraction
 from cara_audit.engine.exact.lattice import UnresolvedError
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.actions import Action, best_labels, host_count, moves
+from cara_audit.engine.placement.burdens import replay
 from cara_audit.engine.placement.soundness import is_sound
 from cara_audit.engine.placement.strain import aim_of
 from cara_audit.engine.scenes.banks import Bank
@@ -58,20 +59,29 @@ class _Searcher:
             return False
         return most is None or moves(candidate, incumbent, best_labels(candidate, incumbent)) <= most
 
+    def _worth_their_price(self, actions: list[Action], order: HeadroomRanking) -> list[Action]:
+        """Once one of them ends all overload, those whose moves have a higher price buy too little."""
+        scorer = self._scorer
+        for action in sorted(actions, key=order.price_of):
+            if not replay(scorer.loads, action, scorer.scale)[0].any():
+                return [other for other in actions if order.price_of(other) <= order.price_of(action)]
+        return actions
+
     def _tree_search(self, order: Ranking) -> Outcome:
         outcome = top_actions(order, self._incumbent, self._settings)
         if outcome.status != "complete" or not self._cell.rules:
             return outcome
         # The seeds stand by in case the best leaves cannot be carried out.
-        keys = {
-            action: order.key_of(action)
-            for action in self._sound(self._rivals([*outcome.prefix, *self._seeds]))
-        }
+        sound = self._sound(self._rivals([*outcome.prefix, *self._seeds]))
+        keys = {action: order.key_of(action) for action in sound}
         ranked = sorted(keys, key=keys.__getitem__, reverse=True)
-        size, sure = self._settings.prefix_size, []
+        size = self._settings.prefix_size
+        sure = []
         if isinstance(order, HeadroomRanking):
             staying = order.key_of(self._incumbent)
             ranked = [action for action in ranked if keys[action] > staying]
+            if self._problem.format_3:
+                ranked = self._worth_their_price(ranked, order)
             # Seeds differ in more than strain shows, so Cover and Route get to compare them.
             sure = [action for action in ranked if action in self._seeds][: size // 2]
         chosen = list(dict.fromkeys([*sure, *ranked]))[:size]

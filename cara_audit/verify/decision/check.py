@@ -8,6 +8,11 @@ from cara_audit.verify.decision.commitment import check_commit
 from cara_audit.verify.record.entries import Commit, Decision, Evaluation, Model, WithRows
 
 
+def _count_rungs(audit: Audit, body: Commit) -> None:
+    if body.ladder and not audit.source.candidate:
+        audit.result.trusted["rungs from a heuristic, checked but not found again"] += len(body.ladder.rungs)
+
+
 def check_recorded(audit: Audit) -> None:
     """The checks that take the rows as recorded."""
     consolidates = audit.settings.consolidates
@@ -18,6 +23,7 @@ def check_recorded(audit: Audit) -> None:
             case Commit():
                 if consolidates:
                     ladder.check_commit(audit, body)
+                    _count_rungs(audit, body)
                 else:
                     check_commit(audit, body)
                 if audit.rules:

@@ -73,11 +73,15 @@ class HeadroomKey:
     def _strain_of_vms(self, host: int, vms: tuple[int, ...]) -> int:
         return int(self.strain(self._load(vms)[None], host)[0])
 
+    def price(self, action: Action) -> int:
+        """Of all its moves."""
+        return int(self.prices[self.home != action].sum())
+
     def _parts(self, action: Action) -> tuple[dict[int, tuple[int, ...]], int]:
         """An action's VMs by host, and its cost."""
         by_host = members(action)
         strain = sum(self._strain_of(host, vms) for host, vms in by_host.items())
-        return by_host, strain + int(self.prices[self.home != action].sum())
+        return by_host, strain + self.price(action)
 
     def replayed(self, costs: np.ndarray) -> Replayed:
         return Replayed(costs, -costs[:, None])

@@ -1,6 +1,6 @@
 """The checks on the Search bank: the incumbent's rank in its pool, and each proposer's prefix."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cache, cached_property
 from itertools import islice
@@ -8,10 +8,11 @@ from itertools import islice
 import numpy as np
 
 from cara_audit.verify.decision.audit import UnusableError, need
+from cara_audit.verify.decision.endpoints import J
 from cara_audit.verify.decision.necessary import unsound
 from cara_audit.verify.record.entries import Direct, Incumbent, Member, Work
 from cara_audit.verify.record.registration import GENERATORS
-from cara_audit.verify.record.shapes import Action
+from cara_audit.verify.record.shapes import Action, Dialect
 from cara_audit.verify.search.audit import SearchAudit
 from cara_audit.verify.search.bank import SearchBank
 from cara_audit.verify.search.fast.scan import race
@@ -115,24 +116,37 @@ class SearchChecks:
         audit = self.audit
         return self.judge([*audit.pool(audit.body(Incumbent), self.settings.seeds), audit.incumbent])
 
+    def _cheap_enough(
+        self, key: HeadroomKey, actions: list[Action], sound: Callable[[Action], bool]
+    ) -> list[Action]:
+        """Once a sound action never overloads, none may pay more for its moves than the cheapest such."""
+        profiles = self.bank.profiles(actions)
+        clear = [action for action, profile in zip(actions, profiles, strict=True) if not profile[J].any()]
+        cheapest = next(filter(sound, sorted(clear, key=key.price)), None)
+        if cheapest is None:
+            return actions
+        most = key.price(cheapest)
+        return [action for action in actions if key.price(action) <= most]
+
     def finalists(self, key: Key, top: list[Ranked], seeds: Sequence[Action]) -> list[Action]:
         """With an inventory, only what can be carried out and, under the headroom key, only what pays."""
         audit = self.audit
-        rules = self.audit.rules
+        rules = audit.rules
         size = self.settings.prefix_size
         if rules is None:
             return [entry.action for entry in top]
+        sound = cache(lambda action: not unsound(rules, action))
         others = set(seeds) - {audit.incumbent, *(entry.action for entry in top)}
         entries = sorted([*top, *(self.ranked(key, seed) for seed in others)])
-        reserved = 0
+        actions = [entry.action for entry in entries]
+        sure = []
         if isinstance(key, HeadroomKey):
             to_beat = self.ranked(key, audit.incumbent).order
-            entries = [entry for entry in entries if entry.order < to_beat]
-            reserved = size // 2
-        actions = [entry.action for entry in entries]
-        possible = cache(lambda action: not unsound(rules, action))
-        sure = list(islice((x for x in actions if x in seeds and possible(x)), reserved))
-        rest = islice((x for x in actions if x not in sure and possible(x)), size - len(sure))
+            actions = [entry.action for entry in entries if entry.order < to_beat]
+            if Dialect.FORMAT_3 in audit.record.dialect:
+                actions = self._cheap_enough(key, actions, sound)
+            sure = list(islice((x for x in actions if x in seeds and sound(x)), size // 2))
+        rest = islice((x for x in actions if x not in sure and sound(x)), size - len(sure))
         return sorted([*sure, *rest], key=actions.index)
 
     def proposal(self, proposer: str) -> tuple[str, list[Action], Work | None]:
