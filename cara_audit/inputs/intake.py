@@ -94,6 +94,12 @@ class Intake:
 
 def take_in(fleet: FleetFiles) -> Intake:
     """Whatever is unclear raises InputError, which lists every flaw that an option can get past."""
+    intake = _read(fleet)
+    intake.notes.warn_of_unused(fleet.options, has_placement=fleet.sources.placement is not None)
+    return intake
+
+
+def _read(fleet: FleetFiles) -> Intake:
     # A wrong number is refused before a large file is read. One with a unit must wait for the loads' own.
     given = None if capacities.has_unit(fleet.capacity) else _given(fleet, None)
     if not isinstance(fleet.source, str | os.PathLike):
@@ -250,6 +256,7 @@ def _hosts_and_capacity(
             settled = survey.over(loads.vms, replace(demand, given=()))
         except InputError:
             raise error from None
+        notes.warn(f"The hosts' capacities are not known, and a run would be refused: {error}.")
     if settled.capacity is not None:
         return settled, Capacity(np.array([settled.capacity]), settled.capacity_note, (settled.capacity,))
     if isinstance(given, Path):

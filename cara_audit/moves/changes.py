@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
+from cara_audit.inputs.inventory.known import SAME_CAPACITY, Known
 from cara_audit.inputs.names import natural
-from cara_audit.inputs.standing import SAME_CAPACITY, Known, Standing
+from cara_audit.inputs.standing import Standing
 from cara_audit.moves.certified import Certified
 from cara_audit.moves.joining import Joined
 from cara_audit.protocol.fleet import Limit
@@ -128,10 +129,22 @@ def _widths(what: str, old: Mapping[str, int], new: Mapping[str, int]) -> Iterat
             yield Change(name, what, plain(width / _CPU_PARTS), plain(new[name] / _CPU_PARTS))
 
 
+def in_other_figures(certified: Certified, today: Standing) -> bool:
+    """Whether every capacity differs by one factor, as cores do from a --capacity in MHz."""
+    old = Known.of(certified.source).capacities
+    factors = [new / old[host] for host, new in today.capacities.items() if host in old]
+    return len(factors) > 1 and _same(min(factors), max(factors)) and not _same(factors[0], 1)
+
+
+def _same(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=SAME_CAPACITY)
+
+
 def _capacities(certified: Certified, today: Standing) -> Iterator[Change]:
+    if in_other_figures(certified, today):
+        return
     for host, old in Known.of(certified.source).capacities.items():
-        new = today.capacities.get(host, old)
-        if not math.isclose(old, new, rel_tol=SAME_CAPACITY):
+        if not _same(old, new := today.capacities.get(host, old)):
             yield Change(host, "capacity", f"{old:.9g}", f"{new:.9g}")
 
 

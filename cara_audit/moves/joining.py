@@ -19,14 +19,19 @@ class Joined:
     """A VM that the ledger lacks takes room, and has its own host for a goal.
 
     No host is drained here, since such a VM may stay on one. It is closed, and each label of `closed` is
-    the end of a sentence about its hosts. The limits in `lifted` do not count.
+    the end of a sentence about its hosts. The limits in `lifted` do not count. With `failover`, the room on
+    every host matters.
     """
 
-    def __init__(self, certified: Certified, today: Standing, lifted: Collection[str]) -> None:
+    def __init__(
+        self, certified: Certified, today: Standing, lifted: Collection[str], failover: bool
+    ) -> None:
         self.certified = certified
         self.today = today
         self.host_of = {**today.host_of, **today.idle}
-        self.goal_of = {vm: certified.after.get(vm, host) for vm, host in self.host_of.items()}
+        # A ledger that moves nothing gives no ground to undo what others have moved since.
+        goals = certified.after if certified.after != certified.before else {}
+        self.goal_of = {vm: goals.get(vm, host) for vm, host in self.host_of.items()}
         # The ledger's order, so that a fleet which has not changed gets the ledger's own moves.
         ours = [vm for vm in certified.after if vm in self.host_of]
         self.vms = (*ours, *natural(self.host_of.keys() - certified.after.keys()))
@@ -39,6 +44,8 @@ class Joined:
         self.movers = [vm for vm in self.vms if self.host_of[vm] != self.goal_of[vm]]
 
         self._unknown: set[str] = set()  # Hosts of which too little is known for a VM to stop there.
+        targets = {self.goal_of[vm] for vm in (self.vms if failover and self.movers else self.movers)}
+        self._targets = targets.difference(self.gone_hosts, today.closed, today.drained)
         limits = self._limits(lifted)
         zones = self._zones()
         ledger = certified.inventory
@@ -82,7 +89,7 @@ class Joined:
 
     def _check_known(self, limit: str, vms: Collection[str], hosts: Collection[str]) -> None:
         """No VM goes to a host whose free room is not known."""
-        targets = {self.goal_of[vm] for vm in self.movers}.difference(self.gone_hosts, self.today.closed)
+        targets = self._targets
         unknown = [vm for vm in self.vms if vm not in vms]
         if needed := [vm for vm in unknown if targets & {self.host_of[vm], self.goal_of[vm]}]:
             raise InputError(
@@ -90,7 +97,10 @@ class Joined:
                 "moves fit; give it in a column of that name"
             )
         if needed := sorted(targets.difference(hosts)):
-            raise InputError(f"no {limit} for {some(needed)}, so it is not known whether the moves fit")
+            raise InputError(
+                f"no {limit} for the hosts {some(needed)}, so it is not known whether the moves fit; "
+                "give it with --hosts"
+            )
         self._unknown.update(self.host_of[vm] for vm in unknown)
         self._unknown.update(host for host in self.hosts if host not in hosts)
 

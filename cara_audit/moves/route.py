@@ -6,13 +6,13 @@ from typing import Any, cast
 
 from cara_audit.engine.placement.ordering import order_of_moves
 from cara_audit.engine.placement.rules import Rules
-from cara_audit.errors import UndecidedError
+from cara_audit.errors import InputError, UndecidedError
 from cara_audit.inputs.inventory.sources import Sources
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.standing import Known, read_standing
 from cara_audit.moves.certified import Certified
-from cara_audit.moves.changes import Changes, changes_of
+from cara_audit.moves.changes import Changes, changes_of, in_other_figures
 from cara_audit.moves.joining import Joined
 from cara_audit.results import Move
 from cara_audit.verify.decision.failover import stranded
@@ -39,23 +39,27 @@ class Route:
 def find_route(certified: Certified, sources: Sources, options: ReadOptions, failover: bool | None) -> Route:
     """With None for `failover`, it is needed if the ledger needed it."""
     today = read_standing(sources, Known.of(certified.source), options)
-    joined = Joined(certified, today, [name for name, ratio in sources.ratios().items() if ratio is None])
+    if today.host_of.keys().isdisjoint(certified.after):
+        raise InputError(
+            f"{sources.placement} names none of the ledger's VMs, which are {some(certified.source.vms)}; "
+            f"it has {some(natural(today.host_of)) or 'none that runs'}"
+        )
+    lifted = [name for name, ratio in sources.ratios().items() if ratio is None]
+    needs_failover = certified.inventory.failover if failover is None else failover
+    joined = Joined(certified, today, lifted, needs_failover)
     changes = changes_of(joined)
     book = _rulebook(joined)
     warnings = [*today.warnings, *_warnings(joined, changes)]
     obstacles = list(_refusals(joined, book))
     if not obstacles:
-        breaches = list(book.breaches(joined.goals))
-        if sources.mend:
-            obstacles += breaches
-        else:
-            warnings += [f"This is broken today, and stays so: {breach}" for breach in breaches[:_SHOWN]]
-    needs_failover = certified.inventory.failover if failover is None else failover
-    if not obstacles and needs_failover and (loss := _lost_failover(joined, book)):
-        if joined.movers or failover:
-            obstacles.append(f"{loss} --no-failover accepts that.")
-        else:
-            warnings.append(loss)
+        breaches = [f"This is broken today, and stays so: {one}" for one in book.breaches(joined.goals)]
+        losses = _lost_failover(joined, book) if needs_failover else []
+        # With no move left to withhold, the run's own failover is only a warning.
+        for sentences, bind in ((breaches, sources.mend), (losses, failover or joined.movers)):
+            if bind:
+                obstacles += sentences
+            else:
+                warnings += sentences[:_SHOWN]
     moves = () if obstacles else _ordered(joined, book)
     if moves is None:
         obstacles.append(
@@ -89,10 +93,14 @@ def _refusals(joined: Joined, book: Rulebook) -> Iterator[str]:
     return (f"After the moves, {refusal}." for refusal in refusals)
 
 
-def _lost_failover(joined: Joined, book: Rulebook) -> str | None:
-    if hosts := [joined.hosts[host] for host in stranded(book, joined.goals)]:
-        return f"No room was found to restart the VMs of {some(hosts, _SHOWN)}, if one such host were lost."
-    return None
+def _lost_failover(joined: Joined, book: Rulebook) -> list[str]:
+    hosts = [joined.hosts[host] for host in stranded(book, joined.goals)]
+    if not hosts:
+        return []
+    return [
+        f"No room was found to restart the VMs of {some(hosts, _SHOWN)}, if one such host were lost. "
+        "--no-failover accepts that."
+    ]
 
 
 def _ordered(joined: Joined, book: Rulebook) -> tuple[Move, ...] | None:
@@ -125,6 +133,8 @@ def _warnings(joined: Joined, changes: Changes) -> Iterator[str]:
             )
     if staying := natural(today.drained.intersection(ending).difference(certified.to_empty)):
         yield f"VMs stay on {some(staying, _SHOWN)}, in maintenance. To move them, make a new run."
+    if in_other_figures(certified, today):
+        yield "All the capacities differ from the ledger's by one factor. Check that it is only the unit."
     if changes.alter_load:
         yield "The test did not see the new VMs, sizes or capacities, so the overload may not be as tested."
     most = certified.settings.max_moves

@@ -48,6 +48,7 @@ def test_hosts_that_state_no_capacity(tmp_path, capsys):
     hosts = write(tmp_path, "host,cluster\nx,p\ny,p\n", "hosts.csv")
     answer = json.loads(inspect(tmp_path, capsys, "--hosts", hosts, "--json")[1])
     assert [host["capacity"] for host in answer["hosts"]] == [None, None]
+    assert "a run would be refused" in answer["warnings"][0]
 
 
 def test_warnings_are_shown_and_names_stay_inert(tmp_path, capsys):

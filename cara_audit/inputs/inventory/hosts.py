@@ -38,11 +38,15 @@ class Outage:
 
 @dataclass(frozen=True)
 class Hosts:
-    """The rows that describe hosts, each with its host's name. `asked` is whether --hosts gave them."""
+    """The rows that describe hosts, each with its host's name. `asked` is whether --hosts gave them.
+
+    Without `own_rows` they are the placement's rows, and so may not list every host.
+    """
 
     sheet: Sheet
     rows: tuple[tuple[str, int], ...]
-    asked: bool
+    asked: bool = False
+    own_rows: bool = True
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -132,7 +136,7 @@ def hosts_beside(placement: Assignment) -> Hosts | None:
     """The hosts of a placement whose rows describe them too, in columns such as host_cores."""
     keys = tuple(hosts_own(key) or "" for key in placement.sheet.keys)
     sheet = replace(placement.sheet, rekeyed=keys)
-    return Hosts(sheet, tuple(placement.host_rows), asked=False) if any(keys) else None
+    return Hosts(sheet, tuple(placement.host_rows), own_rows=False) if any(keys) else None
 
 
 def _host_column(sheet: Sheet) -> int | None:
@@ -148,7 +152,7 @@ def _hosts(sheet: Sheet, column: int, rows: Sequence[int]) -> Hosts:
             raise InputError(f"{sheet.table.where(row)}: the host name is empty")
     keys = tuple(fact if (fact := hosts_own(key)) and fact not in sheet.keys else key for key in sheet.keys)
     used = {column, *sheet.every(names.ANY_NAME), *sheet.every(names.KIND if sheet.kinds else ())}
-    return Hosts(replace(sheet, rekeyed=keys, used=used), tuple(named), asked=False)
+    return Hosts(replace(sheet, rekeyed=keys, used=used), tuple(named))
 
 
 def join(placement: Assignment, hosts: Hosts | None) -> tuple[Assignment, Hosts | None]:

@@ -37,7 +37,7 @@ def read_limits(roster: Roster, sources: Sources) -> tuple[Limit, ...]:
         ours, theirs = limit_columns(roster.placement, roster.hosts, name)
         ratio = ratios.get(name, Fraction(1))
         if ratio is None and (ours is not None or theirs is not None):
-            _lift(roster, name, ours, theirs)
+            roster.notes.say(f"The limit {name} is lifted (--overcommit).")
         elif ratio and roster.hosts and ours is not None and theirs is not None:
             limits.append(_read(roster, roster.hosts, name, ours, theirs, ratio))
         elif name in asked:
@@ -74,7 +74,10 @@ def limit_columns(placement: Assignment, hosts: Hosts | None, name: str) -> tupl
 
 def _filled(sheet: Sheet, keys: Sequence[str], rows: Sequence[int]) -> int | None:
     index = sheet.find(dict.fromkeys(keys))
-    return index if index is not None and any(sheet.values(index, rows)) else None
+    if index is None or not any(sheet.values(index, rows)):
+        return None
+    sheet.used.add(index)
+    return index
 
 
 def no_sizes(
@@ -90,14 +93,6 @@ def no_sizes(
         "hosts need",
         listing=table.listing,
     )
-
-
-def _lift(roster: Roster, name: str, ours: int | None, theirs: int | None) -> None:
-    roster.notes.say(f"The limit {name} is lifted (--overcommit).")
-    if ours is not None:
-        roster.placement.sheet.used.add(ours)
-    if roster.hosts and theirs is not None:
-        roster.hosts.sheet.used.add(theirs)
 
 
 def _warn_of_no_memory(roster: Roster, of_vms: bool, of_hosts: bool) -> None:

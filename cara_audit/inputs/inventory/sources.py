@@ -60,10 +60,14 @@ class Sources:
         if len(self.within) > MAX_PARTITIONS:
             raise InputError(f"--within names {len(self.within)} columns, and the limit is {MAX_PARTITIONS}")
         self.named_columns()  # A malformed condition is refused before a large file is read.
-        self._check_company()
+        if self.placement is None and not (self.alone and self.hosts is not None):
+            self._require_placement()
 
-    def _check_company(self) -> None:
-        rules = {
+    def _require_placement(self) -> None:
+        asked = {
+            "--hosts": self.hosts is not None,
+            "--limit": self.limits,
+            "--drain": self.drain,
             "--pin": self.pin,
             "--close": self.close,
             "--within": self.within,
@@ -72,14 +76,6 @@ class Sources:
             "--mend": self.mend,
             "--failover": self.failover,
         }
-        if self.is_old and (flags := [flag for flag, given in rules.items() if given]):
-            raise InputError(
-                f"this ledger has format {self.ledger_format}, which knows no {listed(flags)}: start a new "
-                "one"
-            )
-        if self.placement is not None or (self.alone and self.hosts is not None):
-            return
-        asked = {"--hosts": self.hosts is not None, "--limit": self.limits, "--drain": self.drain, **rules}
         if flags := [flag for flag, given in asked.items() if given]:
             raise InputError(
                 f"{listed(flags)} cannot be used without --placement, which says where each VM is now"

@@ -206,7 +206,8 @@ def name_unread(
     """The columns that nothing has read so far. Those that may be rules get one warning."""
     rows = [(guest.host, guest.row) for guest in guests]
     apart = any(mark.kind == "apart" for mark in marks)
-    found = unread.unread_columns(placement.sheet, rows, hosts.sheet if hosts else None, host_rows, apart)
+    listing = hosts.sheet if hosts and hosts.own_rows else None
+    found = unread.unread_columns(placement.sheet, rows, listing, host_rows, apart)
     if warning := unread.warning_on(found):
         placement.sheet.notes.warn(warning)
     return tuple(found)
@@ -241,7 +242,7 @@ def with_hosts(
         hosts = read_hosts(open_sheets(sources.hosts, "hosts", ("host", "capacity"), options, notes))
     elif hosts := hosts_among(sheets, placement.sheet) or hosts_beside(placement):
         notes.say("The placement's file lists the hosts too.")
-    if hosts and hosts.sheet.used is not placement.sheet.used:
+    if hosts and hosts.own_rows:
         hosts.sheet.use(names.HOST_RULES)
         unread.refuse_rules(hosts.sheet, [row for _, row in hosts.rows], "--close", sources.named_columns())
     return join(placement, hosts)

@@ -25,6 +25,11 @@ VM_COLUMNS = (
 _HOST_COLUMNS = "say it in the columns group, cluster or maintenance (rules on VMs go in the placement)"
 _EFFECTS = {"--pin": "keep such VMs where they are", "--close": "send such hosts no VM"}
 _FEW = (2, 3)  # different values, in a column that may be a rule
+_MOST_WITH_OPTIONS = 10  # columns. A longer warning names each option once, so that a ledger holds all of it.
+_ANY_OPTION = (
+    "--pin COLUMN=VALUE for VMs, or --close COLUMN=VALUE, --within COLUMN or --apart-by COLUMN for hosts"
+)
+_KNOWN_SIZES = frozenset((*names.MEMORY, *names.VM_SIZE, *names.CORES))  # These are no rules.
 _LONGEST_VALUE = 40  # that is worth printing in an option
 
 
@@ -104,21 +109,21 @@ def unread_columns(
     placement: Sheet, vms: Rows, hosts: Sheet | None, host_rows: Rows, apart: bool
 ) -> list[Unread]:
     """Those of both files, over the rows that take part. `apart` is whether any VMs must stay apart."""
-    # Columns such as host_cores share their rows, and their record of use, with the placement.
-    if hosts is None or hosts.used is placement.used:
+    if hosts is None:
         return _unread(placement, vms, "--pin", (), apart)
     sizes = _sizes(placement, vms) & _sizes(hosts, host_rows)
     return _unread(placement, vms, "--pin", sizes, apart) + _unread(hosts, host_rows, "--close", sizes, apart)
 
 
 def _sizes(sheet: Sheet, rows: Rows) -> set[str]:
-    """The keys of the columns that have a number in each row."""
+    """The keys of the columns that could be limits."""
     numbers = [row for _, row in rows]
-    return {
-        key
-        for index, key in enumerate(sheet.keys)
-        if all(map(looks_like_data, values := set(sheet.values(index, numbers)))) and not values <= YES | NO
-    }
+    found = set()
+    for index, key in enumerate(sheet.keys):
+        values = set(sheet.values(index, numbers))
+        if all(map(looks_like_data, values)) and not values <= YES | NO:
+            found.add(key)
+    return found
 
 
 def _unread(sheet: Sheet, rows: Rows, flag: Flag, sizes: Collection[str], apart: bool) -> list[Unread]:
@@ -131,7 +136,7 @@ def _unread(sheet: Sheet, rows: Rows, flag: Flag, sizes: Collection[str], apart:
             continue
         name = header if sheet.table.has_header and header else str(index + 1)
         different = len(set(values))
-        if different not in _FEW:
+        if different not in _FEW or sheet.keys[index] in _KNOWN_SIZES:
             options = []
         elif sheet.keys[index] in sizes:
             options = [f"--limit {shell_word(name)}"]
@@ -158,14 +163,14 @@ def _options(header: str, rows: Rows, values: Sequence[str], flag: Flag, apart: 
 
 
 def warning_on(unread: Sequence[Unread]) -> str | None:
-    parts: dict[str, list[str]] = {}
-    for one in unread:
-        if one.options:
-            place = f"of the {one.of} in {one.file}"
-            parts.setdefault(place, []).append(f"{quoted(one.column)} ({' or '.join(one.options)})")
-    if not parts:
+    doubtful = [one for one in unread if one.options]
+    if not doubtful:
         return None
+    is_long = len(doubtful) > _MOST_WITH_OPTIONS
+    parts: dict[str, list[str]] = {}
+    for one in doubtful:
+        item = quoted(one.column) if is_long else f"{quoted(one.column)} ({', '.join(one.options)})"
+        parts.setdefault(f"of the {one.of} in {one.file}", []).append(item)
     listing = "; ".join(f"{place}, {', '.join(items)}" for place, items in parts.items())
-    return (
-        f"Some columns are not enforced. If one is a rule, give an option like the one beside it: {listing}."
-    )
+    how = _ANY_OPTION if is_long else "an option like one beside it"
+    return f"These columns are not read. If one is a rule, enforce it with {how}: {listing}."

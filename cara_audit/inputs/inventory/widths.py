@@ -61,11 +61,6 @@ def read_widths(roster: Roster) -> Widths | None:
     if not vms or not hosts:
         return None
     header = quoted(listing.table.headers[theirs])
-    if max(vms.values()) > min(hosts.values()):
-        roster.notes.say(
-            f"No VM goes to a host whose {header} is less than the VM's "
-            f"{quoted(placement.table.headers[ours])}."
-        )
     if wide := natural(vm for vm, width in vms.items() if width > hosts.get(roster.host_of[vm], _MOST)):
         roster.notes.warn(
             f"{some(wide)} have more vCPUs than their hosts' {header}, and can move only to wider hosts. "

@@ -119,10 +119,12 @@ def test_nested_placements(tmp_path, document):
 
 def test_damaged_cells_give_only_our_own_errors(tmp_path):
     files = (
-        "vm,host,memory,pinned,apart,together,cluster\na,x,1,yes,f,,p\nb,x,2,,,s,p\nc,y,3,,f,,p\nd,y,4,,,s,",
-        "host,capacity,memory,maintenance\nx,8,16,\ny,4,16,no\nz,4,8,",
+        "vm,host,memory,pinned,apart,together,cluster,allowed,vcpus\n"
+        "a,x,1,yes,f,,p,,2\nb,x,2,,,s,p,g,2\nc,y,3,,f,,p,y;z,4\nd,y,4,,,s,,,1",
+        "host,capacity,memory,maintenance,group,cores,room\nx,8,16,,g,8,e\ny,4,16,no,g,4,w\nz,4,8,,,4,w",
     )
     odd = ["", "0", "-1", "1e400", "1e-400", "1e300", "nan", "x", "4 GiB", "2m", "9k", "7%", "a;b", "é" * 300]
+    options = {"apart_by": "room", "close": "room=e", "pin": "vcpus=4", "absolute": True}
     draw, accepted = random.Random(7), 0
     for _ in range(150):
         tables = [[line.split(",") for line in file.splitlines()] for file in files]
@@ -130,7 +132,7 @@ def test_damaged_cells_give_only_our_own_errors(tmp_path):
             row = draw.choice(draw.choice(tables))
             row[draw.randrange(len(row))] = draw.choice(odd)
         with suppress(InputError):
-            fleet = read(tmp_path, *("\n".join(map(",".join, table)) for table in tables))
+            fleet = read(tmp_path, *("\n".join(map(",".join, table)) for table in tables), **options)
             assert max(fleet.inventory.capacities) == FULL
             accepted += 1
     assert 10 < accepted < 140

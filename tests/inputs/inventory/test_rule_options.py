@@ -114,7 +114,6 @@ def test_closing_by_the_column_of_maintenance_keeps_the_vms_there(tmp_path):
         (placed(rack="1222"), None, {"within": "rack"}, "a host has one rack"),
         (None, None, {"pin": "vm=a", "mend": True}, "--pin and --mend cannot be used without --placement"),
         (PLACEMENT, None, {"failover": "no"}, "use True or False"),
-        (PLACEMENT, None, {"pin": "vm=a", "ledger_format": 2}, "format 2, which knows no --pin"),
     ],
 )
 def test_an_option_that_cannot_be_kept_is_refused(tmp_path, placement, hosts, more, cause):
@@ -150,10 +149,10 @@ def test_one_warning_names_each_unread_column_of_two_or_three_values(tmp_path):
     assert re.findall(r"'(\w+)' \(([^)]*)\)", warning) == [
         ("type", "--pin type=lxc"),
         ("disk", "--limit disk"),
-        ("room", "--close room=West or --within room or --apart-by room"),
+        ("room", "--close room=West, --within room, --apart-by room"),
         ("offline", "--close offline=True"),
         ("disk", "--limit disk"),
-        ("status", "--close status=degraded or --within status or --apart-by status"),
+        ("status", "--close status=degraded, --within status, --apart-by status"),
     ]
     settled = {
         "pin": "type=lxc",
@@ -162,6 +161,13 @@ def test_one_warning_names_each_unread_column_of_two_or_three_values(tmp_path):
         "close": ["offline=True", "status=d*"],
     }
     assert read(tmp_path, placement, hosts, **settled).warnings == ()
+
+
+def test_a_wide_exports_warning_names_every_column_within_what_a_ledger_holds(tmp_path):
+    headers = [f"setting number {number}" for number in range(80)]
+    [warning] = read(tmp_path, placed(**dict.fromkeys(headers, "ppqq")), ROOMS).warnings
+    assert re.findall("'(.*?)'", warning) == [*headers, "room", "offline"]
+    assert len(warning) <= 2048
 
 
 def test_an_old_ledger_gets_the_inventory_that_it_began_with(tmp_path):

@@ -1,0 +1,269 @@
+"""`cara-audit moves`, on ledgers whose moves are known because a candidate or a drain fixes them."""
+
+import json
+import random
+
+import pytest
+
+import cara_audit
+from cara_audit.cli.main import dispatch
+from cara_audit.inputs.inventory.sources import Sources
+from cara_audit.moves import route
+from cara_audit.moves.certified import Certified
+from tests.studies import run_in
+
+HOSTS = {
+    "x": {"capacity": 16, "cores": 8, "memory (GiB)": 32, "room": "east", "group": "gold"},
+    "y": {"capacity": 16, "cores": 8, "memory (GiB)": 32, "room": "east", "group": "gold"},
+    "z": {"capacity": 16, "cores": 8, "memory (GiB)": 32, "room": "west", "group": ""},
+    "old": {"capacity": 16, "cores": 8, "memory (GiB)": 32, "room": "west", "group": ""},
+}
+VMS = {
+    "a": {"host": "old", "memory": 16, "vcpus": 4, "allowed": "gold"},
+    "b": {"host": "old", "memory": 8, "vcpus": 4, "allowed": "z", "apart": "fw"},
+    "c": {"host": "x", "memory": 8, "vcpus": 4, "apart": "fw"},
+    "d": {"host": "y", "memory": 24, "vcpus": 4, "pinned": "yes"},
+    "e": {"host": "z", "memory": 8, "vcpus": 4},
+}
+PLANNED = [("a", "old", "x"), ("b", "old", "z")]
+
+
+def write(path, key, records):
+    headers = list(dict.fromkeys(column for record in records.values() for column in record))
+    rows = [[name, *(record.get(column, "") for column in headers)] for name, record in records.items()]
+    path.write_text("".join(",".join(map(str, row)) + "\n" for row in [[key, *headers], *rows]))
+    return str(path)
+
+
+def changed(records, **changes):
+    """None takes a record out."""
+    merged = {name: {**records.get(name, {}), **(change or {})} for name, change in changes.items()}
+    return {name: record for name, record in (records | merged).items() if changes.get(name, {}) is not None}
+
+
+def light_loads(folder):
+    draw = random.Random(1)
+    steps = {str(step): {vm: round(1 + draw.random(), 3) for vm in VMS} for step in range(400)}
+    return write(folder / "loads.csv", "time", steps)
+
+
+def drain(folder, vms=VMS, **more):
+    placement = write(folder / "placement.csv", "vm", vms)
+    hosts = write(folder / "hosts.csv", "host", HOSTS)
+    result = run_in(folder, loads=light_loads(folder), placement=placement, hosts=hosts, drain="old", **more)
+    assert [(move.vm, move.source, move.target) for move in result.moves] == PLANNED
+    return result.ledger
+
+
+@pytest.fixture(scope="module")
+def drained(tmp_path_factory):
+    return drain(tmp_path_factory.mktemp("moves"), apart_by="room")
+
+
+@pytest.fixture
+def moves(drained, tmp_path, capsys):
+    def command(vms=VMS, hosts=HOSTS, *options, ledger=drained, as_json=True):
+        words = ["moves", str(ledger), "--placement", write(tmp_path / "today.csv", "vm", vms), *options]
+        if hosts:
+            words += ["--hosts", write(tmp_path / "today-hosts.csv", "host", hosts)]
+        code = dispatch([*words, "--json"] if as_json else words)
+        out = capsys.readouterr().out
+        return code, json.loads(out) if as_json else out
+
+    return command
+
+
+def steps(answer):
+    return [(move["vm"], move["source"], move["target"]) for move in answer["moves"]]
+
+
+def differences(answer):
+    return {kind: found for kind, found in answer["changes"].items() if found}
+
+
+def test_a_fleet_that_has_not_changed_gets_the_ledgers_moves(moves, tmp_path):
+    code, answer = moves(VMS, HOSTS, "--out", str(tmp_path / "todo.csv"))
+    assert (code, steps(answer), differences(answer), answer["warnings"]) == (0, PLANNED, {}, [])
+    assert (tmp_path / "todo.csv").read_text() == "vm,from,to\na,old,x\nb,old,z\n"
+    bare = {vm.upper(): {"host": f"{record['host']}.example.org"} for vm, record in VMS.items()}
+    assert steps(moves(bare, None)[1]) == PLANNED
+
+
+def test_moves_that_are_made_or_whose_vm_is_gone_are_left_out(moves):
+    code, answer = moves(changed(VMS, a={"host": "x"}, b=None), changed(HOSTS, old=None))
+    assert (code, answer["moves"]) == (0, [])
+    assert differences(answer) == {"vms_gone": ["b"], "moves_made": ["a"], "hosts_gone": ["old"]}
+
+
+def test_a_vm_that_has_moved_into_the_way_goes_back_first(moves):
+    code, answer = moves(changed(VMS, e={"host": "x", "memory": 12}))
+    assert code == 0
+    assert steps(answer).index(("e", "x", "z")) < steps(answer).index(("a", "old", "x"))
+    assert differences(answer) == {
+        "moved": [{"name": "e", "what": "host", "was": "z", "now": "x"}],
+        "resized": [{"name": "e", "what": "memory", "was": "8 GiB", "now": "12 GiB"}],
+    }
+
+
+def test_a_new_vm_stays_and_its_host_is_named_if_it_was_to_be_emptied(moves):
+    today = changed(VMS, n={"host": "old", "memory": 1}, o={"host": "old", "memory": 1, "status": "stopped"})
+    code, text = moves(today, as_json=False)
+    assert (code, "1. a: old -> x" in text, "stay where they are: 'n'." in text) == (0, True, True)
+    assert "The host 'old' was to be emptied, but holds 'n', 'o'" in text
+
+
+def test_a_vm_comes_back_from_a_host_that_the_ledger_lacks(moves):
+    today = {vm: {"host": "spare" if vm == "e" else record["host"]} for vm, record in VMS.items()}
+    code, answer = moves(today, None)
+    assert (code, answer["changes"]["hosts_new"]) == (0, ["spare"])
+    assert sorted(steps(answer)) == [*PLANNED, ("e", "spare", "z")]
+
+
+@pytest.mark.parametrize(
+    ("vms", "hosts", "options", "cause"),
+    [
+        (
+            {"n": {"host": "x", "memory": 9}},
+            {},
+            (),
+            "'a' is on 'x', which is then over its memory: 33 GiB of 32",
+        ),
+        ({"c": {"memory": 17}}, {}, (), "over its memory"),
+        ({"a": {"vcpus": 16}}, {}, (), "'a' is on 'x', which has fewer CPUs"),
+        ({"a": {"pinned": "yes"}}, {}, (), "'a' is on 'x', but is pinned"),
+        ({"d": {"host": "z", "pinned": ""}}, {}, (), "'d' is on 'y', but is pinned"),
+        ({"a": {"allowed": "y"}}, {}, (), "not one of its allowed hosts"),
+        ({"a": {"together": "s"}, "b": {"together": "s"}}, {}, (), "'b' is parted from 'a'"),
+        ({"n": {"host": "old", "memory": 1, "apart": "FW"}}, {}, (), "with 'n' in zone 'west'"),
+        ({"e": None}, {"z": None}, (), "'b' is on 'z', which is gone"),
+        ({}, {"x": {"memory (GiB)": 16}}, (), "over its memory"),
+        ({}, {"x": {"maintenance": "yes"}}, (), "'a' is on 'x', which is in maintenance"),
+        ({}, {"z": {"status": "offline"}}, (), "'b' is on 'z', which is offline"),
+        ({}, {"z": {"room": "East"}}, (), "with 'c' in zone 'east'"),
+        ({}, {"x": {"cluster": "p"}, "old": {"cluster": "q"}}, (), "differs from its home in 'cluster'"),
+        ({}, {}, ("--pin", "vm=b"), "'b' is on 'z', but is pinned"),
+        ({}, {}, ("--close", "group=gold"), "'a' is on 'x', which is closed by --close"),
+        ({}, {}, ("--within", "room"), "differs from its home in 'room'"),
+        ({}, {}, ("--overcommit", "vcpus=0.5"), "over its vcpus"),
+        ({}, {}, ("--failover",), "No room was found to restart the VMs of 'x'"),
+        ({"n": {"host": "y", "memory": 9}}, {}, ("--mend",), "Host 'y' is over its memory"),
+    ],
+)
+def test_a_placement_out_of_reach_gives_names_and_no_moves(moves, tmp_path, vms, hosts, options, cause):
+    out = tmp_path / "todo.csv"
+    code, answer = moves(changed(VMS, **vms), changed(HOSTS, **hosts), *options, "--out", str(out))
+    assert (code, answer["reachable"], answer["moves"], out.exists()) == (1, False, [], False)
+    assert cause in " ".join(answer["obstacles"])
+
+
+def test_vms_that_wait_for_each_other_have_no_order(moves):
+    full = {host: {"host": host, "memory": size} for host, size in (("x", 8), ("y", 8), ("z", 8))}
+    today = changed(VMS, a={"host": "z"}, b=None, e={"host": "x", "memory": 16}, **full)
+    today["z"]["memory"] = 16
+    code, answer = moves(today)
+    assert (code, answer["moves"]) == (1, [])
+    assert "No safe order was found for the moves of 'a', 'e'" in answer["obstacles"][0]
+
+
+def test_sizes_in_another_unit_are_converted_or_refused(moves):
+    def scaled(header):
+        return {vm: {"host": record["host"], header: record["memory"] * 1024} for vm, record in VMS.items()}
+
+    assert differences(moves(scaled("memory (MiB)"), None)[1]) == {}
+    assert "give it in the same unit" in moves(scaled("memory"), None)[1]["error"]
+
+
+@pytest.mark.parametrize(
+    ("vms", "hosts", "cause"),
+    [
+        (changed(VMS, n={"host": "x"}), HOSTS, "gives no memory for 'n'"),
+        (VMS, None, "'a' may use hosts or groups"),
+        (changed(VMS, a={"movable": "no"}), HOSTS, "--pin movable=no"),
+        ({"p": {"host": "x", "memory": 8}}, HOSTS, "none of the ledger's VMs"),
+    ],
+)
+def test_what_is_not_known_is_asked_for(moves, vms, hosts, cause):
+    code, answer = moves(vms, hosts)
+    assert (code, cause in answer["error"]) == (2, True)
+
+
+def test_the_runs_own_terms_hold_again(moves, tmp_path):
+    """Its failover, its ratio, and the VM that it left out."""
+    vms = changed(
+        VMS, a={"allowed": "x;z"}, b={"allowed": "z"}, d={"memory": 8}, u={"host": "x", "memory": 4}
+    )
+    reading = cara_audit.ReadOptions(unplaced="drop")
+    ledger = drain(tmp_path, vms, failover=True, overcommit="memory=1.5", reading=reading)
+    ratio = ("--overcommit", "memory=1.5")
+    code, answer = moves(vms, HOSTS, *ratio, ledger=ledger)
+    assert (code, steps(answer), differences(answer)) == (0, PLANNED, {"vms_new": ["u"]})
+    crowded = changed(vms, n={"host": "z", "memory": 24})
+    assert moves(crowded, HOSTS, *ratio, ledger=ledger)[0] == 1
+    assert steps(moves(crowded, HOSTS, *ratio, "--no-failover", ledger=ledger)[1]) == PLANNED
+
+
+def test_a_ledger_that_moves_nothing_undoes_nothing(moves, tmp_path):
+    files = {"loads": light_loads(tmp_path), "placement": write(tmp_path / "placement.csv", "vm", VMS)}
+    kept = run_in(tmp_path, **files, hosts=write(tmp_path / "hosts.csv", "host", HOSTS))
+    code, answer = moves(changed(VMS, e={"host": "x"}), ledger=kept.ledger)
+    assert (kept.moves, code, answer["moves"], list(differences(answer))) == ((), 0, [], ["moved"])
+
+
+def test_a_host_with_another_capacity_is_named_unless_all_have(moves):
+    answer = moves(VMS, changed(HOSTS, x={"capacity": 8}))[1]
+    assert differences(answer) == {
+        "hosts_changed": [{"name": "x", "what": "capacity", "was": "16", "now": "8"}]
+    }
+    answer = moves(VMS, changed(HOSTS, **{host: {"capacity": 38400} for host in HOSTS}))[1]
+    assert (differences(answer), "by one factor" in answer["warnings"][0]) == ({}, True)
+
+
+def test_a_ledger_that_fails_gives_no_moves(moves, drained, tmp_path, capsys):
+    folder = tmp_path / "export"
+    assert dispatch(["export", str(drained), "--out", str(folder)]) == 0
+    capsys.readouterr()
+    entries = folder / "entries.jsonl"
+    entries.write_text(entries.read_text().replace("west", "east"))
+    for code, answer in (moves(ledger=folder), moves(VMS, HOSTS, "--key", "ab" * 32)):
+        assert (code, "so it gives no moves" in answer["error"]) == (1, True)
+
+
+def test_an_order_that_the_verifier_does_not_accept_is_not_shown(moves, monkeypatch):
+    right = route.order_of_moves
+    monkeypatch.setattr(route, "order_of_moves", lambda *given: sorted(right(*given)))
+    code, answer = moves(changed(VMS, e={"host": "x", "memory": 12}))
+    assert (code, "over its memory" in answer["error"]) == (3, True)
+
+
+def replay(vms, moves):
+    """Each move keeps memory, pins, allowed hosts and rooms. Returns where the VMs end."""
+    where = {vm: record["host"] for vm, record in vms.items()}
+    for move in moves:
+        record = vms[move.vm]
+        assert (where[move.vm], record.get("pinned")) == (move.source, None)
+        where[move.vm] = move.target
+        assert sum(vms[vm]["memory"] for vm in where if where[vm] == move.target) <= 32
+        assert move.target in {"gold": "xy", "z": "z", None: "xyz"}[record.get("allowed")]
+        rooms = [HOSTS[where[vm]]["room"] for vm in where if vms[vm].get("apart")]
+        assert not record.get("apart") or rooms.count(HOSTS[move.target]["room"]) == 1
+    return where
+
+
+def test_on_randomly_changed_fleets_every_order_keeps_the_rules(drained):
+    certified = Certified.of(cara_audit.verify(drained).facts)
+    draw = random.Random(3)
+    reached = 0
+    for _ in range(120):
+        vms = changed(VMS, n={"host": draw.choice(list(HOSTS)), "memory": draw.choice((2, 8))})
+        for vm in draw.sample(list(vms), 2):
+            change = [None, {"memory": draw.choice((4, 12, 20))}, *({"host": host} for host in HOSTS)]
+            vms = changed(vms, **{vm: draw.choice(change)})
+        found = route.find_route(
+            certified, Sources(placement=vms, hosts=HOSTS), cara_audit.ReadOptions(), None
+        )
+        if found.obstacles:
+            assert found.moves == ()
+            continue
+        assert replay(vms, found.moves) == {vm: certified.after.get(vm, vms[vm]["host"]) for vm in vms}
+        reached += 1
+    assert 30 < reached < 110
