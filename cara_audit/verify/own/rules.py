@@ -61,8 +61,12 @@ def _allowed(source: Data, placement: Placement, inventory: Inventory, own: Stat
             continue
         stated = (own.allowed or {}).get(name)
         theirs = everywhere if stated is None else stated & everywhere
-        if theirs != (ours := recorded.get(vm, everywhere)):
-            yield what, *("any" if side == everywhere else names(side) for side in (theirs, ours))
+        if theirs != recorded.get(vm, everywhere):
+            yield (
+                what,
+                "any" if stated is None else names(theirs),
+                names(recorded[vm]) if vm in recorded else "any",
+            )
 
 
 def _check_sizes(source: Data, inventory: Inventory, own: Stated, check: FileCheck) -> None:

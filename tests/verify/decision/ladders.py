@@ -59,48 +59,44 @@ def register_again(f, **settings):
         f.commit_to(f"fleet/{role}", f.opening("fleet/search").body["seed"])
 
 
-def _excess(f, action, role):
-    """[host, scene, time]: load less capacity."""
-    learning, tested = f.settings["learning_scenes"], f.settings["certification_scenes"]
-    first = {"search": learning - f.settings["search_scenes"], "certification": learning}
-    start = first.get(role, learning + tested)
-    scenes = f.loads.reshape(len(action), -1, f.source["horizon"])[
-        :, start : start + f.settings[f"{role}_scenes"]
-    ]
+def _excess(f, action):
+    """[host, scene, time] of Certification: load less capacity."""
+    learning = f.settings["learning_scenes"]
+    bank = f.loads.reshape(len(action), -1, f.source["horizon"])[:, learning:]
     capacities = enumerate(f.inventory["capacities"])
-    return np.array([scenes[np.array(action) == host].sum(axis=0) - size for host, size in capacities])
+    return np.array([bank[np.array(action) == host].sum(axis=0) - size for host, size in capacities])
 
 
-def _violations(f, action, role):
-    return _excess(f, action, role) > math.floor(Fraction(f.settings["tolerance"]) * 2**44)
+def _violations(f, action):
+    return _excess(f, action) > math.floor(Fraction(f.settings["tolerance"]) * 2**44)
 
 
-def _rows(f, action, role):
-    over = _violations(f, action, role)
-    excess = np.maximum(_excess(f, action, role), 0).sum(axis=(0, 2))
+def _rows(f, action):
+    over = _violations(f, action)
+    excess = np.maximum(_excess(f, action), 0).sum(axis=(0, 2))
     return np.stack([over.any(axis=2).sum(axis=0), over.sum(axis=(0, 2)), excess], axis=1)
 
 
-def _wealth(f, action, plan, role):
+def _wealth(f, action, plan):
     host_steps = len(set(action)) * f.source["horizon"]
     stake = math.floor(M * Fraction(f.settings["budget"]))
-    counts = _rows(f, action, role)[:, 1].tolist()
+    counts = _rows(f, action)[:, 1].tolist()
     bets = {count: Fraction(stake - c53(count / host_steps) - 1, M + 1) for count in counts}
     return math.prod((1 + Fraction(plan, 256) * x) ** counts.count(count) for count, x in bets.items())
 
 
 def _test(f, rung, hide_hot):
     action, budget, horizon = rung["action"], Fraction(f.settings["budget"]), f.source["horizon"]
-    counts = _rows(f, action, "certification")[:, 1].tolist()
-    margin = _wealth(f, action, rung["plan"], "certification") * Fraction(f.settings["level"])
+    counts = _rows(f, action)[:, 1].tolist()
+    margin = _wealth(f, action, rung["plan"]) * Fraction(f.settings["level"])
     with mpmath.workprec(200):
         cell = int(mpmath.floor(2**40 * mpmath.log(mpmath.mpf(margin.numerator) / margin.denominator)))
     blocks = f.find("commit").body["blocks"]
     spare = [budget.numerator * len(set(action)) * horizon - 2 * budget.denominator * n for n in counts]
     gains = [sum(spare[blocks["edges"][k] : blocks["edges"][k + 1]]) for k in range(8)]
     steady = sum(gains) > 0 and 53 * sum(gains) ** 2 >= blocks["bar"] * sum(gain**2 for gain in gains)
-    after = _violations(f, action, "certification").sum(axis=(1, 2)).tolist()
-    today = _violations(f, f.source["placement"]["action"], "certification").sum(axis=(1, 2)).tolist()
+    after = _violations(f, action).sum(axis=(1, 2)).tolist()
+    today = _violations(f, f.source["placement"]["action"]).sum(axis=(1, 2)).tolist()
     most = 3 * budget * len(counts) * horizon
     hot = [] if hide_hot else [host for host, count in enumerate(after) if count > max(most, today[host])]
     return {
@@ -115,7 +111,7 @@ def _test(f, rung, hide_hot):
 
 
 def decide(f, tested=None, hide_hot=False):
-    """Write the decision and all that follows. `tested` are the rungs to test, whatever their results."""
+    """Write the decision and its table. `tested` are the rungs to test, whatever their results."""
     results = []
     for rung in ladder(f)["rungs"] if tested is None else tested:
         results.append((rung["action"], _test(f, rung, hide_hot)))
@@ -127,14 +123,8 @@ def decide(f, tested=None, hide_hot=False):
 
     decision = f.find("decision")
     actions = [incumbent, *(action for action, _ in results if action != incumbent)]
-    decision.rows = np.array([_rows(f, action, "certification") for action in actions])
+    decision.rows = np.array([_rows(f, action) for action in actions])
     decision.body.update(actions=actions, rungs=[test for _, test in results])
     outcome = "released" if passed else "rejected"
     decision.body["policies"]["cara"].update(outcome=outcome, action=actions.index(released))
-
-    evaluation = f.find("evaluation")
-    actions = [incumbent] if released == incumbent else [incumbent, released]
-    evaluation.rows = np.array([_rows(f, action, "evaluation") for action in actions])
-    evaluation.body.update(actions=actions, policies={"cara": len(actions) - 1, "incumbent": 0})
-    f.repair_totals(evaluation)
     f.repair_analysis()

@@ -84,7 +84,7 @@ def test_a_host_that_is_as_bad_today_is_not_hot(tmp_path):
     loads = history(late=0.1)
     loads[0, STEPS // 2 :: 5] = 1.1  # the pinned VM
     f = made(tmp_path, loads=loads, budget="6%")
-    assert results(f)[0]["overloads"] == 32 and results(f)[0]["hot"] == []
+    assert results(f)[0]["overloads"] == 40 and results(f)[0]["hot"] == []
 
 
 def test_a_candidate_is_the_one_rung(tmp_path, honest, judge):

@@ -11,7 +11,7 @@ from cara_audit.cli.main import dispatch
 from tests import studies
 from tests.verify.decision.ladders import STEPS, VMS, consolidated, history, write_loads
 
-CERTIFICATION = range(200, 360)  # the steps of the ledger `consolidated`
+CERTIFICATION = range(200, STEPS)  # the steps of the ledger `consolidated`
 
 
 @pytest.fixture
@@ -94,12 +94,12 @@ def test_steps_past_the_end_are_replayed_beside_the_budget(audit):
     assert since.worst_host[1] >= since.after > 0.4
 
 
-@pytest.mark.parametrize(("first", "since"), [(CERTIFICATION.stop, STEPS), (STEPS + 500, STEPS + 500)])
-def test_later_weeks_alone_do_not_pass_for_certification(first, since, audit):
+@pytest.mark.parametrize("first", [STEPS, STEPS + 500])
+def test_later_weeks_alone_do_not_pass_for_certification(first, audit):
     verdict = audit(history(100, early=0.19), first)
     own = verdict.own.loads
     assert (verdict.exit_code, status(verdict), own.certification) == (0, "not_checked", None)
-    assert (own.since.first, own.since.steps, own.since.over) == (since, first + 100 - since, False)
+    assert (own.since.first, own.since.steps, own.since.over) == (first, 100, False)
 
 
 def test_the_time_since_starts_after_the_later_loads(ledger_path, tmp_path):
@@ -113,17 +113,35 @@ def test_the_time_since_starts_after_the_later_loads(ledger_path, tmp_path):
 @pytest.mark.parametrize(
     ("first", "stop", "cause"),
     [
-        (0, 359, "lacks the last 1;"),
+        (0, 399, "lacks the last 1;"),
         (201, 400, "lacks the first 1;"),
-        (210, 300, "lacks the first 10 and the last 60;"),
-        (359, 500, "lacks the first 159;"),
-        (360, 400, "no step of Certification"),
+        (210, 300, "lacks the first 10 and the last 100;"),
+        (399, 500, "lacks the first 199;"),
         (0, 200, "too early"),
     ],
 )
 def test_a_part_of_certification_is_refused(first, stop, cause, audit):
     with pytest.raises(InputError, match=cause):
         audit(history(500)[:, first:stop], first)
+
+
+def test_loads_of_evaluation_alone_are_refused(ledger_path, tmp_path):
+    own = studies.Simulator(40).write_history(tmp_path / "own.csv", studies.START + 300 * 720)
+    with pytest.raises(InputError, match="no step of Certification, and none past"):
+        cara_audit.verify(ledger_path("ruled"), loads=own, quick=True)
+
+
+def test_scenes_are_compared_by_their_order(ledger_path, tmp_path):
+    simulator = studies.Simulator(410)
+    rows = (
+        f"{k},{vm},{time},{load}\n"
+        for k in range(simulator.scene_count)
+        for vm, loads in zip(simulator.vms, simulator.scene(k).tolist(), strict=True)
+        for time, load in enumerate(loads)
+    )
+    (tmp_path / "own.csv").write_text("scene,vm,time,load\n" + "".join(rows))
+    own = cara_audit.verify(ledger_path("placement"), loads=tmp_path / "own.csv", quick=True).own.loads
+    assert (own.certification.same, own.certification.distance.absolute, own.since.steps) == (True, 0, 20)
 
 
 def test_vms_that_are_gone_or_new_are_named_with_their_share(audit):
