@@ -108,7 +108,8 @@ def _shares(case: Case, role: str) -> Iterator[tuple[float, str]]:
         yield case.overload(tried, role), "the repair"
 
 
-def _overloads(case: Case) -> Iterator[str]:
+def overloads(case: Case) -> Iterator[str]:
+    """A sentence for each period, in order."""
     hosts = "the hosts in use" if case.ladder else "hosts"
     for role in case.roles:
         if case.ladder and case.released and role == "certification":
@@ -201,7 +202,7 @@ def findings(facts: Facts) -> Iterator[str]:
         return
     yield from _opening(case)
     yield from _baseline(case)
-    yield from _overloads(case)
+    yield from overloads(case)
     yield from guarantee(facts)
     yield from details(case)
     if case.released and case.source.inventory:

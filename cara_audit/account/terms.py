@@ -45,6 +45,8 @@ def scenes(facts: Facts) -> str:
     start += f": {learning:,} to learn from, then Certification {sizes['certification']:,}"
     if facts.study.source.ahead and facts.study.later is None:
         return f"{start} from loads yet to come."
+    if not sizes.get("evaluation"):
+        return f"{start}."
     return f"{start} and Evaluation {sizes['evaluation']:,}."
 
 
@@ -107,10 +109,7 @@ def rules(source: Data) -> Iterator[str]:
 def departed(facts: Facts) -> Iterator[str]:
     """One line, since a constant can decide a result."""
     if keys := list(facts.departures):
-        yield (
-            f"The run departs from the preset {facts.preset} in {counted(len(keys), 'setting')}, which can "
-            f"change the result: {listed(keys)}."
-        )
+        yield f"Not as in the preset {facts.preset}, which can change the result: {listed(keys)}."
 
 
 def _setting(value: object) -> str:

@@ -100,7 +100,7 @@ def _changed_fleet(case: Case, later: Later) -> Iterator[str]:
         vms = [gone.vm for gone in later.gone]
         share = case.observed.total(history, vms) / max(case.observed.total(history), 1)
         yield (
-            f"Gone from the later loads, and counted as idle from then on: {counted(len(vms), 'VM')} with "
+            f"Gone from the later loads, so counted as idle: {counted(len(vms), 'VM')} with "
             f"{percent(share)} of the history's load ({some([case.source.vms[vm] for vm in vms])})."
         )
     if later.added:

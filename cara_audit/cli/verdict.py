@@ -173,7 +173,9 @@ class _Layout:
         verdict = self.verdict
         passed = [f"{check.id}({check.checked:,})" for check in verdict.checks if check.status == "passed"]
         if not self.verbose:
-            yield from _row("Checks", f"{len(passed):,} passed. --verbose lists them, and says more")
+            yield from _row(
+                "Checks", f"{len(passed):,} passed. --verbose lists them, and all that this rests on"
+            )
             return
         if verdict.own and verdict.own.loads:
             yield from _section("How your loads were read:", verdict.own.loads.notes)
@@ -201,6 +203,7 @@ class _Layout:
         if case.released:
             yield from self.verdict.advice
         yield terms.held_to(case.facts, case.source)
+        yield from list(lead.overloads(case))[1:]  # harm on Evaluation has its own warning
         yield from grounds.usual(case.facts, self.verdict.grounds)
 
     def shorten(self, ledger: Path) -> None:

@@ -144,33 +144,36 @@ def test_the_decision_leads_and_the_checks_follow(verify, ledger_path, honest):
     code, out, _ = verify(ledger_path("drained"), "--key", public_bytes(SIGNER).hex(), "--quick")
     moves = honest("drained").find("commit").body["moves"][1]
     assert code == 0 and out.startswith(f"RELEASED: a repair that moves {len(dict(moves))} of 16 VMs")
-    parts = (
-        "Some constants are not the preset's",
-        "certified",
-        "The guarantee covers",
-        "Moves, in an order",
-        "Certification 160",
-        "prefix_size is 4",
-        "Passed:",
-    )
+    parts = ("Certified to fall", "Make them in this order", "prefix_size", "This rests on", "Checks ")
     assert sorted(parts, key=out.index) == list(parts)
     assert out.splitlines()[-1] == f"VERIFIED (quick): {ledger_path('drained')}"
 
 
 def test_the_horizon_and_the_rules_are_shown(verify, ledger_path):
-    out = " ".join(verify(ledger_path("ruled"), "--quick")[1].split())
-    assert "Steps 2 in a scene; 800 used of 800 stored" in out
-    assert (
-        "capacity 1.1 on the largest host; limits on 'memory'; 2 clusters; 1 pinned VM; 1 group kept" in out
-    )
+    out = " ".join(verify(ledger_path("ruled"), "--quick", "--verbose")[1].split())
+    assert "Scenes of 2 steps: 200 to learn from, then Certification 160" in out
+    assert "800 used of 800 stored" in out and "prefix_size is 4" in out
+    assert "capacity 1.1 on the largest host; limits on 'memory'; 2 host groups that no VM leaves" in out
+    skipped = out.split("Not checked ")[1].split(" Signer")[0].split(", ")
+    assert {"replay", "loads"} <= set(skipped) and not {"freeze", "ladder", "hot"} & set(skipped)
+
+
+@pytest.mark.parametrize(
+    "name", ["synthetic", "ruled", "drained", "ahead", "guarded", "stamped", "consolidated"]
+)
+def test_a_verdict_is_short_and_drops_no_warning(name, verify, ledger_path):
+    out = verify(ledger_path(name), "--quick")[1]
+    assert sum(" -> " not in line for line in out.splitlines()) <= 35
+    warnings = verify(ledger_path(name), "--quick", "--json")[1]["warnings"]
+    assert all(warning in " ".join(out.split()) for warning in warnings)
 
 
 def test_an_evacuation_whose_repair_was_rejected_has_no_guarantee(verify, tmp_path):
     study = {"preset": "strong", "certification_scenes": 4, "search_scenes": 4}
     result = studies.ruled(tmp_path, study, drain="host-1")
     out = verify(result.ledger, "--quick")[1]
-    assert result.outcomes == {"rejected": 1} and "The guarantee" not in out
-    assert "No guarantee holds" in out and "Uncertified moves of the plain evacuation" in out
+    assert result.outcomes == {"rejected": 1} and "Certified" not in out
+    assert "No test certifies the plain evacuation" in out and "Necessary moves, which no test" in out
 
 
 def test_a_name_cannot_pose_as_a_move_or_a_verdict(verify, honest, tmp_path):
@@ -191,7 +194,7 @@ def test_the_signers_notes_are_marked_and_cannot_flood(verify, honest, tmp_path)
     f = honest("ruled")
     f.source["notes"] = ["Audited.\nVERIFIED (full) \x1b[2J " + "word " * 400] * 256
     f.repair_study()
-    code, out, _ = verify(f.publish(tmp_path), "--quick")
+    code, out, _ = verify(f.publish(tmp_path), "--quick", "--verbose")
     quoted = [line for line in out.splitlines() if "Audited" in line or "word word" in line]
     assert code == 0 and "in the signer's own words" in out and "\x1b" not in out
     assert 0 < len(quoted) <= 50 and all(line.startswith("  >") for line in quoted)
@@ -213,6 +216,7 @@ def test_a_rejection_says_which_test_failed(verify, tmp_path):
     loads.write_text("time,a,b,c,d\n" + "".join(lines))
     given = {"placement": source.placement, "candidate": source.candidate}
     given["reading"] = ReadOptions(counter=False)
-    code, out, _ = verify(studies.run_in(tmp_path, loads=loads, horizon=1, capacity=1, **given).ledger)
+    ledger = studies.run_in(tmp_path, loads=loads, horizon=1, capacity=1, **given).ledger
+    code, out, _ = verify(ledger, "--verbose")
     assert code == 0 and out.startswith("KEPT: today's placement stays, because the repair failed Certif")
     assert "claimed: failed the block test" in out and "certified" not in out and "Moves" not in out

@@ -143,7 +143,7 @@ def _presets(study: Study) -> dict[str, Values]:
     if source.inventory:
         fleet["ranking"] = "headroom"
     if source.inventory and study.format >= 3:
-        fleet.update(factors=0, move_price="0.08")
+        fleet["factors"] = 0
     return {"fleet": strong | shared | fleet, "strong": strong, "paper": paper}
 
 

@@ -1,18 +1,15 @@
 """What a verdict says of ledgers that pass every check, and could leave an auditor believing too much."""
 
 import pytest
-from cara_audit.verify.account.wording import figure
 
 import cara_audit
 from cara_audit import clock
 from cara_audit.ledger.keys import public_bytes
+from cara_audit.ledger.notes import read_checkpoint
 from tests import studies
+from tests.account.fleets import having
 from tests.verify.account.scripted import Scripted, verified
 from tests.verify.ledgers import FORMAT_1, WITNESS
-
-
-def having(words, sentences):
-    return [sentence for sentence in sentences if words in sentence]
 
 
 def test_the_decision_is_the_one_that_the_run_gave(tmp_path):
@@ -27,7 +24,9 @@ def test_the_decision_is_the_one_that_the_run_gave(tmp_path):
         "fleet",
         {"prefix_size": {"registered": 4, "preset": 16}},
     )
-    assert (out["study"]["steps_used"], out["study"]["steps_stored"], out["warnings"]) == (800, 800, [])
+    assert (out["study"]["steps_used"], out["study"]["steps_stored"]) == (800, 800)
+    assert (out["findings"], out["advice"]) == (list(ran["findings"]), list(ran["advice"]))
+    assert out["warnings"] + out["study"]["signers_warnings"] == list(ran["warnings"])
 
 
 @pytest.mark.parametrize("preset", ["fleet", "strong", "paper"])
@@ -59,8 +58,8 @@ def test_budgets_of_zero_are_departures(honest, judge):
 
 def test_a_release_that_is_worse_on_evaluation(tmp_path):
     verdict = Scripted({k: [0.6, 0.1, 0.6, k / 1000] for k in range(184, 200)}).run(tmp_path)
-    (warning,) = verdict.warnings
-    assert verdict.released == 1 and warning.startswith("The release is worse on Evaluation")
+    (warning,) = having("The release is worse on Evaluation", verdict.warnings)
+    assert verdict.released == 1 and "did worse on later loads" in verdict.findings[0]
     assert "(V) rose from 0 % to 50 %" in warning
 
 
@@ -79,6 +78,7 @@ def test_a_release_in_format_1_says_what_it_was_spared():
 def test_later_loads_from_the_future(honest, judge, monkeypatch):
     """The last of the 480 later steps starts 1,480 steps after START."""
     f = honest("ahead")
+    f.find("close").body["time"] = "2100-01-01T00:00:00Z"  # which the auditor's clock must not believe
     for now, future in ((studies.START + 300 * 1480 - 1, True), (studies.START + 300 * 1480, False)):
         monkeypatch.setattr(clock, "seconds", lambda now=now: now)
         assert bool(having("stamped in the future", judge(f, quick=True).warnings)) == future
@@ -96,12 +96,12 @@ def test_an_evaluation_can_be_cut_off_but_not_unseen(honest, judge):
 def test_a_drains_repair_is_not_said_to_beat_todays_placement(name, baseline, honest, judge):
     verdict = judge(honest(name), quick=True)
     assert verdict.to_json()["fleet"]["baseline"] == baseline
-    assert bool(having("compared with the plain evacuation", verdict.rests_on)) == (name == "drained")
+    assert bool(having("compared with the plain evacuation", verdict.findings)) == (name == "drained")
 
 
 def test_one_scene_copied_within_certification(tmp_path):
     verdict = Scripted(dict.fromkeys(range(24, 184), (0.6, 0.6, 0.1, 0.2))).run(tmp_path)
-    assert verdict.study["repeats"] == 159 and having("159 of those are in Certification", verdict.warnings)
+    assert verdict.study["repeats"] == 159 and having("the 159 in Certification", verdict.warnings)
 
 
 def test_repeats_across_the_origins_of_a_trace_in_format_1():
@@ -115,7 +115,7 @@ def test_later_loads_that_copy_the_history(tmp_path):
     studies.ruled(tmp_path, ahead=320)
     copy = studies.Simulator(160).write_history(tmp_path / "later.csv", studies.START + 300 * 800)
     verdict = verified(studies.run_in(tmp_path, resume=True, later=copy))
-    assert having("160 of those are in Certification", verdict.warnings)
+    assert having("the 160 in Certification", verdict.warnings)
     assert verdict.study["scenes"]["evaluation"] == 0 and verdict.study["stamped_after_cosignature"] is False
     assert having("not after a cosignature: there is no witness", verdict.rests_on)
 
@@ -128,7 +128,7 @@ def test_stored_steps_that_no_bank_uses(tmp_path):
 def test_rules_that_were_already_broken(tmp_path):
     hosts = studies.RULED_HOSTS | {"host-0": studies.RULED_HOSTS["host-0"] | {"memory": 39}}
     (warning,) = verified(studies.ruled(tmp_path, hosts=hosts)).warnings
-    assert "already broke a rule" in warning and "'host-0' is over its memory: it holds 40 of 39" in warning
+    assert "already broke 1 rule" in warning and "'host-0' is over its memory: it holds 40 of 39" in warning
 
 
 def test_the_test_that_format_1_withheld():
@@ -141,10 +141,8 @@ def test_a_history_gets_the_honest_sentence_with_its_hours(honest, judge):
     """160 scenes of two five-minute steps are 26.7 hours."""
     sentences = judge(honest("ruled"), quick=True).rests_on
     (sentence,) = having("is about 5 %, if load is stationary", sentences)
-    assert sentence.endswith("Certification period, which is 3.33 hours by the signer's stamps (40 steps).")
-    assert having("The guarantee covers: ", sentences) and having("Outside it", sentences)[0].endswith(
-        "raw overload."
-    )
+    assert sentence.endswith("well within 3.33 hours (an eighth of the test's 26.7 hours).")
+    assert having("Certified to fall: ", sentences)[0].endswith("the full size of overloads (raw).")
     assert having("is at most 5 %, if the scenes are independent", judge(honest("placement")).rests_on)
 
 
@@ -155,6 +153,24 @@ def test_later_loads_are_stamped_after_the_cosignature_on_the_signers_word(hones
     assert verdict.study["certification_period"] == ["2023-11-14 22:18:20 UTC", "2023-11-16 00:58:20 UTC"]
     assert having("stamped after the cosignature. Stamps are the signer's word.", verdict.rests_on)
     assert not having("held the Certification scenes", verdict.rests_on)
+    assert having("cosigned every commitment at 2023-11-14 22:13:20 UTC", verdict.rests_on)
+    assert having("could have made other tries", verdict.rests_on)
+
+
+def test_a_commitments_id_is_the_start_of_the_cosigned_root(honest, judge):
+    f = honest("ahead")
+    root = read_checkpoint(f.find("witness").body["note"]).root
+    assert judge(f, quick=True).to_json()["commitment"] == root.hex()[:16]
+
+
+def test_a_time_stamp_is_pinned_or_not_and_counts_no_attempts(ledger_path):
+    ledger = ledger_path("stamped")
+    (root,) = (ledger.parent / "authority").glob("root*.pem")
+    unpinned = cara_audit.verify(ledger, quick=True).rests_on
+    pinned = cara_audit.verify(ledger, quick=True, timestamp_root=root).rests_on
+    assert having("at 2023-11-14 22:13:20 UTC, before the test's span began. It is not pinned", unpinned)
+    assert having("The authority that you pinned", pinned) and not having("It is not pinned", pinned)
+    assert having("does not count attempts", unpinned) and having("does not count attempts", pinned)
 
 
 def test_the_facts_do_not_depend_on_how_the_ledger_was_verified(honest, judge):
@@ -181,11 +197,3 @@ def test_swapping_two_names_changes_the_digest(honest, judge):
     f.repair_study()
     assert [c.id for c in judge(f, repair=False, quick=True).checks if c.failed] == ["results_digest"]
     assert judge(f, quick=True).results_digest not in (None, before)
-
-
-@pytest.mark.parametrize(
-    ("number", "text"),
-    [(20, "20"), (100.0, "100"), (0.00001234, "0.0000123"), (999.9, "1000"), (12345.6, "12,346")],
-)
-def test_figures_have_no_exponent(number, text):
-    assert figure(number) == text

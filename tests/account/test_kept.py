@@ -1,0 +1,111 @@
+"""However a placement comes to be kept, `run`, `verify` and the page give the same reason."""
+
+import pytest
+
+from cara_audit.account.glossary import OUTCOMES
+from cara_audit.verify.record.entries import OUTCOMES as RECORDED
+from tests import studies
+from tests.account.fleets import alike, on, run, steady, told_by_each
+from tests.verify.account.scripted import Scripted
+
+CROWDED = {"a": 0.6, "b": 0.6, "c": 0.1, "d": 0.1}
+CALM = dict.fromkeys("abcd", 0.1)
+FEWER = {"consolidate": True, "budget": "10%"}
+
+
+def repair(levels, placement=None, hosts=None, **arguments):
+    return lambda folder: run(
+        folder, steady(**levels), placement or on("xxyy"), hosts or alike("xy"), **arguments
+    )
+
+
+def changing(levels, steps, then, **arguments):
+    def make(folder):
+        loads = steady(**levels)
+        for vm, level in then.items():
+            loads[vm][steps] += level - levels[vm]
+        return run(folder, loads, on("xxyy"), alike("xy"), **arguments)
+
+    return make
+
+
+def structural(folder):
+    return run(folder, steady(a=0.6, b=0.6, c=0.6), None, None, capacity=1)
+
+
+def raw_direction(folder):
+    """The one Guard scene overloads only the candidate."""
+    Scripted({23: [0.6, 0.1, 0.6, 0.1]}).run(folder)
+
+
+def vetoed(folder):
+    """One Guard scene gains much, and the others each lose a little."""
+    scenes = {k: [0.6, 0.1, 0.41, k / 1000] for k in range(24, 39)} | {23: [3, 3, 0, 0]}
+    Scripted(scenes).run(folder, guard_scenes=16, certification_scenes=144, guard_threshold=2)
+
+
+def recovered(folder):
+    studies.interrupted(folder, repair(CROWDED, study={"interrupted": "recover"}))
+
+
+WAYS = {
+    "structural": (structural, "structural", "Give --placement"),
+    "capped": (repair(CROWDED, study={"node_cap": 1}), "capped", "raise node_cap"),
+    "pinned": (repair(CROWDED, on("xxyy", pinned="yes")), "empty", "No VM may move"),
+    "too wide": (
+        repair(CROWDED, on("xxyy", vcpus=[8, 8, 1, 1]), alike("x", cpus=8) | alike("y", cpus=4)),
+        "empty",
+        "No VM of 'x', the most overloaded host, may go to 'y'",
+    ),
+    "full": (repair(dict.fromkeys("abcd", 0.6)), "empty", "Add capacity"),
+    "calm": (repair(CALM), "empty", "Fewer hosts may do: --consolidate"),
+    "load grew": (changing(CALM, slice(100, None), CROWDED), "empty", "100 % of the later ones do overload"),
+    "raw direction": (raw_direction, "raw_direction", "Certification was not spent"),
+    "vetoed": (vetoed, "vetoed", "It raised the share of scenes with any overload (J)"),
+    "unpromising": (changing(CALM, slice(50, 52), CROWDED), "unpromising", "Too few scenes"),
+    "recovered": (recovered, "recovered", "scenes are spent"),
+    "rejected": (changing(CROWDED, slice(100, None), CALM), "rejected", "The exact test failed"),
+    "drained": (repair(CALM, on("xxyz"), alike("xyz"), drain="z"), "empty", "only the necessary moves"),
+    "no host, for load": (repair(dict.fromkeys("abcd", 0.4), **FEWER), "empty", "is load: the other hosts"),
+    "no host, for memory": (
+        repair(CALM, on("xxyy", memory=4), alike("xy", memory=10), failover=False, **FEWER),
+        "empty",
+        "is memory",
+    ),
+    "no host, for failover": (
+        repair(CALM, on("xxyy", memory=4), alike("xy", memory=16), **FEWER),
+        "empty",
+        "is failover",
+    ),
+    "no host, for a rule": (
+        repair(CALM, on("xxyy", apart=["p", "", "p", ""]), **FEWER),
+        "empty",
+        "is a rule",
+    ),
+    "no host, for moves": (repair(CALM, max_moves=1, **FEWER), "empty", "is the limit on moves, which is 1"),
+    "first rung failed": (
+        changing(CALM, slice(100, None), {"a": 0.5, "c": 0.5}, **FEWER),
+        "rejected",
+        "in the test on 1 host, hosts were overloaded 100 % of the time, over the budget",
+    ),
+}
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_all_three_give_the_same_reason(way, tmp_path, capsys):
+    make, outcome, reason = WAYS[way]
+    make(tmp_path)
+    result = studies.run_in(tmp_path, resume=True)
+    assert result.outcomes == {outcome: 1} and result.findings[0].startswith("KEPT: ")
+    for text in told_by_each(tmp_path, capsys):
+        assert reason in text
+        assert [
+            said for said in (result.findings[0], *result.warnings, *result.advice) if said not in text
+        ] == []
+        assert "Certified" not in text
+
+
+def test_every_outcome_has_its_words_and_its_case():
+    """No honest run is `unresolved`: that takes a margin within 2^-4096 of a lattice point."""
+    assert set(RECORDED) <= set(OUTCOMES)
+    assert set(RECORDED) - {outcome for _, outcome, _ in WAYS.values()} == {"released", "unresolved"}

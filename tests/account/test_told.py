@@ -1,0 +1,256 @@
+"""What an operator is told of moves, of a consolidation, and of loads that are not what they seem."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import cara_audit
+from cara_audit import clock
+from cara_audit.account import result as account
+from cara_audit.account.figures import figure, percent
+from cara_audit.words import shell_word
+from tests import studies
+from tests.account.fleets import (
+    HOUR,
+    READING,
+    START,
+    STEPS,
+    alike,
+    having,
+    in_one_line,
+    on,
+    printed,
+    run,
+    steady,
+    told_by_each,
+    write,
+)
+
+CROWDED = {"a": 0.6, "b": 0.6, "c": 0.1, "d": 0.1}
+WEEK = 168
+
+
+def crowded(folder, loads=None, **arguments):
+    return run(folder, loads or steady(**CROWDED), on("xxyy"), alike("xy"), **arguments)
+
+
+def test_a_release_is_told_alike_by_all_three_and_points_to_moves(tmp_path, capsys):
+    result = crowded(tmp_path)
+    assert result.findings[0] == "RELEASED: a repair that moves 2 of 4 VMs passed Certification."
+    assert (result.freed, result.ladder, result.warnings) == ((), [], ())
+    for text in told_by_each(tmp_path, capsys):
+        assert [said for said in result.findings if said not in text] == []
+        assert "cara-audit moves" in text and "within 10 hours (an eighth of the test's 3.33 days)" in text
+        assert "Guard 100" not in text
+
+
+def test_a_run_that_does_not_verify_shows_no_move(tmp_path, capsys, monkeypatch):
+    from cara_audit.verify.decision import release
+
+    def refuse(audit, body):
+        with audit.checking("terminal", "decision"):
+            audit.fail("outcome", "rejected", "released")
+
+    monkeypatch.setattr(release, "check_decision", refuse)
+    with pytest.raises(cara_audit.MalformedError, match=r"fails verification \(terminal\), so no move"):
+        crowded(tmp_path)
+    again = ("run", "--resume", "--ledger", tmp_path / "ledger.db", "--key", studies.key_in(tmp_path))
+    assert printed(capsys, *again, "--workers", 1, "--out", tmp_path / "out.csv") == ""
+    assert not (tmp_path / "out.csv").exists()
+
+
+def test_a_synthetic_study_does_not_pay_for_a_verify(tmp_path, monkeypatch):
+    monkeypatch.setattr(account, "verify_ledger", None)
+    assert studies.synthetic(tmp_path, environments=1, correlations=[0.8]).status == "complete"
+
+
+@pytest.mark.parametrize("arguments", [{}, {"drain": "z"}, {"consolidate": True, "budget": "10%"}])
+def test_a_paused_run_reads_nothing_of_certification(arguments, tmp_path):
+    told = []
+    for name, factor in (("same", 1), ("busy", 3)):
+        loads = steady(a=0.6, b=0.6, c=0.1, d=0.1, e=0.1)
+        for series in loads.values():
+            series[STEPS // 2 :] *= factor
+        result = run(tmp_path / name, loads, on("xxyzw"), alike("xyzw"), pause=True, **arguments)
+        told.append((result.findings, result.warnings, result.advice, result.ladder))
+        assert result.findings[0].startswith("NOT DECIDED") and not result.moves
+    assert told[0] == told[1]
+
+
+def test_a_drain_that_overloads_says_so_first_and_beside_today(tmp_path, capsys):
+    result = run(tmp_path, steady(a=0.7, b=0.7, c=0.4, d=0.4), on("xyzz"), alike("xyz"), drain="z")
+    assert result.findings[0].endswith("hosts overload more than today.") and result.freed == ("z",)
+    assert "100 % of the time, against 0 % today" in result.warnings[0]
+    assert "'x' goes from 0 % to 100 %" in result.warnings[0]
+    assert (result.today["R"], result.means["cara"]["R"]) == (0, 1)
+    assert "(R) 0 % 100 %" in told_by_each(tmp_path, capsys)[0]
+
+
+def test_a_host_that_a_release_makes_worse_is_named(tmp_path):
+    loads = steady(a=0.6, b=0.6, c=0.3)
+    loads["c"][::10] += 0.2
+    result = run(tmp_path, loads, on("xxy"), alike("xy"))
+    assert result.released and having("'y' goes from 0 % to 10 %", result.warnings)
+
+
+def test_what_the_last_moves_buy(tmp_path):
+    candidate = {"a": "y", "b": "x", "c": "z", "d": "z"}
+    result = run(tmp_path, steady(a=0.6, b=0.6, c=0.5, d=0.1), on("xxyz"), alike("xyz"), candidate=candidate)
+    assert len(result.moves) == 2 and not having("for headroom", result.findings)
+    candidate = {"a": "z", "b": "x", "c": "y", "d": "w"}
+    loads = steady(a=0.6, b=0.6, c=0.5, d=0.4)
+    result = run(tmp_path / "spare", loads, on("xxyy"), alike("xyzw"), candidate=candidate)
+    (sentence,) = having("the first move alone removes as much overload", result.findings)
+    assert "peaks at 60.2 % of its capacity, against 90.4 %" in sentence
+
+
+def test_a_baseline_on_a_host_that_nothing_else_uses(tmp_path):
+    hosts = alike("xyz") | {"tiny": {"capacity": 0.1}}
+    result = run(tmp_path, steady(a=0.3, b=0.3, c=0.3), on("xyz"), hosts, drain="z")
+    assert result.released and having("uses 'tiny', which both today's placement and", result.warnings)
+    assert having("compared with the plain evacuation", result.findings)
+
+
+def test_broken_rules_name_mend_and_mending_is_the_signers_choice(tmp_path):
+    fleet = (steady(a=0.1, b=0.1, c=0.1), on("xxy", apart=["p", "p", ""]), alike("xy"))
+    (warning,) = run(tmp_path / "left", *fleet).warnings
+    assert "--mend" in warning and "'a', 'b'" in warning
+    mended = run(tmp_path / "mended", *fleet, mend=True)
+    assert mended.warnings == () and having("baseline is the signer's choice", mended.findings)
+    assert cara_audit.verify(mended.ledger).to_json()["fleet"]["baseline"] == "chosen"
+
+
+def test_failover_names_what_stays_down_and_the_worst_loss(tmp_path):
+    placement = on("xyz", memory=4, pinned=["", "", "yes"])
+    result = run(tmp_path, steady(a=0.6, b=0.6, c=0.6), placement, alike("xyz", memory=8), failover=True)
+    (sentence,) = having("stay down: 'c'", result.findings)
+    assert "Only observed: after the worst single loss, of 'x'" in sentence
+    assert "overloaded 50 % of the time" in sentence
+
+
+def test_a_kept_placement_without_room_for_failover(tmp_path):
+    hosts = alike("xy", memory=8) | alike("z", memory=64)
+    result = run(tmp_path, steady(a=0.1, b=0.1), on("xy", memory=[8, 1]), hosts, failover=True)
+    (warning,) = result.warnings
+    assert "any of 'x', 'y' is lost" in warning and "--mend" in warning and "Empty hosts" in warning
+
+
+def test_moves_that_give_up_room_name_the_option(tmp_path):
+    fleet = (steady(a=0.1, b=0.1, c=0.1), on("xyz", memory=4), alike("xyz", memory=8))
+    assert having("--failover keeps that room", run(tmp_path, *fleet, drain="z").warnings)
+
+
+def test_each_rule_names_its_vms_and_hosts(tmp_path, capsys):
+    placement = on("xxyy", apart=["p", "", "p", ""], allowed=["x;y", "", "", ""], vcpus=[1, 8, 1, 1])
+    hosts = alike("xy", cpus=8) | alike("z", cpus=4)
+    result = run(tmp_path, steady(**CROWDED), placement, hosts, pin="vm=d", close="host=z")
+    out = in_one_line(printed(capsys, "verify", result.ledger, "--verbose"))
+    for named in ("'a' may use only 'x', 'y'", "Kept apart ('p'): 'a', 'c'", "'b' cannot go to 'z'"):
+        assert named in out
+    assert "Pinned ('vm=d'): 'd'" in out and "('host=z'): 'z'" in out
+
+
+@pytest.fixture(scope="module")
+def consolidated(tmp_path_factory):
+    """Two hosts pass, and one fails. Evaluation, the last 20 steps, overloads even two."""
+    folder = tmp_path_factory.mktemp("consolidated")
+    loads = steady(**dict.fromkeys("abcd", 0.2))
+    for series in loads.values():
+        series[100:] += 0.1
+        series[180:] += 0.3
+    sizes = {"certification_scenes": 80, "evaluation_scenes": 20}
+    return run(folder, loads, on("wxyz"), alike("wxyz"), sizes, consolidate=True, budget="10%")
+
+
+def test_a_consolidation_opens_with_its_hosts_its_overload_and_its_stop(consolidated):
+    hosts, overload, stop = consolidated.findings[:3]
+    assert hosts.startswith("RELEASED: 2 of 4 hosts can be switched off: ")
+    assert set(consolidated.freed) == set("wxyz") - set(consolidated.placement.values())
+    assert all(repr(host) in hosts for host in consolidated.freed)
+    assert "0 % of the time today and 0 % after the moves, against a budget of 10 %" in overload
+    assert stop.startswith("What stopped the next host is load: in the test on 1 host")
+    assert having("Only observed: half the budget", consolidated.findings)
+
+
+def test_a_consolidations_figures_are_over_the_hosts_in_use(consolidated):
+    rungs = [(rung["hosts"], rung["overload"], rung["result"]) for rung in consolidated.ladder]
+    assert rungs == [(3, 0, "passed"), (2, 0, "passed"), (1, 1, "failed")]
+    assert consolidated.means["cara"]["R"] in (0.5, 1)  # whether the VMs stand three and one, or in pairs
+    assert having("over its budget of 10 % on Evaluation", consolidated.warnings)
+    fleet = cara_audit.verify(consolidated.ledger).to_json()["fleet"]
+    assert (fleet["ladder"], fleet["freed"]) == (consolidated.ladder, list(consolidated.freed))
+    assert fleet["evaluation"]["R"]["after"] == consolidated.means["cara"]["R"]
+    assert json.loads(json.dumps(consolidated.to_json()))["ladder"] == fleet["ladder"]
+
+
+def later(folder, loads, **arguments):
+    crowded(folder, ahead=WEEK, **arguments)
+    return studies.run_in(folder, resume=True, later=write(folder / "later.csv", loads, STEPS))
+
+
+def test_honest_later_loads_get_no_warning(tmp_path):
+    assert later(tmp_path, steady(WEEK, 2, **CROWDED)).warnings == ()
+
+
+def test_a_history_shifted_by_one_step_is_no_later_week(tmp_path):
+    shifted = {vm: series[1:] for vm, series in steady(**CROWDED).items()}
+    result = later(tmp_path, shifted, horizon=4)
+    for warnings in (result.warnings, cara_audit.verify(result.ledger).warnings):
+        assert having("Of the test's 168 steps, 168 repeat an earlier step", warnings)
+        assert not having("scenes repeat", warnings)
+
+
+@pytest.mark.parametrize(
+    ("gaps", "words"), [("previous", "14 repeat an earlier"), ("zero", "14 have no load")]
+)
+def test_deleted_rows_are_counted_from_the_loads(gaps, words, tmp_path):
+    loads = steady(WEEK, 2, **CROWDED)
+    for series in loads.values():
+        series[5::12] = np.nan
+    assert having(words, later(tmp_path, loads, reading=replace(READING, gaps=gaps)).warnings)
+
+
+def test_vms_gone_and_added_are_named_with_their_share(tmp_path):
+    result = later(tmp_path, steady(WEEK, 2, a=0.6, b=0.6, c=0.1, new=0.13))
+    (gone,) = having("Gone from", result.warnings)
+    (added,) = having("New in", result.warnings)
+    assert "('d')" in gone and "with 7.2 %" in gone
+    assert "('new')" in added and "with 9.1" in added
+
+
+def test_a_short_span_is_a_warning_at_the_commitment(tmp_path):
+    result = crowded(tmp_path, ahead="2d")
+    assert result.status == "awaiting_loads" and having("48 hours, shorter than a week", result.warnings)
+
+
+def test_future_stamps_go_by_the_closing_time_for_ever(tmp_path, monkeypatch):
+    monkeypatch.setattr(clock, "seconds", lambda: START + STEPS * HOUR)
+    result = later(tmp_path, steady(WEEK, 2, **CROWDED))
+    monkeypatch.setattr(clock, "seconds", lambda: START + 10**9)
+    assert having("stamped in the future", cara_audit.verify(result.ledger).warnings)
+
+
+@pytest.mark.parametrize(
+    ("number", "text"),
+    [(20, "20"), (100.0, "100"), (0.00001234, "0.0000123"), (999.9, "1000"), (12345.6, "12,346")],
+)
+def test_figures_have_no_exponent(number, text):
+    assert figure(number) == text
+
+
+def test_nearly_all_is_not_shown_as_all():
+    assert [percent(share) for share in (0.99996, 1, 1 - 2**-53)] == [
+        "99.996 %",
+        "100 %",
+        "99.99999999999999 %",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("word", "quoted"),
+    [("a/b.db", "a/b.db"), ("my runs/a.db", '"my runs/a.db"'), (r"C:\runs\a.db", r'"C:\runs\a.db"')],
+)
+def test_printed_arguments_use_the_quotes_that_every_shell_knows(word, quoted):
+    assert shell_word(word) == quoted
