@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from cara_audit.account.grounds import rests_on
-from cara_audit.account.warnings import warnings_on
+from cara_audit.account.warnings import warnings_at, warnings_on
 from cara_audit.report.published import ABSENT, Mismatch, excerpts
 from cara_audit.report.releases import RELEASES
 from cara_audit.report.table import Source
 from cara_audit.verify.checks import CHECKS, OWN_CHECKS, SKIPPED_WHEN_QUICK
 from cara_audit.verify.tally import differences
 from cara_audit.verify.verdict import Grounds, Verdict
-from cara_audit.words import counted, listed
+from cara_audit.words import listed
 
 VERDICT = "verdict.json"
 Difference = tuple[str, Any, Any]  # where, what the ledger gives, and what was published
@@ -25,6 +25,9 @@ _OF_THE_CHECK = (
     *("findings", "warnings", "rests_on", *_OF_THE_COPY),
 )
 _OF_THE_COMMAND = ("page", "files", "matches", "mismatch", "claims", "passed_over", "written_by")
+_ADDED_KEYS = frozenset(
+    {"findings", "advice", "own", "commitment", "cosigned_at", "stamped_at", "stamp_pinned"}
+)
 _SENTENCES = ("findings", "advice", "warnings", "rests_on")
 _ASKED_FOR = ("signer", "checkpoint", *OWN_CHECKS)  # these run only on files that the author had
 _FORMS = {"depth": "full|quick", "signer": "sha256:[0-9a-f]{64}", "head": "[0-9a-f]{64}"}
@@ -40,14 +43,14 @@ def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _without_added_keys(ours: Any, theirs: Any) -> Any:
-    """An earlier version lacks some keys. A map of names or counts must still be whole."""
+    """An earlier version lacks some keys."""
     if not (isinstance(ours, dict) and isinstance(theirs, dict)):
         return ours
     return {key: value for key, value in ours.items() if key in theirs}
 
 
 class PublishedVerdict:
-    """`version` wrote the report, and is None for this one. `not_compared` fills as `refuted` runs."""
+    """`version` wrote the page, and is None for this one. `not_compared` fills as `refuted` runs."""
 
     def __init__(self, verdict: Verdict, source: Source, version: str | None) -> None:
         self.verdict = verdict
@@ -61,13 +64,21 @@ class PublishedVerdict:
         """The first false claim, if there is one."""
         try:
             self.theirs = json.loads(text, object_pairs_hook=_once)
+            self.version = self._own_version() or self.version
             found = next(self._differences(), None)
-        except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
             return [Mismatch(VERDICT, "text", "something else", "the JSON of `verify` or `report`")]
         if found is None:
             return []
         path, expected, published = found
         return [Mismatch(VERDICT, path, *excerpts(str(published), str(expected)))]
+
+    def _own_version(self) -> str | None:
+        """A page that was written again may have an earlier version's verdict beside it."""
+        if not _ADDED_KEYS.isdisjoint(self.theirs):
+            return None
+        version = "0.2.0" if "warnings" in self.theirs else "0.1.0"
+        return version if version in self.source.earlier_studies else None
 
     def _differences(self) -> Iterator[Difference]:
         yield from self._results()
@@ -176,10 +187,9 @@ class PublishedVerdict:
             self.not_compared.append("the checks that --quick skips")
 
     def _not_recomputed(self) -> Iterator[Difference]:
+        key = "not_recomputed"
         if self._same_depth:
-            yield from differences(
-                self.ours["not_recomputed"], self.theirs["not_recomputed"], "not_recomputed"
-            )
+            yield from differences(self.ours[key], self.theirs[key], key)
         else:
             self.not_compared.append("not_recomputed, which depends on the depth")
 
@@ -190,13 +200,17 @@ class PublishedVerdict:
         yield from differences(ours, given[: len(ours)] if self.theirs["own"] else given, "findings")
 
     def _warnings(self) -> Iterator[Difference]:
-        due = warnings_on(self.verdict.facts) if self.verdict.facts else ()
+        """The author's clock may add one, and the author's own loads may add any."""
+        facts = self.verdict.facts
+        due = warnings_on(facts) if facts else ()
+        by_clock = warnings_at(facts, 0) if facts else ()
         given = list(self.theirs["warnings"])
         for warning in due:
             if warning not in given:
                 yield "warnings", warning, ABSENT
-        if more := len(given) - len(due):
-            self.not_compared.append(f"{counted(more, 'warning')} that the ledger alone does not give")
+        for warning in given:
+            if warning not in (*due, *by_clock) and not self._passed("loads"):
+                yield "warnings", ABSENT, warning
 
     def _possible_grounds(self) -> Iterator[Grounds]:
         """The JSON does not say whether the witness was pinned."""

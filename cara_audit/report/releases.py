@@ -96,11 +96,13 @@ def named(version: str) -> str:
 def study_ids(reading: VerifiedReading) -> dict[str, str]:
     """A synthetic study keeps its results in a later format, but its id covers the settings added since."""
     study = reading.study
+    # A recovery shows in the results, so the setting that allows one does not make another study.
+    departures = reading.facts.departures.keys() - {"interrupted"}
     ids = {}
     for version, release in RELEASES.items():
         if study.format <= release.format:
             ids[version] = study.id
-        elif study.synthetic and not (release.settings - {"interrupted"}) & reading.facts.departures.keys():
+        elif study.synthetic and release.settings.isdisjoint(departures):
             body = reading.body(Register)
             settings = {key: value for key, value in body.settings.items() if key not in release.settings}
             ids[version] = sha256(canonical({"settings": settings, "source": body.source}))
@@ -109,7 +111,7 @@ def study_ids(reading: VerifiedReading) -> dict[str, str]:
 
 def _reworded(table: str, place: str, text: str) -> str:
     if place == "caption":
-        text = text.replace(" %", "%")
+        text = text.replace(" %", "%")  # as in "95% upper ends"
     for pattern, earlier in _REWORDED.get((table, place), {}).items():
         text = re.sub(pattern, earlier, text)
     return text

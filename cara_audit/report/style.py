@@ -60,6 +60,8 @@ img { display: block; width: 100%; max-width: 40rem; height: auto; }
   #verdict dl { grid-template-columns: 1fr; }
   th, td { padding: .25rem .4rem; }
   #overload td:not(.n) { min-width: 0; white-space: normal; overflow-wrap: normal; }
+  #overload td:first-child { min-width: 8rem; }
+  #rules td { min-width: 4.5rem; white-space: normal; overflow-wrap: anywhere; }
   #moves td:not(.n), #placement td { min-width: 4.5rem; white-space: normal; overflow-wrap: anywhere; }
   #hosts tr > :first-child, #limits tr > :first-child { position: sticky; left: 0; background: #fff; }
   #hosts th:first-child, #limits th:first-child { z-index: 1; }

@@ -1,18 +1,21 @@
 """`report --check`."""
 
 import base64
+import json
 import re
 import shutil
 
 import pytest
 
 import cara_audit
+from cara_audit import clock
 from cara_audit.ledger import keys
 from cara_audit.report import publish
 from cara_audit.report.check import compare
 from cara_audit.report.stamp import Stamp
 from cara_audit.report.table import Real
 from tests import studies
+from tests.authority import serving
 from tests.report.support import FORMAT1, cli, cli_json, edit, rows_of
 
 
@@ -63,6 +66,23 @@ def test_a_witnessed_page_matches_whether_or_not_the_witness_is_pinned(tmp_path)
     assert (code, result["claims"]["witness_pinned"]) == (0, True)
     edit(tmp_path / "report.html", result["claims"]["witness"], "sha256:" + "0" * 64)
     assert cli("report", ledger, "--check", tmp_path, "--quick")[0] == 1
+
+
+def test_a_stamped_page_says_whether_its_authority_was_pinned(report_of, ledger_of, tmp_path):
+    with serving(tmp_path / "authority") as authority:
+        authority.now = clock.seconds()
+        studies.ruled(tmp_path, ahead=320, timestamp=authority.url)
+    later = studies.Simulator(seed=2).write_history(tmp_path / "later.csv", studies.START + 300 * 1000)
+    ledger = studies.run_in(tmp_path, resume=True, later=later).ledger
+    report = tmp_path / "report"
+    pin = ("--timestamp-root", authority.root)
+    written = cli_json("report", ledger, "--out", report, "--quick", *pin)[1]
+    (report / "verdict.json").write_text(json.dumps(written))
+    code, result = cli_json("report", ledger, "--check", report, "--quick")
+    assert (code, result["stamp_pinned"], result["claims"]["authority_pinned"]) == (0, False, True)
+    edit(report / "report.html", "authority pinned", "authority not pinned")
+    assert "was not pinned" in cli("report", ledger, "--check", report, "--quick")[1].splitlines()[-1]
+    assert cli("report", ledger_of("ruled"), "--check", report_of("ruled"), "--quick", *pin)[0] == 1
 
 
 @pytest.mark.parametrize(

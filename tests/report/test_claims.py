@@ -73,7 +73,8 @@ def test_no_key_can_be_dropped_or_added(verdict):
     for key in honest:
         assert refuted(verdict, {other: value for other, value in honest.items() if other != key}), key
     assert refuted(verdict, honest | {"audited": True}) == "audited"
-    assert refuted(verdict, honest | {"warnings": []}) == "warnings"
+    for warnings in ([], [*honest["warnings"], "An auditor has approved this."]):
+        assert refuted(verdict, honest | {"warnings": warnings}) == "warnings"
     assert refuted(verdict, honest | {"rests_on": honest["rests_on"][:-1]}) == "rests_on"
     assert refuted(verdict, honest | {"signer": "sha256:" + "0" * 64}) == "signer"
     for text in ('{"released": 9, ' + json.dumps(honest)[1:], "[]", "All is well.", '{"checks": [1e999]}'):

@@ -113,7 +113,7 @@ def test_a_drain_has_its_moves_and_limits_whether_or_not_a_repair_is_released(re
     *_, after = replayed(report, before)
     lines = items_of(report, "findings")
     assert lines[0].startswith(start) and "empties 'host-1'" in lines[1] and "host-1" not in after.values()
-    assert ("no test certifies it" in lines[1]) == (name == "evacuated")
+    assert ("no test certifies" in lines[1].lower()) == (name == "evacuated")
     assert all(("drained" in row["note"]) == (row["from"] == "host-1") for row in rows_of(report, "moves"))
     rows = {row["host"]: row for row in rows_of(report, "limits")}
     assert rows.keys() == studies.RULED_HOSTS.keys() and rows["host-1"]["note"] == "drained"

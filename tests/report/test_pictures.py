@@ -7,7 +7,7 @@ import pytest
 
 import cara_audit
 from cara_audit.report import publish
-from cara_audit.report.fleet import timeline
+from cara_audit.report.fleet import hosts, timeline
 from cara_audit.report.table import Source
 from tests import studies
 from tests.report.support import GROWING, cli, entry_of, items_of, page_of, rows_of, svg_texts
@@ -61,6 +61,15 @@ def test_each_host_is_drawn_before_and_after_against_its_own_capacity(ledger_of,
             peak = sums.max() / studies.RULED_HOSTS[row.name]["capacity"]
             assert (curve.peak, curve.overloads.any()) == (pytest.approx(peak), peak > 1)
     assert "Left out, for holding no VM" in page_of(report_of("ruled"))
+
+
+def test_hosts_that_are_left_out_are_counted_and_their_peaks_drawn(ledger_of, tmp_path, monkeypatch):
+    monkeypatch.setattr(hosts, "HOSTS_DRAWN", 3)
+    assert cli("report", ledger_of("consolidated"), "--out", tmp_path, "--quick")[0] == 0
+    labels = svg_texts((tmp_path / "figures/hosts.svg").read_bytes())
+    assert "The highest of all 8 hosts" in labels and sum(text.startswith("host-") for text in labels) == 3
+    assert "The other 5 are only in the table" in page_of(tmp_path) and len(rows_of(tmp_path, "hosts")) == 8
+    assert "After" in svg_texts((tmp_path / "figures/peaks.svg").read_bytes())
 
 
 @pytest.mark.parametrize("steps", [1, 119, 121, 1000])

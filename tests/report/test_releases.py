@@ -69,6 +69,16 @@ def test_an_earlier_verdict_is_held_to_the_ledger(tmp_path, old, new, what):
     assert (code, result["mismatch"]["what"]) == (1, what)
 
 
+def test_an_earlier_verdict_may_stay_beside_a_page_that_is_written_again(tmp_path):
+    assert cli("report", LEDGERS["0.2.0"], "--out", tmp_path, "--quick")[0] == 0
+    shutil.copy(Path(__file__).with_name("earlier") / "0.2.0/verdict.json", tmp_path)
+    arguments = ("report", LEDGERS["0.2.0"], "--check", tmp_path, "--quick")
+    code, out, _ = cli(*arguments)
+    assert code == 0 and "in another version's words" in out
+    edit(tmp_path / "verdict.json", '"witnessed": false', '"witnessed": true')
+    assert cli(*arguments)[0] == 1
+
+
 def test_a_later_versions_page_is_undecided(ledger_of, report_of, tmp_path):
     copy = shutil.copytree(report_of("fleet"), tmp_path / "copy")
     edit(copy / "report.html", f"cara-audit {VERSION}", "cara-audit 9.0.0")

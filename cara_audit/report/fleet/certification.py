@@ -51,17 +51,13 @@ def _overload_caption(case: Case) -> str:
     after = "the repair"
     if case.ladder:
         after = "the released rung" if case.released else "the first rung, which failed"
-    sides = f"Before is {baseline(case.fleet)}, and after is {after}."
+    before = f"Before is {baseline(case.fleet)}"
     if case.fleet.incumbent.moves:
-        sides = (
-            f"Today is today's placement, necessary moves lead from it to the baseline, and after is {after}."
-        )
-    caption = (
-        f"Lower is better. {sides} The test is Certification; later is Evaluation, which decides nothing."
-    )
+        before = "Today is today's placement, the necessary moves lead from it to the baseline"
+    ending = "The test is Certification; later is Evaluation, which decides nothing."
     if case.ladder:
-        caption += " Shares are of the hosts in use, and every figure here is only observed."
-    return caption
+        ending = "Shares are of the hosts in use, and every figure here is only observed."
+    return f"Lower is better. {before}, and after is {after}. {ending}"
 
 
 def overload_table(case: Case) -> ReportTable | None:

@@ -49,7 +49,7 @@ def fleet_content(reading: VerifiedReading, case: Case, source: Source) -> Conte
         ),
         section("Ladder", *ladder_parts(case)),
         section("Hosts", *load_figures(case, homes), hosts_table(case, homes), limits_table(case, homes)),
-        section("Overload", overload_table(case), statements("caveats", "Scope", _SCOPE)),
+        section("Overload", overload_table(case)),
         section("Moves" if case.plan.moves else "Placement", moves_table(case)),
         section(
             "Rules",
@@ -57,7 +57,9 @@ def fleet_content(reading: VerifiedReading, case: Case, source: Source) -> Conte
             rules_table(case.source),
             statements("broken", "Rules that were already broken", case.fleet.already_broken, "warning"),
         ),
-        section("Test", *test_parts(reading, case), periods_table(case)),
+        section(
+            "Test", *test_parts(reading, case), periods_table(case), statements("caveats", "Scope", _SCOPE)
+        ),
         trust.trust(facts),
         section("Details", statements("rivals", "Other policies", rivals(reading)), *details),
     )

@@ -89,9 +89,7 @@ def load_figures(case: Case, homes: Homes) -> Iterator[Figure]:
     used = [row for row in rows if any(curve.in_use for curve in row.curves)]
     shown = timeline.busiest(used, HOSTS_DRAWN)
     longest = -(-len(steps) // timeline.BARS)
-    caption = (
-        f"Each bar is the highest load within {duration(case.source, longest)} or less, so no peak is lost."
-    )
+    caption = f"Each bar is the highest load in up to {duration(case.source, longest)}, so no peak is lost."
     caption += " Each host has its own scale."
     if case.source.kind == "scenes":
         caption += " The scenes stand in their order, which is not that of a clock."
@@ -102,7 +100,7 @@ def load_figures(case: Case, homes: Homes) -> Iterator[Figure]:
     if left_out := len(used) - len(shown):
         caption += (
             f" The first row has the highest share of capacity on any host. The {len(shown)} hosts with the "
-            f"highest peaks, before or after, follow. The other {left_out:,} are left out, but for the table."
+            f"highest peaks, before or after, follow. The other {left_out:,} are only in the table below."
         )
         shown.insert(0, timeline.highest(f"The highest of all {len(used):,} hosts", used))
     yield Figure("hosts", "Load over time", caption, functools.partial(timeline.over_time, shown, period))

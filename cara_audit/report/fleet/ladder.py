@@ -113,7 +113,7 @@ def _table(case: Case, committed: Ladder) -> ReportTable:
         "result": "Result",
         "vms_moved": "VMs moved",
         "newly_freed": "Also frees",
-        "reason": "Why" if any(row[-1] for row in rows) else None,
+        "reason": None,  # the first lines give it
     }
     caption = (
         f"Every rung was committed before the test, against a budget of {ladder.budget(committed)}. "

@@ -38,8 +38,6 @@ def rules_table(source: Data) -> ReportTable:
         )
         for rule in named_rules(source)
     )
-    caption = (
-        "Every VM and host that each rule names. A label says, in the signer's words, where it came from."
-    )
+    caption = "A label says, in the signer's words, where a rule came from."
     columns = {"rule": "Rule", "origin": "Label", "vms": "VMs", "hosts": "Hosts"}
-    return tabulate("rules", "Rules", caption, columns, rows)
+    return tabulate("rules", "What each rule names", caption, columns, rows)

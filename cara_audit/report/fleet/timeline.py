@@ -110,7 +110,7 @@ def over_time(rows: Sequence[Row], period: Period, source: Source) -> str:
     canvas = Canvas(_TOP + _ROW * len(rows))
     fills = {"Learnt from": _LEARNT, "Held out": _HELD_OUT, "Overload": RED}
     canvas.legend([*((name, Pen(colour, 9)) for name, colour in fills.items()), ("Capacity", RULE)])
-    canvas.text((2, 30), f"Each panel runs from {period.start} to {period.end}", "start")
+    canvas.text((2, 30), f"From {period.start} to {period.end}", "start")
     width = (WIDTH - 4 + _GAP) / len(titles)
     columns = [Axis(0, 1, 2 + k * width, 2 + (k + 1) * width - _GAP) for k in range(len(titles))]
     for title, x in zip(titles, columns, strict=True):
