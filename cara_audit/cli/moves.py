@@ -59,7 +59,7 @@ def _print_route(route: "Route", headline: str) -> None:
     if route.obstacles:
         _print_obstacles(route)
     elif route.moves:
-        wrap(f"{counted(len(route.moves), 'move')} still to make. Make them one at a time, in this order:")
+        wrap(f"{counted(len(route.moves), 'move')} still to make, one at a time and in this order:")
         print_moves(route.moves, route.placement, None, "")
     else:
         say("No move is left to make.")

@@ -62,6 +62,7 @@ class Standing:
     within: tuple[str, ...]  # The labels that --within gives.
     zones: str | None  # That of --apart-by.
     units: Mapping[str, str]  # Of each limit. One that --overcommit lifts is in none of the three.
+    headers: tuple[str, ...]  # Of the placement.
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -125,11 +126,13 @@ def read_standing(sources: Sources, known: Known, options: ReadOptions) -> Stand
         within=tuple(trait.header for trait in within),
         zones=zones.header if zones else None,
         units=units,
+        headers=placement.sheet.table.headers,
         notes=(),
         warnings=(),
     )
     running = [guest for guest in guests if guest.name not in idle]
-    name_unread(placement, running, hosts, hosts.rows if hosts else (), marks)
+    host_rows = [(host, row) for host, row in hosts.rows if host not in outages] if hosts else []
+    name_unread(placement, running, hosts, host_rows, marks)
     return replace(standing, notes=notes.sentences(), warnings=notes.warnings())
 
 

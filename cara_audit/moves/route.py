@@ -10,7 +10,7 @@ from cara_audit.errors import InputError, UndecidedError
 from cara_audit.inputs.inventory.sources import Sources
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.standing import Known, read_standing
+from cara_audit.inputs.standing import Known, Standing, read_standing
 from cara_audit.moves.certified import Certified
 from cara_audit.moves.changes import Changes, changes_of, in_other_figures
 from cara_audit.moves.joining import Joined
@@ -39,17 +39,18 @@ class Route:
 def find_route(certified: Certified, sources: Sources, options: ReadOptions, failover: bool | None) -> Route:
     """With None for `failover`, it is needed if the ledger needed it."""
     today = read_standing(sources, Known.of(certified.source), options)
-    if today.host_of.keys().isdisjoint(certified.after):
-        raise InputError(
-            f"{sources.placement} names none of the ledger's VMs, which are {some(certified.source.vms)}; "
-            f"it has {some(natural(today.host_of)) or 'none that runs'}"
-        )
+    _check_fleet(certified, today, sources.placement, options.vm_column)
     lifted = [name for name, ratio in sources.ratios().items() if ratio is None]
     needs_failover = certified.inventory.failover if failover is None else failover
     joined = Joined(certified, today, lifted, needs_failover)
     changes = changes_of(joined)
     book = _rulebook(joined)
     warnings = [*today.warnings, *_warnings(joined, changes)]
+    warnings += [
+        f"The ledger's limit on {limit.name} is lifted, so a move may overfill a host."
+        for limit in certified.inventory.limits
+        if limit.name in lifted
+    ]
     obstacles = list(_refusals(joined, book))
     if not obstacles:
         breaches = [f"This is broken today, and stays so: {one}" for one in book.breaches(joined.goals)]
@@ -67,6 +68,23 @@ def find_route(certified: Certified, sources: Sources, options: ReadOptions, fai
             "other's room, and no third host can take one meanwhile."
         )
     return Route(changes, moves or (), joined.goal_of, tuple(obstacles), tuple(warnings), today.notes)
+
+
+def _check_fleet(certified: Certified, today: Standing, file: object, vm_column: str | None) -> None:
+    """A file about another fleet would read as one in which everything has changed."""
+    if vm_column and vm_column not in today.headers:
+        raise InputError(
+            f"{file}: no column {quoted(vm_column)} (--vm-column); it has {some(today.headers, 12)}"
+        )
+    for noun, ours, theirs in (
+        ("VMs", certified.source.vms, natural(today.host_of)),
+        ("hosts", certified.hosts, natural(today.host_of.values())),
+    ):
+        if set(ours).isdisjoint(theirs):
+            raise InputError(
+                f"{file} names none of the ledger's {noun}, which are {some(ours)}; "
+                f"it has {some(theirs) or 'no running VM'}"
+            )
 
 
 def _rulebook(joined: Joined) -> Rulebook:

@@ -2,6 +2,7 @@
 
 import json
 import random
+from pathlib import Path
 
 import pytest
 
@@ -180,11 +181,29 @@ def test_sizes_in_another_unit_are_converted_or_refused(moves):
         (VMS, None, "'a' may use hosts or groups"),
         (changed(VMS, a={"movable": "no"}), HOSTS, "--pin movable=no"),
         ({"p": {"host": "x", "memory": 8}}, HOSTS, "none of the ledger's VMs"),
+        ({"a": {"host": "10.0.0.1"}}, None, "none of the ledger's hosts"),
     ],
 )
 def test_what_is_not_known_is_asked_for(moves, vms, hosts, cause):
     code, answer = moves(vms, hosts)
     assert (code, cause in answer["error"]) == (2, True)
+
+
+@pytest.mark.parametrize(
+    "option", [("--vm-column", "guest"), ("--overcommit", "disk=inf"), ("--limit", "disk")]
+)
+def test_no_option_is_ignored(moves, option):
+    code, answer = moves(VMS, HOSTS, *option)
+    assert (code, option[0] in answer["error"]) == (2, True)
+
+
+@pytest.mark.parametrize("folder", ["format1/fleet", "format2/drained"])
+def test_a_ledger_of_an_earlier_format_gives_its_moves(folder):
+    facts = cara_audit.verify(Path(__file__).parents[1] / folder, quick=True).facts
+    sources = Sources(placement=facts.fleet.today)
+    found = route.find_route(Certified.of(facts), sources, cara_audit.ReadOptions(), None)
+    assert found.moves
+    assert set(found.moves) == set(facts.fleet.terminal.moves)
 
 
 def test_the_runs_own_terms_hold_again(moves, tmp_path):

@@ -92,6 +92,10 @@ def sizes_like(
     for name in sorted({"memory", *registered, *asked}):
         ratio = ratios.get(name, Fraction(1))
         if ratio is None:
+            if name not in registered and limits.limit_columns(placement, hosts, name) == (None, None):
+                raise InputError(
+                    f"--overcommit {name}=inf: neither the ledger nor your files have such a limit"
+                )
             continue
         vms, room = _amounts(placement, hosts, usable, name)
         lacks_vms = vms is None and name not in registered and not sources.alone
