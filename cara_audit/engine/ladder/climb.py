@@ -39,7 +39,7 @@ class Goal:
 @dataclass(frozen=True)
 class Way:
     snug: bool = False  # fill hosts to their limits, which leaves the free room in large pieces
-    frugal: bool = False  # take the host with the fewest VMs, whatever its size
+    frugal: bool = False  # take the host with the fewest VMs, and relieve no more than is needed
 
 
 @dataclass(frozen=True)
@@ -131,10 +131,15 @@ class Climb:
         self._packing.undo(mark)  # the relief may have used up the room for failover
         return self._obstacle(host) and stop
 
+    def _relieve(self, among: Array, tries: int) -> None:
+        self._reliever.relieve(among, tries, self._overloaded if self._way.frugal else lambda: True)
+
     def _begin(self) -> Stop | None:
         packing = self._packing
+        if self._way.frugal:
+            self._incurable = int(packing.overloads.sum())
         if self._overloaded():
-            self._reliever.relieve(packing.switched_on, _FIRST_RELIEFS * self._rules.hosts)
+            self._relieve(packing.switched_on, _FIRST_RELIEFS * self._rules.hosts)
         self._incurable = int(packing.overloads.sum())
         return self._settle(None, 0)
 
@@ -145,9 +150,9 @@ class Climb:
         mark = len(packing.log)
         if mark:
             cluster = self._rules.domains == self._rules.domains[host]
-            self._reliever.relieve(packing.switched_on & cluster, _RELIEFS)
+            self._relieve(packing.switched_on & cluster, _RELIEFS)
         if self._overloaded():
-            self._reliever.relieve(packing.switched_on, _LAST_RELIEFS)
+            self._relieve(packing.switched_on, _LAST_RELIEFS)
         return self._settle(host, mark)
 
     def _switch_off(self, host: int) -> Stop | None:

@@ -1,6 +1,6 @@
 """Relieve the most strained hosts by a move or a swap, while that pays its price."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,12 +84,12 @@ class Reliever:
                     return True
         return False
 
-    def relieve(self, among: Array, tries: int) -> None:
+    def relieve(self, among: Array, tries: int, wanted: Callable[[], bool]) -> None:
         """Try this many times, each on the most strained of the hosts `among` that may still be helped."""
         hopeful = among.copy()
         for _ in range(tries):
             strains = np.where(hopeful, self.packing.strains, 0)
             host = int(strains.argmax())
-            if strains[host] <= self.price:
+            if strains[host] <= self.price or not wanted():
                 return
             hopeful[host] = self._relieve(host)

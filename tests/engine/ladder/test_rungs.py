@@ -104,6 +104,13 @@ def test_under_a_limit_on_moves_the_hosts_with_fewest_vms_go():
     assert ladder_of(fleet, max_moves=2).rungs[-1].freed == (1, 2)
 
 
+def test_relief_that_the_budget_does_not_need_leaves_the_moves_to_free_a_host():
+    spiky = np.where(np.arange(80) % 5 == 0, 0.6, 0.45)
+    loads = [spiky, spiky, *[np.full(80, 0.1)] * 3]
+    ladder = ladder_of(fleet_of(loads, [0, 0, 1, 2, 3], kind="history"), max_moves=1)
+    assert hosts_left(ladder) == [3]
+
+
 def test_a_vm_steps_aside_so_that_a_host_can_go():
     fleet = fleet_of([0.01] * 5, [0, 1, 1, 2, 2], limits=memory([10] * 3, [6, 4, 3, 4, 3]))
     assert hosts_left(ladder_of(fleet)) == [2]
