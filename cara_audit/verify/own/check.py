@@ -11,7 +11,7 @@ from cara_audit.verify.own.files import OwnFiles
 from cara_audit.verify.own.hosts import check_hosts
 from cara_audit.verify.own.loads import Decided, check_loads
 from cara_audit.verify.own.placement import check_vms, renamed
-from cara_audit.verify.own.rules import check_rules, too_wide
+from cara_audit.verify.own.rules import check_rules, too_wide, unheld_rules
 from cara_audit.verify.record.registration import Data
 from cara_audit.verify.tally import Tally
 
@@ -37,7 +37,8 @@ def _check_inventory(source: Data, fleet: Fleet, files: OwnFiles, tally: Tally, 
             "no placement"
         )
     else:
-        placement.skip("rules and sizes, of which the ledger has none")
+        placement.compare("rules", unheld_rules(own))
+        placement.skip("sizes and hosts, of which the ledger has none")
 
 
 def _check_released(source: Data, fleet: Fleet, files: OwnFiles, check: FileCheck) -> None:

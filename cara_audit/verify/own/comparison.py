@@ -1,7 +1,7 @@
 """How one of the auditor's files is held against the ledger, a subject at a time."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -37,6 +37,15 @@ class FileCheck:
             self.compare(subject, differences)
         else:
             self.skip(subject)
+
+    def compare_each(
+        self, names: Sequence[str], own: Container[str], subject: str, differences: Iterable[Difference]
+    ) -> None:
+        """A value of each VM or host, which the file may have for only some."""
+        lacking = [name for name in names if name not in own]
+        self.compare_if(len(lacking) < len(names), subject, differences)
+        if 0 < len(lacking) < len(names):
+            self.skip(f"{subject} for {some(lacking)}")
 
 
 def names(items: Iterable[str]) -> str:

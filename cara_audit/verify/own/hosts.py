@@ -62,21 +62,21 @@ def _check_capacities(
         for name, share in shares.items()
         if not math.isclose(own.capacities[name], share * full, rel_tol=ROUNDING)
     )
-    check.compare("capacities", differences)
+    check.compare_each(hosts, shares, "capacities", differences)
 
 
 def _check_sizes(hosts: Sequence[str], inventory: Inventory, own: Stated, check: FileCheck) -> None:
     for limit in inventory.limits:
         sizes = own.host_sizes.get(limit.name, {})
         differences = differing_sizes(limit, "host", zip(hosts, limit.hosts, strict=True), sizes)
-        check.compare_if(sizes, f"the hosts' {limit.name}", differences)
-    for name in sorted(
-        own.host_sizes.keys() - {limit.name for limit in inventory.limits} - own.vm_sizes.keys()
-    ):
+        check.compare_each(hosts, sizes, f"the hosts' {limit.name}", differences)
+    dealt_with = {limit.name for limit in inventory.limits}.union(own.vm_sizes)
+    for name in sorted(own.host_sizes.keys() - dealt_with):
         check.skip(f"the hosts' {name}, on which the ledger has no limit")
     if inventory.widths:
         recorded = zip(hosts, inventory.widths.hosts, strict=True)
-        check.compare_if(own.host_widths, "CPUs", differing_widths("CPUs of host", recorded, own.host_widths))
+        differences = differing_widths("CPUs of host", recorded, own.host_widths)
+        check.compare_each(hosts, own.host_widths, "CPUs", differences)
 
 
 def _parts(values: Mapping[str, str]) -> dict[str, Names]:
@@ -99,6 +99,11 @@ def _parted(
         if (pair := (theirs[host], ours[host])) not in seen and theirs[host] != ours[host]:
             yield f"hosts in one {what} with {quoted(host)}", names(theirs[host]), names(ours[host])
         seen.add(pair)
+
+
+def _with_blanks(values: Mapping[str, str], own: Stated) -> Mapping[str, str]:
+    """In a column that has values, the listed hosts that have none agree with each other."""
+    return {**dict.fromkeys(own.hosts or (), ""), **values} if values else {}
 
 
 def _named_by(item: Allowed, hosts: Names, groups: Mapping[str, Names]) -> Names | None:
@@ -135,12 +140,18 @@ def check_hosts(
     check.compare_if(own.hosts is not None, "which hosts there are", _listed(hosts, own))
     if own.drained or own.closed:
         check.compare("hosts that take no VM", _states(hosts, inventory, own))
+    shut = set(inventory.drained).union(*(item.hosts for item in inventory.closed))
+    if by_options := {hosts[host] for host in shut} - own.drained - own.closed:
+        check.skip(f"why the ledger drains or closes {names(by_options)}")
     _check_capacities(source, hosts, inventory, own, check)
     _check_sizes(hosts, inventory, own, check)
-    check.compare_if(own.clusters, "clusters", _parted("cluster", hosts, inventory.clusters, own.clusters))
+    clusters = _with_blanks(own.clusters, own)
+    check.compare_each(hosts, clusters, "clusters", _parted("cluster", hosts, inventory.clusters, clusters))
     for partition in filter(None, (*inventory.within, inventory.zones)):
-        column = own.columns.get(partition.label, {})
+        column = _with_blanks(own.columns.get(partition.label, {}), own)
         label = quoted(partition.label)
-        check.compare_if(column, f"the column {label}", _parted(label, hosts, partition.values, column))
+        check.compare_each(
+            hosts, column, f"the column {label}", _parted(label, hosts, partition.values, column)
+        )
     if inventory.allowed:
         _check_groups(hosts, inventory, own, check)

@@ -62,18 +62,15 @@ def _allowed(source: Data, placement: Placement, inventory: Inventory, own: Stat
         stated = (own.allowed or {}).get(name)
         theirs = everywhere if stated is None else stated & everywhere
         if theirs != recorded.get(vm, everywhere):
-            yield (
-                what,
-                "any" if stated is None else names(theirs),
-                names(recorded[vm]) if vm in recorded else "any",
-            )
+            ours = names(recorded[vm]) if vm in recorded else "any"
+            yield what, "any" if stated is None else names(theirs), ours
 
 
 def _check_sizes(source: Data, inventory: Inventory, own: Stated, check: FileCheck) -> None:
     for limit in inventory.limits:
         sizes = own.vm_sizes.get(limit.name, {})
         differences = differing_sizes(limit, "VM", zip(source.vms, limit.vms, strict=True), sizes)
-        check.compare_if(sizes, f"the VMs' {limit.name}", differences)
+        check.compare_each(source.vms, sizes, f"the VMs' {limit.name}", differences)
     for name in sorted(own.vm_sizes.keys() - {limit.name for limit in inventory.limits}):
         if own.host_sizes.get(name):
             check.compare(f"the VMs' {name}", [(name, "a limit", "no such limit")])
@@ -81,7 +78,8 @@ def _check_sizes(source: Data, inventory: Inventory, own: Stated, check: FileChe
             check.skip(f"the VMs' {name}, on which the ledger has no limit")
     if inventory.widths:
         recorded = zip(source.vms, inventory.widths.vms, strict=True)
-        check.compare_if(own.vm_widths, "vCPUs", differing_widths("vCPUs of VM", recorded, own.vm_widths))
+        differences = differing_widths("vCPUs of VM", recorded, own.vm_widths)
+        check.compare_each(source.vms, own.vm_widths, "vCPUs", differences)
 
 
 def too_wide(today: Mapping[str, str], after: Mapping[str, str], own: Stated) -> Iterator[Difference]:
@@ -89,6 +87,16 @@ def too_wide(today: Mapping[str, str], after: Mapping[str, str], own: Stated) ->
     for vm, host in after.items():
         if host != today[vm] and own.vm_widths.get(vm, 0) > own.host_widths.get(host, 0) > 0:
             yield f"host of VM {quoted(vm)} after the moves", "one with CPUs enough for its vCPUs", host
+
+
+def unheld_rules(own: Stated) -> Iterator[Difference]:
+    """For a ledger with no inventory, whose moves were held to no rule."""
+    for kind, found in (("pinned", own.pinned), ("allowed", own.allowed or own.unresolved)):
+        if found:
+            yield f"VMs with the rule {kind}", names(found), "no rules"
+    for kind, groups in (("apart", own.apart), ("together", own.together)):
+        if labels := [label for label, vms in (groups or {}).items() if len(vms) > 1]:
+            yield f"labels of {kind}", names(labels), "no rules"
 
 
 def check_rules(

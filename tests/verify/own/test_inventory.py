@@ -119,6 +119,7 @@ def test_another_rule_or_size_of_a_vm_fails(vm, cells, what, ledger, tmp_path):
         ("h1", {"memory": 64.5}, "memory of host 'h1'"),
         ("h1", {"cpus": 1}, "CPUs of host 'h1'"),
         ("h4", {"cluster": "west"}, "hosts in one cluster with 'h0'"),
+        ("h4", {"cluster": ""}, "hosts in one cluster with 'h0'"),
         ("h4", {"room": "b"}, "hosts in one 'room' with 'h0'"),
         ("h4", {"group": ""}, "hosts of 'allowed: gold'"),
         ("h4", {"status": "offline"}, "state of host 'h4'"),
@@ -206,3 +207,16 @@ def test_no_error_names_an_option_that_verify_lacks(ledger, tmp_path, capsys):
 def test_hosts_need_a_ledger_with_an_inventory(ledger_path):
     with pytest.raises(InputError, match="format 1"):
         cara_audit.verify(ledger_path("format1/fleet"), quick=True, hosts={"host-0": {"capacity": 1}})
+
+
+def test_a_cell_that_the_file_lacks_is_named(ledger, tmp_path):
+    own = files(tmp_path, changed(PLACEMENT, "vm-7", memory=""))
+    verdict = cara_audit.verify(ledger, quick=True, placement=own["placement"])
+    assert verdict.exit_code == 0 and "the VMs' memory for 'vm-7'" in verdict.own.not_compared["placement"]
+
+
+def test_a_ledger_with_no_inventory_fails_against_any_rule(ledger_path):
+    placement = {vm: {"host": host} for vm, host in studies.Simulator().crowded().items()}
+    assert failures(ledger_path("format1/fleet"), placement=placement) == {}
+    found = failures(ledger_path("format1/fleet"), placement=changed(placement, "vm-3", pinned="yes"))
+    assert found == {"placement": "VMs with the rule pinned"}
