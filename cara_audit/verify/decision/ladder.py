@@ -203,3 +203,14 @@ def withheld_outcome(audit: Audit) -> str:
     rungs = _ladder(audit).rungs
     released = _rule(audit).released(rungs, _rulebook(audit).placement, audit.record.loads["certification"])
     return "released" if released else "rejected"
+
+
+def uneven(audit: Audit, body: Decision) -> tuple[str, ...]:
+    """R, if the released rung fails the block test. A signer is spared it by calling a history scenes."""
+    terminal = body.policies["cara"]
+    if terminal.outcome != "released":
+        return ()
+    _, passes = _rule(audit).block_test(
+        body.actions[terminal.action], audit.rows(body)[terminal.action, :, 1]
+    )
+    return () if passes else ("R",)

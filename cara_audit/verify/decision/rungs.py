@@ -64,7 +64,7 @@ class RungRule:
         worse = (host for host, count in rung.by_host.items() if count > today.by_host.get(host, 0))
         return tuple(host for host in worse if rung.by_host[host] > most)
 
-    def _block_test(self, action: Action, by_scene: np.ndarray) -> tuple[tuple[int, ...], bool]:
+    def block_test(self, action: Action, by_scene: np.ndarray) -> tuple[tuple[int, ...], bool]:
         blocks = blocks_on(len(by_scene), self.scale.level)
         allowance = self.budget.numerator * self._host_steps(action)
         gains = tuple(
@@ -77,7 +77,7 @@ class RungRule:
         """A rung's tests, from its L in each scene and its hot hosts."""
         wealth = lattice.wealth(self.gains(rung.action, by_scene), rung.plan)
         bet_passes = lattice.wealth_passes(wealth, len(by_scene), self.scale.level)
-        block_gains, steady = self._block_test(rung.action, by_scene) if self.blocked else (None, None)
+        block_gains, steady = self.block_test(rung.action, by_scene) if self.blocked else (None, None)
         return TestedRung(
             overloads=int(by_scene.sum()),
             cell=lattice.wealth_cell(wealth, len(by_scene), 1, self.scale.level),

@@ -60,7 +60,9 @@ def _decided(facts: Facts, table: np.ndarray | None) -> Decided:
         raise InputError("--loads: a ledger of format 1 holds no times and no capacity to read your loads by")
     if facts.fleet is None or facts.cells[0].decision is None:
         raise InputError("--loads: this run has not reached its decision, so there is no test to run again")
-    return Decided(facts.study, facts.data, facts.cells[0], table, facts.fleet.hosts)
+    return Decided(
+        facts.study, facts.data, facts.cells[0], table, facts.fleet.hosts, facts.certification_period
+    )
 
 
 def check_own(facts: Facts, table: np.ndarray | None, files: OwnFiles, tally: Tally) -> Compared:

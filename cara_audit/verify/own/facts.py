@@ -45,6 +45,7 @@ class Since:
 
 @dataclass(frozen=True)
 class OwnLoads:
+    period: tuple[str, str] | None  # when Certification starts and ends, if the ledger's stamps are dates
     certification: Retest | None  # None if the file holds only later steps
     since: Since | None
     gone: tuple[tuple[str, float], ...]  # each VM, and its share of the ledger's load

@@ -21,6 +21,7 @@ from cara_audit.verify.tally import Tally
 from cara_audit.words import counted
 
 ROUNDING = 2**14  # on the grid: a billionth of the largest host
+LAST_TIME = 2**62  # in millionths of a second or of a step
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,7 @@ class Decided:
     cell: CellOutcome
     table: np.ndarray
     hosts: Sequence[str]
+    period: tuple[str, str] | None  # of Certification, as dates
 
     @property
     def old(self) -> Action:
@@ -136,17 +138,18 @@ def _covers_certification(ledger: Decided, own: Measured) -> bool:
     late = len(range(max(own.steps.stop, wanted.start), wanted.stop))
     if wanted and not (early or late):
         return True
+    period = "Certification ({} to {})".format(*ledger.period) if ledger.period else "Certification"
     if early + late < len(wanted):
         ends = {"first": early, "last": late}
         lacks = " and ".join(f"the {end} {count:,}" for end, count in ends.items() if count)
         raise InputError(
-            f"--loads: Certification has {counted(len(wanted), 'step')}, and the file lacks {lacks}; "
-            "export the whole period that `verify` prints, or only the time after it"
+            f"--loads: {period} has {counted(len(wanted), 'step')}, and the file lacks {lacks}; "
+            "export all of it, or only the time after it"
         )
     if own.steps.stop <= ledger.end:
         raise InputError(
-            "--loads: the file holds no step of Certification, and none past the ledger's end; "
-            "export the period that `verify` prints, or the time since"
+            f"--loads: the file holds no step of {period}, and none past the ledger's end; "
+            "export that period, or the time since"
         )
     return False
 
@@ -168,6 +171,9 @@ def _decision(outcome: str, hosts: int | None) -> str:
 
 def check_loads(ledger: Decided, files: OwnFiles, tally: Tally) -> OwnLoads:
     """The check passes only if Certification was compared. What came since can warn, but not fail."""
+    stamps = ledger.source.stamps
+    if stamps and abs(stamps.origin) + stamps.length * ledger.end >= LAST_TIME:
+        raise InputError("--loads: the ledger's stamps are off the calendar, so no loads can match them")
     wanted = ledger.certification
     mean = float(ledger.table.mean(dtype=np.float64))
     own = files.measured(ledger.source, wanted.start if wanted else ledger.end, mean)
@@ -180,4 +186,4 @@ def check_loads(ledger: Decided, files: OwnFiles, tally: Tally) -> OwnLoads:
         tally.require("loads", retest.same, "the decision", expected, found)
     later = range(max(own.steps.start, ledger.end), own.steps.stop)
     since = _since(ledger, later, own.during(later)) if later else None
-    return OwnLoads(retest, since, _gone(ledger, own), _added(own), own.notes)
+    return OwnLoads(ledger.period, retest, since, _gone(ledger, own), _added(own), own.notes)

@@ -9,7 +9,7 @@ import cara_audit
 from cara_audit import InputError, ReadOptions
 from cara_audit.cli.main import dispatch
 from tests import studies
-from tests.verify.decision.ladders import STEPS, VMS, consolidated, history, write_loads
+from tests.verify.decision.ladders import STEPS, VMS, consolidated, history, register_again, write_loads
 
 CERTIFICATION = range(200, STEPS)  # the steps of the ledger `consolidated`
 
@@ -127,7 +127,7 @@ def test_a_part_of_certification_is_refused(first, stop, cause, audit):
 
 def test_loads_of_evaluation_alone_are_refused(ledger_path, tmp_path):
     own = studies.Simulator(40).write_history(tmp_path / "own.csv", studies.START + 300 * 720)
-    with pytest.raises(InputError, match="no step of Certification, and none past"):
+    with pytest.raises(InputError, match=r"no step of Certification \(2023-.* UTC\), and none past"):
         cara_audit.verify(ledger_path("ruled"), loads=own, quick=True)
 
 
@@ -175,6 +175,15 @@ def test_a_signer_who_shaved_the_loads_is_found_out(ledger_path, tmp_path):
 def test_a_ledger_that_holds_too_little_is_refused(name, cause, audit):
     with pytest.raises(InputError, match=cause):
         audit(history(), ledger=name)
+
+
+@pytest.mark.parametrize("key", ["origin", "length"])
+def test_stamps_that_no_file_can_have_are_refused(key, honest, ledger_path, tmp_path):
+    f = honest("consolidated")
+    f.source["stamps"][key] = "9" * 90
+    register_again(f)
+    with pytest.raises(InputError, match="off the calendar"):
+        cara_audit.verify(f.publish(tmp_path), loads=ledger_path("consolidated").parent / "loads.csv")
 
 
 def test_nothing_of_certification_is_read_before_the_decision(honest, ledger_path, tmp_path):
