@@ -12,6 +12,8 @@ from pathlib import Path
 
 from benchmarks.measure import cost_of, growth, print_table, shown
 
+TWO_WEEKS = 14 * 288
+MONTH = 30 * 288
 _EXAMPLE = Path(__file__).parents[1] / "examples" / "fleet"
 
 
@@ -33,10 +35,11 @@ def measurements(folder, data):
         run = cost_of("run", *arguments, "--key", key, "--ledger", next(names))
         return run, cost_of("verify", run.output["ledger"])
 
-    def made_up(vms, steps):
+    def made_up(vms, steps, vms_a_host, *options):
         # In a process of its own: a child's peak memory counts what its parent held when it started.
-        command = [sys.executable, "-m", "benchmarks.large_fleet", *map(str, (next(names), vms, steps))]
-        return both(subprocess.check_output(command, text=True).splitlines())
+        sizes = map(str, (next(names), vms, steps, vms_a_host))
+        command = [sys.executable, "-m", "benchmarks.large_fleet", *sizes]
+        return both([*subprocess.check_output(command, text=True).splitlines(), *options])
 
     name, arguments = first_fleet(data)
     first, later = both(arguments), both(arguments)
@@ -45,13 +48,14 @@ def measurements(folder, data):
     cold, warm = (sum(cost.cpu for cost in pair) for pair in (first, later))
     yield "Both together", f"{warm:.1f} s CPU, then {cold:.1f} s", f"{cold / warm:.1f} x CPU"
 
-    usual = made_up(100, 4032)
-    for what, size in (("1,000 VMs", (1000, 4032)), ("40,320 steps", (100, 40320))):
-        for command, small, large in zip(("run", "verify"), usual, made_up(*size), strict=True):
-            yield f"`{command}`, 100 VMs over 4,032 steps, then {what}", *growth(small, large)
-    run, verify = made_up(1000, 8640)
-    yield f"`run`, 1,000 VMs over a month ({len(run.output['moves'])} moves released)", shown(run), ""
-    yield "`verify`, the same", shown(verify), ""
+    for job, shape in (("Repair", (10,)), ("Consolidation", (5, "--consolidate"))):
+        made_up(100, TWO_WEEKS, *shape)  # compiles the kernels that only this job needs
+        small = made_up(1000, TWO_WEEKS, *shape)
+        large = made_up(10_000, TWO_WEEKS, *shape)
+        for command, before, after in zip(("run", "verify"), small, large, strict=True):
+            yield f"{job}, `{command}`: 1,000 VMs, then 10,000", *growth(before, after)
+    for command, cost in zip(("run", "verify"), made_up(4000, MONTH, 10), strict=True):
+        yield f"Repair, `{command}`: 4,000 VMs over a month", shown(cost), ""
 
 
 def main():

@@ -27,12 +27,18 @@ benchmark() {
 fleet=$root/examples/fleet
 publish fleet --loads "$fleet/loads.csv" --placement "$fleet/placement.csv" --hosts "$fleet/hosts.csv" --max-moves 12
 cara-audit export fleet.db --out fleet-ledger
+roomy=$root/examples/roomy
+publish roomy --loads "$roomy/loads.csv" --placement "$roomy/placement.csv" --hosts "$roomy/hosts.csv" --consolidate
+cara-audit export roomy.db --out roomy-ledger
 publish paper --preset paper --seed 20261220
 publish strong --preset strong --seed 20261220
 mkdir benchmarks
 benchmark false-release benchmarks.false_release
+benchmark false-rung benchmarks.false_rung
 benchmark starting-placement benchmarks.starting_placement
 if [ -n "$traces" ]; then
+    benchmark consolidation benchmarks.consolidation "$traces"
+    benchmark consolidation-other benchmarks.consolidation "$traces" --settings other
     benchmark balancer benchmarks.balancer "$traces"
     benchmark balancer-other benchmarks.balancer "$traces" --settings other
     publish trace-azure --preset trace --loads "$traces/azure2017_hourly.parquet" --capacity 2

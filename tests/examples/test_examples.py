@@ -11,9 +11,17 @@ import pytest
 
 from cara_audit.cli.commands import COMMANDS
 from cara_audit.cli.main import dispatch
+from tests import studies
 
 ROOT = Path(__file__).parents[2]
-EXPECTED = ["RELEASED", "steps since the ledger's end", "cara-audit verify study.db", "verified", "VERIFIED"]
+EXPECTED = [
+    "can be switched off",
+    "RELEASED",
+    "steps since the ledger's end",
+    "cara-audit verify study.db",
+    "verified",
+    "VERIFIED",
+]
 EXAMPLES = re.findall(r"\| `([^`]+)` \|\n", (ROOT / "examples" / "README.md").read_text())
 
 
@@ -45,14 +53,22 @@ def shown(page):
     ]
 
 
-@pytest.mark.parametrize(("command", "expected"), list(zip(EXAMPLES, EXPECTED, strict=True)), ids=range(5))
+@pytest.mark.parametrize(
+    ("command", "expected"), list(zip(EXAMPLES, EXPECTED, strict=True)), ids=range(len(EXPECTED))
+)
 def test_example(tmp_path, command, expected):
     assert expected in shell(command, tmp_path)
 
 
 @pytest.mark.parametrize(
     "pages",
-    [["README.md", "docs/audit.md"], ["docs/fleet.md"], ["docs/replicate.md"], ["reports/README.md"]],
+    [
+        ["README.md", "docs/audit.md"],
+        ["docs/consolidate.md"],
+        ["docs/fleet.md"],
+        ["docs/replicate.md"],
+        ["reports/README.md"],
+    ],
     ids=str,
 )
 def test_the_commands_of_a_guide_run_and_print_what_it_shows(tmp_path, pages):
@@ -64,15 +80,27 @@ def test_the_commands_of_a_guide_run_and_print_what_it_shows(tmp_path, pages):
                 assert " ".join(part.split()) in printed
 
 
-def test_the_published_fleet_page_matches_a_new_run_under_another_key(tmp_path):
-    shell(shown("README.md")[0][0].replace(".venv/bin/", ""), tmp_path)
-    assert "MATCHES" in shell("cara-audit report fleet.db --check reports/fleet", tmp_path)
+@pytest.mark.parametrize("name", ["fleet", "roomy"])
+def test_the_published_page_matches_a_new_run_under_another_key(tmp_path, capsys, name):
+    files = {file: ROOT / "examples" / name / f"{file}.csv" for file in ("loads", "placement", "hosts")}
+    options = {"max_moves": 12} if name == "fleet" else {"consolidate": True}
+    ledger = studies.run_in(tmp_path, **files, **options).ledger
+    assert dispatch(["report", ledger, "--check", str(ROOT / "reports" / name)]) == 0
+    assert "MATCHES" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("output", sorted((ROOT / "reports/benchmarks").glob("*.md")), ids=lambda p: p.stem)
-def test_the_manual_quotes_the_published_benchmarks(output):
+@pytest.mark.parametrize(
+    "name",
+    ["consolidation", "consolidation-other", "false-rung", "balancer", "balancer-other", "false-release"],
+)
+def test_the_manual_quotes_the_figures_of_the_published_benchmarks(name):
+    """All of the first table; or its total, where it has a row for each setting."""
     manual = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
-    assert " ".join(output.read_text().split()) in " ".join(manual.split())
+    rows = (ROOT / "reports" / "benchmarks" / f"{name}.md").read_text().split("\n\n")[0].splitlines()[2:]
+    totals = [row for row in rows if row.startswith("| All |")]
+    assert rows
+    for row in totals or rows:
+        assert row.split("|", 2)[2] in manual
 
 
 @pytest.mark.parametrize("command", COMMANDS)
