@@ -46,6 +46,7 @@ class Standing:
     together: Mapping[str, Names] | None
     allowed: Mapping[str, Names] | None  # The hosts of each VM that may not use them all.
     unresolved: Names  # VMs allowed on something that no file defines, which are not in `allowed`.
+    lists: Mapping[str, set[str]]  # The labels that a ledger would give those VMs' lists.
     vm_sizes: Sizes
     vm_widths: Mapping[str, int]
     hosts: tuple[str, ...] | None
@@ -98,7 +99,7 @@ def read_standing(sources: Sources, known: Known, options: ReadOptions) -> Stand
     zones = partitions.read_zones(placement, hosts, sources.apart_by, usable)
     traits = {label: find_trait(placement, hosts, label, listed) for label in known.columns}
     traits |= {trait.header: trait for trait in (*within, zones) if trait}
-    unresolved = frozenset() if hosts else unknown_to(marks, everywhere)
+    unresolved = {} if hosts else unknown_to(marks, everywhere)
     resolved = [mark for mark in marks if mark.guest.name not in unresolved]
     vm_sizes, host_sizes, units = sizes_like(placement, hosts, usable, idle, sources, known)
     capacities, factor = capacities_like(placement, hosts, usable, known)
@@ -109,7 +110,8 @@ def read_standing(sources: Sources, known: Known, options: ReadOptions) -> Stand
         apart=_labelled(placement, marks, "apart", column_names.APART),
         together=_labelled(placement, marks, "together", column_names.TOGETHER),
         allowed=_allowed(placement, hosts, resolved, everywhere),
-        unresolved=unresolved,
+        unresolved=frozenset(unresolved),
+        lists=unresolved,
         vm_sizes=vm_sizes,
         vm_widths=_vm_widths(placement),
         hosts=hosts.names if hosts and hosts.own_rows else None,

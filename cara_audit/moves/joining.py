@@ -138,7 +138,10 @@ class Joined:
         return tuple(Closed(label, self._hosts(hosts), holds) for label, hosts, holds in found)
 
     def _allowed(self) -> tuple[Allowed, ...]:
-        if unresolved := [vm for vm in self.movers if vm in self.today.unresolved]:
+        # A list that reads as it did in the run names the hosts that it named then.
+        registered = {item.label: item for item in self.certified.inventory.allowed}
+        lists = self.today.lists
+        if unresolved := [vm for vm in self.movers if not registered.keys() >= lists.get(vm, set())]:
             raise InputError(
                 f"{some(unresolved)} may use hosts or groups that the ledger does not know by those names; "
                 "give --hosts, with its column group"
@@ -147,6 +150,8 @@ class Joined:
             Allowed(item.label, self._vms(self.certified.vm_names(item.vms)), item.hosts)
             for item in self.certified.inventory.allowed
         ]
+        for vm, labels in lists.items():
+            found += [replace(registered[label], vms=self._vms([vm])) for label in labels & registered.keys()]
         sharing = defaultdict(list)
         for vm, hosts in (self.today.allowed or {}).items():
             sharing[hosts].append(vm)

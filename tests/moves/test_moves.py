@@ -86,6 +86,7 @@ def test_a_fleet_that_has_not_changed_gets_the_ledgers_moves(moves, tmp_path):
     code, answer = moves(VMS, HOSTS, "--out", str(tmp_path / "todo.csv"))
     assert (code, steps(answer), differences(answer), answer["warnings"]) == (0, PLANNED, {}, [])
     assert (tmp_path / "todo.csv").read_text() == "vm,from,to\na,old,x\nb,old,z\n"
+    assert steps(moves(VMS, None)[1]) == PLANNED
     bare = {vm.upper(): {"host": f"{record['host']}.example.org"} for vm, record in VMS.items()}
     assert steps(moves(bare, None)[1]) == PLANNED
 
@@ -178,7 +179,7 @@ def test_sizes_in_another_unit_are_converted_or_refused(moves):
     ("vms", "hosts", "cause"),
     [
         (changed(VMS, n={"host": "x"}), HOSTS, "gives no memory for 'n'"),
-        (VMS, None, "'a' may use hosts or groups"),
+        (changed(VMS, a={"allowed": "silver"}), None, "'a' may use hosts or groups"),
         (changed(VMS, a={"movable": "no"}), HOSTS, "--pin movable=no"),
         ({"p": {"host": "x", "memory": 8}}, HOSTS, "none of the ledger's VMs"),
         ({"a": {"host": "10.0.0.1"}}, None, "none of the ledger's hosts"),

@@ -1,7 +1,7 @@
 """The hosts that each VM may use, from the names of hosts and of groups that its marks give."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from cara_audit.errors import InputError
@@ -72,7 +72,7 @@ def read_permits(
         )
     return [
         Permit(
-            f"{origin}: {', '.join(natural(names))}",
+            _label(origin, names),
             frozenset(vms),
             frozenset[str]().union(*(members[name] for name in names)),
         )
@@ -80,14 +80,25 @@ def read_permits(
     ]
 
 
-def unknown_to(marks: Sequence[Mark], known: Sequence[str]) -> frozenset[str]:
-    """The VMs that are allowed on anything but these hosts."""
+def unknown_to(marks: Sequence[Mark], known: Sequence[str]) -> dict[str, set[str]]:
+    """The VMs that are allowed on anything but these hosts, each with the labels that its lists would get."""
     directory = _Directory(known, {})
-    return frozenset(
-        mark.guest.name
-        for mark in marks
-        if mark.kind == "allowed" and not all(map(directory.hosts, directory.names_in(mark.label)))
-    )
+    lists: dict[tuple[str, str], set[str]] = defaultdict(set)
+    for mark in marks:
+        if mark.kind == "allowed":
+            lists[mark.origin, mark.guest.name].update(
+                map(directory.spelling, directory.names_in(mark.label))
+            )
+    unknown = {vm for (_, vm), names in lists.items() if not all(map(directory.hosts, names))}
+    labels = defaultdict(set)
+    for (origin, vm), names in lists.items():
+        if vm in unknown:
+            labels[vm].add(_label(origin, names))
+    return dict(labels)
+
+
+def _label(origin: str, names: Iterable[str]) -> str:
+    return f"{origin}: {', '.join(natural(names))}"
 
 
 def _meanings(marks: Sequence[Mark], directory: _Directory, sheet: Sheet) -> dict[str, list[str]]:

@@ -86,9 +86,11 @@ class Sources:
         """Whether the files are read for a ledger that was begun with fewer kinds of rule."""
         return self.ledger_format < _RULES_FORMAT
 
-    def named_columns(self) -> tuple[str, ...]:
-        """The columns whose meaning an option states."""
-        chosen = (*conditions(self.pin, "--pin"), *conditions(self.close, "--close"))
+    def named_columns(self, *, of_hosts: bool = False) -> tuple[str, ...]:
+        """The columns whose meaning an option states. Those of the hosts may stand in either file."""
+        chosen = conditions(self.close, "--close")
+        if not of_hosts:
+            chosen += conditions(self.pin, "--pin")
         names = [condition.column for condition in chosen]
         return *names, *self.within, *filter(None, [self.apart_by]), *self.limits, *self.ratios()
 

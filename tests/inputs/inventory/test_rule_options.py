@@ -113,6 +113,12 @@ def test_closing_by_the_column_of_maintenance_keeps_the_vms_there(tmp_path):
         (PLACEMENT, ROOMS.replace("east", "NA"), {"apart_by": "room"}, "no 'room' for 'x'"),
         (placed(rack="1222"), None, {"within": "rack"}, "a host has one rack"),
         (None, None, {"pin": "vm=a", "mend": True}, "--pin and --mend cannot be used without --placement"),
+        (
+            placed(affinity="gggg"),
+            with_columns(HOSTS, affinity="gh"),
+            {"pin": "affinity=g"},
+            "--close affinity=g",
+        ),
         (PLACEMENT, None, {"failover": "no"}, "use True or False"),
     ],
 )
