@@ -53,20 +53,21 @@ class Breaches:
         inventory = rules.inventory
         home = rules.homes[vm]
         hosts = np.arange(rules.hosts)
-        bars = {"it is pinned": np.full(rules.hosts, rules.pinned[vm])}
-        bars["its host is closed"] = np.full(rules.hosts, rules.fixed[vm] and not rules.pinned[vm])
+        elsewhere = hosts != home
+        bars = {"it is pinned": elsewhere & rules.pinned[vm]}
+        bars["its host is closed"] = elsewhere & rules.fixed[vm]
         bars["drained"] = rules.drained
         bars["in another cluster"] = rules.clusters != rules.clusters[home]
         for column in inventory.within:
             bars[f"in another {quoted(column.label)}"] = np.array(column.values) != column.values[home]
         for closed in inventory.closed:
-            bars[f"closed by {quoted(closed.label)}"] = np.isin(hosts, closed.hosts)
+            bars[f"closed by {quoted(closed.label)}"] = elsewhere & np.isin(hosts, closed.hosts)
         for item in inventory.allowed:
             if vm in item.vms:
                 bars[f"not allowed by {quoted(item.label)}"] = ~np.isin(hosts, item.hosts)
         if inventory.widths:
             cpus = as_array(inventory.widths.hosts)
-            bars["fewer CPUs than it has vCPUs"] = (cpus > 0) & (cpus < inventory.widths.vms[vm])
+            bars["fewer CPUs than it has vCPUs"] = elsewhere & (cpus > 0) & (cpus < inventory.widths.vms[vm])
         return bars
 
     def _misplaced(self, action: Array) -> list[str]:

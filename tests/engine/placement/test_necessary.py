@@ -84,6 +84,10 @@ def breaches(fields, consolidating=False):
             DRAIN | {"allowed": (Allowed("gpu", (0,), (0, 1)),), "closed": (Closed("off", (1,), True),)},
             "cannot drain 'h0': no host can take 'vm0' .*'h1': closed by 'off'; 'h2': not allowed by 'gpu'",
         ),
+        (
+            {"mend": True, "allowed": (Allowed("gpu", (0,), (1,)),), "pinned": (0,)},
+            "'h1', 'h2': it is pinned; 'h0': not allowed by 'gpu'",
+        ),
         (DRAIN | {"widths": Widths((8, 4, 4), (8, 1, 1, 1))}, "'vm0' .*'h1', 'h2': fewer CPUs"),
         (DRAIN | {"within": (Partition("pool", ("a", "b", "b")),)}, "'h1', 'h2': in another 'pool'"),
         (
