@@ -19,7 +19,6 @@ class Blocked:
 
     host: int
     vms: tuple[int, ...]
-    alone: bool  # whether the first of them finds none even with the other hosts to itself
 
 
 class _Search(NamedTuple):
@@ -71,10 +70,10 @@ def _book(search: _Search, group: int, sign: int) -> None:
 
 
 @lean
-def _place(search: _Search, spans: Array, out: Array) -> int:
-    """Depth first, for each (lost host, first group, end) of `spans`. Returns how many succeed in a row.
+def _place(search: _Search, spans: Array) -> tuple[int, int]:
+    """Depth first, for each (lost host, first group, end) of `spans`.
 
-    At a failure, `out` has the group that the search could not get past, and whether it has no host at all.
+    Returns how many succeed in a row, and the group that the search could not get past in the next.
     """
     take = word(1)
     for position in range(len(spans)):
@@ -99,10 +98,8 @@ def _place(search: _Search, spans: Array, out: Array) -> int:
         for placed in range(first, min(group + 1, end)):
             _book(search, placed, -take)
         if group < end:
-            out[0] = furthest
-            out[1] = _next_host(search, furthest, lost, -take) < 0
-            return position
-    return len(spans)
+            return position, furthest
+    return len(spans), 0
 
 
 class _Losses:
@@ -150,10 +147,12 @@ class _Losses:
     def failures(self) -> Iterator[Blocked]:
         spans = self._spans
         starts = self._search.starts
-        out = np.zeros(2, np.int64)
-        while (done := _place(self._search, spans, out)) < len(spans):
+        while True:
+            done, stuck = _place(self._search, spans)
+            if done == len(spans):
+                return
             host, _, end = spans[done].tolist()
-            yield Blocked(host, tuple(self._vms[starts[out[0]] : starts[end]].tolist()), bool(out[1]))
+            yield Blocked(host, tuple(self._vms[starts[stuck] : starts[end]].tolist()))
             spans = spans[done + 1 :]
 
     def hosts(self) -> Array:

@@ -7,10 +7,10 @@ import numpy as np
 
 from cara_audit.engine.exact.lattice import UnresolvedError
 from cara_audit.engine.kernel import Array
-from cara_audit.engine.placement.actions import Action, canonical, host_count
+from cara_audit.engine.placement.actions import Action, best_labels, canonical, host_count
 from cara_audit.engine.placement.burdens import Scale
 from cara_audit.engine.placement.feasibility import Problem
-from cara_audit.engine.placement.relabel import onto_inventory
+from cara_audit.engine.placement.rules import Rules
 from cara_audit.engine.proposals.alns import alns
 from cara_audit.engine.proposals.evacuation import donors, emptied, evacuation
 from cara_audit.engine.proposals.global96 import global96
@@ -20,6 +20,14 @@ from cara_audit.engine.search.blocks import list_blocks
 from cara_audit.engine.search.orders import DirectionalRanking
 from cara_audit.engine.search.top import top_actions
 from cara_audit.protocol.settings import Settings
+
+
+def _onto_inventory(action: Action, reference: Action, rules: Rules) -> Action:
+    """A packing of alike hosts, put on the hosts of an inventory that are not drained."""
+    usable = [host for host in range(rules.hosts) if not rules.drained[host]]
+    position = {host: k for k, host in enumerate(usable)}
+    labels = best_labels(action, tuple(position[host] for host in reference), len(usable))
+    return tuple(usable[labels[host]] for host in action)
 
 
 class Pools:
@@ -53,7 +61,7 @@ class Pools:
             return self._generate(generator, problem) if problem.target else []
         alike = canonical(problem.reference)
         outputs = self._generate(generator, Problem(problem.demand, alike, host_count(alike)))
-        return [onto_inventory(action, problem.reference, rules) for action in outputs]
+        return [_onto_inventory(action, problem.reference, rules) for action in outputs]
 
     def _generate(self, generator: str, problem: Problem) -> list[Action]:
         settings = self._settings

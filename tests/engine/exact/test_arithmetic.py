@@ -8,7 +8,6 @@ import mpmath
 import numpy as np
 import pytest
 
-from cara_audit.engine.account import wording
 from cara_audit.engine.exact import ranks, student, tails
 from cara_audit.engine.exact.wealth import UNIT, exact_wealth_cell, fit_plan, product, wealth_cell
 from cara_audit.engine.placement.burdens import M, c53, counts_of, raw_counts, replay
@@ -28,7 +27,7 @@ def differences(rng):
 
 
 def test_doctests():
-    assert [doctest.testmod(module)[:2] for module in (ranks, student, tails, wording)] == [(0, 1)] * 4
+    assert [doctest.testmod(module)[:2] for module in (ranks, student, tails)] == [(0, 1)] * 3
 
 
 def test_c53_and_raw_counts_round_half_up():

@@ -66,10 +66,10 @@ def test_the_rule_takes_the_first_hosts_and_the_commitment_the_least_loaded():
 def test_a_failure_names_the_host_and_the_vms_that_find_no_place():
     action = (0, 1, 1, 2)
     assert failover.blocked(Rules(memory([9, 20, 9], [5, 8, 1, 5]), action, 0), action) == failover.Blocked(
-        1, (1, 2), True
+        1, (1, 2)
     )
     assert failover.blocked(Rules(memory([9, 20, 6], [5, 3, 3, 5]), action, 0), action) == failover.Blocked(
-        1, (2,), False
+        1, (2,)
     )
 
 

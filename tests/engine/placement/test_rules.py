@@ -1,6 +1,7 @@
 """Seeded properties on random inventories: every plan can be carried out, and the search stays exact."""
 
 import dataclasses
+import functools
 import itertools
 from collections import Counter
 from fractions import Fraction
@@ -9,12 +10,13 @@ import numpy as np
 import pytest
 
 from cara_audit.engine.placement.drain import evacuation
-from cara_audit.engine.placement.necessary import NoWayError
+from cara_audit.engine.placement.necessary import NoWayError, reference
 from cara_audit.engine.placement.ordering import order_of_moves
 from cara_audit.engine.placement.rules import Rules
 from cara_audit.engine.placement.strain import Strain
 from cara_audit.engine.search.blocks import list_blocks
 from cara_audit.engine.search.lawful import lawful_leaves
+from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.search import search
 from cara_audit.protocol.fleet import Group, Inventory, Limit
 from tests.engine.inventories import (
@@ -31,14 +33,22 @@ from tests.engine.inventories import (
 PRESETS = ["fleet", "strong"]
 
 
+@functools.cache
+def possible_fleet(seed):
+    """A fleet and its limit on moves; or None if its necessary moves cannot be made."""
+    failover = seed % 4 > 1
+    fleet = ruled_fleet(seed, slack=9 if failover else seed % 5, mend=seed % 5 == 4, failover=failover)
+    limit = {"max_moves": 6} if seed % 2 else {}
+    try:
+        reference(rules_of(fleet), np.arange(13), limit.get("max_moves"))
+    except NoWayError:
+        return None
+    return fleet, limit
+
+
 def fleets(count, preset, **keys):
-    for seed in range(count):
-        failover = seed % 4 > 1
-        fleet = ruled_fleet(seed, slack=9 if failover else seed % 5, mend=seed % 5 == 4, failover=failover)
-        try:
-            yield fleet, *established(fleet, preset, **keys | ({"max_moves": 6} if seed % 2 else {}))
-        except NoWayError:
-            continue
+    for fleet, limit in filter(None, map(possible_fleet, range(count))):
+        yield fleet, *established(fleet, preset, **keys | limit)
 
 
 def test_the_rules_and_orders_are_those_written_out_plainly():
@@ -80,10 +90,12 @@ def test_every_proposal_keeps_every_rule_at_every_step(preset):
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_pruned_search_equals_the_unpruned_one(preset):
     saved = 0
-    for (_, *pruned), (_, *whole) in zip(fleets(24, preset), fleets(24, preset, bound="none"), strict=True):
-        for recorded, bank in (pruned, whole):
-            recorded.add(search(recorded, bank("search")))
-        ours, every = pruned[0].proposals["cara"], whole[0].proposals["cara"]
+    for _, recorded, bank in fleets(24, preset):
+        unpruned = dataclasses.replace(recorded.cell.settings, bound="none")
+        whole = CellRecord(dataclasses.replace(recorded.cell, settings=unpruned), recorded.texts)
+        for record in (recorded, whole):
+            record.add(search(record, bank("search")))
+        ours, every = recorded.proposals["cara"], whole.proposals["cara"]
         assert ours.prefix == every.prefix
         saved += every.work.nodes - ours.work.nodes
     assert saved > 0
