@@ -98,7 +98,8 @@ def run(
     from cara_audit.request import Request
     from cara_audit.workers import check_workers, executor
 
-    path, notify = Path(ledger), notify or _ignore
+    path = Path(ledger)
+    notify = notify or _ignore
     check_workers(workers)
     if not resume:
         if cosignature is not None:
@@ -147,8 +148,8 @@ def run(
     from cara_audit.account.result import verified_result
 
     result = verified_result(result, keys.public_bytes(identity.key), workers)
-    for note in result.notes[len(told) :]:
-        if note not in result.warnings:
+    for note in result.notes:
+        if note not in (*told, *result.warnings):
             notify(note)
     return result
 

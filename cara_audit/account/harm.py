@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from cara_audit.account import ladder
 from cara_audit.account.figures import figure, percent
 from cara_audit.account.glossary import baseline, in_words
-from cara_audit.account.lead import PERIODS
+from cara_audit.account.periods import period
 from cara_audit.verify.account.case import Case, HostChange
 from cara_audit.words import counted, listed, quoted, some
 
@@ -35,7 +35,7 @@ def _more_than_today(case: Case) -> Iterator[str]:
     hosts = f": {_changes(risen)}" if risen else ""
     yield (
         f"After these moves, hosts would be overloaded {percent(case.overload(action, role))} of the time, "
-        f"against {percent(case.overload(case.today, role))} today ({PERIODS[role].lower()}){hosts}."
+        f"against {percent(case.overload(case.today, role))} today ({period(case, role)}){hosts}."
     )
 
 
@@ -50,7 +50,7 @@ def _worse_hosts(case: Case) -> Iterator[str]:
     for role in case.roles:
         if worse := list(filter(_clearly_worse, case.host_changes(case.plan.action, role))):
             yield (
-                f"Not every host gains by the moves. {PERIODS[role]}, as a share of its time overloaded, "
+                f"Not every host gains by the moves. As a share of its time overloaded {period(case, role)}, "
                 f"{_changes(worse)}."
             )
             return
@@ -127,6 +127,8 @@ def _room_given_up(case: Case) -> Iterator[str]:
     if case.today is None or not case.plan.moves or not (after := case.stranded(case.plan.action)):
         return
     before = set(case.stranded(case.today))
+    if before:  # where that room is already lacking, a host that comes into use gives none up
+        before.update(set(case.fleet.hosts).difference(case.fleet.names(case.today)))
     if lost := [host for host in after if host not in before]:
         option = "Leave out --no-failover to keep" if case.ladder else "--failover keeps"
         yield (

@@ -6,18 +6,13 @@ from decimal import Decimal
 from cara_audit.account import ladder, moves
 from cara_audit.account.figures import percent
 from cara_audit.account.glossary import BURDENS, OUTCOMES, baseline, in_words, tally
-from cara_audit.account.periods import duration, ends, extent
+from cara_audit.account.periods import duration, ends, extent, period
 from cara_audit.verify.account.case import Case, case_of
 from cara_audit.verify.account.facts import Facts
 from cara_audit.verify.account.fleet import Fleet
 from cara_audit.verify.record.registration import Data
 from cara_audit.words import counted, listed, quoted, some
 
-PERIODS = {
-    "search": "In the loads that were learnt from",
-    "certification": "In the test",
-    "evaluation": "In the last period",
-}
 _CHANGED = "The fleet may have changed since: `cara-audit moves` gives the moves that fit it today."
 _BLOCKS = 8  # of the block test
 
@@ -119,7 +114,7 @@ def overloads(case: Case) -> Iterator[str]:
         parts += [f"{percent(share)} with {name}" for share, name in others]
         length = extent(case.source, case.study.scenes(role))
         bank = length if role == "search" else f"{role.capitalize()}, {length}"
-        yield f"{PERIODS[role]} ({bank}), {hosts} were overloaded {listed(parts)}."
+        yield f"{period(case, role).capitalize()} ({bank}), {hosts} were overloaded {listed(parts)}."
 
 
 def _failover(case: Case) -> Iterator[str]:
@@ -159,7 +154,8 @@ def _claims(case: Case) -> Iterator[str]:
         return
     others = in_words(name for name in BURDENS if name not in claims)
     observed = "Only observed to be no worse" if case.settings.claims == "projected" else "Only observed"
-    yield f"Certified to fall: {in_words(claims)}. {observed}, with no guarantee: {others}."
+    against = "" if case.fleet.baseline == "placement" else f", against {baseline(case.fleet)}"
+    yield f"Certified to fall{against}: {in_words(claims)}. {observed}, with no guarantee: {others}."
 
 
 def guarantee(facts: Facts) -> Iterator[str]:

@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 
 from cara_audit.account.figures import figure
+from cara_audit.verify.account.case import Case
 from cara_audit.verify.record.registration import Data
 from cara_audit.verify.record.spans import spans
 from cara_audit.verify.record.study import Study
@@ -59,6 +60,13 @@ def moment(study: Study, source: Data, step: int, ending: bool = False) -> str:
         return f"step {step:,}"
     text = time.isoformat(" ", "seconds" if time.second else "minutes")
     return f"{text} UTC" if stamps.kind == "instant" else text
+
+
+def period(case: Case, role: str) -> str:
+    """A bank's loads, as a phrase."""
+    if role == "certification":
+        return "in the test" if case.tested else "in the loads that were kept for a test"
+    return "in the last period" if role == "evaluation" else "in the loads that were learnt from"
 
 
 def stretch(study: Study, role: str) -> range:

@@ -35,7 +35,6 @@ def _verified(ledger: str, signer: bytes, workers: int | None) -> tuple[Verdict,
 
 
 def _notes(facts: Facts) -> Iterator[str]:
-    """The signer's notes on the input come first."""
     if facts.data is None:
         return
     yield from facts.data.notes

@@ -91,9 +91,17 @@ class Case:
 
     @property
     def roles(self) -> list[str]:
-        """The banks on which placements are shown: the test's or else the search's, and Evaluation's."""
-        first = "certification" if self.tested else "search"
-        return [first, "evaluation"] if self.cell.evaluation else [first]
+        """The banks on which placements are shown: the test's or else the search's, and Evaluation's.
+
+        Necessary moves are made with no test, so once that is decided they are shown on its loads too.
+        """
+        roles = ["certification" if self.tested else "search"]
+        decided = self.cell.decision is not None
+        if decided and not self.tested and self.fleet.incumbent.moves and self.steps("certification"):
+            roles.append("certification")
+        if self.cell.evaluation:
+            roles.append("evaluation")
+        return roles
 
     def steps(self, role: str) -> range:
         return spans(self.study, self.study.cells["fleet"]).get(role, range(0))

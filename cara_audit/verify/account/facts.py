@@ -80,12 +80,13 @@ class Facts:
     @property
     def certification_period(self) -> tuple[str, str] | None:
         """When a history's Certification scenes start and end, by the signer's stamps, if those are dates."""
-        stamps, later = self.data.stamps if self.data else None, self.study.later
+        stamps = self.data.stamps if self.data else None
         if not (stamps and stamps.dated and "fleet" in self.study.cells):
             return None
         if (span := spans.spans(self.study, self.study.cells["fleet"]).get("certification")) is None:
             return None
-        first, zone = later.first if later else span.start, " UTC" * (stamps.kind == "instant")
+        first = self.study.later.first if self.study.later else span.start
+        zone = " UTC" if stamps.kind == "instant" else ""
         start, end = (_date(stamps.origin + step * stamps.length) for step in (first, first + len(span)))
         return start + zone, end + zone
 
@@ -96,7 +97,8 @@ class Facts:
         return (self.data.warnings, self.data.notes + later) if self.data else ((), ())
 
     def study_json(self) -> dict[str, Any]:
-        study, (used, stored) = self.study, self.steps or (None, None)
+        study = self.study
+        used, stored = self.steps or (None, None)
         period = self.certification_period
         return {
             "id": study.id,
