@@ -104,8 +104,8 @@ def _broken(case: Case) -> Iterator[str]:
     if len(broken) > BREACHES_NAMED:
         named.append(f"The report lists {len(broken) - BREACHES_NAMED:,} more.")
     yield (
-        f"The placement already broke {counted(len(broken), 'rule')}, and may still: no move makes that "
-        f"worse, and only --mend sets out to mend it. {' '.join(named)}"
+        f"The placement already broke a rule in {counted(len(broken), 'place')}, and may still: no move "
+        f"makes that worse, and only --mend sets out to mend it. {' '.join(named)}"
     )
 
 

@@ -6,6 +6,8 @@ from cara_audit.account.figures import figure, percent
 from cara_audit.verify.own.facts import Compared, Distance, OwnLoads, Retest, Since
 from cara_audit.words import counted, listed, quoted, some
 
+FAR = 0.05  # two records of one period that differ by more than this share of the load
+
 
 def _distance(distance: Distance) -> str:
     if not distance.differing:
@@ -60,8 +62,6 @@ def own_findings(own: Compared) -> Iterator[str]:
         return
     if own.loads.certification:
         yield _retest(own.loads.certification)
-    else:
-        yield "Your loads do not cover Certification, so its loads were not compared."
     if own.loads.since:
         yield _since(own.loads.since)
 
@@ -73,6 +73,14 @@ def _vms(shares: tuple[tuple[str, float], ...], whose: str) -> str:
 
 
 def own_warnings(loads: OwnLoads) -> Iterator[str]:
+    if loads.certification is None:
+        when = " (stamped from {} to {})".format(*loads.period) if loads.period else ""
+        yield f"Your loads do not cover Certification{when}, so its loads are still the signer's word."
+    elif (distance := loads.certification.distance.absolute) > FAR:
+        yield (
+            f"The ledger's Certification loads are not yours: they differ by {percent(distance)} of the "
+            "total. Its figures are of other loads, even where the decision is the same."
+        )
     if loads.since and loads.since.over:
         limit = "the old placement would be" if loads.since.budget is None else "the budget allows"
         yield f"Since the ledger's end, hosts are overloaded more often than {limit}, by your own loads."

@@ -89,8 +89,13 @@ def _last_line(verdict: Verdict, ledger: Path) -> str:
     if verdict.verdict == "incomplete":
         line = f"INCOMPLETE: {ledger} has no closing entry. Nothing in it failed a check"
         return line + ("." if verdict.pinned else ", but the signer is not pinned.")
+    gaps = []
+    if verdict.own and verdict.own.loads and verdict.own.loads.certification is None:
+        gaps.append("your loads do not cover Certification")
+    if not verdict.pinned:
+        gaps.append("the signer is not pinned: give --key")
     line = f"VERIFIED ({verdict.depth}): {ledger}"
-    return line if verdict.pinned else f"{line}, but the signer is not pinned: give --key"
+    return f"{line}, but {', and '.join(gaps)}" if gaps else line
 
 
 class _Layout:

@@ -229,6 +229,17 @@ def test_vms_gone_and_added_are_named_with_their_share(tmp_path):
     assert "('new')" in added and "with 9.1" in added
 
 
+def test_own_loads_that_miss_the_test_or_are_far_from_it(tmp_path, capsys):
+    ledger = crowded(tmp_path).ledger
+    since = write(tmp_path / "since.csv", steady(50, 2, **CROWDED), STEPS)
+    out = printed(capsys, "verify", ledger, "--loads", since, "--absolute")
+    assert "Warning: Your loads do not cover Certification (stamped from 2023-" in out
+    assert ", but your loads do not cover Certification, and" in out.splitlines()[-1]
+    other = write(tmp_path / "other.csv", steady(a=0.7, b=0.7, c=0.1, d=0.1))
+    verdict = cara_audit.verify(ledger, loads=other, reading=READING)
+    assert verdict.verdict == "verified" and having("differ by 12.5 % of the total", verdict.warnings)
+
+
 def test_a_short_span_is_a_warning_at_the_commitment(tmp_path):
     result = crowded(tmp_path, ahead="2d")
     assert result.status == "awaiting_loads" and having("48 hours, shorter than a week", result.warnings)

@@ -128,7 +128,7 @@ def test_stored_steps_that_no_bank_uses(tmp_path):
 def test_rules_that_were_already_broken(tmp_path):
     hosts = studies.RULED_HOSTS | {"host-0": studies.RULED_HOSTS["host-0"] | {"memory": 39}}
     (warning,) = verified(studies.ruled(tmp_path, hosts=hosts)).warnings
-    assert "already broke 1 rule" in warning and "'host-0' is over its memory: it holds 40 of 39" in warning
+    assert "already broke a rule" in warning and "'host-0' is over its memory: it holds 40 of 39" in warning
 
 
 def test_the_test_that_format_1_withheld():
