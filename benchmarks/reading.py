@@ -90,6 +90,8 @@ def main():
         parser.error(f"the forms are {', '.join(FORMS)}")
     print("| Form | VMs | File | CPU time | Peak memory |\n|---|---|---|---|---|")
     for form, vms in itertools.product(forms, FLEETS):
+        if form == "prometheus" and vms > FLEETS[0]:  # One answer so large is past the limit for JSON.
+            continue
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / form
             cost("-c", _WRITE, form, path, vms)

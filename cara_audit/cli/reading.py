@@ -7,7 +7,7 @@ from dataclasses import Field, fields
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from cara_audit.cli.options import option
-from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.options import ReadOptions, flag_of
 
 # Group, then field: the placeholder for its value (none for a flag or a choice), and its help.
 _HELP = {
@@ -54,11 +54,15 @@ _HELP = {
 
 def _parameter(field: Field[Any], group: str) -> inspect.Parameter:
     placeholder, text = _HELP[group][field.name]
-    flag, kind, default = "--" + field.name.replace("_", "-"), field.type, field.default
+    flag = flag_of(field.name)
+    kind = field.type
+    default = field.default
     if get_origin(kind) is Literal:
-        placeholder, kind = "|".join(get_args(kind)), str
+        placeholder = "|".join(get_args(kind))
+        kind = str
     elif get_origin(kind) is tuple:
-        kind, default = list[str] | None, None
+        kind = list[str] | None
+        default = None
     elif default is True or kind == bool | None:
         flag += f"/--no-{flag[2:]}"
     annotation = Annotated[kind, option(placeholder or None, text, group, flag=flag)]  # type: ignore[valid-type]

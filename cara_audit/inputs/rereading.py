@@ -196,7 +196,7 @@ class Rereading:
         if sizes:
             options = replace(options, share_of=sizes.name)
         if sizes and guess:
-            mean = sum(sizes.of.values()) / len(sizes.of)
+            mean = sum(sizes.of.values()) / max(len(sizes.of), 1)
             sizes = replace(sizes, of={**dict.fromkeys(samples.vms, mean), **sizes.of})
             self.notes.say("The load of a VM that was left out is an estimate, where its size is unknown.")
         # Whether these are shares was settled with the history.
@@ -254,8 +254,7 @@ class Rereading:
 
     def _gone(self, turnover: Turnover, steps: int, last: str | None, is_text: bool) -> tuple[Gone, ...]:
         which = turnover.stops < steps
-        if self.options.partial != "zero":
-            turnover.refuse_cut_short(which, last, is_text)
+        turnover.refuse_cut_short(which, last, wary=is_text and self.options.partial != "zero")
         turnover.refuse_renamed(which)
         gone = tuple(Gone(int(vm), int(turnover.stops[vm])) for vm in np.flatnonzero(which))
         names = [self.frame.vms[one.vm] for one in gone]

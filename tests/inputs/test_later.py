@@ -180,6 +180,10 @@ def test_a_file_that_is_cut_short_is_no_fleet_that_has_gone(tmp_path, lines):
             read_later(write(tmp_path, "".join(lines[:count]), "later.csv"), None, fleet, 10, 10)
 
 
+def test_nor_is_it_where_vms_may_come_and_go(tmp_path):
+    assert "it seems cut short" in refusal(tmp_path, "".join(WHOLE[:-17]), history=SIX, partial="zero")
+
+
 def test_an_empty_load_shows_that_the_last_vm_has_gone(tmp_path):
     content = "".join(WHOLE[:-7])
     assert "end the file with a row for it whose load is empty" in refusal(tmp_path, content, history=SIX)

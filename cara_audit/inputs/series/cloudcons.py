@@ -43,7 +43,8 @@ def read_cloudcons(
     if not lengths.all():
         raise InputError(f"{table.where(int(lengths.argmin()))}: the target is empty")
     check_size(table.name, loads=int(lengths.sum()))
-    firsts, line = np.cumsum(lengths) - lengths, table.where
+    firsts = np.cumsum(lengths) - lengths
+    line = table.where
 
     def where(index: int) -> str:
         row = int(np.searchsorted(firsts, index, "right")) - 1
@@ -54,7 +55,8 @@ def read_cloudcons(
     if int(lengths.max()) * step >= 2**58:
         raise InputError(f"{table.name}: the series run past any date; check the step")
     time = np.repeat(starts.values, lengths) + (np.arange(lengths.sum()) - np.repeat(firsts, lengths)) * step
-    loads, vm = NumberReader("load", options, notes).read(target.flatten(), where), np.repeat(vm, lengths)
+    loads = NumberReader("load", options, notes).read(target.flatten(), where)
+    vm = np.repeat(vm, lengths)
     scene = constant(len(vm))
     return Samples(table.name, vms, vm, ("",), scene, starts.kind, time, loads.values, where, unit=loads.unit)
 

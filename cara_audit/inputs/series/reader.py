@@ -15,6 +15,7 @@ from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.samples import constant
 from cara_audit.inputs.series.times import UNIT, Kind, Times, read_times
+from cara_audit.inputs.tables.cells import release_memory
 from cara_audit.inputs.tables.numeric import Amounts, NumberReader, rescaled
 from cara_audit.inputs.tables.table import Table
 from cara_audit.inputs.tables.units import WHOLE, Unit, ratio
@@ -94,7 +95,9 @@ class Reader:
                 days = table.cells(self.date).cast(pa.string())
                 column = pc.binary_join_element_wise(days, column.cast(pa.string()), " ")
             header = table.headers[self.time]
-            return read_times(column, table.where, options, self.notes, header=header, series=series)
+            times = read_times(column, table.where, options, self.notes, header=header, series=series)
+            release_memory(table.rows)
+            return times
         if not by_row(table, options):
             raise table.missing("time", _OR_ROW)
         self.notes.say("There are no times: rows are read as consecutive steps, from a common start.")

@@ -106,7 +106,8 @@ def in_order(series: np.ndarray, time: np.ndarray) -> np.ndarray:
     """The rows by series, then time. Most exports need no sorting by time, which is the slow part."""
     small = len(series) and series.max() < 2**16
     order = np.argsort(series.astype(np.uint16) if small else series, kind="stable")
-    times, numbers = time[order], series[order]
+    times = time[order]
+    numbers = series[order]
     if ((times[1:] >= times[:-1]) | (numbers[1:] != numbers[:-1])).all():
         return order
     del times, numbers, order

@@ -34,7 +34,8 @@ class SceneSource(Protocol):
 
 def draw_scenes(source: SceneSource) -> tuple[tuple[str, ...], np.ndarray]:
     """The VMs in natural order, and their loads as [vm, scene, time]."""
-    given, count = source.vms, source.scene_count
+    given = source.vms
+    count = source.scene_count
     if isinstance(given, str | bytes) or not isinstance(given, Sequence | np.ndarray) or not len(given):
         raise InputError(f"{NAME}: vms must be a sequence of names")
     if isinstance(count, bool) or not isinstance(count, Integral) or count < 1:
@@ -44,7 +45,8 @@ def draw_scenes(source: SceneSource) -> tuple[tuple[str, ...], np.ndarray]:
     vms = natural(names)
     if len(vms) < len(names):
         raise InputError(f"{NAME}: two VMs are called {quoted(Counter(names).most_common(1)[0][0])}")
-    rows, first = ranks(names, vms), _scene(source, 0, names, None)
+    rows = ranks(names, vms)
+    first = _scene(source, 0, names, None)
     horizon = first.shape[1]
     check_horizon(NAME, horizon)
     check_size(NAME, loads=len(vms) * int(count) * horizon)
@@ -56,7 +58,8 @@ def draw_scenes(source: SceneSource) -> tuple[tuple[str, ...], np.ndarray]:
 
 
 def _scene(source: SceneSource, index: int, names: list[str], horizon: int | None) -> np.ndarray:
-    drawn, place = source.scene(index), f"{NAME}, scene {index}"
+    drawn = source.scene(index)
+    place = f"{NAME}, scene {index}"
     try:
         scene = np.asarray(drawn)
     except (ValueError, TypeError):

@@ -72,15 +72,18 @@ class Turnover:
                         f"remove {quoted(new)} if that is another VM",
                     )
 
-    def refuse_cut_short(self, gone: np.ndarray, last: str | None, is_text: bool) -> None:
-        """`last` is the VM of the file's last load. Nothing but its last line shows that a text is whole."""
-        if last not in self.vms or not gone[self.vms.index(str(last))]:
+    def refuse_cut_short(self, gone: np.ndarray, last: str | None, wary: bool) -> None:
+        """A file in order of VM that ends within the loads of `last`, and lacks others, has lost its end.
+
+        With `wary`, it need lack no other.
+        """
+        if last is None or last not in self.vms:
             return
-        if is_text or (self.running & (self.stops == 0)).any():
-            stop = self.stops[self.vms.index(str(last))]
+        vm = self.vms.index(last)
+        if gone[vm] and (wary or (self.running & (self.stops == 0)).any()):
             raise Flaw(
                 f"{self.name}: it seems cut short: it ends in the middle of the loads of {quoted(last)}, "
-                f"before {self.span.show(stop)}",
+                f"before {self.span.show(self.stops[vm])}",
                 "export it again",
                 "if that VM has gone, end the file with a row for it whose load is empty",
             )

@@ -12,9 +12,9 @@ from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.names import Where, clean_name, natural, ranks, read_names
 from cara_audit.inputs.series.columns import read_tags
 from cara_audit.inputs.series.reader import Reader, by_row
-from cara_audit.inputs.series.samples import Samples
+from cara_audit.inputs.series.samples import Samples, constant
 from cara_audit.inputs.series.times import Times, read_times
-from cara_audit.inputs.tables.cells import joined
+from cara_audit.inputs.tables.cells import joined, release_memory
 from cara_audit.inputs.tables.numeric import Amounts, is_text, matches, rescaled, without_missing
 from cara_audit.inputs.tables.units import header_unit
 from cara_audit.protocol.limits import MAX_VMS, check_size
@@ -49,21 +49,26 @@ def column_a_vm(reader: Reader, rest: list[int]) -> Samples:
     times = Times(np.tile(times.values, count), times.kind)
     loads, where = _block(reader, list(columns.values()), list(columns), times)
     loads = loads if loads.unit else _in_unit_of_headers(reader, loads, list(columns))
+    release_memory(len(loads.values))
     capacity = reader.capacities(loads.unit)
     return Samples(
         table.name,
         vms,
         np.repeat(ranks(list(columns), vms), table.rows),
         scenes,
-        np.tile(scene, count),
+        _tiled(scene, count),
         times.kind,
         times.values,
         loads.values,
         where,
         None if capacity is None else np.tile(capacity, count),
         loads.unit,
-        tags=tuple(replace(tag, codes=np.tile(tag.codes, count)) for tag in tags),
+        tags=tuple(replace(tag, codes=_tiled(tag.codes, count)) for tag in tags),
     )
+
+
+def _tiled(codes: np.ndarray, count: int) -> np.ndarray:
+    return np.tile(codes, count) if codes.any() else constant(len(codes) * count)
 
 
 def _in_unit_of_headers(reader: Reader, loads: Amounts, headers: list[str]) -> Amounts:
@@ -105,7 +110,7 @@ def column_a_time(reader: Reader, vm_column: int, rest: list[int]) -> Samples:
         vms,
         np.tile(vm, count),
         scenes,
-        np.tile(scene, count),
+        _tiled(scene, count),
         times.kind,
         times.values,
         loads.values,

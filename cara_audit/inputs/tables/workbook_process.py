@@ -23,7 +23,8 @@ def _text(cell: object, mark: str) -> str:
 
 
 def _sheets(data: bytes, cells: int, mark: str) -> list[tuple[str, str]]:
-    book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(data)), []
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    sheets = []
     for about in book.sheets_metadata:
         if about.typ != SheetTypeEnum.WorkSheet:
             continue
