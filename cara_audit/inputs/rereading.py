@@ -96,27 +96,30 @@ class Rereading:
         step -= late
         _check_span(samples.name, step, span)
         rules = self._rules(samples, replace(span, steps=int(step.max()) + 1), step)
+
         values = rules.one_a_step()
         known = ~np.isnan(values[:, 0])
-        values[:, 0, 0] = np.where(known[:, 0], values[:, 0, 0], earlier)
+        gap_at_start = known.any(axis=1) & ~known[:, 0]
+        values[gap_at_start, 0, 0] = earlier[gap_at_start]
         turnover = self._turnover(samples.name, span, ~np.isnan(values[:, 0]), new)
-        steps = (
-            turnover.steps_of_most() if self.options.partial == "zero" else turnover.steps_of_all(self.whole)
-        )
+        if self.options.partial == "zero":
+            steps = turnover.steps_of_most()
+        else:
+            steps = turnover.steps_of_all(self.whole)
         self.notes.count("Steps cut off at the end, which not every VM reaches", rules.clock.steps - steps)
         gone = self._gone(turnover, steps, last, files.is_text)
         for one in gone:
             values[one.vm, 0, one.step :] = 0
             known[one.vm, one.step :] = True
         loads = rules.within(values, steps)
+
         capacity = self._capacity(rules, loads, self.first + late)
         added = self._added(found, new, replace(span, steps=self.needed or steps), capacity)
         filled = int(np.count_nonzero(~known[:, :steps]))
         read = f"Read {counted(len(self.frame.vms), 'VM')} over {counted(steps, 'later step')}"
+        grid = self._on_grid(samples.name, loads, capacity)
         notes = self._account(f"{read}{loads.clock.describe()}.")
-        return OwnLoads(
-            self.first + late, self._on_grid(samples.name, loads, capacity), gone, added, filled, notes
-        )
+        return OwnLoads(self.first + late, grid, gone, added, filled, notes)
 
     def scenes(self, files: Files) -> OwnLoads:
         """Scenes have no clock in common with the ledger, so they count by their order."""

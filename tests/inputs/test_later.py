@@ -261,6 +261,12 @@ def test_the_historys_own_file_gives_the_ledgers_loads(tmp_path, gaps):
     assert (found.start, found.filled, found.loads.tolist()) == (4, 1, fleet.loads[:, 4:].tolist())
 
 
+def test_a_vm_that_went_before_the_span_gets_no_load_in_it(tmp_path):
+    content = text(range(3), "a") + rows(range(8), "bcdef")
+    found = own(tmp_path, content, read(tmp_path, SIX), 4, gaps="previous")
+    assert (found.gone, values(found)[0]) == ((Gone(0, 0),), [0] * 4)
+
+
 def test_own_loads_may_start_late_and_follow_only_their_own_rules(tmp_path):
     fleet = read(tmp_path, text(range(8)), gaps="previous")
     found = own(tmp_path, text(range(20, 24), "abc"), fleet, 4)

@@ -17,7 +17,7 @@ from cara_audit.inputs.flaws import Flaw, hint, use
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.mixed import separate
-from cara_audit.inputs.series.samples import Samples, in_order
+from cara_audit.inputs.series.samples import Samples, near, spacings_of
 from cara_audit.inputs.series.times import ROUND_LENGTHS, UNIT, Kind, show_length, show_time
 from cara_audit.protocol.limits import MAX_HORIZON, MAX_LOADS, check_size
 from cara_audit.words import plain, quoted
@@ -91,22 +91,9 @@ def distinct_times(time: np.ndarray) -> np.ndarray:
     return np.sort(pc.unique(pa.array(time)).to_numpy())
 
 
-def spacings_of(samples: Samples, time: np.ndarray) -> np.ndarray:
-    """The times between one series' neighbouring samples, shortest first."""
-    series = samples.series()
-    order = in_order(series, time)
-    together = np.diff(series[order]) == 0
-    spacings = time[order]
-    del order
-    spacings = np.diff(spacings)
-    spacings = spacings[together & (spacings > 0)]
-    spacings.sort()
-    return spacings
-
-
 def usual_spacing(samples: Samples) -> int:
     """The median of the spacings, or 0 if no series has two samples."""
-    spacings = spacings_of(samples, samples.time)
+    spacings = np.sort(spacings_of(samples.series(), samples.time))
     return int(spacings[(len(spacings) - 1) // 2]) if len(spacings) else 0
 
 
@@ -116,7 +103,7 @@ def _step_length(samples: Samples, time: np.ndarray, moments: np.ndarray, option
     common = int(np.gcd.reduce(np.diff(moments)))
     if (np.diff(moments) == common).all() and _dense(samples, moments):
         return common
-    spacings = spacings_of(samples, time)
+    spacings = np.sort(spacings_of(samples.series(), time))
     numbered = samples.kind == "step" and common % UNIT == 0
     length = common if numbered else _usual_length(samples, spacings)
     if len(spacings) >= _ENOUGH:
@@ -124,20 +111,14 @@ def _step_length(samples: Samples, time: np.ndarray, moments: np.ndarray, option
     return length
 
 
-def _near(spacings: np.ndarray, length: int) -> np.ndarray:
-    """Those of the sorted spacings that are within a quarter of `length`."""
-    start, stop = np.searchsorted(spacings, (length - length // 4, length + length // 4 + 1))
-    return spacings[start:stop]
-
-
 def _check_regular(samples: Samples, spacings: np.ndarray, length: int, options: ReadOptions) -> None:
     """Refuse a step that fits few samples: filling its gaps would make up most of the loads."""
-    if len(_near(spacings, length)) > _REGULAR * len(spacings):
+    if len(near(spacings, length)) > _REGULAR * len(spacings):
         return
     usual = int(spacings[len(spacings) // 2])
     longest = int(spacings[len(spacings) * 99 // 100])
     unsaid = samples.kind == "step" and options.time_unit == "auto" and usual >= LONG_STRIDE
-    steady = len(_near(spacings, usual)) >= _STEADY * len(spacings)
+    steady = len(near(spacings, usual)) >= _STEADY * len(spacings)
     wording = "use {} if the times are seconds" if unsaid else "use {}"
     if unsaid and steady:
         raise Flaw(
@@ -169,10 +150,10 @@ def _usual_length(samples: Samples, spacings: np.ndarray) -> int:
     # An exact clock with many rows missing.
     if 8 * shortest >= usual and (spacings == shortest).mean() >= 0.1 and not (spacings % shortest).any():
         return shortest
-    near = _near(spacings, usual)
-    if near[0] == near[-1]:
+    close = near(spacings, usual)
+    if close[0] == close[-1]:
         return usual
-    mean = usual + int(np.floor((near - usual).mean()))
+    mean = usual + int(np.floor((close - usual).mean()))
     for _, unit in ROUND_LENGTHS:
         rounded = (mean + unit // 2) // unit * unit
         if _ROUNDING * abs(rounded - mean) <= mean:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from cara_audit.errors import InputError
 from cara_audit.inputs.names import read_names
 from cara_audit.inputs.notes import Notes
-from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.options import SECONDS, ReadOptions
 from cara_audit.inputs.series.samples import Samples, constant
 from cara_audit.inputs.series.times import UNIT, read_times
 from cara_audit.inputs.tables.numeric import NumberReader
@@ -17,7 +17,7 @@ from cara_audit.inputs.tables.table import Table
 from cara_audit.protocol.limits import MAX_VMS, check_size
 from cara_audit.words import quoted
 
-_FREQUENCIES = {"s": 1, "t": 60, "min": 60, "h": 3600, "d": 86400}
+_FREQUENCIES = SECONDS | {"t": 60}
 
 
 def _is_list(kind: pa.DataType) -> bool:

@@ -31,6 +31,7 @@ def read_long(reader: Reader, vm_column: int | None, load_column: int, others: l
     reader = _without_empty_series(reader, vm_column, load_column)
     table = reader.table
     options = reader.options
+    cells = table.cells(load_column)  # First, since putting it together takes the most memory.
     vms, vm = _names(reader, vm_column)
     scenes, scene = reader.scenes()
     tags = read_tags(table, others)
@@ -43,7 +44,7 @@ def read_long(reader: Reader, vm_column: int | None, load_column: int, others: l
     header = table.headers[load_column] if table.has_header else ""
     if "%" in header and not (options.percent or options.share_of):
         reader.notes.say("The load's header says %; without --percent, plain numbers stay as they are.")
-    loads = reader.loads(reader.wanted(table.cells(load_column), times), table.where)
+    loads = reader.loads(reader.wanted(cells, times), table.where)
     samples = Samples(
         table.name,
         vms,

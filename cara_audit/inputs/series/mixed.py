@@ -14,7 +14,7 @@ from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.columns import Tag
 from cara_audit.inputs.series.paces import refuse_paces, warn_of_paces
-from cara_audit.inputs.series.samples import Samples, in_order, refined
+from cara_audit.inputs.series.samples import Samples, in_order, refined, spacings_of
 from cara_audit.inputs.series.sizes import is_size
 from cara_audit.inputs.tables.conditions import conditions
 from cara_audit.inputs.tables.units import find_unit
@@ -82,12 +82,9 @@ def _keep_time(
 ) -> bool:
     """Whether each value of the tag comes again and again at a steady pace, as a polled series does."""
     series = refined(groups, tag)[which]
-    time = samples.time[which]
-    order = in_order(series, time)
-    spacings = np.diff(time[order])[np.diff(series[order]) == 0]
-    if len(spacings) < _MOSTLY * len(order):
+    if len(np.unique(series)) > _SELDOM * len(series):  # Few values come again.
         return False
-    spacings = spacings[spacings > 0]
+    spacings = spacings_of(series, samples.time[which])
     steady = np.abs(np.diff(spacings)) <= spacings[:-1] // 4
     return len(steady) > 0 and bool(np.count_nonzero(steady) >= _MOSTLY * len(steady))
 

@@ -5,7 +5,7 @@ import numpy as np
 from cara_audit.inputs.flaws import Flaw, use
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.series.columns import FEW_VALUES
-from cara_audit.inputs.series.samples import Samples, in_order
+from cara_audit.inputs.series.samples import Samples, near, spacings_of
 from cara_audit.inputs.series.times import show_length
 from cara_audit.words import listed, quoted
 
@@ -51,12 +51,8 @@ def _mixed_paces(samples: Samples) -> tuple[str, str] | None:
 
 def _pace(samples: Samples, which: np.ndarray) -> int:
     """The usual time between these samples of one series, or 0 if they keep no steady time."""
-    series = samples.series()[which]
-    time = samples.time[which]
-    order = in_order(series, time)
-    spacings = np.diff(time[order])[np.diff(series[order]) == 0]
-    spacings = np.sort(spacings[spacings > 0])
+    spacings = np.sort(spacings_of(samples.series()[which], samples.time[which]))
     if not len(spacings):
         return 0
     usual = int(spacings[len(spacings) // 2])
-    return usual if (np.abs(spacings - usual) <= usual // 4).mean() >= _STEADY else 0
+    return usual if len(near(spacings, usual)) >= _STEADY * len(spacings) else 0

@@ -114,6 +114,22 @@ def in_order(series: np.ndarray, time: np.ndarray) -> np.ndarray:
     return np.lexsort((time, series))
 
 
+def spacings_of(series: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """The times between one series' neighbouring samples, by series and time. Repeats make none."""
+    order = in_order(series, time)
+    together = np.diff(series[order]) == 0
+    spacings = time[order]
+    del order
+    spacings = np.diff(spacings)
+    return spacings[together & (spacings > 0)]
+
+
+def near(spacings: np.ndarray, length: int) -> np.ndarray:
+    """Those of the sorted spacings that are within a quarter of `length`."""
+    start, stop = np.searchsorted(spacings, (length - length // 4, length + length // 4 + 1))
+    return spacings[start:stop]
+
+
 def latest(samples: Samples, values: np.ndarray, which: np.ndarray) -> np.ndarray:
     """Each VM's last value among these samples, or NaN."""
     rows = in_order(samples.vm, samples.time)

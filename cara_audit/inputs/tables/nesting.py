@@ -64,7 +64,7 @@ def flatten(records: list[Any], name: str, where: Where, noun: str) -> Frame:
         names = _column_names(cells, chosen)
         for key, values in _plain(cells, [*chosen, *names], name).items():
             depth = max(len(key) - len(path) - 1, 0)
-            frame.columns[Key(key or ("value",), level, depth)] = partial(_itself, to_array(values, name))
+            frame.columns[Key(key or ("value",), level, depth)] = _given(to_array(values, name))
         if not chosen:
             return frame
         path = chosen[0]
@@ -72,9 +72,7 @@ def flatten(records: list[Any], name: str, where: Where, noun: str) -> Frame:
         if not (isinstance(first, dict) or is_nested(first)):
             frame = _deeper(frame, cells[path], name, "sample")
             for key, array in _samples(cells, chosen, names, name, frame.where).items():
-                frame.columns[Key(key, level + 1, -1 if isinstance(first, list) else 0)] = partial(
-                    _itself, array
-                )
+                frame.columns[Key(key, level + 1, -1 if isinstance(first, list) else 0)] = _given(array)
             return frame
         frame = _deeper(frame, cells[path], name, "item" if level else noun)
         records = [item for one in cells[path] for item in (as_list(one) or [None])]
@@ -93,8 +91,8 @@ def _samples(
     return {(*path, header): array for header, array in zip(headers, arrays, strict=True)}
 
 
-def _itself(array: pa.Array) -> pa.Array:
-    return array
+def _given(array: pa.Array) -> Callable[[], pa.Array]:
+    return lambda: array
 
 
 def _weight(value: Any, depth: int = 0) -> int:
@@ -290,6 +288,4 @@ def _bare_rows(rows: list[list[Any]], name: str, where: Where) -> Frame:
     if len(set(header)) != len(columns):
         raise InputError(f"{where(0)}: the header repeats a name, or is not as long as the rows")
     keys = [Key((cell,), 0, -1) for cell in header]
-    return Frame(
-        len(rows) - named, {k: partial(_itself, c) for k, c in zip(keys, columns, strict=True)}, place
-    )
+    return Frame(len(rows) - named, {k: _given(c) for k, c in zip(keys, columns, strict=True)}, place)
