@@ -7,7 +7,7 @@ import numpy as np
 from cara_audit.verify.decision.audit import Audit
 from cara_audit.verify.decision.certification import block_test, scene_values
 from cara_audit.verify.decision.endpoints import Scale
-from cara_audit.verify.decision.ladder import withheld_outcome
+from cara_audit.verify.decision.ladder import uneven, withheld_outcome
 from cara_audit.verify.decision.plan import CHOSEN
 from cara_audit.verify.record.entries import BURDENS, Commit, Decision, Evaluation, Model, Search
 from cara_audit.verify.record.shapes import Action
@@ -129,6 +129,8 @@ def outcome_of(audit: Audit) -> CellOutcome | None:
     )
     if decision.policies["cara"].test:
         cell = with_test(cell, rows["decision"], decision.actions)
+    if cell.commit.ladder:
+        cell = replace(cell, uneven=uneven(audit, decision))
     if audit.has(Evaluation):
         terminal = rows["evaluation"][audit.body(Evaluation).policies["cara"]]
         cell = replace(cell, evaluation=compare(audit.scale, rows["evaluation"][0], terminal))

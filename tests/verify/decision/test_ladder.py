@@ -6,7 +6,16 @@ import pytest
 import cara_audit
 from cara_audit.ledger import keys
 from tests import studies
-from tests.verify.decision.ladders import STEPS, VMS, consolidated, decide, history, ladder, register_again
+from tests.verify.decision.ladders import (
+    HOSTS,
+    STEPS,
+    VMS,
+    consolidated,
+    decide,
+    history,
+    ladder,
+    register_again,
+)
 from tests.verify.forger import Forgery
 
 
@@ -85,6 +94,17 @@ def test_a_host_that_is_as_bad_today_is_not_hot(tmp_path):
     loads[0, STEPS // 2 :: 5] = 1.1  # the pinned VM
     f = made(tmp_path, loads=loads, budget="6%")
     assert results(f)[0]["overloads"] == 40 and results(f)[0]["hot"] == []
+
+
+def test_a_history_passed_off_as_scenes_is_said_to_have_escaped_the_block_test(tmp_path):
+    loads = history(late=0.1)
+    loads[:, 360:366] += 0.2
+    assert outcome(made(tmp_path, loads=loads)) == "rejected"
+    rows = (f"{k},{vm},0,{loads[row, k]}\n" for k in range(STEPS) for row, vm in enumerate(VMS))
+    (tmp_path / "scenes.csv").write_text("scene,vm,time,load\n" + "".join(rows))
+    files = {"scenes": tmp_path / "scenes.csv", "placement": tmp_path / "placement.csv", "hosts": HOSTS}
+    result = studies.run_in(tmp_path / "scenes", **files, consolidate=True, budget="5%")
+    assert result.freed and "would fail the block test" in " ".join(cara_audit.verify(result.ledger).warnings)
 
 
 def test_a_candidate_is_the_one_rung(tmp_path, honest, judge):
