@@ -14,6 +14,7 @@ from cara_audit.inputs import column_names
 from cara_audit.inputs.inventory import partitions, widths
 from cara_audit.inputs.inventory.allowed import read_permits, unknown_to
 from cara_audit.inputs.inventory.choosing import closures
+from cara_audit.inputs.inventory.columns import is_rule
 from cara_audit.inputs.inventory.hosts import Hosts
 from cara_audit.inputs.inventory.known import Known, Sizes, capacities_like, sizes_like
 from cara_audit.inputs.inventory.labels import Kind, Mark
@@ -63,6 +64,7 @@ class Standing:
     within: tuple[str, ...]  # The labels that --within gives.
     zones: str | None  # That of --apart-by.
     units: Mapping[str, str]  # Of each limit. One that --overcommit lifts is in none of the three.
+    unread_rules: tuple[str, ...]  # Columns that were not read, and are or may be rules.
     headers: tuple[str, ...]  # Of the placement.
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -128,14 +130,16 @@ def read_standing(sources: Sources, known: Known, options: ReadOptions) -> Stand
         within=tuple(trait.header for trait in within),
         zones=zones.header if zones else None,
         units=units,
+        unread_rules=(),
         headers=placement.sheet.table.headers,
         notes=(),
         warnings=(),
     )
     running = [guest for guest in guests if guest.name not in idle]
     host_rows = [(host, row) for host, row in hosts.rows if host not in outages] if hosts else []
-    name_unread(placement, running, hosts, host_rows, marks)
-    return replace(standing, notes=notes.sentences(), warnings=notes.warnings())
+    unread = name_unread(placement, running, hosts, host_rows, marks)
+    rules = tuple(one.column for one in unread if one.options or is_rule(one.column))
+    return replace(standing, unread_rules=rules, notes=notes.sentences(), warnings=notes.warnings())
 
 
 def _open(

@@ -9,6 +9,7 @@ import pytest
 import cara_audit
 from cara_audit.cli.main import dispatch
 from cara_audit.inputs.inventory.sources import Sources
+from cara_audit.inputs.standing import Known, read_standing
 from cara_audit.moves import route
 from cara_audit.moves.certified import Certified
 from tests.studies import run_in
@@ -205,6 +206,12 @@ def test_a_ledger_of_an_earlier_format_gives_its_moves(folder):
     found = route.find_route(Certified.of(facts), sources, cara_audit.ReadOptions(), None)
     assert found.moves
     assert set(found.moves) == set(facts.fleet.terminal.moves)
+
+
+def test_a_file_that_is_only_compared_is_not_refused_for_a_rule_that_cannot_be_read(drained):
+    known = Known.of(cara_audit.verify(drained, quick=True).facts.data)
+    sources = Sources(placement=changed(VMS, a={"movable": "no"}), alone=True)
+    assert read_standing(sources, known, cara_audit.ReadOptions()).unread_rules == ("movable",)
 
 
 def test_the_runs_own_terms_hold_again(moves, tmp_path):

@@ -54,7 +54,7 @@ def read_marks(placement: Assignment, sources: Sources) -> list[Mark]:
     if kinds is not None and rule_names is not None:
         keys += (*names.RULE_KINDS, *names.RULE_NAMES)
     read = sheet.use(keys)
-    refuse_rules(sheet, rows, "--pin", sources.named_columns())
+    refuse_rules(sheet, rows, "--pin", sources)
 
     marks = [*_pins(sheet, guests), *_tags(sheet, guests, _OLD_TAGS if sources.is_old else _NEW_TAGS)]
     marks += _labels(sheet, guests, "apart", names.APART)

@@ -31,7 +31,8 @@ _REPEATABLE = (
 class Sources:
     """The arguments of the same names. One value of a repeatable one may stand without a list around it.
 
-    With `alone`, the hosts need no placement.
+    With `alone` the files are only compared with a ledger. The hosts then need no placement, and a rule that
+    cannot be read is not refused, since no move follows from them.
     """
 
     placement: Source | None = None
@@ -59,7 +60,7 @@ class Sources:
                 raise InputError(f"{flag} is {switch!r}; use True or False")
         if len(self.within) > MAX_PARTITIONS:
             raise InputError(f"--within names {len(self.within)} columns, and the limit is {MAX_PARTITIONS}")
-        self.named_columns()  # A malformed condition is refused before a large file is read.
+        self.named_columns("--pin")  # A malformed condition is refused before a large file is read.
         if self.placement is None and not (self.alone and self.hosts is not None):
             self._require_placement()
 
@@ -86,10 +87,10 @@ class Sources:
         """Whether the files are read for a ledger that was begun with fewer kinds of rule."""
         return self.ledger_format < _RULES_FORMAT
 
-    def named_columns(self, *, of_hosts: bool = False) -> tuple[str, ...]:
-        """The columns whose meaning an option states. Those of the hosts may stand in either file."""
-        chosen = conditions(self.close, "--close")
-        if not of_hosts:
+    def named_columns(self, flag: str) -> tuple[str, ...]:
+        """The columns whose meaning an option states, in the file that `flag` is for."""
+        chosen = conditions(self.close, "--close")  # The hosts' columns may stand in either file.
+        if flag == "--pin":
             chosen += conditions(self.pin, "--pin")
         names = [condition.column for condition in chosen]
         return *names, *self.within, *filter(None, [self.apart_by]), *self.limits, *self.ratios()

@@ -244,9 +244,7 @@ def with_hosts(
         notes.say("The placement's file lists the hosts too.")
     if hosts and hosts.own_rows:
         hosts.sheet.use(names.HOST_RULES)
-        unread.refuse_rules(
-            hosts.sheet, [row for _, row in hosts.rows], "--close", sources.named_columns(of_hosts=True)
-        )
+        unread.refuse_rules(hosts.sheet, [row for _, row in hosts.rows], "--close", sources)
     return join(placement, hosts)
 
 

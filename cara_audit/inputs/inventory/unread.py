@@ -1,7 +1,7 @@
 """The columns that were given no meaning. One that is plainly a rule is refused, and the others are named."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,6 +11,7 @@ from cara_audit.inputs.flaws import Flaw, Remedy
 from cara_audit.inputs.headers import looks_like_data
 from cara_audit.inputs.inventory import columns
 from cara_audit.inputs.inventory.sheets import NO, YES, Sheet
+from cara_audit.inputs.inventory.sources import Sources
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.tables.conditions import column_of
 from cara_audit.words import quoted, shell_word
@@ -50,10 +51,12 @@ def option_for(flag: str, header: str, value: str, sign: str = "=") -> str:
     return f"{flag} {shell_word(header + sign + value)}"
 
 
-def refuse_rules(sheet: Sheet, rows: Sequence[int], flag: Flag, named: Iterable[str]) -> None:
-    """No column that can only be a rule, and says anything, is passed over. An option may have `named` it."""
+def refuse_rules(sheet: Sheet, rows: Sequence[int], flag: Flag, sources: Sources) -> None:
+    """No column that can only be a rule, and says anything, is passed over unless an option names it."""
+    if sources.alone:
+        return
     _refuse_nested_rules(sheet, flag)
-    settled = {column_of(sheet.table, column) for column in named}
+    settled = {column_of(sheet.table, column) for column in sources.named_columns(flag)}
     for index, header in enumerate(sheet.table.headers):
         if index in sheet.used or index in settled or not columns.is_rule(header):
             continue
