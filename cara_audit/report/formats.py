@@ -6,8 +6,11 @@ from collections.abc import Callable, Iterable
 
 from cara_audit.report.table import Real, ReportTable, Source, Term, Value
 from cara_audit.report.words import printable
+from cara_audit.words import counted
 
 LONG = 40  # rows, past which a table needs several pages
+_LATEX_WRAPS = 44  # characters, past which a cell wraps
+_HTML_WRAPS = 36
 _MARKDOWN = re.compile(r"[\\`*_\[\]<>|&~$@]|:(?! )|(?<=www)\.", re.IGNORECASE)
 _LATEX_WORDS = {
     "\\": r"\textbackslash{}",
@@ -70,13 +73,16 @@ def as_csv(table: ReportTable, source: Source) -> str:
     return _lines([header, *(",".join(map(_csv_field, (*row, *origin))) for row in table.rows)])
 
 
+def _latex_column(number: bool, cells: list[str]) -> str:
+    if number:
+        return "r"
+    return r"p{0.3\linewidth}" if max(map(len, cells)) > _LATEX_WRAPS else "l"
+
+
 def as_latex(table: ReportTable, source: Source) -> str:
     titles, numeric, rows = table.for_readers()
     header, *body = (" & ".join(map(_escape_latex, row)) + r" \\" for row in (titles, *rows))
-    layout = "".join(
-        "r" if number else "p{0.3\\linewidth}" if max(len(row[k]) for row in rows) > 44 else "l"
-        for k, number in enumerate(numeric)
-    )
+    layout = "".join(_latex_column(number, [row[k] for row in rows]) for k, number in enumerate(numeric))
     words = _escape_latex(f"{table.title} ({table.label}). {table.caption}")
     caption = rf"\caption{{{words}}}\label{{tab:cara-{table.name.replace('_', '-')}}}"
     size = (r"\scriptsize" if len(titles) > 7 else r"\small") + r"\setlength{\tabcolsep}{3pt}"
@@ -105,7 +111,8 @@ def as_html(table: ReportTable, source: Source, labelled: bool = True) -> str:
     def line(tag: str, row: list[str]) -> str:
         cells = []
         for text, number in zip(row, numeric, strict=True):
-            kind = ' class="n"' if number else ' class="w"' if len(text) > 36 else ""
+            wraps = ' class="w"' if len(text) > _HTML_WRAPS else ""
+            kind = ' class="n"' if number else wraps
             cells.append(f"<{tag}{kind}>{escape_html(text)}</{tag}>")
         return f"<tr>{''.join(cells)}</tr>"
 
@@ -120,7 +127,7 @@ def as_html(table: ReportTable, source: Source, labelled: bool = True) -> str:
             f"<thead>{line('th', titles)}</thead><tbody>",
             *(line("td", row) for row in rows),
             "</tbody></table></div>",
-            f'<p class="source">tables/{table.name}.csv, {len(rows):,} row{"s" * (len(rows) != 1)}. '
+            f'<p class="source">tables/{table.name}.csv, {counted(len(rows), "row")}. '
             f"Results digest {source.results_digest[:16]}, study {source.study[:16]}.</p>",
             "</section>",
         ]

@@ -9,6 +9,8 @@ from cara_audit.report.stamp import Stamp
 from cara_audit.report.style import CSS
 from cara_audit.version import VERSION
 
+_HEADLINE = 200  # characters, past which it is set smaller
+_SENTENCES = 20  # past which a list scrolls
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -20,13 +22,17 @@ def _terms(terms: Mapping[str, str]) -> str:
 def _statements(part: Statements) -> str:
     heading = f"<h3>{escape_html(part.title)}</h3>\n" if part.title else ""
     items = "".join(f"<li>{escape_html(sentence)}</li>\n" for sentence in part.sentences)
-    long = " many" if len(part.sentences) > 20 and part.tone != "lead" else ""
+    if part.tone == "lead":
+        long = " wordy" if len(part.sentences[0]) > _HEADLINE else ""
+    else:
+        long = " many" if len(part.sentences) > _SENTENCES else ""
     return f'<section id="{part.name}" class="{part.tone}{long}">\n{heading}<ul>\n{items}</ul>\n</section>'
 
 
 def _figure(figure: Figure, svg: str) -> str:
     # As an image, the drawing cannot share ids or styles with the page.
-    data, caption = base64.b64encode(svg.encode()).decode(), escape_html(figure.caption)
+    data = base64.b64encode(svg.encode()).decode()
+    caption = escape_html(figure.caption)
     return (
         f"<figure><figcaption><h3>{figure.title}</h3><p>{caption}</p></figcaption>\n"
         f'<img alt="{figure.title}" src="data:image/svg+xml;base64,{data}"></figure>'
@@ -38,10 +44,10 @@ def _parts(parts: tuple[Part, ...], content: Content, drawings: Mapping[str, str
     for part in parts:
         if isinstance(part, Figure):
             yield _figure(part, drawings[part.name])
+        elif isinstance(part, Statements):
+            yield _statements(part)
         else:
-            yield (
-                _statements(part) if isinstance(part, Statements) else as_html(part, content.source, labelled)
-            )
+            yield as_html(part, content.source, labelled)
 
 
 def page(content: Content, stamp: Stamp, drawings: Mapping[str, str]) -> str:

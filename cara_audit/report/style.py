@@ -25,6 +25,7 @@ nav { display: flex; flex-wrap: wrap; gap: .2rem 1.2rem; margin-top: 1rem; }
 .lead ul { padding: 0; list-style: none; }
 .lead li { margin: .45rem 0; }
 .lead li:first-child { margin-top: 1rem; font-size: 1.25rem; font-weight: 600; line-height: 1.3; }
+.wordy li:first-child { font-size: 1.05rem; }
 .warning { margin-top: 1rem; padding: .1rem 1rem .3rem; border-left: 5px solid #b3261e; background: #fdf0ee; }
 .warning h3 { margin-top: .6rem; }
 .quoted ul { padding: 0; list-style: none; color: var(--soft); font-size: .92rem; }

@@ -40,7 +40,7 @@ def _label(canvas: Canvas, mark: Mark, at: tuple[float, float], x: Axis, line: i
     height = 52 + 15 * line
     canvas.line([(at[0], height + 7), at], Pen(GREY, 0.8, "1 2"))
     text = f"{mark.note}: {percent(mark.overload or 0)} on {counted(mark.hosts, 'host')}"
-    if at[0] < (x.start + x.end) / 2:
+    if at[0] <= (x.start + x.end) / 2:
         canvas.text((at[0] - 3, height), text, "start")
     else:
         canvas.text((at[0] + 3, height), text, "end")
