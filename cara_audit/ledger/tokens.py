@@ -187,10 +187,10 @@ def read_roots(data: bytes) -> tuple[x509.Certificate, ...]:
             certificates = x509.load_pem_x509_certificates(data)
         else:
             certificates = [x509.load_der_x509_certificate(data)]
-        has_root = any(certificate.issuer == certificate.subject for certificate in certificates)
+        roots = [one for one in certificates if one.issuer == one.subject]
     except _UNREADABLE:
         raise InputError("the time-stamp root's file holds no certificate in PEM or DER") from None
-    if not has_root:
+    if not roots:
         raise InputError(
             "the time-stamp root's file holds no root: add the self-signed certificate that issued the others"
         )

@@ -22,6 +22,7 @@ STEP = 300
 SPAN = 320
 FIRST = "2023-11-14 22:18:20 UTC"  # the first step after NOW
 LAST = "2023-11-16 00:58:20 UTC"
+SMALL_SEARCH = {"prefix_size": 2, "block_size": 4, "subsets": 1, "recomposition_budget": 20000}
 
 
 @dataclass
@@ -33,7 +34,7 @@ class Named(studies.Simulator):
         return [f"{self.prefix}{k}" for k in range(self.count)]
 
 
-def commit(folder, start=studies.START, study=None, fleet=None, **arguments):
+def commit(folder, start=studies.START, fleet=None, **arguments):
     """A run that waits for the witness. Its history of 800 steps ends 200 before the tests' clock."""
     folder.mkdir()
     fleet = fleet or Named()
@@ -45,7 +46,7 @@ def commit(folder, start=studies.START, study=None, fleet=None, **arguments):
         "ahead": SPAN,
         "witness": PUBLIC,
     }
-    return Path(studies.run_in(folder, {"prefix_size": 4} | (study or {}), **defaults | arguments).ledger)
+    return Path(studies.run_in(folder, SMALL_SEARCH, **defaults | arguments).ledger)
 
 
 @pytest.fixture(scope="module")
