@@ -1,7 +1,7 @@
 """What the auditor's files say, as plain values. The verifier opens none of them: `auditing.py` does."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Protocol
 
@@ -19,24 +19,24 @@ class Stated:
     Where the files have no such column, a field is None or empty.
     """
 
-    host_of: Mapping[str, str] = field(default_factory=dict)  # each running VM's host
-    pinned: Names | None = None
-    apart: Mapping[str, Names] | None = None  # by label
-    together: Mapping[str, Names] | None = None
-    allowed: Mapping[str, Names] | None = None  # the hosts of each VM that may not use them all
-    unresolved: Names = frozenset()  # VMs allowed on a group of hosts that the files do not define
-    vm_sizes: Mapping[str, Mapping[str, Fraction]] = field(default_factory=dict)  # by limit
-    vm_widths: Mapping[str, int] = field(default_factory=dict)
-    hosts: tuple[str, ...] | None = None
-    capacities: Mapping[str, float] = field(default_factory=dict)
-    capacity_factor: float = 1  # by which they were multiplied, on the guess that their unit is another
-    host_sizes: Mapping[str, Mapping[str, Fraction]] = field(default_factory=dict)
-    host_widths: Mapping[str, int] = field(default_factory=dict)
-    clusters: Mapping[str, str] = field(default_factory=dict)
-    groups: Mapping[str, Names] | None = None  # the hosts of each group
-    drained: Names = frozenset()
-    closed: Names = frozenset()
-    columns: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # those of `within` and `zones`
+    host_of: Mapping[str, str]  # each running VM's host
+    pinned: Names | None
+    apart: Mapping[str, Names] | None  # by label
+    together: Mapping[str, Names] | None
+    allowed: Mapping[str, Names] | None  # the hosts of each VM that may not use them all
+    unresolved: Names  # VMs allowed on a group of hosts that the files do not define
+    vm_sizes: Mapping[str, Mapping[str, Fraction]]  # by limit
+    vm_widths: Mapping[str, int]
+    hosts: tuple[str, ...] | None
+    capacities: Mapping[str, float]
+    capacity_factor: float  # by which they were multiplied, on the guess that their unit is another
+    host_sizes: Mapping[str, Mapping[str, Fraction]]
+    host_widths: Mapping[str, int]
+    clusters: Mapping[str, str]
+    groups: Mapping[str, Names] | None  # the hosts of each group
+    drained: Names
+    closed: Names
+    columns: Mapping[str, Mapping[str, str]]  # those of `within` and `zones`
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +45,9 @@ class Measured:
 
     steps: range
     loads: np.ndarray  # [vm, step]
-    gone: tuple[int, ...] = ()  # VMs that the file lacks from some step on, which count as idle from then
-    added: Mapping[str, int] = field(default_factory=dict)  # the total load of each VM that the ledger lacks
-    notes: tuple[str, ...] = ()
+    gone: tuple[int, ...]  # VMs that the file lacks from some step on, which count as idle from then
+    added: Mapping[str, int]  # the total load of each VM that the ledger lacks
+    notes: tuple[str, ...]
 
     def during(self, steps: range) -> np.ndarray:
         return self.loads[:, steps.start - self.steps.start : steps.stop - self.steps.start]

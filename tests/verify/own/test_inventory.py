@@ -57,7 +57,11 @@ def run(folder, placement=PLACEMENT, hosts=HOSTS, **arguments):
 
 @pytest.fixture(scope="module")
 def ledger(tmp_path_factory):
-    return run(tmp_path_factory.mktemp("own"), apart_by="room", pin="vm=vm-9")
+    """An export, which opens far sooner than a database."""
+    folder = tmp_path_factory.mktemp("own")
+    database = run(folder, apart_by="room", pin="vm=vm-9")
+    assert dispatch(["export", str(database), "--out", str(folder / "export")]) == 0
+    return folder / "export"
 
 
 def changed(rows, name, **cells):

@@ -9,18 +9,21 @@ import cara_audit
 from cara_audit import InputError, ReadOptions
 from cara_audit.cli.main import dispatch
 from tests import studies
+from tests.verify import ledgers
 from tests.verify.decision.ladders import STEPS, VMS, consolidated, history, register_again, write_loads
+from tests.verify.forger import Forgery
 
 CERTIFICATION = range(200, STEPS)  # the steps of the ledger `consolidated`
 
 
 @pytest.fixture
-def audit(ledger_path, tmp_path):
+def audit(honest, tmp_path):
     """The verdict on a ledger, given these loads from step `first`."""
 
     def verdict(loads, first=0, vms=VMS, ledger="consolidated", **reading):
         own = write_loads(tmp_path / "own.csv", loads, first, vms)
-        return cara_audit.verify(ledger_path(ledger), loads=own, reading=ReadOptions(**reading), quick=True)
+        export = honest(ledger).write(tmp_path / "export")
+        return cara_audit.verify(export, loads=own, reading=ReadOptions(**reading), quick=True)
 
     return verdict
 
@@ -51,6 +54,17 @@ def test_the_operators_true_loads_give_the_same_decision(name, file, ledger_path
         "differing": 0,
         "worst_vm": None,
     }
+
+
+def test_a_kept_ledger_of_format_2_takes_loads(tmp_path):
+    ledger = ledgers.FORMAT_1.with_name("format2") / "ahead.db"
+    f = Forgery.read(ledger, None)
+    stamps = f.source["stamps"]
+    first = (int(stamps["origin"]) // 10**6 - studies.START) // 300 + f.find("later").body["first"]
+    later = f.loads[:, f.source["steps"] :] / 2**44 * float(f.source["full_load"])
+    own = write_loads(tmp_path / "own.csv", later, first, f.source["vms"])
+    retest = cara_audit.verify(ledger, loads=own, quick=True).own.loads.certification
+    assert (retest.outcome, retest.same, retest.distance.differing) == ("released", True, 0)
 
 
 def test_loads_that_differ_a_little_pass_and_say_by_how_much(audit):
