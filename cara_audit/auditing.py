@@ -81,7 +81,12 @@ class OwnReader:
 
         known = Known.of(source)
         with offering(*_OPTIONS):
-            return read_standing(Sources(**files, alone=True), known, self.reading).as_run(known)
+            sources = Sources(**files, alone=True)
+            standing = read_standing(sources, known, self.reading)
+        for name, ratio in sources.ratios().items():
+            if ratio is not None and name not in standing.host_sizes:
+                raise InputError(f"--overcommit: your files do not give the hosts' {name}")
+        return standing.as_run(known)
 
     def stated(self, source: Data) -> Stated:
         from cara_audit.verify.own.files import Stated

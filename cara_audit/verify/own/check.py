@@ -14,6 +14,7 @@ from cara_audit.verify.own.placement import check_vms, renamed
 from cara_audit.verify.own.rules import check_rules, too_wide, unheld_rules
 from cara_audit.verify.record.registration import Data
 from cara_audit.verify.tally import Tally
+from cara_audit.words import quoted
 
 
 def _check_inventory(source: Data, fleet: Fleet, files: OwnFiles, tally: Tally, result: Compared) -> None:
@@ -39,6 +40,9 @@ def _check_inventory(source: Data, fleet: Fleet, files: OwnFiles, tally: Tally, 
     else:
         placement.compare("rules", unheld_rules(own))
         placement.skip("sizes and hosts, of which the ledger has none")
+    either = placement if "placement" in files.given else hosts
+    for column in own.unread_rules:
+        either.skip(f"the column {quoted(column)}, which was not read")
 
 
 def _check_released(source: Data, fleet: Fleet, files: OwnFiles, check: FileCheck) -> None:

@@ -37,6 +37,7 @@ class Stated:
     drained: Names
     closed: Names
     columns: Mapping[str, Mapping[str, str]]  # those of `within` and `zones`
+    unread_rules: tuple[str, ...]  # the headers of columns that may be rules, and were not read
 
 
 @dataclass(frozen=True, eq=False)

@@ -189,6 +189,8 @@ def test_an_overcommitted_limit_passes_only_with_the_same_ratio(tmp_path):
     ledger = run(tmp_path, overcommit="memory=1.5")
     assert failures(ledger, **files(tmp_path)) == {"hosts": "memory of host 'h0'"}
     assert failures(ledger, **files(tmp_path), overcommit="memory=1.5") == {}
+    with pytest.raises(InputError, match="hosts' disk"):
+        failures(ledger, **files(tmp_path), overcommit="disk=2")
 
 
 def test_no_error_names_an_option_that_verify_lacks(ledger, tmp_path, capsys):
@@ -213,10 +215,11 @@ def test_hosts_need_a_ledger_with_an_inventory(ledger_path):
         cara_audit.verify(ledger_path("format1/fleet"), quick=True, hosts={"host-0": {"capacity": 1}})
 
 
-def test_a_cell_that_the_file_lacks_is_named(ledger, tmp_path):
-    own = files(tmp_path, changed(PLACEMENT, "vm-7", memory=""))
+def test_an_empty_cell_and_an_unread_column_are_named(ledger, tmp_path):
+    own = files(tmp_path, changed(PLACEMENT, "vm-7", memory="", movable="no"))
     verdict = cara_audit.verify(ledger, quick=True, placement=own["placement"])
     assert verdict.exit_code == 0 and "the VMs' memory for 'vm-7'" in verdict.own.not_compared["placement"]
+    assert "the column 'movable', which was not read" in verdict.own.not_compared["placement"]
 
 
 def test_a_ledger_with_no_inventory_fails_against_any_rule(ledger_path):
