@@ -11,6 +11,7 @@ from cara_audit.verify.account.case import Case, case_of
 from cara_audit.verify.account.facts import ID_DIGITS, Facts
 from cara_audit.verify.checks import OWN_CHECKS, SKIPPED_WHEN_QUICK, Check
 from cara_audit.verify.verdict import Verdict
+from cara_audit.words import quoted
 
 SHORT_LINES = 35  # of a verdict without --verbose, less its moves
 FAILURES_SHOWN = 5
@@ -198,6 +199,8 @@ class _Layout:
         yield from self._checks()
         if verdict.signer:
             yield from _row("Signer", f"{verdict.signer} ({'pinned' if verdict.pinned else 'not pinned'})")
+        if verdict.grounds.authority and verdict.grounds.stamped_by:
+            yield from _row("Time stamp", f"by {quoted(verdict.grounds.stamped_by)} (pinned)")
         if verdict.results_digest:
             yield from _row("Results digest", verdict.results_digest)
         yield _last_line(verdict, ledger)

@@ -24,6 +24,7 @@ class Grounds:
     signer: bool = False  # pinned by --key
     witness: bool = False  # pinned by --witness
     authority: bool = False  # pinned by --timestamp-root
+    stamped_by: str = ""  # the name in the time stamp's certificate
     covered: int | None = None  # entries under --checkpoint
     placement: bool = False  # each of these four was compared with the auditor's own file
     released: bool = False
