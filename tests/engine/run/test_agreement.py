@@ -4,8 +4,9 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from cara_audit.engine.placement import drain, ordering, rules, strain
+from cara_audit.engine.placement import drain, failover, ordering, rules, strain
 from cara_audit.verify.decision import evacuation, moves
+from cara_audit.verify.decision.failover import stranded
 from cara_audit.verify.decision.rules import Rulebook
 from tests.engine.inventories import ruled_fleet
 
@@ -32,6 +33,16 @@ def test_on_orders_of_moves():
                 action = trial
                 found.add(None if order is None else min(len(order) - ours.moves(trial), 2))
     assert found == {None, 0, 1, 2}  # no order, and orders with that many stops
+
+
+def test_on_the_hosts_that_cannot_be_lost():
+    found = set()
+    for seed in range(60):
+        fleet, ours, theirs = both(seed, vms=30, hosts=8, scenes=1, slack=seed % 8)
+        blocked = [failure.host for failure in failover.failures(ours, fleet.placement.action)]
+        assert stranded(theirs, fleet.placement.action) == blocked
+        found.add(bool(blocked))
+    assert found == {False, True}
 
 
 def test_on_evacuations():
