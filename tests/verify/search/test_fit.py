@@ -42,3 +42,4 @@ def scalar_model(loads, grid, count):
 def test_model_matches_the_scalar_fit(grid, top, scenes):
     bank = np.random.default_rng(grid).integers(top, size=(19, 2, scenes))
     assert fit_model(bank, grid, 5) == scalar_model(bank.tolist(), grid, 5)
+    assert fit_model(bank, grid, 0) == scalar_model(bank.tolist(), grid, 0)
