@@ -1,5 +1,6 @@
 """`cara-audit moves`, on ledgers whose moves are known because a candidate or a drain fixes them."""
 
+import functools
 import json
 import random
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import cara_audit
+from cara_audit import auditing
 from cara_audit.cli.main import dispatch
 from cara_audit.inputs.inventory.sources import Sources
 from cara_audit.inputs.standing import Known, read_standing
@@ -62,8 +64,16 @@ def drained(tmp_path_factory):
     return drain(tmp_path_factory.mktemp("moves"), apart_by="room")
 
 
+@functools.cache
+def verdict_on(ledger, key, verify=auditing.verify):
+    return verify(ledger, key=key)
+
+
 @pytest.fixture
-def moves(drained, tmp_path, capsys):
+def moves(drained, tmp_path, capsys, monkeypatch):
+    """Each ledger is verified once, since that takes most of the time."""
+    monkeypatch.setattr(auditing, "verify", lambda ledger, key, progress: verdict_on(ledger, key))
+
     def command(vms=VMS, hosts=HOSTS, *options, ledger=drained, as_json=True):
         words = ["moves", str(ledger), "--placement", write(tmp_path / "today.csv", "vm", vms), *options]
         if hosts:
