@@ -223,6 +223,7 @@ class PublishedVerdict:
                 signer=self.theirs["pinned"],
                 witness=witness,
                 authority=self.theirs["stamp_pinned"],
+                stamped_by="",  # no sentence has it
                 covered=covered,
                 quick=self.theirs["depth"] == "quick",
                 **{check: self._passed(check) for check in OWN_CHECKS},

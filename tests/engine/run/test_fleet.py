@@ -135,7 +135,7 @@ def test_out_writes_files_that_read_back_and_run_no_formula(tmp_path, capsys):
     assert dispatch(list(map(str, first))) == 0
     out, err = capsys.readouterr()
     result = json.loads(out)
-    assert "forgets its past" in err and "\x1b" not in err
+    assert "holds these loads and names" in err and "\x1b" not in err
     moves = list(csv.reader((tmp_path / "new.moves.csv").read_text().splitlines()))
     assert len(moves) == 1 + len(result["moves"]) > 1 and moves[1][1].startswith("'@host")
     assert "'=1+1," in (tmp_path / "new.csv").read_text()

@@ -35,8 +35,8 @@ def test_a_host_that_cannot_be_cured_blocks_neither_the_moves_nor_the_release(tm
     result = history(tmp_path, hopeless)
     assert result.means["cara"]["J"] == 1 and result.means["cara"]["V"] < result.means["incumbent"]["V"]
     assert result.released == 1 and "V" in result.claims and "J" not in result.claims
-    assert any(line.startswith("Only observed") and "(J)" in line for line in result.findings)
-    assert any("which is 3.3 hours" in line for line in result.findings)
+    assert any("(J)" in line.partition("Only observed")[2] for line in result.findings)
+    assert any("within 3.33 hours" in line for line in result.findings)
 
 
 def test_the_load_of_a_hopeless_host_is_not_spread_over_hosts_that_could_be_cured(tmp_path):
@@ -104,7 +104,8 @@ def test_a_release_that_is_worse_on_evaluation_says_so_first(tmp_path, capsys):
         == 0
     )
     first, second, *_ = capsys.readouterr().out.splitlines()
-    assert first.startswith("RELEASED") and "Evaluation" in second and "WORSE" in second
+    assert first.startswith("RELEASED") and "worse on later loads" in first
+    assert second.startswith("  Warning: ")
 
 
 @pytest.mark.parametrize(("level", "bar"), [(0.05, 144), (0.001, 325)])

@@ -70,7 +70,7 @@ def test_what_is_already_broken_is_named_and_not_made_worse(tmp_path):
     result = studies.ruled(
         tmp_path, hosts=RULED_HOSTS | {"host-1": {"capacity": 2, "memory": 30, "cluster": "a"}}
     )
-    assert any("'host-1' holds 40 of memory, and has 30" in warning for warning in result.warnings)
+    assert any("'host-1' is over its memory: it holds 40 of 30" in warning for warning in result.warnings)
     arrivals = [k for k, move in enumerate(result.moves) if move.target == "host-1"]
     assert all(sum(m.source == "host-1" for m in result.moves[:k]) >= 3 for k in arrivals) and verified(
         result
