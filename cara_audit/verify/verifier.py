@@ -227,6 +227,7 @@ class Verification:
             signer=pinned,
             witness=request.witness is not None,
             authority=self.stamp is not None and self.stamp.pinned,
+            stamped_by=self.stamp.authority if self.stamp else "",
             covered=self.covered,
             placement="placement" in passed,
             released="released" in passed,
