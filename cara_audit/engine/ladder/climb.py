@@ -32,7 +32,6 @@ class Goal:
     max_moves: int | None
     price: int
     most: Fraction  # of all host-time
-    most_added: Fraction  # to what is left once today's placement has been relieved
     most_on_host: Array  # a count of times, for each host
 
 
@@ -70,7 +69,6 @@ class Climb:
         )
         self._sizes = self._scarcest()
         self._stuck = np.isin(np.arange(rules.hosts), packing.where[~packing.movable])
-        self._incurable = 0
         self.levels: list[Level] = []
         self.stop = self._run()
 
@@ -85,9 +83,8 @@ class Climb:
     def _overloaded(self) -> bool:
         packing = self._packing
         times = int(packing.in_use.sum()) * packing.loads.shape[1]
-        most = min(self._goal.most * times, self._incurable + self._goal.most_added * times)
         hot = (packing.overloads > self._goal.most_on_host).any()
-        return bool(hot or int(packing.overloads.sum()) > most)
+        return bool(hot or int(packing.overloads.sum()) > self._goal.most * times)
 
     def _cheapest(self, failures: Counter[int]) -> int | None:
         """In the cluster that would be least full, the host that is smallest and cheapest to empty."""
@@ -135,12 +132,8 @@ class Climb:
         self._reliever.relieve(among, tries, self._overloaded if self._way.frugal else lambda: True)
 
     def _begin(self) -> Stop | None:
-        packing = self._packing
-        if self._way.frugal:
-            self._incurable = int(packing.overloads.sum())
         if self._overloaded():
-            self._relieve(packing.switched_on, _FIRST_RELIEFS * self._rules.hosts)
-        self._incurable = int(packing.overloads.sum())
+            self._relieve(self._packing.switched_on, _FIRST_RELIEFS * self._rules.hosts)
         return self._settle(None, 0)
 
     def _empty(self, host: int) -> Stop | None:

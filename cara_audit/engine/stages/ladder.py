@@ -24,10 +24,10 @@ from cara_audit.ledger.limits import MAX_ENTRY_BURDENS
 
 _MOST_RUNGS = 64
 _MOST_PLACED = 2**18  # VMs times rungs, which bounds the size of the entry
-_PRICE = Fraction(1, 1000)  # of a relieving move, as a share of the strain of a host that is always full
-# A rung is fitted to the learning scenes, which flatter it, and a history drifts. So on a history's learning
-# scenes, packing may add only this share of the budget to the overload that relief could not cure.
-_ADDED_ON_HISTORY = Fraction(1, 10)
+_PRICE = Fraction(1, 3000)  # of a relieving move, as a share of the strain of a host that is always full
+# A history drifts, and a VM that was idle may wake. So each is packed as if it carried a little more: the
+# mean VM's load at that time, over this.
+_DRIFT = 16
 
 
 def _start(recorded: CellRecord, rules: Rules, loads: Array) -> Array:
@@ -43,6 +43,8 @@ def _goal(recorded: CellRecord, rules: Rules, loads: Array) -> Goal:
     settings = recorded.cell.settings
     budget = settings.exact_budget
     history = recorded.cell.block_test
+    if history:
+        loads = loads + loads.sum(axis=0) // (_DRIFT * len(loads))
     strain = Strain(loads, rules.capacities, Fraction(settings.knee), settings.overload_cost)
     smallest = int(rules.capacities.argmin())
     full = strain.under(smallest, strain.nothing + coarse(rules.capacities[[smallest], None]))
@@ -54,7 +56,6 @@ def _goal(recorded: CellRecord, rules: Rules, loads: Array) -> Goal:
         max_moves=settings.max_moves,
         price=max(1, int(_PRICE * full)),
         most=budget / RESERVE if history else budget,
-        most_added=budget * _ADDED_ON_HISTORY if history else budget,
         most_on_host=np.maximum(today, int(HOT_BUDGETS * budget * strain.series.shape[1])),
     )
 

@@ -54,12 +54,12 @@ def test_a_witnessed_span_starts_after_the_cosignature(tmp_path):
 
 @pytest.mark.parametrize(
     "fault",
-    [{"scene_count": 100}, {"first": 0}, {"first": 810}, {"count": 15}],
+    [{"scene_count": 100}, {"first": 0}, {"first": 810}, {"count": 8}],
     ids=["few", "early", "late", "VMs"],
 )
 def test_wrong_later_loads_are_refused_and_spend_nothing(tmp_path, fault):
     before = entries(studies.ruled(tmp_path, ahead=320).ledger)
-    with pytest.raises(cara_audit.InputError, match=r"2023-11-1|vm-15"):
+    with pytest.raises(cara_audit.InputError, match=r"2023-11-1|vm-8"):
         studies.run_in(tmp_path, resume=True, later=later(tmp_path, **fault))
     assert entries(tmp_path / "ledger.db") == before
     assert studies.run_in(tmp_path, resume=True, later=later(tmp_path)).released == 1
