@@ -12,7 +12,7 @@ from cara_audit.words import counted, quoted, some
 
 HOSTS_NAMED = 12
 _STOPS = {
-    "load": "load: the other hosts would be overloaded too often in the loads that were learnt from",
+    "load": "load: the other hosts would have too little headroom for the loads that were learnt from",
     "limit": "{limit}: the other hosts have too little free",
     "failover": "failover: there would be no room left to lose a host",
     "rule": "a rule: no way was found to empty it that keeps them all",
@@ -92,7 +92,7 @@ def _kept(case: Case, ladder: Ladder) -> str:
         return f"KEPT: no host is certified to {off}, because {OUTCOMES['recovered']}."
     if case.fleet.incumbent.moves or case.fleet.drained:
         return f"KEPT: only the necessary moves are to be made, and no host is certified to {off}."
-    return f"KEPT: today's placement stays, and no host can {off}."
+    return f"KEPT: today's placement stays, and no host was found that can {off}."
 
 
 def _waiting(case: Case, ladder: Ladder) -> str:
