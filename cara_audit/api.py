@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -40,11 +40,20 @@ def _given(**arguments: Any) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value is not None}
 
 
+def _each(given: Any) -> list[Any]:
+    """The values of an option that can be repeated. One may stand alone."""
+    if isinstance(given, set | frozenset):
+        return sorted(given, key=str)
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return list(given)
+    return [] if given is None else [given]
+
+
 def _names(given: str | Sequence[str] | Mapping[str, Any] | None) -> tuple[str, ...] | None:
-    """An option that can be repeated. A mapping stands for its COLUMN=VALUE pairs."""
+    """A mapping stands for its COLUMN=VALUE pairs."""
     if isinstance(given, Mapping):
-        given = [f"{column}={value}" for column, value in given.items()]
-    return (given,) if isinstance(given, str) else tuple(given or ()) or None
+        given = [f"{column}={value}" for column, values in given.items() for value in _each(values)]
+    return tuple(map(str, _each(given))) or None
 
 
 def run(

@@ -54,7 +54,14 @@ class Request:
     def _fleet_flags(self) -> list[str]:
         """The options given that mean nothing without a fleet's loads."""
         names = [_FLAGS.get(name, name.replace("_", "-")) for name in self.data]
-        others = {"ahead": self.ahead, "consolidate": self.consolidate or None, "budget": self.budget}
+        if self.data.get("failover") is False:
+            names[names.index("failover")] = "no-failover"
+        others = {
+            "ahead": self.ahead,
+            "consolidate": self.consolidate or None,
+            "budget": self.budget,
+            "max-moves": self.options.get("max_moves"),
+        }
         names += [name for name, value in others.items() if value is not None]
         return [f"--{name}" for name in names]
 
@@ -85,7 +92,8 @@ class Request:
                 f"first run's files and options again, or none{hint if flags[0] in _TODAYS else ''}"
             )
         if flags:
-            raise InputError(f"{flags[0]} goes with --loads or --scenes")
+            needs = ", and --placement" if flags[0] == "--max-moves" else ""
+            raise InputError(f"{flags[0]} goes with --loads or --scenes{needs}")
         if self.reading not in (None, ReadOptions()):
             raise InputError("options for reading files go with --loads or --scenes")
 
@@ -113,11 +121,12 @@ class Request:
         """The design of a new ledger, or the one that these arguments made in a ledger of that format."""
         ledger_format = resumed_format or FORMAT
         has_data = "loads" in self.data or "scenes" in self.data
+        if not has_data:
+            self._refuse_without_loads(resumed_format is not None)
         keys = self._keys()
         preset = keys.pop("preset", presets.default(has_data, ledger_format))
         presets.preset(preset, has_data)  # a wrong name is refused before a large file is read
         if not has_data:
-            self._refuse_without_loads(resumed_format is not None)
             return design(preset, keys, None, None, ledger_format)
         if self.ahead is not None and ("loads" not in self.data or preset == "trace"):
             raise InputError(

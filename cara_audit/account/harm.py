@@ -130,7 +130,8 @@ def _room_given_up(case: Case) -> Iterator[str]:
     if before:  # where that room is already lacking, a host that comes into use gives none up
         before.update(set(case.fleet.hosts).difference(case.fleet.names(case.today)))
     if lost := [host for host in after if host not in before]:
-        option = "Leave out --no-failover to keep" if case.ladder else "--failover keeps"
+        by_default = case.ladder and case.source.inventory and case.source.inventory.limits
+        option = "Leave out --no-failover to keep" if by_default else "--failover keeps"
         yield (
             f"The moves give up room to lose a host that today's placement has: if {_any_of(lost)} is lost, "
             f"no way was found to restart its VMs on the other hosts in use. {option} that room."

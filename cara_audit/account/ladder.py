@@ -53,6 +53,26 @@ def failure(rung: Rung, ladder: Ladder) -> str:
     return "; ".join(reasons)
 
 
+def _unfit_start(case: Case, ladder: Ladder) -> tuple[str, str] | None:
+    """The reason and the remedy, if the placement falls short before any further host is emptied."""
+    if ladder.rungs:
+        return None
+    action = case.fleet.standing.action
+    if ladder.stop.reason == "failover" and (hosts := case.stranded(action)):
+        return f"failover: there is already no room to lose {some(hosts)}", "that room, or --no-failover"
+    share = case.overload(action, "search")
+    reserve = case.source.kind == "history"
+    if ladder.stop.reason != "load" or share <= ladder.budget / (2 if reserve else 1):
+        return None
+    replay = case.replay(action, "search")
+    worst = quoted(case.fleet.hosts[max(sorted(set(action)), key=replay.share)])
+    reason = (
+        f"load: hosts are already overloaded {percent(share)} of the time, over "
+        f"{'half ' if reserve else ''}the budget, and most of all {worst}"
+    )
+    return reason, f"less load on {worst}"
+
+
 def stop(case: Case, ladder: Ladder) -> str:
     """What stopped the next host from going: the test, or else the search."""
     rungs = case.rungs()
@@ -64,6 +84,8 @@ def stop(case: Case, ladder: Ladder) -> str:
         return "The last host in use cannot go."
     if ladder.stop.reason == "candidate":
         return "Only the candidate was asked for, so no other host was tried."
+    if unfit := _unfit_start(case, ladder):
+        return f"What stopped it is {unfit[0]}."
     if ladder.stop.host is not None:
         which += f", {quoted(case.fleet.hosts[ladder.stop.host])},"
     return f"What stopped {which} is {_filled(_STOPS[ladder.stop.reason], case, ladder)}."
@@ -132,6 +154,8 @@ def promise(case: Case, ladder: Ladder) -> Iterator[str]:
 
 def _remedy(case: Case, ladder: Ladder) -> str:
     failed = next((rung for rung in case.rungs() if rung.result == "failed"), None)
+    if unfit := _unfit_start(case, ladder):
+        return unfit[1]
     if failed is None:
         return _filled(_REMEDIES.get(ladder.stop.reason, ""), case, ladder)
     if failed.hot or (failed.overload or 0) > ladder.budget / 2:

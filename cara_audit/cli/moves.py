@@ -30,11 +30,12 @@ _OPTIONS = (
 )
 
 
-def _verified(ledger: Path, key: str | None) -> "Facts":
+def _verified(ledger: Path, key: str | None) -> tuple["Facts", tuple[str, ...]]:
+    """The ledger's facts, and the verdict's warnings."""
     with progress_bars() as progress:
         verdict = auditing.verify(ledger, key=key, progress=progress)
     if verdict.verdict == "verified" and verdict.facts:
-        return verdict.facts
+        return verdict.facts, verdict.warnings
     if verdict.verdict == "incomplete":
         raise UndecidedError(f"{ledger} is unfinished, so it gives no moves yet; finish its run first")
     failed = ", ".join(check.id for check in verdict.checks if check.status == "failed")
@@ -44,10 +45,12 @@ def _verified(ledger: Path, key: str | None) -> "Facts":
     )
 
 
-def _print_route(route: "Route", headline: str) -> None:
+def _print_route(route: "Route", headline: str, warnings: tuple[str, ...]) -> None:
     from cara_audit.cli.decision import print_moves
 
     wrap(f"The ledger is verified. {headline}")
+    for warning in warnings:
+        wrap(warning, "Warning: ", "  ")
     say()
     changes = list(route.changes.sentences())
     say("Since the run:" if changes else "Your files show no change since the run.")
@@ -135,7 +138,7 @@ def command(
     options = ReadOptions(vm_column=vm_column, host_column=host_column, encoding=encoding, decimal=decimal)  # type: ignore[arg-type]
     if out is not None:
         check_csv(out)
-    facts = _verified(ledger, key)
+    facts, warnings = _verified(ledger, key)
     with offering(*_OPTIONS):
         route = find_route(Certified.of(facts), sources, options, failover)
     if out is not None and not route.obstacles:
@@ -143,6 +146,8 @@ def command(
     if as_json:
         emit(
             {
+                "decision": headline(facts),
+                "decision_warnings": warnings,
                 "reachable": not route.obstacles,
                 "moves": [asdict(move) for move in route.moves],
                 "obstacles": route.obstacles,
@@ -152,5 +157,5 @@ def command(
             }
         )
     else:
-        _print_route(route, headline(facts))
+        _print_route(route, headline(facts), warnings)
     raise typer.Exit(1 if route.obstacles else 0)

@@ -103,9 +103,8 @@ def read_own(
     registered = Registered([frame.capacity] if frame.capacity else [])
     if frame.reading is not None:
         signed = Registered.parse(frame.reading)
-        registered = Registered(
-            registered.capacity or signed.capacity, settled=signed.settled, unit=signed.unit
-        )
+        # Not its capacity, which `--hosts` does not compare.
+        registered = Registered(registered.capacity, settled=signed.settled, unit=signed.unit)
     files = Files(Path(path))
 
     def read(rules: ReadOptions) -> OwnLoads:

@@ -146,8 +146,7 @@ def _warnings(joined: Joined, changes: Changes) -> Iterator[str]:
         if host in ending:
             yield (
                 f"The host {quoted(host)} was to be emptied, but holds "
-                f"{some(natural(ending[host]), _SHOWN)}, which the ledger lacks. Do not switch it off before "
-                "you have moved them."
+                f"{some(natural(ending[host]), _SHOWN)}. Do not switch it off before you have moved them."
             )
     if staying := natural(today.drained.intersection(ending).difference(certified.to_empty)):
         yield f"VMs stay on {some(staying, _SHOWN)}, in maintenance. To move them, make a new run."

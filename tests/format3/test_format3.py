@@ -1,6 +1,6 @@
 """Ledgers of format 3, kept for good: never write them again. Every release must verify them.
 
-`rules` has every kind of rule, mending and failover; `consolidated` has a ladder whose last tested rung fails;
+`rules` has every kind of rule, mending and failover. `consolidated` has a ladder whose last rung fails.
 `stamped` has a time stamp, and later loads in which one VM has gone and one is new.
 """
 

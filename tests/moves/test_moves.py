@@ -304,3 +304,9 @@ def test_on_randomly_changed_fleets_every_order_keeps_the_rules(drained):
         assert replay(vms, found.moves) == {vm: certified.after.get(vm, vms[vm]["host"]) for vm in vms}
         reached += 1
     assert 30 < reached < 110
+
+
+def test_the_verdicts_warnings_come_with_the_moves(tmp_path, capsys):
+    ledger = drain(tmp_path, changed(VMS, c={"together": "pair"}, e={"together": "pair"}))
+    assert dispatch(["moves", ledger, "--placement", str(tmp_path / "placement.csv"), "--json"]) == 0
+    assert "already broke" in " ".join(json.loads(capsys.readouterr().out)["decision_warnings"])

@@ -136,10 +136,20 @@ class Climb:
             self._relieve(self._packing.switched_on, _FIRST_RELIEFS * self._rules.hosts)
         return self._settle(None, 0)
 
+    def _strands(self, host: int) -> bool:
+        """Whether it is the last host allowed to a VM that stands elsewhere, and should come here."""
+        rules = self._rules
+        action = self._packing.state.action
+        strays = np.flatnonzero(~rules.may_use(np.arange(len(action)), action))
+        usable = rules.usable[rules.kinds[strays]]
+        return bool((usable[:, host] & ~(usable & self._packing.switched_on).any(axis=1)).any())
+
     def _empty(self, host: int) -> Stop | None:
         packing = self._packing
         if stop := self._emptier.empty(host):
             return stop
+        if self._strands(host):
+            return Stop("rule", host)
         mark = len(packing.log)
         if mark:
             cluster = self._rules.domains == self._rules.domains[host]

@@ -17,7 +17,9 @@ from cara_audit.verify.tally import Tally
 from cara_audit.words import quoted
 
 
-def _check_inventory(source: Data, fleet: Fleet, files: OwnFiles, tally: Tally, result: Compared) -> None:
+def _check_inventory(
+    source: Data, fleet: Fleet, files: OwnFiles, tally: Tally, result: Compared, version: int
+) -> None:
     own = files.stated(source)
     placement = FileCheck("placement", tally, result)
     # Some exports list the hosts in the placement's file.
@@ -27,7 +29,7 @@ def _check_inventory(source: Data, fleet: Fleet, files: OwnFiles, tally: Tally, 
         check_vms(today, own.host_of, files.drops_strangers, placement)
     if source.placement and source.inventory:
         if "placement" in files.given:
-            check_rules(source, source.placement, source.inventory, own, placement)
+            check_rules(source, source.placement, source.inventory, own, placement, version)
         check_hosts(source, source.placement, source.inventory, own, hosts)
         if own.vm_widths and own.host_widths and not source.inventory.widths:
             plan = fleet.terminal or fleet.incumbent
@@ -83,7 +85,7 @@ def check_own(facts: Facts, table: np.ndarray | None, files: OwnFiles, tally: Ta
             FileCheck(check, tally, result).skip("anything, since nothing is committed yet")
     else:
         if "placement" in checks or "hosts" in checks:
-            _check_inventory(facts.data, facts.fleet, files, tally, result)
+            _check_inventory(facts.data, facts.fleet, files, tally, result, facts.study.format)
         if "released" in checks:
             _check_released(facts.data, facts.fleet, files, FileCheck("released", tally, result))
     return result

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
+from cara_audit.errors import InputError
 from cara_audit.verify.own.comparison import (
     ROUNDING,
     Difference,
@@ -38,6 +39,14 @@ def _states(hosts: Sequence[str], inventory: Inventory, own: Stated) -> Iterator
             yield f"state of host {quoted(name)}", "closed", "open"
 
 
+def _doubt_about_scale(source: Data, own: Stated) -> str:
+    if not source.full_load:
+        return "the size of the largest host, which the ledger lacks"
+    if own.capacity_factor != 1:
+        return f"the unit of capacity, since the ledger's figures are {own.capacity_factor:g} times yours"
+    return ""
+
+
 def _check_capacities(
     source: Data, hosts: Sequence[str], inventory: Inventory, own: Stated, check: FileCheck
 ) -> None:
@@ -51,12 +60,13 @@ def _check_capacities(
         return
     largest = max(shares, key=shares.__getitem__)
     full = float(source.full_load or own.capacities[largest] / shares[largest])
-    if not source.full_load:
-        check.skip("the size of the largest host, which the ledger lacks")
-    elif own.capacity_factor != 1:
-        check.skip(
-            f"the unit of capacity, since the ledger's figures are {own.capacity_factor:g} times yours"
-        )
+    if doubt := _doubt_about_scale(source, own):
+        # Ratios alone would pass hosts that were all made larger.
+        if check.check == "hosts":
+            raise InputError(
+                f"--hosts cannot confirm {doubt}. Give capacities in the unit of the ledger's loads"
+            )
+        check.skip(doubt)
     differences = (
         (f"capacity of host {quoted(name)}", f"{own.capacities[name]:.9g}", f"{share * full:.9g}")
         for name, share in shares.items()

@@ -66,11 +66,15 @@ def _replayed(ledger: Decided, loads: np.ndarray) -> tuple[float, float, Overloa
     scale = ledger.cell.scale
     old, new = overloads_of(loads.T[:, :, None], [ledger.old, ledger.new], scale)
 
-    def share(overloads: Overloads) -> float:
-        hosts = len(overloads.by_host) if ledger.cell.commit.ladder else scale.hosts
+    drained = ledger.source.inventory.drained if ledger.source.inventory else ()
+
+    def share(action: Action, overloads: Overloads) -> float:
+        hosts = scale.hosts + len(set(action).intersection(drained))
+        if ledger.cell.commit.ladder:
+            hosts = len(overloads.by_host)
         return int(overloads.by_scene.sum()) / (hosts * loads.shape[1])
 
-    return share(old), share(new), new
+    return share(ledger.old, old), share(ledger.new, new), new
 
 
 def _released_by(ledger: Decided, loads: np.ndarray) -> Action | None:

@@ -18,15 +18,16 @@ def _from_no_file(pin: Pin) -> bool:
     return pin.label.startswith("--pin") or pin.label == TOO_NEW
 
 
-def _pins(vms: Sequence[str], inventory: Inventory, own: Stated) -> Iterator[Difference]:
+def _pins(vms: Sequence[str], inventory: Inventory, own: Stated, version: int) -> Iterator[Difference]:
     pinned = set(inventory.pinned)
     explained = {vm for pin in inventory.pins if _from_no_file(pin) for vm in pin.vms}
+    # Format 2 has no allowed hosts, and pins such a VM where it stands.
+    restricted = {*(own.allowed or ()), *own.unresolved} if version < 3 else set()
     for vm, name in enumerate(vms):
         if name in (own.pinned or ()):
             if vm not in pinned:
                 yield f"VM {quoted(name)}", "pinned", "not pinned"
-        # Format 2 has no allowed hosts, and pins such a VM where it stands.
-        elif vm in pinned and vm not in explained and name not in (own.allowed or ()):
+        elif vm in pinned and vm not in explained and name not in restricted:
             yield f"VM {quoted(name)}", "not pinned", "pinned"
 
 
@@ -43,7 +44,9 @@ def _groups(
             yield f"VMs of {kind} {quoted(label)}", names(theirs.get(label, ())), names(ours.get(label, ()))
 
 
-def _allowed(source: Data, placement: Placement, inventory: Inventory, own: Stated) -> Iterator[Difference]:
+def _allowed(
+    source: Data, placement: Placement, inventory: Inventory, own: Stated, version: int
+) -> Iterator[Difference]:
     everywhere = frozenset(placement.hosts)
     recorded: dict[int, Names] = {}
     for item in inventory.allowed:
@@ -53,7 +56,7 @@ def _allowed(source: Data, placement: Placement, inventory: Inventory, own: Stat
     pinned = set(inventory.pinned)
     for vm, name in enumerate(source.vms):
         what = f"allowed hosts of VM {quoted(name)}"
-        if vm in pinned and vm not in recorded:
+        if version < 3 and vm in pinned:
             continue
         if name in own.unresolved:
             if vm not in recorded:
@@ -100,15 +103,16 @@ def unheld_rules(own: Stated) -> Iterator[Difference]:
 
 
 def check_rules(
-    source: Data, placement: Placement, inventory: Inventory, own: Stated, check: FileCheck
+    source: Data, placement: Placement, inventory: Inventory, own: Stated, check: FileCheck, version: int
 ) -> None:
-    check.compare_if(own.pinned is not None, "pins", _pins(source.vms, inventory, own))
+    check.compare_if(own.pinned is not None, "pins", _pins(source.vms, inventory, own, version))
     for pin in filter(_from_no_file, inventory.pins):
         check.skip(f"the pins of {quoted(pin.label)}")
     check.compare_if(own.apart is not None, "apart", _groups("apart", source.vms, inventory.apart, own.apart))
     together = _groups("together", source.vms, inventory.together, own.together)
     check.compare_if(own.together is not None, "together", together)
-    check.compare_if(own.allowed is not None, "allowed hosts", _allowed(source, placement, inventory, own))
+    allowed = _allowed(source, placement, inventory, own, version)
+    check.compare_if(own.allowed is not None, "allowed hosts", allowed)
     if own.unresolved:
         check.skip("the allowed hosts that are named by a group, which needs --hosts")
     _check_sizes(source, inventory, own, check)

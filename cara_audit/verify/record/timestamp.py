@@ -54,6 +54,9 @@ def check_timestamp(history: History, root: bytes | None, tally: Tally) -> Stamp
 
     roots = () if root is None else tokens.read_roots(root)
     if entry is None:
+        # `order` fails any ledger that names an authority and goes past a stamp that is due.
+        if history.study and history.study.authority:
+            return None
         tally.fail("timestamp", "time stamp", "one that leads to your root", "none")
         return None
     seq, body = entry

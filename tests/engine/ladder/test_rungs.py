@@ -9,7 +9,7 @@ import pytest
 from cara_audit.engine.ladder.choice import thinned
 from cara_audit.engine.placement.necessary import NoWayError
 from cara_audit.engine.stages.ladder import find_ladder
-from cara_audit.protocol.fleet import Closed, Fleet, Group, Inventory, Limit, Placement
+from cara_audit.protocol.fleet import Allowed, Closed, Fleet, Group, Inventory, Limit, Placement
 from tests.engine import inventories
 from tests.engine.inventories import UNIT
 
@@ -127,6 +127,11 @@ def test_an_empty_host_goes_with_no_move_but_a_closed_one_is_not_counted():
     fleet = fleet_of([0.6, 0.6], [0, 1], hosts=4, closed=(Closed("offline", (3,), holds=True),))
     (rung,) = ladder_of(fleet).rungs
     assert (rung.freed, rung.moves) == ((2,), ())
+
+
+def test_the_only_host_that_a_misplaced_vm_may_use_stays():
+    fleet = fleet_of([0.1] * 6, [0, 0, 0, 1, 1, 2], allowed=(Allowed("gpu", (0,), (2,)),))
+    assert set(ladder_of(fleet).rungs[-1].action) == {2}
 
 
 def test_a_drained_host_goes_first():

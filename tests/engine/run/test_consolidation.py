@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -146,3 +147,31 @@ def test_a_real_fleet_with_rules_runs_and_verifies(tmp_path):
     result = studies.run_in(tmp_path, loads=loads, reading=reading, consolidate=True, budget="20%", **files)
     assert result.status == "complete"
     assert cara_audit.verify(result.ledger, workers=1).verdict == "verified"
+
+
+@pytest.mark.parametrize(
+    ("option", "flag"),
+    [({"failover": False}, "no-failover"), ({"max_moves": 2}, "max-moves"), ({"budget": "5%"}, "budget")],
+)
+def test_an_option_given_alone_to_resume_is_refused_by_its_name(plain, option, flag):
+    with pytest.raises(cara_audit.InputError, match=f"cannot change --{flag}:"):
+        studies.run_in(Path(plain.ledger).parent, resume=True, **option)
+
+
+def test_a_list_in_a_mapping_pins_each_of_its_values(tmp_path):
+    (tmp_path / "placement.csv").write_text("vm,host\n" + "".join(f"{vm},{h}\n" for vm, h in SPREAD.items()))
+    pinned = [f"vm-{k}" for k in range(5)]
+    assert consolidate(tmp_path, placement=tmp_path / "placement.csv", pin={"vm": pinned}).freed == (
+        "host-5",
+    )
+
+
+def test_a_host_that_is_overloaded_already_is_named_as_the_obstacle(tmp_path):
+    class Hot(studies.Simulator):
+        def scene(self, k):
+            return super().scene(k) + (np.arange(self.count) == 0)[:, None]
+
+    result = consolidate(tmp_path, Hot(**dataclasses.asdict(QUIET)))
+    assert (
+        not result.freed and "already overloaded" in result.findings[0] and "'host-0'" in result.findings[0]
+    )

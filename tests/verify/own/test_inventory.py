@@ -227,3 +227,15 @@ def test_a_ledger_with_no_inventory_fails_against_any_rule(ledger_path):
     assert failures(ledger_path("format1/fleet"), placement=placement) == {}
     found = failures(ledger_path("format1/fleet"), placement=changed(placement, "vm-3", pinned="yes"))
     assert found == {"placement": "VMs with the rule pinned"}
+
+
+@pytest.mark.parametrize("factor", [1000, 1024])
+def test_capacities_that_agree_only_up_to_a_unit_are_not_confirmed(factor, ledger, tmp_path):
+    hosts = {name: row | {"capacity": row["capacity"] / factor} for name, row in HOSTS.items()}
+    with pytest.raises(InputError, match=f"{factor} times yours"):
+        cara_audit.verify(ledger, quick=True, **files(tmp_path, hosts=hosts))
+
+
+def test_a_pin_is_no_excuse_for_dropping_a_vms_allowed_hosts(tmp_path):
+    ledger = run(tmp_path, changed(PLACEMENT, "vm-5", allowed="", pinned="yes"))
+    assert "vm-5" in failures(ledger, **files(tmp_path))["placement"]

@@ -8,6 +8,7 @@ import pytest
 import cara_audit
 from cara_audit import InputError, ReadOptions
 from cara_audit.cli.main import dispatch
+from cara_audit.ledger import keys
 from tests import studies
 from tests.verify import ledgers
 from tests.verify.decision.ladders import STEPS, VMS, consolidated, history, register_again, write_loads
@@ -214,3 +215,14 @@ def test_nothing_of_certification_is_read_before_the_decision(honest, ledger_pat
 def test_an_option_without_its_file_is_refused(option, needs, ledger_path, capsys):
     assert dispatch(["verify", str(ledger_path("ruled")), option]) == 2
     assert f"needs {needs}" in capsys.readouterr().err
+
+
+def test_a_signer_cannot_set_the_capacity_by_hiding_it(tmp_path):
+    ledger = studies.ahead(tmp_path, witness=False).ledger
+    f = Forgery.read(ledger, keys.load_private(studies.key_in(tmp_path)))
+    f.source["full_load"] = None
+    register_again(f)
+    export = f.write(tmp_path / "export")
+    assert cara_audit.verify(export, quick=True).exit_code == 0
+    with pytest.raises(InputError, match="capacity"):
+        cara_audit.verify(export, loads=tmp_path / "later.csv", quick=True)

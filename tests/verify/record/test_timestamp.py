@@ -191,3 +191,11 @@ def test_resume_asks_again_while_the_span_has_not_begun(authority, tmp_path, cap
     authority.now = NOW + 3600
     assert resume(late, capsys)[0] != 0
     assert "timestamp" not in kinds(late)
+
+
+def test_a_root_does_not_fail_a_run_that_committed_to_no_test(tmp_path, authority):
+    calm = studies.ruled_inputs(tmp_path, studies.Simulator(level=0.01))
+    result = studies.run_in(tmp_path, ahead=320, timestamp=authority.url, **calm)
+    assert not result.released and "timestamp" not in kinds(tmp_path)
+    verdict = cara_audit.verify(result.ledger, timestamp_root=authority.root, workers=1)
+    assert (verdict.verdict, verdict.to_json()["stamp_pinned"]) == ("verified", False)
