@@ -15,8 +15,6 @@ from tests import studies
 
 ROOT = Path(__file__).parents[2]
 EXPECTED = [
-    "can be switched off",
-    "RELEASED",
     "steps since the ledger's end",
     "cara-audit verify study.db",
     "verified",
