@@ -7,7 +7,7 @@ from cara_audit import clock
 
 NOW = 1_700_000_000
 
-# Idle BLAS threads spin in every process that a test starts, and each collection walks all of Numba's objects.
+# Idle BLAS threads spin in each process that a test starts, and a collection walks all of Numba's objects.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(50_000)
 
