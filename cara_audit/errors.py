@@ -2,9 +2,17 @@
 
 
 class CaraError(Exception):
-    """A failure with a one-line cause and the exit code that goes with it."""
+    """A failure with a one-line cause and the exit code that goes with it.
+
+    `code` and `fields` say the same for programs and tests, which should not match the wording.
+    """
 
     exit_code = 3
+
+    def __init__(self, message: str = "", /, *, code: str = "", **fields: object) -> None:
+        super().__init__(message)
+        self.code = code
+        self.fields = fields
 
 
 class MalformedError(CaraError):

@@ -42,12 +42,14 @@ def hint(wording: str, *options: str) -> Remedy:
 class Flaw(InputError):
     """An error in parts. A remedy in plain text needs no option. `listing` says what there is to choose."""
 
-    def __init__(self, cause: str, *remedies: Remedy | str, listing: str = "") -> None:
+    def __init__(
+        self, cause: str, /, *remedies: Remedy | str, listing: str = "", code: str = "", **fields: object
+    ) -> None:
         self.cause = cause
         self.remedies = tuple(Remedy(one) if isinstance(one, str) else one for one in remedies)
         self.listing = listing
         advice = ", or ".join(remedy.text for remedy in self.remedies)
-        super().__init__("; ".join(part for part in (cause, advice, listing) if part))
+        super().__init__("; ".join(part for part in (cause, advice, listing) if part), code=code, **fields)
 
     @property
     def fix(self) -> Remedy | None:
@@ -64,7 +66,7 @@ def offering(*options: str, otherwise: str = "") -> Iterator[None]:
         kept: list[Remedy | str] = [one for one in flaw.remedies if set(one.options) <= set(options)]
         if flaw.remedies and not kept:
             kept = [otherwise]
-        raise Flaw(flaw.cause, *kept, listing=flaw.listing) from None
+        raise Flaw(flaw.cause, *kept, listing=flaw.listing, code=flaw.code, **flaw.fields) from None
 
 
 def flags(**changes: Any) -> str:
@@ -82,13 +84,13 @@ def flags(**changes: Any) -> str:
 def all_at_once(read: Callable[[ReadOptions], _Result], options: ReadOptions) -> _Result:
     """The result of `read`. After a flaw it reads on with the remedy, so that one error lists every flaw,
     and the options that it recommends are known to work together."""
-    found: list[str] = []
+    found: list[InputError] = []
     fixes: list[Remedy] = []
     while len(found) < _MOST_FLAWS:
         try:
             result = read(options)
         except InputError as error:
-            found.append(str(error))
+            found.append(error)
             fix = error.fix if isinstance(error, Flaw) else None
             if fix is None or _mended(options, fix) == options:
                 break
@@ -97,8 +99,8 @@ def all_at_once(read: Callable[[ReadOptions], _Result], options: ReadOptions) ->
             continue
         if not found:
             return result
-        raise InputError(_listed(found) + _together(fixes))
-    raise InputError(_listed(found))
+        raise _as_one(found, _together(fixes))
+    raise _as_one(found, "")
 
 
 def _merged(before: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -115,10 +117,12 @@ def _mended(options: ReadOptions, fix: Remedy) -> ReadOptions:
     return replace(options, **_merged(vars(options), fix.changes))
 
 
-def _listed(found: Sequence[str]) -> str:
+def _as_one(found: Sequence[InputError], advice: str) -> InputError:
     if len(found) == 1:
-        return found[0]
-    return f"{len(found)} things to settle. " + " ".join(f"({i}) {one}." for i, one in enumerate(found, 1))
+        return InputError(f"{found[0]}{advice}", code=found[0].code, **found[0].fields)
+    listing = " ".join(f"({i}) {one}." for i, one in enumerate(found, 1))
+    message = f"{len(found)} things to settle. {listing}{advice}"
+    return InputError(message, code="several", codes=tuple(one.code for one in found))
 
 
 def _together(fixes: Sequence[Remedy]) -> str:
