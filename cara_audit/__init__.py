@@ -4,7 +4,6 @@ The names in `__all__` are the public API; every module below this one is privat
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
 
 # The subpackage is loaded first: loading it later would replace the function of the same name.
 importlib.import_module("cara_audit.verify")
@@ -12,13 +11,10 @@ importlib.import_module("cara_audit.verify")
 from cara_audit.api import replicate, run  # noqa: E402
 from cara_audit.auditing import verify  # noqa: E402
 from cara_audit.errors import CaraError, InputError, MalformedError, UndecidedError  # noqa: E402
-from cara_audit.inputs.options import ReadOptions  # noqa: E402
+from cara_audit.inputs.options import ReadOptions, SceneSource  # noqa: E402
 from cara_audit.results import Replication, RunResult  # noqa: E402
 from cara_audit.verify.verdict import Verdict  # noqa: E402
 from cara_audit.version import VERSION as __version__  # noqa: E402
-
-if TYPE_CHECKING:
-    from cara_audit.inputs.series.simulator import SceneSource
 
 __all__ = [
     "CaraError",
@@ -35,9 +31,3 @@ __all__ = [
     "run",
     "verify",
 ]
-
-
-def __getattr__(name: str) -> Any:
-    if name == "SceneSource":  # it needs NumPy, which `--help` should not wait for
-        return importlib.import_module("cara_audit.inputs.series.simulator").SceneSource
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

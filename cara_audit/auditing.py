@@ -7,23 +7,21 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
+from cara_audit.arguments import VerifyOptions
 from cara_audit.errors import InputError, MalformedError
-from cara_audit.inputs.options import READING_OPTIONS, ReadOptions, flag_of
+from cara_audit.inputs.options import READING_OPTIONS, ReadOptions
+from cara_audit.options import StrPath, flag_of, taking
 
 if TYPE_CHECKING:
     from cara_audit.inputs.standing import Standing
     from cara_audit.verify.own.files import Measured, Stated
     from cara_audit.verify.record.registration import Data
     from cara_audit.verify.verdict import Verdict
-
-StrPath = str | os.PathLike[str]
-Progress = Callable[[str, int, int], None]
-Listing = StrPath | Mapping[str, Any]  # a file, or its rows by name
 
 MOST_ROOT_BYTES = 2**22
 _OPTIONS = ("--loads", "--placement", "--hosts", "--overcommit", *READING_OPTIONS)
@@ -36,7 +34,7 @@ class OwnReader:
 
     files: Mapping[str, Any]  # by the name of each one's option
     reading: ReadOptions
-    overcommit: Sequence[str] | Mapping[str, float] | None
+    overcommit: Sequence[str]
 
     @property
     def given(self) -> list[str]:
@@ -138,24 +136,8 @@ def _root(path: StrPath) -> bytes:
     return text
 
 
-def verify(
-    ledger: StrPath,
-    *,
-    key: StrPath | None = None,
-    checkpoint: StrPath | None = None,
-    witness: StrPath | None = None,
-    timestamp_root: StrPath | None = None,
-    placement: Listing | None = None,
-    released: Listing | None = None,
-    hosts: Listing | None = None,
-    overcommit: Sequence[str] | Mapping[str, float] | None = None,
-    loads: StrPath | None = None,
-    reading: ReadOptions | None = None,
-    quick: bool = False,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
-) -> Verdict:
+@taking(VerifyOptions)
+def verify(options: VerifyOptions) -> Verdict:
     """Check a ledger. A failed check is a verdict, not an exception: read `.verdict`.
 
     `placement`, `hosts` and `loads` are your own files, of any shape that `run` reads, and `overcommit` and
@@ -167,25 +149,25 @@ def verify(
     from cara_audit.verify.verifier import verify_ledger
     from cara_audit.workers import executor
 
-    if not isinstance(reading, ReadOptions | None):
-        raise InputError("reading must be a cara_audit.ReadOptions")
-    files = {"placement": placement, "released": released, "hosts": hosts, "loads": loads}
-    own = OwnReader(files, reading or ReadOptions(), overcommit)
+    files = {name: getattr(options, name) for name in ("placement", "released", "hosts", "loads")}
+    own = OwnReader(files, options.reading, options.overcommit)
     own.check_arguments()
     expected = {
-        "key": None if key is None else keys.load_public(key),
-        "witness": None if witness is None else keys.load_public(witness),
-        "checkpoint": None if checkpoint is None else _checkpoint(checkpoint),
-        "timestamp_root": None if timestamp_root is None else _root(timestamp_root),
+        "key": None if options.key is None else keys.load_public(options.key),
+        "witness": None if options.witness is None else keys.load_public(options.witness),
+        "checkpoint": None if options.checkpoint is None else _checkpoint(options.checkpoint),
+        "timestamp_root": None if options.timestamp_root is None else _root(options.timestamp_root),
     }
-    with nullcontext((None, workers)) if scheduler is None else executor(workers, scheduler) as (pool, width):
+    workers = options.workers
+    running = executor(workers, options.scheduler) if options.scheduler else nullcontext((None, workers))
+    with running as (pool, width):
         verdict = verify_ledger(
-            ledger,
+            options.ledger,
             **expected,
             own=own if own.given else None,
-            quick=quick,
+            quick=options.quick,
             workers=width,
             executor=pool,
-            progress=progress and functools.partial(progress, "Checking cells"),
+            progress=options.progress and functools.partial(options.progress, "Checking cells"),
         )
     return explained(verdict)

@@ -1,6 +1,7 @@
 """The subcommands of `cara-audit`, and the layout of their help."""
 
 import importlib
+from collections import Counter
 from typing import Annotated, Any
 
 import typer
@@ -8,6 +9,7 @@ from typer.core import TyperCommand
 
 from cara_audit.cli.output import say
 from cara_audit.cli.progress import compiling_notice
+from cara_audit.errors import InputError
 from cara_audit.version import VERSION
 
 # Each is a module beside this one, with a function `command`.
@@ -28,7 +30,18 @@ COMMANDS = [
 _NAME_COLUMNS = 24  # a longer name has a line to itself
 
 
-class _GroupedCommand(TyperCommand):
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Left to itself, the parser keeps the last value of a repeated option in silence."""
+        _, _, given = self.make_parser(ctx).parse_args(args=list(args))
+        for parameter, times in Counter(given).items():
+            is_switch = getattr(parameter, "is_flag", False) and not parameter.secondary_opts
+            if times > 1 and not (parameter.multiple or is_switch):
+                flag = "/".join((*parameter.opts, *parameter.secondary_opts))
+                message = f"{flag} is given {times} times, and takes one value: keep one"
+                raise InputError(message, code="repeated-option", option=flag)
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         """Arguments, then each group where its first option stands, then the options of no group."""
         groups: dict[str | None, list[tuple[str, str]]] = {"Arguments": []}
@@ -63,7 +76,7 @@ def invoke(arguments: list[str]) -> int:
     app = typer.Typer(add_completion=False, rich_markup_mode=None)
     app.callback(invoke_without_command=True)(_root)
     for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
-        app.command(name, cls=_GroupedCommand)(importlib.import_module(f"cara_audit.cli.{name}").command)
+        app.command(name, cls=_Command)(importlib.import_module(f"cara_audit.cli.{name}").command)
     # Not `app()`, which would turn Ctrl-C into a silent 130 and a broken pipe into 1.
     root = typer.main.get_command(app)
     try:

@@ -2,20 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
-from cara_audit.cli import rule_options
-from cara_audit.cli.options import option
+from cara_audit.cli.options import with_options
 from cara_audit.cli.output import JsonFlag, emit, say, table, wrap
-from cara_audit.cli.reading import with_reading_options
-from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.options import FleetOptions
 from cara_audit.words import counted, quoted
 
 if TYPE_CHECKING:
     from cara_audit.inputs.inspection import Inspection
 
-_FLEET = "Your fleet"
 _SHOWN = 10
 _RULES_SHOWN = 40
 
@@ -63,28 +59,8 @@ def _print_unread(found: "Inspection") -> None:
         wrap(f"Columns of the {place} that are not read: {', '.join(names)}.", rest="  ")
 
 
-@with_reading_options
-def command(
-    loads: Annotated[Path | None, option("FILE_OR_DIR", "Your load history.", _FLEET)] = None,
-    scenes: Annotated[Path | None, option("FILE", "Independent scenes from your simulator.", _FLEET)] = None,
-    capacity: Annotated[str | None, option("C", "A host's capacity in the loads' unit.", _FLEET)] = None,
-    horizon: Annotated[
-        int | None, option("T", "Steps in a window of the history. Default: 4.", _FLEET)
-    ] = None,
-    placement: Annotated[Path | None, option("FILE", "Your placement today (vm, host).", _FLEET)] = None,
-    candidate: Annotated[Path | None, option("FILE", "A placement that you propose.", _FLEET)] = None,
-    hosts: Annotated[Path | None, option("FILE", "Your hosts, with their capacities.", _FLEET)] = None,
-    drain: Annotated[list[str] | None, option("HOST", "A host to empty. Repeatable.", _FLEET)] = None,
-    limit: rule_options.Limit = None,
-    pin: rule_options.Pin = None,
-    close: rule_options.Close = None,
-    within: rule_options.Within = None,
-    apart_by: rule_options.ApartBy = None,
-    overcommit: rule_options.Overcommit = None,
-    as_json: JsonFlag = False,
-    *,
-    reading: ReadOptions,
-) -> None:
+@with_options(FleetOptions)
+def command(given: dict[str, Any], as_json: JsonFlag = False) -> None:
     """Show how your files are read. It needs no capacity, and writes nothing."""
     from cara_audit.account import terms
     from cara_audit.inputs.inspection import inspect_data
@@ -92,19 +68,12 @@ def command(
     from cara_audit.inputs.inventory.sources import Sources
     from cara_audit.verify.account.rules import named_rules
 
-    sources = Sources(
-        placement=placement,
-        candidate=candidate,
-        hosts=hosts,
-        limits=limit or (),
-        drain=drain or (),
-        pin=pin or (),
-        close=close or (),
-        within=within or (),
-        apart_by=apart_by,
-        overcommit=overcommit or (),
+    options = FleetOptions(**given)
+    sources = Sources.of(options)
+    files = FleetFiles(
+        options.loads, options.scenes, options.capacity, options.horizon, sources, options.reading
     )
-    found, subject = inspect_data(FleetFiles(loads, scenes, capacity, horizon, sources, reading))
+    found, subject = inspect_data(files)
     rules = list(named_rules(cast(Any, subject)))
     if as_json:
         emit({**found.to_json(), "rules": [asdict(rule) for rule in rules]})

@@ -42,14 +42,14 @@ def dispatch(arguments: list[str]) -> int:
 
         return invoke(arguments)
     except BaseException as error:
-        message, code = _explain(error)
+        message, status = _explain(error)
+        code = error.code if isinstance(error, CaraError) else ""
     print(f"error: {inert(message)}", file=sys.stderr)
     if "--json" in arguments:
         verdict: dict[str, object] = {"verdict": "incomplete", "results_digest": None, "checks": []}
-        print(
-            json.dumps({"error": message, "exit_code": code, **(verdict if arguments[0] == "verify" else {})})
-        )
-    return code
+        failure = {"error": message, "exit_code": status} | ({"code": code} if code else {})
+        print(json.dumps(failure | (verdict if arguments[0] == "verify" else {})))
+    return status
 
 
 def _interrupt(*_: object) -> None:

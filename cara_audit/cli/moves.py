@@ -2,31 +2,29 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from cara_audit import auditing
-from cara_audit.cli import rule_options
-from cara_audit.cli.options import LedgerPath, Signer, option
+from cara_audit.arguments import VerifyOptions
+from cara_audit.cli.options import LedgerPath, option, with_options
 from cara_audit.cli.output import JsonFlag, emit, say, wrap
 from cara_audit.cli.placement_files import check_csv, write_moves
 from cara_audit.cli.progress import progress_bars
-from cara_audit.errors import MalformedError, UndecidedError
-from cara_audit.inputs.options import ReadOptions
+from cara_audit.errors import InputError, MalformedError, UndecidedError
+from cara_audit.inputs.options import InventoryOptions
+from cara_audit.options import flag_of
 from cara_audit.words import counted, shell_word
 
 if TYPE_CHECKING:
     from cara_audit.moves.route import Route
     from cara_audit.verify.account.facts import Facts
 
-_TODAY = "Your fleet today"
-_READING = "Reading the files"
 _OBSTACLES_SHOWN = 20
-# A remedy that names any other option is not offered.
 _OPTIONS = (
-    *("--placement", "--hosts", "--limit", "--pin", "--close", "--within", "--apart-by", "--overcommit"),
-    *("--vm-column", "--host-column", "--encoding", "--decimal"),
+    *("placement", "hosts", "limit", "pin", "close", "within", "apart_by", "overcommit", "mend", "failover"),
+    *("vm_column", "host_column", "encoding", "decimal"),
 )
 
 
@@ -80,35 +78,12 @@ def _print_obstacles(route: "Route") -> None:
     )
 
 
+@with_options(InventoryOptions, only=_OPTIONS)
+@with_options(VerifyOptions, only=["key"], into="trust")
 def command(
+    given: dict[str, Any],
+    trust: dict[str, Any],
     ledger: LedgerPath,
-    placement: Annotated[Path, option("FILE", "Where each VM runs today.", _TODAY)],
-    hosts: Annotated[Path | None, option("FILE", "Today's hosts. Default: as in the ledger.", _TODAY)] = None,
-    limit: rule_options.Limit = None,
-    pin: rule_options.Pin = None,
-    close: rule_options.Close = None,
-    within: rule_options.Within = None,
-    apart_by: rule_options.ApartBy = None,
-    overcommit: rule_options.Overcommit = None,
-    mend: Annotated[
-        bool, option(None, "Give no moves if they leave any rule broken.", rule_options.RULES, flag="--mend")
-    ] = False,
-    failover: Annotated[
-        bool | None,
-        option(
-            None,
-            "Require room to restart the VMs of any one host. Default: as in the run.",
-            rule_options.RULES,
-            flag="--failover/--no-failover",
-        ),
-    ] = None,
-    vm_column: Annotated[str | None, option("COLUMN", "The column of VM names.", _READING)] = None,
-    host_column: Annotated[str | None, option("COLUMN", "The column of host names.", _READING)] = None,
-    encoding: Annotated[
-        str | None, option("NAME", "The encoding of text that is not Unicode.", _READING)
-    ] = None,
-    decimal: Annotated[str, option("auto|point|comma", "The decimal mark.", _READING)] = "auto",
-    key: Signer = None,
     out: Annotated[
         Path | None, option("FILE", "Write the moves to this new CSV file (vm, from, to).")
     ] = None,
@@ -124,23 +99,17 @@ def command(
     from cara_audit.moves.certified import Certified
     from cara_audit.moves.route import find_route
 
-    sources = Sources(
-        placement=placement,
-        hosts=hosts,
-        limits=limit or (),
-        pin=pin or (),
-        close=close or (),
-        within=within or (),
-        apart_by=apart_by,
-        overcommit=overcommit or (),
-        mend=mend,
-    )
-    options = ReadOptions(vm_column=vm_column, host_column=host_column, encoding=encoding, decimal=decimal)  # type: ignore[arg-type]
+    options = InventoryOptions(**given)
+    if options.placement is None:
+        raise InputError(
+            "give --placement: where each VM runs today", code="missing-option", option="--placement"
+        )
+    sources = Sources.of(options)
     if out is not None:
         check_csv(out)
-    facts, warnings = _verified(ledger, key)
-    with offering(*_OPTIONS):
-        route = find_route(Certified.of(facts), sources, options, failover)
+    facts, warnings = _verified(ledger, trust["key"])
+    with offering(*map(flag_of, _OPTIONS)):
+        route = find_route(Certified.of(facts), sources, options.reading, options.failover)
     if out is not None and not route.obstacles:
         write_moves(out, route.moves)
     if as_json:

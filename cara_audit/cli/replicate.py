@@ -1,25 +1,24 @@
 """`cara-audit replicate`."""
 
+from typing import Any
+
 import typer
 
 from cara_audit import api
-from cara_audit.cli.options import LedgerPath, Scheduler, Workers
+from cara_audit.arguments import LedgerOptions
+from cara_audit.cli.options import LedgerPath, with_options
 from cara_audit.cli.output import JsonFlag, emit, say
 from cara_audit.cli.progress import progress_bars
 
 
-def command(
-    ledger: LedgerPath,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    as_json: JsonFlag = False,
-) -> None:
+@with_options(LedgerOptions)
+def command(given: dict[str, Any], ledger: LedgerPath, as_json: JsonFlag = False) -> None:
     """Run a ledger's study again, heuristics included, and name the first difference.
 
     Exits 0 if there is none and 1 if there is. Signatures and order are for `verify` to check.
     """
     with progress_bars() as progress:
-        result = api.replicate(ledger, workers=workers, scheduler=scheduler, progress=progress)
+        result = api.replicate(ledger, **given, progress=progress)
     if as_json:
         emit(result.to_json())
     elif (found := result.difference) is None:

@@ -55,7 +55,7 @@ def test_ctrl_c_in_verify_gives_an_incomplete_verdict(monkeypatch, capsys):
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_ctrl_c_in_any_command_is_reported(name, monkeypatch, capsys):
-    monkeypatch.setattr("cara_audit.cli.commands._GroupedCommand.parse_args", interrupt)
+    monkeypatch.setattr("cara_audit.cli.commands._Command.parse_args", interrupt)
     assert dispatch([name, "--json"]) == 3
     assert json.loads(capsys.readouterr().out)["error"] == "interrupted"
 

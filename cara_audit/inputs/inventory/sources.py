@@ -10,6 +10,7 @@ from typing import Any
 from cara_audit.errors import InputError
 from cara_audit.inputs.inventory.columns import limit_name
 from cara_audit.inputs.names import clean_name, natural
+from cara_audit.inputs.options import InventoryOptions
 from cara_audit.inputs.tables.conditions import conditions
 from cara_audit.words import listed, quoted
 
@@ -63,6 +64,26 @@ class Sources:
         self.named_columns("--pin")  # A malformed condition is refused before a large file is read.
         if self.placement is None and not (self.alone and self.hosts is not None):
             self._require_placement()
+
+    @classmethod
+    def of(cls, options: InventoryOptions) -> "Sources":
+        names = (
+            "placement",
+            "candidate",
+            "hosts",
+            "drain",
+            "pin",
+            "close",
+            "within",
+            "apart_by",
+            "overcommit",
+            "mend",
+        )
+        return cls(
+            **{name: getattr(options, name) for name in names},
+            limits=options.limit,
+            failover=bool(options.failover),
+        )
 
     def _require_placement(self) -> None:
         asked = {
