@@ -10,6 +10,11 @@ _EXPANDED = re.compile(r'["$`]|!(?!=)|\\\\|\\$')  # by sh, between double quotes
 _EXPANDED_BY_POWERSHELL = re.compile(r'["$`]|\\$|^$')
 
 
+def inert(text: object) -> str:
+    """Escape control characters, so that a VM's name cannot drive the terminal or forge a line."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+
+
 def quoted(value: object) -> str:
     text = str(value)
     return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -11,8 +11,9 @@ import sys
 import threading
 from typing import Any
 
-from cara_audit.cli.streams import inert, protect_streams
+from cara_audit.cli.streams import protect_streams
 from cara_audit.errors import CaraError, UndecidedError
+from cara_audit.words import inert
 
 UNDECIDED = UndecidedError.exit_code
 _interrupted = threading.Event()

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cara_audit.cli.streams import inert
+from cara_audit.words import inert
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
 

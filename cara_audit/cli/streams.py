@@ -7,11 +7,6 @@ import time
 from typing import Any
 
 
-def inert(text: object) -> str:
-    """Escape control characters, so that a VM's name cannot drive the terminal or forge a line."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
-
-
 class Outlet(io.RawIOBase):
     """Passes bytes on until a write fails, then keeps the error and drops the rest."""
 
