@@ -27,7 +27,6 @@ class Design:
     fleet: Fleet | None = None
     trace: Trace | None = None
     ahead: bool = False
-    format: int = FORMAT
 
     def __post_init__(self) -> None:
         settings = self.settings
@@ -171,15 +170,15 @@ def design(
     if preset != "trace":
         _refuse(keys, Trace, "belongs to the trace preset")
     if fleet is None:
-        return Design(pick(Settings, values), law=pick(Law, values), format=ledger_format)
+        return Design(pick(Settings, values), law=pick(Law, values))
     _refuse(keys, Law, "belongs to synthetic studies, not to --loads or --scenes")
     if preset == "trace":
         settings, trace = pick(Settings, values), pick(Trace, values)
         used = max(trace.origins) + settings.evaluation_scenes * fleet.horizon
         fleet = dataclasses.replace(fleet, loads=fleet.loads[:, :used].copy())
-        return Design(settings, fleet=fleet, trace=trace, format=ledger_format)
+        return Design(settings, fleet=fleet, trace=trace)
     if preset == "fleet" and fleet.inventory:
-        values = checked(presets.with_inventory(ledger_format)) | values
+        values = checked(presets.WITH_INVENTORY) | values
     if fleet.candidate:
         values = {"recomposition_budget": 0} | values  # nothing is searched, so no seeds are needed
     if ahead is not None:
@@ -189,6 +188,4 @@ def design(
     else:
         values = sizes.separate(fleet, values)
     settings = pick(Settings, values)
-    if ledger_format > 2:
-        fleet = hold_newcomers(fleet, settings)
-    return Design(settings, fleet=fleet, ahead=ahead is not None, format=ledger_format)
+    return Design(settings, fleet=hold_newcomers(fleet, settings), ahead=ahead is not None)

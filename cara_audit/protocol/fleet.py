@@ -136,7 +136,7 @@ class Fleet:
     candidate: Placement | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...] = ()  # doubts about what the loads mean
-    inventory: Inventory | None = None  # exactly when there is a placement, but in format 1 never
+    inventory: Inventory | None = None  # exactly when there is a placement
     capacity: float | None = None  # the largest host's, in the loads' unit; None if it varies
     stamps: Stamps | None = None  # of a history
     reading: str | None = None  # JSON: all that is needed to read later loads by the same rules

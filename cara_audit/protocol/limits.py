@@ -11,10 +11,6 @@ MAX_NAME = 256
 MAX_FILES = 2**16
 
 
-def most_loads(ledger_format: int) -> int:
-    return MAX_LOADS if ledger_format > 2 else 2**25
-
-
 def check_size(name: str, *, vms: int = 0, loads: int = 0) -> None:
     if vms > MAX_VMS:
         raise InputError(f"{name}: {vms:,} VMs, and the limit is {MAX_VMS:,}")

@@ -32,12 +32,13 @@ _DATA: dict[str, dict[str, Any]] = {
     "trace": _TRACE,
     "fleet": _ONE_FLEET | _STRONG | _LARGE_HOSTS | {"claims": "projected"},
 }
+# What `fleet` adds where there is a placement to repair. The model then only orders the blocks, and does that
+# as well with no covariance between VMs.
+WITH_INVENTORY = {"ranking": "headroom", "factors": 0}
 
 
-def default(for_data: bool, ledger_format: int) -> str:
-    if not for_data:
-        return "demo"
-    return "fleet" if ledger_format > 1 else "strong"
+def default(for_data: bool, ledger_format: int = 3) -> str:
+    return "fleet" if for_data else "demo"
 
 
 def preset(name: str, for_data: bool) -> dict[str, Any]:
@@ -46,11 +47,3 @@ def preset(name: str, for_data: bool) -> dict[str, Any]:
     if not for_data and name not in _SYNTHETIC:
         raise InputError(f"the {name} preset needs a load history: give --loads and --capacity")
     return dict((_DATA if for_data else _SYNTHETIC)[name])
-
-
-def with_inventory(ledger_format: int) -> dict[str, Any]:
-    """What `fleet` adds where there is a placement to repair."""
-    if ledger_format < 3:
-        return {"ranking": "headroom"}
-    # The model only orders the blocks here, and does that as well with no covariance between VMs.
-    return {"ranking": "headroom", "factors": 0}

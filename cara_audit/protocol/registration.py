@@ -7,30 +7,25 @@ from typing import Any, Literal
 
 import numpy as np
 
-from cara_audit.errors import InputError, MalformedError
-from cara_audit.ledger.entries import array_digest, canonical
+from cara_audit.errors import InputError, MalformedError, UndecidedError
+from cara_audit.ledger.entries import FORMAT, array_digest, canonical
 from cara_audit.ledger.reader import Ledger
 from cara_audit.protocol.design import Design
 from cara_audit.protocol.fleet import GRID, SMALLEST_HOST, Fleet, Inventory, Placement, Stamps
 from cara_audit.protocol.limits import MAX_HORIZON, MAX_HOSTS, MAX_VMS
 from cara_audit.protocol.records import Big, Frozen, parse, to_json
-from cara_audit.protocol.settings import NEW_IN_FORMAT_2, NEW_IN_FORMAT_3, Law, Settings, Trace
+from cara_audit.protocol.settings import Law, Settings, Trace
 from cara_audit.protocol.study import RANGES, checked, pick
 
 _DEPENDENT = "Windows of one history are dependent: the false-release "
-CAVEATS = {
+_CAVEATS = {
     "history": _DEPENDENT + "rate holds only roughly, and only if load is stationary and forgets its past "
     "well within an eighth of the Certification period.",
     "trace": _DEPENDENT + "guarantee rests on an independence that such data does not establish.",
     "scenes": "The false-release guarantee rests on the scenes being independent draws, "
     "which the ledger cannot establish.",
 }
-# The keys that each format added.
-_NEW_IN_SETTINGS = {2: NEW_IN_FORMAT_2, 3: NEW_IN_FORMAT_3}
-_NEW_IN_SOURCE = {2: ("inventory", "stamps", "ahead", "full_load", "reading", "warnings")}
-_NEW_IN_INVENTORY = {
-    3: ("pins", "closed", "allowed", "within", "zones", "widths", "memory", "mend", "failover")
-}
+_RELEASES = {1: "59678a3", 2: "386ef89", 3: "cce4c41"}  # the commit that wrote each format
 
 
 class Registration(Frozen, frozen=True):
@@ -48,6 +43,18 @@ class Registration(Frozen, frozen=True):
     cells: tuple[str, ...]
     banks: dict[str, str]
     authority: str | None = None
+
+    def require_newest(self, task: str) -> None:
+        """The engine writes one format. For an earlier one, name the commit that can do the task."""
+        if self.format < FORMAT:
+            commit = _RELEASES[self.format]
+            raise UndecidedError(
+                f"this ledger has format {self.format}: to {task}, install commit {commit} of cara-audit. "
+                "This version can still verify, export and report it",
+                code="earlier-format",
+                format=self.format,
+                commit=commit,
+            )
 
 
 class _Stamps(Frozen, frozen=True):
@@ -69,29 +76,16 @@ class _DataSource(Frozen, frozen=True):
     repeats: int
     caveat: str
     notes: tuple[str, ...]
-    inventory: Inventory | None = None
-    stamps: _Stamps | None = None
-    ahead: bool = False
-    full_load: str | None = None
-    reading: str | None = None
-    warnings: tuple[str, ...] = ()
+    inventory: Inventory | None
+    stamps: _Stamps | None
+    ahead: bool
+    full_load: str | None
+    reading: str | None
+    warnings: tuple[str, ...]
 
 
 def clipped(sentences: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(sentence[:2048] for sentence in sentences[:256])
-
-
-def caveat(design: Design) -> str:
-    return CAVEATS["trace" if design.format == 1 and design.kind == "history" else design.kind]
-
-
-def _in_format(body: dict[str, Any], design: Design, added: Mapping[int, tuple[str, ...]]) -> dict[str, Any]:
-    unknown = {key for since, keys in added.items() if since > design.format for key in keys}
-    return {key: value for key, value in body.items() if key not in unknown}
-
-
-def written_settings(design: Design) -> dict[str, Any]:
-    return _in_format(design.settings.to_json(), design, _NEW_IN_SETTINGS)
 
 
 def written_data(design: Design, repeats: int) -> dict[str, Any]:
@@ -107,7 +101,7 @@ def written_data(design: Design, repeats: int) -> dict[str, Any]:
         origins=trace.origins if trace else None,
         cohort=trace.cohort if trace else None,
         repeats=repeats,
-        caveat=caveat(design),
+        caveat=_CAVEATS[design.kind],
         notes=clipped(fleet.notes),
         inventory=fleet.inventory,
         stamps=_Stamps(stamps.kind, Big(stamps.origin), Big(stamps.length)) if stamps else None,
@@ -116,26 +110,8 @@ def written_data(design: Design, repeats: int) -> dict[str, Any]:
         reading=fleet.reading if design.ahead else None,
         warnings=clipped(fleet.warnings),
     )
-    body = to_json(source)
-    if fleet.inventory:
-        body["inventory"] = _in_format(body["inventory"], design, _NEW_IN_INVENTORY)
-    return _in_format(body, design, _NEW_IN_SOURCE)
-
-
-def in_format_1(design: Design) -> Design:
-    """The design that the same arguments made in format 1, which knew only alike hosts and no rules."""
-
-    def plain(placement: Placement | None) -> Placement | None:
-        if placement is None:
-            return None
-        numbers: dict[int, int] = {}
-        action = tuple(numbers.setdefault(host, len(numbers)) for host in placement.action)
-        return Placement(tuple(placement.hosts[host] for host in numbers), action)
-
-    if (fleet := design.fleet) is not None:
-        given = plain(fleet.placement), plain(fleet.candidate)
-        fleet = dataclasses.replace(fleet, placement=given[0], candidate=given[1], inventory=None)
-    return dataclasses.replace(design, fleet=fleet, format=1)
+    body: dict[str, Any] = to_json(source)
+    return body
 
 
 def _constants(body: Mapping[str, Any]) -> dict[str, Any]:
@@ -154,16 +130,17 @@ def _check_positions(source: _DataSource) -> None:
     vms, inventory = range(len(source.vms)), source.inventory
     if not 1 <= source.horizon <= MAX_HORIZON or not 1 <= len(vms) <= MAX_VMS:
         raise ValueError("the horizon or the number of VMs is out of range")
-    for given in filter(None, (source.placement, source.candidate)):
+    placement = source.placement
+    for given in filter(None, (placement, source.candidate)):
         hosts, used = range(len(given.hosts)), list(dict.fromkeys(given.action))
         numbered = set(used) <= set(hosts) if inventory else used == list(hosts)
         if len(given.action) != len(vms) or not numbered or len(hosts) > MAX_HOSTS:
             raise ValueError("a placement does not match the VMs")
-    if inventory is None:
+    if inventory is None and placement is None:
         return
-    if source.placement is None or (source.candidate or source.placement).hosts != source.placement.hosts:
+    if inventory is None or placement is None or (source.candidate or placement).hosts != placement.hosts:
         raise ValueError("the inventory is not that of the placement")
-    if not _matches(inventory, len(vms), len(source.placement.hosts)):
+    if not _matches(inventory, len(vms), len(placement.hosts)):
         raise ValueError("the inventory does not match the hosts and VMs")
 
 
@@ -212,19 +189,17 @@ def registered_design(
 ) -> tuple[Design, np.ndarray | None]:
     """The design, and the `later_steps` of loads that the ledger stores after the design's own."""
     try:
-        lacking = {"interrupted": "recover"} if registration.format == 1 else {}
-        settings = pick(Settings, lacking | _constants(registration.settings))
+        # Format 1, whose synthetic studies still replicate, always recovered and did not say so.
+        settings = pick(Settings, {"interrupted": "recover"} | _constants(registration.settings))
         if registration.source["kind"] == "synthetic":
-            return Design(
-                settings, pick(Law, _constants(registration.source)), format=registration.format
-            ), None
+            return Design(settings, pick(Law, _constants(registration.source))), None
         source = parse(_DataSource, canonical(registration.source))
         whole = _fleet(source, ledger, later_steps)
         fleet = dataclasses.replace(whole, loads=whole.loads[:, : source.steps])
         trace = None
         if source.kind == "trace":
             trace = pick(Trace, checked({"origins": source.origins, "cohort": source.cohort}))
-        design = Design(settings, None, fleet, trace, source.ahead, registration.format)
+        design = Design(settings, None, fleet, trace, source.ahead)
         return design, whole.loads[:, source.steps :]
     except (InputError, KeyError, TypeError, ValueError, ArithmeticError) as error:
         raise MalformedError(f"the registration is not that of a study: {error}") from None

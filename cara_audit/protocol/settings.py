@@ -11,18 +11,6 @@ POLICIES = ("cara", "incumbent", "global96", "projblind", "ils", "alns")
 GENERATORS = ("global96", "projblind", "evacuation", "ils", "alns")
 DATA_ROLES = ("fit", "search", "cover", "route", "guard", "certification", "evaluation")
 LEARNING_ROLES = DATA_ROLES[:5]
-# Format 1 lacks these settings. It has their defaults, but for `interrupted`.
-NEW_IN_FORMAT_2 = (
-    "learning_scenes",
-    "claims",
-    "claim_margin",
-    "ranking",
-    "knee",
-    "overload_cost",
-    "move_price",
-    "interrupted",
-)
-NEW_IN_FORMAT_3 = ("budget",)
 
 
 @dataclass(frozen=True)

@@ -75,6 +75,6 @@ def random_instance(seed, **settings):
         **{"search_scenes": scenes, "certification_scenes": 8 * scenes, "prefix_size": 6} | settings
     )
     placements = [canonical(rng.permutation(np.arange(vms) % hosts).tolist()) for _ in range(6)]
-    problem = Problem(demand_of(model.fit(loads, 20, chosen), chosen), placements[0], hosts, chosen.max_moves)
+    problem = Problem(demand_of(model.fit(loads, 20, chosen), chosen), placements[0], hosts)
     seeds = sorted(set(filter(problem.valid, placements)))
     return Instance(problem, loads, alike(hosts, horizon, 0.01), seeds, placements[0], chosen)

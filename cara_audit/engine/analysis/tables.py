@@ -108,7 +108,7 @@ def analyse(roster: Sequence[Cell], law: Law | None, cell_records: Iterable[Cell
         raise UndecidedError("a cell is missing or repeated, which blocks the whole analysis")
     searchers = [policy for policy in ("cara", "projblind") if policy in settings.policies]
     scenes = len(names) * settings.evaluation_scenes
-    flow = (*_FLOW, "unpromising") if roster[0].states_claims else _FLOW
+    flow = _FLOW if law else (*_FLOW, "unpromising")
     tables: dict[str, list[Row]] = {
         "flow": [{"policy": p, **{key: tallies[p][key] for key in flow}} for p in settings.proposers],
         "search": [{"policy": p, **{key: tallies[p][key] for key in _SEARCH}} for p in searchers],

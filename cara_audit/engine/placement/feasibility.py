@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cara_audit.engine.kernel import Array, helper, kernel
-from cara_audit.engine.placement.actions import Action, as_array, canonical, greedy_labels, host_count, moves
+from cara_audit.engine.placement.actions import Action, as_array, canonical, host_count
 from cara_audit.engine.placement.model import CAPACITY, Model
 from cara_audit.engine.placement.rules import Rules
 from cara_audit.protocol.settings import Settings
@@ -166,10 +166,9 @@ class Problem:
     demand: Demand
     reference: Action
     target: int  # how many hosts an action has; with `rules`, how many there are
-    max_moves: int | None = None
+    max_moves: int | None = None  # only with `rules`
     rules: Rules | None = None
     by_model: bool = True  # whether an action may be no more infeasible than the reference
-    format_3: bool = False  # older ledgers replicate with the heuristics of their day
 
     @functools.cached_property
     def weights(self) -> Array:
@@ -184,14 +183,10 @@ class Problem:
         worst_first = -np.sort(-self.pressures(self.reference))
         return np.asarray(worst_first[worst_first > CAPACITY])
 
-    def moves(self, action: Action) -> int:
-        if self.rules:
-            return self.rules.moves(action)
-        return moves(action, self.reference, greedy_labels(action, self.reference))
-
     def valid(self, action: Action) -> bool:
-        if not (self.rules.kept_by(action) if self.rules else host_count(action) == self.target):
-            return False
         if self.by_model and not within(self.pressures(action), self.allowance):
             return False
-        return self.max_moves is None or self.moves(action) <= self.max_moves
+        if self.rules is None:
+            return host_count(action) == self.target
+        moves = self.rules.moves(action)
+        return self.rules.kept_by(action) and moves <= (self.max_moves or moves)

@@ -272,9 +272,7 @@ def _round(walk: _Walk, parts: list[Array], budget: int) -> None:
 
 def _descend(walk: _Walk, hosts: Array, budget: int) -> _Walk:
     for _ in range(_ROUNDS):
-        parts = [hosts]
-        if walk.problem.format_3:
-            parts = districts(walk.rules, walk.state.action, walk.aim.strain, hosts)
+        parts = districts(walk.rules, walk.state.action, walk.aim.strain, hosts)
         _round(walk, parts, budget)
         if len(parts) == 1 or not walk.moves_left():
             break
@@ -311,6 +309,6 @@ def repair_seeds(problem: Problem, rules: Rules, aim: Aim, budget: int) -> list[
     hopeless = aim.strain.hopeless(as_array(seeds[0])) & aim.strain.hopeless(as_array(problem.reference))
     if hopeless.any():
         seeds += [walk.end() for walk in _walks(problem, rules, aim, np.flatnonzero(~hopeless), budget)]
-    if problem.format_3 and not problem.by_model:
+    if not problem.by_model:
         seeds += walks[0].first_cure()
     return seeds

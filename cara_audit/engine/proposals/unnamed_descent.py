@@ -1,7 +1,7 @@
 """Recomposition of alike, unnamed hosts on the scenes themselves, whose tails a Gaussian model misses.
 
 Steepest descent on the sum of (host load - knee)^2 above a knee, by relocations and swaps that keep
-the placement valid. Under a move limit, a step is judged by its gain for each move that it spends.
+the placement valid.
 """
 
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cara_audit.engine.kernel import Array, helper, kernel, word
-from cara_audit.engine.placement.actions import Action, as_array, canonical, greedy_labels
+from cara_audit.engine.placement.actions import Action, as_array, canonical
 from cara_audit.engine.placement.feasibility import Demand, Problem, group, pressure, pressures, within
 
 _BITS = 12
@@ -24,12 +24,10 @@ class _State(NamedTuple):
     counts: Array
     action: Array
     pressures: Array
-    homes: Array
-    left: Array  # (moves, trials)
+    budget: Array  # one count: trials left
     demand: Demand
     allowance: Array
     means: Array
-    limited: bool
 
 
 @helper
@@ -53,16 +51,7 @@ def _pressure_after(state: _State, host: int, leaving: int, arriving: int) -> fl
 
 
 @helper
-def _spent(homes: Array, a: int, b: int, x: int, y: int) -> int:
-    """The change in moves when VM x goes from a to b, and y from b to a."""
-    out = int(homes[x] == a) - int(homes[x] == b) if x >= 0 else 0
-    return out + (int(homes[y] == b) - int(homes[y] == a) if y >= 0 else 0)
-
-
-@helper
 def _allowed(state: _State, a: int, b: int, x: int, y: int) -> bool:
-    if state.limited and _spent(state.homes, a, b, x, y) > state.left[0]:
-        return False
     before = state.pressures[a], state.pressures[b]
     state.pressures[a], state.pressures[b] = _pressure_after(state, a, x, y), _pressure_after(state, b, y, x)
     allowed = min(state.pressures[a], state.pressures[b]) >= 0 and within(state.pressures, state.allowance)
@@ -72,25 +61,23 @@ def _allowed(state: _State, a: int, b: int, x: int, y: int) -> bool:
 
 @helper
 def _best_step(state: _State, a: int, b: int, steps: Array) -> None:
-    """steps[a, b] = (score, x, y) of the best allowed step between two hosts."""
+    """steps[a, b] = (gain, x, y) of the best allowed step between two hosts."""
     sums, series, before = state.sums, state.series, state.costs[a] + state.costs[b]
     steps[a, b, 0] = 0
-    for i in range(-1, state.counts[a] if before and state.left[1] > 0 else -1):
+    for i in range(-1, state.counts[a] if before and state.budget[0] > 0 else -1):
         x = state.members[a, i] if i >= 0 else -1
         for j in range(-1, state.counts[b]):
             y = state.members[b, j] if j >= 0 else -1
-            state.left[1] -= 1
+            state.budget[0] -= 1
             gain = before - _cost(sums, series, a, x, y)
             if gain > 0:
                 gain -= _cost(sums, series, b, y, x)
-                score = gain // max(2 * _spent(state.homes, a, b, x, y), 1) if state.limited else gain
-                if score > steps[a, b, 0] and _allowed(state, a, b, x, y):
-                    steps[a, b, 0], steps[a, b, 1], steps[a, b, 2] = score, x, y
+                if gain > steps[a, b, 0] and _allowed(state, a, b, x, y):
+                    steps[a, b, 0], steps[a, b, 1], steps[a, b, 2] = gain, x, y
 
 
 @helper
 def _take(state: _State, a: int, b: int, x: int, y: int) -> None:
-    state.left[0] -= _spent(state.homes, a, b, x, y)
     for host, leaving, arriving in ((a, x, y), (b, y, x)):
         state.pressures[host] = _pressure_after(state, host, leaving, arriving)
         state.costs[host] = _cost(state.sums, state.series, host, leaving, arriving)
@@ -134,12 +121,9 @@ def unnamed_descent(
     columns = loads.reshape(vms, -1)[:, :: -(-loads[0].size // _MAX_COLUMNS)]
     series = np.zeros((vms + 1, columns.shape[1]), np.int32)
     series[:vms] = np.minimum(columns >> (grid - _BITS), 2 << _BITS)
-    action, hosts, limited = as_array(start), problem.target, problem.max_moves is not None
+    action, hosts = as_array(start), problem.target
     sums = np.full((hosts, series.shape[1]), -int(knee * (1 << _BITS)), np.int32)
     np.add.at(sums, action, series[:vms])
-    homes = (
-        np.argsort(greedy_labels(start, problem.reference))[list(problem.reference)] if limited else action
-    )
     members, counts = np.zeros((hosts + 1, vms), np.int64), np.zeros(hosts, np.int64)
     group(action, members, counts)
     state = _State(
@@ -150,12 +134,10 @@ def unnamed_descent(
         counts=counts,
         action=action,
         pressures=pressures(problem.demand, start),
-        homes=homes.copy(),
-        left=np.array([(problem.max_moves or 0) - np.count_nonzero(action != homes), budget], np.int64),
+        budget=np.array([budget], np.int64),
         demand=problem.demand,
         allowance=problem.allowance,
         means=np.zeros(horizon, np.int64),
-        limited=limited,
     )
     _descend(state)
     return canonical(action.tolist())

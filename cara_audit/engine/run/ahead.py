@@ -5,7 +5,6 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 
 import numpy as np
-from msgspec.structs import replace
 
 from cara_audit.engine.run.entries import LaterLoads, LeftOut, Start
 from cara_audit.engine.run.journal import Index, Journal, LedgerJournal
@@ -16,14 +15,14 @@ from cara_audit.errors import InputError
 from cara_audit.ledger.entries import array_digest
 from cara_audit.protocol.design import Design
 from cara_audit.protocol.fleet import Fleet, Later, Stamps
-from cara_audit.protocol.limits import most_loads
+from cara_audit.protocol.limits import MAX_LOADS
 from cara_audit.protocol.records import Big, parse
 from cara_audit.protocol.registration import clipped, registered_design
 from cara_audit.results import Span
 from cara_audit.words import plain
 
-# Takes the registered fleet, the first step that is owed, how many are, and the ledger's format.
-LaterReader = Callable[[Fleet, int, int, int], Later]
+# Takes the registered fleet, the first step that is owed, and how many are.
+LaterReader = Callable[[Fleet, int, int], Later]
 MILLION = 10**6
 
 
@@ -76,22 +75,20 @@ def span(design: Design, index: Index) -> Span | None:
     return Span(shown(stamps, first), shown(stamps, first + steps - 1), steps)
 
 
-def _entry(later: Later, first: int, loads: np.ndarray, ledger_format: int) -> LaterLoads:
+def _entry(later: Later, first: int, loads: np.ndarray) -> LaterLoads:
     steps = loads.shape[1]
-    body = LaterLoads(first, steps, array_digest(loads), clipped(later.notes))
-    if ledger_format < 3:
-        return body
     gone = tuple(item for item in later.gone if item.step < steps)
     added = tuple(LeftOut(item.name, Big(item.load)) for item in later.added)
-    return replace(body, gone=gone, added=added, filled=min(later.filled, loads.size))
+    filled = min(later.filled, loads.size)
+    return LaterLoads(first, steps, array_digest(loads), clipped(later.notes), gone, added, filled)
 
 
 def take_later(study: Study, journal: LedgerJournal, read: LaterReader) -> Study:
     """Store the later loads. Nothing is written if they are refused."""
     design, fleet, settings = study.design, study.design.data, study.design.settings
     first = first_step(design, journal)
-    later = read(fleet, first, settings.certification_scenes * fleet.horizon, design.format)
-    room = most_loads(design.format) // len(fleet.vms) - fleet.loads.shape[1]
+    later = read(fleet, first, settings.certification_scenes * fleet.horizon)
+    room = MAX_LOADS // len(fleet.vms) - fleet.loads.shape[1]
     windows = min(
         min(later.loads.shape[1], room) // fleet.horizon,
         settings.certification_scenes + settings.evaluation_scenes,
@@ -101,6 +98,6 @@ def take_later(study: Study, journal: LedgerJournal, read: LaterReader) -> Study
         if not np.array_equal(loads[:, : study.later.shape[1]], study.later):
             raise InputError("this ledger already holds other later loads: resume without --later")
         return study
-    body = _entry(later, first, loads, design.format)
+    body = _entry(later, first, loads)
     journal.append([dataclasses.replace(record("later", body), loads=loads)])
     return Study(design, later=loads)

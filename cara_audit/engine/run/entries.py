@@ -1,7 +1,5 @@
 """The bodies of the entries that are about the run, not about one cell."""
 
-from msgspec import UNSET, UnsetType
-
 from cara_audit.protocol.fleet import Gone
 from cara_audit.protocol.records import Big, Frozen
 
@@ -33,9 +31,9 @@ class LaterLoads(Frozen, frozen=True):
     steps: int
     digest: str
     notes: tuple[str, ...]
-    gone: tuple[Gone, ...] | UnsetType = UNSET
-    added: tuple[LeftOut, ...] | UnsetType = UNSET
-    filled: int | UnsetType = UNSET
+    gone: tuple[Gone, ...]
+    added: tuple[LeftOut, ...]
+    filled: int
 
 
 class Resume(Frozen, frozen=True):

@@ -73,7 +73,7 @@ class Index:
 
     def results_digest(self) -> str:
         results, source = list(self._results), self.registration.source
-        if self.registration.format > 1 and source["kind"] != "synthetic":
+        if source["kind"] != "synthetic":
             results.append(text_digest("source\n" + canonical({key: source[key] for key in _NAMED})))
         return text_digest("".join(sorted(results)))
 

@@ -24,9 +24,9 @@ from cara_audit.engine.run.study import Study
 from cara_audit.engine.stages.entries import record
 from cara_audit.errors import InputError
 from cara_audit.ledger import files, keys, notes
+from cara_audit.ledger.entries import FORMAT
 from cara_audit.ledger.writer import Draft, Writer
 from cara_audit.protocol.design import Design
-from cara_audit.protocol.registration import in_format_1, written_settings
 from cara_audit.version import VERSION
 
 # How a file was read may be worded anew by a later release. What was read may not differ.
@@ -93,10 +93,15 @@ def start(identity: Identity, design: Design) -> Iterator[Run]:
     secret = Secret.of(identity.seed) if design.law else None
     study = Study(design, secret.value if secret else b"")
     _refuse_the_impossible(study)
-    who = {"signer": signer.hex(), "witness": witness.hex() if witness else None}
-    registration = {"format": design.format, "software": VERSION, "time": now(), **who, **study.registered()}
-    if design.format > 2:
-        registration["authority"] = identity.authority
+    registration = {
+        "format": FORMAT,
+        "software": VERSION,
+        "time": now(),
+        "signer": signer.hex(),
+        "witness": witness.hex() if witness else None,
+        "authority": identity.authority,
+        **study.registered(),
+    }
     kept = secret is not None and secret.keep(secret_path(path, registration["banks"]))
     try:
         loads = design.fleet.loads if design.fleet else None
@@ -115,9 +120,7 @@ def _refuse_changes(recorded: object, given: object, part: str) -> None:
 
 
 def _same_design(study: Study, given: Design) -> None:
-    if study.design.format == 1:
-        given = in_format_1(given)
-    _refuse_changes(written_settings(study.design), written_settings(given), "settings")
+    _refuse_changes(study.design.settings.to_json(), given.settings.to_json(), "settings")
     sources = ({k: v for k, v in s.source.items() if k not in _ACCOUNTS} for s in (study, Study(given)))
     _refuse_changes(next(sources), next(sources), "source")
 
@@ -133,14 +136,16 @@ def _secret_of(journal: LedgerJournal, identity: Identity) -> Secret | None:
 
 
 @contextmanager
-def resume(identity: Identity, given: Callable[[int], Design] | None) -> Iterator[Run]:
-    """The study is read from the ledger. `given(format)` is what was given again, and must be the same."""
+def resume(identity: Identity, again: Callable[[], Design] | None) -> Iterator[Run]:
+    """The study is read from the ledger. `again()` is what was given again, and must be the same."""
     with Writer.resume(identity.path, identity.key) as writer:
         journal = LedgerJournal(writer, resumed=True)
-        registration, secret = journal.registration, _secret_of(journal, identity)
+        registration = journal.registration
+        registration.require_newest("resume it")
+        secret = _secret_of(journal, identity)
         study = ahead.recorded_study(journal, secret.value if secret else b"")
-        if given is not None:
-            _same_design(study, given(registration.format))
+        if again is not None:
+            _same_design(study, again())
         if identity.witness:
             _refuse_changes(registration.witness, identity.witness.hex(), "witness")
         if identity.authority is not None:

@@ -17,7 +17,7 @@ from cara_audit.engine.run.study import Study
 from cara_audit.engine.run.witnessing import recorded_cosignature
 from cara_audit.engine.stages.entries import Record
 from cara_audit.errors import InputError, MalformedError, UndecidedError
-from cara_audit.ledger.entries import parse_body
+from cara_audit.ledger.entries import FORMAT, parse_body
 from cara_audit.ledger.reader import Ledger
 from cara_audit.protocol.records import to_json
 from cara_audit.results import Difference, Replication
@@ -82,6 +82,8 @@ class _Mirror:
 def _read(ledger: Ledger) -> tuple[Index, Close, Study, bytes | None]:
     try:
         index = Index(ledger)
+        if index.registration.source["kind"] != "synthetic":
+            index.registration.require_newest("replicate its fleet")
         if (close := index.body("close", Close)) is None:
             raise UndecidedError("the ledger is unfinished, so its secret is not yet revealed")
         return (
@@ -98,7 +100,9 @@ def replicate_ledger(ledger: Ledger, workers: Workers) -> Replication:
     index, close, study, cosignature = _read(ledger)
     mirror, expected, recovered = _Mirror(index), study.registered(), 0
     registration = to_json(index.registration)
-    if found := first_difference({key: registration[key] for key in expected}, expected, "register"):
+    found = first_difference({key: registration[key] for key in expected}, expected, "register")
+    # An earlier format registers the same study in other words, so only its results are compared.
+    if found and index.registration.format == FORMAT:
         mirror.differences.append(Difference(0, "register", None, *found))
     for cell in study.formal:
         # An interruption cannot be repeated, so it is taken as given.

@@ -16,7 +16,7 @@ from cara_audit.engine.stages.cell import Cell
 from cara_audit.ledger.entries import array_digest, canonical
 from cara_audit.protocol.design import COHORT_STEPS, Design
 from cara_audit.protocol.fleet import GRID
-from cara_audit.protocol.registration import written_data, written_settings
+from cara_audit.protocol.registration import written_data
 from cara_audit.protocol.settings import LEARNING_ROLES
 
 
@@ -57,15 +57,8 @@ class Study:
                 for k in range(count)
                 for context, (horizon, _) in enumerate(population.contexts)
             )
-        fleet, newer = self.design.data, self.design.format > 1
-        cell = Cell(
-            "fleet",
-            self.settings,
-            GRID,
-            fleet.horizon,
-            states_claims=newer,
-            states_ladder=self.design.format > 2,
-        )
+        fleet = self.design.data
+        cell = Cell("fleet", self.settings, GRID, fleet.horizon)
         if trace is not None:
             before = fleet.horizon * self.settings.first_scene("evaluation")
             return tuple(dataclasses.replace(cell, name=f"o{at}", start=at - before) for at in trace.origins)
@@ -75,7 +68,7 @@ class Study:
                 placement=fleet.placement.action if fleet.placement else None,
                 candidate=fleet.candidate.action if fleet.candidate else None,
                 inventory=fleet.inventory,
-                block_test=newer and fleet.kind == "history",
+                block_test=fleet.kind == "history",
             ),
         )
 
@@ -124,41 +117,35 @@ class Study:
             population, environment_key, cell.context, key, scenes, role == "shifted", host_size
         )
 
-    def _spans(self, cell: Cell) -> dict[str, tuple[int, int]]:
-        """The first scene and the size of each part of the data that is here; shared roles are one part."""
+    def _spans(self, cell: Cell) -> list[tuple[int, int]]:
+        """The first scene and the size of each part of the registered data; shared roles are one part."""
         settings, shared = self.settings, self.settings.learning_scenes
-        spans = {role: (settings.first_scene(role), settings.scenes(role)) for role in cell.roles}
-        if shared:
-            tested = () if self.design.ahead and self.later is None else cell.roles[len(LEARNING_ROLES) :]
-            return {"learning": (0, shared), **{role: spans[role] for role in tested}}
-        return spans
+        spans = [(settings.first_scene(role), settings.scenes(role)) for role in cell.roles]
+        if not shared:
+            return spans
+        return [(0, shared)] if self.design.ahead else [(0, shared), *spans[len(LEARNING_ROLES) :]]
 
-    @functools.cached_property
-    def repeats(self) -> dict[str, int]:
-        """For each part, how many scenes repeat an earlier one. Format 1 looks only at earlier roles."""
-        counts: dict[str, int] = {}
+    def _repeats(self) -> int:
+        """How many scenes repeat an earlier one."""
+        count = 0
         seen: set[object] = set()
-        for cell in self.cells if self.design.fleet else ():
-            seen = seen if self.design.format > 1 else set()
-            for part, (first, size) in self._spans(cell).items():
-                earlier = seen if self.design.format > 1 else seen.copy()
-                counts.setdefault(part, 0)
+        for cell in self.cells:
+            for first, size in self._spans(cell):
                 for k, scene in enumerate(self._scenes(cell, first, size), first):
                     marks = {cell.start + k * cell.horizon, array_digest(scene)}
-                    counts[part] += not marks.isdisjoint(earlier)
+                    count += not marks.isdisjoint(seen)
                     seen |= marks
-        return counts
+        return count
 
     @functools.cached_property
     def source(self) -> dict[str, Any]:
         if self.design.law is not None:
             return {"kind": "synthetic", "normals": NORMALS_DIGEST, **self.design.law.to_json()}
-        at_registration = self if self.later is None else Study(self.design)
-        return written_data(self.design, sum(at_registration.repeats.values()))
+        return written_data(self.design, self._repeats())
 
     def registered(self) -> dict[str, Any]:
         """The part of the registration that does not depend on who runs the study, or when."""
-        described = {"settings": written_settings(self.design), "source": self.source}
+        described = {"settings": self.design.settings.to_json(), "source": self.source}
         study, banks = text_digest(canonical(described)), {}
         for cell in self.cells:
             roles = LEARNING_ROLES if self.design.ahead else cell.roles

@@ -16,15 +16,11 @@ from cara_audit.engine.placement.model import CAPACITY
 class Seeds(NamedTuple):
     """What the kernels know of each seed, so that a leaf replays two hosts only. See also `BlockList`."""
 
-    actions: Array
     listed: Array
     starts: Array
     pressures: Array
     hosts: Array  # [seed, host, (L, E), scene]
     rows: Array  # [seed, (D, L, E), scene]
-    labels: Array  # [seed, host]: in format 1, the operator's host that each one stands for
-    homes: Array  # [vm]: the operator's host
-    spare_moves: Array  # [seed]
 
 
 class Frame(NamedTuple):
@@ -157,22 +153,6 @@ def _subset_pressures(
             out[side, mask] = pressure_of(demand, peak, variances[0, mask], variances[1, mask])
 
 
-@helper
-def _added_moves(seeds: Seeds, blocks: Array, block: int, lists: Array, counts: Array, mask: int) -> int:
-    """How many more VMs the leaf moves than its seed, under the better order of the two labels."""
-    seed = blocks[block, 0]
-    first, second = seeds.labels[seed, blocks[block, 1]], seeds.labels[seed, blocks[block, 2]]
-    before = straight = crossed = 0
-    for row in range(3):
-        for k in range(counts[row]):
-            vm = lists[row, k]
-            side = mask >> k & 1 if row == 2 else row
-            before += seeds.labels[seed, seeds.actions[seed, vm]] != seeds.homes[vm]
-            straight += (second if side else first) != seeds.homes[vm]
-            crossed += (first if side else second) != seeds.homes[vm]
-    return min(straight, crossed) - before
-
-
 @kernel
 def leaf_masses(frame: Frame, validity: Validity, chosen: Array, lawful: Array, out: Array) -> int:
     """Write (eight masses, block, mask) for each valid leaf of the chosen blocks; return how many.
@@ -202,7 +182,7 @@ def leaf_masses(frame: Frame, validity: Validity, chosen: Array, lawful: Array, 
         if holds or held_before:
             for side in range(2):
                 add_loads(loads, lists, side, counts[side], held, side)
-        held_before, other, spare = holds, 1 if holds else 0, seeds.spare_moves[seed]
+        held_before, other = holds, 1 if holds else 0
         weight_a, weight_b = weights[blocks[block, 1]], weights[blocks[block, 2]]
         # Two bare, unnamed hosts are alike, so the last freed VM stays on the first.
         for mask in range(full + 1 if holds or named else (full + 1) // 2):
@@ -217,8 +197,6 @@ def leaf_masses(frame: Frame, validity: Validity, chosen: Array, lawful: Array, 
                 after[blocks[block, 1]], after[blocks[block, 2]] = first, second
                 if not within(after, allowance):
                     continue
-            if spare < vms and _added_moves(seeds, blocks, block, lists, counts, mask) > spare:
-                continue
             counts[3] = counts[4] = 0
             for k in range(counts[2]):
                 row = 3 + (mask >> k & 1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cara_audit.engine.kernel import Array
-from cara_audit.engine.placement.actions import Action, as_array, greedy_labels
+from cara_audit.engine.placement.actions import Action
 from cara_audit.engine.placement.burdens import Scale, counts_of, replay, replay_hosts
 from cara_audit.engine.search.blocks import BlockList
 from cara_audit.engine.search.kernels import Frame, Seeds, Validity, leaf_masses, masses_of, replay_nodes
@@ -11,22 +11,12 @@ from cara_audit.engine.search.lawful import lawful_leaves
 
 
 def _seeds(block_list: BlockList, loads: Array, scale: Scale) -> Seeds:
-    problem, actions, scenes = block_list.problem, block_list.seeds, loads.shape[2]
-    (count, vms), homes = actions.shape, as_array(problem.reference)
-    hosts, rows = (
-        np.empty((count, problem.target, 2, scenes), loads.dtype),
-        np.empty((count, 3, scenes), np.int64),
-    )
-    for index in range(count):
-        replay_hosts(loads, actions[index], scale, hosts[index], rows[index])
-    if problem.max_moves is None or problem.rules:
-        labels, spare = np.zeros((count, problem.target), np.int64), np.full(count, 2 * vms)
-    else:
-        labels = np.array([greedy_labels(tuple(seed), problem.reference) for seed in actions.tolist()])
-        spare = problem.max_moves - (np.take_along_axis(labels, actions, axis=1) != homes).sum(axis=1)
-    return Seeds(
-        actions, block_list.listed, block_list.starts, block_list.pressures, hosts, rows, labels, homes, spare
-    )
+    count, scenes = len(block_list.seeds), loads.shape[2]
+    hosts = np.empty((count, block_list.problem.target, 2, scenes), loads.dtype)
+    rows = np.empty((count, 3, scenes), np.int64)
+    for index, seed in enumerate(block_list.seeds):
+        replay_hosts(loads, seed, scale, hosts[index], rows[index])
+    return Seeds(block_list.listed, block_list.starts, block_list.pressures, hosts, rows)
 
 
 class Nodes:
@@ -34,10 +24,8 @@ class Nodes:
 
     def __init__(self, block_list: BlockList, loads: Array, scale: Scale, anchor: Array) -> None:
         against = np.stack([anchor[0], anchor[1], counts_of(anchor, scale)[3]])
-        self.block_list, self._frame = (
-            block_list,
-            Frame(loads, scale, _seeds(block_list, loads, scale), block_list.blocks, against),
-        )
+        self.block_list = block_list
+        self._frame = Frame(loads, scale, _seeds(block_list, loads, scale), block_list.blocks, against)
 
     def roots(self) -> Array:
         count = len(self.block_list.blocks)

@@ -28,13 +28,16 @@ class Cell:
     placement: Action | None = None
     candidate: Action | None = None
     inventory: Inventory | None = None
-    states_claims: bool = False  # users' data, from format 2 on
-    states_ladder: bool = False  # users' data, from format 3 on
     block_test: bool = False
 
     @property
+    def on_data(self) -> bool:
+        """Whether the scenes are a user's, whose entries say more than a synthetic study's."""
+        return self.environment is None
+
+    @property
     def roles(self) -> tuple[str, ...]:
-        if self.environment is None:
+        if self.on_data:
             return DATA_ROLES if self.settings.evaluation_scenes else DATA_ROLES[:-1]
         return ("fit", "search", "evaluation") if self.development else (*DATA_ROLES, "shifted")
 
@@ -57,8 +60,6 @@ class Cell:
         return Scale(capacity, tolerance, hosts, self.horizon, float(self.settings.kappa), capacities)
 
     def problem(self, demand: Demand, reference: Action, hosts: int) -> Problem:
-        target = self.rules.hosts if self.rules else hosts if self.placement else hosts - 1
+        target = self.rules.hosts if self.rules else hosts - 1
         by_model = self.settings.ranking != "headroom"
-        return Problem(
-            demand, reference, target, self.settings.max_moves, self.rules, by_model, self.states_ladder
-        )
+        return Problem(demand, reference, target, self.settings.max_moves, self.rules, by_model)

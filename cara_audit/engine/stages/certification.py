@@ -92,7 +92,7 @@ def _test_repairs(recorded: CellRecord, bank: Bank | None) -> _Verdicts:
     for policy, action in forwarded.items():
         position = actions.index(action)
         test = exact(position, commitments[policy].plans)
-        if cell.states_claims:
+        if cell.on_data:
             test = with_gains(test, gains(rows[0], rows[position], scale), commit.blocks or None)
         failed = shortfall(test, commitments[policy].claims or ENDPOINTS, cell.settings.claims == "projected")
         terminals[policy] = Terminal("rejected", 0, test) if failed else Terminal("released", position, test)
@@ -126,4 +126,4 @@ def decide(recorded: CellRecord, bank: Bank | None = None) -> list[Record]:
         policy: Terminal("recovered" if recovered else outcome) for policy, outcome in outcomes.items()
     }
     body = Decision(cell.name, found.actions, rows_digest(found.rows), recovered, untested | found.terminals)
-    return [record("decision", replace(body, rungs=found.rungs) if cell.states_ladder else body, found.rows)]
+    return [record("decision", replace(body, rungs=found.rungs) if cell.on_data else body, found.rows)]

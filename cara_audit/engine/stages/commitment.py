@@ -28,11 +28,7 @@ def _unrouted(recorded: CellRecord, policy: str) -> Commitment:
         outcome = proposal.status
     else:
         outcome = "unresolved" if proposal.prefix else "empty"
-    return (
-        Commitment(outcome, claims=None, projection=None)
-        if recorded.cell.states_claims
-        else Commitment(outcome)
-    )
+    return Commitment(outcome, claims=None, projection=None) if recorded.cell.on_data else Commitment(outcome)
 
 
 def _routed(recorded: CellRecord, rows: Array, position: int, plans: Plans) -> Commitment:
@@ -40,7 +36,7 @@ def _routed(recorded: CellRecord, rows: Array, position: int, plans: Plans) -> C
     result = screen(rows[0], rows[position], scale, Fraction(cell.settings.guard_threshold))
     screened = Commitment(result.outcome, position, plans, Big(result.raw), result.vetoes)
     if cell.settings.claims == "all":
-        return replace(screened, claims=ENDPOINTS, projection=None) if cell.states_claims else screened
+        return replace(screened, claims=ENDPOINTS, projection=None) if cell.on_data else screened
     projection = project(rows[0], rows[position], plans, scale, cell)
     claimed = claims(rows[0], rows[position], projection, scale, cell)
     outcome = "unpromising" if result.outcome == "forwarded" and not claimed else result.outcome
@@ -49,17 +45,15 @@ def _routed(recorded: CellRecord, rows: Array, position: int, plans: Plans) -> C
 
 def _with_fleet(body: Commit, cell: Cell, loads: Array | None) -> Commit:
     """The keys that users' data adds. `loads` are learning scenes, by which restarts are spread."""
+    if not cell.on_data:
+        return body
     rules = cell.rules
-    if cell.states_claims:
-        moves = [order_of_moves(rules, action) for action in body.actions] if rules else None
-        body = replace(body, moves=moves, blocks=cell.blocks)
-    if cell.states_ladder:
-        restarts = None
-        if rules and rules.inventory.failover and loads is not None:
-            weights = weights_of(loads)
-            restarts = [spread_restarts(rules, action, weights) for action in body.actions]
-        body = replace(body, restarts=restarts, ladder=None)
-    return body
+    moves = [order_of_moves(rules, action) for action in body.actions] if rules else None
+    restarts = None
+    if rules and rules.inventory.failover and loads is not None:
+        weights = weights_of(loads)
+        restarts = [spread_restarts(rules, action, weights) for action in body.actions]
+    return replace(body, moves=moves, blocks=cell.blocks, restarts=restarts, ladder=None)
 
 
 def _body(cell: Cell, actions: list[Action], rows: Array | None, policies: dict[str, Commitment]) -> Commit:

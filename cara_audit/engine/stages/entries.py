@@ -1,4 +1,4 @@
-"""The bodies of a cell's entries, as docs/format.md gives them. UNSET marks a key that some ledgers lack."""
+"""The bodies of a cell's entries, as docs/format.md gives them. UNSET marks a key of users' data only."""
 
 from dataclasses import dataclass
 

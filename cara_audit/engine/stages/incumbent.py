@@ -29,7 +29,7 @@ def establish(recorded: CellRecord, generators: tuple[str, ...], fit: Bank, sear
         reference = necessary.reference(rules, weights_of(loads), settings.max_moves)
         hosts = rules.inventory.usable_hosts
     else:
-        hosts = host_count(reference := cell.placement or structural(demand))
+        hosts = host_count(reference := structural(demand))
     arrays = fitted.mean.tolist(), fitted.variance.tolist(), fitted.factors.tolist()
     first = record("model", Fitted(cell.name, *arrays, reference, hosts))
     scorer = scorer_of(settings, loads, cell.scale(hosts), reference)

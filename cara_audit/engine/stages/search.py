@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from cara_audit.engine.exact.lattice import UnresolvedError
 from cara_audit.engine.kernel import Array
-from cara_audit.engine.placement.actions import Action, best_labels, host_count, moves
+from cara_audit.engine.placement.actions import Action, host_count
 from cara_audit.engine.placement.burdens import replay
 from cara_audit.engine.placement.soundness import is_sound
 from cara_audit.engine.placement.strain import aim_of
@@ -50,15 +50,6 @@ class _Searcher:
             action for action in actions if not rules or is_sound(rules, action, self._settings.max_moves)
         )
 
-    def _admissible(self, candidate: Action) -> bool:
-        """Whether another optimiser's placement may be tested against the incumbent."""
-        incumbent, most = self._incumbent, self._settings.max_moves
-        if self._cell.rules:
-            return most is None or self._cell.rules.moves(candidate) <= most
-        if host_count(candidate) > host_count(incumbent):
-            return False
-        return most is None or moves(candidate, incumbent, best_labels(candidate, incumbent)) <= most
-
     def _worth_their_price(self, actions: list[Action], order: HeadroomRanking) -> list[Action]:
         """Once one of them ends all overload, those whose moves have a higher price buy too little."""
         scorer = self._scorer
@@ -80,8 +71,7 @@ class _Searcher:
         if isinstance(order, HeadroomRanking):
             staying = order.key_of(self._incumbent)
             ranked = [action for action in ranked if keys[action] > staying]
-            if self._problem.format_3:
-                ranked = self._worth_their_price(ranked, order)
+            ranked = self._worth_their_price(ranked, order)
             # Seeds differ in more than strain shows, so Cover and Route get to compare them.
             sure = [action for action in ranked if action in self._seeds][: size // 2]
         chosen = list(dict.fromkeys([*sure, *ranked]))[:size]
@@ -91,10 +81,9 @@ class _Searcher:
         if policy in POOL_POLICIES:
             best = self._scorer.best(self._rivals(self._pools[policy]), self._settings.prefix_size)
             return Outcome("complete", self._sound(candidate.action for candidate in best))
-        if policy == "cara" and self._cell.candidate:
-            return Outcome(
-                "complete", self._sound(filter(self._admissible, self._rivals([self._cell.candidate])))
-            )
+        if policy == "cara" and (candidate := self._cell.candidate):
+            admissible = self._cell.rules or host_count(candidate) <= host_count(self._incumbent)
+            return Outcome("complete", self._sound(self._rivals([candidate] if admissible else [])))
         return self._tree_search(self._order(policy))
 
     def proposal(self, policy: str) -> Proposal:

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from cara_audit.engine.exact import lattice, tails
-from cara_audit.engine.placement.actions import best_labels, moves
 from cara_audit.engine.search.top import Outcome
 from tests.engine.instances import random_instance
 
-SHAPES = [{}, {"block_size": 5, "subsets": 2}, {"block_size": 6, "subsets": 1, "max_moves": 3}]
+SHAPES = [{}, {"block_size": 5, "subsets": 2}, {"block_size": 6, "subsets": 1}]
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -51,8 +50,6 @@ def test_each_bound_holds_for_every_descendant(name, bound, shape, seed):
     for leaf, action, own in zip(leaves, actions, leaf_bounds, strict=True):
         key = scorer.score(action).key if name == "certificate" else order.root_bound(leaf)
         assert (key <= own).all() and (key <= root_bounds[leaf[8]]).all()
-        if "max_moves" in shape:
-            assert moves(action, instance.incumbent, best_labels(action, instance.incumbent)) <= 3
 
 
 @pytest.mark.parametrize("order", ["certificate", "directional"])
