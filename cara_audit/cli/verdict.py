@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from cara_audit.account import glossary, grounds, lead, moves, terms
+from cara_audit.account import glossary, moves, terms
 from cara_audit.account.figures import percent
 from cara_audit.cli.decision import account_lines, ladder_lines, move_lines
 from cara_audit.cli.output import say_all, tabled, wrapped
@@ -13,14 +13,11 @@ from cara_audit.verify.checks import OWN_CHECKS, SKIPPED_WHEN_QUICK, Check
 from cara_audit.verify.verdict import Verdict
 from cara_audit.words import quoted
 
-SHORT_LINES = 35  # of a verdict without --verbose, less its moves
 FAILURES_SHOWN = 5
-MOVES_SHOWN = 40
+MOVES_SHOWN = 20
 # The signer writes these, so they must not be able to push the decision off the screen.
 NOTES_SHOWN = 10
 NOTE_LENGTH = 400
-SHORT_NOTES_SHOWN = 2
-SHORT_NOTE_LENGTH = 100
 _LABEL_WIDTH = 16
 
 Lines = Iterator[str]
@@ -48,13 +45,13 @@ def _burdens(case: Case) -> Lines:
     yield from tabled((f"From {glossary.baseline(case.fleet)}", *banks, ""), rows)
 
 
-def _quotes(kind: str, texts: Sequence[str], most: int, length: int) -> Lines:
+def _quotes(kind: str, texts: Sequence[str], left_out: int = 0) -> Lines:
     if not texts:
         return
-    more = f" (--json has {len(texts) - most:,} more)" if len(texts) > most else ""
+    more = f" (--json has {left_out:,} more)" if left_out else ""
     yield f"The signer's {kind}, in the signer's own words, which nothing checks{more}:"
-    for text in texts[:most]:
-        yield from wrapped(text if len(text) <= length else f"{text[:length]}...", "  > ", "  >   ")
+    for text in texts:
+        yield from wrapped(text, "  > ", "  >   ")
 
 
 def _failures(check: Check) -> Lines:
@@ -100,16 +97,12 @@ def _last_line(verdict: Verdict, ledger: Path) -> str:
 
 
 class _Layout:
-    """A verdict's lines, less the sentences in `omitted`."""
+    """A verdict's lines. Every warning and caveat is there whole, with or without `verbose`."""
 
     def __init__(self, verdict: Verdict, verbose: bool) -> None:
         self.verdict = verdict
         self.verbose = verbose
         self.case = case_of(verdict.facts) if verdict.facts else None
-        self.omitted: set[str] = set()
-
-    def _kept(self, sentences: Iterable[str]) -> list[str]:
-        return [sentence for sentence in sentences if sentence not in self.omitted]
 
     def _moves(self, case: Case) -> list[str]:
         most = None if self.verbose else MOVES_SHOWN
@@ -130,13 +123,12 @@ class _Layout:
         if facts.commitment and facts.study.witness:
             yield from _row("Commitment", f"{facts.commitment}, as `witness --list` shows it")
         if self.case:
-            for sentence in self._kept([terms.held_to(facts, self.case.source)]):
-                yield from _row("Rules", sentence)
+            yield from _row("Rules", terms.held_to(facts, self.case.source))
 
     def _short_terms(self, facts: Facts) -> Lines:
         for sentence in terms.departed(facts):
             yield from _row("Settings", sentence)
-        yield from _quotes("warnings", facts.signers_words[0], SHORT_NOTES_SHOWN, SHORT_NOTE_LENGTH)
+        yield from _quotes("warnings", facts.signers_words[0])
 
     def _full_terms(self, facts: Facts) -> Lines:
         yield from _row("Data", terms.scenes(facts))
@@ -148,14 +140,17 @@ class _Layout:
         if self.case:
             yield from _section("What each rule names:", terms.rules(self.case.source))
             yield from _section("What the placement already broke:", self.case.fleet.already_broken)
-        for kind, texts in zip(("warnings", "notes"), facts.signers_words, strict=True):
-            yield from _quotes(kind, texts, NOTES_SHOWN, NOTE_LENGTH)
+        warnings, notes = facts.signers_words
+        yield from _quotes("warnings", warnings)
+        shown = [
+            note if len(note) <= NOTE_LENGTH else f"{note[:NOTE_LENGTH]}..." for note in notes[:NOTES_SHOWN]
+        ]
+        yield from _quotes("notes", shown, len(notes) - len(shown))
 
     def decision(self) -> Lines:
         verdict = self.verdict
         consolidated = bool(self.case and self.case.ladder and self.case.released)
-        advice = self._kept(verdict.advice)
-        yield from account_lines(self._kept(verdict.findings), verdict.warnings, advice, consolidated)
+        yield from account_lines(verdict.findings, verdict.warnings, verdict.advice, consolidated)
         if (facts := verdict.facts) is None:
             return
         if verdict.verdict == "incomplete" and facts.outcomes:
@@ -166,11 +161,8 @@ class _Layout:
         yield from self._study(facts)
         yield from self._full_terms(facts) if self.verbose else self._short_terms(facts)
 
-    def _grounds(self, facts: Facts) -> Lines:
+    def _grounds(self) -> Lines:
         verdict = self.verdict
-        if not self.verbose:
-            yield from _section("This rests on:", self._kept(grounds.chief(facts, verdict.grounds)))
-            return
         claims = (f"{claim}: {count:,}" for claim, count in verdict.not_recomputed.items())
         yield from _section("Taken as recorded, not recomputed:", claims)
         yield from _section("This rests on:", (s for s in verdict.rests_on if s not in verdict.findings))
@@ -179,9 +171,7 @@ class _Layout:
         verdict = self.verdict
         passed = [f"{check.id}({check.checked:,})" for check in verdict.checks if check.status == "passed"]
         if not self.verbose:
-            yield from _row(
-                "Checks", f"{len(passed):,} passed. --verbose lists them, and all that this rests on"
-            )
+            yield from _row("Checks", f"{len(passed):,} passed. --verbose lists them")
             return
         if verdict.own and verdict.own.loads:
             yield from _section("How your loads were read:", verdict.own.loads.notes)
@@ -194,8 +184,7 @@ class _Layout:
         for check in verdict.checks:
             if check.status == "failed":
                 yield from _failures(check)
-        if verdict.facts:
-            yield from self._grounds(verdict.facts)
+        yield from self._grounds()
         yield from self._checks()
         if verdict.signer:
             yield from _row("Signer", f"{verdict.signer} ({'pinned' if verdict.pinned else 'not pinned'})")
@@ -205,24 +194,6 @@ class _Layout:
             yield from _row("Results digest", verdict.results_digest)
         yield _last_line(verdict, ledger)
 
-    def _spare(self, case: Case) -> Iterator[str]:
-        """What may give way to the warnings, the least needed first."""
-        yield from lead.details(case)
-        if case.released:
-            yield from self.verdict.advice
-        yield terms.held_to(case.facts, case.source)
-        yield from list(lead.overloads(case))[1:]  # harm on Evaluation has its own warning
-        yield from grounds.usual(case.facts, self.verdict.grounds)
-
-    def shorten(self, ledger: Path) -> None:
-        if self.case is None:
-            return
-        most = SHORT_LINES + len(self._moves(self.case))
-        for sentence in self._spare(self.case):
-            if len(list(self.whole(ledger))) <= most:
-                return
-            self.omitted.add(sentence)
-
 
 def print_decision(verdict: Verdict, verbose: bool = False) -> None:
     """What a ledger decided or committed, and under which study. A failed one decides nothing."""
@@ -230,7 +201,4 @@ def print_decision(verdict: Verdict, verbose: bool = False) -> None:
 
 
 def print_verdict(verdict: Verdict, ledger: Path, verbose: bool = False) -> None:
-    layout = _Layout(verdict, verbose)
-    if not verbose:
-        layout.shorten(ledger)
-    say_all(layout.whole(ledger))
+    say_all(_Layout(verdict, verbose).whole(ledger))

@@ -9,6 +9,7 @@ from cara_audit.verify.own.facts import Compared
 
 if TYPE_CHECKING:  # the account needs NumPy, which `--help` should not wait for
     from cara_audit.verify.account.facts import Facts
+    from cara_audit.verify.records import Records
 
 _PLAIN_KEYS = (
     *("verdict", "results_digest", "depth", "signer", "pinned", "witnessed", "head"),
@@ -56,6 +57,7 @@ class Verdict:
     rests_on: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     facts: "Facts | None" = field(default=None, repr=False)
+    records: "Records | None" = field(default=None, repr=False, compare=False)
     grounds: Grounds = field(default=Grounds(), repr=False)
     findings: tuple[str, ...] = ()
     advice: tuple[str, ...] = ()

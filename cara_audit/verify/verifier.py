@@ -24,13 +24,14 @@ from cara_audit.verify.own.facts import Compared
 from cara_audit.verify.own.files import OwnFiles
 from cara_audit.verify.record.cells import check_stray_rows, packed_cells
 from cara_audit.verify.record.checkpoints import check_checkpoint, check_witness
-from cara_audit.verify.record.data import check_loads, check_start
+from cara_audit.verify.record.data import check_loads, check_start, signed_at
 from cara_audit.verify.record.entries import Analysis, Close, Freeze, Start, Witness
 from cara_audit.verify.record.fleet import check_fleet
 from cara_audit.verify.record.history import History
 from cara_audit.verify.record.roster import Summary, check_roster
 from cara_audit.verify.record.study import Study
 from cara_audit.verify.record.timestamp import Stamp, check_timestamp
+from cara_audit.verify.records import Records
 from cara_audit.verify.synthetic.contrasts import contrast_tables
 from cara_audit.verify.synthetic.freeze import freeze
 from cara_audit.verify.synthetic.secret import check_secret
@@ -93,6 +94,7 @@ class Verification:
         self.stamp: Stamp | None = None
         self.covered: int | None = None
         self.facts: Facts | None = None
+        self.records: Records | None = None
         self.compared: Compared | None = None
         # Until its stage has run to the end, a check can fail but not pass.
         self.unfinished = set(CHECKS)
@@ -133,6 +135,10 @@ class Verification:
         if not tally.failed.total():
             repeats = loads.repeats if loads else {}
             stamped_at = self.stamp.time if self.stamp else None
+            by_name = {outcome.name: outcome for outcome in outcomes}
+            cells = tuple(by_name[name] for name in study.cells if name in by_name)
+            cosigned_at = signed_at(self.cosignature) if self.cosignature else None
+            self.records = Records(study, cells, history, table, repeats, cosigned_at, stamped_at)
             self.facts = gather(study, outcomes, repeats, self.cosignature, table, history, stamped_at)
             if self.request.own:
                 self.compared = check_own(self.facts, table, self.request.own, tally)
@@ -246,6 +252,7 @@ class Verification:
             checks=checks,
             not_recomputed=dict(sorted((+tally.trusted).items())),
             facts=facts,
+            records=None if verdict == "failed" else self.records,
             grounds=grounds,
             own=self.compared,
         )

@@ -161,11 +161,23 @@ def test_the_horizon_and_the_rules_are_shown(verify, ledger_path):
 @pytest.mark.parametrize(
     "name", ["synthetic", "ruled", "drained", "ahead", "guarded", "stamped", "consolidated"]
 )
-def test_a_verdict_is_short_and_drops_no_warning(name, verify, ledger_path):
-    out = verify(ledger_path(name), "--quick")[1]
-    assert sum(" -> " not in line for line in out.splitlines()) <= 35
-    warnings = verify(ledger_path(name), "--quick", "--json")[1]["warnings"]
-    assert all(warning in " ".join(out.split()) for warning in warnings)
+def test_the_short_verdict_has_every_warning_and_caveat_whole(name, verify, ledger_path):
+    assert left_unsaid(verify, ledger_path(name)) == []
+
+
+def left_unsaid(verify, ledger):
+    out = " ".join(word for word in verify(ledger, "--quick")[1].split() if word != ">")
+    full = verify(ledger, "--quick", "--json")[1]
+    due = [sentence for key in ("findings", "warnings", "advice", "rests_on") for sentence in full[key]]
+    due += [item["claim"] for item in full["not_recomputed"]] + full["study"]["signers_warnings"]
+    return [sentence for sentence in due if sentence not in out]
+
+
+def test_the_signers_warnings_are_neither_cut_nor_dropped(verify, honest, tmp_path):
+    f = honest("ruled")
+    f.source["warnings"] = [f"Doubt {k}: {'and so on, ' * 50}until the end of {k}." for k in range(12)]
+    f.repair_study()
+    assert left_unsaid(verify, f.publish(tmp_path)) == []
 
 
 def test_an_evacuation_whose_repair_was_rejected_has_no_guarantee(verify, tmp_path):
