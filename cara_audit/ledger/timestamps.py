@@ -92,17 +92,19 @@ def request_token(url: str, message: bytes) -> bytes:
     try:
         token = read_token(answer)
         if not token.stamps(message):
-            raise MalformedError("the time stamp is for another message")
+            raise MalformedError("the time stamp is for another message", code="stamp-message")
         if token.nonce != request.nonce:
-            raise MalformedError("the time stamp answers another request: its nonce differs")
+            raise MalformedError(
+                "the time stamp answers another request: its nonce differs", code="stamp-nonce"
+            )
         check_signature(token)
-    except MalformedError as error:
-        raise UndecidedError(f"the time-stamp authority {url} answered wrongly: {error}") from None
+    except (MalformedError, UndecidedError) as error:
+        fault = "answered wrongly" if isinstance(error, MalformedError) else "cannot be used"
+        text = f"the time-stamp authority {url} {fault}: {error}"
+        raise UndecidedError(text, code=error.code, **error.fields) from None
     return answer
 
 
 def latest_time(token: bytes) -> int:
     """In seconds since 1970, the latest that the stamp can have been made, by its own account."""
-    read = read_token(token)
-    accuracy = -(-read.accuracy // 10**6)
-    return read.time + 1 + accuracy  # the 1 stands for the fraction of a second that was dropped
+    return read_token(token).latest

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import is_dataclass
 from typing import Any
 
+from cara_audit.errors import UndecidedError
 from cara_audit.verify.checks import CHECKS, Check, Failure
 
 FAILURES_LISTED = 20
@@ -53,6 +54,12 @@ class Tally:
         self.partial: set[str] = set()
         self._failures: dict[str, list[Failure]] = defaultdict(list)
         self._spare = SMALL_EFFORT
+        self._undecided: UndecidedError | None = None
+
+    def leave_undecided(self, check: str, cause: UndecidedError) -> None:
+        """The other checks go on, since one of them may still fail the ledger."""
+        self.partial.add(check)
+        self._undecided = cause
 
     def affords(self, effort: int) -> bool:
         """One failure settles the verdict. From then on only a little more is done, to show what is wrong."""
@@ -112,4 +119,7 @@ class Tally:
         return Check(check, "not_checked", *counts, ())
 
     def results(self) -> tuple[Check, ...]:
+        """Raises UndecidedError if a check was left undecided and none has failed."""
+        if self._undecided and not self.failed.total():
+            raise self._undecided
         return tuple(self._result(check) for check in CHECKS)

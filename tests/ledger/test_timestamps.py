@@ -3,6 +3,7 @@
 import hashlib
 import random
 import socket
+import subprocess
 
 import pytest
 from cryptography import x509
@@ -12,8 +13,8 @@ from rfc3161_client import HashAlgorithm, TimestampRequestBuilder
 from cara_audit.errors import InputError, MalformedError, UndecidedError
 from cara_audit.ledger import timestamps
 from cara_audit.ledger.timestamps import check_url, latest_time, request_token
-from cara_audit.ledger.tokens import check_signature, read_roots, read_token
-from tests.authority import closed_url, serving
+from cara_audit.ledger.tokens import check_signature, elements, read_roots, read_token
+from tests.authority import SIGNER, closed_url, part, rebuilt, serving, with_impostor, with_mods
 from tests.shared import SHARED
 
 REAL = SHARED / "vectors" / "timestamps"
@@ -58,11 +59,37 @@ def test_a_root_inside_the_token_is_not_trusted(authority, tmp_path):
     with serving(tmp_path) as other:
         with open(tmp_path / "tsa.cnf", "a") as config:
             config.write("certs = root.pem\n")
-        token = read_token(request_token(other.url, MESSAGE))
+        token = read_token(other.stamp(query()))
     assert len(token.certificates) == 2
     assert check_signature(token, roots_of(other.root))
-    with pytest.raises(MalformedError, match="certificate is not accepted"):
+    with pytest.raises(MalformedError) as refusal:
         check_signature(token, roots_of(authority.root))
+    assert refusal.value.code == "stamp-certificate"
+
+
+@pytest.mark.parametrize("issuer", ["Example root", "EXAMPLE ROOT", "Example   root"])
+def test_no_certificate_takes_the_name_of_the_one_that_is_verified(authority, issuer):
+    forged = with_impostor(request_token(authority.url, MESSAGE), issuer)
+    with pytest.raises(MalformedError) as refusal:
+        check_signature(read_token(forged), roots_of(authority.root))
+    assert refusal.value.code == "stamp-signer"
+
+
+def test_another_issuer_may_use_the_same_serial(authority):
+    reply = request_token(authority.url, MESSAGE)
+    both = rebuilt(with_impostor(reply, "Another"), (*SIGNER, 1), elements(part(reply, (*SIGNER, 1))))
+    assert check_signature(read_token(both), roots_of(authority.root)) == "CN=Example authority"
+
+
+@pytest.mark.parametrize("form", ["with_pss", "with_key_id", "with_mods"])
+def test_a_valid_token_that_the_library_cannot_check_is_unsupported(authority, form):
+    authority.spoil = getattr(authority, form, with_mods)
+    token = part(authority.stamp(query()), (1,))
+    by_openssl = ["openssl", "cms", "-verify", "-inform", "DER", "-purpose", "any", "-CAfile", authority.root]
+    subprocess.run(by_openssl, input=token, check=True, capture_output=True)
+    with pytest.raises(UndecidedError) as refusal:
+        request_token(authority.url, MESSAGE)
+    assert refusal.value.code == "stamp-unsupported"
 
 
 @pytest.mark.parametrize(
@@ -113,38 +140,40 @@ def test_errors_and_redirects_are_not_followed(authority, status):
 
 
 @pytest.mark.parametrize(
-    ("spoil", "cause"),
+    ("spoil", "code"),
     [
-        (lambda reply: b"", "not an RFC 3161 response"),
-        (lambda reply: b"<html>Sign in</html>", "not an RFC 3161 response"),
-        (lambda reply: reply[:-1], "not an RFC 3161 response"),
-        (lambda reply: reply + b"\0", "not an RFC 3161 response"),
-        (lambda reply: reply + bytes(1 << 16), "longer than"),
-        (lambda reply: reply[:-1] + bytes([reply[-1] ^ 1]), "signature does not hold"),
-        (lambda reply: reply.replace(b"20231114", b"20221114"), "signature does not hold"),
+        (lambda reply: b"", "stamp-form"),
+        (lambda reply: b"<html>Sign in</html>", "stamp-form"),
+        (lambda reply: reply[:-1], "stamp-form"),
+        (lambda reply: reply + b"\0", "stamp-form"),
+        (lambda reply: reply + bytes(1 << 16), "stamp-size"),
+        (lambda reply: reply[:-1] + bytes([reply[-1] ^ 1]), "stamp-signature"),
+        (lambda reply: reply.replace(b"20231114", b"20221114"), "stamp-signature"),
     ],
 )
-def test_a_spoilt_answer_is_not_kept(authority, spoil, cause):
+def test_a_spoilt_answer_is_not_kept(authority, spoil, code):
     authority.spoil = spoil
-    with pytest.raises(UndecidedError, match=f"answered wrongly: .*{cause}"):
+    with pytest.raises(UndecidedError) as refusal:
         request_token(authority.url, MESSAGE)
+    assert refusal.value.code == code
 
 
 @pytest.mark.parametrize(
-    ("other", "cause"),
+    ("other", "code"),
     [
-        (query(), "nonce"),
-        (query(b"x"), "another message"),
-        (query(algorithm=HashAlgorithm.SHA512), "granted"),
+        (query(), "stamp-nonce"),
+        (query(b"x"), "stamp-message"),
+        (query(algorithm=HashAlgorithm.SHA512), "stamp-refused"),
     ],
     ids=["replayed", "another message", "refused"],
 )
-def test_an_answer_to_another_request_is_not_kept(authority, other, cause):
+def test_an_answer_to_another_request_is_not_kept(authority, other, code):
     authority.now = None
     reply = authority.stamp(other)
     authority.spoil = lambda _: reply
-    with pytest.raises(UndecidedError, match=cause):
+    with pytest.raises(UndecidedError) as refusal:
         request_token(authority.url, MESSAGE)
+    assert refusal.value.code == code
 
 
 def test_a_certificate_is_judged_at_the_time_of_the_token(authority):
@@ -164,7 +193,7 @@ def test_no_changed_bit_changes_what_a_token_proves(authority):
         try:
             token = read_token(bytes(changed))
             check_signature(token, roots if place % 2 else ())
-        except MalformedError:
+        except (MalformedError, UndecidedError):
             continue
         assert (token.time, token.accuracy, token.stamps(MESSAGE)) == (NOW, 10**6, True)
 

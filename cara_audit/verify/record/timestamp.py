@@ -64,26 +64,23 @@ def check_timestamp(history: History, root: bytes | None, tally: Tally) -> Stamp
     if stamped is None:
         tally.fail("timestamp", "time stamp", "a start entry before it, on a dated history", "none", seq)
         return None
+    message, begins = stamped
     try:
         token = tokens.read_token(_decode(body.token))
+        what = "what is stamped"
+        tally.require("timestamp", token.stamps(message), what, "the checkpoint at `start`", "another", seq)
+        what = "latest time of the stamp, in seconds since 1970"
+        expected = f"no later than the span's start, {begins // MILLION}"
+        tally.require("timestamp", token.latest * MILLION <= begins, what, expected, token.latest, seq)
         if not (roots or token.certificates):
-            raise UndecidedError("the time stamp holds no certificate, so it needs the authority's own")
+            text = "the time stamp holds no certificate, so it needs the authority's own"
+            raise UndecidedError(text, code="stamp-signer")
         authority = tokens.check_signature(token, roots)
     except MalformedError as error:
         expected = "one that leads to your root" if roots else "a signed one"
         tally.fail("timestamp", "time stamp", expected, error, seq)
         return None
-    message, begins = stamped
-    latest = token.time + 1 + (token.accuracy + MILLION - 1) // MILLION
-    ours = tally.require(
-        "timestamp", token.stamps(message), "what is stamped", "the checkpoint at `start`", "another", seq
-    )
-    in_time = tally.require(
-        "timestamp",
-        latest * MILLION <= begins,
-        "latest time of the stamp, in seconds since 1970",
-        f"no later than the span's start, {begins // MILLION}",
-        latest,
-        seq,
-    )
-    return Stamp(token.time, authority, pinned=bool(roots)) if ours and in_time else None
+    except UndecidedError as error:
+        tally.leave_undecided("timestamp", error)
+        return None
+    return None if tally.failed["timestamp"] else Stamp(token.time, authority, pinned=bool(roots))

@@ -16,7 +16,7 @@ from cara_audit.ledger import keys
 from cara_audit.ledger.reader import open_ledger
 from cara_audit.ledger.timestamps import request_token
 from tests import studies
-from tests.authority import closed_url, serving
+from tests.authority import closed_url, serving, with_mods
 from tests.conftest import NOW
 from tests.verify.forger import Forgery
 
@@ -143,6 +143,20 @@ def test_a_token_without_its_certificate_needs_the_auditors(forgery, authority, 
     assert judge(forgery, timestamp_root=root + signer).verdict == "verified"
 
 
+@pytest.mark.parametrize("form", ["with_pss", "with_mods"])
+def test_an_unsupported_token_decides_nothing_and_hides_no_failure(forgery, authority, judge, form):
+    respell = getattr(authority, form, with_mods)
+    put(forgery, respell(request_token(authority.url, message(forgery))))
+    for root in (None, authority.root.read_bytes()):
+        with pytest.raises(UndecidedError) as undecided:
+            judge(forgery, timestamp_root=root)
+        assert (undecided.value.code, undecided.value.exit_code) == ("stamp-unsupported", 3)
+    forgery.loads[0, -1] += 1
+    assert "later" in failures(judge(forgery))
+    put(forgery, respell(request_token(authority.url, b"another message")))
+    assert "timestamp" in failures(judge(forgery))
+
+
 def test_a_root_does_not_pass_a_ledger_with_no_stamp(authority, tmp_path):
     unstamped = Path(__file__).parents[2] / "format2" / "drained"
     assert list(failures(cara_audit.verify(unstamped, timestamp_root=authority.root))) == ["timestamp"]
@@ -175,6 +189,8 @@ def test_resume_asks_again_while_the_span_has_not_begun(authority, tmp_path, cap
         commit(folder, authority.url)
     authority.status = 200
     authority.spoil = lambda reply: reply[:-1]
+    assert resume(folder, capsys)[0] == 3
+    authority.spoil = authority.with_pss
     assert resume(folder, capsys)[0] == 3
     authority.spoil = None
     authority.now = NOW + 86400  # a token that `verify` would refuse
