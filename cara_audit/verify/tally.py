@@ -2,8 +2,10 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import is_dataclass
 from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import asdict
 
 from cara_audit.errors import UndecidedError
 from cara_audit.verify.checks import CHECKS, Check, Failure
@@ -26,8 +28,8 @@ def differences(expected: Any, found: Any, path: str) -> Iterator[tuple[str, Any
     """Every place where two records or JSON values differ. `true` differs from `1`."""
     if type(expected) is not type(found):
         yield path, _written(expected), _written(found)
-    elif is_dataclass(expected):
-        yield from differences(vars(expected), vars(found), path)
+    elif isinstance(expected, Struct):
+        yield from differences(asdict(expected), asdict(found), path)
     elif isinstance(expected, dict):
         if missing := sorted(expected.keys() - found.keys()):
             yield path, f"the keys {missing}", "none of them"

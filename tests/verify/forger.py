@@ -16,9 +16,9 @@ from cara_audit.ledger import merkle, notes, rows
 from cara_audit.ledger.entries import GENESIS, Entry, array_digest, canonical, entry_hash, signed_bytes
 from cara_audit.ledger.export import entry_line
 from cara_audit.ledger.reader import open_ledger
-from cara_audit.verify.record import entries as bodies
 from cara_audit.verify.record.roster import Summary
 from cara_audit.verify.record.study import register
+from cara_audit.verify.record.upgrade import read_entry
 from cara_audit.verify.tally import Tally
 from cara_audit.verify.verifier import tables
 
@@ -177,13 +177,13 @@ class Forgery:
             item.body["totals"].append({key: str(value) for key, value in totals.items()})
 
     def repair_analysis(self):
-        study = register(bodies.read("register", self.registration), Tally())
+        study = register(read_entry("register", self.registration), Tally())
         summaries = {name: Summary(cell) for name, cell in study.cells.items() if not cell.development}
         for item in self.items:
             if item.kind == "later":
-                study = replace(study, later=bodies.read("later", item.body, study.dialect))
+                study = replace(study, later=read_entry("later", item.body, study.conventions))
             elif item.kind != "open" and item.cell in summaries:
-                summaries[item.cell].add(bodies.read(item.kind, item.body, study.dialect))
+                summaries[item.cell].add(read_entry(item.kind, item.body, study.conventions))
         self.find("analysis").body["tables"] = tables(study, list(summaries.values()))
 
     def repair_digests(self):

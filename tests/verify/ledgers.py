@@ -83,13 +83,14 @@ _MAKERS = {
 }
 NAMES = tuple(_MAKERS)
 FLEETS = ("placement", "ruled", "drained", "ahead")
-FORMAT_1 = Path(__file__).parents[1] / "format1"
+KEPT = Path(__file__).parents[1]
+FORMAT_1 = KEPT / "format1"
 
 
 def make(name, folder):
     """The path of an honest ledger that `SIGNER` signed. "format1/fleet" is that kept ledger, signed anew."""
-    if name.startswith("format1/"):
-        old = Forgery.read(FORMAT_1 / name.removeprefix("format1/"), SIGNER)
+    if name.startswith("format"):
+        old = Forgery.read(KEPT / name, SIGNER)
         old.registration["signer"] = public_bytes(SIGNER).hex()
         return old.write(folder / "export")
     pem, form = serialization.Encoding.PEM, serialization.PublicFormat.SubjectPublicKeyInfo

@@ -7,7 +7,14 @@ from types import SimpleNamespace
 
 from cara_audit.verify.decision.rules import Rulebook
 from cara_audit.verify.record.registration import Allowed, Closed, Inventory, Partition, Placement, Widths
-from cara_audit.verify.record.shapes import dialect_of, read
+from cara_audit.verify.record.shapes import read
+
+
+def equal_hosts(hosts, **given):
+    """Equal hosts, and no rule but those given."""
+    bare = dict.fromkeys(Inventory.__struct_fields__, ()) | dict.fromkeys(("zones", "widths", "memory"))
+    bare.update(capacities=(2**44,) * hosts, clusters=("",) * hosts, mend=False, failover=False)
+    return Inventory(**bare | given)
 
 
 def some_of(rng, count, size):
@@ -44,7 +51,7 @@ def joined(vms, pairs):
 
 def page_of(f):
     """The rules that a forgery registers."""
-    inventory = read(Inventory, f.inventory, dialect_of(3))
+    inventory = read(Inventory, f.inventory)
     return Page(inventory, f.source["placement"]["action"], 0, f.settings["max_moves"])
 
 

@@ -5,12 +5,13 @@ import json
 from dataclasses import replace
 
 import pytest
+from msgspec import structs
 
 import cara_audit
 from cara_audit.verify import cells as checking
 from cara_audit.verify.checks import CELL_CHECKS, SKIPPED_WHEN_QUICK
-from cara_audit.verify.record import entries
 from cara_audit.verify.record.shapes import ShapeError
+from cara_audit.verify.record.upgrade import read_entry
 from tests import studies
 from tests.verify.catalog import OF_A_FLEET, OF_A_LADDER
 
@@ -34,7 +35,8 @@ def records_of(folder, run):
 
 def check_cell(record, quick):
     typed = {
-        kind: (seq, entries.read(kind, body, record.dialect)) for kind, (seq, body) in record.entries.items()
+        kind: (seq, read_entry(kind, body, record.conventions))
+        for kind, (seq, body) in record.entries.items()
     }
     return checking.check_cell(replace(record, entries=typed), quick)[0]
 
@@ -136,8 +138,8 @@ def test_a_false_claim_of_no_result_fails_in_full_and_is_counted_when_quick(cell
 def test_a_search_is_capped_one_past_its_cap(cells, count, cap):
     record = cells["released"]
     most = max(p["work"][count] for p in record.entries["search"][1]["policies"].values() if p["work"])
-    assert failed(replace(record, settings=replace(record.settings, **{cap: most}))) == set()
-    assert "prefix" in failed(replace(record, settings=replace(record.settings, **{cap: most - 1})))
+    assert failed(replace(record, settings=structs.replace(record.settings, **{cap: most}))) == set()
+    assert "prefix" in failed(replace(record, settings=structs.replace(record.settings, **{cap: most - 1})))
 
 
 @pytest.mark.parametrize("kind", ["commit", "decision", "evaluation"])
@@ -191,7 +193,7 @@ def test_every_field_is_pinned_and_no_value_crashes(cells, which):
             for other in changes(value, path[-1]):
                 forged = edited(record, path, lambda _, other=other: other)
                 try:
-                    entries.read(kind, forged.entries[kind][1], record.dialect)
+                    read_entry(kind, forged.entries[kind][1], record.conventions)
                 except ShapeError:
                     continue
                 tried += 1

@@ -1,16 +1,18 @@
 """Change each field of each kind of entry, sign again, and expect a failure."""
 
-import dataclasses
 import functools
 import re
 
 import numpy as np
 import pytest
+from msgspec import structs
 
 from cara_audit.verify import tally
 from cara_audit.verify.record import entries, history, registration
 from cara_audit.verify.record.entries import BODIES
+from cara_audit.verify.record.shapes import Record
 from cara_audit.verify.record.study import register
+from cara_audit.verify.record.upgrade import read_entry
 
 # "Fields that may vary" in docs/format.md. First, those that vary freely.
 MAY_VARY = {
@@ -159,21 +161,19 @@ def test_the_sweep_reaches_every_field_of_every_record(honest):
     reached = set()
     for ledger, kinds in SWEEPS.items():
         f = honest(ledger)
-        study = register(entries.read("register", f.registration), tally.Tally())
+        study = register(read_entry("register", f.registration), tally.Tally())
         for kind in kinds.split():
             body = target(f, ledger, kind).body
-            typed = entries.read(kind, body, study.dialect)
+            typed = read_entry(kind, body, study.conventions)
             if kind == "register":
-                typed = dataclasses.replace(typed, settings=study.settings, source=study.source)
+                typed = structs.replace(typed, settings=study.settings, source=study.source)
             for *steps, last in fields(body):
                 holder = typed
                 for step in steps:
-                    holder = vars(holder)[step] if dataclasses.is_dataclass(holder) else holder[step]
+                    holder = getattr(holder, step) if isinstance(holder, Record) else holder[step]
                 reached.add((type(holder), last))
     records = {
-        x for module in (entries, registration) for x in vars(module).values() if dataclasses.is_dataclass(x)
+        x for module in (entries, registration) for x in vars(module).values() if type(x) is type(Record)
     }
-    records = {x for x in records if getattr(x, "__name__", "Rule") not in ("Rule", "OfCell", "WithRows")}
-    assert {
-        (record, field.name) for record in records for field in dataclasses.fields(record)
-    } - reached == set()
+    records -= {entries.OfCell, entries.WithRows}
+    assert {(record, name) for record in records for name in record.__struct_fields__} - reached == set()

@@ -19,7 +19,7 @@ from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.decision.rules import Rulebook, rules_of
 from cara_audit.verify.record.cells import CellRecord, most_actions
 from cara_audit.verify.record.entries import Body, Incumbent, Member, Model, Search, WithRows
-from cara_audit.verify.record.shapes import Action, Dialect
+from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.tally import LINE, differences
 
 B = TypeVar("B", bound=Body)
@@ -234,7 +234,7 @@ class Audit:
 
     @cached_property
     def release_rule(self) -> ReleaseRule:
-        summed = Dialect.CLAIMS in self.record.dialect
+        summed = self.record.conventions.states_claims
         blocked = summed and self.source.kind == "history"
         return ReleaseRule(self.settings, self.scale, blocked, summed, self.quick)
 

@@ -1,12 +1,13 @@
 """The release rule: which burdens are claimed, the block test, and whether a test releases."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
 from math import ceil
 
 import numpy as np
+from msgspec.structs import replace
 
 from cara_audit.verify.decision import endpoints, lattice
 from cara_audit.verify.decision.endpoints import R, S, Scale, V
@@ -44,8 +45,8 @@ def block_test(
 class ReleaseRule:
     settings: Settings
     scale: Scale
-    blocked: bool  # a history in format 2, which has the block test
-    summed: bool  # users' data in format 2, whose tests record the summed differences
+    blocked: bool  # the block test is due
+    summed: bool  # tests record the summed differences
     quick: bool = False
 
     def test(self, incumbent: np.ndarray, candidate: np.ndarray, plans: Sequence[int]) -> Certificate:

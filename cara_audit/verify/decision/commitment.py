@@ -1,8 +1,9 @@
 """The `commit` entry: the routed actions, the Guard, the claims, and what is forwarded to Certification."""
 
-from dataclasses import replace
 from fractions import Fraction
 from functools import cache
+
+from msgspec.structs import replace
 
 from cara_audit.verify.decision import endpoints
 from cara_audit.verify.decision.audit import Audit, item, listed, named
@@ -18,7 +19,6 @@ from cara_audit.verify.record.entries import (
     Search,
     WithRows,
 )
-from cara_audit.verify.record.shapes import Dialect
 
 
 def _routed(audit: Audit, proposer: str) -> str | Member:
@@ -51,7 +51,7 @@ def expect_rows(audit: Audit, body: WithRows, read: bool) -> None:
 
 
 def check_blocks(audit: Audit, body: Commit) -> None:
-    if body.blocks or (Dialect.CLAIMS in audit.record.dialect and audit.source.kind == "history"):
+    if body.blocks or (audit.record.conventions.states_claims and audit.source.kind == "history"):
         with audit.checking("blocks", "commit"):
             blocks = blocks_on(audit.settings.certification_scenes, audit.scale.level)
             audit.expect("commit.blocks", blocks if audit.release_rule.blocked else None, body.blocks)
@@ -79,7 +79,7 @@ def check_commit(audit: Audit, body: Commit) -> None:
             raw, vetoes = guard(claim.action)
             audit.expect(f"{what}.raw", raw, claim.raw)
             audit.expect(f"{what}.vetoes", vetoes, claim.vetoes)
-        if Dialect.CLAIMS in audit.record.dialect:
+        if audit.record.conventions.states_claims:
             with audit.checking("claims", "commit"):
                 claimed, projection = claims(claim.action, claim.plans)
                 audit.expect(f"{what}.claims", claimed, claim.claims)
@@ -107,5 +107,5 @@ def check_commit(audit: Audit, body: Commit) -> None:
                 outcome = _outcome(*guard(position), claims(position, member.plans)[0])
                 expected = replace(claim, outcome=outcome, action=position, plans=member.plans)
             else:
-                expected = Commitment(member, None, None, None, None)
+                expected = Commitment.unrouted(member)
             audit.expect(f"commit.policies.{proposer}", expected, claim)

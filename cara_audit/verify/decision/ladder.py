@@ -98,7 +98,7 @@ def check_commit(audit: Audit, body: Commit) -> None:
     check_blocks(audit, body)
     with audit.checking("commitment", "commit"):
         forwarded = bool(present(body.ladder, "commit.ladder", "a ladder").rungs)
-        commitment = Commitment("forwarded" if forwarded else "empty", None, None, None, None)
+        commitment = Commitment.unrouted("forwarded" if forwarded else "empty")
         audit.expect("commit.policies", {"cara": commitment}, body.policies)
         audit.expect("commit.bank", f"{body.cell}/certification" if forwarded else None, body.bank)
         audit.expect("commit.scenes", audit.settings.certification_scenes, body.scenes)

@@ -12,7 +12,7 @@ from cara_audit.verify.decision.necessary import (
 )
 from cara_audit.verify.decision.rules import Rulebook
 from cara_audit.verify.record.entries import Commit, Model, Moves
-from cara_audit.verify.record.shapes import Action, Dialect
+from cara_audit.verify.record.shapes import Action
 from cara_audit.words import quoted
 
 CHOSEN = "sets of necessary moves that the signer chose, checked only to be sound and to have none to spare"
@@ -22,7 +22,7 @@ def check_reference(audit: Audit, rules: Rulebook, body: Model) -> None:
     with audit.checking("evacuation", "model"):
         audit.expect("model.hosts", audit.scale.hosts, body.hosts)
         search = named(audit.record.loads, "search", "banks")
-        if Dialect.FORMAT_3 not in audit.record.dialect:
+        if audit.record.conventions.always_evacuates:
             evacuation = present(evacuation_of(rules, search), "the evacuation", "a way to place every VM")
             if excess := too_many_moves(rules, evacuation):
                 audit.fail("the evacuation", "no more moves than max_moves", excess)

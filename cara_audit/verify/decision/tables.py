@@ -8,7 +8,6 @@ from typing import Any
 from cara_audit.verify.decision.reals import mean, real, square_root
 from cara_audit.verify.record.entries import OUTCOMES
 from cara_audit.verify.record.roster import ENDPOINTS, Summary
-from cara_audit.verify.record.shapes import Dialect
 from cara_audit.verify.record.study import Study
 from cara_audit.verify.tally import Tally
 
@@ -30,7 +29,7 @@ def _policy(study: Study, cells: Sequence[Summary], policy: str) -> Row:
 def _flow(study: Study, cells: Sequence[Summary], policy: str) -> Row:
     counts = Counter(cell.outcomes[policy] for cell in cells)
     rerouted = sum(policy in cell.rerouted for cell in cells)
-    outcomes = (name for name in OUTCOMES if name != "unpromising" or Dialect.CLAIMS in study.dialect)
+    outcomes = (name for name in OUTCOMES if name != "unpromising" or study.conventions.states_claims)
     return {"policy": policy, **{outcome: counts[outcome] for outcome in outcomes}, "rerouted": rerouted}
 
 

@@ -10,15 +10,14 @@ from cara_audit.errors import MalformedError, UndecidedError
 from cara_audit.ledger.entries import array_digest, entry_hash
 from cara_audit.ledger.reader import Ledger
 from cara_audit.verify.checks import CELL_CHECKS
-from cara_audit.verify.record import entries
 from cara_audit.verify.record.entries import MOST_RUNGS, Body, Freeze
 from cara_audit.verify.record.history import History, Rows
 from cara_audit.verify.record.order import Order
 from cara_audit.verify.record.registration import POLICIES, Settings, Source
 from cara_audit.verify.record.seeds import keys_of
-from cara_audit.verify.record.shapes import Dialect
 from cara_audit.verify.record.spans import banks_of
 from cara_audit.verify.record.study import Cell, Study
+from cara_audit.verify.record.upgrade import Conventions, read_entry
 from cara_audit.verify.tally import Tally
 
 # A query costs about the same for one entry as for a run of hundreds, so cells are fetched together.
@@ -34,7 +33,7 @@ class CellRecord:
     cell: Cell
     settings: Settings
     source: Source
-    dialect: Dialect
+    conventions: Conventions
     generators: tuple[str, ...]  # the order in force
     keys: dict[str, bytes]  # synthetic: the key of each opened bank by role, and "environment"
     loads: dict[str, np.ndarray]  # data: int64 [scene, vm, time] by role
@@ -55,7 +54,7 @@ class PackedCell:
 
     def unpack(self) -> CellRecord:
         read = {
-            kind: (seq, entries.read(kind, json.loads(text), self.record.dialect))
+            kind: (seq, read_entry(kind, json.loads(text), self.record.conventions))
             for kind, (seq, text) in self.bodies.items()
         }
         return replace(self.record, entries=read)
@@ -177,7 +176,7 @@ def packed_cells(
                 cell=cell,
                 settings=study.settings,
                 source=study.source,
-                dialect=study.dialect,
+                conventions=study.conventions,
                 generators=frozen[1].order if frozen else study.settings.generators,
                 keys=keys_of(cell, history.seeds, cosignature) if study.synthetic else {},
                 loads={} if table is None else banks_of(study, cell, table),

@@ -12,7 +12,7 @@ from cara_audit.verify.record import spans
 from cara_audit.verify.record.entries import Later, Start
 from cara_audit.verify.record.history import History
 from cara_audit.verify.record.registration import Data
-from cara_audit.verify.record.study import Cell, Study, most_loads
+from cara_audit.verify.record.study import Cell, Study
 from cara_audit.verify.tally import Tally
 from cara_audit.words import quoted
 
@@ -127,7 +127,8 @@ def check_loads(ledger: Ledger, history: History, cosignature: bytes | None, tal
     entry = history.single(Later)
     if study is None or not isinstance(source := study.source, Data):
         return None
-    caveat = CAVEATS["trace" if study.format == 1 and source.kind == "history" else source.kind]
+    as_trace = study.conventions.history_is_a_trace
+    caveat = CAVEATS["trace" if as_trace and source.kind == "history" else source.kind]
     tally.equal("data", "caveat", caveat, source.caveat, 0)
     if entry and not (study.later and _check_span(study, source, *entry, cosignature, tally)):
         return None
@@ -136,7 +137,7 @@ def check_loads(ledger: Ledger, history: History, cosignature: bytes | None, tal
         return None
     if not tally.affords(len(source.vms) * stored):
         return None
-    within(len(source.vms) * stored, most_loads(study.format), "stored loads")
+    within(len(source.vms) * stored, study.conventions.most_loads, "stored loads")
     table = ledger.loads(len(source.vms), stored)
     tally.equal("data", "digest of the loads", array_digest(table[:, : source.steps]), source.digest, 0)
     if entry:
@@ -149,5 +150,5 @@ def check_loads(ledger: Ledger, history: History, cosignature: bytes | None, tal
             return None
     repeats, between_roles = spans.count_repeats(study, table)
     registered = repeats["learning"] if source.ahead else repeats.total()
-    tally.equal("data", "repeats", between_roles if study.format == 1 else registered, source.repeats, 0)
+    tally.equal("data", "repeats", between_roles if as_trace else registered, source.repeats, 0)
     return Loads(table, repeats)

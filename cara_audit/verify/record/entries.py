@@ -1,9 +1,8 @@
 """The body of each kind of entry: docs/format.md as types. `shapes` says how each type is written."""
 
-from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
-from cara_audit.verify.record import shapes
+from cara_audit.ledger.entries import FORMAT
 from cara_audit.verify.record.registration import (
     GENERATORS,
     MOST_VMS,
@@ -17,18 +16,16 @@ from cara_audit.verify.record.registration import (
     increasing,
 )
 from cara_audit.verify.record.shapes import (
-    FLEET_3,
+    UNLESS_FORMER,
     Action,
     Big,
-    Dialect,
     Hex,
     Name,
-    Rule,
+    Record,
+    Ruled,
     Time,
     between,
-    dialect_of,
     one_of,
-    only_in,
     sized,
 )
 
@@ -43,23 +40,21 @@ Eighths = Annotated[tuple[Big, ...], sized(8)]
 Passes = Annotated[tuple[bool, ...], sized(4)]
 Moves = tuple[Annotated[tuple[int, ...], sized(2)], ...]  # each a VM and the host that it goes to
 Pool = tuple[Action, ...]
-_ALL_FIVE = Rule("a key for each generator", lambda by_name: len(by_name) == len(GENERATORS))
+_ALL_FIVE = sized(len(GENERATORS))
 
 
-class Body:
+class Body(Record, frozen=True):
     kind: ClassVar[str]
 
     def __init_subclass__(cls) -> None:
         cls.kind = cls.__name__.lower()
 
 
-@dataclass(frozen=True)
-class OfCell(Body):
+class OfCell(Body, frozen=True):
     cell: str
 
 
-@dataclass(frozen=True)
-class WithRows(OfCell):
+class WithRows(OfCell, frozen=True):
     """An entry that can have rows in the `burdens` table, on the bank of `role`."""
 
     role: ClassVar[str]
@@ -67,11 +62,10 @@ class WithRows(OfCell):
     rows: Hex | None
 
 
-@dataclass(frozen=True)
-class Register(Body):
+class Register(Body, frozen=True):
     """`study.register` reads the settings and the source, so that a bad range is its own failure."""
 
-    format: Annotated[int, between(1, 3)]
+    format: Annotated[int, between(1, FORMAT)]
     software: Annotated[str, sized(0, 64)]
     time: Time
     signer: Hex
@@ -82,17 +76,15 @@ class Register(Body):
     origin: str
     cells: tuple[str, ...]
     banks: dict[str, Hex]
-    authority: Annotated[str, sized(1, 2048)] | None = only_in(Dialect.FORMAT_3)
+    authority: Annotated[str, sized(1, 2048)] | None
 
 
-@dataclass(frozen=True)
-class Open(Body):
+class Open(Body, frozen=True):
     bank: str
     seed: Hex
 
 
-@dataclass(frozen=True)
-class Model(OfCell):
+class Model(OfCell, frozen=True):
     mean: tuple[tuple[int, ...], ...]
     variance: tuple[int, ...]
     factors: tuple[tuple[int, ...], ...]
@@ -100,28 +92,24 @@ class Model(OfCell):
     hosts: int
 
 
-@dataclass(frozen=True)
-class Direct(OfCell):
+class Direct(OfCell, frozen=True):
     pools: Annotated[dict[Generator, Pool], _ALL_FIVE]
     actions: Annotated[dict[Generator, Action | None], _ALL_FIVE]
 
 
-@dataclass(frozen=True)
-class Freeze(Body):
+class Freeze(Body, frozen=True):
     eligible: Annotated[dict[Generator, int], _ALL_FIVE]
     order: GeneratorOrder
 
 
-@dataclass(frozen=True)
-class Incumbent(OfCell):
+class Incumbent(OfCell, frozen=True):
     pools: dict[Annotated[str, one_of(*GENERATORS, "recomposition")], Pool]
     generator: Annotated[str, one_of(*GENERATORS, "placement")] | None
     action: Action
     hosts: int
 
 
-@dataclass(frozen=True)
-class Member:
+class Member(Record, frozen=True):
     """One action of a prefix."""
 
     action: Action
@@ -129,8 +117,7 @@ class Member:
     cells: Cells
 
 
-@dataclass(frozen=True)
-class Work:
+class Work(Record, frozen=True):
     blocks: int
     inventory: int
     opened: int
@@ -138,49 +125,46 @@ class Work:
     bounds: int
 
 
-@dataclass(frozen=True)
-class Proposal:
+class Proposal(Record, frozen=True):
     status: Literal["complete", "capped", "unresolved"]
     prefix: tuple[Member, ...]
     work: Work | None
 
 
-@dataclass(frozen=True)
-class Search(OfCell):
+class Search(OfCell, frozen=True):
     policies: dict[Policy, Proposal]
 
 
-@dataclass(frozen=True)
-class Portfolio:
+class Portfolio(Record, frozen=True):
     scores: tuple[tuple[Cells, ...], ...]  # by action, then fold
     portfolio: tuple[int, ...]
 
 
-@dataclass(frozen=True)
-class Cover(OfCell):
+class Cover(OfCell, frozen=True):
     policies: dict[Policy, Portfolio | None]
 
 
-@dataclass(frozen=True)
-class Choice:
+class Choice(Record, frozen=True):
     scores: tuple[Cells, ...]
     choice: int
 
 
-@dataclass(frozen=True)
-class Route(OfCell):
+class Route(OfCell, frozen=True):
     policies: dict[Policy, Choice | None]
 
 
-@dataclass(frozen=True)
-class Commitment:
+class Commitment(Record, frozen=True):
     outcome: Annotated[str, one_of(*HELD_BACK, "forwarded")]
     action: int | None
     plans: Plans | None
     raw: Big | None
     vetoes: tuple[Annotated[str, one_of(*BURDENS, "rho")], ...] | None
-    claims: tuple[Annotated[str, one_of(*BURDENS)], ...] | None = only_in(Dialect.CLAIMS)
-    projection: Cells | None = only_in(Dialect.CLAIMS)
+    claims: tuple[Annotated[str, one_of(*BURDENS)], ...] | None
+    projection: Cells | None
+
+    @classmethod
+    def unrouted(cls, outcome: str) -> "Commitment":
+        return cls(outcome, action=None, plans=None, raw=None, vetoes=None, claims=None, projection=None)
 
     @property
     def claimed(self) -> tuple[str, ...]:
@@ -188,14 +172,12 @@ class Commitment:
         return BURDENS if self.claims is None else self.claims
 
 
-@dataclass(frozen=True)
-class Blocks:
+class Blocks(Record, frozen=True):
     edges: Annotated[tuple[int, ...], sized(9)]
     bar: int
 
 
-@dataclass(frozen=True)
-class Rung:
+class Rung(Record, frozen=True):
     action: Action
     freed: Positions
     moves: Moves
@@ -203,8 +185,7 @@ class Rung:
     plan: Annotated[int, between(0, 255)]
 
 
-@dataclass(frozen=True)
-class Stop:
+class Stop(Record, frozen=True):
     """Why no further rung was found."""
 
     reason: Literal["load", "limit", "failover", "rule", "moves", "hosts", "candidate"]
@@ -212,89 +193,76 @@ class Stop:
     limit: int | None
 
 
-@dataclass(frozen=True)
-class Ladder:
+class Ladder(Record, frozen=True):
     budget: Budget
     rungs: Annotated[tuple[Rung, ...], sized(0, MOST_RUNGS)]
     stop: Stop
 
 
-@dataclass(frozen=True)
-class Commit(WithRows):
+class Commit(WithRows, frozen=True):
     role = "guard"
     policies: dict[Policy, Commitment]
     bank: str | None
     scenes: int
-    moves: tuple[Moves, ...] | None = only_in(Dialect.CLAIMS)
-    blocks: Blocks | None = only_in(Dialect.CLAIMS)
-    restarts: tuple[Action | None, ...] | None = only_in(FLEET_3)
-    ladder: Ladder | None = only_in(FLEET_3)
+    moves: tuple[Moves, ...] | None
+    blocks: Blocks | None
+    restarts: tuple[Action | None, ...] | None
+    ladder: Ladder | None
 
 
-@dataclass(frozen=True)
-class Start(Body):
+class Start(Body, frozen=True):
     first: int
 
 
-@dataclass(frozen=True)
-class Timestamp(Body):
+class Timestamp(Body, frozen=True):
     token: str
 
 
-@dataclass(frozen=True)
-class Witness(Body):
+class Witness(Body, frozen=True):
     note: str
 
 
-@dataclass(frozen=True)
-class Gone:
+class Gone(Record, frozen=True):
     """A VM that the later file lacks from this step on."""
 
     vm: int
     step: int
 
 
-@dataclass(frozen=True)
-class Added:
+class Added(Record, frozen=True):
     """A VM of the later file that was left out, and its load over Certification."""
 
     name: Name
     load: Big
 
 
-@dataclass(frozen=True)
-class Later(Body):
+class Later(Body, frozen=True):
     first: int
     steps: int
     digest: Hex
     notes: Notes
-    gone: Annotated[tuple[Gone, ...], increasing("vm")] = only_in(Dialect.FORMAT_3, ())
-    added: Annotated[tuple[Added, ...], sized(0, MOST_VMS), increasing("name")] = only_in(
-        Dialect.FORMAT_3, ()
-    )
-    filled: int = only_in(Dialect.FORMAT_3)  # None in format 2, which does not count them
+    gone: Ruled[tuple[Gone, ...], increasing("vm")]
+    added: Ruled[Annotated[tuple[Added, ...], sized(0, MOST_VMS)], increasing("name")]
+    filled: Ruled[int, UNLESS_FORMER]  # None where they were not counted
 
 
-@dataclass(frozen=True)
-class Certificate:
+class Certificate(Record, frozen=True):
     candidate_only: int
     incumbent_only: int
     cells: Cells
     passes: Passes
-    gains: Annotated[tuple[Big, ...], sized(5)] = only_in(Dialect.CLAIMS, ())
-    block_gains: Annotated[tuple[Eighths, ...], sized(4)] | None = only_in(Dialect.CLAIMS)
-    block_passes: Passes | None = only_in(Dialect.CLAIMS)
+    gains: Ruled[Annotated[tuple[Big, ...], sized(5)], UNLESS_FORMER]  # empty where no claims are stated
+    block_gains: Annotated[tuple[Eighths, ...], sized(4)] | None
+    block_passes: Passes | None
 
 
-@dataclass(frozen=True)
-class Terminal:
+class Terminal(Record, frozen=True):
     outcome: Annotated[str, one_of(*OUTCOMES, "incumbent")]
     action: int
     test: Certificate | None
 
 
-@dataclass(frozen=True)
-class TestedRung:
+class TestedRung(Record, frozen=True):
     overloads: int
     cell: Big
     bet_passes: bool
@@ -304,16 +272,14 @@ class TestedRung:
     passes: bool
 
 
-@dataclass(frozen=True)
-class Decision(WithRows):
+class Decision(WithRows, frozen=True):
     role = "certification"
     recovered: bool
     policies: dict[Policy, Terminal]
-    rungs: tuple[TestedRung, ...] | None = only_in(FLEET_3)
+    rungs: tuple[TestedRung, ...] | None
 
 
-@dataclass(frozen=True)
-class Totals:
+class Totals(Record, frozen=True):
     J: Big
     D: Big
     L: Big
@@ -326,30 +292,25 @@ class Totals:
     saturated: Big
 
 
-@dataclass(frozen=True)
-class Evaluation(WithRows):
+class Evaluation(WithRows, frozen=True):
     role = "evaluation"
     policies: dict[Annotated[str, one_of(*POLICIES, "evacuation")], int]
     totals: tuple[Totals, ...]
 
 
-@dataclass(frozen=True)
-class Shifted(Evaluation):
+class Shifted(Evaluation, frozen=True):
     role = "shifted"
 
 
-@dataclass(frozen=True)
-class Analysis(Body):
+class Analysis(Body, frozen=True):
     tables: dict[str, Any]  # each is compared whole, types included, with the one that the verifier builds
 
 
-@dataclass(frozen=True)
-class Resume(Body):
+class Resume(Body, frozen=True):
     time: Time
 
 
-@dataclass(frozen=True)
-class Close(Body):
+class Close(Body, frozen=True):
     time: Time
     secret: Hex | None
     seed: str | None
@@ -361,8 +322,7 @@ _OF_THE_STUDY = Register, Open, Freeze, Start, Timestamp, Witness, Later, Analys
 BODIES: dict[str, type[Body]] = {body.kind: body for body in (*_OF_A_CELL, *_OF_THE_STUDY)}
 
 
-def read(kind: str, value: dict[str, Any], dialect: Dialect = Dialect.NUMBERED) -> Body:
-    """The typed body of an entry of a known kind, or `ShapeError`. A `Study` gives the dialect."""
-    if kind == "register":
-        dialect = dialect_of(value.get("format"))
-    return shapes.read(BODIES[kind], value, dialect)
+def read(kind: str, value: Any, conventions: Any = None) -> Body:  # TEMPORARY
+    from importlib import import_module
+
+    return import_module("cara_audit.verify.record.upgrade").read_entry(kind, value, conventions)

@@ -8,7 +8,6 @@ from cara_audit.errors import MalformedError
 from cara_audit.ledger.entries import GENESIS, Entry, canonical, entry_hash, parse_body, signed_bytes
 from cara_audit.ledger.keys import fingerprint, signature_holds
 from cara_audit.verify.checks import CELL_CHECKS
-from cara_audit.verify.record import entries
 from cara_audit.verify.record.entries import (
     BODIES,
     Body,
@@ -24,8 +23,9 @@ from cara_audit.verify.record.entries import (
 from cara_audit.verify.record.order import Order
 from cara_audit.verify.record.roster import Summary
 from cara_audit.verify.record.seeds import check_reveal
-from cara_audit.verify.record.shapes import Dialect, ShapeError
+from cara_audit.verify.record.shapes import ShapeError
 from cara_audit.verify.record.study import Study, register, sha256
+from cara_audit.verify.record.upgrade import read_entry
 from cara_audit.verify.tally import Tally
 
 B = TypeVar("B", bound=Body)
@@ -60,14 +60,13 @@ class History:
         self.rows: dict[int, Rows] = {}
         self.unreadable: set[int] = set()
         self.misnumbered = False
-        self._dialect = Dialect.NUMBERED
         self._next = 0
         self._results: list[str] = []
 
     def add(self, entry: Entry) -> None:
         first = not self.hashes
         self._link(entry)
-        # With no study there is no dialect, and so nothing to say about a later body.
+        # With no study it is not known how a later body should be written.
         body = self._parse(entry) if first or self.study else None
         if first:
             self._tally.equal("order", "kind of the first entry", "register", entry.kind, entry.seq)
@@ -112,7 +111,7 @@ class History:
             return None
         try:
             value = parse_body(entry.body)
-            return entries.read(entry.kind, value, self._dialect)
+            return read_entry(entry.kind, value, self.study.conventions if self.study else None)
         except MalformedError as error:
             self._tally.fail("schema", entry.kind, "canonical JSON", error, entry.seq)
         except ShapeError as error:
@@ -132,8 +131,7 @@ class History:
             self._tally.partial.add("schema")
         else:
             self.order = Order(self.study, self._tally)
-            self._dialect = self.study.dialect
-            if Dialect.CLAIMS in self._dialect:
+            if self.study.conventions.states_claims:
                 self._results.append(sha256("source\n" + canonical({k: body.source[k] for k in IN_DIGEST})))
             self.summaries = {name: Summary(cell) for name, cell in self.study.cells.items()}
 

@@ -1,6 +1,5 @@
 """The settings and the source of a registration, with their ranges: docs/format.md as types."""
 
-from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from math import inf
@@ -10,14 +9,15 @@ from cara_audit.verify.record.shapes import (
     DISTINCT,
     INCREASING,
     Big,
-    Dialect,
     Hex,
     Name,
-    Real,
+    Record,
     Rule,
+    Ruled,
     between,
+    matching,
     one_of,
-    only_in,
+    ranging,
     sized,
 )
 
@@ -28,13 +28,13 @@ MOST_RULES = 16384  # of one kind
 
 Policy = Annotated[str, one_of(*POLICIES)]
 Generator = Annotated[str, one_of(*GENERATORS)]
-GeneratorOrder = Annotated[tuple[Generator, ...], sized(5), DISTINCT]
-Level = Annotated[Decimal, between("0.000001", "0.2")]
-Share = Annotated[Decimal, between(0, 1)]
-UpToFour = Annotated[Decimal, between(0, 4)]
+GeneratorOrder = Ruled[Annotated[tuple[Generator, ...], sized(5)], DISTINCT]
+Level = Ruled[Decimal, ranging("0.000001", "0.2")]
+Share = Ruled[Decimal, ranging(0, 1)]
+UpToFour = Ruled[Decimal, ranging(0, 4)]
 Scenes = Annotated[int, between(1, 4096)]
 Count = Annotated[int, between(0, 2**32)]
-Budget = Annotated[Decimal, between("0.000001", "0.5")]
+Budget = Ruled[Decimal, ranging("0.000001", "0.5")]
 
 _NO_TAIL_EQUALS_IT = Rule(
     "a denominator that is no power of two", lambda level: Fraction(level).denominator.bit_count() > 1
@@ -46,13 +46,15 @@ _IN_POLICY_ORDER = Rule(
 _LOW_THEN_HIGH = Rule("low, then high", lambda ends: len(ends) == 2 and ends[0] <= ends[1])
 _LARGEST_IS_FULL = Rule("a greatest capacity of 2^44", lambda capacities: 2**44 in capacities)
 _POSITIVE = Rule("a positive real", lambda text: 0 < float(text) < inf and f"{float(text):.16e}" == text)
+_REAL = matching(r"[0-9]\.[0-9]{16}e[+-][0-9]{2,3}")
 _SUMMABLE = Rule(
     "no negative size, and a sum below 2^53", lambda x: min(x, default=0) >= 0 and sum(x) < 2**53
 )
 _NOT_ALL_ZERO = Rule("a size that is not 0", any)
 
-Sizes = Annotated[tuple[int, ...], _SUMMABLE]
-Positions = Annotated[tuple[int, ...], INCREASING]
+Sizes = Ruled[tuple[int, ...], _SUMMABLE]
+Positions = Ruled[tuple[int, ...], INCREASING]
+SomeVMs = Ruled[Annotated[tuple[int, ...], sized(1, MOST_VMS)], INCREASING]
 Values = tuple[Annotated[str, sized(0, 256)], ...]  # one for each host
 Thousandths = tuple[Annotated[int, between(0, 2**40)], ...]
 Notes = Annotated[tuple[Annotated[str, sized(0, 2048)], ...], sized(0, 256)]
@@ -62,8 +64,7 @@ def increasing(key: str) -> Rule:
     return Rule(f"increasing {key}s", lambda items: INCREASING.holds([getattr(x, key) for x in items]))
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(Record, frozen=True):
     fit_scenes: Annotated[int, between(2, 4096)]
     search_scenes: Scenes
     cover_scenes: Scenes
@@ -71,14 +72,14 @@ class Settings:
     guard_scenes: Scenes
     certification_scenes: Annotated[int, between(1, 2**20)]
     evaluation_scenes: Annotated[int, between(0, 2**20)]
-    z: Annotated[Decimal, between(0, 10)]
+    z: Ruled[Decimal, ranging(0, 10)]
     shrinkage: Share
     factors: Annotated[int, between(0, 16)]
     max_vms_per_host: Annotated[int, between(0, 4096)]
-    kappa: Annotated[Decimal, between("0.000001", 1000)]
-    tolerance: Annotated[Decimal, between(0, "0.01")]
-    level: Annotated[Level, _NO_TAIL_EQUALS_IT]
-    guard_threshold: Annotated[Decimal, between(2, 1000000)]
+    kappa: Ruled[Decimal, ranging("0.000001", 1000)]
+    tolerance: Ruled[Decimal, ranging(0, "0.01")]
+    level: Ruled[Level, _NO_TAIL_EQUALS_IT]
+    guard_threshold: Ruled[Decimal, ranging(2, 1000000)]
     block_size: Annotated[int, between(2, 14)]
     prefix_size: Annotated[int, between(1, 32)]
     portfolio_size: Annotated[int, between(1, 5)]
@@ -91,7 +92,7 @@ class Settings:
     bound: Literal["tight", "paper", "none"]
     seeds: Literal["global96", "recomposition"]
     generators: GeneratorOrder
-    policies: Annotated[tuple[str, ...], _IN_POLICY_ORDER]
+    policies: Ruled[tuple[str, ...], _IN_POLICY_ORDER]
     global96_orders: Annotated[int, between(1, 1024)]
     evacuation_budget: Count
     ils_budget: Count
@@ -101,15 +102,15 @@ class Settings:
     shifted_level: Level
     safeguard: Share
     resamples: Annotated[int, between(1, 100000)]
-    learning_scenes: Annotated[int, between(0, 2**27)] = only_in(Dialect.FORMAT_2, 0)
-    claims: Literal["all", "projected"] = only_in(Dialect.FORMAT_2, "all")
-    claim_margin: Annotated[Decimal, between(2, 1000)] = only_in(Dialect.FORMAT_2, Decimal(200))
-    ranking: Literal["certificate", "headroom"] = only_in(Dialect.FORMAT_2, "certificate")
-    knee: Annotated[Decimal, between(0, "0.95")] = only_in(Dialect.FORMAT_2, Decimal("0.75"))
-    overload_cost: Annotated[int, between(0, 16)] = only_in(Dialect.FORMAT_2, 2)
-    move_price: Annotated[Decimal, between(0, 1000)] = only_in(Dialect.FORMAT_2, Decimal("0.04"))
-    interrupted: Literal["finish", "recover"] = only_in(Dialect.FORMAT_2, "recover")
-    budget: Budget | None = only_in(Dialect.FORMAT_3)
+    learning_scenes: Annotated[int, between(0, 2**27)]
+    claims: Literal["all", "projected"]
+    claim_margin: Ruled[Decimal, ranging(2, 1000)]
+    ranking: Literal["certificate", "headroom"]
+    knee: Ruled[Decimal, ranging(0, "0.95")]
+    overload_cost: Annotated[int, between(0, 16)]
+    move_price: Ruled[Decimal, ranging(0, 1000)]
+    interrupted: Literal["finish", "recover"]
+    budget: Budget | None
 
     @property
     def consolidates(self) -> bool:
@@ -124,8 +125,7 @@ class Settings:
         return int(getattr(self, "evaluation_scenes" if role == "shifted" else f"{role}_scenes"))
 
 
-@dataclass(frozen=True)
-class Synthetic:
+class Synthetic(Record, frozen=True):
     grid: ClassVar[int] = 20
     placement: ClassVar[None] = None
     candidate: ClassVar[None] = None
@@ -136,13 +136,13 @@ class Synthetic:
     environments: Annotated[int, between(1, 8192)]
     development: Annotated[int, between(0, 1024)]
     vms: Annotated[int, between(2, 4096)]
-    horizons: Annotated[tuple[Annotated[int, between(1, 256)], ...], sized(1, 4), DISTINCT]
-    correlations: Annotated[tuple[UpToFour, ...], sized(1, 4), DISTINCT]
-    base: Annotated[tuple[Share, ...], _LOW_THEN_HIGH]
-    amplitude: Annotated[tuple[Share, ...], _LOW_THEN_HIGH]
+    horizons: Ruled[Annotated[tuple[Annotated[int, between(1, 256)], ...], sized(1, 4)], DISTINCT]
+    correlations: Ruled[Annotated[tuple[UpToFour, ...], sized(1, 4)], DISTINCT]
+    base: Ruled[tuple[Share, ...], _LOW_THEN_HIGH]
+    amplitude: Ruled[tuple[Share, ...], _LOW_THEN_HIGH]
     groups: Annotated[int, between(1, 256)]
-    dispersion: Annotated[Decimal, between(0, 256)]
-    width: Annotated[Decimal, between("0.01", 256)]
+    dispersion: Ruled[Decimal, ranging(0, 256)]
+    width: Ruled[Decimal, ranging("0.01", 256)]
     mean_clip: UpToFour
     load_clip: UpToFour
     scale: Share
@@ -151,7 +151,7 @@ class Synthetic:
     seasonal: Share
     heterogeneity: UpToFour
     shift: UpToFour
-    scale_clip: Annotated[tuple[Annotated[Decimal, between(0, 16)], ...], _LOW_THEN_HIGH]
+    scale_clip: Ruled[tuple[Ruled[Decimal, ranging(0, 16)], ...], _LOW_THEN_HIGH]
     loading: Annotated[tuple[UpToFour, ...], sized(2)]
     normals: Hex
 
@@ -160,14 +160,12 @@ class Synthetic:
         return self.vms
 
 
-@dataclass(frozen=True)
-class Placement:
-    hosts: Annotated[tuple[Name, ...], sized(1, 4096), DISTINCT]
+class Placement(Record, frozen=True):
+    hosts: Ruled[Annotated[tuple[Name, ...], sized(1, 4096)], DISTINCT]
     action: tuple[int, ...]  # `data` checks how it numbers the hosts
 
 
-@dataclass(frozen=True)
-class Limit:
+class Limit(Record, frozen=True):
     """What each host has and each VM takes, in 10^-places of the unit."""
 
     name: Name
@@ -177,48 +175,42 @@ class Limit:
     vms: Sizes
 
 
-@dataclass(frozen=True)
-class Group:
+class Group(Record, frozen=True):
     label: Name
-    vms: Annotated[Positions, sized(2, MOST_VMS)]
+    vms: Ruled[Annotated[tuple[int, ...], sized(2, MOST_VMS)], INCREASING]
 
 
-@dataclass(frozen=True)
-class Pin:
+class Pin(Record, frozen=True):
     """Why some of the pinned VMs are pinned."""
 
     label: Name
-    vms: Annotated[Positions, sized(1, MOST_VMS)]
+    vms: SomeVMs
 
 
-@dataclass(frozen=True)
-class Closed:
+class Closed(Record, frozen=True):
     """Hosts that take no VM. With `holds`, their VMs stay too."""
 
     label: Name
-    hosts: Annotated[Positions, sized(1, 4096)]
+    hosts: Ruled[Annotated[tuple[int, ...], sized(1, 4096)], INCREASING]
     holds: bool
 
 
-@dataclass(frozen=True)
-class Allowed:
+class Allowed(Record, frozen=True):
     """These VMs may use only these hosts."""
 
     label: Name
-    vms: Annotated[Positions, sized(1, MOST_VMS)]
+    vms: SomeVMs
     hosts: Positions
 
 
-@dataclass(frozen=True)
-class Partition:
+class Partition(Record, frozen=True):
     """Hosts with equal values belong together."""
 
     label: Name
     values: Values
 
 
-@dataclass(frozen=True)
-class Widths:
+class Widths(Record, frozen=True):
     """Each host's CPUs and each VM's vCPUs, where 0 is unknown."""
 
     hosts: Thousandths
@@ -229,24 +221,23 @@ _FEW = sized(0, MOST_RULES)
 _BY_LABEL = increasing("label")
 
 
-@dataclass(frozen=True)
-class Inventory:
-    capacities: Annotated[tuple[Annotated[int, between(2**34, 2**44)], ...], _LARGEST_IS_FULL]
+class Inventory(Record, frozen=True):
+    capacities: Ruled[tuple[Annotated[int, between(2**34, 2**44)], ...], _LARGEST_IS_FULL]
     clusters: Values
     drained: Positions
-    limits: Annotated[tuple[Limit, ...], sized(0, 16), increasing("name")]
+    limits: Ruled[Annotated[tuple[Limit, ...], sized(0, 16)], increasing("name")]
     pinned: Positions
-    apart: Annotated[tuple[Group, ...], _FEW, _BY_LABEL]
-    together: Annotated[tuple[Group, ...], _FEW, _BY_LABEL]
-    pins: Annotated[tuple[Pin, ...], _FEW, _BY_LABEL] = only_in(Dialect.FORMAT_3, ())
-    closed: Annotated[tuple[Closed, ...], _FEW, _BY_LABEL] = only_in(Dialect.FORMAT_3, ())
-    allowed: Annotated[tuple[Allowed, ...], _FEW, _BY_LABEL] = only_in(Dialect.FORMAT_3, ())
-    within: Annotated[tuple[Partition, ...], sized(0, 16), _BY_LABEL] = only_in(Dialect.FORMAT_3, ())
-    zones: Partition | None = only_in(Dialect.FORMAT_3)
-    widths: Widths | None = only_in(Dialect.FORMAT_3)
-    memory: Annotated[Sizes, _NOT_ALL_ZERO] | None = only_in(Dialect.FORMAT_3)
-    mend: bool = only_in(Dialect.FORMAT_3, False)
-    failover: bool = only_in(Dialect.FORMAT_3, False)
+    apart: Ruled[Annotated[tuple[Group, ...], _FEW], _BY_LABEL]
+    together: Ruled[Annotated[tuple[Group, ...], _FEW], _BY_LABEL]
+    pins: Ruled[Annotated[tuple[Pin, ...], _FEW], _BY_LABEL]
+    closed: Ruled[Annotated[tuple[Closed, ...], _FEW], _BY_LABEL]
+    allowed: Ruled[Annotated[tuple[Allowed, ...], _FEW], _BY_LABEL]
+    within: Ruled[Annotated[tuple[Partition, ...], sized(0, 16)], _BY_LABEL]
+    zones: Partition | None
+    widths: Widths | None
+    memory: Ruled[Sizes, _NOT_ALL_ZERO] | None
+    mend: bool
+    failover: bool
 
     @property
     def usable_hosts(self) -> int:
@@ -254,8 +245,7 @@ class Inventory:
         return len(self.capacities) - len(self.drained)
 
 
-@dataclass(frozen=True)
-class Stamps:
+class Stamps(Record, frozen=True):
     """Step k starts at origin + k x length, in millionths of a second or, for `step`, of a step number."""
 
     kind: Literal["instant", "wall", "seconds", "step"]
@@ -267,28 +257,27 @@ class Stamps:
         return self.kind in ("instant", "wall")
 
 
-@dataclass(frozen=True)
-class Data:
+class Data(Record, frozen=True):
     grid: ClassVar[int] = 44
 
     kind: Literal["history", "scenes", "trace"]
-    vms: Annotated[tuple[Annotated[Name, sized(0, 256)], ...], sized(1, MOST_VMS), DISTINCT]
+    vms: Ruled[Annotated[tuple[Name, ...], sized(1, MOST_VMS)], DISTINCT]
     steps: Annotated[int, between(1, 2**53)]
     horizon: Annotated[int, between(1, 1024)]
     digest: Hex
     placement: Placement | None
     candidate: Placement | None
-    origins: Annotated[tuple[int, ...], sized(1, 64), INCREASING] | None
+    origins: Ruled[Annotated[tuple[int, ...], sized(1, 64)], INCREASING] | None
     cohort: Annotated[int, between(2, 4096)] | None
     repeats: int
     caveat: str
     notes: Notes
-    inventory: Inventory | None = only_in(Dialect.FORMAT_2)
-    stamps: Stamps | None = only_in(Dialect.FORMAT_2)
-    ahead: bool = only_in(Dialect.FORMAT_2, False)
-    full_load: Annotated[Real, _POSITIVE] | None = only_in(Dialect.FORMAT_2)
-    reading: Annotated[str, sized(0, 2**20)] | None = only_in(Dialect.FORMAT_2)
-    warnings: Notes = only_in(Dialect.FORMAT_2, ())
+    inventory: Inventory | None
+    stamps: Stamps | None
+    ahead: bool
+    full_load: Ruled[Annotated[str, _REAL], _POSITIVE] | None
+    reading: Annotated[str, sized(0, 2**20)] | None
+    warnings: Notes
 
     @property
     def cell_vms(self) -> int:

@@ -59,7 +59,7 @@ def _stretches(study: Study, cell: Cell) -> Iterator[tuple[str, range]]:
 
 
 def count_repeats(study: Study, table: np.ndarray) -> tuple[Counter[str], int]:
-    """By role, the scenes that repeat any earlier one; and format 1's count, of repeats between roles."""
+    """By role, the scenes that repeat any earlier one; and those that repeat one of an earlier role."""
     by_role: Counter[str] = Counter()
     between_roles = 0
     seen = set[bytes | int]()

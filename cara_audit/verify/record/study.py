@@ -1,21 +1,22 @@
 """The study that the first entry registers: its id, its roster of cells, and their banks."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from cara_audit.ledger.entries import canonical
 from cara_audit.ledger.limits import within
 from cara_audit.verify.record.entries import Later, Register, Start
 from cara_audit.verify.record.registration import Data, Settings, Source, Synthetic
-from cara_audit.verify.record.shapes import Dialect, ShapeError, dialect_of, read
+from cara_audit.verify.record.shapes import ShapeError
+from cara_audit.verify.record.upgrade import Conventions, conventions_of, read_settings, read_source
 from cara_audit.verify.tally import Tally
 
 T = TypeVar("T")
 NORMALS = "1ea009ce409dac97d6bd609266910f809c5fb912f78e16bd89145b08174d6fc5"
 FEW_CELLS = 1024
-DENSE_VMS = 4096  # the most VMs in formats 1 and 2, and the most with a model that needs an N x N matrix
+DENSE_VMS = 4096  # the most VMs with a model that needs an N x N matrix
 WITHOUT_A_MATRIX = {"ranking": "headroom", "factors": 0, "seeds": "recomposition"}
 CARA_ALONE = {"policies": ("cara", "incumbent")}
 LEARNING = ("fit", "search", "cover", "route", "guard")
@@ -41,7 +42,7 @@ class Cell:
 class Study:
     """A registration whose values are in range. `cells` is derived, not the recorded roster."""
 
-    format: int
+    conventions: Conventions
     id: str
     origin: str
     signer: bytes
@@ -59,13 +60,12 @@ class Study:
         return isinstance(self.source, Synthetic)
 
     @property
-    def dialect(self) -> Dialect:
-        dialect = dialect_of(self.format)
-        if self.source.inventory is None:
-            dialect |= Dialect.NUMBERED
-        if self.format > 1 and not self.synthetic:
-            dialect |= Dialect.CLAIMS
-        return dialect
+    def format(self) -> int:
+        return self.conventions.format
+
+    @property
+    def dialect(self) -> Conventions:  # TEMPORARY
+        return self.conventions
 
     def scenes(self, role: str) -> int:
         """The size of a role's bank. With `ahead`, Evaluation has what the later loads leave over."""
@@ -145,12 +145,12 @@ def _setting_conflicts(settings: Settings, source: Source) -> Conflicts:
         yield from _needs(settings, {**WITHOUT_A_MATRIX, **CARA_ALONE}, f"for more than {DENSE_VMS} VMs")
 
 
-def _source_conflicts(source: Data, version: int) -> Conflicts:
+def _source_conflicts(source: Data, conventions: Conventions) -> Conflicts:
     trace = source.kind == "trace"
     wanted = {"origins": trace, "cohort": trace}
     if trace:
         wanted.update(placement=False, candidate=False)
-    if version > 1:
+    if conventions.format_has_inventory:
         wanted.update(inventory=bool(source.placement), stamps=source.kind != "scenes", reading=source.ahead)
     for name, present in wanted.items():
         if (getattr(source, name) is not None) != present:
@@ -161,78 +161,63 @@ def _source_conflicts(source: Data, version: int) -> Conflicts:
         yield "source.stamps.length", "a positive length", source.stamps.length
 
 
-def _earlier_ranges(settings: Settings, source: Source) -> Conflicts:
-    """Formats 1 and 2 have narrower ranges."""
+def _range_conflicts(settings: Settings, source: Source, conventions: Conventions) -> Conflicts:
     vms = len(source.vms) if isinstance(source, Data) else source.vms
     for name, value, most in (
-        ("length of source.vms", vms, DENSE_VMS),
-        ("max_moves", settings.max_moves or 0, DENSE_VMS),
-        ("learning_scenes", settings.learning_scenes, 2**25),
+        ("length of source.vms", vms, conventions.most_vms),
+        ("max_moves", settings.max_moves or 0, conventions.most_vms),
+        ("learning_scenes", settings.learning_scenes, conventions.most_loads),
     ):
         if value > most:
-            yield name, f"at most {most} before format 3", value
+            yield name, f"at most {most} in format {conventions.format}", value
 
 
-def _conflicts(body: Register, settings: Settings, source: Source) -> Conflicts:
+def _conflicts(body: Register, settings: Settings, source: Source, conventions: Conventions) -> Conflicts:
     """Each value that is in range but at odds with another."""
     yield from _size_conflicts(settings)
     yield from _setting_conflicts(settings, source)
     if isinstance(source, Data):
-        yield from _source_conflicts(source, body.format)
-    if body.format < 3:
-        yield from _earlier_ranges(settings, source)
+        yield from _source_conflicts(source, conventions)
+    yield from _range_conflicts(settings, source, conventions)
     dated = isinstance(source, Data) and source.stamps is not None and source.stamps.dated
     if body.authority is not None and not (source.ahead and dated):
         yield "authority", "null but for later loads that are stamped with dates", body.authority
 
 
-def most_loads(version: int) -> int:
-    return 2**27 if version >= 3 else 2**25
-
-
-def _refuse_oversize(settings: Settings, source: Source, version: int) -> None:
+def _refuse_oversize(settings: Settings, source: Source, conventions: Conventions) -> None:
     if isinstance(source, Data):
-        within(len(source.vms) * source.steps, most_loads(version), "stored loads")
+        within(len(source.vms) * source.steps, conventions.most_loads, "stored loads")
     horizon = source.horizon if isinstance(source, Data) else max(source.horizons)
     largest = max(64, *map(settings.scenes, LEARNING))
     within(settings.fit_scenes * horizon, 2**18, "steps in a Fit bank")
     within(source.cell_vms * horizon * largest, 2**26, "loads in a bank")
 
 
-def _read_part(part: str, kind: type[T], body: Register, tally: Tally) -> T | None:
+def _read_part(part: str, read: Callable[[Any, int], T], body: Register, tally: Tally) -> T | None:
     try:
-        return read(kind, getattr(body, part), dialect_of(body.format))
+        return read(getattr(body, part), body.format)
     except ShapeError as error:
         tally.fail("registration", part + error.path, error.expected, error.found, 0)
         return None
 
 
-def _read(body: Register, tally: Tally) -> tuple[Settings, Source] | None:
-    settings = _read_part("settings", Settings, body, tally)
-    source: Source | None
-    if body.source.get("kind") == "synthetic":
-        source = _read_part("source", Synthetic, body, tally)
-    else:
-        source = _read_part("source", Data, body, tally)
-    if settings is None or source is None:
-        return None
-    conflicts = list(_conflicts(body, settings, source))
-    for conflict in conflicts:
-        tally.fail("registration", *conflict, 0)
-    return None if conflicts else (settings, source)
-
-
 def register(body: Register, tally: Tally) -> Study | None:
     """Check a registration. None if no study can be read from it."""
-    if (parts := _read(body, tally)) is None:
+    settings = _read_part("settings", read_settings, body, tally)
+    source = _read_part("source", read_source, body, tally)
+    if settings is None or source is None:
         return None
-    settings, source = parts
-    _refuse_oversize(settings, source, body.format)
+    conventions = conventions_of(body.format, source)
+    if conflicts := list(_conflicts(body, settings, source, conventions)):
+        for conflict in conflicts:
+            tally.fail("registration", *conflict, 0)
+        return None
+    _refuse_oversize(settings, source, conventions)
     cells = {cell.name: cell for cell in _roster(source)}
     if not tally.equal("registration", "cells", tuple(cells), body.cells, 0) and len(cells) > FEW_CELLS:
         return None  # a short registration must not make the verifier follow a vast roster
     study = Study(
-        format=body.format,
+        conventions=conventions,
         id=body.study,
         origin=body.origin,
         signer=bytes.fromhex(body.signer),

@@ -12,7 +12,7 @@ from cara_audit.verify.decision.endpoints import J
 from cara_audit.verify.decision.necessary import unsound
 from cara_audit.verify.record.entries import Direct, Incumbent, Member, Work
 from cara_audit.verify.record.registration import GENERATORS
-from cara_audit.verify.record.shapes import Action, Dialect
+from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.search.audit import SearchAudit
 from cara_audit.verify.search.bank import SearchBank
 from cara_audit.verify.search.fast.scan import race
@@ -143,7 +143,7 @@ class SearchChecks:
         if isinstance(key, HeadroomKey):
             to_beat = self.ranked(key, audit.incumbent).order
             actions = [entry.action for entry in entries if entry.order < to_beat]
-            if Dialect.FORMAT_3 in audit.record.dialect:
+            if audit.record.conventions.prices_finalists:
                 actions = self._cheap_enough(key, actions, sound)
             sure = list(islice((x for x in actions if x in seeds and sound(x)), size // 2))
         rest = islice((x for x in actions if x not in sure and sound(x)), size - len(sure))

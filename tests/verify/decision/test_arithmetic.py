@@ -1,9 +1,9 @@
 """Fast exact routes, against plain Fractions."""
 
-from dataclasses import astuple
 from fractions import Fraction
 
 import numpy as np
+from msgspec.structs import astuple
 
 from cara_audit.verify.decision import endpoints, lattice
 from cara_audit.verify.decision.endpoints import Scale

@@ -2,7 +2,6 @@
 
 import random
 from collections import Counter
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -14,14 +13,14 @@ from cara_audit.verify.decision.failover import false_restart, stranded
 from cara_audit.verify.decision.moves import order_of_moves, unsafe_move
 from cara_audit.verify.decision.necessary import needless_move, unsound
 from cara_audit.verify.decision.rules import Layout
-from cara_audit.verify.record.registration import Allowed, Group, Inventory, Limit, Partition
-from tests.verify.literal import Page, joined, moved, rules_of_format_3, some_of
+from cara_audit.verify.record.registration import Allowed, Group, Limit, Partition
+from tests.verify.literal import Page, equal_hosts, joined, moved, rules_of_format_3, some_of
 
 
 def inventory_of(room, sizes, **given):
     hosts = len(room)
     limits = (Limit("memory", "GiB", 1, tuple(room), tuple(sizes)),)
-    return replace(Inventory((2**44,) * hosts, ("",) * hosts, (), limits, (), (), ()), **given)
+    return equal_hosts(hosts, limits=limits, **given)
 
 
 def rules_for(home, room, sizes, **given):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
+from msgspec import structs
 
 from cara_audit.verify.decision.banks import replay
 from cara_audit.verify.decision.endpoints import Scale
@@ -124,13 +125,17 @@ def _inventory(rng, home):
 
 def _mended(inventory, home):
     """The same with `mend`, less whatever the placement breaks, since the placement is a seed."""
-    bare = replace(inventory, mend=True, limits=(), apart=(), together=(), allowed=())
+    bare = structs.replace(inventory, mend=True, limits=(), apart=(), together=(), allowed=())
 
     def unbroken(kind):
         items = getattr(inventory, kind)
-        return tuple(x for x in items if not Page(replace(bare, **{kind: (x,)}), home).has_breach(home))
+        return tuple(
+            x for x in items if not Page(structs.replace(bare, **{kind: (x,)}), home).has_breach(home)
+        )
 
-    return replace(bare, **{kind: unbroken(kind) for kind in ("limits", "apart", "together", "allowed")})
+    return structs.replace(
+        bare, **{kind: unbroken(kind) for kind in ("limits", "apart", "together", "allowed")}
+    )
 
 
 def unlike_hosts(number, by_model):

@@ -1,9 +1,10 @@
 """The filtered enumeration against a naive one, which judges every leaf of every block."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from msgspec.structs import asdict
 
 from cara_audit.errors import UndecidedError
 from cara_audit.verify.search import bank, headroom

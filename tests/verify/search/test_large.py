@@ -6,14 +6,14 @@ from fractions import Fraction
 import numpy as np
 
 from cara_audit.verify.decision.endpoints import Scale
-from cara_audit.verify.record.registration import Group, Inventory
+from cara_audit.verify.record.registration import Group
 from cara_audit.verify.search.fit import fit_model
 from cara_audit.verify.search.headroom import HeadroomKey, Tariff
-from tests.verify.literal import Page
+from tests.verify.literal import Page, equal_hosts
 
 VMS = 16384
 HOME = (0,) * VMS
-INVENTORY = Inventory((2**44,) * 2, ("",) * 2, (), (), (), (Group("db", (0, 1)),), ())
+INVENTORY = equal_hosts(2, apart=(Group("db", (0, 1)),))
 BANK = np.full((VMS, 1, 2), 2**46)  # each load is the greatest coarse one
 
 

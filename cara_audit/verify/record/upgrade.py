@@ -1,0 +1,141 @@
+"""Reading an entry of any format as one of the newest. No other file knows what an earlier format was.
+
+To add a format, write the step that leads to it, and name any rule that changes in `Conventions`. A step
+leaves its argument as it is: hashes and digests are of what was written.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from cara_audit.ledger.entries import FORMAT
+from cara_audit.verify.record.entries import BODIES, Body
+from cara_audit.verify.record.registration import Data, Settings, Source, Synthetic
+from cara_audit.verify.record.shapes import DISTINCT, Former, Ruled, ShapeError, read, sized
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """How a ledger is written, and the rules that were not always the same."""
+
+    format: int
+    synthetic: bool
+    numbered: bool  # there is no inventory, so an action numbers its hosts by first appearance
+    format_has_inventory: bool  # a placement comes with an inventory, and a history with stamps
+    states_claims: bool  # a cell has claims, gains, moves and blocks, and the results digest has the source
+    history_is_a_trace: bool  # in its caveat, and repeats count only between a cell's roles
+    always_evacuates: bool  # the reference is the evacuation, and never the signer's choice
+    prices_finalists: bool  # none may cost more than the cheapest that clears the overloads
+    most_vms: int  # and most moves
+    most_loads: int  # and most learning scenes
+
+
+def conventions_of(version: int, source: Source) -> Conventions:
+    synthetic = isinstance(source, Synthetic)
+    return Conventions(
+        format=version,
+        synthetic=synthetic,
+        numbered=source.inventory is None,
+        format_has_inventory=version >= 2,
+        states_claims=version >= 2 and not synthetic,
+        history_is_a_trace=version < 2,
+        always_evacuates=version < 3,
+        prices_finalists=version >= 3,
+        most_vms=16384 if version >= 3 else 4096,
+        most_loads=2**27 if version >= 3 else 2**25,
+    )
+
+
+def _edited(value: Any, path: str, edit: Callable[[Any], Any]) -> Any:
+    """A copy, edited at a dotted path, where * is every key. A wrong shape is left for `read` to refuse."""
+    if not path:
+        return edit(value)
+    if not isinstance(value, dict):
+        return value
+    step, _, rest = path[1:].partition(".")
+    rest = rest and f".{rest}"
+    return {key: _edited(item, rest, edit) if step in (key, "*") else item for key, item in value.items()}
+
+
+def _adding(value: Any, path: str = "", /, **lacked: Any) -> Any:
+    def add(record: Any) -> Any:
+        if not isinstance(record, dict):
+            return record
+        if newer := record.keys() & lacked.keys():
+            raise ShapeError(path, "no key of another format", min(newer))
+        return record | lacked
+
+    return _edited(value, path, add)
+
+
+_ANY_VMS = Ruled[Annotated[tuple[Annotated[str, sized(0, 256)], ...], sized(1, 16384)], DISTINCT]
+_ANY_HOSTS = Ruled[Annotated[tuple[str, ...], sized(1, 4096)], DISTINCT]
+
+
+def _to_format_2(kind: str, value: Any) -> Any:
+    match kind:
+        case "settings":
+            value = _adding(value, learning_scenes=0, claims="all", claim_margin="200", interrupted="recover")
+            return _adding(value, ranking="certificate", knee="0.75", overload_cost=2, move_price="0.04")
+        case "data":
+            value = _edited(value, ".vms", lambda names: Former(_ANY_VMS, names))
+            value = _edited(value, ".placement.hosts", lambda names: Former(_ANY_HOSTS, names))
+            value = _edited(value, ".candidate.hosts", lambda names: Former(_ANY_HOSTS, names))
+            value = _adding(value, inventory=None, stamps=None, ahead=False)
+            return _adding(value, full_load=None, reading=None, warnings=[])
+        case "commit":
+            value = _adding(value, ".policies.*", claims=None, projection=None)
+            return _adding(value, moves=None, blocks=None)
+        case "decision":
+            no_gains = Former(tuple[()], ())
+            return _adding(value, ".policies.*.test", gains=no_gains, block_gains=None, block_passes=None)
+    return value
+
+
+def _to_format_3(kind: str, value: Any) -> Any:
+    match kind:
+        case "register":
+            return _adding(value, authority=None)
+        case "settings":
+            return _adding(value, budget=None)
+        case "data":
+            value = _adding(value, ".inventory", pins=[], closed=[], allowed=[], within=[], zones=None)
+            return _adding(value, ".inventory", widths=None, memory=None, mend=False, failover=False)
+        case "commit":
+            return _adding(value, restarts=None, ladder=None)
+        case "later":
+            return _adding(value, gone=[], added=[], filled=Former(None, None))
+        case "decision":
+            return _adding(value, rungs=None)
+    return value
+
+
+_STEPS = {2: _to_format_2, 3: _to_format_3}
+
+
+def _upgraded(kind: str, value: Any, version: int) -> Any:
+    for newer in range(version + 1, FORMAT + 1):
+        value = _STEPS[newer](kind, value)
+    return value
+
+
+def read_settings(value: dict[str, Any], version: int) -> Settings:
+    return read(Settings, _upgraded("settings", value, version))
+
+
+def read_source(value: dict[str, Any], version: int) -> Source:
+    if value.get("kind") == "synthetic":
+        return read(Synthetic, value)
+    return read(Data, _upgraded("data", value, version))
+
+
+def read_entry(kind: str, value: dict[str, Any], conventions: Conventions | None = None) -> Body:
+    """The typed body of an entry of a known kind, or `ShapeError`. A registration needs no conventions."""
+    if kind == "register" or conventions is None:
+        version = value.get("format")
+        version = version if type(version) is int and version > 0 else FORMAT
+    elif conventions.synthetic and kind in ("commit", "decision"):
+        version = 1  # every format writes these as the first did
+    else:
+        version = conventions.format
+    return read(BODIES[kind], _upgraded(kind, value, version), conventions is None or conventions.numbered)
