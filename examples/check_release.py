@@ -1,4 +1,4 @@
-"""Check what a fleet's ledger decided, with none of cara-audit's code.
+"""Check what a fleet's ledger of format 3 decided, with none of cara-audit's code.
 
 Usage: python examples/check_release.py DIR, where `cara-audit export LEDGER --out DIR` wrote the folder.
 Exits 0 if every check holds, 1 if one fails, and 3 if it cannot check. Start reading at `main`.
@@ -26,13 +26,13 @@ from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 SCOPE = """\
-Checked: the chain, every key and kind, the order, the cosignature, the loads, the rules, moves and restarts,
-the claims, and Certification.
+Checked: the chain, each entry's kind and keys, the order, the cosignature, the loads, the rules, moves and
+restarts, the claims, and Certification.
 Not checked: the search (the model, the choice of the necessary moves, of the repair or rungs, and of their
 plans), Guard's gates, why a ladder ends, Evaluation, the analysis, repeated scenes, the time-stamp token,
 other policies than cara, and the values of fields that are not used here.
 The loads, the inventory and the settings are the signer's word. Compare the keys with ones you trust."""
-FORMATS = (1, 2, 3)
+FORMAT = 3
 LEARNING = ("fit", "search", "cover", "route", "guard")
 BURDENS = {"J": "scenes overloaded", "V": "hosts overloaded", "R": "time overloaded", "S": "severity"}
 FULL = 2**44  # the largest host's capacity
@@ -65,21 +65,24 @@ def same(recorded, computed, what):
 
 # 1. What a ledger may hold. Anything else is refused, since a value that is not understood could skip a test.
 #
-# A shape is a type, a value, a range, a pattern, or one of these:
-#   (a, b)   either shape        [a]      a list of a         {key: a}   an object with exactly these keys
-#                                [a, n]   a list of n of a    Some       an object with some of these keys
+# A shape is a type, a value, a range, a pattern, or one of these. `object` is for a value that is not used.
+#   (a, b)   either shape        [a]   a list of a        [a, n]   a list of n of a
+#   {key: a}   an object with exactly these keys
 
-Some = namedtuple("Some", "keys shape")
 Between = namedtuple("Between", "low high")  # a decimal number in a string
 COUNT = range(M)
 POSITIVE = range(1, M)
 PLAN = range(256)
 HEX = re.compile("[0-9a-f]{64}")
 BIG = re.compile("0|-?[1-9][0-9]{0,99}")
+POSITIVE_BIG = re.compile("[1-9][0-9]{0,99}")
 DECIMAL = re.compile(r"(0|[1-9][0-9]{0,8})(\.[0-9]{0,29}[1-9])?")
-POLICIES = ("cara", "incumbent", "global96", "projblind", "ils", "alns")
-GENERATORS = ("global96", "projblind", "evacuation", "ils", "alns")
 NOT_FORWARDED = ("structural", "capped", "unresolved", "empty", "raw_direction", "vetoed", "unpromising")
+
+
+def unused(keys):
+    return dict.fromkeys(keys.split(), object)
+
 
 SETTINGS = {
     **{f"{role}_scenes": POSITIVE for role in (*LEARNING, "certification")},
@@ -94,18 +97,10 @@ SETTINGS = {
     "kappa": Between("0.000001", "1000"),
     "tolerance": Between("0", "0.01"),
     "level": Between("0.000001", "0.2"),
-    # The rest steer the search or the analysis, and are not used here.
-    "ranking": ("certificate", "headroom"),
-    "bound": ("tight", "paper", "none"),
-    "seeds": ("global96", "recomposition"),
-    "generators": [GENERATORS, 5],
-    "policies": [POLICIES],
-    **dict.fromkeys(("knee", "move_price", "z", "shrinkage", "guard_threshold"), DECIMAL),
-    **dict.fromkeys(("gate_level", "shifted_level", "safeguard"), DECIMAL),
-    **dict.fromkeys(("overload_cost", "factors", "block_size", "prefix_size", "portfolio_size"), COUNT),
-    **dict.fromkeys(("folds", "subsets", "blocks_per_seed", "node_cap", "bound_cap", "resamples"), COUNT),
-    **dict.fromkeys(("global96_orders", "evacuation_budget", "ils_budget", "alns_budget"), COUNT),
-    "recomposition_budget": COUNT,
+    **unused("ranking knee overload_cost move_price z shrinkage factors guard_threshold bound seeds"),
+    **unused("block_size prefix_size portfolio_size folds subsets blocks_per_seed node_cap bound_cap"),
+    **unused("global96_orders evacuation_budget ils_budget alns_budget recomposition_budget"),
+    **unused("gate_level shifted_level safeguard resamples generators policies"),
 }
 
 
@@ -136,7 +131,6 @@ def inventory_shape(vms, hosts):
 
 
 def source_shape(vms, hosts):
-    placement = {"hosts": [str], "action": [range(hosts), vms]}
     clock = ("instant", "wall", "seconds", "step")
     return {
         "kind": ("history", "scenes"),
@@ -144,92 +138,36 @@ def source_shape(vms, hosts):
         "steps": POSITIVE,
         "horizon": POSITIVE,
         "digest": HEX,
-        "placement": (None, placement),
+        "placement": (None, {"hosts": [str], "action": [range(hosts), vms]}),
         "candidate": (None, {"hosts": [str], "action": [COUNT, vms]}),
         "inventory": (None, inventory_shape(vms, hosts)),
         "origins": None,
         "cohort": None,
-        "stamps": (None, {"kind": clock, "origin": BIG, "length": re.compile("[1-9][0-9]{0,99}")}),
+        "stamps": (None, {"kind": clock, "origin": BIG, "length": POSITIVE_BIG}),
         "ahead": bool,
-        "repeats": COUNT,
-        "caveat": str,
-        "full_load": (None, str),
-        "reading": (None, str),
-        "notes": [str],
-        "warnings": [str],
+        **unused("repeats caveat full_load reading notes warnings"),
     }
 
 
-def search_shapes(vms, action):
-    proposal = {
-        "status": ("complete", "capped", "unresolved"),
-        "prefix": [{"action": action, "plans": [PLAN, 3], "cells": [BIG, 4]}],
-        "work": (None, dict.fromkeys(("blocks", "inventory", "opened", "nodes", "bounds"), COUNT)),
-    }
-    return {
-        "model": {
-            "mean": [[int], vms],
-            "variance": [int, vms],
-            "factors": [[int, vms]],
-            "reference": action,
-            "hosts": POSITIVE,
-        },
-        "incumbent": {
-            "pools": Some((*GENERATORS, "recomposition"), [action]),
-            "generator": (None, "placement", *GENERATORS),
-            "action": action,
-            "hosts": POSITIVE,
-        },
-        "search": {"policies": Some(POLICIES, proposal)},
-        "cover": {"policies": Some(POLICIES, (None, {"scores": [[[BIG, 4]]], "portfolio": [COUNT]}))},
-        "route": {"policies": Some(POLICIES, (None, {"scores": [[BIG, 4]], "choice": COUNT}))},
-    }
-
-
-def commit_shape(hosts, action):
-    moves = [[COUNT, 2]]
-    commitment = {
-        "outcome": (*NOT_FORWARDED, "forwarded"),
-        "action": (None, POSITIVE),
-        "plans": (None, [PLAN, 3]),
-        "raw": (None, BIG),
-        "vetoes": (None, [(*BURDENS, "rho")]),
-        "claims": (None, [tuple(BURDENS)]),
-        "projection": (None, [BIG, 4]),
-    }
-    rung = {"action": action, "freed": [COUNT], "moves": moves, "restarts": (None, action), "plan": PLAN}
-    reasons = ("load", "limit", "failover", "rule", "moves", "hosts", "candidate")
-    stop = {"reason": reasons, "host": (None, range(hosts)), "limit": (None, COUNT)}
-    return {
-        "policies": Some(POLICIES, commitment),
-        "bank": (None, "fleet/certification"),
-        "scenes": POSITIVE,
-        "moves": (None, [moves]),
-        "blocks": (None, {"edges": [COUNT, 9], "bar": COUNT}),
-        "restarts": (None, [(None, action)]),
-        "ladder": (None, {"budget": DECIMAL, "rungs": [rung], "stop": stop}),
-    }
+COMMITMENT = {
+    "outcome": (*NOT_FORWARDED, "forwarded"),
+    "action": (None, POSITIVE),
+    "plans": (None, [PLAN, 3]),
+    **unused("raw vetoes"),
+    "claims": (None, list),
+    "projection": (None, list),
+}
 
 
 def entry_shapes(vms, hosts):
-    """For each kind of entry, its body. A test's own keys are held to those that are recomputed."""
+    """For each kind of entry, its body. What is recomputed and compared whole needs no shape of its own."""
     action = [range(hosts), vms]
-    rows = {"actions": [action], "rows": (None, HEX)}
-    outcome = (*NOT_FORWARDED, "incumbent", "recovered", "released", "rejected")
-    terminal = {"outcome": outcome, "action": COUNT, "test": (None, dict)}
-    totals = dict.fromkeys(("J", "D", "L", "E", "S", "U", "SS", "UU", "SU", "saturated"), BIG)
-    of_cell = {
-        **search_shapes(vms, action),
-        "commit": {**rows, **commit_shape(hosts, action)},
-        "decision": {**rows, "recovered": bool, "policies": Some(POLICIES, terminal), "rungs": (None, list)},
-        "evaluation": {**rows, "policies": Some(POLICIES, COUNT), "totals": [totals]},
-    }
+    moves = [[COUNT, 2]]
+    rung = {"action": action, "freed": list, "moves": moves, "restarts": (None, action), "plan": PLAN}
+    rows = {"cell": "fleet", "actions": [action], "rows": (None, HEX), "policies": dict}
     return {
-        **{kind: {"cell": "fleet", **shape} for kind, shape in of_cell.items()},
         "register": {
-            "format": FORMATS,
-            "software": str,
-            "time": str,
+            "format": FORMAT,
             "signer": HEX,
             "witness": (None, HEX),
             "authority": (None, str),
@@ -239,8 +177,21 @@ def entry_shapes(vms, hosts):
             "origin": str,
             "cells": ["fleet", 1],
             "banks": dict,
+            **unused("software time"),
         },
         "open": {"bank": str, "seed": HEX},
+        "model": {"cell": "fleet", "reference": action, "hosts": POSITIVE, **unused("mean variance factors")},
+        "incumbent": {"cell": "fleet", "generator": (None, str), "action": action, **unused("pools hosts")},
+        **{kind: {"cell": "fleet", "policies": object} for kind in ("search", "cover", "route")},
+        "commit": {
+            **rows,
+            "bank": (None, "fleet/certification"),
+            "scenes": POSITIVE,
+            "moves": (None, [moves]),
+            "blocks": (None, dict),
+            "restarts": (None, [(None, action)]),
+            "ladder": (None, {"budget": DECIMAL, "rungs": [rung], "stop": object}),
+        },
         "start": {"first": COUNT},
         "timestamp": {"token": str},
         "witness": {"note": str},
@@ -248,21 +199,23 @@ def entry_shapes(vms, hosts):
             "first": COUNT,
             "steps": POSITIVE,
             "digest": HEX,
-            "notes": [str],
             "gone": [{"vm": range(vms), "step": COUNT}],
-            "added": [{"name": str, "load": re.compile("0|[1-9][0-9]{0,99}")}],
+            "added": [{"name": str, "load": ("0", POSITIVE_BIG)}],
             "filled": COUNT,
+            "notes": object,
         },
-        "analysis": {"tables": dict},
-        "resume": {"time": str},
-        "close": {"time": str, "secret": None, "seed": None, "results_digest": HEX},
+        "decision": {**rows, "recovered": bool, "rungs": (None, list)},
+        "evaluation": {**rows, "totals": object},
+        "analysis": {"tables": object},
+        "resume": {"time": object},
+        "close": {"secret": None, "seed": None, **unused("time results_digest")},
     }
 
 
 def fits(value, shape):
     """For a shape that holds no other."""
     if isinstance(shape, type):
-        return type(value) is shape
+        return shape in (object, type(value))
     if isinstance(shape, range):
         return type(value) is int and value in shape
     if isinstance(shape, re.Pattern):
@@ -287,44 +240,8 @@ def check_shape(value, shape, path):
         require(not odd, f"{path} has unknown keys, or lacks some: {ascii(odd)[:200]}")
         for key in shape:
             check_shape(value[key], shape[key], f"{path}.{key}")
-    elif type(shape) is Some:
-        check_shape(value, {key: shape.shape for key in shape.keys if key in value}, path)
     elif not fits(value, shape):
         raise Failed(f"{path} is {ascii(value)[:200]}, which is not a known value")
-
-
-def fill(body, **defaults):
-    require(not body.keys() & defaults.keys(), f"an entry has keys of a later format: one of {[*defaults]}")
-    body.update(defaults)
-
-
-def from_format_1(kind, body):
-    """Add what format 2 added, as format 1 means it."""
-    if kind == "register":
-        fill(body["settings"], learning_scenes=0, claims="all", claim_margin="200", interrupted="recover")
-        fill(body["settings"], ranking="certificate", knee="0.75", overload_cost=2, move_price="0.04")
-        fill(body["source"], inventory=None, stamps=None, ahead=False)
-        fill(body["source"], full_load=None, reading=None, warnings=[])
-    elif kind == "commit":
-        fill(body, moves=None, blocks=None)
-        for made in body["policies"].values():
-            fill(made, claims=[*BURDENS] if made["action"] else None, projection=None)
-
-
-def from_format_2(kind, body):
-    """Add what format 3 added, as format 2 means it."""
-    if kind == "register":
-        fill(body, authority=None)
-        fill(body["settings"], budget=None)
-        if inventory := body["source"]["inventory"]:
-            fill(inventory, pins=[], closed=[], allowed=[], within=[], zones=None, widths=None, memory=None)
-            fill(inventory, mend=False, failover=False)
-    elif kind == "commit":
-        fill(body, restarts=None, ladder=None)
-    elif kind == "decision":
-        fill(body, rungs=None)
-    elif kind == "later":
-        fill(body, gone=[], added=[], filled=0)
 
 
 # 2. The record: who signed what, in which order, and about which loads.
@@ -370,8 +287,8 @@ def read_chain(folder):
         body = json.loads(entry["body"])
         if seq == 0:
             signer = body["signer"]
-            if body["format"] > FORMATS[-1]:
-                raise CannotCheck(f"its format is newer than {FORMATS[-1]}")
+            if body["format"] != FORMAT:
+                raise CannotCheck(f"this script checks only format {FORMAT}; use `cara-audit verify`")
         text = canonical(body)
         digits = hashed(f"cara-audit/1 entry\n{seq}\n{kind}\n{previous}\n{text}")
         signature = bytes.fromhex(entry.pop("signature"))
@@ -400,22 +317,18 @@ class Ledger:
         self.check_shapes()
         self.commit = self.body["commit"]
         self.made = self.commit["policies"]["cara"]
+        check_shape(self.made, COMMITMENT, "commit.policies.cara")
         self.decision = self.body["decision"]
         self.level = Fraction(self.settings["level"])
         self.later = self.body["later"]["steps"] if "later" in self.body else 0
-        self.has_block_test = self.register["format"] > 1 and self.source["kind"] == "history"
+        self.has_block_test = self.source["kind"] == "history"
 
     def check_shapes(self):
-        version = self.register["format"]
         vms = len(self.source["vms"])
         placement = self.source["placement"]
         shapes = entry_shapes(vms, len(placement["hosts"]) if placement else vms)
         for entry in self.entries:
             require(entry["kind"] in shapes, f"{entry['kind']!a} is not a known kind of entry")
-            if version < 2:
-                from_format_1(entry["kind"], entry["body"])
-            if version < 3:
-                from_format_2(entry["kind"], entry["body"])
             check_shape(entry["body"], shapes[entry["kind"]], entry["kind"])
 
     def check_registration(self):
@@ -427,9 +340,8 @@ class Ledger:
         if source["placement"]:
             hosts = source["placement"]["hosts"]
             require(len(set(hosts)) == len(hosts), "two hosts have one name")
-        if self.register["format"] > 1:
-            same(bool(source["inventory"]), bool(source["placement"]), "whether there is an inventory")
-            same(bool(source["stamps"]), source["kind"] == "history", "whether the steps have times")
+        same(bool(source["inventory"]), bool(source["placement"]), "whether there is an inventory")
+        same(bool(source["stamps"]), source["kind"] == "history", "whether the steps have times")
         if source["ahead"]:
             require(source["stamps"] and self.settings["learning_scenes"], "only a history can be ahead")
         if self.register["authority"] is not None:
@@ -723,7 +635,7 @@ def check_baseline(ledger):
     if placement is None:
         return "a placement that the run made itself, since none was registered"
     same(incumbent, ledger.body["model"]["reference"], "the reference")
-    inventory = ledger.source["inventory"] or {"drained": [], "mend": False}
+    inventory = ledger.source["inventory"]
     drained = inventory["drained"]
     same(ledger.body["model"]["hosts"], len(placement["hosts"]) - len(drained), "the number of hosts")
     left = [host for host, now in zip(placement["action"], incumbent, strict=True) if host != now]
@@ -731,8 +643,7 @@ def check_baseline(ledger):
         return "the registered placement"
     others = sum(host not in drained for host in left)
     is_needed = inventory["mend"] or set(drained) & set(placement["action"])
-    may_make_room = is_needed and ledger.register["format"] > 2
-    require(may_make_room or not others, "the incumbent is not the registered placement")
+    require(is_needed, "the incumbent is not the registered placement")
     return (
         "NOT the registered placement, but the necessary moves. No test certifies them, and a poor choice\n"
         f"flatters a repair. VMs moved: {len(left)}, of which from hosts that are not drained: {others}"
@@ -852,8 +763,9 @@ def check_committed_test(ledger):
     same([ledger.commit["scenes"], ledger.commit["blocks"]], [scenes, blocks], "the committed test")
     same(ledger.decision["actions"][0], ledger.commit["actions"][0], "the incumbent that was tested")
     same(bool(ledger.commit["ladder"]), bool(ledger.settings["budget"]), "whether a ladder is committed")
-    staying = ledger.decision["policies"]["incumbent"]
-    same([staying["action"], staying["test"]], [0, None], "the incumbent's own decision")
+    outcome = "incumbent" if ledger.body["incumbent"]["generator"] else "structural"
+    due = {"outcome": "recovered" if ledger.decision["recovered"] else outcome, "action": 0, "test": None}
+    same(ledger.decision["policies"]["incumbent"], due, "the incumbent's own decision")
     if ledger.made["outcome"] == "forwarded":
         require(ledger.commit["bank"], "no test was committed")
 
@@ -913,11 +825,10 @@ def compare(ledger, incumbent, repair):
         "incumbent_only": helped,
         "cells": as_big(cell(ratio) for ratio in ratios),
         "passes": [top >= bottom for top, bottom in ratios],
+        "gains": as_big(sum(gains[name]) for name in (*BURDENS, "raw")),
+        "block_gains": None,
+        "block_passes": None,
     }
-    if ledger.register["format"] > 1:
-        test["gains"] = as_big(sum(gains[name]) for name in (*BURDENS, "raw"))
-        test["block_gains"] = None
-        test["block_passes"] = None
     if ledger.has_block_test:
         blocks = [block_sums(gains[burden]) for burden in BURDENS]
         test["block_gains"] = [as_big(sums) for sums in blocks]
@@ -1069,7 +980,7 @@ def describe(ledger, result, baseline):
         lines.append(f"  Move {source['vms'][vm]!r} to {source['placement']['hosts'][host]!r}.")
     lines.append(f"Baseline: {baseline}.")
     block_test = "applies" if ledger.has_block_test else "does not apply"
-    lines.append(f"Source: {source['kind']}, in format {register['format']}, so the block test {block_test}.")
+    lines.append(f"Source: {source['kind']}, so the block test {block_test}.")
     lines.append(f"Signer  {fingerprint(register['signer'])}")
     lines.append(f"Witness {fingerprint(register['witness']) if register['witness'] else 'none'}")
     return "\n".join([*lines, SCOPE])

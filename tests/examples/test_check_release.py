@@ -13,6 +13,7 @@ from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
 
+import msgspec
 import pytest
 from scipy.stats import t as student
 
@@ -30,7 +31,7 @@ from tests.verify.forger import Forgery, Item
 ROOT = Path(__file__).parents[2]
 SCRIPT = ROOT / "examples" / "check_release.py"
 EXAMPLE = ROOT / "examples" / "fleet"
-FLEETS = sorted({*ledgers.FLEETS, "guarded", "stamped", "consolidated", "format1/fleet"})
+FLEETS = sorted({*ledgers.FLEETS, "guarded", "stamped", "consolidated"})
 
 # Forgeries that fail only these checks of `verify`, or have these names, lie in what the script disclaims.
 UNCHECKED = {
@@ -139,15 +140,18 @@ def test_it_finds_what_the_run_decided(run, outcome, tmp_path):
     assert "Not checked: the search" in text
 
 
-@pytest.mark.parametrize("name", ["drained", "blocks", "ahead.db"])
-def test_it_checks_the_kept_ledgers_of_format_2(name, tmp_path):
-    assert (
-        dispatch(["export", str(ROOT / "tests" / "format2" / name), "--out", str(tmp_path / "export")]) == 0
-    )
-    verdict = cara_audit.verify(tmp_path / "export", workers=1, quick=True)
-    code, text = check(tmp_path / "export")
-    assert (code, text.split()[0].rstrip(",")) == (0, verdict.findings[0].partition(":")[0])
+@pytest.mark.parametrize("name", ["rules", "consolidated", "stamped"])
+def test_it_checks_the_kept_ledgers_of_its_format(name):
+    verdict = cara_audit.verify(ledgers.KEPT / "format3" / name, workers=1, quick=True)
+    code, text = check(ledgers.KEPT / "format3" / name)
+    assert (code, text.startswith("RELEASED")) == (0, verdict.released == 1)
     assert verdict.signer in text
+
+
+@pytest.mark.parametrize("name", ["format1/fleet", "format2/drained", "format2/blocks"])
+def test_it_says_that_it_checks_no_earlier_format(name):
+    code, text = check(ledgers.KEPT / name)
+    assert (code, "only format 3" in text) == (3, True)
 
 
 def test_it_says_what_the_baseline_was(honest, tmp_path):  # noqa: F811
@@ -166,11 +170,8 @@ def places(value, path=()):
         yield from places(value[0], (*path, 0))
 
 
-# Free text, and digests that the forger repairs or the script does not use.
+# Free text, what is compared whole with a recomputed value, and what the script disclaims.
 FREE = {
-    "software",
-    "time",
-    "authority",
     "vms",
     "hosts",
     "clusters",
@@ -178,9 +179,22 @@ FREE = {
     "name",
     "unit",
     "values",
-    "notes",
+    "token",
+    "authority",
+    "origin",
+    "generator",
 }
-FREE |= {"warnings", "caveat", "full_load", "reading", "token"}
+WHOLE = {"banks", "blocks", "policies"}
+
+
+def is_shaped(shape, path):
+    """Whether a shape says anything of the value at a path."""
+    for key in path:
+        shape = shape[-1] if type(shape) is tuple else shape
+        if isinstance(shape, type):
+            return False
+        shape = shape[key]
+    return shape is not object
 
 
 @pytest.mark.parametrize("name", ["guarded", "stamped", "consolidated"])
@@ -192,21 +206,21 @@ def test_any_unknown_key_or_word_is_refused(name, honest):  # noqa: F811
     for item in forgery.items:
         check_release.check_shape(item.body, shapes[item.kind], item.kind)
         for path in places(item.body):
-            if {"test", "tables", "banks", "rungs" if item.kind == "decision" else ""} & set(path):
+            if WHOLE & set(path) or not is_shaped(shapes[item.kind], path):
                 continue
             holder = {"body": item.copy().body}
             *parents, last = "body", *path
             parent = functools.reduce(operator.getitem, parents, holder)
             if isinstance(parent[last], dict):
                 parent[last]["unknown"] = 0
-            elif FREE & set(path) or item.kind == "open" or last == "origin":
+            elif FREE & set(path) or item.kind == "open":
                 continue
             else:
                 parent[last] += " "
             with pytest.raises(check_release.Failed):
                 check_release.check_shape(holder["body"], shapes[item.kind], item.kind)
             tried += 1
-    assert tried > 50
+    assert tried > 35
 
 
 @pytest.mark.parametrize(
@@ -214,8 +228,8 @@ def test_any_unknown_key_or_word_is_refused(name, honest):  # noqa: F811
     [
         (lambda f: f.source.update(kind="history "), "source.kind"),
         (lambda f: f.settings.update(claims="All"), "settings.claims"),
-        (lambda f: f.registration.update(format=0), "later format"),
-        (lambda f: f.registration.update(format=2), "later format"),
+        (lambda f: f.find("commit").body["policies"]["cara"].update(unknown=0), "commit.policies.cara"),
+        (lambda f: f.find("commit").body["policies"]["cara"].update(outcome="Forwarded"), "cara.outcome"),
         (lambda f: f.put(Item("note", {}), before=f.find("close")), "kind of entry"),
         (lambda f: f.find("decision").body["policies"]["incumbent"].update(test={"x": 1}), "incumbent"),
     ],
@@ -232,7 +246,7 @@ def test_what_it_does_not_know_is_refused(edit, cause, honest, tmp_path):  # noq
 
 
 def test_as_a_script_it_prints_and_exits(monkeypatch, capfd):
-    monkeypatch.setattr(sys, "argv", [str(SCRIPT), str(ledgers.FORMAT_1 / "fleet")])
+    monkeypatch.setattr(sys, "argv", [str(SCRIPT), str(ledgers.KEPT / "format3" / "rules")])
     with pytest.raises(SystemExit) as stop:
         runpy.run_path(str(SCRIPT), run_name="__main__")
     assert (stop.value.code, capfd.readouterr().out[:8]) == (0, "RELEASED")
@@ -249,7 +263,8 @@ def test_a_forgery_fails(case, honest, tmp_path):  # noqa: F811
     forgery = honest(case.ledger)
     case.edit(forgery)
     code, text = check(forgery.publish(tmp_path))
-    assert (code, text[:7]) == (1, "FAILED:")
+    is_its_format = forgery.registration["format"] == check_release.FORMAT
+    assert (code, text[:7]) == ((1, "FAILED:") if is_its_format else (3, "CANNOT "))
 
 
 def test_a_rejection_cannot_be_called_a_release(tmp_path):
@@ -287,7 +302,7 @@ def test_what_it_cannot_check_is_no_failure(honest, tmp_path):  # noqa: F811
     unfinished.cut_after(unfinished.find("commit"))
     newer.registration["format"] = 4
     folders = [unfinished.write(tmp_path / "a"), newer.write(tmp_path / "b"), tmp_path / "nothing"]
-    assert {check(folder)[0] for folder in (*folders, ledgers.FORMAT_1 / "trace")} == {3}
+    assert {check(folder)[0] for folder in (*folders, honest("trace").write(tmp_path / "c"))} == {3}
 
 
 @pytest.mark.parametrize("level", [0.2, 0.05, 0.0025, 1e-6, 1e-9])
@@ -323,7 +338,7 @@ def test_its_rules_follow_the_page_on_random_inventories():
         rng = random.Random(seed)
         page = random_page(rng, [-1, 0, 1, 3, 5, 20], drain=seed % 7 == 0, mend=seed % 5 == 0)
         source = {
-            "inventory": json.loads(json.dumps(dataclasses.asdict(page.inventory))),
+            "inventory": json.loads(msgspec.json.encode(page.inventory)),
             "placement": {"hosts": page.hosts, "action": list(page.home)},
         }
         settings = {"max_vms_per_host": page.most, "max_moves": None}
