@@ -26,6 +26,9 @@ class Conventions:
     history_is_a_trace: bool  # in its caveat, and repeats count only between a cell's roles
     always_evacuates: bool  # the reference is the evacuation, and never the signer's choice
     prices_finalists: bool  # none may cost more than the cheapest that clears the overloads
+    records_every_rule: bool  # an inventory has its keys from `pins` on
+    registers_interruption: bool  # the signer chose the setting `interrupted`
+    fleet_preset_has_factors: bool
     most_vms: int  # and most moves
     most_loads: int  # and most learning scenes
 
@@ -41,6 +44,9 @@ def conventions_of(version: int, source: Source) -> Conventions:
         history_is_a_trace=version < 2,
         always_evacuates=version < 3,
         prices_finalists=version >= 3,
+        records_every_rule=version >= 3,
+        registers_interruption=version >= 2,
+        fleet_preset_has_factors=version < 3,
         most_vms=16384 if version >= 3 else 4096,
         most_loads=2**27 if version >= 3 else 2**25,
     )
