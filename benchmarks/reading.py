@@ -22,8 +22,9 @@ _WRITE = "import sys, benchmarks.reading as r; r.write(*sys.argv[1:3], int(sys.a
 _OURS = """
 import json, sys
 from cara_audit.inputs.fleet import load_fleet
-from cara_audit.inputs.options import ReadOptions
-fleet = load_fleet(loads=sys.argv[1], capacity=64, options=ReadOptions(**json.loads(sys.argv[2])))
+from cara_audit.inputs.options import FleetOptions, ReadOptions
+reading = ReadOptions(**json.loads(sys.argv[2]))
+fleet = load_fleet(FleetOptions(loads=sys.argv[1], capacity=64, reading=reading))
 print(*fleet.loads.shape)
 """
 _RULES = {"flawed": {"gaps": "previous", "partial": "zero", "repeats": "mean"}}

@@ -99,18 +99,17 @@ class OwnReader:
         return self._standing(source, placement=self.files["released"]).host_of
 
     def measured(self, source: Data, first: int, mean: float) -> Measured:
-        from cara_audit.inputs.flaws import offering
-        from cara_audit.inputs.later import Frame, read_own
+        from cara_audit.inputs.audited import Recorded, read_own
         from cara_audit.protocol.fleet import Stamps
         from cara_audit.verify.own.files import Measured
 
-        stamps = Stamps(**vars(source.stamps)) if source.stamps else None
-        capacity = float(source.full_load) if source.full_load else None
-        frame = Frame(source.vms, stamps, source.horizon, capacity, source.reading, mean)
-        with offering(*_OPTIONS):
-            own = read_own(self.files["loads"], self.reading, frame, first, self.files["placement"])
-        steps = range(own.start, own.start + own.loads.shape[1])
-        return Measured(steps, own.loads, tuple(gone.vm for gone in own.gone), own.added, own.notes)
+        stamps = source.stamps and Stamps(source.stamps.kind, source.stamps.origin, source.stamps.length)
+        hosts = source.placement.hosts if source.placement else ()
+        capacity = float(source.full_load or 0)
+        recorded = Recorded(source.vms, hosts, stamps, source.horizon, capacity, source.reading, mean)
+        return Measured(
+            **vars(read_own(self.files["loads"], self.reading, recorded, first, self.files["placement"]))
+        )
 
 
 def _checkpoint(path: StrPath) -> str:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 from cara_audit.arguments import DesignOptions
@@ -10,7 +10,6 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import offering
 from cara_audit.inputs.fleet import load_fleet
 from cara_audit.inputs.later import ahead_steps
-from cara_audit.inputs.options import FleetOptions
 from cara_audit.inputs.tables.text import read_text
 from cara_audit.options import chosen, flag_of
 from cara_audit.protocol import budget, presets
@@ -102,10 +101,7 @@ def _fleet(options: DesignOptions, preset: str) -> Fleet:
         options = replace(options, horizon=presets.TRACE_HORIZON)
     elif options.horizon is None and options.consolidate and options.loads is not None:
         options = replace(options, horizon=1)
-    data = {field.name: getattr(options, field.name) for field in fields(FleetOptions)}
-    data |= {"limits": data.pop("limit"), "options": data.pop("reading"), "failover": bool(options.failover)}
-    data = {name: value for name, value in data.items() if name not in ("limit", "reading")}
-    fleet = load_fleet(**data)
+    fleet = load_fleet(options)
     if options.consolidate and options.failover is None and fleet.inventory and fleet.inventory.limits:
         return replace(fleet, inventory=replace(fleet.inventory, failover=True))
     return fleet

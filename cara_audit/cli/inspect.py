@@ -64,16 +64,9 @@ def command(given: dict[str, Any], as_json: JsonFlag = False) -> None:
     """Show how your files are read. It needs no capacity, and writes nothing."""
     from cara_audit.account import terms
     from cara_audit.inputs.inspection import inspect_data
-    from cara_audit.inputs.intake import FleetFiles
-    from cara_audit.inputs.inventory.sources import Sources
     from cara_audit.verify.account.rules import named_rules
 
-    options = FleetOptions(**given)
-    sources = Sources.of(options)
-    files = FleetFiles(
-        options.loads, options.scenes, options.capacity, options.horizon, sources, options.reading
-    )
-    found, subject = inspect_data(files)
+    found, subject = inspect_data(FleetOptions(**given))
     rules = list(named_rules(cast(Any, subject)))
     if as_json:
         emit({**found.to_json(), "rules": [asdict(rule) for rule in rules]})

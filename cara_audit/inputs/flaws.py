@@ -1,5 +1,6 @@
 """Flaws in a user's files, their remedies, and the finding of all of them in one go."""
 
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -81,9 +82,11 @@ def flags(**changes: Any) -> str:
     return " ".join(words)
 
 
-def all_at_once(read: Callable[[ReadOptions], _Result], options: ReadOptions) -> _Result:
+def all_at_once(read: Callable[[ReadOptions], _Result], options: ReadOptions, *paths: object) -> _Result:
     """The result of `read`. After a flaw it reads on with the remedy, so that one error lists every flaw,
-    and the options that it recommends are known to work together."""
+    and the options that it recommends are known to work together. A pipe among `paths` is read once."""
+    if any(map(_is_pipe, paths)):
+        return read(options)
     found: list[InputError] = []
     fixes: list[Remedy] = []
     while len(found) < _MOST_FLAWS:
@@ -101,6 +104,14 @@ def all_at_once(read: Callable[[ReadOptions], _Result], options: ReadOptions) ->
             return result
         raise _as_one(found, _together(fixes))
     raise _as_one(found, "")
+
+
+def _is_pipe(path: object) -> bool:
+    return (
+        isinstance(path, str | os.PathLike)
+        and os.path.exists(path)
+        and not (os.path.isfile(path) or os.path.isdir(path))
+    )
 
 
 def _merged(before: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,13 +1,14 @@
 """What `cara-audit inspect` shows: the loads as they were understood, before any capacity divides them."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.intake import FleetFiles, Intake, summary, take_in
+from cara_audit.inputs.intake import Intake, take_in
 from cara_audit.inputs.inventory.unread import Unread
+from cara_audit.inputs.options import FleetOptions
 from cara_audit.inputs.series.times import UNIT
 from cara_audit.protocol.fleet import GRID, Inventory, Placement
 
@@ -60,35 +61,35 @@ class Inspection:
         return asdict(self)
 
 
-def inspect_data(files: FleetFiles) -> tuple[Inspection, Subject]:
-    intake = take_in(replace(files, needs_capacity=False))
-    is_scenes = files.scenes is not None
-    clock = intake.loads.clock
-    loads = intake.loads.values.reshape(len(intake.loads.vms), -1)
+def inspect_data(fleet: FleetOptions) -> tuple[Inspection, Subject]:
+    intake = take_in(fleet, needs_capacity=False)
+    series = intake.series
+    clock = series.clock
+    loads = series.values.reshape(len(series.vms), -1)
     if not loads.max() < _LARGEST_LOAD:
-        raise InputError(f"{intake.name}: a load is too large to be added up")
+        raise InputError(f"{series.name}: a load is too large to be added up", code="loads-too-large")
     # Nobody should choose a placement by the loads that will test it, so the means stop short of them.
     learning_windows = max(loads.shape[1] // intake.horizon // 2, 1)
     before = min(learning_windows * intake.horizon, loads.shape[1])
     seconds = clock.length // UNIT if clock.length % UNIT == 0 else clock.length / UNIT
     inspection = Inspection(
-        kind="scenes" if is_scenes else "history",
+        kind="scenes" if series.scenes else "history",
         vms=len(loads),
         steps=clock.steps,
-        scenes=intake.loads.values.shape[1] if is_scenes else None,
+        scenes=len(series.scenes) or None,
         step_seconds=None if clock.kind == "step" or clock.steps == 1 else seconds,
         start=clock.show(0),
         end=clock.show(clock.steps - 1),
-        unit=intake.unit.name if intake.unit else None,
+        unit=series.unit.name if series.unit else None,
         horizon=intake.horizon,
         steps_before_certification=before,
-        notes=summary(intake, is_scenes),
+        notes=intake.summary(),
         warnings=intake.notes.warnings(),
-        first=dict(zip(intake.loads.vms, loads[:, :_FIRST].tolist(), strict=True)),
+        first=dict(zip(series.vms, loads[:, :_FIRST].tolist(), strict=True)),
         hosts=_hosts(intake, loads[:, :before].mean(axis=1)),
         unread_columns=intake.settled.not_read,
     )
-    return inspection, Subject(intake.loads.vms, intake.settled.placement, intake.settled.inventory)
+    return inspection, Subject(series.vms, intake.settled.placement, intake.settled.inventory)
 
 
 def _hosts(intake: Intake, means: np.ndarray) -> tuple[HostLoad, ...]:

@@ -1,31 +1,31 @@
-"""Loads for a ledger that exists: those that --ahead waits for, and an auditor's own."""
+"""The loads that --ahead waits for, read by the options that the ledger registered."""
 
-import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, all_at_once, flags, offering
+from cara_audit.inputs.aligning import Frame, align, read_apart, wanted_for
+from cara_audit.inputs.flaws import Flaw, flags, offering
 from cara_audit.inputs.notes import Notes
-from cara_audit.inputs.options import READING_OPTIONS, SECONDS, ReadOptions, chosen, flag_of
+from cara_audit.inputs.options import SECONDS, ReadOptions
 from cara_audit.inputs.registered import Registered
-from cara_audit.inputs.rereading import Frame, OwnLoads, Rereading
-from cara_audit.inputs.series.sizes import Sizes, sizes_in_file
+from cara_audit.inputs.series.clock import Clock
+from cara_audit.inputs.series.reading import Context
+from cara_audit.inputs.series.samples import Samples
+from cara_audit.inputs.series.sizes import Sizes
 from cara_audit.inputs.series.sources import Files
 from cara_audit.inputs.series.times import show_length
-from cara_audit.protocol.fleet import Added, Fleet, Later, Stamps
+from cara_audit.options import StrPath, chosen, flag_of
+from cara_audit.protocol.fleet import Fleet, Later, Stamps
 from cara_audit.protocol.limits import MAX_LOADS
 from cara_audit.words import quoted
 
-__all__ = ["Frame", "OwnLoads", "ahead_steps", "read_later", "read_own"]
-
-StrPath = str | os.PathLike[str]
-_SHOWN_BY_FILES = ("decimal", "date_order")
 _FIXED = "the rules for reading were fixed in the ledger"
+_GATHERED = 1.25  # times the longest spacing that --step is known to gather
 
 
 def ahead_steps(length: str, stamps: Stamps) -> int:
@@ -57,122 +57,75 @@ def ahead_steps(length: str, stamps: Stamps) -> int:
     return steps
 
 
-def read_later(
-    path: StrPath, options: ReadOptions | None, fleet: Fleet, first: int, steps: int, ledger_format: int = 3
-) -> Later:
-    """Every step from step `first` of the history's clock on, read by the registered rules.
+def read_later(path: StrPath, given: ReadOptions | None, fleet: Fleet, first: int, steps: int) -> Later:
+    """Every step from step `first` of the history's clock on. There must be `steps` of them.
 
-    There must be `steps` of them. `options` may only repeat those rules.
+    `given` may only repeat the registered options.
     """
     stamps = fleet.stamps
     if fleet.reading is None or stamps is None:
-        raise InputError("this ledger does not say how to read later loads")
+        raise InputError("this ledger does not say how to read later loads", code="bad-reading")
     registered = Registered.parse(fleet.reading)
-    frame = Frame(fleet.vms, stamps, fleet.horizon, None, None, float(fleet.loads.mean(dtype=np.float64)))
+    _check_repeated(given or ReadOptions(), registered)
+    span = Clock(stamps.kind, stamps.origin + first * stamps.length, stamps.length, steps)
+    mean = float(fleet.loads.mean(dtype=np.float64))
+    running = fleet.loads[:, -1] > 0
+    frame = Frame(
+        fleet.vms, span, first, fleet.horizon, registered.loads_unit, registered.capacity, mean, running
+    )
     files = Files(Path(path))
-    said = Notes()
-    _check_repeated(options or ReadOptions(), registered, said)
 
-    def sizes() -> Sizes | None:
-        of = dict(zip(fleet.vms, registered.sizes, strict=False))
-        return Sizes("its registered size", of, registered.loads_unit) if of else None
+    def context(samples: Samples) -> Context:
+        """Whether these are shares was settled with the history. A new VM has the mean size."""
+        sizes = None
+        if registered.sizes and samples.size is None:
+            of = dict.fromkeys(samples.vms, sum(registered.sizes) / len(registered.sizes))
+            sizes = Sizes(
+                "its registered size", of | dict(zip(fleet.vms, registered.sizes, strict=False)), frame.unit
+            )
+        return Context(sizes, None, max(registered.capacity))
 
-    def read(rules: ReadOptions) -> OwnLoads:
+    def read(options: ReadOptions) -> Later:
         notes = Notes()
-        notes.add(said)
-        # Format 2 ended the loads where the first VM stopped, and must give the digest that it gave.
-        whole = ledger_format < 3
-        running = fleet.loads[:, -1] > 0
-        return Rereading(frame, registered, first, steps, sizes, running, rules, notes, whole).history(
-            files, stamps
-        )
+        wanted = wanted_for(span, options, capacity=False)
+        samples = files.samples(wanted, notes)
+        known = set(registered.left_out)
+        samples = samples.only(tuple(vm for vm in samples.vms if vm not in known))
+        series, others = read_apart(samples, fleet.vms, span, wanted, context, notes)
+        if series.spacing > _GATHERED * max(registered.spacing, span.length):
+            cause = f"{series.name}: a VM's samples are {show_length(series.spacing, span.kind)} apart"
+            raise InputError(f"{cause}, which is more than in the history", code="step")
+        return align(series, others, frame, options, notes)
 
     with offering(otherwise=f"{_FIXED}, so mend the file"):
-        found = _as_settled(read, registered.rules(), registered.settled)
-    added = tuple(Added(name, load) for name, load in found.added.items())
-    return Later(found.loads, found.notes, found.gone, added, found.filled)
+        return _as_settled(read, registered)
 
 
-def read_own(
-    path: StrPath, options: ReadOptions, frame: Frame, first: int, placement: object = None
-) -> OwnLoads:
-    """An auditor's loads, from step `first` or as soon after as they start. No rule of the signer's applies.
-
-    --share-of may name a column of the file `placement`.
-    """
-    registered = Registered([frame.capacity] if frame.capacity else [])
-    if frame.reading is not None:
-        signed = Registered.parse(frame.reading)
-        # Not its capacity, which `--hosts` does not compare.
-        registered = Registered(registered.capacity, settled=signed.settled, unit=signed.unit)
-    files = Files(Path(path))
-
-    def read(rules: ReadOptions) -> OwnLoads:
-        notes = Notes()
-
-        def sizes() -> Sizes | None:
-            return _own_sizes(rules, placement, frame.vms, notes)
-
-        running = np.zeros(len(frame.vms), bool)  # Under --partial zero, the auditor expects none.
-        rereading = Rereading(frame, registered, first, 0, sizes, running, rules, notes)
-        return rereading.scenes(files) if frame.stamps is None else rereading.history(files, frame.stamps)
-
-    def offered(rules: ReadOptions) -> OwnLoads:
-        with offering(*READING_OPTIONS):
-            return _as_settled(read, rules, registered.settled)
-
-    can_be_read_again = os.path.isfile(path) or os.path.isdir(path)
-    return all_at_once(offered, options) if can_be_read_again else offered(options)
-
-
-def _check_repeated(given: ReadOptions, registered: Registered, notes: Notes) -> None:
-    """Refuse an option that is not among the registered ones."""
+def _check_repeated(given: ReadOptions, registered: Registered) -> None:
     rules = registered.settled | chosen(registered.rules())
     for name, value in chosen(given).items():
         fixed = rules.get(name)
-        if name == "share_of" and fixed is None and registered.sizes:
-            notes.warn("--share-of is not read again: the sizes are those that the ledger holds.")
-        elif not _same(value, fixed):
+        same = set(value) == set(fixed or ()) if isinstance(value, tuple) else value == fixed
+        if not same and not (name == "share_of" and fixed is None and registered.sizes):
             instead = f"without {flag_of(name)}" if fixed is None else f"with {flags(**{name: fixed})}"
             raise InputError(
                 f"{flags(**{name: value})} cannot apply to --later: {_FIXED}, {instead}; leave it out, and "
-                "export the loads as the history was"
+                "export the loads as the history was",
+                code="changed-reading",
+                option=flag_of(name),
             )
 
 
-def _same(value: object, other: object) -> bool:
-    if isinstance(value, tuple) and isinstance(other, tuple):
-        return set(value) == set(other)
-    return value == other
-
-
-def _as_settled(
-    read: Callable[[ReadOptions], OwnLoads], options: ReadOptions, settled: Mapping[str, str]
-) -> OwnLoads:
-    """A week may be too short to show the decimal mark or the order of dates that the history showed."""
+def _as_settled(read: Callable[[ReadOptions], Later], registered: Registered) -> Later:
+    """A week may be too short to show the decimal mark, the order of dates or the step of the history."""
+    options = registered.rules()
     while True:
         try:
             return read(options)
         except Flaw as flaw:
-            asked = set(flaw.fix.changes if flaw.fix else ()) - set(chosen(options))
-            known = {
-                name: settled[name]
-                for name in _SHOWN_BY_FILES
-                if name in asked and settled.get(name, "auto") != "auto"
-            }
-            if not known:
+            asked = flaw.fix.changes if flaw.fix else {}
+            shown = registered.settled | (dict(asked) if flaw.code == "step" else {})
+            known = {name: shown[name] for name in asked.keys() & shown.keys() - chosen(options).keys()}
+            if (mended := replace(options, **known)) == options:
                 raise
-            options = replace(options, **known)  # type: ignore[arg-type]
-
-
-def _own_sizes(options: ReadOptions, placement: object, vms: tuple[str, ...], notes: Notes) -> Sizes | None:
-    name = options.share_of
-    if name is None:
-        return None
-    if os.path.exists(name) and not os.path.isdir(name):
-        return sizes_in_file(Path(name), vms, options, notes)
-    if not isinstance(placement, str | os.PathLike):
-        raise InputError(
-            f"--share-of {quoted(name)} is no column of the loads or of a --placement file, and no file"
-        )
-    return sizes_in_file(Path(placement), vms, options, notes, name)
+            options = mended

@@ -5,15 +5,12 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.intake import Intake
-from cara_audit.inputs.names import ranks
-from cara_audit.inputs.options import ReadOptions, chosen
-from cara_audit.inputs.series.clock import usual_spacing
-from cara_audit.inputs.series.samples import Samples, latest
+from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.tables.units import COUNT, WHOLE, Unit, find_unit
+from cara_audit.options import chosen
 
 
 @dataclass(frozen=True)
@@ -57,15 +54,14 @@ class Registered:
 
 
 def _unusable(error: Exception) -> InputError:
-    return InputError(f"the ledger's rules for reading loads cannot be used ({error})")
+    return InputError(f"the ledger's rules for reading loads cannot be used ({error})", code="bad-reading")
 
 
 def register(intake: Intake, options: ReadOptions) -> str | None:
-    """None if the capacity is known only for the history's own times."""
-    samples = intake.samples
-    vms = intake.loads.vms
-    unit = intake.unit
-    if samples is None or intake.capacity is None or intake.capacity.cycle is None:
+    """None for scenes, and if the capacity is known only for the history's own times."""
+    series = intake.series
+    unit = series.unit
+    if series.scenes or intake.capacity is None or intake.capacity.cycle is None:
         return None
     rules = chosen(options)
     if not intake.size_in_loads:
@@ -75,14 +71,7 @@ def register(intake: Intake, options: ReadOptions) -> str | None:
         rules,
         intake.notes.settled,
         [unit.name, unit.dimension, str(unit.factor)] if unit else [],
-        _latest_sizes(samples, vms) if options.share_of else [],
-        [] if options.unplaced == "drop" else sorted(set(intake.named) - set(vms)),
-        usual_spacing(samples) if options.step else 0,
+        [series.sizes.get(vm, 0.0) for vm in series.vms] if options.share_of else [],
+        [] if options.unplaced == "drop" else list(intake.left_out),
+        series.spacing,
     ).text()
-
-
-def _latest_sizes(samples: Samples, vms: tuple[str, ...]) -> list[float]:
-    if samples.size is None:
-        return [0.0] * len(vms)
-    sizes = np.nan_to_num(latest(samples, samples.size, samples.size > 0))
-    return sizes[ranks(vms, samples.vms)].tolist()

@@ -9,7 +9,8 @@ import pytest
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.fleet import load_fleet
-from cara_audit.inputs.options import ReadOptions, flag_of
+from cara_audit.inputs.options import FleetOptions, ReadOptions
+from cara_audit.options import flag_of
 
 VMS = ("007", "7", "NA", "web-2", "web-10", "zürich")
 LOADS = [[1000 * vm + 10 * step + 0.5 for step in range(4)] for vm in range(6)]
@@ -36,18 +37,26 @@ def write(folder, content, name="loads.csv"):
     return path
 
 
+def load(reading=None, **options):
+    return load_fleet(FleetOptions(**options, reading=reading))
+
+
 def read(folder, content, *, kind="loads", capacity=CAPACITY, horizon=None, **more):
     placements = {key: more.pop(key) for key in ("placement", "candidate") if key in more}
     horizon = 1 if horizon is None and kind == "loads" else horizon
     source = {kind: write(folder, content)}
-    return load_fleet(**source, capacity=capacity, horizon=horizon, options=ReadOptions(**more), **placements)
+    return load(ReadOptions(**more), **source, capacity=capacity, horizon=horizon, **placements)
 
 
-def refusal(folder, content, **more):
+def error(folder, content, **more):
     with pytest.raises(InputError) as caught:
         read(folder, content, **more)
     assert_remedies_are_declared(caught.value, more)
-    return str(caught.value).replace(f"{folder}/", "")
+    return caught.value
+
+
+def refusal(folder, content, **more):
+    return str(error(folder, content, **more)).replace(f"{folder}/", "")
 
 
 def assert_remedies_are_declared(error, given):

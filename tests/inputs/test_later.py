@@ -5,8 +5,9 @@ from datetime import UTC, datetime
 import pytest
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.later import Frame, ahead_steps, read_later, read_own
+from cara_audit.inputs.later import ahead_steps, read_later
 from cara_audit.inputs.options import ReadOptions
+from cara_audit.options import flag_of
 from cara_audit.protocol.fleet import Added, Gone, Stamps
 from tests.inputs.fleets import CAPACITY, read, values, write
 
@@ -35,7 +36,12 @@ def later(folder, content, first=10, needed=4, history=None, given=None, **optio
 def refusal(folder, content, **more):
     with pytest.raises(InputError) as caught:
         later(folder, content, **more)
-    return str(caught.value)
+    return caught.value
+
+
+def cause(folder, content, **more):
+    error = refusal(folder, content, **more)
+    return error.code, *error.fields.values()
 
 
 def test_the_history_has_stamps_and_rules_that_hold_no_path(tmp_path):
@@ -54,7 +60,7 @@ def test_the_history_has_stamps_and_rules_that_hold_no_path(tmp_path):
 def test_all_steps_from_the_first_are_returned(tmp_path):
     found = later(tmp_path, text(range(16)))
     assert values(found) == expected(range(10, 16))
-    assert found.notes[0].startswith("Read 2 VMs over 6 later steps of 5 min, from 2023-11-14 23:05:00 UTC")
+    assert found.notes[0].startswith("Read 2 VMs over 6 steps of 5 min, from 2023-11-14 23:05:00 UTC")
 
 
 @pytest.mark.parametrize("flaw", ["a,{t},oops", "a,{t},-4", "a,{t},77", "gone,{t},1", "a,1,5"])
@@ -74,43 +80,37 @@ def test_flaws_before_the_first_step_of_a_wide_table(tmp_path):
     "rules", [{}, {"gaps": "previous", "partial": "zero"}, {"gaps": "zero", "partial": "trim"}]
 )
 @pytest.mark.parametrize(
-    ("content", "cause"),
+    ("content", "expected"),
     [
-        (
-            text(range(8)),
-            "too early: Certification needs the 4 steps from 2023-11-14 23:05:00 UTC to 2023-11-14 23:20",
-        ),
-        (text(range(10, 13)), "it ends at 2023-11-14 23:15:00 UTC, and lacks the last 1"),
-        (text(range(10, 13)) + text([13], cell=lambda *_: "")[13:], "lacks the last 1"),
-        (text(range(12, 20)), "it starts too late, at 2023-11-14 23:15:00 UTC, and lacks the first 2"),
-        (text(range(10, 14), "cd"), "it has 'c', 'd', and no VM of the ledger's, such as 'a', 'b'"),
-        (text(range(10, 30, 2)), "samples are 10 min apart, and the history's step is 5 min"),
-        (text(range(50, 90), time=lambda _, step: START + 60 * step), "samples are 1 min apart"),
-        (text(range(10, 14), time=lambda _, step: step), "its times are step numbers"),
-        (
-            text(range(10, 14), header="vm,time,load (MHz)"),
-            "its loads are in MHz, and those of the history state no",
-        ),
-        (text(range(10, 14), cell=lambda vm, step: 1000 * load(vm, step)), "they seem to be in another unit"),
-        (text(range(10, 14), cell=lambda *_: -1), "is negative (8 in all); the rules for reading were fixed"),
+        (text(range(8)), ("span", "all")),
+        (text(range(10, 13)), ("span", "end")),
+        (text(range(10, 13)) + text([13], cell=lambda *_: "")[13:], ("span", "end")),
+        (text(range(12, 20)), ("span", "start")),
+        (text(range(10, 14), "cd"), ("other-vms",)),
+        (text(range(10, 30, 2)), ("step",)),
+        (text(range(50, 90), time=lambda _, step: START + 60 * step), ("step",)),
+        (text(range(10, 14), time=lambda _, step: step), ("clock",)),
+        (text(range(10, 14), header="vm,time,load (MHz)"), ("units", "MHz", None)),
+        (text(range(10, 14), cell=lambda vm, step: 1000 * load(vm, step)), ("scale",)),
+        (text(range(10, 14), cell=lambda *_: -1), ("negatives", 8)),
     ],
-    ids=lambda value: "" if "\n" in value else value[:24],
+    ids=lambda value: "" if isinstance(value, str) else value[0],
 )
-def test_what_is_missing_is_named(tmp_path, content, cause, rules):
-    message = refusal(tmp_path, content, **rules)
-    assert cause in message
-    assert "--" not in message.replace(str(tmp_path), "")
+def test_what_is_missing_is_named_and_no_option_is_advised(tmp_path, content, expected, rules):
+    error = refusal(tmp_path, content, **rules)
+    assert (error.code, *error.fields.values()) == expected
+    assert "--" not in str(error).replace(str(tmp_path), "")
 
 
 @pytest.mark.parametrize(
-    ("steps", "cause"), [(range(11, 14), "starts too late"), (range(10, 13), "ends too soon")]
+    ("steps", "expected"), [(range(11, 14), ("span", "start")), (range(10, 13), ("too-many-gone", ("b",)))]
 )
 @pytest.mark.parametrize(
     "rules", [{"gaps": "previous"}, {"gaps": "drop", "partial": "drop"}, {"partial": "trim"}]
 )
-def test_no_rule_fills_or_drops_the_ends_of_one_vm(tmp_path, steps, cause, rules):
+def test_no_rule_fills_or_drops_the_ends_of_one_vm(tmp_path, steps, expected, rules):
     content = text(range(10, 14), "a") + text(steps, "b")[13:]
-    assert f"it {cause} for 'b'" in refusal(tmp_path, content, **rules)
+    assert cause(tmp_path, content, **rules) == expected
 
 
 def test_a_vm_may_be_absent_only_if_the_rule_was_registered(tmp_path):
@@ -118,7 +118,9 @@ def test_a_vm_may_be_absent_only_if_the_rule_was_registered(tmp_path):
     found = later(tmp_path, content, history=text(range(8), "abc"), partial="zero")
     assert values(found)[2] == [load("c", 10), load("c", 11), 0, 0]
     mostly_gone = text(range(10, 14), "a") + text([10, 11], "bc")[13:]
-    assert "ends too soon" in refusal(tmp_path, mostly_gone, history=text(range(8), "abc"), partial="zero")
+    assert (
+        refusal(tmp_path, mostly_gone, history=text(range(8), "abc"), partial="zero").code == "too-many-gone"
+    )
 
 
 def test_gaps_inside_follow_the_registered_rule(tmp_path):
@@ -127,9 +129,9 @@ def test_gaps_inside_follow_the_registered_rule(tmp_path):
         load("b", t) for t in (10, 11, 11, 13, 14)
     ]
     for rule in ("refuse", "drop"):
-        assert "'b' at time 2023-11-14 23:15:00 UTC has no load" in refusal(tmp_path, content, gaps=rule)
+        assert cause(tmp_path, content, gaps=rule) == ("gaps", 1)
     hollow = text([10, 11, 12, 38, 39])
-    assert "most steps have no load" in refusal(tmp_path, hollow, needed=30, gaps="previous")
+    assert cause(tmp_path, hollow, needed=30, gaps="previous") == ("span", "most")
 
 
 SIX = text(range(8), "abcdef")
@@ -158,12 +160,9 @@ def test_the_last_column_of_a_wide_table_may_go(tmp_path):
     assert later(tmp_path, "time,a,b,c,d,e,f\n" + lines, history=SIX).gone == (Gone(5, 2),)
 
 
-def test_a_vm_that_goes_after_certification_ends_the_loads_only_in_format_2(tmp_path):
-    path = write(tmp_path, text(range(10, 15), "a") + rows(range(10, 20), "bcdef"), "later.csv")
-    fleet = read(tmp_path, SIX)
-    old, new = (read_later(path, None, fleet, 10, 4, ledger_format) for ledger_format in (2, 3))
-    assert (old.loads.shape, old.gone) == ((6, 5), ())
-    assert (new.loads.shape, new.gone) == ((6, 10), (Gone(0, 5),))
+def test_a_vm_may_go_after_certification(tmp_path):
+    found = later(tmp_path, text(range(10, 15), "a") + rows(range(10, 20), "bcdef"), history=SIX)
+    assert (found.loads.shape, found.gone) == ((6, 10), (Gone(0, 5),))
 
 
 WHOLE = text(range(10, 20), "abcdef").splitlines(keepends=True)
@@ -181,12 +180,12 @@ def test_a_file_that_is_cut_short_is_no_fleet_that_has_gone(tmp_path, lines):
 
 
 def test_nor_is_it_where_vms_may_come_and_go(tmp_path):
-    assert "it seems cut short" in refusal(tmp_path, "".join(WHOLE[:-17]), history=SIX, partial="zero")
+    assert cause(tmp_path, "".join(WHOLE[:-17]), history=SIX, partial="zero") == ("cut-short", "e")
 
 
 def test_an_empty_load_shows_that_the_last_vm_has_gone(tmp_path):
     content = "".join(WHOLE[:-7])
-    assert "end the file with a row for it whose load is empty" in refusal(tmp_path, content, history=SIX)
+    assert cause(tmp_path, content, history=SIX) == ("cut-short", "f")
     assert later(tmp_path, content + f"f,{START + 19 * STEP},\n", history=SIX).gone == (Gone(5, 3),)
 
 
@@ -194,14 +193,11 @@ def test_an_empty_load_shows_that_the_last_vm_has_gone(tmp_path):
 @pytest.mark.parametrize("step", [10, 12])
 def test_a_renamed_vm_has_not_gone(tmp_path, name, step):
     content = text(range(10, step), "b") + rows(range(step, 16), [name]) + rows(range(10, 16), "acdef")
-    assert f"'b' seems to be renamed '{name}'" in refusal(tmp_path, content, history=SIX)
+    assert cause(tmp_path, content, history=SIX) == ("renamed", "b", name)
 
 
 def test_too_many_missing_vms_are_a_wrong_file(tmp_path):
-    message = refusal(tmp_path, text(range(10, 14), "abcg"), history=SIX)
-    assert message.endswith(
-        "too many to count as gone: 'd', 'e', 'f'; it has 'g', which the history does not"
-    )
+    assert cause(tmp_path, text(range(10, 14), "abcg"), history=SIX) == ("too-many-gone", ("d", "e", "f"))
 
 
 def test_a_vm_that_the_history_dropped_is_not_new(tmp_path):
@@ -229,94 +225,17 @@ def test_filled_loads_are_counted(tmp_path, rules, filled):
 
 
 @pytest.mark.parametrize(
-    ("given", "cause"),
-    [
-        (
-            {"percent": True},
-            "--percent cannot apply to --later: the rules for reading were fixed in the ledger",
-        ),
-        ({"gaps": "zero"}, "with --gaps previous"),
-        ({"missing": ("x",)}, "with --missing x --missing y"),
-        ({"share_of": "cpus"}, "without --share-of"),
-    ],
+    "given", [{"percent": True}, {"gaps": "zero"}, {"missing": ("x",)}, {"share_of": "cpus"}]
 )
-def test_only_the_registered_options_may_be_given_again(tmp_path, given, cause):
+def test_only_the_registered_options_may_be_given_again(tmp_path, given):
     rules = {"gaps": "previous", "missing": ("x", "y")}
     content = text(range(10, 14))
-    assert cause in refusal(tmp_path, content, given=ReadOptions(**given), **rules)
+    assert cause(tmp_path, content, given=ReadOptions(**given), **rules) == (
+        "changed-reading",
+        flag_of(*given),
+    )
     again = ReadOptions(gaps="previous", missing=("y", "x"))
     assert values(later(tmp_path, content, given=again, **rules)) == expected(range(10, 14))
-
-
-def own(folder, content, fleet, first, placement=None, reading=None, **options):
-    frame = Frame(fleet.vms, fleet.stamps, fleet.horizon, fleet.capacity, reading, fleet.loads.mean())
-    return read_own(write(folder, content, "own.csv"), ReadOptions(**options), frame, first, placement)
-
-
-@pytest.mark.parametrize("gaps", ["previous", "zero"])
-def test_the_historys_own_file_gives_the_ledgers_loads(tmp_path, gaps):
-    content = text(range(8), "a") + rows([0, 1, 2, 5, 6, 7], "b")
-    fleet = read(tmp_path, content, gaps=gaps)
-    found = own(tmp_path, content, fleet, 4, gaps=gaps)
-    assert (found.start, found.filled, found.loads.tolist()) == (4, 1, fleet.loads[:, 4:].tolist())
-
-
-def test_a_vm_that_went_before_the_span_gets_no_load_in_it(tmp_path):
-    content = text(range(3), "a") + rows(range(8), "bcdef")
-    found = own(tmp_path, content, read(tmp_path, SIX), 4, gaps="previous")
-    assert (found.gone, values(found)[0]) == ((Gone(0, 0),), [0] * 4)
-
-
-def test_own_loads_may_start_late_and_follow_only_their_own_rules(tmp_path):
-    fleet = read(tmp_path, text(range(8)), gaps="previous")
-    found = own(tmp_path, text(range(20, 24), "abc"), fleet, 4)
-    assert (found.start, values(found), list(found.added)) == (20, expected(range(20, 24)), ["c"])
-    with pytest.raises(InputError, match="use --gaps previous"):
-        own(tmp_path, text([4, 5, 7, 8, 9]), fleet, 4)
-    with pytest.raises(InputError, match=r"marks scenes$"):
-        own(tmp_path, "scene,vm,time,load\n1,a,0,1\n", fleet, 4)
-
-
-def test_the_signer_cannot_shape_an_auditors_loads(tmp_path):
-    fleet = read(tmp_path, text(range(8)))
-    signed = {"capacity": [9e9], "unit": ["MHz", "frequency", "7"], "settled": {"gaps": "zero"}}
-    given = {"fleet": fleet, "first": 4, "reading": json.dumps(signed | {"options": {"percent": True}})}
-    content = text(range(4, 8), header="vm,time,load (MHz)")
-    assert values(own(tmp_path, content, **given)) == expected(range(4, 8))
-    with pytest.raises(InputError, match="use --gaps previous"):
-        own(tmp_path, text([4, 5, 7, 8, 9]), **given)
-
-
-@pytest.mark.parametrize(
-    "reading",
-    [
-        "[",
-        "[]",
-        "{}",
-        '{"capacity":"x"}',
-        '{"capacity":[0]}',
-        '{"capacity":[NaN]}',
-        '{"capacity":[1],"settled":[]}',
-    ],
-)
-def test_rules_that_are_damaged(tmp_path, reading):
-    with pytest.raises(InputError, match="the ledger's rules for reading loads cannot be used"):
-        own(tmp_path, text(range(8)), read(tmp_path, text(range(8))), 4, reading=reading)
-
-
-def test_own_shares_take_their_sizes_from_the_auditors_placement(tmp_path):
-    placement = write(tmp_path, "vm,host,cpus,memory\na,x,8,1\nb,y,32,1\n", "placement.csv")
-    content = text(range(4, 8), cell=lambda *_: 0.5)
-    found = own(tmp_path, content, read(tmp_path, text(range(8))), 4, placement, share_of="cpus")
-    assert values(found) == [[4] * 4, [16] * 4]
-
-
-def test_own_scenes_count_by_their_order(tmp_path):
-    content = "scene,time,a,b\n" + "".join(f"s{k},{t},{k + 3},{t + 3}\n" for k in range(12) for t in (0, 1))
-    fleet = read(tmp_path, content, kind="scenes")
-    assert own(tmp_path, content, fleet, 16).loads.tolist() == fleet.loads[:, 16:].tolist()
-    with pytest.raises(InputError, match="12 scenes of 2 steps, and the ledger tests those from number 13"):
-        own(tmp_path, content, fleet, 24)
 
 
 def test_another_prefix_is_converted_to_the_historys_unit(tmp_path):
@@ -325,7 +244,11 @@ def test_another_prefix_is_converted_to_the_historys_unit(tmp_path):
         values(later(tmp_path, text(range(10, 14), cell=lambda *_: "2 GHz"), history=history))[0]
         == [2000] * 4
     )
-    assert "state no unit" in refusal(tmp_path, text(range(10, 14), cell=lambda *_: 2500), history=history)
+    assert cause(tmp_path, text(range(10, 14), cell=lambda *_: 2500), history=history) == (
+        "units",
+        None,
+        "MHz",
+    )
 
 
 def test_a_column_of_sizes_is_read_again_or_else_taken_from_the_ledger(tmp_path):
@@ -343,7 +266,7 @@ def test_a_counter_needs_the_sample_before(tmp_path):
 
     given = {"history": counts(range(9)), "counter": True, "first": 9}
     assert values(later(tmp_path, counts(range(9, 14)), **given)) == expected(range(10, 14))
-    assert "starts too late" in refusal(tmp_path, counts(range(10, 20)), **given)
+    assert cause(tmp_path, counts(range(10, 20)), **given) == ("span", "start")
 
 
 def test_what_the_history_showed_about_dates_still_holds(tmp_path):
@@ -363,6 +286,12 @@ def test_jitter_keeps_every_sample_in_its_step(tmp_path, seed):
 
     found = later(tmp_path, text(range(40, 90), time=jittered), 45, 40, text(range(40), time=jittered))
     assert values(found) == expected(range(45, 90))
+
+
+def test_a_poller_whose_pace_drifts_keeps_the_historys_step(tmp_path):
+    history = text(range(40), time=lambda _, step: START + 310 * step)
+    content = text(range(40, 60), time=lambda _, step: START + 310 * 40 + 312 * (step - 40))
+    assert values(later(tmp_path, content, 40, 20, history)) == expected(range(40, 60))
 
 
 def test_a_registered_step_gathers_samples(tmp_path):

@@ -15,16 +15,14 @@ from cara_audit.inputs.flaws import Flaw, hint
 from cara_audit.inputs.names import Where
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.series.cleaning import Loads, carry_forward
-from cara_audit.inputs.series.clock import Clock
-from cara_audit.inputs.series.samples import Samples
+from cara_audit.inputs.series.clock import Clock, carry_forward
+from cara_audit.inputs.series.samples import Samples, constant
 from cara_audit.inputs.series.times import KIND_NAMES, UNIT, read_times
 from cara_audit.inputs.tables.formats import open_table, side_options
 from cara_audit.inputs.tables.numeric import read_numbers
 from cara_audit.inputs.tables.units import Unit, ratio, split_amount
 from cara_audit.words import counted, plain, quoted
 
-CapacityArgument = float | str | Sequence[float] | os.PathLike[str]
 _NUMBER = r"\s*[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|inf|infinity|nan)\s*"
 
 
@@ -37,8 +35,10 @@ class Capacity:
     cycle: tuple[float, ...] | None = None
 
 
-def parse_capacity(given: CapacityArgument, unit: Unit | None = None) -> tuple[float, ...] | Path:
+def parse_capacity(given: object, unit: Unit | None = None) -> tuple[float, ...] | Path | None:
     """The numbers that were given, in the loads' unit, or the file that holds them."""
+    if given is None:
+        return None
     if isinstance(given, os.PathLike):
         return Path(given)
     items: Sequence[object]
@@ -98,24 +98,18 @@ def from_numbers(values: Sequence[float], horizon: int, steps: int) -> Capacity:
     return Capacity(np.resize(values, steps), note, tuple(values))
 
 
-def from_column(
-    samples: Samples, step: np.ndarray, clock: Clock, loads: Loads, options: ReadOptions, notes: Notes
-) -> Capacity:
-    if samples.capacity is None:
-        raise Flaw(
-            f"{samples.name}: no capacity column", hint("give a host's capacity with {}", "--capacity")
-        )
-    shape = (len(samples.scenes), clock.steps)
-    values = _spread(
-        samples.capacity, samples.scene.astype(np.int64) * clock.steps + step, shape, samples.where
-    )
-    return _complete(values, loads.skipped, loads.clock, samples.name, "column", options, notes)
+def from_column(samples: Samples, options: ReadOptions, notes: Notes, clock: Clock) -> Capacity:
+    assert samples.capacity is not None
+    step = clock.step_of(samples.time)
+    values = _spread(samples.capacity, samples.time, step, samples.scene, clock.steps, samples.where)
+    # A step with no rows has no capacity either, and zero would be no capacity to fill it with.
+    carry = options.gaps == "previous" or "zero" in (options.gaps, options.partial)
+    return _complete(values, clock, samples.name, "column", carry, notes)
 
 
-def from_file(path: Path, loads: Loads, horizon: int, options: ReadOptions, notes: Notes) -> Capacity:
+def from_file(path: Path, clock: Clock, horizon: int, options: ReadOptions, notes: Notes) -> Capacity:
     options = side_options(path, options)
     table = open_table(path, options, notes)
-    clock = loads.clock
     time = table.find("time")
     column = table.find("capacity")
     if time is None and table.find("host") is not None:
@@ -139,11 +133,8 @@ def from_file(path: Path, loads: Loads, horizon: int, options: ReadOptions, note
     # A row counts from the first step that starts at or after it, give or take a jittered clock.
     slack = 0 if clock.kind == "step" and clock.length % UNIT == 0 else clock.length // 4
     step = -((clock.origin + slack - times.values) // clock.length)
-    # The last row before the first step goes in a place of its own, from which it can be carried forward.
-    last_before = times.values[(step < 0) & ~np.isnan(given)].max(initial=-(2**62))
-    given = np.where((times.values >= last_before) & (step < clock.steps), given, np.nan)
-    values = _spread(given, np.clip(step + 1, 0, clock.steps), (1, clock.steps + 1), table.where)
-    return _complete(values, 1, clock, str(path), "file", options, notes)
+    values = _spread(given, times.values, step, constant(len(step)), clock.steps, table.where)
+    return _complete(values, clock, str(path), "file", options.gaps == "previous", notes)
 
 
 def _horizon_order(cells: list[object]) -> list[int] | None:
@@ -162,11 +153,15 @@ def _check_positive(given: np.ndarray, where: Where) -> None:
         raise InputError(f"{where(row)}: the capacity is {plain(given[row])}, and must be positive")
 
 
-def _spread(given: np.ndarray, cell: np.ndarray, shape: tuple[int, int], where: Where) -> np.ndarray:
-    """One capacity for each scene and step, or NaN."""
+def _spread(
+    given: np.ndarray, time: np.ndarray, step: np.ndarray, scene: np.ndarray, steps: int, where: Where
+) -> np.ndarray:
+    """One capacity for each scene and step, or NaN. In front stands the last before the first step."""
     _check_positive(given, where)
-    rows = np.flatnonzero(~np.isnan(given))
-    values = np.full(shape[0] * shape[1], np.nan)
+    last_before = time[(step < 0) & ~np.isnan(given)].max(initial=-(2**62))
+    rows = np.flatnonzero(~np.isnan(given) & (time >= last_before) & (step < steps))
+    cell = scene.astype(np.int64) * (steps + 1) + np.maximum(step + 1, 0)
+    values = np.full((int(scene.max()) + 1) * (steps + 1), np.nan)
     np.fmax.at(values, cell[rows], given[rows])
     if (differ := values[cell[rows]] != given[rows]).any():
         row = int(rows[differ.argmax()])
@@ -175,17 +170,14 @@ def _spread(given: np.ndarray, cell: np.ndarray, shape: tuple[int, int], where: 
             "elsewhere in the same step",
             hint("all hosts have one capacity, which {} can give", "--capacity"),
         )
-    return values.reshape(shape)
+    return values.reshape(-1, steps + 1)
 
 
 def _complete(
-    values: np.ndarray, skipped: int, clock: Clock, name: str, source: str, options: ReadOptions, notes: Notes
+    values: np.ndarray, clock: Clock, name: str, source: str, carry: bool, notes: Notes
 ) -> Capacity:
-    span = slice(skipped, skipped + clock.steps)
-    gaps = np.count_nonzero(np.isnan(values[:, span]))
-    # A step with no rows has no capacity either, and zero would be no capacity to fill it with.
-    carry = options.gaps == "previous" or (source == "column" and "zero" in (options.gaps, options.partial))
-    values = (carry_forward(values) if carry else values)[:, span]
+    gaps = np.count_nonzero(np.isnan(values[:, 1:]))
+    values = (carry_forward(values) if carry else values)[:, 1:]
     if np.isnan(values).any():
         step = int(np.isnan(values).any(axis=0).argmax())
         cause = f"{name}: no capacity at time {clock.show(step)}"

@@ -4,7 +4,7 @@ Step k is the interval [origin + k * length, origin + (k + 1) * length), and a s
 that holds it. So no sample ever counts for a step that had ended before it was taken.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -13,10 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, hint, use
+from cara_audit.inputs.flaws import Flaw, Remedy, hint, use
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.mixed import separate
+from cara_audit.inputs.series.reader import Wanted
 from cara_audit.inputs.series.samples import Samples, near, spacings_of
 from cara_audit.inputs.series.times import ROUND_LENGTHS, UNIT, Kind, show_length, show_time
 from cara_audit.protocol.limits import MAX_HORIZON, MAX_LOADS, check_size
@@ -40,8 +41,22 @@ class Clock:
     length: int
     steps: int
 
+    def time_of(self, step: int) -> int:
+        return self.origin + int(step) * self.length
+
+    def step_of(self, time: np.ndarray) -> np.ndarray:
+        step = time - self.origin
+        step //= self.length
+        return step
+
+    def during(self, start: int, stop: int) -> "Clock":
+        return replace(self, origin=self.time_of(start), steps=stop - start)
+
     def show(self, step: int) -> str:
-        return show_time(self.origin + int(step) * self.length, self.kind)
+        return show_time(self.time_of(step), self.kind)
+
+    def if_changed(self) -> list[Remedy]:
+        return [hint("{} if the clocks changed", "--timezone")] if self.kind == "wall" else []
 
     def describe(self) -> str:
         span = f"{self.show(0)} to {self.show(self.steps - 1)}"
@@ -53,38 +68,41 @@ class Clock:
         return f" of {show_length(self.length)}, from {span}" + (" (no zone)" if self.kind == "wall" else "")
 
 
-def fit_clock(samples: Samples, scenes: bool, options: ReadOptions, notes: Notes) -> tuple[Clock, np.ndarray]:
-    """The clock, and each sample's step within its scene."""
-    time = samples.time
-    kind = samples.kind
-    own_clocks = False
-    if len(samples.scenes) > 1:
-        starts = np.full(len(samples.scenes), time.max())
-        np.minimum.at(starts, samples.scene, time)
-        own_clocks = len(np.unique(starts)) == len(starts)
-        if own_clocks:
-            time = time - starts[samples.scene]
-            kind = "step" if kind == "step" else "seconds"
-    moments = distinct_times(time)
-    if options.step and kind == "step" and not options.step.isdigit():
-        cause = f"{samples.name}: --step {options.step} needs times with a unit"
-        raise Flaw(cause, use("use {} if they are seconds", time_unit="s"))
-    length = (options.step_seconds or 0) * UNIT or _step_length(samples, time, moments, options)
-    origin = quiet_origin(moments, length)
-    clock = Clock(kind, origin, length, (int(moments[-1]) - origin) // length + 1)
-    _check_steps(samples, time, moments, clock, MAX_HORIZON if scenes else MAX_LOADS // len(samples.vms))
-    check_size(samples.name, loads=len(samples.vms) * len(samples.scenes) * clock.steps)
-    step = time - origin
-    step //= length
-    step = step.astype(np.int32)
+def carry_forward(values: np.ndarray) -> np.ndarray:
+    """Fill each NaN from the last value before it along the last axis. A leading NaN stays."""
+    source = np.where(np.isnan(values), 0, np.arange(values.shape[-1], dtype=np.int32))
+    return np.take_along_axis(values, np.maximum.accumulate(source, axis=-1), axis=-1)
+
+
+def fit_clock(samples: Samples, wanted: Wanted, notes: Notes) -> tuple[Samples, Clock]:
+    """The clock of every scene, and the samples with their times on it."""
+    options = wanted.options
+    starts = np.full(len(samples.scenes), samples.time.max())
+    if len(starts) > 1:
+        np.minimum.at(starts, samples.scene, samples.time)
+    own_clocks = len(np.unique(starts)) == len(starts) > 1
     if own_clocks:
-        _check_equal_scenes(samples, step)
         notes.say("Each scene has its own times, counted from its first.")
+        kind: Kind = "step" if samples.kind == "step" else "seconds"
+        samples = replace(samples, time=samples.time - starts[samples.scene], kind=kind)
+    if options.step and samples.kind == "step" and not options.step.isdigit():
+        cause = f"{samples.name}: --step {options.step} needs times with a unit"
+        raise Flaw(cause, use("use {} if they are seconds", time_unit="s"), code="time-unit")
+    moments = distinct_times(samples.time)
+    length = (options.step_seconds or 0) * UNIT or _step_length(samples, moments, options)
+    origin = quiet_origin(moments, length)
+    if options.step and wanted.since:
+        origin = int(moments[0] - (moments[0] - wanted.since[1]) % length)
+    clock = Clock(samples.kind, origin, length, (int(moments[-1]) - origin) // length + 1)
+    _check_steps(samples, moments, clock, MAX_HORIZON if wanted.scenes else MAX_LOADS // len(samples.vms))
+    check_size(samples.name, loads=len(samples.vms) * len(samples.scenes) * clock.steps)
+    if own_clocks:
+        _check_equal_scenes(samples, clock.step_of(samples.time))
     if latest := int(((moments - origin) % length).max()):
-        most = plain(latest / UNIT) + ("" if kind == "step" else " s")
-        late = np.count_nonzero((time - origin) % length)
+        most = show_length(latest, clock.kind)
+        late = np.count_nonzero((samples.time - origin) % length)
         notes.count(f"Samples taken up to {most} after the start of their step", late)
-    return clock, step
+    return samples, clock
 
 
 def distinct_times(time: np.ndarray) -> np.ndarray:
@@ -97,13 +115,13 @@ def usual_spacing(samples: Samples) -> int:
     return int(spacings[(len(spacings) - 1) // 2]) if len(spacings) else 0
 
 
-def _step_length(samples: Samples, time: np.ndarray, moments: np.ndarray, options: ReadOptions) -> int:
+def _step_length(samples: Samples, moments: np.ndarray, options: ReadOptions) -> int:
     if len(moments) == 1:
         return UNIT
     common = int(np.gcd.reduce(np.diff(moments)))
     if (np.diff(moments) == common).all() and _dense(samples, moments):
         return common
-    spacings = np.sort(spacings_of(samples.series(), time))
+    spacings = np.sort(spacings_of(samples.series(), samples.time))
     numbered = samples.kind == "step" and common % UNIT == 0
     length = common if numbered else _usual_length(samples, spacings)
     if len(spacings) >= _ENOUGH:
@@ -176,7 +194,7 @@ def quiet_origin(moments: np.ndarray, length: int) -> int:
     return first + int(phases[quiet.argmax() + 1]) - length
 
 
-def _check_steps(samples: Samples, time: np.ndarray, moments: np.ndarray, clock: Clock, most: int) -> None:
+def _check_steps(samples: Samples, moments: np.ndarray, clock: Clock, most: int) -> None:
     sparse = clock.steps > MOST_EMPTY * len(moments)
     if clock.steps <= most and not sparse:
         return
@@ -185,9 +203,9 @@ def _check_steps(samples: Samples, time: np.ndarray, moments: np.ndarray, clock:
         raise Flaw(f"{samples.name}: {what}; the limit here is {most:,} steps", hint("see {}", "--step"))
     jump = int(np.diff(moments).argmax())
     stray = moments[jump if 2 * jump + 2 < len(moments) else jump + 1]
+    place = samples.where(int(np.argmax(samples.time == stray)))
     raise Flaw(
-        f"{samples.where(int(np.argmax(time == stray)))}: the time {show_time(stray, clock.kind)} makes "
-        f"{what}, most of them empty",
+        f"{place}: the time {show_time(stray, clock.kind)} makes {what}, most of them empty",
         "correct it",
         hint("see {}, {} and {}", "--step", "--time-unit", "--date-order"),
     )

@@ -40,6 +40,23 @@ class Samples:
     tags: tuple[Tag, ...] = ()
     parts: tuple[Tag, ...] = ()  # The tags that tell apart the series which make up one VM.
     sources: tuple[Tag, ...] = ()  # Those that change when another host takes over a series.
+    is_text: bool = False  # Whether they are from one file of plain rows.
+    last_vm: str | None = None  # Whose load that file ends with.
+
+    def place(self, vm: str, scene: int, time: int) -> str:
+        """Where the files come nearest to this VM at this time."""
+        rows = np.flatnonzero((self.vm == (*self.vms, vm).index(vm)) & (self.scene == scene))
+        return self.where(int(rows[np.abs(self.time[rows] - time).argmin()])) if len(rows) else self.name
+
+    def latest_sizes(self) -> dict[str, float]:
+        if self.size is None:
+            return {}
+        rows = in_order(self.vm, self.time)
+        rows = rows[self.size[rows] > 0]
+        return {
+            self.vms[self.vm[row]]: float(self.size[row])
+            for row in rows[np.diff(self.vm[rows], append=-1) != 0]
+        }
 
     @property
     def metric(self) -> str:
@@ -128,16 +145,6 @@ def near(spacings: np.ndarray, length: int) -> np.ndarray:
     """Those of the sorted spacings that are within a quarter of `length`."""
     start, stop = np.searchsorted(spacings, (length - length // 4, length + length // 4 + 1))
     return spacings[start:stop]
-
-
-def latest(samples: Samples, values: np.ndarray, which: np.ndarray) -> np.ndarray:
-    """Each VM's last value among these samples, or NaN."""
-    rows = in_order(samples.vm, samples.time)
-    rows = rows[which[rows]]
-    rows = rows[np.diff(samples.vm[rows], append=-1) != 0]
-    found = np.full(len(samples.vms), np.nan)
-    found[samples.vm[rows]] = values[rows]
-    return found
 
 
 def join(name: str, parts: Sequence[Samples]) -> Samples:

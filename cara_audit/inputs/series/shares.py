@@ -99,6 +99,7 @@ def refuse_shares(samples: Samples, seen: Sequence[Sizes], notes: Notes) -> None
                 "sum would not be a host's load",
                 use("use {}, with the capacity in the unit of the sizes", share_of=sizes.name, **changes),
                 hint("say with {} that the loads are in one unit already", "--absolute"),
+                code="shares",
             )
     if len(samples.vms) > 1:
         alike = "The VMs are of one size, so the capacity must count whole VMs. " if seen else ""

@@ -3,37 +3,22 @@
 from collections import Counter
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Protocol, runtime_checkable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.names import clean_name, natural, ranks
+from cara_audit.inputs.options import SceneSource
+from cara_audit.inputs.series.clock import Clock
+from cara_audit.inputs.series.series import Series
+from cara_audit.inputs.series.times import UNIT
 from cara_audit.protocol.limits import check_horizon, check_size
 from cara_audit.words import quoted
 
 NAME = "the scene source"
 
 
-@runtime_checkable
-class SceneSource(Protocol):
-    """A simulator whose scenes are independent draws. Each is asked for once, in order."""
-
-    @property
-    def vms(self) -> Sequence[str]:
-        """The VMs' names, in the order of each scene's rows."""
-
-    @property
-    def scene_count(self) -> int:
-        """The number of scenes."""
-
-    def scene(self, index: int, /) -> ArrayLike:
-        """Scene number `index`, from 0, as loads[vm, time] in the unit of the capacity."""
-
-
-def draw_scenes(source: SceneSource) -> tuple[tuple[str, ...], np.ndarray]:
-    """The VMs in natural order, and their loads as [vm, scene, time]."""
+def draw_scenes(source: SceneSource) -> Series:
     given = source.vms
     count = source.scene_count
     if isinstance(given, str | bytes) or not isinstance(given, Sequence | np.ndarray) or not len(given):
@@ -54,7 +39,8 @@ def draw_scenes(source: SceneSource) -> tuple[tuple[str, ...], np.ndarray]:
     values[rows, 0] = first
     for index in range(1, int(count)):
         values[rows, index] = _scene(source, index, names, horizon)
-    return vms, values
+    scenes = tuple(map(str, range(count)))
+    return Series(NAME, vms, values, Clock("step", 0, UNIT, horizon), lambda *_: NAME, scenes)
 
 
 def _scene(source: SceneSource, index: int, names: list[str], horizon: int | None) -> np.ndarray:

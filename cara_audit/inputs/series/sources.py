@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, Remedy, flags, hint
 from cara_audit.inputs.names import natural
@@ -40,7 +42,6 @@ class Files:
     """Reads the loads again under each remedy for a flaw, parsing no more than it must."""
 
     def __init__(self, path: Path) -> None:
-        self.is_text = False  # Whether the loads are in one file of plain rows.
         self._path = path
         self._table: tuple[object, Table, Notes] | None = None
         self._samples: tuple[Wanted, Samples, Notes] | None = None
@@ -71,10 +72,11 @@ class Files:
             own = Notes()
             self._table = key, _open(path, options, own), own
         notes.add(self._table[2])
-        self.is_text = self._table[1].kind == "text"
         if self._table[1].kind == "snapshot":
             raise InputError(f"{path}: this answers an instant query; loads need a range query (query_range)")
-        return _read_table(self._table[1], request, notes)
+        samples = _read_table(self._table[1], request, notes)
+        last_vm = None if np.isnan(samples.load[-1]) else samples.vms[samples.vm[-1]]
+        return replace(samples, is_text=self._table[1].kind == "text", last_vm=last_vm)
 
 
 def _read_folder(path: Path, entries: tuple[str, ...], request: Wanted, notes: Notes) -> Samples:

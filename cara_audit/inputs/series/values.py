@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, use
 from cara_audit.inputs.names import is_empty
 from cara_audit.inputs.notes import Notes
@@ -66,20 +65,14 @@ def not_negative(samples: Samples, options: ReadOptions, notes: Notes) -> Sample
         index = int(negative.argmax())
         lowest = load[negative]
         found = f"{samples.where(index)}: the load {plain(load[index])} is negative ({len(lowest):,} in all)"
-        if lowest.min() < lowest.max():
-            raise Flaw(found, use("use {} if they mark missing values, or zero", negatives="gap"))
-        if filler is None:
-            raise Flaw(found, use("use {}, as it seems to mark a missing value", negatives="gap"))
-        cause = f"{found}, and like {filler} it seems to mark a missing value"
-        raise Flaw(cause, use(negatives="gap", missing=(filler,)))
+        remedy = use("use {} if they mark missing values, or zero", negatives="gap")
+        if filler and lowest.min() == lowest.max():
+            found += f", and like {filler} it seems to mark a missing value"
+            remedy = use(negatives="gap", missing=(filler,))
+        raise Flaw(found, remedy, code="negatives", count=len(lowest))
     if filler:
         notes.warn(f"The largest load, {filler}, may mark a missing value. If so, use --missing {filler}.")
     if not negative.any():
         return samples
     notes.count(f"Negative loads read as {'gaps' if rule == 'gap' else 'zero'}", negative.sum())
     return replace(samples, load=np.where(negative, np.nan if rule == "gap" else 0.0, load))
-
-
-def require_loads(samples: Samples) -> None:
-    if np.isnan(samples.load).all():
-        raise InputError(f"{samples.where(0)}: this load is missing, and so is every other")

@@ -49,6 +49,7 @@ class Measured:
     gone: tuple[int, ...]  # VMs that the file lacks from some step on, which count as idle from then
     added: Mapping[str, int]  # the total load of each VM that the ledger lacks
     notes: tuple[str, ...]
+    capacities: Mapping[str, int]  # the auditor's own, by host, if their files give any
 
     def during(self, steps: range) -> np.ndarray:
         return self.loads[:, steps.start - self.steps.start : steps.stop - self.steps.start]

@@ -1,7 +1,7 @@
 """The auditor's own loads: the committed test again, and the time since the ledger's end."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from cara_audit.errors import InputError
 from cara_audit.verify.decision.banks import replay
 from cara_audit.verify.decision.certification import ReleaseRule
+from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.decision.rungs import Overloads, RungRule, overloads_of
 from cara_audit.verify.own.facts import Distance, OwnLoads, Retest, Since
@@ -21,6 +22,7 @@ from cara_audit.verify.tally import Tally
 from cara_audit.words import counted
 
 ROUNDING = 2**14  # on the grid: a billionth of the largest host
+FAINTER = 2  # times the auditor's total, past which the ledger's is no record of the same loads
 LAST_TIME = 2**62  # in millionths of a second or of a step
 
 
@@ -61,9 +63,8 @@ class Decided:
         return later.first + later.steps if later else self.source.steps
 
 
-def _replayed(ledger: Decided, loads: np.ndarray) -> tuple[float, float, Overloads]:
+def _replayed(ledger: Decided, scale: Scale, loads: np.ndarray) -> tuple[float, float, Overloads]:
     """R under the old placement and the new one, and the new one's overloads. Each step is a scene here."""
-    scale = ledger.cell.scale
     old, new = overloads_of(loads.T[:, :, None], [ledger.old, ledger.new], scale)
 
     drained = ledger.source.inventory.drained if ledger.source.inventory else ()
@@ -77,17 +78,17 @@ def _replayed(ledger: Decided, loads: np.ndarray) -> tuple[float, float, Overloa
     return share(ledger.old, old), share(ledger.new, new), new
 
 
-def _released_by(ledger: Decided, loads: np.ndarray) -> Action | None:
+def _released_by(ledger: Decided, scale: Scale, loads: np.ndarray) -> Action | None:
     """The action that the committed test releases on these loads."""
     cell = ledger.cell
     bank = loads.reshape(len(loads), -1, ledger.source.horizon).transpose(1, 0, 2)
     blocked = ledger.source.kind == "history"
     if ladder := cell.commit.ladder:
-        return RungRule(Fraction(ladder.budget), cell.scale, blocked).released(ladder.rungs, ledger.old, bank)
+        return RungRule(Fraction(ladder.budget), scale, blocked).released(ladder.rungs, ledger.old, bank)
     commitment = cell.commit.policies["cara"]
     action = cell.commit.actions[commitment.action or 0]
-    rule = ReleaseRule(ledger.study.settings, cell.scale, blocked, summed=True)
-    before, after = replay(bank.transpose(1, 2, 0), [cell.incumbent, action], cell.scale)
+    rule = ReleaseRule(ledger.study.settings, scale, blocked, summed=True)
+    before, after = replay(bank.transpose(1, 2, 0), [cell.incumbent, action], scale)
     test = rule.test(before, after, commitment.plans or ())
     return action if rule.releases(test, commitment.claimed) else None
 
@@ -107,20 +108,20 @@ def _distance(ledger: Decided, own: np.ndarray) -> Distance:
     )
 
 
-def _retest(ledger: Decided, own: np.ndarray) -> Retest:
+def _retest(ledger: Decided, scale: Scale, own: np.ndarray) -> Retest:
     outcome = ledger.cell.outcome
-    before, after, _ = _replayed(ledger, own)
+    before, after, _ = _replayed(ledger, scale, own)
     distance = _distance(ledger, own)
     if outcome not in ("released", "rejected"):
         return Retest(False, outcome, None, True, before, after, distance)
-    released = _released_by(ledger, own)
+    released = _released_by(ledger, scale, own)
     same = released == (ledger.new if outcome == "released" else None)
     hosts = len(set(released)) if released and ledger.cell.commit.ladder else None
     return Retest(True, "released" if released else "rejected", hosts, same, before, after, distance)
 
 
-def _since(ledger: Decided, steps: range, own: np.ndarray) -> Since:
-    before, after, overloads = _replayed(ledger, own)
+def _since(ledger: Decided, scale: Scale, steps: range, own: np.ndarray) -> Since:
+    before, after, overloads = _replayed(ledger, scale, own)
     ladder = ledger.cell.commit.ladder
     budget = float(ladder.budget) if ladder else None
     worst, count = max(overloads.by_host.items(), key=lambda item: item[1])
@@ -148,12 +149,14 @@ def _covers_certification(ledger: Decided, own: Measured) -> bool:
         lacks = " and ".join(f"the {end} {count:,}" for end, count in ends.items() if count)
         raise InputError(
             f"--loads: {period} has {counted(len(wanted), 'step')}, and the file lacks {lacks}; "
-            "export all of it, or only the time after it"
+            "export all of it, or only the time after it",
+            code="span",
         )
     if own.steps.stop <= ledger.end:
         raise InputError(
             f"--loads: the file holds no step of {period}, and none past the ledger's end; "
-            "export that period, or the time since"
+            "export that period, or the time since",
+            code="span",
         )
     return False
 
@@ -169,6 +172,26 @@ def _added(own: Measured) -> tuple[tuple[str, float], ...]:
     return tuple((name, load / whole) for name, load in own.added.items())
 
 
+def _scale(ledger: Decided, own: Measured) -> Scale:
+    """The hosts' capacities are the auditor's, where they give any."""
+    scale = ledger.cell.scale
+    if not own.capacities:
+        return scale
+    capacities = (own.capacities.get(name, scale.capacity_of(host)) for host, name in enumerate(ledger.hosts))
+    return replace(scale, capacities=tuple(capacities))
+
+
+def _refuse_faint(retest: Retest) -> None:
+    """Any plan holds on loads that are small enough, so a pass on them shows nothing."""
+    ratio = retest.distance.total_ratio
+    if retest.same and ratio is not None and ratio * FAINTER < 1:
+        raise InputError(
+            f"--loads: over Certification they add up to {ratio:.3g} times the ledger's, so they are another "
+            "measure or in another unit, and cannot bear it out; export the same measure, and state its unit",
+            code="scale",
+        )
+
+
 def _decision(outcome: str, hosts: int | None) -> str:
     return outcome if hosts is None else f"{outcome} on {counted(hosts, 'host')}"
 
@@ -177,17 +200,21 @@ def check_loads(ledger: Decided, files: OwnFiles, tally: Tally) -> OwnLoads:
     """The check passes only if Certification was compared. What came since can warn, but not fail."""
     stamps = ledger.source.stamps
     if stamps and abs(stamps.origin) + stamps.length * ledger.end >= LAST_TIME:
-        raise InputError("--loads: the ledger's stamps are off the calendar, so no loads can match them")
+        raise InputError(
+            "--loads: the ledger's stamps are off the calendar, so no loads can match them", code="clock"
+        )
     wanted = ledger.certification
     mean = float(ledger.table.mean(dtype=np.float64))
     own = files.measured(ledger.source, wanted.start if wanted else ledger.end, mean)
+    scale = _scale(ledger, own)
     retest = None
     if _covers_certification(ledger, own):
-        retest = _retest(ledger, own.during(wanted))
+        retest = _retest(ledger, scale, own.during(wanted))
+        _refuse_faint(retest)
         on_a_rung = ledger.cell.commit.ladder and ledger.cell.outcome == "released"
         expected = f"{_decision(retest.outcome, retest.hosts)}, as on your loads"
         found = f"{_decision(ledger.cell.outcome, len(set(ledger.new)) if on_a_rung else None)} in the ledger"
         tally.require("loads", retest.same, "the decision", expected, found)
     later = range(max(own.steps.start, ledger.end), own.steps.stop)
-    since = _since(ledger, later, own.during(later)) if later else None
+    since = _since(ledger, scale, later, own.during(later)) if later else None
     return OwnLoads(ledger.period, retest, since, _gone(ledger, own), _added(own), own.notes)

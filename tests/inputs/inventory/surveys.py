@@ -3,9 +3,8 @@
 import pytest
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.fleet import load_fleet
 from cara_audit.inputs.options import ReadOptions
-from tests.inputs.fleets import write
+from tests.inputs.fleets import load, write
 
 FULL = 2**44
 LOADS = "time,a,b,c,d\n0,1,2,3,4\n1,2,3,4,1\n"
@@ -48,7 +47,8 @@ def read(folder, placement=PLACEMENT, hosts=None, *, candidate=None, loads=LOADS
             arguments[name] = write(folder, value, f"{name}.csv")
     arguments["capacity"] = more.pop("capacity", 16 if hosts is None else None)
     arguments |= {name: more.pop(name) for name in OPTIONS if name in more}
-    return load_fleet(**arguments, horizon=1, options=ReadOptions(**more))
+    arguments["limit"] = arguments.pop("limits", ())
+    return load(**arguments, horizon=1, reading=ReadOptions(**more))
 
 
 def refusal(folder, *arguments, **more):

@@ -1,6 +1,6 @@
 import pytest
 
-from cara_audit.inputs.fleet import Placement
+from cara_audit.protocol.fleet import Placement
 from tests.inputs.fleets import read, refusal, values, write
 
 LOADS = "time,007,1023683,=1+1\n0,1,2,3\n"

@@ -2,11 +2,10 @@
 
 import re
 import shlex
-from dataclasses import replace
 
 import pytest
 
-from cara_audit.protocol.fleet import Closed, Group, Inventory, Partition
+from cara_audit.protocol.fleet import Closed, Group, Partition
 from tests.inputs.inventory.surveys import HOSTS, PLACEMENT, placed, read, refusal, warned, with_columns
 
 THREE = f"{HOSTS}z,16\n"
@@ -174,10 +173,3 @@ def test_a_wide_exports_warning_names_every_column_within_what_a_ledger_holds(tm
     [warning] = read(tmp_path, placed(**dict.fromkeys(headers, "ppqq")), ROOMS).warnings
     assert re.findall("'(.*?)'", warning) == [*headers, "room", "offline"]
     assert len(warning) <= 2048
-
-
-def test_an_old_ledger_gets_the_inventory_that_it_began_with(tmp_path):
-    tags = ("plb_pin_x", "plb_exclude_f", "plb_exclude_f", "")
-    placement = placed(tags=tags, allowed="xxyy", memory="1234", vcpus="8888")
-    inventory = read(tmp_path, placement, with_columns(HOSTS, cores="88"), ledger_format=2).inventory
-    assert inventory == replace(Inventory.alike(2), pinned=(0,))

@@ -4,8 +4,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from cara_audit.inputs.fleet import load_fleet
-from tests.inputs.fleets import read, refusal, series, write
+from tests.inputs.fleets import load, read, refusal, series, write
 
 ONES = "vm,time,load\n" + "".join(f"a,{step},1\n" for step in range(5))
 DATED = "vm,time,load\n" + "".join(f"a,2024-01-01 0{hour}:00:02,1\n" for hour in range(1, 5))
@@ -18,7 +17,7 @@ def capacities(fleet):
 def test_a_load_is_the_floor_of_the_rounded_quotient(tmp_path):
     loads = [0.1, 0.2, 0.7, 0.3, 1e-300, 4500.0]
     content = "vm,time,load\n" + "".join(f"a,{step},{load}\n" for step, load in enumerate(loads))
-    fleet = load_fleet(loads=write(tmp_path, content), capacity="0.3")
+    fleet = load(loads=write(tmp_path, content), capacity="0.3")
     assert fleet.loads.dtype == np.int64
     assert fleet.loads.tolist() == [[math.floor(Fraction(load / 0.3) * 2**44) for load in loads]]
     assert (fleet.horizon, fleet.notes[-1]) == (4, "The horizon is 4 steps, the default (see --horizon).")

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.fleet import Placement, load_fleet
 from cara_audit.inputs.options import ReadOptions
-from tests.inputs.fleets import CAPACITY, read, refusal, values, write
+from cara_audit.protocol.fleet import Placement
+from tests.inputs.fleets import CAPACITY, error, load, read, refusal, values, write
 
 SCENES = "scene,time,a,b\ns10,1,4,8\ns10,0,3,7\ns2,0,1,5\ns2,1,2,6\n"
 EXPECTED = [[1, 2, 3, 4], [5, 6, 7, 8]]
@@ -39,7 +39,7 @@ def test_a_gap_is_filled_only_from_its_own_scene(tmp_path):
 
 def test_a_vm_absent_from_a_scene(tmp_path):
     content = SCENES.replace(",8", ",").replace(",7", ",")
-    assert "the scene 's10' lacks 'b'" in refusal(tmp_path, content, kind="scenes", gaps="previous")
+    assert error(tmp_path, content, kind="scenes", gaps="previous").fields == {"vms": ("b",)}
     assert values(read(tmp_path, content, kind="scenes", partial="zero"))[1] == [5, 6, 0, 0]
 
 
@@ -51,12 +51,10 @@ def test_a_simulator_that_reuses_its_buffer():
         return buffer
 
     source = SimpleNamespace(vms=["b", "a"], scene_count=2, scene=scene)
-    fleet = load_fleet(scenes=source, capacity=CAPACITY, candidate={"a": "y", "b": "x"})
+    fleet = load(scenes=source, capacity=CAPACITY, candidate={"a": "y", "b": "x"})
     assert (fleet.vms, fleet.horizon, values(fleet)) == (("a", "b"), 2, EXPECTED)
     assert fleet.candidate == Placement(("y", "x"), (0, 1))
-    fleet = load_fleet(
-        scenes=source, capacity=CAPACITY, placement={"b": "x"}, options=ReadOptions(unplaced="drop")
-    )
+    fleet = load(scenes=source, capacity=CAPACITY, placement={"b": "x"}, reading=ReadOptions(unplaced="drop"))
     assert values(fleet) == EXPECTED[1:]
 
 
@@ -79,4 +77,4 @@ def test_a_simulator_that_reuses_its_buffer():
 def test_what_a_simulator_returns_is_checked(change, cause):
     source = SimpleNamespace(**{"vms": ["a", "b"], "scene_count": 2, "scene": lambda k: [[1], [2]], **change})
     with pytest.raises(InputError, match=cause):
-        load_fleet(scenes=source, capacity=1)
+        load(scenes=source, capacity=1)

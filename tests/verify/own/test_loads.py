@@ -175,6 +175,14 @@ def test_the_reading_options_apply_and_another_unit_is_refused(audit):
         audit(history() / 100)
 
 
+def test_loads_far_below_the_ledgers_bear_nothing_out(tmp_path):
+    """Such as shares of each VM, or cores beside GHz. Every rung passes on both."""
+    ledger = consolidated(tmp_path, loads=history() / 20).ledger
+    with pytest.raises(InputError) as caught:
+        cara_audit.verify(ledger, loads=write_loads(tmp_path / "own.csv", history() / 80), quick=True)
+    assert caught.value.code == "scale"
+
+
 def test_a_signer_who_shaved_the_loads_is_found_out(ledger_path, tmp_path):
     ledger = consolidated(tmp_path, loads=history(late=0.15)).ledger
     assert cara_audit.verify(ledger, quick=True).exit_code == 0

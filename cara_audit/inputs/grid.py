@@ -3,7 +3,7 @@
 import numpy as np
 
 from cara_audit.inputs.flaws import Flaw, hint
-from cara_audit.inputs.series.cleaning import Loads
+from cara_audit.inputs.series.series import Series
 from cara_audit.protocol.fleet import GRID
 from cara_audit.words import quoted
 
@@ -11,18 +11,21 @@ _GRID = 2.0**GRID
 _MAX_WINDOW = 2**62
 
 
-def on_grid(name: str, read: Loads, capacity: np.ndarray, horizon: int) -> np.ndarray:
-    grid = np.empty(read.values.shape, np.int64)
+def on_grid(series: Series, capacity: np.ndarray, horizon: int) -> np.ndarray:
+    """A complete series as [vm, step], with its scenes end to end."""
+    grid = np.empty(series.values.shape, np.int64)
     with np.errstate(over="ignore"):
-        for vm, values in enumerate(read.values):  # One at a time, so that the floats are held only once.
+        for vm, values in enumerate(series.values):  # One at a time, so that the floats are held only once.
             # Loads are not negative, so truncation is the floor.
             grid[vm] = np.minimum(values / capacity * _GRID, _MAX_WINDOW)
     if int(grid.max()) * len(grid) * horizon >= _MAX_WINDOW and _largest_window(grid, horizon) >= _MAX_WINDOW:
-        largest = read.vms[int(grid.max(axis=(1, 2)).argmax())]
+        largest = series.vms[int(grid.max(axis=(1, 2)).argmax())]
         raise Flaw(
-            f"{name}: the loads of one window add up to {int(_MAX_WINDOW / _GRID):,} host capacities or more "
-            f"(the largest is of {quoted(largest)})",
+            f"{series.name}: the loads of one window add up to {int(_MAX_WINDOW / _GRID):,} host capacities "
+            f"or more (the largest is of {quoted(largest)})",
             hint("are loads and {} in the same unit?", "--capacity"),
+            code="loads-too-large",
+            vm=largest,
         )
     return grid.reshape(len(grid), -1)
 

@@ -1,0 +1,159 @@
+"""An auditor's own loads. The ledger says which VMs and times are wanted, and never what the file means."""
+
+import os
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.aligning import Frame, align, read_apart, start_on, wanted_for
+from cara_audit.inputs.flaws import all_at_once, offering
+from cara_audit.inputs.intake import demand_of
+from cara_audit.inputs.inventory.capacities import Demand
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.options import READING_OPTIONS, ReadOptions
+from cara_audit.inputs.registered import Registered
+from cara_audit.inputs.series.clock import Clock
+from cara_audit.inputs.series.mixed import check_vm_column
+from cara_audit.inputs.series.reading import Context
+from cara_audit.inputs.series.samples import Samples
+from cara_audit.inputs.series.series import Series
+from cara_audit.inputs.series.sizes import Sizes, is_size, sizes_in_file
+from cara_audit.inputs.series.sources import Files
+from cara_audit.options import StrPath
+from cara_audit.protocol.fleet import GRID, Stamps
+from cara_audit.words import plain, quoted
+
+_FAINT = 100  # Times less than all hosts hold, no fleet's peak is in the unit of their capacity.
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """What a ledger says of its loads. `capacity` is 0 if it varies, and `mean` is a load on the grid."""
+
+    vms: tuple[str, ...]
+    hosts: tuple[str, ...]
+    stamps: Stamps | None
+    horizon: int
+    capacity: float
+    reading: str | None
+    mean: float
+
+
+@dataclass(frozen=True, eq=False)
+class OwnLoads:
+    """`loads[vm, step]`, the totals of `added` and the auditor's own `capacities` are on one grid."""
+
+    steps: range
+    loads: np.ndarray
+    gone: tuple[int, ...]
+    added: dict[str, int]
+    notes: tuple[str, ...]
+    capacities: dict[str, int]
+
+
+def read_own(
+    path: StrPath,
+    options: ReadOptions,
+    ledger: Recorded,
+    first: int,
+    placement: object = None,
+    capacities: Callable[[Demand], Mapping[str, float]] = lambda _: {},
+) -> OwnLoads:
+    """The loads from step `first` on, or from as soon after as they start.
+
+    `capacities` gives the auditor's own hosts, in the unit of these loads. Without any, the ledger's serve.
+    """
+    files = Files(Path(path))
+    stamps = ledger.stamps
+    clock = None if stamps is None else Clock(stamps.kind, stamps.origin, stamps.length, 0)
+
+    def read(rules: ReadOptions) -> OwnLoads:
+        notes = Notes()
+        asked = clock and clock.during(first, first)
+        # An earlier load may fill a gap in the first step.
+        wanted = wanted_for(asked, rules, capacity=True, before=first * (rules.gaps in ("previous", "zero")))
+        samples = files.samples(wanted, notes)
+        check_vm_column(samples, rules)
+        series, others = read_apart(
+            samples, ledger.vms, asked, wanted, lambda some: _context(some, rules, placement, notes), notes
+        )
+        start = max(first, start_on(series, clock)) if clock else first
+        span = clock.during(start, start) if clock else None
+        frame = Frame(ledger.vms, span, start, ledger.horizon, series.unit, (), ledger.mean)
+        stated = capacities(demand_of(series))
+        hosts = {host: stated[host] for host in ledger.hosts if host in stated}
+        if largest := max(hosts.values(), default=0):
+            notes.say("The test is run again on your own capacities.")
+            frame = replace(frame, capacity=(largest,), mean=0)
+        else:
+            frame = _on_signers_word(frame, series, ledger, notes)
+        notes.warn_of_unused(rules, has_placement=True)
+        found = align(series, others, frame, rules, notes)
+        if frame.unit and series.unit and frame.unit != series.unit:
+            _refuse_faint(series, found.loads, ledger)
+        return OwnLoads(
+            range(start, start + found.loads.shape[1]),
+            found.loads,
+            tuple(gone.vm for gone in found.gone),
+            {added.name: added.load for added in found.added},
+            found.notes,
+            {host: int(size / largest * 2**GRID) for host, size in hosts.items()},
+        )
+
+    def offered(rules: ReadOptions) -> OwnLoads:
+        with offering("--hosts", *READING_OPTIONS):
+            return read(rules)
+
+    return all_at_once(offered, options, path, placement)
+
+
+def _on_signers_word(frame: Frame, series: Series, ledger: Recorded, notes: Notes) -> Frame:
+    """The ledger's capacity, in the ledger's unit, unless a capacity column of the loads gives less."""
+    own = np.inf
+    with suppress(InputError):  # It may be each host's own.
+        own = series.capacity(series.clock).values.min() if series.capacity else own
+    unit = series.unit if ledger.reading is None else Registered.parse(ledger.reading).loads_unit
+    if not ledger.capacity or own < (ledger.capacity if unit == series.unit else np.inf):
+        return frame
+    amount = f"{plain(ledger.capacity)} {unit.name if unit else 'in the unit of your loads'}"
+    notes.say(f"The largest host's capacity, {amount}, is the signer's word. See --hosts.")
+    return replace(frame, unit=unit, capacity=(ledger.capacity,))
+
+
+def _refuse_faint(series: Series, loads: np.ndarray, ledger: Recorded) -> None:
+    """A signer who names a larger unit than the capacity is in would shrink the auditor's loads by it."""
+    if loads.sum(axis=0, dtype=np.float64).max() * _FAINT < max(len(ledger.hosts), 1) * 2**GRID:
+        raise InputError(
+            f"{series.name}: converted to the ledger's unit, its loads never reach "
+            f"1 % of the hosts' capacity, so the ledger's {plain(ledger.capacity)} may be in another unit "
+            "than it says; give your own capacities with --hosts",
+            code="units",
+        )
+
+
+def _context(samples: Samples, options: ReadOptions, placement: object, notes: Notes) -> Context:
+    path = Path(placement) if isinstance(placement, str | os.PathLike) else None
+
+    def seen() -> list[Sizes]:
+        with suppress(InputError):
+            if (
+                path
+                and path.is_file()
+                and is_size((sizes := sizes_in_file(path, samples.vms, options, Notes())).name)
+            ):
+                return [sizes]
+        return []
+
+    name = options.share_of
+    if name is None or samples.size is not None:
+        return Context(None, seen)
+    if os.path.exists(name) and not os.path.isdir(name):
+        return Context(sizes_in_file(Path(name), samples.vms, options, notes))
+    if path is None:
+        cause = f"--share-of {quoted(name)} is no column of the loads or of a --placement file, and no file"
+        raise InputError(cause, code="no-size")
+    return Context(sizes_in_file(path, samples.vms, options, notes, name))

@@ -1,0 +1,121 @@
+"""The loads that a `Series` lacks: `--partial` where a VM is absent, and `--gaps` in between."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import Flaw, use
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.series.clock import LONG_STRIDE, carry_forward
+from cara_audit.inputs.series.series import Series
+from cara_audit.words import counted, quoted, some
+
+_MANY_GAPS = 0.25  # of the loads
+_ENOUGH = 64  # loads, for their share of gaps to mean anything
+_NEW = 0.75  # of the steps. A VM with fewer may be missing from most of the learning scenes.
+_NEARLY_ALL = 0.9  # of the steps
+
+
+def present(series: Series) -> np.ndarray:
+    """The steps from each VM's first load to its last, or those of each scene in which it has one."""
+    known = ~np.isnan(series.values)
+    if series.scenes:
+        return np.broadcast_to(known.any(axis=2, keepdims=True), known.shape)
+    later = np.logical_or.accumulate(known[..., ::-1], axis=2)[..., ::-1]
+    return np.logical_or.accumulate(known, axis=2) & later
+
+
+def completed(series: Series, options: ReadOptions, notes: Notes) -> Series:
+    """The series with no NaN. It may have fewer VMs or fewer steps."""
+    if not np.isnan(series.values).any():
+        return series
+    there = present(series)
+    gaps = there & np.isnan(series.values)
+    common = np.flatnonzero(there.all(axis=(0, 1)))
+    span = slice(0, series.clock.steps)
+    if options.partial == "trim" and len(common):
+        span = slice(int(common[0]), int(common[-1]) + 1)
+        _tell_of_trimming(series, there, len(common), notes)
+    elif options.partial == "zero":
+        series = replace(series, values=np.where(there, series.values, 0.0))
+        notes.count("Loads taken as zero while a VM is absent", np.count_nonzero(~there))
+    elif options.partial == "drop":
+        whole = np.asarray(there.all(axis=(1, 2)))
+        series = _keeping(series, whole, "that come or go", "--partial", notes)
+        gaps = gaps[whole]
+    elif not there.all():
+        raise _comings_and_goings(series, there, len(common))
+    if options.gaps == "drop":
+        series = _keeping(series, ~gaps[..., span].any(axis=(1, 2)), "with gaps", "--gaps", notes)
+        return series.during(span.start, span.stop)
+    return filled(series, span, options.gaps, notes)
+
+
+def filled(series: Series, span: slice, rule: str, notes: Notes) -> Series:
+    """The steps of `span`, in which each NaN is a gap. A load before them may fill one."""
+    gaps = np.zeros(series.values.shape, bool)
+    gaps[..., span] = np.isnan(series.values[..., span])
+    count = np.count_nonzero(gaps)
+    if not count:
+        return series.during(span.start, span.stop)
+    if rule not in ("zero", "previous"):
+        advice = "use {} (zero says that the VM was off, and drop leaves it out)"
+        if not series.scenes and series.clock.kind == "step" and series.clock.length >= LONG_STRIDE:
+            advice = "use {}, and --time-unit s if the times are seconds"
+        cause = f"{_first(series, gaps)} ({counted(count, 'gap')} in all)"
+        raise Flaw(cause, use(advice, gaps="previous"), *series.clock.if_changed(), code="gaps", count=count)
+    values = carry_forward(series.values) if rule == "previous" else np.where(gaps, 0.0, series.values)
+    if (left := gaps & np.isnan(values)).any():
+        cause = f"{_first(series, left)} and none earlier in its scene"
+        raise Flaw(cause, use("use {} or drop", gaps="zero"), code="gaps", count=count)
+    notes.count("Gaps filled with " + ("zero" if rule == "zero" else "the VM's previous load"), count)
+    size = gaps[..., span].size
+    if size > _ENOUGH and count > _MANY_GAPS * size:
+        notes.warn(f"{count / size:.0%} of the loads are gaps that were filled. See --step.")
+    return replace(series, values=values).during(span.start, span.stop)
+
+
+def _first(series: Series, lacking: np.ndarray) -> str:
+    vm, scene, step = map(int, np.unravel_index(lacking.argmax(), lacking.shape))
+    place = series.place(series.vms[vm], scene, series.clock.time_of(step))
+    within = f" in the scene {quoted(series.scenes[scene])}" if series.scenes else ""
+    return f"{place}: the VM {quoted(series.vms[vm])} at time {series.clock.show(step)}{within} has no load"
+
+
+def _keeping(series: Series, keep: np.ndarray, why: str, flag: str, notes: Notes) -> Series:
+    if not keep.any():
+        cause = f"{series.name}: {flag} drop would leave no VM; choose another rule"
+        raise InputError(cause, code="nothing-left", option=flag)
+    if names := series.names(~keep):
+        notes.count(f"VMs {why}, left out with their load ({some(names)})", len(names))
+        notes.warn(f"{flag} drop leaves out {some(names)}, so their hosts look less loaded than they are.")
+    return series.only(series.names(keep))
+
+
+def _tell_of_trimming(series: Series, there: np.ndarray, common: int, notes: Notes) -> None:
+    steps = series.clock.steps
+    notes.count("Steps cut off, outside the span that all VMs share", steps - common)
+    if 2 * common < steps:
+        names = series.names(there.sum(axis=(1, 2)) < _NEW * steps)
+        notes.warn(
+            f"--partial trim keeps only {common:,} of {steps:,} steps, because of {some(names)}. "
+            "--partial zero keeps them all, with absent VMs idle."
+        )
+
+
+def _comings_and_goings(series: Series, there: np.ndarray, common: int) -> Flaw:
+    """`common` steps have every VM."""
+    steps = series.clock.steps
+    names = series.names(~there.all(axis=(1, 2)))
+    apart = "" if common else ", and no step has them all"
+    cause = f"{_first(series, ~there)}, as it is absent (VMs that come or go: {len(names):,}{apart})"
+    idle = "an absent VM is idle"
+    if not series.scenes and (new := series.names(there[:, 0, -1] & (there.sum(axis=(1, 2)) < _NEW * steps))):
+        idle += f"; one that is too new to judge stays where it is, and its host takes no more: {some(new)}"
+    remedies = [use(f"use {{}} ({idle})", partial="zero")]
+    if 2 * common >= steps:
+        trim = use(f"use {{}} (keeps {common:,} of {steps:,} steps)", partial="trim")
+        remedies.insert(0 if common >= _NEARLY_ALL * steps else 1, trim)
+    return Flaw(cause, *remedies, code="partial", vms=tuple(names))

@@ -1,0 +1,93 @@
+"""From the samples in a user's files to a `Series`. Only those files and the user's options have a say."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.series.capacity import from_column
+from cara_audit.inputs.series.clock import fit_clock, usual_spacing
+from cara_audit.inputs.series.counters import rates, refuse_counters
+from cara_audit.inputs.series.mixed import separate
+from cara_audit.inputs.series.paces import refuse_paces
+from cara_audit.inputs.series.pivot import pivoted
+from cara_audit.inputs.series.reader import Wanted
+from cara_audit.inputs.series.samples import Samples
+from cara_audit.inputs.series.series import Series
+from cara_audit.inputs.series.shares import refuse_shares, times_sizes
+from cara_audit.inputs.series.sizes import Sizes
+from cara_audit.inputs.series.values import not_negative, with_unit
+from cara_audit.inputs.tables.units import COUNT
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the user gives beside the loads.
+
+    `sizes` are those of --share-of, where the loads do not hold them. `seen` finds any others; without it,
+    nobody asks whether the loads are shares. `capacity` helps to tell a load from a counter.
+    """
+
+    sizes: Sizes | None = None
+    seen: Callable[[], Sequence[Sizes]] | None = None
+    capacity: float | None = None
+
+
+def read_series(samples: Samples, wanted: Wanted, context: Context, notes: Notes) -> Series:
+    options = wanted.options
+    samples = _in_one_unit(samples, context, options, notes)
+    samples, clock = fit_clock(samples, wanted, notes)
+    values = pivoted(samples, clock, options, notes)
+    if options.gaps == "refuse" and np.isnan(values).any():
+        refuse_paces(samples)
+    series = Series(
+        samples.name,
+        samples.vms,
+        values,
+        clock,
+        samples.place,
+        scenes=samples.scenes if wanted.scenes else (),
+        unit=samples.unit,
+        metric=samples.metric,
+        capacity=None if samples.capacity is None else partial(from_column, samples, options, notes),
+        sizes=samples.latest_sizes(),
+        spacing=usual_spacing(samples) if options.step else 0,
+        last_vm=samples.last_vm,
+        is_text=samples.is_text,
+    )
+    if wanted.scenes:
+        return series
+    # Many tools end an export with a step that is not over yet, or begin it before there were data.
+    held = np.flatnonzero(~np.isnan(values).all(axis=(0, 1)))
+    series = series.during(int(held[0]), int(held[-1]) + 1)
+    notes.count("Steps cut off at the ends, where no VM has a load", clock.steps - series.clock.steps)
+    return series
+
+
+def _in_one_unit(samples: Samples, context: Context, options: ReadOptions, notes: Notes) -> Samples:
+    _require_loads(samples)
+    if options.percent:
+        notes.say("Loads are percentages, and are divided by 100.")
+    samples = not_negative(with_unit(separate(samples, options, notes), notes), options, notes)
+    _require_loads(samples)
+    if options.counter:
+        samples = rates(samples, options, notes)
+        _require_loads(samples)
+    elif options.counter is None:
+        refuse_counters(samples, context.capacity, notes)
+    if options.share_of or context.sizes:
+        return times_sizes(samples, context.sizes, options, notes)
+    if context.seen and not (options.absolute or options.counter):
+        refuse_shares(samples, [*samples.seen_sizes, *context.seen()], notes)
+    if samples.unit == COUNT or (options.absolute and samples.unit and samples.unit.dimension == "share"):
+        return replace(samples, unit=None)
+    return samples
+
+
+def _require_loads(samples: Samples) -> None:
+    if np.isnan(samples.load).all():
+        raise InputError(f"{samples.where(0)}: this load is missing, and so is every other", code="no-loads")
