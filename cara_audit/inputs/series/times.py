@@ -15,7 +15,7 @@ from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.dates import find_zone, from_wall_clock, parse_dates
 from cara_audit.inputs.tables.numeric import is_text, matches, read_numbers
-from cara_audit.inputs.tables.pairs import EPOCHS
+from cara_audit.inputs.tables.packing import EPOCHS
 from cara_audit.words import plain, quoted
 
 UNIT = 10**6

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 
 import numpy as np
 
@@ -31,15 +32,7 @@ class Condition:
 
 
 def _fits(value: str, pattern: str) -> bool:
-    first, *rest = pattern.split("*")
-    if not rest or not value.startswith(first):
-        return value == pattern
-    position = len(first)
-    for piece in rest[:-1]:
-        if (position := value.find(piece, position)) < 0:
-            return False
-        position += len(piece)
-    return value[position:].endswith(rest[-1])
+    return fnmatchcase(value, pattern.replace("[", "[[]").replace("?", "[?]"))
 
 
 def conditions(texts: Sequence[str], flag: str) -> list[Condition]:

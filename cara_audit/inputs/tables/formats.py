@@ -7,20 +7,19 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
-import pyarrow as pa
-
 from cara_audit.errors import InputError
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.tables import columnar, workbooks
 from cara_audit.inputs.tables.delimited import parse_delimited
-from cara_audit.inputs.tables.documents import check_json_size, read_json
+from cara_audit.inputs.tables.documents import read_json
 from cara_audit.inputs.tables.table import Table
 from cara_audit.inputs.tables.text import decode, read_chunks, whole_lines
 from cara_audit.inputs.tables.workbooks import Sheet
 from cara_audit.words import quoted, some
 
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]]|("[^"\n]*"|[-0-9.]+)\s*[,\]]))')
+_PACKED = (b"\xfd7zXZ\x00", b"\x28\xb5\x2f\xfd", b"BZh91AY")
 _REMARKS = re.compile(r"(?:(?:```|//|#)[^\n]*\n){1,20}")
 
 
@@ -36,7 +35,8 @@ def open_table(
     if options.sheet:
         content = [sheet for sheet in content if sheet.name.casefold() == options.sheet.casefold()]
         if not content:
-            raise InputError(f"{path}: no sheet {quoted(options.sheet)} (--sheet); it has {some(names, 12)}")
+            cause = f"{path}: no sheet {quoted(options.sheet)} (--sheet); it has {some(names, 12)}"
+            raise InputError(cause, code="no-sheet", sheets=names)
     chosen = content[0]
     if fits and len(content) > 1:
         chosen = next((sheet for sheet in content if _fits(sheet, options, fits)), chosen)
@@ -67,24 +67,34 @@ def _fits(sheet: Sheet, options: ReadOptions, fits: Callable[[Table], bool]) -> 
 
 def _open(path: Path, options: ReadOptions, notes: Notes) -> Table | list[Sheet]:
     name = str(path)
-    if (data := columnar.mapped(path)) is not None:
-        return columnar.read_columnar(data, name)
     with closing(read_chunks(path)) as rest:
         first = next(rest, b"")
         chunks = chain([first], rest)
         if first.startswith(columnar.MAGIC):
-            return columnar.read_columnar(pa.py_buffer(b"".join(chunks)), name)
+            return columnar.read_columnar(None if _is_plain(path, first) else b"".join(chunks), name)
+        if first.startswith(_PACKED):
+            raise InputError(
+                f"{name}: packed with xz, zstd or bzip2; unpack it, or use gzip", code="not-text"
+            )
         if first.startswith(workbooks.MAGIC):
             return workbooks.read_sheets(chunks, name, options)
         notes.apply(options, "encoding")
         pieces = decode(chunks, name, options.encoding)
-        start = next(pieces)
+        start = next(pieces, "").lstrip("\ufeff")
         if _JSON.match(start):
-            check_json_size(name, path.stat().st_size)
-            return read_json(chain([start], pieces), name, notes)
+            return read_json(chain([start], pieces), name, path.stat().st_size, notes)
         if (above := _REMARKS.match(start)) and _JSON.match(start, above.end()):
-            raise InputError(f"{name}, line 1: JSON allows no comment or code fence above it; remove that")
+            cause = f"{name}, line 1: JSON allows no comment or code fence above it; remove that"
+            raise InputError(cause, code="json", line=1)
         return parse_delimited(whole_lines(chain([start], pieces), name), name, options, notes)
+
+
+def _is_plain(path: Path, start: bytes) -> bool:
+    """Whether this is a file that was not unpacked, and no pipe."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(4) == start[:4]
 
 
 def side_options(path: Path, options: ReadOptions) -> ReadOptions:

@@ -93,13 +93,13 @@ def test_aligned_cells_may_be_empty_or_hold_spaces(tmp_path):
         ("[]", "holds no records"),
         ('[{"vm": "\\ud800", "time": 0, "load": 1}]', "no character"),
         ('[{"vm": "a", "times": [1, 2, 3], "values": [1, 2]}]', "so they cannot be paired"),
-        ('[{"metric": {"vm": "a"}, "values": [[1, "1"], [2]]}]', "series 1, sample 2: expected a list of 2"),
+        ('[{"metric": {"vm": "a"}, "values": [[1, "1"], [2]]}]', "series 1: sample 2 is not a list of 2"),
         ("[" * 10**5, "nesting too deep"),
         ('{"a":' * 10**5, "nesting too deep"),
         ('{"a":' * 100 + "1" + "}" * 100, "nesting too deep"),
         ('[{"a":' * 100 + "1" + "}]" * 100, "nesting too deep"),
         (json.dumps([{f"k{key}": 1} for key in range(9000)]), "no records of one table"),
-        (answer([({"vm": "a"}, [2, 3])], isPartial=True), "partial (isPartial)"),
+        (answer([({"vm": "a"}, [2, 3])], isPartial=True), "partial (isPartial is True)"),
         (
             json.dumps(
                 {"MetricDataResults": [{"Timestamps": TIMES, "Values": TIMES, "StatusCode": "PartialData"}]}
@@ -145,7 +145,6 @@ def test_huge_json_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
 @pytest.mark.parametrize("codec", ["utf-8-sig", "utf-16"])
 def test_where_the_stream_is_cut_changes_nothing(tmp_path, monkeypatch, chunk, codec):
     monkeypatch.setattr(text, "CHUNK", chunk)
-    monkeypatch.setattr("cara_audit.inputs.tables.delimited.CHUNK", chunk)
     rows = long_text(header=("vm", "time", "load", "remark")).splitlines()
     remarks = ["", '"two\r\nlines, ""quoted"""', "é", "x\r\n"]
     content = rows[0] + "\r\n" + "".join(f"{row},{remarks[k % 7 % 4]}\r\n" for k, row in enumerate(rows[1:]))

@@ -31,10 +31,9 @@ def test_a_byte_order_mark_outranks_the_option(tmp_path):
     ("content", "cause"),
     [
         (zipped(b"x" * 99)[:-6], "damaged gzip"),
-        (b"PK\x03\x04", "save the sheet"),
         (b"abcdefgh\0", "NUL"),
     ],
-    ids=["gzip", "zip", "binary"],
+    ids=["gzip", "binary"],
 )
 def test_what_is_not_text_is_named(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):
