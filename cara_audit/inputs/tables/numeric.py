@@ -1,6 +1,7 @@
 """Numbers as people write them: either decimal mark, grouped thousands, units, missing values."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -47,7 +48,7 @@ def matches(column: pa.Array, pattern: str) -> np.ndarray:
     return pc.match_substring_regex(column, pattern).fill_null(False).to_numpy(zero_copy_only=False)
 
 
-def without_missing(column: pa.Array, also: tuple[str, ...] = ()) -> pa.Array:
+def without_missing(column: pa.Array, also: Sequence[str] = ()) -> pa.Array:
     """Trimmed text, with null for each way of writing "no value"."""
     column = pc.utf8_trim_whitespace(column)
     words = pa.array((*EMPTY, *(word.strip().lower() for word in also)), column.type)

@@ -57,8 +57,8 @@ def at_most(parts: Iterable[AnyStr], most: int, refusal: InputError) -> Iterator
 def decode(chunks: Iterator[bytes], name: str, encoding: str | None = None) -> Iterator[str]:
     """The text in pieces. `encoding` takes the place of plain UTF-8, so a byte-order mark outranks it."""
     first = next(chunks, b"")
-    codec = json.detect_encoding(first)
-    codec = encoding if encoding and codec == "utf-8" else codec
+    marked = json.detect_encoding(first)
+    codec = encoding if encoding and marked == "utf-8" else marked
     line = 1
     try:
         for piece in codecs.iterdecode(chain([first], chunks), codec):
