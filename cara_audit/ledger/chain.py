@@ -26,6 +26,12 @@ def registered_origin(kind: str, body: str, public: bytes) -> str:
     return origin
 
 
+def is_signed(entry: Entry, public: bytes) -> bool:
+    if not re.fullmatch("[0-9a-f]{128}", entry.signature):
+        return False
+    return signature_holds(public, bytes.fromhex(entry.signature), signed_bytes(entry.hash))
+
+
 def checked(entries: Iterable[Entry], public: bytes) -> Iterator[Entry]:
     """Yield each entry once its number, link, hash and signature by `public` are seen to hold."""
     previous = GENESIS
@@ -38,9 +44,7 @@ def checked(entries: Iterable[Entry], public: bytes) -> Iterator[Entry]:
             raise MalformedError(f"the chain is broken: entry {seq} does not match its hash")
         if seq == 0:
             registered_origin(entry.kind, entry.body, public)
-        if not re.fullmatch("[0-9a-f]{128}", entry.signature) or not signature_holds(
-            public, bytes.fromhex(entry.signature), signed_bytes(entry.hash)
-        ):
+        if not is_signed(entry, public):
             raise MalformedError(f"the chain is broken: entry {seq} has a bad signature")
         previous = entry.hash
         yield entry

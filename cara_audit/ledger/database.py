@@ -42,7 +42,7 @@ class DatabaseLedger(Ledger):
             f"SELECT seq, kind, {body}, prev_hash, hash, signature, {_SIZES} "
             f"FROM src.main.entries WHERE {condition}"
         ):
-            _check_sizes(body_size or 0, field_size or 0)
+            limits.check_entry(body_size or 0, field_size or 0)
             if None in fields:
                 raise MalformedError("table entries holds a NULL")
             entries.append(Entry(*fields))
@@ -51,7 +51,7 @@ class DatabaseLedger(Ledger):
     def entries(self) -> Iterator[Entry]:
         # Ranges of seq, fetched whole: no cursor stays open, and DuckDB never sorts the bodies.
         seqs, bodies, fields = self._columns("entries", f"seq, {_SIZES}", "")
-        _check_sizes(int(bodies.max(initial=0)), int(fields.max(initial=0)))
+        limits.check_entry(int(bodies.max(initial=0)), int(fields.max(initial=0)))
         distinct, place = np.unique(seqs, return_inverse=True)
         sizes = np.bincount(place, bodies + _BATCH_BYTES // _BATCH_ENTRIES).astype(np.int64)
         if len(distinct) < len(seqs):
@@ -92,11 +92,6 @@ class DatabaseLedger(Ledger):
     def close(self) -> None:
         if self._owner:
             self._connection.close()
-
-
-def _check_sizes(body: int, field: int) -> None:
-    limits.within(body, limits.MAX_BODY_BYTES, "bytes in a body")
-    limits.within(field, limits.MAX_FIELD_BYTES, "bytes in a kind, hash or signature")
 
 
 def open_database(path: Path) -> DatabaseLedger:

@@ -48,8 +48,7 @@ def parse_line(line: bytes) -> Entry:
         kind, body, *others = (len(text.encode()) for text in texts)
     except ValueError as error:
         raise MalformedError(f"a line of entries.jsonl is not an entry: {error}") from None
-    limits.within(body, limits.MAX_BODY_BYTES, "bytes in a body")
-    limits.within(max(kind, *others), limits.MAX_FIELD_BYTES, "bytes in a kind, hash or signature")
+    limits.check_entry(body, max(kind, *others))
     return Entry(seq, *texts)
 
 

@@ -20,3 +20,9 @@ MAX_NOTE_SIGNATURES = 100
 def within(found: int, limit: int, what: str) -> None:
     if found > limit:
         raise UndecidedError(f"{found:,} {what} are past the limit of {limit:,}")
+
+
+def check_entry(body: int, field: int) -> None:
+    """The bytes in its body, and in the longest of its other fields."""
+    within(body, MAX_BODY_BYTES, "bytes in a body")
+    within(field, MAX_FIELD_BYTES, "bytes in a kind, hash or signature")

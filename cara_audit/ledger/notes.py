@@ -40,14 +40,14 @@ def _is_name(name: str) -> bool:
     return re.fullmatch(r"[^\s+\x00-\x1f]+", name) is not None
 
 
-def _decode(text: str, what: str) -> bytes:
+def from_base64(text: str, what: str) -> bytes:
     try:
         data = base64.b64decode(text, validate=True)
         if base64.b64encode(data).decode() == text:
             return data
     except ValueError:
         pass
-    raise MalformedError(f"the note's {what} is not canonical base64")
+    raise MalformedError(f"{what} is not canonical base64")
 
 
 def _split(note: str) -> tuple[str, list[_Line]]:
@@ -66,7 +66,7 @@ def _split(note: str) -> tuple[str, list[_Line]]:
         words = line.split(" ")
         if len(words) != 3 or words[0] != _DASH or not _is_name(words[1]):
             raise MalformedError("a signature line of the note is not: em dash, key name, base64")
-        data = _decode(words[2], "signature")
+        data = from_base64(words[2], "the note's signature")
         if len(data) < 5:
             raise MalformedError("a signature of the note is too short")
         lines.append(_Line(words[1], data[:4], data[4:]))
@@ -98,7 +98,7 @@ def read_checkpoint(note: str) -> Checkpoint:
         raise MalformedError("the checkpoint's origin is empty or holds a space or a plus sign")
     if not re.fullmatch("0|[1-9][0-9]{0,18}", size) or int(size) >> 63:
         raise MalformedError("the checkpoint's size is not a plain decimal number below 2^63")
-    root = _decode(encoded, "root")
+    root = from_base64(encoded, "the note's root")
     if len(root) != 32:
         raise MalformedError(f"the checkpoint's root has {len(root)} bytes, not 32")
     return Checkpoint(origin, int(size), root)
@@ -137,6 +137,11 @@ def cosign(note: str, key: Ed25519PrivateKey, timestamp: int) -> str:
     return cosigned
 
 
+def signed_at(cosignature: bytes) -> int:
+    """The witness's clock, in seconds since 1970."""
+    return int.from_bytes(cosignature[:8], "big")
+
+
 def cosignature(note: str, witness_public: bytes) -> bytes | None:
     """The 72 bytes of time and signature, if the note has one line from this witness and it holds.
 
@@ -148,7 +153,7 @@ def cosignature(note: str, witness_public: bytes) -> bytes | None:
     if len(own) != 1 or own[0].key_id != _key_id(name, _COSIGNATURE, witness_public):
         return None
     data = own[0].signature
-    timestamp = int.from_bytes(data[:8], "big")
+    timestamp = signed_at(data)
     if len(data) != 72 or timestamp >> 63:
         return None
     return data if signature_holds(witness_public, data[8:], _cosigned_bytes(text, timestamp)) else None

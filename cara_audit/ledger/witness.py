@@ -80,6 +80,5 @@ def witness(note: str, signer_public: bytes, key: Ed25519PrivateKey, memory_dir:
     signature = notes.cosignature(stored, public_bytes(key))
     if signature is None:
         raise MalformedError(f"refused: {checkpoint.origin} was cosigned with another key (see {record})")
-    timestamp = int.from_bytes(signature[:8], "big")
     same_signer = sum(notes.signed_by(text, signer_public) for text in others)
-    return Witnessed(stored, checkpoint, timestamp, not fresh, len(others), same_signer)
+    return Witnessed(stored, checkpoint, notes.signed_at(signature), not fresh, len(others), same_signer)

@@ -7,11 +7,11 @@ from typing import Any
 
 from cara_audit.account.grounds import rests_on
 from cara_audit.account.warnings import warnings_at, warnings_on
+from cara_audit.differing import differences
 from cara_audit.report.published import ABSENT, Mismatch, excerpts
 from cara_audit.report.releases import RELEASES
 from cara_audit.report.table import Source
 from cara_audit.verify.checks import CHECKS, OWN_CHECKS, SKIPPED_WHEN_QUICK
-from cara_audit.verify.tally import differences
 from cara_audit.verify.verdict import Grounds, Verdict
 from cara_audit.words import listed
 

@@ -126,7 +126,7 @@ def target(f, ledger, kind):
 @pytest.mark.parametrize(("ledger", "kind"), [(n, k) for n, kinds in SWEEPS.items() for k in kinds.split()])
 def test_no_field_can_change(ledger, kind, honest, judge, monkeypatch):
     monkeypatch.setattr(tally, "SMALL_EFFORT", 0)  # the first failure is enough
-    for name in ("signature_holds", "parse_body"):  # both are pure, and most entries stay as they were
+    for name in ("is_signed", "parse_body"):  # both are pure, and most entries stay as they were
         monkeypatch.setattr(history, name, functools.cache(getattr(history, name)))
     f = honest(ledger)
     item, survivors, tried = target(f, ledger, kind), set(), set()

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from cara_audit.differing import differences
 from cara_audit.errors import UndecidedError
 from cara_audit.verify.checks import Failure
 from cara_audit.verify.decision.banks import Banks
@@ -20,7 +21,7 @@ from cara_audit.verify.decision.rules import Rulebook, rules_of
 from cara_audit.verify.record.cells import CellRecord, most_actions
 from cara_audit.verify.record.entries import Body, Incumbent, Member, Model, Search, WithRows
 from cara_audit.verify.record.shapes import Action
-from cara_audit.verify.tally import LINE, differences
+from cara_audit.verify.tally import LINE
 
 B = TypeVar("B", bound=Body)
 T = TypeVar("T")

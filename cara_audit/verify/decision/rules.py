@@ -1,9 +1,10 @@
 """An inventory's rules: which VMs a host admits, and whether an action keeps them all."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -23,10 +24,22 @@ def _flags(count: int, positions: Iterable[int]) -> np.ndarray:
     return flags
 
 
-def _numbered(values: Iterable[Hashable]) -> np.ndarray:
-    """Equal values get equal numbers."""
+def numbered(values: Iterable[Hashable]) -> tuple[int, ...]:
+    """From 0, by first appearance. Equal values get equal numbers."""
     numbers: dict[Hashable, int] = {}
-    return np.array([numbers.setdefault(value, len(numbers)) for value in values])
+    return tuple(numbers.setdefault(value, len(numbers)) for value in values)
+
+
+class Breach(NamedTuple):
+    """A rule that an action breaks, whether or not it may."""
+
+    code: Literal["limit", "apart", "together", "allowed"]
+    label: str  # of the limit or the group
+    hosts: tuple[str, ...]
+    vms: tuple[str, ...] = ()
+    zone: str | None = None  # that VMs share, against `apart`
+    held: str = ""  # against a limit, with its unit
+    most: str = ""
 
 
 class Rulebook:
@@ -43,8 +56,8 @@ class Rulebook:
         hosts = len(self.host_names)
 
         self.capacities = np.array(inventory.capacities)
-        self.clusters = _numbered(inventory.clusters)
-        self.zones = _numbered(inventory.zones.values if inventory.zones else range(hosts))
+        self.clusters = np.array(numbered(inventory.clusters))
+        self.zones = np.array(numbered(inventory.zones.values if inventory.zones else range(hosts)))
         self.drained = _flags(hosts, inventory.drained)
         self.closed = _flags(hosts, (host for item in inventory.closed for host in item.hosts))
         holding = _flags(hosts, (host for item in inventory.closed if item.holds for host in item.hosts))
@@ -74,7 +87,8 @@ class Rulebook:
     def may_use(self) -> np.ndarray:
         """[vm, host]: by clusters, `within`, `allowed` and widths."""
         inventory = self.inventory
-        regions = _numbered(zip(inventory.clusters, *(part.values for part in inventory.within), strict=True))
+        partitions = inventory.clusters, *(part.values for part in inventory.within)
+        regions = np.array(numbered(zip(*partitions, strict=True)))
         table = regions[self.home, None] == regions
         if inventory.allowed:
             table &= ~self.denied
@@ -123,39 +137,43 @@ class Rulebook:
         for vm in np.flatnonzero(hosts != hosts[self.company]).tolist():
             other = self.vm_names[self.company[vm]]
             return f"{quoted(self.vm_names[vm])} is parted from {quoted(other)}, against `together`"
-        return next(self.breaches(action), None) if self.inventory.mend else None
+        if self.inventory.mend and (breach := next(self.breaches_of(action), None)):
+            return f"a breach of `{breach.code}` is left on {some(breach.hosts)}"
+        return None
 
-    def already_broken(self) -> Iterator[str]:
+    def already_broken(self) -> Iterator[str]:  # TEMPORARY
         return self.breaches(self.placement)
 
-    def breaches(self, action: Action) -> Iterator[str]:
-        """One sentence for each."""
+    def breaches(self, action: Action) -> Iterator[str]:  # TEMPORARY
+        from importlib import import_module
+
+        return map(import_module("cara_audit.account.breaches").worded, self.breaches_of(action))
+
+    def breaches_of(self, action: Action) -> Iterator[Breach]:
+        def breach(code: Literal["apart", "together", "allowed"], label: str, vms: Sequence[int]) -> Breach:
+            hosts = tuple(self.host_names[host] for host in sorted({action[vm] for vm in vms}))
+            return Breach(code, label, hosts, tuple(self.vm_names[vm] for vm in vms))
+
         spare = self.spare(action)
         for host, number in np.argwhere(spare < 0).tolist():
             limit = self.limits[number]
             held = amount(limit, limit.hosts[host] - spare[host, number])
             most = amount(limit, limit.hosts[host])
-            yield f"Host {quoted(self.host_names[host])} is over its {limit.name}: it holds {held} of {most}."
+            yield Breach("limit", limit.name, (self.host_names[host],), held=held, most=most)
+        zones = self.inventory.zones
         for group in self.inventory.apart:
             by_zone = defaultdict(list)
             for vm in group.vms:
                 by_zone[self.zones[action[vm]]].append(vm)
             for _, vms in sorted(by_zone.items()):
                 if len(vms) > 1:
-                    names = some([self.vm_names[vm] for vm in vms])
-                    zone = self.zone_name(action[vms[0]])
-                    yield f"VMs {names} share {zone}, against apart {quoted(group.label)}."
+                    zone = zones.values[action[vms[0]]] if zones else None
+                    yield breach("apart", group.label, vms)._replace(zone=zone)
         for group in self.inventory.together:
-            hosts = [self.host_names[host] for host in sorted({action[vm] for vm in group.vms})]
-            if len(hosts) > 1:
-                yield f"The VMs of together {quoted(group.label)} are on {some(hosts)}."
+            if len({action[vm] for vm in group.vms}) > 1:
+                yield breach("together", group.label, group.vms)
         for vm in np.flatnonzero(self.denied[np.arange(len(action)), action]).tolist():
-            name = quoted(self.host_names[action[vm]])
-            yield f"VM {quoted(self.vm_names[vm])} is on {name}, which is not one of its allowed hosts."
-
-    def zone_name(self, host: int) -> str:
-        zones = self.inventory.zones
-        return f"zone {quoted(zones.values[host])}" if zones else f"host {quoted(self.host_names[host])}"
+            yield breach("allowed", "", [vm])
 
     def why_unusable(self, vm: int, host: int) -> str:
         """In words, why a VM may not use a host."""
@@ -213,7 +231,9 @@ class Layout:
         for carriers in self._carriers_beside(vm):
             if len(carriers) > 1:
                 other = quoted(rules.vm_names[min(carriers - {vm})])
-                return f"with {other} in {rules.zone_name(host)}, against `apart`"
+                zones = rules.inventory.zones
+                zone = f" in zone {quoted(zones.values[host])}" if zones else ""
+                return f"with {other}{zone}, against `apart`"
         return None
 
     def refusal(self, vm: int) -> str | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cara_audit.ledger.entries import array_digest
 from cara_audit.ledger.limits import within
+from cara_audit.ledger.notes import signed_at
 from cara_audit.ledger.reader import Ledger
 from cara_audit.verify.record import spans
 from cara_audit.verify.record.entries import Later, Start
@@ -30,11 +31,6 @@ CAVEATS = {
 class Loads:
     table: np.ndarray  # int64 [vm, step], the later loads included
     repeats: Counter[str]  # the scenes that repeat an earlier one, by role
-
-
-def signed_at(cosignature: bytes) -> int:
-    """The witness's clock, in seconds since 1970."""
-    return int.from_bytes(cosignature[:8], "big")
 
 
 def check_start(study: Study, seq: int, start: Start, tally: Tally) -> None:

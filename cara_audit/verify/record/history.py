@@ -1,12 +1,12 @@
 """One pass over the entries: chain, signatures, schema, order and seeds. No large body is kept."""
 
-import re
 from dataclasses import dataclass
 from typing import TypeVar, cast
 
 from cara_audit.errors import MalformedError
-from cara_audit.ledger.entries import GENESIS, Entry, canonical, entry_hash, parse_body, signed_bytes
-from cara_audit.ledger.keys import fingerprint, signature_holds
+from cara_audit.ledger.chain import is_signed
+from cara_audit.ledger.entries import GENESIS, Entry, canonical, entry_hash, parse_body
+from cara_audit.ledger.keys import fingerprint
 from cara_audit.verify.checks import CELL_CHECKS
 from cara_audit.verify.record.entries import (
     BODIES,
@@ -75,7 +75,9 @@ class History:
         elif body:
             self._follow(entry.seq, body)
         if self.signer:
-            self._check_signature(entry, self.signer)
+            holds = is_signed(entry, self.signer)
+            expected = f"by {fingerprint(self.signer)}"
+            self._tally.require("signatures", holds, "signature", expected, entry.signature, entry.seq)
         if entry.kind not in NOT_RESULTS:
             self._results.append(sha256(f"{entry.kind}\n{entry.body}"))
 
@@ -96,13 +98,6 @@ class History:
         self.sizes.append(len(entry.body))
         self.head = entry.hash
         self._next = entry.seq + 1
-
-    def _check_signature(self, entry: Entry, signer: bytes) -> None:
-        holds = re.fullmatch("[0-9a-f]{128}", entry.signature) is not None and signature_holds(
-            signer, bytes.fromhex(entry.signature), signed_bytes(entry.hash)
-        )
-        expected = f"by {fingerprint(signer)}"
-        self._tally.require("signatures", holds, "signature", expected, entry.signature, entry.seq)
 
     def _parse(self, entry: Entry) -> Body | None:
         if not self._tally.require(

@@ -125,7 +125,7 @@ _WORDING = {
 Hex = Annotated[str, matching("[0-9a-f]{64}")]
 Name = Annotated[str, sized(1, 256)]
 Time = Ruled[Annotated[str, _CLOCK], Rule("a time that exists", _on_the_calendar)]
-Big = Ruled[int, Rule("an integer of at most 100 digits in a string", _BIG.fullmatch)]
+Big = Ruled[int, _BIG]
 Action = Ruled[tuple[int, ...], BY_FIRST_APPEARANCE]  # the rule holds only without an inventory
 
 
@@ -134,7 +134,7 @@ def _read_ruled(numbered: bool, kind: Any, value: Any) -> Any:
         return msgspec.convert(value.value, value.kind, dec_hook=partial(_read_ruled, numbered))
     if kind is Big:
         if not (type(value) is str and _BIG.fullmatch(value)):
-            raise ValueError(kind.rules[0].expected)
+            raise ValueError("an integer of at most 100 digits in a string")
         return int(value)
     if kind.base is Decimal and not (type(value) is str and _DECIMAL.fullmatch(value)):
         raise ValueError("a decimal in a string")

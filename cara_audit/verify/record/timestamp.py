@@ -1,11 +1,10 @@
 """The time stamp: an authority signed the commitment's checkpoint before the tested span began."""
 
-import base64
 from dataclasses import dataclass
 
 from cara_audit.errors import MalformedError, UndecidedError
 from cara_audit.ledger import merkle
-from cara_audit.ledger.notes import Checkpoint
+from cara_audit.ledger.notes import Checkpoint, from_base64
 from cara_audit.verify.record.entries import Start, Timestamp
 from cara_audit.verify.record.history import History
 from cara_audit.verify.record.registration import Data
@@ -19,16 +18,6 @@ class Stamp:
     time: int  # the token's, in whole seconds since 1970
     authority: str  # the subject of the signer's certificate: the signer's word, unless pinned
     pinned: bool  # whether that certificate leads to the auditor's root
-
-
-def _decode(text: str) -> bytes:
-    try:
-        der = base64.b64decode(text, validate=True)
-    except ValueError:
-        raise MalformedError("text that is not base64") from None
-    if base64.b64encode(der).decode() != text:
-        raise MalformedError("base64 that is not canonical")
-    return der
 
 
 def _stamped(history: History) -> tuple[bytes, int] | None:
@@ -66,7 +55,7 @@ def check_timestamp(history: History, root: bytes | None, tally: Tally) -> Stamp
         return None
     message, begins = stamped
     try:
-        token = tokens.read_token(_decode(body.token))
+        token = tokens.read_token(from_base64(body.token, "the time stamp"))
         what = "what is stamped"
         tally.require("timestamp", token.stamps(message), what, "the checkpoint at `start`", "another", seq)
         what = "latest time of the stamp, in seconds since 1970"

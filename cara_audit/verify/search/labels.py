@@ -1,7 +1,6 @@
-"""Hosts that have no names: how they are numbered, and how format 1 matches them to count moves."""
+"""Hosts that have no names: how they are numbered, and how they are matched to count moves."""
 
 from collections import Counter
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -9,13 +8,8 @@ from cara_audit.verify.decision.audit import host_count
 from cara_audit.verify.record.shapes import Action
 
 
-def canonical(labels: Iterable[int]) -> Action:
-    numbers: dict[int, int] = {}
-    return tuple(numbers.setdefault(label, len(numbers)) for label in labels)
-
-
 def renumbered(labels: np.ndarray) -> np.ndarray:
-    """`canonical`, for each row."""
+    """`numbered`, for each row."""
     rows = np.arange(len(labels))[:, None]
     vms = np.arange(labels.shape[1])
     first = np.full((len(labels), int(labels.max(initial=0)) + 1), len(vms))
@@ -25,26 +19,16 @@ def renumbered(labels: np.ndarray) -> np.ndarray:
 
 
 def greedy_labels(action: Action, placement: Action) -> list[int]:
-    """The placement's host for each host of an action that has no more hosts than it.
-
-    Both sides rank pairs alike, so the greedy matching is the only stable one, and proposals find it.
-    """
-    overlaps: list[Counter[int]] = [Counter() for _ in range(host_count(action))]
-    for host, home in zip(action, placement, strict=True):
-        overlaps[host][home] += 1
-    wishes = [sorted((vms, -label) for label, vms in own.items()) for own in overlaps]  # best last
-    holder: dict[int, int] = {}
-    waiting = list(range(len(overlaps)))
-    while waiting:
-        host = waiting.pop()
-        if wishes[host]:
-            label = -wishes[host].pop()[1]
-            rivals = sorted({host, holder.get(label, host)}, key=lambda h: (-overlaps[h][label], h))
-            holder[label] = rivals[0]
-            waiting += rivals[1:]
-    labels = {host: label for label, host in holder.items()}
-    spare = (label for label in range(host_count(placement)) if label not in holder)
-    return [labels[host] if host in labels else next(spare) for host in range(len(overlaps))]
+    """The placement's host for each host of an action that has no more hosts than it."""
+    shared = Counter(zip(action, placement, strict=True))
+    labels: dict[int, int] = {}
+    unused = set(placement)
+    for host, label in sorted(shared, key=lambda pair: (-shared[pair], pair)):
+        if host not in labels and label in unused:
+            labels[host] = label
+            unused.remove(label)
+    spare = iter(sorted(unused))
+    return [labels[host] if host in labels else next(spare) for host in range(host_count(action))]
 
 
 def greedy_moves(action: Action, placement: Action) -> int:

@@ -164,7 +164,7 @@ class Judge:
 
     @cached_property
     def _homes(self) -> np.ndarray:
-        """In format 1, the host of each seed that is labelled as each VM's host in the placement."""
+        """Without rules, the host of each seed that is labelled as each VM's host in the placement."""
         placement = self.validity.reference
         labels = (greedy_labels(seed, placement) for seed in self.neighbourhood.seeds)
         return np.array([np.argsort(own)[list(placement)] for own in labels], np.int16)

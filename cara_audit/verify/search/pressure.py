@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from cara_audit.errors import UndecidedError
+from cara_audit.verify.decision.rules import numbered
 from cara_audit.verify.record.shapes import Action
-from cara_audit.verify.search.labels import canonical
 
 FULL = float(2**20)  # the greatest feasible pressure
 
@@ -92,4 +92,4 @@ class Model:
             link[host] += self.covariance[vm]
             variance[host] = grown[host]
             size[host] = size[host] + 1
-        return canonical(labels)
+        return numbered(labels)

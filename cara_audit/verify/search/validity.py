@@ -36,7 +36,7 @@ class Validity:
         return 0 if self.rules is None else self.rules.moves(action)
 
     def faults(self, actions: Sequence[Action], leaves: bool = False) -> Iterator[str | None]:
-        """Why each action is not valid, or None. In format 1 the moves of `leaves` depend on their seeds."""
+        """Why each action is not valid, or None. Without rules, a leaf's moves depend on its seed."""
         for action, pressures in zip(actions, self.model.pressures(actions)[0], strict=True):
             yield self.misshapen(action) or self._too_full(pressures) or self.too_far(action, leaves)
 
@@ -52,7 +52,7 @@ class Validity:
         return "more infeasible than the reference" if worse and self.by_model else None
 
     def too_far(self, action: Action, at_best: bool) -> str | None:
-        """`at_best` holds an action of format 1 only to its fewest moves, under any labels of its hosts."""
+        """`at_best` holds an action without rules only to its fewest moves, under any labels of its hosts."""
         if self.max_moves is None:
             return None
         moves = greedy_moves(action, self.reference) if self.rules is None else self.moves(action)

@@ -64,20 +64,6 @@ def scenes(law: Law, key: bytes, count: int, shifted: bool) -> Iterator[np.ndarr
 
 
 @lean
-def host_burden(load: np.ndarray, capacity: int, tolerance: int, out: np.ndarray) -> None:
-    """One host's [D, L, E][scene], from its load [time, scene]."""
-    for s in range(load.shape[1]):
-        out[1, s] = out[2, s] = 0
-    for t in range(load.shape[0]):
-        for s in range(load.shape[1]):
-            over = load[t, s] - capacity
-            out[1, s] += over > tolerance
-            out[2, s] += max(over, 0)
-    for s in range(load.shape[1]):
-        out[0, s] = out[1, s] > 0
-
-
-@lean
 def host_burdens(
     bank: np.ndarray, action: np.ndarray, capacity: int, tolerance: int, loads: np.ndarray, out: np.ndarray
 ) -> None:
@@ -91,7 +77,17 @@ def host_burdens(
             for s in range(bank.shape[2]):
                 loads[host, t, s] = bank[vm, t, s] + (0 if fresh else loads[host, t, s])
     for host in range(hosts):
-        host_burden(loads[host], capacity, tolerance, out[host])
+        load = loads[host]
+        burden = out[host]
+        for s in range(load.shape[1]):
+            burden[1, s] = burden[2, s] = 0
+        for t in range(load.shape[0]):
+            for s in range(load.shape[1]):
+                over = load[t, s] - capacity
+                burden[1, s] += over > tolerance
+                burden[2, s] += max(over, 0)
+        for s in range(load.shape[1]):
+            burden[0, s] = burden[1, s] > 0
 
 
 def rows_on(groups: Iterator[np.ndarray], scenes: int, actions: Sequence[Action], scale: Scale) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
+from cara_audit.verify.decision.lattice import tail_count
 from cara_audit.verify.decision.reals import mean, real, square_root, student_quantile
 
 
@@ -18,24 +19,13 @@ def upper_bound(differences: Sequence[Fraction], level: Fraction) -> Fraction | 
     return upper if abs(upper) * 2**240 > abs(delta) else Fraction(0)
 
 
-def sign_tail(negative: int, positive: int) -> Fraction:
-    """Pr{Bin(negative + positive, 1/2) >= negative}."""
-    n = negative + positive
-    ways = 0
-    term = 1
-    for k in range(positive + 1):
-        ways += term
-        term = term * (n - k) // (k + 1)
-    return Fraction(ways, 2**n)
-
-
 def contrast(cara: Sequence[Fraction], other: Sequence[Fraction], level: Fraction) -> dict[str, Any]:
     """A contrast's figures, from each policy's mean in each environment."""
     differences = [ours - theirs for ours, theirs in zip(cara, other, strict=True)]
     negative = sum(d < 0 for d in differences)
     positive = sum(d > 0 for d in differences)
     upper = upper_bound(differences, level)
-    tail = sign_tail(negative, positive)
+    tail = Fraction(tail_count(positive, negative), 2 ** (negative + positive))
     return {
         "cara": real(mean(cara)),
         "other": real(mean(other)),

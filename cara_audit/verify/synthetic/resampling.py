@@ -6,9 +6,9 @@ from fractions import Fraction
 from math import ceil, floor
 
 import numpy as np
-from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from cara_audit.verify.decision.reals import real
+from cara_audit.verify.synthetic.law import stream_of
 
 WORDS_AT_ONCE = 2**18
 
@@ -17,8 +17,7 @@ def resample(differences: Sequence[Fraction], resamples: int, level: Fraction) -
     n = len(differences)
     scaled = [floor(difference * 2**40) for difference in differences]
     x = np.array(scaled, dtype=np.int64 if n * max(map(abs, scaled)) < 2**63 else object)
-    key = hashlib.sha256(b"cara-audit/1 resampling").digest()
-    stream = Cipher(algorithms.AES(key), modes.CTR(bytes(16))).encryptor()
+    stream = stream_of(hashlib.sha256(b"cara-audit/1 resampling").digest())
     sums: list[int] = []
     as_low = 0
     while len(sums) < resamples:

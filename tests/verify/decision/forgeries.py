@@ -294,7 +294,7 @@ def two_that_stay(f, share):
     return next([a, b] for a, b in combinations(staying, 2) if (home[a] == home[b]) == share)
 
 
-@forgery("rules", "evacuation", on="ruled", says="against apart")
+@forgery("rules", "evacuation", on="ruled", says="breach of `apart`")
 def replicas_left_on_one_host_under_mend(f):
     change_rules(f, mend=True, apart=[{"label": "db", "vms": two_that_stay(f, share=True)}])
 
@@ -304,12 +304,12 @@ def partners_left_on_two_hosts_under_mend(f):
     change_rules(f, mend=True, together=[{"label": "shop", "vms": two_that_stay(f, share=False)}])
 
 
-@forgery("rules", "evacuation", on="ruled", says="not one of its allowed hosts")
+@forgery("rules", "evacuation", on="ruled", says="breach of `allowed`")
 def vm_left_on_a_denied_host_under_mend(f):
     change_rules(f, mend=True, allowed=[{"label": "gpu", "vms": two_that_stay(f, True), "hosts": []}])
 
 
-@forgery("rules", "evacuation", on="ruled", says="is over its memory")
+@forgery("rules", "evacuation", on="ruled", says="breach of `limit`")
 def host_left_over_its_limit_under_mend(f):
     f.inventory["limits"][0]["hosts"][f.source["placement"]["hosts"].index("host-3")] = 1
     change_rules(f, mend=True)
@@ -405,7 +405,7 @@ def needless_move_called_necessary(f):
     model["reference"] = with_a_legal_move(f, model["reference"], staying)
 
 
-@forgery("evacuation", on="guarded", says="against apart")
+@forgery("evacuation", on="guarded", says="breach of `apart`")
 def necessary_moves_left_out(f):
     f.find("model").body["reference"] = f.source["placement"]["action"]
 

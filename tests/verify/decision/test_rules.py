@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 import pytest
 
+from cara_audit.account.breaches import worded
 from cara_audit.verify.decision import placing
 from cara_audit.verify.decision.evacuation import evacuate
 from cara_audit.verify.decision.failover import false_restart, stranded
@@ -70,7 +71,7 @@ def test_rules_and_orders_follow_the_page():
         rng = random.Random(seed)
         page = random_page(rng, [-1, 0, 0, 1, 3, 5], mend=seed % 5 == 0)
         rules = page.rulebook()
-        assert any(rules.already_broken()) == page.has_breach(page.home)
+        assert any(rules.breaches_of(page.home)) == page.has_breach(page.home)
         legal = [page.legal(page.home, vm, host) for vm, host in product(page.vms, page.hosts)]
         assert Layout(rules, page.home).frozen() == (not any(legal))
         action = page.home
@@ -192,7 +193,7 @@ def test_a_vm_that_ends_at_home_does_not_move():
 def test_what_the_placement_breaks_is_named_and_may_stay():
     labels = {"apart": (Group("fw", (0, 1)),), "together": (Group("shop", (1, 2)),)}
     rules = rules_for([0, 0, 1], [100, 100], [60, 60, 10], allowed=(Allowed("gpu", (2,), (0,)),), **labels)
-    assert list(rules.already_broken()) == [
+    assert [worded(breach) for breach in rules.breaches_of(rules.placement)] == [
         "Host 'h0' is over its memory: it holds 12 GiB of 10 GiB.",
         "VMs 'vm0', 'vm1' share host 'h0', against apart 'fw'.",
         "The VMs of together 'shop' are on 'h0', 'h1'.",

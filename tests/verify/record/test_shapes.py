@@ -91,3 +91,13 @@ def test_only_format_1_has_empty_names(honest):
     for ledger, name in (("format1/fleet", 0), ("format2/drained", "")):
         with pytest.raises(ShapeError):
             read(honest(ledger), "source", {"vms.0": name})
+
+
+@pytest.mark.parametrize("ledger", ["format1/fleet", "format2/drained"])
+@pytest.mark.parametrize("last", ["register", "model", "commit", "decision"])
+def test_an_unfinished_earlier_ledger_verifies_as_far_as_it_goes(honest, judge, ledger, last):
+    f = honest(ledger)
+    f.cut_after(f.find(last))
+    assert judge(f).verdict == "incomplete"
+    f.loads[0, 0] += 1
+    assert judge(f).verdict == "failed"

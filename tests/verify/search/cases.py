@@ -9,7 +9,7 @@ from msgspec import structs
 
 from cara_audit.verify.decision.banks import replay
 from cara_audit.verify.decision.endpoints import Scale
-from cara_audit.verify.record.registration import Group, Inventory, Limit
+from cara_audit.verify.record.registration import Group, Limit
 from cara_audit.verify.search.bank import SearchBank
 from cara_audit.verify.search.headroom import HeadroomKey, Tariff
 from cara_audit.verify.search.leaves import Judge
@@ -19,7 +19,7 @@ from cara_audit.verify.search.pressure import Model
 from cara_audit.verify.search.ranking import Ranked
 from cara_audit.verify.search.tree import Goal
 from cara_audit.verify.search.validity import Validity
-from tests.verify.literal import Page, rules_of_format_3
+from tests.verify.literal import Page, equal_hosts, rules_of_format_3
 from tests.verify.search import naive
 
 
@@ -111,7 +111,8 @@ def _inventory(rng, home):
         room = np.bincount(home, sizes, hosts).astype(int) + rng.integers(-1, 8, hosts)
         return Limit(name, "", 0, tuple(room.clip(0).tolist()), tuple(sizes.tolist()))
 
-    return Inventory(
+    return equal_hosts(
+        hosts,
         capacities=(2**44, *(_pick(rng, 2**44, 2**43, 2**44 * 5 // 7) for _ in range(hosts - 1))),
         clusters=tuple(_pick(rng, "", "", "", "", "dmz") for _ in range(hosts)),
         drained=_pick(rng, (), (hosts - 1,)),
