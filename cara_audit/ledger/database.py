@@ -12,7 +12,7 @@ from cara_audit.ledger import limits
 from cara_audit.ledger.catalog import check_catalog
 from cara_audit.ledger.connection import Connection, log_paths
 from cara_audit.ledger.entries import Entry
-from cara_audit.ledger.tables import TABLES, Columns, Ledger, count_rows
+from cara_audit.ledger.tables import TABLES, Columns, Ledger
 
 _BATCH_BYTES = 16 << 20
 _BATCH_ENTRIES = 1 << 14
@@ -72,8 +72,8 @@ class DatabaseLedger(Ledger):
         rest = f"WHERE seq = {seq} LIMIT {max(expected, _BATCH_ROWS) + 1}"
         yield self._columns("burdens", '"action", scene, hosts, steps, excess', rest)
 
-    def _scan(self, table: str, names: list[str]) -> Iterator[Columns]:
-        select = ", ".join(f'"{name}"' for name in names)
+    def scan(self, table: str, names: list[str] | None = None) -> Iterator[Columns]:
+        select = ", ".join(f'"{name}"' for name in names or TABLES[table])
         # A cursor of its own streams the rows, and leaves the connection free meanwhile.
         with self._connection.reading(), self._connection.duck.cursor() as cursor:
             rows = cursor.sql(f"SELECT {select} FROM src.main.{table}")
@@ -82,12 +82,6 @@ class DatabaseLedger(Ledger):
                 if any(column.null_count for column in batch.columns):
                     raise MalformedError(f"table {table} holds a NULL")
                 yield [np.from_dlpack(column) for column in batch.columns]
-
-    def scan(self, table: str) -> Iterator[Columns]:
-        return self._scan(table, list(TABLES[table]))
-
-    def burden_counts(self) -> dict[int, int]:
-        return count_rows(seqs for (seqs,) in self._scan("burdens", ["seq"]))
 
     def close(self) -> None:
         if self._owner:

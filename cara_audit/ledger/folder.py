@@ -18,7 +18,7 @@ from cara_audit.errors import MalformedError, UndecidedError
 from cara_audit.ledger import limits
 from cara_audit.ledger.entries import Entry
 from cara_audit.ledger.rows import schema
-from cara_audit.ledger.tables import ROW_LIMITS, TABLES, Columns, Ledger, count_rows, refuse_newer
+from cara_audit.ledger.tables import ROW_LIMITS, TABLES, Columns, Ledger, refuse_newer
 
 FILES = {"entries": "entries.jsonl", "burdens": "burdens.parquet", "loads": "loads.parquet"}
 
@@ -140,17 +140,14 @@ class FolderLedger(Ledger):
                 return [np.empty(0, np.int64) for _ in rows.columns]
             return [np.from_dlpack(column.combine_chunks()) for column in rows.columns]
 
-    def _scan(self, table: str, names: list[str] | None = None) -> Iterator[Columns]:
+    def scan(self, table: str, names: list[str] | None = None) -> Iterator[Columns]:
         for group in range(self._tables[table].num_row_groups):
             yield self._group(table, group, names)
-
-    def scan(self, table: str) -> Iterator[Columns]:
-        return self._scan(table)
 
     @cached_property
     def _ranges(self) -> np.ndarray:
         """The least and greatest seq in each row group, from the rows: stored statistics could lie."""
-        ranges = [(s.min(), s.max()) if len(s) else (1, 0) for (s,) in self._scan("burdens", ["seq"])]
+        ranges = [(s.min(), s.max()) if len(s) else (1, 0) for (s,) in self.scan("burdens", ["seq"])]
         return np.array(ranges, np.int64).reshape(-1, 2)
 
     def _burden_rows(self, seq: int, expected: int) -> Iterator[Columns]:
@@ -160,9 +157,6 @@ class FolderLedger(Ledger):
             seqs, *columns = self._cached[1]
             own = np.flatnonzero(seqs == seq)
             yield [column[own] for column in columns]
-
-    def burden_counts(self) -> dict[int, int]:
-        return count_rows(seqs for (seqs,) in self._scan("burdens", ["seq"]))
 
     def close(self) -> None:
         self._resources.close()

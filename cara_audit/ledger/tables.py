@@ -2,6 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Self
@@ -51,22 +52,6 @@ def refuse_newer(body: str) -> None:
         )
 
 
-def count_rows(batches: Iterator[np.ndarray]) -> dict[int, int]:
-    """How often each value occurs in the seq column of `burdens`."""
-    counts: dict[int, int] = {}
-    for seqs in batches:
-        if not len(seqs):
-            continue
-        starts = np.flatnonzero(np.concatenate(([True], seqs[1:] != seqs[:-1])))
-        values, place = np.unique(seqs[starts], return_inverse=True)
-        totals = np.bincount(place, np.diff(starts, append=len(seqs)))
-        for seq, total in zip(values.tolist(), totals.tolist(), strict=True):
-            counts[seq] = counts.get(seq, 0) + int(total)
-        limits.within(len(counts), limits.MAX_ENTRIES, "entries with burdens")
-    limits.within(max(counts.values(), default=0), limits.MAX_ENTRY_BURDENS, "burdens rows for one entry")
-    return counts
-
-
 def _grid(batches: Iterator[Columns], height: int, width: int, depth: int, what: str) -> np.ndarray:
     """Rows of (i, j, values...), in any order, as an array. Each (i, j) must occur exactly once."""
     size = height * width
@@ -101,12 +86,18 @@ class Ledger(ABC):
         """Every stored entry in order of seq. Other methods may be called meanwhile."""
 
     @abstractmethod
-    def scan(self, table: str) -> Iterator[Columns]:
-        """All rows of `burdens` or `loads` as stored, in batches of columns."""
+    def scan(self, table: str, names: list[str] | None = None) -> Iterator[Columns]:
+        """All rows of `burdens` or `loads` as stored, in batches of these columns, or of all."""
 
-    @abstractmethod
     def burden_counts(self) -> dict[int, int]:
         """The number of `burdens` rows for each seq that has any."""
+        counts: Counter[int] = Counter()
+        for (seqs,) in self.scan("burdens", ["seq"]):
+            values, totals = np.unique(seqs, return_counts=True)
+            counts.update(dict(zip(values.tolist(), totals.tolist(), strict=True)))
+            limits.within(len(counts), limits.MAX_ENTRIES, "entries with burdens")
+        limits.within(max(counts.values(), default=0), limits.MAX_ENTRY_BURDENS, "burdens rows for one entry")
+        return counts
 
     def load_count(self) -> int:
         return sum(len(columns[0]) for columns in self.scan("loads"))

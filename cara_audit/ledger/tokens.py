@@ -207,6 +207,8 @@ def check_signature(token: Token, roots: Sequence[x509.Certificate] = ()) -> str
         )
         builder.build().verify(token.response, token.imprint)
         return signer.subject.rfc4514_string()
+    except UnsupportedAlgorithm:
+        raise _unsupported("kind of key") from None
     except (VerificationError, *_UNREADABLE) as error:
         raise _cause(token, str(error)) from None
     except BaseException as error:
