@@ -7,109 +7,131 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from cara_audit.arguments import VerifyOptions
+from cara_audit.arguments import OwnOptions, VerifyOptions
 from cara_audit.errors import InputError, MalformedError
-from cara_audit.inputs.options import READING_OPTIONS, ReadOptions
-from cara_audit.options import StrPath, flag_of, taking
+from cara_audit.inputs.options import READING_OPTIONS, InventoryOptions, Listing
+from cara_audit.options import StrPath, chosen, flag_of, taking
 
 if TYPE_CHECKING:
-    from cara_audit.inputs.standing import Standing
-    from cara_audit.verify.own.files import Measured, Stated
+    from cara_audit.inputs.inventory.capacities import Demand
+    from cara_audit.inputs.inventory.reader import Reading
+    from cara_audit.inventory import Amounts, Inventory
+    from cara_audit.units import Unit
+    from cara_audit.verify.own.files import Measured
     from cara_audit.verify.record.registration import Data
     from cara_audit.verify.verdict import Verdict
 
 MOST_ROOT_BYTES = 2**22
+_FILES = ("placement", "released", "hosts", "loads")
 _OPTIONS = ("--loads", "--placement", "--hosts", "--overcommit", *READING_OPTIONS)
-_FOR_ANY_FILE = ("vm_column", "encoding", "decimal")  # the other reading options describe one kind
+# The files that each option describes. Any other describes the loads.
+_DESCRIBES = {
+    **dict.fromkeys(("vm_column", "encoding", "decimal"), _FILES),
+    "host_column": ("placement", "released", "hosts"),
+    "unplaced": ("placement", "released"),
+    "overcommit": ("hosts", "placement"),
+    "load_column": ("loads", "hosts", "placement"),
+}
 
 
-@dataclass(frozen=True)
 class OwnReader:
-    """The auditor's files, read for the verifier, which opens none itself."""
+    """The auditor's files, read for the verifier, which opens none itself. See `OwnFiles`."""
 
-    files: Mapping[str, Any]  # by the name of each one's option
-    reading: ReadOptions
-    overcommit: Sequence[str]
-
-    @property
-    def given(self) -> list[str]:
-        return [name for name, file in self.files.items() if file is not None]
-
-    @property
-    def drops_strangers(self) -> bool:
-        return self.reading.unplaced == "drop"
-
-    def check_arguments(self) -> None:
-        """What can be refused before the ledger is verified, which may take minutes."""
+    def __init__(self, options: OwnOptions) -> None:
+        """It refuses what it can before the ledger is verified, which may take minutes."""
+        self.options = options
+        self.given = [name for name in _FILES if getattr(options, name) is not None]
+        self.drops_strangers = options.reading.unplaced == "drop"
+        self._reading: Reading | None = None
+        self._demand: Demand | None = None  # of the auditor's own loads
         for name in self.given:
-            file = self.files[name]
+            file = getattr(options, name)
             if isinstance(file, str | os.PathLike):
                 if not os.path.exists(file):
-                    raise InputError(f"--{name} {file}: no such file")
+                    raise InputError(f"--{name} {file}: no such file", code="no-file", option=f"--{name}")
             elif name == "loads" or not isinstance(file, Mapping):
-                raise InputError(f"{name} must be a path, not a {type(file).__name__}")
-        for field in fields(self.reading):
-            if getattr(self.reading, field.name) == field.default:
-                continue
-            if field.name in _FOR_ANY_FILE:
-                self._need(flag_of(field.name), *self.files)
-            elif field.name == "host_column":
-                self._need(flag_of(field.name), "placement", "released", "hosts")
-            elif field.name == "unplaced":
-                self._need(flag_of(field.name), "placement", "released")
-            else:
-                self._need(flag_of(field.name), "loads")
-        if self.overcommit:
-            self._need("--overcommit", "hosts", "placement")
+                message = f"{name} must be a path, not a {type(file).__name__}"
+                raise InputError(message, code="bad-option", option=f"--{name}")
+        for name in (*chosen(options.reading), *(["overcommit"] if options.overcommit else [])):
+            files = _DESCRIBES.get(name, ("loads",))
+            if set(files).isdisjoint(self.given):
+                wanted = " or ".join(map(flag_of, files))
+                message = f"{flag_of(name)} describes a file of your own, so it needs {wanted}"
+                raise InputError(message, code="missing-option", option=flag_of(files[0]))
 
-    def _need(self, option: str, *files: str) -> None:
-        if not set(files).intersection(self.given):
-            wanted = " or ".join(f"--{name}" for name in files)
-            raise InputError(f"{option} describes a file of your own, so it needs {wanted}")
-
-    def _standing(self, source: Data, **files: Any) -> Standing:
+    def _read(self, ledger: Inventory, options: InventoryOptions) -> Reading:
         from cara_audit.inputs.flaws import offering
-        from cara_audit.inputs.inventory.sources import Sources
-        from cara_audit.inputs.standing import Known, read_standing
+        from cara_audit.inputs.inventory.files import Asked
+        from cara_audit.inputs.inventory.reader import read_inventory
+        from cara_audit.inputs.notes import Notes
 
-        known = Known.of(source)
         with offering(*_OPTIONS):
-            sources = Sources(**files, alone=True)
-            standing = read_standing(sources, known, self.reading)
-        for name, ratio in sources.ratios().items():
-            if ratio is not None and name not in standing.host_sizes:
-                raise InputError(f"--overcommit: your files do not give the hosts' {name}")
-        return standing.as_run(known)
+            return read_inventory(options, Asked.by(ledger), Notes())
 
-    def stated(self, source: Data) -> Stated:
-        from cara_audit.verify.own.files import Stated
-
-        placement = self.files["placement"]
-        standing = self._standing(
-            source, placement=placement, hosts=self.files["hosts"], overcommit=self.overcommit
+    def _on_hosts(self, placement: Listing | None) -> InventoryOptions:
+        own = self.options
+        return InventoryOptions(
+            placement=placement, hosts=own.hosts, overcommit=own.overcommit, reading=own.reading
         )
-        return Stated(**{field.name: getattr(standing, field.name) for field in fields(Stated)})
 
-    def released(self, source: Data) -> Mapping[str, str]:
-        return self._standing(source, placement=self.files["released"]).host_of
+    def inventory(self, ledger: Inventory) -> tuple[Inventory, list[str]]:
+        from cara_audit.inputs.inventory.columns import is_rule
+
+        self._reading = reading = self._read(ledger, self._on_hosts(self.options.placement))
+        unread = reading.unread(reading.running(ledger.guests), reading.usable)
+        return reading.inventory, [one.column for one in unread if one.options or is_rule(one.column)]
+
+    def released(self, ledger: Inventory) -> Inventory:
+        own = self.options
+        alone = InventoryOptions(placement=own.released, reading=own.reading)
+        return self._read(
+            ledger, alone if own.placement is not None else self._on_hosts(own.released)
+        ).inventory
+
+    def capacities(self, unit: Unit | None) -> Amounts | None:
+        from cara_audit.inputs.inventory.capacities import Demand
+        from cara_audit.inputs.inventory.columns import speaks_of_memory
+        from cara_audit.inputs.tables.units import header_unit
+
+        column = self.options.reading.load_column or ""
+        unit = header_unit(column) or unit
+        # Only the auditor can say that the loads are memory.
+        is_memory = speaks_of_memory(column) and (unit is None or unit.dimension == "bytes")
+        return self._capacities(self._demand or Demand(unit, None, None, is_memory))
+
+    def _capacities(self, demand: Demand) -> Amounts | None:
+        return self._reading.capacities(demand) if self._reading else None
+
+    def _for_loads(self, demand: Demand) -> dict[str, float]:
+        from cara_audit.inputs.inventory.asked import ratios
+
+        if demand.dimension == "bytes" and "memory" in ratios(self._on_hosts(None)):  # as in `run`
+            demand = replace(demand, is_memory=True)
+        self._demand = demand
+        found = self._capacities(demand)
+        return {host: float(size) for host, size in found.of.items()} if found else {}
 
     def measured(self, source: Data, first: int, mean: float) -> Measured:
+        import msgspec
+
         from cara_audit.inputs.audited import Recorded, read_own
         from cara_audit.protocol.fleet import Stamps
         from cara_audit.verify.own.files import Measured
 
-        stamps = source.stamps and Stamps(source.stamps.kind, source.stamps.origin, source.stamps.length)
+        stamps = Stamps(**msgspec.structs.asdict(source.stamps)) if source.stamps else None
         hosts = source.placement.hosts if source.placement else ()
         capacity = float(source.full_load or 0)
         recorded = Recorded(source.vms, hosts, stamps, source.horizon, capacity, source.reading, mean)
-        return Measured(
-            **vars(read_own(self.files["loads"], self.reading, recorded, first, self.files["placement"]))
+        options = self.options
+        own = read_own(
+            options.loads or "", options.reading, recorded, first, options.placement, self._for_loads
         )
+        return Measured(**vars(own))
 
 
 def _checkpoint(path: StrPath) -> str:
@@ -148,9 +170,7 @@ def verify(options: VerifyOptions) -> Verdict:
     from cara_audit.verify.verifier import verify_ledger
     from cara_audit.workers import executor
 
-    files = {name: getattr(options, name) for name in ("placement", "released", "hosts", "loads")}
-    own = OwnReader(files, options.reading, options.overcommit)
-    own.check_arguments()
+    own = OwnReader(options)
     expected = {
         "key": None if options.key is None else keys.load_public(options.key),
         "witness": None if options.witness is None else keys.load_public(options.witness),

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from cara_audit.account.figures import figure, percent
-from cara_audit.verify.own.facts import Compared, Distance, OwnLoads, Retest, Since
+from cara_audit.account.said import Said, said
+from cara_audit.compared import Compared, Distance, OwnLoads, Retest, Since
 from cara_audit.words import counted, listed, quoted, some
 
 FAR = 0.05  # two records of one period that differ by more than this share of the load
@@ -52,18 +53,18 @@ def _since(since: Since) -> str:
     return f"{text} The worst host is {quoted(host)}, at {percent(share)}."
 
 
-def own_findings(own: Compared) -> Iterator[str]:
+def own_findings(own: Compared) -> Iterator[Said]:
     for check in dict.fromkeys([*own.compared, *own.not_compared]):
         compared = listed(own.compared.get(check, ())) or "nothing"
         passed_over = listed(own.not_compared.get(check, ()))
         rest = f" Not compared: {passed_over}." if passed_over else ""
-        yield f"Your --{check} file was compared on {compared}.{rest}"
+        yield said("own-compared", f"Your --{check} file was compared on {compared}.{rest}", check=check)
     if own.loads is None:
         return
-    if own.loads.certification:
-        yield _retest(own.loads.certification)
-    if own.loads.since:
-        yield _since(own.loads.since)
+    if retest := own.loads.certification:
+        yield said("own-retest", _retest(retest), same=retest.same)
+    if since := own.loads.since:
+        yield said("own-since", _since(since), over=since.over)
 
 
 def _vms(shares: tuple[tuple[str, float], ...], whose: str) -> str:
@@ -72,19 +73,26 @@ def _vms(shares: tuple[tuple[str, float], ...], whose: str) -> str:
     return f"{counted(len(shares), 'VM')} with {total} of {whose} load ({some(heaviest)})"
 
 
-def own_warnings(loads: OwnLoads) -> Iterator[str]:
+def own_warnings(loads: OwnLoads) -> Iterator[Said]:
     if loads.certification is None:
         when = " (stamped from {} to {})".format(*loads.period) if loads.period else ""
-        yield f"Your loads do not cover Certification{when}, so its loads are still the signer's word."
+        text = f"Your loads do not cover Certification{when}, so its loads are still the signer's word."
+        yield said("own-uncovered", text)
     elif (distance := loads.certification.distance.absolute) > FAR:
-        yield (
+        text = (
             f"The ledger's Certification loads are not yours: they differ by {percent(distance)} of the "
             "total. Its figures are of other loads, even where the decision is the same."
         )
+        yield said("own-far", text, distance=distance)
     if loads.since and loads.since.over:
         limit = "the old placement would be" if loads.since.budget is None else "the budget allows"
-        yield f"Since the ledger's end, hosts are overloaded more often than {limit}, by your own loads."
+        text = f"Since the ledger's end, hosts are overloaded more often than {limit}, by your own loads."
+        yield said("own-over", text)
     if loads.gone:
-        yield f"Gone from your loads, and counted as idle: {_vms(loads.gone, 'the recorded')}."
+        yield said(
+            "own-gone", f"Gone from your loads, and counted as idle: {_vms(loads.gone, 'the recorded')}."
+        )
     if loads.added:
-        yield f"In your loads but not in the ledger, and left out: {_vms(loads.added, 'your')}."
+        yield said(
+            "own-added", f"In your loads but not in the ledger, and left out: {_vms(loads.added, 'your')}."
+        )

@@ -19,7 +19,7 @@ from cara_audit.words import counted, shell_word
 
 if TYPE_CHECKING:
     from cara_audit.moves.route import Route
-    from cara_audit.verify.account.facts import Facts
+    from cara_audit.verify.records import Records
 
 _OBSTACLES_SHOWN = 20
 _OPTIONS = (
@@ -28,18 +28,21 @@ _OPTIONS = (
 )
 
 
-def _verified(ledger: Path, key: str | None) -> tuple["Facts", tuple[str, ...]]:
-    """The ledger's facts, and the verdict's warnings."""
+def _verified(ledger: Path, key: str | None) -> tuple["Records", str, tuple[str, ...]]:
+    """The ledger's records, and the verdict's first line and warnings."""
     with progress_bars() as progress:
         verdict = auditing.verify(ledger, key=key, progress=progress)
-    if verdict.verdict == "verified" and verdict.facts:
-        return verdict.facts, verdict.warnings
+    if verdict.verdict == "verified" and verdict.records:
+        return verdict.records, verdict.findings[0], verdict.warnings
     if verdict.verdict == "incomplete":
-        raise UndecidedError(f"{ledger} is unfinished, so it gives no moves yet; finish its run first")
+        raise UndecidedError(
+            f"{ledger} is unfinished, so it gives no moves yet; finish its run first", code="undecided"
+        )
     failed = ", ".join(check.id for check in verdict.checks if check.status == "failed")
     raise MalformedError(
         f"{ledger} fails these checks, so it gives no moves: {failed}; "
-        f"`cara-audit verify {shell_word(ledger)}` says why"
+        f"`cara-audit verify {shell_word(ledger)}` says why",
+        code="failed",
     )
 
 
@@ -93,10 +96,8 @@ def command(
 
     Exits 1 if the ledger fails or its placement can no longer be reached, and 3 if it is unfinished.
     """
-    from cara_audit.account.lead import headline
     from cara_audit.inputs.flaws import offering
-    from cara_audit.inputs.inventory.sources import Sources
-    from cara_audit.moves.certified import Certified
+    from cara_audit.inputs.inventory.asked import check_options
     from cara_audit.moves.route import find_route
 
     options = InventoryOptions(**given)
@@ -104,18 +105,18 @@ def command(
         raise InputError(
             "give --placement: where each VM runs today", code="missing-option", option="--placement"
         )
-    sources = Sources.of(options)
+    check_options(options)
     if out is not None:
         check_csv(out)
-    facts, warnings = _verified(ledger, trust["key"])
+    records, headline, warnings = _verified(ledger, trust["key"])
     with offering(*map(flag_of, _OPTIONS)):
-        route = find_route(Certified.of(facts), sources, options.reading, options.failover)
+        route = find_route(records, options)
     if out is not None and not route.obstacles:
         write_moves(out, route.moves)
     if as_json:
         emit(
             {
-                "decision": headline(facts),
+                "decision": headline,
                 "decision_warnings": warnings,
                 "reachable": not route.obstacles,
                 "moves": [asdict(move) for move in route.moves],
@@ -126,5 +127,5 @@ def command(
             }
         )
     else:
-        _print_route(route, headline(facts), warnings)
+        _print_route(route, headline, warnings)
     raise typer.Exit(1 if route.obstacles else 0)

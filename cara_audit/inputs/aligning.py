@@ -21,9 +21,9 @@ from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.times import KIND_NAMES, UNIT, show_length
 from cara_audit.inputs.tables.numeric import rescaled
-from cara_audit.inputs.tables.units import CORES, Unit, ratio
 from cara_audit.protocol.fleet import GRID, Added, Gone, Later
 from cara_audit.protocol.limits import check_size
+from cara_audit.units import CORES, Unit, ratio
 from cara_audit.words import counted, quoted, some
 
 _OTHER_SCALE = 50  # Under the 100 between percentages and fractions, and far over any change of real load.

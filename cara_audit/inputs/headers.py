@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from cara_audit.inputs.tables.units import find_unit
+from cara_audit.units import find_unit
 
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]\s*$|\(([^()]*)\)\s*$")
 _IN_USE = re.compile("use|usage|free|active|consumed", re.IGNORECASE)

@@ -9,9 +9,9 @@ import numpy as np
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, all_at_once, hint
+from cara_audit.inputs.inventory.asked import check_options, ratios
 from cara_audit.inputs.inventory.capacities import Demand
 from cara_audit.inputs.inventory.columns import speaks_of_memory
-from cara_audit.inputs.inventory.sources import Sources
 from cara_audit.inputs.inventory.survey import Settled, Survey, take_survey
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import FleetOptions, ReadOptions, SceneSource
@@ -60,7 +60,7 @@ def take_in(fleet: FleetOptions, needs_capacity: bool = True) -> Intake:
     if source is None or not (fleet.loads is None or fleet.scenes is None):
         raise InputError("give either --loads or --scenes", code="needs-option", option="--loads")
     # What is wrong in the options is refused before a large file is read.
-    sources = Sources.of(fleet)
+    check_options(fleet)
     if fleet.horizon is not None:
         if isinstance(fleet.horizon, bool) or not isinstance(fleet.horizon, Integral):
             raise InputError(f"--horizon must be a whole number, not {quoted(fleet.horizon)}", code="horizon")
@@ -69,7 +69,7 @@ def take_in(fleet: FleetOptions, needs_capacity: bool = True) -> Intake:
         find_zone(fleet.reading.timezone)
     given = None if capacities.has_unit(fleet.capacity) else capacities.parse_capacity(fleet.capacity)
     if isinstance(fleet.scenes, SceneSource):
-        return _from_simulator(fleet, sources, fleet.scenes, needs_capacity)
+        return _from_simulator(fleet, fleet.scenes, needs_capacity)
     if not isinstance(source, str | os.PathLike):
         cause = "loads must be a path; scenes a path, or an object with vms, scene_count and scene()"
         raise InputError(cause, code="bad-option")
@@ -81,7 +81,7 @@ def take_in(fleet: FleetOptions, needs_capacity: bool = True) -> Intake:
         samples = files.samples(wanted, notes)
         check_vm_column(samples, options)
         named = samples.vms
-        survey = take_survey(sources, named, options, notes)
+        survey = take_survey(replace(fleet, reading=options), named, notes)
         samples = samples.only(survey.placed)
         warn_of_hosts(samples, survey.host_names, notes)
         warn_of_twins(samples, notes)
@@ -99,16 +99,14 @@ def take_in(fleet: FleetOptions, needs_capacity: bool = True) -> Intake:
     return all_at_once(read, fleet.reading, *paths)
 
 
-def _from_simulator(
-    fleet: FleetOptions, sources: Sources, source: SceneSource, needs_capacity: bool
-) -> Intake:
+def _from_simulator(fleet: FleetOptions, source: SceneSource, needs_capacity: bool) -> Intake:
     options = fleet.reading
     notes = Notes()
     if options.where or options.counter or options.missing:
         cause = "--where, --counter and --missing are for files, and not for the scene source"
         raise InputError(cause, code="bad-option")
     series = draw_scenes(source)
-    survey = take_survey(sources, series.vms, options, notes)
+    survey = take_survey(fleet, series.vms, notes)
     series = series.only(survey.placed)
     if options.percent:
         notes.say("Loads are percentages, and are divided by 100.")
@@ -157,7 +155,7 @@ def _with_hosts(
 ) -> Intake:
     horizon = _horizon(series, fleet.horizon, needs_capacity, notes)
     given = capacities.parse_capacity(fleet.capacity, series.unit)
-    demand = demand_of(series, () if isinstance(given, Path) else given, "memory" in survey.sources.ratios())
+    demand = demand_of(series, () if isinstance(given, Path) else given, "memory" in ratios(fleet))
     settled = _settled(survey, series.vms, demand, needs_capacity or given is not None, notes)
     capacity = None
     if settled.capacity is not None:

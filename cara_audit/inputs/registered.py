@@ -9,8 +9,8 @@ import msgspec
 from cara_audit.errors import InputError
 from cara_audit.inputs.intake import Intake
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.tables.units import COUNT, WHOLE, Unit, find_unit
 from cara_audit.options import chosen
+from cara_audit.units import COUNT, WHOLE, Unit, find_unit
 
 
 @dataclass(frozen=True)

@@ -1,24 +1,36 @@
 """The way from today's fleet to the ledger's placement. The engine finds it, and the verifier replays it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, cast
 
+import msgspec
+
+from cara_audit.account.breaches import worded
 from cara_audit.engine.placement.ordering import order_of_moves
 from cara_audit.engine.placement.rules import Rules
 from cara_audit.errors import InputError, UndecidedError
-from cara_audit.inputs.inventory.sources import Sources
+from cara_audit.inputs.inventory.arrays import as_arrays
+from cara_audit.inputs.inventory.asked import ratios
+from cara_audit.inputs.inventory.capacities import Demand
+from cara_audit.inputs.inventory.files import Asked
+from cara_audit.inputs.inventory.reader import read_inventory
 from cara_audit.inputs.names import natural
-from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.standing import Known, Standing, read_standing
-from cara_audit.moves.certified import Certified
-from cara_audit.moves.changes import Changes, changes_of, in_other_figures
-from cara_audit.moves.joining import Joined
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.options import InventoryOptions
+from cara_audit.inventory import Inventory
+from cara_audit.moves.changes import Changes, changes_of
+from cara_audit.moves.joining import joined
+from cara_audit.protocol.fleet import GRID
 from cara_audit.results import Move
 from cara_audit.verify.decision.failover import stranded
 from cara_audit.verify.decision.moves import unsafe_move
 from cara_audit.verify.decision.rules import Layout, Rulebook
-from cara_audit.verify.record.registration import Placement
+from cara_audit.verify.own.comparison import refuse_far_capacities
+from cara_audit.verify.own.recorded import by_name, recorded_inventory
+from cara_audit.verify.record import registration, shapes
+from cara_audit.verify.record.shapes import Action
+from cara_audit.verify.records import Records
 from cara_audit.words import counted, quoted, some
 
 _SHOWN = 10
@@ -36,83 +48,125 @@ class Route:
     notes: tuple[str, ...]
 
 
-def find_route(certified: Certified, sources: Sources, options: ReadOptions, failover: bool | None) -> Route:
-    """With None for `failover`, it is needed if the ledger needed it."""
-    today = read_standing(sources, Known.of(certified.source), options)
-    _check_fleet(certified, today, sources.placement, options.vm_column)
-    lifted = [name for name, ratio in sources.ratios().items() if ratio is None]
-    needs_failover = certified.inventory.failover if failover is None else failover
-    joined = Joined(certified, today, lifted, needs_failover)
-    changes = changes_of(joined)
-    book = _rulebook(joined)
-    warnings = [*today.warnings, *_warnings(joined, changes)]
+def find_route(records: Records, options: InventoryOptions) -> Route:
+    source = records.study.source
+    cell = records.fleet
+    if not isinstance(source, registration.Data) or cell is None or cell.terminal is None:
+        message = "this ledger is a study of many fleets, and has no moves for any one of them"
+        raise InputError(message, code="no-fleet")
+    if source.placement is None:
+        message = "this ledger started from no placement, so its hosts are not hosts of yours"
+        raise InputError(message, code="no-inventory")
+    settings = records.study.settings
+    ledger = recorded_inventory(source, cell)
+    after = by_name(source, cell.terminal)
+    notes = Notes()
+    today = _read_today(source, ledger, options, notes)
+    # A ledger that moves nothing gives no ground to undo what others have moved since.
+    goals = after if after != ledger.host_of else {}
+    # The ledger's order, so that a fleet which has not changed gets the ledger's own moves.
+    vms = (*(vm for vm in after if vm in today.guests), *natural(today.guests.keys() - after.keys()))
+    goal_of = {vm: goals.get(vm, today.guests[vm].host) for vm in vms}
+    movers = [vm for vm in vms if goal_of[vm] != today.guests[vm].host]
+    lifted = [name for name, ratio in ratios(options).items() if ratio is None]
+    failover = (
+        bool(source.inventory and source.inventory.failover) if options.failover is None else options.failover
+    )
+    fleet = joined(today, ledger, goal_of, lifted, failover)
+
+    hosts = tuple(fleet.hosts)
+    number = {host: position for position, host in enumerate(hosts)}
+    homes = tuple(number[today.guests[vm].host] for vm in vms)
+    goal = tuple(number[goal_of[vm]] for vm in vms)
+    arrays = as_arrays(fleet, vms, hosts, (1 << GRID,) * len(hosts), Notes())
+    record = shapes.read(registration.Inventory, msgspec.to_builtins(arrays))
+    book = Rulebook(
+        msgspec.structs.replace(source, vms=vms), registration.Placement(hosts, homes), record, settings
+    )
+
+    changes = changes_of(today, ledger, after)
+    rungs = cell.commit.ladder.rungs if cell.commit.ladder and cell.outcome == "released" else ()
+    freed = {hosts[host] for rung in rungs if rung.action == cell.terminal for host in rung.freed}
+    warnings = [*notes.warnings(), *_left_behind(today, goal_of, freed | ledger.hosts_in("drained"))]
+    if changes.alter_load:
+        warnings.append(
+            "The test did not see the new VMs, sizes or capacities, so the overload may not be as tested."
+        )
+    if settings.max_moves and len(movers) > settings.max_moves:
+        warnings.append(
+            f"{counted(len(movers), 'VM')} would move, and the run allowed {settings.max_moves:,}."
+        )
     warnings += [
-        f"The ledger's limit on {limit.name} is lifted, so a move may overfill a host."
-        for limit in certified.inventory.limits
-        if limit.name in lifted
+        f"The ledger's limit on {name} is lifted, so a move may overfill a host."
+        for name in ledger.limits
+        if name in lifted
     ]
-    obstacles = list(_refusals(joined, book))
+    obstacles = [f"After the moves, {refusal}." for refusal in _refusals(fleet, book, goal)]
     if not obstacles:
-        breaches = [f"This is broken today, and stays so: {one}" for one in book.breaches(joined.goals)]
-        losses = _lost_failover(joined, book) if needs_failover else []
+        breaches = [f"This is broken today, and stays so: {worded(one)}" for one in book.breaches_of(goal)]
+        losses = _lost_failover(book, goal) if failover else []
         # With no move left to withhold, the run's own failover is only a warning.
-        for sentences, bind in ((breaches, sources.mend), (losses, failover or joined.movers)):
+        for sentences, bind in ((breaches, options.mend), (losses, options.failover or movers)):
             if bind:
                 obstacles += sentences
             else:
                 warnings += sentences[:_SHOWN]
-    moves = () if obstacles else _ordered(joined, book)
+    moves = () if obstacles else _ordered(Rules(arrays, homes, settings.max_vms_per_host), book, goal)
     if moves is None:
         obstacles.append(
-            f"No safe order was found for the moves of {some(joined.movers, _SHOWN)}: some wait for each "
-            "other's room, and no third host can take one meanwhile."
+            f"No safe order was found for the moves of {some(movers, _SHOWN)}: some wait for each other's "
+            "room, and no third host can take one meanwhile."
         )
-    return Route(changes, moves or (), joined.goal_of, tuple(obstacles), tuple(warnings), today.notes)
+    return Route(changes, moves or (), goal_of, tuple(obstacles), tuple(warnings), notes.sentences())
 
 
-def _check_fleet(certified: Certified, today: Standing, file: object, vm_column: str | None) -> None:
-    """A file about another fleet would read as one in which everything has changed."""
-    if vm_column and vm_column not in today.headers:
-        raise InputError(
-            f"{file}: no column {quoted(vm_column)} (--vm-column); it has {some(today.headers, 12)}"
-        )
+def _read_today(
+    source: registration.Data, ledger: Inventory, options: InventoryOptions, notes: Notes
+) -> Inventory:
+    reading = read_inventory(options, Asked.by(ledger), notes)
+    reading.refuse_unread_rules()
+    today = reading.inventory
+    table = reading.files.placement.sheet.table
+    if (column := options.reading.vm_column) and column not in table.headers:
+        message = f"{table.name}: no column {quoted(column)} (--vm-column); {table.listing}"
+        raise InputError(message, code="no-column", column=column, option="--vm-column")
+    # A file about another fleet would read as one in which everything has changed.
     for noun, ours, theirs in (
-        ("VMs", certified.source.vms, natural(today.host_of)),
-        ("hosts", certified.hosts, natural(today.host_of.values())),
+        ("VMs", ledger.guests, today.guests),
+        ("hosts", ledger.hosts, today.host_of.values()),
     ):
-        if set(ours).isdisjoint(theirs):
+        if ours.keys().isdisjoint(theirs):
             raise InputError(
-                f"{file} names none of the ledger's {noun}, which are {some(ours)}; "
-                f"it has {some(theirs) or 'no running VM'}"
+                f"{table.name} names none of the ledger's {noun}, which are {some(list(ours))}; "
+                f"it has {some(natural(theirs)) or 'none'}",
+                code="no-match",
             )
+    # No load is read and no move depends on a capacity, so one that cannot be compared is passed over.
+    with suppress(InputError):
+        recorded = ledger.capacities if source.full_load else None
+        if recorded and (capacities := reading.capacities(Demand(recorded.unit, None, None))):
+            refuse_far_capacities(capacities, recorded)
+            today = replace(today, capacities=capacities)
+    reading.unread(reading.running(ledger.guests), reading.usable)
+    return today
 
 
-def _rulebook(joined: Joined) -> Rulebook:
-    certified = joined.certified
-    source = replace(certified.source, vms=joined.vms)
-    # The engine's record has the same fields as the verifier's.
-    inventory = cast(Any, joined.inventory)
-    return Rulebook(source, Placement(joined.hosts, joined.homes), inventory, certified.settings)
-
-
-def _refusals(joined: Joined, book: Rulebook) -> Iterator[str]:
+def _refusals(fleet: Inventory, book: Rulebook, goal: Action) -> list[str]:
     """Why the ledger's placement breaks today's rules: for each VM that its host would not admit."""
-    closed = {host: item.label for item in reversed(joined.inventory.closed) for host in item.hosts}
-    layout = Layout(book, joined.goals)
+    closed = {host: rule.label for rule in reversed(fleet.of_kind("closed")) for host in rule.hosts or ()}
+    layout = Layout(book, goal)
     refusals = []
-    for vm, (home, goal) in enumerate(zip(joined.homes, joined.goals, strict=True)):
-        if home != goal and goal in closed:
-            name = quoted(joined.vms[vm])
-            refusals.append(f"{name} is on {quoted(joined.hosts[goal])}, which {closed[goal]}")
-        elif home != goal and (refusal := layout.refusal(vm)):
+    for vm, (home, target) in enumerate(zip(book.placement, goal, strict=True)):
+        host = book.host_names[target]
+        if home != target and host in closed:
+            refusals.append(f"{quoted(book.vm_names[vm])} is on {quoted(host)}, which {closed[host]}")
+        elif home != target and (refusal := layout.refusal(vm)):
             refusals.append(refusal)
-    if not refusals and (fault := book.fault(joined.goals)):
-        refusals.append(fault)
-    return (f"After the moves, {refusal}." for refusal in refusals)
+    return refusals or list(filter(None, [book.fault(goal)]))
 
 
-def _lost_failover(joined: Joined, book: Rulebook) -> list[str]:
-    hosts = [joined.hosts[host] for host in stranded(book, joined.goals)]
+def _lost_failover(book: Rulebook, goal: Action) -> list[str]:
+    hosts = [book.host_names[host] for host in stranded(book, goal)]
     if not hosts:
         return []
     return [
@@ -121,39 +175,29 @@ def _lost_failover(joined: Joined, book: Rulebook) -> list[str]:
     ]
 
 
-def _ordered(joined: Joined, book: Rulebook) -> tuple[Move, ...] | None:
-    rules = Rules(joined.inventory, joined.homes, joined.certified.settings.max_vms_per_host)
-    steps = order_of_moves(rules, joined.goals)
+def _ordered(rules: Rules, book: Rulebook, goal: Action) -> tuple[Move, ...] | None:
+    steps = order_of_moves(rules, goal)
     if steps is None:
         return None
-    if unsafe := unsafe_move(book, steps, joined.goals):
-        raise UndecidedError(f"the verifier does not accept the order of moves, so none is given: {unsafe}")
-    now = list(joined.homes)
+    if unsafe := unsafe_move(book, steps, goal):
+        message = f"the verifier does not accept the order of moves, so none is given: {unsafe}"
+        raise UndecidedError(message, code="unsafe-order")
+    now = list(book.placement)
     moves = []
     for vm, host in steps:
-        moves.append(Move(joined.vms[vm], joined.hosts[now[vm]], joined.hosts[host]))
+        moves.append(Move(book.vm_names[vm], book.host_names[now[vm]], book.host_names[host]))
         now[vm] = host
     return tuple(moves)
 
 
-def _warnings(joined: Joined, changes: Changes) -> Iterator[str]:
-    certified = joined.certified
-    today = joined.today
+def _left_behind(today: Inventory, goal_of: Mapping[str, str], to_empty: set[str]) -> Iterator[str]:
     ending: dict[str, list[str]] = {}
-    for vm, host in joined.goal_of.items():
+    for vm, host in goal_of.items():
         ending.setdefault(host, []).append(vm)
-    for host in certified.to_empty:
-        if host in ending:
-            yield (
-                f"The host {quoted(host)} was to be emptied, but holds "
-                f"{some(natural(ending[host]), _SHOWN)}. Do not switch it off before you have moved them."
-            )
-    if staying := natural(today.drained.intersection(ending).difference(certified.to_empty)):
+    for host in natural(to_empty.intersection(ending)):
+        yield (
+            f"The host {quoted(host)} was to be emptied, but holds "
+            f"{some(natural(ending[host]), _SHOWN)}. Do not switch it off before you have moved them."
+        )
+    if staying := natural(today.hosts_in("maintenance").intersection(ending) - to_empty):
         yield f"VMs stay on {some(staying, _SHOWN)}, in maintenance. To move them, make a new run."
-    if in_other_figures(certified, today):
-        yield "All the capacities differ from the ledger's by one factor. Check that it is only the unit."
-    if changes.alter_load:
-        yield "The test did not see the new VMs, sizes or capacities, so the overload may not be as tested."
-    most = certified.settings.max_moves
-    if most and len(joined.movers) > most:
-        yield f"{counted(len(joined.movers), 'VM')} would move, and the run allowed {most:,}."

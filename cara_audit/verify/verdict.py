@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
+from cara_audit.compared import Compared
 from cara_audit.verify.checks import Check
-from cara_audit.verify.own.facts import Compared
 
 if TYPE_CHECKING:  # the account needs NumPy, which `--help` should not wait for
     from cara_audit.verify.account.facts import Facts

@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from cara_audit import workers as pool
+from cara_audit.compared import Compared
 from cara_audit.errors import InputError, MalformedError, UndecidedError
 from cara_audit.ledger.keys import fingerprint
 from cara_audit.ledger.reader import Ledger, open_ledger
@@ -20,7 +21,6 @@ from cara_audit.verify.checks import CELL_CHECKS, CHECKS, SKIPPED_WHEN_QUICK, Ch
 from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.decision.tables import check_tables, common_tables, labelled
 from cara_audit.verify.own.check import check_own
-from cara_audit.verify.own.facts import Compared
 from cara_audit.verify.own.files import OwnFiles
 from cara_audit.verify.record.cells import check_stray_rows, packed_cells
 from cara_audit.verify.record.checkpoints import check_checkpoint, check_witness
@@ -141,7 +141,7 @@ class Verification:
             self.records = Records(study, cells, history, table, repeats, cosigned_at, stamped_at)
             self.facts = gather(study, outcomes, repeats, self.cosignature, table, history, stamped_at)
             if self.request.own:
-                self.compared = check_own(self.facts, table, self.request.own, tally)
+                self.compared = check_own(self.records, self.request.own, tally)
 
     def _check_notes(self, study: Study) -> None:
         history = self.history

@@ -3,6 +3,7 @@
 import functools
 import json
 import random
+from dataclasses import astuple
 from pathlib import Path
 
 import pytest
@@ -10,10 +11,8 @@ import pytest
 import cara_audit
 from cara_audit import auditing
 from cara_audit.cli.main import dispatch
-from cara_audit.inputs.inventory.sources import Sources
-from cara_audit.inputs.standing import Known, read_standing
+from cara_audit.inputs.options import InventoryOptions
 from cara_audit.moves import route
-from cara_audit.moves.certified import Certified
 from tests.studies import run_in
 
 HOSTS = {
@@ -183,22 +182,22 @@ def test_sizes_in_another_unit_are_converted_or_refused(moves):
         return {vm: {"host": record["host"], header: record["memory"] * 1024} for vm, record in VMS.items()}
 
     assert differences(moves(scaled("memory (MiB)"), None)[1]) == {}
-    assert "give it in the same unit" in moves(scaled("memory"), None)[1]["error"]
+    assert moves(scaled("memory"), None)[1]["code"] == "units"
 
 
 @pytest.mark.parametrize(
-    ("vms", "hosts", "cause"),
+    ("vms", "hosts", "code"),
     [
-        (changed(VMS, n={"host": "x"}), HOSTS, "gives no memory for 'n'"),
-        (changed(VMS, a={"allowed": "silver"}), None, "'a' may use hosts or groups"),
-        (changed(VMS, a={"movable": "no"}), HOSTS, "--pin movable=no"),
-        ({"p": {"host": "x", "memory": 8}}, HOSTS, "none of the ledger's VMs"),
-        ({"a": {"host": "10.0.0.1"}}, None, "none of the ledger's hosts"),
+        (changed(VMS, n={"host": "x"}), HOSTS, "not-known"),
+        (changed(VMS, a={"allowed": "silver"}), None, "not-known"),
+        (changed(VMS, a={"movable": "no"}), HOSTS, "unread-rule"),
+        ({"p": {"host": "x", "memory": 8}}, HOSTS, "no-match"),
+        ({"a": {"host": "10.0.0.1"}}, None, "no-match"),
     ],
 )
-def test_what_is_not_known_is_asked_for(moves, vms, hosts, cause):
-    code, answer = moves(vms, hosts)
-    assert (code, cause in answer["error"]) == (2, True)
+def test_what_is_not_known_is_asked_for(moves, vms, hosts, code):
+    status, answer = moves(vms, hosts)
+    assert (status, answer["code"]) == (2, code)
 
 
 @pytest.mark.parametrize(
@@ -211,17 +210,12 @@ def test_no_option_is_ignored(moves, option):
 
 @pytest.mark.parametrize("folder", ["format1/fleet", "format2/drained"])
 def test_a_ledger_of_an_earlier_format_gives_its_moves(folder):
-    facts = cara_audit.verify(Path(__file__).parents[1] / folder, quick=True).facts
-    sources = Sources(placement=facts.fleet.today)
-    found = route.find_route(Certified.of(facts), sources, cara_audit.ReadOptions(), None)
+    verdict = cara_audit.verify(Path(__file__).parents[1] / folder, quick=True)
+    fleet = verdict.to_json()["fleet"]
+    today = fleet["placement"] | {vm: source for vm, source, _ in reversed(steps(fleet))}
+    found = route.find_route(verdict.records, InventoryOptions(placement=today))
     assert found.moves
-    assert set(found.moves) == set(facts.fleet.terminal.moves)
-
-
-def test_a_file_that_is_only_compared_is_not_refused_for_a_rule_that_cannot_be_read(drained):
-    known = Known.of(cara_audit.verify(drained, quick=True).facts.data)
-    sources = Sources(placement=changed(VMS, a={"movable": "no"}), alone=True)
-    assert read_standing(sources, known, cara_audit.ReadOptions()).unread_rules == ("movable",)
+    assert sorted(map(astuple, found.moves)) == sorted(steps(fleet))
 
 
 def test_the_runs_own_terms_hold_again(moves, tmp_path):
@@ -246,13 +240,17 @@ def test_a_ledger_that_moves_nothing_undoes_nothing(moves, tmp_path):
     assert (kept.moves, code, answer["moves"], list(differences(answer))) == ((), 0, [], ["moved"])
 
 
-def test_a_host_with_another_capacity_is_named_unless_all_have(moves):
+def test_a_host_with_another_capacity_is_named(moves):
     answer = moves(VMS, changed(HOSTS, x={"capacity": 8}))[1]
     assert differences(answer) == {
         "hosts_changed": [{"name": "x", "what": "capacity", "was": "16", "now": "8"}]
     }
-    answer = moves(VMS, changed(HOSTS, **{host: {"capacity": 38400} for host in HOSTS}))[1]
-    assert (differences(answer), "by one factor" in answer["warnings"][0]) == ({}, True)
+    answer = moves(VMS, changed(HOSTS, **{host: {"capacity": 8} for host in HOSTS}))[1]
+    assert (steps(answer), len(answer["changes"]["hosts_changed"]), len(answer["warnings"])) == (
+        PLANNED,
+        4,
+        1,
+    )
 
 
 def test_a_ledger_that_fails_gives_no_moves(moves, drained, tmp_path, capsys):
@@ -262,14 +260,14 @@ def test_a_ledger_that_fails_gives_no_moves(moves, drained, tmp_path, capsys):
     entries = folder / "entries.jsonl"
     entries.write_text(entries.read_text().replace("west", "east"))
     for code, answer in (moves(ledger=folder), moves(VMS, HOSTS, "--key", "ab" * 32)):
-        assert (code, "so it gives no moves" in answer["error"]) == (1, True)
+        assert (code, answer["code"]) == (1, "failed")
 
 
 def test_an_order_that_the_verifier_does_not_accept_is_not_shown(moves, monkeypatch):
     right = route.order_of_moves
     monkeypatch.setattr(route, "order_of_moves", lambda *given: sorted(right(*given)))
     code, answer = moves(changed(VMS, e={"host": "x", "memory": 12}))
-    assert (code, "over its memory" in answer["error"]) == (3, True)
+    assert (code, answer["code"]) == (3, "unsafe-order")
 
 
 def replay(vms, moves):
@@ -287,7 +285,8 @@ def replay(vms, moves):
 
 
 def test_on_randomly_changed_fleets_every_order_keeps_the_rules(drained):
-    certified = Certified.of(cara_audit.verify(drained).facts)
+    records = cara_audit.verify(drained, quick=True).records
+    after = {vm: record["host"] for vm, record in VMS.items()} | {vm: host for vm, _, host in PLANNED}
     draw = random.Random(3)
     reached = 0
     for _ in range(120):
@@ -295,13 +294,11 @@ def test_on_randomly_changed_fleets_every_order_keeps_the_rules(drained):
         for vm in draw.sample(list(vms), 2):
             change = [None, {"memory": draw.choice((4, 12, 20))}, *({"host": host} for host in HOSTS)]
             vms = changed(vms, **{vm: draw.choice(change)})
-        found = route.find_route(
-            certified, Sources(placement=vms, hosts=HOSTS), cara_audit.ReadOptions(), None
-        )
+        found = route.find_route(records, InventoryOptions(placement=vms, hosts=HOSTS))
         if found.obstacles:
             assert found.moves == ()
             continue
-        assert replay(vms, found.moves) == {vm: certified.after.get(vm, vms[vm]["host"]) for vm in vms}
+        assert replay(vms, found.moves) == {vm: after.get(vm, vms[vm]["host"]) for vm in vms}
         reached += 1
     assert 30 < reached < 110
 

@@ -1,8 +1,8 @@
 """A column of sizes, read exactly, with the unit that its header or its cells state."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from fractions import Fraction
 
 import pyarrow as pa
@@ -10,10 +10,11 @@ import pyarrow as pa
 from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.headers import split_header
-from cara_audit.inputs.inventory.sheets import Sheet
+from cara_audit.inputs.inventory.sheets import Rows, Sheet
 from cara_audit.inputs.names import is_empty
 from cara_audit.inputs.tables.numeric import read_numbers
-from cara_audit.inputs.tables.units import CORES, Unit, find_unit
+from cara_audit.inventory import Amounts
+from cara_audit.units import CORES, Unit, find_unit
 from cara_audit.words import quoted, some
 
 BYTES = Unit("B", "bytes", Fraction(1))
@@ -24,32 +25,18 @@ _LONGEST_CELL = 64
 _FEWEST_BYTES = 2**20  # Beside "8Gi", a bare 4 is a lost unit, and "512m" a slip for 512Mi.
 
 
-@dataclass(frozen=True)
-class Amounts:
-    """Each name's size in `unit`. With None for a unit, the numbers are as they were written."""
-
-    source: str
-    header: str
-    unit: Unit | None
-    of: Mapping[str, Fraction]
-
-    def require(self, wanted: Sequence[str], remedy: str) -> None:
-        if missing := [name for name in wanted if name not in self.of]:
-            raise InputError(f"{self.source}: no {quoted(self.header)} for {some(missing)}; {remedy}")
-
-    def converted(self, unit: Unit) -> "Amounts":
-        """With no unit of its own, it is taken to have this one."""
-        if self.unit is None or self.unit == unit:
-            return replace(self, unit=unit)
-        factor = self.unit.factor / unit.factor
-        return replace(self, unit=unit, of={name: size * factor for name, size in self.of.items()})
+def require(found: Amounts, wanted: Iterable[str], remedy: str) -> None:
+    if missing := [name for name in wanted if name not in found.of]:
+        message = f"{found.source}: no {quoted(found.header)} for {some(missing)}; {remedy}"
+        raise InputError(message, code="no-size", column=found.header, names=missing)
 
 
-def read_amounts(sheet: Sheet, index: int, rows: Sequence[tuple[str, int]]) -> Amounts:
-    """`rows` pairs a name with a row. Empty cells are left out, and the rows of one name must agree."""
+def read_amounts(listing: Rows, index: int) -> Amounts:
+    """Empty cells are left out, and the rows of one name must agree."""
+    sheet = listing.sheet
     sheet.used.add(index)
     cells = sheet.cells(index)
-    rows = [(name, row) for name, row in rows if not is_empty(cells[row])]
+    rows = [(name, row) for name, row in listing.named if not is_empty(cells[row])]
     first_rows = {cells[row]: row for _, row in reversed(rows)}
     written = _quantities(sheet, index, sorted(first_rows.values()))
     unit = max(filter(None, (own for _, own in written.values())), key=_rank, default=None)
@@ -58,12 +45,11 @@ def read_amounts(sheet: Sheet, index: int, rows: Sequence[tuple[str, int]]) -> A
     for name, row in rows:
         size = sizes[cells[row]]
         if size is None:
-            raise InputError(
-                f"{sheet.cell_at(index, row)} for {quoted(name)}, while other cells are in "
-                f"{(unit or BYTES).name}; give every cell a unit of the same kind"
-            )
+            others = f"while other cells are in {(unit or BYTES).name}"
+            why = f" for {quoted(name)}, {others}; give every cell a unit of the same kind"
+            raise sheet.refusal("units", index, row, why)
         if found.setdefault(name, size) != size:
-            raise InputError(f"{sheet.cell_at(index, row)} for {quoted(name)}, unlike an earlier row")
+            raise sheet.refusal("two-values", index, row, f" for {quoted(name)}, unlike an earlier row")
     return Amounts(sheet.table.name, sheet.table.headers[index], unit, found)
 
 
@@ -127,9 +113,7 @@ def _split(sheet: Sheet, index: int, row: int) -> tuple[str, Unit | None]:
     cell = sheet.cells(index)[row]
     found = _SUFFIX.fullmatch(cell) if len(cell) < _LONGEST_CELL else None
     if "%" in cell or (found and find_unit(found[2]) is None):
-        raise InputError(
-            f"{sheet.cell_at(index, row)}, which is no size; write a number, with a unit or none"
-        )
+        raise sheet.refusal("bad-size", index, row, ", which is no size; write a number, with a unit or none")
     return (found[1], find_unit(found[2])) if found else (cell, None)
 
 
@@ -149,6 +133,6 @@ def _numbers(sheet: Sheet, index: int, texts: list[str], rows: list[int]) -> lis
         values = read("auto")
     for value, row in zip(values, rows, strict=True):
         if not value >= 0:
-            raise InputError(f"{sheet.cell_at(index, row)}; a size is a number, and not negative")
+            raise sheet.refusal("bad-size", index, row, "; a size is a number, and not negative")
     # The shortest text of a float is the number as it was written, up to 15 digits.
     return [Fraction(repr(value)) for value in values]

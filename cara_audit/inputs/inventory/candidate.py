@@ -5,35 +5,41 @@ from collections.abc import Sequence
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.inventory.labels import Mark
+from cara_audit.inputs.inventory import placement
+from cara_audit.inputs.inventory.labels import Mark, read_marks
 from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match
-from cara_audit.inputs.inventory.placement import Assignment
+from cara_audit.inputs.inventory.unread import refuse_rules
 from cara_audit.inputs.names import natural
+from cara_audit.inputs.options import InventoryOptions
 from cara_audit.protocol.fleet import Inventory, Placement
 from cara_audit.words import quoted, some
 
 
-def check_rules(candidate: Assignment, own: Sequence[Mark], marks: Sequence[Mark]) -> None:
+def check_marks(
+    candidate: placement.Placement, vms: Sequence[str], marks: Sequence[Mark], options: InventoryOptions
+) -> None:
     """A candidate may repeat the placement's rules, as a copy of that file does, but it adds none."""
-    known = {(mark.kind, mark.label.casefold(), mark.guest.name) for mark in marks}
-    for mark in own:
-        if mark.guest.has_loads and (mark.kind, mark.label.casefold(), mark.guest.name) not in known:
+    known = {(mark.kind, mark.label.casefold(), mark.vm) for mark in marks}
+    wanted = set(vms)
+    for mark in read_marks(candidate, vms):
+        if mark.vm in wanted and (mark.kind, mark.label.casefold(), mark.vm) not in known:
             raise InputError(
-                f"{candidate.sheet.table.where(mark.guest.row)}: only the candidate marks "
-                f"{quoted(mark.guest.name)} as {mark.kind}; rules are read from --placement, so put it there"
+                f"{candidate.vms.place(mark.vm)}: only the candidate marks {quoted(mark.vm)} as {mark.kind}; "
+                "rules are read from --placement, so put it there",
+                code="candidate-rule",
+                vm=mark.vm,
             )
+    refuse_rules(candidate.sheet, candidate.vms.only(wanted).numbers, "--pin", options)
 
 
-def on_own_hosts(candidate: Assignment, vms: tuple[str, ...]) -> Placement:
-    candidate.require(vms)
-    host_of = candidate.host_of
+def on_own_hosts(candidate: placement.Placement, vms: Sequence[str]) -> Placement:
     number: dict[str, int] = {}
-    action = tuple(number.setdefault(host_of[vm], len(number)) for vm in vms)
+    action = tuple(number.setdefault(candidate.guests[vm].host, len(number)) for vm in vms)
     return Placement(tuple(number), action)
 
 
 def on_hosts_of(
-    candidate: Assignment, vms: tuple[str, ...], now: Placement, inventory: Inventory
+    candidate: placement.Placement, vms: Sequence[str], now: Placement, inventory: Inventory
 ) -> Placement:
     own = on_own_hosts(candidate, vms)
     twins = match(own.hosts, now.hosts, HOST_LIKENESSES)
@@ -43,7 +49,8 @@ def on_hosts_of(
         if len(own.hosts) > len(now.hosts):
             raise InputError(
                 f"the candidate uses {len(own.hosts)} hosts and the placement {len(now.hosts)}: "
-                "a candidate may not win by adding hosts"
+                "a candidate may not win by adding hosts",
+                code="candidate-hosts",
             )
         matched = _fewest_moves(own, now, labels)
         if renamed := [host for host, old, new in zip(own.hosts, labels, matched, strict=True) if old != new]:
@@ -56,7 +63,9 @@ def on_hosts_of(
         held = [vm for vm, host in zip(vms, own.action, strict=True) if own.hosts[host] in unknown]
         raise InputError(
             f"{candidate.sheet.table.name}: the candidate puts {some(held)} on {some(unknown)}, and the "
-            f"hosts are {some(natural(now.hosts), 12)}; they differ or have rules, so use their own names"
+            f"hosts are {some(natural(now.hosts), 12)}; they differ or have rules, so use their own names",
+            code="unknown-host",
+            hosts=unknown,
         )
     return Placement(now.hosts, tuple(labels[host] for host in own.action))
 

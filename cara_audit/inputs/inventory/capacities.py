@@ -1,36 +1,37 @@
-"""Each host's capacity in the loads' unit, and on the grid of the largest."""
+"""Each host's capacity, which is what it has of the thing that the loads measure, in the loads' unit."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from cara_audit.errors import InputError
-from cara_audit.inputs import column_names
+from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw, hint
-from cara_audit.inputs.inventory.amounts import Amounts, read_amounts
-from cara_audit.inputs.inventory.hosts import Hosts
-from cara_audit.inputs.inventory.placement import Assignment
-from cara_audit.inputs.inventory.sheets import Sheet
+from cara_audit.inputs.inventory.amounts import read_amounts, require
+from cara_audit.inputs.inventory.files import Files
+from cara_audit.inputs.inventory.sheets import Rows, Sheet
 from cara_audit.inputs.notes import Notes
-from cara_audit.inputs.tables.units import Unit
+from cara_audit.inventory import Amounts
 from cara_audit.protocol.fleet import GRID, SMALLEST_HOST
+from cara_audit.units import CORES, Unit
 from cara_audit.words import plain, quoted, some
 
-_IMPLAUSIBLE = 4  # times the largest host's cores, for one VM's load
+_IMPLAUSIBLE = 4  # times the largest host, for one VM's load
 _FAINT = 1000  # Times smaller than the largest host's memory, no VM's use of it is in the same unit.
 _MOST_LISTED = 4
+_LARGEST = 10**300
 
 
 @dataclass(frozen=True)
 class Demand:
     """What the loads' side knows: their unit (None if unstated), the largest load, and --capacity.
 
-    `given` is None without --capacity, and empty where that is a file. `is_memory` is whether the loads
-    are memory in use.
+    `peak` is None if no load was read. `given` is None without --capacity, and empty where that is a file.
+    `is_memory` is whether the loads are memory in use.
     """
 
     unit: Unit | None
-    peak: float
+    peak: float | None
     given: tuple[float, ...] | None
     is_memory: bool = False
 
@@ -39,137 +40,66 @@ class Demand:
         return self.unit.dimension if self.unit else None
 
 
-@dataclass(frozen=True)
-class Capacities:
-    """`largest` is None where the hosts are alike, and their capacity is left to the loads' side."""
-
-    grid: tuple[int, ...]
-    largest: float | None = None
-    note: str = ""
-
-
-def read_capacities(
-    placement: Assignment, hosts: Hosts | None, names: Sequence[str], demand: Demand
-) -> Capacities:
-    notes = placement.sheet.notes
-    alike = Capacities((1 << GRID,) * len(names))
-    if stated := _stated(placement, hosts, names, demand):
-        values = _in_unit_of_loads(stated, names, demand, notes)
-        _check_given(stated, names, values, demand, hosts, notes)
-        return _on_grid(stated, names, values)
-    if hosts is None:
-        return alike
-    derived = _derived(hosts, names, demand)
+def read_capacities(files: Files, hosts: Collection[str], demand: Demand) -> Amounts | None:
+    """Of these hosts. None if they are alike, and their capacity is left to --capacity or to the loads."""
+    rows = files.hosts and files.hosts.only(hosts)
+    stated = _stated(files, rows, hosts, demand)
+    memory = _column(rows, rows.sheet.find(names.MEMORY)) if rows and demand.is_memory else None
+    if memory:
+        memory = _physical(memory, demand, files.notes)
+        if demand.given and max(demand.given) > max(map(float, memory.of.values())):
+            raise _contradiction(memory)
+        stated = stated and _of_memory(stated, memory, files.notes)
+    if stated:
+        stated = _in_unit_of_loads(stated, demand, files.notes)
+        _check_given(stated, demand, files)
+        return stated
+    cores = _processors(rows, demand) if rows and not demand.is_memory else None
     if demand.given is not None:
-        if derived:
-            _check_alike(derived, names, hosts)
-        return alike
-    if derived:
-        values = _in_unit_of_loads(derived, names, demand, notes)
-        _check_plausible(derived, names, max(values), demand)
-        return _on_grid(derived, names, values)
-    if hosts.asked:
-        table = hosts.sheet.table
-        remedy = hint("give every host's with {}", "--capacity")
-        raise Flaw(f"{table.name}: no capacity column", "add one", remedy, listing=table.listing)
-    return alike
+        if derived := memory or cores:
+            _check_alike(derived, files)
+        return None
+    return memory or (cores and _physical(cores, demand, files.notes))
 
 
-def stated_capacities(
-    placement: Assignment, hosts: Hosts | None, names: Sequence[str], demand: Demand
-) -> dict[str, float]:
-    """Each host's capacity in the loads' unit, with no regard to --capacity. Empty if no column gives it."""
-    found = _stated(placement, hosts, names, demand) or (hosts and _derived(hosts, names, demand))
-    if not found:
-        return {}
-    return dict(zip(names, _in_unit_of_loads(found, names, demand, placement.sheet.notes), strict=True))
-
-
-def _check_given(
-    found: Amounts,
-    names: Sequence[str],
-    values: list[float],
-    demand: Demand,
-    hosts: Hosts | None,
-    notes: Notes,
-) -> None:
-    """--capacity may repeat a capacity column, or give the largest in the placement's."""
-    if demand.given is None or (demand.given and len({*values, *demand.given}) == 1):
-        return
-    if demand.given != (max(values),) or (hosts and hosts.asked):
-        raise _contradiction(found, names)
-    notes.warn(
-        f"--capacity is that of the largest host only: the column {quoted(found.header)} gives "
-        f"{_listed(found, names)}, and each host has its own."
+def _of_memory(stated: Amounts, memory: Amounts, notes: Notes) -> Amounts | None:
+    """A capacity column is most often of CPU. It can be of memory only if no host has less than that."""
+    if stated.unit is None or stated.unit.dimension == "bytes":
+        found = stated.converted(memory.unit) if memory.unit else stated
+        if all(size <= memory.of.get(host, 0) for host, size in found.of.items()):
+            return found
+    notes.say(
+        f"The loads are memory in use, which the column {quoted(stated.header)} cannot be a capacity for."
     )
+    return None
 
 
-def _check_alike(derived: Amounts, names: Sequence[str], hosts: Hosts) -> None:
-    """Cores say nothing of --capacity's unit, only whether the hosts are alike."""
-    if len({derived.of[name] for name in names}) == 1:
-        return
-    if hosts.asked:
-        raise _contradiction(derived, names)
-    hosts.sheet.notes.warn(
-        f"--capacity makes all hosts alike, but the placement's file gives {_listed(derived, names)}. "
-        "Leave out --capacity to give each host its own."
-    )
+def _column(rows: Rows, index: int | None) -> Amounts | None:
+    found = None if index is None else read_amounts(rows, index)
+    return found if found and found.of else None
 
 
-def _check_plausible(derived: Amounts, names: Sequence[str], largest: float, demand: Demand) -> None:
-    is_faint = demand.is_memory and demand.unit is None and demand.peak < largest / _FAINT
-    if is_faint or demand.peak > _IMPLAUSIBLE * largest:
-        example = "memory (MiB)" if demand.is_memory else "cpu (MHz)"
-        raise InputError(
-            f"{derived.source}: the hosts have {_listed(derived, names)}, but one VM's load reaches "
-            f"{demand.peak:g}; state the loads' unit in their header, as in '{example}', "
-            "or give the hosts a capacity column in the unit of the loads"
-        )
-
-
-def _stated(
-    placement: Assignment, hosts: Hosts | None, names: Sequence[str], demand: Demand
-) -> Amounts | None:
+def _stated(files: Files, rows: Rows | None, hosts: Collection[str], demand: Demand) -> Amounts | None:
     """A capacity column, of the hosts or of the placement. Where both have one, they must agree."""
-    listed = _of_hosts(hosts, hosts.sheet.find(column_names.CAPACITY), names) if hosts else None
-    inline = _column(placement.sheet, placement.sheet.find(column_names.CAPACITY), placement.host_rows, names)
+    listed = _column(rows, rows.sheet.find(names.CAPACITY)) if rows else None
+    inline = _column(files.placement.homes.only(hosts), files.placement.sheet.find(names.CAPACITY))
     if inline and inline.unit and inline.unit.dimension == "bytes" and demand.dimension != "bytes":
         inline = None  # the size of a VM's disk
     if listed and inline:
-        both = [name for name in names if name in listed.of and name in inline.of]
-        ours = _in_base(listed, inline)
-        theirs = _in_base(inline, listed)
-        if differ := [name for name in both if ours[name] != theirs[name]]:
+        theirs = inline.converted(listed.unit).of if listed.unit else inline.of
+        if differ := [host for host, size in listed.of.items() if theirs.get(host, size) != size]:
             raise InputError(
                 f"{inline.source} gives {_listed(inline, differ)}, and {listed.source} gives "
-                f"{_listed(listed, differ)}; keep the capacities in one file"
+                f"{_listed(listed, differ)}; keep the capacities in one file",
+                code="two-values",
+                column="capacity",
+                host=differ[0],
             )
-    if found := listed or inline:
-        found.require(names, "every host needs a capacity")
-    return found
-
-
-def _in_base(amounts: Amounts, other: Amounts) -> dict[str, Fraction]:
-    factor = amounts.unit.factor if amounts.unit and other.unit else 1
-    return {name: value * factor for name, value in amounts.of.items()}
-
-
-def _column(
-    sheet: Sheet, index: int | None, rows: Sequence[tuple[str, int]], names: Sequence[str]
-) -> Amounts | None:
-    if index is None:
-        return None
-    wanted = set(names)
-    found = read_amounts(sheet, index, [row for row in rows if row[0] in wanted])
-    return found if found.of else None
-
-
-def _of_hosts(hosts: Hosts, index: int | None, names: Sequence[str]) -> Amounts | None:
-    return _column(hosts.sheet, index, hosts.rows, names)
+    return listed or inline
 
 
 def cores_column(sheet: Sheet) -> int | None:
-    if (found := sheet.find(column_names.CORES)) is not None:
+    if (found := sheet.find(names.CORES)) is not None:
         return found
     # Beside other CPU columns, or as "# CPU", a column `cpu` is the use or the sockets.
     headers = [header for header in sheet.table.headers if "cpu" in header.casefold()]
@@ -178,73 +108,114 @@ def cores_column(sheet: Sheet) -> int | None:
     return None
 
 
-def _derived(hosts: Hosts, names: Sequence[str], demand: Demand) -> Amounts | None:
-    """What a host has of the thing that the loads measure."""
-    found = _of_hosts(hosts, hosts.sheet.find(column_names.MEMORY), names) if demand.is_memory else None
-    found = found or _processors(hosts, names, demand)
-    if found:
-        found.require(names, "every host needs a capacity")
-    return found
-
-
-def _processors(hosts: Hosts, names: Sequence[str], demand: Demand) -> Amounts | None:
+def _processors(rows: Rows, demand: Demand) -> Amounts | None:
     """A host's cores, or for loads in hertz its cores times their speed."""
-    sheet = hosts.sheet
-    cores = _of_hosts(hosts, cores_column(sheet), names)
+    cores = _column(rows, cores_column(rows.sheet))
     if cores and demand.dimension != "frequency":
         return cores
-    if total := _of_hosts(hosts, sheet.find(column_names.CLOCK_TOTAL), names):
+    if total := _column(rows, rows.sheet.find(names.CLOCK_TOTAL)):
         return total
-    if cores and (speed := _of_hosts(hosts, sheet.find(column_names.SPEED), names)):
+    if cores and (speed := _column(rows, rows.sheet.find(names.SPEED))):
         of = {name: count * speed.of[name] for name, count in cores.of.items() if name in speed.of}
-        return replace(speed, header=f"{cores.header} times {speed.header}", of=of)
+        return replace(speed, header=f"{cores.header} times {speed.header}", of=of) if of else cores
     return cores
 
 
-def _in_unit_of_loads(found: Amounts, names: Sequence[str], demand: Demand, notes: Notes) -> list[float]:
-    ours = found.unit
-    theirs = demand.unit
-    factor = Fraction(1)
-    if ours and theirs:
-        if ours.dimension != theirs.dimension:
-            raise InputError(
-                f"{found.source}: the hosts have {_listed(found, names)}, "
-                f"and the loads are in {theirs.name}; "
-                f"give the hosts a capacity column in {theirs.name}"
-            )
-        factor = ours.factor / theirs.factor
-    elif ours and ours.dimension == "cores":
-        factor = ours.factor
-        notes.say("The loads state no unit, and are taken to be in cores, as the hosts' capacities are.")
-    elif ours:
-        notes.say(
-            f"The loads state no unit, and are taken to be in {ours.name}, as the hosts' capacities are."
-        )
-    try:
-        return [float(found.of[name] * factor) for name in names]
-    except OverflowError:
-        raise InputError(f"{found.source}: a capacity is too large to be a number") from None
-
-
-def _on_grid(found: Amounts, names: Sequence[str], values: list[float]) -> Capacities:
-    largest = max(values)
-    smallest = min(values)
-    grid = tuple(int(value / largest * 2**GRID) if value else 0 for value in values)
-    if small := [name for name, size in zip(names, grid, strict=True) if size < SMALLEST_HOST]:
+def _in_unit_of_loads(found: Amounts, demand: Demand, notes: Notes) -> Amounts:
+    unit = demand.unit
+    if found.unit and unit and found.unit.dimension != unit.dimension:
         raise InputError(
-            f"{found.source}: a capacity must be positive and at least 1/{(1 << GRID) // SMALLEST_HOST} "
-            f"of the largest, and the hosts have {_listed(found, small)} beside "
-            f"{plain(float(max(found.of.values())))}; check their units, or leave them out"
+            f"{found.source}: the hosts have {_listed(found)}, and the loads are in {unit.name}; "
+            f"give the hosts a capacity column in {unit.name}",
+            code="units",
+            column=found.header,
         )
-    extent = (
-        f"is {plain(largest)}" if largest == smallest else f"is from {plain(smallest)} to {plain(largest)}"
+    if found.unit and unit is None:
+        unit = CORES if found.unit.dimension == "cores" else found.unit
+        notes.say(
+            f"The loads state no unit, and are taken to be in {unit.name}, as the hosts' capacities are."
+        )
+    found = found.converted(unit) if unit else found
+    if max(found.of.values()) > _LARGEST:
+        message = f"{found.source}: a capacity is too large to be a number"
+        raise InputError(message, code="bad-size", column=found.header)
+    return found
+
+
+def _physical(found: Amounts, demand: Demand, notes: Notes) -> Amounts:
+    """Cores or memory, which nobody wrote with the loads' unit in mind."""
+    found = _in_unit_of_loads(found, demand, notes)
+    if demand.peak is None:
+        return found
+    largest = max(found.of.values())
+    is_faint = demand.is_memory and demand.unit is None and demand.peak < largest / _FAINT
+    if is_faint or demand.peak > _IMPLAUSIBLE * largest:
+        example = "memory (MiB)" if demand.is_memory else "cpu (MHz)"
+        raise InputError(
+            f"{found.source}: the hosts have {_listed(found)}, but one VM's load reaches {demand.peak:g}; "
+            f"state the loads' unit in their header, as in '{example}', or give the hosts a capacity column "
+            "in the unit of the loads",
+            code="units",
+            column=found.header,
+        )
+    return found
+
+
+def _check_given(stated: Amounts, demand: Demand, files: Files) -> None:
+    """--capacity may repeat a capacity column, or give the largest in the placement's."""
+    values = set(map(float, stated.of.values()))
+    if demand.given is None or (demand.given and len({*values, *demand.given}) == 1):
+        return
+    if demand.given != (max(values),) or files.options.hosts is not None:
+        raise _contradiction(stated)
+    files.notes.warn(
+        f"--capacity is that of the largest host only: the column {quoted(stated.header)} gives "
+        f"{_listed(stated)}, and each host has its own."
     )
-    return Capacities(grid, largest, f"A host's capacity {extent}, as {quoted(found.header)} gives it.")
 
 
-def _listed(found: Amounts, names: Sequence[str]) -> str:
+def _check_alike(derived: Amounts, files: Files) -> None:
+    """Cores say nothing of --capacity's unit, only whether the hosts are alike."""
+    if len(set(derived.of.values())) == 1:
+        return
+    if files.options.hosts is not None:
+        raise _contradiction(derived)
+    files.notes.warn(
+        f"--capacity makes all hosts alike, but the placement's file gives {_listed(derived)}. "
+        "Leave out --capacity to give each host its own."
+    )
+
+
+def on_grid(files: Files, hosts: Sequence[str], demand: Demand) -> tuple[tuple[int, ...], float | None, str]:
+    """Each host's share of the largest capacity, that capacity if the files give it, and a note on it."""
+    found = read_capacities(files, set(hosts), demand)
+    if found is None:
+        if files.hosts and files.options.hosts is not None and demand.given is None:
+            table = files.hosts.sheet.table
+            remedies = ("add one", hint("give every host's with {}", "--capacity"))
+            raise Flaw(
+                f"{table.name}: no capacity column", *remedies, listing=table.listing, code="no-capacity"
+            )
+        return (1 << GRID,) * len(hosts), None, ""
+    require(found, hosts, "every host needs a capacity")
+    values = [float(found.of[host]) for host in hosts]
+    largest = max(values)
+    grid = tuple(int(value / largest * 2**GRID) if value else 0 for value in values)
+    if small := [host for host, size in zip(hosts, grid, strict=True) if size < SMALLEST_HOST]:
+        raise InputError(
+            f"{found.source}: a capacity must be positive and at least 1/{(1 << GRID) // SMALLEST_HOST} of "
+            f"the largest, and the hosts have {_listed(found, small)} beside {plain(largest)}; check their "
+            "units, or leave them out",
+            code="small-host",
+            hosts=small,
+        )
+    extent = plain(largest) if largest == min(values) else f"from {plain(min(values))} to {plain(largest)}"
+    return grid, largest, f"A host's capacity is {extent}, as {quoted(found.header)} gives it."
+
+
+def _listed(found: Amounts, hosts: Collection[str] = ()) -> str:
     """One host of each of the first few sizes."""
-    first = {found.of[name]: name for name in sorted(names, reverse=True)}
+    first: dict[Fraction, str] = {found.of[host]: host for host in sorted(hosts or found.of, reverse=True)}
     unit = f" {found.unit.name}" if found.unit else ""
     parts = [f"{plain(float(size))}{unit} on {some([first[size]])}" for size in sorted(first, reverse=True)]
     if len(parts) > _MOST_LISTED:
@@ -252,8 +223,10 @@ def _listed(found: Amounts, names: Sequence[str]) -> str:
     return ", ".join(parts)
 
 
-def _contradiction(found: Amounts, names: Sequence[str]) -> InputError:
+def _contradiction(found: Amounts) -> InputError:
     return InputError(
-        f"{found.source}: the column {quoted(found.header)} gives {_listed(found, names)}, which --capacity "
-        "contradicts; leave out --capacity, and each host has its own"
+        f"{found.source}: the column {quoted(found.header)} gives {_listed(found)}, which --capacity "
+        "contradicts; leave out --capacity, and each host has its own",
+        code="capacity-contradicted",
+        column=found.header,
     )

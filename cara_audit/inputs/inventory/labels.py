@@ -3,106 +3,101 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from typing import NamedTuple
 
-from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.headers import squeezed
-from cara_audit.inputs.inventory.placement import Assignment, Guest
-from cara_audit.inputs.inventory.sheets import Sheet, says_no
-from cara_audit.inputs.inventory.sources import Sources
-from cara_audit.inputs.inventory.unread import VM_COLUMNS, refuse_rules
+from cara_audit.inputs.inventory.placement import Placement
+from cara_audit.inputs.inventory.sheets import Rows, Sheet, says_no
+from cara_audit.inputs.inventory.unread import VM_COLUMNS
 from cara_audit.inputs.names import clean_name, natural
+from cara_audit.inventory import Kind
 from cara_audit.words import quoted, some
 
-Kind = Literal["pinned", "apart", "together", "allowed"]
-
+COLUMNS: dict[Kind, Sequence[str]] = {
+    "pinned": names.PINNED,
+    "apart": names.APART,
+    "together": names.TOGETHER,
+    "allowed": names.ALLOWED,
+}
 _RULE_KINDS: dict[str, Kind] = {"antiaffinity": "apart", "affinity": "together"}
 # Tags as ProxLB writes them, some with or without its prefix. The first that fits counts.
 _TAGS: tuple[tuple[str, Kind], ...] = (
     (r"(?:plb_)?(?:anti[-_]?affinity|apart)[-_=:.](.+)", "apart"),
     (r"(?:plb_)?(?:affinity|together)[-_=:.](.+)", "together"),
     (r"plb_ignore.*|pinned|(?:plb_pin[-=:.]|pin[-_=:.]).+", "pinned"),
-)
-_OLD_TAGS: tuple[tuple[str, Kind], ...] = (*_TAGS, (r"plb_pin_.+", "pinned"))
-_NEW_TAGS: tuple[tuple[str, Kind], ...] = (
-    *_TAGS,
     (r"plb_pin_(.+)", "allowed"),
     (r"plb_exclude_(.+)", "apart"),
     (r"plb_include_(.+)", "together"),
 )
 
 
-@dataclass(frozen=True)
-class Mark:
+class Mark(NamedTuple):
     """One rule on one VM, and where it came from. The label of `allowed` is a host or a group of hosts."""
 
     kind: Kind
     label: str
-    guest: Guest
+    vm: str
     origin: str = ""
 
 
-def read_marks(placement: Assignment, sources: Sources) -> list[Mark]:
+def read_marks(placement: Placement, vms: Sequence[str]) -> list[Mark]:
+    """A template has no rules, unless it is one of `vms`."""
     sheet = placement.sheet
-    guests = [guest for guest in placement.guests if guest.has_loads or guest.state != "template"]
-    rows = [*(guest.row for guest in guests), *(row for _, row in placement.spare)]
+    rows = placement.vms.only(
+        {*vms, *(vm for vm, one in placement.guests.items() if one.state != "template")}
+    )
+    read = sheet.use((*names.PINNED, *names.LOCK, *names.APART, *names.TOGETHER))
+    marks = [*_pins(rows, placement), *_tags(rows), *_labels(rows, "apart"), *_labels(rows, "together")]
     kinds = sheet.find(names.RULE_KINDS)
     rule_names = sheet.find(names.RULE_NAMES)
-    keys: tuple[str, ...] = (*names.PINNED, *names.LOCK, *names.APART, *names.TOGETHER)
     if kinds is not None and rule_names is not None:
-        keys += (*names.RULE_KINDS, *names.RULE_NAMES)
-    read = sheet.use(keys)
-    refuse_rules(sheet, rows, "--pin", sources)
-
-    marks = [*_pins(sheet, guests), *_tags(sheet, guests, _OLD_TAGS if sources.is_old else _NEW_TAGS)]
-    marks += _labels(sheet, guests, "apart", names.APART)
-    marks += _labels(sheet, guests, "together", names.TOGETHER)
-    if kinds is not None and rule_names is not None:
-        marks += _named_rules(sheet, guests, kinds, rule_names)
-    if not sources.is_old:
-        marks += _allowed(sheet, guests)
+        read += sheet.use((*names.RULE_KINDS, *names.RULE_NAMES))
+        marks += _named_rules(rows, kinds, rule_names)
+    for index in sheet.use(names.ALLOWED):
+        for vm, row in rows.named:
+            marks += [
+                Mark("allowed", one, vm, sheet.table.headers[index]) for one in sheet.labels(index, row)
+            ]
     for index in read:
-        is_plain = sheet.keys[index] in ("pinned", "apart", "together")
-        if not is_plain and not all(says_no(sheet.cells(index)[row]) for row in rows):
+        if sheet.keys[index] not in COLUMNS and not all(map(says_no, sheet.values(index, rows.numbers))):
             header = quoted(sheet.table.headers[index])
             sheet.notes.say(f"The {placement.what}'s column {header} is read as a rule.")
     return marks
 
 
-def _pins(sheet: Sheet, guests: Sequence[Guest]) -> Iterator[Mark]:
+def _pins(rows: Rows, placement: Placement) -> Iterator[Mark]:
+    sheet = rows.sheet
     for index in sheet.every((*names.PINNED, *names.LOCK)):
-        for guest in guests:
-            cell = sheet.cells(index)[guest.row]
-            if says_no(cell):
-                continue
-            # A lock's cell gives its reason, such as a backup.
-            is_lock = sheet.keys[index] in names.LOCK
-            if is_lock or cell.casefold() == guest.host.casefold() or sheet.flag(index, guest.row):
-                yield Mark("pinned", "", guest, f"the column {sheet.table.headers[index]}")
+        is_lock = sheet.keys[index] in names.LOCK  # Its cell gives a reason, such as a backup.
+        for vm, row in rows.named:
+            cell = sheet.cells(index)[row]
+            names_host = cell.casefold() == placement.guests[vm].host.casefold()
+            if not says_no(cell) and (is_lock or names_host or sheet.flag(index, row)):
+                yield Mark("pinned", "", vm, f"the column {sheet.table.headers[index]}")
 
 
 def _split(sheet: Sheet, index: int, row: int) -> list[str]:
     return [] if sheet.cells(index)[row].casefold() in ("no", "false") else sheet.labels(index, row)
 
 
-def _labels(sheet: Sheet, guests: Sequence[Guest], kind: Kind, keys: Sequence[str]) -> Iterator[Mark]:
+def _labels(rows: Rows, kind: Kind) -> Iterator[Mark]:
+    sheet = rows.sheet
     found = [
-        (label, guest)
-        for index in sheet.every(keys)
-        for guest in guests
-        for label in _split(sheet, index, guest.row)
+        (label, vm)
+        for index in sheet.every(COLUMNS[kind])
+        for vm, row in rows.named
+        for label in _split(sheet, index, row)
     ]
     # A space parts two labels only where one of them also stands alone: "web db" beside "db".
     whole = {label.casefold() for label, _ in found}
     sharing = defaultdict(set)
-    for label, guest in found:
+    for label, vm in found:
         words = label.casefold().split()
         if not whole.isdisjoint(words):
-            yield from (Mark(kind, part, guest) for part in label.split())
+            yield from (Mark(kind, part, vm) for part in label.split())
             continue
-        yield Mark(kind, label, guest)
+        yield Mark(kind, label, vm)
         for word in words:
             sharing[word].add(label)
     if doubtful := natural(label for labels in sharing.values() if len(labels) > 1 for label in labels):
@@ -111,42 +106,38 @@ def _labels(sheet: Sheet, guests: Sequence[Guest], kind: Kind, keys: Sequence[st
         )
 
 
-def _allowed(sheet: Sheet, guests: Sequence[Guest]) -> Iterator[Mark]:
-    for index in sheet.use(names.ALLOWED):
-        for guest in guests:
-            for label in sheet.labels(index, guest.row):
-                yield Mark("allowed", label, guest, sheet.table.headers[index])
-
-
-def _named_rules(sheet: Sheet, guests: Sequence[Guest], kinds: int, rule_names: int) -> Iterator[Mark]:
+def _named_rules(rows: Rows, kinds: int, rule_names: int) -> Iterator[Mark]:
     """One column lists the kinds of a VM's rules, and another their names."""
-    for guest in guests:
-        found = [_RULE_KINDS.get(squeezed(kind)) for kind in _split(sheet, kinds, guest.row)]
-        labels = _split(sheet, rule_names, guest.row)
+    sheet = rows.sheet
+    for vm, row in rows.named:
+        found = [_RULE_KINDS.get(squeezed(kind)) for kind in _split(sheet, kinds, row)]
+        labels = _split(sheet, rule_names, row)
         if len(found) != len(labels) or None in found:
-            raise InputError(
-                f"{sheet.cell_at(kinds, guest.row)} for {quoted(guest.name)}, and only Affinity and Anti "
-                f"Affinity, each with one name, can be kept; remove both columns, and {VM_COLUMNS}"
+            why = (
+                f" for {quoted(vm)}, and only Affinity and Anti Affinity, each with one name, can be kept; "
+                f"remove both columns, and {VM_COLUMNS}"
             )
-        yield from (Mark(kind, label, guest) for kind, label in zip(found, labels, strict=True) if kind)
+            raise sheet.refusal("unread-rule", kinds, row, why)
+        yield from (Mark(kind, label, vm) for kind, label in zip(found, labels, strict=True) if kind)
 
 
-def _tags(sheet: Sheet, guests: Sequence[Guest], known: Sequence[tuple[str, Kind]]) -> Iterator[Mark]:
+def _tags(rows: Rows) -> Iterator[Mark]:
+    sheet = rows.sheet
     unknown = set()
     for index in sheet.every(names.TAGS):
-        for guest in guests:
-            for tag in re.findall(r"[^\s,;|]+", sheet.cells(index)[guest.row]):
-                if mark := _tag_mark(tag, guest, known, sheet.table.where(guest.row)):
+        for vm, row in rows.named:
+            for tag in re.findall(r"[^\s,;|]+", sheet.cells(index)[row]):
+                if mark := _tag_mark(tag, vm, sheet.table.where(row)):
                     sheet.used.add(index)
                     sheet.notes.say(
                         "Tags that name an affinity, an anti-affinity or a pin are read as rules."
                     )
                     yield mark
                 elif "affinit" in tag.casefold():
-                    raise InputError(
-                        f"{sheet.cell_at(index, guest.row)}, which looks like a rule that would not be kept; "
-                        f"change the tag, and {VM_COLUMNS}"
+                    why = (
+                        f", which looks like a rule that would not be kept; change the tag, and {VM_COLUMNS}"
                     )
+                    raise sheet.refusal("unread-rule", index, row, why)
                 elif tag.casefold().startswith("plb_"):
                     unknown.add(tag)
     if unknown:
@@ -156,11 +147,10 @@ def _tags(sheet: Sheet, guests: Sequence[Guest], known: Sequence[tuple[str, Kind
         )
 
 
-def _tag_mark(tag: str, guest: Guest, known: Sequence[tuple[str, Kind]], place: str) -> Mark | None:
-    for pattern, kind in known:
-        if not (found := re.fullmatch(pattern, tag, re.IGNORECASE)):
-            continue
-        if kind == "pinned":
-            return Mark(kind, "", guest, f"the tag {tag}")
-        return Mark(kind, clean_name(found[1], "label", place), guest, "plb_pin" if kind == "allowed" else "")
+def _tag_mark(tag: str, vm: str, place: str) -> Mark | None:
+    for pattern, kind in _TAGS:
+        if found := re.fullmatch(pattern, tag, re.IGNORECASE):
+            if kind == "pinned":
+                return Mark(kind, "", vm, f"the tag {tag}")
+            return Mark(kind, clean_name(found[1], "label", place), vm, "plb_pin")
     return None

@@ -1,203 +1,141 @@
-"""Memory and the other limits on allocated size, as exact integers in one unit."""
+"""Allocated sizes: memory and the other limits, each in one unit, and the widths in CPUs."""
 
-import math
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw
-from cara_audit.inputs.inventory import columns
-from cara_audit.inputs.inventory.amounts import Amounts, read_amounts
-from cara_audit.inputs.inventory.hosts import Hosts
-from cara_audit.inputs.inventory.placement import Assignment
-from cara_audit.inputs.inventory.roster import Roster
+from cara_audit.inputs.inventory.amounts import read_amounts
+from cara_audit.inputs.inventory.asked import asked_limits, ratios
+from cara_audit.inputs.inventory.capacities import cores_column
+from cara_audit.inputs.inventory.files import Asked, Files
 from cara_audit.inputs.inventory.scales import in_one_unit
-from cara_audit.inputs.inventory.sheets import Sheet
-from cara_audit.inputs.inventory.sources import Sources
-from cara_audit.inputs.notes import Notes
-from cara_audit.protocol.fleet import Limit
-from cara_audit.words import plain, quoted, some
+from cara_audit.inputs.inventory.sheets import Rows, Sheet
+from cara_audit.inventory import Amounts, Limit
+from cara_audit.words import plain, quoted
 
-MAX_LIMITS = 16
-_MAX_TOTAL = 2**50
-_MAX_PLACES = 6
-_NOT_ENFORCED = "Memory is not enforced, and a move may overfill a host"
+_PARTS = 1000  # of a CPU, in a width
+_WIDEST = 2**40
 
 
-def read_limits(roster: Roster, sources: Sources) -> tuple[Limit, ...]:
-    """By name. A limit that --overcommit lifts is not among them."""
-    asked = asked_limits(sources)
-    ratios = sources.ratios()
-    limits = []
-    for name in sorted(asked.keys() | {"memory"}):
-        ours, theirs = limit_columns(roster.placement, roster.hosts, name)
-        ratio = ratios.get(name, Fraction(1))
-        if ratio is None and (ours is not None or theirs is not None):
-            roster.notes.say(f"The limit {name} is lifted (--overcommit).")
-        elif ratio and roster.hosts and ours is not None and theirs is not None:
-            limits.append(_read(roster, roster.hosts, name, ours, theirs, ratio))
-        elif name in asked:
-            raise no_sizes(roster.placement, roster.hosts, *asked[name], lacks_vms=ours is None)
-        else:
-            _warn_of_no_memory(roster, ours is not None, theirs is not None)
-    return tuple(limits)
+def read_limits(files: Files, usable: Container[str], asked: Asked) -> dict[str, Limit]:
+    """Memory, and those that are asked for. A limit that --overcommit lifts has no figure for any host."""
+    wanted = asked_limits(files.options)
+    ratio_of = ratios(files.options)
+    guests = files.placement.guests
+    active = {*asked.vms, *(vm for vm, guest in guests.items() if guest.state == "on")}
+    limits = {}
+    for name in sorted({"memory", *wanted, *asked.limits}):
+        # A powered-off VM takes no memory, but it keeps its disks.
+        vm_rows = files.placement.vms.only(active if name == "memory" else guests)
+        host_rows = files.hosts and files.hosts.only(usable)
+        ours, theirs = _columns(name, vm_rows, host_rows)
+        ratio = ratio_of.get(name, Fraction(1))
+        if name in wanted:
+            _check_wanted(files, wanted[name], ours, theirs, ratio, name in asked.limits)
+        if ratio is None:
+            files.notes.say(f"The limit {name} is lifted (--overcommit).")
+            theirs = None
+        is_needed = name in asked.limits or None not in (ours, theirs)
+        vms = _amounts(vm_rows, ours, is_needed)
+        hosts = _amounts(host_rows, theirs, is_needed)
+        if vms and hosts:
+            host_of = {vm: guests[vm].host for vm in vms.of if vm in active and guests[vm].host in hosts.of}
+            vms, hosts = in_one_unit(name, vms, hosts, host_of, files.notes)
+            times = "" if ratio == 1 else f" times {plain(float(ratio or 1))} (--overcommit)"
+            unit = f", in {vms.unit.name}" if vms.unit else ""
+            against = f"{quoted(vms.header)} of the VMs against {quoted(hosts.header)} of the hosts"
+            files.notes.say(f"The limit {name} is {against}{times}{unit}.")
+        if either := vms or hosts:
+            room = {host: size * (ratio or 1) for host, size in hosts.of.items()} if hosts else {}
+            limits[name] = Limit(either.unit, vms.of if vms else {}, room)
+    return limits
 
 
-def asked_limits(sources: Sources) -> dict[str, tuple[str, str]]:
-    """For each limit that an option names: the option, and the column as it was given."""
-    found = {name: ("--overcommit", name) for name in sources.ratios()}
-    for column in sources.limits:
-        if not (name := columns.limit_name(column)):
-            raise InputError(f"--limit {quoted(column)} names no column")
-        found[name] = ("--limit", column)
-    if len(found.keys() | {"memory"}) > MAX_LIMITS:
-        raise InputError(f"--limit names {len(found)} columns, and with memory there may be {MAX_LIMITS}")
-    return found
-
-
-def limit_columns(placement: Assignment, hosts: Hosts | None, name: str) -> tuple[int | None, int | None]:
+def _columns(name: str, vms: Rows, hosts: Rows | None) -> tuple[int | None, int | None]:
     """The limit's column in the placement and in the hosts, where it holds anything."""
     key = name.replace("_", "")
     ours = theirs = names.MEMORY if name == "memory" else (key,)
     if key in names.VM_SIZE:  # What is vCPUs to a VM is cores to a host.
         ours = (key, *names.VM_SIZE)
         theirs = (key, *names.CORES)
-    return (
-        _filled(placement.sheet, ours, [guest.row for guest in placement.guests]),
-        _filled(hosts.sheet, theirs, [row for _, row in hosts.rows]) if hosts else None,
-    )
+    return _filled(vms, ours), _filled(hosts, theirs) if hosts else None
 
 
-def _filled(sheet: Sheet, keys: Sequence[str], rows: Sequence[int]) -> int | None:
-    index = sheet.find(dict.fromkeys(keys))
-    if index is None or not any(sheet.values(index, rows)):
+def _filled(rows: Rows, keys: Sequence[str]) -> int | None:
+    index = rows.sheet.find(dict.fromkeys(keys))
+    if index is None or not any(rows.sheet.values(index, rows.numbers)):
         return None
-    sheet.used.add(index)
+    rows.sheet.used.add(index)
     return index
 
 
-def no_sizes(
-    placement: Assignment, hosts: Hosts | None, flag: str, column: str, *, lacks_vms: bool
-) -> InputError:
-    if hosts is None:
-        return InputError(
-            f"{flag} {column} needs --hosts, with a column {quoted(column)} for what each host has"
-        )
-    table = (placement if lacks_vms else hosts).sheet.table
-    return Flaw(
-        f"{table.name}: no sizes in a column {quoted(column)} ({flag}), which both the placement and the "
-        "hosts need",
-        listing=table.listing,
-    )
-
-
-def _warn_of_no_memory(roster: Roster, of_vms: bool, of_hosts: bool) -> None:
-    notes = roster.notes
-    if of_vms:
-        notes.warn(
-            f"{_NOT_ENFORCED}: only the VMs state theirs. To enforce it, give --hosts with a memory column."
-        )
-    elif of_hosts:
-        notes.warn(
-            f"{_NOT_ENFORCED}: only the hosts state theirs. To enforce it, give the placement a memory "
-            "column."
-        )
-    elif roster.hosts:
-        ours, theirs = (
-            next(filter(columns.may_be_memory_size, file.sheet.table.headers), None)
-            for file in (roster.placement, roster.hosts)
-        )
-        if ours and theirs:
-            notes.warn(
-                f"{_NOT_ENFORCED}. If {quoted(ours)} and {quoted(theirs)} are its sizes, call both columns "
-                "memory."
-            )
-
-
-def _read(roster: Roster, listing: Hosts, name: str, ours: int, theirs: int, ratio: Fraction) -> Limit:
-    # A powered-off VM takes no memory, but it keeps its disks.
-    others = [guest for guest in roster.left_out if guest.state == "on" or name != "memory"]
-    labelled = [(f"{guest.name} on {guest.host}", guest) for guest in others]
-    rows = [*roster.vm_rows, *((label, guest.row) for label, guest in labelled)]
-    vms = read_amounts(roster.placement.sheet, ours, rows)
-    hosts = read_amounts(listing.sheet, theirs, roster.host_rows)
-    running = [label for label, guest in labelled if guest.state == "on"]
-    vms.require([*roster.vms, *running], "every VM needs one, if only 0")
-    hosts.require(roster.names, "every host needs one")
-    host_of = {vm: roster.host_of[vm] for vm in roster.vms}
-    vms, hosts = in_one_unit(name, vms, hosts, host_of, roster.notes)
-
-    held: dict[str, Fraction] = defaultdict(Fraction)
-    for label, guest in dict(labelled).items():
-        held[guest.host] += vms.of.get(label, 0)
-    if any(held.values()):
-        left_out = some(sorted({guest.name for guest in others}))
-        roster.notes.say(f"The {name} of VMs that are left out is taken off their hosts' ({left_out}).")
-    _note_limit(roster, name, vms, hosts, ratio)
-    room = [max(hosts.of[host] * ratio - held[host], Fraction(0)) for host in roster.names]
-    limit = as_integers(name, room, [vms.of[vm] for vm in roster.vms], roster.notes)
-    return replace(limit, unit=vms.unit.name if vms.unit else "")
-
-
-def _note_limit(roster: Roster, name: str, vms: Amounts, hosts: Amounts, ratio: Fraction) -> None:
-    if name == "memory" and (
-        idle := sorted({guest.name for guest in roster.left_out if guest.state == "off"})
-    ):
-        roster.notes.warn(
-            f"No memory is kept free for powered-off VMs ({some(idle)}). "
-            "Lower their hosts' memory if they must be able to start."
-        )
-    times = "" if ratio == 1 else f" times {plain(float(ratio))} (--overcommit)"
-    unit = f", in {vms.unit.name}" if vms.unit else ""
-    roster.notes.say(
-        f"The limit {name} is {quoted(vms.header)} of the VMs against {quoted(hosts.header)} of the "
-        f"hosts{times}{unit}."
-    )
-
-
-def as_integers(name: str, hosts: Sequence[Fraction], vms: Sequence[Fraction], notes: Notes) -> Limit:
-    """With no unit. Rounding never makes room."""
-    denominator = math.lcm(*(size.denominator for size in (*hosts, *vms)))
-    needed = next((places for places in range(_MAX_PLACES) if 10**places % denominator == 0), _MAX_PLACES)
-    for places in range(needed, -1, -1):
-        room = tuple(math.floor(size * 10**places) for size in hosts)
-        taken = tuple(math.ceil(size * 10**places) for size in vms)
-        if sum(room) + sum(taken) < _MAX_TOTAL:
-            if 10**places % denominator:
-                notes.say(
-                    f"Sizes of {name} are rounded to {places} decimal places: VMs' up, and hosts' down."
-                )
-            return Limit(name, "", places, room, taken)
-    raise InputError(
-        f"the sizes of {name} add up to 2^50 or more; write them in a larger unit, "
-        f"or state theirs in both headers, as in '{name} (bytes)'"
-    )
-
-
-def memory_of_vms(roster: Roster, limits: Mapping[str, Limit]) -> tuple[int, ...] | None:
-    """What a move of each VM copies, if the placement says it of all, be it a limit or not."""
-    sizes = limits["memory"].vms if "memory" in limits else ()
-    if not sizes and (index := limit_columns(roster.placement, None, "memory")[0]) is not None:
-        with suppress(InputError):  # It only breaks ties, which is no ground to refuse a file.
-            found = read_amounts(roster.placement.sheet, index, roster.vm_rows)
-            found.require(roster.vms, "")
-            sizes = as_integers("memory", (), [found.of[vm] for vm in roster.vms], Notes()).vms
-    return sizes if any(sizes) else None
-
-
-def warn_of_overcommitment(roster: Roster, memory: Limit, is_load: bool) -> None:
-    """`is_load` is whether the loads are memory in use."""
-    if is_load:
-        reason = "The loads are memory in use, yet allocated memory is a limit too"
-    elif sum(memory.vms) > sum(memory.hosts):
-        reason = "The VMs are allocated more memory than all the hosts have"
+def _check_wanted(
+    files: Files,
+    option: tuple[str, str],
+    ours: int | None,
+    theirs: int | None,
+    ratio: Fraction | None,
+    is_known: bool,
+) -> None:
+    """No option is passed over. Of a limit that `is_known` to a ledger, the files need hold only a part."""
+    flag, column = option
+    if ratio is None:
+        lacks_vms = lacks_hosts = not is_known and ours is None and theirs is None
     else:
-        return
-    roster.notes.warn(
-        f"{reason}, so few moves may fit. --overcommit memory=1.5 would allow half as much again, and "
-        "--overcommit memory=inf lifts the limit."
-    )
+        lacks_vms = ours is None and not is_known and files.options.placement is not None
+        lacks_hosts = theirs is None and (ratio != 1 or not is_known)
+    if lacks_hosts and files.hosts is None:
+        message = f"{flag} {column} needs --hosts, with a column {quoted(column)} for what each host has"
+        raise InputError(message, code="no-column", column=column, option=flag)
+    if lacks_vms or lacks_hosts:
+        table = (files.hosts if files.hosts and not lacks_vms else files.placement).sheet.table
+        cause = f"no sizes in a column {quoted(column)} ({flag}), which both the placement and the hosts need"
+        raise Flaw(
+            f"{table.name}: {cause}", listing=table.listing, code="no-column", column=column, option=flag
+        )
+
+
+def _amounts(rows: Rows | None, index: int | None, is_needed: bool) -> Amounts | None:
+    """A column that limits nothing is no ground to refuse a file."""
+    try:
+        return read_amounts(rows, index) if rows and index is not None else None
+    except InputError:
+        if is_needed:
+            raise
+        return None
+
+
+def read_widths(files: Files, usable: Container[str]) -> tuple[dict[str, int], dict[str, int]]:
+    """Each VM's vCPUs and each host's logical CPUs, in thousandths, where they are known."""
+    vms = files.placement.vms
+    hosts = files.hosts.only(usable) if files.hosts else Rows(vms.sheet)
+    ours = _first(vms.sheet, names.VM_SIZE)
+    theirs = _first(hosts.sheet, (*names.THREADS, *names.CORES)) if files.hosts else None
+    if files.hosts and theirs is None and not hosts.sheet.every(names.CAPACITY):
+        theirs = cores_column(hosts.sheet)
+    if ours is None or theirs is None:  # Alone, either column binds nothing.
+        vms = replace(vms, sheet=vms.sheet.unheeded())
+        hosts = replace(hosts, sheet=hosts.sheet.unheeded())
+    return _thousandths(vms, ours), _thousandths(hosts, theirs)
+
+
+def _first(sheet: Sheet, keys: Sequence[str]) -> int | None:
+    return next((index for index in sheet.every(keys) if "%" not in sheet.table.headers[index]), None)
+
+
+def _thousandths(rows: Rows, index: int | None) -> dict[str, int]:
+    """The user did not ask for this column, so a flaw in it stops nothing."""
+    if index is None:
+        return {}
+    try:
+        found = read_amounts(rows, index)
+    except InputError as error:
+        rows.sheet.notes.warn(f"A VM may be sent to a host with fewer CPUs than it has, since {error}.")
+        return {}
+    if found.unit and found.unit.dimension != "cores":
+        return {}
+    factor = _PARTS * (found.unit.factor if found.unit else 1)
+    return {name: min(round(size * factor), _WIDEST) for name, size in found.of.items() if size}

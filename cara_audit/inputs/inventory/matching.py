@@ -2,7 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from cara_audit.inputs.notes import Notes
 
 Likeness = tuple[str, Callable[[str], str]]  # words for the notes, and what is compared
 
@@ -42,6 +44,11 @@ def match(
             if len(ours) == 1 and (twin := _only_twin(ours[0], theirs.get(alike, ()), key)):
                 found[ours[0]] = (twin, words)
     return found
+
+
+def note_matches(what: str, twins: Mapping[str, tuple[str, str]], notes: Notes) -> None:
+    for words, _ in HOST_LIKENESSES:
+        notes.count(f"{what} matched despite {words}", sum(despite == words for _, despite in twins.values()))
 
 
 def host_finder(known: Iterable[str]) -> Callable[[str], str | None]:

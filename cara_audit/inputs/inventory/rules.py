@@ -1,174 +1,179 @@
-"""The rules on the VMs that take part, and the refusal of rules that no placement can keep."""
+"""The rules by name: from each VM's marks, from the hosts' groups, and from --pin and --close."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.inventory.labels import Kind, Mark
-from cara_audit.inputs.inventory.placement import Guest
-from cara_audit.inputs.inventory.roster import Roster
-from cara_audit.inputs.inventory.traits import Trait
-from cara_audit.inputs.names import natural
-from cara_audit.protocol.fleet import Group
+from cara_audit.inputs import column_names as names
+from cara_audit.inputs.flaws import Flaw
+from cara_audit.inputs.inventory.files import Asked, Files
+from cara_audit.inputs.inventory.labels import COLUMNS, Mark
+from cara_audit.inputs.inventory.matching import host_finder
+from cara_audit.inputs.inventory.sheets import Rows
+from cara_audit.inputs.names import is_empty, natural
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.tables.conditions import Condition, column_of, conditions
+from cara_audit.inventory import Kind, Names, Rule
 from cara_audit.words import quoted, some
 
-MAX_GROUPS = 2**14
-_Members = Mapping[str, set[Guest]]
+_MAX_LISTED = 2**22  # hosts, over all different lists: a ledger's entry must hold them
 
 
-@dataclass(frozen=True)
-class VmRules:
-    """`pins` has the pinned VMs under each reason."""
-
-    pins: Mapping[str, set[str]]
-    apart: tuple[Group, ...]
-    together: tuple[Group, ...]
-
-
-def settle(marks: Sequence[Mark], roster: Roster, borders: Sequence[Trait], by_zone: bool) -> VmRules:
-    """No VM crosses `borders`. With `by_zone`, an apart label reaches beyond the host."""
-    kept = set(roster.kept)
+def read_rules(files: Files, marks: Sequence[Mark], asked: Asked) -> dict[Kind, tuple[Rule, ...]]:
+    """The rules on VMs, of each kind that the files or --pin speak of."""
+    allowed = [mark for mark in marks if mark.kind == "allowed"]
+    groups = _groups(files.hosts) if files.hosts and (allowed or asked.hosts) else {}
     pins = defaultdict(set)
     for mark in marks:
-        if mark.kind == "pinned" and mark.guest in kept:
-            pins[mark.origin].add(mark.guest.name)
-    groups = {}
-    for kind in ("apart", "together"):
-        members = members_of(marks, kind)
-        _check_lone_labels(kind, members, roster)
-        groups[kind] = _groups(members, kept, roster)
-        pins |= _partners_of_left_out(kind, members, kept, roster, by_zone)
-    _check_pins(pins, roster)
-    rules = VmRules(pins, groups["apart"], groups["together"])
-    for border in borders:
-        _check_one_side(rules.together, roster, border)
-    _check_not_both(rules, roster)
-    return rules
+        if mark.kind == "pinned":
+            pins[mark.origin].add(mark.vm)
+    found: dict[Kind, tuple[Rule, ...]] = {
+        "pinned": (*(Rule(origin, frozenset(vms)) for origin, vms in pins.items()), *_chosen_pins(files)),
+        "apart": _labelled(marks, "apart"),
+        "together": _labelled(marks, "together"),
+        "allowed": _permits(files, allowed, groups, asked) if allowed else (),
+        "group": tuple(Rule(label, hosts=hosts) for label, hosts in groups.items()),
+    }
+    sheet = files.placement.sheet
+    return {kind: rules for kind, rules in found.items() if rules or sheet.every(COLUMNS.get(kind, ()))}
 
 
-def members_of(marks: Iterable[Mark], kind: Kind) -> dict[str, set[Guest]]:
-    """The VMs of each label. Labels that differ only in case are one."""
+def _labelled(marks: Sequence[Mark], kind: Kind) -> tuple[Rule, ...]:
+    """Labels that differ only in case are one."""
     found = defaultdict(list)
     for mark in marks:
         if mark.kind == kind:
             found[mark.label.casefold()].append(mark)
-    if len(found) > MAX_GROUPS:
-        raise InputError(f"{len(found):,} {kind} labels, and the limit is {MAX_GROUPS:,}")
-    return {min(mark.label for mark in same): {mark.guest for mark in same} for same in found.values()}
+    rules = [
+        Rule(min(one.label for one in same), frozenset(one.vm for one in same)) for same in found.values()
+    ]
+    return tuple(sorted(rules, key=lambda rule: rule.label))
 
 
-def _groups(members: _Members, kept: set[Guest], roster: Roster) -> tuple[Group, ...]:
-    found = []
-    for label, guests in sorted(members.items()):
-        vms = sorted({roster.vm_number[guest.name] for guest in guests & kept})
-        if len(vms) > 1:
-            found.append(Group(label, tuple(vms)))
-    return tuple(found)
+def _groups(hosts: Rows) -> dict[str, Names]:
+    """The hosts of each value of the column `group`, which is in lower case."""
+    found = defaultdict(set)
+    for index in hosts.sheet.use(names.GROUP):
+        for host, row in hosts.named:
+            for label in hosts.sheet.labels(index, row):
+                found[label.casefold()].add(host)
+    return {label: frozenset(members) for label, members in found.items()}
 
 
-def _partners_of_left_out(
-    kind: Kind, members: _Members, kept: set[Guest], roster: Roster, by_zone: bool
-) -> dict[str, set[str]]:
-    """The plan cannot see a VM that is left out, so its partners stay where the rule has them now."""
-    pins = {}
-    for label, guests in sorted(members.items()):
-        inside = {guest.name for guest in guests & kept}
-        outside = guests - kept
-        if kind == "apart" and not by_zone:  # No move goes to a host that is left out.
-            outside = {guest for guest in outside if guest.host in roster.host_number}
-        if inside and outside:
-            why = f"the {kind} label {quoted(label)} with {some(natural(guest.name for guest in outside))}"
-            pins[f"sharing {why}, left out of the plan"] = inside
-            roster.notes.warn(
-                f"The plan cannot see VMs that are left out, so it pins {some(natural(inside))}, "
-                f"for sharing {why}."
-            )
-    return pins
+def _permits(
+    files: Files, marks: Sequence[Mark], groups: Mapping[str, Names], asked: Asked
+) -> tuple[Rule, ...]:
+    """One for each different list. A VM that has both a cell and tags is bound by both."""
+    known = natural((*files.host_names, *asked.hosts))
+    find = host_finder(known)
+    members: dict[str, Names | None] = {}
+
+    def refusal(mark: Mark, word: str, why: str) -> InputError:
+        vms = natural(one.vm for one in marks if one.label == mark.label)
+        place = files.placement.vms.place(mark.vm)
+        message = f"{place}: {some(vms)} may use {quoted(word)} ({mark.origin}), which is {why}"
+        return InputError(message, code="unknown-host", hosts=(word,))
+
+    def spelt(mark: Mark, word: str) -> str:
+        host = find(word)
+        group = groups.get(word.casefold())
+        if host and group not in (None, {host}):
+            raise refusal(mark, word, "both a host and a group of hosts; rename the group")
+        # Beside a ledger a placement may come without the hosts, and so without their groups.
+        if not (host or group) and (files.hosts or not asked.hosts):
+            others = f", and the groups {some(natural(groups), 12)}" if groups else ""
+            why = "no host and no value of the hosts' column group; correct the name, or list that host"
+            raise refusal(mark, word, f"{why}; the hosts are {some(known, 12)}{others}")
+        members[host or word.casefold()] = frozenset([host]) if host else group
+        return host or word.casefold()
+
+    meanings: dict[str, list[str]] = {}
+    lists: dict[tuple[str, str], set[str]] = defaultdict(set)
+    for mark in marks:
+        if mark.label not in meanings:
+            is_name = find(mark.label) or mark.label.casefold() in groups  # If not, spaces part the names.
+            words = [mark.label] if is_name else mark.label.split()
+            meanings[mark.label] = [spelt(mark, word) for word in words]
+        lists[mark.origin, mark.vm].update(meanings[mark.label])
+    return _shared_lists(lists, members)
 
 
-def _check_pins(pins: Mapping[str, set[str]], roster: Roster) -> None:
-    for reason, vms in sorted(pins.items()):
-        if stuck := natural(vm for vm in vms if roster.host_of[vm] in roster.drained):
-            raise InputError(
-                f"{some(stuck)} cannot leave the drained "
-                f"{some(natural(roster.host_of[vm] for vm in stuck))}, being pinned (by {reason}); lift the "
-                "rule, or do not drain that host"
-            )
-
-
-def _check_lone_labels(kind: Kind, members: _Members, roster: Roster) -> None:
-    """A label on one VM is no rule. It is a slip, or the name of the VM or the host that was meant."""
-    names = {name.casefold() for guest in roster.placement.guests for name in (guest.name, guest.host)}
-    lone = []
-    namesakes = []
-    for label in natural(members):
-        carriers = sorted({guest.name for guest in members[label]})
-        names_another = label.casefold() in names and label.casefold() not in map(str.casefold, carriers)
-        if names_another and len(carriers) == 1:
-            place = roster.placement.sheet.table.where(min(guest.row for guest in members[label]))
-            raise InputError(
-                f"{place}: the {kind} label of {quoted(carriers[0])} is {quoted(label)}, the name of a VM "
-                f"or a host; give the same label to all the VMs that must stay {kind}"
-            )
-        if names_another:
-            namesakes.append(label)
-        elif len(carriers) == 1:
-            lone.append(label)
-    if lone:
-        roster.notes.warn(f"Only one VM has each of the {kind} labels {some(lone)}, so they bind nothing.")
-    if namesakes:
-        roster.notes.warn(
-            f"The {kind} labels {some(namesakes)} bind only the VMs that carry them, not their namesakes."
+def _shared_lists(
+    lists: Mapping[tuple[str, str], set[str]], members: Mapping[str, Names | None]
+) -> tuple[Rule, ...]:
+    sharing = defaultdict(set)
+    for (origin, vm), words in lists.items():
+        sharing[origin, frozenset(words)].add(vm)
+    if sum(len(members[word] or ()) for _, words in sharing for word in words) > _MAX_LISTED:
+        raise InputError(
+            f"the {len(sharing):,} different lists of allowed hosts name more than {_MAX_LISTED:,} hosts in "
+            "all, which is the limit; give more VMs the same list",
+            code="too-many",
+            limit=_MAX_LISTED,
         )
+    rules = []
+    for (origin, named), vms in sharing.items():
+        parts = [part for word in named if (part := members[word])]
+        hosts = frozenset[str]().union(*parts) if len(parts) == len(named) else None
+        rules.append(Rule(f"{origin}: {', '.join(natural(named))}", frozenset(vms), hosts))
+    return tuple(rules)
 
 
-def _check_one_side(together: Sequence[Group], roster: Roster, border: Trait) -> None:
-    for group in together:
-        vms = [roster.vms[vm] for vm in reversed(group.vms)]
-        sides = {border.of[roster.host_of[vm]]: vm for vm in vms}
-        if len(sides) > 1:
-            where = " and ".join(
-                f"{quoted(vm)} is on {quoted(roster.host_of[vm])} in {quoted(side)}"
-                for side, vm in sorted(sides.items())[:3]
+def _chosen_pins(files: Files) -> Iterator[Rule]:
+    placement = files.placement
+    sheet = placement.sheet
+    vms = placement.vms.names
+    for condition in conditions(natural(files.options.pin), "--pin"):
+        if (index := column_of(sheet.table, condition.column)) is not None:
+            sheet.used.add(index)
+            values = sheet.values(index, placement.vms.numbers)
+        elif condition.column.casefold() in ("vm", "name"):
+            values = vms
+        elif condition.column.casefold() == "host":
+            values = [placement.guests[vm].host for vm in vms]
+        else:
+            cause = f"{sheet.table.name}: no column {quoted(condition.column)} (--pin)"
+            raise Flaw(cause, listing=sheet.table.listing, code="no-column", column=condition.column)
+        for label, chosen in _matches(condition, vms, values, "--pin", files.notes):
+            yield Rule(label, chosen)
+
+
+def closures(files: Files, asked: Asked) -> Iterator[tuple[str, Rule]]:
+    """The hosts that each --close names, after the header of its column."""
+    known = natural((*files.host_names, *asked.hosts))
+    for condition in conditions(natural(files.options.close), "--close"):
+        trait = files.trait(condition.column)
+        if trait is None and condition.column.casefold() not in ("host", "name"):
+            raise files.no_trait(condition.column, "--close")
+        header, value_of = trait or ("", {host: host for host in known})
+        values = [value_of.get(host, "") for host in known]
+        for label, chosen in _matches(condition, known, values, "--close", files.notes):
+            yield header, Rule(label, hosts=chosen, holds=True)
+
+
+def _matches(
+    condition: Condition, things: Sequence[str], values: Sequence[str], flag: str, notes: Notes
+) -> Iterator[tuple[str, Names]]:
+    """Each value that is asked for is a rule of its own, less what != takes out. It comes with its label."""
+    cells = tuple(map(_comparable, values))
+    unwanted = tuple(map(_comparable, condition.unwanted))
+    exceptions = [f"{flag} {condition.column}!={value}" for value in condition.unwanted]
+    each: list[tuple[str, ...]] = [(value,) for value in condition.wanted]
+    for wanted in each or [()]:
+        label = " ".join([*(f"{flag} {condition.column}={value}" for value in wanted), *exceptions])
+        one = replace(condition, wanted=tuple(map(_comparable, wanted)), unwanted=unwanted)
+        if chosen := frozenset(thing for thing, holds in zip(things, one.holds(cells), strict=True) if holds):
+            yield label, chosen
+        else:
+            notes.warn(
+                f"{label} matches no {'VM' if flag == '--pin' else 'host'}, so it binds nothing: "
+                f"{quoted(condition.column)} holds {some(natural(values), 12)}."
             )
-            raise InputError(
-                f"the together label {quoted(group.label)} spans more than one {border.header}, which no VM "
-                f"leaves: {where}; correct the label or the {border.header}"
-            )
 
 
-def _check_not_both(rules: VmRules, roster: Roster) -> None:
-    """VMs that labels chain together end on one host, so they share no apart label."""
-    leaders = _leaders(rules.together, len(roster.vms))
-    for group in rules.apart:
-        first: dict[int, int] = {}
-        for vm in group.vms:
-            other = first.setdefault(leaders[vm], vm)
-            if other == vm:
-                continue
-            labels = [one.label for one in rules.together if leaders[one.vms[0]] == leaders[vm]]
-            pair = " and ".join(
-                f"{quoted(name)} (on {quoted(roster.host_of[name])})"
-                for name in (roster.vms[other], roster.vms[vm])
-            )
-            raise InputError(
-                f"{pair} must be both apart ({quoted(group.label)}) and together ({some(labels)}); "
-                "remove one of the labels"
-            )
-
-
-def _leaders(together: Sequence[Group], vms: int) -> list[int]:
-    """For each VM, one VM that stands for all that the labels chain it to."""
-    leader = list(range(vms))
-
-    def top(vm: int) -> int:
-        while leader[vm] != vm:
-            leader[vm] = leader[leader[vm]]
-            vm = leader[vm]
-        return vm
-
-    for group in together:
-        for vm in group.vms:
-            leader[top(vm)] = top(group.vms[0])
-    return [top(vm) for vm in range(vms)]
+def _comparable(text: str) -> str:
+    """Each tool has its own way to write an empty cell, and true and false."""
+    if is_empty(text):
+        return ""
+    return text.lower() if text.lower() in ("true", "false") else text

@@ -6,13 +6,14 @@ from dataclasses import replace
 from fractions import Fraction
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.inventory.amounts import BYTES, Amounts
+from cara_audit.inputs.inventory.amounts import BYTES
 from cara_audit.inputs.notes import Notes
-from cara_audit.inputs.tables.units import Unit, find_unit
+from cara_audit.inventory import Amounts
+from cara_audit.units import Unit, find_unit
 from cara_audit.words import plain, quoted, some
 
 # Units lie a factor of 1,024 apart, so these bounds are past any overcommitment and any emptiness.
-FAR_APART = 300
+_FAR_APART = 300
 _TOO_FULL = 24
 _TOO_LARGE = 4  # times the largest host, for one VM
 _SHORT = 10**3  # A short number is a whole one of these parts, and an exact one a whole one of the next.
@@ -27,7 +28,9 @@ def in_one_unit(
         if not _bare_numbers_are_bytes(name, vms, hosts, host_of):
             raise InputError(
                 f"{name} seems to be in different units in {vms.source} and {hosts.source}: {oddity}; "
-                f"state the unit in both headers, as in '{name} (MiB)' and '{name} (GiB)', or in the cells"
+                f"state the unit in both headers, as in '{name} (MiB)' and '{name} (GiB)', or in the cells",
+                code="units",
+                limit=name,
             )
         notes.say(f"The {name} of the {'hosts' if vms.unit else 'VMs'} states no unit, and is read as bytes.")
         vms = replace(vms, unit=vms.unit or BYTES)
@@ -58,7 +61,9 @@ def _best_unit(name: str, vms: Amounts, hosts: Amounts, ours: Unit, theirs: Unit
     if ours.dimension != theirs.dimension:
         raise InputError(
             f"the {name} of {some(list(vms.of), 2)} is in {ours.name} ({vms.source}), and that of "
-            f"{some(list(hosts.of), 2)} in {theirs.name} ({hosts.source}); use one unit"
+            f"{some(list(hosts.of), 2)} in {theirs.name} ({hosts.source}); use one unit",
+            code="units",
+            limit=name,
         )
     sizes = {size * ours.factor for size in vms.of.values()}
     sizes |= {size * theirs.factor for size in hosts.of.values()}
@@ -88,7 +93,7 @@ def _oddity(name: str, vms: Amounts, hosts: Amounts, host_of: Mapping[str, str],
     fullest = max(fill, key=fill.__getitem__)
     smallest = min(sorted(hosts.of), key=hosts.of.__getitem__)
     largest = max(sorted(hosts.of), key=hosts.of.__getitem__)
-    too_empty = 0 < fill[fullest] < Fraction(1, FAR_APART)
+    too_empty = 0 < fill[fullest] < Fraction(1, _FAR_APART)
     too_large = max(vms.of[vm] for vm in guests[fullest]) > _TOO_LARGE * hosts.of[largest]
     # Other limits are often set so high that they never bind, and differ widely between hosts.
     is_memory = name == "memory"
@@ -97,7 +102,7 @@ def _oddity(name: str, vms: Amounts, hosts: Amounts, host_of: Mapping[str, str],
             f"{some(guests[fullest])} take {plain(float(taken[fullest]))} on the fullest host, "
             f"{quoted(fullest)}, which has {plain(float(hosts.of[fullest]))}"
         )
-    if is_memory and 0 < hosts.of[smallest] < hosts.of[largest] / FAR_APART:
+    if is_memory and 0 < hosts.of[smallest] < hosts.of[largest] / _FAR_APART:
         return " and ".join(
             f"{quoted(host)} has {plain(float(hosts.of[host]))}" for host in (smallest, largest)
         )

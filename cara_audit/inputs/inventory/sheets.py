@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,10 +14,9 @@ from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.headers import split_header, squeezed
 from cara_audit.inputs.inventory.columns import hosts_own
-from cara_audit.inputs.inventory.sources import Source
 from cara_audit.inputs.names import clean_name, is_empty
 from cara_audit.inputs.notes import Notes
-from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.options import Listing, ReadOptions
 from cara_audit.inputs.tables.delimited import NoHeaderError
 from cara_audit.inputs.tables.formats import open_table, open_tables, side_options
 from cara_audit.inputs.tables.table import Table
@@ -56,6 +55,10 @@ class Sheet:
         if self.table.kind == "json":
             return _json_keys(self.table)
         return [split_header(header)[0] for header in self.table.headers]
+
+    def unheeded(self) -> "Sheet":
+        """For a look at a column that gives it no meaning, and is not worth a note."""
+        return replace(self, used=set(), notes=Notes())
 
     @property
     def file(self) -> str:
@@ -120,11 +123,17 @@ class Sheet:
             return False
         if cell.casefold() in YES or squeezed(cell) == self.keys[index]:
             return True
-        raise InputError(f"{self.cell_at(index, row)}; write yes or no, or leave it empty")
+        raise self.refusal("bad-switch", index, row, "; write yes or no, or leave it empty")
 
     def cell_at(self, index: int, row: int) -> str:
         header = self.table.headers[index]
         return f"{self.table.where(row)}: the column {quoted(header)} has {quoted(self.cells(index)[row])}"
+
+    def refusal(self, code: str, index: int, row: int, why: str) -> InputError:
+        column = self.table.headers[index]
+        return InputError(
+            self.cell_at(index, row) + why, code=code, column=column, cell=self.cells(index)[row]
+        )
 
     @cached_property
     def kinds(self) -> tuple[list[int], list[int]] | None:
@@ -140,6 +149,31 @@ class Sheet:
     def host_column(self, wanted: str | None) -> int | None:
         found = self.table.find("host", wanted)
         return self.find(names.HOST) if found is None else found
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some rows of a sheet, each after the name of its VM or its host. A name may have several."""
+
+    sheet: Sheet
+    named: tuple[tuple[str, int], ...] = ()
+
+    @property
+    def numbers(self) -> list[int]:
+        return [row for _, row in self.named]
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name, _ in self.named]
+
+    def only(self, names: Container[str]) -> "Rows":
+        return Rows(self.sheet, tuple(pair for pair in self.named if pair[0] in names))
+
+    def renamed(self, names: Mapping[str, str]) -> "Rows":
+        return Rows(self.sheet, tuple((names.get(name, name), row) for name, row in self.named))
+
+    def place(self, name: str) -> str:
+        return self.sheet.table.where(self.numbers[self.names.index(name)])
 
 
 def _json_keys(table: Table) -> list[str]:
@@ -176,7 +210,7 @@ def _text(value: object) -> str:
 
 
 def open_sheets(
-    source: Source, what: str, headers: tuple[str, str], options: ReadOptions, notes: Notes
+    source: Listing, what: str, headers: tuple[str, str], options: ReadOptions, notes: Notes
 ) -> list[Sheet]:
     """`headers` are the meaning of a mapping's keys, and of its values where they are not mappings too."""
     if isinstance(source, Mapping):

@@ -1,94 +1,76 @@
-"""From the user's placement, hosts and candidate to an inventory.
+"""A run's inventory, in two steps.
 
-Reading has two steps, because the placement says which VMs' loads are wanted, and the rules for flawed
-loads may then drop more of them: `take_survey` opens the files, and `Survey.over` settles the rest.
+The placement says which VMs' loads are wanted, and the rules for flawed loads may then drop more of them. So
+`take_survey` reads the files, and `Survey.over` gives what is registered for the VMs that are left.
 """
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from fractions import Fraction
-from typing import TypeVar
 
 from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
-from cara_audit.inputs.headers import split_header
-from cara_audit.inputs.inventory import limits, partitions, unread
-from cara_audit.inputs.inventory.allowed import read_permits
-from cara_audit.inputs.inventory.amounts import read_amounts
-from cara_audit.inputs.inventory.candidate import check_rules, on_hosts_of, on_own_hosts
-from cara_audit.inputs.inventory.capacities import Demand, read_capacities
-from cara_audit.inputs.inventory.choosing import pin_marks
-from cara_audit.inputs.inventory.hosts import Hosts, hosts_among, hosts_beside, join, read_hosts
-from cara_audit.inputs.inventory.labels import Mark, read_marks
-from cara_audit.inputs.inventory.placement import Assignment, Guest, read_assignment
-from cara_audit.inputs.inventory.roster import Roster, draw_up, known_hosts
-from cara_audit.inputs.inventory.rules import MAX_GROUPS, VmRules, settle
-from cara_audit.inputs.inventory.sheets import Sheet, open_sheets
-from cara_audit.inputs.inventory.sources import Sources
-from cara_audit.inputs.inventory.traits import Trait, clusters_of
-from cara_audit.inputs.inventory.widths import read_widths
+from cara_audit.inputs.flaws import Flaw, use
+from cara_audit.inputs.inventory import roster
+from cara_audit.inputs.inventory.amounts import require
+from cara_audit.inputs.inventory.arrays import as_arrays
+from cara_audit.inputs.inventory.candidate import check_marks, on_hosts_of, on_own_hosts
+from cara_audit.inputs.inventory.capacities import Demand, on_grid
+from cara_audit.inputs.inventory.contradictions import check_rules
+from cara_audit.inputs.inventory.files import Asked
+from cara_audit.inputs.inventory.matching import pattern_for
+from cara_audit.inputs.inventory.placement import Placement, read_placement
+from cara_audit.inputs.inventory.reader import Reading, read_inventory
+from cara_audit.inputs.inventory.sheets import open_sheets
+from cara_audit.inputs.inventory.unread import Unread
+from cara_audit.inputs.names import natural
 from cara_audit.inputs.notes import Notes
-from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.tables.units import CORES, Unit
-from cara_audit.protocol.fleet import Allowed, Closed, Group, Inventory, Partition, Placement
-from cara_audit.protocol.limits import MAX_NAME
-from cara_audit.words import quoted
+from cara_audit.inputs.options import InventoryOptions
+from cara_audit.protocol import fleet
+from cara_audit.units import CORES, Unit
+from cara_audit.words import some
 
 _USUAL_VCPUS = range(1, 129)
-_Labelled = TypeVar("_Labelled", Group, Closed, Allowed)
 
 
 @dataclass(frozen=True)
 class Settled:
     """`capacity` is the largest host's, with a sentence on it; None leaves it to --capacity or the loads."""
 
-    placement: Placement | None = None
-    candidate: Placement | None = None
-    inventory: Inventory | None = None
+    placement: fleet.Placement | None = None
+    candidate: fleet.Placement | None = None
+    inventory: fleet.Inventory | None = None
     capacity: float | None = None
     capacity_note: str = ""
-    not_read: tuple[unread.Unread, ...] = ()
+    not_read: tuple[Unread, ...] = ()
 
 
 @dataclass(frozen=True)
 class Survey:
-    sources: Sources
     placed: tuple[str, ...]  # the VMs whose loads are wanted
-    placement: Assignment | None = None
-    candidate: Assignment | None = None
-    hosts: Hosts | None = None
-    marks: Sequence[Mark] = ()
+    reading: Reading | None = None
+    candidate: Placement | None = None
 
     @property
     def host_names(self) -> tuple[str, ...]:
-        return known_hosts(self.placement, self.hosts) if self.placement else ()
+        return self.reading.files.host_names if self.reading else ()
 
     def sizes(self, column: str) -> tuple[dict[str, float], Unit | None] | None:
         """Each placed VM's size in a column of the placement, if it has that column, and their unit."""
-        if self.placement is None:
+        found = self.reading.sizes(column, set(self.placed)) if self.reading else None
+        if found is None:
             return None
-        sheet = self.placement.sheet
-        exact = [i for i, header in enumerate(sheet.table.headers) if header.casefold() == column.casefold()]
-        index = exact[0] if exact else sheet.find([split_header(column)[0]])
-        if index is None:
-            return None
-        rows = [(guest.name, guest.row) for guest in self.placement.guests if guest.has_loads]
-        # Only --share-of gives the column a meaning. Other callers look for a hint.
-        found = read_amounts(sheet if sheet.options.share_of else replace(sheet, used=set()), index, rows)
-        found.require(self.placed, "every VM needs a size")
-        unit = found.unit
-        factor = Fraction(1)
-        if unit and unit.dimension == "cores":
-            factor = unit.factor
-            unit = CORES
-        return {vm: float(found.of[vm] * factor) for vm in self.placed}, unit
+        require(found, self.placed, "every VM needs a size")
+        if found.unit and found.unit.dimension == "cores":
+            found = found.converted(CORES)
+        return {vm: float(found.of[vm]) for vm in self.placed}, found.unit
 
     def size_columns(self) -> list[str]:
         """The headers of the placement's columns that give every VM's number of CPUs."""
-        if self.placement is None:
+        if self.reading is None:
             return []
-        sheet = self.placement.sheet
+        sheet = self.reading.files.placement.sheet
         sure = sheet.every(names.VM_SIZE)
         found = []
         for index in sure or sheet.every(names.PERHAPS_VM_SIZE):
@@ -101,152 +83,88 @@ class Survey:
         return found
 
     def over(self, vms: tuple[str, ...], demand: Demand) -> Settled:
-        """The inventory for the VMs whose loads were kept."""
-        if self.placement is None:
-            return Settled(candidate=on_own_hosts(self.candidate, vms) if self.candidate else None)
-        roster = draw_up(self.placement, self.hosts, vms, self.sources)
-        placement = Placement(roster.names, tuple(roster.host_number[roster.host_of[vm]] for vm in vms))
-        capacities = read_capacities(self.placement, self.hosts, roster.names, demand)
-        inventory = self._inventory(roster, capacities.grid, demand)
-        candidate = on_hosts_of(self.candidate, vms, placement, inventory) if self.candidate else None
-        not_read = name_unread(self.placement, roster.kept, self.hosts, roster.host_rows, self.marks)
-        return Settled(placement, candidate, inventory, capacities.largest, capacities.note, not_read)
-
-    def _inventory(self, roster: Roster, capacities: tuple[int, ...], demand: Demand) -> Inventory:
-        sources = self.sources
-        clusters = Trait("cluster", clusters_of(roster.placement, roster.hosts, roster.names))
-        within = partitions.read_within(roster.placement, roster.hosts, sources.within, roster.names)
-        zones = partitions.read_zones(roster.placement, roster.hosts, sources.apart_by, roster.names)
-        for border in (clusters, *within):
-            partitions.check_border(border, roster)
-        rules = settle(self.marks, roster, (clusters, *within), by_zone=zones is not None)
-        if zones and not rules.apart:
-            roster.notes.warn(
-                f"No two VMs share an apart label, so --apart-by {quoted(zones.header)} binds none."
+        """What is registered for the VMs whose loads were kept."""
+        if self.candidate and (missing := [vm for vm in vms if vm not in self.candidate.guests]):
+            raise Flaw(
+                _no_host(self.candidate, missing, vms), "a candidate must place every VM", code="unplaced"
             )
-        sizes = {limit.name: limit for limit in limits.read_limits(roster, sources)}
-        if "memory" in sizes and "memory" not in sources.ratios():
-            limits.warn_of_overcommitment(roster, sizes["memory"], demand.is_memory)
-        inventory = Inventory(
-            capacities,
-            _partition(clusters, roster).values,
-            _hosts(roster.drained, roster),
-            tuple(sizes.values()),
-            _vms((vm for pinned in rules.pins.values() for vm in pinned), roster),
-            rules.apart,
-            rules.together,
-        )
-        if sources.is_old:
-            return inventory
-        return replace(
-            inventory,
-            pins=_pins(rules, roster),
-            closed=_closed(roster),
-            allowed=_allowed(self.marks, roster),
-            within=tuple(_partition(trait, roster) for trait in within),
-            zones=_partition(zones, roster) if zones else None,
-            widths=read_widths(roster),
-            memory=limits.memory_of_vms(roster, sizes),
-            mend=sources.mend,
-            failover=sources.failover,
-        )
+        if self.reading is None:
+            return Settled(candidate=on_own_hosts(self.candidate, vms) if self.candidate else None)
+        files = self.reading.files
+        notes = files.notes
+        inventory = self.reading.inventory
+        host_of = {vm: inventory.guests[vm].host for vm in vms}
+        hosts = roster.hosts_of_run(inventory, host_of, notes)
+        number = {host: position for position, host in enumerate(hosts)}
+        roster.account_for_others(inventory, host_of, number, notes)
+        capacities, largest, note = on_grid(files, hosts, demand)
+        seen = inventory.for_plan(host_of, number, inventory.zones is not None)
+        check_rules(seen, host_of, hosts, notes)
+        roster.check_sizes(inventory, host_of, number, notes)
+        roster.warn_of_memory(files, inventory, demand.is_memory)
+        arrays = as_arrays(seen, vms, hosts, capacities, notes)
+        arrays = replace(arrays, mend=files.options.mend, failover=bool(files.options.failover))
+        placement = fleet.Placement(hosts, tuple(number[host_of[vm]] for vm in vms))
+        candidate = on_hosts_of(self.candidate, vms, placement, arrays) if self.candidate else None
+        return Settled(placement, candidate, arrays, largest, note, self.reading.unread(host_of, number))
 
 
-def _vms(given: Iterable[str], roster: Roster) -> tuple[int, ...]:
-    return tuple(sorted(roster.vm_number[vm] for vm in set(given) if vm in roster.vm_number))
-
-
-def _hosts(given: Iterable[str], roster: Roster) -> tuple[int, ...]:
-    return tuple(sorted(roster.host_number[host] for host in given if host in roster.host_number))
-
-
-def _partition(trait: Trait, roster: Roster) -> Partition:
-    return Partition(trait.header, tuple(trait.of[host] for host in roster.names))
-
-
-def _pins(rules: VmRules, roster: Roster) -> tuple[Group, ...]:
-    return _by_label(Group(reason, _vms(vms, roster)) for reason, vms in rules.pins.items())
-
-
-def _closed(roster: Roster) -> tuple[Closed, ...]:
-    found = [Closed(closure.label, _hosts(closure.hosts, roster), holds=True) for closure in roster.closed]
-    return _by_label(one for one in found if one.hosts)
-
-
-def _allowed(marks: Sequence[Mark], roster: Roster) -> tuple[Allowed, ...]:
-    placement = roster.placement
-    permits = read_permits(marks, placement.sheet, roster.hosts, known_hosts(placement, roster.hosts))
-    kept = set(roster.kept)
-    bound = {mark.guest.name for mark in marks if mark.kind == "allowed" and mark.guest in kept}
-    found = [Allowed(one.label, _vms(one.vms & bound, roster), _hosts(one.hosts, roster)) for one in permits]
-    return _by_label(one for one in found if one.vms)
-
-
-def _by_label(rules: Iterable[_Labelled]) -> tuple[_Labelled, ...]:
-    """In a ledger, labels are short, distinct and in order."""
-    found: dict[str, _Labelled] = {}
-    for number, rule in enumerate(sorted(rules, key=lambda rule: rule.label), 1):
-        label = rule.label
-        if len(label) > MAX_NAME or label in found:
-            ending = f"... ({number})"
-            label = label[: MAX_NAME - len(ending)] + ending
-        found[label] = replace(rule, label=label)
-    if len(found) > MAX_GROUPS:
-        raise InputError(f"{len(found):,} different rules of one kind, and the limit is {MAX_GROUPS:,}")
-    return tuple(found[label] for label in sorted(found))
-
-
-def name_unread(
-    placement: Assignment,
-    guests: Sequence[Guest],
-    hosts: Hosts | None,
-    host_rows: unread.Rows,
-    marks: Sequence[Mark],
-) -> tuple[unread.Unread, ...]:
-    """The columns that nothing has read so far. Those that may be rules get one warning."""
-    rows = [(guest.host, guest.row) for guest in guests]
-    apart = any(mark.kind == "apart" for mark in marks)
-    listing = hosts.sheet if hosts and hosts.own_rows else None
-    found = unread.unread_columns(placement.sheet, rows, listing, host_rows, apart)
-    if warning := unread.warning_on(found):
-        placement.sheet.notes.warn(warning)
-    return tuple(found)
-
-
-def take_survey(sources: Sources, vms: tuple[str, ...], options: ReadOptions, notes: Notes) -> Survey:
-    survey = Survey(sources, vms)
-    if sources.placement is not None:
-        sheets = open_sheets(sources.placement, "placement", ("vm", "host"), options, notes)
-        placement = read_assignment(sheets, "placement", vms)
-        placed = placement.placed(vms)
-        placement.account_for_strangers()
-        placement, hosts = with_hosts(placement, sheets, sources, options)
-        survey = Survey(sources, placed, placement, None, hosts, marks_of(placement, sources))
-    if sources.candidate is None:
+def take_survey(options: InventoryOptions, vms: tuple[str, ...], notes: Notes) -> Survey:
+    survey = Survey(vms)
+    if options.placement is not None:
+        reading = read_inventory(options, Asked(vms), notes)
+        survey = Survey(_placed(reading.files.placement, vms), reading)
+        _account_for_strangers(reading.files.placement, vms)
+        reading.refuse_unread_rules()
+    if options.candidate is None:
         return survey
-    sheets = open_sheets(sources.candidate, "candidate", ("vm", "host"), options, notes)
-    candidate = read_assignment(sheets, "candidate", vms)
-    if set(candidate.host_of).issuperset(survey.placed):  # or else the VMs that it lacks are the better clue
-        candidate.account_for_strangers()
-    check_rules(candidate, read_marks(candidate, sources), survey.marks)
+    sheets = open_sheets(options.candidate, "candidate", ("vm", "host"), options.reading, notes)
+    candidate = read_placement(sheets, "candidate", vms)
+    if candidate.guests.keys() >= set(survey.placed):  # or else the VMs that it lacks are the better clue
+        _account_for_strangers(candidate, vms)
+    check_marks(candidate, vms, survey.reading.marks if survey.reading else (), options)
     return replace(survey, candidate=candidate)
 
 
-def with_hosts(
-    placement: Assignment, sheets: Sequence[Sheet], sources: Sources, options: ReadOptions
-) -> tuple[Assignment, Hosts | None]:
-    """The hosts of --hosts, or else of the placement's own `sheets`, joined to the placement."""
-    notes = placement.sheet.notes
-    hosts: Hosts | None
-    if sources.hosts is not None:
-        hosts = read_hosts(open_sheets(sources.hosts, "hosts", ("host", "capacity"), options, notes))
-    elif hosts := hosts_among(sheets, placement.sheet) or hosts_beside(placement):
-        notes.say("The placement's file lists the hosts too.")
-    if hosts and hosts.own_rows:
-        hosts.sheet.use(names.HOST_RULES)
-        unread.refuse_rules(hosts.sheet, [row for _, row in hosts.rows], "--close", sources)
-    return join(placement, hosts)
+def _strangers(placement: Placement, vms: Sequence[str], state: str = "on") -> tuple[str, ...]:
+    return natural(vm for vm in placement.guests.keys() - set(vms) if placement.guests[vm].state == state)
 
 
-def marks_of(placement: Assignment, sources: Sources) -> list[Mark]:
-    return [*read_marks(placement, sources), *pin_marks(placement, sources.pin)]
+def _no_host(placement: Placement, missing: Sequence[str], vms: Sequence[str]) -> str:
+    text = f"{placement.sheet.table.name}: no host for {some(missing)}"
+    strangers = _strangers(placement, vms)
+    if not strangers:
+        return text
+    numeric = any(re.fullmatch("[0-9][0-9.,E+]*", name, re.IGNORECASE) for name in (*strangers, *missing))
+    hint = " (a spreadsheet may have rewritten names as numbers)" if numeric else ""
+    return f"{text}, while it names {some(strangers)}, which the loads do not{hint}"
+
+
+def _placed(placement: Placement, vms: tuple[str, ...]) -> tuple[str, ...]:
+    """The VMs that have both loads and a host."""
+    options = placement.sheet.options
+    missing = [vm for vm in vms if vm not in placement.guests]
+    if len(missing) == len(vms):
+        pattern = None if options.vm_pattern else pattern_for(vms, _strangers(placement, vms))
+        remedies = [use(vm_pattern=pattern)] if pattern else []
+        raise Flaw(
+            f"{_no_host(placement, missing, vms)}; no name matches the loads", *remedies, code="no-match"
+        )
+    if missing and options.unplaced == "refuse":
+        raise Flaw(
+            _no_host(placement, missing, vms), "add them", use(unplaced="drop"), code="unplaced", vms=missing
+        )
+    placement.sheet.notes.count(f"VMs with no host, left out with their load ({some(missing)})", len(missing))
+    return tuple(vm for vm in vms if vm in placement.guests)
+
+
+def _account_for_strangers(placement: Placement, vms: Sequence[str]) -> None:
+    """A running VM with no loads is left out only on request."""
+    running = _strangers(placement, vms)
+    if running and placement.sheet.options.unplaced == "refuse":
+        cause = f"{placement.vms.place(running[0])}: no loads for {some(running)}"
+        raise Flaw(cause, "remove them", use(unplaced="drop"), code="no-loads", vms=running)
+    for state, kind in (("on", "VMs"), ("off", "Powered-off VMs"), ("template", "Templates")):
+        left = _strangers(placement, vms, state)
+        text = f"{kind} of the {placement.what} that have no loads, left out ({some(left)})"
+        placement.sheet.notes.count(text, len(left))

@@ -10,14 +10,14 @@ from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw, Remedy
 from cara_audit.inputs.headers import looks_like_data
 from cara_audit.inputs.inventory import columns
-from cara_audit.inputs.inventory.sheets import NO, YES, Sheet
-from cara_audit.inputs.inventory.sources import Sources
+from cara_audit.inputs.inventory.asked import named_columns
+from cara_audit.inputs.inventory.sheets import NO, YES, Rows, Sheet
 from cara_audit.inputs.names import natural
+from cara_audit.inputs.options import InventoryOptions
 from cara_audit.inputs.tables.conditions import column_of
 from cara_audit.words import quoted, shell_word
 
 Flag = Literal["--pin", "--close"]
-Rows = Sequence[tuple[str, int]]  # A host, and a row that has it.
 
 VM_COLUMNS = (
     "say it in the columns pinned (yes or no), allowed (hosts), apart and together (labels that VMs share) "
@@ -51,12 +51,10 @@ def option_for(flag: str, header: str, value: str, sign: str = "=") -> str:
     return f"{flag} {shell_word(header + sign + value)}"
 
 
-def refuse_rules(sheet: Sheet, rows: Sequence[int], flag: Flag, sources: Sources) -> None:
+def refuse_rules(sheet: Sheet, rows: Sequence[int], flag: Flag, options: InventoryOptions) -> None:
     """No column that can only be a rule, and says anything, is passed over unless an option names it."""
-    if sources.alone:
-        return
     _refuse_nested_rules(sheet, flag)
-    settled = {column_of(sheet.table, column) for column in sources.named_columns(flag)}
+    settled = {column_of(sheet.table, column) for column in named_columns(options, flag)}
     for index, header in enumerate(sheet.table.headers):
         if index in sheet.used or index in settled or not columns.is_rule(header):
             continue
@@ -67,6 +65,8 @@ def refuse_rules(sheet: Sheet, rows: Sequence[int], flag: Flag, sources: Sources
             raise Flaw(
                 f"{sheet.cell_at(index, binding[0])}, which looks like a rule that would not be kept",
                 *_remedies(header, set(values), quiet, flag),
+                code="unread-rule",
+                column=header,
             )
 
 
@@ -102,39 +102,43 @@ def _refuse_nested_rules(sheet: Sheet, flag: Flag) -> None:
         if any(part not in harmless and columns.is_rule(part) for part in unseen):
             raise InputError(
                 f"{table.name}: {quoted(path)} looks like a rule that would not be kept; "
-                f"in a plain table, {_columns_for(flag)}"
+                f"in a plain table, {_columns_for(flag)}",
+                code="unread-rule",
+                column=path,
             )
         if last in unseen and last.casefold() in ("capacity", "memory"):
             sheet.notes.warn(f"{quoted(path)} in {sheet.file} is not read: it is in no row.")
 
 
-def unread_columns(
-    placement: Sheet, vms: Rows, hosts: Sheet | None, host_rows: Rows, apart: bool
-) -> list[Unread]:
-    """Those of both files, over the rows that take part. `apart` is whether any VMs must stay apart."""
-    if hosts is None:
-        return _unread(placement, vms, "--pin", (), apart)
-    sizes = _sizes(placement, vms) & _sizes(hosts, host_rows)
-    return _unread(placement, vms, "--pin", sizes, apart) + _unread(hosts, host_rows, "--close", sizes, apart)
+def name_unread(vms: Rows, hosts: Rows | None, apart: bool) -> tuple[Unread, ...]:
+    """The columns that nothing has read so far. Those that may be rules get one warning.
+
+    Both files' rows come after the names of their hosts. `apart` is whether any VMs must stay apart.
+    """
+    sizes = _sizes(vms) & _sizes(hosts) if hosts else set()
+    found = _unread(vms, "--pin", sizes, apart) + (_unread(hosts, "--close", sizes, apart) if hosts else [])
+    if doubtful := [one for one in found if one.options]:
+        vms.sheet.notes.warn(_warning(doubtful))
+    return tuple(found)
 
 
-def _sizes(sheet: Sheet, rows: Rows) -> set[str]:
+def _sizes(rows: Rows) -> set[str]:
     """The keys of the columns that could be limits."""
-    numbers = [row for _, row in rows]
     found = set()
-    for index, key in enumerate(sheet.keys):
-        values = set(sheet.values(index, numbers))
+    for index, key in enumerate(rows.sheet.keys):
+        values = set(rows.sheet.values(index, rows.numbers))
         if all(map(looks_like_data, values)) and not values <= YES | NO:
             found.add(key)
     return found
 
 
-def _unread(sheet: Sheet, rows: Rows, flag: Flag, sizes: Collection[str], apart: bool) -> list[Unread]:
+def _unread(rows: Rows, flag: Flag, sizes: Collection[str], apart: bool) -> list[Unread]:
+    sheet = rows.sheet
     found = []
     for index, header in enumerate(sheet.table.headers):
         if index in sheet.used:
             continue
-        values = sheet.values(index, [row for _, row in rows])
+        values = sheet.values(index, rows.numbers)
         if not any(values) and sheet.kinds:  # A column of the table's other kind of row.
             continue
         name = header if sheet.table.has_header and header else str(index + 1)
@@ -144,18 +148,17 @@ def _unread(sheet: Sheet, rows: Rows, flag: Flag, sizes: Collection[str], apart:
         elif sheet.keys[index] in sizes:
             options = [f"--limit {shell_word(name)}"]
         else:
-            options = _options(name, rows, values, flag, apart)
+            options = _options(name, rows.names, values, flag, apart)
         found.append(
             Unread(sheet.file, "VMs" if flag == "--pin" else "hosts", name, different, tuple(options))
         )
     return found
 
 
-def _options(header: str, rows: Rows, values: Sequence[str], flag: Flag, apart: bool) -> list[str]:
+def _options(header: str, hosts: Sequence[str], values: Sequence[str], flag: Flag, apart: bool) -> list[str]:
     counts = Counter(filter(None, values))
     rarest = min(natural(counts), key=lambda value: (counts[value], value.casefold() in NO))
     options = [option_for(flag, header, rarest)]
-    hosts = [host for host, _ in rows]
     one_a_host = len(set(zip(hosts, values, strict=True))) == len(set(hosts))
     is_switch = all(value.casefold() in YES | NO for value in counts)
     if one_a_host and not is_switch:
@@ -165,10 +168,7 @@ def _options(header: str, rows: Rows, values: Sequence[str], flag: Flag, apart: 
     return options
 
 
-def warning_on(unread: Sequence[Unread]) -> str | None:
-    doubtful = [one for one in unread if one.options]
-    if not doubtful:
-        return None
+def _warning(doubtful: Sequence[Unread]) -> str:
     is_long = len(doubtful) > _MOST_WITH_OPTIONS
     parts: dict[str, list[str]] = {}
     for one in doubtful:

@@ -20,7 +20,8 @@ from cara_audit.inputs.series.samples import Samples, constant
 from cara_audit.inputs.series.times import KIND_NAMES, UNIT, read_times
 from cara_audit.inputs.tables.formats import open_table, side_options
 from cara_audit.inputs.tables.numeric import read_numbers
-from cara_audit.inputs.tables.units import Unit, ratio, split_amount
+from cara_audit.inputs.tables.units import split_amount
+from cara_audit.units import Unit, ratio
 from cara_audit.words import counted, plain, quoted
 
 _NUMBER = r"\s*[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|inf|infinity|nan)\s*"

@@ -17,7 +17,7 @@ from cara_audit.inputs.series.paces import refuse_paces, warn_of_paces
 from cara_audit.inputs.series.samples import Samples, in_order, refined, spacings_of
 from cara_audit.inputs.series.sizes import is_size
 from cara_audit.inputs.tables.conditions import conditions
-from cara_audit.inputs.tables.units import find_unit
+from cara_audit.units import find_unit
 from cara_audit.words import quoted, some
 
 _PRIORITY = ("metric", "unit", "part", "twin", "vm", "other", "number", "host", "replica")

@@ -18,8 +18,8 @@ from cara_audit.inputs.series.times import UNIT, Kind, Times, read_times
 from cara_audit.inputs.tables.cells import release_memory
 from cara_audit.inputs.tables.numeric import Amounts, NumberReader, rescaled
 from cara_audit.inputs.tables.table import Table
-from cara_audit.inputs.tables.units import WHOLE, Unit, ratio
 from cara_audit.protocol.limits import MAX_LOADS
+from cara_audit.units import WHOLE, Unit, ratio
 
 _OR_ROW = hint("use {} row if the rows are consecutive steps", "--time-column")
 

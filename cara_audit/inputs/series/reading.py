@@ -21,7 +21,7 @@ from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.shares import refuse_shares, times_sizes
 from cara_audit.inputs.series.sizes import Sizes
 from cara_audit.inputs.series.values import not_negative, with_unit
-from cara_audit.inputs.tables.units import COUNT
+from cara_audit.units import COUNT
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,9 @@ from cara_audit.inputs.series.columns import FEW_VALUES, Tag
 from cara_audit.inputs.series.sizes import Sizes
 from cara_audit.inputs.series.times import KIND_NAMES, Kind
 from cara_audit.inputs.tables.numeric import rescaled
-from cara_audit.inputs.tables.units import CORES, COUNT, Unit, header_unit, ratio
+from cara_audit.inputs.tables.units import header_unit
 from cara_audit.protocol.limits import check_size
+from cara_audit.units import CORES, COUNT, Unit, ratio
 
 
 @dataclass(frozen=True)

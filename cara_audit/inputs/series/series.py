@@ -8,7 +8,7 @@ import numpy as np
 from cara_audit.inputs.names import ranks
 from cara_audit.inputs.series.capacity import Capacity
 from cara_audit.inputs.series.clock import Clock
-from cara_audit.inputs.tables.units import Unit
+from cara_audit.units import Unit
 from cara_audit.words import counted
 
 

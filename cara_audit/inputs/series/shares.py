@@ -16,7 +16,8 @@ from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.sizes import Sizes
 from cara_audit.inputs.tables.numeric import rescaled
-from cara_audit.inputs.tables.units import PERCENT, WHOLE, header_unit
+from cara_audit.inputs.tables.units import header_unit
+from cara_audit.units import PERCENT, WHOLE
 from cara_audit.words import plain, quoted, some
 
 # A hypervisor's own work can take a VM's share a little past 1.

@@ -20,7 +20,8 @@ from cara_audit.inputs.tables.delimited import NoHeaderError
 from cara_audit.inputs.tables.formats import open_table, side_options
 from cara_audit.inputs.tables.numeric import Amounts, NumberReader
 from cara_audit.inputs.tables.table import Table
-from cara_audit.inputs.tables.units import CORES, Unit, header_unit
+from cara_audit.inputs.tables.units import header_unit
+from cara_audit.units import CORES, Unit
 from cara_audit.words import plain, quoted
 
 _SIZE = re.compile(r"(vm)?size|.*cpu.*(limit|provisioned|alloc(ated)?|maximum|cores)|.*(virtualcpus|vcpus)")

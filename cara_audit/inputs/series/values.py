@@ -11,7 +11,8 @@ from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.tables.numeric import rescaled
-from cara_audit.inputs.tables.units import find_unit, header_unit
+from cara_audit.inputs.tables.units import header_unit
+from cara_audit.units import find_unit
 from cara_audit.words import plain, quoted, some
 
 _FILLERS = (101, 255, 2**15 - 1, 2**16 - 1, 2**31 - 1, 2**32 - 1)

@@ -15,7 +15,7 @@ from cara_audit.inputs.flaws import Flaw, Remedy, hint, use
 from cara_audit.inputs.names import EMPTY, Where, distinct, first_row
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.tables.units import CORES, COUNT, PERCENT, WHOLE, Unit, find_unit
+from cara_audit.units import CORES, COUNT, PERCENT, WHOLE, Unit, find_unit
 from cara_audit.words import counted, quoted, some
 
 _GROUPS = " \u00a0\u202f\u2009'\u2019"

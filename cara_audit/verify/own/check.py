@@ -1,91 +1,195 @@
 """Which of the auditor's files is held against which part of the ledger."""
 
-import numpy as np
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 
+from cara_audit.compared import Compared
 from cara_audit.errors import InputError
-from cara_audit.verify.account.facts import Facts
-from cara_audit.verify.account.fleet import Fleet
-from cara_audit.verify.own.comparison import FileCheck
-from cara_audit.verify.own.facts import Compared
+from cara_audit.inventory import Amounts, Guest, Inventory, Rule
+from cara_audit.verify.decision.outcome import CellOutcome
+from cara_audit.verify.own.comparison import (
+    Difference,
+    Subject,
+    compare,
+    overfilled,
+    placed,
+    refuse_far_capacities,
+)
 from cara_audit.verify.own.files import OwnFiles
-from cara_audit.verify.own.hosts import check_hosts
 from cara_audit.verify.own.loads import Decided, check_loads
-from cara_audit.verify.own.placement import check_vms, renamed
-from cara_audit.verify.own.rules import check_rules, too_wide, unheld_rules
+from cara_audit.verify.own.recorded import (
+    by_name,
+    certification_period,
+    numbered_hosts,
+    recorded_inventory,
+    renamed,
+)
 from cara_audit.verify.record.registration import Data
+from cara_audit.verify.records import Records
 from cara_audit.verify.tally import Tally
-from cara_audit.words import quoted
+from cara_audit.words import quoted, some
+
+# What a failure is of, for each code of a difference.
+_WHAT = {
+    **dict.fromkeys(("vm-gone", "vm-new", "vm-host", "vm-size", "vm-allowed"), "{what} of VM {name}"),
+    **dict.fromkeys(("host-size", "host-state", "capacity"), "{what} of host {name}"),
+    **dict.fromkeys(("host-gone", "host-new"), "host {name}"),
+    "pin": "VM {name}",
+    "label": "VMs of {what} {name}",
+    "no-limit": "{what}",
+    "partition": "hosts in one {what} with {name}",
+    "group": "hosts of {name}",
+    "overfilled": "{what} on host {name} after the moves",
+    "too-wide": "host of VM {name} after the moves",
+}
+
+_Findings = Iterator[tuple[str, Iterable[Subject]]]  # the subjects of each check
 
 
-def _check_inventory(
-    source: Data, fleet: Fleet, files: OwnFiles, tally: Tally, result: Compared, version: int
-) -> None:
-    own = files.stated(source)
-    placement = FileCheck("placement", tally, result)
-    # Some exports list the hosts in the placement's file.
-    hosts = FileCheck("hosts", tally, result) if "hosts" in files.given else placement
-    if "placement" in files.given:
-        today = fleet.today or renamed(fleet.incumbent.placement, own.host_of)
-        check_vms(today, own.host_of, files.drops_strangers, placement)
-    if source.placement and source.inventory:
-        if "placement" in files.given:
-            check_rules(source, source.placement, source.inventory, own, placement, version)
-        check_hosts(source, source.placement, source.inventory, own, hosts)
-        if own.vm_widths and own.host_widths and not source.inventory.widths:
-            plan = fleet.terminal or fleet.incumbent
-            placement.compare("vCPUs", too_wide(fleet.today or {}, plan.placement, own))
-    elif "hosts" in files.given:
+def check_own(records: Records, files: OwnFiles, tally: Tally) -> Compared:
+    study = records.study
+    source = study.source
+    cell = records.fleet
+    checks = [check for check in files.given if check != "loads"]
+    decided = _decided(records) if "loads" in files.given else None
+    if not isinstance(source, Data) or "fleet" not in study.cells:
+        for check in checks:
+            tally.fail(check, "source", "one fleet", f"a {source.kind} study", 0)
+        return Compared({}, {}, None)
+    if cell is None:
+        return Compared({}, {check: ["anything, since nothing is committed yet"] for check in checks}, None)
+    if "hosts" in checks and not source.inventory:
         raise InputError(
             "--hosts: this ledger has nothing to compare them with, since it is of format 1 or its run had "
-            "no placement"
+            "no placement",
+            code="no-inventory",
         )
-    else:
-        placement.compare("rules", unheld_rules(own))
-        placement.skip("sizes and hosts, of which the ledger has none")
-    either = placement if "placement" in files.given else hosts
-    for column in own.unread_rules:
-        either.skip(f"the column {quoted(column)}, which was not read")
-
-
-def _check_released(source: Data, fleet: Fleet, files: OwnFiles, check: FileCheck) -> None:
-    own = files.released(source)
-    if fleet.terminal is None:
-        check.skip("each VM's host, since nothing is decided yet")
-        return
-    after = renamed(fleet.terminal.placement, own) if fleet.alike else fleet.terminal.placement
-    check_vms(after, own, files.drops_strangers, check)
-
-
-def _decided(facts: Facts, table: np.ndarray | None) -> Decided:
-    """The ledger, if it holds enough for `--loads`."""
-    if "fleet" not in facts.roster or facts.data is None or table is None:
-        raise InputError(
-            f"--loads needs the ledger of one fleet, and this is a {facts.study.source.kind} study"
-        )
-    if facts.study.format == 1:
-        raise InputError("--loads: a ledger of format 1 holds no times and no capacity to read your loads by")
-    if facts.fleet is None or facts.cells[0].decision is None:
-        raise InputError("--loads: this run has not reached its decision, so there is no test to run again")
-    return Decided(
-        facts.study, facts.data, facts.cells[0], table, facts.fleet.hosts, facts.certification_period
-    )
-
-
-def check_own(facts: Facts, table: np.ndarray | None, files: OwnFiles, tally: Tally) -> Compared:
-    """`table` is the ledger's loads, as [vm, step]."""
-    result = Compared()
-    if "loads" in files.given:
-        result.loads = check_loads(_decided(facts, table), files, tally)
-    checks = [check for check in files.given if check != "loads"]
-    if "fleet" not in facts.roster:
-        for check in checks:
-            tally.fail(check, "source", "one fleet", f"a {facts.study.source.kind} study", 0)
-    elif facts.fleet is None or facts.data is None:
-        for check in checks:
-            FileCheck(check, tally, result).skip("anything, since nothing is committed yet")
-    else:
-        if "placement" in checks or "hosts" in checks:
-            _check_inventory(facts.data, facts.fleet, files, tally, result, facts.study.format)
-        if "released" in checks:
-            _check_released(facts.data, facts.fleet, files, FileCheck("released", tally, result))
+    ledger = recorded_inventory(source, cell)
+    stated = files.inventory(ledger) if "placement" in checks or "hosts" in checks else None
+    result = Compared({}, {}, None)
+    refusals: list[InputError] = []
+    if decided:
+        with _held_back(refusals):
+            result = Compared({}, {}, check_loads(decided, files, tally))
+    if stated:
+        own = stated[0] if study.conventions.records_every_rule else _allowed_as_pins(stated[0], ledger)
+        with _held_back(refusals):
+            own = replace(own, capacities=_capacities(source, ledger, files))
+        with _held_back(refusals):
+            _record(_inventories(source, cell, ledger, own, stated[1], files), files, tally, result)
+    if "released" in checks:
+        with _held_back(refusals):
+            _record(_released(source, cell, ledger, files), files, tally, result)
+    if refusals and not tally.failed.total():
+        raise refusals[0]
     return result
+
+
+@contextmanager
+def _held_back(refusals: list[InputError]) -> Iterator[None]:
+    """A difference in another file is the better answer, and may be the refusal's cause."""
+    try:
+        yield
+    except InputError as error:
+        refusals.append(error)
+
+
+def _decided(records: Records) -> Decided:
+    """The ledger, if it holds enough for `--loads`."""
+    study = records.study
+    source = study.source
+    cell = records.fleet
+    if not isinstance(source, Data) or "fleet" not in study.cells or records.table is None:
+        message = f"--loads needs the ledger of one fleet, and this is a {source.kind} study"
+        raise InputError(message, code="no-fleet")
+    if not study.conventions.format_has_inventory:
+        message = "--loads: a ledger of format 1 holds no times and no capacity to read your loads by"
+        raise InputError(message, code="no-inventory")
+    if cell is None or cell.decision is None:
+        message = "--loads: this run has not reached its decision, so there is no test to run again"
+        raise InputError(message, code="undecided")
+    hosts = source.placement.hosts if source.placement else numbered_hosts(cell.incumbent)
+    return Decided(study, source, cell, records.table, hosts, certification_period(study))
+
+
+def _record(findings: _Findings, files: OwnFiles, tally: Tally, result: Compared) -> None:
+    for check, subjects in findings:
+        for subject in subjects:
+            if subject.differences is None:
+                result.not_compared.setdefault(check, []).append(subject.title)
+                continue
+            result.compared.setdefault(check, []).append(subject.title)
+            tally.checked[check] += 1
+            dropped = [one.name for one in subject.differences if _is_accepted(one, files)]
+            if dropped:
+                title = f"the VMs that the ledger left out ({some(dropped)})"
+                result.not_compared.setdefault(check, []).append(title)
+            for one in subject.differences:
+                if not _is_accepted(one, files):
+                    what = _WHAT[one.code].format(what=one.what, name=quoted(one.name))
+                    tally.fail(check, what, f"{one.own}, as in your file", f"{one.recorded} in the ledger")
+
+
+def _is_accepted(difference: Difference, files: OwnFiles) -> bool:
+    return difference.code == "vm-new" and files.drops_strangers
+
+
+def _allowed_as_pins(own: Inventory, ledger: Inventory) -> Inventory:
+    """A format with no allowed hosts pins such a VM where it stands, which is no less strict."""
+    pinned = own.vms_with("allowed") & ledger.vms_with("pinned")
+    if not pinned:
+        return own
+    allowed = tuple(replace(rule, vms=rule.vms - pinned) for rule in own.of_kind("allowed"))
+    pins = (*own.of_kind("pinned"), Rule("allowed", pinned))
+    return replace(own, rules={**own.rules, "allowed": allowed, "pinned": pins})
+
+
+def _inventories(
+    source: Data, cell: CellOutcome, ledger: Inventory, own: Inventory, unread: list[str], files: OwnFiles
+) -> _Findings:
+    # Some exports list the hosts in the placement's file.
+    of_hosts = "hosts" if "hosts" in files.given else "placement"
+    if own.capacities and not source.full_load:
+        yield of_hosts, [Subject("the size of the largest host, which the ledger lacks")]
+    if source.placement is None:
+        guests = {vm: Guest(host) for vm, host in renamed(ledger.host_of, own.host_of).items()}
+        ledger = replace(ledger, guests=guests)
+    if "placement" in files.given and source.placement:
+        yield "placement", overfilled(own, ledger.host_of, by_name(source, cell.terminal or cell.incumbent))
+    seen = own.for_plan(ledger.guests, ledger.hosts, ledger.zones is not None)
+    comparison = compare(seen, ledger)
+    if "placement" in files.given:
+        yield "placement", comparison.of_vms
+    yield (
+        of_hosts,
+        comparison.of_hosts if source.inventory else [Subject("hosts, of which the ledger has none")],
+    )
+    either = "placement" if "placement" in files.given else "hosts"
+    yield either, [Subject(f"the column {quoted(column)}, which was not read") for column in unread]
+
+
+def _capacities(source: Data, ledger: Inventory, files: OwnFiles) -> Amounts | None:
+    """Where the ledger has only their ratios, ours are shares of the largest too."""
+    found = files.capacities(ledger.capacities.unit) if ledger.capacities else None
+    if found is None or ledger.capacities is None:
+        return None
+    if source.full_load:
+        refuse_far_capacities(found, ledger.capacities)
+        return found
+    if "hosts" in files.given:  # Ratios alone would pass hosts that were all made larger.
+        message = "--hosts cannot confirm the size of the largest host, which the ledger lacks"
+        raise InputError(message, code="no-capacity")
+    largest = max(found.of.get(host, 0) for host in ledger.hosts) or 1
+    return replace(found, unit=None, of={host: size / largest for host, size in found.of.items()})
+
+
+def _released(source: Data, cell: CellOutcome, ledger: Inventory, files: OwnFiles) -> _Findings:
+    own = files.released(ledger)
+    if cell.terminal is None:
+        yield "released", [Subject("each VM's host, since nothing is decided yet")]
+        return
+    after = by_name(source, cell.terminal)
+    yield "released", [placed(own, after if source.inventory else renamed(after, own.host_of))]
+    if source.inventory:
+        yield "released", overfilled(own, ledger.host_of, after)

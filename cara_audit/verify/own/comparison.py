@@ -1,75 +1,360 @@
-"""How one of the auditor's files is held against the ledger, a subject at a time."""
+"""The one comparison of a user's inventory with a ledger's, for `verify` and for `moves`.
+
+A difference either way counts: a rule that is missing frees a move, and one that is invented can spoil the
+baseline. What only one side speaks of is named as not compared.
+"""
 
 import math
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from cara_audit.verify.decision.rules import amount
-from cara_audit.verify.own.facts import Compared
-from cara_audit.verify.record.registration import Limit
-from cara_audit.verify.tally import Tally
+from cara_audit.errors import InputError
+from cara_audit.inventory import Amounts, Inventory, Kind, Limit, Names, Sizes
+from cara_audit.units import Unit, ratio
 from cara_audit.words import plain, quoted, some
 
-Difference = tuple[str, str, str]  # what, the auditor's value, and the ledger's
-ROUNDING = 1e-9  # relative: a capacity is cut to the grid, on which the smallest host has 2^34
-LAST_PLACE = 1e-6  # to which a run rounds sizes
+_GRID_ERROR = Fraction(1, 2**33)  # relative: a capacity is cut to a grid, on which the smallest host has 2^34
+_COARSEST = 10**4  # A size may be rounded by no more than this part of the largest.
+_FAR_APART = 300  # Units lie a factor of 1,000 apart.
+_FROM_NO_FILE = ("--pin", "too new to learn from")  # the labels of such pins
 
 
 @dataclass(frozen=True)
-class FileCheck:
-    check: str
-    tally: Tally
-    result: Compared
+class Difference:
+    """The thing `name` has one value of `what` in the user's files, and another in the ledger."""
 
-    def compare(self, subject: str, differences: Iterable[Difference]) -> None:
-        self.result.compared.setdefault(self.check, []).append(subject)
-        self.tally.checked[self.check] += 1
-        for what, own, recorded in differences:
-            self.tally.fail(self.check, what, f"{own}, as in your file", f"{recorded} in the ledger")
-
-    def skip(self, subject: str) -> None:
-        self.result.not_compared.setdefault(self.check, []).append(subject)
-
-    def compare_if(self, stated: object, subject: str, differences: Iterable[Difference]) -> None:
-        """A generator of differences is not started unless the file has the subject."""
-        if stated:
-            self.compare(subject, differences)
-        else:
-            self.skip(subject)
-
-    def compare_each(
-        self, names: Sequence[str], own: Container[str], subject: str, differences: Iterable[Difference]
-    ) -> None:
-        """A value of each VM or host, which the file may have for only some."""
-        lacking = [name for name in names if name not in own]
-        self.compare_if(len(lacking) < len(names), subject, differences)
-        if 0 < len(lacking) < len(names):
-            self.skip(f"{subject} for {some(lacking)}")
+    code: str
+    name: str
+    what: str
+    own: str
+    recorded: str
 
 
-def names(items: Iterable[str]) -> str:
+@dataclass(frozen=True)
+class Subject:
+    """Something that was compared or, with None for `differences`, was not."""
+
+    title: str
+    differences: tuple[Difference, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    of_vms: tuple[Subject, ...]
+    of_hosts: tuple[Subject, ...]
+
+    def found(self, *codes: str) -> list[Difference]:
+        every = (one for subject in (*self.of_vms, *self.of_hosts) for one in subject.differences or ())
+        return [one for one in every if one.code in codes]
+
+
+def compare(own: Inventory, ledger: Inventory) -> Comparison:
+    for name, limit in own.limits.items():
+        if not (limit.vms and limit.hosts):  # With both, a limit means something whatever its unit.
+            refuse_far_apart(name, own, ledger)
+    own = replace(own, limits=in_units_of(own, ledger))
+    return Comparison(tuple(_of_vms(own, ledger)), tuple(_of_hosts(own, ledger)))
+
+
+def _far_apart(ours: Sizes, theirs: Sizes) -> bool:
+    low, high = sorted(max(side.values(), default=0) for side in (ours, theirs))
+    return 0 < low * _FAR_APART < high
+
+
+def refuse_far_apart(name: str, own: Inventory, ledger: Inventory) -> None:
+    """Numbers with no unit are taken as they are written, unless that is plainly not what they mean."""
+    ours, theirs = own.limits[name], ledger.limits.get(name)
+    if theirs is None or (ours.unit and theirs.unit):
+        return
+    if _far_apart(ours.vms, theirs.vms) or _far_apart(ours.hosts, theirs.hosts):
+        unit = quoted(theirs.unit.name) if theirs.unit else "unstated"
+        message = f"your {name} is plainly not in the ledger's unit, which is {unit}; give it in that unit"
+        raise InputError(message, code="units", limit=name)
+
+
+def refuse_far_capacities(ours: Amounts, theirs: Amounts) -> None:
+    """Likewise."""
+    if not (ours.unit and theirs.unit) and _far_apart(ours.of, theirs.of):
+        raise InputError(
+            f"your largest host has {_amount(max(ours.of.values()), ours.unit)} ({quoted(ours.header)}), and "
+            f"the ledger's {_amount(max(theirs.of.values()), theirs.unit)}. Either that is far too large, or "
+            "its loads are in another unit. Give --loads in that unit or, without them, name it as in "
+            '--load-column "cpu (MHz)" or "memory (MiB)"',
+            code="units",
+            limit="capacity",
+        )
+
+
+def in_units_of(own: Inventory, ledger: Inventory) -> dict[str, Limit]:
+    """Our limits. The VMs' and the hosts' figures get the same factor, so neither gains on the other."""
+    limits = dict(own.limits)
+    for name in own.limits.keys() & ledger.limits.keys():
+        ours, theirs = own.limits[name], ledger.limits[name]
+        factor = _factor(name, ours.unit, theirs.unit)
+        limits[name] = Limit(theirs.unit or ours.unit, _times(ours.vms, factor), _times(ours.hosts, factor))
+    return limits
+
+
+def _factor(what: str, ours: Unit | None, theirs: Unit | None) -> Fraction:
+    if ours is None or theirs is None:
+        return Fraction(1)
+    if (factor := ratio(ours, theirs)) is None:
+        message = f"your {what} is in {ours.name}, and the ledger's in {quoted(theirs.name)}"
+        raise InputError(message, code="units", limit=what)
+    return factor
+
+
+def _times(sizes: Sizes, factor: Fraction) -> Sizes:
+    return sizes if factor == 1 else {name: size * factor for name, size in sizes.items()}
+
+
+def _amount(size: Fraction, unit: Unit | None) -> str:
+    return f"{plain(float(min(size, Fraction(10**300))))} {unit.name if unit else ''}".strip()
+
+
+def _names(items: Iterable[str]) -> str:
     return some(sorted(items)) or "none"
 
 
-def differing_sizes(
-    limit: Limit, noun: str, recorded: Iterable[tuple[str, int]], own: Mapping[str, Fraction]
-) -> Iterator[Difference]:
-    for name, size in recorded:
-        ours = Fraction(size, 10**limit.places)
-        if name in own and not math.isclose(own[name], ours, rel_tol=ROUNDING, abs_tol=LAST_PLACE):
-            theirs = f"{plain(float(own[name]))} {limit.unit}".strip()
-            yield f"{limit.name} of {noun} {quoted(name)}", theirs, amount(limit, size)
+def _if(stated: object, title: str, differences: Iterable[Difference]) -> Subject:
+    """A generator of differences is not started unless the files have the subject."""
+    return Subject(title, tuple(differences) if stated else None)
 
 
-def differing_widths(
-    what: str, recorded: Iterable[tuple[str, int]], own: Mapping[str, int]
+def _each(
+    title: str, wanted: Collection[str], own: Collection[str], differences: Iterable[Difference]
+) -> Iterator[Subject]:
+    """A value of each VM or host, which the files may have for only some."""
+    lacking = [name for name in wanted if name not in own]
+    yield _if(len(lacking) < len(wanted), title, differences)
+    if 0 < len(lacking) < len(wanted):
+        yield Subject(f"{title} for {some(lacking)}")
+
+
+def _sizes(
+    code: str, what: str, ours: Sizes, theirs: Sizes, limit: Limit, rounded: Callable[[Fraction], int]
 ) -> Iterator[Difference]:
-    """In thousandths, where 0 is unknown."""
-    for name, width in recorded:
-        if own.get(name) and own[name] != width:
-            yield (
-                f"{what} {quoted(name)}",
-                f"{own[name] / 1000:g}",
-                f"{width / 1000:g}" if width else "unknown",
+    """Exactly equal, or as a run rounds them: by little, and never so as to make room."""
+    step = limit.step or Fraction(1)
+    may_round = step * _COARSEST <= max(ours.values(), default=0)
+    for name, size in theirs.items():
+        if ours.get(name, size) != size and not (may_round and rounded(ours[name] / step) * step == size):
+            yield Difference(code, name, what, _amount(ours[name], limit.unit), _amount(size, limit.unit))
+
+
+def _widths(code: str, what: str, ours: Mapping[str, int], theirs: Mapping[str, int]) -> Iterator[Difference]:
+    for name, width in theirs.items():
+        if ours.get(name, width) != width:
+            recorded = plain(width / 1000) if width else "unknown"
+            yield Difference(code, name, what, plain(ours[name] / 1000), recorded)
+
+
+def placed(own: Inventory, host_of: Mapping[str, str]) -> Subject:
+    """A VM that is not running counts only if the ledger has it."""
+    found = []
+    for vm, host in host_of.items():
+        if vm not in own.guests:
+            found.append(Difference("vm-gone", vm, "host", "no such VM", host))
+        elif own.guests[vm].host != host:
+            found.append(Difference("vm-host", vm, "host", own.guests[vm].host, host))
+    for vm, guest in own.guests.items():
+        if guest.state == "on" and vm not in host_of:
+            found.append(Difference("vm-new", vm, "host", guest.host, "no such VM"))
+    return Subject("each VM's host", tuple(found))
+
+
+def _of_vms(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
+    yield placed(own, ledger.host_of)
+    yield _if("pinned" in own.rules, "pins", _pins(own, ledger))
+    for rule in ledger.of_kind("pinned"):
+        if rule.label.startswith(_FROM_NO_FILE):
+            yield Subject(f"the pins of {quoted(rule.label)}")
+    yield _if("apart" in own.rules, "apart", _labels("apart", own, ledger))
+    yield _if("together" in own.rules, "together", _labels("together", own, ledger))
+    yield _if("allowed" in own.rules, "allowed hosts", _allowed(own, ledger))
+    if any(rule.hosts is None for rule in own.of_kind("allowed")):
+        yield Subject("the allowed hosts that are named by a group, which needs --hosts")
+    for name, limit in ledger.limits.items():
+        ours = own.limits[name].vms if name in own.limits else {}
+        differences = _sizes("vm-size", name, ours, limit.vms, limit, math.ceil)
+        yield from _each(f"the VMs' {name}", limit.vms, ours, differences)
+    for name, limit in own.limits.items():
+        if name not in ledger.limits and limit.vms and limit.hosts:
+            yield Subject(
+                f"the VMs' {name}", (Difference("no-limit", name, name, "a limit", "no such limit"),)
             )
+        elif name not in ledger.limits and limit.vms:
+            yield Subject(f"the VMs' {name}, on which the ledger has no limit")
+    if ledger.vm_widths:
+        differences = _widths("vm-size", "vCPUs", own.vm_widths, ledger.vm_widths)
+        yield from _each("vCPUs", ledger.guests, own.vm_widths, differences)
+
+
+def _pins(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
+    ours, theirs = own.vms_with("pinned"), ledger.vms_with("pinned")
+    excused = {
+        vm for rule in ledger.of_kind("pinned") if rule.label.startswith(_FROM_NO_FILE) for vm in rule.vms
+    }
+    for vm in ledger.guests:
+        if vm in ours and vm not in theirs:
+            yield Difference("pin", vm, "pin", "pinned", "not pinned")
+        elif vm in theirs and vm not in ours and vm not in excused:
+            yield Difference("pin", vm, "pin", "not pinned", "pinned")
+
+
+def _labels(kind: Kind, own: Inventory, ledger: Inventory) -> Iterator[Difference]:
+    """A group is its VMs, whatever its label."""
+    known = frozenset(ledger.guests)
+    ours = {rule.label: vms for rule in own.of_kind(kind) if len(vms := rule.vms & known) > 1}
+    theirs = {rule.label: rule.vms for rule in ledger.of_kind(kind)}
+    unshared = set(ours.values()).symmetric_difference(theirs.values())
+    for label in {**ours, **theirs}:
+        if ours.get(label) in unshared or theirs.get(label) in unshared:
+            yield Difference("label", label, kind, _names(ours.get(label, ())), _names(theirs.get(label, ())))
+
+
+def _usable(inventory: Inventory, everywhere: Names) -> dict[str, Names]:
+    """Of each VM that may not use every host."""
+    found: dict[str, Names] = {}
+    for rule in inventory.of_kind("allowed"):
+        hosts = everywhere if rule.hosts is None else rule.hosts & everywhere
+        for vm in rule.vms:
+            found[vm] = found[vm] & hosts if vm in found else hosts
+    return found
+
+
+def _allowed(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
+    everywhere = frozenset(ledger.hosts)
+    ours, theirs = _usable(own, everywhere), _usable(ledger, everywhere)
+    unresolved = {vm for rule in own.of_kind("allowed") if rule.hosts is None for vm in rule.vms}
+    for vm in ledger.guests:
+        if vm in unresolved and vm not in theirs:
+            yield Difference("vm-allowed", vm, "allowed hosts", "only some", "any")
+        elif vm not in unresolved and ours.get(vm, everywhere) != theirs.get(vm, everywhere):
+            sides = (_names(side[vm]) if vm in side else "any" for side in (ours, theirs))
+            yield Difference("vm-allowed", vm, "allowed hosts", *sides)
+
+
+def _of_hosts(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
+    yield _if(own.lists_hosts, "which hosts there are", _listed(own, ledger))
+    shut = ledger.hosts_in("drained") | ledger.hosts_with("closed")
+    if out := own.hosts_in("closed", "maintenance"):
+        yield Subject("hosts that take no VM", tuple(_states(own, ledger, shut)))
+    if shut - out:
+        yield Subject(f"why the ledger drains or closes {_names(shut - out)}")
+    stated = own.capacities.of if own.capacities and ledger.capacities else {}
+    yield from _each("capacities", ledger.hosts, stated, _capacities(own, ledger))
+    for name, limit in ledger.limits.items():
+        ours = own.limits[name].hosts if name in own.limits else {}
+        differences = _sizes("host-size", name, ours, limit.hosts, limit, math.floor)
+        yield from _each(f"the hosts' {name}", limit.hosts, ours, differences)
+    for name, limit in own.limits.items():
+        if name not in ledger.limits and not limit.vms:
+            yield Subject(f"the hosts' {name}, on which the ledger has no limit")
+    if ledger.host_widths:
+        differences = _widths("host-size", "CPUs", own.host_widths, ledger.host_widths)
+        yield from _each("CPUs", ledger.hosts, own.host_widths, differences)
+    yield from _parted(
+        "clusters", "cluster", own.clusters, ledger.clusters or dict.fromkeys(ledger.hosts, ""), own
+    )
+    for label, values in ledger.columns.items():
+        yield from _parted(f"the column {quoted(label)}", label, own.columns.get(label, {}), values, own)
+    if ledger.of_kind("allowed"):
+        yield from _groups(own, ledger)
+
+
+def _listed(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
+    """A run leaves out an empty host that can take no VM, and one whose running VMs it all leaves out."""
+    busy = {guest.host for guest in own.guests.values() if guest.state == "on"}
+    for name in ledger.hosts:
+        if name not in own.hosts or not own.hosts[name].offered:
+            yield Difference("host-gone", name, "host", "no such host", "a host")
+    for name, host in own.hosts.items():
+        if name not in ledger.hosts and name not in busy and host.offered and host.state == "open":
+            yield Difference("host-new", name, "host", "a host that can take VMs", "no such host")
+
+
+def _states(own: Inventory, ledger: Inventory, shut: Names) -> Iterator[Difference]:
+    """The ledger may drain and close more than the files do, since options do that too."""
+    for name, host in ledger.hosts.items():
+        state = own.hosts[name].state if name in own.hosts else "open"
+        if state == "maintenance" and host.state != "drained":
+            yield Difference(
+                "host-state", name, "state", "in maintenance", "closed" if name in shut else "open"
+            )
+        elif state == "closed" and name not in shut:
+            yield Difference("host-state", name, "state", "closed", "open")
+
+
+def _capacities(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
+    if not (own.capacities and ledger.capacities):
+        return
+    ours, theirs = own.capacities, ledger.capacities
+    factor = _factor("capacity", ours.unit, theirs.unit)
+    for host, size in theirs.of.items():
+        if host in ours.of and abs(ours.of[host] * factor - size) > size * _GRID_ERROR:
+            shown = Fraction(f"{float(size):.9g}")
+            sides = _amount(ours.of[host], ours.unit), _amount(shown, theirs.unit)
+            yield Difference("capacity", host, "capacity", *sides)
+
+
+def _parted(
+    title: str, what: str, ours: Mapping[str, str], theirs: Mapping[str, str], own: Inventory
+) -> Iterator[Subject]:
+    """Only which hosts agree counts, and not what their value is called. Listed hosts with none agree."""
+    known = {host: ours[host] for host in theirs if ours.get(host) or (own.lists_hosts and host in ours)}
+    if not any(known.values()):
+        known = {}
+    our_parts, their_parts = _parts(known), _parts({host: theirs[host] for host in known})
+    first = {(known[host], theirs[host]): host for host in reversed(known)}
+    differences = (
+        Difference("partition", host, what, _names(our_parts[mine]), _names(their_parts[recorded]))
+        for (mine, recorded), host in sorted(first.items(), key=lambda item: item[1])
+        if our_parts[mine] != their_parts[recorded]
+    )
+    return _each(title, theirs, known, differences)
+
+
+def _parts(values: Mapping[str, str]) -> dict[str, set[str]]:
+    hosts = defaultdict(set)
+    for host, value in values.items():
+        hosts[value].add(host)
+    return hosts
+
+
+def _groups(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
+    """A ledger keeps a group only as the hosts that some VMs are allowed, under a label that names it."""
+    groups = {rule.label: rule.hosts or frozenset() for rule in own.of_kind("group")}
+    found = []
+    for rule in ledger.of_kind("allowed") if groups else ():
+        words = rule.label.partition(": ")[2].split(", ")
+        if not all(word in groups or word in ledger.hosts for word in words):
+            yield Subject(f"the hosts of {quoted(rule.label)}")
+        elif (
+            named := ledger.hosts.keys() & {one for word in words for one in groups.get(word, [word])}
+        ) != rule.hosts:
+            found.append(Difference("group", rule.label, "hosts", _names(named), _names(rule.hosts or ())))
+    yield _if(groups, "groups", found)
+
+
+def overfilled(own: Inventory, before: Mapping[str, str], after: Mapping[str, str]) -> Iterator[Subject]:
+    """The decision against the user's own sizes and hosts, with no figure of the ledger's."""
+    arrivals = {vm: host for vm, host in after.items() if host != before[vm]}
+    host_of = {**own.host_of, **after}
+    found = []
+    limits = {name: limit for name, limit in own.limits.items() if limit.vms and limit.hosts}
+    for name, limit in limits.items():
+        held: dict[str, Fraction] = defaultdict(Fraction)
+        for vm, size in limit.vms.items():
+            held[host_of[vm]] += size
+        for host in sorted({host for vm, host in arrivals.items() if limit.vms.get(vm)}):
+            if held[host] > (room := limit.hosts.get(host, held[host])):
+                sides = f"at most {_amount(room, limit.unit)}", _amount(held[host], limit.unit)
+                found.append(Difference("overfilled", host, name, *sides))
+    for vm, host in arrivals.items():
+        if own.vm_widths.get(vm, 0) > own.host_widths.get(host, 0) > 0:
+            found.append(Difference("too-wide", vm, "host", "one with CPUs enough for its vCPUs", host))
+    if limits or (own.vm_widths and own.host_widths):
+        yield Subject("the room for the moves", tuple(found))

@@ -2,42 +2,13 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Protocol
 
 import numpy as np
 
+from cara_audit.inventory import Amounts, Inventory
+from cara_audit.units import Unit
 from cara_audit.verify.record.registration import Data
-
-Names = frozenset[str]
-
-
-@dataclass(frozen=True)
-class Stated:
-    """A placement, a list of hosts or both, in the ledger's spelling and units.
-
-    Where the files have no such column, a field is None or empty.
-    """
-
-    host_of: Mapping[str, str]  # each running VM's host
-    pinned: Names | None
-    apart: Mapping[str, Names] | None  # by label
-    together: Mapping[str, Names] | None
-    allowed: Mapping[str, Names] | None  # the hosts of each VM that may not use them all
-    unresolved: Names  # VMs allowed on a group of hosts that the files do not define
-    vm_sizes: Mapping[str, Mapping[str, Fraction]]  # by limit
-    vm_widths: Mapping[str, int]
-    hosts: tuple[str, ...] | None
-    capacities: Mapping[str, float]
-    capacity_factor: float  # by which they were multiplied, on the guess that their unit is another
-    host_sizes: Mapping[str, Mapping[str, Fraction]]
-    host_widths: Mapping[str, int]
-    clusters: Mapping[str, str]
-    groups: Mapping[str, Names] | None  # the hosts of each group
-    drained: Names
-    closed: Names
-    columns: Mapping[str, Mapping[str, str]]  # those of `within` and `zones`
-    unread_rules: tuple[str, ...]  # the headers of columns that may be rules, and were not read
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +37,14 @@ class OwnFiles(Protocol):
     def drops_strangers(self) -> bool:
         """Whether the auditor accepts that running VMs were left out of the ledger."""
 
-    def stated(self, source: Data) -> Stated:
-        """The placement and the hosts."""
+    def inventory(self, ledger: Inventory) -> tuple[Inventory, list[str]]:
+        """The placement and the hosts in the ledger's spelling, and the unread columns that may be rules."""
 
-    def released(self, source: Data) -> Mapping[str, str]:
-        """Each running VM's host after the moves."""
+    def released(self, ledger: Inventory) -> Inventory:
+        """The placement after the moves, on the auditor's hosts if no other placement is given."""
+
+    def capacities(self, unit: Unit | None) -> Amounts | None:
+        """Of the hosts that `inventory` read, for the auditor's loads or, with none, for loads in `unit`."""
 
     def measured(self, source: Data, first: int, mean: float) -> Measured:
         """The loads from step `first` on. `mean` is the ledger's mean load, to which their scale is held."""

@@ -6,13 +6,13 @@ from fractions import Fraction
 
 import numpy as np
 
+from cara_audit.compared import Distance, OwnLoads, Retest, Since
 from cara_audit.errors import InputError
 from cara_audit.verify.decision.banks import replay
 from cara_audit.verify.decision.certification import ReleaseRule
 from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.decision.rungs import Overloads, RungRule, overloads_of
-from cara_audit.verify.own.facts import Distance, OwnLoads, Retest, Since
 from cara_audit.verify.own.files import Measured, OwnFiles
 from cara_audit.verify.record.registration import Data
 from cara_audit.verify.record.shapes import Action

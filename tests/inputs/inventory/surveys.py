@@ -10,18 +10,7 @@ FULL = 2**44
 LOADS = "time,a,b,c,d\n0,1,2,3,4\n1,2,3,4,1\n"
 PLACEMENT = "vm,host\na,x\nb,x\nc,y\nd,y\n"
 HOSTS = "host,capacity\nx,16\ny,16\n"
-OPTIONS = (
-    "limits",
-    "drain",
-    "pin",
-    "close",
-    "within",
-    "apart_by",
-    "overcommit",
-    "mend",
-    "failover",
-    "ledger_format",
-)
+OPTIONS = ("limits", "drain", "pin", "close", "within", "apart_by", "overcommit", "mend", "failover")
 
 
 def with_column(table, header, *cells):
@@ -51,10 +40,14 @@ def read(folder, placement=PLACEMENT, hosts=None, *, candidate=None, loads=LOADS
     return load(**arguments, horizon=1, reading=ReadOptions(**more))
 
 
-def refusal(folder, *arguments, **more):
+def refused(folder, *arguments, **more):
     with pytest.raises(InputError) as caught:
         read(folder, *arguments, **more)
-    return str(caught.value).replace(f"{folder}/", "")
+    return caught.value
+
+
+def refusal(folder, *arguments, **more):
+    return str(refused(folder, *arguments, **more)).replace(f"{folder}/", "")
 
 
 def warned(fleet, words):

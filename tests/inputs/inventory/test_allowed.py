@@ -61,7 +61,11 @@ def test_long_lists_get_labels_that_a_ledger_can_hold(tmp_path):
         ),
         (placed(allowed=("no", "", "", "")), GROUPED, "'a' may use 'no'"),
         (placed(tags=("plb_pin_w", "", "", "")), GROUPED, "'a' may use 'w' (plb_pin)"),
-        (placed(allowed="xxxx"), GROUPED.replace("gpu", "x"), "'x', which is both a host and a group"),
+        (
+            placed(allowed="xxxx"),
+            GROUPED.replace("gpu", "x"),
+            "'x' (allowed), which is both a host and a group",
+        ),
         (placed(alowed="xxxx"), GROUPED, "if it means allowed, call it so"),
     ],
 )
@@ -84,7 +88,7 @@ def test_widths_are_read_where_both_files_have_them(tmp_path):
     assert read(tmp_path, placement, HOSTS).inventory.widths is None
     fleet = read(tmp_path, placement, with_columns(HOSTS, cores=(8, "")))
     assert fleet.inventory.widths == Widths((8000, 0), (16000, 500, 0, 2000))
-    assert warned(fleet, "'a' have more vCPUs than their hosts' 'cores'")
+    assert warned(fleet, "'a' have more vCPUs than their hosts")
     threaded = read(tmp_path, placement, with_columns(HOSTS, cores=(8, 4), threads=(16, 8)))
     assert threaded.inventory.widths.hosts == (16000, 8000)
 

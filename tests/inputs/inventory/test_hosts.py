@@ -116,14 +116,14 @@ def test_capacities_take_the_unit_of_the_loads(tmp_path):
         ),
         (
             {"placement": with_column(PLACEMENT, "cluster", "p", "q", "q", "q")},
-            "line 3: the host 'x' is in the cluster 'q' with the VM 'b', and in 'p' with the VM 'a'",
+            "line 3: the host 'x' is in the cluster 'q', and in 'p' (placement.csv, line 2)",
         ),
         (
             {
                 "placement": with_column(PLACEMENT, "cluster", "p", "", "", "p"),
                 "hosts": with_column(HOSTS, "cluster", "p", "q"),
             },
-            "the host 'y' is in the cluster 'p' with the VM 'd', and in 'q' (hosts.csv, line 3)",
+            "the host 'y' is in the cluster 'p', and in 'q' (hosts.csv, line 3)",
         ),
         ({"hosts": with_column(HOSTS, "status", "Ready", '"Ready,SchedulingDisabled"')}, "use --drain y"),
     ],

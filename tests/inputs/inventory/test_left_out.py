@@ -3,7 +3,7 @@
 import pytest
 
 from cara_audit.protocol.fleet import Placement
-from tests.inputs.inventory.surveys import LOADS, read, refusal, warned
+from tests.inputs.inventory.surveys import LOADS, read, refusal, refused, warned
 
 HEAD = "vm,host,status,template,memory,disk,apart,together\n"
 ROWS = "a,x,,,1,1,fw,\nb,x,,,1,1,,\nc,y,,,1,1,,shop\nd,y,,,1,1,,\n"
@@ -60,6 +60,5 @@ def test_a_drain_never_leaves_a_vm_behind_in_silence(tmp_path):
 
 
 def test_a_running_vm_of_unknown_size_is_refused(tmp_path):
-    assert "no 'memory' for 'e on y'" in refusal(
-        tmp_path, HEAD + ROWS + "e,y,,,,,,\n", HOSTS, unplaced="drop"
-    )
+    error = refused(tmp_path, HEAD + ROWS + "e,y,,,,,,\n", HOSTS, unplaced="drop")
+    assert (error.code, error.fields) == ("no-size", {"column": "memory", "names": ["e"]})

@@ -1,8 +1,8 @@
 import pytest
 
-from cara_audit.inputs.tables.units import find_unit
 from cara_audit.protocol.fleet import Limit
-from tests.inputs.inventory.surveys import HOSTS, PLACEMENT, read, refusal, warned, with_column
+from cara_audit.units import find_unit
+from tests.inputs.inventory.surveys import HOSTS, PLACEMENT, read, refusal, refused, warned, with_column
 
 GIB = 2**30
 
@@ -160,3 +160,25 @@ def test_memory_in_use_is_held_against_each_hosts_memory(tmp_path):
     unstated = loads.replace(" (MiB)", "")
     in_bytes = f"host,maxmem\nx,{GIB}\ny,{GIB}\n"
     assert "state the loads' unit" in refusal(tmp_path, hosts=in_bytes, loads=unstated, load_column="mem")
+
+
+@pytest.mark.parametrize(
+    ("cells", "capacity"),
+    [("64000", 128), ("64 GHz", 128), ("1 TiB", 128), ("100", 100), ("102400 MiB", 100)],
+)
+def test_no_host_carries_more_memory_in_use_than_it_has(tmp_path, cells, capacity):
+    loads = "vm,time,mem\na,0,30\nb,0,30\nc,0,30\nd,0,30\n"
+    hosts = f"host,capacity,memory (GiB)\nx,{cells},128\ny,{cells},128\n"
+    assert read(tmp_path, hosts=hosts, loads=loads, load_column="mem").capacity == capacity
+
+
+@pytest.mark.parametrize(
+    ("hosts", "capacity", "code"),
+    [
+        ("host,memory\nx,128\ny,128\n", 64000, "capacity-contradicted"),
+        ("host,cores\nx,64\ny,64\n", None, "no-capacity"),
+    ],
+)
+def test_memory_in_use_is_not_held_against_a_figure_for_cpus(tmp_path, hosts, capacity, code):
+    loads = "vm,time,mem\na,0,30\nb,0,30\nc,0,30\nd,0,30\n"
+    assert refused(tmp_path, hosts=hosts, loads=loads, load_column="mem", capacity=capacity).code == code

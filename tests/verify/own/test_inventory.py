@@ -9,6 +9,7 @@ import pytest
 import cara_audit
 from cara_audit import InputError
 from cara_audit.cli.main import dispatch
+from cara_audit.results import Move
 from tests import studies
 from tests.verify.decision.ladders import VMS, history, write_loads
 
@@ -124,7 +125,7 @@ def test_another_rule_or_size_of_a_vm_fails(vm, cells, what, ledger, tmp_path):
         ("h1", {"cpus": 1}, "CPUs of host 'h1'"),
         ("h4", {"cluster": "west"}, "hosts in one cluster with 'h0'"),
         ("h4", {"cluster": ""}, "hosts in one cluster with 'h0'"),
-        ("h4", {"room": "b"}, "hosts in one 'room' with 'h0'"),
+        ("h4", {"room": "b"}, "hosts in one room with 'h0'"),
         ("h4", {"group": ""}, "hosts of 'allowed: gold'"),
         ("h4", {"status": "offline"}, "state of host 'h4'"),
         ("h1", {"status": "maintenance"}, "state of host 'h1'"),
@@ -175,9 +176,9 @@ def test_rules_that_the_operator_left_out_fail(tmp_path):
 
 def test_a_move_onto_a_narrow_host_fails_where_the_ledger_has_no_widths(ledger_path, tmp_path):
     ledger = ledger_path("ruled")
-    fleet = cara_audit.verify(ledger, quick=True).facts.fleet
-    move = fleet.terminal.moves[-1]
-    placement = {vm: {"host": host, "vcpus": 8 if vm == move.vm else 2} for vm, host in fleet.today.items()}
+    move = Move(**cara_audit.verify(ledger, quick=True).to_json()["fleet"]["moves"][-1])
+    today = studies.Simulator().crowded()
+    placement = {vm: {"host": host, "vcpus": 8 if vm == move.vm else 2} for vm, host in today.items()}
     hosts = {
         name: row | {"cpus": 4 if name == move.target else 8} for name, row in studies.RULED_HOSTS.items()
     }
@@ -189,8 +190,12 @@ def test_an_overcommitted_limit_passes_only_with_the_same_ratio(tmp_path):
     ledger = run(tmp_path, overcommit="memory=1.5")
     assert failures(ledger, **files(tmp_path)) == {"hosts": "memory of host 'h0'"}
     assert failures(ledger, **files(tmp_path), overcommit="memory=1.5") == {}
-    with pytest.raises(InputError, match="hosts' disk"):
+    with pytest.raises(InputError) as caught:
         failures(ledger, **files(tmp_path), overcommit="disk=2")
+    assert (caught.value.code, caught.value.fields) == (
+        "no-column",
+        {"column": "disk", "option": "--overcommit"},
+    )
 
 
 def test_no_error_names_an_option_that_verify_lacks(ledger, tmp_path, capsys):
@@ -211,8 +216,9 @@ def test_no_error_names_an_option_that_verify_lacks(ledger, tmp_path, capsys):
 
 
 def test_hosts_need_a_ledger_with_an_inventory(ledger_path):
-    with pytest.raises(InputError, match="format 1"):
+    with pytest.raises(InputError) as caught:
         cara_audit.verify(ledger_path("format1/fleet"), quick=True, hosts={"host-0": {"capacity": 1}})
+    assert caught.value.code == "no-inventory"
 
 
 def test_an_empty_cell_and_an_unread_column_are_named(ledger, tmp_path):
@@ -226,14 +232,7 @@ def test_a_ledger_with_no_inventory_fails_against_any_rule(ledger_path):
     placement = {vm: {"host": host} for vm, host in studies.Simulator().crowded().items()}
     assert failures(ledger_path("format1/fleet"), placement=placement) == {}
     found = failures(ledger_path("format1/fleet"), placement=changed(placement, "vm-3", pinned="yes"))
-    assert found == {"placement": "VMs with the rule pinned"}
-
-
-@pytest.mark.parametrize("factor", [1000, 1024])
-def test_capacities_that_agree_only_up_to_a_unit_are_not_confirmed(factor, ledger, tmp_path):
-    hosts = {name: row | {"capacity": row["capacity"] / factor} for name, row in HOSTS.items()}
-    with pytest.raises(InputError, match=f"{factor} times yours"):
-        cara_audit.verify(ledger, quick=True, **files(tmp_path, hosts=hosts))
+    assert found == {"placement": "VM 'vm-3'"}
 
 
 def test_a_pin_is_no_excuse_for_dropping_a_vms_allowed_hosts(tmp_path):

@@ -1,6 +1,6 @@
 """What the auditor's own files showed, beside the checks that they passed or failed."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from typing import Any
 
 
@@ -53,13 +53,13 @@ class OwnLoads:
     notes: tuple[str, ...]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Compared:
-    """By check, `placement` or `hosts`: what was compared, and what was not, in a word or two each."""
+    """By check, such as `hosts`: what was compared, and what was not, in a word or two each."""
 
-    compared: dict[str, list[str]] = field(default_factory=dict)
-    not_compared: dict[str, list[str]] = field(default_factory=dict)
-    loads: OwnLoads | None = None
+    compared: dict[str, list[str]]
+    not_compared: dict[str, list[str]]
+    loads: OwnLoads | None
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self, dict_factory=lambda items: {key: _listed(value) for key, value in items})

@@ -1,0 +1,73 @@
+"""What the options ask of an inventory."""
+
+import re
+from fractions import Fraction
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.inventory.columns import limit_name
+from cara_audit.inputs.options import InventoryOptions
+from cara_audit.inputs.tables.conditions import conditions
+from cara_audit.options import chosen, flag_of
+from cara_audit.words import listed, quoted
+
+MOST_COLUMNS = 16  # for --within, and of limits
+_RATIO = re.compile(r"[0-9]{1,6}(\.[0-9]{0,17})?|\.[0-9]{1,17}")
+
+
+def check_options(options: InventoryOptions) -> None:
+    """What can be refused before a large file is read."""
+    named_columns(options, "--pin")
+    for flag, columns in (("--within", options.within), ("--limit", {"memory", *asked_limits(options)})):
+        if len(columns) > MOST_COLUMNS:
+            message = f"{flag} makes {len(columns)} columns in all, and the limit is {MOST_COLUMNS}"
+            raise InputError(message, code="bad-option", option=flag)
+    given = chosen(options, InventoryOptions)
+    flags = [flag_of(name) for name, value in given.items() if name not in ("candidate", "reading") and value]
+    if options.placement is None and flags:
+        message = f"{listed(flags)} cannot be used without --placement, which says where each VM is now"
+        raise InputError(message, code="missing-option", option="--placement")
+
+
+def named_columns(options: InventoryOptions, flag: str) -> list[str]:
+    """The columns whose meaning an option states, in the file that `flag` is for."""
+    found = conditions(options.close, "--close")  # The hosts' columns may stand in either file.
+    if flag == "--pin":
+        found += conditions(options.pin, "--pin")
+    names = [condition.column for condition in found]
+    return [*names, *options.within, *filter(None, [options.apart_by]), *options.limit, *ratios(options)]
+
+
+def ratios(options: InventoryOptions) -> dict[str, Fraction | None]:
+    """What --overcommit multiplies each limit by. None lifts it."""
+    found: dict[str, Fraction | None] = {}
+    for text in options.overcommit:
+        name, ratio = _ratio(text)
+        if found.setdefault(name, ratio) != ratio:
+            message = f"--overcommit gives two ratios for {name}; keep one"
+            raise InputError(message, code="bad-option", option="--overcommit")
+    return found
+
+
+def _ratio(text: str) -> tuple[str, Fraction | None]:
+    column, _, number = text.rpartition("=")
+    name = limit_name(column)
+    number = number.strip()
+    if name and number.casefold() in ("inf", "infinity"):
+        return name, None
+    if name and _RATIO.fullmatch(number) and Fraction(number):
+        return name, Fraction(number)
+    raise InputError(
+        f"--overcommit is {quoted(text)}; write COLUMN=RATIO, with a number above 0 or inf, as in memory=1.5",
+        code="bad-option",
+        option="--overcommit",
+    )
+
+
+def asked_limits(options: InventoryOptions) -> dict[str, tuple[str, str]]:
+    """For each limit that an option names: the option, and the column as it was given."""
+    found = {name: ("--overcommit", name) for name in ratios(options)}
+    for column in options.limit:
+        if not (name := limit_name(column)):
+            raise InputError(f"--limit {quoted(column)} names no column", code="bad-option", option="--limit")
+        found[name] = ("--limit", column)
+    return found

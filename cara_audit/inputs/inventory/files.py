@@ -1,0 +1,198 @@
+"""The placement and the hosts, opened and joined, so that each host has one name."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import pyarrow as pa
+
+from cara_audit.errors import InputError
+from cara_audit.inputs import column_names as names
+from cara_audit.inputs.flaws import Flaw
+from cara_audit.inputs.inventory.columns import is_rule
+from cara_audit.inputs.inventory.hosts import hosts_among, hosts_beside, read_hosts
+from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match, note_matches
+from cara_audit.inputs.inventory.placement import Placement, read_placement
+from cara_audit.inputs.inventory.sheets import Rows, Sheet, open_sheets
+from cara_audit.inputs.names import clean_name, is_empty, natural
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.options import InventoryOptions
+from cara_audit.inputs.tables.conditions import column_of
+from cara_audit.inputs.tables.table import Table
+from cara_audit.inventory import Inventory
+from cara_audit.words import quoted, some
+
+_TOTAL = re.compile(r"((.* |sub)?totals?( .*)?|sum|summe|gesamt|all( hosts)?|average|mean):?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Asked:
+    """What the caller calls the VMs and hosts, and further columns to look up. No figure and no unit."""
+
+    vms: Sequence[str]
+    hosts: Sequence[str] = ()
+    limits: Collection[str] = ()
+    columns: Collection[str] = ()
+
+    @staticmethod
+    def by(ledger: Inventory) -> "Asked":
+        """A column that is plainly a rule is not looked up, since it would then pass for one that is read."""
+        limits, columns = (
+            [name for name in wanted if not (is_rule(name) or name.strip().isdigit())]
+            for wanted in (ledger.limits, ledger.columns)
+        )
+        return Asked(tuple(ledger.guests), tuple(ledger.hosts), limits, columns)
+
+
+@dataclass(frozen=True)
+class Files:
+    """Without `lists_hosts`, any `hosts` are rows of the placement."""
+
+    options: InventoryOptions
+    placement: Placement
+    hosts: Rows | None
+    lists_hosts: bool
+
+    @property
+    def notes(self) -> Notes:
+        return self.placement.sheet.notes
+
+    @cached_property
+    def host_names(self) -> tuple[str, ...]:
+        """Every host that either file names."""
+        return natural((*self.placement.homes.names, *(self.hosts.names if self.hosts else ())))
+
+    @cached_property
+    def _listings(self) -> list[Rows]:
+        return [*filter(None, [self.hosts]), self.placement.homes]
+
+    def trait(self, column: str) -> tuple[str, dict[str, str]] | None:
+        """The header and each host's value, of the hosts' column with this name or else the placement's."""
+        for rows in self._listings:
+            if (index := column_of(rows.sheet.table, column)) is not None:
+                header = rows.sheet.table.headers[index] or column
+                return header, self._agreed([(rows, index)], header)
+        return None
+
+    def no_trait(self, column: str, flag: str) -> Flaw:
+        table = self._listings[0].sheet.table
+        cause = f"{table.name}: no column {quoted(column)} of the hosts ({flag})"
+        return Flaw(cause, listing=table.listing, code="no-column", column=column, option=flag)
+
+    def clusters(self) -> dict[str, str]:
+        """From either file. Clusters of two datacenters differ, whatever their names."""
+        clusters = self._in_either(names.CLUSTER)
+        centres = self._in_either(names.DATACENTER)
+        if len(set(centres.values()) - {""}) <= 1:
+            return clusters
+        place = self.placement.sheet.table.name
+        return {
+            host: clean_name(f"{centre}/{clusters.get(host, '')}", "cluster", place)
+            for host, centre in centres.items()
+        }
+
+    def _in_either(self, keys: Sequence[str]) -> dict[str, str]:
+        found = [(rows, index) for rows in self._listings if (index := rows.sheet.find(keys)) is not None]
+        return self._agreed(found, keys[0]) if found else {}
+
+    def _agreed(self, columns: Sequence[tuple[Rows, int]], what: str) -> dict[str, str]:
+        """The one value that each host's rows give it, or "". Values that differ only in case are one."""
+        first: dict[str, tuple[str, str]] = {}
+        spelling: dict[str, str] = {}
+        for rows, index in columns:
+            sheet = rows.sheet
+            sheet.used.add(index)
+            for host, row in rows.named:
+                if is_empty(cell := sheet.cells(index)[row]):
+                    continue
+                place = sheet.table.where(row)
+                value = clean_name(cell, what, place)
+                earlier, there = first.setdefault(host, (value, place))
+                if earlier.casefold() != value.casefold():
+                    raise InputError(
+                        f"{place}: the host {quoted(host)} is in the {what} {quoted(value)}, and in "
+                        f"{quoted(earlier)} ({there}); a host has one {what}",
+                        code="two-values",
+                        column=what,
+                        host=host,
+                    )
+                spelling[value.casefold()] = min(value, spelling.get(value.casefold(), value))
+        return {
+            host: spelling[first[host][0].casefold()] if host in first else "" for host in self.host_names
+        }
+
+
+def open_files(options: InventoryOptions, asked: Asked, notes: Notes) -> Files:
+    """Either file may come alone."""
+    reading = options.reading
+    if options.placement is None:
+        nothing = Rows(Sheet(Table("the placement", (), 0, lambda _: pa.nulls(0), str), reading, notes))
+        sheets = []
+        placement = Placement("placement", nothing, {}, nothing)
+    else:
+        sheets = open_sheets(options.placement, "placement", ("vm", "host"), reading, notes)
+        placement = read_placement(sheets, "placement", asked.vms)
+    if options.hosts is None:
+        listed = hosts_among(sheets, placement.sheet)
+    else:
+        listed = read_hosts(open_sheets(options.hosts, "hosts", ("host", "capacity"), reading, notes))
+    hosts = listed or hosts_beside(placement.homes)
+    if hosts and options.hosts is None:
+        notes.say("The placement's file lists the hosts too.")
+    files = _joined(_without_totals(Files(options, placement, hosts, listed is not None)), set(asked.vms))
+    twins = match(files.host_names, asked.hosts, HOST_LIKENESSES)
+    spelling = {ours: theirs for ours, (theirs, despite) in twins.items() if despite}
+    if not spelling:
+        return files
+    hosts = files.hosts and files.hosts.renamed(spelling)
+    return replace(files, placement=files.placement.renamed(spelling), hosts=hosts)
+
+
+def _without_totals(files: Files) -> Files:
+    """A spreadsheet's row of totals would be the largest host, and an empty one."""
+    placement = files.placement
+    used = {guest.host.casefold() for guest in placement.guests.values()}
+    totals = [name for name in files.host_names if _TOTAL.fullmatch(name) and name.casefold() not in used]
+    files.notes.count(f"Rows of totals skipped among the hosts ({some(totals)})", len(totals))
+    real = set(files.host_names).difference(totals)
+    placement = replace(placement, spare=placement.spare.only(real))
+    return replace(files, placement=placement, hosts=files.hosts and files.hosts.only(real))
+
+
+def _joined(files: Files, vms: set[str]) -> Files:
+    """Each host goes by the placement's name for it. Those that hold any of `vms` must be listed."""
+    hosts = files.hosts
+    listed = set(hosts.names if hosts else ())
+    placement = files.placement.renamed(_one_spelling(files.placement.homes.names, listed, files.notes))
+    if hosts is None:
+        return replace(files, placement=placement)
+    twins = match(placement.homes.names, listed, HOST_LIKENESSES)
+    note_matches("Hosts", twins, files.notes)
+    needed = {*(guest.host for vm, guest in placement.guests.items() if vm in vms), *placement.spare.names}
+    if unknown := natural(needed - twins.keys()):
+        held = natural(vm for vm, guest in placement.guests.items() if guest.host not in twins)
+        holding = f", on which the placement has {some(held)}" if held else ""
+        raise InputError(
+            f"{placement.homes.place(unknown[0])}: {hosts.sheet.table.name} has no host {some(unknown)}"
+            f"{holding}; it has {some(natural(listed))}; add the host there, or correct its name",
+            code="unknown-host",
+            hosts=unknown,
+        )
+    hosts = hosts.renamed({theirs: ours for ours, (theirs, _) in twins.items()})
+    return replace(files, placement=placement, hosts=hosts)
+
+
+def _one_spelling(written: Iterable[str], listed: set[str], notes: Notes) -> dict[str, str]:
+    """Names that differ only in case are one host, unless the hosts file tells them apart."""
+    spellings = defaultdict(list)
+    for name in natural(written):
+        spellings[name.casefold()].append(name)
+    chosen: dict[str, str] = {}
+    for alike in spellings.values():
+        exact = [name for name in alike if name in listed]
+        if len(alike) > 1 and len(exact) <= 1:
+            chosen |= dict.fromkeys(alike, (exact or alike)[0])
+            notes.warn(f"The hosts {some(alike)} differ only in case, and are read as one host.")
+    return chosen

@@ -1,0 +1,133 @@
+"""The one reader of a placement and its hosts, for `run`, `inspect`, `moves` and `verify`."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from cara_audit.errors import InputError
+from cara_audit.inputs import column_names
+from cara_audit.inputs.headers import split_header
+from cara_audit.inputs.inventory.amounts import read_amounts
+from cara_audit.inputs.inventory.capacities import Demand, read_capacities
+from cara_audit.inputs.inventory.files import Asked, Files, open_files
+from cara_audit.inputs.inventory.hosts import outages
+from cara_audit.inputs.inventory.labels import Mark, read_marks
+from cara_audit.inputs.inventory.limits import read_limits, read_widths
+from cara_audit.inputs.inventory.matching import host_finder
+from cara_audit.inputs.inventory.rules import closures, read_rules
+from cara_audit.inputs.inventory.sheets import Rows
+from cara_audit.inputs.inventory.unread import Unread, name_unread, option_for, refuse_rules
+from cara_audit.inputs.names import clean_name
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.options import InventoryOptions
+from cara_audit.inventory import Amounts, Host, Inventory, Rule
+from cara_audit.words import some
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The inventory, and the files for what depends on the loads. `usable` hosts can hold a VM, or do."""
+
+    inventory: Inventory
+    files: Files
+    marks: Sequence[Mark]
+    usable: frozenset[str]
+
+    def capacities(self, demand: Demand) -> Amounts | None:
+        return read_capacities(self.files, self.usable, demand)
+
+    def running(self, vms: Collection[str]) -> set[str]:
+        """These VMs, and any other that runs."""
+        return {*vms, *(vm for vm, guest in self.inventory.guests.items() if guest.state == "on")}
+
+    def sizes(self, column: str, vms: Collection[str]) -> Amounts | None:
+        """These VMs' sizes in a column of the placement, if it has that column."""
+        sheet = self.files.placement.sheet
+        exact = [i for i, header in enumerate(sheet.table.headers) if header.casefold() == column.casefold()]
+        index = exact[0] if exact else sheet.find([split_header(column)[0]])
+        # Only --share-of gives the column a meaning. Other callers look for a hint.
+        rows = Rows(sheet if sheet.options.share_of else sheet.unheeded(), self.files.placement.vms.named)
+        return None if index is None else read_amounts(rows.only(vms), index)
+
+    def refuse_unread_rules(self) -> None:
+        """Where moves follow from the files, no column that is plainly a rule is passed over."""
+        files = self.files
+        if files.hosts and files.lists_hosts:
+            refuse_rules(files.hosts.sheet, files.hosts.numbers, "--close", files.options)
+        placement = files.placement
+        real = {vm for vm, guest in placement.guests.items() if guest.state != "template"}
+        rows = [*placement.vms.only(real).numbers, *placement.spare.numbers]
+        refuse_rules(placement.sheet, rows, "--pin", files.options)
+
+    def unread(self, vms: Collection[str], hosts: Collection[str]) -> tuple[Unread, ...]:
+        """Over the rows of these VMs and hosts."""
+        files = self.files
+        guests = files.placement.guests
+        rows = files.placement.vms.only(vms).renamed({vm: guest.host for vm, guest in guests.items()})
+        listed = files.hosts.only(hosts) if files.hosts and files.lists_hosts else None
+        return name_unread(rows, listed, bool(self.inventory.of_kind("apart")))
+
+
+def read_inventory(options: InventoryOptions, asked: Asked, notes: Notes) -> Reading:
+    files = open_files(options, asked, notes)
+    placement = files.placement
+    if files.hosts and files.lists_hosts:
+        files.hosts.sheet.use(column_names.HOST_RULES)
+    marks = read_marks(placement, asked.vms)
+    closed = list(closures(files, asked))
+    hosts = _hosts(files, closed)
+    usable = frozenset(guest.host for guest in placement.guests.values())
+    usable |= {name for name, host in hosts.items() if host.state in ("open", "drained")}
+    within = dict(_trait(files, column, "--within") for column in options.within)
+    zones = dict(_trait(files, column, "--apart-by") for column in [options.apart_by] if column)
+    others = {column: trait[1] for column in asked.columns if (trait := files.trait(column))}
+    vm_widths, host_widths = read_widths(files, usable)
+    inventory = Inventory(
+        placement.guests,
+        hosts,
+        lists_hosts=files.lists_hosts,
+        homeless=placement.homeless,
+        limits=read_limits(files, usable, asked),
+        vm_widths=vm_widths,
+        host_widths=host_widths,
+        rules=read_rules(files, marks, asked) | {"closed": tuple(rule for _, rule in closed)},
+        clusters=files.clusters(),
+        columns=others | within | zones,
+        within=tuple(sorted(within)),
+        zones=next(iter(zones), None),
+    )
+    return Reading(inventory, files, marks, usable)
+
+
+def _trait(files: Files, column: str, flag: str) -> tuple[str, dict[str, str]]:
+    found = files.trait(column)
+    if found is None:
+        raise files.no_trait(column, flag)
+    return clean_name(found[0], "column", flag), found[1]
+
+
+def _hosts(files: Files, closed: Sequence[tuple[str, Rule]]) -> dict[str, Host]:
+    offered = {*(files.hosts.names if files.hosts else ()), *files.placement.spare.names}
+    hosts = {name: Host(offered=name in offered) for name in files.host_names}
+    if files.hosts:
+        sheet = files.hosts.sheet
+        for name, (index, row, maintenance) in outages(files.hosts).items():
+            header = sheet.table.headers[index]
+            # A --close by the very column of maintenance says that the VMs may stay.
+            stays = any(column == header and name in (rule.hosts or ()) for column, rule in closed)
+            closing = option_for("--close", header, sheet.cells(index)[row])
+            state: Literal["maintenance", "closed"] = "maintenance" if maintenance and not stays else "closed"
+            hosts[name] = Host(state, place=sheet.cell_at(index, row), closing=closing)
+    for name in _drained(files):
+        hosts[name] = replace(hosts[name], state="drained")
+    return hosts
+
+
+def _drained(files: Files) -> list[str]:
+    drain = [clean_name(name, "host", "--drain") for name in files.options.drain]
+    find = host_finder(files.host_names if drain else ())
+    if unknown := [name for name in drain if find(name) is None]:
+        hint = "; give --drain once for each host" if any("," in name for name in unknown) else ""
+        message = f"--drain: there is no host {some(unknown)}; the hosts are {some(files.host_names, 12)}"
+        raise InputError(message + hint, code="unknown-host", hosts=tuple(unknown))
+    return list(filter(None, map(find, drain)))

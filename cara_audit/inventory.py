@@ -1,0 +1,137 @@
+"""A fleet's VMs, hosts and rules by name: what a user's files say, and equally what a ledger says."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Literal
+
+from cara_audit.units import Unit
+from cara_audit.words import quoted, some
+
+Names = frozenset[str]
+Sizes = Mapping[str, Fraction]
+Kind = Literal["pinned", "apart", "together", "allowed", "closed", "group"]
+GuestState = Literal["on", "off", "template"]
+
+
+@dataclass(frozen=True)
+class Guest:
+    host: str
+    state: GuestState = "on"
+
+
+@dataclass(frozen=True)
+class Host:
+    """A cell makes a host `closed` or puts it in `maintenance`, and --drain makes it `drained`.
+
+    One that is not `offered` is known only as the host of some VM.
+    """
+
+    state: Literal["open", "closed", "maintenance", "drained"] = "open"
+    offered: bool = True
+    place: str = ""  # of that cell, in words
+    closing: str = ""  # the --close that names the host by that cell
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """A column of sizes. With None for a unit, the numbers are as they were written."""
+
+    source: str
+    header: str
+    unit: Unit | None
+    of: Sizes
+
+    def converted(self, unit: Unit) -> "Amounts":
+        """With no unit of its own, it is taken to have this one."""
+        if self.unit is None or self.unit == unit:
+            return replace(self, unit=unit)
+        factor = self.unit.factor / unit.factor
+        return replace(self, unit=unit, of={name: size * factor for name, size in self.of.items()})
+
+
+@dataclass(frozen=True)
+class Limit:
+    """What each VM takes and each host has, both in the one unit. A ledger rounds them to `step`."""
+
+    unit: Unit | None
+    vms: Sizes
+    hosts: Sizes
+    step: Fraction | None = None
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Some VMs, some hosts or both, under the label of the column, tag or option that gave them.
+
+    `hosts` is None where VMs are allowed on a group that the files do not define. Closed hosts keep their
+    own VMs too if the rule `holds`.
+    """
+
+    label: str
+    vms: Names = frozenset()
+    hosts: Names | None = frozenset()
+    holds: bool = False
+
+
+@dataclass(frozen=True)
+class Inventory:
+    """Where the files are silent, a mapping lacks that key. `rules` then lacks that kind."""
+
+    guests: Mapping[str, Guest]
+    hosts: Mapping[str, Host]
+    lists_hosts: bool = True  # False if `hosts` are only those that a placement happens to name
+    homeless: tuple[str, ...] = ()  # VMs on no host
+    capacities: Amounts | None = None  # They depend on what the loads measure, and so are added later.
+    limits: Mapping[str, Limit] = field(default_factory=dict)
+    vm_widths: Mapping[str, int] = field(default_factory=dict)  # vCPUs, in thousandths
+    host_widths: Mapping[str, int] = field(default_factory=dict)
+    rules: Mapping[Kind, tuple[Rule, ...]] = field(default_factory=dict)
+    clusters: Mapping[str, str] = field(default_factory=dict)
+    columns: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # each host's value, by header
+    within: tuple[str, ...] = ()  # the `columns` whose value no move changes
+    zones: str | None = None  # the one by which `apart` keeps VMs apart
+
+    @property
+    def host_of(self) -> dict[str, str]:
+        return {vm: guest.host for vm, guest in self.guests.items()}
+
+    def of_kind(self, kind: Kind) -> tuple[Rule, ...]:
+        return self.rules.get(kind, ())
+
+    def vms_with(self, kind: Kind) -> Names:
+        return frozenset(vm for rule in self.of_kind(kind) for vm in rule.vms)
+
+    def hosts_with(self, kind: Kind) -> Names:
+        return frozenset(host for rule in self.of_kind(kind) for host in rule.hosts or ())
+
+    def hosts_in(self, *states: str) -> Names:
+        return frozenset(name for name, host in self.hosts.items() if host.state in states)
+
+    def partners(self, vms: Collection[str], hosts: Collection[str], by_zone: bool) -> tuple[Rule, ...]:
+        """A plan of these VMs and hosts cannot see other VMs, so it pins those that share their labels."""
+        pins = []
+        for kind in ("apart", "together"):
+            for rule in self.of_kind(kind):
+                inside = frozenset(vm for vm in rule.vms if vm in vms)
+                outside = sorted(rule.vms - inside)
+                if kind == "apart" and not by_zone:  # No move goes to a host that is left out.
+                    outside = [vm for vm in outside if self.guests[vm].host in hosts]
+                if inside and outside:
+                    label = f"sharing the {kind} label {quoted(rule.label)} with {some(outside)}"
+                    pins.append(Rule(f"{label}, left out of the plan", inside))
+        return tuple(pins)
+
+    def for_plan(self, vms: Collection[str], hosts: Collection[str], by_zone: bool) -> "Inventory":
+        """As a plan of these VMs and hosts sees it: the others use up their hosts, and pin their partners."""
+        limits = {}
+        for name, limit in self.limits.items():
+            room = dict(limit.hosts)
+            for vm, size in limit.vms.items():
+                if vm not in vms and (host := self.guests[vm].host) in room:
+                    room[host] = max(room[host] - size, Fraction(0))
+            limits[name] = replace(limit, hosts=room)
+        rules = dict(self.rules)
+        if partners := self.partners(vms, hosts, by_zone):
+            rules["pinned"] = (*self.of_kind("pinned"), *partners)
+        return replace(self, limits=limits, rules=rules)

@@ -1,0 +1,150 @@
+"""A ledger's inventory and its decision, by name."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime, timedelta
+from fractions import Fraction
+
+import msgspec
+import numpy as np
+
+from cara_audit.inventory import Amounts, Guest, Host, Inventory, Limit, Names, Rule
+from cara_audit.units import Unit, find_unit
+from cara_audit.verify.decision.outcome import CellOutcome
+from cara_audit.verify.record.registration import Data
+from cara_audit.verify.record.shapes import Action
+from cara_audit.verify.record.spans import spans
+from cara_audit.verify.record.study import Study
+
+HostOf = Mapping[str, str]  # each VM's host
+
+
+class _Reading(msgspec.Struct):
+    unit: list[str] = []
+
+
+def _unit(name: str) -> Unit | None:
+    """Only a unit's name is believed. One that we do not know converts to no other."""
+    return (find_unit(name) or Unit(name, name, Fraction(1))) if name else None
+
+
+def _loads_unit(source: Data) -> Unit | None:
+    """Only a ledger that waits for later loads records it."""
+    try:
+        reading = msgspec.json.decode(source.reading or "{}", type=_Reading)
+    except (msgspec.MsgspecError, RecursionError):
+        return None
+    return _unit(next(iter(reading.unit), ""))
+
+
+def certification_period(study: Study) -> tuple[str, str] | None:
+    """When a history's Certification scenes start and end, by the signer's stamps, if those are dates."""
+    stamps = study.source.stamps if isinstance(study.source, Data) else None
+    if not (stamps and stamps.dated and "fleet" in study.cells):
+        return None
+    if (span := spans(study, study.cells["fleet"]).get("certification")) is None:
+        return None
+    first = study.later.first if study.later else span.start
+    zone = " UTC" if stamps.kind == "instant" else ""
+    start, end = (_date(stamps.origin + step * stamps.length) for step in (first, first + len(span)))
+    return start + zone, end + zone
+
+
+def _date(microseconds: int) -> str:
+    try:
+        return (datetime(1970, 1, 1) + timedelta(microseconds=microseconds)).isoformat(" ", "seconds")
+    except OverflowError:
+        return "a date off the calendar"
+
+
+def best_labels(action: Sequence[int], other: Sequence[int]) -> list[int]:
+    """For each host of an action, a host of another or a new one, so that the fewest VMs differ."""
+    from scipy.optimize import linear_sum_assignment  # it adds only small integers, so it is exact
+
+    shared = np.zeros((max(action) + 1, max(*action, *other) + 1), np.int64)
+    np.add.at(shared, (np.array(action), np.array(other)), 1)
+    return list(linear_sum_assignment(shared, maximize=True)[1].tolist())
+
+
+def renamed(ledger: HostOf, own: HostOf) -> HostOf:
+    """A placement on hosts that are alike, with each named after the one of `own` that it most resembles."""
+    vms = [vm for vm in ledger if vm in own]
+    if not vms:
+        return ledger
+    ours = {host: number for number, host in enumerate(dict.fromkeys(ledger[vm] for vm in vms))}
+    theirs = {host: number for number, host in enumerate(dict.fromkeys(own[vm] for vm in vms))}
+    labels = best_labels([ours[ledger[vm]] for vm in vms], [theirs[own[vm]] for vm in vms])
+    names = dict(enumerate(theirs))
+    twins = {vm: names.get(labels[ours[ledger[vm]]], f"a host other than {own[vm]}") for vm in vms}
+    return {**ledger, **twins}
+
+
+def numbered_hosts(action: Action) -> tuple[str, ...]:
+    """Names for the hosts of a fleet that came with no placement."""
+    count = max(action) + 1
+    return tuple(f"host-{k:0{len(str(count))}}" for k in range(1, count + 1))
+
+
+def by_name(source: Data, action: Action) -> HostOf:
+    """Without an inventory, an action's hosts are taken to be those for which the fewest VMs move."""
+    given = source.placement
+    if given is None:
+        names = numbered_hosts(action)
+        return {vm: names[host] for vm, host in zip(source.vms, action, strict=True)}
+    labels = range(len(given.hosts)) if source.inventory else best_labels(action, given.action)
+    return {vm: given.hosts[labels[host]] for vm, host in zip(source.vms, action, strict=True)}
+
+
+def recorded_inventory(source: Data, cell: CellOutcome) -> Inventory:
+    """A run that had no placement starts from the one that it built."""
+    vms = source.vms
+    start = by_name(source, source.placement.action if source.placement else cell.incumbent)
+    guests = {vm: Guest(host) for vm, host in start.items()}
+    hosts = source.placement.hosts if source.placement else tuple(dict.fromkeys(start.values()))
+    record = source.inventory
+    if record is None:
+        return Inventory(guests, dict.fromkeys(hosts, Host()))
+
+    def vm_names(positions: Iterable[int]) -> Names:
+        return frozenset(vms[vm] for vm in positions)
+
+    def host_names(positions: Iterable[int]) -> Names:
+        return frozenset(hosts[host] for host in positions)
+
+    def scaled(names: Sequence[str], sizes: Sequence[int], step: Fraction) -> dict[str, Fraction]:
+        return {name: size * step for name, size in zip(names, sizes, strict=True)}
+
+    limits = {}
+    for limit in record.limits:
+        step = Fraction(1, 10**limit.places)
+        sizes = scaled(vms, limit.vms, step), scaled(hosts, limit.hosts, step)
+        limits[limit.name] = Limit(_unit(limit.unit), *sizes, step)
+    capacities = scaled(hosts, record.capacities, Fraction(float(source.full_load or 1)) / 2**source.grid)
+    drained = host_names(record.drained)
+    pins = [Rule(pin.label, vm_names(pin.vms)) for pin in record.pins]
+    return Inventory(
+        guests,
+        {host: Host("drained" if host in drained else "open") for host in hosts},
+        capacities=Amounts("the ledger", "capacity", _loads_unit(source), capacities),
+        limits=limits,
+        vm_widths=dict(zip(vms, record.widths.vms, strict=True)) if record.widths else {},
+        host_widths=dict(zip(hosts, record.widths.hosts, strict=True)) if record.widths else {},
+        rules={
+            "pinned": (Rule("pinned", vm_names(record.pinned)), *pins),
+            "apart": tuple(Rule(one.label, vm_names(one.vms)) for one in record.apart),
+            "together": tuple(Rule(one.label, vm_names(one.vms)) for one in record.together),
+            "allowed": tuple(
+                Rule(one.label, vm_names(one.vms), host_names(one.hosts)) for one in record.allowed
+            ),
+            "closed": tuple(
+                Rule(one.label, hosts=host_names(one.hosts), holds=one.holds) for one in record.closed
+            ),
+        },
+        clusters=dict(zip(hosts, record.clusters, strict=True)),
+        columns={
+            part.label: dict(zip(hosts, part.values, strict=True))
+            for part in (*record.within, record.zones)
+            if part
+        },
+        within=tuple(part.label for part in record.within),
+        zones=record.zones.label if record.zones else None,
+    )
