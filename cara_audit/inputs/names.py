@@ -39,17 +39,19 @@ def clean_name(value: object, what: str, place: str) -> str:
         value = value.decode(errors="surrogateescape")
     elif isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         value = int(value)
-    if value is not None and (isinstance(value, bool) or not isinstance(value, str | Integral)):
-        raise InputError(f"{place}: the {what} name {quoted(value)} is neither text nor a whole number")
     name = "" if value is None else unicodedata.normalize("NFC", str(value))
     name = re.sub("[\u00a0\u202f]", " ", name).strip()
-    if not name:
-        raise InputError(f"{place}: the {what} name is empty")
-    if len(name) > MAX_NAME:
-        raise InputError(f"{place}: the {what} name has {len(name):,} characters; the limit is {MAX_NAME}")
-    if re.search("[\0\ud800-\udfff]", name):
-        raise InputError(f"{place}: the {what} name {quoted(name)} is not valid text")
-    return name
+    if isinstance(value, bool) or not isinstance(value, str | Integral | None):
+        flaw = f"{quoted(value)} is neither text nor a whole number"
+    elif not name:
+        flaw = "is empty"
+    elif len(name) > MAX_NAME:
+        flaw = f"has {len(name):,} characters; the limit is {MAX_NAME}"
+    elif re.search("[\0\ud800-\udfff]", name):
+        flaw = f"{quoted(name)} is not valid text"
+    else:
+        return name
+    raise InputError(f"{place}: the {what} name {flaw}", code="bad-name")
 
 
 def distinct(column: pa.Array) -> tuple[pa.Array, np.ndarray]:
@@ -74,7 +76,7 @@ def ranks(names: Sequence[str], ordered: Sequence[str]) -> np.ndarray:
 def read_names(column: pa.Array, what: str, where: Where, limit: int) -> tuple[tuple[str, ...], np.ndarray]:
     """The column's names in natural order, and each row's index among them."""
     if pa.types.is_nested(column.type) or pa.types.is_null(column.type):
-        raise InputError(f"{where(0)}: the {what} column holds {column.type}, not names")
+        raise InputError(f"{where(0)}: the {what} column holds {column.type}, not names", code="bad-name")
     values, codes = distinct(column)
     if what == "scene" and pa.types.is_temporal(values.type):
         values = values.cast(pa.string())
@@ -84,9 +86,10 @@ def read_names(column: pa.Array, what: str, where: Where, limit: int) -> tuple[t
         try:
             names.append(clean_name(value.as_py(), what, ""))
         except InputError as error:
-            raise InputError(f"{where(first_row(codes, code))}{error}") from None
+            raise InputError(f"{where(first_row(codes, code))}{error}", code=error.code) from None
         seen.add(names[-1])
         if len(seen) > limit:
-            raise InputError(f"{where(first_row(codes, code))}: more than {limit:,} {what}s, the limit")
+            cause = f"{where(first_row(codes, code))}: more than {limit:,} {what}s, the limit"
+            raise InputError(cause, code="too-large", limit=limit)
     ordered = natural(seen)
     return ordered, ranks(names, ordered)[codes]

@@ -26,8 +26,9 @@ _FORMATS = {
 }
 _ISO = re.compile(r"[0-9]{4}-?[0-9]{2}-?[0-9]{2}([T ][0-9]{2}:?[0-9]{2}.*)?")
 _STAMP = re.compile(
-    r"(?P<day>\w+[-/. ] ?\w+[-/., ] ?[0-9]+)(?:[t ,_]{1,3}(?P<hour>[0-9]{1,2})(?P<rest>:[0-9:.,]+)"
-    r"\s?(?P<half>am|pm)?\s?(?P<utc>z|utc|gmt)?(?P<offset>[-+][0-9:]+)?)?"
+    r"(?P<day>\w+[-/. ] ?\w+[-/., ] ?[0-9]+)"
+    r"(?:[t ,_]{1,3}(?P<hour>[0-9]{1,2})(?P<rest>:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?)"
+    r"\s?(?P<half>am|pm)?\s?(?P<utc>z|utc|gmt)?(?P<offset>[-+][0-9]{2}:?(?:[0-9]{2})?)?)?"
 )
 
 
@@ -87,11 +88,10 @@ def _hour(text: str) -> int:
 
 @lru_cache(2**12)
 def _days(text: str) -> dict[str, date]:
-    """Any mark may part the fields, and a month goes by its first three letters."""
-    fields = " ".join(word[:3] if word.isalpha() else word for word in re.findall(r"\w+", text))
+    fields = re.sub(r"\W+", " ", re.sub(r"\bsept\b", "sep", text))
     days = {}
     for order, formats in _FORMATS.items():
-        for form in formats:
+        for form in {*formats, *(form.replace("%b", "%B") for form in formats)}:
             with suppress(ValueError):
                 days[order] = datetime.strptime(fields, form).date()
     return days

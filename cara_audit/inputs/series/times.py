@@ -1,6 +1,7 @@
 """A column of times, as integers: microseconds for dates and seconds, millionths for step numbers."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -73,7 +74,7 @@ def read_times(
 ) -> Times:
     """`series` tells the rows of one VM from another's, for the hour that a clock change repeats."""
     if pa.types.is_nested(column.type) or pa.types.is_null(column.type):
-        raise InputError(f"{where(0)}: the time column holds {column.type}, not times")
+        raise InputError(f"{where(0)}: the time column holds {column.type}, not times", code="bad-time")
     values, codes = distinct(column)
 
     def first(index: int) -> str:
@@ -84,32 +85,29 @@ def read_times(
         values = pc.utf8_trim_whitespace(values)
         empty = empty | matches(values, "^$")
     if empty.any():
-        raise InputError(f"{first(int(empty.argmax()))}: the time is empty; fill it in or remove the line")
+        cause = f"{first(int(empty.argmax()))}: the time is empty; fill it in or remove the line"
+        raise InputError(cause, code="bad-time")
     times, zoned = _values(values, first, options, notes, header)
     if (outside := (times.values < _FIRST) | (times.values > _LAST)).any():
-        raise Flaw(f"{first(int(outside.argmax()))}: the time is out of range", hint("see {}", "--time-unit"))
+        cause = f"{first(int(outside.argmax()))}: the time is out of range"
+        raise Flaw(cause, hint("see {}", "--time-unit"), code="time-unit")
     if times.kind != "wall" or zoned.all():
         return Times(times.values[codes], "instant" if times.kind == "wall" else times.kind)
     if options.timezone is None:
         if zoned.any():
             cause = f"{first(int(zoned.argmin()))}: this time has no zone, unlike others"
-            raise Flaw(cause, hint("name it with {}", "--timezone"))
+            raise Flaw(cause, hint("name it with {}", "--timezone"), code="no-zone")
         return Times(times.values[codes], "wall")
-    instants, again = _in_zone(times.values, zoned, options.timezone, first)
+    instants, again = from_wall_clock(times.values, find_zone(options.timezone))
+    instants[zoned] = times.values[zoned]
+    again[zoned] = 0
+    if (skipped := again < 0).any():
+        time = show_time(times.values[skipped.argmax()], "wall")
+        cause = f"{first(int(skipped.argmax()))}: the clocks in {options.timezone} skipped {time}"
+        raise Flaw(cause, hint("check {}", "--timezone"), code="skipped-time", time=time)
     notes.apply(options, "timezone")
     notes.say(f"Times with no zone are read in {options.timezone}.")
     return Times(_unfold(instants[codes], again[codes], series, where, notes), "instant")
-
-
-def _in_zone(times: np.ndarray, zoned: np.ndarray, zone: str, where: Where) -> tuple[np.ndarray, np.ndarray]:
-    """The instants, and how much later a clock change repeats each."""
-    instants, again = from_wall_clock(times, find_zone(zone))
-    again[zoned] = 0
-    if (again < 0).any():
-        index = int((again < 0).argmax())
-        cause = f"{where(index)}: the clocks in {zone} skipped {show_time(times[index], 'wall')}"
-        raise Flaw(cause, hint("check {}", "--timezone"))
-    return np.where(zoned, times, instants), again
 
 
 def _values(
@@ -119,13 +117,11 @@ def _values(
     kind = values.type
     no_zones = np.zeros(len(values), bool)
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_duration(kind):
-        if pa.types.is_date(kind):
-            values = values.cast(pa.timestamp("ms"))
-        counts = values.cast(pa.int64()).to_numpy()
-        per_second = _PER_SECOND[values.type.unit]
+        values = values.cast(pa.timestamp("ms")) if pa.types.is_date(kind) else values
+        counts = _scaled(values.cast(pa.int64()).to_numpy(), UNIT / _PER_SECOND[values.type.unit])
         if pa.types.is_duration(kind):
-            return Times(_scaled(counts, UNIT / per_second), "seconds"), no_zones
-        return Times(_scaled(counts, UNIT / per_second), "wall"), no_zones | bool(values.type.tz)
+            return Times(counts, "seconds"), no_zones
+        return Times(counts, "wall"), no_zones | bool(values.type.tz)
     if is_text(values) and 2 * matches(values, _DATE_LIKE).sum() >= len(values):
         notes.apply(options, "date_order")
         instants, zoned = parse_dates(values.to_pylist(), where, options.date_order, notes)
@@ -133,7 +129,7 @@ def _values(
     notes.apply(options, "time_unit")
     numbers = read_numbers(values, "time", where, options, notes)
     if np.isnan(numbers).any():
-        raise InputError(f"{where(int(np.isnan(numbers).argmax()))}: the time is missing")
+        raise InputError(f"{where(int(np.isnan(numbers).argmax()))}: the time is missing", code="bad-time")
     if options.time_unit == "auto" and (compact := _compact_dates(numbers)) is not None:
         notes.say("Times are read as dates written without separators, year first.")
         return Times(compact, "wall"), no_zones
@@ -148,18 +144,12 @@ def _scaled(numbers: np.ndarray, factor: float) -> np.ndarray:
 
 def _compact_dates(numbers: np.ndarray) -> np.ndarray | None:
     """The instants, if every number is a valid YYYYMMDD, with or without hours, minutes and seconds."""
-    if numbers.min() < 19900101 or numbers.max() >= 1e14 or (numbers % 1).any():
-        return None
-    texts = []
-    for number in numbers.tolist():
-        digits = str(int(number))
-        if not re.fullmatch("(199|20[0-9])[0-9]{5}([0-9]{2}){0,3}", digits):
-            return None
-        texts.append(f"{digits[:8]}T{digits[8:].ljust(6, '0')}")
-    try:
-        return parse_dates(texts, str, "auto", Notes())[0]
-    except InputError:
-        return None
+    texts = (f"{number:.15g}" for number in numbers)
+    if all(re.fullmatch("(199|20[0-9])[0-9]{5}([0-9]{2}){0,3}", text) for text in texts):
+        with suppress(InputError):
+            digits = (f"{number:<014.0f}" for number in numbers)
+            return parse_dates([f"{one[:8]}T{one[8:]}" for one in digits], str, "auto", Notes())[0]
+    return None
 
 
 def _unit_by_size(numbers: np.ndarray, where: Where, notes: Notes, header: str) -> str:
@@ -175,7 +165,7 @@ def _unit_by_size(numbers: np.ndarray, where: Where, notes: Notes, header: str) 
     if may_be_days or max(high, -low) >= _MOST_STEPS:
         odd = int(np.abs(numbers / 2 - np.median(numbers / 2)).argmax())
         cause = f"{where(odd)}: cannot tell what the time {plain(numbers[odd])} counts"
-        raise Flaw(cause, hint("use {} step, s, ms, us, ns or excel", "--time-unit"))
+        raise Flaw(cause, hint("use {} step, s, ms, us, ns or excel", "--time-unit"), code="time-unit")
     return "step"
 
 
@@ -210,7 +200,8 @@ def _unfold(
         if (np.diff(instants[rows]) <= 0).any():
             raise InputError(
                 f"{where(int(twice[0]))}: a clock change repeats this time, and the rows are not in time "
-                "order; put them in order, or write the times with their offsets"
+                "order; put them in order, or write the times with their offsets",
+                code="repeated-time",
             )
     notes.count("Times that a clock change repeats, told apart by row order", np.count_nonzero(again))
     return instants

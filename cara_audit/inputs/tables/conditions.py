@@ -49,5 +49,6 @@ def column_of(table: Table, name: str) -> int | None:
         return index
     found = table.named(name)
     if len(found) > 1:
-        raise InputError(f"{table.name}: several columns are called {quoted(name)}; give its position")
+        cause = f"{table.name}: several columns are called {quoted(name)}; give its position"
+        raise InputError(cause, code="two-columns", column=name)
     return found[0] if found else None

@@ -17,7 +17,7 @@ from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.names import Where
 from cara_audit.inputs.tables.answers import refuse_partial
 from cara_audit.inputs.tables.cells import joined, to_array
-from cara_audit.inputs.tables.objects import SAMPLE, KeyPath, Level, as_labels, spread
+from cara_audit.inputs.tables.objects import MAX_DEPTH, SAMPLE, KeyPath, Level, as_labels, spread
 from cara_audit.inputs.tables.packing import (
     LISTS,
     Rows,
@@ -106,6 +106,8 @@ class Frame:
         self.counts.append((noun, counts))
         self.rows = int(counts.sum())
         check_shape(self.name, self.rows, 1)
+        if len(self.counts) > MAX_DEPTH:
+            raise RecursionError
 
     def _beside(self, cells: Level, chosen: KeyPath, lists: list[Any]) -> Level:
         """The lists of plain values that are as long as the chosen. Numbers of another length are refused."""

@@ -21,6 +21,7 @@ from cara_audit.words import counted, quoted, some
 _GROUPS = " \u00a0\u202f\u2009'\u2019"
 _SUFFIXED = "^(?P<number>.*[0-9.,])[ \u00a0\u202f]?(?P<unit>%|[A-Za-z][A-Za-z/]*)$"
 _MOST_MARKS = 3  # different words that may each stand for no load
+_MARKED = "Loads read as missing (--missing)"
 
 
 def _grammar(mark: str, group: str) -> str:
@@ -28,8 +29,7 @@ def _grammar(mark: str, group: str) -> str:
     return f"^[-+]?(({whole})([{mark}][0-9]*)?|[{mark}][0-9]+)([eE][-+]?[0-9]+)?$"
 
 
-_POINT = _grammar(".", ",")
-_COMMA = _grammar(",", ".")
+_GRAMMARS = {"point": _grammar(".", ","), "comma": _grammar(",", ".")}
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,11 @@ def without_missing(column: pa.Array, also: Sequence[str] = ()) -> pa.Array:
     column = pc.utf8_trim_whitespace(column)
     words = pa.array((*EMPTY, *(word.strip().lower() for word in also)), column.type)
     return pc.if_else(pc.is_in(pc.utf8_lower(column), value_set=words), pa.scalar(None, column.type), column)
+
+
+def rescaled(values: np.ndarray, factor: Fraction) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return values if factor == 1 else values * float(factor.numerator) / float(factor.denominator)
 
 
 def read_numbers(
@@ -83,60 +88,67 @@ class NumberReader:
         kind = column.type
         if is_text(column) or pa.types.is_dictionary(kind):
             self.notes.apply(self.options, "decimal")
-        if pa.types.is_decimal(kind):
-            plain = replace(self, options=replace(self.options, decimal="point"))
-            return plain.read(column.cast(pa.string()), where)
-        if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_null(kind):
-            found = Amounts(self._without_sentinels(_floats(column)))
-        elif not (is_text(column) or pa.types.is_dictionary(kind)):
-            raise InputError(f"{where(0)}: the {self.what} column holds {kind}, not numbers")
-        elif (values := self._if_plain(column)) is not None:
-            found = Amounts(self._without_sentinels(values))
+            found = self._if_plain(column) or _Written(self, *distinct(column), where).read()
+        elif pa.types.is_decimal(kind):  # By way of its digits, which Arrow rounds correctly.
+            found = Amounts(self.without_sentinels(_floats(column.cast(pa.string()))))
+        elif pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_null(kind):
+            found = Amounts(self.without_sentinels(_floats(column)))
         else:
-            found = _Written(self, *distinct(column), where).read()
+            raise InputError(
+                f"{where(0)}: the {self.what} column holds {kind}, not numbers", code="not-number"
+            )
         if (infinite := np.isinf(found.values)).any():
-            raise InputError(f"{where(int(infinite.argmax()))}: the {self.what} is infinite")
+            raise InputError(
+                f"{where(int(infinite.argmax()))}: the {self.what} is infinite", code="not-number"
+            )
         if not self.options.percent:
             return found
-        if found.unit not in (None, PERCENT, COUNT):
-            raise Flaw(f"{where(0)}: the loads are in {found.unit.name}", hint("leave out {}", "--percent"))
+        if found.unit and found.unit not in (PERCENT, COUNT):
+            cause = f"{where(0)}: the loads are in {found.unit.name}"
+            raise Flaw(cause, hint("leave out {}", "--percent"), code="mixed-units")
         return Amounts(found.values / 100, WHOLE)
 
-    def _if_plain(self, column: pa.Array) -> np.ndarray | None:
+    @property
+    def may_group_by_points(self) -> bool:
+        """Semicolons and tabs are also what a locale that writes 1.234 for 1234 saves."""
+        return self.separator in (";", "\t")
+
+    def settle(self, decimal: str) -> None:
+        if self.what == "load":
+            self.notes.settle("decimal", decimal)
+
+    def _if_plain(self, column: pa.Array) -> Amounts | None:
         """The values, if Arrow reads them all and no other decimal mark could be meant."""
-        coded = pa.types.is_dictionary(column.type)
-        text = column.dictionary if coded else column
-        if self.options.decimal == "comma" or any(not _is_float(word) for word in self.options.missing):
+        if self.options.decimal == "comma" or len(self._sentinels) < len(self.options.missing):
             return None
-        if self.options.decimal == "auto" and self.separator in (";", "\t"):
+        if self.options.decimal == "auto" and self.may_group_by_points:
             head = column[:4096].cast(pa.string())
-            if (matches(head, _COMMA) | ~matches(head, _POINT)).all():
+            if (matches(head, _GRAMMARS["comma"]) | ~matches(head, _GRAMMARS["point"])).all():
                 return None
+        text = column if is_text(column) else column.dictionary
         for tidy in (False, True):
             with suppress(pa.ArrowInvalid):
                 numbers = (without_missing(text) if tidy else text).cast(pa.float64())
-                if self.what == "load" and self.separator in (";", "\t"):
-                    self.notes.settle("decimal", "point")
-                return _floats(numbers.take(column.indices) if coded else numbers)
+                if self.may_group_by_points:
+                    self.settle("point")
+                values = _floats(numbers if is_text(column) else numbers.take(column.indices))
+                return Amounts(self.without_sentinels(values))
         return None
 
-    def _without_sentinels(self, values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-        marks = [float(word.replace(",", ".")) for word in self.options.missing if _is_float(word)]
-        if not marks:
+    @property
+    def _sentinels(self) -> list[float]:
+        numbers = []
+        for word in self.options.missing:
+            with suppress(ValueError):
+                numbers.append(float(word.replace(",", ".")))
+        return numbers
+
+    def without_sentinels(self, values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        if not self._sentinels:
             return values
-        marked = np.isin(values, marks)
-        self.notes.count(
-            "Loads read as missing (--missing)", (marked if weights is None else weights[marked]).sum()
-        )
+        marked = np.isin(values, self._sentinels)
+        self.notes.count(_MARKED, (marked if weights is None else weights[marked]).sum())
         return np.where(marked, np.nan, values)
-
-
-def _is_float(word: str) -> bool:
-    try:
-        float(word.replace(",", "."))
-    except ValueError:
-        return False
-    return True
 
 
 def _floats(column: pa.Array) -> np.ndarray:
@@ -152,10 +164,11 @@ class _Written:
         self.where = where
         self.counts = np.bincount(codes, minlength=len(texts))
         self.text = without_missing(texts, reader.options.missing)
-        self.present = self.text.is_valid().to_numpy(zero_copy_only=False)
+        self.present = matches(self.text, "")
         if reader.options.missing:
-            marked = ~self.present & without_missing(texts).is_valid().to_numpy(zero_copy_only=False)
-            reader.notes.count("Loads read as missing (--missing)", self.counts[marked].sum())
+            reader.notes.count(
+                _MARKED, self.counts[matches(without_missing(texts), "") & ~self.present].sum()
+            )
 
     def read(self) -> Amounts:
         parts = pc.extract_regex(self.text, _SUFFIXED)
@@ -164,23 +177,26 @@ class _Written:
         units = [unit if self.reader.units or unit == PERCENT else None for unit in units]
         has_unit = np.array([unit is not None for unit in units])[suffix]
         number = self._pointed(pc.if_else(has_unit, pc.struct_field(parts, "number"), self.text))
-        values = self.reader._without_sentinels(_floats(number), self.counts).copy()
-        counted_in = {units[code] for code in np.unique(suffix[~np.isnan(values)])} - {None}
-        if not counted_in:
+        values = self.reader.without_sentinels(_floats(number), self.counts).copy()
+        known = ~np.isnan(values)
+        in_unit = {
+            unit: known & np.array([unit == other for other in units])[suffix] for unit in units if unit
+        }
+        in_unit = {unit: rows for unit, rows in in_unit.items() if rows.any()}
+        if not in_unit:
             return Amounts(values[self.codes])
-        target = self._target({unit for unit in counted_in if unit}, suffix, units, values)
-        for code, unit in enumerate(units):
-            rows = np.flatnonzero((suffix == code) & ~np.isnan(values))
-            factor = (unit.factor if unit else 1) / target.factor
-            if factor != 1 and len(rows) and (unit or target != PERCENT):
-                values[rows] = _scaled(number.take(rows), factor)
+        target = self._target(in_unit, known & ~has_unit, values)
+        for unit, rows in in_unit.items():
+            if unit.factor != target.factor:
+                values[rows] = _scaled(number.filter(rows), unit.factor / target.factor)
         return Amounts(values[self.codes], target)
 
-    def _refuse(self, which: np.ndarray, why: str, *remedies: Remedy | str) -> None:
+    def _refuse(self, which: np.ndarray, code: str, why: str, *remedies: Remedy | str) -> None:
         if which.any():
-            index = int(which.argmax())
-            place = self.where(first_row(self.codes, index))
-            raise Flaw(f"{place}: the {self.reader.what} {quoted(self.text[index].as_py())} {why}", *remedies)
+            text = self.text[which.argmax()].as_py()
+            place = self.where(first_row(self.codes, int(which.argmax())))
+            cause = f"{place}: the {self.reader.what} {quoted(text)} {why}"
+            raise Flaw(cause, *remedies, code=code, place=place, text=text)
 
     def _refuse_words(self, bad: np.ndarray) -> None:
         words = self.text.filter(bad)[:6].to_pylist()
@@ -189,74 +205,62 @@ class _Written:
             why += f" ({counted(int(self.counts[bad].sum()), 'such cell')}: {some(words)})"
         remedies: list[Remedy | str] = ["correct it", "remove the line if it is not data"]
         # A word with a digit in it is more likely a load in some form that is not known here.
-        has_digit = matches(pa.array(words), r"^[^#]*\pN").any()
+        has_digit = matches(pa.array(words, pa.string()), r"^[^#]*\pN").any()
         if self.reader.what == "load" and len(words) <= _MOST_MARKS and not has_digit:
             remedies.append(use("use {} if it marks no load", missing=tuple(words)))
-        self._refuse(bad, why, *remedies)
+        self._refuse(bad, "not-number", why, *remedies)
 
-    def _decimal_mark(self, text: pa.Array, not_point: np.ndarray, not_comma: np.ndarray) -> str:
+    def _decimal_mark(self, text: pa.Array) -> str:
         """The one mark that fits every number."""
-        if not_point.any() and not_comma.any():
-            rare, other = sorted((not_point, not_comma), key=lambda which: self.counts[which].sum())
-            self._refuse(rare, f"has another decimal mark than {quoted(self.text[other.argmax()].as_py())}")
-        if not (not_point | not_comma).any():
-            # Semicolons and tabs are also what a locale that writes 1.234 for 1234 saves.
-            doubtful = matches(text, "[.,]" if self.reader.separator in (";", "\t") else ",")
-            choose = use("use {} or comma", guess=True, decimal="point")
-            self._refuse(doubtful, "may have a decimal mark or a thousands mark", choose)
-            return "point"
-        decimal = "comma" if not_point.any() else "point"
-        if self.reader.what == "load":
-            self.reader.notes.settle("decimal", decimal)
-        return decimal
+        misfits = {mark: self.present & ~matches(text, grammar) for mark, grammar in _GRAMMARS.items()}
+        self._refuse_words(misfits["point"] & misfits["comma"])
+        if (given := self.reader.options.decimal) != "auto":
+            self._refuse(misfits[given], "decimal-mark", f"does not fit --decimal {given}")
+            return given
+        best, other = sorted(misfits, key=lambda mark: self.counts[misfits[mark]].sum())
+        if misfits[other].any():
+            example = quoted(self.text[misfits[other].argmax()].as_py())
+            self._refuse(misfits[best], "decimal-mark", f"has another decimal mark than {example}")
+            self.reader.settle(best)
+            return best
+        doubtful = matches(text, "[.,]" if self.reader.may_group_by_points else ",")
+        choose = use("use {} or comma", guess=True, decimal="point")
+        self._refuse(doubtful, "decimal-mark", "may have a decimal mark or a thousands mark", choose)
+        return "point"
 
     def _pointed(self, text: pa.Array) -> pa.Array:
         """The same numbers with a decimal point and nothing else."""
-        notes = self.reader.notes
-        not_point = self.present & ~matches(text, _POINT)
-        not_comma = self.present & ~matches(text, _COMMA)
-        if (not_point & not_comma).any():
-            self._refuse_words(not_point & not_comma)
-        decimal: str = self.reader.options.decimal
-        if decimal == "auto":
-            decimal = self._decimal_mark(text, not_point, not_comma)
-        self._refuse(not_point if decimal == "point" else not_comma, f"does not fit --decimal {decimal}")
-        group = "," if decimal == "point" else "."
+        group = "," if self._decimal_mark(text) == "point" else "."
         if not matches(text, f"^[+]|[,{group}{_GROUPS}]").any():
             return text
-        if decimal == "comma":
-            notes.say("Numbers are read with a decimal comma.")
+        if group == ".":
+            self.reader.notes.say("Numbers are read with a decimal comma.")
         elif matches(text, ",").any():
-            notes.say("Commas in numbers are read as thousands marks.")
-        return pc.replace_substring(
-            pc.replace_substring_regex(text, f"^[+]|[{group}{_GROUPS}]", ""), ",", "."
-        )
+            self.reader.notes.say("Commas in numbers are read as thousands marks.")
+        ungrouped = pc.replace_substring_regex(text, f"^[+]|[{group}{_GROUPS}]", "")
+        return pc.replace_substring(ungrouped, ",", ".")
 
-    def _target(
-        self, found: set[Unit], suffix: np.ndarray, units: list[Unit | None], values: np.ndarray
-    ) -> Unit:
+    def _target(self, in_unit: dict[Unit, np.ndarray], bare: np.ndarray, values: np.ndarray) -> Unit:
         """The one unit for all: the largest that occurs, or the base where plain numbers may stand for it."""
         reader = self.reader
-        largest = max(found, key=lambda unit: (unit.factor, unit.name))
-        known = ~np.isnan(values)
-        foreign = np.array([bool(unit and unit.dimension != largest.dimension) for unit in units])[suffix]
-        self._refuse(foreign & known, f"does not measure what others in {largest.name} do")
-        bare = np.array([unit is None for unit in units])[suffix] & known
-        if largest == PERCENT:
-            if reader.options.percent:
-                return PERCENT
+        largest = max(in_unit, key=lambda unit: (unit.factor, unit.name))
+        for unit, rows in in_unit.items():
+            if unit.dimension != largest.dimension:
+                self._refuse(rows, "mixed-units", f"does not measure what others in {largest.name} do")
+        if largest == PERCENT and not reader.options.percent:
             remedy = use("if all are percent, use {}", percent=True) if reader.what == "load" else "add it"
-            self._refuse(bare, "has no % sign, unlike others in the file", remedy)
-            reader.notes.count(
-                f"Values with a % sign, read as hundredths ({reader.what})", self.counts[known].sum()
-            )
+            self._refuse(bare, "mixed-units", "has no % sign, unlike others in the file", remedy)
+            count = self.counts[in_unit[PERCENT]].sum()
+            reader.notes.count(f"Values with a % sign, read as hundredths ({reader.what})", count)
             return WHOLE
         target = {"cores": CORES, "count": COUNT}.get(largest.dimension, largest)
-        if target not in (CORES, COUNT):
-            self._refuse(bare & (values != 0), f"has no unit, unlike others, which are in {largest.name}")
-        if others := sorted(unit.name for unit in found - {target}):
-            into = f"to {target.name}" if target.name else "to plain numbers"
-            reader.notes.say(f"Values in {', '.join(others)} are converted {into}.")
+        if target not in (CORES, COUNT, PERCENT):
+            why = f"has no unit, unlike others, which are in {largest.name}"
+            self._refuse(bare & (values != 0), "mixed-units", why)
+        if others := sorted(unit.name for unit in in_unit if unit != target):
+            reader.notes.say(
+                f"Values in {', '.join(others)} are converted to {target.name or 'plain numbers'}."
+            )
         return target
 
 
@@ -266,8 +270,3 @@ def _scaled(numbers: pa.Array, factor: Fraction) -> np.ndarray:
     if Fraction(10) ** power == factor and not matches(numbers, "[eE]").any():
         return _floats(pc.replace_substring_regex(numbers, "(.)$", f"\\1e{power}"))
     return rescaled(_floats(numbers), factor)
-
-
-def rescaled(values: np.ndarray, factor: Fraction) -> np.ndarray:
-    with np.errstate(over="ignore"):
-        return values if factor == 1 else values * float(factor.numerator) / float(factor.denominator)

@@ -31,7 +31,8 @@ def check_shape(name: str, rows: int, columns: int) -> None:
         ("cells", rows * columns, MAX_CELLS),
     ):
         if found > most:
-            raise InputError(f"{name}: at least {found:,} {what}, and the limit is {most:,}")
+            cause = f"{name}: at least {found:,} {what}, and the limit is {most:,}"
+            raise InputError(cause, code="too-large", limit=most)
 
 
 # A "mapping" is one JSON object of plain values, a "snapshot" the answer to a Prometheus instant query.
@@ -93,7 +94,8 @@ class Table:
         if len(found) > 1:
             choices = " and ".join(f"{index + 1} ({quoted(self.headers[index])})" for index in found[:5])
             remedy = "keep one" if role == "capacity" else hint("choose with {}", f"--{role}-column")
-            raise Flaw(f"{self.name}: columns {choices} could each be the {role}", remedy)
+            cause = f"{self.name}: columns {choices} could each be the {role}"
+            raise Flaw(cause, remedy, code="two-columns", role=role)
         return found[0] if found else None
 
     def _asked_for(self, role: str, wanted: str) -> list[int]:
@@ -101,13 +103,11 @@ class Table:
         if index is None:
             if found := self.named(wanted):
                 return found
-            raise Flaw(
-                f"{self.name}: no column {quoted(wanted)} (--{role}-column)",
-                *self._if_data,
-                listing=self.listing,
-            )
+            cause = f"{self.name}: no column {quoted(wanted)} (--{role}-column)"
+            raise Flaw(cause, *self._if_data, listing=self.listing, code="no-column", role=role)
         if self.has_header and self.separator and looks_like_data(self.headers[index]):
-            raise Flaw(f"{self.name}: the header {quoted(self.headers[index])} looks like data", _NO_HEADER)
+            cause = f"{self.name}: the header {quoted(self.headers[index])} looks like data"
+            raise Flaw(cause, _NO_HEADER, code="no-header")
         return [index]
 
     def _fitting(self, role: str, loosely: bool) -> list[int]:
@@ -126,15 +126,14 @@ class Table:
         return []
 
     def missing(self, role: str, *also: Remedy) -> Flaw:
-        label = "VM" if role == "vm" else role
-        name_it = hint("name it with {}", f"--{role}-column")
-        return Flaw(f"{self.name}: no {label} column", name_it, *also, *self._if_data, listing=self.listing)
+        cause = f"{self.name}: no {role.replace('vm', 'VM')} column"
+        remedies = hint("name it with {}", f"--{role}-column"), *also, *self._if_data
+        return Flaw(cause, *remedies, listing=self.listing, code="no-column", role=role)
 
     def note_choice(self, role: str, index: int | None, notes: Notes) -> None:
         if index is not None and self.headers[index].casefold() != role:
-            label = "VM" if role == "vm" else role
             which = quoted(self.headers[index]) if self.has_header else f"number {index + 1}"
-            notes.say(f"The {label} column is {which}.")
+            notes.say(f"The {role.replace('vm', 'VM')} column is {which}.")
 
     @property
     def listing(self) -> str:

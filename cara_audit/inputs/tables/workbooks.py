@@ -41,7 +41,8 @@ def read_sheets(chunks: Iterator[bytes], name: str, options: ReadOptions) -> lis
     """The sheets that hold anything."""
     large = InputError(
         f"{name}: a workbook may hold {MAX_UNPACKED >> 20} MiB unpacked and {MAX_CELLS:,} cells, counting "
-        f"the empty ones between others; {_REMEDY}"
+        f"the empty ones between others; {_REMEDY}",
+        code="too-large",
     )
     data = b"".join(at_most(chunks, MAX_UNPACKED, large))
     if data.startswith(MAGIC[0]) and _unpacked_size(data, name) > MAX_UNPACKED:
@@ -52,18 +53,18 @@ def read_sheets(chunks: Iterator[bytes], name: str, options: ReadOptions) -> lis
     try:
         done = subprocess.run(command, input=data, capture_output=True, timeout=_SECONDS, check=False)
     except subprocess.TimeoutExpired:
-        raise InputError(f"{name}: the workbook was not read in {_SECONDS} s; {_REMEDY}") from None
+        raise InputError(f"{name}: not read in {_SECONDS} s; {_REMEDY}", code="too-large") from None
     complaint = done.stderr.decode(errors="replace").strip()
     if "cause: " in complaint:
         cause = complaint.rpartition("cause: ")[2].partition("\n")[0][:200]
-        raise InputError(f"{name}: a damaged or locked workbook ({cause}); {_REMEDY}")
+        raise InputError(f"{name}: a damaged or locked workbook ({cause}); {_REMEDY}", code="damaged")
     if "Traceback" in complaint:
         raise UndecidedError(f"workbooks cannot be read here: {complaint.splitlines()[-1]}")
     sheets = None if done.returncode else json.loads(done.stdout).get("sheets")
     if sheets is None:
         raise large
     if not sheets:
-        raise InputError(f"{name}: the workbook is empty")
+        raise InputError(f"{name}: the workbook is empty", code="empty")
     return [Sheet(name, *sheet) for sheet in sheets]
 
 
@@ -72,7 +73,7 @@ def _unpacked_size(data: bytes, name: str) -> int:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             parts = archive.infolist()
     except (zipfile.BadZipFile, ValueError, NotImplementedError, OSError, OverflowError) as error:
-        raise InputError(f"{name}: a damaged workbook or zip archive ({error}); {_REMEDY}") from None
+        raise InputError(f"{name}: a damaged workbook or zip ({error}); {_REMEDY}", code="damaged") from None
     if not any(part.filename.lower().startswith(("xl/", "xl\\", "content.xml")) for part in parts):
-        raise InputError(f"{name}: this is a zip archive and no workbook; unpack it")
+        raise InputError(f"{name}: this is a zip archive and no workbook; unpack it", code="not-text")
     return sum(part.file_size for part in parts)

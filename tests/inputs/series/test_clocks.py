@@ -3,6 +3,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from cara_audit.errors import InputError
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.series.dates import parse_dates
 from tests.inputs.fleets import read, refusal, series, values
 
 STAMPS = [datetime(2024, 3, 31, 23, tzinfo=UTC) + timedelta(minutes=30 * step) for step in range(4)]
@@ -26,6 +29,15 @@ def test_dates(tmp_path, form):
     fleet = read(tmp_path, series([stamp.strftime(form) for stamp in reversed(STAMPS)]))
     assert values(fleet) == [[4, 3, 2, 1]]
     assert SPAN in fleet.notes[0]
+
+
+@pytest.mark.parametrize(
+    "text", ["30.02.2024", "3 marraskuuta 2024", "13/3/2024 13:00 PM", "13/3/2024 12:13.5"]
+)
+def test_what_only_resembles_a_date_is_refused(text):
+    with pytest.raises(InputError) as caught:
+        parse_dates([text], str, "auto", Notes())
+    assert (caught.value.code, caught.value.fields) == ("bad-time", {"text": text})
 
 
 @pytest.mark.parametrize("scale", [1, 10**3, 10**6, 10**9])

@@ -32,18 +32,22 @@ def test_units(cells, expected, unit):
 
 
 @pytest.mark.parametrize(
-    ("cells", "cause"),
+    ("cells", "code", "row", "missing"),
     [
-        (["1 GHz", "900"], "row 1: the load '900' has no unit"),
-        (["1 GHz", "2 MiB"], "does not measure what others"),
-        (["1", "3 furlongs"], "row 1: the load '3 furlongs' is not a finite number; correct it"),
-        (["1", "about 3"], "if it is not data$"),
-        (["1", "off", "ERR", "off"], r"3 such cells: 'off', 'ERR'.*--missing off --missing ERR"),
+        (["1 GHz", "900"], "mixed-units", 1, None),
+        (["1 GHz", "2 MiB"], "mixed-units", 1, None),
+        (["1,5", "2.5", "3,5"], "decimal-mark", 1, None),
+        (["1", "3 furlongs"], "not-number", 1, None),
+        (["1", "1", "about 3"], "not-number", 2, None),
+        (["1", "off", "ERR", "off"], "not-number", 1, {"missing": ("off", "ERR")}),
     ],
 )
-def test_refusals(cells, cause):
-    with pytest.raises(InputError, match=cause):
+def test_refusals(cells, code, row, missing):
+    with pytest.raises(InputError) as caught:
         amounts(cells)
+    error = caught.value
+    assert (error.code, error.fields) == (code, {"place": f"row {row}", "text": cells[row]})
+    assert (error.fix and error.fix.changes) == missing
 
 
 @pytest.mark.parametrize("cells", [[101, -1, 50], ["101.0", "-1", "50"], ["101%", "Off", "50%"]], ids=str)

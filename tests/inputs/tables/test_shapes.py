@@ -2,20 +2,12 @@ import json
 
 import pytest
 
-from cara_audit.errors import InputError
-from cara_audit.inputs.notes import Notes
-from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.tables import documents, text
-from cara_audit.inputs.tables.formats import open_table
 from tests.inputs.fleets import LOADS, VMS, long_text, read, refusal, values, write, zipped
 from tests.inputs.shapes import JSON, RECORDS, TEXT, TIMES, answer, lines
+from tests.inputs.tables.opening import columns, opened, refused
 
 SHAPES = JSON | TEXT
-
-
-def columns(folder, content):
-    table = open_table(write(folder, content), ReadOptions(), Notes())
-    return {header: table.column(index).to_pylist() for index, header in enumerate(table.headers)}
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -57,16 +49,41 @@ def test_long_lists_and_many_lines_change_nothing(tmp_path, monkeypatch):
             {"name": ["a"], "nodeName": ["x"]},
         ),
         ([{"name": "cpu", "host": {"name": "a"}}], {"name": ["cpu"], "host.name": ["a"]}),
+        ({"data": [{"name": "a", "value": 2}]}, {"name": ["a"], "value": [2]}),
+        (
+            [{"vm": "a", "host": "x", "tags": [{"Key": "k", "Value": "v"}]}],
+            {"vm": ["a"], "host": ["x"], "k": ["v"]},
+        ),
+        (
+            {"items": [{"vm": "a", "host": "x"}], "messages": []},
+            {"vm": ["a"], "host": ["x"], "messages": [""]},
+        ),
+        (
+            [{"vm": "a", "times": [1, 2], "values": [3, 4]}, {"vm": "b", "times": [], "values": []}],
+            {"vm": ["a", "a", "b"], "times": [1, 2, None], "values": [3, 4, None]},
+        ),
     ],
-    ids=["mapping", "wrapped", "one record", "by name", "by host", "kubernetes", "two names"],
+    ids=[
+        "mapping",
+        "wrapped",
+        "one record",
+        "by name",
+        "by host",
+        "kubernetes",
+        "two names",
+        "values",
+        "tags",
+        "an empty list",
+        "no samples",
+    ],
 )
-def test_inventories(tmp_path, document, expected):
+def test_the_columns_of_a_document(tmp_path, document, expected):
     assert columns(tmp_path, json.dumps(document)) == expected
 
 
 def test_keys_that_become_no_column_are_still_listed(tmp_path):
     content = json.dumps({"vms": [{"vm": "a", "host": "x"}] * 3, "rules": [{"apart": "a"}], "none": []})
-    assert "rules.apart" in open_table(write(tmp_path, content), ReadOptions(), Notes()).paths
+    assert "rules.apart" in opened(tmp_path, content).paths
 
 
 def test_aligned_cells_may_be_empty_or_hold_spaces(tmp_path):
@@ -84,43 +101,53 @@ def test_aligned_cells_may_be_empty_or_hold_spaces(tmp_path):
     }
 
 
+PARTIAL = {"MetricDataResults": [{"Timestamps": TIMES, "Values": TIMES, "StatusCode": "PartialData"}]}
+HISTOGRAMS = answer([({"vm": "a"}, [2, 3])] * 2).replace('"values"', '"histograms": [[1, {}]], "values"', 1)
+
+
 @pytest.mark.parametrize(
-    ("content", "cause"),
+    ("content", "code", "fields"),
     [
-        ('{"vm": "a"}\n{"vm": \n', "line 3: bad JSON"),
-        ('[{"vm": "a", "vm": "b"}]', "the key 'vm' appears twice"),
-        ("```json\n[{}]\n```", "no comment or code fence"),
-        ("[]", "holds no records"),
-        ('[{"vm": "\\ud800", "time": 0, "load": 1}]', "no character"),
-        ('[{"vm": "a", "times": [1, 2, 3], "values": [1, 2]}]', "so they cannot be paired"),
-        ('[{"metric": {"vm": "a"}, "values": [[1, "1"], [2]]}]', "series 1: sample 2 is not a list of 2"),
-        ("[" * 10**5, "nesting too deep"),
-        ('{"a":' * 10**5, "nesting too deep"),
-        ('{"a":' * 100 + "1" + "}" * 100, "nesting too deep"),
-        ('[{"a":' * 100 + "1" + "}]" * 100, "nesting too deep"),
-        (json.dumps([{f"k{key}": 1} for key in range(9000)]), "no records of one table"),
-        (answer([({"vm": "a"}, [2, 3])], isPartial=True), "partial (isPartial is True)"),
-        (
-            json.dumps(
-                {"MetricDataResults": [{"Timestamps": TIMES, "Values": TIMES, "StatusCode": "PartialData"}]}
-            ),
-            "partial (StatusCode is PartialData)",
-        ),
-        (
-            answer([({"vm": "a"}, [2, 3])] * 2).replace(
-                '"values"', '"histograms": [[1, {"count": "1"}]], "values"', 1
-            ),
-            "series 1: it holds histograms",
-        ),
-        (
-            '{"data": {"resultType": "vector", "result": [{"metric": {"vm": "a"}, "value": [1, "2"]}]}}',
-            "range query",
-        ),
+        ('{"vm": "a"}\n{"vm": \n', "json", {"line": 3}),
+        ('{"vm": "a"}\n7\n', "json", {"line": 2}),
+        ('[{"vm": "a", "vm": "b"}]', "repeated-key", {"key": "vm"}),
+        ("```json\n[{}]\n```", "json", {"line": 1}),
+        ("[]", "empty", {}),
+        ('[{"vm": "\\ud800", "time": 0, "load": 1}]', "json", {}),
+        ('[{"vm": "a", "times": [1, 2, 3], "values": [1, 2]}]', "uneven-lists", {}),
+        ('[{"vm": "a", "times": [1], "values": [1]}, {"vm": "b", "values": [1]}]', "uneven-lists", {}),
+        ('[{"metric": {"vm": "a"}, "values": [[1, "1"], [2]]}]', "uneven-lists", {}),
+        ('[{"vm": "a", "values": [[1, 1]]}, {"vm": "b", "values": [[1, 1, 1]]}]', "uneven-lists", {}),
+        ("[" * 10**5, "json", {}),
+        ('{"a":' * 10**5, "json", {}),
+        ('{"a":' * 100 + "1" + "}" * 100, "json", {}),
+        ('[{"a":' * 100 + "1" + "}]" * 100, "json", {}),
+        ("[" * 100 + "1" + "]" * 100, "json", {}),
+        (json.dumps([{f"k{key}": 1} for key in range(9000)]), "too-large", {"limit": 2**15}),
+        (answer([({"vm": "a"}, [2, 3])], isPartial=True), "partial-answer", {"key": "isPartial"}),
+        (json.dumps(PARTIAL), "partial-answer", {"key": "StatusCode"}),
+        (HISTOGRAMS, "histograms", {"series": 1}),
+        ("vm,host\na,x\n\nb\n", "fields", {"line": 4}),
+        ('vm,host\na,"x\nb,y\n', "quoting", {"line": 2}),
+        ("title\n1,2\n3,4\n", "no-header", {"line": 2}),
+        (b"\xfd7zXZ\x00", "not-text", {}),
     ],
-    ids=lambda value: value[:24],
+    ids=lambda value: str(value)[:24],
 )
-def test_refusals(tmp_path, content, cause):
-    assert cause in refusal(tmp_path, content)
+def test_refusals(tmp_path, content, code, fields):
+    assert refused(tmp_path, content) == (code, fields)
+
+
+def test_the_answer_to_an_instant_query_holds_no_loads(tmp_path):
+    content = '{"data": {"resultType": "vector", "result": [{"metric": {"vm": "a"}, "value": [1, "2"]}]}}'
+    assert "range query" in refusal(tmp_path, content)
+
+
+@pytest.mark.parametrize("above", ['"Report, March\n', "sep=,\r\r\n", "\n" * 2000], ids=lambda text: text[:8])
+def test_what_stands_above_the_header_hides_no_row(tmp_path, above):
+    content = above + "vm,host\na,x\nb,y\n"
+    assert columns(tmp_path, content) == {"vm": ["a", "b"], "host": ["x", "y"]}
+    assert opened(tmp_path, content).where(1).endswith(f"line {content.count(chr(10))}")
 
 
 def test_a_servers_remarks_are_quoted(tmp_path):
@@ -136,9 +163,9 @@ def test_huge_json_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
     path = write(tmp_path, '[{"vm": "a"}' + " " * text.CHUNK)
     with open(path, "r+b") as file:
         file.truncate(documents.MAX_JSON + 1)
-    assert "more than 1,024 MiB of JSON" in refusal(tmp_path, path)
+    assert refused(tmp_path, path) == ("too-large", {"limit": 2**30})
     monkeypatch.setattr(documents, "MAX_VALUES", 1000)
-    assert "more than 1,000 JSON values" in refusal(tmp_path, zipped(b"[" + b"[]," * 2000))
+    assert refused(tmp_path, zipped(b"[" + b"[]," * 2000)) == ("too-large", {"limit": 1000})
 
 
 @pytest.mark.parametrize("chunk", [64, 101])
@@ -158,8 +185,7 @@ def test_a_large_table_whose_values_repeat(tmp_path):
     fleet = read(tmp_path, "vm,time,load\n" + "".join(rows), capacity=1, where="vm!=v0")
     assert (fleet.loads[:, :2] / 2**44).round(9).tolist() == [[0.002, 0.005], [0.003, 0.006]]
     rows[17000] = '"v2"x,5666,1\n'
-    with pytest.raises(InputError, match="line 17002: bad quoting"):
-        read(tmp_path, "vm,time,load\n" + "".join(rows))
+    assert refused(tmp_path, "vm,time,load\n" + "".join(rows)) == ("quoting", {"line": 17002})
 
 
 HUGE = "9" * 400

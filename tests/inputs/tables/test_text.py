@@ -1,9 +1,9 @@
 import pytest
 
-from cara_audit.errors import InputError
 from cara_audit.inputs.tables import text
 from cara_audit.inputs.tables.text import read_text
 from tests.inputs.fleets import write, zipped
+from tests.inputs.tables.opening import refused
 
 TEXT = 'name = "Zürich"\nsize = 4\n'
 
@@ -18,8 +18,7 @@ def test_unicode_needs_no_option(tmp_path, codec, mark, end, pack):
 
 def test_a_code_page_is_never_guessed(tmp_path):
     path = write(tmp_path, ("\r\n" + TEXT).encode("cp1252"))
-    with pytest.raises(InputError, match=r"line 2: byte 0xfc is not UTF-8.*--encoding"):
-        read_text(path)
+    assert refused(tmp_path, path) == ("encoding", {"line": 2})
     assert read_text(path, "cp1252") == "\n" + TEXT
 
 
@@ -27,33 +26,21 @@ def test_a_byte_order_mark_outranks_the_option(tmp_path):
     assert read_text(write(tmp_path, TEXT.encode("utf-8-sig")), "cp1252") == TEXT
 
 
-@pytest.mark.parametrize(
-    ("content", "cause"),
-    [
-        (zipped(b"x" * 99)[:-6], "damaged gzip"),
-        (b"abcdefgh\0", "NUL"),
-    ],
-    ids=["gzip", "binary"],
-)
-def test_what_is_not_text_is_named(tmp_path, content, cause):
-    with pytest.raises(InputError, match=cause):
-        read_text(write(tmp_path, content))
+def test_what_is_not_text_is_named(tmp_path):
+    assert refused(tmp_path, zipped(b"x" * 99)[:-6]) == ("damaged", {})
+    assert refused(tmp_path, b"abcdefgh\0") == ("not-text", {})
 
 
 def test_the_size_limit_counts_unpacked_bytes(tmp_path, monkeypatch):
     monkeypatch.setattr(text, "MAX_BYTES", 2**20)
     assert len(read_text(write(tmp_path, zipped(b"x" * 2**20)))) == 2**20
-    with pytest.raises(InputError, match="more than 1 MiB"):
-        read_text(write(tmp_path, zipped(b"x" * (2**20 + 1))))
+    assert refused(tmp_path, zipped(b"x" * (2**20 + 1))) == ("too-large", {"limit": 2**20})
 
 
 def test_a_missing_file_and_a_folder_are_bad_input(tmp_path):
-    for path in (tmp_path / "absent", tmp_path):
-        with pytest.raises(InputError, match=path.name):
-            read_text(path)
+    assert refused(tmp_path, tmp_path / "absent") == refused(tmp_path, tmp_path) == ("unreadable", {})
 
 
 def test_a_small_file_that_unpacks_without_end_is_refused_early(tmp_path, monkeypatch):
     monkeypatch.setattr(text, "_ALWAYS_UNPACKED", 2**20)
-    with pytest.raises(InputError, match="more than 1 MiB unpacked, over 100 times its size"):
-        read_text(write(tmp_path, zipped(b"x" * 2**21)))
+    assert refused(tmp_path, zipped(b"x" * 2**21)) == ("too-large", {"limit": 2**20})

@@ -5,6 +5,7 @@ import pytest
 from cara_audit.inputs.tables import workbooks
 from tests.inputs.fleets import LOADS, ROWS, VMS, read, refusal, values
 from tests.inputs.shapes import repacked, workbook
+from tests.inputs.tables.opening import refused
 
 HEADER = ("vm", "time", "load")
 DATED = [(vm, datetime(2024, 3, 1) + timedelta(minutes=5 * step), load) for vm, step, load in ROWS]
@@ -22,7 +23,7 @@ def test_the_sheet_with_times_is_read_under_its_title(tmp_path):
     assert "4 steps of 5 min, from 2024-03-01 00:00:00" in fleet.notes[0]
     assert "The sheet 'Loads' of a workbook is read, and not 'About', 'Old'." in fleet.notes
     assert values(read(tmp_path, book, sheet="old")) == [[3]]
-    assert "no sheet 'New' (--sheet); it has 'About', 'Loads', 'Old'" in refusal(tmp_path, book, sheet="New")
+    assert refused(tmp_path, book, sheet="New") == ("no-sheet", {"sheets": ["About", "Loads", "Old"]})
 
 
 def test_numbers_are_numbers_whatever_the_decimal_mark_of_the_text(tmp_path):
@@ -38,20 +39,24 @@ def test_a_place_is_a_sheet_and_a_row(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("content", "cause"),
+    ("content", "code"),
     [
-        (BOOK[:-40], "a damaged workbook"),
-        (b"\xd0\xcf\x11\xe0" + bytes(600), "a damaged or locked workbook"),
-        (repacked(BOOK, lambda xml: xml[:300] + b"<<"), "a damaged or locked workbook"),
-        (repacked(BOOK, lambda xml: xml.replace(b'r="C25"', b'r="XFD1048576"')), "save the sheet as CSV"),
-        (workbook(Empty=[]), "the workbook is empty"),
+        (BOOK[:-40], "damaged"),
+        (b"\xd0\xcf\x11\xe0" + bytes(600), "damaged"),
+        (repacked(BOOK, lambda xml: xml[:300] + b"<<"), "damaged"),
+        (workbook(Empty=[]), "empty"),
     ],
-    ids=["cut", "xls", "xml", "far corner", "empty"],
+    ids=["cut", "xls", "xml", "empty"],
 )
-def test_refusals(tmp_path, content, cause):
-    assert cause in refusal(tmp_path, content)
+def test_refusals(tmp_path, content, code):
+    assert refused(tmp_path, content) == (code, {})
+
+
+def test_a_cell_in_the_far_corner_is_refused(tmp_path):
+    book = repacked(BOOK, lambda xml: xml.replace(b'r="C25"', b'r="XFD1048576"'))
+    assert refused(tmp_path, book)[0] in ("too-large", "damaged")  # Newer calamines refuse it themselves.
 
 
 def test_the_limit_counts_unpacked_bytes(tmp_path, monkeypatch):
     monkeypatch.setattr(workbooks, "MAX_UNPACKED", 2**20)
-    assert "1 MiB unpacked" in refusal(tmp_path, repacked(BOOK, lambda xml: xml + b" " * 2**20))
+    assert refused(tmp_path, repacked(BOOK, lambda xml: xml + b" " * 2**20)) == ("too-large", {})
