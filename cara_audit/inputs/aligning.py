@@ -15,11 +15,10 @@ from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.clock import Clock
 from cara_audit.inputs.series.filling import completed, filled, present
-from cara_audit.inputs.series.reader import Wanted
 from cara_audit.inputs.series.reading import Context, read_series
-from cara_audit.inputs.series.samples import Samples
+from cara_audit.inputs.series.samples import Samples, Wanted
 from cara_audit.inputs.series.series import Series
-from cara_audit.inputs.series.times import KIND_NAMES, UNIT, show_length
+from cara_audit.inputs.series.times import UNIT, show_length
 from cara_audit.inputs.tables.numeric import rescaled
 from cara_audit.protocol.fleet import GRID, Added, Gone, Later
 from cara_audit.protocol.limits import check_size
@@ -67,13 +66,7 @@ def read_apart(
 ) -> tuple[Series, Series]:
     """The loads of these VMs, and those of the others, whose flaws stop nothing."""
     if span and wanted.since:
-        if samples.kind != span.kind:
-            cause = (
-                f"its times are {KIND_NAMES[samples.kind]}, and those of the history {KIND_NAMES[span.kind]}"
-            )
-            raise Flaw(
-                f"{samples.name}: {cause}", hint("see {} and {}", "--time-unit", "--timezone"), code="clock"
-            )
+        samples.require_kind(span.kind, "the history")
         samples = samples.kept((samples.time >= wanted.since[1]) & ~np.isnan(samples.load))
         if not len(samples.load):
             raise InputError(f"{samples.name}: too early: {_needs(span)}", code="span", lacks="all")

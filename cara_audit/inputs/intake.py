@@ -20,8 +20,8 @@ from cara_audit.inputs.series.capacity import Capacity
 from cara_audit.inputs.series.dates import find_zone
 from cara_audit.inputs.series.filling import completed
 from cara_audit.inputs.series.mixed import check_vm_column, warn_of_hosts, warn_of_twins
-from cara_audit.inputs.series.reader import Wanted
 from cara_audit.inputs.series.reading import Context, read_series
+from cara_audit.inputs.series.samples import Wanted
 from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.simulator import draw_scenes
 from cara_audit.inputs.series.sizes import Sizes, size_unit, sizes_in_file

@@ -19,9 +19,9 @@ from cara_audit.inputs.series.clock import Clock, carry_forward
 from cara_audit.inputs.series.samples import Samples, constant
 from cara_audit.inputs.series.times import KIND_NAMES, UNIT, read_times
 from cara_audit.inputs.tables.formats import open_table, side_options
-from cara_audit.inputs.tables.numeric import read_numbers
+from cara_audit.inputs.tables.numeric import read_numbers, rescaled
 from cara_audit.inputs.tables.units import split_amount
-from cara_audit.units import Unit, ratio
+from cara_audit.units import WHOLE, Unit, ratio
 from cara_audit.words import counted, plain, quoted
 
 _NUMBER = r"\s*[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|inf|infinity|nan)\s*"
@@ -101,8 +101,15 @@ def from_numbers(values: Sequence[float], horizon: int, steps: int) -> Capacity:
 
 def from_column(samples: Samples, options: ReadOptions, notes: Notes, clock: Clock) -> Capacity:
     assert samples.capacity is not None
-    step = clock.step_of(samples.time)
-    values = _spread(samples.capacity, samples.time, step, samples.scene, clock.steps, samples.where)
+    given = samples.capacity.values
+    if (unit := samples.capacity.unit) and unit != WHOLE:
+        if samples.unit is None or (factor := ratio(unit, samples.unit)) is None:
+            cause = f"{samples.name}: the capacity column has a unit that the loads do not share"
+            raise InputError(cause, code="units")
+        given = rescaled(given, factor)
+    values = _spread(
+        given, samples.time, clock.step_of(samples.time), samples.scene, clock.steps, samples.where
+    )
     # A step with no rows has no capacity either, and zero would be no capacity to fill it with.
     carry = options.gaps == "previous" or "zero" in (options.gaps, options.partial)
     return _complete(values, clock, samples.name, "column", carry, notes)

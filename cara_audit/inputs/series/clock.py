@@ -17,8 +17,7 @@ from cara_audit.inputs.flaws import Flaw, Remedy, hint, use
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.mixed import separate
-from cara_audit.inputs.series.reader import Wanted
-from cara_audit.inputs.series.samples import Samples, near, spacings_of
+from cara_audit.inputs.series.samples import Samples, Wanted, near, spacings_of
 from cara_audit.inputs.series.times import ROUND_LENGTHS, UNIT, Kind, show_length, show_time
 from cara_audit.protocol.limits import MAX_HORIZON, MAX_LOADS, check_size
 from cara_audit.words import plain, quoted

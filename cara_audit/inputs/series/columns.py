@@ -1,6 +1,6 @@
 """Which column names the VM, and what the other columns of a long table say about a row."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,11 +14,10 @@ from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.tables.table import Table
 from cara_audit.words import quoted, some
 
-_MOST_TAGS = 64
-_MOST_TRIED = 4 * _MOST_TAGS
+MOST_TAGS = 64
+_MOST_TRIED = 4 * MOST_TAGS
 _MOST_LABELS = 2**16  # values of a column that is known to describe series
 FEW_VALUES = 8  # of a numeric column that may mark kinds of rows, and be no measurement
-_MOST_NUMERIC = 16
 _MOST_REMARKS = 2**13  # values of any other
 
 
@@ -30,6 +29,17 @@ class Tag:
     values: tuple[str, ...]
     codes: np.ndarray
     is_number: bool = False
+
+    @staticmethod
+    def of(name: str, values: tuple[str, ...], codes: np.ndarray, is_number: bool = False) -> "Tag":
+        """With its codes in the least memory."""
+        single = len(values) == 1
+        small = (
+            np.broadcast_to(np.uint8(0), len(codes))
+            if single
+            else codes.astype(np.min_scalar_type(len(values)))
+        )
+        return Tag(name, values, small, is_number)
 
     @property
     def sort(self) -> Sort:
@@ -44,8 +54,7 @@ class Tag:
         return "" not in self.values
 
     def take(self, rows: np.ndarray) -> "Tag":
-        single = len(self.values) == 1
-        return replace(self, codes=np.broadcast_to(np.uint8(0), len(rows)) if single else self.codes[rows])
+        return Tag.of(self.name, self.values, self.codes[rows], self.is_number)
 
     def held(self, which: np.ndarray | None = None) -> tuple[str, ...]:
         """The values that occur, in all rows or in some."""
@@ -75,53 +84,41 @@ def as_text(value: object) -> str:
 
 def read_tag(table: Table, index: int, most: int = 2**20) -> Tag | None:
     """None if the column holds lists, or more than `most` values."""
-    cells = table.cells(index)
-    if pa.types.is_nested(cells.type):
-        return None
     try:
-        values, codes = distinct(cells)
-        texts = tuple(map(as_text, values.to_pylist())) if len(values) <= most else None
+        values, codes = distinct(table.cells(index))
+        if len(values) > most or pa.types.is_nested(values.type):
+            return None
+        texts = tuple(map(as_text, values.to_pylist()))
     except (pa.ArrowException, ValueError, OverflowError):
         return None
-    if texts is None:
-        return None
-    if len(set(texts)) < len(texts):  # Such as null and "".
-        once = tuple(dict.fromkeys(texts))
+    once = tuple(dict.fromkeys(texts))
+    if len(once) < len(texts):  # Such as null and "".
         codes = ranks(texts, once)[codes]
-        texts = once
-    if len(texts) == 1:
-        codes = np.broadcast_to(np.uint8(0), table.rows)
-    else:
-        codes = codes.astype(np.min_scalar_type(len(texts)))
-    return Tag(table.headers[index] if table.has_header else str(index + 1), texts, codes)
+    return Tag.of(table.headers[index] if table.has_header else str(index + 1), once, codes)
 
 
-def read_tags(table: Table, indices: list[int]) -> tuple[Tag, ...]:
+def read_tags(table: Table, indices: Sequence[int]) -> tuple[Tag, ...]:
     """Of these columns, the ones that may tell one series from another. Other measurements do not."""
     tags = []
     for index in indices[:_MOST_TRIED]:
         header = table.headers[index]
         if index in table.labels or sort_of(header) != "other" or key_of(header) == ITEM_NUMBER:
             tag = read_tag(table, index, _MOST_LABELS)
-        elif index in table.numeric or key_of(header) in names_of("time"):
+            # Beside another load, a column such as `cpu` may be a measurement too.
+            if tag and not (
+                tag.sort == "part" and index in table.numeric and "." in "".join(tag.values[:64])
+            ):
+                tags.append(tag)
+        elif key_of(header) in names_of("time"):
             continue
-        else:
-            tag = read_tag(table, index, _MOST_REMARKS)
-        # Beside another load, a column such as `cpu` may be a measurement too.
-        if tag and not (tag.sort == "part" and index in table.numeric and "." in "".join(tag.values[:64])):
-            tags.append(tag)
-    return (*tags, *_few_numbers(table, indices))[:_MOST_TAGS]
-
-
-def _few_numbers(table: Table, indices: list[int]) -> Iterator[Tag]:
-    numeric = [index for index in indices if index in table.numeric and index not in table.labels]
-    for index in numeric[:_MOST_NUMERIC]:
-        header = table.headers[index]
-        if sort_of(header) != "other" or key_of(header) in (ITEM_NUMBER, *names_of("time")):
-            continue
-        has_few = len(table.cells(index)[:1024].unique()) <= FEW_VALUES  # This spares most measurements.
-        if has_few and (tag := read_tag(table, index, FEW_VALUES)):
-            yield replace(tag, is_number=True)
+        elif index not in table.numeric:
+            tags += filter(None, [read_tag(table, index, _MOST_REMARKS)])
+        # A look at the first rows spares most measurements.
+        elif len(table.cells(index)[:1024].unique()) <= FEW_VALUES and (
+            tag := read_tag(table, index, FEW_VALUES)
+        ):
+            tags.append(replace(tag, is_number=True))
+    return tuple(sorted(tags, key=lambda tag: tag.is_number)[:MOST_TAGS])
 
 
 def find_vm(table: Table, options: ReadOptions, *, loosely: bool, in_folder: bool) -> int | None:
@@ -131,7 +128,12 @@ def find_vm(table: Table, options: ReadOptions, *, loosely: bool, in_folder: boo
             labels = sorted(table.headers[index] for index in table.labels)
             choose = hint("choose one with {}", "--vm-column")
             listing = f"the labels are {some(labels, 12)}"
-            raise Flaw(f"{table.name}: no label {quoted(options.vm_column)}", choose, listing=listing)
+            raise Flaw(
+                f"{table.name}: no label {quoted(options.vm_column)}",
+                choose,
+                listing=listing,
+                code="vm-column",
+            )
         return table.find("vm", options.vm_column)
     own = {key_of(header) for index, header in enumerate(table.headers) if index not in table.labels}
     if loosely and table.labels and own.isdisjoint(names_of("vm")):
@@ -186,4 +188,5 @@ def _label(table: Table, in_folder: bool) -> int | None:
     raise Flaw(
         f"{table.name}: the labels {shown} could each name the VM",
         use("choose with {}, or whichever the placement uses", guess=True, vm_column=tags[best[0]].name),
+        code="vm-column",
     )

@@ -1,5 +1,6 @@
-"""Which columns of a table hold what, and so its layout: long, a column a VM, or a column a time."""
+"""Which rows of a table are wanted, which columns hold what, and so its layout."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -11,155 +12,158 @@ from cara_audit.inputs.flaws import Flaw, hint, use
 from cara_audit.inputs.headers import key_of, looks_like_data
 from cara_audit.inputs.names import clean_name, natural, ranks
 from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.cloudcons import read_cloudcons
-from cara_audit.inputs.series.columns import find_vm
-from cara_audit.inputs.series.label_sets import melted
-from cara_audit.inputs.series.long import read_long
-from cara_audit.inputs.series.reader import Reader, Wanted, by_row, in_pattern
-from cara_audit.inputs.series.samples import Samples
-from cara_audit.inputs.series.selection import leaves_nothing, select
-from cara_audit.inputs.series.wide import column_a_time, column_a_vm
-from cara_audit.inputs.tables.conditions import column_of
+from cara_audit.inputs.series.columns import find_vm, read_tag
+from cara_audit.inputs.series.long import Long, by_row, read_long
+from cara_audit.inputs.series.reshaping import column_a_time, column_a_vm, with_labels
+from cara_audit.inputs.series.samples import Samples, Wanted
+from cara_audit.inputs.series.values import in_unit_of_names
+from cara_audit.inputs.tables.conditions import Condition, column_of, conditions
 from cara_audit.inputs.tables.numeric import is_text, matches
 from cara_audit.inputs.tables.table import Table
-from cara_audit.words import quoted
+from cara_audit.words import quoted, some
 
 _OR_WIDE = hint("use {} wide if each column is a VM", "--layout")
 
 
-def read_layout(table: Table, request: Wanted, notes: Notes) -> Samples:
-    options = request.options
-    pattern = options.vm_pattern if request.label is None else None
-    if not (pattern and any(in_pattern(pattern, header) for header in table.headers)):
-        table = melted(table)
+def read_table(table: Table, wanted: Wanted, notes: Notes) -> Samples:
+    options = wanted.options
+    if table.kind in ("prometheus", "snapshot"):
+        if wanted.scenes and wanted.label is None and not options.scene_column:
+            cause = f"{table.name}: a Prometheus answer holds no scenes"
+            raise Flaw(cause, hint("pass it as {}", "--loads"), code="no-scenes")
+        options = replace(
+            options, decimal="point", time_unit="s", time_column=None, load_column=None, layout="auto"
+        )
+    pattern = options.vm_pattern if wanted.label is None else None
+    if not (pattern and any(_in_pattern(pattern, header) for header in table.headers)):
+        table = with_labels(table)
         if table.labels and table.kind != "json" and options.layout == "wide":
-            request = replace(request, options=replace(options, layout="auto"))
-    selection = select(table, options)
-    reader = Reader(table, request, notes, selected=selection.columns)
-    if selection.rows is not None:
-        notes.count("Rows left out by --where", table.rows - np.count_nonzero(selection.rows))
-        left_out = table.take(np.flatnonzero(~selection.rows))
-        reader = replace(reader, table=table.take(np.flatnonzero(selection.rows)), left_out=left_out)
-    samples = _read(reader)
+            options = replace(options, layout="auto")
+    wanted = replace(wanted, options=options)
+    keep, selected, on_names = _select(table, options)
+    left_out = None
+    if not keep.all():
+        notes.count("Rows left out by --where", np.count_nonzero(~keep))
+        table, left_out = table.take(np.flatnonzero(keep)), table.take(np.flatnonzero(~keep))
+    samples = _read(table, selected, left_out, wanted, notes)
     if pattern:
         samples = _renamed(samples, pattern, notes)
-    if condition := selection.on_names:
-        kept = tuple(np.array(samples.vms, object)[condition.holds(samples.vms)])
+    if on_names:
+        kept = tuple(np.array(samples.vms, object)[on_names.holds(samples.vms)])
         if not kept:
-            raise leaves_nothing(table.name, condition, samples.vms)
+            raise _leaves_nothing(table, on_names, samples.vms)
         notes.count("Series left out by --where", len(samples.vms) - len(kept))
         samples = samples.only(kept)
     return samples
 
 
-def _read(reader: Reader) -> Samples:
-    reader, vm, load = _with_columns(reader)
-    table = reader.table
-    request = reader.request
-    used = (reader.scene, reader.time, reader.date, reader.capacity, vm, load)
-    others = [index for index in range(len(table.headers)) if index not in used]
-    rest = [index for index in others if index not in table.labels and index not in reader.selected]
-    file_is_vm = request.label is not None and (reader.scene is not None or not request.scenes)
-    layout = reader.options.layout
-    if layout == "wide" or (layout == "auto" and load is None):
-        if vm is None and (layout == "wide" or not file_is_vm):
-            return column_a_vm(reader, rest)
+def _select(table: Table, options: ReadOptions) -> tuple[np.ndarray, list[int], Condition | None]:
+    """The rows that --where keeps, its columns, and a condition on `vm` if that is no column."""
+    keep = np.broadcast_to(True, table.rows)
+    columns = []
+    on_names = None
+    for condition in conditions(options.where, "--where"):
+        index = column_of(table, condition.column)
+        if index is not None and (tag := read_tag(table, index)):
+            holds = condition.holds(tag.values)[tag.codes]
+            if not (keep & holds).any():
+                raise _leaves_nothing(table, condition, tag.held(keep))
+            keep = keep & holds
+            columns.append(index)
+        elif index is None and condition.column.casefold() == "vm":
+            on_names = condition
+        # To Prometheus, a label that is absent is empty.
+        elif not (index is None and table.labels and condition.wanted == ("",)):
+            lacks = "no column" if index is None else "cannot compare the column"
+            cause = f"{table.name}: {lacks} {quoted(condition.column)} (--where); {table.listing}"
+            raise InputError(cause, code="where-column", column=condition.column)
+    return keep, columns, on_names
+
+
+def _leaves_nothing(table: Table, condition: Condition, held: tuple[str, ...]) -> InputError:
+    cause = f"{table.name}: --where leaves no row; {quoted(condition.column)} holds {some(held, 12)}"
+    return InputError(cause, code="nothing-selected", column=condition.column)
+
+
+def _read(table: Table, selected: list[int], left_out: Table | None, wanted: Wanted, notes: Notes) -> Samples:
+    options = wanted.options
+    role = _roles(table, selected, wanted, notes)
+    vm, load, time = role["vm"], role["load"], role["time"]
+    date = _date_column(table, time)
+    others = [index for index in range(len(table.headers)) if index not in (date, *role.values())]
+    rest = [index for index in others if index not in table.labels and index not in selected]
+    found = Long(
+        table, load or 0, vm, time, date, role["scene"], role["capacity"], others, selected, left_out
+    )
+    file_is_vm = wanted.label is not None and (found.scene is not None or not wanted.scenes)
+    if options.layout == "wide" or (options.layout == "auto" and load is None):
+        if vm is None and (options.layout == "wide" or not file_is_vm):
+            return in_unit_of_names(read_long(column_a_vm(found, rest, options, notes), wanted, notes), notes)
         dated = table.has_header and rest and all(looks_like_data(table.headers[i]) for i in rest)
-        if vm is not None and reader.time is None and dated:
-            return column_a_time(reader, vm, rest)
+        if vm is not None and time is None and dated:
+            return read_long(column_a_time(found, rest, notes), wanted, notes)
     if load is None and vm is None and len(rest) == 1:
         load = rest[0]
-        table.note_choice("load", load, reader.notes)
+        others.remove(load)
+        table.note_choice("load", load, notes)
     if load is None:
         raise table.missing("load", _OR_WIDE)
     if vm is None and not file_is_vm:
-        raise _no_vm(reader, load, others)
-    if vm is not None and reader.time is None and not request.scenes:
-        target = table.cells(load)
-        if pa.types.is_nested(target.type):
-            return read_cloudcons(table, vm, target, reader.options, reader.notes)
-    return read_long(reader, vm, load, [index for index in others if index != load])
+        # Monitors that run inside a VM call it the host.
+        for index in (column_of(table, name) for name in ("host", "hostname", "computer")):
+            if index is not None and index in others:
+                remedy = use("use {} if that names the VMs", vm_column=table.headers[index])
+                raise Flaw(f"{table.name}: no VM column", remedy, code="vm-column")
+        raise table.missing("vm", _OR_WIDE)
+    if vm is not None and time is None and not wanted.scenes and pa.types.is_nested(table.cells(load).type):
+        return read_cloudcons(table, vm, table.cells(load), options, notes)
+    return read_long(replace(found, load=load, others=others), wanted, notes)
 
 
-def _with_columns(reader: Reader) -> tuple[Reader, int | None, int | None]:
-    """The reader with the columns that every layout may have, and those of the VM and the load."""
-    table = reader.table
-    options = reader.options
-    scene = _find_scene(reader)
+def _roles(table: Table, selected: list[int], wanted: Wanted, notes: Notes) -> dict[str, int | None]:
+    options = wanted.options
+    scene = table.find("scene", options.scene_column)
+    if wanted.scenes and scene is None and wanted.label is None:
+        raise table.missing("scene", hint("pass a history as {}", "--loads"))
+    if not wanted.scenes and scene is not None:
+        if scene not in (*table.labels, *selected):
+            cause = f"{table.name}: the column {quoted(table.headers[scene])} marks scenes"
+            raise Flaw(cause, hint("use {}", "--scenes"), code="has-scenes")
+        scene = None
     rows = by_row(table, options)
     time = None if rows else table.find("time", options.time_column)
     capacity = table.find("capacity")
-    reader.notes.apply(options, "layout", "time_column")
+    notes.apply(options, "layout", "time_column")
     vm = load = None
     if options.layout != "wide":
-        reader.notes.apply(options, "load_column")
-        load = _find_load(reader, (scene, time, capacity))
+        notes.apply(options, "load_column")
+        load = _find_load(table, wanted, (scene, time, capacity))
     if options.layout != "wide" or (time is None and not rows):
-        reader.notes.apply(options, "vm_column")
-        vm = find_vm(table, options, loosely=load is not None, in_folder=reader.request.label is not None)
-    chosen = {"scene": scene, "vm": vm, "time": time, "load": load, "capacity": capacity}
-    used = [index for index in chosen.values() if index is not None]
-    if len(set(used)) < len(used):
-        twice = table.headers[Counter(used).most_common(1)[0][0]]
-        raise InputError(f"{table.name}: the column {quoted(twice)} is chosen for two things")
-    for role, index in chosen.items():
-        table.note_choice(role, index, reader.notes)
-    return (
-        replace(reader, scene=scene, time=time, date=_date_column(table, time), capacity=capacity),
-        vm,
-        load,
-    )
+        notes.apply(options, "vm_column")
+        vm = find_vm(table, options, loosely=load is not None, in_folder=wanted.label is not None)
+    role = {"scene": scene, "vm": vm, "time": time, "load": load, "capacity": capacity}
+    for index, count in Counter(role.values()).items():
+        if index is not None and count > 1:
+            cause = f"{table.name}: the column {quoted(table.headers[index])} is chosen for two things"
+            raise InputError(cause, code="column-twice", column=table.headers[index])
+    for name, index in role.items():
+        table.note_choice(name, index, notes)
+    return role
 
 
-def _find_scene(reader: Reader) -> int | None:
-    table = reader.table
-    scene = table.find("scene", reader.options.scene_column)
-    if reader.request.scenes:
-        if scene is None and reader.request.label is None:
-            raise table.missing("scene", hint("pass a history as {}", "--loads"))
-        return scene
-    if scene is not None and scene not in (*table.labels, *reader.selected):
-        cause = f"{table.name}: the column {quoted(table.headers[scene])} marks scenes"
-        raise Flaw(cause, hint("use {}", "--scenes"))
-    return None
-
-
-def _find_load(reader: Reader, taken: tuple[int | None, ...]) -> int | None:
+def _find_load(table: Table, wanted: Wanted, taken: tuple[int | None, ...]) -> int | None:
     """A wide table may have a VM called "mean", so the looser names count only in one that is surely long."""
-    table = reader.table
-    options = reader.options
-    load = table.find("load", options.load_column, loosely=False)
+    load = table.find("load", wanted.options.load_column, loosely=False)
     if load is not None:
         return load
-    own = [index for index in range(len(table.headers)) if index not in (*taken, *table.labels)]
+    own = [index for index in range(len(table.headers)) if index not in taken and index not in table.labels]
     if table.labels and len(own) == 1:
         return own[0]
-    is_long = table.labels or reader.request.label or "_value" in table.headers or options.vm_column
+    is_long = table.labels or wanted.label or "_value" in table.headers or wanted.options.vm_column
     named = any(index not in table.numeric for index in table.named("host"))
     return table.find("load") if is_long or named or table.named("vm") or table.named("entity") else None
-
-
-def _no_vm(reader: Reader, load: int, others: list[int]) -> InputError:
-    """Monitors that run inside a VM call it the host."""
-    table = reader.table
-    for name in ("host", "hostname", "computer"):
-        index = column_of(table, name)
-        if index is not None and index in others and index != load:
-            remedy = use("use {} if that names the VMs", vm_column=table.headers[index])
-            return Flaw(f"{table.name}: no VM column", remedy)
-    return table.missing("vm", _OR_WIDE)
-
-
-def _renamed(samples: Samples, pattern: str, notes: Notes) -> Samples:
-    """In one file, --vm-pattern finds the VM within each name."""
-    found = [in_pattern(pattern, vm) for vm in samples.vms]
-    if not all(found) or len(set(found)) < len(found):
-        notes.warn("--vm-pattern is not used, since it does not find a name of its own for every series.")
-        return samples
-    names = dict(zip(samples.vms, (clean_name(name, "VM", samples.name) for name in found), strict=True))
-    vms = natural(names.values())
-    seen = (replace(one, of={names[vm]: size for vm, size in one.of.items()}) for one in samples.seen_sizes)
-    return replace(samples, vms=vms, vm=ranks(list(names.values()), vms)[samples.vm], seen_sizes=tuple(seen))
 
 
 def _date_column(table: Table, time: int | None) -> int | None:
@@ -171,3 +175,20 @@ def _date_column(table: Table, time: int | None) -> int | None:
     if pa.types.is_time(hours.type) or (is_text(hours) and matches(hours, "^[0-9]{1,2}:").all()):
         return dates[0]
     return None
+
+
+def _in_pattern(pattern: str, name: str) -> str | None:
+    found = re.fullmatch(pattern, name) or re.search(pattern, name)
+    return (found[1] or None) if found else None
+
+
+def _renamed(samples: Samples, pattern: str, notes: Notes) -> Samples:
+    """In one file, --vm-pattern finds the VM within each name."""
+    found = [_in_pattern(pattern, vm) for vm in samples.vms]
+    if not all(found) or len(set(found)) < len(found):
+        notes.warn("--vm-pattern is not used, since it does not find a name of its own for every series.")
+        return samples
+    names = dict(zip(samples.vms, (clean_name(name, "VM", samples.name) for name in found), strict=True))
+    vms = natural(names.values())
+    seen = (replace(one, of={names[vm]: size for vm, size in one.of.items()}) for one in samples.seen_sizes)
+    return replace(samples, vms=vms, vm=ranks(list(names.values()), vms)[samples.vm], seen_sizes=tuple(seen))

@@ -1,196 +1,223 @@
-"""A long table: a row for each VM and time."""
+"""The samples of a long table: a row for each VM and time."""
 
 import re
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, use
+from cara_audit.inputs.flaws import Flaw, hint, use
 from cara_audit.inputs.headers import key_of
-from cara_audit.inputs.names import clean_name, read_names
+from cara_audit.inputs.names import Where, clean_name, read_names
 from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.columns import read_tag, read_tags
-from cara_audit.inputs.series.reader import Reader
-from cara_audit.inputs.series.samples import Samples, constant, in_order, refined
+from cara_audit.inputs.series.samples import Samples, Wanted, constant, in_order, refined
 from cara_audit.inputs.series.shares import may_be_shares
 from cara_audit.inputs.series.sizes import Sizes, is_size, read_sizes, size_unit
-from cara_audit.inputs.series.times import Times
+from cara_audit.inputs.series.times import UNIT, Times, read_times
+from cara_audit.inputs.tables.cells import release_memory
 from cara_audit.inputs.tables.conditions import column_of
+from cara_audit.inputs.tables.numeric import Amounts, NumberReader
 from cara_audit.inputs.tables.table import Table
-from cara_audit.inputs.tables.units import header_unit
-from cara_audit.protocol.limits import MAX_VMS
+from cara_audit.protocol.limits import MAX_LOADS, MAX_VMS
 from cara_audit.words import quoted, some
 
+OR_ROW = hint("use {} row if the rows are consecutive steps", "--time-column")
 _MOST_METRICS = 256
 _ENOUGH = 8  # samples of a VM, to say that they never change
 
 
-def read_long(reader: Reader, vm_column: int | None, load_column: int, others: list[int]) -> Samples:
-    reader = _without_empty_series(reader, vm_column, load_column)
-    table = reader.table
-    options = reader.options
-    cells = table.cells(load_column)  # First, since putting it together takes the most memory.
-    vms, vm = _names(reader, vm_column)
-    scenes, scene = reader.scenes()
-    tags = read_tags(table, others)
-    series = vm if len(scenes) == 1 else scene.astype(np.int64) * len(vms) + vm
-    if options.timezone:  # The hour that a clock change repeats is told apart within each series.
-        for tag in tags:
-            if tag.sort in ("metric", "part"):
-                series = refined(series, tag)
-    times = reader.times(series)
-    header = table.headers[load_column] if table.has_header else ""
-    if "%" in header and not (options.percent or options.share_of):
-        reader.notes.say("The load's header says %; without --percent, plain numbers stay as they are.")
-    loads = reader.loads(reader.wanted(cells, times), table.where)
-    samples = Samples(
-        table.name,
-        vms,
-        vm,
-        scenes,
-        scene,
-        times.kind,
-        times.values,
-        loads.values,
-        table.where,
-        reader.capacities(loads.unit or header_unit(header)),
-        loads.unit,
-        vm_header="" if vm_column is None else table.headers[vm_column],
-        load_header=header,
-        tags=tags,
-    )
-    if not options.load_column and key_of(header) == "cpu":
-        _refuse_sizes_as_loads(samples, table, others)
+@dataclass(frozen=True)
+class Long:
+    """A table, and which column holds what. --where looked at `selected`, and dropped `left_out`."""
+
+    table: Table
+    load: int
+    vm: int | None
+    time: int | None
+    date: int | None
+    scene: int | None
+    capacity: int | None
+    others: Sequence[int]
+    selected: Sequence[int]
+    left_out: Table | None
+    cell: Where | None = None  # The place of a load, if each VM had a column of its own.
+
+
+def by_row(table: Table, options: ReadOptions) -> bool:
+    """Whether the order of the rows is the only clock."""
+    if options.time_column is None:
+        return len(table.headers) == 1
+    return options.time_column == "row" and "row" not in map(key_of, table.headers)
+
+
+def read_long(found: Long, wanted: Wanted, notes: Notes) -> Samples:
+    found = _without_empty_series(found, wanted, notes)
+    samples = _samples(found, wanted, notes)
+    options = wanted.options
+    if not options.load_column and key_of(samples.load_header) == "cpu":
+        _refuse_sizes_as_loads(samples, found)
     if options.share_of:
-        return _with_sizes(samples, reader, options.share_of, vm_column, load_column, others)
+        return replace(samples, size=_sizes(found, samples, options.share_of, wanted, notes))
     if options.absolute or not may_be_shares(samples):
         return samples
-    return replace(samples, seen_sizes=_seen_sizes(samples, reader, vm_column, load_column, others))
+    return replace(samples, seen_sizes=tuple(_seen_sizes(found, samples, wanted)))
 
 
-def _refuse_sizes_as_loads(samples: Samples, table: Table, others: list[int]) -> None:
-    """Beside a column such as cpu_used, a `cpu` that is whole and never changes counts the VM's CPUs."""
-    headers = (table.headers[index] for index in others if index in table.numeric)
-    used = next((one for one in headers if re.search("(?i)cpu.*(use|usage|util|pct|percent|%)", one)), None)
-    if used is None or len(samples.load) < _ENOUGH * len(samples.vms):
-        return
-    one = np.zeros(len(samples.vms))
-    one[samples.vm] = samples.load
-    if (one >= 1).all() and (one == np.floor(one)).all() and (one[samples.vm] == samples.load).all():
-        raise Flaw(
-            f"{table.name}: the column {quoted(samples.load_header)} never changes for a VM, so it looks "
-            f"like its size",
-            use(load_column=used),
-        )
-
-
-def _names(reader: Reader, vm_column: int | None) -> tuple[tuple[str, ...], np.ndarray]:
-    table = reader.table
-    if vm_column is None:
-        return (clean_name(reader.request.label, "VM", table.name),), constant(table.rows)
-    return read_names(table.cells(vm_column), "VM", table.where, MAX_VMS)
-
-
-def _without_empty_series(reader: Reader, vm_column: int | None, load_column: int) -> Reader:
-    """A series with no samples stands in the table as one row with no time and no load."""
-    table = reader.table
-    if not table.labels or reader.time is None or not table.cells(reader.time).null_count:
-        return reader
-    time, load = (table.cells(i).is_null().to_numpy(zero_copy_only=False) for i in (reader.time, load_column))
-    if (time & load).all():
-        raise InputError(f"{table.name}: no series has a sample")
-    if not (time & load).any():
-        return reader
-    names = _names(reader.on(table.take(np.flatnonzero(time & load))), vm_column)[0]
-    reader.notes.warn(f"Series with no samples are left out ({some(names)}).")
-    return replace(reader, table=table.take(np.flatnonzero(~(time & load))))
-
-
-def _with_sizes(
-    samples: Samples, reader: Reader, name: str, vm_column: int | None, load_column: int, others: list[int]
-) -> Samples:
-    """The samples with the sizes that --share-of names, if that is a column or a metric."""
-    table = reader.table
-    index = column_of(table, name)
-    if index is not None and index in others:
-        wanted = reader.wanted(table.cells(index), Times(samples.time, samples.kind))
-        found = read_sizes(replace(table, cells=lambda _: wanted), index, reader.options, reader.notes)
-        return replace(samples, size=found.values, size_unit=found.unit)
-    if rows := _other_metrics(reader).get(name):
-        size = _size_at(samples, reader.on(rows), vm_column, load_column)
-        return replace(samples, size=size, size_unit=size_unit(name))
-    return samples
-
-
-def _seen_sizes(
-    samples: Samples, reader: Reader, vm_column: int | None, load_column: int, others: list[int]
-) -> tuple[Sizes, ...]:
-    """The columns and metrics that --share-of could name."""
-    table = reader.table
-    options = reader.options
-    seen = []
-    for index in others:
-        if is_size(table.headers[index]) or _counts_cpus(table, index, samples):
-            with suppress(InputError):
-                found = read_sizes(table, index, options, Notes())
-                seen.append(
-                    Sizes(table.headers[index], largest(samples.vms, samples.vm, found.values), found.unit)
-                )
-    for name, rows in _other_metrics(reader).items():
-        if is_size(name):
-            with suppress(InputError):
-                sizes = read_sizes(rows, load_column, options, Notes()).values
-                seen.append(Sizes(name, largest(*_names(reader.on(rows), vm_column), sizes), size_unit(name)))
-    named = set(samples.vms)
-    seen = [replace(one, of={vm: size for vm, size in one.of.items() if vm in named}) for one in seen]
-    return tuple(one for one in seen if one.of)
-
-
-def _counts_cpus(table: Table, index: int, samples: Samples) -> bool:
-    """A bare `cpu` beside the load may also be the number of one CPU, or another measurement."""
-    tag = read_tag(table, index, 64) if key_of(table.headers[index]) == "cpu" else None
-    if tag is None or not all(value.isdigit() and value != "0" for value in tag.values):
-        return False
-    return len(np.unique(refined(samples.vm, tag))) == len(samples.vms)
-
-
-def largest(vms: tuple[str, ...], vm: np.ndarray, values: np.ndarray) -> dict[str, float]:
-    """Each VM's largest value, if it has one above zero."""
-    tops = np.zeros(len(vms))
-    np.maximum.at(tops, vm, np.nan_to_num(values))
-    return {name: top for name, top in zip(vms, tops.tolist(), strict=True) if top}
-
-
-def _other_metrics(reader: Reader) -> dict[str, Table]:
-    """The rows that --where left out, for each value that may name the VMs' sizes."""
-    found: dict[str, Table] = {}
-    rest = reader.left_out
-    for index in reader.selected:
-        if rest is None or (tag := read_tag(rest, index, _MOST_METRICS)) is None:
-            continue
-        for code, value in enumerate(tag.values):
-            if is_size(value) or value == reader.options.share_of:
-                found[value] = rest.take(np.flatnonzero(tag.codes == code))
-    return found
-
-
-def _size_at(samples: Samples, reader: Reader, vm_column: int | None, column: int) -> np.ndarray:
-    """For each sample, its VM's latest size by then, or its first."""
-    names, vm = _names(reader, vm_column)
-    time = reader.times(vm).values
-    sizes = read_sizes(reader.table, column, reader.options, reader.notes).values
-    theirs = in_order(vm, time)
-    theirs = theirs[~np.isnan(sizes[theirs])]
-    rows_of = dict(
-        zip(names, np.split(theirs, np.searchsorted(vm[theirs], np.arange(1, len(names)))), strict=True)
+def _samples(found: Long, wanted: Wanted, notes: Notes) -> Samples:
+    table = found.table
+    options = wanted.options
+    cells = table.cells(found.load)  # First, since putting it together takes the most memory.
+    vms, vm = _names(table, found.vm, "VM", wanted.label)
+    scenes, scene = (
+        _names(table, found.scene, "scene", wanted.label) if wanted.scenes else (("",), constant(len(vm)))
     )
-    ours = np.argsort(samples.vm, kind="stable")
+    tags = read_tags(table, found.others)
+    series = vm if len(scenes) == 1 else scene.astype(np.int64) * len(vms) + vm
+    for tag in tags:  # The hour that a clock change repeats is told apart within each series.
+        if options.timezone and tag.sort in ("metric", "part"):
+            series = refined(series, tag)
+    times = _times(found, series, options, notes)
+    release_memory(table.rows)
+    header = table.headers[found.load] if table.has_header else ""
+    if "%" in header and not (options.percent or options.share_of):
+        notes.say("The load's header says %; without --percent, plain numbers stay as they are.")
+    where = found.cell or table.where
+    loads = NumberReader("load", options, notes, table.separator).read(_recent(cells, times, wanted), where)
+    capacity = None
+    if found.capacity is not None and wanted.capacity:
+        capacity = NumberReader("capacity", options, notes, table.separator).read(
+            table.cells(found.capacity), table.where
+        )
+    elif found.capacity is not None:
+        notes.say("The capacity column is ignored, since a capacity is given.")
+    vm_header = "" if found.vm is None else table.headers[found.vm]
+    samples = Samples(table.name, vms, vm, scenes, scene, times.kind, times.values, loads.values, where)
+    return replace(
+        samples, unit=loads.unit, capacity=capacity, vm_header=vm_header, load_header=header, tags=tags
+    )
+
+
+def _names(
+    table: Table, index: int | None, what: str, label: str | None
+) -> tuple[tuple[str, ...], np.ndarray]:
+    if index is None:
+        return (clean_name(label, what, table.name),), constant(table.rows)
+    return read_names(table.cells(index), what, table.where, MAX_VMS if what == "VM" else MAX_LOADS)
+
+
+def _times(found: Long, series: np.ndarray, options: ReadOptions, notes: Notes) -> Times:
+    table = found.table
+    if found.time is not None:
+        column = table.cells(found.time)
+        if found.date is not None:
+            notes.say("The date and time columns are read together.")
+            days = table.cells(found.date).cast(pa.string())
+            column = pc.binary_join_element_wise(days, column.cast(pa.string()), " ")
+        return read_times(
+            column, table.where, options, notes, header=table.headers[found.time], series=series
+        )
+    if not (found.cell or by_row(table, options)):
+        raise table.missing("time", OR_ROW)
+    notes.say("There are no times: rows are read as consecutive steps, from a common start.")
+    if table.offsets and (series.min() == series.max() or (found.cell and found.scene is None)):
+        return Times(table.offsets() * UNIT, "step")  # A blank line is a missing load, not a shift.
+    order = np.argsort(series, kind="stable")
+    steps = np.empty(table.rows, np.int64)
+    steps[order] = np.arange(table.rows) - np.searchsorted(series[order], series[order])
+    return Times(steps * UNIT, "step")
+
+
+def _recent(column: pa.Array, times: Times, wanted: Wanted) -> pa.Array:
+    """The cells, with null for each that is too early to matter."""
+    since = wanted.since
+    if since is None or since[0] != times.kind or times.values.min() >= since[1]:
+        return column
+    return column.take(pa.array(np.arange(len(column)), mask=times.values < since[1]))
+
+
+def _without_empty_series(found: Long, wanted: Wanted, notes: Notes) -> Long:
+    """A series with no samples stands in the table as one row with no time and no load."""
+    table = found.table
+    if not table.labels or found.time is None or not table.cells(found.time).null_count:
+        return found
+    empty = pc.and_(table.cells(found.time).is_null(), table.cells(found.load).is_null()).to_numpy(False)
+    if empty.all():
+        raise InputError(f"{table.name}: no series has a sample", code="no-loads")
+    if empty.any():
+        names = _names(table.take(np.flatnonzero(empty)), found.vm, "VM", wanted.label)[0]
+        notes.warn(f"Series with no samples are left out ({some(names)}).")
+    return replace(found, table=table.take(np.flatnonzero(~empty)))
+
+
+def _refuse_sizes_as_loads(samples: Samples, found: Long) -> None:
+    """Beside a column such as cpu_used, a `cpu` that is whole and never changes counts the VM's CPUs."""
+    headers = (found.table.headers[index] for index in found.others if index in found.table.numeric)
+    used = next((one for one in headers if re.search("(?i)cpu.*(use|usage|util|pct|percent|%)", one)), None)
+    if used and len(samples.load) >= _ENOUGH * len(samples.vms) and _counts_cpus(samples, samples.load):
+        cause = f"the column {quoted(samples.load_header)} never changes for a VM, so it looks like its size"
+        raise Flaw(f"{samples.name}: {cause}", use(load_column=used), code="size-as-load")
+
+
+def _counts_cpus(samples: Samples, values: np.ndarray) -> bool:
+    return bool((values >= 1).all() and (values == np.floor(values)).all()) and not samples.varies(values)
+
+
+def _sizes(found: Long, samples: Samples, name: str, wanted: Wanted, notes: Notes) -> Amounts | None:
+    """Each sample's size in the column or metric of this name. A metric gives its latest, or its first."""
+    table = found.table
+    index = column_of(table, name)
+    if index is not None and index in found.others:
+        cells = _recent(table.cells(index), Times(samples.time, samples.kind), wanted)
+        return read_sizes(replace(table, cells=lambda _: cells), index, wanted.options, notes)
+    rows = next((rows for metric, rows in _other_metrics(found, name) if metric == name), None)
+    if rows is None:
+        return None
+    plain = replace(
+        wanted, options=replace(wanted.options, percent=False, missing=()), capacity=False, since=None
+    )
+    theirs = _samples(replace(found, table=rows, others=()), plain, Notes()).only(samples.vms)
     size = np.full(len(samples.vm), np.nan)
-    starts = np.searchsorted(samples.vm[ours], np.arange(1, len(samples.vms)))
-    for name, rows in zip(samples.vms, np.split(ours, starts), strict=True):
-        if len(known := rows_of.get(name, theirs[:0])):
-            latest = np.searchsorted(time[known], samples.time[rows], "right") - 1
-            size[rows] = sizes[known][np.maximum(latest, 0)]
-    return size
+    theirs = theirs.kept(~np.isnan(theirs.load))
+    for ours, known in zip(_rows_by_vm(samples), _rows_by_vm(theirs), strict=True):
+        if len(known):
+            latest = np.searchsorted(theirs.time[known], samples.time[ours], "right") - 1
+            size[ours] = theirs.load[known[np.maximum(latest, 0)]]
+    return Amounts(size, size_unit(name))
+
+
+def _rows_by_vm(samples: Samples) -> list[np.ndarray]:
+    rows = in_order(samples.vm, samples.time)
+    return np.split(rows, np.searchsorted(samples.vm[rows], np.arange(1, len(samples.vms))))
+
+
+def _other_metrics(found: Long, name: str = "") -> Iterator[tuple[str, Table]]:
+    """The rows that --where left out, for each value that is `name` or may name the VMs' sizes."""
+    for index in found.selected:
+        if found.left_out and (tag := read_tag(found.left_out, index, _MOST_METRICS)):
+            for code, value in enumerate(tag.values):
+                if is_size(value) or value == name != "":
+                    yield value, found.left_out.take(np.flatnonzero(tag.codes == code))
+
+
+def _seen_sizes(found: Long, samples: Samples, wanted: Wanted) -> Iterator[Sizes]:
+    """Each VM's largest size, in the columns and metrics that --share-of could name."""
+    headers = [found.table.headers[index] for index in found.others]
+    for name in *headers, *(metric for metric, _ in _other_metrics(found)):
+        with suppress(InputError):
+            sizes = (
+                _sizes(found, samples, name, wanted, Notes())
+                if is_size(name) or key_of(name) == "cpu"
+                else None
+            )
+            # A bare `cpu` beside the load may also be the number of one CPU, or another measurement.
+            if sizes and (is_size(name) or _counts_cpus(samples, sizes.values)):
+                tops = np.zeros(len(samples.vms))
+                np.fmax.at(tops, samples.vm, sizes.values)
+                if of := {vm: top for vm, top in zip(samples.vms, tops.tolist(), strict=True) if top}:
+                    yield Sizes(name, of, sizes.unit)

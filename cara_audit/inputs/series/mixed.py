@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cara_audit.inputs.column_names import ITEM_NUMBER, OBJECT_KINDS, ROLES, WEAK
-from cara_audit.inputs.flaws import Flaw, flags, hint, use
+from cara_audit.inputs.flaws import Flaw, Remedy, flags, hint, use
 from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.names import is_empty, natural
 from cara_audit.inputs.notes import Notes
@@ -17,7 +17,6 @@ from cara_audit.inputs.series.paces import refuse_paces, warn_of_paces
 from cara_audit.inputs.series.samples import Samples, in_order, refined, spacings_of
 from cara_audit.inputs.series.sizes import is_size
 from cara_audit.inputs.tables.conditions import conditions
-from cara_audit.units import find_unit
 from cara_audit.words import quoted, some
 
 _PRIORITY = ("metric", "unit", "part", "twin", "vm", "other", "number", "host", "replica")
@@ -43,14 +42,8 @@ class _Split:
 
 def _varying(samples: Samples, numbers: bool = False) -> list[Tag]:
     """The tags that have two values for some VM."""
-    found = []
-    for tag in samples.tags:
-        if len(tag.values) > 1 and (numbers or not tag.is_number):
-            one = np.zeros(len(samples.vms), tag.codes.dtype)
-            one[samples.vm] = tag.codes
-            if (one[samples.vm] != tag.codes).any():
-                found.append(tag)
-    return found
+    tags = (tag for tag in samples.tags if len(tag.values) > 1 and (numbers or not tag.is_number))
+    return [tag for tag in tags if samples.varies(tag.codes)]
 
 
 def _split(samples: Samples, groups: np.ndarray, order: np.ndarray, tag: Tag, wary: bool) -> _Split | None:
@@ -115,6 +108,7 @@ def check_vm_column(samples: Samples, options: ReadOptions) -> None:
                 f"{some(samples.vms, 3)}, and {quoted(tag.name)} tells the series apart "
                 f"({some(natural(tag.values), 3)})",
                 use(vm_column=tag.name),
+                code="vm-column",
             )
 
 
@@ -169,10 +163,9 @@ def _judge(samples: Samples, split: _Split, options: ReadOptions, notes: Notes, 
             _refuse_idle_time(found, tag, values, rule)
     metric = _are_metrics(tag, values)
     if metric and not (chosen and rule != "refuse" and tag.sort != "unit"):
-        value, sure = _likeliest(samples, tag, values)
-        wording = "keep one: use {}" if sure else "keep one: for example {}"
-        keep = use(wording, guess=not sure, where=(f"{tag.name}={value}",))
-        raise Flaw(f"{found}; they are different metrics", keep)
+        raise Flaw(
+            f"{found}; they are different metrics", _keep_one(tag, values), code="metrics", column=tag.name
+        )
     is_part = metric or tag.sort in ("part", "other", "number") or (tag.sort == "vm" and rule == "sum")
     if rule == "refuse":
         _refuse_repeats(found, samples, split, values, is_part)
@@ -186,8 +179,9 @@ def _judge(samples: Samples, split: _Split, options: ReadOptions, notes: Notes, 
 def _refuse_total(found: str, tag: Tag, values: tuple[str, ...]) -> None:
     totals = [value for value in values if is_empty(value) or value.casefold() in _TOTALS]
     if len(totals) == 1 and tag.sort not in ("metric", "unit"):
+        keep = use(where=(f"{tag.name}={totals[0]}",))
         raise Flaw(
-            f"{found}, and {quoted(totals[0])} looks like the total", use(where=(f"{tag.name}={totals[0]}",))
+            f"{found}, and {quoted(totals[0])} looks like the total", keep, code="total", column=tag.name
         )
 
 
@@ -195,7 +189,9 @@ def _refuse_idle_time(found: str, tag: Tag, values: tuple[str, ...], rule: str) 
     idle = [value for value in values if value.casefold() in ("idle", "iowait")]
     if idle and (rule != "sum" or "idle" in map(str.casefold, idle)):
         busy = tuple(f"{tag.name}!={value}" for value in idle)
-        raise Flaw(f"{found}, and idle time is no load", use(where=busy, repeats="sum"))
+        raise Flaw(
+            f"{found}, and idle time is no load", use(where=busy, repeats="sum"), code="idle", column=tag.name
+        )
 
 
 def _are_metrics(tag: Tag, values: tuple[str, ...]) -> bool:
@@ -211,41 +207,38 @@ def _refuse_repeats(
     """With no --repeats, only copies of one series are let through."""
     tag = split.tag
     if tag.sort == "part" and (split.differ or not split.rare):
-        raise Flaw(found, use("use {} to add up these parts of it", repeats="sum"))
+        raise Flaw(
+            found, use("use {} to add up these parts of it", repeats="sum"), code="parts", column=tag.name
+        )
     if not split.differ:
         return
     refuse_paces(samples)
+    remedies = [replace(_keep_one(tag, values), guess=True)]
     if split.rare:
-        raise Flaw(f"{found}, which overlap here, as in a migration", use(repeats="max"))
-    if tag.sort == "vm" and tag.key not in WEAK:
-        raise Flaw(found, use("if they are different VMs, use {}", vm_column=tag.name))
-    where = (f"{tag.name}={_likeliest(samples, tag, values)[0]}",)
-    remedies = [use("keep one, as with {}", guess=True, where=where)]
-    if is_part:
+        found += ", which overlap here, as in a migration"
+        remedies = [use(repeats="max")]
+    elif tag.sort == "vm" and tag.key not in WEAK:
+        remedies = [use("if they are different VMs, use {}", vm_column=tag.name)]
+    elif is_part:
         remedies.append(hint("use {} sum if they are parts of its load", "--repeats"))
-    raise Flaw(found, *remedies)
+    raise Flaw(found, *remedies, code="several-series", column=tag.name)
 
 
-def _likeliest(samples: Samples, tag: Tag, values: tuple[str, ...]) -> tuple[str, bool]:
-    """The value whose series looks most like a CPU load in a unit of its own, and whether no other does."""
-    units = next((one for one in samples.tags if one.sort == "unit"), None)
+def _keep_one(tag: Tag, values: tuple[str, ...]) -> Remedy:
+    """The value that sounds most like a CPU load in a unit of its own. It is a guess if others do as well."""
 
-    def merit(value: str) -> tuple[bool, ...]:
-        rows = np.flatnonzero(tag.codes == tag.values.index(value))[: 2**16]
-        rows = rows[np.argsort(samples.vm[rows], kind="stable")]
-        moves = (np.abs(np.diff(samples.load[rows])) > 0) & (np.diff(samples.vm[rows]) == 0)
-        unit = find_unit(units.values[units.codes[rows[0]]]) if units else None
-        return (
-            not is_size(value) and not re.search("idle|free", value.lower()),
-            "cpu" in value.lower(),
-            bool(moves.any()),
-            bool(re.search("usage|used|util|load", value.lower())),
-            bool(unit and unit.dimension != "share") or "hz" in value.lower(),
-        )
+    def merit(value: str) -> list[bool]:
+        is_load = not is_size(value) and not re.search("(?i)idle|free", value)
+        return [
+            is_load,
+            *(bool(re.search(word, value.lower())) for word in ("cpu", "usage|used|util|load", "hz")),
+        ]
 
-    merits = {value: merit(value) for value in values[:64]}
-    best = max(merits, key=merits.__getitem__)
-    return best, list(merits.values()).count(merits[best]) == 1
+    best = max(values, key=merit)
+    sure = sum(merit(value) == merit(best) for value in values) == 1
+    return use(
+        "keep one: use {}" if sure else "keep one, as with {}", guess=not sure, where=(f"{tag.name}={best}",)
+    )
 
 
 def warn_of_twins(samples: Samples, notes: Notes) -> None:

@@ -15,8 +15,7 @@ from cara_audit.inputs.series.counters import rates, refuse_counters
 from cara_audit.inputs.series.mixed import separate
 from cara_audit.inputs.series.paces import refuse_paces
 from cara_audit.inputs.series.pivot import pivoted
-from cara_audit.inputs.series.reader import Wanted
-from cara_audit.inputs.series.samples import Samples
+from cara_audit.inputs.series.samples import Samples, Wanted
 from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.shares import refuse_shares, times_sizes
 from cara_audit.inputs.series.sizes import Sizes
@@ -53,7 +52,7 @@ def read_series(samples: Samples, wanted: Wanted, context: Context, notes: Notes
         scenes=samples.scenes if wanted.scenes else (),
         unit=samples.unit,
         metric=samples.metric,
-        capacity=None if samples.capacity is None else partial(from_column, samples, options, notes),
+        capacity=partial(from_column, samples, options, notes) if samples.capacity else None,
         sizes=samples.latest_sizes(),
         spacing=usual_spacing(samples) if options.step else 0,
         last_vm=samples.last_vm,
@@ -79,7 +78,7 @@ def _in_one_unit(samples: Samples, context: Context, options: ReadOptions, notes
         _require_loads(samples)
     elif options.counter is None:
         refuse_counters(samples, context.capacity, notes)
-    if options.share_of or context.sizes:
+    if samples.size or context.sizes:
         return times_sizes(samples, context.sizes, options, notes)
     if context.seen and not (options.absolute or options.counter):
         refuse_shares(samples, [*samples.seen_sizes, *context.seen()], notes)

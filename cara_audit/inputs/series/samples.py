@@ -1,21 +1,31 @@
 """Loads as they stand in the files, one entry for each, before any clock or rule is applied."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import numpy as np
 
-from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, hint
-from cara_audit.inputs.names import Where, natural, ranks
-from cara_audit.inputs.series.columns import FEW_VALUES, Tag
+from cara_audit.inputs.names import Where
+from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.series.columns import Tag
 from cara_audit.inputs.series.sizes import Sizes
 from cara_audit.inputs.series.times import KIND_NAMES, Kind
-from cara_audit.inputs.tables.numeric import rescaled
-from cara_audit.inputs.tables.units import header_unit
-from cara_audit.protocol.limits import check_size
-from cara_audit.units import CORES, COUNT, Unit, ratio
+from cara_audit.inputs.tables.numeric import Amounts
+from cara_audit.units import Unit
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What is wanted of a file. `label` is its name in a folder, where it may name a VM or a scene.
+
+    Loads at times before `since`, of that kind, are not even parsed. With --step, the steps count from there.
+    """
+
+    options: ReadOptions
+    scenes: bool
+    capacity: bool
+    label: str | None = None
+    since: tuple[Kind, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -31,10 +41,9 @@ class Samples:
     time: np.ndarray
     load: np.ndarray
     where: Where
-    capacity: np.ndarray | None = None
+    capacity: Amounts | None = None
     unit: Unit | None = None
-    size: np.ndarray | None = None  # For --share-of, where the table has it.
-    size_unit: Unit | None = None
+    size: Amounts | None = None  # For --share-of, where the table has it.
     seen_sizes: tuple[Sizes, ...] = ()
     vm_header: str = ""
     load_header: str = ""
@@ -53,11 +62,22 @@ class Samples:
         if self.size is None:
             return {}
         rows = in_order(self.vm, self.time)
-        rows = rows[self.size[rows] > 0]
-        return {
-            self.vms[self.vm[row]]: float(self.size[row])
-            for row in rows[np.diff(self.vm[rows], append=-1) != 0]
-        }
+        rows = rows[self.size.values[rows] > 0]
+        last = rows[np.diff(self.vm[rows], append=-1) != 0]
+        return {self.vms[self.vm[row]]: float(self.size.values[row]) for row in last}
+
+    def varies(self, column: np.ndarray) -> bool:
+        """Whether it has two values for some VM."""
+        one = np.zeros(len(self.vms), column.dtype)
+        one[self.vm] = column
+        return bool((one[self.vm] != column).any())
+
+    def require_kind(self, kind: Kind, of: str) -> None:
+        if self.kind != kind:
+            cause = f"its times are {KIND_NAMES[self.kind]}, but those of {of} are {KIND_NAMES[kind]}"
+            raise Flaw(
+                f"{self.name}: {cause}", hint("see {} and {}", "--time-unit", "--timezone"), code="clock"
+            )
 
     @property
     def metric(self) -> str:
@@ -81,8 +101,8 @@ class Samples:
             time=self.time[rows],
             load=self.load[rows],
             where=lambda index: where(int(rows[index])),
-            capacity=None if self.capacity is None else self.capacity[rows],
-            size=None if self.size is None else self.size[rows],
+            capacity=self.capacity and Amounts(self.capacity.values[rows], self.capacity.unit),
+            size=self.size and Amounts(self.size.values[rows], self.size.unit),
             tags=tuple(tag.take(rows) for tag in self.tags),
             parts=tuple(tag.take(rows) for tag in self.parts),
             sources=tuple(tag.take(rows) for tag in self.sources),
@@ -93,9 +113,7 @@ class Samples:
 
     def present(self) -> list[str]:
         """The VMs that have a sample."""
-        seen = np.zeros(len(self.vms), bool)
-        seen[self.vm] = True
-        return [self.vms[vm] for vm in np.flatnonzero(seen)]
+        return [self.vms[vm] for vm in np.flatnonzero(np.bincount(self.vm))]
 
     def some_vms(self, most: int) -> "Samples":
         return self.only(self.vms[:: -(-len(self.vms) // most)])
@@ -146,112 +164,3 @@ def near(spacings: np.ndarray, length: int) -> np.ndarray:
     """Those of the sorted spacings that are within a quarter of `length`."""
     start, stop = np.searchsorted(spacings, (length - length // 4, length + length // 4 + 1))
     return spacings[start:stop]
-
-
-def join(name: str, parts: Sequence[Samples]) -> Samples:
-    for part in parts:
-        if part.kind != parts[0].kind:
-            raise Flaw(
-                f"{part.name}: its times are {KIND_NAMES[part.kind]}, but those of {parts[0].name} are "
-                f"{KIND_NAMES[parts[0].kind]}",
-                hint("see {} and {}", "--time-unit", "--timezone"),
-            )
-    vms, vm = _merged([part.vms for part in parts], [part.vm for part in parts])
-    scenes, scene = _merged([part.scenes for part in parts], [part.scene for part in parts])
-    check_size(name, vms=len(vms))
-    starts = np.cumsum([0, *(len(part.load) for part in parts)])
-    places = [part.where for part in parts]
-
-    def where(index: int) -> str:
-        part = int(np.searchsorted(starts, index, "right")) - 1
-        return places[part](index - int(starts[part]))
-
-    def filled(columns: list[np.ndarray | None]) -> np.ndarray | None:
-        if all(column is None for column in columns):
-            return None
-        pairs = zip(parts, columns, strict=True)
-        return np.concatenate([np.full(len(p.load), np.nan) if c is None else c for p, c in pairs])
-
-    headed = len({header_unit(part.load_header) for part in parts}) > 1
-    stated = [part.unit or (header_unit(part.load_header) if headed else None) for part in parts]
-    unit, factors = _common_unit(parts, stated, [part.load for part in parts], "loads")
-    size_unit, scales = _common_unit(parts, [p.size_unit for p in parts], [p.size for p in parts], "sizes")
-    return Samples(
-        name,
-        vms,
-        vm,
-        scenes,
-        scene,
-        parts[0].kind,
-        np.concatenate([part.time for part in parts]),
-        np.concatenate([rescaled(part.load, factor) for part, factor in zip(parts, factors, strict=True)]),
-        where,
-        filled([part.capacity for part in parts]),
-        unit,
-        filled([None if p.size is None else rescaled(p.size, k) for p, k in zip(parts, scales, strict=True)]),
-        size_unit,
-        _joined_sizes(parts),
-        parts[0].vm_header,
-        parts[0].load_header,
-        _joined_tags(parts),
-    )
-
-
-def _merged(names: list[tuple[str, ...]], codes: list[np.ndarray]) -> tuple[tuple[str, ...], np.ndarray]:
-    every = [one for some in names for one in some]
-    ordered = natural(every)
-    if len(ordered) == 1:
-        return ordered, constant(sum(map(len, codes)))
-    rank = ranks(every, ordered)
-    offsets = np.cumsum([0, *map(len, names)])
-    return ordered, np.concatenate(
-        [rank[offset:][code] for offset, code in zip(offsets, codes, strict=False)]
-    )
-
-
-def _joined_sizes(parts: Sequence[Samples]) -> tuple[Sizes, ...]:
-    seen: dict[str, Sizes] = {}
-    of: dict[str, dict[str, float]] = {}
-    for sizes in (sizes for part in parts for sizes in part.seen_sizes):
-        of.setdefault(sizes.name, {}).update(sizes.of)
-        seen[sizes.name] = replace(sizes, of=of[sizes.name])
-    return tuple(seen.values())
-
-
-def _joined_tags(parts: Sequence[Samples]) -> tuple[Tag, ...]:
-    """A file that lacks a column has the empty value in it."""
-    tags = []
-    own = [{tag.name: tag for tag in part.tags} for part in parts]
-    for name in list(dict.fromkeys(name for found in own for name in found))[:64]:
-        each = [
-            found.get(name) or Tag(name, ("",), constant(len(p.load)))
-            for found, p in zip(own, parts, strict=True)
-        ]
-        if sum(len(tag.values) for tag in each) <= 2**20:
-            values, codes = _merged([tag.values for tag in each], [tag.codes for tag in each])
-            is_number = any(tag.is_number for tag in each)
-            if len(values) > 1:
-                codes = codes.astype(np.min_scalar_type(len(values)))
-            if not is_number or len(values) <= FEW_VALUES:
-                tags.append(Tag(name, values, codes, is_number))
-    return tuple(tags)
-
-
-def _common_unit(
-    parts: Sequence[Samples], units: list[Unit | None], columns: list[np.ndarray | None], what: str
-) -> tuple[Unit | None, list[Fraction]]:
-    """The largest of the files' units, and what turns each file's numbers into it."""
-    if not any(units):
-        return None, [Fraction(1)] * len(parts)
-    target = max(filter(None, units), key=lambda unit: (unit.factor, unit.name))
-    factors = []
-    for part, unit, column in zip(parts, units, columns, strict=True):
-        plain = target in (CORES, COUNT) or column is None or not (column > 0).any()
-        factor = ratio(unit or target, target) if unit or plain else None
-        if factor is None:
-            raise InputError(
-                f"{part.name}: its {what} {f'are in {unit.name}' if unit else 'state no unit'}, but those of "
-                f"{parts[units.index(target)].name} are in {target.name}"
-            )
-        factors.append(factor)
-    return target, factors

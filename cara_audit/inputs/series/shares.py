@@ -15,7 +15,7 @@ from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.sizes import Sizes
-from cara_audit.inputs.tables.numeric import rescaled
+from cara_audit.inputs.tables.numeric import Amounts, rescaled
 from cara_audit.inputs.tables.units import header_unit
 from cara_audit.units import PERCENT, WHOLE
 from cara_audit.words import plain, quoted, some
@@ -117,16 +117,21 @@ def _as_fractions(samples: Samples, notes: Notes) -> np.ndarray:
     unit = samples.unit
     leave_out = hint("leave out {}", "--share-of")
     if unit and unit.dimension != "share":
-        raise Flaw(f"{samples.name}: the loads are in {unit.name}, and no shares", leave_out)
+        raise Flaw(
+            f"{samples.name}: the loads are in {unit.name}, and no shares", leave_out, code="no-shares"
+        )
     if _of_one_core(samples):
         cause = f"{samples.name}: the loads pass 100 % too often to be shares of a VM"
-        raise Flaw(cause, leave_out, hint("use {} if such a value marks no load", "--missing"))
+        raise Flaw(
+            cause, leave_out, hint("use {} if such a value marks no load", "--missing"), code="no-shares"
+        )
     if unit == PERCENT:
         if _within(load, 1) and np.fmax.reduce(load) > 0:
             raise Flaw(
                 f"{samples.name}: the loads are marked as percentages, but hardly pass 1, as fractions do",
                 use("use {} if they are percentages", guess=True, percent=True),
                 "else remove the mark",
+                code="percent",
             )
         notes.say("Loads are percentages, and are divided by 100.")
         return load / 100
@@ -138,8 +143,13 @@ def _as_fractions(samples: Samples, notes: Notes) -> np.ndarray:
             f"{samples.name}: --share-of takes shares of 0 to 1, and the loads reach {np.fmax.reduce(load):g}"
         )
         if _within(load, 100):
-            raise Flaw(cause, use("use {} if they are percentages", percent=True))
-        raise Flaw(cause, leave_out, "end their header with (permille) or (ppm) if they are such shares")
+            raise Flaw(cause, use("use {} if they are percentages", percent=True), code="percent")
+        raise Flaw(
+            cause,
+            leave_out,
+            "end their header with (permille) or (ppm) if they are such shares",
+            code="no-shares",
+        )
     return load
 
 
@@ -147,16 +157,14 @@ def times_sizes(samples: Samples, sizes: Sizes | None, options: ReadOptions, not
     """Each load times its VM's size: that in its own row, or else that of `sizes`."""
     load = _as_fractions(samples, notes)
     size = samples.size
-    size_unit = samples.size_unit
-    name = options.share_of
     if sizes is not None:
-        size = np.array([sizes.of.get(vm, np.nan) for vm in samples.vms])[samples.vm]
-        size_unit = sizes.unit
-        name = sizes.name
-    if size is None or (lacking := ~(size > 0) & (load > 0)).any():
-        row = 0 if size is None else int(lacking.argmax())
-        vms = samples.vms if size is None else [samples.vms[vm] for vm in np.unique(samples.vm[lacking])]
-        raise InputError(f"{samples.where(row)}: {quoted(name)} gives no size for {some(vms)} (--share-of)")
-    notes.say(f"Each load is a share of its VM's size, and is multiplied by {quoted(name)}.")
+        size = Amounts(np.array([sizes.of.get(vm, np.nan) for vm in samples.vms])[samples.vm], sizes.unit)
+    assert size is not None
+    name = quoted(sizes.name if sizes else options.share_of)
+    if (lacking := ~(size.values > 0) & (load > 0)).any():
+        vms = samples.kept(lacking).present()
+        cause = f"{samples.where(int(lacking.argmax()))}: {name} gives no size for {some(vms)} (--share-of)"
+        raise InputError(cause, code="no-size", vms=tuple(vms))
+    notes.say(f"Each load is a share of its VM's size, and is multiplied by {name}.")
     with np.errstate(over="ignore"):
-        return replace(samples, load=load * np.nan_to_num(size), unit=size_unit, size=size)
+        return replace(samples, load=load * np.nan_to_num(size.values), unit=size.unit, size=size)

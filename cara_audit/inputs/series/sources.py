@@ -1,7 +1,9 @@
 """Samples from a file, or from a folder of files."""
 
+import os
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,19 +11,23 @@ from typing import Any
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, Remedy, flags, hint
-from cara_audit.inputs.names import natural
+from cara_audit.inputs.flaws import Flaw, Remedy, flags
+from cara_audit.inputs.names import natural, ranks
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.series.layouts import read_layout
-from cara_audit.inputs.series.reader import Wanted, by_row
-from cara_audit.inputs.series.samples import Samples, join
-from cara_audit.inputs.series.selection import NothingSelectedError
+from cara_audit.inputs.series.columns import FEW_VALUES, MOST_TAGS, Tag
+from cara_audit.inputs.series.layouts import read_table
+from cara_audit.inputs.series.long import by_row
+from cara_audit.inputs.series.samples import Samples, Wanted, constant
+from cara_audit.inputs.series.sizes import Sizes
 from cara_audit.inputs.series.times import UNIT
 from cara_audit.inputs.tables.cells import MANY_ROWS, release_memory
 from cara_audit.inputs.tables.formats import open_table
+from cara_audit.inputs.tables.numeric import Amounts, rescaled
 from cara_audit.inputs.tables.table import Table
+from cara_audit.inputs.tables.units import header_unit
 from cara_audit.protocol.limits import MAX_FILES, check_size
+from cara_audit.units import CORES, COUNT, ratio
 from cara_audit.words import quoted, some
 
 _EXTENSION = re.compile(
@@ -39,82 +45,40 @@ _LATER_STAGES: dict[str, Any] = {
 
 
 class Files:
-    """Reads the loads again under each remedy for a flaw, parsing no more than it must."""
+    """Gives the samples again under other options, such as another load column, without parsing anew."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._table: tuple[object, Table, Notes] | None = None
         self._samples: tuple[Wanted, Samples, Notes] | None = None
 
-    def samples(self, request: Wanted, notes: Notes) -> Samples:
-        key = replace(request, options=replace(request.options, **_LATER_STAGES))
+    def samples(self, wanted: Wanted, notes: Notes) -> Samples:
+        key = replace(wanted, options=replace(wanted.options, **_LATER_STAGES))
         if self._samples is None or self._samples[0] != key:
             self._samples = None  # Its memory is needed for the next.
             own = Notes()
-            self._samples = key, self._read(key, own), own
-            if len(self._samples[1].load) > MANY_ROWS:  # Few flaws need the table again, and memory is dear.
+            found = _read_folder(self._path, key, own) if os.path.isdir(self._path) else self._read(key, own)
+            self._samples = key, found, own
+            if len(found.load) > MANY_ROWS:  # Few flaws need the table again, and memory is dear.
                 self._table = None
-                release_memory(len(self._samples[1].load))
+                release_memory(len(found.load))
         notes.add(self._samples[2])
         return self._samples[1]
 
-    def _read(self, request: Wanted, notes: Notes) -> Samples:
-        path = self._path
-        options = request.options
-        try:
-            entries = natural(entry.name for entry in path.iterdir()) if path.is_dir() else None
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}") from None
-        if entries is not None:
-            return _read_folder(path, entries, request, notes)
+    def _read(self, wanted: Wanted, notes: Notes) -> Samples:
+        options = wanted.options
         key = options.encoding, options.header, options.sheet
         if self._table is None or self._table[0] != key:
             own = Notes()
-            self._table = key, _open(path, options, own), own
-        notes.add(self._table[2])
-        if self._table[1].kind == "snapshot":
-            raise InputError(f"{path}: this answers an instant query; loads need a range query (query_range)")
-        samples = _read_table(self._table[1], request, notes)
+            self._table = key, _open(self._path, options, own), own
+        _, table, said = self._table
+        notes.add(said)
+        if table.kind == "snapshot":
+            cause = f"{self._path}: this answers an instant query; loads need a range query (query_range)"
+            raise InputError(cause, code="instant-query")
+        samples = read_table(table, wanted, notes)
         last_vm = None if np.isnan(samples.load[-1]) else samples.vms[samples.vm[-1]]
-        return replace(samples, is_text=self._table[1].kind == "text", last_vm=last_vm)
-
-
-def _read_folder(path: Path, entries: tuple[str, ...], request: Wanted, notes: Notes) -> Samples:
-    files = [name for name in entries if not _NOT_DATA.fullmatch(name)]
-    if not 0 < len(files) <= MAX_FILES:
-        raise InputError(
-            f"{path}: the folder holds {len(files):,} data files; from 1 to {MAX_FILES:,} are read"
-        )
-    notes.count("Files read from the folder", len(files))
-    parts = []
-    pieces = []
-    timeless = False
-    loads = 0
-    vms: set[str] = set()
-    for name in files:
-        if (path / name).is_dir():
-            raise InputError(f"{path / name}: a folder inside the folder; name the one that holds the files")
-        label, piece = _label(path / name, request.options.vm_pattern)
-        table = _open(path / name, request.options, notes)
-        try:
-            part = _read_table(table, replace(request, label=label), notes)
-        except NothingSelectedError as error:
-            notes.count("Files in which --where leaves no row", 1)
-            nothing = error
-            continue
-        parts.append(part)
-        pieces.append(piece)
-        timeless |= by_row(table, request.options)
-        loads += len(part.load)
-        vms.update(part.vms)
-        check_size(str(path), vms=len(vms), loads=loads)
-    if not parts:
-        raise nothing
-    if timeless and not request.scenes:
-        if request.options.vm_pattern is None:
-            _refuse_numbered_pieces(path, natural(vms))
-        parts = _end_to_end(parts, pieces, notes)
-    return join(str(path), parts)
+        return replace(samples, is_text=table.kind == "text", last_vm=last_vm)
 
 
 def _open(path: Path, options: ReadOptions, notes: Notes) -> Table:
@@ -122,13 +86,52 @@ def _open(path: Path, options: ReadOptions, notes: Notes) -> Table:
     return open_table(path, options, notes, lambda sheet: sheet.find("time", options.time_column) is not None)
 
 
-def _read_table(table: Table, request: Wanted, notes: Notes) -> Samples:
-    if table.kind in ("prometheus", "snapshot"):
-        if request.scenes and request.label is None and not request.options.scene_column:
-            raise Flaw(f"{table.name}: a Prometheus answer holds no scenes", hint("pass it as {}", "--loads"))
-        fixed = replace(request.options, decimal="point", time_unit="s", time_column=None, load_column=None)
-        request = replace(request, options=replace(fixed, layout="auto"))
-    return read_layout(table, request, notes)
+def _read_folder(path: Path, wanted: Wanted, notes: Notes) -> Samples:
+    options = wanted.options
+    files = _data_files(path)
+    notes.count("Files read from the folder", len(files))
+    parts = []
+    pieces = []
+    timeless = False
+    loads = 0
+    vms: set[str] = set()
+    for file in files:
+        label, piece = _label(file, options.vm_pattern)
+        table = _open(file, options, notes)
+        try:
+            part = read_table(table, replace(wanted, label=label), notes)
+        except InputError as error:
+            if error.code != "nothing-selected" or (file == files[-1] and not parts):
+                raise
+            notes.count("Files in which --where leaves no row", 1)
+            continue
+        parts.append(part)
+        pieces.append(piece)
+        part.require_kind(parts[0].kind, parts[0].name)
+        timeless |= by_row(table, options)
+        loads += len(part.load)
+        vms.update(part.vms)
+        check_size(str(path), vms=len(vms), loads=loads)
+    if timeless and not wanted.scenes:
+        if options.vm_pattern is None:
+            _refuse_numbered_pieces(path, natural(vms))
+        parts = _end_to_end(parts, pieces, notes)
+    return _joined(str(path), parts)
+
+
+def _data_files(path: Path) -> list[Path]:
+    try:
+        files = [path / name for name in natural(os.listdir(path)) if not _NOT_DATA.fullmatch(name)]
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}", code="folder") from None
+    if not 0 < len(files) <= MAX_FILES:
+        cause = f"{path}: the folder holds {len(files):,} data files; from 1 to {MAX_FILES:,} are read"
+        raise InputError(cause, code="folder")
+    for inner in filter(os.path.isdir, files):
+        raise InputError(
+            f"{inner}: a folder inside the folder; name the one that holds the files", code="folder"
+        )
+    return files
 
 
 def _label(path: Path, pattern: str | None) -> tuple[str, str]:
@@ -138,7 +141,9 @@ def _label(path: Path, pattern: str | None) -> tuple[str, str]:
         return stem, ""
     found = re.fullmatch(pattern, stem) or re.fullmatch(pattern, path.name)
     if not found or not found[1]:
-        raise InputError(f"{path}: --vm-pattern does not match the whole of {quoted(stem)}")
+        raise InputError(
+            f"{path}: --vm-pattern does not match the whole of {quoted(stem)}", code="vm-pattern"
+        )
     return found[1], stem[: found.start(1)] + stem[found.end(1) :]
 
 
@@ -148,10 +153,10 @@ def _refuse_numbered_pieces(path: Path, names: tuple[str, ...]) -> None:
     stems = Counter(found[1] for found in split if found)
     if all(split) and sum(count > 1 for count in stems.values()) > 1 and split[0]:
         joining = flags(vm_pattern=f"(.+){re.escape(split[0][2])}[0-9]+")
-        choice = f'use {joining} to join the pieces, or "(.+)" to read each file as a VM'
-        raise Flaw(
-            f"{path}: {some(names, 2)} may be VMs, or pieces of VMs", Remedy(choice, ("--vm-pattern",))
+        choice = Remedy(
+            f'use {joining} to join the pieces, or "(.+)" to read each file as a VM', ("--vm-pattern",)
         )
+        raise Flaw(f"{path}: {some(names, 2)} may be VMs, or pieces of VMs", choice, code="vm-pattern")
 
 
 def _end_to_end(parts: list[Samples], pieces: list[str], notes: Notes) -> list[Samples]:
@@ -159,19 +164,94 @@ def _end_to_end(parts: list[Samples], pieces: list[str], notes: Notes) -> list[S
     order = natural(pieces)
     if len(order) == 1:
         return parts
-    lengths: dict[str, tuple[int, str]] = {}
+    lengths: dict[str, int] = {}
     for part, piece in zip(parts, pieces, strict=True):
         steps = int(part.time.max()) // UNIT + 1
-        expected, other = lengths.setdefault(piece, (steps, part.name))
-        if steps != expected:
-            raise InputError(
-                f"{part.name}: {steps:,} rows, but {other} has {expected:,}; "
-                "without times they cannot be aligned"
-            )
-    starts = {}
-    total = 0
-    for piece in order:
-        starts[piece] = total
-        total += lengths[piece][0] * UNIT
+        if lengths.setdefault(piece, steps) != steps:
+            other = f"{parts[pieces.index(piece)].name} has {lengths[piece]:,}"
+            cause = f"{part.name}: {steps:,} rows, but {other}; without times they cannot be aligned"
+            raise InputError(cause, code="uneven-pieces")
+    starts = np.cumsum([0, *(lengths[piece] for piece in order)])[ranks(pieces, order)]
     notes.say(f"The files of a VM are joined end to end, in the order {some(order, 12)}.")
-    return [replace(part, time=part.time + starts[piece]) for part, piece in zip(parts, pieces, strict=True)]
+    return [replace(part, time=part.time + start * UNIT) for part, start in zip(parts, starts, strict=True)]
+
+
+def _joined(name: str, parts: list[Samples]) -> Samples:
+    starts = np.cumsum([0, *(len(part.load) for part in parts)])
+    places = [part.where for part in parts]
+
+    def where(index: int) -> str:
+        part = int(np.searchsorted(starts, index, "right")) - 1
+        return places[part](index - int(starts[part]))
+
+    headed = len({header_unit(part.load_header) for part in parts}) > 1
+    loads = [Amounts(p.load, p.unit or (header_unit(p.load_header) if headed else None)) for p in parts]
+    load = _joined_amounts(parts, loads, "loads")
+    vms, vm = _merged([(part.vms, part.vm) for part in parts])
+    scenes, scene = _merged([(part.scenes, part.scene) for part in parts])
+    sizes: dict[str, Sizes] = {}
+    of: dict[str, dict[str, float]] = {}
+    for seen in (seen for part in parts for seen in part.seen_sizes):
+        of.setdefault(seen.name, {}).update(seen.of)
+        sizes[seen.name] = replace(seen, of=of[seen.name])
+    capacities = [part.capacity for part in parts]
+    own_sizes = [part.size for part in parts]
+    time = np.concatenate([part.time for part in parts])
+    return replace(
+        Samples(name, vms, vm, scenes, scene, parts[0].kind, time, load.values, where),
+        unit=load.unit,
+        capacity=_joined_amounts(parts, capacities, "capacities") if any(capacities) else None,
+        size=_joined_amounts(parts, own_sizes, "sizes") if any(own_sizes) else None,
+        seen_sizes=tuple(sizes.values()),
+        vm_header=parts[0].vm_header,
+        load_header=parts[0].load_header,
+        tags=_joined_tags(parts),
+    )
+
+
+def _merged(coded: list[tuple[tuple[str, ...], np.ndarray]]) -> tuple[tuple[str, ...], np.ndarray]:
+    ordered = natural(name for names, _ in coded for name in names)
+    if len(ordered) == 1:
+        return ordered, constant(sum(len(codes) for _, codes in coded))
+    rank = {name: index for index, name in enumerate(ordered)}
+    return ordered, np.concatenate(
+        [np.array([rank[n] for n in names], np.int32)[codes] for names, codes in coded]
+    )
+
+
+def _joined_tags(parts: list[Samples]) -> tuple[Tag, ...]:
+    """A file that lacks a column has the empty value in it."""
+    tags = []
+    own = [{tag.name: tag for tag in part.tags} for part in parts]
+    for name in list(dict.fromkeys(name for found in own for name in found))[:MOST_TAGS]:
+        each = [
+            found.get(name) or Tag(name, ("",), constant(len(p.load)))
+            for found, p in zip(own, parts, strict=True)
+        ]
+        if sum(len(tag.values) for tag in each) <= 2**20:
+            tags.append(
+                Tag.of(
+                    name,
+                    *_merged([(tag.values, tag.codes) for tag in each]),
+                    any(tag.is_number for tag in each),
+                )
+            )
+    return tuple(tag for tag in tags if not tag.is_number or len(tag.values) <= FEW_VALUES)
+
+
+def _joined_amounts(parts: list[Samples], columns: Sequence[Amounts | None], what: str) -> Amounts:
+    """In the largest of the files' units."""
+    units = [column and column.unit for column in columns]
+    target = max(filter(None, units), key=lambda unit: (unit.factor, unit.name), default=None)
+    joined = []
+    for part, column, unit in zip(parts, columns, units, strict=True):
+        values = column.values if column else np.full(len(part.load), np.nan)
+        if target and unit != target:
+            may_be_bare = target in (CORES, COUNT) or not (values > 0).any()
+            if (factor := ratio(unit or target, target)) is None or not (unit or may_be_bare):
+                found = f"{part.name}: its {what} {f'are in {unit.name}' if unit else 'state no unit'}"
+                other = parts[units.index(target)].name
+                raise InputError(f"{found}, but those of {other} are in {target.name}", code="units")
+            values = rescaled(values, factor)
+        joined.append(values)
+    return Amounts(np.concatenate(joined), target)

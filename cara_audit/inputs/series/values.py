@@ -1,18 +1,20 @@
 """Single loads: their unit, negative ones, and numbers that stand for no load."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, use
-from cara_audit.inputs.names import is_empty
+from cara_audit.inputs.names import is_empty, natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.tables.numeric import rescaled
 from cara_audit.inputs.tables.units import header_unit
-from cara_audit.units import find_unit
+from cara_audit.units import Unit, find_unit
 from cara_audit.words import plain, quoted, some
 
 _FILLERS = (101, 255, 2**15 - 1, 2**16 - 1, 2**31 - 1, 2**32 - 1)
@@ -36,13 +38,38 @@ def with_unit(samples: Samples, notes: Notes) -> Samples:
         raise Flaw(
             f"{samples.name}: the loads are in different units, as {quoted(tag.name)} says ({some(held)})",
             use("keep one, as with {}", guess=True, where=(f"{tag.name}={held[0]}",)),
+            code="units",
         )
-    target = max(units, key=lambda unit: unit.factor)
+    return _in_largest(
+        samples, tag.codes, [find_unit(value) if value in held else None for value in tag.values], notes
+    )
+
+
+def in_unit_of_names(samples: Samples, notes: Notes) -> Samples:
+    """A wide table's headers, such as "web-1 (GHz)", matter where their units differ, or mark shares."""
+    units = [unit for vm in samples.vms if vm.endswith((")", "]", "%")) and (unit := header_unit(vm))]
+    if (
+        samples.unit
+        or len(units) < len(samples.vms)
+        or (len(set(units)) == 1 and units[0].dimension != "share")
+    ):
+        return samples
+    if len({unit.dimension for unit in units}) > 1:
+        names = some(natural(unit.name for unit in units))
+        raise InputError(
+            f"{samples.name}: the columns are in different units ({names}); keep one", code="units"
+        )
+    return _in_largest(samples, samples.vm, units, notes)
+
+
+def _in_largest(samples: Samples, codes: np.ndarray, units: Sequence[Unit | None], notes: Notes) -> Samples:
+    """`codes` give each sample's unit."""
+    target, *smaller = sorted(set(filter(None, units)), key=lambda unit: (-unit.factor, unit.name))
     load = samples.load.copy()
-    for value, unit in zip(held, units, strict=True):
-        rows = tag.codes == tag.values.index(value)
+    for unit in smaller:
+        rows = np.array([one == unit for one in units])[codes]
         load[rows] = rescaled(load[rows], unit.factor / target.factor)
-    notes.say(f"Values in {', '.join(held)} are converted to {target.name}.")
+        notes.say(f"Values in {unit.name} are converted to {target.name}.")
     return replace(samples, load=load, unit=target)
 
 
