@@ -7,7 +7,6 @@ from decimal import Decimal
 from typing import Any
 
 from cara_audit.errors import InputError
-from cara_audit.ledger.entries import FORMAT
 from cara_audit.protocol import budget, presets, sizes
 from cara_audit.protocol.fleet import Fleet
 from cara_audit.protocol.limits import MAX_LOADS, MAX_MODELLED_VMS
@@ -158,13 +157,7 @@ def _scenes_ahead(steps: int, fleet: Fleet, keys: Mapping[str, Any]) -> int:
     return scenes
 
 
-def design(
-    preset: str,
-    keys: Mapping[str, Any],
-    fleet: Fleet | None,
-    ahead: int | None = None,
-    ledger_format: int = FORMAT,
-) -> Design:
+def design(preset: str, keys: Mapping[str, Any], fleet: Fleet | None, ahead: int | None = None) -> Design:
     """`keys`, from a study file and the options, override the preset's. `ahead` counts steps."""
     values = checked(presets.preset(preset, fleet is not None)) | dict(keys)
     if preset != "trace":

@@ -37,10 +37,6 @@ _DATA: dict[str, dict[str, Any]] = {
 WITH_INVENTORY = {"ranking": "headroom", "factors": 0}
 
 
-def default(for_data: bool, ledger_format: int = 3) -> str:
-    return "fleet" if for_data else "demo"
-
-
 def preset(name: str, for_data: bool) -> dict[str, Any]:
     if name not in _DATA:
         raise InputError(f"unknown preset {name!r}: choose from {', '.join(_DATA)}")

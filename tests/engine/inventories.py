@@ -2,10 +2,12 @@
 
 import itertools
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
 from cara_audit.engine.placement.rules import Rules
+from cara_audit.engine.placement.strain import Strain
 from cara_audit.engine.run.study import Study
 from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.incumbent import establish
@@ -135,6 +137,10 @@ def small_fleet(rooms, sizes_by_host, shares=None, **fields):
 
 def rules_of(fleet):
     return Rules(fleet.inventory, fleet.placement.action, 0)
+
+
+def strain_of(fleet):
+    return Strain(fleet.loads[:, None], rules_of(fleet).capacities, Fraction(3, 4), 2)
 
 
 def established(fleet, preset, **keys):

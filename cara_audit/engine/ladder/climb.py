@@ -7,14 +7,17 @@ from fractions import Fraction
 import numpy as np
 
 from cara_audit.engine.kernel import Array
-from cara_audit.engine.ladder.emptying import Emptier
-from cara_audit.engine.ladder.packing import Packing, busy_load
-from cara_audit.engine.ladder.relieving import Reliever
 from cara_audit.engine.ladder.stop import Stop
+from cara_audit.engine.placement.actions import Action
+from cara_audit.engine.placement.descent import Descent, Reach
+from cara_audit.engine.placement.ejection import Ejection
 from cara_audit.engine.placement.failover import Reserve
+from cara_audit.engine.placement.packing import Packing, busy_load
 from cara_audit.engine.placement.rules import Rules
-from cara_audit.engine.placement.strain import Strain
+from cara_audit.engine.placement.strain import Aim
 
+_REACH = Reach(bundles=16, hosts=12, offers=24)
+_DISPLACEMENTS = 2  # to empty one host
 _FAILURES = 6  # hosts in a row that cannot go, after which no other of their cluster is tried
 _RELIEFS = 8  # tries after each host
 _LAST_RELIEFS = 32  # and these more, if the overload is still too high
@@ -27,10 +30,9 @@ class Goal:
     """What a climb works with, and the overload on the learning scenes that it may not pass."""
 
     rules: Rules
-    strain: Strain
-    start: Array
+    aim: Aim
+    start: Action
     max_moves: int | None
-    price: int
     most: Fraction  # of all host-time
     most_on_host: Array  # a count of times, for each host
 
@@ -60,22 +62,22 @@ class Climb:
         self._goal = goal
         self._way = way
         self._rules = rules = goal.rules
-        self._packing = packing = Packing(rules, goal.strain, goal.start, goal.max_moves)
-        self._emptier = Emptier(packing, goal.price if way.snug else 0, way.snug)
-        self._reliever = Reliever(packing, goal.price)
-        self._reserve = Reserve.of(rules, goal.start) if rules.inventory.failover else None
-        self._demand = np.array(
-            [busy_load(packing.loads[rules.domains == k].sum(axis=0)) for k in range(rules.domains.max() + 1)]
-        )
+        self._packing = packing = Packing(rules, goal.aim, goal.start)
+        self._ejection = Ejection(packing, way.snug)
+        self._descent = Descent(packing, _REACH, goal.max_moves)
+        self._reserve = Reserve(rules) if rules.inventory.failover else None
+        self._capacities = goal.aim.strain.capacities
+        domains = (np.flatnonzero(rules.domains == k) for k in range(rules.domains.max() + 1))
+        self._demand = np.array([busy_load(packing.loads[hosts].sum(axis=0)) for hosts in domains])
         self._sizes = self._scarcest()
-        self._stuck = np.isin(np.arange(rules.hosts), packing.where[~packing.movable])
+        self._stuck = np.isin(np.arange(rules.hosts), packing.action[rules.fixed])
         self.levels: list[Level] = []
         self.stop = self._run()
 
     def _scarcest(self) -> Array:
         """What each host has of the resource that the fleet uses the largest share of."""
         rules = self._rules
-        supplies = [self._packing.capacities.astype(np.int64), *rules.room.T]
+        supplies = [self._capacities, *rules.room.T]
         demands = [self._demand.sum(), *rules.sizes.sum(axis=0)]
         shares = [Fraction(int(d), max(int(s.sum()), 1)) for d, s in zip(demands, supplies, strict=True)]
         return supplies[shares.index(max(shares))]
@@ -94,10 +96,10 @@ class Climb:
         hosts = np.flatnonzero(packing.switched_on & ~self._stuck & ~given_up[rules.domains])
         if not len(hosts):
             return None
-        supply = np.bincount(rules.domains, packing.capacities * packing.switched_on)
+        supply = np.bincount(rules.domains, self._capacities * packing.switched_on)
         fill = self._demand[rules.domains[hosts]] / supply[rules.domains[hosts]]
         hosts = hosts[fill == fill.min()]
-        action = packing.state.action
+        action = packing.action
         moves = np.bincount(action[action == rules.homes], minlength=rules.hosts)[hosts]
         if self._way.frugal:
             return int(hosts[np.lexsort((packing.busy[hosts], moves))[0]])
@@ -106,70 +108,82 @@ class Climb:
         )
         return int(hosts[cost.argmin()])
 
-    def _keeps_failover(self) -> bool:
-        if not self._rules.inventory.failover:
-            return True
-        action = self._packing.state.action
-        reserve = self._reserve and self._reserve.after(action)
-        reserve = reserve or Reserve.of(self._rules, action)
-        self._reserve = reserve or self._reserve
-        return reserve is not None
-
     def _obstacle(self, host: int | None) -> Stop | None:
         if self._overloaded():
             return Stop("load", host)
-        return None if self._keeps_failover() else Stop("failover", host)
+        if self._reserve and not self._reserve.follows(self._packing.action):
+            return Stop("failover", host)
+        return None
 
-    def _settle(self, host: int | None, mark: int) -> Stop | None:
-        """What is wrong with the placement. The moves since `mark` were for relief, and may be taken back."""
+    def _settle(self, host: int | None, unrelieved: Array) -> Stop | None:
+        """What is wrong with the placement. The moves since `unrelieved` may be taken back."""
         stop = self._obstacle(host)
         if stop is None or stop.reason == "load":
             return stop
-        self._packing.undo(mark)  # the relief may have used up the room for failover
+        self._packing.restore(unrelieved)  # the relief may have used up the room for failover
         return self._obstacle(host) and stop
 
     def _relieve(self, among: Array, tries: int) -> None:
-        self._reliever.relieve(among, tries, self._overloaded if self._way.frugal else lambda: True)
+        looks = self._descent.looks(among)
+        for _ in range(tries):
+            if (self._way.frugal and not self._overloaded()) or next(looks, None) is None:
+                break
 
     def _begin(self) -> Stop | None:
+        start = self._packing.action.copy()
         if self._overloaded():
             self._relieve(self._packing.switched_on, _FIRST_RELIEFS * self._rules.hosts)
-        return self._settle(None, 0)
+        return self._settle(None, start)
 
     def _strands(self, host: int) -> bool:
         """Whether it is the last host allowed to a VM that stands elsewhere, and should come here."""
         rules = self._rules
-        action = self._packing.state.action
+        action = self._packing.action
         strays = np.flatnonzero(~rules.may_use(np.arange(len(action)), action))
         usable = rules.usable[rules.kinds[strays]]
         return bool((usable[:, host] & ~(usable & self._packing.switched_on).any(axis=1)).any())
 
+    def _shut_out(self, bundle: int, host: int) -> Stop:
+        """The limit that keeps the bundle from most of the hosts that no other rule does."""
+        packing = self._packing
+        rules = self._rules
+        permitted = rules.may_end_on(packing.bundles[bundle][:, None], np.arange(rules.hosts)).all(axis=0)
+        hosts = packing.friendly(bundle, np.flatnonzero(permitted & packing.switched_on))
+        full = packing.bundles.sizes[bundle] > packing.free(hosts)
+        shut = full[:, : len(rules.inventory.limits)].sum(axis=0)
+        return Stop("limit", host, int(shut.argmax())) if shut.any() else Stop("rule", host)
+
     def _empty(self, host: int) -> Stop | None:
         packing = self._packing
-        if stop := self._emptier.empty(host):
-            return stop
+        bundles = packing.on(host).tolist()
+        if self._way.snug:
+            bundles = self._ejection.bulkiest_first(bundles)
+        if waiting := self._ejection.settle(bundles, _DISPLACEMENTS):
+            return self._shut_out(waiting[0], host)
+        if self._rules.moves(packing.action) > (self._goal.max_moves or len(packing.action)):
+            return Stop("moves", host)
         if self._strands(host):
             return Stop("rule", host)
-        mark = len(packing.log)
-        if mark:
+        unrelieved = packing.action.copy()
+        if bundles:
             cluster = self._rules.domains == self._rules.domains[host]
             self._relieve(packing.switched_on & cluster, _RELIEFS)
         if self._overloaded():
             self._relieve(packing.switched_on, _LAST_RELIEFS)
-        return self._settle(host, mark)
+        return self._settle(host, unrelieved)
 
     def _switch_off(self, host: int) -> Stop | None:
         packing = self._packing
-        packing.log.clear()
+        before = packing.action.copy()
         packing.switched_on[host] = False
         stop = self._empty(host)
         if stop is not None:
-            packing.undo(0)
+            packing.restore(before)
             packing.switched_on[host] = True
         return stop
 
     def _note_level(self) -> None:
-        action = self._packing.state.action
+        action = self._packing.action
         freed = len(freed_hosts(self._rules, action))
         if freed > (self.levels[-1].freed if self.levels else 0):
             restarts = self._reserve.hosts.astype(np.int16) if self._reserve else None

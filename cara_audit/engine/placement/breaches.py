@@ -11,7 +11,7 @@ from cara_audit.engine.placement.actions import Action, as_array
 from cara_audit.engine.placement.necessary import NoWayError, Obstacle, moves_are_necessary, reference
 from cara_audit.engine.placement.ordering import order_of_moves
 from cara_audit.engine.placement.rules import Bundles, Rules
-from cara_audit.engine.placement.strain import weights_of
+from cara_audit.engine.placement.strain import Strain
 from cara_audit.errors import InputError
 from cara_audit.protocol.fleet import Fleet, Limit, Placement
 from cara_audit.protocol.settings import decimal_text
@@ -241,11 +241,11 @@ class Breaches:
             tasks.append("mend the placement")
         return f"cannot {listed(tasks)}: {self._hindrance(obstacle)}"
 
-    def check_drain(self, search: Array, max_moves: int | None) -> None:
+    def check_drain(self, strain: Strain, max_moves: int | None) -> None:
         """Refuse a drain or a `mend` for which no necessary moves are found."""
         if not moves_are_necessary(self._rules):
             return
         try:
-            reference(self._rules, weights_of(search), max_moves)
+            reference(self._rules, strain, max_moves)
         except NoWayError as error:
             raise InputError(self._refusal(error.obstacle, max_moves)) from None

@@ -212,30 +212,30 @@ def shortage(rules: Rules) -> Shortage | None:
     return None
 
 
-@dataclass(frozen=True)
 class Reserve:
-    """An action with restarts, from which those of a nearby action are found quickly.
+    """The restarts of an action under change. Only those that a change may have spoilt are found again.
 
-    Restarts that still hold are kept, so the format's rule may in rare cases miss what this finds.
+    The others are kept, so the format's rule may in rare cases miss what this finds.
     """
 
-    rules: Rules
-    action: Array
-    hosts: Array
+    def __init__(self, rules: Rules) -> None:
+        self._rules = rules
+        self._action: Array | None = None  # the last that had restarts
+        self.hosts = rules.homes
 
-    @staticmethod
-    def of(rules: Rules, action: Array) -> "Reserve | None":
-        hosts = restarts(rules, action)
-        return None if hosts is None else Reserve(rules, action.copy(), np.array(hosts))
-
-    def after(self, action: Array) -> "Reserve | None":
-        moved = action != self.action
-        changed = np.zeros(self.rules.hosts, bool)
-        changed[self.action[moved]] = True
-        changed[action[moved]] = True
-        lost = changed.copy()
-        lost[action[changed[self.hosts]]] = True
-        losses = _Losses(self.rules, action, None, lost)
+    def follows(self, action: Array) -> bool:
+        """Whether this action has restarts. If so, `hosts` are now those."""
+        lost = np.ones(self._rules.hosts, bool)
+        if self._action is not None:
+            moved = action != self._action
+            changed = ~lost
+            changed[self._action[moved]] = True
+            changed[action[moved]] = True
+            lost = changed.copy()
+            lost[action[changed[self.hosts]]] = True
+        losses = _Losses(self._rules, action, None, lost)
         if any(losses.failures()):
-            return None
-        return Reserve(self.rules, action.copy(), np.where(lost[action], losses.hosts(), self.hosts))
+            return False
+        self._action = action.copy()
+        self.hosts = np.where(lost[action], losses.hosts(), self.hosts)
+        return True

@@ -195,7 +195,7 @@ class Bundles:
         self._starts = self.counts.cumsum() - self.counts
         self._positions = {vm: k for k, vms in enumerate(members) for vm in vms.tolist()}
         self.firsts = self.vms[self._starts]
-        self.sizes = self.sums(rules.sizes[self.vms])
+        self.sizes = np.add.reduceat(rules.sizes[self.vms], self._starts)
         self.torn = np.array([len(vms) > 1 and rules.has_rivals_within(vms) for vms in members], bool)
 
     def __len__(self) -> int:
@@ -208,12 +208,11 @@ class Bundles:
         """The positions of the bundles that hold any of these VMs."""
         return sorted({self._positions[vm] for vm in vms if vm in self._positions})
 
+    def members(self, positions: Iterable[int]) -> tuple[int, ...]:
+        return tuple(sorted(vm for position in positions for vm in self._members[position].tolist()))
+
     def __iter__(self) -> Iterator[Array]:
         return iter(self._members)
-
-    def sums(self, values: Array) -> Array:
-        """For each bundle, from a value for each of `vms`."""
-        return np.add.reduceat(values, self._starts, dtype=np.int64)
 
     def all(self, truths: Array) -> Array:
         return np.logical_and.reduceat(truths, self._starts)
@@ -244,10 +243,6 @@ class Occupancy:
         self.action[vm] = host
         self._count(vm, 1)
 
-    def restore(self, action: Array) -> None:
-        for vm in np.flatnonzero(self.action != action).tolist():
-            self.move(vm, action[vm])
-
     def move_all(self, vms: Array, host: int) -> None:
         for vm in vms.tolist():
             self.move(vm, host)
@@ -274,15 +269,13 @@ class Occupancy:
             legal &= ~self.meets_rival(vms, hosts)
         return np.asarray(legal)
 
-    def open_to(self, bundle: Array, hosts: Array | None = None) -> Array:
-        """For each host, or each of `hosts`, whether it would admit all of these VMs at once."""
+    def open_to(self, bundle: Array) -> Array:
+        """For each host, whether it would admit all of these VMs at once."""
         rules = self.rules
-        if hosts is None:
-            hosts = np.arange(rules.hosts)
-        each = self.legal(bundle[:, None], hosts).all(axis=0)
+        each = self.legal(bundle[:, None], np.arange(rules.hosts)).all(axis=0)
         if len(bundle) == 1:
             return np.asarray(each)
-        fits = (self.used[hosts] + rules.sizes[bundle].sum(axis=0) <= rules.room[hosts]).all(axis=1)
+        fits = (self.used + rules.sizes[bundle].sum(axis=0) <= rules.room).all(axis=1)
         return np.asarray(each & fits & (not rules.has_rivals_within(bundle)))
 
     def takes(self, host: int, bundles: Bundles) -> Array:

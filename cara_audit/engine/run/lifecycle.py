@@ -72,7 +72,9 @@ def _refuse_the_impossible(study: Study) -> None:
         return
     consolidating = study.settings.budget is not None
     breaches = Breaches(cell.rules, fleet, fleet.placement, consolidating)
-    breaches.check_drain(study.data_bank(cell, "search").whole(), study.settings.max_moves)
+    breaches.check_drain(
+        cell.strain(cell.rules, study.data_bank(cell, "search").whole()), study.settings.max_moves
+    )
     if cell.candidate is None:
         return
     breaches.check_candidate(cell.candidate)
@@ -116,7 +118,9 @@ def start(identity: Identity, design: Design) -> Iterator[Run]:
 
 def _refuse_changes(recorded: object, given: object, part: str) -> None:
     if found := first_difference(recorded, given, part):
-        raise InputError("cannot resume a changed study: {} is registered as {}, not {}".format(*found))
+        field, registered, now_given = found
+        message = f"cannot resume a changed study: {field} is registered as {registered}, not {now_given}"
+        raise InputError(message, code="changed-study", field=field)
 
 
 def _same_design(study: Study, given: Design) -> None:
@@ -153,7 +157,8 @@ def resume(identity: Identity, again: Callable[[], Design] | None) -> Iterator[R
         expected = study.registered()
         _refuse_changes(registration.source, expected["source"], "source")
         if registration.banks != expected["banks"]:
-            raise InputError("cannot resume a changed study: the seed is not the registered one")
+            message = "cannot resume a changed study: the seed is not the registered one"
+            raise InputError(message, code="changed-study", field="seed")
         yield Run(study, journal, secret, identity)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cara_audit.differing import differences
 from cara_audit.engine.run.ahead import awaits_loads, recorded_study
 from cara_audit.engine.run.driver import Driver, StoppedError
 from cara_audit.engine.run.entries import Close
@@ -27,17 +28,9 @@ _ABSENT = "nothing"
 
 def first_difference(recorded: Any, ours: Any, path: str) -> tuple[str, str, str] | None:
     """The path, recorded value and recomputed value of the first place where two JSON values differ."""
-    if isinstance(recorded, dict) and isinstance(ours, dict):
-        parts = [
-            (recorded.get(k, _ABSENT), ours.get(k, _ABSENT), f"{path}.{k}") for k in sorted(recorded | ours)
-        ]
-    elif isinstance(recorded, list) and isinstance(ours, list):
-        parts = [(a, b, f"{path}[{k}]") for k, (a, b) in enumerate(zip(recorded, ours, strict=False))]
-        parts.append((len(recorded), len(ours), f"length of {path}"))
-    else:
-        same = recorded == ours and type(recorded) is type(ours)
-        return None if same else (path, json.dumps(recorded)[:200], json.dumps(ours)[:200])
-    return next(filter(None, (first_difference(*part) for part in parts)), None)
+    for where, theirs, recomputed in differences(recorded, ours, path):
+        return where, str(theirs)[:200], str(recomputed)[:200]
+    return None
 
 
 class _Mirror:
@@ -63,6 +56,15 @@ class _Mirror:
             if found := self._compare(item, seq):
                 self.differences.append(Difference(seq, item.kind, item.name or None, *found))
 
+    def note_the_rest(self, close: Close, digest: str) -> None:
+        """Entries that we did not make, and the closing digest."""
+        seqs = self._index.seqs
+        for (kind, name), seq in seqs.items():
+            if not self.has(kind, name) and kind not in OUTSIDE:
+                self.differences.append(Difference(seq, kind, name or None, kind, "an entry", _ABSENT))
+        if found := first_difference(close.results_digest, digest, "close.results_digest"):
+            self.differences.append(Difference(seqs["close", ""], "close", None, *found))
+
     def _compare(self, item: Record, seq: int | None) -> tuple[str, str, str] | None:
         if seq is None:
             return item.kind, _ABSENT, "an entry"
@@ -72,11 +74,9 @@ class _Mirror:
         if item.rows is None:
             return None
         stored = self._index.ledger.burdens(seq, *item.rows.shape[:2])
-        return (
-            None
-            if np.array_equal(stored, item.rows)
-            else first_difference(stored.tolist(), item.rows.tolist(), "burdens")
-        )
+        if np.array_equal(stored, item.rows):
+            return None
+        return first_difference(stored.tolist(), item.rows.tolist(), "burdens")
 
 
 def _read(ledger: Ledger) -> tuple[Index, Close, Study, bytes | None]:
@@ -86,12 +86,8 @@ def _read(ledger: Ledger) -> tuple[Index, Close, Study, bytes | None]:
             index.registration.require_newest("replicate its fleet")
         if (close := index.body("close", Close)) is None:
             raise UndecidedError("the ledger is unfinished, so its secret is not yet revealed")
-        return (
-            index,
-            close,
-            recorded_study(index, bytes.fromhex(close.secret or "")),
-            recorded_cosignature(index),
-        )
+        study = recorded_study(index, bytes.fromhex(close.secret or ""))
+        return index, close, study, recorded_cosignature(index)
     except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise MalformedError(f"the ledger breaks the format ({error!r}); verify says where") from None
 
@@ -119,12 +115,9 @@ def replicate_ledger(ledger: Ledger, workers: Workers) -> Replication:
             driver.conclude()
     except InputError as error:
         raise MalformedError(f"the registration is not that of a study: {error}") from None
-    differences, digest = mirror.differences, index.results_digest()
-    if not differences:
-        for (kind, name), seq in index.seqs.items():
-            if not mirror.has(kind, name) and kind not in OUTSIDE:
-                differences.append(Difference(seq, kind, name or None, kind, "an entry", _ABSENT))
-        if found := first_difference(close.results_digest, digest, "close.results_digest"):
-            differences.append(Difference(index.seqs["close", ""], "close", None, *found))
-    first = min(differences, key=lambda d: len(index.hashes) if d.entry is None else d.entry, default=None)
+    digest = index.results_digest()
+    if not mirror.differences:
+        mirror.note_the_rest(close, digest)
+    last = len(index.hashes)
+    first = min(mirror.differences, key=lambda d: last if d.entry is None else d.entry, default=None)
     return Replication(first is None, None if first else digest, len(mirror.made), recovered, first)

@@ -2,14 +2,17 @@
 
 import functools
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
 from cara_audit.engine.exact.student import block_bar, block_edges
+from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.actions import Action
 from cara_audit.engine.placement.burdens import Scale
 from cara_audit.engine.placement.feasibility import Demand, Problem
 from cara_audit.engine.placement.rules import Rules
+from cara_audit.engine.placement.strain import Strain
 from cara_audit.engine.stages.entries import Blocks
 from cara_audit.protocol.fleet import Inventory
 from cara_audit.protocol.settings import DATA_ROLES, Settings
@@ -58,6 +61,9 @@ class Cell:
         capacities = self.rules.capacities if self.rules else np.full(hosts, capacity)
         tolerance = numerator * capacity // denominator
         return Scale(capacity, tolerance, hosts, self.horizon, float(self.settings.kappa), capacities)
+
+    def strain(self, rules: Rules, loads: Array) -> Strain:
+        return Strain(loads, rules.capacities, Fraction(self.settings.knee), self.settings.overload_cost)
 
     def problem(self, demand: Demand, reference: Action, hosts: int) -> Problem:
         target = self.rules.hosts if self.rules else hosts - 1

@@ -9,7 +9,6 @@ from cara_audit.engine.placement.actions import Action
 from cara_audit.engine.placement.burdens import ENDPOINTS, replay_bank
 from cara_audit.engine.placement.failover import spread_restarts
 from cara_audit.engine.placement.ordering import order_of_moves
-from cara_audit.engine.placement.strain import weights_of
 from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.certificate import Plans
 from cara_audit.engine.stages.cell import Cell
@@ -51,7 +50,7 @@ def _with_fleet(body: Commit, cell: Cell, loads: Array | None) -> Commit:
     moves = [order_of_moves(rules, action) for action in body.actions] if rules else None
     restarts = None
     if rules and rules.inventory.failover and loads is not None:
-        weights = weights_of(loads)
+        weights = cell.strain(rules, loads).weights
         restarts = [spread_restarts(rules, action, weights) for action in body.actions]
     return replace(body, moves=moves, blocks=cell.blocks, restarts=restarts, ladder=None)
 

@@ -5,7 +5,6 @@ from cara_audit.engine.placement import model, necessary
 from cara_audit.engine.placement.actions import Action, host_count
 from cara_audit.engine.placement.burdens import Scale
 from cara_audit.engine.placement.feasibility import demand_of, structural
-from cara_audit.engine.placement.strain import weights_of
 from cara_audit.engine.proposals.pools import Pools
 from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.certificate import Scorer
@@ -26,7 +25,7 @@ def establish(recorded: CellRecord, generators: tuple[str, ...], fit: Bank, sear
     fitted = model.fit(fit_loads, cell.grid, settings)
     demand = demand_of(fitted, settings)
     if rules := cell.rules:
-        reference = necessary.reference(rules, weights_of(loads), settings.max_moves)
+        reference = necessary.reference(rules, cell.strain(rules, loads), settings.max_moves)
         hosts = rules.inventory.usable_hosts
     else:
         hosts = host_count(reference := structural(demand))

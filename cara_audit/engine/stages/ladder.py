@@ -10,12 +10,12 @@ from cara_audit.engine.ladder.choice import best_climb, thinned
 from cara_audit.engine.ladder.climb import Goal, Level, freed_hosts
 from cara_audit.engine.ladder.stop import Stop
 from cara_audit.engine.placement import failover
-from cara_audit.engine.placement.actions import as_array
+from cara_audit.engine.placement.actions import Action, as_array
 from cara_audit.engine.placement.burdens import replay
 from cara_audit.engine.placement.necessary import made_sound
 from cara_audit.engine.placement.ordering import order_of_moves
 from cara_audit.engine.placement.rules import Rules
-from cara_audit.engine.placement.strain import Strain, coarse, weights_of
+from cara_audit.engine.placement.strain import Aim, Strain
 from cara_audit.engine.stages.cell import Cell
 from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.entries import Ladder, Rung
@@ -30,13 +30,10 @@ _PRICE = Fraction(1, 3000)  # of a relieving move, as a share of the strain of a
 _DRIFT = 16
 
 
-def _start(recorded: CellRecord, rules: Rules, loads: Array) -> Array:
+def _start(recorded: CellRecord, rules: Rules, strain: Strain) -> Action:
     """The incumbent. If that has no room to lose a host, every rung needs the moves that make some."""
     incumbent = recorded.incumbent.action
-    if not rules.inventory.failover or failover.blocked(rules, incumbent) is None:
-        return as_array(incumbent)
-    sound = made_sound(rules, incumbent, weights_of(loads), recorded.cell.settings.max_moves)
-    return as_array(sound or incumbent)
+    return made_sound(rules, incumbent, strain, recorded.cell.settings.max_moves) or incumbent
 
 
 def _goal(recorded: CellRecord, rules: Rules, loads: Array) -> Goal:
@@ -45,18 +42,16 @@ def _goal(recorded: CellRecord, rules: Rules, loads: Array) -> Goal:
     history = recorded.cell.block_test
     if history:
         loads = loads + loads.sum(axis=0) // (_DRIFT * len(loads))
-    strain = Strain(loads, rules.capacities, Fraction(settings.knee), settings.overload_cost)
-    smallest = int(rules.capacities.argmin())
-    full = strain.under(smallest, strain.nothing + coarse(rules.capacities[[smallest], None]))
+    strain = recorded.cell.strain(rules, loads)
+    price = max(1, int(_PRICE * int(strain.full.min())))
     today = todays_overloads(recorded.cell, loads)
     return Goal(
         rules=rules,
-        strain=strain,
-        start=_start(recorded, rules, loads),
+        aim=Aim(strain, np.full(len(rules.homes), price)),
+        start=_start(recorded, rules, strain),
         max_moves=settings.max_moves,
-        price=max(1, int(_PRICE * full)),
         most=budget / RESERVE if history else budget,
-        most_on_host=np.maximum(today, int(HOT_BUDGETS * budget * strain.series.shape[1])),
+        most_on_host=np.maximum(today, int(HOT_BUDGETS * budget * strain.columns)),
     )
 
 
@@ -95,7 +90,7 @@ def find_ladder(recorded: CellRecord, loads: Array) -> Ladder:
     if cell.rules is None:
         raise ValueError("a consolidation needs an inventory")
     levels, stop = _levels(recorded, cell.rules, loads)
-    weights = weights_of(loads)
+    weights = cell.strain(cell.rules, loads).weights
     found = [as_rung(cell, cell.rules, level, loads, weights) for level in levels]
     if found and found[-1] is None:
         stop = Stop("rule")

@@ -44,15 +44,16 @@ def test_restarts_that_are_kept_up_to_date_stay_valid():
     seen = Counter()
     for seed in range(60):
         fleet, rng = ruled_fleet(seed, vms=11, scenes=1, slack=7), np.random.default_rng(seed)
-        reserve = failover.Reserve.of(rules_of(fleet), np.array(fleet.placement.action))
-        for _ in range(15 if reserve else 0):
-            trial = reserve.action.copy()
+        rules, action = rules_of(fleet), np.array(fleet.placement.action)
+        reserve = failover.Reserve(rules)
+        for _ in range(15 if reserve.follows(action) else 0):
+            trial = action.copy()
             trial[rng.integers(11)] = rng.integers(5)
-            after = reserve.after(trial)
-            assert (after is None) == bool(failover.blocked(reserve.rules, trial))
-            seen[after is None] += 1
-            reserve = after or reserve
-            assert_valid(fleet, reserve.action.tolist(), reserve.hosts.tolist())
+            follows = reserve.follows(trial)
+            assert follows == (not failover.blocked(rules, trial))
+            seen[follows] += 1
+            action = trial if follows else action
+            assert_valid(fleet, action.tolist(), reserve.hosts.tolist())
     assert min(seen[False], seen[True]) > 20
 
 

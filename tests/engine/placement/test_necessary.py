@@ -13,7 +13,15 @@ from cara_audit.engine.placement.necessary import NoWayError, reference
 from cara_audit.engine.placement.soundness import is_sound
 from cara_audit.errors import InputError
 from cara_audit.protocol.fleet import Allowed, Closed, Group, Partition, Widths
-from tests.engine.inventories import carry_out, plain_order, rules_of, small_fleet, survives, tight_fleet
+from tests.engine.inventories import (
+    carry_out,
+    plain_order,
+    rules_of,
+    small_fleet,
+    strain_of,
+    survives,
+    tight_fleet,
+)
 
 
 def fewest_moves(rules):
@@ -32,24 +40,25 @@ def test_they_are_found_whenever_they_exist_and_are_the_fewest(failover, slack):
     seen = Counter()
     for seed in range(24):
         fleet = tight_fleet(seed, 7, 4, slack + seed % 3, failover=failover)
-        rules, weights = rules_of(fleet), np.arange(7)
+        rules, strain = rules_of(fleet), strain_of(fleet)
         fewest = fewest_moves(rules)
         if fewest is None:
             with pytest.raises(NoWayError):
-                reference(rules, weights, None)
+                reference(rules, strain, None)
             continue
-        action = reference(rules, weights, None)
+        action = reference(rules, strain, None)
         assert rules.moves(action) == fewest
         assert carry_out(fleet, plain_order(fleet, action)) == action
         assert not failover or all(survives(fleet, action, lost) for lost in set(action))
-        seen[action == evacuation(rules, weights)] += 1
+        seen[action == evacuation(rules, strain.weights)] += 1
     assert min(seen[False], seen[True]) > 2
 
 
 @pytest.mark.parametrize(("seed", "failover"), [(0, False), (2, False), (3, True)])
 def test_a_larger_tight_fleet_has_no_needless_move(seed, failover):
-    rules = rules_of(tight_fleet(seed, 40, 8, 12 if failover else 3, failover=failover))
-    action = np.array(reference(rules, np.arange(40), None))
+    fleet = tight_fleet(seed, 40, 8, 12 if failover else 3, failover=failover)
+    rules = rules_of(fleet)
+    action = np.array(reference(rules, strain_of(fleet), None))
     assert is_sound(rules, action, None)
     away = [bundle for bundle in rules.home_bundles() if action[bundle[0]] != rules.homes[bundle[0]]]
     assert away
@@ -59,12 +68,18 @@ def test_a_larger_tight_fleet_has_no_needless_move(seed, failover):
 
 def test_many_small_vms_make_way_for_a_large_one():
     fleet = small_fleet([10, 10, 9, 10], [[10], [1] * 8, [1], [10]], drained=(0,))
-    assert reference(rules_of(fleet), np.ones(11, int), None) == (1, *[2] * 9, 3)
+    assert reference(rules_of(fleet), strain_of(fleet), None) == (1, *[2] * 9, 3)
 
 
 def test_a_mended_vm_goes_where_there_is_headroom():
-    fleet = small_fleet([9] * 4, [[1, 1], [1], [1], [1]], apart=(Group("x", (0, 1)),), mend=True)
-    assert reference(rules_of(fleet), np.array([5, 5, 9, 2, 7]), None)[:2] in [(2, 0), (0, 2)]
+    fleet = small_fleet(
+        [9] * 4,
+        [[1, 1], [1], [1], [1]],
+        [0.25, 0.25, 0.45, 0.1, 0.35],
+        apart=(Group("x", (0, 1)),),
+        mend=True,
+    )
+    assert reference(rules_of(fleet), strain_of(fleet), None)[:2] in [(2, 0), (0, 2)]
 
 
 FLEET = small_fleet([8, 8, 8], [[4, 2], [4], [3]])
@@ -106,18 +121,18 @@ def breaches(fields, consolidating=False):
 )
 def test_the_impossible_is_refused_with_its_names(fields, cause):
     with pytest.raises(InputError, match=cause):
-        breaches(fields).check_drain(FLEET.loads[:, None], None)
+        breaches(fields).check_drain(strain_of(FLEET), None)
 
 
 def test_a_consolidation_is_told_of_its_own_option():
     with pytest.raises(InputError, match=r"cannot drain 'h0'.*give --no-failover"):
-        breaches(DRAIN | {"failover": True}, consolidating=True).check_drain(FLEET.loads[:, None], None)
+        breaches(DRAIN | {"failover": True}, consolidating=True).check_drain(strain_of(FLEET), None)
 
 
 def test_too_few_moves_are_refused():
     with pytest.raises(InputError, match=r"mending the placement takes 2 moves.*--max-moves is 1"):
         fields = {"mend": True, "allowed": (Allowed("x", (0, 1), (1, 2)),)}
-        breaches(fields).check_drain(FLEET.loads[:, None], 1)
+        breaches(fields).check_drain(strain_of(FLEET), 1)
 
 
 @pytest.mark.parametrize(

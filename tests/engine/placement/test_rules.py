@@ -27,6 +27,7 @@ from tests.engine.inventories import (
     plain_order,
     ruled_fleet,
     rules_of,
+    strain_of,
     survives,
 )
 
@@ -40,7 +41,7 @@ def possible_fleet(seed):
     fleet = ruled_fleet(seed, slack=9 if failover else seed % 5, mend=seed % 5 == 4, failover=failover)
     limit = {"max_moves": 6} if seed % 2 else {}
     try:
-        reference(rules_of(fleet), np.arange(13), limit.get("max_moves"))
+        reference(rules_of(fleet), strain_of(fleet), limit.get("max_moves"))
     except NoWayError:
         return None
     return fleet, limit

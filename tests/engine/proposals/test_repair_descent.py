@@ -1,4 +1,4 @@
-"""What a repair prefers, and that it stays good under failover and in districts."""
+"""What a repair prefers, and that it stays good under failover and with a short reach."""
 
 from dataclasses import replace
 
@@ -6,8 +6,9 @@ import pytest
 
 from cara_audit.engine.placement import failover
 from cara_audit.engine.placement.burdens import replay
+from cara_audit.engine.placement.descent import Reach
 from cara_audit.engine.placement.ordering import order_of_moves
-from cara_audit.engine.proposals import districts
+from cara_audit.engine.proposals import repair_descent
 from cara_audit.engine.stages.search import search
 from cara_audit.protocol.fleet import Allowed, Group, Partition
 from tests.engine.inventories import carry_out, established, rules_of, small_fleet
@@ -52,9 +53,8 @@ def test_a_repair_has_room_for_failover_where_the_plain_one_has_none(small):
 
 
 @pytest.mark.parametrize("max_moves", [None, 5])
-def test_districts_cure_a_fleet_within_its_rules(monkeypatch, max_moves):
-    monkeypatch.setattr(districts, "_WHOLE", 0)
-    monkeypatch.setattr(districts, "_PART", 40)
+def test_a_fleet_far_wider_than_the_reach_is_cured_within_its_rules(monkeypatch, max_moves):
+    monkeypatch.setattr(repair_descent, "_REACH", Reach(3, 3, 8))
     fleet = small_fleet(
         [9] * 24,
         [[1] * 3, [1]] * 12,

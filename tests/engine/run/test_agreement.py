@@ -4,11 +4,11 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from cara_audit.engine.placement import drain, failover, ordering, rules, strain
+from cara_audit.engine.placement import drain, failover, ordering, rules
 from cara_audit.verify.decision import evacuation, moves
 from cara_audit.verify.decision.failover import stranded
 from cara_audit.verify.decision.rules import Rulebook
-from tests.engine.inventories import ruled_fleet
+from tests.engine.inventories import ruled_fleet, strain_of
 
 
 def both(seed, **size):
@@ -49,7 +49,7 @@ def test_on_evacuations():
     found = set()
     for seed in range(0, 600, 3):
         fleet, ours, theirs = both(seed, vms=30, hosts=8, scenes=4)
-        action = drain.evacuation(ours, strain.weights_of(fleet.loads[:, None]))
+        action = drain.evacuation(ours, strain_of(fleet).weights)
         assert evacuation.evacuate(theirs, evacuation.weights_of(fleet.loads[None])) == action
         found.add(action and "placed")
     assert found == {None, "placed"}

@@ -114,8 +114,8 @@ def test_a_budget_that_the_history_cannot_support_names_one_that_it_can_and_the_
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"consolidate": False}, "give --consolidate"),
-        ({"placement": None}, "give --placement"),
+        ({"consolidate": False}, "--consolidate"),
+        ({"placement": None}, "--placement"),
         ({"preset": "strong"}, "needs the preset fleet"),
         ({"loads": None, "placement": None, "capacity": None}, "--consolidate goes with --loads"),
         ({"timestamp": "http://127.0.0.1/"}, "give --ahead"),

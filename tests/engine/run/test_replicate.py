@@ -33,7 +33,7 @@ def change_a_table(draft):
 @pytest.mark.parametrize(
     ("kind", "edit", "field"),
     [
-        ("incumbent", drop_from_a_pool, "length of incumbent.pools.ils"),
+        ("incumbent", drop_from_a_pool, "incumbent.pools.ils"),
         ("evaluation", change_a_row, "burdens[0][3][2]"),
         ("analysis", change_a_table, "analysis.tables.flow.rows[0].released"),
     ],

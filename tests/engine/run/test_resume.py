@@ -141,7 +141,7 @@ def test_resume_refuses_a_changed_protocol_seed_key_or_witness(tmp_path):
     before = entries(studies.run_in(tmp_path, studies.TINY, seed="a", pause=True).ledger)
     other = studies.key_in(tmp_path, "other.key")
     for changed, cause in [
-        ({"study": studies.TINY | {"kappa": 0.02}}, 'settings.kappa is registered as "0.01", not "0.02"'),
+        ({"study": studies.TINY | {"kappa": 0.02}}, "settings.kappa .*0.01, not 0.02"),
         ({"seed": "b"}, "the seed is not the registered one"),
         ({"key": other}, "not the ledger's signer"),
         ({"witness": keys.public_path(other)}, "witness is registered as null"),
