@@ -98,11 +98,13 @@ class OwnReader:
         from cara_audit.inputs.inventory.columns import speaks_of_memory
         from cara_audit.inputs.tables.units import header_unit
 
+        if self.options.loads is not None:
+            return self._capacities(self._demand) if self._demand else None
         column = self.options.reading.load_column or ""
         unit = header_unit(column) or unit
         # Only the auditor can say that the loads are memory.
         is_memory = speaks_of_memory(column) and (unit is None or unit.dimension == "bytes")
-        return self._capacities(self._demand or Demand(unit, None, None, is_memory))
+        return self._capacities(Demand(unit, None, None, is_memory))
 
     def _capacities(self, demand: Demand) -> Amounts | None:
         return self._reading.capacities(demand) if self._reading else None

@@ -10,7 +10,7 @@ from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.headers import looks_like_data, squeezed
 from cara_audit.inputs.inventory.columns import hosts_own
 from cara_audit.inputs.inventory.matching import unescaped
-from cara_audit.inputs.inventory.sheets import NO, Rows, Sheet, without_header
+from cara_audit.inputs.inventory.sheets import NO, VM_HEADERS, Rows, Sheet, without_header
 
 _MAINTENANCE = re.compile("maintenance|drain")
 _CLOSED = re.compile(
@@ -18,7 +18,6 @@ _CLOSED = re.compile(
     "|disabled|^down$|^(powered)?off$"
 )
 _FACTS = (*names.CAPACITY, *names.CLOCK_TOTAL, *names.CORES, *names.MEMORY)
-_VM_NAMES = names.VM[:3]
 
 
 def outages(hosts: Rows) -> dict[str, tuple[int, int, bool]]:
@@ -86,7 +85,7 @@ def hosts_among(sheets: Sequence[Sheet], placement: Sheet | None = None) -> Rows
 
 
 def _describes_hosts(sheet: Sheet, book: Sequence[Sheet]) -> bool:
-    if sheet.every(_VM_NAMES) or not sheet.every(_FACTS):
+    if sheet.every(VM_HEADERS) or not sheet.every(_FACTS):
         return False
     column = _host_column(sheet)
     if column is None or sheet.keys[column] != "name":

@@ -10,7 +10,7 @@ from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.headers import key_of, squeezed
 from cara_audit.inputs.inventory.matching import VM_LIKENESSES, match, note_matches, unescaped
-from cara_audit.inputs.inventory.sheets import Rows, Sheet, says_no, without_header
+from cara_audit.inputs.inventory.sheets import VM_HEADERS, Rows, Sheet, says_no, without_header
 from cara_audit.inputs.names import natural
 from cara_audit.inventory import Guest, GuestState
 from cara_audit.words import quoted, some
@@ -107,14 +107,16 @@ def _vm_names(sheet: Sheet, vm: int, host: int, states: Mapping[int, GuestState]
     own = next((index for index in sheet.every(names.VM) if index != host), vm)
     if own == vm:
         return found
-    first: dict[str, str] = {}
+    usual = {row: sheet.name(own, row, "VM") for row in states}
+    bearers = defaultdict(set)
     for row, name in found.items():
-        usual = sheet.name(own, row, "VM")
+        if states[row] == "on":
+            bearers[name].add(usual[row])
+    for row, name in found.items():
         if not name:
-            found[row] = usual
-        elif states[row] == "on" and first.setdefault(name, usual) != usual:
-            why = f" for both {quoted(first[name])} and {quoted(usual)}; give each VM a name of its own"
-            raise sheet.refusal("one-name", vm, row, why)
+            found[row] = usual[row]
+        elif len(bearers[name]) > 1:
+            found[row] = f"{name} ({usual[row]})"
     return found
 
 
@@ -145,14 +147,15 @@ def _distinct(sheet: Sheet, rows: Sequence[_Row], known: set[str]) -> tuple[dict
 
 
 def _choose(sheets: Sequence[Sheet], vms: Sequence[str]) -> tuple[Sheet, int, int]:
-    """The first sheet that puts some of these VMs on hosts, and its columns of VMs and of hosts."""
+    """The first sheet that plainly puts VMs on hosts, or else some of these, and its two columns."""
     if len(sheets) == 1 and _header_is_a_row(sheets[0], vms):
         sheets = [without_header(sheets[0])]
     found = []
     for sheet in sheets:
         with suppress(InputError):
             vm, host = _columns(sheet, vms)
-            if len(sheets) == 1 or _matches(sheet, vm, vms):
+            is_plain = sheet.keys[vm] in VM_HEADERS and squeezed(sheet.table.sheet) not in names.HOST_SHEETS
+            if is_plain or len(sheets) == 1 or _matches(sheet, vm, vms):
                 return sheet, vm, host
             found.append((sheet, vm, host))
     return found[0] if found else (sheets[0], *_columns(sheets[0], vms))

@@ -28,6 +28,7 @@ _MAX_KEYS = 256
 NO = frozenset(("no", "n", "false", "f", "0", "off", "nein", "non", "falsch", "faux"))
 YES = frozenset(("yes", "y", "true", "t", "1", "on", "x", "ja", "oui", "wahr", "vrai", "✓", "✔"))
 
+VM_HEADERS = names.VM[:3]  # Unlike `name` and `id`, these can name nothing else.
 _VM_KINDS = frozenset(("qemu", "lxc", "openvz", "vm", "virtualmachine", "guest", "pod"))
 _HOST_KINDS = frozenset(("node", "host", "hypervisor", "hostsystem"))
 
@@ -82,10 +83,8 @@ class Sheet:
             one, other = (self.table.headers[index] for index in found[:2])
             has_units = split_header(one)[1] and split_header(other)[1]
             if one == other or not has_units:
-                raise InputError(
-                    f"{self.table.name}: the columns {quoted(one)} and {quoted(other)} mean the same; keep "
-                    "one"
-                )
+                both = f"the columns {quoted(one)} and {quoted(other)} mean the same"
+                raise InputError(f"{self.table.name}: {both}; keep one", code="two-columns", column=one)
         return found[0] if found else None
 
     def cells(self, index: int) -> list[str]:
@@ -130,10 +129,8 @@ class Sheet:
         return f"{self.table.where(row)}: the column {quoted(header)} has {quoted(self.cells(index)[row])}"
 
     def refusal(self, code: str, index: int, row: int, why: str) -> InputError:
-        column = self.table.headers[index]
-        return InputError(
-            self.cell_at(index, row) + why, code=code, column=column, cell=self.cells(index)[row]
-        )
+        fields = {"column": self.table.headers[index], "cell": self.cells(index)[row]}
+        return InputError(self.cell_at(index, row) + why, code=code, **fields)
 
     @cached_property
     def kinds(self) -> tuple[list[int], list[int]] | None:
@@ -216,7 +213,8 @@ def open_sheets(
     if isinstance(source, Mapping):
         return [Sheet(_from_mapping(source, f"the {what}", headers), options, notes)]
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"the {what} must be a path, or a mapping from {_noun(headers[0])} to {headers[1]}")
+        message = f"the {what} must be a path, or a mapping from {_noun(headers[0])} to {headers[1]}"
+        raise InputError(message, code="bad-option", option=f"--{what}")
     path = Path(source)
     options = side_options(path, options)
     try:
@@ -231,7 +229,8 @@ def open_sheets(
                 "placement. They go in its columns pinned, allowed, apart and together."
             )
         if table.rows > MAX_ROWS:
-            raise InputError(f"{path}: {table.rows:,} rows, and the limit for a {what} is {MAX_ROWS:,}")
+            message = f"{path}: {table.rows:,} rows, and the limit for a {what} is {MAX_ROWS:,}"
+            raise InputError(message, code="too-many", limit=MAX_ROWS)
         named = replace(table, headers=headers) if table.kind == "mapping" else table
         sheets.append(Sheet(named, options, notes))
     return sheets
@@ -249,7 +248,8 @@ def _noun(header: str) -> str:
 
 def _from_mapping(source: Mapping[Any, Any], name: str, headers: tuple[str, str]) -> Table:
     if not 0 < len(source) <= MAX_ROWS:
-        raise InputError(f"{name}: {len(source):,} entries; there must be from 1 to {MAX_ROWS:,}")
+        message = f"{name}: {len(source):,} entries; there must be from 1 to {MAX_ROWS:,}"
+        raise InputError(message, code="too-many" if source else "empty", limit=MAX_ROWS)
     records = []
     for key, value in source.items():
         place = f"{name}, key {quoted(key)}"
@@ -260,11 +260,12 @@ def _from_mapping(source: Mapping[Any, Any], name: str, headers: tuple[str, str]
         records.append({str(column): _text(cell) for column, cell in record.items()})
     found = sorted({column for record in records for column in record})
     if len(found) > _MAX_KEYS:
-        raise InputError(f"{name}: {len(found):,} different keys, and the limit is {_MAX_KEYS}")
+        message = f"{name}: {len(found):,} different keys, and the limit is {_MAX_KEYS}"
+        raise InputError(message, code="too-many", limit=_MAX_KEYS)
     try:
         cells = [pa.array([record.get(column, "") for record in records], pa.string()) for column in found]
     except UnicodeError:
-        raise InputError(f"{name}: a value is not valid text") from None
+        raise InputError(f"{name}: a value is not valid text", code="bad-text") from None
     return Table(
         name,
         tuple(found),

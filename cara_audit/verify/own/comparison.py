@@ -81,7 +81,7 @@ def refuse_far_capacities(ours: Amounts, theirs: Amounts) -> None:
             f"your largest host has {_amount(max(ours.of.values()), ours.unit)} ({quoted(ours.header)}), and "
             f"the ledger's {_amount(max(theirs.of.values()), theirs.unit)}. Either that is far too large, or "
             "its loads are in another unit. Give --loads in that unit or, without them, name it as in "
-            '--load-column "cpu (MHz)" or "memory (MiB)"',
+            '--load-column "cpu (MHz)" or --load-column mem',
             code="units",
             limit="capacity",
         )

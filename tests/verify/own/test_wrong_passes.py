@@ -8,6 +8,7 @@ from cara_audit.ledger import keys
 from cara_audit.ledger.entries import array_digest
 from cara_audit.verify.record.spans import banks_of
 from tests import studies
+from tests.inputs.shapes import workbook
 from tests.verify.decision.ladders import VMS, history, write_loads
 from tests.verify.forger import Forgery
 
@@ -132,9 +133,23 @@ def test_the_ledgers_names_choose_no_column_that_merges_or_hides_vms(folder):
     own = {f"guest {vm}": {"host": host, "role": vm} for vm, host in HOMES.items()}
     ledger = folder / "ledger.db"
     assert not failures(ledger, placement=own)
-    assert refusal(ledger, placement=own | {"twin": own["guest vm-7"]})[0] == "one-name"
+    assert ("placement", "host of VM 'vm-7 (twin)'") in failures(
+        ledger, placement=own | {"twin": own["guest vm-7"]}
+    )
     hidden = own | {"hidden": {"host": "h1", "role": ""}}
     assert failures(ledger, placement=hidden) == {("placement", "host of VM 'hidden'")}
+
+
+def test_the_ledgers_names_choose_no_other_sheet(folder, tmp_path):
+    rows = [(f"guest {vm}", host, vm) for vm, host in HOMES.items()]
+    everyone = [("VM", "Host"), *(row[:2] for row in rows), ("hidden", "h1")]
+    (tmp_path / "own.xlsx").write_bytes(workbook(vInfo=everyone, vSnapshot=[("VM", "Host", "Name"), *rows]))
+    assert failures(folder / "ledger.db", placement=tmp_path / "own.xlsx")
+
+
+def test_loads_that_are_refused_leave_the_capacities_unjudged(folder, tmp_path):
+    (tmp_path / "own.csv").write_text("time,vm-0\nnoon,1\n")
+    assert refusal(folder / "ledger.db", loads=tmp_path / "own.csv", hosts=hosts(cores=32, speed=8))
 
 
 @pytest.mark.parametrize("label", ["affinity", "1"])
