@@ -99,7 +99,7 @@ def run(options: RunOptions) -> RunResult:
         return result
     del design, fleet, current, instructions  # the verifier reads the loads again, and needs their memory
 
-    from cara_audit.account.result import verified_result
+    from cara_audit.gathering.result import verified_result
 
     result = verified_result(result, keys.public_bytes(key), workers)
     for note in result.notes:

@@ -167,7 +167,7 @@ def verify(options: VerifyOptions) -> Verdict:
     `reading` mean what they do there. `released` is your record of each VM's host after the moves.
     `timestamp_root` is a file of the certificates that a time stamp must lead to.
     """
-    from cara_audit.account.verdict import explained
+    from cara_audit.gathering.verdict import explained
     from cara_audit.ledger import keys
     from cara_audit.verify.verifier import verify_ledger
     from cara_audit.workers import executor

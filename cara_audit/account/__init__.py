@@ -1,7 +1,7 @@
-"""A decision in words, said once. `run`, `verify`, `witness` and `report` only lay these sentences out.
+"""A decision in words, said once. `run`, `verify`, `witness`, `show` and `report` only lay these out.
 
-Each sentence comes from the verifier's facts. All but those of `verdict`, `own` and `grounds.rests_on`
-depend on the ledger alone, so that a replication gives the same page.
+Each sentence comes from `Facts`. All but those of `own`, `witness`, `grounds.rests_on` and
+`warnings.warnings_at` depend on the ledger alone, so that a replication gives the same page.
 
 | Module | Says |
 |---|---|
@@ -9,8 +9,9 @@ depend on the ledger alone, so that a replication gives the same page.
 | `warnings`, `harm` | what passes every check, and should still make a reader pause |
 | `advice` | why a placement was kept, and what would help |
 | `grounds` | what the result rests on |
-| `own` | what the auditor's own files showed |
-| `terms`, `moves` | the rules and settings; the moves |
-| `glossary`, `figures`, `periods` | the words, numbers and times that those share |
-| `verdict`, `result` | what the public `verify` and `run` return |
+| `terms`, `breaches`, `moves` | the rules and settings; those that are broken; the moves |
+| `studies` | what a synthetic study or a trace found |
+| `documented` | the JSON |
+| `own`, `witness`, `story` | what the auditor's own files showed; a cosignature; one cell's stages |
+| `said`, `glossary`, `figures`, `periods` | the codes, words, numbers and times that those share |
 """

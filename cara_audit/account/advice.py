@@ -4,247 +4,188 @@ import math
 from collections.abc import Iterator, Sequence
 from decimal import Context, Decimal
 
-import numpy as np
-
 from cara_audit.account import ladder
 from cara_audit.account.figures import figure, percent
 from cara_audit.account.glossary import in_words
 from cara_audit.account.periods import duration, extent
-from cara_audit.verify.account.case import Case, case_of
-from cara_audit.verify.account.facts import Facts
-from cara_audit.verify.decision.outcome import MEASURES
-from cara_audit.verify.decision.rules import Layout
-from cara_audit.verify.record.entries import BURDENS, Certificate, Proposal
+from cara_audit.account.said import Said, said
+from cara_audit.facts.fleet import Calm, Certificate, Consolidation, Repair, Search
+from cara_audit.facts.ledger import Facts
+from cara_audit.facts.study import BURDENS, LATTICE, MEASURES, Study
 from cara_audit.words import counted, quoted, some
 
 _LOGS = Context(prec=20)  # the same digits on every machine
-_LATTICE = 2**40  # cells in a unit of a margin
-_MODEL_CAPACITY = 2**20
 _NO_GROWTH = Decimal("0.000001")
 _GIANTS_NAMED = 20
-_SPENT = "These Certification scenes are spent: another attempt needs data collected after them."
-_UNSPENT = "Certification was not spent."
+_SPENT = said(
+    "spent", "These Certification scenes are spent: another attempt needs data collected after them."
+)
+_UNSPENT = said("unspent", "Certification was not spent.")
 _AHEAD = "--ahead learns from the whole history, and certifies on the load that comes next"
 
 
-def _oversized(case: Case) -> Iterator[str]:
-    if (model := case.cell.model) is None:
-        return
-    alone = np.max(model.mean, axis=1) + float(case.settings.z) * np.sqrt(model.variance)
-    if large := [case.source.vms[vm] for vm in np.flatnonzero(alone > _MODEL_CAPACITY).tolist()]:
-        names = some(large, _GIANTS_NAMED)
-        yield f"Too large for any host, even alone, by the fitted model: {names}. No move can cure that."
-
-
-def _overloaded(case: Case, steps: range) -> np.ndarray:
-    """Whether the incumbent overloads, in each scene of these steps."""
-    return case.observed.replay(case.cell.incumbent, steps).rows[:, 0] > 0
-
-
-def _one_to_spare(case: Case) -> bool:
-    """False where the limits alone need every host that is in use."""
-    used = set(case.cell.incumbent)
-    if case.today is None or len(used) == 1:
-        return False
-    for limit in case.source.inventory.limits if case.source.inventory else ():
-        sizes = [limit.hosts[host] for host in used]
-        if sum(limit.vms) > sum(sizes) - min(sizes):
-            return False
-    return True
-
-
-def _nothing_overloads(case: Case) -> str:
-    if case.source.warnings:
-        return "Nothing overloads as the files were read. Settle the warnings before you rely on that."
-    calm = "Nothing overloads in any scene, so there is nothing to improve."
-    return f"{calm} Fewer hosts may do: --consolidate says which can go." if _one_to_spare(case) else calm
-
-
-def _calm(case: Case) -> str:
-    """Later scenes are looked at only once they can no longer be a test."""
+def _calm(study: Study, calm: Calm, decided: bool) -> Said:
     quiet = "Nothing overloads in the scenes that were learnt from"
-    if case.cell.decision is None:
-        return f"{quiet}, so there is no gain to certify."
-    overloaded = _overloaded(case, range(case.observed.table.shape[1]))
-    if not overloaded.any():
-        return _nothing_overloads(case)
-    later = overloaded[case.steps("search").stop // case.source.horizon :]
-    if not later.any():
-        return "Only the earliest scenes overload, so there is no gain to certify."
-    remedy = f"Load has changed, and {_AHEAD}" if case.source.kind == "history" else "More scenes would help"
-    return f"{quiet}, but {percent(int(later.sum()) / len(later))} of the later ones do overload. {remedy}."
+    if not decided:
+        return said("calm", f"{quiet}, so there is no gain to certify.")
+    if calm.later:
+        remedy = f"Load has changed, and {_AHEAD}" if study.kind == "history" else "More scenes would help"
+        text = f"{quiet}, but {percent(calm.later)} of the later ones do overload. {remedy}."
+        return said("load-changed", text, share=calm.later)
+    if calm.ever:
+        return said("calm", "Only the earliest scenes overload, so there is no gain to certify.")
+    if study.warnings:
+        text = "Nothing overloads as the files were read. Settle the warnings before you rely on that."
+        return said("calm-as-read", text)
+    fewer = " Fewer hosts may do: --consolidate says which can go." if calm.spare else ""
+    text = f"Nothing overloads in any scene, so there is nothing to improve.{fewer}"
+    return said("nothing-overloads", text, spare=calm.spare)
 
 
-def _barred(case: Case) -> Iterator[str]:
-    """The rule, if there is one, that keeps every VM of the most overloaded host off the least loaded."""
-    if (rules := case.fleet.rules) is None:
-        return
-    incumbent = case.cell.incumbent
-    busiest = int(case.replay(incumbent, "search").counts.argmax())
-    peaks = case.observed.host_loads(incumbent, case.steps("search")).max(axis=1)
-    idlest = int(np.argmin(np.where(rules.drained, np.inf, peaks / rules.capacities)))
-    vms = [vm for vm, host in enumerate(incumbent) if host == busiest]
-    layout = Layout(rules, incumbent)
-    if idlest == busiest or any(layout.legal(vm, idlest) for vm in vms):
-        return
-    layout.move(vms[0], idlest)
-    source, target = map(quoted, case.fleet.names((busiest, idlest)))
-    yield (
-        f"No VM of {source}, the most overloaded host, may go to {target}, the least loaded. After such a "
-        f"move, {layout.refusal(vms[0])}."
-    )
-
-
-def _no_block(case: Case) -> str:
-    if case.settings.subsets:
-        return "No two hosts can exchange VMs: the rules keep each to itself."
-    return (
-        "No eligible block: every two hosts that may exchange VMs hold more than "
-        f"{case.settings.block_size}. --preset fleet, or subsets in a study file, recomposes parts of large "
-        "hosts."
-    )
-
-
-def _no_candidate(case: Case, proposal: Proposal) -> str:
-    if proposal.status == "capped":
-        return "To lift the work cap, raise node_cap and bound_cap, or lower blocks_per_seed."
-    if proposal.status == "unresolved":
-        return "A margin could not be resolved at the highest precision, so the search proposed nothing."
-    if case.source.candidate:
-        return (
+def _no_candidate(study: Study, search: Search) -> Said:
+    settings = study.settings
+    more = ", or allow more moves" if settings.max_moves else ""
+    if search.status == "capped":
+        return said("capped", "To lift the work cap, raise node_cap and bound_cap, or lower blocks_per_seed.")
+    if search.status == "unresolved":
+        text = "A margin could not be resolved at the highest precision, so the search proposed nothing."
+        return said("unresolved", text)
+    if study.candidate:
+        text = (
             "The candidate cannot be tested: it is the incumbent, breaks a rule, or needs more hosts or "
             "moves than allowed."
         )
-    if case.cell.scale.hosts == 1:
-        return "There is only one host, so no VM can move."
-    if case.fleet.rules and Layout(case.fleet.rules, case.cell.incumbent).frozen():
-        return "No VM may move: pins, limits and other rules close every other host to it. Relax one of them."
-    if proposal.work and proposal.work.blocks == 0:
-        return _no_block(case)
-    more = ", or allow more moves" if case.settings.max_moves else ""
-    if case.settings.ranking == "headroom":
-        return f"No move within the rules gains enough to pay for itself. Add capacity or relax a rule{more}."
-    return f"No other placement in the neighbourhood is valid by the model. Lower z, or add a host{more}."
+        return said("unfit-candidate", text)
+    if search.hosts == 1:
+        return said("one-host", "There is only one host, so no VM can move.")
+    if search.frozen:
+        text = "No VM may move: pins, limits and other rules close every other host to it. Relax one of them."
+        return said("frozen", text)
+    if search.no_block and settings.subsets:
+        return said("no-block", "No two hosts can exchange VMs: the rules keep each to itself.")
+    if search.no_block:
+        text = (
+            f"No eligible block: every two hosts that may exchange VMs hold more than {settings.block_size}. "
+            "--preset fleet, or subsets in a study file, recomposes parts of large hosts."
+        )
+        return said("no-block", text)
+    if settings.ranking == "headroom":
+        text = f"No move within the rules gains enough to pay for itself. Add capacity or relax a rule{more}."
+        return said("no-gain", text)
+    text = f"No other placement in the neighbourhood is valid by the model. Lower z, or add a host{more}."
+    return said("none-valid", text)
 
 
-def _enough(case: Case, scenes: int) -> str:
+def _enough(study: Study, scenes: int) -> str:
     """The data that gives Certification this many scenes."""
-    if case.source.ahead:
-        return f"--ahead for {duration(case.source, scenes * case.source.horizon)}"
-    whole = math.ceil(scenes * 5 / 2) if case.settings.learning_scenes else scenes * 2
-    return f"about {extent(case.source, whole)} in all"
+    if study.ahead:
+        return f"--ahead for {duration(study, scenes * study.horizon)}"
+    whole = math.ceil(scenes * 5 / 2) if study.settings.learning_scenes else scenes * 2
+    return f"about {extent(study, whole)} in all"
 
 
-def _too_few(case: Case, cells: Sequence[int], wanted: Sequence[str], seen: str) -> Iterator[str]:
+def _too_few(study: Study, cells: Sequence[int], wanted: Sequence[str], seen: str) -> Iterator[Said]:
     """From the margins at Certification's size, the size at which the same growth would pass."""
-    size = case.settings.certification_scenes
-    threshold = -_LOGS.ln(case.settings.level)
+    size = study.scenes["certification"]
+    threshold = -_LOGS.ln(study.settings.level)
     margins = dict(zip(BURDENS, cells, strict=True))
-    growth = {name: _LOGS.divide(margins[name], _LATTICE) + threshold for name in wanted if margins[name] < 0}
+    growth = {name: _LOGS.divide(margins[name], LATTICE) + threshold for name in wanted if margins[name] < 0}
     # J's margin grows from log 2 at a tie, not from 0.
     flat = [name for name, value in growth.items() if value <= (_LOGS.ln(2) if name == "J" else _NO_GROWTH)]
     if flat:
-        yield f"{seen.capitalize()}, the repair does not lower {in_words(flat)}. More scenes would not help."
+        text = f"{seen.capitalize()}, the repair does not lower {in_words(flat)}. More scenes would not help."
+        yield said("not-lowered", text, burdens=flat)
     elif growth:
         needed = math.ceil(size * threshold / min(growth.values()))
-        yield (
+        text = (
             f"Too few scenes: at the gain seen {seen}, the evidence on {in_words(growth)} cannot reach the "
-            f"threshold of {figure(1 / case.settings.level, 4)} in {counted(size, 'scene')}. About "
-            f"{needed:,} would do, which is {_enough(case, needed)}."
+            f"threshold of {figure(1 / study.settings.level, 4)} in {counted(size, 'scene')}. About "
+            f"{needed:,} would do, which is {_enough(study, needed)}."
         )
+        yield said("too-few-scenes", text, needed=needed)
 
 
-def _saturation(case: Case, before: np.ndarray, after: np.ndarray) -> Iterator[str]:
-    """From the rows of the incumbent and of the best repair on the Search bank."""
-    scale = case.cell.scale
-    saturated = (scale.severity(before) == 1) & (scale.severity(after) == 1)
-    overloaded = before[:, 0] > 0
-    if 2 * saturated[overloaded].sum() > overloaded.sum():
-        yield (
-            f"The size of overloads is capped: S saturates at kappa = {case.settings.kappa:f} in most "
-            f"overloaded scenes, which hides any gain. Set kappa to about "
-            f"{figure(float(scale.raw(before).max()), 2)} in a study file."
+def _on_search(study: Study, fleet: Repair, search: Search) -> Iterator[Said]:
+    claims_all = study.settings.claims == "all"
+    if search.margins is None:
+        yield _no_candidate(study, search)
+    if barred := search.barred:
+        text = (
+            f"No VM of {quoted(barred.source)}, the most overloaded host, may go to {quoted(barred.target)}, "
+            f"the least loaded. After such a move, {barred.refusal}."
         )
-
-
-def _on_search(case: Case, proposal: Proposal) -> Iterator[str]:
-    before = case.replay(case.cell.incumbent, "search").rows
-    best = proposal.prefix[0] if proposal.prefix else None
-    after = case.replay(best.action, "search").rows if best else before
-    if best is None:
-        yield _no_candidate(case, proposal)
-    if best is None and proposal.status == "complete" and not case.source.candidate:
-        yield from _barred(case)
-    if case.settings.claims != "all":
-        if best and not case.cell.commit.policies["cara"].claims:
-            yield from _saturation(case, before, after)
-        return
-    if before[:, 0].all() and after[:, 0].all():
-        too = ", with the best repair too" if best else ""
-        yield (
+        yield said("barred", text, source=barred.source, target=barred.target)
+    if claims_all and search.always:
+        too = ", with the best repair too" if search.margins else ""
+        text = (
             f"Some host always overloads: J is 1 in every Search scene{too}, and its test needs scenes that "
             "a repair frees of all overload. A shorter --horizon, more capacity, or --preset fleet, which "
             "need not claim J, would help."
         )
-    yield from _saturation(case, before, after)
-    if best and not case.tested:
-        yield from _too_few(case, best.cells, BURDENS, "in the search")
+        yield said("always-overloads", text)
+    if search.kappa and (claims_all or search.unclaimed):
+        text = (
+            f"The size of overloads is capped: S saturates at kappa = {study.settings.kappa:f} in most "
+            f"overloaded scenes, which hides any gain. Set kappa to about {figure(search.kappa, 2)} in a "
+            "study file."
+        )
+        yield said("saturated", text, kappa=search.kappa)
+    if claims_all and search.margins and not fleet.tested:
+        yield from _too_few(study, search.margins, BURDENS, "in the search")
 
 
-def _rejected(case: Case, test: Certificate) -> Iterator[str]:
-    claimed = [(k, name) for k, name in enumerate(BURDENS) if name in case.cell.claims]
+def _rejected(study: Study, fleet: Repair, test: Certificate) -> Iterator[Said]:
+    claimed = [(k, name) for k, name in enumerate(BURDENS) if name in fleet.cell.claims]
     if failed := [name for k, name in claimed if not test.passes[k]]:
-        yield f"The exact test failed on {in_words(failed)}."
-        yield from _too_few(case, test.cells, failed, "in the test")
+        yield said("test-failed", f"The exact test failed on {in_words(failed)}.", burdens=failed)
+        yield from _too_few(study, test.cells, failed, "in the test")
     if uneven := [name for k, name in claimed if test.block_passes and not test.block_passes[k]]:
-        yield (
+        text = (
             f"The block test failed on {in_words(uneven)}: the gain was not steady over time, so it could be "
             "luck. A longer period would help."
         )
-    if case.settings.claims == "projected" and min(test.gains) < 0:
+        yield said("blocks-failed", text, burdens=uneven)
+    if study.settings.claims == "projected" and min(test.gains) < 0:
         worse = [name for name, gain in zip(MEASURES, test.gains, strict=True) if gain < 0]
-        yield f"No burden may be worse in total, and the repair raised {in_words(worse)}."
+        text = f"No burden may be worse in total, and the repair raised {in_words(worse)}."
+        yield said("raised", text, burdens=worse)
     yield _SPENT
 
 
-def _after_search(case: Case) -> Iterator[str]:
-    commitment = case.cell.commit.policies["cara"]
-    longer = "A longer or more recent history would help."
-    if case.source.kind == "history" and not case.source.ahead:
-        longer = f"A longer history would help, and {_AHEAD}."
-    if case.cell.outcome == "raw_direction":
-        yield f"{longer} {_UNSPENT}"
-    elif case.cell.outcome == "vetoed":
-        yield f"It raised {in_words(commitment.vetoes or ())}. {longer} {_UNSPENT}"
-    elif case.cell.outcome == "unpromising" and (projection := commitment.projection):
+def _after_search(study: Study, fleet: Repair) -> Iterator[Said]:
+    outcome = fleet.cell.outcome
+    if outcome in ("raw_direction", "vetoed"):
+        raised = f"It raised {in_words(fleet.vetoes)}. " if outcome == "vetoed" else ""
+        longer = "A longer or more recent history would help."
+        if study.kind == "history" and not study.ahead:
+            longer = f"A longer history would help, and {_AHEAD}."
+        yield said("held-back", f"{raised}{longer} {_UNSPENT}", vetoes=fleet.vetoes)
+    elif outcome == "unpromising" and (projection := fleet.projection):
         best = max(BURDENS[1:], key=lambda name: projection[BURDENS.index(name)])
-        yield from _too_few(case, projection, [best], "before the test")
+        yield from _too_few(study, projection, [best], "before the test")
         yield _UNSPENT
-    elif case.cell.decision and (test := case.cell.decision.policies["cara"].test):
-        yield from _rejected(case, test)
+    elif fleet.test:
+        yield from _rejected(study, fleet, fleet.test)
 
 
-def _on_a_repair(case: Case) -> Iterator[str]:
-    if case.cell.outcome == "structural":
-        yield "Give --placement to repair a placement on the hosts that it has."
+def advice(facts: Facts) -> Iterator[Said]:
+    study = facts.study
+    if (fleet := facts.fleet) is None:
         return
-    if not _overloaded(case, case.steps("search")).any():
-        yield _calm(case)
-        if not case.tested:
-            return  # calm scenes leave nothing to lower
-    elif case.cell.search:
-        yield from _on_search(case, case.cell.search.policies["cara"])
-    yield from _after_search(case)
-
-
-def advice(facts: Facts) -> Iterator[str]:
-    case = case_of(facts)
-    if case is None:
-        return
-    yield from _oversized(case)
-    if case.cell.outcome == "recovered":
+    if fleet.oversized:
+        names = some(fleet.oversized, _GIANTS_NAMED)
+        text = f"Too large for any host, even alone, by the fitted model: {names}. No move can cure that."
+        yield said("oversized", text, vms=fleet.oversized)
+    if fleet.cell.outcome == "recovered":
         yield _SPENT
-    elif case.ladder:
-        yield from ladder.remedies(case, case.ladder)
-    elif not case.released:
-        yield from _on_a_repair(case)
+    elif isinstance(fleet, Consolidation):
+        yield from ladder.remedies(study, fleet)
+    elif fleet.cell.outcome == "structural":
+        yield said("structural", "Give --placement to repair a placement on the hosts that it has.")
+    elif not fleet.released:
+        if fleet.calm:
+            yield _calm(study, fleet.calm, fleet.cell.decided)
+        if fleet.search:
+            yield from _on_search(study, fleet, fleet.search)
+        if fleet.tested or not fleet.calm:  # calm scenes leave nothing to lower
+            yield from _after_search(study, fleet)

@@ -1,6 +1,6 @@
 """A rule that a placement breaks, in words."""
 
-from cara_audit.verify.decision.rules import Breach
+from cara_audit.facts.fleet import Breach
 from cara_audit.words import quoted, some
 
 

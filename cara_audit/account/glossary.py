@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from cara_audit.verify.account.fleet import Fleet
-from cara_audit.verify.decision.outcome import CellOutcome
-from cara_audit.verify.record import entries
+from cara_audit.account.said import Said, said
+from cara_audit.facts import study
+from cara_audit.facts.fleet import Fleet, Repair
 from cara_audit.words import counted, listed
 
 OUTCOMES = {
@@ -49,6 +49,16 @@ TERMS = {
     "confirmatory": "part of the one rule that was registered to decide the study",
     "descriptive": "for reading only: it supports no claim beyond these data",
 }
+NAMES = {
+    "cara": "CARA",
+    "incumbent": "Incumbent",
+    "global96": "Global96",
+    "projblind": "ProjBlind-2H",
+    "ils": "ILS",
+    "alns": "ALNS",
+    "evacuation": "Evacuation",
+}
+CERTIFIED = "certified"
 _MEASURES = BURDENS | {"rho": "the uncapped size of overloads"}  # the Guard watches one more
 _BASELINES = {
     "placement": "today's placement",
@@ -71,12 +81,13 @@ def label(measure: str) -> str:
     return f"{BURDENS[measure].removeprefix('the ').capitalize()} ({measure})"
 
 
-def tally(outcomes: dict[str, int]) -> str:
+def tally(outcomes: dict[str, int]) -> Said:
     """The outcomes of a study's cells."""
     cells = counted(sum(outcomes.values()), "cell")
     released = f"CARA released a repair in {outcomes.get('released', 0):,} of {cells}."
     kept = [f"in {n:,}, {OUTCOMES[name]}" for name, n in sorted(outcomes.items()) if name != "released"]
-    return f"{released} It kept the incumbent in the rest: {'; '.join(kept)}." if kept else released
+    rest = f" It kept the incumbent in the rest: {'; '.join(kept)}." if kept else ""
+    return said("tally", released + rest, **outcomes)
 
 
 def baseline(fleet: Fleet) -> str:
@@ -84,19 +95,21 @@ def baseline(fleet: Fleet) -> str:
     return _BASELINES[fleet.baseline]
 
 
-def standing(cell: CellOutcome, measure: str) -> str:
+def standing(fleet: Fleet, measure: str) -> str:
     """Whether what is said of a burden is certified."""
-    if cell.commit.ladder:
-        return (
-            "certified under the budget" if measure == "R" and cell.outcome == "released" else "only observed"
-        )
-    test = cell.decision.policies["cara"].test if cell.decision else None
-    if test is None or measure not in cell.claims:
-        worse = cell.certification is not None and measure in cell.certification.worse
-        return "only observed: worse" if worse else "only observed"
-    burden = entries.BURDENS.index(measure)
+    if not isinstance(fleet, Repair):
+        return "certified under the budget" if measure == "R" and fleet.released else "only observed"
+    test = fleet.test
+    if test is None or measure not in fleet.cell.claims:
+        return "only observed: worse" if measure in fleet.cell.worse_in_test else "only observed"
+    burden = study.BURDENS.index(measure)
     if not test.passes[burden]:
         return "claimed: failed its exact test"
     if test.block_passes and not test.block_passes[burden]:
         return "claimed: failed the block test"
-    return "certified" if cell.outcome == "released" else "claimed: passed"
+    return CERTIFIED if fleet.released else "claimed: passed"
+
+
+def defined(*terms: str) -> dict[str, str]:
+    """The part of the glossary that a page uses."""
+    return {term: TERMS[term] for term in terms}

@@ -4,21 +4,20 @@ from collections.abc import Iterator
 
 from cara_audit.account.lead import guarantee
 from cara_audit.account.periods import utc
-from cara_audit.ledger.keys import fingerprint
-from cara_audit.verify.account.facts import Facts
-from cara_audit.verify.verdict import Grounds
+from cara_audit.facts.ledger import Facts, Grounds
 from cara_audit.words import counted, listed
 
 _USUAL_LEVEL = "0.05"
+_ALIKE = "This ledger's hosts are alike, so its actions were compared only by which VMs share a host."
 
 
 def _witness(facts: Facts, grounds: Grounds) -> Iterator[str]:
-    if facts.cosigned_at is None or facts.study.witness is None:
+    if facts.cosigned_at is None:
         return
     when = utc(facts.cosigned_at)
     if not grounds.witness:
         yield (
-            f"A witness that was not pinned ({fingerprint(facts.study.witness)}) cosigned every commitment "
+            f"A witness that was not pinned ({facts.study.witness}) cosigned every commitment "
             f"at {when}. The signer could hold that key too: pin it with --witness."
         )
     elif facts.study.synthetic:
@@ -61,7 +60,7 @@ def _tries(facts: Facts) -> Iterator[str]:
             "The signer could still have picked the environments, by trying secrets beforehand. And a change "
             "to any setting makes another study, with another cosignature: ask the witness how many it gave."
         )
-    elif facts.study.source.ahead:
+    elif facts.study.ahead:
         yield (
             "The signer could have made other tries, with this witness or another, and shown the one that "
             "passed: ask for `witness --list`."
@@ -74,26 +73,26 @@ def _tries(facts: Facts) -> Iterator[str]:
 
 
 def _signers_word(facts: Facts, grounds: Grounds) -> Iterator[str]:
-    if facts.data is None:
+    if facts.study.synthetic:
         return
     if facts.fleet is None:
         yield "The loads are the signer's word."
         return
-    taken = ["the loads outside Certification" if grounds.loads else "the loads (--loads)"]
-    if not grounds.placement:
+    taken = ["the loads outside Certification" if "loads" in grounds.own else "the loads (--loads)"]
+    if "placement" not in grounds.own:
         taken.append("the placement and its rules (--placement)")
-    if not (grounds.hosts or facts.fleet.alike):
+    if facts.fleet.rules and "hosts" not in grounds.own:
         taken.append("the hosts (--hosts)")
-    if facts.fleet.terminal and not grounds.released:
+    if facts.fleet.cell.decided and "released" not in grounds.own:
         taken.append("what was moved (--released)")
     yield f"The signer's word, where `verify` was given no file of your own: {listed(taken)}."
 
 
 def _pools(facts: Facts) -> str:
-    found = "the rungs" if facts.study.settings.consolidates else "the heuristics' pools"
-    if facts.data is None:
+    found = "the rungs" if facts.study.settings.budget else "the heuristics' pools"
+    if facts.study.synthetic:
         risk = "leaving good actions out would weaken what CARA is compared with"
-    elif facts.data.ahead:
+    elif facts.study.ahead:
         risk = "one who knew the later loads could have planted a placement fitted to them"
     else:
         risk = "a placement fitted to the test's scenes, which the signer held, could be planted there"
@@ -107,7 +106,7 @@ def _choices(facts: Facts) -> Iterator[str]:
             f"Recoveries ({recovered:,}) are the signer's word, even with a witness. The signer could have "
             "seen those cells' results and withheld them, which can move every table and gate."
         )
-    if facts.data and facts.data.candidate:
+    if facts.study.candidate:
         yield "The candidate came from outside: nothing shows that its maker had not seen Certification."
     if str(settings.level) != _USUAL_LEVEL:
         yield f"The level of Certification is {settings.level:f}, not {_USUAL_LEVEL}."
@@ -116,7 +115,7 @@ def _choices(facts: Facts) -> Iterator[str]:
 
 
 def _later_loads(facts: Facts) -> Iterator[str]:
-    stamps = facts.data.stamps if facts.data else None
+    stamps = facts.study.stamps
     if facts.study.later is None or stamps is None:
         return
     if facts.stamped_after_cosignature:
@@ -130,37 +129,25 @@ def _later_loads(facts: Facts) -> Iterator[str]:
     if stamps.kind == "wall":
         yield "The loads' stamps state no time zone and were read as UTC, which can be 14 hours out."
     if facts.outcomes.get("released"):
+        after = counted(facts.study.scenes["evaluation"], "scene")
         yield (
-            f"The signer chose where the later loads end, {counted(facts.scenes['evaluation'], 'scene')} "
-            "after Certification, and could have left out a period in which the moves did harm."
+            f"The signer chose where the later loads end, {after} after Certification, and "
+            "could have left out a period in which the moves did harm."
         )
 
 
 def _data(facts: Facts) -> Iterator[str]:
-    if facts.data is None:
+    if facts.study.synthetic:
         return
     yield "A witness or a time stamp fixes order, but cannot make data fresh."
     yield from _later_loads(facts)
     # `guarantee` says a history's caveat with its own hours, which the stored text lacks.
-    if facts.data.kind != "history" or facts.study.format == 1:
-        yield facts.data.caveat
+    if facts.study.kind != "history" or facts.study.format == 1:
+        yield facts.study.caveat
 
 
-def usual(facts: Facts, grounds: Grounds) -> Iterator[str]:
-    """What is true of nearly every ledger."""
-    yield from _signers_word(facts, grounds)
-    yield _pools(facts)
-
-
-def chief(facts: Facts, grounds: Grounds) -> Iterator[str]:
-    """For a short verdict."""
-    yield from _witness(facts, grounds)
-    yield from _stamp(facts, grounds)
-    yield from _tries(facts)
-    if grounds.quick:
-        yield "The check was quick: the rows, the models and the searches are the signer's word."
-    yield from _choices(facts)
-    yield from usual(facts, grounds)
+def unchanged(entries: int) -> str:
+    return f"The first {entries} entries are unchanged since the checkpoint that you gave."
 
 
 def rests_on(facts: Facts | None, grounds: Grounds) -> Iterator[str]:
@@ -170,16 +157,21 @@ def rests_on(facts: Facts | None, grounds: Grounds) -> Iterator[str]:
         yield "The signer was not pinned: anyone with a key of their own could have written this ledger."
     if facts is None:
         return
-    yield from chief(facts, grounds)
+    yield from _witness(facts, grounds)
+    yield from _stamp(facts, grounds)
+    yield from _tries(facts)
+    if grounds.quick:
+        yield "The check was quick: the rows, the models and the searches are the signer's word."
+    yield from _choices(facts)
+    yield from _signers_word(facts, grounds)
+    yield _pools(facts)
     if grounds.covered:
-        yield f"The first {grounds.covered} entries are unchanged since the checkpoint that you gave."
-    if (
-        (fleet := facts.fleet)
-        and fleet.alike
-        and (grounds.released or (grounds.placement and not fleet.today))
-    ):
-        yield "This ledger's hosts are alike, so its actions were compared only by which VMs share a host."
-    yield from guarantee(facts)
+        yield unchanged(grounds.covered)
+    if fleet := facts.fleet:
+        by_shape = "released" in grounds.own or ("placement" in grounds.own and not fleet.today)
+        if by_shape and not fleet.rules:
+            yield _ALIKE
+        yield from guarantee(facts.study, fleet)
     yield from _data(facts)
 
 
@@ -191,5 +183,6 @@ def of_ledger(facts: Facts) -> Iterator[str]:
         yield "The commitment has a time stamp from before the test's span. `verify` can pin its authority."
     yield from _tries(facts)
     yield from _choices(facts)
-    yield from usual(facts, Grounds())
+    yield from _signers_word(facts, Grounds())
+    yield _pools(facts)
     yield from _data(facts)

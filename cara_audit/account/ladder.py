@@ -5,165 +5,150 @@ from collections.abc import Iterator
 from cara_audit.account.figures import percent
 from cara_audit.account.glossary import OUTCOMES
 from cara_audit.account.periods import extent
-from cara_audit.verify.account.case import Case, Rung
-from cara_audit.verify.decision.rungs import HOT
-from cara_audit.verify.record.entries import Ladder
+from cara_audit.account.said import Said, said
+from cara_audit.facts.fleet import Consolidation, Rung
+from cara_audit.facts.study import Study
 from cara_audit.words import counted, quoted, some
 
 HOSTS_NAMED = 12
-_STOPS = {
-    "load": "load: the other hosts would have too little headroom for the loads that were learnt from",
-    "limit": "{limit}: the other hosts have too little free",
-    "failover": "failover: there would be no room left to lose a host",
-    "rule": "a rule: no way was found to empty it that keeps them all",
-    "moves": "the limit on moves, which is {moves:,}",
-}
-_REMEDIES = {
-    "load": "a larger --budget",
-    "limit": "--overcommit, if {limit} allows it",
-    "failover": "--no-failover",
-    "rule": "fewer rules",
-    "moves": "a larger --max-moves",
-}
+_LARGER = "a larger --budget"
 
 
-def budget(ladder: Ladder) -> str:
-    return percent(ladder.budget, 6)
+def budget(fleet: Consolidation) -> str:
+    return percent(fleet.budget, 6)
 
 
-def _filled(text: str, case: Case, ladder: Ladder) -> str:
-    limits = case.source.inventory.limits if case.source.inventory else ()
-    limit = "" if ladder.stop.limit is None else limits[ladder.stop.limit].name
-    return text.format(limit=limit, moves=case.settings.max_moves)
-
-
-def failure(rung: Rung, ladder: Ladder) -> str:
+def failure(rung: Rung, fleet: Consolidation) -> str:
     """Why a rung failed, as a clause."""
-    share = percent(rung.overload or 0)
-    overloaded = f"hosts were overloaded {share} of the time"
+    overloaded = f"hosts were overloaded {percent(rung.overload or 0)} of the time"
     reasons = []
-    if (rung.overload or 0) > ladder.budget:
+    if (rung.overload or 0) > fleet.budget:
         reasons.append(f"{overloaded}, over the budget")
     elif "bet" in rung.failed:
         reasons.append(f"{overloaded}, too near the budget for so short a test")
     elif "blocks" in rung.failed:
         reasons.append(f"{overloaded}, and not steadily under half the budget")
     if rung.hot:
-        reasons.append(f"overload was more than {HOT} times the budget on {some(rung.hot)}")
+        reasons.append(f"overload was more than {fleet.hot} times the budget on {some(rung.hot)}")
     return "; ".join(reasons)
 
 
-def _unfit_start(case: Case, ladder: Ladder) -> tuple[str, str] | None:
+def _unfit_start(study: Study, fleet: Consolidation) -> tuple[str, str] | None:
     """The reason and the remedy, if the placement falls short before any further host is emptied."""
-    if ladder.rungs:
+    if fleet.rungs:
         return None
-    action = case.fleet.standing.action
-    if ladder.stop.reason == "failover" and (hosts := case.stranded(action)):
-        return f"failover: there is already no room to lose {some(hosts)}", "that room, or --no-failover"
-    share = case.overload(action, "search")
-    reserve = case.source.kind == "history"
-    if ladder.stop.reason != "load" or share <= ladder.budget / (2 if reserve else 1):
+    if fleet.stop == "failover" and fleet.stranded:
+        return (
+            f"failover: there is already no room to lose {some(fleet.stranded)}",
+            "that room, or --no-failover",
+        )
+    share = fleet.periods["search"].overload
+    reserve = study.kind == "history"
+    if fleet.stop != "load" or share <= fleet.budget / (2 if reserve else 1):
         return None
-    replay = case.replay(action, "search")
-    worst = quoted(case.fleet.hosts[max(sorted(set(action)), key=replay.share)])
     reason = (
         f"load: hosts are already overloaded {percent(share)} of the time, over "
-        f"{'half ' if reserve else ''}the budget, and most of all {worst}"
+        f"{'half ' if reserve else ''}the budget, and most of all {quoted(fleet.busiest)}"
     )
-    return reason, f"less load on {worst}"
+    return reason, f"less load on {quoted(fleet.busiest)}"
 
 
-def stop(case: Case, ladder: Ladder) -> str:
-    """What stopped the next host from going: the test, or else the search."""
-    rungs = case.rungs()
-    which = "the next host" if rungs and rungs[0].result != "failed" else "the first host"
-    if failed := next((rung for rung in rungs if rung.result == "failed"), None):
-        used = counted(failed.hosts, "host")
-        return f"What stopped {which} is load: in the test on {used}, {failure(failed, ladder)}."
-    if ladder.stop.reason == "hosts":
-        return "The last host in use cannot go."
-    if ladder.stop.reason == "candidate":
-        return "Only the candidate was asked for, so no other host was tried."
-    if unfit := _unfit_start(case, ladder):
-        return f"What stopped it is {unfit[0]}."
-    if ladder.stop.host is not None:
-        which += f", {quoted(case.fleet.hosts[ladder.stop.host])},"
-    return f"What stopped {which} is {_filled(_STOPS[ladder.stop.reason], case, ladder)}."
+def _stop(study: Study, fleet: Consolidation) -> tuple[str, str]:
+    """What stopped the next host from going, the test or else the search; and its remedy, if it has one."""
+    which = "the next host" if fleet.rungs and fleet.rungs[0].result != "failed" else "the first host"
+    if failed := next((rung for rung in fleet.rungs if rung.result == "failed"), None):
+        clear = failed.hot or (failed.overload or 0) > fleet.budget / 2
+        reason = f"load: in the test on {counted(failed.hosts, 'host')}, {failure(failed, fleet)}"
+        return f"What stopped {which} is {reason}.", _LARGER if clear else f"a longer test, or {_LARGER}"
+    if fleet.stop == "hosts":
+        return "The last host in use cannot go.", ""
+    if fleet.stop == "candidate":
+        return "Only the candidate was asked for, so no other host was tried.", ""
+    if unfit := _unfit_start(study, fleet):
+        return f"What stopped it is {unfit[0]}.", unfit[1]
+    if fleet.stop_host is not None:
+        which += f", {quoted(fleet.stop_host)},"
+    limit = fleet.stop_limit
+    reason, remedy = {
+        "load": (
+            "load: the other hosts would have too little headroom for the loads that were learnt from",
+            _LARGER,
+        ),
+        "limit": (f"{limit}: the other hosts have too little free", f"--overcommit, if {limit} allows it"),
+        "failover": ("failover: there would be no room left to lose a host", "--no-failover"),
+        "rule": ("a rule: no way was found to empty it that keeps them all", "fewer rules"),
+        "moves": (f"the limit on moves, which is {study.settings.max_moves or 0:,}", "a larger --max-moves"),
+    }[fleet.stop]
+    return f"What stopped {which} is {reason}.", remedy
 
 
-def _released(case: Case, ladder: Ladder) -> Iterator[str]:
-    fleet = case.fleet
-    plan = fleet.standing
-    yield (
+def _reason(fleet: Consolidation) -> str:
+    return "test" if any(rung.result == "failed" for rung in fleet.rungs) else fleet.stop
+
+
+def _released(study: Study, fleet: Consolidation) -> Iterator[Said]:
+    text = (
         f"RELEASED: {len(fleet.freed):,} of {counted(len(fleet.hosts), 'host')} can be switched off: "
-        f"{some(sorted(fleet.freed), HOSTS_NAMED)}. That moves {plan.vms_moved:,} of "
-        f"{counted(len(plan.action), 'VM')}."
+        f"{some(sorted(fleet.freed), HOSTS_NAMED)}. That moves {fleet.plan.vms_moved:,} of "
+        f"{counted(study.vms, 'VM')}."
     )
-    today = percent(case.overload(case.today or plan.action, "certification"))
-    after = percent(case.overload(plan.action, "certification"))
-    yield (
-        f"In the test (Certification, {extent(case.source, case.settings.certification_scenes)}), the hosts "
-        f"in use were overloaded {today} of the time today and {after} after the moves, against a budget of "
-        f"{budget(ladder)}."
+    yield said("released", text, freed=fleet.freed, moved=fleet.plan.vms_moved)
+    test = fleet.periods["certification"]
+    today = (test.today or test.baseline)["R"]
+    text = (
+        f"In the test (Certification, {extent(study, study.scenes['certification'])}), the hosts in use were "
+        f"overloaded {percent(today)} of the time today and {percent(test.overload)} after the moves, "
+        f"against a budget of {budget(fleet)}."
     )
+    yield said("within-budget", text, today=today, after=test.overload)
+    yield said("stopped", _stop(study, fleet)[0], reason=_reason(fleet))
 
 
-def _kept(case: Case, ladder: Ladder) -> str:
-    off = f"be switched off within a budget of {budget(ladder)}"
-    if case.cell.outcome == "recovered":
-        return f"KEPT: no host is certified to {off}, because {OUTCOMES['recovered']}."
-    if case.fleet.incumbent.moves or case.fleet.drained:
-        return f"KEPT: only the necessary moves are to be made, and no host is certified to {off}."
-    return f"KEPT: today's placement stays, and no host was found that can {off}."
+def _not_released(fleet: Consolidation) -> str:
+    within = f"within a budget of {budget(fleet)}"
+    if not fleet.cell.decided and not fleet.rungs:
+        return f"NOT DECIDED: there is nothing to test {within}."
+    if not fleet.cell.decided:
+        return (
+            f"NOT DECIDED: a ladder of {counted(len(fleet.rungs), 'placement')} on ever fewer hosts is "
+            f"committed, and awaits Certification. It frees up to {len(fleet.rungs[-1].freed):,} of "
+            f"{counted(len(fleet.hosts), 'host')}, {within}."
+        )
+    uncertified = f"no host is certified to be switched off {within}"
+    if fleet.cell.outcome == "recovered":
+        return f"KEPT: {uncertified}, because {OUTCOMES['recovered']}."
+    if fleet.incumbent.moves or fleet.drained:
+        return f"KEPT: only the necessary moves are to be made, and {uncertified}."
+    return f"KEPT: today's placement stays, and no host was found that can be switched off {within}."
 
 
-def _waiting(case: Case, ladder: Ladder) -> str:
-    if not ladder.rungs:
-        return f"NOT DECIDED: there is nothing to test within a budget of {budget(ladder)}."
-    return (
-        f"NOT DECIDED: a ladder of {counted(len(ladder.rungs), 'placement')} on ever fewer hosts is "
-        f"committed, and awaits Certification. It frees up to {len(ladder.rungs[-1].freed):,} of "
-        f"{counted(len(case.fleet.hosts), 'host')}, within a budget of {budget(ladder)}."
-    )
-
-
-def opening(case: Case, ladder: Ladder) -> list[str]:
+def opening(study: Study, fleet: Consolidation) -> list[Said]:
     """A release has three sentences. Any other outcome has one, with its reason."""
-    if case.released:
-        return [*_released(case, ladder), stop(case, ladder)]
-    if case.cell.outcome == "recovered":
-        return [_kept(case, ladder)]
-    decided = _kept(case, ladder) if case.cell.decision else _waiting(case, ladder)
-    return [f"{decided} {stop(case, ladder)}"]
+    if fleet.released:
+        return list(_released(study, fleet))
+    text = _not_released(fleet)
+    if fleet.cell.outcome != "recovered":
+        text += f" {_stop(study, fleet)[0]}"
+    code = "kept" if fleet.cell.decided else "undecided"
+    return [said(code, text, outcome=fleet.cell.outcome, reason=_reason(fleet))]
 
 
-def promise(case: Case, ladder: Ladder) -> Iterator[str]:
+def promise(study: Study, fleet: Consolidation) -> Said:
     """What a release certifies, and what it only observes."""
-    claim = f"the hosts left in use average under {budget(ladder)} of the time overloaded"
-    if case.waiting:
-        yield f"The test would certify that {claim}. Move no VM until it has."
-        return
-    observed = f"no host is over {HOT} times the budget, unless it is as bad today"
-    if case.source.kind == "history":
+    claim = f"the hosts left in use average under {budget(fleet)} of the time overloaded"
+    if fleet.waiting:
+        return said("would-certify", f"The test would certify that {claim}. Move no VM until it has.")
+    observed = f"no host is over {fleet.hot} times the budget, unless it is as bad today"
+    if reserve := study.kind == "history":
         observed = f"half the budget was left as a reserve for drift, and {observed}"
-    yield (
+    text = (
         f"Certified: {claim}. That covers neither growth nor a burst too rare to show in the test. "
         f"Only observed: {observed}."
     )
+    return said("certified", text, budget=fleet.budget, reserve=reserve)
 
 
-def _remedy(case: Case, ladder: Ladder) -> str:
-    failed = next((rung for rung in case.rungs() if rung.result == "failed"), None)
-    if unfit := _unfit_start(case, ladder):
-        return unfit[1]
-    if failed is None:
-        return _filled(_REMEDIES.get(ladder.stop.reason, ""), case, ladder)
-    if failed.hot or (failed.overload or 0) > ladder.budget / 2:
-        return _REMEDIES["load"]
-    return f"a longer test, or {_REMEDIES['load']}"
-
-
-def remedies(case: Case, ladder: Ladder) -> Iterator[str]:
-    if remedy := _remedy(case, ladder):
-        again = " Try that on later loads: a second test on these has no guarantee." if case.tested else ""
-        yield f"More hosts may go with {remedy}.{again}"
+def remedies(study: Study, fleet: Consolidation) -> Iterator[Said]:
+    if remedy := _stop(study, fleet)[1]:
+        again = " Try that on later loads: a second test on these has no guarantee." if fleet.tested else ""
+        yield said("more-hosts", f"More hosts may go with {remedy}.{again}", reason=_reason(fleet))

@@ -6,204 +6,211 @@ from decimal import Decimal
 from cara_audit.account import ladder, moves
 from cara_audit.account.figures import percent
 from cara_audit.account.glossary import BURDENS, OUTCOMES, baseline, in_words, tally
+from cara_audit.account.harm import worse_than_today
 from cara_audit.account.periods import duration, ends, extent, period
-from cara_audit.verify.account.case import Case, case_of
-from cara_audit.verify.account.facts import Facts
-from cara_audit.verify.account.fleet import Fleet
-from cara_audit.verify.record.registration import Data
+from cara_audit.account.said import Said, said
+from cara_audit.facts.fleet import Consolidation, Fleet, Loss, Repair
+from cara_audit.facts.ledger import Facts
+from cara_audit.facts.study import Study
 from cara_audit.words import counted, listed, quoted, some
 
-_CHANGED = "The fleet may have changed since: `cara-audit moves` gives the moves that fit it today."
 _BLOCKS = 8  # of the block test
 
 
-def subtitle(source: Data, fleet: Fleet) -> str:
-    size = f"{counted(len(source.vms), 'VM')} on {counted(len(fleet.hosts), 'host')}"
-    return f"{size}. Load is judged in scenes of {duration(source, source.horizon)} each."
+def _freeing(fleet: Fleet) -> bool:
+    """A released rung is held to its budget, and not compared with the necessary moves."""
+    return isinstance(fleet, Consolidation) and fleet.released
 
 
-def _purposes(case: Case) -> list[str]:
+def _purposes(fleet: Fleet) -> list[str]:
     """What must be done, whatever the test says."""
-    inventory = case.source.inventory
-    purposes = [f"empties {some(case.fleet.drained)}"] if case.fleet.drained else []
-    if inventory and inventory.mend and case.fleet.already_broken:
+    purposes = [f"empties {some(fleet.drained)}"] if fleet.drained else []
+    mends = fleet.rules and fleet.rules.mend
+    if mends and fleet.already_broken:
         purposes.append("mends what was broken")
-    elif inventory and inventory.mend and not purposes and case.fleet.incumbent.moves:
+    elif mends and not purposes and fleet.incumbent.moves:
         purposes.append("makes room for failover")
     return purposes
 
 
-def _released(case: Case) -> str:
-    plan = case.fleet.standing
-    vms = counted(len(plan.action), "VM")
-    if case.today is None:
-        what = f"a placement of {vms} on {counted(plan.hosts, 'host')}"
-    else:
-        what = "a repair that " + listed([f"moves {plan.vms_moved:,} of {vms}", *_purposes(case)])
-    if case.cell.evaluation and case.cell.evaluation.worse:
-        return f"RELEASED: {what} passed Certification, and then did worse on later loads."
-    return f"RELEASED: {what} passed Certification."
+def _repair_headline(study: Study, fleet: Fleet) -> Said:
+    outcome = fleet.cell.outcome
+    if not fleet.cell.decided:
+        return said("undecided", f"NOT DECIDED: {OUTCOMES[outcome]}.", outcome=outcome)
+    if not fleet.released:
+        kept = (
+            "only the necessary moves are to be made" if fleet.incumbent.moves else f"{baseline(fleet)} stays"
+        )
+        return said("kept", f"KEPT: {kept}, because {OUTCOMES[outcome]}.", outcome=outcome)
+    vms = counted(study.vms, "VM")
+    moved = fleet.plan.vms_moved
+    what = f"a placement of {vms} on {counted(len(fleet.plan.hosts), 'host')}"
+    if fleet.today:
+        what = "a repair that " + listed([f"moves {moved:,} of {vms}", *_purposes(fleet)])
+    later = ", and then did worse on later loads" if fleet.cell.worse_later else ""
+    text = f"RELEASED: {what} passed Certification{later}."
+    return said("released", text, moved=moved, worse_later=fleet.cell.worse_later)
 
 
-def _repair_headline(case: Case) -> str:
-    reason = OUTCOMES[case.cell.outcome]
-    if case.cell.decision is None:
-        return f"NOT DECIDED: {reason}."
-    if case.released:
-        return _released(case)
-    if case.fleet.incumbent.moves:
-        return f"KEPT: only the necessary moves are to be made, because {reason}."
-    return f"KEPT: {baseline(case.fleet)} stays, because {reason}."
-
-
-def _study_headline(facts: Facts) -> str:
-    cells = counted(len(facts.roster), "cell")
+def _study_headline(facts: Facts) -> Said:
     decided = sum(facts.outcomes.values())
-    if decided < len(facts.roster):
-        return f"NOT DECIDED: of {cells}, {len(facts.cells):,} have a commitment and {decided:,} a decision."
-    return tally(facts.outcomes)
+    if decided == facts.study.cells:
+        return tally(facts.outcomes)
+    cells = counted(facts.study.cells, "cell")
+    text = f"NOT DECIDED: of {cells}, {len(facts.cells):,} have a commitment and {decided:,} a decision."
+    return said("undecided", text, committed=len(facts.cells), decided=decided)
 
 
-def _opening(case: Case) -> Iterator[str]:
-    headline, *rest = ladder.opening(case, case.ladder) if case.ladder else [_repair_headline(case)]
-    if case.worse_than_today():
-        headline += " After the moves, hosts overload more than today."
-    yield headline
-    yield from rest
+def _opening(study: Study, fleet: Fleet) -> list[Said]:
+    first, *rest = (
+        ladder.opening(study, fleet) if isinstance(fleet, Consolidation) else [_repair_headline(study, fleet)]
+    )
+    if worse_than_today(fleet):
+        text = f"{first} After the moves, hosts overload more than today."
+        first = said(first.code, text, **first.fields, worse_than_today=True)
+    return [first, *rest]
 
 
-def _baseline(case: Case) -> Iterator[str]:
+def _baseline(fleet: Fleet) -> Iterator[Said]:
     """What a repair is compared with, unless that is today's placement."""
-    fleet = case.fleet
-    if case.today is None:
-        yield "No placement was given, so the incumbent is one that the run built, and there are no moves."
-    if not fleet.incumbent.moves or (case.ladder and case.released):
+    if fleet.today is None:
+        text = "No placement was given, so the incumbent is one that the run built, and there are no moves."
+        yield said("no-placement", text)
+    if not fleet.incumbent.moves or _freeing(fleet):
         return
-    does = listed([f"moves {counted(fleet.incumbent.vms_moved, 'VM')}", *_purposes(case)])
-    chosen = fleet.baseline == "chosen"
-    what = "a plan of necessary moves" if chosen else "the plain evacuation"
-    if case.cell.claims and (case.released or case.waiting):
-        yield f"The repair is compared with {what}, which {does}, and not with today's placement."
+    does = listed([f"moves {counted(fleet.incumbent.vms_moved, 'VM')}", *_purposes(fleet)])
+    what = "a plan of necessary moves" if fleet.baseline == "chosen" else "the plain evacuation"
+    if fleet.cell.claims and (fleet.released or fleet.waiting):
+        text = f"The repair is compared with {what}, which {does}, and not with today's placement."
+        yield said("compared-with", text, baseline=fleet.baseline)
     else:
-        yield f"No test certifies {what}, which {does}. It keeps the rules."
-    if chosen:
-        yield "That baseline is the signer's choice, not a fixed rule's: another might overload less."
+        text = f"No test certifies {what}, which {does}. It keeps the rules."
+        yield said("uncertified-moves", text, baseline=fleet.baseline)
+    if fleet.baseline == "chosen":
+        text = "That baseline is the signer's choice, not a fixed rule's: another might overload less."
+        yield said("chosen-baseline", text)
 
 
-def _shares(case: Case, role: str) -> Iterator[tuple[float, str]]:
-    """The overload of each placement that there is to compare, with its name."""
-    fleet = case.fleet
-    if case.today and fleet.incumbent.moves:
-        yield case.overload(case.today, role), "today's placement"
-    if not (case.ladder and case.released and fleet.incumbent.moves):
-        yield case.overload(fleet.incumbent.action, role), baseline(fleet)
-    if case.released:
-        yield case.overload(fleet.standing.action, role), "the moves" if case.ladder else "the repair"
-    elif role == "certification" and not case.ladder and (tried := case.tried()):
-        yield case.overload(tried, role), "the repair"
+def _shares(fleet: Fleet, role: str) -> Iterator[tuple[str, float]]:
+    """Each placement that there is to compare, with its overload."""
+    seen = fleet.periods[role]
+    if seen.today and fleet.incumbent.moves:
+        yield "today's placement", seen.today["R"]
+    if not (_freeing(fleet) and fleet.incumbent.moves):
+        yield baseline(fleet), seen.baseline["R"]
+    if _freeing(fleet):
+        yield "the moves", seen.overload
+    elif isinstance(fleet, Repair) and seen.after and (fleet.released or role == "certification"):
+        yield "the repair", seen.after["R"]
 
 
-def overloads(case: Case) -> Iterator[str]:
-    """A sentence for each period, in order."""
-    hosts = "the hosts in use" if case.ladder else "hosts"
-    for role in case.roles:
-        if case.ladder and case.released and role == "certification":
+def _overloads(study: Study, fleet: Fleet) -> Iterator[Said]:
+    hosts = "hosts" if isinstance(fleet, Repair) else "the hosts in use"
+    for role in fleet.periods:
+        if _freeing(fleet) and role == "certification":
             continue  # the opening has it
-        (first, name), *others = _shares(case, role)
+        (name, first), *others = shares = list(_shares(fleet, role))
         parts = [f"{percent(first)} of the time with {name}"]
-        parts += [f"{percent(share)} with {name}" for share, name in others]
-        length = extent(case.source, case.study.scenes(role))
+        parts += [f"{percent(share)} with {name}" for name, share in others]
+        length = extent(study, study.scenes[role])
         bank = length if role == "search" else f"{role.capitalize()}, {length}"
-        yield f"{period(case, role).capitalize()} ({bank}), {hosts} were overloaded {listed(parts)}."
+        text = f"{period(fleet, role).capitalize()} ({bank}), {hosts} were overloaded {listed(parts)}."
+        yield said("overload", text, role=role, shares=[share for _, share in shares])
 
 
-def _failover(case: Case) -> Iterator[str]:
-    if (loss := case.worst_loss()) is None:
-        return
-    lost, worst = map(quoted, case.fleet.names((loss.host, loss.worst)))
+def _failover(loss: Loss) -> Said:
     after = "after any one loss, no other host would have been overloaded"
     if loss.overload:
         after = (
-            f"after the worst single loss, of {lost}, the other hosts would have been overloaded "
-            f"{percent(loss.overload)} of the time, and {worst} {percent(loss.worst_share)}"
+            f"after the worst single loss, of {quoted(loss.host)}, the other hosts would have been "
+            f"overloaded {percent(loss.overload)} of the time, and {quoted(loss.worst)} "
+            f"{percent(loss.worst_share)}"
         )
-    down = case.staying_down()
-    but = f", but for those that cannot move and stay down: {some(down)}" if down else ""
-    yield f"If one host is lost, the limits leave room to restart its VMs{but}. Only observed: {after}."
+    but = f", but for those that cannot move and stay down: {some(loss.down)}" if loss.down else ""
+    text = f"If one host is lost, the limits leave room to restart its VMs{but}. Only observed: {after}."
+    return said("worst-loss", text, host=loss.host, overload=loss.overload, down=loss.down)
 
 
-def _false_release(case: Case) -> str:
-    chance = "The chance of a false release"
-    level = percent(case.settings.level, 6)
-    if case.source.kind == "scenes":
-        return f"{chance} is at most {level}, if the scenes are independent and were unseen."
-    if case.study.format == 1:
-        return f"{chance} can be far above {level}: this is a history, and format 1 has no block test."
-    steps = case.settings.certification_scenes * case.source.horizon
-    return (
-        f"{chance} is about {level}, if load is stationary and forgets its past well within "
-        f"{duration(case.source, Decimal(steps) / _BLOCKS)} (an eighth of the test's "
-        f"{duration(case.source, steps)})."
-    )
+def _false_release(study: Study) -> Said:
+    level = percent(study.settings.level, 6)
+    steps = study.scenes["certification"] * study.horizon
+    if study.kind == "scenes":
+        chance = f"is at most {level}, if the scenes are independent and were unseen"
+    elif study.format == 1:
+        chance = f"can be far above {level}: this is a history, and format 1 has no block test"
+    else:
+        chance = (
+            f"is about {level}, if load is stationary and forgets its past well within "
+            f"{duration(study, Decimal(steps) / _BLOCKS)} (an eighth of the test's {duration(study, steps)})"
+        )
+    return said("false-release", f"The chance of a false release {chance}.", kind=study.kind, steps=steps)
 
 
-def _claims(case: Case) -> Iterator[str]:
-    claims = case.cell.claims
-    if case.waiting:
-        yield f"The test would certify a fall in {in_words(claims)}. Move no VM until it has."
-        return
+def _claims(study: Study, fleet: Fleet) -> Said:
+    claims = fleet.cell.claims
+    if fleet.waiting:
+        text = f"The test would certify a fall in {in_words(claims)}. Move no VM until it has."
+        return said("would-certify", text, burdens=claims)
     others = in_words(name for name in BURDENS if name not in claims)
-    observed = "Only observed to be no worse" if case.settings.claims == "projected" else "Only observed"
-    against = "" if case.fleet.baseline == "placement" else f", against {baseline(case.fleet)}"
-    yield f"Certified to fall{against}: {in_words(claims)}. {observed}, with no guarantee: {others}."
+    observed = "Only observed to be no worse" if study.settings.claims == "projected" else "Only observed"
+    against = "" if fleet.baseline == "placement" else f", against {baseline(fleet)}"
+    text = f"Certified to fall{against}: {in_words(claims)}. {observed}, with no guarantee: {others}."
+    return said("certified", text, burdens=claims)
 
 
-def guarantee(facts: Facts) -> Iterator[str]:
+def guarantee(study: Study, fleet: Fleet) -> Iterator[Said]:
     """What a fleet's release promises, or would, and how surely."""
-    case = case_of(facts)
-    if case is None or not (case.released or case.waiting):
-        return
-    yield from ladder.promise(case, case.ladder) if case.ladder else _claims(case)
-    yield _false_release(case)
+    if fleet.released or fleet.waiting:
+        yield ladder.promise(study, fleet) if isinstance(fleet, Consolidation) else _claims(study, fleet)
+        yield _false_release(study)
 
 
-def _ahead(case: Case) -> Iterator[str]:
-    if not case.source.ahead:
-        return
-    if span := case.steps("certification"):
-        first, last = ends(case.study, case.source, span)
-        yield f"The test's loads, stamped from {first} to {last}, were added after the commitment."
-    elif case.waiting:
-        yield f"The test needs {extent(case.source, case.settings.certification_scenes)} of later loads."
+def _ahead(study: Study, fleet: Fleet) -> Iterator[Said]:
+    if span := study.banks.get("certification"):
+        first, last = ends(study, *span)
+        text = f"The test's loads, stamped from {first} to {last}, were added after the commitment."
+        yield said("added-later", text, first=first, last=last)
+    elif fleet.waiting:
+        yield said(
+            "needs-loads", f"The test needs {extent(study, study.scenes['certification'])} of later loads."
+        )
+    if fleet.released and not study.scenes["evaluation"]:
+        text = "There is no Evaluation: the ledger holds no later loads on which to look again."
+        yield said("no-evaluation", text)
 
 
-def details(case: Case) -> Iterator[str]:
-    """The findings that a short account can do without."""
-    yield from _failover(case)
-    yield from _ahead(case)
-    if case.released and case.source.ahead and not case.study.scenes("evaluation"):
-        yield "There is no Evaluation: the ledger holds no later loads on which to look again."
-    yield from moves.parted(case)
-    yield from moves.for_headroom(case)
+def _for_headroom(fleet: Repair) -> Iterator[Said]:
+    """What the last moves of a repair buy, if the first ones remove as much overload."""
+    if early := fleet.early:
+        first = "move alone removes" if early.moves == 1 else f"{early.moves:,} moves remove"
+        text = (
+            f"Only observed: in the test, the first {first} as much overload. The rest is for headroom: the "
+            f"fullest host peaks at {percent(early.final_peak)} of its capacity, against "
+            f"{percent(early.peak)} without it. --max-moves asks for a shorter repair."
+        )
+        yield said("for-headroom", text, moves=early.moves, peak=early.peak, final_peak=early.final_peak)
 
 
-def findings(facts: Facts) -> Iterator[str]:
+def findings(facts: Facts) -> Iterator[Said]:
     """The headline, and then the figures and the guarantee.
 
     A fleet's headline starts with RELEASED, KEPT or NOT DECIDED.
     """
-    case = case_of(facts)
-    if case is None:
+    study = facts.study
+    if (fleet := facts.fleet) is None:
         yield _study_headline(facts)
         return
-    yield from _opening(case)
-    yield from _baseline(case)
-    yield from overloads(case)
-    yield from guarantee(facts)
-    yield from details(case)
-    if case.released and case.source.inventory:
-        yield _CHANGED
-
-
-def headline(facts: Facts) -> str:
-    return next(findings(facts))
+    yield from _opening(study, fleet)
+    yield from _baseline(fleet)
+    yield from _overloads(study, fleet)
+    yield from guarantee(study, fleet)
+    if fleet.loss:
+        yield _failover(fleet.loss)
+    if study.ahead:
+        yield from _ahead(study, fleet)
+    yield from moves.parted(fleet)
+    if isinstance(fleet, Repair):
+        yield from _for_headroom(fleet)
+    if fleet.released and fleet.rules:
+        text = "The fleet may have changed since: `cara-audit moves` gives the moves that fit it today."
+        yield said("may-have-changed", text)

@@ -1,13 +1,14 @@
 """The terms of a run, as its signer registered them: the scenes, the rules and the settings."""
 
 import json
-from collections import Counter
 from collections.abc import Iterator
 
 from cara_audit.account.figures import percent
-from cara_audit.verify.account.facts import Facts
-from cara_audit.verify.account.rules import NamedRule, named_rules
-from cara_audit.verify.record.registration import Data, Inventory
+from cara_audit.account.said import Said, said
+from cara_audit.account.warnings import repeated_scenes
+from cara_audit.facts.fleet import Fleet, NamedRule, Rules
+from cara_audit.facts.ledger import Facts
+from cara_audit.facts.study import Study
 from cara_audit.words import counted, listed, plain, quoted, some
 
 NAMES_SHOWN = 20
@@ -23,73 +24,84 @@ RULES = {
     "together": "Together again after the last move{label}: {vms}.",
     "wide": "With more vCPUs than a host has CPUs{label}: {vms} cannot go to {hosts}.",
 }
+_SCREEN = "This short screen describes what the search can reach, and carries no guarantee."
 _SOURCES = {"synthetic": "a synthetic study", "history": "a history", "scenes": "scenes", "trace": "a trace"}
 
 
-def study(facts: Facts) -> str:
-    source = facts.study.source
-    what = f"{_SOURCES[source.kind]} of {counted(source.cell_vms, 'VM')}"
-    if source.placement:
-        what += f" on {counted(len(source.placement.hosts), 'host')}"
-    return f"{what}, in format {facts.study.format}"
+def subject(study: Study) -> str:
+    hosts = f" on {counted(study.hosts, 'host')}" if study.hosts else ""
+    return f"{_SOURCES[study.kind]} of {counted(study.vms, 'VM')}{hosts}, in format {study.format}"
 
 
-def scenes(facts: Facts) -> str:
+def scenes(study: Study) -> str:
     """The stages before the test often share their scenes, and are then not listed as if each had its own."""
-    steps = " or ".join(map(str, facts.horizons))
+    steps = " or ".join(map(str, study.horizons))
     start = "Scenes of 1 step" if steps == "1" else f"Scenes of {steps} steps"
-    sizes = facts.scenes
-    if not facts.study.settings.learning_scenes:
+    sizes = study.scenes
+    if not study.settings.learning_scenes:
         return f"{start}: {', '.join(f'{role.capitalize()} {size:,}' for role, size in sizes.items())}."
     learning = max(sizes["fit"], sizes["search"])
     start += f": {learning:,} to learn from, then Certification {sizes['certification']:,}"
-    if facts.study.source.ahead and facts.study.later is None:
+    if study.ahead and study.later is None:
         return f"{start} from loads yet to come."
-    if not sizes.get("evaluation"):
-        return f"{start}."
-    return f"{start} and Evaluation {sizes['evaluation']:,}."
+    return f"{start} and Evaluation {sizes['evaluation']:,}." if sizes["evaluation"] else f"{start}."
 
 
-def _counts(source: Data, inventory: Inventory) -> Iterator[str]:
-    kinds = Counter(rule.kind for rule in named_rules(source))
-    closed = {host for item in inventory.closed for host in item.hosts}
+def notes(facts: Facts) -> Iterator[str]:
+    """For the operator of a run on users' loads."""
+    study = facts.study
+    yield from study.notes
+    if study.later:
+        yield from (f"Later loads: {note}" for note in study.later.notes)
+    yield scenes(study)
+    yield from repeated_scenes(facts)
+    if study.kind == "trace":
+        yield f"{_SCREEN} {study.caveat}"
+    yield "The ledger holds these loads and names: share it as such."
+
+
+def _counts(rules: Rules) -> Iterator[str]:
+    def of(*kinds: str) -> list[NamedRule]:
+        return [rule for rule in rules.named if rule.kind in kinds]
+
     counts = {
-        "{} that no VM leaves": (kinds["within"], "host group"),
-        "{} pinned": (len(inventory.pinned), "VM"),
-        "{} drained": (len(inventory.drained), "host"),
-        "{} closed": (len(closed), "host"),
-        "{} of allowed hosts": (kinds["allowed"], "list"),
-        "{} kept apart": (kinds["apart"], "group"),
-        "{} kept together": (kinds["together"], "group"),
+        "{} that no VM leaves": (len(of("within")), "host group"),
+        "{} pinned": (len({vm for rule in of("pinned") for vm in rule.vms}), "VM"),
+        "{} drained": (sum(len(rule.hosts) for rule in of("drained")), "host"),
+        "{} closed": (len({host for rule in of("closed", "held") for host in rule.hosts}), "host"),
+        "{} of allowed hosts": (len(of("allowed")), "list"),
+        "{} kept apart": (len(of("apart")), "group"),
+        "{} kept together": (len(of("together")), "group"),
     }
     for text, (number, noun) in counts.items():
         if number:
             yield text.format(counted(number, noun))
-    if inventory.zones:
-        yield f"apart by {quoted(inventory.zones.label)}"
-    if kinds["wide"]:
+    if rules.apart_by is not None:
+        yield f"apart by {quoted(rules.apart_by)}"
+    if of("wide"):
         yield "no VM wider than its host"
-    if inventory.mend:
+    if rules.mend:
         yield "broken rules mended"
-    if inventory.failover:
+    if rules.failover:
         yield "room to lose a host"
 
 
-def held_to(facts: Facts, source: Data) -> str:
+def held_to(study: Study, fleet: Fleet) -> str:
     """The limits and rules in brief. One that was left out shows only by its absence."""
-    settings = facts.study.settings
+    settings = study.settings
     terms = []
-    if source.full_load:
-        terms.append(f"capacity {plain(float(source.full_load))} on the largest host")
+    if study.full_load:
+        terms.append(f"capacity {plain(float(study.full_load))} on the largest host")
     if settings.budget:
         terms.append(f"a budget of {percent(settings.budget, 6)}")
     if settings.max_moves:
         terms.append(f"at most {counted(settings.max_moves, 'VM')} may move")
-    if (inventory := source.inventory) is None:
+    if (rules := fleet.rules) is None:
         return "; ".join([*terms, "no limits or rules"])
-    limits = [limit.name for limit in inventory.limits]
-    terms.append(f"limits on {some(limits)}" if limits else "no limit on memory or any other size")
-    terms += list(_counts(source, inventory)) or ["no rule on where a VM may run"]
+    terms.append(
+        f"limits on {some(rules.limits)}" if rules.limits else "no limit on memory or any other size"
+    )
+    terms += list(_counts(rules)) or ["no rule on where a VM may run"]
     return "; ".join(terms)
 
 
@@ -101,24 +113,16 @@ def rule(named: NamedRule) -> str:
     )
 
 
-def rules(source: Data) -> Iterator[str]:
-    """Which VMs and hosts each rule names."""
-    return map(rule, named_rules(source))
-
-
-def departed(facts: Facts) -> Iterator[str]:
+def departed(study: Study) -> Iterator[Said]:
     """One line, since a constant can decide a result."""
-    if keys := list(facts.departures):
-        yield f"Not as in the preset {facts.preset}, which can change the result: {listed(keys)}."
+    if keys := list(study.departures):
+        text = f"Not as in the preset {study.preset}, which can change the result: {listed(keys)}."
+        yield said("departed", text, keys=keys)
 
 
-def _setting(value: object) -> str:
-    return json.dumps(value).replace('"', "")
-
-
-def departures(facts: Facts) -> Iterator[str]:
-    if not facts.departures:
-        yield f"Every setting is that of the preset {facts.preset}."
-    for key, values in facts.departures.items():
-        usual = _setting(values.preset)
-        yield f"{key} is {_setting(values.registered)}, where the preset {facts.preset} has {usual}."
+def departures(study: Study) -> Iterator[str]:
+    if not study.departures:
+        yield f"Every setting is that of the preset {study.preset}."
+    for key, values in study.departures.items():
+        registered, usual = (json.dumps(values[side]).replace('"', "") for side in ("registered", "preset"))
+        yield f"{key} is {registered}, where the preset {study.preset} has {usual}."

@@ -6,176 +6,172 @@ from cara_audit.account.figures import percent
 from cara_audit.account.glossary import in_words
 from cara_audit.account.harm import harms
 from cara_audit.account.periods import duration
-from cara_audit.verify.account.case import Case, case_of
-from cara_audit.verify.account.facts import Facts
-from cara_audit.verify.decision.outcome import CellOutcome
-from cara_audit.verify.record import spans
-from cara_audit.verify.record.entries import Later
+from cara_audit.account.said import Said, said
+from cara_audit.facts.fleet import Fleet
+from cara_audit.facts.ledger import Facts
+from cara_audit.facts.study import MILLION, Study
 from cara_audit.words import counted, listed, some
 
-_MILLION = 10**6  # stamps count millionths of a second
 _WEEK = 7 * 86400
 _WIDEST_ZONE = 14 * 3600
 
 
-def _of(cells: list[CellOutcome], released: list[CellOutcome]) -> str:
-    names = some([cell.name for cell in cells], 3)
-    return f"In {len(cells):,} of the {counted(len(released), 'released cell')} ({names})"
-
-
-def _harm_in_cells(facts: Facts) -> Iterator[str]:
+def _harm_in_cells(facts: Facts) -> Iterator[Said]:
     released = [cell for cell in facts.cells if cell.outcome == "released"]
-    if heavier := [cell for cell in released if cell.certification and "raw" in cell.certification.worse]:
-        yield f"{_of(heavier, released)}, the release has more raw overload on Certification."
-    if worse := [cell for cell in released if cell.evaluation and cell.evaluation.worse]:
-        yield f"{_of(worse, released)}, the release is worse on Evaluation in some burden."
+    heavier = [cell.name for cell in released if "raw" in cell.worse_in_test]
+    worse = [cell.name for cell in released if cell.worse_later]
+    for code, cells, harm in (
+        ("heavier", heavier, "has more raw overload on Certification"),
+        ("worse-later", worse, "is worse on Evaluation in some burden"),
+    ):
+        if cells:
+            where = f"In {len(cells):,} of the {counted(len(released), 'released cell')} ({some(cells, 3)})"
+            yield said(code, f"{where}, the release {harm}.", cells=cells)
 
 
-def _escaped(case: Case) -> Iterator[str]:
+def _escaped(study: Study, fleet: Fleet) -> Iterator[Said]:
     """The signer chooses the kind of source and the format, and with them which tests a release faces."""
-    if case.study.format == 1 and case.today:
-        yield "This ledger takes all hosts as alike, and its moves keep no limit, rule or order."
-    if not case.released:
-        return
-    if case.cell.uneven:
-        why = "it is in format 1" if case.source.kind == "history" else "it calls its scenes independent"
-        yield (
-            "The release would fail the block test that a history must pass, on "
-            f"{in_words(case.cell.uneven)}. This ledger is spared that test because {why}."
+    if study.format == 1 and fleet.today:
+        yield said(
+            "no-rules", "This ledger takes all hosts as alike, and its moves keep no limit, rule or order."
         )
-    if case.study.format == 1:
-        yield (
+    if not fleet.released:
+        return
+    if uneven := fleet.cell.uneven:
+        why = "it is in format 1" if study.kind == "history" else "it calls its scenes independent"
+        text = (
+            f"The release would fail the block test that a history must pass, on {in_words(uneven)}. This "
+            f"ledger is spared that test because {why}."
+        )
+        yield said("spared-blocks", text, burdens=uneven)
+    if study.format == 1:
+        text = (
             "This release is in format 1, which has no block test, and no names in its digest. New runs "
             "write a later format, and nothing in a ledger shows that it is old."
         )
-    if case.cell.evaluation is None and case.study.scenes("evaluation"):
-        yield "The ledger stops before its Evaluation, which may show that the release did harm."
+        yield said("format-1", text)
+    if study.scenes["evaluation"] and "evaluation" not in fleet.periods:
+        text = "The ledger stops before its Evaluation, which may show that the release did harm."
+        yield said("evaluation-cut", text)
 
 
-def _withheld(facts: Facts) -> Iterator[str]:
-    recovered = [cell for cell in facts.cells if cell.withheld]
+def _withheld(facts: Facts) -> Iterator[Said]:
     for outcome in ("released", "rejected"):
-        cells = [c.name for c in recovered if "cara" in c.withheld and c.withheld["cara"].outcome == outcome]
-        if cells:
-            yield (
+        if cells := [cell.name for cell in facts.cells if cell.withheld.get("cara") == outcome]:
+            text = (
                 f"A recovery withheld CARA's test in {counted(len(cells), 'cell')} ({some(cells)}). "
                 f"Computed now from the opened bank, it would have {outcome} what was committed."
             )
-    if others := [t.outcome for cell in recovered for name, t in cell.withheld.items() if name != "cara"]:
-        yield (
+            yield said("withheld", text, cells=cells, outcome=outcome)
+    if others := [found for cell in facts.cells for name, found in cell.withheld.items() if name != "cara"]:
+        text = (
             f"Recoveries withheld {counted(len(others), 'test')} of other policies. Computed now, "
             f"{others.count('released'):,} would have released and {others.count('rejected'):,} rejected."
         )
+        yield said("withheld-others", text, outcomes=others)
 
 
-def repeated_scenes(facts: Facts) -> Iterator[str]:
-    if not (total := sum(facts.repeats.values())):
+def repeated_scenes(facts: Facts) -> Iterator[Said]:
+    if total := sum(facts.repeats.values()):
+        where = "None of those is in Certification."
+        if tested := facts.repeats.get("certification", 0):
+            where = (
+                f"The test counts the {tested:,} in Certification as fresh evidence, and so overstates it."
+            )
+        text = f"{total:,} of the scenes repeat an earlier one, in its loads or its time. {where}"
+        yield said("repeated-scenes", text, scenes=total, tested=tested)
+
+
+def _stale_steps(study: Study, fleet: Fleet) -> Iterator[Said]:
+    counts = {
+        "repeat an earlier step in every VM": fleet.repeated_steps,
+        "have no load at all": fleet.idle_steps,
+    }
+    if found := [f"{count:,} {how}" for how, count in counts.items() if count]:
+        steps = counted(study.scenes["certification"] * study.horizon, "step")
+        text = (
+            f"Of the test's {steps}, {listed(found)}. Steps that were copied or filled in are no evidence, "
+            "and can hide overloads: `verify --loads` tests again on your own record."
+        )
+        yield said("stale-steps", text, repeated=fleet.repeated_steps, idle=fleet.idle_steps)
+
+
+def _changed_fleet(study: Study, fleet: Fleet) -> Iterator[Said]:
+    if gone := fleet.gone:
+        text = (
+            f"Gone from the later loads, so counted as idle: {counted(len(gone.vms), 'VM')} with "
+            f"{percent(gone.share)} of the history's load ({some(gone.vms)})."
+        )
+        yield said("gone", text, vms=gone.vms, share=gone.share)
+    if added := fleet.added:
+        text = (
+            f"New in the later loads, and left out of the test: {counted(len(added.vms), 'VM')} with "
+            f"{percent(added.share)} of that period's load, by the signer's word ({some(added.vms)})."
+        )
+        yield said("added", text, vms=added.vms, share=added.share)
+    if (later := study.later) and later.filled:
+        text = (
+            f"The later file lacked {later.filled:,} of its {later.steps * study.vms:,} loads, by the "
+            "signer's count, and a rule for reading it supplied them."
+        )
+        yield said("filled", text, loads=later.filled)
+
+
+def _short_span(study: Study, fleet: Fleet) -> Iterator[Said]:
+    if not (study.ahead and fleet.cell.tests and study.stamps and study.stamps.kind != "step"):
         return
-    where = "None of those is in Certification."
-    if tested := facts.repeats.get("certification"):
-        where = f"The test counts the {tested:,} in Certification as fresh evidence, and so overstates it."
-    yield f"{total:,} of the scenes repeat an earlier one, in its loads or its time. {where}"
-
-
-def _stale_steps(case: Case) -> Iterator[str]:
-    if case.source.kind != "history" or not case.tested:
-        return
-    stale = case.stale("certification")
-    found = []
-    if stale.repeated:
-        found.append(f"{stale.repeated:,} repeat an earlier step in every VM")
-    if stale.idle:
-        found.append(f"{stale.idle:,} have no load at all")
-    if found:
-        yield (
-            f"Of the test's {counted(stale.steps, 'step')}, {listed(found)}. Steps that were copied or "
-            "filled in are no evidence, and can hide overloads: `verify --loads` tests again on your own "
-            "record."
-        )
-
-
-def _changed_fleet(case: Case, later: Later) -> Iterator[str]:
-    if later.gone:
-        history = range(case.source.steps)
-        vms = [gone.vm for gone in later.gone]
-        share = case.observed.total(history, vms) / max(case.observed.total(history), 1)
-        yield (
-            f"Gone from the later loads, so counted as idle: {counted(len(vms), 'VM')} with "
-            f"{percent(share)} of the history's load ({some([case.source.vms[vm] for vm in vms])})."
-        )
-    if later.added:
-        added = sum(vm.load for vm in later.added)
-        share = added / max(added + case.observed.total(case.steps("certification")), 1)
-        heaviest = sorted(later.added, key=lambda vm: -vm.load)
-        yield (
-            f"New in the later loads, and left out of the test: {counted(len(heaviest), 'VM')} with "
-            f"{percent(share)} of that period's load, by the signer's word "
-            f"({some([vm.name for vm in heaviest])})."
-        )
-    if later.filled:
-        yield (
-            f"The later file lacked {later.filled:,} of its {later.steps * len(case.source.vms):,} loads, by "
-            "the signer's count, and a rule for reading it supplied them."
-        )
-
-
-def _short_span(case: Case) -> Iterator[str]:
-    stamps = case.source.stamps
-    if not (case.source.ahead and case.cell.commit.bank and stamps and stamps.kind != "step"):
-        return
-    steps = case.settings.certification_scenes * case.source.horizon
+    steps = study.scenes["certification"] * study.horizon
     # A week need not be a whole number of scenes.
-    if (steps + case.source.horizon) * stamps.length <= _WEEK * _MILLION:
-        yield (
-            f"The test's span is {duration(case.source, steps)}, shorter than a week. It says nothing of the "
-            "other hours and days, when load may differ: --ahead 7d covers them."
+    if (steps + study.horizon) * study.stamps.length <= _WEEK * MILLION:
+        text = (
+            f"The test's span is {duration(study, steps)}, shorter than a week. It says nothing of the other "
+            "hours and days, when load may differ: --ahead 7d covers them."
         )
+        yield said("short-span", text, steps=steps)
 
 
-def _unused(facts: Facts) -> Iterator[str]:
+def _unused(study: Study) -> Iterator[Said]:
     """Cutting a history into windows leaves a few steps over. More than that is the signer's choice."""
-    if facts.data is None or facts.steps is None:
-        return
-    used, stored = facts.steps
-    study = facts.study
-    last = max(span.stop for cell in study.cells.values() for span in spans.spans(study, cell).values())
-    if stored - last >= facts.data.horizon or stored - used >= max(stored / 10, 2 * facts.data.horizon):
-        yield f"The study uses {used:,} of its {stored:,} stored steps. The verdict says nothing of the rest."
+    used = study.steps_used
+    stored = study.steps_stored
+    if stored - study.steps_reached >= study.horizon or stored - used >= max(stored / 10, 2 * study.horizon):
+        text = (
+            f"The study uses {used:,} of its {stored:,} stored steps. The verdict says nothing of the rest."
+        )
+        yield said("unused-steps", text, used=used, stored=stored)
 
 
-def _stamped_after(facts: Facts, seconds: int) -> bool:
+def _stamped_after(study: Study, seconds: int | None) -> bool:
     """Whether the last of the later loads is stamped after this time."""
-    stamps = facts.data.stamps if facts.data else None
-    later = facts.study.later
-    if not (stamps and stamps.dated and later):
+    if not (study.stamps and study.stamps.dated and study.later) or seconds is None:
         return False
-    if stamps.kind == "wall":
+    if study.stamps.kind == "wall":
         seconds += _WIDEST_ZONE
-    return stamps.origin + (later.first + later.steps - 1) * stamps.length > seconds * _MILLION
+    return study.stamps.at(study.later.first + study.later.steps - 1) > seconds * MILLION
 
 
-def _closed_early(facts: Facts) -> Iterator[str]:
-    if facts.closed_at is not None and _stamped_after(facts, facts.closed_at):
-        yield (
+def warnings_on(facts: Facts) -> Iterator[Said]:
+    """Those that depend on the ledger alone."""
+    study = facts.study
+    if fleet := facts.fleet:
+        yield from harms(fleet)
+        for warnings in (_escaped, _short_span, _stale_steps, _changed_fleet):
+            yield from warnings(study, fleet)
+    else:
+        yield from _harm_in_cells(facts)
+    if _stamped_after(study, facts.closed_at):
+        text = (
             "Some later loads were stamped in the future when the ledger was closed, by its own clock: they "
             "were not measured at the times that they bear."
         )
+        yield said("future-loads", text, clock="signer")
+    yield from _withheld(facts)
+    yield from repeated_scenes(facts)
+    yield from _unused(study)
 
 
-def warnings_on(facts: Facts) -> tuple[str, ...]:
-    """Those that depend on the ledger alone."""
-    found = []
-    if case := case_of(facts):
-        found += [*harms(case), *_escaped(case), *_short_span(case), *_stale_steps(case)]
-        if case.study.later:
-            found += _changed_fleet(case, case.study.later)
-    else:
-        found += _harm_in_cells(facts)
-    return (*found, *_closed_early(facts), *_withheld(facts), *repeated_scenes(facts), *_unused(facts))
-
-
-def warnings_at(facts: Facts, now: int) -> tuple[str, ...]:
+def warnings_at(facts: Facts, now: int) -> Iterator[Said]:
     """The closing time is the signer's word, so the reader's clock is asked too."""
-    if any(_closed_early(facts)) or not _stamped_after(facts, now):
-        return ()
-    return ("By your clock, some later loads are stamped in the future: they were not measured then.",)
+    if _stamped_after(facts.study, now) and not _stamped_after(facts.study, facts.closed_at):
+        text = "By your clock, some later loads are stamped in the future: they were not measured then."
+        yield said("future-loads", text, clock="reader")

@@ -12,6 +12,16 @@ _OPENING_OF_A_LADDER = 3  # findings: the hosts that go, the overload, and what 
 _LONGEST_NAME = 63
 
 
+def bullets(
+    title: str, sentences: Iterable[str], first: str = "  - ", rest: str | None = None
+) -> Iterator[str]:
+    """Nothing, if there are no sentences."""
+    if sentences := list(sentences):
+        yield title
+    for sentence in sentences:
+        yield from wrapped(sentence, first, rest)
+
+
 def account_lines(
     findings: Sequence[str], warnings: Iterable[str], advice: Iterable[str], consolidated: bool = False
 ) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from cara_audit.cli.options import with_options
 from cara_audit.cli.output import JsonFlag, emit, say, table, wrap
@@ -63,11 +63,13 @@ def _print_unread(found: "Inspection") -> None:
 def command(given: dict[str, Any], as_json: JsonFlag = False) -> None:
     """Show how your files are read. It needs no capacity, and writes nothing."""
     from cara_audit.account import terms
+    from cara_audit.gathering.rules import named_rules
     from cara_audit.inputs.inspection import inspect_data
-    from cara_audit.verify.account.rules import named_rules
 
     found, subject = inspect_data(FleetOptions(**given))
-    rules = list(named_rules(cast(Any, subject)))
+    rules = []
+    if subject.placement and subject.inventory:
+        rules = list(named_rules(subject.vms, subject.placement.hosts, subject.inventory))
     if as_json:
         emit({**found.to_json(), "rules": [asdict(rule) for rule in rules]})
         return

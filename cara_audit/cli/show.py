@@ -1,79 +1,109 @@
 """`cara-audit show`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from cara_audit import auditing
+from cara_audit.cli.decision import bullets
 from cara_audit.cli.options import LedgerPath
-from cara_audit.cli.output import JsonFlag, emit, inert, say, table, wrap
-from cara_audit.errors import InputError
+from cara_audit.cli.output import JsonFlag, emit, say, say_all, table
+from cara_audit.errors import InputError, MalformedError
+from cara_audit.facts.fleet import Fleet
+from cara_audit.words import shell_word
 
 if TYPE_CHECKING:
-    from cara_audit.report.story import Told
+    from cara_audit.gathering.recorded import Reading
 
 
-def _paragraph(title: str, sentences: Sequence[str], first: str = "  ", rest: str = "    ") -> None:
+def _decided(ledger: Path) -> tuple[Fleet | None, list[str]]:
+    """A fleet's first lines and moves are told only of a ledger that passes a quick check."""
+    verdict = auditing.verify(ledger, quick=True, workers=1)
+    if verdict.facts is None:
+        failed = ", ".join(verdict.failed)
+        message = f"{ledger} fails verification ({failed}); `cara-audit verify` says where"
+        raise MalformedError(message, code="failed", checks=verdict.failed)
+    warnings = (f"Warning: {warning}" for warning in verdict.warnings)
+    return verdict.facts.fleet, [*verdict.findings, *warnings, *verdict.advice]
+
+
+def _story(
+    reading: "Reading", cell: str, policy: str, fleet: Fleet | None, summary: list[str]
+) -> dict[str, Any]:
+    from cara_audit.account import moves, terms
+    from cara_audit.account.story import Story
+
+    study = reading.study
+    steps = []
+    if fleet:
+        for move in fleet.plan.moves:
+            why = moves.remark(move, fleet)
+            steps.append(f"{move.vm}: {move.source} -> {move.target}" + (f" ({why})" if why else ""))
+    return {
+        "cell": cell,
+        "outcome": reading.outcome(cell, policy),
+        "summary": [*summary, *terms.departures(study)] if study.departures else summary,
+        "moves_title": f"{moves.title(fleet)}. {moves.order(fleet)}" if fleet else "",
+        "moves": steps,
+        "stages": [asdict(stage) for stage in Story(study, reading.recorded(cell), policy, fleet).stages()],
+        "signers_words": study.warnings + study.all_notes,
+    }
+
+
+def _paragraph(title: str, sentences: Sequence[str], first: str = "  ", rest: str = "    ") -> Iterator[str]:
     if sentences:
-        say(title)
-        for sentence in sentences:
-            wrap(inert(sentence), first, rest)
-        say()
+        yield ""
+        yield from bullets(title, sentences, first, rest)
 
 
-def _print(told: "Told", policy: str) -> None:
-    title = f"Cell {told.cell}, policy {policy}: {told.outcome}"
-    if told.summary:
-        _paragraph(title, told.summary)
-    else:
-        say(title)
-        say()
-    _paragraph(told.moves_title, [f"{k}. {move}" for k, move in enumerate(told.moves, 1)])
-    for stage in told.stages:
-        opened = "".join(f"; bank opened in entry {seq}" for seq in stage.opened)
-        _paragraph(f"{stage.stage} (entry {stage.entry}{opened})", stage.text)
-    _paragraph("On the input, in the signer's own words:", told.signers_words, "  > ", "  >   ")
-
-
-def _show(ledger: Path, cell: str | None, policy: str, as_json: bool) -> None:
-    from cara_audit.report.story import Story, outcome_of, unverified
-
-    told, outcomes = None, []
-    with unverified(ledger) as reading:
-        cells, finished = list(reading.study.cells), ("close", "") in reading.seqs
-        if cell is None and len(cells) > 1:
-            outcomes = [{"cell": name, "outcome": outcome_of(reading, name, policy)} for name in cells]
-        elif (name := cells[0] if cell is None else cell) in cells:
-            told = Story(reading, name, policy).told()
-        else:
-            raise InputError(f"this ledger has no cell {name!r}: `cara-audit show {ledger}` lists its cells")
-    if as_json:
-        found = asdict(told) if told else {"cells": outcomes}
-        emit({"verified": False, "finished": finished, "policy": policy, **found})
-        return
-    if told:
-        _print(told, policy)
-    else:
-        table(["Cell", f"Outcome for {policy}"], [list(row.values()) for row in outcomes])
-        say()
-        say("Name a cell to read its story.")
-    if not finished:
-        say("The ledger is unfinished: it has no closing entry.")
-    say("This is what the ledger says. Nothing was verified: `cara-audit verify` does that.")
+def _lines(told: dict[str, Any]) -> Iterator[str]:
+    title = f"Cell {told['cell']}, policy {told['policy']}: {told['outcome']}"
+    yield from _paragraph(title, told["summary"]) if told["summary"] else ("", title)
+    yield from _paragraph(told["moves_title"], [f"{k}. {move}" for k, move in enumerate(told["moves"], 1)])
+    for stage in told["stages"]:
+        opened = "".join(f"; bank opened in entry {seq}" for seq in stage["opened"])
+        yield from _paragraph(f"{stage['stage']} (entry {stage['entry']}{opened})", stage["text"])
+    yield from _paragraph("On the input, in the signer's own words:", told["signers_words"], "  > ", "  >   ")
 
 
 def command(
     ledger: LedgerPath,
-    name: Annotated[
+    cell: Annotated[
         str | None, typer.Argument(metavar="[CELL]", help="A cell, such as e0-c1. Without one, list them.")
     ] = None,
-    cell: Annotated[str | None, typer.Option("--cell", metavar="CELL", help="The same as CELL.")] = None,
     policy: Annotated[str, typer.Option(metavar="NAME", help="Whose story to tell.")] = "cara",
     as_json: JsonFlag = False,
 ) -> None:
     """Tell one cell's story, stage by stage, without verifying it."""
-    if name is not None and cell is not None and name != cell:
-        raise InputError(f"name one cell, not both {name!r} and {cell!r}")
-    _show(ledger, cell if name is None else name, policy, as_json)
+    from cara_audit.gathering.recorded import unverified
+
+    with unverified(ledger) as reading:
+        cells = list(reading.cells)
+        if policy not in (policies := reading.study.settings.policies):
+            message = f"this ledger has no policy {policy!r}: choose from {', '.join(policies)}"
+            raise InputError(message, code="no-policy", policy=policy)
+        if cell is not None and cell not in cells:
+            message = (
+                f"this ledger has no cell {cell!r}: `cara-audit show {shell_word(ledger)}` lists its cells"
+            )
+            raise InputError(message, code="no-cell", cell=cell)
+        told: dict[str, Any] = {"verified": False, "finished": reading.finished, "policy": policy}
+        if cell is None and len(cells) > 1:
+            told["cells"] = [{"cell": name, "outcome": reading.outcome(name, policy)} for name in cells]
+        else:
+            decided = _decided(ledger) if reading.committed("fleet") and policy == "cara" else (None, [])
+            told |= _story(reading, cell or cells[0], policy, *decided)
+    if as_json:
+        emit(told)
+        return
+    say("NOT VERIFIED: this is what the ledger says. `cara-audit verify` checks it.")
+    if not told["finished"]:
+        say("The ledger is unfinished: it has no closing entry.")
+    if "cells" in told:
+        table(["Cell", f"Outcome for {policy}"], [list(row.values()) for row in told["cells"]])
+        say("Name a cell to read its story.")
+    else:
+        say_all(_lines(told))

@@ -3,103 +3,68 @@
 import functools
 import sys
 from contextlib import redirect_stdout
-from dataclasses import dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from cara_audit.account import witness as wording
+from cara_audit.account.documented import ladder_json
+from cara_audit.account.periods import utc
+from cara_audit.arguments import WorkOptions
 from cara_audit.cli.checkpoint import KeyOption, OutOption, deliver, existing_key
-from cara_audit.cli.options import Workers, option
-from cara_audit.cli.output import JsonFlag, emit, say, table, wrap
+from cara_audit.cli.decision import bullets
+from cara_audit.cli.options import option, with_options
+from cara_audit.cli.output import JsonFlag, emit, say, say_all, table, wrap
 from cara_audit.cli.progress import progress_bars
 from cara_audit.errors import InputError, UndecidedError
+from cara_audit.facts.cosigning import Window
+from cara_audit.facts.fleet import Consolidation, Repair
+from cara_audit.facts.study import ID_DIGITS
 from cara_audit.words import counted
 
 if TYPE_CHECKING:
     from cara_audit.ledger.witness import Witnessed
     from cara_audit.witness.commitment import Commitment
-    from cara_audit.witness.span import Span
 
 CELLS_SHOWN = 20
-WITHOUT_LEDGER = (
-    "What the checkpoint commits to: its study, constants and actions, and whether they verify.",
-    "Whether it starts a span of later loads, and which.",
-    "Whether the same actions or span were cosigned before. Give --ledger to check all three.",
-)
 
 
-@dataclass(frozen=True)
-class _Result:
-    witnessed: "Witnessed"
-    not_checked: tuple[str, ...]
-    commitment: "Commitment | None" = None
-    started: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-
-
-def _with_ledger(commitment: "Commitment", key: Any, memory: Path, again: bool) -> _Result:
-    from cara_audit.witness import wording
-    from cara_audit.witness.memory import cosign
-
-    answer = cosign(commitment, key, memory, again)
-    started = list(wording.started(commitment, answer.witnessed.timestamp))
-    if again and not (answer.overlaps or answer.repeats):
-        started.append("--again was not needed: no span that you cosigned for this fleet overlaps this one.")
-    return _Result(
-        answer.witnessed,
-        tuple(wording.not_checked(commitment, answer)),
-        commitment,
-        tuple(started),
-        tuple(wording.warnings_on(commitment, answer)),
-    )
-
-
-def _span_json(span: "Span | None", cosigned_at: int) -> dict[str, Any] | None:
-    if span is None:
+def _span_json(window: Window | None) -> dict[str, Any] | None:
+    if window is None:
         return None
-    start, end = span.ends(cosigned_at)
-    return {"start": span.moment(start), "end": span.moment(end), "steps": span.steps}
+    start, end = (wording.moment(window.stamps, at) for at in (window.start, window.end))
+    return {"start": start, "end": end, "steps": window.steps}
 
 
-def _commitment_json(commitment: "Commitment | None", cosigned_at: int) -> dict[str, Any]:
-    from cara_audit.verify.account.case import case_of
-    from cara_audit.witness.wording import reading_rules
-
-    if commitment is None:
-        return dict.fromkeys(("study", "departures", "commitments", "moves", "ladder", "span", "reading"))
+def _commitment_json(commitment: "Commitment", window: Window | None) -> dict[str, Any]:
     facts = commitment.facts
-    cells = [
-        {
-            "cell": cell.name,
-            "outcome": cell.commit.policies["cara"].outcome,
-            "claims": list(cell.claims),
-            "incumbent": cell.incumbent,
-            "action": cell.committed(),
-        }
-        for cell in facts.cells
-    ]
-    plan = facts.fleet.committed if facts.fleet else None
-    case = case_of(facts)
+    plan = facts.fleet.committed if isinstance(facts.fleet, Repair) else None
     return {
         "study": commitment.verdict.study,
         "departures": commitment.verdict.departures,
-        "commitments": cells,
-        "moves": [vars(move) for move in plan.moves] if plan else None,
-        "ladder": [rung.to_json() for rung in case.rungs()] if case and case.ladder else None,
-        "span": _span_json(commitment.span, cosigned_at),
-        "reading": reading_rules(commitment),
+        "commitments": [
+            {
+                "cell": cell.name,
+                "outcome": cell.committed,
+                "claims": cell.claims,
+                "incumbent": cell.incumbent,
+                "action": cell.action,
+            }
+            for cell in facts.cells
+        ],
+        "moves": [asdict(move) for move in plan.moves] if plan else None,
+        "ladder": ladder_json(facts.fleet) if isinstance(facts.fleet, Consolidation) else None,
+        "span": _span_json(window),
+        "reading": wording.reading_rules(facts.study.reading),
     }
 
 
-def _json(result: _Result, memory: Path, out: Path | None) -> dict[str, Any]:
-    from cara_audit.witness.records import commitment_id
-
-    witnessed = result.witnessed
+def _json(witnessed: "Witnessed", memory: Path, out: Path | None) -> dict[str, Any]:
     head = witnessed.checkpoint
-    of_ledger = result.commitment.verdict.warnings if result.commitment else ()
     return {
-        "commitment": commitment_id(head),
+        "commitment": head.root.hex()[:ID_DIGITS],
         "origin": head.origin,
         "size": head.size,
         "root": head.root.hex(),
@@ -110,64 +75,51 @@ def _json(result: _Result, memory: Path, out: Path | None) -> dict[str, Any]:
         "memory": str(memory),
         "note": witnessed.note,
         "out": out and str(out),
-        **_commitment_json(result.commitment, witnessed.timestamp),
-        "warnings": [*of_ledger, *result.warnings],
-        "not_checked": result.not_checked,
+        **dict.fromkeys(("study", "departures", "commitments", "moves", "ladder", "span", "reading")),
+        "warnings": [],
+        "not_checked": wording.WITHOUT_LEDGER,
     }
 
 
 def _print_commitment(commitment: "Commitment") -> None:
-    from cara_audit.cli.verdict import print_decision
+    from cara_audit.cli.verdict import decision_lines
 
-    facts = commitment.facts
-    print_decision(commitment.verdict, verbose=True)
-    if not facts.fleet:
+    cells = commitment.facts.cells
+    say_all(decision_lines(commitment.verdict, verbose=True))
+    if not commitment.facts.fleet:
         say()
         say("CARA's commitments (--json gives every action in full):")
-        rows = (
-            (cell.name, cell.commit.policies["cara"].outcome, " ".join(cell.claims) or "none")
-            for cell in facts.cells[:CELLS_SHOWN]
-        )
+        rows = ((cell.name, cell.committed, " ".join(cell.claims) or "none") for cell in cells[:CELLS_SHOWN])
         table(("cell", "outcome", "burdens claimed"), rows)
-        if len(facts.cells) > CELLS_SHOWN:
-            say(f"  and {len(facts.cells) - CELLS_SHOWN:,} more")
+        if len(cells) > CELLS_SHOWN:
+            say(f"  and {len(cells) - CELLS_SHOWN:,} more")
     say()
     say(f"The ledger passes every check so far. Signer {commitment.verdict.signer}.")
 
 
-def _print(result: _Result, memory: Path, out: Path | None) -> None:
-    from cara_audit.account.periods import utc
-    from cara_audit.witness.records import commitment_id
-
-    witnessed = result.witnessed
-    head = witnessed.checkpoint
-    if result.commitment:
-        _print_commitment(result.commitment)
-    done = "Repeated the cosignature of" if witnessed.repeated else "Cosigned"
-    say(f"{done} commitment {commitment_id(head)}, at {utc(witnessed.timestamp)}.")
-    say(f"It covers {head.size:,} entries of {head.origin}, and is remembered in {memory}.")
-    for sentence in result.started:
+def _print(result: dict[str, Any], started: list[str], warnings: list[str]) -> None:
+    done = "Repeated the cosignature of" if result["repeated"] else "Cosigned"
+    say(f"{done} commitment {result['commitment']}, at {utc(result['timestamp'])}.")
+    covers = f"{result['size']:,} entries of {result['origin']}"
+    say(f"It covers {covers}, and is remembered in {result['memory']}.")
+    for sentence in started:
         wrap(sentence, "", "  ")
-    for warning in result.warnings:
+    for warning in warnings:
         wrap(warning, "Warning: ", "  ")
-    say(f"Other studies cosigned: {witnessed.other_studies:,} ({witnessed.same_signer:,} for this signer).")
-    if witnessed.other_studies:
+    say(f"Other studies cosigned: {result['other_studies']:,} ({result['same_signer']:,} for this signer).")
+    if result["other_studies"]:
         say("Each is a separate chance of a false release: ask to see how they ended. --list shows them.")
-    if result.not_checked:
-        say("Not checked:")
-    for gap in result.not_checked:
-        wrap(gap, "  - ", "    ")
-    if out is not None:
-        say(f"Send {out} back to the operator.")
+    say_all(bullets("Not checked:", result["not_checked"]))
+    if result["out"]:
+        say(f"Send {result['out']} back to the operator.")
 
 
 def _list(memory: Path, as_json: bool) -> None:
-    from cara_audit.account.periods import utc
     from cara_audit.witness.records import recall
 
     try:
         records = recall(memory) if memory.exists() else []
-        spans = [record.span() for record in records]
+        windows = [span.window(record.cosigned_at) if (span := record.span()) else None for record in records]
     except OSError as error:
         raise UndecidedError(f"cannot read the witness's memory in {memory}: {error.strerror}") from None
     if as_json:
@@ -176,23 +128,25 @@ def _list(memory: Path, as_json: bool) -> None:
                 "commitment": record.id,
                 "origin": record.checkpoint.origin,
                 "timestamp": record.cosigned_at,
-                "span": _span_json(span, record.cosigned_at),
+                "span": _span_json(window),
                 "span_recorded": record.has("span"),
             }
-            for record, span in zip(records, spans, strict=True)
+            for record, window in zip(records, windows, strict=True)
         ]
         emit({"memory": str(memory), "cosigned": listed})
         return
     say(f"{counted(len(records), 'commitment')} cosigned, by the memory in {memory}.")
-    for record, span in zip(records, spans, strict=True):
+    for record, window in zip(records, windows, strict=True):
         say(f"{record.id}  at {utc(record.cosigned_at)}  {record.checkpoint.origin}")
-        if span:
-            say(f"  ahead, {span.in_words(record.cosigned_at)}")
+        if window:
+            say(f"  ahead, {wording.from_to(window)}")
         elif not record.has("span"):
             say("  whether it starts a span was not recorded")
 
 
+@with_options(WorkOptions, only=["workers"])
 def command(
+    given: dict[str, Any],
     checkpoint: Annotated[
         Path | None,
         typer.Argument(metavar="CHECKPOINT", help="The operator's checkpoint. Default: LEDGER.checkpoint."),
@@ -206,7 +160,6 @@ def command(
     memory: Annotated[
         Path | None, option("DIR", "Where cosigned studies are remembered. Default: your config folder.")
     ] = None,
-    workers: Workers = None,
     as_json: JsonFlag = False,
     again: Annotated[
         bool, typer.Option("--again", help="Cosign though you cosigned an overlapping span for this fleet.")
@@ -222,9 +175,11 @@ def command(
     """
     from cara_audit.ledger import files, keys, notes
     from cara_audit.ledger.witness import witness
+    from cara_audit.witness.commitment import read_commitment
+    from cara_audit.witness.memory import cosign
 
     if listing:
-        if again or any(given is not None for given in (checkpoint, ledger, signer, key, out, workers)):
+        if again or any(one is not None for one in (checkpoint, ledger, signer, key, out, given["workers"])):
             raise InputError("--list cosigns nothing, and takes only --memory and --json")
         if memory is not None and not memory.is_dir():
             raise InputError(f"there is no memory folder at {memory}")
@@ -241,19 +196,30 @@ def command(
     public = None if signer is None else keys.load_public(signer)
     private = existing_key(key)
     note = notes.read_note(checkpoint or Path(f"{ledger}.checkpoint"))
+    commitment = None
+    started: list[str] = []
+    warnings: list[str] = []
     if ledger is None:
-        result = _Result(witness(note, public or b"", private, memory), WITHOUT_LEDGER)
+        result = _json(witness(note, public or b"", private, memory), memory, out)
     else:
-        from cara_audit.witness.commitment import read_commitment
-
         with progress_bars() as progress:
-            asked: dict[str, Any] = {"key": public, "workers": workers}
-            asked["progress"] = progress and functools.partial(progress, "Checking cells")
-            commitment = read_commitment(ledger, note, keys.public_bytes(private), **asked)
-        result = _with_ledger(commitment, private, memory, again)
-    deliver(result.witnessed.note, out, as_json)
+            ticks = progress and functools.partial(progress, "Checking cells")
+            own = keys.public_bytes(private)
+            commitment = read_commitment(ledger, note, own, key=public, progress=ticks, **given)
+        witnessed, cosigning = cosign(commitment, private, memory, again)
+        facts, verdict = commitment.facts, commitment.verdict
+        started += wording.started(facts.study, cosigning, again)
+        warnings += wording.warnings_on(facts.study, cosigning)
+        result = _json(witnessed, memory, out) | _commitment_json(commitment, cosigning.window)
+        result["warnings"] = [*verdict.warnings, *warnings]
+        result["not_checked"] = list(
+            wording.not_checked(facts, cosigning, verdict.pinned, verdict.not_recomputed)
+        )
+    deliver(result["note"], out, as_json)
     if as_json:
-        emit(_json(result, memory, out))
+        emit(result)
         return
     with redirect_stdout(sys.stderr if out is None else sys.stdout):  # the note alone goes to stdout
-        _print(result, memory, out)
+        if commitment:
+            _print_commitment(commitment)
+        _print(result, started, warnings)

@@ -1,20 +1,25 @@
-"""Whether a published report is the one that a ledger gives: it is written again, and the bytes compared."""
+"""Whether a published report is the one that a ledger gives.
+
+This version's is written again, and the bytes are compared. Of any other, the CSV tables are compared by
+value, and the rest is named as not compared.
+"""
 
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from cara_audit.errors import InputError
 from cara_audit.ledger import files
-from cara_audit.report import releases
 from cara_audit.report.claims import VERDICT, PublishedVerdict
-from cara_audit.report.content import Content
-from cara_audit.report.publish import FIGURES, PAGE, TABLES, render, table_files
-from cara_audit.report.published import ABSENT, Mismatch, mismatches_in
+from cara_audit.report.mismatch import ABSENT, Mismatch, in_lines, in_values
+from cara_audit.report.page import GENERATOR
+from cara_audit.report.publish import FIGURES, PAGE, TABLES, Report
 from cara_audit.report.stamp import Stamp
-from cara_audit.verify.verdict import Verdict
 from cara_audit.version import VERSION
+
+Found = Iterator[Mismatch | str]  # a difference, or the name of what was not compared
 
 MAX_BYTES = 64 << 20
 OTHER_VERSION = "another version's page"
@@ -23,6 +28,7 @@ _COMPANIONS = re.compile(
     r"(README|CREDIT|LICENSE)(\.md|\.txt)?|checkpoint|.*\.(checkpoint|db|key|pub)",
     re.IGNORECASE,
 )
+_VERSION = re.compile(re.escape(GENERATOR) + r' ([\w.+-]{1,32})">')
 _LITTER = re.compile(r"\.DS_Store|Thumbs\.db|desktop\.ini|\.git(attributes|ignore)?")
 
 
@@ -36,7 +42,7 @@ class Comparison:
     mismatch: Mismatch | None
     claims: Stamp | None
     passed_over: tuple[str, ...]
-    written_by: str | None = None
+    written_by: str | None
 
     @property
     def exit_code(self) -> int:
@@ -61,82 +67,89 @@ def _names(folder: Path) -> list[str]:
     try:
         names = [path.name for path in folder.iterdir()] if folder.is_dir() else []
     except OSError as error:
-        raise InputError(f"cannot list {folder}: {error.strerror}") from None
+        raise InputError(f"cannot list {folder}: {error.strerror}", code="unreadable") from None
     return sorted(name for name in names if not _LITTER.fullmatch(name))
 
 
-def _compare(folder: Path, expected: Mapping[str, str], within: tuple[str, ...]) -> Iterator[Mismatch]:
+def _by_value(name: str, theirs: str, ours: str, report: Report) -> Found:
+    table = next(table for table in report.content.tables if name == f"{TABLES}/{table.name}.csv")
+    return in_values(name, theirs, ours, table, report.facts.study.synthetic)
+
+
+def _bytes(folder: Path, expected: Mapping[str, str], within: Iterable[str], report: Report) -> Found:
     """The expected files, and anything else in the subfolders `within`."""
     for name, ours in expected.items():
         if (theirs := _read(folder / name)) is None:
             yield Mismatch(name, "missing file", ABSENT, "present")
-        else:
-            yield from mismatches_in(name, theirs, ours.rstrip("\n"))
+        elif theirs != ours.rstrip("\n"):
+            if name.endswith(".csv"):  # the bytes decide, and the values only say where
+                yield from (at for at in _by_value(name, theirs, ours, report) if isinstance(at, Mismatch))
+            yield from in_lines(name, theirs, ours.rstrip("\n"))
     for name in (f"{part}/{name}" for part in within for name in _names(folder / part)):
         if name not in expected:
             yield Mismatch(name, "extra file", "present", ABSENT)
 
 
-def _first(mismatches: list[Mismatch]) -> Mismatch | None:
-    """The first value that differs or, if none does, the first other difference."""
-    return min(mismatches, key=lambda found: found.what != "value", default=None)
+def _values(folder: Path, report: Report) -> Found:
+    expected = {name: text for name, text in report.tables().items() if name.endswith(".csv")}
+    published = {name: text for name in expected if (text := _read(folder / name)) is not None}
+    if not published:
+        yield Mismatch(TABLES, "missing file", ABSENT, "CSV tables")
+    for name, ours in expected.items():
+        if name in published:
+            yield from _by_value(name, published[name], ours, report)
+        else:
+            yield f"{name} (not published)"
+    if others := [name for name in _names(folder / TABLES) if f"{TABLES}/{name}" not in published]:
+        yield f"{TABLES}/: {', '.join(others)}"
 
 
-def _tables(folder: Path, content: Content) -> Comparison:
-    """The tables against those of this version, or of the earlier one that they are most like."""
-    mismatches = list(_compare(folder, table_files(content.tables, content.source), (TABLES,)))
-    nearest = Comparison(_first(mismatches), None, ())
-    for version, study in content.source.earlier_studies.items():
-        if not mismatches:
-            break
-        tables = releases.as_written_by(version, content.tables)
-        expected = table_files(tables, replace(content.source, study=study))
-        others = list(_compare(folder, expected, (TABLES,)))
-        if len(others) < len(mismatches):
-            mismatches = others
-            added = releases.added_since(version, content.tables)
-            absent = tuple(f"{TABLES}/{name} (not published)" for name in added)
-            nearest = Comparison(_first(mismatches), None, absent, releases.named(version))
-    return nearest
-
-
-def compare_tables(folder: Path, content: Content) -> Comparison:
-    """The tables alone."""
-    found = _tables(folder, content)
-    others = [name for name in _names(folder) if name != TABLES]
-    return replace(found, passed_over=(*others, *found.passed_over))
-
-
-def _beside(
-    folder: Path, content: Content, ledger: Path, verdict: Verdict, version: str | None
-) -> tuple[list[Mismatch], list[str]]:
-    """What is wrong among the other files, and what of them was not compared."""
-    mismatches: list[Mismatch] = []
-    passed_over: list[str] = []
+def _beside(folder: Path, ledger: Path) -> Found:
     for name in _names(folder):
         path = folder / name
-        if name == PAGE or (name in (TABLES, FIGURES) and path.is_dir()):
+        if (name in (PAGE, VERDICT) and path.is_file()) or (name in (TABLES, FIGURES) and path.is_dir()):
             continue
-        if name == VERDICT and (text := _read(path)) is not None:
-            published = PublishedVerdict(verdict, content.source, version)
-            mismatches += published.refuted(text)
-            passed_over += (f"{VERDICT}: {what}" for what in published.not_compared)
-        elif (path.is_file() and _COMPANIONS.fullmatch(name)) or path.resolve() == ledger.resolve():
-            passed_over.append(name)
-        else:
-            mismatches.append(Mismatch(name, "extra file", "present", ABSENT))
-    return mismatches, passed_over
+        companion = (path.is_file() and _COMPANIONS.fullmatch(name)) or path.resolve() == ledger.resolve()
+        yield name if companion else Mismatch(name, "extra file", "present", ABSENT)
 
 
-def compare(folder: Path, content: Content, stamp: Stamp, ledger: Path, verdict: Verdict) -> Comparison:
-    page = _read(folder / PAGE) or ""
-    version = releases.other_version(page)
-    faults, passed_over = _beside(folder, content, ledger, verdict, version)
-    if version:
-        tables = _tables(folder, content)
-        undecided = Mismatch(PAGE, OTHER_VERSION, version, VERSION)
-        mismatch = tables.mismatch or _first(faults) or undecided
-        return Comparison(mismatch, None, (*passed_over, *tables.passed_over), releases.named(version))
-    claims = stamp.as_claimed(page)
-    mismatches = [*_compare(folder, render(content, claims), (TABLES, FIGURES)), *faults]
-    return Comparison(_first(mismatches), None if mismatches else claims, tuple(passed_over))
+def _other_version(page: str | None) -> str | None:
+    """The version that a page says wrote it, unless that is this one."""
+    if page is None:
+        return None
+    if found := _VERSION.search(page):
+        return None if found[1] == VERSION else f"cara-audit {found[1]}"
+    return "a version that the page does not name"
+
+
+def _comparison(found: list[Mismatch | str], claims: Stamp | None, written_by: str | None) -> Comparison:
+    """Its mismatch is the first value that differs or, if none does, the first other difference."""
+    mismatches = [item for item in found if isinstance(item, Mismatch)]
+    first = min(mismatches, key=lambda mismatch: mismatch.what != "value", default=None)
+    passed_over = tuple(item for item in found if isinstance(item, str))
+    return Comparison(first, None if first else claims, passed_over, written_by)
+
+
+def compare_tables(folder: Path, report: Report) -> Comparison:
+    """The tables alone: byte for byte if they lie beside a page of this version, and otherwise by value."""
+    page = _read(folder / PAGE)
+    other = _other_version(page)
+    found = (
+        _values(folder, report) if other or not page else _bytes(folder, report.tables(), [TABLES], report)
+    )
+    return _comparison([*(name for name in _names(folder) if name != TABLES), *found], None, other)
+
+
+def compare(folder: Path, report: Report, stamp: Stamp, ledger: Path, verdict: dict[str, Any]) -> Comparison:
+    """`stamp` and `verdict`, as JSON has it, are of the check at hand."""
+    page = _read(folder / PAGE)
+    beside = list(_beside(folder, ledger))
+    if other := _other_version(page):
+        unread = [name for name in (PAGE, FIGURES, VERDICT) if (folder / name).exists()]
+        undecided = Mismatch(PAGE, OTHER_VERSION, other, VERSION)
+        return _comparison([*unread, *_values(folder, report), *beside, undecided], None, other)
+    claims = stamp.as_claimed(page or "")
+    found = [*_bytes(folder, report.files(claims), [TABLES, FIGURES], report), *beside]
+    if (text := _read(folder / VERDICT)) is not None:
+        found += PublishedVerdict(report.facts, verdict).held_to(text)
+    return _comparison(found, claims, None)

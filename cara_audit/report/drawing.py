@@ -4,14 +4,15 @@ A plotting library lays text out with the machine's fonts and changes between re
 could not tell its honest figures from edited ones. Positions here use only IEEE 754's four operations.
 """
 
+import html
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import groupby
 
-from cara_audit.report.formats import escape_html
-from cara_audit.report.table import Source
+from cara_audit.facts.pictures import Point
+from cara_audit.words import inert
 
 WIDTH = 440  # narrow, so that the text can still be read on a phone
 RIGHT = WIDTH - 16
@@ -23,8 +24,6 @@ ORANGE = "#c8501e"
 GREEN = "#1b7f5c"
 RED = "#b3261e"
 
-Point = tuple[float, float]
-
 
 @dataclass(frozen=True)
 class Pen:
@@ -34,6 +33,7 @@ class Pen:
 
 
 RULE = Pen(INK, 1)
+DASHED = Pen(ORANGE, 1.2, "5 3")
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,9 @@ class Canvas:
     def text(self, at: Point, text: str, anchor: str = "middle", bold: bool = False) -> None:
         """`at` is halfway up the letters."""
         look = f'text-anchor="{anchor}" font-weight="bold"' if bold else f'text-anchor="{anchor}"'
-        self._shapes.append(f'<text x="{at[0]:.1f}" y="{at[1] + 4:.1f}" {look}>{escape_html(text)}</text>')
+        self._shapes.append(
+            f'<text x="{at[0]:.1f}" y="{at[1] + 4:.1f}" {look}>{html.escape(inert(text))}</text>'
+        )
 
     def bottom_axis(self, x: Axis, y: Axis, ticks: Iterable[tuple[Decimal, str]], title: str) -> None:
         top, bottom = sorted((y.start, y.end))
@@ -106,9 +108,12 @@ class Canvas:
     def side_axis(self, x: Axis, y: Axis, ticks: Iterable[tuple[Decimal, str]], title: str) -> None:
         for value, label in ticks:
             position = y.at(float(value))
-            self.line([(x.start, position), (x.end, position)], Pen(GRID, 1))
+            self.level(x, position, Pen(GRID, 1))
             self.text((x.start - 5, position), label, "end")
         self.text((2, y.end - 14), title, "start")
+
+    def level(self, x: Axis, height: float, pen: Pen) -> None:
+        self.line([(x.start, height), (x.end, height)], pen)
 
     def legend(self, keys: Iterable[tuple[str, Pen]], y: int = 10) -> None:
         """A pen with no width stands for a dot, which is hollow if the pen has dashes."""
@@ -121,12 +126,12 @@ class Canvas:
             self.text((x + 26, y), label, "start")
             x += 40 + 6 * len(label)
 
-    def svg(self, source: Source) -> str:
+    def svg(self, description: str) -> str:
         lines = [
             f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{self.height}" '
             f'viewBox="0 0 {WIDTH} {self.height}" font-family="Arial, Helvetica, sans-serif" font-size="12" '
             f'fill="{INK}">',
-            f"<desc>Results digest {source.results_digest}, study {source.study}</desc>",
+            f"<desc>{description}</desc>",
             '<rect width="100%" height="100%" fill="#fff"/>',
         ]
         return "\n".join([*lines, *self._shapes, "</svg>\n"])

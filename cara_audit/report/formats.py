@@ -3,10 +3,11 @@
 import html
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
-from cara_audit.report.table import Real, ReportTable, Source, Term, Value
-from cara_audit.report.words import printable
-from cara_audit.words import counted
+from cara_audit.account.figures import Real
+from cara_audit.report.content import Table, Term, Value
+from cara_audit.words import counted, inert
 
 LONG = 40  # rows, past which a table needs several pages
 _LATEX_WRAPS = 44  # characters, past which a cell wraps
@@ -28,23 +29,31 @@ _LATEX = str.maketrans(
 )
 
 
+@dataclass(frozen=True)
+class Source:
+    """Names a ledger's results, whoever signed them."""
+
+    results_digest: str
+    study: str
+
+
 def escape_html(text: str) -> str:
-    return html.escape(printable(text))
+    return html.escape(inert(text))
 
 
 def _escape_markdown(text: str) -> str:
-    return _MARKDOWN.sub(lambda match: "\\" + match[0], printable(text))
+    return _MARKDOWN.sub(lambda match: "\\" + match[0], inert(text))
 
 
 def _escape_latex(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", printable(text).translate(_LATEX))
+    return re.sub("-(?=-)", "-{}", inert(text).translate(_LATEX))
 
 
 def _lines(lines: Iterable[str]) -> str:
     return "".join(line + "\n" for line in lines)
 
 
-def as_markdown(table: ReportTable, source: Source) -> str:
+def as_markdown(table: Table, source: Source) -> str:
     titles, numeric, rows = table.for_readers()
     header, *body = ("| " + " | ".join(map(_escape_markdown, row)) + " |" for row in (titles, *rows))
     rule = "|" + "|".join("---:" if number else ":---" for number in numeric) + "|"
@@ -58,16 +67,16 @@ def _csv_field(value: Value) -> str:
         value = value.key
     if isinstance(value, str):
         # A spreadsheet runs a formula even in quotes, but not after an apostrophe.
-        text = re.sub(r"^(?=[' ]*[-=+@])", "'", printable(value))
+        text = re.sub(r"^(?=[' ]*[-=+@])", "'", inert(value))
         return '"' + text.replace('"', '""') + '"'
     if isinstance(value, Real):
         return value.text
     return "" if value is None else str(value).lower()
 
 
-def as_csv(table: ReportTable, source: Source) -> str:
+def as_csv(table: Table, source: Source) -> str:
     """The label and the source are columns, because CSV has no comments."""
-    keys = (c.key if re.fullmatch(r"\w+", c.key) else _csv_field(c.key) for c in table.columns)
+    keys = (key if re.fullmatch(r"\w+", key) else _csv_field(key) for key in table.columns)
     header = ",".join([*keys, "label", "results_digest", "study"])
     origin = (table.label, source.results_digest, source.study)
     return _lines([header, *(",".join(map(_csv_field, (*row, *origin))) for row in table.rows)])
@@ -79,7 +88,7 @@ def _latex_column(number: bool, cells: list[str]) -> str:
     return r"p{0.3\linewidth}" if max(map(len, cells)) > _LATEX_WRAPS else "l"
 
 
-def as_latex(table: ReportTable, source: Source) -> str:
+def as_latex(table: Table, source: Source) -> str:
     titles, numeric, rows = table.for_readers()
     header, *body = (" & ".join(map(_escape_latex, row)) + r" \\" for row in (titles, *rows))
     layout = "".join(_latex_column(number, [row[k] for row in rows]) for k, number in enumerate(numeric))
@@ -105,7 +114,7 @@ def as_latex(table: ReportTable, source: Source) -> str:
     return _lines([*top, r"\hline", header, r"\hline", *body, *end])
 
 
-def as_html(table: ReportTable, source: Source, labelled: bool = True) -> str:
+def as_html(table: Table, source: Source, labelled: bool = True) -> str:
     titles, numeric, rows = table.for_readers()
 
     def line(tag: str, row: list[str]) -> str:
@@ -134,7 +143,7 @@ def as_html(table: ReportTable, source: Source, labelled: bool = True) -> str:
     )
 
 
-WRITERS: dict[str, Callable[[ReportTable, Source], str]] = {
+WRITERS: dict[str, Callable[[Table, Source], str]] = {
     ".csv": as_csv,
     ".md": as_markdown,
     ".tex": as_latex,

@@ -1,10 +1,10 @@
 """The HTML page: one file, with no script and nothing to fetch."""
 
 import base64
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from cara_audit.report.content import Content, Figure, Part, Statements
-from cara_audit.report.formats import as_html, escape_html
+from cara_audit.report.formats import Source, as_html, escape_html
 from cara_audit.report.stamp import Stamp
 from cara_audit.report.style import CSS
 from cara_audit.version import VERSION
@@ -12,6 +12,7 @@ from cara_audit.version import VERSION
 _HEADLINE = 200  # characters, past which it is set smaller
 _SENTENCES = 20  # past which a list scrolls
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+GENERATOR = '<meta name="generator" content="cara-audit'
 
 
 def _terms(terms: Mapping[str, str]) -> str:
@@ -39,34 +40,30 @@ def _figure(figure: Figure, svg: str) -> str:
     )
 
 
-def _parts(parts: tuple[Part, ...], content: Content, drawings: Mapping[str, str]) -> Iterator[str]:
-    labelled = "confirmatory" in content.terms  # a fleet's page says instead what was certified
-    for part in parts:
+def page(content: Content, source: Source, stamp: Stamp, drawings: Mapping[str, str]) -> str:
+    def shown(part: Part) -> str:
         if isinstance(part, Figure):
-            yield _figure(part, drawings[part.name])
-        elif isinstance(part, Statements):
-            yield _statements(part)
-        else:
-            yield as_html(part, content.source, labelled)
+            return _figure(part, drawings[part.name])
+        if isinstance(part, Statements):
+            return _statements(part)
+        # A fleet's page has no labels, and says instead what was certified.
+        return as_html(part, source, labelled="confirmatory" in content.terms)
 
-
-def page(content: Content, stamp: Stamp, drawings: Mapping[str, str]) -> str:
-    lead, *sections = (section for section in content.sections if section.parts)
-    source = content.source
-    links = "".join(f'<a href="#part-{k}">{section.title}</a>' for k, section in enumerate(sections, 1))
+    (_, lead), *sections = content.sections.items()
+    links = "".join(f'<a href="#part-{k}">{title}</a>' for k, (title, _) in enumerate(sections, 1))
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f'<meta name="generator" content="cara-audit {VERSION}">',
+        f'{GENERATOR} {VERSION}">',
         f"<title>{content.title}</title>\n<style>{CSS}</style>\n</head>\n<body>",
         f"<header><h1>{content.title}</h1><p>{escape_html(content.subtitle)}</p></header>\n<main>",
-        *_parts(lead.parts, content, drawings),
+        *map(shown, lead),
         *stamp.html(),
         f'<nav>{links}<a href="#terms">Terms</a></nav>',
     ]
-    for k, section in enumerate(sections, 1):
-        lines += [f'<h2 id="part-{k}">{section.title}</h2>', *_parts(section.parts, content, drawings)]
+    for k, (title, parts) in enumerate(sections, 1):
+        lines += [f'<h2 id="part-{k}">{title}</h2>', *map(shown, parts)]
     lines += ['<h2 id="terms">Terms</h2>', _terms(content.terms), "</main>\n<footer>"]
     lines += [_terms({"Results digest": source.results_digest, "Study": source.study})]
     return "\n".join([*lines, "</footer>\n</body>\n</html>\n"])

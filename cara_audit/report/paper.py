@@ -3,14 +3,11 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
-from cara_audit.report.analysis import contexts
-from cara_audit.report.reading import Row, VerifiedReading
-from cara_audit.report.table import Real, ReportTable, Value, tabulate
-from cara_audit.report.words import NAMES
-from cara_audit.verify.account.facts import Facts
-from cara_audit.verify.decision.outcome import MEASURES
-from cara_audit.verify.record.entries import Freeze
-from cara_audit.verify.record.registration import Synthetic
+from cara_audit.account.figures import Real
+from cara_audit.account.glossary import NAMES
+from cara_audit.facts.ledger import Facts, Row
+from cara_audit.facts.study import MEASURES, Law, Study
+from cara_audit.report.content import Table, Value
 from cara_audit.words import counted
 
 ENVIRONMENTS, CELLS, DEVELOPMENT_CELLS, HOSTS = 128, 512, 40, "26.63"
@@ -49,20 +46,14 @@ SHIFTED_J_SIGNS = {"negative": 99, "positive": 11, "tied": 18}
 ELIGIBLE = {"evacuation": 38, "projblind": 35, "global96": 35, "ils": 4, "alns": 0}
 
 Line = tuple[Value, ...]
-_CONTRAST = {
-    "delta": "delta",
-    "upper": "upper end",
-    "negative": "better",
-    "positive": "worse",
-    "tied": "tied",
-}
+_HEADINGS = {"upper": "upper end", "negative": "better", "positive": "worse"}
 
 
-def preset_of(facts: Facts) -> str | None:
+def preset_of(study: Study) -> str | None:
     """The preset whose constants these are, whatever the numbers of environments and the rule for a crash."""
-    if facts.departures.keys() - {"environments", "development", "interrupted", "seeds"}:
+    if study.departures.keys() - {"environments", "development", "interrupted", "seeds"}:
         return None
-    return "strong" if facts.study.settings.seeds == "recomposition" else "paper"
+    return "strong" if study.settings.seeds == "recomposition" else "paper"
 
 
 def _real(part: str, figure: str, paper: str, ours: str | None, digits: int = 4) -> Line:
@@ -75,64 +66,56 @@ def _count(part: str, figure: str, paper: int, ours: int, scale: Fraction) -> Li
     return part, figure, paper, ours, Real(Real.of(ours / scale / paper).text, 3) if paper else None
 
 
-def _by_policy(reading: VerifiedReading, table: str) -> dict[str, Row]:
-    return {row.text("policy"): row for row in reading.rows(table)}
+def _row(facts: Facts, table: str, policy: str) -> Row:
+    return next(row for row in facts.rows(table) if row["policy"] == policy)
 
 
-def _means(reading: VerifiedReading, policies: list[str]) -> Iterator[Line]:
-    ours = _by_policy(reading, "policies")
-    yield _real("Means", "CARA hosts", HOSTS, ours["cara"].text("hosts"))
+def _means(facts: Facts, policies: list[str]) -> Iterator[Line]:
+    yield _real("Means", "CARA hosts", HOSTS, _row(facts, "policies", "cara")["hosts"])
     for policy in policies:
         for key, paper in zip((*MEASURES, "fallback"), MEANS[policy].split(), strict=True):
-            yield _real("Means", f"{NAMES[policy]} {key}", paper, ours[policy].text(key))
+            yield _real("Means", f"{NAMES[policy]} {key}", paper, _row(facts, "policies", policy)[key])
 
 
-def _others(reading: VerifiedReading, scale: Fraction) -> Iterator[Line]:
-    for k, row in enumerate(reading.rows("primary")):
+def _others(facts: Facts, scale: Fraction) -> Iterator[Line]:
+    for k, row in enumerate(facts.rows("primary")):
         for key, papers in PRIMARY.items():
             yield _real(
-                "Primary",
-                f"{row.text('endpoint')} {_CONTRAST[key]}",
-                papers.split()[k],
-                row.optional_text(key),
+                "Primary", f"{row['endpoint']} {_HEADINGS.get(key, key)}", papers.split()[k], row[key]
             )
-    for part, table, counts in (("Flow", "flow", FLOW), ("Search", "search", SEARCH)):
-        ours = _by_policy(reading, table)
+    for part, counts in (("Flow", FLOW), ("Search", SEARCH)):
         for policy, figures in counts.items():
+            ours = _row(facts, part.lower(), policy)
             for key, paper in figures.items():
-                yield _count(part, f"{NAMES[policy]} {key}", paper, ours[policy].count(key), scale)
-    yield _count(
-        "Search", "largest inventory", LARGEST, reading.rows("search")[0].count("largest"), Fraction(1)
-    )
+                yield _count(part, f"{NAMES[policy]} {key}", paper, ours[key], scale)
+    yield _count("Search", "largest inventory", LARGEST, facts.rows("search")[0]["largest"], Fraction(1))
     for key, paper in AGREEMENT.items():
-        yield _count(
-            "Agreement", key.replace("_", " "), paper, reading.rows("agreement")[0].count(key), scale
-        )
-    ours = _by_policy(reading, "saturation")
+        yield _count("Agreement", key.replace("_", " "), paper, facts.rows("agreement")[0][key], scale)
     for policy, (scenes, correlation) in SATURATION.items():
-        yield _count("Saturation", f"{NAMES[policy]} scenes", scenes, ours[policy].count("saturated"), scale)
-        yield _real(
-            "Saturation",
-            f"{NAMES[policy]} correlation",
-            correlation,
-            ours[policy].optional_text("correlation"),
-            6,
-        )
-    shifted = reading.rows("shifted")[0]
+        ours = _row(facts, "saturation", policy)
+        yield _count("Saturation", f"{NAMES[policy]} scenes", scenes, ours["saturated"], scale)
+        yield _real("Saturation", f"{NAMES[policy]} correlation", correlation, ours["correlation"], 6)
+    shifted = facts.rows("shifted")[0]
     for key, text in SHIFTED_J.items():
-        yield _real("Shifted", f"J {_CONTRAST[key]}", text, shifted.optional_text(key))
+        yield _real("Shifted", f"J {_HEADINGS.get(key, key)}", text, shifted[key])
     for key, paper in SHIFTED_J_SIGNS.items():
-        yield _count("Shifted", f"J {_CONTRAST[key]}", paper, shifted.count(key), scale)
+        yield _count("Shifted", f"J {_HEADINGS.get(key, key)}", paper, shifted[key], scale)
 
 
-def paper_tables(reading: VerifiedReading, law: Synthetic) -> list[ReportTable]:
-    if (preset := preset_of(reading.facts)) is None:
-        return []
-    cells, freeze = len(reading.facts.roster), reading.optional(Freeze)
+def _development(facts: Facts, cells: int) -> Iterator[Line]:
+    yield "Development-B", "cells", DEVELOPMENT_CELLS, cells, None
+    scale = Fraction(cells, DEVELOPMENT_CELLS)
+    for name, paper in ELIGIBLE.items():
+        yield _count("Development-B", f"{NAMES[name]} eligible", paper, facts.generators[name], scale)
+
+
+def paper_table(facts: Facts, law: Law) -> Table | None:
+    if (preset := preset_of(facts.study)) is None:
+        return None
     rows: list[Line] = [
         ("Sample", "environments", ENVIRONMENTS, law.environments, None),
-        ("Sample", "cells", CELLS, cells, None),
-        *_means(reading, list(MEANS) if preset == "paper" else ["cara"]),
+        ("Sample", "cells", CELLS, facts.study.cells, None),
+        *_means(facts, list(MEANS) if preset == "paper" else ["cara"]),
     ]
     caption = f"The paper's {ENVIRONMENTS} environments beside our {counted(law.environments, 'environment')}"
     if preset == "strong":
@@ -141,15 +124,11 @@ def paper_tables(reading: VerifiedReading, law: Synthetic) -> list[ReportTable]:
     else:
         title = "The paper's figures beside ours"
         caption += ", which are other draws, run with our own heuristics and work counters"
-        if freeze and freeze.order[0] != "evacuation":
-            caption += f", and with {NAMES[freeze.order[0]]} as the incumbent in place of Evacuation"
+        if (first := next(iter(facts.generators), "evacuation")) != "evacuation":
+            caption += f", and with {NAMES[first]} as the incumbent in place of Evacuation"
         caption += "; ratios of counts are adjusted for the sample sizes."
-        rows += _others(reading, Fraction(cells, CELLS))
-        if freeze:
-            tried = law.development * len(contexts(law))
-            rows.append(("Development-B", "cells", DEVELOPMENT_CELLS, tried, None))
-            for name, paper in ELIGIBLE.items():
-                figure, scale = f"{NAMES[name]} eligible", Fraction(tried, DEVELOPMENT_CELLS)
-                rows.append(_count("Development-B", figure, paper, freeze.eligible[name], scale))
+        rows += _others(facts, Fraction(facts.study.cells, CELLS))
+        if facts.generators:
+            rows += _development(facts, law.development * len(law.contexts))
     columns = {"part": "Part", "figure": "Figure", "paper": "Paper", "ours": "Ours", "ratio": "Ratio"}
-    return [tabulate("paper", title, caption, columns, rows)]
+    return Table("paper", title, caption, columns, rows)

@@ -6,54 +6,35 @@ enter a page by way of it.
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import Annotated, Literal
 
-from cara_audit.verify.verdict import Verdict
+import msgspec
+
+Fingerprint = Annotated[str, msgspec.Meta(pattern=r"^sha256:[0-9a-f]{64}\Z")]
+Hash = Annotated[str, msgspec.Meta(pattern=r"^[0-9a-f]{64}\Z")]
 
 _DEPTHS = {
     "full": "The scenes were replayed, and the decisions and the analysis recomputed.",
     "quick": "No scene was replayed and no search repeated: the recorded rows and models were taken as they "
     "stand.",
 }
-_SLOTS = re.compile(
-    r"<h2>Ledger verified: (?P<depth>full|quick) check</h2>\n[^\n]{0,400}\n<dl>\n"
-    r"<dt>Signer</dt><dd>(?P<signer>sha256:[0-9a-f]{64}) \((?P<pinned>pinned|not pinned)\)</dd>\n"
-    r"(?:<dt>Witness</dt><dd>(?P<witness>sha256:[0-9a-f]{64}) \((?P<trusted>pinned|not pinned)\)</dd>\n)?"
-    r"(?:<dt>Time stamp</dt><dd>authority (?P<authority>pinned|not pinned)</dd>\n)?"
-    r"<dt>Last entry</dt><dd>(?P<head>[0-9a-f]{64})</dd>\n"
-)
+_DATA = re.compile(r"data-stamp='([^']{0,1000})'")
 
 
-@dataclass(frozen=True)
-class Stamp:
-    """`signer` and `witness` are fingerprints, and `head` is the hash of the last entry.
+class Stamp(msgspec.Struct, frozen=True):
+    """`head` is the hash of the last entry. `authority_pinned` is None if the ledger has no time stamp."""
 
-    `authority_pinned` is None if the ledger has no time stamp.
-    """
-
-    depth: str
-    signer: str
+    depth: Literal["full", "quick"]
+    signer: Fingerprint
     pinned: bool
-    witness: str | None
+    witness: Fingerprint | None
     witness_pinned: bool
-    head: str
-    authority_pinned: bool | None = None
-
-    @classmethod
-    def of(cls, verdict: Verdict, witness: str | None, witness_pinned: bool) -> "Stamp":
-        stamped = verdict.facts is not None and verdict.facts.stamped_at is not None
-        return cls(
-            depth=verdict.depth,
-            signer=verdict.signer or "",
-            pinned=verdict.pinned,
-            witness=witness,
-            witness_pinned=witness_pinned,
-            head=verdict.head or "",
-            authority_pinned=verdict.grounds.authority if stamped else None,
-        )
+    head: Hash
+    authority_pinned: bool | None
 
     def html(self) -> Iterator[str]:
-        yield f'<section id="verdict" class="{self.depth}">'
+        data = msgspec.json.encode(self).decode()
+        yield f"""<section id="verdict" class="{self.depth}" data-stamp='{data}'>"""
         yield f"<h2>Ledger verified: {self.depth} check</h2>"
         yield f"<p>{_DEPTHS[self.depth]} This page is not signed: to be sure, verify the ledger yourself.</p>"
         yield "<dl>"
@@ -74,20 +55,19 @@ class Stamp:
 
     def as_claimed(self, page: str) -> "Stamp":
         """The stamp that `page` claims, less what cannot be true of a replication of this stamp's ledger."""
-        if (found := _SLOTS.search(page)) is None:
+        try:
+            theirs = msgspec.json.decode(found[1] if (found := _DATA.search(page)) else "", type=Stamp)
+        except (msgspec.DecodeError, UnicodeError):
             return self
         # The last entry's hash covers the keys, so a page that names this very ledger must name them too.
-        same = found["head"] == self.head
-        signer = self.signer if same else found["signer"]
-        witness = found["witness"] if self.witness and not same else None
-        return Stamp(
-            depth=found["depth"],
-            signer=signer,
-            pinned=found["pinned"] == "pinned",
-            witness=witness if witness and witness != signer else self.witness,
-            witness_pinned=bool(self.witness) and found["trusted"] == "pinned",
-            head=found["head"],
-            authority_pinned=None if self.authority_pinned is None else found["authority"] == "pinned",
+        keys = self if theirs.head == self.head else theirs
+        another = self.witness and keys.witness and keys.witness != keys.signer
+        return msgspec.structs.replace(
+            theirs,
+            signer=keys.signer,
+            witness=keys.witness if another else self.witness,
+            witness_pinned=bool(self.witness) and theirs.witness_pinned,
+            authority_pinned=None if self.authority_pinned is None else bool(theirs.authority_pinned),
         )
 
     def told(self, ours: "Stamp") -> Iterator[str]:

@@ -6,7 +6,6 @@
 | decision | Can the committed action be carried out, and did it earn its outcome? |
 | search | Is the committed action the one that the method finds? |
 | synthetic | Are a synthetic study's scenes and tables right? A fleet's auditor can skip it |
-| account | What was decided, and what should an auditor still doubt? |
 | own | Do the auditor's own files say the same? |
 
 No layer imports a later one, so each can be read alone.

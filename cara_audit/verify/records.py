@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cara_audit.verify.decision.outcome import CellOutcome
+from cara_audit.verify.record.entries import Start
 from cara_audit.verify.record.history import History
 from cara_audit.verify.record.study import Study
 
@@ -24,3 +25,9 @@ class Records:
     def fleet(self) -> CellOutcome | None:
         """None unless the ledger is one fleet's, and has its commitment."""
         return next((cell for cell in self.cells if cell.name == "fleet"), None)
+
+    @property
+    def committed(self) -> int:
+        """The number of entries that a witness cosigns."""
+        started = self.history.single(Start)
+        return (started[0] if started else self.history.last_commit) + 1

@@ -1,48 +1,24 @@
 """What a verification found, and what that rests on."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal
 
 from cara_audit.compared import Compared
+from cara_audit.facts.ledger import Facts, Grounds
 from cara_audit.verify.checks import Check
 
-if TYPE_CHECKING:  # the account needs NumPy, which `--help` should not wait for
-    from cara_audit.verify.account.facts import Facts
+if TYPE_CHECKING:  # the records need NumPy, which `--help` should not wait for
     from cara_audit.verify.records import Records
-
-_PLAIN_KEYS = (
-    *("verdict", "results_digest", "depth", "signer", "pinned", "witnessed", "head"),
-    *("study", "released", "outcomes", "departures"),
-)
-_SENTENCE_KEYS = ("findings", "warnings", "advice", "rests_on")
-
-
-@dataclass(frozen=True)
-class Grounds:
-    """What the auditor brought, and how far the check went."""
-
-    signer: bool = False  # pinned by --key
-    witness: bool = False  # pinned by --witness
-    authority: bool = False  # pinned by --timestamp-root
-    stamped_by: str = ""  # the name in the time stamp's certificate
-    covered: int | None = None  # entries under --checkpoint
-    placement: bool = False  # each of these four was compared with the auditor's own file
-    released: bool = False
-    hosts: bool = False
-    loads: bool = False
-    quick: bool = False
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """The result of verifying a ledger.
+    """The result of verifying a ledger, under the keys of docs/checks.md.
 
-    `signer` is a key's fingerprint and `head` the hash of the last entry. `results_digest` is recomputed, and
-    given only with `verified`. `not_recomputed` counts the claims that the verifier had to take as recorded.
-    `study`, `released`, `outcomes`, `departures`, `findings`, `warnings` and `advice` say what was decided. A
-    ledger that failed decides nothing, so they are then None or empty. `facts` and `grounds` are private to
-    this package: `account.verdict.explained` makes the sentences from them.
+    The verifier fills the fields up to `grounds`. From its `records`, `gathering.verdict.explained` fills
+    the rest, which say what was decided. A ledger that failed has no records, and decides nothing.
+    `records`, `grounds` and `facts` are private to this package.
     """
 
     verdict: Literal["verified", "failed", "incomplete"]
@@ -54,53 +30,43 @@ class Verdict:
     head: str | None
     checks: tuple[Check, ...]
     not_recomputed: Mapping[str, int]
-    rests_on: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-    facts: "Facts | None" = field(default=None, repr=False)
-    records: "Records | None" = field(default=None, repr=False, compare=False)
-    grounds: Grounds = field(default=Grounds(), repr=False)
+    own: Compared | None  # what the auditor's own files showed
+    records: "Records | None" = field(repr=False, compare=False)
+    grounds: Grounds = field(repr=False)
+    facts: Facts | None = field(default=None, repr=False)
+    study: dict[str, Any] | None = None
+    released: int | None = None
+    outcomes: dict[str, int] = field(default_factory=dict)
+    departures: dict[str, dict[str, Any]] = field(default_factory=dict)
+    fleet: dict[str, Any] | None = None
+    withheld: list[dict[str, str]] = field(default_factory=list)
+    commitment: str | None = None
+    cosigned_at: int | None = None
+    stamped_at: int | None = None
     findings: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     advice: tuple[str, ...] = ()
-    own: Compared | None = None  # what the auditor's own files showed
+    rests_on: tuple[str, ...] = ()
 
     @property
-    def study(self) -> dict[str, Any] | None:
-        return self.facts.study_json() if self.facts else None
+    def stamp_pinned(self) -> bool:
+        return self.grounds.authority
 
     @property
-    def outcomes(self) -> dict[str, int]:
-        """How many cells ended in each of CARA's outcomes."""
-        return self.facts.outcomes if self.facts else {}
-
-    @property
-    def released(self) -> int | None:
-        """The number of cells in which CARA's repair was released."""
-        return self.outcomes.get("released", 0) if self.facts else None
-
-    @property
-    def departures(self) -> dict[str, dict[str, Any]]:
-        """By key, each `registered` value that is not the nearest `preset`'s."""
-        return {key: asdict(values) for key, values in self.facts.departures.items()} if self.facts else {}
+    def failed(self) -> list[str]:
+        """The ids of the checks that failed."""
+        return [check.id for check in self.checks if check.status == "failed"]
 
     @property
     def exit_code(self) -> int:
         return {"verified": 0, "failed": 1, "incomplete": 3}[self.verdict]
 
     def to_json(self) -> dict[str, Any]:
-        from cara_audit.verify.account.case import case_of
-
-        facts = self.facts
-        case = case_of(facts) if facts else None
+        public = {one.name: getattr(self, one.name) for one in fields(self) if one.repr}
         return {
-            **{key: getattr(self, key) for key in _PLAIN_KEYS},
+            **{key: list(value) if isinstance(value, tuple) else value for key, value in public.items()},
             "checks": [check.to_json() for check in self.checks],
             "not_recomputed": [{"claim": claim, "count": n} for claim, n in self.not_recomputed.items()],
-            **{key: list(getattr(self, key)) for key in _SENTENCE_KEYS},
-            "fleet": case.to_json() if case else None,
-            "withheld": facts.withheld_json() if facts else [],
             "own": self.own.to_json() if self.own else None,
-            "commitment": facts.commitment if facts else None,
-            "cosigned_at": facts.cosigned_at if facts else None,
-            "stamped_at": facts.stamped_at if facts else None,
-            "stamp_pinned": self.grounds.authority,
+            "stamp_pinned": self.stamp_pinned,
         }

@@ -13,11 +13,11 @@ import numpy as np
 from cara_audit import workers as pool
 from cara_audit.compared import Compared
 from cara_audit.errors import InputError, MalformedError, UndecidedError
+from cara_audit.facts.ledger import Grounds
 from cara_audit.ledger.keys import fingerprint
 from cara_audit.ledger.reader import Ledger, open_ledger
-from cara_audit.verify.account.facts import Facts, gather
 from cara_audit.verify.cells import check_cells
-from cara_audit.verify.checks import CELL_CHECKS, CHECKS, SKIPPED_WHEN_QUICK, Check
+from cara_audit.verify.checks import CELL_CHECKS, CHECKS, OWN_CHECKS, SKIPPED_WHEN_QUICK, Check
 from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.decision.tables import check_tables, common_tables, labelled
 from cara_audit.verify.own.check import check_own
@@ -36,7 +36,7 @@ from cara_audit.verify.synthetic.contrasts import contrast_tables
 from cara_audit.verify.synthetic.freeze import freeze
 from cara_audit.verify.synthetic.secret import check_secret
 from cara_audit.verify.tally import Tally
-from cara_audit.verify.verdict import Grounds, Verdict
+from cara_audit.verify.verdict import Verdict
 
 # Below this many loads in the Certification banks, starting workers costs more than it saves.
 FEW_LOADS = 2**24
@@ -93,7 +93,6 @@ class Verification:
         self.cosignature: bytes | None = None
         self.stamp: Stamp | None = None
         self.covered: int | None = None
-        self.facts: Facts | None = None
         self.records: Records | None = None
         self.compared: Compared | None = None
         # Until its stage has run to the end, a check can fail but not pass.
@@ -139,7 +138,6 @@ class Verification:
             cells = tuple(by_name[name] for name in study.cells if name in by_name)
             cosigned_at = signed_at(self.cosignature) if self.cosignature else None
             self.records = Records(study, cells, history, table, repeats, cosigned_at, stamped_at)
-            self.facts = gather(study, outcomes, repeats, self.cosignature, table, history, stamped_at)
             if self.request.own:
                 self.compared = check_own(self.records, self.request.own, tally)
 
@@ -227,7 +225,6 @@ class Verification:
         verdict = self._word(checks)
         pinned = request.key is not None and request.key == history.signer
         witnessed = self.cosignature is not None and not tally.failed["witness"] and not tally.failed["order"]
-        facts = None if verdict == "failed" else self.facts
         passed = {check.id for check in checks if check.status == "passed"}
         grounds = Grounds(
             signer=pinned,
@@ -235,10 +232,7 @@ class Verification:
             authority=self.stamp is not None and self.stamp.pinned,
             stamped_by=self.stamp.authority if self.stamp else "",
             covered=self.covered,
-            placement="placement" in passed,
-            released="released" in passed,
-            hosts="hosts" in passed,
-            loads="loads" in passed,
+            own=frozenset(passed.intersection(OWN_CHECKS)),
             quick=request.quick,
         )
         return Verdict(
@@ -251,7 +245,6 @@ class Verification:
             head=history.head,
             checks=checks,
             not_recomputed=dict(sorted((+tally.trusted).items())),
-            facts=facts,
             records=None if verdict == "failed" else self.records,
             grounds=grounds,
             own=self.compared,

@@ -3,14 +3,15 @@
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from cara_audit import clock
+from cara_audit.account.witness import overlapped
 from cara_audit.errors import InputError, MalformedError, UndecidedError
+from cara_audit.facts.cosigning import Cosigning, Overlap, Repeat
 from cara_audit.ledger.witness import Witnessed, keeping, witness
 from cara_audit.witness.commitment import Commitment
 from cara_audit.witness.marks import Marks
@@ -19,39 +20,6 @@ from cara_audit.witness.span import Span, may_overlap, refuse_chosen_start, shar
 
 _LOCK_SECONDS = 600
 _AGAIN = "If you know how that one ended and accept another try, give --again"
-
-
-@dataclass(frozen=True)
-class Repeat:
-    """A test of this commitment that an earlier one had too."""
-
-    earlier: Record
-    cell: str
-    growth: int  # the steps by which the history now reaches further
-
-
-@dataclass(frozen=True)
-class Overlap:
-    """An earlier commitment for the same fleet, whose span meets this one's."""
-
-    earlier: Record
-    span: Span
-    shared: str  # what shows it to be the same fleet
-
-    def __str__(self) -> str:
-        return (
-            f"commitment {self.earlier.id}, {self.span.in_words(self.earlier.cosigned_at)}, which you "
-            f"cosigned for a fleet with the same {self.shared}"
-        )
-
-
-@dataclass(frozen=True)
-class Answer:
-    witnessed: Witnessed
-    repeats: tuple[Repeat, ...]  # at most one for each earlier commitment
-    overlaps: tuple[Overlap, ...]
-    unknown_tests: int  # earlier commitments that were cosigned without their ledger
-    unknown_spans: int  # the same, and those that an earlier version cosigned
 
 
 @contextmanager
@@ -82,7 +50,9 @@ def _repeat(tests: tuple[Marks, ...], earlier: Record) -> Repeat | None:
         for position in {position for value in met for position in holders[value]}:
             growth = test.growth_since(old_tests[position])
             if growth is not None:
-                found.append(Repeat(earlier, test.cell, growth))
+                found.append(
+                    Repeat(earlier.id, earlier.checkpoint.origin, earlier.has("span"), test.cell, growth)
+                )
     return min(found, key=lambda repeat: repeat.growth, default=None)
 
 
@@ -93,39 +63,45 @@ def _overlaps(span: Span, cosigned_at: int, others: list[Record]) -> Iterator[Ov
             continue
         sign = shared(span, earlier)
         if sign and may_overlap(span, cosigned_at, earlier, record.cosigned_at):
-            yield Overlap(record, earlier, sign)
+            yield Overlap(record.id, earlier.window(record.cosigned_at), sign)
 
 
 def _refuse_repeats(commitment: Commitment, repeats: list[Repeat]) -> None:
-    data = commitment.facts.data
+    study = commitment.facts.study
     for repeat in repeats:
         if commitment.span and repeat.growth > 0:
             continue
-        where = "on these loads" if data else "in the same environment"
-        if data is None:
+        where = "in the same environment" if study.synthetic else "on these loads"
+        if study.synthetic:
             remedy = "A new study needs a new seed"
         elif commitment.span:
             remedy = _AGAIN
-        elif data.kind == "history":
+        elif study.kind == "history":
             remedy = "It can be tested again on later loads, if it is committed ahead on a longer history"
         else:
             remedy = "It can be tested again only on other loads"
         raise MalformedError(
             f"refused: the same committed action (cell {repeat.cell}) was cosigned before {where}, as "
-            f"commitment {repeat.earlier.id} of {repeat.earlier.checkpoint.origin}. A second cosignature "
-            f"would be a second chance at one test. {remedy}"
+            f"commitment {repeat.earlier} of {repeat.origin}. A second cosignature "
+            f"would be a second chance at one test. {remedy}",
+            code="repeat",
+            earlier=repeat.earlier,
         )
 
 
 def _refuse_overlaps(overlaps: list[Overlap]) -> None:
     if overlaps:
         raise MalformedError(
-            f"refused: the span overlaps that of {overlaps[-1]}. The operator could show whichever of the "
-            f"two passes. {_AGAIN}"
+            f"refused: the span overlaps that of {overlapped(overlaps[-1])}. The operator could show "
+            f"whichever of the two passes. {_AGAIN}",
+            code="overlap",
+            earlier=overlaps[-1].earlier,
         )
 
 
-def cosign(commitment: Commitment, key: Ed25519PrivateKey, memory: Path, again: bool = False) -> Answer:
+def cosign(
+    commitment: Commitment, key: Ed25519PrivateKey, memory: Path, again: bool = False
+) -> tuple[Witnessed, Cosigning]:
     """With `again`, a commitment to later loads is cosigned though it is not the fleet's first try."""
     checkpoint = commitment.checkpoint
     span = commitment.span
@@ -151,9 +127,9 @@ def cosign(commitment: Commitment, key: Ed25519PrivateKey, memory: Path, again: 
                 _refuse_overlaps(overlaps)
         if before is None or before.checkpoint == checkpoint:
             store(memory, checkpoint, commitment.tests, span)
-        witnessed = witness(commitment.note, commitment.facts.study.signer, key, memory)
-    return Answer(
-        witnessed,
+        witnessed = witness(commitment.note, commitment.signer, key, memory)
+    return witnessed, Cosigning(
+        span.window(witnessed.timestamp) if span else None,
         tuple(repeats),
         tuple(overlaps),
         unknown_tests=sum(not record.has("tests") for record in others),

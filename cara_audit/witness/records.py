@@ -8,18 +8,18 @@ import base64
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from msgspec.structs import asdict
 
 from cara_audit.errors import UndecidedError
+from cara_audit.facts.study import ID_DIGITS, Stamps
 from cara_audit.ledger import files
 from cara_audit.ledger.notes import Checkpoint
 from cara_audit.ledger.witness import remembered
-from cara_audit.verify.account.facts import ID_DIGITS
-from cara_audit.verify.record.registration import Stamps
 from cara_audit.witness.marks import Marks
 from cara_audit.witness.span import Span
 
@@ -38,7 +38,9 @@ def _reading(path: Path) -> Iterator[None]:
     try:
         yield
     except (ValueError, TypeError, LookupError, OverflowError) as error:
-        raise UndecidedError(f"the witness's record {path} is damaged; restore it: {error}") from None
+        raise UndecidedError(
+            f"the witness's record {path} is damaged; restore it: {error}", code="damaged"
+        ) from None
 
 
 def _row(marks: Marks) -> list[Any]:

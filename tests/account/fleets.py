@@ -77,3 +77,8 @@ def told_by_each(folder, capsys):
 
 def having(words, sentences):
     return [sentence for sentence in sentences if words in sentence]
+
+
+def coded(sentences):
+    """The fields of each sentence that has a code, by that code."""
+    return {said.code: said.fields for said in sentences if hasattr(said, "code")}

@@ -5,7 +5,7 @@ import pytest
 from cara_audit.account.glossary import OUTCOMES
 from cara_audit.verify.record.entries import OUTCOMES as RECORDED
 from tests import studies
-from tests.account.fleets import alike, on, run, steady, told_by_each
+from tests.account.fleets import alike, coded, on, run, steady, told_by_each
 from tests.verify.account.scripted import Scripted
 
 CROWDED = {"a": 0.6, "b": 0.6, "c": 0.1, "d": 0.1}
@@ -49,56 +49,67 @@ def recovered(folder):
 
 
 WAYS = {
-    "structural": (structural, "structural", "Give --placement"),
-    "capped": (repair(CROWDED, study={"node_cap": 1}), "capped", "raise node_cap"),
-    "pinned": (repair(CROWDED, on("xxyy", pinned="yes")), "empty", "No VM may move"),
+    "structural": (structural, "structural", "structural", {}),
+    "capped": (repair(CROWDED, study={"node_cap": 1}), "capped", "capped", {}),
+    "pinned": (repair(CROWDED, on("xxyy", pinned="yes")), "empty", "frozen", {}),
     "too wide": (
         repair(CROWDED, on("xxyy", vcpus=[8, 8, 1, 1]), alike("x", cpus=8) | alike("y", cpus=4)),
         "empty",
-        "No VM of 'x', the most overloaded host, may go to 'y'",
+        "barred",
+        {"source": "x", "target": "y"},
     ),
-    "full": (repair(dict.fromkeys("abcd", 0.6)), "empty", "Add capacity"),
-    "calm": (repair(CALM), "empty", "Fewer hosts may do: --consolidate"),
-    "load grew": (changing(CALM, slice(100, None), CROWDED), "empty", "100 % of the later ones do overload"),
-    "raw direction": (raw_direction, "raw_direction", "Certification was not spent"),
-    "vetoed": (vetoed, "vetoed", "It raised the share of scenes with any overload (J)"),
-    "unpromising": (changing(CALM, slice(50, 52), CROWDED), "unpromising", "Too few scenes"),
-    "recovered": (recovered, "recovered", "scenes are spent"),
-    "rejected": (changing(CROWDED, slice(100, None), CALM), "rejected", "The exact test failed"),
-    "drained": (repair(CALM, on("xxyz"), alike("xyz"), drain="z"), "empty", "only the necessary moves"),
-    "no host, for load": (repair(dict.fromkeys("abcd", 0.4), **FEWER), "empty", "is load: the other hosts"),
+    "full": (repair(dict.fromkeys("abcd", 0.6)), "empty", "no-gain", {}),
+    "calm": (repair(CALM), "empty", "nothing-overloads", {"spare": True}),
+    "load grew": (changing(CALM, slice(100, None), CROWDED), "empty", "load-changed", {"share": 1}),
+    "raw direction": (raw_direction, "raw_direction", "held-back", {}),
+    "vetoed": (vetoed, "vetoed", "held-back", {"vetoes": ("J", "V", "R", "S", "rho")}),
+    "unpromising": (changing(CALM, slice(50, 52), CROWDED), "unpromising", "too-few-scenes", {}),
+    "recovered": (recovered, "recovered", "spent", {}),
+    "rejected": (changing(CROWDED, slice(100, None), CALM), "rejected", "test-failed", {}),
+    "drained": (
+        repair(CALM, on("xxyz"), alike("xyz"), drain="z"),
+        "empty",
+        "uncertified-moves",
+        {"baseline": "evacuation"},
+    ),
+    "no host, for load": (repair(dict.fromkeys("abcd", 0.4), **FEWER), "empty", "kept", {"reason": "load"}),
     "no host, for memory": (
         repair(CALM, on("xxyy", memory=4), alike("xy", memory=10), failover=False, **FEWER),
         "empty",
-        "is memory",
+        "kept",
+        {"reason": "limit"},
     ),
     "no host, for failover": (
         repair(CALM, on("xxyy", memory=4), alike("xy", memory=16), **FEWER),
         "empty",
-        "is failover",
+        "kept",
+        {"reason": "failover"},
     ),
     "no host, for a rule": (
         repair(CALM, on("xxyy", apart=["p", "", "p", ""]), **FEWER),
         "empty",
-        "is a rule",
+        "kept",
+        {"reason": "rule"},
     ),
-    "no host, for moves": (repair(CALM, max_moves=1, **FEWER), "empty", "is the limit on moves, which is 1"),
+    "no host, for moves": (repair(CALM, max_moves=1, **FEWER), "empty", "kept", {"reason": "moves"}),
     "first rung failed": (
         changing(CALM, slice(100, None), {"a": 0.5, "c": 0.5}, **FEWER),
         "rejected",
-        "in the test on 1 host, hosts were overloaded 100 % of the time, over the budget",
+        "kept",
+        {"reason": "test"},
     ),
 }
 
 
 @pytest.mark.parametrize("way", WAYS)
 def test_all_three_give_the_same_reason(way, tmp_path, capsys):
-    make, outcome, reason = WAYS[way]
+    make, outcome, code, fields = WAYS[way]
     make(tmp_path)
     result = studies.run_in(tmp_path, resume=True)
     assert result.outcomes == {outcome: 1} and result.findings[0].startswith("KEPT: ")
+    said = coded([*result.findings, *result.advice])
+    assert fields.items() <= said[code].items() and "certified" not in said
     for text in told_by_each(tmp_path, capsys):
-        assert reason in text
         assert [
             said for said in (result.findings[0], *result.warnings, *result.advice) if said not in text
         ] == []
@@ -108,4 +119,4 @@ def test_all_three_give_the_same_reason(way, tmp_path, capsys):
 def test_every_outcome_has_its_words_and_its_case():
     """No honest run is `unresolved`: that takes a margin within 2^-4096 of a lattice point."""
     assert set(RECORDED) <= set(OUTCOMES)
-    assert set(RECORDED) - {outcome for _, outcome, _ in WAYS.values()} == {"released", "unresolved"}
+    assert set(RECORDED) - {outcome for _, outcome, *_ in WAYS.values()} == {"released", "unresolved"}

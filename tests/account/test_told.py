@@ -8,8 +8,9 @@ import pytest
 
 import cara_audit
 from cara_audit import clock
-from cara_audit.account import result as account
 from cara_audit.account.figures import figure, percent
+from cara_audit.facts.fleet import Rise
+from cara_audit.gathering import result as account
 from cara_audit.words import shell_word
 from tests import studies
 from tests.account.fleets import (
@@ -18,7 +19,7 @@ from tests.account.fleets import (
     START,
     STEPS,
     alike,
-    having,
+    coded,
     in_one_line,
     on,
     printed,
@@ -55,8 +56,9 @@ def test_a_run_that_does_not_verify_shows_no_move(tmp_path, capsys, monkeypatch)
             audit.fail("outcome", "rejected", "released")
 
     monkeypatch.setattr(release, "check_decision", refuse)
-    with pytest.raises(cara_audit.MalformedError, match=r"fails verification \(terminal\), so no move"):
+    with pytest.raises(cara_audit.MalformedError) as raised:
         crowded(tmp_path)
+    assert (raised.value.code, raised.value.fields) == ("failed", {"checks": ["terminal"]})
     again = ("run", "--resume", "--ledger", tmp_path / "ledger.db", "--key", studies.key_in(tmp_path))
     assert printed(capsys, *again, "--workers", 1, "--out", tmp_path / "out.csv") == ""
     assert not (tmp_path / "out.csv").exists()
@@ -76,15 +78,15 @@ def test_a_paused_run_reads_nothing_of_certification(arguments, tmp_path):
             series[STEPS // 2 :] *= factor
         result = run(tmp_path / name, loads, on("xxyzw"), alike("xyzw"), pause=True, **arguments)
         told.append((result.findings, result.warnings, result.advice, result.ladder))
-        assert result.findings[0].startswith("NOT DECIDED") and not result.moves
+        assert result.findings[0].code == "undecided" and not result.moves
     assert told[0] == told[1]
 
 
 def test_a_drain_that_overloads_says_so_first_and_beside_today(tmp_path, capsys):
     result = run(tmp_path, steady(a=0.7, b=0.7, c=0.4, d=0.4), on("xyzz"), alike("xyz"), drain="z")
-    assert result.findings[0].endswith("hosts overload more than today.") and result.freed == ("z",)
-    assert "100 % of the time, against 0 % today" in result.warnings[0]
-    assert "'x' goes from 0 % to 100 %" in result.warnings[0]
+    assert result.findings[0].fields["worse_than_today"] and result.freed == ("z",)
+    worse = coded(result.warnings)["worse-than-today"]
+    assert (worse["today"], worse["after"], worse["hosts"][0]) == (0, 1, Rise("x", 0, 1))
     assert (result.today["R"], result.means["cara"]["R"]) == (0, 1)
     assert "(R) 0 % 100 %" in told_by_each(tmp_path, capsys)[0]
 
@@ -94,61 +96,59 @@ def test_a_drain_that_overloads_only_the_untested_loads(tmp_path):
     for series in loads.values():
         series[100:180] += 0.4
     result = run(tmp_path, loads, on("xyz"), alike("xyz"), drain="z")
-    assert having("50 % of the time, against 0 % today (in the loads that were kept for", result.warnings)
+    worse = coded(result.warnings)["worse-than-today"]
+    assert (worse["role"], worse["today"], worse["after"]) == ("certification", 0, 0.5)
 
 
 def test_a_host_that_a_release_makes_worse_is_named(tmp_path):
     loads = steady(a=0.6, b=0.6, c=0.3)
     loads["c"][::10] += 0.2
     result = run(tmp_path, loads, on("xxy"), alike("xy"))
-    assert result.released and having("'y' goes from 0 % to 10 %", result.warnings)
+    assert result.released and coded(result.warnings)["worse-hosts"]["hosts"] == [Rise("y", 0, 0.1)]
 
 
 def test_what_the_last_moves_buy(tmp_path):
     candidate = {"a": "y", "b": "x", "c": "z", "d": "z"}
     result = run(tmp_path, steady(a=0.6, b=0.6, c=0.5, d=0.1), on("xxyz"), alike("xyz"), candidate=candidate)
-    assert len(result.moves) == 2 and not having("for headroom", result.findings)
+    assert len(result.moves) == 2 and "for-headroom" not in coded(result.findings)
     candidate = {"a": "z", "b": "x", "c": "y", "d": "w"}
     loads = steady(a=0.6, b=0.6, c=0.5, d=0.4)
     result = run(tmp_path / "spare", loads, on("xxyy"), alike("xyzw"), candidate=candidate)
-    (sentence,) = having("the first move alone removes as much overload", result.findings)
-    assert "peaks at 60.2 % of its capacity, against 90.4 %" in sentence
+    early = {"moves": 1, "peak": 0.904, "final_peak": 0.602}
+    assert coded(result.findings)["for-headroom"] == pytest.approx(early, abs=0.001)
 
 
 def test_a_baseline_on_a_host_that_nothing_else_uses(tmp_path):
     hosts = alike("xyz") | {"tiny": {"capacity": 0.1}}
     result = run(tmp_path, steady(a=0.3, b=0.3, c=0.3), on("xyz"), hosts, drain="z")
-    assert result.released and having("uses 'tiny', which both today's placement and", result.warnings)
-    assert having("compared with the plain evacuation", result.findings)
+    assert result.released and coded(result.warnings)["weak-baseline"] == {"hosts": ["tiny"]}
+    assert coded(result.findings)["compared-with"] == {"baseline": "evacuation"}
 
 
 def test_broken_rules_name_mend_and_mending_is_the_signers_choice(tmp_path):
     fleet = (steady(a=0.1, b=0.1, c=0.1), on("xxy", apart=["p", "p", ""]), alike("xy"))
     (warning,) = run(tmp_path / "left", *fleet).warnings
-    assert "--mend" in warning and "'a', 'b'" in warning
+    assert (warning.code, warning.fields["breaches"][0].vms) == ("already-broken", ("a", "b"))
     mended = run(tmp_path / "mended", *fleet, mend=True)
-    assert mended.warnings == () and having("baseline is the signer's choice", mended.findings)
+    assert mended.warnings == () and "chosen-baseline" in coded(mended.findings)
     assert cara_audit.verify(mended.ledger).to_json()["fleet"]["baseline"] == "chosen"
 
 
 def test_failover_names_what_stays_down_and_the_worst_loss(tmp_path):
     placement = on("xyz", memory=4, pinned=["", "", "yes"])
     result = run(tmp_path, steady(a=0.6, b=0.6, c=0.6), placement, alike("xyz", memory=8), failover=True)
-    (sentence,) = having("stay down: 'c'", result.findings)
-    assert "Only observed: after the worst single loss, of 'x'" in sentence
-    assert "overloaded 50 % of the time" in sentence
+    assert coded(result.findings)["worst-loss"] == {"host": "x", "overload": 0.5, "down": ("c",)}
 
 
 def test_a_kept_placement_without_room_for_failover(tmp_path):
     hosts = alike("xy", memory=8) | alike("z", memory=64)
     result = run(tmp_path, steady(a=0.1, b=0.1), on("xy", memory=[8, 1]), hosts, failover=True)
-    (warning,) = result.warnings
-    assert "any of 'x', 'y' is lost" in warning and "--mend" in warning and "Empty hosts" in warning
+    assert coded(result.warnings) == {"no-failover": {"hosts": ("x", "y")}}
 
 
-def test_moves_that_give_up_room_name_the_option(tmp_path):
+def test_moves_that_give_up_room_are_a_warning(tmp_path):
     fleet = (steady(a=0.1, b=0.1, c=0.1), on("xyz", memory=4), alike("xyz", memory=8))
-    assert having("--failover keeps that room", run(tmp_path, *fleet, drain="z").warnings)
+    assert "room-given-up" in coded(run(tmp_path, *fleet, drain="z").warnings)
 
 
 def test_each_rule_names_its_vms_and_hosts(tmp_path, capsys):
@@ -178,16 +178,18 @@ def test_a_consolidation_opens_with_its_hosts_its_overload_and_its_stop(consolid
     assert hosts.startswith("RELEASED: 2 of 4 hosts can be switched off: ")
     assert set(consolidated.freed) == set("wxyz") - set(consolidated.placement.values())
     assert all(repr(host) in hosts for host in consolidated.freed)
-    assert "0 % of the time today and 0 % after the moves, against a budget of 10 %" in overload
-    assert stop.startswith("What stopped the next host is load: in the test on 1 host")
-    assert having("Only observed: half the budget", consolidated.findings)
+    assert coded([overload, stop]) == {
+        "within-budget": {"today": 0, "after": 0},
+        "stopped": {"reason": "test"},
+    }
+    assert coded(consolidated.findings)["certified"]["reserve"]
 
 
 def test_a_consolidations_figures_are_over_the_hosts_in_use(consolidated):
     rungs = [(rung["hosts"], rung["overload"], rung["result"]) for rung in consolidated.ladder]
     assert rungs == [(3, 0, "passed"), (2, 0, "passed"), (1, 1, "failed")]
     assert consolidated.means["cara"]["R"] in (0.5, 1)  # whether the VMs stand three and one, or in pairs
-    assert having("over its budget of 10 % on Evaluation", consolidated.warnings)
+    assert coded(consolidated.warnings)["over-budget"] == {"overload": consolidated.means["cara"]["R"]}
     fleet = cara_audit.verify(consolidated.ledger).to_json()["fleet"]
     assert (fleet["ladder"], fleet["freed"]) == (consolidated.ladder, list(consolidated.freed))
     assert fleet["evaluation"]["R"]["after"] == consolidated.means["cara"]["R"]
@@ -207,26 +209,24 @@ def test_a_history_shifted_by_one_step_is_no_later_week(tmp_path):
     shifted = {vm: series[1:] for vm, series in steady(**CROWDED).items()}
     result = later(tmp_path, shifted, horizon=4)
     for warnings in (result.warnings, cara_audit.verify(result.ledger).warnings):
-        assert having("Of the test's 168 steps, 168 repeat an earlier step", warnings)
-        assert not having("scenes repeat", warnings)
+        assert coded(warnings)["stale-steps"] == {"repeated": 168, "idle": 0}
+        assert "repeated-scenes" not in coded(warnings)
 
 
-@pytest.mark.parametrize(
-    ("gaps", "words"), [("previous", "14 repeat an earlier"), ("zero", "14 have no load")]
-)
-def test_deleted_rows_are_counted_from_the_loads(gaps, words, tmp_path):
+@pytest.mark.parametrize(("gaps", "field"), [("previous", "repeated"), ("zero", "idle")])
+def test_deleted_rows_are_counted_from_the_loads(gaps, field, tmp_path):
     loads = steady(WEEK, 2, **CROWDED)
     for series in loads.values():
         series[5::12] = np.nan
-    assert having(words, later(tmp_path, loads, reading=replace(READING, gaps=gaps)).warnings)
+    result = later(tmp_path, loads, reading=replace(READING, gaps=gaps))
+    assert coded(result.warnings)["stale-steps"][field] == 14
 
 
 def test_vms_gone_and_added_are_named_with_their_share(tmp_path):
     result = later(tmp_path, steady(WEEK, 2, a=0.6, b=0.6, c=0.1, new=0.13))
-    (gone,) = having("Gone from", result.warnings)
-    (added,) = having("New in", result.warnings)
-    assert "('d')" in gone and "with 7.2 %" in gone
-    assert "('new')" in added and "with 9.1" in added
+    said = coded(result.warnings)
+    assert said["gone"] == {"vms": ("d",), "share": pytest.approx(0.072, abs=0.001)}
+    assert said["added"] == {"vms": ("new",), "share": pytest.approx(0.091, abs=0.001)}
 
 
 def test_own_loads_that_miss_the_test_or_are_far_from_it(tmp_path, capsys):
@@ -237,19 +237,20 @@ def test_own_loads_that_miss_the_test_or_are_far_from_it(tmp_path, capsys):
     assert ", but your loads do not cover Certification, and" in out.splitlines()[-1]
     other = write(tmp_path / "other.csv", steady(a=0.7, b=0.7, c=0.1, d=0.1))
     verdict = cara_audit.verify(ledger, loads=other, reading=READING)
-    assert verdict.verdict == "verified" and having("differ by 12.5 % of the total", verdict.warnings)
+    assert verdict.verdict == "verified" and len(verdict.warnings) == 1
+    assert verdict.own.loads.certification.distance.absolute == pytest.approx(0.125, abs=0.001)
 
 
 def test_a_short_span_is_a_warning_at_the_commitment(tmp_path):
     result = crowded(tmp_path, ahead="2d")
-    assert result.status == "awaiting_loads" and having("48 hours, shorter than a week", result.warnings)
+    assert result.status == "awaiting_loads" and coded(result.warnings)["short-span"] == {"steps": 48}
 
 
 def test_future_stamps_go_by_the_closing_time_for_ever(tmp_path, monkeypatch):
     monkeypatch.setattr(clock, "seconds", lambda: START + STEPS * HOUR)
     result = later(tmp_path, steady(WEEK, 2, **CROWDED))
     monkeypatch.setattr(clock, "seconds", lambda: START + 10**9)
-    assert having("stamped in the future", cara_audit.verify(result.ledger).warnings)
+    assert coded(cara_audit.verify(result.ledger).warnings)["future-loads"] == {"clock": "signer"}
 
 
 @pytest.mark.parametrize(

@@ -14,8 +14,12 @@ from xml.etree import ElementTree
 import duckdb
 import numpy as np
 
+import cara_audit
 from cara_audit.cli.main import dispatch
+from cara_audit.cli.report import stamp_of
+from cara_audit.gathering.ledger import gather
 from cara_audit.ledger.reader import open_ledger
+from cara_audit.report.publish import Report
 from tests import studies
 
 FORMAT1 = Path(__file__).parents[1] / "format1"
@@ -154,6 +158,13 @@ def cli(*arguments):
 def cli_json(*arguments):
     code, out, _ = cli(*arguments, "--json")
     return code, json.loads(out)
+
+
+def reported(ledger):
+    """The report, its stamp and the verdict, after a quick check."""
+    verdict = cara_audit.verify(ledger, quick=True, workers=1)
+    report = Report(gather(verdict.records, pictures=True), verdict.results_digest)
+    return report, stamp_of(verdict, report.facts), verdict
 
 
 def rows_of(report, table):

@@ -7,7 +7,7 @@ import pytest
 
 import cara_audit
 from cara_audit.report.claims import PublishedVerdict
-from cara_audit.report.table import Source
+from cara_audit.report.mismatch import Mismatch
 from tests import studies
 from tests.report.support import FORMAT1, cli_json
 
@@ -22,8 +22,8 @@ def verdict():
 def refuted(verdict, published):
     """Where the first false claim is."""
     text = published if isinstance(published, str) else json.dumps(published)
-    found = PublishedVerdict(verdict, Source("", ""), None).refuted(text)
-    return found[0].what if found else None
+    found = PublishedVerdict(verdict.facts, verdict.to_json()).held_to(text)[0]
+    return found.what if isinstance(found, Mismatch) else None
 
 
 def leaves(value, path=()):
@@ -85,7 +85,7 @@ def test_a_replications_verdict_matches_and_is_named_as_another_ledgers(ledger_o
     result = studies.ahead(tmp_path)
     own = {"placement": tmp_path / "placement.csv", "witness": tmp_path / "witness.pub"}
     theirs = cara_audit.verify(result.ledger, quick=True, **own).to_json()
-    published = PublishedVerdict(cara_audit.verify(ledger_of("ahead"), quick=True), Source("", ""), None)
-    assert published.refuted(json.dumps(theirs)) == []
-    assert "name another ledger" in " ".join(published.not_compared)
-    assert published.refuted(json.dumps(theirs | {"stamped_at": 1}))[0].what == "stamped_at"
+    ours = cara_audit.verify(ledger_of("ahead"), quick=True)
+    passed_over = PublishedVerdict(ours.facts, ours.to_json()).held_to(json.dumps(theirs))
+    assert "name another ledger" in " ".join(passed_over) and "rests_on" in passed_over[-1]
+    assert refuted(ours, theirs | {"stamped_at": 1}) == "stamped_at"

@@ -1,5 +1,6 @@
 """An operator's report, against the simulator's own loads and with names that try to be markup."""
 
+import html
 import math
 import re
 from decimal import Decimal
@@ -9,13 +10,12 @@ import numpy as np
 import pytest
 from markdown_it import MarkdownIt
 
-import cara_audit
-from cara_audit.report import formats, publish, words
-from cara_audit.report.published import page_grids
-from cara_audit.report.table import Real, Source, tabulate
-from tests.report.support import HOSTILE, Hostile, entry_of, rows_of, svg_texts
+from cara_audit.account.figures import Real, statistics
+from cara_audit.report import formats
+from cara_audit.report.content import Table
+from tests.report.support import HOSTILE, Hostile, entry_of, reported, rows_of, svg_texts
 
-SOURCE = Source("a" * 64, "b" * 64)
+SOURCE = formats.Source("a" * 64, "b" * 64)
 
 
 def unmarked(text):
@@ -50,8 +50,8 @@ def test_the_moves_lead_to_the_released_action_and_its_loads(ledger_of, report_o
 @pytest.mark.parametrize("name", ["fleet", "rejected"])
 def test_the_wealth_paths_end_at_the_recorded_wealths(ledger_of, report_of, name):
     ledger = ledger_of(name)
-    content = publish.read_content(ledger, cara_audit.verify(ledger, quick=True))
-    paths, threshold = next(part for part in content.parts if part.name == "wealth").draw.args
+    facts = reported(ledger)[0].facts
+    paths, threshold = facts.pictures.wealth, 1 / facts.study.settings.level
     p, *wealths = rows_of(report_of(name), "certification")
     for row in wealths:
         assert [10 ** paths[row["endpoint"]][k][1] for k in (0, -1)] == pytest.approx(
@@ -73,13 +73,15 @@ def test_without_a_placement_every_vm_is_listed(report_of):
 def test_names_stay_text_in_the_page_and_the_figure(report_of):
     page = (report_of("fleet") / "report.html").read_text(encoding="utf-8")
     assert not re.search("<(script|b|i|u)>", page)
-    assert [row[1:4] for row in page_grids(page)["moves"][1:]] == moves_of(report_of("fleet"))
+    table = page.partition('id="moves"')[2].partition("</section>")[0]
+    rows = [re.findall("<td[^>]*>([^<]*)", line) for line in table.split("\n") if line.startswith("<tr>")]
+    assert [list(map(html.unescape, row[1:4])) for row in rows] == moves_of(report_of("fleet"))
     labels = svg_texts((report_of("fleet") / "figures/hosts.svg").read_bytes())
     assert {r"$\nosuch{$", "=1+1", "a | b & c", "<script>alert(1)</script>"} <= set(labels)
 
 
 def names_table(names):
-    return tabulate("t", "T", "Names.", {"vm": "VM", "n": "N"}, [(name, -1) for name in names])
+    return Table("t", "T", "Names.", {"vm": "VM", "n": "N"}, [(name, -1) for name in names])
 
 
 def test_names_stay_text_in_markdown():
@@ -103,7 +105,7 @@ def test_names_stay_text_in_latex_and_csv():
 
 
 def test_a_limits_name_stays_text_in_a_header():
-    table = tabulate("t", "T", "Limits.", {"=a,b_before": "<b>a|b</b>"}, [(1,)])
+    table = Table("t", "T", "Limits.", {"=a,b_before": "<b>a|b</b>"}, [(1,)])
     assert formats.as_csv(table, SOURCE).startswith('"\'=a,b_before",label,')
     assert "<b>" not in formats.as_html(table, SOURCE)
 
@@ -126,5 +128,5 @@ def test_readers_see_four_digits(text, shown):
 
 def test_a_wealth_just_short_of_its_threshold_is_not_rounded_up_to_it():
     cells = [round(math.log(ratio) * 2**40) for ratio in (0.99999, 0.99999, 1, 2)]
-    shown = [str(value) for value in words.statistics(cells, Decimal("0.05"))]
+    shown = [str(value) for value in statistics(cells, Decimal("0.05"))]
     assert shown == ["0.0500005", "19.9998", "20.00", "40.00"]

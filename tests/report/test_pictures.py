@@ -4,19 +4,13 @@ import re
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
-import cara_audit
-from cara_audit.report import publish
-from cara_audit.report.fleet import hosts, timeline
-from cara_audit.report.table import Source
+from cara_audit.facts.pictures import BARS, Load
+from cara_audit.gathering.pictures import thinned
+from cara_audit.report.fleet import timeline
 from tests import studies
-from tests.report.support import GROWING, cli, entry_of, items_of, page_of, rows_of, svg_texts
-
-
-def drawn(ledger, name):
-    """What a figure is drawn from."""
-    content = publish.read_content(ledger, cara_audit.verify(ledger, quick=True))
-    return next(part for part in content.parts if part.name == name and hasattr(part, "draw")).draw.args
+from tests.report.support import GROWING, cli, entry_of, items_of, page_of, reported, rows_of, svg_texts
 
 
 def test_each_rung_has_its_hosts_overload_and_result(ledger_of, report_of):
@@ -26,19 +20,22 @@ def test_each_rung_has_its_hosts_overload_and_result(ledger_of, report_of):
     loads = np.array([GROWING.scene(200 + k)[:, 0] for k in range(tested)])
     rows = rows_of(report, "ladder")
     assert re.fullmatch("(passed,)+released,failed(,not tested)*", ",".join(row["result"] for row in rows))
-    marks, budget, reserve = drawn(ledger_of("consolidated"), "ladder")
-    assert (marks[0].hosts, marks[0].overload, budget, reserve) == (8, 0, 0.05, True)
-    for row, rung, mark in zip(rows, rungs, marks[1:], strict=True):
+    for row, rung in zip(rows, rungs, strict=True):
         action = np.array(rung["action"])
         over = [loads[:, action == host].sum(axis=1) > 1 + 1e-9 for host in set(rung["action"])]
-        assert int(row["hosts"]) == mark.hosts == len(over)
+        assert int(row["hosts"]) == len(over)
         assert bool(row["reason"]) == (row["result"] == "failed")
         if row["result"] == "not tested":
-            assert (row["overload"], mark.overload) == ("", None)
+            assert row["overload"] == ""
         else:
-            assert float(row["overload"]) == mark.overload == pytest.approx(np.mean(over))
+            assert float(row["overload"]) == pytest.approx(np.mean(over))
     labels = " ".join(svg_texts((report / "figures/ladder.svg").read_bytes()))
-    assert "Budget" in labels and "Released: " in labels and "Failed: " in labels
+    assert (
+        "Today: 0 % on 8 hosts" in labels
+        and "Half of it" in labels
+        and "Released: " in labels
+        and "Failed: " in labels
+    )
 
 
 def test_a_consolidation_tells_the_worst_loss_and_no_repairs_test(ledger_of, report_of):
@@ -53,18 +50,18 @@ def test_each_host_is_drawn_before_and_after_against_its_own_capacity(ledger_of,
     loads = np.concatenate([simulator.scene(k) for k in range(400)], axis=1)
     before = simulator.crowded()
     after = before | {row["vm"]: row["to"] for row in rows_of(report_of("ruled"), "moves")}
-    rows, period = drawn(ledger_of("ruled"), "hosts")
-    assert {row.name for row in rows} == {*before.values(), *after.values()} and period.learnt == 0.5
-    for row in rows:
-        for curve, homes in zip(row.curves, (before, after), strict=True):
-            sums = loads[[home == row.name for home in homes.values()]].sum(axis=0)
-            peak = sums.max() / studies.RULED_HOSTS[row.name]["capacity"]
-            assert (curve.peak, curve.overloads.any()) == (pytest.approx(peak), peak > 1)
+    labels = svg_texts((report_of("ruled") / "figures/hosts.svg").read_bytes())
+    assert set(labels) & set(studies.RULED_HOSTS) == {*before.values(), *after.values()}
+    for host in reported(ledger_of("ruled"))[0].facts.pictures.hosts:
+        for load, homes in ((host.before, before), (host.after, after)):
+            sums = loads[[home == host.name for home in homes.values()]].sum(axis=0)
+            peak = sums.max() / studies.RULED_HOSTS[host.name]["capacity"]
+            assert (max(load.bars), any(load.over)) == (pytest.approx(peak), peak > 1)
     assert "Left out, for holding no VM" in page_of(report_of("ruled"))
 
 
 def test_hosts_that_are_left_out_are_counted_and_their_peaks_drawn(ledger_of, tmp_path, monkeypatch):
-    monkeypatch.setattr(hosts, "HOSTS_DRAWN", 3)
+    monkeypatch.setattr(timeline, "HOSTS_DRAWN", 3)
     assert cli("report", ledger_of("consolidated"), "--out", tmp_path, "--quick")[0] == 0
     labels = svg_texts((tmp_path / "figures/hosts.svg").read_bytes())
     assert "The highest of all 8 hosts" in labels and sum(text.startswith("host-") for text in labels) == 3
@@ -74,21 +71,21 @@ def test_hosts_that_are_left_out_are_counted_and_their_peaks_drawn(ledger_of, tm
 
 @pytest.mark.parametrize("steps", [1, 119, 121, 1000])
 def test_a_peak_of_one_step_survives_thinning(steps):
-    bars = timeline.thinned(np.eye(steps, dtype=np.int64))
-    assert bars.shape[1] == min(steps, timeline.BARS) and (bars.sum(axis=1) == 1).all()
+    bars = thinned(np.eye(steps, dtype=np.int64))
+    assert bars.shape[1] == min(steps, BARS) and (bars.sum(axis=1) == 1).all()
 
 
-def test_two_thousand_hosts_make_small_figures_with_the_worst_of_either_side():
-    peaks = np.random.default_rng(0).uniform(0.2, 0.9, (2000, 2, timeline.BARS))
+def test_two_thousand_hosts_make_small_figures_with_the_worst_of_either_side(ledger_of):
+    peaks = np.random.default_rng(0).uniform(0.2, 0.9, (2000, 2, BARS))
     peaks[7, 0, 3] = 1.5
     peaks[1999, 1, 119] = 1.001
-    rows = [
-        timeline.Row(f"h{k}", tuple(timeline.Curve(side, side > 1) for side in own))
-        for k, own in enumerate(peaks)
-    ]
-    shown = [timeline.highest("all", rows), *timeline.busiest(rows, 24)]
-    svg = timeline.over_time(shown, timeline.Period("a", "b", 0.5), Source("", ""))
-    labels = svg_texts(svg)
-    assert len(shown) == 25 and len(svg) < 150_000 and {"h7", "h1999"} <= set(labels)
+    facts = reported(ledger_of("ruled"))[0].facts
+    hosts = []
+    for k, sides in enumerate(peaks):
+        before, after = (Load(1, 0, 0, 0, side.tolist(), (side > 1).tolist()) for side in sides)
+        hosts.append(replace(facts.pictures.hosts[0], name=f"h{k}", before=before, after=after))
+    figures = timeline.load_figures(facts.study, replace(facts.pictures, hosts=hosts))
+    over_time, ranked = (figure.canvas.svg("") for figure in figures)
+    labels = svg_texts(over_time)
+    assert len(over_time) < 150_000 and len(ranked) < 60_000 and {"h7", "h1999"} <= set(labels)
     assert labels.count("peak 150 %") == labels.count("peak 100.1 %") == 2
-    assert len(timeline.ranked((100 * peaks.max(axis=2).T).tolist(), Source("", ""))) < 60_000

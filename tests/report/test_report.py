@@ -1,22 +1,20 @@
 """The command: what it refuses, what it writes, and that it shows only what was verified."""
 
-import dataclasses
 import re
+import shutil
 from decimal import Decimal
 from types import SimpleNamespace
 
 import pytest
 
 import cara_audit
+from cara_audit.account.figures import Real
+from cara_audit.account.studies import why_empty
+from cara_audit.gathering.ledger import gather
 from cara_audit.ledger import files, keys
-from cara_audit.ledger.reader import open_ledger
 from cara_audit.report import paper, publish
-from cara_audit.report.reading import Row, VerifiedReading
-from cara_audit.report.stamp import Stamp
-from cara_audit.report.table import Real
-from cara_audit.report.trace import why_empty
 from tests import studies
-from tests.report.support import cli, cli_json, entry_of, page_of, rows_of, tampered
+from tests.report.support import cli, cli_json, entry_of, page_of, reported, rows_of, tampered
 
 
 def contents(folder):
@@ -63,6 +61,7 @@ def test_full_is_the_default_and_another_key_gives_the_same_tables(ledger_of, re
     public = keys.public_path(studies.key_in(tmp_path))
     code, result = cli_json("report", tmp_path / "ledger.db", "--out", tmp_path / "a/b", "--key", public)
     assert (code, result["depth"], result["pinned"]) == (0, "full", True)
+    assert result["study"]["id"] == entry_of(ledger_of("study"), "register")[1]["study"]
     ours, theirs = contents(tmp_path / "a/b"), contents(report_of("study"))
     assert sorted(ours) == sorted(result["files"])
     assert b"Ledger verified: full check" in ours.pop("report.html")
@@ -87,35 +86,12 @@ def test_a_failed_or_unfinished_ledger_gives_no_file(ledger_of, tmp_path):
         assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize(
-    "edit",
-    [
-        "UPDATE entries SET body = replace(body, '\"released\":1', '\"released\":0') WHERE kind = 'analysis'",
-        "UPDATE entries SET body = '[' WHERE kind = 'model'",
-        "DELETE FROM entries WHERE kind = 'close'",
-        "UPDATE burdens SET excess = excess + 1 WHERE scene = 3",
-    ],
-)
-def test_a_ledger_swapped_after_its_verdict_is_refused(ledger_of, tmp_path, edit):
-    verdict = cara_audit.verify(ledger_of("fleet"), quick=True)
-    with pytest.raises(cara_audit.UndecidedError, match="changed after it was verified"):
-        publish.read_content(tampered(ledger_of("fleet"), tmp_path, edit), verdict)
-
-
-def test_the_loads_shown_are_those_that_were_verified(ledger_of, report_of, tmp_path):
-    verdict = cara_audit.verify(ledger_of("fleet"), quick=True)
-    swapped = tampered(ledger_of("fleet"), tmp_path, "UPDATE loads SET load = 2 * load")
-    texts = publish.render(publish.read_content(swapped, verdict), Stamp.of(verdict, None, False))
+def test_a_report_reads_nothing_of_the_file_once_it_is_verified(ledger_of, report_of, tmp_path):
+    copy = shutil.copy(ledger_of("fleet"), tmp_path / "copy.db")
+    _, stamp, verdict = reported(copy)
+    copy.unlink()
+    texts = publish.Report(gather(verdict.records, pictures=True), verdict.results_digest).files(stamp)
     assert texts["report.html"] == (report_of("fleet") / "report.html").read_text(encoding="utf-8")
-
-
-def test_an_entry_that_changes_between_two_reads_is_refused(ledger_of, monkeypatch):
-    verdict = cara_audit.verify(ledger_of("fleet"), quick=True)
-    with open_ledger(ledger_of("fleet")) as ledger:
-        reading, fetch = VerifiedReading(ledger, verdict.head, verdict.facts), ledger.fetch
-        monkeypatch.setattr(ledger, "fetch", lambda s: [dataclasses.replace(e, body="{}") for e in fetch(s)])
-        with pytest.raises(cara_audit.UndecidedError, match="changed"):
-            reading.rows("flow")
 
 
 def test_nothing_is_overwritten(ledger_of, tmp_path):
@@ -174,8 +150,8 @@ def test_the_papers_figures_stand_beside_ours(report_of):
     ],
 )
 def test_only_the_papers_constants_are_compared_with_it(seeds, departures, expected):
-    study = SimpleNamespace(settings=SimpleNamespace(seeds=seeds))
-    assert paper.preset_of(SimpleNamespace(study=study, departures=dict.fromkeys(departures))) == expected
+    study = SimpleNamespace(settings=SimpleNamespace(seeds=seeds), departures=dict.fromkeys(departures))
+    assert paper.preset_of(study) == expected
 
 
 def test_a_trace_has_its_funnel_and_no_guarantee(ledger_of, report_of):
@@ -194,12 +170,12 @@ def test_a_trace_has_its_funnel_and_no_guarantee(ledger_of, report_of):
 @pytest.mark.parametrize(
     ("pair", "blocks", "status", "reason"),
     [
-        (12, 0, "complete", "hold 12 VMs, and a block takes at most 8"),
-        (7, 30, "complete", "no leaf of the 30 blocks"),
-        (None, 0, "complete", "only one host"),
+        (12, 0, "empty", "hold 12 VMs, and a block takes at most 8"),
+        (7, 30, "empty", "no leaf of the 30 blocks"),
+        (None, 0, "empty", "only one host"),
         (7, None, "capped", "work cap"),
-        (12, None, None, "no search ran"),
+        (12, None, "structural", "no search ran"),
     ],
 )
 def test_why_a_search_was_empty(pair, blocks, status, reason):
-    assert reason in why_empty(Row({"smallest_pair": pair, "blocks": blocks}), 8, status)
+    assert reason in why_empty({"smallest_pair": pair, "blocks": blocks}, 8, status)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cara_audit.report.table import Real
+from cara_audit.account.figures import Real
 from tests.report.support import FORMAT1, cli, cli_json, entry_of, items_of, rows_of, tampered
 
 
@@ -30,7 +30,7 @@ def test_a_released_cell_is_told_stage_by_stage(ledger_of, report_of):
     assert f"{len(rows_of(report_of('fleet'), 'moves'))} moves from the incumbent" in out
     means = rows_of(report_of("fleet"), "policies")[1]
     assert "Incumbent: " + ", ".join(f"{key} {Real(means[key])}" for key in [*"JVRS", "raw"]) in out
-    assert "Nothing was verified" in out
+    assert out.startswith("NOT VERIFIED")
 
 
 @pytest.mark.parametrize("policy", ["cara", "incumbent", "ils"])
@@ -39,7 +39,7 @@ def test_cells_are_listed_and_each_has_a_story(ledger_of, policy):
     cells = cli_json("show", ledger, "--policy", policy)[1]["cells"]
     assert [row["cell"] for row in cells] == entry_of(ledger, "register")[1]["cells"]
     for row in cells:
-        code, story = cli_json("show", ledger, "--cell", row["cell"], "--policy", policy)
+        code, story = cli_json("show", ledger, row["cell"], "--policy", policy)
         expected = "development"
         if row["cell"].startswith("e"):
             expected = entry_of(ledger, "decision", row["cell"])[1]["policies"][policy]["outcome"]
@@ -52,7 +52,7 @@ def test_an_unfinished_ledger_is_told_as_far_as_it_goes(ledger_of):
     assert "unfinished" in cli("show", ledger_of("paused"))[1]
 
 
-@pytest.mark.parametrize("options", [["e9-c9"], ["--policy", "best"], ["e0-c0", "--cell", "e0-c1"]])
+@pytest.mark.parametrize("options", [["e9-c9"], ["--policy", "best"]])
 def test_a_wrong_name_is_bad_usage(ledger_of, options):
     code, out, err = cli("show", ledger_of("study"), *options)
     assert (code, out, err.count("\n")) == (2, "", 1)
@@ -63,6 +63,7 @@ def test_a_wrong_name_is_bad_usage(ledger_of, options):
     [
         "DELETE FROM entries WHERE seq = 0",
         "DELETE FROM burdens WHERE scene = 3",
+        "UPDATE loads SET load = load // 2",
         "UPDATE entries SET body = replace(body, '[[],[[', '[[],[[9999') WHERE kind = 'commit'",
         "DELETE FROM entries WHERE kind = 'model'",
         "UPDATE entries SET body = 'no JSON' WHERE kind = 'cover'",
@@ -81,13 +82,22 @@ def test_a_malformed_ledger_gets_one_line(ledger_of, tmp_path, edit):
     assert "internal error" not in err
 
 
+@pytest.mark.parametrize(
+    ("old", "new"), [('"actions":[[0', '"actions":[[99999999'), ('"actions":[[', '"actions":[[0,')]
+)
+def test_a_studys_malformed_action_gets_one_line(ledger_of, tmp_path, old, new):
+    edit = f"UPDATE entries SET body = replace(body, '{old}', '{new}') WHERE kind = 'commit'"
+    code, out, err = cli("show", tampered(ledger_of("study"), tmp_path, edit), "e0-c0")
+    assert (code, out, err.count("\n")) == (1, "", 1)
+
+
 @pytest.mark.parametrize("name", ["drained", "stop", "worse", "ahead", "consolidated"])
 def test_a_fleet_opens_as_its_page_does(ledger_of, report_of, name):
     story, report = cli_json("show", ledger_of(name))[1], report_of(name)
     assert story["summary"][:4] == items_of(report, "findings")[:4]
     moves = [f"{row['vm']}: {row['from']} -> {row['to']}" for row in rows_of(report, "moves")]
     assert [move.partition(" (")[0] for move in story["moves"]] == moves
-    assert story["summary"][0][:40] in cli("show", ledger_of(name))[1].split("\n")[1]
+    assert story["summary"][0][:40] in cli("show", ledger_of(name))[1].split("\n")[3]
 
 
 def test_moves_that_await_later_loads_are_not_called_tested(ledger_of):

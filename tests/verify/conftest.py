@@ -4,7 +4,7 @@ import pickle
 
 import pytest
 
-from cara_audit.account.verdict import explained
+from cara_audit.gathering.verdict import explained
 from cara_audit.verify.verifier import verify_ledger
 from cara_audit.workers import Inline
 from tests.verify import ledgers

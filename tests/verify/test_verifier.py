@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from cara_audit import workers as pool
-from cara_audit.account.verdict import explained
 from cara_audit.errors import InputError, UndecidedError
+from cara_audit.gathering.verdict import explained
 from cara_audit.ledger import notes
 from cara_audit.ledger.export import export
 from cara_audit.ledger.keys import fingerprint, load_public, public_bytes, public_path

@@ -13,8 +13,8 @@ def ask(tmp_path, capsys):
     keys.save(WITNESS, tmp_path / "witness.key")
 
     def ask(*arguments, code=0, as_json=True):
-        line = ["witness", "--memory", tmp_path / "memory"]
-        if "--list" not in arguments:
+        line = ["witness"] if "--memory" in arguments else ["witness", "--memory", tmp_path / "memory"]
+        if "--list" not in arguments and "--key" not in arguments:
             line += ["--key", tmp_path / "witness.key"]
         if as_json:
             line.append("--json")

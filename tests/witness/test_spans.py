@@ -1,17 +1,16 @@
 """The witness of a run that is ahead: it shows the span that it starts, and starts each span once."""
 
 import shutil
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 
 import cara_audit
 from cara_audit import clock
+from cara_audit.account.witness import reading_rules
 from cara_audit.cli.main import dispatch
-from cara_audit.ledger import keys, notes
-from cara_audit.witness import wording
-from cara_audit.witness.commitment import read_commitment
+from cara_audit.ledger import keys
 from tests import studies
 from tests.authority import serving
 from tests.conftest import NOW
@@ -172,11 +171,8 @@ def test_it_shows_the_reading_rules_and_warns_of_those_that_fill_gaps(ask, tmp_p
 @pytest.mark.parametrize(
     "text", ["", "[]", '{"options": 3}', '{"options": {"x": NaN}}', "[" * 9999], ids=range(5)
 )
-def test_reading_rules_that_cannot_be_read_are_not_shown_as_the_defaults(first, text):
-    commitment = read_commitment(first, notes.read_note(f"{first}.checkpoint"), bytes.fromhex(PUBLIC))
-    study = commitment.facts.study
-    study = replace(study, source=replace(study.source, reading=text))
-    assert wording.reading_rules(replace(commitment, facts=replace(commitment.facts, study=study))) is None
+def test_reading_rules_that_cannot_be_read_are_not_shown_as_the_defaults(text):
+    assert reading_rules(text) is None
 
 
 def test_a_memory_of_an_earlier_version_is_read_and_can_be_completed(ask, first, shorter, tmp_path):

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import msgspec
 import pytest
 
 import cara_audit
@@ -155,7 +156,9 @@ def test_a_study_of_format_1_is_known_again(ask, first, tmp_path):
     public = keys.load_public(old.with_name("witness.pub"))
     earlier = read_commitment(old, notes.read_note(old.with_suffix(".checkpoint")), public, workers=1)
     memory.cosign(
-        replace(earlier, facts=replace(earlier.facts, cosigned_at=None)), WITNESS, tmp_path / "memory"
+        replace(earlier, facts=msgspec.structs.replace(earlier.facts, cosigned_at=None)),
+        WITNESS,
+        tmp_path / "memory",
     )
     assert "same committed action" in ask("--ledger", first, code=1)["error"]
 

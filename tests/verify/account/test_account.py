@@ -7,7 +7,7 @@ from cara_audit import clock
 from cara_audit.ledger.keys import public_bytes
 from cara_audit.ledger.notes import read_checkpoint
 from tests import studies
-from tests.account.fleets import having
+from tests.account.fleets import coded, having
 from tests.verify.account.scripted import Scripted, verified
 from tests.verify.ledgers import FORMAT_1, WITNESS
 
@@ -45,7 +45,8 @@ def test_rigged_constants_are_listed_and_their_harm_is_a_warning(tmp_path):
     assert verdict.released == 1
     assert verdict.departures["kappa"] == {"registered": "0.000001", "preset": "0.01"}
     assert verdict.departures["guard_scenes"]["registered"] == 1
-    assert having("more raw overload on Certification: 2.55 times", verdict.warnings)
+    heavier = coded(verdict.warnings)["heavier"]
+    assert heavier["after"] / heavier["before"] == pytest.approx(2.55, abs=0.005)
 
 
 def test_budgets_of_zero_are_departures(honest, judge):
@@ -58,21 +59,21 @@ def test_budgets_of_zero_are_departures(honest, judge):
 
 def test_a_release_that_is_worse_on_evaluation(tmp_path):
     verdict = Scripted({k: [0.6, 0.1, 0.6, k / 1000] for k in range(184, 200)}).run(tmp_path)
-    (warning,) = having("The release is worse on Evaluation", verdict.warnings)
-    assert verdict.released == 1 and "did worse on later loads" in verdict.findings[0]
-    assert "(V) rose from 0 % to 50 %" in warning
+    worse = coded(verdict.warnings)["worse-later"]["burdens"]
+    assert "V" in worse and coded(verdict.findings)["released"]["worse_later"] == worse
+    assert verdict.fleet["evaluation"]["V"] == {"before": 0, "after": 0.5}
 
 
 def test_a_history_passed_off_as_scenes_is_put_to_the_block_test_all_the_same(tmp_path):
     """The repair helps only in the first of Certification's eight blocks."""
     verdict = Scripted({k: [0.6, 0.1, 0.1, k / 10**4] for k in range(44, 200)}).run(tmp_path / "burst")
     (warning,) = verdict.warnings
-    assert verdict.released == 1 and "would fail the block test" in warning and "(V)" in warning
+    assert verdict.released == 1 and warning.code == "spared-blocks" and "V" in warning.fields["burdens"]
     assert Scripted().run(tmp_path / "steady").warnings == ()
 
 
 def test_a_release_in_format_1_says_what_it_was_spared():
-    assert having("in format 1, which has no block test", cara_audit.verify(FORMAT_1 / "fleet").warnings)
+    assert {"format-1", "no-rules"} <= set(coded(cara_audit.verify(FORMAT_1 / "fleet").warnings))
 
 
 def test_later_loads_from_the_future(honest, judge, monkeypatch):
@@ -81,7 +82,7 @@ def test_later_loads_from_the_future(honest, judge, monkeypatch):
     f.find("close").body["time"] = "2100-01-01T00:00:00Z"  # which the auditor's clock must not believe
     for now, future in ((studies.START + 300 * 1480 - 1, True), (studies.START + 300 * 1480, False)):
         monkeypatch.setattr(clock, "seconds", lambda now=now: now)
-        assert bool(having("stamped in the future", judge(f, quick=True).warnings)) == future
+        assert ("future-loads" in coded(judge(f, quick=True).warnings)) == future
 
 
 def test_an_evaluation_can_be_cut_off_but_not_unseen(honest, judge):
@@ -89,52 +90,64 @@ def test_an_evaluation_can_be_cut_off_but_not_unseen(honest, judge):
     assert having("chose where the later loads end, 80 scenes after", judge(f, quick=True).rests_on)
     f.cut_after(f.find("decision"))
     verdict = judge(f, quick=True)
-    assert verdict.verdict == "incomplete" and having("stops before its Evaluation", verdict.warnings)
+    assert verdict.verdict == "incomplete" and "evaluation-cut" in coded(verdict.warnings)
 
 
 @pytest.mark.parametrize(("name", "baseline"), [("ruled", "placement"), ("drained", "evacuation")])
 def test_a_drains_repair_is_not_said_to_beat_todays_placement(name, baseline, honest, judge):
     verdict = judge(honest(name), quick=True)
     assert verdict.to_json()["fleet"]["baseline"] == baseline
-    assert bool(having("compared with the plain evacuation", verdict.findings)) == (name == "drained")
+    assert ("compared-with" in coded(verdict.findings)) == (name == "drained")
 
 
 def test_one_scene_copied_within_certification(tmp_path):
     verdict = Scripted(dict.fromkeys(range(24, 184), (0.6, 0.6, 0.1, 0.2))).run(tmp_path)
-    assert verdict.study["repeats"] == 159 and having("the 159 in Certification", verdict.warnings)
+    assert verdict.study["repeats"] == 159 and coded(verdict.warnings)["repeated-scenes"]["tested"] == 159
 
 
 def test_repeats_across_the_origins_of_a_trace_in_format_1():
     """Origins 100 and 130 have 37 scenes of two steps each, so 22 scenes are shared."""
     verdict = cara_audit.verify(FORMAT_1 / "trace", quick=True)
-    assert verdict.facts.data.repeats == 0 and having("22 of the scenes repeat", verdict.warnings)
-    assert having("uses 104 of its 132 stored steps", verdict.warnings)
+    assert (
+        verdict.records.study.source.repeats == 0
+        and coded(verdict.warnings)["repeated-scenes"]["scenes"] == 22
+    )
+    assert coded(verdict.warnings)["unused-steps"] == {"used": 104, "stored": 132}
 
 
 def test_later_loads_that_copy_the_history(tmp_path):
     studies.ruled(tmp_path, ahead=320)
     copy = studies.Simulator(160).write_history(tmp_path / "later.csv", studies.START + 300 * 800)
     verdict = verified(studies.run_in(tmp_path, resume=True, later=copy))
-    assert having("the 160 in Certification", verdict.warnings)
+    assert coded(verdict.warnings)["repeated-scenes"]["tested"] == 160
     assert verdict.study["scenes"]["evaluation"] == 0 and verdict.study["stamped_after_cosignature"] is False
     assert having("not after a cosignature: there is no witness", verdict.rests_on)
 
 
 def test_stored_steps_that_no_bank_uses(tmp_path):
     verdict = Scripted(scene_count=2000).run(tmp_path)
-    assert having("uses 200 of its 2,000 stored steps", verdict.warnings)
+    assert coded(verdict.warnings)["unused-steps"] == {"used": 200, "stored": 2000}
 
 
 def test_rules_that_were_already_broken(tmp_path):
     hosts = studies.RULED_HOSTS | {"host-0": studies.RULED_HOSTS["host-0"] | {"memory": 39}}
     (warning,) = verified(studies.ruled(tmp_path, hosts=hosts)).warnings
-    assert "already broke a rule" in warning and "'host-0' is over its memory: it holds 40 of 39" in warning
+    (breach,) = warning.fields["breaches"]
+    assert (warning.code, breach.hosts, breach.held, breach.most) == (
+        "already-broken",
+        ("host-0",),
+        "40",
+        "39",
+    )
 
 
 def test_the_test_that_format_1_withheld():
     verdict = cara_audit.verify(FORMAT_1 / "recovered", quick=True)
     assert {"cell": "e0-c1", "policy": "cara", "outcome": "rejected"} in verdict.to_json()["withheld"]
-    assert "interrupted" not in verdict.departures and having("would have rejected", verdict.warnings)
+    assert (
+        "interrupted" not in verdict.departures
+        and coded(verdict.warnings)["withheld"]["outcome"] == "rejected"
+    )
 
 
 def test_a_history_gets_the_honest_sentence_with_its_hours(honest, judge):
@@ -184,7 +197,7 @@ def test_an_unfinished_ledger_shows_its_commitment_and_a_failed_one_nothing(hone
     verdict = judge(f, quick=True)
     assert (verdict.verdict, verdict.released, verdict.outcomes) == ("incomplete", 0, {})
     assert list(verdict.facts.cells[0].claims) == commit.body["policies"]["cara"]["claims"]
-    assert verdict.facts.fleet.committed.moves and verdict.facts.fleet.terminal is None
+    assert verdict.facts.fleet.committed.moves and verdict.fleet["moves"] is None
     commit.body["scenes"] += 1
     out = judge(f, quick=True).to_json()
     assert [out[key] for key in ("verdict", "study", "released", "fleet")] == ["failed", None, None, None]

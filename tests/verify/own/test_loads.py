@@ -105,7 +105,7 @@ def test_steps_past_the_end_are_replayed_beside_the_budget(audit):
     assert (verdict.exit_code, status(verdict)) == (0, "passed")
     assert (since.first, since.steps, since.budget, since.over) == (STEPS, 100, 0.05, True)
     assert since.before == overload(later, fleet.today) == 0
-    assert since.after == pytest.approx(overload(later, fleet.terminal.placement))
+    assert since.after == pytest.approx(overload(later, fleet.plan.placement))
     assert since.worst_host[1] >= since.after > 0.4
 
 

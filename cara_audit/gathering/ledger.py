@@ -1,0 +1,118 @@
+"""The facts of a whole ledger."""
+
+from datetime import datetime
+from typing import Any
+
+import msgspec
+
+from cara_audit.facts.fleet import Cell, Consolidation, Repair
+from cara_audit.facts.ledger import Facts, Table
+from cara_audit.facts.study import ID_DIGITS, Later, Law, Settings, Stamps, Study
+from cara_audit.gathering.case import Case
+from cara_audit.gathering.consolidation import consolidation_of
+from cara_audit.gathering.pictures import pictures_of
+from cara_audit.gathering.presets import nearest_preset
+from cara_audit.gathering.repair import repair_of
+from cara_audit.ledger import merkle
+from cara_audit.ledger.keys import fingerprint
+from cara_audit.verify.decision.outcome import CellOutcome
+from cara_audit.verify.own.recorded import certification_period
+from cara_audit.verify.record import spans
+from cara_audit.verify.record import study as registered
+from cara_audit.verify.record.entries import Analysis, Close, Freeze
+from cara_audit.verify.record.registration import Data
+from cara_audit.verify.records import Records
+
+
+def _of_loads(study: registered.Study, source: Data) -> dict[str, Any]:
+    banks = {name: spans.spans(study, cell) for name, cell in study.cells.items()}
+    return {
+        "all_vms": len(source.vms),
+        "hosts": len(source.placement.hosts) if source.placement else 0,
+        "steps": source.steps,
+        "steps_used": spans.steps_used(study),
+        "steps_reached": max(span.stop for cell in banks.values() for span in cell.values()),
+        "banks": {role: (span.start, span.stop) for role, span in banks.get("fleet", {}).items()},
+        "stamps": msgspec.convert(source.stamps, Stamps | None, from_attributes=True),
+        "certification_period": certification_period(study),
+        "ahead": source.ahead,
+        "later": msgspec.convert(study.later, Later | None, from_attributes=True),
+        "candidate": source.candidate is not None,
+        "full_load": source.full_load,
+        "reading": source.reading,
+        "caveat": source.caveat,
+        "warnings": source.warnings,
+        "notes": source.notes,
+    }
+
+
+def study_of(study: registered.Study) -> Study:
+    source = study.source
+    formal = [cell for cell in study.cells.values() if not cell.development]
+    preset, departures = nearest_preset(study)
+    if isinstance(source, Data):
+        of_source = _of_loads(study, source)
+    else:
+        of_source = {"law": msgspec.convert(source, Law, from_attributes=True)}
+    return Study(
+        id=study.id,
+        format=study.format,
+        kind=source.kind,
+        preset=preset,
+        departures=departures,
+        settings=msgspec.convert(study.settings, Settings, from_attributes=True),
+        cells=len(formal),
+        vms=source.cell_vms,
+        horizons=tuple(sorted({cell.horizon for cell in formal})),
+        scenes={role: study.scenes(role) for role in formal[0].roles},
+        witness=fingerprint(study.witness) if study.witness else None,
+        **of_source,
+    )
+
+
+def _cell(cell: CellOutcome) -> Cell:
+    return Cell(
+        name=cell.name,
+        committed=cell.commit.policies["cara"].outcome,
+        outcome=cell.outcome,
+        decided=cell.decision is not None,
+        tests=cell.commit.bank is not None,
+        claims=cell.claims,
+        incumbent=cell.incumbent,
+        action=cell.committed(),
+        worse_in_test=cell.certification.worse if cell.certification else (),
+        worse_later=cell.evaluation.worse if cell.evaluation else (),
+        uneven=cell.uneven,
+        withheld={policy: test.outcome for policy, test in cell.withheld.items()},
+    )
+
+
+def gather(records: Records, pictures: bool = False) -> Facts:
+    history = records.history
+    source = records.study.source
+    study = study_of(records.study)
+    cells = tuple(map(_cell, records.cells))
+    fleet: Repair | Consolidation | None = None
+    drawn = None
+    if records.fleet and isinstance(source, Data) and records.table is not None:
+        case = Case(records.study, source, records.fleet, records.table)
+        ladder = records.fleet.commit.ladder
+        fleet = consolidation_of(case, cells[0], ladder) if ladder else repair_of(case, cells[0])
+        drawn = pictures_of(case, fleet) if pictures else None
+    root = merkle.root(history.hashes[: records.committed]) if len(cells) == study.cells else None
+    closed = history.single(Close)
+    analysis = history.single(Analysis)
+    frozen = history.single(Freeze)
+    return Facts(
+        study=study,
+        cells=cells,
+        fleet=fleet,
+        repeats=dict(records.repeats),
+        commitment=root.hex()[:ID_DIGITS] if root else None,
+        cosigned_at=records.cosigned_at,
+        stamped_at=records.stamped_at,
+        closed_at=int(datetime.fromisoformat(closed[1].time).timestamp()) if closed else None,
+        tables=msgspec.convert(analysis[1].tables, dict[str, Table]) if analysis else {},
+        generators={name: frozen[1].eligible[name] for name in frozen[1].order} if frozen else {},
+        pictures=drawn,
+    )

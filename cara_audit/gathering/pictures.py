@@ -1,0 +1,116 @@
+"""The series that only a fleet's page draws, and each host's figures."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from decimal import Context, Decimal
+
+import numpy as np
+
+from cara_audit.facts.fleet import Fleet, Repair
+from cara_audit.facts.pictures import BARS, Host, Load, Pictures, Point, Taken
+from cara_audit.facts.study import BURDENS
+from cara_audit.gathering.case import Case
+from cara_audit.verify.decision.lattice import M
+from cara_audit.verify.own.recorded import best_labels
+from cara_audit.verify.record.shapes import Action
+
+_POINTS = 200
+_LOGS = Context(prec=16)  # a decimal logarithm is the same on every machine; the C library's is not
+
+
+def thinned(loads: np.ndarray) -> np.ndarray:
+    """From [host, step] to the highest load in each of at most BARS stretches."""
+    steps = loads.shape[1]
+    bars = min(BARS, steps)
+    return np.maximum.reduceat(loads, np.arange(bars) * steps // bars, axis=1)
+
+
+def _homes(case: Case, fleet: Fleet) -> tuple[tuple[str, ...], Action, Action]:
+    """The hosts, and each VM's before and after. An incumbent that the run built takes the plan's names."""
+    hosts = fleet.hosts
+    after = list(fleet.plan.placement.values())
+    if fleet.today:
+        before = list(fleet.today.values())
+    else:
+        final = case.cell.terminal or case.cell.incumbent
+        names = dict(zip(final, after, strict=True))
+        labels = best_labels(case.cell.incumbent, final)
+        before = [
+            names.get(labels[host], f"(freed host {labels[host] - len(names) + 1})")
+            for host in case.cell.incumbent
+        ]
+        hosts = tuple(dict.fromkeys((*before, *after)))
+    positions = {name: host for host, name in enumerate(hosts)}
+    return hosts, tuple(positions[name] for name in before), tuple(positions[name] for name in after)
+
+
+def _loads(case: Case, action: Action, hosts: int, latest: range) -> Iterator[Load]:
+    scale = case.cell.scale
+    vms = Counter(action)
+    sums = case.observed.host_loads(action, range(case.steps("search").start, latest.stop), hosts)
+    for host, bars in enumerate(thinned(sums)):
+        capacity = scale.capacity_of(host)
+        loads = sums[host, -len(latest) :]
+        peaks = loads.reshape(-1, scale.horizon).max(axis=1)
+        yield Load(
+            vms=vms[host],
+            mean=sum(loads.tolist()) / (len(loads) * capacity),
+            peak=int(peaks.max()) / capacity,
+            overloaded=int((peaks > capacity + scale.tolerance).sum()) / len(peaks),
+            bars=tuple((bars / capacity).tolist()),
+            over=tuple((bars > capacity + scale.tolerance).tolist()),
+        )
+
+
+def _limits(case: Case, before: Action, after: Action) -> Iterator[list[Taken]]:
+    """For each limit, each host's."""
+    for limit in case.source.inventory.limits if case.source.inventory else ():
+        sizes = np.zeros((3, len(limit.hosts)), np.int64)
+        sizes[0] = limit.hosts
+        np.add.at(sizes[1], np.array(before), limit.vms)
+        np.add.at(sizes[2], np.array(after), limit.vms)
+        yield [
+            Taken(limit.name, limit.unit, *(Decimal(size).scaleb(-limit.places) for size in host))
+            for host in sizes.T.tolist()
+        ]
+
+
+def _wealth_path(gains: np.ndarray, bet: int) -> Iterator[Point]:
+    """At up to 201 places from the start to the end. For drawing only: the verifier's integers decide."""
+    marks = {len(gains) * k // _POINTS for k in range(_POINTS + 1)}
+    mantissa, exponent, two = 1.0, 0, float(_LOGS.log10(2))
+    yield 0.0, 0.0
+    for seen, gain in enumerate(gains.tolist(), 1):
+        mantissa, shift = math.frexp(mantissa * (1 + bet / 256 * (gain / M)))
+        exponent += shift
+        if seen in marks:
+            yield float(seen), float(_LOGS.log10(Decimal(mantissa))) + exponent * two
+
+
+def _wealth(case: Case, fleet: Fleet) -> dict[str, tuple[Point, ...]]:
+    if not (isinstance(fleet, Repair) and fleet.test and fleet.cell.action):
+        return {}
+    scale = case.cell.scale
+    before, after = (
+        scale.profile(case.observed.replay(action, case.steps("certification")).rows)
+        for action in (fleet.cell.incumbent, fleet.cell.action)
+    )
+    bets = enumerate(fleet.bets, 1)
+    return {BURDENS[k]: tuple(_wealth_path(scale.gains(k, before, after), bet)) for k, bet in bets}
+
+
+def pictures_of(case: Case, fleet: Fleet) -> Pictures:
+    names, before, after = _homes(case, fleet)
+    latest = next(role for role in ("evaluation", "certification", "search") if case.steps(role))
+    sides = (_loads(case, action, len(names), case.steps(latest)) for action in (before, after))
+    limits = list(_limits(case, before, after))
+    inventory = case.source.inventory
+    hosts = []
+    for host, (name, old, new) in enumerate(zip(names, *sides, strict=True)):
+        # Six digits take off the rounding of a capacity to the grid.
+        capacity = Decimal(case.source.full_load or 1) * case.cell.scale.capacity_of(host)
+        capacity = Context(prec=6).divide(capacity, case.cell.scale.capacity)
+        cluster = inventory.clusters[host] if inventory else ""
+        hosts.append(Host(name, old, new, cluster, capacity, tuple(limit[host] for limit in limits)))
+    return Pictures(tuple(hosts), before != after, latest, _wealth(case, fleet))
