@@ -46,6 +46,12 @@ def refused(folder, *arguments, **more):
     return caught.value
 
 
+def is_for(error, cause):
+    """Whether it has this code, and these among its fields."""
+    fields = {key: list(one) if isinstance(one, tuple) else one for key, one in error.fields.items()}
+    return cause.items() <= {"code": error.code, **fields}.items()
+
+
 def refusal(folder, *arguments, **more):
     return str(refused(folder, *arguments, **more)).replace(f"{folder}/", "")
 

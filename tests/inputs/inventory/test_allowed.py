@@ -3,7 +3,7 @@
 import pytest
 
 from cara_audit.protocol.fleet import Allowed, Widths
-from tests.inputs.inventory.surveys import HOSTS, placed, read, refusal, warned, with_columns
+from tests.inputs.inventory.surveys import HOSTS, is_for, placed, read, refused, warned, with_columns
 
 GROUPED = with_columns(f"{HOSTS}z.example.org,16\n", group=("gold", "", "Gold;gpu"))
 
@@ -57,20 +57,20 @@ def test_long_lists_get_labels_that_a_ledger_can_hold(tmp_path):
         (
             placed(allowed=("", "x;w", "", "w")),
             GROUPED,
-            "line 3: 'b', 'd' may use 'w' (allowed), which is no host",
+            {"code": "unknown-host", "hosts": ["w"]},
         ),
-        (placed(allowed=("no", "", "", "")), GROUPED, "'a' may use 'no'"),
-        (placed(tags=("plb_pin_w", "", "", "")), GROUPED, "'a' may use 'w' (plb_pin)"),
+        (placed(allowed=("no", "", "", "")), GROUPED, {"code": "unknown-host", "hosts": ["no"]}),
+        (placed(tags=("plb_pin_w", "", "", "")), GROUPED, {"code": "unknown-host", "hosts": ["w"]}),
         (
             placed(allowed="xxxx"),
             GROUPED.replace("gpu", "x"),
-            "'x' (allowed), which is both a host and a group",
+            {"code": "unknown-host", "hosts": ["x"]},
         ),
-        (placed(alowed="xxxx"), GROUPED, "if it means allowed, call it so"),
+        (placed(alowed="xxxx"), GROUPED, {"code": "unread-rule", "column": "alowed"}),
     ],
 )
 def test_a_name_that_is_no_host_is_refused(tmp_path, placement, hosts, cause):
-    assert cause in refusal(tmp_path, placement, hosts)
+    assert is_for(refused(tmp_path, placement, hosts), cause)
 
 
 def test_a_candidates_hosts_keep_their_names_once_a_rule_names_hosts(tmp_path):

@@ -1,7 +1,7 @@
 import pytest
 
 from cara_audit.protocol.fleet import Placement
-from tests.inputs.inventory.surveys import HOSTS, PLACEMENT, read, refusal, with_column
+from tests.inputs.inventory.surveys import HOSTS, PLACEMENT, is_for, read, refusal, refused, with_column
 
 SWAPPED = {"a": "y", "b": "y", "c": "x", "d": "y"}
 UNLIKE = [
@@ -31,10 +31,10 @@ def test_names_mean_what_they_say_where_hosts_differ(tmp_path, arguments):
 
 
 def test_a_candidate_may_not_add_hosts(tmp_path):
-    assert "uses 3 hosts and the placement 2" in refusal(tmp_path, candidate=SWAPPED | {"a": "z"})
+    assert is_for(refused(tmp_path, candidate=SWAPPED | {"a": "z"}), {"code": "candidate-hosts"})
 
 
 def test_a_candidate_may_repeat_rules_but_not_add_them(tmp_path):
     rules = with_column(PLACEMENT, "apart", "fw", "", "fw", "")
     assert read(tmp_path, rules, candidate=rules).candidate.action == (0, 0, 1, 1)
-    assert "only the candidate marks 'a' as apart" in refusal(tmp_path, candidate=rules)
+    assert is_for(refused(tmp_path, candidate=rules), {"code": "candidate-rule", "vm": "a"})

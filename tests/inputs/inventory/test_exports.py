@@ -9,7 +9,15 @@ import pytest
 
 from cara_audit.errors import InputError
 from cara_audit.protocol.fleet import Group, Inventory, Limit, Placement, Widths
-from tests.inputs.inventory.surveys import FULL, PLACEMENT, read, refusal, warned, with_column
+from tests.inputs.inventory.surveys import (
+    FULL,
+    PLACEMENT,
+    is_for,
+    read,
+    refused,
+    warned,
+    with_column,
+)
 
 EXPORTS = Path(__file__).with_name("exports")
 NAMES = ("alder", "birch", "cedar", "dahlia", "elm", "fern")
@@ -56,7 +64,10 @@ def test_an_export_gives_capacities(tmp_path, placement, hosts, cores):
 
 
 def test_one_capacity_never_hides_unlike_hosts(tmp_path):
-    assert "leave out --capacity" in refusal(tmp_path, EXPORTS / "unequal.csv", loads=loads(), capacity=12)
+    assert is_for(
+        refused(tmp_path, EXPORTS / "unequal.csv", loads=loads(), capacity=12),
+        {"code": "capacity-contradicted"},
+    )
     fleet = read(tmp_path, EXPORTS / "unequal.csv", loads=loads(), capacity=13)
     assert fleet.inventory.capacities == (FULL, FULL * 6 // 13)
     assert warned(fleet, "largest host only")
@@ -145,10 +156,11 @@ def test_a_rule_deep_in_json_is_refused(tmp_path):
     ]
     assert read(tmp_path, json.dumps({"items": pods})).placement.action == (0, 0, 1, 1)
     pods[0]["spec"]["affinity"] = {"podAntiAffinity": {"required": [{"topologyKey": "hostname"}]}}
-    assert "looks like a rule" in refusal(tmp_path, json.dumps({"items": pods}))
+    assert is_for(refused(tmp_path, json.dumps({"items": pods})), {"code": "unread-rule"})
     vms = [{"vm": vm, "host": "x"} for vm in "abcd"]
-    assert "'rules.apart' looks like" in refusal(
-        tmp_path, json.dumps({"vms": vms, "rules": {"apart": [["a"]]}})
+    assert is_for(
+        refused(tmp_path, json.dumps({"vms": vms, "rules": {"apart": [["a"]]}})),
+        {"code": "unread-rule", "column": "rules.apart"},
     )
 
 

@@ -3,7 +3,16 @@ import random
 import pytest
 
 from cara_audit.protocol.fleet import Group, Inventory, Limit, Placement
-from tests.inputs.inventory.surveys import FULL, HOSTS, PLACEMENT, read, refusal, warned, with_column
+from tests.inputs.inventory.surveys import (
+    FULL,
+    HOSTS,
+    PLACEMENT,
+    is_for,
+    read,
+    refused,
+    warned,
+    with_column,
+)
 
 
 def test_a_plain_placement_has_alike_hosts_and_nothing_to_warn_of(tmp_path):
@@ -74,9 +83,14 @@ def test_capacities_take_the_unit_of_the_loads(tmp_path):
     ):
         fleet = read(tmp_path, hosts=hosts, loads=loads)
         assert (fleet.capacity, fleet.inventory.capacities) == (4800, (FULL, FULL // 2))
-    assert "the loads are in MHz" in refusal(tmp_path, hosts="host,cores\nx,2\ny,2\n", loads=loads)
+    assert is_for(
+        refused(tmp_path, hosts="host,cores\nx,2\ny,2\n", loads=loads), {"code": "units", "column": "cores"}
+    )
     unstated = loads.replace(" (MHz)", "")
-    assert "one VM's load reaches 1200" in refusal(tmp_path, hosts="host,cores\nx,2\ny,2\n", loads=unstated)
+    assert is_for(
+        refused(tmp_path, hosts="host,cores\nx,2\ny,2\n", loads=unstated),
+        {"code": "units", "column": "cores"},
+    )
 
 
 @pytest.mark.parametrize(
@@ -84,52 +98,58 @@ def test_capacities_take_the_unit_of_the_loads(tmp_path):
     [
         (
             {"hosts": "host,capacity\nx,16\ny,6\n", "capacity": 16},
-            "16 on 'x', 6 on 'y', which --capacity contra",
+            {"code": "capacity-contradicted", "column": "capacity"},
         ),
-        ({"hosts": "host,cores\nx,16\ny,6\n", "capacity": 16}, "leave out --capacity"),
-        ({"hosts": HOSTS, "capacity": 13}, "leave out --capacity"),
+        ({"hosts": "host,cores\nx,16\ny,6\n", "capacity": 16}, {"code": "capacity-contradicted"}),
+        ({"hosts": HOSTS, "capacity": 13}, {"code": "capacity-contradicted"}),
         (
             {"hosts": "host,capacity\nx,16\n"},
-            "hosts.csv has no host 'y', on which the placement has 'c', 'd'",
+            {"code": "unknown-host", "hosts": ["y"]},
         ),
-        ({"hosts": "host,capacity\nx,16\ny,\n"}, "no 'capacity' for 'y'"),
-        ({"hosts": "host,capacity\nx,16\ny,0\n"}, "must be positive and at least 1/1024 of the largest"),
-        ({"hosts": "host,capacity\nx,64000\ny,16\n"}, "16 on 'y' beside 64000"),
-        ({"hosts": "host,capacity\nx,16\ny,-1\n"}, "line 3: the column 'capacity' has '-1'"),
-        ({"hosts": "host,capacity\nx,16\ny,lots\n"}, "line 3"),
-        ({"hosts": HOSTS + "y,8\n"}, "line 4: the column 'capacity' has '8' for 'y', unlike an earlier row"),
-        ({"hosts": "host,owner\nx,me\ny,me\n"}, "no capacity column; add one"),
-        ({"hosts": "machine,capacity\nx,1\ny,1\n"}, "no column of hosts"),
-        ({"hosts": 7}, "must be a path, or a mapping"),
-        ({"hosts": HOSTS, "placement": with_column(PLACEMENT, "capacity", 16, 16, 8, 8)}, "in one file"),
-        ({"placement": None, "hosts": HOSTS}, "--hosts cannot be used without --placement"),
+        ({"hosts": "host,capacity\nx,16\ny,\n"}, {"code": "no-size", "column": "capacity", "names": ["y"]}),
+        ({"hosts": "host,capacity\nx,16\ny,0\n"}, {"code": "small-host", "hosts": ["y"]}),
+        ({"hosts": "host,capacity\nx,64000\ny,16\n"}, {"code": "small-host", "hosts": ["y"]}),
+        ({"hosts": "host,capacity\nx,16\ny,-1\n"}, {"code": "bad-size", "column": "capacity", "cell": "-1"}),
+        ({"hosts": "host,capacity\nx,16\ny,lots\n"}, {"code": "not-number", "text": "lots"}),
+        ({"hosts": HOSTS + "y,8\n"}, {"code": "two-values", "column": "capacity", "cell": "8"}),
+        ({"hosts": "host,owner\nx,me\ny,me\n"}, {"code": "no-capacity"}),
+        ({"hosts": "machine,capacity\nx,1\ny,1\n"}, {"code": "no-column"}),
+        ({"hosts": 7}, {"code": "bad-option", "option": "--hosts"}),
+        (
+            {"hosts": HOSTS, "placement": with_column(PLACEMENT, "capacity", 16, 16, 8, 8)},
+            {"code": "two-values", "column": "capacity", "host": "y"},
+        ),
+        ({"placement": None, "hosts": HOSTS}, {"code": "missing-option", "option": "--placement"}),
         (
             {"placement": None, "limits": ["disk"], "drain": ["x"]},
-            "--limit and --drain cannot be used without",
+            {"code": "missing-option", "option": "--placement"},
         ),
-        ({"drain": ["q"]}, "there is no host 'q'; the hosts are 'x', 'y'"),
-        ({"drain": ["x,y"]}, "give --drain once for each host"),
-        ({"drain": ["x", "Y"]}, "every host is drained ('x', 'y'), so 'a', 'b', 'c', 'd' have nowhere to go"),
+        ({"drain": ["q"]}, {"code": "unknown-host", "hosts": ["q"]}),
+        ({"drain": ["x,y"]}, {"code": "unknown-host", "hosts": ["x,y"]}),
+        ({"drain": ["x", "Y"]}, {"code": "cannot-drain", "vms": ["a", "b", "c", "d"]}),
         (
             {"hosts": with_column(HOSTS, "cluster", "p", "q"), "drain": ["y"]},
-            "so 'c', 'd' on 'y' have nowhere to go",
+            {"code": "cannot-drain", "vms": ["c", "d"]},
         ),
         (
             {"placement": with_column(PLACEMENT, "cluster", "p", "q", "q", "q")},
-            "line 3: the host 'x' is in the cluster 'q', and in 'p' (placement.csv, line 2)",
+            {"code": "two-values", "column": "cluster", "host": "x"},
         ),
         (
             {
                 "placement": with_column(PLACEMENT, "cluster", "p", "", "", "p"),
                 "hosts": with_column(HOSTS, "cluster", "p", "q"),
             },
-            "the host 'y' is in the cluster 'p', and in 'q' (hosts.csv, line 3)",
+            {"code": "two-values", "column": "cluster", "host": "y"},
         ),
-        ({"hosts": with_column(HOSTS, "status", "Ready", '"Ready,SchedulingDisabled"')}, "use --drain y"),
+        (
+            {"hosts": with_column(HOSTS, "status", "Ready", '"Ready,SchedulingDisabled"')},
+            {"code": "closed-host", "host": "y"},
+        ),
     ],
 )
 def test_impossible_hosts_are_refused(tmp_path, arguments, cause):
-    assert cause in refusal(tmp_path, **arguments)
+    assert is_for(refused(tmp_path, **arguments), cause)
 
 
 def test_clusters_come_from_either_file_and_differ_between_datacenters(tmp_path):
@@ -156,7 +176,10 @@ def test_host_names_that_differ_only_in_case_are_one_unless_listed_apart(tmp_pat
 
 def test_the_same_short_name_under_two_domains_is_two_hosts(tmp_path):
     placement = PLACEMENT.replace("y", "y.east")
-    assert "no host 'y.east'" in refusal(tmp_path, placement, HOSTS.replace("\ny,", "\ny.west,"))
+    assert is_for(
+        refused(tmp_path, placement, HOSTS.replace("\ny,", "\ny.west,")),
+        {"code": "unknown-host", "hosts": ["y.east"]},
+    )
 
 
 @pytest.mark.parametrize("word", ["Total", "prod total", "SUM:"])

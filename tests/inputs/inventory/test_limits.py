@@ -2,7 +2,16 @@ import pytest
 
 from cara_audit.protocol.fleet import Limit
 from cara_audit.units import find_unit
-from tests.inputs.inventory.surveys import HOSTS, PLACEMENT, read, refusal, refused, warned, with_column
+from tests.inputs.inventory.surveys import (
+    HOSTS,
+    PLACEMENT,
+    is_for,
+    read,
+    refusal,
+    refused,
+    warned,
+    with_column,
+)
 
 GIB = 2**30
 
@@ -72,27 +81,42 @@ def test_overcommitted_memory_is_no_mistake_of_units(tmp_path):
         (
             ("memory", 8192, 512, 512, 512),
             ("memory", 64, 64),
-            "'a', 'b' take 8704 on the fullest host, 'x', which",
+            {"code": "units", "limit": "memory"},
         ),
-        (("memory", 8, 4, 1, 1), ("memory", 65536, 65536), "different units"),
-        (("memory (MiB)", 8192, 512, 512, 512), ("memory", 64, 64), "different units"),
-        (("memory", 8, 4, 1, 4096), ("memory", 512, 512), "different units"),
-        (("memory", 8, 4, 1, 1), ("memory", 64, 65536), "'x' has 64 and 'y' has 65536"),
-        (("memory", "8Gi", 4, "1Gi", "1Gi"), ("memory", 64, 64), "'4' for 'b', while other cells are in GiB"),
-        (("memory (GHz)", 8, 4, 1, 1), ("memory (GiB)", 64, 64), "use one unit"),
-        (("memory", 8, "", 1, 1), ("memory", 64, 64), "no 'memory' for 'b'"),
-        (("memory", 8, 1, 1, 1), ("memory", 64, ""), "no 'memory' for 'y'"),
-        (("memory", 8, "5%", 1, 1), ("memory", 64, 64), "line 3: the column 'memory' has '5%'"),
-        (("memory", *[2**48] * 4), ("memory", 2**49, 2**49), "add up to 2^50 or more"),
+        (("memory", 8, 4, 1, 1), ("memory", 65536, 65536), {"code": "units", "limit": "memory"}),
+        (("memory (MiB)", 8192, 512, 512, 512), ("memory", 64, 64), {"code": "units", "limit": "memory"}),
+        (("memory", 8, 4, 1, 4096), ("memory", 512, 512), {"code": "units", "limit": "memory"}),
+        (("memory", 8, 4, 1, 1), ("memory", 64, 65536), {"code": "units", "limit": "memory"}),
+        (
+            ("memory", "8Gi", 4, "1Gi", "1Gi"),
+            ("memory", 64, 64),
+            {"code": "units", "column": "memory", "cell": "4"},
+        ),
+        (("memory (GHz)", 8, 4, 1, 1), ("memory (GiB)", 64, 64), {"code": "units", "limit": "memory"}),
+        (
+            ("memory", 8, "", 1, 1),
+            ("memory", 64, 64),
+            {"code": "no-size", "column": "memory", "names": ["b"]},
+        ),
+        (("memory", 8, 1, 1, 1), ("memory", 64, ""), {"code": "no-size", "column": "memory", "names": ["y"]}),
+        (
+            ("memory", 8, "5%", 1, 1),
+            ("memory", 64, 64),
+            {"code": "bad-size", "column": "memory", "cell": "5%"},
+        ),
+        (("memory", *[2**48] * 4), ("memory", 2**49, 2**49), {"code": "too-large", "limit": "memory"}),
     ],
 )
 def test_doubtful_sizes_are_refused(tmp_path, vms, hosts, cause):
-    assert cause in refusal(tmp_path, *files(vms, hosts))
+    assert is_for(refused(tmp_path, *files(vms, hosts)), cause)
 
 
 def test_a_limit_needs_its_column_in_both_files(tmp_path):
     placement, hosts = files(("disk", 1, 1, 1, 1), ("disk", 8, 8))
-    assert "--limit disk needs --hosts" in refusal(tmp_path, placement, limits=["disk"])
+    assert is_for(
+        refused(tmp_path, placement, limits=["disk"]),
+        {"code": "no-column", "column": "disk", "option": "--limit"},
+    )
     assert refusal(tmp_path, placement, HOSTS, limits=["disk"]).startswith("hosts.csv: no sizes in")
     assert refusal(tmp_path, PLACEMENT, hosts, limits=["disk"]).startswith("placement.csv: no sizes in")
 
@@ -111,8 +135,9 @@ def test_kubernetes_quantities_mean_what_kubernetes_says(tmp_path, cells, hosts,
 
 
 def test_a_slip_of_case_is_not_half_a_byte(tmp_path):
-    assert "'512m' for 'b'" in refusal(
-        tmp_path, *files(("memory", "1Gi", "512m", 0, 0), ("memory", "8Gi", "8Gi"))
+    assert is_for(
+        refused(tmp_path, *files(("memory", "1Gi", "512m", 0, 0), ("memory", "8Gi", "8Gi"))),
+        {"code": "units", "column": "memory", "cell": "512m"},
     )
 
 
@@ -132,14 +157,19 @@ def test_overcommit_makes_a_limit_of_vcpus_against_cores(tmp_path):
 @pytest.mark.parametrize(
     ("given", "cause"),
     [
-        *((text, "write COLUMN=RATIO") for text in ("memory", "memory=0", "memory=-1", "memory=nan", "=2")),
-        (["memory=2", "ram=3"], "two ratios for memory"),
-        ("disk=2", "no sizes in a column 'disk' (--overcommit)"),
-        ("memroy=inf", "no sizes in a column 'memroy'"),
+        *(
+            (text, {"code": "bad-option", "option": "--overcommit"})
+            for text in ("memory", "memory=0", "memory=-1", "memory=nan", "=2")
+        ),
+        (["memory=2", "ram=3"], {"code": "bad-option", "option": "--overcommit"}),
+        ("disk=2", {"code": "no-column", "column": "disk", "option": "--overcommit"}),
+        ("memroy=inf", {"code": "no-column", "column": "memroy", "option": "--overcommit"}),
     ],
 )
 def test_a_ratio_that_cannot_be_used_is_refused(tmp_path, given, cause):
-    assert cause in refusal(tmp_path, *files(("memory", 1, 2, 3, 4), ("memory", 8, 9)), overcommit=given)
+    assert is_for(
+        refused(tmp_path, *files(("memory", 1, 2, 3, 4), ("memory", 8, 9)), overcommit=given), cause
+    )
 
 
 def test_the_vms_memory_prices_their_moves_though_the_hosts_state_none(tmp_path):
@@ -159,7 +189,10 @@ def test_memory_in_use_is_held_against_each_hosts_memory(tmp_path):
     assert (fleet.capacity, fleet.inventory.capacities) == (4096, (2**44, 2**43))
     unstated = loads.replace(" (MiB)", "")
     in_bytes = f"host,maxmem\nx,{GIB}\ny,{GIB}\n"
-    assert "state the loads' unit" in refusal(tmp_path, hosts=in_bytes, loads=unstated, load_column="mem")
+    assert is_for(
+        refused(tmp_path, hosts=in_bytes, loads=unstated, load_column="mem"),
+        {"code": "units", "column": "maxmem"},
+    )
 
 
 @pytest.mark.parametrize(

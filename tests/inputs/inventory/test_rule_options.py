@@ -6,7 +6,17 @@ import shlex
 import pytest
 
 from cara_audit.protocol.fleet import Closed, Group, Partition
-from tests.inputs.inventory.surveys import HOSTS, PLACEMENT, placed, read, refusal, warned, with_columns
+from tests.inputs.inventory.surveys import (
+    HOSTS,
+    PLACEMENT,
+    is_for,
+    placed,
+    read,
+    refusal,
+    refused,
+    warned,
+    with_columns,
+)
 
 THREE = f"{HOSTS}z,16\n"
 TYPED = placed(type=("lxc", "qemu", "qemu", ""), name=("vCLS-1", "db", "vCLS-2", "web"))
@@ -97,32 +107,42 @@ def test_closing_by_the_column_of_maintenance_keeps_the_vms_there(tmp_path):
 @pytest.mark.parametrize(
     ("placement", "hosts", "more", "cause"),
     [
-        (TYPED, None, {"pin": "kind=lxc"}, "no column 'kind' (--pin); the header has"),
-        (TYPED, None, {"pin": "lxc"}, "--pin is 'lxc'; write COLUMN=VALUE"),
+        (TYPED, None, {"pin": "kind=lxc"}, {"code": "no-column", "column": "kind"}),
+        (TYPED, None, {"pin": "lxc"}, {"code": "bad-option", "option": "--pin"}),
         (
             TYPED,
             None,
             {"pin": "type=lxc", "drain": "x"},
-            "'a' cannot leave the drained 'x', being pinned (by --pin",
+            {"code": "cannot-drain", "vms": ["a"]},
         ),
-        (PLACEMENT, ROOMS, {"close": "down=1"}, "no column 'down' of the hosts (--close)"),
-        (PLACEMENT, ROOMS, {"within": "rack"}, "no column 'rack' of the hosts (--within)"),
-        (PLACEMENT, ROOMS, {"within": "room", "drain": "x"}, "every host of the room 'east' is drained"),
-        (placed(together="sssf"), ROOMS, {"within": "room"}, "'a' is on 'x' in 'east'"),
-        (PLACEMENT, ROOMS.replace("east", "NA"), {"apart_by": "room"}, "no 'room' for 'x'"),
-        (placed(rack="1222"), None, {"within": "rack"}, "a host has one rack"),
-        (None, None, {"pin": "vm=a", "mend": True}, "--pin and --mend cannot be used without --placement"),
+        (PLACEMENT, ROOMS, {"close": "down=1"}, {"code": "no-column", "column": "down", "option": "--close"}),
+        (PLACEMENT, ROOMS, {"within": "rack"}, {"code": "no-column", "column": "rack", "option": "--within"}),
+        (PLACEMENT, ROOMS, {"within": "room", "drain": "x"}, {"code": "cannot-drain", "vms": ["a", "b"]}),
+        (placed(together="sssf"), ROOMS, {"within": "room"}, {"code": "contradiction", "label": "s"}),
+        (
+            PLACEMENT,
+            ROOMS.replace("east", "NA"),
+            {"apart_by": "room"},
+            {"code": "no-zone", "column": "room", "hosts": ["x"]},
+        ),
+        (
+            placed(rack="1222"),
+            None,
+            {"within": "rack"},
+            {"code": "two-values", "column": "rack", "host": "x"},
+        ),
+        (None, None, {"pin": "vm=a", "mend": True}, {"code": "missing-option", "option": "--placement"}),
         (
             placed(affinity="gggg"),
             with_columns(HOSTS, affinity="gh"),
             {"pin": "affinity=g"},
-            "--close affinity=g",
+            {"code": "unread-rule", "column": "affinity"},
         ),
-        (PLACEMENT, None, {"failover": "no"}, "use True or False"),
+        (PLACEMENT, None, {"failover": "no"}, {"code": "bad-option", "option": "--failover"}),
     ],
 )
 def test_an_option_that_cannot_be_kept_is_refused(tmp_path, placement, hosts, more, cause):
-    assert cause in refusal(tmp_path, placement, hosts, **more)
+    assert is_for(refused(tmp_path, placement, hosts, **more), cause)
 
 
 @pytest.mark.parametrize(

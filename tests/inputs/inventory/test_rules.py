@@ -1,7 +1,7 @@
 import pytest
 
 from cara_audit.protocol.fleet import Group, Inventory
-from tests.inputs.inventory.surveys import HOSTS, placed, read, refusal, warned, with_column
+from tests.inputs.inventory.surveys import HOSTS, is_for, placed, read, refusal, refused, warned, with_column
 
 
 @pytest.mark.parametrize(
@@ -82,7 +82,10 @@ def test_a_column_that_looks_like_a_rule_is_refused_unless_it_is_empty(tmp_path,
 
 
 def test_it_is_no_that_forbids_in_a_column_of_what_may_move(tmp_path):
-    assert "'movable' has 'no'" in refusal(tmp_path, placed(movable=("yes", "no", "yes", "yes")))
+    assert is_for(
+        refused(tmp_path, placed(movable=("yes", "no", "yes", "yes"))),
+        {"code": "unread-rule", "column": "movable"},
+    )
 
 
 @pytest.mark.parametrize("header", ["pinned", "apart", "together", "affinity", "taints"])
@@ -108,30 +111,33 @@ def test_ordinary_columns_are_passed_over(tmp_path):
 @pytest.mark.parametrize(
     ("columns", "more", "cause"),
     [
-        ({"pinned": ("", "", "", "yes")}, {"drain": ["y"]}, "'d' cannot leave the drained 'y', being pinned"),
-        ({"pinned": ("", "maybe", "", "")}, {}, "line 3: the column 'pinned' has 'maybe'; write yes or no"),
+        ({"pinned": ("", "", "", "yes")}, {"drain": ["y"]}, {"code": "cannot-drain", "vms": ["d"]}),
+        ({"pinned": ("", "maybe", "", "")}, {}, {"code": "bad-switch", "column": "pinned", "cell": "maybe"}),
         (
             {"together": ("s", "", "s", ""), "cluster": "ppqq"},
             {},
-            "'a' is on 'x' in 'p' and 'c' is on 'y' in 'q'",
+            {"code": "contradiction", "label": "s"},
         ),
         (
             {"together": ("s", "s;t", "t", ""), "apart": ("f", "", "f", "")},
             {},
-            "'a' (on 'x') and 'c' (on 'y') must be both apart ('f') and together ('s', 't')",
+            {"code": "contradiction", "label": "f"},
         ),
-        ({"apart": ("c", "", "a", "")}, {}, "the apart label of 'c' is 'a', the name of a VM"),
-        ({"tags": ("host-affinity", "", "", "")}, {}, "looks like a rule"),
+        ({"apart": ("c", "", "a", "")}, {}, {"code": "lone-label", "label": "a"}),
+        ({"tags": ("host-affinity", "", "", "")}, {}, {"code": "unread-rule"}),
         (
             {"Cluster rule(s)": ("VM to Host", "", "", ""), "Cluster rule name(s)": ("r", "", "", "")},
             {},
-            "only Affinity and Anti Affinity",
+            {"code": "unread-rule", "column": "Cluster rule(s)", "cell": "VM to Host"},
         ),
     ],
 )
 def test_impossible_rules_are_refused(tmp_path, columns, more, cause):
-    assert cause in refusal(tmp_path, placed(**columns), **more)
+    assert is_for(refused(tmp_path, placed(**columns), **more), cause)
 
 
 def test_a_rule_on_a_row_with_no_vm_is_a_lost_name(tmp_path):
-    assert "but the VM name is empty" in refusal(tmp_path, placed(pinned=[""] * 4) + ",x,yes\n")
+    assert is_for(
+        refused(tmp_path, placed(pinned=[""] * 4) + ",x,yes\n"),
+        {"code": "no-name", "column": "pinned", "cell": "yes"},
+    )

@@ -4,7 +4,16 @@ import json
 
 import pytest
 
-from tests.inputs.inventory.surveys import FULL, HOSTS, PLACEMENT, read, refusal, warned, with_column
+from tests.inputs.inventory.surveys import (
+    FULL,
+    HOSTS,
+    PLACEMENT,
+    is_for,
+    read,
+    refused,
+    warned,
+    with_column,
+)
 from tests.inputs.shapes import workbook
 
 UNLIKE = (FULL, FULL // 2)
@@ -17,7 +26,7 @@ HOMES = {"x": "ab", "y": "cd"}
 def test_a_hosts_cores_under_any_usual_name(tmp_path, header):
     hosts = f"host,{header}\nx,16\ny,8\n"
     assert read(tmp_path, hosts=hosts).inventory.capacities == UNLIKE
-    assert "--capacity contradicts" in refusal(tmp_path, hosts=hosts, capacity=16)
+    assert is_for(refused(tmp_path, hosts=hosts, capacity=16), {"code": "capacity-contradicted"})
 
 
 def test_hosts_with_no_header(tmp_path):
@@ -71,7 +80,9 @@ def test_sheets_of_clusters_and_datastores_are_not_the_hosts(tmp_path):
 
 @pytest.mark.parametrize("header", ["must_run_on", "conflicts_with", "AvailabilitySet", "PossibleOwners"])
 def test_other_tools_rules_are_refused(tmp_path, header):
-    assert "looks like a rule" in refusal(tmp_path, with_column(PLACEMENT, header, "p", "", "q", ""))
+    assert is_for(
+        refused(tmp_path, with_column(PLACEMENT, header, "p", "", "q", "")), {"code": "unread-rule"}
+    )
 
 
 def test_rvtools_hosts_are_in_vhost_whatever_the_other_sheets_look_like(tmp_path):
