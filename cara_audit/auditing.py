@@ -130,9 +130,7 @@ class OwnReader:
         capacity = float(source.full_load or 0)
         recorded = Recorded(source.vms, hosts, stamps, source.horizon, capacity, source.reading, mean)
         options = self.options
-        own = read_own(
-            options.loads or "", options.reading, recorded, first, options.placement, self._for_loads
-        )
+        own = read_own(options.loads or "", options.reading, recorded, first, self._reading, self._for_loads)
         return Measured(**vars(own))
 
 

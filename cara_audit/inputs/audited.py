@@ -1,9 +1,9 @@
 """An auditor's own loads. The ledger says which VMs and times are wanted, and never what the file means."""
 
-import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,21 +11,19 @@ import numpy as np
 from cara_audit.errors import InputError
 from cara_audit.inputs.aligning import Frame, align, read_apart, start_on, wanted_for
 from cara_audit.inputs.flaws import all_at_once, offering
-from cara_audit.inputs.intake import demand_of
+from cara_audit.inputs.intake import context_of, demand_of
 from cara_audit.inputs.inventory.capacities import Demand
+from cara_audit.inputs.inventory.reader import Reading
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import READING_OPTIONS, ReadOptions
 from cara_audit.inputs.registered import Registered
 from cara_audit.inputs.series.clock import Clock
 from cara_audit.inputs.series.mixed import check_vm_column
-from cara_audit.inputs.series.reading import Context
-from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.series import Series
-from cara_audit.inputs.series.sizes import Sizes, is_size, sizes_in_file
 from cara_audit.inputs.series.sources import Files
 from cara_audit.options import StrPath
 from cara_audit.protocol.fleet import GRID, Stamps
-from cara_audit.words import plain, quoted
+from cara_audit.words import plain
 
 _FAINT = 100  # Times less than all hosts hold, no fleet's peak is in the unit of their capacity.
 
@@ -60,12 +58,12 @@ def read_own(
     options: ReadOptions,
     ledger: Recorded,
     first: int,
-    placement: object = None,
-    capacities: Callable[[Demand], Mapping[str, float]] = lambda _: {},
+    inventory: Reading | None,
+    capacities: Callable[[Demand], Mapping[str, float]],
 ) -> OwnLoads:
     """The loads from step `first` on, or from as soon after as they start.
 
-    `capacities` gives the auditor's own hosts, in the unit of these loads. Without any, the ledger's serve.
+    `inventory` is the auditor's own, and `capacities` gives its hosts' in the unit of these loads.
     """
     files = Files(Path(path))
     stamps = ledger.stamps
@@ -78,9 +76,8 @@ def read_own(
         wanted = wanted_for(asked, rules, capacity=True, before=first * (rules.gaps in ("previous", "zero")))
         samples = files.samples(wanted, notes)
         check_vm_column(samples, rules)
-        series, others = read_apart(
-            samples, ledger.vms, asked, wanted, lambda some: _context(some, rules, placement, notes), notes
-        )
+        context = partial(context_of, inventory=inventory, options=rules, notes=notes)
+        series, others = read_apart(samples, ledger.vms, asked, wanted, context, notes)
         start = max(first, start_on(series, clock)) if clock else first
         span = clock.during(start, start) if clock else None
         frame = Frame(ledger.vms, span, start, ledger.horizon, series.unit, (), ledger.mean)
@@ -108,7 +105,7 @@ def read_own(
         with offering("--hosts", *READING_OPTIONS):
             return read(rules)
 
-    return all_at_once(offered, options, path, placement)
+    return all_at_once(offered, options, path, options.share_of)
 
 
 def _on_signers_word(frame: Frame, series: Series, ledger: Recorded, notes: Notes) -> Frame:
@@ -133,27 +130,3 @@ def _refuse_faint(series: Series, loads: np.ndarray, ledger: Recorded) -> None:
             "than it says; give your own capacities with --hosts",
             code="units",
         )
-
-
-def _context(samples: Samples, options: ReadOptions, placement: object, notes: Notes) -> Context:
-    path = Path(placement) if isinstance(placement, str | os.PathLike) else None
-
-    def seen() -> list[Sizes]:
-        with suppress(InputError):
-            if (
-                path
-                and path.is_file()
-                and is_size((sizes := sizes_in_file(path, samples.vms, options, Notes())).name)
-            ):
-                return [sizes]
-        return []
-
-    name = options.share_of
-    if name is None or samples.size is not None:
-        return Context(None, seen)
-    if os.path.exists(name) and not os.path.isdir(name):
-        return Context(sizes_in_file(Path(name), samples.vms, options, notes))
-    if path is None:
-        cause = f"--share-of {quoted(name)} is no column of the loads or of a --placement file, and no file"
-        raise InputError(cause, code="no-size")
-    return Context(sizes_in_file(path, samples.vms, options, notes, name))

@@ -12,6 +12,7 @@ from cara_audit.inputs.flaws import Flaw, all_at_once, hint
 from cara_audit.inputs.inventory.asked import check_options, ratios
 from cara_audit.inputs.inventory.capacities import Demand
 from cara_audit.inputs.inventory.columns import speaks_of_memory
+from cara_audit.inputs.inventory.reader import Reading
 from cara_audit.inputs.inventory.survey import Settled, Survey, take_survey
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import FleetOptions, ReadOptions, SceneSource
@@ -21,7 +22,7 @@ from cara_audit.inputs.series.dates import find_zone
 from cara_audit.inputs.series.filling import completed
 from cara_audit.inputs.series.mixed import check_vm_column, warn_of_hosts, warn_of_twins
 from cara_audit.inputs.series.reading import Context, read_series
-from cara_audit.inputs.series.samples import Wanted
+from cara_audit.inputs.series.samples import Samples, Wanted
 from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.simulator import draw_scenes
 from cara_audit.inputs.series.sizes import Sizes, size_unit, sizes_in_file
@@ -85,11 +86,8 @@ def take_in(fleet: FleetOptions, needs_capacity: bool = True) -> Intake:
         samples = samples.only(survey.placed)
         warn_of_hosts(samples, survey.host_names, notes)
         warn_of_twins(samples, notes)
-        context = Context(
-            _sizes(survey, options, notes) if options.share_of and samples.size is None else None,
-            lambda: [sizes for name in survey.size_columns() if (sizes := _placement_sizes(survey, name))],
-            max(given) if isinstance(given, tuple) else None,
-        )
+        context = context_of(samples, survey.reading, options, notes)
+        context = replace(context, capacity=max(given) if isinstance(given, tuple) else None)
         series = completed(read_series(samples, wanted, context, notes), options, notes)
         intake = _with_hosts(series, replace(fleet, reading=options), survey, needs_capacity, notes)
         left_out = tuple(sorted(set(named) - set(series.vms)))
@@ -114,13 +112,21 @@ def _from_simulator(fleet: FleetOptions, source: SceneSource, needs_capacity: bo
     if options.share_of:
         sizes = _sizes(survey, options, notes)
         if absent := [vm for vm in series.vms if not sizes.of.get(vm)]:
-            raise InputError(
-                f"{quoted(sizes.name)} gives no size for {some(absent)} (--share-of)", code="no-size"
-            )
+            cause = f"{quoted(sizes.name)} gives no size for {some(absent)} (--share-of)"
+            raise InputError(cause, code="no-size", vms=tuple(absent))
         notes.say(f"Each load is a share of its VM's size, and is multiplied by {quoted(sizes.name)}.")
         size = np.array([sizes.of[vm] for vm in series.vms])
         series = replace(series, values=series.values * size[:, None, None], unit=sizes.unit)
     return _with_hosts(series, fleet, survey, needs_capacity, notes)
+
+
+def context_of(samples: Samples, inventory: Reading | None, options: ReadOptions, notes: Notes) -> Context:
+    """What the user's other files say of these VMs' sizes."""
+    survey = Survey(samples.vms, inventory)
+    return Context(
+        _sizes(survey, options, notes) if options.share_of and samples.size is None else None,
+        lambda: [sizes for name in survey.size_columns() if (sizes := _placement_sizes(survey, name))],
+    )
 
 
 def _placement_sizes(survey: Survey, name: str) -> Sizes | None:

@@ -6,7 +6,10 @@ import pytest
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.audited import Recorded, read_own
-from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.inventory.files import Asked
+from cara_audit.inputs.inventory.reader import read_inventory
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.options import InventoryOptions, ReadOptions
 from tests.inputs.fleets import CAPACITY, read, values, write
 from tests.inputs.test_later import SIX, expected, rows, text
 
@@ -21,7 +24,11 @@ def own(folder, content, history=HISTORY, first=4, placement=None, signed=None, 
     mean = fleet.loads.mean()
     ledger = Recorded(fleet.vms, ("x", "y"), fleet.stamps, fleet.horizon, fleet.capacity, reading, mean)
     path = write(folder, content, "own.csv")
-    return read_own(path, ReadOptions(**options), ledger, first, placement, lambda _: hosts or {})
+    rules = ReadOptions(**options)
+    inventory = placement and read_inventory(
+        InventoryOptions(placement=placement, reading=rules), Asked(fleet.vms), Notes()
+    )
+    return read_own(path, rules, ledger, first, inventory, lambda _: hosts or {})
 
 
 def refusal(*given, **more):

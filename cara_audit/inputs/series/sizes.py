@@ -15,7 +15,6 @@ from cara_audit.inputs.names import clean_name
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.columns import as_text, sort_of
-from cara_audit.inputs.tables.conditions import column_of
 from cara_audit.inputs.tables.delimited import NoHeaderError
 from cara_audit.inputs.tables.formats import open_table, side_options
 from cara_audit.inputs.tables.numeric import Amounts, NumberReader
@@ -50,14 +49,14 @@ def read_sizes(table: Table, index: int, options: ReadOptions, notes: Notes) -> 
     found = NumberReader("size", options, notes, table.separator).read(table.cells(index), table.where)
     if (found.values < 0).any():
         row = int((found.values < 0).argmax())
-        raise InputError(f"{table.where(row)}: the size {plain(found.values[row])} is negative")
+        raise InputError(
+            f"{table.where(row)}: the size {plain(found.values[row])} is negative", code="bad-size"
+        )
     return Amounts(found.values, found.unit or size_unit(table.headers[index]))
 
 
-def sizes_in_file(
-    path: Path, vms: tuple[str, ...], options: ReadOptions, notes: Notes, wanted: str | None = None
-) -> Sizes:
-    """The column that names the most VMs gives the names. The sizes are in `wanted`, if given."""
+def sizes_in_file(path: Path, vms: tuple[str, ...], options: ReadOptions, notes: Notes) -> Sizes:
+    """The column that names the most VMs gives the names."""
     options = side_options(path, options)
     try:
         table = open_table(path, options, notes, lambda sheet: any(map(is_size, sheet.headers)))
@@ -66,43 +65,43 @@ def sizes_in_file(
     except NoHeaderError:
         table = open_table(path, replace(options, header=False), notes)
     if table.rows > _MAX_ROWS:
-        raise InputError(f"{path}: {table.rows:,} rows, and the limit for sizes is {_MAX_ROWS:,}")
+        raise InputError(f"{path}: {table.rows:,} rows, and the limit is {_MAX_ROWS:,}", code="too-large")
     names = [_names(table, index, vms) for index in range(min(len(table.headers), 256))]
-    vm = max(
-        range(len(names)), key=lambda i: (len(set(names[i]) - {None}), sort_of(table.headers[i]) == "vm")
-    )
-    rows = np.flatnonzero([name is not None for name in names[vm]])
+    merits = [(len(set(found) - {""}), sort_of(table.headers[i]) == "vm") for i, found in enumerate(names)]
+    vm = merits.index(max(merits))
+    rows = np.flatnonzero(list(map(bool, names[vm])))
     if not len(rows):
-        raise InputError(f"{path}: no column holds the VMs' names, such as {quoted(vms[0])}; {table.listing}")
-    column = column_of(table, wanted) if wanted else _size_column(table, vm)
-    if column is None:
-        raise InputError(f"{path}: no column {quoted(wanted)} (--share-of); {table.listing}")
+        cause = f"{path}: no column holds the VMs' names, such as {quoted(vms[0])}; {table.listing}"
+        raise InputError(cause, code="no-size", vms=vms)
+    column = _size_column(table, vm)
     table = table.take(rows)
     found = read_sizes(table, column, options, notes)
     of: dict[str, float] = {}
-    for row, size in enumerate(found.values.tolist()):
-        name = str(names[vm][rows[row]])
+    for row, (name, size) in enumerate(zip(filter(None, names[vm]), found.values.tolist(), strict=True)):
         if not np.isnan(size) and of.setdefault(name, size) != size:
             raise InputError(
                 f"{table.where(row)}: the VM {quoted(name)} has the sizes {plain(of[name])} and "
-                f"{plain(size)}; keep one, or give the size as a column of the loads"
+                f"{plain(size)}; keep one, or give the size as a column of the loads",
+                code="two-sizes",
+                vm=name,
             )
     return Sizes(table.headers[column] if table.has_header else "size", of, found.unit)
 
 
-def _names(table: Table, index: int, vms: tuple[str, ...]) -> list[str | None]:
-    """The VM that each cell names: exactly, or but for its case if that leaves no doubt."""
+def _names(table: Table, index: int, vms: tuple[str, ...]) -> list[str]:
+    """The VM that each cell names, if any: exactly, or but for its case if that leaves no doubt."""
     cells = [as_text(cell) for cell in table.column(index).to_pylist()]
     cleaned = dict.fromkeys(cells, "")
     for cell in cleaned:
         with suppress(InputError):
             cleaned[cell] = clean_name(cell, "VM", "")
-    written = set(cleaned.values())
-    twins: dict[str, str | None] = {}
-    for vm in set(vms) - written:
-        twins[vm.casefold()] = None if vm.casefold() in twins else vm
     known = set(vms)
-    return [name if name in known else twins.get(name.casefold()) for name in map(cleaned.__getitem__, cells)]
+    twins: dict[str, str] = {}
+    for vm in known - set(cleaned.values()):
+        twins[vm.casefold()] = "" if vm.casefold() in twins else vm
+    return [
+        name if name in known else twins.get(name.casefold(), "") for name in map(cleaned.__getitem__, cells)
+    ]
 
 
 def _size_column(table: Table, vm: int) -> int:
@@ -117,6 +116,5 @@ def _size_column(table: Table, vm: int) -> int:
     ):
         if len(found) == 1:
             return found[0]
-    raise InputError(
-        f"{table.name}: cannot tell which column is the size; keep one, and call it size; {table.listing}"
-    )
+    cause = f"{table.name}: cannot tell which column is the size; keep one, and call it size; {table.listing}"
+    raise InputError(cause, code="size-column")
