@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from fractions import Fraction
+from math import ceil
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +20,7 @@ from cara_audit.inputs.series.reading import Context
 from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.sizes import Sizes
 from cara_audit.inputs.series.sources import Files
-from cara_audit.inputs.series.times import show_length
+from cara_audit.inputs.series.times import UNIT, show_length
 from cara_audit.options import StrPath, chosen, flag_of
 from cara_audit.protocol.fleet import Fleet, Later, Stamps
 from cara_audit.protocol.limits import MAX_LOADS
@@ -30,31 +32,22 @@ _GATHERED = 1.25  # times the longest spacing that --step is known to gather
 
 def ahead_steps(length: str, stamps: Stamps) -> int:
     """The steps in a span such as 7d, 36h, 90min or 2w. A bare number counts steps."""
-    found = re.fullmatch(r"([0-9]{1,9})(?:\.([0-9]{1,6}))? ?(s|min|m|h|d|w|)", str(length).strip().lower())
-    if not found or not int(found[1] + (found[2] or "")) or (found[2] and not found[3]):
-        raise InputError(
-            f"--ahead is {quoted(length)}; use a length such as 7d, 36h, 90min or 2w, or a number of steps"
-        )
-    steps = int(found[1])
-    if found[3]:
-        if stamps.kind == "step":
-            raise InputError(
-                f"--ahead {length} needs times with a unit, and the history's are step numbers; "
-                "give a number of steps, or say what the times count with --time-unit"
-            )
-        steps, rest = divmod(
-            int(found[1] + (found[2] or "").ljust(6, "0")) * SECONDS[found[3]], stamps.length
-        )
-        if rest:
-            nearest = f"{steps} or {steps + 1}" if steps else "1"
-            raise InputError(
-                f"--ahead {length} is no whole number of the history's steps of "
-                f"{show_length(stamps.length)}; use a multiple of that, or a number of steps such as "
-                f"{nearest}"
-            )
+
+    def refusal(why: str) -> InputError:
+        return InputError(f"--ahead {quoted(length)} {why}", code="bad-option", option="--ahead")
+
+    found = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]{1,6})?) ?(s|min|m|h|d|w|)", length.strip().lower())
+    if not found or not Fraction(found[1]) or not (found[2] or found[1].isdigit()):
+        raise refusal("is no length such as 7d, 36h, 90min or 2w, and no number of steps")
+    if found[2] and stamps.kind == "step":
+        raise refusal("needs times with a unit; give a number of steps, or the history's --time-unit")
+    steps = Fraction(found[1]) * (Fraction(SECONDS[found[2]] * UNIT, stamps.length) if found[2] else 1)
+    if steps.denominator > 1:
+        whole = f"is no whole number of the history's steps of {show_length(stamps.length)}"
+        raise refusal(f"{whole}; use a multiple of that, or a number of steps such as {ceil(steps)}")
     if steps > MAX_LOADS:
-        raise InputError(f"--ahead {length} is {steps:,} steps, and the limit is {MAX_LOADS:,} loads")
-    return steps
+        raise refusal(f"is {int(steps):,} steps, and the limit is {MAX_LOADS:,} loads")
+    return int(steps)
 
 
 def read_later(path: StrPath, given: ReadOptions | None, fleet: Fleet, first: int, steps: int) -> Later:

@@ -315,16 +315,10 @@ def test_lengths(length, steps):
 
 
 @pytest.mark.parametrize(
-    ("length", "kind", "cause"),
-    [
-        ("0d", "wall", "such as 7d"),
-        ("soon", "wall", "such as 7d"),
-        ("1.5", "wall", "such as 7d"),
-        ("7min", "wall", "no whole number of the history's steps of 5 min"),
-        ("7d", "step", "give a number of steps"),
-        ("999999w", "wall", "the limit"),
-    ],
+    ("length", "kind"),
+    [*((text, "wall") for text in ("0d", "soon", "1.5", "7min", "999999w")), ("7d", "step")],
 )
-def test_unclear_lengths(length, kind, cause):
-    with pytest.raises(InputError, match=cause):
+def test_unclear_lengths(length, kind):
+    with pytest.raises(InputError) as caught:
         ahead_steps(length, Stamps(kind, 0, 300 * 10**6))
+    assert (caught.value.code, caught.value.fields) == ("bad-option", {"option": "--ahead"})

@@ -1,10 +1,11 @@
 """A host's capacity at each step: one number, one for each time of the horizon, a file, or a column."""
 
-import math
 import os
 import re
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from numbers import Real
 from pathlib import Path
 
@@ -36,62 +37,52 @@ class Capacity:
     cycle: tuple[float, ...] | None = None
 
 
+def _bad(message: str) -> InputError:
+    return InputError(message, code="bad-capacity")
+
+
 def parse_capacity(given: object, unit: Unit | None = None) -> tuple[float, ...] | Path | None:
     """The numbers that were given, in the loads' unit, or the file that holds them."""
-    if given is None:
-        return None
-    if isinstance(given, os.PathLike):
-        return Path(given)
-    items: Sequence[object]
-    if isinstance(given, str):
-        if not re.fullmatch(f"{_NUMBER}(,{_NUMBER})*", given, re.IGNORECASE):
-            return Path(given) if os.path.exists(given) else parse_capacity(_converted(given, unit))
-        pair = re.fullmatch("([0-9]+),([0-9]+)", given.strip())
-        if pair and min(len(pair[1]), len(pair[2])) < 4:
-            a, b = pair.groups()
-            grouped = f"{a}{b} or " if len(b) == 3 else ""
-            raise InputError(
-                f"--capacity {given} is ambiguous; write {grouped}{a}.{b} for one value, "
-                f"or {a}.0,{b}.0 for two"
-            )
-        items = [float(item) for item in given.split(",")]
-    else:
-        items = np.atleast_1d(np.array(given, object)).tolist()
-    values = []
-    for item in items or [None]:
-        try:
-            value = float(item) if isinstance(item, Real) and not isinstance(item, bool) else math.nan
-        except OverflowError:
-            value = math.inf
-        if not 0 < value < math.inf:
-            raise InputError(f"--capacity must be a finite, positive number, not {quoted(item)}")
-        values.append(value)
-    return tuple(values)
+    if given is None or isinstance(given, os.PathLike):
+        return given and Path(given)
+    if isinstance(given, str) and not re.fullmatch(f"{_NUMBER}(,{_NUMBER})*", given, re.IGNORECASE):
+        return Path(given) if os.path.exists(given) else (_positive(_converted(given, unit)),)
+    if not isinstance(given, str):
+        return tuple(map(_positive, np.atleast_1d(np.array(given, object)).tolist() or [None]))
+    pair = re.fullmatch("([0-9]+),([0-9]+)", given.strip())
+    if pair and min(len(pair[1]), len(pair[2])) < 4:
+        a, b = pair.groups()
+        one = f"{a}{b} or {a}.{b}" if len(b) == 3 else f"{a}.{b}"
+        raise _bad(f"--capacity {given} is ambiguous; write {one} for one value, or {a}.0,{b}.0 for two")
+    return tuple(_positive(float(item)) for item in given.split(","))
+
+
+def _positive(item: object) -> float:
+    if isinstance(item, Real) and not isinstance(item, bool) and 0 < item <= sys.float_info.max:
+        return float(item)
+    raise _bad(f"--capacity must be a finite, positive number, not {quoted(item)}")
 
 
 def has_unit(given: object) -> bool:
-    return (
-        isinstance(given, str) and bool((split_amount(given) or (0, None))[1]) and not os.path.exists(given)
-    )
+    amount = split_amount(given) if isinstance(given, str) and not os.path.exists(given) else None
+    return bool(amount and amount[1])
 
 
-def _converted(given: str, unit: Unit | None) -> float:
+def _converted(given: str, unit: Unit | None) -> Fraction:
     amount, own = split_amount(given) or (None, None)
     refusal = f"--capacity {quoted(given)} is not a number, a comma list or a file"
     if amount is None or own is None:
-        raise InputError(refusal)
+        raise _bad(refusal)
     if unit is None:
-        raise InputError(f"{refusal}; it may have a unit only if the loads state theirs")
+        raise InputError(f"{refusal}; it may have a unit only if the loads state theirs", code="units")
     if (factor := ratio(own, unit)) is None:
-        raise InputError(f"--capacity is in {own.name}, and the loads are in {unit.name}")
-    return float(amount * factor)
+        raise InputError(f"--capacity is in {own.name}, and the loads are in {unit.name}", code="units")
+    return amount * factor
 
 
 def from_numbers(values: Sequence[float], horizon: int, steps: int) -> Capacity:
     if len(values) not in (1, horizon):
-        raise InputError(
-            f"--capacity has {len(values)} values, but the horizon has {counted(horizon, 'step')}"
-        )
+        raise _bad(f"--capacity has {len(values)} values, but the horizon has {counted(horizon, 'step')}")
     if len(set(values)) == 1:
         return Capacity(np.array(values[:1]), f"A host's capacity is {plain(values[0])}.", (values[0],))
     shown = ", ".join(map(plain, values[:12])) + (", ..." if len(values) > 12 else "")
@@ -121,22 +112,23 @@ def from_file(path: Path, clock: Clock, horizon: int, options: ReadOptions, note
     time = table.find("time")
     column = table.find("capacity")
     if time is None and table.find("host") is not None:
-        raise InputError(f"{path}: this lists hosts; give it as --hosts, and leave out --capacity")
+        raise _bad(f"{path}: this lists hosts; give it as --hosts, and leave out --capacity")
     if time is None or column is None:
-        raise InputError(f"{path}: expected the columns time and capacity; {table.listing}")
+        raise _bad(f"{path}: expected the columns time and capacity; {table.listing}")
     given = read_numbers(table.column(column), "capacity", table.where, options, notes, table.separator)
     _check_positive(given, table.where)
-    order = _horizon_order(table.column(time).to_pylist()) if table.rows == horizon else None
-    if order is not None:
-        if np.isnan(given).any():
-            raise InputError(f"{table.where(int(np.isnan(given).argmax()))}: the capacity is missing")
-        return from_numbers(given[order].tolist(), horizon, clock.steps)
+    cells = [str(cell).removesuffix(".0") for cell in table.column(time).slice(0, horizon + 1).to_pylist()]
+    for start in (0, 1):
+        wanted = [str(start + offset) for offset in range(horizon)]
+        if sorted(cells) == sorted(wanted):
+            if np.isnan(given).any():
+                raise _bad(f"{table.where(int(np.isnan(given).argmax()))}: the capacity is missing")
+            return from_numbers([float(given[cells.index(cell)]) for cell in wanted], horizon, clock.steps)
     times = read_times(table.column(time), table.where, options, notes, header=table.headers[time])
     if times.kind != clock.kind:
-        raise InputError(
+        raise _bad(
             f"{path}: its times are {KIND_NAMES[times.kind]} and those of the loads "
-            f"{KIND_NAMES[clock.kind]}; use the loads' times, "
-            f"or one row for each of the times 0 to {horizon - 1}"
+            f"{KIND_NAMES[clock.kind]}; use the loads' times, or the times 0 to {horizon - 1}"
         )
     # A row counts from the first step that starts at or after it, give or take a jittered clock.
     slack = 0 if clock.kind == "step" and clock.length % UNIT == 0 else clock.length // 4
@@ -145,20 +137,10 @@ def from_file(path: Path, clock: Clock, horizon: int, options: ReadOptions, note
     return _complete(values, clock, str(path), "file", options.gaps == "previous", notes)
 
 
-def _horizon_order(cells: list[object]) -> list[int] | None:
-    """The rows in time order, if their times count up from 0 or from 1."""
-    row = {str(cell).removesuffix(".0"): index for index, cell in enumerate(cells)}
-    for start in (0, 1):
-        wanted = [str(start + offset) for offset in range(len(cells))]
-        if row.keys() == set(wanted):
-            return [row[time] for time in wanted]
-    return None
-
-
 def _check_positive(given: np.ndarray, where: Where) -> None:
     if (given <= 0).any():
         row = int((given <= 0).argmax())
-        raise InputError(f"{where(row)}: the capacity is {plain(given[row])}, and must be positive")
+        raise _bad(f"{where(row)}: the capacity is {plain(given[row])}, and must be positive")
 
 
 def _spread(
@@ -177,6 +159,7 @@ def _spread(
             f"{where(row)}: the capacity is {plain(given[row])} here and {plain(values[cell[row]])} "
             "elsewhere in the same step",
             hint("all hosts have one capacity, which {} can give", "--capacity"),
+            code="bad-capacity",
         )
     return values.reshape(-1, steps + 1)
 
@@ -189,9 +172,8 @@ def _complete(
     if np.isnan(values).any():
         step = int(np.isnan(values).any(axis=0).argmax())
         cause = f"{name}: no capacity at time {clock.show(step)}"
-        if carry:
-            raise Flaw(f"{cause}, nor any earlier")
-        raise Flaw(cause, hint("{} previous holds each value until the next", "--gaps"))
+        hold = [] if carry else [hint("{} previous holds each value until the next", "--gaps")]
+        raise Flaw(cause + (", nor any earlier" if carry else ""), *hold, code="no-capacity")
     notes.count("Steps that take the previous capacity", gaps)
     low = plain(values.min())
     high = plain(values.max())

@@ -96,7 +96,7 @@ def fit_clock(samples: Samples, wanted: Wanted, notes: Notes) -> tuple[Samples, 
     _check_steps(samples, moments, clock, MAX_HORIZON if wanted.scenes else MAX_LOADS // len(samples.vms))
     check_size(samples.name, loads=len(samples.vms) * len(samples.scenes) * clock.steps)
     if own_clocks:
-        _check_equal_scenes(samples, clock.step_of(samples.time))
+        _check_equal_scenes(samples, clock)
     if latest := int(((moments - origin) % length).max()):
         most = show_length(latest, clock.kind)
         late = np.count_nonzero((samples.time - origin) % length)
@@ -118,7 +118,8 @@ def _step_length(samples: Samples, moments: np.ndarray, options: ReadOptions) ->
     if len(moments) == 1:
         return UNIT
     common = int(np.gcd.reduce(np.diff(moments)))
-    if (np.diff(moments) == common).all() and _dense(samples, moments):
+    is_dense = len(samples.time) > _DENSE * len(moments) * len(samples.vms) * len(samples.scenes)
+    if is_dense and (np.diff(moments) == common).all():
         return common
     spacings = np.sort(spacings_of(samples.series(), samples.time))
     numbered = samples.kind == "step" and common % UNIT == 0
@@ -136,32 +137,29 @@ def _check_regular(samples: Samples, spacings: np.ndarray, length: int, options:
     longest = int(spacings[len(spacings) * 99 // 100])
     unsaid = samples.kind == "step" and options.time_unit == "auto" and usual >= LONG_STRIDE
     steady = len(near(spacings, usual)) >= _STEADY * len(spacings)
-    wording = "use {} if the times are seconds" if unsaid else "use {}"
-    if unsaid and steady:
-        raise Flaw(
-            f"{samples.name}: the times were taken for step numbers, {plain(length / UNIT)} apart, but a "
-            f"VM's samples are {plain(usual / UNIT)} apart",
-            use(wording, time_unit="s"),
-        )
     fitting = next((seconds for seconds in _USUAL_STEPS if seconds * UNIT >= longest), None)
-    if steady or options.gaps != "refuse" or fitting is None or longest > _OUTAGE * usual:
-        return
-    separate(samples, options, Notes(), wary=True)  # Two series that take turns look irregular too.
     changes: dict[str, Any] = {"time_unit": "s"} if unsaid else {}
-    changes["step"] = f"{fitting}s" if unsaid or samples.kind != "step" else str(-(-longest // UNIT))
-    if options.repeats == "refuse":
-        changes["repeats"] = "mean"
-    unit = "" if samples.kind == "step" else " s"
-    raise Flaw(
-        f"{samples.name}: a VM's samples are from {plain(spacings[0] / UNIT)} to "
-        f"{plain(longest / UNIT)}{unit} apart, so they need a step that holds one or more",
-        use(wording, **changes),
-    )
+    if unsaid and steady:
+        cause = (
+            f"{show_length(usual, 'step')} apart, but were taken for steps of {show_length(length, 'step')}"
+        )
+    elif steady or options.gaps != "refuse" or fitting is None or longest > _OUTAGE * usual:
+        return
+    else:
+        separate(samples, options, Notes(), wary=True)  # Two series that take turns look irregular too.
+        changes["step"] = f"{fitting}s" if unsaid or samples.kind != "step" else str(-(-longest // UNIT))
+        if options.repeats == "refuse":
+            changes["repeats"] = "mean"
+        least, most = (show_length(int(one), samples.kind) for one in (spacings[0], longest))
+        cause = f"from {least} to {most} apart, so they need a step that holds one or more"
+    remedy = use("use {} if the times are seconds" if unsaid else "use {}", **changes)
+    raise Flaw(f"{samples.name}: a VM's samples are {cause}", remedy, code="irregular")
 
 
 def _usual_length(samples: Samples, spacings: np.ndarray) -> int:
     if not len(spacings):
-        raise Flaw(f"{samples.name}: no VM has two times, so the step is unknown", hint("give {}", "--step"))
+        cause = f"{samples.name}: no VM has two times, so the step is unknown"
+        raise Flaw(cause, hint("give {}", "--step"), code="no-step")
     shortest = int(spacings[0])
     usual = int(spacings[(len(spacings) - 1) // 2])
     # An exact clock with many rows missing.
@@ -176,11 +174,6 @@ def _usual_length(samples: Samples, spacings: np.ndarray) -> int:
         if _ROUNDING * abs(rounded - mean) <= mean:
             return rounded
     return mean
-
-
-def _dense(samples: Samples, moments: np.ndarray) -> bool:
-    """Whether most VMs have a sample at most moments, as they do not when each is polled in its turn."""
-    return len(samples.time) > _DENSE * len(moments) * len(samples.vms) * len(samples.scenes)
 
 
 def quiet_origin(moments: np.ndarray, length: int) -> int:
@@ -199,24 +192,22 @@ def _check_steps(samples: Samples, moments: np.ndarray, clock: Clock, most: int)
         return
     what = f"{clock.steps:,} steps{clock.describe()}"
     if len(moments) > most or not (sparse or 2 * len(moments) < clock.steps):
-        raise Flaw(f"{samples.name}: {what}; the limit here is {most:,} steps", hint("see {}", "--step"))
+        cause = f"{samples.name}: {what}; the limit here is {most:,} steps"
+        raise Flaw(cause, hint("see {}", "--step"), code="too-large")
     jump = int(np.diff(moments).argmax())
     stray = moments[jump if 2 * jump + 2 < len(moments) else jump + 1]
     place = samples.where(int(np.argmax(samples.time == stray)))
-    raise Flaw(
-        f"{place}: the time {show_time(stray, clock.kind)} makes {what}, most of them empty",
-        "correct it",
-        hint("see {}, {} and {}", "--step", "--time-unit", "--date-order"),
-    )
+    cause = f"{place}: the time {show_time(stray, clock.kind)} makes {what}, most of them empty"
+    see = hint("see {}, {} and {}", "--step", "--time-unit", "--date-order")
+    raise Flaw(cause, "correct it", see, code="stray-time")
 
 
-def _check_equal_scenes(samples: Samples, step: np.ndarray) -> None:
-    last = np.zeros(len(samples.scenes), np.int64)
-    np.maximum.at(last, samples.scene, step)
-    if last.min() != last.max():
-        short = int(last.argmin())
+def _check_equal_scenes(samples: Samples, clock: Clock) -> None:
+    whole = np.bincount(samples.scene, samples.time >= clock.time_of(clock.steps - 1)) > 0
+    if not whole.all():
+        short = int(whole.argmin())
         raise InputError(
             f"{samples.where(int(np.argmax(samples.scene == short)))}: the scene "
-            f"{quoted(samples.scenes[short])} spans {last.min() + 1} steps and another {last.max() + 1}; "
-            "all need the same horizon"
+            f"{quoted(samples.scenes[short])} has fewer steps than the {clock.steps} of another",
+            code="uneven-scenes",
         )

@@ -20,6 +20,10 @@ from cara_audit.words import quoted
 _FREQUENCIES = SECONDS | {"t": 60}
 
 
+def _bad(message: str) -> InputError:
+    return InputError(message, code="cloudcons")
+
+
 def _is_list(kind: pa.DataType) -> bool:
     return bool(pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind))
 
@@ -32,16 +36,16 @@ def read_cloudcons(
     table: Table, vm_column: int, target: pa.Array, options: ReadOptions, notes: Notes
 ) -> Samples:
     if not _is_list(target.type) or "start" not in table.headers:
-        raise InputError(f"{table.name}: a series a row needs a list of loads and a column 'start'")
+        raise _bad(f"{table.name}: a series a row needs a list of loads and a column 'start'")
     vms, vm = read_names(table.column(vm_column), "VM", table.where, MAX_VMS)
     if _is_list(target.type.value_type):
         if (odd := ~np.isin(_lengths(target), (1, 2))).any():
-            raise InputError(f"{table.where(int(odd.argmax()))}: the target is neither a list nor 2 x T")
+            raise _bad(f"{table.where(int(odd.argmax()))}: the target is neither a list nor 2 x T")
         notes.say("The load is row 0 of each target.")
         target = pc.list_element(target, 0)
     lengths = _lengths(target)
     if not lengths.all():
-        raise InputError(f"{table.where(int(lengths.argmin()))}: the target is empty")
+        raise _bad(f"{table.where(int(lengths.argmin()))}: the target is empty")
     check_size(table.name, loads=int(lengths.sum()))
     firsts = np.cumsum(lengths) - lengths
     line = table.where
@@ -53,7 +57,7 @@ def read_cloudcons(
     starts = read_times(table.column(table.headers.index("start")), line, options, notes, series=vm)
     step = UNIT if starts.kind == "step" else _step_seconds(table, options, notes) * UNIT
     if int(lengths.max()) * step >= 2**58:
-        raise InputError(f"{table.name}: the series run past any date; check the step")
+        raise _bad(f"{table.name}: the series run past any date; check the step")
     time = np.repeat(starts.values, lengths) + (np.arange(lengths.sum()) - np.repeat(firsts, lengths)) * step
     loads = NumberReader("load", options, notes).read(target.flatten(), where)
     vm = np.repeat(vm, lengths)
@@ -69,7 +73,5 @@ def _step_seconds(table: Table, options: ReadOptions, notes: Notes) -> int:
     stated = sorted({str(value) for value in table.column(table.headers.index("freq")).to_pylist()})
     found = re.fullmatch("([1-9][0-9]{0,4})?(s|t|min|h|d)", stated[0].lower())
     if len(stated) > 1 or not found:
-        raise InputError(
-            f"{table.name}: freq is {quoted(', '.join(stated))}; expected one, such as H or 5min"
-        )
+        raise _bad(f"{table.name}: freq is {quoted(', '.join(stated))}; expected one, such as H or 5min")
     return int(found[1] or 1) * _FREQUENCIES[found[2]]

@@ -55,6 +55,7 @@ def refuse_counters(samples: Samples, capacity: float | None, notes: Notes) -> N
             f"({quoted(samples.vms[samples.vm[first[0]]])} has "
             f"{', '.join(map(plain, samples.load[first[:3]]))}, ...), as counters do",
             use("use {} to take their rate per second (--no-counter says that they are loads)", counter=True),
+            code="counters",
         )
     if names := list(dict.fromkeys(samples.vms[samples.vm[one[0]]] for one in (*rising, *ramps))):
         notes.warn(f"The series of {some(names)} only rise, as counters do. See --counter and --no-counter.")
@@ -80,6 +81,7 @@ def rates(samples: Samples, options: ReadOptions, notes: Notes) -> Samples:
         raise Flaw(
             f"{samples.name}: --counter needs to know what the times count",
             use("use {} if they are seconds (or --time-unit step, for the increase per step)", time_unit="s"),
+            code="time-unit",
         )
     notes.apply(options, "time_unit")
     rows, series = _in_series(samples)
@@ -89,14 +91,15 @@ def rates(samples: Samples, options: ReadOptions, notes: Notes) -> Samples:
         raise InputError(
             f"{samples.where(other)}: the counter of {quoted(samples.vms[samples.vm[one]])} has another "
             f"value for the same time at {samples.where(one)}; add a column that tells the two apart, or "
-            "remove one"
+            "remove one",
+            code="repeats",
         )
     once = np.concatenate([[True], ~again])
     rows = rows[once]
     series = series[once]
     follows = np.diff(series) == 0
     if not follows.any():
-        raise InputError(f"{samples.name}: --counter needs two samples of a VM")
+        raise InputError(f"{samples.name}: --counter needs two samples of a VM", code="no-counters")
     change = np.diff(samples.load[rows])[follows]
     seconds = np.diff(samples.time[rows])[follows] / UNIT
     rows = rows[1:][follows]
@@ -107,6 +110,7 @@ def rates(samples: Samples, options: ReadOptions, notes: Notes) -> Samples:
             f"{samples.where(int(rows[reset.argmax()]))}: the series fall at {reset.sum():,} of "
             f"{len(reset):,} samples, so they are no counters",
             hint("leave out {}", "--counter"),
+            code="no-counters",
         )
     with np.errstate(over="ignore"):
         rate = np.where(reset, samples.load[rows], change) / seconds

@@ -4,7 +4,7 @@ import numpy as np
 
 from cara_audit.inputs.flaws import Flaw, use
 from cara_audit.inputs.notes import Notes
-from cara_audit.inputs.series.columns import FEW_VALUES
+from cara_audit.inputs.series.columns import FEW_VALUES, Tag
 from cara_audit.inputs.series.samples import Samples, near, spacings_of
 from cara_audit.inputs.series.times import show_length
 from cara_audit.words import listed, quoted
@@ -16,37 +16,30 @@ _SLOWER = 2  # times
 
 def refuse_paces(samples: Samples) -> None:
     """For a file that is refused anyway: the column that tells such rows apart is the better remedy."""
-    if found := _mixed_paces(samples):
-        cause, fastest = found
-        raise Flaw(
-            f"{samples.name}: it holds {cause}", use("keep one, as with {}", guess=True, where=(fastest,))
-        )
+    if not any(map(_may_mark_pace, samples.tags)):
+        return
+    samples = samples.some_vms(_LOOKED_AT)
+    for tag in filter(_may_mark_pace, samples.tags):
+        paces = {value: _pace(samples, tag.codes == tag.values.index(value)) for value in tag.held()}
+        if 0 < _SLOWER * min(paces.values()) <= max(paces.values()):
+            shown = listed(f"{quoted(one)} every {show_length(paces[one], samples.kind)}" for one in paces)
+            cause = f"it holds rows of different spacing, told apart by {quoted(tag.name)} ({shown})"
+            fastest = use(
+                "keep one, as with {}", guess=True, where=(f"{tag.name}={min(paces, key=paces.__getitem__)}",)
+            )
+            raise Flaw(f"{samples.name}: {cause}", fastest, code="paces", column=tag.name)
 
 
 def warn_of_paces(samples: Samples, notes: Notes) -> None:
-    if found := _mixed_paces(samples):
-        notes.warn(f"The loads mix {found[0]}. See --where.")
+    try:
+        refuse_paces(samples)
+    except Flaw as flaw:
+        column = quoted(flaw.fields["column"])
+        notes.warn(f"The loads mix rows of different spacing, told apart by {column}. See --where.")
 
 
-def _mixed_paces(samples: Samples) -> tuple[str, str] | None:
-    """What such a column shows, and the condition that keeps the fastest rows."""
-    if not any(tag.sort in ("number", "other") and 1 < len(tag.values) <= FEW_VALUES for tag in samples.tags):
-        return None
-    samples = samples.some_vms(_LOOKED_AT)
-    for tag in samples.tags:
-        if tag.sort not in ("number", "other") or len(tag.values) > FEW_VALUES:
-            continue
-        paces = {value: _pace(samples, tag.codes == tag.values.index(value)) for value in tag.held()}
-        if 0 < _SLOWER * min(paces.values()) <= max(paces.values()):
-            shown = listed(
-                f"{quoted(value)} every {show_length(pace, samples.kind)}" for value, pace in paces.items()
-            )
-            fastest = min(paces, key=paces.__getitem__)
-            return (
-                f"rows of different spacing, told apart by {quoted(tag.name)} ({shown})",
-                f"{tag.name}={fastest}",
-            )
-    return None
+def _may_mark_pace(tag: Tag) -> bool:
+    return tag.sort in ("number", "other") and 1 < len(tag.values) <= FEW_VALUES
 
 
 def _pace(samples: Samples, which: np.ndarray) -> int:

@@ -18,18 +18,22 @@ from cara_audit.words import quoted
 NAME = "the scene source"
 
 
+def _bad(message: str) -> InputError:
+    return InputError(message, code="scene-source")
+
+
 def draw_scenes(source: SceneSource) -> Series:
     given = source.vms
     count = source.scene_count
     if isinstance(given, str | bytes) or not isinstance(given, Sequence | np.ndarray) or not len(given):
-        raise InputError(f"{NAME}: vms must be a sequence of names")
+        raise _bad(f"{NAME}: vms must be a sequence of names")
     if isinstance(count, bool) or not isinstance(count, Integral) or count < 1:
-        raise InputError(f"{NAME}: scene_count must be a positive whole number, not {quoted(count)}")
+        raise _bad(f"{NAME}: scene_count must be a positive whole number, not {quoted(count)}")
     check_size(NAME, vms=len(given), loads=len(given) * int(count))
     names = [clean_name(name, "VM", NAME) for name in given]
     vms = natural(names)
     if len(vms) < len(names):
-        raise InputError(f"{NAME}: two VMs are called {quoted(Counter(names).most_common(1)[0][0])}")
+        raise _bad(f"{NAME}: two VMs are called {quoted(Counter(names).most_common(1)[0][0])}")
     rows = ranks(names, vms)
     first = _scene(source, 0, names, None)
     horizon = first.shape[1]
@@ -49,14 +53,14 @@ def _scene(source: SceneSource, index: int, names: list[str], horizon: int | Non
     try:
         scene = np.asarray(drawn)
     except (ValueError, TypeError):
-        raise InputError(f"{place}: not a rectangular array of numbers") from None
+        raise _bad(f"{place}: not a rectangular array of numbers") from None
     if scene.dtype.kind not in "iuf" or np.ma.is_masked(drawn):
-        raise InputError(f"{place}: expected real numbers with none masked, found {scene.dtype}")
+        raise _bad(f"{place}: expected real numbers with none masked, found {scene.dtype}")
     if scene.ndim != 2 or len(scene) != len(names) or horizon not in (None, scene.shape[1]):
-        raise InputError(f"{place}: the shape is {scene.shape}, not ({len(names)}, {horizon or 'horizon'})")
+        raise _bad(f"{place}: the shape is {scene.shape}, not ({len(names)}, {horizon or 'horizon'})")
     if (bad := ~np.isfinite(scene) | (scene < 0)).any():
         vm, time = np.argwhere(bad)[0]
-        raise InputError(
+        raise _bad(
             f"{place}: the load of {quoted(names[vm])} at time {time} is {scene[vm, time]}; "
             "loads must be finite and not negative"
         )

@@ -4,6 +4,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from cara_audit.inputs.options import ReadOptions
 from tests.inputs.fleets import load, read, refusal, series, write
 
 ONES = "vm,time,load\n" + "".join(f"a,{step},1\n" for step in range(5))
@@ -100,3 +101,17 @@ def test_limits_on_size(tmp_path):
     assert "the limit here is 8,192 steps" in refusal(tmp_path, long, partial="zero")
     assert "from 1 to 1,024" in refusal(tmp_path, ONES, horizon=1025)
     assert "fewer than the horizon" in refusal(tmp_path, ONES, horizon=6)
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("vm,time,mem_used\na,0,30\n", {"load_column": "3"}),
+        ("vm,time,metric,value\na,0,cpu,2000\na,0,mem.consumed,30\n", {"where": "metric=mem*"}),
+    ],
+    ids=["header", "metric"],
+)
+def test_loads_that_are_called_memory_take_no_cpu_capacity(tmp_path, content, options):
+    hosts = {"x": {"capacity": 64000, "memory": 128}}
+    files = {"loads": write(tmp_path, content), "placement": {"a": "x"}, "hosts": hosts}
+    assert load(ReadOptions(**options), **files, horizon=1).capacity == 128

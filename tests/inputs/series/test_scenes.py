@@ -28,7 +28,7 @@ def test_a_folder_with_a_file_a_scene(tmp_path):
 def test_scenes_with_times_of_their_own(tmp_path):
     content = "scene,time,a,b\n0,0,1,5\n0,1,2,6\n1,2,3,7\n1,3,4,8\n"
     assert values(read(tmp_path, content, kind="scenes")) == EXPECTED
-    assert "same horizon" in refusal(tmp_path, content + "1,4,9,9\n", kind="scenes", gaps="zero")
+    assert error(tmp_path, content + "1,4,9,9\n", kind="scenes", gaps="zero").code == "uneven-scenes"
 
 
 def test_a_gap_is_filled_only_from_its_own_scene(tmp_path):

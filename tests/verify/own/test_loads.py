@@ -11,7 +11,15 @@ from cara_audit.cli.main import dispatch
 from cara_audit.ledger import keys
 from tests import studies
 from tests.verify import ledgers
-from tests.verify.decision.ladders import STEPS, VMS, consolidated, history, register_again, write_loads
+from tests.verify.decision.ladders import (
+    HOSTS,
+    STEPS,
+    VMS,
+    consolidated,
+    history,
+    register_again,
+    write_loads,
+)
 from tests.verify.forger import Forgery
 
 CERTIFICATION = range(200, STEPS)  # the steps of the ledger `consolidated`
@@ -181,6 +189,39 @@ def test_loads_far_below_the_ledgers_bear_nothing_out(tmp_path):
     with pytest.raises(InputError) as caught:
         cara_audit.verify(ledger, loads=write_loads(tmp_path / "own.csv", history() / 80), quick=True)
     assert caught.value.code == "scale"
+
+
+def test_with_own_hosts_the_signers_unit_and_capacity_have_no_say(tmp_path):
+    """The signer gives loads in GHz beside a capacity that is in MHz, so every rung passes."""
+
+    def written(unit, factor):
+        rows = (
+            f"{vm},{studies.START + 300 * step},{factor * load}\n"
+            for vm, loads in zip(VMS, history(), strict=True)
+            for step, load in enumerate(loads)
+        )
+        (tmp_path / f"{unit}.csv").write_text(f"vm,time,cpu ({unit})\n" + "".join(rows))
+        return tmp_path / f"{unit}.csv"
+
+    def hosts(capacity):
+        return {host: {"capacity": capacity, "memory": 64} for host in HOSTS}
+
+    files = {"loads": written("GHz", 32), "placement": {vm: f"host-{k // 3}" for k, vm in enumerate(VMS)}}
+    ledger = studies.run_in(tmp_path, **files, hosts=hosts(32000), consolidate=True, budget="5%").ledger
+    own = written("MHz", 32000)
+    verdict = cara_audit.verify(ledger, quick=True, loads=own, hosts=hosts("32000 MHz"))
+    assert (verdict.exit_code, status(verdict), verdict.own.loads.certification.after) == (1, "failed", 1)
+    with pytest.raises(InputError) as caught:
+        cara_audit.verify(ledger, quick=True, loads=own)
+    assert caught.value.code == "units"
+
+
+def test_each_host_has_the_auditors_capacity_in_the_test(ledger_path):
+    ledger = ledger_path("consolidated")
+    hosts = {host: {"capacity": 1 if host == "host-0" else 0.5, "memory": 64} for host in HOSTS}
+    verdict = cara_audit.verify(ledger, quick=True, loads=ledger.parent / "loads.csv", hosts=hosts)
+    retest = verdict.own.loads.certification
+    assert (status(verdict), retest.distance.differing, retest.after > 0.5) == ("failed", 0, True)
 
 
 def test_a_signer_who_shaved_the_loads_is_found_out(ledger_path, tmp_path):
