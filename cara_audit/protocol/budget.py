@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from bisect import bisect_left
 from decimal import Decimal
 from fractions import Fraction
 
@@ -39,18 +39,6 @@ def parse_budget(given: str | float) -> Decimal:
     return share
 
 
-def _least(enough: Callable[[int], bool], high: int) -> int:
-    """The least whole number from 1 that is enough, or `high` if no smaller one is."""
-    low = 1
-    while low < high:
-        middle = (low + high) // 2
-        if enough(middle):
-            high = middle
-        else:
-            low = middle + 1
-    return low
-
-
 def _can_pass(budget: Decimal, scenes: int, level: Fraction) -> bool:
     """Whether the bet could reach 1 / level, with the largest stake and no overload at all."""
     gain = _LARGEST_STAKE * Fraction(math.floor(_M * Fraction(budget)) - 1, _M + 1)
@@ -59,13 +47,14 @@ def _can_pass(budget: Decimal, scenes: int, level: Fraction) -> bool:
 
 
 def scenes_needed(budget: Decimal, level: Fraction) -> int:
-    return _least(lambda scenes: _can_pass(budget, scenes, level), 2**40)
+    return bisect_left(range(2**30), True, key=lambda scenes: _can_pass(budget, scenes, level))
 
 
 def smallest_budget(scenes: int, level: Fraction) -> Decimal | None:
     """Rounded up to two digits. None if these scenes support no budget."""
     if not _can_pass(_RANGE.high, scenes, level):
         return None
-    units = _least(lambda k: _can_pass(k * _RANGE.low, scenes, level), int(_RANGE.high / _RANGE.low))
+    most = int(_RANGE.high / _RANGE.low)
+    units = bisect_left(range(most), True, lo=1, key=lambda k: _can_pass(k * _RANGE.low, scenes, level))
     step = 10 ** max(len(str(units)) - 2, 0)
     return -(-units // step) * step * _RANGE.low

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from bisect import bisect_left
 from fractions import Fraction
 from typing import Any
 
@@ -59,11 +60,9 @@ def _plan_in_floats(differences: Array) -> int:
 
 
 def exact_plan(differences: Array) -> int:
-    low, high = 0, 255
-    while low < high:
-        j = (low + high) // 2
-        low, high = (j + 1, high) if numerator(differences, j + 1) > numerator(differences, j) else (low, j)
-    return low
+    return bisect_left(
+        range(255), True, key=lambda j: numerator(differences, j + 1) <= numerator(differences, j)
+    )
 
 
 def fit_plan(differences: Array) -> int:

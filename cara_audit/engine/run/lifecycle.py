@@ -13,6 +13,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cara_audit.engine.ladder.climb import freed_hosts
 from cara_audit.engine.placement.actions import as_array
 from cara_audit.engine.placement.breaches import Breaches
+from cara_audit.engine.placement.necessary import moves_are_necessary
 from cara_audit.engine.run import ahead, stamping, witnessing
 from cara_audit.engine.run.driver import Driver
 from cara_audit.engine.run.entries import Close
@@ -71,10 +72,10 @@ def _refuse_the_impossible(study: Study) -> None:
     if not (cell.rules and fleet and fleet.placement):
         return
     consolidating = study.settings.budget is not None
-    breaches = Breaches(cell.rules, fleet, fleet.placement, consolidating)
-    breaches.check_drain(
-        cell.strain(cell.rules, study.data_bank(cell, "search").whole()), study.settings.max_moves
-    )
+    breaches = Breaches(cell.rules, fleet.vms, fleet.placement.hosts, consolidating)
+    if moves_are_necessary(cell.rules):
+        strain = cell.strain(cell.rules, study.data_bank(cell, "search").whole())
+        breaches.check_necessary(strain, study.settings.max_moves)
     if cell.candidate is None:
         return
     breaches.check_candidate(cell.candidate)

@@ -1,6 +1,7 @@
 """Necessary moves, held against brute force; and the refusal of those that cannot be made."""
 
 import itertools
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -12,7 +13,7 @@ from cara_audit.engine.placement.drain import evacuation
 from cara_audit.engine.placement.necessary import NoWayError, reference
 from cara_audit.engine.placement.soundness import is_sound
 from cara_audit.errors import InputError
-from cara_audit.protocol.fleet import Allowed, Closed, Group, Partition, Widths
+from cara_audit.protocol.fleet import Allowed, Closed, Group, Limit, Partition, Widths
 from tests.engine.inventories import (
     carry_out,
     plain_order,
@@ -89,71 +90,96 @@ PAIR = (Group("x", (0, 1)),)
 
 def breaches(fields, consolidating=False):
     fleet = replace(FLEET, inventory=replace(FLEET.inventory, **fields))
-    return Breaches(rules_of(fleet), fleet, fleet.placement, consolidating)
+    return Breaches(rules_of(fleet), fleet.vms, fleet.placement.hosts, consolidating)
+
+
+GPU = Allowed("gpu", (0,), (0, 1))
+
+
+def refusal(check, *arguments):
+    with pytest.raises(InputError) as caught:
+        check(*arguments)
+    return caught.value
 
 
 @pytest.mark.parametrize(
-    ("fields", "cause"),
+    ("fields", "cause", "vms", "named"),
     [
         (
-            DRAIN | {"allowed": (Allowed("gpu", (0,), (0, 1)),), "closed": (Closed("off", (1,), True),)},
-            "cannot drain 'h0': no host can take 'vm0' .*'h1': closed by 'off'; 'h2': not allowed by 'gpu'",
+            DRAIN | {"allowed": (GPU,), "closed": (Closed("off", (1,), True),)},
+            "unplaceable",
+            [0],
+            "'off'.*'gpu'",
         ),
         (
             {"mend": True, "allowed": (Allowed("gpu", (0,), (1,)),), "pinned": (0,)},
-            "'h1', 'h2': it is pinned; 'h0': not allowed by 'gpu'",
+            "unplaceable",
+            [0],
+            "pinned.*'gpu'",
         ),
-        (DRAIN | {"widths": Widths((8, 4, 4), (8, 1, 1, 1))}, "'vm0' .*'h1', 'h2': fewer CPUs"),
-        (DRAIN | {"within": (Partition("pool", ("a", "b", "b")),)}, "'h1', 'h2': in another 'pool'"),
+        (DRAIN | {"widths": Widths((8, 4, 4), (8, 1, 1, 1))}, "unplaceable", [0], "'h1', 'h2'.*CPUs"),
+        (DRAIN | {"within": (Partition("pool", ("a", "b", "b")),)}, "unplaceable", [0, 1], "'pool'"),
         (
-            DRAIN | {"together": PAIR, "pinned": (2, 3)},
-            "no room was found for 'vm0', 'vm1'.* take 6.* at most 5",
+            DRAIN | {"limits": (Limit("disk", "", 0, (9, 8, 8), (9, 0, 0, 0)),)},
+            "unplaceable",
+            [0],
+            "9 of disk",
         ),
-        (DRAIN | {"failover": True}, "need 13 of memory.* would have 8 .*leave out --failover"),
-        ({"mend": True, "apart": PAIR, "together": PAIR}, "cannot mend .*'vm0', 'vm1' must be both"),
-        ({"mend": True, "apart": PAIR, "pinned": (0, 1)}, "'vm0', 'vm1' share 'h0' but must be apart"),
-        ({"mend": True, "apart": (Group("x", (0, 1, 2, 3)),)}, "cannot mend .*'vm0', 'vm1' share 'h0'"),
+        (DRAIN | {"together": PAIR, "pinned": (2, 3)}, "room", [0, 1], "6 of memory"),
+        ({"mend": True, "apart": PAIR, "together": PAIR}, "unplaceable", [0, 1], "together and apart"),
+        ({"mend": True, "apart": PAIR, "pinned": (0, 1)}, "room", [0], "'vm0', 'vm1' .*'h0'.*'x'"),
         (
             {"mend": True, "together": (Group("x", (0, 2)),), "pinned": (0, 2)},
-            "'vm0', 'vm2' together.*pinned",
+            "unplaceable",
+            [0, 2],
+            "pinned",
         ),
     ],
 )
-def test_the_impossible_is_refused_with_its_names(fields, cause):
-    with pytest.raises(InputError, match=cause):
-        breaches(fields).check_drain(strain_of(FLEET), None)
+def test_the_impossible_is_refused_with_its_names(fields, cause, vms, named):
+    error = refusal(breaches(fields).check_necessary, strain_of(FLEET), None)
+    assert (error.code, error.fields["vms"]) == (f"necessary-{cause}", tuple(f"vm{vm}" for vm in vms))
+    assert re.search(named, str(error))
 
 
-def test_a_consolidation_is_told_of_its_own_option():
-    with pytest.raises(InputError, match=r"cannot drain 'h0'.*give --no-failover"):
-        breaches(DRAIN | {"failover": True}, consolidating=True).check_drain(strain_of(FLEET), None)
+def test_more_rivals_than_hosts_cannot_be_mended():
+    check = breaches({"mend": True, "apart": (Group("x", (0, 1, 2, 3)),)}).check_necessary
+    assert refusal(check, strain_of(FLEET), None).code == "necessary-room"
+
+
+@pytest.mark.parametrize(("consolidating", "option"), [(False, " --failover"), (True, "--no-failover")])
+def test_a_lack_of_failover_gives_the_totals_and_the_option(consolidating, option):
+    error = refusal(
+        breaches(DRAIN | {"failover": True}, consolidating).check_necessary, strain_of(FLEET), None
+    )
+    assert error.code == "necessary-failover"
+    assert re.search(f"13 of memory.* 8 of memory.*{option}", str(error))
 
 
 def test_too_few_moves_are_refused():
-    with pytest.raises(InputError, match=r"mending the placement takes 2 moves.*--max-moves is 1"):
-        fields = {"mend": True, "allowed": (Allowed("x", (0, 1), (1, 2)),)}
-        breaches(fields).check_drain(strain_of(FLEET), 1)
+    check = breaches({"mend": True, "allowed": (Allowed("x", (0, 1), (1, 2)),)}).check_necessary
+    error = refusal(check, strain_of(FLEET), 1)
+    assert (error.code, error.fields["vms"]) == ("necessary-moves", ("vm0", "vm1"))
 
 
 @pytest.mark.parametrize(
-    ("fields", "cause"),
+    ("fields", "cause", "named"),
     [
-        ({"allowed": (Allowed("gpu", (0,), (0, 1)),)}, r"'vm0' may not be on 'h2' \(not allowed by 'gpu'\)"),
-        ({"closed": (Closed("off", (2,), False),)}, "closed by 'off'"),
-        ({"closed": (Closed("off", (0,), True),)}, "its host is closed"),
-        ({"widths": Widths((8, 8, 4), (8, 1, 1, 1))}, "fewer CPUs"),
+        ({"allowed": (GPU,)}, "rules", "'vm0'.*'h2'.*'gpu'"),
+        ({"closed": (Closed("off", (2,), False),)}, "rules", "'off'"),
+        ({"closed": (Closed("off", (0,), True),)}, "rules", "its host is closed"),
+        ({"widths": Widths((8, 8, 4), (8, 1, 1, 1))}, "rules", "CPUs"),
         (
-            {"apart": (Group("x", (0, 2)),), "zones": Partition("room", ("a", "b", "b"))},
-            "'vm0', 'vm2' share the 'room' 'b' but must be apart",
+            {"apart": (Group("x", (0, 2)),), "zones": Partition("room", tuple("abb"))},
+            "rules",
+            "'vm0', 'vm2'.*'room'",
         ),
-        ({"mend": True, "together": (Group("x", (1, 2)),)}, "it parts 'vm1', 'vm2'"),
-        (
-            {"failover": True, "allowed": (Allowed("x", (0, 3), (1, 2)),)},
-            "if 'h2' were lost, 'vm3' could not",
-        ),
+        ({"mend": True, "together": (Group("x", (1, 2)),)}, "rules", "'vm1', 'vm2'"),
+        ({"failover": True, "allowed": (Allowed("x", (0, 3), (1, 2)),)}, "failover", "'h2'.*'vm3'"),
     ],
 )
-def test_a_candidate_is_held_to_every_rule(fields, cause):
+def test_a_candidate_is_held_to_every_rule(fields, cause, named):
     breaches({}).check_candidate((2, 0, 1, 2))
-    with pytest.raises(InputError, match=cause):
-        breaches(fields).check_candidate((2, 0, 1, 2))
+    error = refusal(breaches(fields).check_candidate, (2, 0, 1, 2))
+    assert error.code == f"candidate-{cause}"
+    assert re.search(named, str(error))
