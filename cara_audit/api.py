@@ -69,7 +69,7 @@ def run(options: RunOptions) -> RunResult:
     witness = None if options.witness is None else keys.load_public(options.witness)
     cosigned = None if options.cosignature is None else notes.read_note(options.cosignature)
     design = None if options.resume else design_of(options)
-    again = (lambda *_: design_of(options, resumed=True)) if describes_study(options) else None
+    again = functools.partial(design_of, options, resumed=True) if describes_study(options) else None
     if options.resume and chosen(options.reading) and options.later is None and not again:
         notify("Options for reading files were not used: this call reads no file of loads.")
 

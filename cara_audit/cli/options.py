@@ -82,10 +82,3 @@ def _parameter(field: Field[Any]) -> inspect.Parameter:
     return inspect.Parameter(
         field.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, typed]
     )
-
-
-Signer = Annotated[str | None, option("PUBLIC", "Require this signer: a key file or 64 hex digits.")]
-Since = Annotated[Path | None, option("FILE", "Require that nothing changed since this checkpoint.")]
-Witness = Annotated[str | None, option("PUBLIC", "Require this witness's cosignature.")]
-Quick = Annotated[bool, typer.Option("--quick", help="Replay no scene and repeat no search.")]
-Workers = Annotated[int | None, option("N", "Processes to use. Default: one for each core.")]

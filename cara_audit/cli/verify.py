@@ -1,6 +1,5 @@
 """`cara-audit verify`."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -11,7 +10,6 @@ from cara_audit.cli.options import LedgerPath, option, with_options
 from cara_audit.cli.output import JsonFlag, emit
 from cara_audit.cli.progress import progress_bars
 
-Root = Annotated[Path | None, option("FILE", "Require a time stamp under one of these root certificates.")]
 Verbose = Annotated[bool, option(None, "List every check, move and note.", flag="--verbose")]
 
 

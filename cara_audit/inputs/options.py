@@ -8,12 +8,10 @@ from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal, Protocol, runtime_checkable
 
 from cara_audit.errors import InputError
-from cara_audit.options import Options, StrPath, Texts, chosen, flag_of, option, repeatable, switch
+from cara_audit.options import Options, StrPath, Texts, flag_of, option, repeatable, switch
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
-
-__all__ = ["chosen", "flag_of"]
 
 Listing = StrPath | Mapping[str, Any]  # a file, or its rows by name
 
