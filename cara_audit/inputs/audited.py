@@ -90,7 +90,7 @@ def read_own(
             frame = _on_signers_word(frame, series, ledger, notes)
         notes.warn_of_unused(rules, has_placement=True)
         found = align(series, others, frame, rules, notes)
-        if frame.unit and series.unit and frame.unit != series.unit:
+        if frame.capacity and not hosts:
             _refuse_faint(series, found.loads, ledger)
         return OwnLoads(
             range(start, start + found.loads.shape[1]),
@@ -122,11 +122,10 @@ def _on_signers_word(frame: Frame, series: Series, ledger: Recorded, notes: Note
 
 
 def _refuse_faint(series: Series, loads: np.ndarray, ledger: Recorded) -> None:
-    """A signer who names a larger unit than the capacity is in would shrink the auditor's loads by it."""
+    """Any plan holds on a capacity that is in a smaller unit than the loads."""
     if loads.sum(axis=0, dtype=np.float64).max() * _FAINT < max(len(ledger.hosts), 1) * 2**GRID:
         raise InputError(
-            f"{series.name}: converted to the ledger's unit, its loads never reach "
-            f"1 % of the hosts' capacity, so the ledger's {plain(ledger.capacity)} may be in another unit "
-            "than it says; give your own capacities with --hosts",
+            f"{series.name}: its loads never reach 1 % of what the ledger's hosts hold, so their capacity, "
+            f"{plain(ledger.capacity)}, seems to be in another unit; give your own capacities with --hosts",
             code="units",
         )

@@ -6,6 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 from math import ceil
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -117,7 +118,7 @@ def _as_settled(read: Callable[[ReadOptions], Later], registered: Registered) ->
             return read(options)
         except Flaw as flaw:
             asked = flaw.fix.changes if flaw.fix else {}
-            shown = registered.settled | (dict(asked) if flaw.code == "step" else {})
+            shown: dict[str, Any] = registered.settled | (dict(asked) if flaw.code == "step" else {})
             known = {name: shown[name] for name in asked.keys() & shown.keys() - chosen(options).keys()}
             if (mended := replace(options, **known)) == options:
                 raise

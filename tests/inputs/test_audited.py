@@ -14,10 +14,11 @@ from tests.inputs.fleets import CAPACITY, read, values, write
 from tests.inputs.test_later import SIX, expected, rows, text
 
 HISTORY = text(range(8))
+HOSTS = {"x": CAPACITY}
 IN_MHZ = "vm,time,load (MHz)"
 
 
-def own(folder, content, history=HISTORY, first=4, placement=None, signed=None, hosts=None, **options):
+def own(folder, content, history=HISTORY, first=4, placement=None, signed=None, hosts=HOSTS, **options):
     """`signed` is put into the ledger's rules for reading, and `hosts` are the auditor's capacities."""
     fleet = read(folder, history) if isinstance(history, str) else history
     reading = json.dumps({"capacity": [1]} | signed) if isinstance(signed, dict) else signed or fleet.reading
@@ -28,7 +29,7 @@ def own(folder, content, history=HISTORY, first=4, placement=None, signed=None, 
     inventory = placement and read_inventory(
         InventoryOptions(placement=placement, reading=rules), Asked(fleet.vms), Notes()
     )
-    return read_own(path, rules, ledger, first, inventory, lambda _: hosts or {})
+    return read_own(path, rules, ledger, first, inventory, lambda _: hosts)
 
 
 def refusal(*given, **more):
@@ -65,7 +66,10 @@ def test_they_may_start_late(tmp_path):
 
 def test_no_option_of_the_signers_applies(tmp_path):
     signed = {"capacity": [9e9], "options": {"percent": True, "gaps": "zero"}, "sizes": [0.1, 0.1]}
-    assert values(own(tmp_path, HISTORY, signed=signed)) == expected(range(4, 8))
+    fleet = read(tmp_path, HISTORY, capacity=64)
+    assert (
+        own(tmp_path, HISTORY, fleet, signed=signed, hosts={}).loads.tolist() == fleet.loads[:, 4:].tolist()
+    )
     assert refusal(tmp_path, text([4, 5, 7, 8, 9]), signed=signed).code == "gaps"
 
 
@@ -88,7 +92,7 @@ def test_shares_are_refused_beside_sizes_as_in_a_run(tmp_path):
 @pytest.mark.parametrize(("header", "unit"), [(IN_MHZ, []), ("vm,time,load", ["GHz"]), (IN_MHZ, ["GiB"])])
 def test_a_unit_that_cannot_be_converted_is_refused_without_hosts(tmp_path, header, unit):
     content = text(range(4, 8), header=header)
-    assert refusal(tmp_path, content, signed={"unit": unit}).code == "units"
+    assert refusal(tmp_path, content, signed={"unit": unit}, hosts={}).code == "units"
     found = own(tmp_path, content, signed={"unit": unit}, hosts={"x": CAPACITY, "y": CAPACITY / 2})
     assert (values(found), found.capacities) == (expected(range(4, 8)), {"x": 2**44, "y": 2**43})
 
@@ -97,19 +101,19 @@ def test_a_unit_is_converted_by_its_name_unless_the_capacity_then_dwarfs_the_loa
     content = text(range(4, 8), cell=lambda *_: 9000, header=IN_MHZ)
     history = text(range(8), cell=lambda *_: "9 GHz")
     fleet = read(tmp_path, history, capacity=32)
-    found = own(tmp_path, content, fleet, signed={"unit": ["GHz", "frequency", "7"]})
+    found = own(tmp_path, content, fleet, signed={"unit": ["GHz", "frequency", "7"]}, hosts={})
     assert found.loads.tolist() == fleet.loads[:, 4:].tolist()
-    assert refusal(tmp_path, content, read(tmp_path, history, capacity=32000)).code == "units"
+    assert refusal(tmp_path, content, read(tmp_path, history, capacity=32000), hosts={}).code == "units"
 
 
 def test_a_capacity_column_of_the_auditors_outranks_a_larger_one_of_the_ledgers(tmp_path):
     content = text(range(4, 8), cell=lambda *_: f"8,{CAPACITY // 4}", header="vm,time,load,capacity")
-    assert values(own(tmp_path, content)) == [[32] * 4] * 2
+    assert values(own(tmp_path, content, hosts={})) == [[32] * 4] * 2
 
 
 @pytest.mark.parametrize("signed", ["[", "[]", "{}", '{"capacity":"x"}', '{"capacity":[0]}', {"settled": []}])
 def test_rules_that_are_damaged(tmp_path, signed):
-    assert refusal(tmp_path, HISTORY, signed=signed).code == "bad-reading"
+    assert refusal(tmp_path, HISTORY, signed=signed, hosts={}).code == "bad-reading"
 
 
 def test_scenes_count_by_their_order(tmp_path):

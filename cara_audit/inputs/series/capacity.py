@@ -44,7 +44,7 @@ def _bad(message: str) -> InputError:
 def parse_capacity(given: object, unit: Unit | None = None) -> tuple[float, ...] | Path | None:
     """The numbers that were given, in the loads' unit, or the file that holds them."""
     if given is None or isinstance(given, os.PathLike):
-        return given and Path(given)
+        return None if given is None else Path(given)
     if isinstance(given, str) and not re.fullmatch(f"{_NUMBER}(,{_NUMBER})*", given, re.IGNORECASE):
         return Path(given) if os.path.exists(given) else (_positive(_converted(given, unit)),)
     if not isinstance(given, str):
@@ -58,7 +58,7 @@ def parse_capacity(given: object, unit: Unit | None = None) -> tuple[float, ...]
 
 
 def _positive(item: object) -> float:
-    if isinstance(item, Real) and not isinstance(item, bool) and 0 < item <= sys.float_info.max:
+    if isinstance(item, Real) and not isinstance(item, bool) and not item <= 0 and item <= sys.float_info.max:
         return float(item)
     raise _bad(f"--capacity must be a finite, positive number, not {quoted(item)}")
 

@@ -57,7 +57,7 @@ def filled(series: Series, span: slice, rule: str, notes: Notes) -> Series:
     """The steps of `span`, in which each NaN is a gap. A load before them may fill one."""
     gaps = np.zeros(series.values.shape, bool)
     gaps[..., span] = np.isnan(series.values[..., span])
-    count = np.count_nonzero(gaps)
+    count = int(np.count_nonzero(gaps))
     if not count:
         return series.during(span.start, span.stop)
     if rule not in ("zero", "previous"):
@@ -108,7 +108,7 @@ def _tell_of_trimming(series: Series, there: np.ndarray, common: int, notes: Not
 def _comings_and_goings(series: Series, there: np.ndarray, common: int) -> Flaw:
     """`common` steps have every VM."""
     steps = series.clock.steps
-    names = series.names(~there.all(axis=(1, 2)))
+    names = series.names(np.asarray(~there.all(axis=(1, 2))))
     apart = "" if common else ", and no step has them all"
     cause = f"{_first(series, ~there)}, as it is absent (VMs that come or go: {len(names):,}{apart})"
     idle = "an absent VM is idle"

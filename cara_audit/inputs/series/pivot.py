@@ -37,7 +37,7 @@ def pivoted(samples: Samples, clock: Clock, options: ReadOptions, notes: Notes) 
     differ = load[lowest] != load[highest]
     if rule == "refuse" and differ.any():
         separate(samples, options, Notes(), wary=True)  # A column that tells them apart is the better remedy.
-        everywhere = 2 * np.count_nonzero(samples.time[lowest] == samples.time[highest]) > len(flat) > 8
+        everywhere = 2 * int(np.sum(samples.time[lowest] == samples.time[highest])) > len(flat) > 8
         raise _repeats(samples, clock, lowest[differ], highest[differ], everywhere)
     flat[cells] = load[highest]
     if rule == "mean":

@@ -90,7 +90,7 @@ def _read_folder(path: Path, wanted: Wanted, notes: Notes) -> Samples:
     options = wanted.options
     files = _data_files(path)
     notes.count("Files read from the folder", len(files))
-    parts = []
+    parts: list[Samples] = []
     pieces = []
     timeless = False
     loads = 0
@@ -241,7 +241,7 @@ def _joined_tags(parts: list[Samples]) -> tuple[Tag, ...]:
 
 def _joined_amounts(parts: list[Samples], columns: Sequence[Amounts | None], what: str) -> Amounts:
     """In the largest of the files' units."""
-    units = [column and column.unit for column in columns]
+    units = [column.unit if column else None for column in columns]
     target = max(filter(None, units), key=lambda unit: (unit.factor, unit.name), default=None)
     joined = []
     for part, column, unit in zip(parts, columns, units, strict=True):

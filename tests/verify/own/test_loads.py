@@ -185,9 +185,9 @@ def test_the_reading_options_apply_and_another_unit_is_refused(audit):
 
 def test_loads_far_below_the_ledgers_bear_nothing_out(tmp_path):
     """Such as shares of each VM, or cores beside GHz. Every rung passes on both."""
-    ledger = consolidated(tmp_path, loads=history() / 20).ledger
+    ledger = consolidated(tmp_path, loads=history() / 5).ledger
     with pytest.raises(InputError) as caught:
-        cara_audit.verify(ledger, loads=write_loads(tmp_path / "own.csv", history() / 80), quick=True)
+        cara_audit.verify(ledger, loads=write_loads(tmp_path / "own.csv", history() / 15), quick=True)
     assert caught.value.code == "scale"
 
 
@@ -211,9 +211,10 @@ def test_with_own_hosts_the_signers_unit_and_capacity_have_no_say(tmp_path):
     own = written("MHz", 32000)
     verdict = cara_audit.verify(ledger, quick=True, loads=own, hosts=hosts("32000 MHz"))
     assert (verdict.exit_code, status(verdict), verdict.own.loads.certification.after) == (1, "failed", 1)
-    with pytest.raises(InputError) as caught:
-        cara_audit.verify(ledger, quick=True, loads=own)
-    assert caught.value.code == "units"
+    for alone, code in ((own, "scale"), (files["loads"], "units")):
+        with pytest.raises(InputError) as caught:
+            cara_audit.verify(ledger, quick=True, loads=alone)
+        assert caught.value.code == code
 
 
 def test_each_host_has_the_auditors_capacity_in_the_test(ledger_path):
