@@ -57,7 +57,9 @@ def clean_name(value: object, what: str, place: str) -> str:
 def distinct(column: pa.Array) -> tuple[pa.Array, np.ndarray]:
     """The column's distinct values in order of appearance, and each row's index among them."""
     if pa.types.is_dictionary(column.type):  # Its dictionary may hold a value twice, or one that no row has.
-        used, codes = distinct(column.indices)
+        used = pc.unique(column.indices)
+        in_order = used.equals(pa.array(np.arange(len(used), dtype=np.int32)))  # Then no copy is needed.
+        codes = column.indices.to_numpy() if in_order else distinct(column.indices)[1]
         values, again = distinct(column.dictionary.take(used))
         return values, codes if len(values) == len(used) else again[codes]
     encoded = pc.dictionary_encode(column, null_encoding="encode")

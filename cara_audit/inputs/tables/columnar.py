@@ -1,7 +1,8 @@
 """Parquet and Arrow IPC files."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.ipc
@@ -24,10 +25,17 @@ def _readable(name: str) -> Iterator[None]:
         raise InputError(f"{name}: damaged Parquet or Arrow file ({cause})", code="damaged") from None
 
 
-def read_columnar(content: bytes | None, name: str) -> Table:
-    """With no `content` the file is mapped, so that only the columns in use are read."""
+def mapped(path: Path) -> pa.Buffer | None:
+    """Such a file, mapped so that only the columns in use are read. Errors are left to the plain reader."""
+    with suppress(OSError, ValueError):
+        data = pa.memory_map(str(path)).read_buffer() if path.is_file() else pa.py_buffer(b"")
+        if data[:8].to_pybytes().startswith(MAGIC):
+            return data
+    return None
+
+
+def read_columnar(data: pa.Buffer, name: str) -> Table:
     with _readable(name):
-        data = pa.memory_map(name).read_buffer() if content is None else pa.py_buffer(content)
         schema, rows, read = _parquet(data) if data[:4] == _PARQUET else _arrow(data, name)
         # pandas gives this name to an index that has none.
         headers = tuple("" if header == "__index_level_0__" else header.strip() for header in schema.names)

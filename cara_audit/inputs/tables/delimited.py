@@ -19,6 +19,7 @@ from cara_audit.inputs.tables.rows import Body, lines_of, split, trimmed
 from cara_audit.inputs.tables.table import Table, check_shape
 
 _SAMPLE_ROWS = 60
+_SAMPLE_SIZE = 2**21
 _REGULAR = 0.6  # of the sampled rows have one width, under the right separator
 _DECLARED = re.compile(r'\s*"?sep=([^\w"\n\x80-\U0010ffff])"?[,;\t]*$', re.MULTILINE)
 
@@ -39,7 +40,9 @@ def parse_delimited(blocks: Iterator[str], name: str, options: ReadOptions, note
     notes.apply(options, "separator", "header")
     asked = (options.vm_column, options.time_column, options.load_column, options.host_column)
     known = KNOWN | {key_of(column) for column in asked if column and not column.isdigit()}
-    text = next(blocks, "") + next(blocks, "")
+    text = ""
+    while len(text) < _SAMPLE_SIZE and (block := next(blocks, "")):
+        text += block
     separator = options.delimiter
     if declared := _DECLARED.match(text):
         separator = separator or declared[1]

@@ -7,6 +7,8 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
+import pyarrow as pa
+
 from cara_audit.errors import InputError
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
@@ -19,7 +21,7 @@ from cara_audit.inputs.tables.workbooks import Sheet
 from cara_audit.words import quoted, some
 
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]]|("[^"\n]*"|[-0-9.]+)\s*[,\]]))')
-_PACKED = (b"\xfd7zXZ\x00", b"\x28\xb5\x2f\xfd", b"BZh91AY")
+_PACKED = (b"\xfd7zXZ\x00", b"\x28\xb5\x2f\xfd", b"BZh91AY")  # xz, zstd and bzip2
 _REMARKS = re.compile(r"(?:(?:```|//|#)[^\n]*\n){1,20}")
 
 
@@ -67,15 +69,15 @@ def _fits(sheet: Sheet, options: ReadOptions, fits: Callable[[Table], bool]) -> 
 
 def _open(path: Path, options: ReadOptions, notes: Notes) -> Table | list[Sheet]:
     name = str(path)
+    if (data := columnar.mapped(path)) is not None:
+        return columnar.read_columnar(data, name)
     with closing(read_chunks(path)) as rest:
         first = next(rest, b"")
         chunks = chain([first], rest)
         if first.startswith(columnar.MAGIC):
-            return columnar.read_columnar(None if _is_plain(path, first) else b"".join(chunks), name)
+            return columnar.read_columnar(pa.py_buffer(b"".join(chunks)), name)
         if first.startswith(_PACKED):
-            raise InputError(
-                f"{name}: packed with xz, zstd or bzip2; unpack it, or use gzip", code="not-text"
-            )
+            raise InputError(f"{name}: packed, but not with gzip; unpack it", code="not-text")
         if first.startswith(workbooks.MAGIC):
             return workbooks.read_sheets(chunks, name, options)
         notes.apply(options, "encoding")
@@ -87,14 +89,6 @@ def _open(path: Path, options: ReadOptions, notes: Notes) -> Table | list[Sheet]
             cause = f"{name}, line 1: JSON allows no comment or code fence above it; remove that"
             raise InputError(cause, code="json", line=1)
         return parse_delimited(whole_lines(chain([start], pieces), name), name, options, notes)
-
-
-def _is_plain(path: Path, start: bytes) -> bool:
-    """Whether this is a file that was not unpacked, and no pipe."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(4) == start[:4]
 
 
 def side_options(path: Path, options: ReadOptions) -> ReadOptions:

@@ -70,6 +70,10 @@ def are_rows(value: Any) -> bool:
 
 
 def packed(content: dict[str, Any]) -> dict[str, Any]:
+    """The object, with Rows and Values in place of the lists that can be."""
+    lists = [value for value in content.values() if type(value) is list and value]
+    if all(len(one) <= _LONG and type(one[0]) in PLAIN for one in lists):
+        return content
     content = _times_handed_down(content)
     for key in [key for key, value in content.items() if are_rows(value)]:
         rows = content[key]

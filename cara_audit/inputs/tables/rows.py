@@ -103,7 +103,7 @@ class Body:
         data = block.encode(errors="replace")
         if '"' in block and not pc.match_substring_regex(pa.scalar(data), well_quoted).as_py():
             return None
-        if self.separator == " " and re.search("^ |  |\n ", block):
+        if self.separator == " " and (block.startswith(" ") or "  " in block or "\n " in block):
             return None
         if "#" in block and any(word in block for word in _ANNOTATIONS):
             return None
