@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.options import ReadOptions, flag_of
+from cara_audit.inputs.options import ReadOptions
+from cara_audit.options import flag_of
 from cara_audit.words import shell_word
 
 _Result = TypeVar("_Result")

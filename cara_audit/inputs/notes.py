@@ -3,7 +3,8 @@
 from typing import SupportsInt
 
 from cara_audit.inputs.flaws import flags
-from cara_audit.inputs.options import ReadOptions, chosen
+from cara_audit.inputs.options import ReadOptions
+from cara_audit.options import chosen
 
 # The options that only some files have a use for, and what each is for.
 _NEEDS = {
