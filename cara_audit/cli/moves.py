@@ -38,9 +38,8 @@ def _verified(ledger: Path, key: str | None) -> tuple["Records", str, tuple[str,
         raise UndecidedError(
             f"{ledger} is unfinished, so it gives no moves yet; finish its run first", code="undecided"
         )
-    failed = ", ".join(check.id for check in verdict.checks if check.status == "failed")
     raise MalformedError(
-        f"{ledger} fails these checks, so it gives no moves: {failed}; "
+        f"{ledger} fails these checks, so it gives no moves: {', '.join(verdict.failed)}; "
         f"`cara-audit verify {shell_word(ledger)}` says why",
         code="failed",
     )

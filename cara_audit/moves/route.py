@@ -10,6 +10,7 @@ from cara_audit.account.breaches import worded
 from cara_audit.engine.placement.ordering import order_of_moves
 from cara_audit.engine.placement.rules import Rules
 from cara_audit.errors import InputError, UndecidedError
+from cara_audit.facts.fleet import Breach
 from cara_audit.inputs.inventory.arrays import as_arrays
 from cara_audit.inputs.inventory.asked import ratios
 from cara_audit.inputs.inventory.capacities import Demand
@@ -25,6 +26,7 @@ from cara_audit.protocol.fleet import GRID
 from cara_audit.results import Move
 from cara_audit.verify.decision.failover import stranded
 from cara_audit.verify.decision.moves import unsafe_move
+from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.decision.rules import Layout, Rulebook
 from cara_audit.verify.own.comparison import refuse_far_capacities
 from cara_audit.verify.own.recorded import by_name, recorded_inventory
@@ -57,53 +59,26 @@ def find_route(records: Records, options: InventoryOptions) -> Route:
     if source.placement is None:
         message = "this ledger started from no placement, so its hosts are not hosts of yours"
         raise InputError(message, code="no-inventory")
-    settings = records.study.settings
     ledger = recorded_inventory(source, cell)
     after = by_name(source, cell.terminal)
     notes = Notes()
     today = _read_today(source, ledger, options, notes)
-    # A ledger that moves nothing gives no ground to undo what others have moved since.
-    goals = after if after != ledger.host_of else {}
-    # The ledger's order, so that a fleet which has not changed gets the ledger's own moves.
-    vms = (*(vm for vm in after if vm in today.guests), *natural(today.guests.keys() - after.keys()))
-    goal_of = {vm: goals.get(vm, today.guests[vm].host) for vm in vms}
-    movers = [vm for vm in vms if goal_of[vm] != today.guests[vm].host]
-    lifted = [name for name, ratio in ratios(options).items() if ratio is None]
-    failover = (
-        bool(source.inventory and source.inventory.failover) if options.failover is None else options.failover
-    )
-    fleet = joined(today, ledger, goal_of, lifted, failover)
-
-    hosts = tuple(fleet.hosts)
-    number = {host: position for position, host in enumerate(hosts)}
-    homes = tuple(number[today.guests[vm].host] for vm in vms)
-    goal = tuple(number[goal_of[vm]] for vm in vms)
-    arrays = as_arrays(fleet, vms, hosts, (1 << GRID,) * len(hosts), Notes())
-    record = shapes.read(registration.Inventory, msgspec.to_builtins(arrays))
-    book = Rulebook(
-        msgspec.structs.replace(source, vms=vms), registration.Placement(hosts, homes), record, settings
-    )
-
     changes = changes_of(today, ledger, after)
-    rungs = cell.commit.ladder.rungs if cell.commit.ladder and cell.outcome == "released" else ()
-    freed = {hosts[host] for rung in rungs if rung.action == cell.terminal for host in rung.freed}
-    warnings = [*notes.warnings(), *_left_behind(today, goal_of, freed | ledger.hosts_in("drained"))]
-    if changes.alter_load:
-        warnings.append(
-            "The test did not see the new VMs, sizes or capacities, so the overload may not be as tested."
-        )
-    if settings.max_moves and len(movers) > settings.max_moves:
-        warnings.append(
-            f"{counted(len(movers), 'VM')} would move, and the run allowed {settings.max_moves:,}."
-        )
-    warnings += [
-        f"The ledger's limit on {name} is lifted, so a move may overfill a host."
-        for name in ledger.limits
-        if name in lifted
-    ]
+    goal_of = _goals(today, ledger, after)
+    movers = [vm for vm, host in goal_of.items() if host != today.guests[vm].host]
+    lifted = [name for name in ledger.limits if ratios(options).get(name, 1) is None]
+    failover = options.failover
+    if failover is None:
+        failover = bool(source.inventory and source.inventory.failover)
+    fleet = joined(today, ledger, goal_of, lifted, failover)
+    rules, book, goal = _numbered(fleet, goal_of, source, records.study.settings)
+
+    warnings = [*notes.warnings(), *_left_behind(today, goal_of, _to_empty(ledger, cell))]
+    warnings += _beyond_the_run(changes, len(movers), book.max_moves, lifted)
     obstacles = [f"After the moves, {refusal}." for refusal in _refusals(fleet, book, goal)]
     if not obstacles:
-        breaches = [f"This is broken today, and stays so: {worded(one)}" for one in book.breaches_of(goal)]
+        breaches = [worded(Breach(*one)) for one in book.breaches_of(goal)]
+        breaches = [f"This is broken today, and stays so: {one}" for one in breaches]
         losses = _lost_failover(book, goal) if failover else []
         # With no move left to withhold, the run's own failover is only a warning.
         for sentences, bind in ((breaches, options.mend), (losses, options.failover or movers)):
@@ -111,13 +86,39 @@ def find_route(records: Records, options: InventoryOptions) -> Route:
                 obstacles += sentences
             else:
                 warnings += sentences[:_SHOWN]
-    moves = () if obstacles else _ordered(Rules(arrays, homes, settings.max_vms_per_host), book, goal)
+    moves = () if obstacles else _ordered(rules, book, goal)
     if moves is None:
         obstacles.append(
             f"No safe order was found for the moves of {some(movers, _SHOWN)}: some wait for each other's "
             "room, and no third host can take one meanwhile."
         )
     return Route(changes, moves or (), goal_of, tuple(obstacles), tuple(warnings), notes.sentences())
+
+
+def _goals(today: Inventory, ledger: Inventory, after: Mapping[str, str]) -> dict[str, str]:
+    """In the ledger's order, so that a fleet which has not changed gets the ledger's own moves."""
+    vms = (*(vm for vm in after if vm in today.guests), *natural(today.guests.keys() - after.keys()))
+    # A ledger that moves nothing gives no ground to undo what others have moved since.
+    goals = after if after != ledger.host_of else {}
+    return {vm: goals.get(vm, today.guests[vm].host) for vm in vms}
+
+
+def _numbered(
+    fleet: Inventory, goal_of: Mapping[str, str], source: registration.Data, settings: registration.Settings
+) -> tuple[Rules, Rulebook, Action]:
+    """The engine's rules, the verifier's, and the goal. The verifier reads them as it reads a ledger's."""
+    vms, hosts = tuple(goal_of), tuple(fleet.hosts)
+    number = {host: position for position, host in enumerate(hosts)}
+    homes = tuple(number[fleet.guests[vm].host] for vm in vms)
+    arrays = as_arrays(fleet, vms, hosts, (1 << GRID,) * len(hosts), Notes())
+    try:
+        record = shapes.read(registration.Inventory, msgspec.to_builtins(arrays))
+    except shapes.ShapeError as error:
+        message = f"with today's fleet and rules, this is more than a ledger can hold: {error}"
+        raise InputError(message, code="too-many") from None
+    source = msgspec.structs.replace(source, vms=vms)
+    book = Rulebook(source, registration.Placement(hosts, homes), record, settings)
+    return Rules(arrays, homes, settings.max_vms_per_host), book, tuple(number[goal_of[vm]] for vm in vms)
 
 
 def _read_today(
@@ -188,6 +189,22 @@ def _ordered(rules: Rules, book: Rulebook, goal: Action) -> tuple[Move, ...] | N
         moves.append(Move(book.vm_names[vm], book.host_names[now[vm]], book.host_names[host]))
         now[vm] = host
     return tuple(moves)
+
+
+def _beyond_the_run(changes: Changes, movers: int, most: int | None, lifted: list[str]) -> Iterator[str]:
+    if changes.alter_load:
+        yield "The test did not see the new VMs, sizes or capacities, so the overload may not be as tested."
+    if most and movers > most:
+        yield f"{counted(movers, 'VM')} would move, and the run allowed {most:,}."
+    for name in lifted:
+        yield f"The ledger's limit on {name} is lifted, so a move may overfill a host."
+
+
+def _to_empty(ledger: Inventory, cell: CellOutcome) -> set[str]:
+    hosts = tuple(ledger.hosts)
+    rungs = cell.commit.ladder.rungs if cell.commit.ladder and cell.outcome == "released" else ()
+    freed = {hosts[host] for rung in rungs if rung.action == cell.terminal for host in rung.freed}
+    return freed | ledger.hosts_in("drained")
 
 
 def _left_behind(today: Inventory, goal_of: Mapping[str, str], to_empty: set[str]) -> Iterator[str]:

@@ -307,3 +307,10 @@ def test_the_verdicts_warnings_come_with_the_moves(tmp_path, capsys):
     ledger = drain(tmp_path, changed(VMS, c={"together": "pair"}, e={"together": "pair"}))
     assert dispatch(["moves", ledger, "--placement", str(tmp_path / "placement.csv"), "--json"]) == 0
     assert "already broke" in " ".join(json.loads(capsys.readouterr().out)["decision_warnings"])
+
+
+def test_more_rules_than_a_ledger_holds_are_refused(moves):
+    borders = [f"side{number}" for number in range(16)]
+    hosts = {name: row | dict.fromkeys(["cluster", *borders], row["room"]) for name, row in HOSTS.items()}
+    code, answer = moves(VMS, hosts, *(f"--within={border}" for border in borders))
+    assert (code, answer["code"]) == (2, "too-many")
