@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cara_audit.facts.fleet import Breach, Loss, Means, Part, Period, Plan, Rise, Rules
+from cara_audit.facts.fleet import Loss, Means, Part, Period, Plan, Rise, Rules
 from cara_audit.gathering.observed import Observed
 from cara_audit.gathering.rules import named_rules
 from cara_audit.results import Move
@@ -189,7 +189,7 @@ class Case:
             "drained": self.names(self.drained),
             "freed": self.names(freed) if self.cell.decision else (),
             "rules": self._rules(),
-            "already_broken": tuple(Breach(*breach) for breach in breaches),
+            "already_broken": tuple(breaches),
             "today": self.named(Way(self.today)).placement if self.today else None,
             "baseline": self._baseline(),
             "incumbent": self.named(self.incumbent),

@@ -83,7 +83,7 @@ def _cell(cell: CellOutcome) -> Cell:
         worse_in_test=cell.certification.worse if cell.certification else (),
         worse_later=cell.evaluation.worse if cell.evaluation else (),
         uneven=cell.uneven,
-        withheld={policy: test.outcome for policy, test in cell.withheld.items()},
+        withheld=cell.withheld,
     )
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from cara_audit.facts.study import MEASURES
 from cara_audit.verify.decision.audit import Audit
 from cara_audit.verify.decision.certification import block_test, scene_values
 from cara_audit.verify.decision.endpoints import Scale
@@ -12,33 +13,13 @@ from cara_audit.verify.decision.plan import CHOSEN
 from cara_audit.verify.record.entries import BURDENS, Commit, Decision, Evaluation, Model, Search
 from cara_audit.verify.record.shapes import Action
 
-MEASURES = (*BURDENS, "raw")
-
 
 @dataclass(frozen=True)
 class Comparison:
-    """Two placements on one bank: their sums of J, D, L, C53(S) and E, and what turns each into a mean."""
+    """Two placements on one bank."""
 
-    before: tuple[int, ...]
-    after: tuple[int, ...]
-    units: tuple[int, ...]
-
-    @property
-    def means(self) -> dict[str, tuple[float, float]]:
-        """Before and after, for each of J, V, R, S and raw."""
-        sums = zip(MEASURES, self.before, self.after, self.units, strict=True)
-        return {name: (before / unit, after / unit) for name, before, after, unit in sums}
-
-    @property
-    def worse(self) -> tuple[str, ...]:
-        return tuple(name for name, a, b in zip(MEASURES, self.before, self.after, strict=True) if b > a)
-
-
-@dataclass(frozen=True)
-class Withheld:
-    """The test that a recovery kept out of the ledger, from the bank that it had opened."""
-
-    outcome: str  # `released` or `rejected`
+    means: dict[str, tuple[float, float]]  # before and after, for each of J, V, R, S and raw
+    worse: tuple[str, ...]  # those that rose, judged exactly
 
 
 @dataclass(frozen=True)
@@ -49,7 +30,7 @@ class CellOutcome:
     decision: Decision | None = None
     certification: Comparison | None = None  # of CARA's action, if it was tested
     evaluation: Comparison | None = None  # of CARA's terminal action
-    withheld: dict[str, Withheld] = field(default_factory=dict)  # by policy, in a recovered cell
+    withheld: dict[str, str] = field(default_factory=dict)  # by policy, the outcome that a recovery hid
     uneven: tuple[str, ...] = ()  # a fleet's claims that fail the block test, whether or not it was due
     model: Model | None = None  # of a fleet
     search: Search | None = None  # likewise
@@ -82,32 +63,25 @@ class CellOutcome:
 
 def compare(scale: Scale, incumbent: np.ndarray, other: np.ndarray) -> Comparison:
     """From two actions' rows on one bank."""
-    before, after = (tuple(map(sum, scene_values(scale, rows).tolist())) for rows in (incumbent, other))
+    before, after = (map(sum, scene_values(scale, rows).tolist()) for rows in (incumbent, other))
     units = (*scale.units[:3], 2**53, scale.units[2] * scale.capacity)
-    return Comparison(before, after, tuple(len(incumbent) * unit for unit in units))
+    sums = list(zip(MEASURES, before, after, (len(incumbent) * unit for unit in units), strict=True))
+    means = {name: (old / unit, new / unit) for name, old, new, unit in sums}
+    return Comparison(means, tuple(name for name, old, new, _ in sums if new > old))
 
 
-def with_test(cell: CellOutcome, rows: np.ndarray, actions: tuple[Action, ...]) -> CellOutcome:
-    """A cell with what the Certification rows of these actions say of CARA's."""
-    pair = rows[0], rows[actions.index(cell.committed())]
-    cell = replace(cell, certification=compare(cell.scale, *pair))
-    if cell.name != "fleet":
-        return cell
-    _, passes = block_test(cell.scale, *pair)
-    return replace(cell, uneven=tuple(name for name in cell.claims if not passes[BURDENS.index(name)]))
-
-
-def _withheld(audit: Audit, commit: Commit) -> dict[str, Withheld]:
+def _withheld(audit: Audit, commit: Commit) -> dict[str, str]:
     if commit.ladder:
-        return {"cara": Withheld(withheld_outcome(audit))}
+        return {"cara": withheld_outcome(audit)}
     rows = audit.banks("certification").rows("certification", commit.actions, audit.scale)
     result = {}
     for policy, commitment in commit.policies.items():
         if commitment.outcome == "forwarded" and commitment.action and commitment.plans:
             pair = rows[0], rows[commitment.action]
             test = audit.release_rule.test(*pair, commitment.plans)
-            outcome = "released" if audit.release_rule.releases(test, commitment.claimed) else "rejected"
-            result[policy] = Withheld(outcome)
+            result[policy] = (
+                "released" if audit.release_rule.releases(test, commitment.claimed) else "rejected"
+            )
     return result
 
 
@@ -128,7 +102,11 @@ def outcome_of(audit: Audit) -> CellOutcome | None:
         cell, decision=decision, withheld=_withheld(audit, cell.commit) if decision.recovered else {}
     )
     if decision.policies["cara"].test:
-        cell = with_test(cell, rows["decision"], decision.actions)
+        pair = rows["decision"][0], rows["decision"][decision.actions.index(cell.committed())]
+        cell = replace(cell, certification=compare(cell.scale, *pair))
+        if cell.name == "fleet":
+            passes = dict(zip(BURDENS, block_test(cell.scale, *pair)[1], strict=True))
+            cell = replace(cell, uneven=tuple(name for name in cell.claims if not passes[name]))
     if cell.commit.ladder:
         cell = replace(cell, uneven=uneven(audit, decision))
     if audit.has(Evaluation):

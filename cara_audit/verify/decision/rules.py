@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
+from cara_audit.facts.fleet import Breach
 from cara_audit.verify.decision.placing import linked
 from cara_audit.verify.record.registration import Data, Inventory, Limit, Placement, Settings, Source
 from cara_audit.verify.record.shapes import Action
@@ -28,18 +29,6 @@ def numbered(values: Iterable[Hashable]) -> tuple[int, ...]:
     """From 0, by first appearance. Equal values get equal numbers."""
     numbers: dict[Hashable, int] = {}
     return tuple(numbers.setdefault(value, len(numbers)) for value in values)
-
-
-class Breach(NamedTuple):
-    """A rule that an action breaks, whether or not it may."""
-
-    code: Literal["limit", "apart", "together", "allowed"]
-    label: str  # of the limit or the group
-    hosts: tuple[str, ...]
-    vms: tuple[str, ...] = ()
-    zone: str | None = None  # that VMs share, against `apart`
-    held: str = ""  # against a limit, with its unit
-    most: str = ""
 
 
 class Rulebook:
@@ -140,14 +129,6 @@ class Rulebook:
         if self.inventory.mend and (breach := next(self.breaches_of(action), None)):
             return f"a breach of `{breach.code}` is left on {some(breach.hosts)}"
         return None
-
-    def already_broken(self) -> Iterator[str]:  # TEMPORARY
-        return self.breaches(self.placement)
-
-    def breaches(self, action: Action) -> Iterator[str]:  # TEMPORARY
-        from importlib import import_module
-
-        return map(import_module("cara_audit.account.breaches").worded, self.breaches_of(action))
 
     def breaches_of(self, action: Action) -> Iterator[Breach]:
         def breach(code: Literal["apart", "together", "allowed"], label: str, vms: Sequence[int]) -> Breach:

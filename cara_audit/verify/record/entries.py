@@ -320,9 +320,3 @@ class Close(Body, frozen=True):
 _OF_A_CELL = Model, Direct, Incumbent, Search, Cover, Route, Commit, Decision, Evaluation, Shifted
 _OF_THE_STUDY = Register, Open, Freeze, Start, Timestamp, Witness, Later, Analysis, Resume, Close
 BODIES: dict[str, type[Body]] = {body.kind: body for body in (*_OF_A_CELL, *_OF_THE_STUDY)}
-
-
-def read(kind: str, value: Any, conventions: Any = None) -> Body:  # TEMPORARY
-    from importlib import import_module
-
-    return import_module("cara_audit.verify.record.upgrade").read_entry(kind, value, conventions)

@@ -30,26 +30,8 @@ else:
             return True  # what is read has the base's own type
 
 
-class _Fields:
-    def __get__(self, instance, owner):
-        import dataclasses
-
-        return dataclasses.make_dataclass("X", owner.__struct_fields__).__dataclass_fields__
-
-
-class Dialect:
-    NUMBERED = None
-
-
 class Record(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """An object with exactly its fields as keys. A default would let a key be absent, so none has one."""
-
-    # TEMPORARY, until every caller uses msgspec.structs.
-    __dataclass_fields__ = _Fields()
-
-    @property
-    def __dict__(self):
-        return msgspec.structs.asdict(self)
 
 
 class Rule(NamedTuple):

@@ -63,10 +63,6 @@ class Study:
     def format(self) -> int:
         return self.conventions.format
 
-    @property
-    def dialect(self) -> Conventions:  # TEMPORARY
-        return self.conventions
-
     def scenes(self, role: str) -> int:
         """The size of a role's bank. With `ahead`, Evaluation has what the later loads leave over."""
         if role != "evaluation" or not (isinstance(self.source, Data) and self.source.ahead):
