@@ -14,12 +14,11 @@ from cara_audit.inputs.notes import Notes
 from cara_audit.inventory import Amounts
 from cara_audit.protocol.fleet import GRID, SMALLEST_HOST
 from cara_audit.units import CORES, Unit
-from cara_audit.words import plain, quoted, some
+from cara_audit.words import plain, quoted
 
 _IMPLAUSIBLE = 4  # times the largest host, for one VM's load
 _FAINT = 1000  # Times smaller than the largest host's memory, no VM's use of it is in the same unit.
-_MOST_LISTED = 4
-_LARGEST = 10**300
+_LARGEST = Fraction(10**300)
 
 
 @dataclass(frozen=True)
@@ -214,13 +213,13 @@ def on_grid(files: Files, hosts: Sequence[str], demand: Demand) -> tuple[tuple[i
 
 
 def _listed(found: Amounts, hosts: Collection[str] = ()) -> str:
-    """One host of each of the first few sizes."""
-    first: dict[Fraction, str] = {found.of[host]: host for host in sorted(hosts or found.of, reverse=True)}
+    """The largest of these hosts and the smallest."""
+    ordered = sorted(sorted(hosts or found.of), key=found.of.__getitem__)
+    ends = {found.of[host]: host for host in (ordered[-1], ordered[0])}
     unit = f" {found.unit.name}" if found.unit else ""
-    parts = [f"{plain(float(size))}{unit} on {some([first[size]])}" for size in sorted(first, reverse=True)]
-    if len(parts) > _MOST_LISTED:
-        parts[_MOST_LISTED - 1 : -1] = ["..."]
-    return ", ".join(parts)
+    return " and ".join(
+        f"{plain(float(min(size, _LARGEST)))}{unit} on {quoted(host)}" for size, host in ends.items()
+    )
 
 
 def _contradiction(found: Amounts) -> InputError:
