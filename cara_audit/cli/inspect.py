@@ -65,13 +65,16 @@ def command(given: dict[str, Any], as_json: JsonFlag = False) -> None:
     from cara_audit.account import terms
     from cara_audit.gathering.rules import named_rules
     from cara_audit.inputs.inspection import inspect_data
+    from cara_audit.inputs.intake import take_in
 
-    found, subject = inspect_data(FleetOptions(**given))
-    rules = []
-    if subject.placement and subject.inventory:
-        rules = list(named_rules(subject.vms, subject.placement.hosts, subject.inventory))
+    intake = take_in(FleetOptions(**given), needs_capacity=False)
+    found = inspect_data(intake)
+    placement, inventory = intake.settled.placement, intake.settled.inventory
+    rules = (
+        list(named_rules(intake.series.vms, placement.hosts, inventory)) if placement and inventory else []
+    )
     if as_json:
-        emit({**found.to_json(), "rules": [asdict(rule) for rule in rules]})
+        emit({**asdict(found), "rules": [asdict(rule) for rule in rules]})
         return
     for note in found.notes:
         say(note)

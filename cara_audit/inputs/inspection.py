@@ -1,16 +1,14 @@
 """What `cara-audit inspect` shows: the loads as they were understood, before any capacity divides them."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.intake import Intake, take_in
+from cara_audit.inputs.intake import Intake
 from cara_audit.inputs.inventory.unread import Unread
-from cara_audit.inputs.options import FleetOptions
 from cara_audit.inputs.series.times import UNIT
-from cara_audit.protocol.fleet import GRID, Inventory, Placement
+from cara_audit.protocol.fleet import GRID
 
 _FIRST = 3
 _LARGEST_LOAD = 1e300
@@ -26,15 +24,6 @@ class HostLoad:
     capacity: float | None
     cluster: str
     drained: bool
-
-
-@dataclass(frozen=True)
-class Subject:
-    """The VMs, the hosts and the rules, under the names that a ledger's source has for them."""
-
-    vms: tuple[str, ...]
-    placement: Placement | None
-    inventory: Inventory | None
 
 
 @dataclass(frozen=True)
@@ -57,12 +46,8 @@ class Inspection:
     hosts: tuple[HostLoad, ...]
     unread_columns: tuple[Unread, ...]
 
-    def to_json(self) -> dict[str, Any]:
-        return asdict(self)
 
-
-def inspect_data(fleet: FleetOptions) -> tuple[Inspection, Subject]:
-    intake = take_in(fleet, needs_capacity=False)
+def inspect_data(intake: Intake) -> Inspection:
     series = intake.series
     clock = series.clock
     loads = series.values.reshape(len(series.vms), -1)
@@ -72,7 +57,7 @@ def inspect_data(fleet: FleetOptions) -> tuple[Inspection, Subject]:
     learning_windows = max(loads.shape[1] // intake.horizon // 2, 1)
     before = min(learning_windows * intake.horizon, loads.shape[1])
     seconds = clock.length // UNIT if clock.length % UNIT == 0 else clock.length / UNIT
-    inspection = Inspection(
+    return Inspection(
         kind="scenes" if series.scenes else "history",
         vms=len(loads),
         steps=clock.steps,
@@ -89,7 +74,6 @@ def inspect_data(fleet: FleetOptions) -> tuple[Inspection, Subject]:
         hosts=_hosts(intake, loads[:, :before].mean(axis=1)),
         unread_columns=intake.settled.not_read,
     )
-    return inspection, Subject(series.vms, intake.settled.placement, intake.settled.inventory)
 
 
 def _hosts(intake: Intake, means: np.ndarray) -> tuple[HostLoad, ...]:

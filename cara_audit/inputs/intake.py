@@ -217,18 +217,11 @@ def _settled(survey: Survey, vms: tuple[str, ...], demand: Demand, strict: bool,
 
 def _warn_of_scale(series: Series, capacity: float, notes: Notes) -> None:
     peaks = series.values.max(axis=(1, 2))
-    unit = series.unit
+    unit = series.unit.name if series.unit and series.unit.dimension != "share" else ""
     with np.errstate(over="ignore"):
-        usual = np.median(peaks) / capacity
         faint = 0 < peaks.sum() < capacity / _FAR_BELOW
-    if unit is None or unit.dimension == "share":
-        if usual > _TOO_LARGE:
+        if (unit and faint) or np.median(peaks) / capacity > (_FAR_ABOVE if unit else _TOO_LARGE):
             notes.warn(
-                f"Most VMs alone exceed the largest capacity, {plain(capacity)}. Check that the loads are in "
-                "its unit; if they are percentages of each VM's size, see --share-of."
+                f"The capacity, {plain(capacity)}, counts as {unit or 'the unit of the loads'}, and the "
+                f"largest load is {peaks.max():g}. Check that both are in one unit, and see --share-of."
             )
-    elif faint or usual > _FAR_ABOVE:
-        notes.warn(
-            f"The capacity, {plain(capacity)}, counts as {unit.name}, and the largest load is "
-            f"{peaks.max():g} {unit.name}. Check that both are meant in that unit."
-        )

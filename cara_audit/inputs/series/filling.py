@@ -111,10 +111,7 @@ def _comings_and_goings(series: Series, there: np.ndarray, common: int) -> Flaw:
     names = series.names(np.asarray(~there.all(axis=(1, 2))))
     apart = "" if common else ", and no step has them all"
     cause = f"{_first(series, ~there)}, as it is absent (VMs that come or go: {len(names):,}{apart})"
-    idle = "an absent VM is idle"
-    if not series.scenes and (new := series.names(there[:, 0, -1] & (there.sum(axis=(1, 2)) < _NEW * steps))):
-        idle += f"; one that is too new to judge stays where it is, and its host takes no more: {some(new)}"
-    remedies = [use(f"use {{}} ({idle})", partial="zero")]
+    remedies = [use("use {} (an absent VM is idle, and one that is too new to judge stays)", partial="zero")]
     if 2 * common >= steps:
         trim = use(f"use {{}} (keeps {common:,} of {steps:,} steps)", partial="trim")
         remedies.insert(0 if common >= _NEARLY_ALL * steps else 1, trim)

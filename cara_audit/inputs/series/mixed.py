@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _ENOUGH_TURNS = 8
 _TOTALS = ("total", "_total", "cpu-total", "all", "*")
 _COMBINED = {"mean": "are averaged", "max": "count by their largest", "sum": "are averaged, as copies"}
 _OTHER_RESOURCE = re.compile(r"(?i)(?<![a-z])(mem|memory|ram|swap|disk|iops|net|network)(?![a-z])")
+_SIGNS = ("^(?!.*(idle|free))", "cpu", "usage|used|util|load", "hz")  # of a CPU load, the weightiest first
 _HOST_NAMES = re.compile(r"(?i)_total|(esxi?|hypervisor|pve)[-_]?[0-9]+(\..*)?")
 _HOST_KINDS = re.compile(r"(?i)node|host|hostsystem(-.*)?|hypervisor|host-[0-9]+")
 
@@ -133,65 +135,56 @@ def separate(samples: Samples, options: ReadOptions, notes: Notes, *, wary: bool
     ]
     if not tags:
         return samples
-    parts = []
+    parts = {tag.name for tag in tags if tag.sort == "part" and options.repeats == "sum"}
     for split in _splits(samples, sorted(tags, key=lambda tag: _PRIORITY.index(tag.sort)), wary):
-        if _judge(samples, split, options, notes, split.tag.name.casefold() in chosen):
-            parts.append(split.tag)
-    if options.repeats == "sum":  # However oddly they were polled.
-        parts += [tag for tag in tags if tag.sort == "part" and not any(tag is one for one in parts)]
-    moved = [
-        tag for tag in tags if tag.sort in ("host", "vm", "replica") and not any(tag is p for p in parts)
-    ]
-    return replace(samples, parts=tuple(parts), sources=tuple(moved))
+        if _judge(samples, split, options.repeats, split.tag.name.casefold() in chosen, notes):
+            parts.add(split.tag.name)
+    moved = (tag for tag in tags if tag.sort in ("host", "vm", "replica") and tag.name not in parts)
+    return replace(samples, parts=tuple(tag for tag in tags if tag.name in parts), sources=tuple(moved))
 
 
-def _judge(samples: Samples, split: _Split, options: ReadOptions, notes: Notes, chosen: bool) -> bool:
+def _judge(samples: Samples, split: _Split, rule: str, chosen: bool, notes: Notes) -> bool:
     """Refuse or warn of what --repeats would make of the split. True if its series are parts of a VM.
 
     `chosen` says that --where names the values of its column.
     """
     tag = split.tag
-    rule = options.repeats
     vm = samples.vm[split.row]
     values = tag.held(samples.vm == vm)
-    column = f"{quoted(tag.name)} ({some(values, 8)})"
-    found = f"{samples.where(split.row)}: the VM {quoted(samples.vms[vm])} has several series"
-    found += f", told apart by {column}"
-    if not split.rare:
-        _refuse_total(found, tag, values)
-        if tag.sort == "other" and not chosen:
-            _refuse_idle_time(found, tag, values, rule)
+    several = f"several series, told apart by {quoted(tag.name)} ({some(values, 8)})"
+
+    def flaw(code: str, why: str, *remedies: Remedy) -> Flaw:
+        cause = f"{samples.where(split.row)}: the VM {quoted(samples.vms[vm])} has {several}{why}"
+        return Flaw(cause, *remedies, code=code, column=tag.name)
+
+    totals = [value for value in values if is_empty(value) or value.casefold() in _TOTALS]
+    if len(totals) == 1 and not split.rare and tag.sort not in ("metric", "unit"):
+        why = f", and {quoted(totals[0])} looks like the total"
+        raise flaw("total", why, use(where=(f"{tag.name}={totals[0]}",)))
+    idle = [value for value in values if value.casefold() in ("idle", "iowait")]
+    counts_idle = "idle" in map(str.casefold, idle) or (idle and rule != "sum")
+    if counts_idle and tag.sort == "other" and not (split.rare or chosen):
+        busy = tuple(f"{tag.name}!={value}" for value in idle)
+        raise flaw("idle", ", and idle time is no load", use(where=busy, repeats="sum"))
     metric = _are_metrics(tag, values)
     if metric and not (chosen and rule != "refuse" and tag.sort != "unit"):
-        raise Flaw(
-            f"{found}; they are different metrics", _keep_one(tag, values), code="metrics", column=tag.name
-        )
+        raise flaw("metrics", "; they are different metrics", _keep_one(tag, values))
     is_part = metric or tag.sort in ("part", "other", "number") or (tag.sort == "vm" and rule == "sum")
-    if rule == "refuse":
-        _refuse_repeats(found, samples, split, values, is_part)
+    if rule != "refuse":
+        if not (split.rare or chosen or (rule == "sum" and is_part)):
+            notes.warn(f"A VM's {several}, {_COMBINED[rule]}. See --where and --repeats sum.")
+        return is_part
+    if tag.sort == "part" and (split.differ or not split.rare):
+        raise flaw("parts", "", use("use {} to add up these parts of it", repeats="sum"))
+    if not split.differ:  # Copies of one series.
         return False
-    if not split.rare and not chosen and not (rule == "sum" and is_part):
-        how = _COMBINED[rule]
-        notes.warn(f"A VM's several series, told apart by {column}, {how}. See --where and --repeats sum.")
-    return is_part
-
-
-def _refuse_total(found: str, tag: Tag, values: tuple[str, ...]) -> None:
-    totals = [value for value in values if is_empty(value) or value.casefold() in _TOTALS]
-    if len(totals) == 1 and tag.sort not in ("metric", "unit"):
-        keep = use(where=(f"{tag.name}={totals[0]}",))
-        raise Flaw(
-            f"{found}, and {quoted(totals[0])} looks like the total", keep, code="total", column=tag.name
-        )
-
-
-def _refuse_idle_time(found: str, tag: Tag, values: tuple[str, ...], rule: str) -> None:
-    idle = [value for value in values if value.casefold() in ("idle", "iowait")]
-    if idle and (rule != "sum" or "idle" in map(str.casefold, idle)):
-        busy = tuple(f"{tag.name}!={value}" for value in idle)
-        raise Flaw(
-            f"{found}, and idle time is no load", use(where=busy, repeats="sum"), code="idle", column=tag.name
-        )
+    refuse_paces(samples)
+    if split.rare:
+        raise flaw("overlap", ", which overlap here, as in a migration", use(repeats="max"))
+    if tag.sort == "vm" and tag.key not in WEAK:
+        raise flaw("namesakes", "", use("if they are different VMs, use {}", vm_column=tag.name))
+    add = [hint("use {} sum if they are parts of its load", "--repeats")] if is_part else []
+    raise flaw("several-series", "", replace(_keep_one(tag, values), guess=True), *add)
 
 
 def _are_metrics(tag: Tag, values: tuple[str, ...]) -> bool:
@@ -201,44 +194,11 @@ def _are_metrics(tag: Tag, values: tuple[str, ...]) -> bool:
     return tag.sort == "other" and has_cpu and any(map(_OTHER_RESOURCE.search, values))
 
 
-def _refuse_repeats(
-    found: str, samples: Samples, split: _Split, values: tuple[str, ...], is_part: bool
-) -> None:
-    """With no --repeats, only copies of one series are let through."""
-    tag = split.tag
-    if tag.sort == "part" and (split.differ or not split.rare):
-        raise Flaw(
-            found, use("use {} to add up these parts of it", repeats="sum"), code="parts", column=tag.name
-        )
-    if not split.differ:
-        return
-    refuse_paces(samples)
-    remedies = [replace(_keep_one(tag, values), guess=True)]
-    if split.rare:
-        found += ", which overlap here, as in a migration"
-        remedies = [use(repeats="max")]
-    elif tag.sort == "vm" and tag.key not in WEAK:
-        remedies = [use("if they are different VMs, use {}", vm_column=tag.name)]
-    elif is_part:
-        remedies.append(hint("use {} sum if they are parts of its load", "--repeats"))
-    raise Flaw(found, *remedies, code="several-series", column=tag.name)
-
-
 def _keep_one(tag: Tag, values: tuple[str, ...]) -> Remedy:
     """The value that sounds most like a CPU load in a unit of its own. It is a guess if others do as well."""
-
-    def merit(value: str) -> list[bool]:
-        is_load = not is_size(value) and not re.search("(?i)idle|free", value)
-        return [
-            is_load,
-            *(bool(re.search(word, value.lower())) for word in ("cpu", "usage|used|util|load", "hz")),
-        ]
-
-    best = max(values, key=merit)
-    sure = sum(merit(value) == merit(best) for value in values) == 1
-    return use(
-        "keep one: use {}" if sure else "keep one, as with {}", guess=not sure, where=(f"{tag.name}={best}",)
-    )
+    merits = [[not is_size(one), *(bool(re.search(sign, one.lower())) for sign in _SIGNS)] for one in values]
+    best = values[merits.index(max(merits))]
+    return use("keep one, as with {}", guess=merits.count(max(merits)) > 1, where=(f"{tag.name}={best}",))
 
 
 def warn_of_twins(samples: Samples, notes: Notes) -> None:
@@ -249,11 +209,8 @@ def warn_of_twins(samples: Samples, notes: Notes) -> None:
 
 def warn_of_hosts(samples: Samples, hosts: tuple[str, ...], notes: Notes) -> None:
     """A host's own series counts the load of its VMs a second time."""
-    named = {
-        *hosts,
-        *(v for tag in samples.tags if tag.sort == "host" or tag.name == "instance" for v in tag.values),
-    }
-    known = {re.sub(":[0-9]+$", "", name).casefold() for name in named}
+    labels = (tag.values for tag in samples.tags if tag.sort == "host" or tag.name == "instance")
+    known = {re.sub(":[0-9]+$", "", name).casefold() for name in chain(hosts, *labels)}
     found = {
         vm for vm in samples.vms if vm.rpartition("/")[2].casefold() in known or re.match("(node|host)/", vm)
     }
@@ -265,9 +222,7 @@ def warn_of_hosts(samples: Samples, hosts: tuple[str, ...], notes: Notes) -> Non
             found.update(samples.vms[vm] for vm in np.unique(samples.vm[of_hosts[tag.codes]]))
     if 0 < len(found) < len(samples.vms):
         names = natural(found)
-        prefix = min(found).partition("/")[0] + "/"
-        by_prefix = all(vm.startswith(prefix) == (vm in found) for vm in samples.vms)
-        where = (f"vm!={prefix}*",) if by_prefix else tuple(f"vm!={name}" for name in names[:5])
+        where = tuple(dict.fromkeys("vm!=" + re.sub("^(node|host)/.*", r"\1/*", name) for name in names))[:5]
         notes.warn(
             f"Some series look like those of hosts ({some(names)}), which would count their VMs' load twice. "
             f"Leave them out with {flags(where=where)}."

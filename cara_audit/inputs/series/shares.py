@@ -56,10 +56,7 @@ def _suspicion(samples: Samples, seen: Sequence[Sizes]) -> tuple[str, bool] | No
     load = samples.load
     name = samples.metric.lower()
     if samples.unit:
-        why = (
-            "they are percentages" if samples.unit in (PERCENT, WHOLE) else f"they are in {samples.unit.name}"
-        )
-        return (why, False) if samples.unit.dimension == "share" else None
+        return (f"they are in {samples.unit.name}", False) if samples.unit.dimension == "share" else None
     top = float(np.fmax.reduce(load))
     if top > 0 and _within(load, 1):
         return f"the largest is {top:.3g}" if top <= _MOST else "nearly all are below 1", False
@@ -72,11 +69,9 @@ def _suspicion(samples: Samples, seen: Sequence[Sizes]) -> tuple[str, bool] | No
         size = np.array([sizes.of.get(vm, np.inf) for vm in samples.vms])[samples.vm]
         if not of_memory and _often(load > _OVER_SIZE * size):
             return f"many exceed their VM's {quoted(sizes.name)}, and the largest is {top:.3g}", True
-    return (
-        (f"the largest is {top:.3g}, as of percentages", True)
-        if _MANY_CORES < top <= 101 and not seen
-        else None
-    )
+    if _MANY_CORES < top <= 101 and not seen:
+        return f"the largest is {top:.3g}, as of percentages", True
+    return None
 
 
 def refuse_shares(samples: Samples, seen: Sequence[Sizes], notes: Notes) -> None:
@@ -116,41 +111,24 @@ def _as_fractions(samples: Samples, notes: Notes) -> np.ndarray:
     load = samples.load
     unit = samples.unit
     leave_out = hint("leave out {}", "--share-of")
+    top = np.fmax.reduce(load)
     if unit and unit.dimension != "share":
         raise Flaw(
             f"{samples.name}: the loads are in {unit.name}, and no shares", leave_out, code="no-shares"
         )
-    if _of_one_core(samples):
-        cause = f"{samples.name}: the loads pass 100 % too often to be shares of a VM"
-        raise Flaw(
-            cause, leave_out, hint("use {} if such a value marks no load", "--missing"), code="no-shares"
-        )
-    if unit == PERCENT:
-        if _within(load, 1) and np.fmax.reduce(load) > 0:
-            raise Flaw(
-                f"{samples.name}: the loads are marked as percentages, but hardly pass 1, as fractions do",
-                use("use {} if they are percentages", guess=True, percent=True),
-                "else remove the mark",
-                code="percent",
-            )
-        notes.say("Loads are percentages, and are divided by 100.")
-        return load / 100
-    if unit is not None and unit != WHOLE:
-        notes.say(f"Loads are in {unit.name}, and are divided by {unit.factor.denominator:,}.")
-        return rescaled(load, unit.factor)
-    if unit is None and _often(load > _MOST):
-        cause = (
-            f"{samples.name}: --share-of takes shares of 0 to 1, and the loads reach {np.fmax.reduce(load):g}"
-        )
-        if _within(load, 100):
-            raise Flaw(cause, use("use {} if they are percentages", percent=True), code="percent")
-        raise Flaw(
-            cause,
-            leave_out,
-            "end their header with (permille) or (ppm) if they are such shares",
-            code="no-shares",
-        )
-    return load
+    if _of_one_core(samples) or (unit is None and _often(load > _MOST)):
+        percent = use("use {} if they are percentages", percent=True)
+        remedy = percent if unit is None and _within(load, 100) else leave_out
+        cause = f"{samples.name}: --share-of takes shares of a VM, and the loads reach {top:g}"
+        raise Flaw(cause, remedy, code="no-shares")
+    if unit == PERCENT and _within(load, 1) and top > 0:
+        cause = f"{samples.name}: the loads are marked as percentages, but hardly pass 1, as fractions do"
+        percent = use("use {} if they are percentages", guess=True, percent=True)
+        raise Flaw(cause, percent, "else remove the mark", code="percent")
+    if unit is None or unit == WHOLE:
+        return load
+    notes.say(f"Loads are in {unit.name}, and are divided by {unit.factor.denominator:,}.")
+    return rescaled(load, unit.factor)
 
 
 def times_sizes(samples: Samples, sizes: Sizes | None, options: ReadOptions, notes: Notes) -> Samples:

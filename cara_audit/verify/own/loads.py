@@ -139,26 +139,16 @@ def _since(ledger: Decided, scale: Scale, steps: range, own: np.ndarray) -> Sinc
 def _covers_certification(ledger: Decided, own: Measured) -> bool:
     """False if the file holds only later steps. A part is refused, since it could look like a pass."""
     wanted = ledger.certification
-    early = len(range(wanted.start, min(own.steps.start, wanted.stop)))
-    late = len(range(max(own.steps.stop, wanted.start), wanted.stop))
-    if wanted and not (early or late):
-        return True
-    period = "Certification ({} to {})".format(*ledger.period) if ledger.period else "Certification"
-    if early + late < len(wanted):
-        ends = {"first": early, "last": late}
-        lacks = " and ".join(f"the {end} {count:,}" for end, count in ends.items() if count)
-        raise InputError(
-            f"--loads: {period} has {counted(len(wanted), 'step')}, and the file lacks {lacks}; "
-            "export all of it, or only the time after it",
-            code="span",
-        )
-    if own.steps.stop <= ledger.end:
-        raise InputError(
-            f"--loads: the file holds no step of {period}, and none past the ledger's end; "
-            "export that period, or the time since",
-            code="span",
-        )
-    return False
+    held = len(range(max(wanted.start, own.steps.start), min(wanted.stop, own.steps.stop)))
+    if held == len(wanted) > 0 or (not held and own.steps.stop > ledger.end):
+        return held > 0
+    period = " ({} to {})".format(*ledger.period) if ledger.period else ""
+    raise InputError(
+        f"--loads: the file holds {held:,} of the {counted(len(wanted), 'step')} of Certification{period}; "
+        "export all of them, or only time past the ledger's end",
+        code="span",
+        held=held,
+    )
 
 
 def _gone(ledger: Decided, own: Measured) -> tuple[tuple[str, float], ...]:

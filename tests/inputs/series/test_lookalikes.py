@@ -86,5 +86,5 @@ def test_a_series_named_like_a_host_or_a_total_gets_a_warning(tmp_path, name):
 
 def test_loads_far_above_the_capacity_get_a_warning(tmp_path):
     content = long("load", lambda load, _: load)
-    assert "Most VMs alone exceed" in read(tmp_path, content, capacity=4).warnings[0]
+    assert len(read(tmp_path, content, capacity=4).warnings) == 1
     assert read(tmp_path, content, capacity=8).warnings == ()

@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from tests.inputs.fleets import read, refusal, values, write
+from tests.inputs.fleets import error, read, refusal, values, write
 from tests.inputs.shapes import answer
 
 CPU = [3, 5, 4, 6, 3, 7, 4, 5, 3, 6, 4, 5]
@@ -23,9 +23,9 @@ def two(column, first, second, apart=0):
 @pytest.mark.parametrize("apart", [0, 7, 30])
 @pytest.mark.parametrize("repeats", ["refuse", "mean", "max", "sum"])
 def test_different_metrics_are_never_combined(tmp_path, apart, repeats):
-    message = refusal(tmp_path, two("metric", "cpu", "memory", apart), repeats=repeats)
-    assert "told apart by 'metric' ('cpu', 'memory')" in message
-    assert message.endswith("use --where metric=cpu")
+    found = error(tmp_path, two("metric", "cpu", "memory", apart), repeats=repeats)
+    assert (found.code, found.fields) == ("metrics", {"column": "metric"})
+    assert str(found).endswith("--where metric=cpu")
     fleet = read(tmp_path, two("metric", "cpu", "memory", apart), where="metric=cpu", repeats=repeats)
     assert (values(fleet), fleet.warnings) == ([CPU, CPU], ())
 

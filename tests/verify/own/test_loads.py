@@ -134,24 +134,19 @@ def test_the_time_since_starts_after_the_later_loads(ledger_path, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("first", "stop", "cause"),
-    [
-        (0, 399, "lacks the last 1;"),
-        (201, 400, "lacks the first 1;"),
-        (210, 300, "lacks the first 10 and the last 100;"),
-        (399, 500, "lacks the first 199;"),
-        (0, 200, "too early"),
-    ],
+    ("first", "stop", "held"), [(0, 399, 199), (201, 400, 199), (210, 300, 90), (399, 500, 1), (0, 200, None)]
 )
-def test_a_part_of_certification_is_refused(first, stop, cause, audit):
-    with pytest.raises(InputError, match=cause):
+def test_a_part_of_certification_is_refused(first, stop, held, audit):
+    with pytest.raises(InputError) as caught:
         audit(history(500)[:, first:stop], first)
+    assert (caught.value.code, caught.value.fields.get("held")) == ("span", held)
 
 
 def test_loads_of_evaluation_alone_are_refused(ledger_path, tmp_path):
     own = studies.Simulator(40).write_history(tmp_path / "own.csv", studies.START + 300 * 720)
-    with pytest.raises(InputError, match=r"no step of Certification \(2023-.* UTC\), and none past"):
+    with pytest.raises(InputError) as caught:
         cara_audit.verify(ledger_path("ruled"), loads=own, quick=True)
+    assert (caught.value.code, caught.value.fields) == ("span", {"held": 0})
 
 
 def test_scenes_are_compared_by_their_order(ledger_path, tmp_path):
