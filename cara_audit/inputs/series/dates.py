@@ -18,11 +18,12 @@ from cara_audit.words import quoted
 EPOCH = datetime(1970, 1, 1)
 _MICROSECOND = timedelta(microseconds=1)
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_IN_ANY_ORDER = ("%Y %m %d", "%Y %b %d", "%d %b %Y", "%b %d %Y", "%b %d %y")
+# Formats of a day, by the orders in which they are read. A month's name may be short or in full.
 _FORMATS = {
-    "dmy": (*_IN_ANY_ORDER, "%d %m %Y", "%d %m %y", "%d %b %y"),
-    "mdy": (*_IN_ANY_ORDER, "%m %d %Y", "%m %d %y"),
-    "ymd": (*_IN_ANY_ORDER, "%y %m %d", "%y %b %d"),
+    "dmy mdy ymd": ("%Y %m %d", "%Y {} %d", "%d {} %Y", "{} %d %Y", "{} %d %y"),
+    "dmy": ("%d %m %Y", "%d %m %y", "%d {} %y"),
+    "mdy": ("%m %d %Y", "%m %d %y"),
+    "ymd": ("%y %m %d", "%y {} %d"),
 }
 _ISO = re.compile(r"[0-9]{4}-?[0-9]{2}-?[0-9]{2}([T ][0-9]{2}:?[0-9]{2}.*)?")
 _STAMP = re.compile(
@@ -89,11 +90,13 @@ def _hour(text: str) -> int:
 @lru_cache(2**12)
 def _days(text: str) -> dict[str, date]:
     fields = re.sub(r"\W+", " ", re.sub(r"\bsept\b", "sep", text))
-    days = {}
-    for order, formats in _FORMATS.items():
-        for form in {*formats, *(form.replace("%b", "%B") for form in formats)}:
+    name = re.search("[a-z]+", fields)
+    month = "%B" if name and len(name[0]) > 3 else "%b"
+    days: dict[str, date] = {}
+    for orders, formats in _FORMATS.items():
+        for form in (form.format(month) for form in formats if ("{}" in form) == bool(name)):
             with suppress(ValueError):
-                days[order] = datetime.strptime(fields, form).date()
+                days |= dict.fromkeys(orders.split(), datetime.strptime(fields, form).date())
     return days
 
 

@@ -22,6 +22,12 @@ def test_a_code_page_is_never_guessed(tmp_path):
     assert read_text(path, "cp1252") == "\n" + TEXT
 
 
+def test_utf_16_that_starts_with_no_mark_and_no_latin_letter_needs_the_option(tmp_path):
+    path = write(tmp_path, "имя,host\n".encode("utf-16-le"))
+    assert refused(tmp_path, path) == ("not-text", {})
+    assert read_text(path, "utf-16-le") == "имя,host\n"
+
+
 def test_a_byte_order_mark_outranks_the_option(tmp_path):
     assert read_text(write(tmp_path, TEXT.encode("utf-8-sig")), "cp1252") == TEXT
 
