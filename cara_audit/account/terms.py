@@ -120,6 +120,12 @@ def departed(study: Study) -> Iterator[Said]:
         yield said("departed", text, keys=keys)
 
 
+def doubted(study: Study) -> Iterator[Said]:
+    if doubts := len(study.warnings):
+        text = f"The signer recorded doubts about the input ({doubts:,}), quoted under Trust."
+        yield said("doubted", text, doubts=doubts)
+
+
 def departures(study: Study) -> Iterator[str]:
     if not study.departures:
         yield f"Every setting is that of the preset {study.preset}."

@@ -58,6 +58,7 @@ def in_lines(name: str, theirs: str, ours: str) -> Iterator[Mismatch]:
 
 
 def _grid(text: str) -> list[list[str]]:
+    csv.field_size_limit(max(len(text), csv.field_size_limit()))  # one rule can name every VM
     try:
         return list(filter(None, csv.reader(io.StringIO(text, newline="")))) or [[]]
     except csv.Error:
@@ -87,9 +88,10 @@ def in_values(name: str, theirs: str, ours: str, table: Table, synthetic: bool) 
         return
     yield from (f"{name}, column {key} (not published)" for key in keys if key not in header)
     yield from (f"{name}, column {key} (unknown to this version)" for key in header if key not in keys)
-    if len(rows) != len(expected) or any(len(row) != len(header) for row in rows):
+    whole = sum(len(row) == len(header) for row in rows)
+    if not len(rows) == whole == len(expected):
         yield Mismatch(
-            name, "rows", f"{len(rows):,} of any width", f"{len(expected):,} as wide as the header"
+            name, "rows", f"{len(rows):,}, of which {whole:,} fit the header", f"{len(expected):,}"
         )
         return
     for key in shared:

@@ -8,6 +8,9 @@ from pathlib import Path
 import pytest
 
 from cara_audit.report.check import compare_tables
+from cara_audit.report.content import Table
+from cara_audit.report.formats import Source, as_csv
+from cara_audit.report.mismatch import in_values
 from cara_audit.version import VERSION
 from tests.report.support import FORMAT1, cli_json, edit, entry_of, reported
 
@@ -79,6 +82,14 @@ def test_only_the_spelling_and_the_order_of_columns_may_differ(tmp_path, change,
     rewrite(copy / "tables/overload.csv", change)
     found = compare_tables(copy, report("0.2.0")).mismatch
     assert (found and found.what) == what
+
+
+def test_names_are_compared_as_text_however_long():
+    table = Table("rules", "", "", {"vms": "VMs"}, [("vm, " * 50_000,), ("1.10",)])
+    ours = as_csv(table, Source("a", "b"))
+    assert list(in_values("rules.csv", ours, ours, table, False)) == []
+    (found,) = in_values("rules.csv", ours.replace("1.10", "1.1"), ours, table, False)
+    assert (found.what, found.row, found.column) == ("value", 2, "vms")
 
 
 def test_no_table_is_no_match(tmp_path):

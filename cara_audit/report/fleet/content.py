@@ -86,9 +86,7 @@ def _periods(study: Study, fleet: Fleet) -> Table:
 
 def fleet_content(facts: Facts, fleet: Repair | Consolidation, pictures: Pictures) -> Content:
     study = facts.study
-    findings: list[str] = [*lead.findings(facts), *terms.departed(study)]
-    if doubts := len(study.warnings):
-        findings.append(f"The signer recorded doubts about the input ({doubts:,}), quoted under Trust.")
+    findings = [*lead.findings(facts), *terms.departed(study), *terms.doubted(study)]
     if isinstance(fleet, Repair):
         title, words = "CARA fleet report", ["incumbent", "claimed", "cell"]
         ladder, tests, tables = [], list(test_parts(study, fleet, pictures)), analysis_tables(facts)
