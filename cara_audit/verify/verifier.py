@@ -15,6 +15,7 @@ from cara_audit.compared import Compared
 from cara_audit.errors import InputError, MalformedError, UndecidedError
 from cara_audit.facts.ledger import Grounds
 from cara_audit.ledger.keys import fingerprint
+from cara_audit.ledger.notes import signed_at
 from cara_audit.ledger.reader import Ledger, open_ledger
 from cara_audit.verify.cells import check_cells
 from cara_audit.verify.checks import CELL_CHECKS, CHECKS, OWN_CHECKS, SKIPPED_WHEN_QUICK, Check
@@ -24,7 +25,7 @@ from cara_audit.verify.own.check import check_own
 from cara_audit.verify.own.files import OwnFiles
 from cara_audit.verify.record.cells import check_stray_rows, packed_cells
 from cara_audit.verify.record.checkpoints import check_checkpoint, check_witness
-from cara_audit.verify.record.data import check_loads, check_start, signed_at
+from cara_audit.verify.record.data import check_loads, check_start
 from cara_audit.verify.record.entries import Analysis, Close, Freeze, Start, Witness
 from cara_audit.verify.record.fleet import check_fleet
 from cara_audit.verify.record.history import History
