@@ -89,6 +89,8 @@ def _samples(found: Long, wanted: Wanted, notes: Notes) -> Samples:
         notes.say("The load's header says %; without --percent, plain numbers stay as they are.")
     where = found.cell or table.where
     loads = NumberReader("load", options, notes, table.separator).read(_recent(cells, times, wanted), where)
+    del cells
+    release_memory(table.rows)
     capacity = None
     if found.capacity is not None and wanted.capacity:
         capacity = NumberReader("capacity", options, notes, table.separator).read(

@@ -15,10 +15,10 @@ def pivoted(samples: Samples, clock: Clock, options: ReadOptions, notes: Notes) 
     """The loads as [vm, scene, step], with NaN where there is none."""
     load = samples.load
     rule = options.repeats
-    values = np.full((len(samples.vms), len(samples.scenes), clock.steps), np.nan)
-    flat = values.reshape(-1)
     cell = clock.step_of(samples.time).astype(np.int32)
     cell += (samples.vm.astype(np.int32) * len(samples.scenes) + samples.scene) * clock.steps
+    values = np.full((len(samples.vms), len(samples.scenes), clock.steps), np.nan)
+    flat = values.reshape(-1)
     flat[cell] = load
     if np.count_nonzero(~np.isnan(flat)) == len(cell):
         return values
