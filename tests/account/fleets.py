@@ -60,7 +60,8 @@ def printed(capsys, *arguments):
 
 
 def in_one_line(text):
-    return " ".join(text.split())
+    """Less the marks that start each line of the signer's words."""
+    return " ".join(word for word in text.split() if word != ">")
 
 
 def told_by_each(folder, capsys):
