@@ -15,6 +15,8 @@ from cara_audit.engine.placement.soundness import is_sound
 from cara_audit.engine.placement.strain import Aim
 
 _REACH = Reach(bundles=64, hosts=128, offers=64)
+_LARGE_REACH = Reach(bundles=64, hosts=16, offers=64)  # so that the budget lasts until every host is relieved
+_LARGE = 2**18  # VMs x hosts
 _BUDGET_VMS = 1000  # a larger fleet has one budget for so many VMs
 _MODEL_CHECK = 50  # what it takes of the budget, in trials, to judge a whole action
 _FAILOVER_CHECK = 400
@@ -43,7 +45,8 @@ class Walk:
         self._packing = Packing(repair.rules, repair.aim, start)
         self._packing.switched_on &= hosts
         self._reserve = Reserve(repair.rules) if keeps_failover else None
-        self._descent = Descent(self._packing, _REACH, repair.max_moves, self._allowed)
+        reach = _LARGE_REACH if len(start) * repair.rules.hosts > _LARGE else _REACH
+        self._descent = Descent(self._packing, reach, repair.max_moves, self._allowed)
         self._steps: list[Step] = []
         self._cured_by: int | None = None  # the first step after which no host overloads
         self._sweep(steepest=True)
