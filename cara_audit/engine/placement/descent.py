@@ -8,8 +8,6 @@ import numpy as np
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.packing import NONE, Packing
 
-_LEAST_GAIN = 8  # even a step that adds no move must gain the lowest price over this
-
 Step = tuple[tuple[int, int], ...]  # one or two of (bundle, host)
 
 
@@ -52,8 +50,7 @@ class Descent:
         """The worth, row and column of the steps that pay, the best first."""
         self.trials += gain.size
         spare = self._max_moves - self._packing.rules.moves(self._packing.action)
-        pays = gain - bill[1] > np.where(bill[0] > 0, 0, self._price // _LEAST_GAIN)
-        rows, columns = np.nonzero(possible & pays & (bill[0] <= spare))
+        rows, columns = np.nonzero(possible & (gain > bill[1]) & (bill[0] <= spare))
         worth = _worth(gain, bill)[rows, columns]
         for k in np.argsort(-worth, kind="stable")[: self._reach.offers].tolist():
             yield worth.item(k), rows.item(k), columns.item(k)
@@ -79,22 +76,22 @@ class Descent:
             return
         here = np.full(len(own), host)
         there = packing.action[bundles.firsts[theirs]]
-        gain = -packing.added_strain(here, own, theirs) - packing.added_strain(there, theirs, own).T
+        relief = -packing.added_strain(here, own, theirs)
+        gain = relief - packing.added_strain(there, theirs, own).T
         bill = packing.bill(own, there) + packing.bill(theirs, here).transpose(0, 2, 1)
         growth = bundles.sizes[theirs] - bundles.sizes[own, None]  # of this host
         fits = ((growth <= packing.free(host)) & (-growth <= packing.free(there))).all(axis=2)
         fits &= packing.rules.may_end_on(bundles.firsts[own, None], there)
         fits &= packing.rules.may_end_on(bundles.firsts[theirs], here[:, None])
-        for worth, i, j in self._best(gain, bill, fits):
+        for worth, i, j in self._best(gain, bill, fits & (relief > 0)):
             yield worth, ((own.item(i), there.item(j)), (theirs.item(j), host))
 
     def _offers(self, host: int, swaps: bool) -> Iterator[tuple[int, Step]]:
         own = self._heaviest(host)
         relief = -self._packing.added_strain(np.full(len(own), host), own, NONE)[:, 0]
-        useful = relief > self._price // _LEAST_GAIN
-        if useful.any():
+        if (useful := relief > 0).any():
             yield from self._moves(host, own[useful], relief[useful])
-        if useful.any() and swaps:
+        if swaps and (useful := relief > self._packing.aim.prices[self._packing.bundles.firsts[own]]).any():
             yield from self._swaps(host, own[useful])
 
     def _take(self, step: Step) -> bool:
