@@ -11,7 +11,7 @@ from cara_audit.ledger import limits
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-FORMAT = 3  # the newest; every format is hashed and signed under the prefix "cara-audit/1"
+FORMAT = 4  # the newest; every format is hashed and signed under the prefix "cara-audit/1"
 GENESIS = "0" * 64
 
 _INTEGER_BOUND = 1 << 53
