@@ -37,6 +37,8 @@ class Design:
             raise InputError("learning_scenes and claims belong to one fleet, not to a study of many cells")
         if settings.budget is not None:
             _check_consolidation(settings.budget, settings, self.fleet, self.ahead)
+        elif settings.growth:
+            raise InputError("--growth is the load that a consolidation is tested at: give --consolidate too")
         if self.law is not None:
             check_law(self.law)
             check_settings(settings, self.law.vms, max(self.law.horizons))
@@ -112,7 +114,7 @@ def _check_length(settings: Settings, fleet: Fleet, ahead: bool) -> None:
         if fleet.kind == "scenes":
             held, remedy = f"there are {fleet.windows}", "draw more scenes"
         raise InputError(f"too little data: learning and testing need {scenes} scenes, and {held}; {remedy}")
-    total = len(fleet.vms) * (steps + settings.certification_scenes * horizon)
+    total = len(fleet.loads) * (steps + settings.certification_scenes * horizon)
     if ahead and total > MAX_LOADS:
         raise InputError(
             f"the history and the span of --ahead make {total:,} loads, and the limit is {MAX_LOADS:,}: "

@@ -41,20 +41,12 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Closed:
-    """Hosts that take no VM. If `holds`, their own VMs stay as well, unless the host is drained."""
+class Rule:
+    """These VMs, or all if None, may go only to these hosts. docs/format.md lists the kinds."""
 
+    kind: str
     label: str
-    hosts: tuple[int, ...]
-    holds: bool
-
-
-@dataclass(frozen=True)
-class Allowed:
-    """These VMs may use only these hosts."""
-
-    label: str
-    vms: tuple[int, ...]
+    vms: tuple[int, ...] | None
     hosts: tuple[int, ...]
 
 
@@ -67,11 +59,12 @@ class Partition:
 
 
 @dataclass(frozen=True)
-class Widths:
-    """Each host's CPUs and each VM's vCPUs, in thousandths. 0 is unknown."""
+class MemoryUse:
+    """Each host's memory, where 2^GRID is the largest host's, which is `full` of `unit`."""
 
-    hosts: tuple[int, ...]
-    vms: tuple[int, ...]
+    capacities: tuple[int, ...]
+    full: str  # a real, as the format writes it
+    unit: str
 
 
 @dataclass(frozen=True)
@@ -80,20 +73,20 @@ class Inventory:
 
     capacities: tuple[int, ...]
     clusters: tuple[str, ...]  # of each host; "" is the unnamed cluster
+    ceiling: str = "1"  # a decimal: the share of its capacity above which a host is overloaded
     drained: tuple[int, ...] = ()
+    kept: tuple[int, ...] = ()  # the hosts that a consolidation may not free
     limits: tuple[Limit, ...] = ()  # by name
-    pinned: tuple[int, ...] = ()
     apart: tuple[Group, ...] = ()  # by label
     together: tuple[Group, ...] = ()
-    pins: tuple[Group, ...] = ()  # why some of `pinned` are pinned; by label, as are the next three
-    closed: tuple[Closed, ...] = ()
-    allowed: tuple[Allowed, ...] = ()
-    within: tuple[Partition, ...] = ()
+    rules: tuple[Rule, ...] = ()  # by kind and label
     zones: Partition | None = None  # what `apart` keeps VMs apart by; None is the host
-    widths: Widths | None = None
     memory: tuple[int, ...] | None = None  # of each VM, for the price of its move
     mend: bool = False
-    failover: bool = False
+    failover: Literal["none", "kept", "full"] = "none"
+    pairs: bool = False  # each two hosts are lost too
+    sites: Partition | None = None  # hosts that are lost together
+    memory_use: MemoryUse | None = None
 
     @property
     def usable_hosts(self) -> int:
@@ -125,7 +118,7 @@ class Fleet:
     """`loads[vm, step]` is floor(binary64(load / capacity) * 2^44); in scenes, step = scene * horizon + time.
 
     The capacity is the largest host's. One given for each time of the horizon assumes that a history's
-    windows start at step 0.
+    windows start at step 0. With `inventory.memory_use`, as many rows again hold each VM's memory in use.
     """
 
     kind: Literal["history", "scenes"]
@@ -140,6 +133,7 @@ class Fleet:
     capacity: float | None = None  # the largest host's, in the loads' unit; None if it varies
     stamps: Stamps | None = None  # of a history
     reading: str | None = None  # JSON: all that is needed to read later loads by the same rules
+    unit: str = ""  # of the loads, if the files stated one
 
     @property
     def windows(self) -> int:

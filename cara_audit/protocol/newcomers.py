@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from cara_audit.protocol.fleet import Closed, Fleet, Group
+from cara_audit.protocol.fleet import Fleet, Rule
 from cara_audit.protocol.settings import LEARNING_ROLES, Settings
 from cara_audit.words import some
 
@@ -17,8 +17,8 @@ def _too_new(fleet: Fleet, settings: Settings) -> list[int]:
     """The VMs that run now, and whose first load comes after the middle of the learning scenes."""
     first = min(settings.first_scene(role) for role in LEARNING_ROLES)
     middle = (first + settings.first_scene("certification")) * fleet.horizon // 2
-    runs = fleet.loads[:, -_RECENT_STEPS:].any(axis=1)
-    seen = fleet.loads[:, : middle + 1].any(axis=1)
+    runs = fleet.loads[: len(fleet.vms), -_RECENT_STEPS:].any(axis=1)
+    seen = fleet.loads[: len(fleet.vms), : middle + 1].any(axis=1)
     return [int(vm) for vm in np.flatnonzero(runs & ~seen)]
 
 
@@ -43,14 +43,9 @@ def hold_newcomers(fleet: Fleet, settings: Settings) -> Fleet:
     if not staying:
         return fleet
     hosts = tuple(sorted({homes[vm] for vm in staying}))
-    pins = (*inventory.pins, Group(LABEL, tuple(staying)))
-    closed = (*inventory.closed, Closed(LABEL, hosts, holds=False))
-    inventory = dataclasses.replace(
-        inventory,
-        pinned=tuple(sorted({*inventory.pinned, *staying})),
-        pins=tuple(sorted(pins, key=lambda group: group.label)),
-        closed=tuple(sorted(closed, key=lambda item: item.label)),
-    )
+    others = tuple(sorted(set(range(len(host_names))).difference(hosts)))
+    rules = (*inventory.rules, Rule("pin", LABEL, tuple(staying), ()), Rule("closed", LABEL, None, others))
+    inventory = dataclasses.replace(inventory, rules=tuple(sorted(rules, key=lambda r: (r.kind, r.label))))
     names = some([host_names[host] for host in hosts], _NAMES_SHOWN)
     consequence = f"Such a VM stays where it is, and no VM is sent to its host ({names})."
     return _warn(dataclasses.replace(fleet, inventory=inventory), staying, consequence)

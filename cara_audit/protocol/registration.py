@@ -31,7 +31,7 @@ _RELEASES = {1: "59678a3", 2: "386ef89", 3: "cce4c41"}  # the commit that wrote 
 class Registration(Frozen, frozen=True):
     """`settings` and `source` stay as they are written, since the study's id is their digest."""
 
-    format: Literal[1, 2, 3]
+    format: Literal[1, 2, 3, 4]
     software: str
     time: str
     signer: str
@@ -80,6 +80,7 @@ class _DataSource(Frozen, frozen=True):
     stamps: _Stamps | None
     ahead: bool
     full_load: str | None
+    unit: str
     reading: str | None
     warnings: tuple[str, ...]
 
@@ -107,6 +108,7 @@ def written_data(design: Design, repeats: int) -> dict[str, Any]:
         stamps=_Stamps(stamps.kind, Big(stamps.origin), Big(stamps.length)) if stamps else None,
         ahead=design.ahead,
         full_load=None if fleet.capacity is None else f"{fleet.capacity:.16e}",
+        unit=fleet.unit,
         reading=fleet.reading if design.ahead else None,
         warnings=clipped(fleet.warnings),
     )
@@ -145,15 +147,20 @@ def _check_positions(source: _DataSource) -> None:
 
 
 def _matches(inventory: Inventory, vms: int, hosts: int) -> bool:
-    sized = [sizes for sizes in (*inventory.limits, inventory.widths) if sizes is not None]
-    columns = [column.values for column in (*inventory.within, inventory.zones) if column is not None]
-    by_host = [inventory.capacities, inventory.clusters, *columns, *(sizes.hosts for sizes in sized)]
-    by_vm = [sizes.vms for sizes in sized]
+    columns = [column.values for column in (inventory.zones, inventory.sites) if column is not None]
+    by_host = [
+        inventory.capacities,
+        inventory.clusters,
+        *columns,
+        *(limit.hosts for limit in inventory.limits),
+    ]
+    if inventory.memory_use is not None:
+        by_host.append(inventory.memory_use.capacities)
+    by_vm = [limit.vms for limit in inventory.limits]
     if inventory.memory is not None:
         by_vm.append(inventory.memory)
-    groups = (*inventory.apart, *inventory.together, *inventory.pins)
-    named_vms = [inventory.pinned, *(group.vms for group in groups), *(a.vms for a in inventory.allowed)]
-    named_hosts = [*(c.hosts for c in inventory.closed), *(a.hosts for a in inventory.allowed)]
+    named_vms = [item.vms or () for item in (*inventory.apart, *inventory.together, *inventory.rules)]
+    named_hosts = [inventory.kept, *(rule.hosts for rule in inventory.rules)]
     return (
         all(len(values) == hosts for values in by_host)
         and all(len(values) == vms for values in by_vm)
@@ -161,6 +168,7 @@ def _matches(inventory: Inventory, vms: int, hosts: int) -> bool:
         and all(0 <= host < hosts for named in named_hosts for host in named)
         and set(inventory.drained) < set(range(hosts))
         and all(SMALLEST_HOST <= capacity <= 1 << GRID for capacity in inventory.capacities)
+        and Decimal("0.1") <= Decimal(inventory.ceiling) <= 1
         and (inventory.memory is None or sum(inventory.memory) > 0)
     )
 
@@ -168,10 +176,11 @@ def _matches(inventory: Inventory, vms: int, hosts: int) -> bool:
 def _fleet(source: _DataSource, ledger: Ledger, later_steps: int) -> Fleet:
     _check_positions(source)
     stamps = source.stamps
+    series = len(source.vms) * (2 if source.inventory and source.inventory.memory_use else 1)
     return Fleet(
         "history" if source.kind == "trace" else source.kind,
         source.vms,
-        ledger.loads(len(source.vms), source.steps + later_steps),
+        ledger.loads(series, source.steps + later_steps),
         source.horizon,
         source.placement,
         source.candidate,
@@ -181,6 +190,7 @@ def _fleet(source: _DataSource, ledger: Ledger, later_steps: int) -> Fleet:
         None if source.full_load is None else float(source.full_load),
         Stamps(stamps.kind, int(stamps.origin), int(stamps.length)) if stamps else None,
         source.reading,
+        source.unit,
     )
 
 

@@ -11,6 +11,7 @@ POLICIES = ("cara", "incumbent", "global96", "projblind", "ils", "alns")
 GENERATORS = ("global96", "projblind", "evacuation", "ils", "alns")
 DATA_ROLES = ("fit", "search", "cover", "route", "guard", "certification", "evaluation")
 LEARNING_ROLES = DATA_ROLES[:5]
+CONSOLIDATION_ROLES = ("learning", *DATA_ROLES[5:])
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,7 @@ class Settings(Constants):
     overload_cost: int = _integer(2, 0, 16)
     move_price: Decimal = _decimal("0.04", "0", "1000")
     budget: Decimal | None = _decimal(None, "0.000001", "0.5")
+    growth: Decimal = _decimal("0", "0", "9")
     interrupted: str = _word("finish", ("finish", "recover"))
     z: Decimal = _decimal("1.2815515655", "0", "10")
     shrinkage: Decimal = _decimal("0.1", "0", "1")
@@ -138,7 +140,7 @@ class Settings(Constants):
 
     def first_scene(self, role: str) -> int:
         """Where a role's scenes begin among those of a user's data."""
-        if self.learning_scenes and role in LEARNING_ROLES:
+        if self.learning_scenes and role in ("learning", *LEARNING_ROLES):
             return self.learning_scenes - self.scenes(role)
         earlier = DATA_ROLES[len(LEARNING_ROLES) if self.learning_scenes else 0 : DATA_ROLES.index(role)]
         return self.learning_scenes + sum(map(self.scenes, earlier))

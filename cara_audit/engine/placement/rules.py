@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -57,18 +58,21 @@ class Rules:
         self.inventory = inventory
         self.homes = as_array(placement)
         self.hosts = len(inventory.capacities)
-        self.capacities = as_array(inventory.capacities)
+        ceiling = Fraction(inventory.ceiling)
+        self.capacities = as_array(int(ceiling * capacity) for capacity in inventory.capacities)
         self.clusters = _numbered(inventory.clusters)
-        # No VM leaves its domain: the hosts that agree in their cluster and in each of `within`.
-        columns = [inventory.clusters, *(column.values for column in inventory.within)]
-        self.domains = _numbered(zip(*columns, strict=True))
         self.zones = _numbered(inventory.zones.values if inventory.zones else range(self.hosts))
         self.drained = _marked(self.hosts, inventory.drained)
-        self.closed = _marked(self.hosts, (host for item in inventory.closed for host in item.hosts))
-        self.takers = ~self.drained & ~self.closed
-        self.pinned = _marked(vms, inventory.pinned)
-        holding = [host for item in inventory.closed if item.holds for host in item.hosts]
-        self.fixed = self.pinned | (_marked(self.hosts, holding) & ~self.drained)[self.homes]
+        self.takers = ~self.drained
+        self.fixed = np.zeros(vms, bool)
+        self.domains = self.clusters  # no VM leaves its domain
+        for rule in inventory.rules:
+            if rule.kind == "pin":
+                self.fixed[slice(None) if rule.vms is None else list(rule.vms)] = True
+            elif rule.kind == "within":
+                self.domains = _numbered((2 * self.domains + _marked(self.hosts, rule.hosts)).tolist())
+            elif rule.vms is None:
+                self.takers &= _marked(self.hosts, rule.hosts)
 
         limits = [(limit.vms, limit.hosts) for limit in inventory.limits]
         if max_vms:
@@ -84,32 +88,32 @@ class Rules:
         self._label_ends = self._label_counts.cumsum()
         self._all_labels = as_array(label for labels in self.labels for label in labels)
 
-        self.kinds, self.usable, self._listed = self._host_sets()
+        self.kinds, self.usable, self.listed = self._host_sets()
 
     def _host_sets(self) -> tuple[Array, Array, Array]:
-        """Each VM's kind; and by [kind, host], whether it may use the host, and whether `allowed` lets it."""
-        inventory = self.inventory
+        """Each VM's kind. Then, by [kind, host], whether it may restart there, and whether its cluster and
+        `allowed` alone would let it."""
+        rules = [rule for rule in self.inventory.rules if rule.kind != "pin"]
         items: list[list[int]] = [[] for _ in self.homes]
-        for position, item in enumerate(inventory.allowed):
-            for vm in item.vms:
+        for position, rule in enumerate(rules):
+            for vm in range(len(items)) if rule.vms is None else rule.vms:
                 items[vm].append(position)
-        widths = inventory.widths.vms if inventory.widths else (0,) * len(self.homes)
-        cpus = as_array(inventory.widths.hosts if inventory.widths else (0,) * self.hosts)
-        traits = list(zip(self.domains[self.homes].tolist(), widths, map(tuple, items), strict=True))
+        traits = list(zip(self.clusters[self.homes].tolist(), map(tuple, items), strict=True))
         distinct = list(dict.fromkeys(traits))
-        lists = [_marked(self.hosts, item.hosts) for item in inventory.allowed]
-        listed = np.ones((len(distinct), self.hosts), bool)
-        usable = np.empty_like(listed)
-        for kind, (domain, width, positions) in enumerate(distinct):
+        lists = [_marked(self.hosts, rule.hosts) for rule in rules]
+        listed = as_array(cluster for cluster, _ in distinct)[:, None] == self.clusters
+        usable = listed & ~self.drained
+        for kind, (_, positions) in enumerate(distinct):
             for position in positions:
-                listed[kind] &= lists[position]
-            usable[kind] = listed[kind] & (self.domains == domain) & ((cpus == 0) | (width <= cpus))
+                usable[kind] &= lists[position]
+                if rules[position].kind == "allowed":
+                    listed[kind] &= lists[position]
         return _numbered(traits), usable, listed
 
     @functools.cached_property
     def choices(self) -> Array:
-        """How many hosts each VM may use."""
-        return np.asarray(self.usable.sum(axis=1)[self.kinds])
+        """How many hosts `allowed` leaves each VM in its cluster."""
+        return np.asarray(self.listed.sum(axis=1)[self.kinds])
 
     @functools.cached_property
     def leaders(self) -> Array:
@@ -144,19 +148,19 @@ class Rules:
     def moves(self, action: Action | Array) -> int:
         return int(np.count_nonzero(self.homes != action))
 
-    def may_use(self, vms: Array, hosts: Array) -> Array:
-        """By cluster, `within`, `allowed` and width. The two arguments broadcast, as in the next two."""
+    def may_restart_on(self, vms: Array, hosts: Array) -> Array:
+        """By every rule but a pin. The two arguments broadcast, as in the next two."""
         return np.asarray(self.usable[self.kinds[vms], hosts])
 
     def may_enter(self, vms: Array, hosts: Array) -> Array:
         """All that admission needs, but for what depends on the other VMs."""
-        return np.asarray(self.may_use(vms, hosts) & ~self.fixed[vms] & self.takers[hosts])
+        return np.asarray(self.may_restart_on(vms, hosts) & ~self.fixed[vms])
 
     def may_end_on(self, vms: Array, hosts: Array) -> Array:
         """As `may_enter`, but a VM may also stay at home, unless a drain or `mend` forbids that."""
         stays = ~self.drained[hosts]
         if self.inventory.mend:
-            stays = stays & self._listed[self.kinds[vms], hosts]
+            stays = stays & self.listed[self.kinds[vms], hosts]
         return np.where(self.homes[vms] == hosts, stays, self.may_enter(vms, hosts))
 
     def used(self, action: Array) -> Array:

@@ -10,7 +10,7 @@ from cara_audit.engine.run.entries import LaterLoads, LeftOut, Start
 from cara_audit.engine.run.journal import Index, Journal, LedgerJournal
 from cara_audit.engine.run.study import Study
 from cara_audit.engine.run.witnessing import recorded_cosignature
-from cara_audit.engine.stages.entries import Commit, record
+from cara_audit.engine.stages.entries import Promise, record
 from cara_audit.errors import InputError
 from cara_audit.ledger.entries import array_digest
 from cara_audit.protocol.design import Design
@@ -37,7 +37,7 @@ def awaits_loads(study: Study, journal: Journal) -> bool:
     """Whether a commitment has named a Certification bank whose loads have not come."""
     if not study.design.ahead or study.later is not None:
         return False
-    return parse(Commit, journal.texts(["commit"], study.cells[0].name)["commit"]).bank is not None
+    return parse(Promise, journal.texts(["commit"], study.cells[0].name)["commit"]).bank is not None
 
 
 def step_after(stamps: Stamps, seconds: int) -> int:
@@ -88,7 +88,7 @@ def take_later(study: Study, journal: LedgerJournal, read: LaterReader) -> Study
     design, fleet, settings = study.design, study.design.data, study.design.settings
     first = first_step(design, journal)
     later = read(fleet, first, settings.certification_scenes * fleet.horizon)
-    room = MAX_LOADS // len(fleet.vms) - fleet.loads.shape[1]
+    room = MAX_LOADS // len(fleet.loads) - fleet.loads.shape[1]
     windows = min(
         min(later.loads.shape[1], room) // fleet.horizon,
         settings.certification_scenes + settings.evaluation_scenes,

@@ -12,12 +12,13 @@ from cara_audit.engine.run.journal import Journal
 from cara_audit.engine.run.scheduling import Steps, Task, Workers, run_cells
 from cara_audit.engine.run.study import Study
 from cara_audit.engine.scenes.banks import Bank
+from cara_audit.engine.stages import consolidation
 from cara_audit.engine.stages.cell import Cell
 from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.certification import decide
-from cara_audit.engine.stages.commitment import commit, commit_ladder
+from cara_audit.engine.stages.commitment import commit
 from cara_audit.engine.stages.cover import cover
-from cara_audit.engine.stages.entries import Record, record
+from cara_audit.engine.stages.entries import Promise, Record, record
 from cara_audit.engine.stages.evaluation import evaluate, means_by_policy
 from cara_audit.engine.stages.incumbent import establish
 from cara_audit.engine.stages.route import route
@@ -114,12 +115,12 @@ class Driver:
 
     def _prepare(self, cell: Cell, generators: tuple[str, ...]) -> Steps:
         turn = _Turn(self, cell, ("model", "incumbent", "search", "cover", "route"))
-        if "incumbent" not in turn.recorded:
-            yield from turn.run(establish, generators, reading=("fit", "search"))
         if cell.settings.budget is not None:
-            yield from turn.run(commit_ladder, reading=("search",))
+            yield from turn.run(consolidation.commit, reading=("learning",))
             yield from turn.flush()
             return
+        if "incumbent" not in turn.recorded:
+            yield from turn.run(establish, generators, reading=("fit", "search"))
         if not turn.recorded.structural and "search" not in turn.recorded:
             yield from turn.run(search, reading=("search",))
         if turn.recorded.prefixes and "cover" not in turn.recorded:
@@ -127,19 +128,24 @@ class Driver:
         if turn.recorded.portfolios and "route" not in turn.recorded:
             yield from turn.run(route, reading=("route",))
         guard = (yield from turn.open("guard"))[0] if turn.recorded.choices else None
-        failover = cell.inventory is not None and cell.inventory.failover
+        failover = cell.inventory is not None and cell.inventory.failover != "none"
         yield from turn.run(commit, guard, reading=("search",) if failover else ())
         yield from turn.flush()
 
     def _certify(self, cell: Cell) -> Steps:
         turn = _Turn(self, cell, ("model", "commit"))
-        bank = turn.recorded.commit.bank
+        bank = parse(Promise, turn.recorded.texts["commit"]).bank
         # A bank that is already open was interrupted. Action, plans and bank are fixed, so to read it again
         # is the same test; the paper's recovery keeps the incumbent instead.
         read = bank is not None and (
             cell.settings.interrupted == "finish" or not self.journal.has("open", bank)
         )
-        yield from turn.run(decide, reading=("certification",) if read else ())
+        consolidates = cell.settings.budget is not None
+        banks = (yield from turn.open("certification")) if read else []
+        if "evaluation" in cell.roles and (bank is not None if consolidates else cell.block_test):
+            newest = yield from turn.open("evaluation")  # the newest loads can veto
+            banks = banks and banks + newest
+        yield from turn.run(consolidation.decide if consolidates else decide, *banks)
         yield from turn.flush()
 
     def _evaluate(self, cell: Cell) -> Steps:
@@ -167,6 +173,8 @@ class Driver:
         """Certification, then Evaluation, then the analysis."""
         cells = self.study.formal
         self._phase("Certification", cells, "decision", self._certify)
+        if self.study.settings.budget is not None:
+            return
         if "evaluation" in cells[0].roles:
             self._phase("Evaluation", cells, cells[0].roles[-1], self._evaluate)
         if not self.journal.has("analysis"):

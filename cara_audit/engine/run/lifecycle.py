@@ -10,10 +10,9 @@ from pathlib import Path
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from cara_audit.engine.ladder.climb import freed_hosts
-from cara_audit.engine.placement.actions import as_array
 from cara_audit.engine.placement.breaches import Breaches
 from cara_audit.engine.placement.necessary import moves_are_necessary
+from cara_audit.engine.placement.rules import Rules
 from cara_audit.engine.run import ahead, stamping, witnessing
 from cara_audit.engine.run.driver import Driver
 from cara_audit.engine.run.entries import Close
@@ -69,21 +68,27 @@ class Instructions:
 def _refuse_the_impossible(study: Study) -> None:
     fleet = study.design.fleet
     cell = study.cells[0]
-    if not (cell.rules and fleet and fleet.placement):
+    if not (fleet and fleet.placement and fleet.inventory):
         return
-    consolidating = study.settings.budget is not None
-    breaches = Breaches(cell.rules, fleet.vms, fleet.placement.hosts, consolidating)
-    if moves_are_necessary(cell.rules):
-        strain = cell.strain(cell.rules, study.data_bank(cell, "search").whole())
-        breaches.check_necessary(strain, study.settings.max_moves)
+    settings = study.settings
+    consolidating = settings.budget is not None
+    # A consolidation's losses are tested cluster by cluster, so that none holds up another.
+    inventory = dataclasses.replace(fleet.inventory, failover="none") if consolidating else fleet.inventory
+    rules = Rules(inventory, fleet.placement.action, settings.max_vms_per_host)
+    breaches = Breaches(rules, fleet.vms, fleet.placement.hosts, consolidating)
+    if moves_are_necessary(rules):
+        loads = study.data_bank(cell, "search").whole()[: len(fleet.vms)]
+        breaches.check_necessary(cell.strain(rules, loads), settings.max_moves)
     if cell.candidate is None:
         return
     breaches.check_candidate(cell.candidate)
-    moves = cell.rules.moves(cell.candidate)
-    if consolidating and moves > (study.settings.max_moves or moves):
-        raise InputError(f"the candidate moves {moves:,} VMs, and --max-moves is {study.settings.max_moves}")
-    if consolidating and not len(freed_hosts(cell.rules, as_array(cell.candidate))):
-        raise InputError("the candidate leaves no host empty, so --consolidate has nothing to test")
+    moves = rules.moves(cell.candidate)
+    if consolidating and moves > (settings.max_moves or moves):
+        message = f"the candidate moves {moves:,} VMs, and --max-moves is {settings.max_moves}"
+        raise InputError(message, code="candidate-moves", moves=moves)
+    if consolidating and len({*cell.candidate, *inventory.kept}) == rules.hosts:
+        message = "the candidate leaves no host empty, so --consolidate has nothing to test"
+        raise InputError(message, code="candidate-frees-none")
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from typing import Literal
 from cara_audit.engine.analysis.tables import Analysis
 from cara_audit.engine.run import ahead
 from cara_audit.engine.run.lifecycle import Run
-from cara_audit.engine.stages.entries import Commit
+from cara_audit.engine.stages.entries import Promise
 from cara_audit.engine.stages.evaluation import REPORTED
 from cara_audit.ledger import keys
 from cara_audit.protocol.records import parse
@@ -24,7 +24,7 @@ def _status(run: Run) -> Literal["complete", "paused", "awaiting_witness", "awai
 def _span(run: Run) -> Span | None:
     if not run.study.design.ahead:
         return None
-    commit = parse(Commit, run.journal.texts(["commit"], run.study.cells[0].name)["commit"])
+    commit = parse(Promise, run.journal.texts(["commit"], run.study.cells[0].name)["commit"])
     return ahead.span(run.study.design, run.journal) if commit.bank else None
 
 
@@ -54,6 +54,7 @@ def recorded_result(run: Run) -> RunResult:
         span=_span(run),
     )
     analysis = run.journal.body("analysis", Analysis)
-    if result.status != "complete" or analysis is None:
+    if result.status != "complete":
         return result
-    return _with_tables(dataclasses.replace(result, results_digest=run.journal.results_digest()), analysis)
+    result = dataclasses.replace(result, results_digest=run.journal.results_digest())
+    return _with_tables(result, analysis) if analysis else result

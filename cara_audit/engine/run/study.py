@@ -17,7 +17,6 @@ from cara_audit.ledger.entries import array_digest, canonical
 from cara_audit.protocol.design import COHORT_STEPS, Design
 from cara_audit.protocol.fleet import GRID
 from cara_audit.protocol.registration import written_data
-from cara_audit.protocol.settings import LEARNING_ROLES
 
 
 def text_digest(text: str) -> str:
@@ -123,7 +122,11 @@ class Study:
         spans = [(settings.first_scene(role), settings.scenes(role)) for role in cell.roles]
         if not shared:
             return spans
-        return [(0, shared)] if self.design.ahead else [(0, shared), *spans[len(LEARNING_ROLES) :]]
+        return (
+            [(0, shared)]
+            if self.design.ahead
+            else [(0, shared), *(span for span in spans if span[0] >= shared)]
+        )
 
     def _repeats(self) -> int:
         """How many scenes repeat an earlier one."""
@@ -148,7 +151,7 @@ class Study:
         described = {"settings": self.design.settings.to_json(), "source": self.source}
         study, banks = text_digest(canonical(described)), {}
         for cell in self.cells:
-            roles = LEARNING_ROLES if self.design.ahead else cell.roles
+            roles = cell.roles[: cell.roles.index("certification")] if self.design.ahead else cell.roles
             for role in (*roles, *(["environment"] if cell.environment else [])):
                 name = self.bank_name(cell, role)
                 banks[name] = text_digest(f"cara-audit/1 bank\n{study}\n{name}\n{self.seed(cell, role)}")

@@ -15,7 +15,7 @@ from cara_audit.engine.placement.rules import Rules
 from cara_audit.engine.placement.strain import Strain
 from cara_audit.engine.stages.entries import Blocks
 from cara_audit.protocol.fleet import Inventory
-from cara_audit.protocol.settings import DATA_ROLES, Settings
+from cara_audit.protocol.settings import CONSOLIDATION_ROLES, DATA_ROLES, Settings
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,8 @@ class Cell:
     @property
     def roles(self) -> tuple[str, ...]:
         if self.on_data:
-            return DATA_ROLES if self.settings.evaluation_scenes else DATA_ROLES[:-1]
+            roles = DATA_ROLES if self.settings.budget is None else CONSOLIDATION_ROLES
+            return roles if self.settings.evaluation_scenes else roles[:-1]
         return ("fit", "search", "evaluation") if self.development else (*DATA_ROLES, "shifted")
 
     @functools.cached_property

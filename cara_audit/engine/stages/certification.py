@@ -1,16 +1,14 @@
 """Certification: McNemar's exact test and three exact wealths, and for a history the block test."""
 
-import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from cara_audit.engine.exact.student import block_sums, steady
 from cara_audit.engine.exact.tails import mcnemar_tail
 from cara_audit.engine.kernel import Array
-from cara_audit.engine.placement.actions import Action
 from cara_audit.engine.placement.burdens import ENDPOINTS, Scale, counts_of, gains, replay_bank
 from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.certificate import Plans, discordances, margins
@@ -20,13 +18,10 @@ from cara_audit.engine.stages.entries import (
     Certificate,
     Decision,
     Record,
-    Rung,
-    RungTest,
     Terminal,
     record,
     rows_digest,
 )
-from cara_audit.engine.stages.rung_tests import tested_in_order
 from cara_audit.protocol.records import bigs
 
 
@@ -44,7 +39,9 @@ def with_gains(test: Certificate, differences: list[list[int]], blocks: Blocks |
     """What users' data adds: each burden's total gain and, for a history, its block test."""
     sums = [bigs(block_sums(part, blocks.edges)) for part in differences[:4]] if blocks else None
     passes = [steady(part, blocks.bar) for part in sums] if blocks and sums else None
-    return replace(test, gains=bigs(map(sum, differences)), block_gains=sums, block_passes=passes)
+    return replace(
+        test, gains=bigs(map(sum, differences)), block_gains=sums, block_passes=passes, newest=None
+    )
 
 
 @dataclass(frozen=True)
@@ -68,62 +65,44 @@ def shortfall(test: Certificate, claims: tuple[str, ...], projected: bool) -> Sh
     return Shortfall(failing(test.passes), failing(tuple(test.block_passes or ())), worse)
 
 
-class _Verdicts(NamedTuple):
-    actions: list[Action]  # the incumbent, then those that were tested
-    rows: Array | None
-    terminals: dict[str, Terminal]
-    rungs: list[RungTest] | None = None
+def does_harm(newest: Sequence[int]) -> bool:
+    """By the summed differences of J, V, R, S and raw overload on the newest loads."""
+    return newest[1] < 0 or newest[2] < 0
 
 
-def _test_repairs(recorded: CellRecord, bank: Bank | None) -> _Verdicts:
-    cell = recorded.cell
-    scale = recorded.scale
+def _terminal(
+    recorded: CellRecord, policy: str, position: int, rows: Array, newest: Array | None
+) -> Terminal:
+    cell, scale = recorded.cell, recorded.scale
+    commitment = recorded.commit.policies[policy]
+    test = certify(rows[0], rows[position], commitment.plans or (), scale, cell.settings.exact_level)
+    if cell.on_data:
+        test = with_gains(test, gains(rows[0], rows[position], scale), cell.blocks)
+    if shortfall(test, commitment.claims or ENDPOINTS, cell.settings.claims == "projected"):
+        return Terminal("rejected", 0, test)
+    if newest is not None:
+        sums = bigs(map(sum, gains(newest[0], newest[position], scale)))
+        test = replace(test, newest=sums)
+        if does_harm(sums):
+            return Terminal("rejected", 0, test)
+    return Terminal("released", position, test)
+
+
+def decide(recorded: CellRecord, bank: Bank | None = None, newest: Bank | None = None) -> list[Record]:
+    """Test what was forwarded, once. With no bank to read, a forwarded cell is a recovered one."""
     commit = recorded.commit
-    commitments = {policy: commit.policies[policy] for policy in cell.settings.proposers}
+    commitments = {policy: commit.policies[policy] for policy in recorded.cell.settings.proposers}
     forwarded = {p: commit.actions[c.action or 0] for p, c in commitments.items() if c.outcome == "forwarded"}
     actions = distinct([commit.actions[0], *forwarded.values()])
-    if bank is None:
-        return _Verdicts(actions, None, {})
-    rows = replay_bank(bank, actions, scale)
-    exact = functools.cache(
-        lambda k, plans: certify(rows[0], rows[k], plans, scale, cell.settings.exact_level)
-    )
-    terminals = {}
-    for policy, action in forwarded.items():
-        position = actions.index(action)
-        test = exact(position, commitments[policy].plans)
-        if cell.on_data:
-            test = with_gains(test, gains(rows[0], rows[position], scale), commit.blocks or None)
-        failed = shortfall(test, commitments[policy].claims or ENDPOINTS, cell.settings.claims == "projected")
-        terminals[policy] = Terminal("rejected", 0, test) if failed else Terminal("released", position, test)
-    return _Verdicts(actions, rows, terminals)
-
-
-def _test_ladder(recorded: CellRecord, rungs: list[Rung], bank: Bank | None) -> _Verdicts:
-    incumbent = recorded.commit.actions[0]
-    if bank is None:
-        return _Verdicts([incumbent], None, {}, [])
-    tests = tested_in_order(recorded.cell, rungs, bank.whole())
-    actions = distinct([incumbent, *(rung.action for rung in rungs[: len(tests)])])
-    passed = sum(test.passes for test in tests)
-    terminal = (
-        Terminal("released", actions.index(rungs[passed - 1].action)) if passed else Terminal("rejected")
-    )
-    return _Verdicts(actions, replay_bank(bank, actions, recorded.scale), {"cara": terminal}, tests)
-
-
-def decide(recorded: CellRecord, bank: Bank | None = None) -> list[Record]:
-    """Test what was forwarded, once. With no bank to read, a forwarded cell is a recovered one."""
-    cell = recorded.cell
-    commit = recorded.commit
-    found = (
-        _test_ladder(recorded, commit.ladder.rungs, bank) if commit.ladder else _test_repairs(recorded, bank)
-    )
-    outcomes = {policy: commitment.outcome for policy, commitment in commit.policies.items()}
+    outcomes = {policy: commitment.outcome for policy, commitment in commitments.items()}
     outcomes["incumbent"] = "structural" if outcomes["cara"] == "structural" else "incumbent"
     recovered = commit.bank is not None and bank is None
-    untested = {
-        policy: Terminal("recovered" if recovered else outcome) for policy, outcome in outcomes.items()
-    }
-    body = Decision(cell.name, found.actions, rows_digest(found.rows), recovered, untested | found.terminals)
-    return [record("decision", replace(body, rungs=found.rungs) if cell.on_data else body, found.rows)]
+    terminals = {policy: Terminal("recovered" if recovered else word) for policy, word in outcomes.items()}
+    rows = None
+    if bank is not None:
+        rows = replay_bank(bank, actions, recorded.scale)
+        later = None if newest is None else replay_bank(newest, actions, recorded.scale)
+        for policy, action in forwarded.items():
+            terminals[policy] = _terminal(recorded, policy, actions.index(action), rows, later)
+    body = Decision(recorded.cell.name, actions, rows_digest(rows), recovered, terminals)
+    return [record("decision", body, rows)]

@@ -6,8 +6,8 @@ import numpy as np
 from msgspec import UNSET, UnsetType
 
 from cara_audit.engine.kernel import Array
-from cara_audit.engine.ladder.stop import Stop
 from cara_audit.engine.placement.actions import Action
+from cara_audit.engine.placement.failover import Restarts
 from cara_audit.engine.placement.ordering import Moves
 from cara_audit.engine.search.certificate import Candidate, Plans
 from cara_audit.engine.search.top import Work
@@ -90,18 +90,10 @@ class Blocks(Frozen, frozen=True):
     bar: int
 
 
-class Rung(Frozen, frozen=True):
-    action: Action
-    freed: tuple[int, ...]
-    moves: Moves
-    restarts: Action | None
-    plan: int
+class Promise(Body, frozen=True):
+    """What every `commit` entry has."""
 
-
-class Ladder(Frozen, frozen=True):
-    budget: str
-    rungs: list[Rung]
-    stop: Stop
+    bank: str | None
 
 
 class Commit(Replayed, frozen=True):
@@ -110,8 +102,7 @@ class Commit(Replayed, frozen=True):
     scenes: int
     moves: list[Moves | None] | UnsetType | None = UNSET
     blocks: Blocks | UnsetType | None = UNSET
-    restarts: list[Action | None] | UnsetType | None = UNSET
-    ladder: Ladder | UnsetType | None = UNSET
+    restarts: list[list[Restarts]] | UnsetType | None = UNSET
 
 
 class Certificate(Frozen, frozen=True):
@@ -122,6 +113,7 @@ class Certificate(Frozen, frozen=True):
     gains: Bigs | UnsetType = UNSET
     block_gains: list[Bigs] | UnsetType | None = UNSET
     block_passes: list[bool] | UnsetType | None = UNSET
+    newest: Bigs | UnsetType | None = UNSET
 
 
 class Terminal(Frozen, frozen=True):
@@ -130,20 +122,9 @@ class Terminal(Frozen, frozen=True):
     test: Certificate | None = None
 
 
-class RungTest(Frozen, frozen=True):
-    overloads: int
-    cell: Big
-    bet_passes: bool
-    block_gains: Bigs | None
-    block_passes: bool | None
-    hot: list[int]
-    passes: bool
-
-
 class Decision(Replayed, frozen=True):
     recovered: bool
     policies: dict[str, Terminal]
-    rungs: list[RungTest] | UnsetType | None = UNSET
 
 
 class Evaluation(Replayed, frozen=True):
