@@ -1,4 +1,4 @@
-"""Check what a fleet's ledger of format 3 decided, with none of cara-audit's code.
+"""Check what a fleet's ledger of format 4 decided, with none of cara-audit's code.
 
 Usage: python examples/check_release.py DIR, where `cara-audit export LEDGER --out DIR` wrote the folder.
 Exits 0 if every check holds, 1 if one fails, and 3 if it cannot check. Start reading at `main`.
@@ -17,8 +17,9 @@ from collections import Counter, namedtuple
 from contextlib import suppress
 from decimal import Decimal, getcontext
 from fractions import Fraction
+from functools import lru_cache
 from hashlib import sha256
-from itertools import combinations, pairwise
+from itertools import chain, combinations, pairwise
 from pathlib import Path
 
 import pyarrow.parquet
@@ -27,12 +28,12 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 SCOPE = """\
 Checked: the chain, each entry's kind and keys, the order, the cosignature, the loads, the rules, moves and
-restarts, the claims, and Certification.
+restarts, the claims, Certification in every condition, and the veto of the newest loads.
 Not checked: the search (the model, the choice of the necessary moves, of the repair or rungs, and of their
-plans), Guard's gates, why a ladder ends, Evaluation, the analysis, repeated scenes, the time-stamp token,
-other policies than cara, and the values of fields that are not used here.
+stakes), Guard's gates, why a ladder ends, Evaluation's totals, the analysis, repeated scenes, the time-stamp
+token, other policies than cara, and the values of fields that are not used here.
 The loads, the inventory and the settings are the signer's word. Compare the keys with ones you trust."""
-FORMAT = 3
+FORMAT = 4
 LEARNING = ("fit", "search", "cover", "route", "guard")
 BURDENS = {"J": "scenes overloaded", "V": "hosts overloaded", "R": "time overloaded", "S": "severity"}
 FULL = 2**44  # the largest host's capacity
@@ -91,6 +92,7 @@ SETTINGS = {
     "claims": ("all", "projected"),
     "claim_margin": Between("2", "1000"),
     "budget": (None, Between("0.000001", "0.5")),
+    "growth": Between("0", "9"),
     "interrupted": ("finish", "recover"),
     "max_vms_per_host": COUNT,
     "max_moves": (None, POSITIVE),
@@ -110,23 +112,24 @@ def inventory_shape(vms, hosts):
     group = {"label": str, "vms": some_vms}
     parts = {"label": str, "values": [str, hosts]}
     sizes = {"hosts": [COUNT, hosts], "vms": [COUNT, vms]}
+    kinds = ("allowed", "closed", "pin", "width", "within")
     return {
         "capacities": [range(2**34, FULL + 1), hosts],
+        "ceiling": Between("0.1", "1"),
         "clusters": [str, hosts],
         "drained": some_hosts,
+        "kept": some_hosts,
         "limits": [{"name": str, "unit": str, "places": range(19), **sizes}],
-        "pinned": some_vms,
+        "rules": [{"kind": kinds, "label": str, "vms": (None, some_vms), "hosts": some_hosts}],
         "apart": [group],
         "together": [group],
-        "pins": [group],
-        "closed": [{"label": str, "hosts": some_hosts, "holds": bool}],
-        "allowed": [{**group, "hosts": some_hosts}],
-        "within": [parts],
         "zones": (None, parts),
-        "widths": (None, sizes),
         "memory": (None, [COUNT, vms]),
         "mend": bool,
-        "failover": bool,
+        "failover": ("none", "kept", "full"),
+        "pairs": bool,
+        "sites": (None, parts),
+        "memory_use": (None, {"capacities": [range(1, FULL + 1), hosts], **unused("full unit")}),
     }
 
 
@@ -145,7 +148,7 @@ def source_shape(vms, hosts):
         "cohort": None,
         "stamps": (None, {"kind": clock, "origin": BIG, "length": POSITIVE_BIG}),
         "ahead": bool,
-        **unused("repeats caveat full_load reading notes warnings"),
+        **unused("repeats caveat full_load unit reading notes warnings"),
     }
 
 
@@ -159,12 +162,21 @@ COMMITMENT = {
 }
 
 
-def entry_shapes(vms, hosts):
+def entry_shapes(vms, hosts, is_consolidation):
     """For each kind of entry, its body. What is recomputed and compared whole needs no shape of its own."""
     action = [range(hosts), vms]
     moves = [[COUNT, 2]]
-    rung = {"action": action, "freed": list, "moves": moves, "restarts": (None, action), "plan": PLAN}
+    restarts = [{"lost": [range(hosts)], "hosts": [(None, range(hosts))]}]
     rows = {"cell": "fleet", "actions": [action], "rows": (None, HEX), "policies": dict}
+    commit = {"cell": "fleet", "bank": (None, "fleet/certification"), **unused("scenes blocks")}
+    if is_consolidation:
+        rung = {"moves": moves, "freed": [range(hosts)], "losses": restarts, "stake": PLAN}
+        ladder = {"cluster": str, "oversize": list, "rungs": [rung], "stop": object}
+        commit |= {"budget": DECIMAL, "growth": DECIMAL, "ceiling": DECIMAL, "ladders": [ladder]}
+        decision = {"cell": "fleet", "outcome": object, "clusters": list}
+    else:
+        commit |= {**rows, "moves": (None, [moves]), "restarts": (None, [restarts])}
+        decision = rows
     return {
         "register": {
             "format": FORMAT,
@@ -183,15 +195,7 @@ def entry_shapes(vms, hosts):
         "model": {"cell": "fleet", "reference": action, "hosts": POSITIVE, **unused("mean variance factors")},
         "incumbent": {"cell": "fleet", "generator": (None, str), "action": action, **unused("pools hosts")},
         **{kind: {"cell": "fleet", "policies": object} for kind in ("search", "cover", "route")},
-        "commit": {
-            **rows,
-            "bank": (None, "fleet/certification"),
-            "scenes": POSITIVE,
-            "moves": (None, [moves]),
-            "blocks": (None, dict),
-            "restarts": (None, [(None, action)]),
-            "ladder": (None, {"budget": DECIMAL, "rungs": [rung], "stop": object}),
-        },
+        "commit": commit,
         "start": {"first": COUNT},
         "timestamp": {"token": str},
         "witness": {"note": str},
@@ -204,7 +208,7 @@ def entry_shapes(vms, hosts):
             "filled": COUNT,
             "notes": object,
         },
-        "decision": {**rows, "recovered": bool, "rungs": (None, list)},
+        "decision": {**decision, "recovered": bool},
         "evaluation": {**rows, "totals": object},
         "analysis": {"tables": object},
         "resume": {"time": object},
@@ -316,17 +320,16 @@ class Ledger:
         same(self.register["study"], study, "the study")
         self.check_shapes()
         self.commit = self.body["commit"]
-        self.made = self.commit["policies"]["cara"]
-        check_shape(self.made, COMMITMENT, "commit.policies.cara")
         self.decision = self.body["decision"]
         self.level = Fraction(self.settings["level"])
         self.later = self.body["later"]["steps"] if "later" in self.body else 0
-        self.has_block_test = self.source["kind"] == "history"
+        self.is_history = self.source["kind"] == "history"
+        self.inventory = self.source["inventory"]
 
     def check_shapes(self):
         vms = len(self.source["vms"])
         placement = self.source["placement"]
-        shapes = entry_shapes(vms, len(placement["hosts"]) if placement else vms)
+        shapes = entry_shapes(vms, len(placement["hosts"]) if placement else vms, self.settings["budget"])
         for entry in self.entries:
             require(entry["kind"] in shapes, f"{entry['kind']!a} is not a known kind of entry")
             check_shape(entry["body"], shapes[entry["kind"]], entry["kind"])
@@ -346,37 +349,48 @@ class Ledger:
             require(source["stamps"] and self.settings["learning_scenes"], "only a history can be ahead")
         if self.register["authority"] is not None:
             require(source["ahead"] and self.dated(), "only a dated history that is ahead can be stamped")
+        inventory = self.inventory or {}
         if self.settings["budget"]:
-            require(source["inventory"], "a consolidation has no inventory")
+            require(inventory["failover"] != "kept", "a consolidation has full failover, or none")
         else:
             require(self.settings["evaluation_scenes"], "only a consolidation may register no Evaluation")
+            require(self.settings["growth"] == "0", "only a consolidation has growth")
+            require(not inventory.get("memory_use"), "only a consolidation has memory in use")
+        if inventory.get("pairs") or inventory.get("sites"):
+            require(self.settings["budget"] and inventory["failover"] == "full", "losses go untested")
 
     def dated(self):
         return self.source["stamps"] and self.source["stamps"]["kind"] in ("instant", "wall")
 
-    def due_order(self):
-        """Above all, the commitment comes before Certification opens."""
-        due = ["register", "open fleet/fit", "open fleet/search", "model", "incumbent"]
-        if self.body["incumbent"]["generator"] and not self.settings["budget"]:
+    def steps_of_search(self):
+        due = ["open fleet/fit", "open fleet/search", "model", "incumbent"]
+        if self.body["incumbent"]["generator"]:
             due.append("search")
             for stage in ("cover", "route"):
                 if stage in self.kinds:
                     due += [f"open fleet/{stage}", stage]
             if self.commit["rows"]:
                 due.append("open fleet/guard")
-        due.append("commit")
-        if self.commit["bank"] and self.register["authority"] is not None:
+        return due
+
+    def due_order(self):
+        """Above all, the commitment comes before Certification opens."""
+        is_tested = self.commit["bank"]
+        planning = ["open fleet/learning"] if self.settings["budget"] else self.steps_of_search()
+        due = ["register", *planning, "commit"]
+        if is_tested and self.register["authority"] is not None:
             due += ["start", "timestamp"]
         if self.register["witness"]:
             due.append("witness")
-        if self.commit["bank"] and self.source["ahead"]:
+        if is_tested and self.source["ahead"]:
             due.append("later")
-        if self.commit["bank"]:
+        if is_tested:
             due.append("open fleet/certification")
-        due.append("decision")
-        if "evaluation" in self.banks:
-            due += ["open fleet/evaluation", "evaluation"]
-        return [*due, "analysis", "close"]
+        newest = ["open fleet/evaluation"] if "evaluation" in self.banks else []
+        if self.settings["budget"]:
+            return [*due, *(newest if is_tested else []), "decision", "close"]
+        due += [*newest, "decision"] if self.is_history else ["decision", *newest]
+        return [*due, *(["evaluation"] if newest else []), "analysis", "close"]
 
     def check_order(self):
         steps = []
@@ -417,14 +431,15 @@ class Ledger:
             same(self.body["later"]["first"], first, "the first later step")
 
     def read_loads(self):
-        """They must be those that were signed."""
+        """They must be those that were signed: a series for each VM, and then any of memory in use."""
+        series = len(self.source["vms"]) * (2 if self.inventory and self.inventory["memory_use"] else 1)
         steps = self.source["steps"]
         total = steps + self.later
         table = pyarrow.parquet.read_table(self.folder / "loads.parquet")
-        same(table.num_rows, len(self.source["vms"]) * total, "the number of loads")
+        same(table.num_rows, series * total, "the number of loads")
         table = table.sort_by([("vm", "ascending"), ("step", "ascending")])
         self.loads = []
-        for vm in range(len(self.source["vms"])):
+        for vm in range(series):
             rows = table.slice(vm * total, total).to_pydict()
             require(set(rows["vm"]) == {vm} and rows["step"] == [*range(total)], f"VM {vm} lacks a load")
             require(min(rows["load"]) >= 0, f"a load of VM {vm} is negative")
@@ -437,8 +452,9 @@ class Ledger:
     def check_changes(self, later):
         """What the signer says of VMs that came and went must agree with the loads."""
         for gone in later["gone"]:
-            after = self.loads[gone["vm"]][self.source["steps"] + gone["step"] :]
-            require(after and not any(after), f"VM {gone['vm']} is said to have gone, but has not")
+            for run in self.loads[gone["vm"] :: len(self.source["vms"])]:
+                after = run[self.source["steps"] + gone["step"] :]
+                require(after and not any(after), f"VM {gone['vm']} is said to have gone, but has not")
         added = {vm["name"] for vm in later["added"]}
         require(added.isdisjoint(self.source["vms"]), "a registered VM is said to be new")
         require(later["filled"] <= len(self.loads) * later["steps"], "more loads were filled than there are")
@@ -449,9 +465,10 @@ class Ledger:
         learning = self.settings["learning_scenes"] * horizon
         self.banks = {}
         start = 0
-        for role in LEARNING if self.source["ahead"] else (*LEARNING, "certification", "evaluation"):
+        early = ("learning",) if self.settings["budget"] else LEARNING
+        for role in early if self.source["ahead"] else (*early, "certification", "evaluation"):
             size = self.settings[f"{role}_scenes"] * horizon
-            if learning and role in LEARNING:
+            if learning and role in early:
                 start = learning - size
             require(0 <= start <= self.source["steps"] - size, f"the {role} bank lies outside the loads")
             if size:
@@ -473,7 +490,7 @@ class Ledger:
         for role, bank in self.banks.items():
             name = f"fleet/{role}"
             seeds[name] = digest(run[start : start + bank.step] for start in bank for run in self.loads)
-            if role in LEARNING or not self.source["ahead"]:
+            if bank.start < self.source["steps"]:
                 promised[name] = hashed(f"cara-audit/1 bank\n{self.register['study']}\n{name}\n{seeds[name]}")
         same(self.register["banks"], promised, "the banks' commitments")
         for entry in self.entries:
@@ -488,187 +505,128 @@ def guests(where, host):
     return [vm for vm, at in enumerate(where) if at == host]
 
 
-def moved(where, vm, host):
-    return [*where[:vm], host, *where[vm + 1 :]]
+def moved(where, vms, host):
+    return [host if vm in vms else at for vm, at in enumerate(where)]
 
 
 class Rules:
     def __init__(self, ledger):
-        self.inventory = ledger.source["inventory"]
+        self.inventory = ledger.inventory
         self.settings = ledger.settings
         self.home = ledger.source["placement"]["action"]
-        self.hosts = range(len(ledger.source["placement"]["hosts"]))
+        self.vms = range(len(self.home))
+        self.cluster = self.inventory["clusters"]
+        self.hosts = range(len(self.cluster))
         self.drained = set(self.inventory["drained"])
         self.zone = self.inventory["zones"]["values"] if self.inventory["zones"] else self.hosts
-        self.closed = set()
-        self.fixed = set(self.inventory["pinned"])
-        for rule in self.inventory["pins"]:
-            require(self.fixed.issuperset(rule["vms"]), f"the pin {rule['label']!a} does not bind")
-        for rule in self.inventory["closed"]:
-            self.closed.update(rule["hosts"])
-            if rule["holds"]:
-                holding = set(rule["hosts"]) - self.drained
-                self.fixed.update(vm for vm, host in enumerate(self.home) if host in holding)
+        pins = [rule for rule in self.inventory["rules"] if rule["kind"] == "pin"]
+        require(not any(rule["hosts"] for rule in pins), "a pin does not bind")
 
-    def allows(self, vm, host):
-        return all(host in rule["hosts"] for rule in self.inventory["allowed"] if vm in rule["vms"])
+    def denials(self, vm, host):
+        """The kinds of rule that keep the VM off the host."""
+        rules = [rule for rule in self.inventory["rules"] if rule["vms"] is None or vm in rule["vms"]]
+        kinds = {rule["kind"] for rule in rules if host not in rule["hosts"]}
+        if self.cluster[host] != self.cluster[self.home[vm]]:
+            kinds.add("cluster")
+        if host in self.drained:
+            kinds.add("drain")
+        return kinds
 
-    def may_use(self, vm, host):
-        partitions = [self.inventory["clusters"], *(rule["values"] for rule in self.inventory["within"])]
-        if any(values[host] != values[self.home[vm]] for values in partitions):
-            return False
-        widths = self.inventory["widths"]
-        if widths and 0 < widths["hosts"][host] < widths["vms"][vm]:
-            return False
-        return self.allows(vm, host)
+    def partners(self, kind, vm):
+        """The VMs that share a label of `apart` or `together` with this one."""
+        return {other for rule in self.inventory[kind] if vm in rule["vms"] for other in rule["vms"]} - {vm}
 
-    def has_room(self, host, vms):
+    def sizes(self, vms):
+        return [sum(limit["vms"][vm] for vm in vms) for limit in self.inventory["limits"]]
+
+    def has_room(self, where, host):
+        vms = guests(where, host)
         if 0 < self.settings["max_vms_per_host"] < len(vms):
             return False
-        limits = self.inventory["limits"]
-        return all(sum(limit["vms"][vm] for vm in vms) <= limit["hosts"][host] for limit in limits)
+        room = [limit["hosts"][host] for limit in self.inventory["limits"]]
+        return all(size <= most for size, most in zip(self.sizes(vms), room, strict=True))
 
     def is_apart(self, where, vm):
-        for rule in self.inventory["apart"]:
-            if vm in rule["vms"]:
-                zones = [self.zone[where[other]] for other in rule["vms"] if other != vm]
-                if self.zone[where[vm]] in zones:
-                    return False
-        return True
+        return all(self.zone[where[other]] != self.zone[where[vm]] for other in self.partners("apart", vm))
 
     def is_legal(self, where, vm, host):
-        if host == where[vm] or vm in self.fixed or host in self.drained or host in self.closed:
+        if host == where[vm] or self.denials(vm, host):
             return False
-        after = moved(where, vm, host)
-        return (
-            self.may_use(vm, host) and self.has_room(host, guests(after, host)) and self.is_apart(after, vm)
-        )
+        after = moved(where, [vm], host)
+        return self.has_room(after, host) and self.is_apart(after, vm)
 
-    def move_to_goal(self, where, goal):
-        waiting = [vm for vm in range(len(goal)) if where[vm] != goal[vm]]
-        crowd = Counter(where[vm] for vm in waiting)
-        for vm in sorted(waiting, key=lambda vm: crowd[goal[vm]]):
-            if self.is_legal(where, vm, goal[vm]):
-                return [vm, goal[vm]]
-        return None
-
-    def stop_on_the_way(self, where, goal):
-        """A move that makes room: the first after which some VM can reach its goal, or else the first."""
-        waiting = [vm for vm in range(len(goal)) if where[vm] != goal[vm]]
-        wanted = {goal[vm] for vm in waiting}
-        in_the_way = [vm for vm in waiting if where[vm] == self.home[vm] and where[vm] in wanted]
-        stops = [[vm, host] for vm in in_the_way for host in self.hosts if self.is_legal(where, vm, host)]
-        for vm, host in stops:
-            if self.move_to_goal(moved(where, vm, host), goal):
-                return [vm, host]
-        return stops[0] if stops else None
-
-    def check_moves(self, action, moves, prescribed):
-        """Each is legal, and the last leaves the action. The format prescribes all orders but a rung's."""
-        where = self.home
+    def follow(self, moves, vms, hosts):
+        """The action that legal moves leave. It must keep the rules as far as these VMs and hosts go."""
+        action = self.home
         for number, (vm, host) in enumerate(moves, 1):
-            require(host in self.hosts, f"move {number} goes to no host")
-            require(self.is_legal(where, vm, host), f"move {number}, of VM {vm}, breaks a rule or a limit")
-            if prescribed:
-                due = self.move_to_goal(where, action) or self.stop_on_the_way(where, action)
-                same([vm, host], due, f"move {number}")
-            where = moved(where, vm, host)
-        same(where, action, "the placement after the moves")
-        times = Counter(vm for vm, _ in moves)
-        for vm, count in times.items():
+            is_legal = vm in vms and host in hosts and self.is_legal(action, vm, host)
+            require(is_legal, f"move {number}, of VM {vm}, breaks a rule or a limit")
+            action = moved(action, [vm], host)
+        for vm, count in Counter(vm for vm, _ in moves).items():
             require(count <= 2 and action[vm] != self.home[vm], f"VM {vm} moves more than it needs to")
-        require(len(times) <= (self.settings["max_moves"] or len(times)), "an action has too many moves")
-
-    def check_end(self, action):
-        """What legal moves alone do not ensure."""
-        require(not self.drained & set(action), "an action leaves a VM on a drained host")
         mend = self.inventory["mend"]
-        for rule in self.inventory["together"]:
-            for one, other in combinations(rule["vms"], 2):
-                if mend or self.home[one] == self.home[other]:
-                    require(action[one] == action[other], f"an action parts the VMs of {rule['label']!a}")
-        if mend:
+        for vm in vms:
+            require(action[vm] not in self.drained, f"VM {vm} is left on a drained host")
+            for other in self.partners("together", vm):
+                if mend or self.home[vm] == self.home[other]:
+                    require(action[vm] == action[other], f"VMs {vm} and {other} are parted")
+            if mend:
+                is_mended = self.has_room(action, action[vm]) and self.is_apart(action, vm)
+                require(is_mended and "allowed" not in self.denials(vm, action[vm]), f"VM {vm} is in breach")
+        return action
+
+    def check_count(self, count):
+        require(count <= (self.settings["max_moves"] or count), "too many VMs move")
+
+    def stays_down(self, vm, lost):
+        others = [host for host in self.hosts if host not in lost]
+        return all(self.denials(vm, host) & {"allowed", "cluster"} for host in others)
+
+    def may_restart(self, vm, host):
+        return self.denials(vm, host) <= {"pin"}
+
+    def restart(self, action, loss, barred=()):
+        """Where each VM is after a loss, by restarts that keep the rules. One that stays down is on None."""
+        lost = loss["lost"]
+        goals = dict(zip([vm for vm in self.vms if action[vm] in lost], loss["hosts"], strict=True))
+        after = [goals.get(vm, action[vm]) for vm in self.vms]
+        for vm, host in goals.items():
+            same(host is None, self.stays_down(vm, lost), f"whether VM {vm} stays down")
+            if host is not None:
+                is_open = host not in lost and host not in barred
+                require(is_open and self.may_restart(vm, host), f"VM {vm} restarts where it may not")
+                require(self.has_room(after, host), f"host {host} has no room if {lost} is lost")
+                for other in self.partners("together", vm):
+                    require(goals.get(other) in (host, None), f"a restart parts VMs {vm} and {other}")
+        return after
+
+    def finds_restarts(self, action, lost):
+        """The depth-first rule that settles whether, in a repair, the loss of one host has restarts."""
+        groups = []
+        for vm in guests(action, lost):
+            if not self.stays_down(vm, [lost]):
+                joined = [group for group in groups if self.partners("together", vm) & set(group)]
+                groups = [group for group in groups if group not in joined] + [sorted(chain([vm], *joined))]
+        groups.sort(key=lambda group: ([-size for size in self.sizes(group)], group))
+        tries = 0
+
+        def place(where, waiting):
+            nonlocal tries
+            if not waiting:
+                return True
             for host in self.hosts:
-                require(self.has_room(host, guests(action, host)), f"host {host} is left over a limit")
-            for vm, host in enumerate(action):
-                require(self.allows(vm, host) and self.is_apart(action, vm), f"VM {vm} is left in breach")
+                if host != lost and all(self.may_restart(vm, host) for vm in waiting[0]):
+                    after = moved(where, waiting[0], host)
+                    if self.has_room(after, host):
+                        tries += 1
+                        if tries <= len(groups) + 1000 and place(after, waiting[1:]):
+                            return True
+            return False
 
-    def stays_down(self, action, vm):
-        if vm in self.inventory["pinned"]:
-            return True
-        return not any(self.may_use(vm, host) for host in self.hosts if host != action[vm])
-
-    def check_restarts(self, action, restarts):
-        """Whichever host is lost, its VMs have room on the others that are in use."""
-        require(restarts, "an action has no restarts, though failover was asked for")
-        in_use = set(action)
-        for lost in in_use:
-            leaving = []
-            for vm in guests(action, lost):
-                if self.stays_down(action, vm):
-                    require(restarts[vm] == lost, f"VM {vm} restarts, though it must stay down")
-                    continue
-                is_open = restarts[vm] in in_use - self.closed - {lost}
-                require(is_open and self.may_use(vm, restarts[vm]), f"VM {vm} restarts where it may not")
-                leaving.append(vm)
-            for rule in self.inventory["together"]:
-                targets = {restarts[vm] for vm in leaving if vm in rule["vms"]}
-                require(len(targets) <= 1, f"a restart parts the VMs of {rule['label']!a}")
-            for host in {restarts[vm] for vm in leaving}:
-                crowd = guests(action, host) + [vm for vm in leaving if restarts[vm] == host]
-                require(self.has_room(host, crowd), f"host {host} has no room if host {lost} is lost")
-
-    def check_action(self, action, moves, restarts, prescribed=True):
-        self.check_moves(action, moves, prescribed)
-        self.check_end(action)
-        if self.inventory["failover"]:
-            self.check_restarts(action, restarts)
-        else:
-            same(restarts, None, "the restarts")
+        return place(action, groups)
 
 
-def check_baseline(ledger):
-    """The incumbent, which a repair is compared with, in words."""
-    incumbent = ledger.commit["actions"][0]
-    same(incumbent, ledger.body["incumbent"]["action"], "the incumbent")
-    placement = ledger.source["placement"]
-    if placement is None:
-        return "a placement that the run made itself, since none was registered"
-    same(incumbent, ledger.body["model"]["reference"], "the reference")
-    inventory = ledger.source["inventory"]
-    drained = inventory["drained"]
-    same(ledger.body["model"]["hosts"], len(placement["hosts"]) - len(drained), "the number of hosts")
-    left = [host for host, now in zip(placement["action"], incumbent, strict=True) if host != now]
-    if not left:
-        return "the registered placement"
-    others = sum(host not in drained for host in left)
-    is_needed = inventory["mend"] or set(drained) & set(placement["action"])
-    require(is_needed, "the incumbent is not the registered placement")
-    return (
-        "NOT the registered placement, but the necessary moves. No test certifies them, and a poor choice\n"
-        f"flatters a repair. VMs moved: {len(left)}, of which from hosts that are not drained: {others}"
-    )
-
-
-def check_actions(ledger):
-    """The incumbent and each committed repair."""
-    commit = ledger.commit
-    if not ledger.source["inventory"]:
-        same([commit["moves"], commit["restarts"]], [None, None], "the moves and restarts")
-        return
-    rules = Rules(ledger)
-    failover = rules.inventory["failover"]
-    same(commit["restarts"] is not None, failover, "whether restarts are committed")
-    restarts = commit["restarts"] if failover else [None] * len(commit["actions"])
-    plans = list(zip(commit["actions"], commit["moves"], restarts, strict=True))
-    nothing_needed = not rules.inventory["mend"] and not rules.drained & set(rules.home)
-    if nothing_needed and plans[0] == (rules.home, [], None):
-        del plans[0]  # today's placement may lack restarts
-    for plan in plans:
-        rules.check_action(*plan)
-
-
-# 4. The tests. A scene's row is the hosts that were overloaded, the steps that they were, and the excess.
+# 4. The tests that a repair and a consolidation are made of.
 
 
 def cell(ratio):
@@ -719,34 +677,121 @@ def is_steady(blocks, level):
     return sum(blocks) > 0 and 53 * sum(blocks) ** 2 >= bar(level) * sum(gain**2 for gain in blocks)
 
 
-def as_big(numbers):
-    return [str(number) for number in numbers]
+def capacity(ledger, host):
+    if not ledger.inventory:
+        return FULL
+    return math.floor(Fraction(ledger.inventory["ceiling"]) * ledger.inventory["capacities"][host])
+
+
+def bearable(ledger, size, factor=1):
+    """The greatest load that, times the factor, is no overload of a host of this size."""
+    return (size + math.floor(Fraction(ledger.settings["tolerance"]) * size)) // factor
+
+
+Overload = namedtuple("Overload", "steps excess")  # each has a value for each scene
+
+
+@lru_cache(maxsize=2**12)  # a loss leaves most hosts as they were
+def overload(ledger, role, series, most):
+    """How often, and by how much, the sum of these series of loads is over `most` on a bank."""
+    bank = ledger.banks[role]
+    found = Overload([], [])
+    for start in bank:
+        runs = [ledger.loads[row][start : start + bank.step] for row in series]
+        over = [load - most for load in map(sum, zip(*runs, strict=True)) if load > most]
+        found.steps.append(len(over))
+        found.excess.append(sum(over))
+    return found
+
+
+def check_committed_test(ledger):
+    scenes = ledger.settings["certification_scenes"]
+    blocks = {"edges": edges(scenes), "bar": bar(ledger.level)} if ledger.is_history else None
+    same([ledger.commit["scenes"], ledger.commit["blocks"]], [scenes, blocks], "the committed test")
+
+
+def headline(ledger, outcome):
+    if outcome == "released":
+        return f"RELEASED, on {ledger.commit['scenes']} scenes at the level {ledger.settings['level']}."
+    return f"KEPT the incumbent: the outcome is {outcome!a}."
+
+
+def in_words(ledger, moves):
+    source = ledger.source
+    return [f"  Move {source['vms'][vm]!r} to {source['placement']['hosts'][host]!r}." for vm, host in moves]
+
+
+# 5. A repair is released exactly if it was committed, its claims pass, and nothing got worse.
+
+
+def check_baseline(ledger):
+    """The incumbent, which a repair is compared with, in words."""
+    incumbent = ledger.commit["actions"][0]
+    same(incumbent, ledger.body["incumbent"]["action"], "the incumbent")
+    placement = ledger.source["placement"]
+    if placement is None:
+        return "a placement that the run made itself, since none was registered"
+    same(incumbent, ledger.body["model"]["reference"], "the reference")
+    inventory = ledger.source["inventory"]
+    drained = inventory["drained"]
+    same(ledger.body["model"]["hosts"], len(placement["hosts"]) - len(drained), "the number of hosts")
+    left = [host for host, now in zip(placement["action"], incumbent, strict=True) if host != now]
+    if not left:
+        return "the registered placement"
+    others = sum(host not in drained for host in left)
+    is_needed = inventory["mend"] or set(drained) & set(placement["action"])
+    require(is_needed, "the incumbent is not the registered placement")
+    return (
+        "NOT the registered placement, but the necessary moves. No test certifies them, and a poor choice\n"
+        f"flatters a repair. VMs moved: {len(left)}, of which from hosts that are not drained: {others}"
+    )
+
+
+def check_actions(ledger):
+    """The incumbent and each committed repair can be reached, and have the restarts that they must."""
+    commit = ledger.commit
+    failover = ledger.inventory["failover"] if ledger.inventory else "none"
+    same(commit["moves"] is None, not ledger.inventory, "whether moves are left out")
+    same(commit["restarts"] is None, failover == "none", "whether restarts are left out")
+    if not ledger.inventory:
+        return
+    rules = Rules(ledger)
+    for action, moves in zip(commit["actions"], commit["moves"], strict=True):
+        same(rules.follow(moves, rules.vms, rules.hosts), action, "the placement after the moves")
+        rules.check_count(len(dict(moves)))
+    if failover == "none":
+        return
+    reference = commit["actions"][0]
+    is_today = reference == rules.home and not ledger.inventory["mend"]  # then it may lack restarts
+    for action, losses in zip(commit["actions"], commit["restarts"], strict=True):
+        covered = [[host] for host in sorted(set(action)) if rules.finds_restarts(action, host)]
+        same([loss["lost"] for loss in losses], covered, "the hosts that have restarts")
+        for loss in losses:
+            rules.restart(action, loss)
+        for host in set(action):
+            if [host] not in covered and not (is_today and action == reference):
+                may_lack = failover == "kept" and not rules.finds_restarts(reference, host)
+                require(may_lack, f"the VMs of host {host} cannot restart")
 
 
 def replay(ledger, action, role):
-    """An action's row in each scene of a bank, and the number of steps at which each host is overloaded."""
-    bank = ledger.banks[role]
-    inventory = ledger.source["inventory"]
-    tolerance = math.floor(Fraction(ledger.settings["tolerance"]) * FULL)
-    rows = [[0, 0, 0] for _ in bank]
-    counts = Counter()
+    """An action's row in each scene: the hosts that were overloaded, their steps, and the excess."""
+    rows = [[0, 0, 0] for _ in ledger.banks[role]]
     for host in set(action):
-        capacity = inventory["capacities"][host] if inventory else FULL
-        runs = [ledger.loads[vm][bank.start : bank.stop] for vm in guests(action, host)]
-        over = [sum(loads) - capacity for loads in zip(*runs, strict=True)]
-        for number, row in enumerate(rows):
-            scene = over[number * bank.step : (number + 1) * bank.step]
-            steps = sum(excess > tolerance for excess in scene)
-            row[0] += min(steps, 1)
-            row[1] += steps
-            row[2] += sum(max(excess, 0) for excess in scene)
-            counts[host] += steps
-    return rows, counts
+        vms = tuple(guests(action, host))
+        size = capacity(ledger, host)
+        steps = overload(ledger, role, vms, bearable(ledger, size)).steps
+        excess = overload(ledger, role, vms, size).excess
+        for scene, row in enumerate(rows):
+            row[0] += min(steps[scene], 1)
+            row[1] += steps[scene]
+            row[2] += excess[scene]
+    return rows
 
 
 def checked_rows(ledger, kind, role):
     """The rows of each of an entry's actions, which must be those that it records."""
-    rows = [replay(ledger, action, role)[0] for action in ledger.body[kind]["actions"]]
+    rows = [replay(ledger, action, role) for action in ledger.body[kind]["actions"]]
     same(ledger.body[kind]["rows"], digest(row for scenes in rows for row in scenes), f"the {role} replay")
     seq = ledger.kinds.index(kind)
     due = []
@@ -757,44 +802,8 @@ def checked_rows(ledger, kind, role):
     return rows
 
 
-def check_committed_test(ledger):
-    scenes = ledger.settings["certification_scenes"]
-    blocks = {"edges": edges(scenes), "bar": bar(ledger.level)} if ledger.has_block_test else None
-    same([ledger.commit["scenes"], ledger.commit["blocks"]], [scenes, blocks], "the committed test")
-    same(ledger.decision["actions"][0], ledger.commit["actions"][0], "the incumbent that was tested")
-    same(bool(ledger.commit["ladder"]), bool(ledger.settings["budget"]), "whether a ladder is committed")
-    outcome = "incumbent" if ledger.body["incumbent"]["generator"] else "structural"
-    due = {"outcome": "recovered" if ledger.decision["recovered"] else outcome, "action": 0, "test": None}
-    same(ledger.decision["policies"]["incumbent"], due, "the incumbent's own decision")
-    if ledger.made["outcome"] == "forwarded":
-        require(ledger.commit["bank"], "no test was committed")
-
-
-def check_terminal(ledger, outcome, position=0, test=None):
-    due = {"outcome": outcome, "action": position, "test": test}
-    same(ledger.decision["policies"]["cara"], due, "the decision")
-
-
-def untested_outcome(ledger):
-    """Why Certification decided nothing, or None if it did decide."""
-    if ledger.decision["recovered"]:
-        return "recovered"
-    return None if ledger.made["outcome"] == "forwarded" else ledger.made["outcome"]
-
-
-Result = namedtuple("Result", "lines moves")
-
-
-def kept(ledger, outcome):
-    moves = ledger.commit["moves"][0] if ledger.commit["moves"] else []
-    return Result([f"KEPT the incumbent: the outcome is {outcome!a}."], moves)
-
-
-def released(ledger):
-    return f"RELEASED, on {ledger.commit['scenes']} scenes at the level {ledger.settings['level']}."
-
-
-# 5. A repair is released exactly if it was committed, its claims pass, and nothing got worse.
+def as_big(numbers):
+    return [str(number) for number in numbers]
 
 
 def measures(ledger, row):
@@ -808,7 +817,7 @@ def measures(ledger, row):
     return counted | shares
 
 
-def compare(ledger, incumbent, repair):
+def compare(ledger, plans, incumbent, repair):
     """The evidence, from their rows, that the repair is better: a sign test for J, and a bet for the rest."""
     gains = {}
     for old, new in zip(incumbent, repair, strict=True):
@@ -818,7 +827,7 @@ def compare(ledger, incumbent, repair):
     harmed = gains["J"].count(-1)
     helped = gains["J"].count(1)
     ratios = [sign_test(harmed, helped, ledger.level)]
-    for burden, plan in zip("VRS", ledger.made["plans"], strict=True):
+    for burden, plan in zip("VRS", plans, strict=True):
         ratios.append(bet(plan, gains[f"{burden} share"], ledger.level))
     test = {
         "candidate_only": harmed,
@@ -828,31 +837,32 @@ def compare(ledger, incumbent, repair):
         "gains": as_big(sum(gains[name]) for name in (*BURDENS, "raw")),
         "block_gains": None,
         "block_passes": None,
+        "newest": None,
     }
-    if ledger.has_block_test:
+    if ledger.is_history:
         blocks = [block_sums(gains[burden]) for burden in BURDENS]
         test["block_gains"] = [as_big(sums) for sums in blocks]
         test["block_passes"] = [is_steady(sums, ledger.level) for sums in blocks]
     return test
 
 
-def projected_claims(ledger):
+def projected_claims(ledger, made):
     """The burdens that the Guard scenes show to be promising."""
     rows = checked_rows(ledger, "commit", "guard")
     before = rows[0]
-    after = rows[ledger.made["action"]]
-    test = compare(ledger, before, after)
+    after = rows[made["action"]]
+    test = compare(ledger, made["plans"], before, after)
     floor = cell(ledger.level.as_integer_ratio())
     projection = {}
     for burden, found in zip(BURDENS, test["cells"], strict=True):
         projection[burden] = floor + (int(found) - floor) * ledger.commit["scenes"] // len(before)
-    same(ledger.made["projection"], as_big(projection.values()), "the projection")
+    same(made["projection"], as_big(projection.values()), "the projection")
     margin = Fraction(ledger.settings["claim_margin"])
     j_halves = 2 * sum(row[0] > 0 for row in after) <= sum(row[0] > 0 for row in before)
     comfortable = []
     for index, burden in enumerate(BURDENS):
         holds = projection[burden] >= cell(margin.as_integer_ratio())
-        if holds and ledger.has_block_test:
+        if holds and ledger.is_history:
             holds = is_steady([int(gain) for gain in test["block_gains"][index]], ledger.level / margin)
         if holds and (burden != "J" or j_halves):
             comfortable.append(burden)
@@ -866,124 +876,282 @@ def passes(ledger, test, claims):
     for index, burden in enumerate(BURDENS):
         if burden in claims and not test["passes"][index]:
             return False
-        if burden in claims and ledger.has_block_test and not test["block_passes"][index]:
+        if burden in claims and ledger.is_history and not test["block_passes"][index]:
             return False
     return ledger.settings["claims"] == "all" or all(int(gain) >= 0 for gain in test["gains"])
 
 
-def check_repair(ledger):
-    position = ledger.made["action"]
-    claims = None
-    if position:
-        claims = [*BURDENS] if ledger.settings["claims"] == "all" else projected_claims(ledger)
-    same(ledger.made["claims"], claims, "the claims")
-    same(ledger.decision["rungs"], None, "the tested rungs")
-    if outcome := untested_outcome(ledger):
-        check_terminal(ledger, outcome)
-        return kept(ledger, outcome)
-    require(claims, "a repair was tested that claims nothing")
-    same(ledger.decision["actions"][1], ledger.commit["actions"][position], "the tested repair")
-    rows = checked_rows(ledger, "decision", "certification")
-    test = compare(ledger, rows[0], rows[1])
+def try_repair(ledger, made, claims):
+    """The outcome of a repair that was forwarded, and its test."""
+    require(claims and ledger.commit["bank"], "a repair was forwarded with no claim, or to no test")
+    actions = ledger.decision["actions"][:2]
+    same(actions[1], ledger.commit["actions"][made["action"]], "the tested repair")
+    test = compare(ledger, made["plans"], *checked_rows(ledger, "decision", "certification")[:2])
     if not passes(ledger, test, claims):
-        check_terminal(ledger, "rejected", 0, test)
-        return kept(ledger, "rejected")
-    check_terminal(ledger, "released", 1, test)
-    fell = ", ".join(f"{BURDENS[burden]} ({burden})" for burden in claims)
-    moves = ledger.commit["moves"][position] if ledger.commit["moves"] else []
-    return Result([released(ledger), f"Shown to fall: {fell}."], moves)
+        return "rejected", test
+    if ledger.is_history and "evaluation" in ledger.banks:
+        rows = [replay(ledger, action, "evaluation") for action in actions]
+        test["newest"] = compare(ledger, made["plans"], *rows)["gains"]
+        _, hosts, steps, _, _ = map(int, test["newest"])
+        if hosts < 0 or steps < 0:
+            return "rejected", test
+    return "released", test
 
 
-# 6. A consolidation tests its rungs in order, stops at the first that fails, and releases the one before.
+def check_repair(ledger):
+    baseline = check_baseline(ledger)
+    check_actions(ledger)
+    commit = ledger.commit
+    decision = ledger.decision
+    same(decision["actions"][0], commit["actions"][0], "the incumbent that was tested")
+    made = commit["policies"]["cara"]
+    check_shape(made, COMMITMENT, "commit.policies.cara")
+    claims = None
+    if made["action"]:
+        claims = [*BURDENS] if ledger.settings["claims"] == "all" else projected_claims(ledger, made)
+    same(made["claims"], claims, "the claims")
+    own = "incumbent" if ledger.body["incumbent"]["generator"] else "structural"
+    outcome, test = made["outcome"], None
+    if decision["recovered"]:
+        own = outcome = "recovered"
+    elif outcome == "forwarded":
+        outcome, test = try_repair(ledger, made, claims)
+    is_released = outcome == "released"
+    same(decision["policies"]["incumbent"], {"outcome": own, "action": 0, "test": None}, "the incumbent")
+    due = {"outcome": outcome, "action": int(is_released), "test": test}
+    same(decision["policies"]["cara"], due, "the decision")
+    lines = [headline(ledger, outcome)]
+    if is_released:
+        lines.append(f"Shown to fall: {', '.join(f'{BURDENS[burden]} ({burden})' for burden in claims)}.")
+    if commit["moves"]:
+        lines += in_words(ledger, commit["moves"][made["action"] if is_released else 0])
+    return [*lines, f"Baseline: {baseline}."]
 
 
-def check_ladder(ledger):
-    """Each rung can be reached, and frees more hosts than the one before."""
-    ladder = ledger.commit["ladder"]
-    rules = Rules(ledger)
-    same(ladder["budget"], ledger.settings["budget"], "the budget")
-    same(len(ledger.commit["actions"]), 1, "the number of actions beside the ladder")
-    outcome = "forwarded" if ladder["rungs"] else "empty"
-    same(ledger.made, dict.fromkeys(ledger.made) | {"outcome": outcome}, "the commitment")
-    can_go = set(rules.hosts) - (rules.closed - rules.drained)
-    freed_before = 0
-    for rung in ladder["rungs"]:
-        rules.check_action(rung["action"], rung["moves"], rung["restarts"], prescribed=False)
-        same(rung["freed"], sorted(can_go - set(rung["action"])), "the freed hosts")
-        require(len(rung["freed"]) > freed_before, "a rung frees no more hosts than the one before")
-        freed_before = len(rung["freed"])
+# 6. A consolidation. Each cluster tests its rungs in order, each in every condition, until one fails.
+
+# Where each VM is, the hosts whose overload counts, and the VMs whose load does not.
+Condition = namedtuple("Condition", "where hosts uncounted")
 
 
-def try_rung(ledger, rung, counts_today):
-    """The bet on the budget, the block test on half of it, and no host that is hot."""
-    budget = Fraction(ledger.settings["budget"])
-    horizon = ledger.source["horizon"]
-    host_steps = len(set(rung["action"])) * horizon
-    rows, counts = replay(ledger, rung["action"], "certification")
-    overloads = [row[1] for row in rows]
-    gains = [math.floor(M * budget) - c53(steps / host_steps) for steps in overloads]
-    top, bottom = bet(rung["plan"], gains, ledger.level)
-    too_often = 3 * budget * len(rows) * horizon
-    test = {
-        "overloads": sum(overloads),
-        "cell": str(cell((top, bottom))),
-        "bet_passes": top >= bottom,
-        "block_gains": None,
-        "block_passes": None,
-        "hot": [host for host in sorted(counts) if counts[host] > max(too_often, counts_today[host])],
-    }
-    test["passes"] = test["bet_passes"] and not test["hot"]
-    if ledger.has_block_test:
-        spare = [budget.numerator * host_steps - 2 * budget.denominator * steps for steps in overloads]
-        test["block_gains"] = as_big(block_sums(spare))
-        test["block_passes"] = is_steady(block_sums(spare), ledger.level)
-        test["passes"] = test["passes"] and test["block_passes"]
-    return test
+class Cluster:
+    def __init__(self, ledger, rules, name):
+        self.ledger = ledger
+        self.rules = rules
+        self.name = name
+        self.hosts = [host for host in rules.hosts if rules.cluster[host] == name]
+        self.vms = [vm for vm in rules.vms if rules.home[vm] in self.hosts]
+        self.budget = Fraction(ledger.settings["budget"])
+        self.growth = 1 + Fraction(ledger.settings["growth"])
+        self.least_reserve = 1100 if ledger.is_history else 1000
+        self.oversize = [vm for vm in self.vms if self.is_oversize(vm)]
+
+    def factor(self, condition, reserve):
+        return self.growth * Fraction(reserve, 1000) if condition == 0 else self.growth
+
+    def times(self, role):
+        return len(self.ledger.banks[role]) * self.ledger.source["horizon"]
+
+    def is_oversize(self, vm):
+        hosts = set(self.hosts) - self.rules.drained or [self.rules.home[vm]]
+        largest = max(capacity(self.ledger, host) for host in hosts)
+        most = bearable(self.ledger, largest, self.factor(0, self.least_reserve))
+        return sum(overload(self.ledger, "learning", (vm,), most).steps) > self.budget * self.times("learning")
+
+    def is_set_aside(self, action, host):
+        vms = guests(action, host)
+        others = [other for other in self.hosts if other != host]
+        for vm in vms:
+            could_leave = vm not in self.oversize and any(not self.rules.denials(vm, to) for to in others)
+            if could_leave or self.rules.home[vm] != host:
+                return False
+        return any(vm in self.oversize for vm in vms)
+
+    def due_losses(self, action, freed):
+        inventory = self.ledger.inventory
+        if inventory["failover"] == "none":
+            return []
+        on = [host for host in self.hosts if host not in freed]
+        losses = [[host] for host in on]
+        if inventory["pairs"]:
+            losses += [list(pair) for pair in combinations(on, 2)]
+        if inventory["sites"]:
+            values = inventory["sites"]["values"]
+            sites = [[host for host in on if values[host] == value] for value in sorted(set(values))]
+            losses += [site for site in sites if len(site) > 1]
+        losses = [lost for lost in losses if set(lost) & set(action)]
+        require(on not in losses, "a loss would leave the cluster no host")
+        return losses
+
+    def conditions(self, rung):
+        """Those of a rung that keeps every rule: all hosts up, and then each loss."""
+        rules = self.rules
+        action = rules.follow(rung["moves"], self.vms, self.hosts)
+        for vm, host in rung["moves"]:
+            if self.ledger.inventory["zones"] and rules.partners("apart", vm) - set(self.vms):
+                same(rules.zone[host], rules.zone[rules.home[vm]], f"the zone that VM {vm} must stay in")
+        freed = set(rung["freed"])
+        can_go = set(self.hosts) - set(action) - set(self.ledger.inventory["kept"])
+        same(rung["freed"], sorted(freed), "the freed hosts")
+        require(rules.drained & set(self.hosts) <= freed <= can_go, "a rung frees the wrong hosts")
+        same([loss["lost"] for loss in rung["losses"]], self.due_losses(action, freed), "the losses")
+        aside = {host for host in self.hosts if self.is_set_aside(action, host)}
+        uncounted = {vm for vm in self.oversize if action[vm] in aside}
+        places = [action, *(rules.restart(action, loss, freed | aside) for loss in rung["losses"])]
+        return [Condition(where, sorted(set(self.hosts) & set(where) - aside), uncounted) for where in places]
+
+    def check_ladder(self, ladder):
+        same(ladder["oversize"], self.oversize, "the oversize VMs")
+        counts = [len(rung["freed"]) for rung in ladder["rungs"]]
+        require(counts == sorted(set(counts)), "a rung frees no more hosts than the one before")
+        candidate = self.ledger.source["candidate"]
+        for rung in ladder["rungs"]:
+            action = self.conditions(rung)[0].where
+            if candidate:
+                is_it = all(action[vm] == candidate["action"][vm] for vm in self.vms)
+                require(is_it and len(counts) == 1, "a rung is not the candidate")
+
+    def memory_series(self, vms):
+        return tuple(len(self.rules.vms) + vm for vm in vms)
+
+    def reserve(self, series):
+        """In thousandths: the least reserve, or the rise of these loads since learning if that is more."""
+        means = []
+        for role in ("learning", "certification"):
+            bank = self.ledger.banks[role]
+            total = sum(sum(self.ledger.loads[row][bank.start : bank.stop]) for row in series)
+            means.append(Fraction(total, len(bank)))
+        before, now = means
+        if not self.ledger.is_history or now == 0:
+            return self.least_reserve
+        rise = math.ceil(1000 * now / before) if before else 10**6
+        return min(max(rise, self.least_reserve), 10**6)
+
+    def overloads(self, condition, role, factor):
+        """For each host that counts."""
+        found = {}
+        for host in condition.hosts:
+            vms = tuple(vm for vm in guests(condition.where, host) if vm not in condition.uncounted)
+            most = bearable(self.ledger, capacity(self.ledger, host), factor)
+            found[host] = overload(self.ledger, role, vms, most)
+        return found
+
+    def fits_memory(self, condition, role, factor):
+        for host in self.hosts:
+            series = self.memory_series(guests(condition.where, host))
+            most = bearable(self.ledger, self.ledger.inventory["memory_use"]["capacities"][host], factor)
+            if any(overload(self.ledger, role, series, most).steps):
+                return False
+        return True
+
+    def try_condition(self, condition, stake, factor):
+        """On Certification: the number of overloads, the tests of load that fail, and the hot hosts."""
+        ledger = self.ledger
+        found = self.overloads(condition, "certification", factor)
+        host_steps = max(len(found), 1) * ledger.source["horizon"]
+        counts = [sum(over.steps[scene] for over in found.values()) for scene in range(ledger.commit["scenes"])]
+        failed = []
+        gains = [math.floor(M * self.budget) - c53(count / host_steps) for count in counts]
+        top, bottom = bet(stake, gains, ledger.level)
+        if top < bottom:
+            failed.append("bet")
+        spare = [self.budget * host_steps - 2 * count for count in counts]
+        if ledger.is_history and not is_steady(block_sums(spare), ledger.level):
+            failed.append("blocks")
+        today = self.overloads(Condition(self.rules.home, condition.hosts, ()), "certification", factor)
+        hot = []
+        for host, over in found.items():
+            is_worse = sum(over.steps) > sum(today[host].steps) or sum(over.excess) > sum(today[host].excess)
+            if is_worse and sum(over.steps) > 3 * self.budget * self.times("certification"):
+                hot.append(host)
+        if hot:
+            failed.append("hosts")
+        return sum(counts), failed, hot
+
+    def try_rung(self, rung, reserve, memory_reserve):
+        test = {"overloads": [], "failures": []}
+        for number, condition in enumerate(self.conditions(rung)):
+            count, failed, hot = self.try_condition(condition, rung["stake"], self.factor(number, reserve))
+            if memory_reserve:
+                if not self.fits_memory(condition, "certification", self.factor(number, memory_reserve)):
+                    failed.append("memory")
+            test["overloads"].append(count)
+            if failed:
+                test["failures"].append({"condition": number, "tests": failed, "hot": hot})
+        return test
+
+    def try_newest(self, rung):
+        """Whether the rung keeps its budget on Evaluation, with no reserve."""
+        test = {"overloads": [], "holds": True}
+        for condition in self.conditions(rung):
+            found = self.overloads(condition, "evaluation", self.growth)
+            count = sum(sum(over.steps) for over in found.values())
+            test["overloads"].append(count)
+            if count > self.budget * len(found) * self.times("evaluation"):
+                test["holds"] = False
+            if self.ledger.inventory["memory_use"] and not self.fits_memory(condition, "evaluation", self.growth):
+                test["holds"] = False
+        return test
+
+    def decide(self, rungs):
+        due = {"cluster": self.name, "rungs": [], "newest": []}
+        due |= {"reserve": None, "memory_reserve": None, "released": None}
+        if rungs:
+            due["reserve"] = self.reserve(self.vms)
+        if rungs and self.ledger.inventory["memory_use"]:
+            due["memory_reserve"] = self.reserve(self.memory_series(self.vms))
+        passed = 0
+        for rung in rungs:
+            due["rungs"].append(self.try_rung(rung, due["reserve"], due["memory_reserve"]))
+            if due["rungs"][-1]["failures"]:
+                break
+            passed += 1
+        for position in reversed(range(passed)):
+            if "evaluation" in self.ledger.banks:
+                due["newest"].append(self.try_newest(rungs[position]))
+                if not due["newest"][-1]["holds"]:
+                    continue
+            return due | {"released": position}
+        return due
+
+    def describe(self, rung):
+        source = self.ledger.source
+        freed = [source["placement"]["hosts"][host] for host in rung["freed"]]
+        down = sum(loss["hosts"].count(None) for loss in rung["losses"])
+        return [
+            f"Cluster {self.name!r} can free {freed}. The rest keep the budget of {self.ledger.settings['budget']}",
+            f"at {float(self.growth)} times the load, with all hosts and after each of {len(rung['losses'])} losses.",
+            f"In these a VM stays down {down} times. Oversize VMs: {[source['vms'][vm] for vm in self.oversize]}.",
+            *in_words(self.ledger, rung["moves"]),
+        ]
 
 
 def check_consolidation(ledger):
-    check_ladder(ledger)
-    if outcome := untested_outcome(ledger):
-        same(ledger.decision["rungs"], [], "the tested rungs")
-        check_terminal(ledger, outcome)
-        return kept(ledger, outcome)
-    placement = ledger.source["placement"]
-    _, counts_today = replay(ledger, placement["action"], "certification")
-    actions = [ledger.commit["actions"][0]]
-    tests = []
-    best = None
-    for rung in ledger.commit["ladder"]["rungs"]:
-        if rung["action"] not in actions:
-            actions.append(rung["action"])
-        tests.append(try_rung(ledger, rung, counts_today))
-        if not tests[-1]["passes"]:
-            break
-        best = rung
-    same(ledger.decision["actions"], actions, "the actions that were tested")
-    checked_rows(ledger, "decision", "certification")
-    same(ledger.decision["rungs"], tests, "the tested rungs")
-    if best is None:
-        check_terminal(ledger, "rejected")
-        return kept(ledger, "rejected")
-    check_terminal(ledger, "released", actions.index(best["action"]))
-    freed = ", ".join(repr(placement["hosts"][host]) for host in best["freed"])
-    budget = ledger.settings["budget"]
-    shown = f"Shown: the hosts left in use are overloaded for less than the budget, {budget} of their time."
-    return Result([released(ledger), f"Hosts that can go: {freed}.", shown], best["moves"])
-
-
-def describe(ledger, result, baseline):
-    source = ledger.source
-    register = ledger.register
-    lines = list(result.lines)
-    for vm, host in result.moves:
-        lines.append(f"  Move {source['vms'][vm]!r} to {source['placement']['hosts'][host]!r}.")
-    lines.append(f"Baseline: {baseline}.")
-    block_test = "applies" if ledger.has_block_test else "does not apply"
-    lines.append(f"Source: {source['kind']}, so the block test {block_test}.")
-    lines.append(f"Signer  {fingerprint(register['signer'])}")
-    lines.append(f"Witness {fingerprint(register['witness']) if register['witness'] else 'none'}")
-    return "\n".join([*lines, SCOPE])
+    commit = ledger.commit
+    rules = Rules(ledger)
+    registered = [ledger.settings["budget"], ledger.settings["growth"], ledger.inventory["ceiling"]]
+    same([commit["budget"], commit["growth"], commit["ceiling"]], registered, "the budget, growth and ceiling")
+    ladders = commit["ladders"]
+    same([ladder["cluster"] for ladder in ladders], sorted(set(rules.cluster)), "the clusters")
+    same(bool(commit["bank"]), any(ladder["rungs"] for ladder in ladders), "whether there is a test")
+    most_moved = [max((len(dict(rung["moves"])) for rung in ladder["rungs"]), default=0) for ladder in ladders]
+    rules.check_count(sum(most_moved))
+    same(pyarrow.parquet.read_table(ledger.folder / "burdens.parquet").num_rows, 0, "the number of burdens")
+    recovered = ledger.decision["recovered"]
+    outcome = "rejected" if commit["bank"] else "empty"
+    lines = []
+    for ladder, recorded in zip(ladders, ledger.decision["clusters"], strict=True):
+        cluster = Cluster(ledger, rules, ladder["cluster"])
+        cluster.check_ladder(ladder)
+        due = cluster.decide([] if recovered else ladder["rungs"])
+        same(recorded, due, f"the decision of cluster {cluster.name!a}")
+        if due["released"] is None:
+            lines.append(f"Cluster {cluster.name!r} keeps its placement.")
+        else:
+            outcome = "released"
+            lines += cluster.describe(ladder["rungs"][due["released"]])
+    same(ledger.decision["outcome"], "recovered" if recovered else outcome, "the outcome")
+    return [headline(ledger, ledger.decision["outcome"]), *lines]
 
 
 def main(folder):
@@ -994,11 +1162,15 @@ def main(folder):
     ledger.check_span()
     ledger.read_loads()
     ledger.check_banks()
-    baseline = check_baseline(ledger)
-    check_actions(ledger)
     check_committed_test(ledger)
-    result = check_consolidation(ledger) if ledger.settings["budget"] else check_repair(ledger)
-    return describe(ledger, result, baseline)
+    lines = check_consolidation(ledger) if ledger.settings["budget"] else check_repair(ledger)
+    register = ledger.register
+    block_test = "applies" if ledger.is_history else "does not apply"
+    lines.append(f"Source: {ledger.source['kind']}, so the block test {block_test}.")
+    lines.append(f"Signer  {fingerprint(register['signer'])}")
+    lines.append(f"Witness {fingerprint(register['witness']) if register['witness'] else 'none'}")
+    return "
+".join([*lines, SCOPE])
 
 
 def answer(arguments):
