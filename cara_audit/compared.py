@@ -31,6 +31,20 @@ class Retest:
 
 
 @dataclass(frozen=True)
+class ClusterSince:
+    """One cluster of a consolidation in those steps, on the loads as they were: no growth, no reserve."""
+
+    name: str
+    released: bool
+    before: float
+    after: float
+    lost: tuple[str, ...]  # the worst of the losses that were tested, if any were
+    after_loss: float | None
+    memory_over: bool | None  # on some host, in some condition; None if memory in use was not compared
+    over: bool  # it was released, and has passed its budget or its memory in some condition
+
+
+@dataclass(frozen=True)
 class Since:
     """The auditor's steps past the ledger's end. `before` and `after` are as in a `Retest`."""
 
@@ -39,8 +53,9 @@ class Since:
     before: float
     after: float
     budget: float | None
-    over: bool  # `after` is above the budget or, in a repair, above `before`
+    over: bool  # some cluster is `over` or, in a repair, `after` is above `before`
     worst_host: tuple[str, float] | None  # the most often overloaded, and its share of the time
+    clusters: tuple[ClusterSince, ...] = ()
 
 
 @dataclass(frozen=True)

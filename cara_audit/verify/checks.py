@@ -9,16 +9,17 @@ RECORD_CHECKS = (
 )
 DECISION_CHECKS = (
     *("evacuation", "rules", "moves", "sequence", "failover", "replay", "commitment", "guard", "claims"),
-    *("mcnemar", "wealth", "blocks", "worsening", "ladder", "stopping", "hot", "terminal", "totals"),
+    *("mcnemar", "wealth", "blocks", "worsening", "newest", "terminal", "totals"),
 )
+LADDER_CHECKS = ("ladder", "oversize", "losses", "reserve", "overloads", "hot", "memory", "stopping")
 SEARCH_CHECKS = (
     *("model", "feasibility", "incumbent", "rerank", "prefix", "work", "plans", "scores", "cover", "route"),
 )
 STUDY_CHECKS = ("freeze", "gates", "tables", "results_digest")
-CELL_CHECKS = (*DECISION_CHECKS, *SEARCH_CHECKS)
+CELL_CHECKS = (*DECISION_CHECKS, *LADDER_CHECKS, *SEARCH_CHECKS)
 OWN_CHECKS = ("placement", "released", "hosts", "loads")  # against the auditor's own files
 CHECKS = (*RECORD_CHECKS, *CELL_CHECKS, *STUDY_CHECKS, *OWN_CHECKS)
-SKIPPED_WHEN_QUICK = frozenset({"replay", "hot", "model", "rerank", "prefix", "work", "plans", "scores"})
+SKIPPED_WHEN_QUICK = frozenset({"replay", "model", "rerank", "prefix", "work", "plans", "scores"})
 
 
 @dataclass(frozen=True)

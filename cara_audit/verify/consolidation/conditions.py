@@ -1,0 +1,140 @@
+"""A rung's conditions, replayed on any loads: all hosts up, and then each loss."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from cara_audit.verify.consolidation.outcome import NO_RESERVE, Cluster, Rung, Terms
+from cara_audit.verify.record.entries import Restarts
+
+VMs = tuple[int, ...]
+
+
+class Strain(NamedTuple):
+    """The overload of a host that has any."""
+
+    times: int
+    excess: int
+    by_scene: np.ndarray
+
+
+class Overloads(NamedTuple):
+    """One condition. Its arrays may be shared with another's."""
+
+    lost: tuple[int, ...]
+    hosts: int  # H
+    by_scene: np.ndarray  # L
+    by_host: Mapping[int, Strain]  # of the overloaded hosts alone
+    steps: int
+
+    @property
+    def total(self) -> int:
+        return int(self.by_scene.sum())
+
+    @property
+    def share(self) -> float:
+        return self.total / (self.hosts * self.steps)
+
+
+def exact_sum(values: np.ndarray) -> int:
+    """Of up to 2^31 values below 2^62. Halves are added apart, so that no sum wraps."""
+    return (int((values >> 31).sum()) << 31) + int((values & (2**31 - 1)).sum())
+
+
+def bar_of(capacity: int, growth: Fraction, reserve: int) -> int:
+    return capacity * NO_RESERVE * growth.denominator // ((growth.denominator + growth.numerator) * reserve)
+
+
+def members(action: Mapping[int, int]) -> dict[int, VMs]:
+    """The VMs of each host that holds any, in the action's order."""
+    by_host = defaultdict(list)
+    for vm, host in action.items():
+        by_host[host].append(vm)
+    return {host: tuple(vms) for host, vms in by_host.items()}
+
+
+class Gauge:
+    """One cluster's loads, or its memory in use, over some steps. `loads` is the whole fleet's [row, step].
+
+    Only hosts that change are added up again: from one rung to the next, and in each loss.
+    """
+
+    def __init__(self, terms: Terms, cluster: Cluster, loads: np.ndarray, memory: bool = False) -> None:
+        self.memory = memory
+        self.loads = loads[len(loads) // 2 :] if memory else loads
+        self.steps: int = loads.shape[1]
+        self._horizon = terms.horizon
+        self._growth = Fraction(terms.growth)
+        self._capacities = terms.memory if memory and terms.memory else terms.capacities
+        self._oversize = frozenset(cluster.oversize)
+        self._at_home = members(cluster.today.action)
+        self._peaks = {vm: int(self.loads[vm].max()) for vm in cluster.vms}
+        self._sums: dict[VMs, tuple[np.ndarray, int]] = {}  # with their peaks
+        self._today: dict[tuple[int, int], Strain | None] = {}
+        self._calm = np.zeros(self.steps // terms.horizon, np.int64)
+
+    def _sum(self, vms: VMs) -> tuple[np.ndarray, int]:
+        if vms not in self._sums:
+            total = self.loads[list(vms)].sum(axis=0)
+            self._sums[vms] = total, int(total.max())
+        return self._sums[vms]
+
+    def _strain(self, host: int, reserve: int, own: VMs, taken: VMs = ()) -> Strain | None:
+        bar = bar_of(self._capacities[host], self._growth, reserve)
+        total, peak = self._sum(own)
+        if peak + sum(self._peaks[vm] for vm in taken) <= bar:
+            return None
+        for vm in taken:
+            total = total + self.loads[vm]
+        (over,) = (total > bar).nonzero()
+        if not len(over):
+            return None
+        by_scene = np.bincount(over // self._horizon, minlength=len(self._calm))
+        return Strain(len(over), exact_sum(total[over] - bar), by_scene)
+
+    def today(self, host: int, reserve: int) -> Strain | None:
+        """With all the VMs whose home it is."""
+        if (host, reserve) not in self._today:
+            self._today[host, reserve] = self._strain(host, reserve, self._at_home.get(host, ()))
+        return self._today[host, reserve]
+
+    def _all_up(self, counted: Mapping[int, VMs], reserve: int) -> Overloads:
+        by_host = {
+            host: found for host, vms in counted.items() if (found := self._strain(host, reserve, vms))
+        }
+        by_scene = sum((strain.by_scene for strain in by_host.values()), self._calm)
+        return Overloads((), max(len(counted), 1), by_scene, by_host, self.steps)
+
+    def _after(
+        self, loss: Restarts, held: Mapping[int, VMs], counted: Mapping[int, VMs], before: Overloads
+    ) -> Overloads:
+        uncounted = {vm for host in loss.lost if host not in counted for vm in held.get(host, ())}
+        uncounted &= self._oversize
+        homeless = sorted(vm for host in loss.lost for vm in held.get(host, ()))
+        taken = members({vm: to for vm, to in zip(homeless, loss.hosts, strict=True) if to is not None})
+        by_host = dict(before.by_host)
+        by_scene = before.by_scene
+        for host in (*loss.lost, *taken):
+            if strain := by_host.pop(host, None):
+                by_scene = by_scene - strain.by_scene
+        for host, vms in taken.items():
+            loaded = tuple(vm for vm in vms if vm not in uncounted) if uncounted else vms
+            if strain := self._strain(host, NO_RESERVE, held.get(host, ()), loaded):
+                by_host[host] = strain
+                by_scene = by_scene + strain.by_scene
+        gained = sum(host not in counted for host in taken) - sum(host in counted for host in loss.lost)
+        return Overloads(loss.lost, max(len(counted) + gained, 1), by_scene, by_host, self.steps)
+
+    def replay(self, rung: Rung, reserve: int = NO_RESERVE) -> Iterator[Overloads]:
+        """Each condition in turn, as it is asked for. The reserve is for the first alone."""
+        held = members(rung.action)
+        self._sums = {vms: self._sums[vms] for vms in held.values() if vms in self._sums}
+        counted = {host: vms for host, vms in held.items() if self.memory or host not in rung.aside}
+        first = self._all_up(counted, reserve)
+        yield first
+        before = self._all_up(counted, NO_RESERVE) if rung.losses and reserve != NO_RESERVE else first
+        for loss in rung.losses:
+            yield self._after(loss, held, counted, before)

@@ -1,0 +1,121 @@
+"""What a consolidation committed and decided, as the verifier has computed it.
+
+VMs and hosts are positions in the registration. A pooled ladder, as in format 3, is one cluster that holds
+the whole fleet.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+
+from cara_audit.verify.record.entries import Blocks, Moves, Restarts
+from cara_audit.verify.record.ladders import Stop
+from cara_audit.verify.record.shapes import Action
+
+NO_RESERVE = 1000  # a reserve is in thousandths
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What every cluster is held to."""
+
+    budget: Decimal
+    growth: Decimal
+    level: Fraction
+    horizon: int
+    blocks: Blocks | None  # if the block test is due
+    least_reserve: int
+    capacities: tuple[int, ...]  # of each host: after the ceiling, and with the tolerance
+    memory: tuple[int, ...] | None  # likewise for memory in use, if that is tested
+    pooled: bool  # no loss is tested, and a host is hot by its count alone
+
+    @property
+    def follows_rise(self) -> bool:
+        """Whether a reserve grows with the loads."""
+        return self.least_reserve > NO_RESERVE
+
+
+@dataclass(frozen=True)
+class Rung:
+    action: Mapping[int, int]  # the host of each VM of the cluster, in increasing order of VM
+    moves: Moves = ()
+    freed: tuple[int, ...] = ()
+    losses: tuple[Restarts, ...] = ()  # condition k has loss k - 1
+    aside: frozenset[int] = frozenset()  # the hosts that are set aside
+    stake: int = 0
+
+
+@dataclass(frozen=True)
+class Result:
+    """A rung in one condition, on one bank."""
+
+    hosts: int  # H
+    overloads: int  # the sum of L
+    share: float  # of the H hosts' time
+    failed: tuple[str, ...]  # of bet, blocks, hosts and memory; on the newest loads, of budget and memory
+    hot: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A rung in each of its conditions."""
+
+    rung: int
+    results: tuple[Result, ...]
+
+    @property
+    def passes(self) -> bool:
+        return not any(result.failed for result in self.results)
+
+
+@dataclass(frozen=True)
+class Tested:
+    """A cluster's tests. With no rung tested, all is empty."""
+
+    reserve: int | None = None
+    memory_reserve: int | None = None
+    trials: tuple[Trial, ...] = ()  # on Certification, up to the first that fails
+    newest: tuple[Trial, ...] = ()  # on Evaluation, in the order of trying
+    released: int | None = None
+
+
+@dataclass(frozen=True)
+class Cluster:
+    name: str
+    hosts: tuple[int, ...]
+    today: Rung  # the placement
+    fallback: Rung  # what stands if no rung is released: today, but for a pooled ladder's necessary moves
+    oversize: tuple[int, ...]
+    rungs: tuple[Rung, ...]
+    stop: Stop
+    tested: Tested = Tested()
+
+    @property
+    def vms(self) -> list[int]:
+        return list(self.today.action)
+
+    @property
+    def final(self) -> Rung:
+        return self.fallback if self.tested.released is None else self.rungs[self.tested.released]
+
+
+@dataclass(frozen=True)
+class Consolidation:
+    terms: Terms
+    clusters: tuple[Cluster, ...]
+    outcome: str  # until the decision, `forwarded` or `empty`
+    decided: bool
+    withheld: str | None = None  # the outcome that a recovery hid
+    uneven: bool = False  # a released rung fails the block test, which its kind of source spared it
+
+    @property
+    def action(self) -> Action:
+        """The placement that the decision leaves."""
+        hosts = {vm: host for cluster in self.clusters for vm, host in cluster.final.action.items()}
+        return tuple(hosts[vm] for vm in range(len(hosts)))
+
+    @property
+    def moves(self) -> Moves:
+        """Those that lead to it, one cluster after another."""
+        return tuple(move for cluster in self.clusters for move in cluster.final.moves)
