@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from cara_audit.inputs.options import FLEET, FleetOptions, Listing, ReadOptions, overcommit
+from cara_audit.inputs.options import FLEET, FleetOptions, Listing, ReadOptions, ceiling_option, overcommit
 from cara_audit.options import Options, StrPath, Texts, option, switch
 
 _FEWER = "Fewer hosts"
@@ -33,6 +33,7 @@ class DesignOptions(FleetOptions):
     budget: str | float | None = option(
         "SHARE", "The share of time that hosts may be overloaded. Default: 1%.", _FEWER
     )
+    growth: str | float | None = option("SHARE", "Test at this much more load, such as 20%.", _FEWER)
     preset: str | None = option(
         "NAME", "fleet (default for your data), demo (default), paper, strong or trace.", _STUDY
     )
@@ -76,6 +77,7 @@ class OwnOptions(Options):
         "FILE", "Require the same decision on these loads, and replay the time since.", _OWN
     )
     overcommit: Texts = overcommit()
+    ceiling: str | float | None = ceiling_option()
     reading: ReadOptions = ReadOptions()
 
 

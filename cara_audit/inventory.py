@@ -1,7 +1,9 @@
 """A fleet's VMs, hosts and rules by name: what a user's files say, and equally what a ledger says."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from fractions import Fraction
 from typing import Literal
 
@@ -10,7 +12,11 @@ from cara_audit.words import quoted, some
 
 Names = frozenset[str]
 Sizes = Mapping[str, Fraction]
-Kind = Literal["pinned", "apart", "together", "allowed", "closed", "group"]
+Kind = Literal["allowed", "closed", "pin", "width", "within", "apart", "together", "group"]
+WHERE: tuple[Kind, ...] = ("allowed", "closed", "pin", "width", "within")  # These say where a VM may go.
+CEILING_OF_CORES = Decimal(
+    "0.9"
+)  # Measured use cannot pass the cores, so against all of them none overloads.
 GuestState = Literal["on", "off", "template"]
 
 
@@ -41,6 +47,7 @@ class Amounts:
     header: str
     unit: Unit | None
     of: Sizes
+    ceiling: Decimal = Decimal(1)  # of capacities, unless --ceiling sets one
 
     def converted(self, unit: Unit) -> "Amounts":
         """With no unit of its own, it is taken to have this one."""
@@ -62,16 +69,33 @@ class Limit:
 
 @dataclass(frozen=True)
 class Rule:
-    """Some VMs, some hosts or both, under the label of the column, tag or option that gave them.
+    """These VMs may go only to these hosts, under the label of the column, tag or option that says so.
 
-    `hosts` is None where VMs are allowed on a group that the files do not define. Closed hosts keep their
-    own VMs too if the rule `holds`.
+    A rule of the kind `closed` binds every VM, and lists none. `hosts` is None where VMs are allowed on a
+    group that the files do not define. `apart` and `together` have only VMs, and a `group` only hosts.
     """
 
     label: str
     vms: Names = frozenset()
     hosts: Names | None = frozenset()
-    holds: bool = False
+
+
+def grouped(value_of: Mapping[str, str]) -> dict[str, Names]:
+    """The names that have each value."""
+    names = defaultdict(set)
+    for name, value in value_of.items():
+        names[value].add(name)
+    return {value: frozenset(found) for value, found in names.items()}
+
+
+def borders(columns: Mapping[str, Mapping[str, str]], host_of: Mapping[str, str]) -> tuple[Rule, ...]:
+    """The rules that keep each VM among the hosts that agree with its own in these columns."""
+    rules = []
+    for column, value_of in columns.items():
+        hosts = grouped(value_of)
+        vms = grouped({vm: value_of[host] for vm, host in host_of.items() if host in value_of})
+        rules += [Rule(f"{column}={value}", vms[value], hosts[value]) for value in vms]
+    return tuple(rules)
 
 
 @dataclass(frozen=True)
@@ -83,14 +107,15 @@ class Inventory:
     lists_hosts: bool = True  # False if `hosts` are only those that a placement happens to name
     homeless: tuple[str, ...] = ()  # VMs on no host
     capacities: Amounts | None = None  # They depend on what the loads measure, and so are added later.
+    ceiling: Decimal | None = None  # as --ceiling or a ledger states it
+    memory: Amounts | None = None  # each host's, where memory in use is tested
     limits: Mapping[str, Limit] = field(default_factory=dict)
-    vm_widths: Mapping[str, int] = field(default_factory=dict)  # vCPUs, in thousandths
-    host_widths: Mapping[str, int] = field(default_factory=dict)
     rules: Mapping[Kind, tuple[Rule, ...]] = field(default_factory=dict)
     clusters: Mapping[str, str] = field(default_factory=dict)
     columns: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # each host's value, by header
     within: tuple[str, ...] = ()  # the `columns` whose value no move changes
     zones: str | None = None  # the one by which `apart` keeps VMs apart
+    sites: str | None = None  # the one whose hosts are lost together
 
     @property
     def host_of(self) -> dict[str, str]:
@@ -102,8 +127,13 @@ class Inventory:
     def vms_with(self, kind: Kind) -> Names:
         return frozenset(vm for rule in self.of_kind(kind) for vm in rule.vms)
 
-    def hosts_with(self, kind: Kind) -> Names:
-        return frozenset(host for rule in self.of_kind(kind) for host in rule.hosts or ())
+    def barred(self, rule: Rule) -> Names:
+        return frozenset(self.hosts).difference(rule.hosts or ())
+
+    @property
+    def closed(self) -> Names:
+        """The hosts that a rule closes."""
+        return frozenset[str]().union(*map(self.barred, self.of_kind("closed")))
 
     def hosts_in(self, *states: str) -> Names:
         return frozenset(name for name, host in self.hosts.items() if host.state in states)
@@ -133,5 +163,5 @@ class Inventory:
             limits[name] = replace(limit, hosts=room)
         rules = dict(self.rules)
         if partners := self.partners(vms, hosts, by_zone):
-            rules["pinned"] = (*self.of_kind("pinned"), *partners)
+            rules["pin"] = (*self.of_kind("pin"), *partners)
         return replace(self, limits=limits, rules=rules)

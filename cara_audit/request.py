@@ -19,6 +19,7 @@ from cara_audit.protocol.study import checked, parse_study
 
 MAX_STUDY_BYTES = 2**20
 _STUDY_KEYS = ("preset", "environments", "max_moves")  # options that a study file can set too
+_CONDITIONS = ("growth", "survive", "memory_column")
 _FOR_ANY_STUDY = ("study", "preset", "environments", "reading")
 
 
@@ -68,12 +69,15 @@ def _keys(options: DesignOptions) -> dict[str, Any]:
     elif options.study is not None:
         keys = read_study(options.study)
     keys |= checked({name: value for name, value in chosen(options).items() if name in _STUDY_KEYS})
-    if options.budget is not None:
-        keys["budget"] = budget.parse_budget(options.budget)
+    for name, given in (("budget", options.budget), ("growth", options.growth)):
+        if given is not None:
+            keys[name] = budget.parse_share(flag_of(name), given)
     if options.consolidate:
         keys.setdefault("budget", budget.DEFAULT)
     elif "budget" in keys:
         raise _needs("--budget", "--consolidate", "it limits the overload that a consolidation leaves")
+    elif for_fewer := sorted({*chosen(options), *chosen(options.reading)}.intersection(_CONDITIONS)):
+        raise _needs(flag_of(for_fewer[0]), "--consolidate", "it sets what a consolidation is tested for")
     return keys
 
 
@@ -101,7 +105,6 @@ def _fleet(options: DesignOptions, preset: str) -> Fleet:
         options = replace(options, horizon=presets.TRACE_HORIZON)
     elif options.horizon is None and options.consolidate and options.loads is not None:
         options = replace(options, horizon=1)
-    fleet = load_fleet(options)
-    if options.consolidate and options.failover is None and fleet.inventory and fleet.inventory.limits:
-        return replace(fleet, inventory=replace(fleet.inventory, failover=True))
-    return fleet
+    if options.consolidate and options.failover is None:
+        options = replace(options, failover=True)
+    return load_fleet(options)

@@ -27,4 +27,5 @@ def load_fleet(options: FleetOptions) -> Fleet:
         capacity=float(capacities.max()) if capacities.min() == capacities.max() else None,
         stamps=None if series.scenes else Stamps(clock.kind, clock.origin, clock.length),
         reading=register(intake, options.reading),
+        unit=series.unit.name if series.unit else "",
     )

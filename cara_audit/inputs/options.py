@@ -38,6 +38,9 @@ class ReadOptions(Options):
     )
     time_column: str | None = option("COLUMN", "The column of times.", _COLUMNS)
     load_column: str | None = option("COLUMN", "The column of loads.", _COLUMNS)
+    memory_column: str | None = option(
+        "COLUMN", "The column of memory in use, which a consolidation then tests too.", _COLUMNS
+    )
     scene_column: str | None = option("COLUMN", "The column of scene names.", _COLUMNS)
     host_column: str | None = option("COLUMN", "The column of host names in a placement.", _COLUMNS)
     sheet: str | None = option("NAME", "The sheet of a workbook that holds the loads or scenes.", _COLUMNS)
@@ -146,6 +149,11 @@ def overcommit() -> Any:
     return repeatable("COLUMN=RATIO", "Multiply the hosts' figure for a limit; inf lifts it.", RULES)
 
 
+def ceiling_option() -> Any:
+    text = "A host is overloaded above this much. Default: 90% of its cores, or all of a stated capacity."
+    return option("SHARE", text, RULES)
+
+
 @dataclass(frozen=True, kw_only=True)
 class InventoryOptions(Options):
     """Where each VM runs, and where it may go."""
@@ -162,8 +170,14 @@ class InventoryOptions(Options):
     overcommit: Texts = overcommit()
     mend: bool = switch("Leave no rule broken, even one that the placement breaks today.", RULES)
     failover: bool | None = option(
-        "", "Keep room to restart the VMs of any one host. Default: for a consolidation.", RULES
+        "",
+        "Require room to restart a lost host's VMs. By default a repair only keeps the room of today.",
+        RULES,
     )
+    survive: str | int | None = option(
+        "1|2|COLUMN", "Consolidate so as to survive one lost host, two, or all that agree in a column.", RULES
+    )
+    ceiling: str | float | None = ceiling_option()
     reading: ReadOptions = ReadOptions()
 
 

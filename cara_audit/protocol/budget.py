@@ -1,4 +1,4 @@
-"""A consolidation's budget: the share of host-time that may be overloaded, and the scenes that it needs."""
+"""The shares that options give, and the scenes that a consolidation's budget needs."""
 
 import math
 import re
@@ -7,12 +7,18 @@ from decimal import Decimal
 from fractions import Fraction
 
 from cara_audit.errors import InputError
-from cara_audit.protocol.settings import Settings, decimal_text
+from cara_audit.protocol.settings import Range, Settings, decimal_text
 from cara_audit.words import quoted
 
 DEFAULT = Decimal("0.01")
 _RANGE = Settings.ranges()["budget"]
-# 0.5 could mean half of the time, or half a percent.
+# Each option's range, and a usual value.
+_SHARES = {
+    "--budget": (_RANGE, "1%"),
+    "--growth": (Settings.ranges()["growth"], "20%"),
+    "--ceiling": (Range(Decimal, Decimal("0.1"), Decimal(1)), "90%"),
+}
+# Typed, 0.5 could mean a half, or half a percent. In a program, a number below 1 is a share.
 _LEAST_AMBIGUOUS = Decimal("0.1")
 _SHARE = re.compile(r"\s*([0-9]{1,9}\.?[0-9]{0,20}|\.[0-9]{1,20})\s*(%?)\s*")
 _LARGEST_STAKE = Fraction(255, 256)
@@ -23,20 +29,23 @@ def as_percent(share: Decimal) -> str:
     return f"{decimal_text(share * 100)}%"
 
 
-def parse_budget(given: str | float) -> Decimal:
+def parse_share(flag: str, given: str | float) -> Decimal:
     """From a percentage such as "1%", or a share such as 0.01."""
+    allowed, usual = _SHARES[flag]
     text = format(Decimal(repr(given)), "f") if type(given) is float else str(given)
-    found = _SHARE.fullmatch(text)
-    wanted = f"give a percentage from {as_percent(_RANGE.low)} to {as_percent(_RANGE.high)}, such as 1%"
-    if found is None:
-        raise InputError(f"--budget is {quoted(given)}: {wanted}")
-    number, percent = found.groups()
-    share = Decimal(number) / 100 if percent else Decimal(number)
-    if not percent and isinstance(given, str) and share >= _LEAST_AMBIGUOUS:
-        raise InputError(f"--budget {number} could be a share or a percentage: write it with %, such as 1%")
-    if not _RANGE.low <= share <= _RANGE.high:
-        raise InputError(f"--budget is {quoted(given)}: {wanted}")
-    return share
+    if found := _SHARE.fullmatch(text):
+        number, percent = Decimal(found[1]), found[2]
+        is_large = number >= (_LEAST_AMBIGUOUS if isinstance(given, str) else 1)
+        if not percent and is_large and allowed.low <= number / 100 <= allowed.high:
+            message = f"{flag} {number} could be a share or a percentage: write it with %, such as {usual}"
+            raise InputError(message, code="share-or-percent", option=flag)
+        share = number / 100 if percent else number
+        if allowed.low <= share <= allowed.high:
+            return share
+    wanted = (
+        f"give a percentage from {as_percent(allowed.low)} to {as_percent(allowed.high)}, such as {usual}"
+    )
+    raise InputError(f"{flag} is {quoted(given)}: {wanted}", code="bad-option", option=flag)
 
 
 def _can_pass(budget: Decimal, scenes: int, level: Fraction) -> bool:

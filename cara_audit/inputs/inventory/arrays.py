@@ -7,11 +7,12 @@ from fractions import Fraction
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.notes import Notes
-from cara_audit.inventory import Inventory, Kind, Limit, Rule
+from cara_audit.inventory import WHERE, Inventory, Kind, Limit, Rule
 from cara_audit.protocol import fleet
-from cara_audit.protocol.limits import MAX_NAME
+from cara_audit.protocol.limits import MAX_HOSTS, MAX_NAME
 
 MAX_RULES = 2**14  # of one kind
+_MAX_LISTED = 2**23 - MAX_HOSTS  # hosts over all rules, less room for the rule on new VMs
 _MAX_TOTAL = 2**50
 _MAX_PLACES = 6
 
@@ -23,23 +24,30 @@ def as_arrays(
     vm_number = {vm: number for number, vm in enumerate(vms)}
     host_number = {host: number for number, host in enumerate(hosts)}
 
-    def rules(kind: Kind, fewest_vms: int) -> list[tuple[Rule, tuple[int, ...], tuple[int, ...]]]:
-        found = [rule for rule in inventory.of_kind(kind) if len(vm_number.keys() & rule.vms) >= fewest_vms]
-        return [
-            (rule, _positions(rule.vms, vm_number), _positions(rule.hosts or (), host_number))
-            for rule in _by_label(found)
-        ]
+    def having(kind: Kind, fewest_vms: int) -> list[Rule]:
+        return _by_label(
+            [one for one in inventory.of_kind(kind) if len(vm_number.keys() & one.vms) >= fewest_vms]
+        )
 
-    def groups(kind: Kind, fewest_vms: int) -> tuple[fleet.Group, ...]:
-        return tuple(fleet.Group(rule.label, members) for rule, members, _ in rules(kind, fewest_vms))
+    def groups(kind: Kind) -> tuple[fleet.Group, ...]:
+        return tuple(fleet.Group(rule.label, _positions(rule.vms, vm_number)) for rule in having(kind, 2))
 
-    def partition(label: str, value_of: Mapping[str, str]) -> fleet.Partition:
-        return fleet.Partition(label, tuple(value_of.get(host, "") for host in hosts))
+    def partition(label: str | None) -> fleet.Partition | None:
+        if label is None:
+            return None
+        return fleet.Partition(label, tuple(inventory.columns[label].get(host, "") for host in hosts))
 
-    widths = fleet.Widths(
-        tuple(inventory.host_widths.get(host, 0) for host in hosts),
-        tuple(inventory.vm_widths.get(vm, 0) for vm in vms),
-    )
+    rules = []
+    for kind in WHERE:
+        for rule in having(kind, 0 if kind == "closed" else 1):
+            bound = None if kind == "closed" else _positions(rule.vms, vm_number)
+            usable = _positions(rule.hosts or (), host_number)
+            if kind in ("allowed", "within") or len(usable) < len(hosts):
+                rules.append(fleet.Rule(kind, rule.label, bound, usable))
+    if sum(len(rule.hosts) for rule in rules) > _MAX_LISTED:
+        message = f"the {len(rules):,} rules name more than {_MAX_LISTED:,} hosts in all, which is the limit"
+        raise InputError(message, code="too-many", limit=_MAX_LISTED)
+    drained = inventory.hosts_in("drained", "maintenance")
     limits = {
         name: as_integers(name, limit, vms, hosts, notes)
         for name, limit in sorted(inventory.limits.items())
@@ -48,22 +56,15 @@ def as_arrays(
     memory = limits["memory"].vms if "memory" in limits else _prices(inventory.limits.get("memory"), vms)
     return fleet.Inventory(
         capacities,
-        partition("cluster", inventory.clusters).values,
-        drained=_positions(inventory.hosts_in("drained", "maintenance"), host_number),
+        tuple(inventory.clusters.get(host, "") for host in hosts),
+        drained=_positions(drained, host_number),
+        kept=_positions(inventory.closed - drained, host_number),
         limits=tuple(limits.values()),
-        pinned=_positions(inventory.vms_with("pinned"), vm_number),
-        apart=groups("apart", 2),
-        together=groups("together", 2),
-        pins=groups("pinned", 1),
-        closed=tuple(
-            fleet.Closed(rule.label, shut, rule.holds) for rule, _, shut in rules("closed", 0) if shut
-        ),
-        allowed=tuple(
-            fleet.Allowed(rule.label, bound, usable) for rule, bound, usable in rules("allowed", 1)
-        ),
-        within=tuple(partition(label, inventory.columns[label]) for label in sorted(inventory.within)),
-        zones=partition(inventory.zones, inventory.columns[inventory.zones]) if inventory.zones else None,
-        widths=widths if any(widths.hosts) and any(widths.vms) else None,
+        apart=groups("apart"),
+        together=groups("together"),
+        rules=tuple(rules),
+        zones=partition(inventory.zones),
+        sites=partition(inventory.sites),
         memory=memory if any(memory) else None,
     )
 

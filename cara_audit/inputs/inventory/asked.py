@@ -1,6 +1,7 @@
 """What the options ask of an inventory."""
 
 import re
+from decimal import Decimal
 from fractions import Fraction
 
 from cara_audit.errors import InputError
@@ -8,6 +9,7 @@ from cara_audit.inputs.inventory.columns import limit_name
 from cara_audit.inputs.options import InventoryOptions
 from cara_audit.inputs.tables.conditions import conditions
 from cara_audit.options import chosen, flag_of
+from cara_audit.protocol.budget import parse_share
 from cara_audit.words import listed, quoted
 
 MOST_COLUMNS = 16  # for --within, and of limits
@@ -17,10 +19,14 @@ _RATIO = re.compile(r"[0-9]{1,6}(\.[0-9]{0,17})?|\.[0-9]{1,17}")
 def check_options(options: InventoryOptions) -> None:
     """What can be refused before a large file is read."""
     named_columns(options, "--pin")
+    stated_ceiling(options)
     for flag, columns in (("--within", options.within), ("--limit", {"memory", *asked_limits(options)})):
         if len(columns) > MOST_COLUMNS:
             message = f"{flag} makes {len(columns)} columns in all, and the limit is {MOST_COLUMNS}"
             raise InputError(message, code="bad-option", option=flag)
+    if options.survive is not None and options.failover is False:
+        message = "--survive asks that a loss be survived, and --no-failover that none be tested"
+        raise InputError(message, code="bad-option", option="--survive")
     given = chosen(options, InventoryOptions)
     flags = [flag_of(name) for name, value in given.items() if name not in ("candidate", "reading") and value]
     if options.placement is None and flags:
@@ -34,7 +40,23 @@ def named_columns(options: InventoryOptions, flag: str) -> list[str]:
     if flag == "--pin":
         found += conditions(options.pin, "--pin")
     names = [condition.column for condition in found]
-    return [*names, *options.within, *filter(None, [options.apart_by]), *options.limit, *ratios(options)]
+    names += filter(None, [options.apart_by, site_column(options)])
+    return [*names, *options.within, *options.limit, *ratios(options)]
+
+
+def stated_ceiling(options: InventoryOptions) -> Decimal | None:
+    return None if options.ceiling is None else parse_share("--ceiling", options.ceiling)
+
+
+def site_column(options: InventoryOptions) -> str | None:
+    """What --survive names, unless that is a number of hosts."""
+    text = str(options.survive)
+    if options.survive is None or text in ("1", "2"):
+        return None
+    if not isinstance(options.survive, str) or re.fullmatch(r"[-+0-9.\s]*", text):
+        message = f"--survive is {quoted(text)}; give 1, 2, or a column of the hosts, such as room"
+        raise InputError(message, code="bad-option", option="--survive")
+    return text
 
 
 def ratios(options: InventoryOptions) -> dict[str, Fraction | None]:

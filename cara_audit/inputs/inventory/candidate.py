@@ -23,8 +23,9 @@ def check_marks(
     wanted = set(vms)
     for mark in read_marks(candidate, vms):
         if mark.vm in wanted and (mark.kind, mark.label.casefold(), mark.vm) not in known:
+            kind = "pinned" if mark.kind == "pin" else mark.kind
             raise InputError(
-                f"{candidate.vms.place(mark.vm)}: only the candidate marks {quoted(mark.vm)} as {mark.kind}; "
+                f"{candidate.vms.place(mark.vm)}: only the candidate marks {quoted(mark.vm)} as {kind}; "
                 "rules are read from --placement, so put it there",
                 code="candidate-rule",
                 vm=mark.vm,
@@ -71,13 +72,15 @@ def on_hosts_of(
 
 
 def _interchangeable(inventory: Inventory) -> bool:
-    if inventory.drained or inventory.pinned or inventory.closed or inventory.allowed or inventory.zones:
+    binding = (
+        rule.kind == "allowed" or len(rule.hosts) < len(inventory.clusters) for rule in inventory.rules
+    )
+    if inventory.drained or inventory.zones or inventory.sites or any(binding):
         return False
     traits: list[Sequence[object]] = [inventory.capacities, inventory.clusters]
     traits += [limit.hosts for limit in inventory.limits]
-    traits += [partition.values for partition in inventory.within]
-    if inventory.widths:
-        traits.append(inventory.widths.hosts)
+    if inventory.memory_use:
+        traits.append(inventory.memory_use.capacities)
     return all(len(set(trait)) == 1 for trait in traits)
 
 

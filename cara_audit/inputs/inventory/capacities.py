@@ -11,7 +11,7 @@ from cara_audit.inputs.inventory.amounts import read_amounts, require
 from cara_audit.inputs.inventory.files import Files
 from cara_audit.inputs.inventory.sheets import Rows, Sheet
 from cara_audit.inputs.notes import Notes
-from cara_audit.inventory import Amounts
+from cara_audit.inventory import CEILING_OF_CORES, Amounts
 from cara_audit.protocol.fleet import GRID, SMALLEST_HOST
 from cara_audit.units import CORES, Unit
 from cara_audit.words import plain, quoted
@@ -43,7 +43,7 @@ def read_capacities(files: Files, hosts: Collection[str], demand: Demand) -> Amo
     """Of these hosts. None if they are alike, and their capacity is left to --capacity or to the loads."""
     rows = files.hosts and files.hosts.only(hosts)
     stated = _stated(files, rows, hosts, demand)
-    memory = _column(rows, rows.sheet.find(names.MEMORY)) if rows and demand.is_memory else None
+    memory = read_memory(files, hosts) if demand.is_memory else None
     if memory:
         memory = _physical(memory, demand, files.notes)
         if demand.given and max(demand.given) > max(map(float, memory.of.values())):
@@ -58,7 +58,12 @@ def read_capacities(files: Files, hosts: Collection[str], demand: Demand) -> Amo
         if derived := memory or cores:
             _check_alike(derived, files)
         return None
-    return memory or (cores and _physical(cores, demand, files.notes))
+    return memory or (cores and replace(_physical(cores, demand, files.notes), ceiling=CEILING_OF_CORES))
+
+
+def read_memory(files: Files, hosts: Collection[str]) -> Amounts | None:
+    rows = files.hosts and files.hosts.only(hosts)
+    return _column(rows, rows.sheet.find(names.MEMORY)) if rows else None
 
 
 def _of_memory(stated: Amounts, memory: Amounts, notes: Notes) -> Amounts | None:
@@ -185,31 +190,32 @@ def _check_alike(derived: Amounts, files: Files) -> None:
     )
 
 
-def on_grid(files: Files, hosts: Sequence[str], demand: Demand) -> tuple[tuple[int, ...], float | None, str]:
-    """Each host's share of the largest capacity, that capacity if the files give it, and a note on it."""
+def capacities_for_run(files: Files, hosts: Sequence[str], demand: Demand) -> Amounts | None:
+    """A hosts file must give them, unless --capacity does."""
     found = read_capacities(files, set(hosts), demand)
-    if found is None:
-        if files.hosts and files.options.hosts is not None and demand.given is None:
-            table = files.hosts.sheet.table
-            remedies = ("add one", hint("give every host's with {}", "--capacity"))
-            raise Flaw(
-                f"{table.name}: no capacity column", *remedies, listing=table.listing, code="no-capacity"
-            )
-        return (1 << GRID,) * len(hosts), None, ""
-    require(found, hosts, "every host needs a capacity")
+    if found is None and files.hosts and files.options.hosts is not None and demand.given is None:
+        table = files.hosts.sheet.table
+        remedies = ("add one", hint("give every host's with {}", "--capacity"))
+        raise Flaw(f"{table.name}: no capacity column", *remedies, listing=table.listing, code="no-capacity")
+    return found
+
+
+def on_grid(found: Amounts, hosts: Sequence[str], what: str) -> tuple[tuple[int, ...], float, str]:
+    """Each host's share of the largest size, that size, and a note on it."""
+    require(found, hosts, f"every host needs its {what}")
     values = [float(found.of[host]) for host in hosts]
     largest = max(values)
     grid = tuple(int(value / largest * 2**GRID) if value else 0 for value in values)
     if small := [host for host, size in zip(hosts, grid, strict=True) if size < SMALLEST_HOST]:
         raise InputError(
-            f"{found.source}: a capacity must be positive and at least 1/{(1 << GRID) // SMALLEST_HOST} of "
-            f"the largest, and the hosts have {_listed(found, small)} beside {plain(largest)}; check their "
-            "units, or leave them out",
+            f"{found.source}: a host's {what} must be positive and at least 1/{(1 << GRID) // SMALLEST_HOST} "
+            f"of the largest, and the hosts have {_listed(found, small)} beside {plain(largest)}; check "
+            "their units, or leave them out",
             code="small-host",
             hosts=small,
         )
     extent = plain(largest) if largest == min(values) else f"from {plain(min(values))} to {plain(largest)}"
-    return grid, largest, f"A host's capacity is {extent}, as {quoted(found.header)} gives it."
+    return grid, largest, f"A host's {what} is {extent}, as {quoted(found.header)} gives it."
 
 
 def _listed(found: Amounts, hosts: Collection[str] = ()) -> str:

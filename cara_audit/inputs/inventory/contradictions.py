@@ -32,9 +32,11 @@ def check_rules(inventory: Inventory, host_of: _HostOf, hosts: Sequence[str], no
         _note_border(what, side_of, host_of, notes)
     if inventory.zones:
         _check_zones(inventory.zones, inventory, host_of, hosts, notes)
+    if inventory.sites:
+        _check_filled(inventory.sites, inventory, hosts, "--survive")
     _check_lone_labels("apart", inventory, notes)
     _check_lone_labels("together", inventory, notes)
-    for rule in inventory.of_kind("pinned"):
+    for rule in inventory.of_kind("pin"):
         if stuck := natural(vm for vm in rule.vms if host_of.get(vm) in drained):
             raise InputError(
                 f"{some(stuck)} cannot leave the drained {some(natural(host_of[vm] for vm in stuck))}, being "
@@ -90,12 +92,16 @@ def _note_border(what: str, side_of: Mapping[str, str], host_of: _HostOf, notes:
         )
 
 
+def _check_filled(label: str, inventory: Inventory, hosts: Sequence[str], flag: str) -> None:
+    if unknown := natural(host for host in hosts if not inventory.columns[label][host]):
+        message = f"no {quoted(label)} for {some(unknown)}; {flag} needs it for every host"
+        raise InputError(message, code="no-zone", column=label, hosts=unknown)
+
+
 def _check_zones(
     label: str, inventory: Inventory, host_of: _HostOf, hosts: Sequence[str], notes: Notes
 ) -> None:
-    if unknown := natural(host for host in hosts if not inventory.columns[label][host]):
-        message = f"no {quoted(label)} for {some(unknown)}; --apart-by needs it for every host"
-        raise InputError(message, code="no-zone", column=label, hosts=unknown)
+    _check_filled(label, inventory, hosts, "--apart-by")
     if not any(len(host_of.keys() & rule.vms) > 1 for rule in inventory.of_kind("apart")):
         notes.warn(f"No two VMs share an apart label, so --apart-by {quoted(label)} binds none.")
 

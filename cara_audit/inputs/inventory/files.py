@@ -35,6 +35,7 @@ class Asked:
     hosts: Sequence[str] = ()
     limits: Collection[str] = ()
     columns: Collection[str] = ()
+    memory: bool = False  # the hosts' own, whatever --overcommit says
 
     @staticmethod
     def by(ledger: Inventory) -> "Asked":
@@ -43,7 +44,7 @@ class Asked:
             [name for name in wanted if not (is_rule(name) or name.strip().isdigit())]
             for wanted in (ledger.limits, ledger.columns)
         )
-        return Asked(tuple(ledger.guests), tuple(ledger.hosts), limits, columns)
+        return Asked(tuple(ledger.guests), tuple(ledger.hosts), limits, columns, ledger.memory is not None)
 
 
 @dataclass(frozen=True)

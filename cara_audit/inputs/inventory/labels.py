@@ -15,7 +15,7 @@ from cara_audit.inventory import Kind
 from cara_audit.words import quoted, some
 
 COLUMNS: dict[Kind, Sequence[str]] = {
-    "pinned": names.PINNED,
+    "pin": names.PINNED,
     "apart": names.APART,
     "together": names.TOGETHER,
     "allowed": names.ALLOWED,
@@ -25,7 +25,7 @@ _RULE_KINDS: dict[str, Kind] = {"antiaffinity": "apart", "affinity": "together"}
 _TAGS: tuple[tuple[str, Kind], ...] = (
     (r"(?:plb_)?(?:anti[-_]?affinity|apart)[-_=:.](.+)", "apart"),
     (r"(?:plb_)?(?:affinity|together)[-_=:.](.+)", "together"),
-    (r"plb_ignore.*|pinned|(?:plb_pin[-=:.]|pin[-_=:.]).+", "pinned"),
+    (r"plb_ignore.*|pinned|(?:plb_pin[-=:.]|pin[-_=:.]).+", "pin"),
     (r"plb_pin_(.+)", "allowed"),
     (r"plb_exclude_(.+)", "apart"),
     (r"plb_include_(.+)", "together"),
@@ -60,7 +60,8 @@ def read_marks(placement: Placement, vms: Sequence[str]) -> list[Mark]:
                 Mark("allowed", one, vm, sheet.table.headers[index]) for one in sheet.labels(index, row)
             ]
     for index in read:
-        if sheet.keys[index] not in COLUMNS and not all(map(says_no, sheet.values(index, rows.numbers))):
+        is_plain = sheet.keys[index] in ("pinned", "apart", "together")
+        if not is_plain and not all(map(says_no, sheet.values(index, rows.numbers))):
             header = quoted(sheet.table.headers[index])
             sheet.notes.say(f"The {placement.what}'s column {header} is read as a rule.")
     return marks
@@ -74,7 +75,7 @@ def _pins(rows: Rows, placement: Placement) -> Iterator[Mark]:
             cell = sheet.cells(index)[row]
             names_host = cell.casefold() == placement.guests[vm].host.casefold()
             if not says_no(cell) and (is_lock or names_host or sheet.flag(index, row)):
-                yield Mark("pinned", "", vm, f"the column {sheet.table.headers[index]}")
+                yield Mark("pin", "", vm, f"the column {sheet.table.headers[index]}")
 
 
 def _split(sheet: Sheet, index: int, row: int) -> list[str]:
@@ -150,7 +151,7 @@ def _tags(rows: Rows) -> Iterator[Mark]:
 def _tag_mark(tag: str, vm: str, place: str) -> Mark | None:
     for pattern, kind in _TAGS:
         if found := re.fullmatch(pattern, tag, re.IGNORECASE):
-            if kind == "pinned":
+            if kind == "pin":
                 return Mark(kind, "", vm, f"the tag {tag}")
             return Mark(kind, clean_name(found[1], "label", place), vm, "plb_pin")
     return None

@@ -1,7 +1,7 @@
 """Allocated sizes: memory and the other limits, each in one unit, and the widths in CPUs."""
 
+from collections import defaultdict
 from collections.abc import Container, Sequence
-from dataclasses import replace
 from fractions import Fraction
 
 from cara_audit.errors import InputError
@@ -13,7 +13,7 @@ from cara_audit.inputs.inventory.capacities import cores_column
 from cara_audit.inputs.inventory.files import Asked, Files
 from cara_audit.inputs.inventory.scales import in_one_unit
 from cara_audit.inputs.inventory.sheets import Rows, Sheet
-from cara_audit.inventory import Amounts, Limit
+from cara_audit.inventory import Amounts, Kind, Limit, Rule
 from cara_audit.words import plain, quoted
 
 _PARTS = 1000  # of a CPU, in a width
@@ -108,8 +108,8 @@ def _amounts(rows: Rows | None, index: int | None, is_needed: bool) -> Amounts |
         return None
 
 
-def read_widths(files: Files, usable: Container[str]) -> tuple[dict[str, int], dict[str, int]]:
-    """Each VM's vCPUs and each host's logical CPUs, in thousandths, where they are known."""
+def read_widths(files: Files, usable: Container[str], known: Sequence[str]) -> dict[Kind, tuple[Rule, ...]]:
+    """No VM goes to a host with fewer logical CPUs than it has vCPUs. Empty unless the files give both."""
     vms = files.placement.vms
     hosts = files.hosts.only(usable) if files.hosts else Rows(vms.sheet)
     ours = _first(vms.sheet, names.VM_SIZE)
@@ -117,19 +117,28 @@ def read_widths(files: Files, usable: Container[str]) -> tuple[dict[str, int], d
     if files.hosts and theirs is None and not hosts.sheet.every(names.CAPACITY):
         theirs = cores_column(hosts.sheet)
     if ours is None or theirs is None:  # Alone, either column binds nothing.
-        vms = replace(vms, sheet=vms.sheet.unheeded())
-        hosts = replace(hosts, sheet=hosts.sheet.unheeded())
-    return _thousandths(vms, ours), _thousandths(hosts, theirs)
+        return {}
+    vm_widths, host_widths = _thousandths(vms, ours), _thousandths(hosts, theirs)
+    if not (vm_widths and host_widths):
+        return {}
+    narrowest = min(host_widths.values())
+    wide = defaultdict(set)
+    for vm, width in vm_widths.items():
+        if width > narrowest:
+            wide[width].add(vm)
+    rules = []
+    for width, members in wide.items():
+        enough = frozenset(host for host in known if host_widths.get(host, width) >= width)
+        rules.append(Rule(f"{plain(width / _PARTS)} vCPUs", frozenset(members), enough))
+    return {"width": tuple(rules)}
 
 
 def _first(sheet: Sheet, keys: Sequence[str]) -> int | None:
     return next((index for index in sheet.every(keys) if "%" not in sheet.table.headers[index]), None)
 
 
-def _thousandths(rows: Rows, index: int | None) -> dict[str, int]:
+def _thousandths(rows: Rows, index: int) -> dict[str, int]:
     """The user did not ask for this column, so a flaw in it stops nothing."""
-    if index is None:
-        return {}
     try:
         found = read_amounts(rows, index)
     except InputError as error:

@@ -8,19 +8,20 @@ from cara_audit.errors import InputError
 from cara_audit.inputs import column_names
 from cara_audit.inputs.headers import split_header
 from cara_audit.inputs.inventory.amounts import read_amounts
-from cara_audit.inputs.inventory.capacities import Demand, read_capacities
+from cara_audit.inputs.inventory.asked import site_column, stated_ceiling
+from cara_audit.inputs.inventory.capacities import Demand, read_capacities, read_memory
 from cara_audit.inputs.inventory.files import Asked, Files, open_files
 from cara_audit.inputs.inventory.hosts import outages
 from cara_audit.inputs.inventory.labels import Mark, read_marks
 from cara_audit.inputs.inventory.limits import read_limits, read_widths
 from cara_audit.inputs.inventory.matching import host_finder
-from cara_audit.inputs.inventory.rules import closures, read_rules
+from cara_audit.inputs.inventory.rules import Closure, closures, read_rules
 from cara_audit.inputs.inventory.sheets import Rows
 from cara_audit.inputs.inventory.unread import Unread, name_unread, option_for, refuse_rules
 from cara_audit.inputs.names import clean_name
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import InventoryOptions
-from cara_audit.inventory import Amounts, Host, Inventory, Rule
+from cara_audit.inventory import Amounts, Host, Inventory, Rule, borders
 from cara_audit.words import some
 
 
@@ -80,21 +81,31 @@ def read_inventory(options: InventoryOptions, asked: Asked, notes: Notes) -> Rea
     usable |= {name for name, host in hosts.items() if host.state in ("open", "drained")}
     within = dict(_trait(files, column, "--within") for column in options.within)
     zones = dict(_trait(files, column, "--apart-by") for column in [options.apart_by] if column)
+    sites = dict(_trait(files, column, "--survive") for column in [site_column(options)] if column)
     others = {column: trait[1] for column in asked.columns if (trait := files.trait(column))}
-    vm_widths, host_widths = read_widths(files, usable)
+    host_of = {vm: guest.host for vm, guest in placement.guests.items()}
+    known = (*hosts, *asked.hosts)
+    rules = read_rules(files, marks, asked) | read_widths(files, usable, known)
+    rules["within"] = borders(within, host_of)
+    rules["closed"] = tuple(Rule(one.label, hosts=frozenset(known) - one.hosts) for one in closed)
+    for one in closed:
+        holding = {host for host in one.hosts if host in hosts and hosts[host].state in ("open", "closed")}
+        held = frozenset(vm for vm, host in host_of.items() if host in holding)
+        rules["pin"] = (*rules.get("pin", ()), Rule(one.label, held))
     inventory = Inventory(
         placement.guests,
         hosts,
         lists_hosts=files.lists_hosts,
         homeless=placement.homeless,
+        ceiling=stated_ceiling(options),
+        memory=read_memory(files, usable) if asked.memory or options.reading.memory_column else None,
         limits=read_limits(files, usable, asked),
-        vm_widths=vm_widths,
-        host_widths=host_widths,
-        rules=read_rules(files, marks, asked) | {"closed": tuple(rule for _, rule in closed)},
+        rules=rules,
         clusters=files.clusters(),
-        columns=others | within | zones,
+        columns=others | within | zones | sites,
         within=tuple(sorted(within)),
         zones=next(iter(zones), None),
+        sites=next(iter(sites), None),
     )
     return Reading(inventory, files, marks, usable)
 
@@ -106,7 +117,7 @@ def _trait(files: Files, column: str, flag: str) -> tuple[str, dict[str, str]]:
     return clean_name(found[0], "column", flag), found[1]
 
 
-def _hosts(files: Files, closed: Sequence[tuple[str, Rule]]) -> dict[str, Host]:
+def _hosts(files: Files, closed: Sequence[Closure]) -> dict[str, Host]:
     offered = {*(files.hosts.names if files.hosts else ()), *files.placement.spare.names}
     hosts = {name: Host(offered=name in offered) for name in files.host_names}
     if files.hosts:
@@ -114,7 +125,7 @@ def _hosts(files: Files, closed: Sequence[tuple[str, Rule]]) -> dict[str, Host]:
         for name, (index, row, maintenance) in outages(files.hosts).items():
             header = sheet.table.headers[index]
             # A --close by the very column of maintenance says that the VMs may stay.
-            stays = any(column == header and name in (rule.hosts or ()) for column, rule in closed)
+            stays = any(one.column == header and name in one.hosts for one in closed)
             closing = option_for("--close", header, sheet.cells(index)[row])
             state: Literal["maintenance", "closed"] = "maintenance" if maintenance and not stays else "closed"
             hosts[name] = Host(state, place=sheet.cell_at(index, row), closing=closing)

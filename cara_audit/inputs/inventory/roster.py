@@ -41,7 +41,7 @@ def _check_outages(inventory: Inventory, host_of: Mapping[str, str], notes: Note
         notes.warn(
             f"The host {quoted(name)} is marked for maintenance, so the plan empties it, as --drain does."
         )
-    if unsettled := natural((inventory.hosts_in("closed") & used) - inventory.hosts_with("closed")):
+    if unsettled := natural((inventory.hosts_in("closed") & used) - inventory.closed):
         name = unsettled[0]
         host = inventory.hosts[name]
         held = natural(vm for vm in host_of if host_of[vm] == name)
@@ -108,9 +108,11 @@ def check_sizes(inventory: Inventory, vms: Collection[str], hosts: Collection[st
                 f"No memory is kept free for powered-off VMs ({some(idle)}). "
                 "Lower their hosts' memory if they must be able to start."
             )
-    width_of = inventory.host_widths
     if wide := natural(
-        vm for vm in vms if inventory.vm_widths.get(vm, 0) > width_of.get(inventory.guests[vm].host, 0) > 0
+        vm
+        for rule in inventory.of_kind("width")
+        for vm in rule.vms
+        if vm in vms and inventory.guests[vm].host not in (rule.hosts or ())
     ):
         notes.warn(
             f"{some(wide)} have more vCPUs than their hosts have CPUs, and can move only to wider hosts. "

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
@@ -20,16 +21,24 @@ from cara_audit.words import quoted, some
 _MAX_LISTED = 2**22  # hosts, over all different lists: a ledger's entry must hold them
 
 
+class Closure(NamedTuple):
+    """The hosts that one --close names."""
+
+    column: str
+    label: str
+    hosts: Names
+
+
 def read_rules(files: Files, marks: Sequence[Mark], asked: Asked) -> dict[Kind, tuple[Rule, ...]]:
     """The rules on VMs, of each kind that the files or --pin speak of."""
     allowed = [mark for mark in marks if mark.kind == "allowed"]
     groups = _groups(files.hosts) if files.hosts and (allowed or asked.hosts) else {}
     pins = defaultdict(set)
     for mark in marks:
-        if mark.kind == "pinned":
+        if mark.kind == "pin":
             pins[mark.origin].add(mark.vm)
     found: dict[Kind, tuple[Rule, ...]] = {
-        "pinned": (*(Rule(origin, frozenset(vms)) for origin, vms in pins.items()), *_chosen_pins(files)),
+        "pin": (*(Rule(origin, frozenset(vms)) for origin, vms in pins.items()), *_chosen_pins(files)),
         "apart": _labelled(marks, "apart"),
         "together": _labelled(marks, "together"),
         "allowed": _permits(files, allowed, groups, asked) if allowed else (),
@@ -139,8 +148,7 @@ def _chosen_pins(files: Files) -> Iterator[Rule]:
             yield Rule(label, chosen)
 
 
-def closures(files: Files, asked: Asked) -> Iterator[tuple[str, Rule]]:
-    """The hosts that each --close names, after the header of its column."""
+def closures(files: Files, asked: Asked) -> Iterator[Closure]:
     known = natural((*files.host_names, *asked.hosts))
     for condition in conditions(natural(files.options.close), "--close"):
         trait = files.trait(condition.column)
@@ -149,7 +157,7 @@ def closures(files: Files, asked: Asked) -> Iterator[tuple[str, Rule]]:
         header, value_of = trait or ("", {host: host for host in known})
         values = [value_of.get(host, "") for host in known]
         for label, chosen in _matches(condition, known, values, "--close", files.notes):
-            yield header, Rule(label, hosts=chosen, holds=True)
+            yield Closure(header, label, chosen)
 
 
 def _matches(

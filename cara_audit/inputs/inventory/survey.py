@@ -5,9 +5,11 @@ The placement says which VMs' loads are wanted, and the rules for flawed loads m
 """
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from decimal import Decimal
 
 from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
@@ -16,7 +18,7 @@ from cara_audit.inputs.inventory import roster
 from cara_audit.inputs.inventory.amounts import require
 from cara_audit.inputs.inventory.arrays import as_arrays
 from cara_audit.inputs.inventory.candidate import check_marks, on_hosts_of, on_own_hosts
-from cara_audit.inputs.inventory.capacities import Demand, on_grid
+from cara_audit.inputs.inventory.capacities import Demand, capacities_for_run, on_grid
 from cara_audit.inputs.inventory.contradictions import check_rules
 from cara_audit.inputs.inventory.files import Asked
 from cara_audit.inputs.inventory.matching import pattern_for
@@ -28,10 +30,13 @@ from cara_audit.inputs.names import natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import InventoryOptions
 from cara_audit.protocol import fleet
+from cara_audit.protocol.budget import as_percent
+from cara_audit.protocol.settings import decimal_text
 from cara_audit.units import CORES, Unit
-from cara_audit.words import some
+from cara_audit.words import quoted, some
 
 _USUAL_VCPUS = range(1, 129)
+_MOST_FOR_PAIRS = 64  # hosts in a cluster
 
 
 @dataclass(frozen=True)
@@ -97,16 +102,34 @@ class Survey:
         hosts = roster.hosts_of_run(inventory, host_of, notes)
         number = {host: position for position, host in enumerate(hosts)}
         roster.account_for_others(inventory, host_of, number, notes)
-        capacities, largest, note = on_grid(files, hosts, demand)
+        found = capacities_for_run(files, hosts, demand)
+        alike = (1 << fleet.GRID,) * len(hosts), None, ""
+        capacities, largest, note = on_grid(found, hosts, "capacity") if found else alike
+        ceiling = inventory.ceiling or (found.ceiling if found else Decimal(1))
+        if ceiling < 1:
+            notes.say(f"A host is overloaded above {as_percent(ceiling)} of its capacity (see --ceiling).")
         seen = inventory.for_plan(host_of, number, inventory.zones is not None)
         check_rules(seen, host_of, hosts, notes)
         roster.check_sizes(inventory, host_of, number, notes)
         roster.warn_of_memory(files, inventory, demand.is_memory)
         arrays = as_arrays(seen, vms, hosts, capacities, notes)
-        arrays = replace(arrays, mend=files.options.mend, failover=bool(files.options.failover))
+        arrays = _with_options(replace(arrays, ceiling=decimal_text(ceiling)), files.options)
         placement = fleet.Placement(hosts, tuple(number[host_of[vm]] for vm in vms))
         candidate = on_hosts_of(self.candidate, vms, placement, arrays) if self.candidate else None
         return Settled(placement, candidate, arrays, largest, note, self.reading.unread(host_of, number))
+
+
+def _with_options(inventory: fleet.Inventory, options: InventoryOptions) -> fleet.Inventory:
+    pairs = str(options.survive) == "2"
+    name, size = Counter(inventory.clusters).most_common(1)[0]
+    if pairs and size > _MOST_FOR_PAIRS:
+        cluster = f"the cluster {quoted(name)}" if name else "this one"
+        message = f"--survive 2 is for clusters of up to {_MOST_FOR_PAIRS} hosts, and {cluster} has {size:,}"
+        raise InputError(message, code="too-many", option="--survive", limit=_MOST_FOR_PAIRS)
+    inventory = replace(inventory, mend=options.mend, pairs=pairs)
+    if options.failover is None and inventory.limits:
+        return replace(inventory, failover="kept")
+    return replace(inventory, failover="full" if options.failover else "none")
 
 
 def take_survey(options: InventoryOptions, vms: tuple[str, ...], notes: Notes) -> Survey:
