@@ -21,7 +21,7 @@ VECTORS = json.loads((Path(__file__).parents[1] / "vectors" / "exact.json").read
 
 
 def alike(hosts, horizon, kappa, capacity=2**20, tolerance=0):
-    return Scale(capacity, tolerance, hosts, horizon, kappa, np.full(hosts, capacity))
+    return Scale(capacity, hosts, horizon, kappa, np.full(hosts, capacity), np.full(hosts, tolerance))
 
 
 @dataclass

@@ -11,6 +11,7 @@ from cara_audit.engine.placement.actions import Action, as_array
 from cara_audit.engine.placement.necessary import NoWayError, Obstacle, reference
 from cara_audit.engine.placement.ordering import order_of_moves
 from cara_audit.engine.placement.rules import Rules
+from cara_audit.engine.placement.soundness import insured_hosts
 from cara_audit.engine.placement.strain import Strain
 from cara_audit.errors import InputError
 from cara_audit.protocol.fleet import Limit
@@ -18,6 +19,13 @@ from cara_audit.protocol.settings import decimal_text
 from cara_audit.words import counted, listed, quoted, some
 
 _SHOWN = 10
+_BARS = {
+    "allowed": "not allowed by {}",
+    "closed": "closed by {}",
+    "pin": "it is pinned: {}",
+    "width": "too few CPUs for {}",
+    "within": "outside {}",
+}
 
 
 def _joined(faults: Iterable[str]) -> str:
@@ -31,14 +39,12 @@ def _where(truths: Array) -> list[int]:
 
 
 class Breaches:
-    def __init__(
-        self, rules: Rules, vms: tuple[str, ...], hosts: tuple[str, ...], consolidating: bool
-    ) -> None:
+    def __init__(self, rules: Rules, vms: tuple[str, ...], hosts: tuple[str, ...], *_: bool) -> None:
         self._rules = rules
         self._vm_names = vms
         self._host_names = hosts
         self._limits = (*rules.inventory.limits, Limit("max_vms_per_host", "VMs", 0, (), ()))
-        self._without_failover = "give --no-failover" if consolidating else "leave out --failover"
+        self._reference: Action = tuple(rules.homes.tolist())  # until necessary moves are found
 
     def _vms(self, vms: Iterable[int]) -> str:
         return some([self._vm_names[vm] for vm in vms], _SHOWN)
@@ -57,20 +63,13 @@ class Breaches:
     def _bars(self, vm: int, among: Array) -> Iterator[str]:
         """For the hosts `among` on which a VM may not end, each rule that keeps it from some."""
         rules = self._rules
-        inventory = rules.inventory
         home = rules.homes[vm]
         hosts = np.arange(rules.hosts)
-        elsewhere = hosts != home
-        bars = {"drained": rules.drained, "it is pinned": elsewhere & rules.pinned[vm]}
-        bars["its host is closed"] = elsewhere & rules.fixed[vm]
-        bars["in another cluster"] = rules.clusters != rules.clusters[home]
-        for column in inventory.within:
-            bars[f"in another {quoted(column.label)}"] = np.array(column.values) != column.values[home]
-        for closed in inventory.closed:
-            bars[f"closed by {quoted(closed.label)}"] = elsewhere & np.isin(hosts, closed.hosts)
-        for item in inventory.allowed:
-            bars[f"not allowed by {quoted(item.label)}"] = (vm in item.vms) & ~np.isin(hosts, item.hosts)
-        bars["fewer CPUs than it has vCPUs"] = elsewhere  # the only rule that is left
+        bars = {"drained": rules.drained, "in another cluster": rules.clusters != rules.clusters[home]}
+        for rule in rules.inventory.rules:
+            if rule.vms is None or vm in rule.vms:
+                binds = (hosts != home) | (rule.kind == "allowed")
+                bars[_BARS[rule.kind].format(quoted(rule.label))] = binds & ~np.isin(hosts, rule.hosts)
         left = np.isin(hosts, among) & ~rules.may_end_on(np.array(vm), hosts)
         for reason, barred in bars.items():
             if these := _where(left & barred):
@@ -100,7 +99,7 @@ class Breaches:
                     yield f"{where} but must be apart{by} ({quoted(group.label)})"
 
     def _lost(self, host: int, vms: tuple[int, ...]) -> str:
-        return f"if {self._hosts([host])} were lost, {self._vms(vms)} could not restart on another in use"
+        return f"if {self._hosts([host])} were lost, {self._vms(vms)} could not restart on another"
 
     def _no_order(self, vms: Iterable[int]) -> str:
         return f"{self._vms(vms)} would wait for each other's places, and no host can hold one meanwhile"
@@ -115,11 +114,9 @@ class Breaches:
         if order_of_moves(rules, candidate) is None:
             message = f"no safe order was found for the candidate's moves: {self._no_order(away)}"
             raise self._refusal(message, "candidate-order", away)
-        if rules.inventory.failover and (blocked := failover.blocked(rules, action)):
-            message = (
-                f"the candidate leaves no room for failover: {self._lost(blocked.host, blocked.vms)}. "
-                f"Change the candidate, or {self._without_failover}"
-            )
+        insured = insured_hosts(rules, self._reference)
+        if insured.any() and (blocked := failover.blocked(rules, action, insured)):
+            message = f"the candidate leaves no room for failover: {self._lost(blocked.host, blocked.vms)}"
             raise self._refusal(message, "candidate-failover", blocked.vms)
 
     def _unplaceable(self, vms: Array) -> Iterator[str]:
@@ -140,7 +137,7 @@ class Breaches:
 
     def _no_room(self, vms: Array) -> str:
         rules = self._rules
-        targets = _where(rules.usable[np.unique(rules.kinds[vms])].any(axis=0) & rules.takers)
+        targets = _where(rules.usable[np.unique(rules.kinds[vms])].any(axis=0))
         needs = [f"they take {self._amount(size, k)}" for k, size in enumerate(rules.sizes[vms].sum(axis=0))]
         if rivals := rules.rivals(*vms.tolist()):
             needs.append(f"they must stay apart from {self._vms(rivals)}")
@@ -160,12 +157,10 @@ class Breaches:
         rules = self._rules
         vms = as_array(obstacle.vms)
         if obstacle.host is not None:
-            return (
-                f"{self._no_failover(obstacle.host, obstacle.vms)}. Add a host, or {self._without_failover}"
-            )
+            return f"{self._no_failover(obstacle.host, obstacle.vms)}. Add a host"
         if obstacle.cause == "moves":
             way = f"the shortest way that was found takes {counted(len(vms), 'move')} ({self._vms(vms)})"
-            spare = " with room for failover" if rules.inventory.failover else ""
+            spare = " with room for failover" if rules.inventory.failover == "full" else ""
             return f"{way}{spare}, and --max-moves is {max_moves}"
         if obstacle.cause == "unplaceable":
             found = f"no host can take {self._vms(vms)}: {_joined(self._unplaceable(vms))}"
@@ -179,7 +174,7 @@ class Breaches:
         """Refuse a drain or a `mend` for which no necessary moves are found."""
         rules = self._rules
         try:
-            reference(rules, strain, max_moves)
+            self._reference = reference(rules, strain, max_moves)
         except NoWayError as error:
             tasks = [f"drain {self._hosts(_where(rules.drained))}"] if rules.drained.any() else []
             if rules.inventory.mend:

@@ -17,12 +17,12 @@ ENDPOINTS = ("J", "V", "R", "S")
 class Scale(NamedTuple):
     """What turns a cell's loads into burdens."""
 
-    capacity: int  # of the largest host
-    tolerance: int
+    capacity: int  # the grid's unit: the largest host, before any ceiling
     hosts: int  # H0
     horizon: int
     kappa: float
     capacities: Array  # of each host
+    tolerances: Array
 
 
 @helper
@@ -44,31 +44,31 @@ class Tally(NamedTuple):
     loads: Array
     base: Array  # [row, time, scene]: load that a host carries besides its members
     scratch: Array  # [1, 1, scene]
-    tolerance: int
+    scale: Scale
     out: Array  # [slot, (L, E), scene]
 
 
 @helper
 def host_overload(
-    tally: Tally, row: int, members: Array, host: int, count: int, size: int, slot: int
+    tally: Tally, row: int, members: Array, listed: int, count: int, host: int, slot: int
 ) -> None:
-    """out[slot] of a host of capacity `size` that carries base[row] and members[host, :count]."""
+    """out[slot] of `host`, when it carries base[row] and members[listed, :count]."""
     loads, base, scratch, out = tally.loads, tally.base, tally.scratch, tally.out
     _, horizon, scenes = loads.shape
     narrow = loads.dtype.type
-    capacity, tolerance = narrow(size), narrow(tally.tolerance)
+    capacity, tolerance = narrow(tally.scale.capacities[host]), narrow(tally.scale.tolerances[host])
     # Four VMs, the usual host, are added in the pass that counts; masks blank the absent ones.
-    a, mask_a = (members[host, 0], narrow(-1)) if count > 0 else (0, narrow(0))
-    b, mask_b = (members[host, 1], narrow(-1)) if count > 1 else (0, narrow(0))
-    c, mask_c = (members[host, 2], narrow(-1)) if count > 2 else (0, narrow(0))
-    d, mask_d = (members[host, 3], narrow(-1)) if count > 3 else (0, narrow(0))
+    a, mask_a = (members[listed, 0], narrow(-1)) if count > 0 else (0, narrow(0))
+    b, mask_b = (members[listed, 1], narrow(-1)) if count > 1 else (0, narrow(0))
+    c, mask_c = (members[listed, 2], narrow(-1)) if count > 2 else (0, narrow(0))
+    d, mask_d = (members[listed, 3], narrow(-1)) if count > 3 else (0, narrow(0))
     for s in range(scenes):
         out[slot, 0, s] = out[slot, 1, s] = 0
     for t in range(horizon):
         for s in range(scenes if count > 4 else 0):
             scratch[0, 0, s] = base[row, t, s]
         for k in range(4, count):
-            vm = members[host, k]
+            vm = members[listed, k]
             for s in range(scenes):
                 scratch[0, 0, s] += loads[vm, t, s]
         others, i, j = (scratch, 0, 0) if count > 4 else (base, row, t)
@@ -86,11 +86,11 @@ def replay_hosts(loads: Array, action: Array, scale: Scale, hosts: Array, rows: 
     _, horizon, scenes = loads.shape
     members, counts = grouped(action, len(hosts))
     nothing, scratch = np.zeros((1, horizon, scenes), loads.dtype), np.empty((1, 1, scenes), loads.dtype)
-    tally = Tally(loads, nothing, scratch, scale.tolerance, hosts)
+    tally = Tally(loads, nothing, scratch, scale, hosts)
     for s in range(scenes):
         rows[0, s] = rows[1, s] = rows[2, s] = 0
     for host in range(len(hosts)):
-        host_overload(tally, word(0), members, host, counts[host], scale.capacities[host], host)
+        host_overload(tally, word(0), members, host, counts[host], host, host)
         for s in range(scenes):
             rows[0, s] += hosts[host, 0, s] > 0
             rows[1, s] += hosts[host, 0, s]

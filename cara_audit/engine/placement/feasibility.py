@@ -11,6 +11,7 @@ from cara_audit.engine.kernel import Array, helper, kernel
 from cara_audit.engine.placement.actions import Action, as_array, canonical, host_count
 from cara_audit.engine.placement.model import CAPACITY, Model
 from cara_audit.engine.placement.rules import Rules
+from cara_audit.protocol.fleet import GRID
 from cara_audit.protocol.settings import Settings
 
 
@@ -113,7 +114,7 @@ def _pressures(demand: Demand, action: Array, hosts: int) -> Array:
 
 
 def pressures(demand: Demand, action: Action, weights: Array | None = None) -> Array:
-    """Of each host. With unlike hosts, `weights` has the largest capacity over each one's."""
+    """Of each host. With unlike hosts, `weights` has the grid's unit over each one's capacity."""
     if weights is None:
         return _pressures(demand, as_array(action), host_count(action))
     return np.asarray(_pressures(demand, as_array(action), len(weights)) * weights)
@@ -172,7 +173,7 @@ class Problem:
 
     @functools.cached_property
     def weights(self) -> Array:
-        return self.rules.capacities.max() / self.rules.capacities if self.rules else np.ones(self.target)
+        return 2**GRID / self.rules.capacities if self.rules else np.ones(self.target)
 
     def pressures(self, action: Action) -> Array:
         return pressures(self.demand, action, self.weights if self.rules else None)

@@ -123,7 +123,7 @@ def _attempt(search: Ejection, start: Array, most_work: int) -> Obstacle | None:
     lacks_room = search.lacks_room()
     if search.settle(search.bulkiest_first(lifted), _DISPLACEMENTS):
         return Obstacle("room", packing.bundles.members(lifted), final=lacks_room)
-    if rules.inventory.failover:
+    if rules.inventory.failover == "full":
         final = failover.shortage(rules) is not None
         if blocked := gain_failover(search, 0 if final else most_work):
             return Obstacle("failover", blocked.vms, blocked.host, final)

@@ -70,7 +70,7 @@ class _Domain:
         in_use = packing.in_use
         others = np.flatnonzero(self._hosts[where] & (where != failure.host))
         stuck = failure.vms[0]
-        hollows = np.flatnonzero(in_use & rules.may_enter(np.array(stuck), np.arange(rules.hosts)))
+        hollows = np.flatnonzero(in_use & rules.may_restart_on(np.array(stuck), np.arange(rules.hosts)))
         hollows = hollows[hollows != failure.host]
         filled = (packing.state.used[hollows] / np.maximum(rules.room[hollows], 1)).max(axis=1, initial=0)
         sizes = packing.bundles.sizes[packing.bundles.of([stuck])[0]]

@@ -25,8 +25,10 @@ def _on_inventory(problem: Problem, rules: Rules, loads: Array, settings: Settin
     seeds = []
     for knee in _KNEES if problem.by_model else [settings.knee]:
         aim = aim_of(rules, problem.reference, loads, settings, Fraction(knee))
-        repair = Repair(rules, aim, problem.max_moves, settings.recomposition_budget, valid)
-        seeds += repair_seeds(repair, problem.reference)
+        repair = Repair(
+            rules, problem.reference, aim, problem.max_moves, settings.recomposition_budget, valid
+        )
+        seeds += repair_seeds(repair)
     return seeds
 
 
@@ -38,9 +40,14 @@ def _on_alike_hosts(problem: Problem, incumbent: Action, loads: Array, settings:
         strain = Strain(loads, rules.capacities, Fraction(knee), settings.overload_cost)
         aim = Aim(strain, np.zeros(len(incumbent), np.int64))
         repair = Repair(
-            rules, aim, None, settings.recomposition_budget, lambda action: problem.valid(canonical(action))
+            rules,
+            incumbent,
+            aim,
+            None,
+            settings.recomposition_budget,
+            lambda action: problem.valid(canonical(action)),
         )
-        seeds += map(canonical, repair_seeds(repair, incumbent))
+        seeds += map(canonical, repair_seeds(repair))
     return seeds
 
 

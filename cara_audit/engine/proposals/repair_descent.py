@@ -1,17 +1,20 @@
 """Seeds for a repair: descend on strain until no step pays, and end on an action that can be carried out."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
+
+import numpy as np
 
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.actions import Action, as_array
 from cara_audit.engine.placement.descent import Descent, Reach, Step
-from cara_audit.engine.placement.failover import Reserve
+from cara_audit.engine.placement.failover import Reserve, failures
 from cara_audit.engine.placement.necessary import made_sound
 from cara_audit.engine.placement.ordering import order_of_moves
 from cara_audit.engine.placement.packing import Packing
 from cara_audit.engine.placement.rules import Rules
-from cara_audit.engine.placement.soundness import is_sound
+from cara_audit.engine.placement.soundness import insured_hosts, is_sound
 from cara_audit.engine.placement.strain import Aim
 
 _REACH = Reach(bundles=64, hosts=128, offers=64)
@@ -27,13 +30,18 @@ class Repair:
     """What a repair lowers, and within what."""
 
     rules: Rules
+    reference: Action
     aim: Aim
     max_moves: int | None
     budget: int
     valid: Callable[[Action], bool] | None  # if the model has a say
 
+    @functools.cached_property
+    def insured(self) -> Array:
+        return insured_hosts(self.rules, self.reference)
+
     def is_sound(self, action: Action) -> bool:
-        return is_sound(self.rules, action, self.max_moves)
+        return is_sound(self.rules, action, self.max_moves, self.insured)
 
 
 class Walk:
@@ -44,7 +52,7 @@ class Walk:
         self._start = start
         self._packing = Packing(repair.rules, repair.aim, start)
         self._packing.switched_on &= hosts
-        self._reserve = Reserve(repair.rules) if keeps_failover else None
+        self._reserve = Reserve(repair.rules, repair.insured) if keeps_failover else None
         reach = _LARGE_REACH if len(start) * repair.rules.hosts > _LARGE else _REACH
         self._descent = Descent(self._packing, reach, repair.max_moves, self._allowed)
         self._steps: list[Step] = []
@@ -97,28 +105,38 @@ class Walk:
         return [] if self._cured_by is None else [self._sound_by(self._cured_by)]
 
 
-def _walks(repair: Repair, reference: Action, hosts: Array | bool) -> list[Walk]:
+def _walks(repair: Repair, hosts: Array | bool) -> list[Walk]:
     """One way down among these hosts; or, if that ends with no room for failover, ways that keep room."""
     rules = repair.rules
-    free = Walk(repair, reference, hosts, keeps_failover=False)
-    if not rules.inventory.failover or repair.is_sound(free.end):
+    free = Walk(repair, repair.reference, hosts, keeps_failover=False)
+    blocked = (
+        [item.host for item in failures(rules, free.end, repair.insured)] if repair.insured.any() else []
+    )
+    if not blocked:
         return [free]
-    nearby = dict.fromkeys([reference, free.end])
-    starts = [made_sound(rules, near, repair.aim.strain, repair.max_moves) for near in nearby]
-    return [Walk(repair, start, hosts, keeps_failover=True) for start in starts if start is not None]
+    if rules.inventory.failover == "full":
+        nearby = dict.fromkeys([repair.reference, free.end])
+        starts = [made_sound(rules, near, repair.aim.strain, repair.max_moves) for near in nearby]
+        return [Walk(repair, start, hosts, keeps_failover=True) for start in starts if start is not None]
+    # Only the domains that lost room are walked again.
+    again = np.isin(rules.domains, rules.domains[blocked])
+    start = tuple(np.where(again[rules.homes], repair.reference, free.end).tolist())
+    if not repair.is_sound(start):
+        return [Walk(repair, repair.reference, hosts, keeps_failover=True)]
+    return [Walk(repair, start, hosts & again, keeps_failover=True)]
 
 
-def repair_seeds(repair: Repair, reference: Action) -> list[Action]:
+def repair_seeds(repair: Repair) -> list[Action]:
     """The end of the way down, and of another that leaves alone any host that the first could not cure.
 
     The first spreads such a host's other VMs, which relieves them but may overload their new hosts.
     """
-    walks = _walks(repair, reference, True)
+    walks = _walks(repair, True)
     if not walks:
         return []
     seeds = [walk.end for walk in walks]
     strain = repair.aim.strain
-    hopeless = strain.hopeless(as_array(seeds[0])) & strain.hopeless(as_array(reference))
+    hopeless = strain.hopeless(as_array(seeds[0])) & strain.hopeless(as_array(repair.reference))
     if hopeless.any():
-        seeds += [walk.end for walk in _walks(repair, reference, ~hopeless)]
+        seeds += [walk.end for walk in _walks(repair, ~hopeless)]
     return seeds if repair.valid else seeds + walks[0].first_cure()

@@ -99,7 +99,7 @@ def replay_nodes(frame: Frame, nodes: Array, rows: Array) -> Array:
     lists, counts = np.empty((3, vms), np.int64), np.empty(3, np.int64)
     nothing, scratch = np.zeros((1, horizon, scenes), loads.dtype), np.empty((1, 1, scenes), loads.dtype)
     rest, pair = np.empty((3, scenes), np.int64), np.zeros((2, 2, scenes), loads.dtype)
-    tally = Tally(loads, nothing, scratch, scale.tolerance, pair)
+    tally = Tally(loads, nothing, scratch, scale, pair)
     out, was_loaded = np.empty((len(nodes), 8), np.int64), False
     for node in range(len(nodes)):
         block, mask = nodes[node, 0], nodes[node, 1]
@@ -111,8 +111,7 @@ def replay_nodes(frame: Frame, nodes: Array, rows: Array) -> Array:
             counts[side] += 1
         loaded = counts[0] + counts[1] > 0
         for side in range(2 if loaded or was_loaded else 0):
-            size = scale.capacities[blocks[block, 1 + side]]
-            host_overload(tally, word(0), lists, side, counts[side], size, side)
+            host_overload(tally, word(0), lists, side, counts[side], blocks[block, 1 + side], side)
         was_loaded = loaded
         masses_of(rest, pair, anchor, scale, out, node)
         for s in range(scenes if node < len(rows) else 0):
@@ -170,7 +169,7 @@ def leaf_masses(frame: Frame, validity: Validity, chosen: Array, lawful: Array, 
     table, after = np.empty((2, widest)), np.empty(seeds.pressures.shape[1])
     held, scratch = np.zeros((2, horizon, scenes), loads.dtype), np.empty((1, 1, scenes), loads.dtype)
     rest, pair = np.empty((3, scenes), np.int64), np.empty((2, 2, scenes), loads.dtype)
-    tally = Tally(loads, held, scratch, scale.tolerance, pair)
+    tally = Tally(loads, held, scratch, scale, pair)
     found, held_before = word(0), False
     for position in range(len(chosen)):
         block = chosen[position]
@@ -203,8 +202,8 @@ def leaf_masses(frame: Frame, validity: Validity, chosen: Array, lawful: Array, 
                 lists[row, counts[row]] = lists[2, k]
                 counts[row] += 1
             for side in range(2):
-                size = scale.capacities[blocks[block, 1 + side]]
-                host_overload(tally, side * other, lists, 3 + side, counts[3 + side], size, side)
+                host = blocks[block, 1 + side]
+                host_overload(tally, side * other, lists, 3 + side, counts[3 + side], host, side)
             masses_of(rest, pair, anchor, scale, out, found)
             out[found, 8], out[found, 9] = block, mask
             found += 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from cara_audit.engine.exact.student import block_bar, block_edges
 from cara_audit.engine.kernel import Array
-from cara_audit.engine.placement.actions import Action
+from cara_audit.engine.placement.actions import Action, as_array
 from cara_audit.engine.placement.burdens import Scale
 from cara_audit.engine.placement.feasibility import Demand, Problem
 from cara_audit.engine.placement.rules import Rules
@@ -58,10 +58,11 @@ class Cell:
         return Blocks(block_edges(self.settings.certification_scenes), block_bar(self.settings.exact_level))
 
     def scale(self, hosts: int) -> Scale:
-        capacity, (numerator, denominator) = 1 << self.grid, self.settings.tolerance.as_integer_ratio()
+        capacity = 1 << self.grid
         capacities = self.rules.capacities if self.rules else np.full(hosts, capacity)
-        tolerance = numerator * capacity // denominator
-        return Scale(capacity, tolerance, hosts, self.horizon, float(self.settings.kappa), capacities)
+        numerator, denominator = self.settings.tolerance.as_integer_ratio()
+        tolerances = as_array(numerator * size // denominator for size in capacities.tolist())
+        return Scale(capacity, hosts, self.horizon, float(self.settings.kappa), capacities, tolerances)
 
     def strain(self, rules: Rules, loads: Array) -> Strain:
         return Strain(loads, rules.capacities, Fraction(self.settings.knee), self.settings.overload_cost)

@@ -1,6 +1,5 @@
 """Certification: McNemar's exact test and three exact wealths, and for a history the block test."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -65,11 +64,6 @@ def shortfall(test: Certificate, claims: tuple[str, ...], projected: bool) -> Sh
     return Shortfall(failing(test.passes), failing(tuple(test.block_passes or ())), worse)
 
 
-def does_harm(newest: Sequence[int]) -> bool:
-    """By the summed differences of J, V, R, S and raw overload on the newest loads."""
-    return newest[1] < 0 or newest[2] < 0
-
-
 def _terminal(
     recorded: CellRecord, policy: str, position: int, rows: Array, newest: Array | None
 ) -> Terminal:
@@ -83,7 +77,7 @@ def _terminal(
     if newest is not None:
         sums = bigs(map(sum, gains(newest[0], newest[position], scale)))
         test = replace(test, newest=sums)
-        if does_harm(sums):
+        if min(sums) < 0:
             return Terminal("rejected", 0, test)
     return Terminal("released", position, test)
 

@@ -5,10 +5,9 @@ from fractions import Fraction
 from msgspec.structs import replace
 
 from cara_audit.engine.kernel import Array
-from cara_audit.engine.placement.actions import Action
 from cara_audit.engine.placement.burdens import ENDPOINTS, replay_bank
 from cara_audit.engine.placement.failover import spread_restarts
-from cara_audit.engine.placement.ordering import order_of_moves
+from cara_audit.engine.placement.ordering import careful_order, order_of_moves
 from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.certificate import Plans
 from cara_audit.engine.stages.cell import Cell
@@ -16,7 +15,6 @@ from cara_audit.engine.stages.cell_record import CellRecord, distinct
 from cara_audit.engine.stages.claims import claims, project
 from cara_audit.engine.stages.entries import Commit, Commitment, Record, record, rows_digest
 from cara_audit.engine.stages.guard import screen
-from cara_audit.engine.stages.ladder import find_ladder
 from cara_audit.protocol.records import Big, bigs
 
 
@@ -42,27 +40,23 @@ def _routed(recorded: CellRecord, rows: Array, position: int, plans: Plans) -> C
     return replace(screened, outcome=outcome, claims=claimed, projection=bigs(projection))
 
 
-def _with_fleet(body: Commit, cell: Cell, loads: Array | None) -> Commit:
-    """The keys that users' data adds. `loads` are learning scenes, by which restarts are spread."""
-    if not cell.on_data:
-        return body
+def _with_fleet(body: Commit, cell: Cell, search: Bank | None) -> Commit:
+    """The keys that users' data adds. Moves and restarts are fitted to the Search bank."""
+    body = replace(body, moves=None, blocks=cell.blocks, restarts=None)
     rules = cell.rules
-    moves = [order_of_moves(rules, action) for action in body.actions] if rules else None
-    restarts = None
-    if rules and rules.inventory.failover and loads is not None:
-        weights = cell.strain(rules, loads).weights
-        restarts = [spread_restarts(rules, action, weights) for action in body.actions]
-    return replace(body, moves=moves, blocks=cell.blocks, restarts=restarts, ladder=None)
-
-
-def _body(cell: Cell, actions: list[Action], rows: Array | None, policies: dict[str, Commitment]) -> Commit:
-    spent = any(commitment.outcome == "forwarded" for commitment in policies.values())
-    bank = f"{cell.name}/certification" if spent else None
-    return Commit(cell.name, actions, rows_digest(rows), policies, bank, cell.settings.certification_scenes)
+    if rules is None:
+        return body
+    if search is None:
+        return replace(body, moves=[order_of_moves(rules, action) for action in body.actions])
+    strain = cell.strain(rules, search.whole())
+    body = replace(body, moves=[careful_order(rules, action, strain) for action in body.actions])
+    if rules.inventory.failover == "none":
+        return body
+    return replace(body, restarts=[spread_restarts(rules, action, strain.weights) for action in body.actions])
 
 
 def commit(recorded: CellRecord, guard: Bank | None = None, search: Bank | None = None) -> list[Record]:
-    """A repair's commitment. `guard` is needed if an action was routed, and `search` under failover."""
+    """`guard` is needed if an action was routed, and `search` if there is an inventory."""
     cell = recorded.cell
     prefixes = recorded.prefixes
     routed = {policy: prefixes[policy][choice] for policy, choice in recorded.choices.items()}
@@ -76,15 +70,7 @@ def commit(recorded: CellRecord, guard: Bank | None = None, search: Bank | None 
             policies[policy] = _routed(
                 recorded, rows, actions.index(routed[policy].action), routed[policy].plans
             )
-    body = _with_fleet(_body(cell, actions, rows, policies), cell, search.whole() if search else None)
-    return [record("commit", body, rows)]
-
-
-def commit_ladder(recorded: CellRecord, search: Bank) -> list[Record]:
-    """A consolidation's commitment: every rung, before any is tested."""
-    cell = recorded.cell
-    loads = search.whole()
-    ladder = find_ladder(recorded, loads)
-    commitment = Commitment("forwarded" if ladder.rungs else "empty", claims=None, projection=None)
-    body = _with_fleet(_body(cell, [recorded.incumbent.action], None, {"cara": commitment}), cell, loads)
-    return [record("commit", replace(body, ladder=ladder))]
+    spent = any(commitment.outcome == "forwarded" for commitment in policies.values())
+    bank = f"{cell.name}/certification" if spent else None
+    body = Commit(cell.name, actions, rows_digest(rows), policies, bank, cell.settings.certification_scenes)
+    return [record("commit", _with_fleet(body, cell, search) if cell.on_data else body, rows)]

@@ -38,7 +38,7 @@ def establish(recorded: CellRecord, generators: tuple[str, ...], fit: Bank, sear
         return [first, record("direct", Direct(cell.name, pools.made, direct))]
     generator = "placement" if cell.placement else next((name for name in generators if pools.of(name)), None)
     action = scorer.best(pools.of(generator), 1)[0].action if generator in GENERATORS else reference
-    if generator is not None and settings.budget is None:
+    if generator is not None:
         for name in POOL_POLICIES:
             if name in settings.policies or name == settings.seeds:
                 pools.of(name)

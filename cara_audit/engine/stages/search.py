@@ -8,7 +8,7 @@ from cara_audit.engine.exact.lattice import UnresolvedError
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.actions import Action, host_count
 from cara_audit.engine.placement.burdens import replay
-from cara_audit.engine.placement.soundness import is_sound
+from cara_audit.engine.placement.soundness import insured_hosts, is_sound
 from cara_audit.engine.placement.strain import aim_of
 from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.blocks import BlockList, list_blocks
@@ -46,8 +46,11 @@ class _Searcher:
 
     def _sound(self, actions: Iterable[Action]) -> tuple[Action, ...]:
         rules = self._cell.rules
+        if rules is None:
+            return tuple(actions)
+        insured = insured_hosts(rules, self._problem.reference)
         return tuple(
-            action for action in actions if not rules or is_sound(rules, action, self._settings.max_moves)
+            action for action in actions if is_sound(rules, action, self._settings.max_moves, insured)
         )
 
     def _worth_their_price(self, actions: list[Action], order: HeadroomRanking) -> list[Action]:
