@@ -892,8 +892,7 @@ def try_repair(ledger, made, claims):
     if ledger.is_history and "evaluation" in ledger.banks:
         rows = [replay(ledger, action, "evaluation") for action in actions]
         test["newest"] = compare(ledger, made["plans"], *rows)["gains"]
-        _, hosts, steps, _, _ = map(int, test["newest"])
-        if hosts < 0 or steps < 0:
+        if any(int(gain) < 0 for gain in test["newest"]):
             return "rejected", test
     return "released", test
 
@@ -956,7 +955,9 @@ class Cluster:
         hosts = set(self.hosts) - self.rules.drained or [self.rules.home[vm]]
         largest = max(capacity(self.ledger, host) for host in hosts)
         most = bearable(self.ledger, largest, self.factor(0, self.least_reserve))
-        return sum(overload(self.ledger, "learning", (vm,), most).steps) > self.budget * self.times("learning")
+        return sum(overload(self.ledger, "learning", (vm,), most).steps) > self.budget * self.times(
+            "learning"
+        )
 
     def is_set_aside(self, action, host):
         vms = guests(action, host)
@@ -1049,7 +1050,9 @@ class Cluster:
         ledger = self.ledger
         found = self.overloads(condition, "certification", factor)
         host_steps = max(len(found), 1) * ledger.source["horizon"]
-        counts = [sum(over.steps[scene] for over in found.values()) for scene in range(ledger.commit["scenes"])]
+        counts = [
+            sum(over.steps[scene] for over in found.values()) for scene in range(ledger.commit["scenes"])
+        ]
         failed = []
         gains = [math.floor(M * self.budget) - c53(count / host_steps) for count in counts]
         top, bottom = bet(stake, gains, ledger.level)
@@ -1089,7 +1092,9 @@ class Cluster:
             test["overloads"].append(count)
             if count > self.budget * len(found) * self.times("evaluation"):
                 test["holds"] = False
-            if self.ledger.inventory["memory_use"] and not self.fits_memory(condition, "evaluation", self.growth):
+            if self.ledger.inventory["memory_use"] and not self.fits_memory(
+                condition, "evaluation", self.growth
+            ):
                 test["holds"] = False
         return test
 
@@ -1130,11 +1135,15 @@ def check_consolidation(ledger):
     commit = ledger.commit
     rules = Rules(ledger)
     registered = [ledger.settings["budget"], ledger.settings["growth"], ledger.inventory["ceiling"]]
-    same([commit["budget"], commit["growth"], commit["ceiling"]], registered, "the budget, growth and ceiling")
+    same(
+        [commit["budget"], commit["growth"], commit["ceiling"]], registered, "the budget, growth and ceiling"
+    )
     ladders = commit["ladders"]
     same([ladder["cluster"] for ladder in ladders], sorted(set(rules.cluster)), "the clusters")
     same(bool(commit["bank"]), any(ladder["rungs"] for ladder in ladders), "whether there is a test")
-    most_moved = [max((len(dict(rung["moves"])) for rung in ladder["rungs"]), default=0) for ladder in ladders]
+    most_moved = [
+        max((len(dict(rung["moves"])) for rung in ladder["rungs"]), default=0) for ladder in ladders
+    ]
     rules.check_count(sum(most_moved))
     same(pyarrow.parquet.read_table(ledger.folder / "burdens.parquet").num_rows, 0, "the number of burdens")
     recovered = ledger.decision["recovered"]
@@ -1169,8 +1178,7 @@ def main(folder):
     lines.append(f"Source: {ledger.source['kind']}, so the block test {block_test}.")
     lines.append(f"Signer  {fingerprint(register['signer'])}")
     lines.append(f"Witness {fingerprint(register['witness']) if register['witness'] else 'none'}")
-    return "
-".join([*lines, SCOPE])
+    return "\n".join([*lines, SCOPE])
 
 
 def answer(arguments):
