@@ -1,1 +1,1 @@
-"""Consolidation: the heuristic that finds placements on ever fewer hosts."""
+"""Consolidation, one cluster at a time: plans on ever fewer hosts, and their tests in every condition."""

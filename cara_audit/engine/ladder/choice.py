@@ -1,36 +1,131 @@
-"""Which way to climb, and which of the placements on the way become rungs."""
+"""Which way each cluster climbs, and which of its plans become rungs."""
 
-from cara_audit.engine.ladder.climb import Climb, Goal, Level, Way
-from cara_audit.engine.ladder.stop import Stop
+import dataclasses
+import itertools
+from dataclasses import dataclass
 
-# What to try next, when this is what ended the first climb.
-_OTHER_WAYS = {
-    "limit": (Way(snug=True),),
-    "failover": (Way(snug=True),),
-    "rule": (Way(snug=True),),
-    "moves": (Way(frugal=True), Way(snug=True, frugal=True)),
-}
+import numpy as np
+
+from cara_audit.engine.kernel import Array
+from cara_audit.engine.ladder.climb import Climb, Way
+from cara_audit.engine.ladder.cluster import Plan
+from cara_audit.engine.ladder.entries import Stop
+from cara_audit.engine.ladder.goal import Goal
+from cara_audit.engine.placement.necessary import NoWayError, reference
+
+_MOST_RUNGS = 64
+# Half of what an entry may hold, in brackets and in commas.
+_MOST_LISTS = 2**19
+_MOST_ITEMS = 2**22
 
 
-def _merit(climb: Climb, goal: Goal) -> tuple[int, int]:
-    if not climb.levels:
-        return 0, 0
-    last = climb.levels[-1]
-    return last.freed, -goal.rules.moves(last.action)
+@dataclass(frozen=True)
+class Found:
+    """A cluster's plans, with the VMs that each moves. The first is `needed` by a drain or a mend."""
+
+    plans: list[Plan]
+    moves: list[int]
+    stop: Stop
+    needed: bool = False
+
+    def only(self, positions: list[int], stop: Stop) -> "Found":
+        plans = [self.plans[k] for k in positions]
+        return Found(plans, [self.moves[k] for k in positions], stop, self.needed)
 
 
-def best_climb(goal: Goal) -> tuple[list[Level], Stop]:
+def _other_ways(way: Way, stop: Stop, failover: bool) -> list[Way]:
+    """What may get past the obstacle that ended a climb."""
+    changes = []
+    if stop.lost or (failover and stop.reason in ("limit", "memory")):
+        changes.append("spares")
+    if stop.reason in ("limit", "memory", "failover", "rule", "moves"):
+        changes.append("snug")
+    if stop.reason == "moves":
+        changes.append("frugal")
+    return [dataclasses.replace(way, **{change: True}) for change in changes]
+
+
+def _found(goal: Goal, plans: list[Plan], stop: Stop) -> Found:
+    rules = goal.rules
+    needed = bool(rules.drained.any()) or not rules.kept_by(rules.homes)
+    return Found(plans, [rules.moves(plan.action) for plan in plans], stop, needed)
+
+
+def _merit(found: Found) -> tuple[int, int]:
+    return (len(found.plans[-1].freed), -found.moves[-1]) if found.plans else (-1, 0)
+
+
+def best_climb(goal: Goal) -> Found:
     """The climb that frees most hosts, and of those the one with the fewest moves."""
-    best = Climb(goal, Way())
-    for way in _OTHER_WAYS.get(best.stop.reason, ()):
-        best = max(best, Climb(goal, way), key=lambda climb: _merit(climb, goal))
-    return best.levels, best.stop
+    try:
+        start = reference(goal.cluster.rules, goal.aim.strain, goal.terms.settings.max_moves)
+    except NoWayError:
+        return Found([], [], Stop("rule"))
+    ways = [Way()]
+    climbs = []
+    for way in ways:
+        climb = Climb(goal, start, way)
+        climbs.append(_found(goal, climb.plans, climb.stop))
+        ways += [other for other in _other_ways(way, climb.stop, goal.terms.failover) if other not in ways]
+    return max(climbs, key=_merit)
 
 
-def thinned(levels: list[Level], most: int) -> list[Level]:
-    """The first and the last, and ever more towards the last, since that is where testing tends to stop."""
-    spare = len(levels) - most
+def of_candidate(goal: Goal, action: Array) -> Found:
+    freed = ~np.isin(np.arange(goal.rules.hosts), [*action, *goal.cluster.inventory.kept])
+    if not freed.any() and not goal.rules.moves(action):
+        return Found([], [], Stop("candidate"))
+    plan = goal.with_restarts(action, freed)
+    return Found([], [], plan) if isinstance(plan, Stop) else _found(goal, [plan], Stop("candidate"))
+
+
+def within_moves(every: list[Found], max_moves: int) -> list[Found]:
+    """Cut the ladders so that their greatest moves sum to no more. The hosts that take fewest moves go first."""
+    costs = [[0, *itertools.accumulate(found.moves, max)] for found in every]
+    freed = [[0, *(len(plan.freed) for plan in found.plans)] for found in every]
+    lengths = [0] * len(every)
+
+    def offers(k: int) -> list[tuple[bool, float, int, int, int]]:
+        have = lengths[k]
+        steps = ((length, costs[k][length] - costs[k][have]) for length in range(have + 1, len(costs[k])))
+        return [
+            (
+                not (every[k].needed and length == 1),
+                cost / max(freed[k][length] - freed[k][have], 1),
+                k,
+                length,
+                cost,
+            )
+            for length, cost in steps
+        ]
+
+    open_offers = [offer for k in range(len(every)) for offer in offers(k)]
+    while open_offers := [offer for offer in open_offers if offer[-1] <= max_moves]:
+        _, _, k, lengths[k], cost = min(open_offers)
+        max_moves -= cost
+        open_offers = [offer for offer in open_offers if offer[2] != k] + offers(k)
+    return [
+        found if length == len(found.plans) else found.only(list(range(length)), Stop("moves"))
+        for found, length in zip(every, lengths, strict=True)
+    ]
+
+
+def _thinned(found: Found, most: int) -> Found:
+    """The last and the first, and ever more towards the last, since that is where testing tends to stop."""
+    last = len(found.plans) - 1
+    spare = len(found.plans) - most
     if spare <= 0:
-        return levels
+        return found
     gaps = max(most - 1, 1)
-    return [levels[-1 - k - spare * k * k // gaps**2] for k in reversed(range(most))]
+    return found.only([last - k - spare * k * k // gaps**2 for k in reversed(range(most))], found.stop)
+
+
+def within_size(every: list[Found]) -> list[Found]:
+    """As many rungs as one entry can hold."""
+    for most in range(_MOST_RUNGS, 0, -1):
+        kept = [_thinned(found, most) for found in every]
+        moves = 2 * sum(sum(found.moves) for found in kept)  # a VM may stop on its way
+        losses = [loss for found in kept for plan in found.plans for loss in plan.losses]
+        items = sum(len(loss.lost) + len(loss.hosts) for loss in losses)
+        if moves + 3 * len(losses) <= _MOST_LISTS and 2 * moves + items <= _MOST_ITEMS:
+            break
+    return kept

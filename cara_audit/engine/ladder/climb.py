@@ -1,104 +1,156 @@
-"""Switch hosts off one at a time, while the rules and the learning scenes allow it."""
+"""Switch a cluster's hosts off, a few at a time, while the rules and the learning scenes allow it."""
 
-from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+from msgspec.structs import replace
 
 from cara_audit.engine.kernel import Array
-from cara_audit.engine.ladder.stop import Stop
+from cara_audit.engine.ladder.cluster import Plan
+from cara_audit.engine.ladder.entries import Stop
+from cara_audit.engine.ladder.goal import Goal
 from cara_audit.engine.placement.actions import Action
 from cara_audit.engine.placement.descent import Descent, Reach
 from cara_audit.engine.placement.ejection import Ejection
-from cara_audit.engine.placement.failover import Reserve
 from cara_audit.engine.placement.packing import Packing, busy_load
-from cara_audit.engine.placement.rules import Rules
-from cara_audit.engine.placement.strain import Aim
 
 _REACH = Reach(bundles=16, hosts=12, offers=24)
 _DISPLACEMENTS = 2  # to empty one host
-_FAILURES = 6  # hosts in a row that cannot go, after which no other of their cluster is tried
+_FAILURES = 6  # hosts in a row that cannot go, after which only empty ones are tried
 _RELIEFS = 8  # tries after each host
 _LAST_RELIEFS = 32  # and these more, if the overload is still too high
 _FIRST_RELIEFS = 4  # for each host, if today's overload is too high already
 _SIZE_WEIGHT = 4  # to keep a large host counts this much more than to save its moves
-
-
-@dataclass(frozen=True)
-class Goal:
-    """What a climb works with, and the overload on the learning scenes that it may not pass."""
-
-    rules: Rules
-    aim: Aim
-    start: Action
-    max_moves: int | None
-    most: Fraction  # of all host-time
-    most_on_host: Array  # a count of times, for each host
+_STRIDES = 4  # a rung goes this part of the way that the totals leave
 
 
 @dataclass(frozen=True)
 class Way:
+    spares: bool = False  # keep large hosts nearly empty, so that a lost host's VMs can restart together
     snug: bool = False  # fill hosts to their limits, which leaves the free room in large pieces
     frugal: bool = False  # take the host with the fewest VMs, and relieve no more than is needed
 
 
-@dataclass(frozen=True)
-class Level:
-    """A placement that frees more hosts than the one before."""
-
-    action: Array
-    restarts: Array | None
-    freed: int = 0
-
-
-def freed_hosts(rules: Rules, action: Array) -> Array:
-    empty = np.bincount(action, minlength=rules.hosts) == 0
-    return np.flatnonzero(empty & (rules.drained | ~rules.closed))
-
-
 class Climb:
-    def __init__(self, goal: Goal, way: Way) -> None:
+    """`plans` free ever more hosts, and `stop` is the first obstacle since the last, or else the latest."""
+
+    def __init__(self, goal: Goal, start: Action, way: Way) -> None:
         self._goal = goal
         self._way = way
         self._rules = rules = goal.rules
-        self._packing = packing = Packing(rules, goal.aim, goal.start)
+        self._max_moves = goal.terms.settings.max_moves or len(start)
+        self._packing = packing = Packing(rules, goal.aim, start)
         self._ejection = Ejection(packing, way.snug)
-        self._descent = Descent(packing, _REACH, goal.max_moves)
-        self._reserve = Reserve(rules) if rules.inventory.failover else None
-        self._capacities = goal.aim.strain.capacities
-        domains = (np.flatnonzero(rules.domains == k) for k in range(rules.domains.max() + 1))
-        self._demand = np.array([busy_load(packing.loads[hosts].sum(axis=0)) for hosts in domains])
-        self._sizes = self._scarcest()
-        self._stuck = np.isin(np.arange(rules.hosts), packing.action[rules.fixed])
-        self.levels: list[Level] = []
-        self.stop = self._run()
+        self._descent = Descent(packing, _REACH, self._max_moves)
+        self._freed = rules.drained.copy()
+        self._staying = np.isin(np.arange(rules.hosts), [*packing.action[rules.fixed], *rules.inventory.kept])
+        self._demand, self._sizes = self._scarcest()
+        self._failures = 0  # in a row
+        self.plans: list[Plan] = []
+        self.stop = Stop("rule")
+        self._begin()
+        self._run()
 
-    def _scarcest(self) -> Array:
-        """What each host has of the resource that the fleet uses the largest share of."""
+    def _scarcest(self) -> tuple[int, Array]:
+        """The demand for the resource that the cluster uses the largest share of, and what each host has."""
         rules = self._rules
-        supplies = [self._capacities, *rules.room.T]
-        demands = [self._demand.sum(), *rules.sizes.sum(axis=0)]
-        shares = [Fraction(int(d), max(int(s.sum()), 1)) for d, s in zip(demands, supplies, strict=True)]
-        return supplies[shares.index(max(shares))]
+        supplies = [self._goal.aim.strain.capacities, *rules.room.T]
+        demands = [busy_load(self._packing.loads.sum(axis=0)), *rules.sizes.sum(axis=0).tolist()]
+        shares = [Fraction(d, max(int(s.sum()), 1)) for d, s in zip(demands, supplies, strict=True)]
+        scarcest = shares.index(max(shares))
+        return demands[scarcest], supplies[scarcest]
 
-    def _overloaded(self) -> bool:
-        packing = self._packing
-        times = int(packing.in_use.sum()) * packing.loads.shape[1]
-        hot = (packing.overloads > self._goal.most_on_host).any()
-        return bool(hot or int(packing.overloads.sum()) > self._goal.most * times)
+    def _relieve(self, tries: int) -> None:
+        looks = self._descent.looks(self._packing.switched_on)
+        for _ in range(tries):
+            if next(looks, None) is None:
+                break
 
-    def _cheapest(self, failures: Counter[int]) -> int | None:
-        """In the cluster that would be least full, the host that is smallest and cheapest to empty."""
+    def _shut_out(self, bundle: int) -> Stop:
+        """The limit that keeps the bundle from most of the hosts that no other rule does."""
         packing = self._packing
         rules = self._rules
-        given_up = np.array([failures[k] >= _FAILURES for k in range(len(self._demand))])
-        hosts = np.flatnonzero(packing.switched_on & ~self._stuck & ~given_up[rules.domains])
-        if not len(hosts):
+        permitted = rules.may_end_on(packing.bundles[bundle][:, None], np.arange(rules.hosts)).all(axis=0)
+        hosts = packing.friendly(bundle, np.flatnonzero(permitted & packing.switched_on))
+        full = packing.bundles.sizes[bundle] > packing.free(hosts)
+        shut = full[:, : len(rules.inventory.limits)].sum(axis=0)
+        if not shut.any():
+            return Stop("rule")
+        limit = int(shut.argmax())
+        return (
+            Stop("limit", limit=limit) if limit < len(self._goal.cluster.inventory.limits) else Stop("memory")
+        )
+
+    def _strands(self, host: int) -> bool:
+        """Whether it is the last host allowed to a VM that stands elsewhere, and should come here."""
+        rules = self._rules
+        strays = rules.kinds[~rules.listed[rules.kinds, self._packing.action]]
+        usable = rules.usable[strays]
+        return bool((usable[:, host] & ~(usable & self._packing.switched_on).any(axis=1)).any())
+
+    def _clear(self, host: int, staying: int | None = None) -> Stop | None:
+        """Send away all that can leave the host, but for one bundle, and let it take no more. Or do nothing."""
+        packing = self._packing
+        before = packing.action.copy()
+        bundles = [k for k in packing.on(host).tolist() if packing.movable[k] and k != staying]
+        if self._way.snug:
+            bundles = self._ejection.bulkiest_first(bundles)
+        was_on, packing.switched_on[host] = packing.switched_on[host], False
+        if waiting := self._ejection.settle(bundles, _DISPLACEMENTS):
+            stop = self._shut_out(waiting[0])
+        elif self._rules.moves(packing.action) > self._max_moves:
+            stop = Stop("moves")
+        elif self._strands(host):
+            stop = Stop("rule")
+        else:
+            if bundles and not self._way.frugal:
+                self._relieve(_RELIEFS)
             return None
-        supply = np.bincount(rules.domains, self._capacities * packing.switched_on)
-        fill = self._demand[rules.domains[hosts]] / supply[rules.domains[hosts]]
-        hosts = hosts[fill == fill.min()]
+        packing.restore(before)
+        packing.switched_on[host] = was_on
+        return stop
+
+    def _make_spare(self, among: Array) -> None:
+        """Of the largest hosts, the one with the least VM keeps that VM alone. It is then plainly in use."""
+        packing = self._packing
+        hosts = np.flatnonzero(among & packing.switched_on & self._rules.takers)
+        if len(hosts) < 2:
+            return
+        hosts = hosts[self._sizes[hosts] == self._sizes[hosts].max()]
+        firsts = packing.bundles.firsts
+        bundles = np.flatnonzero(np.isin(packing.action[firsts], hosts))
+        if len(empty := np.setdiff1d(hosts, packing.action)):
+            self._clear(empty.item(0))
+            return
+        least = int(
+            bundles[
+                np.argmin(_relative(packing.weights[:-1])[bundles] + _relative(self._ejection.bulks)[bundles])
+            ]
+        )
+        self._clear(packing.host_of(least), least)
+
+    def _begin(self) -> None:
+        packing = self._packing
+        rules = self._rules
+        for host in np.unique(packing.action[self._goal.oversize]).tolist():
+            self._clear(host)
+        if self._goal.obstacle(Plan(packing.action, (), [])):
+            self._relieve(_FIRST_RELIEFS * rules.hosts)
+        if self._way.spares:
+            for domain in np.unique(rules.domains[rules.homes]).tolist() * (
+                2 if rules.inventory.pairs else 1
+            ):
+                self._make_spare(rules.domains == domain)
+
+    def _cheapest(self) -> int | None:
+        """The host that is smallest and cheapest to empty."""
+        packing = self._packing
+        rules = self._rules
+        hopeful = packing.switched_on if self._failures < _FAILURES else packing.switched_on & ~packing.in_use
+        hosts = np.flatnonzero(hopeful & ~self._staying)
+        if not len(hosts) or np.count_nonzero(~self._freed) == 1:
+            return None
         action = packing.action
         moves = np.bincount(action[action == rules.homes], minlength=rules.hosts)[hosts]
         if self._way.frugal:
@@ -108,106 +160,61 @@ class Climb:
         )
         return int(hosts[cost.argmin()])
 
-    def _obstacle(self, host: int | None) -> Stop | None:
-        if self._overloaded():
-            return Stop("load", host)
-        if self._reserve and not self._reserve.follows(self._packing.action):
-            return Stop("failover", host)
-        return None
+    def _fail(self, host: int | None, stop: Stop) -> None:
+        if host is not None:
+            self._staying[host] = True
+        if not self._failures:
+            self.stop = replace(stop, host=host)
+        self._failures += 1
 
-    def _settle(self, host: int | None, unrelieved: Array) -> Stop | None:
-        """What is wrong with the placement. The moves since `unrelieved` may be taken back."""
-        stop = self._obstacle(host)
-        if stop is None or stop.reason == "load":
-            return stop
-        self._packing.restore(unrelieved)  # the relief may have used up the room for failover
-        return self._obstacle(host) and stop
+    def _switch_off(self, count: int) -> list[int]:
+        """As many hosts as can be emptied, up to this many."""
+        hosts: list[int] = []
+        while len(hosts) < count and (host := self._cheapest()) is not None:
+            if stop := self._clear(host):
+                self._fail(host, stop)
+            else:
+                self._freed[host] = True
+                hosts.append(host)
+        return hosts
 
-    def _relieve(self, among: Array, tries: int) -> None:
-        looks = self._descent.looks(among)
-        for _ in range(tries):
-            if (self._way.frugal and not self._overloaded()) or next(looks, None) is None:
-                break
-
-    def _begin(self) -> Stop | None:
-        start = self._packing.action.copy()
-        if self._overloaded():
-            self._relieve(self._packing.switched_on, _FIRST_RELIEFS * self._rules.hosts)
-        return self._settle(None, start)
-
-    def _strands(self, host: int) -> bool:
-        """Whether it is the last host allowed to a VM that stands elsewhere, and should come here."""
-        rules = self._rules
-        action = self._packing.action
-        strays = np.flatnonzero(~rules.may_use(np.arange(len(action)), action))
-        usable = rules.usable[rules.kinds[strays]]
-        return bool((usable[:, host] & ~(usable & self._packing.switched_on).any(axis=1)).any())
-
-    def _shut_out(self, bundle: int, host: int) -> Stop:
-        """The limit that keeps the bundle from most of the hosts that no other rule does."""
-        packing = self._packing
-        rules = self._rules
-        permitted = rules.may_end_on(packing.bundles[bundle][:, None], np.arange(rules.hosts)).all(axis=0)
-        hosts = packing.friendly(bundle, np.flatnonzero(permitted & packing.switched_on))
-        full = packing.bundles.sizes[bundle] > packing.free(hosts)
-        shut = full[:, : len(rules.inventory.limits)].sum(axis=0)
-        return Stop("limit", host, int(shut.argmax())) if shut.any() else Stop("rule", host)
-
-    def _empty(self, host: int) -> Stop | None:
-        packing = self._packing
-        bundles = packing.on(host).tolist()
-        if self._way.snug:
-            bundles = self._ejection.bulkiest_first(bundles)
-        if waiting := self._ejection.settle(bundles, _DISPLACEMENTS):
-            return self._shut_out(waiting[0], host)
-        if self._rules.moves(packing.action) > (self._goal.max_moves or len(packing.action)):
-            return Stop("moves", host)
-        if self._strands(host):
-            return Stop("rule", host)
-        unrelieved = packing.action.copy()
-        if bundles:
-            cluster = self._rules.domains == self._rules.domains[host]
-            self._relieve(packing.switched_on & cluster, _RELIEFS)
-        if self._overloaded():
-            self._relieve(packing.switched_on, _LAST_RELIEFS)
-        return self._settle(host, unrelieved)
-
-    def _switch_off(self, host: int) -> Stop | None:
-        packing = self._packing
-        before = packing.action.copy()
-        packing.switched_on[host] = False
-        stop = self._empty(host)
-        if stop is not None:
-            packing.restore(before)
-            packing.switched_on[host] = True
+    def _take_plan(self, last_chance: bool) -> Stop | None:
+        """Add the placement as it stands to the plans, if it withstands every condition."""
+        plan = self._goal.with_restarts(self._packing.action, self._freed)
+        if isinstance(plan, Stop):
+            return plan
+        stop = self._goal.obstacle(plan)
+        if stop is None:
+            self.plans.append(plan)
+            self._failures = 0
+        elif last_chance and stop.reason == "load":
+            self._relieve(_LAST_RELIEFS)
+            if (self._packing.action != plan.action).any():
+                return self._take_plan(last_chance=False) and stop
         return stop
 
-    def _note_level(self) -> None:
-        action = self._packing.action
-        freed = len(freed_hosts(self._rules, action))
-        if freed > (self.levels[-1].freed if self.levels else 0):
-            restarts = self._reserve.hosts.astype(np.int16) if self._reserve else None
-            self.levels.append(Level(action.astype(np.int16), restarts, freed))
+    def _stride(self) -> int:
+        sizes = self._sizes[self._packing.switched_on]
+        needless = len(sizes) - self._demand * len(sizes) // max(int(sizes.sum()), 1)
+        return max(needless // _STRIDES, 1)
 
-    def _run(self) -> Stop:
-        """Returns the first obstacle since the last host went, or else the latest before that."""
-        obstacle = self._begin()
-        if obstacle is None:
-            self._note_level()
-        failures: Counter[int] = Counter()  # in a row, by cluster
-        failing = False
-        while self._packing.switched_on.sum() > 1 and (host := self._cheapest(failures)) is not None:
-            stop = self._switch_off(host)
-            self._stuck[host] = True
-            cluster = int(self._rules.domains[host])
-            if stop is None:
-                self._note_level()
-                failures[cluster] = 0
-            else:
-                failures[cluster] += 1
-                obstacle = obstacle if failing else stop
-            failing = stop is not None
-        return obstacle or Stop("rule")
+    def _run(self) -> None:
+        packing = self._packing
+        rules = self._rules
+        if not rules.kept_by(rules.homes) or self._freed.any():  # a drain or a mend is worth a rung by itself
+            if stop := self._take_plan(last_chance=True):
+                self._fail(None, stop)
+        longest = rules.hosts
+        before = packing.action.copy()
+        while hosts := self._switch_off(min(longest, self._stride())):
+            if stop := self._take_plan(last_chance=len(hosts) == 1):
+                packing.restore(before)
+                packing.switched_on[hosts] = True
+                self._freed[hosts] = False
+                longest = max(len(hosts) // 2, 1)
+                if len(hosts) == 1:
+                    self._fail(hosts[0], stop)
+            before = packing.action.copy()
 
 
 def _relative(values: Array) -> Array:

@@ -144,7 +144,7 @@ def _tied(rules: Rules, rows: Array, vms: Array) -> Array:
 
 @dataclass(frozen=True)
 class Preference:
-    """Hosts are tried by the weight on them. The format's rule has no weights, and takes the largest first."""
+    """Hosts are tried by the weight on them. The format's rule has none, and takes the largest first."""
 
     weights: Array | None = None
     heaviest_first: bool = False

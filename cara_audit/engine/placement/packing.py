@@ -32,7 +32,7 @@ class Packing:
         self.bundles = Bundles(rules, rules.bundles())
         self.movable = self.bundles.all(~rules.fixed[self.bundles.vms])
         self._series = np.concatenate([*map(strain.total, self.bundles), strain.nothing])  # the last is NONE
-        self._weights = as_array(map(busy_load, self._series))
+        self.weights = as_array(map(busy_load, self._series))
         self._possible: dict[int, Array] = {}
 
         self.loads = np.zeros((rules.hosts + 1, strain.columns), strain.series.dtype)  # the last is NOWHERE
@@ -77,7 +77,7 @@ class Packing:
     def on(self, host: int) -> Array:
         """The host's bundles, the heaviest first."""
         bundles = as_array(self.bundles.of(np.flatnonzero(self.action == host).tolist()))
-        return bundles[np.argsort(-self._weights[bundles], kind="stable")]
+        return bundles[np.argsort(-self.weights[bundles], kind="stable")]
 
     def _shift(self, vm: int, host: int) -> None:
         source = self.action.item(vm)

@@ -77,7 +77,7 @@ class Rules:
         limits = [(limit.vms, limit.hosts) for limit in inventory.limits]
         if max_vms:
             limits.append(((1,) * vms, (max_vms,) * self.hosts))
-        self.sizes = as_array(sizes for sizes, _ in limits).reshape(-1, vms).T.copy()  # [vm, limit]
+        self.sizes = as_array(sizes for sizes, _ in limits).reshape(len(limits), vms).T.copy()  # [vm, limit]
         self.room = as_array(room for _, room in limits).reshape(-1, self.hosts).T.copy()  # [host, limit]
 
         self.labels: list[list[int]] = [[] for _ in placement]  # of `apart`, for each VM

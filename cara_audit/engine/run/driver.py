@@ -145,6 +145,8 @@ class Driver:
         if "evaluation" in cell.roles and (bank is not None if consolidates else cell.block_test):
             newest = yield from turn.open("evaluation")  # the newest loads can veto
             banks = banks and banks + newest
+        if consolidates and banks:
+            banks.insert(0, self.bank(cell, "learning"))
         yield from turn.run(consolidation.decide if consolidates else decide, *banks)
         yield from turn.flush()
 
