@@ -10,6 +10,7 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, hint, use
 from cara_audit.inputs.grid import on_grid
 from cara_audit.inputs.headers import words
+from cara_audit.inputs.memory import about_memory, as_sizes, hosts_memory, memory_samples, stacked
 from cara_audit.inputs.names import ranks
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
@@ -18,8 +19,10 @@ from cara_audit.inputs.series.filling import completed, filled, present
 from cara_audit.inputs.series.reading import Context, read_series
 from cara_audit.inputs.series.samples import Samples, Wanted
 from cara_audit.inputs.series.series import Series
+from cara_audit.inputs.series.sources import Files
 from cara_audit.inputs.series.times import UNIT, show_length
 from cara_audit.inputs.tables.numeric import rescaled
+from cara_audit.inventory import Amounts, Inventory
 from cara_audit.protocol.fleet import GRID, Added, Gone, Later
 from cara_audit.protocol.limits import check_size
 from cara_audit.units import CORES, Unit, ratio
@@ -129,6 +132,21 @@ def align(series: Series, others: Series, frame: Frame, options: ReadOptions, no
         _added(_in_unit(others, frame.unit, Notes()), counted_over, capacity),
         int(lacking),
     )
+
+
+def with_memory(
+    loads: Later, files: Files, wanted: Wanted, load_header: str, frame: Frame, own: Inventory | None = None
+) -> tuple[Later, Amounts | None]:
+    """With rows for memory in use, on the frame of that or, if they are known, on one's `own` hosts."""
+    with about_memory(Notes()) as notes:
+        samples, wanted = memory_samples(files, wanted, load_header, notes)
+        samples = samples.only(tuple(filter(set(frame.vms).__contains__, samples.vms)))
+        series, nobody = read_apart(samples, frame.vms, frame.span, wanted, lambda _: Context(), notes)
+        series = as_sizes(series)
+        if hosts := own and hosts_memory(series, own, notes):
+            frame = replace(frame, unit=series.unit, capacity=(float(max(hosts.of.values())),), mean=0)
+        memory = align(series, replace(nobody, unit=series.unit), frame, wanted.options, notes)
+        return stacked(loads, memory, frame.vms), hosts
 
 
 def _in_unit(series: Series, unit: Unit | None, notes: Notes) -> Series:

@@ -1,5 +1,7 @@
 """A user's loads or scenes, capacity and placements, as validated integer arrays."""
 
+import numpy as np
+
 from cara_audit.inputs.grid import on_grid
 from cara_audit.inputs.intake import take_in
 from cara_audit.inputs.options import FleetOptions
@@ -14,16 +16,21 @@ def load_fleet(options: FleetOptions) -> Fleet:
     series = intake.series
     clock = series.clock
     capacities = intake.capacity.values
+    loads = on_grid(series, capacities, intake.horizon)
+    inventory = intake.settled.inventory
+    if intake.memory and inventory and inventory.memory_use:
+        full = np.array([float(inventory.memory_use.full)])
+        loads = np.concatenate([loads, on_grid(intake.memory, full, intake.horizon)])
     return Fleet(
         kind="scenes" if series.scenes else "history",
         vms=series.vms,
-        loads=on_grid(series, capacities, intake.horizon),
+        loads=loads,
         horizon=intake.horizon,
         placement=intake.settled.placement,
         candidate=intake.settled.candidate,
         notes=intake.summary(),
         warnings=intake.notes.warnings(),
-        inventory=intake.settled.inventory,
+        inventory=inventory,
         capacity=float(capacities.max()) if capacities.min() == capacities.max() else None,
         stamps=None if series.scenes else Stamps(clock.kind, clock.origin, clock.length),
         reading=register(intake, options.reading),

@@ -38,6 +38,7 @@ class Inspection:
     start: str
     end: str
     unit: str | None
+    ceiling: float  # the share of its capacity above which a host is overloaded
     horizon: int
     steps_before_certification: int
     notes: tuple[str, ...]
@@ -66,6 +67,7 @@ def inspect_data(intake: Intake) -> Inspection:
         start=clock.show(0),
         end=clock.show(clock.steps - 1),
         unit=series.unit.name if series.unit else None,
+        ceiling=float(intake.settled.inventory.ceiling) if intake.settled.inventory else 1.0,
         horizon=intake.horizon,
         steps_before_certification=before,
         notes=intake.summary(),

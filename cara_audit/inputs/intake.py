@@ -10,10 +10,11 @@ import numpy as np
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, all_at_once, hint
 from cara_audit.inputs.inventory.asked import check_options, ratios
-from cara_audit.inputs.inventory.capacities import Demand
+from cara_audit.inputs.inventory.capacities import Demand, on_grid
 from cara_audit.inputs.inventory.columns import speaks_of_memory
 from cara_audit.inputs.inventory.reader import Reading
 from cara_audit.inputs.inventory.survey import Settled, Survey, take_survey
+from cara_audit.inputs.memory import about_memory, as_sizes, hosts_memory, in_step, memory_samples
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import FleetOptions, ReadOptions, SceneSource
 from cara_audit.inputs.series import capacity as capacities
@@ -27,6 +28,7 @@ from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.simulator import draw_scenes
 from cara_audit.inputs.series.sizes import Sizes, size_unit, sizes_in_file
 from cara_audit.inputs.series.sources import Files
+from cara_audit.protocol.fleet import MemoryUse
 from cara_audit.protocol.limits import check_horizon
 from cara_audit.words import counted, plain, quoted, some
 
@@ -48,6 +50,7 @@ class Intake:
     capacity: Capacity | None
     notes: Notes
     size_in_loads: bool = False
+    memory: Series | None = None  # in use, over the same VMs and steps
 
     def summary(self) -> tuple[str, ...]:
         """What was read, and each rule that was applied."""
@@ -89,7 +92,15 @@ def take_in(fleet: FleetOptions, needs_capacity: bool = True) -> Intake:
         context = context_of(samples, survey.reading, options, notes)
         context = replace(context, capacity=max(given) if isinstance(given, tuple) else None)
         series = completed(read_series(samples, wanted, context, notes), options, notes)
+        memory = None
+        if options.memory_column:
+            with about_memory(notes) as said:
+                found, of_memory = memory_samples(files, wanted, samples.load_header, said)
+                memory = read_series(found.only(series.vms), of_memory, Context(), said)
+                series, memory = in_step(series, completed(as_sizes(memory), options, said), options, said)
         intake = _with_hosts(series, replace(fleet, reading=options), survey, needs_capacity, notes)
+        if memory:
+            intake = _with_memory(intake, memory, survey)
         left_out = tuple(sorted(set(named) - set(series.vms)))
         return replace(intake, left_out=left_out, size_in_loads=samples.size is not None)
 
@@ -100,8 +111,10 @@ def take_in(fleet: FleetOptions, needs_capacity: bool = True) -> Intake:
 def _from_simulator(fleet: FleetOptions, source: SceneSource, needs_capacity: bool) -> Intake:
     options = fleet.reading
     notes = Notes()
-    if options.where or options.counter or options.missing:
-        cause = "--where, --counter and --missing are for files, and not for the scene source"
+    if options.where or options.counter or options.missing or options.memory_column:
+        cause = (
+            "--where, --counter, --missing and --memory-column are for files, and not for the scene source"
+        )
         raise InputError(cause, code="bad-option")
     series = draw_scenes(source)
     survey = take_survey(fleet, series.vms, notes)
@@ -183,6 +196,20 @@ def _with_hosts(
         _warn_of_scale(series, float(capacity.values.max()), notes)
     notes.warn_of_unused(fleet.reading, has_placement=fleet.placement is not None)
     return Intake(series, (), horizon, settled, capacity, notes)
+
+
+def _with_memory(intake: Intake, memory: Series, survey: Survey) -> Intake:
+    settled = intake.settled
+    with about_memory(intake.notes) as said:
+        found = survey.reading and hosts_memory(memory, survey.reading.inventory, said)
+        if not (found and settled.placement and settled.inventory):
+            message = "nothing says how much the hosts have; give --hosts with a column memory"
+            raise InputError(message, code="no-column", column="memory", option="--memory-column")
+        capacities, largest, note = on_grid(found, settled.placement.hosts, "memory")
+        said.say(note.removesuffix(".") + (f", in {found.unit.name}." if found.unit else "."))
+    use = MemoryUse(capacities, f"{largest:.16e}", memory.unit.name if memory.unit else "")
+    inventory = replace(settled.inventory, memory_use=use)
+    return replace(intake, memory=memory, settled=replace(settled, inventory=inventory))
 
 
 def _horizon(series: Series, asked: int | None, needs_capacity: bool, notes: Notes) -> int:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.aligning import Frame, align, read_apart, wanted_for
+from cara_audit.inputs.aligning import Frame, align, read_apart, wanted_for, with_memory
 from cara_audit.inputs.flaws import Flaw, flags, offering
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import SECONDS, ReadOptions
@@ -25,6 +25,7 @@ from cara_audit.inputs.series.times import UNIT, show_length
 from cara_audit.options import StrPath, chosen, flag_of
 from cara_audit.protocol.fleet import Fleet, Later, Stamps
 from cara_audit.protocol.limits import MAX_LOADS
+from cara_audit.units import find_unit
 from cara_audit.words import quoted
 
 _FIXED = "the rules for reading were fixed in the ledger"
@@ -62,11 +63,13 @@ def read_later(path: StrPath, given: ReadOptions | None, fleet: Fleet, first: in
     registered = Registered.parse(fleet.reading)
     _check_repeated(given or ReadOptions(), registered)
     span = Clock(stamps.kind, stamps.origin + first * stamps.length, stamps.length, steps)
-    mean = float(fleet.loads.mean(dtype=np.float64))
-    running = fleet.loads[:, -1] > 0
+    loads, used = fleet.loads[: len(fleet.vms)], fleet.loads[len(fleet.vms) :]
+    mean = float(loads.mean(dtype=np.float64))
+    running = loads[:, -1] > 0
     frame = Frame(
         fleet.vms, span, first, fleet.horizon, registered.loads_unit, registered.capacity, mean, running
     )
+    use = fleet.inventory.memory_use if fleet.inventory else None
     files = Files(Path(path))
 
     def context(samples: Samples) -> Context:
@@ -89,7 +92,16 @@ def read_later(path: StrPath, given: ReadOptions | None, fleet: Fleet, first: in
         if series.spacing > _GATHERED * max(registered.spacing, span.length):
             cause = f"{series.name}: a VM's samples are {show_length(series.spacing, span.kind)} apart"
             raise InputError(f"{cause}, which is more than in the history", code="step")
-        return align(series, others, frame, options, notes)
+        later = align(series, others, frame, options, notes)
+        if use is None:
+            return later
+        of_memory = replace(
+            frame,
+            unit=find_unit(use.unit),
+            capacity=(float(use.full),),
+            mean=float(used.mean(dtype=np.float64)),
+        )
+        return with_memory(later, files, wanted, samples.load_header, of_memory)[0]
 
     with offering(otherwise=f"{_FIXED}, so mend the file"):
         return _as_settled(read, registered)

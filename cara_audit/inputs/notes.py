@@ -48,6 +48,15 @@ class Notes:
         self._applied |= other._applied
         self.settled = other.settled | self.settled
 
+    def add_about(self, subject: str, other: "Notes") -> None:
+        """What a second reading of the same file adds."""
+        for text, times in other._counts.items():
+            if self._counts.get(text) != times:
+                self._counts[f"{subject}: {text}"] = times
+        for text in other._warnings:
+            if text not in self._warnings:
+                self.warn(f"{subject}: {text}")
+
     def warn(self, sentence: str) -> None:
         """A doubt about what the data mean, which the output and the ledger set apart from the notes."""
         self._warnings[sentence] = None

@@ -72,7 +72,7 @@ def _quantities(sheet: Sheet, index: int, rows: list[int]) -> dict[str, tuple[Fr
     stated = find_unit(split_header(sheet.table.headers[index])[1]) or find_unit(_IMPLIED.get(key, ""))
     parts = [_split(sheet, index, row) for row in rows]
     numbers = _numbers(sheet, index, [number for number, _ in parts], rows)
-    units = [_in_cell(unit, key) if unit else _as_sold(stated, key) for _, unit in parts]
+    units = [_in_cell(unit, key) if unit else as_sold(stated, key) for _, unit in parts]
     dimensions = {unit.dimension for unit in units if unit}
     pairs = list(zip(numbers, units, strict=True))
     if "bytes" in dimensions:
@@ -88,10 +88,10 @@ def _in_cell(unit: Unit, key: str) -> Unit | None:
     """After a number, a bare prefix is a power of 1,000, as in Kubernetes: 1G is not a GiB."""
     if key in names.MEMORY and unit.dimension == "count":
         return find_unit(f"{unit.name}B")
-    return _as_sold(unit, key)
+    return as_sold(unit, key)
 
 
-def _as_sold(unit: Unit | None, key: str) -> Unit | None:
+def as_sold(unit: Unit | None, key: str) -> Unit | None:
     """Memory is sold and configured in powers of two, though its unit is written GB. A disk's "G" is GB."""
     if unit and key in names.MEMORY and re.fullmatch("[kMGTP]B?", unit.name):
         return find_unit(f"{unit.name[0]}iB")

@@ -46,7 +46,7 @@ def on_hosts_of(
     twins = match(own.hosts, now.hosts, HOST_LIKENESSES)
     position = {host: index for index, host in enumerate(now.hosts)}
     labels = [position[twins[host][0]] if host in twins else -1 for host in own.hosts]
-    if _interchangeable(inventory):
+    if _interchangeable(inventory) and not candidate.sheet.options.memory_column:
         if len(own.hosts) > len(now.hosts):
             raise InputError(
                 f"the candidate uses {len(own.hosts)} hosts and the placement {len(now.hosts)}: "
@@ -79,8 +79,6 @@ def _interchangeable(inventory: Inventory) -> bool:
         return False
     traits: list[Sequence[object]] = [inventory.capacities, inventory.clusters]
     traits += [limit.hosts for limit in inventory.limits]
-    if inventory.memory_use:
-        traits.append(inventory.memory_use.capacities)
     return all(len(set(trait)) == 1 for trait in traits)
 
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw, hint
-from cara_audit.inputs.inventory.amounts import read_amounts, require
+from cara_audit.inputs.inventory.amounts import BYTES, read_amounts, require
 from cara_audit.inputs.inventory.files import Files
 from cara_audit.inputs.inventory.sheets import Rows, Sheet
 from cara_audit.inputs.notes import Notes
@@ -45,7 +45,7 @@ def read_capacities(files: Files, hosts: Collection[str], demand: Demand) -> Amo
     stated = _stated(files, rows, hosts, demand)
     memory = read_memory(files, hosts) if demand.is_memory else None
     if memory:
-        memory = _physical(memory, demand, files.notes)
+        memory = physical(memory, demand, files.notes)
         if demand.given and max(demand.given) > max(map(float, memory.of.values())):
             raise _contradiction(memory)
         stated = stated and _of_memory(stated, memory, files.notes)
@@ -58,7 +58,13 @@ def read_capacities(files: Files, hosts: Collection[str], demand: Demand) -> Amo
         if derived := memory or cores:
             _check_alike(derived, files)
         return None
-    return memory or (cores and replace(_physical(cores, demand, files.notes), ceiling=CEILING_OF_CORES))
+    return memory or (cores and replace(physical(cores, demand, files.notes), ceiling=CEILING_OF_CORES))
+
+
+def states_bytes(files: Files, hosts: Collection[str]) -> bool:
+    """Whether there is a capacity column that could be in bytes."""
+    stated = _stated(files, files.hosts and files.hosts.only(hosts), hosts, Demand(BYTES, None, None))
+    return stated is not None and (stated.unit is None or stated.unit.dimension == "bytes")
 
 
 def read_memory(files: Files, hosts: Collection[str]) -> Amounts | None:
@@ -146,7 +152,7 @@ def _in_unit_of_loads(found: Amounts, demand: Demand, notes: Notes) -> Amounts:
     return found
 
 
-def _physical(found: Amounts, demand: Demand, notes: Notes) -> Amounts:
+def physical(found: Amounts, demand: Demand, notes: Notes) -> Amounts:
     """Cores or memory, which nobody wrote with the loads' unit in mind."""
     found = _in_unit_of_loads(found, demand, notes)
     if demand.peak is None:

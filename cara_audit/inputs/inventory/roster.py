@@ -145,7 +145,4 @@ def warn_of_memory(files: Files, inventory: Inventory, is_load: bool) -> None:
         reason = "The VMs are allocated more memory than all the hosts have"
         if is_load:
             reason = "The loads are memory in use, yet allocated memory is a limit too"
-        notes.warn(
-            f"{reason}, so few moves may fit. --overcommit memory=1.5 would allow half as much again, and "
-            "--overcommit memory=inf lifts the limit."
-        )
+        notes.warn(f"{reason}, so few moves may fit.")

@@ -25,6 +25,7 @@ from cara_audit.inputs.tables.conditions import column_of
 from cara_audit.inputs.tables.numeric import Amounts, NumberReader
 from cara_audit.inputs.tables.table import Table
 from cara_audit.protocol.limits import MAX_LOADS, MAX_VMS
+from cara_audit.units import find_unit
 from cara_audit.words import quoted, some
 
 OR_ROW = hint("use {} row if the rows are consecutive steps", "--time-column")
@@ -100,9 +101,9 @@ def _samples(found: Long, wanted: Wanted, notes: Notes) -> Samples:
         notes.say("The capacity column is ignored, since a capacity is given.")
     vm_header = "" if found.vm is None else table.headers[found.vm]
     samples = Samples(table.name, vms, vm, scenes, scene, times.kind, times.values, loads.values, where)
-    return replace(
-        samples, unit=loads.unit, capacity=capacity, vm_header=vm_header, load_header=header, tags=tags
-    )
+    is_proxmox_memory = header == options.memory_column == "mem" and "maxmem" in table.headers
+    unit = loads.unit or (find_unit("B") if is_proxmox_memory else None)
+    return replace(samples, unit=unit, capacity=capacity, vm_header=vm_header, load_header=header, tags=tags)
 
 
 def _names(

@@ -59,7 +59,8 @@ class Files:
             own = Notes()
             found = _read_folder(self._path, key, own) if os.path.isdir(self._path) else self._read(key, own)
             self._samples = key, found, own
-            if len(found.load) > MANY_ROWS:  # Few flaws need the table again, and memory is dear.
+            has_more = key.options.memory_column not in (None, key.options.load_column)
+            if len(found.load) > MANY_ROWS and not has_more:  # Few flaws need it again, and memory is dear.
                 self._table = None
                 release_memory(len(found.load))
         notes.add(self._samples[2])

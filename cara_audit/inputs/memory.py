@@ -1,0 +1,120 @@
+"""Memory in use: a second column of the file of loads, which the same reader reads."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import Flaw, use
+from cara_audit.inputs.inventory.amounts import as_sold
+from cara_audit.inputs.inventory.capacities import Demand, physical
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.series.samples import Samples, Wanted
+from cara_audit.inputs.series.series import Series
+from cara_audit.inputs.series.sources import Files
+from cara_audit.inventory import Amounts, Inventory
+from cara_audit.protocol.fleet import Later
+from cara_audit.protocol.limits import check_size
+from cara_audit.words import quoted, some
+
+_ABOUT = "Memory in use"
+_A_LITTLE = 1.1  # A hypervisor's own pages can take a VM's use past its size.
+_OF_SHARES = re.compile("percent|pct|util|ratio|share|fraction", re.IGNORECASE)
+
+
+@contextmanager
+def about_memory(notes: Notes) -> Iterator[Notes]:
+    """What is noted or refused within this says that it is of memory."""
+    own = Notes()
+    try:
+        yield own
+    except InputError as error:
+        flaw = error if isinstance(error, Flaw) else Flaw(str(error), code=error.code, **error.fields)
+        cause = f"{_ABOUT.lower()}: {flaw.cause.replace('--load-column', '--memory-column')}"
+        raise Flaw(cause, *flaw.remedies, listing=flaw.listing, code=flaw.code, **flaw.fields) from None
+    notes.add_about(_ABOUT, own)
+
+
+def memory_samples(files: Files, of_loads: Wanted, load_header: str, notes: Notes) -> tuple[Samples, Wanted]:
+    """The options for clocks and flaws hold. Those that say what the loads mean do not."""
+    given = of_loads.options
+    options = replace(
+        given, load_column=given.memory_column, layout="long", percent=False, share_of=None, counter=False
+    )
+    wanted = replace(of_loads, options=replace(options, absolute=False), capacity=False)
+    samples = files.samples(wanted, notes)
+    if given.memory_column == given.load_column or samples.load_header == load_header != "":
+        cause = f"{samples.name}: it needs a column of its own, and {quoted(load_header)} holds the loads"
+        raise InputError(cause, code="column-twice", column=load_header)
+    return samples, wanted
+
+
+def as_sizes(series: Series) -> Series:
+    """A GB in use is the GB that hosts and VMs have."""
+    unit = series.unit
+    if unit and unit.dimension != "bytes":
+        cause = f"{series.name}: {quoted(series.metric)} is in {unit.name}; export it as a size, such as MiB"
+        raise InputError(cause, code="shares" if unit.dimension == "share" else "units", column=series.metric)
+    return replace(series, unit=as_sold(unit, "memory"))
+
+
+def hosts_memory(series: Series, inventory: Inventory, notes: Notes) -> Amounts | None:
+    """Each host's memory, in the unit of the series."""
+    if inventory.memory is None:
+        return None
+    peaks = np.nan_to_num(series.values).max(axis=(1, 2))
+    if series.unit is None and _may_be_shares(series, peaks, inventory):
+        raise InputError(
+            f"{series.name}: {quoted(series.metric)} states no unit and reaches only {peaks.max():.3g}, so it "
+            "may be shares of each VM's memory; export sizes, with their unit in the header, as in 'mem (GiB)'",
+            code="shares",
+            column=series.metric,
+        )
+    return physical(inventory.memory, Demand(series.unit, float(peaks.max()), None, True), notes)
+
+
+def _may_be_shares(series: Series, peaks: np.ndarray, inventory: Inventory) -> bool:
+    """Small numbers pass only among allocations that are as bare and as small, and that they stay within."""
+    if peaks.max() > 100 * _A_LITTLE:
+        return False
+    allocated = inventory.limits.get("memory")
+    if peaks.max() <= _A_LITTLE or _OF_SHARES.search(series.metric) or not allocated or allocated.unit:
+        return True
+    sizes = np.array([float(allocated.vms.get(vm, 0)) for vm in series.vms])
+    return bool(sizes.max() > 100 or (peaks > _A_LITTLE * sizes).any())
+
+
+def in_step(loads: Series, memory: Series, options: ReadOptions, notes: Notes) -> tuple[Series, Series]:
+    """Two complete series, over the VMs and the steps that both have."""
+    clock = loads.clock
+    shift = round((memory.clock.origin - clock.origin) / clock.length)
+    start, stop = max(shift, 0), min(shift + memory.clock.steps, clock.steps)
+    both = set(memory.vms)
+    vms = [vm for vm in loads.vms if vm in both]
+    lost = clock.steps - (stop - start)
+    cause = f"{memory.name}: it has {memory.clock.steps:,} steps{memory.clock.describe()}, unlike the loads"
+    if memory.clock.length != clock.length or not vms or start >= stop or (lost and loads.scenes):
+        raise InputError(f"{cause}; export both for the same VMs and times", code="span")
+    if lost > 1 and options.partial != "trim":
+        raise Flaw(cause, use("use {} to keep the steps that both have", partial="trim"), code="span")
+    notes.count("Steps cut off, which only the loads have", lost)
+    check_size(loads.name, loads=2 * len(vms) * (stop - start) * loads.values.shape[1])
+    return loads.only(vms).during(start, stop), memory.only(vms).during(start - shift, stop - shift)
+
+
+def stacked(loads: Later, memory: Later, vms: Sequence[str]) -> Later:
+    """Memory's rows under those of the loads. A VM has gone only if both have ended."""
+    steps = min(loads.loads.shape[1], memory.loads.shape[1])
+    ends = {one.vm: one.step for one in loads.gone if one.step < steps}
+    if early := [vms[one.vm] for one in memory.gone if one.step < ends.get(one.vm, steps)]:
+        raise InputError(f"it ends before the loads of {some(early)} do", code="span", lacks="end")
+    rows = np.concatenate([loads.loads[:, :steps], memory.loads[:, :steps]])
+    if late := [vms[vm] for vm, step in ends.items() if rows[len(vms) + vm, step:].any()]:
+        raise InputError(f"it goes on after the loads of {some(late)} end", code="span", lacks="end")
+    said = [f"{_ABOUT}: {note}" for note in memory.notes if note not in loads.notes]
+    gone = tuple(one for one in loads.gone if one.vm in ends)
+    return Later(rows, (*loads.notes, *said), gone, loads.added, loads.filled + memory.filled)
