@@ -940,6 +940,7 @@ class Cluster:
         self.name = name
         self.hosts = [host for host in rules.hosts if rules.cluster[host] == name]
         self.vms = [vm for vm in rules.vms if rules.home[vm] in self.hosts]
+        self.memory = ledger.inventory["memory_use"]
         self.budget = Fraction(ledger.settings["budget"])
         self.growth = 1 + Fraction(ledger.settings["growth"])
         self.least_reserve = 1100 if ledger.is_history else 1000
@@ -954,7 +955,7 @@ class Cluster:
     def is_oversize(self, vm):
         hosts = set(self.hosts) - self.rules.drained or [self.rules.home[vm]]
         largest = max(capacity(self.ledger, host) for host in hosts)
-        most = bearable(self.ledger, largest, self.factor(0, self.least_reserve))
+        most = bearable(self.ledger, largest, Fraction(self.least_reserve, 1000))
         return sum(overload(self.ledger, "learning", (vm,), most).steps) > self.budget * self.times(
             "learning"
         )
@@ -1038,9 +1039,9 @@ class Cluster:
         return found
 
     def fits_memory(self, condition, role, factor):
-        for host in self.hosts:
+        for host in self.hosts if self.memory else ():
             series = self.memory_series(guests(condition.where, host))
-            most = bearable(self.ledger, self.ledger.inventory["memory_use"]["capacities"][host], factor)
+            most = bearable(self.ledger, self.memory["capacities"][host], factor)
             if any(overload(self.ledger, role, series, most).steps):
                 return False
         return True
@@ -1075,9 +1076,9 @@ class Cluster:
         test = {"overloads": [], "failures": []}
         for number, condition in enumerate(self.conditions(rung)):
             count, failed, hot = self.try_condition(condition, rung["stake"], self.factor(number, reserve))
-            if memory_reserve:
-                if not self.fits_memory(condition, "certification", self.factor(number, memory_reserve)):
-                    failed.append("memory")
+            factor = memory_reserve and self.factor(number, memory_reserve)
+            if not self.fits_memory(condition, "certification", factor):
+                failed.append("memory")
             test["overloads"].append(count)
             if failed:
                 test["failures"].append({"condition": number, "tests": failed, "hot": hot})
@@ -1090,11 +1091,8 @@ class Cluster:
             found = self.overloads(condition, "evaluation", self.growth)
             count = sum(sum(over.steps) for over in found.values())
             test["overloads"].append(count)
-            if count > self.budget * len(found) * self.times("evaluation"):
-                test["holds"] = False
-            if self.ledger.inventory["memory_use"] and not self.fits_memory(
-                condition, "evaluation", self.growth
-            ):
+            is_over = count > self.budget * len(found) * self.times("evaluation")
+            if is_over or not self.fits_memory(condition, "evaluation", self.growth):
                 test["holds"] = False
         return test
 
@@ -1103,7 +1101,7 @@ class Cluster:
         due |= {"reserve": None, "memory_reserve": None, "released": None}
         if rungs:
             due["reserve"] = self.reserve(self.vms)
-        if rungs and self.ledger.inventory["memory_use"]:
+        if rungs and self.memory:
             due["memory_reserve"] = self.reserve(self.memory_series(self.vms))
         passed = 0
         for rung in rungs:
@@ -1123,10 +1121,12 @@ class Cluster:
         source = self.ledger.source
         freed = [source["placement"]["hosts"][host] for host in rung["freed"]]
         down = sum(loss["hosts"].count(None) for loss in rung["losses"])
+        oversize = [source["vms"][vm] for vm in self.oversize]
         return [
-            f"Cluster {self.name!r} can free {freed}. The rest keep the budget of {self.ledger.settings['budget']}",
-            f"at {float(self.growth)} times the load, with all hosts and after each of {len(rung['losses'])} losses.",
-            f"In these a VM stays down {down} times. Oversize VMs: {[source['vms'][vm] for vm in self.oversize]}.",
+            f"Cluster {self.name!r} can free {freed}.",
+            f"  Shown: overload is within {float(self.budget)} at {float(self.growth)} times the load.",
+            f"  Losses tested: {len(rung['losses'])}. Times that a VM stays down in them: {down}.",
+            f"  Oversize VMs, which that may leave out: {oversize}.",
             *in_words(self.ledger, rung["moves"]),
         ]
 
