@@ -17,6 +17,7 @@ from cara_audit.verify.checks import Failure
 from cara_audit.verify.decision.banks import Banks
 from cara_audit.verify.decision.certification import ReleaseRule
 from cara_audit.verify.decision.endpoints import Scale
+from cara_audit.verify.decision.failover import stranded
 from cara_audit.verify.decision.rules import Rulebook, rules_of
 from cara_audit.verify.record.cells import CellRecord, most_actions
 from cara_audit.verify.record.entries import Body, Incumbent, Member, Model, Search, WithRows
@@ -197,13 +198,13 @@ class Audit:
         shape = len(actions), self.record.scenes(body.role), 3
         need(rows.shape == shape, f"shape of {kind}'s rows", str(shape), rows.shape)
         hosts = np.array([[host_count(action)] for action in actions])
-        tolerance = self.scale.tolerance
+        tolerances = self.scale.tolerances or (self.scale.tolerance,)
         d = rows[..., 0]
         steps = rows[..., 1]
         excess = rows[..., 2]
         possible = (d >= 0) & (d <= hosts) & (d <= steps) & (steps <= d * self.horizon)
-        possible &= (excess >= steps * (tolerance + 1)) & (excess < 2**62)
-        possible &= (d > 0) | (excess <= hosts * self.horizon * tolerance)
+        possible &= (excess >= steps * (min(tolerances) + 1)) & (excess < 2**62)
+        possible &= (d > 0) | (excess <= hosts * self.horizon * max(tolerances))
         if not possible.all():
             action, scene = np.argwhere(~possible)[0]
             what = f"{kind}'s row of action {action}, scene {scene}"
@@ -223,14 +224,18 @@ class Audit:
     def scale(self) -> Scale:
         capacity = 1 << self.grid
         inventory = self.source.inventory
+        share = Fraction(self.settings.tolerance)
+        capacities = inventory.usable_capacities if inventory else None
+        own = capacities if self.record.conventions.own_tolerance else None
         return Scale(
             capacity=capacity,
-            tolerance=int(Fraction(self.settings.tolerance) * capacity),
+            tolerance=int(share * capacity),
             hosts=inventory.usable_hosts if inventory else host_count(self.reference),
             horizon=self.horizon,
             kappa=float(self.settings.kappa),
             level=Fraction(self.settings.level),
-            capacities=inventory.capacities if inventory else None,
+            capacities=capacities,
+            tolerances=own and tuple(int(share * c) for c in own),
         )
 
     @cached_property
@@ -243,6 +248,13 @@ class Audit:
     def rules(self) -> Rulebook | None:
         """The inventory's rules, if there is one."""
         return rules_of(self.settings, self.source)
+
+    @cached_property
+    def excused(self) -> frozenset[int]:
+        """The hosts that need no restarts in a sound action, if there is failover."""
+        if self.rules and self.rules.inventory.failover == "kept":
+            return frozenset(stranded(self.rules, self.reference))
+        return frozenset()
 
     def banks(self, role: str) -> Banks:
         """The cell's banks, if the one of this role was opened."""

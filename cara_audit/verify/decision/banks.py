@@ -41,7 +41,7 @@ def replay(loads: np.ndarray, actions: Sequence[Action], scale: Scale) -> np.nda
     for (host, vms), numbers in sharing.items():
         over = _total(loads, vms) - scale.capacity_of(host)
         if over.max() > 0:
-            violations = (over > scale.tolerance).sum(axis=0)
+            violations = (over > scale.tolerance_of(host)).sum(axis=0)
             rows[numbers] += np.stack([violations > 0, violations, np.maximum(over, 0).sum(axis=0)])
     return rows.transpose(0, 2, 1)
 

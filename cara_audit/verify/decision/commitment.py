@@ -90,7 +90,6 @@ def check_commit(audit: Audit, body: Commit) -> None:
         if audit.rules is None:
             audit.expect("commit.moves", None, body.moves)
             audit.expect("commit.restarts", None, body.restarts)
-        audit.expect("commit.ladder", None, body.ladder)
         audit.expect("commit.scenes", audit.settings.certification_scenes, body.scenes)
         forwarded = any(claim.outcome == "forwarded" for claim in body.policies.values())
         audit.expect("commit.bank", f"{body.cell}/certification" if forwarded else None, body.bank)

@@ -37,15 +37,19 @@ class Scale:
     """
 
     capacity: int  # 2^g
-    tolerance: int  # on the grid of loads
+    tolerance: int  # of that capacity
     hosts: int  # H0
     horizon: int
     kappa: float
     level: Fraction
     capacities: tuple[int, ...] | None = None  # of each host, if there is an inventory
+    tolerances: tuple[int, ...] | None = None  # of each host, if each has its own
 
     def capacity_of(self, host: int) -> int:
         return self.capacity if self.capacities is None else self.capacities[host]
+
+    def tolerance_of(self, host: int) -> int:
+        return self.tolerance if self.tolerances is None else self.tolerances[host]
 
     @property
     def units(self) -> tuple[int, int, int, int]:
@@ -136,7 +140,7 @@ def certify(
         product = lattice.wealth(gains, plan)
         cells.append(lattice.wealth_cell(product, len(incumbent), 1, scale.level))
         passes.append(lattice.wealth_passes(product, len(incumbent), scale.level))
-    return Certificate(a, b, tuple(cells), tuple(passes), gains=(), block_gains=None, block_passes=None)
+    return Certificate(a, b, tuple(cells), tuple(passes), gains=(), block_gains=None, block_passes=None, newest=None)
 
 
 def totals(scale: Scale, rows: np.ndarray) -> Totals:

@@ -20,7 +20,7 @@ class _Evacuation:
     def __init__(self, rules: Rulebook, weights: np.ndarray) -> None:
         self.rules = rules
         self.weights = weights
-        self.layout = Layout(rules, rules.placement)
+        self.layout = Layout(rules)
         leaving = [vms for vms in rules.bundles if rules.drained[rules.home[vms[0]]]]
         self.bundles = sorted(leaving, key=lambda vms: -weights[vms].sum())
         self.bundle_of = {vm: number for number, vms in enumerate(self.bundles) for vm in vms}
@@ -45,7 +45,7 @@ class _Evacuation:
 
     def _fullness(self, host: int) -> int:
         """Ordered as weight / c is: two such fractions that differ do so by 2^-88 or more."""
-        return (int(self.host_weights[host]) << 88) // self.rules.inventory.capacities[host]
+        return (int(self.host_weights[host]) << 88) // int(self.rules.capacities[host])
 
     def _next(self) -> tuple[int, list[int]]:
         """The waiting bundle with the fewest open hosts, and those hosts, the emptiest first."""

@@ -12,12 +12,12 @@ from cara_audit.words import quoted
 Move = tuple[int, int]  # a VM, and the host that it goes to
 
 
-def unsafe_move(rules: Rulebook, moves: Moves, action: Action) -> str | None:
-    """Carry out recorded moves one at a time. Returns the first thing that goes wrong, or None."""
-    layout = Layout(rules, rules.placement)
+def illegal_move(layout: Layout, moves: Moves) -> str | None:
+    """Carry out recorded moves from the placement. Returns the first thing that goes wrong, or None."""
+    rules = layout.rules
     made: Counter[int] = Counter()
     for number, (vm, host) in enumerate(moves, 1):
-        if not (0 <= vm < len(action) and 0 <= host < len(rules.host_names)) or layout.host[vm] == host:
+        if not (0 <= vm < len(rules.vm_names) and 0 <= host < len(rules.host_names)) or layout.host[vm] == host:
             return f"move {number} takes no VM to another host"
         layout.move(vm, host)
         made[vm] += 1
@@ -25,11 +25,19 @@ def unsafe_move(rules: Rulebook, moves: Moves, action: Action) -> str | None:
             return f"after move {number}, {refusal}"
         if made[vm] > 2:
             return f"move {number} is the third of {quoted(rules.vm_names[vm])}"
+        if host == rules.placement[vm]:
+            return f"{quoted(rules.vm_names[vm])} moves, but ends at home"
+    return None
+
+
+def unsafe_move(rules: Rulebook, moves: Moves, action: Action) -> str | None:
+    """The same, of moves that must end in an action."""
+    layout = Layout(rules)
+    if illegal := illegal_move(layout, moves):
+        return illegal
     for vm, goal in enumerate(action):
         if layout.host[vm] != goal:
             return f"the moves do not take {quoted(rules.vm_names[vm])} to its host"
-        if vm in made and goal == rules.placement[vm]:
-            return f"{quoted(rules.vm_names[vm])} moves, but ends at home"
     return None
 
 
@@ -39,7 +47,7 @@ class _Journey:
     def __init__(self, rules: Rulebook, action: Action) -> None:
         self.rules = rules
         self.goal = action
-        self.layout = Layout(rules, rules.placement)
+        self.layout = Layout(rules)
         self.waiting = {vm for vm, home in enumerate(rules.placement) if home != action[vm]}
         self.crowd = Counter(rules.placement[vm] for vm in self.waiting)  # the waiting VMs on each host
         self.bound_for: dict[int, set[int]] = defaultdict(set)

@@ -1,5 +1,7 @@
 """Sound actions, and the necessary moves that lead to the reference, which a repair must beat."""
 
+from collections.abc import Container
+
 import numpy as np
 
 from cara_audit.verify.decision.evacuation import evacuate, weights_of
@@ -16,13 +18,20 @@ def too_many_moves(rules: Rulebook, action: Action) -> str | None:
     return f"{rules.moves(action)} moves, where the limit is {rules.max_moves}"
 
 
-def unsound(rules: Rulebook, action: Action) -> str | None:
-    """Why an action is not sound, or None if it is."""
+def unsound(rules: Rulebook, action: Action, excused: Container[int] | None = None) -> str | None:
+    """Why an action is not sound, or None if it is.
+
+    `excused` holds the hosts that need no restarts. Without it the action is taken for necessary moves, which
+    need restarts only under `full`.
+    """
     if excess := too_many_moves(rules, action):
         return excess
     if order_of_moves(rules, action) is None:
         return rules.fault(action) or "it has no order of moves"
-    if rules.inventory.failover and (host := first_stranded(rules, action)) is not None:
+    failover = rules.inventory.failover
+    if failover == "none" or (failover == "kept" and excused is None):
+        return None
+    if (host := first_stranded(rules, action, excused or ())) is not None:
         return f"the VMs of {quoted(rules.host_names[host])} could not restart"
     return None
 

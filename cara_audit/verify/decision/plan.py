@@ -1,7 +1,9 @@
 """The checks of an inventory: the necessary moves, and that each committed action can be carried out."""
 
+from collections.abc import Iterable
+
 from cara_audit.verify.decision.audit import Audit, named, need, present
-from cara_audit.verify.decision.failover import false_restart, first_stranded
+from cara_audit.verify.decision.failover import false_restart, stranded
 from cara_audit.verify.decision.moves import order_of_moves, unsafe_move
 from cara_audit.verify.decision.necessary import (
     evacuation_of,
@@ -10,8 +12,9 @@ from cara_audit.verify.decision.necessary import (
     too_many_moves,
     unsound,
 )
-from cara_audit.verify.decision.rules import Rulebook
-from cara_audit.verify.record.entries import Commit, Model, Moves
+from cara_audit.verify.decision.rules import Layout, Rulebook
+from cara_audit.verify.record.earlier_rules import EarlierInventory
+from cara_audit.verify.record.entries import Commit, Model, Moves, Restarts
 from cara_audit.verify.record.shapes import Action
 from cara_audit.words import quoted
 
@@ -37,56 +40,80 @@ def check_reference(audit: Audit, rules: Rulebook, body: Model) -> None:
             audit.result.trusted[CHOSEN] += 1
 
 
+def _check_restarts(
+    audit: Audit, layout: Layout, what: str, restarts: tuple[Restarts, ...], lacking: Iterable[int]
+) -> None:
+    due = [(host,) for host in sorted(set(layout.host).difference(lacking))]
+    if (found := [item.lost for item in restarts]) != due:
+        audit.expect(f"lost hosts in the restarts of {what}", due, found)
+    elif false := next(filter(None, (false_restart(layout, item) for item in restarts)), None):
+        audit.fail(f"restarts of {what}", "restarts that keep the limits and rules", false)
+
+
 def check_plan(
-    audit: Audit, rules: Rulebook, what: str, action: Action, moves: Moves, restarts: Action | None
+    audit: Audit,
+    rules: Rulebook,
+    what: str,
+    action: Action,
+    moves: Moves,
+    restarts: tuple[Restarts, ...] | None,
+    lacking: Iterable[int] = (),
 ) -> bool:
-    """Whether a committed action ends well, and is safe on the way. Any restarts are checked too."""
+    """Whether a committed action ends well, and is safe on the way.
+
+    Any restarts are checked too: each host in use has them, unless it is one of `lacking`.
+    """
+    layout = Layout(rules, action)
     with audit.checking("rules", "commit"):
         if excess := too_many_moves(rules, action):
             audit.fail(what, "no more moves than max_moves", excess)
-        if fault := rules.fault(action):
+        if fault := layout.fault(rules.whole):
             audit.fail(what, "an action that keeps the rules", fault)
     with audit.checking("moves", "commit"):
         if unsafe := unsafe_move(rules, moves, action):
             audit.fail(f"moves of {what}", "legal moves that end in the action", unsafe)
     if restarts is not None:
         with audit.checking("failover", "commit"):
-            if false := false_restart(rules, action, restarts):
-                audit.fail(f"restarts of {what}", "restarts that keep the limits and rules", false)
+            _check_restarts(audit, layout, what, restarts, lacking)
     return not (fault or unsafe)
 
 
-def _recorded_restarts(audit: Audit, rules: Rulebook, body: Commit) -> tuple[Action | None, ...]:
-    """Those of each action. Only the incumbent may have none, and only if the rule finds none."""
-    actions = audit.actions(body)
-    if body.restarts is None and not rules.inventory.failover:
-        return (None,) * len(actions)
+def _recorded_restarts(audit: Audit, rules: Rulebook, body: Commit) -> tuple[tuple[Restarts, ...], ...] | None:
+    """Those of each action, if there are any that are fit to check."""
+    wanted = rules.inventory.failover != "none"
+    if wanted or body.restarts is not None:
+        with audit.checking("failover", "commit"):
+            need(wanted, "commit.restarts", "null without failover", "a list")
+            recorded = present(body.restarts, "commit.restarts", "an item for each action")
+            count = len(body.actions)
+            need(len(recorded) == count, "length of commit.restarts", str(count), len(recorded))
+            return recorded
+    return None
+
+
+def _lacking(audit: Audit, rules: Rulebook, index: int, action: Action) -> Iterable[int]:
+    """The hosts of a committed action that have no restarts. Only the incumbent needs no excuse for that."""
+    hosts = stranded(rules, action)
     with audit.checking("failover", "commit"):
-        need(rules.inventory.failover, "commit.restarts", "null without failover", "a list")
-        recorded = present(body.restarts, "commit.restarts", "an item for each action")
-        need(len(recorded) == len(actions), "length of commit.restarts", str(len(actions)), len(recorded))
-        for index, (action, restarts) in enumerate(zip(actions, recorded, strict=True)):
-            what = f"commit.restarts[{index}]"
-            host = first_stranded(rules, action)
-            if host is None:
-                present(restarts, what, "restarts, since the rule finds some")
-            elif index > 0 or restarts is not None:
-                found = f"the rule finds none for the VMs of {quoted(rules.host_names[host])}"
-                audit.fail(what, "an action that has restarts", found)
-        return recorded
-    return (None,) * len(actions)  # the check has failed
+        if index > 0 and (unexcused := [host for host in hosts if host not in audit.excused]):
+            found = f"the rule finds none for the VMs of {quoted(rules.host_names[unexcused[0]])}"
+            audit.fail(f"commit.restarts[{index}]", "an action that has restarts", found)
+    return action if hosts and isinstance(rules.inventory, EarlierInventory) else hosts
 
 
 def check_moves(audit: Audit, rules: Rulebook, body: Commit) -> None:
-    """Each action of the entry can be carried out, in the one order that the format defines."""
+    """Each action of the entry can be carried out, and has the restarts that it owes."""
     with audit.checking("moves", "commit"):
         actions = audit.actions(body)
         orders = present(body.moves, "commit.moves", "an order for each action")
         need(len(orders) == len(actions), "length of commit.moves", str(len(actions)), len(orders))
-        restarts = _recorded_restarts(audit, rules, body)
+        recorded = _recorded_restarts(audit, rules, body)
         for index, action in enumerate(actions):
-            if check_plan(audit, rules, f"commit.actions[{index}]", action, orders[index], restarts[index]):
+            restarts = recorded[index] if recorded else None
+            lacking = _lacking(audit, rules, index, action) if recorded else ()
+            what = f"commit.actions[{index}]"
+            if not check_plan(audit, rules, what, action, orders[index], restarts, lacking):
+                audit.result.unfinished.add("sequence")
+            elif audit.record.conventions.fixed_order:
                 with audit.checking("sequence", "commit"):
                     audit.expect(f"commit.moves[{index}]", order_of_moves(rules, action), orders[index])
-            else:
-                audit.result.unfinished.add("sequence")

@@ -52,7 +52,6 @@ def check_decision(audit: Audit, body: Decision) -> None:
 
     with audit.checking("terminal", "decision"):
         audit.expect_keys("decision.policies", audit.settings.policies, body.policies)
-        audit.expect("decision.rungs", None, body.rungs)
         commit = audit.body(Commit)
         committed = audit.actions(commit)
         commitments = {name: named(commit.policies, name, "commit.policies") for name in audit.proposers}

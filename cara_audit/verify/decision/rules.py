@@ -1,18 +1,19 @@
 """An inventory's rules: which VMs a host admits, and whether an action keeps them all."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Container, Hashable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from cara_audit.facts.fleet import Breach
 from cara_audit.verify.decision.placing import linked
-from cara_audit.verify.record.registration import Data, Inventory, Limit, Placement, Settings, Source
+from cara_audit.verify.record.earlier_rules import EarlierInventory
+from cara_audit.verify.record.registration import Data, Group, Inventory, Limit, Placement, Settings, Source
 from cara_audit.verify.record.shapes import Action
-from cara_audit.words import quoted, some
+from cara_audit.words import quoted
 
 
 def amount(limit: Limit, size: int) -> str:
@@ -31,6 +32,22 @@ def numbered(values: Iterable[Hashable]) -> tuple[int, ...]:
     return tuple(numbers.setdefault(value, len(numbers)) for value in values)
 
 
+def _labels(groups: Sequence[Group]) -> dict[int, list[int]]:
+    """For each VM that is in any of the groups, their positions."""
+    labels: dict[int, list[int]] = {}
+    for label, group in enumerate(groups):
+        for vm in group.vms:
+            labels.setdefault(vm, []).append(label)
+    return labels
+
+
+class Members(NamedTuple):
+    """Some hosts and the VMs whose home is one of them, each in increasing order."""
+
+    hosts: list[int]
+    vms: list[int]
+
+
 class Rulebook:
     """The inventory as arrays. A limit on the number of VMs a host holds is one more limit."""
 
@@ -44,63 +61,98 @@ class Rulebook:
         vms = len(self.vm_names)
         hosts = len(self.host_names)
 
-        self.capacities = np.array(inventory.capacities)
+        self.whole = Members(list(range(hosts)), list(range(vms)))
+        self.capacities = np.array(inventory.usable_capacities)
         self.clusters = np.array(numbered(inventory.clusters))
         self.zones = np.array(numbered(inventory.zones.values if inventory.zones else range(hosts)))
         self.drained = _flags(hosts, inventory.drained)
-        self.closed = _flags(hosts, (host for item in inventory.closed for host in item.hosts))
-        holding = _flags(hosts, (host for item in inventory.closed if item.holds for host in item.hosts))
-        self.pinned = _flags(vms, inventory.pinned)
-        self.fixed = self.pinned | (holding & ~self.drained)[self.home]
+        self.pinned = np.zeros(vms, bool)
+        for rule in inventory.rules:
+            if rule.kind == "pin":
+                self.pinned[list(rule.vms) if rule.vms else slice(None)] = True
 
         count = Limit("count", "VMs", 0, (settings.max_vms_per_host or vms,) * hosts, (1,) * vms)
         self.limits = (*inventory.limits, count)
         self.sizes = np.array([limit.vms for limit in self.limits]).T  # [vm, limit]
         self.room = np.array([limit.hosts for limit in self.limits]).T  # [host, limit]
 
-        self.labels: dict[int, list[int]] = {}  # of each VM that has any: its positions in `apart`
-        for label, group in enumerate(inventory.apart):
-            for vm in group.vms:
-                self.labels.setdefault(vm, []).append(label)
+        self.labels = _labels(inventory.apart)
+        self.ties = _labels(inventory.together)
         self.bundles = linked(inventory.together, dict(enumerate(placement.action)))
 
     @cached_property
+    def members(self) -> dict[str, Members]:
+        """Of each cluster, in increasing order of name."""
+        names = self.inventory.clusters
+        members = {name: Members([], []) for name in sorted(set(names))}
+        for host, name in enumerate(names):
+            members[name].hosts.append(host)
+        for vm, home in enumerate(self.placement):
+            members[names[home]].vms.append(vm)
+        return members
+
+    def _permitted(self, kinds: Container[str]) -> np.ndarray:
+        """[vm, host]: by the rules of some kinds."""
+        table = np.ones((len(self.vm_names), len(self.host_names)), bool)
+        to_all = np.ones(len(self.host_names), bool)
+        for rule in self.inventory.rules:
+            if rule.kind in kinds and rule.vms:
+                table[list(rule.vms)] &= _flags(len(to_all), rule.hosts)
+            elif rule.kind in kinds:
+                to_all &= _flags(len(to_all), rule.hosts)
+        table &= to_all
+        return table
+
+    def in_cluster(self, *kinds: str) -> np.ndarray:
+        """[vm, host]: the host is in the VM's cluster, and no rule of these kinds stands in the way."""
+        return self._permitted(kinds) & (self.clusters[self.home, None] == self.clusters)
+
+    @cached_property
     def denied(self) -> np.ndarray:
-        """[vm, host]: an item of `allowed` denies the VM that host."""
-        denied = np.zeros((len(self.vm_names), len(self.host_names)), bool)
-        for item in self.inventory.allowed:
-            denied[list(item.vms)] |= ~_flags(len(self.host_names), item.hosts)
-        return denied
+        """[vm, host]: to stand there is a breach of `allowed`."""
+        return ~self._permitted(["allowed"])
 
     @cached_property
     def may_use(self) -> np.ndarray:
-        """[vm, host]: by clusters, `within`, `allowed` and widths."""
-        inventory = self.inventory
-        partitions = inventory.clusters, *(part.values for part in inventory.within)
-        regions = np.array(numbered(zip(*partitions, strict=True)))
-        table = regions[self.home, None] == regions
-        if inventory.allowed:
-            table &= ~self.denied
-        if inventory.widths:
-            cpus = np.array(inventory.widths.hosts)
-            table &= (np.array(inventory.widths.vms)[:, None] <= cpus) | (cpus == 0)
-        return table
+        """[vm, host]: the VM may restart there and, unless it is pinned, go there."""
+        return self.in_cluster("allowed", "closed", "width", "within") & ~self.drained
+
+    def may_go(self, vm: int, host: int) -> bool:
+        return bool(self.may_use[vm, host] and not self.pinned[vm])
 
     @cached_property
-    def usable_count(self) -> np.ndarray:
-        """How many hosts each VM may use."""
-        return np.count_nonzero(self.may_use, axis=1)
+    def refuges(self) -> tuple[np.ndarray, list[int]]:
+        """[vm, host], and each VM's count: it stays down only when all of these hosts are lost."""
+        if isinstance(self.inventory, EarlierInventory):
+            table = self.in_cluster("allowed", "width", "within")
+            table[list(self.inventory.down)] = False
+        else:
+            table = self.in_cluster("allowed")
+        return table, np.count_nonzero(table, axis=1).tolist()
+
+    def stays_down(self, vm: int, lost: Sequence[int]) -> bool:
+        table, counts = self.refuges
+        return counts[vm] <= len(lost) and counts[vm] == np.count_nonzero(table[vm, list(lost)])
+
+    @cached_property
+    def _companies(self) -> list[list[int]]:
+        """The VMs that must share a host: those of a bundle or, with `mend`, of linked labels."""
+        if not self.inventory.mend:
+            return self.bundles
+        return linked(self.inventory.together, dict.fromkeys(self.whole.vms, 0))
 
     @cached_property
     def company(self) -> np.ndarray:
-        """The lowest VM that each VM must share a host with: of its bundle or, with `mend`, of its labels."""
-        parts = self.bundles
-        if self.inventory.mend:
-            parts = linked(self.inventory.together, dict.fromkeys(range(len(self.home)), 0))
+        """The lowest VM of each VM's company."""
         lowest = np.empty_like(self.home)
-        for part in parts:
+        for part in self._companies:
             lowest[part] = part[0]
         return lowest
+
+    @cached_property
+    def partner(self) -> dict[int, int]:
+        """The VM before each in its company, as a ring. So a parting shows in every cluster that it touches."""
+        return {vm: part[k - 1] for part in self._companies if len(part) > 1 for k, vm in enumerate(part)}
 
     def rivals(self, vm: int) -> set[int]:
         """The other VMs that share an `apart` label with it."""
@@ -118,17 +170,7 @@ class Rulebook:
 
     def fault(self, action: Action) -> str | None:
         """The first rule that an action breaks, in words. None if it keeps the rules, whatever its moves."""
-        layout = Layout(self, action)
-        hosts = np.array(action)
-        for vm in np.flatnonzero((hosts != self.home) | self.drained[hosts]).tolist():
-            if refusal := layout.refusal(vm):
-                return refusal
-        for vm in np.flatnonzero(hosts != hosts[self.company]).tolist():
-            other = self.vm_names[self.company[vm]]
-            return f"{quoted(self.vm_names[vm])} is parted from {quoted(other)}, against `together`"
-        if self.inventory.mend and (breach := next(self.breaches_of(action), None)):
-            return f"a breach of `{breach.code}` is left on {some(breach.hosts)}"
-        return None
+        return Layout(self, action).fault(self.whole)
 
     def breaches_of(self, action: Action) -> Iterator[Breach]:
         def breach(code: Literal["apart", "together", "allowed"], label: str, vms: Sequence[int]) -> Breach:
@@ -156,26 +198,30 @@ class Rulebook:
         for vm in np.flatnonzero(self.denied[np.arange(len(action)), action]).tolist():
             yield breach("allowed", "", [vm])
 
-    def why_unusable(self, vm: int, host: int) -> str:
-        """In words, why a VM may not use a host."""
-        home = self.placement[vm]
-        if self.clusters[host] != self.clusters[home]:
+    def why_not(self, vm: int, host: int) -> str:
+        """In words, why a VM may not go to a host. A pin is the last reason, as it binds no restart."""
+        if self.drained[host]:
+            return "which is drained"
+        if self.clusters[host] != self.clusters[self.placement[vm]]:
             return "in another cluster"
-        for part in self.inventory.within:
-            if part.values[host] != part.values[home]:
-                return f"which differs from its home in {quoted(part.label)}"
-        if self.denied[vm, host]:
-            return "which is not one of its allowed hosts"
-        return "which has fewer CPUs than it has vCPUs"
+        broken = [
+            rule for rule in self.inventory.rules if vm in (rule.vms or [vm]) and host not in rule.hosts
+        ]
+        rule = min(broken, key=lambda rule: rule.kind == "pin")
+        return f"against the `{rule.kind}` rule {quoted(rule.label)}"
 
 
 class Layout:
-    """Where the VMs are at one moment."""
+    """Where the VMs are at one moment. Once it is made, a cost follows the VMs concerned, not the fleet."""
 
-    def __init__(self, rules: Rulebook, action: Action) -> None:
+    def __init__(self, rules: Rulebook, action: Action | None = None) -> None:
         self.rules = rules
-        self.host = list(action)
-        self.spare = rules.spare(action)
+        self.host = list(action or rules.placement)
+        self.spare = rules.spare(action or rules.placement)
+        self.away = set(np.flatnonzero(rules.home != self.host).tolist())
+        self._on: dict[int, set[int]] = defaultdict(set)
+        for vm, host in enumerate(self.host):
+            self._on[host].add(vm)
         self._carriers: dict[tuple[int, int], set[int]] = defaultdict(set)  # by `apart` label and zone
         for vm in rules.labels:
             for carriers in self._carriers_beside(vm):
@@ -190,21 +236,29 @@ class Layout:
         for carriers in self._carriers_beside(vm):
             carriers.remove(vm)
         self.spare[self.host[vm]] += self.rules.sizes[vm]
+        self._on[self.host[vm]].remove(vm)
         self.host[vm] = host
+        self._on[host].add(vm)
         self.spare[host] -= self.rules.sizes[vm]
         for carriers in self._carriers_beside(vm):
             carriers.add(vm)
+        if host == self.rules.placement[vm]:
+            self.away.discard(vm)
+        else:
+            self.away.add(vm)
 
-    def _objection(self, vm: int, host: int) -> str | None:
+    def reset(self) -> None:
+        """Back to the placement."""
+        for vm in list(self.away):
+            self.move(vm, self.rules.placement[vm])
+
+    def vms_on(self, hosts: Iterable[int]) -> list[int]:
+        return sorted(vm for host in hosts for vm in self._on[host])
+
+    def _crowding(self, vm: int) -> str | None:
+        """How a VM's host breaks a limit, or the VM breaks `apart`."""
         rules = self.rules
-        if rules.drained[host]:
-            return "which is drained"
-        if rules.fixed[vm]:
-            return "but is pinned" if rules.pinned[vm] else "but its home is closed, and keeps its VMs"
-        if rules.closed[host]:
-            return "which is closed"
-        if not rules.may_use[vm, host]:
-            return rules.why_unusable(vm, host)
+        host = self.host[vm]
         for limit, spare in zip(rules.limits, self.spare[host].tolist(), strict=True):
             if spare < 0:
                 held = amount(limit, limit.hosts[host] - spare)
@@ -217,19 +271,42 @@ class Layout:
                 return f"with {other}{zone}, against `apart`"
         return None
 
+    def _where(self, vm: int, objection: str) -> str:
+        rules = self.rules
+        return f"{quoted(rules.vm_names[vm])} is on {quoted(rules.host_names[self.host[vm]])}, {objection}"
+
     def refusal(self, vm: int) -> str | None:
         """Why a VM's host does not admit it, or None if it does."""
-        rules = self.rules
         host = self.host[vm]
-        if objection := self._objection(vm, host):
-            return f"{quoted(rules.vm_names[vm])} is on {quoted(rules.host_names[host])}, {objection}"
-        return None
+        objection = self._crowding(vm) if self.rules.may_go(vm, host) else self.rules.why_not(vm, host)
+        return objection and self._where(vm, objection)
+
+    def _breach(self, vm: int) -> str | None:
+        """Any breach but of `together` in which a VM has a part."""
+        denied = self.rules.denied[vm, self.host[vm]]
+        objection = "which is not one of its allowed hosts" if denied else self._crowding(vm)
+        return objection and f"a breach is left: {self._where(vm, objection)}"
+
+    def fault(self, members: Members) -> str | None:
+        """The first rule that is broken, as far as these hosts and VMs go. None if they keep the rules."""
+        rules = self.rules
+        drained = [host for host in members.hosts if rules.drained[host]]
+        for vm in sorted([*filter(self.away.__contains__, members.vms), *self.vms_on(drained)]):
+            if refusal := self.refusal(vm):
+                return refusal
+        for vm in filter(rules.partner.__contains__, members.vms):
+            if self.host[vm] != self.host[other := rules.partner[vm]]:
+                names = quoted(rules.vm_names[vm]), quoted(rules.vm_names[other])
+                return f"{' is parted from '.join(names)}, against `together`"
+        return next(filter(None, map(self._breach, members.vms)), None) if rules.inventory.mend else None
 
     def legal(self, vm: int, host: int) -> bool:
         """Whether another host would admit the VM, once it is there."""
+        if not self.rules.may_go(vm, host):
+            return False
         before = self.host[vm]
         self.move(vm, host)
-        objection = self._objection(vm, host)
+        objection = self._crowding(vm)
         self.move(vm, before)
         return objection is None
 
@@ -237,10 +314,10 @@ class Layout:
         """Flags for the hosts that would admit each of these VMs, if they came together and it had room."""
         rules = self.rules
         rivals = set().union(*map(rules.rivals, vms))
-        if rules.fixed[vms].any() or rivals.intersection(vms):
+        if rules.pinned[vms].any() or rivals.intersection(vms):
             return np.zeros(len(rules.host_names), bool)
         barred = _flags(len(rules.host_names), (rules.zones[self.host[rival]] for rival in rivals))
-        return rules.may_use[vms].all(axis=0) & ~(rules.drained | rules.closed | barred[rules.zones])
+        return rules.may_use[vms].all(axis=0) & ~barred[rules.zones]
 
     def destinations(self, vm: int) -> np.ndarray:
         """The hosts to which a VM can legally move, in increasing order."""
@@ -250,7 +327,7 @@ class Layout:
 
     def frozen(self) -> bool:
         """Whether no single move is legal."""
-        return not any(len(self.destinations(vm)) for vm in np.flatnonzero(~self.rules.fixed).tolist())
+        return not any(len(self.destinations(vm)) for vm in np.flatnonzero(~self.rules.pinned).tolist())
 
 
 def rules_of(settings: Settings, source: Source) -> Rulebook | None:

@@ -29,7 +29,7 @@ CAVEATS = {
 
 @dataclass(frozen=True)
 class Loads:
-    table: np.ndarray  # int64 [vm, step], the later loads included
+    table: np.ndarray  # int64 [series, step], the later loads included
     repeats: Counter[str]  # the scenes that repeat an earlier one, by role
 
 
@@ -64,9 +64,9 @@ def _check_later(source: Data, seq: int, later: Later, loads: np.ndarray, tally:
     """The entry's account of its loads [vm, step], as far as they can bear it out."""
     tally.equal("later", "digest", array_digest(loads), later.digest, seq)
     for gone in later.gone:
-        if not (0 <= gone.vm < len(loads) and 0 <= gone.step < later.steps):
+        if not (0 <= gone.vm < len(source.vms) and 0 <= gone.step < later.steps):
             tally.fail("later", "an item of gone", "a VM, and one of the later steps", gone, seq)
-        elif loads[gone.vm, gone.step :].any():
+        elif loads[gone.vm :: len(source.vms), gone.step :].any():
             what = f"loads of {quoted(source.vms[gone.vm])}, which has gone"
             tally.fail("later", what, f"0 from step {gone.step} on", "more", seq)
     registered = set(source.vms)
@@ -131,10 +131,10 @@ def check_loads(ledger: Ledger, history: History, cosignature: bytes | None, tal
     stored = source.steps + (study.later.steps if study.later else 0)
     if not all(_inside(study, source, cell, tally) for cell in study.cells.values()):
         return None
-    if not tally.affords(len(source.vms) * stored):
+    if not tally.affords(source.series * stored):
         return None
-    within(len(source.vms) * stored, study.conventions.most_loads, "stored loads")
-    table = ledger.loads(len(source.vms), stored)
+    within(source.series * stored, study.conventions.most_loads, "stored loads")
+    table = ledger.loads(source.series, stored)
     tally.equal("data", "digest of the loads", array_digest(table[:, : source.steps]), source.digest, 0)
     if entry:
         _check_later(source, *entry, table[:, source.steps :], tally)

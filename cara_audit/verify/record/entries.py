@@ -7,7 +7,6 @@ from cara_audit.verify.record.registration import (
     GENERATORS,
     MOST_VMS,
     POLICIES,
-    Budget,
     Generator,
     GeneratorOrder,
     Notes,
@@ -36,6 +35,7 @@ MOST_RUNGS = 64
 
 Cells = Annotated[tuple[Big, ...], sized(4)]  # of J, V, R and S
 Plans = Annotated[tuple[int, ...], sized(3)]  # for V, R and S
+Gains = Annotated[tuple[Big, ...], sized(5)]  # of J, V, R, S and raw overload
 Eighths = Annotated[tuple[Big, ...], sized(8)]
 Passes = Annotated[tuple[bool, ...], sized(4)]
 Moves = tuple[Annotated[tuple[int, ...], sized(2)], ...]  # each a VM and the host that it goes to
@@ -177,26 +177,11 @@ class Blocks(Record, frozen=True):
     bar: int
 
 
-class Rung(Record, frozen=True):
-    action: Action
-    freed: Positions
-    moves: Moves
-    restarts: Action | None
-    plan: Annotated[int, between(0, 255)]
+class Restarts(Record, frozen=True):
+    """A new host for each VM of the lost hosts, in order of VM, or None for one that stays down."""
 
-
-class Stop(Record, frozen=True):
-    """Why no further rung was found."""
-
-    reason: Literal["load", "limit", "failover", "rule", "moves", "hosts", "candidate"]
-    host: int | None
-    limit: int | None
-
-
-class Ladder(Record, frozen=True):
-    budget: Budget
-    rungs: Annotated[tuple[Rung, ...], sized(0, MOST_RUNGS)]
-    stop: Stop
+    lost: Positions
+    hosts: tuple[int | None, ...]
 
 
 class Commit(WithRows, frozen=True):
@@ -206,8 +191,7 @@ class Commit(WithRows, frozen=True):
     scenes: int
     moves: tuple[Moves, ...] | None
     blocks: Blocks | None
-    restarts: tuple[Action | None, ...] | None
-    ladder: Ladder | None
+    restarts: tuple[tuple[Restarts, ...], ...] | None  # by action, then host
 
 
 class Start(Body, frozen=True):
@@ -251,9 +235,10 @@ class Certificate(Record, frozen=True):
     incumbent_only: int
     cells: Cells
     passes: Passes
-    gains: Ruled[Annotated[tuple[Big, ...], sized(5)], UNLESS_FORMER]  # empty where no claims are stated
+    gains: Ruled[Gains, UNLESS_FORMER]  # empty where no claims are stated
     block_gains: Annotated[tuple[Eighths, ...], sized(4)] | None
     block_passes: Passes | None
+    newest: Gains | None  # on Evaluation, where that can veto
 
 
 class Terminal(Record, frozen=True):
@@ -262,21 +247,10 @@ class Terminal(Record, frozen=True):
     test: Certificate | None
 
 
-class TestedRung(Record, frozen=True):
-    overloads: int
-    cell: Big
-    bet_passes: bool
-    block_gains: Eighths | None
-    block_passes: bool | None
-    hot: Positions
-    passes: bool
-
-
 class Decision(WithRows, frozen=True):
     role = "certification"
     recovered: bool
     policies: dict[Policy, Terminal]
-    rungs: tuple[TestedRung, ...] | None
 
 
 class Totals(Record, frozen=True):

@@ -1,11 +1,14 @@
 """The form of a fleet's placement, candidate and inventory: every position names a real VM or host."""
 
+from collections import Counter
 from collections.abc import Sequence, Sized
 
 from cara_audit.verify.record.registration import Data, Inventory, Placement
 from cara_audit.verify.record.shapes import BY_FIRST_APPEARANCE
 from cara_audit.verify.record.study import Study
 from cara_audit.verify.tally import Tally
+
+MOST_PAIRED = 64  # hosts in a cluster, each two of which are lost
 
 
 def _among(check: str, what: str, positions: Sequence[int], count: int, tally: Tally) -> bool:
@@ -35,17 +38,30 @@ def _check_lengths(inventory: Inventory, hosts: int, vms: int, tally: Tally) -> 
     for limit in inventory.limits:
         of_hosts.append((f"hosts with a size of {limit.name}", limit.hosts))
         of_vms.append((f"VMs with a size of {limit.name}", limit.vms))
-    for partition in (*inventory.within, inventory.zones):
+    for partition in (inventory.zones, inventory.sites):
         if partition:
             of_hosts.append((f"values of {partition.label}", partition.values))
-    if inventory.widths:
-        of_hosts.append(("hosts with a width", inventory.widths.hosts))
-        of_vms.append(("VMs with a width", inventory.widths.vms))
+    if inventory.memory_use:
+        of_hosts.append(("hosts with a memory", inventory.memory_use.capacities))
     if inventory.memory:
         of_vms.append(("VMs with a memory", inventory.memory))
     for count, lists in ((hosts, of_hosts), (vms, of_vms)):
         for what, values in lists:
             tally.equal("inventory", f"number of {what}", count, len(values), 0)
+
+
+def _check_rules(inventory: Inventory, placement: Placement, tally: Tally) -> None:
+    drained = set(inventory.drained)
+    vms = len(placement.action)
+    in_use = set(placement.action)
+    for rule in inventory.rules:
+        what = f"the {rule.kind} rule {rule.label}"
+        _among("inventory", f"hosts of {what}", rule.hosts, len(placement.hosts), tally)
+        if _among("inventory", f"VMs of {what}", rule.vms or (), vms, tally) and rule.kind == "pin":
+            tally.equal("inventory", f"hosts of {what}", (), rule.hosts, 0)
+            homes = {placement.action[vm] for vm in rule.vms} if rule.vms else in_use
+            stuck = sorted(homes & drained)
+            tally.require("inventory", not stuck, "drained hosts with a pinned VM", "none", stuck, 0)
 
 
 def _check_inventory(inventory: Inventory, placement: Placement, tally: Tally) -> None:
@@ -54,21 +70,16 @@ def _check_inventory(inventory: Inventory, placement: Placement, tally: Tally) -
     _check_lengths(inventory, hosts, vms, tally)
     for group in (*inventory.apart, *inventory.together):
         _among("inventory", f"VMs labelled {group.label}", group.vms, vms, tally)
-    for allowed in inventory.allowed:
-        _among("inventory", f"VMs of {allowed.label}", allowed.vms, vms, tally)
-        _among("inventory", f"hosts of {allowed.label}", allowed.hosts, hosts, tally)
-    for closed in inventory.closed:
-        _among("inventory", f"hosts of {closed.label}", closed.hosts, hosts, tally)
+    _check_rules(inventory, placement, tally)
     _among("inventory", "drained hosts", inventory.drained, hosts, tally)
     tally.require("inventory", len(inventory.drained) < hosts, "drained hosts", "not all", "all", 0)
-    pinned = set(inventory.pinned)
-    for pin in inventory.pins:
-        tally.require(
-            "inventory", pinned.issuperset(pin.vms), f"VMs of {pin.label}", "pinned ones", pin.vms, 0
-        )
-    if _among("inventory", "pinned VMs", inventory.pinned, vms, tally):
-        stuck = sorted({placement.action[vm] for vm in pinned}.intersection(inventory.drained))
-        tally.require("inventory", not stuck, "drained hosts with a pinned VM", "none", stuck, 0)
+    _among("inventory", "kept hosts", inventory.kept, hosts, tally)
+    both = sorted(set(inventory.kept).intersection(inventory.drained))
+    tally.require("inventory", not both, "drained hosts that are kept", "none", both, 0)
+    if inventory.pairs:
+        largest = max(Counter(inventory.clusters).values(), default=0)
+        what = "hosts of a cluster, with pairs"
+        tally.require("inventory", largest <= MOST_PAIRED, what, f"at most {MOST_PAIRED}", largest, 0)
 
 
 def check_fleet(study: Study, tally: Tally) -> bool:

@@ -8,6 +8,7 @@ from cara_audit.ledger.chain import is_signed
 from cara_audit.ledger.entries import GENESIS, Entry, canonical, entry_hash, parse_body
 from cara_audit.ledger.keys import fingerprint
 from cara_audit.verify.checks import CELL_CHECKS
+from cara_audit.verify.record import ladders
 from cara_audit.verify.record.entries import (
     BODIES,
     Body,
@@ -135,11 +136,11 @@ class History:
             return
         self.order.accept(seq, body)
         self.study = self.order.study
-        recovered = isinstance(body, Decision) and body.recovered
+        recovered = isinstance(body, Decision | ladders.Decision) and body.recovered
         self._tally.trusted[RECOVERY] += recovered
         if isinstance(body, WithRows):
             self.rows[seq] = Rows(body.rows, len(body.actions), body.role, recovered)
-        if isinstance(body, Commit | Start):
+        if isinstance(body, Commit | ladders.Commit | Start):
             self.last_commit = seq
         if isinstance(body, Open):
             check_reveal(self.study, seq, body, self._tally)

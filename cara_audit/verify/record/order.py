@@ -1,7 +1,8 @@
 """The order of entries, as a state machine with no I/O.
 
 1. A phase starts only when every earlier phase is complete. So `freeze` precedes every formal bank, every
-   `commit` (and the witness) precedes every Certification bank, and every `decision` precedes Evaluation.
+   `commit` (and the witness) precedes every Certification bank, and every `decision` precedes Evaluation,
+   unless Evaluation can take a release back.
 2. Within a cell, each step is the one that the step before it calls for. So nothing happens twice.
 3. An environment opens once, before its cells.
 4. Later loads come once, after the commitment, its time stamp and its cosignature, and only if it names a
@@ -14,6 +15,7 @@
 from dataclasses import replace
 from enum import IntEnum
 
+from cara_audit.verify.record import ladders
 from cara_audit.verify.record.entries import (
     Body,
     Commit,
@@ -36,20 +38,25 @@ Phase = IntEnum(
 )
 
 _ALWAYS = {
+    "open learning": "commit",
     "open fit": "open search",
     "open search": "model",
     "direct": "open evaluation",
     "open cover": "cover",
     "open route": "route",
     "open guard": "commit",
-    "open certification": "decision",
-    "open evaluation": "evaluation",
     "open shifted": "shifted",
 }
 
 
+def _decides_on_evaluation(study: Study) -> bool:
+    return (study.conventions.vetoes or study.conventions.by_cluster) and study.scenes("evaluation") > 0
+
+
 def _after(study: Study, cell: Cell, step: str, body: Body) -> str | None:
     """The step that must follow, or None when the cell is finished."""
+    early = _decides_on_evaluation(study)
+    deciding = "open evaluation" if early else "decision"
     match body:
         case Incumbent():
             return "commit" if body.generator is None or study.settings.consolidates else "search"
@@ -59,10 +66,18 @@ def _after(study: Study, cell: Cell, step: str, body: Body) -> str | None:
             return "open route" if any(body.policies.values()) else "commit"
         case Route():
             return "open guard" if any(body.policies.values()) else "commit"
+        case Commit() | ladders.Commit() if body.bank == f"{cell.name}/certification":
+            return "open certification"
         case Commit():
-            return "open certification" if body.bank == f"{cell.name}/certification" else "decision"
-        case Decision():
-            return "open evaluation" if study.scenes("evaluation") else None
+            return deciding
+        case ladders.Commit():
+            return "decision"
+        case Decision() if study.scenes("evaluation"):
+            return "evaluation" if early else "open evaluation"
+    if step == "open certification":
+        return deciding
+    if step == "open evaluation":
+        return "decision" if early else "evaluation"
     if step == "model":
         return "direct" if cell.development else "incumbent"
     if step == "evaluation":
@@ -70,10 +85,10 @@ def _after(study: Study, cell: Cell, step: str, body: Body) -> str | None:
     return _ALWAYS.get(step)
 
 
-def _phase(cell: Cell, step: str) -> Phase:
+def _phase(study: Study, cell: Cell, step: str) -> Phase:
     if cell.development:
         return Phase.development
-    if step in ("open certification", "decision"):
+    if step in ("open certification", "decision") or (step == "open evaluation" and _decides_on_evaluation(study)):
         return Phase.certification
     return Phase.evaluation if step.endswith(("evaluation", "shifted")) else Phase.commitment
 
@@ -88,18 +103,22 @@ class Order:
         self.steps: dict[str, dict[str, int]] = {name: {} for name in study.cells}
         self.broken: set[str] = set()
         self.closed = False
-        self._due: dict[str, str | None] = dict.fromkeys(study.cells, "open fit")
+        self._due: dict[str, str | None] = {c.name: f"open {c.roles[0]}" for c in study.cells.values()}
         self._phase = Phase.development
         self._last_resume = 0
-        self._unopened = {c.environment: _phase(c, "open fit") for c in study.cells.values() if c.environment}
+        self._unopened = {c.environment: _phase(study, c, "open fit") for c in study.cells.values() if c.environment}
         # What each phase still waits for: cells by name, single entries by kind.
         self._waiting: dict[Phase, set[str]] = {phase: set() for phase in Phase}
         for cell in study.cells.values():
-            self._waiting[_phase(cell, "open fit")].add(cell.name)
-        wanted = {"freeze": bool(self._waiting[Phase.development]), "witness": study.witness is not None}
-        for kind in ("freeze", "witness", "analysis", "close"):
-            if wanted.get(kind, True):
-                self._waiting[Phase[kind]].add(kind)
+            self._waiting[_phase(study, cell, "open fit")].add(cell.name)
+        wanted = {
+            "freeze": bool(self._waiting[Phase.development]),
+            "witness": study.witness is not None,
+            "analysis": not study.conventions.by_cluster,
+            "close": True,
+        }
+        for kind in filter(wanted.get, wanted):
+            self._waiting[Phase[kind]].add(kind)
 
     def accept(self, seq: int, body: Body) -> None:
         kind = body.kind
@@ -157,14 +176,14 @@ class Order:
             self.abandon(name)
         else:
             cell = self._cells[name]
-            self._enter(seq, _phase(cell, step), step, name)
+            self._enter(seq, _phase(self.study, cell, step), step, name)
             self.steps[name][step] = seq
-            self._waiting[_phase(cell, step)].remove(name)
+            self._waiting[_phase(self.study, cell, step)].remove(name)
             self._due[name] = due = _after(self.study, cell, step, body)
             if due == "open certification" and self.study.source.ahead:
                 self._await_later_loads()
             if due:
-                self._waiting[_phase(cell, due)].add(name)
+                self._waiting[_phase(self.study, cell, due)].add(name)
 
     def _await_later_loads(self) -> None:
         kinds = ("start", "timestamp", "later") if self.study.authority else ("later",)
@@ -177,7 +196,7 @@ class Order:
         if step != self._due[cell.name]:
             again = " again" if step in self.steps[cell.name] else ""
             return "next step", self._due[cell.name] or "nothing", step + again
-        if isinstance(body, Decision):
+        if isinstance(body, Decision | ladders.Decision):
             opened = self.steps[cell.name].get("open certification")
             interrupted = opened is not None and opened < self._last_resume
             recovered = interrupted and self.study.settings.interrupted == "recover"

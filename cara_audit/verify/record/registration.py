@@ -24,7 +24,7 @@ from cara_audit.verify.record.shapes import (
 POLICIES = ("cara", "incumbent", "global96", "projblind", "ils", "alns")
 GENERATORS = ("global96", "projblind", "evacuation", "ils", "alns")
 MOST_VMS = 16384
-MOST_RULES = 16384  # of one kind
+MOST_GROUPS = 16384  # of one kind
 
 Policy = Annotated[str, one_of(*POLICIES)]
 Generator = Annotated[str, one_of(*GENERATORS)]
@@ -51,12 +51,17 @@ _SUMMABLE = Rule(
     "no negative size, and a sum below 2^53", lambda x: min(x, default=0) >= 0 and sum(x) < 2**53
 )
 _NOT_ALL_ZERO = Rule("a size that is not 0", any)
+_BY_KIND = Rule(
+    "increasing kinds and labels", lambda rules: INCREASING.holds([(rule.kind, rule.label) for rule in rules])
+)
+_FEW_HOSTS = Rule("at most 2^23 hosts in all", lambda rules: sum(len(rule.hosts) for rule in rules) <= 2**23)
 
 Sizes = Ruled[tuple[int, ...], _SUMMABLE]
 Positions = Ruled[tuple[int, ...], INCREASING]
 SomeVMs = Ruled[Annotated[tuple[int, ...], sized(1, MOST_VMS)], INCREASING]
 Values = tuple[Annotated[str, sized(0, 256)], ...]  # one for each host
-Thousandths = tuple[Annotated[int, between(0, 2**40)], ...]
+Unit = Annotated[str, sized(0, 64)]
+Positive = Ruled[Annotated[str, _REAL], _POSITIVE]
 Notes = Annotated[tuple[Annotated[str, sized(0, 2048)], ...], sized(0, 256)]
 
 
@@ -111,6 +116,7 @@ class Settings(Record, frozen=True):
     move_price: Ruled[Decimal, ranging(0, 1000)]
     interrupted: Literal["finish", "recover"]
     budget: Budget | None
+    growth: Ruled[Decimal, ranging(0, 9)]
 
     @property
     def consolidates(self) -> bool:
@@ -169,7 +175,7 @@ class Limit(Record, frozen=True):
     """What each host has and each VM takes, in 10^-places of the unit."""
 
     name: Name
-    unit: Annotated[str, sized(0, 64)]
+    unit: Unit
     places: Annotated[int, between(0, 18)]
     hosts: Sizes
     vms: Sizes
@@ -180,26 +186,12 @@ class Group(Record, frozen=True):
     vms: Ruled[Annotated[tuple[int, ...], sized(2, MOST_VMS)], INCREASING]
 
 
-class Pin(Record, frozen=True):
-    """Why some of the pinned VMs are pinned."""
+class HostRule(Record, frozen=True):
+    """These VMs, or with None all, may go only to these hosts."""
 
+    kind: Literal["allowed", "closed", "pin", "width", "within"]
     label: Name
-    vms: SomeVMs
-
-
-class Closed(Record, frozen=True):
-    """Hosts that take no VM. With `holds`, their VMs stay too."""
-
-    label: Name
-    hosts: Ruled[Annotated[tuple[int, ...], sized(1, 4096)], INCREASING]
-    holds: bool
-
-
-class Allowed(Record, frozen=True):
-    """These VMs may use only these hosts."""
-
-    label: Name
-    vms: SomeVMs
+    vms: SomeVMs | None
     hosts: Positions
 
 
@@ -210,34 +202,45 @@ class Partition(Record, frozen=True):
     values: Values
 
 
-class Widths(Record, frozen=True):
-    """Each host's CPUs and each VM's vCPUs, where 0 is unknown."""
+class MemoryUse(Record, frozen=True):
+    """Each host's memory, on the grid of the loads that are memory in use."""
 
-    hosts: Thousandths
-    vms: Thousandths
-
-
-_FEW = sized(0, MOST_RULES)
-_BY_LABEL = increasing("label")
+    capacities: Ruled[tuple[Annotated[int, between(1, 2**44)], ...], _LARGEST_IS_FULL]
+    full: Positive
+    unit: Unit
 
 
-class Inventory(Record, frozen=True):
+Groups = Ruled[Annotated[tuple[Group, ...], sized(0, MOST_GROUPS)], increasing("label")]
+
+
+class CommonInventory(Record, frozen=True):
+    """The part of an inventory that every format writes alike."""
+
     capacities: Ruled[tuple[Annotated[int, between(2**34, 2**44)], ...], _LARGEST_IS_FULL]
     clusters: Values
     drained: Positions
     limits: Ruled[Annotated[tuple[Limit, ...], sized(0, 16)], increasing("name")]
-    pinned: Positions
-    apart: Ruled[Annotated[tuple[Group, ...], _FEW], _BY_LABEL]
-    together: Ruled[Annotated[tuple[Group, ...], _FEW], _BY_LABEL]
-    pins: Ruled[Annotated[tuple[Pin, ...], _FEW], _BY_LABEL]
-    closed: Ruled[Annotated[tuple[Closed, ...], _FEW], _BY_LABEL]
-    allowed: Ruled[Annotated[tuple[Allowed, ...], _FEW], _BY_LABEL]
-    within: Ruled[Annotated[tuple[Partition, ...], sized(0, 16)], _BY_LABEL]
+    apart: Groups
+    together: Groups
     zones: Partition | None
-    widths: Widths | None
     memory: Ruled[Sizes, _NOT_ALL_ZERO] | None
     mend: bool
-    failover: bool
+
+
+class Inventory(CommonInventory, frozen=True):
+    ceiling: Ruled[Decimal, ranging("0.1", 1)]
+    rules: Ruled[Annotated[tuple[HostRule, ...], sized(0, 65536)], _BY_KIND, _FEW_HOSTS]
+    kept: Positions
+    failover: Literal["none", "kept", "full"]
+    pairs: bool
+    sites: Partition | None
+    memory_use: MemoryUse | None
+
+    @property
+    def usable_capacities(self) -> tuple[int, ...]:
+        """Each host's c: what the ceiling leaves of its capacity."""
+        numerator, denominator = self.ceiling.as_integer_ratio()
+        return tuple(capacity * numerator // denominator for capacity in self.capacities)
 
     @property
     def usable_hosts(self) -> int:
@@ -275,13 +278,19 @@ class Data(Record, frozen=True):
     inventory: Inventory | None
     stamps: Stamps | None
     ahead: bool
-    full_load: Ruled[Annotated[str, _REAL], _POSITIVE] | None
+    full_load: Positive | None
+    unit: Unit
     reading: Annotated[str, sized(0, 2**20)] | None
     warnings: Notes
 
     @property
     def cell_vms(self) -> int:
         return self.cohort or len(self.vms)
+
+    @property
+    def series(self) -> int:
+        """The rows of stored loads. Each VM's memory in use, if it is given, follows the loads of all."""
+        return len(self.vms) * (2 if self.inventory and self.inventory.memory_use else 1)
 
 
 Source = Synthetic | Data

@@ -89,9 +89,13 @@ def check_roster(study: Study, summary: Summary, tally: Tally) -> bool:
     cell = summary.cell
     banks = [role for role in ("evaluation", "shifted") if role in cell.roles and study.scenes(role)]
     kinds = ["model", *(["direct"] if cell.development else ["incumbent", "commit", "decision"]), *banks]
+    if study.conventions.by_cluster:
+        kinds = ["commit", "decision"]
     missing = [kind for kind in kinds if kind not in summary.kinds]
     if not tally.require("roster", not missing, "entries", kinds, f"none of {missing}", None, cell.name):
         return False
+    if study.conventions.by_cluster:
+        return True  # it has no policies
     expected = sorted(summary.eligible if cell.development else study.settings.policies)
     found: dict[str, list[str]] = {bank: sorted(summary.totals[bank]) for bank in banks}
     if not cell.development:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cara_audit.verify.record.registration import Data
-from cara_audit.verify.record.study import LEARNING, ROLES, Cell, Study
+from cara_audit.verify.record.study import HELD_OUT, ROLES, Cell, Study
 
 COHORT_STEPS = 24
 
@@ -22,9 +22,9 @@ def spans(study: Study, cell: Cell) -> dict[str, range]:
     shared = study.settings.learning_scenes
     step = start_of(study, cell)
     result = {}
-    for role in ROLES:
+    for role in cell.roles:
         length = study.scenes(role) * cell.horizon
-        if shared and role in LEARNING:
+        if shared and role not in HELD_OUT:
             step = shared * cell.horizon - length
         elif role == "certification" and isinstance(study.source, Data) and study.source.ahead:
             if study.later is None:
@@ -55,7 +55,7 @@ def _stretches(study: Study, cell: Cell) -> Iterator[tuple[str, range]]:
     shared = study.settings.learning_scenes
     if shared:
         yield "learning", range(shared * cell.horizon)
-    yield from (pair for pair in spans(study, cell).items() if not (shared and pair[0] in LEARNING))
+    yield from (pair for pair in spans(study, cell).items() if not shared or pair[0] in HELD_OUT)
 
 
 def count_repeats(study: Study, table: np.ndarray) -> tuple[Counter[str], int]:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from cara_audit.ledger.entries import canonical
 from cara_audit.ledger.limits import within
 from cara_audit.verify.record.entries import Later, Register, Start
-from cara_audit.verify.record.registration import Data, Settings, Source, Synthetic
+from cara_audit.verify.record.registration import Data, Inventory, Settings, Source, Synthetic
 from cara_audit.verify.record.shapes import ShapeError
 from cara_audit.verify.record.upgrade import Conventions, conventions_of, read_settings, read_source
 from cara_audit.verify.tally import Tally
@@ -20,7 +20,8 @@ DENSE_VMS = 4096  # the most VMs with a model that needs an N x N matrix
 WITHOUT_A_MATRIX = {"ranking": "headroom", "factors": 0, "seeds": "recomposition"}
 CARA_ALONE = {"policies": ("cara", "incumbent")}
 LEARNING = ("fit", "search", "cover", "route", "guard")
-ROLES = (*LEARNING, "certification", "evaluation")
+HELD_OUT = ("certification", "evaluation")
+ROLES = (*LEARNING, *HELD_OUT)
 
 
 def sha256(text: str) -> str:
@@ -72,11 +73,12 @@ class Study:
 
     def sealed(self, role: str) -> bool:
         """Whether the registration commits to a role's bank, which it cannot do for later loads."""
-        return role in LEARNING or not self.source.ahead
+        return role not in HELD_OUT or not self.source.ahead
 
     def banks(self) -> set[str]:
         cells = self.cells.values()
-        sealed = {role for role in (*ROLES, "shifted") if self.sealed(role) and self.scenes(role)}
+        roles = {role for cell in cells for role in cell.roles}
+        sealed = {role for role in roles if self.sealed(role) and self.scenes(role)}
         banks = {f"{cell.name}/{role}" for cell in cells for role in sealed.intersection(cell.roles)}
         return banks | {cell.environment for cell in cells if cell.environment}
 
@@ -84,7 +86,9 @@ class Study:
         return sha256(f"cara-audit/1 bank\n{self.id}\n{bank}\n{seed}")
 
 
-def _roster(source: Source) -> list[Cell]:
+def _roster(source: Source, conventions: Conventions) -> list[Cell]:
+    if isinstance(source, Data) and conventions.by_cluster:
+        return [Cell("fleet", source.horizon, ("learning", *HELD_OUT))]
     if isinstance(source, Data):
         origins = [Cell(f"o{o}", source.horizon, ROLES, origin=o) for o in source.origins or ()]
         return origins or [Cell("fleet", source.horizon, ROLES)]
@@ -137,8 +141,20 @@ def _setting_conflicts(settings: Settings, source: Source) -> Conflicts:
         yield from _needs(settings, {"ranking": "headroom", **CARA_ALONE}, "with a budget")
         if not settings.learning_scenes:
             yield "learning_scenes", "more than 0 with a budget", 0
+    else:
+        yield from _needs(settings, {"growth": 0}, "without a budget")
     if isinstance(source, Data) and len(source.vms) > DENSE_VMS:
         yield from _needs(settings, {**WITHOUT_A_MATRIX, **CARA_ALONE}, f"for more than {DENSE_VMS} VMs")
+
+
+def _inventory_conflicts(settings: Settings, inventory: Inventory) -> Conflicts:
+    if settings.consolidates and inventory.failover == "kept":
+        yield "source.inventory.failover", "none or full with a budget", "kept"
+    if inventory.memory_use and not settings.consolidates:
+        yield "source.inventory.memory_use", "null without a budget", inventory.memory_use
+    for name in ("pairs", "sites"):
+        if (value := getattr(inventory, name)) and not (settings.consolidates and inventory.failover == "full"):
+            yield f"source.inventory.{name}", "none but with a budget and full failover", value
 
 
 def _source_conflicts(source: Data, conventions: Conventions) -> Conflicts:
@@ -174,6 +190,8 @@ def _conflicts(body: Register, settings: Settings, source: Source, conventions: 
     yield from _setting_conflicts(settings, source)
     if isinstance(source, Data):
         yield from _source_conflicts(source, conventions)
+    if source.inventory:
+        yield from _inventory_conflicts(settings, source.inventory)
     yield from _range_conflicts(settings, source, conventions)
     dated = isinstance(source, Data) and source.stamps is not None and source.stamps.dated
     if body.authority is not None and not (source.ahead and dated):
@@ -182,7 +200,7 @@ def _conflicts(body: Register, settings: Settings, source: Source, conventions: 
 
 def _refuse_oversize(settings: Settings, source: Source, conventions: Conventions) -> None:
     if isinstance(source, Data):
-        within(len(source.vms) * source.steps, conventions.most_loads, "stored loads")
+        within(source.series * source.steps, conventions.most_loads, "stored loads")
     horizon = source.horizon if isinstance(source, Data) else max(source.horizons)
     largest = max(64, *map(settings.scenes, LEARNING))
     within(settings.fit_scenes * horizon, 2**18, "steps in a Fit bank")
@@ -203,13 +221,13 @@ def register(body: Register, tally: Tally) -> Study | None:
     source = _read_part("source", read_source, body, tally)
     if settings is None or source is None:
         return None
-    conventions = conventions_of(body.format, source)
+    conventions = conventions_of(body.format, settings, source)
     if conflicts := list(_conflicts(body, settings, source, conventions)):
         for conflict in conflicts:
             tally.fail("registration", *conflict, 0)
         return None
     _refuse_oversize(settings, source, conventions)
-    cells = {cell.name: cell for cell in _roster(source)}
+    cells = {cell.name: cell for cell in _roster(source, conventions)}
     if not tally.equal("registration", "cells", tuple(cells), body.cells, 0) and len(cells) > FEW_CELLS:
         return None  # a short registration must not make the verifier follow a vast roster
     study = Study(

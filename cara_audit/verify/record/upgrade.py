@@ -1,14 +1,17 @@
-"""Reading an entry of any format as one of the newest. No other file knows what an earlier format was.
+"""Reading an entry of any format as one of the newest. `earlier_rules` does that for an inventory.
 
 To add a format, write the step that leads to it, and name any rule that changes in `Conventions`. A step
 leaves its argument as it is: hashes and digests are of what was written.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 from cara_audit.ledger.entries import FORMAT
+from cara_audit.verify.record import ladders
+from cara_audit.verify.record.earlier_rules import read_earlier_data
 from cara_audit.verify.record.entries import BODIES, Body
 from cara_audit.verify.record.registration import Data, Settings, Source, Synthetic
 from cara_audit.verify.record.shapes import DISTINCT, Former, Ruled, ShapeError, read, sized
@@ -29,11 +32,16 @@ class Conventions:
     records_every_rule: bool  # an inventory has its keys from `pins` on
     registers_interruption: bool  # the signer chose the setting `interrupted`
     fleet_preset_has_factors: bool
+    own_tolerance: bool  # it is a share of each host's capacity, and not of the largest's
+    fixed_order: bool  # the recorded moves are in the one order that settles soundness
+    vetoes: bool  # Evaluation opens before a repair's decision, and can take its release back
+    by_cluster: bool  # a consolidation, with banks and entries of its own
+    pooled: bool  # a consolidation, as one ladder for the whole fleet over a repair's entries
     most_vms: int  # and most moves
     most_loads: int  # and most learning scenes
 
 
-def conventions_of(version: int, source: Source) -> Conventions:
+def conventions_of(version: int, settings: Settings, source: Source) -> Conventions:
     synthetic = isinstance(source, Synthetic)
     return Conventions(
         format=version,
@@ -47,6 +55,11 @@ def conventions_of(version: int, source: Source) -> Conventions:
         records_every_rule=version >= 3,
         registers_interruption=version >= 2,
         fleet_preset_has_factors=version < 3,
+        own_tolerance=version >= 4,
+        fixed_order=version < 4,
+        vetoes=version >= 4 and source.kind == "history" and not settings.consolidates,
+        by_cluster=version >= 4 and settings.consolidates,
+        pooled=version < 4 and settings.consolidates,
         most_vms=16384 if version >= 3 else 4096,
         most_loads=2**27 if version >= 3 else 2**25,
     )
@@ -116,7 +129,58 @@ def _to_format_3(kind: str, value: Any) -> Any:
     return value
 
 
-_STEPS = {2: _to_format_2, 3: _to_format_3}
+def _without_null(record: dict[str, Any], key: str) -> dict[str, Any]:
+    """A repair had the keys of a consolidation, with null."""
+    if key not in record:
+        raise ShapeError("", f"the key `{key}`", sorted(record))
+    return {name: item for name, item in record.items() if name != key or item is not None}
+
+
+def _by_lost_host(path: str, action: Any, restarts: Any) -> list[dict[str, Any]]:
+    """Restarts were one host for each VM: its own, if it stays down."""
+    action, restarts = read(list[list[int]], [action, restarts])
+    if len(restarts) != len(action):
+        raise ShapeError(path, "one host for each VM", restarts)
+    targets = defaultdict(list)
+    for host, target in zip(action, restarts, strict=True):
+        targets[host].append(None if target == host else target)
+    return [{"lost": [host], "hosts": targets[host]} for host in sorted(targets)]
+
+
+def _rung_to_format_4(rung: Any) -> Any:
+    if not isinstance(rung, dict) or rung.get("restarts") is None:
+        return rung
+    return rung | {"restarts": _by_lost_host(".ladder.rungs", rung.get("action"), rung["restarts"])}
+
+
+def _commit_to_format_4(commit: dict[str, Any]) -> Any:
+    if commit.get("restarts") is not None:
+        actions, recorded = read(list[list[Any]], [commit.get("actions"), commit["restarts"]])
+        if len(recorded) != len(actions):
+            raise ShapeError(".restarts", "an item for each action", recorded)
+        pairs = zip(actions, recorded, strict=True)
+        restarts = [[] if item is None else _by_lost_host(".restarts", action, item) for action, item in pairs]
+        commit = commit | {"restarts": restarts}
+    commit = _without_null(commit, "ladder")
+    return _edited(commit, ".ladder.rungs", lambda rungs: list(map(_rung_to_format_4, read(list[Any], rungs))))
+
+
+def _to_format_4(kind: str, value: Any) -> Any:
+    match kind:
+        case "settings":
+            return _adding(value, growth="0")
+        case "data":
+            return _adding(value, unit="")
+        case "commit":
+            return _commit_to_format_4(value)
+        case "decision":
+            return _adding(_without_null(value, "rungs"), ".policies.*.test", newest=None)
+    return value
+
+
+_STEPS = {2: _to_format_2, 3: _to_format_3, 4: _to_format_4}
+_BY_CLUSTER = BODIES | {"commit": ladders.Commit, "decision": ladders.Decision}
+_POOLED = BODIES | {"commit": ladders.PooledCommit, "decision": ladders.PooledDecision}
 
 
 def _upgraded(kind: str, value: Any, version: int) -> Any:
@@ -132,7 +196,8 @@ def read_settings(value: dict[str, Any], version: int) -> Settings:
 def read_source(value: dict[str, Any], version: int) -> Source:
     if value.get("kind") == "synthetic":
         return read(Synthetic, value)
-    return read(Data, _upgraded("data", value, version))
+    value = _upgraded("data", value, version)
+    return read(Data, value) if version >= 4 else read_earlier_data(value)
 
 
 def read_entry(kind: str, value: dict[str, Any], conventions: Conventions | None = None) -> Body:
@@ -140,8 +205,9 @@ def read_entry(kind: str, value: dict[str, Any], conventions: Conventions | None
     if kind == "register" or conventions is None:
         version = value.get("format")
         version = version if type(version) is int and version > 0 else FORMAT
-    elif conventions.synthetic and kind in ("commit", "decision"):
+        return read(BODIES[kind], _upgraded(kind, value, version), numbered=True)
+    version = conventions.format
+    if conventions.synthetic and kind in ("commit", "decision"):
         version = 1  # every format writes these as the first did
-    else:
-        version = conventions.format
-    return read(BODIES[kind], _upgraded(kind, value, version), conventions is None or conventions.numbered)
+    bodies = _BY_CLUSTER if conventions.by_cluster else _POOLED if conventions.pooled else BODIES
+    return read(bodies[kind], _upgraded(kind, value, version), conventions.numbered)

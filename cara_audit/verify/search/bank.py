@@ -23,6 +23,7 @@ class SearchBank:
         self._replay = replay
         self.anchors = list(dict.fromkeys(anchors))
         self._capacities = np.array(scale.capacities or [scale.capacity] * scale.hosts)
+        self._tolerances = np.array([scale.tolerance_of(host) for host in range(len(self._capacities))])
         self._profiles: dict[Action, np.ndarray] = {}
         self._masses: dict[Neighbourhood, tuple[np.ndarray, np.ndarray]] = {}  # leaves as numbers, sorted
         self._seeds: dict[Action, np.ndarray] = {}
@@ -80,7 +81,7 @@ class SearchBank:
         flat = self.loads.reshape(len(self.loads), -1)
         out = np.empty((len(hosts) + 1, 3, self.scenes), np.int64)
         load = np.zeros_like(flat[0])
-        burdens.of_hosts(flat, vms, self._capacities[hosts], self.scale.tolerance, load, out)
+        burdens.of_hosts(flat, vms, self._capacities[hosts], self._tolerances[hosts], load, out)
         out[-1] = 0
         return out
 

@@ -13,7 +13,7 @@ def of_hosts(
     bank: np.ndarray,
     vms: np.ndarray,
     capacities: np.ndarray,
-    tolerance: int,
+    tolerances: np.ndarray,
     load: np.ndarray,
     out: np.ndarray,
 ) -> None:
@@ -32,6 +32,7 @@ def of_hosts(
                 for x in range(len(load)):
                     load[x] -= bank[vm, x]
         capacity = capacities[i]
+        tolerance = tolerances[i]
         hosts = out[i, 0]
         steps = out[i, 1]
         excess = out[i, 2]

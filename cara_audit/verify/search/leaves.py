@@ -77,7 +77,7 @@ class Keeping:
     def _may_stand(self, vm: np.ndarray) -> np.ndarray:
         rules = self.rules
         host = self.side.host
-        as_guest = rules.may_use[vm, host] & ~rules.fixed[vm] & ~rules.closed[host]
+        as_guest = rules.may_use[vm, host] & ~rules.pinned[vm]
         at_home = ~(rules.denied[vm, host] & rules.inventory.mend)
         return np.where(rules.home[vm] == host, at_home, as_guest)
 

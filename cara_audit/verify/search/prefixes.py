@@ -135,7 +135,7 @@ class SearchChecks:
         size = self.settings.prefix_size
         if rules is None:
             return [entry.action for entry in top]
-        sound = cache(lambda action: not unsound(rules, action))
+        sound = cache(lambda action: not unsound(rules, action, audit.excused))
         others = set(seeds) - {audit.incumbent, *(entry.action for entry in top)}
         entries = sorted([*top, *(self.ranked(key, seed) for seed in others)])
         actions = [entry.action for entry in entries]

@@ -91,7 +91,7 @@ def candidate_prefix(audit: SearchAudit) -> list[Action]:
     if candidate is None or candidate == audit.incumbent:
         return []
     if audit.rules:
-        return [] if unsound(audit.rules, candidate) else [candidate]
+        return [] if unsound(audit.rules, candidate, audit.excused) else [candidate]
     if host_count(candidate) > host_count(audit.incumbent) or audit.validity.too_far(candidate, at_best=True):
         return []
     return [candidate]
