@@ -58,21 +58,34 @@ class Expected:
     progress: Callable[[int, int], None] | None = None  # gets the cells done and in all
 
 
+def _due_of_actions(study: Study) -> set[str]:
+    """Where the entries hold a model, and actions with their rows."""
+    inventory = study.source.inventory
+    due = {"model", "tables"}
+    if study.scenes("evaluation"):
+        due |= {"rows", "replay", "totals"}
+    if inventory:
+        due |= {"evacuation", "rules", "moves"}
+    if inventory and inventory.failover != "none":
+        due |= {"failover"}
+    if inventory and study.conventions.fixed_order:
+        due |= {"sequence"}
+    return due
+
+
 def _due(study: Study, quick: bool) -> set[str]:
     """The checks that a finished ledger must give something to do, and so must have passed."""
     inventory = study.source.inventory
     due = {"container", "chain", "signatures", "schema", "registration", "order", "seeds", "roster"}
-    due |= {"model", "commitment", "terminal", "tables", "results_digest"}
-    if study.scenes("evaluation"):
-        due |= {"rows", "replay", "totals"}
+    due |= {"commitment", "terminal", "results_digest"}
     if not study.synthetic:
         due |= {"data"}
     if inventory:
-        due |= {"inventory", "evacuation", "rules", "moves", "sequence"}
-    if inventory and inventory.failover:
-        due |= {"failover"}
+        due |= {"inventory"}
     if study.settings.consolidates:
         due |= {"ladder", "stopping", "plans"}
+    if not study.conventions.by_cluster:
+        due |= _due_of_actions(study)
     if study.start:
         due |= {"start", "timestamp"}
     if study.later:
@@ -178,7 +191,7 @@ class Verification:
                 tally.equal("freeze", "freeze", freeze(study, development), recorded, seq)
         if ended:
             complete = [check_roster(study, summary, tally) for summary in formal]
-            if all(complete) and (analysis := history.single(Analysis)):
+            if all(complete) and not study.conventions.by_cluster and (analysis := history.single(Analysis)):
                 seq, found = analysis
                 check_tables(tables(study, formal), found.tables, seq, tally)
 

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from cara_audit.verify.decision import endpoints, lattice
 from cara_audit.verify.decision.endpoints import R, S, Scale, V
 from cara_audit.verify.decision.reals import student_quantile
-from cara_audit.verify.record.entries import BURDENS, Blocks, Cells, Certificate
+from cara_audit.verify.record.entries import BURDENS, Blocks, Cells, Certificate, Gains
 from cara_audit.verify.record.registration import Settings
 
 
@@ -29,6 +29,10 @@ def block_passes(gains: Sequence[int], bar: int) -> bool:
 def scene_values(scale: Scale, rows: np.ndarray) -> np.ndarray:
     """[J, D, L, C53(S), E][scene]. Sum them as Python's integers: 64 bits can overflow."""
     return np.vstack([scale.profile(rows), rows[:, 2]])
+
+
+def summed_gains(scale: Scale, incumbent: np.ndarray, candidate: np.ndarray) -> Gains:
+    return tuple(map(sum, (scene_values(scale, incumbent) - scene_values(scale, candidate)).tolist()))
 
 
 def block_test(
@@ -54,8 +58,7 @@ class ReleaseRule:
         test = endpoints.certify(self.scale, incumbent, candidate, plans, self.quick)
         if not self.summed:
             return test
-        differences = (scene_values(self.scale, incumbent) - scene_values(self.scale, candidate)).tolist()
-        test = replace(test, gains=tuple(map(sum, differences)))
+        test = replace(test, gains=summed_gains(self.scale, incumbent, candidate))
         if not self.blocked:
             return test
         gains, passes = block_test(self.scale, incumbent, candidate)

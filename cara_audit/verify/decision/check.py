@@ -6,10 +6,11 @@ from cara_audit.verify.decision import ladder, plan, release
 from cara_audit.verify.decision.audit import Audit, need
 from cara_audit.verify.decision.commitment import check_commit
 from cara_audit.verify.record.entries import Commit, Decision, Evaluation, Model, WithRows
+from cara_audit.verify.record.ladders import PooledCommit
 
 
-def _count_rungs(audit: Audit, body: Commit) -> None:
-    if body.ladder and not audit.source.candidate:
+def _count_rungs(audit: Audit, body: PooledCommit) -> None:
+    if not audit.source.candidate:
         audit.result.trusted["rungs from a heuristic, checked but not found again"] += len(body.ladder.rungs)
 
 
@@ -21,7 +22,7 @@ def check_recorded(audit: Audit) -> None:
             case Model() if audit.rules:
                 plan.check_reference(audit, audit.rules, body)
             case Commit():
-                if consolidates:
+                if isinstance(body, PooledCommit):
                     ladder.check_commit(audit, body)
                     _count_rungs(audit, body)
                 else:

@@ -140,7 +140,9 @@ def certify(
         product = lattice.wealth(gains, plan)
         cells.append(lattice.wealth_cell(product, len(incumbent), 1, scale.level))
         passes.append(lattice.wealth_passes(product, len(incumbent), scale.level))
-    return Certificate(a, b, tuple(cells), tuple(passes), gains=(), block_gains=None, block_passes=None, newest=None)
+    return Certificate(
+        a, b, tuple(cells), tuple(passes), gains=(), block_gains=None, block_passes=None, newest=None
+    )
 
 
 def totals(scale: Scale, rows: np.ndarray) -> Totals:

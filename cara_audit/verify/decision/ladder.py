@@ -18,7 +18,12 @@ from cara_audit.verify.decision.commitment import check_blocks, expect_rows
 from cara_audit.verify.decision.plan import check_plan
 from cara_audit.verify.decision.rules import Rulebook
 from cara_audit.verify.decision.rungs import RungRule, overloads_of
-from cara_audit.verify.record.entries import Commit, Commitment, Decision, Ladder, Rung, Terminal, TestedRung
+from cara_audit.verify.record.entries import Commitment, Terminal
+from cara_audit.verify.record.ladders import PooledCommit as Commit
+from cara_audit.verify.record.ladders import PooledDecision as Decision
+from cara_audit.verify.record.ladders import PooledLadder as Ladder
+from cara_audit.verify.record.ladders import PooledRung as Rung
+from cara_audit.verify.record.ladders import PooledTest as TestedRung
 from cara_audit.words import quoted
 
 
@@ -41,8 +46,7 @@ def _ladder(audit: Audit) -> Ladder:
 
 def _check_freed(audit: Audit, rules: Rulebook, what: str, rung: Rung, freed_before: int) -> None:
     in_use = set(rung.action)
-    closed = {host for item in rules.inventory.closed for host in item.hosts}
-    kept_on = in_use | closed.difference(rules.inventory.drained)
+    kept_on = in_use.union(rules.inventory.kept)
     freed = tuple(host for host in range(len(rules.host_names)) if host not in kept_on)
     if occupied := sorted(in_use.intersection(rung.freed)):
         host = quoted(rules.host_names[occupied[0]])
@@ -65,9 +69,9 @@ def _check_rungs(audit: Audit, rules: Rulebook, ladder: Ladder) -> None:
             _check_freed(audit, rules, what, rung, freed_before)
         freed_before = len(rung.freed)
         check_plan(audit, rules, what, rung.action, rung.moves, rung.restarts)
-        if rules.inventory.failover != (rung.restarts is not None):
+        if (rules.inventory.failover == "full") != (rung.restarts is not None):
             with audit.checking("failover", "commit"):
-                expected = "a host for each VM" if rules.inventory.failover else None
+                expected = "a host for each VM" if (rules.inventory.failover == "full") else None
                 audit.fail(f"{what}.restarts", expected, rung.restarts)
 
 
@@ -79,7 +83,7 @@ def _check_stop(audit: Audit, rules: Rulebook, ladder: Ladder) -> None:
     applies = {
         "load": True,
         "limit": limits > 0,
-        "failover": rules.inventory.failover,
+        "failover": (rules.inventory.failover == "full"),
         "rule": True,
         "moves": rules.max_moves is not None,
         "hosts": len(in_use) == 1,

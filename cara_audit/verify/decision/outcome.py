@@ -10,6 +10,7 @@ from cara_audit.verify.decision.certification import block_test, scene_values
 from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.decision.ladder import uneven, withheld_outcome
 from cara_audit.verify.decision.plan import CHOSEN
+from cara_audit.verify.decision.release import newest_gains, vetoes
 from cara_audit.verify.record.entries import BURDENS, Commit, Decision, Evaluation, Model, Search
 from cara_audit.verify.record.shapes import Action
 
@@ -54,7 +55,7 @@ class CellOutcome:
     def claims(self) -> tuple[str, ...]:
         """The burdens that CARA's action must pass on, if it was forwarded."""
         commitment = self.commit.policies["cara"]
-        return commitment.claimed if commitment.outcome == "forwarded" and not self.commit.ladder else ()
+        return commitment.claimed if commitment.outcome == "forwarded" and commitment.plans else ()
 
     @property
     def terminal(self) -> Action | None:
@@ -71,7 +72,7 @@ def compare(scale: Scale, incumbent: np.ndarray, other: np.ndarray) -> Compariso
 
 
 def _withheld(audit: Audit, commit: Commit) -> dict[str, str]:
-    if commit.ladder:
+    if audit.record.conventions.pooled:
         return {"cara": withheld_outcome(audit)}
     rows = audit.banks("certification").rows("certification", commit.actions, audit.scale)
     result = {}
@@ -79,9 +80,9 @@ def _withheld(audit: Audit, commit: Commit) -> dict[str, str]:
         if commitment.outcome == "forwarded" and commitment.action and commitment.plans:
             pair = rows[0], rows[commitment.action]
             test = audit.release_rule.test(*pair, commitment.plans)
-            result[policy] = (
-                "released" if audit.release_rule.releases(test, commitment.claimed) else "rejected"
-            )
+            released = audit.release_rule.releases(test, commitment.claimed)
+            released = released and not vetoes(newest_gains(audit, commit.actions[commitment.action]))
+            result[policy] = "released" if released else "rejected"
     return result
 
 
@@ -107,7 +108,7 @@ def outcome_of(audit: Audit) -> CellOutcome | None:
         if cell.name == "fleet":
             passes = dict(zip(BURDENS, block_test(cell.scale, *pair)[1], strict=True))
             cell = replace(cell, uneven=tuple(name for name in cell.claims if not passes[name]))
-    if cell.commit.ladder:
+    if audit.record.conventions.pooled:
         cell = replace(cell, uneven=uneven(audit, decision))
     if audit.has(Evaluation):
         terminal = rows["evaluation"][audit.body(Evaluation).policies["cara"]]

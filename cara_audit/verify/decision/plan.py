@@ -78,7 +78,9 @@ def check_plan(
     return not (fault or unsafe)
 
 
-def _recorded_restarts(audit: Audit, rules: Rulebook, body: Commit) -> tuple[tuple[Restarts, ...], ...] | None:
+def _recorded_restarts(
+    audit: Audit, rules: Rulebook, body: Commit
+) -> tuple[tuple[Restarts, ...], ...] | None:
     """Those of each action, if there are any that are fit to check."""
     wanted = rules.inventory.failover != "none"
     if wanted or body.restarts is not None:

@@ -4,6 +4,7 @@ from functools import cache
 
 from cara_audit.verify.decision import endpoints
 from cara_audit.verify.decision.audit import Audit, item, listed, named, present
+from cara_audit.verify.decision.certification import summed_gains
 from cara_audit.verify.decision.commitment import expect_rows
 from cara_audit.verify.record.entries import (
     Certificate,
@@ -11,11 +12,24 @@ from cara_audit.verify.record.entries import (
     Decision,
     Direct,
     Evaluation,
+    Gains,
     Incumbent,
     Terminal,
 )
 from cara_audit.verify.record.registration import GENERATORS
 from cara_audit.verify.record.shapes import Action
+
+
+def newest_gains(audit: Audit, action: Action) -> Gains | None:
+    """What an action spares on Evaluation, where that can veto. No entry has a vetoed action's rows there."""
+    if not (audit.record.conventions.vetoes and "evaluation" in audit.record.loads):
+        return None
+    rows = audit.banks("evaluation").rows("evaluation", [audit.incumbent, action], audit.scale)
+    return summed_gains(audit.scale, rows[0], rows[1])
+
+
+def vetoes(newest: Gains | None) -> bool:
+    return newest is not None and min(newest) < 0
 
 
 def check_decision(audit: Audit, body: Decision) -> None:
@@ -48,6 +62,11 @@ def check_decision(audit: Audit, body: Decision) -> None:
             with audit.checking("worsening", "decision"):
                 audit.expect(f"{what}.gains", ours.gains, test.gains)
         released = audit.release_rule.releases(ours, commitments[policy].claimed)
+        newest = newest_gains(audit, actions[position]) if released else None
+        if audit.record.conventions.vetoes or test.newest:
+            with audit.checking("newest", "decision"):
+                audit.expect(f"{what}.newest", newest, test.newest)
+        released = released and not vetoes(newest)
         return Terminal("released", position, test) if released else Terminal("rejected", 0, test)
 
     with audit.checking("terminal", "decision"):

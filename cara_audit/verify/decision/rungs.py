@@ -11,7 +11,8 @@ from cara_audit.verify.decision import lattice
 from cara_audit.verify.decision.banks import members
 from cara_audit.verify.decision.certification import block_passes, blocks_on
 from cara_audit.verify.decision.endpoints import Scale, c53
-from cara_audit.verify.record.entries import Rung, TestedRung
+from cara_audit.verify.record.ladders import PooledRung as Rung
+from cara_audit.verify.record.ladders import PooledTest as TestedRung
 from cara_audit.verify.record.shapes import Action
 
 HOT = 3  # a host may be overloaded for this many times the budget

@@ -47,7 +47,7 @@ class Body(Record, frozen=True):
     kind: ClassVar[str]
 
     def __init_subclass__(cls) -> None:
-        cls.kind = cls.__name__.lower()
+        cls.kind = cls.__name__.removeprefix("Pooled").lower()
 
 
 class OfCell(Body, frozen=True):

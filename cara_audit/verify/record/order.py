@@ -88,7 +88,9 @@ def _after(study: Study, cell: Cell, step: str, body: Body) -> str | None:
 def _phase(study: Study, cell: Cell, step: str) -> Phase:
     if cell.development:
         return Phase.development
-    if step in ("open certification", "decision") or (step == "open evaluation" and _decides_on_evaluation(study)):
+    if step in ("open certification", "decision") or (
+        step == "open evaluation" and _decides_on_evaluation(study)
+    ):
         return Phase.certification
     return Phase.evaluation if step.endswith(("evaluation", "shifted")) else Phase.commitment
 
@@ -106,7 +108,9 @@ class Order:
         self._due: dict[str, str | None] = {c.name: f"open {c.roles[0]}" for c in study.cells.values()}
         self._phase = Phase.development
         self._last_resume = 0
-        self._unopened = {c.environment: _phase(study, c, "open fit") for c in study.cells.values() if c.environment}
+        self._unopened = {
+            c.environment: _phase(study, c, "open fit") for c in study.cells.values() if c.environment
+        }
         # What each phase still waits for: cells by name, single entries by kind.
         self._waiting: dict[Phase, set[str]] = {phase: set() for phase in Phase}
         for cell in study.cells.values():

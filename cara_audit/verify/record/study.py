@@ -153,7 +153,9 @@ def _inventory_conflicts(settings: Settings, inventory: Inventory) -> Conflicts:
     if inventory.memory_use and not settings.consolidates:
         yield "source.inventory.memory_use", "null without a budget", inventory.memory_use
     for name in ("pairs", "sites"):
-        if (value := getattr(inventory, name)) and not (settings.consolidates and inventory.failover == "full"):
+        if (value := getattr(inventory, name)) and not (
+            settings.consolidates and inventory.failover == "full"
+        ):
             yield f"source.inventory.{name}", "none but with a budget and full failover", value
 
 

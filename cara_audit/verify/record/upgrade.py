@@ -159,10 +159,14 @@ def _commit_to_format_4(commit: dict[str, Any]) -> Any:
         if len(recorded) != len(actions):
             raise ShapeError(".restarts", "an item for each action", recorded)
         pairs = zip(actions, recorded, strict=True)
-        restarts = [[] if item is None else _by_lost_host(".restarts", action, item) for action, item in pairs]
+        restarts = [
+            [] if item is None else _by_lost_host(".restarts", action, item) for action, item in pairs
+        ]
         commit = commit | {"restarts": restarts}
-    commit = _without_null(commit, "ladder")
-    return _edited(commit, ".ladder.rungs", lambda rungs: list(map(_rung_to_format_4, read(list[Any], rungs))))
+    commit = _adding(_without_null(commit, "ladder"), ".ladder.stop", lost=[])
+    return _edited(
+        commit, ".ladder.rungs", lambda rungs: list(map(_rung_to_format_4, read(list[Any], rungs)))
+    )
 
 
 def _to_format_4(kind: str, value: Any) -> Any:
