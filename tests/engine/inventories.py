@@ -12,19 +12,23 @@ from cara_audit.engine.run.study import Study
 from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.engine.stages.incumbent import establish
 from cara_audit.protocol.design import design
-from cara_audit.protocol.fleet import (
-    Allowed,
-    Closed,
-    Fleet,
-    Group,
-    Inventory,
-    Limit,
-    Partition,
-    Placement,
-    Widths,
-)
+from cara_audit.protocol.fleet import Fleet, Group, Inventory, Limit, Partition, Placement, Rule
 
 UNIT = 2**44
+
+
+def pin(*vms):
+    return Rule("pin", "pinned", vms, ())
+
+
+def within(homes, pools):
+    """The rules that keep each VM in its home's pool."""
+    return tuple(
+        Rule(
+            "within", f"pool={pool}", tuple(on([pools[home] for home in homes], pool)), tuple(on(pools, pool))
+        )
+        for pool in sorted({pools[home] for home in homes})
+    )
 
 
 def random_fleet(seed, vms=13, hosts=5, scenes=60):
@@ -42,12 +46,13 @@ def random_fleet(seed, vms=13, hosts=5, scenes=60):
     drained = (int(rng.integers(hosts - 1)),) if seed % 3 == 0 else ()
     order = rng.permutation(vms).tolist()
     mates = [vm for vm in order[5:] if homes[vm] == homes[order[5]]][:2]
+    pinned = sorted(vm for vm in order[-2:] if homes[vm] not in drained)
     inventory = Inventory(
         capacities=tuple(int(share * UNIT) for share in shares),
         clusters=tuple("ab"[int(host == 0 and seed % 4 == 1)] for host in range(hosts)),
         drained=drained,
         limits=tuple(limits),
-        pinned=tuple(sorted(vm for vm in order[-2:] if homes[vm] not in drained)),
+        rules=(pin(*pinned),) if pinned else (),
         apart=(Group("x", tuple(sorted(order[:3]))), Group("y", tuple(sorted(order[2:5])))),
         together=(Group("z", tuple(sorted({*mates, order[6], order[7]}))),),
     )
@@ -60,28 +65,27 @@ def random_fleet(seed, vms=13, hosts=5, scenes=60):
 
 
 def ruled_fleet(seed, vms=13, hosts=5, scenes=60, slack=4, **fields):
-    """A random fleet with more room, in which each of format 3's rules applies about every other time."""
+    """A random fleet with more room, in which each kind of rule applies about every other time."""
     fleet, rng = random_fleet(seed, vms, hosts, scenes), np.random.default_rng([seed, 3])
     plain = fleet.inventory
 
     def few(size, count):
         return tuple(sorted(rng.choice(size, count, replace=False).tolist()))
 
-    def column(label, values):
-        return Partition(label, tuple(map(str, rng.choice(values, hosts).tolist())))
-
-    rules = {
-        "closed": (Closed("off", few(hosts, 1), holds=bool(rng.integers(2))),),
-        "allowed": tuple(Allowed(label, few(vms, 2), few(hosts, hosts - 1)) for label in "ab"),
-        "within": (column("pool", [0] * 7 + [1]),),
-        "zones": column("room", range(2 * hosts)),
-        "widths": Widths(
-            *(tuple(rng.choice(p, n).tolist()) for p, n in (([0, 4, 8], hosts), ([0, 2, 4, 8], vms)))
-        ),
+    rules = [
+        *(Rule("allowed", label, few(vms, 2), few(hosts, hosts - 1)) for label in "ab"),
+        Rule("closed", "off", None, few(hosts, hosts - 1)),
+        Rule("width", "8 vCPUs", few(vms, 3), few(hosts, hosts - 2)),
+    ]
+    rules = [*plain.rules, *(rule for rule in rules if rng.random() < 0.5)]
+    rules += within(fleet.placement.action, rng.choice(list("aaaaaaab"), hosts).tolist()) * (seed % 7 < 3)
+    others = {
+        "zones": Partition("room", tuple(map(str, rng.choice(2 * hosts, hosts).tolist()))),
         "memory": plain.limits[0].vms,
     }
     limits = [replace(limit, hosts=tuple(room + slack for room in limit.hosts)) for limit in plain.limits]
-    chosen = {name: rule for name, rule in rules.items() if rng.random() < 0.5}
+    chosen = {name: value for name, value in others.items() if rng.random() < 0.5}
+    chosen["rules"] = tuple(sorted(rules, key=lambda rule: rule.kind))
     return replace(fleet, inventory=replace(plain, **{"limits": tuple(limits)} | chosen | fields))
 
 
@@ -155,21 +159,18 @@ def established(fleet, preset, **keys):
     return recorded, bank
 
 
-def may_use(fleet, vm, host):
-    inventory, home = fleet.inventory, fleet.placement.action[vm]
-    widths = inventory.widths
-    return (
-        all(
-            column[host] == column[home]
-            for column in [inventory.clusters, *(w.values for w in inventory.within)]
-        )
-        and all(host in item.hosts for item in inventory.allowed if vm in item.vms)
-        and not (widths and 0 < widths.hosts[host] < widths.vms[vm])
+def obeys(fleet, vm, host, kinds):
+    """Whether the host is in the VM's cluster, and its rules of these kinds let it go there."""
+    inventory = fleet.inventory
+    rules = [rule for rule in inventory.rules if rule.kind in kinds and (rule.vms is None or vm in rule.vms)]
+    same_cluster = inventory.clusters[host] == inventory.clusters[fleet.placement.action[vm]]
+    return same_cluster and all(host in rule.hosts for rule in rules)
+
+
+def may_restart_on(fleet, vm, host):
+    return host not in fleet.inventory.drained and obeys(
+        fleet, vm, host, ["allowed", "closed", "width", "within"]
     )
-
-
-def is_closed(inventory, host):
-    return any(host in item.hosts for item in inventory.closed)
 
 
 def fits(inventory, host, vms):
@@ -191,17 +192,11 @@ def undisturbed(inventory, where, vm):
 
 def welcome(fleet, where, vm):
     """Whether a VM that has come to its host in `where` may be there."""
-    inventory, host, home = fleet.inventory, where[vm], fleet.placement.action[vm]
-    held = home not in inventory.drained and any(
-        item.holds and home in item.hosts for item in inventory.closed
-    )
+    host = where[vm]
     return (
-        vm not in inventory.pinned
-        and not held
-        and host not in inventory.drained
-        and not is_closed(inventory, host)
-        and may_use(fleet, vm, host)
-        and undisturbed(inventory, where, vm)
+        may_restart_on(fleet, vm, host)
+        and obeys(fleet, vm, host, ["pin"])
+        and undisturbed(fleet.inventory, where, vm)
     )
 
 
@@ -212,7 +207,7 @@ def keeps_the_rules(fleet, action):
         return False
     if any(action[a] != action[b] for a, b in pairs if inventory.mend or homes[a] == homes[b]):
         return False
-    if inventory.mend and any(action[vm] not in item.hosts for item in inventory.allowed for vm in item.vms):
+    if inventory.mend and not all(obeys(fleet, vm, host, ["allowed"]) for vm, host in enumerate(action)):
         return False
     if inventory.mend and not all(undisturbed(inventory, action, vm) for vm in range(len(homes))):
         return False
@@ -260,16 +255,14 @@ def plain_order(fleet, action):
 
 def restarting(fleet, action, lost):
     hosts = [host for host in range(len(fleet.placement.hosts)) if host != lost]
-    vms = [vm for vm in on(action, lost) if vm not in fleet.inventory.pinned]
-    return [vm for vm in vms if any(may_use(fleet, vm, host) for host in hosts)]
+    return [vm for vm in on(action, lost) if any(obeys(fleet, vm, host, ["allowed"]) for host in hosts)]
 
 
 def can_restart(fleet, action, lost, targets):
     """Whether the VMs of a lost host may go to `targets`, a host for each of those that restart."""
     inventory = fleet.inventory
     return (
-        all(host != lost and host in action and not is_closed(inventory, host) for host in targets.values())
-        and all(may_use(fleet, vm, host) for vm, host in targets.items())
+        all(host != lost and may_restart_on(fleet, vm, host) for vm, host in targets.items())
         and all(len({targets[vm] for vm in group.vms if vm in targets}) < 2 for group in inventory.together)
         and all(
             fits(inventory, host, on(action, host) + [vm for vm in targets if targets[vm] == host])
@@ -281,5 +274,6 @@ def can_restart(fleet, action, lost, targets):
 def survives(fleet, action, lost):
     """By brute force."""
     vms = restarting(fleet, action, lost)
-    ways = itertools.product(set(action) - {lost}, repeat=len(vms))
+    hosts = set(range(len(fleet.placement.hosts))) - {lost}
+    ways = itertools.product(*([host for host in hosts if may_restart_on(fleet, vm, host)] for vm in vms))
     return any(can_restart(fleet, action, lost, dict(zip(vms, way, strict=True))) for way in ways)

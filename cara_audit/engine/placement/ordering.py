@@ -20,7 +20,7 @@ _SPARE_MOVES = 1000  # for further attempts at an order that is not yet good
 
 
 class _Journey:
-    """VMs on their way to their goals. Those with equal `ties` are a party, whose moves follow one another."""
+    """VMs on their way to their goals. Those with equal `ties` are a party, which moves as one."""
 
     def __init__(self, rules: Rules, goals: Array, ties: Array) -> None:
         self.rules = rules
@@ -50,7 +50,7 @@ class _Journey:
         return [host, *((label, self.rules.zones.item(host)) for label in self.rules.labels[vm])]
 
     def ready(self) -> Array:
-        """Whether each party could go to its goal now. Only those that a move has affected are judged again."""
+        """Whether each party could go to its goal now. Only what a move has affected is judged again."""
         stale = np.zeros_like(self.waiting)
         stale[[party for place in self._changed for party in self._watching[place]]] = True
         self._changed.clear()

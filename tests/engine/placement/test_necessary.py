@@ -13,15 +13,17 @@ from cara_audit.engine.placement.drain import evacuation
 from cara_audit.engine.placement.necessary import NoWayError, reference
 from cara_audit.engine.placement.soundness import is_sound
 from cara_audit.errors import InputError
-from cara_audit.protocol.fleet import Allowed, Closed, Group, Limit, Partition, Widths
+from cara_audit.protocol.fleet import Group, Limit, Partition, Rule
 from tests.engine.inventories import (
     carry_out,
+    pin,
     plain_order,
     rules_of,
     small_fleet,
     strain_of,
     survives,
     tight_fleet,
+    within,
 )
 
 
@@ -36,7 +38,7 @@ def fewest_moves(rules):
     return next((rules.moves(action) for action in actions if is_sound(rules, action, None)), None)
 
 
-@pytest.mark.parametrize(("failover", "slack"), [(False, 3), (True, 14)])
+@pytest.mark.parametrize(("failover", "slack"), [("kept", 3), ("full", 14)])
 def test_they_are_found_whenever_they_exist_and_are_the_fewest(failover, slack):
     seen = Counter()
     for seed in range(24):
@@ -50,14 +52,14 @@ def test_they_are_found_whenever_they_exist_and_are_the_fewest(failover, slack):
         action = reference(rules, strain, None)
         assert rules.moves(action) == fewest
         assert carry_out(fleet, plain_order(fleet, action)) == action
-        assert not failover or all(survives(fleet, action, lost) for lost in set(action))
+        assert failover != "full" or all(survives(fleet, action, lost) for lost in set(action))
         seen[action == evacuation(rules, strain.weights)] += 1
     assert min(seen[False], seen[True]) > 2
 
 
-@pytest.mark.parametrize(("seed", "failover"), [(0, False), (2, False), (3, True)])
+@pytest.mark.parametrize(("seed", "failover"), [(0, "none"), (2, "kept"), (3, "full")])
 def test_a_larger_tight_fleet_has_no_needless_move(seed, failover):
-    fleet = tight_fleet(seed, 40, 8, 12 if failover else 3, failover=failover)
+    fleet = tight_fleet(seed, 40, 8, 12 if failover == "full" else 3, failover=failover)
     rules = rules_of(fleet)
     action = np.array(reference(rules, strain_of(fleet), None))
     assert is_sound(rules, action, None)
@@ -88,12 +90,16 @@ DRAIN = {"drained": (0,)}
 PAIR = (Group("x", (0, 1)),)
 
 
-def breaches(fields, consolidating=False):
+def breaches(fields):
     fleet = replace(FLEET, inventory=replace(FLEET.inventory, **fields))
-    return Breaches(rules_of(fleet), fleet.vms, fleet.placement.hosts, consolidating)
+    return Breaches(rules_of(fleet), fleet.vms, fleet.placement.hosts)
 
 
-GPU = Allowed("gpu", (0,), (0, 1))
+def allowed(vms, hosts):
+    return Rule("allowed", "gpu", vms, hosts)
+
+
+GPU = allowed((0,), (0, 1))
 
 
 def refusal(check, *arguments):
@@ -106,30 +112,30 @@ def refusal(check, *arguments):
     ("fields", "cause", "vms", "named"),
     [
         (
-            DRAIN | {"allowed": (GPU,), "closed": (Closed("off", (1,), True),)},
+            DRAIN | {"rules": (GPU, Rule("closed", "off", None, (0, 2)))},
             "unplaceable",
             [0],
-            "'off'.*'gpu'",
+            "'gpu'.*'off'",
         ),
         (
-            {"mend": True, "allowed": (Allowed("gpu", (0,), (1,)),), "pinned": (0,)},
+            {"mend": True, "rules": (allowed((0,), (1,)), pin(0))},
             "unplaceable",
             [0],
-            "pinned.*'gpu'",
+            "'gpu'.*pinned",
         ),
-        (DRAIN | {"widths": Widths((8, 4, 4), (8, 1, 1, 1))}, "unplaceable", [0], "'h1', 'h2'.*CPUs"),
-        (DRAIN | {"within": (Partition("pool", ("a", "b", "b")),)}, "unplaceable", [0, 1], "'pool'"),
+        (DRAIN | {"rules": (Rule("width", "8 vCPUs", (0,), (0,)),)}, "unplaceable", [0], "'h1', 'h2'.*CPUs"),
+        (DRAIN | {"rules": within((0, 0, 1, 2), "abb")}, "unplaceable", [0, 1], "'pool=a'"),
         (
             DRAIN | {"limits": (Limit("disk", "", 0, (9, 8, 8), (9, 0, 0, 0)),)},
             "unplaceable",
             [0],
             "9 of disk",
         ),
-        (DRAIN | {"together": PAIR, "pinned": (2, 3)}, "room", [0, 1], "6 of memory"),
+        (DRAIN | {"together": PAIR, "rules": (pin(2, 3),)}, "room", [0, 1], "6 of memory"),
         ({"mend": True, "apart": PAIR, "together": PAIR}, "unplaceable", [0, 1], "together and apart"),
-        ({"mend": True, "apart": PAIR, "pinned": (0, 1)}, "room", [0], "'vm0', 'vm1' .*'h0'.*'x'"),
+        ({"mend": True, "apart": PAIR, "rules": (pin(0, 1),)}, "room", [0], "'vm0', 'vm1' .*'h0'.*'x'"),
         (
-            {"mend": True, "together": (Group("x", (0, 2)),), "pinned": (0, 2)},
+            {"mend": True, "together": (Group("x", (0, 2)),), "rules": (pin(0, 2),)},
             "unplaceable",
             [0, 2],
             "pinned",
@@ -147,17 +153,15 @@ def test_more_rivals_than_hosts_cannot_be_mended():
     assert refusal(check, strain_of(FLEET), None).code == "necessary-room"
 
 
-@pytest.mark.parametrize(("consolidating", "option"), [(False, " --failover"), (True, "--no-failover")])
-def test_a_lack_of_failover_gives_the_totals_and_the_option(consolidating, option):
-    error = refusal(
-        breaches(DRAIN | {"failover": True}, consolidating).check_necessary, strain_of(FLEET), None
-    )
+def test_a_lack_of_full_failover_gives_the_totals():
+    breaches(DRAIN | {"failover": "kept"}).check_necessary(strain_of(FLEET), None)
+    error = refusal(breaches(DRAIN | {"failover": "full"}).check_necessary, strain_of(FLEET), None)
     assert error.code == "necessary-failover"
-    assert re.search(f"13 of memory.* 8 of memory.*{option}", str(error))
+    assert re.search("13 of memory.* 8 of memory", str(error))
 
 
 def test_too_few_moves_are_refused():
-    check = breaches({"mend": True, "allowed": (Allowed("x", (0, 1), (1, 2)),)}).check_necessary
+    check = breaches({"mend": True, "rules": (allowed((0, 1), (1, 2)),)}).check_necessary
     error = refusal(check, strain_of(FLEET), 1)
     assert (error.code, error.fields["vms"]) == ("necessary-moves", ("vm0", "vm1"))
 
@@ -165,17 +169,18 @@ def test_too_few_moves_are_refused():
 @pytest.mark.parametrize(
     ("fields", "cause", "named"),
     [
-        ({"allowed": (GPU,)}, "rules", "'vm0'.*'h2'.*'gpu'"),
-        ({"closed": (Closed("off", (2,), False),)}, "rules", "'off'"),
-        ({"closed": (Closed("off", (0,), True),)}, "rules", "its host is closed"),
-        ({"widths": Widths((8, 8, 4), (8, 1, 1, 1))}, "rules", "CPUs"),
+        ({"rules": (GPU,)}, "rules", "'vm0'.*'h2'.*'gpu'"),
+        ({"rules": (Rule("closed", "off", None, (0, 1)),)}, "rules", "'off'"),
+        ({"rules": (pin(0),)}, "rules", "pinned"),
+        ({"rules": (Rule("width", "8 vCPUs", (0,), (0, 1)),)}, "rules", "CPUs"),
         (
             {"apart": (Group("x", (0, 2)),), "zones": Partition("room", tuple("abb"))},
             "rules",
             "'vm0', 'vm2'.*'room'",
         ),
         ({"mend": True, "together": (Group("x", (1, 2)),)}, "rules", "'vm1', 'vm2'"),
-        ({"failover": True, "allowed": (Allowed("x", (0, 3), (1, 2)),)}, "failover", "'h2'.*'vm3'"),
+        ({"failover": "full", "rules": (allowed((0, 3), (1, 2)),)}, "failover", "'h2'.*'vm3'"),
+        ({"failover": "kept", "rules": (allowed((0, 3), (1, 2)),)}, "failover", "'h2'.*'vm3'"),
     ],
 )
 def test_a_candidate_is_held_to_every_rule(fields, cause, named):

@@ -37,8 +37,8 @@ PRESETS = ["fleet", "strong"]
 @functools.cache
 def possible_fleet(seed):
     """A fleet and its limit on moves; or None if its necessary moves cannot be made."""
-    failover = seed % 4 > 1
-    fleet = ruled_fleet(seed, slack=9 if failover else seed % 5, mend=seed % 5 == 4, failover=failover)
+    failover = ("none", "kept", "full", "kept")[seed % 4]
+    fleet = ruled_fleet(seed, slack=9 if seed % 4 > 1 else seed % 5, mend=seed % 5 == 4, failover=failover)
     limit = {"max_moves": 6} if seed % 2 else {}
     try:
         reference(rules_of(fleet), strain_of(fleet), limit.get("max_moves"))
@@ -79,11 +79,15 @@ def test_every_proposal_keeps_every_rule_at_every_step(preset):
         assert all(
             keeps_the_rules(fleet, action) for pool in recorded.incumbent.pools.values() for action in pool
         )
+        insured = {"none": [], "full": range(5)}.get(
+            fleet.inventory.failover,
+            [host for host in range(5) if survives(fleet, recorded.incumbent.action, host)],
+        )
         for action in [recorded.incumbent.action, *(c.action for p in recorded.prefixes.values() for c in p)]:
             assert carry_out(fleet, order_of_moves(recorded.cell.rules, action)) == action
             assert recorded.cell.rules.moves(action) <= (recorded.cell.settings.max_moves or 13)
-            if fleet.inventory.failover and action != fleet.placement.action:
-                assert all(survives(fleet, action, lost) for lost in set(action))
+            if action != recorded.incumbent.action:
+                assert all(survives(fleet, action, lost) for lost in insured)
             plans += 1
     assert plans > 60
 

@@ -10,8 +10,8 @@ from cara_audit.engine.placement.descent import Reach
 from cara_audit.engine.placement.ordering import order_of_moves
 from cara_audit.engine.proposals import repair_descent
 from cara_audit.engine.stages.search import search
-from cara_audit.protocol.fleet import Allowed, Group, Partition
-from tests.engine.inventories import carry_out, established, rules_of, small_fleet
+from cara_audit.protocol.fleet import Group, Partition, Rule
+from tests.engine.inventories import carry_out, established, rules_of, small_fleet, within
 
 
 def finalists(fleet, **keys):
@@ -37,14 +37,14 @@ def test_no_finalist_spends_more_moves_than_end_all_overload():
     assert not found[0][1]
 
 
-@pytest.mark.parametrize("small", [3, 5], ids=["kept", "gained"])
-def test_a_repair_has_room_for_failover_where_the_plain_one_has_none(small):
+@pytest.mark.parametrize(("small", "asked"), [(3, "kept"), (3, "full"), (5, "full")])
+def test_a_repair_has_room_for_failover_where_the_plain_one_has_none(small, asked):
     # Only h1 could restart the VM of 16 on h2, and h1 is also the idlest host.
     sizes = [[2, 2, 2], [small], [16], [6]]
     fleet = small_fleet([12, 20, 20, 20], sizes, [0.45, 0.45, 0.45, 0.05, 0.8, 0.4])
     assert bool(failover.blocked(rules_of(fleet), fleet.placement.action)) == (small == 5)
     assert failover.blocked(rules_of(fleet), finalists(fleet)[0][0])
-    careful = replace(fleet, inventory=replace(fleet.inventory, failover=True))
+    careful = replace(fleet, inventory=replace(fleet.inventory, failover=asked))
     recorded, _ = established(careful, "fleet")
     assert recorded.incumbent.pools["recomposition"]
     for seed in recorded.incumbent.pools["recomposition"]:
@@ -55,15 +55,15 @@ def test_a_repair_has_room_for_failover_where_the_plain_one_has_none(small):
 @pytest.mark.parametrize("max_moves", [None, 5])
 def test_a_fleet_far_wider_than_the_reach_is_cured_within_its_rules(monkeypatch, max_moves):
     monkeypatch.setattr(repair_descent, "_REACH", Reach(3, 3, 8))
+    homes = [host for host in range(24) for _ in range(1 if host % 2 else 3)]
     fleet = small_fleet(
         [9] * 24,
         [[1] * 3, [1]] * 12,
         [0.35, 0.35, 0.35, 0.2] * 12,
-        within=(Partition("pool", ("a",) * 18 + ("b",) * 6),),
         zones=Partition("rack", tuple(str(host // 3) for host in range(24))),
-        allowed=(Allowed("gpu", (0, 1, 2), (0, 13)),),
+        rules=(Rule("allowed", "gpu", (0, 1, 2), (0, 13)), *within(homes, "a" * 18 + "b" * 6)),
         apart=(Group("x", tuple(range(4, 48, 12))),),
-        failover=True,
+        failover="full",
     )
     recorded, bank = established(fleet, "fleet", **({"max_moves": max_moves} if max_moves else {}))
     rules = recorded.cell.rules
