@@ -2,7 +2,8 @@
 
 Each gets the first 45 %, 60 % and 75 % of a trace, a balanced placement on roomy hosts, and a budget of 1 %.
 Each is scored on the next quarter of the trace, by the share of host-time that the hosts in use spend
-overloaded. TRACES is the folder of Parquet traces.
+overloaded: with all of them, and after the worst loss of one. The lost host's VMs restart by one rule for
+all, so not where our ledger says. TRACES is the folder of Parquet traces.
 """
 
 import argparse
@@ -41,14 +42,14 @@ SETTINGS = {
 }
 SHARES_GIVEN = (0.45, 0.6, 0.75)
 MEAN_FILL, PEAK_FILL = 0.3, 0.6  # of the starting hosts, at most
-# What each rival takes a VM's size to be, and how far it fills a host.
+# The percentile that each rival takes a VM's size to be, and its spare hosts.
 RIVALS = {
-    "First fit by means, to 80 %": (lambda past: past.mean(axis=1), 0.8),
-    "First fit by 95th percentiles": (lambda past: np.percentile(past, 95, axis=1), 1),
-    "First fit by 99th percentiles": (lambda past: np.percentile(past, 99, axis=1), 1),
-    "First fit by peaks": (lambda past: past.max(axis=1), 1),
+    "95th percentiles, and one spare host": (95, 1),
+    "95th percentiles, and two spare hosts": (95, 2),
+    "99th percentiles, and one spare host": (99, 1),
+    "99th percentiles, and two spare hosts": (99, 2),
 }
-OURS = "cara-audit"
+OURS = {"cara-audit": (), "cara-audit --no-failover": ("--no-failover",)}
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,8 @@ class Score:
     hosts: int
     share_left: float
     overload: float
-    moves: int
+    after_loss: float
+    share_moved: float
 
 
 def cases(traces, setting, folder):
@@ -83,16 +85,14 @@ def cases(traces, setting, folder):
         yield Case(label, capacity, trace.vms, given, past, future, start, hosts)
 
 
-def first_fit(sizes, fill):
-    placement = np.zeros(len(sizes), int)
+def first_fit_hosts(sizes):
     used = []
-    for vm in np.argsort(-sizes, kind="stable"):
-        host = next((k for k, held in enumerate(used) if held + sizes[vm] <= fill), len(used))
+    for size in sorted(sizes, reverse=True):
+        host = next((k for k, held in enumerate(used) if held + size <= 1), len(used))
         if host == len(used):
             used.append(0)
-        used[host] += sizes[vm]
-        placement[vm] = host
-    return placement
+        used[host] += size
+    return len(used)
 
 
 def fewest_moves(case, placement):
@@ -104,27 +104,55 @@ def fewest_moves(case, placement):
     return len(placement) - int(shared[linear_sum_assignment(shared, maximize=True)].sum())
 
 
-def score(case, placement, moves):
-    used, position = np.unique(placement, return_inverse=True)
-    loads = np.zeros((len(used), case.future.shape[1]))
-    np.add.at(loads, position, case.future)
-    return Score(len(used), len(used) / case.hosts, float((loads > 1 + 1e-12).mean()), moves)
+def by_host(placement, loads):
+    sums = np.zeros((placement.max() + 1, loads.shape[1]))
+    np.add.at(sums, placement, loads)
+    return sums
+
+
+def overload(loads):
+    return float((loads > 1 + 1e-12).mean())
+
+
+def after_loss(case, placement, lost):
+    """The busiest VM restarts first, each on the host whose 99th percentile then ends lowest."""
+    past, future = (np.delete(by_host(placement, loads), lost, 0) for loads in (case.past, case.future))
+    vms = np.flatnonzero(placement == lost)
+    for vm in vms[np.argsort(-np.percentile(case.past[vms], 99, axis=1), kind="stable")]:
+        host = np.percentile(past + case.past[vm], 99, axis=1).argmin()
+        past[host] += case.past[vm]
+        future[host] += case.future[vm]
+    return overload(future)
+
+
+def score(case, placement, moved):
+    used, placement = np.unique(placement, return_inverse=True)
+    worst = max(after_loss(case, placement, lost) for lost in range(len(used)))
+    shares = overload(by_host(placement, case.future)), worst, moved / len(placement)
+    return Score(len(used), len(used) / case.hosts, *shares)
 
 
 def scores(case, run):
-    result = run(case, "--consolidate", "--budget", "1%")
-    ours = np.array([int(result["placement"][vm]) for vm in case.vms])
-    found = {OURS: score(case, ours, len(result["moves"]))}
-    for name, (size, fill) in RIVALS.items():
-        theirs = first_fit(size(case.past), fill)
+    found = {}
+    for name, options in OURS.items():
+        result = run(case, "--consolidate", "--budget", "1%", *options)
+        ours = np.array([int(result["placement"][vm]) for vm in case.vms])
+        found[name] = score(case, ours, np.count_nonzero(ours != case.start))
+        if found[name].hosts + len(result["freed"]) != case.hosts:
+            raise SystemExit(f"{case.name}: an empty host stays on, and the score would not count it")
+    for name, (percentile, spares) in RIVALS.items():
+        sizes = np.percentile(case.past, percentile, axis=1)
+        theirs = largest_first(sizes, min(first_fit_hosts(sizes) + spares, case.hosts))
         found[name] = score(case, theirs, fewest_moves(case, theirs))
     return found
 
 
 def summary(name, found):
     left = np.exp(np.mean([np.log(item.share_left) for item in found]))
-    over = [sum(item.overload > times * BUDGET for item in found) for times in (1, 2)]
-    return f"| {name} | {left:.3f} | {over[0]} | {over[1]} | {np.mean([item.moves for item in found]):.0f} |"
+    over = sum(item.overload > BUDGET for item in found)
+    after = sum(item.after_loss > BUDGET for item in found)
+    moved = 100 * np.mean([item.share_moved for item in found])
+    return f"| {name} | {left:.3f} | {over} | {after} | {moved:.0f} % |"
 
 
 def main():
@@ -137,14 +165,18 @@ def main():
         folder = Path(name)
         every = [case for item in SETTINGS[options.settings] for case in cases(options.traces, item, folder)]
         found = list(pool.map(functools.partial(scores, run=run_command(folder)), every))
-    print(f"| Method | Share of hosts left | Over budget, of {len(found)} | Over twice | Mean moves |")
+    print(f"| Method | Share of hosts left | Over budget, of {len(found)} | Over after a loss | VMs moved |")
     print("|---|---|---|---|---|")
-    for method in (OURS, *RIVALS):
+    for method in found[0]:
         print(summary(method, [item[method] for item in found]))
-    print("\n| Our run | Hosts before | After | Overload later | Moves |\n|---|---|---|---|---|")
+    print("\n| Our run | Hosts before | After | Overload later | After the worst loss | VMs moved |")
+    print("|---|---|---|---|---|---|")
     for case, item in zip(every, found, strict=True):
-        ours = item[OURS]
-        print(f"| {case.name} | {case.hosts} | {ours.hosts} | {100 * ours.overload:.2f} % | {ours.moves} |")
+        ours = item["cara-audit"]
+        shares = (
+            f"{100 * ours.overload:.2f} % | {100 * ours.after_loss:.2f} % | {100 * ours.share_moved:.0f} %"
+        )
+        print(f"| {case.name} | {case.hosts} | {ours.hosts} | {shares} |")
 
 
 if __name__ == "__main__":

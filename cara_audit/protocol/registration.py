@@ -159,7 +159,8 @@ def _matches(inventory: Inventory, vms: int, hosts: int) -> bool:
     by_vm = [limit.vms for limit in inventory.limits]
     if inventory.memory is not None:
         by_vm.append(inventory.memory)
-    named_vms = [item.vms or () for item in (*inventory.apart, *inventory.together, *inventory.rules)]
+    named_vms = [group.vms for group in (*inventory.apart, *inventory.together)]
+    named_vms += [rule.vms or () for rule in inventory.rules]
     named_hosts = [inventory.kept, *(rule.hosts for rule in inventory.rules)]
     return (
         all(len(values) == hosts for values in by_host)

@@ -17,6 +17,7 @@ _MOST_RUNGS = 64
 # Half of what an entry may hold, in brackets and in commas.
 _MOST_LISTS = 2**19
 _MOST_ITEMS = 2**22
+_MOST_WORK = 2**36  # half of the loads that a verifier will add up
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,7 @@ def _other_ways(way: Way, stop: Stop, failover: bool) -> list[Way]:
 
 
 def _found(goal: Goal, plans: list[Plan], stop: Stop) -> Found:
-    rules = goal.rules
-    needed = bool(rules.drained.any()) or not rules.kept_by(rules.homes)
-    return Found(plans, [rules.moves(plan.action) for plan in plans], stop, needed)
+    return Found(plans, [goal.rules.moves(plan.action) for plan in plans], stop, goal.needs_moves)
 
 
 def _merit(found: Found) -> tuple[int, int]:
@@ -79,7 +78,7 @@ def of_candidate(goal: Goal, action: Array) -> Found:
 
 
 def within_moves(every: list[Found], max_moves: int) -> list[Found]:
-    """Cut the ladders so that their greatest moves sum to no more. The hosts that take fewest moves go first."""
+    """Cut the ladders so that their greatest moves sum to no more. Hosts that take few moves go first."""
     costs = [[0, *itertools.accumulate(found.moves, max)] for found in every]
     freed = [[0, *(len(plan.freed) for plan in found.plans)] for found in every]
     lengths = [0] * len(every)
@@ -119,13 +118,16 @@ def _thinned(found: Found, most: int) -> Found:
     return found.only([last - k - spare * k * k // gaps**2 for k in reversed(range(most))], found.stop)
 
 
-def within_size(every: list[Found]) -> list[Found]:
-    """As many rungs as one entry can hold."""
+def within_size(every: list[Found], steps: int) -> list[Found]:
+    """As many rungs as one entry can hold, and a verifier can replay on this many loads of each VM."""
     for most in range(_MOST_RUNGS, 0, -1):
         kept = [_thinned(found, most) for found in every]
         moves = 2 * sum(sum(found.moves) for found in kept)  # a VM may stop on its way
         losses = [loss for found in kept for plan in found.plans for loss in plan.losses]
         items = sum(len(loss.lost) + len(loss.hosts) for loss in losses)
-        if moves + 3 * len(losses) <= _MOST_LISTS and 2 * moves + items <= _MOST_ITEMS:
+        work = (
+            sum(len(plan.action) + 16 for found in kept for plan in found.plans) + items + 16 * len(losses)
+        ) * steps
+        if moves + 3 * len(losses) <= _MOST_LISTS and 2 * moves + items <= _MOST_ITEMS and work <= _MOST_WORK:
             break
     return kept

@@ -90,7 +90,7 @@ class Climb:
         return bool((usable[:, host] & ~(usable & self._packing.switched_on).any(axis=1)).any())
 
     def _clear(self, host: int, staying: int | None = None) -> Stop | None:
-        """Send away all that can leave the host, but for one bundle, and let it take no more. Or do nothing."""
+        """Send away all that can leave the host, but for one bundle, and close it. Or do nothing."""
         packing = self._packing
         before = packing.action.copy()
         bundles = [k for k in packing.on(host).tolist() if packing.movable[k] and k != staying]
@@ -201,9 +201,8 @@ class Climb:
     def _run(self) -> None:
         packing = self._packing
         rules = self._rules
-        if not rules.kept_by(rules.homes) or self._freed.any():  # a drain or a mend is worth a rung by itself
-            if stop := self._take_plan(last_chance=True):
-                self._fail(None, stop)
+        if self._goal.needs_moves and (stop := self._take_plan(last_chance=True)):
+            self._fail(None, stop)
         longest = rules.hosts
         before = packing.action.copy()
         while hosts := self._switch_off(min(longest, self._stride())):

@@ -110,7 +110,7 @@ class _Split:
 
 
 def _confinements(inventory: Inventory, placement: Action) -> Iterable[Rule]:
-    """A VM with a rival in another cluster stays in its zone, so that any choice of rungs keeps them apart."""
+    """A VM with a rival in another cluster stays in its zone, so any choice of rungs keeps them apart."""
     if inventory.zones is None:
         return
     zones = inventory.zones.values

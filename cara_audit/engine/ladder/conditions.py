@@ -81,9 +81,9 @@ class Conditions:
         return Replay(loads, sizes, self._cluster.rules.homes, most)
 
     def oversize(self) -> list[int]:
-        """The VMs that would pass the budget alone on the largest host."""
+        """The VMs that would pass the budget alone on the largest host. Growth excuses none."""
         rules = self._cluster.rules
-        bars = self.load.bars(self.terms.factor(self.terms.least_reserve))
+        bars = self.load.bars(Fraction(self.terms.least_reserve, NO_RESERVE))
         bars = (
             bars[rules.homes]
             if rules.drained.all()

@@ -36,6 +36,8 @@ class Goal:
         self._factor = terms.factor(terms.least_reserve)
         self._most = settings.exact_budget * self._conditions.times / (DRIFT_BUDGETS if terms.history else 1)
         self.rules = self._rules()
+        # A drain or a mend is worth a rung by itself.
+        self.needs_moves = bool(self.rules.drained.any()) or not self.rules.kept_by(self.rules.homes)
         bars = np.maximum(self._conditions.load.bars(self._factor), _LEAST_BAR)
         strain = Strain(loads.load, bars, Fraction(settings.knee), settings.overload_cost)
         self.aim = Aim(strain, np.full(len(cluster.vms), max(1, int(_PRICE * int(strain.full.min())))))

@@ -73,7 +73,7 @@ class Replay:
         if plan.losses:
             standing = _Standing(self, sums, counted, factors[1])
         for loss in plan.losses:
-            arrivals = defaultdict(list)
+            arrivals: dict[int, list[int]] = defaultdict(list)
             for vm, taker in zip(
                 sorted(vm for host in loss.lost for vm in members[host]), loss.hosts, strict=True
             ):

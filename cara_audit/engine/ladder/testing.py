@@ -109,7 +109,7 @@ def decided(
         if tests[-1].failures:
             break
         passed.append(plan)
-    looks = []
+    looks: list[Newest] = []
     if newest is not None:
         conditions = Conditions(cluster, terms, newest)
         while passed and not (looks and looks[-1].holds):

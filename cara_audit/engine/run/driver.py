@@ -128,8 +128,7 @@ class Driver:
         if turn.recorded.portfolios and "route" not in turn.recorded:
             yield from turn.run(route, reading=("route",))
         guard = (yield from turn.open("guard"))[0] if turn.recorded.choices else None
-        failover = cell.inventory is not None and cell.inventory.failover != "none"
-        yield from turn.run(commit, guard, reading=("search",) if failover else ())
+        yield from turn.run(commit, guard, reading=("search",) if cell.inventory else ())
         yield from turn.flush()
 
     def _certify(self, cell: Cell) -> Steps:

@@ -75,7 +75,7 @@ def _refuse_the_impossible(study: Study) -> None:
     # A consolidation's losses are tested cluster by cluster, so that none holds up another.
     inventory = dataclasses.replace(fleet.inventory, failover="none") if consolidating else fleet.inventory
     rules = Rules(inventory, fleet.placement.action, settings.max_vms_per_host)
-    breaches = Breaches(rules, fleet.vms, fleet.placement.hosts, consolidating)
+    breaches = Breaches(rules, fleet.vms, fleet.placement.hosts)
     if moves_are_necessary(rules):
         loads = study.data_bank(cell, "search").whole()[: len(fleet.vms)]
         breaches.check_necessary(cell.strain(rules, loads), settings.max_moves)

@@ -94,9 +94,10 @@ def commit(recorded: CellRecord, learning: Bank) -> list[Record]:
     every = [planner.found for planner in planners]
     if settings.max_moves is not None:
         every = choice.within_moves(every, settings.max_moves)
-    ladders = [
-        planner.ladder(found) for planner, found in zip(planners, choice.within_size(every), strict=True)
-    ]
+    rows, horizon, scenes = learning.whole().shape
+    steps = horizon * (scenes + 2 * settings.certification_scenes) * rows // len(cell.placement or ())
+    every = choice.within_size(every, steps)
+    ladders = [planner.ladder(found) for planner, found in zip(planners, every, strict=True)]
     written = settings.to_json()
     body = Commit(
         cell=cell.name,
