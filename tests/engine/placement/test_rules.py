@@ -109,7 +109,8 @@ def test_the_pruned_search_equals_the_unpruned_one(preset):
 def test_the_lawful_leaves_are_all_those_that_keep_the_rules():
     for fleet, recorded, _ in fleets(12, "fleet"):
         rules, settings = recorded.cell.rules, recorded.cell.settings
-        block_list = list_blocks(recorded.incumbent.pools["recomposition"], recorded.problem, settings)
+        seeds = [recorded.incumbent.action, *recorded.incumbent.pools["recomposition"]]
+        block_list = list_blocks(seeds[-2:], recorded.problem, settings)
         for block, freed in enumerate(block_list.blocks[:, 4]):
             leaves = [block_list.action(block, mask) for mask in range(1 << freed)]
             expected = [
@@ -123,7 +124,7 @@ def test_the_lawful_leaves_are_all_those_that_keep_the_rules():
 def test_there_is_an_evacuation_whenever_the_drained_vms_alone_can_move():
     outcomes = set()
     for seed in range(0, 150, 3):
-        fleet = ruled_fleet(seed, slack=seed % 4)
+        fleet = ruled_fleet(seed, slack=seed % 4, zones=None)
         choices = [range(5) if host in fleet.inventory.drained else [host] for host in fleet.placement.action]
         possible = any(keeps_the_rules(fleet, action) for action in itertools.product(*choices))
         action = evacuation(rules_of(fleet), np.arange(13))
