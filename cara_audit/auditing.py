@@ -28,13 +28,13 @@ if TYPE_CHECKING:
 
 MOST_ROOT_BYTES = 2**22
 _FILES = ("placement", "released", "hosts", "loads")
-_OPTIONS = ("--loads", "--placement", "--hosts", "--overcommit", *READING_OPTIONS)
+_OPTIONS = ("--loads", "--placement", "--hosts", "--overcommit", "--ceiling", *READING_OPTIONS)
 # The files that each option describes. Any other describes the loads.
 _DESCRIBES = {
     **dict.fromkeys(("vm_column", "encoding", "decimal"), _FILES),
     "host_column": ("placement", "released", "hosts"),
     "unplaced": ("placement", "released"),
-    "overcommit": ("hosts", "placement"),
+    **dict.fromkeys(("overcommit", "ceiling"), ("hosts", "placement")),
     "load_column": ("loads", "hosts", "placement"),
 }
 
@@ -57,7 +57,7 @@ class OwnReader:
             elif name == "loads" or not isinstance(file, Mapping):
                 message = f"{name} must be a path, not a {type(file).__name__}"
                 raise InputError(message, code="bad-option", option=f"--{name}")
-        for name in (*chosen(options.reading), *(["overcommit"] if options.overcommit else [])):
+        for name in (*chosen(options.reading), *sorted(chosen(options).keys() & {"overcommit", "ceiling"})):
             files = _DESCRIBES.get(name, ("loads",))
             if set(files).isdisjoint(self.given):
                 wanted = " or ".join(map(flag_of, files))
@@ -76,7 +76,11 @@ class OwnReader:
     def _on_hosts(self, placement: Listing | None) -> InventoryOptions:
         own = self.options
         return InventoryOptions(
-            placement=placement, hosts=own.hosts, overcommit=own.overcommit, reading=own.reading
+            placement=placement,
+            hosts=own.hosts,
+            overcommit=own.overcommit,
+            ceiling=own.ceiling,
+            reading=own.reading,
         )
 
     def inventory(self, ledger: Inventory) -> tuple[Inventory, list[str]]:
@@ -94,7 +98,6 @@ class OwnReader:
         ).inventory
 
     def capacities(self, unit: Unit | None) -> Amounts | None:
-        from cara_audit.inputs.inventory.capacities import Demand
         from cara_audit.inputs.inventory.columns import speaks_of_memory
         from cara_audit.inputs.tables.units import header_unit
 
@@ -102,9 +105,8 @@ class OwnReader:
             return self._capacities(self._demand) if self._demand else None
         column = self.options.reading.load_column or ""
         unit = header_unit(column) or unit
-        # Only the auditor can say that the loads are memory.
         is_memory = speaks_of_memory(column) and (unit is None or unit.dimension == "bytes")
-        return self._capacities(Demand(unit, None, None, is_memory))
+        return self._reading.for_unit(unit, is_memory) if self._reading else None
 
     def _capacities(self, demand: Demand) -> Amounts | None:
         return self._reading.capacities(demand) if self._reading else None
@@ -128,7 +130,11 @@ class OwnReader:
         stamps = Stamps(**msgspec.structs.asdict(source.stamps)) if source.stamps else None
         hosts = source.placement.hosts if source.placement else ()
         capacity = float(source.full_load or 0)
-        recorded = Recorded(source.vms, hosts, stamps, source.horizon, capacity, source.reading, mean)
+        use = source.inventory.memory_use if source.inventory else None
+        memory = (float(use.full), use.unit) if use else None
+        recorded = Recorded(
+            source.vms, hosts, stamps, source.horizon, capacity, source.reading, mean, source.unit, memory
+        )
         options = self.options
         own = read_own(options.loads or "", options.reading, recorded, first, self._reading, self._for_loads)
         return Measured(**vars(own))

@@ -71,7 +71,7 @@ class Limit:
 class Rule:
     """These VMs may go only to these hosts, under the label of the column, tag or option that says so.
 
-    A rule of the kind `closed` binds every VM, and lists none. `hosts` is None where VMs are allowed on a
+    A rule of the kind `closed` binds every VM, listed or not. `hosts` is None where VMs are allowed on a
     group that the files do not define. `apart` and `together` have only VMs, and a `group` only hosts.
     """
 

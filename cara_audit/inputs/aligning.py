@@ -22,7 +22,7 @@ from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.sources import Files
 from cara_audit.inputs.series.times import UNIT, show_length
 from cara_audit.inputs.tables.numeric import rescaled
-from cara_audit.inventory import Amounts, Inventory
+from cara_audit.inventory import Inventory
 from cara_audit.protocol.fleet import GRID, Added, Gone, Later
 from cara_audit.protocol.limits import check_size
 from cara_audit.units import CORES, Unit, ratio
@@ -135,18 +135,28 @@ def align(series: Series, others: Series, frame: Frame, options: ReadOptions, no
 
 
 def with_memory(
-    loads: Later, files: Files, wanted: Wanted, load_header: str, frame: Frame, own: Inventory | None = None
-) -> tuple[Later, Amounts | None]:
-    """With rows for memory in use, on the frame of that or, if they are known, on one's `own` hosts."""
+    loads: Later,
+    files: Files,
+    wanted: Wanted,
+    load_header: str,
+    frame: Frame,
+    own: Inventory | None = None,
+    hosts: Sequence[str] = (),
+) -> tuple[Later, dict[str, float]]:
+    """With rows for memory in use. If one's `own` files give all these hosts' memory, that sets the grid."""
     with about_memory(Notes()) as notes:
         samples, wanted = memory_samples(files, wanted, load_header, notes)
         samples = samples.only(tuple(filter(set(frame.vms).__contains__, samples.vms)))
         series, nobody = read_apart(samples, frame.vms, frame.span, wanted, lambda _: Context(), notes)
         series = as_sizes(series)
-        if hosts := own and hosts_memory(series, own, notes):
-            frame = replace(frame, unit=series.unit, capacity=(float(max(hosts.of.values())),), mean=0)
+        found = own and hosts_memory(series, own, notes)
+        sizes = (
+            {host: float(found.of[host]) for host in hosts} if found and found.of.keys() >= {*hosts} else {}
+        )
+        if any(sizes.values()):
+            frame = replace(frame, unit=series.unit, capacity=(max(sizes.values()),))
         memory = align(series, replace(nobody, unit=series.unit), frame, wanted.options, notes)
-        return stacked(loads, memory, frame.vms), hosts
+        return stacked(loads, memory, frame.vms), sizes
 
 
 def _in_unit(series: Series, unit: Unit | None, notes: Notes) -> Series:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.aligning import Frame, align, read_apart, start_on, wanted_for
+from cara_audit.inputs.aligning import Frame, align, read_apart, start_on, wanted_for, with_memory
 from cara_audit.inputs.flaws import all_at_once, offering
 from cara_audit.inputs.intake import context_of, demand_of
 from cara_audit.inputs.inventory.capacities import Demand
@@ -23,8 +23,10 @@ from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.sources import Files
 from cara_audit.options import StrPath
 from cara_audit.protocol.fleet import GRID, Stamps
+from cara_audit.units import find_unit
 from cara_audit.words import plain
 
+_NO_MEMORY = "Memory in use is the signer's word. Give your own with --memory-column."
 _FAINT = 100  # Times less than all hosts hold, no fleet's peak is in the unit of their capacity.
 
 
@@ -39,6 +41,8 @@ class Recorded:
     capacity: float
     reading: str | None
     mean: float
+    unit: str = ""
+    memory: tuple[float, str] | None = None  # the largest host's and its unit, if memory in use was tested
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,7 @@ class OwnLoads:
     added: dict[str, int]
     notes: tuple[str, ...]
     capacities: dict[str, int]
+    memory: dict[str, int]  # likewise, on the grid of the rows of memory in use
 
 
 def read_own(
@@ -65,6 +70,9 @@ def read_own(
 
     `inventory` is the auditor's own, and `capacities` gives its hosts' in the unit of these loads.
     """
+    if options.memory_column and not ledger.memory:
+        message = "--memory-column: this ledger did not test memory in use, so there is no test to run again"
+        raise InputError(message, code="not-tested", option="--memory-column")
     files = Files(Path(path))
     stamps = ledger.stamps
     clock = None if stamps is None else Clock(stamps.kind, stamps.origin, stamps.length, 0)
@@ -92,13 +100,21 @@ def read_own(
         found = align(series, others, frame, rules, notes)
         if frame.capacity and not hosts:
             _refuse_faint(series, found.loads, ledger)
+        memory: Mapping[str, float] = {}
+        if ledger.memory and rules.memory_column:
+            frame = replace(frame, unit=find_unit(ledger.memory[1]), capacity=ledger.memory[:1], mean=0)
+            own = inventory.inventory if inventory else None
+            found, memory = with_memory(found, files, wanted, samples.load_header, frame, own, ledger.hosts)
+        elif ledger.memory:
+            found = replace(found, notes=(*found.notes, _NO_MEMORY))
         return OwnLoads(
             range(start, start + found.loads.shape[1]),
             found.loads,
             tuple(gone.vm for gone in found.gone),
             {added.name: added.load for added in found.added},
             found.notes,
-            {host: int(size / largest * 2**GRID) for host, size in hosts.items()},
+            _as_shares(hosts),
+            _as_shares(memory),
         )
 
     def offered(rules: ReadOptions) -> OwnLoads:
@@ -108,12 +124,19 @@ def read_own(
     return all_at_once(offered, options, path, options.share_of)
 
 
+def _as_shares(sizes: Mapping[str, float]) -> dict[str, int]:
+    largest = max(sizes.values(), default=0) or 1
+    return {host: int(size / largest * 2**GRID) for host, size in sizes.items()}
+
+
 def _on_signers_word(frame: Frame, series: Series, ledger: Recorded, notes: Notes) -> Frame:
     """The ledger's capacity, in the ledger's unit, unless a capacity column of the loads gives less."""
     own = np.inf
     with suppress(InputError):  # It may be each host's own.
         own = series.capacity(series.clock).values.min() if series.capacity else own
-    unit = series.unit if ledger.reading is None else Registered.parse(ledger.reading).loads_unit
+    unit = find_unit(ledger.unit) or series.unit
+    if ledger.reading is not None:
+        unit = Registered.parse(ledger.reading).loads_unit
     if not ledger.capacity or own < (ledger.capacity if unit == series.unit else np.inf):
         return frame
     amount = f"{plain(ledger.capacity)} {unit.name if unit else 'in the unit of your loads'}"

@@ -69,8 +69,8 @@ def hosts_memory(series: Series, inventory: Inventory, notes: Notes) -> Amounts 
     peaks = np.nan_to_num(series.values).max(axis=(1, 2))
     if series.unit is None and _may_be_shares(series, peaks, inventory):
         raise InputError(
-            f"{series.name}: {quoted(series.metric)} states no unit and reaches only {peaks.max():.3g}, so it "
-            "may be shares of each VM's memory; export sizes, with their unit in the header, as in 'mem (GiB)'",
+            f"{series.name}: {quoted(series.metric)} states no unit and reaches only {peaks.max():.3g}, so "
+            "it may be shares of each VM's memory; export sizes, with their unit in the header: 'mem (GiB)'",
             code="shares",
             column=series.metric,
         )

@@ -9,7 +9,7 @@ from cara_audit.inputs import column_names
 from cara_audit.inputs.headers import split_header
 from cara_audit.inputs.inventory.amounts import read_amounts
 from cara_audit.inputs.inventory.asked import site_column, stated_ceiling
-from cara_audit.inputs.inventory.capacities import Demand, read_capacities, read_memory
+from cara_audit.inputs.inventory.capacities import Demand, read_capacities, read_memory, states_bytes
 from cara_audit.inputs.inventory.files import Asked, Files, open_files
 from cara_audit.inputs.inventory.hosts import outages
 from cara_audit.inputs.inventory.labels import Mark, read_marks
@@ -22,6 +22,7 @@ from cara_audit.inputs.names import clean_name
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import InventoryOptions
 from cara_audit.inventory import Amounts, Host, Inventory, Rule, borders
+from cara_audit.units import Unit
 from cara_audit.words import some
 
 
@@ -36,6 +37,12 @@ class Reading:
 
     def capacities(self, demand: Demand) -> Amounts | None:
         return read_capacities(self.files, self.usable, demand)
+
+    def for_unit(self, unit: Unit | None, is_memory: bool = False) -> Amounts | None:
+        """What the hosts have that converts to this unit. Bytes are memory, unless a capacity may be in them."""
+        if unit and unit.dimension == "bytes":
+            is_memory = is_memory or not states_bytes(self.files, self.usable)
+        return self.capacities(Demand(unit, None, None, is_memory))
 
     def running(self, vms: Collection[str]) -> set[str]:
         """These VMs, and any other that runs."""

@@ -7,7 +7,6 @@ from dataclasses import replace
 from cara_audit.compared import Compared
 from cara_audit.errors import InputError
 from cara_audit.inventory import Amounts, Guest, Inventory, Rule
-from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.own.comparison import (
     Difference,
     Subject,
@@ -19,8 +18,10 @@ from cara_audit.verify.own.comparison import (
 from cara_audit.verify.own.files import OwnFiles
 from cara_audit.verify.own.loads import Decided, check_loads
 from cara_audit.verify.own.recorded import (
+    HostOf,
     by_name,
     certification_period,
+    final_action,
     numbered_hosts,
     recorded_inventory,
     renamed,
@@ -37,27 +38,26 @@ _WHAT = {
     **dict.fromkeys(("host-gone", "host-new"), "host {name}"),
     "pin": "VM {name}",
     "label": "VMs of {what} {name}",
-    "no-limit": "{what}",
+    **dict.fromkeys(("no-limit", "ceiling"), "{what}"),
     "partition": "hosts in one {what} with {name}",
     "group": "hosts of {name}",
     "overfilled": "{what} on host {name} after the moves",
     "too-wide": "host of VM {name} after the moves",
 }
 
-_Findings = Iterator[tuple[str, Iterable[Subject]]]  # the subjects of each check
+_Findings = Iterable[tuple[str, Iterable[Subject]]]  # the subjects of each check
 
 
 def check_own(records: Records, files: OwnFiles, tally: Tally) -> Compared:
     study = records.study
     source = study.source
-    cell = records.fleet
     checks = [check for check in files.given if check != "loads"]
     decided = _decided(records) if "loads" in files.given else None
     if not isinstance(source, Data) or "fleet" not in study.cells:
         for check in checks:
             tally.fail(check, "source", "one fleet", f"a {source.kind} study", 0)
         return Compared({}, {}, None)
-    if cell is None:
+    if not (records.consolidation or records.fleet):
         return Compared({}, {check: ["anything, since nothing is committed yet"] for check in checks}, None)
     if "hosts" in checks and not source.inventory:
         raise InputError(
@@ -65,7 +65,9 @@ def check_own(records: Records, files: OwnFiles, tally: Tally) -> Compared:
             "no placement",
             code="no-inventory",
         )
-    ledger = recorded_inventory(source, cell)
+    ledger = recorded_inventory(source, records)
+    final = final_action(records)
+    after = by_name(source, final) if final else None
     stated = files.inventory(ledger) if "placement" in checks or "hosts" in checks else None
     result = Compared({}, {}, None)
     refusals: list[InputError] = []
@@ -73,14 +75,16 @@ def check_own(records: Records, files: OwnFiles, tally: Tally) -> Compared:
         with _held_back(refusals):
             result = Compared({}, {}, check_loads(decided, files, tally))
     if stated:
-        own = stated[0] if study.conventions.records_every_rule else _allowed_as_pins(stated[0], ledger)
+        if "placement" in checks and source.placement and after:
+            _record([("placement", overfilled(stated[0], ledger.host_of, after))], files, tally, result)
+        own = stated[0] if study.conventions.records_every_rule else _as_then(stated[0], ledger)
         with _held_back(refusals):
             own = replace(own, capacities=_capacities(source, ledger, files))
         with _held_back(refusals):
-            _record(_inventories(source, cell, ledger, own, stated[1], files), files, tally, result)
+            _record(_inventories(source, after, ledger, own, stated[1], files), files, tally, result)
     if "released" in checks:
         with _held_back(refusals):
-            _record(_released(source, cell, ledger, files), files, tally, result)
+            _record(_released(source, after, ledger, files), files, tally, result)
     if refusals and not tally.failed.total():
         raise refusals[0]
     return result
@@ -99,17 +103,21 @@ def _decided(records: Records) -> Decided:
     """The ledger, if it holds enough for `--loads`."""
     study = records.study
     source = study.source
-    cell = records.fleet
+    cell = records.consolidation or records.fleet
     if not isinstance(source, Data) or "fleet" not in study.cells or records.table is None:
         message = f"--loads needs the ledger of one fleet, and this is a {source.kind} study"
         raise InputError(message, code="no-fleet")
     if not study.conventions.format_has_inventory:
         message = "--loads: a ledger of format 1 holds no times and no capacity to read your loads by"
         raise InputError(message, code="no-inventory")
-    if cell is None or cell.decision is None:
+    if cell is None or (final := final_action(records)) is None:
         message = "--loads: this run has not reached its decision, so there is no test to run again"
         raise InputError(message, code="undecided")
-    hosts = source.placement.hosts if source.placement else numbered_hosts(cell.incumbent)
+    hosts = (
+        source.placement.hosts
+        if source.placement
+        else numbered_hosts(records.fleet.incumbent if records.fleet else final)
+    )
     return Decided(study, source, cell, records.table, hosts, certification_period(study))
 
 
@@ -135,18 +143,18 @@ def _is_accepted(difference: Difference, files: OwnFiles) -> bool:
     return difference.code == "vm-new" and files.drops_strangers
 
 
-def _allowed_as_pins(own: Inventory, ledger: Inventory) -> Inventory:
-    """A format with no allowed hosts pins such a VM where it stands, which is no less strict."""
-    pinned = own.vms_with("allowed") & ledger.vms_with("pinned")
-    if not pinned:
-        return own
-    allowed = tuple(replace(rule, vms=rule.vms - pinned) for rule in own.of_kind("allowed"))
-    pins = (*own.of_kind("pinned"), Rule("allowed", pinned))
-    return replace(own, rules={**own.rules, "allowed": allowed, "pinned": pins})
+def _as_then(own: Inventory, ledger: Inventory) -> Inventory:
+    """An early format has no rules of width, and pins a VM with allowed hosts, which is no less strict."""
+    rules = dict(own.rules)
+    rules.pop("width", None)
+    if pinned := own.vms_with("allowed") & ledger.vms_with("pin"):
+        rules["allowed"] = tuple(replace(rule, vms=rule.vms - pinned) for rule in own.of_kind("allowed"))
+        rules["pin"] = (*own.of_kind("pin"), Rule("allowed", pinned))
+    return replace(own, rules=rules)
 
 
 def _inventories(
-    source: Data, cell: CellOutcome, ledger: Inventory, own: Inventory, unread: list[str], files: OwnFiles
+    source: Data, after: HostOf | None, ledger: Inventory, own: Inventory, unread: list[str], files: OwnFiles
 ) -> _Findings:
     # Some exports list the hosts in the placement's file.
     of_hosts = "hosts" if "hosts" in files.given else "placement"
@@ -155,8 +163,6 @@ def _inventories(
     if source.placement is None:
         guests = {vm: Guest(host) for vm, host in renamed(ledger.host_of, own.host_of).items()}
         ledger = replace(ledger, guests=guests)
-    if "placement" in files.given and source.placement:
-        yield "placement", overfilled(own, ledger.host_of, by_name(source, cell.terminal or cell.incumbent))
     seen = own.for_plan(ledger.guests, ledger.hosts, ledger.zones is not None)
     comparison = compare(seen, ledger)
     if "placement" in files.given:
@@ -184,12 +190,11 @@ def _capacities(source: Data, ledger: Inventory, files: OwnFiles) -> Amounts | N
     return replace(found, unit=None, of={host: size / largest for host, size in found.of.items()})
 
 
-def _released(source: Data, cell: CellOutcome, ledger: Inventory, files: OwnFiles) -> _Findings:
+def _released(source: Data, after: HostOf | None, ledger: Inventory, files: OwnFiles) -> _Findings:
     own = files.released(ledger)
-    if cell.terminal is None:
+    if after is None:
         yield "released", [Subject("each VM's host, since nothing is decided yet")]
         return
-    after = by_name(source, cell.terminal)
     yield "released", [placed(own, after if source.inventory else renamed(after, own.host_of))]
     if source.inventory:
         yield "released", overfilled(own, ledger.host_of, after)

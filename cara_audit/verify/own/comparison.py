@@ -11,14 +11,14 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from cara_audit.errors import InputError
-from cara_audit.inventory import Amounts, Inventory, Kind, Limit, Names, Sizes
+from cara_audit.inventory import Amounts, Inventory, Kind, Limit, Names, Rule, Sizes, borders, grouped
 from cara_audit.units import Unit, ratio
 from cara_audit.words import plain, quoted, some
 
 _GRID_ERROR = Fraction(1, 2**33)  # relative: a capacity is cut to a grid, on which the smallest host has 2^34
 _COARSEST = 10**4  # A size may be rounded by no more than this part of the largest.
 _FAR_APART = 300  # Units lie a factor of 1,000 apart.
-_FROM_NO_FILE = ("--pin", "too new to learn from")  # the labels of such pins
+_FROM_NO_FILE = ("--pin", "--close", "too new to learn from")  # the labels of such pins
 
 
 @dataclass(frozen=True)
@@ -144,13 +144,6 @@ def _sizes(
             yield Difference(code, name, what, _amount(ours[name], limit.unit), _amount(size, limit.unit))
 
 
-def _widths(code: str, what: str, ours: Mapping[str, int], theirs: Mapping[str, int]) -> Iterator[Difference]:
-    for name, width in theirs.items():
-        if ours.get(name, width) != width:
-            recorded = plain(width / 1000) if width else "unknown"
-            yield Difference(code, name, what, plain(ours[name] / 1000), recorded)
-
-
 def placed(own: Inventory, host_of: Mapping[str, str]) -> Subject:
     """A VM that is not running counts only if the ledger has it."""
     found = []
@@ -167,13 +160,13 @@ def placed(own: Inventory, host_of: Mapping[str, str]) -> Subject:
 
 def _of_vms(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
     yield placed(own, ledger.host_of)
-    yield _if("pinned" in own.rules, "pins", _pins(own, ledger))
-    for rule in ledger.of_kind("pinned"):
+    yield _if("pin" in own.rules, "pins", _pins(own, ledger))
+    for rule in ledger.of_kind("pin"):
         if rule.label.startswith(_FROM_NO_FILE):
             yield Subject(f"the pins of {quoted(rule.label)}")
     yield _if("apart" in own.rules, "apart", _labels("apart", own, ledger))
     yield _if("together" in own.rules, "together", _labels("together", own, ledger))
-    yield _if("allowed" in own.rules, "allowed hosts", _allowed(own, ledger))
+    yield _if("allowed" in own.rules, "allowed hosts", _hosts_of("allowed", "allowed hosts", own, ledger))
     if any(rule.hosts is None for rule in own.of_kind("allowed")):
         yield Subject("the allowed hosts that are named by a group, which needs --hosts")
     for name, limit in ledger.limits.items():
@@ -187,15 +180,14 @@ def _of_vms(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
             )
         elif name not in ledger.limits and limit.vms:
             yield Subject(f"the VMs' {name}, on which the ledger has no limit")
-    if ledger.vm_widths:
-        differences = _widths("vm-size", "vCPUs", own.vm_widths, ledger.vm_widths)
-        yield from _each("vCPUs", ledger.guests, own.vm_widths, differences)
+    if "width" in own.rules or ledger.of_kind("width"):
+        yield _if("width" in own.rules, "vCPUs", _hosts_of("width", "hosts with CPUs enough", own, ledger))
 
 
 def _pins(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
-    ours, theirs = own.vms_with("pinned"), ledger.vms_with("pinned")
+    ours, theirs = own.vms_with("pin"), ledger.vms_with("pin")
     excused = {
-        vm for rule in ledger.of_kind("pinned") if rule.label.startswith(_FROM_NO_FILE) for vm in rule.vms
+        vm for rule in ledger.of_kind("pin") if rule.label.startswith(_FROM_NO_FILE) for vm in rule.vms
     }
     for vm in ledger.guests:
         if vm in ours and vm not in theirs:
@@ -215,37 +207,52 @@ def _labels(kind: Kind, own: Inventory, ledger: Inventory) -> Iterator[Differenc
             yield Difference("label", label, kind, _names(ours.get(label, ())), _names(theirs.get(label, ())))
 
 
-def _usable(inventory: Inventory, everywhere: Names) -> dict[str, Names]:
-    """Of each VM that may not use every host."""
+def _usable(rules: Iterable[Rule], everywhere: Names) -> dict[str, Names]:
+    """The hosts that these rules leave each VM that they name."""
     found: dict[str, Names] = {}
-    for rule in inventory.of_kind("allowed"):
+    for rule in rules:
         hosts = everywhere if rule.hosts is None else rule.hosts & everywhere
         for vm in rule.vms:
             found[vm] = found[vm] & hosts if vm in found else hosts
     return found
 
 
-def _allowed(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
+def _hosts_of(kind: Kind, what: str, own: Inventory, ledger: Inventory) -> Iterator[Difference]:
+    """Rules count by the hosts that they leave each VM, whatever their labels."""
     everywhere = frozenset(ledger.hosts)
-    ours, theirs = _usable(own, everywhere), _usable(ledger, everywhere)
-    unresolved = {vm for rule in own.of_kind("allowed") if rule.hosts is None for vm in rule.vms}
-    for vm in ledger.guests:
+    ours, theirs = _usable(own.of_kind(kind), everywhere), _usable(ledger.of_kind(kind), everywhere)
+    unresolved = {vm for rule in own.of_kind(kind) if rule.hosts is None for vm in rule.vms}
+    for vm in filter(own.guests.__contains__, ledger.guests):
         if vm in unresolved and vm not in theirs:
-            yield Difference("vm-allowed", vm, "allowed hosts", "only some", "any")
+            yield Difference("vm-allowed", vm, what, "only some", "any")
         elif vm not in unresolved and ours.get(vm, everywhere) != theirs.get(vm, everywhere):
             sides = (_names(side[vm]) if vm in side else "any" for side in (ours, theirs))
-            yield Difference("vm-allowed", vm, "allowed hosts", *sides)
+            yield Difference("vm-allowed", vm, what, *sides)
+
+
+def _within(column: str, known: Mapping[str, str], ledger: Inventory) -> Iterator[Difference]:
+    """Likewise, among the hosts whose value is `known`. Each difference is named after a VM's host."""
+    everywhere = frozenset(known)
+    host_of = ledger.host_of
+    recorded = (rule for rule in ledger.of_kind("within") if rule.label.partition("=")[0] == column)
+    ours, theirs = _usable(borders({column: known}, host_of), everywhere), _usable(recorded, everywhere)
+    first = {(ours[vm], theirs.get(vm, everywhere)): host_of[vm] for vm in sorted(ours, reverse=True)}
+    for (mine, other), host in sorted(first.items(), key=lambda item: item[1]):
+        if mine != other:
+            yield Difference("partition", host, column, _names(mine), _names(other))
 
 
 def _of_hosts(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
     yield _if(own.lists_hosts, "which hosts there are", _listed(own, ledger))
-    shut = ledger.hosts_in("drained") | ledger.hosts_with("closed")
+    shut = ledger.hosts_in("drained") | ledger.closed
     if out := own.hosts_in("closed", "maintenance"):
         yield Subject("hosts that take no VM", tuple(_states(own, ledger, shut)))
     if shut - out:
         yield Subject(f"why the ledger drains or closes {_names(shut - out)}")
-    stated = own.capacities.of if own.capacities and ledger.capacities else {}
-    yield from _each("capacities", ledger.hosts, stated, _capacities(own, ledger))
+    yield from _amounts("capacities", "capacity", own.capacities, ledger.capacities)
+    yield from _ceiling(own, ledger)
+    if ledger.memory:
+        yield from _amounts("the hosts' physical memory", "memory", own.memory, ledger.memory)
     for name, limit in ledger.limits.items():
         ours = own.limits[name].hosts if name in own.limits else {}
         differences = _sizes("host-size", name, ours, limit.hosts, limit, math.floor)
@@ -253,14 +260,15 @@ def _of_hosts(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
     for name, limit in own.limits.items():
         if name not in ledger.limits and not limit.vms:
             yield Subject(f"the hosts' {name}, on which the ledger has no limit")
-    if ledger.host_widths:
-        differences = _widths("host-size", "CPUs", own.host_widths, ledger.host_widths)
-        yield from _each("CPUs", ledger.hosts, own.host_widths, differences)
-    yield from _parted(
-        "clusters", "cluster", own.clusters, ledger.clusters or dict.fromkeys(ledger.hosts, ""), own
-    )
+    clusters = ledger.clusters or dict.fromkeys(ledger.hosts, "")
+    known = _known(own.clusters, own, ledger)
+    yield from _each("clusters", ledger.hosts, known, _parted("cluster", known, clusters))
     for label, values in ledger.columns.items():
-        yield from _parted(f"the column {quoted(label)}", label, own.columns.get(label, {}), values, own)
+        known = _known(own.columns.get(label, {}), own, ledger)
+        differences = dict.fromkeys(_within(label, known, ledger) if label in ledger.within else ())
+        if label in (ledger.zones, ledger.sites):
+            differences |= dict.fromkeys(_parted(label, known, values))
+        yield from _each(f"the column {quoted(label)}", ledger.hosts, known, differences)
     if ledger.of_kind("allowed"):
         yield from _groups(own, ledger)
 
@@ -288,40 +296,47 @@ def _states(own: Inventory, ledger: Inventory, shut: Names) -> Iterator[Differen
             yield Difference("host-state", name, "state", "closed", "open")
 
 
-def _capacities(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
-    if not (own.capacities and ledger.capacities):
+def _amounts(title: str, what: str, ours: Amounts | None, theirs: Amounts | None) -> Iterator[Subject]:
+    if not (ours and theirs):
+        yield Subject(title)
         return
-    ours, theirs = own.capacities, ledger.capacities
-    factor = _factor("capacity", ours.unit, theirs.unit)
+    factor = _factor(what, ours.unit, theirs.unit)
+    found = []
     for host, size in theirs.of.items():
         if host in ours.of and abs(ours.of[host] * factor - size) > size * _GRID_ERROR:
             shown = Fraction(f"{float(size):.9g}")
             sides = _amount(ours.of[host], ours.unit), _amount(shown, theirs.unit)
-            yield Difference("capacity", host, "capacity", *sides)
+            found.append(Difference("capacity", host, what, *sides))
+    yield from _each(title, theirs.of, ours.of, found)
 
 
-def _parted(
-    title: str, what: str, ours: Mapping[str, str], theirs: Mapping[str, str], own: Inventory
-) -> Iterator[Subject]:
-    """Only which hosts agree counts, and not what their value is called. Listed hosts with none agree."""
-    known = {host: ours[host] for host in theirs if ours.get(host) or (own.lists_hosts and host in ours)}
-    if not any(known.values()):
-        known = {}
-    our_parts, their_parts = _parts(known), _parts({host: theirs[host] for host in known})
-    first = {(known[host], theirs[host]): host for host in reversed(known)}
-    differences = (
-        Difference("partition", host, what, _names(our_parts[mine]), _names(their_parts[recorded]))
-        for (mine, recorded), host in sorted(first.items(), key=lambda item: item[1])
-        if our_parts[mine] != their_parts[recorded]
-    )
-    return _each(title, theirs, known, differences)
+def _ceiling(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
+    """A lower one only makes the test stricter."""
+    ours = own.ceiling or (own.capacities.ceiling if own.capacities else None)
+    if ledger.ceiling is None:
+        if ours and ours < 1:
+            yield Subject("the ceiling, since a ledger of this format tested each host's whole capacity")
+        return
+    sides = (f"{plain(float(share * 100))}%" for share in (ours or 1, ledger.ceiling))
+    higher = [Difference("ceiling", "", "ceiling", *sides)] if ledger.ceiling > (ours or 1) else []
+    yield _if(ours, "the ceiling", higher)
 
 
-def _parts(values: Mapping[str, str]) -> dict[str, set[str]]:
-    hosts = defaultdict(set)
-    for host, value in values.items():
-        hosts[value].add(host)
-    return hosts
+def _known(ours: Mapping[str, str], own: Inventory, ledger: Inventory) -> dict[str, str]:
+    """Our value of each of the ledger's hosts that has one. Listed hosts with none agree."""
+    known = {
+        host: ours[host] for host in ledger.hosts if ours.get(host) or (own.lists_hosts and host in ours)
+    }
+    return known if any(known.values()) else {}
+
+
+def _parted(what: str, known: Mapping[str, str], theirs: Mapping[str, str]) -> Iterator[Difference]:
+    """Only which hosts agree counts, and not what their value is called."""
+    our_parts, their_parts = grouped(known), grouped({host: theirs[host] for host in known})
+    first = {(known[host], theirs[host]): host for host in reversed(list(known))}
+    for (mine, recorded), host in sorted(first.items(), key=lambda item: item[1]):
+        if our_parts[mine] != their_parts[recorded]:
+            yield Difference("partition", host, what, _names(our_parts[mine]), _names(their_parts[recorded]))
 
 
 def _groups(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
@@ -353,8 +368,10 @@ def overfilled(own: Inventory, before: Mapping[str, str], after: Mapping[str, st
             if held[host] > (room := limit.hosts.get(host, held[host])):
                 sides = f"at most {_amount(room, limit.unit)}", _amount(held[host], limit.unit)
                 found.append(Difference("overfilled", host, name, *sides))
-    for vm, host in arrivals.items():
-        if own.vm_widths.get(vm, 0) > own.host_widths.get(host, 0) > 0:
-            found.append(Difference("too-wide", vm, "host", "one with CPUs enough for its vCPUs", host))
-    if limits or (own.vm_widths and own.host_widths):
+    for vm, hosts in _usable(own.of_kind("width"), frozenset(arrivals.values())).items():
+        if vm in arrivals and arrivals[vm] not in hosts:
+            found.append(
+                Difference("too-wide", vm, "host", "one with CPUs enough for its vCPUs", arrivals[vm])
+            )
+    if limits or "width" in own.rules:
         yield Subject("the room for the moves", tuple(found))

@@ -16,11 +16,12 @@ class Measured:
     """The auditor's loads of the ledger's VMs, on its grid and its clock."""
 
     steps: range
-    loads: np.ndarray  # [vm, step]
+    loads: np.ndarray  # [vm, step], with as many rows again if the auditor gave memory in use
     gone: tuple[int, ...]  # VMs that the file lacks from some step on, which count as idle from then
     added: Mapping[str, int]  # the total load of each VM that the ledger lacks
     notes: tuple[str, ...]
     capacities: Mapping[str, int]  # the auditor's own, by host, if their files give any
+    memory: Mapping[str, int]  # likewise, on the grid of memory in use
 
     def during(self, steps: range) -> np.ndarray:
         return self.loads[:, steps.start - self.steps.start : steps.stop - self.steps.start]

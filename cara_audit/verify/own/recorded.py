@@ -1,19 +1,21 @@
 """A ledger's inventory and its decision, by name."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from fractions import Fraction
+from itertools import groupby
 
 import msgspec
 import numpy as np
 
-from cara_audit.inventory import Amounts, Guest, Host, Inventory, Limit, Names, Rule
+from cara_audit.inventory import Amounts, Guest, Host, Inventory, Kind, Limit, Names, Rule
 from cara_audit.units import Unit, find_unit
-from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.record.registration import Data
 from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.record.spans import spans
 from cara_audit.verify.record.study import Study
+from cara_audit.verify.records import Records
 
 HostOf = Mapping[str, str]  # each VM's host
 
@@ -28,12 +30,12 @@ def _unit(name: str) -> Unit | None:
 
 
 def _loads_unit(source: Data) -> Unit | None:
-    """Only a ledger that waits for later loads records it."""
+    """Where the source states none, its rules for later loads may."""
     try:
         reading = msgspec.json.decode(source.reading or "{}", type=_Reading)
     except (msgspec.MsgspecError, RecursionError):
         return None
-    return _unit(next(iter(reading.unit), ""))
+    return _unit(source.unit or next(iter(reading.unit), ""))
 
 
 def certification_period(study: Study) -> tuple[str, str] | None:
@@ -94,10 +96,18 @@ def by_name(source: Data, action: Action) -> HostOf:
     return {vm: given.hosts[labels[host]] for vm, host in zip(source.vms, action, strict=True)}
 
 
-def recorded_inventory(source: Data, cell: CellOutcome) -> Inventory:
+def final_action(records: Records) -> Action | None:
+    """None until one fleet's ledger has its decision."""
+    if records.consolidation:
+        return records.consolidation.action if records.consolidation.decided else None
+    return records.fleet.terminal if records.fleet else None
+
+
+def recorded_inventory(source: Data, records: Records) -> Inventory:
     """A run that had no placement starts from the one that it built."""
     vms = source.vms
-    start = by_name(source, source.placement.action if source.placement else cell.incumbent)
+    built = records.fleet.incumbent if records.fleet else ()
+    start = by_name(source, source.placement.action if source.placement else built)
     guests = {vm: Guest(host) for vm, host in start.items()}
     hosts = source.placement.hosts if source.placement else tuple(dict.fromkeys(start.values()))
     record = source.inventory
@@ -118,33 +128,45 @@ def recorded_inventory(source: Data, cell: CellOutcome) -> Inventory:
         step = Fraction(1, 10**limit.places)
         sizes = scaled(vms, limit.vms, step), scaled(hosts, limit.hosts, step)
         limits[limit.name] = Limit(_unit(limit.unit), *sizes, step)
-    capacities = scaled(hosts, record.capacities, Fraction(float(source.full_load or 1)) / 2**source.grid)
+
+    def amounts(what: str, sizes: Sequence[int], largest: float, unit: Unit | None) -> Amounts:
+        return Amounts("the ledger", what, unit, scaled(hosts, sizes, Fraction(largest) / 2**source.grid))
+
+    everyone = frozenset(vms)
+    rules: dict[Kind, tuple[Rule, ...]] = {
+        "apart": tuple(Rule(one.label, vm_names(one.vms)) for one in record.apart),
+        "together": tuple(Rule(one.label, vm_names(one.vms)) for one in record.together),
+    }
+    for kind, alike in groupby(record.rules, lambda rule: rule.kind):
+        rules[kind] = tuple(
+            Rule(one.label, everyone if one.vms is None else vm_names(one.vms), host_names(one.hosts))
+            for one in alike
+        )
+    within = _columns_of(rules.get("within", ()), hosts)
+    columns = {
+        one.label: dict(zip(hosts, one.values, strict=True)) for one in (record.zones, record.sites) if one
+    }
     drained = host_names(record.drained)
-    pins = [Rule(pin.label, vm_names(pin.vms)) for pin in record.pins]
+    use = record.memory_use
     return Inventory(
         guests,
         {host: Host("drained" if host in drained else "open") for host in hosts},
-        capacities=Amounts("the ledger", "capacity", _loads_unit(source), capacities),
+        capacities=amounts("capacity", record.capacities, float(source.full_load or 1), _loads_unit(source)),
+        ceiling=record.ceiling if records.study.conventions.has_ceiling else None,
+        memory=amounts("memory", use.capacities, float(use.full), _unit(use.unit)) if use else None,
         limits=limits,
-        vm_widths=dict(zip(vms, record.widths.vms, strict=True)) if record.widths else {},
-        host_widths=dict(zip(hosts, record.widths.hosts, strict=True)) if record.widths else {},
-        rules={
-            "pinned": (Rule("pinned", vm_names(record.pinned)), *pins),
-            "apart": tuple(Rule(one.label, vm_names(one.vms)) for one in record.apart),
-            "together": tuple(Rule(one.label, vm_names(one.vms)) for one in record.together),
-            "allowed": tuple(
-                Rule(one.label, vm_names(one.vms), host_names(one.hosts)) for one in record.allowed
-            ),
-            "closed": tuple(
-                Rule(one.label, hosts=host_names(one.hosts), holds=one.holds) for one in record.closed
-            ),
-        },
+        rules=rules,
         clusters=dict(zip(hosts, record.clusters, strict=True)),
-        columns={
-            part.label: dict(zip(hosts, part.values, strict=True))
-            for part in (*record.within, record.zones)
-            if part
-        },
-        within=tuple(part.label for part in record.within),
+        columns=within | columns,
+        within=tuple(within),
         zones=record.zones.label if record.zones else None,
+        sites=record.sites.label if record.sites else None,
     )
+
+
+def _columns_of(borders: Sequence[Rule], hosts: Sequence[str]) -> dict[str, Mapping[str, str]]:
+    """The columns of --within, from labels like room=east. A value that no VM had is not recorded."""
+    columns: dict[str, dict[str, str]] = defaultdict(lambda: dict.fromkeys(hosts, "not recorded"))
+    for rule in borders:
+        columns[rule.label.partition("=")[0]].update(dict.fromkeys(rule.hosts or (), rule.label))
+    return dict(columns)
