@@ -1,19 +1,22 @@
 """The rules of docs/mathematics.md, read line by line: slow, and with no table or running total."""
 
 from collections import Counter
+from decimal import Decimal
 from fractions import Fraction
 from itertools import combinations
 from types import SimpleNamespace
 
 from cara_audit.verify.decision.rules import Rulebook
-from cara_audit.verify.record.registration import Allowed, Closed, Inventory, Partition, Placement, Widths
+from cara_audit.verify.record.entries import Restarts
+from cara_audit.verify.record.registration import HostRule, Inventory, Partition, Placement
 from cara_audit.verify.record.shapes import read
 
 
 def equal_hosts(hosts, **given):
     """Equal hosts, and no rule but those given."""
-    bare = dict.fromkeys(Inventory.__struct_fields__, ()) | dict.fromkeys(("zones", "widths", "memory"))
-    bare.update(capacities=(2**44,) * hosts, clusters=("",) * hosts, mend=False, failover=False)
+    bare = dict.fromkeys(Inventory.__struct_fields__, ())
+    bare.update(zones=None, memory=None, sites=None, memory_use=None, mend=False, pairs=False)
+    bare.update(capacities=(2**44,) * hosts, ceiling=Decimal(1), clusters=("",) * hosts, failover="none")
     return Inventory(**bare | given)
 
 
@@ -21,15 +24,17 @@ def some_of(rng, count, size):
     return tuple(sorted(rng.sample(range(count), size)))
 
 
-def rules_of_format_3(rng, vms, hosts):
-    """Some of the inventory's later keys. The placement may break any of them."""
-    kinds = {
-        "closed": (Closed("off", some_of(rng, hosts, 1), rng.random() < 0.5),),
-        "allowed": tuple(Allowed(x, some_of(rng, vms, 2), some_of(rng, hosts, hosts - 1)) for x in "ab"),
-        "within": (Partition("cpu", tuple(rng.choices("aaaaab", k=hosts))),),
-        "widths": Widths(tuple(rng.choices([0, 4, 8, 8], k=hosts)), tuple(rng.choices([0, 2, 4, 8], k=vms))),
-    }
-    chosen = {name: value for name, value in kinds.items() if rng.random() < 0.25}
+def random_rules(rng, home, hosts, drained=()):
+    """Some of the inventory's keys. The placement may break any of them."""
+    vms = len(home)
+    rules = [
+        HostRule(kind, "x", some_of(rng, vms, size) if size else None, some_of(rng, hosts, hosts - 1))
+        for kind, size in (("allowed", 2), ("allowed", 2), ("closed", 0), ("width", 3), ("within", 3))
+        if rng.random() < 0.25
+    ]
+    if pinned := tuple(vm for vm in range(vms) if rng.random() < 0.1 and home[vm] not in drained):
+        rules.append(HostRule("pin", "x", pinned, ()))
+    chosen = {"rules": tuple(rules)}
     if rng.random() < 0.5:
         chosen["zones"] = Partition("room", tuple(rng.choices("abc", k=hosts)))
     if rng.random() < 0.5:
@@ -74,29 +79,16 @@ class Page:
         settings = SimpleNamespace(max_moves=self.max_moves, max_vms_per_host=self.most)
         return Rulebook(source, placement, self.inventory, settings)
 
-    def denied(self, vm, host):
-        return any(vm in item.vms and host not in item.hosts for item in self.inventory.allowed)
+    def broken(self, vm, host):
+        """The kinds of rule that keep a VM off a host."""
+        rules = self.inventory.rules
+        return {x.kind for x in rules if (x.vms is None or vm in x.vms) and host not in x.hosts}
 
-    def may_use(self, vm, host):
-        inventory, widths = self.inventory, self.inventory.widths
-        columns = [inventory.clusters, *(part.values for part in inventory.within)]
-        return (
-            all(values[host] == values[self.home[vm]] for values in columns)
-            and not self.denied(vm, host)
-            and (
-                not widths
-                or 0 in (widths.vms[vm], widths.hosts[host])
-                or widths.vms[vm] <= widths.hosts[host]
-            )
-        )
+    def in_cluster(self, vm, host):
+        return self.inventory.clusters[host] == self.inventory.clusters[self.home[vm]]
 
-    def closed(self, host):
-        return [item for item in self.inventory.closed if host in item.hosts]
-
-    def fixed(self, vm):
-        home = self.home[vm]
-        held = home not in self.inventory.drained and any(item.holds for item in self.closed(home))
-        return vm in self.inventory.pinned or held
+    def may_restart(self, vm, host):
+        return self.in_cluster(vm, host) and host not in self.inventory.drained and self.broken(vm, host) <= {"pin"}
 
     def on(self, at, host):
         return [vm for vm in self.vms if at[vm] == host]
@@ -112,10 +104,8 @@ class Page:
     def admits(self, at, vm):
         host = at[vm]
         return (
-            not self.fixed(vm)
-            and self.may_use(vm, host)
-            and host not in self.inventory.drained
-            and not self.closed(host)
+            self.may_restart(vm, host)
+            and not self.broken(vm, host)
             and self.within_limits(host, self.on(at, host))
             and not any(vm in pair for pair in self.clashes(at))
         )
@@ -125,7 +115,7 @@ class Page:
             not all(self.within_limits(host, self.on(at, host)) for host in self.hosts)
             or bool(self.clashes(at))
             or any(at[a] != at[b] for a, b in self.partners)
-            or any(self.denied(vm, at[vm]) for vm in self.vms)
+            or any("allowed" in self.broken(vm, at[vm]) for vm in self.vms)
         )
 
     def keeps(self, at):
@@ -182,31 +172,28 @@ class Page:
 
         return place(self.home, bundles), len(tries) - len(bundles)
 
-    def restarting(self, at, lost):
-        """The VMs of a host that do not stay down."""
-        others = [host for host in self.hosts if host != lost]
-        vms = [vm for vm in self.on(at, lost) if vm not in self.inventory.pinned]
-        return [vm for vm in vms if any(self.may_use(vm, host) for host in others)]
+    def stays_down(self, vm, lost):
+        others = [host for host in self.hosts if host not in lost and self.in_cluster(vm, host)]
+        return all("allowed" in self.broken(vm, host) for host in others)
 
     def takes(self, at, lost, targets):
-        """Whether these targets, for some VMs of a lost host, meet the conditions."""
+        """Whether these targets, for some VMs of the lost hosts, meet the conditions."""
         for vm, host in targets.items():
-            if host == lost or host not in at or self.closed(host) or not self.may_use(vm, host):
+            if host in lost or not self.may_restart(vm, host):
                 return False
             if not self.within_limits(host, self.on(at, host) + [x for x in targets if targets[x] == host]):
                 return False
         return all(targets[a] == targets[b] for a, b in self.partners if a in targets and b in targets)
 
     def are_restarts(self, at, restarts):
-        up = {lost: self.restarting(at, lost) for lost in set(at)}
-        down = [vm for vm in self.vms if vm not in up[at[vm]]]
-        return all(restarts[vm] == at[vm] for vm in down) and all(
-            self.takes(at, lost, {vm: restarts[vm] for vm in vms}) for lost, vms in up.items()
-        )
+        targets = dict(zip([vm for vm in self.vms if at[vm] in restarts.lost], restarts.hosts, strict=True))
+        up = {vm: host for vm, host in targets.items() if host is not None}
+        down = [vm for vm in targets if self.stays_down(vm, restarts.lost)]
+        return sorted(targets.keys() - up.keys()) == down and self.takes(at, restarts.lost, up)
 
     def restart(self, at, lost):
-        """The targets that the rule finds for one lost host, and its tries beyond one for each group."""
-        vms = self.restarting(at, lost)
+        """The restarts that the rule's search finds for a loss, and its tries beyond one for each group."""
+        vms = [vm for vm in self.vms if at[vm] in lost and not self.stays_down(vm, lost)]
         groups = joined(vms, [pair for pair in self.partners if set(pair) <= set(vms)])
         groups.sort(key=lambda g: ([-sum(x.vms[vm] for vm in g) for x in self.inventory.limits], min(g)))
         tries = []
@@ -221,12 +208,19 @@ class Page:
                         return found
             return None
 
-        return place({}, groups), len(tries) - len(groups)
+        if (targets := place({}, groups)) is None:
+            return None, 0
+        hosts = tuple(targets.get(vm) for vm in self.vms if at[vm] in lost)
+        return Restarts(lost, hosts), len(tries) - len(groups)
 
-    def sound(self, at):
+    def stranded(self, at):
+        return [host for host in self.hosts if self.restart(at, (host,))[0] is None]
+
+    def sound(self, at, reference=None):
+        """With no reference, the action is taken for necessary moves."""
         moves = sum(host != home for host, home in zip(at, self.home, strict=True))
-        return (
-            moves <= (self.max_moves or moves)
-            and self.order(at) is not None
-            and not (self.inventory.failover and any(self.restart(at, h)[0] is None for h in set(at)))
-        )
+        if moves > (self.max_moves or moves) or self.order(at) is None:
+            return False
+        if self.inventory.failover == "kept" and reference:
+            return set(self.stranded(at)) <= set(self.stranded(reference))
+        return self.inventory.failover != "full" or not self.stranded(at)

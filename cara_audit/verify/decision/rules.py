@@ -151,7 +151,7 @@ class Rulebook:
 
     @cached_property
     def partner(self) -> dict[int, int]:
-        """The VM before each in its company, as a ring. So a parting shows in every cluster that it touches."""
+        """The VM before each in its company, as a ring, so that a parting shows on both its sides."""
         return {vm: part[k - 1] for part in self._companies if len(part) > 1 for k, vm in enumerate(part)}
 
     def rivals(self, vm: int) -> set[int]:

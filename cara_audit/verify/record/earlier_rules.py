@@ -144,5 +144,6 @@ def read_earlier_data(value: dict[str, Any]) -> Data:
     """A data source that has the newest keys, but for its inventory's."""
     data = read(_Data, value)
     homes = data.placement.action if data.placement else ()
-    inventory = data.inventory and _upgraded(data.inventory, homes, len(data.vms))
-    return Data(**asdict(data) | {"inventory": inventory})
+    fields = asdict(data)
+    fields["inventory"] = data.inventory and _upgraded(data.inventory, homes, len(data.vms))
+    return Data(**fields)

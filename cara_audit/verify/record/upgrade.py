@@ -183,8 +183,8 @@ def _to_format_4(kind: str, value: Any) -> Any:
 
 
 _STEPS = {2: _to_format_2, 3: _to_format_3, 4: _to_format_4}
-_BY_CLUSTER = BODIES | {"commit": ladders.Commit, "decision": ladders.Decision}
-_POOLED = BODIES | {"commit": ladders.PooledCommit, "decision": ladders.PooledDecision}
+_BY_CLUSTER: dict[str, type[Body]] = BODIES | {"commit": ladders.Commit, "decision": ladders.Decision}
+_POOLED: dict[str, type[Body]] = BODIES | {"commit": ladders.PooledCommit, "decision": ladders.PooledDecision}
 
 
 def _upgraded(kind: str, value: Any, version: int) -> Any:

@@ -2,7 +2,7 @@
 
 import random
 from collections import Counter
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -11,11 +11,12 @@ from cara_audit.account.breaches import worded
 from cara_audit.verify.decision import placing
 from cara_audit.verify.decision.evacuation import evacuate
 from cara_audit.verify.decision.failover import false_restart, stranded
-from cara_audit.verify.decision.moves import order_of_moves, unsafe_move
+from cara_audit.verify.decision.moves import illegal_move, order_of_moves, unsafe_move
 from cara_audit.verify.decision.necessary import needless_move, unsound
 from cara_audit.verify.decision.rules import Layout
-from cara_audit.verify.record.registration import Allowed, Group, Limit, Partition
-from tests.verify.literal import Page, equal_hosts, joined, moved, rules_of_format_3, some_of
+from cara_audit.verify.record.entries import Restarts
+from cara_audit.verify.record.registration import Group, HostRule, Limit, Partition
+from tests.verify.literal import Page, equal_hosts, joined, moved, random_rules, some_of
 
 
 def inventory_of(room, sizes, **given):
@@ -49,10 +50,9 @@ def random_page(rng, slack, drain=False, **given):
         clusters=tuple(rng.choices("aaaaaaab", k=hosts)),
         capacities=tuple(rng.choices([2**43, 2**44], k=hosts)),
         drained=drained,
-        pinned=tuple(vm for vm in range(vms) if rng.random() < 0.08 and home[vm] not in drained),
         apart=groups(2),
         together=groups(2),
-        **rules_of_format_3(rng, vms, hosts) | given,
+        **random_rules(rng, home, hosts, drained) | given,
     )
     return Page(inventory, home, rng.choice([0, 0, 4]), rng.choice([None, None, 3]))
 
@@ -110,47 +110,88 @@ def test_evacuations_follow_the_page(monkeypatch):
     assert min(seen[case] for case in ("none", "backtracked", "direct")) >= 5, seen
 
 
-def test_restarts_follow_the_page(monkeypatch):
+def test_the_search_for_restarts_follows_the_page(monkeypatch):
     seen = Counter()
-    for seed in range(400):
-        rng = random.Random(seed)
-        page = random_page(rng, [-1, 2, 3, 4, 5, 6])
-        rules, at = page.rulebook(), page.home
-        found = {lost: page.restart(at, lost) for lost in sorted(set(at))}
+    for seed in range(300):
+        page = random_page(random.Random(seed), [-1, 2, 3, 4, 5, 6])
+        rules = page.rulebook()
+        found = {host: page.restart(page.home, (host,)) for host in page.hosts}
         for allowed in (0, 1, 1000):
             monkeypatch.setattr(placing, "SPARE_TRIES", allowed)
-            lost = [host for host, (targets, spare) in found.items() if targets is None or spare > allowed]
-            assert stranded(rules, at) == lost
-        seen["backtracked"] += any(targets and spare for targets, spare in found.values())
-        if lost:
-            seen["stranded"] += 1
-            continue
-        restarts = tuple(found[at[vm]][0].get(vm, at[vm]) for vm in page.vms)
-        assert false_restart(rules, at, restarts) is None
-        for vm, host in product(page.vms, page.hosts):
-            other = moved(restarts, [vm], host)
-            fault = false_restart(rules, at, other)
-            assert (fault is None) == page.are_restarts(at, other)
-            seen[fault and fault.partition(", ")[2]] += 1
-    assert len(seen) == 11 and min(seen.values()) >= 3, seen  # each fault, and each end of the search
+            lost = [host for host, (restarts, spare) in found.items() if restarts is None or spare > allowed]
+            assert stranded(rules, page.home) == lost
+        seen["backtracked"] += any(spare for _, spare in found.values())
+        seen["stranded" if lost else "survives"] += 1
+    assert len(seen) == 3 and min(seen.values()) >= 3, seen
+
+
+def test_restarts_after_any_loss_follow_the_page():
+    seen = Counter()
+    for seed in range(100):
+        rng = random.Random(seed)
+        page = random_page(rng, [-1, 3, 6, 9], drain=seed % 4 == 0)
+        layout = Layout(page.rulebook())
+        for lost in (*combinations(page.hosts, 1), some_of(rng, len(page.hosts), 2)):
+            if (restarts := page.restart(page.home, lost)[0]) is None:
+                continue
+            assert false_restart(layout, restarts) is None
+            for k, host in product(range(len(restarts.hosts)), [None, *page.hosts]):
+                other = Restarts(lost, moved(restarts.hosts, [k], host))
+                fault = false_restart(layout, other)
+                assert (fault is None) == page.are_restarts(page.home, other)
+                seen[fault and fault.partition(", ")[2]] += 1
+    assert len(seen) == 13, seen  # each fault, and none
+
+
+@pytest.mark.parametrize("hosts", [(), (1, 1), (-1,), (2,)])
+def test_restarts_give_one_real_host_for_each_vm(hosts):
+    layout = Layout(rules_for([0], [9, 9], [1]))
+    assert false_restart(layout, Restarts((0,), (1,))) is None
+    assert false_restart(layout, Restarts((0,), (1,)), barred={1})
+    assert false_restart(layout, Restarts((0,), hosts))
+
+
+def test_one_layout_judges_each_cluster_as_the_whole_is_judged():
+    seen = Counter()
+    for seed in range(200):
+        rng = random.Random(seed)
+        page = random_page(rng, [-1, 3, 5, 9], mend=seed % 2 == 0)
+        rules = page.rulebook()
+        layout = Layout(rules)
+        for _ in range(4):
+            vm, host = rng.choice(page.vms), rng.choice(page.hosts)
+            assert (illegal_move(layout, [(vm, host)]) is None) == page.legal(page.home, vm, host)
+            faults = [layout.fault(members) for members in rules.members.values()]
+            assert (not any(faults)) == page.keeps(moved(page.home, [vm], host))
+            seen[tuple(map(bool, faults))] += 1
+            layout.reset()
+    assert min(seen[case] for case in product([False, True], repeat=2)) >= 5, seen
+
+
+def test_partners_in_two_clusters_are_a_breach_of_both():
+    rules = rules_for([0, 1], [9, 9], [1, 1], clusters=("a", "b"), together=(Group("x", (0, 1)),), mend=True)
+    assert all(Layout(rules).fault(members) for members in rules.members.values())
 
 
 def test_sound_actions_and_needless_moves_follow_the_page():
     seen = Counter()
     for seed in range(200):
         rng = random.Random(seed)
-        page = random_page(rng, [-2, 4, 6, 9], mend=True, failover=seed % 2 == 0)
+        page = random_page(rng, [-2, 4, 6, 9], mend=True, failover=("none", "kept", "full")[seed % 3])
         rules = page.rulebook()
         bundles = joined(page.vms, page.bundled)
         for _ in range(12):
             action = step(rng, page, page.home)
             assert (unsound(rules, action) is None) == page.sound(action)
+            repair = unsound(rules, action, stranded(rules, page.home) if seed % 3 == 1 else ()) is None
+            assert repair == page.sound(action, page.home)
+            seen["gives up room"] += page.sound(action) and not repair
             if page.sound(action):
                 others = {moved(action, vms, page.home[min(vms)]) for vms in bundles} - {action}
                 needless = any(map(page.sound, others))
                 assert (needless_move(rules, action) is not None) == needless
                 seen[needless, action == page.home] += 1
-    assert min(seen[True, False], seen[False, False]) >= 5, seen
+    assert min(seen[True, False], seen[False, False], seen["gives up room"]) >= 5, seen
 
 
 def test_a_stop_leaves_its_zone_if_only_that_unblocks():
@@ -177,7 +218,7 @@ def test_an_evacuation_may_use_a_zone_that_a_rival_has_left():
         (((0, 2), (1, 0)), "the moves do not take 'vm0' to its host"),
         (((0, 0),), "move 1 takes no VM to another host"),
         (((-1, 2),), "move 1 takes no VM to another host"),
-        (((0, 2), (0, 0)) * 3, "move 3 is the third of 'vm0'"),
+        (((0, 2), (1, 0), (0, 1), (0, 2)), "move 4 is the third of 'vm0'"),
     ],
 )
 def test_a_swap_between_full_hosts_needs_a_stop(moves, fault):
@@ -192,7 +233,8 @@ def test_a_vm_that_ends_at_home_does_not_move():
 
 def test_what_the_placement_breaks_is_named_and_may_stay():
     labels = {"apart": (Group("fw", (0, 1)),), "together": (Group("shop", (1, 2)),)}
-    rules = rules_for([0, 0, 1], [100, 100], [60, 60, 10], allowed=(Allowed("gpu", (2,), (0,)),), **labels)
+    gpu = HostRule("allowed", "gpu", (2,), (0,))
+    rules = rules_for([0, 0, 1], [100, 100], [60, 60, 10], rules=(gpu,), **labels)
     assert [worded(breach) for breach in rules.breaches_of(rules.placement)] == [
         "Host 'h0' is over its memory: it holds 12 GiB of 10 GiB.",
         "VMs 'vm0', 'vm1' share host 'h0', against apart 'fw'.",

@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
@@ -19,7 +20,7 @@ from cara_audit.verify.search.pressure import Model
 from cara_audit.verify.search.ranking import Ranked
 from cara_audit.verify.search.tree import Goal
 from cara_audit.verify.search.validity import Validity
-from tests.verify.literal import Page, equal_hosts, rules_of_format_3
+from tests.verify.literal import Page, equal_hosts, random_rules
 from tests.verify.search import naive
 
 
@@ -114,19 +115,19 @@ def _inventory(rng, home):
     return equal_hosts(
         hosts,
         capacities=(2**44, *(_pick(rng, 2**44, 2**43, 2**44 * 5 // 7) for _ in range(hosts - 1))),
+        ceiling=Decimal(_pick(rng, "1", "0.9")),
         clusters=tuple(_pick(rng, "", "", "", "", "dmz") for _ in range(hosts)),
         drained=_pick(rng, (), (hosts - 1,)),
         limits=tuple(map(limit, "ab"[: rng.integers(3)])),
-        pinned=tuple(np.flatnonzero(rng.random(vms) < 0.1).tolist()),
         apart=groups(),
         together=groups(),
-        **rules_of_format_3(random.Random(int(rng.integers(2**32))), vms, hosts),
+        **random_rules(random.Random(int(rng.integers(2**32))), home, hosts),
     )
 
 
 def _mended(inventory, home):
     """The same with `mend`, less whatever the placement breaks, since the placement is a seed."""
-    bare = structs.replace(inventory, mend=True, limits=(), apart=(), together=(), allowed=())
+    bare = structs.replace(inventory, mend=True, limits=(), apart=(), together=(), rules=())
 
     def unbroken(kind):
         items = getattr(inventory, kind)
@@ -135,7 +136,7 @@ def _mended(inventory, home):
         )
 
     return structs.replace(
-        bare, **{kind: unbroken(kind) for kind in ("limits", "apart", "together", "allowed")}
+        bare, **{kind: unbroken(kind) for kind in ("limits", "apart", "together", "rules")}
     )
 
 
@@ -146,7 +147,9 @@ def unlike_hosts(number, by_model):
     if number % 3 == 0 and np.bincount(home).max() <= model.most_vms:
         inventory = _mended(inventory, home)
     hosts = len(inventory.capacities)
-    scale = replace(case.world.scale, hosts=inventory.usable_hosts, capacities=inventory.capacities)
+    capacities = inventory.usable_capacities
+    tolerances = tuple(capacity * case.world.scale.tolerance >> 44 for capacity in capacities)
+    scale = replace(case.world.scale, hosts=inventory.usable_hosts, capacities=capacities, tolerances=tolerances)
     plain = case.world.loads, scale, case.world.ratio, model, home, max_moves
     world = naive.NamedWorld(plain, inventory, home, by_model)
     seeds, action = [home], home

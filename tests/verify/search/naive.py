@@ -272,7 +272,7 @@ class NamedWorld(World):
     members_of_root = members
 
     def capacity(self, host):
-        return self.inventory.capacities[host]
+        return int(Fraction(self.inventory.ceiling) * self.inventory.capacities[host])
 
     def moves(self, action):
         return sum(host not in (home, None) for host, home in zip(action, self.home, strict=True))
