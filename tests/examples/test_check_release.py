@@ -6,6 +6,7 @@ import functools
 import json
 import operator
 import random
+import re
 import runpy
 import sys
 from collections import Counter
@@ -17,14 +18,13 @@ import msgspec
 import pytest
 from scipy.stats import t as student
 
-import cara_audit
 from cara_audit.cli.main import dispatch
 from examples import check_release
 from tests import studies
+from tests.examples.consolidations import varied
 from tests.verify import ledgers
 from tests.verify.catalog import cases
 from tests.verify.conftest import honest, ledger_path  # noqa: F401
-from tests.verify.decision import ladders
 from tests.verify.decision.test_rules import random_page, step
 from tests.verify.forger import Forgery, Item
 
@@ -96,12 +96,6 @@ STUDIES = [
     (swap, "released"),
     (j_not_halved, "released"),
     (too_few_scenes, "rejected"),
-    (ladders.consolidated, "released"),
-    (
-        lambda folder: ladders.consolidated(folder, loads=ladders.history(late=0.3), drain="host-7"),
-        "rejected",
-    ),
-    (lambda folder: ladders.consolidated(folder, loads=ladders.history(early=0.3, late=0.3)), "empty"),
     (lambda folder: studies.ahead(folder, witness=False, scenes=160), "released"),
     (lambda folder: studies.fleet(folder, simulator=studies.Simulator(level=0.05)), "raw_direction"),
     (
@@ -109,49 +103,52 @@ STUDIES = [
         "recovered",
     ),
 ]
-IDS = [
-    "example",
-    "swap",
-    "halved",
-    "few",
-    "ladder",
-    "no rung passes",
-    "no rung",
-    "ahead",
-    "idle",
-    "recovered",
-]
+IDS = ["example", "swap", "halved", "few", "ahead", "idle", "recovered"]
+
+
+def exported(folder):
+    assert dispatch(["export", str(folder / "ledger.db"), "--out", str(folder / "export")]) == 0
+    return folder / "export"
+
+
+def assert_it_agrees(folder, result):
+    code, text = check(exported(folder))
+    assert code == 0, text
+    moves = [line.strip() for line in text.splitlines() if line.startswith("  Move")]
+    assert moves == [f"Move {move.vm!r} to {move.target!r}." for move in result.moves]
+    assert f"Signer  {result.signer}" in text
+    return text
 
 
 @pytest.mark.parametrize(("run", "outcome"), STUDIES, ids=IDS)
-def test_it_finds_what_the_run_decided(run, outcome, tmp_path):
-    result = run(tmp_path)
-    assert dispatch(["export", str(tmp_path / "ledger.db"), "--out", str(tmp_path / "export")]) == 0
-    code, text = check(tmp_path / "export")
-    assert code == 0, text
+def test_it_finds_what_a_repair_decided(run, outcome, tmp_path):
+    text = assert_it_agrees(tmp_path, run(tmp_path))
     assert text.startswith(
         "RELEASED" if outcome == "released" else f"KEPT the incumbent: the outcome is {outcome!r}"
     )
-    moves = [line.strip() for line in text.splitlines() if line.startswith("  Move")]
-    assert moves == [f"Move {move.vm!r} to {move.target!r}." for move in result.moves]
-    if outcome == "released" and result.ladder:
-        assert f"Hosts that can go: {', '.join(map(repr, result.freed))}." in text
-    assert f"Signer  {result.signer}" in text
-    assert "Not checked: the search" in text
 
 
-@pytest.mark.parametrize("name", ["rules", "consolidated", "stamped"])
-def test_it_checks_the_kept_ledgers_of_its_format(name):
-    verdict = cara_audit.verify(ledgers.KEPT / "format3" / name, workers=1, quick=True)
-    code, text = check(ledgers.KEPT / "format3" / name)
-    assert (code, text.startswith("RELEASED")) == (0, verdict.released == 1)
-    assert verdict.signer in text
+def test_it_finds_what_random_consolidations_decided(tmp_path):
+    seen = set()
+    for seed in range(16):
+        folder = tmp_path / str(seed)
+        folder.mkdir()
+        result = varied(folder, seed)
+        text = assert_it_agrees(folder, result)
+        assert sorted(re.findall(r"'(host-\d)'[],]", text)) == sorted(result.freed)
+        for cluster in Forgery.read(folder / "export", ledgers.SIGNER).find("decision").body["clusters"]:
+            failures = [failure for rung in cluster["rungs"] for failure in rung["failures"]]
+            seen.update(test for failure in failures for test in failure["tests"])
+            seen.update("holds" if tried["holds"] else "steps back" for tried in cluster["newest"])
+    assert seen == {"bet", "blocks", "hosts", "memory", "holds", "steps back"}
 
 
-@pytest.mark.parametrize("name", ["format1/fleet", "format2/drained", "format2/blocks"])
+@pytest.mark.parametrize(
+    "name", ["format1/fleet", "format2/drained", "format3/rules", "format3/consolidated"]
+)
 def test_it_says_that_it_checks_no_earlier_format(name):
     code, text = check(ledgers.KEPT / name)
-    assert (code, "only format 3" in text) == (3, True)
+    assert (code, "only format 4" in text) == (3, True)
 
 
 def test_it_says_what_the_baseline_was(honest, tmp_path):  # noqa: F811
@@ -174,6 +171,7 @@ def places(value, path=()):
 FREE = {
     "vms",
     "hosts",
+    "cluster",
     "clusters",
     "label",
     "name",
@@ -201,7 +199,8 @@ def is_shaped(shape, path):
 def test_any_unknown_key_or_word_is_refused(name, honest):  # noqa: F811
     """On the shapes alone, which is quick. Tests are compared whole, and the analysis is disclaimed."""
     forgery = honest(name)
-    shapes = check_release.entry_shapes(len(forgery.source["vms"]), len(forgery.source["placement"]["hosts"]))
+    sizes = len(forgery.source["vms"]), len(forgery.source["placement"]["hosts"])
+    shapes = check_release.entry_shapes(*sizes, forgery.settings["budget"])
     tried = 0
     for item in forgery.items:
         check_release.check_shape(item.body, shapes[item.kind], item.kind)
@@ -245,8 +244,9 @@ def test_what_it_does_not_know_is_refused(edit, cause, honest, tmp_path):  # noq
     assert (code, cause in text) == (1, True), text
 
 
-def test_as_a_script_it_prints_and_exits(monkeypatch, capfd):
-    monkeypatch.setattr(sys, "argv", [str(SCRIPT), str(ledgers.KEPT / "format3" / "rules")])
+def test_as_a_script_it_prints_and_exits(honest, tmp_path, monkeypatch, capfd):  # noqa: F811
+    monkeypatch.setattr(sys, "argv", [str(SCRIPT), str(honest("ruled").publish(tmp_path))])
+    capfd.readouterr()
     with pytest.raises(SystemExit) as stop:
         runpy.run_path(str(SCRIPT), run_name="__main__")
     assert (stop.value.code, capfd.readouterr().out[:8]) == (0, "RELEASED")
@@ -300,7 +300,7 @@ def test_a_cosignature_of_another_key_fails(honest, tmp_path):  # noqa: F811
 def test_what_it_cannot_check_is_no_failure(honest, tmp_path):  # noqa: F811
     unfinished, newer = honest("ruled"), honest("ruled")
     unfinished.cut_after(unfinished.find("commit"))
-    newer.registration["format"] = 4
+    newer.registration["format"] = 5
     folders = [unfinished.write(tmp_path / "a"), newer.write(tmp_path / "b"), tmp_path / "nothing"]
     assert {check(folder)[0] for folder in (*folders, honest("trace").write(tmp_path / "c"))} == {3}
 
