@@ -25,8 +25,8 @@ class RunResult:
     """The fields from `results_digest` to `today` are filled once the status is `complete`.
 
     A fleet's `findings` start with its decision. `freed` names the hosts that can be switched off, and
-    `ladder` has one object for each rung of a consolidation. `today` holds the Evaluation means of today's
-    placement, where necessary moves make the incumbent another.
+    `clusters` and `ladder` have one object for each cluster and rung of a consolidation. `today` holds the
+    Evaluation means of today's placement, where necessary moves make the incumbent another.
     """
 
     status: Literal["complete", "paused", "awaiting_witness", "awaiting_loads"]
@@ -52,6 +52,7 @@ class RunResult:
     today: dict[str, float] = field(default_factory=dict)
     findings: tuple[str, ...] = ()
     ladder: list[dict[str, Any]] = field(default_factory=list)
+    clusters: list[dict[str, Any]] = field(default_factory=list)
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

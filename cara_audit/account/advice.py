@@ -9,7 +9,8 @@ from cara_audit.account.figures import figure, percent
 from cara_audit.account.glossary import in_words
 from cara_audit.account.periods import duration, extent
 from cara_audit.account.said import Said, said
-from cara_audit.facts.fleet import Calm, Certificate, Consolidation, Repair, Search
+from cara_audit.facts.consolidation import Consolidation
+from cara_audit.facts.fleet import Calm, Certificate, Repair, Search
 from cara_audit.facts.ledger import Facts
 from cara_audit.facts.study import BURDENS, LATTICE, MEASURES, Study
 from cara_audit.words import counted, quoted, some
@@ -59,7 +60,7 @@ def _no_candidate(study: Study, search: Search) -> Said:
     if search.hosts == 1:
         return said("one-host", "There is only one host, so no VM can move.")
     if search.frozen:
-        text = "No VM may move: pins, limits and other rules close every other host to it. Relax one of them."
+        text = "No VM may move: pins, limits and other rules close every other host to it."
         return said("frozen", text)
     if search.no_block and settings.subsets:
         return said("no-block", "No two hosts can exchange VMs: the rules keep each to itself.")
@@ -70,9 +71,9 @@ def _no_candidate(study: Study, search: Search) -> Said:
         )
         return said("no-block", text)
     if settings.ranking == "headroom":
-        text = f"No move within the rules gains enough to pay for itself. Add capacity or relax a rule{more}."
+        text = f"No move within the rules gains enough to pay for itself. Add capacity{more}."
         return said("no-gain", text)
-    text = f"No other placement in the neighbourhood is valid by the model. Lower z, or add a host{more}."
+    text = f"No other placement in the neighbourhood is valid by the model. Add a host{more}."
     return said("none-valid", text)
 
 
@@ -153,7 +154,7 @@ def _rejected(study: Study, fleet: Repair, test: Certificate) -> Iterator[Said]:
 
 
 def _after_search(study: Study, fleet: Repair) -> Iterator[Said]:
-    outcome = fleet.cell.outcome
+    outcome = fleet.outcome
     if outcome in ("raw_direction", "vetoed"):
         raised = f"It raised {in_words(fleet.vetoes)}. " if outcome == "vetoed" else ""
         longer = "A longer or more recent history would help."
@@ -172,19 +173,19 @@ def advice(facts: Facts) -> Iterator[Said]:
     study = facts.study
     if (fleet := facts.fleet) is None:
         return
-    if fleet.oversized:
+    if isinstance(fleet, Repair) and fleet.oversized:
         names = some(fleet.oversized, _GIANTS_NAMED)
         text = f"Too large for any host, even alone, by the fitted model: {names}. No move can cure that."
         yield said("oversized", text, vms=fleet.oversized)
-    if fleet.cell.outcome == "recovered":
+    if fleet.outcome == "recovered":
         yield _SPENT
     elif isinstance(fleet, Consolidation):
-        yield from ladder.remedies(study, fleet)
-    elif fleet.cell.outcome == "structural":
+        yield from ladder.remedies(fleet)
+    elif fleet.outcome == "structural":
         yield said("structural", "Give --placement to repair a placement on the hosts that it has.")
     elif not fleet.released:
         if fleet.calm:
-            yield _calm(study, fleet.calm, fleet.cell.decided)
+            yield _calm(study, fleet.calm, fleet.decided)
         if fleet.search:
             yield from _on_search(study, fleet, fleet.search)
         if fleet.tested or not fleet.calm:  # calm scenes leave nothing to lower

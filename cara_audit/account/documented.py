@@ -3,8 +3,11 @@
 from dataclasses import asdict
 from typing import Any
 
+from msgspec import structs
+
 from cara_audit.account.breaches import worded
-from cara_audit.facts.fleet import Consolidation, Fleet
+from cara_audit.facts.consolidation import Cluster, Consolidation, Rung
+from cara_audit.facts.fleet import Fleet, Repair
 from cara_audit.facts.ledger import Facts
 
 
@@ -37,18 +40,40 @@ def withheld_json(facts: Facts) -> list[dict[str, str]]:
     ]
 
 
+def _clusters(fleet: Fleet | None) -> tuple[Cluster, ...]:
+    return fleet.clusters if isinstance(fleet, Consolidation) else ()
+
+
+def _rung_json(cluster: Cluster, rung: Rung) -> dict[str, Any]:
+    loss = rung.worst_loss
+    return {
+        "cluster": cluster.name,
+        "hosts": rung.hosts,
+        "freed": list(rung.freed),
+        "moves": rung.moves,
+        "overload": rung.overload,
+        "after_loss": loss.overload if loss else None,
+        "result": rung.result,
+        "failed": list(dict.fromkeys(test for condition in rung.failures for test in condition.failed)),
+    }
+
+
 def ladder_json(fleet: Fleet) -> list[dict[str, Any]]:
-    return [
-        {
-            "hosts": rung.hosts,
-            "freed": list(rung.freed),
-            "moves": rung.moves,
-            "overload": rung.overload,
-            "result": rung.result,
-            "failed": list(rung.failed),
-        }
-        for rung in (fleet.rungs if isinstance(fleet, Consolidation) else ())
-    ]
+    return [_rung_json(cluster, rung) for cluster in _clusters(fleet) for rung in cluster.rungs]
+
+
+def _cluster_json(cluster: Cluster) -> dict[str, Any]:
+    stop = cluster.stop
+    return {
+        "name": cluster.name,
+        "hosts": len(cluster.hosts) - len(cluster.freed),
+        "freed": list(cluster.freed),
+        "stop": structs.asdict(stop) | {"lost": list(stop.lost), "hot": list(stop.hot)},
+    }
+
+
+def clusters_json(fleet: Fleet | None) -> list[dict[str, Any]]:
+    return list(map(_cluster_json, _clusters(fleet)))
 
 
 def _compared_json(fleet: Fleet, role: str) -> dict[str, dict[str, float]] | None:
@@ -59,10 +84,10 @@ def _compared_json(fleet: Fleet, role: str) -> dict[str, dict[str, float]] | Non
 
 
 def fleet_json(fleet: Fleet) -> dict[str, Any]:
-    decided = fleet.cell.decided
+    decided = fleet.decided
     return {
-        "outcome": fleet.cell.outcome,
-        "claims": list(fleet.cell.claims),
+        "outcome": fleet.outcome,
+        "claims": list(fleet.cell.claims) if isinstance(fleet, Repair) else [],
         "baseline": fleet.baseline,
         "placement": dict(fleet.plan.placement) if decided else None,
         "moves": [asdict(move) for move in fleet.plan.moves] if decided else None,

@@ -34,7 +34,7 @@ TERMS = {
     "incumbent": "what a repair must beat: today's placement, after any necessary moves",
     "necessary moves": "those that empty a drained host or mend a broken rule, whatever the test says",
     "Certification": "the one test, on loads that the repair was not fitted to",
-    "Evaluation": "a look at the loads after Certification, which decides nothing",
+    "Evaluation": "the newest loads, after Certification, which can take a release back but never make one",
     "burden": "one of the measures of overload J, V, R, S and raw",
     "J": BURDENS["J"],
     "V": BURDENS["V"],
@@ -98,7 +98,7 @@ def baseline(fleet: Fleet) -> str:
 def standing(fleet: Fleet, measure: str) -> str:
     """Whether what is said of a burden is certified."""
     if not isinstance(fleet, Repair):
-        return "certified under the budget" if measure == "R" and fleet.released else "only observed"
+        return "only observed"  # the claim is of each cluster, and these figures are of the whole fleet
     test = fleet.test
     if test is None or measure not in fleet.cell.claims:
         return "only observed: worse" if measure in fleet.cell.worse_in_test else "only observed"

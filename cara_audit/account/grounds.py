@@ -83,7 +83,7 @@ def _signers_word(facts: Facts, grounds: Grounds) -> Iterator[str]:
         taken.append("the placement and its rules (--placement)")
     if facts.fleet.rules and "hosts" not in grounds.own:
         taken.append("the hosts (--hosts)")
-    if facts.fleet.cell.decided and "released" not in grounds.own:
+    if facts.fleet.decided and "released" not in grounds.own:
         taken.append("what was moved (--released)")
     yield f"The signer's word, where `verify` was given no file of your own: {listed(taken)}."
 

@@ -8,7 +8,8 @@ from cara_audit.account.figures import figure, percent
 from cara_audit.account.glossary import baseline, in_words
 from cara_audit.account.periods import period
 from cara_audit.account.said import Said, said
-from cara_audit.facts.fleet import Breach, Consolidation, Fleet, Repair, Rise, Rules
+from cara_audit.facts.consolidation import Consolidation
+from cara_audit.facts.fleet import Breach, Fleet, Means, Repair, Rise, Rules
 from cara_audit.words import counted, listed, quoted, some
 
 # A host is clearly worse if its share of time overloaded grows by this much, and by this factor.
@@ -17,20 +18,24 @@ CLEAR_FACTOR = 1.25
 NAMED = 3  # hosts, or breaches
 
 
-def _rises(rises: Sequence[Rise]) -> str:
-    named = [f"{quoted(r.host)} goes from {percent(r.today)} to {percent(r.after)}" for r in rises[:NAMED]]
-    if len(rises) > NAMED:
-        named.append(f"{len(rises) - NAMED:,} more get worse")
+def _hosts(hosts: Sequence[Rise]) -> str:
+    named = [f"{quoted(r.host)} goes from {percent(r.today)} to {percent(r.after)}" for r in hosts[:NAMED]]
+    if len(hosts) > NAMED:
+        named.append(f"{len(hosts) - NAMED:,} more get worse")
     return listed(named)
+
+
+def rises(burdens: Sequence[str], before: Means, after: Means) -> str:
+    return listed(f"{in_words([k])} rose from {percent(before[k])} to {percent(after[k])}" for k in burdens)
 
 
 def worse_than_today(fleet: Fleet) -> Said | None:
     """Necessary moves are made whatever they do, and a repair need only beat them. A rung has its budget."""
-    if not fleet.incumbent.moves or (isinstance(fleet, Consolidation) and (fleet.released or fleet.waiting)):
+    if not fleet.necessary or (isinstance(fleet, Consolidation) and (fleet.released or fleet.waiting)):
         return None
     for role, seen in fleet.periods.items():
         if seen.today and seen.overload > (today := seen.today["R"]):
-            hosts = f": {_rises(seen.rises)}" if seen.rises else ""
+            hosts = f": {_hosts(seen.rises)}" if seen.rises else ""
             text = (
                 f"After these moves, hosts would be overloaded {percent(seen.overload)} of the time, against "
                 f"{percent(today)} today ({period(fleet, role)}){hosts}."
@@ -47,7 +52,7 @@ def _worse_hosts(fleet: Fleet) -> Said | None:
         if worse := [r for r in seen.rises if r.after >= max(r.today + CLEAR_RISE, r.today * CLEAR_FACTOR)]:
             text = (
                 f"Not every host gains by the moves. As a share of its time overloaded "
-                f"{period(fleet, role)}, {_rises(worse)}."
+                f"{period(fleet, role)}, {_hosts(worse)}."
             )
             return said("worse-hosts", text, role=role, hosts=worse)
     return None
@@ -62,12 +67,12 @@ def _worse_repair(fleet: Repair) -> Iterator[Said]:
         text = f"The release has more raw overload on Certification: {times}."
         yield said("heavier", text, before=before, after=after)
     if (worse := fleet.cell.worse_later) and (pair := fleet.compared("evaluation")):
-        rises = (f"{in_words([k])} rose from {percent(pair[0][k])} to {percent(pair[1][k])}" for k in worse)
-        text = f"The release is worse on Evaluation, the scenes after the test: {listed(rises)}."
+        text = f"The release is worse on Evaluation, the scenes after the test: {rises(worse, *pair)}."
         yield said("worse-later", text, burdens=worse)
 
 
-def _over_budget(fleet: Consolidation) -> Iterator[Said]:
+def over_budget(fleet: Consolidation) -> Iterator[Said]:
+    """Of a format in which the newest loads could not take a release back."""
     if (later := fleet.periods.get("evaluation")) and later.overload > float(fleet.budget):
         text = (
             f"The release is over its budget of {ladder.budget(fleet)} on Evaluation, the scenes after the "
@@ -92,14 +97,14 @@ def _weak_baseline(fleet: Repair) -> Iterator[Said]:
 
 def _if_lost(hosts: Sequence[str]) -> str:
     which = some(hosts) if len(hosts) == 1 else f"any of {some(hosts)}"
-    return f"if {which} is lost, no way was found to restart its VMs on the other hosts in use"
+    return f"if {which} is lost, no way was found to restart its VMs on the other hosts"
 
 
-def _no_room(fleet: Fleet, rules: Rules) -> Iterator[Said]:
-    if rules.failover:  # today's placement may stay without the room that every other one must have
+def _no_room(fleet: Repair, rules: Rules) -> Iterator[Said]:
+    if rules.failover == "full":  # today's placement may stay without the room that every other one must have
         text = (
-            f"This placement has no room for failover: {_if_lost(fleet.stranded)}. Empty hosts do not count. "
-            "--mend makes moves that give it that room, if there are any."
+            f"This placement has no room for failover: {_if_lost(fleet.stranded)}. --mend makes moves that "
+            "give it that room, if there are any."
         )
         yield said("no-failover", text, hosts=fleet.stranded)
         return
@@ -107,12 +112,7 @@ def _no_room(fleet: Fleet, rules: Rules) -> Iterator[Said]:
     if before and fleet.today:  # where room is already lacking, a host that comes into use gives none up
         before.update(set(fleet.hosts).difference(fleet.today.values()))
     if lost := [host for host in fleet.stranded if host not in before]:
-        by_default = isinstance(fleet, Consolidation) and rules.limits
-        option = "Leave out --no-failover to keep" if by_default else "--failover keeps"
-        text = (
-            f"The moves give up room to lose a host that today's placement has: {_if_lost(lost)}. {option} "
-            "that room."
-        )
+        text = f"The moves give up room to lose a host that today's placement has: {_if_lost(lost)}."
         yield said("room-given-up", text, hosts=lost)
 
 
@@ -129,11 +129,11 @@ def _broken(broken: Sequence[Breach]) -> Said:
 def harms(fleet: Repair | Consolidation) -> Iterator[Said]:
     if worse := worse_than_today(fleet) or _worse_hosts(fleet):
         yield worse
-    if fleet.released:
-        yield from _worse_repair(fleet) if isinstance(fleet, Repair) else _over_budget(fleet)
     if isinstance(fleet, Repair):
+        if fleet.released:
+            yield from _worse_repair(fleet)
         yield from _weak_baseline(fleet)
-    if fleet.rules and fleet.stranded:
-        yield from _no_room(fleet, fleet.rules)
+        if fleet.rules and fleet.stranded:
+            yield from _no_room(fleet, fleet.rules)
     if fleet.rules and fleet.already_broken and not fleet.rules.mend:
         yield _broken(fleet.already_broken)

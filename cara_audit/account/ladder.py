@@ -1,154 +1,260 @@
-"""A consolidation in words: which hosts can go, at what overload, and what stopped the next."""
+"""A consolidation in words: which hosts go, what the rest withstand, and what stopped the next."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 from cara_audit.account.figures import percent
 from cara_audit.account.glossary import OUTCOMES
 from cara_audit.account.periods import extent
 from cara_audit.account.said import Said, said
-from cara_audit.facts.fleet import Consolidation, Rung
+from cara_audit.facts.consolidation import Cluster, Consolidation, Rung
 from cara_audit.facts.study import Study
-from cara_audit.words import counted, quoted, some
+from cara_audit.words import counted, listed, quoted, some
 
 HOSTS_NAMED = 12
-_LARGER = "a larger --budget"
+CLUSTERS_NAMED = 6
+REASONS = {
+    "test": "the test",
+    "newest": "the newest loads",
+    "load": "load",
+    "memory": "memory in use",
+    "limit": "a limit",
+    "failover": "failover",
+    "rule": "a rule",
+    "moves": "the limit on moves",
+    "hosts": "being the last host",
+    "candidate": "the candidate",
+}
 
 
 def budget(fleet: Consolidation) -> str:
     return percent(fleet.budget, 6)
 
 
-def failure(rung: Rung, fleet: Consolidation) -> str:
-    """Why a rung failed, as a clause."""
-    overloaded = f"hosts were overloaded {percent(rung.overload or 0)} of the time"
+def any_loss(fleet: Consolidation) -> str:
+    """The losses that the rungs are tested with."""
+    rules = fleet.rules
+    hosts = "any one or two hosts" if rules and rules.pairs else "any one host"
+    return f"{hosts}, or all those of one {quoted(rules.sites)}," if rules and rules.sites else hosts
+
+
+def _growth(fleet: Consolidation) -> str:
+    return f" at {percent(fleet.growth, 6)} more load" if fleet.growth else ""
+
+
+def _all_up(reserve: float) -> str:
+    return "with all hosts up" + (f" and a reserve of {percent(reserve)} more load" if reserve else "")
+
+
+def failure(rung: Rung, cluster: Cluster, fleet: Consolidation) -> str:
+    """Why a rung failed, as a clause. Empty if it did not."""
+    if (failed := rung.failure) is None:
+        return ""
+    overloaded = f"hosts were overloaded {percent(failed.overload)} of the time"
     reasons = []
-    if (rung.overload or 0) > fleet.budget:
+    if failed.overload > fleet.budget:
         reasons.append(f"{overloaded}, over the budget")
-    elif "bet" in rung.failed:
+    elif "bet" in failed.failed:
         reasons.append(f"{overloaded}, too near the budget for so short a test")
-    elif "blocks" in rung.failed:
+    elif "blocks" in failed.failed:
         reasons.append(f"{overloaded}, and not steadily under half the budget")
-    if rung.hot:
-        reasons.append(f"overload was more than {fleet.hot} times the budget on {some(rung.hot)}")
-    return "; ".join(reasons)
+    if failed.hot:
+        reasons.append(f"overload was more than {fleet.hot} times the budget on {some(failed.hot)}")
+    if "memory" in failed.failed:
+        reasons.append("a host ran out of memory")
+    reserve = 0 if rung.taken_back else cluster.reserve
+    condition = f"with {some(failed.lost)} lost" if failed.lost else _all_up(reserve)
+    return f"on {counted(rung.hosts, 'host')}{_growth(fleet)}, {condition}, {'; '.join(reasons)}"
 
 
-def _unfit_start(study: Study, fleet: Consolidation) -> tuple[str, str] | None:
-    """The reason and the remedy, if the placement falls short before any further host is emptied."""
-    if fleet.rungs:
-        return None
-    if fleet.stop == "failover" and fleet.stranded:
-        return (
-            f"failover: there is already no room to lose {some(fleet.stranded)}",
-            "that room, or --no-failover",
-        )
-    share = fleet.periods["search"].overload
-    reserve = study.kind == "history"
-    if fleet.stop != "load" or share <= fleet.budget / (2 if reserve else 1):
-        return None
-    reason = (
-        f"load: hosts are already overloaded {percent(share)} of the time, over "
-        f"{'half ' if reserve else ''}the budget, and most of all {quoted(fleet.busiest)}"
-    )
-    return reason, f"less load on {quoted(fleet.busiest)}"
+def _stop(study: Study, fleet: Consolidation, cluster: Cluster) -> str:
+    stop = cluster.stop
+    if stop.reason == "hosts":
+        return "The last host cannot go."
+    if stop.reason == "candidate" and cluster.rungs:
+        return "Only the candidate was asked for, so no other host was tried."
+    if stop.reason == "candidate":
+        return "The candidate frees no host, or no way was found to restart its VMs after a loss."
+    lost = f"with {some(stop.lost)} lost, " if stop.lost else ""
+    detail = {
+        "load": f"{lost}the other hosts would have too little headroom for the loads that were learnt from",
+        "memory": f"{lost}the other hosts would have too little",
+        "limit": "the other hosts have too little free",
+        "failover": f"{lost or 'with a host lost, '}no way was found to restart every VM",
+        "rule": "no way was found to empty it that keeps them all",
+        "moves": f"at most {counted(study.settings.max_moves or 0, 'VM')} may move",
+    }.get(stop.reason, "")
+    if rung := cluster.failed:
+        detail = failure(rung, cluster, fleet)
+    host = "" if stop.host is None else f", {quoted(stop.host)},"
+    return f"What stopped the next host{host} is {stop.limit or REASONS[stop.reason]}: {detail}."
 
 
-def _stop(study: Study, fleet: Consolidation) -> tuple[str, str]:
-    """What stopped the next host from going, the test or else the search; and its remedy, if it has one."""
-    which = "the next host" if fleet.rungs and fleet.rungs[0].result != "failed" else "the first host"
-    if failed := next((rung for rung in fleet.rungs if rung.result == "failed"), None):
-        clear = failed.hot or (failed.overload or 0) > fleet.budget / 2
-        reason = f"load: in the test on {counted(failed.hosts, 'host')}, {failure(failed, fleet)}"
-        return f"What stopped {which} is {reason}.", _LARGER if clear else f"a longer test, or {_LARGER}"
-    if fleet.stop == "hosts":
-        return "The last host in use cannot go.", ""
-    if fleet.stop == "candidate":
-        return "Only the candidate was asked for, so no other host was tried.", ""
-    if unfit := _unfit_start(study, fleet):
-        return f"What stopped it is {unfit[0]}.", unfit[1]
-    if fleet.stop_host is not None:
-        which += f", {quoted(fleet.stop_host)},"
-    limit = fleet.stop_limit
-    reason, remedy = {
-        "load": (
-            "load: the other hosts would have too little headroom for the loads that were learnt from",
-            _LARGER,
-        ),
-        "limit": (f"{limit}: the other hosts have too little free", f"--overcommit, if {limit} allows it"),
-        "failover": ("failover: there would be no room left to lose a host", "--no-failover"),
-        "rule": ("a rule: no way was found to empty it that keeps them all", "fewer rules"),
-        "moves": (f"the limit on moves, which is {study.settings.max_moves or 0:,}", "a larger --max-moves"),
-    }[fleet.stop]
-    return f"What stopped {which} is {reason}.", remedy
+def _as_it_is(cluster: Cluster) -> str:
+    today = cluster.today
+    busiest = f" (most of all {quoted(today.busiest)})" if today.overload else ""
+    figures = [
+        f"the hosts are overloaded {percent(today.overload)} of the time{busiest}",
+        f"load peaks at {percent(today.peak)} of their capacity",
+        *(f"VMs take {percent(share)} of their {name}" for name, share in today.taken.items()),
+    ]
+    text = f"As placed today, {listed(figures)}."
+    if cluster.stranded:
+        text += f" Failover is lacking: no way was found to restart the VMs of {some(cluster.stranded)}."
+    return text
 
 
-def _reason(fleet: Consolidation) -> str:
-    return "test" if any(rung.result == "failed" for rung in fleet.rungs) else fleet.stop
+def stopped(study: Study, fleet: Consolidation, cluster: Cluster) -> str:
+    """What kept a cluster's next host from going and, if it keeps its placement, how that stands."""
+    text = _stop(study, fleet, cluster)
+    return f"{text} {_as_it_is(cluster)}" if fleet.decided and not cluster.released else text
 
 
-def _released(study: Study, fleet: Consolidation) -> Iterator[Said]:
-    text = (
+def _cluster(study: Study, fleet: Consolidation, cluster: Cluster) -> Said:
+    name = f"Cluster {quoted(cluster.name)}" if cluster.name else "The unnamed cluster"
+    rung = cluster.released
+    text = stopped(study, fleet, cluster)
+    if len(fleet.clusters) > 1 and rung:
+        text = f"{name} frees {len(rung.freed):,} of {counted(len(cluster.hosts), 'host')}. {text}"
+    elif len(fleet.clusters) > 1 and fleet.decided:
+        text = f"{name} keeps its placement. {text}"
+    elif cluster.name:
+        text = f"{name}: {text}"
+    stop = cluster.stop
+    fields = {"reason": stop.reason, "lost": stop.lost, "hot": stop.hot, "today": cluster.today.overload}
+    return said("stopped", text, cluster=cluster.name, **fields)
+
+
+def _clusters(study: Study, fleet: Consolidation) -> Iterator[Said]:
+    """Those that are worst off first. The rest are only counted."""
+    not_emptied = set(fleet.not_emptied)
+
+    def rank(cluster: Cluster) -> tuple[bool, bool, float, bool]:
+        kept = cluster.released is None
+        drained = not not_emptied.isdisjoint(cluster.hosts)
+        return drained, kept, cluster.today.overload if kept else 0, bool(cluster.stranded)
+
+    clusters = sorted(fleet.clusters, key=rank, reverse=True)
+    for cluster in clusters[:CLUSTERS_NAMED]:
+        yield _cluster(study, fleet, cluster)
+    if rest := clusters[CLUSTERS_NAMED:]:
+        reasons = Counter(cluster.stop.reason for cluster in rest)
+        tally = listed(f"{REASONS[reason]} in {count:,}" for reason, count in reasons.most_common())
+        text = f"In {counted(len(rest), 'more cluster')}, what stopped the next host is {tally}."
+        yield said("more-clusters", f"{text} `cara-audit report` has a row for each.", reasons=dict(reasons))
+
+
+def _released(study: Study, fleet: Consolidation) -> str:
+    moves = f"{fleet.plan.vms_moved:,} of {counted(study.vms, 'VM')}"
+    if not fleet.freed:
+        return f"RELEASED: no host was found that can be switched off, and the plan moves {moves}."
+    return (
         f"RELEASED: {len(fleet.freed):,} of {counted(len(fleet.hosts), 'host')} can be switched off: "
-        f"{some(sorted(fleet.freed), HOSTS_NAMED)}. That moves {fleet.plan.vms_moved:,} of "
-        f"{counted(study.vms, 'VM')}."
+        f"{some(sorted(fleet.freed), HOSTS_NAMED)}. That moves {moves}."
     )
-    yield said("released", text, freed=fleet.freed, moved=fleet.plan.vms_moved)
-    test = fleet.periods["certification"]
-    today = (test.today or test.baseline)["R"]
-    text = (
-        f"In the test (Certification, {extent(study, study.scenes['certification'])}), the hosts in use were "
-        f"overloaded {percent(today)} of the time today and {percent(test.overload)} after the moves, "
-        f"against a budget of {budget(fleet)}."
-    )
-    yield said("within-budget", text, today=today, after=test.overload)
-    yield said("stopped", _stop(study, fleet)[0], reason=_reason(fleet))
 
 
 def _not_released(fleet: Consolidation) -> str:
     within = f"within a budget of {budget(fleet)}"
-    if not fleet.cell.decided and not fleet.rungs:
+    last = [cluster.rungs[-1] for cluster in fleet.clusters if cluster.rungs]
+    if not fleet.decided and not last:
         return f"NOT DECIDED: there is nothing to test {within}."
-    if not fleet.cell.decided:
+    if not fleet.decided:
         return (
-            f"NOT DECIDED: a ladder of {counted(len(fleet.rungs), 'placement')} on ever fewer hosts is "
-            f"committed, and awaits Certification. It frees up to {len(fleet.rungs[-1].freed):,} of "
-            f"{counted(len(fleet.hosts), 'host')}, {within}."
+            f"NOT DECIDED: plans that free up to {sum(len(rung.freed) for rung in last):,} of "
+            f"{counted(len(fleet.hosts), 'host')} {within} are committed, and await Certification."
         )
     uncertified = f"no host is certified to be switched off {within}"
-    if fleet.cell.outcome == "recovered":
+    if fleet.outcome == "recovered":
         return f"KEPT: {uncertified}, because {OUTCOMES['recovered']}."
-    if fleet.incumbent.moves or fleet.drained:
+    if fleet.necessary or fleet.freed:
         return f"KEPT: only the necessary moves are to be made, and {uncertified}."
     return f"KEPT: today's placement stays, and no host was found that can be switched off {within}."
 
 
-def opening(study: Study, fleet: Consolidation) -> list[Said]:
-    """A release has three sentences. Any other outcome has one, with its reason."""
-    if fleet.released:
-        return list(_released(study, fleet))
-    text = _not_released(fleet)
-    if fleet.cell.outcome != "recovered":
-        text += f" {_stop(study, fleet)[0]}"
-    code = "kept" if fleet.cell.decided else "undecided"
-    return [said(code, text, outcome=fleet.cell.outcome, reason=_reason(fleet))]
+def headline(study: Study, fleet: Consolidation) -> Said:
+    text = _released(study, fleet) if fleet.released else _not_released(fleet)
+    if hosts := fleet.not_emptied:
+        text += f" {some(hosts, HOSTS_NAMED)} cannot be emptied: no plan that does so passed the test."
+    code = "released" if fleet.released else "kept"
+    fields = {"freed": fleet.freed, "moved": fleet.plan.vms_moved, "not_emptied": hosts}
+    return said(code if fleet.decided else "undecided", text, outcome=fleet.outcome, **fields)
+
+
+def _withstood(study: Study, fleet: Consolidation, clusters: Sequence[Cluster]) -> Said:
+    """`clusters` are those with a release."""
+    rungs = [rung for cluster in clusters if (rung := cluster.released)]
+    overload = max(rung.overload or 0 for rung in rungs)
+    reserve = min(cluster.reserve for cluster in clusters)
+    losses = (loss for rung in rungs if (loss := rung.worst_loss))
+    worst = max(losses, key=lambda loss: loss.overload, default=None)
+    who = "The rest"
+    if len(clusters) < len(fleet.clusters):
+        who = f"In the {len(clusters):,} of {len(fleet.clusters):,} clusters with a new plan, the rest"
+    seen = f"{'at most ' if len(clusters) > 1 else ''}{percent(overload)} of the time {_all_up(reserve)}"
+    if worst and worst.overload:
+        seen += f", and {percent(worst.overload)} after the worst loss, of {some(worst.lost)}"
+    elif worst:
+        seen += ", and never after a loss"
+    even = f", even with {any_loss(fleet)} lost." if fleet.losses else ". No loss of a host was tested."
+    text = (
+        f"{who} stay within the budget, which is {budget(fleet)} of the time overloaded{_growth(fleet)}{even} "
+        f"In the test's {extent(study, study.scenes['certification'])}, they were overloaded {seen}."
+    )
+    after_loss = worst.overload if worst else None
+    return said("within-budget", text, overload=overload, reserve=reserve, after_loss=after_loss)
+
+
+def opening(study: Study, fleet: Consolidation) -> Iterator[Said]:
+    """What follows the headline."""
+    if released := [cluster for cluster in fleet.clusters if cluster.released]:
+        yield _withstood(study, fleet, released)
+    if fleet.outcome != "recovered":
+        yield from _clusters(study, fleet)
+
+
+def limits(fleet: Consolidation) -> Iterator[Said]:
+    """What the claim leaves out."""
+    if vms := [vm for cluster in fleet.clusters for vm in cluster.oversize]:
+        text = (
+            f"Outside the claim, as too large for any host even alone: {some(vms, HOSTS_NAMED)}. The overload "
+            "of a host that is left to such a VM is not counted."
+        )
+        yield said("oversize", text, vms=vms)
+    if fleet.released and fleet.losses:
+        text = (
+            "A platform picks its own restarts after a loss. Ours show one way, which `cara-audit moves "
+            "--lost HOST` prints."
+        )
+        if down := [vm for cluster in fleet.clusters for vm in cluster.down]:
+            text += f" These VMs stay down, since no other host is allowed to them: {some(down)}."
+        yield said("restarts", text, down=down)
 
 
 def promise(study: Study, fleet: Consolidation) -> Said:
     """What a release certifies, and what it only observes."""
-    claim = f"the hosts left in use average under {budget(fleet)} of the time overloaded"
+    claim = f"the hosts left in use average under {budget(fleet)} of the time overloaded{_growth(fleet)}"
+    if fleet.losses:
+        claim += f", with all up and with {any_loss(fleet)} lost"
+    if len(fleet.clusters) > 1:
+        claim = f"in each cluster whose plan is released, {claim}"
     if fleet.waiting:
         return said("would-certify", f"The test would certify that {claim}. Move no VM until it has.")
-    observed = f"no host is over {fleet.hot} times the budget, unless it is as bad today"
-    if reserve := study.kind == "history":
-        observed = f"half the budget was left as a reserve for drift, and {observed}"
+    observed = [f"no host is over {fleet.hot} times the budget unless it is as bad today"]
+    if study.kind == "history":
+        observed.insert(0, "overload stayed under half the budget")
+    if fleet.rules and fleet.rules.memory_use:
+        observed.append("no host ran out of memory")
     text = (
-        f"Certified: {claim}. That covers neither growth nor a burst too rare to show in the test. "
-        f"Only observed: {observed}."
+        f"Certified: {claim}. That covers neither {'more ' if fleet.growth else ''}growth nor a burst too "
+        f"rare to show in the test. Only observed: {listed(observed)}."
     )
-    return said("certified", text, budget=fleet.budget, reserve=reserve)
+    return said("certified", text, budget=fleet.budget, losses=fleet.losses, growth=fleet.growth)
 
 
-def remedies(study: Study, fleet: Consolidation) -> Iterator[Said]:
-    if remedy := _stop(study, fleet)[1]:
-        again = " Try that on later loads: a second test on these has no guarantee." if fleet.tested else ""
-        yield said("more-hosts", f"More hosts may go with {remedy}.{again}", reason=_reason(fleet))
+def remedies(fleet: Consolidation) -> Iterator[Said]:
+    """Only where more evidence would do. Nothing here may trade safety for hosts."""
+    failures = (rung.failure for cluster in fleet.clusters if (rung := cluster.failed))
+    if any(one and one.failed == ("bet",) and one.overload <= fleet.budget / 2 for one in failures):
+        text = "A longer test may free more. Run it on later loads: a second test on these has no guarantee."
+        yield said("longer-test", text)

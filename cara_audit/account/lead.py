@@ -6,10 +6,11 @@ from decimal import Decimal
 from cara_audit.account import ladder, moves
 from cara_audit.account.figures import percent
 from cara_audit.account.glossary import BURDENS, OUTCOMES, baseline, in_words, tally
-from cara_audit.account.harm import worse_than_today
+from cara_audit.account.harm import rises, worse_than_today
 from cara_audit.account.periods import duration, ends, extent, period
 from cara_audit.account.said import Said, said
-from cara_audit.facts.fleet import Consolidation, Fleet, Loss, Repair
+from cara_audit.facts.consolidation import Consolidation
+from cara_audit.facts.fleet import Fleet, Loss, Repair
 from cara_audit.facts.ledger import Facts
 from cara_audit.facts.study import Study
 from cara_audit.words import counted, listed, quoted, some
@@ -17,12 +18,7 @@ from cara_audit.words import counted, listed, quoted, some
 _BLOCKS = 8  # of the block test
 
 
-def _freeing(fleet: Fleet) -> bool:
-    """A released rung is held to its budget, and not compared with the necessary moves."""
-    return isinstance(fleet, Consolidation) and fleet.released
-
-
-def _purposes(fleet: Fleet) -> list[str]:
+def _purposes(fleet: Repair) -> list[str]:
     """What must be done, whatever the test says."""
     purposes = [f"empties {some(fleet.drained)}"] if fleet.drained else []
     mends = fleet.rules and fleet.rules.mend
@@ -33,15 +29,22 @@ def _purposes(fleet: Fleet) -> list[str]:
     return purposes
 
 
-def _repair_headline(study: Study, fleet: Fleet) -> Said:
-    outcome = fleet.cell.outcome
-    if not fleet.cell.decided:
-        return said("undecided", f"NOT DECIDED: {OUTCOMES[outcome]}.", outcome=outcome)
+def _kept(study: Study, fleet: Repair) -> Said:
+    kept = "only the necessary moves are to be made" if fleet.necessary else f"{baseline(fleet)} stays"
+    if (veto := fleet.veto) is None:
+        return said("kept", f"KEPT: {kept}, because {OUTCOMES[fleet.outcome]}.", outcome=fleet.outcome)
+    text = (
+        f"KEPT: {kept}, because the repair did harm on the newest loads. It passed its test, but in the last "
+        f"{extent(study, study.scenes['evaluation'])}, {rises(veto.burdens, veto.before, veto.after)}."
+    )
+    return said("kept", text, outcome=fleet.outcome, newest=veto.burdens)
+
+
+def _repair_headline(study: Study, fleet: Repair) -> Said:
+    if not fleet.decided:
+        return said("undecided", f"NOT DECIDED: {OUTCOMES[fleet.outcome]}.", outcome=fleet.outcome)
     if not fleet.released:
-        kept = (
-            "only the necessary moves are to be made" if fleet.incumbent.moves else f"{baseline(fleet)} stays"
-        )
-        return said("kept", f"KEPT: {kept}, because {OUTCOMES[outcome]}.", outcome=outcome)
+        return _kept(study, fleet)
     vms = counted(study.vms, "VM")
     moved = fleet.plan.vms_moved
     what = f"a placement of {vms} on {counted(len(fleet.plan.hosts), 'host')}"
@@ -61,22 +64,20 @@ def _study_headline(facts: Facts) -> Said:
     return said("undecided", text, committed=len(facts.cells), decided=decided)
 
 
-def _opening(study: Study, fleet: Fleet) -> list[Said]:
-    first, *rest = (
-        ladder.opening(study, fleet) if isinstance(fleet, Consolidation) else [_repair_headline(study, fleet)]
-    )
-    if worse_than_today(fleet):
-        text = f"{first} After the moves, hosts overload more than today."
-        first = said(first.code, text, **first.fields, worse_than_today=True)
-    return [first, *rest]
+def _headline(study: Study, fleet: Repair | Consolidation) -> Said:
+    first = _repair_headline(study, fleet) if isinstance(fleet, Repair) else ladder.headline(study, fleet)
+    if not worse_than_today(fleet):
+        return first
+    text = f"{first} After the moves, hosts overload more than today."
+    return said(first.code, text, **first.fields, worse_than_today=True)
 
 
-def _baseline(fleet: Fleet) -> Iterator[Said]:
+def _baseline(fleet: Repair) -> Iterator[Said]:
     """What a repair is compared with, unless that is today's placement."""
     if fleet.today is None:
         text = "No placement was given, so the incumbent is one that the run built, and there are no moves."
         yield said("no-placement", text)
-    if not fleet.incumbent.moves or _freeing(fleet):
+    if not fleet.necessary:
         return
     does = listed([f"moves {counted(fleet.incumbent.vms_moved, 'VM')}", *_purposes(fleet)])
     what = "a plan of necessary moves" if fleet.baseline == "chosen" else "the plain evacuation"
@@ -91,30 +92,24 @@ def _baseline(fleet: Fleet) -> Iterator[Said]:
         yield said("chosen-baseline", text)
 
 
-def _shares(fleet: Fleet, role: str) -> Iterator[tuple[str, float]]:
+def _shares(fleet: Repair, role: str) -> Iterator[tuple[str, float]]:
     """Each placement that there is to compare, with its overload."""
     seen = fleet.periods[role]
-    if seen.today and fleet.incumbent.moves:
+    if seen.today and fleet.necessary:
         yield "today's placement", seen.today["R"]
-    if not (_freeing(fleet) and fleet.incumbent.moves):
-        yield baseline(fleet), seen.baseline["R"]
-    if _freeing(fleet):
-        yield "the moves", seen.overload
-    elif isinstance(fleet, Repair) and seen.after and (fleet.released or role == "certification"):
+    yield baseline(fleet), seen.baseline["R"]
+    if seen.after and (fleet.released or role == "certification"):
         yield "the repair", seen.after["R"]
 
 
-def _overloads(study: Study, fleet: Fleet) -> Iterator[Said]:
-    hosts = "hosts" if isinstance(fleet, Repair) else "the hosts in use"
+def _overloads(study: Study, fleet: Repair) -> Iterator[Said]:
     for role in fleet.periods:
-        if _freeing(fleet) and role == "certification":
-            continue  # the opening has it
         (name, first), *others = shares = list(_shares(fleet, role))
         parts = [f"{percent(first)} of the time with {name}"]
         parts += [f"{percent(share)} with {name}" for name, share in others]
         length = extent(study, study.scenes[role])
         bank = length if role == "search" else f"{role.capitalize()}, {length}"
-        text = f"{period(fleet, role).capitalize()} ({bank}), {hosts} were overloaded {listed(parts)}."
+        text = f"{period(fleet, role).capitalize()} ({bank}), hosts were overloaded {listed(parts)}."
         yield said("overload", text, role=role, shares=[share for _, share in shares])
 
 
@@ -131,7 +126,7 @@ def _failover(loss: Loss) -> Said:
     return said("worst-loss", text, host=loss.host, overload=loss.overload, down=loss.down)
 
 
-def _false_release(study: Study) -> Said:
+def _false_release(study: Study, fleet: Fleet) -> Said:
     level = percent(study.settings.level, 6)
     steps = study.scenes["certification"] * study.horizon
     if study.kind == "scenes":
@@ -143,10 +138,13 @@ def _false_release(study: Study) -> Said:
             f"is about {level}, if load is stationary and forgets its past well within "
             f"{duration(study, Decimal(steps) / _BLOCKS)} (an eighth of the test's {duration(study, steps)})"
         )
-    return said("false-release", f"The chance of a false release {chance}.", kind=study.kind, steps=steps)
+    text = f"The chance of a false release {chance}."
+    if each := isinstance(fleet, Consolidation) and len(fleet.clusters) > 1:
+        text += " Each cluster runs that chance for itself, so the chance that some cluster errs is greater."
+    return said("false-release", text, kind=study.kind, steps=steps, each_cluster=each)
 
 
-def _claims(study: Study, fleet: Fleet) -> Said:
+def _claims(study: Study, fleet: Repair) -> Said:
     claims = fleet.cell.claims
     if fleet.waiting:
         text = f"The test would certify a fall in {in_words(claims)}. Move no VM until it has."
@@ -158,11 +156,11 @@ def _claims(study: Study, fleet: Fleet) -> Said:
     return said("certified", text, burdens=claims)
 
 
-def guarantee(study: Study, fleet: Fleet) -> Iterator[Said]:
+def guarantee(study: Study, fleet: Repair | Consolidation) -> Iterator[Said]:
     """What a fleet's release promises, or would, and how surely."""
     if fleet.released or fleet.waiting:
         yield ladder.promise(study, fleet) if isinstance(fleet, Consolidation) else _claims(study, fleet)
-        yield _false_release(study)
+        yield _false_release(study, fleet)
 
 
 def _ahead(study: Study, fleet: Fleet) -> Iterator[Said]:
@@ -200,9 +198,13 @@ def findings(facts: Facts) -> Iterator[Said]:
     if (fleet := facts.fleet) is None:
         yield _study_headline(facts)
         return
-    yield from _opening(study, fleet)
-    yield from _baseline(fleet)
-    yield from _overloads(study, fleet)
+    yield _headline(study, fleet)
+    if isinstance(fleet, Consolidation):
+        yield from ladder.opening(study, fleet)
+        yield from ladder.limits(fleet)
+    else:
+        yield from _baseline(fleet)
+        yield from _overloads(study, fleet)
     yield from guarantee(study, fleet)
     if fleet.loss:
         yield _failover(fleet.loss)

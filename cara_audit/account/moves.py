@@ -1,17 +1,18 @@
 """What is said around a list of moves."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 from cara_audit.account.said import Said, said
-from cara_audit.facts.fleet import Fleet
+from cara_audit.facts.fleet import Fleet, Repair
 from cara_audit.results import Move
 from cara_audit.words import some
 
 
 def title(fleet: Fleet) -> str:
-    if fleet.plan == fleet.incumbent and not fleet.released:
-        return "Necessary moves, which no test certifies"
-    return "Committed moves, not yet tested" if fleet.waiting else "Moves"
+    if isinstance(fleet, Repair) and fleet.waiting:
+        return "Committed moves, not yet tested"
+    return "Moves" if fleet.released else "Necessary moves, which no test certifies"
 
 
 def order(fleet: Fleet) -> str:
@@ -24,10 +25,16 @@ def order(fleet: Fleet) -> str:
 
 
 def parted(fleet: Fleet) -> Iterator[Said]:
-    """`together` holds after the last move, and not between two."""
-    moved = {move.vm for move in fleet.plan.moves}
-    rules = fleet.rules.named if fleet.rules else ()
-    if labels := [rule.label for rule in rules if rule.kind == "together" and moved.intersection(rule.vms)]:
+    """`together` holds after the last move. It matters if other moves come between a group's own."""
+    steps = defaultdict(list)
+    for step, move in enumerate(fleet.plan.moves):
+        steps[move.vm].append(step)
+    labels = []
+    for rule in fleet.rules.named if fleet.rules else ():
+        own = [step for vm in rule.vms for step in steps[vm]] if rule.kind == "together" else []
+        if own and max(own) - min(own) >= len(own):
+            labels.append(rule.label)
+    if labels:
         text = f"VMs that belong together ({some(labels)}) may be on different hosts until the last move."
         yield said("parted", text, labels=labels)
 

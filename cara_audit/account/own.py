@@ -7,6 +7,7 @@ from cara_audit.account.said import Said, said
 from cara_audit.compared import Compared, Distance, OwnLoads, Retest, Since
 from cara_audit.words import counted, listed, quoted, some
 
+NAMED = 5  # clusters
 FAR = 0.05  # two records of one period that differ by more than this share of the load
 
 
@@ -53,6 +54,18 @@ def _since(since: Since) -> str:
     return f"{text} The worst host is {quoted(host)}, at {percent(share)}."
 
 
+def over_budget(since: Since) -> Said:
+    worst = sorted(since.clusters, key=lambda cluster: -cluster[1])
+    shares = [percent(share) + (f" in cluster {quoted(name)}" if name else "") for name, share in worst[:NAMED]]
+    if len(worst) > NAMED:
+        shares.append(f"too high in {counted(len(worst) - NAMED, 'more cluster')}")
+    text = (
+        f"OVER BUDGET: the ledger holds, but by your own loads the release has since passed its budget of "
+        f"{percent(since.budget or 0, 6)}. The share of time that hosts are overloaded is {listed(shares)}."
+    )
+    return said("since-over-budget", text, clusters=dict(worst))
+
+
 def own_findings(own: Compared) -> Iterator[Said]:
     for check in dict.fromkeys([*own.compared, *own.not_compared]):
         compared = listed(own.compared.get(check, ())) or "nothing"
@@ -84,9 +97,8 @@ def own_warnings(loads: OwnLoads) -> Iterator[Said]:
             "total. Its figures are of other loads, even where the decision is the same."
         )
         yield said("own-far", text, distance=distance)
-    if loads.since and loads.since.over:
-        limit = "the old placement would be" if loads.since.budget is None else "the budget allows"
-        text = f"Since the ledger's end, hosts are overloaded more often than {limit}, by your own loads."
+    if loads.since and loads.since.over and loads.since.budget is None:
+        text = "Since the ledger's end, your loads overload hosts more often than with the old placement."
         yield said("own-over", text)
     if loads.gone:
         yield said(

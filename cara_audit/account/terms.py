@@ -15,12 +15,12 @@ NAMES_SHOWN = 20
 RULES = {
     "drained": "To be emptied{label}: {hosts}.",
     "pinned": "Pinned{label}: {vms}.",
-    "held": "Closed to other VMs, and keeping their own{label}: {hosts}.",
     "closed": "Closed to other VMs{label}: {hosts}.",
     "allowed": "Allowed hosts{label}: {vms} may use only {hosts}.",
     "within": "No VM leaves or joins this group of hosts{label}: {hosts}.",
     "apart": "Kept apart{label}: {vms}.",
     "zone": "One place, for VMs that are kept apart{label}: {hosts}.",
+    "site": "Lost together{label}: {hosts}.",
     "together": "Together again after the last move{label}: {vms}.",
     "wide": "With more vCPUs than a host has CPUs{label}: {vms} cannot go to {hosts}.",
 }
@@ -68,7 +68,7 @@ def _counts(rules: Rules) -> Iterator[str]:
         "{} that no VM leaves": (len(of("within")), "host group"),
         "{} pinned": (len({vm for rule in of("pinned") for vm in rule.vms}), "VM"),
         "{} drained": (sum(len(rule.hosts) for rule in of("drained")), "host"),
-        "{} closed": (len({host for rule in of("closed", "held") for host in rule.hosts}), "host"),
+        "{} closed": (len({host for rule in of("closed") for host in rule.hosts}), "host"),
         "{} of allowed hosts": (len(of("allowed")), "list"),
         "{} kept apart": (len(of("apart")), "group"),
         "{} kept together": (len(of("together")), "group"),
@@ -82,8 +82,8 @@ def _counts(rules: Rules) -> Iterator[str]:
         yield "no VM wider than its host"
     if rules.mend:
         yield "broken rules mended"
-    if rules.failover:
-        yield "room to lose a host"
+    if rules.failover != "none":
+        yield "room to lose a host" if rules.failover == "full" else "today's room to lose a host"
 
 
 def held_to(study: Study, fleet: Fleet) -> str:
@@ -98,6 +98,10 @@ def held_to(study: Study, fleet: Fleet) -> str:
         terms.append(f"at most {counted(settings.max_moves, 'VM')} may move")
     if (rules := fleet.rules) is None:
         return "; ".join([*terms, "no limits or rules"])
+    if rules.ceiling < 1:
+        terms.append(f"a host is overloaded above {percent(rules.ceiling, 6)} of its capacity")
+    if rules.memory_use:
+        terms.append("memory in use within each host's")
     terms.append(
         f"limits on {some(rules.limits)}" if rules.limits else "no limit on memory or any other size"
     )

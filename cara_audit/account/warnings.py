@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from cara_audit.account.figures import percent
 from cara_audit.account.glossary import in_words
-from cara_audit.account.harm import harms
+from cara_audit.account.harm import harms, over_budget
 from cara_audit.account.periods import duration
 from cara_audit.account.said import Said, said
+from cara_audit.facts.consolidation import Consolidation
 from cara_audit.facts.fleet import Fleet
 from cara_audit.facts.ledger import Facts
 from cara_audit.facts.study import MILLION, Study
@@ -29,7 +30,7 @@ def _harm_in_cells(facts: Facts) -> Iterator[Said]:
             yield said(code, f"{where}, the release {harm}.", cells=cells)
 
 
-def _escaped(study: Study, fleet: Fleet) -> Iterator[Said]:
+def _escaped(study: Study, fleet: Fleet, uneven: tuple[str, ...]) -> Iterator[Said]:
     """The signer chooses the kind of source and the format, and with them which tests a release faces."""
     if study.format == 1 and fleet.today:
         yield said(
@@ -37,7 +38,9 @@ def _escaped(study: Study, fleet: Fleet) -> Iterator[Said]:
         )
     if not fleet.released:
         return
-    if uneven := fleet.cell.uneven:
+    if study.format == 3 and isinstance(fleet, Consolidation):
+        yield from over_budget(fleet)
+    if uneven:
         why = "it is in format 1" if study.kind == "history" else "it calls its scenes independent"
         text = (
             f"The release would fail the block test that a history must pass, on {in_words(uneven)}. This "
@@ -118,7 +121,7 @@ def _changed_fleet(study: Study, fleet: Fleet) -> Iterator[Said]:
 
 
 def _short_span(study: Study, fleet: Fleet) -> Iterator[Said]:
-    if not (study.ahead and fleet.cell.tests and study.stamps and study.stamps.kind != "step"):
+    if not (study.ahead and (fleet.waiting or fleet.tested) and study.stamps and study.stamps.kind != "step"):
         return
     steps = study.scenes["certification"] * study.horizon
     # A week need not be a whole number of scenes.
@@ -155,7 +158,8 @@ def warnings_on(facts: Facts) -> Iterator[Said]:
     study = facts.study
     if fleet := facts.fleet:
         yield from harms(fleet)
-        for warnings in (_escaped, _short_span, _stale_steps, _changed_fleet):
+        yield from _escaped(study, fleet, facts.cells[0].uneven)
+        for warnings in (_short_span, _stale_steps, _changed_fleet):
             yield from warnings(study, fleet)
     else:
         yield from _harm_in_cells(facts)

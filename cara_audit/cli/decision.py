@@ -1,14 +1,17 @@
 """The layout of a decision that `run`, `verify` and `witness` share."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import takewhile
 from typing import Any
 
 from cara_audit.account.figures import percent
+from cara_audit.account.said import Said
 from cara_audit.cli.output import say_all, tabled, wrapped
 from cara_audit.results import Move
 from cara_audit.words import quoted
 
-_OPENING_OF_A_LADDER = 3  # findings: the hosts that go, the overload, and what stopped the next
+# The findings that come before any warning.
+_OPENING = ("since-over-budget", "released", "kept", "undecided", "within-budget", "stopped", "more-clusters")
 _LONGEST_NAME = 63
 
 
@@ -22,15 +25,13 @@ def bullets(
         yield from wrapped(sentence, first, rest)
 
 
-def account_lines(
-    findings: Sequence[str], warnings: Iterable[str], advice: Iterable[str], consolidated: bool = False
-) -> Iterator[str]:
+def account_lines(findings: Sequence[str], warnings: Iterable[str], advice: Iterable[str]) -> Iterator[str]:
     """The decision, then the warnings, then the rest."""
     for headline in findings[:1]:
         yield from wrapped(headline, "", "  ")
-    opening = _OPENING_OF_A_LADDER if consolidated else 1
+    opening = list(takewhile(lambda text: isinstance(text, Said) and text.code in _OPENING, findings[1:]))
     warned = (f"Warning: {warning}" for warning in warnings)
-    for sentence in (*findings[1:opening], *warned, *findings[opening:], *advice):
+    for sentence in (*opening, *warned, *findings[1 + len(opening) :], *advice):
         yield from wrapped(sentence, "  ", "    ")
 
 
@@ -55,10 +56,20 @@ def print_moves(moves: Sequence[Move], placement: Mapping[str, str], most: int |
     say_all(move_lines(moves, placement, most, rest))
 
 
-def ladder_lines(rungs: Iterable[Mapping[str, Any]]) -> Iterator[str]:
-    """From the rungs as JSON has them."""
-    rows = []
-    for rung in rungs:
-        overload = "" if rung["overload"] is None else percent(rung["overload"])
-        rows.append((rung["hosts"], len(rung["freed"]), rung["moves"], overload, rung["result"]))
-    return tabled(("Hosts in use", "Freed", "VMs moved", "Time overloaded", "Test"), rows)
+def ladder_lines(rungs: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    """From the rungs as JSON has them. A column with nothing in it is left out."""
+
+    def shares(key: str) -> list[str]:
+        return ["" if rung[key] is None else percent(rung[key]) for rung in rungs]
+
+    columns = {
+        "Cluster": [rung["cluster"] and _name(rung["cluster"]) for rung in rungs],
+        "Hosts in use": [f"{rung['hosts']:,}" for rung in rungs],
+        "Freed": [f"{len(rung['freed']):,}" for rung in rungs],
+        "VMs moved": [f"{rung['moves']:,}" for rung in rungs],
+        "Time overloaded": shares("overload"),
+        "After the worst loss": shares("after_loss"),
+        "Test": [rung["result"] for rung in rungs],
+    }
+    filled = {title: cells for title, cells in columns.items() if any(cells)}
+    return tabled(list(filled), zip(*filled.values(), strict=True))

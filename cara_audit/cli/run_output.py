@@ -11,6 +11,7 @@ from cara_audit.results import RunResult
 from cara_audit.words import shell_word
 
 _MOVES_SHOWN = 20
+_RUNGS_SHOWN = 20  # more than these are left to --json and the page
 
 
 def _print_study(result: RunResult) -> None:
@@ -44,12 +45,15 @@ def _columns(result: RunResult) -> dict[str, dict[str, float]]:
     return columns | others
 
 
-def _print_fleet(result: RunResult, placement: dict[str, str]) -> None:
-    consolidated = bool(result.ladder and result.released)
-    say_all(account_lines(result.findings, result.warnings, result.advice, consolidated))
-    if result.ladder:
+def _print_account(result: RunResult) -> None:
+    say_all(account_lines(result.findings, result.warnings, result.advice))
+    if 0 < len(result.ladder) <= _RUNGS_SHOWN:
         say()
         say_all(ladder_lines(result.ladder))
+
+
+def _print_fleet(result: RunResult, placement: dict[str, str]) -> None:
+    _print_account(result)
     if result.moves:
         say()
         say("Moves, in this order:")
@@ -83,9 +87,7 @@ def print_wait(result: RunResult, key: Path | None) -> None:
     if key:
         again += f" --key {shell_word(key)}"
     say("Every action is committed, and Certification is not yet spent.")
-    say_all(account_lines(result.findings, result.warnings, result.advice))
-    if result.ladder:
-        say_all(ladder_lines(result.ladder))
+    _print_account(result)
     if result.checkpoint is not None:
         ledger = shell_word(Path(result.ledger).name)
         say(f"Send {result.checkpoint} and the ledger to the witness, who runs:")

@@ -12,7 +12,7 @@ from cara_audit.account.documented import ladder_json
 from cara_audit.account.figures import percent
 from cara_audit.cli.decision import account_lines, bullets, ladder_lines, move_lines
 from cara_audit.cli.output import say_all, tabled, wrapped
-from cara_audit.facts.fleet import Consolidation, Fleet
+from cara_audit.facts.fleet import Fleet
 from cara_audit.facts.ledger import Facts
 from cara_audit.facts.study import ID_DIGITS
 from cara_audit.verify.checks import OWN_CHECKS, SKIPPED_WHEN_QUICK, Check
@@ -94,8 +94,7 @@ def decision_lines(verdict: Verdict, verbose: bool) -> Lines:
     """What a ledger decided or committed, and under which study. A failed one decides nothing."""
     facts = verdict.facts
     fleet = facts.fleet if facts else None
-    consolidated = isinstance(fleet, Consolidation) and fleet.released
-    yield from account_lines(verdict.findings, verdict.warnings, verdict.advice, consolidated)
+    yield from account_lines(verdict.findings, verdict.warnings, verdict.advice)
     if facts is None:
         return
     if verdict.verdict == "incomplete" and facts.outcomes:
@@ -156,7 +155,7 @@ def _last_line(verdict: Verdict, ledger: Path) -> str:
     if verdict.verdict == "incomplete":
         line = f"INCOMPLETE: {ledger} has no closing entry. Nothing in it failed a check"
         return line + ("." if verdict.pinned else ", but the signer is not pinned.")
-    gaps = []
+    gaps = ["the release has since passed its budget"] if verdict.over_budget else []
     if verdict.own and verdict.own.loads and verdict.own.loads.certification is None:
         gaps.append("your loads do not cover Certification")
     if not verdict.pinned:

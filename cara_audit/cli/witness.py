@@ -19,8 +19,9 @@ from cara_audit.cli.options import option, with_options
 from cara_audit.cli.output import JsonFlag, emit, say, say_all, table, wrap
 from cara_audit.cli.progress import progress_bars
 from cara_audit.errors import InputError, UndecidedError
+from cara_audit.facts.consolidation import Consolidation
 from cara_audit.facts.cosigning import Window
-from cara_audit.facts.fleet import Consolidation, Repair
+from cara_audit.facts.fleet import Repair
 from cara_audit.facts.study import ID_DIGITS
 from cara_audit.words import counted
 

@@ -1,4 +1,4 @@
-"""One fleet's decision, by name: a `Repair` or a `Consolidation`."""
+"""One fleet's decision, by name: what every kind has, and a `Repair`."""
 
 from dataclasses import dataclass
 from decimal import Decimal
@@ -19,13 +19,14 @@ class Cell(Struct, frozen=True):
     outcome: str
     decided: bool
     tests: bool  # whether the commitment sends any policy to Certification
-    claims: tuple[str, ...]  # the burdens that a forwarded repair must pass on
-    incumbent: tuple[int, ...]
-    action: tuple[int, ...] | None  # the routed one
-    worse_in_test: tuple[str, ...]  # the burdens whose totals rose
-    worse_later: tuple[str, ...]
+    incumbent: tuple[int, ...]  # what stands if nothing is released
     uneven: tuple[str, ...]  # a fleet's claims that fail the block test, whether or not it was due
     withheld: dict[str, str]  # by policy, the outcome of a test that a recovery kept out of the ledger
+    # The rest is of a repair.
+    claims: tuple[str, ...] = ()  # the burdens that must pass, if it is forwarded
+    action: tuple[int, ...] | None = None  # the routed one
+    worse_in_test: tuple[str, ...] = ()  # the burdens whose totals rose
+    worse_later: tuple[str, ...] = ()
 
 
 class Plan(Struct, frozen=True):
@@ -47,10 +48,10 @@ class Plan(Struct, frozen=True):
 
 @dataclass(frozen=True)
 class NamedRule:
-    """`label` is the signer's, and may be empty. `held` hosts are closed, and keep their VMs too.
+    """`label` is the signer's, and may be empty.
 
-    `within` and `zone` have one rule for each group of hosts. `wide` names VMs, and the hosts that have
-    fewer CPUs than they have vCPUs.
+    `within`, `zone` and `site` have one rule for each group of hosts. `wide` names VMs, and the hosts that
+    have fewer CPUs than they have vCPUs.
     """
 
     kind: str
@@ -76,7 +77,11 @@ class Rules(Struct, frozen=True):
     limits: tuple[str, ...]
     apart_by: str | None
     mend: bool
-    failover: bool
+    failover: str  # `none`, `kept` or `full`
+    pairs: bool  # two hosts may be lost at once
+    sites: str | None  # the column by which hosts are lost together
+    ceiling: Decimal
+    memory_use: bool
 
 
 class Rise(Struct, frozen=True):
@@ -115,27 +120,24 @@ class Part(Struct, frozen=True):
 
 
 class Fleet(Struct, frozen=True):
-    """`baseline` says what the `incumbent` is.
+    """`baseline` says what stands if nothing is released.
 
     That is today's `placement`, its plain `evacuation`, necessary moves `chosen` by the signer, or a
     placement that the run `built`. Until there is a decision, nothing here is of Certification's loads.
     """
 
-    cell: Cell
+    outcome: str  # until the decision, the commitment's
+    decided: bool
     hosts: tuple[str, ...]
     drained: tuple[str, ...]
-    freed: tuple[str, ...]  # by the decision: a released rung's hosts, or else the drained ones
+    freed: tuple[str, ...]  # by the decision
     rules: Rules | None  # without them, hosts are alike, and an action does not say which is which
     already_broken: tuple[Breach, ...]
     today: dict[str, str] | None
     baseline: str
-    incumbent: Plan
     plan: Plan  # what the decision leaves or, while the test is awaited, the repair that is committed
     periods: dict[str, Period]  # the test's or else the search's, first
-    loss: Loss | None  # on the first of those
-    stranded: tuple[str, ...]  # the plan's hosts whose VMs could not restart, where that is news
-    stranded_today: tuple[str, ...]
-    oversized: tuple[str, ...]  # the VMs that no host could carry, by the fitted model
+    loss: Loss | None  # on the first of those, if the plan has restarts that no test tried
     repeated_steps: int  # of a history's test, that equal an earlier step
     idle_steps: int
     gone: Part | None  # from the later loads
@@ -143,16 +145,21 @@ class Fleet(Struct, frozen=True):
 
     @property
     def released(self) -> bool:
-        return self.cell.outcome == "released"
+        return self.outcome == "released"
 
     @property
     def waiting(self) -> bool:
         """Whether something is committed that Certification has yet to test."""
-        return self.cell.outcome == "forwarded"
+        return self.outcome == "forwarded"
 
     @property
     def tested(self) -> bool:
-        return self.cell.outcome in ("released", "rejected")
+        return self.outcome in ("released", "rejected")
+
+    @property
+    def necessary(self) -> bool:
+        """Whether some moves are made whatever the test says."""
+        return self.baseline in ("evacuation", "chosen")
 
     def compared(self, role: str) -> tuple[Means, Means] | None:
         """The baseline's means and those after, if a bank has both."""
@@ -210,34 +217,27 @@ class Search(Struct, frozen=True):
     kappa: float | None  # the greatest raw overload, if S is cut off in most overloaded scenes
 
 
+class Veto(Struct, frozen=True):
+    """The repair passed its test, and raised these burdens on the newest loads."""
+
+    burdens: tuple[str, ...]
+    before: Means
+    after: Means
+
+
 class Repair(Fleet, frozen=True, tag=True):
+    cell: Cell
+    incumbent: Plan  # the baseline
+    stranded: tuple[str, ...]  # the plan's hosts whose VMs could not restart, where that is news
+    stranded_today: tuple[str, ...]
+    oversized: tuple[str, ...]  # the VMs that no host could carry, by the fitted model
     committed: Plan | None  # CARA's routed action
     bets: tuple[int, ...]  # in 256ths, on V, R and S
     vetoes: tuple[str, ...]
     projection: tuple[int, ...] | None  # the margins that Guard's scenes promise
     edges: tuple[int, ...]  # of the blocks, in scenes
     test: Certificate | None
+    veto: Veto | None
     early: EarlyGain | None
     calm: Calm | None  # this and `search` say why nothing was released
     search: Search | None
-
-
-class Rung(Struct, frozen=True):
-    hosts: int  # in use
-    freed: tuple[str, ...]
-    moves: int  # the VMs that end on another host
-    overload: float | None = None  # the share of time in the test
-    result: str = "untested"  # or `passed` or `failed`
-    failed: tuple[str, ...] = ()  # of `bet`, `blocks` and `hosts`
-    hot: tuple[str, ...] = ()
-    released: bool = False
-
-
-class Consolidation(Fleet, frozen=True, tag=True):
-    budget: Decimal
-    hot: int  # how many times the budget a host may be overloaded
-    rungs: tuple[Rung, ...]  # in the order of testing
-    stop: str  # why no further rung was found
-    stop_host: str | None
-    stop_limit: str | None
-    busiest: str  # the plan's most overloaded host, in the first period

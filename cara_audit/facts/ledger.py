@@ -5,7 +5,8 @@ from typing import Any
 
 from msgspec import Struct
 
-from cara_audit.facts.fleet import Cell, Consolidation, Repair
+from cara_audit.facts.consolidation import Consolidation
+from cara_audit.facts.fleet import Cell, Repair
 from cara_audit.facts.pictures import Pictures
 from cara_audit.facts.study import Study
 

@@ -18,10 +18,12 @@ def _by_policy(fleet: Fleet, role: str) -> dict[str, Means]:
 
 
 def _with_decision(result: RunResult, fleet: Fleet) -> RunResult:
-    if fleet.incumbent.moves and (later := fleet.periods.get("evaluation")) and later.today:
+    if fleet.necessary and (later := fleet.periods.get("evaluation")) and later.today:
         result = replace(result, today=later.today)
     return replace(
         result,
+        released=int(fleet.released),
+        outcomes={fleet.outcome: 1},
         hosts=float(len(fleet.plan.hosts)),
         placement=fleet.plan.placement,
         moves=fleet.plan.moves,
@@ -57,7 +59,8 @@ def verified_result(result: RunResult, signer: bytes, workers: int | None) -> Ru
         result,
         findings=verdict.findings,
         advice=verdict.advice,
-        claims=fleet.cell.claims,
+        claims=facts.cells[0].claims,
         ladder=ladder_json(fleet),
+        clusters=verdict.clusters,
     )
     return _with_decision(result, fleet) if result.status == "complete" else result

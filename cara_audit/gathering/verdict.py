@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from cara_audit import clock
 from cara_audit.account.advice import advice
-from cara_audit.account.documented import fleet_json, study_json, withheld_json
+from cara_audit.account.documented import clusters_json, fleet_json, study_json, withheld_json
 from cara_audit.account.grounds import rests_on
 from cara_audit.account.lead import findings
-from cara_audit.account.own import own_findings, own_warnings
+from cara_audit.account.own import over_budget, own_findings, own_warnings
 from cara_audit.account.warnings import warnings_at, warnings_on
 from cara_audit.facts.ledger import Facts
 from cara_audit.gathering.ledger import gather
@@ -23,6 +23,7 @@ def _with_facts(verdict: Verdict, facts: Facts) -> Verdict:
         outcomes=facts.outcomes,
         departures=facts.study.departures,
         fleet=fleet_json(facts.fleet) if facts.fleet else None,
+        clusters=clusters_json(facts.fleet),
         withheld=withheld_json(facts),
         commitment=facts.commitment,
         cosigned_at=facts.cosigned_at,
@@ -39,5 +40,8 @@ def explained(verdict: Verdict) -> Verdict:
         verdict = _with_facts(verdict, gather(verdict.records))
     if own := verdict.own:
         warnings = (*verdict.warnings, *(own_warnings(own.loads) if own.loads else ()))
-        verdict = replace(verdict, findings=(*verdict.findings, *own_findings(own)), warnings=warnings)
+        since = own.loads.since if own.loads else None
+        first = [over_budget(since)] if since and verdict.over_budget else []
+        told = (*first, *verdict.findings, *own_findings(own))
+        verdict = replace(verdict, findings=told, warnings=warnings)
     return replace(verdict, rests_on=tuple(rests_on(verdict.facts, verdict.grounds)))

@@ -127,7 +127,10 @@ class PublishedVerdict:
         """The author's own files add findings, and its own loads any warning. Its clock may add one."""
         ours = self.ours["findings"]
         given = self.theirs["findings"]
-        yield from differences(ours, given[: len(ours)] if self.theirs["own"] else given, "findings")
+        if own := self.theirs["own"]:
+            since = own["loads"] and own["loads"]["since"]
+            given = given[bool(since and since["clusters"]) :][: len(ours)]  # a budget passed is told first
+        yield from differences(ours, given, "findings")
         due = list(warnings_on(self.facts))
         for warning in due:
             if warning not in list(self.theirs["warnings"]):

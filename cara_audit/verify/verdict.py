@@ -39,6 +39,7 @@ class Verdict:
     outcomes: dict[str, int] = field(default_factory=dict)
     departures: dict[str, dict[str, Any]] = field(default_factory=dict)
     fleet: dict[str, Any] | None = None
+    clusters: list[dict[str, Any]] = field(default_factory=list)
     withheld: list[dict[str, str]] = field(default_factory=list)
     commitment: str | None = None
     cosigned_at: int | None = None
@@ -58,7 +59,15 @@ class Verdict:
         return [check.id for check in self.checks if check.status == "failed"]
 
     @property
+    def over_budget(self) -> bool:
+        """Whether the ledger holds, but the auditor's loads show a release that has since passed its budget."""
+        since = self.own.loads.since if self.own and self.own.loads else None
+        return self.verdict == "verified" and bool(since and since.clusters)
+
+    @property
     def exit_code(self) -> int:
+        if self.over_budget:
+            return 4
         return {"verified": 0, "failed": 1, "incomplete": 3}[self.verdict]
 
     def to_json(self) -> dict[str, Any]:

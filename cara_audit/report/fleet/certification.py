@@ -24,9 +24,9 @@ def _sides(fleet: Fleet) -> Iterator[tuple[str, str, Means]]:
         if not ((seen := fleet.periods.get(role)) and seen.after):
             continue
         period = name.capitalize()
-        if seen.today and fleet.incumbent.moves:
+        if seen.today and fleet.necessary:
             yield f"{name}_today", f"{period}, today", seen.today
-        before = "necessary moves" if fleet.incumbent.moves else "before"
+        before = "necessary moves" if fleet.necessary else "before"
         yield f"{name}_before", f"{period}, {before}", seen.baseline
         if role == "certification" or fleet.released:
             yield f"{name}_after", f"{period}, after", seen.after
@@ -36,13 +36,13 @@ def overload_table(fleet: Fleet) -> Table | None:
     if not (sides := list(_sides(fleet))):
         return None
     before = f"Before is {baseline(fleet)}"
-    if fleet.incumbent.moves:
+    if fleet.necessary:
         before = "Today is today's placement, the necessary moves lead from it to the baseline"
-    after = "the repair. The test is Certification; later is Evaluation, which decides nothing."
+    after = "the repair. The test is Certification; later is Evaluation, the newest loads."
     columns = {"endpoint": None, "meaning": "Burden", "standing": "Standing"}
     if not isinstance(fleet, Repair):
-        after = "the released rung" if fleet.released else "the first rung, which failed"
-        after += ". Shares are of the hosts in use, and every figure here is only observed."
+        after = "what is released" if fleet.released else "each ladder's first rung, which failed"
+        after += ". Shares are of the whole fleet's hosts in use, on the loads as they were, and only observed."
         columns["standing"] = None
     columns |= {key: heading for key, heading, _ in sides}
     rows: list[list[Value]] = [

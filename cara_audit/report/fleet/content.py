@@ -6,7 +6,8 @@ from cara_audit.account.breaches import worded
 from cara_audit.account.glossary import defined
 from cara_audit.account.periods import duration, ends
 from cara_audit.account.studies import rivals
-from cara_audit.facts.fleet import Consolidation, Fleet, Repair
+from cara_audit.facts.consolidation import Consolidation
+from cara_audit.facts.fleet import Fleet, Repair
 from cara_audit.facts.ledger import Facts
 from cara_audit.facts.pictures import Pictures
 from cara_audit.facts.study import MEASURES, Study
@@ -44,7 +45,7 @@ def _moves(fleet: Fleet) -> Table:
     if fleet.rules is None:
         caption = "The moves from your placement to the repair, tested as a whole and in no particular order."
         return Table("moves", "Moves", caption, columns, [step[:3] for step in steps])
-    said = [moves.order(fleet), *moves.parted(fleet), "Only the final placement was replayed on the loads."]
+    said = [moves.order(fleet), *moves.parted(fleet), "Only the final placement was tested."]
     headings = {"step": "Step", **columns, "note": "Note" if any(step[3] for step in steps) else None}
     rows = [(k, *step) for k, step in enumerate(steps, 1)]
     return Table("moves", f"{moves.title(fleet)}, in order", " ".join(said), headings, rows)
@@ -90,7 +91,7 @@ def fleet_content(facts: Facts, fleet: Repair | Consolidation, pictures: Picture
     if isinstance(fleet, Repair):
         title, words = "CARA fleet report", ["incumbent", "claimed", "cell"]
         ladder, tests, tables = [], list(test_parts(study, fleet, pictures)), analysis_tables(facts)
-    else:  # its one analysis table, `flow`, has nothing that its first line does not say
+    else:
         title, words = "CARA consolidation report", ["budget", "rung"]
         ladder, tests, tables = list(ladder_parts(study, fleet)), [], {}
     sections: Sections = {
@@ -120,7 +121,7 @@ def fleet_content(facts: Facts, fleet: Repair | Consolidation, pictures: Picture
             *map(tables.get, ("policies", "flow", "search", "geometry", "saturation")),
         ],
     }
-    if fleet.incumbent.moves:
+    if fleet.necessary:
         words.append("necessary moves")
     glossary = defined(
         "overload", "scene", "Certification", "Evaluation", *words, "burden", *MEASURES, "kappa"

@@ -1,5 +1,6 @@
 """An operator's hosts before and after, under their own names."""
 
+from cara_audit.account.figures import percent
 from cara_audit.facts.fleet import Fleet, Repair
 from cara_audit.facts.pictures import Pictures
 from cara_audit.facts.study import Study
@@ -7,7 +8,7 @@ from cara_audit.report.content import Exact, Share, Table, Value
 from cara_audit.words import counted
 
 _BANKS = {
-    "evaluation": "which took no part in the decision",
+    "evaluation": "the newest loads",
     "certification": "on which the repair was tested",
     "search": "from which the run learnt",
 }
@@ -30,7 +31,7 @@ def hosts_table(study: Study, fleet: Fleet, pictures: Pictures) -> Table:
     if isinstance(fleet, Repair):
         caption += f", {_BANKS[role]}"
     caption += "." if pictures.moved else "; nothing moves, so before and after are the same."
-    if fleet.incumbent.moves and fleet.drained:
+    if fleet.necessary and fleet.drained:
         caption += " Before is your placement, with the drained hosts still in use."
     return Table("hosts", "Hosts before and after", caption, columns, rows)
 
@@ -58,6 +59,8 @@ def limits_table(study: Study, fleet: Fleet, pictures: Pictures) -> Table | None
     columns["note"] = "Note" if any(row[-1] for row in rows) else None
     unit = "in the unit of the loads" if study.full_load else "a share of the largest host's"
     caption = f"Capacity is {unit}."
+    if fleet.rules.ceiling < 1:
+        caption += f" It is what a host may use: {percent(fleet.rules.ceiling, 6)} of its size."
     if fleet.rules.limits:
         caption += " For each limit: what the host has, and what its VMs take before and after the moves."
     return Table("limits", "Capacity and limits", caption, columns, rows)
