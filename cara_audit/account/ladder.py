@@ -216,11 +216,14 @@ def opening(study: Study, fleet: Consolidation) -> Iterator[Said]:
 def limits(fleet: Consolidation) -> Iterator[Said]:
     """What the claim leaves out."""
     if vms := [vm for cluster in fleet.clusters for vm in cluster.oversize]:
-        text = (
-            f"Outside the claim, as too large for any host even alone: {some(vms, HOSTS_NAMED)}. The overload "
-            "of a host that is left to such a VM is not counted."
-        )
-        yield said("oversize", text, vms=vms)
+        hosts = [host for cluster in fleet.clusters for host in cluster.aside]
+        text = f"Too large for any host, even alone: {some(vms, HOSTS_NAMED)}. No move can cure that."
+        if hosts:
+            text = (
+                f"Outside the claim: {some(vms, HOSTS_NAMED)}, too large for any host even alone. Overload "
+                f"is not counted on {some(hosts)}, left to such VMs, nor is their load after a restart."
+            )
+        yield said("oversize", text, vms=vms, hosts=hosts)
     if fleet.released and fleet.losses:
         text = (
             "A platform picks its own restarts after a loss. Ours show one way, which `cara-audit moves "

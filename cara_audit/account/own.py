@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from cara_audit.account.figures import figure, percent
 from cara_audit.account.said import Said, said
-from cara_audit.compared import Compared, Distance, OwnLoads, Retest, Since
+from cara_audit.compared import ClusterSince, Compared, Distance, OwnLoads, Retest, Since
 from cara_audit.words import counted, listed, quoted, some
 
 NAMED = 5  # clusters
@@ -54,16 +54,27 @@ def _since(since: Since) -> str:
     return f"{text} The worst host is {quoted(host)}, at {percent(share)}."
 
 
+def _past_budget(cluster: ClusterSince, budget: float) -> str:
+    where = f"in cluster {quoted(cluster.name)}, " if cluster.name else ""
+    if cluster.after > budget:
+        return f"{where}hosts were overloaded {percent(cluster.after)} of the time"
+    if cluster.after_loss and cluster.after_loss > budget:
+        share = percent(cluster.after_loss)
+        return f"{where}with {some(cluster.lost)} lost, hosts would have been overloaded {share} of the time"
+    return f"{where}a host has too little for the memory in use, with all up or after a loss"
+
+
 def over_budget(since: Since) -> Said:
-    worst = sorted(since.clusters, key=lambda cluster: -cluster[1])
-    shares = [percent(share) + (f" in cluster {quoted(name)}" if name else "") for name, share in worst[:NAMED]]
-    if len(worst) > NAMED:
-        shares.append(f"too high in {counted(len(worst) - NAMED, 'more cluster')}")
+    budget = since.budget or 0
+    over = sorted((cluster for cluster in since.clusters if cluster.over), key=lambda one: -one.after)
+    told = [_past_budget(cluster, budget) for cluster in over[:NAMED]]
+    if len(over) > NAMED:
+        told.append(f"and it is over in {counted(len(over) - NAMED, 'more cluster')}")
     text = (
         f"OVER BUDGET: the ledger holds, but by your own loads the release has since passed its budget of "
-        f"{percent(since.budget or 0, 6)}. The share of time that hosts are overloaded is {listed(shares)}."
+        f"{percent(budget, 6)}: {'; '.join(told)}."
     )
-    return said("since-over-budget", text, clusters=dict(worst))
+    return said("since-over-budget", text, clusters=[cluster.name for cluster in over])
 
 
 def own_findings(own: Compared) -> Iterator[Said]:

@@ -40,7 +40,7 @@ def scenes(study: Study) -> str:
     sizes = study.scenes
     if not study.settings.learning_scenes:
         return f"{start}: {', '.join(f'{role.capitalize()} {size:,}' for role, size in sizes.items())}."
-    learning = max(sizes["fit"], sizes["search"])
+    learning = max(sizes.get("fit", 0), sizes[study.learnt])
     start += f": {learning:,} to learn from, then Certification {sizes['certification']:,}"
     if study.ahead and study.later is None:
         return f"{start} from loads yet to come."
@@ -94,6 +94,8 @@ def held_to(study: Study, fleet: Fleet) -> str:
         terms.append(f"capacity {plain(float(study.full_load))} on the largest host")
     if settings.budget:
         terms.append(f"a budget of {percent(settings.budget, 6)}")
+    if settings.growth:
+        terms.append(f"{percent(settings.growth, 6)} more load")
     if settings.max_moves:
         terms.append(f"at most {counted(settings.max_moves, 'VM')} may move")
     if (rules := fleet.rules) is None:

@@ -21,7 +21,7 @@ class Rung(Struct, frozen=True):
     freed: tuple[str, ...]
     moves: int  # the VMs that end on another host
     conditions: tuple[Condition, ...] = ()  # once it is tested. The first has all hosts up
-    taken_back: Condition | None = None  # its worst on the newest loads, if it passed and did not hold there
+    taken_back: tuple[Condition, ...] = ()  # those in which it passed, but did not hold on the newest loads
 
     @property
     def overload(self) -> float | None:
@@ -33,7 +33,7 @@ class Rung(Struct, frozen=True):
 
     @property
     def failures(self) -> list[Condition]:
-        return [self.taken_back] if self.taken_back else [one for one in self.conditions if one.failed]
+        return [one for one in (*self.conditions, *self.taken_back) if one.failed]
 
     @property
     def failure(self) -> Condition | None:
@@ -76,6 +76,7 @@ class Cluster(Struct, frozen=True):
     freed: tuple[str, ...]
     reserve: float  # the share by which load was raised with all hosts up, beside any growth
     oversize: tuple[str, ...]  # the VMs that no host could carry
+    aside: tuple[str, ...]  # the hosts that the released rung leaves to them
     down: tuple[str, ...]  # the VMs that some loss of the released rung leaves with no allowed host
     stranded: tuple[str, ...]  # with no rung released, the hosts whose VMs could not restart
     stop: Stop

@@ -31,6 +31,7 @@ class Settings(Struct, frozen=True):
     folds: int
     resamples: int
     max_moves: int | None
+    growth: Decimal
 
 
 class Law(Struct, frozen=True):
@@ -111,6 +112,11 @@ class Study(Struct, frozen=True, kw_only=True):
     def horizon(self) -> int:
         """Users' loads have only one."""
         return self.horizons[0]
+
+    @property
+    def learnt(self) -> str:
+        """The role of the bank on which plans were sought."""
+        return "learning" if "learning" in self.scenes else "search"
 
     @property
     def steps_stored(self) -> int:

@@ -5,14 +5,15 @@ from typing import Any
 
 import msgspec
 
-from cara_audit.facts.fleet import Cell, Consolidation, Repair
+from cara_audit.facts.consolidation import Consolidation
+from cara_audit.facts.fleet import Cell, Repair
 from cara_audit.facts.ledger import Facts, Table
 from cara_audit.facts.study import ID_DIGITS, Later, Law, Settings, Stamps, Study
 from cara_audit.gathering.case import Case
-from cara_audit.gathering.consolidation import consolidation_of
+from cara_audit.gathering.consolidation import consolidation_of, way_of
 from cara_audit.gathering.pictures import pictures_of
 from cara_audit.gathering.presets import nearest_preset
-from cara_audit.gathering.repair import repair_of
+from cara_audit.gathering.repair import repair_of, way_to
 from cara_audit.ledger import merkle
 from cara_audit.ledger.keys import fingerprint
 from cara_audit.verify.decision.outcome import CellOutcome
@@ -87,18 +88,38 @@ def _cell(cell: CellOutcome) -> Cell:
     )
 
 
+def _fleet(records: Records) -> tuple[Case, Repair | Consolidation] | None:
+    study = records.study
+    source = study.source
+    if not isinstance(source, Data) or records.table is None:
+        return None
+    if decision := records.consolidation:
+        fallback = way_of([cluster.fallback for cluster in decision.clusters])
+        tests = any(cluster.rungs for cluster in decision.clusters)
+        cell = Cell(
+            name="fleet",
+            committed="forwarded" if tests else "empty",
+            outcome=decision.outcome,
+            decided=decision.decided,
+            tests=tests,
+            incumbent=fallback.action,
+            uneven=("R",) if decision.uneven else (),
+            withheld={"cara": decision.withheld} if decision.withheld else {},
+        )
+        case = Case(study, source, records.table, scale_of(study), cell, fallback, CHOSEN)
+        return case, consolidation_of(case, decision)
+    if (checked := records.fleet) is None:
+        return None
+    incumbent = way_to(source, checked.commit, checked.incumbent)
+    case = Case(study, source, records.table, checked.scale, _cell(checked), incumbent, checked.chosen)
+    return case, repair_of(case, checked)
+
+
 def gather(records: Records, pictures: bool = False) -> Facts:
     history = records.history
-    source = records.study.source
     study = study_of(records.study)
-    cells = tuple(map(_cell, records.cells))
-    fleet: Repair | Consolidation | None = None
-    drawn = None
-    if records.fleet and isinstance(source, Data) and records.table is not None:
-        case = Case(records.study, source, records.fleet, records.table)
-        ladder = records.fleet.commit.ladder
-        fleet = consolidation_of(case, cells[0], ladder) if ladder else repair_of(case, cells[0])
-        drawn = pictures_of(case, fleet) if pictures else None
+    case, fleet = _fleet(records) or (None, None)
+    cells = (case.cell,) if case else tuple(map(_cell, records.cells))
     root = merkle.root(history.hashes[: records.committed]) if len(cells) == study.cells else None
     closed = history.single(Close)
     analysis = history.single(Analysis)
@@ -114,5 +135,5 @@ def gather(records: Records, pictures: bool = False) -> Facts:
         closed_at=int(datetime.fromisoformat(closed[1].time).timestamp()) if closed else None,
         tables=msgspec.convert(analysis[1].tables, dict[str, Table]) if analysis else {},
         generators={name: frozen[1].eligible[name] for name in frozen[1].order} if frozen else {},
-        pictures=drawn,
+        pictures=pictures_of(case, fleet) if case and fleet and pictures else None,
     )

@@ -2,14 +2,14 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from cara_audit.facts.fleet import EarlyGain
 from cara_audit.verify.decision.endpoints import Scale
-from cara_audit.verify.record.entries import Moves
+from cara_audit.verify.record.entries import Moves, Restarts
 from cara_audit.verify.record.shapes import Action
 
 _STEPS_AT_ONCE = 256
@@ -21,6 +21,11 @@ class Replay:
 
     rows: np.ndarray  # [scene, (D, L, E)]
     shares: list[float]  # of the time that each host is overloaded
+
+
+def restarted(action: Action, loss: Restarts) -> Iterator[tuple[int, int | None]]:
+    """Each VM of the lost hosts, with its new host."""
+    return zip(np.flatnonzero(np.isin(action, loss.lost)).tolist(), loss.hosts, strict=True)
 
 
 class Observed:
@@ -45,13 +50,18 @@ class Observed:
         sums -= np.array([[self.scale.capacity_of(host)] for host in range(len(sums))])
         return sums
 
+    def _over(self, excess: np.ndarray) -> np.ndarray:
+        """[host, step]: whether each excess is an overload."""
+        return excess > np.array([[self.scale.tolerance_of(host)] for host in range(len(excess))])
+
     def replay(self, action: Action, steps: range) -> Replay:
         """On the whole scenes of these steps."""
         if (action, steps) not in self._replays:
             horizon = self.scale.horizon
             whole = steps[: len(steps) - len(steps) % horizon]
-            excess = self._excess(action, whole).reshape(-1, len(whole) // horizon, horizon)
-            over = excess > self.scale.tolerance
+            excess = self._excess(action, whole)
+            over = self._over(excess).reshape(-1, len(whole) // horizon, horizon)
+            excess = excess.reshape(over.shape)
             columns = (
                 over.any(axis=2).sum(axis=0),
                 over.sum(axis=(0, 2)),
@@ -61,20 +71,23 @@ class Observed:
             self._replays[action, steps] = Replay(np.stack(columns, axis=1), shares.tolist())
         return self._replays[action, steps]
 
-    def losses(self, action: Action, restarts: Action, steps: range) -> Iterator[tuple[int, np.ndarray]]:
-        """Each host in use, with the steps in which each other is overloaded once its VMs have restarted."""
+    def losses(
+        self, action: Action, losses: Iterable[Restarts], steps: range
+    ) -> Iterator[tuple[Restarts, np.ndarray]]:
+        """Each loss, with the steps in which each host is overloaded once the VMs have restarted."""
         excess = self._excess(action, steps)
-        before = (excess > self.scale.tolerance).sum(axis=1)
-        arrivals: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-        for vm, (lost, target) in enumerate(zip(action, restarts, strict=True)):
-            arrivals[lost][target].append(vm)
-        for lost, targets in sorted(arrivals.items()):
+        before = self._over(excess).sum(axis=1)
+        for loss in losses:
+            arrivals = defaultdict(list)
+            for vm, target in restarted(action, loss):
+                if target is not None:
+                    arrivals[target].append(vm)
             counts = before.copy()
-            for target, vms in targets.items():
+            for target, vms in arrivals.items():
                 added = self.table[vms, steps.start : steps.stop].sum(axis=0)
-                counts[target] = np.count_nonzero(excess[target] + added > self.scale.tolerance)
-            counts[lost] = 0
-            yield lost, counts
+                counts[target] = np.count_nonzero(excess[target] + added > self.scale.tolerance_of(target))
+            counts[list(loss.lost)] = 0
+            yield loss, counts
 
     def _peak(self, excess: np.ndarray) -> float:
         peaks = excess.max(axis=1).tolist()
@@ -83,13 +96,13 @@ class Observed:
     def early_gain(self, start: Action, moves: Moves, steps: range) -> EarlyGain | None:
         """`moves` are each a VM and its next host. None if the last is needed too."""
         excess = self._excess(start, steps)
-        counts = (excess > self.scale.tolerance).sum(axis=1)
+        counts = self._over(excess).sum(axis=1)
         at = list(start)
         totals = []
         for vm, host in moves:
             for changed, sign in ((at[vm], -1), (host, 1)):
                 excess[changed] += sign * self.table[vm, steps.start : steps.stop]
-                counts[changed] = np.count_nonzero(excess[changed] > self.scale.tolerance)
+                counts[changed] = np.count_nonzero(excess[changed] > self.scale.tolerance_of(changed))
             at[vm] = host
             totals.append(int(counts.sum()))
         enough = 1 + next(k for k, total in enumerate(totals) if total <= totals[-1])

@@ -33,7 +33,7 @@ def _homes(case: Case, fleet: Fleet) -> tuple[tuple[str, ...], Action, Action]:
     if fleet.today:
         before = list(fleet.today.values())
     else:
-        final = case.cell.terminal or case.cell.incumbent
+        final = (fleet.released and case.cell.action) or case.cell.incumbent
         names = dict(zip(final, after, strict=True))
         labels = best_labels(case.cell.incumbent, final)
         before = [
@@ -46,9 +46,9 @@ def _homes(case: Case, fleet: Fleet) -> tuple[tuple[str, ...], Action, Action]:
 
 
 def _loads(case: Case, action: Action, hosts: int, latest: range) -> Iterator[Load]:
-    scale = case.cell.scale
+    scale = case.scale
     vms = Counter(action)
-    sums = case.observed.host_loads(action, range(case.steps("search").start, latest.stop), hosts)
+    sums = case.observed.host_loads(action, range(case.steps(case.learnt).start, latest.stop), hosts)
     for host, bars in enumerate(thinned(sums)):
         capacity = scale.capacity_of(host)
         loads = sums[host, -len(latest) :]
@@ -57,15 +57,15 @@ def _loads(case: Case, action: Action, hosts: int, latest: range) -> Iterator[Lo
             vms=vms[host],
             mean=sum(loads.tolist()) / (len(loads) * capacity),
             peak=int(peaks.max()) / capacity,
-            overloaded=int((peaks > capacity + scale.tolerance).sum()) / len(peaks),
+            overloaded=int((peaks > capacity + scale.tolerance_of(host)).sum()) / len(peaks),
             bars=tuple((bars / capacity).tolist()),
-            over=tuple((bars > capacity + scale.tolerance).tolist()),
+            over=tuple((bars > capacity + scale.tolerance_of(host)).tolist()),
         )
 
 
 def _limits(case: Case, before: Action, after: Action) -> Iterator[list[Taken]]:
     """For each limit, each host's."""
-    for limit in case.source.inventory.limits if case.source.inventory else ():
+    for limit in case.limits:
         sizes = np.zeros((3, len(limit.hosts)), np.int64)
         sizes[0] = limit.hosts
         np.add.at(sizes[1], np.array(before), limit.vms)
@@ -91,7 +91,7 @@ def _wealth_path(gains: np.ndarray, bet: int) -> Iterator[Point]:
 def _wealth(case: Case, fleet: Fleet) -> dict[str, tuple[Point, ...]]:
     if not (isinstance(fleet, Repair) and fleet.test and fleet.cell.action):
         return {}
-    scale = case.cell.scale
+    scale = case.scale
     before, after = (
         scale.profile(case.observed.replay(action, case.steps("certification")).rows)
         for action in (fleet.cell.incumbent, fleet.cell.action)
@@ -102,15 +102,15 @@ def _wealth(case: Case, fleet: Fleet) -> dict[str, tuple[Point, ...]]:
 
 def pictures_of(case: Case, fleet: Fleet) -> Pictures:
     names, before, after = _homes(case, fleet)
-    latest = next(role for role in ("evaluation", "certification", "search") if case.steps(role))
+    latest = next(role for role in ("evaluation", "certification", case.learnt) if case.steps(role))
     sides = (_loads(case, action, len(names), case.steps(latest)) for action in (before, after))
     limits = list(_limits(case, before, after))
     inventory = case.source.inventory
     hosts = []
     for host, (name, old, new) in enumerate(zip(names, *sides, strict=True)):
         # Six digits take off the rounding of a capacity to the grid.
-        capacity = Decimal(case.source.full_load or 1) * case.cell.scale.capacity_of(host)
-        capacity = Context(prec=6).divide(capacity, case.cell.scale.capacity)
+        capacity = Decimal(case.source.full_load or 1) * case.scale.capacity_of(host)
+        capacity = Context(prec=6).divide(capacity, case.scale.capacity)
         cluster = inventory.clusters[host] if inventory else ""
         hosts.append(Host(name, old, new, cluster, capacity, tuple(limit[host] for limit in limits)))
     return Pictures(tuple(hosts), before != after, latest, _wealth(case, fleet))

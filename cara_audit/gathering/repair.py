@@ -3,10 +3,53 @@
 import msgspec
 import numpy as np
 
-from cara_audit.facts.fleet import Barred, Calm, Cell, Certificate, Repair, Search
-from cara_audit.gathering.case import Case
+from cara_audit.facts.fleet import Barred, Calm, Certificate, Repair, Search, Veto
+from cara_audit.facts.study import MEASURES
+from cara_audit.gathering.case import Case, Way
+from cara_audit.verify.decision.failover import stranded
+from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.decision.rules import Layout, Rulebook
-from cara_audit.verify.record.entries import Proposal
+from cara_audit.verify.own.recorded import best_labels
+from cara_audit.verify.record.entries import Commit, Model, Proposal
+from cara_audit.verify.record.registration import Data
+from cara_audit.verify.record.shapes import Action
+
+_MODEL_CAPACITY = 2**20
+
+
+def way_to(source: Data, commit: Commit, action: Action) -> Way:
+    """To one of the commitment's actions."""
+    if source.placement is None:
+        return Way(action)
+    today = source.placement.action
+    if commit.moves is None:
+        labels = best_labels(action, today)
+        action = tuple(labels[host] for host in action)
+        return Way(action, tuple((vm, host) for vm, host in enumerate(action) if host != today[vm]))
+    position = commit.actions.index(action)
+    return Way(action, commit.moves[position], commit.restarts[position] if commit.restarts else ())
+
+
+def _stranded(case: Case, plan: Way) -> tuple[list[int], list[int]]:
+    """Under the plan, if it lacks the restarts that were asked for or moves without them; and today."""
+    if case.rules is None or case.today is None:
+        return [], []
+    if case.rules.inventory.failover == "full":
+        return stranded(case.rules, plan.action) if len(plan.restarts) < len(set(plan.action)) else [], []
+    after = stranded(case.rules, plan.action) if plan.moves else []
+    return after, stranded(case.rules, case.today) if after else []
+
+
+def _oversized(case: Case, model: Model | None) -> tuple[str, ...]:
+    if model is None:
+        return ()
+    alone = np.max(model.mean, axis=1) + float(case.study.settings.z) * np.sqrt(model.variance)
+    return tuple(case.source.vms[vm] for vm in np.flatnonzero(alone > _MODEL_CAPACITY).tolist())
+
+
+def _veto(case: Case, routed: Way, gains: tuple[int, ...]) -> Veto:
+    before, after = (case.means(way.action, "evaluation") for way in (case.incumbent, routed))
+    return Veto(tuple(name for name, gain in zip(MEASURES, gains, strict=True) if gain < 0), before, after)
 
 
 def _one_to_spare(case: Case) -> bool:
@@ -14,7 +57,7 @@ def _one_to_spare(case: Case) -> bool:
     used = set(case.cell.incumbent)
     if case.today is None or len(used) == 1:
         return False
-    for limit in case.source.inventory.limits if case.source.inventory else ():
+    for limit in case.limits:
         sizes = [limit.hosts[host] for host in used]
         if sum(limit.vms) > sum(sizes) - min(sizes):
             return False
@@ -26,7 +69,7 @@ def _calm(case: Case) -> Calm | None:
     search = case.steps("search")
     if case.observed.replay(case.cell.incumbent, search).rows[:, 0].any():
         return None
-    if case.cell.decision is None:
+    if not case.cell.decided:
         return Calm(False, 0.0, False)
     overloaded = case.observed.replay(case.cell.incumbent, range(case.observed.table.shape[1])).rows[:, 0] > 0
     later = overloaded[search.stop // case.source.horizon :]
@@ -46,8 +89,8 @@ def _barred(case: Case, rules: Rulebook) -> Barred | None:
     return Barred(case.hosts[busiest], case.hosts[idlest], str(layout.refusal(vms[0])))
 
 
-def _search(case: Case, proposal: Proposal) -> Search:
-    scale = case.cell.scale
+def _search(case: Case, proposal: Proposal, claims: tuple[str, ...] | None) -> Search:
+    scale = case.scale
     best = proposal.prefix[0] if proposal.prefix else None
     before = case.observed.replay(case.cell.incumbent, case.steps("search")).rows
     after = case.observed.replay(best.action, case.steps("search")).rows if best else before
@@ -58,7 +101,7 @@ def _search(case: Case, proposal: Proposal) -> Search:
     return Search(
         status=proposal.status,
         margins=best.cells if best else None,
-        unclaimed=best is not None and not case.cell.commit.policies["cara"].claims,
+        unclaimed=best is not None and not claims,
         hosts=scale.hosts,
         no_block=proposal.work is not None and proposal.work.blocks == 0,
         frozen=rules is not None and Layout(rules, case.cell.incumbent).frozen(),
@@ -68,28 +111,36 @@ def _search(case: Case, proposal: Proposal) -> Search:
     )
 
 
-def repair_of(case: Case, cell: Cell) -> Repair:
-    commit = case.cell.commit
+def repair_of(case: Case, checked: CellOutcome) -> Repair:
+    cell = case.cell
+    commit = checked.commit
     commitment = commit.policies["cara"]
-    test = case.cell.decision.policies["cara"].test if case.cell.decision else None
-    routed = case.way_to(cell.action) if cell.action else None
+    test = checked.decision.policies["cara"].test if checked.decision else None
+    routed = way_to(case.source, commit, cell.action) if cell.action else None
     plan = routed if routed and cell.outcome in ("released", "forwarded") else case.incumbent
     early = calm = search = None
     if cell.outcome != "released":
         calm = _calm(case)
-        if case.cell.search and not calm:
-            search = _search(case, case.cell.search.policies["cara"])
+        if checked.search and not calm:
+            search = _search(case, checked.search.policies["cara"], commitment.claims)
     elif case.today and commit.moves and not case.incumbent.moves:
         early = case.observed.early_gain(case.today, plan.moves, case.steps("certification"))
+    after, before = _stranded(case, plan)
+    newest = test.newest if test and cell.outcome == "rejected" else None
     return Repair(
         cell=cell,
-        **case.shared(plan, routed.action if routed else None, case.drained),
+        **case.shared(plan, routed.action if routed else None, case.drained, checked.evaluation is not None),
+        incumbent=case.named(case.incumbent),
+        stranded=case.names(after),
+        stranded_today=case.names(before),
+        oversized=_oversized(case, checked.model),
         committed=case.named(routed) if routed else None,
         bets=commitment.plans or (),
         vetoes=commitment.vetoes or (),
         projection=commitment.projection,
         edges=commit.blocks.edges if commit.blocks else (),
         test=msgspec.convert(test, Certificate, from_attributes=True) if test else None,
+        veto=_veto(case, routed, newest) if routed and newest else None,
         early=early,
         calm=calm,
         search=search,

@@ -12,6 +12,7 @@ from cara_audit.facts.ledger import Facts
 from cara_audit.gathering.verdict import explained
 from cara_audit.ledger import notes
 from cara_audit.ledger.keys import fingerprint
+from cara_audit.verify.consolidation.outcome import Consolidation
 from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.record import spans
 from cara_audit.verify.record.registration import Data
@@ -35,8 +36,6 @@ class Commitment:
 
 
 def _forwarded(cell: CellOutcome) -> list[Action]:
-    if cell.commit.ladder:
-        return [rung.action for rung in cell.commit.ladder.rungs]
     policies = (name for name, policy in cell.commit.policies.items() if policy.outcome == "forwarded")
     return sorted({action for name in policies if (action := cell.committed(name))})
 
@@ -50,7 +49,19 @@ def _synthetic_tests(records: Records) -> Iterator[Marks]:
             yield of_environment(cell.name, seed, cell.incumbent, action)
 
 
+def _ladder_tests(decision: Consolidation, table: np.ndarray) -> Iterator[Marks]:
+    """Each rung is known by its own cluster's VMs, so that a change in another cluster hides no repeat."""
+    for cluster in decision.clusters:
+        loads = table[cluster.vms]
+        start = tuple(cluster.fallback.action.values())
+        for rung in cluster.rungs:
+            yield of_loads("fleet", loads, start, tuple(rung.action.values()))
+
+
 def _data_tests(records: Records, table: np.ndarray) -> Iterator[Marks]:
+    if records.consolidation:
+        yield from _ladder_tests(records.consolidation, table)
+        return
     for cell in records.cells:
         loads = table
         if (part := records.study.cells[cell.name]).origin is not None:  # a trace's cell has VMs of its own
@@ -107,7 +118,7 @@ def read_commitment(path: Path, note: str, witness: bytes, **asked: Any) -> Comm
         )
     source = records.study.source
     if isinstance(source, Data) and records.table is not None:
-        history = records.table[:, : source.steps]
+        history = records.table[: len(source.vms), : source.steps]
         tests, span = _data_tests(records, history), _span(records, facts, source, history)
     else:
         tests, span = _synthetic_tests(records), None

@@ -67,8 +67,8 @@ def _rules(fleet: Fleet) -> Table:
 
 
 def _periods(study: Study, fleet: Fleet) -> Table:
-    uses = (_REPAIR_USES if isinstance(fleet, Repair) else {"search": "finding the rungs"}) | _LATER_USES
-    learnt_from = _REPAIR_USES if study.settings.learning_scenes else ("fit", "search")
+    uses = (_REPAIR_USES if isinstance(fleet, Repair) else {study.learnt: "finding the rungs"}) | _LATER_USES
+    learnt_from = (*_REPAIR_USES, "learning") if study.settings.learning_scenes else ("fit", "search")
     rows = [
         (role.capitalize(), uses[role], role not in learnt_from, study.scenes[role], *ends(study, *span))
         for role, span in study.banks.items()

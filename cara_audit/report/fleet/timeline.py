@@ -109,7 +109,7 @@ def load_figures(study: Study, pictures: Pictures) -> Iterator[Figure]:
     rows: Rows = {host.name: (host.before, host.after)[: len(titles)] for host in pictures.hosts}
     used = {name: loads for name, loads in rows.items() if any(load.vms for load in loads)}
     shown = [(name, used[name]) for name in _busiest(used, len(titles))]
-    start = study.banks["search"][0]
+    start = study.banks[study.learnt][0]
     stop = study.banks[pictures.latest][1]
     unseen = study.banks.get("certification", (stop,))[0]
     longest = duration(study, -((start - stop) // BARS))
