@@ -1,18 +1,23 @@
 """One cell's stages in plain words. It repeats what the entries say, and verifies nothing."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+from cara_audit.account import ladder
 from cara_audit.account.figures import Real, figure, percent, statistics, threshold
 from cara_audit.account.glossary import NAMES, OUTCOMES
 from cara_audit.account.periods import ends
-from cara_audit.facts.fleet import Consolidation, Fleet
+from cara_audit.facts.consolidation import Consolidation
+from cara_audit.facts.fleet import Fleet
 from cara_audit.facts.study import BURDENS, LATTICE, MEASURES, Recorded, Study
-from cara_audit.words import counted, listed
+from cara_audit.words import counted, listed, quoted, some
 
 Body = dict[str, Any]  # as docs/format.md has it
+_Step = tuple[
+    str, str, str, Callable[[Body], Iterator[str]]
+]  # a title, a kind of entry, a role, and its teller
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,27 @@ def _margins(cells: Sequence[str]) -> str:
     return ", ".join(f"{name} {margin}" for name, margin in zip(BURDENS, signed, strict=True))
 
 
+def _ladders(fleet: Consolidation) -> Iterator[str]:
+    for cluster in fleet.clusters:
+        where = f"Cluster {quoted(cluster.name)}: " if cluster.name else ""
+        sizes = [f"{rung.hosts:,}" for rung in cluster.rungs]
+        yield where + (f"A ladder, on {listed(sizes)} hosts." if sizes else "No rung was found.")
+
+
+def _rungs(fleet: Consolidation) -> Iterator[str]:
+    for cluster in fleet.clusters:
+        where = f" of cluster {quoted(cluster.name)}" if cluster.name else ""
+        for number, rung in enumerate(cluster.rungs, 1):
+            if rung.failures:
+                newest = " on the newest loads" if rung.taken_back else ""
+                yield f"Rung {number}{where} failed{newest}: {ladder.failure(rung, cluster, fleet)}."
+            elif rung.overload is not None:
+                share = f"overloaded {percent(rung.overload)} of the time"
+                if loss := rung.worst_loss:
+                    share += f", and {percent(loss.overload)} after the worst loss, of {some(loss.lost)}"
+                yield f"Rung {number}{where} passed: its {counted(rung.hosts, 'host')} {share}."
+
+
 @dataclass(frozen=True)
 class Story:
     study: Study
@@ -37,8 +63,14 @@ class Story:
     policy: str
     fleet: Fleet | None
 
-    def stages(self) -> Iterator[Stage]:
-        for title, kind, role, tell in (
+    def _steps(self) -> tuple[_Step, ...]:
+        if isinstance(fleet := self.fleet, Consolidation):
+            return (
+                ("Commitment", "commit", self.study.learnt, lambda _: _ladders(fleet)),
+                ("Later loads", "later", "", self._later),
+                ("Certification", "decision", "certification", lambda _: _rungs(fleet)),
+            )
+        return (
             ("Model", "model", "fit", self._model),
             ("Generators", "direct", "search", self._direct),
             ("Incumbent", "incumbent", "search", self._incumbent),
@@ -52,7 +84,10 @@ class Story:
             ("Decision", "decision", "", self._decision),
             ("Evaluation", "evaluation", "evaluation", self._evaluation),
             ("Shifted Evaluation", "shifted", "shifted", self._evaluation),
-        ):
+        )
+
+    def stages(self) -> Iterator[Stage]:
+        for title, kind, role, tell in self._steps():
             if (entry := self.cell.entries.get(kind)) and (text := tuple(tell(entry.body))):
                 opened = (self.cell.opened[role],) if role in self.cell.opened else ()
                 yield Stage(title, entry.seq, opened, text)
@@ -135,10 +170,7 @@ class Story:
 
     def _commitment(self, body: Body) -> Iterator[str]:
         commitment = body["policies"].get(self.policy, {"outcome": "incumbent"})
-        if self.policy == "cara" and body.get("ladder"):
-            sizes = [f"{len(set(rung['action'])):,}" for rung in body["ladder"]["rungs"]]
-            yield f"A ladder, on {listed(sizes)} hosts." if sizes else "No rung was found."
-        elif commitment["outcome"] != "forwarded":
+        if commitment["outcome"] != "forwarded":
             yield f"Nothing goes to Certification: {OUTCOMES[commitment['outcome']]}."
         else:
             bets = [
@@ -155,10 +187,6 @@ class Story:
         yield "Their stamps are the signer's word."
 
     def _certification(self, body: Body) -> Iterator[str]:
-        for number, rung in enumerate(self.fleet.rungs if isinstance(self.fleet, Consolidation) else (), 1):
-            if rung.overload is not None:
-                share = f"overloaded {percent(rung.overload)} of the time"
-                yield f"Rung {number} {rung.result}: its {counted(rung.hosts, 'host')} {share}."
         if (test := body["policies"][self.policy]["test"]) is None:
             return
         level = self.study.settings.level
@@ -179,11 +207,13 @@ class Story:
             yield text if BURDENS[k] in claimed else f"{text} Not claimed."
         if worse := [MEASURES[k] for k, gain in enumerate(test.get("gains", ())) if int(gain) < 0]:
             yield f"Worse in total: {listed(worse)}."
+        if worse := [MEASURES[k] for k, gain in enumerate(test.get("newest") or ()) if int(gain) < 0]:
+            yield f"Worse on the newest loads, which veto it: {listed(worse)}."
 
     def _decision(self, body: Body) -> Iterator[str]:
         outcome = body["policies"][self.policy]["outcome"]
         result = "Released" if outcome == "released" else "The incumbent is kept"
-        yield f"{result}." if self.study.settings.budget else f"{result}: {OUTCOMES[outcome]}."
+        yield f"{result}: {OUTCOMES[outcome]}."
         if self.study.kind == "trace":
             yield "A trace's short screen inherits no guarantee."
         elif self.study.caveat:
@@ -195,8 +225,6 @@ class Story:
         steps = hosts * self.cell.horizon
         units = {"J": 1, "D": hosts, "L": steps, "S": 2**53, "E": steps << (20 if self.study.law else 44)}
         yield f"Means over {counted(scenes, 'scene')}; lower is better."
-        if self.study.settings.budget:
-            yield f"The ledger's totals are shares of all {counted(hosts, 'host')}, the freed ones too."
         for name in dict.fromkeys(body["policies"] if self.cell.development else ("incumbent", self.policy)):
             totals = body["totals"][body["policies"][name]]
             means = (Real.of(Fraction(int(totals[key]), scenes * unit)) for key, unit in units.items())

@@ -94,7 +94,8 @@ def command(
         if cell is None and len(cells) > 1:
             told["cells"] = [{"cell": name, "outcome": reading.outcome(name, policy)} for name in cells]
         else:
-            decided = _decided(ledger) if reading.committed("fleet") and policy == "cara" else (None, [])
+            is_caras = policy == "cara" or reading.study.settings.budget  # a consolidation has no other story
+            decided = _decided(ledger) if reading.committed("fleet") and is_caras else (None, [])
             told |= _story(reading, cell or cells[0], policy, *decided)
     if as_json:
         emit(told)

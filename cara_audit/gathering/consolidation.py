@@ -6,7 +6,9 @@ from cara_audit.facts.consolidation import Cluster, Condition, Consolidation, Ru
 from cara_audit.gathering.case import Case, Way
 from cara_audit.verify.consolidation import outcome as checked
 from cara_audit.verify.consolidation.trials import HOT
+from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.decision.failover import stranded
+from cara_audit.verify.record.study import Study
 
 
 def _conditions(case: Case, rung: checked.Rung, trial: checked.Trial | None) -> Iterator[Condition]:
@@ -99,6 +101,22 @@ def _clusters(case: Case, decision: checked.Consolidation) -> Iterator[Cluster]:
             stranded=case.names(sorted(lacking.intersection(cluster.hosts))) if kept else (),
             stop=_stop(case, cluster, rungs),
         )
+
+
+def scale_of(study: Study, decision: checked.Consolidation) -> Scale:
+    """For plain replays. The terms hold each capacity with its tolerance."""
+    terms = decision.terms
+    capacities = study.source.inventory.usable_capacities if study.source.inventory else ()
+    return Scale(
+        capacity=1 << study.source.grid,
+        tolerance=0,
+        hosts=len(capacities),
+        horizon=terms.horizon,
+        kappa=float(study.settings.kappa),
+        level=terms.level,
+        capacities=capacities,
+        tolerances=tuple(bar - own for bar, own in zip(terms.capacities, capacities, strict=True)),
+    )
 
 
 def way_of(rungs: list[checked.Rung]) -> Way:

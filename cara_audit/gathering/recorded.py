@@ -66,15 +66,16 @@ class Reading:
         if self.cells[cell].development:
             return "development"
         if decision := self._entries(cell, "decision").get("decision"):
-            return str(decision.body["policies"][policy]["outcome"])
+            return str(decision.body.get("outcome") or decision.body["policies"][policy]["outcome"])
         if self.committed(cell):
             return "committed"
-        return "started" if f"{cell}/fit" in self._seqs else "not started"
+        return "started" if f"{cell}/{self.cells[cell].roles[0]}" in self._seqs else "not started"
 
     def recorded(self, name: str) -> Recorded:
         cell = self.cells[name]
         entries = self._own | self._entries(name)
         banks = {role: self._seqs.get(f"{name}/{role}") for role in cell.roles}
+        repairs = "commit" in entries and not self.study.settings.budget
         return Recorded(
             cell=name,
             horizon=cell.horizon,
@@ -82,7 +83,7 @@ class Reading:
             development=cell.development,
             entries=entries,
             opened={role: seqs["open"] for role, seqs in banks.items() if seqs},
-            moved=dict(_moved(entries["commit"].body, self.study.vms)) if "commit" in entries else {},
+            moved=dict(_moved(entries["commit"].body, self.study.vms)) if repairs else {},
         )
 
 

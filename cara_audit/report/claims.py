@@ -129,7 +129,9 @@ class PublishedVerdict:
         given = self.theirs["findings"]
         if own := self.theirs["own"]:
             since = own["loads"] and own["loads"]["since"]
-            given = given[bool(since and since["over"] and since["clusters"]) :][: len(ours)]  # a budget passed is told first
+            given = given[bool(since and since["over"] and since["clusters"]) :][
+                : len(ours)
+            ]  # a budget passed is told first
         yield from differences(ours, given, "findings")
         due = list(warnings_on(self.facts))
         for warning in due:

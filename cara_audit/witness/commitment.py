@@ -54,7 +54,7 @@ def _ladder_tests(decision: Consolidation, table: np.ndarray) -> Iterator[Marks]
     for cluster in decision.clusters:
         loads = table[cluster.vms]
         start = tuple(cluster.fallback.action.values())
-        for rung in cluster.rungs:
+        for rung in cluster.rungs if start else ():
             yield of_loads("fleet", loads, start, tuple(rung.action.values()))
 
 

@@ -42,7 +42,9 @@ def overload_table(fleet: Fleet) -> Table | None:
     columns = {"endpoint": None, "meaning": "Burden", "standing": "Standing"}
     if not isinstance(fleet, Repair):
         after = "what is released" if fleet.released else "each ladder's first rung, which failed"
-        after += ". Shares are of the whole fleet's hosts in use, on the loads as they were, and only observed."
+        after += (
+            ". Shares are of the whole fleet's hosts in use, on the loads as they were, and only observed."
+        )
         columns["standing"] = None
     columns |= {key: heading for key, heading, _ in sides}
     rows: list[list[Value]] = [

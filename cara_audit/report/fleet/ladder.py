@@ -51,7 +51,9 @@ def _marks(cluster: Cluster) -> Iterator[_Mark]:
 def _labels(canvas: Canvas, marks: Sequence[tuple[_Mark, Point]], x: Axis) -> None:
     """They stand on lines of their own above the plot, so that none covers another."""
     firsts = {rung.result: (rung, at) for rung, at in reversed(marks)}
-    for line, (rung, at) in enumerate(firsts[key] for key in ("today", "released", "failed") if key in firsts):
+    for line, (rung, at) in enumerate(
+        firsts[key] for key in ("today", "released", "failed") if key in firsts
+    ):
         height = 52 + 15 * line
         canvas.line([(at[0], height + 7), at], Pen(GREY, 0.8, "1 2"))
         text = f"{_MARKS[rung.result][0]}: {percent(rung.overload or 0)} on {counted(rung.hosts, 'host')}"
@@ -142,7 +144,9 @@ def _clusters(study: Study, fleet: Consolidation) -> Table:
         "after_loss": "After the worst loss" if fleet.losses else None,
         "reason": "Why no more go",
     }
-    caption = "Each row has its own test. One with no release keeps its placement, and nothing is certified of it."
+    caption = (
+        "Each row has its own test. One with no release keeps its placement, and nothing is certified of it."
+    )
     return Table("clusters", "Clusters", caption, columns, rows)
 
 
