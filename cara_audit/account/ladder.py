@@ -196,10 +196,11 @@ def _withstood(study: Study, fleet: Consolidation, clusters: Sequence[Cluster]) 
         seen += f", and {percent(worst.overload)} after the worst loss, of {some(worst.lost)}"
     elif worst:
         seen += ", and never after a loss"
+    length = extent(study, study.scenes["certification"])
     even = f", even with {any_loss(fleet)} lost." if fleet.losses else ". No loss of a host was tested."
     text = (
-        f"{who} stay within the budget, which is {budget(fleet)} of the time overloaded{_growth(fleet)}{even} "
-        f"In the test's {extent(study, study.scenes['certification'])}, they were overloaded {seen}."
+        f"{who} stay within the budget{_growth(fleet)}{even} The budget lets hosts be overloaded "
+        f"{budget(fleet)} of the time. In the test's {length}, they were overloaded {seen}."
     )
     after_loss = worst.overload if worst else None
     return said("within-budget", text, overload=overload, reserve=reserve, after_loss=after_loss)

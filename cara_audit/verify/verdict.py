@@ -60,7 +60,7 @@ class Verdict:
 
     @property
     def over_budget(self) -> bool:
-        """Whether the ledger holds, but the auditor's loads show a release that has since passed its budget."""
+        """Whether the ledger holds, but by the auditor's loads a release has since passed its budget."""
         since = self.own.loads.since if self.own and self.own.loads else None
         return self.verdict == "verified" and bool(since and since.over and since.clusters)
 

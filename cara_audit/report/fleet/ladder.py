@@ -86,8 +86,8 @@ def _figure(rungs: Sequence[_Mark], budget: float, reserve: bool) -> Figure:
         place = (at[0], y.start) if rung.overload is None else at
         canvas.dot(place, _MARKS[rung.result][1].colour, hollow=rung.result == "today")
     caption = (
-        "The share of time that the hosts in use were overloaded: today on the test's loads as they were, and "
-        "each rung in its worst condition. Rungs are tested from left to right, until one fails."
+        "The share of time that the hosts in use were overloaded: today on the test's loads as they were, "
+        "and each rung in its worst condition. Rungs are tested from left to right, until one fails."
     )
     if max(tested) > _HIGHEST * budget:
         caption += f" Whatever is over {_HIGHEST} times the budget stands at the top edge."
@@ -121,8 +121,8 @@ def _rungs(fleet: Consolidation) -> Table:
         "reason": None,  # the table of clusters gives it
     }
     caption = (
-        f"Every rung was committed before the test, against a budget of {ladder.budget(fleet)}. Overloads are "
-        "as tested, with any growth and reserve. Moves are counted from today's placement."
+        f"Every rung was committed before the test, against a budget of {ladder.budget(fleet)}. Overloads "
+        "are as tested, with any growth and reserve. Moves are counted from today's placement."
     )
     return Table("ladder", "The rungs", caption, columns, rows)
 
