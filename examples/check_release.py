@@ -956,9 +956,8 @@ class Cluster:
         hosts = set(self.hosts) - self.rules.drained or [self.rules.home[vm]]
         largest = max(capacity(self.ledger, host) for host in hosts)
         most = bearable(self.ledger, largest, Fraction(self.least_reserve, 1000))
-        return sum(overload(self.ledger, "learning", (vm,), most).steps) > self.budget * self.times(
-            "learning"
-        )
+        found = overload(self.ledger, "learning", (vm,), most)
+        return sum(found.steps) > self.budget * self.times("learning")
 
     def is_set_aside(self, action, host):
         vms = guests(action, host)
@@ -1051,9 +1050,8 @@ class Cluster:
         ledger = self.ledger
         found = self.overloads(condition, "certification", factor)
         host_steps = max(len(found), 1) * ledger.source["horizon"]
-        counts = [
-            sum(over.steps[scene] for over in found.values()) for scene in range(ledger.commit["scenes"])
-        ]
+        scenes = range(ledger.commit["scenes"])
+        counts = [sum(over.steps[scene] for over in found.values()) for scene in scenes]
         failed = []
         gains = [math.floor(M * self.budget) - c53(count / host_steps) for count in counts]
         top, bottom = bet(stake, gains, ledger.level)
@@ -1131,20 +1129,20 @@ class Cluster:
         ]
 
 
+def most_moved(rungs):
+    return max((len(dict(rung["moves"])) for rung in rungs), default=0)
+
+
 def check_consolidation(ledger):
     commit = ledger.commit
     rules = Rules(ledger)
-    registered = [ledger.settings["budget"], ledger.settings["growth"], ledger.inventory["ceiling"]]
-    same(
-        [commit["budget"], commit["growth"], commit["ceiling"]], registered, "the budget, growth and ceiling"
-    )
+    same(commit["budget"], ledger.settings["budget"], "the budget")
+    same(commit["growth"], ledger.settings["growth"], "the growth")
+    same(commit["ceiling"], ledger.inventory["ceiling"], "the ceiling")
     ladders = commit["ladders"]
     same([ladder["cluster"] for ladder in ladders], sorted(set(rules.cluster)), "the clusters")
     same(bool(commit["bank"]), any(ladder["rungs"] for ladder in ladders), "whether there is a test")
-    most_moved = [
-        max((len(dict(rung["moves"])) for rung in ladder["rungs"]), default=0) for ladder in ladders
-    ]
-    rules.check_count(sum(most_moved))
+    rules.check_count(sum(most_moved(ladder["rungs"]) for ladder in ladders))
     same(pyarrow.parquet.read_table(ledger.folder / "burdens.parquet").num_rows, 0, "the number of burdens")
     recovered = ledger.decision["recovered"]
     outcome = "rejected" if commit["bank"] else "empty"

@@ -27,6 +27,7 @@ from tests.verify.catalog import cases
 from tests.verify.conftest import honest, ledger_path  # noqa: F401
 from tests.verify.decision.test_rules import random_page, step
 from tests.verify.forger import Forgery, Item
+from tests.verify.literal import some_of
 
 ROOT = Path(__file__).parents[2]
 SCRIPT = ROOT / "examples" / "check_release.py"
@@ -337,31 +338,29 @@ def test_its_rules_follow_the_page_on_random_inventories():
     for seed in range(100):
         rng = random.Random(seed)
         page = random_page(rng, [-1, 0, 1, 3, 5, 20], drain=seed % 7 == 0, mend=seed % 5 == 0)
-        source = {
-            "inventory": json.loads(msgspec.json.encode(page.inventory)),
-            "placement": {"hosts": page.hosts, "action": list(page.home)},
-        }
-        settings = {"max_vms_per_host": page.most, "max_moves": None}
-        rules = check_release.Rules(SimpleNamespace(source=source, settings=settings))
+        ledger = SimpleNamespace(
+            inventory=json.loads(msgspec.json.encode(page.inventory)),
+            source={"placement": {"action": list(page.home)}},
+            settings={"max_vms_per_host": page.most},
+        )
+        rules = check_release.Rules(ledger)
         action = page.home
-        for _ in range(10):
+        for _ in range(6):
             for vm, host in product(page.vms, page.hosts):
-                legal = host != action[vm] and page.legal(action, vm, host)
-                assert rules.is_legal(list(action), vm, host) == legal
-            restarts = [
-                host if rules.stays_down(action, vm) else rng.choice(action) for vm, host in enumerate(action)
-            ]
-            for lost in set(action):
-                for vm, host in (page.restart(action, lost)[0] or {}).items():
-                    restarts[vm] = host
-            for tried in (restarts, list(step(rng, page, restarts))):
-                right = page.are_restarts(action, tried)
-                assert holds(rules.check_restarts, action, tried) == right
-                seen["restarts", right] += 1
+                assert rules.is_legal(action, vm, host) == page.legal(action, vm, host)
+            stranded = [host for host in page.hosts if not rules.finds_restarts(action, host)]
+            assert stranded == page.stranded(action)
+            lost = some_of(rng, len(page.hosts), rng.randint(1, 2))
+            guessed = [rng.choice([None, *page.hosts]) for host in action if host in lost]
+            for loss in (page.restart(action, lost)[0], SimpleNamespace(lost=lost, hosts=guessed)):
+                if loss:
+                    right = page.are_restarts(action, loss)
+                    assert holds(rules.restart, action, {"lost": lost, "hosts": loss.hosts}) == right
+                    seen["restarts", right] += 1
             goal = step(rng, page, action)
             moves = page.order(goal) or [(vm, goal[vm]) for vm in page.vms if goal[vm] != page.home[vm]]
             right = page.order(goal) is not None
-            assert holds(rules.check_action, list(goal), moves, None) == right
+            assert holds(rules.follow, moves, page.vms, page.hosts) == right
             seen["action", right] += 1
             action = goal if right else action
     assert len(seen) == 4 and min(seen.values()) >= 20, seen
