@@ -42,9 +42,16 @@ class Descent:
         self._price = int(packing.aim.prices.min())
         self.trials = 0
 
-    def _heaviest(self, host: int) -> Array:
-        bundles = self._packing.on(host)
-        return np.asarray(bundles[self._packing.movable[bundles]][: self._reach.bundles])
+    def _heaviest(self, hosts: Array) -> Array:
+        """The movable bundles within reach, host by host."""
+        packing = self._packing
+        turns = np.full(packing.rules.hosts, -1)
+        turns[hosts] = np.arange(len(hosts))
+        turns = turns[packing.action[packing.bundles.firsts]]
+        bundles = np.flatnonzero((turns >= 0) & packing.movable)
+        bundles = bundles[np.lexsort((-packing.weights[bundles], turns[bundles]))]
+        ranks = np.arange(len(bundles)) - np.searchsorted(turns[bundles], turns[bundles])
+        return np.asarray(bundles[ranks < self._reach.bundles])
 
     def _best(self, gain: Array, bill: Array, possible: Array) -> Iterator[tuple[int, int, int]]:
         """The worth, row and column of the steps that pay, the best first."""
@@ -59,7 +66,10 @@ class Descent:
         packing = self._packing
         admitted = np.zeros((len(own), packing.rules.hosts), bool)
         for row, bundle in enumerate(own.tolist()):
-            admitted[row, packing.open_to(bundle)] = True
+            admitted[row, packing.friendly(bundle, packing.possible(bundle))] = True
+        admitted &= (packing.bundles.sizes[own, None] <= packing.free(np.arange(packing.rules.hosts))).all(
+            axis=2
+        )
         targets = packing.roomiest(np.flatnonzero(admitted.any(axis=0)), self._reach.hosts)
         targets.sort()  # on a tie the first host fills up, and the roomiest stays free for a larger bundle
         gain = relief[:, None] - packing.added_strain(targets, NONE, own).T
@@ -69,25 +79,29 @@ class Descent:
     def _swaps(self, host: int, own: Array) -> Iterator[tuple[int, Step]]:
         packing = self._packing
         bundles = packing.bundles
-        hosts = np.unique(np.concatenate([packing.possible(bundle) for bundle in own.tolist()]))
-        partners = packing.roomiest(hosts, self._reach.hosts).tolist()
-        theirs = np.concatenate([own[:0], *map(self._heaviest, partners)])
+        possible = np.zeros(packing.rules.hosts, bool)
+        for bundle in own.tolist():
+            possible[packing.possible(bundle)] = True
+        theirs = self._heaviest(packing.roomiest(np.flatnonzero(possible), self._reach.hosts))
         if not len(theirs):
             return
         here = np.full(len(own), host)
         there = packing.action[bundles.firsts[theirs]]
-        relief = -packing.added_strain(here, own, theirs)
-        gain = relief - packing.added_strain(there, theirs, own).T
         bill = packing.bill(own, there) + packing.bill(theirs, here).transpose(0, 2, 1)
         growth = bundles.sizes[theirs] - bundles.sizes[own, None]  # of this host
         fits = ((growth <= packing.free(host)) & (-growth <= packing.free(there))).all(axis=2)
         fits &= packing.rules.may_end_on(bundles.firsts[own, None], there)
         fits &= packing.rules.may_end_on(bundles.firsts[theirs], here[:, None])
-        for worth, i, j in self._best(gain, bill, fits & (relief > 0)):
+        relief = -packing.added_strain(here, own, theirs)
+        hopeful = fits & (relief > 0) & (relief + packing.strains[there] > bill[1])
+        gain = relief.copy()
+        some = np.flatnonzero(hopeful.any(axis=0))
+        gain[:, some] -= packing.added_strain(there[some], theirs[some], own).T
+        for worth, i, j in self._best(gain, bill, hopeful):
             yield worth, ((own.item(i), there.item(j)), (theirs.item(j), host))
 
     def _offers(self, host: int, swaps: bool) -> Iterator[tuple[int, Step]]:
-        own = self._heaviest(host)
+        own = self._heaviest(np.array([host]))
         relief = -self._packing.added_strain(np.full(len(own), host), own, NONE)[:, 0]
         if (useful := relief > 0).any():
             yield from self._moves(host, own[useful], relief[useful])

@@ -20,7 +20,10 @@ _SPARE_MOVES = 1000  # for further attempts at an order that is not yet good
 
 
 class _Journey:
-    """VMs on their way to their goals. Those with equal `ties` are a party, which moves as one."""
+    """VMs on their way to their goals. Those with equal `ties` are a party, which moves as one.
+
+    The goals keep the rules, so only limits and rivals can hold a party back.
+    """
 
     def __init__(self, rules: Rules, goals: Array, ties: Array) -> None:
         self.rules = rules
@@ -38,12 +41,15 @@ class _Journey:
         self.goals = self._action[self.parties.firsts]
         self.waiting = np.ones(len(self.parties), bool)
         self.leaving = np.bincount(self.state.action[movers], minlength=rules.hosts)
-        self._party_of = np.repeat(np.arange(len(self.parties)), self.parties.counts)
         self._ready = ~self.waiting
         self._watching: dict[Place, list[int]] = defaultdict(list)
-        for vm, party in zip(self.parties.vms.tolist(), self._party_of.tolist(), strict=True):
-            for place in self._places(vm, self.goals.item(party)):
-                self._watching[place].append(party)
+        self._labelled: dict[int, list[int]] = defaultdict(list)
+        for party, vms in enumerate(self.parties):
+            for vm in vms.tolist():
+                for place in self._places(vm, self.goals.item(party)):
+                    self._watching[place].append(party)
+                if rules.labels[vm]:
+                    self._labelled[party].append(vm)
         self._changed = set(self._watching)
 
     def _places(self, vm: int, host: int) -> list[Place]:
@@ -51,16 +57,16 @@ class _Journey:
 
     def ready(self) -> Array:
         """Whether each party could go to its goal now. Only what a move has affected is judged again."""
-        stale = np.zeros_like(self.waiting)
-        stale[[party for place in self._changed for party in self._watching[place]]] = True
+        stale = as_array({party for place in self._changed for party in self._watching[place]})
         self._changed.clear()
+        stale = stale[self.waiting[stale]]
         goals = self.goals[stale]
         free = self.rules.room[goals] - self.state.used[goals]
         self._ready[stale] = (self.parties.sizes[stale] <= free).all(axis=1)
-        members = np.flatnonzero(stale[self._party_of])
-        parties = self._party_of[members]
-        self._ready[parties[~self.state.legal(self.parties.vms[members], self.goals[parties])]] = False
-        return self._ready.copy()
+        if members := [(party, vm) for party in stale.tolist() for vm in self._labelled.get(party, ())]:
+            parties, vms = as_array(members).T
+            self._ready[parties[self.state.meets_rival(vms, self.goals[parties])]] = False
+        return self._ready & self.waiting
 
     def _put(self, vm: int, host: int) -> None:
         self._changed.update(self._places(vm, self.state.action.item(vm)), self._places(vm, host))

@@ -53,13 +53,16 @@ class Walk:
         self._packing = Packing(repair.rules, repair.aim, start)
         self._packing.switched_on &= hosts
         self._reserve = Reserve(repair.rules, repair.insured) if keeps_failover else None
-        reach = _LARGE_REACH if len(start) * repair.rules.hosts > _LARGE else _REACH
+        large = len(start) * repair.rules.hosts > _LARGE
+        reach = _LARGE_REACH if large else _REACH
         self._descent = Descent(self._packing, reach, repair.max_moves, self._allowed)
         self._steps: list[Step] = []
         self._cured_by: int | None = None  # the first step after which no host overloads
-        self._sweep(steepest=True)
-        while self._sweep(steepest=False):  # a step may make room for a host that had none to take
-            pass
+        among = self._packing.switched_on
+        self._sweep(among, steepest=True)
+        while self._sweep(among, steepest=False):  # a step may make room for a host that had none to take
+            if large:  # to look at every host again would double the cost, for little
+                among = among & (self._packing.overloads > 0)
         self.end = self._sound_by(len(self._steps))
 
     def _allowed(self) -> bool:
@@ -69,11 +72,11 @@ class Walk:
             return False
         return not self._reserve or self._reserve.follows(self._packing.action)
 
-    def _sweep(self, steepest: bool) -> bool:
+    def _sweep(self, among: Array, steepest: bool) -> bool:
         """Whether any step was taken, with some of the budget left."""
         before = len(self._steps)
         budget = self._repair.budget * max(len(self._start), _BUDGET_VMS) // _BUDGET_VMS
-        for step in self._descent.looks(self._packing.switched_on, steepest):
+        for step in self._descent.looks(among, steepest):
             if step:
                 self._steps.append(step)
                 if self._cured_by is None and not self._packing.overloads.any():
