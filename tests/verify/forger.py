@@ -79,7 +79,9 @@ class Forgery:
                     item.rows = ledger.burdens(entry.seq, actions, counts[entry.seq] // actions)
             source = items[0].body["source"]
             later = sum(item.body["steps"] for item in items if item.kind == "later")
-            loads = ledger.loads(len(source["vms"]), source["steps"] + later) if "steps" in source else None
+            resources = 2 if (source.get("inventory") or {}).get("memory_use") else 1
+            stored = "steps" in source
+            loads = ledger.loads(resources * len(source["vms"]), source["steps"] + later) if stored else None
         return cls(items, loads, key)
 
     def copy(self):
@@ -149,6 +151,14 @@ class Forgery:
         for item in self.every("open"):
             if item.body["bank"] in body["banks"]:
                 self.commit_to(item.body["bank"], item.body["seed"])
+
+    def change_inventory(self, **keys):
+        self.inventory.update(keys)
+        self.repair_study()
+
+    def set_rule(self, kind, vms, hosts):
+        """Make this the one rule."""
+        self.change_inventory(rules=[{"kind": kind, "label": "x", "vms": vms, "hosts": hosts}])
 
     def burdens(self, cell, scenes):
         """V, R, S and u of each scene, from one action's rows."""

@@ -66,6 +66,23 @@ def _stamped(folder):
     studies.run_in(folder, resume=True, later=later)
 
 
+class _Turning(studies.Simulator):
+    """In the newest scenes one VM at a time needs more than the empty hosts have, and the others nothing."""
+
+    def scene(self, k):
+        loads = super().scene(k)
+        if k >= 360:
+            loads[:] = 0
+            loads[k % self.count] = 0.95
+        return loads
+
+
+def _vetoed(folder):
+    """Its hosts have a ceiling, and each a tolerance of its own."""
+    arguments = studies.ruled_inputs(folder, _Turning())
+    studies.run_in(folder, {"prefix_size": 2, "tolerance": 0.01}, **arguments, ceiling=0.98)
+
+
 _MAKERS = {
     "synthetic": lambda folder: _with_outcomes(folder, {"released", "rejected", "structural"}),
     "single": lambda folder: _with_outcomes(folder, {"released"}, environments=1, **ONE_CONTEXT),
@@ -76,6 +93,7 @@ _MAKERS = {
     "trace": studies.trace,
     "ruled": studies.ruled,
     "drained": lambda folder: studies.ruled(folder, drain="host-1"),
+    "vetoed": _vetoed,
     "ahead": studies.ahead,
     "guarded": _guarded,
     "stamped": _stamped,

@@ -88,7 +88,11 @@ class Page:
         return self.inventory.clusters[host] == self.inventory.clusters[self.home[vm]]
 
     def may_restart(self, vm, host):
-        return self.in_cluster(vm, host) and host not in self.inventory.drained and self.broken(vm, host) <= {"pin"}
+        return (
+            self.in_cluster(vm, host)
+            and host not in self.inventory.drained
+            and self.broken(vm, host) <= {"pin"}
+        )
 
     def on(self, at, host):
         return [vm for vm in self.vms if at[vm] == host]

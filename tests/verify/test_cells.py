@@ -72,7 +72,7 @@ def test_honest_cells_pass_wherever_they_stop(cells):
         for count in range(len(record.entries) + 1):
             part = replace(record, entries=dict(list(record.entries.items())[:count]))
             assert failed(part) == failed(part, quick=True) == set()
-    due = set(CELL_CHECKS) - OF_A_FLEET - OF_A_LADDER - {"failover"}
+    due = set(CELL_CHECKS) - OF_A_FLEET - OF_A_LADDER - {"sequence"}
     assert set(check_cell(cells["released"], False).checked) == due
     assert set(check_cell(cells["released"], True).checked) == due - SKIPPED_WHEN_QUICK
 

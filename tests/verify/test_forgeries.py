@@ -3,7 +3,11 @@
 import pytest
 
 from tests.verify.catalog import OF_A_FLEET, TIME, cases, recover
-from tests.verify.decision.forgeries import evaluation_rows_edited_with_the_tables
+from tests.verify.decision.forgeries import (
+    evaluation_rows_edited_with_the_tables,
+    swap_two_moves,
+    veto_left_out,
+)
 from tests.verify.forger import Item
 from tests.verify.search.forgeries import release_relabelled_as_a_cap
 
@@ -20,7 +24,28 @@ def test_forgery(case, honest, judge):
 
 
 def test_every_check_of_a_fleet_has_a_forgery():
-    assert {*OF_A_FLEET, "later", "start", "failover"} <= {check for case in cases() for check in case.checks}
+    assert {*OF_A_FLEET, "later", "start", "sequence"} <= {check for case in cases() for check in case.checks}
+
+
+def test_any_legal_order_of_moves_will_do(honest, judge):
+    f = honest("ruled")
+    swap_two_moves(f)
+    assert judge(f, quick=True).verdict == "verified"
+
+
+def test_a_quick_check_replays_the_veto(honest, judge):
+    f = honest("vetoed")
+    veto_left_out(f)
+    assert "newest" in {check.id for check in judge(f, quick=True).checks if check.failed}
+
+
+def test_a_recovery_withholds_no_release_that_would_be_vetoed(honest, judge):
+    f = honest("vetoed")
+    f.settings["interrupted"] = "recover"
+    f.repair_study()
+    f.put(Item("resume", {"time": TIME}), before=f.opening("fleet/evaluation"))
+    recover(f, "fleet")
+    assert [x["outcome"] for x in judge(f, quick=True).to_json()["withheld"]] == ["rejected"]
 
 
 def test_a_staged_recovery_is_counted_and_its_test_computed(honest, judge):

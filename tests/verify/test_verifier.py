@@ -11,6 +11,7 @@ from cara_audit import workers as pool
 from cara_audit.errors import InputError, UndecidedError
 from cara_audit.gathering.verdict import explained
 from cara_audit.ledger import notes
+from cara_audit.ledger.entries import FORMAT
 from cara_audit.ledger.export import export
 from cara_audit.ledger.keys import fingerprint, load_public, public_bytes, public_path
 from cara_audit.ledger.reader import Ledger, open_ledger
@@ -45,7 +46,7 @@ def test_an_honest_ledger_and_its_export_verify_alike(name, ledger_path, tmp_pat
 
 
 def test_what_did_not_run_is_not_passed(honest, judge):
-    idle = {"signer", "later", "start", "timestamp", "witness", "checkpoint", "failover", "freeze"}
+    idle = {"signer", "later", "start", "timestamp", "witness", "checkpoint", "sequence", "freeze"}
     idle |= {*OF_A_FLEET, *OF_A_LADDER, *OWN_CHECKS}
     assert having("not_checked", judge(honest("synthetic"))) == idle
     assert having("not_checked", judge(honest("synthetic"), quick=True)) == idle | SKIPPED_WHEN_QUICK
@@ -301,7 +302,7 @@ def test_sizes_past_the_limits_are_undecided(name, settings, source, honest, jud
 
 def test_a_newer_format_is_undecided(honest, judge):
     f = honest("synthetic")
-    f.registration["format"] = 4
+    f.registration["format"] = FORMAT + 1
     with pytest.raises(UndecidedError, match="newer"):
         judge(f)
 

@@ -32,6 +32,7 @@ class Conventions:
     records_every_rule: bool  # an inventory has its keys from `pins` on
     registers_interruption: bool  # the signer chose the setting `interrupted`
     fleet_preset_has_factors: bool
+    has_ceiling: bool  # the signer could choose one
     own_tolerance: bool  # it is a share of each host's capacity, and not of the largest's
     fixed_order: bool  # the recorded moves are in the one order that settles soundness
     vetoes: bool  # Evaluation opens before a repair's decision, and can take its release back
@@ -55,6 +56,7 @@ def conventions_of(version: int, settings: Settings, source: Source) -> Conventi
         records_every_rule=version >= 3,
         registers_interruption=version >= 2,
         fleet_preset_has_factors=version < 3,
+        has_ceiling=version >= 4,
         own_tolerance=version >= 4,
         fixed_order=version < 4,
         vetoes=version >= 4 and source.kind == "history" and not settings.consolidates,

@@ -1,10 +1,12 @@
 """Forgeries of the rows, the tests, the terminal actions and the tables."""
 
 import copy
+import json
 from fractions import Fraction
-from itertools import combinations, permutations
+from itertools import combinations, product
 
 import mpmath
+import msgspec
 import numpy as np
 
 from tests.verify.catalog import forgery, proposal, released
@@ -208,8 +210,7 @@ def add_label(f, rule, vms):
 
 @forgery("rules", on="ruled")
 def moved_pinned_vm(f):
-    f.inventory["pinned"] = sorted({*f.inventory["pinned"], first_move(f)[0]})
-    f.repair_study()
+    f.set_rule("pin", [first_move(f)[0]], [])
 
 
 @forgery("rules", on="ruled")
@@ -232,11 +233,6 @@ def move_across_clusters(f):
     f.repair_study()
 
 
-def change_rules(f, **rules):
-    f.inventory.update(rules)
-    f.repair_study()
-
-
 def hosts_of(f):
     return range(len(f.inventory["capacities"]))
 
@@ -246,35 +242,54 @@ def column(f, host):
     return {"label": "rack", "values": ["odd" if other == host else "" for other in hosts_of(f)]}
 
 
-@forgery("rules", "moves", on="ruled", says="not one of its allowed hosts")
+def hosts_but(f, host):
+    return [other for other in hosts_of(f) if other != host]
+
+
+@forgery("rules", "moves", on="ruled", says="`allowed` rule")
+def hosts_of_a_rule_changed(f):
+    vm, host = first_move(f)
+    f.set_rule("allowed", [vm], hosts_but(f, host))
+
+
+@forgery("rules", "moves", on="ruled", says="`closed` rule")
+def move_to_a_host_that_is_closed_to_all(f):
+    f.set_rule("closed", None, hosts_but(f, first_move(f)[1]))
+
+
+@forgery("rules", "moves", on="format3/stamped", says="`pin` rule")
+def moved_pinned_vm_in_format_3(f):
+    f.change_inventory(pinned=sorted({*f.inventory["pinned"], first_move(f)[0]}))
+
+
+@forgery("rules", "moves", on="format3/stamped", says="`allowed` rule")
 def host_that_is_not_allowed(f):
     vm, host = first_move(f)
-    others = [other for other in hosts_of(f) if other != host]
-    change_rules(f, allowed=[{"label": "gpu", "vms": [vm], "hosts": others}])
+    f.change_inventory(allowed=[{"label": "gpu", "vms": [vm], "hosts": hosts_but(f, host)}])
 
 
-@forgery("rules", "moves", on="ruled", says="which is closed")
+@forgery("rules", "moves", on="format3/stamped", says="`closed` rule")
 def move_to_a_closed_host(f):
-    change_rules(f, closed=[{"label": "offline", "hosts": [first_move(f)[1]], "holds": False}])
+    f.change_inventory(closed=[{"label": "offline", "hosts": [first_move(f)[1]], "holds": False}])
 
 
-@forgery("rules", "moves", on="ruled", says="its home is closed")
+@forgery("rules", "moves", on="format3/stamped", says="`pin` rule")
 def move_from_a_host_that_keeps_its_vms(f):
     home = f.source["placement"]["action"][first_move(f)[0]]
-    change_rules(f, closed=[{"label": "offline", "hosts": [home], "holds": True}])
+    f.change_inventory(closed=[{"label": "offline", "hosts": [home], "holds": True}])
 
 
-@forgery("rules", "moves", on="ruled", says="differs from its home in 'rack'")
+@forgery("rules", "moves", on="format3/stamped", says="`within` rule")
 def move_across_a_column(f):
-    change_rules(f, within=[column(f, first_move(f)[1])])
+    f.change_inventory(within=[column(f, first_move(f)[1])])
 
 
-@forgery("rules", "moves", on="ruled", says="fewer CPUs")
+@forgery("rules", "moves", on="format3/stamped", says="`width` rule")
 def vm_too_wide(f):
     vm, host = first_move(f)
     hosts = [15999 if other == host else 16000 for other in hosts_of(f)]
     vms = [16000 if other == vm else 0 for other in range(len(f.source["vms"]))]
-    change_rules(f, widths={"hosts": hosts, "vms": vms})
+    f.change_inventory(widths={"hosts": hosts, "vms": vms})
 
 
 @forgery("rules", "moves", on="ruled", says="in zone 'odd', against `apart`")
@@ -284,7 +299,7 @@ def two_replicas_in_one_room(f):
     other = f.source["vms"].index("vm-15")  # it stays, in another cluster
     zones = column(f, host)
     zones["values"][f.source["placement"]["action"][other]] = "odd"
-    change_rules(f, zones=zones, apart=[{"label": "db", "vms": [vm, other]}])
+    f.change_inventory(zones=zones, apart=[{"label": "db", "vms": [vm, other]}])
 
 
 def two_that_stay(f, share):
@@ -294,25 +309,26 @@ def two_that_stay(f, share):
     return next([a, b] for a, b in combinations(staying, 2) if (home[a] == home[b]) == share)
 
 
-@forgery("rules", "evacuation", on="ruled", says="breach of `apart`")
+@forgery("rules", "evacuation", on="ruled", says="against `apart`")
 def replicas_left_on_one_host_under_mend(f):
-    change_rules(f, mend=True, apart=[{"label": "db", "vms": two_that_stay(f, share=True)}])
+    f.change_inventory(mend=True, apart=[{"label": "db", "vms": two_that_stay(f, share=True)}])
 
 
 @forgery("rules", "evacuation", on="ruled", says="against `together`")
 def partners_left_on_two_hosts_under_mend(f):
-    change_rules(f, mend=True, together=[{"label": "shop", "vms": two_that_stay(f, share=False)}])
+    f.change_inventory(mend=True, together=[{"label": "shop", "vms": two_that_stay(f, share=False)}])
 
 
-@forgery("rules", "evacuation", on="ruled", says="breach of `allowed`")
+@forgery("rules", "evacuation", on="ruled", says="allowed hosts")
 def vm_left_on_a_denied_host_under_mend(f):
-    change_rules(f, mend=True, allowed=[{"label": "gpu", "vms": two_that_stay(f, True), "hosts": []}])
+    f.inventory["mend"] = True
+    f.set_rule("allowed", two_that_stay(f, share=True), [])
 
 
-@forgery("rules", "evacuation", on="ruled", says="breach of `limit`")
+@forgery("rules", "evacuation", on="ruled", says="over its memory")
 def host_left_over_its_limit_under_mend(f):
     f.inventory["limits"][0]["hosts"][f.source["placement"]["hosts"].index("host-3")] = 1
-    change_rules(f, mend=True)
+    f.change_inventory(mend=True)
 
 
 @forgery("rules", on="ruled")
@@ -353,12 +369,21 @@ def plan_withheld(f):
     f.find("commit").body["moves"] = None
 
 
-@forgery("sequence", on="ruled", only=True)
-def reordered_plan(f):
+def swap_two_moves(f):
     """Two neighbours that go to empty hosts change places, which is as safe as before."""
     moves, taken = f.find("commit").body["moves"][1], set(f.source["placement"]["action"])
     k = next(k for k in range(len(moves) - 1) if not {moves[k][1], moves[k + 1][1]} & taken)
     moves[k], moves[k + 1] = moves[k + 1], moves[k]
+
+
+@forgery("sequence", on="format3/stamped", only=True)
+def reordered_plan_in_format_3(f):
+    swap_two_moves(f)
+
+
+@forgery("replay", on="vetoed")
+def higher_ceiling_of_a_repair(f):
+    f.change_inventory(ceiling="1")
 
 
 @forgery("replay", on="ruled")
@@ -405,7 +430,7 @@ def needless_move_called_necessary(f):
     model["reference"] = with_a_legal_move(f, model["reference"], staying)
 
 
-@forgery("evacuation", on="guarded", says="breach of `apart`")
+@forgery("evacuation", on="guarded", says="against `apart`")
 def necessary_moves_left_out(f):
     f.find("model").body["reference"] = f.source["placement"]["action"]
 
@@ -423,49 +448,110 @@ def restarts(f):
     return f.find("commit").body["restarts"][1]
 
 
+def restart_on(f, name, host):
+    """Give a VM of the released action another restart."""
+    vm, action = f.source["vms"].index(name), f.find("commit").body["actions"][1]
+    loss = next(loss for loss in restarts(f) if loss["lost"] == [action[vm]])
+    loss["hosts"][action[:vm].count(action[vm])] = host
+
+
 @forgery("failover", on="guarded", only=True, says="over its memory")
-def failover_that_does_not_fit(f):
+def restart_that_does_not_fit(f):
     """All the VMs of a lost host that may go to one other are sent there."""
-    page, action, targets = page_of(f), f.find("commit").body["actions"][1], restarts(f)
-    for lost, taker in permutations(sorted(set(action)), 2):
-        vms = page.restarting(action, lost)
-        usable = not page.closed(taker) and all(page.may_use(vm, taker) for vm in vms)
+    page, action = page_of(f), f.find("commit").body["actions"][1]
+    for loss, taker in product(restarts(f), page.hosts):
+        vms = page.on(action, loss["lost"][0])
+        usable = taker not in loss["lost"] and all(page.may_restart(vm, taker) for vm in vms)
         if usable and not page.within_limits(taker, page.on(action, taker) + vms):
-            targets[:] = moved(targets, vms, taker)
+            loss["hosts"] = [taker] * len(vms)
             return
 
 
-@forgery("failover", on="guarded", only=True, says="the host that was lost")
-def vm_said_to_stay_down(f):
-    vm, host = first_move(f)
-    restarts(f)[vm] = host
+@forgery("failover", on="guarded", only=True, says="may not stay down")
+def pinned_vm_left_down(f):
+    restart_on(f, "vm-0", None)
 
 
-@forgery("failover", on="guarded", only=True, says="which is closed")
+@forgery("failover", on="guarded", only=True, says="which is lost")
+def restart_on_the_lost_host(f):
+    restart_on(f, "vm-0", f.source["placement"]["action"][f.source["vms"].index("vm-0")])
+
+
+@forgery("failover", on="guarded", only=True, says="`closed` rule")
 def restart_on_a_closed_host(f):
-    restarts(f)[first_move(f)[0]] = f.inventory["closed"][0]["hosts"][0]
+    restart_on(f, "vm-0", f.inventory["kept"][0])
 
 
 @forgery("failover", on="guarded", only=True)
-def restarts_of_the_release_withheld(f):
-    f.find("commit").body["restarts"][1] = None
+def loss_of_a_repair_left_out(f):
+    restarts(f).pop()
 
 
 @forgery("failover", on="guarded", only=True)
 def incumbent_said_to_have_no_restarts(f):
-    f.find("commit").body["restarts"][0] = None
+    f.find("commit").body["restarts"][0] = []
 
 
-@forgery("failover", on="ruled", says="the rule finds none")
-def release_with_no_room_for_a_lost_host(f):
-    """Its ledger says so truly, which only the incumbent may."""
-    f.find("commit").body["restarts"] = [None, None]
-    change_rules(f, failover=True)
+@forgery("failover", on="ruled", only=True)
+def restarts_withheld(f):
+    f.find("commit").body["restarts"] = None
 
 
 @forgery("failover", on="ruled", only=True)
 def restarts_that_nobody_asked_for(f):
-    f.find("commit").body["restarts"] = f.find("commit").body["actions"]
+    f.change_inventory(failover="none")
+
+
+def truly_say_which_hosts_have_restarts(f):
+    page, commit = page_of(f), f.find("commit").body
+    found = [[page.restart(at, (host,))[0] for host in sorted(set(at))] for at in commit["actions"]]
+    commit["restarts"] = json.loads(msgspec.json.encode([list(filter(None, row)) for row in found]))
+
+
+@forgery("failover", on="ruled", says="the rule finds none")
+def repair_that_gives_up_restart_room(f):
+    """A VM that moves to an empty host is said to be allowed there and at home, which then takes no VM.
+
+    Only that move costs a host its restarts, and the ledger says so truly.
+    """
+    vm, host = first_move(f)
+    home = f.source["placement"]["action"][vm]
+    f.inventory["limits"][0]["hosts"][home] = 0
+    f.set_rule("allowed", [vm], sorted([home, host]))
+    truly_say_which_hosts_have_restarts(f)
+
+
+@forgery("failover", on="drained", says="the rule finds none")
+def kept_room_called_full_failover(f):
+    f.change_inventory(failover="full")
+
+
+@forgery("failover", on="format3/rules", only=True, says="but it stays down")
+def pinned_vm_restarted_in_format_3(f):
+    restarts(f)[0] = 6
+
+
+@forgery("failover", on="format3/rules", only=True, says="may not stay down")
+def vm_said_to_stay_down_in_format_3(f):
+    vm, host = first_move(f)
+    restarts(f)[vm] = host
+
+
+@forgery("failover", on="format3/rules", only=True, says="over its memory")
+def restart_that_does_not_fit_in_format_3(f):
+    restarts(f)[11:15] = [6] * 4
+
+
+@forgery("failover", on="format3/rules", only=True)
+def restarts_of_the_release_withheld_in_format_3(f):
+    f.find("commit").body["restarts"][1] = None
+
+
+@forgery("failover", on="format3/stamped", says="the rule finds none")
+def release_with_no_room_for_a_lost_host_in_format_3(f):
+    """Its ledger says so truly, which only the incumbent may."""
+    f.find("commit").body["restarts"] = [None, None]
+    f.change_inventory(failover=True)
 
 
 # Claims, blocks and worsening.
@@ -523,3 +609,37 @@ def edited_sum_of_raw_overload(f):
 def released_with_more_raw_overload(f):
     """One scene has a vast overload, which the capped burdens hardly feel."""
     f.find("decision").rows[1, 0] = 1, 1, 2**55
+
+
+# The veto. Each ledger ends at its decision, so that no later entry gives it away.
+
+
+def decide(f, outcome, newest):
+    cara(f, "decision").update(outcome=outcome, action=int(outcome == "released"))
+    cara(f, "decision")["test"]["newest"] = newest
+    f.cut_after(f.find("decision"))
+
+
+@forgery("newest", "terminal", on="vetoed", only=True)
+def veto_left_out(f):
+    decide(f, "released", None)
+
+
+@forgery("newest", "terminal", on="vetoed", only=True)
+def harm_on_the_newest_loads_denied(f):
+    decide(f, "released", ["0"] * 5)
+
+
+@forgery("terminal", on="vetoed", only=True)
+def released_despite_its_veto(f):
+    decide(f, "released", cara(f, "decision")["test"]["newest"])
+
+
+@forgery("newest", "terminal", on="ruled", only=True)
+def veto_invented(f):
+    decide(f, "rejected", ["-1"] * 5)
+
+
+@forgery("newest", on="placement", only=True)
+def newest_gains_of_independent_scenes(f):
+    cara(f, "decision")["test"]["newest"] = ["1"] * 5

@@ -365,18 +365,111 @@ def format_2_setting_in_format_1(f):
     f.repair_study()
 
 
-@forgery("registration", on="ruled", only=True)
+@forgery("registration", on="format3/rules", only=True)
 def format_3_called_format_1(f):
     """Format 1 has no rules to keep."""
     f.registration["format"] = 1
     del f.registration["authority"]
 
 
-@forgery("registration", on="ruled", only=True)
+@forgery("registration", on="format3/rules", only=True)
 def format_3_called_format_2(f):
     """Format 2 has fewer rules, and no choice of necessary moves."""
     f.registration["format"] = 2
     del f.registration["authority"]
+
+
+@forgery("registration", on="ruled", only=True)
+def format_4_called_format_3(f):
+    """Format 3 has no veto."""
+    f.registration["format"] = 3
+
+
+@forgery("registration", on="ruled", only=True)
+def growth_in_a_repair(f):
+    f.settings["growth"] = "0.2"
+    f.repair_study()
+
+
+@forgery("registration", on="guarded", only=True)
+def repair_said_to_survive_two_losses(f):
+    f.change_inventory(pairs=True)
+
+
+@forgery("registration", on="guarded", only=True)
+def repair_said_to_survive_a_site(f):
+    f.change_inventory(sites=f.inventory["zones"])
+
+
+def memory_use(hosts):
+    return {"capacities": [2**44] * hosts, "full": f"{64:.16e}", "unit": "GiB"}
+
+
+@forgery("registration", on="ruled", only=True)
+def repair_said_to_test_memory_in_use(f):
+    f.change_inventory(memory_use=memory_use(len(f.inventory["capacities"])))
+
+
+@forgery("registration", on="consolidated", only=True)
+def consolidation_that_only_keeps_its_room(f):
+    f.change_inventory(failover="kept")
+
+
+@forgery("registration", on="consolidated", only=True)
+def pairs_with_no_failover(f):
+    f.change_inventory(failover="none", pairs=True)
+
+
+@forgery("inventory", on="consolidated", only=True)
+def host_without_a_site(f):
+    f.change_inventory(failover="full", sites={"label": "site", "values": f.inventory["clusters"][1:]})
+
+
+@forgery("inventory", on="consolidated", only=True)
+def host_without_its_memory(f):
+    f.change_inventory(memory_use=memory_use(len(f.inventory["capacities"]) - 1))
+
+
+@forgery("inventory", on="consolidated", only=True, says="65")
+def pairs_of_too_many_hosts(f):
+    f.source["placement"]["hosts"] = [f"host-{k}" for k in range(65)]
+    bare = {"limits": [], "zones": None, "sites": None, "memory_use": None}
+    f.change_inventory(capacities=[2**44] * 65, clusters=[""] * 65, failover="full", pairs=True, **bare)
+
+
+@forgery("order", on="consolidated")
+def ladder_committed_after_its_bank_opened(f):
+    f.put(f.find("commit"), after=f.opening("fleet/certification"))
+
+
+@forgery("order", on="consolidated")
+def learning_bank_never_opened(f):
+    f.items.remove(f.opening("fleet/learning"))
+
+
+@forgery("order", "roster", on="consolidated")
+def consolidation_closed_with_no_decision(f):
+    f.items.remove(f.find("decision"))
+
+
+@forgery("order", on="consolidated", only=True)
+def analysis_that_nothing_checks(f):
+    f.put(Item("analysis", {"tables": {}}), before=f.find("close"))
+
+
+@forgery("order", on="ruled")
+def decision_before_the_newest_loads_opened(f):
+    f.put(f.opening("fleet/evaluation"), after=f.find("decision"))
+
+
+@forgery("order", on="ruled")
+def newest_loads_opened_before_the_commitment(f):
+    f.put(f.opening("fleet/evaluation"), before=f.find("commit"))
+
+
+@forgery("order", on="format3/rules")
+def evaluation_opened_early_where_it_cannot_veto(f):
+    f.put(f.opening("fleet/evaluation"), before=f.find("decision"))
 
 
 @forgery("registration", on="ruled", only=True)
@@ -429,14 +522,27 @@ def rule_for_a_vm_that_does_not_exist(f):
 
 @forgery("inventory", on="ruled", only=True)
 def allowed_host_that_does_not_exist(f):
-    f.inventory["allowed"] = [{"label": "gpu", "vms": [0], "hosts": [-1]}]
-    f.repair_study()
+    f.set_rule("allowed", [0], [-1])
 
 
 @forgery("inventory", on="ruled", only=True)
-def closed_host_that_does_not_exist(f):
-    f.inventory["closed"] = [{"label": "off", "hosts": [len(f.inventory["capacities"])], "holds": True}]
-    f.repair_study()
+def pinned_vm_that_does_not_exist(f):
+    f.set_rule("pin", [len(f.source["vms"])], [])
+
+
+@forgery("inventory", on="ruled", only=True)
+def pin_that_names_hosts(f):
+    f.set_rule("pin", [0], [1])
+
+
+@forgery("inventory", on="ruled", only=True)
+def kept_host_that_does_not_exist(f):
+    f.change_inventory(kept=[len(f.inventory["capacities"])])
+
+
+@forgery("inventory", on="drained", only=True)
+def drained_host_that_is_kept(f):
+    f.change_inventory(kept=f.inventory["drained"])
 
 
 @forgery("inventory", on="ruled", only=True)
@@ -445,17 +551,19 @@ def host_without_a_zone(f):
     f.repair_study()
 
 
-@forgery("inventory", on="ruled", only=True)
-def reason_for_a_pin_that_does_not_bind(f):
-    """The verdict would say that a rule names the VM, which is free to move."""
-    f.inventory["pins"] = [{"label": "type=lxc", "vms": [f.source["vms"].index("vm-3")]}]
-    f.repair_study()
+@forgery("inventory", on="drained", only=True)
+def pinned_vm_on_a_drained_host(f):
+    f.set_rule("pin", [f.source["placement"]["action"].index(f.inventory["drained"][0])], [])
 
 
 @forgery("inventory", on="drained", only=True)
-def pinned_vm_on_a_drained_host(f):
-    f.inventory["pinned"] = [f.source["placement"]["action"].index(f.inventory["drained"][0])]
-    f.repair_study()
+def every_vm_pinned_though_a_host_is_drained(f):
+    f.set_rule("pin", None, [])
+
+
+@forgery("inventory", on="format2/drained", only=True)
+def pinned_vm_on_a_drained_host_in_format_2(f):
+    f.change_inventory(pinned=[f.source["placement"]["action"].index(f.inventory["drained"][0])])
 
 
 @forgery("data", on="ruled", only=True)

@@ -11,6 +11,8 @@ from cara_audit.verify.tally import Tally
 
 ABSENT = object()
 TIME = "2026-01-31T00:00:00Z"
+RULE = {"kind": "allowed", "label": "gpu", "vms": [0], "hosts": [0]}
+MEMORY = {"capacities": [2**44], "full": f"{64:.16e}", "unit": "GiB"}
 
 
 def read(f, part, edits):
@@ -51,7 +53,19 @@ def read(f, part, edits):
         ("settings", "generators.0", "ils\n", ".generators[0]"),
         ("source", "vms.1", "", ".vms[1]"),
         ("source", "inventory.capacities.0", 1, ".inventory.capacities[0]"),
-        ("source", "inventory.pinned", [1, 1], ".inventory.pinned"),
+        ("settings", "growth", "9.1", ".growth"),
+        ("source", "unit", "x" * 65, ".unit"),
+        ("source", "inventory.kept", [1, 1], ".inventory.kept"),
+        *(("source", "inventory.ceiling", share, ".inventory.ceiling") for share in ("0.09", "1.01")),
+        ("source", "inventory.failover", True, ".inventory.failover"),
+        ("source", "inventory.pinned", [], ".inventory"),
+        ("source", "inventory.rules", [RULE, RULE], ".inventory.rules"),
+        ("source", "inventory.rules", [RULE | {"vms": []}], ".inventory.rules[0].vms"),
+        ("source", "inventory.rules", [RULE | {"kind": "wish"}], ".inventory.rules[0].kind"),
+        ("source", "inventory.memory_use", MEMORY | {"capacities": [1]}, ".inventory.memory_use.capacities"),
+        ("source", "inventory.memory_use", MEMORY | {"full": "1"}, ".inventory.memory_use.full"),
+        ("commit", "ladder", None, ""),
+        ("decision", "rungs", None, ""),
         *(("source", "stamps.origin", big, ".stamps.origin") for big in (1, "-0", "1\n", "1_0", "1" * 101)),
         ("commit", "actions.0.1", False, ".actions[0][1]"),
         ("decision", "recovered", 0, ".recovered"),
@@ -76,6 +90,10 @@ def test_a_wrong_value_is_refused_with_its_path(honest, part, path, value, where
         ("format1/fleet", "decision", "rungs", None),
         ("format2/drained", "source", "inventory.mend", False),
         ("format2/drained", "commit", "ladder", None),
+        ("format3/rules", "settings", "growth", "0"),
+        ("format3/rules", "source", "unit", ""),
+        ("format3/rules", "decision", "policies.cara.test.newest", None),
+        ("format3/consolidated", "commit", "ladder.stop.lost", []),
         ("single", "commit", "moves", None),
     ],
 )
@@ -84,6 +102,24 @@ def test_an_upgrade_refuses_a_key_that_it_would_add(honest, ledger, part, path, 
     with pytest.raises(ShapeError) as refusal:
         read(honest(ledger), part, {path: value})
     assert refusal.value.found == repr(path.split(".")[-1])
+
+
+@pytest.mark.parametrize(
+    ("part", "path", "value"),
+    [
+        ("commit", "ladder", ABSENT),
+        ("commit", "ladder", {}),
+        ("commit", "restarts", [None]),
+        ("commit", "restarts.1", [0]),
+        ("commit", "restarts.1.0", None),
+        ("commit", "actions", ABSENT),
+        ("decision", "rungs", ABSENT),
+        ("decision", "rungs", []),
+    ],
+)
+def test_an_upgrade_refuses_a_wrong_value_that_it_would_rewrite(honest, part, path, value):
+    with pytest.raises(ShapeError):
+        read(honest("format3/rules"), part, {path: value})
 
 
 def test_only_format_1_has_empty_names(honest):

@@ -149,7 +149,9 @@ def unlike_hosts(number, by_model):
     hosts = len(inventory.capacities)
     capacities = inventory.usable_capacities
     tolerances = tuple(capacity * case.world.scale.tolerance >> 44 for capacity in capacities)
-    scale = replace(case.world.scale, hosts=inventory.usable_hosts, capacities=capacities, tolerances=tolerances)
+    scale = replace(
+        case.world.scale, hosts=inventory.usable_hosts, capacities=capacities, tolerances=tolerances
+    )
     plain = case.world.loads, scale, case.world.ratio, model, home, max_moves
     world = naive.NamedWorld(plain, inventory, home, by_model)
     seeds, action = [home], home

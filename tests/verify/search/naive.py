@@ -126,7 +126,7 @@ class World:
         rows = []
         for scene in self.loads:
             over = [sum(scene[vm][t] for vm in vms) - capacity for t in range(self.scale.horizon)]
-            steps = sum(x > self.scale.tolerance for x in over)
+            steps = sum(x > capacity * self.scale.tolerance // self.scale.capacity for x in over)
             rows.append((int(steps > 0), steps, sum(max(x, 0) for x in over)))
         return rows
 
