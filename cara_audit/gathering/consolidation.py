@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from cara_audit.facts.consolidation import Cluster, Condition, Consolidation, Rung, Stop, Today
 from cara_audit.gathering.case import Case, Way
 from cara_audit.verify.consolidation import outcome as checked
+from cara_audit.verify.consolidation.outcome import NO_RESERVE
 from cara_audit.verify.consolidation.trials import HOT
 from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.decision.failover import stranded
@@ -94,7 +95,7 @@ def _clusters(case: Case, decision: checked.Consolidation) -> Iterator[Cluster]:
             rungs=rungs,
             position=cluster.tested.released,
             freed=case.names(cluster.final.freed) if decision.decided else (),
-            reserve=(cluster.tested.reserve or checked.NO_RESERVE) / checked.NO_RESERVE - 1,
+            reserve=((cluster.tested.reserve or NO_RESERVE) - NO_RESERVE) / NO_RESERVE,
             oversize=tuple(case.source.vms[vm] for vm in cluster.oversize),
             aside=case.names(sorted(cluster.final.aside)),
             down=tuple(case.source.vms[vm] for vm in _down(cluster.final)),
