@@ -2,9 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from dataclasses import replace
 
 from cara_audit.errors import CaraError, UndecidedError
 from cara_audit.verify.checks import SEARCH_CHECKS
+from cara_audit.verify.consolidation.check import check_consolidation
+from cara_audit.verify.consolidation.outcome import Consolidation
 from cara_audit.verify.decision import check as decision
 from cara_audit.verify.decision.audit import CellResult
 from cara_audit.verify.decision.banks import Banks
@@ -16,15 +19,20 @@ from cara_audit.verify.search.audit import SearchAudit
 from cara_audit.verify.synthetic.drawn import DrawnBanks
 from cara_audit.verify.tally import SMALL_EFFORT, Tally
 
+Outcome = CellOutcome | Consolidation
 
-def check_cell(record: CellRecord, quick: bool) -> tuple[CellResult, CellOutcome | None]:
+
+def check_cell(record: CellRecord, quick: bool) -> tuple[CellResult, Outcome | None]:
     """Recompute the entries that a cell has, cheapest first. `quick` skips the checks that read scenes.
 
     Raises `UndecidedError` for a search past the format's limits, unless the cell has already failed.
     """
     banks = DrawnBanks(record, record.source) if isinstance(record.source, Synthetic) else Banks(record)
     audit = SearchAudit(record, banks, quick)
+    if record.conventions.by_cluster:
+        return audit.result, check_consolidation(audit)
     decision.check_recorded(audit)
+    consolidation = check_consolidation(audit) if record.conventions.pooled else None
     stages: list[Callable[[SearchAudit], None]] = [search.check_recorded]
     if not quick:
         stages += [decision.check_scenes, search.check_scenes]
@@ -34,10 +42,13 @@ def check_cell(record: CellRecord, quick: bool) -> tuple[CellResult, CellOutcome
             break
         stage(audit)
     audit.result.findings.sort(key=lambda finding: finding.entry or 0)
-    return audit.result, None if audit.failed else outcome_of(audit)
+    if audit.failed:
+        return audit.result, None
+    cell = outcome_of(audit)
+    return audit.result, replace(consolidation, cell=cell) if consolidation else cell
 
 
-def check_packed(cell: PackedCell, quick: bool) -> tuple[CellResult, CellOutcome | None]:
+def check_packed(cell: PackedCell, quick: bool) -> tuple[CellResult, Outcome | None]:
     return check_cell(cell.unpack(), quick)
 
 
@@ -48,10 +59,10 @@ def check_cells(
     width: int,
     tally: Tally,
     tick: Callable[[], None],
-) -> list[CellOutcome]:
+) -> list[Outcome]:
     """Tally every cell's findings. If any check did not finish, raise once the others have."""
-    flying: dict[Future[tuple[CellResult, CellOutcome | None]], str] = {}
-    outcomes: list[CellOutcome] = []
+    flying: dict[Future[tuple[CellResult, Outcome | None]], str] = {}
+    outcomes: list[Outcome] = []
     unfinished: list[tuple[str, Exception]] = []
 
     def land() -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cara_audit.verify.consolidation.outcome import Consolidation
 from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.record.entries import Start
 from cara_audit.verify.record.history import History
@@ -20,6 +21,7 @@ class Records:
     repeats: Mapping[str, int]  # the scenes that repeat an earlier one, by role
     cosigned_at: int | None  # the witness's clock, in seconds since 1970
     stamped_at: int | None  # the time-stamp authority's
+    consolidation: Consolidation | None = None  # once it is committed
 
     @property
     def fleet(self) -> CellOutcome | None:

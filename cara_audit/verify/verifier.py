@@ -17,8 +17,9 @@ from cara_audit.facts.ledger import Grounds
 from cara_audit.ledger.keys import fingerprint
 from cara_audit.ledger.notes import signed_at
 from cara_audit.ledger.reader import Ledger, open_ledger
-from cara_audit.verify.cells import check_cells
+from cara_audit.verify.cells import Outcome, check_cells
 from cara_audit.verify.checks import CELL_CHECKS, CHECKS, OWN_CHECKS, SKIPPED_WHEN_QUICK, Check
+from cara_audit.verify.consolidation.outcome import Consolidation
 from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.decision.tables import check_tables, common_tables, labelled
 from cara_audit.verify.own.check import check_own
@@ -148,10 +149,14 @@ class Verification:
         if not tally.failed.total():
             repeats = loads.repeats if loads else {}
             stamped_at = self.stamp.time if self.stamp else None
-            by_name = {outcome.name: outcome for outcome in outcomes}
+            consolidation = next((one for one in outcomes if isinstance(one, Consolidation)), None)
+            every = [consolidation.cell] if consolidation else outcomes
+            by_name = {cell.name: cell for cell in every if isinstance(cell, CellOutcome)}
             cells = tuple(by_name[name] for name in study.cells if name in by_name)
             cosigned_at = signed_at(self.cosignature) if self.cosignature else None
-            self.records = Records(study, cells, history, table, repeats, cosigned_at, stamped_at)
+            self.records = Records(
+                study, cells, history, table, repeats, cosigned_at, stamped_at, consolidation
+            )
             if self.request.own:
                 self.compared = check_own(self.records, self.request.own, tally)
 
@@ -202,7 +207,7 @@ class Verification:
             self.tally.equal("seeds", "secret and seed", [None, None], [close.secret, close.seed], seq)
         self.tally.equal("results_digest", "digest", self.history.results_digest(), close.results_digest, seq)
 
-    def _check_cells(self, ledger: Ledger, study: Study, table: np.ndarray | None) -> list[CellOutcome]:
+    def _check_cells(self, ledger: Ledger, study: Study, table: np.ndarray | None) -> list[Outcome]:
         request = self.request
         done = count(1)
         started = [summary.cell for summary in self.history.summaries.values() if summary.kinds]

@@ -3,13 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from cara_audit.verify.consolidation.outcome import NO_RESERVE, Cluster, Rung, Terms
 from cara_audit.verify.record.entries import Restarts
 
+T = TypeVar("T")
 VMs = tuple[int, ...]
 
 
@@ -48,7 +49,7 @@ def bar_of(capacity: int, growth: Fraction, reserve: int) -> int:
     return capacity * NO_RESERVE * growth.denominator // ((growth.denominator + growth.numerator) * reserve)
 
 
-def members(action: Mapping[int, int]) -> dict[int, VMs]:
+def members(action: Mapping[int, T]) -> dict[T, VMs]:
     """The VMs of each host that holds any, in the action's order."""
     by_host = defaultdict(list)
     for vm, host in action.items():

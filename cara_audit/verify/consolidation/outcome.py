@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 
+from cara_audit.verify.decision.endpoints import Scale
+from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.record.entries import Blocks, Moves, Restarts
 from cara_audit.verify.record.ladders import Stop
 from cara_audit.verify.record.shapes import Action
@@ -103,11 +105,13 @@ class Cluster:
 @dataclass(frozen=True)
 class Consolidation:
     terms: Terms
+    scale: Scale
     clusters: tuple[Cluster, ...]
     outcome: str  # until the decision, `forwarded` or `empty`
     decided: bool
     withheld: str | None = None  # the outcome that a recovery hid
     uneven: bool = False  # a released rung fails the block test, which its kind of source spared it
+    cell: CellOutcome | None = None  # what a pooled ladder's entries hold as a repair's do
 
     @property
     def action(self) -> Action:

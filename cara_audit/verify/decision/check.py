@@ -2,16 +2,10 @@
 
 import numpy as np
 
-from cara_audit.verify.decision import ladder, plan, release
+from cara_audit.verify.decision import plan, release
 from cara_audit.verify.decision.audit import Audit, need
 from cara_audit.verify.decision.commitment import check_commit
 from cara_audit.verify.record.entries import Commit, Decision, Evaluation, Model, WithRows
-from cara_audit.verify.record.ladders import PooledCommit
-
-
-def _count_rungs(audit: Audit, body: PooledCommit) -> None:
-    if not audit.source.candidate:
-        audit.result.trusted["rungs from a heuristic, checked but not found again"] += len(body.ladder.rungs)
 
 
 def check_recorded(audit: Audit) -> None:
@@ -22,16 +16,11 @@ def check_recorded(audit: Audit) -> None:
             case Model() if audit.rules:
                 plan.check_reference(audit, audit.rules, body)
             case Commit():
-                if isinstance(body, PooledCommit):
-                    ladder.check_commit(audit, body)
-                    _count_rungs(audit, body)
-                else:
+                if not consolidates:
                     check_commit(audit, body)
                 if audit.rules:
                     plan.check_moves(audit, audit.rules, body)
-            case Decision() if consolidates:
-                ladder.check_decision(audit, body)
-            case Decision():
+            case Decision() if not consolidates:
                 release.check_decision(audit, body)
             case Evaluation():
                 release.check_evaluation(audit, body)
@@ -52,5 +41,3 @@ def check_scenes(audit: Audit) -> None:
     for kind, (_, body) in audit.record.entries.items():
         if isinstance(body, WithRows) and kind in audit.record.rows:
             _check_rows(audit, body, audit.record.rows[kind])
-    if audit.settings.consolidates:
-        ladder.check_scenes(audit)

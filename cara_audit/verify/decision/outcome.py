@@ -8,7 +8,6 @@ from cara_audit.facts.study import MEASURES
 from cara_audit.verify.decision.audit import Audit
 from cara_audit.verify.decision.certification import block_test, scene_values
 from cara_audit.verify.decision.endpoints import Scale
-from cara_audit.verify.decision.ladder import uneven, withheld_outcome
 from cara_audit.verify.decision.plan import CHOSEN
 from cara_audit.verify.decision.release import newest_gains, vetoes
 from cara_audit.verify.record.entries import BURDENS, Commit, Decision, Evaluation, Model, Search
@@ -72,8 +71,6 @@ def compare(scale: Scale, incumbent: np.ndarray, other: np.ndarray) -> Compariso
 
 
 def _withheld(audit: Audit, commit: Commit) -> dict[str, str]:
-    if audit.record.conventions.pooled:
-        return {"cara": withheld_outcome(audit)}
     rows = audit.banks("certification").rows("certification", commit.actions, audit.scale)
     result = {}
     for policy, commitment in commit.policies.items():
@@ -108,8 +105,6 @@ def outcome_of(audit: Audit) -> CellOutcome | None:
         if cell.name == "fleet":
             passes = dict(zip(BURDENS, block_test(cell.scale, *pair)[1], strict=True))
             cell = replace(cell, uneven=tuple(name for name in cell.claims if not passes[name]))
-    if audit.record.conventions.pooled:
-        cell = replace(cell, uneven=uneven(audit, decision))
     if audit.has(Evaluation):
         terminal = rows["evaluation"][audit.body(Evaluation).policies["cara"]]
         cell = replace(cell, evaluation=compare(audit.scale, rows["evaluation"][0], terminal))

@@ -1,25 +1,30 @@
 """The auditor's own loads: the committed test again, and the time since the ledger's end."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
 
-from cara_audit.compared import Distance, OwnLoads, Retest, Since
+from cara_audit.compared import ClusterSince, Distance, OwnLoads, Retest, Since
 from cara_audit.errors import InputError
-from cara_audit.verify.decision.banks import replay
-from cara_audit.verify.decision.certification import ReleaseRule
+from cara_audit.verify.consolidation.check import outcome_of, tolerated, tolerated_memory
+from cara_audit.verify.consolidation.conditions import Overloads
+from cara_audit.verify.consolidation.outcome import Cluster, Consolidation
+from cara_audit.verify.consolidation.trials import Banks, Bench, decide
+from cara_audit.verify.decision.banks import host_loads, replay
+from cara_audit.verify.decision.certification import ReleaseRule, summed_gains
 from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.decision.outcome import CellOutcome
-from cara_audit.verify.decision.rungs import Overloads, RungRule, overloads_of
+from cara_audit.verify.decision.release import vetoes
 from cara_audit.verify.own.files import Measured, OwnFiles
 from cara_audit.verify.record.registration import Data
 from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.record.spans import spans
 from cara_audit.verify.record.study import Study
 from cara_audit.verify.tally import Tally
-from cara_audit.words import counted
+from cara_audit.words import counted, quoted
 
 ROUNDING = 2**14  # on the grid: a billionth of the largest host
 FAINTER = 2  # times the auditor's total, past which the ledger's is no record of the same loads
@@ -28,33 +33,35 @@ LAST_TIME = 2**62  # in millionths of a second or of a step
 
 @dataclass(frozen=True, eq=False)
 class Decided:
-    """One fleet's decision, with the ledger's loads [vm, stored step]."""
+    """One fleet's decision, with the ledger's loads [row, stored step]."""
 
     study: Study
     source: Data
-    cell: CellOutcome
+    cell: CellOutcome | Consolidation
     table: np.ndarray
     hosts: Sequence[str]
     period: tuple[str, str] | None  # of Certification, as dates
 
-    @property
-    def old(self) -> Action:
-        return self.source.placement.action if self.source.placement else self.cell.incumbent
+    def stored(self, role: str) -> range:
+        """Where a bank lies in the table. It is empty if there is none, or later loads were never needed."""
+        return spans(self.study, self.study.cells["fleet"]).get(role, range(0))
+
+    def bank(self, role: str) -> np.ndarray:
+        steps = self.stored(role)
+        return self.table[:, steps.start : steps.stop]
+
+    def clocked(self, role: str) -> range:
+        """Certification or Evaluation on the clock, where later loads may start some time after the rest."""
+        steps = self.stored(role)
+        gap = self.study.later.first - self.source.steps if self.study.later else 0
+        return range(steps.start + gap, steps.stop + gap)
 
     @property
-    def new(self) -> Action:
-        return self.cell.terminal or self.cell.incumbent
-
-    @property
-    def stored(self) -> range:
-        """Where Certification lies in the table. It is empty if later loads were never needed."""
-        return spans(self.study, self.study.cells["fleet"]).get("certification", range(0))
-
-    @property
-    def certification(self) -> range:
-        """The same steps on the clock, where later loads may start some time after the history."""
-        later = self.study.later
-        return range(later.first, later.first + len(self.stored)) if later else self.stored
+    def deciding(self) -> tuple[str, ...]:
+        """The banks that had a say in the decision."""
+        conventions = self.study.conventions
+        newest = self.stored("evaluation") and (conventions.by_cluster or conventions.vetoes)
+        return ("certification", "evaluation") if newest else ("certification",)
 
     @property
     def end(self) -> int:
@@ -63,38 +70,174 @@ class Decided:
         return later.first + later.steps if later else self.source.steps
 
 
-def _replayed(ledger: Decided, scale: Scale, loads: np.ndarray) -> tuple[float, float, Overloads]:
-    """R under the old placement and the new one, and the new one's overloads. Each step is a scene here."""
-    old, new = overloads_of(loads.T[:, :, None], [ledger.old, ledger.new], scale)
+@dataclass(frozen=True)
+class _Again:
+    """A decision on the auditor's loads."""
 
-    drained = ledger.source.inventory.drained if ledger.source.inventory else ()
-
-    def share(action: Action, overloads: Overloads) -> float:
-        hosts = scale.hosts + len(set(action).intersection(drained))
-        if ledger.cell.commit.ladder:
-            hosts = len(overloads.by_host)
-        return int(overloads.by_scene.sum()) / (hosts * loads.shape[1])
-
-    return share(ledger.old, old), share(ledger.new, new), new
+    outcome: str
+    hosts: int | None  # in use on the rungs that it releases
+    differences: list[tuple[str, str, str]]  # what, on the auditor's loads, and in the ledger
 
 
-def _released_by(ledger: Decided, scale: Scale, loads: np.ndarray) -> Action | None:
-    """The action that the committed test releases on these loads."""
-    cell = ledger.cell
-    bank = loads.reshape(len(loads), -1, ledger.source.horizon).transpose(1, 0, 2)
-    blocked = ledger.source.kind == "history"
-    if ladder := cell.commit.ladder:
-        return RungRule(Fraction(ladder.budget), scale, blocked).released(ladder.rungs, ledger.old, bank)
-    commitment = cell.commit.policies["cara"]
-    action = cell.commit.actions[commitment.action or 0]
-    rule = ReleaseRule(ledger.study.settings, scale, blocked, summed=True)
-    before, after = replay(bank.transpose(1, 2, 0), [cell.incumbent, action], scale)
-    test = rule.test(before, after, commitment.plans or ())
-    return action if rule.releases(test, commitment.claimed) else None
+def _worst(ledger: Decided, counts: dict[int, int], steps: range) -> tuple[str, float] | None:
+    worst = max(sorted(counts), key=counts.__getitem__, default=None)
+    return None if worst is None or not counts[worst] else (ledger.hosts[worst], counts[worst] / len(steps))
+
+
+@dataclass(frozen=True, eq=False)
+class _Repair:
+    ledger: Decided
+    cell: CellOutcome
+    scale: Scale
+
+    def _overloads(self, action: Action, loads: np.ndarray) -> tuple[float, dict[int, int]]:
+        """R, and each host's count."""
+        scale = self.scale
+        counts = {
+            host: int(np.count_nonzero(total > scale.capacity_of(host) + scale.tolerance_of(host)))
+            for host, total in host_loads(loads, action)
+        }
+        inventory = self.ledger.source.inventory
+        hosts = scale.hosts + len(set(action).intersection(inventory.drained if inventory else ()))
+        return sum(counts.values()) / (hosts * loads.shape[1]), counts
+
+    def observed(self, steps: range, loads: np.ndarray) -> Since:
+        placement = self.ledger.source.placement
+        before, _ = self._overloads(placement.action if placement else self.cell.incumbent, loads)
+        after, counts = self._overloads(self.cell.terminal or self.cell.incumbent, loads)
+        worst = _worst(self.ledger, counts, steps)
+        return Since(steps.start, len(steps), before, after, None, after > before, worst)
+
+    def again(self, banks: Banks) -> _Again:
+        study = self.ledger.study
+        commitment = self.cell.commit.policies["cara"]
+        actions = self.cell.incumbent, self.cell.commit.actions[commitment.action or 0]
+        rows = {
+            role: replay(
+                bank.reshape(len(bank), -1, self.scale.horizon).transpose(0, 2, 1), actions, self.scale
+            )
+            for role, bank in banks.items()
+        }
+        rule = ReleaseRule(study.settings, self.scale, study.source.kind == "history", summed=True)
+        before, after = rows["certification"]
+        released = rule.releases(rule.test(before, after, commitment.plans or ()), commitment.claimed)
+        if "evaluation" in rows and vetoes(summed_gains(self.scale, *rows["evaluation"])):
+            released = False
+        outcome = "released" if released else "rejected"
+        differences = [] if outcome == self.cell.outcome else [("the decision", outcome, self.cell.outcome)]
+        return _Again(outcome, None, differences)
+
+
+def _in_use(cluster: Cluster) -> int:
+    return len(set(cluster.final.action.values()))
+
+
+def _decision(cluster: Cluster) -> str:
+    if cluster.tested.released is None:
+        return "rejected"
+    return f"released on {counted(len(cluster.hosts) - len(cluster.final.freed), 'host')}"
+
+
+@dataclass(frozen=True, eq=False)
+class _Ladders:
+    ledger: Decided
+    plan: Consolidation  # with the auditor's hosts in its terms
+
+    def _watched(self, loads: np.ndarray) -> Iterator[tuple[ClusterSince, Overloads, Overloads]]:
+        """Each cluster that has a VM, with its overloads today and after the moves."""
+        terms = replace(self.plan.terms, growth=Decimal(0), horizon=1)
+        if len(loads) == len(self.ledger.source.vms):
+            terms = replace(terms, memory=None)
+        for cluster in filter(_in_use, self.plan.clusters):
+            bench = Bench(terms, cluster, loads)
+            today = next(bench.load.replay(cluster.today))
+            all_up, *losses = results = list(bench.observe(cluster.final))
+            worst = max(range(len(losses)), key=lambda number: losses[number].share, default=None)
+            lost = () if worst is None else cluster.final.losses[worst].lost
+            released = cluster.tested.released is not None
+            since = ClusterSince(
+                name=cluster.name,
+                released=released,
+                before=today.share,
+                after=all_up.share,
+                lost=tuple(self.ledger.hosts[host] for host in lost),
+                after_loss=None if worst is None else losses[worst].share,
+                memory_over=any("memory" in result.failed for result in results) if terms.memory else None,
+                over=released and any(result.failed for result in results),
+            )
+            yield since, today, next(bench.load.replay(cluster.final))
+
+    def observed(self, steps: range, loads: np.ndarray) -> Since:
+        clusters, today, final = zip(*self._watched(loads), strict=True)
+        before, after = (
+            sum(found.total for found in parts) / sum(found.hosts * found.steps for found in parts)
+            for parts in (today, final)
+        )
+        counts = {host: strain.times for found in final for host, strain in found.by_host.items()}
+        over = any(cluster.over for cluster in clusters)
+        worst = _worst(self.ledger, counts, steps)
+        return Since(
+            steps.start, len(steps), before, after, float(self.plan.terms.budget), over, worst, clusters
+        )
+
+    def again(self, banks: Banks) -> _Again:
+        terms = self.plan.terms
+        banks = {**banks, "learning": self.ledger.bank("learning")}
+        own = [replace(cluster, tested=decide(terms, cluster, banks)) for cluster in self.plan.clusters]
+        differences = [
+            (
+                f"the decision on {quoted(ours.name)}" if ours.name else "the decision",
+                _decision(ours),
+                _decision(its),
+            )
+            for ours, its in zip(own, self.plan.clusters, strict=True)
+            if ours.tested.released != its.tested.released
+        ]
+        outcome = outcome_of(own)
+        return _Again(outcome, sum(map(_in_use, own)) if outcome == "released" else None, differences)
+
+
+def _scale(ledger: Decided, own: Measured) -> Scale:
+    """The hosts' capacities are the auditor's, where they give any, under the ledger's ceiling."""
+    scale = ledger.cell.scale
+    if not own.capacities:
+        return scale
+    ceiling = Fraction(ledger.source.inventory.ceiling if ledger.source.inventory else 1)
+    capacities = tuple(
+        int(ceiling * own.capacities[name]) if name in own.capacities else scale.capacity_of(host)
+        for host, name in enumerate(ledger.hosts)
+    )
+    share = Fraction(ledger.study.settings.tolerance)
+    tolerances = scale.tolerances and tuple(int(share * size) for size in capacities)
+    return replace(scale, capacities=capacities, tolerances=tolerances)
+
+
+def _plan(ledger: Decided, own: Measured) -> _Repair | _Ladders:
+    scale = _scale(ledger, own)
+    if isinstance(ledger.cell, CellOutcome):
+        return _Repair(ledger, ledger.cell, scale)
+    terms = replace(ledger.cell.terms, capacities=tolerated(scale))
+    if memory := ledger.source.inventory and ledger.source.inventory.memory_use:
+        sizes = map(own.memory.get, ledger.hosts, memory.capacities)
+        terms = replace(terms, memory=tolerated_memory(sizes, Fraction(ledger.study.settings.tolerance)))
+    return _Ladders(ledger, replace(ledger.cell, terms=terms))
+
+
+def _own_banks(ledger: Decided, own: Measured) -> Banks:
+    """What the auditor's file lacks, of Evaluation or of memory in use, is the ledger's."""
+    banks = {}
+    for role in ledger.deciding:
+        given = own.during(ledger.clocked(role))
+        banks[role] = ledger.bank(role).copy()
+        banks[role][: len(given), : given.shape[1]] = given
+    return banks
 
 
 def _distance(ledger: Decided, own: np.ndarray) -> Distance:
-    recorded = ledger.table[:, ledger.stored.start : ledger.stored.stop]
+    """Of the loads alone, and not of memory in use."""
+    vms = ledger.source.vms
+    own = own[: len(vms)]
+    recorded = ledger.bank("certification")[: len(vms)]
     apart = np.abs(own - recorded)
     apart[apart <= ROUNDING] = 0
     by_vm = apart.sum(axis=1, dtype=np.float64)
@@ -104,41 +247,42 @@ def _distance(ledger: Decided, own: np.ndarray) -> Distance:
         total_ratio=own_total / recorded_total if recorded_total else None,
         absolute=float(by_vm.sum()) / max(own_total, recorded_total, 1),
         differing=int(np.count_nonzero(apart)) / apart.size,
-        worst_vm=ledger.source.vms[int(by_vm.argmax())] if by_vm.any() else None,
+        worst_vm=vms[int(by_vm.argmax())] if by_vm.any() else None,
     )
 
 
-def _retest(ledger: Decided, scale: Scale, own: np.ndarray) -> Retest:
-    outcome = ledger.cell.outcome
-    before, after, _ = _replayed(ledger, scale, own)
-    distance = _distance(ledger, own)
-    if outcome not in ("released", "rejected"):
-        return Retest(False, outcome, None, True, before, after, distance)
-    released = _released_by(ledger, scale, own)
-    same = released == (ledger.new if outcome == "released" else None)
-    hosts = len(set(released)) if released and ledger.cell.commit.ladder else None
-    return Retest(True, "released" if released else "rejected", hosts, same, before, after, distance)
+def _refuse_faint(what: str, own: np.ndarray, recorded: np.ndarray) -> None:
+    """Any plan holds on loads that are small enough, so a pass on them shows nothing."""
+    own_total, recorded_total = (float(loads.sum(dtype=np.float64)) for loads in (own, recorded))
+    if own_total * FAINTER < recorded_total:
+        raise InputError(
+            f"{what}: over Certification they add up to {own_total / recorded_total:.3g} times the ledger's, "
+            "so they are another measure or in another unit, and cannot bear it out; export the same "
+            "measure, and state its unit",
+            code="scale",
+        )
 
 
-def _since(ledger: Decided, scale: Scale, steps: range, own: np.ndarray) -> Since:
-    before, after, overloads = _replayed(ledger, scale, own)
-    ladder = ledger.cell.commit.ladder
-    budget = float(ladder.budget) if ladder else None
-    worst, count = max(overloads.by_host.items(), key=lambda item: item[1])
-    return Since(
-        first=steps.start,
-        steps=len(steps),
-        before=before,
-        after=after,
-        budget=budget,
-        over=after > (before if budget is None else budget),
-        worst_host=(ledger.hosts[worst], count / len(steps)) if count else None,
-    )
+def _retest(ledger: Decided, plan: _Repair | _Ladders, own: Measured, tally: Tally) -> Retest:
+    banks = _own_banks(ledger, own)
+    loads = banks["certification"]
+    tested = ledger.cell.outcome in ("released", "rejected")
+    again = plan.again(banks) if tested else _Again(ledger.cell.outcome, None, [])
+    if not again.differences:
+        vms = len(ledger.source.vms)
+        _refuse_faint("--loads", loads[:vms], ledger.bank("certification")[:vms])
+        _refuse_faint("--memory-column", loads[vms:], ledger.bank("certification")[vms:])
+    tally.checked["loads"] += 1
+    for what, ours, its in again.differences:
+        tally.fail("loads", what, f"{ours}, as on your loads", f"{its} in the ledger")
+    seen = plan.observed(ledger.clocked("certification"), loads)
+    same = not again.differences
+    return Retest(tested, again.outcome, again.hosts, same, seen.before, seen.after, _distance(ledger, loads))
 
 
 def _covers_certification(ledger: Decided, own: Measured) -> bool:
     """False if the file holds only later steps. A part is refused, since it could look like a pass."""
-    wanted = ledger.certification
+    wanted = ledger.clocked("certification")
     held = len(range(max(wanted.start, own.steps.start), min(wanted.stop, own.steps.stop)))
     if held == len(wanted) > 0 or (not held and own.steps.stop > ledger.end):
         return held > 0
@@ -152,59 +296,34 @@ def _covers_certification(ledger: Decided, own: Measured) -> bool:
 
 
 def _gone(ledger: Decided, own: Measured) -> tuple[tuple[str, float], ...]:
-    totals = ledger.table.sum(axis=1, dtype=np.float64)
+    totals = ledger.table[: len(ledger.source.vms)].sum(axis=1, dtype=np.float64)
     whole = max(float(totals.sum()), 1)
     return tuple((ledger.source.vms[vm], float(totals[vm]) / whole) for vm in own.gone)
 
 
-def _added(own: Measured) -> tuple[tuple[str, float], ...]:
-    whole = max(float(own.loads.sum(dtype=np.float64)) + sum(own.added.values()), 1)
+def _added(ledger: Decided, own: Measured) -> tuple[tuple[str, float], ...]:
+    total = float(own.loads[: len(ledger.source.vms)].sum(dtype=np.float64))
+    whole = max(total + sum(own.added.values()), 1)
     return tuple((name, load / whole) for name, load in own.added.items())
 
 
-def _scale(ledger: Decided, own: Measured) -> Scale:
-    """The hosts' capacities are the auditor's, where they give any."""
-    scale = ledger.cell.scale
-    if not own.capacities:
-        return scale
-    capacities = (own.capacities.get(name, scale.capacity_of(host)) for host, name in enumerate(ledger.hosts))
-    return replace(scale, capacities=tuple(capacities))
-
-
-def _refuse_faint(retest: Retest) -> None:
-    """Any plan holds on loads that are small enough, so a pass on them shows nothing."""
-    ratio = retest.distance.total_ratio
-    if retest.same and ratio is not None and ratio * FAINTER < 1:
-        raise InputError(
-            f"--loads: over Certification they add up to {ratio:.3g} times the ledger's, so they are another "
-            "measure or in another unit, and cannot bear it out; export the same measure, and state its unit",
-            code="scale",
-        )
-
-
-def _decision(outcome: str, hosts: int | None) -> str:
-    return outcome if hosts is None else f"{outcome} on {counted(hosts, 'host')}"
-
-
 def check_loads(ledger: Decided, files: OwnFiles, tally: Tally) -> OwnLoads:
-    """The check passes only if Certification was compared. What came since can warn, but not fail."""
+    """The check passes only if Certification was compared. What came since fails no check."""
     stamps = ledger.source.stamps
     if stamps and abs(stamps.origin) + stamps.length * ledger.end >= LAST_TIME:
         raise InputError(
             "--loads: the ledger's stamps are off the calendar, so no loads can match them", code="clock"
         )
-    wanted = ledger.certification
-    mean = float(ledger.table.mean(dtype=np.float64))
+    wanted = ledger.clocked("certification")
+    mean = float(ledger.table[: len(ledger.source.vms)].mean(dtype=np.float64))
     own = files.measured(ledger.source, wanted.start if wanted else ledger.end, mean)
-    scale = _scale(ledger, own)
-    retest = None
-    if _covers_certification(ledger, own):
-        retest = _retest(ledger, scale, own.during(wanted))
-        _refuse_faint(retest)
-        on_a_rung = ledger.cell.commit.ladder and ledger.cell.outcome == "released"
-        expected = f"{_decision(retest.outcome, retest.hosts)}, as on your loads"
-        found = f"{_decision(ledger.cell.outcome, len(set(ledger.new)) if on_a_rung else None)} in the ledger"
-        tally.require("loads", retest.same, "the decision", expected, found)
+    plan = _plan(ledger, own)
+    retest = _retest(ledger, plan, own, tally) if _covers_certification(ledger, own) else None
+    notes = own.notes
+    if retest and (lacking := ledger.clocked(ledger.deciding[-1]).stop - own.steps.stop) > 0:
+        notes += (
+            f"Your file lacks the last {counted(lacking, 'step')} of Evaluation, so the ledger's stood in.",
+        )
     later = range(max(own.steps.start, ledger.end), own.steps.stop)
-    since = _since(ledger, scale, later, own.during(later)) if later else None
-    return OwnLoads(ledger.period, retest, since, _gone(ledger, own), _added(own), own.notes)
+    since = plan.observed(later, own.during(later)) if later else None
+    return OwnLoads(ledger.period, retest, since, _gone(ledger, own), _added(ledger, own), notes)

@@ -1,0 +1,123 @@
+"""A consolidation's two entries: the commitment of each cluster's ladder, and the decision on each."""
+
+from collections.abc import Sequence
+
+from cara_audit.ledger.limits import within
+from cara_audit.verify.consolidation.outcome import Cluster, Consolidation, Terms, Trial
+from cara_audit.verify.consolidation.rungs import Ladders
+from cara_audit.verify.consolidation.trials import Banks
+from cara_audit.verify.decision.audit import Audit
+from cara_audit.verify.decision.rules import Rulebook
+from cara_audit.verify.record import ladders
+
+MOST_WORK = 2**37  # in loads added up: some minutes
+MOST_LEARNING = 2**22  # scenes, over which a stake's exact wealth is formed
+
+CHECK_OF = {"bet": "wealth", "blocks": "blocks", "hosts": "hot", "memory": "memory"}
+
+
+def _refuse_too_much(rules: Rulebook, terms: Terms, body: ladders.Commit, banks: Banks) -> None:
+    steps = sum(bank.shape[1] for bank in banks.values()) * (2 if terms.memory else 1)
+    scenes = banks["learning"].shape[1] // terms.horizon
+    work = 0
+    for ladder in body.ladders:
+        for rung in ladder.rungs:
+            series = len(rules.members[ladder.cluster].vms) + sum(len(loss.hosts) for loss in rung.losses)
+            work += (series + 16 * (1 + len(rung.losses))) * steps + 1024 * scenes
+    within(work, MOST_WORK, "loads to add up for the rungs' conditions")
+    within(scenes if work else 0, MOST_LEARNING, "learning scenes")
+
+
+def read_commit(audit: Audit, rules: Rulebook, terms: Terms, banks: Banks) -> list[Cluster]:
+    body = audit.body(ladders.Commit)
+    with audit.checking("commitment", "commit"):
+        forwarded = any(ladder.rungs for ladder in body.ladders)
+        audit.expect("commit.bank", f"{body.cell}/certification" if forwarded else None, body.bank)
+        audit.expect("commit.scenes", audit.settings.certification_scenes, body.scenes)
+    with audit.checking("ladder", "commit"):
+        audit.expect("commit.budget", terms.budget, body.budget)
+        audit.expect("commit.growth", terms.growth, body.growth)
+        audit.expect("commit.ceiling", rules.inventory.ceiling, body.ceiling)
+        names = [ladder.cluster for ladder in body.ladders]
+        audit.expect("clusters of commit.ladders", list(rules.members), names)
+    if audit.result.findings:
+        return []
+    _refuse_too_much(rules, terms, body, banks)
+    reader = Ladders(audit, rules, terms, banks["learning"])
+    clusters = []
+    for number, ladder in enumerate(body.ladders):
+        clusters.append(reader.read(f"commit.ladders[{number}]", ladder))
+        if audit.result.findings:
+            return []
+    with audit.checking("rules", "commit"):
+        most = sum(
+            max((len({vm for vm, _ in rung.moves}) for rung in cluster.rungs), default=0)
+            for cluster in clusters
+        )
+        if rules.max_moves is not None and most > rules.max_moves:
+            audit.fail("VMs that the clusters' rungs could move in all", f"at most {rules.max_moves}", most)
+    return clusters
+
+
+def _overloads(trial: Trial) -> tuple[int, ...]:
+    return tuple(result.overloads for result in trial.results)
+
+
+def _check_trial(audit: Audit, terms: Terms, what: str, trial: Trial, claim: ladders.Tested) -> None:
+    with audit.checking("overloads", "decision"):
+        audit.expect(f"{what}.overloads", _overloads(trial), claim.overloads)
+    failing = {number: result for number, result in enumerate(trial.results) if result.failed}
+    due = {"bet": True, "blocks": terms.blocks, "hosts": True, "memory": terms.memory}
+    for test in filter(due.get, due):
+        if audit.result.findings:
+            return
+        with audit.checking(CHECK_OF[test], "decision"):
+            ours = [number for number, result in failing.items() if test in result.failed]
+            theirs = [failure.condition for failure in claim.failures if test in failure.tests]
+            if ours != theirs:
+                audit.fail(f"conditions in which {what} fails the test `{test}`", ours, theirs)
+    if audit.result.findings:
+        return
+    with audit.checking("hot", "decision"):
+        hot = [result.hot for result in failing.values() if result.hot]
+        audit.expect(f"hot hosts of {what}", hot, [failure.hot for failure in claim.failures if failure.hot])
+    if not audit.result.findings:
+        failures = tuple(ladders.Failure(number, one.failed, one.hot) for number, one in failing.items())
+        audit.expect(f"{what}.failures", failures, claim.failures)
+
+
+def check_count(audit: Audit, what: str, trials: Sequence[Trial], claims: Sequence[object]) -> None:
+    if len(trials) != len(claims):
+        audit.fail(what, f"{len(trials)}, which is all up to the first that fails", len(claims))
+
+
+def _check_cluster(audit: Audit, terms: Terms, what: str, cluster: Cluster, claim: ladders.Cluster) -> None:
+    """Only the first thing that is wrong is told, since each follows from those before it."""
+    tested = cluster.tested
+    with audit.checking("reserve", "decision"):
+        audit.expect(f"{what}.reserve", tested.reserve, claim.reserve)
+        audit.expect(f"{what}.memory_reserve", tested.memory_reserve, claim.memory_reserve)
+    for trial, recorded in zip(tested.trials, claim.rungs, strict=False):
+        if not audit.result.findings:
+            _check_trial(audit, terms, f"{what}.rungs[{trial.rung}]", trial, recorded)
+    if not audit.result.findings:
+        check_count(audit, f"length of {what}.rungs", tested.trials, claim.rungs)
+    if not audit.result.findings:
+        with audit.checking("newest", "decision"):
+            newest = tuple(ladders.Newest(_overloads(trial), trial.passes) for trial in tested.newest)
+            audit.expect(f"{what}.newest", newest, claim.newest)
+    if not audit.result.findings:
+        with audit.checking("terminal", "decision"):
+            audit.expect(f"{what}.released", tested.released, claim.released)
+
+
+def check_decision(audit: Audit, ours: Consolidation, banks: Banks) -> None:
+    body = audit.body(ladders.Decision)
+    names = [cluster.name for cluster in ours.clusters]
+    audit.expect("clusters of the decision", names, [claim.cluster for claim in body.clusters])
+    for number, (cluster, claim) in enumerate(zip(ours.clusters, body.clusters, strict=False)):
+        if not audit.result.findings:
+            _check_cluster(audit, ours.terms, f"decision.clusters[{number}]", cluster, claim)
+    if not audit.result.findings:
+        with audit.checking("terminal", "decision"):
+            audit.expect("decision.outcome", ours.outcome, body.outcome)

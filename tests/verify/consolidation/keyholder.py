@@ -1,0 +1,391 @@
+"""A key holder who writes a whole consolidation from docs/ladder.md, slowly, and can be told to cheat."""
+
+import copy
+import json
+import math
+from collections import Counter
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import combinations, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from cara_audit.ledger.entries import array_digest
+from cara_audit.ledger.keys import public_bytes
+from cara_audit.verify.record.data import CAVEATS
+from tests.verify.forger import Forgery, Item, c53
+
+M = 2**53
+FULL = 2**44
+TIME = "2026-01-01T00:00:00Z"
+_KEPT = Path(__file__).parents[2] / "format3" / "consolidated" / "entries.jsonl"
+_REGISTER = json.loads(json.loads(_KEPT.read_text().partition("\n")[0])["body"])
+_NO_RULES = {
+    **{key: [] for key in ("drained", "limits", "apart", "together", "rules", "kept")},
+    **dict.fromkeys(("zones", "memory", "sites", "memory_use")),
+    **{"ceiling": "1", "mend": False, "failover": "full", "pairs": False},
+}
+
+
+def on_grid(loads):
+    return np.rint(np.asarray(loads) * FULL).astype(np.int64)
+
+
+def registered(key, loads, home, clusters, scenes, settings=None, source=None, **inventory):
+    """A ledger with no rung yet. `scenes` are those of learning, Certification and Evaluation."""
+    body = copy.deepcopy(_REGISTER) | {"format": 4, "signer": public_bytes(key).hex()}
+    sizes = dict(zip(("learning_scenes", "certification_scenes", "evaluation_scenes"), scenes, strict=True))
+    small = {f"{role}_scenes": 4 for role in ("fit", "search", "cover", "route", "guard")}
+    body["settings"] |= {**small, **sizes, "budget": "0.05", "growth": "0", **(settings or {})}
+    body["source"] |= {
+        "vms": [f"vm-{vm}" for vm in range(len(home))],
+        "placement": {"hosts": [f"host-{host}" for host in range(len(clusters))], "action": list(home)},
+        "inventory": copy.deepcopy(_NO_RULES)
+        | {"capacities": [FULL] * len(clusters), "clusters": list(clusters)},
+        "unit": "",
+        "notes": [],
+        **(source or {}),
+    }
+    body["source"]["inventory"] |= inventory
+    stop = {"reason": "load", "host": None, "limit": None, "lost": []}
+    ladders = [
+        {"cluster": name, "oversize": [], "rungs": [], "stop": dict(stop)} for name in sorted(set(clusters))
+    ]
+    items = [Item("register", body), Item("commit", {"cell": "fleet", "ladders": ladders})]
+    return Forgery(items, on_grid(loads), key)
+
+
+def ladders(f):
+    return f.find("commit").body["ladders"]
+
+
+def decided(f):
+    return f.find("decision").body["clusters"]
+
+
+@dataclass
+class KeyHolder:
+    """Honest as it stands. Each other field is a way to cheat."""
+
+    f: Forgery
+    ignored: tuple = ()  # tests, or `depth` for a hot host's excess, or `newest`
+    reserve: int | None = None
+    growth: str | None = None
+    ceiling: str | None = None
+
+    def hosts(self, ladder):
+        return [host for host, name in enumerate(self.f.inventory["clusters"]) if name == ladder["cluster"]]
+
+    def action(self, ladder, moves=()):
+        hosts = set(self.hosts(ladder))
+        today = {vm: host for vm, host in enumerate(self.f.source["placement"]["action"]) if host in hosts}
+        return today | dict(moves)
+
+    def bank(self, role, memory=False):
+        """[vm, scene, time]"""
+        f = self.f
+        first, second = f.settings["learning_scenes"], f.settings["certification_scenes"]
+        bounds = {
+            "learning": (0, first),
+            "certification": (first, first + second),
+            "evaluation": (first + second, None),
+        }
+        scenes = f.loads.reshape(len(f.loads), -1, f.source["horizon"])[:, slice(*bounds[role])]
+        return scenes[len(f.source["vms"]) :] if memory else scenes
+
+    @property
+    def budget(self):
+        return Fraction(self.f.settings["budget"])
+
+    @property
+    def least(self):
+        return 1100 if self.f.source["kind"] == "history" else 1000
+
+    def bar(self, host, reserve, memory=False, growth=None):
+        inventory = self.f.inventory
+        size = math.floor(Fraction(self.ceiling or inventory["ceiling"]) * inventory["capacities"][host])
+        size = inventory["memory_use"]["capacities"][host] if memory else size
+        factor = (1 + Fraction(growth or self.growth or self.f.settings["growth"])) * Fraction(reserve, 1000)
+        return math.floor((size + math.floor(Fraction(self.f.settings["tolerance"]) * size)) / factor)
+
+    def oversize(self, ladder):
+        usable = [host for host in self.hosts(ladder) if host not in self.f.inventory["drained"]]
+        learning = self.bank("learning")
+        return [
+            vm
+            for vm, home in self.action(ladder).items()
+            if int(
+                (
+                    learning[vm] > max(self.bar(host, self.least, growth="0") for host in usable or [home])
+                ).sum()
+            )
+            > self.budget * learning[vm].size
+        ]
+
+    def aside(self, ladder, action):
+        today, inventory = self.action(ladder), self.f.inventory
+
+        def stuck(vm):
+            others = set(self.hosts(ladder)) - {today[vm], *inventory["drained"]}
+            rules = [rule for rule in inventory["rules"] if rule["vms"] is None or vm in rule["vms"]]
+            return not others.intersection(*(rule["hosts"] for rule in rules))
+
+        return {
+            host
+            for host in {action[vm] for vm in ladder["oversize"]}
+            if all(
+                today[vm] == host and (vm in ladder["oversize"] or stuck(vm))
+                for vm in action
+                if action[vm] == host
+            )
+        }
+
+    # Planning.
+
+    def losses(self, ladder, action, freed, choose=None):
+        """Each VM restarts on the host with the fewest VMs, unless `choose` picks among those that are open."""
+        inventory = self.f.inventory
+        on = [host for host in self.hosts(ladder) if host not in freed]
+        sets = [[host] for host in on] + list(map(list, combinations(on, 2) if inventory["pairs"] else []))
+        if sites := inventory["sites"]:
+            sites = [[h for h in on if sites["values"][h] == site] for site in sorted(set(sites["values"]))]
+            sets += [site for site in sites if len(site) > 1]
+        losses, aside = [], self.aside(ladder, action)
+        for lost in sets if inventory["failover"] != "none" else []:
+            homeless = [vm for vm in action if action[vm] in lost]
+            takers = [host for host in on if host not in lost and host not in aside]
+            if homeless:
+                losses.append({"lost": lost, "hosts": _spread(homeless, takers, action, choose)})
+        return losses
+
+    def add_rung(self, ladder, freed, choose=None, moves=None):
+        today = self.action(ladder)
+        if moves is None:
+            leaving = [vm for vm in today if today[vm] in freed]
+            takers = sorted(set(self.hosts(ladder)) - set(freed) - self.aside(ladder, today))
+            moves = list(map(list, zip(leaving, _spread(leaving, takers, today, choose), strict=True)))
+        losses = self.losses(ladder, self.action(ladder, moves), freed, choose)
+        ladder["rungs"].append({"moves": moves, "freed": sorted(freed), "losses": losses, "stake": 255})
+
+    # Testing.
+
+    def conditions(self, ladder, rung, role, reserve, memory=False):
+        """For each: the reserve, and the excess [scene, time] of each host that counts."""
+        action = self.action(ladder, rung["moves"])
+        aside = set() if memory else self.aside(ladder, action)
+        bank = self.bank(role, memory)
+        for loss in [{"lost": [], "hosts": []}, *rung["losses"]]:
+            homeless = [vm for vm in action if action[vm] in loss["lost"]]
+            now = action | dict(zip(homeless, loss["hosts"], strict=False))
+            uncounted = [vm for vm in ladder["oversize"] if action[vm] in aside]
+            factor = 1000 if loss["lost"] else reserve
+            excess = {}
+            for host in sorted(set(now.values()) - aside - {None}):
+                load = bank[[vm for vm in now if now[vm] == host and vm not in uncounted]].sum(axis=0)
+                excess[host] = np.maximum(load - self.bar(host, factor, memory), 0)
+            yield factor, excess
+
+    def counts(self, excess, role):
+        """L in each scene, and H x T."""
+        counts = sum((over > 0 for over in excess.values()), 0 * self.bank(role)[0]).sum(axis=1)
+        return counts.tolist(), max(len(excess), 1) * self.f.source["horizon"]
+
+    def wealth(self, counts, size, stake):
+        """Times (256 (M + 1))^n."""
+        gains = {count: math.floor(M * self.budget) - c53(count / size) - 1 for count in set(counts)}
+        return math.prod((256 * (M + 1) + stake * gains[count]) ** n for count, n in Counter(counts).items())
+
+    def stake(self, ladder, rung):
+        _, excess = next(self.conditions(ladder, rung, "learning", self.least))
+        counts, size = self.counts(excess, "learning")
+        return max(range(256), key=lambda stake: self.wealth(counts, size, stake)) if any(counts) else 255
+
+    def reserve_of(self, ladder, memory=False):
+        if self.reserve or self.least == 1000:
+            return self.reserve or 1000
+        banks = [self.bank(role, memory)[list(self.action(ladder))] for role in ("learning", "certification")]
+        before, after = (Fraction(sum(bank.ravel().tolist()), bank.shape[1]) for bank in banks)
+        if not before:
+            return 10**6 if after else 1100
+        return min(max(math.ceil(1000 * after / before), 1100), 10**6)
+
+    def short(self, ladder, rung, role, reserve):
+        if not self.f.inventory["memory_use"] or "memory" in self.ignored:
+            return [False] * (1 + len(rung["losses"]))
+        conditions = self.conditions(ladder, rung, role, reserve, memory=True)
+        return [any(over.any() for over in excess.values()) for _, excess in conditions]
+
+    def is_hot(self, ladder, host, over, reserve):
+        if int((over > 0).sum()) <= 3 * self.budget * over.size:
+            return False
+        vms = [vm for vm, home in self.action(ladder).items() if home == host]
+        today = np.maximum(self.bank("certification")[vms].sum(axis=0) - self.bar(host, reserve), 0)
+        deeper = sum(over.ravel().tolist()) > sum(today.ravel().tolist()) and "depth" not in self.ignored
+        return deeper or (over > 0).sum() > (today > 0).sum()
+
+    def is_steady(self, counts, size):
+        blocks = self.f.find("commit").body["blocks"]
+        spare = [self.budget.numerator * size - 2 * self.budget.denominator * count for count in counts]
+        gains = [sum(spare[a:b]) for a, b in pairwise(blocks["edges"])]
+        return sum(gains) > 0 and 53 * sum(gains) ** 2 >= blocks["bar"] * sum(gain**2 for gain in gains)
+
+    def test(self, ladder, rung, reserve, memory_reserve):
+        result = {"overloads": [], "failures": []}
+        short = self.short(ladder, rung, "certification", memory_reserve)
+        for number, (factor, excess) in enumerate(self.conditions(ladder, rung, "certification", reserve)):
+            counts, size = self.counts(excess, "certification")
+            hot = [host for host, over in excess.items() if self.is_hot(ladder, host, over, factor)]
+            hot = [] if "hosts" in self.ignored else hot
+            wealth = Fraction(self.f.settings["level"]) * self.wealth(counts, size, rung["stake"])
+            fails = {
+                "bet": wealth < (256 * (M + 1)) ** len(counts),
+                "blocks": self.least > 1000 and not self.is_steady(counts, size),
+                "hosts": hot,
+                "memory": short[number],
+            }
+            result["overloads"].append(sum(counts))
+            if tests := [test for test in fails if fails[test] and test not in self.ignored]:
+                result["failures"].append({"condition": number, "tests": tests, "hot": hot})
+        return result
+
+    def newest(self, ladder, rung):
+        counts = [
+            self.counts(excess, "evaluation")
+            for _, excess in self.conditions(ladder, rung, "evaluation", 1000)
+        ]
+        holds = all(sum(row) <= self.budget * size * len(row) for row, size in counts)
+        holds = holds and not any(self.short(ladder, rung, "evaluation", 1000))
+        return {"overloads": [sum(row) for row, _ in counts], "holds": holds or "newest" in self.ignored}
+
+    def decide(self, ladder):
+        result = {"cluster": ladder["cluster"], "reserve": None, "memory_reserve": None, "released": None}
+        result |= {"rungs": [], "newest": []}
+        if ladder["rungs"]:
+            result["reserve"] = self.reserve_of(ladder)
+            result["memory_reserve"] = self.f.inventory["memory_use"] and self.reserve_of(ladder, memory=True)
+        for number, rung in enumerate(ladder["rungs"]):
+            result["rungs"].append(self.test(ladder, rung, result["reserve"], result["memory_reserve"]))
+            if result["rungs"][-1]["failures"]:
+                break
+            result["released"] = number
+        while result["released"] is not None and self.bank("evaluation").size:
+            result["newest"].append(self.newest(ladder, ladder["rungs"][result["released"]]))
+            if result["newest"][-1]["holds"]:
+                break
+            result["released"] = result["released"] - 1 if result["released"] else None
+        return result
+
+    # Writing.
+
+    def _register(self):
+        """Returns the `open` entry of each bank, and any `later` entry."""
+        f = self.f
+        roles = [role for role in ("learning", "certification", "evaluation") if self.bank(role).size]
+        sealed = roles[:1] if f.source["ahead"] else roles
+        seeds = {f"fleet/{role}": array_digest(self.bank(role).transpose(1, 0, 2)) for role in roles}
+        scenes = [scene.tobytes() for role in sealed for scene in self.bank(role).transpose(1, 0, 2)]
+        steps = len(scenes) * f.source["horizon"]
+        f.source.update(
+            steps=steps, digest=array_digest(f.loads[:, :steps]), caveat=CAVEATS[f.source["kind"]]
+        )
+        f.source["repeats"] = len(scenes) - len(set(scenes))
+        f.registration["banks"] = {f"fleet/{role}": "" for role in sealed}
+        later = {
+            "first": steps,
+            "steps": f.loads.shape[1] - steps,
+            "digest": array_digest(f.loads[:, steps:]),
+        }
+        later |= {"notes": [], "gone": [], "added": [], "filled": 0}
+        opens = [Item("open", {"bank": bank, "seed": seed}) for bank, seed in seeds.items()]
+        return opens, [Item("later", later)] if f.source["ahead"] else []
+
+    def write(self, fit=True):
+        """Write everything else that follows from the loads, the inventory and the rungs."""
+        f = self.f
+        commit = f.find("commit")
+        scenes = f.settings["certification_scenes"]
+        forwarded = any(ladder["rungs"] for ladder in ladders(f))
+        commit.body |= {
+            "scenes": scenes,
+            "blocks": {"edges": [k * scenes // 8 for k in range(9)], "bar": 144}
+            if self.least > 1000
+            else None,
+            "bank": "fleet/certification" if forwarded else None,
+            **{key: f.settings[key] for key in ("budget", "growth")},
+            "ceiling": f.inventory["ceiling"],
+        }
+        for ladder in ladders(f) if fit else []:
+            for rung in ladder["rungs"]:
+                rung["stake"] = KeyHolder(f).stake(ladder, rung)
+        clusters = [self.decide(ladder) for ladder in ladders(f)]
+        released = any(cluster["released"] is not None for cluster in clusters)
+        outcome = "released" if released else "rejected" if forwarded else "empty"
+        decision = Item(
+            "decision", {"cell": "fleet", "recovered": False, "outcome": outcome, "clusters": clusters}
+        )
+        (learning, *opens), later = self._register()
+        close = Item("close", {"time": TIME, "secret": None, "seed": None, "results_digest": ""})
+        f.items = [f.items[0], learning, commit, *later, *(opens if forwarded else []), decision, close]
+        f.repair_study()
+        if not forwarded:
+            for item in opens[: len(f.registration["banks"]) - 1]:
+                f.commit_to(item.body["bank"], item.body["seed"])
+        f.repair_digests()
+        return f
+
+    def plan(self, *rungs_by_ladder, choose=None):
+        """Give each ladder rungs that free these hosts, and write the ledger."""
+        for ladder, rungs in zip(ladders(self.f), rungs_by_ladder, strict=True):
+            ladder.update(oversize=self.oversize(ladder), rungs=[])
+            for freed in rungs:
+                self.add_rung(ladder, freed, choose)
+        return self.write()
+
+
+def _spread(vms, takers, action, choose):
+    crowd = Counter(action.values())
+    hosts = []
+    for _ in vms:
+        hosts.append(choose(takers) if choose else min(takers, key=crowd.__getitem__))
+        crowd[hosts[-1]] += 1
+    return hosts
+
+
+# The fleet that most tests start from. VMs 0 to 13 are in `east`, 14 to 24 in `lab` and 25 in `solo`.
+HOME = [vm // 2 for vm in range(14)] + [7] + [8 + vm // 2 for vm in range(10)] + [13]
+CLUSTERS = ["east"] * 7 + ["lab"] * 6 + ["solo"]
+EAST, LAB, OVERSIZE = range(14), range(15, 25), 14
+SCENES = 96, 96, 24
+CERTIFICATION, EVALUATION = slice(96, 192), slice(192, 216)
+RUNGS = [[6], [5, 6], [4, 5, 6], [3, 4, 5, 6]], [[12]], []
+
+
+def fleet_loads(steps=216, seed=1):
+    """Loads, and then memory in use. Those of `east` rise by a fifth for the test, and more after it."""
+    level = np.full((2 * len(HOME), steps), 0.05)
+    level[EAST] = np.select([np.arange(steps) < 96, np.arange(steps) < 192], [0.1, 0.12], 0.18)
+    level[OVERSIZE] = 1.2
+    return (level + np.random.default_rng(seed).uniform(-0.01, 0.01, level.shape)).round(4)
+
+
+def clustered(key, loads=None, ahead=True, **changes):
+    """Pairs and sites are lost. In `east` two rungs pass, the third fails, and Evaluation takes one back."""
+    inventory = {
+        "ceiling": "0.9",
+        "pairs": True,
+        "sites": {"label": "rack", "values": [f"rack-{host // 2}" for host in range(len(CLUSTERS))]},
+        "memory_use": {"capacities": [FULL] * len(CLUSTERS), "full": "1.0000000000000000e+00", "unit": ""},
+        "limits": [
+            {"name": "disk", "unit": "", "places": 0, "hosts": [14] * len(CLUSTERS), "vms": [1] * len(HOME)}
+        ],
+        "rules": [{"kind": "pin", "label": "licence", "vms": [0], "hosts": []}],
+        "apart": [{"label": "pair", "vms": [1, 2]}],
+        "kept": [1],
+    }
+    source = {"ahead": True, "reading": "{}"} if ahead else {}
+    loads = fleet_loads() if loads is None else loads
+    f = registered(key, loads, HOME, CLUSTERS, SCENES, {"growth": "0.1"}, source, **inventory | changes)
+    ladders(f)[0]["stop"].update(reason="failover", host=2, lost=[0, 1])
+    ladders(f)[2]["stop"].update(reason="hosts")
+    return KeyHolder(f).plan(*RUNGS)
