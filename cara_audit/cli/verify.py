@@ -19,7 +19,8 @@ def command(
 ) -> None:
     """Recompute a ledger, and say what it decided and whether that holds.
 
-    Exits 0 if it is verified, 1 if a check failed, and 3 if it is unfinished or cannot be decided.
+    Exits 0 if it is verified, 1 if a check failed, and 3 if it is unfinished or cannot be decided. With
+    --loads it exits 4 if the ledger holds, but a released cluster has since passed its budget.
     """
     with progress_bars() as progress:
         verdict = auditing.verify(ledger, **given, progress=progress)

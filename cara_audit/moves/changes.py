@@ -10,6 +10,7 @@ from cara_audit.words import quoted, some
 
 Names = tuple[str, ...]
 _SHOWN = 10
+_CAPACITIES = ("capacity", "physical memory")
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Changes:
     @property
     def alter_load(self) -> bool:
         """Whether the hosts' loads may be greater than those that were tested."""
-        capacities = [change for change in self.hosts_changed if change.what == "capacity"]
+        capacities = [change for change in self.hosts_changed if change.what in _CAPACITIES]
         return bool(self.vms_new or self.resized or capacities)
 
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.names import natural
-from cara_audit.inventory import Host, Inventory, Kind, Limit, Names, Rule
+from cara_audit.inventory import Host, Inventory, Kind, Limit, Names, Rule, borders, grouped
 from cara_audit.verify.own.comparison import in_units_of, refuse_far_apart
 from cara_audit.words import quoted, some
 
@@ -15,33 +15,49 @@ _HostOf = Mapping[str, str]
 
 
 def joined(
-    today: Inventory, ledger: Inventory, goal_of: _HostOf, lifted: Collection[str], failover: bool
+    today: Inventory,
+    ledger: Inventory,
+    goal_of: _HostOf,
+    lifted: Collection[str],
+    watched: Names,
+    down: Names,
 ) -> Inventory:
     """No host is drained here, since a new VM may stay on one. It is closed, by a label that ends a sentence.
 
-    The limits in `lifted` do not count. With `failover`, the room on every host matters.
+    The limits in `lifted` do not count. The room on the `watched` hosts matters for restarts, of which the
+    VMs in `down` need none.
     """
     hosts = (*ledger.hosts, *natural(today.hosts.keys() - ledger.hosts.keys()))
     movers = [vm for vm, guest in today.guests.items() if guest.host != goal_of[vm]]
     idle = frozenset(
         vm for vm, guest in today.guests.items() if guest.state != "on" and vm not in ledger.guests
     )
-    closed = _closed(today, ledger)
-    shut = {host for rule in closed for host in rule.hosts or ()}
-    targets = {goal_of[vm] for vm in (today.guests if failover and movers else movers)} - shut
+    everywhere = frozenset(hosts)
+    closed = _closed(today, ledger, everywhere)
+    needed = watched.intersection(goal_of.values()).union(goal_of[vm] for vm in movers)
+    targets = set(needed).difference(*closed.values())
     limits = _limits(today, ledger, idle, lifted)
     # Of these hosts, too little is known for a VM to stop there.
     unknown = set(hosts).difference(ledger.hosts, today.hosts if today.lists_hosts else ())
     for name, limit in limits.items():
         unknown |= _without_sizes(name, limit, today, goal_of, targets, hosts)
+    staying = grouped({vm: goal_of[vm] for vm in idle | down if vm in goal_of})
+    new_hosts = everywhere.difference(ledger.hosts)
+    within = _borders(today, ledger, hosts)
     rules: dict[Kind, tuple[Rule, ...]] = {
-        # A VM that is powered off needs no room to restart in.
-        "pinned": (Rule("pinned", ledger.vms_with("pinned") | today.vms_with("pinned") | idle),),
+        "pin": (*ledger.of_kind("pin"), *_pins(today, ledger)),
         "apart": _by_label("apart", today, ledger),
         "together": _by_label("together", today, ledger),
-        "allowed": _allowed(today, ledger, movers),
+        "allowed": (
+            *_allowed(today, ledger, movers),
+            *(Rule(f"stays down with {host}", vms, frozenset([host])) for host, vms in staying.items()),
+        ),
+        "width": (
+            *(replace(rule, hosts=new_hosts.union(rule.hosts or ())) for rule in ledger.of_kind("width")),
+            *today.of_kind("width"),
+        ),
+        "within": borders(within, today.host_of),
     }
-    within = _borders(today, ledger, hosts)
     zones = _zones(today, ledger)
     for label, zone_of in zones.items():
         labelled = {vm for rule in rules["apart"] for vm in rule.vms if vm in today.guests}
@@ -49,13 +65,13 @@ def joined(
         if movers and (missing := natural(places - zone_of.keys())):
             raise _not_known(label, f"the hosts {some(missing)}", "give it with --hosts")
         unknown |= set(hosts) - zone_of.keys()
+    closed["is not described fully"] = frozenset(unknown)
+    rules["closed"] = tuple(Rule(label, hosts=everywhere - shut) for label, shut in closed.items())
     return Inventory(
         today.guests,
         dict.fromkeys(hosts, Host()),
         limits=limits,
-        vm_widths={**ledger.vm_widths, **today.vm_widths},
-        host_widths={**ledger.host_widths, **today.host_widths},
-        rules=rules | {"closed": (*closed, Rule("is not described fully", hosts=frozenset(unknown)))},
+        rules=rules,
         clusters=_completed(ledger.clusters, today.clusters, hosts),
         columns=within | zones,
         within=tuple(within),
@@ -68,25 +84,29 @@ def _not_known(what: str, whom: str, remedy: str) -> InputError:
     return InputError(message, code="not-known", column=what)
 
 
-def _closed(today: Inventory, ledger: Inventory) -> list[Rule]:
-    """The first that names a host says best why it takes no VM."""
-    drained = ledger.hosts_in("drained")
+def _closed(today: Inventory, ledger: Inventory, hosts: Names) -> dict[str, Names]:
+    """The hosts that take no VM. The first reason that names a host says it best."""
     offered = {name for name, host in today.hosts.items() if host.offered}
-    gone = frozenset(ledger.hosts.keys() - offered if today.lists_hosts else ())
+    return {
+        "is gone": frozenset(ledger.hosts.keys() - offered if today.lists_hosts else ()),
+        "is in maintenance": today.hosts_in("maintenance"),
+        **{
+            f"is closed by {rule.label}": hosts.difference(rule.hosts or ())
+            for rule in today.of_kind("closed")
+        },
+        "is offline or closed": today.hosts_in("closed"),
+        "is drained": ledger.hosts_in("drained"),
+        **{f"the ledger closes ({rule.label})": ledger.barred(rule) for rule in ledger.of_kind("closed")},
+    }
+
+
+def _pins(today: Inventory, ledger: Inventory) -> list[Rule]:
+    """A closed host does not hold its VMs if the ledger drains it."""
+    drained = ledger.hosts_in("drained")
+    leaving = {vm for vm, guest in today.guests.items() if guest.host in drained}
+    closures = {rule.label for rule in today.of_kind("closed")}
     return [
-        Rule("is gone", hosts=gone),
-        Rule("is in maintenance", hosts=today.hosts_in("maintenance")),
-        Rule("is closed by --close", hosts=today.hosts_with("closed") - drained, holds=True),
-        Rule("is offline or closed", hosts=today.hosts_in("closed")),
-        Rule("is drained", hosts=drained),
-        *(
-            Rule(
-                f"the ledger closes ({rule.label})",
-                hosts=(rule.hosts or frozenset()) - drained,
-                holds=rule.holds,
-            )
-            for rule in ledger.of_kind("closed")
-        ),
+        replace(one, vms=one.vms - leaving) if one.label in closures else one for one in today.of_kind("pin")
     ]
 
 
@@ -151,14 +171,13 @@ def _borders(today: Inventory, ledger: Inventory, hosts: Sequence[str]) -> dict[
         label: (ledger.columns.get(label, {}) if label in ledger.within else {}, today.columns.get(label, {}))
         for label in (*ledger.within, *today.within)
     }
-    borders: dict[str, Mapping[str, str]] = {}
+    columns: dict[str, Mapping[str, str]] = {}
     for label, (old, new) in {"cluster": (ledger.clusters, today.clusters), **records}.items():
-        sides: dict[tuple[str, str], int] = {}
         pairs = zip(_completed(old, new, hosts).values(), _completed(new, old, hosts).values(), strict=True)
-        numbers = [str(sides.setdefault(pair, len(sides))) for pair in pairs]
-        if len(sides) > 1:
-            borders[label] = dict(zip(hosts, numbers, strict=True))
-    return borders
+        sides = ["/".join(dict.fromkeys(filter(None, pair))) for pair in pairs]
+        if len(set(sides)) > 1:
+            columns[label] = dict(zip(hosts, sides, strict=True))
+    return columns
 
 
 def _completed(values: Mapping[str, str], other: Mapping[str, str], hosts: Sequence[str]) -> dict[str, str]:

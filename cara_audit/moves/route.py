@@ -1,19 +1,17 @@
 """The way from today's fleet to the ledger's placement. The engine finds it, and the verifier replays it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import msgspec
 
 from cara_audit.account.breaches import worded
-from cara_audit.engine.placement.ordering import order_of_moves
+from cara_audit.engine.placement.ordering import order_like
 from cara_audit.engine.placement.rules import Rules
 from cara_audit.errors import InputError, UndecidedError
-from cara_audit.facts.fleet import Breach
 from cara_audit.inputs.inventory.arrays import as_arrays
 from cara_audit.inputs.inventory.asked import ratios
-from cara_audit.inputs.inventory.capacities import Demand
 from cara_audit.inputs.inventory.files import Asked
 from cara_audit.inputs.inventory.reader import read_inventory
 from cara_audit.inputs.names import natural
@@ -22,17 +20,17 @@ from cara_audit.inputs.options import InventoryOptions
 from cara_audit.inventory import Inventory
 from cara_audit.moves.changes import Changes, changes_of
 from cara_audit.moves.joining import joined
+from cara_audit.moves.plan import Plan
+from cara_audit.moves.room import Room
 from cara_audit.protocol.fleet import GRID
 from cara_audit.results import Move
-from cara_audit.verify.decision.failover import stranded
 from cara_audit.verify.decision.moves import unsafe_move
-from cara_audit.verify.decision.outcome import CellOutcome
-from cara_audit.verify.decision.rules import Layout, Rulebook
+from cara_audit.verify.decision.rules import Layout, Members, Rulebook
 from cara_audit.verify.own.comparison import refuse_far_capacities
-from cara_audit.verify.own.recorded import by_name, recorded_inventory
+from cara_audit.verify.own.parts import Part, staying_down
 from cara_audit.verify.record import registration, shapes
+from cara_audit.verify.record.entries import Moves
 from cara_audit.verify.record.shapes import Action
-from cara_audit.verify.records import Records
 from cara_audit.words import counted, quoted, some
 
 _SHOWN = 10
@@ -40,7 +38,7 @@ _SHOWN = 10
 
 @dataclass(frozen=True)
 class Route:
-    """With any `obstacles` there are no moves. `placement` is where the moves lead, new VMs included."""
+    """A part of the plan that has `obstacles` gets no moves. `placement` is where the others lead."""
 
     changes: Changes
     moves: tuple[Move, ...]
@@ -50,62 +48,88 @@ class Route:
     notes: tuple[str, ...]
 
 
-def find_route(records: Records, options: InventoryOptions) -> Route:
-    source = records.study.source
-    cell = records.fleet
-    if not isinstance(source, registration.Data) or cell is None or cell.terminal is None:
-        message = "this ledger is a study of many fleets, and has no moves for any one of them"
-        raise InputError(message, code="no-fleet")
-    if source.placement is None:
-        message = "this ledger started from no placement, so its hosts are not hosts of yours"
-        raise InputError(message, code="no-inventory")
-    ledger = recorded_inventory(source, cell)
-    after = by_name(source, cell.terminal)
+def find_route(plan: Plan, options: InventoryOptions) -> Route:
+    ledger = plan.ledger
     notes = Notes()
-    today = _read_today(source, ledger, options, notes)
-    changes = changes_of(today, ledger, after)
-    goal_of = _goals(today, ledger, after)
-    movers = [vm for vm, host in goal_of.items() if host != today.guests[vm].host]
+    today = _read_today(plan.source, ledger, options, notes)
+    changes = changes_of(today, ledger, plan.after)
+    goal_of = _goals(today, plan)
+    movers = {vm for vm, host in goal_of.items() if host != today.guests[vm].host}
     lifted = [name for name in ledger.limits if ratios(options).get(name, 1) is None]
-    failover = options.failover
-    if failover is None:
-        failover = bool(source.inventory and source.inventory.failover)
-    fleet = joined(today, ledger, goal_of, lifted, failover)
-    rules, book, goal = _numbered(fleet, goal_of, source, records.study.settings)
+    failover = plan.failover if options.failover is None else "full" if options.failover else "none"
+    busy = {goal_of[vm] for vm in movers}
+    watched = (part.hosts for part in plan.parts if failover != "none" and not busy.isdisjoint(part.hosts))
+    fleet = joined(
+        today, ledger, goal_of, lifted, frozenset[str]().union(*watched), staying_down(plan.parts, 1)
+    )
+    rules, book, goal = _numbered(fleet, goal_of, plan)
 
-    warnings = [*notes.warnings(), *_left_behind(today, goal_of, _to_empty(ledger, cell))]
+    warnings = [*notes.warnings(), *_left_behind(today, goal_of, _to_empty(plan))]
     warnings += _beyond_the_run(changes, len(movers), book.max_moves, lifted)
-    obstacles = [f"After the moves, {refusal}." for refusal in _refusals(fleet, book, goal)]
-    if not obstacles:
-        breaches = [worded(Breach(*one)) for one in book.breaches_of(goal)]
-        breaches = [f"This is broken today, and stays so: {one}" for one in breaches]
-        losses = _lost_failover(book, goal) if failover else []
+    layout = Layout(book, goal)
+    room = Room(rules, layout, failover)
+    closed = {host: rule.label for rule in reversed(fleet.of_kind("closed")) for host in fleet.barred(rule)}
+    obstacles: list[str] = []
+    reachable: list[Members] = []
+    for part in plan.parts:
+        members = _members(part, plan, fleet, layout)
+        found = [f"After the moves, {refusal}." for refusal in _refusals(closed, layout, members)]
+        losses = [] if found else _worded_losses(list(room.lacking(part, members.hosts)))
         # With no move left to withhold, the run's own failover is only a warning.
-        for sentences, bind in ((breaches, options.mend), (losses, options.failover or movers)):
-            if bind:
-                obstacles += sentences
-            else:
-                warnings += sentences[:_SHOWN]
-    moves = () if obstacles else _ordered(rules, book, goal)
-    if moves is None:
+        if options.failover or not busy.isdisjoint(part.hosts):
+            found += losses
+        else:
+            warnings += losses
+        obstacles += found
+        if not found:
+            reachable.append(members)
+    goal = _reaching(book, goal, reachable)
+    breaches = [f"This is broken today, and stays so: {worded(one)}" for one in book.breaches_of(goal)]
+    if options.mend and breaches and not obstacles:
+        obstacles, goal = breaches, book.placement
+    elif not obstacles:
+        warnings += breaches[:_SHOWN]
+    steps = order_like(rules, goal, _recorded_order(plan, book))
+    if steps is None:
         obstacles.append(
-            f"No safe order was found for the moves of {some(movers, _SHOWN)}: some wait for each other's "
-            "room, and no third host can take one meanwhile."
+            f"No safe order was found for the moves of {some(natural(movers), _SHOWN)}: some wait for each "
+            "other's room, and no third host can take one meanwhile."
         )
-    return Route(changes, moves or (), goal_of, tuple(obstacles), tuple(warnings), notes.sentences())
+        steps, goal = (), book.placement
+    placement = {vm: book.host_names[host] for vm, host in zip(book.vm_names, goal, strict=True)}
+    moves = _replayed(book, steps, goal)
+    return Route(changes, moves, placement, tuple(obstacles), tuple(warnings), notes.sentences())
 
 
-def _goals(today: Inventory, ledger: Inventory, after: Mapping[str, str]) -> dict[str, str]:
-    """In the ledger's order, so that a fleet which has not changed gets the ledger's own moves."""
+def _goals(today: Inventory, plan: Plan) -> dict[str, str]:
+    """Where a ledger changes nothing, it gives no ground to undo what others have moved since."""
+    after = plan.after
+    moving = {host for vm, host in after.items() if host != plan.ledger.guests[vm].host}
+    changing = (part.hosts for part in plan.parts if part.freed or not moving.isdisjoint(part.hosts))
+    hosts = frozenset[str]().union(*changing)
     vms = (*(vm for vm in after if vm in today.guests), *natural(today.guests.keys() - after.keys()))
-    # A ledger that moves nothing gives no ground to undo what others have moved since.
-    goals = after if after != ledger.host_of else {}
-    return {vm: goals.get(vm, today.guests[vm].host) for vm in vms}
+    return {vm: after[vm] if after.get(vm) in hosts else today.guests[vm].host for vm in vms}
 
 
-def _numbered(
-    fleet: Inventory, goal_of: Mapping[str, str], source: registration.Data, settings: registration.Settings
-) -> tuple[Rules, Rulebook, Action]:
+def _members(part: Part, plan: Plan, fleet: Inventory, goal: Layout) -> Members:
+    """A part's hosts, with the new ones of its clusters, and the VMs that end on them."""
+    names = goal.rules.host_names
+    clusters = {fleet.clusters[host] for host in part.hosts}
+    hosts = [
+        host
+        for host, name in enumerate(names)
+        if name in part.hosts or (name not in plan.ledger.hosts and fleet.clusters[name] in clusters)
+    ]
+    return Members(hosts, goal.vms_on(hosts))
+
+
+def _reaching(book: Rulebook, goal: Action, parts: Sequence[Members]) -> Action:
+    """The goal in these parts, and today's placement in the others."""
+    going = {vm for members in parts for vm in members.vms}
+    return tuple(goal[vm] if vm in going else home for vm, home in enumerate(book.placement))
+
+
+def _numbered(fleet: Inventory, goal_of: Mapping[str, str], plan: Plan) -> tuple[Rules, Rulebook, Action]:
     """The engine's rules, the verifier's, and the goal. The verifier reads them as it reads a ledger's."""
     vms, hosts = tuple(goal_of), tuple(fleet.hosts)
     number = {host: position for position, host in enumerate(hosts)}
@@ -116,7 +140,8 @@ def _numbered(
     except shapes.ShapeError as error:
         message = f"with today's fleet and rules, this is more than a ledger can hold: {error}"
         raise InputError(message, code="too-many") from None
-    source = msgspec.structs.replace(source, vms=vms)
+    source = msgspec.structs.replace(plan.source, vms=vms)
+    settings = plan.settings
     book = Rulebook(source, registration.Placement(hosts, homes), record, settings)
     return Rules(arrays, homes, settings.max_vms_per_host), book, tuple(number[goal_of[vm]] for vm in vms)
 
@@ -145,41 +170,46 @@ def _read_today(
     # No load is read and no move depends on a capacity, so one that cannot be compared is passed over.
     with suppress(InputError):
         recorded = ledger.capacities if source.full_load else None
-        if recorded and (capacities := reading.capacities(Demand(recorded.unit, None, None))):
+        if recorded and (capacities := reading.for_unit(recorded.unit)):
             refuse_far_capacities(capacities, recorded)
             today = replace(today, capacities=capacities)
     reading.unread(reading.running(ledger.guests), reading.usable)
     return today
 
 
-def _refusals(fleet: Inventory, book: Rulebook, goal: Action) -> list[str]:
+def _refusals(closed: Mapping[str, str], goal: Layout, members: Members) -> list[str]:
     """Why the ledger's placement breaks today's rules: for each VM that its host would not admit."""
-    closed = {host: rule.label for rule in reversed(fleet.of_kind("closed")) for host in rule.hosts or ()}
-    layout = Layout(book, goal)
+    book = goal.rules
     refusals = []
-    for vm, (home, target) in enumerate(zip(book.placement, goal, strict=True)):
-        host = book.host_names[target]
-        if home != target and host in closed:
+    for vm in filter(goal.away.__contains__, members.vms):
+        host = book.host_names[goal.host[vm]]
+        if host in closed:
             refusals.append(f"{quoted(book.vm_names[vm])} is on {quoted(host)}, which {closed[host]}")
-        elif home != target and (refusal := layout.refusal(vm)):
+        elif refusal := goal.refusal(vm):
             refusals.append(refusal)
-    return refusals or list(filter(None, [book.fault(goal)]))
+    return refusals or list(filter(None, [goal.fault(members)]))
 
 
-def _lost_failover(book: Rulebook, goal: Action) -> list[str]:
-    hosts = [book.host_names[host] for host in stranded(book, goal)]
-    if not hosts:
-        return []
+def _worded_losses(losses: Sequence[Sequence[str]]) -> list[str]:
+    single = [hosts[0] for hosts in losses if len(hosts) == 1]
+    if single:
+        return [
+            f"No room was found to restart the VMs of {some(single, _SHOWN)}, if one such host were lost."
+        ]
     return [
-        f"No room was found to restart the VMs of {some(hosts, _SHOWN)}, if one such host were lost. "
-        "--no-failover accepts that."
+        f"No room was found to restart the VMs of {some(hosts, _SHOWN)}, if these were lost together."
+        for hosts in losses[:_SHOWN]
     ]
 
 
-def _ordered(rules: Rules, book: Rulebook, goal: Action) -> tuple[Move, ...] | None:
-    steps = order_of_moves(rules, goal)
-    if steps is None:
-        return None
+def _recorded_order(plan: Plan, book: Rulebook) -> Moves:
+    """The ledger's moves, which avoid overloads on the way, for the VMs that are still there."""
+    vms = {name: vm for vm, name in enumerate(book.vm_names)}
+    hosts = {name: host for host, name in enumerate(book.host_names)}
+    return tuple((vms[vm], hosts[host]) for part in plan.parts for vm, host in part.moves if vm in vms)
+
+
+def _replayed(book: Rulebook, steps: Moves, goal: Action) -> tuple[Move, ...]:
     if unsafe := unsafe_move(book, steps, goal):
         message = f"the verifier does not accept the order of moves, so none is given: {unsafe}"
         raise UndecidedError(message, code="unsafe-order")
@@ -200,11 +230,9 @@ def _beyond_the_run(changes: Changes, movers: int, most: int | None, lifted: lis
         yield f"The ledger's limit on {name} is lifted, so a move may overfill a host."
 
 
-def _to_empty(ledger: Inventory, cell: CellOutcome) -> set[str]:
-    hosts = tuple(ledger.hosts)
-    rungs = cell.commit.ladder.rungs if cell.commit.ladder and cell.outcome == "released" else ()
-    freed = {hosts[host] for rung in rungs if rung.action == cell.terminal for host in rung.freed}
-    return freed | ledger.hosts_in("drained")
+def _to_empty(plan: Plan) -> set[str]:
+    drained = plan.ledger.hosts_in("drained")
+    return {host for part in plan.parts for host in part.freed | (drained & part.hosts)}
 
 
 def _left_behind(today: Inventory, goal_of: Mapping[str, str], to_empty: set[str]) -> Iterator[str]:

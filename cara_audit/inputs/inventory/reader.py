@@ -39,7 +39,7 @@ class Reading:
         return read_capacities(self.files, self.usable, demand)
 
     def for_unit(self, unit: Unit | None, is_memory: bool = False) -> Amounts | None:
-        """What the hosts have that converts to this unit. Bytes are memory, unless a capacity may be in them."""
+        """What the hosts have that converts to this unit. Bytes are memory, unless a capacity is."""
         if unit and unit.dimension == "bytes":
             is_memory = is_memory or not states_bytes(self.files, self.usable)
         return self.capacities(Demand(unit, None, None, is_memory))

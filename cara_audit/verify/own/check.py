@@ -17,6 +17,7 @@ from cara_audit.verify.own.comparison import (
 )
 from cara_audit.verify.own.files import OwnFiles
 from cara_audit.verify.own.loads import Decided, check_loads
+from cara_audit.verify.own.parts import parts_of, staying_down
 from cara_audit.verify.own.recorded import (
     HostOf,
     by_name,
@@ -26,6 +27,7 @@ from cara_audit.verify.own.recorded import (
     recorded_inventory,
     renamed,
 )
+from cara_audit.verify.record.earlier_rules import EarlierInventory
 from cara_audit.verify.record.registration import Data
 from cara_audit.verify.records import Records
 from cara_audit.verify.tally import Tally
@@ -78,6 +80,14 @@ def check_own(records: Records, files: OwnFiles, tally: Tally) -> Compared:
         if "placement" in checks and source.placement and after:
             _record([("placement", overfilled(stated[0], ledger.host_of, after))], files, tally, result)
         own = stated[0] if study.conventions.records_every_rule else _as_then(stated[0], ledger)
+        # An invented `allowed` would take a VM out of the test of a loss, so silence on that counts as "any".
+        is_tested = "placement" in checks and not isinstance(source.inventory, EarlierInventory)
+        if (
+            after
+            and is_tested
+            and staying_down(parts_of(records, list(ledger.hosts), after), len(ledger.hosts))
+        ):
+            own = replace(own, rules={"allowed": (), **own.rules})
         with _held_back(refusals):
             own = replace(own, capacities=_capacities(source, ledger, files))
         with _held_back(refusals):

@@ -252,7 +252,7 @@ def _of_hosts(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
     yield from _amounts("capacities", "capacity", own.capacities, ledger.capacities)
     yield from _ceiling(own, ledger)
     if ledger.memory:
-        yield from _amounts("the hosts' physical memory", "memory", own.memory, ledger.memory)
+        yield from _amounts("the hosts' physical memory", "physical memory", own.memory, ledger.memory)
     for name, limit in ledger.limits.items():
         ours = own.limits[name].hosts if name in own.limits else {}
         differences = _sizes("host-size", name, ours, limit.hosts, limit, math.floor)

@@ -168,5 +168,6 @@ def _columns_of(borders: Sequence[Rule], hosts: Sequence[str]) -> dict[str, Mapp
     """The columns of --within, from labels like room=east. A value that no VM had is not recorded."""
     columns: dict[str, dict[str, str]] = defaultdict(lambda: dict.fromkeys(hosts, "not recorded"))
     for rule in borders:
-        columns[rule.label.partition("=")[0]].update(dict.fromkeys(rule.hosts or (), rule.label))
+        column, _, value = rule.label.partition("=")
+        columns[column].update(dict.fromkeys(rule.hosts or (), value))
     return dict(columns)

@@ -1,0 +1,74 @@
+"""The plan in a verified ledger, and its restarts after a loss."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.inventory.matching import host_finder
+from cara_audit.inputs.names import natural
+from cara_audit.inventory import Inventory
+from cara_audit.verify.own.parts import Part, parts_of
+from cara_audit.verify.own.recorded import by_name, final_action, recorded_inventory
+from cara_audit.verify.record.registration import Data, Settings
+from cara_audit.verify.records import Records
+from cara_audit.words import some
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`parts` lacks a cluster that keeps its placement. `after` has every VM's host."""
+
+    source: Data
+    settings: Settings
+    ledger: Inventory
+    after: Mapping[str, str]
+    parts: tuple[Part, ...]
+
+    @property
+    def failover(self) -> str:
+        return self.source.inventory.failover if self.source.inventory else "none"
+
+
+@dataclass(frozen=True)
+class Restart:
+    """With no `target` the VM stays down, as its allowed hosts are all lost."""
+
+    vm: str
+    source: str
+    target: str | None
+
+
+def plan_of(records: Records) -> Plan:
+    source = records.study.source
+    action = final_action(records)
+    if not isinstance(source, Data) or action is None:
+        message = "this ledger is a study of many fleets, and has no moves for any one of them"
+        raise InputError(message, code="no-fleet")
+    if source.placement is None:
+        message = "this ledger started from no placement, so its hosts are not hosts of yours"
+        raise InputError(message, code="no-inventory")
+    after = by_name(source, action)
+    parts = parts_of(records, source.placement.hosts, after)
+    return Plan(source, records.study.settings, recorded_inventory(source, records), after, tuple(parts))
+
+
+def restarts_after(plan: Plan, given: Sequence[str]) -> list[Restart]:
+    """The committed restarts after these hosts are lost together."""
+    known = list(plan.ledger.hosts)
+    find = host_finder(known)
+    if unknown := [name for name in given if find(name) is None]:
+        message = f"--lost: there is no host {some(unknown)}; the hosts are {some(known, 12)}"
+        raise InputError(message, code="unknown-host", hosts=tuple(unknown))
+    lost = frozenset(filter(None, map(find, given)))
+    found: dict[str, str | None] = {}
+    for part in plan.parts:
+        found |= part.restarts.get(lost & part.hosts - part.freed, {})
+    if untested := natural(host for vm, host in plan.after.items() if host in lost and vm not in found):
+        why = "a consolidation has them for each loss that --survive names, in the clusters that it changes"
+        if len(lost) == 1 and any(part.restarts for part in plan.parts if lost <= part.hosts):
+            why = "no room was found for its VMs"
+        elif plan.failover == "none":
+            why = "its run required no failover"
+        message = f"the ledger has no restarts for this loss of {some(untested)}: {why}"
+        raise InputError(message, code="not-tested", hosts=untested)
+    return [Restart(vm, plan.after[vm], target) for vm, target in found.items()]
