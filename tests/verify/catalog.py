@@ -7,6 +7,8 @@ import importlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from cara_audit.verify.checks import LADDER_CHECKS
+
 ROOMS = ("record", "decision", "search")
 TIME = "2026-01-01T00:00:00Z"
 OF_A_FLEET = {
@@ -21,7 +23,7 @@ OF_A_FLEET = {
     "blocks",
     "worsening",
 }
-OF_A_LADDER = {"ladder", "stopping", "hot"}
+OF_A_LADDER = set(LADDER_CHECKS)
 _CASES = []
 
 
@@ -50,7 +52,6 @@ def cases(ledgers=None):
     """Every forgery, or those that start from one of these ledgers."""
     for room in ROOMS:
         importlib.import_module(f"tests.verify.{room}.forgeries")
-    importlib.import_module("tests.verify.decision.ladder_forgeries")
     chosen = [case for case in _CASES if ledgers is None or case.ledger in ledgers]
     return sorted(chosen, key=lambda case: (case.ledger, case.name))
 

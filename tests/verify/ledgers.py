@@ -10,7 +10,7 @@ from cara_audit import clock
 from cara_audit.ledger.keys import public_bytes, public_path
 from tests import studies
 from tests.authority import serving
-from tests.verify.decision import ladders
+from tests.verify.consolidation import fleets, keyholder
 from tests.verify.forger import Forgery
 
 SIGNER, WITNESS, STRANGER = (
@@ -97,7 +97,7 @@ _MAKERS = {
     "ahead": studies.ahead,
     "guarded": _guarded,
     "stamped": _stamped,
-    "consolidated": ladders.consolidated,
+    "consolidated": fleets.consolidated,
 }
 NAMES = tuple(_MAKERS)
 FLEETS = ("placement", "ruled", "drained", "ahead")
@@ -111,6 +111,8 @@ def make(name, folder):
         old = Forgery.read(KEPT / name, SIGNER)
         old.registration["signer"] = public_bytes(SIGNER).hex()
         return old.write(folder / "export")
+    if name == "clustered":
+        return keyholder.clustered(SIGNER).publish(folder / "export")
     pem, form = serialization.Encoding.PEM, serialization.PublicFormat.SubjectPublicKeyInfo
     for file, key in (("signer.key", SIGNER), ("witness.key", WITNESS)):
         private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
