@@ -244,14 +244,14 @@ def promise(study: Study, fleet: Consolidation) -> Said:
         claim = f"in each cluster whose plan is released, {claim}"
     if fleet.waiting:
         return said("would-certify", f"The test would certify that {claim}. Move no VM until it has.")
-    observed = [f"no host is over {fleet.hot} times the budget unless it is as bad today"]
+    observed = [f"no host is over {fleet.hot} times the budget, unless it is as bad today"]
     if study.kind == "history":
         observed.insert(0, "overload stayed under half the budget")
     if fleet.rules and fleet.rules.memory_use:
         observed.append("no host ran out of memory")
     text = (
         f"Certified: {claim}. That covers neither {'more ' if fleet.growth else ''}growth nor a burst too "
-        f"rare to show in the test. Only observed: {listed(observed)}."
+        f"rare to show in the test. Only observed: {'; '.join(observed)}."
     )
     return said("certified", text, budget=fleet.budget, losses=fleet.losses, growth=fleet.growth)
 

@@ -106,7 +106,8 @@ def _fleet(records: Records) -> tuple[Case, Repair | Consolidation] | None:
             uneven=("R",) if decision.uneven else (),
             withheld={"cara": decision.withheld} if decision.withheld else {},
         )
-        case = Case(study, source, records.table, scale_of(study, decision), cell, fallback, False)
+        chosen = decision.cell is not None and decision.cell.chosen
+        case = Case(study, source, records.table, scale_of(study, decision), cell, fallback, chosen)
         return case, consolidation_of(case, decision)
     if (checked := records.fleet) is None:
         return None
