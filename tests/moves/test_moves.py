@@ -13,6 +13,7 @@ from cara_audit import auditing
 from cara_audit.cli.main import dispatch
 from cara_audit.inputs.options import InventoryOptions
 from cara_audit.moves import route
+from cara_audit.moves.plan import plan_of
 from tests.studies import run_in
 
 HOSTS = {
@@ -213,7 +214,7 @@ def test_a_ledger_of_an_earlier_format_gives_its_moves(folder):
     verdict = cara_audit.verify(Path(__file__).parents[1] / folder, quick=True)
     fleet = verdict.to_json()["fleet"]
     today = fleet["placement"] | {vm: source for vm, source, _ in reversed(steps(fleet))}
-    found = route.find_route(verdict.records, InventoryOptions(placement=today))
+    found = route.find_route(plan_of(verdict.records), InventoryOptions(placement=today))
     assert found.moves
     assert sorted(map(astuple, found.moves)) == sorted(steps(fleet))
 
@@ -264,8 +265,8 @@ def test_a_ledger_that_fails_gives_no_moves(moves, drained, tmp_path, capsys):
 
 
 def test_an_order_that_the_verifier_does_not_accept_is_not_shown(moves, monkeypatch):
-    right = route.order_of_moves
-    monkeypatch.setattr(route, "order_of_moves", lambda *given: sorted(right(*given)))
+    right = route.order_like
+    monkeypatch.setattr(route, "order_like", lambda *given: sorted(right(*given)))
     code, answer = moves(changed(VMS, e={"host": "x", "memory": 12}))
     assert (code, answer["code"]) == (3, "unsafe-order")
 
@@ -285,7 +286,7 @@ def replay(vms, moves):
 
 
 def test_on_randomly_changed_fleets_every_order_keeps_the_rules(drained):
-    records = cara_audit.verify(drained, quick=True).records
+    plan = plan_of(cara_audit.verify(drained, quick=True).records)
     after = {vm: record["host"] for vm, record in VMS.items()} | {vm: host for vm, _, host in PLANNED}
     draw = random.Random(3)
     reached = 0
@@ -294,7 +295,7 @@ def test_on_randomly_changed_fleets_every_order_keeps_the_rules(drained):
         for vm in draw.sample(list(vms), 2):
             change = [None, {"memory": draw.choice((4, 12, 20))}, *({"host": host} for host in HOSTS)]
             vms = changed(vms, **{vm: draw.choice(change)})
-        found = route.find_route(records, InventoryOptions(placement=vms, hosts=HOSTS))
+        found = route.find_route(plan, InventoryOptions(placement=vms, hosts=HOSTS))
         if found.obstacles:
             assert found.moves == ()
             continue

@@ -11,6 +11,7 @@ LOADS = "time,a,b,c,d\n0,1,2,3,4\n1,2,3,4,1\n"
 PLACEMENT = "vm,host\na,x\nb,x\nc,y\nd,y\n"
 HOSTS = "host,capacity\nx,16\ny,16\n"
 OPTIONS = ("limits", "drain", "pin", "close", "within", "apart_by", "overcommit", "mend", "failover")
+OPTIONS += ("survive", "ceiling")
 
 
 def with_column(table, header, *cells):
@@ -38,6 +39,15 @@ def read(folder, placement=PLACEMENT, hosts=None, *, candidate=None, loads=LOADS
     arguments |= {name: more.pop(name) for name in OPTIONS if name in more}
     arguments["limit"] = arguments.pop("limits", ())
     return load(**arguments, horizon=1, reading=ReadOptions(**more))
+
+
+def rules(fleet, kind):
+    """The VMs and the hosts of each rule of a kind, by its label."""
+    return {rule.label: (rule.vms, rule.hosts) for rule in fleet.inventory.rules if rule.kind == kind}
+
+
+def pins(fleet):
+    return tuple(sorted({vm for vms, _ in rules(fleet, "pin").values() for vm in vms}))
 
 
 def refused(folder, *arguments, **more):

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from cara_audit.errors import InputError
-from cara_audit.protocol.fleet import Group, Inventory, Limit, Placement, Widths
+from cara_audit.protocol.fleet import Group, Inventory, Limit, Placement, Rule
 from tests.inputs.inventory.surveys import (
     FULL,
     PLACEMENT,
@@ -102,10 +102,10 @@ def test_proxmox_resources_hold_a_whole_inventory(tmp_path):
         (FULL, FULL // 2, FULL // 4),
         ("",) * 3,
         limits=(Limit("memory", "GiB", 0, (64, 32, 16), (4,) * 4),),
-        pinned=(1,),
+        ceiling="0.9",
+        failover="kept",
         apart=(Group("fw", (0, 2)),),
-        pins=(Group("the column lock", (1,)),),
-        widths=Widths((16000, 8000, 4000), (2000,) * 4),
+        rules=(Rule("pin", "the column lock", (1,), ()),),
         memory=(4,) * 4,
     )
 

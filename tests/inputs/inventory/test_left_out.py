@@ -3,7 +3,7 @@
 import pytest
 
 from cara_audit.protocol.fleet import Placement
-from tests.inputs.inventory.surveys import LOADS, read, refusal, refused, warned
+from tests.inputs.inventory.surveys import LOADS, pins, read, refusal, refused, warned
 
 HEAD = "vm,host,status,template,memory,disk,apart,together\n"
 ROWS = "a,x,,,1,1,fw,\nb,x,,,1,1,,\nc,y,,,1,1,,shop\nd,y,,,1,1,,\n"
@@ -21,7 +21,7 @@ def sizes(fleet):
 )
 def test_a_running_vm_keeps_its_memory_and_its_partners_stay(tmp_path, more):
     fleet = read(tmp_path, HEAD + ROWS + "e,y,running,,5,1,fw,shop\n", HOSTS, **more)
-    assert (sizes(fleet), fleet.inventory.pinned) == ({"memory": (8, 3, 8)}, (0, 2))
+    assert (sizes(fleet), pins(fleet)) == ({"memory": (8, 3, 8)}, (0, 2))
     assert warned(fleet, "their load is not counted")
     assert warned(fleet, "pins 'a', for sharing the apart label 'fw' with 'e'")
 
@@ -34,7 +34,7 @@ def test_a_host_that_others_overfill_has_no_room_left(tmp_path):
 def test_a_vm_that_is_off_needs_no_option_and_keeps_only_its_disk(tmp_path):
     rows = ROWS + "e,y,poweredOff,,5,2,fw,\ngolden,y,,1,5,3,,shop\nlost,,,,,,,\n"
     fleet = read(tmp_path, HEAD + rows, HOSTS, limits=["disk"])
-    assert (sizes(fleet), fleet.inventory.pinned) == ({"disk": (8, 3, 8), "memory": (8, 8, 8)}, (0,))
+    assert (sizes(fleet), pins(fleet)) == ({"disk": (8, 3, 8), "memory": (8, 8, 8)}, (0,))
     assert warned(fleet, "No memory is kept free for powered-off VMs ('e')")
 
 

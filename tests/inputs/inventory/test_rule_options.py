@@ -5,15 +5,17 @@ import shlex
 
 import pytest
 
-from cara_audit.protocol.fleet import Closed, Group, Partition
+from cara_audit.protocol.fleet import Partition
 from tests.inputs.inventory.surveys import (
     HOSTS,
     PLACEMENT,
     is_for,
+    pins,
     placed,
     read,
     refusal,
     refused,
+    rules,
     warned,
     with_columns,
 )
@@ -47,22 +49,22 @@ def advised(message):
     ],
 )
 def test_pin_matches_as_where_does(tmp_path, pin, pinned):
-    assert read(tmp_path, TYPED, pin=pin).inventory.pinned == pinned
+    assert pins(read(tmp_path, TYPED, pin=pin)) == pinned
 
 
 def test_each_pin_says_where_it_came_from(tmp_path):
     placement = with_columns(TYPED, locked=("", "yes", "", ""), tags=("", "", "", "plb_ignore"))
-    assert read(tmp_path, placement, pin=["type=lxc", "name=vCLS*"]).inventory.pins == (
-        Group("--pin name=vCLS*", (0, 2)),
-        Group("--pin type=lxc", (0,)),
-        Group("the column locked", (1,)),
-        Group("the tag plb_ignore", (3,)),
-    )
+    assert rules(read(tmp_path, placement, pin=["type=lxc", "name=vCLS*"]), "pin") == {
+        "--pin name=vCLS*": ((0, 2), ()),
+        "--pin type=lxc": ((0,), ()),
+        "the column locked": ((1,), ()),
+        "the tag plb_ignore": ((3,), ()),
+    }
 
 
 def test_a_condition_that_matches_nothing_is_named_with_what_there_is(tmp_path):
     fleet = read(tmp_path, TYPED, ROOMS, pin=["type=lxc", "type=lxd"], close="room=north")
-    assert (fleet.inventory.pinned, fleet.inventory.closed) == ((0,), ())
+    assert (pins(fleet), rules(fleet, "closed")) == ((0,), {})
     assert warned(fleet, "--pin type=lxd matches no VM, so it binds nothing: 'type' holds '', 'lxc', 'qemu'")
     assert warned(fleet, "--close room=north matches no host")
 
@@ -72,20 +74,22 @@ def test_a_condition_that_matches_nothing_is_named_with_what_there_is(tmp_path):
     [("offline=true", (2,)), ("offline!=false", (1, 2)), ("room=e*", (0,)), ("host=y", (1,))],
 )
 def test_closed_hosts_keep_their_vms(tmp_path, close, hosts):
-    assert read(tmp_path, hosts=ROOMS, close=close).inventory.closed == (
-        Closed(f"--close {close}", hosts, True),
-    )
+    fleet = read(tmp_path, hosts=ROOMS, close=close)
+    assert rules(fleet, "closed") == {f"--close {close}": (None, tuple(sorted({0, 1, 2} - set(hosts))))}
+    assert fleet.inventory.kept == hosts
+    assert pins(fleet) == tuple(vm for vm in range(4) if vm // 2 in hosts)
 
 
 def test_a_hosts_column_may_stand_in_the_placement(tmp_path):
-    inventory = read(tmp_path, placed(rack=("1", "", "2", "2")), within="rack", close="rack=2").inventory
-    assert (inventory.within, inventory.closed[0].hosts) == ((Partition("rack", ("1", "2")),), (1,))
+    fleet = read(tmp_path, placed(rack=("1", "", "2", "2")), within="rack", close="rack=2")
+    assert rules(fleet, "within") == {"rack=1": ((0, 1), (0,)), "rack=2": ((2, 3), (1,))}
+    assert fleet.inventory.kept == (1,)
 
 
 def test_rooms_part_the_hosts_whatever_their_case(tmp_path):
-    inventory = read(tmp_path, placed(apart="fgfg"), ROOMS, within="Room", apart_by="room").inventory
-    rooms = Partition("room", ("east", "West", "West"))
-    assert (inventory.within, inventory.zones) == ((rooms,), rooms)
+    fleet = read(tmp_path, placed(apart="fgfg"), ROOMS, within="Room", apart_by="room")
+    assert fleet.inventory.zones == Partition("room", ("east", "West", "West"))
+    assert rules(fleet, "within") == {"room=east": ((0, 1), (0,)), "room=West": ((2, 3), (1, 2))}
 
 
 def test_apart_by_says_when_it_binds_nothing(tmp_path):
@@ -94,14 +98,15 @@ def test_apart_by_says_when_it_binds_nothing(tmp_path):
 
 def test_by_room_a_partner_on_a_host_that_is_left_out_still_pins(tmp_path):
     placement = placed(apart=("f", "", "", "")) + "e,z,f\n"
-    assert read(tmp_path, placement, ROOMS, unplaced="drop").inventory.pinned == ()
-    assert read(tmp_path, placement, ROOMS, unplaced="drop", apart_by="room").inventory.pinned == (0,)
+    assert pins(read(tmp_path, placement, ROOMS, unplaced="drop")) == ()
+    assert pins(read(tmp_path, placement, ROOMS, unplaced="drop", apart_by="room")) == (0,)
 
 
 def test_closing_by_the_column_of_maintenance_keeps_the_vms_there(tmp_path):
     hosts = with_columns(HOSTS, maintenance=("", "yes"))
     assert read(tmp_path, hosts=hosts, close="maintenance=yes").inventory.drained == ()
-    assert read(tmp_path, hosts=hosts, close="host=y").inventory.drained == (1,)
+    fleet = read(tmp_path, hosts=hosts, close="host=y")
+    assert (fleet.inventory.drained, fleet.inventory.kept, pins(fleet)) == ((1,), (), ())
 
 
 @pytest.mark.parametrize(
@@ -148,17 +153,17 @@ def test_an_option_that_cannot_be_kept_is_refused(tmp_path, placement, hosts, mo
 @pytest.mark.parametrize(
     ("placement", "hosts", "pinned", "closed"),
     [
-        (placed(movable=("yes", "no", "yes", "")), HOSTS, (1,), []),
-        (placed(**{"HA group": ("", "one", "two words", "no")}), HOSTS, (1, 2), []),
-        (PLACEMENT, with_columns(HOSTS, taints=("", "gpu:NoSchedule")), (), [(1,)]),
-        (PLACEMENT, with_columns(HOSTS, enabled=("yes", "no")), (), [(1,)]),
-        (PLACEMENT, with_columns(HOSTS, status=('"Ready,SchedulingDisabled"', "Ready")), (), [(0,)]),
+        (placed(movable=("yes", "no", "yes", "")), HOSTS, (1,), ()),
+        (placed(**{"HA group": ("", "one", "two words", "no")}), HOSTS, (1, 2), ()),
+        (PLACEMENT, with_columns(HOSTS, taints=("", "gpu:NoSchedule")), (2, 3), (1,)),
+        (PLACEMENT, with_columns(HOSTS, enabled=("yes", "no")), (2, 3), (1,)),
+        (PLACEMENT, with_columns(HOSTS, status=('"Ready,SchedulingDisabled"', "Ready")), (0, 1), (0,)),
     ],
 )
 def test_the_option_that_a_refusal_names_settles_it(tmp_path, placement, hosts, pinned, closed):
     options = advised(refusal(tmp_path, placement, hosts))
-    inventory = read(tmp_path, placement, hosts, **options).inventory
-    assert (inventory.pinned, [item.hosts for item in inventory.closed]) == (pinned, closed)
+    fleet = read(tmp_path, placement, hosts, **options)
+    assert (pins(fleet), fleet.inventory.kept) == (pinned, closed)
 
 
 def test_a_candidate_may_be_a_copy_of_a_placement_that_an_option_settles(tmp_path):

@@ -1,7 +1,17 @@
 import pytest
 
 from cara_audit.protocol.fleet import Group, Inventory
-from tests.inputs.inventory.surveys import HOSTS, is_for, placed, read, refusal, refused, warned, with_column
+from tests.inputs.inventory.surveys import (
+    HOSTS,
+    is_for,
+    pins,
+    placed,
+    read,
+    refusal,
+    refused,
+    warned,
+    with_column,
+)
 
 
 @pytest.mark.parametrize(
@@ -16,7 +26,7 @@ from tests.inputs.inventory.surveys import HOSTS, is_for, placed, read, refusal,
     ],
 )
 def test_ways_to_pin(tmp_path, columns):
-    assert read(tmp_path, placed(**columns)).inventory.pinned == (0, 3)
+    assert pins(read(tmp_path, placed(**columns))) == (0, 3)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from cara_audit import InputError
 from cara_audit.cli.main import dispatch
 from cara_audit.results import Move
 from tests import studies
-from tests.verify.decision.ladders import VMS, history, write_loads
+from tests.verify.consolidation.fleets import VMS, history, write_loads
 
 PLACEMENT = {vm: {"host": f"h{k // 6}", "memory (GiB)": 8, "vcpus": 2} for k, vm in enumerate(VMS)}
 PLACEMENT["vm-0"]["pinned"] = "yes"

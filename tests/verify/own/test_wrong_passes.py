@@ -9,7 +9,7 @@ from cara_audit.ledger.entries import array_digest
 from cara_audit.verify.record.spans import banks_of
 from tests import studies
 from tests.inputs.shapes import workbook
-from tests.verify.decision.ladders import VMS, history, write_loads
+from tests.verify.consolidation.fleets import VMS, history, write_loads
 from tests.verify.forger import Forgery
 
 HOMES = {vm: f"h{k // 6}" for k, vm in enumerate(VMS)}
