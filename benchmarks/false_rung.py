@@ -2,7 +2,8 @@
 
 Identically distributed VMs run for 28 days of five-minute steps, and the rung has five to a host. The hosts'
 size makes the true overload 1.05 %, against a budget of 1 %: either with all hosts up, and no loss tested, or
-after any loss, whose VMs restart on five hosts. Each trial takes the engine's own tests on the second half.
+after any loss, whose VMs restart on five hosts. In the last case one host's VMs are 15 % larger, so that nearly
+all of the overload is that host's. Each trial takes the engine's own tests on the second half.
 """
 
 import argparse
@@ -23,12 +24,18 @@ from cara_audit.protocol.fleet import GRID, Inventory
 from cara_audit.protocol.settings import Settings
 
 STEPS = 28 * 288
-HOSTS = (18, 6)  # of the rung
 ON_A_HOST = 5
 SETTINGS = Settings(budget=Decimal("0.01"))
 TRUE_OVERLOAD = 0.0105
 SPREAD = 0.2  # of a VM's load, whose mean is 1
-ROOMY = 1.25  # hosts this much larger make the rung safe
+CASES = {
+    "18 hosts": {"hosts": 18, "losing": False},
+    "6 hosts": {"hosts": 6, "losing": False},
+    "18, one lost": {"hosts": 18, "losing": True},
+    "6, one lost": {"hosts": 6, "losing": True},
+    "6, one lost and one fuller": {"hosts": 6, "losing": True, "tilt": 1.15},
+    "A safe rung: hosts a quarter larger": {"hosts": 6, "losing": True, "room": 1.25},
+}
 
 
 @dataclass(frozen=True)
@@ -44,9 +51,9 @@ class Steady:
         shocks[:, 1:] *= np.sqrt(1 - self.memory**2)
         return np.maximum(1 + SPREAD * lfilter([1], [1, -self.memory], shocks), 0)
 
-    def capacity(self, counts):
-        """At which hosts with these numbers of VMs have the true overload."""
-        laws = [NormalDist(count, SPREAD * count**0.5) for count in counts]
+    def capacity(self, hosts):
+        """At which hosts that hold VMs of these sizes have the true overload."""
+        laws = [NormalDist(sum(sizes), SPREAD * np.linalg.norm(sizes)) for sizes in hosts]
         return brentq(lambda size: np.mean([1 - law.cdf(size) for law in laws]) - TRUE_OVERLOAD, 1, 20)
 
 
@@ -68,8 +75,8 @@ class Bursts:
             bursting = not bursting
         return np.array(levels[:STEPS]) * rng.uniform(0.95, 1.05, (vms, STEPS))
 
-    def capacity(self, counts):
-        return min(counts)
+    def capacity(self, hosts):
+        return max(map(sum, hosts))
 
 
 LAWS = (
@@ -103,31 +110,25 @@ def passes(law, loads, hosts, losing):
     return decided(cluster, terms, ladder, learnt, tested).released is not None
 
 
-def releases(law, trials, hosts, losing, room=1):
+def releases(law, trials, hosts, losing, tilt=1, room=1):
     rng = np.random.default_rng([2026, LAWS.index(law)])
-    after_loss = [ON_A_HOST + 1] * ON_A_HOST + [ON_A_HOST] * (hosts - 1 - ON_A_HOST)
-    capacity = room * law.capacity(after_loss if losing else [ON_A_HOST])
-    return sum(
-        passes(law, law.loads(rng, hosts * ON_A_HOST) / capacity, hosts, losing) for _ in range(trials)
-    )
+    sizes = np.where(np.arange(hosts * ON_A_HOST) % hosts, 1, tilt)
+    held = [sizes[host::hosts].tolist() for host in range(hosts)]
+    if losing:  # the last host, whose loss is as bad as any
+        held = [vms + [1] * (host < ON_A_HOST) for host, vms in enumerate(held[:-1])]
+    shares = sizes[:, None] / (room * law.capacity(held))
+    return sum(passes(law, law.loads(rng, len(sizes)) * shares, hosts, losing) for _ in range(trials))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=1000)
     trials = parser.parse_args().trials
-    safe_trials = max(trials // 10, 1)
-    print(
-        f"| Load | False releases in {trials:,}: all of 18 hosts up | All of 6 | One of 18 lost | One of 6 lost "
-        f"| Releases on 6 hosts a quarter larger, in {safe_trials:,} |"
-    )
-    print("|---|---|---|---|---|---|")
+    print("| Load | " + " | ".join(CASES) + " |")
+    print("|---" * (len(CASES) + 1) + "|")
     for law in LAWS:
-        shares = [
-            releases(law, trials, hosts, losing) / trials for losing in (False, True) for hosts in HOSTS
-        ]
-        shares.append(releases(law, safe_trials, HOSTS[-1], True, ROOMY) / safe_trials)
-        print(f"| {law.name} | " + " | ".join(f"{100 * share:.1f} %" for share in shares) + " |", flush=True)
+        shares = (100 * releases(law, trials, **case) / trials for case in CASES.values())
+        print(f"| {law.name} | " + " | ".join(f"{share:.1f} %" for share in shares) + " |", flush=True)
 
 
 if __name__ == "__main__":

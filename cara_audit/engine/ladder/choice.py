@@ -1,8 +1,11 @@
 """Which way each cluster climbs, and which of its plans become rungs."""
 
 import dataclasses
+import heapq
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -77,31 +80,37 @@ def of_candidate(goal: Goal, action: Array) -> Found:
     return Found([], [], plan) if isinstance(plan, Stop) else _found(goal, [plan], Stop("candidate"))
 
 
+class _Offer(NamedTuple):
+    """To lengthen a ladder. The least is taken first."""
+
+    optional: bool
+    moves_per_host: float
+    rungs_so_far: int
+    cluster: int
+    length: int
+    moves: int
+
+
+def _offers(found: Found, cluster: int, have: int) -> Iterator[_Offer]:
+    costs = [0, *itertools.accumulate(found.moves, max)]
+    freed = [0, *(len(plan.freed) for plan in found.plans)]
+    for length in range(have + 1, len(costs)):
+        moves = costs[length] - costs[have]
+        price = moves / max(freed[length] - freed[have], 1)
+        yield _Offer(not (found.needed and length == 1), price, have, cluster, length, moves)
+
+
 def within_moves(every: list[Found], max_moves: int) -> list[Found]:
-    """Cut the ladders so that their greatest moves sum to no more. Hosts that take few moves go first."""
-    costs = [[0, *itertools.accumulate(found.moves, max)] for found in every]
-    freed = [[0, *(len(plan.freed) for plan in found.plans)] for found in every]
+    """Cut the ladders so that their greatest moves sum to no more."""
     lengths = [0] * len(every)
-
-    def offers(k: int) -> list[tuple[bool, float, int, int, int]]:
-        have = lengths[k]
-        steps = ((length, costs[k][length] - costs[k][have]) for length in range(have + 1, len(costs[k])))
-        return [
-            (
-                not (every[k].needed and length == 1),
-                cost / max(freed[k][length] - freed[k][have], 1),
-                k,
-                length,
-                cost,
-            )
-            for length, cost in steps
-        ]
-
-    open_offers = [offer for k in range(len(every)) for offer in offers(k)]
-    while open_offers := [offer for offer in open_offers if offer[-1] <= max_moves]:
-        _, _, k, lengths[k], cost = min(open_offers)
-        max_moves -= cost
-        open_offers = [offer for offer in open_offers if offer[2] != k] + offers(k)
+    offers = sorted(offer for cluster, found in enumerate(every) for offer in _offers(found, cluster, 0))
+    while offers:
+        offer = heapq.heappop(offers)
+        if offer.rungs_so_far == lengths[offer.cluster] and offer.moves <= max_moves:
+            lengths[offer.cluster] = offer.length
+            max_moves -= offer.moves
+            for further in _offers(every[offer.cluster], offer.cluster, offer.length):
+                heapq.heappush(offers, further)
     return [
         found if length == len(found.plans) else found.only(list(range(length)), Stop("moves"))
         for found, length in zip(every, lengths, strict=True)

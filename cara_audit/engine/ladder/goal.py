@@ -19,7 +19,7 @@ from cara_audit.engine.placement.rules import Rules
 from cara_audit.engine.placement.strain import Aim, Strain
 from cara_audit.protocol.fleet import Limit, Rule
 
-_PRICE = Fraction(1, 3000)  # of a relieving move, as a share of the strain of a host that is always full
+_PRICE = Fraction(1, 1000)  # of a relieving move, as a share of the strain of a host that is always full
 _LEAST_BAR = 2**32  # below this, a host would be too small for strain's coarse grid
 _MEMORY_SHIFT = 16  # so that the sizes of a limit sum to less than 2^53
 
