@@ -1,0 +1,235 @@
+"""The verifier beside a slow reading of docs/ladder.md, each ending, and ledgers that agree with themselves."""
+
+import random
+from collections import Counter
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from cara_audit.errors import UndecidedError
+from cara_audit.ledger import keys
+from cara_audit.verify.consolidation import clustered, trials
+from cara_audit.verify.consolidation.conditions import Overloads
+from cara_audit.verify.decision import lattice
+from cara_audit.verify.verifier import verify_ledger
+from tests import studies
+from tests.verify.consolidation import keyholder
+from tests.verify.consolidation.fleets import VMS, consolidated, history
+from tests.verify.consolidation.keyholder import (
+    CERTIFICATION,
+    EAST,
+    FULL,
+    OVERSIZE,
+    RUNGS,
+    KeyHolder,
+    decided,
+    ladders,
+    on_grid,
+    registered,
+)
+from tests.verify.forger import Forgery, Item
+from tests.verify.ledgers import SIGNER
+
+
+@pytest.fixture
+def judge(tmp_path):
+    return lambda f, **asked: verify_ledger(f.publish(tmp_path / "export"), workers=1, **asked)
+
+
+def failed(verdict):
+    return {check.id: check.failures[0] for check in verdict.checks if check.status == "failed"}
+
+
+def random_fleet(seed):
+    """Up to three clusters of unlike hosts, with random rungs and restarts, at loads where tests are close."""
+    choice, rng = random.Random(seed), np.random.default_rng(seed)
+    clusters = [name for name in "abc"[: choice.randint(1, 3)] for _ in range(choice.randint(6, 7))]
+    choice.shuffle(clusters)
+    hosts = range(len(clusters))
+    home = choice.choices(hosts, k=choice.randint(len(hosts), 2 * len(hosts)))
+    horizon, scenes = choice.choice([1, 1, 3]), (24, 40, choice.choice([0, 8]))
+    memory = choice.random() < 0.4
+    shape = len(home) * (1 + memory), sum(scenes) * horizon
+    loads = rng.uniform(0, choice.choice([0.1, 0.2]), shape) * np.linspace(1, choice.choice([1, 1.6]), shape[1])
+    loads[: len(home)] += (rng.random(shape) < choice.choice([0, 0.02, 0.06]))[: len(home)] * 0.7
+    loads[choice.randrange(len(home))] += choice.choice([0, 1.1])
+    loads[choice.randrange(len(home)), scenes[0] * horizon :] += choice.choice([0, 0.8])
+    sizes = [FULL, *(int(FULL * choice.uniform(0.7, 1)) for _ in hosts[1:])]
+    failover = choice.random() < 0.8
+    inventory = {
+        "capacities": sizes,
+        "ceiling": choice.choice(["1", "0.9"]),
+        "failover": "full" if failover else "none",
+        "pairs": failover and choice.random() < 0.3,
+    }
+    if failover and choice.random() < 0.3:
+        racks = [f"rack-{clusters[:host].count(clusters[host]) // 2}" for host in hosts]
+        inventory["sites"] = {"label": "rack", "values": racks}
+    if memory:
+        inventory["memory_use"] = {"capacities": sizes[::-1], "full": "1.0000000000000000e+00", "unit": ""}
+    settings = {"budget": choice.choice(["0.1", "0.2"]), "growth": choice.choice(["0", "0.15"])}
+    settings["tolerance"] = choice.choice(["0", "0.01"])
+    source = {"horizon": horizon} | choice.choice([{}, {}, {"kind": "scenes", "stamps": None}])
+    f = registered(SIGNER, loads, home, clusters, scenes, settings, source, **inventory)
+    holder = KeyHolder(f)
+    large = [vm for ladder in ladders(f) for vm in holder.oversize(ladder)]
+    spared = {home[vm] for vm in large}
+    if large and choice.random() < 0.7:
+        pinned = [vm for vm, host in enumerate(home) if host in spared and vm not in large]
+        f.inventory["rules"] = [{"kind": "pin", "label": "x", "vms": pinned, "hosts": []}] if pinned else []
+    free = [[host for host in holder.hosts(ladder) if host not in spared] for ladder in ladders(f)]
+    counts = [sorted(choice.sample(range(3), choice.randint(0, 3))) for _ in free]
+    rungs = [[choice.sample(some, k) for k in ks] for some, ks in zip(free, counts, strict=True)]
+    return holder.plan(*rungs, choose=choice.choice)
+
+
+def test_a_slow_reading_of_the_page_decides_random_fleets_alike(judge):
+    seen = Counter()
+    for seed in range(40):
+        f = random_fleet(seed)
+        verdict = judge(f)
+        assert (seed, verdict.verdict, failed(verdict)) == (seed, "verified", {})
+        for cluster in verdict.records.consolidation.clusters:
+            results = [result for trial in cluster.tested.trials for result in trial.results]
+            seen.update(test for result in results for test in result.failed)
+            seen["near miss"] += any(result.overloads and not result.failed for result in results)
+            seen["aside"] += any(rung.aside for rung in cluster.rungs)
+            seen["oversize, not aside"] += any(cluster.oversize and not rung.aside for rung in cluster.rungs)
+            seen["stake"] += any(0 < rung.stake < 255 for rung in cluster.rungs)
+            seen["rise"] += (cluster.tested.reserve or 0) > 1100
+            seen["veto"] += any(not trial.passes for trial in cluster.tested.newest)
+            seen["released"] += cluster.tested.released is not None
+    assert len(+seen) == 11, seen
+
+
+def test_the_engine_decides_as_the_slow_reading_does(honest):
+    f = honest("consolidated")
+    assert [KeyHolder(f).decide(ladder) for ladder in ladders(f)] == decided(f)
+    assert decided(f)[0]["released"] is not None and decided(f)[0]["rungs"][-1]["failures"]
+
+
+def test_what_is_handed_on(honest, judge):
+    f = honest("clustered")
+    ours = judge(f, quick=True).records.consolidation
+    east, lab, solo = ours.clusters
+    assert [trial.passes for trial in east.tested.trials] == [True, True, False] and len(east.rungs) == 4
+    assert [(trial.rung, trial.passes) for trial in east.tested.newest] == [(1, False), (0, True)]
+    assert (lab.oversize, lab.final.aside, solo.final) == ((OVERSIZE,), {7}, solo.today)
+    moves = [tuple(move) for ladder in ladders(f)[:2] for move in ladder["rungs"][0]["moves"]]
+    assert (ours.outcome, ours.moves) == ("released", tuple(moves))
+    assert ours.action == tuple((dict(enumerate(keyholder.HOME)) | dict(moves)).values())
+
+
+def test_format_3_is_one_cluster_with_one_condition(honest, judge):
+    f = honest("format3/consolidated")
+    ours = judge(f).records.consolidation
+    (fleet,) = ours.clusters
+    assert [[result.overloads for result in t.results] for t in fleet.tested.trials] == [[0], [0], [1], [5]]
+    assert list(ours.action) == f.find("commit").body["ladder"]["rungs"][2]["action"]
+    assert len(fleet.final.losses) == 5
+
+
+@pytest.mark.parametrize(("rungs", "ending"), [([[4, 5, 6]], "rejected"), ([], "empty")])
+def test_each_ending_verifies_and_cannot_be_called_a_release(rungs, ending, judge):
+    f = KeyHolder(keyholder.clustered(SIGNER, ahead=False)).plan(rungs, [], [])
+    ours = judge(f).records.consolidation
+    assert (ours.outcome, ours.moves, list(ours.action)) == (ending, (), keyholder.HOME)
+    f.find("decision").body["outcome"] = "released"
+    assert set(failed(judge(f))) == {"terminal"}
+
+
+def test_nothing_is_tested_before_the_decision(honest, judge):
+    f = honest("clustered")
+    f.cut_after(f.find("commit"))
+    verdict = judge(f)
+    ours = verdict.records.consolidation
+    assert (verdict.verdict, ours.outcome, ours.decided, ours.moves) == ("incomplete", "forwarded", False, ())
+
+
+def test_a_recovery_releases_nothing_and_shows_what_it_withheld(judge):
+    f = keyholder.clustered(SIGNER, ahead=False)
+    f.settings["interrupted"] = "recover"
+    KeyHolder(f).write()
+    f.put(Item("resume", {"time": keyholder.TIME}), before=f.find("decision"))
+    f.find("decision").body.update(recovered=True, outcome="recovered")
+    assert set(failed(judge(f))) == {"reserve"}
+    for cluster in decided(f):
+        cluster.update(reserve=None, memory_reserve=None, rungs=[], newest=[], released=None)
+    ours = judge(f).records.consolidation
+    assert (ours.outcome, ours.withheld, ours.moves) == ("recovered", "released", ())
+
+
+def test_a_history_passed_off_as_scenes_is_seen_to_have_escaped_the_block_test(judge):
+    f = keyholder.clustered(SIGNER, ahead=False)
+    f.source.update(kind="scenes", stamps=None)
+    assert not judge(KeyHolder(f).write()).records.consolidation.uneven
+    f.loads[15, CERTIFICATION][:4] = on_grid(0.9)
+    assert judge(KeyHolder(f).write()).records.consolidation.uneven
+
+
+@pytest.mark.parametrize(("extra", "hot"), [(0, []), (1, [0])])
+def test_a_host_is_excused_only_while_it_is_no_worse_than_today(extra, hot, judge):
+    loads = np.full((7, 192), 0.1) + np.arange(192) / 2**20
+    loads[0, 96::2] = 1
+    loads[6] = extra / FULL
+    f = registered(SIGNER, loads, range(7), "a" * 7, (96, 96, 0), {"budget": "0.16"}, failover="none")
+    KeyHolder(f).add_rung(ladders(f)[0], [6], moves=[[6, 0]])
+    (cluster,) = judge(KeyHolder(f).write()).records.consolidation.clusters
+    assert list(cluster.tested.trials[0].results[0].hot) == hot
+
+
+def test_sums_past_64_bits_are_exact(judge):
+    loads = keyholder.fleet_loads()
+    loads[OVERSIZE] *= 2**16
+    loads[EAST[-1], CERTIFICATION] *= 2**20
+    assert judge(keyholder.clustered(SIGNER, loads)).verdict == "verified"
+
+
+def test_a_bet_too_close_for_floats_is_settled_exactly(honest, judge):
+    terms = judge(honest("clustered")).records.consolidation.terms
+    found = Overloads((), 7, np.arange(96) % 9 // 8, {}, 96)
+    wealth = Fraction(int(lattice.wealth(trials.gains(terms, found), 255)), lattice.STAKE**96)
+    for nudge in (2**-70, -(2**-70), 2**-300, -(2**-300)):
+        level = (1 + Fraction(nudge)) / wealth
+        assert trials.bet_passes(replace(terms, level=level), found, 255) == (nudge > 0)
+
+
+@pytest.mark.parametrize("limit", ["MOST_WORK", "MOST_LEARNING"])
+def test_too_much_work_is_refused_before_it_starts(limit, honest, judge, monkeypatch):
+    monkeypatch.setattr(clustered, limit, 95)
+    monkeypatch.delattr(clustered, "Ladders")
+    with pytest.raises(UndecidedError, match="past the limit"):
+        judge(honest("clustered"))
+
+
+@pytest.mark.parametrize("shown", [RUNGS[0][1:], [*RUNGS[0][:1], [4, 6], *RUNGS[0][2:]]])
+def test_a_ladder_rewritten_with_its_decision_fails_against_a_checkpoint(shown, honest, judge):
+    """Such a ledger agrees with itself. Only a note from before the bank opened shows the change."""
+    f = honest("clustered")
+    checkpoint = f.checkpoint(f.items.index(f.find("commit")) + 1)
+    KeyHolder(f).plan(shown, *RUNGS[1:])
+    assert judge(f).verdict == "verified"
+    assert set(failed(judge(f, checkpoint=checkpoint))) == {"checkpoint"}
+
+
+def test_a_ladder_rewritten_with_its_decision_fails_against_a_witness(tmp_path, judge):
+    consolidated(tmp_path, witness=keys.public_path(studies.key_in(tmp_path, "witness.key")))
+    ledger = studies.run_in(tmp_path, resume=True, cosignature=studies.cosign(tmp_path)).ledger
+    f = Forgery.read(ledger, keys.load_private(tmp_path / "signer.key"))
+    assert judge(f).witnessed
+    del ladders(f)[0]["rungs"][0]
+    decided(f)[0] = KeyHolder(f).decide(ladders(f)[0])
+    f.find("decision").body["outcome"] = "rejected" if decided(f)[0]["released"] is None else "released"
+    assert set(failed(judge(f))) == {"witness"}
+
+
+def test_a_candidate_is_the_one_rung(honest, tmp_path):
+    f = honest("consolidated")
+    action = KeyHolder(f).action(ladders(f)[0], ladders(f)[0]["rungs"][0]["moves"])
+    candidate = {vm: f"host-{host}" for vm, host in zip(VMS, action.values(), strict=True)}
+    verdict = verify_ledger(consolidated(tmp_path, loads=history(late=0.1), candidate=candidate).ledger)
+    (cluster,) = verdict.records.consolidation.clusters
+    assert (verdict.verdict, [rung.action for rung in cluster.rungs]) == ("verified", [action])
+    assert not verdict.not_recomputed
