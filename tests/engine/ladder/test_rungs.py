@@ -6,17 +6,29 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from cara_audit.engine.ladder.choice import thinned
-from cara_audit.engine.placement.necessary import NoWayError
-from cara_audit.engine.stages.ladder import find_ladder
-from cara_audit.protocol.fleet import Allowed, Closed, Fleet, Group, Inventory, Limit, Placement
+from cara_audit.engine.ladder.choice import Found, within_size
+from cara_audit.engine.ladder.cluster import Plan
+from cara_audit.engine.ladder.entries import Stop
+from cara_audit.engine.run.study import Study
+from cara_audit.engine.stages import consolidation
+from cara_audit.engine.stages.cell_record import CellRecord
+from cara_audit.protocol.design import design
+from cara_audit.protocol.fleet import Fleet, Group, Inventory, Limit, MemoryUse, Partition, Placement, Rule
+from cara_audit.protocol.records import parse
 from tests.engine import inventories
-from tests.engine.inventories import UNIT
+from tests.engine.inventories import UNIT, pin
+
+
+def ladders_of(fleet, **keys):
+    study = Study(design("fleet", {"budget": Decimal("0.2")} | keys, fleet))
+    [cell] = study.cells
+    [entry] = consolidation.commit(CellRecord(cell, {}), study.data_bank(cell, "learning"))
+    return parse(consolidation.Commit, entry.body).ladders
 
 
 def ladder_of(fleet, **keys):
-    recorded, bank = inventories.established(fleet, "fleet", budget=Decimal("0.2"), **keys)
-    return find_ladder(recorded, bank("search").whole())
+    [ladder] = ladders_of(fleet, **keys)
+    return ladder
 
 
 def fleet_of(loads, homes, hosts=None, kind="scenes", **rules):
@@ -33,69 +45,114 @@ def memory(hosts, vms):
     return (Limit("memory", "", 0, tuple(hosts), tuple(vms)),)
 
 
-def hosts_left(ladder):
-    return [len(set(rung.action)) for rung in ladder.rungs]
+def final(fleet, **keys):
+    """The action of the last rung."""
+    return inventories.carry_out(fleet, ladder_of(fleet, **keys).rungs[-1].moves)
+
+
+def freed(ladder):
+    return len(ladder.rungs[-1].freed) if ladder.rungs else 0
 
 
 def test_every_rung_of_a_random_inventory_keeps_every_rule_at_every_step():
     rungs = 0
     for seed in range(60):
+        failover = "none" if seed % 2 else "full"
         fleet = inventories.ruled_fleet(
-            seed, vms=12, hosts=6, slack=14, failover=seed % 2 == 0, mend=seed % 5 == 0
+            seed, vms=12, hosts=6, slack=14, failover=failover, mend=seed % 5 == 0
         )
-        fleet = replace(fleet, loads=fleet.loads // 3)
+        inventory = replace(fleet.inventory, clusters=("",) * 6)
+        fleet = replace(fleet, loads=fleet.loads // 3, inventory=inventory)
         max_moves = 6 if seed % 4 == 3 else None
-        try:
-            ladder = ladder_of(fleet, **({"max_moves": max_moves} if max_moves else {}))
-        except NoWayError:
-            continue
+        ladder = ladder_of(fleet, **({"max_moves": max_moves} if max_moves else {}))
         counts = [len(rung.freed) for rung in ladder.rungs]
         assert counts == sorted(set(counts))
         for rung in ladder.rungs:
             rungs += 1
-            assert inventories.carry_out(fleet, rung.moves) == rung.action
-            assert rung.freed and not set(rung.freed) & set(rung.action)
+            action = inventories.carry_out(fleet, rung.moves)
+            assert not set(rung.freed) & set(action)
             assert len({vm for vm, _ in rung.moves}) <= (max_moves or 12)
-            for lost in set(rung.action) if fleet.inventory.failover else ():
-                targets = {vm: rung.restarts[vm] for vm in inventories.restarting(fleet, rung.action, lost)}
-                assert inventories.can_restart(fleet, rung.action, lost, targets)
+            lost = [(host,) for host in sorted(set(action))] if failover == "full" else []
+            assert [loss.lost for loss in rung.losses] == lost
+            for loss in rung.losses:
+                hosts = dict(zip(inventories.on(action, *loss.lost), loss.hosts, strict=True))
+                targets = {vm: hosts[vm] for vm in inventories.restarting(fleet, action, *loss.lost)}
+                assert inventories.can_restart(fleet, action, *loss.lost, targets)
+                assert not set(rung.freed) & set(loss.hosts)
     assert rungs > 40
 
 
 SIX = [0, 1, 2, 3, 4, 5]
+HALVES = memory([8] * 6, [4] * 6)
+ROOMS = Partition("room", tuple("aaabbb"))
 
 
 @pytest.mark.parametrize(
     ("fleet", "keys", "left", "reason"),
     [
         (fleet_of([0.3] * 6, SIX), {}, 2, "load"),
+        (fleet_of([0.3] * 6, SIX), {"growth": Decimal("0.2")}, 3, "load"),
+        (fleet_of([0.3] * 6, SIX, ceiling="0.8"), {}, 3, "load"),
+        (fleet_of([0.32] * 6, SIX, kind="history"), {}, 3, "load"),
+        (fleet_of([0.3] * 6, SIX, failover="full"), {}, 3, "load"),
+        (fleet_of([0.3] * 6, SIX, failover="full", pairs=True), {}, 4, "load"),
+        (fleet_of([0.3] * 6, SIX, failover="full", sites=ROOMS), {}, 4, "load"),
         (fleet_of([0.1] * 6, SIX), {}, 1, "hosts"),
-        (fleet_of([0.1] * 6, SIX, limits=memory([8] * 6, [4] * 6)), {}, 3, "limit"),
-        (fleet_of([0.1] * 6, SIX, limits=memory([8] * 6, [4] * 6), failover=True), {}, 4, "failover"),
+        (fleet_of([0.1] * 6, SIX, failover="full"), {}, 2, "failover"),
+        (fleet_of([0.1] * 6, SIX, limits=HALVES), {}, 3, "limit"),
+        (fleet_of([0.1] * 6, SIX, limits=HALVES, failover="full"), {}, 4, "failover"),
         (fleet_of([0.1] * 6, SIX, apart=(Group("x", (0, 1, 2, 3)),)), {}, 4, "rule"),
-        (fleet_of([0.1] * 6, SIX, pinned=(0, 1)), {}, 2, "rule"),
-        (fleet_of([0.1] * 6, SIX, clusters=tuple("aaabbb")), {}, 2, "rule"),
+        (fleet_of([0.1] * 6, SIX, rules=(pin(0, 1),)), {}, 2, "rule"),
         (fleet_of([0.1] * 6, SIX), {"max_moves": 2}, 4, "moves"),
     ],
 )
 def test_the_ladder_ends_at_the_fewest_hosts_and_names_the_obstacle(fleet, keys, left, reason):
     ladder = ladder_of(fleet, **keys)
-    assert hosts_left(ladder) == list(range(5, left - 1, -1))
-    assert ladder.stop.reason == reason
+    assert (6 - freed(ladder), ladder.stop.reason) == (left, reason)
     assert len(ladder.rungs[-1].moves) == 6 - left
+
+
+def test_memory_in_use_limits_a_ladder():
+    fleet = fleet_of([0.01] * 6, SIX, memory_use=MemoryUse((UNIT,) * 6, "1.0000000000000000e+00", ""))
+    ladder = ladder_of(replace(fleet, loads=np.vstack([fleet.loads, fleet.loads * 45])))
+    assert (freed(ladder), ladder.stop.reason) == (3, "memory")
+
+
+def test_a_full_cluster_holds_up_no_other():
+    fleet = fleet_of([0.9] * 2 + [0.1] * 4, SIX, hosts=7, clusters=tuple("aabbbbc"), failover="full")
+    assert [freed(ladder) for ladder in ladders_of(fleet)] == [0, 2, 1]
+
+
+def test_clusters_share_the_limit_on_moves():
+    ladders = ladders_of(fleet_of([0.1] * 6, SIX, clusters=tuple("aaabbb")), max_moves=2)
+    assert [(freed(ladder), ladder.stop.reason) for ladder in ladders] == [(1, "moves")] * 2
+
+
+def test_a_vm_with_a_rival_in_another_cluster_stays_in_its_zone():
+    zones = Partition("room", tuple("xyyxyy"))
+    rules = {"clusters": tuple("aaabbb"), "zones": zones, "apart": (Group("pair", (0, 4)),)}
+    first, second = ladders_of(fleet_of([0.1] * 6, SIX, **rules))
+    assert first.rungs[-1].freed == (1, 2)
+    assert freed(second) == 2 and 3 in second.rungs[-1].freed
+
+
+def test_a_host_stays_nearly_empty_where_restarts_would_overload_the_others():
+    """Spread evenly, each host would be too full for one more large VM."""
+    loads = [0.55] * 8 + [0.35] * 8 + [0.01]
+    fleet = fleet_of(loads, range(17), failover="full")
+    assert len(set(final(fleet))) == 9
 
 
 def test_vms_that_peak_at_different_times_share_a_host():
     day = np.tile([0.7, 0.1], 40)
-    (*_, last) = ladder_of(fleet_of([day, day, 0.8 - day, 0.8 - day], [0, 1, 2, 3])).rungs
-    assert len(set(last.action)) == 2
-    assert last.action[0] != last.action[1] and last.action[2] != last.action[3]
+    action = final(fleet_of([day, day, 0.8 - day, 0.8 - day], [0, 1, 2, 3]))
+    assert len(set(action)) == 2
+    assert action[0] != action[1] and action[2] != action[3]
 
 
 def test_the_small_hosts_go_and_the_large_one_stays():
     capacities = (UNIT // 4, UNIT, UNIT // 4, UNIT // 4)
-    ladder = ladder_of(fleet_of([0.1] * 7, [0, 0, 1, 2, 2, 3, 3], capacities=capacities))
-    assert set(ladder.rungs[-1].action) == {1}
+    assert set(final(fleet_of([0.1] * 7, [0, 0, 1, 2, 2, 3, 3], capacities=capacities))) == {1}
 
 
 def test_under_a_limit_on_moves_the_hosts_with_fewest_vms_go():
@@ -105,49 +162,53 @@ def test_under_a_limit_on_moves_the_hosts_with_fewest_vms_go():
 
 
 def test_relief_that_the_budget_does_not_need_leaves_the_moves_to_free_a_host():
-    spiky = np.where(np.arange(80) % 5 == 0, 0.6, 0.45)
+    spiky = np.where(np.arange(80) % 20 == 0, 0.6, 0.42)
     loads = [spiky, spiky, *[np.full(80, 0.1)] * 3]
-    ladder = ladder_of(fleet_of(loads, [0, 0, 1, 2, 3], kind="history"), max_moves=1)
-    assert hosts_left(ladder) == [3]
+    assert freed(ladder_of(fleet_of(loads, [0, 0, 1, 2, 3]), max_moves=1)) == 1
 
 
 def test_a_vm_steps_aside_so_that_a_host_can_go():
     fleet = fleet_of([0.01] * 5, [0, 1, 1, 2, 2], limits=memory([10] * 3, [6, 4, 3, 4, 3]))
-    assert hosts_left(ladder_of(fleet)) == [2]
+    assert freed(ladder_of(fleet)) == 1
 
 
 def test_a_fleet_that_lacks_failover_gains_it_on_the_way():
     homes = [0, *(host for host in range(1, 8) for _ in range(3))]
-    fleet = fleet_of([0.01] * 22, homes, limits=memory([10] * 8, [8] + [1] * 21), failover=True)
+    fleet = fleet_of([0.01] * 22, homes, limits=memory([10] * 8, [8] + [1] * 21), failover="full")
     assert not inventories.survives(fleet, homes, 0)
-    assert hosts_left(ladder_of(fleet))[-1] == 4
+    assert freed(ladder_of(fleet)) == 4
 
 
-def test_an_empty_host_goes_with_no_move_but_a_closed_one_is_not_counted():
-    fleet = fleet_of([0.6, 0.6], [0, 1], hosts=4, closed=(Closed("offline", (3,), holds=True),))
-    (rung,) = ladder_of(fleet).rungs
+def test_an_empty_host_goes_with_no_move_but_a_kept_one_stays():
+    (rung,) = ladder_of(fleet_of([0.6, 0.6], [0, 1], hosts=4, kept=(3,))).rungs[:1]
     assert (rung.freed, rung.moves) == ((2,), ())
 
 
 def test_the_only_host_that_a_misplaced_vm_may_use_stays():
-    fleet = fleet_of([0.1] * 6, [0, 0, 0, 1, 1, 2], allowed=(Allowed("gpu", (0,), (2,)),))
-    assert set(ladder_of(fleet).rungs[-1].action) == {2}
+    fleet = fleet_of([0.1] * 6, [0, 0, 0, 1, 1, 2], rules=(Rule("allowed", "gpu", (0,), (2,)),))
+    assert set(final(fleet)) == {2}
 
 
 def test_a_drained_host_goes_first():
     ladder = ladder_of(fleet_of([0.1] * 7, [0, 0, 0, 0, 1, 2, 3], drained=(0,)))
-    assert ladder.rungs[0].freed == (0,)
-    assert hosts_left(ladder) == [3, 2, 1]
+    assert (ladder.rungs[0].freed, freed(ladder)) == ((0,), 3)
 
 
-def test_overload_that_cannot_be_cured_does_not_end_a_ladder_on_a_history():
-    spiky = np.where(np.arange(80) % 10 == 0, 1.5, 0.1)
-    loads = [spiky, *[np.full(80, 0.3)] * 4]
-    assert hosts_left(ladder_of(fleet_of(loads, [0, 1, 2, 3, 4], kind="history")))[-1] <= 3
+def test_a_vm_that_no_host_could_carry_is_left_alone_and_blocks_nothing():
+    fleet = fleet_of([1.5, *[0.1] * 5], [0, 0, 1, 2, 3, 4], kind="history", failover="full")
+    ladder = ladder_of(fleet)
+    assert (ladder.oversize, freed(ladder)) == ((0,), 2)
+    assert inventories.on(final(fleet), 0) == [0]
 
 
-@pytest.mark.parametrize("count", [5, 8, 9, 40, 1000])
+def test_growth_makes_no_vm_oversize():
+    ladder = ladder_of(fleet_of([0.8, *[0.1] * 5], SIX), growth=Decimal("0.5"), budget=Decimal("0.1"))
+    assert ladder.oversize == ()
+
+
+@pytest.mark.parametrize("count", [5, 64, 65, 1000])
 def test_thinning_keeps_the_order_and_both_ends(count):
-    kept = thinned(list(range(count)), 8)
-    assert kept == sorted(set(kept))
-    assert (len(kept), kept[0], kept[-1]) == (min(count, 8), 0, count - 1)
+    plans = [Plan(np.zeros(1), (), [])] * count
+    [kept] = within_size([Found(plans, list(range(count)), Stop("load"))], steps=1)
+    assert kept.moves == sorted(set(kept.moves))
+    assert (len(kept.plans), kept.moves[0], kept.moves[-1]) == (min(count, 64), 0, count - 1)

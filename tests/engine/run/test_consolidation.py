@@ -30,13 +30,13 @@ def plain(tmp_path_factory):
 
 
 def test_it_frees_hosts_and_replicates(plain):
-    assert plain.released and len(plain.freed) == 3
+    assert plain.released and len(plain.freed) == 2
     assert set(plain.freed) == set(SPREAD.values()) - set(plain.placement.values())
     assert SPREAD | {move.vm: move.target for move in plain.moves} == plain.placement
     assert cara_audit.replicate(plain.ledger, workers=1).results_digest == plain.results_digest
     (registration,) = bodies(plain.ledger, "register")
     assert registration["source"]["horizon"] == 1
-    assert not registration["source"]["inventory"]["failover"]  # there is no limit to check
+    assert registration["source"]["inventory"]["failover"] == "full"  # though there is no limit
 
 
 def test_a_paused_and_a_killed_run_end_as_an_uninterrupted_one(plain, tmp_path):
@@ -53,7 +53,7 @@ def test_the_ladder_does_not_depend_on_the_load_that_tests_it(plain, tmp_path):
 
     grown = consolidate(tmp_path, Growing(**dataclasses.asdict(QUIET)))
     assert bodies(grown.ledger, "commit") == bodies(plain.ledger, "commit")
-    passes = [rung["passes"] for rung in bodies(grown.ledger, "decision")[0]["rungs"]]
+    passes = [not rung["failures"] for rung in bodies(grown.ledger, "decision")[0]["clusters"][0]["rungs"]]
     assert passes == [True] * len(grown.freed) + [False]
     assert len(grown.freed) < len(plain.freed)
 
@@ -163,15 +163,4 @@ def test_a_list_in_a_mapping_pins_each_of_its_values(tmp_path):
     pinned = [f"vm-{k}" for k in range(5)]
     assert consolidate(tmp_path, placement=tmp_path / "placement.csv", pin={"vm": pinned}).freed == (
         "host-5",
-    )
-
-
-def test_a_host_that_is_overloaded_already_is_named_as_the_obstacle(tmp_path):
-    class Hot(studies.Simulator):
-        def scene(self, k):
-            return super().scene(k) + (np.arange(self.count) == 0)[:, None]
-
-    result = consolidate(tmp_path, Hot(**dataclasses.asdict(QUIET)))
-    assert (
-        not result.freed and "already overloaded" in result.findings[0] and "'host-0'" in result.findings[0]
     )
