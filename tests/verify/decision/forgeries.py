@@ -376,8 +376,8 @@ def swap_two_moves(f):
     moves[k], moves[k + 1] = moves[k + 1], moves[k]
 
 
-@forgery("sequence", on="format3/stamped", only=True)
-def reordered_plan_in_format_3(f):
+@forgery("sequence", on="format2/drained", only=True)
+def reordered_plan_in_format_2(f):
     swap_two_moves(f)
 
 
@@ -539,7 +539,7 @@ def vm_said_to_stay_down_in_format_3(f):
 
 @forgery("failover", on="format3/rules", only=True, says="over its memory")
 def restart_that_does_not_fit_in_format_3(f):
-    restarts(f)[11:15] = [6] * 4
+    restarts(f)[:] = moved(restarts(f), [5, 7, 8], 6)
 
 
 @forgery("failover", on="format3/rules", only=True)

@@ -183,15 +183,26 @@ def test_sound_actions_and_needless_moves_follow_the_page():
         for _ in range(12):
             action = step(rng, page, page.home)
             assert (unsound(rules, action) is None) == page.sound(action)
-            repair = unsound(rules, action, stranded(rules, page.home) if seed % 3 == 1 else ()) is None
-            assert repair == page.sound(action, page.home)
-            seen["gives up room"] += page.sound(action) and not repair
             if page.sound(action):
                 others = {moved(action, vms, page.home[min(vms)]) for vms in bundles} - {action}
                 needless = any(map(page.sound, others))
                 assert (needless_move(rules, action) is not None) == needless
                 seen[needless, action == page.home] += 1
-    assert min(seen[True, False], seen[False, False], seen["gives up room"]) >= 5, seen
+    assert min(seen[True, False], seen[False, False]) >= 5, seen
+
+
+def test_a_repair_keeps_the_restart_room_that_its_reference_has():
+    seen = Counter()
+    for seed in range(150):
+        rng = random.Random(seed)
+        page = random_page(rng, [1, 3, 4, 6], failover="kept")
+        rules = page.rulebook()
+        excused = stranded(rules, page.home)
+        for action in filter(page.sound, (step(rng, page, page.home) for _ in range(8))):
+            sound = unsound(rules, action, excused) is None
+            assert sound == page.sound(action, page.home)
+            seen[sound, bool(stranded(rules, action))] += 1
+    assert len(seen) == 3 and min(seen.values()) >= 5, seen
 
 
 def test_a_stop_leaves_its_zone_if_only_that_unblocks():
