@@ -71,6 +71,8 @@ def _stop(study: Study, fleet: Consolidation, cluster: Cluster) -> str:
     stop = cluster.stop
     if stop.reason == "hosts":
         return "The last host cannot go."
+    if stop.reason == "failover" and len(cluster.hosts) - cluster.most_freed == 2:
+        return "What stopped the next host is failover: one host alone could not survive a loss."
     if stop.reason == "candidate" and cluster.rungs:
         return "Only the candidate was asked for, so no other host was tried."
     if stop.reason == "candidate":
@@ -156,12 +158,11 @@ def _released(study: Study, fleet: Consolidation) -> str:
 
 def _not_released(fleet: Consolidation) -> str:
     within = f"within a budget of {budget(fleet)}"
-    last = [cluster.rungs[-1] for cluster in fleet.clusters if cluster.rungs]
-    if not fleet.decided and not last:
+    if not fleet.decided and not fleet.waiting:
         return f"NOT DECIDED: there is nothing to test {within}."
     if not fleet.decided:
         return (
-            f"NOT DECIDED: plans that free up to {sum(len(rung.freed) for rung in last):,} of "
+            f"NOT DECIDED: plans that free up to {sum(one.most_freed for one in fleet.clusters):,} of "
             f"{counted(len(fleet.hosts), 'host')} {within} are committed, and await Certification."
         )
     uncertified = f"no host is certified to be switched off {within}"
@@ -190,7 +191,7 @@ def _withstood(study: Study, fleet: Consolidation, clusters: Sequence[Cluster]) 
     worst = max(losses, key=lambda loss: loss.overload, default=None)
     who = "The rest"
     if len(clusters) < len(fleet.clusters):
-        who = f"In the {len(clusters):,} of {len(fleet.clusters):,} clusters with a new plan, the rest"
+        who = f"Where a plan is released, in {len(clusters):,} of {len(fleet.clusters):,} clusters, the rest"
     seen = f"{'at most ' if len(clusters) > 1 else ''}{percent(overload)} of the time {_all_up(reserve)}"
     if worst and worst.overload:
         seen += f", and {percent(worst.overload)} after the worst loss, of {some(worst.lost)}"

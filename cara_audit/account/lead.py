@@ -33,9 +33,10 @@ def _kept(study: Study, fleet: Repair) -> Said:
     kept = "only the necessary moves are to be made" if fleet.necessary else f"{baseline(fleet)} stays"
     if (veto := fleet.veto) is None:
         return said("kept", f"KEPT: {kept}, because {OUTCOMES[fleet.outcome]}.", outcome=fleet.outcome)
+    told = ["R"] if "R" in veto.burdens else veto.burdens[:1]
     text = (
         f"KEPT: {kept}, because the repair did harm on the newest loads. It passed its test, but in the last "
-        f"{extent(study, study.scenes['evaluation'])}, {rises(veto.burdens, veto.before, veto.after)}."
+        f"{extent(study, study.scenes['evaluation'])}, {rises(told, veto.before, veto.after)}."
     )
     return said("kept", text, outcome=fleet.outcome, newest=veto.burdens)
 

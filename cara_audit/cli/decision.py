@@ -69,7 +69,7 @@ def ladder_lines(rungs: Sequence[Mapping[str, Any]]) -> Iterator[str]:
         "VMs moved": [f"{rung['moves']:,}" for rung in rungs],
         "Time overloaded": shares("overload"),
         "After the worst loss": shares("after_loss"),
-        "Test": [rung["result"] for rung in rungs],
+        "Test": [rung["result"] + " on the newest loads" * ("newest" in rung["failed"]) for rung in rungs],
     }
     filled = {title: cells for title, cells in columns.items() if any(cells)}
     return tabled(list(filled), zip(*filled.values(), strict=True))

@@ -86,6 +86,11 @@ class Cluster(Struct, frozen=True):
         return None if self.position is None else self.rungs[self.position]
 
     @property
+    def most_freed(self) -> int:
+        """By its last rung."""
+        return len(self.rungs[-1].freed) if self.rungs else 0
+
+    @property
     def failed(self) -> Rung | None:
         """The rung that stopped the next host, if one did."""
         return next((rung for rung in self.rungs if rung.failures), None)

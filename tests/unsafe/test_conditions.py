@@ -172,7 +172,9 @@ def test_a_fleet_without_failover_reaches_a_rung_that_has_it(tmp_path, capsys):
     lost = result.placement["vm0"]
     capsys.readouterr()
     assert dispatch(["moves", result.ledger, "--lost", lost, "--json"]) == 0
-    after = result.placement | {move["vm"]: move["target"] for move in json.loads(capsys.readouterr().out)["moves"]}
+    after = result.placement | {
+        move["vm"]: move["target"] for move in json.loads(capsys.readouterr().out)["moves"]
+    }
     held = Counter()
     for vm, host in after.items():
         held[host] += sizes[vm]
