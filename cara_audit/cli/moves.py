@@ -87,7 +87,7 @@ def _print_obstacles(route: "Route") -> None:
         wrap(obstacle, "  - ")
     if len(route.obstacles) > _OBSTACLES_SHOWN:
         say(f"  and {len(route.obstacles) - _OBSTACLES_SHOWN:,} more, which --json lists")
-    wrap("Undo the change, or make a new run on today's fleet.")
+    wrap("Give the hosts and the rules as the run had them. If you did, undo the change or make a new run.")
 
 
 def _print_restarts(lost: Sequence[str], restarts: Sequence["Restart"]) -> None:

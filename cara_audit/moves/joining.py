@@ -45,9 +45,9 @@ def joined(
     new_hosts = everywhere.difference(ledger.hosts)
     within = _borders(today, ledger, hosts)
     rules: dict[Kind, tuple[Rule, ...]] = {
-        "pin": (*ledger.of_kind("pin"), *_pins(today, ledger)),
-        "apart": _by_label("apart", today, ledger),
-        "together": _by_label("together", today, ledger),
+        "pin": _by_label(*ledger.of_kind("pin"), *_pins(today, ledger)),
+        "apart": _by_label(*ledger.of_kind("apart"), *today.of_kind("apart")),
+        "together": _by_label(*ledger.of_kind("together"), *today.of_kind("together")),
         "allowed": (
             *_allowed(today, ledger, movers),
             *(Rule(f"stays down with {host}", vms, frozenset([host])) for host, vms in staying.items()),
@@ -136,10 +136,10 @@ def _without_sizes(
     return {*unsized.values(), *(host for host in hosts if host not in limit.hosts)}
 
 
-def _by_label(kind: Kind, today: Inventory, ledger: Inventory) -> tuple[Rule, ...]:
+def _by_label(*rules: Rule) -> tuple[Rule, ...]:
     labels: dict[str, str] = {}
     members: dict[str, set[str]] = defaultdict(set)
-    for rule in (*ledger.of_kind(kind), *today.of_kind(kind)):
+    for rule in rules:
         members[labels.setdefault(rule.label.casefold(), rule.label)].update(rule.vms)
     return tuple(Rule(label, frozenset(vms)) for label, vms in members.items())
 

@@ -63,8 +63,9 @@ def test_it_shows_what_each_rule_names_and_every_column_that_is_not_read(tmp_pat
     options = ("--hosts", hosts, "--pin", "vm=b", "--close", "offline=yes")
     answer = json.loads(inspect(tmp_path, capsys, *options, "--json")[1])
     assert answer["rules"] == [
+        {"kind": "pinned", "label": "--close offline=yes", "vms": ["c"], "hosts": []},
         {"kind": "pinned", "label": "--pin vm=b", "vms": ["b"], "hosts": []},
-        {"kind": "held", "label": "--close offline=yes", "vms": [], "hosts": ["y"]},
+        {"kind": "closed", "label": "--close offline=yes", "vms": [], "hosts": ["y"]},
     ]
     assert [(one["file"], one["column"]) for one in answer["unread_columns"]] == [("hosts.csv", "owner")]
     text = inspect(tmp_path, capsys, *options)[1]

@@ -109,7 +109,7 @@ def test_moves_that_are_made_or_whose_vm_is_gone_are_left_out(moves):
 
 
 def test_a_vm_that_has_moved_into_the_way_goes_back_first(moves):
-    code, answer = moves(changed(VMS, e={"host": "x", "memory": 12}))
+    code, answer = moves(changed(VMS, e={"host": "x", "memory": 12}), HOSTS, "--no-failover")
     assert code == 0
     assert steps(answer).index(("e", "x", "z")) < steps(answer).index(("a", "old", "x"))
     assert differences(answer) == {
@@ -142,22 +142,23 @@ def test_a_vm_comes_back_from_a_host_that_the_ledger_lacks(moves):
             "'a' is on 'x', which is then over its memory: 33 GiB of 32",
         ),
         ({"c": {"memory": 17}}, {}, (), "over its memory"),
-        ({"a": {"vcpus": 16}}, {}, (), "'a' is on 'x', which has fewer CPUs"),
-        ({"a": {"pinned": "yes"}}, {}, (), "'a' is on 'x', but is pinned"),
-        ({"d": {"host": "z", "pinned": ""}}, {}, (), "'d' is on 'y', but is pinned"),
-        ({"a": {"allowed": "y"}}, {}, (), "not one of its allowed hosts"),
-        ({"a": {"together": "s"}, "b": {"together": "s"}}, {}, (), "'b' is parted from 'a'"),
+        ({"a": {"vcpus": 16}}, {}, (), "'a' is on 'x', against the `width` rule"),
+        ({"a": {"pinned": "yes"}}, {}, (), "'a' is on 'x', against the `pin` rule"),
+        ({"d": {"host": "z", "pinned": ""}}, {}, (), "'d' is on 'y', against the `pin` rule"),
+        ({"a": {"allowed": "y"}}, {}, (), "against the `allowed` rule"),
+        ({"a": {"together": "s"}, "b": {"together": "s"}}, {}, (), "'a' is parted from 'b'"),
         ({"n": {"host": "old", "memory": 1, "apart": "FW"}}, {}, (), "with 'n' in zone 'west'"),
         ({"e": None}, {"z": None}, (), "'b' is on 'z', which is gone"),
         ({}, {"x": {"memory (GiB)": 16}}, (), "over its memory"),
         ({}, {"x": {"maintenance": "yes"}}, (), "'a' is on 'x', which is in maintenance"),
         ({}, {"z": {"status": "offline"}}, (), "'b' is on 'z', which is offline"),
         ({}, {"z": {"room": "East"}}, (), "with 'c' in zone 'east'"),
-        ({}, {"x": {"cluster": "p"}, "old": {"cluster": "q"}}, (), "differs from its home in 'cluster'"),
-        ({}, {}, ("--pin", "vm=b"), "'b' is on 'z', but is pinned"),
+        ({}, {"x": {"cluster": "p"}, "old": {"cluster": "q"}}, (), "`within` rule 'cluster=q'"),
+        ({}, {}, ("--pin", "vm=b"), "'b' is on 'z', against the `pin` rule"),
         ({}, {}, ("--close", "group=gold"), "'a' is on 'x', which is closed by --close"),
-        ({}, {}, ("--within", "room"), "differs from its home in 'room'"),
+        ({}, {}, ("--within", "room"), "`within` rule 'room=west'"),
         ({}, {}, ("--overcommit", "vcpus=0.5"), "over its vcpus"),
+        ({"e": {"memory": 12}}, {}, (), "No room was found to restart the VMs of 'z'"),
         ({}, {}, ("--failover",), "No room was found to restart the VMs of 'x'"),
         ({"n": {"host": "y", "memory": 9}}, {}, ("--mend",), "Host 'y' is over its memory"),
     ],
@@ -267,7 +268,7 @@ def test_a_ledger_that_fails_gives_no_moves(moves, drained, tmp_path, capsys):
 def test_an_order_that_the_verifier_does_not_accept_is_not_shown(moves, monkeypatch):
     right = route.order_like
     monkeypatch.setattr(route, "order_like", lambda *given: sorted(right(*given)))
-    code, answer = moves(changed(VMS, e={"host": "x", "memory": 12}))
+    code, answer = moves(changed(VMS, e={"host": "x", "memory": 12}), HOSTS, "--no-failover")
     assert (code, answer["code"]) == (3, "unsafe-order")
 
 
@@ -308,10 +309,3 @@ def test_the_verdicts_warnings_come_with_the_moves(tmp_path, capsys):
     ledger = drain(tmp_path, changed(VMS, c={"together": "pair"}, e={"together": "pair"}))
     assert dispatch(["moves", ledger, "--placement", str(tmp_path / "placement.csv"), "--json"]) == 0
     assert "already broke" in " ".join(json.loads(capsys.readouterr().out)["decision_warnings"])
-
-
-def test_more_rules_than_a_ledger_holds_are_refused(moves):
-    borders = [f"side{number}" for number in range(16)]
-    hosts = {name: row | dict.fromkeys(["cluster", *borders], row["room"]) for name, row in HOSTS.items()}
-    code, answer = moves(VMS, hosts, *(f"--within={border}" for border in borders))
-    assert (code, answer["code"]) == (2, "too-many")

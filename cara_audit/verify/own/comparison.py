@@ -180,8 +180,7 @@ def _of_vms(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
             )
         elif name not in ledger.limits and limit.vms:
             yield Subject(f"the VMs' {name}, on which the ledger has no limit")
-    if "width" in own.rules or ledger.of_kind("width"):
-        yield _if("width" in own.rules, "vCPUs", _hosts_of("width", "hosts with CPUs enough", own, ledger))
+    yield _if("width" in own.rules, "vCPUs", _hosts_of("width", "hosts with CPUs enough", own, ledger))
 
 
 def _pins(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
@@ -260,6 +259,8 @@ def _of_hosts(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
     for name, limit in own.limits.items():
         if name not in ledger.limits and not limit.vms:
             yield Subject(f"the hosts' {name}, on which the ledger has no limit")
+    if ledger.of_kind("width") and not own.guests:
+        yield Subject("CPUs, which count only beside the VMs' vCPUs")
     clusters = ledger.clusters or dict.fromkeys(ledger.hosts, "")
     known = _known(own.clusters, own, ledger)
     yield from _each("clusters", ledger.hosts, known, _parted("cluster", known, clusters))

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from cara_audit.protocol.fleet import Group, Inventory, Limit, Placement
+from cara_audit.protocol.fleet import Group, Inventory, Limit, Placement, Rule
 from tests.inputs.inventory.surveys import (
     FULL,
     HOSTS,
@@ -57,12 +57,12 @@ def test_the_order_of_rows_changes_nothing(tmp_path):
             Inventory(
                 (FULL, FULL // 2, FULL // 8, FULL // 4),
                 ("P", "P", "q", "P"),
-                (3,),
-                (Limit("memory", "", 1, (640, 320, 80, 160), (80, 40, 25, 10)),),
-                (2,),
-                (Group("FW", (1, 3)), Group("db", (0, 1))),
-                (Group("Shop", (0, 2)),),
-                pins=(Group("the column pinned", (2,)),),
+                drained=(3,),
+                limits=(Limit("memory", "", 1, (640, 320, 80, 160), (80, 40, 25, 10)),),
+                failover="kept",
+                apart=(Group("FW", (1, 3)), Group("db", (0, 1))),
+                together=(Group("Shop", (0, 2)),),
+                rules=(Rule("pin", "the column pinned", (2,), ()),),
                 memory=(80, 40, 25, 10),
             ),
         )

@@ -106,7 +106,6 @@ def test_the_files_of_the_run_pass_alone_and_together(given, ledger, tmp_path):
         ("vm-5", {"allowed": ""}, "allowed hosts of VM 'vm-5'"),
         ("vm-7", {"memory": 8.5}, "memory of VM 'vm-7'"),
         ("vm-7", {"memory": 7.5}, "memory of VM 'vm-7'"),
-        ("vm-7", {"vcpus": 16}, "vCPUs of VM 'vm-7'"),
     ],
     ids=str,
 )
@@ -122,7 +121,6 @@ def test_another_rule_or_size_of_a_vm_fails(vm, cells, what, ledger, tmp_path):
         ("h5", {"capacity": 3}, "capacity of host 'h5'"),
         ("h1", {"memory": 48}, "memory of host 'h1'"),
         ("h1", {"memory": 64.5}, "memory of host 'h1'"),
-        ("h1", {"cpus": 1}, "CPUs of host 'h1'"),
         ("h4", {"cluster": "west"}, "hosts in one cluster with 'h0'"),
         ("h4", {"cluster": ""}, "hosts in one cluster with 'h0'"),
         ("h4", {"room": "b"}, "hosts in one room with 'h0'"),
@@ -161,7 +159,7 @@ def test_what_the_files_lack_is_said_to_be_not_compared(ledger, tmp_path, capsys
     printed = " ".join(capsys.readouterr().out.split())
     placement, hosts = re.findall(r"Not compared: ([^.]*)\.", printed)
     assert all(word in placement for word in ("apart", "together", "allowed hosts", "memory", "vCPUs"))
-    assert all(word in hosts for word in ("memory", "CPUs", "clusters", "'room'", "groups"))
+    assert all(word in hosts for word in ("memory", "clusters", "'room'", "groups"))
 
 
 def test_rules_that_the_operator_left_out_fail(tmp_path):

@@ -70,7 +70,7 @@ def overfilled(found):
 def test_memory_is_not_taken_for_the_capacity(folder, with_loads):
     own = {"hosts": hosts(cores=32, memory=256), "loads": folder / "loads.csv" if with_loads else None}
     assert ("hosts", "capacity of host 'h1'") in failures(folder / "ledger.db", **own)
-    assert not failures(folder / "ledger.db", **own | {"hosts": hosts(cores=256, memory=256)})
+    assert not failures(folder / "ledger.db", **own | {"hosts": hosts(cores=256, memory=256), "ceiling": 1})
 
 
 def test_only_the_auditor_says_what_the_loads_measure(folder):
@@ -78,7 +78,7 @@ def test_only_the_auditor_says_what_the_loads_measure(folder):
     assert not failures(ledger, hosts=hosts(cores=32, memory=256), reading=ReadOptions(load_column="mem"))
     clocked = hosts(cores=32, speed=8)
     assert ("hosts", "capacity of host 'h1'") in failures(ledger, hosts=clocked)
-    assert not failures(ledger, hosts=clocked, reading=ReadOptions(load_column="cpu (MHz)"))
+    assert not failures(ledger, hosts=clocked, ceiling=1, reading=ReadOptions(load_column="cpu (MHz)"))
 
 
 def test_a_capacity_is_converted_to_the_ledgers_unit_or_refused(tmp_path):
@@ -154,6 +154,6 @@ def test_loads_that_are_refused_leave_the_capacities_unjudged(folder, tmp_path):
 
 @pytest.mark.parametrize("label", ["affinity", "1"])
 def test_a_column_of_rules_does_not_pass_for_read_because_the_ledger_names_it(signed_again, label):
-    ledger = signed_again(within=[{"label": label, "values": ["g"] * 4}])
+    ledger = signed_again(zones={"label": label, "values": ["g"] * 4})
     verdict = cara_audit.verify(ledger, quick=True, placement=vms(affinity="g"))
     assert "the column 'affinity', which was not read" in verdict.own.not_compared["placement"]
