@@ -8,7 +8,7 @@ import pytest
 from msgspec import structs
 
 from cara_audit.verify import tally
-from cara_audit.verify.record import entries, history, registration
+from cara_audit.verify.record import entries, history, ladders, registration
 from cara_audit.verify.record.entries import BODIES
 from cara_audit.verify.record.shapes import Record
 from cara_audit.verify.record.study import register
@@ -30,9 +30,9 @@ MAY_VARY = {
 # Then those that vary as long as they keep the rules. The verdict counts pools, and `replicate` finds all.
 FOUND_BY_A_HEURISTIC = re.compile(
     r"pools\.(global96|evacuation|ils|alns|recomposition)"
-    r"|(ladder\.rungs\.\d+\.)?restarts\.(\d+\.)?\d+"
-    r"|ladder\.rungs(\.\d+\.moves\.\d+\.1)?"
-    r"|ladder\.stop\.(host|reason)"
+    r"|(ladder\.rungs\.\d+\.)?restarts\.[\d.]+(hosts\.\d+)?"
+    r"|ladders\.\d+\.rungs(\.\d+\.losses\.\d+\.hosts\.\d+)?"
+    r"|ladder(s\.\d+)?\.stop\.(host|reason|lost(\.\d+)?)"
 )
 SWEEPS = {
     "single": "register open model incumbent search cover route commit decision evaluation shifted close",
@@ -42,7 +42,8 @@ SWEEPS = {
     "placement": "commit decision",
     "guarded": "register open model incumbent search commit decision evaluation analysis close",
     "drained": "model",
-    "consolidated": "incumbent commit decision analysis",
+    "clustered": "register open commit later decision close",
+    "format3/consolidated": "incumbent commit decision analysis",
     "stamped": "start timestamp later",
     "trace": "register incumbent",
     "format1/fleet": "commit decision",
@@ -51,15 +52,16 @@ NULLABLE = {
     *("witness", "max_moves", "placement", "candidate", "origins", "cohort", "generator", "work", "rows"),
     *("bank", "action", "plans", "raw", "vetoes", "test", "secret", "seed", "cara", "evacuation", "upper"),
     *("correlation", "inventory", "stamps", "full_load", "reading", "moves", "blocks", "claims"),
-    *("projection", "block_gains", "block_passes", "authority", "budget", "zones", "widths", "memory"),
-    *("restarts", "ladder", "rungs", "host", "limit"),
+    *("projection", "block_gains", "block_passes", "authority", "budget", "zones", "memory", "sites"),
+    *("restarts", "ladder", "rungs", "host", "limit", "memory_use", "vms", "newest", "reserve"),
+    *("memory_reserve", "released"),
 }
 # One policy of each sort: tree search, no proposal, pool.
 POLICIES = ("cara", "incumbent", "ils")
 
 
 def fields(value, path=()):
-    """The path of every value. A long list of like things is sampled at its two ends."""
+    """The path of every value. A long list of like things is sampled at its ends, but not the clusters."""
     if path:
         yield path
     if isinstance(value, dict):
@@ -67,7 +69,7 @@ def fields(value, path=()):
         for key in filter(value.__contains__, keys):
             yield from fields(value[key], (*path, key))
     elif isinstance(value, list) and value:
-        nested = isinstance(value[0], (list, dict))
+        nested = isinstance(value[0], (list, dict)) and path not in (("ladders",), ("clusters",))
         for index in (
             [len(value) - 1] if nested else range(len(value)) if len(value) < 5 else [0, len(value) - 1]
         ):
@@ -173,7 +175,10 @@ def test_the_sweep_reaches_every_field_of_every_record(honest):
                     holder = getattr(holder, step) if isinstance(holder, Record) else holder[step]
                 reached.add((type(holder), last))
     records = {
-        x for module in (entries, registration) for x in vars(module).values() if type(x) is type(Record)
+        x
+        for module in (entries, ladders, registration)
+        for x in vars(module).values()
+        if type(x) is type(Record)
     }
     records -= {entries.OfCell, entries.WithRows}
     assert {(record, name) for record in records for name in record.__struct_fields__} - reached == set()

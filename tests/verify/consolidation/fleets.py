@@ -13,7 +13,7 @@ RULES = {"vm-0": "yes,", "vm-1": ",pair", "vm-4": ",pair"}
 STEPS = 400
 
 
-def history(steps=STEPS, early=0.1, late=0.19, seed=1):
+def history(steps=STEPS, early=0.1, late=0.14, seed=1):
     """Loads [vm, step] that grow after the learning scenes. A host then holds four VMs, and not five."""
     level = np.where(np.arange(steps) < STEPS // 2, early, late)
     return (level + np.random.default_rng(seed).uniform(-0.04, 0.04, (len(VMS), steps))).round(4)

@@ -165,7 +165,9 @@ def untested_rung_that_parts_a_team(f):
     f.inventory["together"] = [{"label": "team", "vms": [6, 7]}]
     for rung in east(f)["rungs"][:3]:
         for loss in rung["losses"]:
-            vms = [vm for vm, host in KeyHolder(f).action(east(f), rung["moves"]).items() if host in loss["lost"]]
+            vms = [
+                vm for vm, host in KeyHolder(f).action(east(f), rung["moves"]).items() if host in loss["lost"]
+            ]
             if 6 in vms:
                 loss["hosts"][vms.index(7)] = loss["hosts"][vms.index(6)]
     KeyHolder(f).write()

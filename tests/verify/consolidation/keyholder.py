@@ -21,6 +21,7 @@ FULL = 2**44
 TIME = "2026-01-01T00:00:00Z"
 _KEPT = Path(__file__).parents[2] / "format3" / "consolidated" / "entries.jsonl"
 _REGISTER = json.loads(json.loads(_KEPT.read_text().partition("\n")[0])["body"])
+START = int(_REGISTER["source"]["stamps"]["origin"]) // 10**6
 _NO_RULES = {
     **{key: [] for key in ("drained", "limits", "apart", "together", "rules", "kept")},
     **dict.fromkeys(("zones", "memory", "sites", "memory_use")),
@@ -112,16 +113,11 @@ class KeyHolder:
     def oversize(self, ladder):
         usable = [host for host in self.hosts(ladder) if host not in self.f.inventory["drained"]]
         learning = self.bank("learning")
-        return [
-            vm
+        bars = {
+            vm: max(self.bar(host, self.least, growth="0") for host in usable or [home])
             for vm, home in self.action(ladder).items()
-            if int(
-                (
-                    learning[vm] > max(self.bar(host, self.least, growth="0") for host in usable or [home])
-                ).sum()
-            )
-            > self.budget * learning[vm].size
-        ]
+        }
+        return [vm for vm in bars if int((learning[vm] > bars[vm]).sum()) > self.budget * learning[vm].size]
 
     def aside(self, ladder, action):
         today, inventory = self.action(ladder), self.f.inventory

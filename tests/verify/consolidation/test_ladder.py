@@ -48,11 +48,14 @@ def random_fleet(seed):
     clusters = [name for name in "abc"[: choice.randint(1, 3)] for _ in range(choice.randint(6, 7))]
     choice.shuffle(clusters)
     hosts = range(len(clusters))
-    home = choice.choices(hosts, k=choice.randint(len(hosts), 2 * len(hosts)))
+    holders = hosts[: choice.randint(len(hosts) - 2, len(hosts))]
+    home = [*holders, *choice.choices(holders, k=len(hosts))]
     horizon, scenes = choice.choice([1, 1, 3]), (24, 40, choice.choice([0, 8]))
     memory = choice.random() < 0.4
     shape = len(home) * (1 + memory), sum(scenes) * horizon
-    loads = rng.uniform(0, choice.choice([0.1, 0.2]), shape) * np.linspace(1, choice.choice([1, 1.6]), shape[1])
+    loads = rng.uniform(0, choice.choice([0.1, 0.2]), shape) * np.linspace(
+        1, choice.choice([1, 1.6]), shape[1]
+    )
     loads[: len(home)] += (rng.random(shape) < choice.choice([0, 0.02, 0.06]))[: len(home)] * 0.7
     loads[choice.randrange(len(home))] += choice.choice([0, 1.1])
     loads[choice.randrange(len(home)), scenes[0] * horizon :] += choice.choice([0, 0.8])
@@ -162,10 +165,10 @@ def test_a_recovery_releases_nothing_and_shows_what_it_withheld(judge):
 
 
 def test_a_history_passed_off_as_scenes_is_seen_to_have_escaped_the_block_test(judge):
-    f = keyholder.clustered(SIGNER, ahead=False)
+    f = keyholder.clustered(SIGNER, ahead=False, pairs=False, sites=None)
     f.source.update(kind="scenes", stamps=None)
     assert not judge(KeyHolder(f).write()).records.consolidation.uneven
-    f.loads[15, CERTIFICATION][:4] = on_grid(0.9)
+    f.loads[15, CERTIFICATION][:3] = on_grid(0.9)
     assert judge(KeyHolder(f).write()).records.consolidation.uneven
 
 

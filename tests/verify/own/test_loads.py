@@ -11,7 +11,8 @@ from cara_audit.cli.main import dispatch
 from cara_audit.ledger import keys
 from tests import studies
 from tests.verify import ledgers
-from tests.verify.decision.ladders import (
+from tests.verify.consolidation import keyholder
+from tests.verify.consolidation.fleets import (
     HOSTS,
     STEPS,
     VMS,
@@ -88,7 +89,7 @@ def test_loads_that_differ_a_little_pass_and_say_by_how_much(audit):
 
 
 @pytest.mark.parametrize(
-    ("late", "theirs"), [(0.32, "rejected"), (0.15, "released on 5 hosts"), (0.1, "released on 4 hosts")]
+    ("late", "theirs"), [(0.2, "rejected"), (0.12, "released on 5 hosts"), (0.09, "released on 4 hosts")]
 )
 def test_loads_that_release_another_rung_fail(late, theirs, audit):
     verdict = audit(history(late=late))
@@ -96,7 +97,7 @@ def test_loads_that_release_another_rung_fail(late, theirs, audit):
     assert verdict.exit_code == 1
     assert failure.expected == f"{theirs}, as on your loads"
     assert failure.found == "released on 6 hosts in the ledger"
-    assert verdict.own.loads.certification.distance.total_ratio == pytest.approx(late / 0.19, rel=0.01)
+    assert verdict.own.loads.certification.distance.total_ratio == pytest.approx(late / 0.14, rel=0.01)
 
 
 def test_a_repair_that_the_true_loads_reject_fails(ledger_path, tmp_path, capsys):
@@ -110,16 +111,115 @@ def test_steps_past_the_end_are_replayed_beside_the_budget(audit):
     later = history(100, early=0.25, seed=2)
     verdict = audit(np.hstack([history(), later]))
     since, fleet = verdict.own.loads.since, verdict.facts.fleet
-    assert (verdict.exit_code, status(verdict)) == (0, "passed")
+    assert (verdict.verdict, verdict.exit_code, status(verdict)) == ("verified", 4, "passed")
     assert (since.first, since.steps, since.budget, since.over) == (STEPS, 100, 0.05, True)
     assert since.before == overload(later, fleet.today) == 0
     assert since.after == pytest.approx(overload(later, fleet.plan.placement))
     assert since.worst_host[1] >= since.after > 0.4
 
 
+@pytest.fixture
+def watch(honest, tmp_path):
+    """The verdict on the ledger `clustered`, given loads and memory in use from its first step."""
+
+    def verdict(rows, memory=True, **files):
+        vms = len(keyholder.HOME)
+        lines = (
+            f"vm-{vm},{keyholder.START + 300 * step},{rows[vm, step]},{rows[vms + vm, step]}\n"
+            for vm in range(vms)
+            for step in range(rows.shape[1])
+        )
+        (tmp_path / "own.csv").write_text("vm,time,load,used\n" + "".join(lines))
+        reading = ReadOptions(absolute=True, value_column="load", memory_column="used" if memory else None)
+        export = honest("clustered").write(tmp_path / "export")
+        return cara_audit.verify(export, loads=tmp_path / "own.csv", reading=reading, **files)
+
+    return verdict
+
+
+def differences(verdict):
+    failures = next(check.failures for check in verdict.checks if check.id == "loads")
+    return [(failure.what, failure.expected.partition(",")[0]) for failure in failures]
+
+
+@pytest.mark.parametrize(
+    ("row", "steps", "load", "found"),
+    [
+        (15, slice(0), 0, None),
+        (15, keyholder.CERTIFICATION, 0.65, ("lab", "rejected")),
+        (26 + 15, slice(100, 101), 0.9, ("lab", "rejected")),
+        (15, keyholder.EVALUATION, 0.9, ("lab", "rejected")),
+        (slice(14), keyholder.EVALUATION, 0.1, ("east", "released on 5 hosts")),
+    ],
+    ids=["true", "after a loss", "memory", "newest", "no veto"],
+)
+def test_each_cluster_is_tested_again_in_every_condition(row, steps, load, found, watch):
+    rows = keyholder.fleet_loads()
+    rows[row, steps] = load
+    verdict = watch(rows)
+    assert differences(verdict) == ([(f"the decision on {found[0]!r}", found[1])] if found else [])
+    assert verdict.exit_code == (1 if found else 0)
+
+
+def test_what_the_file_lacks_is_the_ledgers_and_is_said_to_be(watch):
+    rows = keyholder.fleet_loads()[:, :200]
+    rows[26:] = 0.9
+    whole, part = watch(keyholder.fleet_loads()), watch(rows, memory=False)
+    assert (part.exit_code, status(part)) == (0, "passed")
+    extra = " ".join(set(part.own.loads.notes) - set(whole.own.loads.notes)).lower()
+    assert "last 16 steps" in extra and "memory" in extra
+
+
+def test_memory_far_below_the_ledgers_bears_nothing_out(watch):
+    rows = keyholder.fleet_loads()
+    rows[26:] /= 3
+    with pytest.raises(InputError) as caught:
+        watch(rows)
+    assert caught.value.code == "scale"
+
+
+@pytest.mark.parametrize(
+    ("row", "load", "over"),
+    [(15, 0.05, []), (15, 0.9, ["lab"]), (15, 0.78, ["lab"]), (26 + 15, 1, ["lab"]), (25, 2, [])],
+    ids=["calm", "all hosts up", "after a loss", "memory", "a cluster that released nothing"],
+)
+def test_one_cluster_past_its_budget_since_is_not_hidden_by_the_others(row, load, over, watch):
+    later = np.full((52, 20), 0.05)
+    later[row, :6] = load
+    verdict = watch(np.hstack([keyholder.fleet_loads(), later]))
+    since = verdict.own.loads.since
+    assert since.after < since.budget
+    assert [cluster.name for cluster in since.clusters if cluster.over] == over
+    assert (verdict.verdict, verdict.exit_code) == ("verified", 4 if over else 0)
+    lab = since.clusters[1]
+    assert (lab.after, lab.memory_over) == (6 / 80 if load == 0.9 else 0, row > 25)
+
+
+def test_a_kept_consolidation_of_format_3_takes_loads(honest, tmp_path):
+    f = honest("format3/consolidated")
+    export = f.write(tmp_path / "export")
+    for factor, found in ((1, []), (2, [("the decision", "rejected")])):
+        own = write_loads(tmp_path / "own.csv", factor * f.loads / 2**44, vms=f.source["vms"])
+        assert differences(cara_audit.verify(export, loads=own, reading=ReadOptions(absolute=True))) == found
+
+
+def test_a_repair_that_the_auditors_newest_loads_would_veto_fails(ledger_path, honest, tmp_path):
+    f = honest("ruled")
+    loads = (f.loads / 2**44 * float(f.source["full_load"])).round(4)
+    decision = f.find("decision").body
+    today, action = decision["actions"][0], decision["actions"][decision["policies"]["cara"]["action"]]
+    vm = next(vm for vm, host in enumerate(action) if host != today[vm])
+    other = next(k for k, host in enumerate(action) if host == action[vm] and today[k] != today[vm])
+    newest = slice(-2 * f.settings["evaluation_scenes"], None)
+    loads[:, newest] = 0.01
+    loads[[vm, other], newest] = 0.7
+    own = write_loads(tmp_path / "own.csv", loads, vms=f.source["vms"])
+    assert differences(cara_audit.verify(ledger_path("ruled"), loads=own)) == [("the decision", "rejected")]
+
+
 @pytest.mark.parametrize("first", [STEPS, STEPS + 500])
 def test_later_weeks_alone_do_not_pass_for_certification(first, audit):
-    verdict = audit(history(100, early=0.19), first)
+    verdict = audit(history(100, early=0.14), first)
     own = verdict.own.loads
     assert (verdict.exit_code, status(verdict), own.certification) == (0, "not_checked", None)
     assert (own.since.first, own.since.steps, own.since.over) == (first, 100, False)
@@ -214,14 +314,14 @@ def test_with_own_hosts_the_signers_unit_and_capacity_have_no_say(tmp_path):
 
 def test_each_host_has_the_auditors_capacity_in_the_test(ledger_path):
     ledger = ledger_path("consolidated")
-    hosts = {host: {"capacity": 1 if host == "host-0" else 0.5, "memory": 64} for host in HOSTS}
+    hosts = {host: {"capacity": 1 if host == "host-0" else 0.4, "memory": 64} for host in HOSTS}
     verdict = cara_audit.verify(ledger, quick=True, loads=ledger.parent / "loads.csv", hosts=hosts)
     retest = verdict.own.loads.certification
     assert (status(verdict), retest.distance.differing, retest.after > 0.5) == ("failed", 0, True)
 
 
 def test_a_signer_who_shaved_the_loads_is_found_out(ledger_path, tmp_path):
-    ledger = consolidated(tmp_path, loads=history(late=0.15)).ledger
+    ledger = consolidated(tmp_path, loads=history(late=0.12)).ledger
     assert cara_audit.verify(ledger, quick=True).exit_code == 0
     assert (
         cara_audit.verify(
