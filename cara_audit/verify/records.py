@@ -17,7 +17,7 @@ class Records:
     study: Study
     cells: tuple[CellOutcome, ...]  # the formal cells that have a commitment, in roster order
     history: History
-    table: np.ndarray | None  # users' loads, as [vm, step]
+    table: np.ndarray | None  # users' loads, as [series, step]
     repeats: Mapping[str, int]  # the scenes that repeat an earlier one, by role
     cosigned_at: int | None  # the witness's clock, in seconds since 1970
     stamped_at: int | None  # the time-stamp authority's

@@ -102,8 +102,8 @@ def test_unknown_files_are_malformed_unless_the_format_is_newer(folder):
     with pytest.raises(MalformedError, match="unknown file"):
         open_ledger(folder)
     lines = folder / "entries.jsonl"
-    lines.write_bytes(lines.read_bytes().replace(b'format\\":1', b'format\\":4'))
-    with pytest.raises(UndecidedError, match="format 4"):
+    lines.write_bytes(lines.read_bytes().replace(b'format\\":1', b'format\\":99'))
+    with pytest.raises(UndecidedError, match="format 99"):
         open_ledger(folder)
 
 

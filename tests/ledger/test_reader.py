@@ -94,10 +94,10 @@ def test_stray_entries_and_rows_are_shown(database, monkeypatch):
 def test_a_newer_format_is_undecided_whatever_its_tables(database):
     edit(
         database,
-        """UPDATE entries SET body = '{"format":4,"x":0.5}' WHERE seq = 0;"""
+        """UPDATE entries SET body = '{"format":99,"x":0.5}' WHERE seq = 0;"""
         "CREATE TABLE more (x INT); ALTER TABLE entries ADD y INT",
     )
-    with pytest.raises(UndecidedError, match="format 4"):
+    with pytest.raises(UndecidedError, match="format 99"):
         open_ledger(database)
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from cara_audit.verify.checks import LADDER_CHECKS
 
-ROOMS = ("record", "decision", "search")
+ROOMS = ("record", "decision", "consolidation", "search")
 TIME = "2026-01-01T00:00:00Z"
 OF_A_FLEET = {
     "inventory",

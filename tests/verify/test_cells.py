@@ -77,6 +77,17 @@ def test_honest_cells_pass_wherever_they_stop(cells):
     assert set(check_cell(cells["released"], True).checked) == due - SKIPPED_WHEN_QUICK
 
 
+@pytest.mark.parametrize(("name", "own"), [("vetoed", True), ("format3/rules", False)])
+def test_since_format_4_a_tolerance_is_a_share_of_the_hosts_own_capacity(name, own, ledger_path):
+    records = cara_audit.verify(ledger_path(name), quick=True, workers=1).records
+    inventory = records.study.source.inventory
+    small = int(inventory.ceiling * inventory.capacities[3])
+    assert records.fleet.scale.capacity_of(3) == small
+    assert records.fleet.scale.tolerance_of(3) == int(
+        records.study.settings.tolerance * (small if own else 2**44)
+    )
+
+
 def bump(value):
     return str(int(value) + 1) if isinstance(value, str) else value + 1
 

@@ -144,7 +144,7 @@ def test_an_edited_row_without_the_key(honest, judge):
 # Cut tails and checkpoints.
 
 
-@pytest.mark.parametrize("name", ["development", "witnessed", "ahead"])
+@pytest.mark.parametrize("name", ["development", "witnessed", "ahead", "clustered"])
 def test_every_cut_tail_is_incomplete(name, honest, judge):
     f = honest(name)
     while len(f.items) > 1:
@@ -274,6 +274,28 @@ def test_a_cell_check_that_does_not_finish_never_verifies(fault, honest, tmp_pat
     f.put(Item("remark", {}), before=f.find("close"))
     verdict = verify_ledger(f.publish(tmp_path), quick=True, workers=1)
     assert verdict.verdict == "failed" and "totals" in having("not_checked", verdict)
+
+
+@pytest.mark.parametrize(
+    ("name", "check"),
+    [
+        ("clustered", "stopping"),
+        ("clustered", "ladder"),
+        ("ruled", "failover"),
+        ("format3/rules", "sequence"),
+    ],
+)
+def test_a_check_that_is_due_cannot_be_left_out(name, check, honest, tmp_path, monkeypatch):
+    real = cell_checks.check_cell
+
+    def forgetful(record, quick):
+        result, outcome = real(record, quick)
+        del result.checked[check]
+        return result, outcome
+
+    monkeypatch.setattr(cell_checks, "check_cell", forgetful)
+    with pytest.raises(UndecidedError, match=check):
+        verify_ledger(honest(name).publish(tmp_path), quick=True, workers=1)
 
 
 def test_a_ledger_that_changes_between_the_passes(honest, judge, monkeypatch):

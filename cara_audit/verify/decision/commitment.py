@@ -50,7 +50,7 @@ def expect_rows(audit: Audit, body: WithRows, read: bool) -> None:
         audit.fail(f"{body.kind}.rows", "a digest" if read else None, body.rows)
 
 
-def check_blocks(audit: Audit, body: Commit) -> None:
+def _check_blocks(audit: Audit, body: Commit) -> None:
     if body.blocks or (audit.record.conventions.states_claims and audit.source.kind == "history"):
         with audit.checking("blocks", "commit"):
             blocks = blocks_on(audit.settings.certification_scenes, audit.scale.level)
@@ -85,7 +85,7 @@ def check_commit(audit: Audit, body: Commit) -> None:
                 audit.expect(f"{what}.claims", claimed, claim.claims)
                 audit.expect(f"{what}.projection", projection, claim.projection)
 
-    check_blocks(audit, body)
+    _check_blocks(audit, body)
     with audit.checking("commitment", "commit"):
         if audit.rules is None:
             audit.expect("commit.moves", None, body.moves)

@@ -410,51 +410,56 @@ def repair_said_to_test_memory_in_use(f):
     f.change_inventory(memory_use=memory_use(len(f.inventory["capacities"])))
 
 
-@forgery("registration", on="consolidated", only=True)
+@forgery("registration", on="clustered", only=True)
 def consolidation_that_only_keeps_its_room(f):
-    f.change_inventory(failover="kept")
+    f.change_inventory(failover="kept", pairs=False, sites=None)
 
 
-@forgery("registration", on="consolidated", only=True)
+@forgery("registration", on="clustered", only=True)
 def pairs_with_no_failover(f):
-    f.change_inventory(failover="none", pairs=True)
+    f.change_inventory(failover="none", sites=None)
 
 
-@forgery("inventory", on="consolidated", only=True)
+@forgery("inventory", on="clustered", only=True)
 def host_without_a_site(f):
-    f.change_inventory(failover="full", sites={"label": "site", "values": f.inventory["clusters"][1:]})
+    f.change_inventory(sites={"label": "site", "values": f.inventory["clusters"][1:]})
 
 
-@forgery("inventory", on="consolidated", only=True)
+@forgery("inventory", on="clustered", only=True)
 def host_without_its_memory(f):
     f.change_inventory(memory_use=memory_use(len(f.inventory["capacities"]) - 1))
 
 
-@forgery("inventory", on="consolidated", only=True, says="65")
+@forgery("inventory", on="clustered", only=True, says="65")
 def pairs_of_too_many_hosts(f):
     f.source["placement"]["hosts"] = [f"host-{k}" for k in range(65)]
     bare = {"limits": [], "zones": None, "sites": None, "memory_use": None}
-    f.change_inventory(capacities=[2**44] * 65, clusters=[""] * 65, failover="full", pairs=True, **bare)
+    f.change_inventory(capacities=[2**44] * 65, clusters=[""] * 65, **bare)
 
 
-@forgery("order", on="consolidated")
+@forgery("order", on="clustered")
 def ladder_committed_after_its_bank_opened(f):
     f.put(f.find("commit"), after=f.opening("fleet/certification"))
 
 
-@forgery("order", on="consolidated")
+@forgery("order", on="clustered")
 def learning_bank_never_opened(f):
     f.items.remove(f.opening("fleet/learning"))
 
 
-@forgery("order", "roster", on="consolidated")
+@forgery("order", "roster", on="clustered")
 def consolidation_closed_with_no_decision(f):
     f.items.remove(f.find("decision"))
 
 
-@forgery("order", on="consolidated", only=True)
+@forgery("order", on="clustered", only=True)
 def analysis_that_nothing_checks(f):
     f.put(Item("analysis", {"tables": {}}), before=f.find("close"))
+
+
+@forgery("order", on="clustered")
+def consolidation_that_never_opens_its_newest_loads(f):
+    f.items.remove(f.opening("fleet/evaluation"))
 
 
 @forgery("order", on="ruled")
@@ -633,6 +638,29 @@ def running_vm_called_gone(f):
 @forgery("later", on="ahead", only=True)
 def vm_gone_after_the_last_step(f):
     f.find("later").body["gone"] = [{"vm": 0, "step": f.find("later").body["steps"]}]
+
+
+@forgery("later", on="clustered", says="more")
+def vm_called_gone_that_still_uses_memory(f):
+    later = f.find("later").body
+    f.loads[0, -1] = 0
+    later["gone"] = [{"vm": 0, "step": later["steps"] - 1}]
+    later["digest"] = array_digest(f.loads[:, f.source["steps"] :])
+
+
+@forgery("later", on="clustered", only=True, says="Gone")
+def row_of_memory_called_a_vm_that_has_gone(f):
+    f.find("later").body["gone"] = [{"vm": len(f.source["vms"]), "step": 0}]
+
+
+@forgery("data", on="clustered")
+def edited_memory_in_use(f):
+    f.loads[-1, 0] += 1
+
+
+@forgery("container", on="clustered")
+def memory_in_use_left_out(f):
+    f.loads = f.loads[: len(f.source["vms"])]
 
 
 @forgery("later", on="ahead", only=True)

@@ -181,7 +181,11 @@ def prefix_kept_under_a_higher_price_of_moves(f):
 
 @forgery("feasibility", on="ruled")
 def seed_that_moves_a_pinned_vm(f):
-    vm, home, clusters = f.source["vms"].index("vm-0"), f.source["placement"]["action"], f.inventory["clusters"]
+    vm, home, clusters = (
+        f.source["vms"].index("vm-0"),
+        f.source["placement"]["action"],
+        f.inventory["clusters"],
+    )
     host = next(h for h, name in enumerate(clusters) if name == clusters[home[vm]] and h not in home)
     pool = f.find("incumbent").body["pools"][f.settings["seeds"]]
     pool[:] = sorted([*pool, one_vm_moved(home, vm, host)])
