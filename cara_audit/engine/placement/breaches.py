@@ -39,7 +39,7 @@ def _where(truths: Array) -> list[int]:
 
 
 class Breaches:
-    def __init__(self, rules: Rules, vms: tuple[str, ...], hosts: tuple[str, ...], *_: bool) -> None:
+    def __init__(self, rules: Rules, vms: tuple[str, ...], hosts: tuple[str, ...]) -> None:
         self._rules = rules
         self._vm_names = vms
         self._host_names = hosts

@@ -18,6 +18,7 @@ class Reach:
     bundles: int  # the heaviest of each host
     hosts: int  # the roomiest that could take one of them
     offers: int  # the best steps that are held against the rules
+    stops: bool = True  # whether a swap may need a stop on a third host
 
 
 def _worth(gain: Array, bill: Array) -> Array:
@@ -92,6 +93,9 @@ class Descent:
         fits = ((growth <= packing.free(host)) & (-growth <= packing.free(there))).all(axis=2)
         fits &= packing.rules.may_end_on(bundles.firsts[own, None], there)
         fits &= packing.rules.may_end_on(bundles.firsts[theirs], here[:, None])
+        if not self._reach.stops:
+            ours_first = (bundles.sizes[own, None] <= packing.free(there)).all(axis=2)
+            fits &= ours_first | (bundles.sizes[theirs] <= packing.free(host)).all(axis=1)
         relief = -packing.added_strain(here, own, theirs)
         hopeful = fits & (relief > 0) & (relief + packing.strains[there] > bill[1])
         gain = relief.copy()

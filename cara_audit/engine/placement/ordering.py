@@ -100,8 +100,9 @@ class _Journey:
         """A party that is in the way steps aside, if possible so that another can then reach its goal."""
         rules = self.rules
         at_home = self.parties.all((self.state.action == rules.homes)[self.parties.vms])
+        small = (self.parties.sizes <= (rules.room - self.state.used).max(axis=0)).all(axis=1)
         first: list[Step] = []
-        for party in np.flatnonzero(at_home & self.in_the_way(np.arange(rules.hosts))).tolist():
+        for party in np.flatnonzero(at_home & small & self.in_the_way(np.arange(rules.hosts))).tolist():
             vms = self.parties[party]
             hosts = best_first(party, np.flatnonzero(self.state.open_to(vms)))
             # Only the home and its zone gain, so hosts differ only in whether they are in that zone.

@@ -18,7 +18,8 @@ from cara_audit.engine.placement.soundness import insured_hosts, is_sound
 from cara_audit.engine.placement.strain import Aim
 
 _REACH = Reach(bundles=64, hosts=128, offers=64)
-_LARGE_REACH = Reach(bundles=64, hosts=16, offers=64)  # so that the budget lasts until every host is relieved
+# So that the budget lasts until every host is relieved, and thousands of swaps do not wait for a few stops.
+_LARGE_REACH = Reach(bundles=64, hosts=16, offers=64, stops=False)
 _LARGE = 2**18  # VMs x hosts
 _BUDGET_VMS = 1000  # a larger fleet has one budget for so many VMs
 _MODEL_CHECK = 50  # what it takes of the budget, in trials, to judge a whole action

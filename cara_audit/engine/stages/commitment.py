@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.placement.burdens import ENDPOINTS, replay_bank
 from cara_audit.engine.placement.failover import spread_restarts
-from cara_audit.engine.placement.ordering import careful_order, order_of_moves
+from cara_audit.engine.placement.ordering import careful_order
 from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.certificate import Plans
 from cara_audit.engine.stages.cell import Cell
@@ -44,10 +44,8 @@ def _with_fleet(body: Commit, cell: Cell, search: Bank | None) -> Commit:
     """The keys that users' data adds. Moves and restarts are fitted to the Search bank."""
     body = replace(body, moves=None, blocks=cell.blocks, restarts=None)
     rules = cell.rules
-    if rules is None:
+    if rules is None or search is None:
         return body
-    if search is None:
-        return replace(body, moves=[order_of_moves(rules, action) for action in body.actions])
     strain = cell.strain(rules, search.whole())
     body = replace(body, moves=[careful_order(rules, action, strain) for action in body.actions])
     if rules.inventory.failover == "none":
