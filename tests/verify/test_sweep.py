@@ -173,12 +173,12 @@ def test_the_sweep_reaches_every_field_of_every_record(honest):
                 holder = typed
                 for step in steps:
                     holder = getattr(holder, step) if isinstance(holder, Record) else holder[step]
-                reached.add((type(holder), last))
+                reached.update((record, last) for record in type(holder).__mro__)
     records = {
         x
         for module in (entries, ladders, registration)
         for x in vars(module).values()
         if type(x) is type(Record)
     }
-    records -= {entries.OfCell, entries.WithRows}
-    assert {(record, name) for record in records for name in record.__struct_fields__} - reached == set()
+    every = {(record, name) for record in records for name in record.__struct_fields__}
+    assert not sorted(f"{record.__name__}.{name}" for record, name in every - reached)

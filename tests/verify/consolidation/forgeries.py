@@ -308,24 +308,31 @@ def _spike(f, vm, steps, load):
     f.loads[vm, CERTIFICATION][steps] = on_grid(load)
 
 
+def _without_failover(f):
+    f.inventory.update(failover="none", pairs=False, sites=None)
+    east(f)["stop"].update(reason="load", lost=[])
+
+
 @only("wealth")
 def failed_bet_left_unsaid(f):
-    _spike(f, 15, slice(0, None, 16), 0.7)
+    _without_failover(f)
+    _spike(f, 15, slice(0, None, 12), 0.9)
+    KeyHolder(f).plan(*RUNGS)
     cheat(f, ignored=("bet",))
 
 
 @only("blocks")
 def failed_block_test_left_unsaid(f):
-    _spike(f, 15, slice(4), 0.7)
+    _spike(f, 15, slice(2), 0.7)
     cheat(f, ignored=("blocks",))
 
 
 def _overloaded_today(f):
     """In a fifth of the steps, one host of twelve. A third VM there makes that no more frequent."""
     f.settings["budget"] = "0.06"
-    f.inventory.update(clusters=["east"] * 13 + ["solo"], failover="none", pairs=False, sites=None)
+    f.inventory["clusters"] = ["east"] * 13 + ["solo"]
     del ladders(f)[1]
-    east(f)["stop"].update(reason="load", lost=[])
+    _without_failover(f)
     _spike(f, 0, slice(0, None, 5), 0.9)
     KeyHolder(f).plan([[6]], [])
 

@@ -292,7 +292,9 @@ class KeyHolder:
             "steps": f.loads.shape[1] - steps,
             "digest": array_digest(f.loads[:, steps:]),
         }
-        later |= {"notes": [], "gone": [], "added": [], "filled": 0}
+        later |= {"notes": [], "added": [{"name": "new", "load": "1"}], "filled": 0}
+        idle = [vm for vm in range(len(f.source["vms"])) if not f.loads[vm, steps:].any()]
+        later["gone"] = [{"vm": vm, "step": 0} for vm in idle]
         opens = [Item("open", {"bank": bank, "seed": seed}) for bank, seed in seeds.items()]
         return opens, [Item("later", later)] if f.source["ahead"] else []
 
@@ -382,6 +384,8 @@ def clustered(key, loads=None, ahead=True, **changes):
     source = {"ahead": True, "reading": "{}"} if ahead else {}
     loads = fleet_loads() if loads is None else loads
     f = registered(key, loads, HOME, CLUSTERS, SCENES, {"growth": "0.1"}, source, **inventory | changes)
+    if ahead:
+        f.loads[[25, -1], CERTIFICATION.start :] = 0  # the VM of `solo` has gone
     ladders(f)[0]["stop"].update(reason="failover", host=2, lost=[0, 1])
     ladders(f)[2]["stop"].update(reason="hosts")
     return KeyHolder(f).plan(*RUNGS)

@@ -119,8 +119,8 @@ def test_steps_past_the_end_are_replayed_beside_the_budget(audit):
 
 
 @pytest.fixture
-def watch(honest, tmp_path):
-    """The verdict on the ledger `clustered`, given loads and memory in use from its first step."""
+def watch(tmp_path):
+    """The verdict on a ledger of three clusters, given loads and memory in use from its first step."""
 
     def verdict(rows, memory=True, **files):
         vms = len(keyholder.HOME)
@@ -130,8 +130,8 @@ def watch(honest, tmp_path):
             for step in range(rows.shape[1])
         )
         (tmp_path / "own.csv").write_text("vm,time,load,used\n" + "".join(lines))
-        reading = ReadOptions(absolute=True, value_column="load", memory_column="used" if memory else None)
-        export = honest("clustered").write(tmp_path / "export")
+        reading = ReadOptions(absolute=True, load_column="load", memory_column="used" if memory else None)
+        export = keyholder.clustered(ledgers.SIGNER, ahead=False).write(tmp_path / "export")
         return cara_audit.verify(export, loads=tmp_path / "own.csv", reading=reading, **files)
 
     return verdict
@@ -306,10 +306,10 @@ def test_with_own_hosts_the_signers_unit_and_capacity_have_no_say(tmp_path):
     own = written("MHz", 32000)
     verdict = cara_audit.verify(ledger, quick=True, loads=own, hosts=hosts("32000 MHz"))
     assert (verdict.exit_code, status(verdict), verdict.own.loads.certification.after) == (1, "failed", 1)
-    for alone, code in ((own, "scale"), (files["loads"], "units")):
+    for alone in (own, files["loads"]):
         with pytest.raises(InputError) as caught:
             cara_audit.verify(ledger, quick=True, loads=alone)
-        assert caught.value.code == code
+        assert caught.value.code == "units"
 
 
 def test_each_host_has_the_auditors_capacity_in_the_test(ledger_path):
