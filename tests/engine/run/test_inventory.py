@@ -6,7 +6,9 @@ import pytest
 
 import cara_audit
 from cara_audit.cli.main import dispatch
+from cara_audit.engine.placement.burdens import replay
 from tests import studies
+from tests.engine.inventories import UNIT, established, small_fleet
 from tests.shared import SHARED
 from tests.studies import RULED_HOSTS, Simulator
 
@@ -64,6 +66,15 @@ def test_the_impossible_is_refused_by_name_before_any_ledger(tmp_path, arguments
     with pytest.raises(cara_audit.InputError, match=cause):
         studies.ruled(tmp_path, **arguments)
     assert not (tmp_path / "ledger.db").exists()
+
+
+def test_a_host_overloads_above_its_ceiling_and_its_own_share_of_tolerance():
+    fleet = small_fleet(
+        [9] * 3, [[1], [1], [1]], [0.54, 0.28, 0.13], ceiling="0.5", capacities=(UNIT, UNIT // 2, UNIT // 4)
+    )
+    recorded, bank = established(fleet, "fleet", tolerance=0.1)
+    assert replay(bank("search").whole(), (0, 1, 2), recorded.scale)[0].max() == 1
+    assert recorded.problem.weights.tolist() == [2, 4, 8]
 
 
 def test_what_is_already_broken_is_named_and_not_made_worse(tmp_path):
