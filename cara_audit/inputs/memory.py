@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, use
+from cara_audit.inputs.flaws import Flaw, Remedy, use
 from cara_audit.inputs.inventory.amounts import as_sold
 from cara_audit.inputs.inventory.capacities import Demand, physical
 from cara_audit.inputs.notes import Notes
@@ -33,9 +33,11 @@ def about_memory(notes: Notes) -> Iterator[Notes]:
     try:
         yield own
     except InputError as error:
-        flaw = error if isinstance(error, Flaw) else Flaw(str(error), code=error.code, **error.fields)
-        cause = f"{_ABOUT.lower()}: {flaw.cause.replace('--load-column', '--memory-column')}"
-        raise Flaw(cause, *flaw.remedies, listing=flaw.listing, code=flaw.code, **flaw.fields) from None
+        cause, remedies, listing = str(error), list[Remedy](), ""
+        if isinstance(error, Flaw):
+            cause, remedies, listing = error.cause, list(error.remedies), error.listing
+        cause = f"{_ABOUT.lower()}: {cause.replace('--load-column', '--memory-column')}"
+        raise Flaw(cause, *remedies, listing=listing, code=error.code, **error.fields) from None
     notes.add_about(_ABOUT, own)
 
 

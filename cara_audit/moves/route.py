@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import msgspec
 
 from cara_audit.account.breaches import worded
-from cara_audit.engine.placement.ordering import order_like
+from cara_audit.engine.placement.ordering import Moves, order_like
 from cara_audit.engine.placement.rules import Rules
 from cara_audit.errors import InputError, UndecidedError
 from cara_audit.inputs.inventory.arrays import as_arrays
@@ -29,7 +29,6 @@ from cara_audit.verify.decision.rules import Layout, Members, Rulebook
 from cara_audit.verify.own.comparison import refuse_far_capacities
 from cara_audit.verify.own.parts import Part, staying_down
 from cara_audit.verify.record import registration, shapes
-from cara_audit.verify.record.entries import Moves
 from cara_audit.verify.record.shapes import Action
 from cara_audit.words import counted, quoted, some
 

@@ -210,7 +210,9 @@ def test_no_option_is_ignored(moves, option):
     assert (code, option[0] in answer["error"]) == (2, True)
 
 
-@pytest.mark.parametrize("folder", ["format1/fleet", "format2/drained"])
+@pytest.mark.parametrize(
+    "folder", ["format1/fleet", "format2/drained", "format3/rules", "format3/consolidated"]
+)
 def test_a_ledger_of_an_earlier_format_gives_its_moves(folder):
     verdict = cara_audit.verify(Path(__file__).parents[1] / folder, quick=True)
     fleet = verdict.to_json()["fleet"]
@@ -218,6 +220,7 @@ def test_a_ledger_of_an_earlier_format_gives_its_moves(folder):
     found = route.find_route(plan_of(verdict.records), InventoryOptions(placement=today))
     assert found.moves
     assert sorted(map(astuple, found.moves)) == sorted(steps(fleet))
+    assert folder == "format1/fleet" or list(map(astuple, found.moves)) == steps(fleet)
 
 
 def test_the_runs_own_terms_hold_again(moves, tmp_path):

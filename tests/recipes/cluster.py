@@ -55,7 +55,8 @@ class Cluster:
             return 0, json.dumps(self.resources())
         steps = {"week": 336, "month": 1440}[options[options.index("--timeframe") + 1]]
         shares = enumerate(self.shares(int(path.split("/")[4]), steps).tolist())
-        rows = [{"time": 1_690_000_200 + HALF_HOUR * k, "cpu": cpu, "maxcpu": 4} for k, cpu in shares]
+        sizes = {"maxcpu": 4, "mem": 3 * GIB, "maxmem": 4 * GIB}
+        rows = [{"time": 1_690_000_200 + HALF_HOUR * k, "cpu": cpu} | sizes for k, cpu in shares]
         return 0, json.dumps(rows)
 
     def ssh(self, _no_input, node, _qm, _migrate, vmid, target, *options):

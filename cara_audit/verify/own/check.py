@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
+
 from cara_audit.compared import Compared
 from cara_audit.errors import InputError
 from cara_audit.inventory import Amounts, Guest, Inventory, Rule
@@ -47,6 +49,7 @@ _WHAT = {
     "too-wide": "host of VM {name} after the moves",
 }
 
+_FAINT = 100
 _Findings = Iterable[tuple[str, Iterable[Subject]]]  # the subjects of each check
 
 
@@ -89,7 +92,7 @@ def check_own(records: Records, files: OwnFiles, tally: Tally) -> Compared:
         ):
             own = replace(own, rules={"allowed": (), **own.rules})
         with _held_back(refusals):
-            own = replace(own, capacities=_capacities(source, ledger, files))
+            own = replace(own, capacities=_capacities(source, records.table, ledger, files))
         with _held_back(refusals):
             _record(_inventories(source, after, ledger, own, stated[1], files), files, tally, result)
     if "released" in checks:
@@ -170,6 +173,9 @@ def _inventories(
     of_hosts = "hosts" if "hosts" in files.given else "placement"
     if own.capacities and not source.full_load:
         yield of_hosts, [Subject("the size of the largest host, which the ledger lacks")]
+    if own.capacities and source.unit and "loads" not in files.given:
+        taken = f"for which {quoted(own.capacities.header)} is the capacity"
+        yield of_hosts, [Subject(f"that the loads are in {quoted(source.unit)}, {taken}")]
     if source.placement is None:
         guests = {vm: Guest(host) for vm, host in renamed(ledger.host_of, own.host_of).items()}
         ledger = replace(ledger, guests=guests)
@@ -185,19 +191,30 @@ def _inventories(
     yield either, [Subject(f"the column {quoted(column)}, which was not read") for column in unread]
 
 
-def _capacities(source: Data, ledger: Inventory, files: OwnFiles) -> Amounts | None:
+def _capacities(source: Data, table: np.ndarray | None, ledger: Inventory, files: OwnFiles) -> Amounts | None:
     """Where the ledger has only their ratios, ours are shares of the largest too."""
     found = files.capacities(ledger.capacities.unit) if ledger.capacities else None
     if found is None or ledger.capacities is None:
         return None
     if source.full_load:
         refuse_far_capacities(found, ledger.capacities)
+        if "loads" not in files.given and table is not None:
+            _refuse_faint(source, table, found)
         return found
     if "hosts" in files.given:  # Ratios alone would pass hosts that were all made larger.
         message = "--hosts cannot confirm the size of the largest host, which the ledger lacks"
         raise InputError(message, code="no-capacity")
     largest = max(found.of.get(host, 0) for host in ledger.hosts) or 1
     return replace(found, unit=None, of={host: size / largest for host, size in found.of.items()})
+
+
+def _refuse_faint(source: Data, table: np.ndarray, found: Amounts) -> None:
+    """Loads in cores that a signer calls MHz would fit on any host's cores times their speed."""
+    is_clock = found.ceiling < 1 and found.unit and found.unit.dimension == "frequency"
+    peak = table[: len(source.vms)].sum(axis=0, dtype=np.float64).max()
+    if is_clock and source.inventory and peak * _FAINT < sum(source.inventory.capacities):
+        message = "the ledger's loads never reach 1 % of your hosts' clock, so their unit is in doubt"
+        raise InputError(f"{message}; give your own with --loads", code="units", limit="capacity")
 
 
 def _released(source: Data, after: HostOf | None, ledger: Inventory, files: OwnFiles) -> _Findings:

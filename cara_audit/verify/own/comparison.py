@@ -266,10 +266,10 @@ def _of_hosts(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
     yield from _each("clusters", ledger.hosts, known, _parted("cluster", known, clusters))
     for label, values in ledger.columns.items():
         known = _known(own.columns.get(label, {}), own, ledger)
-        differences = dict.fromkeys(_within(label, known, ledger) if label in ledger.within else ())
+        found = dict.fromkeys(_within(label, known, ledger) if label in ledger.within else ())
         if label in (ledger.zones, ledger.sites):
-            differences |= dict.fromkeys(_parted(label, known, values))
-        yield from _each(f"the column {quoted(label)}", ledger.hosts, known, differences)
+            found |= dict.fromkeys(_parted(label, known, values))
+        yield from _each(f"the column {quoted(label)}", ledger.hosts, known, found)
     if ledger.of_kind("allowed"):
         yield from _groups(own, ledger)
 

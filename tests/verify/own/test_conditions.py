@@ -16,12 +16,12 @@ HOSTS = {
 READING = ReadOptions(load_column="cpu_mhz", memory_column="memory_mib")
 
 
-def write(path, memory=2048):
+def write(path, memory=2048, first=0):
     noise = np.random.default_rng(1).integers(0, 200, (len(VMS), 400))
     rows = (
         f"{vm},{step},{800 + more},{memory + more}\n"
         for vm, row in zip(VMS, noise, strict=True)
-        for step, more in enumerate(row)
+        for step, more in enumerate(row, first)
     )
     path.write_text("vm,time,cpu_mhz,memory_mib\n" + "".join(rows))
     return path
@@ -110,3 +110,18 @@ def test_a_ledger_of_format_3_had_no_ceiling_and_does_not_fail_for_that(ledger_p
     )
     assert own.exit_code == 0
     assert any(title.startswith("the ceiling") for title in own.own.not_compared["hosts"])
+
+
+def test_cores_that_are_called_megahertz_are_not_confirmed_by_the_hosts_clock(tmp_path):
+    fast = {name: row | {"speed": 10**6} for name, row in HOSTS.items()}
+    with pytest.raises(InputError) as caught:
+        failures(consolidated(tmp_path, hosts=fast).ledger, hosts=fast)
+    assert caught.value.code == "units"
+
+
+def test_memory_in_use_is_certified_on_later_loads(tmp_path):
+    assert consolidated(tmp_path, ahead=400).status == "awaiting_loads"
+    later = write(tmp_path / "later.csv", memory=12000, first=400)
+    result = studies.run_in(tmp_path, resume=True, later=later)
+    assert ["memory"] in [rung["failed"] for rung in result.to_json()["ladder"]]
+    assert not failures(result.ledger, loads=later, hosts=HOSTS, reading=READING)
