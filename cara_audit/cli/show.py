@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -13,10 +13,8 @@ from cara_audit.cli.options import LedgerPath
 from cara_audit.cli.output import JsonFlag, emit, say, say_all, table
 from cara_audit.errors import InputError, MalformedError
 from cara_audit.facts.fleet import Fleet
+from cara_audit.facts.study import Recorded, Study
 from cara_audit.words import shell_word
-
-if TYPE_CHECKING:
-    from cara_audit.gathering.recorded import Reading
 
 
 def _decided(ledger: Path) -> tuple[Fleet | None, list[str]]:
@@ -30,25 +28,23 @@ def _decided(ledger: Path) -> tuple[Fleet | None, list[str]]:
     return verdict.facts.fleet, [*verdict.findings, *warnings, *verdict.advice]
 
 
-def _story(
-    reading: "Reading", cell: str, policy: str, fleet: Fleet | None, summary: list[str]
-) -> dict[str, Any]:
+def _story(ledger: Path, study: Study, cell: Recorded, policy: str) -> dict[str, Any]:
     from cara_audit.account import moves, terms
     from cara_audit.account.story import Story
 
-    study = reading.study
+    is_caras = policy == "cara" or study.settings.budget  # a consolidation has no other story
+    is_fleet = cell.cell == "fleet" and "commit" in cell.entries
+    fleet, summary = _decided(ledger) if is_fleet and is_caras else (None, [])
     steps = []
     if fleet:
         for move in fleet.plan.moves:
             why = moves.remark(move, fleet)
             steps.append(f"{move.vm}: {move.source} -> {move.target}" + (f" ({why})" if why else ""))
     return {
-        "cell": cell,
-        "outcome": reading.outcome(cell, policy),
         "summary": [*summary, *terms.departures(study)] if study.departures else summary,
         "moves_title": f"{moves.title(fleet)}. {moves.order(fleet)}" if fleet else "",
         "moves": steps,
-        "stages": [asdict(stage) for stage in Story(study, reading.recorded(cell), policy, fleet).stages()],
+        "stages": [asdict(stage) for stage in Story(study, cell, policy, fleet).stages()],
         "signers_words": study.warnings + study.all_notes,
     }
 
@@ -78,9 +74,11 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Tell one cell's story, stage by stage, without verifying it."""
-    from cara_audit.gathering.recorded import unverified
+    from cara_audit.gathering.recorded import Reading, distrusting
+    from cara_audit.ledger.reader import open_ledger
 
-    with unverified(ledger) as reading:
+    with open_ledger(ledger) as opened, distrusting(ledger):
+        reading = Reading(opened)
         cells = list(reading.cells)
         if policy not in (policies := reading.study.settings.policies):
             message = f"this ledger has no policy {policy!r}: choose from {', '.join(policies)}"
@@ -94,9 +92,11 @@ def command(
         if cell is None and len(cells) > 1:
             told["cells"] = [{"cell": name, "outcome": reading.outcome(name, policy)} for name in cells]
         else:
-            is_caras = policy == "cara" or reading.study.settings.budget  # a consolidation has no other story
-            decided = _decided(ledger) if reading.committed("fleet") and is_caras else (None, [])
-            told |= _story(reading, cell or cells[0], policy, *decided)
+            recorded = reading.recorded(cell or cells[0])
+            told |= {"cell": recorded.cell, "outcome": reading.outcome(recorded.cell, policy)}
+    if "cell" in told:
+        with distrusting(ledger):  # the ledger is closed by now, since the verifier opens it too
+            told |= _story(ledger, reading.study, recorded, policy)
     if as_json:
         emit(told)
         return

@@ -10,7 +10,7 @@ from typing import Any, cast
 from cara_audit.errors import MalformedError
 from cara_audit.facts.study import Entry, Recorded
 from cara_audit.gathering.ledger import study_of
-from cara_audit.ledger.reader import Ledger, open_ledger
+from cara_audit.ledger.reader import Ledger
 from cara_audit.verify.own.recorded import best_labels
 from cara_audit.verify.record.entries import Later, Register
 from cara_audit.verify.record.shapes import ShapeError
@@ -88,12 +88,11 @@ class Reading:
 
 
 @contextmanager
-def unverified(path: Path) -> Iterator[Reading]:
+def distrusting(path: Path) -> Iterator[None]:
     """Within this, entries that contradict the format or each other are a MalformedError."""
-    with open_ledger(path) as ledger:
-        try:
-            yield Reading(ledger)
-        except _MALFORMED as error:
-            cause = f"{type(error).__name__}: {str(error)[:80]}"
-            message = f"{path} is malformed ({cause}); `cara-audit verify` says where"
-            raise MalformedError(message, code="malformed") from None
+    try:
+        yield
+    except _MALFORMED as error:
+        cause = f"{type(error).__name__}: {str(error)[:80]}"
+        message = f"{path} is malformed ({cause}); `cara-audit verify` says where"
+        raise MalformedError(message, code="malformed") from None

@@ -96,10 +96,12 @@ def _values(folder: Path, report: Report) -> Found:
     if not published:
         yield Mismatch(TABLES, "missing file", ABSENT, "CSV tables")
     for name, ours in expected.items():
-        if name in published:
-            yield from _by_value(name, published[name], ours, report)
-        else:
+        if name not in published:
             yield f"{name} (not published)"
+        elif name == f"{TABLES}/rules.csv" and report.facts.study.format < 4:
+            yield f"{name} (an earlier format's rules are now listed otherwise)"
+        else:
+            yield from _by_value(name, published[name], ours, report)
     if others := [name for name in _names(folder / TABLES) if f"{TABLES}/{name}" not in published]:
         yield f"{TABLES}/: {', '.join(others)}"
 

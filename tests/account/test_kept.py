@@ -1,5 +1,7 @@
 """However a placement comes to be kept, `run`, `verify` and the page give the same reason."""
 
+import re
+
 import pytest
 
 from cara_audit.account.glossary import OUTCOMES
@@ -10,6 +12,8 @@ from tests.verify.account.scripted import Scripted
 
 CROWDED = {"a": 0.6, "b": 0.6, "c": 0.1, "d": 0.1}
 CALM = dict.fromkeys("abcd", 0.1)
+LIGHT = dict.fromkeys("abc", 0.1)
+MOVED = {"a": "x", "b": "y", "c": "y", "d": "y"}
 FEWER = {"consolidate": True, "budget": "10%"}
 
 
@@ -17,6 +21,11 @@ def repair(levels, placement=None, hosts=None, **arguments):
     return lambda folder: run(
         folder, steady(**levels), placement or on("xxyy"), hosts or alike("xy"), **arguments
     )
+
+
+def three(levels, memory=16, columns=None):
+    """A consolidation of three hosts with one VM each."""
+    return repair(levels, on("xyz", **{"memory": 1} | (columns or {})), alike("xyz", memory=memory), **FEWER)
 
 
 def changing(levels, steps, then, **arguments):
@@ -72,31 +81,27 @@ WAYS = {
         "uncertified-moves",
         {"baseline": "evacuation"},
     ),
-    "no host, for load": (repair(dict.fromkeys("abcd", 0.4), **FEWER), "empty", "kept", {"reason": "load"}),
-    "no host, for memory": (
-        repair(CALM, on("xxyy", memory=4), alike("xy", memory=10), failover=False, **FEWER),
+    "no host, for load": (three(dict.fromkeys("abc", 0.4)), "empty", "stopped", {"reason": "load"}),
+    "no host, for memory": (three(LIGHT, 10, {"memory": 6}), "empty", "stopped", {"reason": "limit"}),
+    "no host, for failover": (three(LIGHT, 10, {"memory": 4}), "empty", "stopped", {"reason": "failover"}),
+    "no host, for a rule": (three(LIGHT, 16, {"apart": "p"}), "empty", "stopped", {"reason": "rule"}),
+    "no host, for moves": (
+        repair(CALM, max_moves=1, failover=False, **FEWER),
         "empty",
-        "kept",
-        {"reason": "limit"},
+        "stopped",
+        {"reason": "moves"},
     ),
-    "no host, for failover": (
-        repair(CALM, on("xxyy", memory=4), alike("xy", memory=16), **FEWER),
-        "empty",
-        "kept",
-        {"reason": "failover"},
-    ),
-    "no host, for a rule": (
-        repair(CALM, on("xxyy", apart=["p", "", "p", ""]), **FEWER),
-        "empty",
-        "kept",
-        {"reason": "rule"},
-    ),
-    "no host, for moves": (repair(CALM, max_moves=1, **FEWER), "empty", "kept", {"reason": "moves"}),
     "first rung failed": (
-        changing(CALM, slice(100, None), {"a": 0.5, "c": 0.5}, **FEWER),
+        changing(CALM, slice(100, None), {"a": 0.5, "c": 0.5}, failover=False, **FEWER),
+        "rejected",
+        "stopped",
+        {"reason": "test"},
+    ),
+    "newest loads": (
+        changing(CROWDED, slice(180, None), {"a": 0.4, "b": 0.4, "c": 0.4, "d": 0.4}, candidate=MOVED),
         "rejected",
         "kept",
-        {"reason": "test"},
+        {"newest": ("J", "V", "R", "S", "raw")},
     ),
 }
 
@@ -113,7 +118,7 @@ def test_all_three_give_the_same_reason(way, tmp_path, capsys):
         assert [
             said for said in (result.findings[0], *result.warnings, *result.advice) if said not in text
         ] == []
-        assert "Certified" not in text
+        assert "Certified" not in text and not re.search("--(no-failover|overcommit|budget|ceiling)", text)
 
 
 def test_every_outcome_has_its_words_and_its_case():

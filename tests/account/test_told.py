@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -28,6 +29,7 @@ from tests.account.fleets import (
     told_by_each,
     write,
 )
+from tests.report.support import rows_of
 
 CROWDED = {"a": 0.6, "b": 0.6, "c": 0.1, "d": 0.1}
 WEEK = 168
@@ -135,15 +137,15 @@ def test_broken_rules_name_mend_and_mending_is_the_signers_choice(tmp_path):
 
 
 def test_failover_names_what_stays_down_and_the_worst_loss(tmp_path):
-    placement = on("xyz", memory=4, pinned=["", "", "yes"])
+    placement = on("xyz", memory=4, allowed=["", "", "z"])
     result = run(tmp_path, steady(a=0.6, b=0.6, c=0.6), placement, alike("xyz", memory=8), failover=True)
     assert coded(result.findings)["worst-loss"] == {"host": "x", "overload": 0.5, "down": ("c",)}
 
 
 def test_a_kept_placement_without_room_for_failover(tmp_path):
-    hosts = alike("xy", memory=8) | alike("z", memory=64)
+    hosts = alike("xy", memory=8) | alike("z", memory=4)
     result = run(tmp_path, steady(a=0.1, b=0.1), on("xy", memory=[8, 1]), hosts, failover=True)
-    assert coded(result.warnings) == {"no-failover": {"hosts": ("x", "y")}}
+    assert coded(result.warnings) == {"no-failover": {"hosts": ("x",)}}
 
 
 def test_moves_that_give_up_room_are_a_warning(tmp_path):
@@ -161,39 +163,80 @@ def test_each_rule_names_its_vms_and_hosts(tmp_path, capsys):
     assert "vm=d'): 'd'" in out and "host=z'): 'z'" in out
 
 
-@pytest.fixture(scope="module")
-def consolidated(tmp_path_factory):
-    """Two hosts pass, and one fails. Evaluation, the last 20 steps, overloads even two."""
-    folder = tmp_path_factory.mktemp("consolidated")
-    loads = steady(**dict.fromkeys("abcd", 0.2))
-    for series in loads.values():
-        series[100:] += 0.1
-        series[180:] += 0.3
-    sizes = {"certification_scenes": 80, "evaluation_scenes": 20}
-    return run(folder, loads, on("wxyz"), alike("wxyz"), sizes, consolidate=True, budget="10%")
+def fewer(folder, loads, placement, hosts, **arguments):
+    return run(folder, loads, placement, hosts, consolidate=True, budget="10%", **arguments)
 
 
-def test_a_consolidation_opens_with_its_hosts_its_overload_and_its_stop(consolidated):
-    hosts, overload, stop = consolidated.findings[:3]
-    assert hosts.startswith("RELEASED: 2 of 4 hosts can be switched off: ")
-    assert set(consolidated.freed) == set("wxyz") - set(consolidated.placement.values())
-    assert all(repr(host) in hosts for host in consolidated.freed)
-    assert coded([overload, stop]) == {
-        "within-budget": {"today": 0, "after": 0},
-        "stopped": {"reason": "test"},
-    }
-    assert coded(consolidated.findings)["certified"]["reserve"]
+def test_a_consolidation_opens_with_what_goes_what_the_rest_withstand_and_its_stop(tmp_path, capsys):
+    """In the test, a and b each burst in a fifth of the steps, which only a loss cannot absorb."""
+    loads = steady(**dict.fromkeys("abcd", 0.15))
+    for vm in "ab":
+        loads[vm][100::5] += 0.25
+    result = fewer(tmp_path, loads, on("wxyz"), alike("wxyz"))
+    headline, withstood, stopped = result.findings[:3]
+    assert headline.startswith("RELEASED: 1 of 4 hosts can be switched off: ")
+    assert set(result.freed) == set("wxyz") - set(result.placement.values())
+    assert withstood.code == "within-budget" and "even with any one host lost" in withstood
+    (lost,) = stopped.fields["lost"]
+    assert stopped.fields["reason"] == "test" and repr(lost) in stopped
+    rungs = [(rung["hosts"], rung["after_loss"], rung["result"]) for rung in result.ladder]
+    assert rungs == [(3, 0, "passed"), (2, 0.2, "failed")]
+    stop = {"reason": "test", "host": None, "limit": None, "lost": [lost], "hot": []}
+    assert result.clusters == [{"name": "", "hosts": 3, "freed": list(result.freed), "stop": stop}]
+    assert (result.released, result.outcomes, result.hosts) == (1, {"released": 1}, 3)
+    assert result.certification["cara"]["R"] == result.certification["incumbent"]["R"] == 0
+    verdict = cara_audit.verify(result.ledger).to_json()
+    assert (verdict["clusters"], verdict["fleet"]["ladder"]) == (result.clusters, result.ladder)
+    assert json.loads(json.dumps(result.to_json()))["clusters"] == result.clusters
+    for text in told_by_each(tmp_path, capsys):
+        assert [said for said in result.findings if said not in text] == []
+        assert text.count("moves --lost HOST") == 1
 
 
-def test_a_consolidations_figures_are_over_the_hosts_in_use(consolidated):
-    rungs = [(rung["hosts"], rung["overload"], rung["result"]) for rung in consolidated.ladder]
-    assert rungs == [(3, 0, "passed"), (2, 0, "passed"), (1, 1, "failed")]
-    assert consolidated.means["cara"]["R"] in (0.5, 1)  # whether the VMs stand three and one, or in pairs
-    assert coded(consolidated.warnings)["over-budget"] == {"overload": consolidated.means["cara"]["R"]}
-    fleet = cara_audit.verify(consolidated.ledger).to_json()["fleet"]
-    assert (fleet["ladder"], fleet["freed"]) == (consolidated.ladder, list(consolidated.freed))
-    assert fleet["evaluation"]["R"]["after"] == consolidated.means["cara"]["R"]
-    assert json.loads(json.dumps(consolidated.to_json()))["ladder"] == fleet["ladder"]
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"failover": False}, "within the budget. No loss of a host was tested."),
+        ({"survive": "2"}, "even with any one or two hosts lost"),
+        ({"survive": "rack"}, "even with any one host, or all those of one 'rack', lost"),
+        ({"growth": "20%"}, "within the budget at 20 % more load, even with any one host lost"),
+    ],
+)
+def test_the_claim_names_its_conditions(arguments, words, tmp_path):
+    hosts = alike("wx", rack="left") | alike("yz", rack="right")
+    result = fewer(tmp_path, steady(**dict.fromkeys("abcd", 0.1)), on("wxyz"), hosts, **arguments)
+    assert words in result.findings[1]
+    assert ("restarts" in coded(result.findings)) == ("failover" not in arguments)
+
+
+def test_a_format_3_consolidation_claims_no_loss_and_no_reserve():
+    findings = cara_audit.verify(Path(__file__).parents[1] / "format3/consolidated", quick=True).findings
+    said = coded(findings)
+    assert (said["within-budget"]["reserve"], said["within-budget"]["after_loss"]) == (0, None)
+    assert not said["certified"]["losses"] and "reserve" not in " ".join(findings)
+    assert "No loss of a host was tested" in findings[1] and said["worst-loss"]["overload"] > 0.02
+
+
+def test_a_drained_host_whose_rung_does_not_pass_cannot_be_emptied(tmp_path):
+    result = fewer(tmp_path, steady(a=0.6, b=0.6, c=0.6), on("xyz"), alike("xyz"), drain="z")
+    assert (result.moves, result.freed, result.findings[0].fields["not_emptied"]) == ((), (), ["z"])
+    assert result.findings[0].startswith("KEPT") and "'z' cannot be emptied" in result.findings[0]
+
+
+def test_of_many_clusters_the_worst_off_are_named_and_the_page_has_them_all(tmp_path, capsys):
+    hosts = {f"h{k}": {"capacity": 1, "memory": 10, "cluster": f"c{k // 3}"} for k in range(30)}
+    placement = {f"vm{k}": {"host": f"h{k}", "memory": 9 if k // 3 == 8 else 1} for k in range(30)}
+    loads = steady(**{f"vm{k}": 0.1 for k in range(30)})
+    result = fewer(tmp_path, loads, placement, hosts)
+    named = [said for said in result.findings if said.code == "stopped"]
+    assert (len(named), named[0].fields["cluster"], len(result.freed)) == (6, "c8", 9)
+    assert "90 % of their memory" in named[0] and "Failover is lacking" in named[0]
+    assert coded(result.findings)["more-clusters"] == {"reasons": {"failover": 4}}
+    printed(capsys, "report", result.ledger, "--out", tmp_path / "report", "--quick")
+    rows = rows_of(tmp_path / "report", "clusters")
+    assert [(row["cluster"], row["freed"]) for row in rows] == [
+        (f"c{k}", str(int(k != 8))) for k in range(10)
+    ]
 
 
 def later(folder, loads, **arguments):

@@ -96,10 +96,10 @@ def worse_later(folder):
 
 @dataclasses.dataclass
 class Growing(studies.Simulator):
-    """Its load is half as large again from the middle on, where Certification starts."""
+    """Its load is a quarter larger from the middle on, where Certification starts."""
 
     def scene(self, k):
-        return super().scene(k) * (1 if k < self.scene_count // 2 else 1.5)
+        return super().scene(k) * (1 if k < self.scene_count // 2 else 1.25)
 
 
 GROWING = Growing(level=0.1, horizon=1)

@@ -33,7 +33,7 @@ def time_overloaded(homes, scenes):
 def test_the_first_lines_say_what_moves_and_how_often_hosts_overloaded(report_of):
     report, before = report_of("ruled"), SIMULATOR.crowded()
     *_, after = replayed(report, before)
-    headline, tested, later, certified, honest, _, departs, *_ = items_of(report, "findings")
+    headline, tested, later, certified, honest, _, _, departs, *_ = items_of(report, "findings")
     moved = sum(before[vm] != after[vm] for vm in before)
     assert headline == f"RELEASED: a repair that moves {moved} of 16 VMs passed Certification."
     for line, scenes, length in (

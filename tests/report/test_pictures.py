@@ -15,14 +15,18 @@ from tests.report.support import GROWING, cli, entry_of, items_of, page_of, repo
 
 def test_each_rung_has_its_hosts_overload_and_result(ledger_of, report_of):
     report = report_of("consolidated")
-    rungs = entry_of(ledger_of("consolidated"), "commit")[1]["ladder"]["rungs"]
+    rungs = entry_of(ledger_of("consolidated"), "commit")[1]["ladders"][0]["rungs"]
+    today = entry_of(ledger_of("consolidated"), "register")[1]["source"]["placement"]["action"]
+    reserve = entry_of(ledger_of("consolidated"), "decision")[1]["clusters"][0]["reserve"] / 1000
     tested = entry_of(ledger_of("consolidated"), "register")[1]["settings"]["certification_scenes"]
     loads = np.array([GROWING.scene(200 + k)[:, 0] for k in range(tested)])
     rows = rows_of(report, "ladder")
     assert re.fullmatch("(passed,)+released,failed(,not tested)*", ",".join(row["result"] for row in rows))
     for row, rung in zip(rows, rungs, strict=True):
-        action = np.array(rung["action"])
-        over = [loads[:, action == host].sum(axis=1) > 1 + 1e-9 for host in set(rung["action"])]
+        action = np.array(today)
+        for vm, host in rung["moves"]:
+            action[vm] = host
+        over = [loads[:, action == host].sum(axis=1) * reserve > 1 + 1e-9 for host in set(action)]
         assert int(row["hosts"]) == len(over)
         assert bool(row["reason"]) == (row["result"] == "failed")
         if row["result"] == "not tested":
@@ -40,9 +44,9 @@ def test_each_rung_has_its_hosts_overload_and_result(ledger_of, report_of):
 
 def test_a_consolidation_tells_the_worst_loss_and_no_repairs_test(ledger_of, report_of):
     report = report_of("consolidated")
-    assert "Only observed: after the worst single loss" in " ".join(items_of(report, "findings"))
+    assert "even with any one host lost" in items_of(report, "findings")[1]
     assert "The four tests" not in page_of(report) and "Guard" not in page_of(report)
-    assert re.search(r"Rung \d failed: its \d hosts", cli("show", ledger_of("consolidated"))[1])
+    assert re.search(r"Rung \d failed: on \d hosts", cli("show", ledger_of("consolidated"))[1])
 
 
 def test_each_host_is_drawn_before_and_after_against_its_own_capacity(ledger_of, report_of):

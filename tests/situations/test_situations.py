@@ -107,8 +107,7 @@ def test_extra_moves(cara):
 
 
 def test_failover_room_lost(cara):
-    assert "--failover" in said(cara(f"run {FILES}"))
-    kept = cara(f"run {FILES} --failover")
+    kept = cara(f"run {FILES}")
     small = [list(kept["placement"].values()).count(host) for host in ("ash", "birch")]
     # Of its 64, a host has room for big's 48 only beside one VM of 12.
     assert (kept["released"], kept["placement"]["big"], min(small)) == (1, "cedar", 1)
@@ -116,7 +115,7 @@ def test_failover_room_lost(cara):
 
 def test_memory_in_use(cara):
     run = "run --loads rrd --load-column mem --placement resources.json --horizon 1"
-    assert "--overcommit memory=inf" in said(cara(f"{run} --capacity 68719476736"))
+    assert "allocated memory is a limit too" in said(cara(f"{run} --capacity 68719476736"))
     lifted = cara(f"{run} --overcommit memory=inf")
     assert (lifted["released"], targets(lifted)) == (1, ["birch"])
 

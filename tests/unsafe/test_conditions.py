@@ -124,14 +124,12 @@ def test_a_repair_that_harms_the_newest_loads_is_kept(tmp_path):
     loads = steady(a=0.4, b=0.4, c=0.3, d=0.15, e=0.15)
     for vm, change in {"a": -0.1, "b": -0.1, "d": 0.3, "e": 0.3}.items():
         loads[vm][180:] += change
-    result = run(tmp_path, loads, on("xxxyy"), alike("xy"), candidate=on_hosts("xxyyy"))
+    result = run(
+        tmp_path, loads, on("xxxyy"), alike("xy"), candidate=dict(zip("abcde", "xxyyy", strict=True))
+    )
     assert (result.outcomes, result.moves) == ({"rejected": 1}, ())
     assert result.findings[0].startswith("KEPT") and "newest loads" in result.findings[0]
     assert "R" in result.findings[0].fields["newest"]
-
-
-def on_hosts(hosts):
-    return dict(zip(EIGHT, hosts, strict=False))
 
 
 def test_no_host_is_worse_on_the_way_than_at_either_end(tmp_path):
@@ -172,9 +170,8 @@ def test_a_fleet_without_failover_reaches_a_rung_that_has_it(tmp_path, capsys):
     lost = result.placement["vm0"]
     capsys.readouterr()
     assert dispatch(["moves", result.ledger, "--lost", lost, "--json"]) == 0
-    after = result.placement | {
-        move["vm"]: move["target"] for move in json.loads(capsys.readouterr().out)["moves"]
-    }
+    restarts = json.loads(capsys.readouterr().out)["restarts"]
+    after = result.placement | {move["vm"]: move["target"] for move in restarts}
     held = Counter()
     for vm, host in after.items():
         held[host] += sizes[vm]

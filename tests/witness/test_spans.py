@@ -211,7 +211,7 @@ def test_a_stamped_consolidation_is_shown_and_cosigned_up_to_its_start(ask, tmp_
     assert "puts off its test" in ask(note, "--ledger", ledger, code=1)["error"]
     set_clock(monkeypatch, 0)
     answer = ask(note, "--ledger", ledger, "--out", tmp_path / "answer")
-    assert [rung["hosts"] for rung in answer["ladder"]][:2] == [3, 2]
+    assert [(rung["cluster"], rung["hosts"]) for rung in answer["ladder"]] == [("", 3)]
     assert answer["span"]["start"] > FIRST
     assert "untested" in said(ask("--ledger", ledger, as_json=False))
 
