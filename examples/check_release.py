@@ -519,6 +519,7 @@ class Rules:
         self.hosts = range(len(self.cluster))
         self.drained = set(self.inventory["drained"])
         self.zone = self.inventory["zones"]["values"] if self.inventory["zones"] else self.hosts
+        require(self.drained.isdisjoint(self.inventory["kept"]), "a host is both drained and kept")
         pins = [rule for rule in self.inventory["rules"] if rule["kind"] == "pin"]
         require(not any(rule["hosts"] for rule in pins), "a pin does not bind")
 

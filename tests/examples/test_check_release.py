@@ -32,7 +32,7 @@ from tests.verify.literal import some_of
 ROOT = Path(__file__).parents[2]
 SCRIPT = ROOT / "examples" / "check_release.py"
 EXAMPLE = ROOT / "examples" / "fleet"
-FLEETS = sorted({*ledgers.FLEETS, "guarded", "stamped", "consolidated"})
+FLEETS = sorted({*ledgers.FLEETS, "guarded", "stamped", "vetoed", "clustered"})
 
 # Forgeries that fail only these checks of `verify`, or have these names, lie in what the script disclaims.
 UNCHECKED = {
@@ -131,7 +131,7 @@ def test_it_finds_what_a_repair_decided(run, outcome, tmp_path):
 
 def test_it_finds_what_random_consolidations_decided(tmp_path):
     seen = set()
-    for seed in range(16):
+    for seed in (3, 9, 10, 12, 13, 35):  # each kind of loss, an oversize VM, memory, and Evaluation
         folder = tmp_path / str(seed)
         folder.mkdir()
         result = varied(folder, seed)
@@ -196,7 +196,7 @@ def is_shaped(shape, path):
     return shape is not object
 
 
-@pytest.mark.parametrize("name", ["guarded", "stamped", "consolidated"])
+@pytest.mark.parametrize("name", ["guarded", "stamped", "clustered"])
 def test_any_unknown_key_or_word_is_refused(name, honest):  # noqa: F811
     """On the shapes alone, which is quick. Tests are compared whole, and the analysis is disclaimed."""
     forgery = honest(name)
@@ -256,13 +256,16 @@ def test_as_a_script_it_prints_and_exits(honest, tmp_path, monkeypatch, capfd): 
 @pytest.mark.parametrize("name", FLEETS)
 def test_the_ledgers_that_are_forged_pass_as_they_are(name, honest, tmp_path):  # noqa: F811
     code, text = check(honest(name).publish(tmp_path))
-    assert (code, text[:8]) == (0, "RELEASED")
+    assert (code, text[:8]) == (0, "KEPT the" if name == "vetoed" else "RELEASED"), text
 
 
 @pytest.mark.parametrize("case", FORGERIES, ids=lambda case: case.name)
 def test_a_forgery_fails(case, honest, tmp_path):  # noqa: F811
     forgery = honest(case.ledger)
+    ending = forgery.items[forgery.items.index(forgery.find("decision")) + 1 :]
     case.edit(forgery)
+    if forgery.items[-1].kind == "decision":  # the script checks only finished ledgers
+        forgery.items += ending
     code, text = check(forgery.publish(tmp_path))
     is_its_format = forgery.registration["format"] == check_release.FORMAT
     assert (code, text[:7]) == ((1, "FAILED:") if is_its_format else (3, "CANNOT "))
