@@ -26,7 +26,6 @@ from cara_audit.protocol.fleet import GRID, Stamps
 from cara_audit.units import find_unit
 from cara_audit.words import plain
 
-_NO_MEMORY = "Memory in use is the signer's word. Give your own with --memory-column."
 _FAINT = 100  # Times less than all hosts hold, no fleet's peak is in the unit of their capacity.
 
 
@@ -105,8 +104,6 @@ def read_own(
             frame = replace(frame, unit=find_unit(ledger.memory[1]), capacity=ledger.memory[:1], mean=0)
             own = inventory.inventory if inventory else None
             found, memory = with_memory(found, files, wanted, samples.load_header, frame, own, ledger.hosts)
-        elif ledger.memory:
-            found = replace(found, notes=(*found.notes, _NO_MEMORY))
         return OwnLoads(
             range(start, start + found.loads.shape[1]),
             found.loads,

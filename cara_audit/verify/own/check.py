@@ -79,6 +79,9 @@ def check_own(records: Records, files: OwnFiles, tally: Tally) -> Compared:
     if decided:
         with _held_back(refusals):
             result = Compared({}, {}, check_loads(decided, files, tally))
+            if ledger.memory and not files.gives_memory:
+                result.compared["loads"] = ["the loads"]
+                result.not_compared["loads"] = ["memory in use, which needs --memory-column"]
     if stated:
         if "placement" in checks and source.placement and after:
             _record([("placement", overfilled(stated[0], ledger.host_of, after))], files, tally, result)

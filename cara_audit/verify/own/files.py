@@ -38,6 +38,10 @@ class OwnFiles(Protocol):
     def drops_strangers(self) -> bool:
         """Whether the auditor accepts that running VMs were left out of the ledger."""
 
+    @property
+    def gives_memory(self) -> bool:
+        """Whether their loads come with memory in use."""
+
     def inventory(self, ledger: Inventory) -> tuple[Inventory, list[str]]:
         """The placement and the hosts in the ledger's spelling, and the unread columns that may be rules."""
 

@@ -49,7 +49,10 @@ def test_the_files_of_the_run_pass_with_or_without_its_loads(ledger, tmp_path):
     assert verdict.exit_code == 0
     compared = {"capacities", "the ceiling", "the hosts' physical memory", "the column 'room'"}
     assert compared <= set(verdict.own.compared["hosts"])
-    assert not failures(ledger, **own, loads=write(tmp_path / "own.csv"), reading=READING)
+    loads = write(tmp_path / "own.csv")
+    assert not failures(ledger, **own, loads=loads, reading=READING)
+    verdict = cara_audit.verify(ledger, quick=True, loads=loads, reading=ReadOptions(load_column="cpu_mhz"))
+    assert (verdict.exit_code, list(verdict.own.not_compared)) == (0, ["loads"])
 
 
 @pytest.mark.parametrize(
