@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Container, Iterator
+from operator import sub
 
 import numpy as np
 
@@ -67,36 +68,43 @@ class _Search:
 
     def __init__(self, rules: Rulebook, action: Action) -> None:
         self.rules = rules
-        self.spare = rules.spare(action)
-        self.spare_by_limit = self.spare.T.copy()
+        spare = rules.spare(action)
+        self.spare_by_limit = spare.T.copy()
+        self.spare: list[list[int]] = spare.tolist()
         self.takers = np.ones(len(rules.host_names), bool)
         if isinstance(rules.inventory, EarlierInventory):
             self.takers = np.isin(rules.whole.hosts, action)
 
-    def _choices(self, lost: int, vms: list[int], size: np.ndarray) -> np.ndarray:
-        """The hosts that could take a group, if they took no other."""
-        flags = self.takers & (size[:, None] <= self.spare_by_limit).all(axis=0)
-        for vm in vms:
-            flags &= self.rules.may_use[vm]
-        flags[lost] = False
-        return np.flatnonzero(flags)
+    def _choices(self, lost: int, groups: list[list[int]]) -> tuple[list[list[int]], np.ndarray]:
+        """Each group's size, and flags [group, host] for the hosts that could take that group alone."""
+        sizes = self.rules.sizes[[vms[0] for vms in groups]]
+        flags = self.rules.may_use[[vms[0] for vms in groups]] & self.takers
+        for number, vms in enumerate(groups):
+            for vm in vms[1:]:
+                sizes[number] += self.rules.sizes[vm]
+                flags[number] &= self.rules.may_use[vm]
+        for size, spare in zip(sizes.T, self.spare_by_limit, strict=True):
+            flags &= size[:, None] <= spare
+        flags[:, lost] = False
+        return sizes.tolist(), flags
 
     def places(self, lost: int, groups: list[list[int]]) -> bool:
-        sized = [(self.rules.sizes[vms].sum(axis=0), vms) for vms in groups]
-        sized.sort(key=lambda pair: (-pair[0][:-1]).tolist())  # the last limit is not the inventory's
-        choices = [self._choices(lost, vms, size) for size, vms in sized]
-        taken: dict[int, np.ndarray | int] = defaultdict(int)
+        sizes, flags = self._choices(lost, groups)
+        # The last limit is not the inventory's. Ties keep their order, also in reverse.
+        order = sorted(range(len(groups)), key=lambda group: sizes[group][:-1], reverse=True)
+        left: dict[int, list[int]] = {}  # of the hosts that have been tried
 
-        def ways(number: int) -> Iterator[bool]:
-            size = sized[number][0]
-            for host in choices[number]:
-                before = taken[host]
-                if (before + size <= self.spare[host]).all():
-                    taken[host] = before + size
+        def ways(placed: int) -> Iterator[bool]:
+            group = order[placed]
+            for host in flags[group].nonzero()[0]:
+                before = left.get(host) or self.spare[host]
+                after = list(map(sub, before, sizes[group]))
+                if min(after) >= 0:
+                    left[host] = after
                     yield True
-                    taken[host] = before
+                    left[host] = before
 
-        return all(map(len, choices)) and place_all(len(groups), ways)
+        return bool(flags.any(axis=1).all()) and place_all(len(groups), ways)
 
 
 def _stranded(rules: Rulebook, action: Action, excused: Container[int]) -> Iterator[int]:
