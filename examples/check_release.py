@@ -61,7 +61,10 @@ def canonical(value):
 def same(recorded, computed, what):
     found = canonical(recorded)  # as text, so that true is not 1
     due = canonical(computed)
-    require(found == due, f"{what}: the ledger has {found[:200]!a}, and should have {due[:200]!a}")
+    if found != due:
+        start = max(len(os.path.commonprefix([found, due])) - 60, 0)
+        shown = slice(start, start + 200)
+        raise Failed(f"{what}: the ledger has {found[shown]!a}, and should have {due[shown]!a}")
 
 
 # 1. What a ledger may hold. Anything else is refused, since a value that is not understood could skip a test.
