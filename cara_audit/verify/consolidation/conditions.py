@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from fractions import Fraction
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -45,8 +44,10 @@ def exact_sum(values: np.ndarray) -> int:
     return (int((values >> 31).sum()) << 31) + int((values & (2**31 - 1)).sum())
 
 
-def bar_of(capacity: int, growth: Fraction, reserve: int) -> int:
-    return capacity * NO_RESERVE * growth.denominator // ((growth.denominator + growth.numerator) * reserve)
+def bar_of(capacity: int, reserve: int, growth: tuple[int, int] = (0, 1)) -> int:
+    """`growth` is a numerator and a denominator."""
+    more, whole = growth
+    return capacity * NO_RESERVE * whole // ((whole + more) * reserve)
 
 
 def members(action: Mapping[int, T]) -> dict[T, VMs]:
@@ -68,7 +69,7 @@ class Gauge:
         self.loads = loads[len(loads) // 2 :] if memory else loads
         self.steps: int = loads.shape[1]
         self._horizon = terms.horizon
-        self._growth = Fraction(terms.growth)
+        self._growth = terms.growth.as_integer_ratio()
         self._capacities = terms.memory if memory and terms.memory else terms.capacities
         self._oversize = frozenset(cluster.oversize)
         self._at_home = members(cluster.today.action)
@@ -84,9 +85,9 @@ class Gauge:
         return self._sums[vms]
 
     def _strain(self, host: int, reserve: int, own: VMs, taken: VMs = ()) -> Strain | None:
-        bar = bar_of(self._capacities[host], self._growth, reserve)
+        bar = bar_of(self._capacities[host], reserve, self._growth)
         total, peak = self._sum(own)
-        if peak + sum(self._peaks[vm] for vm in taken) <= bar:
+        if peak + sum(map(self._peaks.__getitem__, taken)) <= bar:
             return None
         for vm in taken:
             total = total + self.loads[vm]

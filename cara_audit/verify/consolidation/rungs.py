@@ -1,7 +1,6 @@
 """The committed ladders: each rung, tested or not, can be carried out, and has every loss."""
 
 from collections.abc import Iterator
-from fractions import Fraction
 from functools import cached_property
 from itertools import combinations
 
@@ -66,7 +65,7 @@ class Ladders:
         p, q = terms.budget.as_integer_ratio()
         largest = max((terms.capacities[host] for host in hosts if not self.rules.drained[host]), default=0)
         for vm, home in today.action.items():
-            bar = bar_of(largest or terms.capacities[home], Fraction(0), terms.least_reserve)
+            bar = bar_of(largest or terms.capacities[home], terms.least_reserve)
             if int(np.count_nonzero(self.learning[vm] > bar)) * q > p * self.learning.shape[1]:
                 yield vm
 

@@ -179,8 +179,11 @@ def test_a_host_is_excused_only_while_it_is_no_worse_than_today(extra, hot, judg
     loads[6] = extra / FULL
     f = registered(SIGNER, loads, range(7), "a" * 7, (96, 96, 0), {"budget": "0.16"}, failover="none")
     KeyHolder(f).add_rung(ladders(f)[0], [6], moves=[[6, 0]])
-    (cluster,) = judge(KeyHolder(f).write()).records.consolidation.clusters
+    ours = judge(KeyHolder(f).write()).records.consolidation
+    (cluster,) = ours.clusters
     assert list(cluster.tested.trials[0].results[0].hot) == hot
+    as_in_format_3 = trials.Bench(replace(ours.terms, pooled=True), cluster, f.loads[:, 96:])
+    assert [result.hot for result in as_in_format_3.certify(cluster.rungs[0], 1000, 1000)] == [()]
 
 
 def test_sums_past_64_bits_are_exact(judge):
