@@ -143,6 +143,9 @@ def _clusters(study: Study, fleet: Consolidation) -> Iterator[Said]:
         reasons = Counter(cluster.stop.reason for cluster in rest)
         tally = listed(f"{REASONS[reason]} in {count:,}" for reason, count in reasons.most_common())
         text = f"In {counted(len(rest), 'more cluster')}, what stopped the next host is {tally}."
+        if fleet.decided and (kept := [cluster for cluster in rest if not cluster.released]):
+            over = sum(cluster.today.overload > fleet.budget for cluster in kept)
+            text += f" Of these, {len(kept):,} stay as they are, {over:,} of them over the budget."
         yield said("more-clusters", f"{text} `cara-audit report` has a row for each.", reasons=dict(reasons))
 
 
@@ -192,7 +195,8 @@ def _withstood(study: Study, fleet: Consolidation, clusters: Sequence[Cluster]) 
     who = "The rest"
     if len(clusters) < len(fleet.clusters):
         who = f"Where a plan is released, in {len(clusters):,} of {len(fleet.clusters):,} clusters, the rest"
-    seen = f"{'at most ' if len(clusters) > 1 else ''}{percent(overload)} of the time {_all_up(reserve)}"
+    most = "at most " if overload and len(clusters) > 1 else ""
+    seen = f"{most}{percent(overload)} of the time {_all_up(reserve)}"
     if worst and worst.overload:
         seen += f", and {percent(worst.overload)} after the worst loss, of {some(worst.lost)}"
     elif worst:
@@ -219,12 +223,9 @@ def limits(fleet: Consolidation) -> Iterator[Said]:
     """What the claim leaves out."""
     if vms := [vm for cluster in fleet.clusters for vm in cluster.oversize]:
         hosts = [host for cluster in fleet.clusters for host in cluster.aside]
-        text = f"Too large for any host, even alone: {some(vms, HOSTS_NAMED)}. No move can cure that."
+        text = f"Outside the claim, as too large for any host even alone: {some(vms, HOSTS_NAMED)}."
         if hosts:
-            text = (
-                f"Outside the claim: {some(vms, HOSTS_NAMED)}, too large for any host even alone. Overload "
-                f"is not counted on {some(hosts)}, left to such VMs, nor is their load after a restart."
-            )
+            text += f" Neither the overload of {some(hosts)} nor such a VM's load after a restart is counted."
         yield said("oversize", text, vms=vms, hosts=hosts)
     if fleet.released and fleet.losses:
         text = (
