@@ -5,17 +5,19 @@ from types import SimpleNamespace
 import numpy as np
 
 from cara_audit.engine.placement import drain, failover, ordering, rules
+from cara_audit.protocol.records import to_json
 from cara_audit.verify.decision import evacuation, moves
 from cara_audit.verify.decision.failover import stranded
 from cara_audit.verify.decision.rules import Rulebook
+from cara_audit.verify.record.registration import Inventory
+from cara_audit.verify.record.shapes import read
 from tests.engine.inventories import ruled_fleet, strain_of
 
 
 def both(seed, **size):
     fleet = ruled_fleet(seed, **size)
-    theirs = Rulebook(
-        fleet, fleet.placement, fleet.inventory, SimpleNamespace(max_moves=None, max_vms_per_host=0)
-    )
+    inventory = read(Inventory, to_json(fleet.inventory))
+    theirs = Rulebook(fleet, fleet.placement, inventory, SimpleNamespace(max_moves=None, max_vms_per_host=0))
     return fleet, rules.Rules(fleet.inventory, fleet.placement.action, 0), theirs
 
 

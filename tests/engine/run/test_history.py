@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import cara_audit
-from cara_audit.cli.main import dispatch
 from tests import studies
 from tests.engine.run.tools import bodies
 from tests.studies import Simulator
@@ -94,18 +93,14 @@ def test_fewer_hosts_are_advised_only_when_the_loads_are_not_in_doubt(tmp_path):
         assert bool(result.warnings) != absolute and ("Fewer hosts" in result.advice[0]) == absolute
 
 
-def test_a_release_that_is_worse_on_evaluation_says_so_first(tmp_path, capsys):
+def test_a_repair_that_passes_but_is_worse_on_evaluation_is_not_released(tmp_path):
     def turning(k, loads):
         return loads if k < 360 else np.where(np.arange(16)[:, None] == 15, 0.9, 0.7 * loads)
 
-    assert history(tmp_path, turning).released == 1
-    assert (
-        dispatch(["run", "--resume", f"--ledger={tmp_path}/ledger.db", f"--key={studies.key_in(tmp_path)}"])
-        == 0
-    )
-    first, second, *_ = capsys.readouterr().out.splitlines()
-    assert first.startswith("RELEASED") and "worse on later loads" in first
-    assert second.startswith("  Warning: ")
+    result = history(tmp_path, turning)
+    test = bodies(result.ledger, "decision")[0]["policies"]["cara"]["test"]
+    assert min(map(int, test["newest"])) < 0 < min(map(int, test["gains"]))
+    assert result.outcomes == {"rejected": 1} and not result.moves
 
 
 @pytest.mark.parametrize(("level", "bar"), [(0.05, 144), (0.001, 325)])
