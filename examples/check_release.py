@@ -62,7 +62,7 @@ def same(recorded, computed, what):
     found = canonical(recorded)  # as text, so that true is not 1
     due = canonical(computed)
     if found != due:
-        start = max(len(os.path.commonprefix([found, due])) - 60, 0)
+        start = max(len(os.path.commonprefix([found, due])) - 60, 0)  # noqa: RUF071 (text, not paths)
         shown = slice(start, start + 200)
         raise Failed(f"{what}: the ledger has {found[shown]!a}, and should have {due[shown]!a}")
 
