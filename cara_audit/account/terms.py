@@ -91,7 +91,8 @@ def held_to(study: Study, fleet: Fleet) -> str:
     settings = study.settings
     terms = []
     if study.full_load:
-        terms.append(f"capacity {plain(float(study.full_load))} on the largest host")
+        unit = f" in {quoted(study.unit)}" if study.unit else ""
+        terms.append(f"capacity {plain(float(study.full_load))}{unit} on the largest host")
     if settings.budget:
         terms.append(f"a budget of {percent(settings.budget, 6)}")
     if settings.growth:

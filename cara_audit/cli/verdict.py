@@ -127,8 +127,6 @@ def _skipped(verdict: Verdict) -> list[str]:
         applying.update(OWN_CHECKS)
     if verdict.depth == "quick":
         applying.update(SKIPPED_WHEN_QUICK)
-    if not verdict.facts.study.settings.budget:
-        applying.discard("hot")
     return [name for name in skipped if name in applying]
 
 

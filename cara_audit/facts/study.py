@@ -99,6 +99,7 @@ class Study(Struct, frozen=True, kw_only=True):
     later: Later | None = None
     candidate: bool = False
     full_load: str | None = None  # the largest host's capacity
+    unit: str = ""  # of the loads and of that, by the signer's word
     reading: str | None = None  # the options for later loads, as the signer wrote them
     caveat: str = ""
     warnings: tuple[str, ...] = ()  # in the signer's own words, which nothing checks

@@ -40,6 +40,7 @@ def _of_loads(study: registered.Study, source: Data) -> dict[str, Any]:
         "later": msgspec.convert(study.later, Later | None, from_attributes=True),
         "candidate": source.candidate is not None,
         "full_load": source.full_load,
+        "unit": source.unit,
         "reading": source.reading,
         "caveat": source.caveat,
         "warnings": source.warnings,
