@@ -140,7 +140,7 @@ class KeyHolder:
     # Planning.
 
     def losses(self, ladder, action, freed, choose=None):
-        """Each VM restarts on the host with the fewest VMs, unless `choose` picks among those that are open."""
+        """Each VM restarts on the host with the fewest VMs, unless `choose` picks another."""
         inventory = self.f.inventory
         on = [host for host in self.hosts(ladder) if host not in freed]
         sets = [[host] for host in on] + list(map(list, combinations(on, 2) if inventory["pairs"] else []))

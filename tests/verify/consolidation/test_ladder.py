@@ -1,4 +1,4 @@
-"""The verifier beside a slow reading of docs/ladder.md, each ending, and ledgers that agree with themselves."""
+"""The verifier beside a slow reading of docs/ladder.md: on random fleets, and at the edge of each rule."""
 
 import random
 from collections import Counter
@@ -43,7 +43,7 @@ def failed(verdict):
 
 
 def random_fleet(seed):
-    """Up to three clusters of unlike hosts, with random rungs and restarts, at loads where tests are close."""
+    """Up to three clusters of unlike hosts, with random rungs and restarts, and close tests."""
     choice, rng = random.Random(seed), np.random.default_rng(seed)
     clusters = [name for name in "abc"[: choice.randint(1, 3)] for _ in range(choice.randint(6, 7))]
     choice.shuffle(clusters)
@@ -172,18 +172,92 @@ def test_a_history_passed_off_as_scenes_is_seen_to_have_escaped_the_block_test(j
     assert judge(KeyHolder(f).write()).records.consolidation.uneven
 
 
-@pytest.mark.parametrize(("extra", "hot"), [(0, []), (1, [0])])
-def test_a_host_is_excused_only_while_it_is_no_worse_than_today(extra, hot, judge):
-    loads = np.full((7, 192), 0.1) + np.arange(192) / 2**20
-    loads[0, 96::2] = 1
+def calm(rows=7):
+    """One VM on each of seven hosts: 100 scenes to learn from, 96 to test on, and 20 newer."""
+    return np.full((rows, 216), 0.1)
+
+
+@pytest.fixture
+def one_rung(judge):
+    """The checked plan whose one rung frees the last host by these moves, with no failover."""
+
+    def plan(loads, moves=((6, 5),), home=range(7), settings=None, **inventory):
+        f = registered(SIGNER, loads, home, "a" * 7, (100, 96, 20), settings, failover="none", **inventory)
+        ladders(f)[0]["oversize"] = KeyHolder(f).oversize(ladders(f)[0])
+        KeyHolder(f).add_rung(ladders(f)[0], [6], moves=list(map(list, moves)))
+        verdict = judge(KeyHolder(f).write())
+        assert failed(verdict) == {}
+        return verdict.records.consolidation
+
+    return plan
+
+
+def first_result(plan):
+    return plan.clusters[0].tested.trials[0].results[0]
+
+
+@pytest.mark.parametrize(("extra", "hot"), [(0, ()), (1, (0,))])
+def test_a_host_is_excused_only_while_its_overload_is_no_deeper_than_today(extra, hot, one_rung):
+    loads = calm()
+    loads[0, 100::2] = 1
     loads[6] = extra / FULL
-    f = registered(SIGNER, loads, range(7), "a" * 7, (96, 96, 0), {"budget": "0.16"}, failover="none")
-    KeyHolder(f).add_rung(ladders(f)[0], [6], moves=[[6, 0]])
-    ours = judge(KeyHolder(f).write()).records.consolidation
-    (cluster,) = ours.clusters
-    assert list(cluster.tested.trials[0].results[0].hot) == hot
-    as_in_format_3 = trials.Bench(replace(ours.terms, pooled=True), cluster, f.loads[:, 96:])
+    plan = one_rung(loads, [(6, 0)])
+    assert first_result(plan).hot == hot
+    (cluster,) = plan.clusters
+    as_in_format_3 = trials.Bench(replace(plan.terms, pooled=True), cluster, on_grid(loads[:, 100:196]))
     assert [result.hot for result in as_in_format_3.certify(cluster.rungs[0], 1000, 1000)] == [()]
+
+
+def test_a_host_that_is_overloaded_more_often_is_hot_though_less_deeply(one_rung):
+    loads = calm()
+    loads[:, :100] = 0.3
+    loads[0, 100:104] = 3
+    loads[1, 100:130] = 0.95
+    assert first_result(one_rung(loads, [(0, 1), (1, 0), (6, 5)])).hot == (0,)
+
+
+@pytest.mark.parametrize(("overloads", "released"), [(6, 0), (7, None)])
+def test_the_newest_loads_may_reach_the_budget(overloads, released, one_rung):
+    loads = calm()
+    loads[0, -overloads:] = 1.1
+    assert one_rung(loads).clusters[0].tested.released == released
+
+
+@pytest.mark.parametrize(("later", "reserve"), [(0, 1100), (0.1, 10**6)])
+def test_the_reserve_of_a_cluster_that_was_idle(later, reserve, one_rung):
+    loads = 0 * calm()
+    loads[:, 100:] = later
+    assert one_rung(loads).clusters[0].tested.reserve == reserve
+
+
+@pytest.mark.parametrize(("steps", "drained", "oversize"), [(5, [6], ()), (6, [6], (0,)), (6, [], ())])
+def test_a_vm_is_oversize_past_the_budget_on_the_largest_host_that_stays(steps, drained, oversize, one_rung):
+    loads = calm()
+    loads[0, :steps] = 0.6
+    plan = one_rung(loads, capacities=[FULL // 2] * 6 + [FULL], drained=drained)
+    assert plan.clusters[0].oversize == oversize
+
+
+@pytest.mark.parametrize(
+    ("allowed", "moves", "aside"),
+    [([0], [], {0}), ([0, 3], [], set()), ([0], [(0, 3)], set()), ([0], [(2, 0)], set())],
+    ids=["bound", "free to go", "the oversize VM has left", "a VM has come"],
+)
+def test_a_host_is_set_aside_only_with_what_cannot_leave_it(allowed, moves, aside, one_rung):
+    loads = calm(8)
+    loads[0] = 1.5
+    rules = [{"kind": "allowed", "label": "x", "vms": [7], "hosts": allowed}]
+    plan = one_rung(loads, [*moves, (6, 5)], [*range(7), 0], rules=rules)
+    assert plan.clusters[0].rungs[0].aside == aside
+
+
+@pytest.mark.parametrize(("used", "failures"), [(0.915, ()), (0.92, ("memory",))])
+def test_memory_in_use_has_the_tolerance_and_no_ceiling(used, failures, one_rung):
+    loads = calm(14)
+    loads[7, 150] = used
+    memory = {"capacities": [FULL] * 7, "full": "1.0000000000000000e+00", "unit": ""}
+    plan = one_rung(loads, settings={"tolerance": "0.01"}, memory_use=memory, ceiling="0.5")
+    assert first_result(plan).failed == failures
 
 
 def test_sums_past_64_bits_are_exact(judge):
