@@ -203,6 +203,6 @@ def entry_of(ledger, kind, cell=None):
 def tampered(ledger, folder, *statements):
     copy = shutil.copy(ledger, folder / "tampered.db")
     with duckdb.connect(str(copy)) as connection:
-        for statement in (*statements, "CHECKPOINT"):  # some versions leave a log behind otherwise
+        for statement in statements:
             connection.execute(statement)
     return copy

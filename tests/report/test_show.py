@@ -61,7 +61,7 @@ def test_a_wrong_name_is_bad_usage(ledger_of, options):
 @pytest.mark.parametrize(
     "edit",
     [
-        "DELETE FROM entries WHERE seq = 0",
+        "UPDATE entries SET kind = 'resume' WHERE seq = 0",
         "DELETE FROM burdens WHERE scene = 3",
         "UPDATE loads SET load = load // 2",
         "UPDATE entries SET body = replace(body, '[[],[[', '[[],[[9999') WHERE kind = 'commit'",
