@@ -79,11 +79,13 @@ def _check_trial(audit: Audit, terms: Terms, what: str, trial: Trial, claim: lad
     if audit.result.findings:
         return
     with audit.checking("hot", "decision"):
-        hot = [result.hot for result in failing.values() if result.hot]
-        audit.expect(f"hot hosts of {what}", hot, [failure.hot for failure in claim.failures if failure.hot])
+        hot = [(number, result.hot) for number, result in failing.items() if result.hot]
+        audit.expect(
+            f"hot hosts of {what}", hot, [(one.condition, one.hot) for one in claim.failures if one.hot]
+        )
     if not audit.result.findings:
-        failures = tuple(ladders.Failure(number, one.failed, one.hot) for number, one in failing.items())
-        audit.expect(f"{what}.failures", failures, claim.failures)
+        failures = [(number, result.failed) for number, result in failing.items()]
+        audit.expect(f"{what}.failures", failures, [(one.condition, one.tests) for one in claim.failures])
 
 
 def check_count(audit: Audit, what: str, trials: Sequence[Trial], claims: Sequence[object]) -> None:

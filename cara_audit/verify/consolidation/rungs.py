@@ -1,6 +1,6 @@
 """The committed ladders: each rung, tested or not, can be carried out, and has every loss."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import combinations
 
@@ -40,6 +40,16 @@ def check_stop(audit: Audit, rules: Rulebook, what: str, stop: ladders.Stop, on:
         audit.fail(f"{what}.host", "a host that is still on", stop.host)
 
 
+def oversize_vms(terms: Terms, usable: Iterable[int], today: Rung, learning: np.ndarray) -> Iterator[int]:
+    """Too large for a cluster's undrained hosts. Growth has no part, or to ask for more would test less."""
+    p, q = terms.budget.as_integer_ratio()
+    largest = max((terms.capacities[host] for host in usable), default=0)
+    for vm, home in today.action.items():
+        bar = bar_of(largest or terms.capacities[home], terms.least_reserve)
+        if int(np.count_nonzero(learning[vm] > bar)) * q > p * learning.shape[1]:
+            yield vm
+
+
 class Ladders:
     """Reads the clusters' ladders one after another. Each costs in proportion to its own cluster."""
 
@@ -58,16 +68,6 @@ class Ladders:
         rules = self.rules
         groups = [list(group.vms) for group in rules.inventory.apart] if rules.inventory.zones else []
         return {vm for vms in groups if np.ptp(rules.clusters[rules.home[vms]]) for vm in vms}
-
-    def _oversize(self, hosts: list[int], today: Rung) -> Iterator[int]:
-        """Growth makes no VM oversize, or to ask for more would be to test less."""
-        terms = self.terms
-        p, q = terms.budget.as_integer_ratio()
-        largest = max((terms.capacities[host] for host in hosts if not self.rules.drained[host]), default=0)
-        for vm, home in today.action.items():
-            bar = bar_of(largest or terms.capacities[home], terms.least_reserve)
-            if int(np.count_nonzero(self.learning[vm] > bar)) * q > p * self.learning.shape[1]:
-                yield vm
 
     def _anchored(self, today: Rung, oversize: set[int]) -> dict[int, set[int]]:
         """For each home of an oversize VM: the VMs that it may hold, and yet be set aside."""
@@ -182,7 +182,9 @@ class Ladders:
         part = rules.members[ladder.cluster]
         today = Rung({vm: rules.placement[vm] for vm in part.vms})
         with audit.checking("oversize", "commit"):
-            audit.expect(f"{what}.oversize", tuple(self._oversize(part.hosts, today)), ladder.oversize)
+            usable = [host for host in part.hosts if not rules.drained[host]]
+            oversize = tuple(oversize_vms(self.terms, usable, today, self.learning))
+            audit.expect(f"{what}.oversize", oversize, ladder.oversize)
         rungs = () if audit.result.findings else tuple(self._rungs(f"{what}.rungs", ladder, today))
         stop = ladder.stop
         with audit.checking("ladder", "commit"):

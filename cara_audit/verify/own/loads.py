@@ -12,6 +12,7 @@ from cara_audit.errors import InputError
 from cara_audit.verify.consolidation.check import outcome_of, tolerated, tolerated_memory
 from cara_audit.verify.consolidation.conditions import Overloads
 from cara_audit.verify.consolidation.outcome import Cluster, Consolidation
+from cara_audit.verify.consolidation.rungs import oversize_vms
 from cara_audit.verify.consolidation.trials import Banks, Bench, decide
 from cara_audit.verify.decision.banks import host_loads, replay
 from cara_audit.verify.decision.certification import ReleaseRule, summed_gains
@@ -24,7 +25,7 @@ from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.record.spans import spans
 from cara_audit.verify.record.study import Study
 from cara_audit.verify.tally import Tally
-from cara_audit.words import counted, quoted
+from cara_audit.words import counted, quoted, some
 
 ROUNDING = 2**14  # on the grid: a billionth of the largest host
 FAINTER = 2  # times the auditor's total, past which the ledger's is no record of the same loads
@@ -62,6 +63,12 @@ class Decided:
         conventions = self.study.conventions
         newest = self.stored("evaluation") and (conventions.by_cluster or conventions.vetoes)
         return ("certification", "evaluation") if newest else ("certification",)
+
+    @property
+    def excused(self) -> list[int]:
+        """The oversize VMs that a release leaves out of its test."""
+        clusters = self.cell.clusters if isinstance(self.cell, Consolidation) else ()
+        return [vm for one in clusters for vm in one.oversize if one.final.action[vm] in one.final.aside]
 
     @property
     def end(self) -> int:
@@ -180,9 +187,19 @@ class _Ladders:
             steps.start, len(steps), before, after, float(self.plan.terms.budget), over, worst, clusters
         )
 
+    def _falsely_excused(self, learning: np.ndarray) -> list[str]:
+        source = self.ledger.source
+        drained = set(source.inventory.drained if source.inventory else ())
+        oversize: set[int] = set()
+        for cluster in self.plan.clusters:
+            oversize.update(
+                oversize_vms(self.plan.terms, set(cluster.hosts) - drained, cluster.today, learning)
+            )
+        return [source.vms[vm] for vm in self.ledger.excused if vm not in oversize]
+
     def again(self, banks: Banks) -> _Again:
         terms = self.plan.terms
-        banks = {**banks, "learning": self.ledger.bank("learning")}
+        banks = {"learning": self.ledger.bank("learning"), **banks}
         own = [replace(cluster, tested=decide(terms, cluster, banks)) for cluster in self.plan.clusters]
         differences = [
             (
@@ -193,6 +210,8 @@ class _Ladders:
             for ours, its in zip(own, self.plan.clusters, strict=True)
             if ours.tested.released != its.tested.released
         ]
+        for name in self._falsely_excused(banks["learning"]):
+            differences.append((f"VM {quoted(name)}", "one that a host could carry", "oversize"))
         outcome = outcome_of(own)
         return _Again(outcome, sum(map(_in_use, own)) if outcome == "released" else None, differences)
 
@@ -225,9 +244,12 @@ def _plan(ledger: Decided, own: Measured) -> _Repair | _Ladders:
 
 def _own_banks(ledger: Decided, own: Measured) -> Banks:
     """What the auditor's file lacks, of Evaluation or of memory in use, is the ledger's."""
+    steps = {role: ledger.clocked(role) for role in ledger.deciding}
+    if ledger.excused and own.steps.start == 0:
+        steps["learning"] = ledger.stored("learning")
     banks = {}
-    for role in ledger.deciding:
-        given = own.during(ledger.clocked(role))
+    for role in steps:
+        given = own.during(steps[role])
         banks[role] = ledger.bank(role).copy()
         banks[role][: len(given), : given.shape[1]] = given
     return banks
@@ -316,7 +338,8 @@ def check_loads(ledger: Decided, files: OwnFiles, tally: Tally) -> OwnLoads:
         )
     wanted = ledger.clocked("certification")
     mean = float(ledger.table[: len(ledger.source.vms)].mean(dtype=np.float64))
-    own = files.measured(ledger.source, wanted.start if wanted else ledger.end, mean)
+    first = wanted.start if wanted else ledger.end
+    own = files.measured(ledger.source, 0 if ledger.excused else first, mean)
     plan = _plan(ledger, own)
     retest = _retest(ledger, plan, own, tally) if _covers_certification(ledger, own) else None
     notes = own.notes
@@ -324,6 +347,9 @@ def check_loads(ledger: Decided, files: OwnFiles, tally: Tally) -> OwnLoads:
         notes += (
             f"Your file lacks the last {counted(lacking, 'step')} of Evaluation, so the ledger's stood in.",
         )
+    if ledger.excused and own.steps.start:
+        names = some([ledger.source.vms[vm] for vm in ledger.excused])
+        notes += (f"Your file lacks the learning steps, so it is the signer's word that {names} cannot fit.",)
     later = range(max(own.steps.start, ledger.end), own.steps.stop)
     since = plan.observed(later, own.during(later)) if later else None
     return OwnLoads(ledger.period, retest, since, _gone(ledger, own), _added(ledger, own), notes)

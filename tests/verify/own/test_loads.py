@@ -120,19 +120,19 @@ def test_steps_past_the_end_are_replayed_beside_the_budget(audit):
 
 @pytest.fixture
 def watch(tmp_path):
-    """The verdict on a ledger of three clusters, given loads and memory in use from its first step."""
+    """The verdict on a ledger of three clusters, given loads and memory in use."""
 
-    def verdict(rows, memory=True, **files):
+    def verdict(rows, memory=True, first=0):
         vms = len(keyholder.HOME)
         lines = (
             f"vm-{vm},{keyholder.START + 300 * step},{rows[vm, step]},{rows[vms + vm, step]}\n"
             for vm in range(vms)
-            for step in range(rows.shape[1])
+            for step in range(first, rows.shape[1])
         )
         (tmp_path / "own.csv").write_text("vm,time,load,used\n" + "".join(lines))
         reading = ReadOptions(absolute=True, load_column="load", memory_column="used" if memory else None)
         export = keyholder.clustered(ledgers.SIGNER, ahead=False).write(tmp_path / "export")
-        return cara_audit.verify(export, loads=tmp_path / "own.csv", reading=reading, **files)
+        return cara_audit.verify(export, loads=tmp_path / "own.csv", reading=reading)
 
     return verdict
 
@@ -166,8 +166,16 @@ def test_what_the_file_lacks_is_the_ledgers_and_is_said_to_be(watch):
     rows[26:] = 0.9
     whole, part = watch(keyholder.fleet_loads()), watch(rows, memory=False)
     assert (part.exit_code, status(part)) == (0, "passed")
-    extra = " ".join(set(part.own.loads.notes) - set(whole.own.loads.notes)).lower()
-    assert "last 16 steps" in extra and "memory" in extra
+    assert ("loads" in part.own.not_compared, "loads" in whole.own.not_compared) == (True, False)
+    assert len(part.own.loads.notes) > len(whole.own.loads.notes) and "16" in part.own.loads.notes[-1]
+
+
+def test_a_vm_made_to_look_oversize_in_the_learning_loads_is_found_out(watch):
+    rows = keyholder.fleet_loads()
+    rows[keyholder.OVERSIZE, :96] = 0.7
+    assert differences(watch(rows)) == [("VM 'vm-14'", "one that a host could carry")]
+    unseen = watch(rows, first=96)
+    assert unseen.exit_code == 0 and "'vm-14'" in unseen.own.loads.notes[-1]
 
 
 def test_memory_far_below_the_ledgers_bears_nothing_out(watch):
