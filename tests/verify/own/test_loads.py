@@ -167,7 +167,7 @@ def test_what_the_file_lacks_is_the_ledgers_and_is_said_to_be(watch):
     whole, part = watch(keyholder.fleet_loads()), watch(rows, memory=False)
     assert (part.exit_code, status(part)) == (0, "passed")
     assert ("loads" in part.own.not_compared, "loads" in whole.own.not_compared) == (True, False)
-    assert len(part.own.loads.notes) > len(whole.own.loads.notes) and "16" in part.own.loads.notes[-1]
+    assert ["Evaluation" in one.own.loads.notes[-1] for one in (part, whole)] == [True, False]
 
 
 def test_a_vm_made_to_look_oversize_in_the_learning_loads_is_found_out(watch):
