@@ -2,8 +2,8 @@
 
 Identically distributed VMs run for 28 days of five-minute steps, and the rung has five to a host. The hosts'
 size makes the true overload 1.05 %, against a budget of 1 %: either with all hosts up, and no loss tested, or
-after any loss, whose VMs restart on five hosts. In the last case one host's VMs are 15 % larger, so that nearly
-all of the overload is that host's. Each trial takes the engine's own tests on the second half.
+after any loss, whose VMs restart on five hosts. In the last case one host's VMs are 15 % larger, so that
+nearly all of the overload is that host's. Each trial takes the engine's own tests on the second half.
 """
 
 import argparse
