@@ -47,6 +47,7 @@ class DesignOptions(FleetOptions):
 class RunOptions(WorkOptions, DesignOptions):
     """`notify` gets each message as it arises."""
 
+    accept: Texts = repeatable("CODE,CODE", "Go on in spite of these doubts, and sign that.", FLEET)
     seed: str | None = option("TEXT", "Makes a synthetic study repeatable. Default: random.", _STUDY)
     ledger: StrPath = option("FILE", "The ledger to write. Default: ledger.db.", WRITTEN, default="ledger.db")
     key: StrPath | None = option("FILE", "Signing key. Default: made in your config folder.", WRITTEN)

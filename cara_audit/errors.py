@@ -1,5 +1,28 @@
 """The project's exceptions."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+DOUBTS = (
+    "coarse-steps",
+    "host-columns",
+    "no-memory",
+    "overload",
+    "rules",
+    "saturated",
+    "short-history",
+    "stand-ins",
+    "units",
+)
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Why a plan could be wrong or unsafe. The message has the cause and its remedy."""
+
+    code: str
+    message: str
+
 
 class CaraError(Exception):
     """A failure with a one-line cause and the exit code that goes with it.
@@ -25,6 +48,21 @@ class InputError(CaraError):
     """Bad usage or bad input."""
 
     exit_code = 2
+
+
+class DoubtError(InputError):
+    """A refusal that `accept` overrides. Nothing was spent."""
+
+    def __init__(self, doubts: Sequence[Doubt]) -> None:
+        self.doubts = tuple(doubts)
+        self.remedy = (
+            f"To go on regardless, add --accept {','.join(dict.fromkeys(one.code for one in doubts))}"
+        )
+        listing = " ".join(f"[{one.code}] {one.message}" for one in doubts)
+        super().__init__(f"a plan could be unsafe. {listing} {self.remedy}", code="doubts")
+
+    def __reduce__(self) -> tuple[type["DoubtError"], tuple[tuple[Doubt, ...]]]:
+        return DoubtError, (self.doubts,)
 
 
 class UndecidedError(CaraError):

@@ -12,7 +12,7 @@ from cara_audit.words import quoted, some
 
 Names = frozenset[str]
 Sizes = Mapping[str, Fraction]
-Kind = Literal["allowed", "closed", "pin", "width", "within", "apart", "together", "group"]
+Kind = Literal["allowed", "closed", "pin", "width", "within", "agent", "apart", "together", "group"]
 WHERE: tuple[Kind, ...] = ("allowed", "closed", "pin", "width", "within")  # These say where a VM may go.
 CEILING_OF_CORES = Decimal(
     "0.9"
@@ -24,6 +24,8 @@ GuestState = Literal["on", "off", "template"]
 class Guest:
     host: str
     state: GuestState = "on"
+    stated: bool = False  # whether a cell gives the state
+    like: str | None = None  # the VM whose loads stand in for its own
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Host:
     offered: bool = True
     place: str = ""  # of that cell, in words
     closing: str = ""  # the --close that names the host by that cell
+    kept: bool = False  # it stays on, and may take VMs
 
 
 @dataclass(frozen=True)
@@ -116,6 +119,7 @@ class Inventory:
     within: tuple[str, ...] = ()  # the `columns` whose value no move changes
     zones: str | None = None  # the one by which `apart` keeps VMs apart
     sites: str | None = None  # the one whose hosts are lost together
+    min_hosts: Mapping[str, tuple[int, str]] = field(default_factory=dict)  # by cluster, with the reason
 
     @property
     def host_of(self) -> dict[str, str]:

@@ -8,6 +8,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 import cara_audit
 from cara_audit.cli.main import dispatch
+from cara_audit.errors import DOUBTS
 from cara_audit.ledger import keys
 
 SMALL_BANKS = {
@@ -80,7 +81,7 @@ def key_in(folder, name="signer.key"):
 def run_in(folder, study=None, **arguments):
     """Run into folder/ledger.db, signed with folder/signer.key."""
     Path(folder).mkdir(parents=True, exist_ok=True)
-    defaults = {"ledger": Path(folder) / "ledger.db", "key": key_in(folder), "workers": 1}
+    defaults = {"ledger": Path(folder) / "ledger.db", "key": key_in(folder), "workers": 1, "accept": DOUBTS}
     return cara_audit.run(study, **defaults | arguments)
 
 

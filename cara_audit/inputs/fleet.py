@@ -30,6 +30,7 @@ def load_fleet(options: FleetOptions) -> Fleet:
         candidate=intake.settled.candidate,
         notes=intake.summary(),
         warnings=intake.notes.warnings(),
+        doubts=intake.notes.doubts(),
         inventory=inventory,
         capacity=float(capacities.max()) if capacities.min() == capacities.max() else None,
         stamps=None if series.scenes else Stamps(clock.kind, clock.origin, clock.length),

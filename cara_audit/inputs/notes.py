@@ -2,6 +2,7 @@
 
 from typing import SupportsInt
 
+from cara_audit.errors import Doubt
 from cara_audit.inputs.flaws import flags
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.options import chosen
@@ -32,6 +33,7 @@ class Notes:
         self._counts: dict[str, int] = {}
         self.settled: dict[str, str] = {}
         self._warnings: dict[str, None] = {}
+        self._doubts: dict[Doubt, None] = {}
         self._applied: set[tuple[str, object]] = set()
 
     def say(self, sentence: str) -> None:
@@ -45,6 +47,7 @@ class Notes:
         for text, times in other._counts.items():
             self._counts[text] = self._counts.get(text, 0) + times
         self._warnings |= other._warnings
+        self._doubts |= other._doubts
         self._applied |= other._applied
         self.settled = other.settled | self.settled
 
@@ -56,9 +59,19 @@ class Notes:
         for text in other._warnings:
             if text not in self._warnings:
                 self.warn(f"{subject}: {text}")
+        for doubt in other._doubts:
+            if doubt not in self._doubts:
+                self.doubt(doubt.code, f"{subject}: {doubt.message}")
+
+    def doubt(self, code: str, message: str) -> None:
+        """`run` refuses, unless the code is accepted."""
+        self._doubts[Doubt(code, message)] = None
+
+    def doubts(self) -> tuple[Doubt, ...]:
+        return tuple(self._doubts)
 
     def warn(self, sentence: str) -> None:
-        """A doubt about what the data mean, which the output and the ledger set apart from the notes."""
+        """What the user should know, though the plan is safe without it."""
         self._warnings[sentence] = None
 
     def settle(self, option: str, value: str) -> None:

@@ -5,6 +5,9 @@ from typing import Literal
 
 import numpy as np
 
+from cara_audit.errors import Doubt
+from cara_audit.protocol.records import Big
+
 GRID = 44  # the largest host's capacity is 2^GRID
 SMALLEST_HOST = 1 << (GRID - 10)
 
@@ -68,6 +71,15 @@ class MemoryUse:
 
 
 @dataclass(frozen=True)
+class MinHosts:
+    """A consolidation leaves a cluster this many hosts. The label says why."""
+
+    cluster: str
+    hosts: int
+    label: str
+
+
+@dataclass(frozen=True)
 class Inventory:
     """The hosts of a placement, and the rules on its VMs. Hosts and VMs are increasing positions."""
 
@@ -87,6 +99,9 @@ class Inventory:
     pairs: bool = False  # each two hosts are lost too
     sites: Partition | None = None  # hosts that are lost together
     memory_use: MemoryUse | None = None
+    min_hosts: tuple[MinHosts, ...] = ()  # by cluster
+    lifted: tuple[str, ...] = ()  # the limits that --overcommit made infinite
+    offline: tuple[int, ...] = ()  # stopped VMs and templates
 
     @property
     def usable_hosts(self) -> int:
@@ -113,6 +128,42 @@ class Stamps:
         return self.kind in ("instant", "wall")
 
 
+@dataclass(frozen=True)
+class StandIn:
+    """A VM that has loads of its own only from step `first` up to `end`, and otherwise at least `like`'s."""
+
+    vm: int
+    like: int
+    first: int
+    end: int
+
+
+@dataclass(frozen=True)
+class Supplied:
+    """What of the loads was not measured, as docs/format.md defines it."""
+
+    stand_ins: tuple[StandIn, ...] = ()  # by VM
+    strays: tuple[str, ...] = ()
+    spread: Big = Big(0)  # noqa: RUF009
+    filled: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Supply:
+    """As `Supplied`, before it is known which steps are tested. The arrays are by step."""
+
+    stand_ins: tuple[StandIn, ...] = ()
+    strays: tuple[str, ...] = ()
+    spread: np.ndarray | None = None  # on the grid
+    filled: np.ndarray | None = None
+
+    def over(self, steps: slice) -> Supplied:
+        spread, filled = (
+            0 if part is None else sum(part[steps].tolist()) for part in (self.spread, self.filled)
+        )
+        return Supplied(self.stand_ins, self.strays, Big(spread), filled)
+
+
 @dataclass(frozen=True, eq=False)
 class Fleet:
     """`loads[vm, step]` is floor(binary64(load / capacity) * 2^44); in scenes, step = scene * horizon + time.
@@ -128,12 +179,14 @@ class Fleet:
     placement: Placement | None
     candidate: Placement | None
     notes: tuple[str, ...]
-    warnings: tuple[str, ...] = ()  # doubts about what the loads mean
+    warnings: tuple[str, ...] = ()
     inventory: Inventory | None = None  # exactly when there is a placement
     capacity: float | None = None  # the largest host's, in the loads' unit; None if it varies
     stamps: Stamps | None = None  # of a history
     reading: str | None = None  # JSON: all that is needed to read later loads by the same rules
     unit: str = ""  # of the loads, if the files stated one
+    doubts: tuple[Doubt, ...] = ()
+    supply: Supply = Supply()  # noqa: RUF009
 
     @property
     def windows(self) -> int:
@@ -165,3 +218,5 @@ class Later:
     gone: tuple[Gone, ...] = ()  # by VM
     added: tuple[Added, ...] = ()  # by name
     filled: int = 0  # loads that the file lacked and a reading rule supplied, those of `gone` aside
+    doubts: tuple[Doubt, ...] = ()
+    supply: Supply = Supply()  # noqa: RUF009
