@@ -6,9 +6,12 @@ from typing import Any, Literal
 
 @dataclass(frozen=True)
 class Move:
+    """`offline` says that the VM is stopped or a template, so that its move is no live migration."""
+
     vm: str
     source: str
     target: str
+    offline: bool = False
 
 
 @dataclass(frozen=True)
