@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cara_audit.inputs.options import FLEET, FleetOptions, Listing, ReadOptions, ceiling_option, overcommit
-from cara_audit.options import Options, StrPath, Texts, option, switch
+from cara_audit.options import Options, StrPath, Texts, option, repeatable, switch
 
 _FEWER = "Fewer hosts"
 _STUDY = "The study"
