@@ -57,7 +57,8 @@ def run(options: RunOptions) -> RunResult:
     """
     from cara_audit.inputs.later import read_later
     from cara_audit.ledger import keys, notes
-    from cara_audit.request import describes_study, design_of
+    from cara_audit.protocol.doubts import accepted_codes
+    from cara_audit.request import describes_study, design_of, settled
     from cara_audit.workers import check_workers, executor
 
     path = Path(options.ledger)
@@ -68,7 +69,8 @@ def run(options: RunOptions) -> RunResult:
         _check_new(options, path)
     witness = None if options.witness is None else keys.load_public(options.witness)
     cosigned = None if options.cosignature is None else notes.read_note(options.cosignature)
-    design = None if options.resume else design_of(options)
+    accepted = accepted_codes(options.accept)
+    design = None if options.resume else settled(design_of(options), accepted)
     again = functools.partial(design_of, options, resumed=True) if describes_study(options) else None
     if options.resume and chosen(options.reading) and options.later is None and not again:
         notify("Options for reading files were not used: this call reads no file of loads.")
@@ -92,7 +94,7 @@ def run(options: RunOptions) -> RunResult:
         read = (
             None if options.later is None else functools.partial(read_later, options.later, options.reading)
         )
-        instructions = lifecycle.Instructions(cosigned, read, options.pause, notify)
+        instructions = lifecycle.Instructions(cosigned, read, accepted, options.pause, notify)
         lifecycle.advance(current, Workers(pool, width, options.progress or _ignore), instructions)
         result = recorded_result(current)
     if fleet is None:

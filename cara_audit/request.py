@@ -12,8 +12,8 @@ from cara_audit.inputs.fleet import load_fleet
 from cara_audit.inputs.later import ahead_steps
 from cara_audit.inputs.tables.text import read_text
 from cara_audit.options import chosen, flag_of
-from cara_audit.protocol import budget, presets
-from cara_audit.protocol.design import Design, design
+from cara_audit.protocol import budget, doubts, presets
+from cara_audit.protocol.design import Design, check_budget, design
 from cara_audit.protocol.fleet import Fleet
 from cara_audit.protocol.study import checked, parse_study
 
@@ -54,6 +54,16 @@ def design_of(options: DesignOptions, resumed: bool = False) -> Design:
     if options.ahead is not None and fleet.stamps is not None:
         steps = ahead_steps(str(options.ahead), fleet.stamps)
     return design(preset, keys, fleet, steps)
+
+
+def settled(design: Design, accepted: frozenset[str]) -> Design:
+    """The design, if it can be carried out and each of its doubts is accepted."""
+    from cara_audit.engine.run.preflight import examined
+
+    design = examined(design)
+    doubts.settle(design.fleet.doubts if design.fleet else (), accepted)
+    check_budget(design)
+    return design
 
 
 def _needs(flag: str, needed: str, why: str = "") -> InputError:

@@ -9,10 +9,11 @@ import os
 import signal
 import sys
 import threading
+from dataclasses import asdict
 from typing import Any
 
 from cara_audit.cli.streams import protect_streams
-from cara_audit.errors import CaraError, UndecidedError
+from cara_audit.errors import CaraError, DoubtError, UndecidedError
 from cara_audit.words import inert
 
 UNDECIDED = UndecidedError.exit_code
@@ -43,13 +44,24 @@ def dispatch(arguments: list[str]) -> int:
 
         return invoke(arguments)
     except BaseException as error:
-        message, status = _explain(error)
-        code = error.code if isinstance(error, CaraError) else ""
-    print(f"error: {inert(message)}", file=sys.stderr)
+        return _refuse(error, arguments)
+
+
+def _refuse(error: BaseException, arguments: list[str]) -> int:
+    message, status = _explain(error)
+    lines = [message]
+    failure: dict[str, object] = {"error": message, "exit_code": status}
+    if isinstance(error, CaraError) and error.code:
+        failure["code"] = error.code
+    if isinstance(error, DoubtError):
+        failure["doubts"] = [asdict(doubt) for doubt in error.doubts]
+        listing = [f"  {doubt.code}: {doubt.message}" for doubt in error.doubts]
+        lines = ["a plan could be unsafe, so nothing was run.", *listing, error.remedy]
+    print("error: " + "\n".join(map(inert, lines)), file=sys.stderr)
     if "--json" in arguments:
-        verdict: dict[str, object] = {"verdict": "incomplete", "results_digest": None, "checks": []}
-        failure = {"error": message, "exit_code": status} | ({"code": code} if code else {})
-        print(json.dumps(failure | (verdict if arguments[0] == "verify" else {})))
+        if arguments[0] == "verify":
+            failure |= {"verdict": "incomplete", "results_digest": None, "checks": []}
+        print(json.dumps(failure))
     return status
 
 

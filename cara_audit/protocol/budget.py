@@ -11,10 +11,9 @@ from cara_audit.protocol.settings import Range, Settings, decimal_text
 from cara_audit.words import quoted
 
 DEFAULT = Decimal("0.01")
-_RANGE = Settings.ranges()["budget"]
 # Each option's range, and a usual value.
 _SHARES = {
-    "--budget": (_RANGE, "1%"),
+    "--budget": (Settings.ranges()["budget"], "1%"),
     "--growth": (Settings.ranges()["growth"], "20%"),
     "--ceiling": (Range(Decimal, Decimal("0.1"), Decimal(1)), "90%"),
 }
@@ -57,13 +56,3 @@ def _can_pass(budget: Decimal, scenes: int, level: Fraction) -> bool:
 
 def scenes_needed(budget: Decimal, level: Fraction) -> int:
     return bisect_left(range(2**30), True, key=lambda scenes: _can_pass(budget, scenes, level))
-
-
-def smallest_budget(scenes: int, level: Fraction) -> Decimal | None:
-    """Rounded up to two digits. None if these scenes support no budget."""
-    if not _can_pass(_RANGE.high, scenes, level):
-        return None
-    most = int(_RANGE.high / _RANGE.low)
-    units = bisect_left(range(most), True, lo=1, key=lambda k: _can_pass(k * _RANGE.low, scenes, level))
-    step = 10 ** max(len(str(units)) - 2, 0)
-    return -(-units // step) * step * _RANGE.low

@@ -1,16 +1,14 @@
 """A complete, checked design: a preset, a study file, options and data combined."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any
 
-from cara_audit.errors import InputError
-from cara_audit.protocol import budget, presets, sizes
-from cara_audit.protocol.fleet import Fleet
+from cara_audit.errors import Doubt, InputError
+from cara_audit.protocol import budget, doubts, presets, sizes
+from cara_audit.protocol.fleet import Fleet, Supplied
 from cara_audit.protocol.limits import MAX_LOADS, MAX_MODELLED_VMS
-from cara_audit.protocol.newcomers import hold_newcomers
 from cara_audit.protocol.settings import Law, Settings, Trace
 from cara_audit.protocol.study import check_law, check_settings, checked, pick
 
@@ -26,6 +24,7 @@ class Design:
     fleet: Fleet | None = None
     trace: Trace | None = None
     ahead: bool = False
+    supplied: Supplied = dataclasses.field(default_factory=Supplied)
 
     def __post_init__(self) -> None:
         settings = self.settings
@@ -36,7 +35,7 @@ class Design:
         if (self.law or self.trace) and (settings.learning_scenes or settings.claims != "all"):
             raise InputError("learning_scenes and claims belong to one fleet, not to a study of many cells")
         if settings.budget is not None:
-            _check_consolidation(settings.budget, settings, self.fleet, self.ahead)
+            _check_consolidation(settings, self.fleet)
         elif settings.growth:
             raise InputError("--growth is the load that a consolidation is tested at: give --consolidate too")
         if self.law is not None:
@@ -60,37 +59,41 @@ class Design:
     def kind(self) -> str:
         return "synthetic" if self.law else "trace" if self.trace else self.data.kind
 
+    def doubting(self, more: Iterable[Doubt]) -> "Design":
+        fleet = dataclasses.replace(self.data, doubts=doubts.in_order((*self.data.doubts, *more)))
+        return dataclasses.replace(self, fleet=fleet)
 
-def _check_consolidation(share: Decimal, settings: Settings, fleet: Fleet | None, ahead: bool) -> None:
+
+def _check_consolidation(settings: Settings, fleet: Fleet | None) -> None:
     if fleet is None or fleet.inventory is None:
         raise InputError("--consolidate empties hosts of your own placement: give --loads and --placement")
     if settings.ranking != "headroom" or not settings.learning_scenes or settings.proposers != ("cara",):
         raise InputError(
             "--consolidate needs the preset fleet, with its ranking, learning_scenes and policies"
         )
-    _check_budget(share, settings, fleet, ahead)
 
 
-def _check_budget(share: Decimal, settings: Settings, fleet: Fleet, ahead: bool) -> None:
+def check_budget(design: Design) -> None:
     """Refuse a budget that not even a placement with no overload at all could be shown to keep."""
+    settings, fleet = design.settings, design.fleet
+    if fleet is None or (share := settings.budget) is None:
+        return
     scenes = settings.certification_scenes
     needed = budget.scenes_needed(share, settings.exact_level)
     if scenes >= needed:
         return
-    if ahead:
+    if design.ahead:
         has = f"--ahead is {scenes * fleet.horizon:,} steps, and it needs {needed * fleet.horizon:,}"
     elif fleet.kind == "scenes":
         has = f"there are {fleet.windows:,} scenes, and it needs {sizes.windows_for(needed):,}"
     else:
         steps = sizes.windows_for(needed) * fleet.horizon
         has = f"the history has {fleet.loads.shape[1]:,} steps, and it needs {steps:,}"
-    smallest = budget.smallest_budget(scenes, settings.exact_level)
-    remedy = "These support no budget"
-    if smallest is not None:
-        remedy = f"The smallest --budget that these support is {budget.as_percent(smallest)}"
     raise InputError(
-        f"too little data to certify a budget of {budget.as_percent(share)}: {has} "
-        f"(the test takes {needed:,} scenes, and would get {scenes:,}). {remedy}"
+        f"too little data to certify a budget of {budget.as_percent(share)}: {has}. Give more",
+        code="too-little-data",
+        needed=needed,
+        scenes=scenes,
     )
 
 
@@ -171,7 +174,7 @@ def design(preset: str, keys: Mapping[str, Any], fleet: Fleet | None, ahead: int
         settings, trace = pick(Settings, values), pick(Trace, values)
         used = max(trace.origins) + settings.evaluation_scenes * fleet.horizon
         fleet = dataclasses.replace(fleet, loads=fleet.loads[:, :used].copy())
-        return Design(settings, fleet=fleet, trace=trace)
+        return Design(settings, fleet=fleet, trace=trace).doubting(())
     if preset == "fleet" and fleet.inventory:
         values = checked(presets.WITH_INVENTORY) | values
     if fleet.candidate:
@@ -183,4 +186,8 @@ def design(preset: str, keys: Mapping[str, Any], fleet: Fleet | None, ahead: int
     else:
         values = sizes.separate(fleet, values)
     settings = pick(Settings, values)
-    return Design(settings, fleet=hold_newcomers(fleet, settings), ahead=ahead is not None)
+    first = settings.first_scene("certification") * fleet.horizon
+    tested = slice(first, first + (0 if ahead else settings.certification_scenes * fleet.horizon))
+    supplied = fleet.supply.over(tested)
+    found = Design(settings, fleet=fleet, ahead=ahead is not None, supplied=supplied)
+    return found.doubting(doubts.of_study(fleet, settings, supplied, tested, found.ahead))

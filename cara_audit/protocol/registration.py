@@ -7,11 +7,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from cara_audit.errors import InputError, MalformedError, UndecidedError
+from cara_audit.errors import Doubt, InputError, MalformedError, UndecidedError
 from cara_audit.ledger.entries import FORMAT, array_digest, canonical
 from cara_audit.ledger.reader import Ledger
 from cara_audit.protocol.design import Design
-from cara_audit.protocol.fleet import GRID, SMALLEST_HOST, Fleet, Inventory, Placement, Stamps
+from cara_audit.protocol.fleet import GRID, SMALLEST_HOST, Fleet, Inventory, Placement, Stamps, Supplied
 from cara_audit.protocol.limits import MAX_HORIZON, MAX_HOSTS, MAX_VMS
 from cara_audit.protocol.records import Big, Frozen, parse, to_json
 from cara_audit.protocol.settings import Law, Settings, Trace
@@ -83,6 +83,8 @@ class _DataSource(Frozen, frozen=True):
     unit: str
     reading: str | None
     warnings: tuple[str, ...]
+    accepted: tuple[Doubt, ...]
+    supplied: Supplied
 
 
 def clipped(sentences: tuple[str, ...]) -> tuple[str, ...]:
@@ -111,6 +113,8 @@ def written_data(design: Design, repeats: int) -> dict[str, Any]:
         unit=fleet.unit,
         reading=fleet.reading if design.ahead else None,
         warnings=clipped(fleet.warnings),
+        accepted=fleet.doubts,
+        supplied=design.supplied,
     )
     body: dict[str, Any] = to_json(source)
     return body
@@ -160,7 +164,7 @@ def _matches(inventory: Inventory, vms: int, hosts: int) -> bool:
     if inventory.memory is not None:
         by_vm.append(inventory.memory)
     named_vms = [group.vms for group in (*inventory.apart, *inventory.together)]
-    named_vms += [rule.vms or () for rule in inventory.rules]
+    named_vms += [inventory.offline, *(rule.vms or () for rule in inventory.rules)]
     named_hosts = [inventory.kept, *(rule.hosts for rule in inventory.rules)]
     return (
         all(len(values) == hosts for values in by_host)
@@ -192,6 +196,7 @@ def _fleet(source: _DataSource, ledger: Ledger, later_steps: int) -> Fleet:
         Stamps(stamps.kind, int(stamps.origin), int(stamps.length)) if stamps else None,
         source.reading,
         source.unit,
+        source.accepted,
     )
 
 
@@ -210,7 +215,7 @@ def registered_design(
         trace = None
         if source.kind == "trace":
             trace = pick(Trace, checked({"origins": source.origins, "cohort": source.cohort}))
-        design = Design(settings, None, fleet, trace, source.ahead)
+        design = Design(settings, None, fleet, trace, source.ahead, source.supplied)
         return design, whole.loads[:, source.steps :]
     except (InputError, KeyError, TypeError, ValueError, ArithmeticError) as error:
         raise MalformedError(f"the registration is not that of a study: {error}") from None

@@ -20,6 +20,7 @@ from cara_audit.words import counted, listed, quoted, some
 
 _SHOWN = 10
 _BARS = {
+    "agent": "it belongs to its host: {}",
     "allowed": "not allowed by {}",
     "closed": "closed by {}",
     "pin": "it is pinned: {}",
@@ -170,8 +171,8 @@ class Breaches:
                 found += f". As it stands, {_joined(self._faults(rules.homes))}"
         return f"{found}. Add a host, free one, or relax a rule"
 
-    def check_necessary(self, strain: Strain, max_moves: int | None) -> None:
-        """Refuse a drain or a `mend` for which no necessary moves are found."""
+    def check_necessary(self, strain: Strain, max_moves: int | None) -> Action:
+        """The reference. Refuses a drain or a `mend` for which no necessary moves are found."""
         rules = self._rules
         try:
             self._reference = reference(rules, strain, max_moves)
@@ -181,3 +182,4 @@ class Breaches:
                 tasks.append("mend the placement")
             message = f"cannot {listed(tasks)}: {self._hindrance(error.obstacle, max_moves)}"
             raise self._refusal(message, f"necessary-{error.obstacle.cause}", error.obstacle.vms) from None
+        return self._reference

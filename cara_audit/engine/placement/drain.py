@@ -13,7 +13,8 @@ _SPARE_TRIES = 1000
 
 class _Evacuation:
     def __init__(self, rules: Rules, weights: Array) -> None:
-        leaving = [bundle for bundle in rules.home_bundles() if rules.drained[rules.homes[bundle[0]]]]
+        evicted = rules.evicted
+        leaving = [bundle for bundle in rules.home_bundles() if evicted[bundle].any()]
         leaving.sort(key=lambda bundle: (-weights[bundle].sum(), bundle[0]))
         self._rules = rules
         self._weights = weights
@@ -59,7 +60,7 @@ class _Evacuation:
 
 def evacuation(rules: Rules, weights: Array) -> Action | None:
     """The first way, depth first, to place every VM of the drained hosts. No other VM moves."""
-    if not rules.drained[rules.homes].any():
+    if not rules.evicted.any():
         return tuple(rules.homes.tolist())
     plan = _Evacuation(rules, weights)
     path = [plan.next()]

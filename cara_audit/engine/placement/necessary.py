@@ -181,7 +181,7 @@ def _fewest_moves(rules: Rules, strain: Strain, max_moves: int | None) -> Action
 
 
 def moves_are_necessary(rules: Rules) -> bool:
-    return bool(rules.drained[rules.homes].any()) or rules.inventory.mend
+    return bool(rules.evicted.any()) or rules.inventory.mend
 
 
 def reference(rules: Rules, strain: Strain, max_moves: int | None) -> Action:

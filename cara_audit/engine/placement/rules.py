@@ -65,10 +65,13 @@ class Rules:
         self.drained = _marked(self.hosts, inventory.drained)
         self.takers = ~self.drained
         self.fixed = np.zeros(vms, bool)
+        self.agents = np.zeros(vms, bool)  # they stay, and end with their host
         self.domains = self.clusters  # no VM leaves its domain
         for rule in inventory.rules:
-            if rule.kind == "pin":
-                self.fixed[slice(None) if rule.vms is None else list(rule.vms)] = True
+            if rule.kind in ("pin", "agent"):
+                named = slice(None) if rule.vms is None else list(rule.vms)
+                self.fixed[named] = True
+                self.agents[named] |= rule.kind == "agent"
             elif rule.kind == "within":
                 self.domains = _numbered((2 * self.domains + _marked(self.hosts, rule.hosts)).tolist())
             elif rule.vms is None:
@@ -106,7 +109,7 @@ class Rules:
         for kind, (_, positions) in enumerate(distinct):
             for position in positions:
                 usable[kind] &= lists[position]
-                if rules[position].kind == "allowed":
+                if rules[position].kind in ("allowed", "agent"):
                     listed[kind] &= lists[position]
         return _numbered(traits), usable, listed
 
@@ -148,6 +151,15 @@ class Rules:
     def moves(self, action: Action | Array) -> int:
         return int(np.count_nonzero(self.homes != action))
 
+    @property
+    def evicted(self) -> Array:
+        """The VMs that a drain sends away."""
+        return np.asarray(self.drained[self.homes] & ~self.agents)
+
+    def can_go(self, action: Array) -> Array:
+        """The hosts that are not kept, and hold nothing but agents."""
+        return ~_marked(self.hosts, [*action[~self.agents].tolist(), *self.inventory.kept])
+
     def may_restart_on(self, vms: Array, hosts: Array) -> Array:
         """By every rule but a pin. The two arguments broadcast, as in the next two."""
         return np.asarray(self.usable[self.kinds[vms], hosts])
@@ -161,7 +173,7 @@ class Rules:
         stays = ~self.drained[hosts]
         if self.inventory.mend:
             stays = stays & self.listed[self.kinds[vms], hosts]
-        return np.where(self.homes[vms] == hosts, stays, self.may_enter(vms, hosts))
+        return np.where(self.homes[vms] == hosts, stays | self.agents[vms], self.may_enter(vms, hosts))
 
     def used(self, action: Array) -> Array:
         """[host, limit]: what the VMs take."""

@@ -83,7 +83,7 @@ def _entry(later: Later, first: int, loads: np.ndarray) -> LaterLoads:
     return LaterLoads(first, steps, array_digest(loads), clipped(later.notes), gone, added, filled)
 
 
-def take_later(study: Study, journal: LedgerJournal, read: LaterReader) -> Study:
+def take_later(study: Study, journal: LedgerJournal, read: LaterReader, accepted: frozenset[str]) -> Study:
     """Store the later loads. Nothing is written if they are refused."""
     design, fleet, settings = study.design, study.design.data, study.design.settings
     first = first_step(design, journal)

@@ -10,9 +10,6 @@ from pathlib import Path
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from cara_audit.engine.placement.breaches import Breaches
-from cara_audit.engine.placement.necessary import moves_are_necessary
-from cara_audit.engine.placement.rules import Rules
 from cara_audit.engine.run import ahead, stamping, witnessing
 from cara_audit.engine.run.driver import Driver
 from cara_audit.engine.run.entries import Close
@@ -30,7 +27,7 @@ from cara_audit.protocol.design import Design
 from cara_audit.version import VERSION
 
 # How a file was read may be worded anew by a later release. What was read may not differ.
-_ACCOUNTS = ("notes", "warnings", "reading")
+_ACCOUNTS = ("notes", "warnings", "reading", "accepted")
 
 
 @dataclass(frozen=True)
@@ -61,34 +58,9 @@ class Instructions:
 
     cosigned: str | None
     later: ahead.LaterReader | None
+    accepted: frozenset[str]
     pause: bool
     notify: Callable[[str], None]
-
-
-def _refuse_the_impossible(study: Study) -> None:
-    fleet = study.design.fleet
-    cell = study.cells[0]
-    if not (fleet and fleet.placement and fleet.inventory):
-        return
-    settings = study.settings
-    consolidating = settings.budget is not None
-    # A consolidation's losses are tested cluster by cluster, so that none holds up another.
-    inventory = dataclasses.replace(fleet.inventory, failover="none") if consolidating else fleet.inventory
-    rules = Rules(inventory, fleet.placement.action, settings.max_vms_per_host)
-    breaches = Breaches(rules, fleet.vms, fleet.placement.hosts)
-    if moves_are_necessary(rules):
-        loads = study.data_bank(cell, "search").whole()[: len(fleet.vms)]
-        breaches.check_necessary(cell.strain(rules, loads), settings.max_moves)
-    if cell.candidate is None:
-        return
-    breaches.check_candidate(cell.candidate)
-    moves = rules.moves(cell.candidate)
-    if consolidating and moves > (settings.max_moves or moves):
-        message = f"the candidate moves {moves:,} VMs, and --max-moves is {settings.max_moves}"
-        raise InputError(message, code="candidate-moves", moves=moves)
-    if consolidating and len({*cell.candidate, *inventory.kept}) == rules.hosts:
-        message = "the candidate leaves no host empty, so --consolidate has nothing to test"
-        raise InputError(message, code="candidate-frees-none")
 
 
 @contextmanager
@@ -100,7 +72,6 @@ def start(identity: Identity, design: Design) -> Iterator[Run]:
         stamping.check_authority(identity.authority, design)
     secret = Secret.of(identity.seed) if design.law else None
     study = Study(design, secret.value if secret else b"")
-    _refuse_the_impossible(study)
     registration = {
         "format": FORMAT,
         "software": VERSION,
@@ -240,7 +211,9 @@ def _proceed(run: Run, workers: Workers, instructions: Instructions) -> None:
             return
         witnessing.accept(journal, note, instructions.cosigned, bytes.fromhex(registration.witness))
     if instructions.later and (run.study.later is not None or ahead.awaits_loads(run.study, journal)):
-        driver.study = run.study = ahead.take_later(run.study, journal, instructions.later)
+        driver.study = run.study = ahead.take_later(
+            run.study, journal, instructions.later, instructions.accepted
+        )
     elif instructions.later:
         instructions.notify("Nothing was committed for a test, so --later was not read.")
     if instructions.pause or ahead.awaits_loads(run.study, journal):
