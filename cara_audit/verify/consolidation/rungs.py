@@ -28,6 +28,7 @@ def check_stop(audit: Audit, rules: Rulebook, what: str, stop: ladders.Stop, on:
         "rule": True,
         "moves": rules.max_moves is not None,
         "hosts": len(on) <= 1,
+        "kept": bool(on.intersection(inventory.kept) or inventory.min_hosts),
         "candidate": audit.source.candidate is not None,
     }
     if not applies[stop.reason]:

@@ -136,6 +136,9 @@ def _upgraded(written: _Written, homes: tuple[int, ...], vms: int) -> EarlierInv
         pairs=False,
         sites=None,
         memory_use=None,
+        min_hosts=(),
+        lifted=(),
+        offline=(),
         down=written.pinned,
     )
 

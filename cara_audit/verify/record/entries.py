@@ -7,11 +7,13 @@ from cara_audit.verify.record.registration import (
     GENERATORS,
     MOST_VMS,
     POLICIES,
+    Doubts,
     Generator,
     GeneratorOrder,
     Notes,
     Policy,
     Positions,
+    Supplied,
     increasing,
 )
 from cara_audit.verify.record.shapes import (
@@ -221,10 +223,14 @@ class Added(Record, frozen=True):
 
 
 class Later(Body, frozen=True):
+    """Only format 3 writes `gone`, `added` and `filled`."""
+
     first: int
     steps: int
     digest: Hex
     notes: Notes
+    accepted: Doubts
+    supplied: Supplied
     gone: Ruled[tuple[Gone, ...], increasing("vm")]
     added: Ruled[Annotated[tuple[Added, ...], sized(0, MOST_VMS)], increasing("name")]
     filled: Ruled[int, UNLESS_FORMER]  # None where they were not counted

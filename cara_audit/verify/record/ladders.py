@@ -21,7 +21,7 @@ class Rung(Record, frozen=True):
 class Stop(Record, frozen=True):
     """Why no further rung was found."""
 
-    reason: Literal["load", "memory", "limit", "failover", "rule", "moves", "hosts", "candidate"]
+    reason: Literal["load", "memory", "limit", "failover", "rule", "moves", "hosts", "kept", "candidate"]
     host: int | None
     limit: int | None
     lost: Positions

@@ -2,9 +2,11 @@
 
 from decimal import Decimal
 from fractions import Fraction
+from itertools import pairwise
 from math import inf
 from typing import Annotated, ClassVar, Literal
 
+from cara_audit.errors import DOUBTS
 from cara_audit.verify.record.shapes import (
     DISTINCT,
     INCREASING,
@@ -54,6 +56,7 @@ _NOT_ALL_ZERO = Rule("a size that is not 0", any)
 _BY_KIND = Rule(
     "increasing kinds and labels", lambda rules: INCREASING.holds([(rule.kind, rule.label) for rule in rules])
 )
+_BY_CODE = Rule("codes in order", lambda doubts: all(a.code <= b.code for a, b in pairwise(doubts)))
 _FEW_HOSTS = Rule("at most 2^23 hosts in all", lambda rules: sum(len(rule.hosts) for rule in rules) <= 2**23)
 
 Sizes = Ruled[tuple[int, ...], _SUMMABLE]
@@ -62,7 +65,8 @@ SomeVMs = Ruled[Annotated[tuple[int, ...], sized(1, MOST_VMS)], INCREASING]
 Values = tuple[Annotated[str, sized(0, 256)], ...]  # one for each host
 Unit = Annotated[str, sized(0, 64)]
 Positive = Ruled[Annotated[str, _REAL], _POSITIVE]
-Notes = Annotated[tuple[Annotated[str, sized(0, 2048)], ...], sized(0, 256)]
+Note = Annotated[str, sized(0, 2048)]
+Notes = Annotated[tuple[Note, ...], sized(0, 256)]
 
 
 def increasing(key: str) -> Rule:
@@ -187,9 +191,9 @@ class Group(Record, frozen=True):
 
 
 class HostRule(Record, frozen=True):
-    """These VMs, or with None all, may go only to these hosts."""
+    """These VMs, or with None all, may go only to these hosts. Agents belong to their host."""
 
-    kind: Literal["allowed", "closed", "pin", "width", "within"]
+    kind: Literal["agent", "allowed", "closed", "pin", "width", "within"]
     label: Name
     vms: SomeVMs | None
     hosts: Positions
@@ -208,6 +212,14 @@ class MemoryUse(Record, frozen=True):
     capacities: Ruled[tuple[Annotated[int, between(1, 2**44)], ...], _LARGEST_IS_FULL]
     full: Positive
     unit: Unit
+
+
+class MinHosts(Record, frozen=True):
+    """A rung that frees any host leaves so many of the cluster's."""
+
+    cluster: str
+    hosts: Annotated[int, between(1, 2**53)]
+    label: Name
 
 
 Groups = Ruled[Annotated[tuple[Group, ...], sized(0, MOST_GROUPS)], increasing("label")]
@@ -235,6 +247,13 @@ class Inventory(CommonInventory, frozen=True):
     pairs: bool
     sites: Partition | None
     memory_use: MemoryUse | None
+    min_hosts: Ruled[tuple[MinHosts, ...], increasing("cluster")]
+    lifted: Ruled[Annotated[tuple[Name, ...], sized(0, 256)], INCREASING]
+    offline: Positions
+
+    @property
+    def agents(self) -> set[int]:
+        return {vm for rule in self.rules if rule.kind == "agent" for vm in rule.vms or ()}
 
     @property
     def usable_capacities(self) -> tuple[int, ...]:
@@ -260,6 +279,34 @@ class Stamps(Record, frozen=True):
         return self.kind in ("instant", "wall")
 
 
+class Accepted(Record, frozen=True):
+    """A doubt that was raised, and that the signer overrode."""
+
+    code: Annotated[str, one_of(*DOUBTS)]
+    message: Note
+
+
+class StandIn(Record, frozen=True):
+    """A VM has loads of its own from step `first` to before `end`. Elsewhere they are at least `like`'s."""
+
+    vm: int
+    like: int
+    first: int
+    end: int
+
+
+class Supplied(Record, frozen=True):
+    """What of some stored loads was not measured. `spread` and `filled` are of Certification's steps."""
+
+    stand_ins: Ruled[tuple[StandIn, ...], increasing("vm")]
+    strays: Ruled[Annotated[tuple[Name, ...], sized(0, MOST_VMS)], INCREASING]
+    spread: Big
+    filled: int
+
+
+Doubts = Ruled[Annotated[tuple[Accepted, ...], sized(0, 256)], _BY_CODE]
+
+
 class Data(Record, frozen=True):
     grid: ClassVar[int] = 44
 
@@ -282,6 +329,8 @@ class Data(Record, frozen=True):
     unit: Unit
     reading: Annotated[str, sized(0, 2**20)] | None
     warnings: Notes
+    accepted: Doubts
+    supplied: Supplied
 
     @property
     def cell_vms(self) -> int:

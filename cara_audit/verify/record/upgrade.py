@@ -89,6 +89,8 @@ def _adding(value: Any, path: str = "", /, **lacked: Any) -> Any:
     return _edited(value, path, add)
 
 
+_NO_DOUBTS = {"accepted": [], "supplied": {"stand_ins": [], "strays": [], "spread": "0", "filled": 0}}
+_NONE_LEFT_OUT = {"gone": [], "added": [], "filled": Former(None, None)}
 _ANY_VMS = Ruled[Annotated[tuple[Annotated[str, sized(0, 256)], ...], sized(1, 16384)], DISTINCT]
 _ANY_HOSTS = Ruled[Annotated[tuple[str, ...], sized(1, 4096)], DISTINCT]
 
@@ -125,7 +127,7 @@ def _to_format_3(kind: str, value: Any) -> Any:
         case "commit":
             return _adding(value, restarts=None, ladder=None)
         case "later":
-            return _adding(value, gone=[], added=[], filled=Former(None, None))
+            return _adding(value, **_NONE_LEFT_OUT)
         case "decision":
             return _adding(value, rungs=None)
     return value
@@ -176,7 +178,9 @@ def _to_format_4(kind: str, value: Any) -> Any:
         case "settings":
             return _adding(value, growth="0")
         case "data":
-            return _adding(value, unit="")
+            return _adding(value, unit="", **_NO_DOUBTS)
+        case "later":
+            return _adding(value, **_NO_DOUBTS)
         case "commit":
             return _commit_to_format_4(value)
         case "decision":
@@ -203,6 +207,10 @@ def read_source(value: dict[str, Any], version: int) -> Source:
     if value.get("kind") == "synthetic":
         return read(Synthetic, value)
     value = _upgraded("data", value, version)
+    if version >= 4:  # TRANSITION
+        value = _NO_DOUBTS | value
+        if isinstance(value.get("inventory"), dict):
+            value["inventory"] = {"min_hosts": [], "lifted": [], "offline": []} | value["inventory"]
     return read(Data, value) if version >= 4 else read_earlier_data(value)
 
 
@@ -215,5 +223,7 @@ def read_entry(kind: str, value: dict[str, Any], conventions: Conventions | None
     version = conventions.format
     if conventions.synthetic and kind in ("commit", "decision"):
         version = 1  # every format writes these as the first did
+    if kind == "later" and version >= 4:
+        value = _NO_DOUBTS | value if "gone" in value else _adding(value, **_NONE_LEFT_OUT)  # TRANSITION
     bodies = _BY_CLUSTER if conventions.by_cluster else _POOLED if conventions.pooled else BODIES
     return read(bodies[kind], _upgraded(kind, value, version), conventions.numbered)
