@@ -93,11 +93,12 @@ def _of_saturation(fleet: Fleet) -> Iterator[Doubt]:
     at = (sums >= -(-95 * sizes // 100)).sum(axis=1) - above
     if len(full := np.flatnonzero((50 * at > steps) & (10 * above <= at))):
         names = some([fleet.placement.hosts[host] for host in full])
+        share = 100 * at[full].max() / steps
         yield Doubt(
             "saturated",
-            f"The load on {names} stands at the host's full size for up to {at[full].max() / steps:.0%} of the "
-            "time, so its VMs may have wanted more than was measured. Relieve it first, by a run without "
-            "--consolidate, and measure again.",
+            f"The load on {names} stands at the host's full size for up to {share:.0f} % "
+            "of the time, so its VMs may have wanted more than was measured. Relieve it first, by a run "
+            "without --consolidate, and measure again.",
         )
 
 

@@ -186,7 +186,7 @@ class Fleet:
     reading: str | None = None  # JSON: all that is needed to read later loads by the same rules
     unit: str = ""  # of the loads, if the files stated one
     doubts: tuple[Doubt, ...] = ()
-    supply: Supply = Supply()  # noqa: RUF009
+    supply: Supply = Supply()
 
     @property
     def windows(self) -> int:
@@ -219,4 +219,4 @@ class Later:
     added: tuple[Added, ...] = ()  # by name
     filled: int = 0  # loads that the file lacked and a reading rule supplied, those of `gone` aside
     doubts: tuple[Doubt, ...] = ()
-    supply: Supply = Supply()  # noqa: RUF009
+    supply: Supply = Supply()

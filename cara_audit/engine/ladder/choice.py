@@ -7,8 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.ladder.climb import Climb, Way
 from cara_audit.engine.ladder.cluster import Plan
@@ -73,7 +71,7 @@ def best_climb(goal: Goal) -> Found:
 
 
 def of_candidate(goal: Goal, action: Array) -> Found:
-    freed = ~np.isin(np.arange(goal.rules.hosts), [*action, *goal.cluster.inventory.kept])
+    freed = goal.rules.can_go(action)
     if not freed.any() and not goal.rules.moves(action):
         return Found([], [], Stop("candidate"))
     plan = goal.with_restarts(action, freed)

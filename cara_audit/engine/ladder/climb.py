@@ -44,7 +44,9 @@ class Climb:
         self._ejection = Ejection(packing, way.snug)
         self._descent = Descent(packing, _REACH, self._max_moves)
         self._freed = rules.drained.copy()
-        self._staying = np.isin(np.arange(rules.hosts), [*packing.action[rules.fixed], *rules.inventory.kept])
+        packing.switched_on[self._freed] = False
+        stuck = np.isin(rules.leaders, rules.leaders[rules.fixed]) & ~rules.agents
+        self._staying = np.isin(np.arange(rules.hosts), [*packing.action[stuck], *rules.inventory.kept])
         self._demand, self._sizes = self._scarcest()
         self._failures = 0  # in a row
         self.plans: list[Plan] = []
@@ -147,9 +149,11 @@ class Climb:
         """The host that is smallest and cheapest to empty."""
         packing = self._packing
         rules = self._rules
-        hopeful = packing.switched_on if self._failures < _FAILURES else packing.switched_on & ~packing.in_use
+        hopeful = packing.switched_on
+        if self._failures >= _FAILURES:
+            hopeful = hopeful & rules.can_go(packing.action)
         hosts = np.flatnonzero(hopeful & ~self._staying)
-        if not len(hosts) or np.count_nonzero(~self._freed) == 1:
+        if not len(hosts) or np.count_nonzero(~self._freed) <= max(self._goal.cluster.fewest, 1):
             return None
         action = packing.action
         moves = np.bincount(action[action == rules.homes], minlength=rules.hosts)[hosts]
@@ -214,6 +218,9 @@ class Climb:
                 if len(hosts) == 1:
                     self._fail(hosts[0], stop)
             before = packing.action.copy()
+        left = np.flatnonzero(~self._freed)
+        if len(left) <= self._goal.cluster.fewest or np.isin(left, rules.inventory.kept).all():
+            self.stop = Stop("kept" if len(left) else "hosts")
 
 
 def _relative(values: Array) -> Array:

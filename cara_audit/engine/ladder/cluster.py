@@ -54,6 +54,11 @@ class Cluster:
             rules.fixed | (choices == rules.may_restart_on(np.arange(len(choices)), rules.homes))
         )
 
+    @property
+    def fewest(self) -> int:
+        """The hosts that a plan must leave, if it frees any."""
+        return sum(least.hosts for least in self.inventory.min_hosts)
+
     def in_fleet(self, hosts: Iterable[int]) -> tuple[int, ...]:
         return tuple(self.hosts[host] for host in hosts)
 
@@ -145,6 +150,7 @@ def clusters_of(inventory: Inventory, placement: Action, max_vms: int) -> list[C
     rules = _rules_by_cluster(inventory.rules, hosts, vms)
     confined = _rules_by_cluster(_confinements(inventory, placement), hosts, vms)
     use = inventory.memory_use
+    least = {one.cluster: (one,) for one in inventory.min_hosts}
     clusters = []
     for name in sorted(hosts.members):
         limits = (
@@ -157,6 +163,8 @@ def clusters_of(inventory: Inventory, placement: Action, max_vms: int) -> list[C
             clusters=hosts.values(name, inventory.clusters),
             drained=drained[name],
             kept=kept[name],
+            min_hosts=least.get(name, ()),
+            offline=(),
             limits=tuple(limits),
             apart=tuple(apart[name]),
             together=tuple(together[name]),

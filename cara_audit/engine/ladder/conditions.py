@@ -90,7 +90,7 @@ class Conditions:
             else np.full(len(rules.homes), bars[~rules.drained].max())
         )
         most = self.terms.settings.exact_budget * self.times
-        peaking = np.flatnonzero(np.array(self.load.peaks) > bars).tolist()
+        peaking = np.flatnonzero((np.array(self.load.peaks) > bars) & ~rules.agents).tolist()
         return [vm for vm in peaking if np.count_nonzero(self.load.loads[vm] > bars[vm]) > most]
 
     def set_aside(self, action: Array, oversize: list[int]) -> list[int]:

@@ -78,6 +78,8 @@ class Goal:
     def with_restarts(self, action: Array, freed: Array) -> Plan | Stop:
         """`freed` marks the hosts that are switched off."""
         plan = Plan(action.copy(), tuple(np.flatnonzero(freed).tolist()), [])
+        if plan.freed and np.count_nonzero(~freed) < self.cluster.fewest:
+            return Stop("kept")
         if not self.terms.failover:
             return plan
         takers = ~freed

@@ -64,6 +64,7 @@ class Replay:
     ) -> Iterator[Overloads]:
         """`factors` are those of all hosts up and of a loss. `uncounted` VMs restart with no load."""
         sums = self.by_host(plan.action)
+        aside = [*aside, *plan.freed]  # agents end with their hosts
         sums[aside] = 0
         members: list[list[int]] = [[] for _ in sums]
         for vm, host in enumerate(plan.action.tolist()):

@@ -22,12 +22,9 @@ def _of_overload(loads: Array, today: Action, reference: Action, scale: Scale) -
     before, after = (int(replay(loads, action, scale)[1].sum()) for action in (today, reference))
     times = loads[0].size
     if after > before and _USUAL_BUDGET * after > scale.hosts * times:
-        now = before / (len(np.unique(today)) * times)
-        yield Doubt(
-            "overload",
-            f"After the necessary moves, hosts would be overloaded {100 * after / (scale.hosts * times):.3g} % "
-            f"of the time, against {100 * now:.3g} % today. Add a host.",
-        )
+        then, now = 100 * after / (scale.hosts * times), 100 * before / (len(np.unique(today)) * times)
+        cause = f"After the necessary moves, hosts would be overloaded {then:.3g} % of the time"
+        yield Doubt("overload", f"{cause}, against {now:.3g} % today. Add a host.")
 
 
 def examined(design: Design) -> Design:

@@ -49,9 +49,12 @@ class _Planner:
         self._learning = Conditions(cluster, terms, loads)
         self._oversize = self._learning.oversize()
         if not cluster.vms:
-            freed = tuple(host for host in range(len(cluster.hosts)) if host not in cluster.inventory.kept)
-            plans = [Plan(cluster.rules.homes, freed, [])] if freed else []
-            self.found = Found(plans, [0] * len(plans), Stop("rule"))
+            spare = np.flatnonzero(cluster.rules.can_go(cluster.rules.homes)).tolist()
+            spare.sort(key=lambda host: not cluster.rules.drained[host])
+            freed = tuple(sorted(spare[: max(len(cluster.hosts) - cluster.fewest, 0)]))
+            lawful = freed and set(cluster.inventory.drained) <= set(freed)
+            plans = [Plan(cluster.rules.homes, freed, [])] if lawful else []
+            self.found = Found(plans, [0] * len(plans), Stop("kept"))
             return
         self._goal = Goal(cluster, terms, loads.newest(cell.settings.search_scenes), self._oversize)
         if cell.candidate is None:
