@@ -95,7 +95,7 @@ def read_own(
             frame = replace(frame, capacity=(largest,), mean=0)
         else:
             frame = _on_signers_word(frame, series, ledger, notes)
-        notes.warn_of_unused(rules, has_placement=True)
+        notes.refuse_unused(rules, has_placement=True)
         found = align(series, others, frame, rules, notes)
         if frame.capacity and not hosts:
             _refuse_faint(series, found.loads, ledger)

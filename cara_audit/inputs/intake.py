@@ -21,22 +21,19 @@ from cara_audit.inputs.series import capacity as capacities
 from cara_audit.inputs.series.capacity import Capacity
 from cara_audit.inputs.series.dates import find_zone
 from cara_audit.inputs.series.filling import completed
-from cara_audit.inputs.series.mixed import check_vm_column, warn_of_hosts, warn_of_twins
+from cara_audit.inputs.series.mixed import check_vm_column, refuse_hosts
 from cara_audit.inputs.series.reading import Context, read_series
 from cara_audit.inputs.series.samples import Samples, Wanted
+from cara_audit.inputs.series.scale import doubt_scale
 from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.simulator import draw_scenes
 from cara_audit.inputs.series.sizes import Sizes, size_unit, sizes_in_file
 from cara_audit.inputs.series.sources import Files
 from cara_audit.protocol.fleet import MemoryUse
 from cara_audit.protocol.limits import check_horizon
-from cara_audit.words import counted, plain, quoted, some
+from cara_audit.words import counted, quoted, some
 
 DEFAULT_HORIZON = 4
-_TOO_LARGE = 1.5  # times the largest host, for the peak of the middle VM
-# Past these, loads and capacity are hardly in one unit.
-_FAR_BELOW = 200  # times less than the largest host, for the peaks of all VMs together
-_FAR_ABOVE = 5  # times the largest host, for the peak of the middle VM
 
 
 @dataclass(frozen=True)
@@ -87,8 +84,7 @@ def take_in(fleet: FleetOptions, needs_capacity: bool = True) -> Intake:
         named = samples.vms
         survey = take_survey(replace(fleet, reading=options), named, notes)
         samples = samples.only(survey.placed)
-        warn_of_hosts(samples, survey.host_names, notes)
-        warn_of_twins(samples, notes)
+        refuse_hosts(samples, survey.host_names)
         context = context_of(samples, survey.reading, options, notes)
         context = replace(context, capacity=max(given) if isinstance(given, tuple) else None)
         series = completed(read_series(samples, wanted, context, notes), options, notes)
@@ -193,8 +189,8 @@ def _with_hosts(
     if series.unit and series.unit.dimension != "share":
         notes.say(f"The loads are in {series.unit.name}" + (", and so is the capacity." if capacity else "."))
     if capacity:
-        _warn_of_scale(series, float(capacity.values.max()), notes)
-    notes.warn_of_unused(fleet.reading, has_placement=fleet.placement is not None)
+        doubt_scale(series, float(capacity.values.max()), settled.placement, notes)
+    notes.refuse_unused(fleet.reading, has_placement=fleet.placement is not None)
     return Intake(series, (), horizon, settled, capacity, notes)
 
 
@@ -206,6 +202,7 @@ def _with_memory(intake: Intake, memory: Series, survey: Survey) -> Intake:
             message = "nothing says how much the hosts have; give --hosts with a column memory"
             raise InputError(message, code="no-column", column="memory", option="--memory-column")
         capacities, largest, note = on_grid(found, settled.placement.hosts, "memory")
+        doubt_scale(memory, largest, settled.placement, said)
         said.say(note.removesuffix(".") + (f", in {found.unit.name}." if found.unit else "."))
     use = MemoryUse(capacities, f"{largest:.16e}", memory.unit.name if memory.unit else "")
     inventory = replace(settled.inventory, memory_use=use)
@@ -240,15 +237,3 @@ def _settled(survey: Survey, vms: tuple[str, ...], demand: Demand, strict: bool,
             raise error from None
         notes.warn(f"The hosts' capacities are not known, and a run would be refused: {error}.")
         return settled
-
-
-def _warn_of_scale(series: Series, capacity: float, notes: Notes) -> None:
-    peaks = series.values.max(axis=(1, 2))
-    unit = series.unit.name if series.unit and series.unit.dimension != "share" else ""
-    with np.errstate(over="ignore"):
-        faint = 0 < peaks.sum() < capacity / _FAR_BELOW
-        if (unit and faint) or np.median(peaks) / capacity > (_FAR_ABOVE if unit else _TOO_LARGE):
-            notes.warn(
-                f"The capacity, {plain(capacity)}, counts as {unit or 'the unit of the loads'}, and the "
-                f"largest load is {peaks.max():g}. Check that both are in one unit, and see --share-of."
-            )

@@ -82,7 +82,7 @@ class Notes:
         """These options, with these values, had a say in how a file was read."""
         self._applied |= {(name, getattr(options, name)) for name in names}
 
-    def warn_of_unused(self, options: ReadOptions, has_placement: bool) -> None:
+    def refuse_unused(self, options: ReadOptions, has_placement: bool) -> None:
         if has_placement:
             self.apply(options, "vm_column", "host_column", "unplaced")
         for name, value in chosen(options).items():

@@ -1,14 +1,13 @@
 """Rows of several series under one VM's name: other metrics, the VM's parts, namesakes, or hosts."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
 
 from cara_audit.inputs.column_names import ITEM_NUMBER, OBJECT_KINDS, ROLES, WEAK
-from cara_audit.inputs.flaws import Flaw, Remedy, flags, hint, use
+from cara_audit.inputs.flaws import Flaw, Remedy, hint, use
 from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.names import is_empty, natural
 from cara_audit.inputs.notes import Notes
@@ -201,13 +200,7 @@ def _keep_one(tag: Tag, values: tuple[str, ...]) -> Remedy:
     return use("keep one, as with {}", guess=merits.count(max(merits)) > 1, where=(f"{tag.name}={best}",))
 
 
-def warn_of_twins(samples: Samples, notes: Notes) -> None:
-    folded = Counter(vm.casefold() for vm in samples.vms)
-    if twins := sorted((vm for vm in samples.vms if folded[vm.casefold()] > 1), key=str.casefold):
-        notes.warn(f"Names that differ only in case are read as different VMs ({some(twins, 6)}).")
-
-
-def warn_of_hosts(samples: Samples, hosts: tuple[str, ...], notes: Notes) -> None:
+def refuse_hosts(samples: Samples, hosts: tuple[str, ...]) -> None:
     """A host's own series counts the load of its VMs a second time."""
     labels = (tag.values for tag in samples.tags if tag.sort == "host" or tag.name == "instance")
     known = {re.sub(":[0-9]+$", "", name).casefold() for name in chain(hosts, *labels)}
@@ -223,7 +216,5 @@ def warn_of_hosts(samples: Samples, hosts: tuple[str, ...], notes: Notes) -> Non
     if 0 < len(found) < len(samples.vms):
         names = natural(found)
         where = tuple(dict.fromkeys("vm!=" + re.sub("^(node|host)/.*", r"\1/*", name) for name in names))[:5]
-        notes.warn(
-            f"Some series look like those of hosts ({some(names)}), which would count their VMs' load twice. "
-            f"Leave them out with {flags(where=where)}."
-        )
+        cause = f"the series of {some(names)} look like hosts' own, which would count their VMs' load twice"
+        raise Flaw(f"{samples.name}: {cause}", use("leave them out with {}", where=where), code="host-series")
