@@ -18,3 +18,11 @@ def _stopped_clock():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(clock, "seconds", lambda: NOW)
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_key_of_the_users(tmp_path_factory):
+    """`verify` knows the default key, so no test may see the one of whoever runs it."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.mktemp("config")))
+        yield
