@@ -58,6 +58,8 @@ def run_command(folder):
             placement.write_text("vm,host\n" + rows)
             arguments = ["--loads", case.given, "--placement", placement, "--capacity", case.capacity, *more]
             arguments += ["--key", key, "--ledger", Path(name) / "ledger.db", "--json"]
+            # The traces have no memory, and some are short or coarse. A VM's share counts as a whole core.
+            arguments += ["--absolute", "--accept", "no-memory,short-history,coarse-steps,saturated"]
             done = subprocess.run([*program, "run", *map(str, arguments)], capture_output=True, text=True)
         if done.returncode:
             raise SystemExit(f"{case.given.name}: {done.stdout}")

@@ -6,15 +6,15 @@ from dataclasses import replace
 from typing import Any
 
 from cara_audit.arguments import DesignOptions
-from cara_audit.errors import InputError
+from cara_audit.errors import Doubt, InputError
 from cara_audit.inputs.flaws import offering
-from cara_audit.inputs.fleet import load_fleet
+from cara_audit.inputs.fleet import fleet_of
+from cara_audit.inputs.intake import Intake, take_in
 from cara_audit.inputs.later import ahead_steps
 from cara_audit.inputs.tables.text import read_text
 from cara_audit.options import chosen, flag_of
 from cara_audit.protocol import budget, doubts, presets
 from cara_audit.protocol.design import Design, check_budget, design
-from cara_audit.protocol.fleet import Fleet
 from cara_audit.protocol.study import checked, parse_study
 
 MAX_STUDY_BYTES = 2**20
@@ -39,21 +39,37 @@ def describes_study(options: DesignOptions) -> bool:
 
 
 def design_of(options: DesignOptions, resumed: bool = False) -> Design:
-    has_data = options.loads is not None or options.scenes is not None
-    if not has_data:
+    if options.loads is None and options.scenes is None:
         _refuse_fleet_options(options, resumed)
+        keys = _keys(options)
+        return design(keys.pop("preset", "demo"), keys, None, None)
+    return _of_intake(options, take_in(_with_defaults(options)))
+
+
+def _of_intake(options: DesignOptions, intake: Intake) -> Design:
     keys = _keys(options)
-    preset = keys.pop("preset", "fleet" if has_data else "demo")
-    presets.preset(preset, has_data)  # a wrong name is refused before a large file is read
-    if not has_data:
-        return design(preset, keys, None, None)
-    if options.ahead is not None and (options.loads is None or preset == "trace"):
-        raise _needs("--ahead", "--loads", "it certifies one fleet on the load that follows its history")
-    fleet = _fleet(options, preset)
+    fleet = fleet_of(intake, options)
     steps = None
     if options.ahead is not None and fleet.stamps is not None:
         steps = ahead_steps(str(options.ahead), fleet.stamps)
-    return design(preset, keys, fleet, steps)
+    return design(keys.pop("preset", "fleet"), keys, fleet, steps)
+
+
+def inspected(options: DesignOptions) -> tuple[Intake, tuple[Doubt, ...], str | None]:
+    """What was read, the doubts of a run with these options, and why else it would be refused."""
+    from cara_audit.engine.run.preflight import examined
+
+    intake = take_in(_with_defaults(options), needs_capacity=False)
+    found = intake.notes.doubts()
+    try:
+        if intake.capacity is not None:
+            whole = _of_intake(options, intake)
+            found = whole.data.doubts
+            found = examined(whole).data.doubts
+            check_budget(whole)
+    except InputError as error:
+        return intake, found, str(error)
+    return intake, found, None
 
 
 def settled(design: Design, accepted: frozenset[str]) -> Design:
@@ -108,7 +124,12 @@ def _refuse_fleet_options(options: DesignOptions, resumed: bool) -> None:
         raise _needs(flag_of(next(iter(chosen(options.reading)))), "--loads or --scenes")
 
 
-def _fleet(options: DesignOptions, preset: str) -> Fleet:
+def _with_defaults(options: DesignOptions) -> DesignOptions:
+    """What is wrong in the options is refused here, before a large file is read."""
+    preset = _keys(options).get("preset", "fleet")
+    presets.preset(preset, True)
+    if options.ahead is not None and (options.loads is None or preset == "trace"):
+        raise _needs("--ahead", "--loads", "it certifies one fleet on the load that follows its history")
     if options.consolidate and options.placement is None:
         raise _needs("--consolidate", "--placement", "it empties hosts of your own placement")
     if options.horizon is None and preset == "trace":
@@ -117,4 +138,4 @@ def _fleet(options: DesignOptions, preset: str) -> Fleet:
         options = replace(options, horizon=1)
     if options.consolidate and options.failover is None:
         options = replace(options, failover=True)
-    return load_fleet(options)
+    return options

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from cara_audit.arguments import DesignOptions
 from cara_audit.cli.options import with_options
 from cara_audit.cli.output import JsonFlag, emit, say, table, wrap
-from cara_audit.inputs.options import FleetOptions
 from cara_audit.words import counted, quoted
 
 if TYPE_CHECKING:
@@ -59,22 +59,23 @@ def _print_unread(found: "Inspection") -> None:
         wrap(f"Columns of the {place} that are not read: {', '.join(names)}.", rest="  ")
 
 
-@with_options(FleetOptions)
+@with_options(DesignOptions)
 def command(given: dict[str, Any], as_json: JsonFlag = False) -> None:
-    """Show how your files are read. It needs no capacity, and writes nothing."""
+    """Show how your files are read, and any doubts. It needs no capacity, and writes nothing."""
     from cara_audit.account import terms
     from cara_audit.gathering.rules import named_rules
     from cara_audit.inputs.inspection import inspect_data
-    from cara_audit.inputs.intake import take_in
+    from cara_audit.request import inspected
 
-    intake = take_in(FleetOptions(**given), needs_capacity=False)
+    intake, doubts, refusal = inspected(DesignOptions(**given))
     found = inspect_data(intake)
     placement, inventory = intake.settled.placement, intake.settled.inventory
     rules = (
         list(named_rules(intake.series.vms, placement.hosts, inventory)) if placement and inventory else []
     )
     if as_json:
-        emit({**asdict(found), "rules": [asdict(rule) for rule in rules]})
+        more = {"rules": list(map(asdict, rules)), "doubts": list(map(asdict, doubts)), "refusal": refusal}
+        emit(asdict(found) | more)
         return
     for note in found.notes:
         say(note)
@@ -86,7 +87,10 @@ def command(given: dict[str, Any], as_json: JsonFlag = False) -> None:
         say()
         _print_rules([terms.rule(rule) for rule in rules])
         _print_unread(found)
-    if found.warnings:
-        say()
+    say()
     for warning in found.warnings:
         say(f"Warning: {warning}")
+    for doubt in doubts:
+        wrap(f"Doubt {doubt.code}: {doubt.message}", rest="  ")
+    if refusal:
+        wrap(f"A run would be refused: {refusal}", rest="  ")

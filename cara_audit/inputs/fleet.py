@@ -3,7 +3,7 @@
 import numpy as np
 
 from cara_audit.inputs.grid import on_grid
-from cara_audit.inputs.intake import take_in
+from cara_audit.inputs.intake import Intake, take_in
 from cara_audit.inputs.options import FleetOptions
 from cara_audit.inputs.registered import register
 from cara_audit.protocol.fleet import Fleet, Stamps
@@ -11,7 +11,10 @@ from cara_audit.protocol.fleet import Fleet, Stamps
 
 def load_fleet(options: FleetOptions) -> Fleet:
     """Read a history or scenes. Whatever is unclear raises InputError, naming the place and the remedy."""
-    intake = take_in(options)
+    return fleet_of(take_in(options), options)
+
+
+def fleet_of(intake: Intake, options: FleetOptions) -> Fleet:
     assert intake.capacity is not None
     series = intake.series
     clock = series.clock
