@@ -84,7 +84,9 @@ class OwnOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class VerifyOptions(LedgerOptions, OwnOptions):
-    key: StrPath | None = option("PUBLIC", "Require this signer: a key file or 64 hex digits.")
+    key: StrPath | None = option(
+        "PUBLIC", "Require this signer: a key file or 64 hex digits. Yours is known."
+    )
     checkpoint: StrPath | None = option("FILE", "Require that nothing changed since this checkpoint.")
     witness: StrPath | None = option("PUBLIC", "Require this witness's cosignature.")
     timestamp_root: StrPath | None = option(

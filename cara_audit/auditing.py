@@ -180,6 +180,7 @@ def verify(options: VerifyOptions) -> Verdict:
     own = OwnReader(options)
     expected = {
         "key": None if options.key is None else keys.load_public(options.key),
+        "own_key": keys.own_public(),
         "witness": None if options.witness is None else keys.load_public(options.witness),
         "checkpoint": None if options.checkpoint is None else _checkpoint(options.checkpoint),
         "timestamp_root": None if options.timestamp_root is None else _root(options.timestamp_root),

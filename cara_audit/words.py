@@ -58,3 +58,13 @@ def shell_word(text: object) -> str:
     if _EXPANDED_BY_POWERSHELL.search(word):
         return "'" + word.replace("'", "''") + "'"
     return f'"{word}"'
+
+
+def shell_path(path: str | os.PathLike[str]) -> str:
+    """A file in a command that we print. It must not read as an option.
+
+    >>> shell_path("-a.db")
+    './-a.db'
+    """
+    name = os.fspath(path)
+    return shell_word(f"./{name}" if name.startswith("-") else name)

@@ -16,7 +16,7 @@ from cara_audit.cli.progress import progress_bars
 from cara_audit.errors import InputError, MalformedError, UndecidedError
 from cara_audit.inputs.options import InventoryOptions
 from cara_audit.options import flag_of
-from cara_audit.words import counted, shell_word, some
+from cara_audit.words import counted, shell_path, some
 
 if TYPE_CHECKING:
     from cara_audit.moves.plan import Restart
@@ -43,7 +43,7 @@ def _verified(ledger: Path, key: str | None) -> tuple["Records", str, tuple[str,
         )
     raise MalformedError(
         f"{ledger} fails these checks, so it gives no moves: {', '.join(verdict.failed)}; "
-        f"`cara-audit verify {shell_word(ledger)}` says why",
+        f"`cara-audit verify {shell_path(ledger)}` says why",
         code="failed",
     )
 

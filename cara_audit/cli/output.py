@@ -1,6 +1,7 @@
 """What every command shares: the `--json` flag, and printing that keeps users' text inert."""
 
 import json
+import re
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -11,6 +12,9 @@ import typer
 from cara_audit.words import inert
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
+# A command, an option's quoted value, and a figure with its unit. Each is short enough to fit a line, so that
+# a signer's text cannot run over the screen's edge and pass for a line of ours.
+_UNBROKEN = re.compile(r"""`[^`]{1,100}`|--[a-z-]+ (?:"[^"]{1,88}"|'(?:'"'"'|[^']){1,88}')| %""")
 
 
 def say(line: str = "") -> None:
@@ -26,8 +30,8 @@ def wrapped(text: str, first: str = "", rest: str | None = None) -> list[str]:
     """A paragraph. Its first line starts with `first`, and the others with `rest` or as many spaces."""
     rest = " " * len(first) if rest is None else rest
     wrapper = textwrap.TextWrapper(108, first, rest, break_long_words=False, break_on_hyphens=False)
-    lines = wrapper.wrap(inert(text).replace(" %", "\0%"))  # a figure stays with its unit
-    return [line.replace("\0%", " %") for line in lines]
+    lines = wrapper.wrap(_UNBROKEN.sub(lambda found: found[0].replace(" ", "\0"), inert(text)))
+    return [line.replace("\0", " ") for line in lines]
 
 
 def wrap(text: str, first: str = "", rest: str | None = None) -> None:

@@ -8,7 +8,7 @@ from cara_audit.cli.decision import account_lines, ladder_lines, print_moves
 from cara_audit.cli.output import say, say_all, table
 from cara_audit.cli.placement_files import moves_path
 from cara_audit.results import RunResult
-from cara_audit.words import shell_word
+from cara_audit.words import shell_path
 
 _MOVES_SHOWN = 20
 _RUNGS_SHOWN = 20  # more than these are left to --json and the page
@@ -74,7 +74,7 @@ def print_result(result: RunResult, out: Path | None) -> None:
     else:
         _print_fleet(result, result.placement)
     say()
-    ledger = shell_word(result.ledger)
+    ledger = shell_path(result.ledger)
     if out is not None:
         say(f"Placement       {out}, with the moves in {moves_path(out)}")
     say(f"Signer          {result.signer}")
@@ -83,13 +83,13 @@ def print_result(result: RunResult, out: Path | None) -> None:
 
 
 def print_wait(result: RunResult, key: Path | None) -> None:
-    again = f"cara-audit run --resume --ledger {shell_word(result.ledger)}"
+    again = f"cara-audit run --resume --ledger {shell_path(result.ledger)}"
     if key:
-        again += f" --key {shell_word(key)}"
+        again += f" --key {shell_path(key)}"
     say("Every action is committed, and Certification is not yet spent.")
     _print_account(result)
     if result.checkpoint is not None:
-        ledger = shell_word(Path(result.ledger).name)
+        ledger = shell_path(Path(result.ledger).name)
         say(f"Send {result.checkpoint} and the ledger to the witness, who runs:")
         say(f"  cara-audit witness --ledger {ledger} --signer YOUR.pub --out cosignature")
         say(f"Then go on with: {again} --cosignature cosignature")

@@ -14,7 +14,7 @@ from cara_audit.cli.output import JsonFlag, emit, say, say_all, table
 from cara_audit.errors import InputError, MalformedError
 from cara_audit.facts.fleet import Fleet
 from cara_audit.facts.study import Recorded, Study
-from cara_audit.words import shell_word
+from cara_audit.words import shell_path
 
 
 def _decided(ledger: Path) -> tuple[Fleet | None, list[str]]:
@@ -85,7 +85,7 @@ def command(
             raise InputError(message, code="no-policy", policy=policy)
         if cell is not None and cell not in cells:
             message = (
-                f"this ledger has no cell {cell!r}: `cara-audit show {shell_word(ledger)}` lists its cells"
+                f"this ledger has no cell {cell!r}: `cara-audit show {shell_path(ledger)}` lists its cells"
             )
             raise InputError(message, code="no-cell", cell=cell)
         told: dict[str, Any] = {"verified": False, "finished": reading.finished, "policy": policy}

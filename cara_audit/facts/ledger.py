@@ -53,6 +53,7 @@ class Grounds(Struct, frozen=True):
     """What the auditor brought, and how far the check went."""
 
     signer: bool = False  # pinned by --key
+    own_key: bool = False  # that key is the user's own
     witness: bool = False  # pinned by --witness
     authority: bool = False  # pinned by --timestamp-root
     stamped_by: str = ""  # the name in the time stamp's certificate

@@ -9,7 +9,7 @@ from cara_audit.facts.fleet import Fleet, Means
 from cara_audit.gathering.verdict import explained
 from cara_audit.results import RunResult
 from cara_audit.verify.verifier import verify_ledger
-from cara_audit.words import shell_word
+from cara_audit.words import shell_path
 
 
 def _by_policy(fleet: Fleet, role: str) -> dict[str, Means]:
@@ -35,7 +35,7 @@ def _with_decision(result: RunResult, fleet: Fleet) -> RunResult:
 
 def verified_result(result: RunResult, signer: bytes, workers: int | None) -> RunResult:
     """Verify the ledger of a run on users' data, and add its account. Raises if it does not verify."""
-    again = f"`cara-audit verify {shell_word(result.ledger)}`"
+    again = f"`cara-audit verify {shell_path(result.ledger)}`"
     try:
         verdict = explained(verify_ledger(result.ledger, key=signer, workers=workers))
     except UndecidedError as error:

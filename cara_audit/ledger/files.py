@@ -3,6 +3,8 @@
 import errno
 import os
 import secrets
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from cara_audit.errors import InputError
@@ -58,25 +60,50 @@ def publish(scratch: Path, path: Path) -> None:
     sync(path.parent)
 
 
+def _write(contents: Mapping[Path, bytes], mode: int) -> None:
+    """No file gets its name until all are written. An OSError names the file, and not its scratch."""
+    scratches = {path: scratch_beside(path) for path in contents}
+    ours = {}
+    try:
+        for path, data in contents.items():
+            with open(scratches[path], "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+                file.write(data)
+            ours[path] = scratches[path].stat()
+        for path in contents:
+            publish(scratches[path], path)
+        ours.clear()
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+    finally:
+        for path, scratch in scratches.items():
+            with suppress(OSError):
+                if path in ours and os.path.samestat(ours[path], path.lstat()):
+                    path.unlink()
+            with suppress(OSError):
+                scratch.unlink()
+
+
 def write_once(path: Path, data: bytes, mode: int = 0o666) -> bool:
     """Durably create `path` holding `data`. False, and no change, if the name is taken."""
-    scratch = scratch_beside(path)
     try:
-        with open(scratch, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-            file.write(data)
-        publish(scratch, path)
+        _write({path: data}, mode)
     except FileExistsError:
         return False
-    finally:
-        scratch.unlink(missing_ok=True)
     return True
 
 
+def write_together(contents: Mapping[Path, bytes], mode: int = 0o666) -> None:
+    """Durably create all of these files or none. A name that is taken is an InputError."""
+    for path in contents:
+        require_free(path)
+    try:
+        _write(contents, mode)
+    except FileExistsError as error:
+        raise already_exists(error.filename) from None
+
+
 def write_new(path: Path, data: bytes, mode: int = 0o666) -> None:
-    """As `write_once`, but a name that is taken is an InputError."""
-    require_free(path)
-    if not write_once(path, data, mode):
-        raise already_exists(path)
+    write_together({path: data}, mode)
 
 
 def read_small(path: StrPath, limit: int, what: str) -> bytes:

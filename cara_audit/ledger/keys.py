@@ -143,6 +143,14 @@ def default_key_path() -> Path:
     return config_dir() / "signer.key"
 
 
+def own_public() -> bytes | None:
+    """The public half of the user's key, if they have one. It makes none."""
+    try:
+        return public_bytes(load_private(default_key_path()))
+    except (InputError, RuntimeError):  # the second is for a user with no home
+        return None
+
+
 def default_key() -> tuple[Ed25519PrivateKey, Path, bool]:
     """The user's key, its path, and whether this call made it. Racing callers get the same key."""
     path = default_key_path()

@@ -21,7 +21,7 @@ Difference = tuple[str, Any, Any]  # where, what the ledger gives, and what was 
 # Each of these has a rule of its own below. Every other key depends on the results alone.
 _OF_THE_COPY = ("signer", "head", "commitment", "cosigned_at", "stamped_at")
 _OF_THE_CHECK = (
-    *("depth", "pinned", "stamp_pinned", "checks", "not_recomputed", "own"),
+    *("depth", "pinned", "own_key", "stamp_pinned", "checks", "not_recomputed", "own"),
     *("findings", "warnings", "rests_on", *_OF_THE_COPY),
 )
 _OF_THE_COMMAND = ("page", "files", "matches", "mismatch", "claims", "passed_over", "written_by")
@@ -86,6 +86,7 @@ class PublishedVerdict:
             if not re.fullmatch(form, theirs[key]):
                 yield key, f"a value such as {self.ours[key]}", theirs[key]
         yield from differences(self._passed("signer"), theirs["pinned"], "pinned")
+        yield from differences(theirs["pinned"] and theirs["own_key"] is True, theirs["own_key"], "own_key")
         stamp_pinned = theirs["stamp_pinned"]
         possible = stamp_pinned is True and self.ours["stamped_at"] is not None
         yield from differences(possible, stamp_pinned, "stamp_pinned")

@@ -54,6 +54,10 @@ class Verdict:
         return self.grounds.authority
 
     @property
+    def own_key(self) -> bool:
+        return self.grounds.own_key
+
+    @property
     def failed(self) -> list[str]:
         """The ids of the checks that failed."""
         return [check.id for check in self.checks if check.status == "failed"]
@@ -78,4 +82,5 @@ class Verdict:
             "not_recomputed": [{"claim": claim, "count": n} for claim, n in self.not_recomputed.items()],
             "own": self.own.to_json() if self.own else None,
             "stamp_pinned": self.stamp_pinned,
+            "own_key": self.own_key,
         }

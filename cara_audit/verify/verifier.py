@@ -49,6 +49,7 @@ class Expected:
     """What the auditor asks. Cells run on `executor` if there is one, and `workers` is then its width."""
 
     key: bytes | None = None  # the signer's raw public key, to pin
+    own_key: bytes | None = None  # the user's own, which is known without being required
     checkpoint: str | None = None  # the text of a note
     witness: bytes | None = None
     own: OwnFiles | None = None  # the auditor's own placements, hosts and loads
@@ -113,15 +114,21 @@ class Verification:
         # Until its stage has run to the end, a check can fail but not pass.
         self.unfinished = set(CHECKS)
 
+    @property
+    def _key(self) -> bytes | None:
+        """The key that the signer is held to."""
+        own = self.request.own_key
+        return self.request.key or (own if own == self.history.signer else None)
+
     def run(self, ledger: Ledger) -> None:
         history = self.history
         tally = self.tally
         for entry in ledger.entries():
             history.add(entry)
         tally.require("container", bool(history.hashes), "entries", "a registration", "none")
-        if self.request.key is not None:
+        if self._key is not None:
             found = fingerprint(history.signer) if history.signer else "none"
-            tally.equal("signer", "signer", fingerprint(self.request.key), found, 0)
+            tally.equal("signer", "signer", fingerprint(self._key), found, 0)
         self.unfinished -= {"chain", "signatures", "signer", "schema", "registration"}
         if (study := history.study) is None:
             return
@@ -242,11 +249,12 @@ class Verification:
         tally.partial |= self.unfinished
         checks = tally.results()
         verdict = self._word(checks)
-        pinned = request.key is not None and request.key == history.signer
+        pinned = self._key is not None and self._key == history.signer
         witnessed = self.cosignature is not None and not tally.failed["witness"] and not tally.failed["order"]
         passed = {check.id for check in checks if check.status == "passed"}
         grounds = Grounds(
             signer=pinned,
+            own_key=pinned and self._key == request.own_key,
             witness=request.witness is not None,
             authority=self.stamp is not None and self.stamp.pinned,
             stamped_by=self.stamp.authority if self.stamp else "",
