@@ -13,10 +13,8 @@ from cara_audit.words import quoted, some
 Names = frozenset[str]
 Sizes = Mapping[str, Fraction]
 Kind = Literal["allowed", "closed", "pin", "width", "within", "agent", "apart", "together", "group"]
-WHERE: tuple[Kind, ...] = ("allowed", "closed", "pin", "width", "within")  # These say where a VM may go.
-CEILING_OF_CORES = Decimal(
-    "0.9"
-)  # Measured use cannot pass the cores, so against all of them none overloads.
+# Measured use cannot pass the cores, so against all of them none overloads.
+CEILING_OF_CORES = Decimal("0.9")
 GuestState = Literal["on", "off", "template"]
 
 
@@ -120,6 +118,7 @@ class Inventory:
     zones: str | None = None  # the one by which `apart` keeps VMs apart
     sites: str | None = None  # the one whose hosts are lost together
     min_hosts: Mapping[str, tuple[int, str]] = field(default_factory=dict)  # by cluster, with the reason
+    lifted: tuple[str, ...] = ()  # the limits that --overcommit makes infinite
 
     @property
     def host_of(self) -> dict[str, str]:

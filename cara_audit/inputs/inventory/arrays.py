@@ -1,13 +1,14 @@
 """An inventory by name, as the integers and positions that a ledger registers."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.notes import Notes
-from cara_audit.inventory import WHERE, Inventory, Kind, Limit, Rule
+from cara_audit.inventory import Inventory, Kind, Limit, Rule
 from cara_audit.protocol import fleet
 from cara_audit.protocol.limits import MAX_HOSTS, MAX_NAME
 
@@ -15,6 +16,7 @@ MAX_RULES = 2**14  # of one kind
 _MAX_LISTED = 2**23 - MAX_HOSTS  # hosts over all rules, less room for the rule on new VMs
 _MAX_TOTAL = 2**50
 _MAX_PLACES = 6
+_KINDS: tuple[Kind, ...] = ("agent", "allowed", "closed", "pin", "width", "within")
 
 
 def as_arrays(
@@ -38,11 +40,11 @@ def as_arrays(
         return fleet.Partition(label, tuple(inventory.columns[label].get(host, "") for host in hosts))
 
     rules = []
-    for kind in WHERE:
+    for kind in _KINDS:
         for rule in having(kind, 0 if kind == "closed" else 1):
             bound = None if kind == "closed" else _positions(rule.vms, vm_number)
             usable = _positions(rule.hosts or (), host_number)
-            if kind in ("allowed", "within") or len(usable) < len(hosts):
+            if kind in ("agent", "allowed", "within") or len(usable) < len(hosts):
                 rules.append(fleet.Rule(kind, rule.label, bound, usable))
     if sum(len(rule.hosts) for rule in rules) > _MAX_LISTED:
         message = f"the {len(rules):,} rules name more than {_MAX_LISTED:,} hosts in all, which is the limit"
@@ -54,11 +56,15 @@ def as_arrays(
         if limit.vms and limit.hosts
     }
     memory = limits["memory"].vms if "memory" in limits else _prices(inventory.limits.get("memory"), vms)
+    clusters = {host: inventory.clusters.get(host, "") for host in hosts}
+    kept = inventory.closed.union(name for name, host in inventory.hosts.items() if host.kept)
+    # These are never freed, and yet they are not there to count on.
+    absent = Counter(clusters.get(host) for host in inventory.hosts_in("closed"))
     return fleet.Inventory(
         capacities,
-        tuple(inventory.clusters.get(host, "") for host in hosts),
+        tuple(clusters.values()),
         drained=_positions(drained, host_number),
-        kept=_positions(inventory.closed - drained, host_number),
+        kept=_positions(kept - drained, host_number),
         limits=tuple(limits.values()),
         apart=groups("apart"),
         together=groups("together"),
@@ -66,6 +72,13 @@ def as_arrays(
         zones=partition(inventory.zones),
         sites=partition(inventory.sites),
         memory=memory if any(memory) else None,
+        min_hosts=tuple(
+            fleet.MinHosts(cluster, least + absent[cluster], label)
+            for cluster, (least, label) in sorted(inventory.min_hosts.items())
+            if cluster in clusters.values()
+        ),
+        lifted=inventory.lifted,
+        offline=_positions((vm for vm, guest in inventory.guests.items() if guest.state != "on"), vm_number),
     )
 
 

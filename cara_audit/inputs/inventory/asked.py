@@ -10,6 +10,7 @@ from cara_audit.inputs.options import InventoryOptions
 from cara_audit.inputs.tables.conditions import conditions
 from cara_audit.options import chosen, flag_of
 from cara_audit.protocol.budget import parse_share
+from cara_audit.protocol.limits import MAX_HOSTS
 from cara_audit.words import listed, quoted
 
 MOST_COLUMNS = 16  # for --within, and of limits
@@ -24,6 +25,9 @@ def check_options(options: InventoryOptions) -> None:
         if len(columns) > MOST_COLUMNS:
             message = f"{flag} makes {len(columns)} columns in all, and the limit is {MOST_COLUMNS}"
             raise InputError(message, code="bad-option", option=flag)
+    if options.min_hosts is not None and options.min_hosts not in range(1, MAX_HOSTS + 1):
+        message = f"--min-hosts is {quoted(options.min_hosts)}; give a whole number from 1 to {MAX_HOSTS:,}"
+        raise InputError(message, code="bad-option", option="--min-hosts")
     if options.survive is not None and options.failover is False:
         message = "--survive asks that a loss be survived, and --no-failover that none be tested"
         raise InputError(message, code="bad-option", option="--survive")
@@ -36,9 +40,10 @@ def check_options(options: InventoryOptions) -> None:
 
 def named_columns(options: InventoryOptions, flag: str) -> list[str]:
     """The columns whose meaning an option states, in the file that `flag` is for."""
-    found = conditions(options.close, "--close")  # The hosts' columns may stand in either file.
+    # The hosts' columns may stand in either file.
+    found = conditions(options.close, "--close") + conditions(options.keep, "--keep")
     if flag == "--pin":
-        found += conditions(options.pin, "--pin")
+        found += conditions(options.pin, "--pin") + conditions(options.agent, "--agent")
     names = [condition.column for condition in found]
     names += filter(None, [options.apart_by, site_column(options)])
     return [*names, *options.within, *options.limit, *ratios(options)]

@@ -21,8 +21,9 @@ def check_marks(
     """A candidate may repeat the placement's rules, as a copy of that file does, but it adds none."""
     known = {(mark.kind, mark.label.casefold(), mark.vm) for mark in marks}
     wanted = set(vms)
-    for mark in read_marks(candidate, vms):
-        if mark.vm in wanted and (mark.kind, mark.label.casefold(), mark.vm) not in known:
+    for mark in read_marks(candidate):
+        is_new = mark.kind != "agent" and (mark.kind, mark.label.casefold(), mark.vm) not in known
+        if mark.vm in wanted and is_new:
             kind = "pinned" if mark.kind == "pin" else mark.kind
             raise InputError(
                 f"{candidate.vms.place(mark.vm)}: only the candidate marks {quoted(mark.vm)} as {kind}; "

@@ -23,7 +23,7 @@ _FACTS = (*names.CAPACITY, *names.CLOCK_TOTAL, *names.CORES, *names.MEMORY)
 def outages(hosts: Rows) -> dict[str, tuple[int, int, bool]]:
     """For each host that may take no VM: the column and the row that say so, and if it is in maintenance."""
     sheet = hosts.sheet
-    states = sheet.every(names.STATE)
+    states = sheet.use(names.STATE)
     found = {}
     for index in (*sheet.use((*names.CLOSED, *names.OPEN)), *states, *sheet.use(names.DRAIN)):
         for name, row in hosts.named:
@@ -31,8 +31,6 @@ def outages(hosts: Rows) -> dict[str, tuple[int, int, bool]]:
                 found[name] = index, row, True
             elif _says_closed(sheet, index, row):
                 found.setdefault(name, (index, row, False))
-    for index in states:
-        sheet.use_if_alike(index, [row for name, row in hosts.named if name not in found])
     return found
 
 

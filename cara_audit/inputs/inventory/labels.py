@@ -30,6 +30,8 @@ _TAGS: tuple[tuple[str, Kind], ...] = (
     (r"plb_exclude_(.+)", "apart"),
     (r"plb_include_(.+)", "together"),
 )
+# Of vSphere and vSAN, Nutanix, HyperFlex, SimpliVity and Zerto.
+_AGENT_NAME = r"vCLS([^a-z].*)?|vSAN File Service Node.*|NTNX-.*-CVM|stCtlVM-.*|OmniStackVC-.*|Z-VRAH?-.*"
 
 
 class Mark(NamedTuple):
@@ -41,14 +43,12 @@ class Mark(NamedTuple):
     origin: str = ""
 
 
-def read_marks(placement: Placement, vms: Sequence[str]) -> list[Mark]:
-    """A template has no rules, unless it is one of `vms`."""
+def read_marks(placement: Placement) -> list[Mark]:
     sheet = placement.sheet
-    rows = placement.vms.only(
-        {*vms, *(vm for vm, one in placement.guests.items() if one.state != "template")}
-    )
+    rows = placement.vms
     read = sheet.use((*names.PINNED, *names.LOCK, *names.APART, *names.TOGETHER))
-    marks = [*_pins(rows, placement), *_tags(rows), *_labels(rows, "apart"), *_labels(rows, "together")]
+    marks = [*_pins(rows, placement), *_agents(rows), *_tags(rows)]
+    marks += [*_labels(rows, "apart"), *_labels(rows, "together")]
     kinds = sheet.find(names.RULE_KINDS)
     rule_names = sheet.find(names.RULE_NAMES)
     if kinds is not None and rule_names is not None:
@@ -64,7 +64,9 @@ def read_marks(placement: Placement, vms: Sequence[str]) -> list[Mark]:
         if not is_plain and not all(map(says_no, sheet.values(index, rows.numbers))):
             header = quoted(sheet.table.headers[index])
             sheet.notes.say(f"The {placement.what}'s column {header} is read as a rule.")
-    return marks
+    # A template's labels are meant for its clones.
+    templates = {vm for vm, guest in placement.guests.items() if guest.state == "template"}
+    return [mark for mark in marks if mark.vm not in templates or mark.kind not in ("apart", "together")]
 
 
 def _pins(rows: Rows, placement: Placement) -> Iterator[Mark]:
@@ -76,6 +78,17 @@ def _pins(rows: Rows, placement: Placement) -> Iterator[Mark]:
             names_host = cell.casefold() == placement.guests[vm].host.casefold()
             if not says_no(cell) and (is_lock or names_host or sheet.flag(index, row)):
                 yield Mark("pin", "", vm, f"the column {sheet.table.headers[index]}")
+    for vm in rows.matching(names.CONNECTION, "disconnected|orphaned|inaccessible|invalid|not ?responding"):
+        yield Mark("pin", "", vm, "its connection state")
+
+
+def _agents(rows: Rows) -> Iterator[Mark]:
+    """Those that their platforms are known to keep on each host."""
+    named = {vm for vm in rows.names if re.fullmatch(_AGENT_NAME, vm, re.IGNORECASE)}
+    for vm in named | rows.matching(names.VM, _AGENT_NAME):
+        yield Mark("agent", "", vm, "a well-known name")
+    for vm in rows.matching(names.OWNER, "daemonset(/.*)?"):
+        yield Mark("agent", "", vm, "DaemonSet")
 
 
 def _split(sheet: Sheet, index: int, row: int) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Container, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 from cara_audit.errors import InputError
@@ -25,15 +26,16 @@ def read_limits(files: Files, usable: Container[str], asked: Asked) -> dict[str,
     wanted = asked_limits(files.options)
     ratio_of = ratios(files.options)
     guests = files.placement.guests
-    active = {*asked.vms, *(vm for vm, guest in guests.items() if guest.state == "on")}
+    starting = ("on",) if files.options.ignore_stopped else ("on", "off")
+    active = {vm for vm, guest in guests.items() if guest.state in starting}
     limits = {}
     for name in sorted({"memory", *wanted, *asked.limits}):
-        # A powered-off VM takes no memory, but it keeps its disks.
+        # What will not run takes no memory, but it keeps its disks.
         vm_rows = files.placement.vms.only(active if name == "memory" else guests)
         host_rows = files.hosts and files.hosts.only(usable)
         ours, theirs = _columns(name, vm_rows, host_rows)
         ratio = ratio_of.get(name, Fraction(1))
-        if name in wanted:
+        if name in wanted and (name, ratio) != ("memory", None):
             _check_wanted(files, wanted[name], ours, theirs, ratio, name in asked.limits)
         if ratio is None:
             files.notes.say(f"The limit {name} is lifted (--overcommit).")
@@ -48,6 +50,8 @@ def read_limits(files: Files, usable: Container[str], asked: Asked) -> dict[str,
             unit = f", in {vms.unit.name}" if vms.unit else ""
             against = f"{quoted(vms.header)} of the VMs against {quoted(hosts.header)} of the hosts"
             files.notes.say(f"The limit {name} is {against}{times}{unit}.")
+        if vms and name == "memory":
+            vms = replace(vms, of=dict(vms.of) | dict.fromkeys(guests.keys() - active, Fraction(0)))
         if either := vms or hosts:
             room = {host: size * (ratio or 1) for host, size in hosts.of.items()} if hosts else {}
             limits[name] = Limit(either.unit, vms.of if vms else {}, room)

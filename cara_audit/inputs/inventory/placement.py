@@ -10,18 +10,19 @@ from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.headers import key_of, squeezed
 from cara_audit.inputs.inventory.matching import VM_LIKENESSES, match, note_matches, unescaped
-from cara_audit.inputs.inventory.sheets import VM_HEADERS, Rows, Sheet, says_no, without_header
-from cara_audit.inputs.names import natural
+from cara_audit.inputs.inventory.sheets import VM_HEADERS, YES, Rows, Sheet, says_no, without_header
+from cara_audit.inputs.names import is_empty, natural
 from cara_audit.inventory import Guest, GuestState
 from cara_audit.words import quoted, some
 
 _OFF = frozenset(
     ("poweredoff", "off", "stopped", "shutoff", "shutdown", "halted", "completed", "succeeded", "evicted")
-)
-_TRUE = frozenset(("true", "1", "yes", "wahr", "vrai"))
+) | {"poweroff", "down", "admindown", "deallocated", "shelved"}
+_ON = frozenset(("poweredon", "on", "running", "active", "up", "started", "online"))
 _MOST_TRIED = 256  # columns, as the one that names the VMs
 
 _Row = tuple[str, Guest, int]  # a VM's name, what the row says of it, and the row's number
+_States = dict[int, tuple[GuestState, bool]]  # by row, and whether a cell states it
 
 
 @dataclass(frozen=True)
@@ -45,14 +46,14 @@ class Placement:
         return Rows(self.sheet, (*held, *self.spare.named))
 
     def renamed(self, hosts: Mapping[str, str]) -> "Placement":
-        guests = {vm: Guest(hosts.get(one.host, one.host), one.state) for vm, one in self.guests.items()}
+        guests = {vm: replace(one, host=hosts.get(one.host, one.host)) for vm, one in self.guests.items()}
         return replace(self, guests=guests, spare=self.spare.renamed(hosts))
 
 
 def read_placement(sheets: Sequence[Sheet], what: str, vms: Sequence[str]) -> Placement:
     """An export has several names for a VM. `vms` are those that the caller uses."""
     sheet, vm, host = _choose(sheets, vms)
-    sheet.used.update((vm, host), sheet.every(names.VM))
+    sheet.used.update((vm, host), sheet.every(names.VM), sheet.every(names.STATE)[:1])
     _note_columns(sheet, what, vm, host)
     numbers = sheet.kinds[0] if sheet.kinds else range(sheet.table.rows)
     states = _states(sheet, numbers)
@@ -63,22 +64,19 @@ def read_placement(sheets: Sequence[Sheet], what: str, vms: Sequence[str]) -> Pl
     for row, name in _vm_names(sheet, vm, host, states).items():
         home = unescaped(sheet.name(host, row, "host"))
         if name and home:
-            rows.append((name if name in known else unescaped(name), Guest(home, states[row]), row))
+            rows.append((name if name in known else unescaped(name), Guest(home, *states[row]), row))
         elif home:
             _check_spare(sheet, row)
             spare.append((home, row))
         elif name and name not in known:
             homeless.append(name)
-    running = [row for _, guest, row in rows if guest.state == "on"]
-    for index in (*sheet.every(names.STATE)[:1], *sheet.every(names.KIND if sheet.kinds else ())):
-        sheet.use_if_alike(index, running)
     twins = match((name for name, _, _ in rows), vms, VM_LIKENESSES)
     note_matches(f"VMs of the {what}", twins, sheet.notes)
     rows = [(twins[name][0] if name in twins else name, guest, row) for name, guest, row in rows]
     guests, named = _distinct(sheet, rows, known)
     idle = natural(homeless)
     sheet.notes.count(f"Rows of the {what} with no host, left out ({some(idle)})", len(idle))
-    return Placement(what, named, guests, Rows(sheet, tuple(spare)), idle)
+    return Placement(what, named, _with_likes(named, guests), Rows(sheet, tuple(spare)), idle)
 
 
 def _note_columns(sheet: Sheet, what: str, vm: int, host: int) -> None:
@@ -91,17 +89,35 @@ def _note_columns(sheet: Sheet, what: str, vm: int, host: int) -> None:
             sheet.notes.say(f"The {what}'s {role} column is {quoted(table.headers[index])}.")
 
 
-def _states(sheet: Sheet, rows: Sequence[int]) -> dict[int, GuestState]:
-    states: dict[int, GuestState] = dict.fromkeys(rows, "on")
+def _states(sheet: Sheet, rows: Sequence[int]) -> _States:
+    states: _States = dict.fromkeys(rows, ("on", False))
     # Only the first such column counts: a later one may hold the state that is wished for.
     for index in sheet.every(names.STATE)[:1]:
-        states |= {row: "off" for row in rows if squeezed(sheet.cells(index)[row]) in _OFF}
+        for row in rows:
+            word = squeezed(sheet.cells(index)[row])
+            states[row] = ("off", True) if word in _OFF else ("on", word in _ON)
     for index in sheet.use(names.TEMPLATE):
-        states |= {row: "template" for row in rows if sheet.cells(index)[row].casefold() in _TRUE}
+        states |= {row: ("template", True) for row in rows if sheet.cells(index)[row].casefold() in YES}
     return states
 
 
-def _vm_names(sheet: Sheet, vm: int, host: int, states: Mapping[int, GuestState]) -> dict[int, str]:
+def _with_likes(vms: Rows, guests: dict[str, Guest]) -> dict[str, Guest]:
+    """A cell of `like` may call the other VM by any of its names."""
+    sheet = vms.sheet
+    for index in sheet.use(names.LIKE):
+        called = {sheet.cells(one)[row]: vm for one in sheet.every(names.VM) for vm, row in vms.named}
+        called |= {vm: vm for vm in guests}
+        for vm, row in vms.named:
+            if is_empty(cell := sheet.cells(index)[row]):
+                continue
+            twin = cell if cell in called else match([cell], called, VM_LIKENESSES).get(cell, ("",))[0]
+            if not twin or called[twin] == vm:
+                raise sheet.refusal("unknown-vm", index, row, ", which is no other VM of the placement")
+            guests[vm] = replace(guests[vm], like=called[twin])
+    return guests
+
+
+def _vm_names(sheet: Sheet, vm: int, host: int, states: _States) -> dict[int, str]:
     """By row. Whichever column gives the names, it neither hides a VM nor makes two into one."""
     found = {row: sheet.name(vm, row, "VM") for row in states}
     own = next((index for index in sheet.every(names.VM) if index != host), vm)
@@ -110,7 +126,7 @@ def _vm_names(sheet: Sheet, vm: int, host: int, states: Mapping[int, GuestState]
     usual = {row: sheet.name(own, row, "VM") for row in states}
     bearers = defaultdict(set)
     for row, name in found.items():
-        if states[row] == "on":
+        if states[row][0] == "on":
             bearers[name].add(usual[row])
     for row, name in found.items():
         if not name:
@@ -130,7 +146,7 @@ def _distinct(sheet: Sheet, rows: Sequence[_Row], known: set[str]) -> tuple[dict
     """A known name belongs to its running VM. Other VMs that share a name get their state and host added."""
     namesakes = defaultdict(set)
     for name, guest, _ in rows:
-        namesakes[name].add(guest)
+        namesakes[name].add((guest.host, guest.state))
     guests: dict[str, Guest] = {}
     named = []
     running = {name for name, guest, _ in rows if guest.state == "on"}

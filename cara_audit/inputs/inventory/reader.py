@@ -1,6 +1,7 @@
 """The one reader of a placement and its hosts, for `run`, `inspect`, `moves` and `verify`."""
 
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -8,7 +9,7 @@ from cara_audit.errors import InputError
 from cara_audit.inputs import column_names
 from cara_audit.inputs.headers import split_header
 from cara_audit.inputs.inventory.amounts import read_amounts
-from cara_audit.inputs.inventory.asked import site_column, stated_ceiling
+from cara_audit.inputs.inventory.asked import ratios, site_column, stated_ceiling
 from cara_audit.inputs.inventory.capacities import Demand, read_capacities, read_memory, states_bytes
 from cara_audit.inputs.inventory.files import Asked, Files, open_files
 from cara_audit.inputs.inventory.hosts import outages
@@ -18,10 +19,10 @@ from cara_audit.inputs.inventory.matching import host_finder
 from cara_audit.inputs.inventory.rules import Closure, closures, read_rules
 from cara_audit.inputs.inventory.sheets import Rows
 from cara_audit.inputs.inventory.unread import Unread, name_unread, option_for, refuse_rules
-from cara_audit.inputs.names import clean_name
+from cara_audit.inputs.names import clean_name, natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import InventoryOptions
-from cara_audit.inventory import Amounts, Host, Inventory, Rule, borders
+from cara_audit.inventory import Amounts, Host, Inventory, Kind, Rule, borders
 from cara_audit.units import Unit
 from cara_audit.words import some
 
@@ -81,9 +82,10 @@ def read_inventory(options: InventoryOptions, asked: Asked, notes: Notes) -> Rea
     placement = files.placement
     if files.hosts and files.lists_hosts:
         files.hosts.sheet.use(column_names.HOST_RULES)
-    marks = read_marks(placement, asked.vms)
-    closed = list(closures(files, asked))
-    hosts = _hosts(files, closed)
+    marks = read_marks(placement)
+    closed = list(closures(files, asked, options.close, "--close"))
+    kept = {host for one in closures(files, asked, options.keep, "--keep") for host in one.hosts}
+    hosts = {name: replace(host, kept=name in kept) for name, host in _hosts(files, closed).items()}
     usable = frozenset(guest.host for guest in placement.guests.values())
     usable |= {name for name, host in hosts.items() if host.state in ("open", "drained")}
     within = dict(_trait(files, column, "--within") for column in options.within)
@@ -99,6 +101,7 @@ def read_inventory(options: InventoryOptions, asked: Asked, notes: Notes) -> Rea
         holding = {host for host in one.hosts if host in hosts and hosts[host].state in ("open", "closed")}
         held = frozenset(vm for vm, host in host_of.items() if host in holding)
         rules["pin"] = (*rules.get("pin", ()), Rule(one.label, held))
+    clusters = files.clusters()
     inventory = Inventory(
         placement.guests,
         hosts,
@@ -107,14 +110,38 @@ def read_inventory(options: InventoryOptions, asked: Asked, notes: Notes) -> Rea
         ceiling=stated_ceiling(options),
         memory=read_memory(files, usable) if asked.memory or options.reading.memory_column else None,
         limits=read_limits(files, usable, asked),
-        rules=rules,
-        clusters=files.clusters(),
+        rules=_sparing_agents(rules),
+        clusters=clusters,
         columns=others | within | zones | sites,
         within=tuple(sorted(within)),
         zones=next(iter(zones), None),
         sites=next(iter(sites), None),
+        min_hosts=_min_hosts(files, clusters),
+        lifted=tuple(sorted(name for name, ratio in ratios(options).items() if ratio is None)),
     )
+    if found := natural(mark.vm for mark in marks if mark.kind == "agent"):
+        notes.say(f"These are taken for agents, which never move and end with their host: {some(found)}.")
     return Reading(inventory, files, marks, usable)
+
+
+def _sparing_agents(rules: dict[Kind, tuple[Rule, ...]]) -> dict[Kind, tuple[Rule, ...]]:
+    """A pin would keep an agent's host on, and a label that only agents carry binds no move."""
+    agents = frozenset(vm for rule in rules.get("agent", ()) for vm in rule.vms)
+    for kind in rules.keys() & {"apart", "together"}:
+        rules[kind] = tuple(rule for rule in rules[kind] if rule.vms - agents)
+    if "pin" in rules:
+        rules["pin"] = tuple(replace(rule, vms=rule.vms - agents) for rule in rules["pin"])
+    return rules
+
+
+def _min_hosts(files: Files, clusters: Mapping[str, str]) -> dict[str, tuple[int, str]]:
+    """A Proxmox cluster stops without a majority of its nodes, and must have that after a loss too."""
+    sizes = Counter(clusters.get(host, "") for host in files.host_names)
+    if files.options.min_hosts is not None:
+        return dict.fromkeys(sizes, (int(files.options.min_hosts), "--min-hosts"))
+    if files.placement.sheet.is_proxmox or (files.hosts and files.hosts.sheet.is_proxmox):
+        return {cluster: (size // 2 + 2, "quorum") for cluster, size in sizes.items()}
+    return {}
 
 
 def _trait(files: Files, column: str, flag: str) -> tuple[str, dict[str, str]]:

@@ -1,4 +1,4 @@
-"""The rules by name: from each VM's marks, from the hosts' groups, and from --pin and --close."""
+"""The rules by name: from each VM's marks, from the hosts' groups, and from options such as --pin."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,18 +11,18 @@ from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.inventory.files import Asked, Files
 from cara_audit.inputs.inventory.labels import COLUMNS, Mark
 from cara_audit.inputs.inventory.matching import host_finder
-from cara_audit.inputs.inventory.sheets import Rows
+from cara_audit.inputs.inventory.sheets import CONTAINERS, Rows
 from cara_audit.inputs.names import is_empty, natural
-from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.tables.conditions import Condition, column_of, conditions
 from cara_audit.inventory import Kind, Names, Rule
 from cara_audit.words import quoted, some
 
 _MAX_LISTED = 2**22  # hosts, over all different lists: a ledger's entry must hold them
+AS_CONTAINER = "being a container"  # the label of their pin
 
 
 class Closure(NamedTuple):
-    """The hosts that one --close names."""
+    """The hosts that one --close or --keep names."""
 
     column: str
     label: str
@@ -30,15 +30,16 @@ class Closure(NamedTuple):
 
 
 def read_rules(files: Files, marks: Sequence[Mark], asked: Asked) -> dict[Kind, tuple[Rule, ...]]:
-    """The rules on VMs, of each kind that the files or --pin speak of."""
+    """The rules on VMs, of each kind that the files or the options speak of."""
     allowed = [mark for mark in marks if mark.kind == "allowed"]
     groups = _groups(files.hosts) if files.hosts and (allowed or asked.hosts) else {}
-    pins = defaultdict(set)
-    for mark in marks:
-        if mark.kind == "pin":
-            pins[mark.origin].add(mark.vm)
+    vms = files.placement.vms
+    containers = vms.matching(names.GUEST_KIND, f"({'|'.join(CONTAINERS)})( .*)?")
+    containers |= vms.matching(["id"], "lxc/.*")
+    staying = [Rule(AS_CONTAINER, containers)] if containers and not files.options.move_containers else []
     found: dict[Kind, tuple[Rule, ...]] = {
-        "pin": (*(Rule(origin, frozenset(vms)) for origin, vms in pins.items()), *_chosen_pins(files)),
+        "pin": (*_by_origin(marks, "pin"), *_chosen(files, files.options.pin, "--pin"), *staying),
+        "agent": (*_by_origin(marks, "agent"), *_chosen(files, files.options.agent, "--agent")),
         "apart": _labelled(marks, "apart"),
         "together": _labelled(marks, "together"),
         "allowed": _permits(files, allowed, groups, asked) if allowed else (),
@@ -46,6 +47,14 @@ def read_rules(files: Files, marks: Sequence[Mark], asked: Asked) -> dict[Kind, 
     }
     sheet = files.placement.sheet
     return {kind: rules for kind, rules in found.items() if rules or sheet.every(COLUMNS.get(kind, ()))}
+
+
+def _by_origin(marks: Sequence[Mark], kind: Kind) -> list[Rule]:
+    found = defaultdict(set)
+    for mark in marks:
+        if mark.kind == kind:
+            found[mark.origin].add(mark.vm)
+    return [Rule(origin, frozenset(vms)) for origin, vms in found.items()]
 
 
 def _labelled(marks: Sequence[Mark], kind: Kind) -> tuple[Rule, ...]:
@@ -129,11 +138,11 @@ def _shared_lists(
     return tuple(rules)
 
 
-def _chosen_pins(files: Files) -> Iterator[Rule]:
+def _chosen(files: Files, texts: Sequence[str], flag: str) -> Iterator[Rule]:
     placement = files.placement
     sheet = placement.sheet
     vms = placement.vms.names
-    for condition in conditions(natural(files.options.pin), "--pin"):
+    for condition in conditions(natural(texts), flag):
         if (index := column_of(sheet.table, condition.column)) is not None:
             sheet.used.add(index)
             values = sheet.values(index, placement.vms.numbers)
@@ -142,26 +151,26 @@ def _chosen_pins(files: Files) -> Iterator[Rule]:
         elif condition.column.casefold() == "host":
             values = [placement.guests[vm].host for vm in vms]
         else:
-            cause = f"{sheet.table.name}: no column {quoted(condition.column)} (--pin)"
+            cause = f"{sheet.table.name}: no column {quoted(condition.column)} ({flag})"
             raise Flaw(cause, listing=sheet.table.listing, code="no-column", column=condition.column)
-        for label, chosen in _matches(condition, vms, values, "--pin", files.notes):
+        for label, chosen in _matches(condition, vms, values, flag):
             yield Rule(label, chosen)
 
 
-def closures(files: Files, asked: Asked) -> Iterator[Closure]:
+def closures(files: Files, asked: Asked, texts: Sequence[str], flag: str) -> Iterator[Closure]:
     known = natural((*files.host_names, *asked.hosts))
-    for condition in conditions(natural(files.options.close), "--close"):
+    for condition in conditions(natural(texts), flag):
         trait = files.trait(condition.column)
         if trait is None and condition.column.casefold() not in ("host", "name"):
-            raise files.no_trait(condition.column, "--close")
+            raise files.no_trait(condition.column, flag)
         header, value_of = trait or ("", {host: host for host in known})
         values = [value_of.get(host, "") for host in known]
-        for label, chosen in _matches(condition, known, values, "--close", files.notes):
+        for label, chosen in _matches(condition, known, values, flag):
             yield Closure(header, label, chosen)
 
 
 def _matches(
-    condition: Condition, things: Sequence[str], values: Sequence[str], flag: str, notes: Notes
+    condition: Condition, things: Sequence[str], values: Sequence[str], flag: str
 ) -> Iterator[tuple[str, Names]]:
     """Each value that is asked for is a rule of its own, less what != takes out. It comes with its label."""
     cells = tuple(map(_comparable, values))
@@ -171,17 +180,13 @@ def _matches(
     for wanted in each or [()]:
         label = " ".join([*(f"{flag} {condition.column}={value}" for value in wanted), *exceptions])
         one = replace(condition, wanted=tuple(map(_comparable, wanted)), unwanted=unwanted)
-        if chosen := frozenset(thing for thing, holds in zip(things, one.holds(cells), strict=True) if holds):
-            yield label, chosen
-        else:
-            notes.warn(
-                f"{label} matches no {'VM' if flag == '--pin' else 'host'}, so it binds nothing: "
-                f"{quoted(condition.column)} holds {some(natural(values), 12)}."
-            )
+        chosen = frozenset(thing for thing, holds in zip(things, one.holds(cells), strict=True) if holds)
+        if not chosen:
+            message = f"{label} matches nothing: {quoted(condition.column)} holds {some(natural(values), 12)}"
+            raise InputError(message, code="no-match", option=flag, column=condition.column)
+        yield label, chosen
 
 
 def _comparable(text: str) -> str:
-    """Each tool has its own way to write an empty cell, and true and false."""
-    if is_empty(text):
-        return ""
-    return text.lower() if text.lower() in ("true", "false") else text
+    """Each tool has its own way to write an empty cell."""
+    return "" if is_empty(text) else text.casefold()

@@ -29,7 +29,8 @@ NO = frozenset(("no", "n", "false", "f", "0", "off", "nein", "non", "falsch", "f
 YES = frozenset(("yes", "y", "true", "t", "1", "on", "x", "ja", "oui", "wahr", "vrai", "✓", "✔"))
 
 VM_HEADERS = names.VM[:3]  # Unlike `name` and `id`, these can name nothing else.
-_VM_KINDS = frozenset(("qemu", "lxc", "openvz", "vm", "virtualmachine", "guest", "pod"))
+CONTAINERS = ("lxc", "lxd", "openvz", "ct", "container", "jail")
+_VM_KINDS = frozenset(("qemu", "kvm", "vm", "virtualmachine", "guest", "pod", *CONTAINERS))
 _HOST_KINDS = frozenset(("node", "host", "hypervisor", "hostsystem"))
 
 
@@ -97,11 +98,6 @@ class Sheet:
         cells = self.cells(index)
         return ["" if is_empty(cells[row]) else cells[row] for row in rows]
 
-    def use_if_alike(self, index: int, rows: Iterable[int]) -> None:
-        """We heed only some values of this column. Where the other rows differ in it, it may say more."""
-        if len(set(self.values(index, rows))) <= 1:
-            self.used.add(index)
-
     def name(self, index: int, row: int, what: str) -> str:
         """The name in a cell, or "" if there is none."""
         cell = self.cells(index)[row]
@@ -143,6 +139,10 @@ class Sheet:
                 return vms, hosts
         return None
 
+    @property
+    def is_proxmox(self) -> bool:
+        return "node" in self.keys and bool(self.every(("vmid", "maxmem", "maxcpu")))
+
     def host_column(self, wanted: str | None) -> int | None:
         found = self.table.find("host", wanted)
         return self.find(names.HOST) if found is None else found
@@ -168,6 +168,12 @@ class Rows:
 
     def renamed(self, names: Mapping[str, str]) -> "Rows":
         return Rows(self.sheet, tuple((names.get(name, name), row) for name, row in self.named))
+
+    def matching(self, keys: Iterable[str], pattern: str) -> frozenset[str]:
+        """The names whose cell in any of these columns fits the pattern, whatever its case."""
+        fits = re.compile(pattern, re.IGNORECASE).fullmatch
+        columns = [self.sheet.cells(index) for index in self.sheet.every(keys)]
+        return frozenset(name for cells in columns for name, row in self.named if fits(cells[row]))
 
     def place(self, name: str) -> str:
         return self.sheet.table.where(self.numbers[self.names.index(name)])
