@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 RECORD_CHECKS = (
     *("container", "chain", "signatures", "signer", "schema", "registration", "inventory", "data", "later"),
-    *("order", "seeds", "rows", "roster", "start", "timestamp", "witness", "checkpoint"),
+    *("order", "seeds", "rows", "roster", "start", "timestamp", "witness", "checkpoint", "doubts"),
 )
 DECISION_CHECKS = (
     *("evacuation", "rules", "moves", "sequence", "failover", "replay", "commitment", "guard", "claims"),

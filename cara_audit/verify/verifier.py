@@ -88,6 +88,8 @@ def _due(study: Study, quick: bool) -> set[str]:
         due |= {"ladder", "stopping", "plans"}
     if not study.conventions.by_cluster:
         due |= _due_of_actions(study)
+    if study.conventions.records_doubts:
+        due |= {"doubts"}
     if study.start:
         due |= {"start", "timestamp"}
     if study.later:
@@ -139,7 +141,7 @@ class Verification:
         self._check_results(study)
         if closed := history.single(Close):
             self._check_close(study, *closed)
-        self.unfinished = {"container", "data", "later", "rows", *CELL_CHECKS}
+        self.unfinished = {"container", "data", "later", "rows", "doubts", *CELL_CHECKS}
         check_stray_rows(ledger, study, history, tally)
         # Without the right numbering, keys and loads, the cells would fail for reasons not their own.
         if study.witness and "witness" in history.singles and not self.cosignature:

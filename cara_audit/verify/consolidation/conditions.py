@@ -132,7 +132,8 @@ class Gauge:
 
     def replay(self, rung: Rung, reserve: int = NO_RESERVE) -> Iterator[Overloads]:
         """Each condition in turn, as it is asked for. The reserve is for the first alone."""
-        held = members(rung.action)
+        freed = set(rung.freed)  # any agents end with them
+        held = {host: vms for host, vms in members(rung.action).items() if host not in freed}
         self._sums = {vms: self._sums[vms] for vms in held.values() if vms in self._sums}
         counted = {host: vms for host, vms in held.items() if self.memory or host not in rung.aside}
         first = self._all_up(counted, reserve)

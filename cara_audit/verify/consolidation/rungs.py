@@ -1,6 +1,6 @@
 """The committed ladders: each rung, tested or not, can be carried out, and has every loss."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import combinations
 
@@ -17,8 +17,13 @@ from cara_audit.verify.record.entries import Moves
 from cara_audit.words import quoted, some
 
 
-def check_stop(audit: Audit, rules: Rulebook, what: str, stop: ladders.Stop, on: set[int]) -> None:
-    """The reason must be one that can apply, with these hosts left on. Only `replicate` shows that it did."""
+def check_stop(
+    audit: Audit, rules: Rulebook, what: str, stop: ladders.Stop, on: set[int], least: int = 0
+) -> None:
+    """The reason must be one that can apply. Only `replicate` shows that it did.
+
+    `on` are the hosts that are left on, and `least` is their cluster's `min_hosts`.
+    """
     inventory = rules.inventory
     applies = {
         "load": True,
@@ -28,7 +33,7 @@ def check_stop(audit: Audit, rules: Rulebook, what: str, stop: ladders.Stop, on:
         "rule": True,
         "moves": rules.max_moves is not None,
         "hosts": len(on) <= 1,
-        "kept": bool(on.intersection(inventory.kept) or inventory.min_hosts),
+        "kept": bool(on.intersection(inventory.kept) or least),
         "candidate": audit.source.candidate is not None,
     }
     if not applies[stop.reason]:
@@ -61,6 +66,7 @@ class Ladders:
         self.learning = learning
         self.layout = Layout(rules, rules.placement)
         self.kept = frozenset(rules.inventory.kept)
+        self.least = {one.cluster: one.hosts for one in rules.inventory.min_hosts}
         self.candidate = audit.given("candidate")
 
     @cached_property
@@ -96,14 +102,20 @@ class Ladders:
                 )
         return None
 
-    def _check_freed(self, what: str, freed: tuple[int, ...], hosts: list[int], in_use: set[int]) -> None:
+    def _check_freed(
+        self, what: str, freed: tuple[int, ...], cluster: str, action: Mapping[int, int]
+    ) -> None:
         rules = self.rules
+        hosts = rules.members[cluster].hosts
         if not set(hosts).issuperset(freed):
             self.audit.fail(what, "hosts of this cluster", freed)
             return
+        if freed and (left := len(hosts) - len(freed)) < self.least.get(cluster, 0):
+            self.audit.fail(what, f"{self.least[cluster]} hosts left on, by min_hosts", left)
+        in_use = {host for vm, host in action.items() if not rules.agents[vm]}
         drained = {host for host in hosts if rules.drained[host]}
         for expected, wrong in (
-            ("no host that holds a VM", in_use.intersection(freed)),
+            ("no host that holds a VM other than its agents", in_use.intersection(freed)),
             ("no host that is kept", self.kept.intersection(freed)),
             ("no drained host left on", drained.difference(freed)),
         ):
@@ -163,7 +175,7 @@ class Ladders:
             )
             rung = Rung(action, recorded.moves, recorded.freed, recorded.losses, aside, recorded.stake)
             with audit.checking("ladder", "commit"):
-                self._check_freed(f"{where}.freed", rung.freed, part.hosts, set(held))
+                self._check_freed(f"{where}.freed", rung.freed, ladder.cluster, action)
                 if len(rung.freed) <= freed_before:
                     audit.fail(f"hosts freed by {where}", f"more than {freed_before}", len(rung.freed))
                 if self.candidate and (number or any(self.candidate[vm] != action[vm] for vm in action)):
@@ -184,13 +196,14 @@ class Ladders:
         today = Rung({vm: rules.placement[vm] for vm in part.vms})
         with audit.checking("oversize", "commit"):
             usable = [host for host in part.hosts if not rules.drained[host]]
-            oversize = tuple(oversize_vms(self.terms, usable, today, self.learning))
+            too_large = oversize_vms(self.terms, usable, today, self.learning)
+            oversize = tuple(vm for vm in too_large if not rules.agents[vm])
             audit.expect(f"{what}.oversize", oversize, ladder.oversize)
         rungs = () if audit.result.findings else tuple(self._rungs(f"{what}.rungs", ladder, today))
         stop = ladder.stop
         with audit.checking("ladder", "commit"):
             on = set(part.hosts).difference(ladder.rungs[-1].freed if ladder.rungs else ())
-            check_stop(audit, rules, f"{what}.stop", stop, on)
+            check_stop(audit, rules, f"{what}.stop", stop, on, self.least.get(ladder.cluster, 0))
             if rules.inventory.failover == "none" or stop.reason not in ("load", "memory", "failover"):
                 audit.expect(f"{what}.stop.lost", (), stop.lost)
             elif not set(part.hosts).issuperset(stop.lost) or (stop.reason == "failover" and not stop.lost):

@@ -13,6 +13,7 @@ import numpy as np
 
 from cara_audit.differing import differences
 from cara_audit.errors import UndecidedError
+from cara_audit.ledger.limits import within
 from cara_audit.verify.checks import Failure
 from cara_audit.verify.decision.banks import Banks
 from cara_audit.verify.decision.certification import ReleaseRule
@@ -159,9 +160,9 @@ class Audit:
         return action
 
     def action(self, action: Action, what: str) -> Action:
-        """A recorded action. With more than H0 hosts its burdens could pass 1."""
+        """A recorded action. It has at most H0 hosts, besides those on which only agents stay."""
         hosts = host_count(self._sized(action, what))
-        most = self.scale.hosts
+        most = self.scale.hosts + (self.rules.drained_with_agents if self.rules else 0)
         need(hosts <= most, f"hosts of {what}", f"at most {most}", hosts)
         return action
 
@@ -209,6 +210,7 @@ class Audit:
             action, scene = np.argwhere(~possible)[0]
             what = f"{kind}'s row of action {action}, scene {scene}"
             raise UnusableError(what, "D, L and E that loads could give", rows[action, scene].tolist())
+        within(int(d.max()), 64 * self.scale.hosts, "overloaded hosts, drained ones included")
         self._plausible.add(kind)
         return rows
 

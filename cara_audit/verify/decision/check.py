@@ -15,6 +15,8 @@ def check_recorded(audit: Audit) -> None:
         match body:
             case Model() if audit.rules:
                 plan.check_reference(audit, audit.rules, body)
+                if audit.record.conventions.records_doubts:
+                    plan.check_overload(audit, audit.rules)
             case Commit():
                 if not consolidates:
                     check_commit(audit, body)

@@ -21,7 +21,7 @@ class _Evacuation:
         self.rules = rules
         self.weights = weights
         self.layout = Layout(rules)
-        leaving = [vms for vms in rules.bundles if rules.drained[rules.home[vms[0]]]]
+        leaving = [vms for vms in rules.bundles if rules.evicted[vms].any()]
         self.bundles = sorted(leaving, key=lambda vms: -weights[vms].sum())
         self.bundle_of = {vm: number for number, vms in enumerate(self.bundles) for vm in vms}
         self.waiting = np.ones(len(self.bundles), bool)

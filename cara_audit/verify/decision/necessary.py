@@ -38,12 +38,12 @@ def unsound(rules: Rulebook, action: Action, excused: Container[int] | None = No
 
 def evacuation_of(rules: Rulebook, search: np.ndarray) -> Action | None:
     """From the Search bank [scene, vm, time]."""
-    return evacuate(rules, weights_of(search)) if rules.drained[rules.home].any() else rules.placement
+    return evacuate(rules, weights_of(search)) if rules.evicted.any() else rules.placement
 
 
 def plain_reference(rules: Rulebook, search: np.ndarray) -> Action | None:
     """The placement or the evacuation, if either will do. If neither will, the signer chooses."""
-    if not (rules.inventory.mend or rules.drained[rules.home].any()):
+    if not (rules.inventory.mend or rules.evicted.any()):
         return rules.placement
     evacuation = evacuation_of(rules, search)
     return None if evacuation is None or unsound(rules, evacuation) else evacuation

@@ -40,6 +40,20 @@ def check_reference(audit: Audit, rules: Rulebook, body: Model) -> None:
             audit.result.trusted[CHOSEN] += 1
 
 
+def check_overload(audit: Audit, rules: Rulebook) -> None:
+    """The doubt about necessary moves that overload more than the placement does, and more than 1 %."""
+    with audit.checking("doubts", "model"):
+        if audit.reference != rules.placement and all(
+            one.code != "overload" for one in audit.source.accepted
+        ):
+            rows = audit.banks("search").rows("search", [rules.placement, audit.reference], audit.scale)
+            before, after = rows[..., 1].sum(axis=1).tolist()
+            if after > before and 100 * after > audit.scale.hosts * audit.horizon * rows.shape[1]:
+                audit.fail(
+                    "accepted", "the doubt overload", sorted(one.code for one in audit.source.accepted)
+                )
+
+
 def _check_restarts(
     audit: Audit, layout: Layout, what: str, restarts: tuple[Restarts, ...], lacking: Iterable[int]
 ) -> None:

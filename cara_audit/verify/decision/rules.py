@@ -66,10 +66,10 @@ class Rulebook:
         self.clusters = np.array(numbered(inventory.clusters))
         self.zones = np.array(numbered(inventory.zones.values if inventory.zones else range(hosts)))
         self.drained = _flags(hosts, inventory.drained)
-        self.pinned = np.zeros(vms, bool)
-        for rule in inventory.rules:
-            if rule.kind == "pin":
-                self.pinned[list(rule.vms) if rule.vms else slice(None)] = True
+        self.agents = _flags(vms, inventory.agents)
+        self.pinned = _flags(vms, inventory.named_by("pin", vms)) | self.agents
+        self.evicted = self.drained[self.home] & ~self.agents  # these must leave their home
+        self.drained_with_agents = len(set(inventory.drained).intersection(self.home[self.agents].tolist()))
 
         count = Limit("count", "VMs", 0, (settings.max_vms_per_host or vms,) * hosts, (1,) * vms)
         self.limits = (*inventory.limits, count)
@@ -127,7 +127,7 @@ class Rulebook:
             table = self.in_cluster("allowed", "width", "within")
             table[list(self.inventory.down)] = False
         else:
-            table = self.in_cluster("allowed")
+            table = self.in_cluster("agent", "allowed")
         return table, np.count_nonzero(table, axis=1).tolist()
 
     def stays_down(self, vm: int, lost: Sequence[int]) -> bool:
@@ -290,8 +290,7 @@ class Layout:
     def fault(self, members: Members) -> str | None:
         """The first rule that is broken, as far as these hosts and VMs go. None if they keep the rules."""
         rules = self.rules
-        drained = [host for host in members.hosts if rules.drained[host]]
-        for vm in sorted([*filter(self.away.__contains__, members.vms), *self.vms_on(drained)]):
+        for vm in (vm for vm in members.vms if vm in self.away or rules.evicted[vm]):
             if refusal := self.refusal(vm):
                 return refusal
         for vm in filter(rules.partner.__contains__, members.vms):

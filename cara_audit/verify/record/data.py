@@ -10,6 +10,7 @@ from cara_audit.ledger.limits import within
 from cara_audit.ledger.notes import signed_at
 from cara_audit.ledger.reader import Ledger
 from cara_audit.verify.record import spans
+from cara_audit.verify.record.doubts import check_doubts
 from cara_audit.verify.record.entries import Later, Start
 from cara_audit.verify.record.history import History
 from cara_audit.verify.record.registration import Data
@@ -144,6 +145,7 @@ def check_loads(ledger: Ledger, history: History, cosignature: bytes | None, tal
         effort = source.cell_vms * max(map(len, spans.spans(study, cell).values()))
         if not (tally.affords(effort) and _check_banks(study, cell, table, history, tally)):
             return None
+    check_doubts(study, source, entry, table, tally)
     repeats, between_roles = spans.count_repeats(study, table)
     registered = repeats["learning"] if source.ahead else repeats.total()
     tally.equal("data", "repeats", between_roles if as_trace else registered, source.repeats, 0)

@@ -53,15 +53,17 @@ def _check_lengths(inventory: Inventory, hosts: int, vms: int, tally: Tally) -> 
 def _check_rules(inventory: Inventory, placement: Placement, tally: Tally) -> None:
     drained = set(inventory.drained)
     vms = len(placement.action)
-    in_use = set(placement.action)
     for rule in inventory.rules:
         what = f"the {rule.kind} rule {rule.label}"
         _among("inventory", f"hosts of {what}", rule.hosts, len(placement.hosts), tally)
-        if _among("inventory", f"VMs of {what}", rule.vms or (), vms, tally) and rule.kind == "pin":
+        _among("inventory", f"VMs of {what}", rule.vms or (), vms, tally)
+        if rule.kind in ("agent", "pin"):
             tally.equal("inventory", f"hosts of {what}", (), rule.hosts, 0)
-            homes = {placement.action[vm] for vm in rule.vms} if rule.vms else in_use
-            stuck = sorted(homes & drained)
-            tally.require("inventory", not stuck, "drained hosts with a pinned VM", "none", stuck, 0)
+        if rule.kind == "agent":
+            tally.require("inventory", rule.vms is not None, f"VMs of {what}", "a list", "null", 0)
+    pinned = inventory.named_by("pin", vms) - inventory.agents
+    stuck = sorted(drained.intersection(host for vm, host in enumerate(placement.action) if vm in pinned))
+    tally.require("inventory", not stuck, "drained hosts with a pinned VM", "none", stuck, 0)
 
 
 def _check_inventory(inventory: Inventory, placement: Placement, tally: Tally) -> None:
@@ -76,6 +78,11 @@ def _check_inventory(inventory: Inventory, placement: Placement, tally: Tally) -
     _among("inventory", "kept hosts", inventory.kept, hosts, tally)
     both = sorted(set(inventory.kept).intersection(inventory.drained))
     tally.require("inventory", not both, "drained hosts that are kept", "none", both, 0)
+    _among("inventory", "offline VMs", inventory.offline, vms, tally)
+    unknown = sorted({least.cluster for least in inventory.min_hosts}.difference(inventory.clusters))
+    tally.require("inventory", not unknown, "min_hosts", "only clusters that exist", unknown, 0)
+    enforced = [limit.name for limit in inventory.limits if limit.name in inventory.lifted]
+    tally.require("inventory", not enforced, "lifted limits that are in limits", "none", enforced, 0)
     if inventory.pairs:
         largest = max(Counter(inventory.clusters).values(), default=0)
         what = "hosts of a cluster, with pairs"

@@ -141,6 +141,7 @@ class Synthetic(Record, frozen=True):
     candidate: ClassVar[None] = None
     inventory: ClassVar[None] = None
     ahead: ClassVar[bool] = False
+    accepted: ClassVar[tuple["Accepted", ...]] = ()
 
     kind: Literal["synthetic"]
     environments: Annotated[int, between(1, 8192)]
@@ -250,6 +251,11 @@ class Inventory(CommonInventory, frozen=True):
     min_hosts: Ruled[tuple[MinHosts, ...], increasing("cluster")]
     lifted: Ruled[Annotated[tuple[Name, ...], sized(0, 256)], INCREASING]
     offline: Positions
+
+    def named_by(self, kind: str, vms: int) -> set[int]:
+        """Of so many VMs, those that a rule of this kind binds."""
+        lists = {rule.vms for rule in self.rules if rule.kind == kind}
+        return {vm for named in lists for vm in named or range(vms)}
 
     @property
     def agents(self) -> set[int]:

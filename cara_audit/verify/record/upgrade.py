@@ -30,6 +30,7 @@ class Conventions:
     always_evacuates: bool  # the reference is the evacuation, and never the signer's choice
     prices_finalists: bool  # none may cost more than the cheapest that clears the overloads
     records_every_rule: bool  # an inventory has its keys from `pins` on
+    records_doubts: bool  # a fleet's ledger names the doubts that were accepted
     registers_interruption: bool  # the signer chose the setting `interrupted`
     fleet_preset_has_factors: bool
     has_ceiling: bool  # the signer could choose one
@@ -54,6 +55,7 @@ def conventions_of(version: int, settings: Settings, source: Source) -> Conventi
         always_evacuates=version < 3,
         prices_finalists=version >= 3,
         records_every_rule=version >= 3,
+        records_doubts=version >= 4 and source.kind in ("history", "scenes"),
         registers_interruption=version >= 2,
         fleet_preset_has_factors=version < 3,
         has_ceiling=version >= 4,
@@ -207,10 +209,8 @@ def read_source(value: dict[str, Any], version: int) -> Source:
     if value.get("kind") == "synthetic":
         return read(Synthetic, value)
     value = _upgraded("data", value, version)
-    if version >= 4:  # TRANSITION
-        value = _NO_DOUBTS | value
-        if isinstance(value.get("inventory"), dict):
-            value["inventory"] = {"min_hosts": [], "lifted": [], "offline": []} | value["inventory"]
+    if version >= 4 and isinstance(value.get("inventory"), dict):  # TRANSITION
+        value = value | {"inventory": {"min_hosts": [], "lifted": [], "offline": []} | value["inventory"]}
     return read(Data, value) if version >= 4 else read_earlier_data(value)
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cara_audit.errors import DOUBTS
 from cara_audit.ledger.entries import array_digest
 from cara_audit.ledger.keys import public_bytes
 from cara_audit.verify.record.data import CAVEATS
@@ -24,9 +25,18 @@ _REGISTER = json.loads(json.loads(_KEPT.read_text().partition("\n")[0])["body"])
 START = int(_REGISTER["source"]["stamps"]["origin"]) // 10**6
 _NO_RULES = {
     **{key: [] for key in ("drained", "limits", "apart", "together", "rules", "kept")},
+    **{key: [] for key in ("min_hosts", "lifted", "offline")},
     **dict.fromkeys(("zones", "memory", "sites", "memory_use")),
     **{"ceiling": "1", "mend": False, "failover": "full", "pairs": False},
 }
+
+
+def unmeasured(**supplied):
+    """The keys that a source shares with `later`. Every doubt is accepted."""
+    return {
+        "accepted": [{"code": code, "message": "x"} for code in DOUBTS],
+        "supplied": {"stand_ins": [], "strays": [], "spread": "0", "filled": 0} | supplied,
+    }
 
 
 def on_grid(loads):
@@ -46,6 +56,7 @@ def registered(key, loads, home, clusters, scenes, settings=None, source=None, *
         | {"capacities": [FULL] * len(clusters), "clusters": list(clusters)},
         "unit": "",
         "notes": [],
+        **unmeasured(),
         **(source or {}),
     }
     body["source"]["inventory"] |= inventory
@@ -103,6 +114,10 @@ class KeyHolder:
     def least(self):
         return 1100 if self.f.source["kind"] == "history" else 1000
 
+    @property
+    def agents(self):
+        return {vm for rule in self.f.inventory["rules"] if rule["kind"] == "agent" for vm in rule["vms"]}
+
     def bar(self, host, reserve, memory=False, growth=None):
         inventory = self.f.inventory
         size = math.floor(Fraction(self.ceiling or inventory["ceiling"]) * inventory["capacities"][host])
@@ -117,7 +132,8 @@ class KeyHolder:
             vm: max(self.bar(host, self.least, growth="0") for host in usable or [home])
             for vm, home in self.action(ladder).items()
         }
-        return [vm for vm in bars if int((learning[vm] > bars[vm]).sum()) > self.budget * learning[vm].size]
+        vms = [vm for vm in bars if vm not in self.agents]
+        return [vm for vm in vms if int((learning[vm] > bars[vm]).sum()) > self.budget * learning[vm].size]
 
     def aside(self, ladder, action):
         today, inventory = self.action(ladder), self.f.inventory
@@ -152,13 +168,15 @@ class KeyHolder:
             homeless = [vm for vm in action if action[vm] in lost]
             takers = [host for host in on if host not in lost and host not in aside]
             if homeless:
-                losses.append({"lost": lost, "hosts": _spread(homeless, takers, action, choose)})
+                targets = iter(_spread(set(homeless) - self.agents, takers, action, choose))
+                hosts = [None if vm in self.agents else next(targets) for vm in homeless]
+                losses.append({"lost": lost, "hosts": hosts})
         return losses
 
     def add_rung(self, ladder, freed, choose=None, moves=None):
         today = self.action(ladder)
         if moves is None:
-            leaving = [vm for vm in today if today[vm] in freed]
+            leaving = [vm for vm in today if today[vm] in freed and vm not in self.agents]
             takers = sorted(set(self.hosts(ladder)) - set(freed) - self.aside(ladder, today))
             moves = list(map(list, zip(leaving, _spread(leaving, takers, today, choose), strict=True)))
         losses = self.losses(ladder, self.action(ladder, moves), freed, choose)
@@ -177,7 +195,7 @@ class KeyHolder:
             uncounted = [vm for vm in ladder["oversize"] if action[vm] in aside]
             factor = 1000 if loss["lost"] else reserve
             excess = {}
-            for host in sorted(set(now.values()) - aside - {None}):
+            for host in sorted(set(now.values()) - aside - {None, *rung["freed"]}):
                 load = bank[[vm for vm in now if now[vm] == host and vm not in uncounted]].sum(axis=0)
                 excess[host] = np.maximum(load - self.bar(host, factor, memory), 0)
             yield factor, excess
@@ -292,9 +310,9 @@ class KeyHolder:
             "steps": f.loads.shape[1] - steps,
             "digest": array_digest(f.loads[:, steps:]),
         }
-        later |= {"notes": [], "added": [{"name": "new", "load": "1"}], "filled": 0}
-        idle = [vm for vm in range(len(f.source["vms"])) if not f.loads[vm, steps:].any()]
-        later["gone"] = [{"vm": vm, "step": 0} for vm in idle]
+        later |= {"notes": [], **unmeasured()}
+        for written in f.every("later"):
+            later |= {key: written.body[key] for key in unmeasured()}
         opens = [Item("open", {"bank": bank, "seed": seed}) for bank, seed in seeds.items()]
         return opens, [Item("later", later)] if f.source["ahead"] else []
 
@@ -356,6 +374,7 @@ CLUSTERS = ["east"] * 7 + ["lab"] * 6 + ["solo"]
 EAST, LAB, OVERSIZE = range(14), range(15, 25), 14
 SCENES = 96, 96, 24
 CERTIFICATION, EVALUATION = slice(96, 192), slice(192, 216)
+GONE = 150
 RUNGS = [[6], [5, 6], [4, 5, 6], [3, 4, 5, 6]], [[12]], []
 
 
@@ -380,12 +399,15 @@ def clustered(key, loads=None, ahead=True, **changes):
         "rules": [{"kind": "pin", "label": "licence", "vms": [0], "hosts": []}],
         "apart": [{"label": "pair", "vms": [1, 2]}],
         "kept": [1],
+        "min_hosts": [{"cluster": "east", "hosts": 3, "label": "quorum"}],
     }
     source = {"ahead": True, "reading": "{}"} if ahead else {}
     loads = fleet_loads() if loads is None else loads
     f = registered(key, loads, HOME, CLUSTERS, SCENES, {"growth": "0.1"}, source, **inventory | changes)
     if ahead:
-        f.loads[[25, -1], CERTIFICATION.start :] = 0  # the VM of `solo` has gone
+        f.loads[[25, -1], GONE:] = f.loads[[24, -2], GONE:]  # the VM of `solo` has gone
+        stand_in = {"vm": 25, "like": 24, "first": 0, "end": GONE - CERTIFICATION.start}
+        f.items.append(Item("later", unmeasured(stand_ins=[stand_in], strays=["new"], spread="1")))
     ladders(f)[0]["stop"].update(reason="failover", host=2, lost=[0, 1])
     ladders(f)[2]["stop"].update(reason="hosts")
     return KeyHolder(f).plan(*RUNGS)
