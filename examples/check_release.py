@@ -27,8 +27,9 @@ from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 SCOPE = """\
-Checked: the chain, each entry's kind and keys, the order, the cosignature, the loads, the rules, moves and
-restarts, the claims, Certification in every condition, and the veto of the newest loads.
+Checked: the chain, each entry's kind and keys, the order, the cosignature, the loads and their stand-ins,
+the doubts, the rules, moves and restarts, the claims, Certification in every condition, and the veto of
+the newest loads.
 Not checked: the search (the model, the choice of the necessary moves, of the repair or rungs, and of their
 stakes), Guard's gates, why a ladder ends, Evaluation's totals, the analysis, repeated scenes, the time-stamp
 token, other policies than cara, and the values of fields that are not used here.
@@ -82,6 +83,10 @@ BIG = re.compile("0|-?[1-9][0-9]{0,99}")
 POSITIVE_BIG = re.compile("[1-9][0-9]{0,99}")
 DECIMAL = re.compile(r"(0|[1-9][0-9]{0,8})(\.[0-9]{0,29}[1-9])?")
 NOT_FORWARDED = ("structural", "capped", "unresolved", "empty", "raw_direction", "vetoed", "unpromising")
+DOUBTS = (
+    *("coarse-steps", "host-columns", "no-memory", "overload", "rules"),
+    *("saturated", "short-history", "stand-ins", "units"),
+)
 
 
 def unused(keys):
@@ -115,13 +120,16 @@ def inventory_shape(vms, hosts):
     group = {"label": str, "vms": some_vms}
     parts = {"label": str, "values": [str, hosts]}
     sizes = {"hosts": [COUNT, hosts], "vms": [COUNT, vms]}
-    kinds = ("allowed", "closed", "pin", "width", "within")
+    kinds = ("agent", "allowed", "closed", "pin", "width", "within")
     return {
         "capacities": [range(2**34, FULL + 1), hosts],
         "ceiling": Between("0.1", "1"),
         "clusters": [str, hosts],
         "drained": some_hosts,
         "kept": some_hosts,
+        "min_hosts": [{"cluster": str, "hosts": POSITIVE, "label": str}],
+        "lifted": [str],
+        "offline": some_vms,
         "limits": [{"name": str, "unit": str, "places": range(19), **sizes}],
         "rules": [{"kind": kinds, "label": str, "vms": (None, some_vms), "hosts": some_hosts}],
         "apart": [group],
@@ -133,6 +141,20 @@ def inventory_shape(vms, hosts):
         "pairs": bool,
         "sites": (None, parts),
         "memory_use": (None, {"capacities": [range(1, FULL + 1), hosts], **unused("full unit")}),
+    }
+
+
+def unmeasured_shape(vms):
+    """The keys that the source shares with later loads."""
+    stand_in = {"vm": range(vms), "like": range(vms), "first": COUNT, "end": COUNT}
+    return {
+        "accepted": [{"code": DOUBTS, "message": object}],
+        "supplied": {
+            "stand_ins": [stand_in],
+            "strays": [str],
+            "spread": ("0", POSITIVE_BIG),
+            "filled": COUNT,
+        },
     }
 
 
@@ -151,6 +173,7 @@ def source_shape(vms, hosts):
         "cohort": None,
         "stamps": (None, {"kind": clock, "origin": BIG, "length": POSITIVE_BIG}),
         "ahead": bool,
+        **unmeasured_shape(vms),
         **unused("repeats caveat full_load unit reading notes warnings"),
     }
 
@@ -202,15 +225,7 @@ def entry_shapes(vms, hosts, is_consolidation):
         "start": {"first": COUNT},
         "timestamp": {"token": str},
         "witness": {"note": str},
-        "later": {
-            "first": COUNT,
-            "steps": POSITIVE,
-            "digest": HEX,
-            "gone": [{"vm": range(vms), "step": COUNT}],
-            "added": [{"name": str, "load": ("0", POSITIVE_BIG)}],
-            "filled": COUNT,
-            "notes": object,
-        },
+        "later": {"first": COUNT, "steps": POSITIVE, "digest": HEX, "notes": object, **unmeasured_shape(vms)},
         "decision": {**decision, "recovered": bool},
         "evaluation": {**rows, "totals": object},
         "analysis": {"tables": object},
@@ -450,17 +465,6 @@ class Ledger:
         same(self.source["digest"], digest(run[:steps] for run in self.loads), "the loads")
         if self.later:
             same(self.body["later"]["digest"], digest(run[steps:] for run in self.loads), "the later loads")
-            self.check_changes(self.body["later"])
-
-    def check_changes(self, later):
-        """What the signer says of VMs that came and went must agree with the loads."""
-        for gone in later["gone"]:
-            for run in self.loads[gone["vm"] :: len(self.source["vms"])]:
-                after = run[self.source["steps"] + gone["step"] :]
-                require(after and not any(after), f"VM {gone['vm']} is said to have gone, but has not")
-        added = {vm["name"] for vm in later["added"]}
-        require(added.isdisjoint(self.source["vms"]), "a registered VM is said to be new")
-        require(later["filled"] <= len(self.loads) * later["steps"], "more loads were filled than there are")
 
     def deal_scenes(self):
         """For each bank, the first step of each scene. Certification shares none with the rest."""
@@ -501,6 +505,81 @@ class Ledger:
                 same(entry["body"]["seed"], seeds[entry["body"]["bank"]], "the seed of a bank")
 
 
+def unmeasured_share(ledger, supplied, steps):
+    """Of Certification's loads among these stored steps. What is said of them must agree with the loads."""
+    count = len(ledger.source["vms"])
+    bank = ledger.banks.get("certification", range(0))
+    tested = [step for step in range(bank.start, bank.stop) if step in steps]
+    totals = [sum(run[step] for run in ledger.loads[:count]) for step in tested]
+    require(set(supplied["strays"]).isdisjoint(ledger.source["vms"]), "a registered VM is called a stray")
+    stood = int(supplied["spread"])
+    require(
+        stood <= sum(totals) and supplied["filled"] <= count * len(tested), "more is supplied than tested"
+    )
+    for one in supplied["stand_ins"]:
+        vm, like = one["vm"], one["like"]
+        require(ledger.is_history and ledger.inventory, "only a history with a placement has stand-ins")
+        require(vm != like and one["first"] <= one["end"] <= len(steps), f"VM {vm} has a false stand-in")
+        own = steps[one["first"] : one["end"]]
+        for run, least in zip(ledger.loads[vm::count], ledger.loads[like::count], strict=True):
+            require(all(run[k] >= least[k] for k in steps if k not in own), f"VM {vm} is below its stand-in")
+        stood += sum(ledger.loads[vm][step] for step in tested if step not in own)
+    filled = max(supplied["filled"], count * totals.count(0))
+    return Fraction(stood, sum(totals) or 1) + Fraction(filled, count * len(tested) or 1)
+
+
+def is_saturated(ledger, host):
+    size = ledger.inventory["capacities"][host]
+    steps = ledger.source["steps"]
+    runs = [ledger.loads[vm][:steps] for vm in guests(ledger.source["placement"]["action"], host)]
+    percent = [Fraction(100 * sum(loads), size) for loads in zip(*runs, strict=True)]
+    full = sum(95 <= value <= 102 for value in percent)
+    return 50 * full > steps and 10 * sum(value > 102 for value in percent) <= full
+
+
+def raised_doubts(ledger):
+    """Those of the registration, but for stand-ins."""
+    inventory = ledger.inventory
+    if not inventory:
+        return
+    known = inventory["lifted"] + [limit["name"] for limit in inventory["limits"]]
+    if (ledger.settings["budget"] or inventory["drained"]) and not (
+        "memory" in known or inventory["memory_use"]
+    ):
+        yield "no-memory"
+    if not ledger.settings["budget"]:
+        actions = ledger.source["placement"]["action"], ledger.body["model"]["reference"]
+        before, after = (sum(row[1] for row in replay(ledger, action, "search")) for action in actions)
+        host_steps = ledger.body["model"]["hosts"] * ledger.source["horizon"] * len(ledger.banks["search"])
+        if after > before and 100 * after > host_steps:
+            yield "overload"
+    elif stamps := ledger.source["stamps"]:
+        seconds = Fraction(int(stamps["length"]), 10**6)
+        steps = ledger.settings["certification_scenes"] * ledger.source["horizon"]
+        if stamps["kind"] == "step" or steps * seconds < 561_600:
+            yield "short-history"
+        if stamps["kind"] != "step" and seconds > 1800:
+            yield "coarse-steps"
+        if any(is_saturated(ledger, host) for host in range(len(inventory["capacities"]))):
+            yield "saturated"
+
+
+def check_doubts(ledger):
+    """The doubts that were accepted. Among them must be each whose cause shows in the ledger."""
+    steps = ledger.source["steps"]
+    parts = [(ledger.source, range(steps), set(raised_doubts(ledger)))]
+    if ledger.later:
+        parts.append((ledger.body["later"], range(steps, steps + ledger.later), set()))
+    every = set()
+    for body, span, raised in parts:
+        if unmeasured_share(ledger, body["supplied"], span) > Fraction(1, 10) and ledger.is_history:
+            raised.add("stand-ins")
+        accepted = {doubt["code"] for doubt in body["accepted"]}
+        require(raised <= accepted, f"these doubts were not accepted: {sorted(raised - accepted)}")
+        every |= accepted
+    return sorted(every)
+
+
 # 3. The rules: can the moves be made? An action, like `where`, gives the host of each VM.
 
 
@@ -523,8 +602,13 @@ class Rules:
         self.drained = set(self.inventory["drained"])
         self.zone = self.inventory["zones"]["values"] if self.inventory["zones"] else self.hosts
         require(self.drained.isdisjoint(self.inventory["kept"]), "a host is both drained and kept")
-        pins = [rule for rule in self.inventory["rules"] if rule["kind"] == "pin"]
-        require(not any(rule["hosts"] for rule in pins), "a pin does not bind")
+        rules = self.inventory["rules"]
+        require(not any(rule["hosts"] for rule in rules if rule["kind"] in ("agent", "pin")), "a rule is lax")
+        self.agents = {vm for rule in rules if rule["kind"] == "agent" for vm in rule["vms"]}
+        self.least = {one["cluster"]: one["hosts"] for one in self.inventory["min_hosts"]}
+        require(self.least.keys() <= set(self.cluster), "min_hosts names no cluster")
+        limits = {limit["name"] for limit in self.inventory["limits"]}
+        require(limits.isdisjoint(self.inventory["lifted"]), "a limit is both kept and lifted")
 
     def denials(self, vm, host):
         """The kinds of rule that keep the VM off the host."""
@@ -570,7 +654,7 @@ class Rules:
             require(count <= 2 and action[vm] != self.home[vm], f"VM {vm} moves more than it needs to")
         mend = self.inventory["mend"]
         for vm in vms:
-            require(action[vm] not in self.drained, f"VM {vm} is left on a drained host")
+            require(action[vm] not in self.drained or vm in self.agents, f"VM {vm} is left on a drained host")
             for other in self.partners("together", vm):
                 if mend or self.home[vm] == self.home[other]:
                     require(action[vm] == action[other], f"VMs {vm} and {other} are parted")
@@ -584,7 +668,7 @@ class Rules:
 
     def stays_down(self, vm, lost):
         others = [host for host in self.hosts if host not in lost]
-        return all(self.denials(vm, host) & {"allowed", "cluster"} for host in others)
+        return all(self.denials(vm, host) & {"agent", "allowed", "cluster"} for host in others)
 
     def may_restart(self, vm, host):
         return self.denials(vm, host) <= {"pin"}
@@ -743,7 +827,9 @@ def check_baseline(ledger):
     if not left:
         return "the registered placement"
     others = sum(host not in drained for host in left)
-    is_needed = inventory["mend"] or set(drained) & set(placement["action"])
+    agents = Rules(ledger).agents
+    must_leave = [vm for vm, host in enumerate(placement["action"]) if host in drained and vm not in agents]
+    is_needed = inventory["mend"] or must_leave
     require(is_needed, "the incumbent is not the registered placement")
     return (
         "NOT the registered placement, but the necessary moves. No test certifies them, and a poor choice\n"
@@ -948,7 +1034,7 @@ class Cluster:
         self.budget = Fraction(ledger.settings["budget"])
         self.growth = 1 + Fraction(ledger.settings["growth"])
         self.least_reserve = 1100 if ledger.is_history else 1000
-        self.oversize = [vm for vm in self.vms if self.is_oversize(vm)]
+        self.oversize = [vm for vm in self.vms if vm not in rules.agents and self.is_oversize(vm)]
 
     def factor(self, condition, reserve):
         return self.growth * Fraction(reserve, 1000) if condition == 0 else self.growth
@@ -996,9 +1082,13 @@ class Cluster:
             if self.ledger.inventory["zones"] and rules.partners("apart", vm) - set(self.vms):
                 same(rules.zone[host], rules.zone[rules.home[vm]], f"the zone that VM {vm} must stay in")
         freed = set(rung["freed"])
-        can_go = set(self.hosts) - set(action) - set(self.ledger.inventory["kept"])
+        in_use = {action[vm] for vm in self.vms if vm not in rules.agents}
+        can_go = set(self.hosts) - in_use - set(self.ledger.inventory["kept"])
         same(rung["freed"], sorted(freed), "the freed hosts")
         require(rules.drained & set(self.hosts) <= freed <= can_go, "a rung frees the wrong hosts")
+        left = len(self.hosts) - len(freed)
+        require(not freed or left >= rules.least.get(self.name, 0), "a rung leaves too few hosts")
+        action = [None if host in freed else host for host in action]  # agents end with their host
         same([loss["lost"] for loss in rung["losses"]], self.due_losses(action, freed), "the losses")
         aside = {host for host in self.hosts if self.is_set_aside(action, host)}
         uncounted = {vm for vm in self.oversize if action[vm] in aside}
@@ -1011,7 +1101,8 @@ class Cluster:
         require(counts == sorted(set(counts)), "a rung frees no more hosts than the one before")
         candidate = self.ledger.source["candidate"]
         for rung in ladder["rungs"]:
-            action = self.conditions(rung)[0].where
+            self.conditions(rung)
+            action = self.rules.follow(rung["moves"], self.vms, self.hosts)
             if candidate:
                 is_it = all(action[vm] == candidate["action"][vm] for vm in self.vms)
                 require(is_it and len(counts) == 1, "a rung is not the candidate")
@@ -1124,8 +1215,12 @@ class Cluster:
         freed = [source["placement"]["hosts"][host] for host in rung["freed"]]
         down = sum(loss["hosts"].count(None) for loss in rung["losses"])
         oversize = [source["vms"][vm] for vm in self.oversize]
+        agents = [
+            source["vms"][vm] for vm in sorted(self.rules.agents) if self.rules.home[vm] in rung["freed"]
+        ]
         return [
             f"Cluster {self.name!r} can free {freed}.",
+            f"  Agents, which end with those hosts: {agents}.",
             f"  Shown: overload is within {float(self.budget)} at {float(self.growth)} times the load.",
             f"  Losses tested: {len(rung['losses'])}. Times that a VM stays down in them: {down}.",
             f"  Oversize VMs, which that may leave out: {oversize}.",
@@ -1175,6 +1270,9 @@ def main(folder):
     ledger.check_banks()
     check_committed_test(ledger)
     lines = check_consolidation(ledger) if ledger.settings["budget"] else check_repair(ledger)
+    lines.append(f"Doubts that the signer accepted: {check_doubts(ledger)}.")
+    if ledger.inventory and ledger.inventory["lifted"]:
+        lines.append(f"Limits that the signer lifted: {ledger.inventory['lifted']}.")
     register = ledger.register
     block_test = "applies" if ledger.is_history else "does not apply"
     lines.append(f"Source: {ledger.source['kind']}, so the block test {block_test}.")

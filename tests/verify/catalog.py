@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 from cara_audit.verify.checks import LADDER_CHECKS
 
-ROOMS = ("record", "decision", "consolidation", "search")
+ROOMS = ("record", "decision", "consolidation", "doubts", "search")
 TIME = "2026-01-01T00:00:00Z"
 OF_A_FLEET = {
     "inventory",
+    "doubts",
     "data",
     "evacuation",
     "rules",

@@ -77,6 +77,15 @@ class _Turning(studies.Simulator):
         return loads
 
 
+def _served(folder):
+    """The drained host keeps its agent. Its other VMs overload the hosts that take them."""
+    arguments = studies.ruled_inputs(folder)
+    crowded = studies.Simulator().crowded(4)
+    arguments["placement"] = {vm: {"host": host, "memory": 8} for vm, host in crowded.items()}
+    arguments["hosts"] = {host: {"capacity": 1, "memory": 96} for host in crowded.values()}
+    studies.run_in(folder, {"prefix_size": 2}, **arguments, drain="host-1", agent="vm=vm-4", failover=True)
+
+
 def _vetoed(folder):
     """Its hosts have a ceiling, and each a tolerance of its own."""
     arguments = studies.ruled_inputs(folder, _Turning())
@@ -94,6 +103,7 @@ _MAKERS = {
     "ruled": studies.ruled,
     "drained": lambda folder: studies.ruled(folder, drain="host-1"),
     "vetoed": _vetoed,
+    "served": _served,
     "ahead": studies.ahead,
     "guarded": _guarded,
     "stamped": _stamped,
@@ -110,6 +120,10 @@ def make(name, folder):
     if name.startswith("format"):
         old = Forgery.read(KEPT / name, SIGNER)
         old.registration["signer"] = public_bytes(SIGNER).hex()
+        if old.registration.get("authority"):  # its stamp was of the first signer's entries
+            old.registration["authority"] = None
+            old.drop(lambda item: item.kind in ("start", "timestamp"))
+            old.find("later").body["first"] = old.source["steps"]
         return old.write(folder / "export")
     if name == "clustered":
         return keyholder.clustered(SIGNER).publish(folder / "export")

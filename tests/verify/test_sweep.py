@@ -22,10 +22,19 @@ MAY_VARY = {
     ("register", "software", "changed"),
     ("close", "seed", "null"),
     ("later", "notes", "changed"),
+    ("later", "accepted", "changed"),  # the last is of units, whose cause does not show
+    ("later", "accepted.message", "changed"),
+    ("later", "supplied.strays", "changed"),
+    ("later", "supplied.spread", "changed"),
+    ("later", "supplied.filled", "changed"),
+    ("later", "supplied.stand_ins", "changed"),
+    ("later", "supplied.stand_ins.first", "changed"),  # from 0 to 1, where its load is the greater
     ("later", "added", "changed"),
+    ("later", "added.name", "changed"),
+    ("later", "added.load", "changed"),
     ("later", "filled", "changed"),
     ("later", "gone", "changed"),
-    ("later", "gone.0.step", "changed"),  # from 0 to 1, which is later
+    ("later", "gone.step", "changed"),  # from 0 to 1, which is later
 }
 # Then those that vary as long as they keep the rules. The verdict counts pools, and `replicate` finds all.
 FOUND_BY_A_HEURISTIC = re.compile(
@@ -45,6 +54,7 @@ SWEEPS = {
     "clustered": "register open commit later decision close",
     "format3/consolidated": "incumbent commit decision analysis",
     "stamped": "start timestamp later",
+    "format3/stamped": "later",
     "trace": "register incumbent",
     "format1/fleet": "commit decision",
 }
@@ -144,7 +154,8 @@ def test_no_field_can_change(ledger, kind, honest, judge, monkeypatch):
             holder[path[-1]] = value
             if path != ("results_digest",):
                 f.repair_results_digest()
-            case = (kind, ".".join(map(str, path[: 1 if path[0] in ("notes", "added") else None])), how)
+            named = [step for step in path if kind != "later" or isinstance(step, str)]
+            case = (kind, ".".join(map(str, named)), how)
             tried.add(case)
             if all(judge(f, repair=False, quick=quick).verdict != "failed" for quick in (True, False)):
                 survivors.add(case)

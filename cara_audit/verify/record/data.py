@@ -62,12 +62,12 @@ def _check_span(
 
 
 def _check_later(source: Data, seq: int, later: Later, loads: np.ndarray, tally: Tally) -> None:
-    """The entry's account of its loads [vm, step], as far as they can bear it out."""
+    """The digest, and what format 3 says of VMs that came and went, as far as the loads can bear it out."""
     tally.equal("later", "digest", array_digest(loads), later.digest, seq)
     for gone in later.gone:
         if not (0 <= gone.vm < len(source.vms) and 0 <= gone.step < later.steps):
             tally.fail("later", "an item of gone", "a VM, and one of the later steps", gone, seq)
-        elif loads[gone.vm :: len(source.vms), gone.step :].any():
+        elif loads[gone.vm, gone.step :].any():
             what = f"loads of {quoted(source.vms[gone.vm])}, which has gone"
             tally.fail("later", what, f"0 from step {gone.step} on", "more", seq)
     registered = set(source.vms)

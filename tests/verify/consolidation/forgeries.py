@@ -135,6 +135,17 @@ _false_stop("stop_at_a_loss_in_another_cluster", lost=[8])
 _false_stop("stop_at_a_rule_that_names_a_loss", reason="rule", lost=[0])
 
 
+@only("ladder", says="kept")
+def stop_at_hosts_that_must_stay_on_where_none_must(f):
+    lab(f)["stop"]["reason"] = "kept"  # only `east` has a kept host, and a least number
+
+
+@only("ladder", says="3")
+def untested_rung_below_min_hosts(f):
+    f.inventory["min_hosts"][0]["hosts"] = 4
+    KeyHolder(f).write()
+
+
 @only("moves", says="`pin`")
 def untested_rung_that_moves_a_pinned_vm(f):
     replace_untested_rung(f, [0, 2])
@@ -182,6 +193,80 @@ def clusters_that_each_keep_max_moves_but_not_together(f):
 def stake_changed_with_its_test(f):
     east(f)["rungs"][0]["stake"] -= 1
     KeyHolder(f).write(fit=False)
+
+
+# Agents.
+
+
+def with_agents(f, *agents):
+    """An honest ledger. VMs 12 and 13 are on host 6, which every rung of `east` frees."""
+    f.inventory["rules"].insert(0, {"kind": "agent", "label": "backup", "vms": list(agents), "hosts": []})
+    return KeyHolder(f).plan(*RUNGS)
+
+
+@only("moves", says="`agent`")
+def agent_moved(f):
+    with_agents(f, 12)
+    replace_untested_rung(f, [12, 0])
+
+
+@only("failover", says="stays down")
+def agent_restarted(f):
+    with_agents(f, 4)
+    east(f)["rungs"][0]["losses"][2]["hosts"][0] = 3
+    KeyHolder(f).write()
+
+
+@only("ladder", says="host-6")
+def vm_left_beside_the_agent_of_a_freed_host(f):
+    with_agents(f, 12, 13)
+    f.inventory["rules"][0]["vms"] = [12]
+    KeyHolder(f).write()
+
+
+@only("rules", says="drained")
+def vm_left_beside_the_agent_of_a_drained_host(f):
+    f.inventory["drained"] = [6]
+    vm_left_beside_the_agent_of_a_freed_host(f)
+
+
+@only("oversize")
+def agent_called_oversize(f):
+    with_agents(f, OVERSIZE)
+    lab(f)["oversize"] = [OVERSIZE]
+    KeyHolder(f).write()
+
+
+@only("overloads")
+def load_of_an_agent_left_out_on_a_host_that_stays_on(f):
+    with_agents(f, 15)
+    honest = decided(f)
+    _spike(f, 15, slice(None), 0.8)
+    lab_now = decided(KeyHolder(f).write())[1]
+    lab_now.update({key: honest[1][key] for key in ("rungs", "newest", "released")})
+
+
+@only("inventory", says="null")
+def every_vm_called_an_agent_at_a_stroke(f):
+    f.set_rule("agent", None, [])
+
+
+@only("inventory")
+def agent_that_may_go_to_a_host(f):
+    f.set_rule("agent", [12], [0])
+
+
+def _false_inventory(name, **keys):
+    def edit(f):
+        f.change_inventory(**keys)
+
+    edit.__name__ = name
+    only("inventory")(edit)
+
+
+_false_inventory("min_hosts_of_no_cluster", min_hosts=[{"cluster": "west", "hosts": 3, "label": "quorum"}])
+_false_inventory("limit_both_lifted_and_kept", lifted=["disk"])
+_false_inventory("offline_vm_that_does_not_exist", offline=[len(HOME)])
 
 
 # Losses, restarts and oversize VMs.
@@ -292,7 +377,7 @@ def one_clusters_result_given_to_another(f):
 def result_of_a_like_cluster_given_to_one_that_fails(f):
     """The two have the same reserve, and as many conditions."""
     f.loads[EAST, : CERTIFICATION.start] += on_grid(0.02)
-    f.loads[LAB, :] += on_grid(0.2)
+    f.loads[[*LAB, 25], :] += on_grid(0.2)
     f.loads[EAST, EVALUATION] -= on_grid(0.1)
     KeyHolder(f).plan([[5, 6]], *RUNGS[1:])
     assert decided(f)[1]["released"] is None

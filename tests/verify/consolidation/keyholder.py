@@ -399,7 +399,7 @@ def clustered(key, loads=None, ahead=True, **changes):
         "rules": [{"kind": "pin", "label": "licence", "vms": [0], "hosts": []}],
         "apart": [{"label": "pair", "vms": [1, 2]}],
         "kept": [1],
-        "min_hosts": [{"cluster": "east", "hosts": 3, "label": "quorum"}],
+        "min_hosts": [{"cluster": "east", "hosts": 2, "label": "quorum"}],
     }
     source = {"ahead": True, "reading": "{}"} if ahead else {}
     loads = fleet_loads() if loads is None else loads

@@ -76,12 +76,14 @@ def random_fleet(seed):
     settings["tolerance"] = choice.choice(["0", "0.01"])
     source = {"horizon": horizon} | choice.choice([{}, {}, {"kind": "scenes", "stamps": None}])
     f = registered(SIGNER, loads, home, clusters, scenes, settings, source, **inventory)
+    if agents := sorted(choice.sample(range(len(home)), choice.choice([0, 0, 6]))):
+        f.inventory["rules"] = [{"kind": "agent", "label": "x", "vms": agents, "hosts": []}]
     holder = KeyHolder(f)
     large = [vm for ladder in ladders(f) for vm in holder.oversize(ladder)]
     spared = {home[vm] for vm in large}
     if large and choice.random() < 0.7:
         pinned = [vm for vm, host in enumerate(home) if host in spared and vm not in large]
-        f.inventory["rules"] = [{"kind": "pin", "label": "x", "vms": pinned, "hosts": []}] if pinned else []
+        f.inventory["rules"] += [{"kind": "pin", "label": "x", "vms": pinned, "hosts": []}] if pinned else []
     free = [[host for host in holder.hosts(ladder) if host not in spared] for ladder in ladders(f)]
     counts = [sorted(choice.sample(range(3), choice.randint(0, 3))) for _ in free]
     rungs = [[choice.sample(some, k) for k in ks] for some, ks in zip(free, counts, strict=True)]
@@ -100,11 +102,12 @@ def test_a_slow_reading_of_the_page_decides_random_fleets_alike(judge):
             seen["near miss"] += any(result.overloads and not result.failed for result in results)
             seen["aside"] += any(rung.aside for rung in cluster.rungs)
             seen["oversize, not aside"] += any(cluster.oversize and not rung.aside for rung in cluster.rungs)
+            seen["agent ends"] += any(set(rung.freed) & set(rung.action.values()) for rung in cluster.rungs)
             seen["stake"] += any(0 < rung.stake < 255 for rung in cluster.rungs)
             seen["rise"] += (cluster.tested.reserve or 0) > 1100
             seen["veto"] += any(not trial.passes for trial in cluster.tested.newest)
             seen["released"] += cluster.tested.released is not None
-    assert len(+seen) == 11, seen
+    assert len(+seen) == 12, seen
 
 
 def test_the_engine_decides_as_the_slow_reading_does(honest):

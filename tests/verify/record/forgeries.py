@@ -4,6 +4,7 @@ import numpy as np
 
 from cara_audit.ledger.entries import array_digest
 from tests.verify.catalog import TIME, forgery, recover, released
+from tests.verify.consolidation.keyholder import unmeasured
 from tests.verify.forger import Item
 
 
@@ -433,7 +434,7 @@ def host_without_its_memory(f):
 @forgery("inventory", on="clustered", only=True, says="65")
 def pairs_of_too_many_hosts(f):
     f.source["placement"]["hosts"] = [f"host-{k}" for k in range(65)]
-    bare = {"limits": [], "zones": None, "sites": None, "memory_use": None}
+    bare = {"limits": [], "min_hosts": [], "zones": None, "sites": None, "memory_use": None}
     f.change_inventory(capacities=[2**44] * 65, clusters=[""] * 65, **bare)
 
 
@@ -626,31 +627,18 @@ def second_later_span(f):
 
 @forgery("order", on="ruled")
 def later_loads_that_nobody_registered(f):
-    body = {"first": 800, "steps": 2, "digest": "ab" * 32, "notes": [], "gone": [], "added": [], "filled": 0}
+    body = {"first": 800, "steps": 2, "digest": "ab" * 32, "notes": [], **unmeasured()}
     f.put(Item("later", body), after=f.find("commit"))
 
 
-@forgery("later", on="ahead", only=True)
+@forgery("later", on="format3/stamped", only=True)
 def running_vm_called_gone(f):
     f.find("later").body["gone"] = [{"vm": 0, "step": 5}]
 
 
-@forgery("later", on="ahead", only=True)
+@forgery("later", on="format3/stamped", only=True)
 def vm_gone_after_the_last_step(f):
     f.find("later").body["gone"] = [{"vm": 0, "step": f.find("later").body["steps"]}]
-
-
-@forgery("later", on="clustered", says="more")
-def vm_called_gone_that_still_uses_memory(f):
-    later = f.find("later").body
-    f.loads[0, -1] = 0
-    later["gone"] = [{"vm": 0, "step": later["steps"] - 1}]
-    later["digest"] = array_digest(f.loads[:, f.source["steps"] :])
-
-
-@forgery("later", on="clustered", only=True, says="Gone")
-def row_of_memory_called_a_vm_that_has_gone(f):
-    f.find("later").body["gone"] = [{"vm": len(f.source["vms"]), "step": 0}]
 
 
 @forgery("data", on="clustered")
@@ -663,17 +651,17 @@ def memory_in_use_left_out(f):
     f.loads = f.loads[: len(f.source["vms"])]
 
 
-@forgery("later", on="ahead", only=True)
+@forgery("later", on="format3/stamped", only=True)
 def registered_vm_called_added(f):
     f.find("later").body["added"] = [{"name": f.source["vms"][0], "load": "1"}]
 
 
-@forgery("later", on="ahead", only=True)
+@forgery("later", on="format3/stamped", only=True)
 def added_vm_with_a_negative_load(f):
     f.find("later").body["added"] = [{"name": "new", "load": "-1"}]
 
 
-@forgery("later", on="ahead", only=True)
+@forgery("later", on="format3/stamped", only=True)
 def more_loads_filled_than_there_are(f):
     f.find("later").body["filled"] = len(f.source["vms"]) * f.find("later").body["steps"] + 1
 
