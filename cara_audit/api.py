@@ -88,9 +88,6 @@ def run(options: RunOptions) -> RunResult:
         lifecycle.start(identity, design) if design else lifecycle.resume(identity, again) as current,
     ):
         fleet = current.study.design.fleet
-        told = fleet.notes if fleet else ()
-        for note in told:
-            notify(note)
         read = (
             None if options.later is None else functools.partial(read_later, options.later, options.reading)
         )
@@ -103,11 +100,7 @@ def run(options: RunOptions) -> RunResult:
 
     from cara_audit.gathering.result import verified_result
 
-    result = verified_result(result, keys.public_bytes(key), workers)
-    for note in result.notes:
-        if note not in (*told, *result.warnings):
-            notify(note)
-    return result
+    return verified_result(result, keys.public_bytes(key), workers)
 
 
 @taking(LedgerOptions)

@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
+from cara_audit.errors import Doubt
+
 
 @dataclass(frozen=True)
 class Move:
@@ -40,6 +42,7 @@ class RunResult:
     advice: tuple[str, ...]
     checkpoint: str | None
     warnings: tuple[str, ...] = ()
+    accepted: tuple[Doubt, ...] = ()
     claims: tuple[str, ...] = ()
     span: Span | None = None
     results_digest: str | None = None

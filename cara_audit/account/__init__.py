@@ -7,7 +7,8 @@ Each sentence comes from `Facts`. All but those of `own`, `witness`, `grounds.re
 |---|---|
 | `lead`, `ladder` | what was decided, and the overload before and after |
 | `warnings`, `harm` | what passes every check, and should still make a reader pause |
-| `advice` | why a placement was kept, and what would help |
+| `advice` | why a placement was kept, and the one next step |
+| `supplied` | stand-ins, strays, filled loads, lifted limits and agents |
 | `grounds` | what the result rests on |
 | `terms`, `breaches`, `moves` | the rules and settings; those that are broken; the moves |
 | `studies` | what a synthetic study or a trace found |

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from msgspec import structs
+import msgspec
 
 from cara_audit.account.breaches import worded
 from cara_audit.facts.consolidation import Cluster, Consolidation, Rung
@@ -68,7 +68,7 @@ def _cluster_json(cluster: Cluster) -> dict[str, Any]:
         "name": cluster.name,
         "hosts": len(cluster.hosts) - len(cluster.freed),
         "freed": list(cluster.freed),
-        "stop": structs.asdict(stop) | {"lost": list(stop.lost), "hot": list(stop.hot)},
+        "stop": msgspec.structs.asdict(stop) | {"lost": list(stop.lost), "hot": list(stop.hot)},
     }
 
 
@@ -95,5 +95,6 @@ def fleet_json(fleet: Fleet) -> dict[str, Any]:
         "ladder": ladder_json(fleet),
         "certification": _compared_json(fleet, "certification"),
         "evaluation": _compared_json(fleet, "evaluation"),
+        "supplied": [msgspec.json.decode(msgspec.json.encode(part)) for part in fleet.supplied],
         "already_broken": list(map(worded, fleet.already_broken)),
     }

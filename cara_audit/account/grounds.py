@@ -139,7 +139,12 @@ def _later_loads(facts: Facts) -> Iterator[str]:
 def _data(facts: Facts) -> Iterator[str]:
     if facts.study.synthetic:
         return
-    yield "A witness or a time stamp fixes order, but cannot make data fresh."
+    if facts.cosigned_at is not None or facts.stamped_at is not None:
+        yield "A witness or a time stamp fixes order, but cannot make data fresh."
+    if facts.fleet and facts.study.format < 4:
+        yield f"Format {facts.study.format} records no doubts, such as a short test or no limit on memory."
+    elif facts.study.kind == "scenes":
+        yield "Scenes have no clock, so nothing checks that they cover a week, in short steps, as measured."
     yield from _later_loads(facts)
     # `guarantee` says a history's caveat with its own hours, which the stored text lacks.
     if facts.study.kind != "history" or facts.study.format == 1:
@@ -152,7 +157,7 @@ def unchanged(entries: int) -> str:
 
 def rests_on(facts: Facts | None, grounds: Grounds) -> Iterator[str]:
     if grounds.signer:
-        yield "The signer is pinned: the ledger names the key that you gave."
+        yield "The signer is pinned: the ledger names your own key, or the one that you gave."
     else:
         yield "The signer was not pinned: anyone with a key of their own could have written this ledger."
     if facts is None:

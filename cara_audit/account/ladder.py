@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from cara_audit.account.figures import percent
 from cara_audit.account.glossary import OUTCOMES
+from cara_audit.account.moves import NECESSARY
 from cara_audit.account.periods import extent
 from cara_audit.account.said import Said, said
 from cara_audit.facts.consolidation import Cluster, Consolidation, Rung
@@ -23,6 +24,7 @@ REASONS = {
     "rule": "a rule",
     "moves": "the limit on moves",
     "hosts": "being the last host",
+    "kept": "hosts that must stay on",
     "candidate": "the candidate",
 }
 
@@ -71,7 +73,14 @@ def _stop(study: Study, fleet: Consolidation, cluster: Cluster) -> str:
     stop = cluster.stop
     if stop.reason == "hosts":
         return "The last host cannot go."
-    if stop.reason == "failover" and len(cluster.hosts) - cluster.most_freed == 2:
+    cause = stop.limit or REASONS[stop.reason]
+    if stop.limit and len(cause.split()) > 2:  # the signer's name for it must not read as our sentence
+        cause = quoted(cause)
+    left = len(cluster.hosts) - cluster.most_freed
+    if stop.reason == "kept":
+        hosts = some(cluster.kept, HOSTS_NAMED) if len(cluster.kept) == left else counted(left, "host")
+        return f"What stopped the next host is {cause}: {hosts} must stay on."
+    if stop.reason == "failover" and left == 2:
         return "What stopped the next host is failover: one host alone could not survive a loss."
     if stop.reason == "candidate" and cluster.rungs:
         return "Only the candidate was asked for, so no other host was tried."
@@ -89,7 +98,8 @@ def _stop(study: Study, fleet: Consolidation, cluster: Cluster) -> str:
     if rung := cluster.failed:
         detail = failure(rung, cluster, fleet)
     host = "" if stop.host is None else f", {quoted(stop.host)},"
-    return f"What stopped the next host{host} is {stop.limit or REASONS[stop.reason]}: {detail}."
+    closed = f" Closed, and so of no help: {some(cluster.closed)}." if cluster.closed and not rung else ""
+    return f"What stopped the next host{host} is {cause}: {detail}.{closed}"
 
 
 def _as_it_is(cluster: Cluster) -> str:
@@ -101,7 +111,7 @@ def _as_it_is(cluster: Cluster) -> str:
         *(f"VMs take {percent(share)} of their {name}" for name, share in today.taken.items()),
     ]
     text = f"As placed today, {listed(figures)}."
-    if cluster.stranded:
+    if cluster.stranded and not cluster.closed:  # else it may be only that the others take no VM
         text += f" Failover is lacking: no way was found to restart the VMs of {some(cluster.stranded)}."
     return text
 
@@ -168,11 +178,12 @@ def _not_released(fleet: Consolidation) -> str:
             f"NOT DECIDED: plans that free up to {sum(one.most_freed for one in fleet.clusters):,} of "
             f"{counted(len(fleet.hosts), 'host')} {within} are committed, and await Certification."
         )
-    uncertified = f"no host is certified to be switched off {within}"
-    if fleet.outcome == "recovered":
-        return f"KEPT: {uncertified}, because {OUTCOMES['recovered']}."
-    if fleet.necessary or fleet.freed:
-        return f"KEPT: only the necessary moves are to be made, and {uncertified}."
+    why = f", because {OUTCOMES['recovered']}" if fleet.outcome == "recovered" else ""
+    uncertified = f"no host is certified to be switched off {within}{why}"
+    if fleet.necessary:  # only in format 3
+        return f"{NECESSARY}: the moves are untested, and {uncertified}."
+    if why or fleet.freed:
+        return f"KEPT: {uncertified}."
     return f"KEPT: today's placement stays, and no host was found that can be switched off {within}."
 
 
@@ -180,7 +191,7 @@ def headline(study: Study, fleet: Consolidation) -> Said:
     text = _released(study, fleet) if fleet.released else _not_released(fleet)
     if hosts := fleet.not_emptied:
         text += f" {some(hosts, HOSTS_NAMED)} cannot be emptied: no plan that does so passed the test."
-    code = "released" if fleet.released else "kept"
+    code = "released" if fleet.released else "necessary" if fleet.necessary else "kept"
     fields = {"freed": fleet.freed, "moved": fleet.plan.vms_moved, "not_emptied": hosts}
     return said(code if fleet.decided else "undecided", text, outcome=fleet.outcome, **fields)
 
@@ -227,14 +238,9 @@ def limits(fleet: Consolidation) -> Iterator[Said]:
         if hosts:
             text += f" Neither the overload of {some(hosts)} nor such a VM's load after a restart is counted."
         yield said("oversize", text, vms=vms, hosts=hosts)
-    if fleet.released and fleet.losses:
-        text = (
-            "A platform picks its own restarts after a loss. Ours show one way, which `cara-audit moves "
-            "--lost HOST` prints."
-        )
-        if down := [vm for cluster in fleet.clusters for vm in cluster.down]:
-            text += f" These VMs stay down, since no other host is allowed to them: {some(down)}."
-        yield said("restarts", text, down=down)
+    if down := [vm for cluster in fleet.clusters for vm in cluster.down]:
+        text = f"These VMs stay down if their host is lost, since no other is allowed to them: {some(down)}."
+        yield said("down", text, vms=down)
 
 
 def promise(study: Study, fleet: Consolidation) -> Said:
@@ -242,6 +248,7 @@ def promise(study: Study, fleet: Consolidation) -> Said:
     claim = f"the hosts left in use average under {budget(fleet)} of the time overloaded{_growth(fleet)}"
     if fleet.losses:
         claim += f", with all up and with {any_loss(fleet)} lost"
+        claim += " and its VMs restarted as `cara-audit moves --lost HOST` prints"
     if len(fleet.clusters) > 1:
         claim = f"in each cluster whose plan is released, {claim}"
     if fleet.waiting:

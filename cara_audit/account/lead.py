@@ -9,6 +9,7 @@ from cara_audit.account.glossary import BURDENS, OUTCOMES, baseline, in_words, t
 from cara_audit.account.harm import rises, worse_than_today
 from cara_audit.account.periods import duration, ends, extent, period
 from cara_audit.account.said import Said, said
+from cara_audit.account.supplied import supplied
 from cara_audit.facts.consolidation import Consolidation
 from cara_audit.facts.fleet import Fleet, Loss, Repair
 from cara_audit.facts.ledger import Facts
@@ -29,23 +30,30 @@ def _purposes(fleet: Repair) -> list[str]:
     return purposes
 
 
-def _kept(study: Study, fleet: Repair) -> Said:
-    kept = "only the necessary moves are to be made" if fleet.necessary else f"{baseline(fleet)} stays"
+def _necessary(fleet: Repair) -> str:
+    return listed([f"moves {counted(fleet.incumbent.vms_moved, 'VM')}", *_purposes(fleet)])
+
+
+def _not_released(study: Study, fleet: Repair) -> Said:
+    code, start = "kept", f"KEPT: {baseline(fleet)} stays"
+    if fleet.necessary:
+        code = "necessary"
+        start = f"{moves.NECESSARY}: an untested plan that {_necessary(fleet)}. No repair is added to it"
     if (veto := fleet.veto) is None:
-        return said("kept", f"KEPT: {kept}, because {OUTCOMES[fleet.outcome]}.", outcome=fleet.outcome)
+        return said(code, f"{start}, because {OUTCOMES[fleet.outcome]}.", outcome=fleet.outcome)
     told = ["R"] if "R" in veto.burdens else veto.burdens[:1]
     text = (
-        f"KEPT: {kept}, because the repair did harm on the newest loads. It passed its test, but in the last "
+        f"{start}, because the repair did harm on the newest loads. It passed its test, but in the last "
         f"{extent(study, study.scenes['evaluation'])}, {rises(told, veto.before, veto.after)}."
     )
-    return said("kept", text, outcome=fleet.outcome, newest=veto.burdens)
+    return said(code, text, outcome=fleet.outcome, newest=veto.burdens)
 
 
 def _repair_headline(study: Study, fleet: Repair) -> Said:
     if not fleet.decided:
         return said("undecided", f"NOT DECIDED: {OUTCOMES[fleet.outcome]}.", outcome=fleet.outcome)
     if not fleet.released:
-        return _kept(study, fleet)
+        return _not_released(study, fleet)
     vms = counted(study.vms, "VM")
     moved = fleet.plan.vms_moved
     what = f"a placement of {vms} on {counted(len(fleet.plan.hosts), 'host')}"
@@ -78,19 +86,12 @@ def _baseline(fleet: Repair) -> Iterator[Said]:
     if fleet.today is None:
         text = "No placement was given, so the incumbent is one that the run built, and there are no moves."
         yield said("no-placement", text)
-    if not fleet.necessary:
-        return
-    does = listed([f"moves {counted(fleet.incumbent.vms_moved, 'VM')}", *_purposes(fleet)])
-    what = "a plan of necessary moves" if fleet.baseline == "chosen" else "the plain evacuation"
-    if fleet.cell.claims and (fleet.released or fleet.waiting):
-        text = f"The repair is compared with {what}, which {does}, and not with today's placement."
+    if fleet.necessary and (fleet.released or fleet.waiting):
+        what = "the plain evacuation"
+        if fleet.baseline == "chosen":  # others might overload less, and be harder to beat
+            what = "a plan of necessary moves that the signer chose"
+        text = f"The repair is compared with {what}, which {_necessary(fleet)}, not with today's placement."
         yield said("compared-with", text, baseline=fleet.baseline)
-    else:
-        text = f"No test certifies {what}, which {does}. It keeps the rules."
-        yield said("uncertified-moves", text, baseline=fleet.baseline)
-    if fleet.baseline == "chosen":
-        text = "That baseline is the signer's choice, not a fixed rule's: another might overload less."
-        yield said("chosen-baseline", text)
 
 
 def _shares(fleet: Repair, role: str) -> Iterator[tuple[str, float]]:
@@ -185,7 +186,7 @@ def _for_headroom(fleet: Repair) -> Iterator[Said]:
         text = (
             f"Only observed: in the test, the first {first} as much overload. The rest is for headroom: the "
             f"fullest host peaks at {percent(early.final_peak)} of its capacity, against "
-            f"{percent(early.peak)} without it. --max-moves asks for a shorter repair."
+            f"{percent(early.peak)} without it."
         )
         yield said("for-headroom", text, moves=early.moves, peak=early.peak, final_peak=early.final_peak)
 
@@ -193,7 +194,7 @@ def _for_headroom(fleet: Repair) -> Iterator[Said]:
 def findings(facts: Facts) -> Iterator[Said]:
     """The headline, and then the figures and the guarantee.
 
-    A fleet's headline starts with RELEASED, KEPT or NOT DECIDED.
+    A fleet's headline starts with RELEASED, KEPT, NECESSARY MOVES or NOT DECIDED.
     """
     study = facts.study
     if (fleet := facts.fleet) is None:
@@ -206,6 +207,7 @@ def findings(facts: Facts) -> Iterator[Said]:
     else:
         yield from _baseline(fleet)
         yield from _overloads(study, fleet)
+    yield from supplied(fleet)
     yield from guarantee(study, fleet)
     if fleet.loss:
         yield _failover(fleet.loss)
@@ -214,6 +216,3 @@ def findings(facts: Facts) -> Iterator[Said]:
     yield from moves.parted(fleet)
     if isinstance(fleet, Repair):
         yield from _for_headroom(fleet)
-    if fleet.released and fleet.rules:
-        text = "The fleet may have changed since: `cara-audit moves` gives the moves that fit it today."
-        yield said("may-have-changed", text)

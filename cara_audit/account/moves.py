@@ -8,11 +8,14 @@ from cara_audit.facts.fleet import Fleet, Repair
 from cara_audit.results import Move
 from cara_audit.words import some
 
+NECESSARY = "NECESSARY MOVES"  # heads a decision that releases nothing, and has moves all the same
+UNTESTED = "Necessary moves, which are untested"
+
 
 def title(fleet: Fleet) -> str:
     if isinstance(fleet, Repair) and fleet.waiting:
         return "Committed moves, not yet tested"
-    return "Moves" if fleet.released else "Necessary moves, which no test certifies"
+    return "Moves" if fleet.released else UNTESTED
 
 
 def order(fleet: Fleet) -> str:
@@ -42,6 +45,8 @@ def parted(fleet: Fleet) -> Iterator[Said]:
 def remark(move: Move, fleet: Fleet) -> str:
     """Why a move is not simply one from a VM's home to its goal."""
     remarks = ["off a drained host"] if move.source in fleet.drained else []
+    if move.offline:
+        remarks.append("offline")
     if move.target != fleet.plan.placement[move.vm]:
         remarks.append("a stop on the way")
     elif fleet.today and move.source != fleet.today[move.vm]:

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 
 from cara_audit.account.figures import percent
 from cara_audit.account.said import Said, said
-from cara_audit.account.warnings import repeated_scenes
+from cara_audit.errors import Doubt
 from cara_audit.facts.fleet import Fleet, NamedRule, Rules
-from cara_audit.facts.ledger import Facts
 from cara_audit.facts.study import Study
 from cara_audit.words import counted, listed, plain, quoted, some
 
@@ -15,6 +14,8 @@ NAMES_SHOWN = 20
 RULES = {
     "drained": "To be emptied{label}: {hosts}.",
     "pinned": "Pinned{label}: {vms}.",
+    "agent": "Agents, which end with their host{label}: {vms}.",
+    "kept": "Kept on{label}: {hosts}.",
     "closed": "Closed to other VMs{label}: {hosts}.",
     "allowed": "Allowed hosts{label}: {vms} may use only {hosts}.",
     "within": "No VM leaves or joins this group of hosts{label}: {hosts}.",
@@ -24,7 +25,8 @@ RULES = {
     "together": "Together again after the last move{label}: {vms}.",
     "wide": "With more vCPUs than a host has CPUs{label}: {vms} cannot go to {hosts}.",
 }
-_SCREEN = "This short screen describes what the search can reach, and carries no guarantee."
+SCREEN = "A trace's short screen describes what the search can reach, and carries no guarantee."
+ACCEPTED = "Doubts that were accepted, in the signer's own words"
 _SOURCES = {"synthetic": "a synthetic study", "history": "a history", "scenes": "scenes", "trace": "a trace"}
 
 
@@ -47,17 +49,12 @@ def scenes(study: Study) -> str:
     return f"{start} and Evaluation {sizes['evaluation']:,}." if sizes["evaluation"] else f"{start}."
 
 
-def notes(facts: Facts) -> Iterator[str]:
-    """For the operator of a run on users' loads."""
-    study = facts.study
+def notes(study: Study) -> Iterator[str]:
+    """How the files of a run were read and cut."""
     yield from study.notes
     if study.later:
         yield from (f"Later loads: {note}" for note in study.later.notes)
     yield scenes(study)
-    yield from repeated_scenes(facts)
-    if study.kind == "trace":
-        yield f"{_SCREEN} {study.caveat}"
-    yield "The ledger holds these loads and names: share it as such."
 
 
 def _counts(rules: Rules) -> Iterator[str]:
@@ -67,6 +64,8 @@ def _counts(rules: Rules) -> Iterator[str]:
     counts = {
         "{} that no VM leaves": (len(of("within")), "host group"),
         "{} pinned": (len({vm for rule in of("pinned") for vm in rule.vms}), "VM"),
+        "{} kept with their hosts": (len({vm for rule in of("agent") for vm in rule.vms}), "agent"),
+        "{} kept on": (sum(len(rule.hosts) for rule in of("kept")), "host"),
         "{} drained": (sum(len(rule.hosts) for rule in of("drained")), "host"),
         "{} closed": (len({host for rule in of("closed") for host in rule.hosts}), "host"),
         "{} of allowed hosts": (len(of("allowed")), "list"),
@@ -127,10 +126,8 @@ def departed(study: Study) -> Iterator[Said]:
         yield said("departed", text, keys=keys)
 
 
-def doubted(study: Study) -> Iterator[Said]:
-    if doubts := len(study.warnings):
-        text = f"The signer recorded doubts about the input ({doubts:,}), quoted under Trust."
-        yield said("doubted", text, doubts=doubts)
+def doubt(accepted: Doubt) -> str:
+    return f"[{accepted.code}] {accepted.message}"
 
 
 def departures(study: Study) -> Iterator[str]:

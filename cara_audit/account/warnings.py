@@ -11,8 +11,9 @@ from cara_audit.facts.consolidation import Consolidation
 from cara_audit.facts.fleet import Fleet
 from cara_audit.facts.ledger import Facts
 from cara_audit.facts.study import MILLION, Study
-from cara_audit.words import counted, listed, some
+from cara_audit.words import counted, some
 
+_TIES = 0.01  # the share of steps or scenes that may repeat unremarked
 _WEEK = 7 * 86400
 _WIDEST_ZONE = 14 * 3600
 
@@ -74,32 +75,36 @@ def _withheld(facts: Facts) -> Iterator[Said]:
         yield said("withheld-others", text, outcomes=others)
 
 
-def repeated_scenes(facts: Facts) -> Iterator[Said]:
-    if total := sum(facts.repeats.values()):
-        where = "None of those is in Certification."
-        if tested := facts.repeats.get("certification", 0):
-            where = (
-                f"The test counts the {tested:,} in Certification as fresh evidence, and so overstates it."
-            )
-        text = f"{total:,} of the scenes repeat an earlier one, in its loads or its time. {where}"
+def _beyond_chance(count: int, total: int) -> bool:
+    """Rounded loads of a few VMs tie now and then."""
+    return count > max(1, total * _TIES)
+
+
+def _repeats(facts: Facts) -> Iterator[Said]:
+    """Whole scenes that repeat or, failing that, steps of the test."""
+    study = facts.study
+    tested = facts.repeats.get("certification", 0)
+    size = study.scenes["certification"]
+    total = sum(facts.repeats.values())
+    if scenes := _beyond_chance(tested, size) or _beyond_chance(total, sum(study.scenes.values())):
+        where = f"The test counts the {tested:,} in Certification as fresh evidence, and so overstates it."
+        text = f"{total:,} of the scenes repeat an earlier one, in its loads or its time. "
+        text += where if tested else "None of those is in Certification."
         yield said("repeated-scenes", text, scenes=total, tested=tested)
-
-
-def _stale_steps(study: Study, fleet: Fleet) -> Iterator[Said]:
-    counts = {
-        "repeat an earlier step in every VM": fleet.repeated_steps,
-        "have no load at all": fleet.idle_steps,
-    }
-    if found := [f"{count:,} {how}" for how, count in counts.items() if count]:
-        steps = counted(study.scenes["certification"] * study.horizon, "step")
+    if (fleet := facts.fleet) is None:
+        return
+    untold = fleet.repeated_steps + fleet.idle_steps - (tested * study.horizon if scenes else 0)
+    if _beyond_chance(untold, size * study.horizon):
         text = (
-            f"Of the test's {steps}, {listed(found)}. Steps that were copied or filled in are no evidence, "
-            "and can hide overloads: `verify --loads` tests again on your own record."
+            f"Of the test's {counted(size * study.horizon, 'step')}, {fleet.repeated_steps:,} repeat an "
+            f"earlier step in every VM and {fleet.idle_steps:,} have no load at all. Such steps are no "
+            "evidence, and can hide overloads: `verify --loads` tests again on your own record."
         )
         yield said("stale-steps", text, repeated=fleet.repeated_steps, idle=fleet.idle_steps)
 
 
 def _changed_fleet(study: Study, fleet: Fleet) -> Iterator[Said]:
+    """Of format 3, which had no stand-ins."""
     if gone := fleet.gone:
         text = (
             f"Gone from the later loads, so counted as idle: {counted(len(gone.vms), 'VM')} with "
@@ -123,6 +128,8 @@ def _changed_fleet(study: Study, fleet: Fleet) -> Iterator[Said]:
 def _short_span(study: Study, fleet: Fleet) -> Iterator[Said]:
     if not (study.ahead and (fleet.waiting or fleet.tested) and study.stamps and study.stamps.kind != "step"):
         return
+    if study.format >= 4 and isinstance(fleet, Consolidation):
+        return  # there it is the doubt short-history
     steps = study.scenes["certification"] * study.horizon
     # A week need not be a whole number of scenes.
     if (steps + study.horizon) * study.stamps.length <= _WEEK * MILLION:
@@ -159,8 +166,8 @@ def warnings_on(facts: Facts) -> Iterator[Said]:
     if fleet := facts.fleet:
         yield from harms(fleet)
         yield from _escaped(study, fleet, facts.cells[0].uneven)
-        for warnings in (_short_span, _stale_steps, _changed_fleet):
-            yield from warnings(study, fleet)
+        yield from _short_span(study, fleet)
+        yield from _changed_fleet(study, fleet)
     else:
         yield from _harm_in_cells(facts)
     if _stamped_after(study, facts.closed_at):
@@ -170,7 +177,7 @@ def warnings_on(facts: Facts) -> Iterator[Said]:
         )
         yield said("future-loads", text, clock="signer")
     yield from _withheld(facts)
-    yield from repeated_scenes(facts)
+    yield from _repeats(facts)
     yield from _unused(study)
 
 

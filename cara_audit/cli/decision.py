@@ -4,14 +4,16 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import takewhile
 from typing import Any
 
+from cara_audit.account import terms
 from cara_audit.account.figures import percent
 from cara_audit.account.said import Said
 from cara_audit.cli.output import say_all, tabled, wrapped
+from cara_audit.errors import Doubt
 from cara_audit.results import Move
 from cara_audit.words import quoted
 
 # The findings that come before any warning.
-_OPENING = ("since-over-budget", "released", "kept", "undecided", "within-budget", "stopped", "more-clusters")
+_OPENING = ("released", "within-budget", "stopped", "more-clusters")
 _LONGEST_NAME = 63
 
 
@@ -25,13 +27,22 @@ def bullets(
         yield from wrapped(sentence, first, rest)
 
 
-def account_lines(findings: Sequence[str], warnings: Iterable[str], advice: Iterable[str]) -> Iterator[str]:
-    """The decision, then the warnings, then the rest."""
+def accepted_lines(accepted: Iterable[Doubt]) -> Iterator[str]:
+    return bullets(f"  {terms.ACCEPTED}:", map(terms.doubt, accepted), "  > ", "  >   ")
+
+
+def account_lines(
+    findings: Sequence[str], accepted: Iterable[Doubt], warnings: Iterable[str], advice: Iterable[str]
+) -> Iterator[str]:
+    """The decision, then what was accepted or warned of, then the rest."""
     for headline in findings[:1]:
         yield from wrapped(headline, "", "  ")
     opening = list(takewhile(lambda text: isinstance(text, Said) and text.code in _OPENING, findings[1:]))
+    for sentence in opening:
+        yield from wrapped(sentence, "  ", "    ")
+    yield from accepted_lines(accepted)
     warned = (f"Warning: {warning}" for warning in warnings)
-    for sentence in (*opening, *warned, *findings[1 + len(opening) :], *advice):
+    for sentence in (*warned, *findings[1 + len(opening) :], *advice):
         yield from wrapped(sentence, "  ", "    ")
 
 
@@ -47,7 +58,8 @@ def move_lines(
     shown = moves[:most]
     for number, move in enumerate(shown, 1):
         stop = "" if placement[move.vm] == move.target else "  (a stop on the way)"
-        yield f"  {number:>3}. {_name(move.vm)}: {_name(move.source)} -> {_name(move.target)}{stop}"
+        offline = "  (offline)" if move.offline else ""
+        yield f"  {number:>3}. {_name(move.vm)}: {_name(move.source)} -> {_name(move.target)}{offline}{stop}"
     if len(moves) > len(shown):
         yield f"  and {len(moves) - len(shown):,} more, which {rest}"
 

@@ -9,7 +9,7 @@ import typer
 
 from cara_audit import auditing
 from cara_audit.arguments import VerifyOptions
-from cara_audit.cli.decision import bullets
+from cara_audit.cli.decision import account_lines, bullets
 from cara_audit.cli.options import LedgerPath, with_options
 from cara_audit.cli.output import JsonFlag, emit, say, say_all, warn, wrap
 from cara_audit.cli.progress import progress_bars
@@ -44,14 +44,12 @@ def _refuse(verdict: Verdict, ledger: Path, as_json: bool) -> typer.Exit:
     return typer.Exit(verdict.exit_code)
 
 
-def _print_verdict(verdict: Verdict) -> None:
+def _print_verdict(verdict: Verdict, ledger: Path) -> None:
     """The page says the rest."""
-    wrap(verdict.findings[0], "", "  ")
-    say_all(bullets("Warnings:", verdict.warnings))
-    caveat = "" if verdict.pinned else ", but the signer is not pinned: give --key"
-    say(f"Verified ({verdict.depth}){caveat}. `cara-audit verify` says what that rests on.")
-    say(f"Results digest {verdict.results_digest}")
-    say()
+    from cara_audit.cli.verdict import last_line
+
+    say_all(account_lines(verdict.findings[:1], verdict.accepted, verdict.warnings, ()))
+    say_all([f"Results digest {verdict.results_digest}", last_line(verdict, ledger), ""])
 
 
 def _print_comparison(found: "Comparison", ours: Stamp, folder: Path) -> None:
@@ -116,7 +114,7 @@ def command(
         if as_json:
             emit(result | {"page": str(folder / publish.PAGE), "files": list(texts)})
         else:
-            _print_verdict(verdict)
+            _print_verdict(verdict, ledger)
             say(f"Wrote {folder / publish.PAGE}, and {len(texts) - 1} files of tables and figures beside it.")
         return
     found = compare_tables(folder, report) if tables_only else compare(folder, report, stamp, ledger, result)
@@ -130,6 +128,6 @@ def command(
             }
         )
     else:
-        _print_verdict(verdict)
+        _print_verdict(verdict, ledger)
         _print_comparison(found, stamp, folder)
     raise typer.Exit(found.exit_code)

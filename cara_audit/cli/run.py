@@ -15,10 +15,17 @@ from cara_audit.errors import InputError
 
 Study = Annotated[Path | None, typer.Argument(metavar="[STUDY.toml]", help="Sets any constant.")]
 Out = Annotated[Path | None, option("FILE", "Write the final placement, and its moves beside it.", WRITTEN)]
+Verbose = Annotated[bool, option(None, "Say how the files were read.", WRITTEN, flag="--verbose")]
 
 
 @with_options(RunOptions)
-def command(given: dict[str, Any], study: Study = None, out: Out = None, as_json: JsonFlag = False) -> None:
+def command(
+    given: dict[str, Any],
+    study: Study = None,
+    out: Out = None,
+    verbose: Verbose = False,
+    as_json: JsonFlag = False,
+) -> None:
     """Repair and certify your fleet's placement, or run a synthetic study, and write a signed ledger."""
     if out is not None:
         is_one_fleet = (given["loads"] or given["scenes"]) and given["preset"] != "trace"
@@ -27,6 +34,8 @@ def command(given: dict[str, Any], study: Study = None, out: Out = None, as_json
         placement_files.check_free(out, Path(given["ledger"]))
     with progress_bars() as progress:
         result = api.run(study, **given, notify=warn, progress=progress)
+    for note in result.notes if verbose else ():
+        warn(note)
     if out is not None and result.placement is None:
         warn(
             f"{out} was not written: "

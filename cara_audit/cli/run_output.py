@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from cara_audit.account import glossary
-from cara_audit.account.figures import percent
+from cara_audit.account import glossary, moves
 from cara_audit.cli.decision import account_lines, ladder_lines, print_moves
 from cara_audit.cli.output import say, say_all, table
 from cara_audit.cli.placement_files import moves_path
@@ -15,7 +14,7 @@ _RUNGS_SHOWN = 20  # more than these are left to --json and the page
 
 
 def _print_study(result: RunResult) -> None:
-    say_all(account_lines([glossary.tally(result.outcomes)], result.warnings, ()))
+    say_all(account_lines([glossary.tally(result.outcomes)], result.accepted, result.warnings, ()))
     if not result.means:
         return
     say()
@@ -32,21 +31,8 @@ def _print_study(result: RunResult) -> None:
         say(f"The confirmatory rule against the incumbent {passes}.")
 
 
-def _columns(result: RunResult) -> dict[str, dict[str, float]]:
-    """The Evaluation means of each placement that there is to compare, today's first."""
-    others = dict(result.means)
-    after = others.pop("cara")
-    incumbent = others.pop("incumbent")
-    columns = {"Before" if result.released else "Kept": incumbent}
-    if result.today:
-        columns = {"Today": result.today, "Necessary moves": incumbent}
-    if result.released:
-        columns["Released"] = after
-    return columns | others
-
-
 def _print_account(result: RunResult) -> None:
-    say_all(account_lines(result.findings, result.warnings, result.advice))
+    say_all(account_lines(result.findings, result.accepted, result.warnings, result.advice))
     if 0 < len(result.ladder) <= _RUNGS_SHOWN:
         say()
         say_all(ladder_lines(result.ladder))
@@ -56,16 +42,8 @@ def _print_fleet(result: RunResult, placement: dict[str, str]) -> None:
     _print_account(result)
     if result.moves:
         say()
-        say("Moves, in this order:")
+        say(f"{'Moves' if result.released else moves.UNTESTED}, in this order:")
         print_moves(result.moves, placement, _MOVES_SHOWN, "--out and --json give")
-    if result.means:
-        say()
-        columns = _columns(result)
-        rows = (
-            (glossary.label(name), *(percent(means[name]) for means in columns.values()))
-            for name in glossary.BURDENS
-        )
-        table(("On Evaluation; lower is better", *columns), rows)
 
 
 def print_result(result: RunResult, out: Path | None) -> None:
@@ -77,6 +55,8 @@ def print_result(result: RunResult, out: Path | None) -> None:
     ledger = shell_path(result.ledger)
     if out is not None:
         say(f"Placement       {out}, with the moves in {moves_path(out)}")
+    if result.notes:  # it is of the user's own data
+        say(f"Ledger          {result.ledger}, which holds your loads and names")
     say(f"Signer          {result.signer}")
     say(f"Results digest  {result.results_digest}")
     say(f"Check it with   cara-audit verify {ledger}")

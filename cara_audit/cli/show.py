@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from cara_audit import auditing
-from cara_audit.cli.decision import bullets
+from cara_audit.cli.decision import accepted_lines, bullets
 from cara_audit.cli.options import LedgerPath
 from cara_audit.cli.output import JsonFlag, emit, say, say_all, table
 from cara_audit.errors import InputError, MalformedError
@@ -89,6 +89,7 @@ def command(
             )
             raise InputError(message, code="no-cell", cell=cell)
         told: dict[str, Any] = {"verified": False, "finished": reading.finished, "policy": policy}
+        told["accepted"] = list(map(asdict, reading.study.accepted))
         if cell is None and len(cells) > 1:
             told["cells"] = [{"cell": name, "outcome": reading.outcome(name, policy)} for name in cells]
         else:
@@ -103,6 +104,7 @@ def command(
     say("NOT VERIFIED: this is what the ledger says. `cara-audit verify` checks it.")
     if not told["finished"]:
         say("The ledger is unfinished: it has no closing entry.")
+    say_all(accepted_lines(reading.study.accepted))
     if "cells" in told:
         table(["Cell", f"Outcome for {policy}"], [list(row.values()) for row in told["cells"]])
         say("Name a cell to read its story.")

@@ -17,7 +17,7 @@ from cara_audit.facts.ledger import Facts
 from cara_audit.facts.study import ID_DIGITS
 from cara_audit.verify.checks import OWN_CHECKS, SKIPPED_WHEN_QUICK, Check
 from cara_audit.verify.verdict import Verdict
-from cara_audit.words import quoted
+from cara_audit.words import counted, quoted
 
 FAILURES_SHOWN = 5
 MOVES_SHOWN = 40
@@ -94,7 +94,7 @@ def decision_lines(verdict: Verdict, verbose: bool) -> Lines:
     """What a ledger decided or committed, and under which study. A failed one decides nothing."""
     facts = verdict.facts
     fleet = facts.fleet if facts else None
-    yield from account_lines(verdict.findings, verdict.warnings, verdict.advice)
+    yield from account_lines(verdict.findings, verdict.accepted, verdict.warnings, verdict.advice)
     if facts is None:
         return
     if verdict.verdict == "incomplete" and facts.outcomes:
@@ -147,27 +147,52 @@ def _checks(verdict: Verdict, verbose: bool) -> Lines:
     yield from _row("Not checked", ", ".join(_skipped(verdict)))
 
 
-def _last_line(verdict: Verdict, ledger: Path) -> str:
+def _outcome(facts: Facts) -> str:
+    if facts.fleet is None:
+        return f"{facts.outcomes.get('released', 0):,} of {counted(facts.study.cells, 'cell')} released"
+    if facts.fleet.released:
+        return "released"
+    return "necessary moves, untested" if facts.fleet.necessary else "nothing released"
+
+
+def _caveats(verdict: Verdict, facts: Facts) -> Lines:
+    if verdict.over_budget:
+        yield "it has since passed its budget"
+    if verdict.own and verdict.own.loads and verdict.own.loads.certification is None:
+        yield "your loads do not cover Certification"
+    if codes := list(dict.fromkeys(doubt.code for doubt in verdict.accepted)):
+        yield f"{counted(len(codes), 'doubt')} accepted ({', '.join(codes)})"
+    if facts.fleet and facts.study.format < 4:
+        yield "its format records no doubts"
+    if facts.fleet and facts.fleet.rules and (lifted := facts.fleet.rules.lifted):
+        yield f"{counted(len(lifted), 'limit')} lifted"
+    if warnings := len(verdict.warnings) + len(facts.study.warnings):
+        yield counted(warnings, "warning")
+
+
+def last_line(verdict: Verdict, ledger: Path) -> str:
+    """All that a reader of this line alone must know."""
     if verdict.verdict == "failed":
         return f"FAILED ({', '.join(verdict.failed)}): {ledger}"
+    parts = [f"VERIFIED ({verdict.depth}): {ledger}"]
     if verdict.verdict == "incomplete":
-        line = f"INCOMPLETE: {ledger} has no closing entry. Nothing in it failed a check"
-        return line + ("." if verdict.pinned else ", but the signer is not pinned.")
-    gaps = ["the release has since passed its budget"] if verdict.over_budget else []
-    if verdict.own and verdict.own.loads and verdict.own.loads.certification is None:
-        gaps.append("your loads do not cover Certification")
+        parts = [f"INCOMPLETE: {ledger} has no closing entry, and nothing in it failed a check"]
+    elif verdict.facts:
+        parts.append(_outcome(verdict.facts))
+    if verdict.facts:
+        parts += _caveats(verdict, verdict.facts)
     if not verdict.pinned:
-        gaps.append("the signer is not pinned: give --key")
-    line = f"VERIFIED ({verdict.depth}): {ledger}"
-    return f"{line}, but {', and '.join(gaps)}" if gaps else line
+        parts.append("the signer is not known: give --key")
+    return "; ".join(parts)
 
 
 def print_verdict(verdict: Verdict, ledger: Path, verbose: bool = False) -> None:
     lines = [*decision_lines(verdict, verbose), *_checks(verdict, verbose)]
     if verdict.signer:
-        lines += _row("Signer", f"{verdict.signer} ({'pinned' if verdict.pinned else 'not pinned'})")
+        known = "your own key" if verdict.grounds.own_key else "pinned" if verdict.pinned else "not known"
+        lines += _row("Signer", f"{verdict.signer} ({known})")
     if verdict.grounds.authority and verdict.grounds.stamped_by:
         lines += _row("Time stamp", f"by {quoted(verdict.grounds.stamped_by)} (pinned)")
     if verdict.results_digest:
         lines += _row("Results digest", verdict.results_digest)
-    say_all([*lines, _last_line(verdict, ledger)])
+    say_all([*lines, last_line(verdict, ledger)])

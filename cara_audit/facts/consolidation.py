@@ -52,7 +52,7 @@ class Stop(Struct, frozen=True):
 
     reason: str
     host: str | None = None
-    limit: str | None = None
+    limit: str | None = None  # with `kept`, what keeps the hosts on
     lost: tuple[str, ...] = ()
     hot: tuple[str, ...] = ()
 
@@ -79,6 +79,8 @@ class Cluster(Struct, frozen=True):
     aside: tuple[str, ...]  # the hosts that the released rung leaves to them
     down: tuple[str, ...]  # the VMs that some loss of the released rung leaves with no allowed host
     stranded: tuple[str, ...]  # with no rung released, the hosts whose VMs could not restart
+    closed: tuple[str, ...]  # the hosts that take no VM
+    kept: tuple[str, ...]  # those that must stay on
     stop: Stop
 
     @property

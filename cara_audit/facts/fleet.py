@@ -34,6 +34,7 @@ class Plan(Struct, frozen=True):
 
     placement: dict[str, str]
     moves: tuple[Move, ...]
+    ended: frozenset[str]  # the hosts that are switched off with agents on them
 
     @property
     def vms_moved(self) -> int:
@@ -43,7 +44,7 @@ class Plan(Struct, frozen=True):
     @property
     def hosts(self) -> set[str]:
         """Those in use."""
-        return set(self.placement.values())
+        return set(self.placement.values()) - self.ended
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,7 @@ class Breach(NamedTuple):
 class Rules(Struct, frozen=True):
     named: tuple[NamedRule, ...]
     limits: tuple[str, ...]
+    lifted: tuple[str, ...]
     apart_by: str | None
     mend: bool
     failover: str  # `none`, `kept` or `full`
@@ -119,6 +121,16 @@ class Part(Struct, frozen=True):
     share: float
 
 
+class Supplied(Struct, frozen=True):
+    """What was not measured, in the history or in the later loads. Shares are of the test's loads."""
+
+    later: bool
+    stand_ins: dict[str, str]  # by VM, whose loads stood in
+    strays: tuple[str, ...]  # the VMs that have loads and no host
+    spread: float | None  # the share that is theirs. None if the test is not of these loads
+    filled: float
+
+
 class Fleet(Struct, frozen=True):
     """`baseline` says what stands if nothing is released.
 
@@ -140,7 +152,9 @@ class Fleet(Struct, frozen=True):
     loss: Loss | None  # on the first of those, if the plan has restarts that no test tried
     repeated_steps: int  # of a history's test, that equal an earlier step
     idle_steps: int
-    gone: Part | None  # from the later loads
+    agents: Part | None
+    supplied: tuple[Supplied, ...]
+    gone: Part | None  # from the later loads of format 3
     added: Part | None
 
     @property
@@ -239,5 +253,6 @@ class Repair(Fleet, frozen=True, tag=True):
     test: Certificate | None
     veto: Veto | None
     early: EarlyGain | None
-    calm: Calm | None  # this and `search` say why nothing was released
+    calm: Calm | None  # these three say why nothing was released
+    fullness: float  # while a host overloads, its cluster's load over its capacity: the median
     search: Search | None

@@ -5,6 +5,8 @@ from typing import Any
 
 from msgspec import Struct
 
+from cara_audit.errors import Doubt
+
 BURDENS = ("J", "V", "R", "S")  # those that a repair's test can certify
 MEASURES = (*BURDENS, "raw")
 LATTICE = 2**40  # cells in a unit of a margin
@@ -70,7 +72,7 @@ class Later(Struct, frozen=True):
     first: int
     steps: int
     notes: tuple[str, ...]
-    filled: int | None
+    filled: int | None  # in format 3
 
 
 class Study(Struct, frozen=True, kw_only=True):
@@ -104,6 +106,7 @@ class Study(Struct, frozen=True, kw_only=True):
     caveat: str = ""
     warnings: tuple[str, ...] = ()  # in the signer's own words, which nothing checks
     notes: tuple[str, ...] = ()  # likewise
+    accepted: tuple[Doubt, ...] = ()  # of the source, and then of the later loads
 
     @property
     def synthetic(self) -> bool:

@@ -1,11 +1,12 @@
 """One fleet's records, read for what a repair and a consolidation share."""
 
+from collections.abc import Iterator
 from dataclasses import InitVar, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from cara_audit.facts.fleet import Cell, Loss, Means, Part, Period, Plan, Rise, Rules
+from cara_audit.facts.fleet import Cell, Loss, Means, Part, Period, Plan, Rise, Rules, Supplied
 from cara_audit.gathering.observed import Observed, restarted
 from cara_audit.gathering.rules import named_rules
 from cara_audit.results import Move
@@ -27,6 +28,7 @@ class Way:
     action: Action
     moves: Moves = ()
     restarts: tuple[Restarts, ...] = ()  # after each single loss, if no test tried them
+    freed: Action = ()  # by a consolidation
 
 
 @dataclass(eq=False)
@@ -49,6 +51,8 @@ class Case:
         self.hosts = source.placement.hosts if source.placement else numbered_hosts(self.incumbent.action)
         self.drained = source.inventory.drained if source.inventory else ()
         self.limits = source.inventory.limits if source.inventory else ()
+        self.agents = source.inventory.agents if source.inventory else set()
+        self.offline = set(source.inventory.offline if source.inventory else ())
         self.tested = self.cell.outcome in ("released", "rejected")
         self._spans = spans(self.study, self.study.cells["fleet"])
         self.learnt = "learning" if "learning" in self._spans else "search"
@@ -59,6 +63,11 @@ class Case:
     def names(self, hosts: Action | list[int]) -> tuple[str, ...]:
         return tuple(self.hosts[host] for host in hosts)
 
+    def in_use(self, way: Way) -> set[int]:
+        """Agents keep no host in use that is freed, or that a repair drains."""
+        ending = set(way.freed if self.study.settings.consolidates else self.drained)
+        return {host for vm, host in enumerate(way.action) if not (vm in self.agents and host in ending)}
+
     def named(self, way: Way) -> Plan:
         hosts = self.hosts
         if self.today is None:
@@ -67,70 +76,85 @@ class Case:
         at = list(self.today or ())
         moves = []
         for vm, host in way.moves:
-            moves.append(Move(self.source.vms[vm], hosts[at[vm]], hosts[host]))
+            moves.append(Move(self.source.vms[vm], hosts[at[vm]], hosts[host], vm in self.offline))
             at[vm] = host
-        return Plan({vm: hosts[h] for vm, h in zip(self.source.vms, way.action, strict=True)}, tuple(moves))
+        placement = {vm: hosts[host] for vm, host in zip(self.source.vms, way.action, strict=True)}
+        ended = frozenset(hosts[host] for host in set(way.action) - self.in_use(way))
+        return Plan(placement, tuple(moves), ended)
 
-    def means(self, action: Action, role: str) -> Means:
+    def means(self, way: Way, role: str) -> Means:
         """A consolidation counts the hosts in use, and a repair every host that it could use."""
-        hosts = len(set(action))
+        hosts = len(self.in_use(way))
         if not self.study.settings.consolidates:
-            hosts = self.scale.hosts + len(set(action).intersection(self.drained))
-        rows = self.observed.replay(action, self.steps(role)).rows
+            hosts = self.scale.hosts + len(self.in_use(way).intersection(self.drained))
+        rows = self.observed.replay(way.action, self.steps(role), way.freed).rows
         sums = compare(replace(self.scale, hosts=hosts), rows, rows)
         return {name: mean for name, (mean, _) in sums.means.items()}
 
-    def _rises(self, action: Action, role: str) -> tuple[Rise, ...]:
+    def _rises(self, way: Way, role: str) -> tuple[Rise, ...]:
         if self.today is None:
             return ()
         before = self.observed.replay(self.today, self.steps(role)).shares
-        after = self.observed.replay(action, self.steps(role)).shares
-        rises = (
-            Rise(self.hosts[h], before[h], after[h]) for h in sorted(set(action)) if after[h] > before[h]
-        )
+        after = self.observed.replay(way.action, self.steps(role), way.freed).shares
+        rises = (Rise(self.hosts[h], before[h], after[h]) for h in range(len(after)) if after[h] > before[h])
         return tuple(sorted(rises, key=lambda rise: rise.today - rise.after))
 
-    def _periods(self, plan: Way, tried: Action | None, evaluated: bool) -> dict[str, Period]:
+    def _periods(self, plan: Way, tried: Way | None, evaluated: bool) -> dict[str, Period]:
         """Necessary moves are made with no test, so once that is decided they are shown on its loads too."""
         afters = {"certification" if self.tested else self.learnt: tried if self.tested else None}
         if self.cell.decided and self.incumbent.moves and self.steps("certification"):
             afters.setdefault("certification", None)
         if evaluated:
-            afters["evaluation"] = plan.action
+            afters["evaluation"] = plan
         return {
             role: Period(
-                today=self.means(self.today, role) if self.today else None,
-                baseline=self.means(self.incumbent.action, role),
+                today=self.means(Way(self.today), role) if self.today else None,
+                baseline=self.means(self.incumbent, role),
                 after=self.means(after, role) if after else None,
-                overload=self.means(plan.action, role)["R"],
-                rises=self._rises(plan.action, role),
+                overload=self.means(plan, role)["R"],
+                rises=self._rises(plan, role),
             )
             for role, after in afters.items()
         }
 
     def _loss(self, plan: Way, steps: range) -> Loss | None:
         """Only if every host in use has restarts."""
-        in_use = set(plan.action)
+        in_use = self.in_use(plan)
         if len(plan.restarts) < len(in_use) or len(in_use) == 1:
             return None
         losses = self.observed.losses(plan.action, plan.restarts, steps)
         loss, counts = max(losses, key=lambda found: int(found[1].sum()))
         others = in_use.union(loss.hosts).difference(loss.lost, [None])
-        restarts = (pair for loss in plan.restarts for pair in restarted(plan.action, loss))
+        down = {vm for loss in plan.restarts for vm, host in restarted(plan.action, loss) if host is None}
         return Loss(
             host=self.hosts[loss.lost[0]],
             overload=int(counts.sum()) / (len(others) * len(steps)),
             worst=self.hosts[int(counts.argmax())],
             worst_share=int(counts.max()) / len(steps),
-            down=tuple(self.source.vms[vm] for vm in sorted(vm for vm, host in restarts if host is None)),
+            down=tuple(self.source.vms[vm] for vm in sorted(down - self.agents)),
         )
 
-    def _gone(self) -> Part | None:
-        if not (self.study.later and self.study.later.gone):
+    def _supplied(self) -> Iterator[Supplied]:
+        vms = self.source.vms
+        steps = self.steps("certification")
+        for part in filter(None, (self.source, self.study.later)):
+            later = part is self.study.later
+            given = part.supplied
+            share = given.spread and given.spread / self.observed.total(steps)
+            yield Supplied(
+                later=later,
+                stand_ins={vms[one.vm]: vms[one.like] for one in given.stand_ins},
+                strays=given.strays,
+                spread=float(share) if later or not self.source.ahead else None,
+                filled=given.filled / max(len(vms) * len(steps), 1),
+            )
+
+    def _part(self, vms: list[int]) -> Part | None:
+        """With their share of the load that was learnt from."""
+        if not vms:
             return None
-        vms = [gone.vm for gone in self.study.later.gone]
-        history = range(self.source.steps)
-        share = self.observed.total(history, vms) / max(self.observed.total(history), 1)
+        steps = self.steps(self.learnt)
+        share = self.observed.total(steps, vms) / max(self.observed.total(steps), 1)
         return Part(tuple(self.source.vms[vm] for vm in vms), share)
 
     def _added(self) -> Part | None:
@@ -147,6 +171,7 @@ class Case:
         return Rules(
             named=tuple(named_rules(self.source.vms, self.hosts, inventory)),
             limits=tuple(limit.name for limit in inventory.limits),
+            lifted=inventory.lifted,
             apart_by=inventory.zones.label if inventory.zones else None,
             mend=inventory.mend,
             failover=inventory.failover,
@@ -163,8 +188,8 @@ class Case:
             return "placement"
         return "chosen" if self.chosen else "evacuation"
 
-    def shared(self, plan: Way, tried: Action | None, freed: Action, evaluated: bool) -> dict[str, Any]:
-        """The fields of `Fleet`. `tried` is the action whose test is told."""
+    def shared(self, plan: Way, tried: Way | None, freed: Action, evaluated: bool) -> dict[str, Any]:
+        """The fields of `Fleet`. `tried` is the one whose test is told."""
         periods = self._periods(plan, tried, evaluated)
         breaches = self.rules.breaches_of(self.today) if self.rules and self.today else ()
         of_history = self.tested and self.source.kind == "history"
@@ -184,6 +209,8 @@ class Case:
             "loss": self._loss(plan, self.steps(next(iter(periods)))),
             "repeated_steps": repeated,
             "idle_steps": idle,
-            "gone": self._gone(),
+            "supplied": tuple(self._supplied()),
+            "agents": self._part(sorted(self.agents)),
+            "gone": self._part([one.vm for one in self.study.later.gone] if self.study.later else []),
             "added": self._added(),
         }

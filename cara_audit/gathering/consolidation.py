@@ -1,6 +1,7 @@
 """The facts of a consolidation: how each cluster's rungs fared, and what stopped the next."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from cara_audit.facts.consolidation import Cluster, Condition, Consolidation, Rung, Stop, Today
 from cara_audit.gathering.case import Case, Way
@@ -30,7 +31,7 @@ def _rungs(case: Case, cluster: checked.Cluster) -> Iterator[Rung]:
     newest = {trial.rung: trial for trial in cluster.tested.newest}
     for position, rung in enumerate(cluster.rungs):
         yield Rung(
-            hosts=len(set(rung.action.values())),
+            hosts=len(set(rung.action.values()).difference(rung.freed)),
             freed=case.names(rung.freed),
             moves=len({vm for vm, _ in rung.moves}),
             conditions=tuple(_conditions(case, rung, trials.get(position))),
@@ -38,11 +39,22 @@ def _rungs(case: Case, cluster: checked.Cluster) -> Iterator[Rung]:
         )
 
 
-def _stop(case: Case, cluster: checked.Cluster, rungs: tuple[Rung, ...]) -> Stop:
+def _keeper(case: Case, cluster: checked.Cluster, kept: set[str]) -> str:
+    """Why the hosts that are left stay on. `kept` are those that do, and take VMs."""
+    left = len(cluster.hosts) - (len(cluster.rungs[-1].freed) if cluster.rungs else 0)
+    for least in case.source.inventory.min_hosts if case.source.inventory else ():
+        if least.cluster == cluster.name and left <= least.hosts:
+            return least.label
+    return "--keep" if kept else "closed hosts"
+
+
+def _stop(case: Case, cluster: checked.Cluster, rungs: tuple[Rung, ...], kept: set[str]) -> Stop:
     for rung in rungs:
         if failure := rung.failure:
             return Stop("newest" if rung.taken_back else "test", lost=failure.lost, hot=failure.hot)
     stop = cluster.stop
+    if stop.reason == "kept":
+        return Stop("kept", limit=_keeper(case, cluster, kept))
     return Stop(
         stop.reason,
         host=None if stop.host is None else case.hosts[stop.host],
@@ -69,13 +81,13 @@ def _today(case: Case, cluster: checked.Cluster, steps: range, shares: list[floa
     )
 
 
-def _down(rung: checked.Rung) -> list[int]:
+def _down(rung: checked.Rung) -> set[int]:
     down: set[int] = set()
     for loss in rung.losses:
         if None in loss.hosts:
             vms = (vm for vm, host in rung.action.items() if host in loss.lost)
             down.update(vm for vm, host in zip(vms, loss.hosts, strict=True) if host is None)
-    return sorted(down)
+    return down
 
 
 def _clusters(case: Case, decision: checked.Consolidation) -> Iterator[Cluster]:
@@ -85,7 +97,13 @@ def _clusters(case: Case, decision: checked.Consolidation) -> Iterator[Cluster]:
     any_kept = decision.decided and any(cluster.tested.released is None for cluster in decision.clusters)
     if any_kept and case.rules and case.rules.inventory.failover != "none":
         lacking.update(stranded(case.rules, case.incumbent.action))
+    inventory = case.source.inventory
+    rules = inventory.rules if inventory else ()
+    takers = set(range(len(case.hosts))).intersection(*(one.hosts for one in rules if one.kind == "closed"))
+    staying = set(inventory.kept if inventory else ())
     for cluster in decision.clusters:
+        closed = case.names([host for host in cluster.hosts if host in staying and host not in takers])
+        on = case.names([host for host in cluster.hosts if host in staying])
         rungs = tuple(_rungs(case, cluster))
         kept = cluster.tested.released is None
         yield Cluster(
@@ -98,9 +116,11 @@ def _clusters(case: Case, decision: checked.Consolidation) -> Iterator[Cluster]:
             reserve=((cluster.tested.reserve or NO_RESERVE) - NO_RESERVE) / NO_RESERVE,
             oversize=tuple(case.source.vms[vm] for vm in cluster.oversize),
             aside=case.names(sorted(cluster.final.aside)),
-            down=tuple(case.source.vms[vm] for vm in _down(cluster.final)),
+            down=tuple(case.source.vms[vm] for vm in sorted(_down(cluster.final) - case.agents)),
             stranded=case.names(sorted(lacking.intersection(cluster.hosts))) if kept else (),
-            stop=_stop(case, cluster, rungs),
+            closed=closed,
+            kept=on,
+            stop=_stop(case, cluster, rungs, set(on).difference(closed)),
         )
 
 
@@ -124,20 +144,21 @@ def way_of(rungs: list[checked.Rung]) -> Way:
     """From one rung of each cluster."""
     hosts = {vm: host for rung in rungs for vm, host in rung.action.items()}
     moves = tuple(move for rung in rungs for move in rung.moves)
-    return Way(tuple(hosts[vm] for vm in range(len(hosts))), moves)
+    freed = tuple(sorted(host for rung in rungs for host in rung.freed))
+    return Way(tuple(hosts[vm] for vm in range(len(hosts))), moves, freed=freed)
 
 
 def consolidation_of(case: Case, decision: checked.Consolidation) -> Consolidation:
     terms = decision.terms
-    # A pooled ladder had restarts, but no test of them.
-    plan = Way(decision.action, decision.moves, decision.clusters[0].final.losses if terms.pooled else ())
+    plan = way_of([cluster.final for cluster in decision.clusters])
+    if terms.pooled:  # it had restarts, but no test of them
+        plan = replace(plan, restarts=decision.clusters[0].final.losses)
     tried = plan
     if decision.outcome != "released":
         tried = way_of([(*cluster.rungs, cluster.fallback)[0] for cluster in decision.clusters])
-    freed = sorted(host for cluster in decision.clusters for host in cluster.final.freed)
     evaluated = decision.decided and bool(case.steps("evaluation"))
     return Consolidation(
-        **case.shared(plan, tried.action, tuple(freed), evaluated),
+        **case.shared(plan, tried, plan.freed, evaluated),
         budget=terms.budget,
         growth=terms.growth,
         hot=HOT,

@@ -5,6 +5,7 @@ from typing import Any
 
 import msgspec
 
+from cara_audit.errors import Doubt
 from cara_audit.facts.consolidation import Consolidation
 from cara_audit.facts.fleet import Cell, Repair
 from cara_audit.facts.ledger import Facts, Table
@@ -27,6 +28,7 @@ from cara_audit.verify.records import Records
 
 def _of_loads(study: registered.Study, source: Data) -> dict[str, Any]:
     banks = {name: spans.spans(study, cell) for name, cell in study.cells.items()}
+    accepted = (*source.accepted, *(study.later.accepted if study.later else ()))
     return {
         "all_vms": len(source.vms),
         "hosts": len(source.placement.hosts) if source.placement else 0,
@@ -45,6 +47,7 @@ def _of_loads(study: registered.Study, source: Data) -> dict[str, Any]:
         "caveat": source.caveat,
         "warnings": source.warnings,
         "notes": source.notes,
+        "accepted": tuple(dict.fromkeys(Doubt(one.code, one.message) for one in accepted)),
     }
 
 

@@ -34,11 +34,11 @@ class Observed:
     def __init__(self, table: np.ndarray, scale: Scale) -> None:
         self.table = table
         self.scale = scale
-        self._replays: dict[tuple[Action, range], Replay] = {}
+        self._replays: dict[tuple[Action, range, Action], Replay] = {}
 
     def host_loads(self, action: Action, steps: range, hosts: int = 0) -> np.ndarray:
         """[host, step], with a row for each host of the inventory, and at least `hosts` rows."""
-        hosts = max(hosts, len(self.scale.capacities or ()), max(action) + 1)
+        hosts = max(hosts, len(self.scale.capacities or ()), self.scale.hosts, max(action) + 1)
         sums = np.zeros((hosts, len(steps)), np.int64)
         for loads, host in zip(self.table[:, steps.start : steps.stop], action, strict=True):
             sums[host] += loads
@@ -54,12 +54,13 @@ class Observed:
         """[host, step]: whether each excess is an overload."""
         return excess > np.array([[self.scale.tolerance_of(host)] for host in range(len(excess))])
 
-    def replay(self, action: Action, steps: range) -> Replay:
-        """On the whole scenes of these steps."""
-        if (action, steps) not in self._replays:
+    def replay(self, action: Action, steps: range, off: Action = ()) -> Replay:
+        """On the whole scenes of these steps. The hosts that are `off` carry nothing."""
+        if (action, steps, off) not in self._replays:
             horizon = self.scale.horizon
             whole = steps[: len(steps) - len(steps) % horizon]
             excess = self._excess(action, whole)
+            excess[list(off)] = 0
             over = self._over(excess).reshape(-1, len(whole) // horizon, horizon)
             excess = excess.reshape(over.shape)
             columns = (
@@ -68,8 +69,22 @@ class Observed:
                 np.maximum(excess, 0, out=excess).sum(axis=(0, 2)),
             )
             shares = over.sum(axis=(1, 2)) / len(whole)
-            self._replays[action, steps] = Replay(np.stack(columns, axis=1), shares.tolist())
-        return self._replays[action, steps]
+            self._replays[action, steps, off] = Replay(np.stack(columns, axis=1), shares.tolist())
+        return self._replays[action, steps, off]
+
+    def fullness(self, action: Action, steps: range, clusters: Iterable[list[int]]) -> float:
+        """While a host overloads, the load of its cluster's hosts over their capacity: the median."""
+        excess = self._excess(action, steps)
+        over = self._over(excess)
+        shares = [
+            np.repeat(
+                1 + excess[hosts].sum(axis=0) / sum(map(self.scale.capacity_of, hosts)),
+                over[hosts].sum(axis=0),
+            )
+            for hosts in clusters
+        ]
+        found = np.concatenate(shares)
+        return float(np.median(found)) if len(found) else 0.0
 
     def losses(
         self, action: Action, losses: Iterable[Restarts], steps: range

@@ -45,10 +45,12 @@ def _homes(case: Case, fleet: Fleet) -> tuple[tuple[str, ...], Action, Action]:
     return hosts, tuple(positions[name] for name in before), tuple(positions[name] for name in after)
 
 
-def _loads(case: Case, action: Action, hosts: int, latest: range) -> Iterator[Load]:
+def _loads(case: Case, action: Action, hosts: int, latest: range, off: list[int]) -> Iterator[Load]:
+    """The hosts that are `off` carry nothing, though agents stand on them."""
     scale = case.scale
-    vms = Counter(action)
+    vms = Counter(host for host in action if host not in off)
     sums = case.observed.host_loads(action, range(case.steps(case.learnt).start, latest.stop), hosts)
+    sums[off] = 0
     for host, bars in enumerate(thinned(sums)):
         capacity = scale.capacity_of(host)
         loads = sums[host, -len(latest) :]
@@ -63,13 +65,14 @@ def _loads(case: Case, action: Action, hosts: int, latest: range) -> Iterator[Lo
         )
 
 
-def _limits(case: Case, before: Action, after: Action) -> Iterator[list[Taken]]:
+def _limits(case: Case, before: Action, after: Action, off: list[int]) -> Iterator[list[Taken]]:
     """For each limit, each host's."""
     for limit in case.limits:
         sizes = np.zeros((3, len(limit.hosts)), np.int64)
         sizes[0] = limit.hosts
         np.add.at(sizes[1], np.array(before), limit.vms)
         np.add.at(sizes[2], np.array(after), limit.vms)
+        sizes[2, off] = 0
         yield [
             Taken(limit.name, limit.unit, *(Decimal(size).scaleb(-limit.places) for size in host))
             for host in sizes.T.tolist()
@@ -103,8 +106,10 @@ def _wealth(case: Case, fleet: Fleet) -> dict[str, tuple[Point, ...]]:
 def pictures_of(case: Case, fleet: Fleet) -> Pictures:
     names, before, after = _homes(case, fleet)
     latest = next(role for role in ("evaluation", "certification", case.learnt) if case.steps(role))
-    sides = (_loads(case, action, len(names), case.steps(latest)) for action in (before, after))
-    limits = list(_limits(case, before, after))
+    off = [host for host, name in enumerate(names) if name in fleet.plan.ended]
+    steps = case.steps(latest)
+    sides = _loads(case, before, len(names), steps, []), _loads(case, after, len(names), steps, off)
+    limits = list(_limits(case, before, after, off))
     inventory = case.source.inventory
     hosts = []
     for host, (name, old, new) in enumerate(zip(names, *sides, strict=True)):

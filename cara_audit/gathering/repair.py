@@ -1,5 +1,7 @@
 """The facts of a repair: its test or, if nothing was released, what stood in the way."""
 
+from collections import defaultdict
+
 import msgspec
 import numpy as np
 
@@ -35,7 +37,7 @@ def _stranded(case: Case, plan: Way) -> tuple[list[int], list[int]]:
     if case.rules is None or case.today is None:
         return [], []
     if case.rules.inventory.failover == "full":
-        return stranded(case.rules, plan.action) if len(plan.restarts) < len(set(plan.action)) else [], []
+        return stranded(case.rules, plan.action) if len(plan.restarts) < len(case.in_use(plan)) else [], []
     after = stranded(case.rules, plan.action) if plan.moves else []
     return after, stranded(case.rules, case.today) if after else []
 
@@ -48,13 +50,13 @@ def _oversized(case: Case, model: Model | None) -> tuple[str, ...]:
 
 
 def _veto(case: Case, routed: Way, gains: tuple[int, ...]) -> Veto:
-    before, after = (case.means(way.action, "evaluation") for way in (case.incumbent, routed))
+    before, after = (case.means(way, "evaluation") for way in (case.incumbent, routed))
     return Veto(tuple(name for name, gain in zip(MEASURES, gains, strict=True) if gain < 0), before, after)
 
 
 def _one_to_spare(case: Case) -> bool:
     """False where the limits alone need every host that is in use."""
-    used = set(case.cell.incumbent)
+    used = case.in_use(case.incumbent)
     if case.today is None or len(used) == 1:
         return False
     for limit in case.limits:
@@ -74,6 +76,17 @@ def _calm(case: Case) -> Calm | None:
     overloaded = case.observed.replay(case.cell.incumbent, range(case.observed.table.shape[1])).rows[:, 0] > 0
     later = overloaded[search.stop // case.source.horizon :]
     return Calm(bool(overloaded.any()), int(later.sum()) / max(len(later), 1), _one_to_spare(case))
+
+
+def _fullness(case: Case) -> float:
+    """On the test's loads, once they have been read. Drained hosts have no capacity to give."""
+    inventory = case.source.inventory
+    clusters = defaultdict(list)
+    for host, name in enumerate(inventory.clusters if inventory else [""] * case.scale.hosts):
+        if host not in case.drained:
+            clusters[name].append(host)
+    steps = case.steps("certification" if case.tested else "search")
+    return case.observed.fullness(case.cell.incumbent, steps, clusters.values())
 
 
 def _barred(case: Case, rules: Rulebook) -> Barred | None:
@@ -129,7 +142,7 @@ def repair_of(case: Case, checked: CellOutcome) -> Repair:
     newest = test.newest if test and cell.outcome == "rejected" else None
     return Repair(
         cell=cell,
-        **case.shared(plan, routed.action if routed else None, case.drained, checked.evaluation is not None),
+        **case.shared(plan, routed, case.drained, checked.evaluation is not None),
         incumbent=case.named(case.incumbent),
         stranded=case.names(after),
         stranded_today=case.names(before),
@@ -143,5 +156,6 @@ def repair_of(case: Case, checked: CellOutcome) -> Repair:
         veto=_veto(case, routed, newest) if routed and newest else None,
         early=early,
         calm=calm,
+        fullness=0.0 if cell.outcome == "released" else _fullness(case),
         search=search,
     )

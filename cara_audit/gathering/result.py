@@ -51,10 +51,11 @@ def verified_result(result: RunResult, signer: bytes, workers: int | None) -> Ru
             code="failed",
             checks=verdict.failed,
         )
-    warnings = (*verdict.warnings, *facts.study.warnings)
-    result = replace(result, notes=tuple(terms.notes(facts)), warnings=warnings)
+    study = facts.study
+    warnings = (*verdict.warnings, *study.warnings)
+    result = replace(result, notes=tuple(terms.notes(study)), warnings=warnings, accepted=study.accepted)
     if (fleet := facts.fleet) is None:
-        return result
+        return replace(result, warnings=(*warnings, terms.SCREEN))
     result = replace(
         result,
         findings=verdict.findings,

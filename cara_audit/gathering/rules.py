@@ -30,7 +30,11 @@ def _rules(inventory: Inventory) -> Iterator[_Rule]:
     if inventory.drained:
         yield "drained", "", (), inventory.drained
     yield from (("pinned", rule.label, rule.vms, ()) for rule in of("pin"))
+    yield from (("agent", rule.label, rule.vms, ()) for rule in of("agent"))
     yield from (("closed", rule.label, (), barred(rule)) for rule in of("closed"))
+    closed = {host for rule in of("closed") for host in barred(rule)}
+    if kept := sorted(set(inventory.kept) - closed):
+        yield "kept", "", (), kept
     yield from (("allowed", rule.label, rule.vms, rule.hosts) for rule in of("allowed"))
     yield from _parts("within", "cluster", inventory.clusters)
     yield from (("within", rule.label, (), rule.hosts) for rule in of("within"))

@@ -18,6 +18,7 @@ def _with_facts(verdict: Verdict, facts: Facts) -> Verdict:
     return replace(
         verdict,
         facts=facts,
+        accepted=facts.study.accepted,
         study=study_json(facts),
         released=facts.outcomes.get("released", 0),
         outcomes=facts.outcomes,

@@ -11,6 +11,8 @@ from cara_audit.account.warnings import warnings_on
 from cara_audit.facts.ledger import Facts
 from cara_audit.report.drawing import Canvas
 
+_UNCHECKED = "in the signer's own words, which nothing checks"
+
 
 class Share(Real):
     """Readers see it in percent."""
@@ -129,15 +131,15 @@ class Content:
 def opening(facts: Facts, findings: Iterable[str]) -> list[Part]:
     return [
         Statements("findings", "", list(findings), "lead"),
+        Statements("accepted", terms.ACCEPTED, list(map(terms.doubt, facts.study.accepted)), "warning"),
         Statements("warnings", "Warnings", list(warnings_on(facts)), "warning"),
+        Statements("doubts", f"Warnings about the input, {_UNCHECKED}", facts.study.warnings, "quoted"),
     ]
 
 
 def trust(facts: Facts) -> list[Part]:
-    unchecked = "in the signer's own words, which nothing checks"
     return [
         Statements("departures", "Settings", list(terms.departures(facts.study))),
         Statements("grounds", "What the result rests on", list(grounds.of_ledger(facts))),
-        Statements("doubts", f"Warnings about the input, {unchecked}", facts.study.warnings, "quoted"),
-        Statements("notes", f"Notes on the input, {unchecked}", facts.study.all_notes, "quoted"),
+        Statements("notes", f"Notes on the input, {_UNCHECKED}", facts.study.all_notes, "quoted"),
     ]

@@ -1,10 +1,11 @@
 """What a verification found, and what that rests on."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal
 
 from cara_audit.compared import Compared
+from cara_audit.errors import Doubt
 from cara_audit.facts.ledger import Facts, Grounds
 from cara_audit.verify.checks import Check
 
@@ -44,6 +45,7 @@ class Verdict:
     commitment: str | None = None
     cosigned_at: int | None = None
     stamped_at: int | None = None
+    accepted: tuple[Doubt, ...] = ()
     findings: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     advice: tuple[str, ...] = ()
@@ -78,6 +80,7 @@ class Verdict:
         public = {one.name: getattr(self, one.name) for one in fields(self) if one.repr}
         return {
             **{key: list(value) if isinstance(value, tuple) else value for key, value in public.items()},
+            "accepted": list(map(asdict, self.accepted)),
             "checks": [check.to_json() for check in self.checks],
             "not_recomputed": [{"claim": claim, "count": n} for claim, n in self.not_recomputed.items()],
             "own": self.own.to_json() if self.own else None,

@@ -67,7 +67,8 @@ WAYS = {
         "barred",
         {"source": "x", "target": "y"},
     ),
-    "full": (repair(dict.fromkeys("abcd", 0.6)), "empty", "no-gain", {}),
+    "full": (repair(dict.fromkeys("abcd", 0.6)), "empty", "capacity", {}),
+    "no gain": (repair({"a": 0.5, "b": 0.6, "c": 0.65}, on("xxy"), pin="vm=c"), "empty", "no-gain", {}),
     "calm": (repair(CALM), "empty", "nothing-overloads", {"spare": True}),
     "load grew": (changing(CALM, slice(100, None), CROWDED), "empty", "load-changed", {"share": 1}),
     "raw direction": (raw_direction, "raw_direction", "held-back", {}),
@@ -78,8 +79,26 @@ WAYS = {
     "drained": (
         repair(CALM, on("xxyz"), alike("xyz"), drain="z"),
         "empty",
-        "uncertified-moves",
-        {"baseline": "evacuation"},
+        "necessary",
+        {},
+    ),
+    "drained beyond capacity": (
+        repair(dict.fromkeys("abcd", 0.55), on("xxyz"), alike("xyz"), drain="z"),
+        "empty",
+        "capacity",
+        {},
+    ),
+    "load outgrew the hosts": (
+        changing(CROWDED, slice(100, None), dict.fromkeys("abcd", 0.6)),
+        "rejected",
+        "capacity",
+        {},
+    ),
+    "no host, for --keep": (
+        repair(LIGHT, on("xyz"), keep="host=*", hosts=alike("xyz"), **FEWER),
+        "empty",
+        "stopped",
+        {"reason": "kept"},
     ),
     "no host, for load": (three(dict.fromkeys("abc", 0.4)), "empty", "stopped", {"reason": "load"}),
     "no host, for memory": (three(LIGHT, 10, {"memory": 6}), "empty", "stopped", {"reason": "limit"}),
@@ -111,7 +130,10 @@ def test_all_three_give_the_same_reason(way, tmp_path, capsys):
     make, outcome, code, fields = WAYS[way]
     make(tmp_path)
     result = studies.run_in(tmp_path, resume=True)
-    assert result.outcomes == {outcome: 1} and result.findings[0].startswith("KEPT: ")
+    assert result.outcomes == {outcome: 1}
+    assert result.findings[0].startswith("NECESSARY MOVES: " if result.moves else "KEPT: ")
+    advised = " ".join(result.advice)
+    assert not ("longer" in advised and (code == "capacity" or "would not help" in advised))
     said = coded([*result.findings, *result.advice])
     assert fields.items() <= said[code].items() and "certified" not in said
     for text in told_by_each(tmp_path, capsys):

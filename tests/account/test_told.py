@@ -39,14 +39,14 @@ def crowded(folder, loads=None, **arguments):
     return run(folder, loads or steady(**CROWDED), on("xxyy"), alike("xy"), **arguments)
 
 
-def test_a_release_is_told_alike_by_all_three_and_points_to_moves(tmp_path, capsys):
+def test_a_release_is_told_alike_by_all_three(tmp_path, capsys):
     result = crowded(tmp_path)
     moved = len(result.moves)
     assert result.findings[0] == f"RELEASED: a repair that moves {moved} of 4 VMs passed Certification."
     assert (result.freed, result.ladder, result.warnings) == ((), [], ())
     for text in told_by_each(tmp_path, capsys):
         assert [said for said in result.findings if said not in text] == []
-        assert "cara-audit moves" in text and "within 10 hours (an eighth of the test's 3.33 days)" in text
+        assert "within 10 hours (an eighth of the test's 3.33 days)" in text
         assert "Guard 100" not in text
 
 
@@ -90,7 +90,8 @@ def test_a_drain_that_overloads_says_so_first_and_beside_today(tmp_path, capsys)
     worse = coded(result.warnings)["worse-than-today"]
     assert (worse["today"], worse["after"], worse["hosts"][0]) == (0, 1, Rise("x", 0, 1))
     assert (result.today["R"], result.means["cara"]["R"]) == (0, 1)
-    assert "(R) 0 % 100 %" in told_by_each(tmp_path, capsys)[0]
+    for text in told_by_each(tmp_path, capsys):
+        assert "Necessary moves, which are untested" in text and "KEPT" not in text
 
 
 def test_a_drain_that_overloads_only_the_untested_loads(tmp_path):
@@ -132,7 +133,7 @@ def test_broken_rules_name_mend_and_mending_is_the_signers_choice(tmp_path):
     (warning,) = run(tmp_path / "left", *fleet).warnings
     assert (warning.code, warning.fields["breaches"][0].vms) == ("already-broken", ("a", "b"))
     mended = run(tmp_path / "mended", *fleet, mend=True)
-    assert mended.warnings == () and "chosen-baseline" in coded(mended.findings)
+    assert mended.warnings == () and mended.findings[0].code == "necessary"
     assert cara_audit.verify(mended.ledger).to_json()["fleet"]["baseline"] == "chosen"
 
 
@@ -206,7 +207,7 @@ def test_the_claim_names_its_conditions(arguments, words, tmp_path):
     hosts = alike("wx", rack="left") | alike("yz", rack="right")
     result = fewer(tmp_path, steady(**dict.fromkeys("abcd", 0.1)), on("wxyz"), hosts, **arguments)
     assert words in result.findings[1]
-    assert ("restarts" in coded(result.findings)) == ("failover" not in arguments)
+    assert coded(result.findings)["certified"]["losses"] == ("failover" not in arguments)
 
 
 def test_a_format_3_consolidation_claims_no_loss_and_no_reserve():
@@ -256,20 +257,28 @@ def test_a_history_shifted_by_one_step_is_no_later_week(tmp_path):
         assert "repeated-scenes" not in coded(warnings)
 
 
-@pytest.mark.parametrize(("gaps", "field"), [("previous", "repeated"), ("zero", "idle")])
-def test_deleted_rows_are_counted_from_the_loads(gaps, field, tmp_path):
+def test_deleted_rows_are_counted(tmp_path):
     loads = steady(WEEK, 2, **CROWDED)
     for series in loads.values():
         series[5::12] = np.nan
-    result = later(tmp_path, loads, reading=replace(READING, gaps=gaps))
-    assert coded(result.warnings)["stale-steps"][field] == 14
+    result = later(tmp_path, loads, reading=replace(READING, gaps="previous"))
+    assert coded(result.warnings)["repeated-scenes"]["tested"] == 14
+    assert coded(result.findings)["filled"] == {"share": 14 / WEEK}
 
 
-def test_vms_gone_and_added_are_named_with_their_share(tmp_path):
-    result = later(tmp_path, steady(WEEK, 2, a=0.6, b=0.6, c=0.1, new=0.13))
-    said = coded(result.warnings)
-    assert said["gone"] == {"vms": ("d",), "share": pytest.approx(0.072, abs=0.001)}
-    assert said["added"] == {"vms": ("new",), "share": pytest.approx(0.091, abs=0.001)}
+@pytest.mark.parametrize("horizon", [1, 4])
+@pytest.mark.parametrize(("ties", "warnings"), [(1, 0), (9, 1)])
+def test_a_chance_tie_between_two_steps_is_no_warning(ties, warnings, horizon, tmp_path):
+    loads = steady(**CROWDED)
+    for series in loads.values():
+        series[121 : 121 + ties] = series[10 : 10 + ties]
+    assert len(crowded(tmp_path, loads, horizon=horizon).warnings) == warnings
+
+
+def test_vms_gone_and_new_in_the_later_loads_are_named(tmp_path):
+    said = coded(later(tmp_path, steady(WEEK, 2, a=0.6, b=0.6, c=0.1, new=0.13)).findings)
+    assert said["strays"]["vms"] == ("new",) and said["strays"]["later"] and said["strays"]["spread"] > 0
+    assert list(said["stand-ins"]["vms"]) == ["d"]
 
 
 def test_own_loads_that_miss_the_test_or_are_far_from_it(tmp_path, capsys):
@@ -277,7 +286,7 @@ def test_own_loads_that_miss_the_test_or_are_far_from_it(tmp_path, capsys):
     since = write(tmp_path / "since.csv", steady(50, 2, **CROWDED), STEPS)
     out = printed(capsys, "verify", ledger, "--loads", since, "--absolute")
     assert "Warning: Your loads do not cover Certification (stamped from 2023-" in out
-    assert ", but your loads do not cover Certification, and" in out.splitlines()[-1]
+    assert "; your loads do not cover Certification; 1 warning" in out.splitlines()[-1]
     other = write(tmp_path / "other.csv", steady(a=0.7, b=0.7, c=0.1, d=0.1))
     verdict = cara_audit.verify(ledger, loads=other, reading=READING)
     assert verdict.verdict == "verified" and len(verdict.warnings) == 1

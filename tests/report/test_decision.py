@@ -105,15 +105,13 @@ def test_a_stop_is_marked_and_the_order_never_overfills_a_host(ledger_of, report
     assert "moves 12 of 16 VMs" in items_of(report, "findings")[0]
 
 
-@pytest.mark.parametrize(
-    ("name", "start"), [("drained", "RELEASED"), ("evacuated", "KEPT: only the necessary moves")]
-)
+@pytest.mark.parametrize(("name", "start"), [("drained", "RELEASED"), ("evacuated", "NECESSARY MOVES")])
 def test_a_drain_has_its_moves_and_limits_whether_or_not_a_repair_is_released(report_of, name, start):
     report, before = report_of(name), SIMULATOR.crowded()
     *_, after = replayed(report, before)
     lines = items_of(report, "findings")
-    assert lines[0].startswith(start) and "empties 'host-1'" in lines[1] and "host-1" not in after.values()
-    assert ("no test certifies" in lines[1].lower()) == (name == "evacuated")
+    assert lines[0].startswith(start) and "empties 'host-1'" in lines[0] and "host-1" not in after.values()
+    assert ("untested" in lines[0]) == (name == "evacuated")
     assert all(("drained" in row["note"]) == (row["from"] == "host-1") for row in rows_of(report, "moves"))
     rows = {row["host"]: row for row in rows_of(report, "limits")}
     assert rows.keys() == studies.RULED_HOSTS.keys() and rows["host-1"]["note"] == "drained"

@@ -35,8 +35,10 @@ def database(ledger_path, tmp_path):
 def test_without_a_key_it_prints_the_fingerprint(verify, database):
     code, out, err = verify(database)
     assert (code, err) == (0, "")
-    assert f"{fingerprint(public_bytes(SIGNER))} (not pinned)" in out
-    assert out.splitlines()[-1] == f"VERIFIED (full): {database}, but the signer is not pinned: give --key"
+    assert f"{fingerprint(public_bytes(SIGNER))} (not known)" in out
+    verdict, outcome, *_, signer = out.splitlines()[-1].split("; ")
+    assert (verdict, signer) == (f"VERIFIED (full): {database}", "the signer is not known: give --key")
+    assert outcome.endswith(" cells released")
 
 
 def test_json_with_everything_pinned(verify, ledger_path, honest, tmp_path):
@@ -146,7 +148,7 @@ def test_the_decision_leads_and_the_checks_follow(verify, ledger_path, honest):
     assert code == 0 and out.startswith(f"RELEASED: a repair that moves {len(dict(moves))} of 16 VMs")
     parts = ("Certified to fall", "Make them in this order", "prefix_size", "This rests on", "Checks ")
     assert sorted(parts, key=out.index) == list(parts)
-    assert out.splitlines()[-1] == f"VERIFIED (quick): {ledger_path('drained')}"
+    assert out.splitlines()[-1].startswith(f"VERIFIED (quick): {ledger_path('drained')}; released")
 
 
 def test_the_horizon_and_the_rules_are_shown(verify, ledger_path):
@@ -185,7 +187,7 @@ def test_an_evacuation_whose_repair_was_rejected_has_no_guarantee(verify, tmp_pa
     result = studies.ruled(tmp_path, study, drain="host-1")
     out = verify(result.ledger, "--quick")[1]
     assert result.outcomes == {"rejected": 1} and "Certified" not in out
-    assert "No test certifies the plain evacuation" in out and "Necessary moves, which no test" in out
+    assert out.startswith("NECESSARY MOVES: ") and "Necessary moves, which are untested" in out
 
 
 def test_a_name_cannot_pose_as_a_move_or_a_verdict(verify, honest, tmp_path):

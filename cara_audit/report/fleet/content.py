@@ -51,6 +51,16 @@ def _moves(fleet: Fleet) -> Table:
     return Table("moves", f"{moves.title(fleet)}, in order", " ".join(said), headings, rows)
 
 
+def _supplied(fleet: Fleet) -> Table:
+    rows = [
+        (vm, "later" if part.later else "history", like)
+        for part in fleet.supplied
+        for vm, like in (*part.stand_ins.items(), *dict.fromkeys(part.strays).items())
+    ]
+    caption = "The VMs that took a stand-in. Those with none have loads, but are not in the placement."
+    return Table("supplied", "Stand-ins", caption, {"vm": "VM", "loads": "In", "like": "Stand-in"}, rows)
+
+
 def _rules(fleet: Fleet) -> Table:
     rows = [
         (
@@ -87,7 +97,7 @@ def _periods(study: Study, fleet: Fleet) -> Table:
 
 def fleet_content(facts: Facts, fleet: Repair | Consolidation, pictures: Pictures) -> Content:
     study = facts.study
-    findings = [*lead.findings(facts), *terms.departed(study), *terms.doubted(study)]
+    findings = [*lead.findings(facts), *terms.departed(study)]
     if isinstance(fleet, Repair):
         title, words = "CARA fleet report", ["incumbent", "claimed", "cell"]
         ladder, tests, tables = [], list(test_parts(study, fleet, pictures)), analysis_tables(facts)
@@ -97,7 +107,7 @@ def fleet_content(facts: Facts, fleet: Repair | Consolidation, pictures: Picture
     sections: Sections = {
         "Decision": [
             *opening(facts, findings),
-            Statements("advice", "Why, and what would help", list(advice(facts))),
+            Statements("advice", "Why, and the next step", list(advice(facts))),
         ],
         "Ladder": ladder,
         "Hosts": [
@@ -114,7 +124,7 @@ def fleet_content(facts: Facts, fleet: Repair | Consolidation, pictures: Picture
                 "broken", "Rules that were already broken", list(map(worded, fleet.already_broken)), "warning"
             ),
         ],
-        "Test": [*tests, _periods(study, fleet), Statements("caveats", "Scope", _SCOPE)],
+        "Test": [*tests, _periods(study, fleet), _supplied(fleet), Statements("caveats", "Scope", _SCOPE)],
         "Trust": trust(facts),
         "Details": [
             Statements("rivals", "Other policies", list(rivals(facts))),
