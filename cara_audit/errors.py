@@ -53,16 +53,16 @@ class InputError(CaraError):
 class DoubtError(InputError):
     """A refusal that `accept` overrides. Nothing was spent."""
 
-    def __init__(self, doubts: Sequence[Doubt]) -> None:
+    def __init__(self, doubts: Sequence[Doubt], remedy: str = "") -> None:
         self.doubts = tuple(doubts)
-        self.remedy = (
+        self.remedy = remedy or (
             f"To go on regardless, add --accept {','.join(dict.fromkeys(one.code for one in doubts))}"
         )
         listing = " ".join(f"[{one.code}] {one.message}" for one in doubts)
         super().__init__(f"a plan could be unsafe. {listing} {self.remedy}", code="doubts")
 
-    def __reduce__(self) -> tuple[type["DoubtError"], tuple[tuple[Doubt, ...]]]:
-        return DoubtError, (self.doubts,)
+    def __reduce__(self) -> tuple[type["DoubtError"], tuple[tuple[Doubt, ...], str]]:
+        return DoubtError, (self.doubts, self.remedy)
 
 
 class UndecidedError(CaraError):

@@ -18,6 +18,7 @@ from cara_audit.inputs.series.clock import Clock
 from cara_audit.inputs.series.filling import completed, filled, present
 from cara_audit.inputs.series.reading import Context, read_series
 from cara_audit.inputs.series.samples import Samples, Wanted
+from cara_audit.inputs.series.scale import refuse_scale
 from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.sources import Files
 from cara_audit.inputs.series.times import UNIT, show_length
@@ -154,6 +155,7 @@ def with_memory(
             {host: float(found.of[host]) for host in hosts} if found and found.of.keys() >= {*hosts} else {}
         )
         if any(sizes.values()):
+            refuse_scale(series, max(sizes.values()), faint_too=True)
             frame = replace(frame, unit=series.unit, capacity=(max(sizes.values()),))
         memory = align(series, replace(nobody, unit=series.unit), frame, wanted.options, notes)
         return stacked(loads, memory, frame.vms), sizes

@@ -19,6 +19,7 @@ from cara_audit.inputs.options import READING_OPTIONS, ReadOptions
 from cara_audit.inputs.registered import Registered
 from cara_audit.inputs.series.clock import Clock
 from cara_audit.inputs.series.mixed import check_vm_column
+from cara_audit.inputs.series.scale import refuse_scale
 from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.sources import Files
 from cara_audit.options import StrPath
@@ -91,6 +92,7 @@ def read_own(
         stated = capacities(demand_of(series))
         hosts = {host: stated[host] for host in ledger.hosts if host in stated}
         if largest := max(hosts.values(), default=0):
+            refuse_scale(series, largest)
             notes.say("The test is run again on your own capacities.")
             frame = replace(frame, capacity=(largest,), mean=0)
         else:

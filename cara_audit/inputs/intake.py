@@ -162,7 +162,7 @@ def demand_of(series: Series, given: tuple[float, ...] | None = None, lifts_memo
     unit = series.unit
     named = speaks_of_memory(series.metric)
     is_memory = named if unit is None else unit.dimension == "bytes" and (named or lifts_memory)
-    return Demand(unit, float(np.nanmax(series.values)), given, is_memory)
+    return Demand(unit, given, is_memory)
 
 
 def _with_hosts(

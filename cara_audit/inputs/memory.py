@@ -76,7 +76,7 @@ def hosts_memory(series: Series, inventory: Inventory, notes: Notes) -> Amounts 
             code="shares",
             column=series.metric,
         )
-    return physical(inventory.memory, Demand(series.unit, float(peaks.max()), None, True), notes)
+    return physical(inventory.memory, Demand(series.unit, None, True), notes)
 
 
 def _may_be_shares(series: Series, peaks: np.ndarray, inventory: Inventory) -> bool:

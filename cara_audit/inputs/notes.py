@@ -2,10 +2,10 @@
 
 from typing import SupportsInt
 
-from cara_audit.errors import Doubt
+from cara_audit.errors import Doubt, InputError
 from cara_audit.inputs.flaws import flags
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.options import chosen
+from cara_audit.options import chosen, flag_of
 
 # The options that only some files have a use for, and what each is for.
 _NEEDS = {
@@ -24,6 +24,8 @@ _NEEDS = {
     "host_column": "a placement",
     "unplaced": "a placement",
 }
+# These choose which data are read. Where another has no effect, the file itself says the same thing.
+_CHOOSING = ("sheet", "load_column", "vm_column", "time_column")
 
 
 class Notes:
@@ -70,6 +72,9 @@ class Notes:
     def doubts(self) -> tuple[Doubt, ...]:
         return tuple(self._doubts)
 
+    def doubts_of(self, code: str) -> list[Doubt]:
+        return [doubt for doubt in self._doubts if doubt.code == code]
+
     def warn(self, sentence: str) -> None:
         """What the user should know, though the plan is safe without it."""
         self._warnings[sentence] = None
@@ -87,7 +92,10 @@ class Notes:
             self.apply(options, "vm_column", "host_column", "unplaced")
         for name, value in chosen(options).items():
             if name in _NEEDS and (name, value) not in self._applied:
-                self.warn(f"{flags(**{name: value})} had no effect: it is only for {_NEEDS[name]}.")
+                cause = f"{flags(**{name: value})} had no effect: it is only for {_NEEDS[name]}"
+                if name in _CHOOSING:
+                    raise InputError(f"{cause}; leave it out", code="unused-option", option=flag_of(name))
+                self.warn(f"{cause}.")
 
     def warnings(self) -> tuple[str, ...]:
         return tuple(self._warnings)

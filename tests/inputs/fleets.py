@@ -48,6 +48,11 @@ def read(folder, content, *, kind="loads", capacity=CAPACITY, horizon=None, **mo
     return load(ReadOptions(**more), **source, capacity=capacity, horizon=horizon, **placements)
 
 
+def as_loads(folder, content, **more):
+    """For numbers that are made up to be told apart, and would pass for counters or shares."""
+    return read(folder, content, absolute=True, counter=False, **more)
+
+
 def error(folder, content, **more):
     with pytest.raises(InputError) as caught:
         read(folder, content, **more)

@@ -82,7 +82,7 @@ def test_the_signer_does_not_settle_the_decimal_mark(tmp_path, mark):
 def test_shares_are_refused_beside_sizes_as_in_a_run(tmp_path):
     placement = write(tmp_path, "vm,host,cpus,memory\na,x,8,1\nb,y,32,1\n", "placement.csv")
     content = text(range(4, 8), cell=lambda *_: 0.5)
-    assert refusal(tmp_path, content, placement=placement).code == "shares"
+    assert "--share-of cpus" in str(refusal(tmp_path, content, placement=placement))
     assert values(own(tmp_path, content, placement=placement, share_of="cpus", signed={})) == [
         [4] * 4,
         [16] * 4,

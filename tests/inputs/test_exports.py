@@ -32,15 +32,22 @@ class Case:
     vm: str = "alder"
     seconds: int = 300
     advised: str = ""  # What the first error names.
-    warned: str = ""  # What a warning asks for, which then gives the right reading.
+    choice: str = ""  # What the user must say of loads that look like shares.
 
 
 CASES = {
     "alibaba-irregular": Case(
-        ALIBABA, 6, 80, [39, 43, 40], "c_1", 60, "--time-unit s --step 60s --repeats mean"
+        ALIBABA, 6, 80, [39, 43, 40], "c_1", 60, "--time-unit s --step 60s --repeats mean", "--absolute"
     ),
     "alibaba-sentinels": Case(
-        ALIBABA, 6, 80, [39, 39, 45], "c_1", 10, "--negatives gap --missing 101 --gaps previous --time-unit s"
+        ALIBABA,
+        6,
+        80,
+        [39, 39, 45],
+        "c_1",
+        10,
+        "--negatives gap --missing 101 --gaps previous --time-unit s",
+        "--absolute",
     ),
     "azure-off-grid": Case(
         f"{CSV} --no-header --time-column 1 --vm-column 2 --load-column 5",
@@ -48,10 +55,11 @@ CASES = {
         80,
         PERCENT,
         advised="--time-unit s",
+        choice="--absolute",
     ),
-    "cloudwatch-json": Case(JSON, 6, 80, PERCENT, warned="--absolute"),
+    "cloudwatch-json": Case(JSON, 6, 80, PERCENT, choice="--absolute"),
     "grafana-label-headers": Case(CSV, 6, 80, CORES),
-    "grafana-percent": Case(CSV, 6, 192, CORES, warned="--share-of SIZES"),
+    "grafana-percent": Case(CSV, 6, 192, CORES, choice="--share-of SIZES"),
     "grafana-units": Case(CSV, 6, 80, [14.98, 15.74, 17.28]),
     "hosts-unequal": Case(CSV, 6, 192, CORES),
     "influx1": Case(CSV, 6, 80, CORES, advised="--vm-column host"),
@@ -61,7 +69,7 @@ CASES = {
     "one-late-vm": Case(CSV, 6, 192, CORES, advised="--partial zero"),
     "placement-empty-host": Case(CSV, 6, 192, CORES),
     "powercli-entity": Case(STATS, 4, 40, MHZ),
-    "powercli-percent": Case(STATS, 6, 40, CORES, warned="--share-of SIZES"),
+    "powercli-percent": Case(STATS, 6, 40, CORES, choice="--share-of SIZES"),
     "powercli-two-metrics": Case(STATS, 3, 40, MHZ, advised="--where MetricId=cpu.usagemhz.average"),
     "prometheus-containers": Case(JSON, 6, 80, CORES, advised="--repeats sum"),
     "prometheus-counter": Case(JSON, 6, 80, CORES, advised="--counter"),
@@ -80,8 +88,8 @@ CASES = {
         "--loads loads --placement placement.csv", 6, 69, CORES, "100", 1800, "--share-of maxcpu"
     ),
     "pve-guest-info": Case("--loads loads.json --placement placement.json", 6, 80, CORES, "qemu/100"),
-    "pve-node-series": Case("--loads loads.json", 6, 80, CORES, "qemu/100", warned='--where "vm!=node/*"'),
-    "pve-ratio": Case(JSON, 6, 192, CORES, "qemu/100", warned="--share-of vcpus.csv"),
+    "pve-node-series": Case("--loads loads.json", 6, 80, CORES, "qemu/100", advised='--where "vm!=node/*"'),
+    "pve-ratio": Case(JSON, 6, 192, CORES, "qemu/100", choice="--share-of vcpus.csv"),
     "rvtools-clusters": Case("--loads loads.csv --placement vInfo.csv", 6, 192, CORES),
     "rvtools-vhost": Case(f"{CSV} --hosts vHost.csv", 6, 80, CORES),
     "rvtools-xlsx": Case("--loads loads.csv --placement inventory.xlsx", 6, 80, CORES),
@@ -116,15 +124,15 @@ def test_every_folder_is_a_case():
 @pytest.mark.parametrize("name", CASES)
 def test_following_our_advice_gives_the_right_reading(name, inspect, tmp_path):
     case, answer = CASES[name], inspect(name)
+    (tmp_path / "sizes.csv").write_text(SIZES)
+    choice = case.choice.replace("SIZES", shlex.quote(str(tmp_path / "sizes.csv")))
+    if choice:
+        assert "look like shares" in answer["error"]
+        answer = inspect(name, choice)
     advice = " ".join(dict.fromkeys(ADVICE.findall(answer.get("error", ""))))
     assert advice == case.advised
     if advice:
-        answer = inspect(name, advice)
-    if case.warned:
-        assert any(case.warned.split()[0] in warning for warning in answer["warnings"])
-        (tmp_path / "sizes.csv").write_text(SIZES)
-        answer = inspect(name, case.warned.replace("SIZES", shlex.quote(str(tmp_path / "sizes.csv"))))
-        assert not answer["warnings"]
+        answer = inspect(name, f"{choice} {advice}")
     assert (answer["vms"], answer["steps"], answer["step_seconds"]) == (case.vms, case.steps, case.seconds)
     assert answer["first"][case.vm] == pytest.approx(case.first, rel=1e-12)
 
@@ -138,6 +146,7 @@ def test_following_our_advice_gives_the_right_reading(name, inspect, tmp_path):
         ("powercli-two-metrics", "--repeats sum", "--where MetricId="),
         ("prometheus-two-metrics", "--vm-column id --repeats mean", "--where __name__="),
         ("prometheus-two-metrics", "--where __name__=pve_cpu_usage_ratio", "--share-of pve_cpu_usage_limit"),
+        ("prometheus-containers", "--vm-column pod --repeats mean", "--repeats sum"),
         ("proxmox-csv-fraction", "--capacity 2.3", "--share-of maxcpu"),
         ("rvtools-vhost", "--capacity vHost.csv", "--capacity"),
     ],
@@ -149,9 +158,7 @@ def test_options_that_would_misread_are_refused(name, options, remedy, inspect):
 @pytest.mark.parametrize(
     ("name", "options", "remedy"),
     [
-        ("alibaba-sentinels", "--negatives gap --gaps previous", "--missing 101"),
         ("one-late-vm", "--partial trim", "--partial zero"),
-        ("prometheus-containers", "--vm-column pod --repeats mean", "--repeats sum"),
     ],
 )
 def test_options_that_may_misread_are_warned_of(name, options, remedy, inspect):

@@ -27,11 +27,11 @@ def test_one_error_names_every_flaw_and_options_that_work(tmp_path, monkeypatch)
     message = refusal(tmp_path, month(tmp_path))
     assert message.startswith("4 things to settle. (1) month/0.csv, line 7: the load -1 is negative")
     assert message.endswith(
-        "These options read it: --negatives gap --repeats mean --partial zero --gaps previous"
+        "These options read it: --negatives gap --repeats max --partial zero --gaps previous"
     )
     assert ("trim" in message, len(opened)) == (False, 4)
     fleet = read(
-        tmp_path, tmp_path / "month", negatives="gap", repeats="mean", partial="zero", gaps="previous"
+        tmp_path, tmp_path / "month", negatives="gap", repeats="max", partial="zero", gaps="previous"
     )
     assert fleet.loads.shape == (4, 60)
 

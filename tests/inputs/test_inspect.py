@@ -52,10 +52,12 @@ def test_hosts_that_state_no_capacity(tmp_path, capsys):
 
 
 def test_warnings_are_shown_and_names_stay_inert(tmp_path, capsys):
-    code = dispatch(["inspect", "--loads", str(write(tmp_path, "time,a\x1b[2J,b\n0,0.5,0.25\n"))])
+    code = dispatch(
+        ["inspect", "--loads", str(write(tmp_path, "time,a\x1b[2J,b\n0,0.5,0.25\n")), "--timezone", "UTC"]
+    )
     text = capsys.readouterr().out
     assert (code, "\x1b" in text) == (0, False)
-    assert "Warning: The loads look like shares" in text
+    assert "Warning: --timezone UTC had no effect" in text
 
 
 def test_it_shows_what_each_rule_names_and_every_column_that_is_not_read(tmp_path, capsys):

@@ -55,9 +55,7 @@ DATED = "time,a,b\n2024-01-01T00:00Z,300,400\n"
         (JSON, {"timezone": "Europe/Berlin"}),
         (DATED, {"timezone": "Europe/Berlin"}),
         (DATED, {"time_unit": "ms"}),
-        (DATED, {"sheet": "cpu"}),
         (DATED, {"host_column": "node"}),
-        (DATED, {"layout": "wide", "load_column": "a"}),
         (answer([({"vm": "a"}, [300, 400])]), {"time_unit": "ms"}),
     ],
 )
@@ -65,6 +63,13 @@ def test_an_option_that_a_file_has_no_use_for_gets_a_warning(tmp_path, content, 
     name, value = list(given.items())[-1]
     [warning] = read(tmp_path, content, **given).warnings
     assert warning.startswith(f"{flags(**{name: value})} had no effect")
+
+
+@pytest.mark.parametrize("given", [{"sheet": "cpu"}, {"layout": "wide", "load_column": "a"}])
+def test_an_option_that_chooses_data_is_refused_if_it_chose_none(tmp_path, given):
+    with pytest.raises(InputError) as caught:
+        read(tmp_path, DATED, **given)
+    assert caught.value.code == "unused-option"
 
 
 def test_options_that_apply_get_none(tmp_path):

@@ -16,21 +16,18 @@ from cara_audit.protocol.fleet import GRID, SMALLEST_HOST
 from cara_audit.units import CORES, Unit
 from cara_audit.words import plain, quoted
 
-_IMPLAUSIBLE = 4  # times the largest host, for one VM's load
-_FAINT = 1000  # Times smaller than the largest host's memory, no VM's use of it is in the same unit.
 _LARGEST = Fraction(10**300)
 
 
 @dataclass(frozen=True)
 class Demand:
-    """What the loads' side knows: their unit (None if unstated), the largest load, and --capacity.
+    """What the loads' side knows: their unit (None if unstated) and --capacity.
 
-    `peak` is None if no load was read. `given` is None without --capacity, and empty where that is a file.
+    `given` is None without --capacity, and empty where that is a file.
     `is_memory` is whether the loads are memory in use.
     """
 
     unit: Unit | None
-    peak: float | None
     given: tuple[float, ...] | None
     is_memory: bool = False
 
@@ -50,7 +47,7 @@ def read_capacities(files: Files, hosts: Collection[str], demand: Demand) -> Amo
             raise _contradiction(memory)
         stated = stated and _of_memory(stated, memory, files.notes)
     if stated:
-        stated = _in_unit_of_loads(stated, demand, files.notes)
+        stated = physical(stated, demand, files.notes)
         _check_given(stated, demand, files)
         return stated
     cores = _processors(rows, demand) if rows and not demand.is_memory else None
@@ -63,7 +60,7 @@ def read_capacities(files: Files, hosts: Collection[str], demand: Demand) -> Amo
 
 def states_bytes(files: Files, hosts: Collection[str]) -> bool:
     """Whether there is a capacity column that could be in bytes."""
-    stated = _stated(files, files.hosts and files.hosts.only(hosts), hosts, Demand(BYTES, None, None))
+    stated = _stated(files, files.hosts and files.hosts.only(hosts), hosts, Demand(BYTES, None))
     return stated is not None and (stated.unit is None or stated.unit.dimension == "bytes")
 
 
@@ -131,7 +128,8 @@ def _processors(rows: Rows, demand: Demand) -> Amounts | None:
     return cores
 
 
-def _in_unit_of_loads(found: Amounts, demand: Demand, notes: Notes) -> Amounts:
+def physical(found: Amounts, demand: Demand, notes: Notes) -> Amounts:
+    """In the unit of the loads."""
     unit = demand.unit
     if found.unit and unit and found.unit.dimension != unit.dimension:
         raise InputError(
@@ -149,25 +147,6 @@ def _in_unit_of_loads(found: Amounts, demand: Demand, notes: Notes) -> Amounts:
     if max(found.of.values()) > _LARGEST:
         message = f"{found.source}: a capacity is too large to be a number"
         raise InputError(message, code="bad-size", column=found.header)
-    return found
-
-
-def physical(found: Amounts, demand: Demand, notes: Notes) -> Amounts:
-    """Cores or memory, which nobody wrote with the loads' unit in mind."""
-    found = _in_unit_of_loads(found, demand, notes)
-    if demand.peak is None:
-        return found
-    largest = max(found.of.values())
-    is_faint = demand.is_memory and demand.unit is None and demand.peak < largest / _FAINT
-    if is_faint or demand.peak > _IMPLAUSIBLE * largest:
-        example = "memory (MiB)" if demand.is_memory else "cpu (MHz)"
-        raise InputError(
-            f"{found.source}: the hosts have {_listed(found)}, but one VM's load reaches {demand.peak:g}; "
-            f"state the loads' unit in their header, as in '{example}', or give the hosts a capacity column "
-            "in the unit of the loads",
-            code="units",
-            column=found.header,
-        )
     return found
 
 

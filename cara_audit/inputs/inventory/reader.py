@@ -43,7 +43,7 @@ class Reading:
         """What the hosts have that converts to this unit. Bytes are memory, unless a capacity is."""
         if unit and unit.dimension == "bytes":
             is_memory = is_memory or not states_bytes(self.files, self.usable)
-        return self.capacities(Demand(unit, None, None, is_memory))
+        return self.capacities(Demand(unit, None, is_memory))
 
     def running(self, vms: Collection[str]) -> set[str]:
         """These VMs, and any other that runs."""

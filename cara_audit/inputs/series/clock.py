@@ -17,6 +17,7 @@ from cara_audit.inputs.flaws import Flaw, Remedy, hint, use
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.mixed import separate
+from cara_audit.inputs.series.paces import refuse_rolled_up
 from cara_audit.inputs.series.samples import Samples, Wanted, near, spacings_of
 from cara_audit.inputs.series.times import ROUND_LENGTHS, UNIT, Kind, show_length, show_time
 from cara_audit.protocol.limits import MAX_HORIZON, MAX_LOADS, check_size
@@ -28,6 +29,7 @@ _REGULAR = Fraction(2, 3)  # of the spacings are near the step, or the clock is 
 _STEADY = Fraction(9, 10)  # of the spacings are near the usual one
 _DENSE = Fraction(3, 4)  # of the VMs have a sample at each moment, unless they are polled in turn
 _OUTAGE = 16  # times the usual spacing is a gap, and no reason for a longer step
+_FINE = 300  # seconds. A mean over more would hide peaks that the file shows.
 _ROUNDING = 50  # A jittered step is rounded by up to one part in so many.
 LONG_STRIDE = 10 * UNIT  # Step numbers so far apart may be seconds.
 MOST_EMPTY = 10  # steps for each that has a load. Filling more would turn a stray date into data.
@@ -121,6 +123,7 @@ def _step_length(samples: Samples, moments: np.ndarray, options: ReadOptions) ->
     is_dense = len(samples.time) > _DENSE * len(moments) * len(samples.vms) * len(samples.scenes)
     if is_dense and (np.diff(moments) == common).all():
         return common
+    refuse_rolled_up(samples)
     spacings = np.sort(spacings_of(samples.series(), samples.time))
     numbered = samples.kind == "step" and common % UNIT == 0
     length = common if numbered else _usual_length(samples, spacings)
@@ -146,10 +149,10 @@ def _check_regular(samples: Samples, spacings: np.ndarray, length: int, options:
     elif steady or options.gaps != "refuse" or fitting is None or longest > _OUTAGE * usual:
         return
     else:
-        separate(samples, options, Notes(), wary=True)  # Two series that take turns look irregular too.
+        separate(samples, options, wary=True)  # Two series that take turns look irregular too.
         changes["step"] = f"{fitting}s" if unsaid or samples.kind != "step" else str(-(-longest // UNIT))
         if options.repeats == "refuse":
-            changes["repeats"] = "mean"
+            changes["repeats"] = "mean" if fitting <= _FINE else "max"
         least, most = (show_length(int(one), samples.kind) for one in (spacings[0], longest))
         cause = f"from {least} to {most} apart, so they need a step that holds one or more"
     remedy = use("use {} if the times are seconds" if unsaid else "use {}", **changes)
@@ -193,12 +196,12 @@ def _check_steps(samples: Samples, moments: np.ndarray, clock: Clock, most: int)
     what = f"{clock.steps:,} steps{clock.describe()}"
     if len(moments) > most or not (sparse or 2 * len(moments) < clock.steps):
         cause = f"{samples.name}: {what}; the limit here is {most:,} steps"
-        raise Flaw(cause, hint("see {}", "--step"), code="too-large")
+        raise Flaw(cause, "give a shorter history", code="too-large")
     jump = int(np.diff(moments).argmax())
     stray = moments[jump if 2 * jump + 2 < len(moments) else jump + 1]
     place = samples.where(int(np.argmax(samples.time == stray)))
     cause = f"{place}: the time {show_time(stray, clock.kind)} makes {what}, most of them empty"
-    see = hint("see {}, {} and {}", "--step", "--time-unit", "--date-order")
+    see = hint("see {} and {}", "--time-unit", "--date-order")
     raise Flaw(cause, "correct it", see, code="stray-time")
 
 

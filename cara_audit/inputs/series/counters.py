@@ -12,8 +12,10 @@ from cara_audit.inputs.series.samples import Samples, in_order, refined
 from cara_audit.inputs.series.times import UNIT
 from cara_audit.words import plain, quoted, some
 
-_LOOKED_AT = 128  # VMs
+_LOOKED_AT = 2**22  # samples
+_MOST_SERIES = 2**15
 _RISES = 8  # By chance, so many loads in a row rise once in 9! times.
+_ALONE = 16  # rises, for one series among many that do not rise
 _SURGE = 10  # times the fastest rate is no restart from zero
 _MOST_FALLS = 0.25  # of a counter's samples
 
@@ -28,37 +30,28 @@ def _in_series(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     return rows, series[rows]
 
 
-def refuse_counters(samples: Samples, capacity: float | None, notes: Notes) -> None:
-    """Refuse if most series only rise, apart from resets."""
-    samples = samples.some_vms(_LOOKED_AT)
-    declared = samples.metric.endswith("_total")
-    enough = 1 if declared else _RISES
+def refuse_counters(samples: Samples) -> None:
+    """Refuse series that only rise, apart from resets. One in a history is enough."""
+    if len(samples.load) > _LOOKED_AT:
+        every = len(samples.load) // _LOOKED_AT + 1
+        samples = samples.kept(samples.time >= np.quantile(samples.time[::every], 1 - 1 / every))
+    enough = 1 if samples.metric.endswith("_total") else _RISES
     rows, series = _in_series(samples)
-    rising = []
-    ramps = []
-    moving = 0
-    for one in np.split(rows, np.flatnonzero(np.diff(series)) + 1)[: 16 * _LOOKED_AT]:
-        load = samples.load[one]
-        moving += int(np.count_nonzero(np.diff(load))) >= enough
-        if not _only_rises(load, enough):
-            continue
-        # An even ramp that fits on a host may be a load made up for a trial.
-        fits = not declared and capacity is not None and load.max() <= capacity
-        if fits and _is_even(load, samples.time[one]):
-            ramps.append(one)
-        else:
-            rising.append(one)
-    if 2 * len(rising) > moving:
-        first = rising[0]
-        raise Flaw(
-            f"{samples.where(int(first[0]))}: the series only rise "
-            f"({quoted(samples.vms[samples.vm[first[0]]])} has "
-            f"{', '.join(map(plain, samples.load[first[:3]]))}, ...), as counters do",
-            use("use {} to take their rate per second (--no-counter says that they are loads)", counter=True),
-            code="counters",
-        )
-    if names := list(dict.fromkeys(samples.vms[samples.vm[one[0]]] for one in (*rising, *ramps))):
-        notes.warn(f"The series of {some(names)} only rise, as counters do. See --counter and --no-counter.")
+    each = np.split(rows, np.flatnonzero(np.diff(series)) + 1)[:_MOST_SERIES]
+    moving = sum(np.count_nonzero(np.diff(samples.load[one])) >= enough for one in each)
+    rising = [one for one in each if _only_rises(samples.load[one], enough)]
+    remedy = use("use {} to take their rate per second (--no-counter says that they are loads)", counter=True)
+    if 2 * len(rising) <= moving:
+        rising = [
+            one for one in rising if len(samples.scenes) == 1 and _only_rises(samples.load[one], _ALONE)
+        ]
+        wording = "export its rate, like the others' (or, if it is a load and --counter is wrong, use {})"
+        remedy = use(wording, guess=True, counter=False)
+    if rising:
+        vms = tuple(dict.fromkeys(samples.vms[samples.vm[one[0]]] for one in rising))
+        start = ", ".join(map(plain, samples.load[rising[0][:3]]))
+        cause = f"the series of {some(vms)} only rise ({start}, ...), as counters do"
+        raise Flaw(f"{samples.where(int(rising[0][0]))}: {cause}", remedy, code="counters", vms=vms)
 
 
 def _only_rises(load: np.ndarray, enough: int) -> bool:
@@ -66,13 +59,6 @@ def _only_rises(load: np.ndarray, enough: int) -> bool:
     falls = np.diff(load) < 0
     resets = (2 * load[1:][falls] < load[:-1][falls]).all()
     return bool(resets and np.count_nonzero(np.diff(load) > 0) >= enough * (np.count_nonzero(falls) + 1))
-
-
-def _is_even(load: np.ndarray, time: np.ndarray) -> bool:
-    up = np.diff(load) > 0
-    rises = np.diff(load)[up]
-    rates = rises / np.maximum(np.diff(time)[up], 1)
-    return any(np.ptp(steps) <= 1e-6 * steps.max() for steps in (rises, rates))
 
 
 def rates(samples: Samples, options: ReadOptions, notes: Notes) -> Samples:

@@ -49,7 +49,7 @@ def read_table(table: Table, wanted: Wanted, notes: Notes) -> Samples:
         table, left_out = table.take(np.flatnonzero(keep)), table.take(np.flatnonzero(~keep))
     samples = _read(table, selected, left_out, wanted, notes)
     if pattern:
-        samples = _renamed(samples, pattern, notes)
+        samples = _renamed(samples, pattern)
     if on_names:
         kept = tuple(np.array(samples.vms, object)[on_names.holds(samples.vms)])
         if not kept:
@@ -103,7 +103,7 @@ def _read(table: Table, selected: list[int], left_out: Table | None, wanted: Wan
             return in_unit_of_names(read_long(column_a_vm(found, rest, options, notes), wanted, notes), notes)
         dated = table.has_header and rest and all(looks_like_data(table.headers[i]) for i in rest)
         if vm is not None and time is None and dated:
-            return read_long(column_a_time(found, rest, notes), wanted, notes)
+            return read_long(column_a_time(found, rest), wanted, notes)
     if load is None and vm is None and len(rest) == 1:
         load = rest[0]
         others.remove(load)
@@ -182,12 +182,12 @@ def _in_pattern(pattern: str, name: str) -> str | None:
     return (found[1] or None) if found else None
 
 
-def _renamed(samples: Samples, pattern: str, notes: Notes) -> Samples:
+def _renamed(samples: Samples, pattern: str) -> Samples:
     """In one file, --vm-pattern finds the VM within each name."""
     found = [_in_pattern(pattern, vm) for vm in samples.vms]
     if not all(found) or len(set(found)) < len(found):
-        notes.warn("--vm-pattern is not used, since it does not find a name of its own for every series.")
-        return samples
+        cause = f"{samples.name}: --vm-pattern finds no name of its own in each of {some(samples.vms, 3)}"
+        raise InputError(cause, code="vm-pattern")
     names = dict(zip(samples.vms, (clean_name(name, "VM", samples.name) for name in found), strict=True))
     vms = natural(names.values())
     seen = (replace(one, of={names[vm]: size for vm, size in one.of.items()}) for one in samples.seen_sizes)

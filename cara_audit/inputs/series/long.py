@@ -86,8 +86,6 @@ def _samples(found: Long, wanted: Wanted, notes: Notes) -> Samples:
     times = _times(found, series, options, notes)
     release_memory(table.rows)
     header = table.headers[found.load] if table.has_header else ""
-    if "%" in header and not (options.percent or options.share_of):
-        notes.say("The load's header says %; without --percent, plain numbers stay as they are.")
     where = found.cell or table.where
     loads = NumberReader("load", options, notes, table.separator).read(_recent(cells, times, wanted), where)
     del cells
@@ -154,7 +152,7 @@ def _without_empty_series(found: Long, wanted: Wanted, notes: Notes) -> Long:
         raise InputError(f"{table.name}: no series has a sample", code="no-loads")
     if empty.any():
         names = _names(table.take(np.flatnonzero(empty)), found.vm, "VM", wanted.label)[0]
-        notes.warn(f"Series with no samples are left out ({some(names)}).")
+        notes.warn(f"Some series have no samples ({some(names)}).")
     return replace(found, table=table.take(np.flatnonzero(~empty)))
 
 

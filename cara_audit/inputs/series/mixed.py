@@ -10,10 +10,9 @@ from cara_audit.inputs.column_names import ITEM_NUMBER, OBJECT_KINDS, ROLES, WEA
 from cara_audit.inputs.flaws import Flaw, Remedy, hint, use
 from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.names import is_empty, natural
-from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.columns import Tag
-from cara_audit.inputs.series.paces import refuse_paces, warn_of_paces
+from cara_audit.inputs.series.paces import refuse_paces
 from cara_audit.inputs.series.samples import Samples, in_order, refined, spacings_of
 from cara_audit.inputs.series.sizes import is_size
 from cara_audit.inputs.tables.conditions import conditions
@@ -24,7 +23,6 @@ _SELDOM = 0.25  # of a VM's neighbouring samples
 _MOSTLY = 0.75
 _ENOUGH_TURNS = 8
 _TOTALS = ("total", "_total", "cpu-total", "all", "*")
-_COMBINED = {"mean": "are averaged", "max": "count by their largest", "sum": "are averaged, as copies"}
 _OTHER_RESOURCE = re.compile(r"(?i)(?<![a-z])(mem|memory|ram|swap|disk|iops|net|network)(?![a-z])")
 _SIGNS = ("^(?!.*(idle|free))", "cpu", "usage|used|util|load", "hz")  # of a CPU load, the weightiest first
 _HOST_NAMES = re.compile(r"(?i)_total|(esxi?|hypervisor|pve)[-_]?[0-9]+(\..*)?")
@@ -113,19 +111,20 @@ def check_vm_column(samples: Samples, options: ReadOptions) -> None:
             )
 
 
-def separate(samples: Samples, options: ReadOptions, notes: Notes, *, wary: bool = False) -> Samples:
+def separate(samples: Samples, options: ReadOptions, *, wary: bool = False) -> Samples:
     """The samples, with the parts that --repeats may combine marked. `wary` also suspects unknown columns."""
     chosen = {one.column.casefold() for one in conditions(options.where, "--where") if one.wanted}
     for tag in samples.tags:
         held = tag.held() if tag.sort == "metric" and tag.name.casefold() not in chosen else ()
-        if len(held) > 1 and not len(held) == len(samples.vms) > 2:  # Or else it is one more name for the VM.
-            notes.warn(
-                f"The loads are of several metrics: {quoted(tag.name)} holds {some(held)}. See --where."
+        held = tuple(value for value in held if value and not value.isdigit())  # Those may number the rows.
+        names_vms = len(held) == len(samples.vms) > 2 and not samples.varies(tag.codes)
+        if len(held) > 1 and not names_vms:
+            cause = (
+                f"{samples.name}: the loads are of different metrics: {quoted(tag.name)} holds {some(held)}"
             )
-    if wary:
+            raise Flaw(cause, _keep_one(tag, held), code="metrics", column=tag.name)
+    if wary or (options.repeats != "refuse" and not options.step):
         refuse_paces(samples)
-    elif options.repeats != "refuse" and not options.step:
-        warn_of_paces(samples, notes)
     # A measurement may have few values too, so a number is named only in an error, and if it keeps time.
     tags = [
         tag
@@ -136,14 +135,14 @@ def separate(samples: Samples, options: ReadOptions, notes: Notes, *, wary: bool
         return samples
     parts = {tag.name for tag in tags if tag.sort == "part" and options.repeats == "sum"}
     for split in _splits(samples, sorted(tags, key=lambda tag: _PRIORITY.index(tag.sort)), wary):
-        if _judge(samples, split, options.repeats, split.tag.name.casefold() in chosen, notes):
+        if _judge(samples, split, options.repeats, split.tag.name.casefold() in chosen):
             parts.add(split.tag.name)
     moved = (tag for tag in tags if tag.sort in ("host", "vm", "replica") and tag.name not in parts)
     return replace(samples, parts=tuple(tag for tag in tags if tag.name in parts), sources=tuple(moved))
 
 
-def _judge(samples: Samples, split: _Split, rule: str, chosen: bool, notes: Notes) -> bool:
-    """Refuse or warn of what --repeats would make of the split. True if its series are parts of a VM.
+def _judge(samples: Samples, split: _Split, rule: str, chosen: bool) -> bool:
+    """Refuse what --repeats would misread. True if its series are parts of a VM.
 
     `chosen` says that --where names the values of its column.
     """
@@ -169,9 +168,7 @@ def _judge(samples: Samples, split: _Split, rule: str, chosen: bool, notes: Note
     if metric and not (chosen and rule != "refuse" and tag.sort != "unit"):
         raise flaw("metrics", "; they are different metrics", _keep_one(tag, values))
     is_part = metric or tag.sort in ("part", "other", "number") or (tag.sort == "vm" and rule == "sum")
-    if rule != "refuse":
-        if not (split.rare or chosen or (rule == "sum" and is_part)):
-            notes.warn(f"A VM's {several}, {_COMBINED[rule]}. See --where and --repeats sum.")
+    if rule != "refuse" and (split.rare or chosen or tag.sort == "replica" or (rule == "sum" and is_part)):
         return is_part
     if tag.sort == "part" and (split.differ or not split.rare):
         raise flaw("parts", "", use("use {} to add up these parts of it", repeats="sum"))
@@ -183,7 +180,7 @@ def _judge(samples: Samples, split: _Split, rule: str, chosen: bool, notes: Note
     if tag.sort == "vm" and tag.key not in WEAK:
         raise flaw("namesakes", "", use("if they are different VMs, use {}", vm_column=tag.name))
     add = [hint("use {} sum if they are parts of its load", "--repeats")] if is_part else []
-    raise flaw("several-series", "", replace(_keep_one(tag, values), guess=True), *add)
+    raise flaw("several-series", "", *add, replace(_keep_one(tag, values), guess=True))
 
 
 def _are_metrics(tag: Tag, values: tuple[str, ...]) -> bool:
@@ -195,7 +192,14 @@ def _are_metrics(tag: Tag, values: tuple[str, ...]) -> bool:
 
 def _keep_one(tag: Tag, values: tuple[str, ...]) -> Remedy:
     """The value that sounds most like a CPU load in a unit of its own. It is a guess if others do as well."""
-    merits = [[not is_size(one), *(bool(re.search(sign, one.lower())) for sign in _SIGNS)] for one in values]
+    merits = [
+        [
+            not _OTHER_RESOURCE.search(one),
+            not is_size(one),
+            *(bool(re.search(s, one.lower())) for s in _SIGNS),
+        ]
+        for one in values
+    ]
     best = values[merits.index(max(merits))]
     return use("keep one, as with {}", guess=merits.count(max(merits)) > 1, where=(f"{tag.name}={best}",))
 

@@ -3,19 +3,19 @@
 import numpy as np
 
 from cara_audit.inputs.flaws import Flaw, use
-from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.series.columns import FEW_VALUES, Tag
 from cara_audit.inputs.series.samples import Samples, near, spacings_of
-from cara_audit.inputs.series.times import show_length
+from cara_audit.inputs.series.times import show_length, show_time
 from cara_audit.words import listed, quoted
 
 _LOOKED_AT = 64  # VMs
 _STEADY = 0.75  # of a series' spacings are within a quarter of its usual one
 _SLOWER = 2  # times
+_RUN = 8  # spacings in a row, which no outage makes
 
 
 def refuse_paces(samples: Samples) -> None:
-    """For a file that is refused anyway: the column that tells such rows apart is the better remedy."""
+    """Where rows clash or leave gaps, the column that tells them apart is the better remedy."""
     if not any(map(_may_mark_pace, samples.tags)):
         return
     samples = samples.some_vms(_LOOKED_AT)
@@ -30,12 +30,31 @@ def refuse_paces(samples: Samples) -> None:
             raise Flaw(f"{samples.name}: {cause}", fastest, code="paces", column=tag.name)
 
 
-def warn_of_paces(samples: Samples, notes: Notes) -> None:
-    try:
-        refuse_paces(samples)
-    except Flaw as flaw:
-        column = quoted(flaw.fields["column"])
-        notes.warn(f"The loads mix rows of different spacing, told apart by {column}. See --where.")
+def refuse_rolled_up(samples: Samples) -> None:
+    """Monitors keep old loads only as long means. A step that fits those would hide the peaks of the rest."""
+    if len(samples.scenes) > 1:
+        return
+    times = np.unique(samples.time[samples.vm == np.bincount(samples.vm).argmax()])
+    spacings = np.diff(times)
+    if len(spacings) < 2 * _RUN:
+        return
+    fine = int(np.median(spacings[-_RUN:]))
+    slow = spacings > (_SLOWER - 0.25) * fine
+    runs = np.flatnonzero(np.convolve(slow, np.ones(_RUN), "valid") == _RUN)
+    cut = int(runs[-1]) + _RUN if len(runs) else 0
+    rest = np.sort(spacings[cut:])
+    if not cut or slow[:cut].mean() < _STEADY or len(near(rest, fine)) < _STEADY * len(rest):
+        return
+    refuse_paces(samples)
+    since = show_time(times[cut], samples.kind)
+    old, new = (show_length(int(one), samples.kind) for one in (np.median(spacings[cut - _RUN : cut]), fine))
+    raise Flaw(
+        f"{samples.name}: the loads are {old} apart until {since}, and {new} apart from then on, so the "
+        "older ones are means that hide peaks",
+        f"give the fine part alone: remove the rows before {since}, or export again from that time",
+        code="rolled-up",
+        since=since,
+    )
 
 
 def _may_mark_pace(tag: Tag) -> bool:

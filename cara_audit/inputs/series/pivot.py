@@ -36,7 +36,7 @@ def pivoted(samples: Samples, clock: Clock, options: ReadOptions, notes: Notes) 
     highest = rows[first + count - 1]
     differ = load[lowest] != load[highest]
     if rule == "refuse" and differ.any():
-        separate(samples, options, Notes(), wary=True)  # A column that tells them apart is the better remedy.
+        separate(samples, options, wary=True)  # A column that tells them apart is the better remedy.
         everywhere = 2 * int(np.sum(samples.time[lowest] == samples.time[highest])) > len(flat) > 8
         raise _repeats(samples, clock, lowest[differ], highest[differ], everywhere)
     flat[cells] = load[highest]
@@ -52,10 +52,7 @@ def _sums(samples: Samples, rows: np.ndarray, group: np.ndarray, clock: Clock, n
     terms = samples.load[rows]
     if not samples.parts:
         if ((np.diff(group) == 0) & (2 * np.abs(np.diff(samples.time[rows])) >= clock.length)).any():
-            notes.warn(
-                "--repeats sum adds up loads taken at different times within a step. If they are not parts "
-                "of one load, use --repeats mean."
-            )
+            notes.warn("--repeats sum adds up loads of different times in a step, so it may overstate them.")
         return np.bincount(group, terms)
     part = np.unique(samples.series()[rows], return_inverse=True)[1]
     _, first, same = np.unique(part * len(rows) + group, return_index=True, return_inverse=True)
@@ -76,5 +73,5 @@ def _repeats(samples: Samples, clock: Clock, low: np.ndarray, high: np.ndarray, 
         add = use("use {} if they are parts of its load", guess=True, repeats="sum")
         export = "else export one metric, or a column that names it"
         return Flaw(f"{found}, and no column tells them apart", add, export, code="repeats", count=len(low))
-    combine = use("use {} or max", repeats="mean")
+    combine = use("use {} to keep the highest", repeats="max")
     return Flaw(found, combine, *clock.if_changed(), code="repeats", count=len(low))

@@ -28,7 +28,7 @@ class Context:
     """What the user gives beside the loads.
 
     `sizes` are those of --share-of, where the loads do not hold them. `seen` finds any others; without it,
-    nobody asks whether the loads are shares. `capacity` helps to tell a load from a counter.
+    nobody asks whether the loads are shares. `capacity` is that of --capacity.
     """
 
     sizes: Sizes | None = None
@@ -38,7 +38,14 @@ class Context:
 
 def read_series(samples: Samples, wanted: Wanted, context: Context, notes: Notes) -> Series:
     options = wanted.options
-    samples = _in_one_unit(samples, context, options, notes)
+    samples = _as_loads(samples, options, notes)
+    are_fractions = False
+    if samples.size or context.sizes:
+        samples = times_sizes(samples, context.sizes, options, notes)
+    elif context.seen and not (options.absolute or options.counter):
+        are_fractions = refuse_shares(samples, [*samples.seen_sizes, *context.seen()], context.capacity)
+    if samples.unit == COUNT or (options.absolute and samples.unit and samples.unit.dimension == "share"):
+        samples = replace(samples, unit=None)
     samples, clock = fit_clock(samples, wanted, notes)
     values = pivoted(samples, clock, options, notes)
     if options.gaps == "refuse" and np.isnan(values).any():
@@ -52,6 +59,7 @@ def read_series(samples: Samples, wanted: Wanted, context: Context, notes: Notes
         scenes=samples.scenes if wanted.scenes else (),
         unit=samples.unit,
         metric=samples.metric,
+        are_fractions=are_fractions,
         capacity=partial(from_column, samples, options, notes) if samples.capacity else None,
         sizes=samples.latest_sizes(),
         spacing=usual_spacing(samples) if options.step else 0,
@@ -67,23 +75,17 @@ def read_series(samples: Samples, wanted: Wanted, context: Context, notes: Notes
     return series
 
 
-def _in_one_unit(samples: Samples, context: Context, options: ReadOptions, notes: Notes) -> Samples:
+def _as_loads(samples: Samples, options: ReadOptions, notes: Notes) -> Samples:
     _require_loads(samples)
     if options.percent:
         notes.say("Loads are percentages, and are divided by 100.")
-    samples = not_negative(with_unit(separate(samples, options, notes), notes), options, notes)
+    samples = not_negative(with_unit(separate(samples, options), notes), options, notes)
     _require_loads(samples)
     if options.counter:
         samples = rates(samples, options, notes)
         _require_loads(samples)
     elif options.counter is None:
-        refuse_counters(samples, context.capacity, notes)
-    if samples.size or context.sizes:
-        return times_sizes(samples, context.sizes, options, notes)
-    if context.seen and not (options.absolute or options.counter):
-        refuse_shares(samples, [*samples.seen_sizes, *context.seen()], notes)
-    if samples.unit == COUNT or (options.absolute and samples.unit and samples.unit.dimension == "share"):
-        return replace(samples, unit=None)
+        refuse_counters(samples)
     return samples
 
 

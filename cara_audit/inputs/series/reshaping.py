@@ -86,8 +86,7 @@ def _labels(header: str) -> dict[str, str]:
     return labels
 
 
-def column_a_time(found: Long, rest: list[int], notes: Notes) -> Long:
-    notes.say("Each row is read as a VM, and each column as a time.")
+def column_a_time(found: Long, rest: list[int]) -> Long:
     headers = found.table.headers
     table = _melted(found.table, range(len(headers)), rest, {"time": [headers[index] for index in rest]})
     return replace(found, table=table, load=len(headers), time=len(headers) + 1, others=(), left_out=None)
@@ -110,7 +109,6 @@ def column_a_vm(found: Long, rest: list[int], options: ReadOptions, notes: Notes
     has_metrics = any(sort_of(table.headers[index]) == "metric" for index in words)
     if options.layout == "auto" and (len(vms) < 2 or (_times_repeat(found) and not has_metrics)):
         raise table.missing("vm", hint("name the load with {}", "--load-column"), _WIDE)
-    notes.say("Each column is read as a VM.")
     width = len(table.headers)
     long = _melted(table, range(width), list(vms.values()), {"vm": list(vms)})
     lines = replace(long, where=lambda row: table.where(row % table.rows))

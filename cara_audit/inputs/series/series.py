@@ -27,6 +27,7 @@ class Series:
     scenes: tuple[str, ...] = ()  # A history has none, and is held as one.
     unit: Unit | None = None
     metric: str = ""  # What the files call the loads.
+    are_fractions: bool = False  # Whether they may be shares, which only a capacity can tell.
     capacity: Callable[[Clock], Capacity] | None = None  # Of a capacity column, over some of the steps.
     sizes: Mapping[str, float] = field(default_factory=dict)  # Each VM's latest, with --share-of.
     spacing: int = 0  # The usual time between a VM's samples, with --step.

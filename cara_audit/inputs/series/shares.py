@@ -1,5 +1,6 @@
 """Loads that are shares of each VM's own size. Shares of different sizes do not add up to a host's load."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -9,7 +10,7 @@ import numpy as np
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.column_names import MEMORY
-from cara_audit.inputs.flaws import Flaw, hint, use
+from cara_audit.inputs.flaws import Flaw, Remedy, hint, use
 from cara_audit.inputs.headers import words
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
@@ -18,7 +19,7 @@ from cara_audit.inputs.series.sizes import Sizes
 from cara_audit.inputs.tables.numeric import Amounts, rescaled
 from cara_audit.inputs.tables.units import header_unit
 from cara_audit.units import PERCENT, WHOLE
-from cara_audit.words import plain, quoted, some
+from cara_audit.words import quoted, some
 
 # A hypervisor's own work can take a VM's share a little past 1.
 _A_LITTLE = 1.1
@@ -27,6 +28,8 @@ _OVER_SIZE = 1.5  # No VM uses so many more cores than it has.
 _FEW = Fraction(1, 20)  # of the loads
 _GLITCHES = Fraction(1, 200)
 _MANY_CORES = 64  # Few VMs have more, and a load in any other unit seldom stops just short of 100.
+_WHOLE_VMS = 4  # A --capacity up to this, beside fractions, is meant in their own unit.
+_NAMED = re.compile("percent|pct|util|(?<![a-z])ratio|fraction")
 
 
 def _often(which: np.ndarray) -> bool:
@@ -56,54 +59,54 @@ def _suspicion(samples: Samples, seen: Sequence[Sizes]) -> tuple[str, bool] | No
     load = samples.load
     name = samples.metric.lower()
     if samples.unit:
-        return (f"they are in {samples.unit.name}", False) if samples.unit.dimension == "share" else None
+        return ("they are marked as such", False) if samples.unit.dimension == "share" else None
     top = float(np.fmax.reduce(load))
-    if top > 0 and _within(load, 1):
-        return f"the largest is {top:.3g}" if top <= _MOST else "nearly all are below 1", False
     if not _within(load, 100) or not top:
         return None
-    if any(word in name for word in ("percent", "pct", "util")):
-        return f"they are called {quoted(samples.metric)}, and the largest is {top:.3g}", True
+    if _NAMED.search(name):
+        return f"they are called {quoted(samples.metric)}, and the largest is {top:.3g}", not _within(load, 1)
+    if seen and _within(load, 1):
+        return "nearly all are below 1", False
     of_memory = not set(MEMORY).isdisjoint(map(str.casefold, words(samples.metric)))
     for sizes in seen:
         size = np.array([sizes.of.get(vm, np.inf) for vm in samples.vms])[samples.vm]
         if not of_memory and _often(load > _OVER_SIZE * size):
             return f"many exceed their VM's {quoted(sizes.name)}, and the largest is {top:.3g}", True
-    if _MANY_CORES < top <= 101 and not seen:
+    # One large VM, or one burst, is no sign.
+    if _MANY_CORES < top <= 101 and not seen and _many_pass(samples, _MANY_CORES / 2):
         return f"the largest is {top:.3g}, as of percentages", True
     return None
 
 
-def refuse_shares(samples: Samples, seen: Sequence[Sizes], notes: Notes) -> None:
-    """Refuse what looks like shares beside sizes that differ, and warn of it beside none."""
+def _many_pass(samples: Samples, level: float) -> bool:
+    return len(np.unique(samples.vm[samples.load > level])) > max(1, len(samples.vms) // 5)
+
+
+def shares_flaw(name: str, why: str, remedy: Remedy | None = None) -> Flaw:
+    cause = f"{name}: the loads look like shares of each VM's own size ({why}), which do not add up to a load"
+    remedy = remedy or hint("give the VMs' sizes with {}", "--share-of")
+    absolute = "use --absolute only if loads and capacity are in one unit already"
+    choice = Remedy(absolute, ("--share-of", "--absolute"), {"absolute": True}, guess=True)
+    return Flaw(cause, remedy, choice, code="shares")
+
+
+def refuse_shares(samples: Samples, seen: Sequence[Sizes], capacity: float | None) -> bool:
+    """Refuse what looks like shares. True for bare fractions, which only the hosts' capacity can judge."""
     if _of_one_core(samples):
-        notes.warn(
-            "The loads pass 100 % too often to be shares of a VM. If 100 % is one core, "
-            "--percent --absolute reads them as cores."
-        )
-        return
-    if not (suspicion := _suspicion(samples, seen)):
-        return
-    why, percent = suspicion
-    for sizes in seen:
-        held = {sizes.of[vm] for vm in samples.vms if vm in sizes.of}
-        if len(held) > 1:
-            changes: dict[str, Any] = {"percent": True} if percent else {}
-            raise Flaw(
-                f"{samples.name}: the loads look like shares of each VM's own size ({why}), and "
-                f"{quoted(sizes.name)} gives sizes from {plain(min(held))} to {plain(max(held))}, so their "
-                "sum would not be a host's load",
-                use("use {}, with the capacity in the unit of the sizes", share_of=sizes.name, **changes),
-                hint("say with {} that the loads are in one unit already", "--absolute"),
-                code="shares",
-            )
-    if len(samples.vms) > 1:
-        alike = "The VMs are of one size, so the capacity must count whole VMs. " if seen else ""
-        notes.warn(
-            f"The loads look like shares of each VM's own size ({why}). {alike}Shares of different sizes do "
-            "not add up to a host's load: give the sizes with --share-of, or say with --absolute that the "
-            "loads are in one unit already."
-        )
+        cause = f"{samples.name}: the loads pass 100 % too often to be shares of a VM"
+        as_cores = use("use {} if 100 % is one core", guess=True, percent=True, absolute=True)
+        raise Flaw(cause, as_cores, code="shares")
+    if len(samples.vms) == 1:
+        return False
+    if suspicion := _suspicion(samples, seen):
+        why, percent = suspicion
+        changes: dict[str, Any] = {"percent": True} if percent else {}
+        wording = "use {}, with the capacity in the unit of the sizes"
+        sizes = max(seen, key=lambda sizes: len(set(sizes.of.values())) > 1, default=None)
+        raise shares_flaw(samples.name, why, sizes and use(wording, share_of=sizes.name, **changes))
+    if samples.unit or (capacity and capacity <= _WHOLE_VMS):
+        return False
+    return bool(np.fmax.reduce(samples.load) > 0) and _within(samples.load, 1)
 
 
 def _as_fractions(samples: Samples, notes: Notes) -> np.ndarray:

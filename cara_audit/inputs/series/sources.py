@@ -82,9 +82,11 @@ class Files:
         return replace(samples, is_text=table.kind == "text", last_vm=last_vm)
 
 
-def _open(path: Path, options: ReadOptions, notes: Notes) -> Table:
+def _open(path: Path, options: ReadOptions, notes: Notes, last: bool = True) -> Table:
     """Of a workbook's sheets, the first that has times."""
-    return open_table(path, options, notes, lambda sheet: sheet.find("time", options.time_column) is not None)
+    return open_table(
+        path, options, notes, lambda one: one.find("time", options.time_column) is not None, last
+    )
 
 
 def _read_folder(path: Path, wanted: Wanted, notes: Notes) -> Samples:
@@ -98,7 +100,7 @@ def _read_folder(path: Path, wanted: Wanted, notes: Notes) -> Samples:
     vms: set[str] = set()
     for file in files:
         label, piece = _label(file, options.vm_pattern)
-        table = _open(file, options, notes)
+        table = _open(file, options, notes, last=file == files[-1])
         try:
             part = read_table(table, replace(wanted, label=label), notes)
         except InputError as error:

@@ -93,13 +93,15 @@ def not_negative(samples: Samples, options: ReadOptions, notes: Notes) -> Sample
         index = int(negative.argmax())
         lowest = load[negative]
         found = f"{samples.where(index)}: the load {plain(load[index])} is negative ({len(lowest):,} in all)"
-        remedy = use("use {} if they mark missing values, or zero", negatives="gap")
+        remedy = use("use {} to read them as missing", negatives="gap")
         if filler and lowest.min() == lowest.max():
             found += f", and like {filler} it seems to mark a missing value"
             remedy = use(negatives="gap", missing=(filler,))
         raise Flaw(found, remedy, code="negatives", count=len(lowest))
     if filler:
-        notes.warn(f"The largest load, {filler}, may mark a missing value. If so, use --missing {filler}.")
+        notes.doubt(
+            "units", f"The largest load, {filler}, seems to mark a missing one. Use --missing {filler}."
+        )
     if not negative.any():
         return samples
     notes.count(f"Negative loads read as {'gaps' if rule == 'gap' else 'zero'}", negative.sum())

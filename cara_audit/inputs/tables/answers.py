@@ -3,30 +3,52 @@
 from typing import Any
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.headers import squeezed
 from cara_audit.inputs.names import Where
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.tables.packing import as_rows
 from cara_audit.inputs.tables.table import Kind
 from cara_audit.words import quoted
 
-_PAGES = ("NextToken", "nextToken", "nextPageToken")
+_PAGES = ("nexttoken", "nextpagetoken", "nextpage", "nextlink", "odatanextlink", "nextcursor", "continue")
 _PARTIAL = {
     "isPartial": ("True", "true"),
     "partial": ("True",),
+    "timed_out": ("True",),
     "StatusCode": ("PartialData", "InternalError", "Forbidden"),
 }
 _MOST_QUOTED = 5
+_AGAIN = "query again, over a shorter span if need be, and put the answers in one folder"
 
 
 def refuse_partial(key: str, values: list[Any], where: Where) -> None:
     for row, value in enumerate(values if key in _PARTIAL else ()):
         if str(value) in _PARTIAL[key]:
-            raise InputError(
-                f"{where(row)}: the server marked this answer as partial ({key} is {value}); query again, "
-                "over a shorter span if need be, and put the answers in one folder",
-                code="partial-answer",
-                key=key,
-            )
+            cause = f"{where(row)}: the server marked this answer as partial ({key} is {value}); {_AGAIN}"
+            raise InputError(cause, code="partial-answer", key=key)
+
+
+def next_page(document: Any) -> str:
+    """The key by which an answer says that another page follows, if any."""
+    inner = document.get("metadata") if isinstance(document, dict) else None
+    for part in (document, inner):
+        if isinstance(part, dict):
+            for key in filter(part.get, part):
+                if squeezed(key) in _PAGES:
+                    return str(key)
+    return ""
+
+
+def _heed_remarks(document: dict[str, Any], name: str, notes: Notes) -> None:
+    """A warning says that data are missing or wrong. Prometheus once put its mere hints there too."""
+    for key in filter(document.get, ("warnings", "infos")):
+        remarks = [str(one) for one in (document[key] if type(document[key]) is list else [document[key]])]
+        grave = [one for one in remarks if key == "warnings" and not one.startswith("PromQL info")]
+        if grave:
+            cause = f"{name}: the server warns that its answer may be partial ({grave[0][:400]!r}); {_AGAIN}"
+            raise InputError(cause, code="partial-answer", key=key)
+        for remark in remarks[:_MOST_QUOTED]:
+            notes.warn(f"The server attached this to its answer: {remark[:400]!r}.")
 
 
 def unwrapped(document: Any, name: str, notes: Notes) -> Any:
@@ -35,14 +57,8 @@ def unwrapped(document: Any, name: str, notes: Notes) -> Any:
         return document
     if document.get("status") == "error" and ("error" in document or "errorType" in document):
         raise InputError(f"{name}: the query failed: {quoted(document.get('error'))}", code="query-failed")
-    for key in ("warnings", "infos") if "data" in document or "result" in document else ():
-        remarks = document[key] if isinstance(document.get(key), list) else []
-        for remark in remarks[:_MOST_QUOTED]:
-            notes.warn(f"The server attached this to its answer: {str(remark)[:400]!r}.")
-        if len(remarks) > _MOST_QUOTED:
-            notes.warn(f"The server attached {len(remarks) - _MOST_QUOTED:,} more {key}.")
-    for key in filter(document.get, _PAGES):
-        notes.warn(f"An answer has a {key}, so more pages follow it; check that all of them were given.")
+    if "data" in document or "result" in document:
+        _heed_remarks(document, name, notes)
     data = document.get("data", document)
     if not isinstance(data, dict) or "resultType" not in data:
         return document

@@ -6,6 +6,7 @@ import re
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import accumulate, islice
 from typing import Any
@@ -14,7 +15,7 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.column_names import MAPPINGS, ROLES
 from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.notes import Notes
-from cara_audit.inputs.tables.answers import prometheus_kind, unwrapped
+from cara_audit.inputs.tables.answers import next_page, prometheus_kind, unwrapped
 from cara_audit.inputs.tables.cells import joined, to_array
 from cara_audit.inputs.tables.nesting import Frame, Key
 from cara_audit.inputs.tables.packing import WORDS, are_rows, as_rows, item_type, packed
@@ -78,7 +79,9 @@ def _read(documents: Iterator[tuple[int, Any]], name: str, notes: Notes) -> Tabl
     frames: list[Frame] = []
     kinds = set()
     paths: dict[str, None] = {}
+    more = ""
     while batch := list(islice(documents, _BATCH)):
+        more = next_page(batch[-1][1])
         records = [unwrapped(document, name, notes) for _, document in batch]
         word, numbers = "line", [line for line, _ in batch]
         if len(records) == 1 and not frames:
@@ -95,7 +98,8 @@ def _read(documents: Iterator[tuple[int, Any]], name: str, notes: Notes) -> Tabl
         check_shape(name, rows, len(frames[-1].columns))
         if kind == "json" and rows <= _BATCH:
             paths |= dict.fromkeys(_paths(records, ""))
-    return _table(name, frames, kinds.pop() if len(kinds) == 1 else "json", tuple(paths))
+    table = _table(name, frames, kinds.pop() if len(kinds) == 1 else "json", tuple(paths))
+    return replace(table, next_page=more)
 
 
 def _place(start: str, numbers: list[int], row: int) -> str:

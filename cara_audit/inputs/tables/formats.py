@@ -26,12 +26,19 @@ _REMARKS = re.compile(r"(?:(?:```|//|#)[^\n]*\n){1,20}")
 
 
 def open_table(
-    path: Path, options: ReadOptions, notes: Notes, fits: Callable[[Table], bool] | None = None
+    path: Path,
+    options: ReadOptions,
+    notes: Notes,
+    fits: Callable[[Table], bool] | None = None,
+    last: bool = True,
 ) -> Table:
-    """The file's table. Of a workbook it is the sheet that `options` names, or the first that `fits`."""
+    """The file's table. Of a workbook it is the sheet that `options` names, or the first that `fits`.
+
+    Unless it is the `last` of its files, it may be a page of a longer answer.
+    """
     content = _open(path, options, notes)
     if isinstance(content, Table):
-        return content
+        return _ended(content) if last else content
     notes.apply(options, "sheet")
     names = [sheet.name for sheet in content]
     if options.sheet:
@@ -52,12 +59,19 @@ def open_tables(path: Path, options: ReadOptions, notes: Notes) -> list[Table]:
     """The file's table, or every sheet of a workbook that holds one."""
     content = _open(path, options, notes)
     if isinstance(content, Table):
-        return [content]
+        return [_ended(content)]
     tables = []
     for sheet in content:
         with suppress(InputError):
             tables.append(sheet.table(options, Notes()))
     return tables or [content[0].table(options, notes)]
+
+
+def _ended(table: Table) -> Table:
+    if key := table.next_page:
+        cause = f"{table.name}: the next page of this answer is missing, as its {quoted(key)} shows"
+        raise InputError(f"{cause}; append each page to the file, in order", code="next-page", key=key)
+    return table
 
 
 def _fits(sheet: Sheet, options: ReadOptions, fits: Callable[[Table], bool]) -> bool:

@@ -57,6 +57,7 @@ class Table:
     labels: frozenset[int] = frozenset()  # Columns that describe a whole series, such as Prometheus's labels.
     numeric: frozenset[int] = frozenset()  # Columns that hold numbers, going by their type or first rows.
     paths: tuple[str, ...] = ()  # In a small JSON file, every key that holds anything, in a column or not.
+    next_page: str = ""  # The key by which a server's answer says that it goes on.
 
     def column(self, index: int) -> pa.Array:
         cells = self.cells(index)

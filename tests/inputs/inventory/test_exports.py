@@ -98,7 +98,7 @@ def test_proxmox_resources_hold_a_whole_inventory(tmp_path):
         {"type": "node", "node": "v", "status": "offline"},
         {"type": "storage", "node": "v", "status": "unknown", "maxdisk": 1},
     ]
-    assert read(tmp_path, json.dumps(resources), capacity=None).inventory == Inventory(
+    assert read(tmp_path, json.dumps(resources), capacity=None, absolute=True).inventory == Inventory(
         (FULL, FULL // 2, FULL // 4),
         ("",) * 3,
         limits=(Limit("memory", "GiB", 0, (64, 32, 16), (4,) * 4),),

@@ -87,10 +87,8 @@ def test_capacities_take_the_unit_of_the_loads(tmp_path):
         refused(tmp_path, hosts="host,cores\nx,2\ny,2\n", loads=loads), {"code": "units", "column": "cores"}
     )
     unstated = loads.replace(" (MHz)", "")
-    assert is_for(
-        refused(tmp_path, hosts="host,cores\nx,2\ny,2\n", loads=unstated),
-        {"code": "units", "column": "cores"},
-    )
+    fleet = read(tmp_path, hosts="host,cores\nx,2\ny,2\n", loads=unstated)
+    assert "units" in [doubt.code for doubt in fleet.doubts]
 
 
 @pytest.mark.parametrize(

@@ -189,10 +189,8 @@ def test_memory_in_use_is_held_against_each_hosts_memory(tmp_path):
     assert (fleet.capacity, fleet.inventory.capacities) == (4096, (2**44, 2**43))
     unstated = loads.replace(" (MiB)", "")
     in_bytes = f"host,maxmem\nx,{GIB}\ny,{GIB}\n"
-    assert is_for(
-        refused(tmp_path, hosts=in_bytes, loads=unstated, load_column="mem"),
-        {"code": "units", "column": "maxmem"},
-    )
+    fleet = read(tmp_path, hosts=in_bytes, loads=unstated, load_column="mem")
+    assert "units" in [doubt.code for doubt in fleet.doubts]
 
 
 @pytest.mark.parametrize(

@@ -59,8 +59,6 @@ def test_a_name_can_give_away_a_short_or_even_counter(tmp_path):
         tmp_path, answer([({"__name__": "cpu_seconds_total", "vm": "a"}, [3, 4, 5])])
     )
     assert "--counter" in refusal(tmp_path, answer([({"vm": "a"}, counts([2] * 20))]))
-    (warning,) = read(tmp_path, answer([({"vm": "a"}, range(3, 30))])).warnings
-    assert "only rise" in warning
 
 
 def test_loads_are_no_counters(tmp_path):

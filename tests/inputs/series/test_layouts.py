@@ -8,7 +8,7 @@ import pyarrow.ipc
 import pyarrow.parquet
 import pytest
 
-from tests.inputs.fleets import LOADS, ROWS, VMS, long_text, read, refusal, series, values, write, zipped
+from tests.inputs.fleets import LOADS, ROWS, VMS, as_loads, long_text, refusal, series, values, write, zipped
 
 LONG = long_text()
 WIDE = f"time,{','.join(VMS)}\n" + "".join(f"{t},{','.join(str(v[t]) for v in LOADS)}\n" for t in range(4))
@@ -62,7 +62,7 @@ SAME = {
 
 @pytest.mark.parametrize("form", SAME)
 def test_every_form_gives_the_same_fleet(tmp_path, form):
-    fleet = read(tmp_path, SAME[form])
+    fleet = as_loads(tmp_path, SAME[form])
     assert (fleet.vms, values(fleet)) == (VMS, LOADS)
     assert fleet.notes[:2] == ("Read 6 VMs over 4 steps, numbered 0 to 3.", "A host's capacity is 16384.")
     assert not any(tmp_path.name in note for note in fleet.notes)
@@ -70,17 +70,19 @@ def test_every_form_gives_the_same_fleet(tmp_path, form):
 
 def test_the_order_of_rows_and_columns_changes_nothing(tmp_path):
     rows = random.Random(1).sample(ROWS, len(ROWS))
-    fleet = read(tmp_path, "load,vm,time\n" + "".join(f"{load},{vm},{t}\n" for vm, t, load in rows))
-    assert (fleet.vms, values(fleet), fleet.notes) == (VMS, LOADS, read(tmp_path, LONG).notes)
+    fleet = as_loads(tmp_path, "load,vm,time\n" + "".join(f"{load},{vm},{t}\n" for vm, t, load in rows))
+    assert (fleet.vms, values(fleet), fleet.notes) == (VMS, LOADS, as_loads(tmp_path, LONG).notes)
 
 
 def test_columns_by_name_and_by_position(tmp_path):
     named = long_text(header=("Maschine", "Zeit", "Last"))
     assert "--time-column" in refusal(tmp_path, named)
-    assert values(read(tmp_path, named, vm_column="Maschine", time_column="zeit", load_column="3")) == LOADS
+    assert (
+        values(as_loads(tmp_path, named, vm_column="Maschine", time_column="zeit", load_column="3")) == LOADS
+    )
     bare, positions = long_text(header=()), {"vm_column": "1", "time_column": "2", "load_column": "3"}
     assert "--no-header" in refusal(tmp_path, bare, **positions)
-    assert values(read(tmp_path, bare, header=False, **positions)) == LOADS
+    assert values(as_loads(tmp_path, bare, header=False, **positions)) == LOADS
 
 
 @pytest.mark.parametrize(
@@ -116,19 +118,21 @@ def test_refusals_name_the_place_and_the_cause(tmp_path, content, cause):
 def test_a_mark_before_three_digits_is_not_guessed(tmp_path, text, point, comma):
     content = f"vm;time;load\na;0;{text}\na;1;900\n"
     assert "--decimal" in refusal(tmp_path, content)
-    assert values(read(tmp_path, content, decimal="point")) == [[point, 900]]
-    assert values(read(tmp_path, content, decimal="comma")) == [[comma, 900]]
+    assert values(as_loads(tmp_path, content, decimal="point")) == [[point, 900]]
+    assert values(as_loads(tmp_path, content, decimal="comma")) == [[comma, 900]]
 
 
 def test_percent_divides_once(tmp_path):
-    assert values(read(tmp_path, "vm,time,load\na,0,50\na,1,25 %\n", percent=True)) == [[0.5, 0.25]]
+    assert values(as_loads(tmp_path, "vm,time,load\na,0,50\na,1,25 %\n", percent=True)) == [[0.5, 0.25]]
 
 
 def test_names_stay_text(tmp_path):
     names = ("1.0", "1e3", "#x", "<b>", "=1+1", "null", "x" * 256)
     content = "vm,time,load\n" + "".join(series([0], name, "") for name in names)
-    assert read(tmp_path, content).vms == names
-    assert read(tmp_path, packed(pa.table({"vm": [1023683.0], "time": [0], "load": [1]}))).vms == ("1023683",)
+    assert as_loads(tmp_path, content).vms == names
+    assert as_loads(tmp_path, packed(pa.table({"vm": [1023683.0], "time": [0], "load": [1]}))).vms == (
+        "1023683",
+    )
 
 
 @pytest.mark.parametrize("nested", [False, True])
@@ -137,7 +141,7 @@ def test_a_cloudcons_folder(tmp_path, nested):
     table = pa.table({"item_id": VMS, "start": [datetime(2020, 1, 1)] * 6, "target": target})
     write(tmp_path, packed(table, pyarrow.ipc.new_stream), "set/data-00000-of-00001.arrow")
     write(tmp_path, "{}", "set/state.json")
-    fleet = read(tmp_path, tmp_path / "set")
+    fleet = as_loads(tmp_path, tmp_path / "set")
     assert (fleet.vms, values(fleet)) == (VMS, LOADS)
     assert "4 steps of 1 h, from 2020-01-01 00:00:00 to 2020-01-01 03:00:00" in fleet.notes[0]
 
@@ -145,7 +149,7 @@ def test_a_cloudcons_folder(tmp_path, nested):
 def test_cloudcons_series_are_aligned_by_their_starts(tmp_path):
     starts = [datetime(2020, 1, 1), datetime(2020, 1, 1, 0, 5)]
     table = pa.table({"item_id": ["a", "b"], "start": starts, "freq": ["5T"] * 2, "target": [[1, 2], [3, 4]]})
-    assert values(read(tmp_path, packed(table), partial="zero")) == [[1, 2, 0], [0, 3, 4]]
+    assert values(as_loads(tmp_path, packed(table), partial="zero")) == [[1, 2, 0], [0, 3, 4]]
 
 
 def prometheus(labels, loads=LOADS):
@@ -157,12 +161,12 @@ def prometheus(labels, loads=LOADS):
 
 
 def test_prometheus(tmp_path):
-    fleet = read(tmp_path, prometheus(lambda vm: {"job": "libvirt", "domain": vm}))
+    fleet = as_loads(tmp_path, prometheus(lambda vm: {"job": "libvirt", "domain": vm}))
     assert (fleet.vms, values(fleet)) == (VMS, LOADS)
     assert "4 steps of 1 min, from 2023-11-14 22:13:20.781 UTC" in fleet.notes[0]
     two = prometheus(lambda vm: {"domain": vm, "uuid": vm + "u"})
     assert "choose with --vm-column" in refusal(tmp_path, two)
-    assert read(tmp_path, two, vm_column="domain").vms == VMS
+    assert as_loads(tmp_path, two, vm_column="domain").vms == VMS
     stale = prometheus(lambda vm: {"vm": vm}, [[1, "NaN", 3]] * 6)
     assert "series 1, sample 2" in refusal(tmp_path, stale)
     assert "the query failed: 'timeout'" in refusal(tmp_path, '{"status": "error", "error": "timeout"}')
@@ -174,7 +178,7 @@ def test_a_folder_with_a_file_a_vm(tmp_path):
         content = "time,mhz\n" + "".join(f"{t},{x}\n" for t, x in enumerate(row))
         write(tmp_path, zipped(content.encode()), f"fleet/{vm}.CSV.gz")
     write(tmp_path, b"\0\1", "fleet/.DS_Store")
-    fleet = read(tmp_path, tmp_path / "fleet")
+    fleet = as_loads(tmp_path, tmp_path / "fleet")
     assert (fleet.vms, values(fleet)) == (VMS, LOADS)
 
 
@@ -184,13 +188,13 @@ def test_pieces_join_in_natural_order_and_a_missing_one_shifts_nothing(tmp_path)
             write(tmp_path, f"{day}\n{day}.5\n", f"days/{vm}_{day}")
     folder, options = tmp_path / "days", {"header": False, "vm_pattern": "(.+)_[0-9]+"}
     assert '--vm-pattern "(.+)_[0-9]+"' in refusal(tmp_path, folder, header=False)
-    assert values(read(tmp_path, folder, **options)) == [[1, 1.5, 2, 2.5, 10, 10.5]] * 2
+    assert values(as_loads(tmp_path, folder, **options)) == [[1, 1.5, 2, 2.5, 10, 10.5]] * 2
     (folder / "b_2").unlink()
-    assert values(read(tmp_path, folder, gaps="zero", **options))[1] == [1, 1.5, 0, 0, 10, 10.5]
+    assert values(as_loads(tmp_path, folder, gaps="zero", **options))[1] == [1, 1.5, 0, 0, 10, 10.5]
     write(tmp_path, "2\n", "days/b_2")
     assert "cannot be aligned" in refusal(tmp_path, folder, **options)
 
 
 def test_without_times_a_blank_line_is_a_gap(tmp_path):
     write(tmp_path, "load\n1,5\n\n3\n4\n", "fleet/a.txt")
-    assert values(read(tmp_path, tmp_path / "fleet", gaps="zero")) == [[1.5, 0, 3, 4]]
+    assert values(as_loads(tmp_path, tmp_path / "fleet", gaps="zero")) == [[1.5, 0, 3, 4]]

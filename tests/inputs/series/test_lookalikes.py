@@ -35,7 +35,7 @@ def test_a_count_of_cpus_is_not_the_load(tmp_path):
 
 def test_percentages_of_one_core_are_never_multiplied_by_a_size(tmp_path):
     content = long("CPU %,cpus", lambda load, size: f"{100 * load},{size}")
-    assert "--percent --absolute" in read(tmp_path, content).warnings[0]
+    assert "--percent --absolute" in refusal(tmp_path, content)
     assert "leave out --share-of" in refusal(tmp_path, content, share_of="cpus")
     assert values(read(tmp_path, content, absolute=True, percent=True)) == [CPU, CPU]
 
@@ -59,16 +59,10 @@ def test_metrics_are_known_by_their_values_or_an_id(tmp_path, column, cpu, other
     assert values(read(tmp_path, content, where=f"{column}={cpu}")) == [CPU, CPU]
 
 
-@pytest.mark.parametrize("filler", [999.9, 32767, 9999])
-def test_a_filler_at_the_top_gets_a_warning(tmp_path, filler):
-    content = long("load", lambda load, _: filler if load == 7 else load)
-    assert f"use --missing {filler}." in read(tmp_path, content).warnings[0]
-
-
 def test_units_in_a_wide_tables_headers(tmp_path):
     assert values(read(tmp_path, "time,a (GHz),b (MHz)\n0,3,500\n")) == [[3], [0.5]]
     assert "different units" in refusal(tmp_path, "time,a (GHz),b (MB)\n0,3,500\n")
-    assert "look like shares" in read(tmp_path, "time,a (%),b (%)\n0,3,5\n").warnings[0]
+    assert "look like shares" in refusal(tmp_path, "time,a (%),b (%)\n0,3,5\n")
 
 
 @pytest.mark.parametrize("form", ["{}:9100", "CPU {}", "{}.example.org", "{} (MHz)"])
@@ -80,11 +74,5 @@ def test_the_error_gives_a_pattern_that_finds_the_placements_names(tmp_path, for
 
 
 @pytest.mark.parametrize("name", ["_Total", "esx01"])
-def test_a_series_named_like_a_host_or_a_total_gets_a_warning(tmp_path, name):
-    assert name in read(tmp_path, f"vm,time,load\na,0,3\nb,0,4\n{name},0,7\n").warnings[0]
-
-
-def test_loads_far_above_the_capacity_get_a_warning(tmp_path):
-    content = long("load", lambda load, _: load)
-    assert len(read(tmp_path, content, capacity=4).warnings) == 1
-    assert read(tmp_path, content, capacity=8).warnings == ()
+def test_a_series_named_like_a_host_or_a_total_is_refused(tmp_path, name):
+    assert name in refusal(tmp_path, f"vm,time,load\na,0,3\nb,0,4\n{name},0,7\n")

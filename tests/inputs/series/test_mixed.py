@@ -10,11 +10,11 @@ CPU = [3, 5, 4, 6, 3, 7, 4, 5, 3, 6, 4, 5]
 
 
 def two(column, first, second, apart=0):
-    """The VMs a and b, each with the series CPU and ten times that."""
+    """The VMs a and b, each with the series CPU and a hundred times that."""
     rows = (
         f"{vm},{1700000000 + 60 * step + late},{value},{scale * load}\n"
         for vm in "ab"
-        for value, scale, late in ((first, 1, 0), (second, 10, apart))
+        for value, scale, late in ((first, 1, 0), (second, 100, apart))
         for step, load in enumerate(CPU)
     )
     return f"vm,time,{column},value\n" + "".join(rows)
@@ -40,8 +40,8 @@ def test_an_unknown_column_is_named_and_no_mean_is_advised(tmp_path, apart):
 def test_metrics_that_the_user_names_may_be_added(tmp_path):
     where = ["metric=user", "metric=system"]
     assert values(read(tmp_path, two("metric", "user", "system"), where=where, repeats="sum"))[0][:2] == [
-        33,
-        55,
+        303,
+        505,
     ]
 
 
@@ -49,8 +49,8 @@ def test_metrics_that_the_user_names_may_be_added(tmp_path):
 def test_parts_add_up_and_each_counts_once_in_a_longer_step(tmp_path, apart):
     content = two("container", "app", "proxy", apart)
     assert "use --repeats sum" in refusal(tmp_path, content)
-    assert values(read(tmp_path, content, repeats="sum"))[0] == [11 * load for load in CPU]
-    assert values(read(tmp_path, content + content, repeats="sum", step="2min"))[0][:2] == [44, 55]
+    assert values(read(tmp_path, content, repeats="sum"))[0] == [101 * load for load in CPU]
+    assert values(read(tmp_path, content + content, repeats="sum", step="2min"))[0][:2] == [404, 505]
 
 
 def test_equal_parts_are_not_taken_for_repeats(tmp_path):
@@ -134,7 +134,7 @@ def test_units_that_differ_between_rows_or_files_are_converted(tmp_path):
     write(tmp_path, "time,cpu\n0,500 MHz\n", "all/b.csv")
     fleet = read(tmp_path, tmp_path / "all")
     assert values(fleet) == [[2], [0.5]]
-    assert "The capacity, 16384, counts as GHz" in fleet.warnings[0]
+    assert [doubt.code for doubt in fleet.doubts] == ["units"]
 
 
 @pytest.mark.parametrize(
@@ -147,8 +147,7 @@ def test_units_that_differ_between_rows_or_files_are_converted(tmp_path):
     ids=["column", "kind", "placement"],
 )
 def test_hosts_among_the_vms(tmp_path, content, placement):
-    (warning,) = read(tmp_path, content, placement=placement).warnings
-    assert '--where "vm!=esx1"' in warning
+    assert '--where "vm!=esx1"' in refusal(tmp_path, content, placement=placement)
     fleet = read(tmp_path, content, where="vm!=esx1")
     assert (fleet.vms, fleet.warnings) == (("a", "b"), ())
 
@@ -169,6 +168,6 @@ def test_a_column_that_merely_changes_makes_no_series(tmp_path, column, cells):
     assert values(read(tmp_path, f"vm,time,{column},load\n" + "".join(rows))) == [CPU * 5] * 2
 
 
-def test_names_that_differ_only_in_case_stay_apart_with_a_warning(tmp_path):
+def test_names_that_differ_only_in_case_stay_apart(tmp_path):
     fleet = read(tmp_path, "time,web,WEB\n0,3,4\n")
-    assert (fleet.vms, len(fleet.warnings)) == (("WEB", "web"), 1)
+    assert fleet.vms == ("WEB", "web")

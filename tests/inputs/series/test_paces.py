@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.inputs.fleets import read, refusal, values, write
+from tests.inputs.fleets import error, read, refusal, values, write
 
 START = 1700002800
 
@@ -35,9 +35,8 @@ def test_they_may_be_in_two_files(tmp_path):
     assert refusal(tmp_path, tmp_path / "both").endswith("--where interval=300")
 
 
-def test_averaging_them_gets_a_warning(tmp_path):
-    [warning] = read(tmp_path, mixed(("300", "3600"), 0), repeats="mean").warnings
-    assert "told apart by 'interval'" in warning
+def test_they_are_not_averaged(tmp_path):
+    assert error(tmp_path, mixed(("300", "3600"), 0), repeats="mean").code == "paces"
 
 
 def test_a_number_that_tells_apart_series_of_one_pace_is_named_too(tmp_path):
@@ -48,5 +47,5 @@ def test_a_number_that_tells_apart_series_of_one_pace_is_named_too(tmp_path):
 def test_a_measurement_with_few_values_tells_nothing_apart(tmp_path):
     content = "".join(f"a,{t},{300 + t % 3},{t * t % 7 % 2}\n" for t in range(40))
     assert refusal(tmp_path, f"vm,time,load,ready\n{content}a,8,900,0\n").endswith(
-        "use --repeats mean or max"
+        "use --repeats max to keep the highest"
     )

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.inputs.fleets import read, refusal, values, write
+from tests.inputs.fleets import error, read, refusal, values, write
 from tests.inputs.shapes import answer
 
 SHARES = "time,a,b\n0,0.5,0.25\n1,0.75,1\n"
@@ -60,10 +60,9 @@ def test_shares_beside_sizes_that_differ_are_refused_until_the_user_says(tmp_pat
     )
 
 
-def test_only_a_warning_with_no_sizes_or_equal_ones(tmp_path):
+def test_they_are_refused_with_no_sizes_or_equal_ones_too(tmp_path):
     for content in (SHARES, long(sizes=(4, 4))):
-        (warning,) = read(tmp_path, content).warnings
-        assert "--share-of" in warning
+        assert error(tmp_path, content).code == "shares"
 
 
 @pytest.mark.parametrize(

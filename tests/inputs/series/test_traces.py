@@ -29,7 +29,12 @@ def test_traces_need_no_options(trace, placement, capacity, shape, hosts):
 
 def test_raw_google_days_match_the_joined_trace():
     options = ReadOptions(
-        header=False, load_column="1", time_column="row", vm_pattern="(.+)_[0-9]+", percent=True
+        header=False,
+        load_column="1",
+        time_column="row",
+        vm_pattern="(.+)_[0-9]+",
+        percent=True,
+        absolute=True,
     )
     raw = load(loads=DATA / "raw/google2011", capacity=1, reading=options)
     joined = load(loads=DATA / "traces/google2011_5min.parquet", capacity=1)

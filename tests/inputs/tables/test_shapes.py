@@ -152,11 +152,11 @@ def test_what_stands_above_the_header_hides_no_row(tmp_path, above):
 
 def test_a_servers_remarks_are_quoted(tmp_path):
     content = answer(
-        [({"vm": "a"}, [2, 3]), ({"vm": "b"}, [])], warnings=["store 3 is down"], infos=["no counter"]
+        [({"vm": "a"}, [2, 3]), ({"vm": "b"}, [])], warnings=["PromQL info: a"], infos=["no counter"]
     )
     first, second, empty = read(tmp_path, content).warnings
-    assert ("'store 3 is down'" in first, "'no counter'" in second) == (True, True)
-    assert empty == "Series with no samples are left out ('b')."
+    assert ("'PromQL info: a'" in first, "'no counter'" in second) == (True, True)
+    assert empty == "Some series have no samples ('b')."
 
 
 def test_huge_json_is_refused_before_it_is_parsed(tmp_path, monkeypatch):

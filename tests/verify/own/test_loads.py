@@ -281,7 +281,7 @@ def test_vms_that_are_gone_or_new_are_named_with_their_share(audit):
 
 
 def test_the_reading_options_apply_and_another_unit_is_refused(audit):
-    assert audit(history() * 100, percent=True).own.loads.certification.distance.differing == 0
+    assert audit(history() * 100, percent=True, absolute=True).own.loads.certification.distance.differing == 0
     with pytest.raises(InputError, match="another unit"):
         audit(history() / 100)
 
