@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from cara_audit.arguments import DesignOptions
-from cara_audit.errors import Doubt, InputError
+from cara_audit.errors import Doubt, DoubtError, InputError
 from cara_audit.inputs.flaws import offering
 from cara_audit.inputs.fleet import fleet_of
 from cara_audit.inputs.intake import Intake, take_in
@@ -43,7 +43,13 @@ def design_of(options: DesignOptions, resumed: bool = False) -> Design:
         _refuse_fleet_options(options, resumed)
         keys = _keys(options)
         return design(keys.pop("preset", "demo"), keys, None, None)
-    return _of_intake(options, take_in(_with_defaults(options)))
+    intake = take_in(_with_defaults(options))
+    try:
+        return _of_intake(options, intake)
+    except InputError as error:
+        if error.code == "loads-too-large" and (cause := intake.notes.doubts_of("units")):
+            raise DoubtError(cause, "Loads so large cannot be accepted") from None
+        raise
 
 
 def _of_intake(options: DesignOptions, intake: Intake) -> Design:

@@ -167,7 +167,7 @@ def test_bare_numbers_are_sizes_among_bare_allocations_that_they_fit(tmp_path):
         (both("mem", lambda *_: 0.5), {}, "shares"),
         (both("mem", lambda *_: 40), {}, "shares"),
         (both("mem", lambda *_: 40), {"placement": placed(memory="8888"), "bare": True}, "shares"),
-        (both("mem", lambda *_: 2**32), {}, "units"),
+        (both("mem", lambda *_: 2**32), {}, "loads-too-large"),
         (both("mem (MHz)"), {}, "units"),
         (both("ram"), {}, "no-column"),
         (both(), {"hosts": HOSTS}, "no-column"),

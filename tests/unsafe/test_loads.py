@@ -7,6 +7,8 @@ import pytest
 
 from cara_audit import DoubtError, InputError, ReadOptions
 from cara_audit.cli.main import dispatch
+from cara_audit.inputs.intake import take_in
+from cara_audit.inputs.options import FleetOptions
 from tests import studies
 from tests.inputs.fleets import load, write
 from tests.inputs.shapes import answer
@@ -47,10 +49,9 @@ def files(folder, content, host=None, vms=8):
 
 def doubts(folder, content, host=None, vms=8, **reading):
     """The messages of the doubt `units`."""
-    try:
-        found = load(ReadOptions(**reading), **files(folder, content, host, vms)).doubts
-    except DoubtError as error:
-        found = error.doubts
+    found = take_in(
+        FleetOptions(**files(folder, content, host, vms), reading=ReadOptions(**reading))
+    ).notes.doubts()
     return [doubt.message for doubt in found if doubt.code == "units"]
 
 

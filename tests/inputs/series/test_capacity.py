@@ -98,7 +98,7 @@ def test_limits_on_size(tmp_path):
     assert len(as_loads(tmp_path, "vm,time,load\n" + "".join(rows[:-1])).vms) == 16384
     assert "more than 16,384 VMs" in refusal(tmp_path, "vm,time,load\n" + "".join(rows))
     long = "vm,time,load\n" + "".join(rows[:-1]) + series(range(1, 8193), "v0", "")
-    assert "the limit here is 8,192 steps" in refusal(tmp_path, long, partial="zero")
+    assert "the limit here is 8,192 steps" in refusal(tmp_path, long, partial="zero", counter=False)
     assert "from 1 to 1,024" in refusal(tmp_path, ONES, horizon=1025)
     assert "fewer than the horizon" in refusal(tmp_path, ONES, horizon=6)
 
