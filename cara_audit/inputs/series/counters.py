@@ -45,7 +45,7 @@ def refuse_counters(samples: Samples) -> None:
         rising = [
             one for one in rising if len(samples.scenes) == 1 and _only_rises(samples.load[one], _ALONE)
         ]
-        wording = "export its rate, like the others' (or, if it is a load and --counter is wrong, use {})"
+        wording = "export its rate instead, since --counter is for every series ({} says that it is a load)"
         remedy = use(wording, guess=True, counter=False)
     if rising:
         vms = tuple(dict.fromkeys(samples.vms[samples.vm[one[0]]] for one in rising))
