@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -121,7 +121,7 @@ class OwnReader:
         found = self._capacities(demand)
         return {host: float(size) for host, size in found.of.items()} if found else {}
 
-    def measured(self, source: Data, first: int, mean: float) -> Measured:
+    def measured(self, source: Data, first: int, mean: float, unmeasured: Collection[int] | None) -> Measured:
         import msgspec
 
         from cara_audit.inputs.audited import Recorded, read_own
@@ -136,6 +136,10 @@ class OwnReader:
         recorded = Recorded(
             source.vms, hosts, stamps, source.horizon, capacity, source.reading, mean, source.unit, memory
         )
+        if source.placement and source.inventory:
+            clusters = tuple(source.inventory.clusters[host] for host in source.placement.action)
+            recorded = replace(recorded, clusters=clusters, stopped=tuple(source.inventory.offline))
+        recorded = replace(recorded, unmeasured=tuple(unmeasured or ()), former=unmeasured is None)
         options = self.options
         own = read_own(options.loads or "", options.reading, recorded, first, self._reading, self._for_loads)
         return Measured(**vars(own))

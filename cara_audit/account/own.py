@@ -112,10 +112,6 @@ def own_warnings(loads: OwnLoads) -> Iterator[Said]:
         text = "Since the ledger's end, your loads overload hosts more often than with the old placement."
         yield said("own-over", text)
     if loads.gone:
-        yield said(
-            "own-gone", f"Gone from your loads, and counted as idle: {_vms(loads.gone, 'the recorded')}."
-        )
+        yield said("own-gone", f"Your loads end early for: {_vms(loads.gone, 'the recorded')}.")
     if loads.added:
-        yield said(
-            "own-added", f"In your loads but not in the ledger, and left out: {_vms(loads.added, 'your')}."
-        )
+        yield said("own-added", f"In your loads but not in the ledger: {_vms(loads.added, 'your')}.")

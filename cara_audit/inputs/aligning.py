@@ -9,23 +9,23 @@ import numpy as np
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, hint, use
 from cara_audit.inputs.grid import on_grid
+from cara_audit.inputs.guests import Guests, Rows, as_rows, ends, require_scenes, stand_in, with_rows_for
 from cara_audit.inputs.headers import words
-from cara_audit.inputs.memory import about_memory, as_sizes, hosts_memory, memory_samples, stacked
-from cara_audit.inputs.names import ranks
+from cara_audit.inputs.memory import about_memory, as_sizes, hosts_memory, memory_samples
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.clock import Clock
-from cara_audit.inputs.series.filling import completed, filled, present
-from cara_audit.inputs.series.reading import Context, read_series
+from cara_audit.inputs.series.filling import present
+from cara_audit.inputs.series.reading import Context
 from cara_audit.inputs.series.samples import Samples, Wanted
 from cara_audit.inputs.series.scale import refuse_scale
 from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.sources import Files
 from cara_audit.inputs.series.times import UNIT, show_length
+from cara_audit.inputs.strays import read_with_strays
 from cara_audit.inputs.tables.numeric import rescaled
 from cara_audit.inventory import Inventory
-from cara_audit.protocol.fleet import GRID, Added, Gone, Later
-from cara_audit.protocol.limits import check_size
+from cara_audit.protocol.fleet import Later, Supply
 from cara_audit.units import CORES, Unit, ratio
 from cara_audit.words import counted, quoted, some
 
@@ -39,17 +39,36 @@ class Frame:
     """What a ledger asks of loads. They must cover `span`, which starts at its step `first`, and may go on.
 
     Scenes have no span. `capacity` repeats from the ledger's step 0, and is empty if it is unknown. `mean` is
-    the ledger's mean load on the grid, or 0. `running` are the VMs to expect under --partial zero.
+    the ledger's mean load on the grid, or 0. `expected` are the VMs that must have loads, but for a few.
+    `former` ledgers were tested with no rule for outages.
     """
 
-    vms: tuple[str, ...]
+    guests: Guests
     span: Clock | None
     first: int
     horizon: int
     unit: Unit | None
     capacity: Sequence[float]
     mean: float
-    running: np.ndarray | bool = False
+    expected: np.ndarray | bool = True
+    former: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Aligned:
+    """Loads or memory in use from the frame's first step on, before any stand-in."""
+
+    rows: Rows
+    capacity: np.ndarray
+    frame: Frame
+    gone: tuple[int, ...] = ()  # the VMs whose loads end early, the stopped ones aside
+
+    def grid(self) -> np.ndarray:
+        grid = _on_grid(self.rows.series, self.capacity, self.frame)
+        return grid if self.frame.span else grid[:, self.frame.first :]
+
+    def until(self, steps: int) -> "Aligned":
+        return replace(self, rows=self.rows.until(steps), capacity=self.capacity[..., :steps])
 
 
 def wanted_for(span: Clock | None, options: ReadOptions, capacity: bool, before: int = 0) -> Wanted:
@@ -60,96 +79,70 @@ def wanted_for(span: Clock | None, options: ReadOptions, capacity: bool, before:
     return Wanted(options, scenes=False, capacity=capacity, since=(span.kind, since))
 
 
-def read_apart(
+def read_for(
     samples: Samples,
     vms: Sequence[str],
     span: Clock | None,
     wanted: Wanted,
-    context: Callable[[Samples], Context],
+    context: Callable[[Samples, tuple[str, ...]], Context],
     notes: Notes,
-) -> tuple[Series, Series]:
-    """The loads of these VMs, and those of the others, whose flaws stop nothing."""
+) -> tuple[Series, dict[str, float]]:
+    """The loads of these VMs and of any strays that are not dropped, and each stray's share of all load."""
     if span and wanted.since:
         samples.require_kind(span.kind, "the history")
         samples = samples.kept((samples.time >= wanted.since[1]) & ~np.isnan(samples.load))
         if not len(samples.load):
             raise InputError(f"{samples.name}: too early: {_needs(span)}", code="span", lacks="all")
-    named = samples.present()
-    known = set(vms)
-    others = tuple(vm for vm in named if vm not in known)
-    if len(others) == len(named):
-        cause = f"{samples.name}: it has {some(others)}, and no VM of the ledger's, such as {some(vms, 3)}"
+    samples = samples.only(tuple(samples.present()))
+    strays = tuple(sorted(set(samples.vms).difference(vms)))
+    if len(strays) == len(samples.vms):
+        cause = f"{samples.name}: it has {some(strays)}, and no VM of the ledger's, such as {some(vms, 3)}"
         raise Flaw(cause, hint("see {} and {}", "--vm-column", "--vm-pattern"), code="other-vms")
-    ours = samples.only(tuple(vm for vm in named if vm in known))
-    series = read_series(ours, wanted, context(ours), notes)
-    idle = np.broadcast_to(0.0, (len(others), *series.values.shape[1:]))
-    rest = replace(series, vms=others, values=idle)
-    notes.count(f"VMs that the commitment does not hold, left out ({some(others, 12)})", len(others))
-    if not others or wanted.scenes:
-        return series, rest
-    options = wanted.options
-    repeats = "mean" if options.repeats == "refuse" else options.repeats
-    lenient = replace(options, negatives="gap", counter=bool(options.counter), repeats=repeats)
-    theirs = samples.only(others)
-    try:
-        found = read_series(theirs, replace(wanted, options=lenient), context(theirs), Notes())
-        return series, _in_unit(found, series.unit, Notes())
-    except InputError:
-        notes.warn(f"The loads of {some(others)} cannot be read, so their share is given as zero.")
-        return series, rest
+    ours = tuple(filter(set(vms).__contains__, samples.vms))
+    return read_with_strays(samples, vms, wanted, context(samples, ours), notes)
 
 
-def align(series: Series, others: Series, frame: Frame, options: ReadOptions, notes: Notes) -> Later:
-    """The loads from the frame's first step on. Those of `others` are only added up."""
+def align(series: Series, frame: Frame, options: ReadOptions, notes: Notes) -> Aligned:
+    guests = frame.guests
     series = _in_unit(series, frame.unit, notes)
+    gaps = "previous" if options.gaps == "drop" and guests.clusters else options.gaps
     if frame.span is None:
-        series = _scenes(series, frame, options, notes)
-        grid = _on_grid(series, _capacity(series, frame, 0), frame)
-        return Later(grid[:, frame.first :], (series.describe(), *notes.sentences(), *notes.warnings()))
-    series, start = _on_clock(series, frame.span, frame.vms)
-    there = present(series)[:, 0, start:]
-    stops = np.where(there.any(axis=1), there.shape[1] - there[:, ::-1].argmax(axis=1), 0)
-    lenient = options.partial == "zero"
-    expected = np.broadcast_to(frame.running if lenient else True, len(stops))
+        _check_scenes(series, frame, options, notes)
+        rows = as_rows(series, guests, slice(0, frame.horizon), gaps, notes)
+        return Aligned(rows, _capacity(series, frame, 0), frame)
+    series, start = _on_clock(series, frame.span, guests.vms)
+    there = present(series.values[: len(guests.vms)], series)[:, 0, start:]
+    stops = ends(there)
+    lenient = options.partial == "zero" or bool(guests.clusters)
+    expected = frame.expected & ~guests.off
     steps = _steps_covered(series, frame.span, there[:, 0], stops, expected, lenient)
     notes.count("Steps cut off at the end, which not every VM reaches", there.shape[1] - steps)
-    gone = stops < steps
-    _refuse_cut_short(series, gone, (series.is_text and not lenient) or (expected & (stops == 0)).any())
-    _refuse_renamed(series.name, series.names(gone & expected), others.vms)
-    idle = f"VMs that have gone, and count as idle since their last load ({some(series.names(gone), 12)})"
-    notes.count(idle, gone.sum())
-
-    loads = series.values[:, 0, start : start + steps]
-    lacking = np.count_nonzero(np.isnan(loads)) - (steps - stops[gone]).sum()
-    loads[~there[:, :steps]] = 0
-    series = filled(series, slice(start, start + steps), options.gaps, notes)
-    capacity = _capacity(series, frame, frame.first)
-    grid = _on_grid(series, capacity, frame)
-    counted_over = frame.span.during(0, frame.span.steps or steps)
-    return Later(
-        grid,
-        (series.describe(), *notes.sentences(), *notes.warnings()),
-        tuple(Gone(int(vm), int(stops[vm])) for vm in np.flatnonzero(gone)),
-        _added(_in_unit(others, frame.unit, Notes()), counted_over, capacity),
-        int(lacking),
+    gone = (stops < steps) & ~guests.off
+    if (series.is_text and not lenient) or (expected & (stops == 0)).any():
+        _refuse_cut_short(series, gone)
+    _refuse_renamed(series.name, series.names(gone & expected), series.vms[len(guests.vms) :])
+    rows = as_rows(series, guests, slice(start, start + steps), gaps, notes, outages=not frame.former)
+    return Aligned(
+        rows, _capacity(rows.series, frame, frame.first), frame, tuple(np.flatnonzero(gone).tolist())
     )
 
 
 def with_memory(
-    loads: Later,
+    loads: Aligned,
     files: Files,
     wanted: Wanted,
     load_header: str,
     frame: Frame,
+    said: Notes,
     own: Inventory | None = None,
     hosts: Sequence[str] = (),
-) -> tuple[Later, dict[str, float]]:
-    """With rows for memory in use. If one's `own` files give all these hosts' memory, that sets the grid."""
-    with about_memory(Notes()) as notes:
+) -> tuple[list[Aligned], dict[str, float]]:
+    """Both, in step. If one's `own` files give all these hosts' memory, that sets its grid."""
+    vms = frame.guests.vms
+    with about_memory(said) as notes:
         samples, wanted = memory_samples(files, wanted, load_header, notes)
-        samples = samples.only(tuple(filter(set(frame.vms).__contains__, samples.vms)))
-        series, nobody = read_apart(samples, frame.vms, frame.span, wanted, lambda _: Context(), notes)
-        series = as_sizes(series)
+        samples = samples.only(tuple(filter({*vms, *loads.rows.strays}.__contains__, samples.vms)))
+        series = as_sizes(read_for(samples, vms, frame.span, wanted, lambda *_: Context(), notes)[0])
         found = own and hosts_memory(series, own, notes)
         sizes = (
             {host: float(found.of[host]) for host in hosts} if found and found.of.keys() >= {*hosts} else {}
@@ -157,8 +150,20 @@ def with_memory(
         if any(sizes.values()):
             refuse_scale(series, max(sizes.values()), faint_too=True)
             frame = replace(frame, unit=series.unit, capacity=(max(sizes.values()),))
-        memory = align(series, replace(nobody, unit=series.unit), frame, wanted.options, notes)
-        return stacked(loads, memory, frame.vms), sizes
+        parts = [loads, align(series, frame, wanted.options, notes)]
+        parts[1].grid()  # Its scale is refused under its own name.
+    steps = min(part.rows.series.clock.steps for part in parts)
+    return [part.until(steps) for part in parts], sizes
+
+
+def as_later(parts: Sequence[Aligned], notes: Notes, least: Sequence[np.ndarray] = ()) -> Later:
+    """On the grid, with stand-ins. `least` has each part's earlier mean of each VM."""
+    loads = parts[0]
+    stand_ins = stand_in([part.rows for part in parts], loads.frame.guests, least)
+    grids = [part.grid() for part in parts]
+    supply = loads.rows.supply(stand_ins, loads.capacity, grids[0]) if loads.frame.span else Supply()
+    told = loads.rows.series.describe(), *notes.sentences(), *notes.warnings()
+    return Later(np.concatenate(grids), told, notes.doubts(), supply)
 
 
 def _in_unit(series: Series, unit: Unit | None, notes: Notes) -> Series:
@@ -185,7 +190,7 @@ def start_on(series: Series, span: Clock) -> int:
 
 
 def _on_clock(series: Series, span: Clock, vms: tuple[str, ...]) -> tuple[Series, int]:
-    """A copy with these VMs and the span's times, and the step of it at which the span starts."""
+    """With these VMs first and the span's times, and the step of it at which the span starts."""
     length = series.clock.length
     if series.clock.steps > 1 and length != span.length:
         step = show_length(span.length, span.kind)
@@ -204,10 +209,7 @@ def _on_clock(series: Series, span: Clock, vms: tuple[str, ...]) -> tuple[Series
         raise InputError(f"{needs}; it ends too early, at {end}", code="span", lacks="end")
     if 2 * np.isnan(series.values[..., -start : span.steps - start]).all(axis=0).sum() > span.steps:
         raise InputError(f"{needs}; most steps have no load", code="span", lacks="most")
-    check_size(series.name, loads=len(vms) * clock.steps)
-    values = np.full((len(vms), 1, clock.steps), np.nan)
-    values[ranks(series.vms, vms)] = series.values
-    return replace(series, vms=vms, values=values, clock=clock), -start
+    return replace(with_rows_for(series, vms), clock=clock), -start
 
 
 def _needs(span: Clock) -> str:
@@ -231,8 +233,8 @@ def _steps_covered(
         cause = lacks(late, "starts too late")
         raise Flaw(cause, "export from an earlier time", idle, code="span", lacks="start")
     needed = max(span.steps, 1)
-    ends = np.sort(stops[expected]) if expected.any() else [stops.max()]
-    usual = int(ends[len(ends) // (2 if lenient else 3)])
+    in_order = np.sort(stops[expected]) if expected.any() else [stops.max()]
+    usual = int(in_order[len(in_order) // (2 if lenient else 3)])
     if usual < needed:
         short = expected & (stops < needed)
         cause = f"{lacks(short, 'ends too soon')}, which are too many to count as gone"
@@ -246,9 +248,9 @@ def _steps_covered(
     return int(stops[ragged].min())
 
 
-def _refuse_cut_short(series: Series, gone: np.ndarray, wary: bool) -> None:
+def _refuse_cut_short(series: Series, gone: np.ndarray) -> None:
     """A file in order of VM that ends within the loads of one has lost its end."""
-    if wary and series.last_vm in series.names(gone):
+    if series.last_vm in series.names(gone):
         raise Flaw(
             f"{series.name}: it seems cut short: it ends within the loads of {quoted(series.last_vm)}",
             "export it again",
@@ -275,12 +277,9 @@ def _within(shorter: Sequence[str], longer: Sequence[str]) -> Iterator[tuple[str
                 yield twin, name
 
 
-def _scenes(series: Series, frame: Frame, options: ReadOptions, notes: Notes) -> Series:
+def _check_scenes(series: Series, frame: Frame, options: ReadOptions, notes: Notes) -> None:
     """Scenes have no clock in common with the ledger, so they count by their order."""
-    series = completed(series, options, notes)
-    if missing := sorted(set(frame.vms) - set(series.vms)):
-        cause = f"{series.name}: no loads for {some(missing, 12)}, which the ledger's scenes have"
-        raise InputError(cause, code="too-many-gone", vms=tuple(missing))
+    require_scenes(series, frame.guests, options, notes)
     scenes = counted(len(series.scenes), "scene")
     if series.clock.steps != frame.horizon or len(series.scenes) * frame.horizon <= frame.first:
         raise InputError(
@@ -290,7 +289,6 @@ def _scenes(series: Series, frame: Frame, options: ReadOptions, notes: Notes) ->
             code="span",
             lacks="all",
         )
-    return series.only(frame.vms)
 
 
 def _capacity(series: Series, frame: Frame, first: int) -> np.ndarray:
@@ -315,15 +313,3 @@ def _on_grid(series: Series, capacity: np.ndarray, frame: Frame) -> np.ndarray:
             code="scale",
         )
     return grid
-
-
-def _added(others: Series, span: Clock, capacity: np.ndarray) -> tuple[Added, ...]:
-    """Each VM's total load over the span, on the grid. These VMs may keep a pace of their own."""
-    clock = others.clock
-    step = start_on(others, span) + np.arange(clock.steps) * clock.length // span.length
-    inside = (step >= 0) & (step < span.steps)
-    pace = clock.length / span.length if clock.steps > 1 else 1
-    with np.errstate(over="ignore"):
-        loads = np.nan_to_num(others.values[:, 0, inside]) / capacity.ravel()[step[inside]] * pace
-        rows = np.minimum(loads * 2.0**GRID, 2**62).astype(np.int64).tolist()
-    return tuple(Added(vm, sum(row)) for vm, row in sorted(zip(others.vms, rows, strict=True)))

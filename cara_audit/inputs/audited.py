@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.aligning import Frame, align, read_apart, start_on, wanted_for, with_memory
+from cara_audit.inputs.aligning import Frame, align, as_later, read_for, start_on, wanted_for, with_memory
 from cara_audit.inputs.flaws import all_at_once, offering
+from cara_audit.inputs.guests import Guests
 from cara_audit.inputs.intake import context_of, demand_of
 from cara_audit.inputs.inventory.capacities import Demand
 from cara_audit.inputs.inventory.reader import Reading
@@ -19,9 +20,11 @@ from cara_audit.inputs.options import READING_OPTIONS, ReadOptions
 from cara_audit.inputs.registered import Registered
 from cara_audit.inputs.series.clock import Clock
 from cara_audit.inputs.series.mixed import check_vm_column
+from cara_audit.inputs.series.samples import Samples, Wanted
 from cara_audit.inputs.series.scale import refuse_scale
 from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.sources import Files
+from cara_audit.inputs.strays import refuse_other_series
 from cara_audit.options import StrPath
 from cara_audit.protocol.fleet import GRID, Stamps
 from cara_audit.units import find_unit
@@ -43,16 +46,21 @@ class Recorded:
     mean: float
     unit: str = ""
     memory: tuple[float, str] | None = None  # the largest host's and its unit, if memory in use was tested
+    clusters: tuple[str, ...] = ()  # of each VM, where there is a placement
+    stopped: tuple[int, ...] = ()
+    unmeasured: tuple[int, ...] = ()  # the VMs whose loads the ledger does not claim to have throughout
+    former: bool = False  # It is older than stand-ins, and tested only the VMs that it names.
 
 
 @dataclass(frozen=True, eq=False)
 class OwnLoads:
-    """`loads[vm, step]`, the totals of `added` and the auditor's own `capacities` are on one grid."""
+    """`loads[vm, step]` and the auditor's own `capacities` are on one grid."""
 
     steps: range
     loads: np.ndarray
+    measured: np.ndarray  # the same, before any stand-in
     gone: tuple[int, ...]
-    added: dict[str, int]
+    added: dict[str, float]  # the share of all load of each VM that the ledger lacks
     notes: tuple[str, ...]
     capacities: dict[str, int]
     memory: dict[str, int]  # likewise, on the grid of the rows of memory in use
@@ -77,18 +85,35 @@ def read_own(
     stamps = ledger.stamps
     clock = None if stamps is None else Clock(stamps.kind, stamps.origin, stamps.length, 0)
 
+    guests = _guests(ledger, inventory)
+
     def read(rules: ReadOptions) -> OwnLoads:
         notes = Notes()
+        if ledger.former:
+            rules = replace(rules, unplaced="drop")
         asked = clock and clock.during(first, first)
+
+        def since(before: int) -> tuple[Wanted, Samples, Series, dict[str, float]]:
+            wanted = wanted_for(asked, rules, capacity=True, before=before)
+            samples = files.samples(wanted, notes)
+            check_vm_column(samples, rules)
+            context = partial(context_of, inventory=inventory, options=rules, notes=notes)
+            series, strays = read_for(samples, ledger.vms, asked, wanted, context, notes)
+            if strays:
+                refuse_other_series(samples, ledger.vms, ledger.hosts, rules.unplaced)
+            return wanted, samples, series, strays
+
         # An earlier load may fill a gap in the first step.
-        wanted = wanted_for(asked, rules, capacity=True, before=first * (rules.gaps in ("previous", "zero")))
-        samples = files.samples(wanted, notes)
-        check_vm_column(samples, rules)
-        context = partial(context_of, inventory=inventory, options=rules, notes=notes)
-        series, others = read_apart(samples, ledger.vms, asked, wanted, context, notes)
+        wanted, samples, series, strays = since(first * (rules.gaps != "refuse"))
+        if clock and rules.gaps == "refuse" and not (series.values[..., 0] > 0).any():
+            wanted, samples, series, strays = since(first)
         start = max(first, start_on(series, clock)) if clock else first
         span = clock.during(start, start) if clock else None
-        frame = Frame(ledger.vms, span, start, ledger.horizon, series.unit, (), ledger.mean)
+        expected = ~np.isin(np.arange(len(ledger.vms)), ledger.unmeasured)
+        expected &= bool(guests.clusters) or rules.partial != "zero"
+        frame = Frame(
+            guests, span, start, ledger.horizon, series.unit, (), ledger.mean, expected, ledger.former
+        )
         stated = capacities(demand_of(series))
         hosts = {host: stated[host] for host in ledger.hosts if host in stated}
         if largest := max(hosts.values(), default=0):
@@ -98,20 +123,27 @@ def read_own(
         else:
             frame = _on_signers_word(frame, series, ledger, notes)
         notes.refuse_unused(rules, has_placement=True)
-        found = align(series, others, frame, rules, notes)
+        parts = [align(series, frame, rules, notes)]
         if frame.capacity and not hosts:
-            _refuse_faint(series, found.loads, ledger)
+            _refuse_faint(series, parts[0].grid(), ledger)
         memory: Mapping[str, float] = {}
         if ledger.memory and rules.memory_column:
             frame = replace(frame, unit=find_unit(ledger.memory[1]), capacity=ledger.memory[:1], mean=0)
             own = inventory.inventory if inventory else None
-            found, memory = with_memory(found, files, wanted, samples.load_header, frame, own, ledger.hosts)
+            parts, memory = with_memory(
+                parts[0], files, wanted, samples.load_header, frame, notes, own, ledger.hosts
+            )
+        if strays and rules.unplaced != "drop":
+            notes.warn("VMs that the ledger lacks are spread over its own, unless --unplaced drop is given.")
+        measured = np.concatenate([part.grid() for part in parts])
+        found = as_later(parts, notes)
         return OwnLoads(
             range(start, start + found.loads.shape[1]),
             found.loads,
-            tuple(gone.vm for gone in found.gone),
-            {added.name: added.load for added in found.added},
-            found.notes,
+            measured,
+            parts[0].gone,
+            strays,
+            (*found.notes, *(doubt.message for doubt in found.doubts)),
             _as_shares(hosts),
             _as_shares(memory),
         )
@@ -121,6 +153,18 @@ def read_own(
             return read(rules)
 
     return all_at_once(offered, options, path, options.share_of)
+
+
+def _guests(ledger: Recorded, own: Reading | None) -> Guests:
+    """Which VMs run is the word of the auditor's own placement, where it gives one."""
+    if ledger.former or not (ledger.stamps and ledger.clusters):
+        return Guests(ledger.vms, stopped=ledger.stopped)
+    number = {vm: position for position, vm in enumerate(ledger.vms)}
+    listed = own.inventory.guests if own else {}
+    known = {number[vm]: guest for vm, guest in listed.items() if vm in number}
+    running = {vm for vm, guest in known.items() if guest.state == "on" and guest.stated}
+    like = {vm: number[guest.like] for vm, guest in known.items() if guest.like in number}
+    return Guests(ledger.vms, ledger.clusters, set(ledger.stopped) - running, running, like)
 
 
 def _as_shares(sizes: Mapping[str, float]) -> dict[str, int]:

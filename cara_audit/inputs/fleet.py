@@ -1,5 +1,7 @@
 """A user's loads or scenes, capacity and placements, as validated integer arrays."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cara_audit.inputs.grid import on_grid
@@ -7,6 +9,7 @@ from cara_audit.inputs.intake import Intake, take_in
 from cara_audit.inputs.options import FleetOptions
 from cara_audit.inputs.registered import register
 from cara_audit.protocol.fleet import Fleet, Stamps
+from cara_audit.protocol.limits import MAX_VMS
 
 
 def load_fleet(options: FleetOptions) -> Fleet:
@@ -20,6 +23,9 @@ def fleet_of(intake: Intake, options: FleetOptions) -> Fleet:
     clock = series.clock
     capacities = intake.capacity.values
     loads = on_grid(series, capacities, intake.horizon)
+    supply = intake.rows.supply(intake.stand_ins, capacities, loads)
+    if intake.settled.placement:
+        supply = replace(supply, strays=(supply.strays or intake.left_out)[:MAX_VMS])
     inventory = intake.settled.inventory
     if intake.memory and inventory and inventory.memory_use:
         full = np.array([float(inventory.memory_use.full)])
@@ -34,6 +40,7 @@ def fleet_of(intake: Intake, options: FleetOptions) -> Fleet:
         notes=intake.summary(),
         warnings=intake.notes.warnings(),
         doubts=intake.notes.doubts(),
+        supply=supply,
         inventory=inventory,
         capacity=float(capacities.max()) if capacities.min() == capacities.max() else None,
         stamps=None if series.scenes else Stamps(clock.kind, clock.origin, clock.length),

@@ -1,6 +1,7 @@
 """The order in which a user's files are read: loads, placement, meaning, clock, rules, hosts, capacity."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, all_at_once, hint
+from cara_audit.inputs.guests import Guests, Rows, as_rows, require_scenes, stand_in
 from cara_audit.inputs.inventory.asked import check_options, ratios
 from cara_audit.inputs.inventory.capacities import Demand, on_grid
 from cara_audit.inputs.inventory.columns import speaks_of_memory
@@ -20,17 +22,18 @@ from cara_audit.inputs.options import FleetOptions, ReadOptions, SceneSource
 from cara_audit.inputs.series import capacity as capacities
 from cara_audit.inputs.series.capacity import Capacity
 from cara_audit.inputs.series.dates import find_zone
-from cara_audit.inputs.series.filling import completed
-from cara_audit.inputs.series.mixed import check_vm_column, refuse_hosts
-from cara_audit.inputs.series.reading import Context, read_series
+from cara_audit.inputs.series.filling import narrowed
+from cara_audit.inputs.series.mixed import check_vm_column
+from cara_audit.inputs.series.reading import Context
 from cara_audit.inputs.series.samples import Samples, Wanted
 from cara_audit.inputs.series.scale import doubt_scale
 from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.simulator import draw_scenes
 from cara_audit.inputs.series.sizes import Sizes, size_unit, sizes_in_file
 from cara_audit.inputs.series.sources import Files
-from cara_audit.protocol.fleet import MemoryUse
-from cara_audit.protocol.limits import check_horizon
+from cara_audit.inputs.strays import read_with_strays, refuse_other_series, warn_of_dropped
+from cara_audit.protocol.fleet import MemoryUse, StandIn
+from cara_audit.protocol.limits import check_horizon, check_size
 from cara_audit.words import counted, quoted, some
 
 DEFAULT_HORIZON = 4
@@ -40,14 +43,20 @@ DEFAULT_HORIZON = 4
 class Intake:
     """All that was read, before the loads are divided by a capacity. `series` is complete."""
 
-    series: Series
-    left_out: tuple[str, ...]  # VMs that the loads name, and a rule dropped.
+    rows: Rows
+    guests: Guests
     horizon: int
     settled: Settled
     capacity: Capacity | None
     notes: Notes
     size_in_loads: bool = False
     memory: Series | None = None  # in use, over the same VMs and steps
+    stand_ins: tuple[StandIn, ...] = ()
+    left_out: tuple[str, ...] = ()  # VMs that the loads name, and that an option dropped with their load
+
+    @property
+    def series(self) -> Series:
+        return self.rows.series
 
     def summary(self) -> tuple[str, ...]:
         """What was read, and each rule that was applied."""
@@ -81,27 +90,57 @@ def take_in(fleet: FleetOptions, needs_capacity: bool = True) -> Intake:
         wanted = Wanted(options, fleet.scenes is not None, fleet.capacity is None)
         samples = files.samples(wanted, notes)
         check_vm_column(samples, options)
-        named = samples.vms
-        survey = take_survey(replace(fleet, reading=options), named, notes)
-        samples = samples.only(survey.placed)
-        refuse_hosts(samples, survey.host_names)
-        context = context_of(samples, survey.reading, options, notes)
+        survey = take_survey(replace(fleet, reading=options), samples.vms, notes)
+        vms = survey.guests.vms
+        refuse_other_series(samples, vms, survey.host_names, options.unplaced)
+        context = context_of(samples, survey.placed, survey.reading, options, notes)
         context = replace(context, capacity=max(given) if isinstance(given, tuple) else None)
-        series = completed(read_series(samples, wanted, context, notes), options, notes)
+        series, strays = read_with_strays(samples, vms, wanted, context, notes)
+        warn_of_dropped(strays, options.unplaced, notes)
         memory = None
         if options.memory_column:
             with about_memory(notes) as said:
                 found, of_memory = memory_samples(files, wanted, samples.load_header, said)
-                memory = read_series(found.only(series.vms), of_memory, Context(), said)
-                series, memory = in_step(series, completed(as_sizes(memory), options, said), options, said)
-        intake = _with_hosts(series, replace(fleet, reading=options), survey, needs_capacity, notes)
+                memory, _ = read_with_strays(found.only(series.vms), vms, of_memory, Context(), said)
+                series, memory = in_step(series, as_sizes(memory), options, said)
+        parts, guests = _counted(series, memory, survey, options, notes)
+        stand_ins = stand_in(parts, guests)
+        intake = _with_hosts(parts[0], guests, replace(fleet, reading=options), survey, needs_capacity, notes)
         if memory:
-            intake = _with_memory(intake, memory, survey)
-        left_out = tuple(sorted(set(named) - set(series.vms)))
-        return replace(intake, left_out=left_out, size_in_loads=samples.size is not None)
+            intake = _with_memory(intake, parts[1].series, survey)
+        left_out = tuple(sorted(set(samples.vms).difference(guests.vms, parts[0].strays)))
+        return replace(intake, stand_ins=stand_ins, left_out=left_out, size_in_loads=samples.size is not None)
 
     paths = source, fleet.capacity, fleet.reading.share_of, fleet.placement, fleet.candidate, fleet.hosts
     return all_at_once(read, fleet.reading, *paths)
+
+
+def _counted(
+    series: Series, memory: Series | None, survey: Survey, options: ReadOptions, notes: Notes
+) -> tuple[list[Rows], Guests]:
+    """The rows of the loads and of any memory in use. With a placement, no option drops a VM."""
+    guests = survey.guests
+    gaps = options.gaps
+    if survey.reading is None:
+        series, span = narrowed(series, options, notes)
+        guests = Guests(series.vms)
+    else:
+        gaps = "previous" if gaps == "drop" else gaps
+        span = slice(0, series.clock.steps)
+        if series.scenes:
+            guests = Guests(guests.vms, stopped=guests.stopped)
+            for part in filter(None, (series, memory)):
+                require_scenes(part, guests, options, notes)
+        elif options.partial == "trim":
+            measured = set(guests.on).intersection(series.names(~np.isnan(series.values).all(axis=(1, 2))))
+            with suppress(Flaw):  # No step has them all.
+                span = narrowed(series.only(sorted(measured)), ReadOptions(partial="trim"), notes)[1]
+    parts = [as_rows(series, guests, span, gaps, notes, learning=True)]
+    if memory:
+        with about_memory(notes) as said:
+            check_size(series.name, loads=2 * parts[0].series.values.size)
+            parts.append(as_rows(memory, guests, span, gaps, said, learning=True))
+    return parts, guests
 
 
 def _from_simulator(fleet: FleetOptions, source: SceneSource, needs_capacity: bool) -> Intake:
@@ -114,7 +153,8 @@ def _from_simulator(fleet: FleetOptions, source: SceneSource, needs_capacity: bo
         raise InputError(cause, code="bad-option")
     series = draw_scenes(source)
     survey = take_survey(fleet, series.vms, notes)
-    series = series.only(survey.placed)
+    if options.unplaced == "drop":
+        series = series.only(survey.placed)
     if options.percent:
         notes.say("Loads are percentages, and are divided by 100.")
         series = replace(series, values=series.values / 100)
@@ -126,12 +166,15 @@ def _from_simulator(fleet: FleetOptions, source: SceneSource, needs_capacity: bo
         notes.say(f"Each load is a share of its VM's size, and is multiplied by {quoted(sizes.name)}.")
         size = np.array([sizes.of[vm] for vm in series.vms])
         series = replace(series, values=series.values * size[:, None, None], unit=sizes.unit)
-    return _with_hosts(series, fleet, survey, needs_capacity, notes)
+    parts, guests = _counted(replace(series, values=series.values.copy()), None, survey, options, notes)
+    return _with_hosts(parts[0], guests, fleet, survey, needs_capacity, notes)
 
 
-def context_of(samples: Samples, inventory: Reading | None, options: ReadOptions, notes: Notes) -> Context:
+def context_of(
+    samples: Samples, vms: tuple[str, ...], inventory: Reading | None, options: ReadOptions, notes: Notes
+) -> Context:
     """What the user's other files say of these VMs' sizes."""
-    survey = Survey(samples.vms, inventory)
+    survey = Survey(vms, inventory)
     return Context(
         _sizes(survey, options, notes) if options.share_of and samples.size is None else None,
         lambda: [sizes for name in survey.size_columns() if (sizes := _placement_sizes(survey, name))],
@@ -166,8 +209,9 @@ def demand_of(series: Series, given: tuple[float, ...] | None = None, lifts_memo
 
 
 def _with_hosts(
-    series: Series, fleet: FleetOptions, survey: Survey, needs_capacity: bool, notes: Notes
+    rows: Rows, guests: Guests, fleet: FleetOptions, survey: Survey, needs_capacity: bool, notes: Notes
 ) -> Intake:
+    series = rows.series
     horizon = _horizon(series, fleet.horizon, needs_capacity, notes)
     given = capacities.parse_capacity(fleet.capacity, series.unit)
     demand = demand_of(series, () if isinstance(given, Path) else given, "memory" in ratios(fleet))
@@ -191,7 +235,7 @@ def _with_hosts(
     if capacity:
         doubt_scale(series, float(capacity.values.max()), settled.placement, notes)
     notes.refuse_unused(fleet.reading, has_placement=fleet.placement is not None)
-    return Intake(series, (), horizon, settled, capacity, notes)
+    return Intake(rows, guests, horizon, settled, capacity, notes)
 
 
 def _with_memory(intake: Intake, memory: Series, survey: Survey) -> Intake:

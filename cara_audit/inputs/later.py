@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.aligning import Frame, align, read_apart, wanted_for, with_memory
+from cara_audit.inputs.aligning import Frame, align, as_later, read_for, wanted_for, with_memory
 from cara_audit.inputs.flaws import Flaw, flags, offering
+from cara_audit.inputs.guests import Guests, mean_of
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import SECONDS, ReadOptions
 from cara_audit.inputs.registered import Registered
@@ -22,9 +23,10 @@ from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.sizes import Sizes
 from cara_audit.inputs.series.sources import Files
 from cara_audit.inputs.series.times import UNIT, show_length
+from cara_audit.inputs.strays import refuse_other_series, warn_of_dropped
 from cara_audit.options import StrPath, chosen, flag_of
-from cara_audit.protocol.fleet import Fleet, Later, Stamps
-from cara_audit.protocol.limits import MAX_LOADS
+from cara_audit.protocol.fleet import GRID, Fleet, Later, Stamps
+from cara_audit.protocol.limits import MAX_LOADS, MAX_VMS
 from cara_audit.units import find_unit
 from cara_audit.words import quoted
 
@@ -63,23 +65,30 @@ def read_later(path: StrPath, given: ReadOptions | None, fleet: Fleet, first: in
     registered = Registered.parse(fleet.reading)
     _check_repeated(given or ReadOptions(), registered)
     span = Clock(stamps.kind, stamps.origin + first * stamps.length, stamps.length, steps)
-    loads, used = fleet.loads[: len(fleet.vms)], fleet.loads[len(fleet.vms) :]
-    mean = float(loads.mean(dtype=np.float64))
-    running = loads[:, -1] > 0
+    count = len(fleet.vms)
+    guests = _guests(fleet, registered)
+    mean = float(fleet.loads[:count].mean(dtype=np.float64))
+    # Stand-ins make up for any number of VMs that have gone, and the doubt tells if they are many.
+    expected = fleet.loads[:count, -1] > 0 if registered.rules().partial == "zero" else True
     frame = Frame(
-        fleet.vms, span, first, fleet.horizon, registered.loads_unit, registered.capacity, mean, running
+        guests,
+        span,
+        first,
+        fleet.horizon,
+        registered.loads_unit,
+        registered.capacity,
+        mean,
+        expected=False if guests.clusters else expected,
     )
     use = fleet.inventory.memory_use if fleet.inventory else None
     files = Files(Path(path))
 
-    def context(samples: Samples) -> Context:
-        """Whether these are shares was settled with the history. A new VM has the mean size."""
+    def context(samples: Samples, _: tuple[str, ...]) -> Context:
+        """Whether these are shares was settled with the history."""
         sizes = None
         if registered.sizes and samples.size is None:
-            of = dict.fromkeys(samples.vms, sum(registered.sizes) / len(registered.sizes))
-            sizes = Sizes(
-                "its registered size", of | dict(zip(fleet.vms, registered.sizes, strict=False)), frame.unit
-            )
+            of = dict(zip(fleet.vms, registered.sizes, strict=False))
+            sizes = Sizes("its registered size", of, frame.unit)
         return Context(sizes, None, max(registered.capacity))
 
     def read(options: ReadOptions) -> Later:
@@ -88,23 +97,41 @@ def read_later(path: StrPath, given: ReadOptions | None, fleet: Fleet, first: in
         samples = files.samples(wanted, notes)
         known = set(registered.left_out)
         samples = samples.only(tuple(vm for vm in samples.vms if vm not in known))
-        series, others = read_apart(samples, fleet.vms, span, wanted, context, notes)
+        series, strays = read_for(samples, fleet.vms, span, wanted, context, notes)
+        if strays:
+            hosts = fleet.placement.hosts if fleet.placement else ()
+            refuse_other_series(samples, fleet.vms, hosts, options.unplaced)
+            warn_of_dropped(strays, options.unplaced, notes)
         if series.spacing > _GATHERED * max(registered.spacing, span.length):
             cause = f"{series.name}: a VM's samples are {show_length(series.spacing, span.kind)} apart"
             raise InputError(f"{cause}, which is more than in the history", code="step")
-        later = align(series, others, frame, options, notes)
-        if use is None:
-            return later
-        of_memory = replace(
-            frame,
-            unit=find_unit(use.unit),
-            capacity=(float(use.full),),
-            mean=float(used.mean(dtype=np.float64)),
+        parts = [align(series, frame, options, notes)]
+        if use:
+            used = float(fleet.loads[count:].mean(dtype=np.float64))
+            of_memory = replace(frame, unit=find_unit(use.unit), capacity=(float(use.full),), mean=used)
+            parts = with_memory(parts[0], files, wanted, samples.load_header, of_memory, notes)[0]
+        means = _own_means(fleet).reshape(-1, count) / 2**GRID
+        later = as_later(
+            parts, notes, [row * part.capacity.max() for row, part in zip(means, parts, strict=True)]
         )
-        return with_memory(later, files, wanted, samples.load_header, of_memory)[0]
+        return replace(later, supply=replace(later.supply, strays=tuple(strays)[:MAX_VMS]))
 
     with offering(otherwise=f"{_FIXED}, so mend the file"):
         return _as_settled(read, registered)
+
+
+def _guests(fleet: Fleet, registered: Registered) -> Guests:
+    if not (fleet.placement and fleet.inventory):
+        return Guests(fleet.vms)
+    clusters = [fleet.inventory.clusters[host] for host in fleet.placement.action]
+    return Guests(fleet.vms, clusters, fleet.inventory.offline, registered.running, dict(registered.like))
+
+
+def _own_means(fleet: Fleet) -> np.ndarray:
+    """Of each row of the history, less its stand-ins."""
+    own = {one.vm: slice(one.first, one.end) for one in fleet.supply.stand_ins}
+    rows = enumerate(fleet.loads)
+    return np.array([mean_of(row[own.get(number % len(fleet.vms), slice(None))]) for number, row in rows])
 
 
 def _check_repeated(given: ReadOptions, registered: Registered) -> None:

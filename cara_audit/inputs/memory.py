@@ -1,7 +1,7 @@
 """Memory in use: a second column of the file of loads, which the same reader reads."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -17,9 +17,7 @@ from cara_audit.inputs.series.samples import Samples, Wanted
 from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.sources import Files
 from cara_audit.inventory import Amounts, Inventory
-from cara_audit.protocol.fleet import Later
-from cara_audit.protocol.limits import check_size
-from cara_audit.words import quoted, some
+from cara_audit.words import quoted
 
 _ABOUT = "Memory in use"
 _A_LITTLE = 1.1  # A hypervisor's own pages can take a VM's use past its size.
@@ -91,32 +89,15 @@ def _may_be_shares(series: Series, peaks: np.ndarray, inventory: Inventory) -> b
 
 
 def in_step(loads: Series, memory: Series, options: ReadOptions, notes: Notes) -> tuple[Series, Series]:
-    """Two complete series, over the VMs and the steps that both have."""
+    """Both series, over the steps that both have."""
     clock = loads.clock
     shift = round((memory.clock.origin - clock.origin) / clock.length)
     start, stop = max(shift, 0), min(shift + memory.clock.steps, clock.steps)
-    both = set(memory.vms)
-    vms = [vm for vm in loads.vms if vm in both]
     lost = clock.steps - (stop - start)
     cause = f"{memory.name}: it has {memory.clock.steps:,} steps{memory.clock.describe()}, unlike the loads"
-    if memory.clock.length != clock.length or not vms or start >= stop or (lost and loads.scenes):
+    if memory.clock.length != clock.length or start >= stop or (lost and loads.scenes):
         raise InputError(f"{cause}; export both for the same VMs and times", code="span")
     if lost > 1 and options.partial != "trim":
         raise Flaw(cause, use("use {} to keep the steps that both have", partial="trim"), code="span")
     notes.count("Steps cut off, which only the loads have", lost)
-    check_size(loads.name, loads=2 * len(vms) * (stop - start) * loads.values.shape[1])
-    return loads.only(vms).during(start, stop), memory.only(vms).during(start - shift, stop - shift)
-
-
-def stacked(loads: Later, memory: Later, vms: Sequence[str]) -> Later:
-    """Memory's rows under those of the loads. A VM has gone only if both have ended."""
-    steps = min(loads.loads.shape[1], memory.loads.shape[1])
-    ends = {one.vm: one.step for one in loads.gone if one.step < steps}
-    if early := [vms[one.vm] for one in memory.gone if one.step < ends.get(one.vm, steps)]:
-        raise InputError(f"it ends before the loads of {some(early)} do", code="span", lacks="end")
-    rows = np.concatenate([loads.loads[:, :steps], memory.loads[:, :steps]])
-    if late := [vms[vm] for vm, step in ends.items() if rows[len(vms) + vm, step:].any()]:
-        raise InputError(f"it goes on after the loads of {some(late)} end", code="span", lacks="end")
-    said = [f"{_ABOUT}: {note}" for note in memory.notes if note not in loads.notes]
-    gone = tuple(one for one in loads.gone if one.vm in ends)
-    return Later(rows, (*loads.notes, *said), gone, loads.added, loads.filled + memory.filled)
+    return loads.during(start, stop), memory.during(start - shift, stop - shift)

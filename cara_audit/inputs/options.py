@@ -95,8 +95,8 @@ class ReadOptions(Options):
         _FLAWS,
         default="refuse",
     )
-    unplaced: Literal["refuse", "drop"] = option(
-        "", "VMs that only the loads or only the placement name.", _FLAWS, default="refuse"
+    unplaced: Literal["spread", "drop", "refuse"] = option(
+        "", "Loads whose VM is not in the placement: spread them over the others.", _FLAWS, default="spread"
     )
 
     def __post_init__(self) -> None:

@@ -22,8 +22,10 @@ class Registered:
     settled: dict[str, str] = field(default_factory=dict)  # Options that the history's own values decided.
     unit: list[str] = field(default_factory=list)  # Its name, dimension and factor, after --share-of.
     sizes: list[float] = field(default_factory=list)  # Each VM's latest, with --share-of.
-    left_out: list[str] = field(default_factory=list)  # VMs that a rule for flaws dropped.
+    left_out: list[str] = field(default_factory=list)  # VMs that a rule for flaws dropped, with no placement.
     spacing: int = 0  # The usual time between a VM's samples, where --step set another step.
+    running: list[int] = field(default_factory=list)  # The VMs that run by the word of a cell.
+    like: list[tuple[int, int]] = field(default_factory=list)  # Each VM that names its stand-in, and that.
 
     @property
     def loads_unit(self) -> Unit | None:
@@ -66,12 +68,15 @@ def register(intake: Intake, options: ReadOptions) -> str | None:
     rules = chosen(options)
     if not intake.size_in_loads:
         rules.pop("share_of", None)
+    usual = sum(series.sizes.values()) / max(len(series.sizes), 1)  # for a VM that had no loads
     return Registered(
         list(intake.capacity.cycle),
         rules,
         intake.notes.settled,
         [unit.name, unit.dimension, str(unit.factor)] if unit else [],
-        [series.sizes.get(vm, 0.0) for vm in series.vms] if options.share_of else [],
-        [] if options.unplaced == "drop" else list(intake.left_out),
+        [series.sizes.get(vm, usual) for vm in series.vms] if options.share_of else [],
+        [] if intake.settled.placement else list(intake.left_out),
         series.spacing,
+        sorted(intake.guests.running),
+        sorted(intake.guests.like.items()),
     ).text()

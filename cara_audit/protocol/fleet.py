@@ -193,30 +193,11 @@ class Fleet:
         return int(self.loads.shape[1] // self.horizon)
 
 
-@dataclass(frozen=True)
-class Gone:
-    """A VM that the later loads lack from their step `step` on. It counts as idle."""
-
-    vm: int
-    step: int
-
-
-@dataclass(frozen=True)
-class Added:
-    """A VM that only the later loads have, with its total load on the grid over Certification's steps."""
-
-    name: str
-    load: int
-
-
 @dataclass(frozen=True, eq=False)
 class Later:
     """Loads that came after the commitment, on the grid and the clock of the history."""
 
     loads: np.ndarray
     notes: tuple[str, ...]
-    gone: tuple[Gone, ...] = ()  # by VM
-    added: tuple[Added, ...] = ()  # by name
-    filled: int = 0  # loads that the file lacked and a reading rule supplied, those of `gone` aside
     doubts: tuple[Doubt, ...] = ()
     supply: Supply = Supply()

@@ -8,7 +8,7 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.later import ahead_steps, read_later
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.options import flag_of
-from cara_audit.protocol.fleet import Added, Gone, Stamps
+from cara_audit.protocol.fleet import Stamps
 from tests.inputs.fleets import CAPACITY, read, values, write
 
 START, STEP = 1700000100, 300

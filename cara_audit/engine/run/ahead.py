@@ -6,17 +6,18 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from cara_audit.engine.run.entries import LaterLoads, LeftOut, Start
+from cara_audit.engine.run.entries import LaterLoads, Start
 from cara_audit.engine.run.journal import Index, Journal, LedgerJournal
 from cara_audit.engine.run.study import Study
 from cara_audit.engine.run.witnessing import recorded_cosignature
 from cara_audit.engine.stages.entries import Promise, record
 from cara_audit.errors import InputError
 from cara_audit.ledger.entries import array_digest
+from cara_audit.protocol import doubts
 from cara_audit.protocol.design import Design
-from cara_audit.protocol.fleet import Fleet, Later, Stamps
+from cara_audit.protocol.fleet import Fleet, Later, Stamps, Supplied, Supply
 from cara_audit.protocol.limits import MAX_LOADS
-from cara_audit.protocol.records import Big, parse
+from cara_audit.protocol.records import parse
 from cara_audit.protocol.registration import clipped, registered_design
 from cara_audit.results import Span
 from cara_audit.words import plain
@@ -75,19 +76,23 @@ def span(design: Design, index: Index) -> Span | None:
     return Span(shown(stamps, first), shown(stamps, first + steps - 1), steps)
 
 
-def _entry(later: Later, first: int, loads: np.ndarray) -> LaterLoads:
-    steps = loads.shape[1]
-    gone = tuple(item for item in later.gone if item.step < steps)
-    added = tuple(LeftOut(item.name, Big(item.load)) for item in later.added)
-    filled = min(later.filled, loads.size)
-    return LaterLoads(first, steps, array_digest(loads), clipped(later.notes), gone, added, filled)
+def _supplied(later: Later, stored: int, tested: slice) -> Supplied:
+    """The file may go on past the steps that are stored."""
+    supplied = later.supply.over(tested)
+    stand_ins = tuple(
+        dataclasses.replace(one, first=min(one.first, stored), end=min(one.end, stored))
+        for one in supplied.stand_ins
+        if one.first or one.end < stored
+    )
+    return dataclasses.replace(supplied, stand_ins=stand_ins)
 
 
 def take_later(study: Study, journal: LedgerJournal, read: LaterReader, accepted: frozenset[str]) -> Study:
     """Store the later loads. Nothing is written if they are refused."""
     design, fleet, settings = study.design, study.design.data, study.design.settings
     first = first_step(design, journal)
-    later = read(fleet, first, settings.certification_scenes * fleet.horizon)
+    tested = slice(0, settings.certification_scenes * fleet.horizon)
+    later = read(dataclasses.replace(fleet, supply=Supply(design.supplied.stand_ins)), first, tested.stop)
     room = MAX_LOADS // len(fleet.loads) - fleet.loads.shape[1]
     windows = min(
         min(later.loads.shape[1], room) // fleet.horizon,
@@ -98,6 +103,9 @@ def take_later(study: Study, journal: LedgerJournal, read: LaterReader, accepted
         if not np.array_equal(loads[:, : study.later.shape[1]], study.later):
             raise InputError("this ledger already holds other later loads: resume without --later")
         return study
-    body = _entry(later, first, loads)
+    supplied = _supplied(later, loads.shape[1], tested)
+    found = doubts.in_order((*later.doubts, *doubts.of_stand_ins(fleet.vms, loads, supplied, tested)))
+    doubts.settle(found, accepted)
+    body = LaterLoads(first, loads.shape[1], array_digest(loads), clipped(later.notes), found, supplied)
     journal.append([dataclasses.replace(record("later", body), loads=loads)])
     return Study(design, later=loads)

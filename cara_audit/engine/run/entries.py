@@ -1,7 +1,8 @@
 """The bodies of the entries that are about the run, not about one cell."""
 
-from cara_audit.protocol.fleet import Gone
-from cara_audit.protocol.records import Big, Frozen
+from cara_audit.errors import Doubt
+from cara_audit.protocol.fleet import Supplied
+from cara_audit.protocol.records import Frozen
 
 
 class Open(Frozen, frozen=True):
@@ -21,19 +22,13 @@ class Timestamp(Frozen, frozen=True):
     token: str
 
 
-class LeftOut(Frozen, frozen=True):
-    name: str
-    load: Big
-
-
 class LaterLoads(Frozen, frozen=True):
     first: int
     steps: int
     digest: str
     notes: tuple[str, ...]
-    gone: tuple[Gone, ...]
-    added: tuple[LeftOut, ...]
-    filled: int
+    accepted: tuple[Doubt, ...]
+    supplied: Supplied
 
 
 class Resume(Frozen, frozen=True):

@@ -1,6 +1,6 @@
 """Which hosts take part in a run, and what the run cannot see or enforce."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, Remedy
@@ -22,11 +22,8 @@ def hosts_of_run(inventory: Inventory, host_of: Mapping[str, str], notes: Notes)
     _check_outages(inventory, host_of, notes)
     closed = natural(inventory.hosts_in("closed", "maintenance").difference(used))
     notes.count(f"Empty hosts that are in maintenance or offline, left out ({some(closed)})", len(closed))
-    # Such a host only looks empty, and would draw every move.
-    busy = natural({guest.host for guest in inventory.guests.values() if guest.state == "on"} - used.keys())
-    notes.count(f"Hosts whose running VMs are all left out, left out with them ({some(busy)})", len(busy))
     offered = {name for name, host in inventory.hosts.items() if host.offered}
-    hosts = (*used, *natural(offered.difference(used, closed, busy)))
+    hosts = (*used, *natural(offered.difference(used, closed)))
     if len(hosts) > MAX_HOSTS:
         raise InputError(
             f"{len(hosts):,} hosts, and the limit is {MAX_HOSTS:,}", code="too-many", limit=MAX_HOSTS
@@ -55,59 +52,17 @@ def _check_outages(inventory: Inventory, host_of: Mapping[str, str], notes: Note
         )
 
 
-def account_for_others(
-    inventory: Inventory, vms: Collection[str], hosts: Collection[str], notes: Notes
-) -> None:
-    """The VMs that stay on their hosts, and that the plan does not see."""
-    guests = inventory.guests
-    others = natural(vm for vm in guests if vm not in vms)
-    running = [vm for vm in others if guests[vm].state == "on"]
-
-    def homes(names: Sequence[str]) -> str:
-        return some(natural(guests[vm].host for vm in names))
-
-    drained = inventory.hosts_in("drained") | inventory.hosts_in("maintenance").intersection(hosts)
-    if stuck := [vm for vm in running if guests[vm].host in drained]:
-        raise InputError(
-            f"no plan can empty {homes(stuck)}, as {some(stuck)} would be left out of it for want of loads; "
-            "give their loads, or move them yourself first and correct the placement",
-            code="cannot-drain",
-            vms=stuck,
-        )
-    if behind := [vm for vm in others if guests[vm].host in drained]:
-        notes.warn(
-            f"The plan leaves templates or powered-off VMs ({some(behind)}) on {homes(behind)}; "
-            "move them yourself if they must go."
-        )
-    if unseen := [vm for vm in running if guests[vm].host in hosts]:
-        notes.warn(
-            f"VMs that are left out ({some(unseen)}) stay on their hosts, and their load is not counted: "
-            f"{homes(unseen)} may be fuller than shown."
-        )
-    for rule in inventory.partners(vms, hosts, inventory.zones is not None):
-        pinned = some(natural(rule.vms))
-        notes.warn(f"The plan cannot see VMs that are left out, so it pins {pinned}, for {rule.label}.")
-
-
 def check_sizes(inventory: Inventory, vms: Collection[str], hosts: Collection[str], notes: Notes) -> None:
-    """A limit needs the size of each host, and of each VM that runs on one."""
-    staying = {vm: one.state for vm, one in inventory.guests.items() if vm not in vms and one.host in hosts}
-    running = [*vms, *(vm for vm, state in staying.items() if state == "on")]
+    """A limit needs the size of each host, and of each VM but a template."""
+    real = [vm for vm in vms if inventory.guests[vm].state != "template"]
     for name, limit in inventory.limits.items():
         if not (limit.vms and limit.hosts):
             continue
-        missing = [vm for vm in running if vm not in limit.vms]
+        missing = [vm for vm in real if vm not in limit.vms]
         missing += [host for host in hosts if host not in limit.hosts]
         if missing:
             message = f"no {quoted(name)} for {some(missing)}; every VM and host needs one, if only 0"
             raise InputError(message, code="no-size", column=name, names=missing)
-        if taking := natural(vm for vm in staying if limit.vms.get(vm)):
-            notes.say(f"The {name} of VMs that are left out is taken off their hosts' ({some(taking)}).")
-        if name == "memory" and (idle := natural(vm for vm, state in staying.items() if state == "off")):
-            notes.warn(
-                f"No memory is kept free for powered-off VMs ({some(idle)}). "
-                "Lower their hosts' memory if they must be able to start."
-            )
     if wide := natural(
         vm
         for rule in inventory.of_kind("width")

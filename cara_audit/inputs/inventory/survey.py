@@ -1,7 +1,6 @@
 """A run's inventory, in two steps.
 
-The placement says which VMs' loads are wanted, and the rules for flawed loads may then drop more of them. So
-`take_survey` reads the files, and `Survey.over` gives what is registered for the VMs that are left.
+`take_survey` reads the files, and `Survey.over` gives what is registered once the loads' unit is known.
 """
 
 import re
@@ -14,6 +13,7 @@ from decimal import Decimal
 from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw, use
+from cara_audit.inputs.guests import Guests
 from cara_audit.inputs.inventory import roster
 from cara_audit.inputs.inventory.amounts import require
 from cara_audit.inputs.inventory.arrays import as_arrays
@@ -36,6 +36,7 @@ from cara_audit.units import CORES, Unit
 from cara_audit.words import quoted, some
 
 _USUAL_VCPUS = range(1, 129)
+_HARDLY = 5  # With so many unmatched names on each side for each that matches, the names are at fault.
 _MOST_FOR_PAIRS = 64  # hosts in a cluster
 
 
@@ -53,9 +54,26 @@ class Settled:
 
 @dataclass(frozen=True)
 class Survey:
-    placed: tuple[str, ...]  # the VMs whose loads are wanted
+    placed: tuple[str, ...]  # the VMs that have both loads and a host
     reading: Reading | None = None
     candidate: Placement | None = None
+
+    @property
+    def guests(self) -> Guests:
+        """Every VM of the placement, or with none every VM of the loads."""
+        if self.reading is None:
+            return Guests(self.placed)
+        inventory = self.reading.inventory
+        vms = natural(inventory.guests)
+        number = {vm: position for position, vm in enumerate(vms)}
+        guests = [inventory.guests[vm] for vm in vms]
+        return Guests(
+            vms,
+            [inventory.clusters.get(guest.host, "") for guest in guests],
+            [vm for vm, guest in enumerate(guests) if guest.state != "on"],
+            [vm for vm, guest in enumerate(guests) if guest.state == "on" and guest.stated],
+            {vm: number[guest.like] for vm, guest in enumerate(guests) if guest.like},
+        )
 
     @property
     def host_names(self) -> tuple[str, ...]:
@@ -88,35 +106,40 @@ class Survey:
         return found
 
     def over(self, vms: tuple[str, ...], demand: Demand) -> Settled:
-        """What is registered for the VMs whose loads were kept."""
-        if self.candidate and (missing := [vm for vm in vms if vm not in self.candidate.guests]):
-            raise Flaw(
-                _no_host(self.candidate, missing, vms), "a candidate must place every VM", code="unplaced"
-            )
+        candidate = self._candidate(vms)
         if self.reading is None:
-            return Settled(candidate=on_own_hosts(self.candidate, vms) if self.candidate else None)
+            return Settled(candidate=on_own_hosts(candidate, vms) if candidate else None)
         files = self.reading.files
         notes = files.notes
         inventory = self.reading.inventory
         host_of = {vm: inventory.guests[vm].host for vm in vms}
         hosts = roster.hosts_of_run(inventory, host_of, notes)
         number = {host: position for position, host in enumerate(hosts)}
-        roster.account_for_others(inventory, host_of, number, notes)
         found = capacities_for_run(files, hosts, demand)
         alike = (1 << fleet.GRID,) * len(hosts), None, ""
         capacities, largest, note = on_grid(found, hosts, "capacity") if found else alike
         ceiling = inventory.ceiling or (found.ceiling if found else Decimal(1))
         if ceiling < 1:
             notes.say(f"A host is overloaded above {as_percent(ceiling)} of its capacity (see --ceiling).")
-        seen = inventory.for_plan(host_of, number, inventory.zones is not None)
-        check_rules(seen, host_of, hosts, notes)
+        check_rules(inventory, host_of, hosts, notes)
         roster.check_sizes(inventory, host_of, number, notes)
         roster.warn_of_memory(files, inventory, demand.is_memory)
-        arrays = as_arrays(seen, vms, hosts, capacities, notes)
+        arrays = as_arrays(inventory, vms, hosts, capacities, notes)
         arrays = _with_options(replace(arrays, ceiling=decimal_text(ceiling)), files.options)
         placement = fleet.Placement(hosts, tuple(number[host_of[vm]] for vm in vms))
-        candidate = on_hosts_of(self.candidate, vms, placement, arrays) if self.candidate else None
-        return Settled(placement, candidate, arrays, largest, note, self.reading.unread(host_of, number))
+        moved = on_hosts_of(candidate, vms, placement, arrays) if candidate else None
+        return Settled(placement, moved, arrays, largest, note, self.reading.unread(host_of, number))
+
+    def _candidate(self, vms: Sequence[str]) -> Placement | None:
+        """A stopped VM or a template that it does not name stays where it is."""
+        if self.candidate is None:
+            return None
+        today = self.reading.inventory.guests if self.reading else {}
+        guests = {vm: one for vm, one in today.items() if one.state != "on"} | dict(self.candidate.guests)
+        if missing := [vm for vm in vms if vm not in guests]:
+            cause = _no_host(self.candidate, missing, vms)
+            raise Flaw(cause, "a candidate must place every VM", code="unplaced")
+        return replace(self.candidate, guests=guests)
 
 
 def _with_options(inventory: fleet.Inventory, options: InventoryOptions) -> fleet.Inventory:
@@ -137,20 +160,21 @@ def take_survey(options: InventoryOptions, vms: tuple[str, ...], notes: Notes) -
     if options.placement is not None:
         reading = read_inventory(options, Asked(vms), notes)
         survey = Survey(_placed(reading.files.placement, vms), reading)
-        _account_for_strangers(reading.files.placement, vms)
         reading.refuse_unread_rules()
     if options.candidate is None:
         return survey
     sheets = open_sheets(options.candidate, "candidate", ("vm", "host"), options.reading, notes)
-    candidate = read_placement(sheets, "candidate", vms)
-    if candidate.guests.keys() >= set(survey.placed):  # or else the VMs that it lacks are the better clue
-        _account_for_strangers(candidate, vms)
-    check_marks(candidate, vms, survey.reading.marks if survey.reading else (), options)
+    known = survey.guests.vms
+    candidate = read_placement(sheets, "candidate", known)
+    # Where it lacks a VM too, that is the better clue.
+    if candidate.guests.keys() >= set(survey.placed) and options.reading.unplaced != "drop":
+        _refuse_strangers(candidate, known)
+    check_marks(candidate, known, survey.reading.marks if survey.reading else (), options)
     return replace(survey, candidate=candidate)
 
 
-def _strangers(placement: Placement, vms: Sequence[str], state: str = "on") -> tuple[str, ...]:
-    return natural(vm for vm in placement.guests.keys() - set(vms) if placement.guests[vm].state == state)
+def _strangers(placement: Placement, vms: Sequence[str]) -> tuple[str, ...]:
+    return natural(vm for vm in placement.guests.keys() - set(vms) if placement.guests[vm].state == "on")
 
 
 def _no_host(placement: Placement, missing: Sequence[str], vms: Sequence[str]) -> str:
@@ -167,27 +191,23 @@ def _placed(placement: Placement, vms: tuple[str, ...]) -> tuple[str, ...]:
     """The VMs that have both loads and a host."""
     options = placement.sheet.options
     missing = [vm for vm in vms if vm not in placement.guests]
-    if len(missing) == len(vms):
-        pattern = None if options.vm_pattern else pattern_for(vms, _strangers(placement, vms))
+    strangers = _strangers(placement, vms)
+    matched = len(vms) - len(missing)
+    if matched * _HARDLY <= min(len(missing), len(strangers)):
+        pattern = None if options.vm_pattern else pattern_for(missing, strangers)
         remedies = [use(vm_pattern=pattern)] if pattern else []
-        raise Flaw(
-            f"{_no_host(placement, missing, vms)}; no name matches the loads", *remedies, code="no-match"
+        cause = (
+            f"{_no_host(placement, missing, vms)}; {'hardly any' if matched else 'no'} name matches the loads"
         )
-    if missing and options.unplaced == "refuse":
-        raise Flaw(
-            _no_host(placement, missing, vms), "add them", use(unplaced="drop"), code="unplaced", vms=missing
-        )
-    placement.sheet.notes.count(f"VMs with no host, left out with their load ({some(missing)})", len(missing))
+        raise Flaw(cause, *remedies, code="no-match")
+    if options.unplaced == "refuse":
+        if missing:
+            raise Flaw(_no_host(placement, missing, vms), "add them", code="unplaced", vms=missing)
+        _refuse_strangers(placement, vms)
     return tuple(vm for vm in vms if vm in placement.guests)
 
 
-def _account_for_strangers(placement: Placement, vms: Sequence[str]) -> None:
-    """A running VM with no loads is left out only on request."""
-    running = _strangers(placement, vms)
-    if running and placement.sheet.options.unplaced == "refuse":
+def _refuse_strangers(placement: Placement, vms: Sequence[str]) -> None:
+    if running := _strangers(placement, vms):
         cause = f"{placement.vms.place(running[0])}: no loads for {some(running)}"
-        raise Flaw(cause, "remove them", use(unplaced="drop"), code="no-loads", vms=running)
-    for state, kind in (("on", "VMs"), ("off", "Powered-off VMs"), ("template", "Templates")):
-        left = _strangers(placement, vms, state)
-        text = f"{kind} of the {placement.what} that have no loads, left out ({some(left)})"
-        placement.sheet.notes.count(text, len(left))
+        raise Flaw(cause, "export theirs too", code="no-loads", vms=running)

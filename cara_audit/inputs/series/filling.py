@@ -12,45 +12,51 @@ from cara_audit.inputs.series.clock import LONG_STRIDE, carry_forward
 from cara_audit.inputs.series.series import Series
 from cara_audit.words import counted, quoted, some
 
-_MANY_GAPS = 0.25  # of the loads
-_ENOUGH = 64  # loads, for their share of gaps to mean anything
 _NEW = 0.75  # of the steps. A VM with fewer may be missing from most of the learning scenes.
 _NEARLY_ALL = 0.9  # of the steps
 
 
-def present(series: Series) -> np.ndarray:
-    """The steps from each VM's first load to its last, or those of each scene in which it has one."""
-    known = ~np.isnan(series.values)
+def present(values: np.ndarray, series: Series) -> np.ndarray:
+    """The steps from each row's first load to its last, or those of each scene in which it has one."""
+    known = ~np.isnan(values)
     if series.scenes:
         return np.broadcast_to(known.any(axis=2, keepdims=True), known.shape)
     later = np.logical_or.accumulate(known[..., ::-1], axis=2)[..., ::-1]
     return np.logical_or.accumulate(known, axis=2) & later
 
 
-def completed(series: Series, options: ReadOptions, notes: Notes) -> Series:
-    """The series with no NaN. It may have fewer VMs or fewer steps."""
-    if not np.isnan(series.values).any():
-        return series
-    there = present(series)
-    gaps = there & np.isnan(series.values)
-    common = np.flatnonzero(there.all(axis=(0, 1)))
+def narrowed(series: Series, options: ReadOptions, notes: Notes) -> tuple[Series, slice]:
+    """The VMs and the steps that the options keep."""
     span = slice(0, series.clock.steps)
+    if not np.isnan(series.values).any():
+        return series, span
+    there = present(series.values, series)
+    common = np.flatnonzero(there.all(axis=(0, 1)))
     if options.partial == "trim" and len(common):
         span = slice(int(common[0]), int(common[-1]) + 1)
         _tell_of_trimming(series, there, len(common), notes)
     elif options.partial == "zero":
-        series = replace(series, values=np.where(there, series.values, 0.0))
         notes.count("Loads taken as zero while a VM is absent", np.count_nonzero(~there))
     elif options.partial == "drop":
         whole = np.asarray(there.all(axis=(1, 2)))
-        series = _keeping(series, whole, "that come or go", "--partial", notes)
-        gaps = gaps[whole]
+        series, there = _keeping(series, whole, "--partial", notes), there[whole]
     elif not there.all():
         raise _comings_and_goings(series, there, len(common))
     if options.gaps == "drop":
-        series = _keeping(series, ~gaps[..., span].any(axis=(1, 2)), "with gaps", "--gaps", notes)
-        return series.during(span.start, span.stop)
-    return filled(series, span, options.gaps, notes)
+        gaps = (there & np.isnan(series.values))[..., span]
+        series = _keeping(series, ~gaps.any(axis=(1, 2)), "--gaps", notes)
+    return series, span
+
+
+def without_outages(loads: np.ndarray, notes: Notes) -> np.ndarray:
+    """Find the steps at which every load is zero. Each takes the last step with load, or else the first."""
+    peaks = np.fmax.reduce(loads, axis=0)
+    live = np.flatnonzero(peaks > 0)
+    outage = (peaks == 0) & bool(len(live))
+    steps = np.flatnonzero(outage)
+    loads[:, steps] = loads[:, live[np.maximum(np.searchsorted(live, steps) - 1, 0)]]
+    notes.count("Steps at which every load is zero, filled as gaps", len(steps))
+    return outage
 
 
 def filled(series: Series, span: slice, rule: str, notes: Notes) -> Series:
@@ -61,7 +67,7 @@ def filled(series: Series, span: slice, rule: str, notes: Notes) -> Series:
     if not count:
         return series.during(span.start, span.stop)
     if rule not in ("zero", "previous"):
-        advice = "use {} (zero says that the VM was off, and drop leaves it out)"
+        advice = "use {}"
         if not series.scenes and series.clock.kind == "step" and series.clock.length >= LONG_STRIDE:
             advice = "use {}, and --time-unit s if the times are seconds"
         cause = f"{_first(series, gaps)} ({counted(count, 'gap')} in all)"
@@ -69,11 +75,8 @@ def filled(series: Series, span: slice, rule: str, notes: Notes) -> Series:
     values = carry_forward(series.values) if rule == "previous" else np.where(gaps, 0.0, series.values)
     if (left := gaps & np.isnan(values)).any():
         cause = f"{_first(series, left)} and none earlier in its scene"
-        raise Flaw(cause, use("use {} or drop", gaps="zero"), code="gaps", count=count)
+        raise Flaw(cause, use("use {} if the VM was off", gaps="zero"), code="gaps", count=count)
     notes.count("Gaps filled with " + ("zero" if rule == "zero" else "the VM's previous load"), count)
-    size = gaps[..., span].size
-    if size > _ENOUGH and count > _MANY_GAPS * size:
-        notes.warn(f"{count / size:.0%} of the loads are gaps that were filled. See --step.")
     return replace(series, values=values).during(span.start, span.stop)
 
 
@@ -84,12 +87,11 @@ def _first(series: Series, lacking: np.ndarray) -> str:
     return f"{place}: the VM {quoted(series.vms[vm])} at time {series.clock.show(step)}{within} has no load"
 
 
-def _keeping(series: Series, keep: np.ndarray, why: str, flag: str, notes: Notes) -> Series:
+def _keeping(series: Series, keep: np.ndarray, flag: str, notes: Notes) -> Series:
     if not keep.any():
         cause = f"{series.name}: {flag} drop would leave no VM; choose another rule"
         raise InputError(cause, code="nothing-left", option=flag)
     if names := series.names(~keep):
-        notes.count(f"VMs {why}, left out with their load ({some(names)})", len(names))
         notes.warn(f"{flag} drop leaves out {some(names)}, so their hosts look less loaded than they are.")
     return series.only(series.names(keep))
 
@@ -99,10 +101,7 @@ def _tell_of_trimming(series: Series, there: np.ndarray, common: int, notes: Not
     notes.count("Steps cut off, outside the span that all VMs share", steps - common)
     if 2 * common < steps:
         names = series.names(there.sum(axis=(1, 2)) < _NEW * steps)
-        notes.warn(
-            f"--partial trim keeps only {common:,} of {steps:,} steps, because of {some(names)}. "
-            "--partial zero keeps them all, with absent VMs idle."
-        )
+        notes.warn(f"--partial trim keeps only {common:,} of {steps:,} steps, because of {some(names)}.")
 
 
 def _comings_and_goings(series: Series, there: np.ndarray, common: int) -> Flaw:
@@ -111,7 +110,7 @@ def _comings_and_goings(series: Series, there: np.ndarray, common: int) -> Flaw:
     names = series.names(np.asarray(~there.all(axis=(1, 2))))
     apart = "" if common else ", and no step has them all"
     cause = f"{_first(series, ~there)}, as it is absent (VMs that come or go: {len(names):,}{apart})"
-    remedies = [use("use {} (an absent VM is idle, and one that is too new to judge stays)", partial="zero")]
+    remedies = [use("use {} if an absent VM is idle", partial="zero")]
     if 2 * common >= steps:
         trim = use(f"use {{}} (keeps {common:,} of {steps:,} steps)", partial="trim")
         remedies.insert(0 if common >= _NEARLY_ALL * steps else 1, trim)

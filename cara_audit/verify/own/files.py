@@ -17,14 +17,15 @@ class Measured:
 
     steps: range
     loads: np.ndarray  # [vm, step], with as many rows again if the auditor gave memory in use
-    gone: tuple[int, ...]  # VMs that the file lacks from some step on, which count as idle from then
-    added: Mapping[str, int]  # the total load of each VM that the ledger lacks
+    measured: np.ndarray  # the same before any stand-in, with zero where the file has no load
+    gone: tuple[int, ...]  # VMs that the file lacks from some step on
+    added: Mapping[str, float]  # the share of all load of each VM that the ledger lacks
     notes: tuple[str, ...]
     capacities: Mapping[str, int]  # the auditor's own, by host, if their files give any
     memory: Mapping[str, int]  # likewise, on the grid of memory in use
 
-    def during(self, steps: range) -> np.ndarray:
-        return self.loads[:, steps.start - self.steps.start : steps.stop - self.steps.start]
+    def during(self, steps: range, table: np.ndarray) -> np.ndarray:
+        return table[:, steps.start - self.steps.start : steps.stop - self.steps.start]
 
 
 class OwnFiles(Protocol):
@@ -51,5 +52,8 @@ class OwnFiles(Protocol):
     def capacities(self, unit: Unit | None) -> Amounts | None:
         """Of the hosts that `inventory` read, for the auditor's loads or, with none, for loads in `unit`."""
 
-    def measured(self, source: Data, first: int, mean: float) -> Measured:
-        """The loads from step `first` on. `mean` is the ledger's mean load, to which their scale is held."""
+    def measured(self, source: Data, first: int, mean: float, unmeasured: Collection[int] | None) -> Measured:
+        """The loads from step `first` on. `mean` is the ledger's mean load, to which their scale is held.
+
+        The ledger has stand-ins for the VMs `unmeasured`, which is None if its format knows of none.
+        """

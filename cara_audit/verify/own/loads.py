@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.decision.release import vetoes
 from cara_audit.verify.own.files import Measured, OwnFiles
-from cara_audit.verify.record.registration import Data
+from cara_audit.verify.record.registration import Data, Supplied
 from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.record.spans import spans
 from cara_audit.verify.record.study import Study
@@ -58,6 +59,23 @@ class Decided:
         return range(steps.start + gap, steps.stop + gap)
 
     @property
+    def supplied(self) -> Supplied:
+        """Of the part that holds Certification."""
+        return (self.study.later or self.source).supplied
+
+    @cached_property
+    def stood(self) -> np.ndarray:
+        """Which loads of the table are stand-ins."""
+        vms = len(self.source.vms)
+        stood = np.zeros_like(self.table, bool)
+        parts = np.split(stood, [self.source.steps], axis=1)
+        later = self.study.later.supplied.stand_ins if self.study.later else ()
+        for part, stand_ins in zip(parts, (self.source.supplied.stand_ins, later), strict=True):
+            for one in stand_ins:
+                part[one.vm :: vms, : one.first] = part[one.vm :: vms, one.end :] = True
+        return stood
+
+    @property
     def deciding(self) -> tuple[str, ...]:
         """The banks that had a say in the decision."""
         conventions = self.study.conventions
@@ -84,6 +102,7 @@ class _Again:
     outcome: str
     hosts: int | None  # in use on the rungs that it releases
     differences: list[tuple[str, str, str]]  # what, on the auditor's loads, and in the ledger
+    holds: bool = True  # These loads release all that the ledger does, if not more.
 
 
 def _worst(ledger: Decided, counts: dict[int, int], steps: range) -> tuple[str, float] | None:
@@ -132,11 +151,15 @@ class _Repair:
             released = False
         outcome = "released" if released else "rejected"
         differences = [] if outcome == self.cell.outcome else [("the decision", outcome, self.cell.outcome)]
-        return _Again(outcome, None, differences)
+        return _Again(outcome, None, differences, released or not differences)
 
 
 def _in_use(cluster: Cluster) -> int:
     return len(set(cluster.final.action.values()))
+
+
+def _reach(cluster: Cluster) -> int:
+    return -1 if cluster.tested.released is None else cluster.tested.released
 
 
 def _decision(cluster: Cluster) -> str:
@@ -210,10 +233,14 @@ class _Ladders:
             for ours, its in zip(own, self.plan.clusters, strict=True)
             if ours.tested.released != its.tested.released
         ]
-        for name in self._falsely_excused(banks["learning"]):
+        excused = self._falsely_excused(banks["learning"])
+        for name in excused:
             differences.append((f"VM {quoted(name)}", "one that a host could carry", "oversize"))
         outcome = outcome_of(own)
-        return _Again(outcome, sum(map(_in_use, own)) if outcome == "released" else None, differences)
+        holds = not excused and all(
+            _reach(ours) >= _reach(its) for ours, its in zip(own, self.plan.clusters, strict=True)
+        )
+        return _Again(outcome, sum(map(_in_use, own)) if outcome == "released" else None, differences, holds)
 
 
 def _scale(ledger: Decided, own: Measured) -> Scale:
@@ -242,17 +269,40 @@ def _plan(ledger: Decided, own: Measured) -> _Repair | _Ladders:
     return _Ladders(ledger, replace(ledger.cell, terms=terms))
 
 
-def _own_banks(ledger: Decided, own: Measured) -> Banks:
-    """What the auditor's file lacks, of Evaluation or of memory in use, is the ledger's."""
+def _own_banks(ledger: Decided, own: Measured, loads: np.ndarray) -> Banks:
+    """What the auditor's file lacks, of Evaluation or of memory in use, is the ledger's.
+
+    So is a stand-in of the ledger's, but only where that file has no load either.
+    """
     steps = {role: ledger.clocked(role) for role in ledger.deciding}
     if ledger.excused and own.steps.start == 0:
         steps["learning"] = ledger.stored("learning")
     banks = {}
     for role in steps:
-        given = own.during(steps[role])
+        given, measured = (own.during(steps[role], table) for table in (loads, own.measured))
         banks[role] = ledger.bank(role).copy()
-        banks[role][: len(given), : given.shape[1]] = given
+        covered = np.s_[: len(given), : given.shape[1]]
+        stood = ledger.stood[:, ledger.stored(role).start :][covered]
+        banks[role][covered] = np.where(stood, np.where(measured > 0, measured, banks[role][covered]), given)
     return banks
+
+
+def _beside_stand_ins(ledger: Decided, own: Measured) -> Iterator[str]:
+    """How the auditor's loads compare with the ledger's stand-ins, over Certification."""
+    vms = ledger.source.vms
+    steps = ledger.stored("certification")
+    stood = ledger.stood[: len(vms), steps.start : steps.stop]
+    measured = own.during(ledger.clocked("certification"), own.measured)[: len(vms)]
+    met = stood & (measured > 0)
+    if met.any():
+        real, taken = (
+            loads[met].sum(dtype=np.float64) for loads in (measured, ledger.bank("certification")[: len(vms)])
+        )
+        names = some([vms[vm] for vm in np.flatnonzero(met.any(axis=1))])
+        ratio = f"{real / taken:.3g} times the stand-ins" if taken else "above the stand-ins, which are zero"
+        yield f"The ledger has stand-ins for {names}. The test was run on your loads of them, {ratio}."
+    if unmet := [vms[vm] for vm in np.flatnonzero(stood.any(axis=1) & ~met.any(axis=1))]:
+        yield f"Your file has no loads either where {some(unmet)} took stand-ins, so the ledger's were used."
 
 
 def _distance(ledger: Decided, own: np.ndarray) -> Distance:
@@ -285,18 +335,35 @@ def _refuse_faint(what: str, own: np.ndarray, recorded: np.ndarray) -> None:
         )
 
 
+def _refuse_blame_for_gaps(ledger: Decided, plan: _Repair | _Ladders, own: Measured) -> None:
+    """A stand-in for what only the auditor lacks is no evidence against the ledger."""
+    lacking = (own.loads != own.measured).any(axis=1).reshape(-1, len(ledger.source.vms)).any(axis=0)
+    if lacking.any() and plan.again(_own_banks(ledger, own, own.measured)).holds:
+        names = [ledger.source.vms[vm] for vm in np.flatnonzero(lacking)]
+        cause = f"--loads: the decision turns on loads of {some(names)} that your file lacks"
+        raise InputError(f"{cause}; export theirs too", code="no-loads", vms=tuple(names))
+
+
 def _retest(ledger: Decided, plan: _Repair | _Ladders, own: Measured, tally: Tally) -> Retest:
-    banks = _own_banks(ledger, own)
+    banks = _own_banks(ledger, own, own.loads)
     loads = banks["certification"]
     tested = ledger.cell.outcome in ("released", "rejected")
     again = plan.again(banks) if tested else _Again(ledger.cell.outcome, None, [])
-    if not again.differences:
+    supplied = ledger.supplied
+    # Loads that were supplied are meant to err on the safe side, so real ones may well release more.
+    cautious = again.holds and bool(supplied.stand_ins or supplied.spread or supplied.filled)
+    if not again.differences or cautious:
         vms = len(ledger.source.vms)
-        _refuse_faint("--loads", loads[:vms], ledger.bank("certification")[:vms])
-        _refuse_faint("--memory-column", loads[vms:], ledger.bank("certification")[vms:])
+        steps = ledger.stored("certification")
+        recorded = ledger.bank("certification") * ~ledger.stood[:, steps.start : steps.stop]
+        _refuse_faint("--loads", loads[:vms], recorded[:vms])
+        _refuse_faint("--memory-column", loads[vms:], recorded[vms:])
+    else:
+        if not again.holds:
+            _refuse_blame_for_gaps(ledger, plan, own)
+        for what, ours, its in again.differences:
+            tally.fail("loads", what, f"{ours}, as on your loads", f"{its} in the ledger")
     tally.checked["loads"] += 1
-    for what, ours, its in again.differences:
-        tally.fail("loads", what, f"{ours}, as on your loads", f"{its} in the ledger")
     seen = plan.observed(ledger.clocked("certification"), loads)
     same = not again.differences
     return Retest(tested, again.outcome, again.hosts, same, seen.before, seen.after, _distance(ledger, loads))
@@ -323,12 +390,6 @@ def _gone(ledger: Decided, own: Measured) -> tuple[tuple[str, float], ...]:
     return tuple((ledger.source.vms[vm], float(totals[vm]) / whole) for vm in own.gone)
 
 
-def _added(ledger: Decided, own: Measured) -> tuple[tuple[str, float], ...]:
-    total = float(own.loads[: len(ledger.source.vms)].sum(dtype=np.float64))
-    whole = max(total + sum(own.added.values()), 1)
-    return tuple((name, load / whole) for name, load in own.added.items())
-
-
 def check_loads(ledger: Decided, files: OwnFiles, tally: Tally) -> OwnLoads:
     """The check passes only if Certification was compared. What came since fails no check."""
     stamps = ledger.source.stamps
@@ -339,10 +400,12 @@ def check_loads(ledger: Decided, files: OwnFiles, tally: Tally) -> OwnLoads:
     wanted = ledger.clocked("certification")
     mean = float(ledger.table[: len(ledger.source.vms)].mean(dtype=np.float64))
     first = wanted.start if wanted else ledger.end
-    own = files.measured(ledger.source, 0 if ledger.excused else first, mean)
+    unmeasured = np.flatnonzero(ledger.stood[: len(ledger.source.vms)].any(axis=1)).tolist()
+    former = ledger.study.conventions.format < 4
+    own = files.measured(ledger.source, 0 if ledger.excused else first, mean, None if former else unmeasured)
     plan = _plan(ledger, own)
     retest = _retest(ledger, plan, own, tally) if _covers_certification(ledger, own) else None
-    notes = own.notes
+    notes = (*_beside_stand_ins(ledger, own), *own.notes) if retest else own.notes
     if retest and (lacking := ledger.clocked(ledger.deciding[-1]).stop - own.steps.stop) > 0:
         notes += (
             f"Your file lacks the last {counted(lacking, 'step')} of Evaluation, so the ledger's stood in.",
@@ -351,5 +414,5 @@ def check_loads(ledger: Decided, files: OwnFiles, tally: Tally) -> OwnLoads:
         names = some([ledger.source.vms[vm] for vm in ledger.excused])
         notes += (f"Your file lacks the learning steps, so it is the signer's word that {names} cannot fit.",)
     later = range(max(own.steps.start, ledger.end), own.steps.stop)
-    since = plan.observed(later, own.during(later)) if later else None
-    return OwnLoads(ledger.period, retest, since, _gone(ledger, own), _added(ledger, own), notes)
+    since = plan.observed(later, own.during(later, own.loads)) if later else None
+    return OwnLoads(ledger.period, retest, since, _gone(ledger, own), tuple(own.added.items()), notes)
