@@ -218,3 +218,8 @@ def test_the_command_gives_the_doubt_and_inspect_refuses_none(tmp_path, capsys, 
     ):
         assert dispatch([*command, *data]) == code
         assert "units" in [doubt["code"] for doubt in json.loads(capsys.readouterr().out)["doubts"]]
+
+
+def test_a_guests_own_host_name_does_not_make_it_a_host(tmp_path):
+    names = [[f"{vm}:9100" if k % 2 else f"10.0.0.{k}:9100"] * STEPS for k, vm in enumerate(VMS)]
+    assert not doubts(tmp_path, long("instance,load", names, noisy(3)))

@@ -206,7 +206,9 @@ def _keep_one(tag: Tag, values: tuple[str, ...]) -> Remedy:
 
 def refuse_hosts(samples: Samples, hosts: tuple[str, ...]) -> None:
     """A host's own series counts the load of its VMs a second time."""
-    labels = (tag.values for tag in samples.tags if tag.sort == "host" or tag.name == "instance")
+    # A label with a value for each VM is the guest's own host name.
+    shared = (tag for tag in samples.tags if len(tag.values) <= _MOSTLY * len(samples.vms))
+    labels = (tag.values for tag in shared if tag.sort == "host" or tag.name == "instance")
     known = {re.sub(":[0-9]+$", "", name).casefold() for name in chain(hosts, *labels)}
     found = {
         vm for vm in samples.vms if vm.rpartition("/")[2].casefold() in known or re.match("(node|host)/", vm)

@@ -103,7 +103,7 @@ def refuse_shares(samples: Samples, seen: Sequence[Sizes], capacity: float | Non
         changes: dict[str, Any] = {"percent": True} if percent else {}
         wording = "use {}, with the capacity in the unit of the sizes"
         sizes = max(seen, key=lambda sizes: len(set(sizes.of.values())) > 1, default=None)
-        raise shares_flaw(samples.name, why, sizes and use(wording, share_of=sizes.name, **changes))
+        raise shares_flaw(samples.name, why, use(wording, share_of=sizes.name, **changes) if sizes else None)
     if samples.unit or (capacity and capacity <= _WHOLE_VMS):
         return False
     return bool(np.fmax.reduce(samples.load) > 0) and _within(samples.load, 1)
