@@ -66,6 +66,7 @@ class Limit:
     vms: Sizes
     hosts: Sizes
     step: Fraction | None = None
+    gross: Sizes = field(default_factory=dict)  # `hosts` before a use was taken off that each export measures
 
 
 @dataclass(frozen=True)

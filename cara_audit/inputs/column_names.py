@@ -91,9 +91,10 @@ VM_SIZE = _once(
     *_qualified(_CPUS, ("guest", "vm", "flavor", "allocated", "assigned", "configured", "provisioned")),
 )
 MEMORY = _once(
+    *_qualified(_MEMORY, ["allocatable"]),
     *("memory", "memorysize", "memorytotal", "totalmemory", "memorycapacity", "allocatedmemory"),
     *("maxmemory", "maxmem", "memsize", "memtotal", "ram"),
-    *_qualified(_MEMORY, ("allocatable", "size", "total", "capacity", "max", "physical", "installed")),
+    *_qualified(_MEMORY, ("size", "total", "capacity", "max", "physical", "installed")),
     *_qualified(_MEMORY, ("configured", "flavor", "vm")),
     "mem",  # Beside `maxmem` it is only the use.
     "vram",
@@ -121,6 +122,16 @@ HOST = (  # beside those that any table may have
 ANY_NAME = ("name", "id")  # Of a VM or of a host, as the row may be.
 HOST_SHEETS = ("vhost", "tabvhost", "hosts")  # The names of a workbook's sheet of hosts.
 THREADS = ("threads", "cputhreads", "logicalcpus", "logicalprocessors", "logicalprocessorcount")
+THREADS_PER_CORE = ("threadspercore", "threadpercore", "cputhreadspercore", "threadscore", "tpc", "smtlevel")
+HYPERTHREADING = (
+    *("htactive", "htenabled", "hyperthreadingactive", "hyperthreadingenabled", "hyperthreading", "ht"),
+    *("hyperthreaded", "smtactive", "smtenabled", "smt"),
+)
+_GUESTS = ("vms", "vm", "instances", "guests", "pods", "domains", "vmcount", "numvms", "numinstances")
+MOST_VMS = (
+    *_qualified(_GUESTS, ("max", "maximum", "limit", "maxnumberof", "allocatable", "capacity", "slots")),
+    *(f"max{noun}per{host}" for noun in _GUESTS for host in ("host", "node")),
+)
 CAPACITY = ("capacity", "cpucapacity", "hostcapacity", "nodecapacity")
 CLOCK_TOTAL = ("cputotal", "totalcpu")
 SPEED = ("speed", "cpuspeed")
@@ -128,6 +139,7 @@ PERHAPS_VM_SIZE = ("cpu", "size", "vmsize")
 CLUSTER = ("cluster", "clustername", "clusterid", "clustersname", "hostcluster", "computecluster")
 DATACENTER = ("datacenter", "datacentre")
 STATE = ("powerstate", "status", "state", "phase", "connectionstate", "hastate")
+HOST_STATE = (*STATE, "health", *_qualified(("status", "state"), ("host", "node", "health")), "availability")
 TEMPLATE = ("template", "istemplate", "srmplaceholder")
 KIND = ("type", "kind")
 GUEST_KIND = (*KIND, "vmtype", "guesttype", "instancetype", "virttype", "virtualization", "technology")
@@ -144,8 +156,28 @@ RULE_KINDS = ("clusterrule", "clusterrules", "ruletype")
 RULE_NAMES = ("clusterrulename", "clusterrulenames", "rulename")
 TAGS = ("tags", "tag")
 DRAIN = ("drain", "drained", "maintenance", "inmaintenance", "maintenancemode", "inmaintenancemode")
-CLOSED = ("cordoned", "unschedulable", "disabled", "quarantine", "inquarantinemode")
-OPEN = ("enabled", "online", "schedulable")
+_CLOSED = ("offline", "down", "forceddown", "cordoned", "unschedulable", "disabled", "unavailable")
+CLOSED = (*_CLOSED, *(f"is{key}" for key in _CLOSED), "quarantine", "inquarantinemode", "outofservice")
+_OPEN = ("enabled", "online", "schedulable", "up", "ready", "healthy", "connected", "vmcapable")
+OPEN = (*_OPEN, *(f"is{key}" for key in _OPEN))
 
 VM_RULES = (*PINNED, *LOCK, *APART, *TOGETHER, *RULE_KINDS, *RULE_NAMES)
 HOST_RULES = (*DRAIN, *CLOSED)
+
+# These may differ between hosts, and yet say nothing of where a VM may go.
+SIZES = frozenset((*MEMORY, *VM_SIZE, *CORES, *SPEED, *CLOCK_TOTAL, *THREADS_PER_CORE, *HYPERTHREADING)) | {
+    *("sockets", "socketcount", "cpusockets", "numsockets", "corespersocket", "corespercpu"),
+}
+OF_PROXMOX = ("cpu", "disk", "maxdisk", "uptime", "level", "cgroupmode", "sslfingerprint")
+RVTOOLS_SIGNS = ("# Cores", "# CPU", "# Memory", "HT Active", "Powerstate")  # as written
+OF_RVTOOLS = (  # All of vHost's, but for "vSAN Fault Domain Name" and "VMotion support".
+    *("configstatus", "compliancecheckstate", "cpumodel", "htavailable", "cpu", "cpuusage", "console"),
+    *("memorytieringtype", "memoryusage", "nics", "hbas", "vmstotal", "vms", "vmspercore", "vcpuspercore"),
+    *("vmusedmemory", "vmmemoryswapped", "vmmemoryballooned", "storagevmotionsupport", "currentevc"),
+    *("maxevc", "assignedlicense", "atsheartbeat", "atslocking", "currentcpupowermanpolicy", "dhcp"),
+    *("supportedcpupowerman", "hostpowerpolicy", "esxversion", "boottime", "dnsservers", "domain"),
+    *("domainlist", "dnssearchorder", "ntpserver", "ntpdrunning", "timezone", "timezonename", "gmtoffset"),
+    *("vendor", "model", "serialnumber", "servicetag", "oemspecificstring", "biosvendor", "biosversion"),
+    *("biosdate", "certificateissuer", "certificatestartdate", "certificateexpirydate", "certificatestatus"),
+    *("certificatesubject", "objectid", "autodeploymachineidentity", "uuid", "visdkserver", "visdkuuid"),
+)

@@ -149,7 +149,9 @@ def _read_today(
     source: registration.Data, ledger: Inventory, options: InventoryOptions, notes: Notes
 ) -> Inventory:
     reading = read_inventory(options, Asked.by(ledger), notes)
-    reading.refuse_unread_rules()
+    doubts = [one for one in notes.doubts() if one.code == "rules"]
+    if doubts and not any(one.code == "rules" for one in source.accepted):
+        raise InputError(doubts[0].message, code="unread-rule")
     today = reading.inventory
     table = reading.files.placement.sheet.table
     if (column := options.reading.vm_column) and column not in table.headers:

@@ -8,7 +8,7 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.inventory import placement
 from cara_audit.inputs.inventory.labels import Mark, read_marks
 from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match
-from cara_audit.inputs.inventory.unread import refuse_rules
+from cara_audit.inputs.inventory.unread import doubt_rules
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.options import InventoryOptions
 from cara_audit.protocol.fleet import Inventory, Placement
@@ -31,7 +31,7 @@ def check_marks(
                 code="candidate-rule",
                 vm=mark.vm,
             )
-    refuse_rules(candidate.sheet, candidate.vms.only(wanted).numbers, "--pin", options)
+    doubt_rules(candidate.sheet, candidate.vms.only(wanted).numbers, "--pin", options)
 
 
 def on_own_hosts(candidate: placement.Placement, vms: Sequence[str]) -> Placement:

@@ -9,7 +9,9 @@ from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw, hint
 from cara_audit.inputs.inventory.amounts import BYTES, read_amounts, require
 from cara_audit.inputs.inventory.files import Files
-from cara_audit.inputs.inventory.sheets import Rows, Sheet
+from cara_audit.inputs.inventory.processors import read_cores
+from cara_audit.inputs.inventory.reserves import less_measured, less_stated
+from cara_audit.inputs.inventory.sheets import Rows
 from cara_audit.inputs.notes import Notes
 from cara_audit.inventory import CEILING_OF_CORES, Amounts
 from cara_audit.protocol.fleet import GRID, SMALLEST_HOST
@@ -66,7 +68,8 @@ def states_bytes(files: Files, hosts: Collection[str]) -> bool:
 
 def read_memory(files: Files, hosts: Collection[str]) -> Amounts | None:
     rows = files.hosts and files.hosts.only(hosts)
-    return _column(rows, rows.sheet.find(names.MEMORY)) if rows else None
+    found = _column(rows, rows.sheet.find(names.MEMORY)) if rows else None
+    return found and less_measured(files, less_stated(files, found))
 
 
 def _of_memory(stated: Amounts, memory: Amounts, notes: Notes) -> Amounts | None:
@@ -105,19 +108,9 @@ def _stated(files: Files, rows: Rows | None, hosts: Collection[str], demand: Dem
     return listed or inline
 
 
-def cores_column(sheet: Sheet) -> int | None:
-    if (found := sheet.find(names.CORES)) is not None:
-        return found
-    # Beside other CPU columns, or as "# CPU", a column `cpu` is the use or the sockets.
-    headers = [header for header in sheet.table.headers if "cpu" in header.casefold()]
-    if len(headers) == 1 and "#" not in headers[0] and not sheet.kinds:
-        return sheet.find(("cpu",))
-    return None
-
-
 def _processors(rows: Rows, demand: Demand) -> Amounts | None:
     """A host's cores, or for loads in hertz its cores times their speed."""
-    cores = _column(rows, cores_column(rows.sheet))
+    cores = read_cores(rows)
     if cores and demand.dimension != "frequency":
         return cores
     if total := _column(rows, rows.sheet.find(names.CLOCK_TOTAL)):
@@ -157,7 +150,7 @@ def _check_given(stated: Amounts, demand: Demand, files: Files) -> None:
         return
     if demand.given != (max(values),) or files.options.hosts is not None:
         raise _contradiction(stated)
-    files.notes.warn(
+    files.notes.say(
         f"--capacity is that of the largest host only: the column {quoted(stated.header)} gives "
         f"{_listed(stated)}, and each host has its own."
     )
@@ -169,9 +162,10 @@ def _check_alike(derived: Amounts, files: Files) -> None:
         return
     if files.options.hosts is not None:
         raise _contradiction(derived)
-    files.notes.warn(
+    files.notes.doubt(
+        "host-columns",
         f"--capacity makes all hosts alike, but the placement's file gives {_listed(derived)}. "
-        "Leave out --capacity to give each host its own."
+        "Leave out --capacity to give each host its own.",
     )
 
 

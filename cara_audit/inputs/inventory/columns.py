@@ -6,7 +6,7 @@ from difflib import SequenceMatcher
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.headers import split_header, words
 
-# These can only be rules. One that we cannot read is refused, where any other column gets a warning.
+# These can only be rules. One that we cannot read is a doubt.
 _RULE = re.compile(
     "affinit|colocat|toleration|nodeselector|antigroup"
     "|^(ha|drs|server|placement|failover|host)(group|rule|polic(y|ie))s?$"
@@ -26,6 +26,7 @@ _SPELT = (
 _SLIP = 0.82  # How like a word its misspelling is. One wrong letter in six gives .83.
 _MEMORY_WORDS = frozenset(("memory", "mem", "ram"))
 _USE_WORDS = frozenset(("%", "used", "use", "usage", "free", "active", "consumed", "percent"))
+SAY_IT = "Give such rules in the placement's columns pinned, allowed, apart and together."
 
 
 def limit_name(header: str) -> str:
@@ -58,10 +59,18 @@ def may_be_memory_size(header: str) -> bool:
     return speaks_of_memory(header) and _USE_WORDS.isdisjoint(_lower_words(header))
 
 
+def is_reserve(header: str) -> bool:
+    """Whether it is memory that a host keeps for itself, as in memory_mb_reserved or "Reserved (GiB)"."""
+    key, unit = split_header(header)
+    is_memory = "mem" in key or speaks_of_memory(header) or (unit and key.removeprefix("host") == "reserved")
+    return bool(is_memory and re.search("(?<!un)reserv|overhead|dom0|headroom|minfree", key))
+
+
 def hosts_own(key: str) -> str | None:
     """What a key such as hostcores or nodememory says of a host."""
     fact = re.sub("^(host|node|hypervisor)(s(?!peed))?", "", key)
-    facts = (*names.CLOCK_TOTAL, *names.CORES, *names.SPEED, *names.MEMORY)
+    facts = (*names.CLOCK_TOTAL, *names.CORES, *names.SPEED, *names.MEMORY, *names.MOST_VMS)
+    facts += (*names.THREADS_PER_CORE, *names.HYPERTHREADING)
     return fact if fact != key and fact in facts else None
 
 

@@ -1,9 +1,10 @@
-"""Rules that no placement can keep are refused, and those that bind nothing are named."""
+"""Rules that no placement can keep are refused, and those that bind nothing are doubts."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.inventory.rules import AS_CONTAINER
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inventory import Inventory, Kind, Names
@@ -14,6 +15,8 @@ _HostOf = Mapping[str, str]  # of the VMs that take part
 
 def check_rules(inventory: Inventory, host_of: _HostOf, hosts: Sequence[str], notes: Notes) -> None:
     drained = inventory.hosts_in("drained", "maintenance")
+    agents = inventory.vms_with("agent")
+    host_of = {vm: host for vm, host in host_of.items() if vm not in agents}
     if drained.issuperset(hosts):
         raise InputError(
             f"every host is drained ({some(natural(hosts))}), so {some(list(host_of))} have nowhere to go; "
@@ -38,9 +41,12 @@ def check_rules(inventory: Inventory, host_of: _HostOf, hosts: Sequence[str], no
     _check_lone_labels("together", inventory, notes)
     for rule in inventory.of_kind("pin"):
         if stuck := natural(vm for vm in rule.vms if host_of.get(vm) in drained):
+            remedy = "lift the rule, or do not drain that host"
+            if rule.label == AS_CONTAINER:
+                remedy = "if they may be restarted, give --move-containers"
             raise InputError(
                 f"{some(stuck)} cannot leave the drained {some(natural(host_of[vm] for vm in stuck))}, being "
-                f"pinned (by {rule.label}); lift the rule, or do not drain that host",
+                f"pinned (by {rule.label}); {remedy}",
                 code="cannot-drain",
                 vms=list(stuck),
             )
@@ -103,7 +109,7 @@ def _check_zones(
 ) -> None:
     _check_filled(label, inventory, hosts, "--apart-by")
     if not any(len(host_of.keys() & rule.vms) > 1 for rule in inventory.of_kind("apart")):
-        notes.warn(f"No two VMs share an apart label, so --apart-by {quoted(label)} binds none.")
+        notes.doubt("rules", f"--apart-by {quoted(label)} binds no VM. Give VMs a label to share in apart.")
 
 
 def _check_lone_labels(kind: Kind, inventory: Inventory, notes: Notes) -> None:
@@ -126,11 +132,11 @@ def _check_lone_labels(kind: Kind, inventory: Inventory, notes: Notes) -> None:
         elif len(rule.vms) == 1:
             lone.append(rule.label)
     if lone:
-        notes.warn(f"Only one VM has each of the {kind} labels {some(lone)}, so they bind nothing.")
+        cause = f"Only one VM has each of the {kind} labels {some(lone, 20)}, so they bind nothing."
+        notes.doubt("rules", f"{cause} Spell each as its partners do.")
     if namesakes:
-        notes.warn(
-            f"The {kind} labels {some(namesakes)} bind only the VMs that carry them, not their namesakes."
-        )
+        cause = f"The {kind} labels {some(namesakes)} do not bind the VMs or hosts of those names."
+        notes.doubt("rules", f"{cause} Give the label to each VM that it is meant for.")
 
 
 def _check_not_both(inventory: Inventory, host_of: _HostOf) -> None:

@@ -11,7 +11,7 @@ import pyarrow as pa
 from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw
-from cara_audit.inputs.inventory.columns import is_rule
+from cara_audit.inputs.inventory.columns import SAY_IT, is_rule
 from cara_audit.inputs.inventory.hosts import hosts_among, hosts_beside, read_hosts
 from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match, note_matches
 from cara_audit.inputs.inventory.placement import Placement, read_placement
@@ -25,6 +25,7 @@ from cara_audit.inventory import Inventory
 from cara_audit.words import quoted, some
 
 _TOTAL = re.compile(r"((.* |sub)?totals?( .*)?|sum|summe|gesamt|all( hosts)?|average|mean):?", re.IGNORECASE)
+_RULES = re.compile("rule|regel|constraint|polic(y|ies)|^drs|^ha$|^pins?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -135,10 +136,13 @@ def open_files(options: InventoryOptions, asked: Asked, notes: Notes) -> Files:
     else:
         sheets = open_sheets(options.placement, "placement", ("vm", "host"), reading, notes)
         placement = read_placement(sheets, "placement", asked.vms)
+    others = []
     if options.hosts is None:
         listed = hosts_among(sheets, placement.sheet)
     else:
-        listed = read_hosts(open_sheets(options.hosts, "hosts", ("host", "capacity"), reading, notes))
+        others = open_sheets(options.hosts, "hosts", ("host", "capacity"), reading, notes)
+        listed = read_hosts(others)
+    _doubt_sheets([*sheets, *others], (placement.vms, *filter(None, [listed])))
     hosts = listed or hosts_beside(placement.homes)
     if hosts and options.hosts is None:
         notes.say("The placement's file lists the hosts too.")
@@ -149,6 +153,17 @@ def open_files(options: InventoryOptions, asked: Asked, notes: Notes) -> Files:
         return files
     hosts = files.hosts and files.hosts.renamed(spelling)
     return replace(files, placement=files.placement.renamed(spelling), hosts=hosts)
+
+
+def _doubt_sheets(sheets: Sequence[Sheet], read: Sequence[Rows]) -> None:
+    """A sheet may hold rules by its name or by its columns. Those of RVTools, such as vCluster, hold none."""
+    for sheet in sheets:
+        table = sheet.table
+        if not (table.sheet and table.rows) or any(rows.sheet.table.name == table.name for rows in read):
+            continue
+        has_rules = any(map(is_rule, table.headers)) and not re.fullmatch("(tab)?d?v[A-Z].*", table.sheet)
+        if has_rules or is_rule(table.sheet) or re.search(_RULES, table.sheet):
+            sheet.notes.doubt("rules", f"{table.name} seems to hold rules, and is not read. {SAY_IT}")
 
 
 def _without_totals(files: Files) -> Files:
@@ -195,5 +210,5 @@ def _one_spelling(written: Iterable[str], listed: set[str], notes: Notes) -> dic
         exact = [name for name in alike if name in listed]
         if len(alike) > 1 and len(exact) <= 1:
             chosen |= dict.fromkeys(alike, (exact or alike)[0])
-            notes.warn(f"The hosts {some(alike)} differ only in case, and are read as one host.")
+            notes.say(f"The hosts {some(alike)} differ only in case, and are read as one host.")
     return chosen

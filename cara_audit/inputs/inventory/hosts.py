@@ -7,23 +7,24 @@ from dataclasses import replace
 from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw
-from cara_audit.inputs.headers import looks_like_data, squeezed
+from cara_audit.inputs.headers import looks_like_data, squeezed, words
 from cara_audit.inputs.inventory.columns import hosts_own
 from cara_audit.inputs.inventory.matching import unescaped
-from cara_audit.inputs.inventory.sheets import NO, VM_HEADERS, Rows, Sheet, without_header
+from cara_audit.inputs.inventory.sheets import VM_HEADERS, YES, Rows, Sheet, without_header
+from cara_audit.inputs.names import is_empty
 
 _MAINTENANCE = re.compile("maintenance|drain")
-_CLOSED = re.compile(
-    "offline|unknown|notready|schedulingdisabled|disconnected|notresponding|standby"
-    "|disabled|^down$|^(powered)?off$"
-)
+_HEALTHY = YES | {
+    *("online", "up", "ready", "connected", "enabled", "active", "ok", "running", "poweredon", "healthy"),
+    *("available", "normal", "green", "good", "alive", "operational", "inservice", "production"),
+}
 _FACTS = (*names.CAPACITY, *names.CLOCK_TOTAL, *names.CORES, *names.MEMORY)
 
 
 def outages(hosts: Rows) -> dict[str, tuple[int, int, bool]]:
     """For each host that may take no VM: the column and the row that say so, and if it is in maintenance."""
     sheet = hosts.sheet
-    states = sheet.use(names.STATE)
+    states = sheet.use(names.HOST_STATE)
     found = {}
     for index in (*sheet.use((*names.CLOSED, *names.OPEN)), *states, *sheet.use(names.DRAIN)):
         for name, row in hosts.named:
@@ -35,17 +36,16 @@ def outages(hosts: Rows) -> dict[str, tuple[int, int, bool]]:
 
 
 def _says_maintenance(sheet: Sheet, index: int, row: int) -> bool:
-    if sheet.keys[index] in names.STATE:
+    if sheet.keys[index] in names.HOST_STATE:
         return bool(_MAINTENANCE.search(squeezed(sheet.cells(index)[row])))
     return sheet.keys[index] in names.DRAIN and sheet.flag(index, row)
 
 
 def _says_closed(sheet: Sheet, index: int, row: int) -> bool:
     cell = sheet.cells(index)[row]
-    if sheet.keys[index] in names.STATE:
-        return bool(_CLOSED.search(squeezed(cell)))
-    if sheet.keys[index] in names.OPEN:
-        return cell.casefold() in NO
+    if sheet.keys[index] in (*names.HOST_STATE, *names.OPEN):
+        is_healthy = squeezed(cell) in _HEALTHY or _HEALTHY.issuperset(words(cell.casefold()) or [cell])
+        return not (is_healthy or is_empty(cell))
     return sheet.keys[index] in names.CLOSED and sheet.flag(index, row)
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.headers import squeezed
+from cara_audit.inputs.inventory.columns import SAY_IT
 from cara_audit.inputs.inventory.placement import Placement
 from cara_audit.inputs.inventory.sheets import Rows, Sheet, says_no
-from cara_audit.inputs.inventory.unread import VM_COLUMNS
 from cara_audit.inputs.names import clean_name, natural
 from cara_audit.inventory import Kind
 from cara_audit.words import quoted, some
@@ -30,6 +30,7 @@ _TAGS: tuple[tuple[str, Kind], ...] = (
     (r"plb_exclude_(.+)", "apart"),
     (r"plb_include_(.+)", "together"),
 )
+_LIKE_A_RULE = re.compile("^plb[-_]|affinit|^(no|dont|do[-_]?not)[-_]?(migrat|move)", re.IGNORECASE)
 # Of vSphere and vSAN, Nutanix, HyperFlex, SimpliVity and Zerto.
 _AGENT_NAME = r"vCLS([^a-z].*)?|vSAN File Service Node.*|NTNX-.*-CVM|stCtlVM-.*|OmniStackVC-.*|Z-VRAH?-.*"
 
@@ -46,24 +47,19 @@ class Mark(NamedTuple):
 def read_marks(placement: Placement) -> list[Mark]:
     sheet = placement.sheet
     rows = placement.vms
-    read = sheet.use((*names.PINNED, *names.LOCK, *names.APART, *names.TOGETHER))
+    sheet.use((*names.PINNED, *names.LOCK, *names.APART, *names.TOGETHER))
     marks = [*_pins(rows, placement), *_agents(rows), *_tags(rows)]
     marks += [*_labels(rows, "apart"), *_labels(rows, "together")]
     kinds = sheet.find(names.RULE_KINDS)
     rule_names = sheet.find(names.RULE_NAMES)
     if kinds is not None and rule_names is not None:
-        read += sheet.use((*names.RULE_KINDS, *names.RULE_NAMES))
+        sheet.use((*names.RULE_KINDS, *names.RULE_NAMES))
         marks += _named_rules(rows, kinds, rule_names)
     for index in sheet.use(names.ALLOWED):
         for vm, row in rows.named:
             marks += [
                 Mark("allowed", one, vm, sheet.table.headers[index]) for one in sheet.labels(index, row)
             ]
-    for index in read:
-        is_plain = sheet.keys[index] in ("pinned", "apart", "together")
-        if not is_plain and not all(map(says_no, sheet.values(index, rows.numbers))):
-            header = quoted(sheet.table.headers[index])
-            sheet.notes.say(f"The {placement.what}'s column {header} is read as a rule.")
     # A template's labels are meant for its clones.
     templates = {vm for vm, guest in placement.guests.items() if guest.state == "template"}
     return [mark for mark in marks if mark.vm not in templates or mark.kind not in ("apart", "together")]
@@ -115,24 +111,28 @@ def _labels(rows: Rows, kind: Kind) -> Iterator[Mark]:
         for word in words:
             sharing[word].add(label)
     if doubtful := natural(label for labels in sharing.values() if len(labels) > 1 for label in labels):
-        sheet.notes.warn(
-            f"Each of {some(doubtful)} is read as one {kind} label. Put a semicolon between two labels."
+        sheet.notes.doubt(
+            "rules",
+            f"Each of {some(doubtful)} is read as one {kind} label. Put a semicolon between two labels.",
         )
 
 
 def _named_rules(rows: Rows, kinds: int, rule_names: int) -> Iterator[Mark]:
     """One column lists the kinds of a VM's rules, and another their names."""
     sheet = rows.sheet
+    unknown = []
     for vm, row in rows.named:
         found = [_RULE_KINDS.get(squeezed(kind)) for kind in _split(sheet, kinds, row)]
         labels = _split(sheet, rule_names, row)
         if len(found) != len(labels) or None in found:
-            why = (
-                f" for {quoted(vm)}, and only Affinity and Anti Affinity, each with one name, can be kept; "
-                f"remove both columns, and {VM_COLUMNS}"
-            )
-            raise sheet.refusal("unread-rule", kinds, row, why)
-        yield from (Mark(kind, label, vm) for kind, label in zip(found, labels, strict=True) if kind)
+            unknown.append(vm)
+        if len(found) == len(labels):
+            yield from (Mark(kind, label, vm) for kind, label in zip(found, labels, strict=True) if kind)
+    if unknown:
+        cause = (
+            f"Of {quoted(sheet.table.headers[kinds])}, only Affinity and Anti Affinity with a name are kept"
+        )
+        sheet.notes.doubt("rules", f"{cause}, and {some(natural(unknown))} have others. {SAY_IT}")
 
 
 def _tags(rows: Rows) -> Iterator[Mark]:
@@ -147,18 +147,11 @@ def _tags(rows: Rows) -> Iterator[Mark]:
                         "Tags that name an affinity, an anti-affinity or a pin are read as rules."
                     )
                     yield mark
-                elif "affinit" in tag.casefold():
-                    why = (
-                        f", which looks like a rule that would not be kept; change the tag, and {VM_COLUMNS}"
-                    )
-                    raise sheet.refusal("unread-rule", index, row, why)
-                elif tag.casefold().startswith("plb_"):
+                elif _LIKE_A_RULE.search(tag):
                     unknown.add(tag)
     if unknown:
-        sheet.notes.warn(
-            f"The tags {some(natural(unknown), 12)} are not enforced. Of ProxLB's, only plb_affinity_*, "
-            "plb_anti_affinity_*, plb_include_*, plb_exclude_*, plb_pin_* and plb_ignore* are."
-        )
+        cause = f"The tags {some(natural(unknown), 12)} look like rules, and are not enforced."
+        sheet.notes.doubt("rules", f"{cause} {SAY_IT}")
 
 
 def _tag_mark(tag: str, vm: str, place: str) -> Mark | None:

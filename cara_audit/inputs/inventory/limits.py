@@ -1,6 +1,5 @@
-"""Allocated sizes: memory and the other limits, each in one unit, and the widths in CPUs."""
+"""Allocated sizes: memory and the other limits, each in one unit."""
 
-from collections import defaultdict
 from collections.abc import Container, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -10,39 +9,45 @@ from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.inventory.amounts import read_amounts
 from cara_audit.inputs.inventory.asked import asked_limits, ratios
-from cara_audit.inputs.inventory.capacities import cores_column
+from cara_audit.inputs.inventory.columns import may_be_memory_size
 from cara_audit.inputs.inventory.files import Asked, Files
+from cara_audit.inputs.inventory.reserves import less_measured, less_stated
 from cara_audit.inputs.inventory.scales import in_one_unit
-from cara_audit.inputs.inventory.sheets import Rows, Sheet
-from cara_audit.inventory import Amounts, Kind, Limit, Rule
-from cara_audit.words import plain, quoted
+from cara_audit.inputs.inventory.sheets import MAX_ROWS, Rows
+from cara_audit.inputs.names import natural
+from cara_audit.inventory import Amounts, Inventory, Limit, Sizes
+from cara_audit.words import plain, quoted, some
 
-_PARTS = 1000  # of a CPU, in a width
-_WIDEST = 2**40
+_COUNT = "max_vms"  # the limit of which each VM takes 1
 
 
 def read_limits(files: Files, usable: Container[str], asked: Asked) -> dict[str, Limit]:
-    """Memory, and those that are asked for. A limit that --overcommit lifts has no figure for any host."""
+    """Memory, the number of VMs, and those that are asked for. A lifted one has no figure for any host."""
     wanted = asked_limits(files.options)
     ratio_of = ratios(files.options)
     guests = files.placement.guests
     starting = ("on",) if files.options.ignore_stopped else ("on", "off")
     active = {vm for vm, guest in guests.items() if guest.state in starting}
+    idle = dict.fromkeys(guests.keys() - active, Fraction(0))
+    host_rows = files.hosts and files.hosts.only(usable)
     limits = {}
-    for name in sorted({"memory", *wanted, *asked.limits}):
+    for name in sorted({"memory", _COUNT, *wanted, *asked.limits}):
         # What will not run takes no memory, but it keeps its disks.
         vm_rows = files.placement.vms.only(active if name == "memory" else guests)
-        host_rows = files.hosts and files.hosts.only(usable)
         ours, theirs = _columns(name, vm_rows, host_rows)
         ratio = ratio_of.get(name, Fraction(1))
         if name in wanted and (name, ratio) != ("memory", None):
-            _check_wanted(files, wanted[name], ours, theirs, ratio, name in asked.limits)
+            _check_wanted(files, wanted[name], ours, theirs, ratio, name in (*asked.limits, _COUNT))
         if ratio is None:
             files.notes.say(f"The limit {name} is lifted (--overcommit).")
             theirs = None
-        is_needed = name in asked.limits or None not in (ours, theirs)
-        vms = _amounts(vm_rows, ours, is_needed)
+        is_needed = name in (*asked.limits, _COUNT) or None not in (ours, theirs)
         hosts = _amounts(host_rows, theirs, is_needed)
+        if name == _COUNT and ours is None:
+            if hosts or name in asked.limits:
+                limits[name] = _count_limit(files, dict.fromkeys(active, Fraction(1)) | idle, hosts, ratio)
+            continue
+        vms = _amounts(vm_rows, ours, is_needed)
         if vms and hosts:
             host_of = {vm: guests[vm].host for vm in vms.of if vm in active and guests[vm].host in hosts.of}
             vms, hosts = in_one_unit(name, vms, hosts, host_of, files.notes)
@@ -50,12 +55,53 @@ def read_limits(files: Files, usable: Container[str], asked: Asked) -> dict[str,
             unit = f", in {vms.unit.name}" if vms.unit else ""
             against = f"{quoted(vms.header)} of the VMs against {quoted(hosts.header)} of the hosts"
             files.notes.say(f"The limit {name} is {against}{times}{unit}.")
-        if vms and name == "memory":
-            vms = replace(vms, of=dict(vms.of) | dict.fromkeys(guests.keys() - active, Fraction(0)))
+        gross = hosts
+        if name == "memory":
+            vms = vms and replace(vms, of={**vms.of, **idle})
+            gross = hosts and less_stated(files, hosts)
+            hosts = gross and less_measured(files, gross)
         if either := vms or hosts:
-            room = {host: size * (ratio or 1) for host, size in hosts.of.items()} if hosts else {}
-            limits[name] = Limit(either.unit, vms.of if vms else {}, room)
+            before = {} if gross == hosts else _times(gross, ratio)
+            limits[name] = Limit(either.unit, vms.of if vms else {}, _times(hosts, ratio), gross=before)
     return limits
+
+
+def _times(hosts: Amounts | None, ratio: Fraction | None) -> dict[str, Fraction]:
+    return {host: size * (ratio or 1) for host, size in hosts.of.items()} if hosts else {}
+
+
+def _count_limit(files: Files, vms: Sizes, hosts: Amounts | None, ratio: Fraction | None) -> Limit:
+    """A host whose cell is empty takes any number."""
+    unbounded = dict.fromkeys(files.host_names if hosts else (), Fraction(MAX_ROWS))
+    return Limit(None, vms, unbounded | _times(hosts, ratio))
+
+
+def doubt_memory(files: Files, inventory: Inventory, is_load: bool) -> None:
+    """Where only one file has memory, as far as we can read it. `is_load`: the loads are memory in use."""
+    memory = inventory.limits.get("memory", Limit(None, {}, {}))
+    if memory.vms and memory.hosts:
+        if is_load or sum(memory.vms.values()) > sum(memory.hosts.values()):
+            why = "is a limit beside memory in use" if is_load else "is more than all the hosts have"
+            files.notes.warn(f"The VMs' allocated memory {why}, so few moves may fit.")
+        return
+    if "memory" in inventory.lifted or (memory.hosts and (is_load or files.options.reading.memory_column)):
+        return
+    sides = {"VMs": files.placement.sheet, "hosts": files.hosts.sheet if files.hosts else None}
+    lacking = [side for side, sizes in zip(sides, (memory.vms, memory.hosts), strict=True) if not sizes]
+    tables = [sheet.table for side in lacking if (sheet := sides[side])]
+    unread = [name for table in tables for name in (*table.headers, *table.paths) if may_be_memory_size(name)]
+    if files.hosts is None and memory.vms:
+        remedy = "Give --hosts with a column memory"
+    elif unread:
+        remedy = f"No size is read from {some(natural(unread))}: give the sizes in a column called memory"
+    elif len(lacking) == 1:
+        remedy = "Give it in a column memory"
+    else:
+        return  # That is a doubt only where hosts are to be emptied.
+    whose = " or the ".join(lacking)
+    files.notes.doubt(
+        "no-memory", f"The memory of the {whose} is not known, so a move may overfill a host. {remedy}."
+    )
 
 
 def _columns(name: str, vms: Rows, hosts: Rows | None) -> tuple[int | None, int | None]:
@@ -65,6 +111,8 @@ def _columns(name: str, vms: Rows, hosts: Rows | None) -> tuple[int | None, int 
     if key in names.VM_SIZE:  # What is vCPUs to a VM is cores to a host.
         ours = (key, *names.VM_SIZE)
         theirs = (key, *names.CORES)
+    if name == _COUNT:
+        theirs = names.MOST_VMS
     return _filled(vms, ours), _filled(hosts, theirs) if hosts else None
 
 
@@ -110,45 +158,3 @@ def _amounts(rows: Rows | None, index: int | None, is_needed: bool) -> Amounts |
         if is_needed:
             raise
         return None
-
-
-def read_widths(files: Files, usable: Container[str], known: Sequence[str]) -> dict[Kind, tuple[Rule, ...]]:
-    """No VM goes to a host with fewer logical CPUs than it has vCPUs. Empty unless the files give both."""
-    vms = files.placement.vms
-    hosts = files.hosts.only(usable) if files.hosts else Rows(vms.sheet)
-    ours = _first(vms.sheet, names.VM_SIZE)
-    theirs = _first(hosts.sheet, (*names.THREADS, *names.CORES)) if files.hosts else None
-    if files.hosts and theirs is None and not hosts.sheet.every(names.CAPACITY):
-        theirs = cores_column(hosts.sheet)
-    if ours is None or theirs is None:  # Alone, either column binds nothing.
-        return {}
-    vm_widths, host_widths = _thousandths(vms, ours), _thousandths(hosts, theirs)
-    if not (vm_widths and host_widths):
-        return {}
-    narrowest = min(host_widths.values())
-    wide = defaultdict(set)
-    for vm, width in vm_widths.items():
-        if width > narrowest:
-            wide[width].add(vm)
-    rules = []
-    for width, members in wide.items():
-        enough = frozenset(host for host in known if host_widths.get(host, width) >= width)
-        rules.append(Rule(f"{plain(width / _PARTS)} vCPUs", frozenset(members), enough))
-    return {"width": tuple(rules)}
-
-
-def _first(sheet: Sheet, keys: Sequence[str]) -> int | None:
-    return next((index for index in sheet.every(keys) if "%" not in sheet.table.headers[index]), None)
-
-
-def _thousandths(rows: Rows, index: int) -> dict[str, int]:
-    """The user did not ask for this column, so a flaw in it stops nothing."""
-    try:
-        found = read_amounts(rows, index)
-    except InputError as error:
-        rows.sheet.notes.warn(f"A VM may be sent to a host with fewer CPUs than it has, since {error}.")
-        return {}
-    if found.unit and found.unit.dimension != "cores":
-        return {}
-    factor = _PARTS * (found.unit.factor if found.unit else 1)
-    return {name: min(round(size * factor), _WIDEST) for name, size in found.of.items() if size}

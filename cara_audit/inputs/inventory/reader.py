@@ -11,14 +11,16 @@ from cara_audit.inputs.headers import split_header
 from cara_audit.inputs.inventory.amounts import read_amounts
 from cara_audit.inputs.inventory.asked import ratios, site_column, stated_ceiling
 from cara_audit.inputs.inventory.capacities import Demand, read_capacities, read_memory, states_bytes
+from cara_audit.inputs.inventory.columns import SAY_IT
 from cara_audit.inputs.inventory.files import Asked, Files, open_files
 from cara_audit.inputs.inventory.hosts import outages
 from cara_audit.inputs.inventory.labels import Mark, read_marks
-from cara_audit.inputs.inventory.limits import read_limits, read_widths
+from cara_audit.inputs.inventory.limits import read_limits
 from cara_audit.inputs.inventory.matching import host_finder
+from cara_audit.inputs.inventory.processors import read_widths
 from cara_audit.inputs.inventory.rules import Closure, closures, read_rules
 from cara_audit.inputs.inventory.sheets import Rows
-from cara_audit.inputs.inventory.unread import Unread, name_unread, option_for, refuse_rules
+from cara_audit.inputs.inventory.unread import Unread, doubt_rules, name_unread, option_for
 from cara_audit.inputs.names import clean_name, natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import InventoryOptions
@@ -58,23 +60,13 @@ class Reading:
         rows = Rows(sheet if sheet.options.share_of else sheet.unheeded(), self.files.placement.vms.named)
         return None if index is None else read_amounts(rows.only(vms), index)
 
-    def refuse_unread_rules(self) -> None:
-        """Where moves follow from the files, no column that is plainly a rule is passed over."""
-        files = self.files
-        if files.hosts and files.lists_hosts:
-            refuse_rules(files.hosts.sheet, files.hosts.numbers, "--close", files.options)
-        placement = files.placement
-        real = {vm for vm, guest in placement.guests.items() if guest.state != "template"}
-        rows = [*placement.vms.only(real).numbers, *placement.spare.numbers]
-        refuse_rules(placement.sheet, rows, "--pin", files.options)
-
     def unread(self, vms: Collection[str], hosts: Collection[str]) -> tuple[Unread, ...]:
         """Over the rows of these VMs and hosts."""
         files = self.files
         guests = files.placement.guests
         rows = files.placement.vms.only(vms).renamed({vm: guest.host for vm, guest in guests.items()})
         listed = files.hosts.only(hosts) if files.hosts and files.lists_hosts else None
-        return name_unread(rows, listed, bool(self.inventory.of_kind("apart")))
+        return name_unread(rows, listed, self.inventory.clusters)
 
 
 def read_inventory(options: InventoryOptions, asked: Asked, notes: Notes) -> Reading:
@@ -121,7 +113,21 @@ def read_inventory(options: InventoryOptions, asked: Asked, notes: Notes) -> Rea
     )
     if found := natural(mark.vm for mark in marks if mark.kind == "agent"):
         notes.say(f"These are taken for agents, which never move and end with their host: {some(found)}.")
+    _doubt_rules(files, inventory)
     return Reading(inventory, files, marks, usable)
+
+
+def _doubt_rules(files: Files, inventory: Inventory) -> None:
+    if files.hosts and files.lists_hosts:
+        doubt_rules(files.hosts.sheet, files.hosts.numbers, "--close", files.options)
+    placement = files.placement
+    doubt_rules(placement.sheet, placement.homes.numbers, "--pin", files.options)
+    managed = placement.vms.matching(["hastate"], "(?!ignored$|none$)[a-z_]+")
+    if managed and inventory.rules.keys().isdisjoint({"allowed", "apart", "together"}):
+        cause = (
+            f"Proxmox HA manages {some(natural(managed))}, and its groups and rules are not in the export."
+        )
+        files.notes.doubt("rules", f"{cause} {SAY_IT}")
 
 
 def _sparing_agents(rules: dict[Kind, tuple[Rule, ...]]) -> dict[Kind, tuple[Rule, ...]]:

@@ -4,16 +4,11 @@ from collections.abc import Collection, Mapping
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, Remedy
-from cara_audit.inputs.inventory.asked import ratios
-from cara_audit.inputs.inventory.columns import may_be_memory_size
-from cara_audit.inputs.inventory.files import Files
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inventory import Inventory
 from cara_audit.protocol.limits import MAX_HOSTS
 from cara_audit.words import quoted, shell_word, some
-
-_NOT_ENFORCED = "Memory is not enforced, and a move may overfill a host"
 
 
 def hosts_of_run(inventory: Inventory, host_of: Mapping[str, str], notes: Notes) -> tuple[str, ...]:
@@ -73,31 +68,3 @@ def check_sizes(inventory: Inventory, vms: Collection[str], hosts: Collection[st
             f"{some(wide)} have more vCPUs than their hosts have CPUs, and can move only to wider hosts. "
             "If the hosts have more logical CPUs than cores, give those in a column threads."
         )
-
-
-def warn_of_memory(files: Files, inventory: Inventory, is_load: bool) -> None:
-    """`is_load` is whether the loads are memory in use."""
-    if "memory" in ratios(files.options):
-        return
-    notes = files.notes
-    memory = inventory.limits.get("memory")
-    if memory is None:
-        sheets = [files.placement.sheet, files.hosts.sheet] if files.hosts else []
-        headers = [next(filter(may_be_memory_size, sheet.table.headers), None) for sheet in sheets]
-        if headers and all(headers):
-            both = " and ".join(map(quoted, headers))
-            notes.warn(f"{_NOT_ENFORCED}. If {both} are its sizes, call both columns memory.")
-    elif not memory.hosts:
-        notes.warn(
-            f"{_NOT_ENFORCED}: only the VMs state theirs. To enforce it, give --hosts with a memory column."
-        )
-    elif not memory.vms:
-        notes.warn(
-            f"{_NOT_ENFORCED}: only the hosts state theirs. To enforce it, give the placement a "
-            "memory column."
-        )
-    elif is_load or sum(memory.vms.values()) > sum(memory.hosts.values()):
-        reason = "The VMs are allocated more memory than all the hosts have"
-        if is_load:
-            reason = "The loads are memory in use, yet allocated memory is a limit too"
-        notes.warn(f"{reason}, so few moves may fit.")

@@ -40,7 +40,7 @@ def in_one_unit(
         vms = vms.converted(unit)
         hosts = hosts.converted(unit)
         if oddity := _oddity(name, vms, hosts, host_of, notes):
-            notes.warn(f"Check the units of {name}: in {unit.name}, {oddity}.")
+            notes.doubt("units", f"In {unit.name}, {oddity}. Correct the units of {name}.")
         return vms, hosts
     if stated := vms.unit or hosts.unit:
         side = "hosts" if vms.unit else "VMs"
@@ -106,6 +106,8 @@ def _oddity(name: str, vms: Amounts, hosts: Amounts, host_of: Mapping[str, str],
         return " and ".join(
             f"{quoted(host)} has {plain(float(hosts.of[host]))}" for host in (smallest, largest)
         )
-    if too_empty:
-        notes.warn(f"The VMs take next to none of the hosts' {name}; check the units.")
+    if too_empty and not (vms.unit and hosts.unit):
+        notes.doubt(
+            "units", f"The VMs take next to none of the hosts' {name}. State its unit in both headers."
+        )
     return None

@@ -229,11 +229,6 @@ def open_sheets(
         tables = open_tables(path, replace(options, header=False), notes)
     sheets = []
     for table in tables:
-        if re.search("rule|affinit|constraint|pinned", table.sheet, re.IGNORECASE) and len(tables) > 1:
-            notes.warn(
-                f"Rules on the sheet {quoted(table.sheet)} of {path.name} are not enforced, unless it is the "
-                "placement. They go in its columns pinned, allowed, apart and together."
-            )
         if table.rows > MAX_ROWS:
             message = f"{path}: {table.rows:,} rows, and the limit for a {what} is {MAX_ROWS:,}"
             raise InputError(message, code="too-many", limit=MAX_ROWS)

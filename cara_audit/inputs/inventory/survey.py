@@ -21,6 +21,7 @@ from cara_audit.inputs.inventory.candidate import check_marks, on_hosts_of, on_o
 from cara_audit.inputs.inventory.capacities import Demand, capacities_for_run, on_grid
 from cara_audit.inputs.inventory.contradictions import check_rules
 from cara_audit.inputs.inventory.files import Asked
+from cara_audit.inputs.inventory.limits import doubt_memory
 from cara_audit.inputs.inventory.matching import pattern_for
 from cara_audit.inputs.inventory.placement import Placement, read_placement
 from cara_audit.inputs.inventory.reader import Reading, read_inventory
@@ -123,7 +124,7 @@ class Survey:
             notes.say(f"A host is overloaded above {as_percent(ceiling)} of its capacity (see --ceiling).")
         check_rules(inventory, host_of, hosts, notes)
         roster.check_sizes(inventory, host_of, number, notes)
-        roster.warn_of_memory(files, inventory, demand.is_memory)
+        doubt_memory(files, inventory, demand.is_memory)
         arrays = as_arrays(inventory, vms, hosts, capacities, notes)
         arrays = _with_options(replace(arrays, ceiling=decimal_text(ceiling)), files.options)
         placement = fleet.Placement(hosts, tuple(number[host_of[vm]] for vm in vms))
@@ -160,7 +161,6 @@ def take_survey(options: InventoryOptions, vms: tuple[str, ...], notes: Notes) -
     if options.placement is not None:
         reading = read_inventory(options, Asked(vms), notes)
         survey = Survey(_placed(reading.files.placement, vms), reading)
-        reading.refuse_unread_rules()
     if options.candidate is None:
         return survey
     sheets = open_sheets(options.candidate, "candidate", ("vm", "host"), options.reading, notes)

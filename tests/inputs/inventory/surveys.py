@@ -11,7 +11,7 @@ LOADS = "time,a,b,c,d\n0,1,2,3,4\n1,2,3,4,1\n"
 PLACEMENT = "vm,host\na,x\nb,x\nc,y\nd,y\n"
 HOSTS = "host,capacity\nx,16\ny,16\n"
 OPTIONS = ("limits", "drain", "pin", "close", "within", "apart_by", "overcommit", "mend", "failover")
-OPTIONS += ("survive", "ceiling")
+OPTIONS += ("survive", "ceiling", "keep", "agent", "min_hosts", "move_containers")
 
 
 def with_column(table, header, *cells):
@@ -64,6 +64,11 @@ def is_for(error, cause):
 
 def refusal(folder, *arguments, **more):
     return str(refused(folder, *arguments, **more)).replace(f"{folder}/", "")
+
+
+def doubted(fleet, code):
+    """The messages of the doubts with this code."""
+    return " ".join(doubt.message for doubt in fleet.doubts if doubt.code == code)
 
 
 def warned(fleet, words):

@@ -64,7 +64,6 @@ def test_long_lists_get_labels_that_a_ledger_can_hold(tmp_path):
             GROUPED.replace("gpu", "x"),
             {"code": "unknown-host", "hosts": ["x"]},
         ),
-        (placed(alowed="xxxx"), GROUPED, {"code": "unread-rule", "column": "alowed"}),
     ],
 )
 def test_a_name_that_is_no_host_is_refused(tmp_path, placement, hosts, cause):
@@ -89,9 +88,3 @@ def test_widths_are_read_where_both_files_have_them(tmp_path):
     assert warned(fleet, "'a' have more vCPUs than their hosts")
     threaded = read(tmp_path, placement, with_columns(HOSTS, cores=(8, 4), threads=(16, 8)))
     assert rules(threaded, "width") == {"16 vCPUs": ((0,), (0,))}
-
-
-def test_widths_that_cannot_be_read_stop_nothing(tmp_path):
-    fleet = read(tmp_path, placed(cpus=("auto", 1, 1, 1)), with_columns(HOSTS, cores=(8, 8)))
-    assert fleet.inventory.rules == ()
-    assert warned(fleet, "A VM may be sent to a host with fewer CPUs")

@@ -8,10 +8,11 @@ from pathlib import Path
 import pytest
 
 from cara_audit.errors import InputError
-from cara_audit.protocol.fleet import Group, Inventory, Limit, Placement, Rule
+from cara_audit.protocol.fleet import Group, Inventory, Limit, MinHosts, Placement, Rule
 from tests.inputs.inventory.surveys import (
     FULL,
     PLACEMENT,
+    doubted,
     is_for,
     read,
     refused,
@@ -70,8 +71,7 @@ def test_one_capacity_never_hides_unlike_hosts(tmp_path):
     )
     fleet = read(tmp_path, EXPORTS / "unequal.csv", loads=loads(), capacity=13)
     assert fleet.inventory.capacities == (FULL, FULL * 6 // 13)
-    assert warned(fleet, "largest host only")
-    assert warned(read(tmp_path, EXPORTS / "inventory.xlsx", loads=loads()), "6 cores on 'node-b'")
+    assert "'node-b'" in doubted(read(tmp_path, EXPORTS / "inventory.xlsx", loads=loads()), "host-columns")
 
 
 def test_a_row_with_no_vm_offers_a_host(tmp_path):
@@ -105,7 +105,8 @@ def test_proxmox_resources_hold_a_whole_inventory(tmp_path):
         ceiling="0.9",
         failover="kept",
         apart=(Group("fw", (0, 2)),),
-        rules=(Rule("pin", "the column lock", (1,), ()),),
+        rules=(Rule("pin", "being a container", (3,), ()), Rule("pin", "the column lock", (1,), ())),
+        min_hosts=(MinHosts("", 4, "quorum"),),
         memory=(4,) * 4,
     )
 
@@ -149,19 +150,17 @@ def test_damaged_cells_give_only_our_own_errors(tmp_path):
     assert 10 < accepted < 140
 
 
-def test_a_rule_deep_in_json_is_refused(tmp_path):
+def test_a_rule_deep_in_json_is_a_doubt(tmp_path):
     pods = [
         {"metadata": {"name": vm}, "spec": {"nodeName": host, "tolerations": [{"effect": "NoExecute"}]}}
         for vm, host in ("ax", "bx", "cy", "dy")
     ]
     assert read(tmp_path, json.dumps({"items": pods})).placement.action == (0, 0, 1, 1)
     pods[0]["spec"]["affinity"] = {"podAntiAffinity": {"required": [{"topologyKey": "hostname"}]}}
-    assert is_for(refused(tmp_path, json.dumps({"items": pods})), {"code": "unread-rule"})
+    assert "affinity" in doubted(read(tmp_path, json.dumps({"items": pods})), "rules")
     vms = [{"vm": vm, "host": "x"} for vm in "abcd"]
-    assert is_for(
-        refused(tmp_path, json.dumps({"vms": vms, "rules": {"apart": [["a"]]}})),
-        {"code": "unread-rule", "column": "rules.apart"},
-    )
+    fleet = read(tmp_path, json.dumps({"vms": vms, "rules": {"apart": [["a"]]}}))
+    assert "rules.apart" in doubted(fleet, "rules")
 
 
 @pytest.mark.parametrize(

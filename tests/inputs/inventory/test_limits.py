@@ -9,7 +9,6 @@ from tests.inputs.inventory.surveys import (
     read,
     refusal,
     refused,
-    warned,
     with_column,
 )
 
@@ -59,16 +58,6 @@ def test_rounding_never_makes_room(tmp_path):
     fleet = read(tmp_path, *files(("memory", 1 / 3, 1, 1, 1), ("memory", 20 / 3, 4)))
     limit = fleet.inventory.limits[0]
     assert (limit.places, limit.hosts[0], limit.vms[0]) == (6, 6666666, 333334)
-
-
-def test_memory_in_one_file_only_is_a_warning(tmp_path):
-    placement, hosts = files(("memory", 1, 1, 1, 1), ("memory", 8, 8))
-    for fleet, remedy in (
-        (read(tmp_path, placement), "give --hosts with a memory column"),
-        (read(tmp_path, hosts=hosts), "give the placement a memory column"),
-    ):
-        assert fleet.inventory.limits == ()
-        assert warned(fleet, remedy)
 
 
 def test_overcommitted_memory_is_no_mistake_of_units(tmp_path):

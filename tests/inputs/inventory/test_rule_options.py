@@ -1,28 +1,28 @@
-"""The options by which a user says what a column means, and the warning that names them."""
+"""The options by which a user says what a column means, and the doubt that names them."""
 
 import re
 import shlex
 
 import pytest
 
+from cara_audit.errors import InputError
 from cara_audit.protocol.fleet import Partition
 from tests.inputs.inventory.surveys import (
     HOSTS,
     PLACEMENT,
+    doubted,
     is_for,
     pins,
     placed,
     read,
-    refusal,
     refused,
     rules,
-    warned,
     with_columns,
 )
 
 THREE = f"{HOSTS}z,16\n"
-TYPED = placed(type=("lxc", "qemu", "qemu", ""), name=("vCLS-1", "db", "vCLS-2", "web"))
-ROOMS = with_columns(THREE, room=("east", "West", "west"), offline=("False", "NA", "True"))
+TYPED = placed(type=("xen", "qemu", "qemu", ""), name=("log-1", "db", "log-2", "web"))
+ROOMS = with_columns(THREE, room=("east", "West", "west"), spare=("False", "NA", "True"))
 
 
 def advised(message):
@@ -36,16 +36,16 @@ def advised(message):
 @pytest.mark.parametrize(
     ("pin", "pinned"),
     [
-        ("type=lxc", (0,)),
-        ("name=vCLS*", (0, 2)),
+        ("type=xen", (0,)),
+        ("name=log*", (0, 2)),
         ("type!=qemu", (0, 3)),
         ("type=", (3,)),
         ("vm=b", (1,)),
         ({"HOST": "y"}, (2, 3)),
-        (["type=lxc", "name=web"], (0, 3)),
+        (["type=xen", "name=web"], (0, 3)),
         (["name=db", "name=web"], (1, 3)),
-        (["name=vCLS*", "name!=*2"], (0,)),
-        (["type!=qemu", "type!=lxc"], (3,)),
+        (["name=log*", "name!=*2"], (0,)),
+        (["type!=qemu", "type!=xen"], (3,)),
     ],
 )
 def test_pin_matches_as_where_does(tmp_path, pin, pinned):
@@ -54,24 +54,17 @@ def test_pin_matches_as_where_does(tmp_path, pin, pinned):
 
 def test_each_pin_says_where_it_came_from(tmp_path):
     placement = with_columns(TYPED, locked=("", "yes", "", ""), tags=("", "", "", "plb_ignore"))
-    assert rules(read(tmp_path, placement, pin=["type=lxc", "name=vCLS*"]), "pin") == {
-        "--pin name=vCLS*": ((0, 2), ()),
-        "--pin type=lxc": ((0,), ()),
+    assert rules(read(tmp_path, placement, pin=["type=xen", "name=log*"]), "pin") == {
+        "--pin name=log*": ((0, 2), ()),
+        "--pin type=xen": ((0,), ()),
         "the column locked": ((1,), ()),
         "the tag plb_ignore": ((3,), ()),
     }
 
 
-def test_a_condition_that_matches_nothing_is_named_with_what_there_is(tmp_path):
-    fleet = read(tmp_path, TYPED, ROOMS, pin=["type=lxc", "type=lxd"], close="room=north")
-    assert (pins(fleet), rules(fleet, "closed")) == ((0,), {})
-    assert warned(fleet, "--pin type=lxd matches no VM, so it binds nothing: 'type' holds '', 'lxc', 'qemu'")
-    assert warned(fleet, "--close room=north matches no host")
-
-
 @pytest.mark.parametrize(
     ("close", "hosts"),
-    [("offline=true", (2,)), ("offline!=false", (1, 2)), ("room=e*", (0,)), ("host=y", (1,))],
+    [("spare=true", (2,)), ("spare!=false", (1, 2)), ("room=e*", (0,)), ("host=y", (1,))],
 )
 def test_closed_hosts_keep_their_vms(tmp_path, close, hosts):
     fleet = read(tmp_path, hosts=ROOMS, close=close)
@@ -92,8 +85,8 @@ def test_rooms_part_the_hosts_whatever_their_case(tmp_path):
     assert rules(fleet, "within") == {"room=east": ((0, 1), (0,)), "room=West": ((2, 3), (1, 2))}
 
 
-def test_apart_by_says_when_it_binds_nothing(tmp_path):
-    assert warned(read(tmp_path, hosts=ROOMS, apart_by="room"), "No two VMs share an apart label")
+def test_apart_by_that_binds_nothing_is_a_doubt(tmp_path):
+    assert "--apart-by" in doubted(read(tmp_path, hosts=ROOMS, apart_by="room"), "rules")
 
 
 def test_by_room_a_partner_on_a_host_that_is_left_out_still_pins(tmp_path):
@@ -112,12 +105,12 @@ def test_closing_by_the_column_of_maintenance_keeps_the_vms_there(tmp_path):
 @pytest.mark.parametrize(
     ("placement", "hosts", "more", "cause"),
     [
-        (TYPED, None, {"pin": "kind=lxc"}, {"code": "no-column", "column": "kind"}),
-        (TYPED, None, {"pin": "lxc"}, {"code": "bad-option", "option": "--pin"}),
+        (TYPED, None, {"pin": "kind=xen"}, {"code": "no-column", "column": "kind"}),
+        (TYPED, None, {"pin": "xen"}, {"code": "bad-option", "option": "--pin"}),
         (
             TYPED,
             None,
-            {"pin": "type=lxc", "drain": "x"},
+            {"pin": "type=xen", "drain": "x"},
             {"code": "cannot-drain", "vms": ["a"]},
         ),
         (PLACEMENT, ROOMS, {"close": "down=1"}, {"code": "no-column", "column": "down", "option": "--close"}),
@@ -137,12 +130,7 @@ def test_closing_by_the_column_of_maintenance_keeps_the_vms_there(tmp_path):
             {"code": "two-values", "column": "rack", "host": "x"},
         ),
         (None, None, {"pin": "vm=a", "mend": True}, {"code": "missing-option", "option": "--placement"}),
-        (
-            placed(affinity="gggg"),
-            with_columns(HOSTS, affinity="gh"),
-            {"pin": "affinity=g"},
-            {"code": "unread-rule", "column": "affinity"},
-        ),
+        (PLACEMENT, None, {"min_hosts": 0}, {"code": "bad-option", "option": "--min-hosts"}),
         (PLACEMENT, None, {"failover": "no"}, {"code": "bad-option", "option": "--failover"}),
     ],
 )
@@ -161,9 +149,12 @@ def test_an_option_that_cannot_be_kept_is_refused(tmp_path, placement, hosts, mo
     ],
 )
 def test_the_option_that_a_refusal_names_settles_it(tmp_path, placement, hosts, pinned, closed):
-    options = advised(refusal(tmp_path, placement, hosts))
-    fleet = read(tmp_path, placement, hosts, **options)
-    assert (pins(fleet), fleet.inventory.kept) == (pinned, closed)
+    try:
+        message = doubted(read(tmp_path, placement, hosts), "rules").removesuffix(".")
+    except InputError as error:
+        message = str(error)
+    fleet = read(tmp_path, placement, hosts, **advised(message))
+    assert (pins(fleet), fleet.inventory.kept, fleet.doubts) == (pinned, closed, ())
 
 
 def test_a_candidate_may_be_a_copy_of_a_placement_that_an_option_settles(tmp_path):
@@ -172,29 +163,12 @@ def test_a_candidate_may_be_a_copy_of_a_placement_that_an_option_settles(tmp_pat
     assert read(tmp_path, placement, candidate=candidate, pin="movable=no").candidate.action == (1, 0, 1, 1)
 
 
-def test_one_warning_names_each_unread_column_of_two_or_three_values(tmp_path):
-    placement = placed(type=("lxc", "qemu", "qemu", ""), owner="pqrs", os="llll", disk="1224", apart="fgfg")
-    hosts = with_columns(ROOMS, disk="998", status=("up", "up", "degraded"))
-    [warning] = read(tmp_path, placement, hosts).warnings
-    assert re.findall(r"'(\w+)' \(([^)]*)\)", warning) == [
-        ("type", "--pin type=lxc"),
-        ("disk", "--limit disk"),
-        ("room", "--close room=West, --within room, --apart-by room"),
-        ("offline", "--close offline=True"),
-        ("disk", "--limit disk"),
-        ("status", "--close status=degraded, --within status, --apart-by status"),
-    ]
-    settled = {
-        "pin": "type=lxc",
-        "limits": "disk",
-        "apart_by": "room",
-        "close": ["offline=True", "status=d*"],
-    }
-    assert read(tmp_path, placement, hosts, **settled).warnings == ()
+def test_an_option_settles_a_column_of_its_own_file_only(tmp_path):
+    fleet = read(tmp_path, placed(affinity="gggg"), with_columns(HOSTS, affinity="gh"), pin="affinity=g")
+    assert "hosts.csv" in doubted(fleet, "rules") and "placement.csv" not in doubted(fleet, "rules")
 
 
-def test_a_wide_exports_warning_names_every_column_within_what_a_ledger_holds(tmp_path):
-    headers = [f"setting number {number}" for number in range(80)]
-    [warning] = read(tmp_path, placed(**dict.fromkeys(headers, "ppqq")), ROOMS).warnings
-    assert re.findall("'(.*?)'", warning) == [*headers, "room", "offline"]
-    assert len(warning) <= 2048
+def test_a_wide_files_doubt_is_within_what_a_ledger_holds(tmp_path):
+    headers = [f"setting number {number} " * 9 for number in range(80)]
+    [doubt] = read(tmp_path, hosts=with_columns(THREE, **dict.fromkeys(headers, "ppq"))).doubts
+    assert doubt.code == "host-columns" and len(doubt.message) <= 2048

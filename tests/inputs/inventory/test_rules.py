@@ -3,13 +3,12 @@ import pytest
 from cara_audit.protocol.fleet import Group, Inventory
 from tests.inputs.inventory.surveys import (
     HOSTS,
+    doubted,
     is_for,
     pins,
     placed,
     read,
-    refusal,
     refused,
-    warned,
     with_column,
 )
 
@@ -58,13 +57,7 @@ def test_a_label_may_hold_spaces_and_a_vm_may_have_a_row_for_each(tmp_path):
 def test_proxlbs_first_tags_keep_vms_together_and_unknown_ones_are_named(tmp_path):
     fleet = read(tmp_path, placed(tags=("plb_include_s", "plb_include_s;plb_prefer_x", "plb_pin", "web")))
     assert fleet.inventory.together == (Group("s", (0, 1)),)
-    assert warned(fleet, "The tags 'plb_pin', 'plb_prefer_x' are not enforced")
-
-
-def test_a_label_on_one_vm_is_a_warning(tmp_path):
-    fleet = read(tmp_path, placed(apart=("firewalls", "", "firewals", "")))
-    assert fleet.inventory.apart == ()
-    assert warned(fleet, "'firewalls', 'firewals', so they bind nothing")
+    assert "'plb_pin', 'plb_prefer_x'" in doubted(fleet, "rules")
 
 
 @pytest.mark.parametrize(
@@ -82,26 +75,23 @@ def test_a_label_on_one_vm_is_a_warning(tmp_path):
             "apart2",
             "allowed hosts",
         ),
-        *("Cluster rule name(s)", "rules", "colocate"),
+        *("Cluster rule name(s)", "rules", "colocate", "alowed"),
+        *("must_run_on", "conflicts_with", "AvailabilitySet", "PossibleOwners"),
     ],
 )
-def test_a_column_that_looks_like_a_rule_is_refused_unless_it_is_empty(tmp_path, header):
-    message = refusal(tmp_path, placed(**{header: ("", "g", "g", "")}))
+def test_a_column_that_looks_like_a_rule_is_a_doubt_unless_it_is_empty(tmp_path, header):
+    message = doubted(read(tmp_path, placed(**{header: ("", "g", "g", "")})), "rules")
     assert f"line 3: the column '{header}' has 'g', which looks like a rule" in message
-    assert read(tmp_path, placed(**{header: ("", "no", "-", "")})).inventory == Inventory.alike(2)
+    assert read(tmp_path, placed(**{header: ("", "no", "-", "")})).doubts == ()
 
 
 def test_it_is_no_that_forbids_in_a_column_of_what_may_move(tmp_path):
-    assert is_for(
-        refused(tmp_path, placed(movable=("yes", "no", "yes", "yes"))),
-        {"code": "unread-rule", "column": "movable"},
-    )
+    assert "line 3" in doubted(read(tmp_path, placed(movable=("yes", "no", "yes", "yes"))), "rules")
 
 
 @pytest.mark.parametrize("header", ["pinned", "apart", "together", "affinity", "taints"])
-def test_a_rule_in_the_hosts_file_is_refused(tmp_path, header):
-    message = refusal(tmp_path, hosts=with_column(HOSTS, header, "yes", ""))
-    assert "rules on VMs go in the placement" in message
+def test_a_rule_in_the_hosts_file_is_a_doubt(tmp_path, header):
+    assert header in doubted(read(tmp_path, hosts=with_column(HOSTS, header, "yes", "")), "rules")
 
 
 def test_ordinary_columns_are_passed_over(tmp_path):
@@ -115,7 +105,7 @@ def test_ordinary_columns_are_passed_over(tmp_path):
         "type",
     )
     fleet = read(tmp_path, placed(**dict.fromkeys(headers, ("web", "storage", "vm", "x"))))
-    assert (fleet.inventory, fleet.warnings) == (Inventory.alike(2), ())
+    assert (fleet.inventory, fleet.doubts) == (Inventory.alike(2), ())
 
 
 @pytest.mark.parametrize(
@@ -134,12 +124,6 @@ def test_ordinary_columns_are_passed_over(tmp_path):
             {"code": "contradiction", "label": "f"},
         ),
         ({"apart": ("c", "", "a", "")}, {}, {"code": "lone-label", "label": "a"}),
-        ({"tags": ("host-affinity", "", "", "")}, {}, {"code": "unread-rule"}),
-        (
-            {"Cluster rule(s)": ("VM to Host", "", "", ""), "Cluster rule name(s)": ("r", "", "", "")},
-            {},
-            {"code": "unread-rule", "column": "Cluster rule(s)", "cell": "VM to Host"},
-        ),
     ],
 )
 def test_impossible_rules_are_refused(tmp_path, columns, more, cause):

@@ -8,10 +8,10 @@ from tests.inputs.inventory.surveys import (
     FULL,
     HOSTS,
     PLACEMENT,
+    doubted,
     is_for,
     read,
     refused,
-    warned,
     with_column,
 )
 from tests.inputs.shapes import workbook
@@ -38,14 +38,14 @@ def test_a_host_that_is_not_enabled_is_no_target(tmp_path):
     assert read(tmp_path, hosts=hosts).placement.hosts == ("x", "y")
 
 
-def test_memory_under_other_names_is_a_limit_or_a_warning(tmp_path):
+def test_memory_under_other_names_is_a_limit_or_a_doubt(tmp_path):
     def fleet(ours, theirs):
         return read(tmp_path, with_column(PLACEMENT, ours, 1, 2, 3, 4), with_column(HOSTS, theirs, 8, 9))
 
     assert [limit.name for limit in fleet("Configured Memory", "RAM installed").inventory.limits] == [
         "memory"
     ]
-    assert warned(fleet("mem_alloc", "mem_cap"), "Memory is not enforced")
+    assert "'mem_alloc', 'mem_cap'" in doubted(fleet("mem_alloc", "mem_cap"), "no-memory")
 
 
 def test_a_placement_that_describes_the_hosts(tmp_path):
@@ -76,13 +76,6 @@ def test_sheets_of_clusters_and_datastores_are_not_the_hosts(tmp_path):
     )
     assert read(tmp_path, book, capacity=None).inventory.capacities == UNLIKE
     assert read(tmp_path, book, book).inventory.capacities == UNLIKE
-
-
-@pytest.mark.parametrize("header", ["must_run_on", "conflicts_with", "AvailabilitySet", "PossibleOwners"])
-def test_other_tools_rules_are_refused(tmp_path, header):
-    assert is_for(
-        refused(tmp_path, with_column(PLACEMENT, header, "p", "", "q", "")), {"code": "unread-rule"}
-    )
 
 
 def test_rvtools_hosts_are_in_vhost_whatever_the_other_sheets_look_like(tmp_path):
