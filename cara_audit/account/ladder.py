@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 from cara_audit.account.figures import percent
 from cara_audit.account.glossary import OUTCOMES
@@ -14,6 +15,7 @@ from cara_audit.words import counted, listed, quoted, some
 
 HOSTS_NAMED = 12
 CLUSTERS_NAMED = 6
+_RULES_NAMED = 3
 REASONS = {
     "test": "the test",
     "newest": "the newest loads",
@@ -69,6 +71,16 @@ def failure(rung: Rung, cluster: Cluster, fleet: Consolidation) -> str:
     return f"on {counted(rung.hosts, 'host')}{_growth(fleet)}, {condition}, {'; '.join(reasons)}"
 
 
+def _in_the_way(fleet: Consolidation, cluster: Cluster) -> Iterator[str]:
+    """The rules that may be the true cause of a stop."""
+    if cluster.closed:
+        yield f"Closed, and so of no help: {some(cluster.closed)}."
+    if cluster.stop.reason == "rule" and fleet.rules and (today := fleet.today):
+        for rule in fleet.rules.named:
+            if rule.kind == "pinned" and (vms := [vm for vm in rule.vms if today[vm] in cluster.hosts]):
+                yield f"Pinned ({quoted(rule.label)}): {some(vms)}."
+
+
 def _stop(study: Study, fleet: Consolidation, cluster: Cluster) -> str:
     stop = cluster.stop
     if stop.reason == "hosts":
@@ -86,6 +98,8 @@ def _stop(study: Study, fleet: Consolidation, cluster: Cluster) -> str:
         return "Only the candidate was asked for, so no other host was tried."
     if stop.reason == "candidate":
         return "The candidate frees no host, or no way was found to restart its VMs after a loss."
+    if stop.reason == "failover" and cluster.closed:
+        cause = "a lack of open hosts"
     lost = f"with {some(stop.lost)} lost, " if stop.lost else ""
     detail = {
         "load": f"{lost}the other hosts would have too little headroom for the loads that were learnt from",
@@ -98,8 +112,8 @@ def _stop(study: Study, fleet: Consolidation, cluster: Cluster) -> str:
     if rung := cluster.failed:
         detail = failure(rung, cluster, fleet)
     host = "" if stop.host is None else f", {quoted(stop.host)},"
-    closed = f" Closed, and so of no help: {some(cluster.closed)}." if cluster.closed and not rung else ""
-    return f"What stopped the next host{host} is {cause}: {detail}.{closed}"
+    rules = () if rung else islice(_in_the_way(fleet, cluster), _RULES_NAMED)
+    return " ".join([f"What stopped the next host{host} is {cause}: {detail}.", *rules])
 
 
 def _as_it_is(cluster: Cluster) -> str:

@@ -7,7 +7,7 @@ from cara_audit.account import ladder, moves
 from cara_audit.account.figures import percent
 from cara_audit.account.glossary import BURDENS, OUTCOMES, baseline, in_words, tally
 from cara_audit.account.harm import rises, worse_than_today
-from cara_audit.account.periods import duration, ends, extent, period
+from cara_audit.account.periods import duration, extent, period
 from cara_audit.account.said import Said, said
 from cara_audit.account.supplied import supplied
 from cara_audit.facts.consolidation import Consolidation
@@ -166,11 +166,7 @@ def guarantee(study: Study, fleet: Repair | Consolidation) -> Iterator[Said]:
 
 
 def _ahead(study: Study, fleet: Fleet) -> Iterator[Said]:
-    if span := study.banks.get("certification"):
-        first, last = ends(study, *span)
-        text = f"The test's loads, stamped from {first} to {last}, were added after the commitment."
-        yield said("added-later", text, first=first, last=last)
-    elif fleet.waiting:
+    if fleet.waiting and study.later is None:
         yield said(
             "needs-loads", f"The test needs {extent(study, study.scenes['certification'])} of later loads."
         )

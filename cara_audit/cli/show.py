@@ -55,9 +55,10 @@ def _paragraph(title: str, sentences: Sequence[str], first: str = "  ", rest: st
         yield from bullets(title, sentences, first, rest)
 
 
-def _lines(told: dict[str, Any]) -> Iterator[str]:
+def _lines(told: dict[str, Any], study: Study) -> Iterator[str]:
     title = f"Cell {told['cell']}, policy {told['policy']}: {told['outcome']}"
     yield from _paragraph(title, told["summary"]) if told["summary"] else ("", title)
+    yield from accepted_lines(study.accepted)
     yield from _paragraph(told["moves_title"], [f"{k}. {move}" for k, move in enumerate(told["moves"], 1)])
     for stage in told["stages"]:
         opened = "".join(f"; bank opened in entry {seq}" for seq in stage["opened"])
@@ -104,9 +105,9 @@ def command(
     say("NOT VERIFIED: this is what the ledger says. `cara-audit verify` checks it.")
     if not told["finished"]:
         say("The ledger is unfinished: it has no closing entry.")
-    say_all(accepted_lines(reading.study.accepted))
     if "cells" in told:
+        say_all(accepted_lines(reading.study.accepted))
         table(["Cell", f"Outcome for {policy}"], [list(row.values()) for row in told["cells"]])
         say("Name a cell to read its story.")
     else:
-        say_all(_lines(told))
+        say_all(_lines(told, reading.study))

@@ -73,6 +73,12 @@ def test_hosts_that_must_stay_on_are_given_as_the_reason(arguments, cause, tmp_p
     assert cause in result.findings[2] and "failover" not in result.findings[2].lower()
 
 
+def test_closed_hosts_are_named_and_failover_is_not_blamed(tmp_path):
+    result = fewer(tmp_path, close=["host=w", "host=x"])
+    (stopped,) = (said for said in result.findings if said.code == "stopped")
+    assert "'w', 'x'" in stopped and "failover" not in stopped.lower()
+
+
 def test_stand_ins_and_strays_are_named(tmp_path, capsys):
     loads = steady(**LIGHT, old=0.02)
     loads["d"][:150] = np.nan

@@ -33,7 +33,7 @@ def time_overloaded(homes, scenes):
 def test_the_first_lines_say_what_moves_and_how_often_hosts_overloaded(report_of):
     report, before = report_of("ruled"), SIMULATOR.crowded()
     *_, after = replayed(report, before)
-    headline, tested, later, certified, honest, _, _, departs, *_ = items_of(report, "findings")
+    headline, tested, later, certified, honest, *_, departs = items_of(report, "findings")
     moved = sum(before[vm] != after[vm] for vm in before)
     assert headline == f"RELEASED: a repair that moves {moved} of 16 VMs passed Certification."
     for line, scenes, length in (
@@ -160,10 +160,9 @@ def stamp(step):
 
 
 def test_later_loads_have_their_own_stamps(report_of):
-    lines = " ".join(items_of(report_of("ahead"), "findings"))
-    assert f"from {stamp(1001)} to {stamp(1321)}" in lines
     assert "stamped after the cosignature. Stamps are the signer's" in page_of(report_of("ahead"))
     periods = {row["stage"]: (row["from"], row["until"]) for row in rows_of(report_of("ahead"), "periods")}
+    assert periods["Certification"] == (stamp(1001), stamp(1321))
     assert (periods["Guard"], periods["Evaluation"]) == ((stamp(0), stamp(800)), (stamp(1321), stamp(1481)))
 
 

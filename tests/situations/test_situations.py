@@ -96,7 +96,8 @@ def test_drain_needs_one_move(cara):
 
 
 def test_drain_overloads_unsaid(cara):
-    warnings = " ".join(cara(f"run {FILES} --drain cedar")["warnings"])
+    assert [doubt["code"] for doubt in cara(f"run {FILES} --drain cedar", 2)["doubts"]] == ["overload"]
+    warnings = " ".join(cara(f"run {FILES} --drain cedar --accept overload")["warnings"])
     assert re.search("100 % of the time, against 0 % today.*'ash'.*'birch'", warnings)
 
 
@@ -122,9 +123,9 @@ def test_memory_in_use(cara):
 
 @pytest.mark.parametrize("loads", ["loads.csv", "loads-12h.csv"])
 def test_new_vm_counted_idle(cara, loads):
-    answer = cara(f"run {FILES.replace('loads.csv', loads)} --partial zero")
+    answer = cara(f"run {FILES.replace('loads.csv', loads)} --accept stand-ins")
     assert targets(answer) == ["cedar"]
-    assert any("'new'" in warning and "'birch'" in warning for warning in answer["warnings"])
+    assert "'new' took those of" in said(answer)
 
 
 def test_offline_column(cara):
@@ -164,7 +165,7 @@ def test_vm_wider_than_host(cara):
 
 def test_which_hosts_can_go(cara):
     assert "--consolidate" in said(cara(f"run {FILES}"))
-    answer = cara(f"run {FILES} --consolidate --budget 2%")
+    answer = cara(f"run {FILES} --consolidate --budget 2% --accept short-history")
     assert len(answer["freed"]) == 3
     assert set(answer["freed"]).isdisjoint(answer["placement"].values())
     assert moves(cara("moves --placement placement.csv")) == moves(answer)
