@@ -11,7 +11,7 @@ import pyarrow as pa
 from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw
-from cara_audit.inputs.inventory.columns import SAY_IT, is_rule
+from cara_audit.inputs.inventory.columns import SAY_IT, is_rule, misspelt
 from cara_audit.inputs.inventory.hosts import hosts_among, hosts_beside, read_hosts
 from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match, note_matches
 from cara_audit.inputs.inventory.placement import Placement, read_placement
@@ -161,8 +161,8 @@ def _doubt_sheets(sheets: Sequence[Sheet], read: Sequence[Rows]) -> None:
         table = sheet.table
         if not (table.sheet and table.rows) or any(rows.sheet.table.name == table.name for rows in read):
             continue
-        has_rules = any(map(is_rule, table.headers)) and not re.fullmatch("(tab)?d?v[A-Z].*", table.sheet)
-        if has_rules or is_rule(table.sheet) or re.search(_RULES, table.sheet):
+        has_rules = any(is_rule(name) and not misspelt(name) for name in (table.sheet, *table.headers))
+        if _RULES.search(table.sheet) or (has_rules and not re.fullmatch("(tab)?d?v[A-Z].*", table.sheet)):
             sheet.notes.doubt("rules", f"{table.name} seems to hold rules, and is not read. {SAY_IT}")
 
 
