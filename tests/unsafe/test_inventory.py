@@ -290,6 +290,11 @@ def test_a_vm_that_cannot_be_reached_stays(tmp_path):
     assert pins(read(tmp_path, placed(**{"Connection state": ["connected"] * 3 + ["orphaned"]}))) == (3,)
 
 
+def test_a_host_whose_vms_are_disconnected_is_no_target(tmp_path):
+    placement = placed(**{"Connection state": ["connected"] * 2 + ["disconnected"] * 2})
+    assert is_for(refused(tmp_path, placement), {"code": "closed-host", "host": "y"})
+
+
 def test_hosts_that_are_kept_stay_on_and_take_vms(tmp_path):
     hosts = alike("uvw", roles="control-plane,etcd", capacity=0.75) | alike("xyz", roles="<none>")
     result = consolidated(tmp_path, on(SIX), hosts, keep="roles=control*")

@@ -160,6 +160,11 @@ def _trait(files: Files, column: str, flag: str) -> tuple[str, dict[str, str]]:
 def _hosts(files: Files, closed: Sequence[Closure]) -> dict[str, Host]:
     offered = {*(files.hosts.names if files.hosts else ()), *files.placement.spare.names}
     hosts = {name: Host(offered=name in offered) for name in files.host_names}
+    # In RVTools, only its VMs show that a host is cut off.
+    for vm in sorted(files.placement.vms.matching(column_names.CONNECTION, "disconnected")):
+        name = files.placement.guests[vm].host
+        place = f"{files.placement.vms.place(vm)}: the VM is disconnected"
+        hosts[name] = Host("closed", place=place, closing=option_for("--close", "host", name))
     if files.hosts:
         sheet = files.hosts.sheet
         for name, (index, row, maintenance) in outages(files.hosts).items():

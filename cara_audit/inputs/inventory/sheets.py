@@ -172,8 +172,12 @@ class Rows:
     def matching(self, keys: Iterable[str], pattern: str) -> frozenset[str]:
         """The names whose cell in any of these columns fits the pattern, whatever its case."""
         fits = re.compile(pattern, re.IGNORECASE).fullmatch
-        columns = [self.sheet.cells(index) for index in self.sheet.every(keys)]
-        return frozenset(name for cells in columns for name, row in self.named if fits(cells[row]))
+        found: set[str] = set()
+        for index in self.sheet.every(keys):
+            if fitting := {name for name, row in self.named if fits(self.sheet.cells(index)[row])}:
+                self.sheet.used.add(index)
+                found |= fitting
+        return frozenset(found)
 
     def place(self, name: str) -> str:
         return self.sheet.table.where(self.numbers[self.names.index(name)])
