@@ -177,9 +177,10 @@ def _rejected(study: Study, fleet: Repair, test: Certificate) -> Iterator[Said]:
         return
     unfit = _unfit_rule(study, fleet.search) if fleet.search else None
     found = unfit or _too_few(study, test.cells, failed, "in the test")
-    if found:
+    futile = bool(worse) or (found is not None and found.code == "not-lowered")
+    if found and (unfit or not futile):
         yield found
-    longer = bool(uneven) and not (found or worse)
+    longer = bool(uneven) and not (found or futile)
     yield said("spent", f"{_SPENT} {'a longer period of ' * longer}later loads.", longer=longer)
 
 

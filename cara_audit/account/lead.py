@@ -170,6 +170,9 @@ def _ahead(study: Study, fleet: Fleet) -> Iterator[Said]:
         yield said(
             "needs-loads", f"The test needs {extent(study, study.scenes['certification'])} of later loads."
         )
+    if fleet.released and fleet.rules:
+        text = "The placement is from before the wait: `cara-audit moves` gives the moves that fit today's."
+        yield said("waited", text)
     if fleet.released and not study.scenes["evaluation"]:
         text = "There is no Evaluation: the ledger holds no later loads on which to look again."
         yield said("no-evaluation", text)

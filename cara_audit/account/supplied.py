@@ -20,15 +20,13 @@ def _stand_ins(part: Supplied, where: str) -> Said:
     return said("stand-ins", text + more, vms=part.stand_ins, later=part.later)
 
 
-def _strays(part: Supplied, where: str, released: bool) -> Said:
+def _strays(part: Supplied, where: str) -> Said:
     vms = f"{counted(len(part.strays), 'VM')} that the placement lacks"
     text = f"In {where} are loads of {vms}: {some(part.strays, NAMED)}."
     if part.spread:
         text += f" They were spread over the others, and are {percent(part.spread)} of the test's load."
     elif part.spread is not None:
         text += " The test has none of them: they had ended by then, or --unplaced drop left them out."
-    if part.later and released:
-        text += " `cara-audit moves` gives the moves that fit today's fleet."
     return said("strays", text, vms=part.strays, spread=part.spread, later=part.later)
 
 
@@ -38,7 +36,7 @@ def supplied(fleet: Fleet) -> Iterator[Said]:
         if part.stand_ins:
             yield _stand_ins(part, where)
         if part.strays:
-            yield _strays(part, where, fleet.released)
+            yield _strays(part, where)
         if part.filled:
             text = f"{percent(part.filled)} of the test's loads were missing, and were filled in."
             yield said("filled", text, share=part.filled)

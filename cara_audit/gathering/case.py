@@ -137,9 +137,10 @@ class Case:
     def _supplied(self) -> Iterator[Supplied]:
         vms = self.source.vms
         steps = self.steps("certification")
-        for part in filter(None, (self.source, self.study.later)):
-            later = part is self.study.later
-            given = part.supplied
+        parts = [(False, self.source.supplied)]
+        if self.study.later:
+            parts.append((True, self.study.later.supplied))
+        for later, given in parts:
             share = given.spread and given.spread / self.observed.total(steps)
             yield Supplied(
                 later=later,

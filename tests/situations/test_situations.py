@@ -47,6 +47,10 @@ def targets(answer):
     return [move["target"] for move in answer["moves"]]
 
 
+def doubts(answer):
+    return [doubt["code"] for doubt in answer["doubts"]]
+
+
 def said(answer):
     return " ".join(text for key in ("findings", "warnings", "advice") for text in answer.get(key, ()))
 
@@ -83,8 +87,7 @@ def test_closed_host(cara):
 
 
 def test_container_moved(cara):
-    assert "--pin type=lxc" in said(cara(f"run {PROXMOX}"))
-    [(vm, _)] = moves(cara(f"run {PROXMOX} --pin type=lxc"))
+    [(vm, _)] = moves(cara(f"run {PROXMOX}"))
     assert vm in ("vm1", "vm2")
 
 
@@ -96,7 +99,7 @@ def test_drain_needs_one_move(cara):
 
 
 def test_drain_overloads_unsaid(cara):
-    assert [doubt["code"] for doubt in cara(f"run {FILES} --drain cedar", 2)["doubts"]] == ["overload"]
+    assert doubts(cara(f"run {FILES} --drain cedar", 2)) == ["overload"]
     warnings = " ".join(cara(f"run {FILES} --drain cedar --accept overload")["warnings"])
     assert re.search("100 % of the time, against 0 % today.*'ash'.*'birch'", warnings)
 
@@ -116,7 +119,7 @@ def test_failover_room_lost(cara):
 
 def test_memory_in_use(cara):
     run = "run --loads rrd --load-column mem --placement resources.json --horizon 1"
-    assert "allocated memory is a limit too" in said(cara(f"{run} --capacity 68719476736"))
+    assert "allocated memory is a limit" in said(cara(f"{run} --capacity 68719476736"))
     lifted = cara(f"{run} --overcommit memory=inf")
     assert (lifted["released"], targets(lifted)) == (1, ["birch"])
 
@@ -129,8 +132,7 @@ def test_new_vm_counted_idle(cara, loads):
 
 
 def test_offline_column(cara):
-    assert "--close offline=true" in said(cara(f"run {FILES}"))
-    assert targets(cara(f"run {FILES} --close offline=true")) == ["birch"]
+    assert targets(cara(f"run {FILES}")) == ["birch"]
 
 
 def test_parts_per_million(cara):
@@ -141,7 +143,7 @@ def test_parts_per_million(cara):
 
 
 def test_rooms(cara):
-    assert "--apart-by room" in said(cara(f"run {FILES}"))
+    assert doubts(cara(f"run {FILES}", 2)) == ["host-columns"]
     answer = cara(f"run {FILES} --apart-by room")
     assert answer["released"] == 1
     assert [answer["placement"][vm] for vm in ("dc1", "dc2")].count("cedar") == 1
@@ -153,8 +155,9 @@ def test_servers_list(cara):
         ("ash", 4, 16),
         ("birch", 1, 16),
     ]
-    one = cara("run --loads loads.csv --placement one.json --hosts hosts.csv")
-    assert (one["released"], "only the hosts state theirs" in said(one)) == (1, True)
+    one = "run --loads loads.csv --placement one.json --hosts hosts.csv"
+    assert doubts(cara(one, 2)) == ["no-memory"]  # since the host's is not taken for its VMs'
+    assert cara(f"{one} --accept no-memory")["released"] == 1
 
 
 def test_vm_wider_than_host(cara):
@@ -176,9 +179,10 @@ def test_ahead_fleet_changes(cara, later, changed):
     assert cara(f"run {FILES} --ahead 4d")["status"] == "awaiting_loads"
     assert "unfinished" in cara("moves --placement today.csv", 3)["error"]
     assert "cara-audit moves" in cara(f"run --resume --later {later} --placement today.csv", 2)["error"]
-    answer = cara(f"run --resume --later {later}")
+    assert doubts(cara(f"run --resume --later {later}", 2)) == ["stand-ins"]
+    answer = cara(f"run --resume --later {later} --accept stand-ins")
     assert f"'{changed}'" in said(answer)
-    if later == "later-gone.csv":  # Without it nothing overloads.
+    if later == "later-new.csv":  # With its load spread over the others, the repair no longer helps.
         assert (answer["released"], cara("moves --placement today.csv")["moves"]) == (0, [])
         return
     assert (answer["released"], "cara-audit moves" in said(answer)) == (1, True)
