@@ -16,6 +16,7 @@ from cara_audit.arguments import OwnOptions, VerifyOptions
 from cara_audit.errors import InputError, MalformedError
 from cara_audit.inputs.options import READING_OPTIONS, InventoryOptions, Listing
 from cara_audit.options import StrPath, chosen, flag_of, taking
+from cara_audit.words import quoted
 
 if TYPE_CHECKING:
     from cara_audit.inputs.inventory.capacities import Demand
@@ -88,8 +89,13 @@ class OwnReader:
         from cara_audit.inputs.inventory.columns import is_rule
 
         self._reading = reading = self._read(ledger, self._on_hosts(self.options.placement))
-        unread = reading.unread(reading.running(ledger.guests), reading.usable)
-        return reading.inventory, [one.column for one in unread if one.options or is_rule(one.column)]
+        unread = reading.unread(reading.inventory.guests, reading.usable)
+        columns = [quoted(one.column) for one in unread if one.options or is_rule(one.column)]
+        passed_over = [f"the column {column}, which was not read" for column in columns]
+        for doubt in reading.files.notes.doubts():
+            if not any(column in doubt.message for column in columns):
+                passed_over.append(f"what is in doubt ({doubt.message.partition('. ')[0]})")
+        return reading.with_agents(ledger.of_kind("agent")), passed_over
 
     def released(self, ledger: Inventory) -> Inventory:
         own = self.options

@@ -1,20 +1,20 @@
 """A fleet's VMs, hosts and rules by name: what a user's files say, and equally what a ledger says."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import Literal
 
 from cara_audit.units import Unit
-from cara_audit.words import quoted, some
 
 Names = frozenset[str]
 Sizes = Mapping[str, Fraction]
 Kind = Literal["allowed", "closed", "pin", "width", "within", "agent", "apart", "together", "group"]
 # Measured use cannot pass the cores, so against all of them none overloads.
 CEILING_OF_CORES = Decimal("0.9")
+AS_CONTAINER = "being a container"  # the label of their pin
 GuestState = Literal["on", "off", "template"]
 
 
@@ -90,6 +90,16 @@ def grouped(value_of: Mapping[str, str]) -> dict[str, Names]:
     return {value: frozenset(found) for value, found in names.items()}
 
 
+def hosts_left(rules: Iterable[Rule], everywhere: Names) -> dict[str, Names]:
+    """The hosts that these rules leave each VM that they name."""
+    found: dict[str, Names] = {}
+    for rule in rules:
+        hosts = everywhere if rule.hosts is None else rule.hosts & everywhere
+        for vm in rule.vms:
+            found[vm] = found[vm] & hosts if vm in found else hosts
+    return found
+
+
 def borders(columns: Mapping[str, Mapping[str, str]], host_of: Mapping[str, str]) -> tuple[Rule, ...]:
     """The rules that keep each VM among the hosts that agree with its own in these columns."""
     rules = []
@@ -125,6 +135,15 @@ class Inventory:
     def host_of(self) -> dict[str, str]:
         return {vm: guest.host for vm, guest in self.guests.items()}
 
+    @property
+    def offline(self) -> Names:
+        """Stopped VMs and templates."""
+        return frozenset(vm for vm, guest in self.guests.items() if guest.state != "on")
+
+    @property
+    def said_to_run(self) -> Names:
+        return frozenset(vm for vm, guest in self.guests.items() if guest.stated and guest.state == "on")
+
     def of_kind(self, kind: Kind) -> tuple[Rule, ...]:
         return self.rules.get(kind, ())
 
@@ -141,31 +160,3 @@ class Inventory:
 
     def hosts_in(self, *states: str) -> Names:
         return frozenset(name for name, host in self.hosts.items() if host.state in states)
-
-    def partners(self, vms: Collection[str], hosts: Collection[str], by_zone: bool) -> tuple[Rule, ...]:
-        """A plan of these VMs and hosts cannot see other VMs, so it pins those that share their labels."""
-        pins = []
-        for kind in ("apart", "together"):
-            for rule in self.of_kind(kind):
-                inside = frozenset(vm for vm in rule.vms if vm in vms)
-                outside = sorted(rule.vms - inside)
-                if kind == "apart" and not by_zone:  # No move goes to a host that is left out.
-                    outside = [vm for vm in outside if self.guests[vm].host in hosts]
-                if inside and outside:
-                    label = f"sharing the {kind} label {quoted(rule.label)} with {some(outside)}"
-                    pins.append(Rule(f"{label}, left out of the plan", inside))
-        return tuple(pins)
-
-    def for_plan(self, vms: Collection[str], hosts: Collection[str], by_zone: bool) -> "Inventory":
-        """As a plan of these VMs and hosts sees it: the others use up their hosts, and pin their partners."""
-        limits = {}
-        for name, limit in self.limits.items():
-            room = dict(limit.hosts)
-            for vm, size in limit.vms.items():
-                if vm not in vms and (host := self.guests[vm].host) in room:
-                    room[host] = max(room[host] - size, Fraction(0))
-            limits[name] = replace(limit, hosts=room)
-        rules = dict(self.rules)
-        if partners := self.partners(vms, hosts, by_zone):
-            rules["pin"] = (*self.of_kind("pin"), *partners)
-        return replace(self, limits=limits, rules=rules)

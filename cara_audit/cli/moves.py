@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cara_audit import auditing
-from cara_audit.arguments import VerifyOptions
+from cara_audit.arguments import RunOptions, VerifyOptions
 from cara_audit.cli.options import LedgerPath, option, with_options
-from cara_audit.cli.output import JsonFlag, emit, say, table, wrap
+from cara_audit.cli.output import JsonFlag, emit, say, say_all, table, wrap
 from cara_audit.cli.placement_files import check_csv, write_moves
 from cara_audit.cli.progress import progress_bars
 from cara_audit.errors import InputError, MalformedError, UndecidedError
@@ -24,9 +24,11 @@ if TYPE_CHECKING:
     from cara_audit.verify.records import Records
 
 _OBSTACLES_SHOWN = 20
+_BLOCKED = "BLOCKED: the ledger's plan does not fit the fleet of today. Make no move, and switch off no host."
 _ONE_WAY = "A platform picks its own restarts. These show one way, once the ledger's moves are made."
 _OPTIONS = (
     *("placement", "hosts", "limit", "pin", "close", "within", "apart_by", "overcommit", "mend", "failover"),
+    *("agent", "keep", "ignore_stopped", "move_containers"),
     *("vm_column", "host_column", "encoding", "decimal"),
 )
 
@@ -36,7 +38,14 @@ def _verified(ledger: Path, key: str | None) -> tuple["Records", str, tuple[str,
     with progress_bars() as progress:
         verdict = auditing.verify(ledger, key=key, progress=progress)
     if verdict.verdict == "verified" and verdict.records:
-        return verdict.records, verdict.findings[0], verdict.warnings
+        if not verdict.pinned:
+            raise MalformedError(
+                f"{ledger} gives no moves, since its signer is not known ({verdict.signer}); "
+                "get the public key from someone you trust, and give it with --key",
+                code="unknown-signer",
+            )
+        signed = verdict.facts.study.warnings if verdict.facts else ()
+        return verdict.records, verdict.findings[0], (*verdict.warnings, *signed)
     if verdict.verdict == "incomplete":
         raise UndecidedError(
             f"{ledger} is unfinished, so it gives no moves yet; finish its run first", code="undecided"
@@ -48,46 +57,29 @@ def _verified(ledger: Path, key: str | None) -> tuple["Records", str, tuple[str,
     )
 
 
-def _as_json(route: "Route") -> dict[str, Any]:
-    return {
-        "reachable": not route.obstacles,
-        "moves": [asdict(move) for move in route.moves],
-        "obstacles": route.obstacles,
-        "changes": asdict(route.changes),
-        "warnings": route.warnings,
-        "notes": route.notes,
-    }
-
-
 def _print_route(route: "Route") -> None:
-    from cara_audit.cli.decision import print_moves
+    from cara_audit.cli.decision import bullets, print_moves
 
-    changes = list(route.changes.sentences())
-    say("Since the run:" if changes else "Your files show no change since the run.")
-    for sentence in changes:
-        wrap(sentence, "  - ")
+    say_all(bullets("Since the run:", route.changes.sentences()))
+    if not route.capacities_compared:
+        say("Today's capacities are not known, so they were not compared: give them with --hosts.")
+    elif not any(route.changes.sentences()):
+        say("Your files show no change since the run.")
     for warning in route.warnings:
         wrap(warning, "Warning: ", "  ")
     say()
     if route.obstacles:
-        _print_obstacles(route)
-    if route.moves:
+        say_all(bullets("What blocks it:", route.obstacles[:_OBSTACLES_SHOWN]))
+        if len(route.obstacles) > _OBSTACLES_SHOWN:
+            say(f"  and {len(route.obstacles) - _OBSTACLES_SHOWN:,} more, which --json lists")
+        wrap("If you gave the hosts and the options that the run had, make a new run.")
+    elif route.moves:
         wrap(f"{counted(len(route.moves), 'move')} still to make, one at a time and in this order:")
-        print_moves(route.moves, route.placement, None, "")
-    elif not route.obstacles:
-        say("No move is left to make.")
-
-
-def _print_obstacles(route: "Route") -> None:
-    if route.moves:
-        say("Some clusters can no longer reach the ledger's placement, so they get no move:")
+        print_moves(route.moves, {move.vm: move.target for move in route.moves}, None, "")
+        if route.untested:
+            wrap(f"The moves of {some(route.untested, len(route.untested))} are untested.")
     else:
-        say("The ledger's placement can no longer be reached, so no move is given:")
-    for obstacle in route.obstacles[:_OBSTACLES_SHOWN]:
-        wrap(obstacle, "  - ")
-    if len(route.obstacles) > _OBSTACLES_SHOWN:
-        say(f"  and {len(route.obstacles) - _OBSTACLES_SHOWN:,} more, which --json lists")
-    wrap("Give the hosts and the rules as the run had them. If you did, undo the change or make a new run.")
+        say("No move is left to make.")
 
 
 def _print_restarts(lost: Sequence[str], restarts: Sequence["Restart"]) -> None:
@@ -104,9 +96,11 @@ def _print_restarts(lost: Sequence[str], restarts: Sequence["Restart"]) -> None:
 
 @with_options(InventoryOptions, only=_OPTIONS)
 @with_options(VerifyOptions, only=["key"], into="trust")
+@with_options(RunOptions, only=["accept"], into="doubts")
 def command(
     given: dict[str, Any],
     trust: dict[str, Any],
+    doubts: dict[str, Any],
     ledger: LedgerPath,
     out: Annotated[
         Path | None, option("FILE", "Write the moves to this new CSV file (vm, from, to).")
@@ -118,12 +112,14 @@ def command(
 ) -> None:
     """Verify a ledger, and give the moves still to be made, in an order that fits your fleet today.
 
-    Exits 1 if the ledger fails or its placement can no longer be reached, and 3 if it is unfinished.
+    It exits 1 and gives none if the ledger fails, its signer is not known, or anything blocks its plan.
     """
+    from cara_audit.cli.decision import accepted_lines
     from cara_audit.inputs.flaws import offering
     from cara_audit.inputs.inventory.asked import check_options
     from cara_audit.moves.plan import plan_of, restarts_after
     from cara_audit.moves.route import find_route
+    from cara_audit.protocol.doubts import accepted_codes
 
     options = InventoryOptions(**given)
     if options.placement is None and (out or not lost):
@@ -131,33 +127,40 @@ def command(
             "give --placement: where each VM runs today", code="missing-option", option="--placement"
         )
     check_options(options)
+    accept = accepted_codes(doubts["accept"] or ())
     if out is not None:
         check_csv(out)
     records, headline, warnings = _verified(ledger, trust["key"])
     plan = plan_of(records)
-    answer: dict[str, Any] = {"decision": headline, "decision_warnings": warnings}
     restarts = restarts_after(plan, lost or ())
     with offering(*map(flag_of, _OPTIONS)):
-        route = None if options.placement is None else find_route(plan, options)
-    if route:
-        answer |= _as_json(route)
-        if out is not None and (route.moves or not route.obstacles):
-            write_moves(out, route.moves)
-    if lost:
-        answer |= {
-            "restarts": [asdict(one) for one in restarts],
-            "notes": [*answer.get("notes", ()), _ONE_WAY],
-        }
+        route = None if options.placement is None else find_route(plan, options, accept)
+    if blocked := bool(route and route.obstacles):
+        headline, restarts = _BLOCKED, []
+    elif route and out is not None:
+        write_moves(out, route.moves, route.accepted, route.untested)
+    accepted = route.accepted if route else plan.accepted
     if as_json:
+        answer: dict[str, Any] = {
+            "decision": headline,
+            "decision_warnings": warnings,
+            "accepted": list(map(asdict, accepted)),
+        }
+        if route:
+            answer |= asdict(route) | {"reachable": not blocked}
+        if lost:
+            notes = [*(route.notes if route else ()), _ONE_WAY]
+            answer |= {"restarts": [asdict(one) for one in restarts], "notes": notes}
         emit(answer)
     else:
-        wrap(f"The ledger is verified. {headline}")
-        for warning in warnings:
+        wrap(headline if blocked else f"The ledger is verified, and its signer is known. {headline}")
+        for warning in () if blocked else warnings:
             wrap(warning, "Warning: ", "  ")
+        say_all(accepted_lines(accepted))
         if route:
             say()
             _print_route(route)
-        if lost:
+        if lost and not blocked:
             say()
             _print_restarts(lost, restarts)
-    raise typer.Exit(1 if route and route.obstacles else 0)
+    raise typer.Exit(int(blocked))

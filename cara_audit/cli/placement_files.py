@@ -3,10 +3,12 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from pathlib import Path
 
-from cara_audit.errors import InputError
+from cara_audit import auditing
+from cara_audit.errors import Doubt, InputError, MalformedError
+from cara_audit.inputs.options import InventoryOptions
 from cara_audit.ledger import files
 from cara_audit.results import Move, RunResult
 
@@ -30,19 +32,43 @@ def check_free(out: Path, ledger: Path) -> None:
 
 def _csv(rows: Iterable[Sequence[str]]) -> bytes:
     text = io.StringIO()
-    # An apostrophe keeps a spreadsheet from running a name as a formula; the reader takes it off again.
+    # An apostrophe keeps a spreadsheet from running a cell as a formula; the reader takes it off again.
     csv.writer(text, lineterminator="\n").writerows(
         [re.sub(r"^(?='*[-=+@])", "'", name) for name in row] for row in rows
     )
     return text.getvalue().encode()
 
 
-def write_placement(out: Path, result: RunResult) -> None:
-    files.write_new(out, _csv([("vm", "host"), *(result.placement or {}).items()]))
-    write_moves(moves_path(out), result.moves)
+def _moves(moves: Sequence[Move], accepted: Iterable[Doubt], untested: Container[str] = ()) -> bytes:
+    """The column `note` is there only if it has something to say."""
+    codes = " ".join(dict.fromkeys(doubt.code for doubt in accepted))
+    rows = [["vm", "from", "to", "note"]]
+    for move in moves:
+        marks = {"offline": move.offline, "untested": move.vm in untested, f"accepted: {codes}": codes}
+        rows.append([move.vm, move.source, move.target, "; ".join(mark for mark in marks if marks[mark])])
+    return _csv(rows if any(row[-1] for row in rows[1:]) else (row[:-1] for row in rows))
 
 
-def write_moves(out: Path, moves: Iterable[Move]) -> None:
-    files.write_new(
-        out, _csv([("vm", "from", "to"), *((move.vm, move.source, move.target) for move in moves)])
-    )
+def write_moves(
+    out: Path, moves: Sequence[Move], accepted: Iterable[Doubt], untested: Container[str]
+) -> None:
+    files.write_new(out, _moves(moves, accepted, untested))
+
+
+def write_placement(out: Path, result: RunResult, options: InventoryOptions) -> None:
+    rows = _placement(result.placement or {}, result.ledger, options)
+    files.write_together({out: _csv(rows), moves_path(out): _moves(result.moves, result.accepted)})
+
+
+def _placement(after: Mapping[str, str], ledger: str, options: InventoryOptions) -> list[list[str]]:
+    from cara_audit.moves.placement import from_file, from_ledger
+    from cara_audit.verify.own.recorded import recorded_inventory
+    from cara_audit.verify.record.registration import Data
+
+    given = [path for path in (options.placement, options.hosts) if isinstance(path, Path)]
+    if options.placement is not None and all(path.is_file() for path in given):  # A pipe is read only once.
+        return from_file(options, after)
+    records = auditing.verify(ledger, quick=True, workers=1).records
+    if records is None or not isinstance(source := records.study.source, Data):
+        raise MalformedError(f"{ledger} fails verification, so --out is not written", code="failed")
+    return from_ledger(recorded_inventory(source, records), after)

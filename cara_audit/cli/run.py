@@ -43,7 +43,7 @@ def command(
         )
         out = None
     if out is not None:
-        placement_files.write_placement(out, result)
+        placement_files.write_placement(out, result, RunOptions(**given))
     if as_json:
         emit(result.to_json())
         return

@@ -1,16 +1,17 @@
-"""How today's fleet differs from the one that was certified."""
+"""How today's fleet differs from the one that was certified, and which changes undo its test."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 from cara_audit.inputs.names import natural
 from cara_audit.inventory import Inventory
-from cara_audit.verify.own.comparison import Difference, compare
-from cara_audit.words import quoted, some
+from cara_audit.moves.plan import Plan
+from cara_audit.verify.own.comparison import Comparison, Difference
+from cara_audit.verify.own.parts import Part
+from cara_audit.words import counted, quoted, some
 
 Names = tuple[str, ...]
 _SHOWN = 10
-_CAPACITIES = ("capacity", "physical memory")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Changes:
 
     vms_gone: Names
     vms_new: Names
+    vms_started: Names
     moves_made: Names
     moved: tuple[Change, ...]
     resized: tuple[Change, ...]
@@ -40,7 +42,8 @@ class Changes:
         parts = {
             "Moves already made": some(self.moves_made, _SHOWN),
             "VMs that are gone": some(self.vms_gone, _SHOWN),
-            "VMs that the ledger lacks, which take room and stay where they are": some(self.vms_new, _SHOWN),
+            "VMs that the ledger lacks": some(self.vms_new, _SHOWN),
+            "VMs that have started": some(self.vms_started, _SHOWN),
             "VMs that have moved elsewhere": _listed(self.moved),
             "VMs that were resized": _listed(self.resized),
             "Hosts that are gone": some(self.hosts_gone, _SHOWN),
@@ -48,12 +51,6 @@ class Changes:
             "Hosts that have changed": _listed(self.hosts_changed),
         }
         return (f"{title}: {names}." for title, names in parts.items() if names)
-
-    @property
-    def alter_load(self) -> bool:
-        """Whether the hosts' loads may be greater than those that were tested."""
-        capacities = [change for change in self.hosts_changed if change.what in _CAPACITIES]
-        return bool(self.vms_new or self.resized or capacities)
 
 
 def _listed(changes: tuple[Change, ...]) -> str:
@@ -66,19 +63,43 @@ def _changes(differences: Iterable[Difference]) -> tuple[Change, ...]:
     return tuple(Change(one.name, one.what, one.recorded, one.own) for one in differences)
 
 
-def changes_of(today: Inventory, ledger: Inventory, after: Mapping[str, str]) -> Changes:
-    found = compare(today, ledger).found
-    # A ledger's figure for a host is less the VMs that its run left out.
-    reduced = compare(today.for_plan(ledger.guests, ledger.hosts, by_zone=False), ledger)
-    resized = {(one.name, one.what) for one in reduced.found("host-size")}
-    sizes = [one for one in found("host-size") if (one.name, one.what) in resized]
+def changes_of(comparison: Comparison, today: Inventory, plan: Plan) -> Changes:
+    found, after = comparison.found, plan.after
     return Changes(
         vms_gone=tuple(one.name for one in found("vm-gone")),
         vms_new=natural(one.name for one in found("vm-new")),
+        vms_started=tuple(one.name for one in found("vm-state")),
         moves_made=tuple(one.name for one in found("vm-host") if one.own == after[one.name]),
         moved=_changes(one for one in found("vm-host") if one.own != after[one.name]),
         resized=_changes(found("vm-size")),
         hosts_gone=natural(one.name for one in found("host-gone")),
-        hosts_new=natural(today.hosts_in("open").difference(ledger.hosts)),
-        hosts_changed=_changes((*sizes, *found("capacity", "host-state", "partition"))),
+        hosts_new=natural(today.hosts_in("open").difference(plan.ledger.hosts)),
+        hosts_changed=_changes(found("host-size", "capacity", "host-state", "partition")),
     )
+
+
+def weakened(comparison: Comparison, filled: Collection[str]) -> Iterator[str]:
+    """The hosts that the plan would fill, and that are less than they were in its test."""
+    for one in comparison.found("host-size", "capacity", "host-state", "host-gone"):
+        if one.name in filled and (one.less or one.code in ("host-state", "host-gone")):
+            how = (
+                "is gone" if one.code == "host-gone" else f"has the {one.what} {one.own}, not {one.recorded}"
+            )
+            yield f"The plan would fill {quoted(one.name)}, which {how}."
+
+
+def too_few(today: Inventory, plan: Plan, part: Part, hosts: Collection[str]) -> Iterator[str]:
+    """Whether too few of a cluster's `hosts`, which are today's, would stay on."""
+    there = {host for host in hosts if host in today.hosts or not today.lists_hosts}
+    if not (going := natural(part.freed & there)):
+        return
+    if kept := [host for host in going if host in today.hosts and today.hosts[host].kept]:
+        yield f"The plan would switch off {some(kept)}, which --keep keeps on."
+    offline = today.hosts_in("closed", "maintenance")
+    least, label = plan.ledger.min_hosts.get(plan.ledger.clusters[going[0]], (0, ""))
+    needs = [(least - len(offline & plan.ledger.closed & there), label)]  # It counts those offline then.
+    if label != "--min-hosts":
+        needs.append(today.min_hosts.get(today.clusters.get(going[0], ""), (0, "")))
+    least, label = max(needs)
+    if (left := len(there - offline - part.freed)) < least:
+        yield f"Without {some(going)}, {counted(left, 'host')} would be up, and {label} needs {least}."

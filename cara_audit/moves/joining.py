@@ -1,9 +1,8 @@
 """Today's fleet as one inventory: the ledger's rules, joined with what today's files add or resize."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from fractions import Fraction
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.names import natural
@@ -18,33 +17,33 @@ def joined(
     today: Inventory,
     ledger: Inventory,
     goal_of: _HostOf,
-    lifted: Collection[str],
     watched: Names,
     down: Names,
+    evicted: Names,
 ) -> Inventory:
-    """No host is drained here, since a new VM may stay on one. It is closed, by a label that ends a sentence.
+    """A host that takes no VM is closed, by a label that ends a sentence.
 
-    The limits in `lifted` do not count. The room on the `watched` hosts matters for restarts, of which the
-    VMs in `down` need none.
+    The room on the `watched` hosts matters for restarts, of which the VMs in `down` need none. The `evicted`
+    VMs are to move, and have no goal yet.
     """
     hosts = (*ledger.hosts, *natural(today.hosts.keys() - ledger.hosts.keys()))
-    movers = [vm for vm, guest in today.guests.items() if guest.host != goal_of[vm]]
-    idle = frozenset(
-        vm for vm, guest in today.guests.items() if guest.state != "on" and vm not in ledger.guests
-    )
+    movers = [vm for vm, guest in today.guests.items() if guest.host != goal_of[vm] or vm in evicted]
     everywhere = frozenset(hosts)
     closed = _closed(today, ledger, everywhere)
     needed = watched.intersection(goal_of.values()).union(goal_of[vm] for vm in movers)
     targets = set(needed).difference(*closed.values())
-    limits = _limits(today, ledger, idle, lifted)
+    limits = _limits(today, ledger)
     # Of these hosts, too little is known for a VM to stop there.
     unknown = set(hosts).difference(ledger.hosts, today.hosts if today.lists_hosts else ())
     for name, limit in limits.items():
+        if unsized := natural(evicted.difference(limit.vms)):
+            raise _not_known(name, some(unsized), "give it in a column of today's placement")
         unknown |= _without_sizes(name, limit, today, goal_of, targets, hosts)
-    staying = grouped({vm: goal_of[vm] for vm in idle | down if vm in goal_of})
+    staying = grouped({vm: goal_of[vm] for vm in down if vm in goal_of})
     new_hosts = everywhere.difference(ledger.hosts)
     within = _borders(today, ledger, hosts)
     rules: dict[Kind, tuple[Rule, ...]] = {
+        "agent": _by_label(*ledger.of_kind("agent"), *today.of_kind("agent")),
         "pin": _by_label(*ledger.of_kind("pin"), *_pins(today, ledger)),
         "apart": _by_label(*ledger.of_kind("apart"), *today.of_kind("apart")),
         "together": _by_label(*ledger.of_kind("together"), *today.of_kind("together")),
@@ -110,16 +109,17 @@ def _pins(today: Inventory, ledger: Inventory) -> list[Rule]:
     ]
 
 
-def _limits(today: Inventory, ledger: Inventory, idle: Names, lifted: Collection[str]) -> dict[str, Limit]:
+def _limits(today: Inventory, ledger: Inventory) -> dict[str, Limit]:
     for name in today.limits:
         refuse_far_apart(name, today, ledger)
     ours = in_units_of(today, ledger)
     nothing = Limit(None, {}, {})
     limits = {}
-    for name in sorted({*ledger.limits, *ours}.difference(lifted)):
+    for name in sorted({*ledger.limits, *ours}.difference(today.lifted, ledger.lifted)):
         old, new = ledger.limits.get(name, nothing), ours.get(name, nothing)
         if name in ledger.limits or (new.vms and new.hosts):
-            vms = {**dict.fromkeys(idle, Fraction(0)), **old.vms, **new.vms}
+            unkept = {vm for vm in ledger.offline - today.offline if not old.vms.get(vm)}  # It has started.
+            vms = {**{vm: size for vm, size in old.vms.items() if vm not in unkept}, **new.vms}
             limits[name] = Limit(new.unit or old.unit, vms, {**old.hosts, **new.hosts})
     return limits
 

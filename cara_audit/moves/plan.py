@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
-from cara_audit.errors import InputError
+from cara_audit.errors import Doubt, InputError
 from cara_audit.inputs.inventory.matching import host_finder
 from cara_audit.inputs.names import natural
-from cara_audit.inventory import Inventory
+from cara_audit.inventory import Inventory, Names
 from cara_audit.verify.own.parts import Part, parts_of
 from cara_audit.verify.own.recorded import by_name, final_action, recorded_inventory
 from cara_audit.verify.record.registration import Data, Settings
@@ -18,11 +19,38 @@ from cara_audit.words import some
 class Plan:
     """`parts` lacks a cluster that keeps its placement. `after` has every VM's host."""
 
+    records: Records
     source: Data
-    settings: Settings
     ledger: Inventory
     after: Mapping[str, str]
     parts: tuple[Part, ...]
+
+    @property
+    def settings(self) -> Settings:
+        return self.records.study.settings
+
+    @property
+    def has_every_guest(self) -> bool:
+        """An earlier format could leave VMs out, and knew no containers."""
+        return self.records.study.conventions.records_doubts
+
+    @property
+    def accepted(self) -> tuple[Doubt, ...]:
+        later = self.records.study.later
+        signed = (*self.source.accepted, *(later.accepted if later else ()))
+        return tuple(Doubt(one.code, one.message) for one in signed)
+
+    def emptied(self, part: Part) -> Names:
+        return part.freed | (self.ledger.hosts_in("drained") & part.hosts)
+
+    @cached_property
+    def shares(self) -> dict[str, float]:
+        """Each host's load after the moves, against its capacity. They only rank the hosts."""
+        table, capacities = self.records.table, self.ledger.capacities
+        shares = dict.fromkeys(self.ledger.hosts, 0.0)
+        for host, loads in zip(self.after.values(), () if table is None else table, strict=False):
+            shares[host] += sum(loads.tolist()) / float(capacities.of[host] if capacities else 1)
+        return shares
 
     @property
     def failover(self) -> str:
@@ -49,7 +77,7 @@ def plan_of(records: Records) -> Plan:
         raise InputError(message, code="no-inventory")
     after = by_name(source, action)
     parts = parts_of(records, source.placement.hosts, after)
-    return Plan(source, records.study.settings, recorded_inventory(source, records), after, tuple(parts))
+    return Plan(records, source, recorded_inventory(source, records), after, tuple(parts))
 
 
 def restarts_after(plan: Plan, given: Sequence[str]) -> list[Restart]:

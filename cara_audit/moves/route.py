@@ -1,32 +1,31 @@
 """The way from today's fleet to the ledger's placement. The engine finds it, and the verifier replays it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import msgspec
 
 from cara_audit.account.breaches import worded
 from cara_audit.engine.placement.ordering import Moves, order_like
 from cara_audit.engine.placement.rules import Rules
-from cara_audit.errors import InputError, UndecidedError
+from cara_audit.errors import Doubt, InputError, UndecidedError
 from cara_audit.inputs.inventory.arrays import as_arrays
-from cara_audit.inputs.inventory.asked import ratios
-from cara_audit.inputs.inventory.files import Asked
-from cara_audit.inputs.inventory.reader import read_inventory
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import InventoryOptions
-from cara_audit.inventory import Inventory
-from cara_audit.moves.changes import Changes, changes_of
+from cara_audit.inventory import Inventory, Names
+from cara_audit.moves.changes import Changes, changes_of, too_few, weakened
 from cara_audit.moves.joining import joined
+from cara_audit.moves.newcomers import lodged
 from cara_audit.moves.plan import Plan
 from cara_audit.moves.room import Room
+from cara_audit.moves.today import read_today
+from cara_audit.protocol.doubts import settle
 from cara_audit.protocol.fleet import GRID
 from cara_audit.results import Move
 from cara_audit.verify.decision.moves import unsafe_move
 from cara_audit.verify.decision.rules import Layout, Members, Rulebook
-from cara_audit.verify.own.comparison import refuse_far_capacities
+from cara_audit.verify.own.comparison import compare
 from cara_audit.verify.own.parts import Part, staying_down
 from cara_audit.verify.record import registration, shapes
 from cara_audit.verify.record.shapes import Action
@@ -37,150 +36,188 @@ _SHOWN = 10
 
 @dataclass(frozen=True)
 class Route:
-    """A part of the plan that has `obstacles` gets no moves. `placement` is where the others lead."""
+    """With any `obstacles` there are no moves, and no host is `freed`.
+
+    The test did not see the loads of the `untested` VMs, which are among those that move.
+    """
 
     changes: Changes
-    moves: tuple[Move, ...]
-    placement: dict[str, str]
-    obstacles: tuple[str, ...]
-    warnings: tuple[str, ...]
+    accepted: tuple[Doubt, ...]
     notes: tuple[str, ...]
+    capacities_compared: bool
+    obstacles: tuple[str, ...] = ()
+    moves: tuple[Move, ...] = ()
+    untested: tuple[str, ...] = ()
+    freed: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
-def find_route(plan: Plan, options: InventoryOptions) -> Route:
-    ledger = plan.ledger
+class _Journey:
+    """Today's fleet and its goal, by number. The verifier reads the rules as it reads a ledger's."""
+
+    def __init__(self, plan: Plan, today: Inventory, options: InventoryOptions) -> None:
+        self.plan = plan
+        self.today = today
+        self.comparison = compare(today, plan.ledger)
+        self.insists = bool(options.failover)
+        self.failover = plan.failover if options.failover is None else "full" if options.failover else "none"
+        goal_of = _goals(today, plan)
+        agents = today.vms_with("agent") | plan.ledger.vms_with("agent")
+        emptied = frozenset[str]().union(*map(plan.emptied, plan.parts))
+        self.evicted = frozenset(vm for vm, host in goal_of.items() if host in emptied) - agents
+        self.busy = {host for vm, host in goal_of.items() if host != today.guests[vm].host}
+        self.busy.update(goal_of[vm] for vm in self.evicted)
+        watched = (part.hosts for part in plan.parts if self._needs_room(part))
+        down = staying_down(plan.parts, 1) - agents
+        self.fleet = joined(today, plan.ledger, goal_of, frozenset[str]().union(*watched), down, self.evicted)
+
+        vms, hosts = tuple(goal_of), tuple(self.fleet.hosts)
+        self.number = {host: position for position, host in enumerate(hosts)}
+        homes = tuple(self.number[today.guests[vm].host] for vm in vms)
+        arrays = as_arrays(self.fleet, vms, hosts, (1 << GRID,) * len(hosts), Notes())
+        try:
+            record = shapes.read(registration.Inventory, msgspec.to_builtins(arrays))
+        except shapes.ShapeError as error:
+            message = f"with today's fleet and rules, this is more than a ledger can hold: {error}"
+            raise InputError(message, code="too-many") from None
+        source = msgspec.structs.replace(plan.source, vms=vms)
+        self.book = Rulebook(source, registration.Placement(hosts, homes), record, plan.settings)
+        self.rules = Rules(arrays, homes, plan.settings.max_vms_per_host)
+        self.room = Room(self.rules, self.book, self.failover)
+        self.goal: Action = tuple(self.number[goal_of[vm]] for vm in vms)
+        self._without_evicted = self.goal
+
+    def _needs_room(self, part: Part) -> bool:
+        """Restart room is at stake only where a VM is still to move, or a host to go."""
+        is_changing = self.insists or part.freed or not self.busy.isdisjoint(part.hosts)
+        return bool(is_changing) and self.failover != "none"
+
+    def _hosts(self, part: Part) -> list[int]:
+        """A part's hosts, with the new ones of its clusters."""
+        cluster_of = self.fleet.clusters
+        clusters = {cluster_of[host] for host in part.hosts}
+        new = self.fleet.hosts.keys() - self.plan.ledger.hosts.keys()
+        names = part.hosts.union(name for name in new if cluster_of[name] in clusters)
+        return sorted(self.number[name] for name in names)
+
+    def _losses(self, part: Part, goal: Action) -> Iterator[list[str]]:
+        return self.room.lacking(part, self._hosts(part), goal) if self._needs_room(part) else iter(())
+
+    def _lodge(self, part: Part) -> Iterator[str]:
+        """Gives the VMs on the part's emptied hosts a goal, or says why it cannot."""
+        emptied = self.plan.emptied(part)
+        names = {vm for vm in self.evicted if self.today.guests[vm].host in emptied}
+        if not names:
+            return
+        vms = {vm for vm, name in enumerate(self.book.vm_names) if name in names}
+        takers = natural(part.hosts - emptied - part.aside)
+        shares = {self.number[host]: self.plan.shares[host] for host in takers}
+        if goal := lodged(self.rules, self.goal, vms, shares, lambda one: not any(self._losses(part, one))):
+            self.goal = goal
+            return
+        pins = [rule for rule in self.fleet.of_kind("pin") if rule.vms & names]
+        why = "; ".join(f"{some(natural(one.vms & names))} may not move, for {one.label}" for one in pins)
+        why = why or "no other host was found with room within the rules"
+        homes = some(natural(self.today.guests[vm].host for vm in names))
+        yield f"{homes} cannot be emptied of {some(natural(names), _SHOWN)}: {why}."
+
+    def obstacles(self, part: Part) -> list[str]:
+        """Why the part cannot reach its goal, which is settled here."""
+        if found := list(self._lodge(part)):
+            return found
+        layout = Layout(self.book, self.goal)
+        hosts = self._hosts(part)
+        if refusals := _refusals(self.fleet, layout, Members(hosts, layout.vms_on(hosts))):
+            return [f"After the moves, {refusal}." for refusal in refusals]
+        filled = {self.book.host_names[self.goal[vm]] for vm in layout.away} & part.hosts
+        if part.freed:  # Its test rests too on the hosts that took VMs already, or would after a loss.
+            filled.update(host for _, host in part.moves)
+            for targets in part.restarts.values() if self.failover != "none" else ():
+                filled.update(filter(None, targets.values()))
+        found = [
+            *weakened(self.comparison, filled - part.freed),
+            *too_few(self.today, self.plan, part, [self.book.host_names[host] for host in hosts]),
+        ]
+        return found or _worded_losses(list(self._losses(part, self._without_evicted)))
+
+    def warnings(self) -> Iterator[str]:
+        """The run kept no restart room for the VMs that it never saw."""
+        for part in self.plan.parts if self.evicted else ():
+            for loss in _worded_losses(list(self._losses(part, self.goal))):
+                yield f"{loss} The new VMs take that room: make a new run before you switch off a host."
+
+    def moves(self) -> tuple[Move, ...] | None:
+        """In the ledger's order, which avoids overloads on the way, as far as that is still legal."""
+        book = self.book
+        number = {name: vm for vm, name in enumerate(book.vm_names)}
+        planned = (move for part in self.plan.parts for move in part.moves)
+        recorded: Moves = tuple((number[vm], self.number[host]) for vm, host in planned if vm in number)
+        steps = order_like(self.rules, self.goal, recorded)
+        if steps is None:
+            return None
+        if unsafe := unsafe_move(book, steps, self.goal):
+            message = f"the verifier does not accept the order of moves, so none is given: {unsafe}"
+            raise UndecidedError(message, code="unsafe-order")
+        now = self.today.host_of
+        moves = []
+        for vm, host in ((book.vm_names[vm], book.host_names[host]) for vm, host in steps):
+            moves.append(Move(vm, now[vm], host, offline=vm in self.today.offline))
+            now[vm] = host
+        return tuple(moves)
+
+
+def find_route(plan: Plan, options: InventoryOptions, accept: Names = frozenset()) -> Route:
+    """Today's files may raise only the doubts that the ledger accepted, or that are in `accept`."""
     notes = Notes()
-    today = _read_today(plan.source, ledger, options, notes)
-    changes = changes_of(today, ledger, plan.after)
-    goal_of = _goals(today, plan)
-    movers = {vm for vm, host in goal_of.items() if host != today.guests[vm].host}
-    lifted = [name for name in ledger.limits if ratios(options).get(name, 1) is None]
-    failover = plan.failover if options.failover is None else "full" if options.failover else "none"
-    busy = {goal_of[vm] for vm in movers}
-    watched = (part.hosts for part in plan.parts if failover != "none" and not busy.isdisjoint(part.hosts))
-    fleet = joined(
-        today, ledger, goal_of, lifted, frozenset[str]().union(*watched), staying_down(plan.parts, 1)
+    today = read_today(plan, options, notes)
+    signed = {doubt.code for doubt in plan.accepted}
+    doubts = [doubt for doubt in notes.doubts() if doubt.code not in signed]
+    settle(doubts, accept)
+    journey = _Journey(plan, today, options)
+    changes = changes_of(journey.comparison, today, plan)
+    told = changes, (*plan.accepted, *doubts), notes.sentences(), today.capacities is not None
+    book = journey.book
+    obstacles = [obstacle for part in plan.parts for obstacle in journey.obstacles(part)]
+    movers = natural(book.vm_names[vm] for vm in Layout(book, journey.goal).away)
+    breaches = [f"Broken today, and after the moves: {worded(one)}" for one in book.breaches_of(journey.goal)]
+    if book.max_moves and len(movers) > book.max_moves:
+        obstacles.append(f"{counted(len(movers), 'VM')} would move, and the run allowed {book.max_moves:,}.")
+    if obstacles or (options.mend and breaches):
+        return Route(*told, tuple(obstacles or breaches))
+    if (moves := journey.moves()) is None:
+        why = "some wait for each other's room, and no third host can take one meanwhile"
+        return Route(*told, (f"No safe order was found for the moves of {some(movers, _SHOWN)}: {why}.",))
+    unseen = {*(today.guests.keys() - plan.ledger.guests.keys()), *changes.vms_started}
+    return Route(
+        *told,
+        moves=moves,
+        untested=natural(unseen.intersection(movers)),
+        freed=natural(host for part in plan.parts for host in part.freed),
+        warnings=(
+            *journey.warnings(),
+            *notes.warnings(),
+            *_warnings(today, plan, changes),
+            *breaches[:_SHOWN],
+        ),
     )
-    rules, book, goal = _numbered(fleet, goal_of, plan)
-
-    warnings = [*notes.warnings(), *_left_behind(today, goal_of, _to_empty(plan))]
-    warnings += _beyond_the_run(changes, len(movers), book.max_moves, lifted)
-    layout = Layout(book, goal)
-    room = Room(rules, layout, failover)
-    closed = {host: rule.label for rule in reversed(fleet.of_kind("closed")) for host in fleet.barred(rule)}
-    obstacles: list[str] = []
-    reachable: list[Members] = []
-    for part in plan.parts:
-        members = _members(part, plan, fleet, layout)
-        found = [f"After the moves, {refusal}." for refusal in _refusals(closed, layout, members)]
-        losses = [] if found else _worded_losses(list(room.lacking(part, members.hosts)))
-        # With no move left to withhold, the run's own failover is only a warning.
-        if options.failover or not busy.isdisjoint(part.hosts):
-            found += losses
-        else:
-            warnings += losses
-        obstacles += found
-        if not found:
-            reachable.append(members)
-    goal = _reaching(book, goal, reachable)
-    breaches = [f"This is broken today, and stays so: {worded(one)}" for one in book.breaches_of(goal)]
-    if options.mend and breaches and not obstacles:
-        obstacles, goal = breaches, book.placement
-    elif not obstacles:
-        warnings += breaches[:_SHOWN]
-    steps = order_like(rules, goal, _recorded_order(plan, book))
-    if steps is None:
-        obstacles.append(
-            f"No safe order was found for the moves of {some(natural(movers), _SHOWN)}: some wait for each "
-            "other's room, and no third host can take one meanwhile."
-        )
-        steps, goal = (), book.placement
-    placement = {vm: book.host_names[host] for vm, host in zip(book.vm_names, goal, strict=True)}
-    moves = _replayed(book, steps, goal)
-    return Route(changes, moves, placement, tuple(obstacles), tuple(warnings), notes.sentences())
 
 
-def _goals(today: Inventory, plan: Plan) -> dict[str, str]:
+def _goals(today: Inventory, plan: Plan) -> Mapping[str, str]:
     """Where a ledger changes nothing, it gives no ground to undo what others have moved since."""
     after = plan.after
     moving = {host for vm, host in after.items() if host != plan.ledger.guests[vm].host}
     changing = (part.hosts for part in plan.parts if part.freed or not moving.isdisjoint(part.hosts))
     hosts = frozenset[str]().union(*changing)
+    agents = today.vms_with("agent") | plan.ledger.vms_with("agent")
+    goals = {vm: host for vm, host in after.items() if host in hosts and vm not in agents}
     vms = (*(vm for vm in after if vm in today.guests), *natural(today.guests.keys() - after.keys()))
-    return {vm: after[vm] if after.get(vm) in hosts else today.guests[vm].host for vm in vms}
+    return {vm: goals.get(vm, today.guests[vm].host) for vm in vms}
 
 
-def _members(part: Part, plan: Plan, fleet: Inventory, goal: Layout) -> Members:
-    """A part's hosts, with the new ones of its clusters, and the VMs that end on them."""
-    names = goal.rules.host_names
-    clusters = {fleet.clusters[host] for host in part.hosts}
-    hosts = [
-        host
-        for host, name in enumerate(names)
-        if name in part.hosts or (name not in plan.ledger.hosts and fleet.clusters[name] in clusters)
-    ]
-    return Members(hosts, goal.vms_on(hosts))
-
-
-def _reaching(book: Rulebook, goal: Action, parts: Sequence[Members]) -> Action:
-    """The goal in these parts, and today's placement in the others."""
-    going = {vm for members in parts for vm in members.vms}
-    return tuple(goal[vm] if vm in going else home for vm, home in enumerate(book.placement))
-
-
-def _numbered(fleet: Inventory, goal_of: Mapping[str, str], plan: Plan) -> tuple[Rules, Rulebook, Action]:
-    """The engine's rules, the verifier's, and the goal. The verifier reads them as it reads a ledger's."""
-    vms, hosts = tuple(goal_of), tuple(fleet.hosts)
-    number = {host: position for position, host in enumerate(hosts)}
-    homes = tuple(number[fleet.guests[vm].host] for vm in vms)
-    arrays = as_arrays(fleet, vms, hosts, (1 << GRID,) * len(hosts), Notes())
-    try:
-        record = shapes.read(registration.Inventory, msgspec.to_builtins(arrays))
-    except shapes.ShapeError as error:
-        message = f"with today's fleet and rules, this is more than a ledger can hold: {error}"
-        raise InputError(message, code="too-many") from None
-    source = msgspec.structs.replace(plan.source, vms=vms)
-    settings = plan.settings
-    book = Rulebook(source, registration.Placement(hosts, homes), record, settings)
-    return Rules(arrays, homes, settings.max_vms_per_host), book, tuple(number[goal_of[vm]] for vm in vms)
-
-
-def _read_today(
-    source: registration.Data, ledger: Inventory, options: InventoryOptions, notes: Notes
-) -> Inventory:
-    reading = read_inventory(options, Asked.by(ledger), notes)
-    doubts = [one for one in notes.doubts() if one.code == "rules"]
-    if doubts and not any(one.code == "rules" for one in source.accepted):
-        raise InputError(doubts[0].message, code="unread-rule")
-    today = reading.inventory
-    table = reading.files.placement.sheet.table
-    if (column := options.reading.vm_column) and column not in table.headers:
-        message = f"{table.name}: no column {quoted(column)} (--vm-column); {table.listing}"
-        raise InputError(message, code="no-column", column=column, option="--vm-column")
-    # A file about another fleet would read as one in which everything has changed.
-    for noun, ours, theirs in (
-        ("VMs", ledger.guests, today.guests),
-        ("hosts", ledger.hosts, today.host_of.values()),
-    ):
-        if ours.keys().isdisjoint(theirs):
-            raise InputError(
-                f"{table.name} names none of the ledger's {noun}, which are {some(list(ours))}; "
-                f"it has {some(natural(theirs)) or 'none'}",
-                code="no-match",
-            )
-    # No load is read and no move depends on a capacity, so one that cannot be compared is passed over.
-    with suppress(InputError):
-        recorded = ledger.capacities if source.full_load else None
-        if recorded and (capacities := reading.for_unit(recorded.unit)):
-            refuse_far_capacities(capacities, recorded)
-            today = replace(today, capacities=capacities)
-    reading.unread(reading.running(ledger.guests), reading.usable)
-    return today
-
-
-def _refusals(closed: Mapping[str, str], goal: Layout, members: Members) -> list[str]:
+def _refusals(fleet: Inventory, goal: Layout, members: Members) -> list[str]:
     """Why the ledger's placement breaks today's rules: for each VM that its host would not admit."""
     book = goal.rules
+    closed = {host: rule.label for rule in reversed(fleet.of_kind("closed")) for host in fleet.barred(rule)}
     refusals = []
     for vm in filter(goal.away.__contains__, members.vms):
         host = book.host_names[goal.host[vm]]
@@ -192,58 +229,14 @@ def _refusals(closed: Mapping[str, str], goal: Layout, members: Members) -> list
 
 
 def _worded_losses(losses: Sequence[Sequence[str]]) -> list[str]:
-    single = [hosts[0] for hosts in losses if len(hosts) == 1]
-    if single:
-        return [
-            f"No room was found to restart the VMs of {some(single, _SHOWN)}, if one such host were lost."
-        ]
-    return [
-        f"No room was found to restart the VMs of {some(hosts, _SHOWN)}, if these were lost together."
-        for hosts in losses[:_SHOWN]
-    ]
+    lacking = "No room was found to restart the VMs of"
+    if single := [hosts[0] for hosts in losses if len(hosts) == 1]:
+        return [f"{lacking} {some(single, _SHOWN)}, if one such host were lost."]
+    return [f"{lacking} {some(hosts, _SHOWN)}, if these were lost together." for hosts in losses[:_SHOWN]]
 
 
-def _recorded_order(plan: Plan, book: Rulebook) -> Moves:
-    """The ledger's moves, which avoid overloads on the way, for the VMs that are still there."""
-    vms = {name: vm for vm, name in enumerate(book.vm_names)}
-    hosts = {name: host for host, name in enumerate(book.host_names)}
-    return tuple((vms[vm], hosts[host]) for part in plan.parts for vm, host in part.moves if vm in vms)
-
-
-def _replayed(book: Rulebook, steps: Moves, goal: Action) -> tuple[Move, ...]:
-    if unsafe := unsafe_move(book, steps, goal):
-        message = f"the verifier does not accept the order of moves, so none is given: {unsafe}"
-        raise UndecidedError(message, code="unsafe-order")
-    now = list(book.placement)
-    moves = []
-    for vm, host in steps:
-        moves.append(Move(book.vm_names[vm], book.host_names[now[vm]], book.host_names[host]))
-        now[vm] = host
-    return tuple(moves)
-
-
-def _beyond_the_run(changes: Changes, movers: int, most: int | None, lifted: list[str]) -> Iterator[str]:
-    if changes.alter_load:
-        yield "The test did not see the new VMs, sizes or capacities, so the overload may not be as tested."
-    if most and movers > most:
-        yield f"{counted(movers, 'VM')} would move, and the run allowed {most:,}."
-    for name in lifted:
-        yield f"The ledger's limit on {name} is lifted, so a move may overfill a host."
-
-
-def _to_empty(plan: Plan) -> set[str]:
-    drained = plan.ledger.hosts_in("drained")
-    return {host for part in plan.parts for host in part.freed | (drained & part.hosts)}
-
-
-def _left_behind(today: Inventory, goal_of: Mapping[str, str], to_empty: set[str]) -> Iterator[str]:
-    ending: dict[str, list[str]] = {}
-    for vm, host in goal_of.items():
-        ending.setdefault(host, []).append(vm)
-    for host in natural(to_empty.intersection(ending)):
-        yield (
-            f"The host {quoted(host)} was to be emptied, but holds "
-            f"{some(natural(ending[host]), _SHOWN)}. Do not switch it off before you have moved them."
-        )
-    if staying := natural(today.hosts_in("maintenance").intersection(ending) - to_empty):
-        yield f"VMs stay on {some(staying, _SHOWN)}, in maintenance. To move them, make a new run."
+def _warnings(today: Inventory, plan: Plan, changes: Changes) -> Iterator[str]:
+    if unseen := [*changes.vms_new, *changes.vms_started, *(one.name for one in changes.resized)]:
+        yield f"Untested: the test did not see {some(natural(unseen))} as they are now. Their limits hold."
+    for name in sorted(plan.ledger.limits.keys() & today.lifted):
+        yield f"You lift the ledger's limit on {name}, so a move may overfill a host."

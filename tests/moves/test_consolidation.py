@@ -67,13 +67,13 @@ def test_nothing_is_undone_in_a_cluster_that_keeps_its_placement(result, moves):
     assert (code, steps(answer)) == (0, planned(result))
 
 
-def test_a_cluster_that_has_lost_its_room_for_two_losses_holds_up_no_other(result, moves, tmp_path):
+def test_a_cluster_that_has_lost_its_room_for_two_losses_blocks_every_move(result, moves, tmp_path):
     """The freed hosts have room enough, but they are to be switched off."""
     host = min(staying_on(result, "p"), key=list(result.placement.values()).count)
     today = changed(VMS, new={"host": host, "memory": 2})
     code, answer = moves("--out", str(tmp_path / "todo.csv"), vms=today)
-    assert (code, answer["reachable"], steps(answer)) == (1, False, planned(result, "q"))
-    assert len((tmp_path / "todo.csv").read_text().splitlines()) == len(answer["moves"]) + 1
+    assert (code, answer["reachable"], answer["moves"], answer["freed"]) == (1, False, [], [])
+    assert not (tmp_path / "todo.csv").exists()
     assert "--no-failover" not in json.dumps(answer)
     assert steps(moves("--no-failover", vms=today)[1]) == planned(result)
 

@@ -3,7 +3,6 @@
 import functools
 import json
 import random
-from dataclasses import astuple
 from pathlib import Path
 
 import pytest
@@ -66,7 +65,7 @@ def drained(tmp_path_factory):
 
 @functools.cache
 def verdict_on(ledger, key, verify=auditing.verify):
-    return verify(ledger, key=key)
+    return verify(ledger, key=key or Path(ledger).with_name("signer.pub"))
 
 
 @pytest.fixture
@@ -118,11 +117,12 @@ def test_a_vm_that_has_moved_into_the_way_goes_back_first(moves):
     }
 
 
-def test_a_new_vm_stays_and_its_host_is_named_if_it_was_to_be_emptied(moves):
+def test_a_drained_host_is_emptied_of_new_vms_too(moves):
     today = changed(VMS, n={"host": "old", "memory": 1}, o={"host": "old", "memory": 1, "status": "stopped"})
-    code, text = moves(today, as_json=False)
-    assert (code, "1. a: old -> x" in text, "stay where they are: 'n'." in text) == (0, True, True)
-    assert "The host 'old' was to be emptied, but holds 'n', 'o'" in text
+    code, answer = moves(today, HOSTS, "--no-failover")
+    offline = {move["vm"]: move["offline"] for move in answer["moves"]}
+    assert (code, answer["untested"]) == (0, ["n", "o"])
+    assert offline == {"a": False, "b": False, "n": False, "o": True}
 
 
 def test_a_vm_comes_back_from_a_host_that_the_ledger_lacks(moves):
@@ -147,7 +147,7 @@ def test_a_vm_comes_back_from_a_host_that_the_ledger_lacks(moves):
         ({"d": {"host": "z", "pinned": ""}}, {}, (), "'d' is on 'y', against the `pin` rule"),
         ({"a": {"allowed": "y"}}, {}, (), "against the `allowed` rule"),
         ({"a": {"together": "s"}, "b": {"together": "s"}}, {}, (), "'a' is parted from 'b'"),
-        ({"n": {"host": "old", "memory": 1, "apart": "FW"}}, {}, (), "with 'n' in zone 'west'"),
+        ({"n": {"host": "old", "memory": 1, "apart": "FW"}}, {}, (), "cannot be emptied of 'n'"),
         ({"e": None}, {"z": None}, (), "'b' is on 'z', which is gone"),
         ({}, {"x": {"memory (GiB)": 16}}, (), "over its memory"),
         ({}, {"x": {"maintenance": "yes"}}, (), "'a' is on 'x', which is in maintenance"),
@@ -192,7 +192,7 @@ def test_sizes_in_another_unit_are_converted_or_refused(moves):
     [
         (changed(VMS, n={"host": "x"}), HOSTS, "not-known"),
         (changed(VMS, a={"allowed": "silver"}), None, "not-known"),
-        (changed(VMS, a={"movable": "no"}), HOSTS, "unread-rule"),
+        (changed(VMS, a={"movable": "no"}), HOSTS, "doubts"),
         ({"p": {"host": "x", "memory": 8}}, HOSTS, "no-match"),
         ({"a": {"host": "10.0.0.1"}}, None, "no-match"),
     ],
@@ -219,20 +219,20 @@ def test_a_ledger_of_an_earlier_format_gives_its_moves(folder):
     today = fleet["placement"] | {vm: source for vm, source, _ in reversed(steps(fleet))}
     found = route.find_route(plan_of(verdict.records), InventoryOptions(placement=today))
     assert found.moves
-    assert sorted(map(astuple, found.moves)) == sorted(steps(fleet))
-    assert folder == "format1/fleet" or list(map(astuple, found.moves)) == steps(fleet)
+    given = [(move.vm, move.source, move.target) for move in found.moves]
+    assert sorted(given) == sorted(steps(fleet))
+    assert folder == "format1/fleet" or given == steps(fleet)
 
 
 def test_the_runs_own_terms_hold_again(moves, tmp_path):
-    """Its failover, its ratio, and the VM that it left out."""
+    """Its failover and its ratio."""
     vms = changed(
         VMS, a={"allowed": "x;z"}, b={"allowed": "z"}, d={"memory": 8}, u={"host": "x", "memory": 4}
     )
-    reading = cara_audit.ReadOptions(unplaced="drop")
-    ledger = drain(tmp_path, vms, failover=True, overcommit="memory=1.5", reading=reading)
+    ledger = drain(tmp_path, vms, failover=True, overcommit="memory=1.5")
     ratio = ("--overcommit", "memory=1.5")
     code, answer = moves(vms, HOSTS, *ratio, ledger=ledger)
-    assert (code, steps(answer), differences(answer)) == (0, PLANNED, {"vms_new": ["u"]})
+    assert (code, steps(answer), differences(answer)) == (0, PLANNED, {})
     crowded = changed(vms, n={"host": "z", "memory": 24})
     assert moves(crowded, HOSTS, *ratio, ledger=ledger)[0] == 1
     assert steps(moves(crowded, HOSTS, *ratio, "--no-failover", ledger=ledger)[1]) == PLANNED
@@ -245,17 +245,14 @@ def test_a_ledger_that_moves_nothing_undoes_nothing(moves, tmp_path):
     assert (kept.moves, code, answer["moves"], list(differences(answer))) == ((), 0, [], ["moved"])
 
 
-def test_a_host_with_another_capacity_is_named(moves):
-    answer = moves(VMS, changed(HOSTS, x={"capacity": 8}))[1]
+def test_another_capacity_blocks_only_if_the_host_is_smaller_and_to_be_filled(moves):
+    code, answer = moves(VMS, changed(HOSTS, x={"capacity": 32}, y={"capacity": 8}, old={"capacity": 8}))
+    assert (code, steps(answer), len(answer["changes"]["hosts_changed"])) == (0, PLANNED, 3)
+    code, answer = moves(VMS, changed(HOSTS, x={"capacity": 8}))
+    assert (code, answer["moves"]) == (1, [])
     assert differences(answer) == {
         "hosts_changed": [{"name": "x", "what": "capacity", "was": "16", "now": "8"}]
     }
-    answer = moves(VMS, changed(HOSTS, **{host: {"capacity": 8} for host in HOSTS}))[1]
-    assert (steps(answer), len(answer["changes"]["hosts_changed"]), len(answer["warnings"])) == (
-        PLANNED,
-        4,
-        1,
-    )
 
 
 def test_a_ledger_that_fails_gives_no_moves(moves, drained, tmp_path, capsys):
@@ -264,7 +261,10 @@ def test_a_ledger_that_fails_gives_no_moves(moves, drained, tmp_path, capsys):
     capsys.readouterr()
     entries = folder / "entries.jsonl"
     entries.write_text(entries.read_text().replace("west", "east"))
-    for code, answer in (moves(ledger=folder), moves(VMS, HOSTS, "--key", "ab" * 32)):
+    for code, answer in (
+        moves(VMS, HOSTS, "--key", str(Path(drained).with_name("signer.pub")), ledger=folder),
+        moves(VMS, HOSTS, "--key", "ab" * 32),
+    ):
         assert (code, answer["code"]) == (1, "failed")
 
 
@@ -303,12 +303,16 @@ def test_on_randomly_changed_fleets_every_order_keeps_the_rules(drained):
         if found.obstacles:
             assert found.moves == ()
             continue
-        assert replay(vms, found.moves) == {vm: after.get(vm, vms[vm]["host"]) for vm in vms}
+        ends = replay(vms, found.moves)
+        assert "old" not in ends.values()
+        assert all(ends[vm] == after[vm] for vm in after.keys() & vms.keys())
+        assert vms.get("n", {}).get("host") in ("old", ends.get("n"))
         reached += 1
     assert 30 < reached < 110
 
 
 def test_the_verdicts_warnings_come_with_the_moves(tmp_path, capsys):
     ledger = drain(tmp_path, changed(VMS, c={"together": "pair"}, e={"together": "pair"}))
-    assert dispatch(["moves", ledger, "--placement", str(tmp_path / "placement.csv"), "--json"]) == 0
+    today = ["--placement", str(tmp_path / "placement.csv"), "--key", str(tmp_path / "signer.pub")]
+    assert dispatch(["moves", ledger, *today, "--json"]) == 0
     assert "already broke" in " ".join(json.loads(capsys.readouterr().out)["decision_warnings"])

@@ -9,7 +9,6 @@ from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.headers import looks_like_data, squeezed, words
 from cara_audit.inputs.inventory.columns import hosts_own
-from cara_audit.inputs.inventory.matching import unescaped
 from cara_audit.inputs.inventory.sheets import VM_HEADERS, YES, Rows, Sheet, without_header
 from cara_audit.inputs.names import is_empty
 
@@ -108,7 +107,7 @@ def _host_column(sheet: Sheet) -> int | None:
 
 
 def _hosts(sheet: Sheet, column: int, rows: Sequence[int]) -> Rows:
-    named = [(unescaped(sheet.name(column, row, "host")), row) for row in rows]
+    named = [(sheet.name(column, row, "host"), row) for row in rows]
     for name, row in named:
         if not name:
             raise InputError(f"{sheet.table.where(row)}: the host name is empty", code="no-name")

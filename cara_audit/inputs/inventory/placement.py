@@ -34,6 +34,7 @@ class Placement:
     guests: Mapping[str, Guest]
     spare: Rows
     homeless: tuple[str, ...] = ()
+    columns: tuple[int, int] = (0, 1)  # of the VMs and of their hosts
 
     @property
     def sheet(self) -> Sheet:
@@ -58,13 +59,14 @@ def read_placement(sheets: Sequence[Sheet], what: str, vms: Sequence[str]) -> Pl
     numbers = sheet.kinds[0] if sheet.kinds else range(sheet.table.rows)
     states = _states(sheet, numbers)
     known = set(vms)
+    escaped = {name for name in known if unescaped(name) not in known}  # Their apostrophe is their own.
     rows = []
     spare = []
     homeless = []
     for row, name in _vm_names(sheet, vm, host, states).items():
-        home = unescaped(sheet.name(host, row, "host"))
+        home = sheet.name(host, row, "host")
         if name and home:
-            rows.append((name if name in known else unescaped(name), Guest(home, *states[row]), row))
+            rows.append(("'" + name if "'" + name in escaped else name, Guest(home, *states[row]), row))
         elif home:
             _check_spare(sheet, row)
             spare.append((home, row))
@@ -76,7 +78,7 @@ def read_placement(sheets: Sequence[Sheet], what: str, vms: Sequence[str]) -> Pl
     guests, named = _distinct(sheet, rows, known)
     idle = natural(homeless)
     sheet.notes.count(f"Rows of the {what} with no host, left out ({some(idle)})", len(idle))
-    return Placement(what, named, _with_likes(named, guests), Rows(sheet, tuple(spare)), idle)
+    return Placement(what, named, _with_likes(named, guests), Rows(sheet, tuple(spare)), idle, (vm, host))
 
 
 def _note_columns(sheet: Sheet, what: str, vm: int, host: int) -> None:
@@ -185,7 +187,7 @@ def _header_is_a_row(sheet: Sheet, vms: Sequence[str]) -> bool:
 
 
 def _matches(sheet: Sheet, index: int, vms: Sequence[str]) -> int:
-    return len(match(map(unescaped, sheet.cells(index)), vms, VM_LIKENESSES))
+    return len(match(sheet.cells(index), vms, VM_LIKENESSES))
 
 
 def _columns(sheet: Sheet, vms: Sequence[str]) -> tuple[int, int]:

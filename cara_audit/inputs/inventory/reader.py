@@ -18,7 +18,7 @@ from cara_audit.inputs.inventory.labels import Mark, read_marks
 from cara_audit.inputs.inventory.limits import read_limits
 from cara_audit.inputs.inventory.matching import host_finder
 from cara_audit.inputs.inventory.processors import read_widths
-from cara_audit.inputs.inventory.rules import Closure, closures, read_rules
+from cara_audit.inputs.inventory.rules import Closure, agents_by, closures, read_rules
 from cara_audit.inputs.inventory.sheets import Rows
 from cara_audit.inputs.inventory.unread import Unread, doubt_rules, name_unread, option_for
 from cara_audit.inputs.names import clean_name, natural
@@ -47,9 +47,11 @@ class Reading:
             is_memory = is_memory or not states_bytes(self.files, self.usable)
         return self.capacities(Demand(unit, None, is_memory))
 
-    def running(self, vms: Collection[str]) -> set[str]:
-        """These VMs, and any other that runs."""
-        return {*vms, *(vm for vm, guest in self.inventory.guests.items() if guest.state == "on")}
+    def with_agents(self, recorded: Sequence[Rule]) -> Inventory:
+        """The inventory, with a rule for each of a ledger's rules of agents that the files can speak of."""
+        found = filter(None, (agents_by(self.files, rule.label) for rule in recorded))
+        agents = (*self.inventory.of_kind("agent"), *found)
+        return replace(self.inventory, rules={**self.inventory.rules, "agent": agents})
 
     def sizes(self, column: str, vms: Collection[str]) -> Amounts | None:
         """These VMs' sizes in a column of the placement, if it has that column."""
@@ -66,6 +68,8 @@ class Reading:
         guests = files.placement.guests
         rows = files.placement.vms.only(vms).renamed({vm: guest.host for vm, guest in guests.items()})
         listed = files.hosts.only(hosts) if files.hosts and files.lists_hosts else None
+        if listed:
+            listed.sheet.use(column_names.CAPACITY)  # It is read once the loads are known.
         return name_unread(rows, listed, self.inventory.clusters)
 
 

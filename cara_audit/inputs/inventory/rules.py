@@ -14,11 +14,10 @@ from cara_audit.inputs.inventory.matching import host_finder
 from cara_audit.inputs.inventory.sheets import CONTAINERS, Rows
 from cara_audit.inputs.names import is_empty, natural
 from cara_audit.inputs.tables.conditions import Condition, column_of, conditions
-from cara_audit.inventory import Kind, Names, Rule
+from cara_audit.inventory import AS_CONTAINER, Kind, Names, Rule
 from cara_audit.words import quoted, some
 
 _MAX_LISTED = 2**22  # hosts, over all different lists: a ledger's entry must hold them
-AS_CONTAINER = "being a container"  # the label of their pin
 
 
 class Closure(NamedTuple):
@@ -47,6 +46,18 @@ def read_rules(files: Files, marks: Sequence[Mark], asked: Asked) -> dict[Kind, 
     }
     sheet = files.placement.sheet
     return {kind: rules for kind, rules in found.items() if rules or sheet.every(COLUMNS.get(kind, ()))}
+
+
+def agents_by(files: Files, label: str) -> Rule | None:
+    """The VMs that a ledger's label of agents picks from these files. None if they lack its column."""
+    if not label.startswith("--agent "):  # The reader has found all that it knows by itself.
+        is_silent = label == "DaemonSet" and not files.placement.sheet.every(names.OWNER)
+        return None if is_silent else Rule(label)
+    try:
+        found = _chosen(files, f" {label}".split(" --agent ")[1:], "--agent")
+        return Rule(label, frozenset(vm for rule in found for vm in rule.vms))
+    except InputError as error:
+        return Rule(label) if error.code == "no-match" else None
 
 
 def _by_origin(marks: Sequence[Mark], kind: Kind) -> list[Rule]:

@@ -14,6 +14,7 @@ from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.headers import split_header, squeezed
 from cara_audit.inputs.inventory.columns import hosts_own
+from cara_audit.inputs.inventory.matching import unescaped
 from cara_audit.inputs.names import clean_name, is_empty
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import Listing, ReadOptions
@@ -90,7 +91,7 @@ class Sheet:
 
     def cells(self, index: int) -> list[str]:
         if index not in self._cells:
-            self._cells[index] = [_text(value) for value in self.table.column(index).to_pylist()]
+            self._cells[index] = [unescaped(_text(value)) for value in self.table.column(index).to_pylist()]
         return self._cells[index]
 
     def values(self, index: int, rows: Iterable[int]) -> list[str]:
@@ -236,8 +237,8 @@ def open_sheets(
         if table.rows > MAX_ROWS:
             message = f"{path}: {table.rows:,} rows, and the limit for a {what} is {MAX_ROWS:,}"
             raise InputError(message, code="too-many", limit=MAX_ROWS)
-        named = replace(table, headers=headers) if table.kind == "mapping" else table
-        sheets.append(Sheet(named, options, notes))
+        named = headers if table.kind == "mapping" else tuple(map(unescaped, table.headers))
+        sheets.append(Sheet(replace(table, headers=named), options, notes))
     return sheets
 
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from cara_audit.compared import Compared
 from cara_audit.errors import InputError
-from cara_audit.inventory import Amounts, Guest, Inventory, Rule
+from cara_audit.inventory import Amounts, Guest, Inventory
 from cara_audit.verify.own.comparison import (
-    Difference,
     Subject,
     compare,
     overfilled,
@@ -18,6 +17,7 @@ from cara_audit.verify.own.comparison import (
     refuse_far_capacities,
 )
 from cara_audit.verify.own.files import OwnFiles
+from cara_audit.verify.own.granted import as_then, granted, signers_word
 from cara_audit.verify.own.loads import Decided, check_loads
 from cara_audit.verify.own.parts import parts_of, staying_down
 from cara_audit.verify.own.recorded import (
@@ -37,10 +37,13 @@ from cara_audit.words import quoted, some
 
 # What a failure is of, for each code of a difference.
 _WHAT = {
-    **dict.fromkeys(("vm-gone", "vm-new", "vm-host", "vm-size", "vm-allowed"), "{what} of VM {name}"),
+    **dict.fromkeys(
+        ("vm-gone", "vm-new", "vm-host", "vm-size", "vm-state", "vm-allowed"), "{what} of VM {name}"
+    ),
     **dict.fromkeys(("host-size", "host-state", "capacity"), "{what} of host {name}"),
     **dict.fromkeys(("host-gone", "host-new"), "host {name}"),
-    "pin": "VM {name}",
+    **dict.fromkeys(("pin", "agent"), "VM {name}"),
+    "quorum": "least hosts of the cluster of {name}",
     "label": "VMs of {what} {name}",
     **dict.fromkeys(("no-limit", "ceiling"), "{what}"),
     "partition": "hosts in one {what} with {name}",
@@ -82,25 +85,27 @@ def check_own(records: Records, files: OwnFiles, tally: Tally) -> Compared:
             if ledger.memory and not files.gives_memory:
                 result.compared["loads"] = ["the loads"]
                 result.not_compared["loads"] = ["memory in use, which needs --memory-column"]
+    # Since format 4 no VM is left out, whatever --unplaced says.
+    drops = files.drops_strangers and not study.conventions.records_doubts
     if stated:
+        own, unread = stated
+        if "placement" in checks:
+            _record([("placement", map(Subject, signers_word(own, ledger)))], drops, tally, result)
+        own = as_then(granted(own, ledger), ledger, study.conventions)
         if "placement" in checks and source.placement and after:
-            _record([("placement", overfilled(stated[0], ledger.host_of, after))], files, tally, result)
-        own = stated[0] if study.conventions.records_every_rule else _as_then(stated[0], ledger)
+            _record([("placement", overfilled(own, ledger.host_of, after))], drops, tally, result)
         # An invented `allowed` would take a VM out of the test of a loss, so silence on that counts as "any".
-        is_tested = "placement" in checks and not isinstance(source.inventory, EarlierInventory)
-        if (
-            after
-            and is_tested
-            and staying_down(parts_of(records, list(ledger.hosts), after), len(ledger.hosts))
-        ):
-            own = replace(own, rules={"allowed": (), **own.rules})
+        if after and "placement" in checks and not isinstance(source.inventory, EarlierInventory):
+            down = staying_down(parts_of(records, list(ledger.hosts), after), len(ledger.hosts))
+            own = replace(own, rules={"allowed": (), **own.rules}) if down - ledger.vms_with("agent") else own
         with _held_back(refusals):
             own = replace(own, capacities=_capacities(source, records.table, ledger, files))
         with _held_back(refusals):
-            _record(_inventories(source, after, ledger, own, stated[1], files), files, tally, result)
+            _record(_inventories(source, ledger, own, unread, files), drops, tally, result)
     if "released" in checks:
         with _held_back(refusals):
-            _record(_released(source, after, ledger, files), files, tally, result)
+            own = as_then(granted(files.released(ledger), ledger), ledger, study.conventions)
+            _record(_released(source, after, ledger, own), drops, tally, result)
     if refusals and not tally.failed.total():
         raise refusals[0]
     return result
@@ -137,7 +142,8 @@ def _decided(records: Records) -> Decided:
     return Decided(study, source, cell, records.table, hosts, certification_period(study))
 
 
-def _record(findings: _Findings, files: OwnFiles, tally: Tally, result: Compared) -> None:
+def _record(findings: _Findings, drops: bool, tally: Tally, result: Compared) -> None:
+    """`drops` is whether the auditor accepts that running VMs were left out."""
     for check, subjects in findings:
         for subject in subjects:
             if subject.differences is None:
@@ -145,32 +151,20 @@ def _record(findings: _Findings, files: OwnFiles, tally: Tally, result: Compared
                 continue
             result.compared.setdefault(check, []).append(subject.title)
             tally.checked[check] += 1
-            dropped = [one.name for one in subject.differences if _is_accepted(one, files)]
+            dropped = []
+            for one in subject.differences:
+                if drops and one.code == "vm-new":
+                    dropped.append(one.name)
+                    continue
+                what = _WHAT[one.code].format(what=one.what, name=quoted(one.name))
+                tally.fail(check, what, f"{one.own}, as in your file", f"{one.recorded} in the ledger")
             if dropped:
                 title = f"the VMs that the ledger left out ({some(dropped)})"
                 result.not_compared.setdefault(check, []).append(title)
-            for one in subject.differences:
-                if not _is_accepted(one, files):
-                    what = _WHAT[one.code].format(what=one.what, name=quoted(one.name))
-                    tally.fail(check, what, f"{one.own}, as in your file", f"{one.recorded} in the ledger")
-
-
-def _is_accepted(difference: Difference, files: OwnFiles) -> bool:
-    return difference.code == "vm-new" and files.drops_strangers
-
-
-def _as_then(own: Inventory, ledger: Inventory) -> Inventory:
-    """An early format has no rules of width, and pins a VM with allowed hosts, which is no less strict."""
-    rules = dict(own.rules)
-    rules.pop("width", None)
-    if pinned := own.vms_with("allowed") & ledger.vms_with("pin"):
-        rules["allowed"] = tuple(replace(rule, vms=rule.vms - pinned) for rule in own.of_kind("allowed"))
-        rules["pin"] = (*own.of_kind("pin"), Rule("allowed", pinned))
-    return replace(own, rules=rules)
 
 
 def _inventories(
-    source: Data, after: HostOf | None, ledger: Inventory, own: Inventory, unread: list[str], files: OwnFiles
+    source: Data, ledger: Inventory, own: Inventory, unread: list[str], files: OwnFiles
 ) -> _Findings:
     # Some exports list the hosts in the placement's file.
     of_hosts = "hosts" if "hosts" in files.given else "placement"
@@ -182,8 +176,7 @@ def _inventories(
     if source.placement is None:
         guests = {vm: Guest(host) for vm, host in renamed(ledger.host_of, own.host_of).items()}
         ledger = replace(ledger, guests=guests)
-    seen = own.for_plan(ledger.guests, ledger.hosts, ledger.zones is not None)
-    comparison = compare(seen, ledger)
+    comparison = compare(own, ledger)
     if "placement" in files.given:
         yield "placement", comparison.of_vms
     yield (
@@ -191,7 +184,7 @@ def _inventories(
         comparison.of_hosts if source.inventory else [Subject("hosts, of which the ledger has none")],
     )
     either = "placement" if "placement" in files.given else "hosts"
-    yield either, [Subject(f"the column {quoted(column)}, which was not read") for column in unread]
+    yield either, map(Subject, unread)
 
 
 def _capacities(source: Data, table: np.ndarray | None, ledger: Inventory, files: OwnFiles) -> Amounts | None:
@@ -220,11 +213,12 @@ def _refuse_faint(source: Data, table: np.ndarray, found: Amounts) -> None:
         raise InputError(f"{message}; give your own with --loads", code="units", limit="capacity")
 
 
-def _released(source: Data, after: HostOf | None, ledger: Inventory, files: OwnFiles) -> _Findings:
-    own = files.released(ledger)
+def _released(source: Data, after: HostOf | None, ledger: Inventory, own: Inventory) -> _Findings:
     if after is None:
         yield "released", [Subject("each VM's host, since nothing is decided yet")]
         return
+    ended = ledger.vms_with("agent").difference(own.guests)  # with their hosts
+    after = {vm: host for vm, host in after.items() if vm not in ended}
     yield "released", [placed(own, after if source.inventory else renamed(after, own.host_of))]
     if source.inventory:
         yield "released", overfilled(own, ledger.host_of, after)

@@ -11,14 +11,25 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from cara_audit.errors import InputError
-from cara_audit.inventory import Amounts, Inventory, Kind, Limit, Names, Rule, Sizes, borders, grouped
+from cara_audit.inventory import (
+    AS_CONTAINER,
+    Amounts,
+    Inventory,
+    Kind,
+    Limit,
+    Names,
+    Sizes,
+    borders,
+    grouped,
+    hosts_left,
+)
 from cara_audit.units import Unit, ratio
-from cara_audit.words import plain, quoted, some
+from cara_audit.words import counted, plain, quoted, some
 
 _GRID_ERROR = Fraction(1, 2**33)  # relative: a capacity is cut to a grid, on which the smallest host has 2^34
 _COARSEST = 10**4  # A size may be rounded by no more than this part of the largest.
 _FAR_APART = 300  # Units lie a factor of 1,000 apart.
-_FROM_NO_FILE = ("--pin", "--close", "too new to learn from")  # the labels of such pins
+_FROM_NO_FILE = ("--pin", "--close", "too new to learn from", AS_CONTAINER)  # the labels of such pins
 
 
 @dataclass(frozen=True)
@@ -30,6 +41,7 @@ class Difference:
     what: str
     own: str
     recorded: str
+    less: bool = False  # of a size: the user's is the smaller
 
 
 @dataclass(frozen=True)
@@ -93,7 +105,8 @@ def in_units_of(own: Inventory, ledger: Inventory) -> dict[str, Limit]:
     for name in own.limits.keys() & ledger.limits.keys():
         ours, theirs = own.limits[name], ledger.limits[name]
         factor = _factor(name, ours.unit, theirs.unit)
-        limits[name] = Limit(theirs.unit or ours.unit, _times(ours.vms, factor), _times(ours.hosts, factor))
+        vms, hosts, gross = (_times(sizes, factor) for sizes in (ours.vms, ours.hosts, ours.gross))
+        limits[name] = Limit(theirs.unit or ours.unit, vms, hosts, gross=gross)
     return limits
 
 
@@ -141,11 +154,11 @@ def _sizes(
     may_round = step * _COARSEST <= max(ours.values(), default=0)
     for name, size in theirs.items():
         if ours.get(name, size) != size and not (may_round and rounded(ours[name] / step) * step == size):
-            yield Difference(code, name, what, _amount(ours[name], limit.unit), _amount(size, limit.unit))
+            sides = _amount(ours[name], limit.unit), _amount(size, limit.unit)
+            yield Difference(code, name, what, *sides, less=ours[name] < size)
 
 
 def placed(own: Inventory, host_of: Mapping[str, str]) -> Subject:
-    """A VM that is not running counts only if the ledger has it."""
     found = []
     for vm, host in host_of.items():
         if vm not in own.guests:
@@ -153,16 +166,30 @@ def placed(own: Inventory, host_of: Mapping[str, str]) -> Subject:
         elif own.guests[vm].host != host:
             found.append(Difference("vm-host", vm, "host", own.guests[vm].host, host))
     for vm, guest in own.guests.items():
-        if guest.state == "on" and vm not in host_of:
+        if vm not in host_of:
             found.append(Difference("vm-new", vm, "host", guest.host, "no such VM"))
     return Subject("each VM's host", tuple(found))
 
 
 def _of_vms(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
     yield placed(own, ledger.host_of)
-    yield _if("pin" in own.rules, "pins", _pins(own, ledger))
+    if any(guest.stated for guest in own.guests.values()):
+        started = sorted(ledger.offline & own.said_to_run)
+        yield Subject(
+            "states", tuple(Difference("vm-state", vm, "state", "running", "stopped") for vm in started)
+        )
+    if own.of_kind("agent"):
+        yield Subject("agents", tuple(_agents(own, ledger)))
+    # That containers stay says nothing of other pins.
+    yield _if(
+        "pin" in own.rules and {one.label for one in own.rules["pin"]} != {AS_CONTAINER},
+        "pins",
+        _pins(own, ledger),
+    )
     for rule in ledger.of_kind("pin"):
-        if rule.label.startswith(_FROM_NO_FILE):
+        if rule.label.startswith(_FROM_NO_FILE) and not (
+            rule.vms <= own.vms_with("pin") and rule.label == AS_CONTAINER
+        ):
             yield Subject(f"the pins of {quoted(rule.label)}")
     yield _if("apart" in own.rules, "apart", _labels("apart", own, ledger))
     yield _if("together" in own.rules, "together", _labels("together", own, ledger))
@@ -183,8 +210,19 @@ def _of_vms(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
     yield _if("width" in own.rules, "vCPUs", _hosts_of("width", "hosts with CPUs enough", own, ledger))
 
 
+def _agents(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
+    """Our files are silent on the rules whose labels they lack."""
+    ours, theirs = own.vms_with("agent"), ledger.vms_with("agent")
+    labels = {rule.label for rule in own.of_kind("agent")}
+    spoken_of = {vm for rule in ledger.of_kind("agent") if rule.label in labels for vm in rule.vms}
+    for vm in sorted(spoken_of - ours):
+        yield Difference("agent", vm, "agent", "no agent", "an agent")
+    for vm in sorted(ours.intersection(ledger.guests) - theirs):
+        yield Difference("agent", vm, "agent", "an agent", "no agent")
+
+
 def _pins(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
-    ours, theirs = own.vms_with("pin"), ledger.vms_with("pin")
+    ours, theirs = own.vms_with("pin") - ledger.vms_with("agent"), ledger.vms_with("pin")
     excused = {
         vm for rule in ledger.of_kind("pin") if rule.label.startswith(_FROM_NO_FILE) for vm in rule.vms
     }
@@ -197,29 +235,21 @@ def _pins(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
 
 def _labels(kind: Kind, own: Inventory, ledger: Inventory) -> Iterator[Difference]:
     """A group is its VMs, whatever its label."""
-    known = frozenset(ledger.guests)
-    ours = {rule.label: vms for rule in own.of_kind(kind) if len(vms := rule.vms & known) > 1}
-    theirs = {rule.label: rule.vms for rule in ledger.of_kind(kind)}
+    known, agents = frozenset(ledger.guests), ledger.vms_with("agent")
+    ours, theirs = (
+        {rule.label: vms for rule in side.of_kind(kind) if len(vms := rule.vms & known) > 1 and vms - agents}
+        for side in (own, ledger)
+    )
     unshared = set(ours.values()).symmetric_difference(theirs.values())
     for label in {**ours, **theirs}:
         if ours.get(label) in unshared or theirs.get(label) in unshared:
             yield Difference("label", label, kind, _names(ours.get(label, ())), _names(theirs.get(label, ())))
 
 
-def _usable(rules: Iterable[Rule], everywhere: Names) -> dict[str, Names]:
-    """The hosts that these rules leave each VM that they name."""
-    found: dict[str, Names] = {}
-    for rule in rules:
-        hosts = everywhere if rule.hosts is None else rule.hosts & everywhere
-        for vm in rule.vms:
-            found[vm] = found[vm] & hosts if vm in found else hosts
-    return found
-
-
 def _hosts_of(kind: Kind, what: str, own: Inventory, ledger: Inventory) -> Iterator[Difference]:
     """Rules count by the hosts that they leave each VM, whatever their labels."""
     everywhere = frozenset(ledger.hosts)
-    ours, theirs = _usable(own.of_kind(kind), everywhere), _usable(ledger.of_kind(kind), everywhere)
+    ours, theirs = hosts_left(own.of_kind(kind), everywhere), hosts_left(ledger.of_kind(kind), everywhere)
     unresolved = {vm for rule in own.of_kind(kind) if rule.hosts is None for vm in rule.vms}
     for vm in filter(own.guests.__contains__, ledger.guests):
         if vm in unresolved and vm not in theirs:
@@ -234,7 +264,7 @@ def _within(column: str, known: Mapping[str, str], ledger: Inventory) -> Iterato
     everywhere = frozenset(known)
     host_of = ledger.host_of
     recorded = (rule for rule in ledger.of_kind("within") if rule.label.partition("=")[0] == column)
-    ours, theirs = _usable(borders({column: known}, host_of), everywhere), _usable(recorded, everywhere)
+    ours, theirs = hosts_left(borders({column: known}, host_of), everywhere), hosts_left(recorded, everywhere)
     first = {(ours[vm], theirs.get(vm, everywhere)): host_of[vm] for vm in sorted(ours, reverse=True)}
     for (mine, other), host in sorted(first.items(), key=lambda item: item[1]):
         if mine != other:
@@ -248,12 +278,18 @@ def _of_hosts(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
         yield Subject("hosts that take no VM", tuple(_states(own, ledger, shut)))
     if shut - out:
         yield Subject(f"why the ledger drains or closes {_names(shut - out)}")
+    if kept := {name for name, host in ledger.hosts.items() if host.kept} - shut:
+        yield Subject(f"the signer's word that {_names(kept)} must stay on")
+    yield from _min_hosts(own, ledger)
     yield from _amounts("capacities", "capacity", own.capacities, ledger.capacities)
     yield from _ceiling(own, ledger)
     if ledger.memory:
         yield from _amounts("the hosts' physical memory", "physical memory", own.memory, ledger.memory)
     for name, limit in ledger.limits.items():
         ours = own.limits[name].hosts if name in own.limits else {}
+        if ours and (gross := own.limits[name].gross):  # Each export measures another use by the host itself.
+            ours = {host: min(size, limit.hosts.get(host, size)) for host, size in gross.items()}
+            yield Subject(f"the {name} that the hosts use themselves")
         differences = _sizes("host-size", name, ours, limit.hosts, limit, math.floor)
         yield from _each(f"the hosts' {name}", limit.hosts, ours, differences)
     for name, limit in own.limits.items():
@@ -275,8 +311,8 @@ def _of_hosts(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
 
 
 def _listed(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
-    """A run leaves out an empty host that can take no VM, and one whose running VMs it all leaves out."""
-    busy = {guest.host for guest in own.guests.values() if guest.state == "on"}
+    """A run leaves out an empty host that can take no VM. If a host with VMs is left out, so are they."""
+    busy = set(own.host_of.values())
     for name in ledger.hosts:
         if name not in own.hosts or not own.hosts[name].offered:
             yield Difference("host-gone", name, "host", "no such host", "a host")
@@ -297,6 +333,24 @@ def _states(own: Inventory, ledger: Inventory, shut: Names) -> Iterator[Differen
             yield Difference("host-state", name, "state", "closed", "open")
 
 
+def _min_hosts(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
+    """A quorum, in which an offline host has no vote. --min-hosts takes its place."""
+    offline = own.hosts_in("closed")
+    for cluster, hosts in sorted(grouped(ledger.clusters).items()):
+        first = min(hosts)
+        least, label = ledger.min_hosts.get(cluster, (0, ""))
+        quorum = own.min_hosts.get(own.clusters.get(first, ""), (0, ""))[0]
+        needed = quorum + len(hosts & offline)
+        if quorum and (least >= needed or label != "--min-hosts"):
+            short = [Difference("quorum", first, "hosts", str(needed), str(least))] if least < needed else []
+            yield Subject(f"the quorum of the cluster of {quoted(first)}", tuple(short))
+        elif least:
+            below = f", though its quorum needs {needed}" if quorum else ""
+            yield Subject(
+                f"the signer's word that the cluster of {quoted(first)} needs {counted(least, 'host')}{below}"
+            )
+
+
 def _amounts(title: str, what: str, ours: Amounts | None, theirs: Amounts | None) -> Iterator[Subject]:
     if not (ours and theirs):
         yield Subject(title)
@@ -307,7 +361,7 @@ def _amounts(title: str, what: str, ours: Amounts | None, theirs: Amounts | None
         if host in ours.of and abs(ours.of[host] * factor - size) > size * _GRID_ERROR:
             shown = Fraction(f"{float(size):.9g}")
             sides = _amount(ours.of[host], ours.unit), _amount(shown, theirs.unit)
-            found.append(Difference("capacity", host, what, *sides))
+            found.append(Difference("capacity", host, what, *sides, less=ours.of[host] * factor < size))
     yield from _each(title, theirs.of, ours.of, found)
 
 
@@ -366,10 +420,10 @@ def overfilled(own: Inventory, before: Mapping[str, str], after: Mapping[str, st
         for vm, size in limit.vms.items():
             held[host_of[vm]] += size
         for host in sorted({host for vm, host in arrivals.items() if limit.vms.get(vm)}):
-            if held[host] > (room := limit.hosts.get(host, held[host])):
+            if held[host] > (room := (limit.gross or limit.hosts).get(host, held[host])):
                 sides = f"at most {_amount(room, limit.unit)}", _amount(held[host], limit.unit)
                 found.append(Difference("overfilled", host, name, *sides))
-    for vm, hosts in _usable(own.of_kind("width"), frozenset(arrivals.values())).items():
+    for vm, hosts in hosts_left(own.of_kind("width"), frozenset(arrivals.values())).items():
         if vm in arrivals and arrivals[vm] not in hosts:
             found.append(
                 Difference("too-wide", vm, "host", "one with CPUs enough for its vCPUs", arrivals[vm])

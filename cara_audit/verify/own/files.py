@@ -44,7 +44,7 @@ class OwnFiles(Protocol):
         """Whether their loads come with memory in use."""
 
     def inventory(self, ledger: Inventory) -> tuple[Inventory, list[str]]:
-        """The placement and the hosts in the ledger's spelling, and the unread columns that may be rules."""
+        """The placement and the hosts in the ledger's spelling, and what in them may be an unread rule."""
 
     def released(self, ledger: Inventory) -> Inventory:
         """The placement after the moves, on the auditor's hosts if no other placement is given."""

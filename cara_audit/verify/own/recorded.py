@@ -146,11 +146,12 @@ def recorded_inventory(source: Data, records: Records) -> Inventory:
     columns = {
         one.label: dict(zip(hosts, one.values, strict=True)) for one in (record.zones, record.sites) if one
     }
-    drained = host_names(record.drained)
+    drained, kept = host_names(record.drained), host_names(record.kept)
+    guests |= {vm: Guest(start[vm], "off") for vm in vm_names(record.offline)}
     use = record.memory_use
     return Inventory(
         guests,
-        {host: Host("drained" if host in drained else "open") for host in hosts},
+        {host: Host("drained" if host in drained else "open", kept=host in kept) for host in hosts},
         capacities=amounts("capacity", record.capacities, float(source.full_load or 1), _loads_unit(source)),
         ceiling=record.ceiling if records.study.conventions.has_ceiling else None,
         memory=amounts("memory", use.capacities, float(use.full), _unit(use.unit)) if use else None,
@@ -161,6 +162,8 @@ def recorded_inventory(source: Data, records: Records) -> Inventory:
         within=tuple(within),
         zones=record.zones.label if record.zones else None,
         sites=record.sites.label if record.sites else None,
+        min_hosts={one.cluster: (one.hosts, one.label) for one in record.min_hosts},
+        lifted=record.lifted,
     )
 
 

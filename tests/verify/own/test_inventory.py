@@ -7,7 +7,7 @@ import re
 import pytest
 
 import cara_audit
-from cara_audit import InputError
+from cara_audit import InputError, ReadOptions
 from cara_audit.cli.main import dispatch
 from cara_audit.results import Move
 from tests import studies
@@ -52,7 +52,11 @@ def files(folder, placement=PLACEMENT, hosts=HOSTS):
 def run(folder, placement=PLACEMENT, hosts=HOSTS, **arguments):
     loads = write_loads(folder / "loads.csv", history(80))
     return studies.run_in(
-        folder, loads=loads, horizon=1, **files(folder, placement, hosts) | arguments
+        folder,
+        loads=loads,
+        horizon=1,
+        reading=ReadOptions(absolute=True),
+        **files(folder, placement, hosts) | arguments,
     ).ledger
 
 

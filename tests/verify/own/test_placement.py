@@ -44,20 +44,25 @@ def test_a_vm_that_one_side_lacks_is_a_difference(ledger_path):
     today = placements(ledger)[0]
     (extra,) = failures(ledger, placement=today | {"hidden": "host-0"})["placement"]
     assert (extra.what, extra.found) == ("host of VM 'hidden'", "no such VM in the ledger")
+    del today["vm-7"]
+    assert failures(ledger, placement=today)["placement"][0].what == "host of VM 'vm-7'"
+
+
+def test_an_earlier_format_could_leave_vms_out(ledger_path):
+    ledger = ledger_path("format1/fleet")
+    today = placements(ledger)[0]
+    assert failures(ledger, placement=today | {"old": {"host": "host-0", "status": "stopped"}}) == {}
+    assert failures(ledger, placement=today | {"hidden": "host-0"})
     reading = cara_audit.ReadOptions(unplaced="drop")
     verdict = cara_audit.verify(ledger, quick=True, placement=today | {"hidden": "host-0"}, reading=reading)
     assert verdict.exit_code == 0 and "'hidden'" in verdict.own.not_compared["placement"][0]
-    del today["vm-7"]
-    assert failures(ledger, placement=today)["placement"][0].what == "host of VM 'vm-7'"
 
 
 def test_a_file_is_read_as_run_reads_it(ledger_path, tmp_path):
     rows = [
         f"{vm.upper()};{host}.example.org;running\n" for vm, host in studies.Simulator().crowded().items()
     ]
-    (tmp_path / "own.csv").write_text(
-        "Name;Node;Status\n" + "".join(rows[::-1]) + "old;host-0.example.org;stopped\n"
-    )
+    (tmp_path / "own.csv").write_text("Name;Node;Status\n" + "".join(rows[::-1]))
     assert failures(ledger_path("ruled"), placement=tmp_path / "own.csv") == {}
     with pytest.raises(cara_audit.InputError, match="absent"):
         cara_audit.verify(ledger_path("ruled"), released=tmp_path / "absent.csv")

@@ -122,7 +122,7 @@ def test_sizes_are_compared_exactly_but_for_a_runs_own_rounding(signed_again):
 
 
 def test_the_released_placement_is_held_to_the_auditors_sizes_alone(signed_again):
-    ledger = signed_again(limits=[])
+    ledger = signed_again(limits=[], lifted=["memory"])
     after = cara_audit.verify(ledger, quick=True).to_json()["fleet"]["placement"]
     released = {vm: {"host": host, "memory": 8} for vm, host in after.items()}
     assert overfilled(failures(ledger, released=released, hosts=hosts(memory=48)))

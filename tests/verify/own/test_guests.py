@@ -1,0 +1,113 @@
+"""Agents, stopped VMs, containers and quorums: what the auditor's files bear out, and what they are told."""
+
+import pytest
+
+import cara_audit
+from cara_audit import ReadOptions
+from tests import studies
+from tests.moves.test_moves import changed
+from tests.verify.consolidation.fleets import VMS, history, write_loads
+
+TRUE = {
+    vm: {"host": f"h{k // 6}", "memory": 8, "status": "running", "type": "qemu", "role": "app"}
+    for k, vm in enumerate(VMS)
+}
+TRUE = changed(
+    TRUE,
+    **{
+        "vm-0": {"role": "agent", "pinned": "yes"},
+        "vm-1": {"status": "stopped"},
+        "vm-2": {"type": "lxc"},
+        "image": {"host": "h1", "memory": 8, "template": "yes"},
+    },
+)
+HOSTS = {f"h{k}": {"capacity": 2, "memory": 128} for k in range(4)}
+PROXMOX = {name: {"node": name, "maxmem": "128 GiB", "capacity": 2} for name in HOSTS}
+
+
+def signed(folder, vms=TRUE, hosts=HOSTS, **options):
+    loads = write_loads(folder / "loads.csv", history(80))
+    given = {"loads": loads, "placement": vms, "hosts": hosts, "reading": ReadOptions(absolute=True)}
+    return studies.run_in(folder, consolidate=True, budget="20%", **given | options).ledger
+
+
+def audit(ledger, vms=TRUE, hosts=HOSTS, **options):
+    """What failed, and what is told as the signer's word."""
+    verdict = cara_audit.verify(ledger, quick=True, placement=vms, hosts=hosts, **options)
+    told = [one for subjects in verdict.own.not_compared.values() for one in subjects if "signer's" in one]
+    return {failure.what for check in verdict.checks for failure in check.failures}, " ".join(told)
+
+
+def without(column):
+    return {vm: {key: cell for key, cell in row.items() if key != column} for vm, row in TRUE.items()}
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        ({"agent": "role=agent"}, "'vm-0'"),
+        ({"keep": "host=h3"}, "'h3'"),
+        ({"ignore_stopped": True}, "'vm-1'"),
+        ({"move_containers": True}, "'vm-2'"),
+        ({"min_hosts": 3}, "3 hosts"),
+    ],
+    ids=str,
+)
+def test_an_honest_ledger_passes_and_its_options_are_told(tmp_path, options, named):
+    failed, told = audit(signed(tmp_path, **options))
+    assert not failed and named in told
+
+
+def test_a_run_with_no_options_leaves_nothing_to_the_signers_word(tmp_path):
+    ledger = signed(tmp_path)
+    assert audit(ledger) == (set(), "")
+    assert not audit(ledger, without("type"))[0]
+
+
+def test_a_vm_that_is_left_out_fails_whatever_its_state(tmp_path):
+    ledger = signed(tmp_path, changed(TRUE, image=None))
+    assert audit(ledger, reading=ReadOptions(unplaced="drop"))[0] == {"host of VM 'image'"}
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "options", "what"),
+    [
+        ("role", "agent", {"agent": "role=agent"}, "VM 'vm-7'"),
+        ("type", "DaemonSet", {}, "VM 'vm-7'"),
+        ("status", "stopped", {"ignore_stopped": True}, "state of VM 'vm-7'"),
+    ],
+)
+def test_a_false_word_on_a_vm_fails_or_is_told(tmp_path, column, cell, options, what):
+    ledger = signed(tmp_path, changed(TRUE, **{"vm-7": {column: cell}}), **options)
+    assert what in audit(ledger)[0]
+    failed, told = audit(ledger, without(column))
+    assert not failed and "'vm-7'" in told
+
+
+def test_an_agent_that_the_ledger_would_move_fails(tmp_path):
+    assert audit(signed(tmp_path), changed(TRUE, **{"vm-7": {"type": "DaemonSet"}}))[0] == {"VM 'vm-7'"}
+
+
+def test_a_quorum_that_is_dropped_fails(tmp_path):
+    vms = without("memory")
+    assert audit(signed(tmp_path, vms, PROXMOX), vms, PROXMOX) == (set(), "")
+    plain = dict.fromkeys(HOSTS, 2)
+    assert audit(signed(tmp_path, vms, plain, ledger=tmp_path / "a.db"), vms, PROXMOX)[0] == {
+        "least hosts of the cluster of 'h0'"
+    }
+    failed, told = audit(signed(tmp_path, vms, PROXMOX, min_hosts=2, ledger=tmp_path / "b.db"), vms, PROXMOX)
+    assert not failed and "quorum needs 4" in told
+
+
+def test_a_lifted_limit_passes_only_if_the_auditor_lifts_it_or_has_no_sizes(tmp_path):
+    ledger = signed(tmp_path, overcommit="memory=inf")
+    assert "memory" in audit(ledger)[0]
+    assert audit(ledger, overcommit="memory=inf") == (set(), "")
+    failed, told = audit(ledger, without("memory"))
+    assert not failed and "'memory'" in told
+
+
+def test_memory_that_a_host_reserves_is_no_room(tmp_path):
+    reserving = {name: row | {"reserved_memory": 16} for name, row in HOSTS.items()}
+    assert "memory of host 'h0'" in audit(signed(tmp_path), hosts=reserving)[0]
+    assert not audit(signed(tmp_path, hosts=reserving, ledger=tmp_path / "a.db"), hosts=reserving)[0]
