@@ -34,7 +34,7 @@ _OPTIONS = ("--loads", "--placement", "--hosts", "--overcommit", "--ceiling", *R
 _DESCRIBES = {
     **dict.fromkeys(("vm_column", "encoding", "decimal"), _FILES),
     "host_column": ("placement", "released", "hosts"),
-    "unplaced": ("placement", "released"),
+    "unplaced": ("placement", "released", "loads"),
     **dict.fromkeys(("overcommit", "ceiling"), ("hosts", "placement")),
     "load_column": ("loads", "hosts", "placement"),
 }

@@ -28,6 +28,8 @@ class Retest:
     before: float
     after: float
     distance: Distance
+    # Each VM with a stand-in, and the auditor's load of it over that; None if they have none either.
+    stand_ins: tuple[tuple[str, float | None], ...] = ()
 
 
 @dataclass(frozen=True)

@@ -87,8 +87,23 @@ def own_findings(own: Compared) -> Iterator[Said]:
         return
     if retest := own.loads.certification:
         yield said("own-retest", _retest(retest), same=retest.same)
+        if retest.stand_ins:
+            yield said("own-stand-ins", _stand_ins(dict(retest.stand_ins)))
     if since := own.loads.since:
         yield said("own-since", _since(since), over=since.over)
+
+
+def _stand_ins(ratios: dict[str, float | None]) -> str:
+    real = {vm: ratio for vm, ratio in ratios.items() if ratio is not None}
+    parts = []
+    if real:
+        vms = sorted(real, key=lambda vm: -real[vm])
+        parts.append(
+            f"Your loads replaced the stand-ins of {some(vms)}, and are up to {real[vms[0]]:.2f} times those."
+        )
+    if lacking := [vm for vm in ratios if vm not in real]:
+        parts.append(f"The stand-ins of {some(lacking)} were kept, since your file lacks those loads too.")
+    return " ".join(parts)
 
 
 def _vms(shares: tuple[tuple[str, float], ...], whose: str) -> str:
@@ -112,6 +127,6 @@ def own_warnings(loads: OwnLoads) -> Iterator[Said]:
         text = "Since the ledger's end, your loads overload hosts more often than with the old placement."
         yield said("own-over", text)
     if loads.gone:
-        yield said("own-gone", f"Your loads end early for: {_vms(loads.gone, 'the recorded')}.")
+        yield said("own-gone", f"Your loads end early for {_vms(loads.gone, 'the recorded')}.")
     if loads.added:
         yield said("own-added", f"In your loads but not in the ledger: {_vms(loads.added, 'your')}.")

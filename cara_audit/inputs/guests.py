@@ -16,13 +16,14 @@ from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.clock import carry_forward
 from cara_audit.inputs.series.filling import filled, narrowed, present, without_outages
 from cara_audit.inputs.series.series import Series
+from cara_audit.inputs.series.times import UNIT
 from cara_audit.protocol.fleet import GRID, StandIn, Supply
 from cara_audit.protocol.limits import MAX_VMS, check_size
 from cara_audit.words import some
 
 _BUSY = 90  # the percentile, by mean load, of the VM that stands in for others
-_MOMENT = 100  # Zeros at the end count as no loads once they are more than one step in so many,
-_FEW_STEPS = 2  # and more than these.
+_MOMENT = 3600 * UNIT  # Zeros at the end count as no loads once they last longer,
+_FEW_STEPS = 2  # and are more than these.
 _TOO_LATE = 4  # A VM whose first load is past one part in so many of the history leaves little to learn from.
 
 
@@ -115,7 +116,7 @@ def as_rows(
     supplied = (lacking[..., span] & ~guests.off[:, None, None]) | outage[span]
     first, end = np.zeros(count, int), np.full(count, series.clock.steps)
     if guests.clusters:
-        first, end = _own_steps(series.values[:, 0], there[:, 0, span], guests, learning)
+        first, end = _own_steps(series, there[:, 0, span], guests, learning)
     own = _between(first, end, series.clock.steps)[:, None]
     if strays:
         _spread(series.values, spread, own & there[..., span] & ~guests.off[:, None, None])
@@ -137,15 +138,16 @@ def ends(which: np.ndarray) -> np.ndarray:
 
 
 def _own_steps(
-    loads: np.ndarray, there: np.ndarray, guests: Guests, learning: bool
+    series: Series, there: np.ndarray, guests: Guests, learning: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    steps = loads.shape[1]
+    clock = series.clock
+    steps = clock.steps
     first, end = there.argmax(axis=1), ends(there)
-    used = loads > 0
+    used = series.values[:, 0] > 0
     first_use, last_use = used.argmax(axis=1), ends(used)
     if learning:
         first = np.where(_TOO_LATE * first_use > steps, first_use, first)
-    silent = steps - last_use > max(_FEW_STEPS, steps // _MOMENT)
+    silent = steps - last_use > max(_FEW_STEPS, 0 if clock.kind == "step" else _MOMENT // clock.length)
     end = np.where(silent & np.isin(np.arange(len(end)), list(guests.running)), last_use, end)
     return np.where(guests.off, 0, np.minimum(first, end)), np.where(guests.off, steps, end)
 

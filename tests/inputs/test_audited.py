@@ -60,7 +60,7 @@ def test_a_vm_that_went_before_the_span_gets_no_load_in_it(tmp_path):
 
 
 def test_they_may_start_late(tmp_path):
-    found = own(tmp_path, text(range(20, 24), "abc"))
+    found = own(tmp_path, text(range(20, 24), "abc"), unplaced="drop")
     assert (found.steps, values(found), list(found.added)) == (range(20, 24), expected(range(20, 24)), ["c"])
 
 

@@ -3,7 +3,6 @@
 import json
 from decimal import Decimal
 
-import numpy as np
 import pytest
 
 from cara_audit.arguments import DesignOptions
@@ -11,7 +10,7 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.later import read_later
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.protocol.budget import parse_share
-from cara_audit.protocol.fleet import Gone, Partition
+from cara_audit.protocol.fleet import Partition
 from cara_audit.request import design_of
 from tests.inputs.fleets import write
 from tests.inputs.inventory.surveys import FULL, HOSTS, PLACEMENT, is_for, placed, read, refused, with_columns
@@ -173,7 +172,6 @@ def test_bare_numbers_are_sizes_among_bare_allocations_that_they_fit(tmp_path):
         (both(), {"hosts": HOSTS}, "no-column"),
         (both(), {"memory_column": "cpu"}, "column-twice"),
         (both(memory=lambda vm, step: "" if (vm, step) == (1, 2) else 3), {}, "gaps"),
-        (both(memory=lambda vm, step: "" if vm == 1 else 3), {}, "partial"),
         (both(memory=lambda vm, step: "" if step < 2 else 3), {}, "span"),
     ],
 )
@@ -189,7 +187,7 @@ def test_the_rules_for_flaws_apply_to_both_columns(tmp_path):
     loads = both(memory=lambda vm, step: "" if (vm, step) == (1, 2) or step == 0 else step)
     assert in_gib(read(tmp_path, SIZED, ROOMY, loads=loads, gaps="previous", **USE).loads)[1] == [1, 1, 3]
     fleet = read(tmp_path, SIZED, ROOMY, loads=loads, gaps="drop", **USE)
-    assert (fleet.vms, fleet.loads.shape) == (("a", "c", "d"), (6, 3))
+    assert (fleet.vms, fleet.loads.shape) == (("a", "b", "c", "d"), (8, 3))
 
 
 def test_later_loads_bring_their_memory(tmp_path):
@@ -203,8 +201,7 @@ def test_later_loads_bring_their_memory(tmp_path):
         return lambda vm, step: "" if vm == 0 and step >= 6 else value
 
     assert in_gib(later().loads) == [[4] * 8] * 4
-    found = later(cpu=ending(2), memory=ending(4096))
-    assert (found.gone, np.count_nonzero(found.loads[[0, 4]])) == ((Gone(0, 2),), 4)
-    with pytest.raises(InputError) as caught:
-        later(memory=ending(4096))
-    assert caught.value.code == "span"
+    for cpu in (ending(2), lambda *_: 2):
+        found = later(cpu=cpu, memory=ending(4096))
+        assert [(one.vm, one.first, one.end) for one in found.supply.stand_ins] == [(0, 0, 2)]
+        assert in_gib(found.loads)[0] == [4] * 8

@@ -66,7 +66,7 @@ CASES = {
     "inventory-blank-host": Case("--loads loads.csv --placement vInfo.csv", 6, 192, CORES),
     "kubectl-get-pods": Case("--loads loads.csv --placement pods.txt", 6, 80, CORES),
     "names-differ-in-case": Case(CSV, 6, 192, CORES),
-    "one-late-vm": Case(CSV, 6, 192, CORES, advised="--partial zero"),
+    "one-late-vm": Case(CSV, 6, 192, CORES),
     "placement-empty-host": Case(CSV, 6, 192, CORES),
     "powercli-entity": Case(STATS, 4, 40, MHZ),
     "powercli-percent": Case(STATS, 6, 40, CORES, choice="--share-of SIZES"),
@@ -83,7 +83,7 @@ CASES = {
     ),
     "promtool-json": Case(JSON, 6, 80, CORES),
     "proxmox-csv-fraction": Case(CSV, 6, 192, CORES, "100", advised="--share-of maxcpu"),
-    "proxmox-resources": Case("--loads loads.csv --placement resources-api.json", 6, 80, CORES),
+    "proxmox-resources": Case("--loads loads.csv --placement resources-api.json", 7, 80, CORES),
     "proxmox-rrddata": Case(
         "--loads loads --placement placement.csv", 6, 69, CORES, "100", 1800, "--share-of maxcpu"
     ),
@@ -155,14 +155,8 @@ def test_options_that_would_misread_are_refused(name, options, remedy, inspect):
     assert remedy in inspect(name, options)["error"]
 
 
-@pytest.mark.parametrize(
-    ("name", "options", "remedy"),
-    [
-        ("one-late-vm", "--partial trim", "--partial zero"),
-    ],
-)
-def test_options_that_may_misread_are_warned_of(name, options, remedy, inspect):
-    assert any(remedy in warning for warning in inspect(name, options)["warnings"])
+def test_trimming_most_steps_is_warned_of(inspect):
+    assert any("--partial trim" in text for text in inspect("one-late-vm", "--partial trim")["warnings"])
 
 
 def test_with_sizes_the_proxmox_fleet_shows_its_overloaded_host(inspect):

@@ -68,5 +68,5 @@ def test_a_pipe_is_read_once(tmp_path):
 
 
 def test_the_placements_flaws_are_listed_with_the_loads(tmp_path):
-    message = refusal(tmp_path, "time,a,b\n0,3,4\n1,,4\n2,3,4\n", placement={"a": "x"})
-    assert message.endswith("These options read it: --unplaced drop --gaps previous")
+    message = refusal(tmp_path, "time,a:1,b:1\n0,3,4\n1,,4\n2,3,4\n", placement={"a": "x", "b": "x"})
+    assert {"--vm-pattern", "--gaps"} <= set(message.partition("These options read it:")[2].split())

@@ -8,7 +8,7 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.later import ahead_steps, read_later
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.options import flag_of
-from cara_audit.protocol.fleet import Stamps
+from cara_audit.protocol.fleet import Stamps, Supplied
 from tests.inputs.fleets import CAPACITY, read, values, write
 
 START, STEP = 1700000100, 300
@@ -145,24 +145,24 @@ def rows(steps, vms, **more):
 @pytest.mark.parametrize(
     "rules", [{}, {"gaps": "previous"}, {"partial": "zero"}, {"partial": "drop", "gaps": "drop"}]
 )
-def test_vms_that_have_gone_are_idle_and_new_ones_are_left_out(tmp_path, rules):
+def test_with_no_placement_vms_that_have_gone_are_filled_in_and_new_ones_are_spread(tmp_path, rules):
     content = text([10, 11], "b") + rows(range(12, 20), "g") + rows(range(10, 20), "adef")
     found = later(tmp_path, content, needed=6, history=SIX, **rules)
-    assert found.gone == (Gone(1, 2), Gone(2, 0))
-    assert found.added == (Added("g", UNIT * sum(load("g", step) for step in range(12, 16))),)
-    assert values(found)[:3] == [*expected(range(10, 20), "a"), *[[13, 15] + [0] * 8], [0] * 10]
-    assert found.filled == 0
-    assert all(names in " ".join(found.notes) for names in ("('b', 'c')", "('g')"))
+    new = UNIT * sum(load("g", step) for step in range(12, 16))
+    assert found.supply.over(slice(0, 6)) == Supplied((), ("g",), new, 4 + 6)
+    assert values(found)[1:3] == [[13, 15] + [0] * 8, [0] * 10]
+    totals = [sum(load(vm, step) for vm in "adefg") for step in range(12, 20)]
+    assert (found.loads.sum(axis=0) / UNIT)[2:] == pytest.approx(totals)
 
 
 def test_the_last_column_of_a_wide_table_may_go(tmp_path):
     lines = "".join(f"{START + STEP * t},5,6,7,8,9,{4 if t < 12 else ''}\n" for t in range(10, 16))
-    assert later(tmp_path, "time,a,b,c,d,e,f\n" + lines, history=SIX).gone == (Gone(5, 2),)
+    assert later(tmp_path, "time,a,b,c,d,e,f\n" + lines, history=SIX).supply.filled.sum() == 4
 
 
 def test_a_vm_may_go_after_certification(tmp_path):
     found = later(tmp_path, text(range(10, 15), "a") + rows(range(10, 20), "bcdef"), history=SIX)
-    assert (found.loads.shape, found.gone) == ((6, 10), (Gone(0, 5),))
+    assert (found.loads.shape, found.supply.filled.tolist()) == ((6, 10), [0] * 5 + [1] * 5)
 
 
 WHOLE = text(range(10, 20), "abcdef").splitlines(keepends=True)
@@ -186,7 +186,7 @@ def test_nor_is_it_where_vms_may_come_and_go(tmp_path):
 def test_an_empty_load_shows_that_the_last_vm_has_gone(tmp_path):
     content = "".join(WHOLE[:-7])
     assert cause(tmp_path, content, history=SIX) == ("cut-short", "f")
-    assert later(tmp_path, content + f"f,{START + 19 * STEP},\n", history=SIX).gone == (Gone(5, 3),)
+    assert later(tmp_path, content + f"f,{START + 19 * STEP},\n", history=SIX).supply.filled.sum() == 7
 
 
 @pytest.mark.parametrize("name", ["B", "b.example.org", "b:9100", "b (old)"])
@@ -204,24 +204,22 @@ def test_a_vm_that_the_history_dropped_is_not_new(tmp_path):
     found = later(
         tmp_path, text(range(10, 14), "abc"), history=text(range(8)) + rows([3], "c"), partial="drop"
     )
-    assert (values(found), found.added) == (expected(range(10, 14)), ())
+    assert (values(found), found.supply.strays) == (expected(range(10, 14)), ())
 
 
-def test_the_flaws_and_the_unknown_size_of_a_new_vm_stop_nothing(tmp_path):
+def test_a_new_vm_of_unknown_size_has_the_mean_size(tmp_path):
     sizes = write(tmp_path, "vm,size\na,2\nb,4\n", "sizes.csv")
     half = {"cell": lambda *_: 0.5}
-    content = text(range(10, 14), "abc", **half) + rows([10], "c", cell=lambda *_: -1)
+    content = text(range(10, 14), "abc", **half)
     found = later(tmp_path, content, history=text(range(8), **half), share_of=sizes)
-    assert found.added == (Added("c", 4 * 3 * UNIT // 2),)
+    assert found.supply.spread.tolist() == [3 * UNIT // 2] * 4
 
 
-@pytest.mark.parametrize(
-    ("rules", "filled"), [({"gaps": "previous"}, 2), ({"gaps": "zero", "partial": "zero"}, 2)]
-)
-def test_filled_loads_are_counted(tmp_path, rules, filled):
+@pytest.mark.parametrize("rules", [{"gaps": "previous"}, {"gaps": "zero", "partial": "zero"}])
+def test_filled_loads_are_counted(tmp_path, rules):
     content = text([10], "a") + rows([10, 13, 14], "b") + rows(range(10, 15), "cdef")
     found = later(tmp_path, content, history=SIX, **rules)
-    assert (found.filled, found.gone) == (filled, (Gone(0, 1),))
+    assert found.supply.filled.tolist() == [0, 2, 2, 1, 1]
 
 
 @pytest.mark.parametrize(

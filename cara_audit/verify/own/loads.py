@@ -287,22 +287,15 @@ def _own_banks(ledger: Decided, own: Measured, loads: np.ndarray) -> Banks:
     return banks
 
 
-def _beside_stand_ins(ledger: Decided, own: Measured) -> Iterator[str]:
-    """How the auditor's loads compare with the ledger's stand-ins, over Certification."""
-    vms = ledger.source.vms
+def _beside_stand_ins(ledger: Decided, own: Measured) -> Iterator[tuple[str, float | None]]:
+    """The auditor's load over each stand-in, at those steps of Certification at which they have one."""
     steps = ledger.stored("certification")
-    stood = ledger.stood[: len(vms), steps.start : steps.stop]
-    measured = own.during(ledger.clocked("certification"), own.measured)[: len(vms)]
-    met = stood & (measured > 0)
-    if met.any():
-        real, taken = (
-            loads[met].sum(dtype=np.float64) for loads in (measured, ledger.bank("certification")[: len(vms)])
-        )
-        names = some([vms[vm] for vm in np.flatnonzero(met.any(axis=1))])
-        ratio = f"{real / taken:.3g} times the stand-ins" if taken else "above the stand-ins, which are zero"
-        yield f"The ledger has stand-ins for {names}. The test was run on your loads of them, {ratio}."
-    if unmet := [vms[vm] for vm in np.flatnonzero(stood.any(axis=1) & ~met.any(axis=1))]:
-        yield f"Your file has no loads either where {some(unmet)} took stand-ins, so the ledger's were used."
+    measured = own.during(ledger.clocked("certification"), own.measured)
+    rows = ledger.stood[:, steps.start : steps.stop], measured, ledger.bank("certification")
+    for name, stood, real, taken in zip(ledger.source.vms, *rows, strict=False):
+        if stood.any():
+            met = stood & (real > 0)
+            yield name, sum(real[met].tolist()) / max(sum(taken[met].tolist()), 1) if met.any() else None
 
 
 def _distance(ledger: Decided, own: np.ndarray) -> Distance:
@@ -366,7 +359,8 @@ def _retest(ledger: Decided, plan: _Repair | _Ladders, own: Measured, tally: Tal
     tally.checked["loads"] += 1
     seen = plan.observed(ledger.clocked("certification"), loads)
     same = not again.differences
-    return Retest(tested, again.outcome, again.hosts, same, seen.before, seen.after, _distance(ledger, loads))
+    apart, stand_ins = _distance(ledger, loads), tuple(_beside_stand_ins(ledger, own))
+    return Retest(tested, again.outcome, again.hosts, same, seen.before, seen.after, apart, stand_ins)
 
 
 def _covers_certification(ledger: Decided, own: Measured) -> bool:
@@ -405,7 +399,7 @@ def check_loads(ledger: Decided, files: OwnFiles, tally: Tally) -> OwnLoads:
     own = files.measured(ledger.source, 0 if ledger.excused else first, mean, None if former else unmeasured)
     plan = _plan(ledger, own)
     retest = _retest(ledger, plan, own, tally) if _covers_certification(ledger, own) else None
-    notes = (*_beside_stand_ins(ledger, own), *own.notes) if retest else own.notes
+    notes = own.notes
     if retest and (lacking := ledger.clocked(ledger.deciding[-1]).stop - own.steps.stop) > 0:
         notes += (
             f"Your file lacks the last {counted(lacking, 'step')} of Evaluation, so the ledger's stood in.",

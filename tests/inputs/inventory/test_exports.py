@@ -30,6 +30,12 @@ def loads(names=NAMES):
     return f"time,{','.join(names)}\n0,6,3,3,2,2,1\n1,5,3,4,1,2,1\n"
 
 
+def placed(fleet):
+    """Less a template, which comes last."""
+    assert fleet.inventory.offline == tuple(range(6, len(fleet.vms)))
+    return Placement(fleet.placement.hosts, fleet.placement.action[:6])
+
+
 @pytest.mark.parametrize(
     ("file", "names"),
     [
@@ -44,7 +50,7 @@ def loads(names=NAMES):
 )
 def test_an_export_is_a_placement(tmp_path, file, names):
     fleet = read(tmp_path, EXPORTS / file, loads=loads(names), capacity=13)
-    assert (fleet.vms, fleet.placement) == (tuple(names), PLACED)
+    assert (fleet.vms[:6], placed(fleet)) == (tuple(names), PLACED)
 
 
 @pytest.mark.parametrize(
@@ -60,7 +66,7 @@ def test_an_export_is_a_placement(tmp_path, file, names):
 )
 def test_an_export_gives_capacities(tmp_path, placement, hosts, cores):
     fleet = read(tmp_path, EXPORTS / placement, hosts and EXPORTS / hosts, loads=loads(), capacity=None)
-    assert (fleet.placement, fleet.capacity) == (PLACED, cores[0])
+    assert (placed(fleet), fleet.capacity) == (PLACED, cores[0])
     assert fleet.inventory.capacities == (FULL, FULL * cores[1] // cores[0])
 
 

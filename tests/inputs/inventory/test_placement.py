@@ -48,26 +48,20 @@ def test_a_name_that_really_starts_with_an_apostrophe(tmp_path):
         ("007,x\n1.02368E+06,x\n=1+1,x\n", "no host for '1023683'"),
         (
             "007,x\n1023683,x\n=1+1,x\nold,y\n",
-            "placement, line 5: no loads for 'old'; remove them, or use --unp",
+            "placement, line 5: no loads for 'old'",
         ),
         ("007,x\n007,y\n", "placement, line 3: the VM '007' is on 'y' and on 'x'"),
-        ("007,x\n1023683,\n", "no host for '1023683', '=1+1'; add them, or use --unplaced drop"),
+        ("007,x\n1023683,\n", "no host for '1023683', '=1+1'; add them"),
     ],
 )
 def test_mismatches_are_refused(tmp_path, rows, cause):
-    assert cause in refusal(tmp_path, LOADS, placement=write(tmp_path, "vm,host\n" + rows, "placement"))
+    placement = write(tmp_path, "vm,host\n" + rows, "placement")
+    assert cause in refusal(tmp_path, LOADS, placement=placement, unplaced="refuse")
 
 
 def test_unplaced_vms_are_dropped_before_their_gaps_matter(tmp_path):
     fleet = read(tmp_path, "time,a,b\n0,-1,2\n1,,3\n", placement={"b": "x", "old": "y"}, unplaced="drop")
-    assert (fleet.vms, values(fleet), fleet.placement) == (("b",), [[2, 3]], Placement(("x",), (0,)))
-    assert "VMs with no host, left out with their load ('a'): 1." in fleet.notes
-    assert "VMs of the placement that have no loads, left out ('old'): 1." in fleet.notes
-
-
-def test_a_host_emptied_by_a_rule_is_not_counted(tmp_path):
-    fleet = read(tmp_path, "time,a,b\n0,1,2\n1,,3\n", placement={"a": "x", "b": "y"}, partial="drop")
-    assert fleet.placement == Placement(("y",), (0,))
+    assert (fleet.vms, values(fleet), fleet.supply.strays) == (("b", "old"), [[2, 3], [2, 3]], ("a",))
 
 
 def test_a_candidate_never_decides_which_vms_count(tmp_path):

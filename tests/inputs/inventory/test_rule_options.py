@@ -89,12 +89,6 @@ def test_apart_by_that_binds_nothing_is_a_doubt(tmp_path):
     assert "--apart-by" in doubted(read(tmp_path, hosts=ROOMS, apart_by="room"), "rules")
 
 
-def test_by_room_a_partner_on_a_host_that_is_left_out_still_pins(tmp_path):
-    placement = placed(apart=("f", "", "", "")) + "e,z,f\n"
-    assert pins(read(tmp_path, placement, ROOMS, unplaced="drop")) == ()
-    assert pins(read(tmp_path, placement, ROOMS, unplaced="drop", apart_by="room")) == (0,)
-
-
 def test_closing_by_the_column_of_maintenance_keeps_the_vms_there(tmp_path):
     hosts = with_columns(HOSTS, maintenance=("", "yes"))
     assert read(tmp_path, hosts=hosts, close="maintenance=yes").inventory.drained == ()

@@ -85,7 +85,7 @@ def test_a_column_may_differ_between_scenes_but_not_between_vms(tmp_path):
 
 def test_the_limit_on_a_window_is_exact(tmp_path):
     def table(last):
-        return f"time,a,b\n0,0,0\n1,65536,65536\n2,131071,{last!r}\n"
+        return f"time,a,b\n0,65536,65536\n1,131071,{last!r}\n"
 
     fleet = as_loads(tmp_path, table(1 - 2**-44), capacity=1, horizon=2)
     assert sum(fleet.loads.ravel().tolist()) == 2**62 - 1

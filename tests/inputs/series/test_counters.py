@@ -5,7 +5,7 @@ import pytest
 from tests.inputs.fleets import read, refusal, values
 from tests.inputs.shapes import answer
 
-RATES = [3, 5, 2, 4, 4, 6, 2, 0, 5, 3] * 2
+RATES = [3, 5, 2, 4, 4, 6, 2, 1, 5, 3] * 2
 
 
 def counts(rates=RATES, start=90000):

@@ -35,10 +35,10 @@ def test_nothing_is_repaired_unasked(tmp_path, content, place, option):
     [
         (GAPPY, {"gaps": "previous"}, [[1, 2, 3, 4], [5, 5, 5, 8]], "previous load: 2."),
         (GAPPY, {"gaps": "zero"}, [[1, 2, 3, 4], [5, 0, 0, 8]], "with zero: 2."),
-        (GAPPY, {"gaps": "drop"}, [[1, 2, 3, 4]], "left out with their load ('b'): 1."),
+        (GAPPY, {"gaps": "drop"}, [[1, 2, 3, 4]], "'b', so their hosts look less loaded than they are."),
         (PARTIAL, {"partial": "trim"}, [[2, 3], [6, 7], [9, 9]], "all VMs share: 2."),
         (PARTIAL, {"partial": "zero"}, [[1, 2, 3, 0], [0, 6, 7, 8], [9] * 4], "is absent: 2."),
-        (PARTIAL, {"partial": "drop"}, [[9] * 4], "('a', 'b'): 2."),
+        (PARTIAL, {"partial": "drop"}, [[9] * 4], "'a', 'b', so their hosts look less loaded than they are."),
         (NEGATIVE, {"negatives": "zero"}, [[1, 0, 3], [5, 6, 7]], "read as zero: 1."),
         (NEGATIVE, {"negatives": "gap", "gaps": "previous"}, [[1, 1, 3], [5, 6, 7]], "read as gaps: 1."),
         (REPEATED, {"repeats": "mean"}, [[1, 3.5]], "their mean: 1."),
@@ -49,7 +49,7 @@ def test_nothing_is_repaired_unasked(tmp_path, content, place, option):
 def test_each_rule_is_applied_and_counted(tmp_path, content, options, expected, note):
     fleet = read(tmp_path, content, **options)
     assert values(fleet) == expected
-    assert any(line.endswith(note) for line in fleet.notes[2:])
+    assert any(line.endswith(note) for line in (*fleet.notes, *fleet.warnings))
 
 
 def test_the_notes_give_the_span_after_trimming(tmp_path):

@@ -272,12 +272,14 @@ def test_scenes_are_compared_by_their_order(ledger_path, tmp_path):
 
 def test_vms_that_are_gone_or_new_are_named_with_their_share(audit):
     loads = history()
-    own = audit(loads, vms=[*VMS[:-1], "stranger"]).own.loads
+    with pytest.raises(InputError) as caught:  # Its stand-in is no evidence against the ledger.
+        audit(loads, vms=[*VMS[:-1], "stranger"])
+    assert (caught.value.code, caught.value.fields) == ("no-loads", {"vms": ("vm-23",)})
+    own = audit(loads, first=STEPS, vms=[*VMS[:-1], "stranger"]).own.loads
     ((gone, was),) = own.gone
     ((added, share),) = own.added
     assert (gone, added) == ("vm-23", "stranger")
-    assert was == pytest.approx(loads[23].sum() / loads.sum())
-    assert share == pytest.approx(loads[23, 200:].sum() / loads[:, 200:].sum())
+    assert [was, share] == pytest.approx([loads[23].sum() / loads.sum()] * 2)
 
 
 def test_the_reading_options_apply_and_another_unit_is_refused(audit):
@@ -349,6 +351,7 @@ def test_a_ledger_that_holds_too_little_is_refused(name, cause, audit):
 def test_stamps_that_no_file_can_have_are_refused(key, honest, ledger_path, tmp_path):
     f = honest("consolidated")
     f.source["stamps"][key] = "9" * 90
+    f.source.update(keyholder.unmeasured())
     register_again(f)
     with pytest.raises(InputError, match="off the calendar"):
         cara_audit.verify(f.publish(tmp_path), loads=ledger_path("consolidated").parent / "loads.csv")
