@@ -9,7 +9,7 @@ import numpy as np
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, hint, use
 from cara_audit.inputs.grid import on_grid
-from cara_audit.inputs.guests import Guests, Rows, as_rows, ends, require_scenes, stand_in, with_rows_for
+from cara_audit.inputs.guests import Guests
 from cara_audit.inputs.headers import words
 from cara_audit.inputs.memory import about_memory, as_sizes, hosts_memory, memory_samples
 from cara_audit.inputs.notes import Notes
@@ -22,6 +22,7 @@ from cara_audit.inputs.series.scale import refuse_scale
 from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.sources import Files
 from cara_audit.inputs.series.times import UNIT, show_length
+from cara_audit.inputs.stand_ins import Rows, as_rows, ends, require_scenes, stand_in, with_rows_for
 from cara_audit.inputs.strays import read_with_strays
 from cara_audit.inputs.tables.numeric import rescaled
 from cara_audit.inventory import Inventory

@@ -10,7 +10,7 @@ import numpy as np
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, all_at_once, hint
-from cara_audit.inputs.guests import Guests, Rows, as_rows, require_scenes, stand_in
+from cara_audit.inputs.guests import Guests
 from cara_audit.inputs.inventory.asked import check_options, ratios
 from cara_audit.inputs.inventory.capacities import Demand, on_grid
 from cara_audit.inputs.inventory.columns import speaks_of_memory
@@ -31,6 +31,7 @@ from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.simulator import draw_scenes
 from cara_audit.inputs.series.sizes import Sizes, size_unit, sizes_in_file
 from cara_audit.inputs.series.sources import Files
+from cara_audit.inputs.stand_ins import Rows, as_rows, require_scenes, stand_in
 from cara_audit.inputs.strays import read_with_strays, refuse_other_series, warn_of_dropped
 from cara_audit.protocol.fleet import MemoryUse, StandIn
 from cara_audit.protocol.limits import check_horizon, check_size

@@ -13,7 +13,7 @@ import numpy as np
 from cara_audit.errors import InputError
 from cara_audit.inputs.aligning import Frame, align, as_later, read_for, wanted_for, with_memory
 from cara_audit.inputs.flaws import Flaw, flags, offering
-from cara_audit.inputs.guests import Guests, mean_of
+from cara_audit.inputs.guests import Guests
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import SECONDS, ReadOptions
 from cara_audit.inputs.registered import Registered
@@ -23,6 +23,7 @@ from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.sizes import Sizes
 from cara_audit.inputs.series.sources import Files
 from cara_audit.inputs.series.times import UNIT, show_length
+from cara_audit.inputs.stand_ins import mean_of
 from cara_audit.inputs.strays import refuse_other_series, warn_of_dropped
 from cara_audit.options import StrPath, chosen, flag_of
 from cara_audit.protocol.fleet import GRID, Fleet, Later, Stamps

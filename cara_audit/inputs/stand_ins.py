@@ -1,0 +1,214 @@
+"""Every guest counts: the load of strays is spread over the fleet, and a VM without loads takes a stand-in.
+
+Sums run in one fixed order, so that every machine gets the same bits. Division by the capacity and the floor
+keep order, so a stand-in that is at least its model here is so on the grid too.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cara_audit.errors import InputError
+from cara_audit.inputs.guests import Guests
+from cara_audit.inputs.names import ranks
+from cara_audit.inputs.notes import Notes
+from cara_audit.inputs.options import ReadOptions
+from cara_audit.inputs.series.clock import carry_forward
+from cara_audit.inputs.series.filling import filled, narrowed, present, without_outages
+from cara_audit.inputs.series.series import Series
+from cara_audit.inputs.series.times import UNIT
+from cara_audit.protocol.fleet import GRID, StandIn, Supply
+from cara_audit.protocol.limits import MAX_VMS, check_size
+from cara_audit.words import some
+
+_BUSY = 90  # the percentile, by mean load, of the VM that stands in for others
+_MOMENT = 3600 * UNIT  # Zeros at the end count as no loads once they last longer,
+_FEW_STEPS = 2  # and are more than these.
+_TOO_LATE = 4  # A VM whose first load is past one part in so many of the history leaves little to learn from.
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A row for each guest, with no NaN. It has loads of its own from step `first` up to `end`."""
+
+    series: Series
+    first: np.ndarray
+    end: np.ndarray
+    filled: np.ndarray  # [scene, step]: how many loads a reading rule supplied
+    strays: tuple[str, ...]
+    spread: np.ndarray  # [scene, step]: the strays' load
+
+    def until(self, steps: int) -> "Rows":
+        first, end = np.minimum(self.first, steps), np.minimum(self.end, steps)
+        series = self.series.during(0, steps)
+        return Rows(series, first, end, self.filled[:, :steps], self.strays, self.spread[:, :steps])
+
+    def supply(self, stand_ins: tuple[StandIn, ...], capacity: np.ndarray, grid: np.ndarray) -> Supply:
+        """`grid` is these rows over that capacity. The spread is part of it, however that was rounded."""
+        spread = np.minimum((self.spread / capacity * 2.0**GRID).astype(np.int64).ravel(), grid.sum(axis=0))
+        return Supply(stand_ins, self.strays[:MAX_VMS], spread, self.filled.ravel())
+
+
+def with_rows_for(series: Series, vms: Sequence[str]) -> Series:
+    """These VMs first, whether or not they have loads, and then any others."""
+    names = tuple(dict.fromkeys((*vms, *series.vms)))
+    if names == series.vms:
+        return series
+    check_size(series.name, loads=len(vms) * series.values[0].size)
+    values = np.full((len(names), *series.values.shape[1:]), np.nan)
+    values[ranks(series.vms, names)] = series.values
+    return replace(series, vms=names, values=values)
+
+
+def require_scenes(series: Series, guests: Guests, options: ReadOptions, notes: Notes) -> None:
+    """Scenes take no stand-ins, so each running VM needs its loads."""
+    if missing := sorted(set(guests.on).difference(series.vms)):
+        message = f"{series.name}: no loads for {some(missing, 12)}; add them"
+        raise InputError(message, code="no-loads", vms=tuple(missing))
+    rule = ReadOptions(partial="zero" if options.partial == "zero" else "refuse")
+    narrowed(series.only(guests.on), rule, notes)
+
+
+def as_rows(
+    series: Series,
+    guests: Guests,
+    span: slice,
+    gaps: str,
+    notes: Notes,
+    *,
+    learning: bool = False,
+    outages: bool = True,
+) -> Rows:
+    """The steps of `span`, with the strays spread, and zero where a VM is absent. It reuses the values."""
+    count = len(guests.vms)
+    series = with_rows_for(series, guests.vms)
+    outage = np.zeros(series.clock.steps, bool)
+    if outages and not series.scenes:
+        outage = without_outages(series.values[:, 0], notes)
+    theirs = series.values[count:]
+    strays = series.names(np.r_[np.zeros(count, bool), ~np.isnan(theirs[..., span]).all(axis=(1, 2))])
+    spread = _total(np.where(present(theirs, series), np.nan_to_num(carry_forward(theirs)), 0))[:, span]
+    series = replace(series, vms=guests.vms, values=series.values[:count])
+
+    lacking = np.isnan(series.values)
+    there = present(series.values, series)
+    series.values[lacking & (~there | guests.off[:, None, None])] = 0
+    series = filled(series, span, gaps, notes)
+    supplied = (lacking[..., span] & ~guests.off[:, None, None]) | outage[span]
+    first, end = np.zeros(count, int), np.full(count, series.clock.steps)
+    if guests.clusters:
+        first, end = _own_steps(series, there[:, 0, span], guests, learning)
+    own = _between(first, end, series.clock.steps)[:, None]
+    if strays:
+        _spread(series.values, spread, own & there[..., span] & ~guests.off[:, None, None])
+        notes.count(f"VMs that the placement lacks, whose load is spread ({some(strays)})", len(strays))
+    return Rows(series, first, end, (supplied & own).sum(axis=0), tuple(sorted(strays)), spread)
+
+
+def _total(values: np.ndarray) -> np.ndarray:
+    return sum(values, np.zeros(values.shape[1:]))
+
+
+def _between(first: np.ndarray, end: np.ndarray, steps: int) -> np.ndarray:
+    return (first[:, None] <= np.arange(steps)) & (np.arange(steps) < end[:, None])
+
+
+def ends(which: np.ndarray) -> np.ndarray:
+    """The step after each row's last true one, or 0."""
+    return np.where(which.any(axis=1), which.shape[1] - which[:, ::-1].argmax(axis=1), 0)
+
+
+def _own_steps(
+    series: Series, there: np.ndarray, guests: Guests, learning: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    clock = series.clock
+    steps = clock.steps
+    first, end = there.argmax(axis=1), ends(there)
+    used = series.values[:, 0] > 0
+    first_use, last_use = used.argmax(axis=1), ends(used)
+    if learning:
+        first = np.where(_TOO_LATE * first_use > steps, first_use, first)
+    silent = steps - last_use > max(_FEW_STEPS, 0 if clock.kind == "step" else _MOMENT // clock.length)
+    end = np.where(silent & np.isin(np.arange(len(end)), list(guests.running)), last_use, end)
+    return np.where(guests.off, 0, np.minimum(first, end)), np.where(guests.off, steps, end)
+
+
+def _spread(values: np.ndarray, load: np.ndarray, takers: np.ndarray) -> None:
+    """In proportion to each load. Where all are zero, the `takers` share it evenly, or else all do."""
+    total = _total(values)
+    takers = takers | ~takers.any(axis=0)
+    even = load / takers.sum(axis=0)
+    for row, takes in zip(values, takers, strict=True):
+        row += np.where(total > 0, row / np.where(total > 0, total, 1) * load, even * takes)
+
+
+def mean_of(loads: np.ndarray) -> float:
+    return float(loads.cumsum(dtype=np.float64)[-1]) / len(loads) if len(loads) else 0
+
+
+def stand_in(parts: Sequence[Rows], guests: Guests, least: Sequence[np.ndarray] = ()) -> tuple[StandIn, ...]:
+    """Raise each part, the loads and any memory in use, wherever a running VM lacks either.
+
+    `least` has each part's earlier means, by VM.
+    """
+    steps = parts[0].series.clock.steps
+    end = np.min([part.end for part in parts], axis=0)
+    first = np.minimum(np.max([part.first for part in parts], axis=0), end)
+    lacking = np.flatnonzero(end - first < steps).tolist()
+    if not lacking:
+        return ()
+    tables = [part.series.values[:, 0] for part in parts]
+    means = [
+        np.array(
+            [mean_of(row[start:stop]) for row, start, stop in zip(table, part.first, part.end, strict=True)]
+        )
+        for table, part in zip(tables, parts, strict=True)
+    ]
+    like = _models(lacking, means[0], end > first, guests)
+    absent = ~_between(first, end, steps)
+    for table, mean, earlier in zip(tables, means, least or means, strict=True):
+        np.maximum(table, np.maximum(mean, earlier)[:, None], out=table, where=absent)
+        # A model may have a stand-in itself, and a user's `like` may even go round in a circle.
+        while below := [vm for vm in lacking if (table[vm] < table[like[vm]])[absent[vm]].any()]:
+            for vm in below:
+                np.maximum(table[vm], table[like[vm]], out=table[vm], where=absent[vm])
+    return tuple(StandIn(vm, like[vm], int(first[vm]), int(end[vm])) for vm in lacking)
+
+
+def _models(lacking: list[int], means: np.ndarray, measured: np.ndarray, guests: Guests) -> dict[int, int]:
+    """The VM that stands in for each of these."""
+    by_mean = np.argsort(means, kind="stable")
+    fleet = by_mean[(measured & ~guests.off)[by_mean]]
+    stopped = by_mean[(guests.off & (means > 0))[by_mean]]
+    clusters = np.array(guests.clusters)
+    whole = ~np.isin(np.arange(len(means)), lacking)
+
+    def busy(vm: int, usable: np.ndarray) -> int | None:
+        for pool in (fleet[clusters[fleet] == clusters[vm]], fleet, stopped):
+            if len(pool := pool[usable[pool]]):
+                return int(pool[-(-_BUSY * (len(pool) - 1) // 100)])
+        return None
+
+    def names_a_load(vm: int) -> bool:
+        """Whether its `like` leads to some load, and not to an idle template or round in a circle."""
+        seen = set()
+        while vm in guests.like and vm not in seen:
+            seen.add(vm)
+            vm = guests.like[vm]
+            if means[vm] > 0 and vm not in seen:
+                return True
+        return bool(seen) and vm not in seen and not whole[vm]  # It has a busy VM for a model.
+
+    def model(vm: int) -> int:
+        if names_a_load(vm):
+            return guests.like[vm]
+        for usable in (measured | guests.off, whole, np.arange(len(means)) != vm):
+            if (found := busy(vm, usable)) is not None and found != vm:
+                return found
+        message = f"no other VM has loads that could stand in for those that {some([guests.vms[vm]])} lacks"
+        raise InputError(
+            f"{message}; export a period in which it has them", code="no-loads", vms=(guests.vms[vm],)
+        )
+
+    return {vm: model(vm) for vm in lacking}
