@@ -70,7 +70,7 @@ class Reading:
         listed = files.hosts.only(hosts) if files.hosts and files.lists_hosts else None
         if listed:
             listed.sheet.use(column_names.CAPACITY)  # It is read once the loads are known.
-        return name_unread(rows, listed, self.inventory.clusters)
+        return name_unread(rows, listed, self.inventory)
 
 
 def read_inventory(options: InventoryOptions, asked: Asked, notes: Notes) -> Reading:

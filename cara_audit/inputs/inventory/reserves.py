@@ -83,7 +83,7 @@ def less_measured(files: Files, memory: Amounts) -> Amounts:
     row_of = dict(hosts.named)
     left = dict(memory.of)
     for host, size in _bytes(hosts.only(left), "mem").items():
-        own = math.ceil(max(size - taken[nodes[row_of[host]]], 0) / _GIB) * _GIB
+        own = max(math.ceil((size - taken[nodes[row_of[host]]]) / _GIB), 0) * _GIB
         left[host] = max(left[host] - own / memory.unit.factor, Fraction(0))
     if using := [host for host in left if left[host] != memory.of[host]]:
         files.notes.say(f"What nodes use beyond their guests is taken off their memory ({some(using)}).")

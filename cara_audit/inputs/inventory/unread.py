@@ -13,6 +13,7 @@ from cara_audit.inputs.inventory.sheets import NO, YES, Rows, Sheet
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.options import InventoryOptions
 from cara_audit.inputs.tables.conditions import column_of
+from cara_audit.inventory import Inventory
 from cara_audit.words import quoted, shell_word, some
 
 Flag = Literal["--pin", "--close"]
@@ -25,7 +26,7 @@ _LONGEST_VALUE = 40  # that is worth printing in an option
 
 @dataclass(frozen=True)
 class Unread:
-    """A column, how many different values it has, and an option that would make it a rule."""
+    """A column, how many different values it has, and the options that would make it a rule."""
 
     file: str
     of: Literal["VMs", "hosts"]
@@ -87,26 +88,33 @@ def _doubt_nested(sheet: Sheet) -> None:
         sheet.notes.doubt("rules", f"{cause}. {columns.SAY_IT}")
 
 
-def name_unread(vms: Rows, hosts: Rows | None, clusters: Mapping[str, str]) -> tuple[Unread, ...]:
+def name_unread(vms: Rows, hosts: Rows | None, inventory: Inventory) -> tuple[Unread, ...]:
     """The columns that nothing has read so far. Both files' rows come after the names of their hosts."""
     found = []
     parting = []
+    shared = set(vms.sheet.keys).intersection(hosts.sheet.keys if hosts else ())
     for rows in filter(None, (vms, hosts)):
-        of: Literal["VMs", "hosts"] = "VMs" if rows is vms else "hosts"
         for index, name, values in _unread(rows):
             is_harmless = _is_harmless(rows.sheet, index)
-            parts = not is_harmless and _parts_hosts(rows, values, clusters, of == "VMs")
-            options = []
-            if parts and hosts and name in vms.sheet.table.headers and name in hosts.sheet.table.headers:
-                options = [f"--limit {shell_word(name)}"] if all(map(looks_like_data, values)) else []
-            if not options and (parts or (len(set(values)) in _FEW and not is_harmless)):
-                options = [_option(name, values, parts or of == "hosts")]
-            found.append(Unread(rows.sheet.file, of, name, len(set(values)), tuple(options)))
-            parting += found[-1:] if parts else []
+            parts = not is_harmless and _parts_hosts(rows, values, inventory.clusters, rows is vms)
+            options: tuple[str, ...]
+            if is_harmless or not (parts or len(set(values)) in _FEW):
+                options = ()
+            elif rows.sheet.keys[index] in shared and all(map(looks_like_data, values)):
+                options = (f"--limit {shell_word(name)}",)
+            else:
+                options = _options(name, values, parts or rows is hosts, bool(inventory.of_kind("apart")))
+            one = Unread(rows.sheet.file, "VMs" if rows is vms else "hosts", name, len(set(values)), options)
+            found.append(one)
+            if parts:
+                parting.append(one)
     if parting:
-        listed = some(natural(one.column for one in parting), 20)
-        cause = f"Hosts of one cluster differ in {listed}, unread, so the wrong ones may be emptied or filled"
-        vms.sheet.notes.doubt("host-columns", f"{cause}. Say what that means, as in {parting[0].options[0]}.")
+        vms.sheet.notes.doubt(
+            "host-columns",
+            "The wrong hosts may be emptied or filled: those of one cluster differ in what is not read "
+            f"({some(natural(one.column for one in parting), 20)}). Say what it means, as with "
+            f"{', or in a consolidation '.join(parting[0].options)}.",
+        )
     return tuple(found)
 
 
@@ -145,14 +153,17 @@ def _parts_hosts(rows: Rows, values: Sequence[str], clusters: Mapping[str, str],
     return any(len(found) in _FEW for found in groups.values())
 
 
-def _option(header: str, values: Sequence[str], of_hosts: bool) -> str:
+def _options(header: str, values: Sequence[str], of_hosts: bool, has_apart: bool) -> tuple[str, ...]:
+    """The likeliest one. A second is for a consolidation only."""
     counts = Counter(filter(None, values))
     rarest = min(natural(counts), key=lambda value: (counts[value], value.casefold() in NO))
     if not of_hosts:
-        return option_for("--pin", header, rarest)
+        return (option_for("--pin", header, rarest),)
     if _SWITCH.issuperset(map(str.casefold, values)):
-        return option_for("--close", header, rarest)
+        return (option_for("--close", header, rarest),)
     if "" in values or "role" in header.casefold():
-        return option_for("--keep", header, rarest)
-    is_place = any(word in header.casefold() for word in ("site", "room", "rack", "zone", "domain"))
-    return f"{'--survive' if is_place else '--within'} {shell_word(header)}"
+        return (option_for("--keep", header, rarest),)
+    word = shell_word(header)
+    if any(place in header.casefold() for place in ("site", "room", "rack", "zone", "domain")):
+        return f"--apart-by {word}" if has_apart else f"--within {word}", f"--survive {word}"
+    return (f"--within {word}",)

@@ -203,7 +203,9 @@ class _Written:
         why = "is not a finite number"
         if len(words) > 1:
             why += f" ({counted(int(self.counts[bad].sum()), 'such cell')}: {some(words)})"
-        remedies: list[Remedy | str] = ["correct it", "remove the line if it is not data"]
+        remedies: list[Remedy | str] = ["correct it"]
+        if self.reader.what in ("load", "time"):  # Without its line, a VM or a host would go unseen.
+            remedies.append("remove the line if it is not data")
         # A word with a digit in it is more likely a load in some form that is not known here.
         has_digit = matches(pa.array(words, pa.string()), r"^[^#]*\pN").any()
         if self.reader.what == "load" and len(words) <= _MOST_MARKS and not has_digit:
