@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 GIB = 2**30
-NODES = {"ash": "online", "birch": "online", "cedar": "online", "elm": "online", "fir": "maintenance"}
+NODES = dict.fromkeys(("ash", "birch", "cedar", "elm", "hazel", "larch"), "online") | {"fir": "maintenance"}
 HALF_HOUR = 1800
 
 
@@ -31,6 +31,8 @@ class Cluster:
             _guest(106, "cedar"),
             _guest(107, "elm"),
             _guest(108, "birch", status="stopped", hastate="stopped"),
+            _guest(109, "hazel"),
+            _guest(110, "larch"),
         ]
         self.guests = {guest["vmid"]: guest for guest in guests}
         self.queued = None
