@@ -6,7 +6,7 @@ from pathlib import Path
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from cara_audit import clock
+from cara_audit import ReadOptions, clock
 from cara_audit.ledger.keys import public_bytes, public_path
 from tests import studies
 from tests.authority import serving
@@ -52,6 +52,7 @@ def _guarded(folder):
         for k, (name, host) in enumerate(studies.RULED_HOSTS.items())
     }
     arguments["hosts"]["far"]["maker"] = "y"
+    arguments["reading"] = ReadOptions(absolute=True)
     rules = {"pin": "type=lxc", "close": "host=host-3", "within": "maker", "apart_by": "room"}
     studies.run_in(folder, {"prefix_size": 2}, **arguments, **rules, mend=True, failover=True)
 

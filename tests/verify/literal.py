@@ -34,6 +34,8 @@ def random_rules(rng, home, hosts, drained=()):
     ]
     if pinned := tuple(vm for vm in range(vms) if rng.random() < 0.1 and home[vm] not in drained):
         rules.append(HostRule("pin", "x", pinned, ()))
+    if agents := tuple(vm for vm in range(vms) if rng.random() < 0.06):
+        rules.append(HostRule("agent", "x", agents, ()))
     chosen = {"rules": tuple(rules)}
     if rng.random() < 0.5:
         chosen["zones"] = Partition("room", tuple(rng.choices("abc", k=hosts)))
@@ -68,6 +70,7 @@ class Page:
         self.max_moves = max_moves
         self.vms = range(len(home))
         self.hosts = range(len(inventory.capacities))
+        self.agents = {vm for rule in inventory.rules if rule.kind == "agent" for vm in rule.vms}
         self.partners = [pair for group in inventory.together for pair in combinations(group.vms, 2)]
         self.bundled = [(a, b) for a, b in self.partners if home[a] == home[b]]
         self.rivals = [pair for group in inventory.apart for pair in combinations(group.vms, 2)]
@@ -125,7 +128,7 @@ class Page:
     def keeps(self, at):
         return (
             all(self.admits(at, vm) for vm in self.vms if at[vm] != self.home[vm])
-            and not set(at) & set(self.inventory.drained)
+            and all(vm in self.agents for vm in self.vms if at[vm] in self.inventory.drained)
             and all(at[a] == at[b] for a, b in self.bundled)
             and not (self.inventory.mend and self.has_breach(at))
         )
@@ -156,6 +159,7 @@ class Page:
     def evacuate(self, weights):
         """The evacuation, and the tries that it took beyond one for each bundle."""
         bundles = joined([vm for vm in self.vms if self.home[vm] in self.inventory.drained], self.bundled)
+        bundles = [bundle for bundle in bundles if bundle - self.agents]
         tries = []
 
         def place(at, waiting):
@@ -178,7 +182,7 @@ class Page:
 
     def stays_down(self, vm, lost):
         others = [host for host in self.hosts if host not in lost and self.in_cluster(vm, host)]
-        return all("allowed" in self.broken(vm, host) for host in others)
+        return vm in self.agents or all("allowed" in self.broken(vm, host) for host in others)
 
     def takes(self, at, lost, targets):
         """Whether these targets, for some VMs of the lost hosts, meet the conditions."""

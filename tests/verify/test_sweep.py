@@ -22,13 +22,11 @@ MAY_VARY = {
     ("register", "software", "changed"),
     ("close", "seed", "null"),
     ("later", "notes", "changed"),
-    ("later", "accepted", "changed"),  # the last is of units, whose cause does not show
     ("later", "accepted.message", "changed"),
     ("later", "supplied.strays", "changed"),
     ("later", "supplied.spread", "changed"),
     ("later", "supplied.filled", "changed"),
     ("later", "supplied.stand_ins", "changed"),
-    ("later", "supplied.stand_ins.first", "changed"),  # from 0 to 1, where its load is the greater
     ("later", "added", "changed"),
     ("later", "added.name", "changed"),
     ("later", "added.load", "changed"),
@@ -36,12 +34,13 @@ MAY_VARY = {
     ("later", "gone", "changed"),
     ("later", "gone.step", "changed"),  # from 0 to 1, which is later
 }
-# Then those that vary as long as they keep the rules. The verdict counts pools, and `replicate` finds all.
-FOUND_BY_A_HEURISTIC = re.compile(
+# Then those that vary as long as they keep the rules. The catalogue has forgeries that do not.
+WITHIN_THE_RULES = re.compile(
     r"pools\.(global96|evacuation|ils|alns|recomposition)"
     r"|(ladder\.rungs\.\d+\.)?restarts\.[\d.]+(hosts\.\d+)?"
     r"|ladders\.\d+\.rungs(\.\d+\.losses\.\d+\.hosts\.\d+)?"
     r"|ladder(s\.\d+)?\.stop\.(host|reason|lost(\.\d+)?)"
+    r"|accepted|supplied\.stand_ins\.(first|end)"
 )
 SWEEPS = {
     "single": "register open model incumbent search cover route commit decision evaluation shifted close",
@@ -163,7 +162,7 @@ def test_no_field_can_change(ledger, kind, honest, judge, monkeypatch):
     f.repair_results_digest()
     assert judge(f, repair=False).verdict == "verified"
     assert tried
-    assert {case for case in survivors if not FOUND_BY_A_HEURISTIC.fullmatch(case[1])} == MAY_VARY & tried
+    assert {case for case in survivors if not WITHIN_THE_RULES.fullmatch(case[1])} == MAY_VARY & tried
 
 
 def test_the_sweep_reaches_every_kind():

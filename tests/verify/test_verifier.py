@@ -249,7 +249,8 @@ def test_a_signer_cannot_be_its_own_witness(honest, judge):
 def test_users_data_brings_its_caveats(honest, judge):
     f = honest("placement")
     verdict = judge(f)
-    assert f.source["caveat"] in verdict.rests_on and says(verdict, "cannot make data fresh")
+    assert f.source["caveat"] in verdict.rests_on
+    assert says(judge(honest("ahead")), "cannot make data fresh")
     assert not says(judge(honest("synthetic")), "fresh")
 
 

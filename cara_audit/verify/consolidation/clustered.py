@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from cara_audit.ledger.limits import within
-from cara_audit.verify.consolidation.outcome import Cluster, Consolidation, Terms, Trial
+from cara_audit.verify.consolidation.outcome import Cluster, Consolidation, Terms, Tested, Trial
 from cara_audit.verify.consolidation.rungs import Ladders
 from cara_audit.verify.consolidation.trials import Banks
 from cara_audit.verify.decision.audit import Audit
@@ -64,53 +64,34 @@ def _overloads(trial: Trial) -> tuple[int, ...]:
 
 
 def _check_trial(audit: Audit, terms: Terms, what: str, trial: Trial, claim: ladders.Tested) -> None:
-    with audit.checking("overloads", "decision"):
-        audit.expect(f"{what}.overloads", _overloads(trial), claim.overloads)
+    audit.expect_next("overloads", f"{what}.overloads", _overloads(trial), claim.overloads)
     failing = {number: result for number, result in enumerate(trial.results) if result.failed}
     due = {"bet": True, "blocks": terms.blocks, "hosts": True, "memory": terms.memory}
     for test in filter(due.get, due):
-        if audit.result.findings:
-            return
-        with audit.checking(CHECK_OF[test], "decision"):
-            ours = [number for number, result in failing.items() if test in result.failed]
-            theirs = [failure.condition for failure in claim.failures if test in failure.tests]
-            if ours != theirs:
-                audit.fail(f"conditions in which {what} fails the test `{test}`", ours, theirs)
-    if audit.result.findings:
-        return
-    with audit.checking("hot", "decision"):
-        hot = [(number, result.hot) for number, result in failing.items() if result.hot]
-        audit.expect(
-            f"hot hosts of {what}", hot, [(one.condition, one.hot) for one in claim.failures if one.hot]
-        )
-    if not audit.result.findings:
-        failures = [(number, result.failed) for number, result in failing.items()]
-        audit.expect(f"{what}.failures", failures, [(one.condition, one.tests) for one in claim.failures])
+        ours = [number for number, result in failing.items() if test in result.failed]
+        theirs = [failure.condition for failure in claim.failures if test in failure.tests]
+        audit.expect_next(CHECK_OF[test], f"conditions in which {what} fails the test `{test}`", ours, theirs)
+    hot = [(number, result.hot) for number, result in failing.items() if result.hot]
+    named = [(one.condition, one.hot) for one in claim.failures if one.hot]
+    audit.expect_next("hot", f"hot hosts of {what}", hot, named)
+    failures = [(number, result.failed) for number, result in failing.items()]
+    listed = [(one.condition, one.tests) for one in claim.failures]
+    audit.expect_next("stopping", f"{what}.failures", failures, listed)
 
 
 def check_count(audit: Audit, what: str, trials: Sequence[Trial], claims: Sequence[object]) -> None:
-    if len(trials) != len(claims):
-        audit.fail(what, f"{len(trials)}, which is all up to the first that fails", len(claims))
+    audit.expect_next("stopping", f"{what}, up to the first that fails", len(trials), len(claims))
 
 
-def _check_cluster(audit: Audit, terms: Terms, what: str, cluster: Cluster, claim: ladders.Cluster) -> None:
-    """Only the first thing that is wrong is told, since each follows from those before it."""
-    tested = cluster.tested
-    with audit.checking("reserve", "decision"):
-        audit.expect(f"{what}.reserve", tested.reserve, claim.reserve)
-        audit.expect(f"{what}.memory_reserve", tested.memory_reserve, claim.memory_reserve)
+def _check_cluster(audit: Audit, terms: Terms, what: str, tested: Tested, claim: ladders.Cluster) -> None:
+    audit.expect_next("reserve", f"{what}.reserve", tested.reserve, claim.reserve)
+    audit.expect_next("reserve", f"{what}.memory_reserve", tested.memory_reserve, claim.memory_reserve)
     for trial, recorded in zip(tested.trials, claim.rungs, strict=False):
-        if not audit.result.findings:
-            _check_trial(audit, terms, f"{what}.rungs[{trial.rung}]", trial, recorded)
-    if not audit.result.findings:
-        check_count(audit, f"length of {what}.rungs", tested.trials, claim.rungs)
-    if not audit.result.findings:
-        with audit.checking("newest", "decision"):
-            newest = tuple(ladders.Newest(_overloads(trial), trial.passes) for trial in tested.newest)
-            audit.expect(f"{what}.newest", newest, claim.newest)
-    if not audit.result.findings:
-        with audit.checking("terminal", "decision"):
-            audit.expect(f"{what}.released", tested.released, claim.released)
+        _check_trial(audit, terms, f"{what}.rungs[{trial.rung}]", trial, recorded)
+    check_count(audit, f"length of {what}.rungs", tested.trials, claim.rungs)
+    newest = tuple(ladders.Newest(_overloads(trial), trial.passes) for trial in tested.newest)
+    audit.expect_next("newest", f"{what}.newest", newest, claim.newest)
+    audit.expect_next("terminal", f"{what}.released", tested.released, claim.released)
 
 
 def check_decision(audit: Audit, ours: Consolidation, banks: Banks) -> None:
@@ -118,8 +99,5 @@ def check_decision(audit: Audit, ours: Consolidation, banks: Banks) -> None:
     names = [cluster.name for cluster in ours.clusters]
     audit.expect("clusters of the decision", names, [claim.cluster for claim in body.clusters])
     for number, (cluster, claim) in enumerate(zip(ours.clusters, body.clusters, strict=False)):
-        if not audit.result.findings:
-            _check_cluster(audit, ours.terms, f"decision.clusters[{number}]", cluster, claim)
-    if not audit.result.findings:
-        with audit.checking("terminal", "decision"):
-            audit.expect("decision.outcome", ours.outcome, body.outcome)
+        _check_cluster(audit, ours.terms, f"decision.clusters[{number}]", cluster.tested, claim)
+    audit.expect_next("terminal", "decision.outcome", ours.outcome, body.outcome)

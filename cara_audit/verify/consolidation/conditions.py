@@ -1,15 +1,14 @@
 """A rung's conditions, replayed on any loads: all hosts up, and then each loss."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from cara_audit.verify.consolidation.outcome import NO_RESERVE, Cluster, Rung, Terms
 from cara_audit.verify.record.entries import Restarts
+from cara_audit.verify.record.grouping import members
 
-T = TypeVar("T")
 VMs = tuple[int, ...]
 
 
@@ -48,14 +47,6 @@ def bar_of(capacity: int, reserve: int, growth: tuple[int, int] = (0, 1)) -> int
     """`growth` is a numerator and a denominator."""
     more, whole = growth
     return capacity * NO_RESERVE * whole // ((whole + more) * reserve)
-
-
-def members(action: Mapping[int, T]) -> dict[T, VMs]:
-    """The VMs of each host that holds any, in the action's order."""
-    by_host = defaultdict(list)
-    for vm, host in action.items():
-        by_host[host].append(vm)
-    return {host: tuple(vms) for host, vms in by_host.items()}
 
 
 class Gauge:

@@ -76,10 +76,9 @@ def read_commit(audit: Audit, rules: Rulebook, terms: Terms, banks: Banks) -> li
 
 
 def _recorded(terms: Terms, rung: Rung, found: Overloads, result: Result) -> PooledTest:
-    wealth = lattice.wealth(gains(terms, found), rung.stake)
     test = PooledTest(
         overloads=result.overloads,
-        cell=lattice.wealth_cell(wealth, len(found.by_scene), 1, terms.level),
+        cell=lattice.wealth_test(gains(terms, found), rung.stake, terms.level, quick=False)[0],
         bet_passes="bet" not in result.failed,
         block_gains=None,
         block_passes=None,

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from cara_audit.verify.consolidation.conditions import bar_of, members
+from cara_audit.verify.consolidation.conditions import bar_of
 from cara_audit.verify.consolidation.outcome import Cluster, Rung, Terms
 from cara_audit.verify.decision.audit import Audit
 from cara_audit.verify.decision.failover import false_restart
@@ -14,6 +14,7 @@ from cara_audit.verify.decision.moves import illegal_move
 from cara_audit.verify.decision.rules import Layout, Rulebook
 from cara_audit.verify.record import ladders
 from cara_audit.verify.record.entries import Moves
+from cara_audit.verify.record.grouping import members
 from cara_audit.words import quoted, some
 
 

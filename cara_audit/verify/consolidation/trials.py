@@ -34,10 +34,7 @@ def bet_passes(terms: Terms, found: Overloads, stake: int) -> bool:
     margin = float(logs.sum() + (scenes - len(logs)) * logs[-1]) + log(terms.level)
     if abs(margin) > scenes * 2.0**-36:
         return margin > 0
-    exact = gains(terms, found)
-    if (cell := lattice.enclosed_wealth_cell(exact, stake, terms.level)) is not None:
-        return cell >= 0
-    return lattice.wealth_passes(lattice.wealth(exact, stake), scenes, terms.level)
+    return lattice.wealth_test(gains(terms, found), stake, terms.level, quick=True)[1]
 
 
 def block_gains(terms: Terms, found: Overloads, blocks: Blocks) -> tuple[int, ...]:

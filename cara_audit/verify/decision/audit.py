@@ -137,6 +137,12 @@ class Audit:
         if expected != found:
             self.fail(*next(differences(expected, found, what), (what, expected, found)))
 
+    def expect_next(self, check: str, what: str, expected: Any, found: Any) -> None:
+        """For a value that follows from those before it: it is compared only if nothing is wrong so far."""
+        if not self.result.findings:
+            with self.checking(check, self._kind):
+                self.expect(what, expected, found)
+
     def expect_keys(self, what: str, expected: Iterable[str], found: Mapping[str, Any]) -> None:
         self.expect(what, dict.fromkeys(expected), dict.fromkeys(found))
 

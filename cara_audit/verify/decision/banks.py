@@ -10,15 +10,8 @@ import numpy as np
 
 from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.record.cells import CellRecord
+from cara_audit.verify.record.grouping import members
 from cara_audit.verify.record.shapes import Action
-
-
-def members(action: Action) -> dict[int, tuple[int, ...]]:
-    """The VMs of each host that holds any, in order of host."""
-    by_host = defaultdict(list)
-    for vm, host in enumerate(action):
-        by_host[host].append(vm)
-    return {host: tuple(by_host[host]) for host in sorted(by_host)}
 
 
 def _total(loads: np.ndarray, vms: tuple[int, ...]) -> np.ndarray:
@@ -27,7 +20,7 @@ def _total(loads: np.ndarray, vms: tuple[int, ...]) -> np.ndarray:
 
 def host_loads(loads: np.ndarray, action: Action) -> Iterator[tuple[int, np.ndarray]]:
     """Each host that holds a VM, with the sum of its VMs' loads."""
-    for host, vms in members(action).items():
+    for host, vms in sorted(members(action).items()):
         yield host, _total(loads, vms)
 
 

@@ -129,20 +129,11 @@ def certify(
     before = scale.profile(incumbent)
     after = scale.profile(candidate)
     a, b = masses(J, before, after)
-    cells = [lattice.tail_cell(a, b, scale.level)]
-    passes = [lattice.tail_passes(a, b, scale.level)]
+    tests = [(lattice.tail_cell(a, b, scale.level), lattice.tail_passes(a, b, scale.level))]
     for endpoint, plan in zip((V, R, S), plans, strict=True):
-        gains = scale.gains(endpoint, before, after)
-        if quick and (cell := lattice.enclosed_wealth_cell(gains, plan, scale.level)) is not None:
-            cells.append(cell)
-            passes.append(cell >= 0)
-            continue
-        product = lattice.wealth(gains, plan)
-        cells.append(lattice.wealth_cell(product, len(incumbent), 1, scale.level))
-        passes.append(lattice.wealth_passes(product, len(incumbent), scale.level))
-    return Certificate(
-        a, b, tuple(cells), tuple(passes), gains=(), block_gains=None, block_passes=None, newest=None
-    )
+        tests.append(lattice.wealth_test(scale.gains(endpoint, before, after), plan, scale.level, quick))
+    cells, passes = zip(*tests, strict=True)
+    return Certificate(a, b, cells, passes, gains=(), block_gains=None, block_passes=None, newest=None)
 
 
 def totals(scale: Scale, rows: np.ndarray) -> Totals:

@@ -11,6 +11,7 @@ import numpy as np
 from cara_audit.facts.fleet import Breach
 from cara_audit.verify.decision.placing import linked
 from cara_audit.verify.record.earlier_rules import EarlierInventory
+from cara_audit.verify.record.grouping import members
 from cara_audit.verify.record.registration import Data, Group, Inventory, Limit, Placement, Settings, Source
 from cara_audit.verify.record.shapes import Action
 from cara_audit.words import quoted
@@ -83,13 +84,9 @@ class Rulebook:
     @cached_property
     def members(self) -> dict[str, Members]:
         """Of each cluster, in increasing order of name."""
-        names = self.inventory.clusters
-        members = {name: Members([], []) for name in sorted(set(names))}
-        for host, name in enumerate(names):
-            members[name].hosts.append(host)
-        for vm, home in enumerate(self.placement):
-            members[names[home]].vms.append(vm)
-        return members
+        hosts = members(self.inventory.clusters)
+        vms = members([self.inventory.clusters[home] for home in self.placement])
+        return {name: Members(list(hosts[name]), list(vms.get(name, ()))) for name in sorted(hosts)}
 
     def _permitted(self, kinds: Container[str]) -> np.ndarray:
         """[vm, host]: by the rules of some kinds."""
@@ -185,10 +182,7 @@ class Rulebook:
             yield Breach("limit", limit.name, (self.host_names[host],), held=held, most=most)
         zones = self.inventory.zones
         for group in self.inventory.apart:
-            by_zone = defaultdict(list)
-            for vm in group.vms:
-                by_zone[self.zones[action[vm]]].append(vm)
-            for _, vms in sorted(by_zone.items()):
+            for _, vms in sorted(members({vm: self.zones[action[vm]] for vm in group.vms}).items()):
                 if len(vms) > 1:
                     zone = zones.values[action[vms[0]]] if zones else None
                     yield breach("apart", group.label, vms)._replace(zone=zone)

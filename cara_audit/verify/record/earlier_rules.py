@@ -1,12 +1,12 @@
 """The inventory of formats 2 and 3, which had a key for each way of saying where a VM may go."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from decimal import Decimal
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 from msgspec.structs import asdict
 
+from cara_audit.verify.record.grouping import members
 from cara_audit.verify.record.registration import (
     MOST_GROUPS,
     CommonInventory,
@@ -20,7 +20,6 @@ from cara_audit.verify.record.registration import (
 )
 from cara_audit.verify.record.shapes import INCREASING, Name, Record, Ruled, ShapeError, between, read, sized
 
-T = TypeVar("T")
 _FEW = sized(0, MOST_GROUPS)
 _BY_LABEL = increasing("label")
 
@@ -76,13 +75,6 @@ def _need(holds: bool, key: str, expected: str, found: object) -> None:
         raise ShapeError(f".inventory.{key}", expected, found)
 
 
-def _positions(values: Iterable[T]) -> dict[T, tuple[int, ...]]:
-    positions = defaultdict(list)
-    for position, value in enumerate(values):
-        positions[value].append(position)
-    return {value: tuple(found) for value, found in positions.items()}
-
-
 def _pins(written: _Written) -> Iterator[HostRule]:
     pinned = set(written.pinned)
     for pin in written.pins:
@@ -94,7 +86,7 @@ def _pins(written: _Written) -> Iterator[HostRule]:
 
 def _closures(written: _Written, homes: tuple[int, ...]) -> Iterator[HostRule]:
     hosts = set(range(len(written.capacities)))
-    vms_on = _positions(homes)
+    vms_on = members(homes)
     for closed in written.closed:
         _need(hosts.issuperset(closed.hosts), "closed", "hosts of the placement", closed.hosts)
         yield HostRule("closed", closed.label, None, tuple(sorted(hosts.difference(closed.hosts))))
@@ -106,16 +98,16 @@ def _closures(written: _Written, homes: tuple[int, ...]) -> Iterator[HostRule]:
 def _regions(written: _Written, homes: tuple[int, ...]) -> Iterator[HostRule]:
     for part in written.within:
         _need(len(part.values) == len(written.capacities), "within", "a value for each host", part.values)
-        hosts = _positions(part.values)
+        hosts = members(part.values)
         value_of = dict(enumerate(part.values))
-        for value, vms in _positions(value_of.get(home, "") for home in homes).items():
+        for value, vms in members([value_of.get(home, "") for home in homes]).items():
             yield HostRule("within", f"{part.label}={value}", vms, hosts.get(value, ()))
 
 
 def _widths(widths: _Widths, hosts: int, vms: int) -> Iterator[HostRule]:
     _need((len(widths.hosts), len(widths.vms)) == (hosts, vms), "widths", "one for each host and VM", widths)
     numbered = list(enumerate(widths.hosts))
-    for width, its_vms in _positions(widths.vms).items():
+    for width, its_vms in members(widths.vms).items():
         wide = tuple(host for host, cpus in numbered if cpus >= width or not cpus)
         if len(wide) < hosts:
             yield HostRule("width", f"{Decimal(width).scaleb(-3).normalize():f} vCPUs", its_vms, wide)

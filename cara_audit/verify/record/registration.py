@@ -252,14 +252,14 @@ class Inventory(CommonInventory, frozen=True):
     lifted: Ruled[Annotated[tuple[Name, ...], sized(0, 256)], INCREASING]
     offline: Positions
 
-    def named_by(self, kind: str, vms: int) -> set[int]:
-        """Of so many VMs, those that a rule of this kind binds."""
+    def named_by(self, kind: str, vms: int = 0) -> set[int]:
+        """The VMs that a rule of this kind binds. One that binds all needs their number."""
         lists = {rule.vms for rule in self.rules if rule.kind == kind}
         return {vm for named in lists for vm in named or range(vms)}
 
     @property
     def agents(self) -> set[int]:
-        return {vm for rule in self.rules if rule.kind == "agent" for vm in rule.vms or ()}
+        return self.named_by("agent")
 
     @property
     def usable_capacities(self) -> tuple[int, ...]:

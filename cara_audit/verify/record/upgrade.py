@@ -4,7 +4,6 @@ To add a format, write the step that leads to it, and name any rule that changes
 leaves its argument as it is: hashes and digests are of what was written.
 """
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -13,6 +12,7 @@ from cara_audit.ledger.entries import FORMAT
 from cara_audit.verify.record import ladders
 from cara_audit.verify.record.earlier_rules import read_earlier_data
 from cara_audit.verify.record.entries import BODIES, Body
+from cara_audit.verify.record.grouping import members
 from cara_audit.verify.record.registration import Data, Settings, Source, Synthetic
 from cara_audit.verify.record.shapes import DISTINCT, Former, Ruled, ShapeError, read, sized
 
@@ -147,10 +147,10 @@ def _by_lost_host(path: str, action: Any, restarts: Any) -> list[dict[str, Any]]
     action, restarts = read(list[list[int]], [action, restarts])
     if len(restarts) != len(action):
         raise ShapeError(path, "one host for each VM", restarts)
-    targets = defaultdict(list)
-    for host, target in zip(action, restarts, strict=True):
-        targets[host].append(None if target == host else target)
-    return [{"lost": [host], "hosts": targets[host]} for host in sorted(targets)]
+    return [
+        {"lost": [host], "hosts": [None if restarts[vm] == host else restarts[vm] for vm in vms]}
+        for host, vms in sorted(members(action).items())
+    ]
 
 
 def _rung_to_format_4(rung: Any) -> Any:
@@ -209,8 +209,6 @@ def read_source(value: dict[str, Any], version: int) -> Source:
     if value.get("kind") == "synthetic":
         return read(Synthetic, value)
     value = _upgraded("data", value, version)
-    if version >= 4 and isinstance(value.get("inventory"), dict):  # TRANSITION
-        value = value | {"inventory": {"min_hosts": [], "lifted": [], "offline": []} | value["inventory"]}
     return read(Data, value) if version >= 4 else read_earlier_data(value)
 
 
@@ -224,6 +222,6 @@ def read_entry(kind: str, value: dict[str, Any], conventions: Conventions | None
     if conventions.synthetic and kind in ("commit", "decision"):
         version = 1  # every format writes these as the first did
     if kind == "later" and version >= 4:
-        value = _NO_DOUBTS | value if "gone" in value else _adding(value, **_NONE_LEFT_OUT)  # TRANSITION
+        value = _adding(value, **_NONE_LEFT_OUT)
     bodies = _BY_CLUSTER if conventions.by_cluster else _POOLED if conventions.pooled else BODIES
     return read(bodies[kind], _upgraded(kind, value, version), conventions.numbered)

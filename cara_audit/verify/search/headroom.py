@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from cara_audit.verify.decision.banks import members
 from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.decision.rules import Rulebook
+from cara_audit.verify.record.grouping import members
 from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.search.keys import Replayed
 from cara_audit.verify.search.neighbourhood import ROOT, Leaves, Neighbourhood, runs, subset_sums

@@ -11,6 +11,7 @@ from cara_audit.verify.tally import Tally
 
 ABSENT = object()
 TIME = "2026-01-31T00:00:00Z"
+LEAST = {"cluster": "a", "hosts": 1, "label": "quorum"}
 RULE = {"kind": "allowed", "label": "gpu", "vms": [0], "hosts": [0]}
 MEMORY = {"capacities": [2**44], "full": f"{64:.16e}", "unit": "GiB"}
 
@@ -64,13 +65,23 @@ def read(f, part, edits):
         ("source", "inventory.rules", [RULE | {"kind": "wish"}], ".inventory.rules[0].kind"),
         ("source", "inventory.memory_use", MEMORY | {"capacities": [1]}, ".inventory.memory_use.capacities"),
         ("source", "inventory.memory_use", MEMORY | {"full": "1"}, ".inventory.memory_use.full"),
+        ("source", "inventory.min_hosts", [LEAST | {"hosts": 0}], ".inventory.min_hosts[0].hosts"),
+        ("source", "inventory.min_hosts", [LEAST, LEAST], ".inventory.min_hosts"),
+        ("source", "accepted", [{"code": code, "message": ""} for code in ("units", "rules")], ".accepted"),
+        ("source", "supplied.strays", ["b", "a"], ".supplied.strays"),
+        (
+            "later",
+            "supplied.stand_ins",
+            [{"vm": 0, "like": 1, "first": 0, "end": 0}] * 2,
+            ".supplied.stand_ins",
+        ),
         ("commit", "ladder", None, ""),
         ("decision", "rungs", None, ""),
         *(("source", "stamps.origin", big, ".stamps.origin") for big in (1, "-0", "1\n", "1_0", "1" * 101)),
         ("commit", "actions.0.1", False, ".actions[0][1]"),
         ("decision", "recovered", 0, ".recovered"),
         ("decision", "policies.cara.test.gains", [], ".policies[...].test.gains"),
-        ("later", "filled", None, ".filled"),
+        ("later", "accepted", [{"code": "luck", "message": ""}], ".accepted[0].code"),
     ],
 )
 def test_a_wrong_value_is_refused_with_its_path(honest, part, path, value, where):
