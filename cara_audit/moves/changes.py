@@ -80,11 +80,10 @@ def changes_of(comparison: Comparison, today: Inventory, plan: Plan) -> Changes:
 
 def weakened(comparison: Comparison, filled: Collection[str]) -> Iterator[str]:
     """The hosts that the plan would fill, and that are less than they were in its test."""
-    for one in comparison.found("host-size", "capacity", "host-state", "host-gone"):
-        if one.name in filled and (one.less or one.code in ("host-state", "host-gone")):
-            how = (
-                "is gone" if one.code == "host-gone" else f"has the {one.what} {one.own}, not {one.recorded}"
-            )
+    for one in comparison.found("host-gone", "host-state", "host-size", "capacity"):
+        how = {"host-gone": "is gone", "host-state": f"is {one.own}"}.get(one.code)
+        if one.name in filled and (how or one.less):
+            how = how or f"has shrunk: its {one.what} is {one.own}, and was {one.recorded}"
             yield f"The plan would fill {quoted(one.name)}, which {how}."
 
 

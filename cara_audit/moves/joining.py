@@ -14,17 +14,11 @@ _HostOf = Mapping[str, str]
 
 
 def joined(
-    today: Inventory,
-    ledger: Inventory,
-    goal_of: _HostOf,
-    watched: Names,
-    down: Names,
-    evicted: Names,
+    today: Inventory, ledger: Inventory, goal_of: _HostOf, watched: Names, down: Names, evicted: Names
 ) -> Inventory:
-    """A host that takes no VM is closed, by a label that ends a sentence.
+    """The room on the `watched` hosts matters for restarts, of which the VMs in `down` need none.
 
-    The room on the `watched` hosts matters for restarts, of which the VMs in `down` need none. The `evicted`
-    VMs are to move, and have no goal yet.
+    The `evicted` VMs are to move, and have no goal yet.
     """
     hosts = (*ledger.hosts, *natural(today.hosts.keys() - ledger.hosts.keys()))
     movers = [vm for vm, guest in today.guests.items() if guest.host != goal_of[vm] or vm in evicted]
@@ -36,9 +30,12 @@ def joined(
     # Of these hosts, too little is known for a VM to stop there.
     unknown = set(hosts).difference(ledger.hosts, today.hosts if today.lists_hosts else ())
     for name, limit in limits.items():
-        if unsized := natural(evicted.difference(limit.vms)):
-            raise _not_known(name, some(unsized), "give it in a column of today's placement")
-        unknown |= _without_sizes(name, limit, today, goal_of, targets, hosts)
+        unsized = {vm: guest.host for vm, guest in today.guests.items() if vm not in limit.vms}
+        if lacking := [vm for vm, host in unsized.items() if vm in evicted or targets & {host, goal_of[vm]}]:
+            raise _not_known(name, some(lacking), "give it in a column of today's placement")
+        if lacking := sorted(targets.difference(limit.hosts)):
+            raise _not_known(name, f"the hosts {some(lacking)}", "give it with --hosts")
+        unknown.update(unsized.values(), everywhere.difference(limit.hosts))
     staying = grouped({vm: goal_of[vm] for vm in down if vm in goal_of})
     new_hosts = everywhere.difference(ledger.hosts)
     within = _borders(today, ledger, hosts)
@@ -64,7 +61,7 @@ def joined(
         if movers and (missing := natural(places - zone_of.keys())):
             raise _not_known(label, f"the hosts {some(missing)}", "give it with --hosts")
         unknown |= set(hosts) - zone_of.keys()
-    closed["is not described fully"] = frozenset(unknown)
+    closed["not described fully"] = frozenset(unknown)
     rules["closed"] = tuple(Rule(label, hosts=everywhere - shut) for label, shut in closed.items())
     return Inventory(
         today.guests,
@@ -84,18 +81,14 @@ def _not_known(what: str, whom: str, remedy: str) -> InputError:
 
 
 def _closed(today: Inventory, ledger: Inventory, hosts: Names) -> dict[str, Names]:
-    """The hosts that take no VM. The first reason that names a host says it best."""
+    """The hosts that take no VM, by label."""
     offered = {name for name, host in today.hosts.items() if host.offered}
+    gone = ledger.hosts.keys() - offered if today.lists_hosts else ()
+    out = today.hosts_in("closed", "maintenance").union(gone, ledger.hosts_in("drained"))
     return {
-        "is gone": frozenset(ledger.hosts.keys() - offered if today.lists_hosts else ()),
-        "is in maintenance": today.hosts_in("maintenance"),
-        **{
-            f"is closed by {rule.label}": hosts.difference(rule.hosts or ())
-            for rule in today.of_kind("closed")
-        },
-        "is offline or closed": today.hosts_in("closed"),
-        "is drained": ledger.hosts_in("drained"),
-        **{f"the ledger closes ({rule.label})": ledger.barred(rule) for rule in ledger.of_kind("closed")},
+        "out of use": out,
+        **{f"{rule.label}, in the run": ledger.barred(rule) for rule in ledger.of_kind("closed")},
+        **{rule.label: hosts.difference(rule.hosts or ()) for rule in today.of_kind("closed")},
     }
 
 
@@ -122,18 +115,6 @@ def _limits(today: Inventory, ledger: Inventory) -> dict[str, Limit]:
             vms = {**{vm: size for vm, size in old.vms.items() if vm not in unkept}, **new.vms}
             limits[name] = Limit(new.unit or old.unit, vms, {**old.hosts, **new.hosts})
     return limits
-
-
-def _without_sizes(
-    name: str, limit: Limit, today: Inventory, goal_of: _HostOf, targets: set[str], hosts: Sequence[str]
-) -> set[str]:
-    """The hosts whose free room is not known. No move may end on one."""
-    unsized = {vm: guest.host for vm, guest in today.guests.items() if vm not in limit.vms}
-    if needed := [vm for vm, host in unsized.items() if targets & {host, goal_of[vm]}]:
-        raise _not_known(name, some(needed), "give it in a column of today's placement")
-    if needed := sorted(targets.difference(limit.hosts)):
-        raise _not_known(name, f"the hosts {some(needed)}", "give it with --hosts")
-    return {*unsized.values(), *(host for host in hosts if host not in limit.hosts)}
 
 
 def _by_label(*rules: Rule) -> tuple[Rule, ...]:

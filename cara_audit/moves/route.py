@@ -29,7 +29,7 @@ from cara_audit.verify.own.comparison import compare
 from cara_audit.verify.own.parts import Part, staying_down
 from cara_audit.verify.record import registration, shapes
 from cara_audit.verify.record.shapes import Action
-from cara_audit.words import counted, quoted, some
+from cara_audit.words import counted, some
 
 _SHOWN = 10
 
@@ -61,8 +61,8 @@ class _Journey:
         self.comparison = compare(today, plan.ledger)
         self.insists = bool(options.failover)
         self.failover = plan.failover if options.failover is None else "full" if options.failover else "none"
-        goal_of = _goals(today, plan)
         agents = today.vms_with("agent") | plan.ledger.vms_with("agent")
+        goal_of = _goals(today, plan, agents)
         emptied = frozenset[str]().union(*map(plan.emptied, plan.parts))
         self.evicted = frozenset(vm for vm, host in goal_of.items() if host in emptied) - agents
         self.busy = {host for vm, host in goal_of.items() if host != today.guests[vm].host}
@@ -127,8 +127,6 @@ class _Journey:
             return found
         layout = Layout(self.book, self.goal)
         hosts = self._hosts(part)
-        if refusals := _refusals(self.fleet, layout, Members(hosts, layout.vms_on(hosts))):
-            return [f"After the moves, {refusal}." for refusal in refusals]
         filled = {self.book.host_names[self.goal[vm]] for vm in layout.away} & part.hosts
         if part.freed:  # Its test rests too on the hosts that took VMs already, or would after a loss.
             filled.update(host for _, host in part.moves)
@@ -138,6 +136,7 @@ class _Journey:
             *weakened(self.comparison, filled - part.freed),
             *too_few(self.today, self.plan, part, [self.book.host_names[host] for host in hosts]),
         ]
+        found = found or _refusals(layout, Members(hosts, layout.vms_on(hosts)))
         return found or _worded_losses(list(self._losses(part, self._without_evicted)))
 
     def warnings(self) -> Iterator[str]:
@@ -158,10 +157,10 @@ class _Journey:
         if unsafe := unsafe_move(book, steps, self.goal):
             message = f"the verifier does not accept the order of moves, so none is given: {unsafe}"
             raise UndecidedError(message, code="unsafe-order")
-        now = self.today.host_of
+        now, offline = self.today.host_of, self.today.offline
         moves = []
         for vm, host in ((book.vm_names[vm], book.host_names[host]) for vm, host in steps):
-            moves.append(Move(vm, now[vm], host, offline=vm in self.today.offline))
+            moves.append(Move(vm, now[vm], host, offline=vm in offline))
             now[vm] = host
         return tuple(moves)
 
@@ -187,7 +186,7 @@ def find_route(plan: Plan, options: InventoryOptions, accept: Names = frozenset(
     if (moves := journey.moves()) is None:
         why = "some wait for each other's room, and no third host can take one meanwhile"
         return Route(*told, (f"No safe order was found for the moves of {some(movers, _SHOWN)}: {why}.",))
-    unseen = {*(today.guests.keys() - plan.ledger.guests.keys()), *changes.vms_started}
+    unseen = {*journey.evicted, *changes.vms_started}
     return Route(
         *told,
         moves=moves,
@@ -202,30 +201,21 @@ def find_route(plan: Plan, options: InventoryOptions, accept: Names = frozenset(
     )
 
 
-def _goals(today: Inventory, plan: Plan) -> Mapping[str, str]:
+def _goals(today: Inventory, plan: Plan, agents: Names) -> Mapping[str, str]:
     """Where a ledger changes nothing, it gives no ground to undo what others have moved since."""
     after = plan.after
     moving = {host for vm, host in after.items() if host != plan.ledger.guests[vm].host}
     changing = (part.hosts for part in plan.parts if part.freed or not moving.isdisjoint(part.hosts))
     hosts = frozenset[str]().union(*changing)
-    agents = today.vms_with("agent") | plan.ledger.vms_with("agent")
     goals = {vm: host for vm, host in after.items() if host in hosts and vm not in agents}
     vms = (*(vm for vm in after if vm in today.guests), *natural(today.guests.keys() - after.keys()))
     return {vm: goals.get(vm, today.guests[vm].host) for vm in vms}
 
 
-def _refusals(fleet: Inventory, goal: Layout, members: Members) -> list[str]:
-    """Why the ledger's placement breaks today's rules: for each VM that its host would not admit."""
-    book = goal.rules
-    closed = {host: rule.label for rule in reversed(fleet.of_kind("closed")) for host in fleet.barred(rule)}
-    refusals = []
-    for vm in filter(goal.away.__contains__, members.vms):
-        host = book.host_names[goal.host[vm]]
-        if host in closed:
-            refusals.append(f"{quoted(book.vm_names[vm])} is on {quoted(host)}, which {closed[host]}")
-        elif refusal := goal.refusal(vm):
-            refusals.append(refusal)
-    return refusals or list(filter(None, [goal.fault(members)]))
+def _refusals(goal: Layout, members: Members) -> list[str]:
+    """Why the goal breaks today's rules: for each VM that its host would not admit."""
+    found = [refusal for vm in members.vms if vm in goal.away and (refusal := goal.refusal(vm))]
+    return [f"After the moves, {refusal}." for refusal in found or [goal.fault(members)] if refusal]
 
 
 def _worded_losses(losses: Sequence[Sequence[str]]) -> list[str]:
@@ -237,6 +227,6 @@ def _worded_losses(losses: Sequence[Sequence[str]]) -> list[str]:
 
 def _warnings(today: Inventory, plan: Plan, changes: Changes) -> Iterator[str]:
     if unseen := [*changes.vms_new, *changes.vms_started, *(one.name for one in changes.resized)]:
-        yield f"Untested: the test did not see {some(natural(unseen))} as they are now. Their limits hold."
+        yield f"The overload is untested with {some(natural(unseen))}, new, started or resized since the run."
     for name in sorted(plan.ledger.limits.keys() & today.lifted):
         yield f"You lift the ledger's limit on {name}, so a move may overfill a host."

@@ -11,7 +11,7 @@ from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import InventoryOptions
 from cara_audit.inventory import Amounts, Inventory, grouped
 from cara_audit.moves.plan import Plan
-from cara_audit.verify.own.granted import granted
+from cara_audit.verify.own.granted import granted, loose_containers
 from cara_audit.words import quoted, some
 
 
@@ -41,7 +41,11 @@ def read_today(plan: Plan, options: InventoryOptions, notes: Notes) -> Inventory
         for vm, guest in today.guests.items()
     }
     today = replace(today, guests=guests, capacities=capacities)
-    return granted(today, ledger) if plan.has_every_guest else today
+    if not plan.has_every_guest:
+        return today
+    if moving := [vm for vm in natural(loose_containers(today, ledger)) if plan.after[vm] != guests[vm].host]:
+        notes.warn(f"The run let containers move, which restarts them: {some(moving)}.")
+    return granted(today, ledger)
 
 
 def _doubt_columns(reading: Reading, ledger: Inventory) -> None:

@@ -330,7 +330,7 @@ def _states(own: Inventory, ledger: Inventory, shut: Names) -> Iterator[Differen
                 "host-state", name, "state", "in maintenance", "closed" if name in shut else "open"
             )
         elif state == "closed" and name not in shut:
-            yield Difference("host-state", name, "state", "closed", "open")
+            yield Difference("host-state", name, "state", "offline or closed", "open")
 
 
 def _min_hosts(own: Inventory, ledger: Inventory) -> Iterator[Subject]:

@@ -21,7 +21,7 @@ def _roomless(own: Inventory, ledger: Inventory) -> Names:
     )
 
 
-def _loose_containers(own: Inventory, ledger: Inventory) -> Names:
+def loose_containers(own: Inventory, ledger: Inventory) -> Names:
     """Containers that the ledger may move, as with --move-containers."""
     containers = {vm for rule in own.of_kind("pin") if rule.label == AS_CONTAINER for vm in rule.vms}
     return frozenset(containers.intersection(ledger.guests) - ledger.vms_with("pin"))
@@ -37,7 +37,7 @@ def _without_room(own: Inventory, vms: Names) -> Inventory:
 
 def granted(own: Inventory, ledger: Inventory) -> Inventory:
     """The user's inventory, under those two options as far as the ledger used them."""
-    loose = _loose_containers(own, ledger)
+    loose = loose_containers(own, ledger)
     pins = tuple(
         replace(rule, vms=rule.vms - loose) if rule.label == AS_CONTAINER else rule
         for rule in own.of_kind("pin")
@@ -56,7 +56,7 @@ def signers_word(own: Inventory, ledger: Inventory) -> Iterator[str]:
         yield f"the signer's word that {some(unstated)} are stopped"
     if roomless := _roomless(own, ledger):
         yield f"the signer's word that {some(sorted(roomless))} need no room to start"
-    if loose := _loose_containers(own, ledger):
+    if loose := loose_containers(own, ledger):
         yield f"the signer's word that the containers {some(sorted(loose))} may move, which restarts them"
     for name in sorted(set(ledger.lifted).difference(own.lifted)):
         yield f"the signer's word that {quoted(name)} needs no limit"
