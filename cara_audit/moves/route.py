@@ -215,7 +215,7 @@ def _goals(today: Inventory, plan: Plan, agents: Names) -> Mapping[str, str]:
 def _refusals(goal: Layout, members: Members) -> list[str]:
     """Why the goal breaks today's rules: for each VM that its host would not admit."""
     found = [refusal for vm in members.vms if vm in goal.away and (refusal := goal.refusal(vm))]
-    return [f"After the moves, {refusal}." for refusal in found or [goal.fault(members)] if refusal]
+    return [f"After the moves, {refusal}." for refusal in found or filter(None, [goal.fault(members)])]
 
 
 def _worded_losses(losses: Sequence[Sequence[str]]) -> list[str]:

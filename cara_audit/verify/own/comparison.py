@@ -7,7 +7,7 @@ baseline. What only one side speaks of is named as not compared.
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from cara_audit.errors import InputError
@@ -41,7 +41,7 @@ class Difference:
     what: str
     own: str
     recorded: str
-    less: bool = False  # of a size: the user's is the smaller
+    less: bool = field(default=False, kw_only=True)  # of a size: the user's is the smaller
 
 
 @dataclass(frozen=True)

@@ -77,7 +77,7 @@ def as_then(own: Inventory, ledger: Inventory, conventions: Conventions) -> Inve
                 room[host] = max(room[host] - limit.vms[vm], Fraction(0))
         vms = {vm: size for vm, size in limit.vms.items() if vm not in outside}
         limits[name] = replace(limit, vms=vms, hosts=room)
-    rules = {kind: found for kind, found in own.rules.items() if kind != "agent"}
+    rules = {**own.rules, "agent": ()}
     near = {vm for vm in outside if ledger.zones or own.guests[vm].host in ledger.hosts}
     pins = [rule for rule in own.of_kind("apart") if rule.vms & near]
     pins += [rule for rule in own.of_kind("together") if rule.vms & outside]
