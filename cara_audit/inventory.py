@@ -117,7 +117,6 @@ class Inventory:
     guests: Mapping[str, Guest]
     hosts: Mapping[str, Host]
     lists_hosts: bool = True  # False if `hosts` are only those that a placement happens to name
-    homeless: tuple[str, ...] = ()  # VMs on no host
     capacities: Amounts | None = None  # They depend on what the loads measure, and so are added later.
     ceiling: Decimal | None = None  # as --ceiling or a ledger states it
     memory: Amounts | None = None  # each host's, where memory in use is tested

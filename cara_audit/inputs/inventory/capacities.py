@@ -150,10 +150,6 @@ def _check_given(stated: Amounts, demand: Demand, files: Files) -> None:
         return
     if demand.given != (max(values),) or files.options.hosts is not None:
         raise _contradiction(stated)
-    files.notes.say(
-        f"--capacity is that of the largest host only: the column {quoted(stated.header)} gives "
-        f"{_listed(stated)}, and each host has its own."
-    )
 
 
 def _check_alike(derived: Amounts, files: Files) -> None:

@@ -86,8 +86,6 @@ def _note_border(what: str, side_of: Mapping[str, str], host_of: _HostOf, notes:
     sizes = Counter(side_of.values())
     if len(sizes) == 1:
         return
-    parts = "clusters" if what == "cluster" else f"groups by {what}"
-    notes.say(f"The hosts form {len(sizes):,} {parts} ({some(natural(sizes))}), and no VM leaves its own.")
     if unnamed := natural(host for host, side in side_of.items() if not side):
         notes.warn(f"No {what} is given for {some(unnamed)}, so VMs can move only among such hosts.")
     used = set(host_of.values())

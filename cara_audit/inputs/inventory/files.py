@@ -144,8 +144,6 @@ def open_files(options: InventoryOptions, asked: Asked, notes: Notes) -> Files:
         listed = read_hosts(others)
     _doubt_sheets([*sheets, *others], (placement.vms, *filter(None, [listed])))
     hosts = listed or hosts_beside(placement.homes)
-    if hosts and options.hosts is None:
-        notes.say("The placement's file lists the hosts too.")
     files = _joined(_without_totals(Files(options, placement, hosts, listed is not None)), set(asked.vms))
     twins = match(files.host_names, asked.hosts, HOST_LIKENESSES)
     spelling = {ours: theirs for ours, (theirs, despite) in twins.items() if despite}

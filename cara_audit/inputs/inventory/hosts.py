@@ -58,7 +58,6 @@ def read_hosts(sheets: Sequence[Sheet]) -> Rows:
     if has_two_columns and (looks_like_data(table.headers[1]) or not table.has_header):
         sheet = without_header(sheet)
         sheet = replace(sheet, table=replace(sheet.table, headers=("host", "capacity")))
-        sheet.notes.say("The hosts' file has no header; its columns are read as host and capacity.")
     column = _host_column(sheet)
     if column is None:
         cause = f"{table.name}: no column of hosts"

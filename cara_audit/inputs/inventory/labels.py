@@ -143,9 +143,6 @@ def _tags(rows: Rows) -> Iterator[Mark]:
             for tag in re.findall(r"[^\s,;|]+", sheet.cells(index)[row]):
                 if mark := _tag_mark(tag, vm, sheet.table.where(row)):
                     sheet.used.add(index)
-                    sheet.notes.say(
-                        "Tags that name an affinity, an anti-affinity or a pin are read as rules."
-                    )
                     yield mark
                 elif _LIKE_A_RULE.search(tag):
                     unknown.add(tag)

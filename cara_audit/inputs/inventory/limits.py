@@ -39,7 +39,6 @@ def read_limits(files: Files, usable: Container[str], asked: Asked) -> dict[str,
         if name in wanted and (name, ratio) != ("memory", None):
             _check_wanted(files, wanted[name], ours, theirs, ratio, name in (*asked.limits, _COUNT))
         if ratio is None:
-            files.notes.say(f"The limit {name} is lifted (--overcommit).")
             theirs = None
         is_needed = name in (*asked.limits, _COUNT) or None not in (ours, theirs)
         hosts = _amounts(host_rows, theirs, is_needed)

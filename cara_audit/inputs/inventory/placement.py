@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw
-from cara_audit.inputs.headers import key_of, squeezed
+from cara_audit.inputs.headers import squeezed
 from cara_audit.inputs.inventory.matching import VM_LIKENESSES, match, note_matches, unescaped
 from cara_audit.inputs.inventory.sheets import VM_HEADERS, YES, Rows, Sheet, says_no, without_header
 from cara_audit.inputs.names import is_empty, natural
@@ -33,7 +33,6 @@ class Placement:
     vms: Rows
     guests: Mapping[str, Guest]
     spare: Rows
-    homeless: tuple[str, ...] = ()
     columns: tuple[int, int] = (0, 1)  # of the VMs and of their hosts
 
     @property
@@ -55,7 +54,9 @@ def read_placement(sheets: Sequence[Sheet], what: str, vms: Sequence[str]) -> Pl
     """An export has several names for a VM. `vms` are those that the caller uses."""
     sheet, vm, host = _choose(sheets, vms)
     sheet.used.update((vm, host), sheet.every(names.VM), sheet.every(names.STATE)[:1])
-    _note_columns(sheet, what, vm, host)
+    if (sheet.keys[vm], sheet.keys[host]) != ("vm", "host"):
+        headers = " and ".join(quoted(sheet.table.headers[index]) for index in (vm, host))
+        sheet.notes.say(f"The {what}'s VMs and hosts are in the columns {headers}.")
     numbers = sheet.kinds[0] if sheet.kinds else range(sheet.table.rows)
     states = _states(sheet, numbers)
     known = set(vms)
@@ -78,17 +79,7 @@ def read_placement(sheets: Sequence[Sheet], what: str, vms: Sequence[str]) -> Pl
     guests, named = _distinct(sheet, rows, known)
     idle = natural(homeless)
     sheet.notes.count(f"Rows of the {what} with no host, left out ({some(idle)})", len(idle))
-    return Placement(what, named, _with_likes(named, guests), Rows(sheet, tuple(spare)), idle, (vm, host))
-
-
-def _note_columns(sheet: Sheet, what: str, vm: int, host: int) -> None:
-    table = sheet.table
-    if not table.has_header:
-        sheet.notes.say(f"The {what} has no header; its columns are read as VM and host.")
-        return
-    for role, index in (("VM", vm), ("host", host)):
-        if key_of(table.headers[index]) != role.lower():
-            sheet.notes.say(f"The {what}'s {role} column is {quoted(table.headers[index])}.")
+    return Placement(what, named, _with_likes(named, guests), Rows(sheet, tuple(spare)), (vm, host))
 
 
 def _states(sheet: Sheet, rows: Sequence[int]) -> _States:

@@ -102,7 +102,6 @@ def read_inventory(options: InventoryOptions, asked: Asked, notes: Notes) -> Rea
         placement.guests,
         hosts,
         lists_hosts=files.lists_hosts,
-        homeless=placement.homeless,
         ceiling=stated_ceiling(options),
         memory=read_memory(files, usable) if asked.memory or options.reading.memory_column else None,
         limits=read_limits(files, usable, asked),
