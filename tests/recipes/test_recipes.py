@@ -145,7 +145,7 @@ def test_vsphere(cluster):
             "PowerState": "PoweredOn" if guest["status"] == "running" else "PoweredOff",
             "NumCpu": 4,
             "MemoryGB": 4,
-            "Loads": (8000 * cluster.shares(vmid, 336)).round().tolist(),
+            "Loads": (8000 * cluster.shares(vmid, 672)).round().tolist(),
         }
         for vmid, guest in cluster.guests.items()
     ]
