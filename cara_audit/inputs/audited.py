@@ -133,7 +133,9 @@ def read_own(
             parts, memory = with_memory(
                 parts[0], files, wanted, samples.load_header, frame, notes, own, ledger.hosts
             )
-        if strays and rules.unplaced != "drop":
+        if strays and rules.unplaced == "drop":
+            notes.warn("VMs that the ledger lacks are left out, so its result says nothing of their load.")
+        elif strays:
             notes.warn("VMs that the ledger lacks are spread over its own, unless --unplaced drop is given.")
         measured = np.concatenate([part.grid() for part in parts])
         found = as_later(parts, notes)

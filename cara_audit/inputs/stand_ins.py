@@ -6,6 +6,7 @@ keep order, so a stand-in that is at least its model here is so on the grid too.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -86,9 +87,7 @@ def as_rows(
     outage = np.zeros(series.clock.steps, bool)
     if outages and not series.scenes:
         outage = without_outages(series.values[:, 0], notes)
-    theirs = series.values[count:]
-    strays = series.names(np.r_[np.zeros(count, bool), ~np.isnan(theirs[..., span]).all(axis=(1, 2))])
-    spread = _total(np.where(present(theirs, series), np.nan_to_num(carry_forward(theirs)), 0))[:, span]
+    strays, spread = _of_strays(series, count, span, gaps)
     series = replace(series, vms=guests.vms, values=series.values[:count])
 
     lacking = np.isnan(series.values)
@@ -103,7 +102,16 @@ def as_rows(
     if strays:
         _spread(series.values, spread, own & there[..., span] & ~guests.off[:, None, None])
         notes.count(f"VMs that the placement lacks, whose load is spread ({some(strays)})", len(strays))
-    return Rows(series, first, end, (supplied & own).sum(axis=0), tuple(sorted(strays)), spread)
+    return Rows(series, first, end, (supplied & own).sum(axis=0), strays, spread)
+
+
+def _of_strays(series: Series, count: int, span: slice, gaps: str) -> tuple[tuple[str, ...], np.ndarray]:
+    """The names and the total of the rows after `count`. Their gaps need no option."""
+    values = series.values[count:]
+    held = ~np.isnan(values[..., span]).all(axis=(1, 2))
+    if gaps != "zero":
+        values = np.where(present(values, series), carry_forward(values), 0)
+    return tuple(sorted(compress(series.vms[count:], held))), _total(np.nan_to_num(values[..., span]))
 
 
 def _total(values: np.ndarray) -> np.ndarray:

@@ -156,6 +156,35 @@ def test_an_outage_that_wrote_zeros(tmp_path, start):
     assert audit(tmp_path, loads(level=6))[0] == ["loads"]
 
 
+def test_memory_in_use_takes_stand_ins_and_strays_too(tmp_path):
+    rows = loads() | loads(1, 0.2, name="old")
+    rows["vm0"][600:] = NONE
+    lines = (
+        f"{vm},{START + 1800 * k},{load},{'' if vm == 'vm1' and k > 650 else 2 * load}\n"
+        for vm in rows
+        for k, load in enumerate(rows[vm])
+    )
+    path = tmp_path / "loads.csv"
+    path.write_text("vm,time,cpu,mem (GiB)\n" + "".join(lines).replace("nan", ""))
+    hosts = {host: {"capacity": 16, "memory (GiB)": 64} for host in HOSTS}
+    columns = {"load_column": "cpu", "memory_column": "mem (GiB)"}
+    files = {"loads": path, "placement": guests(memory="7 GiB"), "hosts": hosts}
+    result = studies.run_in(tmp_path, **files, consolidate=True, reading=ReadOptions(**columns), accept=())
+    failed, retest = audit(tmp_path, **columns)
+    assert (len(result.freed), failed, [vm for vm, _ in retest.stand_ins]) == (2, [], ["vm0", "vm1"])
+
+
+def test_a_vm_that_goes_in_the_week_ahead(tmp_path):
+    run(tmp_path, loads(), ahead="7d")
+    rows = loads(steps=400)
+    rows["vm0"][200:] = NONE
+    assert studies.run_in(
+        tmp_path, resume=True, later=write(tmp_path / "later.csv", rows, STEPS), accept=()
+    ).freed
+    failed, retest = audit(tmp_path, rows, STEPS)
+    assert (failed, retest.distance.differing, retest.stand_ins) == ([], 0, (("vm0", None),))
+
+
 def amounts(found):
     return (found.loads * 16 / FULL).round(6).tolist()
 
@@ -224,6 +253,15 @@ def test_in_later_loads_a_vm_that_has_gone_keeps_its_mean_unless_it_is_stopped(t
     later = read_later(write(tmp_path / "later.csv", {"c": [3, 9], "d": [3, 2]}, 2), None, fleet, 2, 2)
     assert amounts(later)[:2] == [[8, 9], [0, 0]]
     assert later.supply.stand_ins == (StandIn(0, 2, 0, 0),)
+
+
+def test_a_stopped_vm_needs_no_scenes(tmp_path):
+    placement = {
+        vm: {"host": host, "status": "running"} for vm, host in studies.Simulator().crowded().items()
+    }
+    result = studies.fleet(tmp_path, placement=placement | {"off": {"host": "host-0", "status": "stopped"}})
+    assert "off" in result.placement
+    assert cara_audit.verify(tmp_path / "ledger.db", quick=True).verdict == "verified"
 
 
 def test_scenes_take_no_stand_ins(tmp_path):
