@@ -40,7 +40,7 @@ cara-audit export ledger.db --out ../auditor/export
 echo "== 5. Meanwhile one VM was deleted and another made. These are the moves that fit the fleet today."
 grep -v '^batch-3,' "$fleet/placement.csv" >today.csv
 echo "batch-9,rack-5,16,,," >>today.csv
-cara-audit moves ledger.db --placement today.csv --hosts "$fleet/hosts.csv" --out repaired.csv
+cara-audit moves ledger.db --key operator.pub --placement today.csv --hosts "$fleet/hosts.csv" --out repaired.csv
 
 echo "== 6. Another week on, the auditor checks it all against their own files, and sees how it has gone since."
 cd ../auditor
