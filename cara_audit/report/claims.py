@@ -49,7 +49,7 @@ class PublishedVerdict:
         """The first false claim or, if there is none, what was not compared."""
         rules = self._results, self._author, self._copy, self._checks, self._sentences, self._grounds
         try:
-            self.theirs = {"own_key": False} | json.loads(text, object_pairs_hook=_once)
+            self.theirs = json.loads(text, object_pairs_hook=_once)
             for rule in rules:
                 for path, expected, published in rule():
                     return [Mismatch(VERDICT, path, *excerpts(str(published), str(expected)))]

@@ -30,7 +30,7 @@ def cara(request, tmp_path, monkeypatch, capsys):
                 ledgers.append(str(tmp_path / f"{len(ledgers)}.db"))
             words += ["--ledger", ledgers[-1], "--key", str(key)]
         elif words[0] == "moves":
-            words.append(ledgers[-1])
+            words += [ledgers[-1], "--key", str(key.with_suffix(".pub"))]
         found = dispatch([*words, "--json"])
         answer = json.loads(capsys.readouterr().out)
         assert found == code, answer

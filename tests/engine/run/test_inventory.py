@@ -101,7 +101,8 @@ def test_out_gives_the_moves_in_order_with_their_stops(tmp_path, capsys):
         assert where[vm] == source
         where[vm] = target
         assert list(where.values()).count(target) <= room.get(target, 5)
-    assert where == dict(list(csv.reader((tmp_path / "new.csv").read_text().splitlines()))[1:])
+    written = csv.DictReader((tmp_path / "new.csv").read_text().splitlines())
+    assert where == {row["vm"]: row["host"] for row in written}
 
 
 def test_swapping_two_names_changes_the_digest(tmp_path):
