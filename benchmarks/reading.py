@@ -21,10 +21,12 @@ FORMS = ("long", "flawed", "wide", "parquet", "prometheus")
 _WRITE = "import sys, benchmarks.reading as r; r.write(*sys.argv[1:3], int(sys.argv[3]))"
 _OURS = """
 import json, sys
-from cara_audit.inputs.fleet import load_fleet
+from cara_audit.inputs.fleet import fleet_of
+from cara_audit.inputs.intake import take_in
 from cara_audit.inputs.options import FleetOptions, ReadOptions
 reading = ReadOptions(**json.loads(sys.argv[2]))
-fleet = load_fleet(FleetOptions(loads=sys.argv[1], capacity=64, reading=reading))
+options = FleetOptions(loads=sys.argv[1], capacity=64, reading=reading)
+fleet = fleet_of(take_in(options), options)
 print(*fleet.loads.shape)
 """
 _RULES = {"flawed": {"gaps": "previous", "partial": "zero", "repeats": "mean"}}

@@ -5,16 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from cara_audit.inputs.grid import on_grid
-from cara_audit.inputs.intake import Intake, take_in
+from cara_audit.inputs.intake import Intake
 from cara_audit.inputs.options import FleetOptions
 from cara_audit.inputs.registered import register
 from cara_audit.protocol.fleet import Fleet, Stamps
 from cara_audit.protocol.limits import MAX_VMS
-
-
-def load_fleet(options: FleetOptions) -> Fleet:
-    """Read a history or scenes. Whatever is unclear raises InputError, naming the place and the remedy."""
-    return fleet_of(take_in(options), options)
 
 
 def fleet_of(intake: Intake, options: FleetOptions) -> Fleet:

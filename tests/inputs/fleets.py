@@ -8,7 +8,8 @@ import pytest
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw
-from cara_audit.inputs.fleet import load_fleet
+from cara_audit.inputs.fleet import fleet_of
+from cara_audit.inputs.intake import take_in
 from cara_audit.inputs.options import FleetOptions, ReadOptions
 from cara_audit.options import flag_of
 
@@ -38,7 +39,8 @@ def write(folder, content, name="loads.csv"):
 
 
 def load(reading=None, **options):
-    return load_fleet(FleetOptions(**options, reading=reading))
+    given = FleetOptions(**options, reading=reading)
+    return fleet_of(take_in(given), given)
 
 
 def read(folder, content, *, kind="loads", capacity=CAPACITY, horizon=None, **more):
