@@ -30,6 +30,7 @@ TINY = {
     "prefix_size": 4,
     "base": [0.14, 0.25],
 }
+ABSOLUTE = cara_audit.ReadOptions(absolute=True)
 START = 1_700_000_000 - 300 * 1000
 
 

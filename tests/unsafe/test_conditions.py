@@ -169,7 +169,10 @@ def test_a_fleet_without_failover_reaches_a_rung_that_has_it(tmp_path, capsys):
     assert len(result.freed) >= 2
     lost = result.placement["vm0"]
     capsys.readouterr()
-    assert dispatch(["moves", result.ledger, "--lost", lost, "--json"]) == 0
+    assert (
+        dispatch(["moves", result.ledger, "--lost", lost, "--key", str(tmp_path / "signer.pub"), "--json"])
+        == 0
+    )
     restarts = json.loads(capsys.readouterr().out)["restarts"]
     after = result.placement | {move["vm"]: move["target"] for move in restarts}
     held = Counter()

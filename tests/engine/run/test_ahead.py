@@ -60,7 +60,7 @@ def test_a_witnessed_span_starts_after_the_cosignature(tmp_path):
 def test_wrong_later_loads_are_refused_and_spend_nothing(tmp_path, fault):
     before = entries(studies.ruled(tmp_path, ahead=320).ledger)
     with pytest.raises(cara_audit.InputError, match=r"2023-11-1|vm-8"):
-        studies.run_in(tmp_path, resume=True, later=later(tmp_path, **fault))
+        studies.run_in(tmp_path, resume=True, later=later(tmp_path, **fault), accept=())
     assert entries(tmp_path / "ledger.db") == before
     assert studies.run_in(tmp_path, resume=True, later=later(tmp_path)).released == 1
 
@@ -74,7 +74,7 @@ def test_later_loads_cannot_be_exchanged_after_a_crash(tmp_path):
 
 
 def test_with_nothing_to_certify_there_is_nothing_to_wait_for(tmp_path):
-    result = studies.ruled(tmp_path, ahead=320, hosts=None, capacity=5)
+    result = studies.ruled(tmp_path, ahead=320, hosts=None, capacity=5, reading=studies.ABSOLUTE)
     assert (result.status, result.released, result.span) == ("complete", 0, None) and holds(result)
 
 

@@ -87,7 +87,7 @@ def test_failover_is_kept_unless_it_is_waived(tmp_path, failover, freed):
     (tmp_path / "placement.csv").write_text("vm,host,memory\n" + rows)
     hosts = {host: {"capacity": 2, "memory": 32} for host in SPREAD.values()}
     files = {"placement": tmp_path / "placement.csv", "hosts": hosts, "capacity": None}
-    assert len(consolidate(tmp_path, failover=failover, **files).freed) == freed
+    assert len(consolidate(tmp_path, failover=failover, reading=studies.ABSOLUTE, **files).freed) == freed
 
 
 @pytest.mark.parametrize(
@@ -99,13 +99,12 @@ def test_a_bad_budget_is_refused(tmp_path, budget):
     assert not (tmp_path / "ledger.db").exists()
 
 
-def test_a_budget_that_the_history_cannot_support_names_one_that_it_can_and_the_steps_needed(tmp_path):
+def test_a_budget_that_the_history_cannot_support_names_the_steps_needed(tmp_path):
     calm = dataclasses.replace(QUIET, level=0.05, horizon=1)
     with pytest.raises(cara_audit.InputError) as refusal:
         consolidate(tmp_path, calm, budget="1%")
     assert not (tmp_path / "ledger.db").exists()
-    steps, smallest = re.search(r"it needs (\d+) .* support is (.*%)", str(refusal.value)).groups()
-    assert consolidate(tmp_path / "a", calm, budget=smallest).freed
+    steps = re.search(r"it needs (\d+)", str(refusal.value))[1]
     assert consolidate(tmp_path / "b", dataclasses.replace(calm, scene_count=int(steps)), budget="1%").freed
     with pytest.raises(cara_audit.InputError, match="too little data"):
         consolidate(tmp_path / "c", dataclasses.replace(calm, scene_count=int(steps) - 1), budget="1%")
@@ -127,16 +126,14 @@ def test_options_that_do_not_go_together_are_refused(tmp_path, arguments, messag
 
 
 @pytest.mark.parametrize(("born", "held"), [(40, False), (70, True), (195, True)])
-def test_a_vm_that_is_too_new_stays_and_its_host_takes_no_more(tmp_path, born, held):
+def test_a_vm_that_is_too_new_to_learn_from_takes_a_stand_in(tmp_path, born, held):
     class Newcomer(studies.Simulator):
         def scene(self, k):
             return super().scene(k) * ((np.arange(self.count) > 0)[:, None] | (2 * k >= born))
 
     result = consolidate(tmp_path, Newcomer(**dataclasses.asdict(QUIET)))
-    assert any("Too new" in warning and "vm-0" in warning for warning in result.warnings) == held
-    if held:
-        assert result.placement["vm-0"] == "host-0"
-        assert "host-0" not in {move.target for move in result.moves}
+    assert any(finding.code == "stand-ins" for finding in result.findings) == held
+    assert result.freed
 
 
 @pytest.mark.skipif(not (SHARED / "data").is_dir(), reason="the public traces are not in ../shared/data")

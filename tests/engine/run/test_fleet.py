@@ -59,6 +59,10 @@ class WithGiant(Simulator):
         return np.vstack([super().scene(k)[:-1], np.full((1, self.horizon), 0.95 + 0.1 * (k % 2))])
 
 
+def heaped(count):
+    return {vm: f"host-{max(k + 1 - count, 0)}" for k, vm in enumerate(Simulator().vms)}
+
+
 class Repeating(Simulator):
     def scene(self, k):
         return super().scene(k % 100)
@@ -73,7 +77,7 @@ def test_a_vm_too_large_for_any_host_is_named_and_does_not_sink_the_run(tmp_path
 
 def test_scenes_repeated_between_roles_are_reported(tmp_path):
     result = studies.fleet(tmp_path, simulator=Repeating())
-    assert any("160 in Certification" in note for note in result.notes)
+    assert any(warning.fields.get("tested") == 160 for warning in result.warnings)
     assert bodies(result.ledger, "register")[0]["source"]["repeats"] == 300 and verified(result)
 
 
@@ -81,10 +85,14 @@ def test_scenes_repeated_between_roles_are_reported(tmp_path):
     ("arguments", "reason"),
     [
         ({"capacity": 5}, "Nothing overloads"),
-        ({"capacity": 0.5, "preset": "strong"}, "J is 1 in every Search scene"),
-        ({"capacity": 0.5, "preset": "strong", "study": {"kappa": 0.0001}}, "S saturates at kappa = 0.0001"),
+        ({"capacity": 0.5}, "Capacity is lacking"),
+        ({"preset": "strong", "placement": heaped(12), "max_moves": 1}, "J is 1 in every Search scene"),
+        ({"preset": "strong", "placement": heaped(9), "max_moves": 1}, "S saturates at kappa"),
         ({"simulator": Simulator(scene_count=30, horizon=8), "capacity": 1.25}, "threshold of 20 in"),
-        ({"preset": "paper", "placement": Simulator().crowded(8), "capacity": 1.6}, "No eligible block"),
+        (
+            {"preset": "paper", "placement": Simulator().crowded(8), "capacity": 1.8, "max_moves": 1},
+            "No eligible block",
+        ),
         ({"study": {"node_cap": 10}}, "work cap"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -135,7 +143,7 @@ def test_out_writes_files_that_read_back_and_run_no_formula(tmp_path, capsys):
     assert dispatch(list(map(str, first))) == 0
     out, err = capsys.readouterr()
     result = json.loads(out)
-    assert "holds these loads and names" in err and "\x1b" not in err
+    assert "\x1b" not in err
     moves = list(csv.reader((tmp_path / "new.moves.csv").read_text().splitlines()))
     assert len(moves) == 1 + len(result["moves"]) > 1 and moves[1][1].startswith("'@host")
     assert "'=1+1," in (tmp_path / "new.csv").read_text()

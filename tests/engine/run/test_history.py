@@ -25,6 +25,9 @@ def history(folder, change, **arguments):
     return result
 
 
+ROOMY = {f"host-{k}": {"capacity": 1} for k in range(9)}
+
+
 def hopeless(k, loads):
     loads[15] += 3
     return loads
@@ -52,7 +55,7 @@ def test_the_load_of_a_hopeless_host_is_not_spread_over_hosts_that_could_be_cure
 
 
 def test_the_papers_rule_still_needs_all_four(tmp_path):
-    result = history(tmp_path, hopeless, preset="strong")
+    result = history(tmp_path, hopeless, preset="strong", hosts=ROOMY, capacity=None)
     assert result.released == 0 and any("J is 1 in every" in line for line in result.advice)
 
 

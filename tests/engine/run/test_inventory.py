@@ -79,7 +79,9 @@ def test_a_host_overloads_above_its_ceiling_and_its_own_share_of_tolerance():
 
 def test_what_is_already_broken_is_named_and_not_made_worse(tmp_path):
     result = studies.ruled(
-        tmp_path, hosts=RULED_HOSTS | {"host-1": {"capacity": 2, "memory": 30, "cluster": "a"}}
+        tmp_path,
+        hosts=RULED_HOSTS | {"host-1": {"capacity": 2, "memory": 30, "cluster": "a"}},
+        reading=studies.ABSOLUTE,
     )
     assert any("'host-1' is over its memory: it holds 40 of 30" in warning for warning in result.warnings)
     arrivals = [k for k, move in enumerate(result.moves) if move.target == "host-1"]
