@@ -19,7 +19,7 @@ from cara_audit.protocol.study import checked, parse_study
 
 MAX_STUDY_BYTES = 2**20
 _STUDY_KEYS = ("preset", "environments", "max_moves")  # options that a study file can set too
-_CONDITIONS = ("growth", "survive", "memory_column")
+_CONDITIONS = ("growth", "survive", "cost", "memory_column")
 _FOR_ANY_STUDY = ("study", "preset", "environments", "reading")
 
 

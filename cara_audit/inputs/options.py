@@ -182,6 +182,7 @@ class InventoryOptions(Options):
     survive: str | int | None = option(
         "1|2|COLUMN", "Consolidate so as to survive one lost host, two, or all that agree in a column.", RULES
     )
+    cost: str | None = option("COLUMN", "Consolidate to the least of this, such as cores or watts.", RULES)
     ceiling: str | float | None = ceiling_option()
     reading: ReadOptions = ReadOptions()
 

@@ -36,6 +36,17 @@ class Limit:
 
 
 @dataclass(frozen=True)
+class Measure:
+    """Each host's `cores`, `cost` or `memory`, in 10^-places of `unit`. The label is its column."""
+
+    name: str
+    label: str
+    unit: str
+    places: int
+    hosts: tuple[int, ...]
+
+
+@dataclass(frozen=True)
 class Group:
     """The VMs that share a label, in increasing order."""
 
@@ -102,6 +113,8 @@ class Inventory:
     min_hosts: tuple[MinHosts, ...] = ()  # by cluster
     lifted: tuple[str, ...] = ()  # the limits that --overcommit made infinite
     offline: tuple[int, ...] = ()  # stopped VMs and templates
+    measures: tuple[Measure, ...] = ()  # by name
+    nowhere: tuple[int, ...] = ()  # drained hosts that are not real: the homes of VMs to be made
 
     @property
     def usable_hosts(self) -> int:
