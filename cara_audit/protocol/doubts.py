@@ -1,6 +1,6 @@
 """The doubts that follow from what a study would test. docs/checks.md has the rules."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 import numpy as np
@@ -41,18 +41,20 @@ def _total(loads: np.ndarray) -> int:
     return sum(loads.sum(axis=0).tolist())  # one step's sum fits in 64 bits
 
 
-def of_stand_ins(vms: Sequence[str], loads: np.ndarray, supplied: Supplied, tested: slice) -> Iterator[Doubt]:
+def of_stand_ins(fleet: Fleet, loads: np.ndarray, supplied: Supplied, tested: slice) -> Iterator[Doubt]:
     """`supplied` counts its steps as `loads` does."""
     steps = np.arange(loads.shape[1])[tested]
+    vms = fleet.vms
     loads = loads[: len(vms), tested]
     if not loads.size:
         return
     stood = {
         vms[one.vm]: sum(loads[one.vm, (steps < one.first) | (steps >= one.end)].tolist())
         for one in supplied.stand_ins
+        if one.vm not in fleet.to_be_made
     }
     standing = sorted((vm for vm in stood if stood[vm]), key=lambda vm: -stood[vm])
-    total = _total(loads) or 1
+    total = _total(loads) - _total(loads[sorted(fleet.to_be_made)]) or 1
     idle = int(np.count_nonzero(~loads.any(axis=0))) * len(vms)
     shares = {
         f"stands in for {some(standing)}, whose own is missing": Fraction(sum(stood.values()), total),
@@ -88,6 +90,7 @@ def _of_saturation(fleet: Fleet) -> Iterator[Doubt]:
     sums = np.zeros((len(fleet.placement.hosts), steps), np.int64)
     for vm, host in enumerate(fleet.placement.action):
         sums[host] += fleet.loads[vm]
+    sums[list(fleet.inventory.nowhere)] = 0
     sizes = np.array(fleet.inventory.capacities)[:, None]
     above = (sums > 102 * sizes // 100).sum(axis=1)
     at = (sums >= -(-95 * sizes // 100)).sum(axis=1) - above
@@ -106,7 +109,7 @@ def _of_memory(fleet: Fleet, consolidating: bool) -> Iterator[Doubt]:
     inventory = fleet.inventory
     if inventory is None or not (consolidating or inventory.drained) or inventory.memory_use:
         return
-    known = [*(limit.name for limit in inventory.limits), *inventory.lifted]
+    known = [*(limit.name for limit in inventory.limits if any(limit.vms)), *inventory.lifted]
     if "memory" not in known and not any(doubt.code == "no-memory" for doubt in fleet.doubts):
         yield Doubt(
             "no-memory",
@@ -122,7 +125,7 @@ def of_study(
     yield from _of_memory(fleet, consolidating)
     if fleet.stamps is None:
         return
-    yield from of_stand_ins(fleet.vms, fleet.loads, supplied, tested)
+    yield from of_stand_ins(fleet, fleet.loads, supplied, tested)
     if consolidating and fleet.inventory:
         yield from _of_clock(fleet.stamps, settings.certification_scenes * fleet.horizon, ahead)
         yield from _of_saturation(fleet)

@@ -1,5 +1,6 @@
 """A user's fleet as the protocol sees it: loads on a grid, a clock, placements, and the inventory."""
 
+import functools
 from dataclasses import dataclass
 from typing import Literal
 
@@ -200,6 +201,12 @@ class Fleet:
     unit: str = ""  # of the loads, if the files stated one
     doubts: tuple[Doubt, ...] = ()
     supply: Supply = Supply()
+
+    @functools.cached_property
+    def to_be_made(self) -> frozenset[int]:
+        if self.placement is None or self.inventory is None:
+            return frozenset()
+        return frozenset(np.flatnonzero(np.isin(self.placement.action, self.inventory.nowhere)).tolist())
 
     @property
     def windows(self) -> int:

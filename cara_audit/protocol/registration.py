@@ -156,7 +156,7 @@ def _matches(inventory: Inventory, vms: int, hosts: int) -> bool:
         inventory.capacities,
         inventory.clusters,
         *columns,
-        *(limit.hosts for limit in inventory.limits),
+        *(sizes.hosts for sizes in (*inventory.limits, *inventory.measures)),
     ]
     if inventory.memory_use is not None:
         by_host.append(inventory.memory_use.capacities)
@@ -165,7 +165,7 @@ def _matches(inventory: Inventory, vms: int, hosts: int) -> bool:
         by_vm.append(inventory.memory)
     named_vms = [group.vms for group in (*inventory.apart, *inventory.together)]
     named_vms += [inventory.offline, *(rule.vms or () for rule in inventory.rules)]
-    named_hosts = [inventory.kept, *(rule.hosts for rule in inventory.rules)]
+    named_hosts = [inventory.kept, inventory.nowhere, *(rule.hosts for rule in inventory.rules)]
     return (
         all(len(values) == hosts for values in by_host)
         and all(len(values) == vms for values in by_vm)

@@ -12,9 +12,13 @@ from cara_audit.engine.ladder.climb import Climb, Way
 from cara_audit.engine.ladder.cluster import Plan
 from cara_audit.engine.ladder.entries import Stop
 from cara_audit.engine.ladder.goal import Goal
-from cara_audit.engine.placement.necessary import NoWayError, reference
+from cara_audit.engine.ladder.selection import Selection
+from cara_audit.engine.placement.actions import Action
+from cara_audit.engine.placement.necessary import NoWayError, Obstacle, reference
 
 _MOST_RUNGS = 64
+_LEAPS = 8  # to cheaper sets of hosts
+_MISSES = 3  # in a row, after which no further leap is tried
 # Half of what an entry may hold, in brackets and in commas.
 _MOST_LISTS = 2**19
 _MOST_ITEMS = 2**22
@@ -23,7 +27,7 @@ _MOST_WORK = 2**36  # half of the loads that a verifier will add up
 
 @dataclass(frozen=True)
 class Found:
-    """A cluster's plans, with the VMs that each moves. The first is `needed` by a drain or a mend."""
+    """A cluster's plans, with the VMs that each moves. The first is `needed` if the cluster is asked."""
 
     plans: list[Plan]
     moves: list[int]
@@ -48,26 +52,72 @@ def _other_ways(way: Way, stop: Stop, failover: bool) -> list[Way]:
 
 
 def _found(goal: Goal, plans: list[Plan], stop: Stop) -> Found:
-    return Found(plans, [goal.rules.moves(plan.action) for plan in plans], stop, goal.needs_moves)
+    return Found(plans, [goal.rules.moves(plan.action) for plan in plans], stop, goal.asked)
 
 
-def _merit(found: Found) -> tuple[int, int]:
-    return (len(found.plans[-1].freed), -found.moves[-1]) if found.plans else (-1, 0)
+def _merit(goal: Goal, found: Found) -> tuple[int, ...]:
+    return (*goal.cluster.saving(found.plans[-1]), -found.moves[-1]) if found.plans else (-1,)
+
+
+def _cheaper(goal: Goal, start: Action, climb: Climb, found: Found) -> Found:
+    """A climb only ever frees one more host. Other sets of hosts may carry the load for less."""
+    costs = goal.cluster.costs
+    weights = (costs << 20) // max(int(costs.max()), 1) if costs.max() < 2**40 else costs >> 33
+    usable = ~goal.rules.drained
+    selection = Selection(climb.sizes, weights, usable, climb.bound, goal.terms.failover)
+    weight = int(np.delete(weights, found.plans[-1].freed).sum())
+    sets = list(selection.lighter_than(weight, climb.demand))
+    plans = list(found.plans)
+    step, misses, position = -(-len(sets) // _LEAPS), 0, -1
+    while misses < _MISSES and position + 1 < len(sets):
+        kept = sets[min(position + step, len(sets) - 1)]
+        leaps = (Climb(goal, start, way).leap(kept) for way in (Way(), Way(snug=True), Way(spares=True)))
+        plan = next(filter(None, leaps), None)
+        if plan and goal.cluster.saving(plan) > goal.cluster.saving(plans[-1]):
+            plans.append(plan)
+        if plan or step == 1:
+            position += step
+            misses = 0 if plan else misses + 1
+        else:
+            step //= 2
+    return _found(goal, plans, found.stop)
+
+
+def _hindrance(goal: Goal, obstacle: Obstacle) -> Stop:
+    """Why the necessary moves could not be made. For lack of room, the limit that is fullest."""
+    rules = goal.cluster.rules
+    if obstacle.cause == "moves":
+        return Stop("moves")
+    limits = len(rules.inventory.limits)
+    if obstacle.cause == "order" or not limits or rules.drained.all():
+        return Stop("rule")
+    sizes, room = rules.sizes[:, :limits], np.maximum(rules.room[~rules.drained, :limits], 1)
+    fills = np.maximum(sizes.sum(axis=0) / room.sum(axis=0), sizes.max(axis=0) / room.max(axis=0))
+    is_full = fills.max() > 1 or not (rules.inventory.apart or rules.inventory.rules)
+    return Stop("limit", limit=int(fills.argmax())) if is_full else Stop("rule")
 
 
 def best_climb(goal: Goal) -> Found:
-    """The climb that frees most hosts, and of those the one with the fewest moves."""
+    """The climb that saves most, and of those the one with the fewest moves."""
     try:
         start = reference(goal.cluster.rules, goal.aim.strain, goal.terms.settings.max_moves)
-    except NoWayError:
-        return Found([], [], Stop("rule"))
-    ways = [Way()]
-    climbs = []
+    except NoWayError as error:
+        return Found([], [], _hindrance(goal, error.obstacle))
+    costly = bool(goal.cluster.costs.any())
+    ways = [Way(), Way(large=True)] if costly else [Way()]
+    best = unfit = None
     for way in ways:
         climb = Climb(goal, start, way)
-        climbs.append(_found(goal, climb.plans, climb.stop))
+        climb.run()
+        found = _found(goal, climb.plans, climb.stop)
+        if best is None or _merit(goal, found) > _merit(goal, best):
+            best = found
+        unfit = unfit or (climb.unfit and _found(goal, [climb.unfit], climb.stop))
         ways += [other for other in _other_ways(way, climb.stop, goal.terms.failover) if other not in ways]
-    return max(climbs, key=_merit)
+    assert best is not None
+    if not best.plans:
+        return unfit or best  # its test will say in which condition the hosts fall short, and by how much
+    return _cheaper(goal, start, climb, best) if costly else best
 
 
 def of_candidate(goal: Goal, action: Array) -> Found:

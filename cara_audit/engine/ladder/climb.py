@@ -22,6 +22,7 @@ _RELIEFS = 8  # tries after each host
 _LAST_RELIEFS = 32  # and these more, if the overload is still too high
 _FIRST_RELIEFS = 4  # for each host, if today's overload is too high already
 _SIZE_WEIGHT = 4  # to keep a large host counts this much more than to save its moves
+_ALIKE = 0.95  # of the greatest cost for size
 _STRIDES = 4  # a rung goes this part of the way that the totals leave
 
 
@@ -29,11 +30,15 @@ _STRIDES = 4  # a rung goes this part of the way that the totals leave
 class Way:
     spares: bool = False  # keep large hosts nearly empty, so that a lost host's VMs can restart together
     snug: bool = False  # fill hosts to their limits, which leaves the free room in large pieces
+    large: bool = False  # of hosts that cost alike for their size, take the largest
     frugal: bool = False  # take the host with the fewest VMs, and relieve no more than is needed
 
 
 class Climb:
-    """`plans` free ever more hosts, and `stop` is the first obstacle since the last, or else the latest."""
+    """`plans` free ever more hosts, and `stop` is the first obstacle since the last, or else the latest.
+
+    `unfit` is the plan that frees no more than it must, if that did too badly on the learning scenes.
+    """
 
     def __init__(self, goal: Goal, start: Action, way: Way) -> None:
         self._goal = goal
@@ -46,13 +51,13 @@ class Climb:
         self._freed = rules.drained.copy()
         packing.switched_on[self._freed] = False
         stuck = np.isin(rules.leaders, rules.leaders[rules.fixed]) & ~rules.agents
-        self._staying = np.isin(np.arange(rules.hosts), [*packing.action[stuck], *rules.inventory.kept])
-        self._demand, self._sizes = self._scarcest()
+        self.bound = np.isin(np.arange(rules.hosts), [*packing.action[stuck], *rules.inventory.kept])
+        self._staying = self.bound.copy()
+        self.demand, self.sizes = self._scarcest()
         self._failures = 0  # in a row
         self.plans: list[Plan] = []
         self.stop = Stop("rule")
-        self._begin()
-        self._run()
+        self.unfit: Plan | None = None
 
     def _scarcest(self) -> tuple[int, Array]:
         """The demand for the resource that the cluster uses the largest share of, and what each host has."""
@@ -119,7 +124,7 @@ class Climb:
         hosts = np.flatnonzero(among & packing.switched_on & self._rules.takers)
         if len(hosts) < 2:
             return
-        hosts = hosts[self._sizes[hosts] == self._sizes[hosts].max()]
+        hosts = hosts[self.sizes[hosts] == self.sizes[hosts].max()]
         firsts = packing.bundles.firsts
         bundles = np.flatnonzero(np.isin(packing.action[firsts], hosts))
         if len(empty := np.setdiff1d(hosts, packing.action)):
@@ -132,12 +137,12 @@ class Climb:
         )
         self._clear(packing.host_of(least), least)
 
-    def _begin(self) -> None:
+    def _begin(self, relieve: bool) -> None:
         packing = self._packing
         rules = self._rules
         for host in np.unique(packing.action[self._goal.oversize]).tolist():
             self._clear(host)
-        if self._goal.obstacle(Plan(packing.action, (), [])):
+        if relieve and self._goal.obstacle(Plan(packing.action, (), [])):
             self._relieve(_FIRST_RELIEFS * rules.hosts)
         if self._way.spares:
             for domain in np.unique(rules.domains[rules.homes]).tolist() * (
@@ -146,7 +151,7 @@ class Climb:
                 self._make_spare(rules.domains == domain)
 
     def _cheapest(self) -> int | None:
-        """The host that is smallest and cheapest to empty."""
+        """Of the hosts that cost most for their size, the one that is smallest and easiest to empty."""
         packing = self._packing
         rules = self._rules
         hopeful = packing.switched_on
@@ -155,13 +160,15 @@ class Climb:
         hosts = np.flatnonzero(hopeful & ~self._staying)
         if not len(hosts) or np.count_nonzero(~self._freed) <= max(self._goal.cluster.fewest, 1):
             return None
+        dearness = self._goal.cluster.costs[hosts] / np.maximum(self.sizes[hosts], 1)
+        hosts = hosts[dearness >= dearness.max() * _ALIKE]
+        if self._way.large:
+            hosts = hosts[self.sizes[hosts] == self.sizes[hosts].max()]
         action = packing.action
         moves = np.bincount(action[action == rules.homes], minlength=rules.hosts)[hosts]
         if self._way.frugal:
             return int(hosts[np.lexsort((packing.busy[hosts], moves))[0]])
-        cost = (
-            _SIZE_WEIGHT * _relative(self._sizes[hosts]) + _relative(moves) + _relative(packing.busy[hosts])
-        )
+        cost = _SIZE_WEIGHT * _relative(self.sizes[hosts]) + _relative(moves) + _relative(packing.busy[hosts])
         return int(hosts[cost.argmin()])
 
     def _fail(self, host: int | None, stop: Stop) -> None:
@@ -198,14 +205,37 @@ class Climb:
         return stop
 
     def _stride(self) -> int:
-        sizes = self._sizes[self._packing.switched_on]
-        needless = len(sizes) - self._demand * len(sizes) // max(int(sizes.sum()), 1)
+        sizes = self.sizes[self._packing.switched_on]
+        needless = len(sizes) - self.demand * len(sizes) // max(int(sizes.sum()), 1)
         return max(needless // _STRIDES, 1)
 
-    def _run(self) -> None:
+    def _place_now(self) -> Plan | None:
+        plan = self._goal.with_restarts(self._packing.action, self._freed)
+        return None if isinstance(plan, Stop) else plan
+
+    def leap(self, kept: Array) -> Plan | None:
+        """Free all other hosts at once."""
+        packing = self._packing
+        self._freed = ~kept
+        packing.switched_on[~kept] = False
+        leaving = np.flatnonzero(~kept[packing.action[packing.bundles.firsts]] & packing.movable)
+        bundles = leaving[np.argsort(-packing.weights[leaving], kind="stable")].tolist()
+        if self._way.snug:
+            bundles = self._ejection.bulkiest_first(bundles)
+        if self._ejection.settle(bundles, _DISPLACEMENTS) or any(map(self._strands, np.flatnonzero(~kept))):
+            return None
+        self._begin(relieve=False)
+        self._relieve(_FIRST_RELIEFS * int(kept.sum()))
+        if self._rules.moves(packing.action) > self._max_moves or self._take_plan(last_chance=True):
+            return None
+        return self.plans[-1]
+
+    def run(self) -> None:
+        self._begin(relieve=True)
         packing = self._packing
         rules = self._rules
-        if self._goal.needs_moves and (stop := self._take_plan(last_chance=True)):
+        if self._goal.asked and (stop := self._take_plan(last_chance=True)):
+            self.unfit = self._place_now()
             self._fail(None, stop)
         longest = rules.hosts
         before = packing.action.copy()

@@ -41,14 +41,20 @@ class Cluster:
     confined: tuple[Rule, ...]
 
     @functools.cached_property
+    def registered_rules(self) -> Rules:
+        return Rules(self.inventory, self.homes, self.max_vms)
+
+    @functools.cached_property
     def rules(self) -> Rules:
+        if not self.confined:
+            return self.registered_rules
         inventory = dataclasses.replace(self.inventory, rules=self.inventory.rules + self.confined)
         return Rules(inventory, self.homes, self.max_vms)
 
     @functools.cached_property
     def immobile(self) -> Array:
         """The VMs that may go to no other host."""
-        rules = Rules(self.inventory, self.homes, self.max_vms)
+        rules = self.registered_rules
         choices = rules.usable.sum(axis=1)[rules.kinds]
         return np.asarray(
             rules.fixed | (choices == rules.may_restart_on(np.arange(len(choices)), rules.homes))
@@ -58,6 +64,16 @@ class Cluster:
     def fewest(self) -> int:
         """The hosts that a plan must leave, if it frees any."""
         return sum(least.hosts for least in self.inventory.min_hosts)
+
+    @functools.cached_property
+    def costs(self) -> Array:
+        """Of each host. They are 0 without the measure."""
+        given = [measure.hosts for measure in self.inventory.measures if measure.name == "cost"]
+        return as_array(given[0] if given else [0] * len(self.hosts))
+
+    def saving(self, plan: Plan) -> tuple[int, int]:
+        """It grows from rung to rung."""
+        return int(self.costs[list(plan.freed)].sum()), len(plan.freed)
 
     def in_fleet(self, hosts: Iterable[int]) -> tuple[int, ...]:
         return tuple(self.hosts[host] for host in hosts)
@@ -165,6 +181,10 @@ def clusters_of(inventory: Inventory, placement: Action, max_vms: int) -> list[C
             kept=kept[name],
             min_hosts=least.get(name, ()),
             offline=(),
+            measures=tuple(
+                dataclasses.replace(one, hosts=hosts.values(name, one.hosts)) for one in inventory.measures
+            ),
+            nowhere=(),
             limits=tuple(limits),
             apart=tuple(apart[name]),
             together=tuple(together[name]),

@@ -10,7 +10,8 @@ import numpy as np
 
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.ladder.cluster import Cluster, Plan
-from cara_audit.engine.ladder.replay import Overloads, Replay, exact_sum
+from cara_audit.engine.ladder.entries import Room
+from cara_audit.engine.ladder.replay import MOST_PERCENT, Layout, Overloads, Replay, exact_sum
 from cara_audit.protocol.settings import Settings
 
 HOT_BUDGETS = 3  # no host may be overloaded for more than this many budgets, unless it is as bad today
@@ -102,15 +103,33 @@ class Conditions:
         stuck &= action == self._cluster.rules.homes
         return sorted(set(action[oversize].tolist()).difference(action[~stuck].tolist()))
 
-    def of(
-        self, plan: Plan, oversize: list[int], reserve: int, memory_reserve: int
-    ) -> Iterator[tuple[Overloads, bool]]:
-        """For each condition in turn, its overloads, and whether memory in use stays within every host's."""
-        factor = self.terms.factor
+    def under(self, plan: Plan, oversize: list[int]) -> "Laid":
         aside = self.set_aside(plan.action, oversize)
         uncounted = {vm for vm in oversize if plan.action[vm] in aside}
-        found = self.load.conditions(plan, (factor(reserve), factor(NO_RESERVE)), aside, uncounted)
+        memory = self.memory and Layout(self.memory, plan, [], set())
+        return Laid(self.terms, Layout(self.load, plan, aside, uncounted), memory)
+
+
+@dataclass(frozen=True)
+class Laid:
+    """A bank under one plan."""
+
+    terms: Terms
+    load: Layout
+    memory: Layout | None
+
+    def conditions(self, reserve: int, memory_reserve: int) -> Iterator[tuple[Overloads, bool]]:
+        """For each in turn, its overloads, and whether memory in use stays within every host's."""
+        factor = self.terms.factor
+        found = self.load.conditions(factor(reserve), factor(NO_RESERVE))
         if self.memory is None:
             return ((overloads, True) for overloads in found)
-        memory = self.memory.conditions(plan, (factor(memory_reserve), factor(NO_RESERVE)), [], set())
+        memory = self.memory.conditions(factor(memory_reserve), factor(NO_RESERVE))
         return ((overloads, not used.by_scene.any()) for overloads, used in zip(found, memory, strict=True))
+
+    def room(self) -> Room:
+        rooms = [self.load.room(self.terms.settings.exact_budget)]
+        if self.memory:
+            rooms.append(self.memory.room(Fraction(0)))
+        percent, condition = min(rooms)
+        return Room(percent, condition if percent < MOST_PERCENT else None)

@@ -20,12 +20,29 @@ class Rung(Frozen, frozen=True):
     losses: list[Restarts]
     stake: int
 
+    @property
+    def acts(self) -> bool:
+        return bool(self.moves or self.freed)
+
 
 class Ladder(Frozen, frozen=True):
     cluster: str
     oversize: tuple[int, ...]
     rungs: list[Rung]
     stop: Stop
+    least: int
+    today: list[Restarts] | None
+
+    @property
+    def acts(self) -> bool:
+        return any(rung.acts for rung in self.rungs)
+
+
+class Room(Frozen, frozen=True):
+    """The most load that a plan carries, in percent of the test's, and the condition that then fails."""
+
+    percent: int
+    condition: int | None
 
 
 class Failure(Frozen, frozen=True):
@@ -37,6 +54,7 @@ class Failure(Frozen, frozen=True):
 class RungTest(Frozen, frozen=True):
     overloads: list[int]
     failures: list[Failure]
+    room: Room
 
 
 class Newest(Frozen, frozen=True):
@@ -51,3 +69,9 @@ class Result(Frozen, frozen=True):
     rungs: tuple[RungTest, ...] = ()
     newest: tuple[Newest, ...] = ()
     released: int | None = None
+    today: Room | None = None
+
+
+class Saved(Frozen, frozen=True):
+    hosts: int
+    measures: list[int]

@@ -36,8 +36,10 @@ class Goal:
         self._factor = terms.factor(terms.least_reserve)
         self._most = settings.exact_budget * self._conditions.times / (DRIFT_BUDGETS if terms.history else 1)
         self.rules = self._rules()
-        # A drain or a mend is worth a rung by itself.
-        self.needs_moves = bool(self.rules.drained.any()) or not self.rules.kept_by(self.rules.homes)
+        # Whether the hosts are enough is then a question of its own, and so worth a rung.
+        self.asked = bool(settings.growth or self.rules.drained.any()) or not self.rules.kept_by(
+            self.rules.homes
+        )
         bars = np.maximum(self._conditions.load.bars(self._factor), _LEAST_BAR)
         strain = Strain(loads.load, bars, Fraction(settings.knee), settings.overload_cost)
         self.aim = Aim(strain, np.full(len(cluster.vms), max(1, int(_PRICE * int(strain.full.min())))))
@@ -102,7 +104,7 @@ class Goal:
         least = self.terms.least_reserve
         losses = itertools.chain([()], (loss.lost for loss in plan.losses))
         for lost, (found, memory_fits) in zip(
-            losses, self._conditions.of(plan, self.oversize, least, least), strict=True
+            losses, self._conditions.under(plan, self.oversize).conditions(least, least), strict=True
         ):
             if found.hot or found.by_scene.sum() > math.floor(self._most * found.hosts):
                 return Stop("load", lost=lost)

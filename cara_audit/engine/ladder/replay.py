@@ -1,6 +1,7 @@
 """One resource of a cluster, replayed under a plan: with all hosts up, and after each loss."""
 
 import functools
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
@@ -12,6 +13,9 @@ from cara_audit.engine.kernel import Array
 from cara_audit.engine.ladder.cluster import Plan
 from cara_audit.engine.placement.actions import as_array
 from cara_audit.engine.placement.failover import Restarts
+
+MOST_PERCENT = 1000
+Arrivals = dict[int, list[int]]  # by host, the VMs whose load it takes
 
 
 class Overloads(NamedTuple):
@@ -59,57 +63,95 @@ class Replay:
         today = self._today[host][self._today[host] > bar]
         return len(over) > len(today) or exact_sum(over - bar) > exact_sum(today - bar)
 
-    def conditions(
-        self, plan: Plan, factors: tuple[Fraction, Fraction], aside: list[int], uncounted: set[int]
-    ) -> Iterator[Overloads]:
-        """`factors` are those of all hosts up and of a loss. `uncounted` VMs restart with no load."""
-        sums = self.by_host(plan.action)
+
+class Layout:
+    """A plan's loads, host by host. The hosts `aside` do not count, and `uncounted` VMs restart with no load."""
+
+    def __init__(self, replay: Replay, plan: Plan, aside: list[int], uncounted: set[int]) -> None:
         aside = [*aside, *plan.freed]  # agents end with their hosts
-        sums[aside] = 0
-        members: list[list[int]] = [[] for _ in sums]
+        self.replay = replay
+        self.sums = replay.by_host(plan.action)
+        self.sums[aside] = 0
+        self.peaks = self.sums.max(axis=(1, 2))
+        self._members: list[list[int]] = [[] for _ in self.sums]
         for vm, host in enumerate(plan.action.tolist()):
-            members[host].append(vm)
-        counted = {host for host, vms in enumerate(members) if vms}.difference(aside)
-        yield _Standing(self, sums, counted, factors[0]).after(Restarts((), ()), {})
-        if plan.losses:
-            standing = _Standing(self, sums, counted, factors[1])
-        for loss in plan.losses:
-            arrivals: dict[int, list[int]] = defaultdict(list)
-            for vm, taker in zip(
-                sorted(vm for host in loss.lost for vm in members[host]), loss.hosts, strict=True
-            ):
-                if taker is not None:
-                    arrivals[taker] += [] if vm in uncounted else [vm]
-            yield standing.after(loss, arrivals)
+            self._members[host].append(vm)
+        self._counted = {host for host, vms in enumerate(self._members) if vms}.difference(aside)
+        self._uncounted = uncounted
+        self._losses = [Restarts((), ()), *plan.losses]
+
+    def _condition(self, loss: Restarts) -> tuple[tuple[int, ...], Arrivals, int]:
+        """The hosts that are lost, what the others take, and H."""
+        arrivals: Arrivals = defaultdict(list)
+        vms = sorted(vm for host in loss.lost for vm in self._members[host])
+        for vm, taker in zip(vms, loss.hosts, strict=True):
+            if taker is not None:
+                arrivals[taker] += [] if vm in self._uncounted else [vm]
+        joined = sum(host not in self._counted for host in arrivals)
+        hosts = len(self._counted) - len(self._counted.intersection(loss.lost)) + joined
+        return loss.lost, arrivals, max(hosts, 1)
+
+    def load_with(self, host: int, vms: list[int]) -> Array:
+        return sum((self.replay.loads[vm] for vm in vms), self.sums[host])
+
+    def conditions(self, all_up: Fraction, after_loss: Fraction) -> Iterator[Overloads]:
+        """At these two factors."""
+        for number, loss in enumerate(self._losses):
+            if number < 2:
+                standing = _Standing(self, after_loss if number else all_up)
+            yield standing.after(*self._condition(loss))
+
+    def _carried(self, lost: tuple[int, ...], arrivals: Arrivals, allowed: int) -> int:
+        """The greatest percentage at which no more than `allowed` host-times are overloaded."""
+        loads = self.sums.copy()
+        loads[list(lost)] = 0
+        for host, vms in arrivals.items():
+            loads[host] = self.load_with(host, vms)
+        used = loads.any(axis=(1, 2))
+        percents = self.replay.bars(Fraction(1, 100))[used, None, None] // np.maximum(loads[used], 1)
+        if percents.size <= allowed:
+            return MOST_PERCENT
+        return min(int(np.partition(percents, allowed, axis=None)[allowed]), MOST_PERCENT)
+
+    def room(self, budget: Fraction) -> tuple[int, int]:
+        """The least percentage that any condition carries, and the first condition with no more."""
+        times = self.sums[0].size
+        least, first, standing = MOST_PERCENT, 0, None
+        for number, loss in enumerate(self._losses):
+            lost, arrivals, hosts = self._condition(loss)
+            allowed = math.floor(budget * hosts * times)
+            if standing is None or standing.after(lost, arrivals, hosts).by_scene.sum() > allowed:
+                least, first = self._carried(lost, arrivals, allowed), number
+                if not least:
+                    break
+                standing = _Standing(self, Fraction(least, 100))
+        return least, first
 
 
 class _Standing:
     """The hosts before any is lost. A loss changes only those that take its VMs."""
 
-    def __init__(self, replay: Replay, sums: Array, counted: set[int], factor: Fraction) -> None:
+    def __init__(self, layout: Layout, factor: Fraction) -> None:
+        replay, sums = layout.replay, layout.sums
         bars = replay.bars(factor)
-        self._replay = replay
-        self._sums = sums
-        self._counted = counted
+        self._layout = layout
         self._bars = bars.tolist()
-        self._spare = (bars - sums.max(axis=(1, 2))).tolist()
+        self._spare = (bars - layout.peaks).tolist()
         self._by_scene = (sums > bars[:, None, None]).sum(axis=1)  # [host, scene]
         self._total = self._by_scene.sum(axis=0)
         often = np.flatnonzero(self._by_scene.sum(axis=1) > replay.most).tolist()
         self._hot = {host for host in often if replay.is_hot(host, sums[host], self._bars[host])}
 
-    def after(self, loss: Restarts, arrivals: dict[int, list[int]]) -> Overloads:
-        replay = self._replay
+    def after(self, lost: tuple[int, ...], arrivals: Arrivals, hosts: int) -> Overloads:
+        replay = self._layout.replay
         total = self._total.copy()
-        for host in loss.lost:
+        for host in lost:
             total -= self._by_scene[host]
-        hot = self._hot.difference(loss.lost)
+        hot = self._hot.difference(lost)
         for host, vms in arrivals.items():
             if sum(replay.peaks[vm] for vm in vms) > self._spare[host]:
-                load = sum((replay.loads[vm] for vm in vms), self._sums[host])
+                load = self._layout.load_with(host, vms)
                 total += (load > self._bars[host]).sum(axis=0) - self._by_scene[host]
                 if replay.is_hot(host, load, self._bars[host]):
                     hot.add(host)
-        joined = sum(host not in self._counted for host in arrivals)
-        hosts = len(self._counted) - len(self._counted.intersection(loss.lost)) + joined
-        return Overloads(max(hosts, 1), total, sorted(hot))
+        return Overloads(hosts, total, sorted(hot))

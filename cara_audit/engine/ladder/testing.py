@@ -13,8 +13,9 @@ from cara_audit.engine.exact.wealth import denominator, exact_plan, numerator
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.ladder.cluster import Cluster, Plan
 from cara_audit.engine.ladder.conditions import DRIFT_BUDGETS, NO_RESERVE, Conditions, Loads, Terms
-from cara_audit.engine.ladder.entries import Failure, Ladder, Newest, Result, RungTest
+from cara_audit.engine.ladder.entries import Failure, Ladder, Newest, Result, Room, Rung, RungTest
 from cara_audit.engine.ladder.replay import Overloads
+from cara_audit.engine.placement.failover import Restarts
 
 Tally = tuple[int, ...]  # for each L from 0, the scenes that have it. Many conditions share one
 
@@ -43,7 +44,7 @@ def _terms_of_bet(conditions: Conditions, found: Overloads) -> tuple[Tally, int,
 
 def fitted_stake(learning: Conditions, plan: Plan, oversize: list[int]) -> int:
     least = learning.terms.least_reserve
-    all_up, _ = next(learning.of(plan, oversize, least, least))
+    all_up, _ = next(learning.under(plan, oversize).conditions(least, least))
     return _best_stake(*_terms_of_bet(learning, all_up))
 
 
@@ -67,8 +68,9 @@ class _Trial:
         self._oversize = np.searchsorted(cluster.vms, ladder.oversize).tolist()
 
     def test(self, conditions: Conditions, plan: Plan, stake: int, reserves: tuple[int, int]) -> RungTest:
-        test = RungTest([], [])
-        for number, (found, memory_fits) in enumerate(conditions.of(plan, self._oversize, *reserves)):
+        laid = conditions.under(plan, self._oversize)
+        test = RungTest([], [], laid.room())
+        for number, (found, memory_fits) in enumerate(laid.conditions(*reserves)):
             tally, pairs, budget = _terms_of_bet(conditions, found)
             passes = {
                 "bet": _bet_passes(tally, pairs, budget, stake, self._terms.settings.exact_level),
@@ -81,11 +83,16 @@ class _Trial:
                 test.failures.append(Failure(number, failed, self._cluster.in_fleet(found.hot)))
         return test
 
+    def today(self, conditions: Conditions, losses: list[Restarts] | None) -> Room | None:
+        if losses is None:
+            return None
+        return conditions.under(self._cluster.plan_of(Rung((), (), losses, 0)), self._oversize).room()
+
     def on_newest(self, conditions: Conditions, plan: Plan) -> Newest:
         most = self._terms.settings.exact_budget * conditions.times
         overloads = []
         holds = True
-        for found, memory_fits in conditions.of(plan, self._oversize, NO_RESERVE, NO_RESERVE):
+        for found, memory_fits in conditions.under(plan, self._oversize).conditions(NO_RESERVE, NO_RESERVE):
             overloads.append(int(found.by_scene.sum()))
             holds = holds and memory_fits and overloads[-1] <= most * found.hosts
         return Newest(overloads, holds)
@@ -97,6 +104,9 @@ def decided(
     """Test the rungs up to the first that fails. To go on past it would raise the chance of a false pass."""
     trial = _Trial(cluster, terms, ladder)
     conditions = Conditions(cluster, terms, tested)
+    today = trial.today(conditions, ladder.today)
+    if not ladder.rungs:
+        return Result(cluster.name, today=today)
     reserve = terms.reserve(learnt.load, tested.load)
     memory_reserve = None
     if learnt.memory is not None and tested.memory is not None:
@@ -117,4 +127,4 @@ def decided(
             if not looks[-1].holds:
                 passed.pop()
     released = len(passed) - 1 if passed else None
-    return Result(cluster.name, reserve, memory_reserve, tuple(tests), tuple(looks), released)
+    return Result(cluster.name, reserve, memory_reserve, tuple(tests), tuple(looks), released, today)

@@ -66,6 +66,7 @@ class Breaches:
         rules = self._rules
         home = rules.homes[vm]
         hosts = np.arange(rules.hosts)
+        among = np.setdiff1d(among, rules.inventory.nowhere)
         bars = {"drained": rules.drained, "in another cluster": rules.clusters != rules.clusters[home]}
         for rule in rules.inventory.rules:
             if rule.vms is None or vm in rule.vms:
@@ -171,13 +172,20 @@ class Breaches:
                 found += f". As it stands, {_joined(self._faults(rules.homes))}"
         return f"{found}. Add a host, free one, or relax a rule"
 
-    def check_necessary(self, strain: Strain, max_moves: int | None) -> Action:
+    def check_necessary(self, strain: Strain, max_moves: int | None, may_lack_room: bool = False) -> Action:
         """The reference. Refuses a drain or a `mend` for which no necessary moves are found."""
         rules = self._rules
         try:
             self._reference = reference(rules, strain, max_moves)
         except NoWayError as error:
-            tasks = [f"drain {self._hosts(_where(rules.drained))}"] if rules.drained.any() else []
+            vms = as_array(error.obstacle.vms)
+            allowed = rules.may_end_on(vms[:, None], np.arange(rules.hosts)).any(axis=1).all()
+            if may_lack_room and error.obstacle.cause in ("room", "unplaceable") and allowed:
+                return self._reference
+            drained = set(rules.inventory.drained).difference(rules.inventory.nowhere)
+            tasks = [f"drain {self._hosts(drained)}"] if drained else []
+            if rules.inventory.nowhere:
+                tasks.append("place the new VMs")
             if rules.inventory.mend:
                 tasks.append("mend the placement")
             message = f"cannot {listed(tasks)}: {self._hindrance(error.obstacle, max_moves)}"

@@ -104,7 +104,7 @@ def take_later(study: Study, journal: LedgerJournal, read: LaterReader, accepted
             raise InputError("this ledger already holds other later loads: resume without --later")
         return study
     supplied = _supplied(later, loads.shape[1], tested)
-    found = doubts.in_order((*later.doubts, *doubts.of_stand_ins(fleet.vms, loads, supplied, tested)))
+    found = doubts.in_order((*later.doubts, *doubts.of_stand_ins(fleet, loads, supplied, tested)))
     doubts.settle(found, accepted)
     body = LaterLoads(first, loads.shape[1], array_digest(loads), clipped(later.notes), found, supplied)
     journal.append([dataclasses.replace(record("later", body), loads=loads)])

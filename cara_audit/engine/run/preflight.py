@@ -18,8 +18,11 @@ from cara_audit.protocol.design import Design
 _USUAL_BUDGET = 100  # one time in this many
 
 
-def _of_overload(loads: Array, today: Action, reference: Action, scale: Scale) -> Iterator[Doubt]:
-    before, after = (int(replay(loads, action, scale)[1].sum()) for action in (today, reference))
+def _of_overload(loads: Array, rules: Rules, reference: Action, scale: Scale) -> Iterator[Doubt]:
+    exists = ~np.isin(rules.homes, rules.inventory.nowhere)
+    today = rules.homes[exists]
+    before = int(replay(loads[exists], today, scale, rules.hosts)[1].sum())
+    after = int(replay(loads, reference, scale)[1].sum())
     times = loads[0].size
     if after > before and _USUAL_BUDGET * after > scale.hosts * times:
         then, now = 100 * after / (scale.hosts * times), 100 * before / (len(np.unique(today)) * times)
@@ -42,10 +45,10 @@ def examined(design: Design) -> Design:
     breaches = Breaches(rules, fleet.vms, fleet.placement.hosts)
     if moves_are_necessary(rules):
         loads = study.data_bank(cell, "search").whole()[: len(fleet.vms)]
-        reference = breaches.check_necessary(cell.strain(rules, loads), settings.max_moves)
+        reference = breaches.check_necessary(cell.strain(rules, loads), settings.max_moves, consolidating)
         if not consolidating:
             scale = cell.scale(inventory.usable_hosts)
-            design = design.doubting(_of_overload(loads, fleet.placement.action, reference, scale))
+            design = design.doubting(_of_overload(loads, rules, reference, scale))
     if cell.candidate is None:
         return design
     breaches.check_candidate(cell.candidate)

@@ -68,6 +68,7 @@ class Study:
                 candidate=fleet.candidate.action if fleet.candidate else None,
                 inventory=fleet.inventory,
                 block_test=fleet.kind == "history",
+                ahead=self.design.ahead,
             ),
         )
 

@@ -32,6 +32,7 @@ class Cell:
     candidate: Action | None = None
     inventory: Inventory | None = None
     block_test: bool = False
+    ahead: bool = False
 
     @property
     def on_data(self) -> bool:

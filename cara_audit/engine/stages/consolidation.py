@@ -7,8 +7,9 @@ from cara_audit.engine.ladder import choice
 from cara_audit.engine.ladder.choice import Found
 from cara_audit.engine.ladder.cluster import Cluster, Plan, clusters_of, renumbered
 from cara_audit.engine.ladder.conditions import Conditions, Loads, Terms
-from cara_audit.engine.ladder.entries import Ladder, Result, Rung, Stop
+from cara_audit.engine.ladder.entries import Ladder, Result, Rung, Saved, Stop
 from cara_audit.engine.ladder.goal import Goal
+from cara_audit.engine.ladder.least import least_hosts
 from cara_audit.engine.ladder.testing import decided, fitted_stake
 from cara_audit.engine.placement.ordering import careful_order
 from cara_audit.engine.scenes.banks import Bank
@@ -31,6 +32,7 @@ class Decision(Body, frozen=True):
     recovered: bool
     outcome: str
     clusters: list[Result]
+    saved: Saved
 
 
 def _parts(cell: Cell) -> tuple[list[Cluster], Terms]:
@@ -48,17 +50,25 @@ class _Planner:
         self._cluster = cluster
         self._learning = Conditions(cluster, terms, loads)
         self._oversize = self._learning.oversize()
+        self._today: Plan | None = None
         if not cluster.vms:
             spare = np.flatnonzero(cluster.rules.can_go(cluster.rules.homes)).tolist()
-            spare.sort(key=lambda host: not cluster.rules.drained[host])
+            spare.sort(key=lambda host: (not cluster.rules.drained[host], -cluster.costs[host]))
             freed = tuple(sorted(spare[: max(len(cluster.hosts) - cluster.fewest, 0)]))
             lawful = freed and set(cluster.inventory.drained) <= set(freed)
             plans = [Plan(cluster.rules.homes, freed, [])] if lawful else []
             self.found = Found(plans, [0] * len(plans), Stop("kept"))
             return
         self._goal = Goal(cluster, terms, loads.newest(cell.settings.search_scenes), self._oversize)
+        if not cluster.inventory.drained:
+            today = self._goal.with_restarts(cluster.rules.homes, cluster.rules.drained)
+            self._today = today if isinstance(today, Plan) else None
         if cell.candidate is None:
             self.found = choice.best_climb(self._goal)
+            # An idle rung shows that the hosts are enough. That alone is not worth waiting for later loads.
+            idle = None if self.found.plans or self._goal.asked or cell.ahead else self._today
+            if idle and not self._goal.obstacle(idle):
+                self.found = Found([idle], [0], self.found.stop)
         else:
             action = np.searchsorted(cluster.hosts, [cell.candidate[vm] for vm in cluster.vms])
             self.found = choice.of_candidate(self._goal, action)
@@ -86,7 +96,10 @@ class _Planner:
         stop = Stop(stop.reason, None if host in freed else host, stop.limit, cluster.in_fleet(stop.lost))
         if len(cluster.hosts) - len(freed) <= 1:
             stop = Stop("hosts")
-        return Ladder(cluster.name, tuple(cluster.vms[vm] for vm in self._oversize), rungs, stop)
+        oversize = tuple(cluster.vms[vm] for vm in self._oversize)
+        least = least_hosts(cluster, self._learning.terms.failover)
+        today = None if self._today is None else renumbered(self._today.losses, cluster.hosts)
+        return Ladder(cluster.name, oversize, rungs, stop, least, today)
 
 
 def commit(recorded: CellRecord, learning: Bank) -> list[Record]:
@@ -104,7 +117,9 @@ def commit(recorded: CellRecord, learning: Bank) -> list[Record]:
     written = settings.to_json()
     body = Commit(
         cell=cell.name,
-        bank=f"{cell.name}/certification" if any(ladder.rungs for ladder in ladders) else None,
+        bank=f"{cell.name}/certification"
+        if any(ladder.rungs for ladder in ladders) or not cell.ahead
+        else None,
         scenes=settings.certification_scenes,
         blocks=cell.blocks,
         budget=written["budget"],
@@ -121,15 +136,27 @@ def decide(recorded: CellRecord, *banks: Bank) -> list[Record]:
     committed = parse(Commit, recorded.texts["commit"])
     results = []
     for cluster, ladder in zip(clusters, committed.ladders, strict=True):
-        if banks and ladder.rungs:
+        if banks and (ladder.rungs or ladder.today is not None):
             results.append(
                 decided(cluster, terms, ladder, *(Loads.of(cluster, bank.whole()) for bank in banks))
             )
         else:
             results.append(Result(cluster.name))
     recovered = committed.bank is not None and not banks
-    if not banks:
+    released = [
+        ladder.rungs[result.released]
+        for ladder, result in zip(committed.ladders, results, strict=True)
+        if result.released is not None
+    ]
+    if recovered or not any(ladder.acts for ladder in committed.ladders):
         outcome = "recovered" if recovered else "empty"
     else:
-        outcome = "released" if any(result.released is not None for result in results) else "rejected"
-    return [record("decision", Decision(recorded.cell.name, recovered, outcome, results))]
+        outcome = "released" if any(rung.acts for rung in released) else "rejected"
+    saved = _saved(recorded.cell, released)
+    return [record("decision", Decision(recorded.cell.name, recovered, outcome, results, saved))]
+
+
+def _saved(cell: Cell, released: list[Rung]) -> Saved:
+    assert cell.inventory is not None
+    freed = {host for rung in released for host in rung.freed}.difference(cell.inventory.nowhere)
+    return Saved(len(freed), [sum(one.hosts[host] for host in freed) for one in cell.inventory.measures])
