@@ -156,7 +156,8 @@ def _matches(inventory: Inventory, vms: int, hosts: int) -> bool:
         inventory.capacities,
         inventory.clusters,
         *columns,
-        *(sizes.hosts for sizes in (*inventory.limits, *inventory.measures)),
+        *(limit.hosts for limit in inventory.limits),
+        *(measure.hosts for measure in inventory.measures),
     ]
     if inventory.memory_use is not None:
         by_host.append(inventory.memory_use.capacities)

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.ladder.climb import Climb, Way
 from cara_audit.engine.ladder.cluster import Plan
@@ -62,10 +64,10 @@ def _merit(goal: Goal, found: Found) -> tuple[int, ...]:
 def _cheaper(goal: Goal, start: Action, climb: Climb, found: Found) -> Found:
     """A climb only ever frees one more host. Other sets of hosts may carry the load for less."""
     costs = goal.cluster.costs
-    weights = (costs << 20) // max(int(costs.max()), 1) if costs.max() < 2**40 else costs >> 33
+    weights = 1 + (costs / costs.max() * 2**32).astype(np.int64)
     usable = ~goal.rules.drained
     selection = Selection(climb.sizes, weights, usable, climb.bound, goal.terms.failover)
-    weight = int(np.delete(weights, found.plans[-1].freed).sum())
+    weight = int(np.delete(weights, list(found.plans[-1].freed)).sum())
     sets = list(selection.lighter_than(weight, climb.demand))
     plans = list(found.plans)
     step, misses, position = -(-len(sets) // _LEAPS), 0, -1

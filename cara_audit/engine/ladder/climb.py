@@ -217,12 +217,13 @@ class Climb:
         """Free all other hosts at once."""
         packing = self._packing
         self._freed = ~kept
+        freed = np.flatnonzero(~kept).tolist()
         packing.switched_on[~kept] = False
         leaving = np.flatnonzero(~kept[packing.action[packing.bundles.firsts]] & packing.movable)
         bundles = leaving[np.argsort(-packing.weights[leaving], kind="stable")].tolist()
         if self._way.snug:
             bundles = self._ejection.bulkiest_first(bundles)
-        if self._ejection.settle(bundles, _DISPLACEMENTS) or any(map(self._strands, np.flatnonzero(~kept))):
+        if self._ejection.settle(bundles, _DISPLACEMENTS) or any(map(self._strands, freed)):
             return None
         self._begin(relieve=False)
         self._relieve(_FIRST_RELIEFS * int(kept.sum()))

@@ -106,7 +106,7 @@ class Conditions:
     def under(self, plan: Plan, oversize: list[int]) -> "Laid":
         aside = self.set_aside(plan.action, oversize)
         uncounted = {vm for vm in oversize if plan.action[vm] in aside}
-        memory = self.memory and Layout(self.memory, plan, [], set())
+        memory = Layout(self.memory, plan, [], set()) if self.memory else None
         return Laid(self.terms, Layout(self.load, plan, aside, uncounted), memory)
 
 

@@ -65,7 +65,7 @@ class Replay:
 
 
 class Layout:
-    """A plan's loads, host by host. The hosts `aside` do not count, and `uncounted` VMs restart with no load."""
+    """A plan's loads by host. Hosts `aside` do not count, and `uncounted` VMs restart with no load."""
 
     def __init__(self, replay: Replay, plan: Plan, aside: list[int], uncounted: set[int]) -> None:
         aside = [*aside, *plan.freed]  # agents end with their hosts
