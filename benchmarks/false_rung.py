@@ -106,7 +106,7 @@ def passes(law, loads, hosts, losing):
     learnt, tested = (Loads(np.ascontiguousarray(half), None) for half in np.split(grid, 2, axis=2))
     rung = the_rung(hosts, losing)
     stake = fitted_stake(Conditions(cluster, terms, learnt), cluster.plan_of(rung), [])
-    ladder = Ladder("", (), [Rung(rung.moves, rung.freed, rung.losses, stake)], Stop("candidate"))
+    ladder = Ladder("", (), [Rung(rung.moves, rung.freed, rung.losses, stake)], Stop("candidate"), 0, None)
     return decided(cluster, terms, ladder, learnt, tested).released is not None
 
 
