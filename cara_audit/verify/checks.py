@@ -11,7 +11,10 @@ DECISION_CHECKS = (
     *("evacuation", "rules", "moves", "sequence", "failover", "replay", "commitment", "guard", "claims"),
     *("mcnemar", "wealth", "blocks", "worsening", "newest", "terminal", "totals"),
 )
-LADDER_CHECKS = ("ladder", "oversize", "losses", "reserve", "overloads", "hot", "memory", "stopping")
+LADDER_CHECKS = (
+    *("ladder", "oversize", "losses", "least", "reserve", "overloads", "hot", "memory", "stopping"),
+    *("saved", "growth"),
+)
 SEARCH_CHECKS = (
     *("model", "feasibility", "incumbent", "rerank", "prefix", "work", "plans", "scores", "cover", "route"),
 )

@@ -4,12 +4,14 @@
 |---|---|
 | `ladder` | the terms are the registered ones, each rung frees what it may, and each stop can be true |
 | `oversize`, `losses` | exactly the oversize VMs are named, and each rung has every loss |
+| `least` | each ladder has the bound that the inventory gives |
 | `rules`, `moves`, `failover` | each rung, tested or not, can be carried out, and so can its restarts |
 | `plans` | each rung's stake is the one fitted on the learning bank |
 | `reserve`, `overloads` | each condition was taken at its factor |
 | `wealth`, `blocks`, `hot`, `memory` | each of the four tests fails in just the conditions that are named |
 | `stopping` | the tested rungs are the committed ones, in order, up to the first that fails |
 | `newest`, `terminal` | the last rung that passed and holds on Evaluation is released |
+| `saved`, `growth` | the freed hosts add up to the saving, and each plan carries its room and no more |
 """
 
 from collections.abc import Iterable, Sequence
@@ -78,9 +80,9 @@ def _check_stakes(audit: Audit, terms: Terms, cluster: Cluster, banks: Banks) ->
 
 
 def outcome_of(clusters: Sequence[Cluster]) -> str:
-    if any(cluster.tested.released is not None for cluster in clusters):
+    if any(cluster.tested.released is not None and not cluster.final.idle for cluster in clusters):
         return "released"
-    return "rejected" if any(cluster.rungs for cluster in clusters) else "empty"
+    return "empty" if all(rung.idle for cluster in clusters for rung in cluster.rungs) else "rejected"
 
 
 def _is_uneven(terms: Terms, cluster: Cluster, banks: Banks) -> bool:
@@ -129,7 +131,10 @@ def _checked(audit: Audit) -> Consolidation | None:
     if audit.has(ladders.Decision):
         with audit.checking("stopping", "decision"):
             ours = _decided(ours, banks, audit.body(ladders.Decision).recovered)
-            entries.check_decision(audit, ours, banks)
+            if terms.pooled:
+                pooled.check_decision(audit, ours, banks)
+            else:
+                ours = clustered.check_decision(audit, ours, banks)
     return ours
 
 

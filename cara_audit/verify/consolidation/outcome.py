@@ -12,7 +12,7 @@ from fractions import Fraction
 from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.record.entries import Blocks, Moves, Restarts
-from cara_audit.verify.record.ladders import Stop
+from cara_audit.verify.record.ladders import Room, Saved, Stop
 from cara_audit.verify.record.shapes import Action
 
 NO_RESERVE = 1000  # a reserve is in thousandths
@@ -46,6 +46,10 @@ class Rung:
     losses: tuple[Restarts, ...] = ()  # condition k has loss k - 1
     aside: frozenset[int] = frozenset()  # the hosts that are set aside
     stake: int = 0
+
+    @property
+    def idle(self) -> bool:
+        return not (self.moves or self.freed)
 
 
 @dataclass(frozen=True)
@@ -92,6 +96,12 @@ class Cluster:
     rungs: tuple[Rung, ...]
     stop: Stop
     tested: Tested = Tested()
+    least: int | None = None  # no rung could leave fewer hosts on; a pooled ladder has none
+    standing: Rung | None = None  # the placement with its own restarts, if those were committed
+    rooms: tuple[
+        Room, ...
+    ] = ()  # of each of `tested.trials`, on the ledger's loads; a pooled ladder has none
+    room_today: Room | None = None
 
     @property
     def vms(self) -> list[int]:
@@ -112,6 +122,7 @@ class Consolidation:
     withheld: str | None = None  # the outcome that a recovery hid
     uneven: bool = False  # a released rung fails the block test, which its kind of source spared it
     cell: CellOutcome | None = None  # what a pooled ladder's entries hold as a repair's do
+    saved: Saved | None = None  # once decided, unless the ladder is pooled
 
     @property
     def action(self) -> Action:

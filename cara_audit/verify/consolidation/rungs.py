@@ -1,13 +1,16 @@
 """The committed ladders: each rung, tested or not, can be carried out, and has every loss."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
 from cara_audit.verify.consolidation.conditions import bar_of
-from cara_audit.verify.consolidation.outcome import Cluster, Rung, Terms
+from cara_audit.verify.consolidation.least import least_hosts
+from cara_audit.verify.consolidation.outcome import NO_RESERVE, Cluster, Rung, Terms
 from cara_audit.verify.decision.audit import Audit
 from cara_audit.verify.decision.failover import false_restart
 from cara_audit.verify.decision.moves import illegal_move
@@ -52,9 +55,17 @@ def oversize_vms(terms: Terms, usable: Iterable[int], today: Rung, learning: np.
     p, q = terms.budget.as_integer_ratio()
     largest = max((terms.capacities[host] for host in usable), default=0)
     for vm, home in today.action.items():
-        bar = bar_of(largest or terms.capacities[home], terms.least_reserve)
+        bar = bar_of(largest or terms.capacities[home], Fraction(terms.least_reserve, NO_RESERVE))
         if int(np.count_nonzero(learning[vm] > bar)) * q > p * learning.shape[1]:
             yield vm
+
+
+def _aside(action: Mapping[int, int], anchored: Mapping[int, set[int]], oversize: set[int]) -> frozenset[int]:
+    return frozenset(
+        host
+        for host, vms in members(action).items()
+        if host in anchored and anchored[host].issuperset(vms) and not oversize.isdisjoint(vms)
+    )
 
 
 class Ladders:
@@ -77,7 +88,7 @@ class Ladders:
         groups = [list(group.vms) for group in rules.inventory.apart] if rules.inventory.zones else []
         return {vm for vms in groups if np.ptp(rules.clusters[rules.home[vms]]) for vm in vms}
 
-    def _anchored(self, today: Rung, oversize: set[int]) -> dict[int, set[int]]:
+    def _anchored(self, today: Mapping[int, int], oversize: set[int]) -> dict[int, set[int]]:
         """For each home of an oversize VM: the VMs that it may hold, and yet be set aside."""
         rules = self.rules
 
@@ -86,7 +97,7 @@ class Ladders:
 
         return {
             host: {vm for vm in vms if vm in oversize or stuck(vm, host)}
-            for host, vms in members(today.action).items()
+            for host, vms in members(today).items()
             if not oversize.isdisjoint(vms)
         }
 
@@ -134,8 +145,9 @@ class Ladders:
             by_site = members({host: inventory.sites.values[host] for host in on})
             yield from (by_site[site] for site in sorted(by_site) if len(by_site[site]) > 1)
 
-    def _check_losses(self, what: str, rung: Rung, hosts: list[int], in_use: set[int]) -> None:
+    def _check_losses(self, what: str, rung: Rung, hosts: list[int]) -> None:
         audit = self.audit
+        in_use = set(rung.action.values())
         on = sorted(set(hosts).difference(rung.freed))
         with audit.checking("losses", "commit"):
             due = tuple(lost for lost in self._losses(on) if not in_use.isdisjoint(lost))
@@ -155,8 +167,9 @@ class Ladders:
         audit = self.audit
         part = self.rules.members[ladder.cluster]
         oversize = set(ladder.oversize)
-        anchored = self._anchored(today, oversize)
-        freed_before = -1
+        anchored = self._anchored(today.action, oversize)
+        cost = self.rules.inventory.cost
+        gain_before = (0, -1)
         for number, recorded in enumerate(ladder.rungs):
             where = f"{what}[{number}]"
             with audit.checking("moves", "commit"):
@@ -168,26 +181,38 @@ class Ladders:
                     audit.fail(where, "an action that keeps the rules", fault)
                     return
             action = {**today.action, **{vm: host for vm, host in recorded.moves}}
-            held = members(action)
-            aside = frozenset(
-                host
-                for host, vms in held.items()
-                if host in anchored and anchored[host].issuperset(vms) and not oversize.isdisjoint(vms)
-            )
+            aside = _aside(action, anchored, oversize)
             rung = Rung(action, recorded.moves, recorded.freed, recorded.losses, aside, recorded.stake)
             with audit.checking("ladder", "commit"):
                 self._check_freed(f"{where}.freed", rung.freed, ladder.cluster, action)
-                if len(rung.freed) <= freed_before:
-                    audit.fail(f"hosts freed by {where}", f"more than {freed_before}", len(rung.freed))
+                saving = sum(cost.hosts[host] for host in part.hosts if host in rung.freed) if cost else 0
+                gain = saving, len(rung.freed)
+                if gain <= gain_before:
+                    audit.fail(f"cost and number of the hosts freed by {where}", f"over {gain_before}", gain)
                 if self.candidate and (number or any(self.candidate[vm] != action[vm] for vm in action)):
                     audit.fail(where, "the candidate, as the only rung", "another")
             if not audit.result.findings:
-                self._check_losses(f"{where}.losses", rung, part.hosts, set(held))
+                self._check_losses(f"{where}.losses", rung, part.hosts)
             if audit.result.findings:
                 return
-            freed_before = len(rung.freed)
+            gain_before = gain
             self.layout.reset()
             yield rung
+
+    def _today(self, what: str, ladder: ladders.Ladder, today: Rung) -> Rung:
+        """The placement as an idle rung, if it has restarts. It need not keep the rules."""
+        if ladder.today is None or self.audit.result.findings:
+            return today
+        part = self.rules.members[ladder.cluster]
+        with self.audit.checking("losses", "commit"):
+            if not part.vms or self.rules.drained[part.hosts].any():
+                self.audit.fail(what, "null in a cluster with a drained host or no VM", "a list")
+                return today
+        oversize = set(ladder.oversize)
+        aside = _aside(today.action, self._anchored(today.action, oversize), oversize)
+        today = replace(today, losses=ladder.today, aside=aside)
+        self._check_losses(what, today, part.hosts)
+        return today
 
     def read(self, what: str, ladder: ladders.Ladder) -> Cluster:
         """What it returns is sound only if the cell still has no finding."""
@@ -200,6 +225,7 @@ class Ladders:
             too_large = oversize_vms(self.terms, usable, today, self.learning)
             oversize = tuple(vm for vm in too_large if not rules.agents[vm])
             audit.expect(f"{what}.oversize", oversize, ladder.oversize)
+        standing = self._today(f"{what}.today", ladder, today)
         rungs = () if audit.result.findings else tuple(self._rungs(f"{what}.rungs", ladder, today))
         stop = ladder.stop
         with audit.checking("ladder", "commit"):
@@ -211,4 +237,8 @@ class Ladders:
                 audit.fail(
                     f"{what}.stop.lost", "the hosts of this cluster whose loss stood in the way", stop.lost
                 )
-        return Cluster(ladder.cluster, tuple(part.hosts), today, today, ladder.oversize, rungs, stop)
+        with audit.checking("least", "commit"):
+            least = least_hosts(rules, part, self.least.get(ladder.cluster, 0))
+            audit.expect(f"{what}.least", least, ladder.least)
+        cluster = Cluster(ladder.cluster, tuple(part.hosts), today, today, ladder.oversize, rungs, stop)
+        return replace(cluster, least=least, standing=None if ladder.today is None else standing)

@@ -1,6 +1,6 @@
 """The tests of a rung, the order in which a ladder is tested, and the rung that is released."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from itertools import islice, pairwise, repeat
 from math import ceil, log
@@ -106,9 +106,20 @@ class Bench:
 
     def observe(self, rung: Rung) -> Iterator[Result]:
         """Whether a rung holds, with no reserve and no statistics."""
-        p, q = self.terms.budget.as_integer_ratio()
         for found, short in self.conditions(rung):
-            yield _result(found, (), budget=found.total * q > p * found.hosts * found.steps, memory=short)
+            yield _result(found, (), budget=_is_over_budget(self.terms, found), memory=short)
+
+    def fails_at(self, rung: Rung, percent: int) -> Callable[[int], bool]:
+        """Tells of any condition whether it does not carry this much of the loads."""
+        factor = Fraction(percent, 100)
+        load = self.load.at(rung, factor)
+        memory = self.memory and self.memory.at(rung, factor)
+        return lambda k: bool(memory and memory(k).by_host) or _is_over_budget(self.terms, load(k))
+
+
+def _is_over_budget(terms: Terms, found: Overloads) -> bool:
+    p, q = terms.budget.as_integer_ratio()
+    return found.total * q > p * found.hosts * found.steps
 
 
 def _result(found: Overloads, hot: tuple[int, ...], **fails: bool) -> Result:

@@ -48,6 +48,10 @@ def check_overload(audit: Audit, rules: Rulebook) -> None:
         ):
             rows = audit.banks("search").rows("search", [rules.placement, audit.reference], audit.scale)
             before, after = rows[..., 1].sum(axis=1).tolist()
+            search = audit.record.loads["search"]
+            for host in rules.inventory.nowhere:
+                bar = audit.scale.capacity_of(host) + audit.scale.tolerance_of(host)
+                before -= int((search[:, rules.home == host].sum(axis=1) > bar).sum())
             if after > before and 100 * after > audit.scale.hosts * audit.horizon * rows.shape[1]:
                 audit.fail(
                     "accepted", "the doubt overload", sorted(one.code for one in audit.source.accepted)

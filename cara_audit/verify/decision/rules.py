@@ -162,6 +162,11 @@ class Rulebook:
         np.subtract.at(spare, np.array(action), self.sizes)
         return spare
 
+    @cached_property
+    def room_today(self) -> np.ndarray:
+        """[host, limit]: the most that a host can come to hold. One that is over a limit may stay so."""
+        return self.room - np.minimum(self.spare(self.placement), 0)
+
     def moves(self, action: Action) -> int:
         return int(np.count_nonzero(self.home != action))
 

@@ -56,6 +56,15 @@ class _Part:
                 below[:, one.first : one.end] = False
                 expected = f"{quoted(names[one.vm])} at no less than {quoted(names[one.like])}"
                 require(not below.any(), "stand_ins", expected, f"less at step {below.any(axis=0).argmax()}")
+        made = set(self.source.to_be_made)
+        likes = {one.vm: one.like for one in supplied.stand_ins if one.first == one.end}
+        registered_likes = {one.vm: one.like for one in self.source.supplied.stand_ins}
+        wrong = [
+            names[vm]
+            for vm in sorted(made)
+            if vm not in likes or likes[vm] in made or likes[vm] != registered_likes.get(vm)
+        ]
+        require(not wrong, "stand_ins", "each VM to be made like its one real VM, at every step", wrong)
         return tally.failed.total() == before
 
     def unmeasured(self) -> Fraction:
@@ -64,10 +73,17 @@ class _Part:
             return Fraction(0)
         steps = self.start + np.arange(self.tested.shape[1])
         stood = self.supplied.spread
+        total = self.total
+        made = set(self.source.to_be_made)
         for one in self.supplied.stand_ins:
-            stood += sum(self.tested[one.vm, (steps < one.first) | (steps >= one.end)].tolist())
+            load = sum(self.tested[one.vm, (steps < one.first) | (steps >= one.end)].tolist())
+            if one.vm in made:  # it was asked for
+                total -= load
+            else:
+                stood += load
         idle = len(self.tested) * int(np.count_nonzero(~self.tested.any(axis=0)))
-        return Fraction(stood, self.total or 1) + Fraction(max(self.supplied.filled, idle), self.tested.size)
+        share = Fraction(stood, total) if total else 0
+        return share + Fraction(max(self.supplied.filled, idle), self.tested.size)
 
     def require(self, code: str, raised: bool, tally: Tally) -> None:
         holds = not raised or code in self.accepted
@@ -78,6 +94,7 @@ def _is_saturated(placement: Placement, inventory: Inventory, loads: np.ndarray)
     sums = np.zeros((len(placement.hosts), loads.shape[1]), np.int64)
     for vm, host in enumerate(placement.action):
         sums[host] += np.minimum(loads[vm], 2**45)  # over any host's size, and no sum wraps
+    sums[list(inventory.nowhere)] = 0
     percent = 100 * np.minimum(sums, 2**45)
     sizes = np.array(inventory.capacities)[:, None]
     beyond = (percent > 102 * sizes).sum(axis=1)
@@ -91,7 +108,8 @@ def _raised(study: Study, source: Data, loads: np.ndarray) -> dict[str, bool]:
     if not (inventory and source.placement):
         return {}
     consolidates = study.settings.consolidates
-    known = inventory.memory_use or "memory" in (*inventory.lifted, *(one.name for one in inventory.limits))
+    limited = any(limit.name == "memory" and any(limit.vms) for limit in inventory.limits)
+    known = limited or inventory.memory_use or "memory" in inventory.lifted
     raised = {"no-memory": bool(consolidates or inventory.drained) and not known}
     if consolidates and (stamps := source.stamps):
         length = study.settings.certification_scenes * source.horizon * stamps.length

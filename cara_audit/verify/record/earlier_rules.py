@@ -131,6 +131,8 @@ def _upgraded(written: _Written, homes: tuple[int, ...], vms: int) -> EarlierInv
         min_hosts=(),
         lifted=(),
         offline=(),
+        measures=(),
+        nowhere=(),
         down=written.pinned,
     )
 

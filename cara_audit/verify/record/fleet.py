@@ -38,6 +38,7 @@ def _check_lengths(inventory: Inventory, hosts: int, vms: int, tally: Tally) -> 
     for limit in inventory.limits:
         of_hosts.append((f"hosts with a size of {limit.name}", limit.hosts))
         of_vms.append((f"VMs with a size of {limit.name}", limit.vms))
+    of_hosts += [(f"hosts with a measure of {one.name}", one.hosts) for one in inventory.measures]
     for partition in (inventory.zones, inventory.sites):
         if partition:
             of_hosts.append((f"values of {partition.label}", partition.values))
@@ -66,6 +67,21 @@ def _check_rules(inventory: Inventory, placement: Placement, tally: Tally) -> No
     tally.require("inventory", not stuck, "drained hosts with a pinned VM", "none", stuck, 0)
 
 
+def _check_nowhere(inventory: Inventory, placement: Placement, tally: Tally) -> None:
+    """Such a host is shown to no one, so it may stand for nothing but its VMs to be made."""
+    nowhere = set(inventory.nowhere)
+    fixed = inventory.agents | inventory.named_by("pin", len(placement.action))
+    crowd = Counter(name for host, name in enumerate(inventory.clusters) if host in nowhere)
+    for expected, wrong in (
+        ("drained hosts", nowhere.difference(inventory.drained)),
+        ("hosts that hold a VM", nowhere.difference(placement.action)),
+        ("no agent and no pinned VM", {host for vm, host in enumerate(placement.action) if vm in fixed}),
+        ("measures of 0", {host for one in inventory.measures for host, has in enumerate(one.hosts) if has}),
+        ("one in a cluster", {host for host, name in enumerate(inventory.clusters) if crowd[name] > 1}),
+    ):
+        tally.require("inventory", nowhere.isdisjoint(wrong), "nowhere", expected, sorted(wrong & nowhere), 0)
+
+
 def _check_inventory(inventory: Inventory, placement: Placement, tally: Tally) -> None:
     hosts = len(placement.hosts)
     vms = len(placement.action)
@@ -75,6 +91,7 @@ def _check_inventory(inventory: Inventory, placement: Placement, tally: Tally) -
     _check_rules(inventory, placement, tally)
     _among("inventory", "drained hosts", inventory.drained, hosts, tally)
     tally.require("inventory", len(inventory.drained) < hosts, "drained hosts", "not all", "all", 0)
+    _check_nowhere(inventory, placement, tally)
     _among("inventory", "kept hosts", inventory.kept, hosts, tally)
     both = sorted(set(inventory.kept).intersection(inventory.drained))
     tally.require("inventory", not both, "drained hosts that are kept", "none", both, 0)

@@ -8,6 +8,8 @@ from cara_audit.verify.record.entries import MOST_RUNGS, Blocks, Eighths, Moves,
 from cara_audit.verify.record.registration import Budget, Positions
 from cara_audit.verify.record.shapes import Action, Big, Record, Ruled, between, ranging, sized
 
+MOST_PERCENT = 1000
+
 Stake = Annotated[int, between(0, 255)]
 
 
@@ -32,6 +34,8 @@ class Ladder(Record, frozen=True):
     oversize: Positions
     rungs: Annotated[tuple[Rung, ...], sized(0, MOST_RUNGS)]
     stop: Stop
+    least: int
+    today: tuple[Restarts, ...] | None  # the placement's own
 
 
 class Commit(OfCell, frozen=True):
@@ -50,9 +54,17 @@ class Failure(Record, frozen=True):
     hot: Positions
 
 
+class Room(Record, frozen=True):
+    """The most that a plan carries of Certification's loads, and the first condition that fails past that."""
+
+    percent: Annotated[int, between(0, MOST_PERCENT)]
+    condition: int | None
+
+
 class Tested(Record, frozen=True):
     overloads: tuple[int, ...]  # by condition
     failures: tuple[Failure, ...]
+    room: Room
 
 
 class Newest(Record, frozen=True):
@@ -67,12 +79,19 @@ class Cluster(Record, frozen=True):
     rungs: tuple[Tested, ...]
     newest: tuple[Newest, ...]
     released: int | None
+    today: Room | None
+
+
+class Saved(Record, frozen=True):
+    hosts: int
+    measures: tuple[int, ...]  # one for each of the inventory's
 
 
 class Decision(OfCell, frozen=True):
     recovered: bool
     outcome: Literal["recovered", "empty", "released", "rejected"]
     clusters: tuple[Cluster, ...]
+    saved: Saved
 
 
 class PooledRung(Record, frozen=True):

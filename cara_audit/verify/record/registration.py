@@ -186,6 +186,16 @@ class Limit(Record, frozen=True):
     vms: Sizes
 
 
+class Measure(Record, frozen=True):
+    """What each host has, in 10^-places of the unit. It binds no move."""
+
+    name: Literal["cores", "cost", "memory"]
+    label: Name
+    unit: Unit
+    places: Annotated[int, between(0, 18)]
+    hosts: Sizes
+
+
 class Group(Record, frozen=True):
     label: Name
     vms: Ruled[Annotated[tuple[int, ...], sized(2, MOST_VMS)], INCREASING]
@@ -251,6 +261,12 @@ class Inventory(CommonInventory, frozen=True):
     min_hosts: Ruled[tuple[MinHosts, ...], increasing("cluster")]
     lifted: Ruled[Annotated[tuple[Name, ...], sized(0, 256)], INCREASING]
     offline: Positions
+    measures: Ruled[tuple[Measure, ...], increasing("name")]
+    nowhere: Positions  # drained hosts that are not real: the homes of the VMs to be made
+
+    @property
+    def cost(self) -> Measure | None:
+        return next((measure for measure in self.measures if measure.name == "cost"), None)
 
     def named_by(self, kind: str, vms: int = 0) -> set[int]:
         """The VMs that a rule of this kind binds. One that binds all needs their number."""
@@ -341,6 +357,14 @@ class Data(Record, frozen=True):
     @property
     def cell_vms(self) -> int:
         return self.cohort or len(self.vms)
+
+    @property
+    def to_be_made(self) -> list[int]:
+        """The VMs that do not exist yet."""
+        nowhere = set(self.inventory.nowhere if self.inventory else ())
+        return [
+            vm for vm, home in enumerate(self.placement.action if self.placement else ()) if home in nowhere
+        ]
 
     @property
     def series(self) -> int:

@@ -152,6 +152,8 @@ def _inventory_conflicts(settings: Settings, inventory: Inventory) -> Conflicts:
         yield "source.inventory.failover", "none or full with a budget", "kept"
     if inventory.memory_use and not settings.consolidates:
         yield "source.inventory.memory_use", "null without a budget", inventory.memory_use
+    if inventory.cost and not settings.consolidates:
+        yield "source.inventory.measures", "no cost without a budget", inventory.cost.label
     for name in ("pairs", "sites"):
         if (value := getattr(inventory, name)) and not (
             settings.consolidates and inventory.failover == "full"
