@@ -129,6 +129,7 @@ class Inventory:
     sites: str | None = None  # the one whose hosts are lost together
     min_hosts: Mapping[str, tuple[int, str]] = field(default_factory=dict)  # by cluster, with the reason
     lifted: tuple[str, ...] = ()  # the limits that --overcommit makes infinite
+    measures: Mapping[str, Amounts] = field(default_factory=dict)  # the hosts' cores, cost and memory
 
     @property
     def host_of(self) -> dict[str, str]:

@@ -57,6 +57,11 @@ def find_unit(text: str) -> Unit | None:
     return _EXACT.get(text) or _LOOSE.get(text.lower())
 
 
+def named_unit(name: str) -> Unit | None:
+    """One that we do not know, such as a currency, converts to no other."""
+    return (find_unit(name) or Unit(name, name, Fraction(1))) if name else None
+
+
 def ratio(source: Unit, target: Unit) -> Fraction | None:
     """What turns an amount in `source` into one in `target`. None if they measure different things."""
     return source.factor / target.factor if source.dimension == target.dimension else None

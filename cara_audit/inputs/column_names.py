@@ -122,6 +122,8 @@ HOST = (  # beside those that any table may have
 ANY_NAME = ("name", "id")  # Of a VM or of a host, as the row may be.
 HOST_SHEETS = ("vhost", "tabvhost", "hosts")  # The names of a workbook's sheet of hosts.
 THREADS = ("threads", "cputhreads", "logicalcpus", "logicalprocessors", "logicalprocessorcount")
+SOCKETS = ("sockets", "socketcount", "cpusockets", "numsockets", "numberofsockets", "numcpupackages")
+CORES_PER_SOCKET = ("corespersocket", "corepersocket", "corespercpu", "coressocket", "corescpu")
 THREADS_PER_CORE = ("threadspercore", "threadpercore", "cputhreadspercore", "threadscore", "tpc", "smtlevel")
 HYPERTHREADING = (
     *("htactive", "htenabled", "hyperthreadingactive", "hyperthreadingenabled", "hyperthreading", "ht"),
@@ -166,7 +168,8 @@ HOST_RULES = (*DRAIN, *CLOSED)
 
 # These may differ between hosts, and yet say nothing of where a VM may go.
 SIZES = frozenset((*MEMORY, *VM_SIZE, *CORES, *SPEED, *CLOCK_TOTAL, *THREADS_PER_CORE, *HYPERTHREADING)) | {
-    *("sockets", "socketcount", "cpusockets", "numsockets", "corespersocket", "corespercpu"),
+    *SOCKETS,
+    *CORES_PER_SOCKET,
 }
 OF_PROXMOX = ("cpu", "disk", "maxdisk", "uptime", "level", "cgroupmode", "sslfingerprint")
 RVTOOLS_SIGNS = ("# Cores", "# CPU", "# Memory", "HT Active", "Powerstate")  # as written

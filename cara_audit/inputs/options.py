@@ -162,7 +162,7 @@ class InventoryOptions(Options):
     hosts: Listing | None = option("FILE", "Each host's capacity, limits and cluster.", FLEET)
     candidate: Listing | None = option("FILE", "A placement to test in place of a search.", FLEET)
     limit: Texts = repeatable("COLUMN", "A hard limit besides memory, in both files.", RULES)
-    drain: Texts = repeatable("HOST", "Empty this host.", RULES)
+    drain: Texts = repeatable("HOST", "Empty this host, or all that fit a pattern such as 'old*'.", RULES)
     pin: Texts = repeatable("COLUMN=VALUE", "These VMs stay.", RULES)
     close: Texts = repeatable("COLUMN=VALUE", "These hosts keep their VMs and take no more.", RULES)
     keep: Texts = repeatable("COLUMN=VALUE", "These hosts stay on, and may take VMs.", RULES)

@@ -71,7 +71,7 @@ def _quantities(sheet: Sheet, index: int, rows: list[int]) -> dict[str, tuple[Fr
     key = sheet.keys[index]
     stated = find_unit(split_header(sheet.table.headers[index])[1]) or find_unit(_IMPLIED.get(key, ""))
     parts = [_split(sheet, index, row) for row in rows]
-    numbers = _numbers(sheet, index, [number for number, _ in parts], rows)
+    numbers = read_figures(sheet, index, [number for number, _ in parts], rows)
     units = [_in_cell(unit, key) if unit else as_sold(stated, key) for _, unit in parts]
     dimensions = {unit.dimension for unit in units if unit}
     pairs = list(zip(numbers, units, strict=True))
@@ -117,7 +117,10 @@ def _split(sheet: Sheet, index: int, row: int) -> tuple[str, Unit | None]:
     return (found[1], find_unit(found[2])) if found else (cell, None)
 
 
-def _numbers(sheet: Sheet, index: int, texts: list[str], rows: list[int]) -> list[Fraction]:
+def read_figures(
+    sheet: Sheet, index: int, texts: list[str], rows: list[int], likely: str | None = None
+) -> list[Fraction]:
+    """The numbers of these rows' cells. `likely` is the decimal mark to try first."""
     table = sheet.table
 
     def read(decimal: str) -> list[float]:
@@ -128,11 +131,11 @@ def _numbers(sheet: Sheet, index: int, texts: list[str], rows: list[int]) -> lis
         ).tolist()
 
     try:
-        values = read(sheet.options.decimal if table.separator else "auto")
+        values = read(likely or (sheet.options.decimal if table.separator else "auto"))
     except InputError:  # --decimal describes the loads first of all
         values = read("auto")
     for value, row in zip(values, rows, strict=True):
         if not value >= 0:
-            raise sheet.refusal("bad-size", index, row, "; a size is a number, and not negative")
+            raise sheet.refusal("bad-size", index, row, "; give a number that is not negative")
     # The shortest text of a float is the number as it was written, up to 15 digits.
     return [Fraction(repr(value)) for value in values]

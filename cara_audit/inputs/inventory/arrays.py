@@ -7,15 +7,18 @@ from dataclasses import replace
 from fractions import Fraction
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.names import clean_name
 from cara_audit.inputs.notes import Notes
-from cara_audit.inventory import Inventory, Kind, Limit, Rule
+from cara_audit.inventory import Amounts, Inventory, Kind, Limit, Rule
 from cara_audit.protocol import fleet
 from cara_audit.protocol.limits import MAX_HOSTS, MAX_NAME
+from cara_audit.words import quoted
 
 MAX_RULES = 2**14  # of one kind
 _MAX_LISTED = 2**23 - MAX_HOSTS  # hosts over all rules, less room for the rule on new VMs
 _MAX_TOTAL = 2**50
 _MAX_PLACES = 6
+_LONGEST_UNIT = 64
 _KINDS: tuple[Kind, ...] = ("agent", "allowed", "closed", "pin", "width", "within")
 
 
@@ -79,7 +82,30 @@ def as_arrays(
         ),
         lifted=inventory.lifted,
         offline=_positions((vm for vm, guest in inventory.guests.items() if guest.state != "on"), vm_number),
+        measures=tuple(
+            _measure(name, found, hosts)
+            for name, found in sorted(inventory.measures.items())
+            if found.of.keys() >= set(hosts) and (name == "cost" or sum(found.of.values()) < _MAX_TOTAL)
+        ),
     )
+
+
+def _measure(name: str, found: Amounts, hosts: Sequence[str]) -> fleet.Measure:
+    sizes = [found.of.get(host, Fraction(0)) for host in hosts]
+    for places in range(_places(sizes), -1, -1):
+        if sum(whole := tuple(round(size * 10**places) for size in sizes)) < _MAX_TOTAL:
+            label = clean_name(found.header[:MAX_NAME], "column", found.source)
+            return fleet.Measure(
+                name, label, found.unit.name[:_LONGEST_UNIT] if found.unit else "", places, whole
+            )
+    message = f"{found.source}: {quoted(found.header)} adds up to 2^50 or more; write it in a larger unit"
+    raise InputError(message, code="too-large", limit=name)
+
+
+def _places(sizes: Iterable[Fraction]) -> int:
+    """The decimal places that hold these exactly, or the most that are kept."""
+    denominator = math.lcm(*(size.denominator for size in sizes))
+    return next((places for places in range(_MAX_PLACES) if 10**places % denominator == 0), _MAX_PLACES)
 
 
 def _positions(names: Iterable[str], number: Mapping[str, int]) -> tuple[int, ...]:
@@ -116,13 +142,11 @@ def as_integers(
     """Rounding never makes room."""
     sizes = [limit.vms.get(vm, Fraction(0)) for vm in vms]
     rooms = [limit.hosts.get(host, Fraction(0)) for host in hosts]
-    denominator = math.lcm(*(size.denominator for size in (*rooms, *sizes)))
-    needed = next((places for places in range(_MAX_PLACES) if 10**places % denominator == 0), _MAX_PLACES)
-    for places in range(needed, -1, -1):
+    for places in range(_places((*rooms, *sizes)), -1, -1):
         room = tuple(math.floor(size * 10**places) for size in rooms)
         taken = tuple(math.ceil(size * 10**places) for size in sizes)
         if sum(room) + sum(taken) < _MAX_TOTAL:
-            if 10**places % denominator:
+            if any(10**places % size.denominator for size in (*rooms, *sizes)):
                 notes.say(
                     f"Sizes of {name} are rounded to {places} decimal places: VMs' up, and hosts' down."
                 )

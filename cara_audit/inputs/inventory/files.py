@@ -37,15 +37,19 @@ class Asked:
     limits: Collection[str] = ()
     columns: Collection[str] = ()
     memory: bool = False  # the hosts' own, whatever --overcommit says
+    cost: str | None = None
 
     @staticmethod
     def by(ledger: Inventory) -> "Asked":
-        """A column that is plainly a rule is not looked up, since it would then pass for one that is read."""
-        limits, columns = (
-            [name for name in wanted if not (is_rule(name) or name.strip().isdigit())]
-            for wanted in (ledger.limits, ledger.columns)
-        )
-        return Asked(tuple(ledger.guests), tuple(ledger.hosts), limits, columns, ledger.memory is not None)
+        limits, columns = (list(filter(_may_ask, wanted)) for wanted in (ledger.limits, ledger.columns))
+        cost = ledger.measures["cost"].header if "cost" in ledger.measures else None
+        cost = cost if cost and _may_ask(cost) else None
+        return Asked(tuple(ledger.guests), tuple(ledger.hosts), limits, columns, bool(ledger.memory), cost)
+
+
+def _may_ask(column: str) -> bool:
+    """A column that is plainly a rule is not looked up, since it would then pass for one that is read."""
+    return not (is_rule(column) or column.strip().isdigit())
 
 
 @dataclass(frozen=True)
@@ -67,19 +71,19 @@ class Files:
         return natural((*self.placement.homes.names, *(self.hosts.names if self.hosts else ())))
 
     @cached_property
-    def _listings(self) -> list[Rows]:
+    def listings(self) -> list[Rows]:
         return [*filter(None, [self.hosts]), self.placement.homes]
 
     def trait(self, column: str) -> tuple[str, dict[str, str]] | None:
         """The header and each host's value, of the hosts' column with this name or else the placement's."""
-        for rows in self._listings:
+        for rows in self.listings:
             if (index := column_of(rows.sheet.table, column)) is not None:
                 header = rows.sheet.table.headers[index] or column
                 return header, self._agreed([(rows, index)], header)
         return None
 
     def no_trait(self, column: str, flag: str) -> Flaw:
-        table = self._listings[0].sheet.table
+        table = self.listings[0].sheet.table
         cause = f"{table.name}: no column {quoted(column)} of the hosts ({flag})"
         return Flaw(cause, listing=table.listing, code="no-column", column=column, option=flag)
 
@@ -96,7 +100,7 @@ class Files:
         }
 
     def _in_either(self, keys: Sequence[str]) -> dict[str, str]:
-        found = [(rows, index) for rows in self._listings if (index := rows.sheet.find(keys)) is not None]
+        found = [(rows, index) for rows in self.listings if (index := rows.sheet.find(keys)) is not None]
         return self._agreed(found, keys[0]) if found else {}
 
     def _agreed(self, columns: Sequence[tuple[Rows, int]], what: str) -> dict[str, str]:

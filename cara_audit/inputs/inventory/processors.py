@@ -20,12 +20,36 @@ _WIDEST = 2**30
 def read_cores(hosts: Rows) -> Amounts | None:
     """A count of CPUs is one of threads, where a column says that a core has several."""
     index = _cores_column(hosts.sheet)
-    if index is None or not (found := read_amounts(hosts, index)).of:
+    if index is None:
+        return by_sockets(hosts)
+    if not (found := read_amounts(hosts, index)).of:
         return None
     per_core = _threads_per_core(hosts)
     if _counts_cores(hosts.sheet, index):
         return found
     return replace(found, of={host: size / per_core.get(host, 1) for host, size in found.of.items()})
+
+
+def by_sockets(hosts: Rows) -> Amounts | None:
+    """Sockets times the cores of each. To libvirt and oVirt `cores` are those, as a count of CPUs shows."""
+    sheet = hosts.sheet
+    cores = _cores_column(sheet)
+    has_cores = cores is not None and _counts_cores(sheet, cores)
+    each = _first(sheet, names.CORES_PER_SOCKET)
+    if has_cores and each is not None:
+        return None
+    columns = _first(sheet, names.SOCKETS), cores if has_cores else each
+    if columns[0] is None or columns[1] is None:
+        return None
+    sockets, per_socket = (_counts(hosts, index) for index in columns)
+    of = {host: count * per_socket[host] for host, count in sockets.items() if host in per_socket}
+    if has_cores:
+        per_core = _counts(hosts, _first(sheet, ["threads", *names.THREADS_PER_CORE]))
+        cpus = _counts(hosts, _first(sheet, ["cpus", "logicalcpus"]))
+        if not all(cpus.get(host) == count * per_core.get(host, 0) for host, count in of.items()):
+            return None
+    header = " times ".join(sheet.table.headers[index] for index in columns if index is not None)
+    return Amounts(sheet.table.name, header, CORES, of) if of else None
 
 
 def _cores_column(sheet: Sheet) -> int | None:
@@ -64,9 +88,10 @@ def _threads(hosts: Rows) -> Sizes:
     index = _first(sheet, names.CORES)
     if index is None and not sheet.every(names.CAPACITY):
         index = _cores_column(sheet)
-    counts = _counts(hosts, index)
+    cores = by_sockets(hosts) if index is None else None
+    counts = cores.of if cores else _counts(hosts, index)
     per_core = _threads_per_core(hosts)
-    if index is not None and _counts_cores(sheet, index):
+    if cores or (index is not None and _counts_cores(sheet, index)):
         counts = {host: count * per_core.get(host, 1) for host, count in counts.items()}
     stated = _counts(hosts, _first(sheet, names.THREADS))
     return counts if stated == per_core else {**counts, **stated}

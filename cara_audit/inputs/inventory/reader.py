@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from typing import Literal
 
 from cara_audit.errors import InputError
@@ -17,6 +18,7 @@ from cara_audit.inputs.inventory.hosts import outages
 from cara_audit.inputs.inventory.labels import Mark, read_marks
 from cara_audit.inputs.inventory.limits import read_limits
 from cara_audit.inputs.inventory.matching import host_finder
+from cara_audit.inputs.inventory.measures import read_measures
 from cara_audit.inputs.inventory.processors import read_widths
 from cara_audit.inputs.inventory.rules import Closure, agents_by, closures, read_rules
 from cara_audit.inputs.inventory.sheets import Rows
@@ -113,6 +115,7 @@ def read_inventory(options: InventoryOptions, asked: Asked, notes: Notes) -> Rea
         sites=next(iter(sites), None),
         min_hosts=_min_hosts(files, clusters),
         lifted=tuple(sorted(name for name, ratio in ratios(options).items() if ratio is None)),
+        measures=read_measures(files, usable, asked.cost),
     )
     if found := natural(mark.vm for mark in marks if mark.kind == "agent"):
         notes.say(f"These are taken for agents, which never move and end with their host: {some(found)}.")
@@ -185,8 +188,14 @@ def _hosts(files: Files, closed: Sequence[Closure]) -> dict[str, Host]:
 def _drained(files: Files) -> list[str]:
     drain = [clean_name(name, "host", "--drain") for name in files.options.drain]
     find = host_finder(files.host_names if drain else ())
-    if unknown := [name for name in drain if find(name) is None]:
+
+    def named(name: str) -> list[str]:
+        if host := find(name):
+            return [host]
+        return [host for host in files.host_names if fnmatchcase(host.casefold(), name.casefold())]
+
+    if unknown := [name for name in drain if not named(name)]:
         hint = "; give --drain once for each host" if any("," in name for name in unknown) else ""
         message = f"--drain: there is no host {some(unknown)}; the hosts are {some(files.host_names, 12)}"
         raise InputError(message + hint, code="unknown-host", hosts=tuple(unknown))
-    return list(filter(None, map(find, drain)))
+    return [host for name in drain for host in named(name)]

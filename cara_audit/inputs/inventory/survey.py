@@ -23,6 +23,7 @@ from cara_audit.inputs.inventory.contradictions import check_rules
 from cara_audit.inputs.inventory.files import Asked
 from cara_audit.inputs.inventory.limits import doubt_memory
 from cara_audit.inputs.inventory.matching import pattern_for
+from cara_audit.inputs.inventory.measures import require_cost
 from cara_audit.inputs.inventory.placement import Placement, read_placement
 from cara_audit.inputs.inventory.reader import Reading, read_inventory
 from cara_audit.inputs.inventory.sheets import open_sheets
@@ -124,6 +125,8 @@ class Survey:
             notes.say(f"A host is overloaded above {as_percent(ceiling)} of its capacity (see --ceiling).")
         check_rules(inventory, host_of, hosts, notes)
         roster.check_sizes(inventory, host_of, number, notes)
+        if cost := inventory.measures.get("cost"):
+            require_cost(files, cost, hosts)
         doubt_memory(files, inventory, demand.is_memory)
         arrays = as_arrays(inventory, vms, hosts, capacities, notes)
         arrays = _with_options(replace(arrays, ceiling=decimal_text(ceiling)), files.options)

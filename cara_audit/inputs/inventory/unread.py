@@ -1,5 +1,6 @@
 """The columns that were given no meaning. One that is plainly a rule, or tells hosts apart, is a doubt."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from cara_audit.inputs import column_names as names
 from cara_audit.inputs.headers import key_of, looks_like_data
 from cara_audit.inputs.inventory import columns
 from cara_audit.inputs.inventory.asked import named_columns
+from cara_audit.inputs.inventory.measures import COST
 from cara_audit.inputs.inventory.sheets import NO, YES, Rows, Sheet
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.options import InventoryOptions
@@ -19,6 +21,9 @@ from cara_audit.words import quoted, shell_word, some
 Flag = Literal["--pin", "--close"]
 
 _EFFECTS = {"--pin": "Keep such VMs where they are", "--close": "Send such hosts no VM"}
+_OF_COST = re.compile(
+    r"watt|power|tdp|energy|cost|price|licen[cs]|[$€£¥]|\b(k?w|usd|eur|gbp|chf)\b", re.IGNORECASE
+)
 _FEW = (2, 3)  # different values, in a column that may be a rule
 _SWITCH = YES | NO | {""}
 _LONGEST_VALUE = 40  # that is worth printing in an option
@@ -166,4 +171,8 @@ def _options(header: str, values: Sequence[str], of_hosts: bool, has_apart: bool
     word = shell_word(header)
     if any(place in header.casefold() for place in ("site", "room", "rack", "zone", "domain")):
         return f"--apart-by {word}" if has_apart else f"--within {word}", f"--survive {word}"
-    return (f"--within {word}",)
+    if _OF_COST.search(" ".join((header, *values))) and all(map(COST.fullmatch, values)):
+        return (f"--cost {word}",)
+    return (
+        (f"--within {word}", f"--cost {word}") if all(map(looks_like_data, values)) else (f"--within {word}",)
+    )

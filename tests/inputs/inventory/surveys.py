@@ -11,7 +11,7 @@ LOADS = "time,a,b,c,d\n0,1,2,3,4\n1,2,3,4,1\n"
 PLACEMENT = "vm,host\na,x\nb,x\nc,y\nd,y\n"
 HOSTS = "host,capacity\nx,16\ny,16\n"
 OPTIONS = ("limits", "drain", "pin", "close", "within", "apart_by", "overcommit", "mend", "failover")
-OPTIONS += ("survive", "ceiling", "keep", "agent", "min_hosts", "move_containers", "ignore_stopped")
+OPTIONS += ("survive", "ceiling", "keep", "agent", "min_hosts", "move_containers", "ignore_stopped", "cost")
 
 
 def with_column(table, header, *cells):

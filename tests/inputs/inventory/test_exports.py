@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from cara_audit.errors import InputError
-from cara_audit.protocol.fleet import Group, Inventory, Limit, MinHosts, Placement, Rule
+from cara_audit.protocol.fleet import Group, Inventory, Limit, Measure, MinHosts, Placement, Rule
 from tests.inputs.inventory.surveys import (
     FULL,
     PLACEMENT,
@@ -113,6 +113,10 @@ def test_proxmox_resources_hold_a_whole_inventory(tmp_path):
         apart=(Group("fw", (0, 2)),),
         rules=(Rule("pin", "being a container", (3,), ()), Rule("pin", "the column lock", (1,), ())),
         min_hosts=(MinHosts("", 4, "quorum"),),
+        measures=(
+            Measure("cores", "maxcpu", "cores", 0, (16, 8, 4)),
+            Measure("memory", "maxmem", "GiB", 0, (64, 32, 16)),
+        ),
         memory=(4,) * 4,
     )
 

@@ -1,4 +1,5 @@
 import random
+from dataclasses import replace
 
 import pytest
 
@@ -50,7 +51,7 @@ def test_the_order_of_rows_changes_nothing(tmp_path):
             "\n".join(["host,capacity,memory,cluster", *draw.sample(hosts, 4)]),
             drain="z",
         )
-        seen.add((fleet.placement, fleet.inventory, fleet.notes, fleet.warnings))
+        seen.add((fleet.placement, replace(fleet.inventory, measures=()), fleet.notes, fleet.warnings))
     assert [found[:2] for found in seen] == [
         (
             Placement(("x", "y", "w", "z"), (0, 0, 1, 1)),
