@@ -8,10 +8,10 @@ from cara_audit.errors import Doubt
 
 @dataclass(frozen=True)
 class Move:
-    """`offline` says that the VM is stopped or a template, so that its move is no live migration."""
+    """`source` is None for a VM to be made. An `offline` one is stopped or a template: no live migration."""
 
     vm: str
-    source: str
+    source: str | None
     target: str
     offline: bool = False
 
@@ -30,8 +30,9 @@ class RunResult:
     """The fields from `results_digest` to `today` are filled once the status is `complete`.
 
     A fleet's `findings` start with its decision. `freed` names the hosts that can be switched off, and
-    `clusters` and `ladder` have one object for each cluster and rung of a consolidation. `today` holds the
-    Evaluation means of today's placement, where necessary moves make the incumbent another.
+    `saved` sums what they have, in `units`. `clusters` and `ladder` have one object for each cluster and rung
+    of a consolidation. `today` holds the Evaluation means of today's placement, where necessary moves make
+    the incumbent another.
     """
 
     status: Literal["complete", "paused", "awaiting_witness", "awaiting_loads"]
@@ -59,6 +60,10 @@ class RunResult:
     findings: tuple[str, ...] = ()
     ladder: list[dict[str, Any]] = field(default_factory=list)
     clusters: list[dict[str, Any]] = field(default_factory=list)
+    saved: dict[str, float | None] | None = None
+    units: dict[str, str] = field(default_factory=dict)
+    enough: bool | None = None
+    peak: dict[str, Any] | None = None
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

@@ -6,9 +6,11 @@ from typing import Any
 import msgspec
 
 from cara_audit.account.breaches import worded
-from cara_audit.facts.consolidation import Cluster, Consolidation, Rung
+from cara_audit.account.periods import moment
+from cara_audit.facts.consolidation import Cluster, Condition, Consolidation, Peak, Room, Rung, worst_loss
 from cara_audit.facts.fleet import Fleet, Repair
 from cara_audit.facts.ledger import Facts
+from cara_audit.facts.study import Study
 
 
 def study_json(facts: Facts) -> dict[str, Any]:
@@ -40,8 +42,8 @@ def withheld_json(facts: Facts) -> list[dict[str, str]]:
     ]
 
 
-def _clusters(fleet: Fleet | None) -> tuple[Cluster, ...]:
-    return fleet.clusters if isinstance(fleet, Consolidation) else ()
+def _growth(room: Room | None) -> float | None:
+    return room.growth if room else None
 
 
 def _rung_json(cluster: Cluster, rung: Rung) -> dict[str, Any]:
@@ -53,27 +55,53 @@ def _rung_json(cluster: Cluster, rung: Rung) -> dict[str, Any]:
         "moves": rung.moves,
         "overload": rung.overload,
         "after_loss": loss.overload if loss else None,
+        "peak_after_loss": rung.peak_after_loss,
+        "room_for_growth": _growth(rung.room),
         "result": rung.result,
         "failed": list(dict.fromkeys(test for condition in rung.failures for test in condition.failed)),
     }
 
 
 def ladder_json(fleet: Fleet) -> list[dict[str, Any]]:
-    return [_rung_json(cluster, rung) for cluster in _clusters(fleet) for rung in cluster.rungs]
+    clusters = fleet.clusters if isinstance(fleet, Consolidation) else ()
+    return [_rung_json(cluster, rung) for cluster in clusters for rung in cluster.rungs]
 
 
-def _cluster_json(cluster: Cluster) -> dict[str, Any]:
+def _loss_json(loss: Condition | None) -> dict[str, Any] | None:
+    return {"lost": list(loss.lost), "overload": loss.overload, "peak": loss.peak} if loss else None
+
+
+def _cluster_json(cluster: Cluster, answered: bool) -> dict[str, Any]:
     stop = cluster.stop
     return {
         "name": cluster.name,
-        "hosts": len(cluster.hosts) - len(cluster.freed),
+        "hosts": cluster.after.hosts,
         "freed": list(cluster.freed),
+        "least": cluster.least,
         "stop": msgspec.structs.asdict(stop) | {"lost": list(stop.lost), "hot": list(stop.hot)},
+        "room_for_growth": _growth(cluster.room),
+        "room_today": _growth(cluster.room_today),
+        "worst_loss": _loss_json(worst_loss(cluster.conditions)),
+        "enough": cluster.enough if answered else None,
     }
 
 
-def clusters_json(fleet: Fleet | None) -> list[dict[str, Any]]:
-    return list(map(_cluster_json, _clusters(fleet)))
+def _peak_json(study: Study, peak: Peak | None) -> dict[str, Any] | None:
+    return {"host": peak.host, "share": peak.share, "time": moment(study, peak.step)} if peak else None
+
+
+def planning_json(facts: Facts) -> dict[str, Any]:
+    """The fields that a run's result and a verdict share. A repair has none."""
+    if not isinstance(fleet := facts.fleet, Consolidation):
+        return {}
+    saved = msgspec.structs.asdict(fleet.saved)
+    return {
+        "clusters": [_cluster_json(cluster, fleet.enough is not None) for cluster in fleet.clusters],
+        "saved": saved | {name: float(saved[name]) for name in fleet.units},
+        "units": dict(fleet.units),
+        "enough": fleet.enough,
+        "peak": _peak_json(facts.study, fleet.peak),
+    }
 
 
 def _compared_json(fleet: Fleet, role: str) -> dict[str, dict[str, float]] | None:

@@ -42,6 +42,10 @@ def parted(fleet: Fleet) -> Iterator[Said]:
         yield said("parted", text, labels=labels)
 
 
+def source(move: Move) -> str:
+    return "new" if move.source is None else move.source
+
+
 def remark(move: Move, fleet: Fleet) -> str:
     """Why a move is not simply one from a VM's home to its goal."""
     remarks = ["off a drained host"] if move.source in fleet.drained else []
@@ -49,6 +53,6 @@ def remark(move: Move, fleet: Fleet) -> str:
         remarks.append("offline")
     if move.target != fleet.plan.placement[move.vm]:
         remarks.append("a stop on the way")
-    elif fleet.today and move.source != fleet.today[move.vm]:
+    elif fleet.today and move.source != fleet.today.get(move.vm):
         remarks.append("on from its stop")
     return "; ".join(remarks)

@@ -39,7 +39,7 @@ def _story(ledger: Path, study: Study, cell: Recorded, policy: str) -> dict[str,
     if fleet:
         for move in fleet.plan.moves:
             why = moves.remark(move, fleet)
-            steps.append(f"{move.vm}: {move.source} -> {move.target}" + (f" ({why})" if why else ""))
+            steps.append(f"{move.vm}: {moves.source(move)} -> {move.target}" + (f" ({why})" if why else ""))
     return {
         "summary": [*summary, *terms.departures(study)] if study.departures else summary,
         "moves_title": f"{moves.title(fleet)}. {moves.order(fleet)}" if fleet else "",

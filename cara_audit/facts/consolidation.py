@@ -1,5 +1,6 @@
 """A consolidation, cluster by cluster. An overload is the share of their time that hosts are overloaded."""
 
+from collections.abc import Iterable
 from decimal import Decimal
 
 from msgspec import Struct
@@ -14,6 +15,41 @@ class Condition(Struct, frozen=True):
     overload: float
     failed: tuple[str, ...] = ()  # of `bet`, `blocks`, `hosts`, `memory` and `newest`
     hot: tuple[str, ...] = ()
+    peak: float = 0.0  # of the fullest host, as a share of its whole capacity, with no growth or reserve
+    fullest: str = ""
+
+
+def worst_loss(conditions: Iterable[Condition]) -> Condition | None:
+    """By the time overloaded, and then by the peak."""
+    return max((one for one in conditions if one.lost), key=lambda one: (one.overload, one.peak), default=None)
+
+
+class Room(Struct, frozen=True):
+    """A placement stays within the budget, in every condition, at up to `percent` of the test's loads."""
+
+    percent: int
+    lost: tuple[str, ...] = ()  # in the condition that is the first to fail beyond that
+
+    @property
+    def growth(self) -> float:
+        return (self.percent - 100) / 100
+
+
+class Size(Struct, frozen=True):
+    """What some hosts have together. None is a measure that the files do not give."""
+
+    hosts: int
+    cores: Decimal | None = None
+    memory: Decimal | None = None
+    cost: Decimal | None = None
+
+
+class Peak(Struct, frozen=True):
+    """The highest load of any host with all up, as a share of its whole capacity."""
+
+    host: str
+    share: float
+    step: int  # of the stored ones
 
 
 class Rung(Struct, frozen=True):
@@ -22,6 +58,8 @@ class Rung(Struct, frozen=True):
     moves: int  # the VMs that end on another host
     conditions: tuple[Condition, ...] = ()  # once it is tested. The first has all hosts up
     taken_back: tuple[Condition, ...] = ()  # those in which it passed, but did not hold on the newest loads
+    room: Room | None = None  # once it is tested, from format 4 on
+    idle: bool = False  # it is today's placement, so that passing it changes nothing
 
     @property
     def overload(self) -> float | None:
@@ -29,7 +67,12 @@ class Rung(Struct, frozen=True):
 
     @property
     def worst_loss(self) -> Condition | None:
-        return max(self.conditions[1:], key=lambda loss: loss.overload, default=None)
+        return worst_loss(self.conditions)
+
+    @property
+    def peak_after_loss(self) -> float | None:
+        """The highest after any loss."""
+        return max((loss.peak for loss in self.conditions[1:]), default=None)
 
     @property
     def failures(self) -> list[Condition]:
@@ -64,7 +107,7 @@ class Today(Struct, frozen=True):
     overload: float
     busiest: str
     peak: float  # of its summed load, as a share of its capacity
-    taken: dict[str, float]  # the share of each limit
+    taken: dict[str, tuple[str, str]]  # by limit: what all its VMs take, and what its undrained hosts have
 
 
 class Cluster(Struct, frozen=True):
@@ -72,7 +115,7 @@ class Cluster(Struct, frozen=True):
     hosts: tuple[str, ...]
     today: Today
     rungs: tuple[Rung, ...]  # in the order of testing
-    position: int | None  # of the rung that is released
+    position: int | None  # of the rung that is released, which may be idle
     freed: tuple[str, ...]
     reserve: float  # the share by which load was raised with all hosts up, beside any growth
     oversize: tuple[str, ...]  # the VMs that no host could carry
@@ -82,6 +125,29 @@ class Cluster(Struct, frozen=True):
     closed: tuple[str, ...]  # the hosts that take no VM
     kept: tuple[str, ...]  # those that must stay on
     stop: Stop
+    empty: bool  # of VMs
+    before: Size  # of all its hosts, empty ones too
+    after: Size
+    asked: bool  # there is growth, a host to drain, a VM to be made or a rule to mend
+    usable: int  # the hosts that are not drained
+    least: int | None  # no placement has fewer hosts. It may be above `usable`. None before format 4
+    room_today: Room | None
+    conditions: tuple[Condition, ...]  # of the placement that it ends in, if that was tried on the test's loads
+
+    @property
+    def enough(self) -> bool:
+        """Whether it passed a test, or has no VM."""
+        return self.position is not None or self.empty
+
+    @property
+    def short(self) -> bool:
+        """Once there is a decision: its hosts are not enough for what was asked."""
+        return self.asked and not self.enough
+
+    @property
+    def room(self) -> Room | None:
+        """Of the placement that it ends in."""
+        return self.released.room if self.released else self.room_today
 
     @property
     def released(self) -> Rung | None:
@@ -104,6 +170,41 @@ class Consolidation(Fleet, frozen=True, tag=True):
     hot: int  # how many times the budget a host may be overloaded
     losses: bool  # whether the rungs are tested with hosts lost
     clusters: tuple[Cluster, ...]  # format 3 decided the whole fleet as one, which has no name
+    before: Size  # of all hosts, empty ones too
+    in_use: Size  # of those that hold a VM today
+    after: Size
+    saved: Size
+    units: dict[str, str]  # of each measure that there is. It may be empty
+    labels: dict[str, str]  # the column of each
+    unneeded: tuple[str, ...]  # of the freed hosts, those that are empty today and not drained
+    peak: Peak | None  # of the plan, in all the stored loads. None until the decision
+    peak_today: Peak | None
+
+    @property
+    def retired(self) -> list[str]:
+        drained = set(self.drained)
+        return [host for host in self.freed if host in drained]
+
+    @property
+    def switched_off(self) -> list[str]:
+        others = {*self.drained, *self.unneeded}
+        return [host for host in self.freed if host not in others]
+
+    @property
+    def enough(self) -> bool | None:
+        """None until there is a decision, and after a recovery, which tests nothing."""
+        if not self.decided or self.outcome == "recovered":
+            return None
+        return all(cluster.enough for cluster in self.clusters)
+
+    @property
+    def short(self) -> list[Cluster]:
+        """The clusters whose hosts are not enough for what was asked."""
+        return [cluster for cluster in self.clusters if cluster.short] if self.enough is False else []
+
+    @property
+    def worst_loss(self) -> Condition | None:
+        return worst_loss(one for cluster in self.clusters for one in cluster.conditions)
 
     @property
     def not_emptied(self) -> list[str]:

@@ -30,7 +30,10 @@ class Cell(Struct, frozen=True):
 
 
 class Plan(Struct, frozen=True):
-    """Each VM's host, and the moves there from today's. They are in a safe order if there are rules."""
+    """Each VM's host, and the moves there from today's. They are in a safe order if there are rules.
+
+    A VM to be made has a move with no source or, if it gets no host, is left out.
+    """
 
     placement: dict[str, str]
     moves: tuple[Move, ...]
@@ -146,6 +149,7 @@ class Fleet(Struct, frozen=True):
     rules: Rules | None  # without them, hosts are alike, and an action does not say which is which
     already_broken: tuple[Breach, ...]
     today: dict[str, str] | None
+    new: tuple[str, ...]  # the VMs to be made, which `today` lacks
     baseline: str
     plan: Plan  # what the decision leaves or, while the test is awaited, the repair that is committed
     periods: dict[str, Period]  # the test's or else the search's, first

@@ -1,12 +1,12 @@
 """One fleet's records, read for what a repair and a consolidation share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import InitVar, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from cara_audit.facts.fleet import Cell, Loss, Means, Part, Period, Plan, Rise, Rules, Supplied
+from cara_audit.facts.fleet import Breach, Cell, Loss, Means, Part, Period, Plan, Rise, Rules, Supplied
 from cara_audit.gathering.observed import Observed, restarted
 from cara_audit.gathering.rules import named_rules
 from cara_audit.results import Move
@@ -45,7 +45,8 @@ class Case:
 
     def __post_init__(self, table: np.ndarray) -> None:
         source = self.source
-        self.observed = Observed(table[: len(source.vms)], self.scale)
+        self.nowhere = set(source.inventory.nowhere if source.inventory else ())  # homes of VMs to be made
+        self.observed = Observed(table[: len(source.vms)], self.scale, self.nowhere)
         self.rules = rules_of(self.study.settings, source)
         self.today = source.placement.action if source.placement else None
         self.hosts = source.placement.hosts if source.placement else numbered_hosts(self.incumbent.action)
@@ -60,13 +61,15 @@ class Case:
     def steps(self, role: str) -> range:
         return self._spans.get(role, range(0))
 
-    def names(self, hosts: Action | list[int]) -> tuple[str, ...]:
-        return tuple(self.hosts[host] for host in hosts)
+    def names(self, hosts: Iterable[int]) -> tuple[str, ...]:
+        """Of those that are real."""
+        return tuple(self.hosts[host] for host in hosts if host not in self.nowhere)
 
     def in_use(self, way: Way) -> set[int]:
         """Agents keep no host in use that is freed, or that a repair drains."""
         ending = set(way.freed if self.study.settings.consolidates else self.drained)
-        return {host for vm, host in enumerate(way.action) if not (vm in self.agents and host in ending)}
+        held = {host for vm, host in enumerate(way.action) if not (vm in self.agents and host in ending)}
+        return held - self.nowhere
 
     def named(self, way: Way) -> Plan:
         hosts = self.hosts
@@ -76,15 +79,17 @@ class Case:
         at = list(self.today or ())
         moves = []
         for vm, host in way.moves:
-            moves.append(Move(self.source.vms[vm], hosts[at[vm]], hosts[host], vm in self.offline))
+            source = None if at[vm] in self.nowhere else hosts[at[vm]]
+            moves.append(Move(self.source.vms[vm], source, hosts[host], vm in self.offline))
             at[vm] = host
-        placement = {vm: hosts[host] for vm, host in zip(self.source.vms, way.action, strict=True)}
-        ended = frozenset(hosts[host] for host in set(way.action) - self.in_use(way))
+        homes = zip(self.source.vms, way.action, strict=True)
+        placement = {vm: hosts[host] for vm, host in homes if host not in self.nowhere}
+        ended = frozenset(hosts[host] for host in set(way.action) - self.in_use(way) - self.nowhere)
         return Plan(placement, tuple(moves), ended)
 
     def means(self, way: Way, role: str) -> Means:
         """A consolidation counts the hosts in use, and a repair every host that it could use."""
-        hosts = len(self.in_use(way))
+        hosts = max(len(self.in_use(way)), 1)
         if not self.study.settings.consolidates:
             hosts = self.scale.hosts + len(self.in_use(way).intersection(self.drained))
         rows = self.observed.replay(way.action, self.steps(role), way.freed).rows
@@ -182,6 +187,15 @@ class Case:
             memory_use=inventory.memory_use is not None,
         )
 
+    def _breaches(self, new: set[str]) -> Iterator[Breach]:
+        """Today's. VMs to be made are nowhere yet, and so break nothing."""
+        unreal = {self.hosts[host] for host in self.nowhere}
+        for breach in self.rules.breaches_of(self.today) if self.rules and self.today else ():
+            hosts = tuple(host for host in breach.hosts if host not in unreal)
+            vms = tuple(vm for vm in breach.vms if vm not in new)
+            if hosts and len({"apart": vms, "together": hosts}.get(breach.code, ())) != 1:
+                yield breach._replace(hosts=hosts, vms=vms)
+
     def _baseline(self) -> str:
         if self.today is None:
             return "built"
@@ -192,18 +206,19 @@ class Case:
     def shared(self, plan: Way, tried: Way | None, freed: Action, evaluated: bool) -> dict[str, Any]:
         """The fields of `Fleet`. `tried` is the one whose test is told."""
         periods = self._periods(plan, tried, evaluated)
-        breaches = self.rules.breaches_of(self.today) if self.rules and self.today else ()
+        new = tuple(self.source.vms[vm] for vm, host in enumerate(self.today or ()) if host in self.nowhere)
         of_history = self.tested and self.source.kind == "history"
         repeated, idle = self.observed.stale(self.steps("certification")) if of_history else (0, 0)
         return {
             "outcome": self.cell.outcome,
             "decided": self.cell.decided,
-            "hosts": self.hosts,
+            "hosts": self.names(range(len(self.hosts))),
             "drained": self.names(self.drained),
             "freed": self.names(freed) if self.cell.decided else (),
             "rules": self._rules(),
-            "already_broken": tuple(breaches),
+            "already_broken": tuple(self._breaches(set(new))),
             "today": self.named(Way(self.today)).placement if self.today else None,
+            "new": new,
             "baseline": self._baseline(),
             "plan": self.named(plan),
             "periods": periods,

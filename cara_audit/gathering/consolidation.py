@@ -1,48 +1,118 @@
 """The facts of a consolidation: how each cluster's rungs fared, and what stopped the next."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
+from decimal import Decimal
 
-from cara_audit.facts.consolidation import Cluster, Condition, Consolidation, Rung, Stop, Today
+import numpy as np
+
+from cara_audit.facts.consolidation import (
+    Cluster,
+    Condition,
+    Consolidation,
+    Peak,
+    Room,
+    Rung,
+    Size,
+    Stop,
+    Today,
+)
+from cara_audit.facts.fleet import Breach
 from cara_audit.gathering.case import Case, Way
 from cara_audit.verify.consolidation import outcome as checked
+from cara_audit.verify.consolidation.conditions import Gauge
 from cara_audit.verify.consolidation.outcome import NO_RESERVE
 from cara_audit.verify.consolidation.trials import HOT
 from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.decision.failover import stranded
+from cara_audit.verify.decision.rules import amount
+from cara_audit.verify.record import ladders
+from cara_audit.verify.record.registration import Inventory
 from cara_audit.verify.record.study import Study
 
 
-def _conditions(case: Case, rung: checked.Rung, trial: checked.Trial | None) -> Iterator[Condition]:
+def _inventory(case: Case) -> Inventory:
+    if case.source.inventory is None:
+        raise ValueError("a consolidation that passed its checks has an inventory")
+    return case.source.inventory
+
+
+def _size(case: Case, hosts: Iterable[int]) -> Size:
+    real = set(hosts) - case.nowhere
+    totals = {
+        measure.name: Decimal(sum(measure.hosts[host] for host in real)).scaleb(-measure.places)
+        for measure in _inventory(case).measures
+    }
+    return Size(len(real), **totals)
+
+
+def _peak(case: Case, way: Way) -> Peak | None:
+    """In all the stored loads, since what was learnt from may hold the one busy night of the month."""
+    if not (case.cell.decided and (hosts := sorted(case.in_use(way)))):
+        return None
+    loads = case.observed.host_loads(way.action, range(case.observed.table.shape[1]))[hosts]
+    shares = loads.max(axis=1) / np.array(_inventory(case).capacities)[hosts]
+    fullest = int(shares.argmax())
+    return Peak(case.hosts[hosts[fullest]], float(shares[fullest]), int(loads[fullest].argmax()))
+
+
+def _room(case: Case, rung: checked.Rung, room: ladders.Room | None) -> Room | None:
+    if room is None:
+        return None
+    return Room(room.percent, case.names(rung.losses[room.condition - 1].lost) if room.condition else ())
+
+
+def _conditions(
+    case: Case, gauge: Gauge, rung: checked.Rung, results: Iterable[checked.Result]
+) -> tuple[Condition, ...]:
     lost = [(), *(loss.lost for loss in rung.losses)]
-    for hosts, result in zip(lost, trial.results if trial else (), strict=False):
-        yield Condition(case.names(hosts), result.share, result.failed, case.names(result.hot))
+    peaks = gauge.peaks(rung, _inventory(case).capacities)
+    return tuple(
+        Condition(case.names(hosts), one.share, one.failed, case.names(one.hot), peak, case.hosts[fullest])
+        for one, hosts, (peak, fullest) in zip(results, lost, peaks, strict=False)
+    )
 
 
 def _taken_back(case: Case, rung: checked.Rung, trial: checked.Trial | None) -> Iterator[Condition]:
-    for condition in _conditions(case, rung, trial):
-        if condition.failed:
-            failed = ("memory", "newest") if "memory" in condition.failed else ("newest",)
-            yield Condition(condition.lost, condition.overload, failed)
+    lost = [(), *(loss.lost for loss in rung.losses)]
+    for hosts, result in zip(lost, trial.results if trial else (), strict=False):
+        if result.failed:
+            failed = ("memory", "newest") if "memory" in result.failed else ("newest",)
+            yield Condition(case.names(hosts), result.share, failed)
 
 
-def _rungs(case: Case, cluster: checked.Cluster) -> Iterator[Rung]:
+def _rungs(case: Case, cluster: checked.Cluster, gauge: Gauge | None) -> Iterator[Rung]:
     trials = {trial.rung: trial for trial in cluster.tested.trials}
     newest = {trial.rung: trial for trial in cluster.tested.newest}
     for position, rung in enumerate(cluster.rungs):
+        trial = trials.get(position)
         yield Rung(
             hosts=len(set(rung.action.values()).difference(rung.freed)),
             freed=case.names(rung.freed),
             moves=len({vm for vm, _ in rung.moves}),
-            conditions=tuple(_conditions(case, rung, trials.get(position))),
+            conditions=_conditions(case, gauge, rung, trial.results) if trial and gauge else (),
             taken_back=tuple(_taken_back(case, rung, newest.get(position))),
+            room=_room(case, rung, trial.room) if trial else None,
+            idle=not (rung.moves or rung.freed),
         )
+
+
+def _final(
+    case: Case, cluster: checked.Cluster, rungs: tuple[Rung, ...], gauge: Gauge | None
+) -> tuple[Condition, ...]:
+    """Those of the released rung, or else of today's placement if its room was observed."""
+    if cluster.tested.released is not None:
+        return rungs[cluster.tested.released].conditions
+    if not (gauge and cluster.tested.today):
+        return ()
+    results = (checked.Result(one.hosts, one.total, one.share, ()) for one in gauge.replay(cluster.today))
+    return _conditions(case, gauge, cluster.today, results)
 
 
 def _keeper(case: Case, cluster: checked.Cluster, kept: set[str]) -> str:
     """Why the hosts that are left stay on. `kept` are those that do, and take VMs."""
-    left = len(cluster.hosts) - (len(cluster.rungs[-1].freed) if cluster.rungs else 0)
-    for least in case.source.inventory.min_hosts if case.source.inventory else ():
+    left = len(case.names(set(cluster.hosts).difference(cluster.rungs[-1].freed if cluster.rungs else ())))
+    for least in _inventory(case).min_hosts:
         if least.cluster == cluster.name and left <= least.hosts:
             return least.label
     return "--keep" if kept else "closed hosts"
@@ -57,7 +127,7 @@ def _stop(case: Case, cluster: checked.Cluster, rungs: tuple[Rung, ...], kept: s
         return Stop("kept", limit=_keeper(case, cluster, kept))
     return Stop(
         stop.reason,
-        host=None if stop.host is None else case.hosts[stop.host],
+        host=None if stop.host is None or stop.host in case.nowhere else case.hosts[stop.host],
         limit=None if stop.limit is None else case.limits[stop.limit].name,
         lost=case.names(stop.lost),
     )
@@ -65,18 +135,22 @@ def _stop(case: Case, cluster: checked.Cluster, rungs: tuple[Rung, ...], kept: s
 
 def _today(case: Case, cluster: checked.Cluster, steps: range, shares: list[float]) -> Today:
     """`shares` has the time that each host of the fleet is overloaded."""
-    vms = cluster.vms
-    in_use = set(cluster.today.action.values())
-    loads = case.observed.table[vms, steps.start : steps.stop].sum(axis=0)
+    homes = cluster.today.action
+    hosts = [host for host in cluster.hosts if host not in case.nowhere] or list(cluster.hosts)
+    usable = set(hosts).difference(case.drained)
+    placed = [vm for vm, host in homes.items() if host not in case.nowhere]
+    staying = [vm for vm, host in homes.items() if host in usable or vm not in case.agents]
+    in_use = {homes[vm] for vm in placed}
+    loads = case.observed.table[placed, steps.start : steps.stop].sum(axis=0)
     return Today(
         hosts=len(in_use),
-        overload=sum(shares[host] for host in cluster.hosts) / max(len(in_use), 1),
-        busiest=case.hosts[max(cluster.hosts, key=shares.__getitem__)],
-        peak=int(loads.max()) / sum(map(case.scale.capacity_of, cluster.hosts)),
+        overload=sum(shares[host] for host in hosts) / max(len(in_use), 1),
+        busiest=case.hosts[max(hosts, key=shares.__getitem__)],
+        peak=int(loads.max()) / sum(map(case.scale.capacity_of, hosts)),
         taken={
-            limit.name: sum(limit.vms[vm] for vm in vms) / most
+            limit.name: (amount(limit, sum(limit.vms[vm] for vm in staying)), amount(limit, most))
             for limit in case.limits
-            if (most := sum(limit.hosts[host] for host in cluster.hosts))
+            if (most := sum(limit.hosts[host] for host in usable))
         },
     )
 
@@ -90,29 +164,44 @@ def _down(rung: checked.Rung) -> set[int]:
     return down
 
 
-def _clusters(case: Case, decision: checked.Consolidation) -> Iterator[Cluster]:
+def _asked(case: Case, terms: checked.Terms, broken: Iterable[Breach]) -> Collection[int]:
+    """The hosts that put a question to their cluster. In format 3, its necessary moves were the answer."""
+    if terms.pooled:
+        return set()
+    if terms.growth:
+        return range(len(case.hosts))
+    to_mend = {host for breach in broken for host in breach.hosts} if _inventory(case).mend else set()
+    return {*case.drained, *(host for host, name in enumerate(case.hosts) if name in to_mend)}
+
+
+def _clusters(case: Case, decision: checked.Consolidation, asked: Collection[int]) -> Iterator[Cluster]:
     steps = case.steps("certification" if case.tested else case.learnt)
+    test = case.steps("certification")
+    bank = case.observed.table[:, test.start : test.stop]
     shares = case.observed.replay(case.today or (), steps).shares
     lacking: set[int] = set()
     any_kept = decision.decided and any(cluster.tested.released is None for cluster in decision.clusters)
     if any_kept and case.rules and case.rules.inventory.failover != "none":
         lacking.update(stranded(case.rules, case.incumbent.action))
-    inventory = case.source.inventory
-    rules = inventory.rules if inventory else ()
+    rules = _inventory(case).rules
     takers = set(range(len(case.hosts))).intersection(*(one.hosts for one in rules if one.kind == "closed"))
-    staying = set(inventory.kept if inventory else ())
+    staying = set(_inventory(case).kept)
+    drained = set(case.drained)
     for cluster in decision.clusters:
         closed = case.names([host for host in cluster.hosts if host in staying and host not in takers])
         on = case.names([host for host in cluster.hosts if host in staying])
-        rungs = tuple(_rungs(case, cluster))
-        kept = cluster.tested.released is None
+        tested = cluster.tested
+        gauge = Gauge(decision.terms, cluster, bank) if tested.trials or tested.today else None
+        rungs = tuple(_rungs(case, cluster, gauge))
+        kept = tested.released is None
+        freed = cluster.final.freed if decision.decided else ()
         yield Cluster(
             name=cluster.name,
             hosts=case.names(cluster.hosts),
             today=_today(case, cluster, steps, shares),
             rungs=rungs,
             position=cluster.tested.released,
-            freed=case.names(cluster.final.freed) if decision.decided else (),
+            freed=case.names(freed),
             reserve=((cluster.tested.reserve or NO_RESERVE) - NO_RESERVE) / NO_RESERVE,
             oversize=tuple(case.source.vms[vm] for vm in cluster.oversize),
             aside=case.names(sorted(cluster.final.aside)),
@@ -121,6 +210,14 @@ def _clusters(case: Case, decision: checked.Consolidation) -> Iterator[Cluster]:
             closed=closed,
             kept=on,
             stop=_stop(case, cluster, rungs, set(on).difference(closed)),
+            empty=not cluster.vms,
+            before=_size(case, cluster.hosts),
+            after=_size(case, set(cluster.hosts).difference(freed)),
+            asked=any(host in asked for host in cluster.hosts),
+            usable=len(set(cluster.hosts) - drained),
+            least=cluster.least,
+            room_today=_room(case, cluster.today, tested.today),
+            conditions=_final(case, cluster, rungs, gauge),
         )
 
 
@@ -157,11 +254,25 @@ def consolidation_of(case: Case, decision: checked.Consolidation) -> Consolidati
     if decision.outcome != "released":
         tried = way_of([(*cluster.rungs, cluster.fallback)[0] for cluster in decision.clusters])
     evaluated = decision.decided and bool(case.steps("evaluation"))
+    shared = case.shared(plan, tried, plan.freed, evaluated)
+    today = Way(case.today or ())
+    hosts = set(range(len(case.hosts)))
+    freed = plan.freed if decision.decided else ()
+    measures = _inventory(case).measures
     return Consolidation(
-        **case.shared(plan, tried, plan.freed, evaluated),
+        **shared,
         budget=terms.budget,
         growth=terms.growth,
         hot=HOT,
         losses=not terms.pooled and case.rules is not None and case.rules.inventory.failover != "none",
-        clusters=tuple(_clusters(case, decision)),
+        clusters=tuple(_clusters(case, decision, _asked(case, terms, shared["already_broken"]))),
+        before=_size(case, hosts),
+        in_use=_size(case, today.action),
+        after=_size(case, hosts.difference(freed)),
+        saved=_size(case, freed),
+        units={measure.name: measure.unit for measure in measures},
+        labels={measure.name: measure.label for measure in measures},
+        unneeded=case.names(sorted(set(freed).difference(today.action, case.drained))),
+        peak=_peak(case, plan),
+        peak_today=_peak(case, today),
     )

@@ -29,9 +29,10 @@ from cara_audit.verify.records import Records
 def _of_loads(study: registered.Study, source: Data) -> dict[str, Any]:
     banks = {name: spans.spans(study, cell) for name, cell in study.cells.items()}
     accepted = (*source.accepted, *(study.later.accepted if study.later else ()))
+    nowhere = source.inventory.nowhere if source.inventory else ()
     return {
         "all_vms": len(source.vms),
-        "hosts": len(source.placement.hosts) if source.placement else 0,
+        "hosts": len(source.placement.hosts) - len(nowhere) if source.placement else 0,
         "steps": source.steps,
         "steps_used": spans.steps_used(study),
         "steps_reached": max(span.stop for cell in banks.values() for span in cell.values()),

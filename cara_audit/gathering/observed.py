@@ -29,9 +29,10 @@ def restarted(action: Action, loss: Restarts) -> Iterator[tuple[int, int | None]
 
 
 class Observed:
-    """`table` holds one fleet's loads as [vm, step], later loads included."""
+    """`table` holds one fleet's loads as [vm, step], later loads included. `nowhere` carries none."""
 
-    def __init__(self, table: np.ndarray, scale: Scale) -> None:
+    def __init__(self, table: np.ndarray, scale: Scale, nowhere: Iterable[int] = ()) -> None:
+        self.nowhere = list(nowhere)
         self.table = table
         self.scale = scale
         self._replays: dict[tuple[Action, range, Action], Replay] = {}
@@ -42,6 +43,7 @@ class Observed:
         sums = np.zeros((hosts, len(steps)), np.int64)
         for loads, host in zip(self.table[:, steps.start : steps.stop], action, strict=True):
             sums[host] += loads
+        sums[self.nowhere] = 0
         return sums
 
     def _excess(self, action: Action, steps: range) -> np.ndarray:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from cara_audit.account import terms
-from cara_audit.account.documented import ladder_json
+from cara_audit.account.documented import ladder_json, planning_json
 from cara_audit.errors import MalformedError, UndecidedError
 from cara_audit.facts.fleet import Fleet, Means
 from cara_audit.gathering.verdict import explained
@@ -62,6 +62,6 @@ def verified_result(result: RunResult, signer: bytes, workers: int | None) -> Ru
         advice=verdict.advice,
         claims=facts.cells[0].claims,
         ladder=ladder_json(fleet),
-        clusters=verdict.clusters,
+        **planning_json(facts),
     )
     return _with_decision(result, fleet) if result.status == "complete" else result

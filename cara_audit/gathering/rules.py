@@ -48,6 +48,9 @@ def _rules(inventory: Inventory) -> Iterator[_Rule]:
 
 
 def named_rules(vms: Sequence[str], hosts: Sequence[str], inventory: Inventory) -> Iterator[NamedRule]:
+    nowhere = set(inventory.nowhere)
     for kind, label, its_vms, its_hosts in _rules(inventory):
         named = vms if its_vms is None else [vms[vm] for vm in its_vms]
-        yield NamedRule(kind, label, tuple(named), tuple(hosts[host] for host in its_hosts))
+        real = tuple(hosts[host] for host in its_hosts if host not in nowhere)
+        if real or (named and kind != "wide"):
+            yield NamedRule(kind, label, tuple(named), real)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from cara_audit import clock
 from cara_audit.account.advice import advice
-from cara_audit.account.documented import clusters_json, fleet_json, study_json, withheld_json
+from cara_audit.account.documented import fleet_json, planning_json, study_json, withheld_json
 from cara_audit.account.grounds import rests_on
 from cara_audit.account.lead import findings
 from cara_audit.account.own import over_budget, own_findings, own_warnings
@@ -24,7 +24,7 @@ def _with_facts(verdict: Verdict, facts: Facts) -> Verdict:
         outcomes=facts.outcomes,
         departures=facts.study.departures,
         fleet=fleet_json(facts.fleet) if facts.fleet else None,
-        clusters=clusters_json(facts.fleet),
+        **planning_json(facts),
         withheld=withheld_json(facts),
         commitment=facts.commitment,
         cosigned_at=facts.cosigned_at,

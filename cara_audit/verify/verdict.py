@@ -41,6 +41,10 @@ class Verdict:
     departures: dict[str, dict[str, Any]] = field(default_factory=dict)
     fleet: dict[str, Any] | None = None
     clusters: list[dict[str, Any]] = field(default_factory=list)
+    saved: dict[str, float | None] | None = None
+    units: dict[str, str] = field(default_factory=dict)
+    enough: bool | None = None
+    peak: dict[str, Any] | None = None
     withheld: list[dict[str, str]] = field(default_factory=list)
     commitment: str | None = None
     cosigned_at: int | None = None
