@@ -122,7 +122,7 @@ def _as_it_is(cluster: Cluster) -> str:
     figures = [
         f"the hosts are overloaded {percent(today.overload)} of the time{busiest}",
         f"load peaks at {percent(today.peak)} of their capacity",
-        *(f"VMs take {percent(share)} of their {name}" for name, share in today.taken.items()),
+        *(f"VMs take {held} of {most} of {name}" for name, (held, most) in today.taken.items()),
     ]
     text = f"As placed today, {listed(figures)}."
     if cluster.stranded and not cluster.closed:  # else it may be only that the others take no VM

@@ -6,6 +6,7 @@ from typing import Any
 
 from cara_audit.account import terms
 from cara_audit.account.figures import percent
+from cara_audit.account.moves import source
 from cara_audit.account.said import Said
 from cara_audit.cli.output import say_all, tabled, wrapped
 from cara_audit.errors import Doubt
@@ -59,7 +60,8 @@ def move_lines(
     for number, move in enumerate(shown, 1):
         stop = "" if placement[move.vm] == move.target else "  (a stop on the way)"
         offline = "  (offline)" if move.offline else ""
-        yield f"  {number:>3}. {_name(move.vm)}: {_name(move.source)} -> {_name(move.target)}{offline}{stop}"
+        way = f"{_name(source(move))} -> {_name(move.target)}"
+        yield f"  {number:>3}. {_name(move.vm)}: {way}{offline}{stop}"
     if len(moves) > len(shown):
         yield f"  and {len(moves) - len(shown):,} more, which {rest}"
 

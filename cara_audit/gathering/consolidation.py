@@ -56,21 +56,19 @@ def _peak(case: Case, way: Way) -> Peak | None:
     return Peak(case.hosts[hosts[fullest]], float(shares[fullest]), int(loads[fullest].argmax()))
 
 
-def _room(case: Case, rung: checked.Rung, room: ladders.Room | None) -> Room | None:
-    if room is None:
-        return None
+def _room(case: Case, rung: checked.Rung, room: ladders.Room) -> Room:
     return Room(room.percent, case.names(rung.losses[room.condition - 1].lost) if room.condition else ())
 
 
 def _conditions(
     case: Case, gauge: Gauge, rung: checked.Rung, results: Iterable[checked.Result]
-) -> tuple[Condition, ...]:
+) -> Iterator[Condition]:
+    capacities = _inventory(case).capacities
     lost = [(), *(loss.lost for loss in rung.losses)]
-    peaks = gauge.peaks(rung, _inventory(case).capacities)
-    return tuple(
-        Condition(case.names(hosts), one.share, one.failed, case.names(one.hot), peak, case.hosts[fullest])
-        for one, hosts, (peak, fullest) in zip(results, lost, peaks, strict=False)
-    )
+    for result, hosts, sums in zip(results, lost, gauge.sums(rung), strict=False):
+        peaks = ((total.peak / capacities[host], case.hosts[host]) for host, total in sums.items())
+        hot = case.names(result.hot)
+        yield Condition(case.names(hosts), result.share, result.failed, hot, *max(peaks, default=(0.0, "")))
 
 
 def _taken_back(case: Case, rung: checked.Rung, trial: checked.Trial | None) -> Iterator[Condition]:
@@ -86,14 +84,15 @@ def _rungs(case: Case, cluster: checked.Cluster, gauge: Gauge | None) -> Iterato
     newest = {trial.rung: trial for trial in cluster.tested.newest}
     for position, rung in enumerate(cluster.rungs):
         trial = trials.get(position)
+        room = cluster.rooms[position] if position < len(cluster.rooms) else None
         yield Rung(
             hosts=len(set(rung.action.values()).difference(rung.freed)),
             freed=case.names(rung.freed),
             moves=len({vm for vm, _ in rung.moves}),
-            conditions=_conditions(case, gauge, rung, trial.results) if trial and gauge else (),
+            conditions=tuple(_conditions(case, gauge, rung, trial.results)) if trial and gauge else (),
             taken_back=tuple(_taken_back(case, rung, newest.get(position))),
-            room=_room(case, rung, trial.room) if trial else None,
-            idle=not (rung.moves or rung.freed),
+            room=_room(case, rung, room) if room else None,
+            idle=rung.idle,
         )
 
 
@@ -103,10 +102,10 @@ def _final(
     """Those of the released rung, or else of today's placement if its room was observed."""
     if cluster.tested.released is not None:
         return rungs[cluster.tested.released].conditions
-    if not (gauge and cluster.tested.today):
+    if not (gauge and cluster.standing and cluster.room_today):
         return ()
-    results = (checked.Result(one.hosts, one.total, one.share, ()) for one in gauge.replay(cluster.today))
-    return _conditions(case, gauge, cluster.today, results)
+    results = (checked.Result(one.hosts, one.total, one.share, ()) for one in gauge.replay(cluster.standing))
+    return tuple(_conditions(case, gauge, cluster.standing, list(results)))
 
 
 def _keeper(case: Case, cluster: checked.Cluster, kept: set[str]) -> str:
@@ -191,7 +190,8 @@ def _clusters(case: Case, decision: checked.Consolidation, asked: Collection[int
         closed = case.names([host for host in cluster.hosts if host in staying and host not in takers])
         on = case.names([host for host in cluster.hosts if host in staying])
         tested = cluster.tested
-        gauge = Gauge(decision.terms, cluster, bank) if tested.trials or tested.today else None
+        standing, room = cluster.standing, cluster.room_today
+        gauge = Gauge(decision.terms, cluster, bank) if tested.trials or room else None
         rungs = tuple(_rungs(case, cluster, gauge))
         kept = tested.released is None
         freed = cluster.final.freed if decision.decided else ()
@@ -216,7 +216,7 @@ def _clusters(case: Case, decision: checked.Consolidation, asked: Collection[int
             asked=any(host in asked for host in cluster.hosts),
             usable=len(set(cluster.hosts) - drained),
             least=cluster.least,
-            room_today=_room(case, cluster.today, tested.today),
+            room_today=_room(case, standing, room) if standing and room else None,
             conditions=_final(case, cluster, rungs, gauge),
         )
 
