@@ -128,6 +128,8 @@ def make(name, folder):
         return old.write(folder / "export")
     if name == "clustered":
         return keyholder.clustered(SIGNER).publish(folder / "export")
+    if name == "growing":
+        return keyholder.with_new_vms(SIGNER).publish(folder / "export")
     pem, form = serialization.Encoding.PEM, serialization.PublicFormat.SubjectPublicKeyInfo
     for file, key in (("signer.key", SIGNER), ("witness.key", WITNESS)):
         private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())

@@ -39,6 +39,7 @@ WITHIN_THE_RULES = re.compile(
     r"pools\.(global96|evacuation|ils|alns|recomposition)"
     r"|(ladder\.rungs\.\d+\.)?restarts\.[\d.]+(hosts\.\d+)?"
     r"|ladders\.\d+\.rungs(\.\d+\.losses\.\d+\.hosts\.\d+)?"
+    r"|ladders\.\d+\.today\.\d+\.hosts\.\d+"
     r"|ladder(s\.\d+)?\.stop\.(host|reason|lost(\.\d+)?)"
     r"|accepted|supplied\.stand_ins\.(first|end)"
 )
@@ -63,7 +64,7 @@ NULLABLE = {
     *("correlation", "inventory", "stamps", "full_load", "reading", "moves", "blocks", "claims"),
     *("projection", "block_gains", "block_passes", "authority", "budget", "zones", "memory", "sites"),
     *("restarts", "ladder", "rungs", "host", "limit", "memory_use", "vms", "newest", "reserve"),
-    *("memory_reserve", "released"),
+    *("memory_reserve", "released", "today", "condition"),
 }
 # One policy of each sort: tree search, no proposal, pool.
 POLICIES = ("cara", "incumbent", "ils")

@@ -15,6 +15,7 @@ from tests.verify.consolidation.keyholder import (
     KeyHolder,
     decided,
     ladders,
+    measure,
     on_grid,
 )
 
@@ -88,6 +89,7 @@ def kept_host_freed(f):
 @only("ladder", says="host-12")
 def drained_host_left_on_as_a_spare(f):
     f.inventory["drained"] = [12]
+    lab(f)["today"] = None
     lab(f)["rungs"][0]["freed"] = []
     KeyHolder(f).write()
 
@@ -484,6 +486,183 @@ def vetoed_rung_released(f):
 @only("terminal")
 def release_called_a_rejection(f):
     f.find("decision").body["outcome"] = "rejected"
+
+
+# What is saved, the least hosts and the room for growth.
+
+
+def saved(f):
+    return f.find("decision").body["saved"]
+
+
+@only("saved")
+def one_more_host_saved(f):
+    saved(f)["hosts"] += 1
+
+
+@only("saved")
+def cores_of_a_rung_that_was_taken_back(f):
+    saved(f)["measures"][0] += f.inventory["measures"][0]["hosts"][5]
+
+
+@only("saved")
+def measure_left_out_of_the_saving(f):
+    del saved(f)["measures"][1]
+
+
+@only("least")
+def least_raised_so_that_the_plan_looks_the_best_there_is(f):
+    east(f)["least"] = 6
+
+
+@only("least")
+def least_too_low(f):
+    east(f)["least"] -= 1
+
+
+def _false_room(name, key, step, says=""):
+    def of_a_rung(f):
+        decided(f)[0]["rungs"][0]["room"][key] += step
+
+    def of_a_failed_rung(f):
+        decided(f)[0]["rungs"][-1]["room"][key] += step
+
+    def of_today(f):
+        decided(f)[1]["today"][key] += step
+
+    for edit in (of_a_rung, of_a_failed_rung, of_today):
+        edit.__name__ = f"room_{edit.__name__}_{name}"
+        only("growth")(edit)
+
+
+_false_room("too_high", "percent", 1)
+_false_room("too_low", "percent", -1)
+_false_room("in_a_later_condition", "condition", 1)
+_false_room("in_an_earlier_condition", "condition", -1)
+
+
+@only("growth")
+def room_without_end(f):
+    decided(f)[0]["rungs"][0]["room"] = {"percent": 1000, "condition": None}
+
+
+@only("growth")
+def no_room_at_all(f):
+    decided(f)[0]["rungs"][0]["room"] = {"percent": 0, "condition": 0}
+
+
+@only("growth")
+def room_that_ignores_memory(f):
+    _spike(f, MEMORY + 15, 40, 0.5)
+    KeyHolder(f, ignored=("memory room",)).write()
+
+
+@only("growth")
+def room_of_today_withheld(f):
+    decided(f)[1]["today"] = None
+
+
+@only("growth")
+def room_of_today_without_restarts(f):
+    lab(f)["today"] = None
+
+
+@only("losses")
+def room_of_today_without_its_losses(f):
+    lab(f)["today"] = []
+    KeyHolder(f).write()
+
+
+@only("losses", says="a list")
+def room_of_today_on_a_drained_host(f):
+    f.inventory["drained"] = [12]
+    KeyHolder(f).write()
+
+
+@only("failover", says="set aside")
+def restart_of_today_on_a_host_whose_overload_is_not_counted(f):
+    lab(f)["today"][1]["hosts"][0] = HOME[OVERSIZE]
+    KeyHolder(f).write()
+
+
+@only("ladder", says="(1, 2)")
+def rung_that_frees_more_hosts_but_is_no_cheaper(f):
+    f.inventory["measures"][1]["hosts"][4:7] = 0, 1, 9
+    KeyHolder(f).plan([[6], [4, 5]], *RUNGS[1:])
+
+
+@only("terminal")
+def idle_rung_called_a_release(f):
+    KeyHolder(f).plan([[]], [], [])
+    assert decided(f)[0]["released"] == 0
+    f.find("decision").body["outcome"] = "released"
+
+
+@only("inventory")
+def measure_of_too_few_hosts(f):
+    f.change_inventory(measures=[measure("cores", [8])])
+
+
+@forgery("registration", on="ruled")
+def cost_in_a_repair(f):
+    f.change_inventory(measures=[measure("cost", [1] * len(f.inventory["clusters"]))])
+
+
+# VMs to be made.
+
+
+def growing(*checks, says=""):
+    return forgery(*checks, on="growing", only=True, says=says)
+
+
+def _false_nowhere(name, says, **keys):
+    def edit(f):
+        f.change_inventory(**{"measures": []} | keys)
+
+    edit.__name__ = name
+    growing("inventory", says=says)(edit)
+
+
+_false_nowhere("nowhere_that_is_not_drained", "[12]", drained=[])
+_false_nowhere("nowhere_that_does_not_exist", "[14]", nowhere=[12, 14])
+_false_nowhere("nowhere_twice_in_a_cluster", "[11, 12]", drained=[11, 12], nowhere=[11, 12])
+_false_nowhere("nowhere_with_cores", "[12]", measures=[measure("cores", [8] * 14)])
+_false_nowhere("agent_to_be_made", "[12]", rules=[{"kind": "agent", "label": "x", "vms": [24], "hosts": []}])
+
+
+@growing("saved")
+def nowhere_counted_as_a_saving(f):
+    saved(f)["hosts"] += 1
+
+
+def _false_likeness(name, **keys):
+    def edit(f):
+        f.source["supplied"]["stand_ins"][-1].update(keys)
+        KeyHolder(f).write()
+
+    edit.__name__ = name
+    growing("data", says="vm-24")(edit)
+
+
+_false_likeness("vm_to_be_made_with_loads_of_its_own", end=216)
+_false_likeness("vm_to_be_made_like_another_that_is", like=23)
+
+
+@growing("data", says="vm-23")
+def real_host_called_nowhere(f):
+    f.source["supplied"]["stand_ins"] = []
+    KeyHolder(f).write()
+
+
+@only("later", says="vm-24")
+def vm_to_be_made_without_load_in_the_later_test(f):
+    f.inventory.update(drained=[12], nowhere=[12], measures=[])
+    lab(f)["today"] = None
+    for vm in (23, 24):
+        f.loads[vm::MEMORY] = 0
+        f.loads[vm::MEMORY, : CERTIFICATION.start] = f.loads[15::MEMORY, : CERTIFICATION.start]
+        f.source["supplied"]["stand_ins"].append({"vm": vm, "like": 15, "first": 0, "end": 0})
+    KeyHolder(f).write()
 
 
 # Format 3's one ladder.

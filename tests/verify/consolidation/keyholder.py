@@ -25,7 +25,7 @@ _REGISTER = json.loads(json.loads(_KEPT.read_text().partition("\n")[0])["body"])
 START = int(_REGISTER["source"]["stamps"]["origin"]) // 10**6
 _NO_RULES = {
     **{key: [] for key in ("drained", "limits", "apart", "together", "rules", "kept")},
-    **{key: [] for key in ("min_hosts", "lifted", "offline")},
+    **{key: [] for key in ("min_hosts", "lifted", "offline", "measures", "nowhere")},
     **dict.fromkeys(("zones", "memory", "sites", "memory_use")),
     **{"ceiling": "1", "mend": False, "failover": "full", "pairs": False},
 }
@@ -37,6 +37,10 @@ def unmeasured(**supplied):
         "accepted": [{"code": code, "message": "x"} for code in DOUBTS],
         "supplied": {"stand_ins": [], "strays": [], "spread": "0", "filled": 0} | supplied,
     }
+
+
+def measure(name, hosts):
+    return {"name": name, "label": name, "unit": "", "places": 0, "hosts": list(hosts)}
 
 
 def on_grid(loads):
@@ -62,7 +66,8 @@ def registered(key, loads, home, clusters, scenes, settings=None, source=None, *
     body["source"]["inventory"] |= inventory
     stop = {"reason": "load", "host": None, "limit": None, "lost": []}
     ladders = [
-        {"cluster": name, "oversize": [], "rungs": [], "stop": dict(stop)} for name in sorted(set(clusters))
+        {"cluster": name, "oversize": [], "rungs": [], "stop": dict(stop), "today": None}
+        for name in sorted(set(clusters))
     ]
     items = [Item("register", body), Item("commit", {"cell": "fleet", "ladders": ladders})]
     return Forgery(items, on_grid(loads), key)
@@ -111,25 +116,28 @@ class KeyHolder:
         return Fraction(self.f.settings["budget"])
 
     @property
-    def least(self):
+    def least_reserve(self):
         return 1100 if self.f.source["kind"] == "history" else 1000
 
     @property
     def agents(self):
         return {vm for rule in self.f.inventory["rules"] if rule["kind"] == "agent" for vm in rule["vms"]}
 
-    def bar(self, host, reserve, memory=False, growth=None):
+    def tolerated(self, host, memory=False):
         inventory = self.f.inventory
         size = math.floor(Fraction(self.ceiling or inventory["ceiling"]) * inventory["capacities"][host])
         size = inventory["memory_use"]["capacities"][host] if memory else size
+        return size + math.floor(Fraction(self.f.settings["tolerance"]) * size)
+
+    def bar(self, host, reserve, memory=False, growth=None):
         factor = (1 + Fraction(growth or self.growth or self.f.settings["growth"])) * Fraction(reserve, 1000)
-        return math.floor((size + math.floor(Fraction(self.f.settings["tolerance"]) * size)) / factor)
+        return math.floor(self.tolerated(host, memory) / factor)
 
     def oversize(self, ladder):
         usable = [host for host in self.hosts(ladder) if host not in self.f.inventory["drained"]]
         learning = self.bank("learning")
         bars = {
-            vm: max(self.bar(host, self.least, growth="0") for host in usable or [home])
+            vm: max(self.bar(host, self.least_reserve, growth="0") for host in usable or [home])
             for vm, home in self.action(ladder).items()
         }
         vms = [vm for vm in bars if vm not in self.agents]
@@ -152,6 +160,40 @@ class KeyHolder:
                 if action[vm] == host
             )
         }
+
+    def least(self, ladder):
+        inventory, hosts, today = self.f.inventory, self.hosts(ladder), self.action(ladder)
+        d = 0 if inventory["failover"] == "none" else 1 + inventory["pairs"]
+
+        def naming(vm, kind):
+            return [r for r in inventory["rules"] if r["kind"] == kind and vm in (r["vms"] or [vm])]
+
+        vms = [vm for vm in today if vm not in self.agents]
+        must = [
+            vm for vm in vms if len(set(hosts).intersection(*(r["hosts"] for r in naming(vm, "allowed")))) > d
+        ]
+        usable = set(hosts) - set(inventory["drained"])
+        bound = usable & {*inventory["kept"], *(today[vm] for vm in vms if naming(vm, "pin"))}
+        floors = [len(bound), (d + 1) * bool(vms)]
+        floors += [
+            min(x["hosts"], len(hosts)) for x in inventory["min_hosts"] if x["cluster"] == ladder["cluster"]
+        ]
+        floors += [len(usable & {today[vm] for vm in vms if vm in x["vms"]}) for x in inventory["apart"]]
+        limits = list(inventory["limits"])
+        if most := self.f.settings["max_vms_per_host"]:
+            limits.append({"hosts": dict.fromkeys(hosts, most), "vms": dict.fromkeys(today, 1)})
+
+        def fits(limit, k):
+            size = limit["vms"].__getitem__
+            room = {
+                h: max(limit["hosts"][h], sum(size(vm) for vm in today if today[vm] == h)) for h in usable
+            }
+            chosen = [*bound, *sorted(usable - bound, key=room.get, reverse=True)][:k]
+            rooms = sorted(map(room.get, chosen), reverse=True)
+            return sum(rooms) >= sum(map(size, vms)) and sum(rooms[d:]) >= sum(map(size, must))
+
+        enough = (k for k in range(max(floors), len(usable) + 1) if all(fits(limit, k) for limit in limits))
+        return next(enough, len(usable) + 1)
 
     # Planning.
 
@@ -182,10 +224,13 @@ class KeyHolder:
         losses = self.losses(ladder, self.action(ladder, moves), freed, choose)
         ladder["rungs"].append({"moves": moves, "freed": sorted(freed), "losses": losses, "stake": 255})
 
+    def add_today(self, ladder, choose=None):
+        ladder["today"] = self.losses(ladder, self.action(ladder), [], choose)
+
     # Testing.
 
-    def conditions(self, ladder, rung, role, reserve, memory=False):
-        """For each: the reserve, and the excess [scene, time] of each host that counts."""
+    def sums(self, ladder, rung, role, memory=False):
+        """For each condition: the load [scene, time] of each host that counts."""
         action = self.action(ladder, rung["moves"])
         aside = set() if memory else self.aside(ladder, action)
         bank = self.bank(role, memory)
@@ -193,12 +238,31 @@ class KeyHolder:
             homeless = [vm for vm in action if action[vm] in loss["lost"]]
             now = action | dict(zip(homeless, loss["hosts"], strict=False))
             uncounted = [vm for vm in ladder["oversize"] if action[vm] in aside]
-            factor = 1000 if loss["lost"] else reserve
-            excess = {}
-            for host in sorted(set(now.values()) - aside - {None, *rung["freed"]}):
-                load = bank[[vm for vm in now if now[vm] == host and vm not in uncounted]].sum(axis=0)
-                excess[host] = np.maximum(load - self.bar(host, factor, memory), 0)
-            yield factor, excess
+            yield {
+                host: bank[[vm for vm in now if now[vm] == host and vm not in uncounted]].sum(axis=0)
+                for host in sorted(set(now.values()) - aside - {None, *rung["freed"]})
+            }
+
+    def conditions(self, ladder, rung, role, reserve, memory=False):
+        """For each: the reserve, and the excess of each of those hosts."""
+        for number, sums in enumerate(self.sums(ladder, rung, role, memory)):
+            factor = 1000 if number else reserve
+            yield factor, {host: np.maximum(sums[host] - self.bar(host, factor, memory), 0) for host in sums}
+
+    def carried(self, ladder, rung, memory):
+        """Each condition's greatest percent: sort the hosts and times by the percent that each can bear."""
+        for sums in self.sums(ladder, rung, "certification", memory):
+            borne = [100 * self.tolerated(host, memory) // np.maximum(sums[host], 1) for host in sums]
+            percents = np.sort(borne, axis=None)
+            spared = 0 if memory else math.floor(self.budget * len(percents))
+            yield int(percents[spared]) if sums else 1000
+
+    def room(self, ladder, rung):
+        percents = list(self.carried(ladder, rung, False))
+        if self.f.inventory["memory_use"] and "memory room" not in self.ignored:
+            percents = list(map(min, percents, self.carried(ladder, rung, True)))
+        percent = min(*percents, 1000)
+        return {"percent": percent, "condition": percents.index(percent) if percent < 1000 else None}
 
     def counts(self, excess, role):
         """L in each scene, and H x T."""
@@ -211,12 +275,12 @@ class KeyHolder:
         return math.prod((256 * (M + 1) + stake * gains[count]) ** n for count, n in Counter(counts).items())
 
     def stake(self, ladder, rung):
-        _, excess = next(self.conditions(ladder, rung, "learning", self.least))
+        _, excess = next(self.conditions(ladder, rung, "learning", self.least_reserve))
         counts, size = self.counts(excess, "learning")
         return max(range(256), key=lambda stake: self.wealth(counts, size, stake)) if any(counts) else 255
 
     def reserve_of(self, ladder, memory=False):
-        if self.reserve or self.least == 1000:
+        if self.reserve or self.least_reserve == 1000:
             return self.reserve or 1000
         banks = [self.bank(role, memory)[list(self.action(ladder))] for role in ("learning", "certification")]
         before, after = (Fraction(sum(bank.ravel().tolist()), bank.shape[1]) for bank in banks)
@@ -245,7 +309,7 @@ class KeyHolder:
         return sum(gains) > 0 and 53 * sum(gains) ** 2 >= blocks["bar"] * sum(gain**2 for gain in gains)
 
     def test(self, ladder, rung, reserve, memory_reserve):
-        result = {"overloads": [], "failures": []}
+        result = {"overloads": [], "failures": [], "room": self.room(ladder, rung)}
         short = self.short(ladder, rung, "certification", memory_reserve)
         for number, (factor, excess) in enumerate(self.conditions(ladder, rung, "certification", reserve)):
             counts, size = self.counts(excess, "certification")
@@ -254,7 +318,7 @@ class KeyHolder:
             wealth = Fraction(self.f.settings["level"]) * self.wealth(counts, size, rung["stake"])
             fails = {
                 "bet": wealth < (256 * (M + 1)) ** len(counts),
-                "blocks": self.least > 1000 and not self.is_steady(counts, size),
+                "blocks": self.least_reserve > 1000 and not self.is_steady(counts, size),
                 "hosts": hot,
                 "memory": short[number],
             }
@@ -274,7 +338,9 @@ class KeyHolder:
 
     def decide(self, ladder):
         result = {"cluster": ladder["cluster"], "reserve": None, "memory_reserve": None, "released": None}
-        result |= {"rungs": [], "newest": []}
+        result |= {"rungs": [], "newest": [], "today": None}
+        if ladder["today"] is not None and self.f.find("commit").body["bank"]:
+            result["today"] = self.room(ladder, {"moves": [], "freed": [], "losses": ladder["today"]})
         if ladder["rungs"]:
             result["reserve"] = self.reserve_of(ladder)
             result["memory_reserve"] = self.f.inventory["memory_use"] and self.reserve_of(ladder, memory=True)
@@ -289,6 +355,25 @@ class KeyHolder:
                 break
             result["released"] = result["released"] - 1 if result["released"] else None
         return result
+
+    def decision(self):
+        clusters = [self.decide(ladder) for ladder in ladders(self.f)]
+        pairs = zip(ladders(self.f), clusters, strict=True)
+        released = [
+            x["rungs"][cluster["released"]] for x, cluster in pairs if cluster["released"] is not None
+        ]
+        outcome = "empty"
+        for ending, rungs in (
+            ("rejected", [r for x in ladders(self.f) for r in x["rungs"]]),
+            ("released", released),
+        ):
+            outcome = ending if any(rung["moves"] or rung["freed"] for rung in rungs) else outcome
+        freed = [
+            host for rung in released for host in rung["freed"] if host not in self.f.inventory["nowhere"]
+        ]
+        sums = [sum(one["hosts"][host] for host in freed) for one in self.f.inventory["measures"]]
+        saved = {"hosts": len(freed), "measures": sums}
+        return {"cell": "fleet", "recovered": False, "outcome": outcome, "clusters": clusters, "saved": saved}
 
     # Writing.
 
@@ -321,32 +406,25 @@ class KeyHolder:
         f = self.f
         commit = f.find("commit")
         scenes = f.settings["certification_scenes"]
-        forwarded = any(ladder["rungs"] for ladder in ladders(f))
+        forwarded = not f.source["ahead"] or any(ladder["rungs"] for ladder in ladders(f))
         commit.body |= {
             "scenes": scenes,
             "blocks": {"edges": [k * scenes // 8 for k in range(9)], "bar": 144}
-            if self.least > 1000
+            if self.least_reserve > 1000
             else None,
             "bank": "fleet/certification" if forwarded else None,
             **{key: f.settings[key] for key in ("budget", "growth")},
             "ceiling": f.inventory["ceiling"],
         }
         for ladder in ladders(f) if fit else []:
+            ladder["least"] = self.least(ladder)
             for rung in ladder["rungs"]:
                 rung["stake"] = KeyHolder(f).stake(ladder, rung)
-        clusters = [self.decide(ladder) for ladder in ladders(f)]
-        released = any(cluster["released"] is not None for cluster in clusters)
-        outcome = "released" if released else "rejected" if forwarded else "empty"
-        decision = Item(
-            "decision", {"cell": "fleet", "recovered": False, "outcome": outcome, "clusters": clusters}
-        )
+        decision = Item("decision", self.decision())
         (learning, *opens), later = self._register()
         close = Item("close", {"time": TIME, "secret": None, "seed": None, "results_digest": ""})
-        f.items = [f.items[0], learning, commit, *later, *(opens if forwarded else []), decision, close]
+        f.items = [f.items[0], learning, commit, *(later + opens if forwarded else []), decision, close]
         f.repair_study()
-        if not forwarded:
-            for item in opens[: len(f.registration["banks"]) - 1]:
-                f.commit_to(item.body["bank"], item.body["seed"])
         f.repair_digests()
         return f
 
@@ -354,6 +432,8 @@ class KeyHolder:
         """Give each ladder rungs that free these hosts, and write the ledger."""
         for ladder, rungs in zip(ladders(self.f), rungs_by_ladder, strict=True):
             ladder.update(oversize=self.oversize(ladder), rungs=[])
+            if ladder["today"] is not None:
+                self.add_today(ladder, choose)
             for freed in rungs:
                 self.add_rung(ladder, freed, choose)
         return self.write()
@@ -400,6 +480,7 @@ def clustered(key, loads=None, ahead=True, **changes):
         "apart": [{"label": "pair", "vms": [1, 2]}],
         "kept": [1],
         "min_hosts": [{"cluster": "east", "hosts": 2, "label": "quorum"}],
+        "measures": [measure("cores", range(8, 22)), measure("cost", [100] * len(CLUSTERS))],
     }
     source = {"ahead": True, "reading": "{}"} if ahead else {}
     loads = fleet_loads() if loads is None else loads
@@ -409,5 +490,17 @@ def clustered(key, loads=None, ahead=True, **changes):
         stand_in = {"vm": 25, "like": 24, "first": 0, "end": GONE - CERTIFICATION.start}
         f.items.append(Item("later", unmeasured(stand_ins=[stand_in], strays=["new"], spread="1")))
     ladders(f)[0]["stop"].update(reason="failover", host=2, lost=[0, 1])
+    ladders(f)[1]["today"] = None if f.inventory["drained"] else []
     ladders(f)[2]["stop"].update(reason="hosts")
     return KeyHolder(f).plan(*RUNGS)
+
+
+def with_new_vms(key):
+    """An honest ledger in which VMs 23 and 24 of `lab` are to be made, on host 12, like VM 15."""
+    f = clustered(key, ahead=False, drained=[12], nowhere=[12])
+    for one in f.inventory["measures"]:
+        one["hosts"][12] = 0
+    for vm in (23, 24):
+        f.loads[vm :: len(HOME)] = f.loads[15 :: len(HOME)]
+        f.source["supplied"]["stand_ins"].append({"vm": vm, "like": 15, "first": 0, "end": 0})
+    return KeyHolder(f).write()

@@ -11,7 +11,7 @@ import pytest
 from cara_audit.errors import UndecidedError
 from cara_audit.ledger import keys
 from cara_audit.verify.consolidation import clustered, trials
-from cara_audit.verify.consolidation.conditions import Overloads
+from cara_audit.verify.consolidation.conditions import Gauge, Overloads
 from cara_audit.verify.decision import lattice
 from cara_audit.verify.verifier import verify_ledger
 from tests import studies
@@ -87,6 +87,8 @@ def random_fleet(seed):
     free = [[host for host in holder.hosts(ladder) if host not in spared] for ladder in ladders(f)]
     counts = [sorted(choice.sample(range(3), choice.randint(0, 3))) for _ in free]
     rungs = [[choice.sample(some, k) for k in ks] for some, ks in zip(free, counts, strict=True)]
+    for ladder in ladders(f):
+        ladder["today"] = choice.choice([None, []])
     return holder.plan(*rungs, choose=choice.choice)
 
 
@@ -106,13 +108,16 @@ def test_a_slow_reading_of_the_page_decides_random_fleets_alike(judge):
             seen["stake"] += any(0 < rung.stake < 255 for rung in cluster.rungs)
             seen["rise"] += (cluster.tested.reserve or 0) > 1100
             seen["veto"] += any(not trial.passes for trial in cluster.tested.newest)
+            seen["room today"] += cluster.room_today is not None
+            seen["room in a loss"] += any(room.condition for room in cluster.rooms)
             seen["released"] += cluster.tested.released is not None
-    assert len(+seen) == 12, seen
+    assert len(+seen) == 14, seen
 
 
 def test_the_engine_decides_as_the_slow_reading_does(honest):
     f = honest("consolidated")
-    assert [KeyHolder(f).decide(ladder) for ladder in ladders(f)] == decided(f)
+    assert KeyHolder(f).decision() == f.find("decision").body
+    assert KeyHolder(f).least(ladders(f)[0]) == ladders(f)[0]["least"]
     assert decided(f)[0]["released"] is not None and decided(f)[0]["rungs"][-1]["failures"]
 
 
@@ -128,6 +133,24 @@ def test_what_is_handed_on(honest, judge):
     assert ours.action == tuple((dict(enumerate(keyholder.HOME)) | dict(moves)).values())
 
 
+def test_the_hosts_sums_are_those_of_the_slow_reading(honest, judge):
+    f = honest("clustered")
+    ours = judge(f, quick=True).records.consolidation
+    for ladder, cluster in zip(ladders(f), ours.clusters, strict=True):
+        gauge = Gauge(ours.terms, cluster, f.loads[:, CERTIFICATION])
+        for written, rung in zip(ladder["rungs"], cluster.rungs, strict=True):
+            slow = KeyHolder(f).sums(ladder, written, "certification")
+            for sums, due in zip(gauge.sums(rung), slow, strict=True):
+                found = {host: (total.loads.tolist(), total.peak) for host, total in sums.items()}
+                assert found == {host: (load.ravel().tolist(), load.max()) for host, load in due.items()}
+
+
+def test_a_cheaper_rung_may_free_fewer_hosts(honest, judge):
+    f = honest("clustered")
+    f.inventory["measures"][1]["hosts"][4:7] = 1, 1, 9
+    assert judge(KeyHolder(f).plan([[4, 5], [6]], *RUNGS[1:])).verdict == "verified"
+
+
 def test_format_3_is_one_cluster_with_one_condition(honest, judge):
     f = honest("format3/consolidated")
     ours = judge(f).records.consolidation
@@ -137,7 +160,7 @@ def test_format_3_is_one_cluster_with_one_condition(honest, judge):
     assert len(fleet.final.losses) == 5
 
 
-@pytest.mark.parametrize(("rungs", "ending"), [([[4, 5, 6]], "rejected"), ([], "empty")])
+@pytest.mark.parametrize(("rungs", "ending"), [([[4, 5, 6]], "rejected"), ([[]], "empty"), ([], "empty")])
 def test_each_ending_verifies_and_cannot_be_called_a_release(rungs, ending, judge):
     f = KeyHolder(keyholder.clustered(SIGNER, ahead=False)).plan(rungs, [], [])
     ours = judge(f).records.consolidation
@@ -162,7 +185,9 @@ def test_a_recovery_releases_nothing_and_shows_what_it_withheld(judge):
     f.find("decision").body.update(recovered=True, outcome="recovered")
     assert set(failed(judge(f))) == {"reserve"}
     for cluster in decided(f):
-        cluster.update(reserve=None, memory_reserve=None, rungs=[], newest=[], released=None)
+        cluster.update(reserve=None, memory_reserve=None, rungs=[], newest=[], released=None, today=None)
+    assert set(failed(judge(f))) == {"saved"}
+    f.find("decision").body["saved"] = {"hosts": 0, "measures": [0, 0]}
     ours = judge(f).records.consolidation
     assert (ours.outcome, ours.withheld, ours.moves) == ("recovered", "released", ())
 
@@ -224,6 +249,16 @@ def test_the_newest_loads_may_reach_the_budget(overloads, released, one_rung):
     loads = calm()
     loads[0, -overloads:] = 1.1
     assert one_rung(loads).clusters[0].tested.released == released
+
+
+@pytest.mark.parametrize(
+    ("load", "percent"), [(FULL // 10, 1000), (FULL // 10 + 1, 999), (100 * FULL, 1), (100 * FULL + 1, 0)]
+)
+def test_the_ends_of_a_room(load, percent, one_rung):
+    loads = 0 * calm()
+    loads[0, 100:] = load / FULL
+    (room,) = one_rung(loads, settings={"tolerance": "0", "growth": "0.5"}).clusters[0].rooms
+    assert (room.percent, room.condition) == (percent, None if percent == 1000 else 0)
 
 
 @pytest.mark.parametrize(("later", "reserve"), [(0, 1100), (0.1, 10**6)])
@@ -303,8 +338,7 @@ def test_a_ladder_rewritten_with_its_decision_fails_against_a_witness(tmp_path, 
     f = Forgery.read(ledger, keys.load_private(tmp_path / "signer.key"))
     assert judge(f).witnessed
     del ladders(f)[0]["rungs"][0]
-    decided(f)[0] = KeyHolder(f).decide(ladders(f)[0])
-    f.find("decision").body["outcome"] = "rejected" if decided(f)[0]["released"] is None else "released"
+    f.find("decision").body = KeyHolder(f).decision()
     assert set(failed(judge(f))) == {"witness"}
 
 

@@ -60,6 +60,21 @@ def lack_of_memory_not_accepted(f):
     unaccepted(f, "no-memory")
 
 
+@doubt()
+def memory_that_no_vm_takes_not_accepted(f):
+    f.inventory["limits"][0].update(name="memory", vms=[0] * len(HOME))
+    lack_of_memory_not_accepted(f)
+
+
+@doubt(on="growing")
+def stand_in_for_much_of_the_load_hidden_among_vms_to_be_made(f):
+    made = f.source["supplied"]["stand_ins"]
+    _stand_in_for_the_largest(f, f.source)
+    f.source["supplied"]["stand_ins"] += made
+    f.loads[23, CERTIFICATION] = 50 * FULL
+    unaccepted(f, "stand-ins")
+
+
 @doubt(on="drained")
 def lack_of_memory_in_a_drain_not_accepted(f):
     f.inventory["limits"][0]["name"] = "disk"

@@ -76,6 +76,15 @@ def test_memory_that_is_limited_or_lifted_is_no_doubt(known, honest, judge):
     assert judge(unaccepted(f, "no-memory")).verdict == "verified"
 
 
+@pytest.mark.parametrize("code", ["stand-ins", "saturated"])
+def test_vms_to_be_made_raise_no_doubt(code, honest, judge):
+    f = honest("growing")
+    f.loads[[23, 24]] = FULL // 2
+    assert judge(unaccepted(f, code)).verdict == "verified"
+    f.inventory["nowhere"] = []
+    assert failed(judge(KeyHolder(f).write())) == ["doubts"]
+
+
 def test_the_agent_of_a_freed_host_counts_in_no_condition(honest, judge):
     f = with_agents(honest("clustered"), 12)
     before = decided(f)[0]["released"]
