@@ -5,7 +5,7 @@ Each sentence comes from `Facts`. All but those of `own`, `witness`, `grounds.re
 
 | Module | Says |
 |---|---|
-| `lead`, `ladder` | what was decided, and the overload before and after |
+| `lead`, `planning`, `ladder` | what was decided, and the overload before and after |
 | `warnings`, `harm` | what passes every check, and should still make a reader pause |
 | `advice` | why a placement was kept, and the one next step |
 | `supplied` | stand-ins, strays, filled loads, lifted limits and agents |

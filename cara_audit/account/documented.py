@@ -123,6 +123,7 @@ def fleet_json(fleet: Fleet) -> dict[str, Any]:
         "ladder": ladder_json(fleet),
         "certification": _compared_json(fleet, "certification"),
         "evaluation": _compared_json(fleet, "evaluation"),
+        "new": list(fleet.new),
         "supplied": [msgspec.json.decode(msgspec.json.encode(part)) for part in fleet.supplied],
         "already_broken": list(map(worded, fleet.already_broken)),
     }

@@ -1,20 +1,18 @@
-"""A consolidation in words: which hosts go, what the rest withstand, and what stopped the next."""
+"""A consolidation in words: what the hosts that stay withstand, and what stopped the next from going."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from cara_audit.account.figures import percent
-from cara_audit.account.glossary import OUTCOMES
-from cara_audit.account.moves import NECESSARY
-from cara_audit.account.periods import extent
+from cara_audit.account.periods import duration
 from cara_audit.account.said import Said, said
 from cara_audit.facts.consolidation import Cluster, Consolidation, Rung
 from cara_audit.facts.study import Study
 from cara_audit.words import counted, listed, quoted, some
 
 HOSTS_NAMED = 12
-CLUSTERS_NAMED = 6
+CLUSTERS_NAMED = 3
 _RULES_NAMED = 3
 REASONS = {
     "test": "the test",
@@ -47,7 +45,7 @@ def _growth(fleet: Consolidation) -> str:
 
 
 def _all_up(reserve: float) -> str:
-    return "with all hosts up" + (f" and a reserve of {percent(reserve)} more load" if reserve else "")
+    return "with all hosts up" + (f" and {percent(reserve)} more load to be safe" if reserve else "")
 
 
 def failure(rung: Rung, cluster: Cluster, fleet: Consolidation) -> str:
@@ -81,6 +79,52 @@ def _in_the_way(fleet: Consolidation, cluster: Cluster) -> Iterator[str]:
                 yield f"Pinned ({quoted(rule.label)}): {some(vms)}."
 
 
+def _way(fleet: Consolidation, cluster: Cluster) -> str:
+    """What the search found no way to do."""
+    stop = cluster.stop
+    lost = f" with {some(stop.lost)} lost" if stop.lost else ""
+    return {
+        "load": f"carry the load{_growth(fleet)}{lost}",
+        "memory": f"hold the memory in use{lost}",
+        "limit": "fit the VMs on the hosts that are left",
+        "failover": f"restart every VM{lost or ' with a host lost'}",
+        "moves": "do with so few moves",
+        "candidate": "restart the candidate's VMs after a loss",
+    }.get(stop.reason, "keep every rule")
+
+
+def no_plan(fleet: Consolidation, cluster: Cluster) -> str:
+    """Why a cluster has nothing to test, where that proves nothing."""
+    rules = islice(_in_the_way(fleet, cluster), _RULES_NAMED)
+    return " ".join([f"No way was found to {_way(fleet, cluster)}.", *rules])
+
+
+def _demands(fleet: Consolidation) -> str:
+    """What `least` rests on."""
+    lost = "two hosts" if fleet.rules and fleet.rules.pairs else "a host"
+    return f"the limits and rules with {lost} lost" if fleet.losses else "the limits and rules"
+
+
+def too_few(fleet: Consolidation, cluster: Cluster) -> str:
+    """Only where `least` is above the hosts that there are."""
+    return f"{counted(cluster.usable, 'host')} cannot keep {_demands(fleet)}."
+
+
+def _fewer(fleet: Consolidation, cluster: Cluster) -> str:
+    """Only `least` proves that something cannot be done."""
+    if cluster.least is None or cluster.least < 2:
+        return ""
+    if cluster.least > cluster.usable:
+        return too_few(fleet, cluster)
+    if cluster.least == cluster.after.hosts:
+        return f"Fewer than these {cluster.least:,} hosts cannot keep {_demands(fleet)}."
+    return f"Fewer than {cluster.least:,} hosts cannot keep {_demands(fleet)}."
+
+
+def totals(cluster: Cluster) -> str:
+    return listed(f"{held} of {most} of {name}" for name, (held, most) in cluster.today.taken.items())
+
+
 def _stop(study: Study, fleet: Consolidation, cluster: Cluster) -> str:
     stop = cluster.stop
     if stop.reason == "hosts":
@@ -100,15 +144,9 @@ def _stop(study: Study, fleet: Consolidation, cluster: Cluster) -> str:
         return "The candidate frees no host, or no way was found to restart its VMs after a loss."
     if stop.reason == "failover" and cluster.closed:
         cause = "a lack of open hosts"
-    lost = f"with {some(stop.lost)} lost, " if stop.lost else ""
-    detail = {
-        "load": f"{lost}the other hosts would have too little headroom for the loads that were learnt from",
-        "memory": f"{lost}the other hosts would have too little",
-        "limit": "the other hosts have too little free",
-        "failover": f"{lost or 'with a host lost, '}no way was found to restart every VM",
-        "rule": "no way was found to empty it that keeps them all",
-        "moves": f"at most {counted(study.settings.max_moves or 0, 'VM')} may move",
-    }.get(stop.reason, "")
+    detail = f"no way was found to {_way(fleet, cluster)}"
+    if stop.reason == "moves":
+        detail = f"at most {counted(study.settings.max_moves or 0, 'VM')} may move"
     if rung := cluster.failed:
         detail = failure(rung, cluster, fleet)
     host = "" if stop.host is None else f", {quoted(stop.host)},"
@@ -122,8 +160,9 @@ def _as_it_is(cluster: Cluster) -> str:
     figures = [
         f"the hosts are overloaded {percent(today.overload)} of the time{busiest}",
         f"load peaks at {percent(today.peak)} of their capacity",
-        *(f"VMs take {held} of {most} of {name}" for name, (held, most) in today.taken.items()),
     ]
+    if today.taken:
+        figures.append(f"VMs take {totals(cluster)}")
     text = f"As placed today, {listed(figures)}."
     if cluster.stranded and not cluster.closed:  # else it may be only that the others take no VM
         text += f" Failover is lacking: no way was found to restart the VMs of {some(cluster.stranded)}."
@@ -131,16 +170,20 @@ def _as_it_is(cluster: Cluster) -> str:
 
 
 def stopped(study: Study, fleet: Consolidation, cluster: Cluster) -> str:
-    """What kept a cluster's next host from going and, if it keeps its placement, how that stands."""
-    text = _stop(study, fleet, cluster)
-    return f"{text} {_as_it_is(cluster)}" if fleet.decided and not cluster.released else text
+    """What kept a cluster's next host from going and, if none of its plans passed, how it stands."""
+    if cluster.short and fleet.enough is False:
+        return "Its hosts are not enough."
+    parts = [_stop(study, fleet, cluster), _fewer(fleet, cluster)]
+    if fleet.decided and not cluster.released:
+        parts.append(_as_it_is(cluster))
+    return " ".join(filter(None, parts))
 
 
 def _cluster(study: Study, fleet: Consolidation, cluster: Cluster) -> Said:
     name = f"Cluster {quoted(cluster.name)}" if cluster.name else "The unnamed cluster"
     rung = cluster.released
     text = stopped(study, fleet, cluster)
-    if len(fleet.clusters) > 1 and rung:
+    if len(fleet.clusters) > 1 and rung and not rung.idle:
         text = f"{name} frees {len(rung.freed):,} of {counted(len(cluster.hosts), 'host')}. {text}"
     elif len(fleet.clusters) > 1 and fleet.decided:
         text = f"{name} keeps its placement. {text}"
@@ -148,19 +191,18 @@ def _cluster(study: Study, fleet: Consolidation, cluster: Cluster) -> Said:
         text = f"{name}: {text}"
     stop = cluster.stop
     fields = {"reason": stop.reason, "lost": stop.lost, "hot": stop.hot, "today": cluster.today.overload}
-    return said("stopped", text, cluster=cluster.name, **fields)
+    return said("stopped", text, cluster=cluster.name, least=cluster.least, **fields)
 
 
-def _clusters(study: Study, fleet: Consolidation) -> Iterator[Said]:
+def stops(study: Study, fleet: Consolidation) -> Iterator[Said]:
     """Those that are worst off first. The rest are only counted."""
-    not_emptied = set(fleet.not_emptied)
 
-    def rank(cluster: Cluster) -> tuple[bool, bool, float, bool]:
+    def rank(cluster: Cluster) -> tuple[bool, float, bool]:
         kept = cluster.released is None
-        drained = not not_emptied.isdisjoint(cluster.hosts)
-        return drained, kept, cluster.today.overload if kept else 0, bool(cluster.stranded)
+        return kept, cluster.today.overload if kept else 0, bool(cluster.stranded)
 
-    clusters = sorted(fleet.clusters, key=rank, reverse=True)
+    told = {cluster.name for cluster in fleet.short}
+    clusters = sorted((one for one in fleet.clusters if one.name not in told), key=rank, reverse=True)
     for cluster in clusters[:CLUSTERS_NAMED]:
         yield _cluster(study, fleet, cluster)
     if rest := clusters[CLUSTERS_NAMED:]:
@@ -173,75 +215,30 @@ def _clusters(study: Study, fleet: Consolidation) -> Iterator[Said]:
         yield said("more-clusters", f"{text} `cara-audit report` has a row for each.", reasons=dict(reasons))
 
 
-def _released(study: Study, fleet: Consolidation) -> str:
-    moves = f"{fleet.plan.vms_moved:,} of {counted(study.vms, 'VM')}"
-    if not fleet.freed:
-        return f"RELEASED: no host was found that can be switched off, and the plan moves {moves}."
-    return (
-        f"RELEASED: {len(fleet.freed):,} of {counted(len(fleet.hosts), 'host')} can be switched off: "
-        f"{some(sorted(fleet.freed), HOSTS_NAMED)}. That moves {moves}."
-    )
-
-
-def _not_released(fleet: Consolidation) -> str:
-    within = f"within a budget of {budget(fleet)}"
-    if not fleet.decided and not fleet.waiting:
-        return f"NOT DECIDED: there is nothing to test {within}."
-    if not fleet.decided:
-        return (
-            f"NOT DECIDED: plans that free up to {sum(one.most_freed for one in fleet.clusters):,} of "
-            f"{counted(len(fleet.hosts), 'host')} {within} are committed, and await Certification."
-        )
-    why = f", because {OUTCOMES['recovered']}" if fleet.outcome == "recovered" else ""
-    uncertified = f"no host is certified to be switched off {within}{why}"
-    if fleet.necessary:  # only in format 3
-        return f"{NECESSARY}: the moves are untested, and {uncertified}."
-    if why or fleet.freed:
-        return f"KEPT: {uncertified}."
-    return f"KEPT: today's placement stays, and no host was found that can be switched off {within}."
-
-
-def headline(study: Study, fleet: Consolidation) -> Said:
-    text = _released(study, fleet) if fleet.released else _not_released(fleet)
-    if hosts := fleet.not_emptied:
-        text += f" {some(hosts, HOSTS_NAMED)} cannot be emptied: no plan that does so passed the test."
-    code = "released" if fleet.released else "necessary" if fleet.necessary else "kept"
-    fields = {"freed": fleet.freed, "moved": fleet.plan.vms_moved, "not_emptied": hosts}
-    return said(code if fleet.decided else "undecided", text, outcome=fleet.outcome, **fields)
-
-
-def _withstood(study: Study, fleet: Consolidation, clusters: Sequence[Cluster]) -> Said:
-    """`clusters` are those with a release."""
+def withstood(study: Study, fleet: Consolidation, clusters: Sequence[Cluster]) -> Said:
+    """`clusters` are those with a plan that passed."""
     rungs = [rung for cluster in clusters if (rung := cluster.released)]
     overload = max(rung.overload or 0 for rung in rungs)
     reserve = min(cluster.reserve for cluster in clusters)
     losses = (loss for rung in rungs if (loss := rung.worst_loss))
     worst = max(losses, key=lambda loss: loss.overload, default=None)
-    who = "The rest"
-    if len(clusters) < len(fleet.clusters):
-        who = f"Where a plan is released, in {len(clusters):,} of {len(fleet.clusters):,} clusters, the rest"
+    who = "The rest" if fleet.freed else "The hosts"
+    if len(clusters) < sum(not cluster.empty for cluster in fleet.clusters):
+        who = f"In the {len(clusters):,} of {len(fleet.clusters):,} clusters that passed, {who.lower()}"
     most = "at most " if overload and len(clusters) > 1 else ""
-    seen = f"{most}{percent(overload)} of the time {_all_up(reserve)}"
+    seen = f"{most}{percent(overload)} {_all_up(reserve)}"
     if worst and worst.overload:
         seen += f", and {percent(worst.overload)} after the worst loss, of {some(worst.lost)}"
     elif worst:
-        seen += ", and never after a loss"
-    length = extent(study, study.scenes["certification"])
+        seen += ", and 0 % after any loss"
+    length = duration(study, study.scenes["certification"] * study.horizon)
     even = f", even with {any_loss(fleet)} lost." if fleet.losses else ". No loss of a host was tested."
     text = (
-        f"{who} stay within the budget{_growth(fleet)}{even} The budget lets hosts be overloaded "
-        f"{budget(fleet)} of the time. In the test's {length}, they were overloaded {seen}."
+        f"{who} stay within the budget{_growth(fleet)}{even} It lets them be overloaded {budget(fleet)} of the "
+        f"time, on average. In a test on {length}, that was {seen}."
     )
     after_loss = worst.overload if worst else None
     return said("within-budget", text, overload=overload, reserve=reserve, after_loss=after_loss)
-
-
-def opening(study: Study, fleet: Consolidation) -> Iterator[Said]:
-    """What follows the headline."""
-    if released := [cluster for cluster in fleet.clusters if cluster.released]:
-        yield _withstood(study, fleet, released)
-    if fleet.outcome != "recovered":
-        yield from _clusters(study, fleet)
 
 
 def limits(fleet: Consolidation) -> Iterator[Said]:
@@ -265,7 +262,7 @@ def promise(study: Study, fleet: Consolidation) -> Said:
         claim += " and its VMs restarted as `cara-audit moves --lost HOST` prints"
     if len(fleet.clusters) > 1:
         claim = f"in each cluster whose plan is released, {claim}"
-    if fleet.waiting:
+    if not fleet.decided:
         return said("would-certify", f"The test would certify that {claim}. Move no VM until it has.")
     observed = [f"no host is over {fleet.hot} times the budget, unless it is as bad today"]
     if study.kind == "history":
@@ -276,7 +273,7 @@ def promise(study: Study, fleet: Consolidation) -> Said:
         f"Certified: {claim}. That covers neither {'more ' if fleet.growth else ''}growth nor a burst too "
         f"rare to show in the test. Only observed: {'; '.join(observed)}."
     )
-    return said("certified", text, budget=fleet.budget, losses=fleet.losses, growth=fleet.growth)
+    return said("certified", text, budget=fleet.budget, losses=fleet.losses, growth=fleet.growth, detail=True)
 
 
 def remedies(fleet: Consolidation) -> Iterator[Said]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from decimal import Decimal
 
-from cara_audit.account import ladder, moves
+from cara_audit.account import ladder, moves, planning
 from cara_audit.account.figures import percent
 from cara_audit.account.glossary import BURDENS, OUTCOMES, baseline, in_words, tally
 from cara_audit.account.harm import rises, worse_than_today
@@ -22,6 +22,8 @@ _BLOCKS = 8  # of the block test
 def _purposes(fleet: Repair) -> list[str]:
     """What must be done, whatever the test says."""
     purposes = [f"empties {some(fleet.drained)}"] if fleet.drained else []
+    if fleet.new:
+        purposes.append(f"places {counted(len(fleet.new), 'new VM')}")
     mends = fleet.rules and fleet.rules.mend
     if mends and fleet.already_broken:
         purposes.append("mends what was broken")
@@ -73,12 +75,14 @@ def _study_headline(facts: Facts) -> Said:
     return said("undecided", text, committed=len(facts.cells), decided=decided)
 
 
-def _headline(study: Study, fleet: Repair | Consolidation) -> Said:
-    first = _repair_headline(study, fleet) if isinstance(fleet, Repair) else ladder.headline(study, fleet)
-    if not worse_than_today(fleet):
-        return first
-    text = f"{first} After the moves, hosts overload more than today."
-    return said(first.code, text, **first.fields, worse_than_today=True)
+def _headlines(study: Study, fleet: Repair | Consolidation) -> list[Said]:
+    first, *rest = (
+        [_repair_headline(study, fleet)] if isinstance(fleet, Repair) else planning.headlines(study, fleet)
+    )
+    if worse_than_today(fleet):
+        text = f"{first} After the moves, hosts overload more than today."
+        first = said(first.code, text, **first.fields, worse_than_today=True)
+    return [first, *rest]
 
 
 def _baseline(fleet: Repair) -> Iterator[Said]:
@@ -137,8 +141,8 @@ def _false_release(study: Study, fleet: Fleet) -> Said:
         chance = f"can be far above {level}: this is a history, and format 1 has no block test"
     else:
         chance = (
-            f"is about {level}, if load is stationary and forgets its past well within "
-            f"{duration(study, Decimal(steps) / _BLOCKS)} (an eighth of the test's {duration(study, steps)})"
+            f"is about {level}, if load is stable and forgets its past well within "
+            f"{duration(study, Decimal(steps) / _BLOCKS)}"
         )
     text = f"The chance of a false release {chance}."
     if each := isinstance(fleet, Consolidation) and len(fleet.clusters) > 1:
@@ -160,7 +164,7 @@ def _claims(study: Study, fleet: Repair) -> Said:
 
 def guarantee(study: Study, fleet: Repair | Consolidation) -> Iterator[Said]:
     """What a fleet's release promises, or would, and how surely."""
-    if fleet.released or fleet.waiting:
+    if fleet.released or fleet.waiting or (isinstance(fleet, Consolidation) and fleet.promises):
         yield ladder.promise(study, fleet) if isinstance(fleet, Consolidation) else _claims(study, fleet)
         yield _false_release(study, fleet)
 
@@ -174,7 +178,7 @@ def _ahead(study: Study, fleet: Fleet) -> Iterator[Said]:
         text = "The placement is from before the wait: `cara-audit moves` gives the moves that fit today's."
         yield said("waited", text)
     if fleet.released and not study.scenes["evaluation"]:
-        text = "There is no Evaluation: the ledger holds no later loads on which to look again."
+        text = "The ledger holds no loads from after the test, on which to look again."
         yield said("no-evaluation", text)
 
 
@@ -193,15 +197,15 @@ def _for_headroom(fleet: Repair) -> Iterator[Said]:
 def findings(facts: Facts) -> Iterator[Said]:
     """The headline, and then the figures and the guarantee.
 
-    A fleet's headline starts with RELEASED, KEPT, NECESSARY MOVES or NOT DECIDED.
+    A fleet's headline starts with RELEASED, KEPT, ENOUGH, NOT ENOUGH, NECESSARY MOVES or NOT DECIDED.
     """
     study = facts.study
     if (fleet := facts.fleet) is None:
         yield _study_headline(facts)
         return
-    yield _headline(study, fleet)
+    yield from _headlines(study, fleet)
     if isinstance(fleet, Consolidation):
-        yield from ladder.opening(study, fleet)
+        yield from planning.opening(study, fleet)
         yield from ladder.limits(fleet)
     else:
         yield from _baseline(fleet)

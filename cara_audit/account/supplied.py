@@ -10,14 +10,22 @@ from cara_audit.words import counted, quoted, some
 NAMED = 20  # VMs
 
 
-def _stand_ins(part: Supplied, where: str) -> Said:
+def _stand_ins(stand_ins: dict[str, str], where: str, later: bool) -> Said:
     takers: dict[str, list[str]] = {}
-    for vm, like in list(part.stand_ins.items())[:NAMED]:
+    for vm, like in list(stand_ins.items())[:NAMED]:
         takers.setdefault(like, []).append(vm)
     named = "; ".join(f"{some(vms, NAMED)} took those of {quoted(like)}" for like, vms in takers.items())
-    more = " `cara-audit report` lists them all." if len(part.stand_ins) > NAMED else ""
-    text = f"For {counted(len(part.stand_ins), 'VM')}, stand-ins supply loads that {where} lacks: {named}."
-    return said("stand-ins", text + more, vms=part.stand_ins, later=part.later)
+    more = " `cara-audit report` lists them all." if len(stand_ins) > NAMED else ""
+    text = f"For {counted(len(stand_ins), 'VM')}, stand-ins supply loads that {where} lacks: {named}."
+    return said("stand-ins", text + more, vms=stand_ins, later=later)
+
+
+def _new(fleet: Fleet) -> Said:
+    """A signer could call a busy VM new, and so swap its loads for another's."""
+    likes = {vm: fleet.supplied[0].stand_ins[vm] for vm in fleet.new}
+    vms = "1 VM does" if len(likes) == 1 else f"{len(likes):,} VMs do"
+    text = f"{vms} not exist yet, so the loads are copied from {some(list(dict.fromkeys(likes.values())))}."
+    return said("new-vms", f"{text} New: {some(fleet.new)}.", vms=likes)
 
 
 def _strays(part: Supplied, where: str) -> Said:
@@ -31,10 +39,12 @@ def _strays(part: Supplied, where: str) -> Said:
 
 
 def supplied(fleet: Fleet) -> Iterator[Said]:
+    if new := set(fleet.new):
+        yield _new(fleet)
     for part in fleet.supplied:
         where = "the later file" if part.later else "the history"
-        if part.stand_ins:
-            yield _stand_ins(part, where)
+        if stand_ins := {vm: like for vm, like in part.stand_ins.items() if vm not in new}:
+            yield _stand_ins(stand_ins, where, part.later)
         if part.strays:
             yield _strays(part, where)
         if part.filled:

@@ -14,7 +14,8 @@ from cara_audit.results import Move
 from cara_audit.words import quoted
 
 # The findings that come before any warning.
-_OPENING = ("released", "within-budget", "stopped", "more-clusters")
+_HEADLINES = ("not-enough", "not-enough-more", "enough", "released")
+_OPENING = (*_HEADLINES, "saved", "within-budget", "room", "peak", "stopped", "more-clusters")
 _LONGEST_NAME = 63
 
 
@@ -32,15 +33,27 @@ def accepted_lines(accepted: Iterable[Doubt]) -> Iterator[str]:
     return bullets(f"  {terms.ACCEPTED}:", map(terms.doubt, accepted), "  > ", "  >   ")
 
 
+def _code(text: str) -> str | None:
+    return text.code if isinstance(text, Said) else None
+
+
 def account_lines(
-    findings: Sequence[str], accepted: Iterable[Doubt], warnings: Iterable[str], advice: Iterable[str]
+    findings: Sequence[str],
+    accepted: Iterable[Doubt],
+    warnings: Iterable[str],
+    advice: Iterable[str],
+    verbose: bool = False,
 ) -> Iterator[str]:
-    """The decision, then what was accepted or warned of, then the rest."""
+    """The decision, then what was accepted or warned of, then the rest. Details need `verbose`."""
+    findings = [
+        text for text in findings if verbose or not (isinstance(text, Said) and "detail" in text.fields)
+    ]
     for headline in findings[:1]:
         yield from wrapped(headline, "", "  ")
-    opening = list(takewhile(lambda text: isinstance(text, Said) and text.code in _OPENING, findings[1:]))
+    opening = list(takewhile(lambda text: _code(text) in _OPENING, findings[1:]))
     for sentence in opening:
-        yield from wrapped(sentence, "  ", "    ")
+        indent = "" if _code(sentence) in _HEADLINES else "  "
+        yield from wrapped(sentence, indent, f"{indent}  ")
     yield from accepted_lines(accepted)
     warned = (f"Warning: {warning}" for warning in warnings)
     for sentence in (*warned, *findings[1 + len(opening) :], *advice):
@@ -78,11 +91,13 @@ def ladder_lines(rungs: Sequence[Mapping[str, Any]]) -> Iterator[str]:
 
     columns = {
         "Cluster": [rung["cluster"] and _name(rung["cluster"]) for rung in rungs],
-        "Hosts in use": [f"{rung['hosts']:,}" for rung in rungs],
+        "Hosts": [f"{rung['hosts']:,}" for rung in rungs],
         "Freed": [f"{len(rung['freed']):,}" for rung in rungs],
         "VMs moved": [f"{rung['moves']:,}" for rung in rungs],
-        "Time overloaded": shares("overload"),
-        "After the worst loss": shares("after_loss"),
+        "Overloaded": shares("overload"),
+        "After a loss": shares("after_loss"),
+        "Its peak": shares("peak_after_loss"),
+        "Room to grow": shares("room_for_growth"),
         "Test": [rung["result"] + " on the newest loads" * ("newest" in rung["failed"]) for rung in rungs],
     }
     filled = {title: cells for title, cells in columns.items() if any(cells)}

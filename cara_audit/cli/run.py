@@ -15,7 +15,9 @@ from cara_audit.errors import InputError
 
 Study = Annotated[Path | None, typer.Argument(metavar="[STUDY.toml]", help="Sets any constant.")]
 Out = Annotated[Path | None, option("FILE", "Write the final placement, and its moves beside it.", WRITTEN)]
-Verbose = Annotated[bool, option(None, "Say how the files were read.", WRITTEN, flag="--verbose")]
+Verbose = Annotated[
+    bool, option(None, "Say how the files were read, and how each plan fared.", WRITTEN, flag="--verbose")
+]
 
 
 @with_options(RunOptions)
@@ -50,6 +52,6 @@ def command(
     from cara_audit.cli.run_output import print_result, print_wait  # `--help` should not wait for NumPy
 
     if result.status == "complete":
-        print_result(result, out)
+        print_result(result, out, verbose)
     else:
-        print_wait(result, given["key"])
+        print_wait(result, given["key"], verbose)

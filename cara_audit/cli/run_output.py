@@ -10,7 +10,6 @@ from cara_audit.results import RunResult
 from cara_audit.words import shell_path
 
 _MOVES_SHOWN = 20
-_RUNGS_SHOWN = 20  # more than these are left to --json and the page
 
 
 def _print_study(result: RunResult) -> None:
@@ -31,26 +30,26 @@ def _print_study(result: RunResult) -> None:
         say(f"The confirmatory rule against the incumbent {passes}.")
 
 
-def _print_account(result: RunResult) -> None:
-    say_all(account_lines(result.findings, result.accepted, result.warnings, result.advice))
-    if 0 < len(result.ladder) <= _RUNGS_SHOWN:
+def _print_account(result: RunResult, verbose: bool) -> None:
+    say_all(account_lines(result.findings, result.accepted, result.warnings, result.advice, verbose))
+    if verbose and result.ladder:
         say()
         say_all(ladder_lines(result.ladder))
 
 
-def _print_fleet(result: RunResult, placement: dict[str, str]) -> None:
-    _print_account(result)
+def _print_fleet(result: RunResult, placement: dict[str, str], verbose: bool) -> None:
+    _print_account(result, verbose)
     if result.moves:
         say()
         say(f"{'Moves' if result.released else moves.UNTESTED}, in this order:")
         print_moves(result.moves, placement, _MOVES_SHOWN, "--out and --json give")
 
 
-def print_result(result: RunResult, out: Path | None) -> None:
+def print_result(result: RunResult, out: Path | None, verbose: bool) -> None:
     if result.placement is None:
         _print_study(result)
     else:
-        _print_fleet(result, result.placement)
+        _print_fleet(result, result.placement, verbose)
     say()
     ledger = shell_path(result.ledger)
     if out is not None:
@@ -62,12 +61,12 @@ def print_result(result: RunResult, out: Path | None) -> None:
     say(f"Check it with   cara-audit verify {ledger}")
 
 
-def print_wait(result: RunResult, key: Path | None) -> None:
+def print_wait(result: RunResult, key: Path | None, verbose: bool) -> None:
     again = f"cara-audit run --resume --ledger {shell_path(result.ledger)}"
     if key:
         again += f" --key {shell_path(key)}"
-    say("Every action is committed, and Certification is not yet spent.")
-    _print_account(result)
+    say("Every plan is committed, and none is tested yet.")
+    _print_account(result, verbose)
     if result.checkpoint is not None:
         ledger = shell_path(Path(result.ledger).name)
         say(f"Send {result.checkpoint} and the ledger to the witness, who runs:")

@@ -12,6 +12,7 @@ from cara_audit.account.documented import ladder_json
 from cara_audit.account.figures import percent
 from cara_audit.cli.decision import account_lines, bullets, ladder_lines, move_lines
 from cara_audit.cli.output import say_all, tabled, wrapped
+from cara_audit.facts.consolidation import Consolidation
 from cara_audit.facts.fleet import Fleet
 from cara_audit.facts.ledger import Facts
 from cara_audit.facts.study import ID_DIGITS
@@ -94,7 +95,7 @@ def decision_lines(verdict: Verdict, verbose: bool) -> Lines:
     """What a ledger decided or committed, and under which study. A failed one decides nothing."""
     facts = verdict.facts
     fleet = facts.fleet if facts else None
-    yield from account_lines(verdict.findings, verdict.accepted, verdict.warnings, verdict.advice)
+    yield from account_lines(verdict.findings, verdict.accepted, verdict.warnings, verdict.advice, verbose)
     if facts is None:
         return
     if verdict.verdict == "incomplete" and facts.outcomes:
@@ -150,6 +151,9 @@ def _checks(verdict: Verdict, verbose: bool) -> Lines:
 def _outcome(facts: Facts) -> str:
     if facts.fleet is None:
         return f"{facts.outcomes.get('released', 0):,} of {counted(facts.study.cells, 'cell')} released"
+    if isinstance(facts.fleet, Consolidation) and (short := facts.fleet.short):
+        where = f" in {counted(len(short), 'cluster')}" if len(facts.fleet.clusters) > 1 else ""
+        return f"{'released, but ' * facts.fleet.released}not enough hosts{where}"
     if facts.fleet.released:
         return "released"
     return "necessary moves, untested" if facts.fleet.necessary else "nothing released"
@@ -162,6 +166,8 @@ def _caveats(verdict: Verdict, facts: Facts) -> Lines:
         yield "your loads do not cover Certification"
     if codes := list(dict.fromkeys(doubt.code for doubt in verdict.accepted)):
         yield f"{counted(len(codes), 'doubt')} accepted ({', '.join(codes)})"
+    if facts.fleet and facts.fleet.new:
+        yield f"{counted(len(facts.fleet.new), 'new VM')} with copied loads"
     if facts.fleet and facts.study.format < 4:
         yield "its format records no doubts"
     if facts.fleet and facts.fleet.rules and (lifted := facts.fleet.rules.lifted):

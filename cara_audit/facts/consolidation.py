@@ -7,6 +7,8 @@ from msgspec import Struct
 
 from cara_audit.facts.fleet import Fleet
 
+MOST_PERCENT = 1000  # no room is sought beyond it
+
 
 class Condition(Struct, frozen=True):
     """A rung's test with these hosts lost, or with all up."""
@@ -21,7 +23,9 @@ class Condition(Struct, frozen=True):
 
 def worst_loss(conditions: Iterable[Condition]) -> Condition | None:
     """By the time overloaded, and then by the peak."""
-    return max((one for one in conditions if one.lost), key=lambda one: (one.overload, one.peak), default=None)
+    return max(
+        (one for one in conditions if one.lost), key=lambda one: (one.overload, one.peak), default=None
+    )
 
 
 class Room(Struct, frozen=True):
@@ -126,13 +130,16 @@ class Cluster(Struct, frozen=True):
     kept: tuple[str, ...]  # those that must stay on
     stop: Stop
     empty: bool  # of VMs
+    new: int  # the VMs to be made
     before: Size  # of all its hosts, empty ones too
     after: Size
     asked: bool  # there is growth, a host to drain, a VM to be made or a rule to mend
     usable: int  # the hosts that are not drained
     least: int | None  # no placement has fewer hosts. It may be above `usable`. None before format 4
     room_today: Room | None
-    conditions: tuple[Condition, ...]  # of the placement that it ends in, if that was tried on the test's loads
+    conditions: tuple[
+        Condition, ...
+    ]  # of the placement that it ends in, if that was tried on the test's loads
 
     @property
     def enough(self) -> bool:
@@ -207,6 +214,6 @@ class Consolidation(Fleet, frozen=True, tag=True):
         return worst_loss(one for cluster in self.clusters for one in cluster.conditions)
 
     @property
-    def not_emptied(self) -> list[str]:
-        """The drained hosts that still hold a VM."""
-        return sorted(self.plan.hosts.intersection(self.drained)) if self.decided else []
+    def promises(self) -> bool:
+        """Whether some plan passed its test, if only today's placement."""
+        return any(cluster.released for cluster in self.clusters)

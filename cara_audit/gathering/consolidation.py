@@ -31,6 +31,9 @@ from cara_audit.verify.record.registration import Inventory
 from cara_audit.verify.record.study import Study
 
 
+_PLACES = 6  # of a peak. They take off the rounding of loads to the grid
+
+
 def _inventory(case: Case) -> Inventory:
     if case.source.inventory is None:
         raise ValueError("a consolidation that passed its checks has an inventory")
@@ -53,7 +56,8 @@ def _peak(case: Case, way: Way) -> Peak | None:
     loads = case.observed.host_loads(way.action, range(case.observed.table.shape[1]))[hosts]
     shares = loads.max(axis=1) / np.array(_inventory(case).capacities)[hosts]
     fullest = int(shares.argmax())
-    return Peak(case.hosts[hosts[fullest]], float(shares[fullest]), int(loads[fullest].argmax()))
+    share = round(float(shares[fullest]), _PLACES)
+    return Peak(case.hosts[hosts[fullest]], share, int(loads[fullest].argmax()))
 
 
 def _room(case: Case, rung: checked.Rung, room: ladders.Room) -> Room:
@@ -67,8 +71,9 @@ def _conditions(
     lost = [(), *(loss.lost for loss in rung.losses)]
     for result, hosts, sums in zip(results, lost, gauge.sums(rung), strict=False):
         peaks = ((total.peak / capacities[host], case.hosts[host]) for host, total in sums.items())
+        peak, fullest = max(peaks, default=(0.0, ""))
         hot = case.names(result.hot)
-        yield Condition(case.names(hosts), result.share, result.failed, hot, *max(peaks, default=(0.0, "")))
+        yield Condition(case.names(hosts), result.share, result.failed, hot, round(peak, _PLACES), fullest)
 
 
 def _taken_back(case: Case, rung: checked.Rung, trial: checked.Trial | None) -> Iterator[Condition]:
@@ -211,6 +216,7 @@ def _clusters(case: Case, decision: checked.Consolidation, asked: Collection[int
             kept=on,
             stop=_stop(case, cluster, rungs, set(on).difference(closed)),
             empty=not cluster.vms,
+            new=sum(host in case.nowhere for host in cluster.today.action.values()),
             before=_size(case, cluster.hosts),
             after=_size(case, set(cluster.hosts).difference(freed)),
             asked=any(host in asked for host in cluster.hosts),
