@@ -31,8 +31,8 @@ Checked: the chain, each entry's kind and keys, the order, the cosignature, the 
 the doubts, the rules, moves and restarts, the claims, Certification in every condition, and the veto of
 the newest loads.
 Not checked: the search (the model, the choice of the necessary moves, of the repair or rungs, and of their
-stakes), Guard's gates, why a ladder ends, Evaluation's totals, the analysis, repeated scenes, the time-stamp
-token, other policies than cara, and the values of fields that are not used here.
+stakes), Guard's gates, why a ladder ends, the saving, the least hosts, any room for growth, Evaluation's
+totals, the analysis, repeated scenes, the time-stamp token, other policies than cara, and unused fields.
 The loads, the inventory and the settings are the signer's word. Compare the keys with ones you trust."""
 FORMAT = 4
 LEARNING = ("fit", "search", "cover", "route", "guard")
@@ -120,6 +120,7 @@ def inventory_shape(vms, hosts):
     group = {"label": str, "vms": some_vms}
     parts = {"label": str, "values": [str, hosts]}
     sizes = {"hosts": [COUNT, hosts], "vms": [COUNT, vms]}
+    measure = {"name": ("cores", "cost", "memory"), "hosts": [COUNT, hosts], **unused("label unit places")}
     kinds = ("agent", "allowed", "closed", "pin", "width", "within")
     return {
         "capacities": [range(2**34, FULL + 1), hosts],
@@ -130,6 +131,8 @@ def inventory_shape(vms, hosts):
         "min_hosts": [{"cluster": str, "hosts": POSITIVE, "label": str}],
         "lifted": [str],
         "offline": some_vms,
+        "nowhere": some_hosts,
+        "measures": [measure],
         "limits": [{"name": str, "unit": str, "places": range(19), **sizes}],
         "rules": [{"kind": kinds, "label": str, "vms": (None, some_vms), "hosts": some_hosts}],
         "apart": [group],
@@ -197,9 +200,9 @@ def entry_shapes(vms, hosts, is_consolidation):
     commit = {"cell": "fleet", "bank": (None, "fleet/certification"), **unused("scenes blocks")}
     if is_consolidation:
         rung = {"moves": moves, "freed": [range(hosts)], "losses": restarts, "stake": PLAN}
-        ladder = {"cluster": str, "oversize": list, "rungs": [rung], "stop": object}
+        ladder = {"cluster": str, "oversize": list, "rungs": [rung], **unused("stop least today")}
         commit |= {"budget": DECIMAL, "growth": DECIMAL, "ceiling": DECIMAL, "ladders": [ladder]}
-        decision = {"cell": "fleet", "outcome": object, "clusters": list}
+        decision = {"cell": "fleet", "clusters": list, **unused("outcome saved")}
     else:
         commit |= {**rows, "moves": (None, [moves]), "restarts": (None, [restarts])}
         decision = rows
@@ -343,6 +346,8 @@ class Ledger:
         self.later = self.body["later"]["steps"] if "later" in self.body else 0
         self.is_history = self.source["kind"] == "history"
         self.inventory = self.source["inventory"]
+        self.nowhere = self.inventory["nowhere"] if self.inventory else []  # the homes of VMs to be made
+        self.new = [vm for host in self.nowhere for vm in guests(self.source["placement"]["action"], host)]
 
     def check_shapes(self):
         vms = len(self.source["vms"])
@@ -374,6 +379,7 @@ class Ledger:
             require(self.settings["evaluation_scenes"], "only a consolidation may register no Evaluation")
             require(self.settings["growth"] == "0", "only a consolidation has growth")
             require(not inventory.get("memory_use"), "only a consolidation has memory in use")
+        require(set(self.nowhere) <= set(inventory.get("drained", ())), "a host that is not real takes VMs")
         if inventory.get("pairs") or inventory.get("sites"):
             require(self.settings["budget"] and inventory["failover"] == "full", "losses go untested")
 
@@ -400,10 +406,8 @@ class Ledger:
             due += ["start", "timestamp"]
         if self.register["witness"]:
             due.append("witness")
-        if is_tested and self.source["ahead"]:
-            due.append("later")
         if is_tested:
-            due.append("open fleet/certification")
+            due += [*(["later"] if self.source["ahead"] else []), "open fleet/certification"]
         newest = ["open fleet/evaluation"] if "evaluation" in self.banks else []
         if self.settings["budget"]:
             return [*due, *(newest if is_tested else []), "decision", "close"]
@@ -411,9 +415,7 @@ class Ledger:
         return [*due, *(["evaluation"] if newest else []), "analysis", "close"]
 
     def check_order(self):
-        steps = []
-        for entry in self.entries:
-            steps.append(f"open {entry['body']['bank']}" if entry["kind"] == "open" else entry["kind"])
+        steps = [f"open {e['body']['bank']}" if e["kind"] == "open" else e["kind"] for e in self.entries]
         same([step for step in steps if step != "resume"], self.due_order(), "the order of entries")
         require(steps[0] == "register" and steps[-1] == "close", "an entry lies outside the run")
         given_up = False
@@ -512,10 +514,10 @@ def unmeasured_share(ledger, supplied, steps):
     tested = [step for step in range(bank.start, bank.stop) if step in steps]
     totals = [sum(run[step] for run in ledger.loads[:count]) for step in tested]
     require(set(supplied["strays"]).isdisjoint(ledger.source["vms"]), "a registered VM is called a stray")
-    stood = int(supplied["spread"])
-    require(
-        stood <= sum(totals) and supplied["filled"] <= count * len(tested), "more is supplied than tested"
-    )
+    stood, total = int(supplied["spread"]), sum(totals)
+    require(stood <= total and supplied["filled"] <= count * len(tested), "more is supplied than tested")
+    copies = {one["vm"]: one["like"] for one in supplied["stand_ins"] if one["first"] == one["end"]}
+    require(all(copies.get(vm, vm) not in ledger.new for vm in ledger.new), "a new VM is like no real one")
     for one in supplied["stand_ins"]:
         vm, like = one["vm"], one["like"]
         require(ledger.is_history and ledger.inventory, "only a history with a placement has stand-ins")
@@ -523,9 +525,10 @@ def unmeasured_share(ledger, supplied, steps):
         own = steps[one["first"] : one["end"]]
         for run, least in zip(ledger.loads[vm::count], ledger.loads[like::count], strict=True):
             require(all(run[k] >= least[k] for k in steps if k not in own), f"VM {vm} is below its stand-in")
-        stood += sum(ledger.loads[vm][step] for step in tested if step not in own)
+        load = sum(ledger.loads[vm][step] for step in tested if step not in own)
+        stood, total = (stood, total - load) if vm in ledger.new else (stood + load, total)
     filled = max(supplied["filled"], count * totals.count(0))
-    return Fraction(stood, sum(totals) or 1) + Fraction(filled, count * len(tested) or 1)
+    return Fraction(stood if total else 0, total or 1) + Fraction(filled, count * len(tested) or 1)
 
 
 def is_saturated(ledger, host):
@@ -542,13 +545,13 @@ def raised_doubts(ledger):
     inventory = ledger.inventory
     if not inventory:
         return
-    known = inventory["lifted"] + [limit["name"] for limit in inventory["limits"]]
-    if (ledger.settings["budget"] or inventory["drained"]) and not (
-        "memory" in known or inventory["memory_use"]
-    ):
+    today = moved(ledger.source["placement"]["action"], ledger.new, None)
+    known = inventory["lifted"] + [limit["name"] for limit in inventory["limits"] if any(limit["vms"])]
+    has_memory = "memory" in known or inventory["memory_use"]
+    if (ledger.settings["budget"] or inventory["drained"]) and not has_memory:
         yield "no-memory"
     if not ledger.settings["budget"]:
-        actions = ledger.source["placement"]["action"], ledger.body["model"]["reference"]
+        actions = today, ledger.body["model"]["reference"]
         before, after = (sum(row[1] for row in replay(ledger, action, "search")) for action in actions)
         host_steps = ledger.body["model"]["hosts"] * ledger.source["horizon"] * len(ledger.banks["search"])
         if after > before and 100 * after > host_steps:
@@ -560,7 +563,7 @@ def raised_doubts(ledger):
             yield "short-history"
         if stamps["kind"] != "step" and seconds > 1800:
             yield "coarse-steps"
-        if any(is_saturated(ledger, host) for host in range(len(inventory["capacities"]))):
+        if any(is_saturated(ledger, host) for host in set(today) - {None}):
             yield "saturated"
 
 
@@ -867,7 +870,7 @@ def check_actions(ledger):
 def replay(ledger, action, role):
     """An action's row in each scene: the hosts that were overloaded, their steps, and the excess."""
     rows = [[0, 0, 0] for _ in ledger.banks[role]]
-    for host in set(action):
+    for host in set(action) - {None}:
         vms = tuple(guests(action, host))
         size = capacity(ledger, host)
         steps = overload(ledger, role, vms, bearable(ledger, size)).steps
@@ -963,10 +966,8 @@ def projected_claims(ledger, made):
 
 
 def passes(ledger, test, claims):
-    for index, burden in enumerate(BURDENS):
-        if burden in claims and not test["passes"][index]:
-            return False
-        if burden in claims and ledger.is_history and not test["block_passes"][index]:
+    for index in map([*BURDENS].index, claims):
+        if not test["passes"][index] or (ledger.is_history and not test["block_passes"][index]):
             return False
     return ledger.settings["claims"] == "all" or all(int(gain) >= 0 for gain in test["gains"])
 
@@ -1097,18 +1098,17 @@ class Cluster:
 
     def check_ladder(self, ladder):
         same(ladder["oversize"], self.oversize, "the oversize VMs")
-        counts = [len(rung["freed"]) for rung in ladder["rungs"]]
-        require(counts == sorted(set(counts)), "a rung frees no more hosts than the one before")
+        costs = [one["hosts"] for one in self.ledger.inventory["measures"] if one["name"] == "cost"]
+        freed = [rung["freed"] for rung in ladder["rungs"]]
+        gains = [(sum(cost[host] for cost in costs for host in hosts), len(hosts)) for hosts in freed]
+        require(gains == sorted(set(gains)), "a rung saves no more than the one before")
         candidate = self.ledger.source["candidate"]
         for rung in ladder["rungs"]:
             self.conditions(rung)
             action = self.rules.follow(rung["moves"], self.vms, self.hosts)
             if candidate:
                 is_it = all(action[vm] == candidate["action"][vm] for vm in self.vms)
-                require(is_it and len(counts) == 1, "a rung is not the candidate")
-
-    def memory_series(self, vms):
-        return tuple(len(self.rules.vms) + vm for vm in vms)
+                require(is_it and len(gains) == 1, "a rung is not the candidate")
 
     def reserve(self, series):
         """In thousandths: the least reserve, or the rise of these loads since learning if that is more."""
@@ -1134,7 +1134,7 @@ class Cluster:
 
     def fits_memory(self, condition, role, factor):
         for host in self.hosts if self.memory else ():
-            series = self.memory_series(guests(condition.where, host))
+            series = tuple(len(self.rules.vms) + vm for vm in guests(condition.where, host))
             most = bearable(self.ledger, self.memory["capacities"][host], factor)
             if any(overload(self.ledger, role, series, most).steps):
                 return False
@@ -1195,7 +1195,7 @@ class Cluster:
         if rungs:
             due["reserve"] = self.reserve(self.vms)
         if rungs and self.memory:
-            due["memory_reserve"] = self.reserve(self.memory_series(self.vms))
+            due["memory_reserve"] = self.reserve([len(self.rules.vms) + vm for vm in self.vms])
         passed = 0
         for rung in rungs:
             due["rungs"].append(self.try_rung(rung, due["reserve"], due["memory_reserve"]))
@@ -1212,24 +1212,16 @@ class Cluster:
 
     def describe(self, rung):
         source = self.ledger.source
-        freed = [source["placement"]["hosts"][host] for host in rung["freed"]]
+        freed = [source["placement"]["hosts"][h] for h in rung["freed"] if h not in self.ledger.nowhere]
         down = sum(loss["hosts"].count(None) for loss in rung["losses"])
         oversize = [source["vms"][vm] for vm in self.oversize]
-        agents = [
-            source["vms"][vm] for vm in sorted(self.rules.agents) if self.rules.home[vm] in rung["freed"]
-        ]
         return [
-            f"Cluster {self.name!r} can free {freed}.",
-            f"  Agents, which end with those hosts: {agents}.",
+            f"Cluster {self.name!r} can free {freed}. Any agents there end with them.",
             f"  Shown: overload is within {float(self.budget)} at {float(self.growth)} times the load.",
             f"  Losses tested: {len(rung['losses'])}. Times that a VM stays down in them: {down}.",
             f"  Oversize VMs, which that may leave out: {oversize}.",
             *in_words(self.ledger, rung["moves"]),
         ]
-
-
-def most_moved(rungs):
-    return max((len(dict(rung["moves"])) for rung in rungs), default=0)
 
 
 def check_consolidation(ledger):
@@ -1240,22 +1232,27 @@ def check_consolidation(ledger):
     same(commit["ceiling"], ledger.inventory["ceiling"], "the ceiling")
     ladders = commit["ladders"]
     same([ladder["cluster"] for ladder in ladders], sorted(set(rules.cluster)), "the clusters")
-    same(bool(commit["bank"]), any(ladder["rungs"] for ladder in ladders), "whether there is a test")
-    rules.check_count(sum(most_moved(ladder["rungs"]) for ladder in ladders))
+    rungs = [rung for ladder in ladders for rung in ladder["rungs"]]
+    same(bool(commit["bank"]), bool(rungs) or not ledger.source["ahead"], "whether there is a test")
+    rules.check_count(sum(max([0, *(len(dict(rung["moves"])) for rung in one["rungs"])]) for one in ladders))
     same(pyarrow.parquet.read_table(ledger.folder / "burdens.parquet").num_rows, 0, "the number of burdens")
     recovered = ledger.decision["recovered"]
-    outcome = "rejected" if commit["bank"] else "empty"
+    outcome = "rejected" if any(rung["moves"] or rung["freed"] for rung in rungs) else "empty"
     lines = []
     for ladder, recorded in zip(ladders, ledger.decision["clusters"], strict=True):
         cluster = Cluster(ledger, rules, ladder["cluster"])
         cluster.check_ladder(ladder)
         due = cluster.decide([] if recovered else ladder["rungs"])
+        del recorded["today"]
+        for tested in recorded["rungs"]:
+            del tested["room"]
         same(recorded, due, f"the decision of cluster {cluster.name!a}")
         if due["released"] is None:
             lines.append(f"Cluster {cluster.name!r} keeps its placement.")
         else:
-            outcome = "released"
-            lines += cluster.describe(ladder["rungs"][due["released"]])
+            rung = ladder["rungs"][due["released"]]
+            outcome = "released" if rung["moves"] or rung["freed"] else outcome
+            lines += cluster.describe(rung)
     same(ledger.decision["outcome"], "recovered" if recovered else outcome, "the outcome")
     return [headline(ledger, ledger.decision["outcome"]), *lines]
 
@@ -1273,9 +1270,10 @@ def main(folder):
     lines.append(f"Doubts that the signer accepted: {check_doubts(ledger)}.")
     if ledger.inventory and ledger.inventory["lifted"]:
         lines.append(f"Limits that the signer lifted: {ledger.inventory['lifted']}.")
+    if new := [ledger.source["vms"][vm] for vm in ledger.new]:
+        lines.append(f"VMs that do not exist yet, and have the loads of others: {new}.")
     register = ledger.register
-    block_test = "applies" if ledger.is_history else "does not apply"
-    lines.append(f"Source: {ledger.source['kind']}, so the block test {block_test}.")
+    lines.append(f"Source: {ledger.source['kind']}. Only a history takes the block test.")
     lines.append(f"Signer  {fingerprint(register['signer'])}")
     lines.append(f"Witness {fingerprint(register['witness']) if register['witness'] else 'none'}")
     return "\n".join([*lines, SCOPE])

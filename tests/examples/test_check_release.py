@@ -32,19 +32,20 @@ from tests.verify.literal import some_of
 ROOT = Path(__file__).parents[2]
 SCRIPT = ROOT / "examples" / "check_release.py"
 EXAMPLE = ROOT / "examples" / "fleet"
-FLEETS = sorted({*ledgers.FLEETS, "guarded", "stamped", "vetoed", "clustered", "served"})
+FLEETS = sorted({*ledgers.FLEETS, "guarded", "stamped", "vetoed", "clustered", "growing", "served"})
 
 # Forgeries that fail only these checks of `verify`, or have these names, lie in what the script disclaims.
 UNCHECKED = {
     *("model", "feasibility", "rerank", "prefix", "work", "plans", "scores", "cover", "route"),
-    *("guard", "totals", "tables", "results_digest", "timestamp"),
+    *("guard", "totals", "tables", "results_digest", "timestamp", "saved", "least", "growth"),
 }
 UNCHECKED_NAMES = (
     "weaker_evacuation",
     "caveat_softened",
     "block_test_caveat_dropped",
     "wrong_count_of_repeats",
-    "stop_at_",
+    *("stop_at_", "room_of_today_", "restart_of_today_"),
+    *("nowhere_twice_", "nowhere_with_cores", "agent_to_be_made", "cost_in_a_repair"),
 )
 FORGERIES = [
     case

@@ -435,7 +435,7 @@ def host_without_its_memory(f):
 def pairs_of_too_many_hosts(f):
     f.source["placement"]["hosts"] = [f"host-{k}" for k in range(65)]
     bare = {"limits": [], "min_hosts": [], "zones": None, "sites": None, "memory_use": None}
-    f.change_inventory(capacities=[2**44] * 65, clusters=[""] * 65, **bare)
+    f.change_inventory(capacities=[2**44] * 65, clusters=[""] * 65, measures=[], **bare)
 
 
 @forgery("order", on="clustered")
