@@ -45,7 +45,7 @@ def _growth(fleet: Consolidation) -> str:
 
 
 def _all_up(reserve: float) -> str:
-    return "with all hosts up" + (f" and {percent(reserve)} more load to be safe" if reserve else "")
+    return "with all hosts up" + (f" and {percent(reserve)} more load" if reserve else "")
 
 
 def failure(rung: Rung, cluster: Cluster, fleet: Consolidation) -> str:
@@ -122,7 +122,7 @@ def _fewer(fleet: Consolidation, cluster: Cluster) -> str:
 
 
 def totals(cluster: Cluster) -> str:
-    return listed(f"{held} of {most} of {name}" for name, (held, most) in cluster.today.taken.items())
+    return listed(f"{held} of {most} in {name}" for name, (held, most) in cluster.today.taken.items())
 
 
 def _stop(study: Study, fleet: Consolidation, cluster: Cluster) -> str:
@@ -231,11 +231,13 @@ def withstood(study: Study, fleet: Consolidation, clusters: Sequence[Cluster]) -
         seen += f", and {percent(worst.overload)} after the worst loss, of {some(worst.lost)}"
     elif worst:
         seen += ", and 0 % after any loss"
+    if worst:
+        seen += ", with restarts as planned"
     length = duration(study, study.scenes["certification"] * study.horizon)
     even = f", even with {any_loss(fleet)} lost." if fleet.losses else ". No loss of a host was tested."
     text = (
-        f"{who} stay within the budget{_growth(fleet)}{even} It lets them be overloaded {budget(fleet)} of the "
-        f"time, on average. In a test on {length}, that was {seen}."
+        f"{who} stay within the budget{_growth(fleet)}{even} The budget is {budget(fleet)} of the time "
+        f"overloaded, on average. A test on {length} saw {seen}. Rarer bursts are not covered."
     )
     after_loss = worst.overload if worst else None
     return said("within-budget", text, overload=overload, reserve=reserve, after_loss=after_loss)
