@@ -133,9 +133,10 @@ class OwnReader:
         from cara_audit.inputs.audited import Recorded, read_own
         from cara_audit.protocol.fleet import Stamps
         from cara_audit.verify.own.files import Measured
+        from cara_audit.verify.own.recorded import host_names, models
 
         stamps = Stamps(**msgspec.structs.asdict(source.stamps)) if source.stamps else None
-        hosts = source.placement.hosts if source.placement else ()
+        hosts = tuple(filter(None, host_names(source)))
         capacity = float(source.full_load or 0)
         use = source.inventory.memory_use if source.inventory else None
         memory = (float(use.full), use.unit) if use else None
@@ -145,7 +146,9 @@ class OwnReader:
         if source.placement and source.inventory:
             clusters = tuple(source.inventory.clusters[host] for host in source.placement.action)
             recorded = replace(recorded, clusters=clusters, stopped=tuple(source.inventory.offline))
-        recorded = replace(recorded, unmeasured=tuple(unmeasured or ()), former=unmeasured is None)
+        recorded = replace(
+            recorded, unmeasured=tuple(unmeasured or ()), new=models(source), former=unmeasured is None
+        )
         options = self.options
         own = read_own(options.loads or "", options.reading, recorded, first, self._reading, self._for_loads)
         return Measured(**vars(own))

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 from typing import Literal
 
 from cara_audit.units import Unit
@@ -20,10 +21,17 @@ GuestState = Literal["on", "off", "template"]
 
 @dataclass(frozen=True)
 class Guest:
+    """A VM to be made has "" for a host. It is `like` one that exists, and may name its `cluster`."""
+
     host: str
     state: GuestState = "on"
     stated: bool = False  # whether a cell gives the state
     like: str | None = None  # the VM whose loads stand in for its own
+    cluster: str | None = None
+
+    @property
+    def is_new(self) -> bool:
+        return not self.host
 
 
 @dataclass(frozen=True)
@@ -82,6 +90,11 @@ class Rule:
     hosts: Names | None = frozenset()
 
 
+def hosts_near(guests: Mapping[str, Guest]) -> dict[str, str]:
+    """Each VM's host or, for one to be made, that of its `like`."""
+    return {vm: guest.host or guests[guest.like or ""].host for vm, guest in guests.items()}
+
+
 def grouped(value_of: Mapping[str, str]) -> dict[str, Names]:
     """The names that have each value."""
     names = defaultdict(set)
@@ -130,10 +143,34 @@ class Inventory:
     min_hosts: Mapping[str, tuple[int, str]] = field(default_factory=dict)  # by cluster, with the reason
     lifted: tuple[str, ...] = ()  # the limits that --overcommit makes infinite
     measures: Mapping[str, Amounts] = field(default_factory=dict)  # the hosts' cores, cost and memory
+    nowhere: Names = frozenset()  # what a ledger calls the homes of the VMs to be made
 
     @property
     def host_of(self) -> dict[str, str]:
         return {vm: guest.host for vm, guest in self.guests.items()}
+
+    @cached_property
+    def new(self) -> Names:
+        """The VMs to be made."""
+        return frozenset(vm for vm, guest in self.guests.items() if guest.is_new)
+
+    @property
+    def near(self) -> dict[str, str]:
+        return hosts_near(self.guests)
+
+    def cluster_for(self, guest: Guest) -> str | None:
+        """None if a VM to be made names no cluster, or one that several other datacenters have."""
+        if guest.cluster in self.clusters.values():
+            return guest.cluster
+        usual = self.clusters.get(guest.host or self.guests[guest.like or ""].host, "")
+        if guest.cluster is None:
+            return usual
+        known = {name.casefold(): name for name in self.clusters.values()}
+        wanted = guest.cluster.casefold()
+        beside = f"{usual.partition('/')[0].casefold()}/{wanted}"
+        found = [known[name] for name in (wanted, beside) if name in known][:1]
+        found = found or [known[name] for name in known if name.endswith(f"/{wanted}")]
+        return found[0] if len(found) == 1 else None
 
     @property
     def offline(self) -> Names:

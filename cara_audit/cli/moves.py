@@ -16,7 +16,7 @@ from cara_audit.cli.progress import progress_bars
 from cara_audit.errors import InputError, MalformedError, UndecidedError
 from cara_audit.inputs.options import InventoryOptions
 from cara_audit.options import flag_of
-from cara_audit.words import counted, shell_path, some
+from cara_audit.words import counted, quoted, shell_path, some
 
 if TYPE_CHECKING:
     from cara_audit.moves.plan import Restart
@@ -108,6 +108,8 @@ def command(
     lost: Annotated[
         list[str] | None, option("HOST", "Give the committed restarts after this host's loss. Repeatable.")
     ] = None,
+    free: Annotated[int | None, option("N", "Follow the passed step that frees N hosts.")] = None,
+    cluster: Annotated[str | None, option("NAME", "The cluster that --free is for.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Verify a ledger, and give the moves still to be made, in an order that fits your fleet today.
@@ -117,7 +119,8 @@ def command(
     from cara_audit.cli.decision import accepted_lines
     from cara_audit.inputs.flaws import offering
     from cara_audit.inputs.inventory.asked import check_options
-    from cara_audit.moves.plan import plan_of, restarts_after
+    from cara_audit.inputs.names import natural
+    from cara_audit.moves.plan import freeing, plan_of, restarts_after
     from cara_audit.moves.route import find_route
     from cara_audit.protocol.doubts import accepted_codes
 
@@ -126,12 +129,20 @@ def command(
         raise InputError(
             "give --placement: where each VM runs today", code="missing-option", option="--placement"
         )
+    if cluster is not None and free is None:
+        raise InputError("--cluster needs --free", code="missing-option", option="--free")
     check_options(options)
     accept = accepted_codes(doubts["accept"] or ())
     if out is not None:
         check_csv(out)
     records, headline, warnings = _verified(ledger, trust["key"])
     plan = plan_of(records)
+    if free is not None:
+        plan = plan_of(freeing(records, free, cluster))
+        freed = natural(host for part in plan.parts for host in part.freed)
+        where = "" if cluster is None else f" of {quoted(cluster)}"
+        headline = f"You follow the passed step that frees {counted(free, 'host')}{where}."
+        headline += f" In all, the moves free {some(freed, 12) or 'none'}."
     restarts = restarts_after(plan, lost or ())
     with offering(*map(flag_of, _OPTIONS)):
         route = None if options.placement is None else find_route(plan, options, accept)

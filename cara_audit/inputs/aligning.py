@@ -115,10 +115,10 @@ def align(series: Series, frame: Frame, options: ReadOptions, notes: Notes) -> A
     there = present(series.values[: len(guests.vms)], series)[:, 0, start:]
     stops = ends(there)
     lenient = options.partial == "zero" or bool(guests.clusters)
-    expected = frame.expected & ~guests.off
+    expected = frame.expected & ~guests.absent
     steps = _steps_covered(series, frame.span, there[:, 0], stops, expected, lenient)
     notes.count("Steps cut off at the end, which not every VM reaches", there.shape[1] - steps)
-    gone = (stops < steps) & ~guests.off
+    gone = (stops < steps) & ~guests.absent
     if (series.is_text and not lenient) or (expected & (stops == 0)).any():
         _refuse_cut_short(series, gone)
     _refuse_renamed(series.name, series.names(gone & expected), series.vms[len(guests.vms) :])

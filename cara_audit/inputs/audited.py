@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -49,6 +49,7 @@ class Recorded:
     clusters: tuple[str, ...] = ()  # of each VM, where there is a placement
     stopped: tuple[int, ...] = ()
     unmeasured: tuple[int, ...] = ()  # the VMs whose loads the ledger does not claim to have throughout
+    new: Mapping[int, int] = field(default_factory=dict)  # each VM to be made, and its `like`
     former: bool = False  # It is older than stand-ins, and tested only the VMs that it names.
 
 
@@ -166,7 +167,14 @@ def _guests(ledger: Recorded, own: Reading | None) -> Guests:
     known = {number[vm]: guest for vm, guest in listed.items() if vm in number}
     running = {vm for vm, guest in known.items() if guest.state == "on" and guest.stated}
     like = {vm: number[guest.like] for vm, guest in known.items() if guest.like in number}
-    return Guests(ledger.vms, ledger.clusters, set(ledger.stopped) - running, running, like)
+    return Guests(
+        ledger.vms,
+        ledger.clusters,
+        set(ledger.stopped) - running,
+        running,
+        {**like, **ledger.new},
+        ledger.new,
+    )
 
 
 def _as_shares(sizes: Mapping[str, float]) -> dict[str, int]:

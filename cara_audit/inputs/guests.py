@@ -15,11 +15,17 @@ class Guests:
     stopped: Collection[int] = ()  # with the templates
     running: Collection[int] = ()  # by the word of a cell
     like: Mapping[int, int] = field(default_factory=dict)
+    new: Collection[int] = ()  # to be made: each takes the loads of its `like` throughout
 
     @property
     def off(self) -> np.ndarray:
         return np.isin(np.arange(len(self.vms)), list(self.stopped))
 
     @property
+    def absent(self) -> np.ndarray:
+        """Those of which no loads are expected."""
+        return np.isin(np.arange(len(self.vms)), [*self.stopped, *self.new])
+
+    @property
     def on(self) -> list[str]:
-        return [self.vms[vm] for vm in np.flatnonzero(~self.off)]
+        return [self.vms[vm] for vm in np.flatnonzero(~self.absent)]

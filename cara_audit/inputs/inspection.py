@@ -98,4 +98,5 @@ def _hosts(intake: Intake, means: np.ndarray) -> tuple[HostLoad, ...]:
             index in drained,
         )
         for index, host in enumerate(placement.hosts)
+        if index not in inventory.nowhere
     )

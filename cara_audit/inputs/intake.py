@@ -12,7 +12,7 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, all_at_once, hint
 from cara_audit.inputs.guests import Guests
 from cara_audit.inputs.inventory.asked import check_options, ratios
-from cara_audit.inputs.inventory.capacities import Demand, on_grid
+from cara_audit.inputs.inventory.capacities import Demand, on_grid, whole_if_unknown
 from cara_audit.inputs.inventory.columns import speaks_of_memory
 from cara_audit.inputs.inventory.reader import Reading
 from cara_audit.inputs.inventory.survey import Settled, Survey, take_survey
@@ -106,6 +106,7 @@ def take_in(fleet: FleetOptions, needs_capacity: bool = True) -> Intake:
                 series, memory = in_step(series, as_sizes(memory), options, said)
         parts, guests = _counted(series, memory, survey, options, notes)
         stand_ins = stand_in(parts, guests)
+        _refuse_idle_models(parts[0].series, guests)
         intake = _with_hosts(parts[0], guests, replace(fleet, reading=options), survey, needs_capacity, notes)
         if memory:
             intake = _with_memory(intake, parts[1].series, survey)
@@ -114,6 +115,15 @@ def take_in(fleet: FleetOptions, needs_capacity: bool = True) -> Intake:
 
     paths = source, fleet.capacity, fleet.reading.share_of, fleet.placement, fleet.candidate, fleet.hosts
     return all_at_once(read, fleet.reading, *paths)
+
+
+def _refuse_idle_models(series: Series, guests: Guests) -> None:
+    """A VM to be made that is like a template or a stopped VM would fit anywhere."""
+    for vm in guests.new:
+        if not series.values[vm].any():
+            name, like = guests.vms[vm], guests.vms[guests.like[vm]]
+            message = f"{quoted(name)} is to be like {quoted(like)}, which has no load; name a VM that runs"
+            raise InputError(message, code="no-loads", vms=(name,))
 
 
 def _counted(
@@ -128,6 +138,12 @@ def _counted(
     else:
         gaps = "previous" if gaps == "drop" else gaps
         span = slice(0, series.clock.steps)
+        if series.scenes and guests.new:
+            new = tuple(guests.vms[vm] for vm in guests.new)
+            message = f"{some(new)} have no host, and only a history can stand in for VMs to be made"
+            raise InputError(
+                f"{message}; give each a host, and loads in the scenes", code="no-loads", vms=new
+            )
         if series.scenes:
             guests = Guests(guests.vms, stopped=guests.stopped)
             for part in filter(None, (series, memory)):
@@ -246,10 +262,14 @@ def _with_memory(intake: Intake, memory: Series, survey: Survey) -> Intake:
         if not (found and settled.placement and settled.inventory):
             message = "nothing says how much the hosts have; give --hosts with a column memory"
             raise InputError(message, code="no-column", column="memory", option="--memory-column")
-        capacities, largest, note = on_grid(found, settled.placement.hosts, "memory")
+        hosts = settled.placement.hosts
+        real = [host for number, host in enumerate(hosts) if number not in settled.inventory.nowhere]
+        sizes, largest, note = on_grid(found, real, "memory")
         doubt_scale(memory, largest, settled.placement, said)
         said.say(note.removesuffix(".") + (f", in {found.unit.name}." if found.unit else "."))
-    use = MemoryUse(capacities, f"{largest:.16e}", memory.unit.name if memory.unit else "")
+    use = MemoryUse(
+        whole_if_unknown(sizes, hosts), f"{largest:.16e}", memory.unit.name if memory.unit else ""
+    )
     inventory = replace(settled.inventory, memory_use=use)
     return replace(intake, memory=memory, settled=replace(settled, inventory=inventory))
 

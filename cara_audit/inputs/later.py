@@ -125,7 +125,8 @@ def _guests(fleet: Fleet, registered: Registered) -> Guests:
     if not (fleet.placement and fleet.inventory):
         return Guests(fleet.vms)
     clusters = [fleet.inventory.clusters[host] for host in fleet.placement.action]
-    return Guests(fleet.vms, clusters, fleet.inventory.offline, registered.running, dict(registered.like))
+    like, new = dict(registered.like), sorted(fleet.to_be_made)
+    return Guests(fleet.vms, clusters, fleet.inventory.offline, registered.running, like, new)
 
 
 def _own_means(fleet: Fleet) -> np.ndarray:

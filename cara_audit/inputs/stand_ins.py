@@ -92,7 +92,7 @@ def as_rows(
 
     lacking = np.isnan(series.values)
     there = present(series.values, series)
-    series.values[lacking & (~there | guests.off[:, None, None])] = 0
+    series.values[lacking & (~there | guests.absent[:, None, None])] = 0
     series = filled(series, span, gaps, notes)
     supplied = (lacking[..., span] & ~guests.off[:, None, None]) | outage[span]
     first, end = np.zeros(count, int), np.full(count, series.clock.steps)
@@ -139,6 +139,7 @@ def _own_steps(
         first = np.where(_TOO_LATE * first_use > steps, first_use, first)
     silent = steps - last_use > max(_FEW_STEPS, 0 if clock.kind == "step" else _MOMENT // clock.length)
     end = np.where(silent & np.isin(np.arange(len(end)), list(guests.running)), last_use, end)
+    end[list(guests.new)] = 0
     return np.where(guests.off, 0, np.minimum(first, end)), np.where(guests.off, steps, end)
 
 
@@ -209,7 +210,7 @@ def _models(lacking: list[int], means: np.ndarray, measured: np.ndarray, guests:
         return bool(seen) and vm not in seen and not whole[vm]  # It has a busy VM for a model.
 
     def model(vm: int) -> int:
-        if names_a_load(vm):
+        if vm in guests.new or names_a_load(vm):
             return guests.like[vm]
         for usable in (measured | guests.off, whole, np.arange(len(means)) != vm):
             if (found := busy(vm, usable)) is not None and found != vm:

@@ -52,23 +52,25 @@ def joined(
             *(replace(rule, hosts=new_hosts.union(rule.hosts or ())) for rule in ledger.of_kind("width")),
             *today.of_kind("width"),
         ),
-        "within": borders(within, today.host_of),
+        "within": borders(within, {vm: guest.host or goal_of[vm] for vm, guest in today.guests.items()}),
     }
     zones = _zones(today, ledger)
     for label, zone_of in zones.items():
         labelled = {vm for rule in rules["apart"] for vm in rule.vms if vm in today.guests}
-        places = {host for vm in labelled for host in (today.guests[vm].host, goal_of[vm])}
+        places = {host for vm in labelled for host in (today.guests[vm].host, goal_of[vm]) if host}
         if movers and (missing := natural(places - zone_of.keys())):
             raise _not_known(label, f"the hosts {some(missing)}", "give it with --hosts")
         unknown |= set(hosts) - zone_of.keys()
     closed["not described fully"] = frozenset(unknown)
     rules["closed"] = tuple(Rule(label, hosts=everywhere - shut) for label, shut in closed.items())
+    clusters = _completed(ledger.clusters, today.clusters, hosts)
+    new = {vm: replace(today.guests[vm], cluster=clusters[goal_of[vm]]) for vm in today.new}
     return Inventory(
-        today.guests,
+        {**today.guests, **new},
         dict.fromkeys(hosts, Host()),
         limits=limits,
         rules=rules,
-        clusters=_completed(ledger.clusters, today.clusters, hosts),
+        clusters=clusters,
         columns=within | zones,
         within=tuple(within),
         zones=next(iter(zones), None),

@@ -31,7 +31,7 @@ def from_file(options: InventoryOptions, after: Mapping[str, str]) -> Rows:
     about_hosts = _about_hosts(files)
     for vm, row in placement.vms.named:
         home = placement.guests[vm].host
-        vms[row], hosts[row] = vm, after.get(vm, home)
+        vms[row], hosts[row] = vm, after.get(vm) or home
         if hosts[row] != home:
             for index, cell_of in about_hosts.items():
                 others[index][row] = cell_of.get(hosts[row], "")

@@ -10,6 +10,7 @@ from cara_audit.engine.placement.ordering import Moves, order_like
 from cara_audit.engine.placement.rules import Rules
 from cara_audit.errors import Doubt, InputError, UndecidedError
 from cara_audit.inputs.inventory.arrays import as_arrays
+from cara_audit.inputs.inventory.to_be_made import with_nowhere
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import InventoryOptions
@@ -69,11 +70,12 @@ class _Journey:
         self.busy.update(goal_of[vm] for vm in self.evicted)
         watched = (part.hosts for part in plan.parts if self._needs_room(part))
         down = staying_down(plan.parts, 1) - agents
-        self.fleet = joined(today, plan.ledger, goal_of, frozenset[str]().union(*watched), down, self.evicted)
+        fleet = joined(today, plan.ledger, goal_of, frozenset[str]().union(*watched), down, self.evicted)
+        self.fleet = with_nowhere(fleet)
 
         vms, hosts = tuple(goal_of), tuple(self.fleet.hosts)
         self.number = {host: position for position, host in enumerate(hosts)}
-        homes = tuple(self.number[today.guests[vm].host] for vm in vms)
+        homes = tuple(self.number[self.fleet.guests[vm].host] for vm in vms)
         arrays = as_arrays(self.fleet, vms, hosts, (1 << GRID,) * len(hosts), Notes())
         try:
             record = shapes.read(registration.Inventory, msgspec.to_builtins(arrays))
@@ -96,7 +98,7 @@ class _Journey:
         """A part's hosts, with the new ones of its clusters."""
         cluster_of = self.fleet.clusters
         clusters = {cluster_of[host] for host in part.hosts}
-        new = self.fleet.hosts.keys() - self.plan.ledger.hosts.keys()
+        new = self.fleet.hosts.keys() - self.plan.ledger.hosts.keys() - self.fleet.nowhere
         names = part.hosts.union(name for name in new if cluster_of[name] in clusters)
         return sorted(self.number[name] for name in names)
 
@@ -160,7 +162,7 @@ class _Journey:
         now, offline = self.today.host_of, self.today.offline
         moves = []
         for vm, host in ((book.vm_names[vm], book.host_names[host]) for vm, host in steps):
-            moves.append(Move(vm, now[vm], host, offline=vm in offline))
+            moves.append(Move(vm, now[vm] or None, host, offline=vm in offline))
             now[vm] = host
         return tuple(moves)
 

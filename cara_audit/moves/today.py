@@ -39,7 +39,11 @@ def read_today(plan: Plan, options: InventoryOptions, notes: Notes) -> Inventory
     guests = {
         vm: replace(guest, state="off") if vm in ledger.offline and not guest.stated else guest
         for vm, guest in today.guests.items()
+        if not guest.is_new
     }
+    if unplanned := natural(vm for vm in today.new if vm not in ledger.new or not plan.after[vm]):
+        notes.warn(f"The ledger gives no host to {some(unplanned)}, which are to be made.")
+    guests |= {vm: ledger.guests[vm] for vm in natural(ledger.new) if plan.after[vm] and vm not in guests}
     today = replace(today, guests=guests, capacities=capacities)
     if not plan.has_every_guest:
         return today

@@ -61,8 +61,14 @@ def as_arrays(
     memory = limits["memory"].vms if "memory" in limits else _prices(inventory.limits.get("memory"), vms)
     clusters = {host: inventory.clusters.get(host, "") for host in hosts}
     kept = inventory.closed.union(name for name, host in inventory.hosts.items() if host.kept)
+    real = set(hosts) - inventory.nowhere
+    sizes = Counter(clusters[host] for host in real)
+    fed = {clusters[host] for host in inventory.nowhere}
     # These are never freed, and yet they are not there to count on.
     absent = Counter(clusters.get(host) for host in inventory.hosts_in("closed"))
+    fewest = {cluster: least + absent[cluster] for cluster, (least, _) in inventory.min_hosts.items()}
+    for cluster in fed.intersection(fewest):  # All of its hosts are enough, and one that is not real is none.
+        fewest[cluster] = min(fewest[cluster], sizes[cluster])
     return fleet.Inventory(
         capacities,
         tuple(clusters.values()),
@@ -76,16 +82,17 @@ def as_arrays(
         sites=partition(inventory.sites),
         memory=memory if any(memory) else None,
         min_hosts=tuple(
-            fleet.MinHosts(cluster, least + absent[cluster], label)
-            for cluster, (least, label) in sorted(inventory.min_hosts.items())
+            fleet.MinHosts(cluster, fewest[cluster], label)
+            for cluster, (_, label) in sorted(inventory.min_hosts.items())
             if cluster in clusters.values()
         ),
         lifted=inventory.lifted,
         offline=_positions((vm for vm, guest in inventory.guests.items() if guest.state != "on"), vm_number),
+        nowhere=_positions(inventory.nowhere, host_number),
         measures=tuple(
             _measure(name, found, hosts)
             for name, found in sorted(inventory.measures.items())
-            if found.of.keys() >= set(hosts) and (name == "cost" or sum(found.of.values()) < _MAX_TOTAL)
+            if found.of.keys() >= real and (name == "cost" or sum(found.of.values()) < _MAX_TOTAL)
         ),
     )
 

@@ -44,7 +44,8 @@ def on_hosts_of(
     candidate: placement.Placement, vms: Sequence[str], now: Placement, inventory: Inventory
 ) -> Placement:
     own = on_own_hosts(candidate, vms)
-    twins = match(own.hosts, now.hosts, HOST_LIKENESSES)
+    real = [host for number, host in enumerate(now.hosts) if number not in inventory.nowhere]
+    twins = match(own.hosts, real, HOST_LIKENESSES)
     position = {host: index for index, host in enumerate(now.hosts)}
     labels = [position[twins[host][0]] if host in twins else -1 for host in own.hosts]
     if _interchangeable(inventory) and not candidate.sheet.options.memory_column:
@@ -65,7 +66,7 @@ def on_hosts_of(
         held = [vm for vm, host in zip(vms, own.action, strict=True) if own.hosts[host] in unknown]
         raise InputError(
             f"{candidate.sheet.table.name}: the candidate puts {some(held)} on {some(unknown)}, and the "
-            f"hosts are {some(natural(now.hosts), 12)}; they differ or have rules, so use their own names",
+            f"hosts are {some(natural(real), 12)}; they differ or have rules, so use their own names",
             code="unknown-host",
             hosts=unknown,
         )

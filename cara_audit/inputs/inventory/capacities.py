@@ -1,6 +1,6 @@
 """Each host's capacity, which is what it has of the thing that the loads measure, in the loads' unit."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -175,13 +175,16 @@ def capacities_for_run(files: Files, hosts: Sequence[str], demand: Demand) -> Am
     return found
 
 
-def on_grid(found: Amounts, hosts: Sequence[str], what: str) -> tuple[tuple[int, ...], float, str]:
+def on_grid(found: Amounts, hosts: Sequence[str], what: str) -> tuple[dict[str, int], float, str]:
     """Each host's share of the largest size, that size, and a note on it."""
     require(found, hosts, f"every host needs its {what}")
     values = [float(found.of[host]) for host in hosts]
     largest = max(values)
-    grid = tuple(int(value / largest * 2**GRID) if value else 0 for value in values)
-    if small := [host for host, size in zip(hosts, grid, strict=True) if size < SMALLEST_HOST]:
+    grid = {
+        host: int(value / largest * 2**GRID) if value else 0
+        for host, value in zip(hosts, values, strict=True)
+    }
+    if small := [host for host, size in grid.items() if size < SMALLEST_HOST]:
         raise InputError(
             f"{found.source}: a host's {what} must be positive and at least 1/{(1 << GRID) // SMALLEST_HOST} "
             f"of the largest, and the hosts have {_listed(found, small)} beside {plain(largest)}; check "
@@ -191,6 +194,11 @@ def on_grid(found: Amounts, hosts: Sequence[str], what: str) -> tuple[tuple[int,
         )
     extent = plain(largest) if largest == min(values) else f"from {plain(min(values))} to {plain(largest)}"
     return grid, largest, f"A host's {what} is {extent}, as {quoted(found.header)} gives it."
+
+
+def whole_if_unknown(grid: Mapping[str, int], hosts: Iterable[str]) -> tuple[int, ...]:
+    """Hosts that are alike have no size of their own, and nor has the home of VMs to be made."""
+    return tuple(grid.get(host, 1 << GRID) for host in hosts)
 
 
 def _listed(found: Amounts, hosts: Collection[str] = ()) -> str:

@@ -24,14 +24,18 @@ def check_rules(inventory: Inventory, host_of: _HostOf, hosts: Sequence[str], no
             code="cannot-drain",
             vms=list(host_of),
         )
+    near = inventory.near
     borders = [
         ("cluster", inventory.clusters),
         *((label, inventory.columns[label]) for label in inventory.within),
     ]
     for what, values in borders:
         side_of = {host: values.get(host, "") for host in hosts}
-        _check_drains(what, side_of, host_of, drained)
-        _check_one_side(what, side_of, host_of, inventory)
+        sides = {vm: side_of[near[vm]] for vm in host_of}
+        if values is inventory.clusters:
+            sides |= {vm: inventory.cluster_for(inventory.guests[vm]) or "" for vm in inventory.new}
+        _check_drains(what, side_of, sides, drained)
+        _check_one_side(what, sides, inventory)
         _note_border(what, side_of, host_of, notes)
     if inventory.zones:
         _check_zones(inventory.zones, inventory, host_of, hosts, notes)
@@ -53,26 +57,25 @@ def check_rules(inventory: Inventory, host_of: _HostOf, hosts: Sequence[str], no
     _check_not_both(inventory, host_of)
 
 
-def _check_drains(what: str, side_of: Mapping[str, str], host_of: _HostOf, drained: Names) -> None:
+def _check_drains(what: str, side_of: Mapping[str, str], sides: Mapping[str, str], drained: Names) -> None:
+    """`side_of` is by host, and `sides` by VM."""
     open_sides = {side for host, side in side_of.items() if host not in drained}
-    if trapped := natural(host for host in host_of.values() if side_of[host] not in open_sides):
-        host = trapped[0]
-        held = [vm for vm in host_of if host_of[vm] == host]
+    for side in natural(set(sides.values()) - open_sides):
+        held = [vm for vm in sides if sides[vm] == side]
         raise InputError(
-            f"every host of the {what} {quoted(side_of[host])} is drained, and no VM leaves its {what}, so "
-            f"{some(held)} on {quoted(host)} have nowhere to go; drain fewer, or add a host to the {what}",
+            f"every host of the {what} {quoted(side)} is drained, and no VM leaves its {what}, so "
+            f"{some(held)} have nowhere to go; drain fewer, or add a host to the {what}",
             code="cannot-drain",
             vms=held,
         )
 
 
-def _check_one_side(what: str, side_of: Mapping[str, str], host_of: _HostOf, inventory: Inventory) -> None:
+def _check_one_side(what: str, sides: Mapping[str, str], inventory: Inventory) -> None:
     for rule in inventory.of_kind("together"):
-        sides = {side_of[host_of[vm]]: vm for vm in sorted(host_of.keys() & rule.vms, reverse=True)}
-        if len(sides) > 1:
+        one_of = {sides[vm]: vm for vm in sorted(sides.keys() & rule.vms, reverse=True)}
+        if len(one_of) > 1:
             where = " and ".join(
-                f"{quoted(vm)} is on {quoted(host_of[vm])} in {quoted(side)}"
-                for side, vm in sorted(sides.items())[:3]
+                f"{quoted(vm)} is in {quoted(side)}" for side, vm in sorted(one_of.items())[:3]
             )
             raise InputError(
                 f"the together label {quoted(rule.label)} spans more than one {what}, which no VM leaves: "
@@ -88,7 +91,7 @@ def _note_border(what: str, side_of: Mapping[str, str], host_of: _HostOf, notes:
         return
     if unnamed := natural(host for host, side in side_of.items() if not side):
         notes.warn(f"No {what} is given for {some(unnamed)}, so VMs can move only among such hosts.")
-    used = set(host_of.values())
+    used = set(host_of.values()) - {""}
     if alone := natural(host for host in used if sizes[side_of[host]] == 1):
         whom = "No VM has a host" if len(alone) == len(used) else "Some VMs have no host"
         notes.warn(
@@ -156,10 +159,9 @@ def _check_not_both(inventory: Inventory, host_of: _HostOf) -> None:
         for vm in sorted(host_of.keys() & rule.vms):
             if (other := first.setdefault(top(vm), vm)) != vm:
                 labels = [label for label, vms in together.items() if len(vms) > 1 and top(vms[0]) == top(vm)]
-                pair = " and ".join(f"{quoted(one)} (on {quoted(host_of[one])})" for one in (other, vm))
                 raise InputError(
-                    f"{pair} must be both apart ({quoted(rule.label)}) and together ({some(labels)}); "
-                    "remove one of the labels",
+                    f"{quoted(other)} and {quoted(vm)} must be both apart ({quoted(rule.label)}) and "
+                    f"together ({some(labels)}); remove one of the labels",
                     code="contradiction",
                     label=rule.label,
                 )

@@ -11,11 +11,13 @@ import pyarrow as pa
 from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw
+from cara_audit.inputs.inventory.asked import asked_limits
 from cara_audit.inputs.inventory.columns import SAY_IT, is_rule, misspelt
 from cara_audit.inputs.inventory.hosts import hosts_among, hosts_beside, read_hosts
 from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match, note_matches
 from cara_audit.inputs.inventory.placement import Placement, read_placement
 from cara_audit.inputs.inventory.sheets import Rows, Sheet, open_sheets
+from cara_audit.inputs.inventory.to_be_made import after_models
 from cara_audit.inputs.names import clean_name, is_empty, natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import InventoryOptions
@@ -139,7 +141,8 @@ def open_files(options: InventoryOptions, asked: Asked, notes: Notes) -> Files:
         placement = Placement("placement", nothing, {}, nothing)
     else:
         sheets = open_sheets(options.placement, "placement", ("vm", "host"), reading, notes)
-        placement = read_placement(sheets, "placement", asked.vms)
+        limits = (*asked_limits(options), *asked.limits)
+        placement = after_models(read_placement(sheets, "placement", asked.vms), limits)
     others = []
     if options.hosts is None:
         listed = hosts_among(sheets, placement.sheet)
@@ -189,8 +192,8 @@ def _joined(files: Files, vms: set[str]) -> Files:
     twins = match(placement.homes.names, listed, HOST_LIKENESSES)
     note_matches("Hosts", twins, files.notes)
     needed = {*(guest.host for vm, guest in placement.guests.items() if vm in vms), *placement.spare.names}
-    if unknown := natural(needed - twins.keys()):
-        held = natural(vm for vm, guest in placement.guests.items() if guest.host not in twins)
+    if unknown := natural(needed - twins.keys() - {""}):
+        held = natural(vm for vm, guest in placement.guests.items() if guest.host not in (*twins, ""))
         holding = f", on which the placement has {some(held)}" if held else ""
         raise InputError(
             f"{placement.homes.place(unknown[0])}: {hosts.sheet.table.name} has no host {some(unknown)}"

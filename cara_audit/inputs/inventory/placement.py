@@ -41,8 +41,8 @@ class Placement:
 
     @property
     def homes(self) -> Rows:
-        """Every row, after the name of its host."""
-        held = ((self.guests[vm].host, row) for vm, row in self.vms.named)
+        """Every row that has a host, after its name."""
+        held = ((self.guests[vm].host, row) for vm, row in self.vms.named if self.guests[vm].host)
         return Rows(self.sheet, (*held, *self.spare.named))
 
     def renamed(self, hosts: Mapping[str, str]) -> "Placement":
@@ -64,10 +64,12 @@ def read_placement(sheets: Sequence[Sheet], what: str, vms: Sequence[str]) -> Pl
     rows = []
     spare = []
     homeless = []
+    likes = sheet.every(names.LIKE)
     for row, name in _vm_names(sheet, vm, host, states).items():
         home = sheet.name(host, row, "host")
-        if name and home:
-            rows.append(("'" + name if "'" + name in escaped else name, Guest(home, *states[row]), row))
+        if name and (home or any(sheet.values(index, [row])[0] for index in likes)):
+            guest = Guest(home, *states[row]) if home else Guest("")
+            rows.append(("'" + name if "'" + name in escaped else name, guest, row))
         elif home:
             _check_spare(sheet, row)
             spare.append((home, row))
@@ -142,6 +144,12 @@ def _distinct(sheet: Sheet, rows: Sequence[_Row], known: set[str]) -> tuple[dict
         namesakes[name].add((guest.host, guest.state))
     guests: dict[str, Guest] = {}
     named = []
+    for name, guest, row in rows:
+        if guest.is_new and len(namesakes[name]) > 1:
+            message = (
+                f"{sheet.table.where(row)}: {quoted(name)} is to be made, and a VM has that name already"
+            )
+            raise InputError(message, code="two-hosts", vm=name)
     running = {name for name, guest, _ in rows if guest.state == "on"}
     for name, guest, row in rows:
         keeps_name = name in known and (guest.state == "on" or name not in running)

@@ -26,7 +26,7 @@ from cara_audit.inputs.inventory.unread import Unread, doubt_rules, name_unread,
 from cara_audit.inputs.names import clean_name, natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import InventoryOptions
-from cara_audit.inventory import Amounts, Host, Inventory, Kind, Rule, borders
+from cara_audit.inventory import Amounts, Guest, Host, Inventory, Kind, Rule, borders, hosts_near
 from cara_audit.units import Unit
 from cara_audit.words import some
 
@@ -53,7 +53,8 @@ class Reading:
         """The inventory, with a rule for each of a ledger's rules of agents that the files can speak of."""
         found = filter(None, (agents_by(self.files, rule.label) for rule in recorded))
         agents = (*self.inventory.of_kind("agent"), *found)
-        return replace(self.inventory, rules={**self.inventory.rules, "agent": agents})
+        rules = _sparing_new({**self.inventory.rules, "agent": agents}, self.inventory.guests)
+        return replace(self.inventory, rules=rules)
 
     def sizes(self, column: str, vms: Collection[str]) -> Amounts | None:
         """These VMs' sizes in a column of the placement, if it has that column."""
@@ -68,7 +69,8 @@ class Reading:
         """Over the rows of these VMs and hosts."""
         files = self.files
         guests = files.placement.guests
-        rows = files.placement.vms.only(vms).renamed({vm: guest.host for vm, guest in guests.items()})
+        existing = set(vms) - self.inventory.new
+        rows = files.placement.vms.only(existing).renamed({vm: guest.host for vm, guest in guests.items()})
         listed = files.hosts.only(hosts) if files.hosts and files.lists_hosts else None
         if listed:
             listed.sheet.use(column_names.CAPACITY)  # It is read once the loads are known.
@@ -84,7 +86,7 @@ def read_inventory(options: InventoryOptions, asked: Asked, notes: Notes) -> Rea
     closed = list(closures(files, asked, options.close, "--close"))
     kept = {host for one in closures(files, asked, options.keep, "--keep") for host in one.hosts}
     hosts = {name: replace(host, kept=name in kept) for name, host in _hosts(files, closed).items()}
-    usable = frozenset(guest.host for guest in placement.guests.values())
+    usable = frozenset(guest.host for guest in placement.guests.values() if guest.host)
     usable |= {name for name, host in hosts.items() if host.state in ("open", "drained")}
     within = dict(_trait(files, column, "--within") for column in options.within)
     zones = dict(_trait(files, column, "--apart-by") for column in [options.apart_by] if column)
@@ -93,7 +95,7 @@ def read_inventory(options: InventoryOptions, asked: Asked, notes: Notes) -> Rea
     host_of = {vm: guest.host for vm, guest in placement.guests.items()}
     known = (*hosts, *asked.hosts)
     rules = read_rules(files, marks, asked) | read_widths(files, usable, known)
-    rules["within"] = borders(within, host_of)
+    rules["within"] = borders(within, hosts_near(placement.guests))
     rules["closed"] = tuple(Rule(one.label, hosts=frozenset(known) - one.hosts) for one in closed)
     for one in closed:
         holding = {host for host in one.hosts if host in hosts and hosts[host].state in ("open", "closed")}
@@ -107,7 +109,7 @@ def read_inventory(options: InventoryOptions, asked: Asked, notes: Notes) -> Rea
         ceiling=stated_ceiling(options),
         memory=read_memory(files, usable) if asked.memory or options.reading.memory_column else None,
         limits=read_limits(files, usable, asked),
-        rules=_sparing_agents(rules),
+        rules=_sparing_agents(_sparing_new(rules, placement.guests)),
         clusters=clusters,
         columns=others | within | zones | sites,
         within=tuple(sorted(within)),
@@ -117,7 +119,7 @@ def read_inventory(options: InventoryOptions, asked: Asked, notes: Notes) -> Rea
         lifted=tuple(sorted(name for name, ratio in ratios(options).items() if ratio is None)),
         measures=read_measures(files, usable, asked.cost),
     )
-    if found := natural(mark.vm for mark in marks if mark.kind == "agent"):
+    if found := natural(mark.vm for mark in marks if mark.kind == "agent" and mark.vm not in inventory.new):
         notes.say(f"These are taken for agents, which never move and end with their host: {some(found)}.")
     _doubt_rules(files, inventory)
     return Reading(inventory, files, marks, usable)
@@ -127,13 +129,23 @@ def _doubt_rules(files: Files, inventory: Inventory) -> None:
     if files.hosts and files.lists_hosts:
         doubt_rules(files.hosts.sheet, files.hosts.numbers, "--close", files.options)
     placement = files.placement
-    doubt_rules(placement.sheet, placement.homes.numbers, "--pin", files.options)
+    doubt_rules(placement.sheet, [*placement.vms.numbers, *placement.spare.numbers], "--pin", files.options)
     managed = placement.vms.matching(["hastate"], "(?!ignored$|none$)[a-z_]+")
     if managed and inventory.rules.keys().isdisjoint({"allowed", "apart", "together"}):
         cause = (
             f"Proxmox HA manages {some(natural(managed))}, and its groups and rules are not in the export."
         )
         files.notes.doubt("rules", f"{cause} {SAY_IT}")
+
+
+def _sparing_new(
+    rules: dict[Kind, tuple[Rule, ...]], guests: Mapping[str, Guest]
+) -> dict[Kind, tuple[Rule, ...]]:
+    """A VM to be made has no host yet to stay on."""
+    new = {vm for vm, guest in guests.items() if guest.is_new}
+    for kind in rules.keys() & {"pin", "agent"}:
+        rules[kind] = tuple(replace(rule, vms=rule.vms - new) for rule in rules[kind])
+    return rules
 
 
 def _sparing_agents(rules: dict[Kind, tuple[Rule, ...]]) -> dict[Kind, tuple[Rule, ...]]:
@@ -168,7 +180,8 @@ def _hosts(files: Files, closed: Sequence[Closure]) -> dict[str, Host]:
     hosts = {name: Host(offered=name in offered) for name in files.host_names}
     # In RVTools, only its VMs show that a host is cut off.
     for vm in sorted(files.placement.vms.matching(column_names.CONNECTION, "disconnected")):
-        name = files.placement.guests[vm].host
+        if not (name := files.placement.guests[vm].host):
+            continue
         place = f"{files.placement.vms.place(vm)}: the VM is disconnected"
         hosts[name] = Host("closed", place=place, closing=option_for("--close", "host", name))
     if files.hosts:

@@ -62,7 +62,7 @@ def check_sizes(inventory: Inventory, vms: Collection[str], hosts: Collection[st
         vm
         for rule in inventory.of_kind("width")
         for vm in rule.vms
-        if vm in vms and inventory.guests[vm].host not in (rule.hosts or ())
+        if vm in vms and inventory.guests[vm].host not in ("", *(rule.hosts or ()))
     ):
         notes.warn(
             f"{some(wide)} have more vCPUs than their hosts have CPUs, and can move only to wider hosts. "

@@ -18,7 +18,7 @@ from cara_audit.inputs.inventory import roster
 from cara_audit.inputs.inventory.amounts import require
 from cara_audit.inputs.inventory.arrays import as_arrays
 from cara_audit.inputs.inventory.candidate import check_marks, on_hosts_of, on_own_hosts
-from cara_audit.inputs.inventory.capacities import Demand, capacities_for_run, on_grid
+from cara_audit.inputs.inventory.capacities import Demand, capacities_for_run, on_grid, whole_if_unknown
 from cara_audit.inputs.inventory.contradictions import check_rules
 from cara_audit.inputs.inventory.files import Asked
 from cara_audit.inputs.inventory.limits import doubt_memory
@@ -27,6 +27,7 @@ from cara_audit.inputs.inventory.measures import require_cost
 from cara_audit.inputs.inventory.placement import Placement, read_placement
 from cara_audit.inputs.inventory.reader import Reading, read_inventory
 from cara_audit.inputs.inventory.sheets import open_sheets
+from cara_audit.inputs.inventory.to_be_made import check_new, with_nowhere
 from cara_audit.inputs.inventory.unread import Unread
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.notes import Notes
@@ -71,10 +72,11 @@ class Survey:
         guests = [inventory.guests[vm] for vm in vms]
         return Guests(
             vms,
-            [inventory.clusters.get(guest.host, "") for guest in guests],
+            [inventory.cluster_for(guest) or "" for guest in guests],
             [vm for vm, guest in enumerate(guests) if guest.state != "on"],
             [vm for vm, guest in enumerate(guests) if guest.state == "on" and guest.stated],
             {vm: number[guest.like] for vm, guest in enumerate(guests) if guest.like},
+            [vm for vm, guest in enumerate(guests) if guest.is_new],
         )
 
     @property
@@ -115,22 +117,24 @@ class Survey:
         notes = files.notes
         inventory = self.reading.inventory
         host_of = {vm: inventory.guests[vm].host for vm in vms}
-        hosts = roster.hosts_of_run(inventory, host_of, notes)
-        number = {host: position for position, host in enumerate(hosts)}
+        hosts = roster.hosts_of_run(inventory, {vm: host for vm, host in host_of.items() if host}, notes)
         found = capacities_for_run(files, hosts, demand)
-        alike = (1 << fleet.GRID,) * len(hosts), None, ""
-        capacities, largest, note = on_grid(found, hosts, "capacity") if found else alike
+        capacities, largest, note = on_grid(found, hosts, "capacity") if found else ({}, None, "")
         ceiling = inventory.ceiling or (found.ceiling if found else Decimal(1))
         if ceiling < 1:
             notes.say(f"A host is overloaded above {as_percent(ceiling)} of its capacity (see --ceiling).")
+        check_new(inventory, files.placement, hosts, files.options.mend)
         check_rules(inventory, host_of, hosts, notes)
-        roster.check_sizes(inventory, host_of, number, notes)
+        roster.check_sizes(inventory, host_of, hosts, notes)
         if cost := inventory.measures.get("cost"):
             require_cost(files, cost, hosts)
         doubt_memory(files, inventory, demand.is_memory)
-        arrays = as_arrays(inventory, vms, hosts, capacities, notes)
+        inventory = with_nowhere(inventory)
+        homes = [inventory.guests[vm].host for vm in vms]
+        number = {host: position for position, host in enumerate(dict.fromkeys((*homes, *hosts)))}
+        arrays = as_arrays(inventory, vms, tuple(number), whole_if_unknown(capacities, number), notes)
         arrays = _with_options(replace(arrays, ceiling=decimal_text(ceiling)), files.options)
-        placement = fleet.Placement(hosts, tuple(number[host_of[vm]] for vm in vms))
+        placement = fleet.Placement(tuple(number), tuple(number[host] for host in homes))
         moved = on_hosts_of(candidate, vms, placement, arrays) if candidate else None
         return Settled(placement, moved, arrays, largest, note, self.reading.unread(host_of, number))
 
@@ -140,7 +144,7 @@ class Survey:
             return None
         today = self.reading.inventory.guests if self.reading else {}
         guests = {vm: one for vm, one in today.items() if one.state != "on"} | dict(self.candidate.guests)
-        if missing := [vm for vm in vms if vm not in guests]:
+        if missing := [vm for vm in vms if vm not in guests or guests[vm].is_new]:
             cause = _no_host(self.candidate, missing, vms)
             raise Flaw(cause, "a candidate must place every VM", code="unplaced")
         return replace(self.candidate, guests=guests)
@@ -177,7 +181,8 @@ def take_survey(options: InventoryOptions, vms: tuple[str, ...], notes: Notes) -
 
 
 def _strangers(placement: Placement, vms: Sequence[str]) -> tuple[str, ...]:
-    return natural(vm for vm in placement.guests.keys() - set(vms) if placement.guests[vm].state == "on")
+    running = {vm for vm, guest in placement.guests.items() if guest.state == "on" and not guest.is_new}
+    return natural(running.difference(vms))
 
 
 def _no_host(placement: Placement, missing: Sequence[str], vms: Sequence[str]) -> str:

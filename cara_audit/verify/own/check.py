@@ -25,6 +25,7 @@ from cara_audit.verify.own.recorded import (
     by_name,
     certification_period,
     final_action,
+    host_names,
     numbered_hosts,
     recorded_inventory,
     renamed,
@@ -38,9 +39,10 @@ from cara_audit.words import quoted, some
 # What a failure is of, for each code of a difference.
 _WHAT = {
     **dict.fromkeys(
-        ("vm-gone", "vm-new", "vm-host", "vm-size", "vm-state", "vm-allowed"), "{what} of VM {name}"
+        ("vm-gone", "vm-new", "vm-host", "vm-size", "vm-state", "vm-allowed", "vm-like"),
+        "{what} of VM {name}",
     ),
-    **dict.fromkeys(("host-size", "host-state", "capacity"), "{what} of host {name}"),
+    **dict.fromkeys(("host-size", "host-state", "capacity", "measure"), "{what} of host {name}"),
     **dict.fromkeys(("host-gone", "host-new"), "host {name}"),
     **dict.fromkeys(("pin", "agent"), "VM {name}"),
     "quorum": "least hosts of the cluster of {name}",
@@ -96,7 +98,9 @@ def check_own(records: Records, files: OwnFiles, tally: Tally) -> Compared:
             _record([("placement", overfilled(own, ledger.host_of, after))], drops, tally, result)
         # An invented `allowed` would take a VM out of the test of a loss, so silence on that counts as "any".
         if after and "placement" in checks and not isinstance(source.inventory, EarlierInventory):
-            down = staying_down(parts_of(records, list(ledger.hosts), after), len(ledger.hosts))
+            down = staying_down(
+                parts_of(records, host_names(source) or list(ledger.hosts), after), len(ledger.hosts)
+            )
             own = replace(own, rules={"allowed": (), **own.rules}) if down - ledger.vms_with("agent") else own
         with _held_back(refusals):
             own = replace(own, capacities=_capacities(source, records.table, ledger, files))

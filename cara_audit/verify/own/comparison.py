@@ -27,6 +27,8 @@ from cara_audit.units import Unit, ratio
 from cara_audit.words import counted, plain, quoted, some
 
 _GRID_ERROR = Fraction(1, 2**33)  # relative: a capacity is cut to a grid, on which the smallest host has 2^34
+_ROUNDING = Fraction(1, 10**6)  # of a measure, in its unit
+_NEW = "none yet"  # the host of a VM to be made
 _COARSEST = 10**4  # A size may be rounded by no more than this part of the largest.
 _FAR_APART = 300  # Units lie a factor of 1,000 apart.
 _FROM_NO_FILE = ("--pin", "--close", "too new to learn from", AS_CONTAINER)  # the labels of such pins
@@ -161,18 +163,20 @@ def _sizes(
 def placed(own: Inventory, host_of: Mapping[str, str]) -> Subject:
     found = []
     for vm, host in host_of.items():
-        if vm not in own.guests:
+        if vm not in own.guests and host:  # One to be made need not be listed.
             found.append(Difference("vm-gone", vm, "host", "no such VM", host))
-        elif own.guests[vm].host != host:
-            found.append(Difference("vm-host", vm, "host", own.guests[vm].host, host))
+        elif vm in own.guests and own.guests[vm].host != host:
+            found.append(Difference("vm-host", vm, "host", own.guests[vm].host or _NEW, host or _NEW))
     for vm, guest in own.guests.items():
         if vm not in host_of:
-            found.append(Difference("vm-new", vm, "host", guest.host, "no such VM"))
+            found.append(Difference("vm-new", vm, "host", guest.host or _NEW, "no such VM"))
     return Subject("each VM's host", tuple(found))
 
 
 def _of_vms(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
     yield placed(own, ledger.host_of)
+    if new := sorted(own.new & ledger.new):
+        yield Subject("the VMs to be made", tuple(_models(new, own, ledger)))
     if any(guest.stated for guest in own.guests.values()):
         started = sorted(ledger.offline & own.said_to_run)
         yield Subject(
@@ -210,6 +214,17 @@ def _of_vms(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
     yield _if("width" in own.rules, "vCPUs", _hosts_of("width", "hosts with CPUs enough", own, ledger))
 
 
+def _models(new: Iterable[str], own: Inventory, ledger: Inventory) -> Iterator[Difference]:
+    for vm in new:
+        ours, theirs = own.guests[vm], ledger.guests[vm]
+        if ours.like != theirs.like:
+            yield Difference("vm-like", vm, "like", str(ours.like), str(theirs.like))
+        elif (cluster := ledger.cluster_for(ours)) != theirs.cluster:
+            yield Difference(
+                "vm-like", vm, "cluster", quoted(cluster or ours.cluster), quoted(theirs.cluster)
+            )
+
+
 def _agents(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
     """Our files are silent on the rules whose labels they lack."""
     ours, theirs = own.vms_with("agent"), ledger.vms_with("agent")
@@ -235,7 +250,8 @@ def _pins(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
 
 def _labels(kind: Kind, own: Inventory, ledger: Inventory) -> Iterator[Difference]:
     """A group is its VMs, whatever its label."""
-    known, agents = frozenset(ledger.guests), ledger.vms_with("agent")
+    unlisted = ledger.new.difference(own.guests)
+    known, agents = frozenset(ledger.guests) - unlisted, ledger.vms_with("agent")
     ours, theirs = (
         {rule.label: vms for rule in side.of_kind(kind) if len(vms := rule.vms & known) > 1 and vms - agents}
         for side in (own, ledger)
@@ -262,7 +278,7 @@ def _hosts_of(kind: Kind, what: str, own: Inventory, ledger: Inventory) -> Itera
 def _within(column: str, known: Mapping[str, str], ledger: Inventory) -> Iterator[Difference]:
     """Likewise, among the hosts whose value is `known`. Each difference is named after a VM's host."""
     everywhere = frozenset(known)
-    host_of = ledger.host_of
+    host_of = ledger.near
     recorded = (rule for rule in ledger.of_kind("within") if rule.label.partition("=")[0] == column)
     ours, theirs = hosts_left(borders({column: known}, host_of), everywhere), hosts_left(recorded, everywhere)
     first = {(ours[vm], theirs.get(vm, everywhere)): host_of[vm] for vm in sorted(ours, reverse=True)}
@@ -285,6 +301,8 @@ def _of_hosts(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
     yield from _ceiling(own, ledger)
     if ledger.memory:
         yield from _amounts("the hosts' physical memory", "physical memory", own.memory, ledger.memory)
+    for name, theirs in ledger.measures.items():
+        yield from _measure(name, own.measures.get(name), theirs)
     for name, limit in ledger.limits.items():
         ours = own.limits[name].hosts if name in own.limits else {}
         if ours and (gross := own.limits[name].gross):  # Each export measures another use by the host itself.
@@ -317,7 +335,9 @@ def _listed(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
         if name not in own.hosts or not own.hosts[name].offered:
             yield Difference("host-gone", name, "host", "no such host", "a host")
     for name, host in own.hosts.items():
-        if name not in ledger.hosts and name not in busy and host.offered and host.state == "open":
+        if name in ledger.nowhere:
+            yield Difference("host-new", name, "host", "a host", "the home of VMs to be made")
+        elif name not in ledger.hosts and name not in busy and host.offered and host.state == "open":
             yield Difference("host-new", name, "host", "a host that can take VMs", "no such host")
 
 
@@ -340,7 +360,7 @@ def _min_hosts(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
         first = min(hosts)
         least, label = ledger.min_hosts.get(cluster, (0, ""))
         quorum = own.min_hosts.get(own.clusters.get(first, ""), (0, ""))[0]
-        needed = quorum + len(hosts & offline)
+        needed = min(quorum + len(hosts & offline), len(hosts))
         if quorum and (least >= needed or label != "--min-hosts"):
             short = [Difference("quorum", first, "hosts", str(needed), str(least))] if least < needed else []
             yield Subject(f"the quorum of the cluster of {quoted(first)}", tuple(short))
@@ -363,6 +383,23 @@ def _amounts(title: str, what: str, ours: Amounts | None, theirs: Amounts | None
             sides = _amount(ours.of[host], ours.unit), _amount(shown, theirs.unit)
             found.append(Difference("capacity", host, what, *sides, less=ours.of[host] * factor < size))
     yield from _each(title, theirs.of, ours.of, found)
+
+
+def _measure(name: str, ours: Amounts | None, theirs: Amounts) -> Iterator[Subject]:
+    """What a saving is stated in. A figure in another kind of unit, such as another currency, differs."""
+    what = f"cost ({theirs.header})" if name == "cost" else {"memory": "installed memory"}.get(name, name)
+    if ours is None:
+        yield Subject(f"the hosts' {what}")
+        return
+    factor = ratio(ours.unit, theirs.unit) if ours.unit and theirs.unit else Fraction(1)
+    found = [
+        Difference("measure", host, what, _amount(ours.of[host], ours.unit), _amount(size, theirs.unit))
+        for host, size in theirs.of.items()
+        if host in ours.of and (factor is None or abs(ours.of[host] * factor - size) > _ROUNDING)
+    ]
+    yield from _each(f"the hosts' {what}", theirs.of, ours.of, found)
+    if theirs.unit and not ours.unit:
+        yield Subject(f"that the hosts' {what} is in {quoted(theirs.unit.name)}")
 
 
 def _ceiling(own: Inventory, ledger: Inventory) -> Iterator[Subject]:

@@ -54,6 +54,8 @@ def signers_word(own: Inventory, ledger: Inventory) -> Iterator[str]:
             yield f"the signer's word that {agents} end with their hosts ({quoted(rule.label)})"
     if unstated := [vm for vm in sorted(ledger.offline) if vm in own.guests and not own.guests[vm].stated]:
         yield f"the signer's word that {some(unstated)} are stopped"
+    if unlisted := ledger.new.difference(own.guests):
+        yield f"the signer's word that {some(sorted(unlisted))} are to be made, and what they are like"
     if roomless := _roomless(own, ledger):
         yield f"the signer's word that {some(sorted(roomless))} need no room to start"
     if loose := loose_containers(own, ledger):

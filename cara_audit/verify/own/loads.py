@@ -1,6 +1,6 @@
 """The auditor's own loads: the committed test again, and the time since the ledger's end."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
@@ -12,7 +12,7 @@ from cara_audit.compared import ClusterSince, Distance, OwnLoads, Retest, Since
 from cara_audit.errors import InputError
 from cara_audit.verify.consolidation.check import outcome_of, tolerated, tolerated_memory
 from cara_audit.verify.consolidation.conditions import Overloads
-from cara_audit.verify.consolidation.outcome import Cluster, Consolidation
+from cara_audit.verify.consolidation.outcome import Cluster, Consolidation, Rung
 from cara_audit.verify.consolidation.rungs import oversize_vms
 from cara_audit.verify.consolidation.trials import Banks, Bench, decide
 from cara_audit.verify.decision.banks import host_loads, replay
@@ -21,6 +21,7 @@ from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.decision.release import vetoes
 from cara_audit.verify.own.files import Measured, OwnFiles
+from cara_audit.verify.own.recorded import models
 from cara_audit.verify.record.registration import Data, Supplied
 from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.record.spans import spans
@@ -76,6 +77,16 @@ class Decided:
         return stood
 
     @property
+    def nowhere(self) -> Collection[int]:
+        return self.source.inventory.nowhere if self.source.inventory else ()
+
+    def existing(self, rung: Rung) -> Rung:
+        """Without the VMs that it leaves unmade."""
+        return replace(
+            rung, action={vm: host for vm, host in rung.action.items() if host not in self.nowhere}
+        )
+
+    @property
     def deciding(self) -> tuple[str, ...]:
         """The banks that had a say in the decision."""
         conventions = self.study.conventions
@@ -122,9 +133,10 @@ class _Repair:
         counts = {
             host: int(np.count_nonzero(total > scale.capacity_of(host) + scale.tolerance_of(host)))
             for host, total in host_loads(loads, action)
+            if host not in self.ledger.nowhere
         }
         inventory = self.ledger.source.inventory
-        hosts = scale.hosts + len(set(action).intersection(inventory.drained if inventory else ()))
+        hosts = scale.hosts + len(set(counts).intersection(inventory.drained if inventory else ()))
         return sum(counts.values()) / (hosts * loads.shape[1]), counts
 
     def observed(self, steps: range, loads: np.ndarray) -> Since:
@@ -154,10 +166,6 @@ class _Repair:
         return _Again(outcome, None, differences, released or not differences)
 
 
-def _in_use(cluster: Cluster) -> int:
-    return len(set(cluster.final.action.values()))
-
-
 def _reach(cluster: Cluster) -> int:
     return -1 if cluster.tested.released is None else cluster.tested.released
 
@@ -178,24 +186,27 @@ class _Ladders:
         terms = replace(self.plan.terms, growth=Decimal(0), horizon=1)
         if len(loads) == len(self.ledger.source.vms):
             terms = replace(terms, memory=None)
-        for cluster in filter(_in_use, self.plan.clusters):
+        for cluster in self.plan.clusters:
+            final = self.ledger.existing(cluster.final)
+            if not final.action:
+                continue
             bench = Bench(terms, cluster, loads)
-            today = next(bench.load.replay(cluster.today))
-            all_up, *losses = results = list(bench.observe(cluster.final))
+            today = next(bench.load.replay(self.ledger.existing(cluster.today)))
+            all_up, *losses = results = list(bench.observe(final))
             worst = max(range(len(losses)), key=lambda number: losses[number].share, default=None)
-            lost = () if worst is None else cluster.final.losses[worst].lost
+            lost = () if worst is None else final.losses[worst].lost
             released = cluster.tested.released is not None
             since = ClusterSince(
                 name=cluster.name,
                 released=released,
-                before=today.share,
+                before=today.share if today.hosts else 0.0,
                 after=all_up.share,
                 lost=tuple(self.ledger.hosts[host] for host in lost),
                 after_loss=None if worst is None else losses[worst].share,
                 memory_over=any("memory" in result.failed for result in results) if terms.memory else None,
                 over=released and any(result.failed for result in results),
             )
-            yield since, today, next(bench.load.replay(cluster.final))
+            yield since, today, next(bench.load.replay(final))
 
     def observed(self, steps: range, loads: np.ndarray) -> Since:
         clusters, today, final = zip(*self._watched(loads), strict=True)
@@ -240,7 +251,8 @@ class _Ladders:
         holds = not excused and all(
             _reach(ours) >= _reach(its) for ours, its in zip(own, self.plan.clusters, strict=True)
         )
-        return _Again(outcome, sum(map(_in_use, own)) if outcome == "released" else None, differences, holds)
+        hosts = {host for cluster in own for host in self.ledger.existing(cluster.final).action.values()}
+        return _Again(outcome, len(hosts) if outcome == "released" else None, differences, holds)
 
 
 def _scale(ledger: Decided, own: Measured) -> Scale:
@@ -284,6 +296,10 @@ def _own_banks(ledger: Decided, own: Measured, loads: np.ndarray) -> Banks:
         covered = np.s_[: len(given), : given.shape[1]]
         stood = ledger.stood[:, ledger.stored(role).start :][covered]
         banks[role][covered] = np.where(stood, np.where(measured > 0, measured, banks[role][covered]), given)
+        vms = len(ledger.source.vms)
+        for vm, like in models(ledger.source).items():  # It follows the auditor's loads of its `like`.
+            bank = banks[role][covered]
+            bank[vm::vms] = np.maximum(measured[vm::vms], bank[like::vms])
     return banks
 
 
@@ -292,8 +308,9 @@ def _beside_stand_ins(ledger: Decided, own: Measured) -> Iterator[tuple[str, flo
     steps = ledger.stored("certification")
     measured = own.during(ledger.clocked("certification"), own.measured)
     rows = ledger.stood[:, steps.start : steps.stop], measured, ledger.bank("certification")
+    new = {ledger.source.vms[vm] for vm in ledger.source.to_be_made}
     for name, stood, real, taken in zip(ledger.source.vms, *rows, strict=False):
-        if stood.any():
+        if stood.any() and (name not in new or real.any()):
             met = stood & (real > 0)
             yield name, sum(real[met].tolist()) / max(sum(taken[met].tolist()), 1) if met.any() else None
 
@@ -331,6 +348,7 @@ def _refuse_faint(what: str, own: np.ndarray, recorded: np.ndarray) -> None:
 def _refuse_blame_for_gaps(ledger: Decided, plan: _Repair | _Ladders, own: Measured) -> None:
     """A stand-in for what only the auditor lacks is no evidence against the ledger."""
     lacking = (own.loads != own.measured).any(axis=1).reshape(-1, len(ledger.source.vms)).any(axis=0)
+    lacking[ledger.source.to_be_made] = False
     if lacking.any() and plan.again(_own_banks(ledger, own, own.measured)).holds:
         names = [ledger.source.vms[vm] for vm in np.flatnonzero(lacking)]
         cause = f"--loads: the decision turns on loads of {some(names)} that your file lacks"
@@ -341,6 +359,8 @@ def _retest(ledger: Decided, plan: _Repair | _Ladders, own: Measured, tally: Tal
     banks = _own_banks(ledger, own, own.loads)
     loads = banks["certification"]
     tested = ledger.cell.outcome in ("released", "rejected")
+    if isinstance(ledger.cell, Consolidation):  # That today's hosts are enough is a claim too.
+        tested |= any(cluster.tested.trials for cluster in ledger.cell.clusters)
     again = plan.again(banks) if tested else _Again(ledger.cell.outcome, None, [])
     supplied = ledger.supplied
     # Loads that were supplied are meant to err on the safe side, so real ones may well release more.

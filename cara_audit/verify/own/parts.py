@@ -26,7 +26,7 @@ def parts_of(records: Records, hosts: Sequence[str], after: Mapping[str, str]) -
     held = grouped(after)
 
     def named(positions: Iterable[int]) -> Names:
-        return frozenset(hosts[host] for host in positions)
+        return frozenset(filter(None, (hosts[host] for host in positions)))
 
     def targets(loss: Restarts) -> dict[str, str | None]:
         lost = sorted((vm for host in named(loss.lost) for vm in held.get(host, ())), key=number.__getitem__)

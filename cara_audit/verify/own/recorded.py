@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from cara_audit.inventory import Amounts, Guest, Host, Inventory, Kind, Limit, Names, Rule
-from cara_audit.units import Unit, find_unit
+from cara_audit.units import Unit, named_unit
 from cara_audit.verify.record.registration import Data
 from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.record.spans import spans
@@ -24,18 +24,13 @@ class _Reading(msgspec.Struct):
     unit: list[str] = []
 
 
-def _unit(name: str) -> Unit | None:
-    """Only a unit's name is believed. One that we do not know converts to no other."""
-    return (find_unit(name) or Unit(name, name, Fraction(1))) if name else None
-
-
 def _loads_unit(source: Data) -> Unit | None:
     """Where the source states none, its rules for later loads may."""
     try:
         reading = msgspec.json.decode(source.reading or "{}", type=_Reading)
     except (msgspec.MsgspecError, RecursionError):
         return None
-    return _unit(source.unit or next(iter(reading.unit), ""))
+    return named_unit(source.unit or next(iter(reading.unit), ""))
 
 
 def certification_period(study: Study) -> tuple[str, str] | None:
@@ -86,6 +81,19 @@ def numbered_hosts(action: Action) -> tuple[str, ...]:
     return tuple(f"host-{k:0{len(str(count))}}" for k in range(1, count + 1))
 
 
+def host_names(source: Data) -> tuple[str, ...]:
+    """By position, with "" for a home of VMs to be made."""
+    nowhere = source.inventory.nowhere if source.inventory else ()
+    hosts = source.placement.hosts if source.placement else ()
+    return tuple("" if host in nowhere else name for host, name in enumerate(hosts))
+
+
+def models(source: Data) -> dict[int, int]:
+    """Each VM to be made, and the one that it is like."""
+    new = set(source.to_be_made)
+    return {one.vm: one.like for one in source.supplied.stand_ins if one.vm in new}
+
+
 def by_name(source: Data, action: Action) -> HostOf:
     """Without an inventory, an action's hosts are taken to be those for which the fewest VMs move."""
     given = source.placement
@@ -93,7 +101,8 @@ def by_name(source: Data, action: Action) -> HostOf:
         names = numbered_hosts(action)
         return {vm: names[host] for vm, host in zip(source.vms, action, strict=True)}
     labels = range(len(given.hosts)) if source.inventory else best_labels(action, given.action)
-    return {vm: given.hosts[labels[host]] for vm, host in zip(source.vms, action, strict=True)}
+    names = host_names(source)
+    return {vm: names[labels[host]] for vm, host in zip(source.vms, action, strict=True)}
 
 
 def final_action(records: Records) -> Action | None:
@@ -109,25 +118,28 @@ def recorded_inventory(source: Data, records: Records) -> Inventory:
     built = records.fleet.incumbent if records.fleet else ()
     start = by_name(source, source.placement.action if source.placement else built)
     guests = {vm: Guest(host) for vm, host in start.items()}
-    hosts = source.placement.hosts if source.placement else tuple(dict.fromkeys(start.values()))
+    hosts = host_names(source) or tuple(dict.fromkeys(start.values()))
     record = source.inventory
-    if record is None:
+    if record is None or source.placement is None:
         return Inventory(guests, dict.fromkeys(hosts, Host()))
 
     def vm_names(positions: Iterable[int]) -> Names:
         return frozenset(vms[vm] for vm in positions)
 
-    def host_names(positions: Iterable[int]) -> Names:
-        return frozenset(hosts[host] for host in positions)
+    def named(positions: Iterable[int]) -> Names:
+        return frozenset(filter(None, (hosts[host] for host in positions)))
 
     def scaled(names: Sequence[str], sizes: Sequence[int], step: Fraction) -> dict[str, Fraction]:
-        return {name: size * step for name, size in zip(names, sizes, strict=True)}
+        return {name: size * step for name, size in zip(names, sizes, strict=True) if name}
+
+    def by_host(values: Sequence[str]) -> dict[str, str]:
+        return {host: value for host, value in zip(hosts, values, strict=True) if host}
 
     limits = {}
     for limit in record.limits:
         step = Fraction(1, 10**limit.places)
         sizes = scaled(vms, limit.vms, step), scaled(hosts, limit.hosts, step)
-        limits[limit.name] = Limit(_unit(limit.unit), *sizes, step)
+        limits[limit.name] = Limit(named_unit(limit.unit), *sizes, step)
 
     def amounts(what: str, sizes: Sequence[int], largest: float, unit: Unit | None) -> Amounts:
         return Amounts("the ledger", what, unit, scaled(hosts, sizes, Fraction(largest) / 2**source.grid))
@@ -139,31 +151,38 @@ def recorded_inventory(source: Data, records: Records) -> Inventory:
     }
     for kind, alike in groupby(record.rules, lambda rule: rule.kind):
         rules[kind] = tuple(
-            Rule(one.label, everyone if one.vms is None else vm_names(one.vms), host_names(one.hosts))
+            Rule(one.label, everyone if one.vms is None else vm_names(one.vms), named(one.hosts))
             for one in alike
         )
-    within = _columns_of(rules.get("within", ()), hosts)
-    columns = {
-        one.label: dict(zip(hosts, one.values, strict=True)) for one in (record.zones, record.sites) if one
-    }
-    drained, kept = host_names(record.drained), host_names(record.kept)
+    real = tuple(filter(None, hosts))
+    within = _columns_of(rules.get("within", ()), real)
+    columns = {one.label: by_host(one.values) for one in (record.zones, record.sites) if one}
+    drained, kept = named(record.drained), named(record.kept)
     guests |= {vm: Guest(start[vm], "off") for vm in vm_names(record.offline)}
+    for vm, like in models(source).items():
+        guests[vms[vm]] = Guest("", like=vms[like], cluster=record.clusters[source.placement.action[vm]])
+    measures = {}
+    for one in record.measures:
+        sizes_of = scaled(hosts, one.hosts, Fraction(1, 10**one.places))
+        measures[one.name] = Amounts("the ledger", one.label, named_unit(one.unit), sizes_of)
     use = record.memory_use
     return Inventory(
         guests,
-        {host: Host("drained" if host in drained else "open", kept=host in kept) for host in hosts},
+        {host: Host("drained" if host in drained else "open", kept=host in kept) for host in real},
         capacities=amounts("capacity", record.capacities, float(source.full_load or 1), _loads_unit(source)),
         ceiling=record.ceiling if records.study.conventions.has_ceiling else None,
-        memory=amounts("memory", use.capacities, float(use.full), _unit(use.unit)) if use else None,
+        memory=amounts("memory", use.capacities, float(use.full), named_unit(use.unit)) if use else None,
         limits=limits,
         rules=rules,
-        clusters=dict(zip(hosts, record.clusters, strict=True)),
+        clusters=by_host(record.clusters),
         columns=within | columns,
         within=tuple(within),
         zones=record.zones.label if record.zones else None,
         sites=record.sites.label if record.sites else None,
         min_hosts={one.cluster: (one.hosts, one.label) for one in record.min_hosts},
         lifted=record.lifted,
+        measures=measures,
+        nowhere=frozenset(source.placement.hosts[host] for host in record.nowhere),
     )
 
 
