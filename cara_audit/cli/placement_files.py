@@ -45,7 +45,9 @@ def _moves(moves: Sequence[Move], accepted: Iterable[Doubt], untested: Container
     rows = [["vm", "from", "to", "note"]]
     for move in moves:
         marks = {"offline": move.offline, "untested": move.vm in untested, f"accepted: {codes}": codes}
-        rows.append([move.vm, move.source or "", move.target, "; ".join(mark for mark in marks if marks[mark])])
+        rows.append(
+            [move.vm, move.source or "", move.target, "; ".join(mark for mark in marks if marks[mark])]
+        )
     return _csv(rows if any(row[-1] for row in rows[1:]) else (row[:-1] for row in rows))
 
 

@@ -89,7 +89,9 @@ def freeing(records: Records, count: int, name: str | None) -> Records:
     """
     consolidation, source = records.consolidation, records.study.source
     if consolidation is None or not isinstance(source, Data):
-        raise InputError("--free is for a consolidation, and this is none", code="bad-option", option="--free")
+        raise InputError(
+            "--free is for a consolidation, and this is none", code="bad-option", option="--free"
+        )
     cluster = _cluster([one for one in consolidation.clusters if one.vms], name)
     hosts = host_names(source)
     released = cluster.tested.released

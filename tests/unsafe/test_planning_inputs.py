@@ -111,7 +111,12 @@ def test_a_cost_is_in_doubt_until_it_is_named(tmp_path):
 
 @pytest.mark.parametrize(
     ("pattern", "drained"),
-    [("OLD*", ["old*", "Old1", "old2"]), ("old*", ["old*"]), ("old?", ["old*", "Old1", "old2"]), ("*2", ["old2"])],
+    [
+        ("OLD*", ["old*", "Old1", "old2"]),
+        ("old*", ["old*"]),
+        ("old?", ["old*", "Old1", "old2"]),
+        ("*2", ["old2"]),
+    ],
 )
 def test_a_pattern_drains_what_it_fits(tmp_path, pattern, drained):
     hosts = PAIR + "Old1,16\nold2,16\n" + "old*,16\n" * (pattern != "OLD*")
@@ -142,7 +147,7 @@ def test_its_cluster_is_its_own_or_that_of_its_like(tmp_path):
 def test_rules_bind_it_and_no_pin_does(tmp_path):
     placement = with_columns(LIKE + "e,,c,\n", pinned=[*"nnnny"], vcpus=[1, 1, 8, 1, ""])
     hosts = with_columns(ROOMY, room=["east", "west"], cores=[4, 8])
-    found = read(tmp_path, placement, hosts, within="room")
+    found = read(tmp_path, placement, hosts, within="room", absolute=True)
     assert rules(found, "within")["room=west"] == ((2, 3, 4), (1,))
     assert (rules(found, "width"), rules(found, "pin")) == ({"8 vCPUs": ((2, 4), (1, 2))}, {})
 
@@ -248,7 +253,7 @@ def test_a_safer_step(command):  # noqa: F811
     restarts = command(f"moves run.db --free 1 --lost {lost} --json")["restarts"]
     assert route["moves"][0]["vm"] in {one["vm"] for one in restarts}
     assert not {freed, lost} & {one["target"] for one in restarts}
-    error = command(f"moves run.db {FILES} --free 3 --json", 2)["error"]
+    error = command(f"moves run.db {FILES} --free 3 --json", 2)
     assert (error["code"], error["counts"]) == ("no-rung", [1, 2])
 
 
@@ -256,6 +261,6 @@ def test_a_safer_step_in_one_cluster(command):  # noqa: F811
     hosts = {f"h{k}": {"capacity": 16, "memory": 64, "cluster": "pq"[k > 4]} for k in range(1, 9)}
     fleet({vm: {"host": f"h{vm[2]}", "memory": 8} for vm in VMS}, hosts)
     released = command(f"{RUN} {FILES} --ledger run.db --json")["freed"]
-    assert command(f"moves run.db {FILES} --free 1 --json", 2)["error"]["option"] == "--cluster"
+    assert command(f"moves run.db {FILES} --free 1 --json", 2)["option"] == "--cluster"
     freed = command(f"moves run.db {FILES} --free 1 --cluster P --json")["freed"]
     assert (len(released), freed[1:]) == (4, sorted(released)[2:])
