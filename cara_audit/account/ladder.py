@@ -84,7 +84,7 @@ def _way(fleet: Consolidation, cluster: Cluster) -> str:
     stop = cluster.stop
     lost = f" with {some(stop.lost)} lost" if stop.lost else ""
     return {
-        "load": f"carry the load{_growth(fleet)}{lost}",
+        "load": f"carry the {'grown ' * bool(fleet.growth)}load{lost}",
         "memory": f"hold the memory in use{lost}",
         "limit": "fit the VMs on the hosts that are left",
         "failover": f"restart every VM{lost or ' with a host lost'}",

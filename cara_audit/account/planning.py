@@ -51,7 +51,7 @@ def _question(fleet: Consolidation, clusters: Sequence[Cluster]) -> str:
         wanted.append(f"{percent(fleet.growth, 6)} more load")
     text = f" for {listed(wanted)}" if wanted else ""
     if drained := [host for host in fleet.drained if host in hosts]:
-        text += f" without {some(drained, 3)}"
+        text += f" without {some(drained)}" if len(drained) <= 3 else f" without the {len(drained):,} to be retired"
     return text or " to mend the rules"
 
 
@@ -64,15 +64,13 @@ def _shortfall(fleet: Consolidation, cluster: Cluster) -> Iterator[str]:
         yield ladder.too_few(fleet, cluster) if proved else ladder.no_plan(fleet, cluster)
         if totals := ladder.totals(cluster):
             yield f"The VMs take {totals}."
+    elif rung.room and rung.room.percent < 100 * (1 + fleet.growth):
+        carried = f"{rung.room.percent} % of the load"
+        if fleet.growth:
+            carried += f" as it is now, where {percent(1 + fleet.growth, 6)} was asked"
+        lost = f"{some(rung.room.lost)} lost" if rung.room.lost else "all hosts up"
+        yield f"With {lost}, the best plan found carries only {carried}."
     else:
-        if rung.room and rung.room.percent < 100 * (1 + fleet.growth):
-            carried = f"{rung.room.percent} % of today's load"
-            if cluster.new:
-                carried = f"{rung.room.percent} % of the load"
-            if rung.room.percent > 100:
-                carried = f"only {room(rung.room)} more load"
-            lost = f"{some(rung.room.lost)} lost" if rung.room.lost else "all hosts up"
-            yield f"With {lost}, the best plan that was found carries {carried}."
         where = "On the newest loads" if rung.taken_back else "In the test"
         yield f"{where}, {ladder.failure(rung, cluster, fleet)}."
 
@@ -203,9 +201,9 @@ def _peak(study: Study, fleet: Consolidation) -> Iterator[Said]:
     if (peak := fleet.peak) is None:
         return
     time = moment(study, peak.step)
-    text = f"Highest load in all of the history: {percent(peak.share)} of {quoted(peak.host)}, at {time}"
+    text = f"Highest load in all the history: {quoted(peak.host)} at {percent(peak.share)}, at {time}"
     if (today := fleet.peak_today) and today != peak:
-        text += f" (as placed today, {percent(today.share)})"
+        text += f" (today's placement: {percent(today.share)})"
     yield said("peak", f"{text}.", host=peak.host, share=peak.share, time=time, today=today and today.share)
 
 

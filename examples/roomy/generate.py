@@ -1,5 +1,6 @@
 """Write loads.csv, placement.csv and hosts.csv: a made-up fleet that has far more hosts than it needs.
 
+with-new-vms.csv is the placement with VMs to be made, and with-new-hosts.csv the hosts with some to be bought.
 Offices are busy by day and batch jobs by night, so the two share a host well.
 """
 
@@ -30,6 +31,8 @@ HOSTS = {f"node-{k:02}": (16, 128, "") for k in range(1, 7)} | {
     "node-09": (24, 192, "fast-disks"),
     "node-10": (16, 128, "fast-disks"),
 }
+NEW_HOSTS = {f"large-{k}": (32, 256, "") for k in range(1, 5)}
+NEW_VMS = {f"shop-{k}": "web-3" for k in range(1, 7)}  # each with the VM that it is like
 
 
 def write_loads(path, vms):
@@ -51,19 +54,26 @@ def write_loads(path, vms):
             table.writerow([time.strftime("%Y-%m-%dT%H:%MZ"), *(f"{max(x, 0):.1f}" for x in cores)])
 
 
+def write_hosts(path, hosts):
+    rows = (f"{name},{cores},{memory},{group},{cores}\n" for name, (cores, memory, group) in hosts.items())
+    path.write_text("host,capacity,memory,group,cores\n" + "".join(rows))
+
+
 def write_fleet(folder):
     vms = [(team, f"{team}-{k + 1}") for team, (count, _, _) in TEAMS.items() for k in range(count)]
     write_loads(folder / "loads.csv", vms)
     names = list(HOSTS)
+    header = "vm,host,memory,pinned,apart,together,allowed"
     placement = [
-        f"{name},{names[k % len(names)]},{TEAMS[team][1]},{RULES.get(name, ',,,')}\n"
+        f"{name},{names[k % len(names)]},{TEAMS[team][1]},{RULES.get(name, ',,,')}"
         for k, (team, name) in enumerate(vms)
     ]
-    (folder / "placement.csv").write_text(
-        "vm,host,memory,pinned,apart,together,allowed\n" + "".join(placement)
-    )
-    hosts = [f"{name},{cores},{memory},{group}\n" for name, (cores, memory, group) in HOSTS.items()]
-    (folder / "hosts.csv").write_text("host,capacity,memory,group\n" + "".join(hosts))
+    (folder / "placement.csv").write_text("\n".join([header, *placement, ""]))
+    new = [f"{name},,8,,,,,{like}" for name, like in NEW_VMS.items()]
+    rows = [f"{header},like", *(f"{row}," for row in placement), *new, ""]
+    (folder / "with-new-vms.csv").write_text("\n".join(rows))
+    write_hosts(folder / "hosts.csv", HOSTS)
+    write_hosts(folder / "with-new-hosts.csv", HOSTS | NEW_HOSTS)
 
 
 if __name__ == "__main__":

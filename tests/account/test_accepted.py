@@ -70,7 +70,8 @@ def test_hosts_that_must_stay_on_are_given_as_the_reason(arguments, cause, tmp_p
     result = fewer(tmp_path, **arguments)
     stop = result.clusters[0]["stop"]
     assert (len(result.freed), stop["reason"], stop["limit"]) == (1, "kept", cause)
-    assert cause in result.findings[2] and "failover" not in result.findings[2].lower()
+    (stopped,) = (said for said in result.findings if said.code == "stopped")
+    assert cause in stopped and "failover" not in stopped.lower()
 
 
 def test_closed_hosts_are_named_and_failover_is_not_blamed(tmp_path):
@@ -86,8 +87,9 @@ def test_stand_ins_and_strays_are_named(tmp_path, capsys):
     said = coded(result.findings)
     assert (said["stand-ins"]["vms"], said["strays"]["vms"]) == ({"d": "b"}, ("old",))
     assert said["strays"]["spread"] == pytest.approx(0.05, abs=0.01)
+    supplied = [sentence for sentence in result.findings if sentence.code in ("stand-ins", "strays")]
     for text in told_by_each(tmp_path, capsys):
-        assert [sentence for sentence in result.findings if sentence not in text] == []
+        assert [sentence for sentence in supplied if sentence not in text] == []
     rows = rows_of(tmp_path / "report", "supplied")
     assert [(row["vm"], row["like"]) for row in rows] == [("d", "b"), ("old", "")]
 

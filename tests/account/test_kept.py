@@ -135,12 +135,14 @@ def test_all_three_give_the_same_reason(way, tmp_path, capsys):
     advised = " ".join(result.advice)
     assert not ("longer" in advised and (code == "capacity" or "would not help" in advised))
     said = coded([*result.findings, *result.advice])
-    assert fields.items() <= said[code].items() and "certified" not in said
+    assert fields.items() <= said[code].items() 
+    assert ("certified" in said) == bool(result.enough)  # today's placement may pass a consolidation's test
     for text in told_by_each(tmp_path, capsys):
         assert [
             said for said in (result.findings[0], *result.warnings, *result.advice) if said not in text
         ] == []
-        assert "Certified" not in text and not re.search("--(no-failover|overcommit|budget|ceiling)", text)
+        assert result.enough or "Certified" not in text
+        assert not re.search("--(no-failover|overcommit|budget|ceiling)", text)
 
 
 def test_every_outcome_has_its_words_and_its_case():

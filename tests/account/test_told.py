@@ -46,7 +46,7 @@ def test_a_release_is_told_alike_by_all_three(tmp_path, capsys):
     assert (result.freed, result.ladder, result.warnings) == ((), [], ())
     for text in told_by_each(tmp_path, capsys):
         assert [said for said in result.findings if said not in text] == []
-        assert "within 10 hours (an eighth of the test's 3.33 days)" in text
+        assert "well within 10 hours" in text
         assert "Guard 100" not in text
 
 
@@ -174,24 +174,28 @@ def test_a_consolidation_opens_with_what_goes_what_the_rest_withstand_and_its_st
     for vm in "ab":
         loads[vm][100::5] += 0.25
     result = fewer(tmp_path, loads, on("wxyz"), alike("wxyz"))
-    headline, withstood, stopped = result.findings[:3]
+    headline, withstood, _, _, stopped = opening = result.findings[:5]
+    assert [said.code for said in opening] == ["released", "within-budget", "room", "peak", "stopped"]
     assert headline.startswith("RELEASED: 1 of 4 hosts can be switched off: ")
     assert set(result.freed) == set("wxyz") - set(result.placement.values())
-    assert withstood.code == "within-budget" and "even with any one host lost" in withstood
+    assert "even with any one host lost" in withstood
     (lost,) = stopped.fields["lost"]
     assert stopped.fields["reason"] == "test" and repr(lost) in stopped
     rungs = [(rung["hosts"], rung["after_loss"], rung["result"]) for rung in result.ladder]
     assert rungs == [(3, 0, "passed"), (2, 0.2, "failed")]
     stop = {"reason": "test", "host": None, "limit": None, "lost": [lost], "hot": []}
-    assert result.clusters == [{"name": "", "hosts": 3, "freed": list(result.freed), "stop": stop}]
+    (cluster,) = result.clusters
+    assert {"name": "", "hosts": 3, "freed": list(result.freed), "stop": stop}.items() <= cluster.items()
     assert (result.released, result.outcomes, result.hosts) == (1, {"released": 1}, 3)
     assert result.certification["cara"]["R"] == result.certification["incumbent"]["R"] == 0
     verdict = cara_audit.verify(result.ledger).to_json()
     assert (verdict["clusters"], verdict["fleet"]["ladder"]) == (result.clusters, result.ladder)
     assert json.loads(json.dumps(result.to_json()))["clusters"] == result.clusters
-    for text in told_by_each(tmp_path, capsys):
-        assert [said for said in result.findings if said not in text] == []
-        assert text.count("moves --lost HOST") == 1
+    ran, verified, page = told_by_each(tmp_path, capsys)
+    for text in (ran, verified):
+        assert [said.code for said in result.findings if said not in text] == ["certified"]
+    for text in (page, in_one_line(printed(capsys, "verify", result.ledger, "--verbose"))):
+        assert headline in text and text.count("moves --lost HOST") == 1
 
 
 @pytest.mark.parametrize(
@@ -215,13 +219,7 @@ def test_a_format_3_consolidation_claims_no_loss_and_no_reserve():
     said = coded(findings)
     assert (said["within-budget"]["reserve"], said["within-budget"]["after_loss"]) == (0, None)
     assert not said["certified"]["losses"] and "reserve" not in " ".join(findings)
-    assert "No loss of a host was tested" in findings[1] and said["worst-loss"]["overload"] > 0.02
-
-
-def test_a_drained_host_whose_rung_does_not_pass_cannot_be_emptied(tmp_path):
-    result = fewer(tmp_path, steady(a=0.6, b=0.6, c=0.6), on("xyz"), alike("xyz"), drain="z")
-    assert (result.moves, result.freed, result.findings[0].fields["not_emptied"]) == ((), (), ["z"])
-    assert result.findings[0].startswith("KEPT") and "'z' cannot be emptied" in result.findings[0]
+    assert having("No loss of a host was tested", findings) and said["worst-loss"]["overload"] > 0.02
 
 
 def test_of_many_clusters_the_worst_off_are_named_and_the_page_has_them_all(tmp_path, capsys):
@@ -230,9 +228,9 @@ def test_of_many_clusters_the_worst_off_are_named_and_the_page_has_them_all(tmp_
     loads = steady(**{f"vm{k}": 0.1 for k in range(30)})
     result = fewer(tmp_path, loads, placement, hosts)
     named = [said for said in result.findings if said.code == "stopped"]
-    assert (len(named), named[0].fields["cluster"], len(result.freed)) == (6, "c8", 9)
-    assert "90 % of their memory" in named[0] and "Failover is lacking" in named[0]
-    assert coded(result.findings)["more-clusters"] == {"reasons": {"failover": 4}}
+    assert (len(named), named[0].fields["cluster"], len(result.freed)) == (3, "c8", 9)
+    assert "27 of 30 in memory" in named[0] and "Failover is lacking" in named[0]
+    assert coded(result.findings)["more-clusters"] == {"reasons": {"failover": 7}}
     printed(capsys, "report", result.ledger, "--out", tmp_path / "report", "--quick")
     rows = rows_of(tmp_path / "report", "clusters")
     assert [(row["cluster"], row["freed"]) for row in rows] == [

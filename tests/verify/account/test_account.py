@@ -153,8 +153,8 @@ def test_the_test_that_format_1_withheld():
 def test_a_history_gets_the_honest_sentence_with_its_hours(honest, judge):
     """160 scenes of two five-minute steps are 26.7 hours."""
     sentences = judge(honest("ruled"), quick=True).rests_on
-    (sentence,) = having("is about 5 %, if load is stationary", sentences)
-    assert sentence.endswith("well within 3.33 hours (an eighth of the test's 26.7 hours).")
+    (sentence,) = having("is about 5 %, if load is stable", sentences)
+    assert sentence.endswith("well within 3.33 hours.")
     assert having("Certified to fall: ", sentences)[0].endswith("the full size of overloads (raw).")
     assert having("is at most 5 %, if the scenes are independent", judge(honest("placement")).rests_on)
 
