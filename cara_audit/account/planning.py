@@ -51,7 +51,11 @@ def _question(fleet: Consolidation, clusters: Sequence[Cluster]) -> str:
         wanted.append(f"{percent(fleet.growth, 6)} more load")
     text = f" for {listed(wanted)}" if wanted else ""
     if drained := [host for host in fleet.drained if host in hosts]:
-        text += f" without {some(drained)}" if len(drained) <= 3 else f" without the {len(drained):,} to be retired"
+        text += (
+            f" without {some(drained)}"
+            if len(drained) <= 3
+            else f" without the {len(drained):,} to be retired"
+        )
     return text or " to mend the rules"
 
 
@@ -201,9 +205,9 @@ def _peak(study: Study, fleet: Consolidation) -> Iterator[Said]:
     if (peak := fleet.peak) is None:
         return
     time = moment(study, peak.step)
-    text = f"Highest load in all the history: {quoted(peak.host)} at {percent(peak.share)}, at {time}"
+    text = f"Peak in all the history: {quoted(peak.host)} at {percent(peak.share)} of capacity, {time}"
     if (today := fleet.peak_today) and today != peak:
-        text += f" (today's placement: {percent(today.share)})"
+        text += f" (as placed today, {percent(today.share)})"
     yield said("peak", f"{text}.", host=peak.host, share=peak.share, time=time, today=today and today.share)
 
 

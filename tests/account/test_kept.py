@@ -135,7 +135,7 @@ def test_all_three_give_the_same_reason(way, tmp_path, capsys):
     advised = " ".join(result.advice)
     assert not ("longer" in advised and (code == "capacity" or "would not help" in advised))
     said = coded([*result.findings, *result.advice])
-    assert fields.items() <= said[code].items() 
+    assert fields.items() <= said[code].items()
     assert ("certified" in said) == bool(result.enough)  # today's placement may pass a consolidation's test
     for text in told_by_each(tmp_path, capsys):
         assert [

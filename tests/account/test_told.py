@@ -21,6 +21,7 @@ from tests.account.fleets import (
     STEPS,
     alike,
     coded,
+    having,
     in_one_line,
     on,
     printed,

@@ -164,7 +164,11 @@ def test_the_horizon_and_the_rules_are_shown(verify, ledger_path):
     "name", ["synthetic", "ruled", "drained", "ahead", "guarded", "stamped", "consolidated"]
 )
 def test_the_short_verdict_has_every_warning_and_caveat_whole(name, verify, ledger_path):
-    assert left_unsaid(verify, ledger_path(name)) == []
+    unsaid = left_unsaid(verify, ledger_path(name))
+    # A consolidation's claim is there in plain words, and in full with --verbose.
+    assert {sentence.split(":")[0] for sentence in unsaid} == (
+        {"Certified"} if name == "consolidated" else set()
+    )
 
 
 def left_unsaid(verify, ledger):
