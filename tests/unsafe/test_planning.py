@@ -132,9 +132,15 @@ def test_two_hosts_may_be_lost(tmp_path):
     assert (len(result.freed), result.clusters[0]["least"]) == (2, 4)
 
 
+def with_new_vm(folder, hosts):
+    rows = "".join(f"{vm},{host},24,\n" for vm, host in zip("abc", hosts, strict=False))
+    (folder / "placement.csv").write_text(f"vm,host,memory,like\n{rows}n,,24,a\n")
+    return folder / "placement.csv"
+
+
 @pytest.mark.parametrize("consolidate", [True, False])
 def test_a_new_vm_comes_from_no_host(consolidate, tmp_path, capsys):
-    placement = on("xyz", memory=24, like="") | {"n": {"host": "", "memory": 24, "like": "a"}}
+    placement = with_new_vm(tmp_path, "xyz")
     loads = steady(STEPS, a=0.1, b=0.1, c=0.1)
     result = run(tmp_path, loads, placement, alike("xyz", memory=64), consolidate=consolidate)
     assert [move.source for move in result.moves if move.vm == "n"] == [None]
@@ -151,7 +157,7 @@ def test_a_new_vm_comes_from_no_host(consolidate, tmp_path, capsys):
 
 
 def test_a_new_vm_that_does_not_fit_gets_no_host(tmp_path):
-    placement = on("yz", memory=24, like="") | {"n": {"host": "", "memory": 24, "like": "a"}}
+    placement = with_new_vm(tmp_path, "yz")
     result = six(tmp_path, alike("yz", memory=64), loads=steady(STEPS, a=0.1, b=0.1), placement=placement)
     assert (result.findings[0].code, result.moves) == ("not-enough", ())
     assert result.placement == {"a": "y", "b": "z"}
