@@ -27,7 +27,7 @@ from cara_audit.units import Unit, ratio
 from cara_audit.words import counted, plain, quoted, some
 
 _GRID_ERROR = Fraction(1, 2**33)  # relative: a capacity is cut to a grid, on which the smallest host has 2^34
-_ROUNDING = Fraction(1, 10**6)  # of a measure, in its unit
+_ROUNDING = Fraction(1, 10**6)  # of a measure, in the smaller of the two units
 _NEW = "none yet"  # the host of a VM to be made
 _COARSEST = 10**4  # A size may be rounded by no more than this part of the largest.
 _FAR_APART = 300  # Units lie a factor of 1,000 apart.
@@ -392,10 +392,11 @@ def _measure(name: str, ours: Amounts | None, theirs: Amounts) -> Iterator[Subje
         yield Subject(f"the hosts' {what}")
         return
     factor = ratio(ours.unit, theirs.unit) if ours.unit and theirs.unit else Fraction(1)
+    slack = _ROUNDING * min(factor or 1, 1)
     found = [
         Difference("measure", host, what, _amount(ours.of[host], ours.unit), _amount(size, theirs.unit))
         for host, size in theirs.of.items()
-        if host in ours.of and (factor is None or abs(ours.of[host] * factor - size) > _ROUNDING)
+        if host in ours.of and (factor is None or abs(ours.of[host] * factor - size) > slack)
     ]
     yield from _each(f"the hosts' {what}", theirs.of, ours.of, found)
     if theirs.unit and not ours.unit:
