@@ -2,13 +2,17 @@
 
 import json
 import random
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
 import pytest
 
 import cara_audit
-from cara_audit.errors import DOUBTS
+from cara_audit.errors import DOUBTS, InputError
+from cara_audit.inputs.inventory import survey
+from cara_audit.inputs.inventory.to_be_made import with_nowhere
+from cara_audit.moves.plan import freeing
 from cara_audit.protocol.fleet import StandIn
 from tests.inputs.inventory.surveys import HOSTS as PAIR
 from tests.inputs.inventory.surveys import doubted, read, refused, rules, with_column, with_columns
@@ -223,6 +227,31 @@ def test_the_auditor_holds_new_vms_to_the_files(command):  # noqa: F811
     assert failed(loads="real.csv") == ["loads"]
 
 
+def test_a_real_host_does_not_pass_as_nowhere(command, monkeypatch):  # noqa: F811
+    with_new()
+
+    def disguised(inventory):
+        """The signer calls the home of the new VMs h5."""
+        found = with_nowhere(inventory)
+        (name,) = found.nowhere
+        guests = {
+            vm: replace(one, host="h5") if one.host == name else one for vm, one in found.guests.items()
+        }
+        limit = found.limits["memory"]
+        return replace(
+            found,
+            guests=guests,
+            hosts={**found.hosts, "h5": found.hosts[name]},
+            limits={"memory": replace(limit, hosts={**limit.hosts, "h5": limit.hosts[name]})},
+            nowhere=frozenset(["h5"]),
+        )
+
+    monkeypatch.setattr(survey, "with_nowhere", disguised)
+    command(f"{RUN} {FILES} --ledger run.db")
+    table("other.csv", "host", HOSTS | {"h5": HOSTS["h1"] | {"maintenance": "yes"}})
+    assert (failed(hosts="hosts.csv"), failed(hosts="other.csv")) == ([], ["hosts"])
+
+
 def test_later_loads_of_a_new_vm_count(command):  # noqa: F811
     with_new()
     draw = random.Random(2)
@@ -253,14 +282,15 @@ def test_a_safer_step(command):  # noqa: F811
     restarts = command(f"moves run.db --free 1 --lost {lost} --json")["restarts"]
     assert route["moves"][0]["vm"] in {one["vm"] for one in restarts}
     assert not {freed, lost} & {one["target"] for one in restarts}
-    error = command(f"moves run.db {FILES} --free 3 --json", 2)
-    assert (error["code"], error["counts"]) == ("no-rung", [1, 2])
+    with pytest.raises(InputError) as caught:
+        freeing(cara_audit.verify("run.db").records, 3, None)
+    assert (caught.value.code, list(caught.value.fields["counts"])) == ("no-rung", [1, 2])
 
 
 def test_a_safer_step_in_one_cluster(command):  # noqa: F811
     hosts = {f"h{k}": {"capacity": 16, "memory": 64, "cluster": "pq"[k > 4]} for k in range(1, 9)}
     fleet({vm: {"host": f"h{vm[2]}", "memory": 8} for vm in VMS}, hosts)
     released = command(f"{RUN} {FILES} --ledger run.db --json")["freed"]
-    assert command(f"moves run.db {FILES} --free 1 --json", 2)["option"] == "--cluster"
+    assert command(f"moves run.db {FILES} --free 1 --json", 2)["code"] == "missing-option"
     freed = command(f"moves run.db {FILES} --free 1 --cluster P --json")["freed"]
     assert (len(released), freed[1:]) == (4, sorted(released)[2:])

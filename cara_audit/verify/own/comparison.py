@@ -301,8 +301,6 @@ def _of_hosts(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
     yield from _ceiling(own, ledger)
     if ledger.memory:
         yield from _amounts("the hosts' physical memory", "physical memory", own.memory, ledger.memory)
-    for name, theirs in ledger.measures.items():
-        yield from _measure(name, own.measures.get(name), theirs)
     for name, limit in ledger.limits.items():
         ours = own.limits[name].hosts if name in own.limits else {}
         if ours and (gross := own.limits[name].gross):  # Each export measures another use by the host itself.
@@ -313,6 +311,8 @@ def _of_hosts(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
     for name, limit in own.limits.items():
         if name not in ledger.limits and not limit.vms:
             yield Subject(f"the hosts' {name}, on which the ledger has no limit")
+    for name, theirs in ledger.measures.items():
+        yield from _measure(name, own.measures.get(name), theirs)
     if ledger.of_kind("width") and not own.guests:
         yield Subject("CPUs, which count only beside the VMs' vCPUs")
     clusters = ledger.clusters or dict.fromkeys(ledger.hosts, "")

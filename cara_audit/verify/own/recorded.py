@@ -161,7 +161,7 @@ def recorded_inventory(source: Data, records: Records) -> Inventory:
     guests |= {vm: Guest(start[vm], "off") for vm in vm_names(record.offline)}
     for vm, like in models(source).items():
         guests[vms[vm]] = Guest("", like=vms[like], cluster=record.clusters[source.placement.action[vm]])
-    measures = {}
+    measures: dict[str, Amounts] = {}
     for one in record.measures:
         sizes_of = scaled(hosts, one.hosts, Fraction(1, 10**one.places))
         measures[one.name] = Amounts("the ledger", one.label, named_unit(one.unit), sizes_of)
