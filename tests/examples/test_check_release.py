@@ -32,7 +32,9 @@ from tests.verify.literal import some_of
 ROOT = Path(__file__).parents[2]
 SCRIPT = ROOT / "examples" / "check_release.py"
 EXAMPLE = ROOT / "examples" / "fleet"
-FLEETS = sorted({*ledgers.FLEETS, "guarded", "stamped", "vetoed", "clustered", "growing", "served"})
+FLEETS = sorted(
+    {*ledgers.FLEETS, "guarded", "stamped", "vetoed", "clustered", "growing", "served", "crowded"}
+)
 
 # Forgeries that fail only these checks of `verify`, or have these names, lie in what the script disclaims.
 UNCHECKED = {

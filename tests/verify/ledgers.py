@@ -87,6 +87,17 @@ def _served(folder):
     studies.run_in(folder, {"prefix_size": 2}, **arguments, drain="host-1", agent="vm=vm-4", failover=True)
 
 
+def _crowded_by_new_vms(folder):
+    """They overload the real hosts, and would overload the one that is nowhere more."""
+    simulator = studies.Simulator(level=0.1)
+    loads = simulator.write_history(folder / "loads.csv")
+    placement = {vm: {"host": host, "memory": 8} for vm, host in simulator.crowded(4).items()}
+    hosts = {vm["host"]: {"capacity": 1, "memory": 512} for vm in placement.values()}
+    placement |= {f"new-{k}": {"like": f"vm-{k % 16}", "memory": 8} for k in range(18)}
+    files = {"loads": loads, "placement": placement, "hosts": hosts}
+    studies.run_in(folder, {"prefix_size": 2}, **files, reading=ReadOptions(absolute=True))
+
+
 def _vetoed(folder):
     """Its hosts have a ceiling, and each a tolerance of its own."""
     arguments = studies.ruled_inputs(folder, _Turning())
@@ -105,6 +116,7 @@ _MAKERS = {
     "drained": lambda folder: studies.ruled(folder, drain="host-1"),
     "vetoed": _vetoed,
     "served": _served,
+    "crowded": _crowded_by_new_vms,
     "ahead": studies.ahead,
     "guarded": _guarded,
     "stamped": _stamped,

@@ -98,16 +98,17 @@ def _check_cluster(audit: Audit, terms: Terms, what: str, tested: Tested, claim:
 
 
 def _check_room(audit: Audit, what: str, bench: Bench, rung: Rung, room: ladders.Room) -> None:
-    """A condition that carries one percent more carries this much too, so most are replayed only once."""
-    failing = list(range(1 + len(rung.losses)))
+    """The conditions before the first that fails at one percent more carry this much too."""
+    conditions = range(1 + len(rung.losses))
     first = None
     if room.percent < ladders.MOST_PERCENT:
-        failing = list(filter(bench.fails_at(rung, room.percent + 1), failing))
-        if not failing:
+        first = next(filter(bench.fails_at(rung, room.percent + 1), conditions), None)
+        if first is None:
             audit.fail(f"{what}.percent", "more, since every condition carries more", room.percent)
             return
-        first = failing[0]
-    over = next(filter(bench.fails_at(rung, room.percent), failing), None) if room.percent else None
+    over = (
+        next(filter(bench.fails_at(rung, room.percent), conditions[first:]), None) if room.percent else None
+    )
     if over is not None:
         audit.fail(f"{what}.percent", f"less, since condition {over} does not carry this", room.percent)
     else:

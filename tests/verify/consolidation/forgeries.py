@@ -547,6 +547,13 @@ def room_without_end(f):
 
 
 @only("growth")
+def room_that_only_the_earlier_conditions_have(f):
+    """The condition that is named is truly the first to fail at one percent more."""
+    all_up, *_ = KeyHolder(f).carried(east(f), east(f)["rungs"][0], memory=False)
+    decided(f)[0]["rungs"][0]["room"] = {"percent": all_up, "condition": 0}
+
+
+@only("growth")
 def no_room_at_all(f):
     decided(f)[0]["rungs"][0]["room"] = {"percent": 0, "condition": 0}
 

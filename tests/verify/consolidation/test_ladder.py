@@ -169,6 +169,15 @@ def test_each_ending_verifies_and_cannot_be_called_a_release(rungs, ending, judg
     assert set(failed(judge(f))) == {"terminal"}
 
 
+def test_with_no_rung_today_has_a_room_unless_the_loads_are_yet_to_come(judge):
+    for ahead in (False, True):
+        f = keyholder.clustered(SIGNER, ahead=ahead)
+        KeyHolder(f).plan([], [], [])
+        f.loads = f.loads[:, : f.source["steps"]]
+        ours = judge(f).records.consolidation
+        assert (ours.outcome, ours.clusters[1].room_today is None) == ("empty", ahead)
+
+
 def test_nothing_is_tested_before_the_decision(honest, judge):
     f = honest("clustered")
     f.cut_after(f.find("commit"))

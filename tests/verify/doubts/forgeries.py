@@ -119,6 +119,11 @@ def overload_by_necessary_moves_not_accepted(f):
     register_again(f)
 
 
+@doubt(on="crowded")
+def overload_by_new_vms_excused_by_the_host_that_is_nowhere(f):
+    overload_by_necessary_moves_not_accepted(f)
+
+
 def register_again(f):
     """A bank that never opened has the scenes of Search."""
     f.repair_study()
