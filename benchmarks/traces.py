@@ -21,17 +21,17 @@ class Trace:
         self.vms = natural(names)
         times, self._step = np.unique(self._table["time"].to_numpy(), return_inverse=True)
         row = {vm: k for k, vm in enumerate(self.vms)}
-        self._loads = np.zeros((len(self.vms), len(times)))
-        self._loads[[row[vm] for vm in names], self._step] = self._table["load"].to_numpy().astype(float)
+        self.loads = np.zeros((len(self.vms), len(times)))
+        self.loads[[row[vm] for vm in names], self._step] = self._table["load"].to_numpy().astype(float)
 
     def cut(self, share, capacity, folder):
         """A file of the trace's first `share`; its loads, as shares of a host; and the next quarter's."""
-        total = self._loads.shape[1]
+        total = self.loads.shape[1]
         steps = int(share * total)
         given = folder / f"{self._name}-{share}.parquet"
         if not given.exists():
             pq.write_table(self._table.filter(pc.less(self._step, steps)), given)
-        loads = self._loads / capacity
+        loads = self.loads / capacity
         return given, loads[:, :steps], loads[:, steps : steps + total // 4]
 
 
