@@ -141,6 +141,12 @@ def test_a_vm_to_be_made_takes_after_its_like(tmp_path):
     assert read(tmp_path, LIKE + "e,,,1\n", ROOMY).vms == ("a", "b", "c", "d")
 
 
+@pytest.mark.parametrize("host", [{}, {"host": ""}, {"host": None}])
+def test_a_mapping_holds_one_too(tmp_path, host):
+    found = read(tmp_path, dict(zip("abcd", "xxyy", strict=True)) | {"e": {"like": "a", **host}})
+    assert found.to_be_made == {4}
+
+
 def test_its_cluster_is_its_own_or_that_of_its_like(tmp_path):
     placement = with_column(LIKE + "e,,a,\nf,,a,\n", "cluster", *[""] * 5, "Q")
     found = read(tmp_path, placement, with_column(ROOMY, "cluster", "p", "q"))

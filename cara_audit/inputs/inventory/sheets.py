@@ -260,7 +260,8 @@ def _from_mapping(source: Mapping[Any, Any], name: str, headers: tuple[str, str]
     for key, value in source.items():
         place = f"{name}, key {quoted(key)}"
         record = dict(value) if isinstance(value, Mapping) else {headers[1]: value}
-        if "host" in record:
+        is_to_be_made = record.get("like") and not _text(record.get("host"))
+        if "host" in record and not is_to_be_made:
             record["host"] = clean_name(record["host"], "host", place)
         record[headers[0]] = clean_name(key, _noun(headers[0]), place)
         records.append({str(column): _text(cell) for column, cell in record.items()})
