@@ -58,6 +58,7 @@ class Peak(Struct, frozen=True):
 
 class Rung(Struct, frozen=True):
     hosts: int  # in use
+    left: Size  # of those that it does not free
     freed: tuple[str, ...]
     moves: int  # the VMs that end on another host
     conditions: tuple[Condition, ...] = ()  # once it is tested. The first has all hosts up
@@ -137,9 +138,7 @@ class Cluster(Struct, frozen=True):
     usable: int  # the hosts that are not drained
     least: int | None  # no placement has fewer hosts. It may be above `usable`. None before format 4
     room_today: Room | None
-    conditions: tuple[
-        Condition, ...
-    ]  # of the placement that it ends in, if that was tried on the test's loads
+    conditions_today: tuple[Condition, ...]  # if its room was observed
 
     @property
     def enough(self) -> bool:
@@ -155,6 +154,11 @@ class Cluster(Struct, frozen=True):
     def room(self) -> Room | None:
         """Of the placement that it ends in."""
         return self.released.room if self.released else self.room_today
+
+    @property
+    def conditions(self) -> tuple[Condition, ...]:
+        """Of the placement that it ends in."""
+        return self.released.conditions if self.released else self.conditions_today
 
     @property
     def released(self) -> Rung | None:

@@ -38,8 +38,16 @@ class Host(Struct, frozen=True):
     limits: tuple[Taken, ...]
 
 
+class Week(Struct, frozen=True):
+    """One placement in each hour from Monday 00:00, as shares of capacity. An hour with no loads has 0."""
+
+    peaks: tuple[float, ...]  # the highest load of any host
+    means: tuple[float, ...]  # of the hosts in use together
+
+
 class Pictures(Struct, frozen=True):
     hosts: tuple[Host, ...]
     moved: bool  # whether before and after differ
     latest: str  # the latest bank's role
+    weeks: tuple[Week, ...]  # before and after, if the loads have dates
     wealth: dict[str, tuple[Point, ...]]  # of V, R and S: the scenes seen, and log10 of the wealth

@@ -30,7 +30,6 @@ from cara_audit.verify.record import ladders
 from cara_audit.verify.record.registration import Inventory
 from cara_audit.verify.record.study import Study
 
-
 _PLACES = 6  # of a peak. They take off the rounding of loads to the grid
 
 
@@ -92,6 +91,7 @@ def _rungs(case: Case, cluster: checked.Cluster, gauge: Gauge | None) -> Iterato
         room = cluster.rooms[position] if position < len(cluster.rooms) else None
         yield Rung(
             hosts=len(set(rung.action.values()).difference(rung.freed)),
+            left=_size(case, set(cluster.hosts).difference(rung.freed)),
             freed=case.names(rung.freed),
             moves=len({vm for vm, _ in rung.moves}),
             conditions=tuple(_conditions(case, gauge, rung, trial.results)) if trial and gauge else (),
@@ -101,12 +101,8 @@ def _rungs(case: Case, cluster: checked.Cluster, gauge: Gauge | None) -> Iterato
         )
 
 
-def _final(
-    case: Case, cluster: checked.Cluster, rungs: tuple[Rung, ...], gauge: Gauge | None
-) -> tuple[Condition, ...]:
-    """Those of the released rung, or else of today's placement if its room was observed."""
-    if cluster.tested.released is not None:
-        return rungs[cluster.tested.released].conditions
+def _standing(case: Case, cluster: checked.Cluster, gauge: Gauge | None) -> tuple[Condition, ...]:
+    """Those of today's placement, if its room was observed."""
     if not (gauge and cluster.standing and cluster.room_today):
         return ()
     results = (checked.Result(one.hosts, one.total, one.share, ()) for one in gauge.replay(cluster.standing))
@@ -223,7 +219,7 @@ def _clusters(case: Case, decision: checked.Consolidation, asked: Collection[int
             usable=len(set(cluster.hosts) - drained),
             least=cluster.least,
             room_today=_room(case, standing, room) if standing and room else None,
-            conditions=_final(case, cluster, rungs, gauge),
+            conditions_today=_standing(case, cluster, gauge),
         )
 
 

@@ -141,5 +141,5 @@ def gather(records: Records, pictures: bool = False) -> Facts:
         closed_at=int(datetime.fromisoformat(closed[1].time).timestamp()) if closed else None,
         tables=msgspec.convert(analysis[1].tables, dict[str, Table]) if analysis else {},
         generators={name: frozen[1].eligible[name] for name in frozen[1].order} if frozen else {},
-        pictures=pictures_of(case, fleet) if case and fleet and pictures else None,
+        pictures=pictures_of(case, study, fleet) if case and fleet and pictures else None,
     )

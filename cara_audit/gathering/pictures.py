@@ -8,14 +8,17 @@ from decimal import Context, Decimal
 import numpy as np
 
 from cara_audit.facts.fleet import Fleet, Repair
-from cara_audit.facts.pictures import BARS, Host, Load, Pictures, Point, Taken
-from cara_audit.facts.study import BURDENS
+from cara_audit.facts.pictures import BARS, Host, Load, Pictures, Point, Taken, Week
+from cara_audit.facts.study import BURDENS, MILLION, Study
 from cara_audit.gathering.case import Case
 from cara_audit.verify.decision.lattice import M
 from cara_audit.verify.own.recorded import best_labels
 from cara_audit.verify.record.shapes import Action
 
 _POINTS = 200
+_HOUR = 3600 * MILLION
+_WEEK = 168  # hours
+_EPOCH = 72  # the hour of the week at which 1970 began
 _LOGS = Context(prec=16)  # a decimal logarithm is the same on every machine; the C library's is not
 
 
@@ -28,11 +31,13 @@ def thinned(loads: np.ndarray) -> np.ndarray:
 
 def _homes(case: Case, fleet: Fleet) -> tuple[tuple[str, ...], Action, Action]:
     """The hosts, and each VM's before and after. An incumbent that the run built takes the plan's names."""
-    hosts = fleet.hosts
-    after = list(fleet.plan.placement.values())
-    if fleet.today:
-        before = list(fleet.today.values())
+    placement = fleet.plan.placement
+    if case.today:
+        hosts = case.hosts
+        before = [hosts[host] for host in case.today]
+        after = [placement.get(vm, home) for vm, home in zip(case.source.vms, before, strict=True)]
     else:
+        after = list(placement.values())
         final = (fleet.released and case.cell.action) or case.cell.incumbent
         names = dict(zip(final, after, strict=True))
         labels = best_labels(case.cell.incumbent, final)
@@ -63,6 +68,34 @@ def _loads(case: Case, action: Action, hosts: int, latest: range, off: list[int]
             bars=tuple((bars / capacity).tolist()),
             over=tuple((bars > capacity + scale.tolerance_of(host)).tolist()),
         )
+
+
+def _hours(study: Study) -> list[list[int]]:
+    """For each hour of the week, the stored steps that reach into it. No hours, if steps have none."""
+    stamps = study.stamps
+    if not (study.kind == "history" and stamps and stamps.dated and stamps.length < 24 * _HOUR):
+        return []
+    hours: list[list[int]] = [[] for _ in range(_WEEK)]
+    gap = study.later.first - study.steps if study.later else 0
+    for step in range(study.steps_stored):
+        start = stamps.at(step if step < study.steps else step + gap)
+        for hour in range(start // _HOUR, (start + stamps.length - 1) // _HOUR + 1):
+            hours[(hour + _EPOCH) % _WEEK].append(step)
+    return hours
+
+
+def _week(case: Case, action: Action, hours: list[list[int]], off: list[int]) -> Week:
+    used = sorted(set(action).difference(off, case.nowhere))
+    loads = case.observed.host_loads(action, range(case.observed.table.shape[1]))[used]
+    capacities = [case.scale.capacity_of(host) for host in used]
+    peaks = (loads / np.array(capacities)[:, None]).max(axis=0, initial=0).tolist()
+    totals = loads.sum(axis=0).tolist()
+    return Week(
+        peaks=tuple(max((peaks[step] for step in steps), default=0.0) for steps in hours),
+        means=tuple(
+            sum(totals[step] for step in steps) / (len(steps) * sum(capacities) or 1) for steps in hours
+        ),
+    )
 
 
 def _limits(case: Case, before: Action, after: Action, off: list[int]) -> Iterator[list[Taken]]:
@@ -103,7 +136,7 @@ def _wealth(case: Case, fleet: Fleet) -> dict[str, tuple[Point, ...]]:
     return {BURDENS[k]: tuple(_wealth_path(scale.gains(k, before, after), bet)) for k, bet in bets}
 
 
-def pictures_of(case: Case, fleet: Fleet) -> Pictures:
+def pictures_of(case: Case, study: Study, fleet: Fleet) -> Pictures:
     names, before, after = _homes(case, fleet)
     latest = next(role for role in ("evaluation", "certification", case.learnt) if case.steps(role))
     off = [host for host, name in enumerate(names) if name in fleet.plan.ended]
@@ -117,5 +150,8 @@ def pictures_of(case: Case, fleet: Fleet) -> Pictures:
         capacity = Decimal(case.source.full_load or 1) * case.scale.capacity_of(host)
         capacity = Context(prec=6).divide(capacity, case.scale.capacity)
         cluster = inventory.clusters[host] if inventory else ""
-        hosts.append(Host(name, old, new, cluster, capacity, tuple(limit[host] for limit in limits)))
-    return Pictures(tuple(hosts), before != after, latest, _wealth(case, fleet))
+        if host not in case.nowhere:
+            hosts.append(Host(name, old, new, cluster, capacity, tuple(limit[host] for limit in limits)))
+    hours = _hours(study)
+    weeks = (_week(case, before, hours, []), _week(case, after, hours, off)) if hours else ()
+    return Pictures(tuple(hosts), before != after, latest, weeks, _wealth(case, fleet))

@@ -14,7 +14,6 @@ from cara_audit.errors import InputError
 from cara_audit.ledger import files
 from cara_audit.report.claims import VERDICT, PublishedVerdict
 from cara_audit.report.mismatch import ABSENT, Mismatch, in_lines, in_values
-from cara_audit.report.page import GENERATOR
 from cara_audit.report.publish import FIGURES, PAGE, TABLES, Report
 from cara_audit.report.stamp import Stamp
 from cara_audit.version import VERSION
@@ -28,7 +27,7 @@ _COMPANIONS = re.compile(
     r"(README|CREDIT|LICENSE)(\.md|\.txt)?|checkpoint|.*\.(checkpoint|db|key|pub)",
     re.IGNORECASE,
 )
-_VERSION = re.compile(re.escape(GENERATOR) + r' ([\w.+-]{1,32})">')
+_VERSION = re.compile(r'<meta name="generator" content="cara-audit ([\w.+-]{1,32})">')
 _LITTER = re.compile(r"\.DS_Store|Thumbs\.db|desktop\.ini|\.git(attributes|ignore)?")
 
 
@@ -72,7 +71,7 @@ def _names(folder: Path) -> list[str]:
 
 
 def _by_value(name: str, theirs: str, ours: str, report: Report) -> Found:
-    table = next(table for table in report.content.tables if name == f"{TABLES}/{table.name}.csv")
+    table = report.content.tables[Path(name).stem]
     return in_values(name, theirs, ours, table, report.facts.study.synthetic)
 
 

@@ -1,17 +1,16 @@
-"""A table as Markdown, CSV, LaTeX and HTML. Whatever a name holds, it stays text."""
+"""A table as Markdown, CSV and LaTeX. Whatever a name holds, it stays text."""
 
-import html
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+import jinja2
+
 from cara_audit.account.figures import Real
 from cara_audit.report.content import Table, Term, Value
-from cara_audit.words import counted, inert
+from cara_audit.words import inert
 
 LONG = 40  # rows, past which a table needs several pages
-_LATEX_WRAPS = 44  # characters, past which a cell wraps
-_HTML_WRAPS = 36
 _MARKDOWN = re.compile(r"[\\`*_\[\]<>|&~$@]|:(?! )|(?<=www)\.", re.IGNORECASE)
 _LATEX_WORDS = {
     "\\": r"\textbackslash{}",
@@ -35,10 +34,6 @@ class Source:
 
     results_digest: str
     study: str
-
-
-def escape_html(text: str) -> str:
-    return html.escape(inert(text))
 
 
 def _escape_markdown(text: str) -> str:
@@ -82,65 +77,15 @@ def as_csv(table: Table, source: Source) -> str:
     return _lines([header, *(",".join(map(_csv_field, (*row, *origin))) for row in table.rows)])
 
 
-def _latex_column(number: bool, cells: list[str]) -> str:
-    if number:
-        return "r"
-    return r"p{0.3\linewidth}" if max(map(len, cells)) > _LATEX_WRAPS else "l"
+# LaTeX has its own use for Jinja's braces.
+_LATEX_TEMPLATES = jinja2.Environment(
+    "<%", "%>", "<<", ">>", loader=jinja2.PackageLoader("cara_audit.report"), trim_blocks=True
+)
+_LATEX_TEMPLATES.filters["tex"] = _escape_latex
 
 
 def as_latex(table: Table, source: Source) -> str:
-    titles, numeric, rows = table.for_readers()
-    header, *body = (" & ".join(map(_escape_latex, row)) + r" \\" for row in (titles, *rows))
-    layout = "".join(_latex_column(number, [row[k] for row in rows]) for k, number in enumerate(numeric))
-    words = _escape_latex(f"{table.title} ({table.label}). {table.caption}")
-    caption = rf"\caption{{{words}}}\label{{tab:cara-{table.name.replace('_', '-')}}}"
-    size = (r"\scriptsize" if len(titles) > 7 else r"\small") + r"\setlength{\tabcolsep}{3pt}"
-    origin = [
-        rf"\par\smallskip{{\centering\tiny Results digest \texttt{{{source.results_digest}}}\par",
-        rf"Study \texttt{{{source.study}}}\par}}",
-    ]
-    if len(rows) > LONG:
-        top = [r"% Needs \usepackage{longtable}.", r"\begingroup" + size, rf"\begin{{longtable}}{{{layout}}}"]
-        heads = [caption + r"\\", r"\hline", header, r"\hline\endfirsthead"]
-        heads += [r"\hline " + header + r"\hline\endhead"]
-        return _lines([*top, *heads, *body, r"\hline", r"\end{longtable}", *origin, r"\endgroup"])
-    top = [
-        r"\begin{table}[htbp]",
-        r"\centering" + size,
-        caption + r"\smallskip",
-        rf"\begin{{tabular}}{{{layout}}}",
-    ]
-    end = [r"\hline", r"\end{tabular}", *origin, r"\end{table}"]
-    return _lines([*top, r"\hline", header, r"\hline", *body, *end])
-
-
-def as_html(table: Table, source: Source, labelled: bool = True) -> str:
-    titles, numeric, rows = table.for_readers()
-
-    def line(tag: str, row: list[str]) -> str:
-        cells = []
-        for text, number in zip(row, numeric, strict=True):
-            wraps = ' class="w"' if len(text) > _HTML_WRAPS else ""
-            kind = ' class="n"' if number else wraps
-            cells.append(f"<{tag}{kind}>{escape_html(text)}</{tag}>")
-        return f"<tr>{''.join(cells)}</tr>"
-
-    label = f' <span class="{table.label}">{table.label}</span>' if labelled else ""
-    long = " long" if len(rows) > LONG and table.name != "paper" else ""
-    return _lines(
-        [
-            f'<section class="table" id="{table.name}">',
-            f"<h3>{table.title}{label}</h3>",
-            f"<p>{escape_html(table.caption)}</p>",
-            f'<div class="scroll{long}" tabindex="0"><table>',
-            f"<thead>{line('th', titles)}</thead><tbody>",
-            *(line("td", row) for row in rows),
-            "</tbody></table></div>",
-            f'<p class="source">tables/{table.name}.csv, {counted(len(rows), "row")}. '
-            f"Results digest {source.results_digest[:16]}, study {source.study[:16]}.</p>",
-            "</section>",
-        ]
-    )
+    return _LATEX_TEMPLATES.get_template("table.tex").render(table=table, source=source, LONG=LONG)
 
 
 WRITERS: dict[str, Callable[[Table, Source], str]] = {

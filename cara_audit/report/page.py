@@ -1,69 +1,135 @@
-"""The HTML page: one file, with no script and nothing to fetch."""
+"""Fills in the templates. The page is one file, with no script and nothing to fetch."""
 
-import base64
-from collections.abc import Mapping
+import tomllib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from importlib import resources
+from typing import Any
 
-from cara_audit.report.content import Content, Figure, Part, Statements
-from cara_audit.report.formats import Source, as_html, escape_html
+import jinja2
+from markupsafe import Markup
+from msgspec.structs import asdict
+
+from cara_audit.account import grounds, terms
+from cara_audit.account.figures import percent
+from cara_audit.account.glossary import defined
+from cara_audit.account.periods import duration, moment
+from cara_audit.account.warnings import warnings_on
+from cara_audit.facts.ledger import Facts
+from cara_audit.facts.study import Study
+from cara_audit.report.content import Exact, Growth, Table, Value
+from cara_audit.report.drawing import WIDTH, Axis
+from cara_audit.report.formats import LONG, Source
 from cara_audit.report.stamp import Stamp
-from cara_audit.report.style import CSS
 from cara_audit.version import VERSION
+from cara_audit.words import counted, inert, quoted, some
 
-_HEADLINE = 200  # characters, past which it is set smaller
-_SENTENCES = 20  # past which a list scrolls
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-GENERATOR = '<meta name="generator" content="cara-audit'
-
-
-def _terms(terms: Mapping[str, str]) -> str:
-    pairs = (f"<dt>{escape_html(term)}</dt><dd>{escape_html(text)}</dd>\n" for term, text in terms.items())
-    return f"<dl>\n{''.join(pairs)}</dl>"
+_NAME = 40  # the characters of one that a figure has room for
+Panel = tuple[int, str]  # its height and its shapes
 
 
-def _statements(part: Statements) -> str:
-    heading = f"<h3>{escape_html(part.title)}</h3>\n" if part.title else ""
-    items = "".join(f"<li>{escape_html(sentence)}</li>\n" for sentence in part.sentences)
-    if part.tone == "lead":
-        long = " wordy" if len(part.sentences[0]) > _HEADLINE else ""
-    else:
-        long = " many" if len(part.sentences) > _SENTENCES else ""
-    return f'<section id="{part.name}" class="{part.tone}{long}">\n{heading}<ul>\n{items}</ul>\n</section>'
+def _shortened(name: str) -> str:
+    text, half = inert(name), _NAME // 2
+    return text if len(text) <= _NAME else f"{text[:half]}…{text[1 - half :]}"
 
 
-def _figure(figure: Figure, svg: str) -> str:
-    # As an image, the drawing cannot share ids or styles with the page.
-    data = base64.b64encode(svg.encode()).decode()
-    caption = escape_html(figure.caption)
-    return (
-        f"<figure><figcaption><h3>{figure.title}</h3><p>{caption}</p></figcaption>\n"
-        f'<img alt="{figure.title}" src="data:image/svg+xml;base64,{data}"></figure>'
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("cara_audit.report"),
+    autoescape=True,
+    finalize=lambda value: value if isinstance(value, Markup) else inert(value),
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    keep_trailing_newline=True,
+    extensions=["jinja2.ext.do"],
+)
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+_TEMPLATES.globals.update(
+    Axis=Axis, WIDTH=WIDTH, LONG=LONG, defined=defined, duration=duration, moment=moment
+)
+_TEMPLATES.filters.update(
+    {function.__name__: function for function in (asdict, counted, percent, quoted, some)},
+    growth=lambda room: str(Growth.of(room.growth)),
+    number=lambda value: str(Exact.at(Decimal(value))),
+    shortened=_shortened,
+)
+_CAPTIONS = _TEMPLATES.overlay(autoescape=False, finalize=None)  # each format escapes a table's words itself
+
+
+def data(name: str) -> dict[str, Any]:
+    return tomllib.loads(resources.files("cara_audit.report").joinpath(name).read_text("utf-8"))
+
+
+LAYOUTS = data("tables.toml")
+
+
+def table(
+    name: str,
+    rows: Sequence[Sequence[Value]],
+    columns: Mapping[str, str | None] | None = None,
+    **values: Any,
+) -> Table:
+    """As tables.toml words it with `values`."""
+    layout = LAYOUTS[name]
+    title, caption = (_CAPTIONS.from_string(layout[key]).render(values) for key in ("title", "caption"))
+    return Table(name, title, caption.replace("\n", " ").strip(), columns or layout["columns"], rows)
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Its panels stand side by side where there is room, below any `key` to their colours."""
+
+    name: str
+    title: str
+    caption: str
+    key: Panel | None
+    panels: list[Panel]
+
+
+def draw(name: str, study: Study, **values: Any) -> Figure:
+    """Its template sets `title`, `caption` and perhaps `key`, and calls `panel` with each one's shapes."""
+    panels: list[Panel] = []
+
+    def panel(height: int, caller: Callable[[], str]) -> str:
+        panels.append((height, caller()))
+        return ""
+
+    template = _TEMPLATES.get_template(f"figures/{name}.svg")
+    drawn = vars(template.make_module(values | {"study": study, "panel": panel}))
+    key = (24, drawn["key"]) if "key" in drawn else None
+    return Figure(name, drawn["title"], drawn["caption"], key, panels)
+
+
+class Content:
+    """What a page shows, less what is absent or empty. `values` are for its template."""
+
+    def __init__(
+        self, template: str, tables: Iterable[Table | None], figures: Iterable[Figure], **values: Any
+    ) -> None:
+        self.template = template
+        self.tables = {one.name: one for one in tables if one and one.rows}
+        self.figures = {one.name: one for one in figures}
+        self.values = values
+
+
+def svg(figure: Figure, source: Source) -> str:
+    return _TEMPLATES.get_template("figure.svg").render(figure=figure, source=source)
+
+
+def page(facts: Facts, content: Content, source: Source, stamp: Stamp) -> str:
+    return _TEMPLATES.get_template(content.template).render(
+        content.values,
+        tables=content.tables,
+        figures=content.figures,
+        study=facts.study,
+        fleet=facts.fleet,
+        accepted_title=terms.ACCEPTED,
+        accepted=list(map(terms.doubt, facts.study.accepted)),
+        warnings=list(warnings_on(facts)),
+        departures=list(terms.departures(facts.study)),
+        grounds=list(grounds.of_ledger(facts)),
+        source=source,
+        stamp=stamp,
+        version=VERSION,
+        contents=[],  # the titles of the sections, as they are rendered
     )
-
-
-def page(content: Content, source: Source, stamp: Stamp, drawings: Mapping[str, str]) -> str:
-    def shown(part: Part) -> str:
-        if isinstance(part, Figure):
-            return _figure(part, drawings[part.name])
-        if isinstance(part, Statements):
-            return _statements(part)
-        # A fleet's page has no labels, and says instead what was certified.
-        return as_html(part, source, labelled="confirmatory" in content.terms)
-
-    (_, lead), *sections = content.sections.items()
-    links = "".join(f'<a href="#part-{k}">{title}</a>' for k, (title, _) in enumerate(sections, 1))
-    lines = [
-        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f'{GENERATOR} {VERSION}">',
-        f"<title>{content.title}</title>\n<style>{CSS}</style>\n</head>\n<body>",
-        f"<header><h1>{content.title}</h1><p>{escape_html(content.subtitle)}</p></header>\n<main>",
-        *map(shown, lead),
-        *stamp.html(),
-        f'<nav>{links}<a href="#terms">Terms</a></nav>',
-    ]
-    for k, (title, parts) in enumerate(sections, 1):
-        lines += [f'<h2 id="part-{k}">{title}</h2>', *map(shown, parts)]
-    lines += ['<h2 id="terms">Terms</h2>', _terms(content.terms), "</main>\n<footer>"]
-    lines += [_terms({"Results digest": source.results_digest, "Study": source.study})]
-    return "\n".join([*lines, "</footer>\n</body>\n</html>\n"])

@@ -10,7 +10,7 @@ from cara_audit.facts.ledger import Facts
 from cara_audit.ledger import files
 from cara_audit.report.fleet.content import fleet_content
 from cara_audit.report.formats import WRITERS, Source
-from cara_audit.report.page import page
+from cara_audit.report.page import page, svg
 from cara_audit.report.stamp import Stamp
 from cara_audit.report.study import study_content, trace_content
 
@@ -31,16 +31,16 @@ class Report:
     def tables(self) -> dict[str, str]:
         return {
             f"{TABLES}/{table.name}{suffix}": write(table, self.source)
-            for table in self.content.tables
+            for table in self.content.tables.values()
             for suffix, write in WRITERS.items()
         }
 
     def files(self, stamp: Stamp) -> dict[str, str]:
         """Each file's text by its path. The page comes last, so a folder that has it is whole."""
-        origin = f"Results digest {self.source.results_digest}, study {self.source.study}"
-        drawings = {figure.name: figure.canvas.svg(origin) for figure in self.content.figures}
-        figures = {f"{FIGURES}/{name}.svg": svg for name, svg in drawings.items()}
-        return {**self.tables(), **figures, PAGE: page(self.content, self.source, stamp, drawings)}
+        figures = {
+            f"{FIGURES}/{name}.svg": svg(one, self.source) for name, one in self.content.figures.items()
+        }
+        return {**self.tables(), **figures, PAGE: page(self.facts, self.content, self.source, stamp)}
 
 
 def require_room(folder: Path, ledger: Path) -> None:

@@ -13,11 +13,6 @@ import msgspec
 Fingerprint = Annotated[str, msgspec.Meta(pattern=r"^sha256:[0-9a-f]{64}\Z")]
 Hash = Annotated[str, msgspec.Meta(pattern=r"^[0-9a-f]{64}\Z")]
 
-_DEPTHS = {
-    "full": "The scenes were replayed, and the decisions and the analysis recomputed.",
-    "quick": "No scene was replayed and no search repeated: the recorded rows and models were taken as they "
-    "stand.",
-}
 _DATA = re.compile(r"data-stamp='([^']{0,1000})'")
 
 
@@ -31,27 +26,6 @@ class Stamp(msgspec.Struct, frozen=True):
     witness_pinned: bool
     head: Hash
     authority_pinned: bool | None
-
-    def html(self) -> Iterator[str]:
-        data = msgspec.json.encode(self).decode()
-        yield f"""<section id="verdict" class="{self.depth}" data-stamp='{data}'>"""
-        yield f"<h2>Ledger verified: {self.depth} check</h2>"
-        yield f"<p>{_DEPTHS[self.depth]} This page is not signed: to be sure, verify the ledger yourself.</p>"
-        yield "<dl>"
-        yield f"<dt>Signer</dt><dd>{self.signer} ({_pinned(self.pinned)})</dd>"
-        if self.witness:
-            yield f"<dt>Witness</dt><dd>{self.witness} ({_pinned(self.witness_pinned)})</dd>"
-        if self.authority_pinned is not None:
-            yield f"<dt>Time stamp</dt><dd>authority {_pinned(self.authority_pinned)}</dd>"
-        yield f"<dt>Last entry</dt><dd>{self.head}</dd>"
-        yield "</dl>"
-        if not self.pinned:
-            yield "<p>The signer was not pinned: anyone with a key could have written this ledger.</p>"
-        if self.witness and not self.witness_pinned:
-            yield "<p>The witness was not pinned: the signer could hold that key too.</p>"
-        if self.authority_pinned is False:
-            yield "<p>The authority was not pinned: the signer could have made the time stamp.</p>"
-        yield "</section>"
 
     def as_claimed(self, page: str) -> "Stamp":
         """The stamp that `page` claims, less what cannot be true of a replication of this stamp's ledger."""

@@ -1,6 +1,5 @@
 """`report --check`."""
 
-import base64
 import json
 import re
 import shutil
@@ -127,7 +126,7 @@ def test_edits_beside_the_page_are_found(mismatch_in, copy, file, old, new, what
         ("</style>", "#findings { display: none }</style>"),
         ("<h1>CARA", "<h1>Approved CARA"),
         ("<title>CARA", "<title>Approved CARA"),
-        (";base64,", ";base64," + base64.b64encode(b"<!-- x -->\n\n").decode()),
+        ('<circle cx="', '<circle cx="1'),
         ("Ledger verified: quick", "Ledger verified: full"),
         ("Ledger verified: quick", "Ledger verified: independent"),
         ("(not pinned)", "(pinned)"),
@@ -177,7 +176,7 @@ def test_missing_and_unreadable_files(mismatch_in, copy):
 
 def test_another_ledgers_report_differs_first_in_a_number(mismatch_in, report_of):
     mismatch = mismatch_in(report_of("paper"))
-    assert (mismatch.file, mismatch.row, mismatch.column) == ("tables/primary.csv", 1, "cara")
+    assert (mismatch.what, mismatch.row) == ("value", 1) and mismatch.file.endswith(".csv")
 
 
 def test_a_fleet_replicated_under_another_signer_and_witness_matches(report_of, tmp_path):

@@ -86,7 +86,7 @@ def test_a_kept_placement_has_its_reason_no_moves_and_no_guarantee(report_of, na
 
 @pytest.mark.parametrize("name", ["ruled", "rejected", "unpromising"])
 def test_no_number_has_a_positive_exponent(report_of, name):
-    assert not re.search(r"\de\+\d", re.sub("<img [^>]*>", "", page_of(report_of(name))))
+    assert not re.search(r"\de\+\d", page_of(report_of(name)))
 
 
 def test_a_stop_is_marked_and_the_order_never_overfills_a_host(ledger_of, report_of):
@@ -168,7 +168,7 @@ def test_later_loads_have_their_own_stamps(report_of):
 
 def test_a_run_with_no_evaluation_says_so(report_of):
     lines = " ".join(items_of(report_of("unevaluated"), "findings"))
-    assert "There is no Evaluation" in lines and "there is no witness" in page_of(report_of("unevaluated"))
+    assert "loads from after the test" in lines and "there is no witness" in page_of(report_of("unevaluated"))
     assert "on the 160 Certification scenes" in page_of(report_of("unevaluated"))
 
 

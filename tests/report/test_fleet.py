@@ -3,6 +3,7 @@
 import html
 import math
 import re
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
@@ -104,10 +105,13 @@ def test_names_stay_text_in_latex_and_csv():
     assert fields == [[f'"{text}"', "-1"] for text in ("'=1+1", "' @x", "'-2", r"\t=1", r"a\nb\u202e")]
 
 
-def test_a_limits_name_stays_text_in_a_header():
+def test_a_limits_name_stays_text_in_a_header(ledger_of):
     table = Table("t", "T", "Limits.", {"=a,b_before": "<b>a|b</b>"}, [(1,)])
     assert formats.as_csv(table, SOURCE).startswith('"\'=a,b_before",label,')
-    assert "<b>" not in formats.as_html(table, SOURCE)
+    report, stamp, _ = reported(ledger_of("fleet"))
+    report.content.tables["limits"] = replace(table, title="<b>", caption="<b>\u202e")
+    page = report.files(stamp)["report.html"]
+    assert "&lt;b&gt;a|b" in page and "<b>" not in page and "\u202e" not in page
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,10 @@ from msgspec.structs import replace
 
 from cara_audit.facts.pictures import BARS, Load
 from cara_audit.gathering.pictures import thinned
+from cara_audit.report.content import Growth, Share
 from cara_audit.report.fleet import timeline
+from cara_audit.report.formats import Source
+from cara_audit.report.page import svg
 from tests import studies
 from tests.report.support import GROWING, cli, entry_of, items_of, page_of, reported, rows_of, svg_texts
 
@@ -34,17 +37,16 @@ def test_each_rung_has_its_hosts_overload_and_result(ledger_of, report_of):
         else:
             assert float(row["overload"]) == pytest.approx(np.mean(over))
     labels = " ".join(svg_texts((report / "figures/ladder.svg").read_bytes()))
-    assert (
-        "Today: 0 % on 8 hosts" in labels
-        and "Half of it" in labels
-        and "Released: " in labels
-        and "Failed: " in labels
-    )
+    assert "8, today" in labels
+    for row in rows:
+        if row["result"] != "not tested":
+            room, peak = Growth(row["room_for_growth"]), Share(row["peak_after_loss"])
+            assert f"{row['hosts']}, {row['result']} {room} {peak}" in labels
 
 
 def test_a_consolidation_tells_the_worst_loss_and_no_repairs_test(ledger_of, report_of):
     report = report_of("consolidated")
-    assert "even with any one host lost" in items_of(report, "findings")[1]
+    assert "even with any one host lost" in items_of(report, "guarantee")[0]
     assert "The four tests" not in page_of(report) and "Guard" not in page_of(report)
     assert re.search(r"Rung \d failed: on \d hosts", cli("show", ledger_of("consolidated"))[1])
 
@@ -88,8 +90,8 @@ def test_two_thousand_hosts_make_small_figures_with_the_worst_of_either_side(led
     for k, sides in enumerate(peaks):
         before, after = (Load(1, 0, 0, 0, side.tolist(), (side > 1).tolist()) for side in sides)
         hosts.append(replace(facts.pictures.hosts[0], name=f"h{k}", before=before, after=after))
-    figures = timeline.load_figures(facts.study, replace(facts.pictures, hosts=hosts))
-    over_time, ranked = (figure.canvas.svg("") for figure in figures)
+    figures = timeline.load_figures(facts.study, replace(facts.pictures, hosts=hosts, weeks=()))
+    ranked, over_time = (svg(figure, Source("", "")) for figure in figures)
     labels = svg_texts(over_time)
     assert len(over_time) < 150_000 and len(ranked) < 60_000 and {"h7", "h1999"} <= set(labels)
     assert labels.count("peak 150 %") == labels.count("peak 100.1 %") == 2

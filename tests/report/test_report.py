@@ -45,7 +45,7 @@ def test_every_value_of_the_analysis_entry_is_in_a_csv(ledger_of, report_of):
 def test_the_page_fetches_nothing_and_states_its_depth(report_of):
     page = (report_of("study") / "report.html").read_text()
     assert not re.search(r"<script|<link|https?:|url\(|@import", page)
-    assert re.findall(r' src="(.{19})', page) == ["data:image/svg+xml;"] * 2
+    assert not re.search(r' src=| href="[^#]', page) and page.count("<figure") == 2
     assert page.index("Ledger verified: quick check") < page.index("not pinned") < page.index("<table")
     assert "CARA did not meet the registered rule" in page
 

@@ -94,7 +94,8 @@ def test_a_studys_malformed_action_gets_one_line(ledger_of, tmp_path, old, new):
 @pytest.mark.parametrize("name", ["drained", "stop", "worse", "ahead", "consolidated"])
 def test_a_fleet_opens_as_its_page_does(ledger_of, report_of, name):
     story, report = cli_json("show", ledger_of(name))[1], report_of(name)
-    assert story["summary"][:4] == items_of(report, "findings")[:4]
+    opening = items_of(report, "findings")[:4]
+    assert story["summary"][: len(opening)] == opening != []
     moves = [f"{row['vm']}: {row['from']} -> {row['to']}" for row in rows_of(report, "moves")]
     assert [move.partition(" (")[0] for move in story["moves"]] == moves
     assert story["summary"][0][:40] in cli("show", ledger_of(name))[1].split("\n")[3]

@@ -1,160 +1,138 @@
-"""A consolidation's clusters, and their rungs: hosts against overload."""
+"""A consolidation's clusters, their rungs, and each loss."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from decimal import Decimal
 from typing import NamedTuple
 
 from cara_audit.account import ladder
-from cara_audit.account.figures import percent
-from cara_audit.facts.consolidation import Cluster, Consolidation
-from cara_audit.facts.pictures import Point
+from cara_audit.facts.consolidation import Cluster, Condition, Consolidation, Room, worst_loss
 from cara_audit.facts.study import Study
-from cara_audit.report.content import Figure, Part, Share, Table, Value
-from cara_audit.report.drawing import (
-    BLUE,
-    DASHED,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    RED,
-    RIGHT,
-    Axis,
-    Canvas,
-    Pen,
-    numbered,
-)
-from cara_audit.words import counted
+from cara_audit.report.content import Exact, Growth, Share, Table, Value
+from cara_audit.report.page import Figure, draw, table
 
-_HIGHEST = 4  # times the budget. A worse placement stands at the top edge, so that the budget stays in view
-_MARKS = {
-    "today": ("Today", Pen(INK, 0, "hollow")),
-    "released": ("Released", Pen(BLUE, 0)),
-    "passed": ("Passed", Pen(GREEN, 0)),
-    "failed": ("Failed", Pen(RED, 0)),
-    "untested": ("Not tested", Pen(GREY, 0)),
-}
+Row = tuple[Value, ...]
 
 
-class _Mark(NamedTuple):
+class Step(NamedTuple):
     hosts: int
-    overload: float | None
+    cost: Decimal | None
     result: str
+    room: Room | None
+    peak: float | None
 
 
-def _marks(cluster: Cluster) -> Iterator[_Mark]:
-    """Each rung in its worst condition."""
+def _share(share: float | None) -> Share | None:
+    return None if share is None else Share.of(share)
+
+
+def _growth(room: Room | None) -> Growth | None:
+    return Growth.of(room.growth) if room else None
+
+
+def _exact(size: Decimal | None) -> Exact | None:
+    return None if size is None else Exact.at(size)
+
+
+def _peak(conditions: tuple[Condition, ...]) -> float | None:
+    """After any loss or, if none was tested, with all up."""
+    return max((one.peak for one in conditions[1:] or conditions), default=None)
+
+
+def _steps(cluster: Cluster) -> Iterator[Step]:
     for position, rung in enumerate(cluster.rungs):
-        worst = max((one.overload for one in (*rung.conditions, *rung.failures)), default=None)
-        yield _Mark(rung.hosts, worst, "released" if position == cluster.position else rung.result)
+        result = "released" if position == cluster.position else rung.result.replace("untested", "not tested")
+        yield Step(rung.hosts, rung.left.cost, result, rung.room, _peak(rung.conditions))
 
 
-def _labels(canvas: Canvas, marks: Sequence[tuple[_Mark, Point]], x: Axis) -> None:
-    """They stand on lines of their own above the plot, so that none covers another."""
-    firsts = {rung.result: (rung, at) for rung, at in reversed(marks)}
-    for line, (rung, at) in enumerate(
-        firsts[key] for key in ("today", "released", "failed") if key in firsts
-    ):
-        height = 52 + 15 * line
-        canvas.line([(at[0], height + 7), at], Pen(GREY, 0.8, "1 2"))
-        text = f"{_MARKS[rung.result][0]}: {percent(rung.overload or 0)} on {counted(rung.hosts, 'host')}"
-        shift, anchor = (-3, "start") if at[0] <= (x.start + x.end) / 2 else (3, "end")
-        canvas.text((at[0] + shift, height), text, anchor)
-
-
-def _figure(rungs: Sequence[_Mark], budget: float, reserve: bool) -> Figure:
-    """Today's placement comes first, as if it were a rung."""
-    tested = [rung.overload for rung in rungs if rung.overload is not None]
-    top = 100 * min(max(1.2 * budget, *tested), _HIGHEST * budget)
-    counts = [rung.hosts for rung in rungs]
-    x = Axis(max(counts) + 0.5, min(counts) - 0.5, 56, RIGHT)
-    y = Axis(-0.06 * top, top, 280, 112)
-    canvas = Canvas(322)
-    canvas.legend(key for result, key in _MARKS.items() if any(rung.result == result for rung in rungs))
-    levels = {"Budget": (budget, Pen(ORANGE))}
-    if reserve:
-        levels["Half of it, which a history must stay under"] = budget / 2, DASHED
-    canvas.legend([(name, pen) for name, (_, pen) in levels.items()], 28)
-    canvas.side_axis(x, y, ((tick, f"{tick:f} %") for tick in y.ticks()), "Overload")
-    canvas.bottom_axis(x, y, numbered(Axis(x.high, x.low, 0, 1).ticks(8, whole=True)), "Hosts in use")
-    for level, pen in levels.values():
-        canvas.level(x, y.at(100 * level), pen)
-    marks = [(rung, (x.at(rung.hosts), y.at(min(100 * (rung.overload or 0), top)))) for rung in rungs]
-    canvas.line([at for _, at in marks[: len(tested)]], Pen(GREY, 1))
-    _labels(canvas, marks, x)
-    for rung, at in marks:
-        # With no overload to stand at, it lies on the frame, below zero.
-        place = (at[0], y.start) if rung.overload is None else at
-        canvas.dot(place, _MARKS[rung.result][1].colour, hollow=rung.result == "today")
-    caption = (
-        "The share of time that the hosts in use were overloaded: today on the test's loads as they were, "
-        "and each rung in its worst condition. Rungs are tested from left to right, until one fails."
+def _tightest_first(fleet: Consolidation) -> list[Cluster]:
+    return sorted(
+        fleet.clusters, key=lambda one: (not one.short, one.enough, one.room.percent if one.room else 0)
     )
-    if max(tested) > _HIGHEST * budget:
-        caption += f" Whatever is over {_HIGHEST} times the budget stands at the top edge."
-    return Figure("ladder", "Hosts against overload", caption, canvas)
 
 
-def _share(overload: float | None) -> Share | None:
-    return None if overload is None else Share.of(overload)
+def _result(fleet: Consolidation, cluster: Cluster) -> str:
+    if cluster.empty:
+        return "no VMs"
+    if fleet.enough is None:
+        return "not tested"
+    return "passed" if cluster.enough else "NOT ENOUGH" if cluster.short else "not passed"
 
 
-def _rungs(fleet: Consolidation) -> Table:
-    rows: list[tuple[Value, ...]] = []
-    for cluster in fleet.clusters:
-        freed: set[str] = set()
-        for number, (rung, mark) in enumerate(zip(cluster.rungs, _marks(cluster), strict=True), 1):
-            shares = _share(rung.overload), _share(rung.worst_loss.overload if rung.worst_loss else None)
-            result = _MARKS[mark.result][0].lower()
-            emptied = ", ".join(host for host in rung.freed if host not in freed)
-            why = ladder.failure(rung, cluster, fleet)
-            rows.append((cluster.name, number, rung.hosts, *shares, result, rung.moves, emptied, why))
-            freed = set(rung.freed)
-    columns = {
-        "cluster": "Cluster" if len(fleet.clusters) > 1 else None,
-        "rung": "Rung",
-        "hosts": "Hosts in use",
-        "overload": "Time overloaded",
-        "after_loss": "After the worst loss" if fleet.losses else None,
-        "result": "Result",
-        "vms_moved": "VMs moved",
-        "newly_freed": "Also frees",
-        "reason": None,  # the table of clusters gives it
-    }
-    caption = (
-        f"Every rung was committed before the test, against a budget of {ladder.budget(fleet)}. Overloads "
-        "are as tested, with any growth and reserve. Moves are counted from today's placement."
+def _cluster(study: Study, fleet: Consolidation, cluster: Cluster) -> Row:
+    before, after, rung = cluster.before, cluster.after, cluster.released
+    loss = worst_loss(cluster.conditions)
+    return (
+        cluster.name,
+        _result(fleet, cluster),
+        before.hosts,
+        after.hosts,
+        _growth(cluster.room),
+        _share(loss.peak if loss else None),
+        ", ".join(loss.lost) if loss else "",
+        *map(_exact, (before.cores, after.cores, before.cost, after.cost, before.memory, after.memory)),
+        len(cluster.freed),
+        cluster.least,
+        _growth(cluster.room_today),
+        _share(cluster.today.overload),
+        _share(rung.overload if rung else None),
+        _share(rung.worst_loss.overload if rung and rung.worst_loss else None),
+        "" if fleet.outcome == "recovered" else ladder.stopped(study, fleet, cluster),
     )
-    return Table("ladder", "The rungs", caption, columns, rows)
 
 
-def _clusters(study: Study, fleet: Consolidation) -> Table:
-    rows: list[tuple[Value, ...]] = []
-    for cluster in fleet.clusters:
-        rung = cluster.released
-        loss = rung.worst_loss if rung else None
-        shares = cluster.today.overload, rung.overload if rung else None, loss.overload if loss else None
-        why = "" if fleet.outcome == "recovered" else ladder.stopped(study, fleet, cluster)
-        rows.append((cluster.name, len(cluster.hosts), len(cluster.freed), *map(_share, shares), why))
-    columns = {
-        "cluster": "Cluster" if any(cluster.name for cluster in fleet.clusters) else None,
-        "hosts": "Hosts",
-        "freed": "Freed",
-        "today": "Overloaded today",
-        "overload": "As released",
-        "after_loss": "After the worst loss" if fleet.losses else None,
-        "reason": "Why no more go",
-    }
-    caption = (
-        "Each row has its own test. One with no release keeps its placement, and nothing is certified of it."
+def _rungs(fleet: Consolidation, cluster: Cluster) -> Iterator[Row]:
+    freed: set[str] = set()
+    for number, (rung, step) in enumerate(zip(cluster.rungs, _steps(cluster), strict=True), 1):
+        yield (
+            cluster.name,
+            number,
+            rung.hosts,
+            _exact(rung.left.cores),
+            _exact(rung.left.cost),
+            step.result,
+            _growth(rung.room),
+            _share(rung.peak_after_loss),
+            _share(rung.overload),
+            _share(rung.worst_loss.overload if rung.worst_loss else None),
+            rung.moves,
+            ", ".join(host for host in rung.freed if host not in freed),
+            ladder.failure(rung, cluster, fleet),
+        )
+        freed = set(rung.freed)
+
+
+def _losses(fleet: Consolidation) -> list[Row]:
+    losses = [(cluster.name, loss) for cluster in fleet.clusters for loss in cluster.conditions[1:]]
+    losses.sort(key=lambda pair: (-pair[1].overload, -pair[1].peak))
+    return [
+        (name, ", ".join(loss.lost), Share.of(loss.peak), loss.fullest, Share.of(loss.overload))
+        for name, loss in losses
+    ]
+
+
+def ladder_tables(study: Study, fleet: Consolidation) -> list[Table]:
+    clusters = _tightest_first(fleet)
+    many = len(clusters) > 1
+    rows = [_cluster(study, fleet, cluster) for cluster in clusters]
+    rungs = [row for cluster in clusters for row in _rungs(fleet, cluster)]
+    stops = [(one.name, one.after.hosts, row[-1]) for one, row in zip(clusters, rows, strict=True) if many]
+    tables = (
+        table("clusters", rows, many=many),
+        table("stops", stops),
+        table("ladder", rungs, budget=ladder.budget(fleet)),
+        table("losses", _losses(fleet)),
     )
-    return Table("clusters", "Clusters", caption, columns, rows)
+    return [one.without_blanks() for one in tables]
 
 
-def ladder_parts(study: Study, fleet: Consolidation) -> Iterator[Part]:
-    yield _clusters(study, fleet)
-    climbed = [cluster for cluster in fleet.clusters if cluster.rungs]
-    if fleet.tested and len(climbed) == 1:
-        (cluster,) = climbed
-        today = _Mark(cluster.today.hosts, cluster.today.overload, "today")
-        yield _figure([today, *_marks(cluster)], float(fleet.budget), study.kind == "history")
-    yield _rungs(fleet)
+def ladder_figures(study: Study, fleet: Consolidation) -> Iterator[Figure]:
+    ladders = []
+    for cluster in _tightest_first(fleet):
+        steps = [step for step in _steps(cluster) if step.result != "not tested"]
+        if cluster.room_today and not (steps and cluster.rungs[0].idle):
+            peak = _peak(cluster.conditions_today)
+            steps.insert(0, Step(cluster.today.hosts, cluster.before.cost, "today", cluster.room_today, peak))
+        if steps:
+            ladders.append((cluster.name, steps))
+    if ladders:
+        yield draw("ladder", study, fleet=fleet, ladders=ladders)
