@@ -94,12 +94,13 @@ def planning_json(facts: Facts) -> dict[str, Any]:
     """The fields that a run's result and a verdict share. A repair has none."""
     if not isinstance(fleet := facts.fleet, Consolidation):
         return {}
+    enough = fleet.enough
     saved = msgspec.structs.asdict(fleet.saved)
     return {
-        "clusters": [_cluster_json(cluster, fleet.enough is not None) for cluster in fleet.clusters],
+        "clusters": [_cluster_json(cluster, enough is not None) for cluster in fleet.clusters],
         "saved": saved | {name: float(saved[name]) for name in fleet.units},
         "units": dict(fleet.units),
-        "enough": fleet.enough,
+        "enough": enough,
         "peak": _peak_json(facts.study, fleet.peak),
     }
 

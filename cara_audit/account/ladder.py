@@ -198,20 +198,26 @@ def stops(study: Study, fleet: Consolidation) -> Iterator[Said]:
     """Those that are worst off first. The rest are only counted."""
 
     def rank(cluster: Cluster) -> tuple[bool, float, bool]:
-        kept = cluster.released is None
+        kept = not cluster.enough
         return kept, cluster.today.overload if kept else 0, bool(cluster.stranded)
 
     told = {cluster.name for cluster in fleet.short}
     clusters = sorted((one for one in fleet.clusters if one.name not in told), key=rank, reverse=True)
-    for cluster in clusters[:CLUSTERS_NAMED]:
+    named = len(clusters)
+    if named > CLUSTERS_NAMED:  # then only those with no plan that passed are news
+        named = sum(not cluster.enough for cluster in clusters[:CLUSTERS_NAMED])
+    for cluster in clusters[:named]:
         yield _cluster(study, fleet, cluster)
-    if rest := clusters[CLUSTERS_NAMED:]:
+    if rest := clusters[named:]:
         reasons = Counter(cluster.stop.reason for cluster in rest)
         tally = listed(f"{REASONS[reason]} in {count:,}" for reason, count in reasons.most_common())
-        text = f"In {counted(len(rest), 'more cluster')}, what stopped the next host is {tally}."
-        if fleet.decided and (kept := [cluster for cluster in rest if not cluster.released]):
+        more = "more " * (len(rest) < len(fleet.clusters))
+        text = f"In {counted(len(rest), f'{more}cluster')}, what stopped the next host is {tally}."
+        if proved := sum(cluster.after.hosts <= (cluster.least or -1) for cluster in rest):
+            text += f" In {proved:,} of them, fewer hosts cannot keep {_demands(fleet)}."
+        if fleet.decided and (kept := [cluster for cluster in rest if not cluster.enough]):
             over = sum(cluster.today.overload > fleet.budget for cluster in kept)
-            text += f" Of these, {len(kept):,} stay as they are, {over:,} of them over the budget."
+            text += f" {len(kept):,} have no plan that passed, and {over:,} of those are over the budget."
         yield said("more-clusters", f"{text} `cara-audit report` has a row for each.", reasons=dict(reasons))
 
 

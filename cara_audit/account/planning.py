@@ -30,7 +30,7 @@ def amount(fleet: Consolidation, name: str, value: Decimal) -> str:
 
 def _measures(fleet: Consolidation) -> list[str]:
     """A cost that only repeats another measure is left out."""
-    names = [name for name in ("cores", "memory") if name in fleet.units]
+    names: list[str] = [name for name in ("cores", "memory") if name in fleet.units]
     repeated = fleet.labels.get("cost") in [fleet.labels[name] for name in names]
     return [*names, "cost"] if "cost" in fleet.units and not repeated else names
 

@@ -1,6 +1,6 @@
 """Write loads.csv, placement.csv and hosts.csv: a made-up fleet that has far more hosts than it needs.
 
-with-new-vms.csv is the placement with VMs to be made, and with-new-hosts.csv the hosts with some to be bought.
+with-new-vms.csv adds VMs to be made, and with-new-hosts.csv hosts to be bought.
 Offices are busy by day and batch jobs by night, so the two share a host well.
 """
 

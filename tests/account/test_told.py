@@ -229,9 +229,9 @@ def test_of_many_clusters_the_worst_off_are_named_and_the_page_has_them_all(tmp_
     loads = steady(**{f"vm{k}": 0.1 for k in range(30)})
     result = fewer(tmp_path, loads, placement, hosts)
     named = [said for said in result.findings if said.code == "stopped"]
-    assert (len(named), named[0].fields["cluster"], len(result.freed)) == (3, "c8", 9)
+    assert (len(named), named[0].fields["cluster"], len(result.freed)) == (1, "c8", 9)
     assert "27 of 30 in memory" in named[0] and "Failover is lacking" in named[0]
-    assert coded(result.findings)["more-clusters"] == {"reasons": {"failover": 7}}
+    assert coded(result.findings)["more-clusters"] == {"reasons": {"failover": 9}}
     printed(capsys, "report", result.ledger, "--out", tmp_path / "report", "--quick")
     rows = rows_of(tmp_path / "report", "clusters")
     assert [(row["cluster"], row["freed"]) for row in rows] == [
