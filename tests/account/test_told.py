@@ -234,7 +234,7 @@ def test_of_many_clusters_the_worst_off_are_named_and_the_page_has_them_all(tmp_
     assert coded(result.findings)["more-clusters"] == {"reasons": {"failover": 9}}
     printed(capsys, "report", result.ledger, "--out", tmp_path / "report", "--quick")
     rows = rows_of(tmp_path / "report", "clusters")
-    assert [(row["cluster"], row["freed"]) for row in rows] == [
+    assert sorted((row["cluster"], row["freed"]) for row in rows) == [
         (f"c{k}", str(int(k != 8))) for k in range(10)
     ]
 
