@@ -110,8 +110,9 @@ def test_thirty_more_vms_like_existing_ones(tmp_path, capsys):
 def test_the_small_hosts_replaced_by_large_ones(tmp_path, capsys, count, enough):
     large = rows("hosts.csv")[0]
     small = [f"--drain={row['host']}" for row in rows("hosts.csv") if row["cores"] != large["cores"]]
-    asked = Question(tmp_path, capsys, *small, hosts=[large | {"host": f"new{k}"} for k in range(count)])
+    new = [large | {"host": f"new{k}"} for k in range(count)]
+    asked = Question(tmp_path, capsys, *small, "--growth", "40%", hosts=new)
     assert asked.answer["enough"] == enough == bool(asked.answer["moves"])
     if enough:
         assert {asked.hosts[host]["cores"] for host in asked.answer["placement"].values()} == {large["cores"]}
-        assert asked.worst() <= 0.01
+        assert asked.worst(0.4) <= 0.01

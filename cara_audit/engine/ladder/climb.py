@@ -145,9 +145,8 @@ class Climb:
         if relieve and self._goal.obstacle(Plan(packing.action, (), [])):
             self._relieve(_FIRST_RELIEFS * rules.hosts)
         if self._way.spares:
-            for domain in np.unique(rules.domains[rules.homes]).tolist() * (
-                2 if rules.inventory.pairs else 1
-            ):
+            domains = np.unique(rules.vm_domains).tolist()
+            for domain in domains * (1 + rules.inventory.pairs):
                 self._make_spare(rules.domains == domain)
 
     def _cheapest(self) -> int | None:

@@ -129,7 +129,7 @@ class Ejection:
         lifted = packing.action == NOWHERE
         spare = np.zeros_like(rules.room)
         np.add.at(spare, rules.domains[hosts], np.maximum(packing.free(hosts), 0))
-        np.subtract.at(spare, rules.domains[rules.homes[lifted]], rules.sizes[lifted])
+        np.subtract.at(spare, rules.vm_domains[lifted], rules.sizes[lifted])
         return bool((spare < 0).any())
 
     def bulkiest_first(self, bundles: list[int]) -> list[int]:

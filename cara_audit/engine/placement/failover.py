@@ -282,9 +282,9 @@ def shortage(rules: Rules) -> Shortage | None:
     """A proof, if totals alone give one, that no action has restarts."""
     restarting = rules.choices > 1
     room = np.maximum(rules.room, rules.used(rules.homes))  # a host that is over a limit may stay so
-    for domain in np.unique(rules.domains[rules.homes[restarting]]).tolist():
+    for domain in np.unique(rules.vm_domains[restarting]).tolist():
         hosts = np.flatnonzero((rules.domains == domain) & ~rules.drained)
-        needed = rules.sizes[restarting & (rules.domains[rules.homes] == domain)].sum(axis=0)
+        needed = rules.sizes[restarting & (rules.vm_domains == domain)].sum(axis=0)
         left = room[hosts].sum(axis=0) - room[hosts].max(axis=0, initial=0)
         for limit in np.flatnonzero(needed > left).tolist():
             return Shortage(tuple(hosts.tolist()), limit, needed.item(limit), left.item(limit))

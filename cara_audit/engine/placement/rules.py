@@ -119,6 +119,14 @@ class Rules:
         return np.asarray(self.listed.sum(axis=1)[self.kinds])
 
     @functools.cached_property
+    def vm_domains(self) -> Array:
+        """Where each VM may go. The home of a VM to be made is in no domain with real hosts."""
+        hosts = np.where(
+            self.usable.any(axis=1)[self.kinds], self.usable.argmax(axis=1)[self.kinds], self.homes
+        )
+        return np.asarray(self.domains[hosts])
+
+    @functools.cached_property
     def leaders(self) -> Array:
         """For each VM, the lowest that must share its host. Under `mend`, that may have another home."""
         places = np.zeros_like(self.homes) if self.inventory.mend else self.homes

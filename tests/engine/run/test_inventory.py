@@ -48,7 +48,7 @@ def test_a_drain_empties_its_host_whether_or_not_a_repair_is_released(tmp_path, 
         ),
         (
             {"drain": ["host-3", "far"]},
-            "'vm-15' on 'host-3' have nowhere to go",
+            "'vm-15' have nowhere to go",
         ),
         ({"drain": "host-1", "max_moves": 4}, "'host-1'.* 5 moves"),
         ({"drain": "host-0"}, "vm-0.*host-0|host-0.*vm-0"),
