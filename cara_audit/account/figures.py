@@ -20,12 +20,12 @@ def figure(number: float | Decimal, digits: int = 3) -> str:
 
 
 def percent(share: float | Decimal, digits: int = 3) -> str:
-    """A share that is not quite all is never shown as all, unless only the loads' rounding parts them.
+    """A share that is not quite all is never shown as all.
 
-    >>> percent(0.12345), percent(0.99996), percent(1 - 1e-13)
+    >>> percent(0.12345), percent(0.99996), percent(1)
     ('12.3 %', '99.996 %', '100 %')
     """
-    while figure(100 * share, digits) == "100" and abs(share - 1) > 1e-9:
+    while figure(100 * share, digits) == "100" and 100 * share != 100:
         digits += 1
     return f"{figure(100 * share, digits)} %"
 

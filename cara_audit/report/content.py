@@ -9,10 +9,10 @@ from cara_audit.account.figures import Real, percent
 
 
 class Share(Real):
-    """Readers see it in percent."""
+    """Readers see it in percent, without what rounding the loads to the grid left in it."""
 
     def __str__(self) -> str:
-        return percent(float(self.text))
+        return percent(round(float(self.text), 9))
 
 
 class Growth(Real):

@@ -48,9 +48,10 @@ _TEMPLATES.globals.update(
     Axis=Axis, WIDTH=WIDTH, LONG=LONG, defined=defined, duration=duration, moment=moment
 )
 _TEMPLATES.filters.update(
-    {function.__name__: function for function in (asdict, counted, percent, quoted, some)},
+    {function.__name__: function for function in (asdict, counted, quoted, some)},
     growth=lambda room: str(Growth.of(room.growth)),
     number=lambda value: str(Exact.at(Decimal(value))),
+    percent=lambda share, digits=3: percent(round(share, 9), digits),
     shortened=_shortened,
 )
 _CAPTIONS = _TEMPLATES.overlay(autoescape=False, finalize=None)  # each format escapes a table's words itself

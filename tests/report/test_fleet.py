@@ -13,7 +13,7 @@ from markdown_it import MarkdownIt
 
 from cara_audit.account.figures import Real, statistics
 from cara_audit.report import formats
-from cara_audit.report.content import Table
+from cara_audit.report.content import Share, Table
 from tests.report.support import HOSTILE, Hostile, entry_of, reported, rows_of, svg_texts
 
 SOURCE = formats.Source("a" * 64, "b" * 64)
@@ -128,6 +128,10 @@ def test_a_limits_name_stays_text_in_a_header(ledger_of):
 )
 def test_readers_see_four_digits(text, shown):
     assert str(Real(text)) == shown
+
+
+def test_a_full_host_is_shown_as_full():
+    assert [str(Share.of(share)) for share in (1 - 1e-13, 0.99996)] == ["100 %", "99.996 %"]
 
 
 def test_a_wealth_just_short_of_its_threshold_is_not_rounded_up_to_it():
