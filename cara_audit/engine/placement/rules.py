@@ -121,10 +121,8 @@ class Rules:
     @functools.cached_property
     def vm_domains(self) -> Array:
         """Where each VM may go. The home of a VM to be made is in no domain with real hosts."""
-        hosts = np.where(
-            self.usable.any(axis=1)[self.kinds], self.usable.argmax(axis=1)[self.kinds], self.homes
-        )
-        return np.asarray(self.domains[hosts])
+        firsts = self.usable.argmax(axis=1)[self.kinds]
+        return np.asarray(self.domains[np.where(self.usable[self.kinds, firsts], firsts, self.homes)])
 
     @functools.cached_property
     def leaders(self) -> Array:
