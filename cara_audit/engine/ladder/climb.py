@@ -53,20 +53,20 @@ class Climb:
         stuck = np.isin(rules.leaders, rules.leaders[rules.fixed]) & ~rules.agents
         self.bound = np.isin(np.arange(rules.hosts), [*packing.action[stuck], *rules.inventory.kept])
         self._staying = self.bound.copy()
-        self.demand, self.sizes = self._scarcest()
+        self.demand, self.sizes, self.limited = self._scarcest()
         self._failures = 0  # in a row
         self.plans: list[Plan] = []
         self.stop = Stop("rule")
         self.unfit: Plan | None = None
 
-    def _scarcest(self) -> tuple[int, Array]:
-        """The demand for the resource that the cluster uses the largest share of, and what each host has."""
+    def _scarcest(self) -> tuple[int, Array, bool]:
+        """Of the resource that is fullest: the demand, what each host has, and whether it is a limit."""
         rules = self._rules
         supplies = [self._goal.aim.strain.capacities, *rules.room.T]
         demands = [busy_load(self._packing.loads.sum(axis=0)), *rules.sizes.sum(axis=0).tolist()]
         shares = [Fraction(d, max(int(s.sum()), 1)) for d, s in zip(demands, supplies, strict=True)]
         scarcest = shares.index(max(shares))
-        return demands[scarcest], supplies[scarcest]
+        return demands[scarcest], supplies[scarcest], scarcest > 0
 
     def _relieve(self, tries: int) -> None:
         looks = self._descent.looks(self._packing.switched_on)

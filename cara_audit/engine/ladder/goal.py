@@ -12,6 +12,7 @@ from cara_audit.engine.kernel import Array
 from cara_audit.engine.ladder.cluster import Cluster, Plan
 from cara_audit.engine.ladder.conditions import DRIFT_BUDGETS, Conditions, Loads, Terms
 from cara_audit.engine.ladder.entries import Stop
+from cara_audit.engine.ladder.least import least_hosts
 from cara_audit.engine.placement import failover
 from cara_audit.engine.placement.actions import as_array
 from cara_audit.engine.placement.packing import busy_load
@@ -41,9 +42,16 @@ class Goal:
             self.rules.homes
         )
         bars = np.maximum(self._conditions.load.bars(self._factor), _LEAST_BAR)
-        strain = Strain(loads.load, bars, Fraction(settings.knee), settings.overload_cost)
+        self.least = least_hosts(cluster, terms.failover)
+        strain = Strain(loads.load, bars, self._knee(loads.load, bars), settings.overload_cost)
         self.aim = Aim(strain, np.full(len(cluster.vms), max(1, int(_PRICE * int(strain.full.min())))))
         self.weights = as_array(map(busy_load, strain.series))
+
+    def _knee(self, load: Array, bars: Array) -> Fraction:
+        """Where limits keep many hosts on, each should have half of the headroom that they have on average."""
+        supply = int(np.sort(bars)[::-1][: self.least].sum())
+        fill = Fraction(busy_load(load.sum(axis=0).ravel()), supply)
+        return min(Fraction(self.terms.settings.knee), (1 + fill) / 2)
 
     def _rules(self) -> Rules:
         rules = self.cluster.rules
