@@ -14,13 +14,10 @@ from cara_audit.engine.ladder.climb import Climb, Way
 from cara_audit.engine.ladder.cluster import Plan
 from cara_audit.engine.ladder.entries import Stop
 from cara_audit.engine.ladder.goal import Goal
-from cara_audit.engine.ladder.selection import Selection
-from cara_audit.engine.placement.actions import Action
+from cara_audit.engine.ladder.leaps import Leaps
 from cara_audit.engine.placement.necessary import NoWayError, Obstacle, reference
 
 _MOST_RUNGS = 64
-_LEAPS = 8  # to cheaper sets of hosts
-_MISSES = 3  # in a row, after which no further leap is tried
 # Half of what an entry may hold, in brackets and in commas.
 _MOST_LISTS = 2**19
 _MOST_ITEMS = 2**22
@@ -61,46 +58,6 @@ def _merit(goal: Goal, found: Found) -> tuple[int, ...]:
     return (*goal.cluster.saving(found.plans[-1]), -found.moves[-1]) if found.plans else (-1,)
 
 
-def _weights(goal: Goal) -> tuple[Array, Array]:
-    """What each host weighs while it is on, and what the move of each VM does.
-
-    Cost outweighs the count of hosts, that the count of moves, and that the memory which they copy.
-    """
-    costs = goal.cluster.costs
-    memory = np.array(goal.rules.inventory.memory or [0] * len(goal.rules.homes))
-    hosts = 2**31 + 2**32 * (costs / max(costs.max(), 1) * 2**16).astype(np.int64)
-    return hosts, 2**16 + (memory / max(memory.sum(), 1) * 2**15).astype(np.int64)
-
-
-def _improved(goal: Goal, start: Action, climb: Climb, found: Found) -> Found:
-    """A climb only ever frees one more host. Other sets of hosts may cost less, or take fewer moves."""
-    rules = goal.rules
-    on, moving = _weights(goal)
-    staying = np.zeros_like(on)
-    np.add.at(staying, rules.homes, moving)
-
-    def weight(plan: Plan) -> int:
-        return int(np.delete(on, list(plan.freed)).sum() - moving[plan.action == rules.homes].sum())
-
-    selection = Selection(climb.sizes, on - staying, ~rules.drained, climb.bound, goal.terms.failover)
-    plans = list(found.plans)
-    sets = [kept for kept in selection.lighter_than(weight(plans[-1]), climb.demand) if kept.sum() >= goal.least]
-    step, misses, position = -(-len(sets) // _LEAPS), 0, -1
-    while misses < _MISSES and position + 1 < len(sets):
-        kept = sets[min(position + step, len(sets) - 1)]
-        leaps = (Climb(goal, start, way).leap(kept) for way in (Way(), Way(snug=True), Way(spares=True)))
-        plan = next(filter(None, leaps), None)
-        if plan and weight(plan) < weight(plans[-1]):
-            saving = goal.cluster.saving
-            plans = [*(lower for lower in plans if saving(lower) < saving(plan)), plan]
-        if plan or step == 1:
-            position += step
-            misses = 0 if plan else misses + 1
-        else:
-            step //= 2
-    return _found(goal, plans, found.stop)
-
-
 def _hindrance(goal: Goal, obstacle: Obstacle) -> Stop:
     """Why the necessary moves could not be made. For lack of room, the limit that is fullest."""
     rules = goal.cluster.rules
@@ -135,7 +92,9 @@ def best_climb(goal: Goal) -> Found:
     assert best is not None
     if not best.plans:
         return unfit or best  # its test will say in which condition the hosts fall short, and by how much
-    return _improved(goal, start, climb, best) if costly or climb.limited else best
+    if costly or goal.limited:
+        return _found(goal, Leaps(goal, start, best.plans).plans, best.stop)
+    return best
 
 
 def of_candidate(goal: Goal, action: Array) -> Found:

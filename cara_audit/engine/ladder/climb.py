@@ -1,7 +1,6 @@
 """Switch a cluster's hosts off, a few at a time, while the rules and the learning scenes allow it."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 from msgspec.structs import replace
@@ -13,7 +12,7 @@ from cara_audit.engine.ladder.goal import Goal
 from cara_audit.engine.placement.actions import Action
 from cara_audit.engine.placement.descent import Descent, Reach
 from cara_audit.engine.placement.ejection import Ejection
-from cara_audit.engine.placement.packing import Packing, busy_load
+from cara_audit.engine.placement.packing import Packing
 
 _REACH = Reach(bundles=16, hosts=12, offers=24)
 _DISPLACEMENTS = 2  # to empty one host
@@ -50,23 +49,11 @@ class Climb:
         self._descent = Descent(packing, _REACH, self._max_moves)
         self._freed = rules.drained.copy()
         packing.switched_on[self._freed] = False
-        stuck = np.isin(rules.leaders, rules.leaders[rules.fixed]) & ~rules.agents
-        self.bound = np.isin(np.arange(rules.hosts), [*packing.action[stuck], *rules.inventory.kept])
-        self._staying = self.bound.copy()
-        self.demand, self.sizes, self.limited = self._scarcest()
+        self._staying = goal.bound.copy()
         self._failures = 0  # in a row
         self.plans: list[Plan] = []
         self.stop = Stop("rule")
         self.unfit: Plan | None = None
-
-    def _scarcest(self) -> tuple[int, Array, bool]:
-        """Of the resource that is fullest: the demand, what each host has, and whether it is a limit."""
-        rules = self._rules
-        supplies = [self._goal.aim.strain.capacities, *rules.room.T]
-        demands = [busy_load(self._packing.loads.sum(axis=0)), *rules.sizes.sum(axis=0).tolist()]
-        shares = [Fraction(d, max(int(s.sum()), 1)) for d, s in zip(demands, supplies, strict=True)]
-        scarcest = shares.index(max(shares))
-        return demands[scarcest], supplies[scarcest], scarcest > 0
 
     def _relieve(self, tries: int) -> None:
         looks = self._descent.looks(self._packing.switched_on)
@@ -124,7 +111,7 @@ class Climb:
         hosts = np.flatnonzero(among & packing.switched_on & self._rules.takers)
         if len(hosts) < 2:
             return
-        hosts = hosts[self.sizes[hosts] == self.sizes[hosts].max()]
+        hosts = hosts[self._goal.sizes[hosts] == self._goal.sizes[hosts].max()]
         firsts = packing.bundles.firsts
         bundles = np.flatnonzero(np.isin(packing.action[firsts], hosts))
         if len(empty := np.setdiff1d(hosts, packing.action)):
@@ -159,15 +146,19 @@ class Climb:
         hosts = np.flatnonzero(hopeful & ~self._staying)
         if not len(hosts) or np.count_nonzero(~self._freed) <= max(self._goal.cluster.fewest, 1):
             return None
-        dearness = self._goal.cluster.costs[hosts] / np.maximum(self.sizes[hosts], 1)
+        dearness = self._goal.cluster.costs[hosts] / np.maximum(self._goal.sizes[hosts], 1)
         hosts = hosts[dearness >= dearness.max() * _ALIKE]
         if self._way.large:
-            hosts = hosts[self.sizes[hosts] == self.sizes[hosts].max()]
+            hosts = hosts[self._goal.sizes[hosts] == self._goal.sizes[hosts].max()]
         action = packing.action
         moves = np.bincount(action[action == rules.homes], minlength=rules.hosts)[hosts]
         if self._way.frugal:
             return int(hosts[np.lexsort((packing.busy[hosts], moves))[0]])
-        cost = _SIZE_WEIGHT * _relative(self.sizes[hosts]) + _relative(moves) + _relative(packing.busy[hosts])
+        cost = (
+            _SIZE_WEIGHT * _relative(self._goal.sizes[hosts])
+            + _relative(moves)
+            + _relative(packing.busy[hosts])
+        )
         return int(hosts[cost.argmin()])
 
     def _fail(self, host: int | None, stop: Stop) -> None:
@@ -204,21 +195,37 @@ class Climb:
         return stop
 
     def _stride(self) -> int:
-        sizes = self.sizes[self._packing.switched_on]
-        needless = len(sizes) - self.demand * len(sizes) // max(int(sizes.sum()), 1)
+        sizes = self._goal.sizes[self._packing.switched_on]
+        needless = len(sizes) - self._goal.demand * len(sizes) // max(int(sizes.sum()), 1)
         return max(needless // _STRIDES, 1)
 
     def _place_now(self) -> Plan | None:
         plan = self._goal.with_restarts(self._packing.action, self._freed)
         return None if isinstance(plan, Stop) else plan
 
-    def leap(self, kept: Array) -> Plan | None:
-        """Free all other hosts at once."""
+    def _send_home(self) -> None:
+        """Take back each move that the last plan can do without."""
+        packing = self._packing
+        homes = self._rules.homes[packing.bundles.firsts]
+        away = np.flatnonzero((packing.action[packing.bundles.firsts] != homes) & ~self._freed[homes])
+        for bundle in away[np.argsort(self._ejection.bulks[away], kind="stable")].tolist():
+            if homes[bundle] not in packing.open_to(bundle):
+                continue
+            strain = packing.strains.sum()
+            packing.move(bundle, homes[bundle])
+            pays = packing.strains.sum() - strain < packing.aim.prices.min()
+            if not pays or self._take_plan(last_chance=False):
+                packing.restore(self.plans[-1].action)
+
+    def leap(self, kept: Array, spare: int | None) -> Plan | None:
+        """Free all other hosts at once. The `spare` one is emptied too, as far as that is needed."""
         packing = self._packing
         self._freed = ~kept
         freed = np.flatnonzero(~kept).tolist()
-        packing.switched_on[~kept] = False
-        leaving = np.flatnonzero(~kept[packing.action[packing.bundles.firsts]] & packing.movable)
+        packing.switched_on = kept & packing.switched_on & (np.arange(len(kept)) != spare)
+        leaving = np.flatnonzero(
+            ~packing.switched_on[packing.action[packing.bundles.firsts]] & packing.movable
+        )
         bundles = leaving[np.argsort(-packing.weights[leaving], kind="stable")].tolist()
         if self._way.snug:
             bundles = self._ejection.bulkiest_first(bundles)
@@ -228,6 +235,8 @@ class Climb:
         self._relieve(_FIRST_RELIEFS * int(kept.sum()))
         if self._rules.moves(packing.action) > self._max_moves or self._take_plan(last_chance=True):
             return None
+        packing.switched_on = kept
+        self._send_home()
         return self.plans[-1]
 
     def run(self) -> None:

@@ -21,6 +21,7 @@ from cara_audit.engine.placement.strain import Aim, Strain
 from cara_audit.protocol.fleet import Limit, Rule
 
 _PRICE = Fraction(1, 1000)  # of a relieving move, as a share of the strain of a host that is always full
+_LEAST_KNEE = Fraction(9, 20)  # a host whose load could well double is never worth a move
 _LEAST_BAR = 2**32  # below this, a host would be too small for strain's coarse grid
 _MEMORY_SHIFT = 16  # so that the sizes of a limit sum to less than 2^53
 
@@ -46,12 +47,27 @@ class Goal:
         strain = Strain(loads.load, bars, self._knee(loads.load, bars), settings.overload_cost)
         self.aim = Aim(strain, np.full(len(cluster.vms), max(1, int(_PRICE * int(strain.full.min())))))
         self.weights = as_array(map(busy_load, strain.series))
+        self.demand, self.sizes, self.limited = self._scarcest()
+        rules = self.rules
+        stuck = np.isin(rules.leaders, rules.leaders[rules.fixed]) & ~rules.agents
+        self.bound = np.isin(
+            np.arange(rules.hosts), [*rules.homes[stuck], *rules.inventory.kept]
+        )  # to stay on
+
+    def _scarcest(self) -> tuple[int, Array, bool]:
+        """Of the resource that is fullest: the demand, what each host has, and whether it is a limit."""
+        strain = self.aim.strain
+        supplies = [strain.capacities, *self.rules.room.T]
+        demands = [busy_load(strain.series.sum(axis=0)), *self.rules.sizes.sum(axis=0).tolist()]
+        shares = [Fraction(d, max(int(s.sum()), 1)) for d, s in zip(demands, supplies, strict=True)]
+        scarcest = shares.index(max(shares))
+        return demands[scarcest], supplies[scarcest], scarcest > 0
 
     def _knee(self, load: Array, bars: Array) -> Fraction:
-        """Where limits keep many hosts on, each should have half of the headroom that they have on average."""
+        """Where limits keep the hosts lightly loaded, none needs to be far fuller than the others."""
         supply = int(np.sort(bars)[::-1][: self.least].sum())
         fill = Fraction(busy_load(load.sum(axis=0).ravel()), supply)
-        return min(Fraction(self.terms.settings.knee), (1 + fill) / 2)
+        return min(Fraction(self.terms.settings.knee), max(2 * fill, _LEAST_KNEE))
 
     def _rules(self) -> Rules:
         rules = self.cluster.rules
