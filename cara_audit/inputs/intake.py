@@ -1,7 +1,6 @@
 """The order in which a user's files are read: loads, placement, meaning, clock, rules, hosts, capacity."""
 
 import os
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
@@ -22,7 +21,7 @@ from cara_audit.inputs.options import FleetOptions, ReadOptions, SceneSource
 from cara_audit.inputs.series import capacity as capacities
 from cara_audit.inputs.series.capacity import Capacity
 from cara_audit.inputs.series.dates import find_zone
-from cara_audit.inputs.series.filling import narrowed
+from cara_audit.inputs.series.filling import TRIMMED, narrowed, present
 from cara_audit.inputs.series.mixed import check_vm_column
 from cara_audit.inputs.series.reading import Context
 from cara_audit.inputs.series.samples import Samples, Wanted
@@ -149,15 +148,25 @@ def _counted(
             for part in filter(None, (series, memory)):
                 require_scenes(part, guests, options, notes)
         elif options.partial == "trim":
-            measured = set(guests.on).intersection(series.names(~np.isnan(series.values).all(axis=(1, 2))))
-            with suppress(Flaw):  # No step has them all.
-                span = narrowed(series.only(sorted(measured)), ReadOptions(partial="trim"), notes)[1]
+            span = _shared_span(series, guests, notes)
     parts = [as_rows(series, guests, span, gaps, notes, learning=True)]
     if memory:
         with about_memory(notes) as said:
             check_size(series.name, loads=2 * parts[0].series.values.size)
             parts.append(as_rows(memory, guests, span, gaps, said, learning=True))
     return parts, guests
+
+
+def _shared_span(series: Series, guests: Guests, notes: Notes) -> slice:
+    """What --partial trim keeps. Stand-ins are better than the loss of most of a history."""
+    steps = series.clock.steps
+    there = present(series.values, series)[np.isin(series.vms, guests.on), 0]
+    common = np.flatnonzero(there[there.any(axis=1)].all(axis=0))
+    if 2 * len(common) < steps:
+        notes.say("--partial trim would cut off most steps, so VMs that come or go take stand-ins instead.")
+        return slice(0, steps)
+    notes.count(TRIMMED, steps - len(common))
+    return slice(int(common[0]), int(common[-1]) + 1)
 
 
 def _from_simulator(fleet: FleetOptions, source: SceneSource, needs_capacity: bool) -> Intake:

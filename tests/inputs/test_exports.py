@@ -155,8 +155,9 @@ def test_options_that_would_misread_are_refused(name, options, remedy, inspect):
     assert remedy in inspect(name, options)["error"]
 
 
-def test_trimming_most_steps_is_warned_of(inspect):
-    assert any("--partial trim" in text for text in inspect("one-late-vm", "--partial trim")["warnings"])
+def test_one_late_vm_does_not_cost_most_of_the_history(inspect):
+    trimmed, whole = inspect("one-late-vm", "--partial trim"), inspect("one-late-vm", "")
+    assert (trimmed["steps"], trimmed["hosts"]) == (192, whole["hosts"])
 
 
 def test_with_sizes_the_proxmox_fleet_shows_its_overloaded_host(inspect):

@@ -227,7 +227,7 @@ def open_sheets(
         message = f"the {what} must be a path, or a mapping from {_noun(headers[0])} to {headers[1]}"
         raise InputError(message, code="bad-option", option=f"--{what}")
     path = Path(source)
-    options = side_options(path, options)
+    options = side_options(options)
     try:
         tables = open_tables(path, options, notes)
     except NoHeaderError:

@@ -12,6 +12,7 @@ from cara_audit.inputs.series.clock import LONG_STRIDE, carry_forward
 from cara_audit.inputs.series.series import Series
 from cara_audit.words import counted, quoted, some
 
+TRIMMED = "Steps cut off, outside the span that all VMs share"
 _NEW = 0.75  # of the steps. A VM with fewer may be missing from most of the learning scenes.
 _NEARLY_ALL = 0.9  # of the steps
 
@@ -98,7 +99,7 @@ def _keeping(series: Series, keep: np.ndarray, flag: str, notes: Notes) -> Serie
 
 def _tell_of_trimming(series: Series, there: np.ndarray, common: int, notes: Notes) -> None:
     steps = series.clock.steps
-    notes.count("Steps cut off, outside the span that all VMs share", steps - common)
+    notes.count(TRIMMED, steps - common)
     if 2 * common < steps:
         names = series.names(there.sum(axis=(1, 2)) < _NEW * steps)
         notes.warn(f"--partial trim keeps only {common:,} of {steps:,} steps, because of {some(names)}.")

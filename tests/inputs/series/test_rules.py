@@ -82,3 +82,10 @@ def test_steps_at_the_ends_that_no_vm_has_are_cut_off(tmp_path):
 
 def test_a_vm_that_is_dropped_is_a_warning(tmp_path):
     assert "--gaps drop leaves out 'b'" in read(tmp_path, GAPPY, gaps="drop").warnings[0]
+
+
+@pytest.mark.parametrize(("late", "steps", "stand_ins"), [(2, 6, 0), (4, 4, 0), (5, 8, 1)])
+def test_with_a_placement_trimming_keeps_half_of_the_history_or_all(tmp_path, late, steps, stand_ins):
+    content = "time,a,b\n" + "".join(f"{time},3,{'' if time < late else 4}\n" for time in range(8))
+    fleet = read(tmp_path, content, placement={"a": "x", "b": "y"}, partial="trim")
+    assert (fleet.loads.shape[1], len(fleet.supply.stand_ins)) == (steps, stand_ins)
