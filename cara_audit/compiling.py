@@ -11,6 +11,7 @@ import hashlib
 import pickle
 import re
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -22,7 +23,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 listeners: list[Callable[[], None]] = []
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-_IMPORT = re.compile(r"^ *(?:from|import) ([\w.]+)", re.MULTILINE)
+_IMPORT = re.compile(r"\n *(?:from|import) ([\w.]+)")
+_BLAS = "scipy.linalg.cython_blas"
 
 
 def kernel(function: F) -> F:
@@ -83,6 +85,14 @@ def _numba() -> Any:
     import numba
     from numba.core import event
 
+    # Numba loads all of scipy.linalg to see if np.correlate can use it. Another thread might really need it.
+    if _BLAS not in sys.modules and threading.active_count() == 1:
+        sys.modules[_BLAS] = None  # type: ignore[assignment]
+        try:
+            import numba.np.arraymath
+        finally:
+            del sys.modules[_BLAS]
+
     collecting: list[bool] = []  # compilations nest
 
     class Compilation(event.Listener):
@@ -103,11 +113,12 @@ def _numba() -> Any:
 
 
 @functools.cache
-def _source(folder: Path, module: str) -> str:
-    """Of a module of the package in `folder`; or, if it is a package itself, of each of its modules."""
+def _source(folder: Path, module: str) -> tuple[str, set[str]]:
+    """The digest and the imports of a module of the package in `folder`, or of each module of a package."""
     path = folder.joinpath(*module.split(".")[1:])
     files = sorted(path.glob("*.py")) if path.is_dir() else [path.with_suffix(".py")]
-    return "".join(file.read_text("utf-8") for file in files if file.is_file())
+    text = "".join("\n" + file.read_text("utf-8") for file in files if file.is_file())
+    return text and hashlib.sha256(text.encode()).hexdigest(), set(_IMPORT.findall(text))
 
 
 @functools.cache
@@ -122,8 +133,7 @@ def _sources_digest(module: str) -> str:
     waiting = {module}
     while waiting:
         name = waiting.pop()
-        sources[name] = _source(folder, name)
-        imported = {found for found in _IMPORT.findall(sources[name]) if found.partition(".")[0] == package}
-        waiting |= imported - sources.keys()
+        sources[name], imported = _source(folder, name)
+        waiting |= {found for found in imported if found.partition(".")[0] == package} - sources.keys()
     digest = hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()
     return digest[:16] if sources[module] else ""

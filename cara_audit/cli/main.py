@@ -4,6 +4,7 @@ Exit code 1 means that a check failed. It is also Python's code for any uncaught
 """
 
 import _thread
+import gc
 import json
 import os
 import signal
@@ -17,6 +18,7 @@ from cara_audit.errors import CaraError, DoubtError, UndecidedError
 from cara_audit.words import inert
 
 UNDECIDED = UndecidedError.exit_code
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # imports make as many, and next to no garbage
 _interrupted = threading.Event()
 
 
@@ -80,6 +82,7 @@ def _unraisable(report: Any) -> None:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and our products are small
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     code = UNDECIDED
     try:
         stdout = protect_streams()
@@ -97,4 +100,5 @@ def main() -> None:
         pass
     if signal.getsignal(signal.SIGINT) is _interrupt:
         signal.signal(signal.SIGINT, lambda *_: os._exit(code))
+    gc.freeze()  # or Python looks through every object several times as it exits
     sys.exit(code)

@@ -135,7 +135,7 @@ class Writer:
     Do not `open()` the ledger's file in the same process: closing it would release the writer's lock.
     """
 
-    def __init__(self, connection: Connection, key: Ed25519PrivateKey) -> None:
+    def __init__(self, connection: Connection, key: Ed25519PrivateKey, *, new: bool = False) -> None:
         self.path = connection.path
         self.reader: Ledger = DatabaseLedger(connection, owner=False)
         self._connection, self._key = connection, key
@@ -143,7 +143,8 @@ class Writer:
         self._closed = False
         self._folder = self.path.resolve().parent
         try:
-            check_catalog(connection)
+            if not new:
+                check_catalog(connection)
             for entry in checked(self.reader.entries(), public_bytes(key)):
                 self._size, self._head = entry.seq + 1, entry.hash
             self._burden_rows = connection.rows("SELECT count(*) FROM src.main.burdens")[0][0]
@@ -181,7 +182,7 @@ class Writer:
             finally:
                 for leftover in (scratch, *log_paths(scratch)):
                     leftover.unlink(missing_ok=True)
-        return cls(_connect(path, write=True), key)
+        return cls(_connect(path, write=True), key, new=True)
 
     @classmethod
     def resume(cls, path: StrPath, key: Ed25519PrivateKey) -> Self:

@@ -9,7 +9,6 @@ from cara_audit.engine.run.journal import LedgerJournal
 from cara_audit.engine.run.witnessing import commitment_checkpoint
 from cara_audit.engine.stages.entries import record
 from cara_audit.errors import InputError, UndecidedError
-from cara_audit.ledger import timestamps
 from cara_audit.protocol.design import Design
 from cara_audit.protocol.fleet import Stamps
 
@@ -28,12 +27,16 @@ def _dated_stamps(design: Design) -> Stamps:
 
 
 def check_authority(url: str, design: Design) -> None:
+    from cara_audit.ledger import timestamps  # slow to load, and few runs need it
+
     _dated_stamps(design)
     timestamps.check_url(url)
 
 
 def stamp(journal: LedgerJournal, design: Design, url: str) -> None:
     """Write `start` and `timestamp`. After a failure, calling again asks again for the same start."""
+    from cara_audit.ledger import timestamps
+
     stamps = _dated_stamps(design)
     start = journal.body("start", Start)
     if start is None:

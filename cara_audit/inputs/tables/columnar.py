@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.ipc
-import pyarrow.parquet
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.tables.cells import end_to_end
@@ -58,6 +57,8 @@ def read_columnar(data: pa.Buffer, name: str) -> Table:
 
 
 def _parquet(data: pa.Buffer) -> tuple[pa.Schema, int, Callable[[int], pa.ChunkedArray]]:
+    import pyarrow.parquet  # slow to load
+
     schema = pyarrow.parquet.ParquetFile(data).schema_arrow
     names = schema.names
     if len(set(names)) < len(names):
