@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, hint, use
+from cara_audit.inputs.flaws import Flaw, Remedy, use
 from cara_audit.inputs.grid import on_grid
 from cara_audit.inputs.guests import Guests
 from cara_audit.inputs.headers import words
@@ -98,7 +98,7 @@ def read_for(
     strays = tuple(sorted(set(samples.vms).difference(vms)))
     if len(strays) == len(samples.vms):
         cause = f"{samples.name}: it has {some(strays)}, and no VM of the ledger's, such as {some(vms, 3)}"
-        raise Flaw(cause, hint("see {} and {}", "--vm-column", "--vm-pattern"), code="other-vms")
+        raise Flaw(cause, "see --vm-column and --vm-pattern", code="other-vms")
     ours = tuple(filter(set(vms).__contains__, samples.vms))
     return read_with_strays(samples, vms, wanted, context(samples, ours), notes)
 
@@ -174,7 +174,7 @@ def _in_unit(series: Series, unit: Unit | None, notes: Notes) -> Series:
     if own is None or unit is None or (factor := ratio(own, unit)) is None:
         ours, theirs = (f"are in {one.name}" if one else "state no unit" for one in (own, unit))
         cause = f"{series.name}: its loads {ours}, and those of the history {theirs}"
-        remedies = "export them as the history was", hint("give your own capacities with {}", "--hosts")
+        remedies = "export them as the history was", "give your own capacities with --hosts"
         raise Flaw(cause, *remedies, code="units", found=own and own.name, expected=unit and unit.name)
     notes.say(f"Loads in {own.name} are converted to {unit.name}, the history's unit.")
     return replace(series, values=rescaled(series.values, factor), unit=unit)
@@ -196,7 +196,7 @@ def _on_clock(series: Series, span: Clock, vms: tuple[str, ...]) -> tuple[Series
     if series.clock.steps > 1 and length != span.length:
         step = show_length(span.length, span.kind)
         cause = f"a VM's samples are {show_length(length, span.kind)} apart, and the history's step is {step}"
-        gather = hint("gather them with {} and {}", "--step", "--repeats")
+        gather: Remedy | str = "gather them with --step and --repeats"
         if abs(length - span.length) <= _slack(span) and span.length % UNIT == 0:  # A poller's pace drifts.
             gather = use(step=f"{span.length // UNIT}s")
         raise Flaw(f"{series.name}: {cause}", "export them with that step", gather, code="step")
@@ -310,7 +310,7 @@ def _on_grid(series: Series, capacity: np.ndarray, frame: Frame) -> np.ndarray:
             f"{series.name}: its loads average {times:.3g} times the history's, so they seem to be in "
             "another unit",
             "export them as the history was",
-            hint("see {} and {}", "--percent", "--share-of"),
+            "see --percent and --share-of",
             code="scale",
         )
     return grid

@@ -1,6 +1,7 @@
 """Flaws in a user's files, their remedies, and the finding of all of them in one go."""
 
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -13,6 +14,7 @@ from cara_audit.words import shell_word
 
 _Result = TypeVar("_Result")
 _MOST_FLAWS = 12
+_OPTION = re.compile("(?<= )--[a-z][a-z-]*")
 
 
 @dataclass(frozen=True)
@@ -33,22 +35,16 @@ def use(wording: str = "use {}", /, *, guess: bool = False, **changes: Any) -> R
     return Remedy(wording.replace("{}", flags(**changes), 1), tuple(map(flag_of, changes)), changes, guess)
 
 
-def hint(wording: str, *options: str) -> Remedy:
-    """A remedy whose options only the user can give a value. Each stands in a pair of braces."""
-    text = wording
-    for option in options:
-        text = text.replace("{}", option, 1)
-    return Remedy(text, options)
-
-
 class Flaw(InputError):
-    """An error in parts. A remedy in plain text needs no option. `listing` says what there is to choose."""
+    """An error in parts. A remedy in plain text is the user's to apply. `listing` shows the choices."""
 
     def __init__(
         self, cause: str, /, *remedies: Remedy | str, listing: str = "", code: str = "", **fields: object
     ) -> None:
         self.cause = cause
-        self.remedies = tuple(Remedy(one) if isinstance(one, str) else one for one in remedies)
+        self.remedies = tuple(
+            Remedy(one, tuple(_OPTION.findall(one))) if isinstance(one, str) else one for one in remedies
+        )
         self.listing = listing
         advice = ", or ".join(remedy.text for remedy in self.remedies)
         super().__init__("; ".join(part for part in (cause, advice, listing) if part), code=code, **fields)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cara_audit.inputs.flaws import Flaw, hint
+from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.series.series import Series
 from cara_audit.protocol.fleet import GRID
 from cara_audit.words import quoted
@@ -23,7 +23,7 @@ def on_grid(series: Series, capacity: np.ndarray, horizon: int) -> np.ndarray:
         raise Flaw(
             f"{series.name}: the loads of one window add up to {int(_MAX_WINDOW / _GRID):,} host capacities "
             f"or more (the largest is of {quoted(largest)})",
-            hint("are loads and {} in the same unit?", "--capacity"),
+            "are loads and --capacity in the same unit?",
             code="loads-too-large",
             vm=largest,
         )

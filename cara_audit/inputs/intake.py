@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, all_at_once, hint
+from cara_audit.inputs.flaws import Flaw, all_at_once
 from cara_audit.inputs.guests import Guests
 from cara_audit.inputs.inventory.asked import check_options, ratios
 from cara_audit.inputs.inventory.capacities import Demand, on_grid, whole_if_unknown
@@ -254,7 +254,7 @@ def _with_hosts(
     elif series.capacity:
         capacity = series.capacity(series.clock)
     elif needs_capacity:
-        give = hint("give a host's capacity with {}", "--capacity")
+        give = "give a host's capacity with --capacity"
         raise Flaw(f"{series.name}: no capacity column", give, code="no-capacity")
     if series.unit and series.unit.dimension != "share":
         notes.say(f"The loads are in {series.unit.name}" + (", and so is the capacity." if capacity else "."))

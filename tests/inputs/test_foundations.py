@@ -4,7 +4,7 @@ import shlex
 
 import pytest
 
-from cara_audit.inputs.flaws import Flaw, flags, hint, offering, use
+from cara_audit.inputs.flaws import Flaw, flags, offering, use
 from cara_audit.inputs.headers import key_of, split_header
 from cara_audit.inputs.names import EMPTY
 from tests.inputs.fleets import read, values
@@ -43,7 +43,7 @@ def test_an_empty_cell_is_one_in_every_column_but_the_names(tmp_path, cell):
 )
 def test_a_command_offers_only_its_own_options(options, otherwise, message):
     with pytest.raises(Flaw) as caught, offering(*options, otherwise=otherwise):
-        raise Flaw("a gap", use(gaps="zero"), hint("give {}", "--hosts"), listing="it has 2")
+        raise Flaw("a gap", use(gaps="zero"), "give --hosts", listing="it has 2")
     assert (str(caught.value), caught.value.cause) == (message, "a gap")
 
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
-from cara_audit.inputs.flaws import Flaw, hint
+from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.inventory.amounts import BYTES, read_amounts, require
 from cara_audit.inputs.inventory.files import Files
 from cara_audit.inputs.inventory.processors import read_cores
@@ -170,7 +170,7 @@ def capacities_for_run(files: Files, hosts: Sequence[str], demand: Demand) -> Am
     found = read_capacities(files, set(hosts), demand)
     if found is None and files.hosts and files.options.hosts is not None and demand.given is None:
         table = files.hosts.sheet.table
-        remedies = ("add one", hint("give every host's with {}", "--capacity"))
+        remedies = ("add one", "give every host's with --capacity")
         raise Flaw(f"{table.name}: no capacity column", *remedies, listing=table.listing, code="no-capacity")
     return found
 

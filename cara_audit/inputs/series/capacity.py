@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, hint
+from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.names import Where
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
@@ -158,7 +158,7 @@ def _spread(
         raise Flaw(
             f"{where(row)}: the capacity is {plain(given[row])} here and {plain(values[cell[row]])} "
             "elsewhere in the same step",
-            hint("all hosts have one capacity, which {} can give", "--capacity"),
+            "all hosts have one capacity, which --capacity can give",
             code="bad-capacity",
         )
     return values.reshape(-1, steps + 1)
@@ -172,7 +172,7 @@ def _complete(
     if np.isnan(values).any():
         step = int(np.isnan(values).any(axis=0).argmax())
         cause = f"{name}: no capacity at time {clock.show(step)}"
-        hold = [] if carry else [hint("{} previous holds each value until the next", "--gaps")]
+        hold = [] if carry else ["use --gaps previous to hold each value until the next"]
         raise Flaw(cause + (", nor any earlier" if carry else ""), *hold, code="no-capacity")
     notes.count("Steps that take the previous capacity", gaps)
     low = plain(values.min())

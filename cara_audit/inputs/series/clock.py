@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, Remedy, hint, use
+from cara_audit.inputs.flaws import Flaw, use
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.mixed import separate
@@ -56,8 +56,8 @@ class Clock:
     def show(self, step: int) -> str:
         return show_time(self.time_of(step), self.kind)
 
-    def if_changed(self) -> list[Remedy]:
-        return [hint("{} if the clocks changed", "--timezone")] if self.kind == "wall" else []
+    def if_changed(self) -> list[str]:
+        return ["use --timezone if the clocks changed"] if self.kind == "wall" else []
 
     def describe(self) -> str:
         span = f"{self.show(0)} to {self.show(self.steps - 1)}"
@@ -162,7 +162,7 @@ def _check_regular(samples: Samples, spacings: np.ndarray, length: int, options:
 def _usual_length(samples: Samples, spacings: np.ndarray) -> int:
     if not len(spacings):
         cause = f"{samples.name}: no VM has two times, so the step is unknown"
-        raise Flaw(cause, hint("give {}", "--step"), code="no-step")
+        raise Flaw(cause, "give --step", code="no-step")
     shortest = int(spacings[0])
     usual = int(spacings[(len(spacings) - 1) // 2])
     # An exact clock with many rows missing.
@@ -201,7 +201,7 @@ def _check_steps(samples: Samples, moments: np.ndarray, clock: Clock, most: int)
     stray = moments[jump if 2 * jump + 2 < len(moments) else jump + 1]
     place = samples.where(int(np.argmax(samples.time == stray)))
     cause = f"{place}: the time {show_time(stray, clock.kind)} makes {what}, most of them empty"
-    see = hint("see {} and {}", "--time-unit", "--date-order")
+    see = "see --time-unit and --date-order"
     raise Flaw(cause, "correct it", see, code="stray-time")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from cara_audit.inputs.column_names import ALSO, ITEM_NUMBER, ROLES, SORTS, WEAK, Sort, names_of
-from cara_audit.inputs.flaws import Flaw, hint, use
+from cara_audit.inputs.flaws import Flaw, use
 from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.names import distinct, natural, ranks
 from cara_audit.inputs.options import ReadOptions
@@ -126,7 +126,7 @@ def find_vm(table: Table, options: ReadOptions, *, loosely: bool, in_folder: boo
     if options.vm_column:
         if table.kind in ("prometheus", "snapshot") and not table.named(options.vm_column):
             labels = sorted(table.headers[index] for index in table.labels)
-            choose = hint("choose one with {}", "--vm-column")
+            choose = "choose one with --vm-column"
             listing = f"the labels are {some(labels, 12)}"
             raise Flaw(
                 f"{table.name}: no label {quoted(options.vm_column)}",

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, hint, use
+from cara_audit.inputs.flaws import Flaw, use
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.samples import Samples, in_order, refined
@@ -95,7 +95,7 @@ def rates(samples: Samples, options: ReadOptions, notes: Notes) -> Samples:
         raise Flaw(
             f"{samples.where(int(rows[reset.argmax()]))}: the series fall at {reset.sum():,} of "
             f"{len(reset):,} samples, so they are no counters",
-            hint("leave out {}", "--counter"),
+            "leave out --counter",
             code="no-counters",
         )
     with np.errstate(over="ignore"):

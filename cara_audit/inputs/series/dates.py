@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, hint, use
+from cara_audit.inputs.flaws import Flaw, use
 from cara_audit.inputs.names import Where
 from cara_audit.inputs.notes import Notes
 from cara_audit.words import quoted
@@ -44,7 +44,7 @@ def parse_dates(
             cause = f"{where(index)}: the time {quoted(text)}"
             if found:
                 cause += f" does not fit the order {' or '.join(readings)}"
-                raise Flaw(cause, hint("see {}", "--date-order"), code="date-order", text=text)
+                raise Flaw(cause, "see --date-order", code="date-order", text=text)
             cause += " is not a valid date such as 2024-03-31 14:05"
             raise Flaw(cause, "correct it", "remove the line", code="bad-time", text=text)
         readings = {one: stamps for one, stamps in readings.items() if one in found}

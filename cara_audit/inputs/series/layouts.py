@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, hint, use
+from cara_audit.inputs.flaws import Flaw, use
 from cara_audit.inputs.headers import key_of, looks_like_data
 from cara_audit.inputs.names import clean_name, natural, ranks
 from cara_audit.inputs.notes import Notes
@@ -24,7 +24,7 @@ from cara_audit.inputs.tables.numeric import is_text, matches
 from cara_audit.inputs.tables.table import Table
 from cara_audit.words import quoted, some
 
-_OR_WIDE = hint("use {} wide if each column is a VM", "--layout")
+_OR_WIDE = "use --layout wide if each column is a VM"
 
 
 def read_table(table: Table, wanted: Wanted, notes: Notes) -> Samples:
@@ -32,7 +32,7 @@ def read_table(table: Table, wanted: Wanted, notes: Notes) -> Samples:
     if table.kind in ("prometheus", "snapshot"):
         if wanted.scenes and wanted.label is None and not options.scene_column:
             cause = f"{table.name}: a Prometheus answer holds no scenes"
-            raise Flaw(cause, hint("pass it as {}", "--loads"), code="no-scenes")
+            raise Flaw(cause, "pass it as --loads", code="no-scenes")
         options = replace(
             options, decimal="point", time_unit="s", time_column=None, load_column=None, layout="auto"
         )
@@ -126,11 +126,11 @@ def _roles(table: Table, selected: list[int], wanted: Wanted, notes: Notes) -> d
     options = wanted.options
     scene = table.find("scene", options.scene_column)
     if wanted.scenes and scene is None and wanted.label is None:
-        raise table.missing("scene", hint("pass a history as {}", "--loads"))
+        raise table.missing("scene", "pass a history as --loads")
     if not wanted.scenes and scene is not None:
         if scene not in (*table.labels, *selected):
             cause = f"{table.name}: the column {quoted(table.headers[scene])} marks scenes"
-            raise Flaw(cause, hint("use {}", "--scenes"), code="has-scenes")
+            raise Flaw(cause, "use --scenes", code="has-scenes")
         scene = None
     rows = by_row(table, options)
     time = None if rows else table.find("time", options.time_column)

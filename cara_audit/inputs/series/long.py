@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, hint, use
+from cara_audit.inputs.flaws import Flaw, use
 from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.names import Where, clean_name, read_names
 from cara_audit.inputs.notes import Notes
@@ -28,7 +28,7 @@ from cara_audit.protocol.limits import MAX_LOADS, MAX_VMS
 from cara_audit.units import find_unit
 from cara_audit.words import quoted, some
 
-OR_ROW = hint("use {} row if the rows are consecutive steps", "--time-column")
+OR_ROW = "use --time-column row if the rows are consecutive steps"
 _MOST_METRICS = 256
 _ENOUGH = 8  # samples of a VM, to say that they never change
 

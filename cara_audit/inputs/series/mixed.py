@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from cara_audit.inputs.column_names import ITEM_NUMBER, OBJECT_KINDS, ROLES, WEAK
-from cara_audit.inputs.flaws import Flaw, Remedy, hint, use
+from cara_audit.inputs.flaws import Flaw, Remedy, use
 from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.names import is_empty, natural
 from cara_audit.inputs.options import ReadOptions
@@ -151,7 +151,7 @@ def _judge(samples: Samples, split: _Split, rule: str, chosen: bool) -> bool:
     values = tag.held(samples.vm == vm)
     several = f"several series, told apart by {quoted(tag.name)} ({some(values, 8)})"
 
-    def flaw(code: str, why: str, *remedies: Remedy) -> Flaw:
+    def flaw(code: str, why: str, *remedies: Remedy | str) -> Flaw:
         cause = f"{samples.where(split.row)}: the VM {quoted(samples.vms[vm])} has {several}{why}"
         return Flaw(cause, *remedies, code=code, column=tag.name)
 
@@ -179,7 +179,7 @@ def _judge(samples: Samples, split: _Split, rule: str, chosen: bool) -> bool:
         raise flaw("overlap", ", which overlap here, as in a migration", use(repeats="max"))
     if tag.sort == "vm" and tag.key not in WEAK:
         raise flaw("namesakes", "", use("if they are different VMs, use {}", vm_column=tag.name))
-    add = [hint("use {} sum if they are parts of its load", "--repeats")] if is_part else []
+    add = ["use --repeats sum if they are parts of its load"] if is_part else []
     raise flaw("several-series", "", *add, replace(_keep_one(tag, values), guess=True))
 
 

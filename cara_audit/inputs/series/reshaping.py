@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.column_names import ROLES, SUMMARIES
-from cara_audit.inputs.flaws import Flaw, hint
+from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.names import clean_name
 from cara_audit.inputs.notes import Notes
@@ -22,7 +22,7 @@ from cara_audit.inputs.tables.table import Table, check_shape
 from cara_audit.protocol.limits import check_size
 from cara_audit.words import quoted
 
-_WIDE = hint("use {} wide", "--layout")
+_WIDE = "use --layout wide"
 _SET = re.compile(r"([^{}]*)\{(.*)\}", re.DOTALL)
 _LABEL = re.compile(r'\s*"?([\w.-]+)"?\s*[=:]\s*(?:"((?:[^"\\]|\\.)*)"\s*|([^,"]*))(?:,|$)')
 _LONGEST = 4096
@@ -95,7 +95,7 @@ def column_a_time(found: Long, rest: list[int]) -> Long:
 def column_a_vm(found: Long, rest: list[int], options: ReadOptions, notes: Notes) -> Long:
     table = found.table
     if options.layout == "auto" and not table.has_header:
-        positions = hint("give {}, {} and {} as positions", "--vm-column", "--time-column", "--load-column")
+        positions = "give --vm-column, --time-column and --load-column as positions"
         cause = f"{table.name}: with no header, the columns are unknown"
         raise Flaw(cause, positions, _WIDE, listing=table.listing, code="no-header")
     if found.time is None and not by_row(table, options) and rest and not table.headers[rest[0]]:
@@ -108,7 +108,7 @@ def column_a_vm(found: Long, rest: list[int], options: ReadOptions, notes: Notes
     vms, words = _vm_columns(table, rest, options, notes)
     has_metrics = any(sort_of(table.headers[index]) == "metric" for index in words)
     if options.layout == "auto" and (len(vms) < 2 or (_times_repeat(found) and not has_metrics)):
-        raise table.missing("vm", hint("name the load with {}", "--load-column"), _WIDE)
+        raise table.missing("vm", "name the load with --load-column", _WIDE)
     width = len(table.headers)
     long = _melted(table, range(width), list(vms.values()), {"vm": list(vms)})
     lines = replace(long, where=lambda row: table.where(row % table.rows))
@@ -143,7 +143,7 @@ def _vm_columns(
         elif vms.setdefault(name := clean_name(header, "VM", place), index) != index:
             raise InputError(f"{place}: a second column for the VM {quoted(name)}", code="vm-twice", vm=name)
         elif options.layout == "auto" and key_of(name) in (*SUMMARIES, *ROLES["time"]):
-            if_one = hint("use {} wide if it is one", "--layout")
+            if_one = "use --layout wide if it is one"
             raise Flaw(f"{place}: {quoted(name)} may not be a VM", "remove it", if_one, code="no-vm", vm=name)
     if not vms:
         raise table.missing("load")

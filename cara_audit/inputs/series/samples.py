@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cara_audit.inputs.flaws import Flaw, hint
+from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.names import Where
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.columns import Tag
@@ -75,9 +75,7 @@ class Samples:
     def require_kind(self, kind: Kind, of: str) -> None:
         if self.kind != kind:
             cause = f"its times are {KIND_NAMES[self.kind]}, but those of {of} are {KIND_NAMES[kind]}"
-            raise Flaw(
-                f"{self.name}: {cause}", hint("see {} and {}", "--time-unit", "--timezone"), code="clock"
-            )
+            raise Flaw(f"{self.name}: {cause}", "see --time-unit and --timezone", code="clock")
 
     @property
     def metric(self) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.column_names import MEMORY
-from cara_audit.inputs.flaws import Flaw, Remedy, hint, use
+from cara_audit.inputs.flaws import Flaw, Remedy, use
 from cara_audit.inputs.headers import words
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
@@ -84,10 +84,9 @@ def _many_pass(samples: Samples, level: float) -> bool:
 
 def shares_flaw(name: str, why: str, remedy: Remedy | None = None) -> Flaw:
     cause = f"{name}: the loads look like shares of each VM's own size ({why}), which do not add up to a load"
-    remedy = remedy or hint("give the VMs' sizes with {}", "--share-of")
     absolute = "use --absolute only if loads and capacity are in one unit already"
     choice = Remedy(absolute, ("--share-of", "--absolute"), {"absolute": True}, guess=True)
-    return Flaw(cause, remedy, choice, code="shares")
+    return Flaw(cause, remedy or "give the VMs' sizes with --share-of", choice, code="shares")
 
 
 def refuse_shares(samples: Samples, seen: Sequence[Sizes], capacity: float | None) -> bool:
@@ -113,7 +112,7 @@ def _as_fractions(samples: Samples, notes: Notes) -> np.ndarray:
     """Shares from 0 to 1."""
     load = samples.load
     unit = samples.unit
-    leave_out = hint("leave out {}", "--share-of")
+    leave_out = "leave out --share-of"
     top = np.fmax.reduce(load)
     if unit and unit.dimension != "share":
         raise Flaw(

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, hint
+from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.names import Where, distinct, first_row
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
@@ -90,13 +90,13 @@ def read_times(
     times, zoned = _values(values, first, options, notes, header)
     if (outside := (times.values < _FIRST) | (times.values > _LAST)).any():
         cause = f"{first(int(outside.argmax()))}: the time is out of range"
-        raise Flaw(cause, hint("see {}", "--time-unit"), code="time-unit")
+        raise Flaw(cause, "see --time-unit", code="time-unit")
     if times.kind != "wall" or zoned.all():
         return Times(times.values[codes], "instant" if times.kind == "wall" else times.kind)
     if options.timezone is None:
         if zoned.any():
             cause = f"{first(int(zoned.argmin()))}: this time has no zone, unlike others"
-            raise Flaw(cause, hint("name it with {}", "--timezone"), code="no-zone")
+            raise Flaw(cause, "name it with --timezone", code="no-zone")
         return Times(times.values[codes], "wall")
     instants, again = from_wall_clock(times.values, find_zone(options.timezone))
     instants[zoned] = times.values[zoned]
@@ -104,7 +104,7 @@ def read_times(
     if (skipped := again < 0).any():
         time = show_time(times.values[skipped.argmax()], "wall")
         cause = f"{first(int(skipped.argmax()))}: the clocks in {options.timezone} skipped {time}"
-        raise Flaw(cause, hint("check {}", "--timezone"), code="skipped-time", time=time)
+        raise Flaw(cause, "check --timezone", code="skipped-time", time=time)
     notes.apply(options, "timezone")
     notes.say(f"Times with no zone are read in {options.timezone}.")
     return Times(_unfold(instants[codes], again[codes], series, where, notes), "instant")
@@ -165,7 +165,7 @@ def _unit_by_size(numbers: np.ndarray, where: Where, notes: Notes, header: str) 
     if may_be_days or max(high, -low) >= _MOST_STEPS:
         odd = int(np.abs(numbers / 2 - np.median(numbers / 2)).argmax())
         cause = f"{where(odd)}: cannot tell what the time {plain(numbers[odd])} counts"
-        raise Flaw(cause, hint("use {} step, s, ms, us, ns or excel", "--time-unit"), code="time-unit")
+        raise Flaw(cause, "use --time-unit step, s, ms, us, ns or excel", code="time-unit")
     return "step"
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.column_names import KNOWN, ROLES
-from cara_audit.inputs.flaws import Flaw, hint
+from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.headers import key_of, looks_like_data
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
@@ -110,7 +110,7 @@ def _header(sample: list[_Row], name: str) -> _Row:
     if all(map(looks_like_data, header.cells)):
         line = header.lines.start + 1
         cause = f"{name}, line {line}: numbers where a header should be"
-        raise NoHeaderError(cause, hint("use {}", "--no-header"), code="no-header", line=line)
+        raise NoHeaderError(cause, "use --no-header", code="no-header", line=line)
     return header
 
 

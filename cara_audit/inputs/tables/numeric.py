@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, Remedy, hint, use
+from cara_audit.inputs.flaws import Flaw, Remedy, use
 from cara_audit.inputs.names import EMPTY, Where, distinct, first_row
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
@@ -105,7 +105,7 @@ class NumberReader:
             return found
         if found.unit and found.unit not in (PERCENT, COUNT):
             cause = f"{where(0)}: the loads are in {found.unit.name}"
-            raise Flaw(cause, hint("leave out {}", "--percent"), code="mixed-units")
+            raise Flaw(cause, "leave out --percent", code="mixed-units")
         return Amounts(found.values / 100, WHOLE)
 
     @property

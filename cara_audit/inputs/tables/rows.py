@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, hint
+from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.tables.cells import end_to_end
 from cara_audit.inputs.tables.table import Table, check_shape
@@ -173,7 +173,7 @@ class Body:
         cause = f"{self.name}, line {line}: {len(row)} fields in {shown} where the table has {width}"
         if len(row) > width and self.separator == ",":
             raise Flaw(cause, "a value that holds a comma needs quotes", code="fields", line=line)
-        remedy = hint("name the separator with {}", "--separator")
+        remedy = "name the separator with --separator"
         raise Flaw(cause, "mend the line", remedy, code="fields", line=line)
 
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.column_names import ALSO, ROLES
-from cara_audit.inputs.flaws import Flaw, Remedy, hint
+from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.headers import key_of, looks_like_data, squeezed
 from cara_audit.inputs.names import Where
 from cara_audit.inputs.notes import Notes
@@ -21,7 +21,7 @@ from cara_audit.words import quoted, some
 MAX_ROWS = MAX_LOADS
 MAX_CELLS = 2**30
 MAX_COLUMNS = 2**17
-_NO_HEADER = hint("if the file has no header, use {}", "--no-header")
+_NO_HEADER = "if the file has no header, use --no-header"
 
 
 def check_shape(name: str, rows: int, columns: int) -> None:
@@ -94,7 +94,7 @@ class Table:
         found = self._asked_for(role, wanted) if wanted else self._fitting(role, loosely)
         if len(found) > 1:
             choices = " and ".join(f"{index + 1} ({quoted(self.headers[index])})" for index in found[:5])
-            remedy = "keep one" if role == "capacity" else hint("choose with {}", f"--{role}-column")
+            remedy = "keep one" if role == "capacity" else f"choose with --{role}-column"
             cause = f"{self.name}: columns {choices} could each be the {role}"
             raise Flaw(cause, remedy, code="two-columns", role=role)
         return found[0] if found else None
@@ -126,9 +126,9 @@ class Table:
                 return found
         return []
 
-    def missing(self, role: str, *also: Remedy) -> Flaw:
+    def missing(self, role: str, *also: str) -> Flaw:
         cause = f"{self.name}: no {role.replace('vm', 'VM')} column"
-        remedies = hint("name it with {}", f"--{role}-column"), *also, *self._if_data
+        remedies = f"name it with --{role}-column", *also, *self._if_data
         return Flaw(cause, *remedies, listing=self.listing, code="no-column", role=role)
 
     def note_choice(self, role: str, index: int | None, notes: Notes) -> None:
@@ -145,7 +145,7 @@ class Table:
         return f"the header has {some(self.headers, 12)}"
 
     @property
-    def _if_data(self) -> list[Remedy]:
+    def _if_data(self) -> list[str]:
         is_text = self.has_header and self.kind in ("text", "workbook")
         return [_NO_HEADER] if is_text and any(map(looks_like_data, self.headers)) else []
 

@@ -10,7 +10,7 @@ from itertools import chain
 from typing import AnyStr
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, hint, use
+from cara_audit.inputs.flaws import Flaw, use
 
 MAX_BYTES = 2**33
 MAX_LINE = 2**26
@@ -63,8 +63,8 @@ def decode(chunks: Iterator[bytes], name: str, encoding: str | None = None) -> I
     try:
         for piece in codecs.iterdecode(chain([first], chunks), codec):
             if "\0" in piece:
-                remedy = hint("if it is UTF-16, use {} utf-16-le", "--encoding")
-                raise Flaw(f"{name}: not a text file (it holds NUL bytes)", remedy, code="not-text")
+                advice = "if it is UTF-16, use --encoding utf-16-le"
+                raise Flaw(f"{name}: not a text file (it holds NUL bytes)", advice, code="not-text")
             line += piece.count("\n")
             yield piece
     except UnicodeDecodeError as error:
