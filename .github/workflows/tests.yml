@@ -38,6 +38,8 @@ jobs:
       - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
+      - name: Install the server that a recipe's test starts
+        run: sudo apt-get update && sudo apt-get install -y prometheus
       - run: python -m pip install uv
       - run: uv venv && uv pip install --resolution lowest-direct -e ".[test]"
       - run: .venv/bin/pytest -q -n 2 -rs
