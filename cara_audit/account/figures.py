@@ -10,6 +10,7 @@ from cara_audit.facts.study import LATTICE
 
 # Decimal arithmetic gives the same digits on every machine, and wealths can be far outside binary64.
 _WIDE = Context(prec=30, Emax=MAX_EMAX, Emin=MIN_EMIN, traps=[])
+_ROUNDING = 1e-9
 
 
 def figure(number: float | Decimal, digits: int = 3) -> str:
@@ -20,12 +21,12 @@ def figure(number: float | Decimal, digits: int = 3) -> str:
 
 
 def percent(share: float | Decimal, digits: int = 3) -> str:
-    """A share that is not quite all is never shown as all.
+    """A share that is not quite all is never shown as all, unless only the rounding of loads parts them.
 
     >>> percent(0.12345), percent(0.99996), percent(1)
     ('12.3 %', '99.996 %', '100 %')
     """
-    while figure(100 * share, digits) == "100" and 100 * share != 100:
+    while figure(100 * share, digits) == "100" and abs(share - 1) > _ROUNDING:
         digits += 1
     return f"{figure(100 * share, digits)} %"
 

@@ -3,12 +3,17 @@
 from collections.abc import Iterator
 
 from cara_audit.account.lead import guarantee
-from cara_audit.account.periods import utc
+from cara_audit.account.periods import extent, utc
 from cara_audit.facts.ledger import Facts, Grounds
-from cara_audit.words import counted, listed
+from cara_audit.words import listed
 
 _USUAL_LEVEL = "0.05"
 _ALIKE = "This ledger's hosts are alike, so its actions were compared only by which VMs share a host."
+
+
+def _test(facts: Facts) -> str:
+    """A consolidation's reader is never told of Certification."""
+    return "the test" if facts.study.settings.budget else "Certification"
 
 
 def _witness(facts: Facts, grounds: Grounds) -> Iterator[str]:
@@ -47,7 +52,7 @@ def _tries(facts: Facts) -> Iterator[str]:
     """Nothing in one ledger shows how many others its signer made."""
     if facts.cosigned_at is None and facts.stamped_at is None:
         yield (
-            "Order is only the signer's word: with no witness, the signer could have seen Certification "
+            f"Order is only the signer's word: with no witness, the signer could have seen {_test(facts)} "
             "before committing, or run the study again until it passed."
         )
     elif facts.cosigned_at is None:
@@ -67,8 +72,8 @@ def _tries(facts: Facts) -> Iterator[str]:
         )
     else:
         yield (
-            "The signer held the Certification scenes from the start, and could have tried runs in private "
-            "and sent the witness only the one that passed."
+            f"The signer held the loads of {_test(facts)} from the start, and could have tried runs in "
+            "private and sent the witness only the one that passed."
         )
 
 
@@ -78,7 +83,7 @@ def _signers_word(facts: Facts, grounds: Grounds) -> Iterator[str]:
     if facts.fleet is None:
         yield "The loads are the signer's word."
         return
-    taken = ["the loads outside Certification" if "loads" in grounds.own else "the loads (--loads)"]
+    taken = [f"the loads outside {_test(facts)}" if "loads" in grounds.own else "the loads (--loads)"]
     if "placement" not in grounds.own:
         taken.append("the placement and its rules (--placement)")
     if facts.fleet.rules and "hosts" not in grounds.own:
@@ -89,13 +94,14 @@ def _signers_word(facts: Facts, grounds: Grounds) -> Iterator[str]:
 
 
 def _pools(facts: Facts) -> str:
-    found = "the rungs" if facts.study.settings.budget else "the heuristics' pools"
+    found = "the plans" if facts.study.settings.budget else "the heuristics' pools"
     if facts.study.synthetic:
         risk = "leaving good actions out would weaken what CARA is compared with"
     elif facts.study.ahead:
         risk = "one who knew the later loads could have planted a placement fitted to them"
     else:
-        risk = "a placement fitted to the test's scenes, which the signer held, could be planted there"
+        held = "loads" if facts.study.settings.budget else "scenes"
+        risk = f"a placement fitted to the test's {held}, which the signer held, could be planted there"
     return f"{found.capitalize()} are the signer's word: {risk}. `cara-audit replicate` checks them."
 
 
@@ -107,9 +113,9 @@ def _choices(facts: Facts) -> Iterator[str]:
             "seen those cells' results and withheld them, which can move every table and gate."
         )
     if facts.study.candidate:
-        yield "The candidate came from outside: nothing shows that its maker had not seen Certification."
+        yield f"The candidate came from outside: nothing shows that its maker had not seen {_test(facts)}."
     if str(settings.level) != _USUAL_LEVEL:
-        yield f"The level of Certification is {settings.level:f}, not {_USUAL_LEVEL}."
+        yield f"The level of {_test(facts)} is {settings.level:f}, not {_USUAL_LEVEL}."
     if facts.study.synthetic and str(settings.gate_level) != _USUAL_LEVEL:
         yield f"The level of the cluster gates is {settings.gate_level:f}, not {_USUAL_LEVEL}."
 
@@ -119,19 +125,19 @@ def _later_loads(facts: Facts) -> Iterator[str]:
     if facts.study.later is None or stamps is None:
         return
     if facts.stamped_after_cosignature:
-        yield "The Certification loads are stamped after the cosignature. Stamps are the signer's word."
+        yield "The later loads are stamped after the cosignature. Stamps are the signer's word."
     elif facts.stamped_at is None:
         why = "there is no witness" if facts.cosigned_at is None else "their stamps are not dates"
         yield (
-            f"The Certification loads are stamped after the history, but not after a cosignature: {why}. "
+            f"The later loads are stamped after the history, but not after a cosignature: {why}. "
             "Stamps are the signer's word."
         )
     if stamps.kind == "wall":
         yield "The loads' stamps state no time zone and were read as UTC, which can be 14 hours out."
     if facts.outcomes.get("released"):
-        after = counted(facts.study.scenes["evaluation"], "scene")
+        after = extent(facts.study, facts.study.scenes["evaluation"])
         yield (
-            f"The signer chose where the later loads end, {after} after Certification, and "
+            f"The signer chose where the later loads end, {after} after {_test(facts)}, and "
             "could have left out a period in which the moves did harm."
         )
 
@@ -183,7 +189,7 @@ def rests_on(facts: Facts | None, grounds: Grounds) -> Iterator[str]:
 def of_ledger(facts: Facts) -> Iterator[str]:
     """For a page: the sentences that depend on no flag of `verify`, and name no key or clock."""
     if facts.cosigned_at is not None:
-        yield "A witness cosigned every commitment before Certification opened."
+        yield f"A witness cosigned every commitment before {_test(facts)} opened."
     if facts.stamped_at is not None:
         yield "The commitment has a time stamp from before the test's span. `verify` can pin its authority."
     yield from _tries(facts)

@@ -48,7 +48,7 @@ def _all_up(reserve: float) -> str:
     return "with all hosts up" + (f" and {percent(reserve)} more load" if reserve else "")
 
 
-def failure(rung: Rung, cluster: Cluster, fleet: Consolidation) -> str:
+def failure(rung: Rung, cluster: Cluster, fleet: Consolidation, sized: bool = True) -> str:
     """Why a rung failed, as a clause. Empty if it did not."""
     if (failed := rung.failure) is None:
         return ""
@@ -66,7 +66,8 @@ def failure(rung: Rung, cluster: Cluster, fleet: Consolidation) -> str:
         reasons.append("a host ran out of memory")
     reserve = 0 if rung.taken_back else cluster.reserve
     condition = f"with {some(failed.lost)} lost" if failed.lost else _all_up(reserve)
-    return f"on {counted(rung.hosts, 'host')}{_growth(fleet)}, {condition}, {'; '.join(reasons)}"
+    where = f"on {counted(rung.hosts, 'host')}" * sized + _growth(fleet)
+    return ", ".join(filter(None, (where.strip(), condition, "; ".join(reasons))))
 
 
 def _in_the_way(fleet: Consolidation, cluster: Cluster) -> Iterator[str]:
@@ -122,7 +123,9 @@ def _fewer(fleet: Consolidation, cluster: Cluster) -> str:
 
 
 def totals(cluster: Cluster) -> str:
-    return listed(f"{held} of {most} in {name}" for name, (held, most) in cluster.today.taken.items())
+    return listed(
+        f"{percent(one.share)} of the {one.limit} ({one.held} of {one.most})" for one in cluster.today.totals
+    )
 
 
 def _stop(study: Study, fleet: Consolidation, cluster: Cluster) -> str:
@@ -132,6 +135,10 @@ def _stop(study: Study, fleet: Consolidation, cluster: Cluster) -> str:
     cause = stop.limit or REASONS[stop.reason]
     if stop.limit and len(cause.split()) > 2:  # the signer's name for it must not read as our sentence
         cause = quoted(cause)
+    if rung := cluster.failed:
+        cheaper = bool(cluster.released and "cost" in fleet.units)  # it may well have more hosts
+        what = f"a cheaper set of {counted(rung.hosts, 'host')}" if cheaper else "the next host"
+        return f"What stopped {what} is {cause}: {failure(rung, cluster, fleet, sized=not cheaper)}."
     left = len(cluster.hosts) - cluster.most_freed
     if stop.reason == "kept":
         hosts = some(cluster.kept, HOSTS_NAMED) if len(cluster.kept) == left else counted(left, "host")
@@ -147,10 +154,8 @@ def _stop(study: Study, fleet: Consolidation, cluster: Cluster) -> str:
     detail = f"no way was found to {_way(fleet, cluster)}"
     if stop.reason == "moves":
         detail = f"at most {counted(study.settings.max_moves or 0, 'VM')} may move"
-    if rung := cluster.failed:
-        detail = failure(rung, cluster, fleet)
     host = "" if stop.host is None else f", {quoted(stop.host)},"
-    rules = () if rung else islice(_in_the_way(fleet, cluster), _RULES_NAMED)
+    rules = islice(_in_the_way(fleet, cluster), _RULES_NAMED)
     return " ".join([f"What stopped the next host{host} is {cause}: {detail}.", *rules])
 
 
@@ -161,7 +166,7 @@ def _as_it_is(cluster: Cluster) -> str:
         f"the hosts are overloaded {percent(today.overload)} of the time{busiest}",
         f"load peaks at {percent(today.peak)} of their capacity",
     ]
-    if today.taken:
+    if today.totals:
         figures.append(f"VMs take {totals(cluster)}")
     text = f"As placed today, {listed(figures)}."
     if cluster.stranded and not cluster.closed:  # else it may be only that the others take no VM

@@ -25,7 +25,9 @@ def amount(fleet: Consolidation, name: str, value: Decimal) -> str:
         return f"{_number(value)} core{'' if value == 1 else 's'}"
     unit = fleet.units[name]
     size = f"{_number(value)} {unit if unit.isalpha() or not unit else quoted(unit)}".strip()
-    return f"{size} of memory" if name == "memory" and unit else f"{size} in {quoted(fleet.labels[name])}"
+    if name == "memory":
+        return f"{size} of memory" if unit else f"{size} units of memory"
+    return f"{size} in {quoted(fleet.labels[name])}"
 
 
 def _measures(fleet: Consolidation) -> list[str]:

@@ -125,6 +125,15 @@ def _changed_fleet(study: Study, fleet: Fleet) -> Iterator[Said]:
         yield said("filled", text, loads=later.filled)
 
 
+def _restless(study: Study, fleet: Fleet) -> Iterator[Said]:
+    if (vms := fleet.restless) and study.kind == "history":
+        text = (
+            f"The ledger has {counted(len(vms), 'VM')} as stopped, yet with load in the last step of its "
+            f"history: {some(vms)}. Make sure that they are stopped before you move them offline."
+        )
+        yield said("stopped-with-load", text, vms=vms)
+
+
 def _short_span(study: Study, fleet: Fleet) -> Iterator[Said]:
     if not (study.ahead and (fleet.waiting or fleet.tested) and study.stamps and study.stamps.kind != "step"):
         return
@@ -166,6 +175,7 @@ def warnings_on(facts: Facts) -> Iterator[Said]:
     if fleet := facts.fleet:
         yield from harms(fleet)
         yield from _escaped(study, fleet, facts.cells[0].uneven)
+        yield from _restless(study, fleet)
         yield from _short_span(study, fleet)
         yield from _changed_fleet(study, fleet)
     else:

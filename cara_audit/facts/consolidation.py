@@ -105,6 +105,15 @@ class Stop(Struct, frozen=True):
     hot: tuple[str, ...] = ()
 
 
+class Total(Struct, frozen=True):
+    """Of one limit: what all of a cluster's VMs take, and what its undrained hosts have."""
+
+    limit: str
+    held: str
+    most: str
+    share: float
+
+
 class Today(Struct, frozen=True):
     """A cluster's placement as it is, on the test's loads or else on those that were learnt from."""
 
@@ -112,7 +121,7 @@ class Today(Struct, frozen=True):
     overload: float
     busiest: str
     peak: float  # of its summed load, as a share of its capacity
-    taken: dict[str, tuple[str, str]]  # by limit: what all its VMs take, and what its undrained hosts have
+    totals: tuple[Total, ...]
 
 
 class Cluster(Struct, frozen=True):

@@ -156,6 +156,7 @@ class Fleet(Struct, frozen=True):
     loss: Loss | None  # on the first of those, if the plan has restarts that no test tried
     repeated_steps: int  # of a history's test, that equal an earlier step
     idle_steps: int
+    restless: tuple[str, ...]  # the VMs that are said to be stopped, and have load as the history ends
     agents: Part | None
     supplied: tuple[Supplied, ...]
     gone: Part | None  # from the later loads of format 3

@@ -209,6 +209,7 @@ class Case:
         new = tuple(self.source.vms[vm] for vm, host in enumerate(self.today or ()) if host in self.nowhere)
         of_history = self.tested and self.source.kind == "history"
         repeated, idle = self.observed.stale(self.steps("certification")) if of_history else (0, 0)
+        last = self.observed.table[:, self.source.steps - 1]
         return {
             "outcome": self.cell.outcome,
             "decided": self.cell.decided,
@@ -225,6 +226,7 @@ class Case:
             "loss": self._loss(plan, self.steps(next(iter(periods)))),
             "repeated_steps": repeated,
             "idle_steps": idle,
+            "restless": tuple(self.source.vms[vm] for vm in sorted(self.offline) if last[vm]),
             "supplied": tuple(self._supplied()),
             "agents": self._part(sorted(self.agents)),
             "gone": self._part([one.vm for one in self.study.later.gone] if self.study.later else []),

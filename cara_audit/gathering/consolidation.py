@@ -16,6 +16,7 @@ from cara_audit.facts.consolidation import (
     Size,
     Stop,
     Today,
+    Total,
 )
 from cara_audit.facts.fleet import Breach
 from cara_audit.gathering.case import Case, Way
@@ -142,16 +143,17 @@ def _today(case: Case, cluster: checked.Cluster, steps: range, shares: list[floa
     staying = [vm for vm, host in homes.items() if host in usable or vm not in case.agents]
     in_use = {homes[vm] for vm in placed}
     loads = case.observed.table[placed, steps.start : steps.stop].sum(axis=0)
+    totals = []
+    for limit in case.limits:
+        held = sum(limit.vms[vm] for vm in staying)
+        if most := sum(limit.hosts[host] for host in usable):
+            totals.append(Total(limit.name, amount(limit, held), amount(limit, most), held / most))
     return Today(
         hosts=len(in_use),
         overload=sum(shares[host] for host in hosts) / max(len(in_use), 1),
         busiest=case.hosts[max(hosts, key=shares.__getitem__)],
         peak=int(loads.max()) / sum(map(case.scale.capacity_of, hosts)),
-        taken={
-            limit.name: (amount(limit, sum(limit.vms[vm] for vm in staying)), amount(limit, most))
-            for limit in case.limits
-            if (most := sum(limit.hosts[host] for host in usable))
-        },
+        totals=tuple(totals),
     )
 
 

@@ -230,13 +230,50 @@ def test_of_many_clusters_the_worst_off_are_named_and_the_page_has_them_all(tmp_
     result = fewer(tmp_path, loads, placement, hosts)
     named = [said for said in result.findings if said.code == "stopped"]
     assert (len(named), named[0].fields["cluster"], len(result.freed)) == (1, "c8", 9)
-    assert "27 of 30 in memory" in named[0] and "Failover is lacking" in named[0]
+    assert "90 % of the memory (27 of 30)" in named[0] and "Failover is lacking" in named[0]
     assert coded(result.findings)["more-clusters"] == {"reasons": {"failover": 9}}
     printed(capsys, "report", result.ledger, "--out", tmp_path / "report", "--quick")
     rows = rows_of(tmp_path / "report", "clusters")
     assert sorted((row["cluster"], row["freed"]) for row in rows) == [
         (f"c{k}", str(int(k != 8))) for k in range(10)
     ]
+
+
+def test_a_consolidation_is_told_without_the_papers_words(tmp_path):
+    result = fewer(
+        tmp_path, steady(**dict.fromkeys("abcd", 0.1)), on("wxyz", memory=1), alike("wxyz", memory=8)
+    )
+    assert "16 of 32 units of memory" in result.findings[1]
+    grounds = " ".join(cara_audit.verify(result.ledger).rests_on)
+    assert [word for word in ("Certification", "rung", "scene") if word in grounds] == []
+
+
+def test_with_a_cost_what_failed_is_a_cheaper_set_and_not_the_next_host(tmp_path):
+    loads = steady(**dict.fromkeys("abcd", 0.15))
+    for vm in "ab":
+        loads[vm][100::5] += 0.25
+    result = fewer(tmp_path, loads, on("wxyz"), alike("wxyz", watts=100), cost="watts")
+    (stopped,) = having("What stopped", result.findings)
+    assert "a cheaper set of 2 hosts" in stopped and "next host" not in stopped
+
+
+def test_a_stopped_vm_with_load_as_the_history_ends_is_a_warning(tmp_path):
+    loads = steady(**CROWDED)
+    loads["d"][-3:] = 0
+    result = run(
+        tmp_path, loads, on("xxyy", status=["running", "running", "stopped", "stopped"]), alike("xy")
+    )
+    assert coded(cara_audit.verify(result.ledger).warnings)["stopped-with-load"] == {"vms": ("c",)}
+
+
+def test_no_cluster_is_folded_out_of_the_printed_page(tmp_path, capsys):
+    hosts = {f"h{k}": {"capacity": 1, "cluster": f"c{k // 2}"} for k in range(64)}
+    placement = {f"vm{k}": {"host": f"h{k}"} for k in range(64)}
+    result = fewer(tmp_path, steady(**dict.fromkeys(placement, 0.1)), placement, hosts)
+    printed(capsys, "report", result.ledger, "--out", tmp_path / "report", "--quick")
+    figure = (tmp_path / "report/report.html").read_text("utf-8").partition('id="figure-ladder"')[2]
+    figure = figure.partition("</figure>")[0]
+    assert figure.count("<svg") >= 32 and "<details" not in figure
 
 
 def later(folder, loads, **arguments):
@@ -313,11 +350,8 @@ def test_figures_have_no_exponent(number, text):
 
 
 def test_nearly_all_is_not_shown_as_all():
-    assert [percent(share) for share in (0.99996, 1, 1 - 2**-53)] == [
-        "99.996 %",
-        "100 %",
-        "99.99999999999999 %",
-    ]
+    shown = [percent(share) for share in (0.99996, 1.00001, 1, 1 - 2**-43, 1 + 2**-40)]
+    assert shown == ["99.996 %", "100.001 %", "100 %", "100 %", "100 %"]
 
 
 @pytest.mark.parametrize(

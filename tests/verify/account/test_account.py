@@ -87,7 +87,7 @@ def test_later_loads_from_the_future(honest, judge, monkeypatch):
 
 def test_an_evaluation_can_be_cut_off_but_not_unseen(honest, judge):
     f = honest("ahead")
-    assert having("chose where the later loads end, 80 scenes after", judge(f, quick=True).rests_on)
+    assert having("chose where the later loads end, 13.3 hours after", judge(f, quick=True).rests_on)
     f.cut_after(f.find("decision"))
     verdict = judge(f, quick=True)
     assert verdict.verdict == "incomplete" and "evaluation-cut" in coded(verdict.warnings)
