@@ -92,7 +92,7 @@ def best_climb(goal: Goal) -> Found:
     assert best is not None
     if not best.plans:
         return unfit or best  # its test will say in which condition the hosts fall short, and by how much
-    if costly or goal.limited:
+    if costly or (goal.limited and best.stop.reason != "load"):
         return _found(goal, Leaps(goal, start, best.plans).plans, best.stop)
     return best
 

@@ -11,7 +11,7 @@ from cara_audit.engine.placement.actions import Action
 
 _LEAPS = 8  # into which the way to the lightest set is first divided
 _MISSES = 3  # in a row, after which no lighter set is tried
-_SPARES = 2  # hosts that are tried as the spare
+_SPARES = 3  # hosts that are tried as the spare
 
 
 class Leaps:
@@ -79,8 +79,6 @@ class Leaps:
         # As the spare, a host that is kept anyway gives up its place to the best of those that are not.
         runner_up = np.sort(staying)[len(self.plans[-1].freed) - 1]
         worth = small - np.maximum(staying - runner_up, 0)
-        hosts = np.flatnonzero(
-            rules.takers & (sizes == sizes[rules.takers].max(initial=0)) & (small < staying)
-        )
+        hosts = np.flatnonzero(rules.takers & (sizes == sizes[rules.takers].max(initial=0)))
         for spare in hosts[np.argsort(-worth[hosts], kind="stable")][:_SPARES].tolist():
             self._search(np.where(np.arange(rules.hosts) == spare, small, staying), spare)
