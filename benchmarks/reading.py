@@ -1,4 +1,4 @@
-"""`python -m benchmarks.reading [FORM ...]` prints the table of reading costs in docs/inputs.md.
+"""`python -m benchmarks.reading [FORM ...]` prints what it costs to read each form of loads.
 
 Each form of two weeks at five minutes is read in a fresh process, for 1,000 VMs and for 10,000.
 Times are CPU times, and include the imports.

@@ -10,7 +10,7 @@ from cara_audit.facts.fleet import Cell, Repair
 from cara_audit.facts.pictures import Pictures
 from cara_audit.facts.study import Study
 
-Row = dict[str, Any]  # of an analysis table, as docs/analysis.md has it
+Row = dict[str, Any]  # of an analysis table, as docs/mathematics.md has it
 
 
 class Table(Struct, frozen=True):

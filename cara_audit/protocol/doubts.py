@@ -1,4 +1,4 @@
-"""The doubts that follow from what a study would test. docs/checks.md has the rules."""
+"""The doubts that follow from what a study would test. docs/format.md has the rules."""
 
 from collections.abc import Iterable, Iterator
 from fractions import Fraction

@@ -21,6 +21,7 @@ EXPECTED = [
     "VERIFIED",
 ]
 EXAMPLES = re.findall(r"\| `([^`]+)` \|\n", (ROOT / "examples" / "README.md").read_text())
+GUIDES = re.findall(r"\((docs/.+?)\)", re.findall(r".*\| the guides", (ROOT / "README.md").read_text())[0])
 
 
 def shell(command, folder):
@@ -58,18 +59,8 @@ def test_example(tmp_path, command, expected):
     assert expected in shell(command, tmp_path)
 
 
-@pytest.mark.parametrize(
-    "pages",
-    [
-        ["README.md", "docs/audit.md"],
-        ["docs/consolidate.md"],
-        ["docs/fleet.md"],
-        ["docs/replicate.md"],
-        ["reports/README.md"],
-    ],
-    ids=str,
-)
-def test_the_commands_of_a_guide_run_and_print_what_it_shows(tmp_path, pages):
+@pytest.mark.parametrize("pages", [["README.md", *GUIDES], ["reports/README.md"]], ids=["guides", "reports"])
+def test_the_commands_run_in_order_in_one_folder_and_print_what_is_shown(tmp_path, pages):
     for page in pages:
         assert shown(page)
         for command, output in shown(page):

@@ -1,4 +1,4 @@
-"""The tables of docs/analysis.md, built again from the formal cells."""
+"""The tables of docs/mathematics.md, built again from the formal cells."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence

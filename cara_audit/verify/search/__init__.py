@@ -10,5 +10,5 @@
 | bank, burdens | the exact burdens of leaves |
 | tree, work | a search done again, and its counts |
 | selection | Cover's portfolio and Route's choice |
-| fast/ | filters that only save time; docs/filters.md explains them |
+| fast/ | filters that only save time; CONTRIBUTING.md explains them |
 """

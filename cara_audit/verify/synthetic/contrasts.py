@@ -1,4 +1,4 @@
-"""The tables of docs/analysis.md that compare policies across environments."""
+"""The tables of docs/mathematics.md that compare policies across environments."""
 
 from collections.abc import Sequence
 from fractions import Fraction

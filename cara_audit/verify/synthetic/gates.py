@@ -1,4 +1,4 @@
-"""The Student and sign gates on one difference per environment, as in docs/analysis.md."""
+"""The Student and sign gates on one difference per environment, as in docs/mathematics.md."""
 
 from collections.abc import Sequence
 from fractions import Fraction

@@ -1,4 +1,4 @@
-"""The bootstrap and sign-flip sensitivities of docs/analysis.md."""
+"""The bootstrap and sign-flip sensitivities of docs/mathematics.md."""
 
 import hashlib
 from collections.abc import Sequence

@@ -1,1 +1,1 @@
-"""Filters that only save time. docs/filters.md says what each bounds, and why that is safe."""
+"""Filters that only save time. CONTRIBUTING.md says what each bounds, and why that is safe."""
