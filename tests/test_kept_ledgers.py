@@ -5,6 +5,10 @@ Format 2: `drained` has unlike hosts, rules and a drain; `blocks` has the paper'
 
 Format 3: `rules` has every kind of rule, mending and failover; `consolidated` has a ladder whose last rung
 fails; `stamped` has a time stamp, and later loads in which one VM has gone and one is new.
+
+Format 4: `clusters` has two, tested after the loss of a host or a room, with an agent, a stand-in, a VM to be
+made and an accepted doubt; `memory` has memory in use and a cost; `stamped` is a consolidation that was
+stamped and then tested on later loads; `drained` is a repair with a drain.
 """
 
 import json
@@ -45,12 +49,24 @@ def test_a_witnessed_one_verifies_against_its_keys_and_checkpoint(name):
     assert (verdict.verdict, verdict.pinned, verdict.witnessed) == ("verified", True, True)
 
 
-def test_the_stamped_one_verifies_against_its_authority():
-    folder = HERE / "format3"
+@pytest.mark.parametrize("folder", [HERE / "format3", HERE / "format4"], ids=lambda path: path.name)
+def test_a_stamped_one_verifies_against_its_authority(folder):
     pins = {"key": folder / "signer.pub", "timestamp_root": folder / "authority.pem"}
     verdict = cara_audit.verify(folder / "stamped", workers=1, **pins)
     assert verdict.verdict == "verified"
     assert verdict.to_json()["stamp_pinned"]
+
+
+def test_those_of_format_4_hold_what_they_are_kept_for():
+    names = ("clusters", "memory", "stamped", "drained")
+    clusters, memory, stamped, drained = (
+        cara_audit.verify(HERE / "format4" / name, workers=1).to_json() for name in names
+    )
+    assert [bool(cluster["freed"]) for cluster in clusters["clusters"]] == [True, True]
+    assert [doubt["code"] for doubt in clusters["accepted"]] == ["stand-ins"]
+    assert clusters["fleet"]["new"] == ["web-new"]
+    assert memory["saved"]["cost"] and stamped["stamped_at"] and stamped["fleet"]["freed"]
+    assert (drained["fleet"]["baseline"], drained["fleet"]["freed"]) == ("evacuation", ["h5"])
 
 
 @pytest.mark.parametrize("name", SYNTHETIC)
@@ -58,7 +74,7 @@ def test_a_synthetic_one_replicates_bit_for_bit(name):
     assert cara_audit.replicate(HERE / name, workers=1).results_digest == DIGESTS[name]
 
 
-@pytest.mark.parametrize("name", [name for name in DIGESTS if name not in SYNTHETIC])
+@pytest.mark.parametrize("name", [name for name in DIGESTS if name not in SYNTHETIC and name[:7] in COMMITS])
 def test_to_replicate_an_earlier_fleet_the_commit_is_named(name, monkeypatch):
     monkeypatch.setattr(registration, "FORMAT", registration.FORMAT + 1)  # as the next format will see them
     with pytest.raises(cara_audit.UndecidedError) as refusal:
