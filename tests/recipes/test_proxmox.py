@@ -5,6 +5,7 @@ import json
 import re
 import socket
 import subprocess
+import sys
 import time
 import urllib.parse
 import urllib.request
@@ -15,6 +16,8 @@ import pytest
 from tests.recipes.cluster import GONE, STOPPED, TEMPLATE, Cluster, node_rule, resource_rule
 from tests.recipes.support import BASH, blocks, follow, needs, planned, section
 from tests.report.support import cli_json
+
+DATA = ["--loads", "loads", "--share-of", "maxcpu", "--gaps", "previous", "--placement"]
 
 
 def assert_safe(cluster):
@@ -43,8 +46,7 @@ def test_the_recipe(cluster, python3):
     assert {int(file.stem) for file in Path("loads").iterdir()} == {*cluster.guests, GONE} - {TEMPLATE}
 
     Path("bare.json").write_text(json.dumps(Cluster().resources()))
-    data = "--loads loads --share-of maxcpu --gaps previous --placement bare.json"
-    assert doubts(*data.split()) == ["rules"]
+    assert doubts(*DATA, "bare.json") == ["rules"]
 
 
 def exported(python3, vmid):
@@ -86,6 +88,24 @@ def test_only_rules_in_force_are_exported(cluster, python3):
     ]
     guest = exported(python3, 102)
     assert (guest["allowed"], guest["apart"], guest["together"]) == ("ash;larch", "ha-a;ha-b", "ha-c")
+
+
+def test_guests_under_ha_in_a_cluster_with_no_rules_raise_no_doubt(cluster, python3):
+    cluster.rules = []
+    python3("proxmox.py", "inventory", "resources.json")
+    python3("proxmox.py", "loads", "loads")
+    assert cli_json("run", *DATA, "resources.json", "--consolidate")[0] == 0
+
+
+@needs("sh")
+def test_it_runs_as_a_program_and_writes_nothing_if_pvesh_fails(cluster, monkeypatch):
+    Path("pvesh").write_text('#!/bin/sh\n[ "$2" != "$BROKEN" ] && echo \'[]\' || exit 255\n')
+    Path("pvesh").chmod(0o755)
+    monkeypatch.setenv("PATH", str(Path.cwd()))
+    monkeypatch.setenv("BROKEN", "/cluster/ha/resources")
+    done = subprocess.run([sys.executable, "proxmox.py", "inventory", "resources.json"], capture_output=True)
+    assert b"/cluster/ha/resources" in done.stderr and not Path("resources.json").exists()
+    assert done.returncode == 1
 
 
 def migrate(python3, *rows):

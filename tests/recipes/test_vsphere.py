@@ -22,7 +22,7 @@ def name(vmid):
 
 
 def vm(vmid, node, status="running", **_):
-    loads = (8000 * shares(vmid, 673)).round()
+    loads = (8000 * shares(vmid, 680)).round()
     view = {"Name": name(vmid), "Runtime": {"Host": f"HostSystem-{node}"}}
     config = {"Template": vmid == TEMPLATE, "Hardware": {"NumCPU": 4, "MemoryMB": 4096}}
     return {
@@ -105,8 +105,17 @@ def rows(file, key):
         return {row[key]: row for row in csv.DictReader(text)}
 
 
-def test_the_recipe(world):
-    script = [WEEK, "$today = $today.AddDays(7)\n", WEEK, PLAN, ASK, MOVE, MOVE.replace("-WhatIf", "")]
+@pytest.mark.parametrize("hours", [160, 171], ids=["overlap", "gap"])
+def test_the_recipe(world, hours):
+    script = [
+        WEEK,
+        f"$today = $today.AddHours({hours})\n",
+        WEEK,
+        PLAN,
+        ASK,
+        MOVE,
+        MOVE.replace("-WhatIf", ""),
+    ]
     made, _ = powercli(world, "".join(script))
     assert made == planned("fewer.db")
     placement = rows("placement.csv", "Name")
