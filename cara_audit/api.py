@@ -81,8 +81,8 @@ def run(options: RunOptions) -> RunResult:
 
     key = _signing_key(options.key, options.resume, notify)
     identity = lifecycle.Identity(path, key, options.seed, witness, options.timestamp)
-    if design is not None and design.fleet and not design.trace and options.scheduler is None:
-        workers = 1  # one cell keeps one core busy
+    if design is not None and not design.is_worth_spreading and options.scheduler is None:
+        workers = 1
     with (
         executor(workers, options.scheduler) as (pool, width),
         lifecycle.start(identity, design) if design else lifecycle.resume(identity, again) as current,
@@ -100,7 +100,7 @@ def run(options: RunOptions) -> RunResult:
 
     from cara_audit.gathering.result import verified_result
 
-    return verified_result(result, keys.public_bytes(key), workers)
+    return verified_result(result, keys.public_bytes(key), workers if result.cells > 1 else 1)
 
 
 @taking(LedgerOptions)

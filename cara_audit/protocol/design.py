@@ -59,6 +59,16 @@ class Design:
     def kind(self) -> str:
         return "synthetic" if self.law else "trace" if self.trace else self.data.kind
 
+    @property
+    def is_worth_spreading(self) -> bool:
+        """Whether more processes would pay for their start. They share out cells, or many VMs' clusters."""
+        if self.fleet is None or self.trace:
+            return True
+        clusters = len(set(self.fleet.inventory.clusters)) if self.fleet.inventory else 1
+        return (
+            self.settings.budget is not None and clusters > 1 and len(self.fleet.vms) + 10 * clusters > 2500
+        )
+
     def doubting(self, more: Iterable[Doubt]) -> "Design":
         fleet = dataclasses.replace(self.data, doubts=doubts.in_order((*self.data.doubts, *more)))
         return dataclasses.replace(self, fleet=fleet)

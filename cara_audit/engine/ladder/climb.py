@@ -1,6 +1,6 @@
 """Switch a cluster's hosts off, a few at a time, while the rules and the learning scenes allow it."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -25,8 +25,7 @@ _ALIKE = 0.95  # of the greatest cost for size
 _STRIDES = 4  # a rung goes this part of the way that the totals leave
 
 
-@dataclass(frozen=True)
-class Way:
+class Way(NamedTuple):
     spares: bool = False  # keep large hosts nearly empty, so that a lost host's VMs can restart together
     snug: bool = False  # fill hosts to their limits, which leaves the free room in large pieces
     large: bool = False  # of hosts that cost alike for their size, take the largest
@@ -54,6 +53,11 @@ class Climb:
         self.plans: list[Plan] = []
         self.stop = Stop("rule")
         self.unfit: Plan | None = None
+
+    @property
+    def at_least(self) -> bool:
+        """Whether no plan can leave fewer hosts."""
+        return np.count_nonzero(~self._freed) <= self._goal.least and bool(self.plans or not self._goal.asked)
 
     def _relieve(self, tries: int) -> None:
         looks = self._descent.looks(self._packing.switched_on)

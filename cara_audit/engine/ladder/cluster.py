@@ -39,6 +39,7 @@ class Cluster:
     homes: Action
     max_vms: int
     confined: tuple[Rule, ...]
+    candidate: Action | None
 
     @functools.cached_property
     def registered_rules(self) -> Rules:
@@ -157,7 +158,9 @@ def _rules_by_cluster(rules: Iterable[Rule], hosts: _Split, vms: _Split) -> dict
     return shares
 
 
-def clusters_of(inventory: Inventory, placement: Action, max_vms: int) -> list[Cluster]:
+def clusters_of(
+    inventory: Inventory, placement: Action, max_vms: int, candidate: Action | None = None
+) -> list[Cluster]:
     """In increasing order of name."""
     hosts = _Split(inventory.clusters)
     vms = _Split([inventory.clusters[home] for home in placement])
@@ -197,5 +200,6 @@ def clusters_of(inventory: Inventory, placement: Action, max_vms: int) -> list[C
         )
         homes = tuple(hosts.places[home] for home in vms.values(name, placement))
         members = hosts.members[name], vms.members[name]
-        clusters.append(Cluster(name, *members, own, homes, max_vms, tuple(confined[name])))
+        proposed = candidate and tuple(hosts.places[host] for host in vms.values(name, candidate))
+        clusters.append(Cluster(name, *members, own, homes, max_vms, tuple(confined[name]), proposed))
     return clusters

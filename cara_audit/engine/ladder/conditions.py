@@ -28,6 +28,7 @@ class Terms:
     settings: Settings
     history: bool
     failover: bool
+    ahead: bool = False
 
     @property
     def least_reserve(self) -> int:

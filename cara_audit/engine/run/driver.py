@@ -116,8 +116,8 @@ class Driver:
     def _prepare(self, cell: Cell, generators: tuple[str, ...]) -> Steps:
         turn = _Turn(self, cell, ("model", "incumbent", "search", "cover", "route"))
         if cell.settings.budget is not None:
-            yield from turn.run(consolidation.commit, reading=("learning",))
-            yield from turn.flush()
+            [learning] = yield from turn.open("learning")
+            yield consolidation.commit(turn.recorded, self._workers.pool, learning)  # it spreads its clusters
             return
         if "incumbent" not in turn.recorded:
             yield from turn.run(establish, generators, reading=("fit", "search"))
@@ -144,9 +144,10 @@ class Driver:
         if "evaluation" in cell.roles and (bank is not None if consolidates else cell.block_test):
             newest = yield from turn.open("evaluation")  # the newest loads can veto
             banks = banks and banks + newest
-        if consolidates and banks:
-            banks.insert(0, self.bank(cell, "learning"))
-        yield from turn.run(consolidation.decide if consolidates else decide, *banks)
+        if consolidates:
+            yield consolidation.decide(turn.recorded, *(banks and [self.bank(cell, "learning"), *banks]))
+            return
+        yield from turn.run(decide, *banks)
         yield from turn.flush()
 
     def _evaluate(self, cell: Cell) -> Steps:

@@ -6,15 +6,14 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from cara_audit.engine.ladder.choice import Found, within_size
-from cara_audit.engine.ladder.cluster import Plan
-from cara_audit.engine.ladder.entries import Stop
+from cara_audit.engine.ladder.trimming import thinned
 from cara_audit.engine.run.study import Study
 from cara_audit.engine.stages import consolidation
 from cara_audit.engine.stages.cell_record import CellRecord
 from cara_audit.protocol.design import design
 from cara_audit.protocol.fleet import Fleet, Group, Inventory, Limit, MemoryUse, Partition, Placement, Rule
 from cara_audit.protocol.records import parse
+from cara_audit.workers import Inline
 from tests.engine import inventories
 from tests.engine.inventories import UNIT, pin
 
@@ -22,7 +21,7 @@ from tests.engine.inventories import UNIT, pin
 def ladders_of(fleet, **keys):
     study = Study(design("fleet", {"budget": Decimal("0.2")} | keys, fleet))
     [cell] = study.cells
-    [entry] = consolidation.commit(CellRecord(cell, {}), study.data_bank(cell, "learning"))
+    [entry] = consolidation.commit(CellRecord(cell, {}), Inline(), study.data_bank(cell, "learning"))
     return parse(consolidation.Commit, entry.body).ladders
 
 
@@ -208,7 +207,6 @@ def test_growth_makes_no_vm_oversize():
 
 @pytest.mark.parametrize("count", [5, 64, 65, 1000])
 def test_thinning_keeps_the_order_and_both_ends(count):
-    plans = [Plan(np.zeros(1), (), [])] * count
-    [kept] = within_size([Found(plans, list(range(count)), Stop("load"))], steps=1)
-    assert kept.moves == sorted(set(kept.moves))
-    assert (len(kept.plans), kept.moves[0], kept.moves[-1]) == (min(count, 64), 0, count - 1)
+    kept = thinned(list(range(count)), 64)
+    assert kept == sorted(set(kept))
+    assert (len(kept), kept[0], kept[-1]) == (min(count, 64), 0, count - 1)
