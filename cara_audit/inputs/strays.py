@@ -3,32 +3,56 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.column_names import OBJECT_KINDS
+from cara_audit.inputs.flaws import Flaw, use
 from cara_audit.inputs.inventory.matching import host_finder
+from cara_audit.inputs.names import natural
 from cara_audit.inputs.notes import Notes
-from cara_audit.inputs.series.mixed import refuse_hosts
 from cara_audit.inputs.series.reading import Context, read_series
 from cara_audit.inputs.series.samples import Samples, Wanted
 from cara_audit.inputs.series.series import Series
 from cara_audit.words import counted, some
 
-_NO_VM = re.compile(
-    r"(?i)_?(grand[ _-]?)?(total|sum|all|average|avg)s?([ _-]?(cpu|load|vms))?"
-    r"|(esxi?|hypervisor|pve)[-_]?[0-9]+(\..*)?"
-)
+_HOST = r"(esxi?|hypervisor|pve)[-_]?[0-9]+(\..*)?"
+_SURELY_NO_VM = re.compile(f"(?i)_total|{_HOST}")
+_NO_VM = re.compile(f"(?i)_?(grand[ _-]?)?(total|sum|all|average|avg)s?([ _-]?(cpu|load|vms))?|{_HOST}")
+_HOST_KINDS = re.compile(r"(?i)node|host|hostsystem(-.*)?|hypervisor|host-[0-9]+")
+_SHARED = 0.75  # A label with more values for each VM is the guest's own host name.
 
 
 def refuse_other_series(samples: Samples, vms: Sequence[str], hosts: Sequence[str], unplaced: str) -> None:
-    """A host's series or a total is no stray: to spread it would count the fleet's load twice."""
+    """A host's series or a total would count the fleet's load twice. What a placement lists is a VM."""
     known = set(vms)
-    if unplaced == "drop":
-        samples = samples.only(tuple(vm for vm in samples.vms if vm in known))
-    strays = [vm for vm in samples.vms if vm not in known]
-    find = host_finder(hosts if strays else ())
-    refuse_hosts(samples, (*hosts, *(vm for vm in strays if find(vm) or _NO_VM.fullmatch(vm))))
+    suspects = [vm for vm in samples.vms if not (hosts and vm in known)]
+    suspects = [vm for vm in suspects if vm in known or unplaced != "drop"]
+    if not suspects:
+        return
+    shared = (tag for tag in samples.tags if len(tag.values) <= _SHARED * len(samples.vms))
+    labels = (tag.values for tag in shared if tag.sort == "host" or tag.name == "instance")
+    names = {re.sub(":[0-9]+$", "", name).casefold() for name in chain(hosts, *labels)}
+    find = host_finder(hosts)
+
+    def named_as_host(vm: str) -> bool:
+        last = vm.rpartition("/")[2]
+        has_name = (last.casefold() in names or find(vm)) and not last.isdigit()  # Both may count from 1.
+        no_vm = _SURELY_NO_VM if vm in known else _NO_VM
+        return bool(has_name or re.match("(node|host)/", vm) or no_vm.fullmatch(vm))
+
+    found = set(filter(named_as_host, suspects))
+    for tag in samples.tags:
+        if tag.key in OBJECT_KINDS:
+            of_hosts = np.array([bool(_HOST_KINDS.fullmatch(value)) for value in tag.values])
+            found |= set(samples.kept(of_hosts[tag.codes]).present()).intersection(suspects)
+    if 0 < len(found) < len(samples.vms):
+        shown = natural(found)
+        where = tuple(dict.fromkeys("vm!=" + re.sub("^(node|host)/.*", r"\1/*", name) for name in shown))[:5]
+        cause = f"the series of {some(shown)} look like hosts' own, which would count their VMs' load twice"
+        raise Flaw(f"{samples.name}: {cause}", use("leave them out with {}", where=where), code="host-series")
 
 
 def read_with_strays(

@@ -2,11 +2,10 @@
 
 import re
 from dataclasses import dataclass, replace
-from itertools import chain
 
 import numpy as np
 
-from cara_audit.inputs.column_names import ITEM_NUMBER, OBJECT_KINDS, ROLES, WEAK
+from cara_audit.inputs.column_names import ITEM_NUMBER, ROLES, WEAK
 from cara_audit.inputs.flaws import Flaw, Remedy, use
 from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.names import is_empty, natural
@@ -25,8 +24,6 @@ _ENOUGH_TURNS = 8
 _TOTALS = ("total", "_total", "cpu-total", "all", "*")
 _OTHER_RESOURCE = re.compile(r"(?i)(?<![a-z])(mem|memory|ram|swap|disk|iops|net|network)(?![a-z])")
 _SIGNS = ("^(?!.*(idle|free))", "cpu", "usage|used|util|load", "hz")  # of a CPU load, the weightiest first
-_HOST_NAMES = re.compile(r"(?i)_total|(esxi?|hypervisor|pve)[-_]?[0-9]+(\..*)?")
-_HOST_KINDS = re.compile(r"(?i)node|host|hostsystem(-.*)?|hypervisor|host-[0-9]+")
 
 
 @dataclass(frozen=True)
@@ -202,25 +199,3 @@ def _keep_one(tag: Tag, values: tuple[str, ...]) -> Remedy:
     ]
     best = values[merits.index(max(merits))]
     return use("keep one, as with {}", guess=merits.count(max(merits)) > 1, where=(f"{tag.name}={best}",))
-
-
-def refuse_hosts(samples: Samples, hosts: tuple[str, ...]) -> None:
-    """A host's own series counts the load of its VMs a second time."""
-    # A label with a value for each VM is the guest's own host name.
-    shared = (tag for tag in samples.tags if len(tag.values) <= _MOSTLY * len(samples.vms))
-    labels = (tag.values for tag in shared if tag.sort == "host" or tag.name == "instance")
-    known = {re.sub(":[0-9]+$", "", name).casefold() for name in chain(hosts, *labels)}
-    found = {
-        vm for vm in samples.vms if vm.rpartition("/")[2].casefold() in known or re.match("(node|host)/", vm)
-    }
-    if not hosts:  # A placement says for itself which names are VMs.
-        found.update(filter(_HOST_NAMES.fullmatch, samples.vms))
-    for tag in samples.tags:
-        if tag.key in OBJECT_KINDS:
-            of_hosts = np.array([bool(_HOST_KINDS.fullmatch(value)) for value in tag.values])
-            found.update(samples.vms[vm] for vm in np.unique(samples.vm[of_hosts[tag.codes]]))
-    if 0 < len(found) < len(samples.vms):
-        names = natural(found)
-        where = tuple(dict.fromkeys("vm!=" + re.sub("^(node|host)/.*", r"\1/*", name) for name in names))[:5]
-        cause = f"the series of {some(names)} look like hosts' own, which would count their VMs' load twice"
-        raise Flaw(f"{samples.name}: {cause}", use("leave them out with {}", where=where), code="host-series")

@@ -142,7 +142,7 @@ def test_units_that_differ_between_rows_or_files_are_converted(tmp_path):
     [
         ("vm,host,time,load\na,esx1,0,3\nb,esx1,0,4\nesx1,esx1,0,7\n", None),
         ("Entity,EntityId,time,value\na,vm-1,0,3\nb,vm-2,0,4\nesx1,HostSystem-host-9,0,7\n", None),
-        ("time,a,b,esx1\n0,3,4,7\n", {"a": "ESX1", "b": "ESX1", "esx1": "ESX1"}),
+        ("time,a,b,esx1\n0,3,4,7\n", {"a": "ESX1", "b": "ESX1"}),
     ],
     ids=["column", "kind", "placement"],
 )
@@ -171,3 +171,18 @@ def test_a_column_that_merely_changes_makes_no_series(tmp_path, column, cells):
 def test_names_that_differ_only_in_case_stay_apart(tmp_path):
     fleet = read(tmp_path, "time,web,WEB\n0,3,4\n")
     assert fleet.vms == ("WEB", "web")
+
+
+@pytest.mark.parametrize(
+    "placement",
+    [{"1": "0", "2": "1", "3": "2"}, {"db": "db", "web": "db"}, {"esx1": "a", "node/b": "a", "c": "a"}],
+)
+def test_what_the_placement_lists_is_a_vm_whatever_its_name(tmp_path, placement):
+    content = "vm,time,load\n" + "".join(f"{vm},0,3\n" for vm in placement)
+    assert set(read(tmp_path, content, placement=placement).vms) == set(placement)
+
+
+def test_a_stray_is_a_host_by_its_name_but_not_by_its_number(tmp_path):
+    content = "vm,time,load\n5,0,3\n6,0,3\n{},0,2\n"
+    assert read(tmp_path, content.format(1), placement={"5": "0", "6": "1"}).supply.strays == ("1",)
+    assert error(tmp_path, content.format("y"), placement={"5": "x", "6": "y"}).code == "host-series"
