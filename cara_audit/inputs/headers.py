@@ -1,9 +1,9 @@
-"""The one way in which a header is made comparable with the names in `column_names`."""
+"""What a header says: a name, comparable with those in `column_names`, and perhaps a unit."""
 
 import re
 from functools import lru_cache
 
-from cara_audit.units import find_unit
+from cara_audit.units import Unit, find_unit
 
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]\s*$|\(([^()]*)\)\s*$")
 _IN_USE = re.compile("use|usage|free|active|consumed", re.IGNORECASE)
@@ -44,6 +44,17 @@ def split_header(header: str) -> tuple[str, str]:
     if len(parts) > 1 and _is_unit(parts[-1]):
         return squeezed(" ".join(parts[:-1])), parts[-1]
     return squeezed(header), ""
+
+
+def header_unit(header: str) -> Unit | None:
+    """The unit that ends a header, as in "CPU usage [MHZ]", "Memory (GiB)", "cpu_mhz" or "CPU %"."""
+    found = re.search(
+        r"(?:[\[(]([^\[\]()]+)[\])]|[\s_.-]([A-Za-z]{2,})|(%|(?<=[a-z])P(?:pm|PM|ermille)))$",
+        header.strip()[-64:],
+    )
+    if not found or (found[2] or "").lower() in ("cpu", "vcpu", "core"):  # These say what, not how much.
+        return None
+    return find_unit(found[1] or found[2] or found[3])
 
 
 def looks_like_data(cell: str) -> bool:

@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate
 from numbers import Integral
 
 import numpy as np
@@ -68,6 +70,17 @@ def distinct(column: pa.Array) -> tuple[pa.Array, np.ndarray]:
 
 def first_row(codes: np.ndarray, code: int) -> int:
     return int(np.argmax(codes == code))
+
+
+def in_parts(sizes: Iterable[int], where: Callable[[int, int], str]) -> Where:
+    """For parts that are joined end to end. `where` takes a part's number and a row of it."""
+    starts = [0, *accumulate(sizes)]
+
+    def place(row: int) -> str:
+        part = bisect_right(starts, row) - 1
+        return where(part, row - starts[part])
+
+    return place
 
 
 def ranks(names: Sequence[str], ordered: Sequence[str]) -> np.ndarray:

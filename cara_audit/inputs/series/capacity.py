@@ -21,11 +21,11 @@ from cara_audit.inputs.series.samples import Samples, constant
 from cara_audit.inputs.series.times import KIND_NAMES, UNIT, read_times
 from cara_audit.inputs.tables.formats import open_table, side_options
 from cara_audit.inputs.tables.numeric import read_numbers, rescaled
-from cara_audit.inputs.tables.units import split_amount
-from cara_audit.units import WHOLE, Unit, ratio
+from cara_audit.units import WHOLE, Unit, find_unit, ratio
 from cara_audit.words import counted, plain, quoted
 
 _NUMBER = r"\s*[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|inf|infinity|nan)\s*"
+_AMOUNT = re.compile(r"\s*([-+]?(?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?)\s*(.*)")
 
 
 @dataclass(frozen=True)
@@ -64,20 +64,21 @@ def _positive(item: object) -> float:
 
 
 def has_unit(given: object) -> bool:
-    amount = split_amount(given) if isinstance(given, str) and not os.path.exists(given) else None
-    return bool(amount and amount[1])
+    found = _AMOUNT.fullmatch(given) if isinstance(given, str) and not os.path.exists(given) else None
+    return bool(found and find_unit(found[2]))
 
 
 def _converted(given: str, unit: Unit | None) -> Fraction:
-    amount, own = split_amount(given) or (None, None)
+    found = _AMOUNT.fullmatch(given.rstrip())
+    own = find_unit(found[2]) if found else None
     refusal = f"--capacity {quoted(given)} is not a number, a comma list or a file"
-    if amount is None or own is None:
+    if found is None or own is None:
         raise _bad(refusal)
     if unit is None:
         raise InputError(f"{refusal}; it may have a unit only if the loads state theirs", code="units")
     if (factor := ratio(own, unit)) is None:
         raise InputError(f"--capacity is in {own.name}, and the loads are in {unit.name}", code="units")
-    return amount * factor
+    return Fraction(found[1]) * factor
 
 
 def from_numbers(values: Sequence[float], horizon: int, steps: int) -> Capacity:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.names import read_names
+from cara_audit.inputs.names import in_parts, read_names
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import SECONDS, ReadOptions
 from cara_audit.inputs.series.samples import Samples, constant
@@ -48,18 +48,13 @@ def read_cloudcons(
         raise _bad(f"{table.where(int(lengths.argmin()))}: the target is empty")
     check_size(table.name, loads=int(lengths.sum()))
     firsts = np.cumsum(lengths) - lengths
-    line = table.where
-
-    def where(index: int) -> str:
-        row = int(np.searchsorted(firsts, index, "right")) - 1
-        return f"{line(row)}, value {index - firsts[row] + 1}"
-
-    starts = read_times(table.column(table.headers.index("start")), line, options, notes, series=vm)
+    where = in_parts(lengths.tolist(), lambda row, index: f"{table.where(row)}, value {index + 1}")
+    starts = read_times(table.column(table.headers.index("start")), table.where, options, notes, series=vm)
     step = UNIT if starts.kind == "step" else _step_seconds(table, options, notes) * UNIT
     if int(lengths.max()) * step >= 2**58:
         raise _bad(f"{table.name}: the series run past any date; check the step")
     time = np.repeat(starts.values, lengths) + (np.arange(lengths.sum()) - np.repeat(firsts, lengths)) * step
-    loads = NumberReader("load", options, notes).read(target.flatten(), where)
+    loads = NumberReader("load", where, options, notes).read(target.flatten())
     vm = np.repeat(vm, lengths)
     scene = constant(len(vm))
     return Samples(table.name, vms, vm, ("",), scene, starts.kind, time, loads.values, where, unit=loads.unit)

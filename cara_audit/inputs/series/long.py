@@ -87,14 +87,13 @@ def _samples(found: Long, wanted: Wanted, notes: Notes) -> Samples:
     release_memory(table.rows)
     header = table.headers[found.load] if table.has_header else ""
     where = found.cell or table.where
-    loads = NumberReader("load", options, notes, table.separator).read(_recent(cells, times, wanted), where)
+    loads = NumberReader("load", where, options, notes, table.separator).read(_recent(cells, times, wanted))
     del cells
     release_memory(table.rows)
     capacity = None
     if found.capacity is not None and wanted.capacity:
-        capacity = NumberReader("capacity", options, notes, table.separator).read(
-            table.cells(found.capacity), table.where
-        )
+        reader = NumberReader("capacity", table.where, options, notes, table.separator)
+        capacity = reader.read(table.cells(found.capacity))
     elif found.capacity is not None:
         notes.say("The capacity column is ignored, since a capacity is given.")
     vm_header = "" if found.vm is None else table.headers[found.vm]

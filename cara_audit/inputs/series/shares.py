@@ -11,13 +11,12 @@ import numpy as np
 from cara_audit.errors import InputError
 from cara_audit.inputs.column_names import MEMORY
 from cara_audit.inputs.flaws import Flaw, Remedy, use
-from cara_audit.inputs.headers import words
+from cara_audit.inputs.headers import header_unit, words
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.sizes import Sizes
 from cara_audit.inputs.tables.numeric import Amounts, rescaled
-from cara_audit.inputs.tables.units import header_unit
 from cara_audit.units import PERCENT, WHOLE
 from cara_audit.words import quoted, some
 

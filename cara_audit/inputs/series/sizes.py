@@ -10,7 +10,7 @@ import numpy as np
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.column_names import VM_SIZE
-from cara_audit.inputs.headers import key_of
+from cara_audit.inputs.headers import header_unit, key_of
 from cara_audit.inputs.names import clean_name
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
@@ -19,7 +19,6 @@ from cara_audit.inputs.tables.delimited import NoHeaderError
 from cara_audit.inputs.tables.formats import open_table, side_options
 from cara_audit.inputs.tables.numeric import Amounts, NumberReader
 from cara_audit.inputs.tables.table import Table
-from cara_audit.inputs.tables.units import header_unit
 from cara_audit.units import CORES, Unit
 from cara_audit.words import plain, quoted
 
@@ -46,12 +45,11 @@ def size_unit(header: str) -> Unit | None:
 
 
 def read_sizes(table: Table, index: int, options: ReadOptions, notes: Notes) -> Amounts:
-    found = NumberReader("size", options, notes, table.separator).read(table.cells(index), table.where)
+    found = NumberReader("size", table.where, options, notes, table.separator).read(table.cells(index))
     if (found.values < 0).any():
         row = int((found.values < 0).argmax())
-        raise InputError(
-            f"{table.where(row)}: the size {plain(found.values[row])} is negative", code="bad-size"
-        )
+        cause = f"{table.where(row)}: the size {plain(found.values[row])} is negative"
+        raise InputError(cause, code="bad-size")
     return Amounts(found.values, found.unit or size_unit(table.headers[index]))
 
 

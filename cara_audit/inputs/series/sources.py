@@ -12,7 +12,8 @@ import numpy as np
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, Remedy, flags
-from cara_audit.inputs.names import natural, ranks
+from cara_audit.inputs.headers import header_unit
+from cara_audit.inputs.names import in_parts, natural, ranks
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.columns import FEW_VALUES, MOST_TAGS, Tag
@@ -25,7 +26,6 @@ from cara_audit.inputs.tables.cells import MANY_ROWS, release_memory
 from cara_audit.inputs.tables.formats import open_table
 from cara_audit.inputs.tables.numeric import Amounts, rescaled
 from cara_audit.inputs.tables.table import Table
-from cara_audit.inputs.tables.units import header_unit
 from cara_audit.protocol.limits import MAX_FILES, check_size
 from cara_audit.units import CORES, COUNT, ratio
 from cara_audit.words import quoted, some
@@ -180,13 +180,8 @@ def _end_to_end(parts: list[Samples], pieces: list[str], notes: Notes) -> list[S
 
 
 def _joined(name: str, parts: list[Samples]) -> Samples:
-    starts = np.cumsum([0, *(len(part.load) for part in parts)])
     places = [part.where for part in parts]
-
-    def where(index: int) -> str:
-        part = int(np.searchsorted(starts, index, "right")) - 1
-        return places[part](index - int(starts[part]))
-
+    where = in_parts((len(part.load) for part in parts), lambda part, row: places[part](row))
     headed = len({header_unit(part.load_header) for part in parts}) > 1
     loads = [Amounts(p.load, p.unit or (header_unit(p.load_header) if headed else None)) for p in parts]
     load = _joined_amounts(parts, loads, "loads")

@@ -8,12 +8,12 @@ import numpy as np
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, use
+from cara_audit.inputs.headers import header_unit
 from cara_audit.inputs.names import is_empty, natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.tables.numeric import rescaled
-from cara_audit.inputs.tables.units import header_unit
 from cara_audit.units import Unit, find_unit
 from cara_audit.words import plain, quoted, some
 

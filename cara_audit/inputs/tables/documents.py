@@ -3,17 +3,16 @@
 import gc
 import json
 import re
-from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import partial
-from itertools import accumulate, islice
+from itertools import islice
 from typing import Any
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.column_names import MAPPINGS, ROLES
 from cara_audit.inputs.headers import key_of
+from cara_audit.inputs.names import in_parts
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.tables.answers import next_page, prometheus_kind, unwrapped
 from cara_audit.inputs.tables.cells import joined, to_array
@@ -29,8 +28,8 @@ _BATCH = 2**16  # documents that are held as Python objects at one time
 _FILLED = re.compile(r"\S")
 
 
-def read_json(pieces: Iterable[str], name: str, size: int, notes: Notes) -> Table:
-    """The records of one document, or of several that follow each other."""
+def read_json(pieces: Iterable[str], name: str, size: int, notes: Notes, last: bool) -> Table:
+    """The records of one document, or of several. If the file is the `last`, no page may be missing."""
     large = too_large(name, MAX_JSON, " of JSON")
     if size > MAX_JSON:
         raise large
@@ -41,7 +40,7 @@ def read_json(pieces: Iterable[str], name: str, size: int, notes: Notes) -> Tabl
     collecting = gc.isenabled()
     gc.disable()  # Parsing makes millions of lists and no cycles.
     try:
-        return _read(_documents(text, name), name, notes)
+        return _read(_documents(text, name), name, notes, last)
     except json.JSONDecodeError as error:
         cause = f"{name}, line {error.lineno}: bad JSON ({error.msg})"
         raise InputError(cause, code="json", line=error.lineno) from None
@@ -75,7 +74,7 @@ def _as_object(name: str, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return packed(content) if list in map(type, content.values()) else content
 
 
-def _read(documents: Iterator[tuple[int, Any]], name: str, notes: Notes) -> Table:
+def _read(documents: Iterator[tuple[int, Any]], name: str, notes: Notes, last: bool) -> Table:
     frames: list[Frame] = []
     kinds = set()
     paths: dict[str, None] = {}
@@ -99,7 +98,10 @@ def _read(documents: Iterator[tuple[int, Any]], name: str, notes: Notes) -> Tabl
         if kind == "json" and rows <= _BATCH:
             paths |= dict.fromkeys(_paths(records, ""))
     table = _table(name, frames, kinds.pop() if len(kinds) == 1 else "json", tuple(paths))
-    return replace(table, next_page=more)
+    if more and last:
+        cause = f"{name}: the next page of this answer is missing, as its {quoted(more)} shows"
+        raise InputError(f"{cause}; append each page to the file, in order", code="next-page", key=more)
+    return table
 
 
 def _place(start: str, numbers: list[int], row: int) -> str:
@@ -146,22 +148,17 @@ def _mapping(document: Any, name: str) -> Table | None:
 
 def _table(name: str, frames: list[Frame], kind: Kind, paths: tuple[str, ...]) -> Table:
     keys = list(dict.fromkeys(key for frame in frames for key in frame.columns))
-    starts = [0, *accumulate(frame.rows for frame in frames)]
+    sizes = [frame.rows for frame in frames]
     if not keys:
         raise InputError(f"{name}: the JSON holds no records", code="empty")
-    check_shape(name, starts[-1], len(keys))
-
-    def where(row: int) -> str:
-        part = bisect_right(starts, row) - 1
-        return frames[part].where(row - starts[part])
-
+    check_shape(name, sum(sizes), len(keys))
     deepest = max(key.level for key in keys)
     return Table(
         name,
         _headers(keys),
-        starts[-1],
+        sum(sizes),
         lambda index: joined([frame.cells(keys[index]) for frame in frames]),
-        where,
+        in_parts(sizes, lambda part, row: frames[part].where(row)),
         has_header=not all(key.path[-1].isdigit() and key.depth < 0 for key in keys),
         kind=kind,
         labels=frozenset(index for index, key in enumerate(keys) if key.level < deepest),

@@ -17,7 +17,6 @@ from cara_audit.inputs.tables.delimited import parse_delimited
 from cara_audit.inputs.tables.documents import read_json
 from cara_audit.inputs.tables.table import Table
 from cara_audit.inputs.tables.text import decode, read_chunks, whole_lines
-from cara_audit.inputs.tables.workbooks import Sheet
 from cara_audit.words import quoted, some
 
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]]|("[^"\n]*"|[-0-9.]+)\s*[,\]]))')
@@ -36,52 +35,44 @@ def open_table(
 
     Unless it is the `last` of its files, it may be a page of a longer answer.
     """
-    content = _open(path, options, notes)
+    content = _open(path, options, notes, last)
     if isinstance(content, Table):
-        return _ended(content) if last else content
+        return content
     notes.apply(options, "sheet")
-    names = [sheet.name for sheet in content]
-    if options.sheet:
-        content = [sheet for sheet in content if sheet.name.casefold() == options.sheet.casefold()]
-        if not content:
-            cause = f"{path}: no sheet {quoted(options.sheet)} (--sheet); it has {some(names, 12)}"
-            raise InputError(cause, code="no-sheet", sheets=names)
-    chosen = content[0]
-    if fits and len(content) > 1:
-        chosen = next((sheet for sheet in content if _fits(sheet, options, fits)), chosen)
-    if len(names) > 1:
-        others = [name for name in names if name != chosen.name]
-        notes.say(f"The sheet {quoted(chosen.name)} of a workbook is read, and not {some(others)}.")
-    return chosen.table(options, notes)
+    names = [name for name in content if not options.sheet or name.casefold() == options.sheet.casefold()]
+    if not names:
+        cause = f"{path}: no sheet {quoted(options.sheet)} (--sheet); it has {some(list(content), 12)}"
+        raise InputError(cause, code="no-sheet", sheets=list(content))
+    chosen = names[0]
+    for name in names if len(names) > 1 else ():
+        with suppress(InputError):
+            if fits and fits(_sheet(path, name, content[name], options, Notes())):
+                chosen = name
+                break
+    if others := [name for name in content if name != chosen]:
+        notes.say(f"The sheet {quoted(chosen)} of a workbook is read, and not {some(others)}.")
+    return _sheet(path, chosen, content[chosen], options, notes)
 
 
 def open_tables(path: Path, options: ReadOptions, notes: Notes) -> list[Table]:
     """The file's table, or every sheet of a workbook that holds one."""
-    content = _open(path, options, notes)
+    content = _open(path, options, notes, last=True)
     if isinstance(content, Table):
-        return [_ended(content)]
+        return [content]
     tables = []
-    for sheet in content:
+    for name, text in content.items():
         with suppress(InputError):
-            tables.append(sheet.table(options, Notes()))
-    return tables or [content[0].table(options, notes)]
+            tables.append(_sheet(path, name, text, options, Notes()))
+    return tables or [_sheet(path, *next(iter(content.items())), options, notes)]
 
 
-def _ended(table: Table) -> Table:
-    if key := table.next_page:
-        cause = f"{table.name}: the next page of this answer is missing, as its {quoted(key)} shows"
-        raise InputError(f"{cause}; append each page to the file, in order", code="next-page", key=key)
-    return table
+def _sheet(path: Path, name: str, text: str, options: ReadOptions, notes: Notes) -> Table:
+    place = f"{path}, sheet {quoted(name)}"
+    table = parse_delimited(iter([text]), place, replace(options, separator=","), notes)
+    return replace(table, kind="workbook", sheet=name)
 
 
-def _fits(sheet: Sheet, options: ReadOptions, fits: Callable[[Table], bool]) -> bool:
-    try:
-        return fits(sheet.table(options, Notes()))
-    except InputError:
-        return False
-
-
-def _open(path: Path, options: ReadOptions, notes: Notes) -> Table | list[Sheet]:
+def _open(path: Path, options: ReadOptions, notes: Notes, last: bool) -> Table | dict[str, str]:
     name = str(path)
     if (data := columnar.mapped(path)) is not None:
         return columnar.read_columnar(data, name)
@@ -98,7 +89,7 @@ def _open(path: Path, options: ReadOptions, notes: Notes) -> Table | list[Sheet]
         pieces = decode(chunks, name, options.encoding)
         start = next(pieces, "").lstrip("\ufeff")
         if _JSON.match(start):
-            return read_json(chain([start], pieces), name, path.stat().st_size, notes)
+            return read_json(chain([start], pieces), name, path.stat().st_size, notes, last)
         if (above := _REMARKS.match(start)) and _JSON.match(start, above.end()):
             cause = f"{name}, line 1: JSON allows no comment or code fence above it; remove that"
             raise InputError(cause, code="json", line=1)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
@@ -69,57 +69,63 @@ def read_numbers(
     separator: str | None = None,
 ) -> np.ndarray:
     """The values of a column in which a unit has no place."""
-    return NumberReader(what, options, notes, separator, units=False).read(column, where).values
+    return NumberReader(what, where, options, notes, separator, units=False).read(column).values
 
 
-@dataclass(frozen=True)
+def _floats(column: pa.Array) -> np.ndarray:
+    return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+
+
+@dataclass
 class NumberReader:
-    """`--percent` and `--missing` apply to loads alone. `separator` is that of a text file."""
+    """Reads one column. `--percent` and `--missing` apply to loads alone. `separator` is a text file's."""
 
     what: str
+    where: Where
     options: ReadOptions
     notes: Notes
     separator: str | None = None
     units: bool = True
 
-    def read(self, column: pa.Array, where: Where) -> Amounts:
-        if self.what != "load" and (self.options.percent or self.options.missing):
-            return replace(self, options=replace(self.options, percent=False, missing=())).read(column, where)
+    def __post_init__(self) -> None:
+        self.missing = self.options.missing if self.what == "load" else ()
+        self.percent = self.options.percent and self.what == "load"
+        # Semicolons and tabs are also what a locale that writes 1.234 for 1234 saves.
+        self.may_group_by_points = self.separator in (";", "\t")
+        self.sentinels = []
+        for word in self.missing:
+            with suppress(ValueError):
+                self.sentinels.append(float(word.replace(",", ".")))
+
+    def read(self, column: pa.Array) -> Amounts:
         kind = column.type
         if is_text(column) or pa.types.is_dictionary(kind):
             self.notes.apply(self.options, "decimal")
-            found = self._if_plain(column) or _Written(self, *distinct(column), where).read()
+            found = self._if_plain(column) or self._written(column)
         elif pa.types.is_decimal(kind):  # By way of its digits, which Arrow rounds correctly.
-            found = Amounts(self.without_sentinels(_floats(column.cast(pa.string()))))
+            found = Amounts(self._values(column.cast(pa.string())))
         elif pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_null(kind):
-            found = Amounts(self.without_sentinels(_floats(column)))
+            found = Amounts(self._values(column))
         else:
-            raise InputError(
-                f"{where(0)}: the {self.what} column holds {kind}, not numbers", code="not-number"
-            )
+            cause = f"{self.where(0)}: the {self.what} column holds {kind}, not numbers"
+            raise InputError(cause, code="not-number")
         if (infinite := np.isinf(found.values)).any():
-            raise InputError(
-                f"{where(int(infinite.argmax()))}: the {self.what} is infinite", code="not-number"
-            )
-        if not self.options.percent:
+            cause = f"{self.where(int(infinite.argmax()))}: the {self.what} is infinite"
+            raise InputError(cause, code="not-number")
+        if not self.percent:
             return found
         if found.unit and found.unit not in (PERCENT, COUNT):
-            cause = f"{where(0)}: the loads are in {found.unit.name}"
+            cause = f"{self.where(0)}: the loads are in {found.unit.name}"
             raise Flaw(cause, "leave out --percent", code="mixed-units")
         return Amounts(found.values / 100, WHOLE)
 
-    @property
-    def may_group_by_points(self) -> bool:
-        """Semicolons and tabs are also what a locale that writes 1.234 for 1234 saves."""
-        return self.separator in (";", "\t")
-
-    def settle(self, decimal: str) -> None:
+    def _settle(self, decimal: str) -> None:
         if self.what == "load":
             self.notes.settle("decimal", decimal)
 
     def _if_plain(self, column: pa.Array) -> Amounts | None:
         """The values, if Arrow reads them all and no other decimal mark could be meant."""
-        if self.options.decimal == "comma" or len(self._sentinels) < len(self.options.missing):
+        if self.options.decimal == "comma" or len(self.sentinels) < len(self.missing):
             return None
         if self.options.decimal == "auto" and self.may_group_by_points:
             head = column[:4096].cast(pa.string())
@@ -130,54 +136,34 @@ class NumberReader:
             with suppress(pa.ArrowInvalid):
                 numbers = (without_missing(text) if tidy else text).cast(pa.float64())
                 if self.may_group_by_points:
-                    self.settle("point")
-                values = _floats(numbers if is_text(column) else numbers.take(column.indices))
-                return Amounts(self.without_sentinels(values))
+                    self._settle("point")
+                return Amounts(self._values(numbers if is_text(column) else numbers.take(column.indices)))
         return None
 
-    @property
-    def _sentinels(self) -> list[float]:
-        numbers = []
-        for word in self.options.missing:
-            with suppress(ValueError):
-                numbers.append(float(word.replace(",", ".")))
-        return numbers
-
-    def without_sentinels(self, values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-        if not self._sentinels:
+    def _values(self, numbers: pa.Array, weights: np.ndarray | None = None) -> np.ndarray:
+        """With NaN for each that --missing names."""
+        values = _floats(numbers)
+        if not self.sentinels:
             return values
-        marked = np.isin(values, self._sentinels)
+        marked = np.isin(values, self.sentinels)
         self.notes.count(_MARKED, (marked if weights is None else weights[marked]).sum())
         return np.where(marked, np.nan, values)
 
-
-def _floats(column: pa.Array) -> np.ndarray:
-    return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-
-
-class _Written:
-    """The distinct texts of a column that needs more than a cast."""
-
-    def __init__(self, reader: NumberReader, texts: pa.Array, codes: np.ndarray, where: Where) -> None:
-        self.reader = reader
-        self.codes = codes
-        self.where = where
-        self.counts = np.bincount(codes, minlength=len(texts))
-        self.text = without_missing(texts, reader.options.missing)
-        self.present = matches(self.text, "")
-        if reader.options.missing:
-            reader.notes.count(
-                _MARKED, self.counts[matches(without_missing(texts), "") & ~self.present].sum()
-            )
-
-    def read(self) -> Amounts:
+    def _written(self, column: pa.Array) -> Amounts:
+        """A column that needs more than a cast. From here on, each distinct text is looked at once."""
+        texts, self.codes = distinct(column)
+        self.counts = np.bincount(self.codes, minlength=len(texts))
+        self.text = without_missing(texts, self.missing)
+        if self.missing:
+            marked = matches(without_missing(texts), "") & ~matches(self.text, "")
+            self.notes.count(_MARKED, self.counts[marked].sum())
         parts = pc.extract_regex(self.text, _SUFFIXED)
         suffixes, suffix = distinct(pc.struct_field(parts, "unit").fill_null(""))
         units = [find_unit(word) for word in suffixes.to_pylist()]
-        units = [unit if self.reader.units or unit == PERCENT else None for unit in units]
+        units = [unit if self.units or unit == PERCENT else None for unit in units]
         has_unit = np.array([unit is not None for unit in units])[suffix]
         number = self._pointed(pc.if_else(has_unit, pc.struct_field(parts, "number"), self.text))
-        values = self.reader.without_sentinels(_floats(number), self.counts).copy()
+        values = self._values(number, self.counts).copy()
         known = ~np.isnan(values)
         in_unit = {
             unit: known & np.array([unit == other for other in units])[suffix] for unit in units if unit
@@ -195,7 +181,7 @@ class _Written:
         if which.any():
             text = self.text[which.argmax()].as_py()
             place = self.where(first_row(self.codes, int(which.argmax())))
-            cause = f"{place}: the {self.reader.what} {quoted(text)} {why}"
+            cause = f"{place}: the {self.what} {quoted(text)} {why}"
             raise Flaw(cause, *remedies, code=code, place=place, text=text)
 
     def _refuse_words(self, bad: np.ndarray) -> None:
@@ -204,28 +190,28 @@ class _Written:
         if len(words) > 1:
             why += f" ({counted(int(self.counts[bad].sum()), 'such cell')}: {some(words)})"
         remedies: list[Remedy | str] = ["correct it"]
-        if self.reader.what in ("load", "time"):  # Without its line, a VM or a host would go unseen.
+        if self.what in ("load", "time"):  # Without its line, a VM or a host would go unseen.
             remedies.append("remove the line if it is not data")
         # A word with a digit in it is more likely a load in some form that is not known here.
         has_digit = matches(pa.array(words, pa.string()), r"^[^#]*\pN").any()
-        if self.reader.what == "load" and len(words) <= _MOST_MARKS and not has_digit:
+        if self.what == "load" and len(words) <= _MOST_MARKS and not has_digit:
             remedies.append(use("use {} if it marks no load", missing=tuple(words)))
         self._refuse(bad, "not-number", why, *remedies)
 
     def _decimal_mark(self, text: pa.Array) -> str:
         """The one mark that fits every number."""
-        misfits = {mark: self.present & ~matches(text, grammar) for mark, grammar in _GRAMMARS.items()}
+        misfits = {mark: matches(text, "") & ~matches(text, grammar) for mark, grammar in _GRAMMARS.items()}
         self._refuse_words(misfits["point"] & misfits["comma"])
-        if (given := self.reader.options.decimal) != "auto":
+        if (given := self.options.decimal) != "auto":
             self._refuse(misfits[given], "decimal-mark", f"does not fit --decimal {given}")
             return given
         best, other = sorted(misfits, key=lambda mark: self.counts[misfits[mark]].sum())
         if misfits[other].any():
             example = quoted(self.text[misfits[other].argmax()].as_py())
             self._refuse(misfits[best], "decimal-mark", f"has another decimal mark than {example}")
-            self.reader.settle(best)
+            self._settle(best)
             return best
-        doubtful = matches(text, "[.,]" if self.reader.may_group_by_points else ",")
+        doubtful = matches(text, "[.,]" if self.may_group_by_points else ",")
         choose = use("use {} or comma", guess=True, decimal="point")
         self._refuse(doubtful, "decimal-mark", "may have a decimal mark or a thousands mark", choose)
         return "point"
@@ -236,31 +222,30 @@ class _Written:
         if not matches(text, f"^[+]|[,{group}{_GROUPS}]").any():
             return text
         if group == ".":
-            self.reader.notes.say("Numbers are read with a decimal comma.")
+            self.notes.say("Numbers are read with a decimal comma.")
         elif matches(text, ",").any():
-            self.reader.notes.say("Commas in numbers are read as thousands marks.")
+            self.notes.say("Commas in numbers are read as thousands marks.")
         ungrouped = pc.replace_substring_regex(text, f"^[+]|[{group}{_GROUPS}]", "")
         return pc.replace_substring(ungrouped, ",", ".")
 
     def _target(self, in_unit: dict[Unit, np.ndarray], bare: np.ndarray, values: np.ndarray) -> Unit:
         """The one unit for all: the largest that occurs, or the base where plain numbers may stand for it."""
-        reader = self.reader
         largest = max(in_unit, key=lambda unit: (unit.factor, unit.name))
         for unit, rows in in_unit.items():
             if unit.dimension != largest.dimension:
                 self._refuse(rows, "mixed-units", f"does not measure what others in {largest.name} do")
-        if largest == PERCENT and not reader.options.percent:
-            remedy = use("if all are percent, use {}", percent=True) if reader.what == "load" else "add it"
+        if largest == PERCENT and not self.percent:
+            remedy = use("if all are percent, use {}", percent=True) if self.what == "load" else "add it"
             self._refuse(bare, "mixed-units", "has no % sign, unlike others in the file", remedy)
             count = self.counts[in_unit[PERCENT]].sum()
-            reader.notes.count(f"Values with a % sign, read as hundredths ({reader.what})", count)
+            self.notes.count(f"Values with a % sign, read as hundredths ({self.what})", count)
             return WHOLE
         target = {"cores": CORES, "count": COUNT}.get(largest.dimension, largest)
         if target not in (CORES, COUNT, PERCENT):
             why = f"has no unit, unlike others, which are in {largest.name}"
             self._refuse(bare & (values != 0), "mixed-units", why)
         if others := sorted(unit.name for unit in in_unit if unit != target):
-            reader.notes.say(
+            self.notes.say(
                 f"Values in {', '.join(others)} are converted to {target.name or 'plain numbers'}."
             )
         return target

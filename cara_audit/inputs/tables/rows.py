@@ -6,10 +6,8 @@ quoting, so the csv module splits the others.
 
 import csv
 import re
-from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -19,6 +17,7 @@ import pyarrow.csv
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw
+from cara_audit.inputs.names import in_parts
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.tables.cells import end_to_end
 from cara_audit.inputs.tables.table import Table, check_shape
@@ -74,23 +73,18 @@ class Body:
                     piece.append(column.dictionary_encode() if repeats else column)
         if not lines:
             raise InputError(f"{name}: no rows below the header on line {above}", code="empty")
-        starts = [0, *accumulate(map(len, lines))]
 
         def cells(index: int) -> pa.Array:
             if len(pieces[index]) > 1:  # The pieces are let go, so that the column is held only once.
                 pieces[index] = [end_to_end(pieces[index])]
             return pieces[index][0]
 
-        def where(row: int) -> str:
-            block = bisect_right(starts, row) - 1
-            return f"{name}, line {lines[block][row - starts[block]]}"
-
         return Table(
             name,
             tuple(trimmed(self.header) if self.header else map(str, range(1, self.width + 1))),
-            starts[-1],
+            sum(map(len, lines)),
             cells,
-            where,
+            in_parts(map(len, lines), lambda block, row: f"{name}, line {lines[block][row]}"),
             self.separator,
             has_header=bool(self.header),
             offsets=lambda: np.concatenate(lines) - lines[0][0],

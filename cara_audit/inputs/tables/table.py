@@ -18,7 +18,6 @@ from cara_audit.inputs.notes import Notes
 from cara_audit.protocol.limits import MAX_LOADS
 from cara_audit.words import quoted, some
 
-MAX_ROWS = MAX_LOADS
 MAX_CELLS = 2**30
 MAX_COLUMNS = 2**17
 _NO_HEADER = "if the file has no header, use --no-header"
@@ -27,7 +26,7 @@ _NO_HEADER = "if the file has no header, use --no-header"
 def check_shape(name: str, rows: int, columns: int) -> None:
     for what, found, most in (
         ("columns", columns, MAX_COLUMNS),
-        ("rows", rows, MAX_ROWS),
+        ("rows", rows, MAX_LOADS),
         ("cells", rows * columns, MAX_CELLS),
     ):
         if found > most:
@@ -57,7 +56,6 @@ class Table:
     labels: frozenset[int] = frozenset()  # Columns that describe a whole series, such as Prometheus's labels.
     numeric: frozenset[int] = frozenset()  # Columns that hold numbers, going by their type or first rows.
     paths: tuple[str, ...] = ()  # In a small JSON file, every key that holds anything, in a column or not.
-    next_page: str = ""  # The key by which a server's answer says that it goes on.
 
     def column(self, index: int) -> pa.Array:
         cells = self.cells(index)
@@ -76,9 +74,9 @@ class Table:
     def named(self, wanted: str) -> list[int]:
         """The columns with this name. A JSON key may come with the keys above it, as in spec.nodeName."""
         wanted = wanted.strip()
-        found = self._matching(lambda header: header == wanted)
-        found = found or self._matching(lambda header: header.casefold() == wanted.casefold())
-        found = found or self._matching(lambda header: key_of(header) == squeezed(wanted) != "")
+        found = [i for i, one in enumerate(self.headers) if one == wanted]
+        found = found or [i for i, one in enumerate(self.headers) if one.casefold() == wanted.casefold()]
+        found = found or [i for i, one in enumerate(self.headers) if key_of(one) == squeezed(wanted) != ""]
         if not found and self.kind == "json" and "." in wanted:
             return self.named(wanted.partition(".")[2])
         return found
@@ -148,6 +146,3 @@ class Table:
     def _if_data(self) -> list[str]:
         is_text = self.has_header and self.kind in ("text", "workbook")
         return [_NO_HEADER] if is_text and any(map(looks_like_data, self.headers)) else []
-
-    def _matching(self, fits: Callable[[str], bool]) -> list[int]:
-        return [index for index, header in enumerate(self.headers) if fits(header)]

@@ -6,16 +6,11 @@ import subprocess
 import sys
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cara_audit.errors import InputError, UndecidedError
-from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.tables.delimited import parse_delimited
-from cara_audit.inputs.tables.table import Table
 from cara_audit.inputs.tables.text import at_most
-from cara_audit.words import quoted
 
 MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 MAX_UNPACKED = 2**28
@@ -25,20 +20,8 @@ _SECONDS = 300
 _REMEDY = "save the sheet as CSV"
 
 
-@dataclass(frozen=True)
-class Sheet:
-    book: str
-    name: str
-    text: str
-
-    def table(self, options: ReadOptions, notes: Notes) -> Table:
-        place = f"{self.book}, sheet {quoted(self.name)}"
-        table = parse_delimited(iter([self.text]), place, replace(options, separator=","), notes)
-        return replace(table, kind="workbook", sheet=self.name)
-
-
-def read_sheets(chunks: Iterator[bytes], name: str, options: ReadOptions) -> list[Sheet]:
-    """The sheets that hold anything."""
+def read_sheets(chunks: Iterator[bytes], name: str, options: ReadOptions) -> dict[str, str]:
+    """The text of each sheet that holds anything, by its name."""
     large = InputError(
         f"{name}: a workbook may hold {MAX_UNPACKED >> 20} MiB unpacked and {MAX_CELLS:,} cells, counting "
         f"the empty ones between others; {_REMEDY}",
@@ -65,7 +48,7 @@ def read_sheets(chunks: Iterator[bytes], name: str, options: ReadOptions) -> lis
         raise large
     if not sheets:
         raise InputError(f"{name}: the workbook is empty", code="empty")
-    return [Sheet(name, *sheet) for sheet in sheets]
+    return dict(sheets)
 
 
 def _unpacked_size(data: bytes, name: str) -> int:

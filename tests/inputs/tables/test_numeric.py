@@ -2,16 +2,15 @@ import pyarrow as pa
 import pytest
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.headers import header_unit
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.tables.numeric import NumberReader
-from cara_audit.inputs.tables.units import header_unit
 
 
 def amounts(cells, **options):
-    found = NumberReader("load", ReadOptions(**options), Notes()).read(
-        pa.array(cells), lambda row: f"row {row}"
-    )
+    reader = NumberReader("load", lambda row: f"row {row}", ReadOptions(**options), Notes())
+    found = reader.read(pa.array(cells))
     return [None if x != x else x for x in found.values.tolist()], found.unit and found.unit.name
 
 
