@@ -1,5 +1,6 @@
 """What the auditor's own files showed, beside the checks that they passed or failed."""
 
+import json
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -79,8 +80,4 @@ class Compared:
     loads: OwnLoads | None
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self, dict_factory=lambda items: {key: _listed(value) for key, value in items})
-
-
-def _listed(value: Any) -> Any:
-    return [_listed(item) for item in value] if isinstance(value, tuple) else value
+        return dict(json.loads(json.dumps(asdict(self))))  # with lists for its tuples

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
-from typing import Literal
+from typing import Literal, TypeVar
 
 from cara_audit.units import Unit
 
@@ -17,6 +17,7 @@ Kind = Literal["allowed", "closed", "pin", "width", "within", "agent", "apart", 
 CEILING_OF_CORES = Decimal("0.9")
 AS_CONTAINER = "being a container"  # the label of their pin
 GuestState = Literal["on", "off", "template"]
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,10 @@ class Limit:
     step: Fraction | None = None
     gross: Sizes = field(default_factory=dict)  # `hosts` before a use was taken off that each export measures
 
+    @property
+    def binds(self) -> bool:
+        return bool(self.vms and self.hosts)
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -89,16 +94,23 @@ class Rule:
     vms: Names = frozenset()
     hosts: Names | None = frozenset()
 
+    def without(self, vms: Names) -> "Rule":
+        return replace(self, vms=self.vms - vms)
+
+
+def vms_of(rules: Iterable[Rule]) -> Names:
+    return frozenset(vm for rule in rules for vm in rule.vms)
+
 
 def hosts_near(guests: Mapping[str, Guest]) -> dict[str, str]:
     """Each VM's host or, for one to be made, that of its `like`."""
     return {vm: guest.host or guests[guest.like or ""].host for vm, guest in guests.items()}
 
 
-def grouped(value_of: Mapping[str, str]) -> dict[str, Names]:
-    """The names that have each value."""
+def grouped(pairs: Iterable[tuple[str, _Value]]) -> dict[_Value, Names]:
+    """The names that come with each value."""
     names = defaultdict(set)
-    for name, value in value_of.items():
+    for name, value in pairs:
         names[value].add(name)
     return {value: frozenset(found) for value, found in names.items()}
 
@@ -117,8 +129,8 @@ def borders(columns: Mapping[str, Mapping[str, str]], host_of: Mapping[str, str]
     """The rules that keep each VM among the hosts that agree with its own in these columns."""
     rules = []
     for column, value_of in columns.items():
-        hosts = grouped(value_of)
-        vms = grouped({vm: value_of[host] for vm, host in host_of.items() if host in value_of})
+        hosts = grouped(value_of.items())
+        vms = grouped((vm, value_of[host]) for vm, host in host_of.items() if host in value_of)
         rules += [Rule(f"{column}={value}", vms[value], hosts[value]) for value in vms]
     return tuple(rules)
 
@@ -145,7 +157,7 @@ class Inventory:
     measures: Mapping[str, Amounts] = field(default_factory=dict)  # the hosts' cores, cost and memory
     nowhere: Names = frozenset()  # what a ledger calls the homes of the VMs to be made
 
-    @property
+    @cached_property
     def host_of(self) -> dict[str, str]:
         return {vm: guest.host for vm, guest in self.guests.items()}
 
@@ -154,17 +166,15 @@ class Inventory:
         """The VMs to be made."""
         return frozenset(vm for vm, guest in self.guests.items() if guest.is_new)
 
-    @property
+    @cached_property
     def near(self) -> dict[str, str]:
         return hosts_near(self.guests)
 
     def cluster_for(self, guest: Guest) -> str | None:
         """None if a VM to be made names no cluster, or one that several other datacenters have."""
-        if guest.cluster in self.clusters.values():
-            return guest.cluster
         usual = self.clusters.get(guest.host or self.guests[guest.like or ""].host, "")
-        if guest.cluster is None:
-            return usual
+        if guest.cluster is None or guest.cluster in self.clusters.values():
+            return usual if guest.cluster is None else guest.cluster
         known = {name.casefold(): name for name in self.clusters.values()}
         wanted = guest.cluster.casefold()
         beside = f"{usual.partition('/')[0].casefold()}/{wanted}"
@@ -172,7 +182,7 @@ class Inventory:
         found = found or [known[name] for name in known if name.endswith(f"/{wanted}")]
         return found[0] if len(found) == 1 else None
 
-    @property
+    @cached_property
     def offline(self) -> Names:
         """Stopped VMs and templates."""
         return frozenset(vm for vm, guest in self.guests.items() if guest.state != "on")
@@ -185,15 +195,19 @@ class Inventory:
         return self.rules.get(kind, ())
 
     def vms_with(self, kind: Kind) -> Names:
-        return frozenset(vm for rule in self.of_kind(kind) for vm in rule.vms)
+        return vms_of(self.of_kind(kind))
 
     def barred(self, rule: Rule) -> Names:
         return frozenset(self.hosts).difference(rule.hosts or ())
 
-    @property
+    @cached_property
     def closed(self) -> Names:
         """The hosts that a rule closes."""
         return frozenset[str]().union(*map(self.barred, self.of_kind("closed")))
 
     def hosts_in(self, *states: str) -> Names:
-        return frozenset(name for name, host in self.hosts.items() if host.state in states)
+        return frozenset[str]().union(*(self._by_state.get(state, ()) for state in states))
+
+    @cached_property
+    def _by_state(self) -> dict[str, Names]:
+        return grouped((name, host.state) for name, host in self.hosts.items())

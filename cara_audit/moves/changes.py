@@ -1,13 +1,13 @@
 """How today's fleet differs from the one that was certified, and which changes undo its test."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from cara_audit.inputs.names import natural
 from cara_audit.inventory import Inventory
 from cara_audit.moves.plan import Plan
-from cara_audit.verify.own.comparison import Comparison, Difference
-from cara_audit.verify.own.parts import Part
+from cara_audit.verify.own.comparison import Comparison
+from cara_audit.verify.own.recorded import Part
 from cara_audit.words import counted, quoted, some
 
 Names = tuple[str, ...]
@@ -59,32 +59,33 @@ def _listed(changes: tuple[Change, ...]) -> str:
     return ", ".join(shown) + rest
 
 
-def _changes(differences: Iterable[Difference]) -> tuple[Change, ...]:
-    return tuple(Change(one.name, one.what, one.recorded, one.own) for one in differences)
-
-
 def changes_of(comparison: Comparison, today: Inventory, plan: Plan) -> Changes:
-    found, after = comparison.found, plan.after
+    def names(code: str) -> Names:
+        return tuple(one.name for one in comparison.found(code))
+
+    def changes(*codes: str) -> tuple[Change, ...]:
+        return tuple(Change(one.name, one.what, one.recorded, one.own) for one in comparison.found(*codes))
+
     return Changes(
-        vms_gone=tuple(one.name for one in found("vm-gone")),
-        vms_new=natural(one.name for one in found("vm-new")),
-        vms_started=tuple(one.name for one in found("vm-state")),
-        moves_made=tuple(one.name for one in found("vm-host") if one.own == after[one.name]),
-        moved=_changes(one for one in found("vm-host") if one.own != after[one.name]),
-        resized=_changes(found("vm-size")),
-        hosts_gone=natural(one.name for one in found("host-gone")),
+        vms_gone=names("vm-gone"),
+        vms_new=natural(names("vm-new")),
+        vms_started=names("vm-state"),
+        moves_made=tuple(one.name for one in changes("vm-host") if one.now == plan.after[one.name]),
+        moved=tuple(one for one in changes("vm-host") if one.now != plan.after[one.name]),
+        resized=changes("vm-size"),
+        hosts_gone=natural(names("host-gone")),
         hosts_new=natural(today.hosts_in("open").difference(plan.ledger.hosts)),
-        hosts_changed=_changes(found("host-size", "capacity", "host-state", "partition")),
+        hosts_changed=changes("host-size", "capacity", "host-state", "partition"),
     )
 
 
-def weakened(comparison: Comparison, filled: Collection[str]) -> Iterator[str]:
-    """The hosts that the plan would fill, and that are less than they were in its test."""
+def weakened(comparison: Comparison) -> Iterator[tuple[str, str]]:
+    """Each host that is less than it was in the test, and how."""
     for one in comparison.found("host-gone", "host-state", "host-size", "capacity"):
         how = {"host-gone": "is gone", "host-state": f"is {one.own}"}.get(one.code)
-        if one.name in filled and (how or one.less):
+        if how or one.less:
             how = how or f"has shrunk: its {one.what} is {one.own}, and was {one.recorded}"
-            yield f"The plan would fill {quoted(one.name)}, which {how}."
+            yield one.name, f"{quoted(one.name)}, which {how}"
 
 
 def too_few(today: Inventory, plan: Plan, part: Part, hosts: Collection[str]) -> Iterator[str]:

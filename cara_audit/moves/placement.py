@@ -71,9 +71,7 @@ def from_ledger(ledger: Inventory, after: Mapping[str, str]) -> Rows:
     columns: dict[str, dict[str, str]] = defaultdict(dict)
     for name, limit in ledger.limits.items():
         header = f"{name} ({limit.unit.name})" if limit.unit else name
-        columns[header] = {
-            vm: f"{Decimal(one.numerator) / one.denominator:f}" for vm, one in limit.vms.items()
-        }
+        columns[header] = {vm: f"{Decimal(n.numerator) / n.denominator:f}" for vm, n in limit.vms.items()}
     if ledger.offline:
         columns["status"] = {vm: "stopped" if vm in ledger.offline else "running" for vm in after}
     if any(ledger.clusters.values()):

@@ -9,8 +9,14 @@ from cara_audit.inputs.inventory.matching import host_finder
 from cara_audit.inputs.names import natural
 from cara_audit.inventory import Inventory, Names
 from cara_audit.verify.consolidation.outcome import Cluster
-from cara_audit.verify.own.parts import Part, parts_of
-from cara_audit.verify.own.recorded import by_name, final_action, host_names, recorded_inventory
+from cara_audit.verify.own.recorded import (
+    Part,
+    by_name,
+    final_action,
+    host_names,
+    parts_of,
+    recorded_inventory,
+)
 from cara_audit.verify.record.registration import Data, Settings
 from cara_audit.verify.records import Records
 from cara_audit.words import counted, listed, quoted, some
@@ -89,9 +95,7 @@ def freeing(records: Records, count: int, name: str | None) -> Records:
     """
     consolidation, source = records.consolidation, records.study.source
     if consolidation is None or not isinstance(source, Data):
-        raise InputError(
-            "--free is for a consolidation, and this is none", code="bad-option", option="--free"
-        )
+        raise InputError("--free is only for a consolidation", code="bad-option", option="--free")
     cluster = _cluster([one for one in consolidation.clusters if one.vms], name)
     hosts = host_names(source)
     released = cluster.tested.released

@@ -1,7 +1,8 @@
 """The way from today's fleet to the ledger's placement. The engine finds it, and the verifier replays it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import msgspec
 
@@ -9,25 +10,22 @@ from cara_audit.account.breaches import worded
 from cara_audit.engine.placement.ordering import Moves, order_like
 from cara_audit.engine.placement.rules import Rules
 from cara_audit.errors import Doubt, InputError, UndecidedError
-from cara_audit.inputs.inventory.arrays import as_arrays
-from cara_audit.inputs.inventory.to_be_made import with_nowhere
+from cara_audit.inputs.inventory.arrays import as_arrays, with_nowhere
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import InventoryOptions
-from cara_audit.inventory import Inventory, Names
+from cara_audit.inventory import Inventory, Names, grouped
 from cara_audit.moves.changes import Changes, changes_of, too_few, weakened
-from cara_audit.moves.joining import joined
-from cara_audit.moves.newcomers import lodged
 from cara_audit.moves.plan import Plan
-from cara_audit.moves.room import Room
-from cara_audit.moves.today import read_today
+from cara_audit.moves.room import Room, lodged
+from cara_audit.moves.today import joined, read_today
 from cara_audit.protocol.doubts import settle
 from cara_audit.protocol.fleet import GRID
 from cara_audit.results import Move
 from cara_audit.verify.decision.moves import unsafe_move
 from cara_audit.verify.decision.rules import Layout, Members, Rulebook
 from cara_audit.verify.own.comparison import compare
-from cara_audit.verify.own.parts import Part, staying_down
+from cara_audit.verify.own.recorded import Part, staying_down
 from cara_audit.verify.record import registration, shapes
 from cara_audit.verify.record.shapes import Action
 from cara_audit.words import counted, some
@@ -60,6 +58,7 @@ class _Journey:
         self.plan = plan
         self.today = today
         self.comparison = compare(today, plan.ledger)
+        self.weakened = list(weakened(self.comparison))
         self.insists = bool(options.failover)
         self.failover = plan.failover if options.failover is None else "full" if options.failover else "none"
         agents = today.vms_with("agent") | plan.ledger.vms_with("agent")
@@ -88,6 +87,8 @@ class _Journey:
         self.room = Room(self.rules, self.book, self.failover)
         self.goal: Action = tuple(self.number[goal_of[vm]] for vm in vms)
         self._without_evicted = self.goal
+        self.layout = lru_cache(2)(partial(Layout, self.book))  # Each costs a pass over the whole fleet.
+        self._new_hosts = grouped(one for one in fleet.clusters.items() if one[0] not in plan.ledger.hosts)
 
     def _needs_room(self, part: Part) -> bool:
         """Restart room is at stake only where a VM is still to move, or a host to go."""
@@ -96,14 +97,12 @@ class _Journey:
 
     def _hosts(self, part: Part) -> list[int]:
         """A part's hosts, with the new ones of its clusters."""
-        cluster_of = self.fleet.clusters
-        clusters = {cluster_of[host] for host in part.hosts}
-        new = self.fleet.hosts.keys() - self.plan.ledger.hosts.keys() - self.fleet.nowhere
-        names = part.hosts.union(name for name in new if cluster_of[name] in clusters)
+        clusters = {self.fleet.clusters[host] for host in part.hosts}
+        names = part.hosts.union(*(self._new_hosts.get(cluster, ()) for cluster in clusters))
         return sorted(self.number[name] for name in names)
 
-    def _losses(self, part: Part, goal: Action) -> Iterator[list[str]]:
-        return self.room.lacking(part, self._hosts(part), goal) if self._needs_room(part) else iter(())
+    def _losses(self, part: Part, goal: Action) -> Iterable[list[str]]:
+        return self.room.lacking(part, self._hosts(part), self.layout(goal)) if self._needs_room(part) else ()
 
     def _lodge(self, part: Part) -> Iterator[str]:
         """Gives the VMs on the part's emptied hosts a goal, or says why it cannot."""
@@ -127,18 +126,19 @@ class _Journey:
         """Why the part cannot reach its goal, which is settled here."""
         if found := list(self._lodge(part)):
             return found
-        layout = Layout(self.book, self.goal)
-        hosts = self._hosts(part)
-        filled = {self.book.host_names[self.goal[vm]] for vm in layout.away} & part.hosts
+        layout, hosts = self.layout(self.goal), self._hosts(part)
+        members = Members(hosts, layout.vms_on(hosts))
+        arrivals = [vm for vm in members.vms if vm in layout.away]
+        filled = {self.book.host_names[self.goal[vm]] for vm in arrivals} & part.hosts
         if part.freed:  # Its test rests too on the hosts that took VMs already, or would after a loss.
             filled.update(host for _, host in part.moves)
             for targets in part.restarts.values() if self.failover != "none" else ():
                 filled.update(filter(None, targets.values()))
-        found = [
-            *weakened(self.comparison, filled - part.freed),
-            *too_few(self.today, self.plan, part, [self.book.host_names[host] for host in hosts]),
-        ]
-        found = found or _refusals(layout, Members(hosts, layout.vms_on(hosts)))
+        filled -= part.freed
+        found = [f"The plan would fill {how}." for host, how in self.weakened if host in filled]
+        found += too_few(self.today, self.plan, part, [self.book.host_names[host] for host in hosts])
+        broken = [*filter(None, map(layout.refusal, arrivals))] or filter(None, [layout.fault(members)])
+        found = found or [f"After the moves, {refusal}." for refusal in broken]
         return found or _worded_losses(list(self._losses(part, self._without_evicted)))
 
     def warnings(self) -> Iterator[str]:
@@ -159,7 +159,7 @@ class _Journey:
         if unsafe := unsafe_move(book, steps, self.goal):
             message = f"the verifier does not accept the order of moves, so none is given: {unsafe}"
             raise UndecidedError(message, code="unsafe-order")
-        now, offline = self.today.host_of, self.today.offline
+        now, offline = dict(self.today.host_of), self.today.offline
         moves = []
         for vm, host in ((book.vm_names[vm], book.host_names[host]) for vm, host in steps):
             moves.append(Move(vm, now[vm] or None, host, offline=vm in offline))
@@ -179,7 +179,7 @@ def find_route(plan: Plan, options: InventoryOptions, accept: Names = frozenset(
     told = changes, (*plan.accepted, *doubts), notes.sentences(), today.capacities is not None
     book = journey.book
     obstacles = [obstacle for part in plan.parts for obstacle in journey.obstacles(part)]
-    movers = natural(book.vm_names[vm] for vm in Layout(book, journey.goal).away)
+    movers = natural(book.vm_names[vm] for vm in journey.layout(journey.goal).away)
     breaches = [f"Broken today, and after the moves: {worded(one)}" for one in book.breaches_of(journey.goal)]
     if book.max_moves and len(movers) > book.max_moves:
         obstacles.append(f"{counted(len(movers), 'VM')} would move, and the run allowed {book.max_moves:,}.")
@@ -189,18 +189,10 @@ def find_route(plan: Plan, options: InventoryOptions, accept: Names = frozenset(
         why = "some wait for each other's room, and no third host can take one meanwhile"
         return Route(*told, (f"No safe order was found for the moves of {some(movers, _SHOWN)}: {why}.",))
     unseen = {*journey.evicted, *changes.vms_started}
-    return Route(
-        *told,
-        moves=moves,
-        untested=natural(unseen.intersection(movers)),
-        freed=natural(host for part in plan.parts for host in part.freed),
-        warnings=(
-            *journey.warnings(),
-            *notes.warnings(),
-            *_warnings(today, plan, changes),
-            *breaches[:_SHOWN],
-        ),
-    )
+    untested = natural(unseen.intersection(movers))
+    freed = natural(host for part in plan.parts for host in part.freed)
+    warnings = (*journey.warnings(), *notes.warnings(), *_warnings(today, plan, changes), *breaches[:_SHOWN])
+    return Route(*told, moves=moves, untested=untested, freed=freed, warnings=warnings)
 
 
 def _goals(today: Inventory, plan: Plan, agents: Names) -> Mapping[str, str]:
@@ -212,12 +204,6 @@ def _goals(today: Inventory, plan: Plan, agents: Names) -> Mapping[str, str]:
     goals = {vm: host for vm, host in after.items() if host in hosts and vm not in agents}
     vms = (*(vm for vm in after if vm in today.guests), *natural(today.guests.keys() - after.keys()))
     return {vm: goals.get(vm, today.guests[vm].host) for vm in vms}
-
-
-def _refusals(goal: Layout, members: Members) -> list[str]:
-    """Why the goal breaks today's rules: for each VM that its host would not admit."""
-    found = [refusal for vm in members.vms if vm in goal.away and (refusal := goal.refusal(vm))]
-    return [f"After the moves, {refusal}." for refusal in found or filter(None, [goal.fault(members)])]
 
 
 def _worded_losses(losses: Sequence[Sequence[str]]) -> list[str]:

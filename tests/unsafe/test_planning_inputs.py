@@ -11,7 +11,7 @@ import pytest
 import cara_audit
 from cara_audit.errors import DOUBTS, InputError
 from cara_audit.inputs.inventory import survey
-from cara_audit.inputs.inventory.to_be_made import with_nowhere
+from cara_audit.inputs.inventory.arrays import with_nowhere
 from cara_audit.moves.plan import freeing
 from cara_audit.protocol.fleet import StandIn
 from tests.inputs.inventory.surveys import HOSTS as PAIR

@@ -1,7 +1,7 @@
 """A column of sizes, read exactly, with the unit that its header or its cells state."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from fractions import Fraction
 
@@ -11,10 +11,9 @@ from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.headers import split_header
 from cara_audit.inputs.inventory.sheets import Rows, Sheet
-from cara_audit.inputs.names import is_empty
 from cara_audit.inputs.tables.numeric import read_numbers
 from cara_audit.inventory import Amounts
-from cara_audit.units import CORES, Unit, find_unit
+from cara_audit.units import CORES, Unit, find_unit, ratio
 from cara_audit.words import quoted, some
 
 BYTES = Unit("B", "bytes", Fraction(1))
@@ -23,51 +22,47 @@ _IMPLIED = {"maxmem": "B"} | dict.fromkeys(names.CORES, "cores") | dict.fromkeys
 _SUFFIX = re.compile(r"(.*[0-9.])\s*([^\W\d_]+)")
 _LONGEST_CELL = 64
 _FEWEST_BYTES = 2**20  # Beside "8Gi", a bare 4 is a lost unit, and "512m" a slip for 512Mi.
+# The unit of a column, and the number and the unit in each of some cells.
+Quantities = tuple[Unit | None, list[tuple[Fraction, Unit | None]]]
 
 
-def require(found: Amounts, wanted: Iterable[str], remedy: str) -> None:
+def require(found: Amounts, wanted: Iterable[str], remedy: str, listings: Iterable[Rows] = ()) -> None:
     if missing := [name for name in wanted if name not in found.of]:
-        message = f"{found.source}: no {quoted(found.header)} for {some(missing)}; {remedy}"
+        place = next((rows.place(missing[0]) for rows in listings if missing[0] in rows.names), found.source)
+        message = f"{place}: no {quoted(found.header)} for {some(missing)}; {remedy}"
         raise InputError(message, code="no-size", column=found.header, names=missing)
 
 
-def read_amounts(listing: Rows, index: int) -> Amounts:
-    """Empty cells are left out, and the rows of one name must agree."""
-    sheet = listing.sheet
+def read_amounts(rows: Rows, index: int, parse: Callable[..., Quantities] | None = None) -> Amounts:
+    """Empty cells are left out, and the rows of one name must agree. Only a cost needs its own `parse`."""
+    sheet = rows.sheet
     sheet.used.add(index)
-    cells = sheet.cells(index)
-    rows = [(name, row) for name, row in listing.named if not is_empty(cells[row])]
-    first_rows = {cells[row]: row for _, row in reversed(rows)}
-    written = _quantities(sheet, index, sorted(first_rows.values()))
-    unit = max(filter(None, (own for _, own in written.values())), key=_rank, default=None)
-    sizes = {cell: _in_unit(number, own, unit) for cell, (number, own) in written.items()}
+    cells = rows.cells(index)
+    distinct = sorted({cell: row for _, row, cell in reversed(cells)}.values())
+    unit, written = (parse or _quantities)(sheet, index, distinct)
+    sizes = {}
+    for row, (number, own) in zip(distinct, written, strict=True):
+        if unit and number:
+            if not (factor := own and ratio(own, unit)):
+                why = f", while other cells are in {unit.name}; give every cell a unit of the same kind"
+                raise sheet.refusal("units", index, row, why)
+            number *= factor
+        sizes[sheet.cells(index)[row]] = number
     found: dict[str, Fraction] = {}
-    for name, row in rows:
-        size = sizes[cells[row]]
-        if size is None:
-            others = f"while other cells are in {(unit or BYTES).name}"
-            why = f" for {quoted(name)}, {others}; give every cell a unit of the same kind"
-            raise sheet.refusal("units", index, row, why)
-        if found.setdefault(name, size) != size:
+    for name, row, cell in cells:
+        if found.setdefault(name, sizes[cell]) != sizes[cell]:
             raise sheet.refusal("two-values", index, row, f" for {quoted(name)}, unlike an earlier row")
     return Amounts(sheet.table.name, sheet.table.headers[index], unit, found)
 
 
-def _rank(unit: Unit) -> tuple[Fraction, str]:
-    return unit.factor, unit.name
+def read_column(rows: Rows | None, keys: Iterable[str]) -> Amounts | None:
+    """The sizes under the first of these keys, if there are any."""
+    index = rows.sheet.find(keys) if rows else None
+    found = read_amounts(rows, index) if rows and index is not None else None
+    return found if found and found.of else None
 
 
-def _in_unit(number: Fraction, own: Unit | None, unit: Unit | None) -> Fraction | None:
-    """None if the two do not convert."""
-    if unit is None or not number:
-        return number
-    if own is None or own.dimension != unit.dimension:
-        return None
-    return number * own.factor / unit.factor
-
-
-def _quantities(sheet: Sheet, index: int, rows: list[int]) -> dict[str, tuple[Fraction, Unit | None]]:
-    """The number and the unit in each of these rows' cells."""
+def _quantities(sheet: Sheet, index: int, rows: list[int]) -> Quantities:
     key = sheet.keys[index]
     stated = find_unit(split_header(sheet.table.headers[index])[1]) or find_unit(_IMPLIED.get(key, ""))
     parts = [_split(sheet, index, row) for row in rows]
@@ -81,7 +76,11 @@ def _quantities(sheet: Sheet, index: int, rows: list[int]) -> dict[str, tuple[Fr
         pairs = [(number, unit or CORES) for number, unit in pairs]
     elif dimensions == {"count"}:  # "64k" beside "900"
         pairs = [(number * (unit.factor if unit else 1), None) for number, unit in pairs]
-    return {sheet.cells(index)[row]: pair for row, pair in zip(rows, pairs, strict=True)}
+    return max((unit for _, unit in pairs if unit), key=by_size, default=None), pairs
+
+
+def by_size(unit: Unit) -> tuple[Fraction, str]:
+    return unit.factor, unit.name
 
 
 def _in_cell(unit: Unit, key: str) -> Unit | None:

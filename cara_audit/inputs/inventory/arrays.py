@@ -2,17 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.inventory.sheets import at_most
 from cara_audit.inputs.names import clean_name
 from cara_audit.inputs.notes import Notes
-from cara_audit.inventory import Amounts, Inventory, Kind, Limit, Rule
+from cara_audit.inventory import Amounts, Host, Inventory, Kind, Limit, Rule, Sizes
 from cara_audit.protocol import fleet
 from cara_audit.protocol.limits import MAX_HOSTS, MAX_NAME
-from cara_audit.words import quoted
 
 MAX_RULES = 2**14  # of one kind
 _MAX_LISTED = 2**23 - MAX_HOSTS  # hosts over all rules, less room for the rule on new VMs
@@ -20,19 +20,19 @@ _MAX_TOTAL = 2**50
 _MAX_PLACES = 6
 _LONGEST_UNIT = 64
 _KINDS: tuple[Kind, ...] = ("agent", "allowed", "closed", "pin", "width", "within")
+_Rounding = Callable[[Fraction], int]
 
 
 def as_arrays(
     inventory: Inventory, vms: Sequence[str], hosts: Sequence[str], capacities: tuple[int, ...], notes: Notes
 ) -> fleet.Inventory:
     """Over these VMs and hosts. An unknown size counts as 0, and a rule that binds none is dropped."""
+    everyone = frozenset(vms)
     vm_number = {vm: number for number, vm in enumerate(vms)}
     host_number = {host: number for number, host in enumerate(hosts)}
 
     def having(kind: Kind, fewest_vms: int) -> list[Rule]:
-        return _by_label(
-            [one for one in inventory.of_kind(kind) if len(vm_number.keys() & one.vms) >= fewest_vms]
-        )
+        return _by_label([one for one in inventory.of_kind(kind) if len(everyone & one.vms) >= fewest_vms])
 
     def groups(kind: Kind) -> tuple[fleet.Group, ...]:
         return tuple(fleet.Group(rule.label, _positions(rule.vms, vm_number)) for rule in having(kind, 2))
@@ -49,14 +49,12 @@ def as_arrays(
             usable = _positions(rule.hosts or (), host_number)
             if kind in ("agent", "allowed", "within") or len(usable) < len(hosts):
                 rules.append(fleet.Rule(kind, rule.label, bound, usable))
-    if sum(len(rule.hosts) for rule in rules) > _MAX_LISTED:
-        message = f"the {len(rules):,} rules name more than {_MAX_LISTED:,} hosts in all, which is the limit"
-        raise InputError(message, code="too-many", limit=_MAX_LISTED)
+    at_most(_MAX_LISTED, sum(len(rule.hosts) for rule in rules), "the hosts in all the rules together")
     drained = inventory.hosts_in("drained", "maintenance")
     limits = {
         name: as_integers(name, limit, vms, hosts, notes)
         for name, limit in sorted(inventory.limits.items())
-        if limit.vms and limit.hosts
+        if limit.binds
     }
     memory = limits["memory"].vms if "memory" in limits else _prices(inventory.limits.get("memory"), vms)
     clusters = {host: inventory.clusters.get(host, "") for host in hosts}
@@ -84,10 +82,10 @@ def as_arrays(
         min_hosts=tuple(
             fleet.MinHosts(cluster, fewest[cluster], label)
             for cluster, (_, label) in sorted(inventory.min_hosts.items())
-            if cluster in clusters.values()
+            if cluster in sizes
         ),
         lifted=inventory.lifted,
-        offline=_positions((vm for vm, guest in inventory.guests.items() if guest.state != "on"), vm_number),
+        offline=_positions(inventory.offline, vm_number),
         nowhere=_positions(inventory.nowhere, host_number),
         measures=tuple(
             _measure(name, found, hosts)
@@ -99,20 +97,20 @@ def as_arrays(
 
 def _measure(name: str, found: Amounts, hosts: Sequence[str]) -> fleet.Measure:
     sizes = [found.of.get(host, Fraction(0)) for host in hosts]
-    for places in range(_places(sizes), -1, -1):
-        if sum(whole := tuple(round(size * 10**places) for size in sizes)) < _MAX_TOTAL:
-            label = clean_name(found.header[:MAX_NAME], "column", found.source)
-            return fleet.Measure(
-                name, label, found.unit.name[:_LONGEST_UNIT] if found.unit else "", places, whole
-            )
-    message = f"{found.source}: {quoted(found.header)} adds up to 2^50 or more; write it in a larger unit"
+    places, whole = _scaled(name, [(round, size) for size in sizes])
+    label = clean_name(found.header[:MAX_NAME], "column", found.source)
+    return fleet.Measure(name, label, found.unit.name[:_LONGEST_UNIT] if found.unit else "", places, whole)
+
+
+def _scaled(name: str, sizes: Sequence[tuple[_Rounding, Fraction]]) -> tuple[int, tuple[int, ...]]:
+    """The fewest decimal places that hold these exactly, or the most that fit, and the sizes in those."""
+    denominator = math.lcm(*(size.denominator for _, size in sizes))
+    exact = next((places for places in range(_MAX_PLACES) if 10**places % denominator == 0), _MAX_PLACES)
+    for places in range(exact, -1, -1):
+        if sum(whole := tuple(rounded(size * 10**places) for rounded, size in sizes)) < _MAX_TOTAL:
+            return places, whole
+    message = f"the sizes of {name} add up to 2^50 or more; write them in a larger unit, or state their unit"
     raise InputError(message, code="too-large", limit=name)
-
-
-def _places(sizes: Iterable[Fraction]) -> int:
-    """The decimal places that hold these exactly, or the most that are kept."""
-    denominator = math.lcm(*(size.denominator for size in sizes))
-    return next((places for places in range(_MAX_PLACES) if 10**places % denominator == 0), _MAX_PLACES)
 
 
 def _positions(names: Iterable[str], number: Mapping[str, int]) -> tuple[int, ...]:
@@ -121,9 +119,7 @@ def _positions(names: Iterable[str], number: Mapping[str, int]) -> tuple[int, ..
 
 def _by_label(rules: Sequence[Rule]) -> list[Rule]:
     """In a ledger, labels are short, distinct and in order."""
-    if len(rules) > MAX_RULES:
-        message = f"{len(rules):,} different rules of one kind, and the limit is {MAX_RULES:,}"
-        raise InputError(message, code="too-many", limit=MAX_RULES)
+    at_most(MAX_RULES, len(rules), "different rules of one kind")
     found: dict[str, Rule] = {}
     for number, rule in enumerate(sorted(rules, key=lambda rule: rule.label), 1):
         if len(rule.label) > MAX_NAME or rule.label in found:
@@ -147,20 +143,41 @@ def as_integers(
     name: str, limit: Limit, vms: Sequence[str], hosts: Sequence[str], notes: Notes
 ) -> fleet.Limit:
     """Rounding never makes room."""
-    sizes = [limit.vms.get(vm, Fraction(0)) for vm in vms]
-    rooms = [limit.hosts.get(host, Fraction(0)) for host in hosts]
-    for places in range(_places((*rooms, *sizes)), -1, -1):
-        room = tuple(math.floor(size * 10**places) for size in rooms)
-        taken = tuple(math.ceil(size * 10**places) for size in sizes)
-        if sum(room) + sum(taken) < _MAX_TOTAL:
-            if any(10**places % size.denominator for size in (*rooms, *sizes)):
-                notes.say(
-                    f"Sizes of {name} are rounded to {places} decimal places: VMs' up, and hosts' down."
-                )
-            return fleet.Limit(name, limit.unit.name if limit.unit else "", places, room, taken)
-    raise InputError(
-        f"the sizes of {name} add up to 2^50 or more; write them in a larger unit, "
-        f"or state theirs in both headers, as in '{name} (bytes)'",
-        code="too-large",
-        limit=name,
+    sizes: list[tuple[_Rounding, Fraction]] = [(math.ceil, limit.vms.get(vm, Fraction(0))) for vm in vms]
+    sizes += [(math.floor, limit.hosts.get(host, Fraction(0))) for host in hosts]
+    places, whole = _scaled(name, sizes)
+    if any(10**places % size.denominator for _, size in sizes):
+        notes.say(f"Sizes of {name} are rounded to {places} decimal places: VMs' up, and hosts' down.")
+    taken, room = whole[: len(vms)], whole[len(vms) :]
+    return fleet.Limit(name, limit.unit.name if limit.unit else "", places, room, taken)
+
+
+def with_nowhere(inventory: Inventory) -> Inventory:
+    """The VMs to be made stand on one drained host in each cluster, which has room for just them."""
+    cluster_of = {vm: inventory.cluster_for(inventory.guests[vm]) or "" for vm in inventory.new}
+    # No name that is read starts with a space.
+    host_in = {name: f" new {number}" for number, name in enumerate(sorted({*cluster_of.values()}), 1)}
+    homes = {vm: host_in[cluster] for vm, cluster in cluster_of.items()}
+    nowhere = frozenset(host_in.values())
+
+    def taken(sizes: Sizes) -> Sizes:
+        found = dict.fromkeys(nowhere, Fraction(0))
+        for vm, host in homes.items():
+            found[host] += math.ceil(sizes.get(vm, 0))
+        return found
+
+    rules = dict(inventory.rules)
+    for kind in rules.keys() & {"closed", "width"}:
+        rules[kind] = tuple(replace(rule, hosts=nowhere.union(rule.hosts or ())) for rule in rules[kind])
+    return replace(
+        inventory,
+        guests={vm: replace(one, host=homes.get(vm, one.host)) for vm, one in inventory.guests.items()},
+        hosts={**inventory.hosts, **dict.fromkeys(nowhere, Host("drained"))},
+        limits={
+            name: replace(limit, hosts={**limit.hosts, **taken(limit.vms)}) if limit.hosts else limit
+            for name, limit in inventory.limits.items()
+        },
+        rules=rules,
+        clusters={**inventory.clusters, **{host: name for name, host in host_in.items()}},
+        nowhere=nowhere,
     )

@@ -17,20 +17,21 @@ MOST_COLUMNS = 16  # for --within, and of limits
 _RATIO = re.compile(r"[0-9]{1,6}(\.[0-9]{0,17})?|\.[0-9]{1,17}")
 
 
+def _bad(flag: str, why: str) -> InputError:
+    return InputError(f"{flag} {why}", code="bad-option", option=flag)
+
+
 def check_options(options: InventoryOptions) -> None:
     """What can be refused before a large file is read."""
     named_columns(options, "--pin")
     stated_ceiling(options)
     for flag, columns in (("--within", options.within), ("--limit", {"memory", *asked_limits(options)})):
         if len(columns) > MOST_COLUMNS:
-            message = f"{flag} makes {len(columns)} columns in all, and the limit is {MOST_COLUMNS}"
-            raise InputError(message, code="bad-option", option=flag)
+            raise _bad(flag, f"makes {len(columns)} columns in all, and the limit is {MOST_COLUMNS}")
     if options.min_hosts is not None and options.min_hosts not in range(1, MAX_HOSTS + 1):
-        message = f"--min-hosts is {quoted(options.min_hosts)}; give a whole number from 1 to {MAX_HOSTS:,}"
-        raise InputError(message, code="bad-option", option="--min-hosts")
+        raise _bad("--min-hosts", f"is {quoted(options.min_hosts)}; give from 1 to {MAX_HOSTS:,}")
     if options.survive is not None and options.failover is False:
-        message = "--survive asks that a loss be survived, and --no-failover that none be tested"
-        raise InputError(message, code="bad-option", option="--survive")
+        raise _bad("--survive", "asks that a loss be survived, and --no-failover that none be tested")
     given = chosen(options, InventoryOptions)
     flags = [flag_of(name) for name, value in given.items() if name not in ("candidate", "reading") and value]
     if options.placement is None and flags:
@@ -59,8 +60,7 @@ def site_column(options: InventoryOptions) -> str | None:
     if options.survive is None or text in ("1", "2"):
         return None
     if not isinstance(options.survive, str) or re.fullmatch(r"[-+0-9.\s]*", text):
-        message = f"--survive is {quoted(text)}; give 1, 2, or a column of the hosts, such as room"
-        raise InputError(message, code="bad-option", option="--survive")
+        raise _bad("--survive", f"is {quoted(text)}; give 1, 2, or a column of the hosts, such as room")
     return text
 
 
@@ -70,8 +70,7 @@ def ratios(options: InventoryOptions) -> dict[str, Fraction | None]:
     for text in options.overcommit:
         name, ratio = _ratio(text)
         if found.setdefault(name, ratio) != ratio:
-            message = f"--overcommit gives two ratios for {name}; keep one"
-            raise InputError(message, code="bad-option", option="--overcommit")
+            raise _bad("--overcommit", f"gives two ratios for {name}; keep one")
     return found
 
 
@@ -83,11 +82,7 @@ def _ratio(text: str) -> tuple[str, Fraction | None]:
         return name, None
     if name and _RATIO.fullmatch(number) and Fraction(number):
         return name, Fraction(number)
-    raise InputError(
-        f"--overcommit is {quoted(text)}; write COLUMN=RATIO, with a number above 0 or inf, as in memory=1.5",
-        code="bad-option",
-        option="--overcommit",
-    )
+    raise _bad("--overcommit", f"is {quoted(text)}; write COLUMN=RATIO, above 0 or inf, as in memory=1.5")
 
 
 def asked_limits(options: InventoryOptions) -> dict[str, tuple[str, str]]:
@@ -95,6 +90,6 @@ def asked_limits(options: InventoryOptions) -> dict[str, tuple[str, str]]:
     found = {name: ("--overcommit", name) for name in ratios(options)}
     for column in options.limit:
         if not (name := limit_name(column)):
-            raise InputError(f"--limit {quoted(column)} names no column", code="bad-option", option="--limit")
+            raise _bad("--limit", f"{quoted(column)} names no column")
         found[name] = ("--limit", column)
     return found

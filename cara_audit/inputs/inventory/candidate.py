@@ -21,16 +21,11 @@ def check_marks(
     """A candidate may repeat the placement's rules, as a copy of that file does, but it adds none."""
     known = {(mark.kind, mark.label.casefold(), mark.vm) for mark in marks}
     wanted = set(vms)
-    for mark in read_marks(candidate):
-        is_new = mark.kind != "agent" and (mark.kind, mark.label.casefold(), mark.vm) not in known
-        if mark.vm in wanted and is_new:
-            kind = "pinned" if mark.kind == "pin" else mark.kind
-            raise InputError(
-                f"{candidate.vms.place(mark.vm)}: only the candidate marks {quoted(mark.vm)} as {kind}; "
-                "rules are read from --placement, so put it there",
-                code="candidate-rule",
-                vm=mark.vm,
-            )
+    for kind, label, vm, _ in read_marks(candidate):
+        if vm in wanted and kind != "agent" and (kind, label.casefold(), vm) not in known:
+            cause = f"only the candidate marks {quoted(vm)} as {kind.replace('pin', 'pinned')}"
+            message = f"{candidate.vms.place(vm)}: {cause}; rules are read from --placement, so put it there"
+            raise InputError(message, code="candidate-rule", vm=vm)
     doubt_rules(candidate.sheet, candidate.vms.only(wanted).numbers, "--pin", options)
 
 
@@ -50,17 +45,12 @@ def on_hosts_of(
     labels = [position[twins[host][0]] if host in twins else -1 for host in own.hosts]
     if _interchangeable(inventory) and not candidate.sheet.options.memory_column:
         if len(own.hosts) > len(now.hosts):
-            raise InputError(
-                f"the candidate uses {len(own.hosts)} hosts and the placement {len(now.hosts)}: "
-                "a candidate may not win by adding hosts",
-                code="candidate-hosts",
-            )
+            cause = f"the candidate uses {len(own.hosts)} hosts and the placement {len(now.hosts)}"
+            raise InputError(f"{cause}: a candidate may not win by adding hosts", code="candidate-hosts")
         matched = _fewest_moves(own, now, labels)
         if renamed := [host for host, old, new in zip(own.hosts, labels, matched, strict=True) if old != new]:
-            candidate.sheet.notes.say(
-                f"The hosts are alike, so the candidate's {some(natural(renamed))} are matched to the "
-                "placement's for the fewest moves."
-            )
+            whose = f"the candidate's {some(natural(renamed))} are matched to the placement's"
+            candidate.sheet.notes.say(f"The hosts are alike, so {whose} for the fewest moves.")
         labels = matched
     elif unknown := natural(host for host in own.hosts if host not in twins):
         held = [vm for vm, host in zip(vms, own.action, strict=True) if own.hosts[host] in unknown]
@@ -74,9 +64,7 @@ def on_hosts_of(
 
 
 def _interchangeable(inventory: Inventory) -> bool:
-    binding = (
-        rule.kind == "allowed" or len(rule.hosts) < len(inventory.clusters) for rule in inventory.rules
-    )
+    binding = (one.kind == "allowed" or len(one.hosts) < len(inventory.clusters) for one in inventory.rules)
     if inventory.drained or inventory.zones or inventory.sites or any(binding):
         return False
     traits: list[Sequence[object]] = [inventory.capacities, inventory.clusters]

@@ -7,7 +7,8 @@ from fractions import Fraction
 from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw
-from cara_audit.inputs.inventory.amounts import BYTES, read_amounts, require
+from cara_audit.inputs.inventory.amounts import BYTES, read_column, require
+from cara_audit.inputs.inventory.columns import is_cpu_reserve
 from cara_audit.inputs.inventory.files import Files
 from cara_audit.inputs.inventory.processors import read_cores
 from cara_audit.inputs.inventory.reserves import less_measured, less_stated
@@ -41,7 +42,7 @@ class Demand:
 def read_capacities(files: Files, hosts: Collection[str], demand: Demand) -> Amounts | None:
     """Of these hosts. None if they are alike, and their capacity is left to --capacity or to the loads."""
     rows = files.hosts and files.hosts.only(hosts)
-    stated = _stated(files, rows, hosts, demand)
+    stated = _stated(files, hosts, demand)
     memory = read_memory(files, hosts) if demand.is_memory else None
     if memory:
         memory = physical(memory, demand, files.notes)
@@ -52,7 +53,7 @@ def read_capacities(files: Files, hosts: Collection[str], demand: Demand) -> Amo
         stated = physical(stated, demand, files.notes)
         _check_given(stated, demand, files)
         return stated
-    cores = _processors(rows, demand) if rows and not demand.is_memory else None
+    cores = _processors(files, rows, demand) if rows and not demand.is_memory else None
     if demand.given is not None:
         if derived := memory or cores:
             _check_alike(derived, files)
@@ -62,13 +63,12 @@ def read_capacities(files: Files, hosts: Collection[str], demand: Demand) -> Amo
 
 def states_bytes(files: Files, hosts: Collection[str]) -> bool:
     """Whether there is a capacity column that could be in bytes."""
-    stated = _stated(files, files.hosts and files.hosts.only(hosts), hosts, Demand(BYTES, None))
+    stated = _stated(files, hosts, Demand(BYTES, None))
     return stated is not None and (stated.unit is None or stated.unit.dimension == "bytes")
 
 
 def read_memory(files: Files, hosts: Collection[str]) -> Amounts | None:
-    rows = files.hosts and files.hosts.only(hosts)
-    found = _column(rows, rows.sheet.find(names.MEMORY)) if rows else None
+    found = read_column(files.hosts and files.hosts.only(hosts), names.MEMORY)
     return found and less_measured(files, less_stated(files, found))
 
 
@@ -78,44 +78,34 @@ def _of_memory(stated: Amounts, memory: Amounts, notes: Notes) -> Amounts | None
         found = stated.converted(memory.unit) if memory.unit else stated
         if all(size <= memory.of.get(host, 0) for host, size in found.of.items()):
             return found
-    notes.say(
-        f"The loads are memory in use, which the column {quoted(stated.header)} cannot be a capacity for."
-    )
+    notes.say(f"The loads are memory in use, which {quoted(stated.header)} cannot be a capacity for.")
     return None
 
 
-def _column(rows: Rows, index: int | None) -> Amounts | None:
-    found = None if index is None else read_amounts(rows, index)
-    return found if found and found.of else None
-
-
-def _stated(files: Files, rows: Rows | None, hosts: Collection[str], demand: Demand) -> Amounts | None:
+def _stated(files: Files, hosts: Collection[str], demand: Demand) -> Amounts | None:
     """A capacity column, of the hosts or of the placement. Where both have one, they must agree."""
-    listed = _column(rows, rows.sheet.find(names.CAPACITY)) if rows else None
-    inline = _column(files.placement.homes.only(hosts), files.placement.sheet.find(names.CAPACITY))
+    listed = read_column(files.hosts and files.hosts.only(hosts), names.CAPACITY)
+    inline = read_column(files.placement.homes.only(hosts), names.CAPACITY)
     if inline and inline.unit and inline.unit.dimension == "bytes" and demand.dimension != "bytes":
         inline = None  # the size of a VM's disk
     if listed and inline:
         theirs = inline.converted(listed.unit).of if listed.unit else inline.of
         if differ := [host for host, size in listed.of.items() if theirs.get(host, size) != size]:
-            raise InputError(
-                f"{inline.source} gives {_listed(inline, differ)}, and {listed.source} gives "
-                f"{_listed(listed, differ)}; keep the capacities in one file",
-                code="two-values",
-                column="capacity",
-                host=differ[0],
-            )
+            both = ", and ".join(f"{one.source} gives {_listed(one, differ)}" for one in (inline, listed))
+            message = f"{both}; keep the capacities in one file"
+            raise InputError(message, code="two-values", column="capacity", host=differ[0])
     return listed or inline
 
 
-def _processors(rows: Rows, demand: Demand) -> Amounts | None:
+def _processors(files: Files, rows: Rows, demand: Demand) -> Amounts | None:
     """A host's cores, or for loads in hertz its cores times their speed."""
     cores = read_cores(rows)
-    if cores and demand.dimension != "frequency":
-        return cores
-    if total := _column(rows, rows.sheet.find(names.CLOCK_TOTAL)):
+    by_clock = demand.dimension == "frequency"
+    if (by_clock or not cores) and (total := read_column(rows, names.CLOCK_TOTAL)):
         return total
-    if cores and (speed := _column(rows, rows.sheet.find(names.SPEED))):
+    if cores and demand.given is None:
+        cores = less_stated(files, cores, is_cpu_reserve)
+    if cores and by_clock and (speed := read_column(rows, names.SPEED)):
         of = {name: count * speed.of[name] for name, count in cores.of.items() if name in speed.of}
         return replace(speed, header=f"{cores.header} times {speed.header}", of=of) if of else cores
     return cores
@@ -125,17 +115,12 @@ def physical(found: Amounts, demand: Demand, notes: Notes) -> Amounts:
     """In the unit of the loads."""
     unit = demand.unit
     if found.unit and unit and found.unit.dimension != unit.dimension:
-        raise InputError(
-            f"{found.source}: the hosts have {_listed(found)}, and the loads are in {unit.name}; "
-            f"give the hosts a capacity column in {unit.name}",
-            code="units",
-            column=found.header,
-        )
+        cause = f"{found.source}: the hosts have {_listed(found)}, and the loads are in {unit.name}"
+        message = f"{cause}; give the hosts a capacity column in {unit.name}"
+        raise InputError(message, code="units", column=found.header)
     if found.unit and unit is None:
         unit = CORES if found.unit.dimension == "cores" else found.unit
-        notes.say(
-            f"The loads state no unit, and are taken to be in {unit.name}, as the hosts' capacities are."
-        )
+        notes.say(f"The loads state no unit, and are taken to be in {unit.name}, as the capacities are.")
     found = found.converted(unit) if unit else found
     if max(found.of.values()) > _LARGEST:
         message = f"{found.source}: a capacity is too large to be a number"
@@ -158,11 +143,8 @@ def _check_alike(derived: Amounts, files: Files) -> None:
         return
     if files.options.hosts is not None:
         raise _contradiction(derived)
-    files.notes.doubt(
-        "host-columns",
-        f"--capacity makes all hosts alike, but the placement's file gives {_listed(derived)}. "
-        "Leave out --capacity to give each host its own.",
-    )
+    cause = f"--capacity makes all hosts alike, but the placement's file gives {_listed(derived)}"
+    files.notes.doubt("host-columns", f"{cause}. Leave out --capacity to give each host its own.")
 
 
 def capacities_for_run(files: Files, hosts: Sequence[str], demand: Demand) -> Amounts | None:
@@ -178,12 +160,9 @@ def capacities_for_run(files: Files, hosts: Sequence[str], demand: Demand) -> Am
 def on_grid(found: Amounts, hosts: Sequence[str], what: str) -> tuple[dict[str, int], float, str]:
     """Each host's share of the largest size, that size, and a note on it."""
     require(found, hosts, f"every host needs its {what}")
-    values = [float(found.of[host]) for host in hosts]
-    largest = max(values)
-    grid = {
-        host: int(value / largest * 2**GRID) if value else 0
-        for host, value in zip(hosts, values, strict=True)
-    }
+    values = {host: float(found.of[host]) for host in hosts}
+    smallest, largest = min(values.values()), max(values.values())
+    grid = {host: int(value / largest * 2**GRID) if value else 0 for host, value in values.items()}
     if small := [host for host, size in grid.items() if size < SMALLEST_HOST]:
         raise InputError(
             f"{found.source}: a host's {what} must be positive and at least 1/{(1 << GRID) // SMALLEST_HOST} "
@@ -192,7 +171,7 @@ def on_grid(found: Amounts, hosts: Sequence[str], what: str) -> tuple[dict[str, 
             code="small-host",
             hosts=small,
         )
-    extent = plain(largest) if largest == min(values) else f"from {plain(min(values))} to {plain(largest)}"
+    extent = plain(largest) if largest == smallest else f"from {plain(smallest)} to {plain(largest)}"
     return grid, largest, f"A host's {what} is {extent}, as {quoted(found.header)} gives it."
 
 
@@ -206,15 +185,11 @@ def _listed(found: Amounts, hosts: Collection[str] = ()) -> str:
     ordered = sorted(sorted(hosts or found.of), key=found.of.__getitem__)
     ends = {found.of[host]: host for host in (ordered[-1], ordered[0])}
     unit = f" {found.unit.name}" if found.unit else ""
-    return " and ".join(
-        f"{plain(float(min(size, _LARGEST)))}{unit} on {quoted(host)}" for size, host in ends.items()
-    )
+    shown = (f"{plain(float(min(size, _LARGEST)))}{unit} on {quoted(host)}" for size, host in ends.items())
+    return " and ".join(shown)
 
 
 def _contradiction(found: Amounts) -> InputError:
-    return InputError(
-        f"{found.source}: the column {quoted(found.header)} gives {_listed(found)}, which --capacity "
-        "contradicts; leave out --capacity, and each host has its own",
-        code="capacity-contradicted",
-        column=found.header,
-    )
+    cause = f"{found.source}: the column {quoted(found.header)} gives {_listed(found)}"
+    message = f"{cause}, which --capacity contradicts; leave out --capacity, and each host has its own"
+    return InputError(message, code="capacity-contradicted", column=found.header)

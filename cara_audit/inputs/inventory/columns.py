@@ -4,7 +4,9 @@ import re
 from difflib import SequenceMatcher
 
 from cara_audit.inputs import column_names as names
-from cara_audit.inputs.headers import split_header, words
+from cara_audit.inputs.headers import key_of, split_header, words
+from cara_audit.units import find_unit
+from cara_audit.words import shell_word
 
 # These can only be rules. One that we cannot read is a doubt.
 _RULE = re.compile(
@@ -26,6 +28,9 @@ _SPELT = (
 _SLIP = 0.82  # How like a word its misspelling is. One wrong letter in six gives .83.
 _MEMORY_WORDS = frozenset(("memory", "mem", "ram"))
 _USE_WORDS = frozenset(("%", "used", "use", "usage", "free", "active", "consumed", "percent"))
+_RATIO = re.compile("(host|node)?(v?cpus?|mem|memory|ram)((allocation|overcommit)?ratio|overcommit)")
+_LONGEST_VALUE = 40  # that is worth printing in an option
+_RESERVE = re.compile("(?<!un)reserv|overhead|dom0|headroom|minfree")
 SAY_IT = "Give such rules in the placement's columns pinned, allowed, apart and together."
 
 
@@ -62,8 +67,24 @@ def may_be_memory_size(header: str) -> bool:
 def is_reserve(header: str) -> bool:
     """Whether it is memory that a host keeps for itself, as in memory_mb_reserved or "Reserved (GiB)"."""
     key, unit = split_header(header)
-    is_memory = "mem" in key or speaks_of_memory(header) or (unit and key.removeprefix("host") == "reserved")
-    return bool(is_memory and re.search("(?<!un)reserv|overhead|dom0|headroom|minfree", key))
+    is_bare = unit and key.removeprefix("host") == "reserved" and not _speaks_of_cpu(header)
+    return bool(("mem" in key or speaks_of_memory(header) or is_bare) and _RESERVE.search(key))
+
+
+def is_cpu_reserve(header: str) -> bool:
+    return _speaks_of_cpu(header) and not is_reserve(header) and bool(_RESERVE.search(key_of(header)))
+
+
+def takes_room(header: str, number: float) -> bool:
+    """Whether a host with this cell offers less than its size: by a reserve of CPU, or a ratio under 1."""
+    is_ratio = bool(_RATIO.fullmatch(split_header(header)[0]))
+    return number > 0 and (is_cpu_reserve(header) or (is_ratio and number < 1))
+
+
+def _speaks_of_cpu(header: str) -> bool:
+    key, written = split_header(header)
+    unit = find_unit(written)
+    return bool(re.search("cpu|core|thread", key) or (unit and unit.dimension in ("cores", "frequency")))
 
 
 def hosts_own(key: str) -> str | None:
@@ -85,3 +106,9 @@ def misspelt(header: str) -> str | None:
 
 def _lower_words(header: str) -> list[str]:
     return [word.casefold() for word in words(header)]
+
+
+def option_for(flag: str, header: str, value: str, sign: str = "=") -> str:
+    if len(value) > _LONGEST_VALUE:
+        value = f"{value[:_LONGEST_VALUE]}*"
+    return f"{flag} {shell_word(header + sign + value)}"

@@ -1,7 +1,6 @@
 """The placement and the hosts, opened and joined, so that each host has one name."""
 
 import re
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,15 +14,14 @@ from cara_audit.inputs.inventory.asked import asked_limits
 from cara_audit.inputs.inventory.columns import SAY_IT, is_rule, misspelt
 from cara_audit.inputs.inventory.hosts import hosts_among, hosts_beside, read_hosts
 from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match, note_matches
-from cara_audit.inputs.inventory.placement import Placement, read_placement
+from cara_audit.inputs.inventory.placement import Placement, after_models, read_placement
 from cara_audit.inputs.inventory.sheets import Rows, Sheet, open_sheets
-from cara_audit.inputs.inventory.to_be_made import after_models
-from cara_audit.inputs.names import clean_name, is_empty, natural
+from cara_audit.inputs.names import clean_name, natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import InventoryOptions
 from cara_audit.inputs.tables.conditions import column_of
 from cara_audit.inputs.tables.table import Table
-from cara_audit.inventory import Inventory
+from cara_audit.inventory import Inventory, grouped
 from cara_audit.words import quoted, some
 
 _TOTAL = re.compile(r"((.* |sub)?totals?( .*)?|sum|summe|gesamt|all( hosts)?|average|mean):?", re.IGNORECASE)
@@ -59,6 +57,7 @@ class Files:
     """Without `lists_hosts`, any `hosts` are rows of the placement."""
 
     options: InventoryOptions
+    asked: Asked
     placement: Placement
     hosts: Rows | None
     lists_hosts: bool
@@ -71,6 +70,11 @@ class Files:
     def host_names(self) -> tuple[str, ...]:
         """Every host that either file names."""
         return natural((*self.placement.homes.names, *(self.hosts.names if self.hosts else ())))
+
+    @cached_property
+    def known(self) -> tuple[str, ...]:
+        """With those that the caller names."""
+        return natural((*self.host_names, *self.asked.hosts))
 
     @cached_property
     def listings(self) -> list[Rows]:
@@ -112,24 +116,17 @@ class Files:
         for rows, index in columns:
             sheet = rows.sheet
             sheet.used.add(index)
-            for host, row in rows.named:
-                if is_empty(cell := sheet.cells(index)[row]):
-                    continue
+            for host, row, cell in rows.cells(index):
                 place = sheet.table.where(row)
                 value = clean_name(cell, what, place)
                 earlier, there = first.setdefault(host, (value, place))
                 if earlier.casefold() != value.casefold():
-                    raise InputError(
-                        f"{place}: the host {quoted(host)} is in the {what} {quoted(value)}, and in "
-                        f"{quoted(earlier)} ({there}); a host has one {what}",
-                        code="two-values",
-                        column=what,
-                        host=host,
-                    )
+                    cause = f"the host {quoted(host)} is in the {what} {quoted(value)}"
+                    message = f"{place}: {cause}, and in {quoted(earlier)} ({there}); a host has one {what}"
+                    raise InputError(message, code="two-values", column=what, host=host)
                 spelling[value.casefold()] = min(value, spelling.get(value.casefold(), value))
-        return {
-            host: spelling[first[host][0].casefold()] if host in first else "" for host in self.host_names
-        }
+        found = {host: spelling[value.casefold()] for host, (value, _) in first.items()}
+        return {host: found.get(host, "") for host in self.host_names}
 
 
 def open_files(options: InventoryOptions, asked: Asked, notes: Notes) -> Files:
@@ -138,7 +135,7 @@ def open_files(options: InventoryOptions, asked: Asked, notes: Notes) -> Files:
     if options.placement is None:
         nothing = Rows(Sheet(Table("the placement", (), 0, lambda _: pa.nulls(0), str), reading, notes))
         sheets = []
-        placement = Placement("placement", nothing, {}, nothing)
+        placement = Placement(nothing, {}, nothing)
     else:
         sheets = open_sheets(options.placement, "placement", ("vm", "host"), reading, notes)
         limits = (*asked_limits(options), *asked.limits)
@@ -151,11 +148,9 @@ def open_files(options: InventoryOptions, asked: Asked, notes: Notes) -> Files:
         listed = read_hosts(others)
     _doubt_sheets([*sheets, *others], (placement.vms, *filter(None, [listed])))
     hosts = listed or hosts_beside(placement.homes)
-    files = _joined(_without_totals(Files(options, placement, hosts, listed is not None)), set(asked.vms))
+    files = _joined(_without_totals(Files(options, asked, placement, hosts, listed is not None)))
     twins = match(files.host_names, asked.hosts, HOST_LIKENESSES)
     spelling = {ours: theirs for ours, (theirs, despite) in twins.items() if despite}
-    if not spelling:
-        return files
     hosts = files.hosts and files.hosts.renamed(spelling)
     return replace(files, placement=files.placement.renamed(spelling), hosts=hosts)
 
@@ -182,9 +177,9 @@ def _without_totals(files: Files) -> Files:
     return replace(files, placement=placement, hosts=files.hosts and files.hosts.only(real))
 
 
-def _joined(files: Files, vms: set[str]) -> Files:
-    """Each host goes by the placement's name for it. Those that hold any of `vms` must be listed."""
-    hosts = files.hosts
+def _joined(files: Files) -> Files:
+    """Each host goes by the placement's name for it. Those that hold a VM of the caller's must be listed."""
+    hosts, vms = files.hosts, set(files.asked.vms)
     listed = set(hosts.names if hosts else ())
     placement = files.placement.renamed(_one_spelling(files.placement.homes.names, listed, files.notes))
     if hosts is None:
@@ -193,25 +188,19 @@ def _joined(files: Files, vms: set[str]) -> Files:
     note_matches("Hosts", twins, files.notes)
     needed = {*(guest.host for vm, guest in placement.guests.items() if vm in vms), *placement.spare.names}
     if unknown := natural(needed - twins.keys() - {""}):
-        held = natural(vm for vm, guest in placement.guests.items() if guest.host not in (*twins, ""))
-        holding = f", on which the placement has {some(held)}" if held else ""
-        raise InputError(
-            f"{placement.homes.place(unknown[0])}: {hosts.sheet.table.name} has no host {some(unknown)}"
-            f"{holding}; it has {some(natural(listed))}; add the host there, or correct its name",
-            code="unknown-host",
-            hosts=unknown,
-        )
+        held = natural(vm for vm, one in placement.guests.items() if one.host and one.host not in twins)
+        cause = f"{placement.homes.place(unknown[0])}: {hosts.sheet.table.name} has no host {some(unknown)}"
+        cause += f", on which the placement has {some(held)}" if held else ""
+        message = f"{cause}; it has {some(natural(listed))}; add the host there, or correct its name"
+        raise InputError(message, code="unknown-host", hosts=unknown)
     hosts = hosts.renamed({theirs: ours for ours, (theirs, _) in twins.items()})
     return replace(files, placement=placement, hosts=hosts)
 
 
 def _one_spelling(written: Iterable[str], listed: set[str], notes: Notes) -> dict[str, str]:
     """Names that differ only in case are one host, unless the hosts file tells them apart."""
-    spellings = defaultdict(list)
-    for name in natural(written):
-        spellings[name.casefold()].append(name)
     chosen: dict[str, str] = {}
-    for alike in spellings.values():
+    for alike in map(natural, grouped((name, name.casefold()) for name in natural(written)).values()):
         exact = [name for name in alike if name in listed]
         if len(alike) > 1 and len(exact) <= 1:
             chosen |= dict.fromkeys(alike, (exact or alike)[0])

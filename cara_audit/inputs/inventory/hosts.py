@@ -1,16 +1,16 @@
 """The rows that describe hosts, wherever they stand, and the cells that take a host out of use."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 
 from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.headers import looks_like_data, squeezed, words
-from cara_audit.inputs.inventory.columns import hosts_own
+from cara_audit.inputs.inventory.columns import hosts_own, option_for
 from cara_audit.inputs.inventory.sheets import VM_HEADERS, YES, Rows, Sheet, without_header
-from cara_audit.inputs.names import is_empty
+from cara_audit.inventory import Host
 
 _MAINTENANCE = re.compile("maintenance|drain")
 _HEALTHY = YES | {
@@ -20,32 +20,25 @@ _HEALTHY = YES | {
 _FACTS = (*names.CAPACITY, *names.CLOCK_TOTAL, *names.CORES, *names.MEMORY)
 
 
-def outages(hosts: Rows) -> dict[str, tuple[int, int, bool]]:
-    """For each host that may take no VM: the column and the row that say so, and if it is in maintenance."""
+def outages(hosts: Rows, staying: Container[tuple[str, str]]) -> dict[str, Host]:
+    """Those that may take no VM. In `staying` are the column and the host of each --close."""
     sheet = hosts.sheet
-    states = sheet.use(names.HOST_STATE)
     found = {}
-    for index in (*sheet.use((*names.CLOSED, *names.OPEN)), *states, *sheet.use(names.DRAIN)):
-        for name, row in hosts.named:
-            if _says_maintenance(sheet, index, row):
-                found[name] = index, row, True
-            elif _says_closed(sheet, index, row):
-                found.setdefault(name, (index, row, False))
+    for index in sheet.use((*names.CLOSED, *names.OPEN, *names.HOST_STATE, *names.DRAIN)):
+        header, key = sheet.table.headers[index], sheet.keys[index]
+        for name, row, cell in hosts.cells(index):
+            is_out = sheet.flag(index, row) if key in names.HOST_RULES else not _is_healthy(cell)
+            empties = key in names.DRAIN or (key in names.HOST_STATE and _MAINTENANCE.search(squeezed(cell)))
+            if is_out and (empties or name not in found):
+                host = Host("closed", True, sheet.cell_at(index, row), option_for("--close", header, cell))
+                # A --close by the very column of maintenance says that the VMs may stay.
+                stays = not empties or (header, name) in staying
+                found[name] = host if stays else replace(host, state="maintenance")
     return found
 
 
-def _says_maintenance(sheet: Sheet, index: int, row: int) -> bool:
-    if sheet.keys[index] in names.HOST_STATE:
-        return bool(_MAINTENANCE.search(squeezed(sheet.cells(index)[row])))
-    return sheet.keys[index] in names.DRAIN and sheet.flag(index, row)
-
-
-def _says_closed(sheet: Sheet, index: int, row: int) -> bool:
-    cell = sheet.cells(index)[row]
-    if sheet.keys[index] in (*names.HOST_STATE, *names.OPEN):
-        is_healthy = squeezed(cell) in _HEALTHY or _HEALTHY.issuperset(words(cell.casefold()) or [cell])
-        return not (is_healthy or is_empty(cell))
-    return sheet.keys[index] in names.CLOSED and sheet.flag(index, row)
+def _is_healthy(cell: str) -> bool:
+    return squeezed(cell) in _HEALTHY or _HEALTHY.issuperset(words(cell.casefold()) or [cell])
 
 
 def read_hosts(sheets: Sequence[Sheet]) -> Rows:

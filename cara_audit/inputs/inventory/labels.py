@@ -1,7 +1,6 @@
 """What a placement's columns say of each VM: whether it is pinned, its labels, and the hosts it may use."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from cara_audit.inputs.inventory.columns import SAY_IT
 from cara_audit.inputs.inventory.placement import Placement
 from cara_audit.inputs.inventory.sheets import Rows, Sheet, says_no
 from cara_audit.inputs.names import clean_name, natural
-from cara_audit.inventory import Kind
+from cara_audit.inventory import Kind, grouped
 from cara_audit.words import quoted, some
 
 COLUMNS: dict[Kind, Sequence[str]] = {
@@ -47,7 +46,6 @@ class Mark(NamedTuple):
 def read_marks(placement: Placement) -> list[Mark]:
     sheet = placement.sheet
     rows = placement.vms
-    sheet.use((*names.PINNED, *names.LOCK, *names.APART, *names.TOGETHER))
     marks = [*_pins(rows, placement), *_agents(rows), *_tags(rows)]
     marks += [*_labels(rows, "apart"), *_labels(rows, "together")]
     kinds = sheet.find(names.RULE_KINDS)
@@ -56,10 +54,8 @@ def read_marks(placement: Placement) -> list[Mark]:
         sheet.use((*names.RULE_KINDS, *names.RULE_NAMES))
         marks += _named_rules(rows, kinds, rule_names)
     for index in sheet.use(names.ALLOWED):
-        for vm, row in rows.named:
-            marks += [
-                Mark("allowed", one, vm, sheet.table.headers[index]) for one in sheet.labels(index, row)
-            ]
+        header = sheet.table.headers[index]
+        marks += [Mark("allowed", one, vm, header) for vm, i in rows.named for one in sheet.labels(index, i)]
     # A template's labels are meant for its clones.
     templates = {vm for vm, guest in placement.guests.items() if guest.state == "template"}
     return [mark for mark in marks if mark.vm not in templates or mark.kind not in ("apart", "together")]
@@ -67,10 +63,9 @@ def read_marks(placement: Placement) -> list[Mark]:
 
 def _pins(rows: Rows, placement: Placement) -> Iterator[Mark]:
     sheet = rows.sheet
-    for index in sheet.every((*names.PINNED, *names.LOCK)):
+    for index in sheet.use((*names.PINNED, *names.LOCK)):
         is_lock = sheet.keys[index] in names.LOCK  # Its cell gives a reason, such as a backup.
-        for vm, row in rows.named:
-            cell = sheet.cells(index)[row]
+        for vm, row, cell in rows.cells(index):
             names_host = cell.casefold() == placement.guests[vm].host.casefold()
             if not says_no(cell) and (is_lock or names_host or sheet.flag(index, row)):
                 yield Mark("pin", "", vm, f"the column {sheet.table.headers[index]}")
@@ -95,26 +90,19 @@ def _labels(rows: Rows, kind: Kind) -> Iterator[Mark]:
     sheet = rows.sheet
     found = [
         (label, vm)
-        for index in sheet.every(COLUMNS[kind])
+        for index in sheet.use(COLUMNS[kind])
         for vm, row in rows.named
         for label in _split(sheet, index, row)
     ]
     # A space parts two labels only where one of them also stands alone: "web db" beside "db".
     whole = {label.casefold() for label, _ in found}
-    sharing = defaultdict(set)
+    spaced = {label for label, _ in found if whole.isdisjoint(label.casefold().split())}
     for label, vm in found:
-        words = label.casefold().split()
-        if not whole.isdisjoint(words):
-            yield from (Mark(kind, part, vm) for part in label.split())
-            continue
-        yield Mark(kind, label, vm)
-        for word in words:
-            sharing[word].add(label)
+        yield from (Mark(kind, part, vm) for part in ([label] if label in spaced else label.split()))
+    sharing = grouped((label, word) for label in spaced for word in label.casefold().split())
     if doubtful := natural(label for labels in sharing.values() if len(labels) > 1 for label in labels):
-        sheet.notes.doubt(
-            "rules",
-            f"Each of {some(doubtful)} is read as one {kind} label. Put a semicolon between two labels.",
-        )
+        cause = f"Each of {some(doubtful)} is read as one {kind} label."
+        sheet.notes.doubt("rules", f"{cause} Put a semicolon between two labels.")
 
 
 def _named_rules(rows: Rows, kinds: int, rule_names: int) -> Iterator[Mark]:
@@ -129,9 +117,7 @@ def _named_rules(rows: Rows, kinds: int, rule_names: int) -> Iterator[Mark]:
         if len(found) == len(labels):
             yield from (Mark(kind, label, vm) for kind, label in zip(found, labels, strict=True) if kind)
     if unknown:
-        cause = (
-            f"Of {quoted(sheet.table.headers[kinds])}, only Affinity and Anti Affinity with a name are kept"
-        )
+        cause = f"Of {quoted(sheet.table.headers[kinds])}, only named Affinity and Anti Affinity are kept"
         sheet.notes.doubt("rules", f"{cause}, and {some(natural(unknown))} have others. {SAY_IT}")
 
 
@@ -139,8 +125,8 @@ def _tags(rows: Rows) -> Iterator[Mark]:
     sheet = rows.sheet
     unknown = set()
     for index in sheet.every(names.TAGS):
-        for vm, row in rows.named:
-            for tag in re.findall(r"[^\s,;|]+", sheet.cells(index)[row]):
+        for vm, row, cell in rows.cells(index):
+            for tag in re.findall(r"[^\s,;|]+", cell):
                 if mark := _tag_mark(tag, vm, sheet.table.where(row)):
                     sheet.used.add(index)
                     yield mark

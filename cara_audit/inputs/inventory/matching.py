@@ -1,10 +1,10 @@
 """Which name in one file is which in another. An inexact match counts only if it is the only one."""
 
 import re
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 from cara_audit.inputs.notes import Notes
+from cara_audit.inventory import Names, grouped
 
 Likeness = tuple[str, Callable[[str], str]]  # words for the notes, and what is compared
 
@@ -41,8 +41,8 @@ def match(
         free -= {twin for twin, _ in found.values()}
         theirs = _by_key(free if left else (), key)
         for alike, ours in _by_key(left, key).items():
-            if len(ours) == 1 and (twin := _only_twin(ours[0], theirs.get(alike, ()), key)):
-                found[ours[0]] = (twin, words)
+            if len(ours) == 1 and (twin := _only_twin(min(ours), theirs.get(alike, ()), key)):
+                found[min(ours)] = (twin, words)
     return found
 
 
@@ -51,10 +51,10 @@ def note_matches(what: str, twins: Mapping[str, tuple[str, str]], notes: Notes) 
         notes.count(f"{what} matched despite {words}", sum(despite == words for _, despite in twins.values()))
 
 
-def host_finder(known: Iterable[str]) -> Callable[[str], str | None]:
-    """Looks up hosts one at a time, as a user or a rule names them."""
+def host_finder(known: Iterable[str], ways: Iterable[Likeness] = ()) -> Callable[[str], str | None]:
+    """Looks up hosts one at a time, as a user or a rule names them. Other `ways` serve for VMs."""
     exact = set(known)
-    tables = [(key, _by_key(exact, key)) for _, key in HOST_LIKENESSES]
+    tables = [(key, _by_key(exact, key)) for _, key in ways or HOST_LIKENESSES]
 
     def find(name: str) -> str | None:
         if name in exact:
@@ -65,20 +65,14 @@ def host_finder(known: Iterable[str]) -> Callable[[str], str | None]:
     return find
 
 
-def _by_key(names: Iterable[str], key: Callable[[str], str]) -> dict[str, list[str]]:
-    found = defaultdict(list)
-    for name in names:
-        found[key(name)].append(name)
-    return found
+def _by_key(names: Iterable[str], key: Callable[[str], str]) -> dict[str, Names]:
+    return grouped((name, key(name)) for name in names)
 
 
-def _only_twin(name: str, alike: Sequence[str], key: Callable[[str], str]) -> str | None:
-    if len(alike) != 1:
-        return None
+def _only_twin(name: str, alike: Collection[str], key: Callable[[str], str]) -> str | None:
+    twin = min(alike) if len(alike) == 1 else None
     # Under two different domains, the same short name is two hosts.
-    if key is _short and "." in name and "." in alike[0]:
-        return None
-    return alike[0]
+    return None if key is _short and "." in name and "." in (twin or "") else twin
 
 
 def pattern_for(longer: Sequence[str], known: Sequence[str]) -> str | None:

@@ -1,18 +1,19 @@
 """A placement's rows: which VM each one names, on which host, and in what state."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.headers import squeezed
-from cara_audit.inputs.inventory.matching import VM_LIKENESSES, match, note_matches, unescaped
+from cara_audit.inputs.inventory.matching import VM_LIKENESSES, host_finder, match, note_matches, unescaped
 from cara_audit.inputs.inventory.sheets import VM_HEADERS, YES, Rows, Sheet, says_no, without_header
-from cara_audit.inputs.names import is_empty, natural
-from cara_audit.inventory import Guest, GuestState
+from cara_audit.inputs.names import natural
+from cara_audit.inventory import Guest, GuestState, grouped
 from cara_audit.words import quoted, some
 
 _OFF = frozenset(
@@ -29,7 +30,6 @@ _States = dict[int, tuple[GuestState, bool]]  # by row, and whether a cell state
 class Placement:
     """`spare` are rows that name a host and no VM."""
 
-    what: str
     vms: Rows
     guests: Mapping[str, Guest]
     spare: Rows
@@ -39,15 +39,15 @@ class Placement:
     def sheet(self) -> Sheet:
         return self.vms.sheet
 
-    @property
+    @cached_property
     def homes(self) -> Rows:
         """Every row that has a host, after its name."""
         held = ((self.guests[vm].host, row) for vm, row in self.vms.named if self.guests[vm].host)
         return Rows(self.sheet, (*held, *self.spare.named))
 
     def renamed(self, hosts: Mapping[str, str]) -> "Placement":
-        guests = {vm: replace(one, host=hosts.get(one.host, one.host)) for vm, one in self.guests.items()}
-        return replace(self, guests=guests, spare=self.spare.renamed(hosts))
+        new = {vm: replace(one, host=hosts[one.host]) for vm, one in self.guests.items() if one.host in hosts}
+        return replace(self, guests={**self.guests, **new}, spare=self.spare.renamed(hosts))
 
 
 def read_placement(sheets: Sequence[Sheet], what: str, vms: Sequence[str]) -> Placement:
@@ -71,7 +71,9 @@ def read_placement(sheets: Sequence[Sheet], what: str, vms: Sequence[str]) -> Pl
             guest = Guest(home, *states[row]) if home else Guest("")
             rows.append(("'" + name if "'" + name in escaped else name, guest, row))
         elif home:
-            _check_spare(sheet, row)
+            for index in sheet.every((*names.VM_RULES, *names.ALLOWED)):
+                if not says_no(sheet.cells(index)[row]):
+                    raise sheet.refusal("no-name", index, row, ", but the VM name is empty")
             spare.append((home, row))
         elif name and name not in known:
             homeless.append(name)
@@ -81,7 +83,7 @@ def read_placement(sheets: Sequence[Sheet], what: str, vms: Sequence[str]) -> Pl
     guests, named = _distinct(sheet, rows, known)
     idle = natural(homeless)
     sheet.notes.count(f"Rows of the {what} with no host, left out ({some(idle)})", len(idle))
-    return Placement(what, named, _with_likes(named, guests), Rows(sheet, tuple(spare)), (vm, host))
+    return Placement(named, _with_likes(named, guests), Rows(sheet, tuple(spare)), (vm, host))
 
 
 def _states(sheet: Sheet, rows: Sequence[int]) -> _States:
@@ -102,10 +104,9 @@ def _with_likes(vms: Rows, guests: dict[str, Guest]) -> dict[str, Guest]:
     for index in sheet.use(names.LIKE):
         called = {sheet.cells(one)[row]: vm for one in sheet.every(names.VM) for vm, row in vms.named}
         called |= {vm: vm for vm in guests}
-        for vm, row in vms.named:
-            if is_empty(cell := sheet.cells(index)[row]):
-                continue
-            twin = cell if cell in called else match([cell], called, VM_LIKENESSES).get(cell, ("",))[0]
+        find = host_finder(called, VM_LIKENESSES)
+        for vm, row, cell in vms.cells(index):
+            twin = find(cell)
             if not twin or called[twin] == vm:
                 raise sheet.refusal("unknown-vm", index, row, ", which is no other VM of the placement")
             guests[vm] = replace(guests[vm], like=called[twin])
@@ -119,41 +120,28 @@ def _vm_names(sheet: Sheet, vm: int, host: int, states: _States) -> dict[int, st
     if own == vm:
         return found
     usual = {row: sheet.name(own, row, "VM") for row in states}
-    bearers = defaultdict(set)
-    for row, name in found.items():
-        if states[row][0] == "on":
-            bearers[name].add(usual[row])
+    bearers = grouped((usual[row], name) for row, name in found.items() if states[row][0] == "on")
     for row, name in found.items():
         if not name:
             found[row] = usual[row]
-        elif len(bearers[name]) > 1:
+        elif len(bearers.get(name, ())) > 1:
             found[row] = f"{name} ({usual[row]})"
     return found
 
 
-def _check_spare(sheet: Sheet, row: int) -> None:
-    for index in sheet.every((*names.VM_RULES, *names.ALLOWED)):
-        if not says_no(sheet.cells(index)[row]):
-            raise sheet.refusal("no-name", index, row, ", but the VM name is empty")
-
-
 def _distinct(sheet: Sheet, rows: Sequence[_Row], known: set[str]) -> tuple[dict[str, Guest], Rows]:
     """A known name belongs to its running VM. Other VMs that share a name get their state and host added."""
-    namesakes = defaultdict(set)
-    for name, guest, _ in rows:
-        namesakes[name].add((guest.host, guest.state))
+    kinds = Counter(name for name, _, _ in {(name, guest.host, guest.state) for name, guest, _ in rows})
+    running = {name for name, guest, _ in rows if guest.state == "on"}
+    for name, guest, row in rows:
+        if guest.is_new and kinds[name] > 1:
+            cause = f"{quoted(name)} is to be made, and a VM has that name already"
+            raise InputError(f"{sheet.table.where(row)}: {cause}", code="two-hosts", vm=name)
     guests: dict[str, Guest] = {}
     named = []
     for name, guest, row in rows:
-        if guest.is_new and len(namesakes[name]) > 1:
-            message = (
-                f"{sheet.table.where(row)}: {quoted(name)} is to be made, and a VM has that name already"
-            )
-            raise InputError(message, code="two-hosts", vm=name)
-    running = {name for name, guest, _ in rows if guest.state == "on"}
-    for name, guest, row in rows:
         keeps_name = name in known and (guest.state == "on" or name not in running)
-        if len(namesakes[name]) > 1 and not keeps_name:
+        if kinds[name] > 1 and not keeps_name:
             name = f"{name} ({guest.state}, on {guest.host})"
         if (first := guests.setdefault(name, guest)).host != guest.host:
             where = f"on {quoted(guest.host)} and on {quoted(first.host)}"
@@ -216,3 +204,29 @@ def _vm_column(sheet: Sheet, host: int, vms: Sequence[str]) -> int:
     if not likely:
         raise Flaw(f"{table.name}: no VM column", "call it vm", listing=table.listing, code="no-column")
     return likely[0]
+
+
+def after_models(placement: Placement, limits: Iterable[str]) -> Placement:
+    """A VM to be made is like one that exists, whose sizes and cluster hold where its cells are empty."""
+    sheet = placement.sheet
+    guests = dict(placement.guests)
+    row_of = dict(placement.vms.named)
+    keys = [limit.replace("_", "") for limit in limits]
+    sizes = sheet.every((*names.MEMORY, *names.VM_SIZE, *names.PERHAPS_VM_SIZE, *keys))
+    for vm in (vm for vm, guest in placement.guests.items() if guest.is_new):
+        line = [vm]
+        while (guest := placement.guests[line[-1]]).is_new:
+            if guest.like is None or guest.like in line:
+                message = f"{placement.vms.place(vm)}: `like` leads {quoted(vm)} to no VM that has a host"
+                raise InputError(message, code="unknown-vm", vm=vm)
+            line.append(guest.like)
+        rows = [row_of[one] for one in line]
+        for index in sizes:  # Its row then has them for the next run too, in --out.
+            sheet.cells(index)[rows[0]] = _first_cell(sheet, [index], rows)
+        cluster = _first_cell(sheet, sheet.every(names.CLUSTER), rows[:-1])
+        guests[vm] = replace(guests[vm], like=line[-1], cluster=cluster or None)
+    return replace(placement, guests=guests)
+
+
+def _first_cell(sheet: Sheet, columns: Iterable[int], rows: list[int]) -> str:
+    return next((cell for index in columns for cell in sheet.values(index, rows) if cell), "")

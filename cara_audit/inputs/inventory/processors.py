@@ -1,6 +1,5 @@
 """A host's cores and its threads, and the VMs that are too wide for some hosts."""
 
-from collections import defaultdict
 from collections.abc import Container, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -9,7 +8,7 @@ from cara_audit.inputs import column_names as names
 from cara_audit.inputs.inventory.amounts import read_amounts
 from cara_audit.inputs.inventory.files import Files
 from cara_audit.inputs.inventory.sheets import YES, Rows, Sheet
-from cara_audit.inventory import Amounts, Kind, Rule, Sizes
+from cara_audit.inventory import Amounts, Kind, Rule, Sizes, grouped
 from cara_audit.units import CORES
 from cara_audit.words import plain
 
@@ -77,9 +76,7 @@ def _threads_per_core(hosts: Rows) -> Sizes:
         return {host: Fraction(counts.get(cells[row].casefold(), 1)) for host, row in hosts.named}
     # To libvirt and oVirt, `threads` beside a larger count of CPUs are those of one core.
     threads, cpus = (_counts(hosts, _first(sheet, keys)) for keys in (["threads"], names.CORES))
-    is_per_core = all(
-        count <= _MOST_PER_CORE and count < cpus.get(host, 0) for host, count in threads.items()
-    )
+    is_per_core = all(one <= _MOST_PER_CORE and one < cpus.get(host, 0) for host, one in threads.items())
     return threads if is_per_core else {}
 
 
@@ -97,7 +94,7 @@ def _threads(hosts: Rows) -> Sizes:
     return counts if stated == per_core else {**counts, **stated}
 
 
-def read_widths(files: Files, usable: Container[str], known: Sequence[str]) -> dict[Kind, tuple[Rule, ...]]:
+def read_widths(files: Files, usable: Container[str]) -> dict[Kind, tuple[Rule, ...]]:
     """No VM goes to a host with fewer logical CPUs than it has vCPUs. Alone, either column binds nothing."""
     vms = files.placement.vms
     ours = _first(vms.sheet, names.VM_SIZE)
@@ -105,14 +102,10 @@ def read_widths(files: Files, usable: Container[str], known: Sequence[str]) -> d
     if not (threads and (widths := _counts(vms, ours))):
         return {}
     narrowest = min(threads.values())
-    wide = defaultdict(set)
-    for vm, width in widths.items():
-        if width > narrowest:
-            wide[width].add(vm)
     rules = []
-    for width, members in wide.items():
-        enough = frozenset(host for host in known if threads.get(host, width) >= width)
-        rules.append(Rule(f"{plain(float(width))} vCPUs", frozenset(members), enough))
+    for width, members in grouped(one for one in widths.items() if one[1] > narrowest).items():
+        enough = frozenset(host for host in files.known if threads.get(host, width) >= width)
+        rules.append(Rule(f"{plain(float(width))} vCPUs", members, enough))
     return {"width": tuple(rules)}
 
 

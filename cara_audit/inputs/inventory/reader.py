@@ -4,15 +4,12 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from typing import Literal
 
 from cara_audit.errors import InputError
 from cara_audit.inputs import column_names
-from cara_audit.inputs.headers import split_header
-from cara_audit.inputs.inventory.amounts import read_amounts
 from cara_audit.inputs.inventory.asked import ratios, site_column, stated_ceiling
 from cara_audit.inputs.inventory.capacities import Demand, read_capacities, read_memory, states_bytes
-from cara_audit.inputs.inventory.columns import SAY_IT
+from cara_audit.inputs.inventory.columns import SAY_IT, is_cpu_reserve, option_for
 from cara_audit.inputs.inventory.files import Asked, Files, open_files
 from cara_audit.inputs.inventory.hosts import outages
 from cara_audit.inputs.inventory.labels import Mark, read_marks
@@ -21,12 +18,11 @@ from cara_audit.inputs.inventory.matching import host_finder
 from cara_audit.inputs.inventory.measures import read_measures
 from cara_audit.inputs.inventory.processors import read_widths
 from cara_audit.inputs.inventory.rules import Closure, agents_by, closures, read_rules
-from cara_audit.inputs.inventory.sheets import Rows
-from cara_audit.inputs.inventory.unread import Unread, doubt_rules, name_unread, option_for
+from cara_audit.inputs.inventory.unread import Unread, doubt_rules, name_unread
 from cara_audit.inputs.names import clean_name, natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import InventoryOptions
-from cara_audit.inventory import Amounts, Guest, Host, Inventory, Kind, Rule, borders, hosts_near
+from cara_audit.inventory import Amounts, Guest, Host, Inventory, Kind, Rule, borders, hosts_near, vms_of
 from cara_audit.units import Unit
 from cara_audit.words import some
 
@@ -52,39 +48,28 @@ class Reading:
     def with_agents(self, recorded: Sequence[Rule]) -> Inventory:
         """The inventory, with a rule for each of a ledger's rules of agents that the files can speak of."""
         found = filter(None, (agents_by(self.files, rule.label) for rule in recorded))
-        agents = (*self.inventory.of_kind("agent"), *found)
-        rules = _sparing_new({**self.inventory.rules, "agent": agents}, self.inventory.guests)
-        return replace(self.inventory, rules=rules)
-
-    def sizes(self, column: str, vms: Collection[str]) -> Amounts | None:
-        """These VMs' sizes in a column of the placement, if it has that column."""
-        sheet = self.files.placement.sheet
-        exact = [i for i, header in enumerate(sheet.table.headers) if header.casefold() == column.casefold()]
-        index = exact[0] if exact else sheet.find([split_header(column)[0]])
-        # Only --share-of gives the column a meaning. Other callers look for a hint.
-        rows = Rows(sheet if sheet.options.share_of else sheet.unheeded(), self.files.placement.vms.named)
-        return None if index is None else read_amounts(rows.only(vms), index)
+        agents = (*self.inventory.of_kind("agent"), *(rule.without(self.inventory.new) for rule in found))
+        return replace(self.inventory, rules={**self.inventory.rules, "agent": agents})
 
     def unread(self, vms: Collection[str], hosts: Collection[str]) -> tuple[Unread, ...]:
         """Over the rows of these VMs and hosts."""
         files = self.files
-        guests = files.placement.guests
         existing = set(vms) - self.inventory.new
-        rows = files.placement.vms.only(existing).renamed({vm: guest.host for vm, guest in guests.items()})
+        rows = files.placement.vms.only(existing).renamed(self.inventory.host_of)
         listed = files.hosts.only(hosts) if files.hosts and files.lists_hosts else None
         if listed:
             listed.sheet.use(column_names.CAPACITY)  # It is read once the loads are known.
+        if listed and files.asked.hosts:  # So are these, and the capacity that they leave is then compared.
+            listed.sheet.use(filter(is_cpu_reserve, listed.sheet.keys))
         return name_unread(rows, listed, self.inventory)
 
 
 def read_inventory(options: InventoryOptions, asked: Asked, notes: Notes) -> Reading:
     files = open_files(options, asked, notes)
     placement = files.placement
-    if files.hosts and files.lists_hosts:
-        files.hosts.sheet.use(column_names.HOST_RULES)
     marks = read_marks(placement)
-    closed = list(closures(files, asked, options.close, "--close"))
-    kept = {host for one in closures(files, asked, options.keep, "--keep") for host in one.hosts}
+    closed = list(closures(files, options.close, "--close"))
+    kept = {host for one in closures(files, options.keep, "--keep") for host in one.hosts}
     hosts = {name: replace(host, kept=name in kept) for name, host in _hosts(files, closed).items()}
     usable = frozenset(guest.host for guest in placement.guests.values() if guest.host)
     usable |= {name for name, host in hosts.items() if host.state in ("open", "drained")}
@@ -92,14 +77,12 @@ def read_inventory(options: InventoryOptions, asked: Asked, notes: Notes) -> Rea
     zones = dict(_trait(files, column, "--apart-by") for column in [options.apart_by] if column)
     sites = dict(_trait(files, column, "--survive") for column in [site_column(options)] if column)
     others = {column: trait[1] for column in asked.columns if (trait := files.trait(column))}
-    host_of = {vm: guest.host for vm, guest in placement.guests.items()}
-    known = (*hosts, *asked.hosts)
-    rules = read_rules(files, marks, asked) | read_widths(files, usable, known)
+    rules = read_rules(files, marks) | read_widths(files, usable)
     rules["within"] = borders(within, hosts_near(placement.guests))
-    rules["closed"] = tuple(Rule(one.label, hosts=frozenset(known) - one.hosts) for one in closed)
+    rules["closed"] = tuple(Rule(one.label, hosts=frozenset(files.known) - one.hosts) for one in closed)
     for one in closed:
         holding = {host for host in one.hosts if host in hosts and hosts[host].state in ("open", "closed")}
-        held = frozenset(vm for vm, host in host_of.items() if host in holding)
+        held = frozenset(vm for vm, guest in placement.guests.items() if guest.host in holding)
         rules["pin"] = (*rules.get("pin", ()), Rule(one.label, held))
     clusters = files.clusters()
     inventory = Inventory(
@@ -108,8 +91,8 @@ def read_inventory(options: InventoryOptions, asked: Asked, notes: Notes) -> Rea
         lists_hosts=files.lists_hosts,
         ceiling=stated_ceiling(options),
         memory=read_memory(files, usable) if asked.memory or options.reading.memory_column else None,
-        limits=read_limits(files, usable, asked),
-        rules=_sparing_agents(_sparing_new(rules, placement.guests)),
+        limits=read_limits(files, usable),
+        rules=_spared(rules, placement.guests),
         clusters=clusters,
         columns=others | within | zones | sites,
         within=tuple(sorted(within)),
@@ -117,7 +100,7 @@ def read_inventory(options: InventoryOptions, asked: Asked, notes: Notes) -> Rea
         sites=next(iter(sites), None),
         min_hosts=_min_hosts(files, clusters),
         lifted=tuple(sorted(name for name, ratio in ratios(options).items() if ratio is None)),
-        measures=read_measures(files, usable, asked.cost),
+        measures=read_measures(files, usable),
     )
     if found := natural(mark.vm for mark in marks if mark.kind == "agent" and mark.vm not in inventory.new):
         notes.say(f"These are taken for agents, which never move and end with their host: {some(found)}.")
@@ -132,29 +115,18 @@ def _doubt_rules(files: Files, inventory: Inventory) -> None:
     doubt_rules(placement.sheet, [*placement.vms.numbers, *placement.spare.numbers], "--pin", files.options)
     managed = placement.vms.matching(["hastate"], "(?!ignored$|none$)[a-z_]+")
     if managed and inventory.rules.keys().isdisjoint({"allowed", "apart", "together"}):
-        cause = (
-            f"Proxmox HA manages {some(natural(managed))}, and its groups and rules are not in the export."
-        )
-        files.notes.doubt("rules", f"{cause} {SAY_IT}")
+        cause = f"Proxmox HA manages {some(natural(managed))}, and its groups and rules are not in the export"
+        files.notes.doubt("rules", f"{cause}. {SAY_IT}")
 
 
-def _sparing_new(
-    rules: dict[Kind, tuple[Rule, ...]], guests: Mapping[str, Guest]
-) -> dict[Kind, tuple[Rule, ...]]:
-    """A VM to be made has no host yet to stay on."""
-    new = {vm for vm, guest in guests.items() if guest.is_new}
+def _spared(rules: dict[Kind, tuple[Rule, ...]], guests: Mapping[str, Guest]) -> dict[Kind, tuple[Rule, ...]]:
+    """A VM to be made has no host yet to stay on, and a pin would keep an agent's host on."""
+    new = frozenset(vm for vm, guest in guests.items() if guest.is_new)
+    agents = vms_of(rules.get("agent", ())) - new
     for kind in rules.keys() & {"pin", "agent"}:
-        rules[kind] = tuple(replace(rule, vms=rule.vms - new) for rule in rules[kind])
-    return rules
-
-
-def _sparing_agents(rules: dict[Kind, tuple[Rule, ...]]) -> dict[Kind, tuple[Rule, ...]]:
-    """A pin would keep an agent's host on, and a label that only agents carry binds no move."""
-    agents = frozenset(vm for rule in rules.get("agent", ()) for vm in rule.vms)
-    for kind in rules.keys() & {"apart", "together"}:
+        rules[kind] = tuple(rule.without(new | agents if kind == "pin" else new) for rule in rules[kind])
+    for kind in rules.keys() & {"apart", "together"}:  # A label that only agents carry binds no move.
         rules[kind] = tuple(rule for rule in rules[kind] if rule.vms - agents)
-    if "pin" in rules:
-        rules["pin"] = tuple(replace(rule, vms=rule.vms - agents) for rule in rules["pin"])
     return rules
 
 
@@ -179,20 +151,13 @@ def _hosts(files: Files, closed: Sequence[Closure]) -> dict[str, Host]:
     offered = {*(files.hosts.names if files.hosts else ()), *files.placement.spare.names}
     hosts = {name: Host(offered=name in offered) for name in files.host_names}
     # In RVTools, only its VMs show that a host is cut off.
-    for vm in sorted(files.placement.vms.matching(column_names.CONNECTION, "disconnected")):
-        if not (name := files.placement.guests[vm].host):
-            continue
-        place = f"{files.placement.vms.place(vm)}: the VM is disconnected"
-        hosts[name] = Host("closed", place=place, closing=option_for("--close", "host", name))
+    cut_off = files.placement.vms.only(files.placement.vms.matching(column_names.CONNECTION, "disconnected"))
+    for vm, row in sorted(cut_off.named):
+        if name := files.placement.guests[vm].host:
+            place = f"{cut_off.sheet.table.where(row)}: the VM is disconnected"
+            hosts[name] = Host("closed", place=place, closing=option_for("--close", "host", name))
     if files.hosts:
-        sheet = files.hosts.sheet
-        for name, (index, row, maintenance) in outages(files.hosts).items():
-            header = sheet.table.headers[index]
-            # A --close by the very column of maintenance says that the VMs may stay.
-            stays = any(one.column == header and name in one.hosts for one in closed)
-            closing = option_for("--close", header, sheet.cells(index)[row])
-            state: Literal["maintenance", "closed"] = "maintenance" if maintenance and not stays else "closed"
-            hosts[name] = Host(state, place=sheet.cell_at(index, row), closing=closing)
+        hosts |= outages(files.hosts, {(one.column, host) for one in closed for host in one.hosts})
     for name in _drained(files):
         hosts[name] = replace(hosts[name], state="drained")
     return hosts

@@ -1,19 +1,19 @@
-"""The share of each host's memory that the host needs for itself."""
+"""The share of each host's memory or cores that the host needs for itself."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.headers import words
-from cara_audit.inputs.inventory.amounts import BYTES, as_sold, read_amounts
-from cara_audit.inputs.inventory.columns import is_reserve
+from cara_audit.inputs.inventory.amounts import BYTES, as_sold, read_amounts, read_column
+from cara_audit.inputs.inventory.columns import is_cpu_reserve, is_reserve
 from cara_audit.inputs.inventory.files import Files
 from cara_audit.inputs.inventory.sheets import Rows
 from cara_audit.inventory import Amounts
-from cara_audit.units import find_unit
+from cara_audit.units import find_unit, ratio
 from cara_audit.words import plain, quoted, some
 
 _SHARES = {"%": 100, "percent": 100, "pct": 100, "ratio": 1, "fraction": 1, "share": 1}
@@ -21,44 +21,40 @@ _NEXT_UNIT = 1024
 _GIB = 2**30
 
 
-def less_stated(files: Files, memory: Amounts) -> Amounts:
-    """The hosts' memory, less what their columns reserve. What is allocatable is that already."""
+def less_stated(files: Files, whole: Amounts, reserves: Callable[[str], bool] = is_reserve) -> Amounts:
+    """The hosts' sizes, less what their columns reserve. What is allocatable is that already."""
     if files.hosts is None:
-        return memory
-    left = dict(memory.of)
+        return whole
+    left = dict(whole.of)
     for index, header in enumerate(files.hosts.sheet.table.headers):
         # Beside a VM, a reservation is the VM's unless it says otherwise.
-        if is_reserve(header) and (files.lists_hosts or header.casefold().startswith(("host", "node"))):
+        if reserves(header) and (files.lists_hosts or header.casefold().startswith(("host", "node"))):
             files.hosts.sheet.used.add(index)
-            if "allocatable" not in memory.header.casefold():
-                files.notes.say(f"The hosts' column {quoted(header)} is taken off their memory.")
-                for host, size in _reserved(files.hosts.only(left), index, memory):
+            if "allocatable" not in whole.header.casefold():
+                files.notes.say(f"The hosts' column {quoted(header)} is taken off {quoted(whole.header)}.")
+                for host, size in _reserved(files.hosts.only(left), index, whole):
                     left[host] = max(left[host] - size, Fraction(0))
-    return replace(memory, of=left)
+    return replace(whole, of=left)
 
 
-def _reserved(hosts: Rows, index: int, memory: Amounts) -> Iterator[tuple[str, Fraction]]:
-    """In the unit of the memory."""
-    sheet = replace(hosts.sheet, rekeyed=("memory",) * len(hosts.sheet.keys))
+def _reserved(hosts: Rows, index: int, whole: Amounts) -> Iterator[tuple[str, Fraction]]:
+    """In the unit of the whole."""
+    key = "reserve" if is_cpu_reserve(hosts.sheet.table.headers[index]) else "memory"
+    sheet = replace(hosts.sheet, rekeyed=(key,) * len(hosts.sheet.keys))
     found = read_amounts(replace(hosts, sheet=sheet), index)
     parts = words(found.header)
-    whole = next((_SHARES[word] for word in map(str.casefold, parts) if word in _SHARES), None)
-    units = [unit for unit in map(find_unit, parts) if unit and unit.dimension == "bytes"]
-    unit = found.unit or as_sold(next(iter(units), None), "memory")
-    is_certain = whole or (unit and memory.unit)
-    for host, size in found.of.items():
-        has = memory.of[host]
-        if whole:
-            size *= has / whole
-        elif unit and memory.unit:
-            size *= unit.factor / memory.unit.factor
-        if size > has or (not is_certain and 0 < size < has / _NEXT_UNIT):
-            raise InputError(
-                f"{found.source}: {quoted(host)} reserves {plain(float(found.of[host]))} of a memory of "
-                f"{plain(float(has))}; state the units of {quoted(found.header)} and {quoted(memory.header)}",
-                code="units",
-                column=found.header,
-            )
+    share = next((_SHARES[word] for word in map(str.casefold, parts) if word in _SHARES), None)
+    units = [unit for unit in map(find_unit, parts) if unit and unit.dimension in ("bytes", "frequency")]
+    unit = found.unit or as_sold(next(iter(units), None), key)
+    factor = ratio(unit, whole.unit) if unit and whole.unit else Fraction(1)
+    is_certain = share or (unit and whole.unit)
+    for host, written in found.of.items():
+        has = whole.of[host]
+        size = written * (has / share if share else factor or 0)
+        if written and (not (share or factor) or size > has or (not is_certain and size < has / _NEXT_UNIT)):
+            cause = f"{quoted(host)} reserves {plain(float(written))} of its {plain(float(has))}"
+            remedy = f"give {quoted(found.header)} and {quoted(whole.header)} in one unit, and state it"
+            raise InputError(f"{found.source}: {cause}; {remedy}", code="units", column=found.header)
         yield host, size
 
 
@@ -91,5 +87,5 @@ def less_measured(files: Files, memory: Amounts) -> Amounts:
 
 
 def _bytes(rows: Rows, key: str) -> dict[str, Fraction]:
-    index = rows.sheet.find([key])
-    return {} if index is None else dict(read_amounts(rows, index).converted(BYTES).of)
+    found = read_column(rows, [key])
+    return dict(found.converted(BYTES).of) if found else {}

@@ -1,20 +1,20 @@
 """The rules by name: from each VM's marks, from the hosts' groups, and from options such as --pin."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw
-from cara_audit.inputs.inventory.files import Asked, Files
+from cara_audit.inputs.inventory.files import Files
 from cara_audit.inputs.inventory.labels import COLUMNS, Mark
 from cara_audit.inputs.inventory.matching import host_finder
-from cara_audit.inputs.inventory.sheets import CONTAINERS, Rows
+from cara_audit.inputs.inventory.sheets import CONTAINERS, Rows, at_most
 from cara_audit.inputs.names import is_empty, natural
 from cara_audit.inputs.tables.conditions import Condition, column_of, conditions
-from cara_audit.inventory import AS_CONTAINER, Kind, Names, Rule
+from cara_audit.inventory import AS_CONTAINER, Kind, Names, Rule, grouped, vms_of
 from cara_audit.words import quoted, some
 
 _MAX_LISTED = 2**22  # hosts, over all different lists: a ledger's entry must hold them
@@ -28,10 +28,10 @@ class Closure(NamedTuple):
     hosts: Names
 
 
-def read_rules(files: Files, marks: Sequence[Mark], asked: Asked) -> dict[Kind, tuple[Rule, ...]]:
+def read_rules(files: Files, marks: Sequence[Mark]) -> dict[Kind, tuple[Rule, ...]]:
     """The rules on VMs, of each kind that the files or the options speak of."""
     allowed = [mark for mark in marks if mark.kind == "allowed"]
-    groups = _groups(files.hosts) if files.hosts and (allowed or asked.hosts) else {}
+    groups = _groups(files.hosts) if files.hosts and (allowed or files.asked.hosts) else {}
     vms = files.placement.vms
     containers = vms.matching(names.GUEST_KIND, f"({'|'.join(CONTAINERS)})( .*)?")
     containers |= vms.matching(["id"], "lxc/.*")
@@ -41,7 +41,7 @@ def read_rules(files: Files, marks: Sequence[Mark], asked: Asked) -> dict[Kind, 
         "agent": (*_by_origin(marks, "agent"), *_chosen(files, files.options.agent, "--agent")),
         "apart": _labelled(marks, "apart"),
         "together": _labelled(marks, "together"),
-        "allowed": _permits(files, allowed, groups, asked) if allowed else (),
+        "allowed": tuple(_permits(files, allowed, groups)) if allowed else (),
         "group": tuple(Rule(label, hosts=hosts) for label, hosts in groups.items()),
     }
     sheet = files.placement.sheet
@@ -54,48 +54,37 @@ def agents_by(files: Files, label: str) -> Rule | None:
         is_silent = label == "DaemonSet" and not files.placement.sheet.every(names.OWNER)
         return None if is_silent else Rule(label)
     try:
-        found = _chosen(files, f" {label}".split(" --agent ")[1:], "--agent")
-        return Rule(label, frozenset(vm for rule in found for vm in rule.vms))
+        return Rule(label, vms_of(_chosen(files, f" {label}".split(" --agent ")[1:], "--agent")))
     except InputError as error:
         return Rule(label) if error.code == "no-match" else None
 
 
 def _by_origin(marks: Sequence[Mark], kind: Kind) -> list[Rule]:
-    found = defaultdict(set)
-    for mark in marks:
-        if mark.kind == kind:
-            found[mark.origin].add(mark.vm)
-    return [Rule(origin, frozenset(vms)) for origin, vms in found.items()]
+    return [Rule(*one) for one in grouped((one.vm, one.origin) for one in marks if one.kind == kind).items()]
 
 
 def _labelled(marks: Sequence[Mark], kind: Kind) -> tuple[Rule, ...]:
-    """Labels that differ only in case are one."""
+    return by_label(Rule(one.label, frozenset([one.vm])) for one in sorted(marks) if one.kind == kind)
+
+
+def by_label(rules: Iterable[Rule]) -> tuple[Rule, ...]:
+    """Labels that differ only in case are one, in its first spelling."""
     found = defaultdict(list)
-    for mark in marks:
-        if mark.kind == kind:
-            found[mark.label.casefold()].append(mark)
-    rules = [
-        Rule(min(one.label for one in same), frozenset(one.vm for one in same)) for same in found.values()
-    ]
-    return tuple(sorted(rules, key=lambda rule: rule.label))
+    for rule in rules:
+        found[rule.label.casefold()].append(rule)
+    return tuple(Rule(same[0].label, vms_of(same)) for same in found.values())
 
 
 def _groups(hosts: Rows) -> dict[str, Names]:
     """The hosts of each value of the column `group`, which is in lower case."""
-    found = defaultdict(set)
-    for index in hosts.sheet.use(names.GROUP):
-        for host, row in hosts.named:
-            for label in hosts.sheet.labels(index, row):
-                found[label.casefold()].add(host)
-    return {label: frozenset(members) for label, members in found.items()}
+    sheet = hosts.sheet
+    cells = ((host, sheet.labels(i, row)) for i in sheet.use(names.GROUP) for host, row in hosts.named)
+    return grouped((host, label.casefold()) for host, labels in cells for label in labels)
 
 
-def _permits(
-    files: Files, marks: Sequence[Mark], groups: Mapping[str, Names], asked: Asked
-) -> tuple[Rule, ...]:
+def _permits(files: Files, marks: Sequence[Mark], groups: Mapping[str, Names]) -> Iterator[Rule]:
     """One for each different list. A VM that has both a cell and tags is bound by both."""
-    known = natural((*files.host_names, *asked.hosts))
-    find = host_finder(known)
+    find = host_finder(files.known)
     members: dict[str, Names | None] = {}
 
     def refusal(mark: Mark, word: str, why: str) -> InputError:
@@ -110,10 +99,10 @@ def _permits(
         if host and group not in (None, {host}):
             raise refusal(mark, word, "both a host and a group of hosts; rename the group")
         # Beside a ledger a placement may come without the hosts, and so without their groups.
-        if not (host or group) and (files.hosts or not asked.hosts):
+        if not (host or group) and (files.hosts or not files.asked.hosts):
             others = f", and the groups {some(natural(groups), 12)}" if groups else ""
             why = "no host and no value of the hosts' column group; correct the name, or list that host"
-            raise refusal(mark, word, f"{why}; the hosts are {some(known, 12)}{others}")
+            raise refusal(mark, word, f"{why}; the hosts are {some(files.known, 12)}{others}")
         members[host or word.casefold()] = frozenset([host]) if host else group
         return host or word.casefold()
 
@@ -125,28 +114,13 @@ def _permits(
             words = [mark.label] if is_name else mark.label.split()
             meanings[mark.label] = [spelt(mark, word) for word in words]
         lists[mark.origin, mark.vm].update(meanings[mark.label])
-    return _shared_lists(lists, members)
-
-
-def _shared_lists(
-    lists: Mapping[tuple[str, str], set[str]], members: Mapping[str, Names | None]
-) -> tuple[Rule, ...]:
-    sharing = defaultdict(set)
-    for (origin, vm), words in lists.items():
-        sharing[origin, frozenset(words)].add(vm)
-    if sum(len(members[word] or ()) for _, words in sharing for word in words) > _MAX_LISTED:
-        raise InputError(
-            f"the {len(sharing):,} different lists of allowed hosts name more than {_MAX_LISTED:,} hosts in "
-            "all, which is the limit; give more VMs the same list",
-            code="too-many",
-            limit=_MAX_LISTED,
-        )
-    rules = []
+    sharing = grouped((vm, (origin, frozenset(words))) for (origin, vm), words in lists.items())
+    listed = sum(len(members[word] or ()) for _, words in sharing for word in words)
+    at_most(_MAX_LISTED, listed, "the hosts in all the different lists of allowed hosts")
     for (origin, named), vms in sharing.items():
         parts = [part for word in named if (part := members[word])]
         hosts = frozenset[str]().union(*parts) if len(parts) == len(named) else None
-        rules.append(Rule(f"{origin}: {', '.join(natural(named))}", frozenset(vms), hosts))
-    return tuple(rules)
+        yield Rule(f"{origin}: {', '.join(natural(named))}", vms, hosts)
 
 
 def _chosen(files: Files, texts: Sequence[str], flag: str) -> Iterator[Rule]:
@@ -164,20 +138,17 @@ def _chosen(files: Files, texts: Sequence[str], flag: str) -> Iterator[Rule]:
         else:
             cause = f"{sheet.table.name}: no column {quoted(condition.column)} ({flag})"
             raise Flaw(cause, listing=sheet.table.listing, code="no-column", column=condition.column)
-        for label, chosen in _matches(condition, vms, values, flag):
-            yield Rule(label, chosen)
+        yield from (Rule(*one) for one in _matches(condition, vms, values, flag))
 
 
-def closures(files: Files, asked: Asked, texts: Sequence[str], flag: str) -> Iterator[Closure]:
-    known = natural((*files.host_names, *asked.hosts))
+def closures(files: Files, texts: Sequence[str], flag: str) -> Iterator[Closure]:
     for condition in conditions(natural(texts), flag):
         trait = files.trait(condition.column)
         if trait is None and condition.column.casefold() not in ("host", "name"):
             raise files.no_trait(condition.column, flag)
-        header, value_of = trait or ("", {host: host for host in known})
-        values = [value_of.get(host, "") for host in known]
-        for label, chosen in _matches(condition, known, values, flag):
-            yield Closure(header, label, chosen)
+        header, value_of = trait or ("", {host: host for host in files.known})
+        values = [value_of.get(host, "") for host in files.known]
+        yield from (Closure(header, *one) for one in _matches(condition, files.known, values, flag))
 
 
 def _matches(

@@ -35,6 +35,11 @@ _VM_KINDS = frozenset(("qemu", "kvm", "vm", "virtualmachine", "guest", "pod", *C
 _HOST_KINDS = frozenset(("node", "host", "hypervisor", "hostsystem"))
 
 
+def at_most(limit: int, count: int, what: str) -> None:
+    if count > limit:
+        raise InputError(f"{what}: {count:,}, and the limit is {limit:,}", code="too-many", limit=limit)
+
+
 def says_no(cell: str) -> bool:
     """An empty cell does too."""
     return is_empty(cell) or cell.casefold() in NO
@@ -156,13 +161,18 @@ class Rows:
     sheet: Sheet
     named: tuple[tuple[str, int], ...] = ()
 
-    @property
+    @cached_property
     def numbers(self) -> list[int]:
         return [row for _, row in self.named]
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return [name for name, _ in self.named]
+
+    def cells(self, index: int) -> list[tuple[str, int, str]]:
+        """The name, the row and the cell, where that is not empty."""
+        cells = self.sheet.cells(index)
+        return [(name, row, cells[row]) for name, row in self.named if not is_empty(cells[row])]
 
     def only(self, names: Container[str]) -> "Rows":
         return Rows(self.sheet, tuple(pair for pair in self.named if pair[0] in names))
@@ -221,10 +231,11 @@ def open_sheets(
     source: Listing, what: str, headers: tuple[str, str], options: ReadOptions, notes: Notes
 ) -> list[Sheet]:
     """`headers` are the meaning of a mapping's keys, and of its values where they are not mappings too."""
+    noun = headers[0].replace("vm", "VM")
     if isinstance(source, Mapping):
-        return [Sheet(_from_mapping(source, f"the {what}", headers), options, notes)]
+        return [Sheet(_from_mapping(source, f"the {what}", headers, noun), options, notes)]
     if not isinstance(source, str | os.PathLike):
-        message = f"the {what} must be a path, or a mapping from {_noun(headers[0])} to {headers[1]}"
+        message = f"the {what} must be a path, or a mapping from {noun} to {headers[1]}"
         raise InputError(message, code="bad-option", option=f"--{what}")
     path = Path(source)
     options = side_options(options)
@@ -234,9 +245,7 @@ def open_sheets(
         tables = open_tables(path, replace(options, header=False), notes)
     sheets = []
     for table in tables:
-        if table.rows > MAX_ROWS:
-            message = f"{path}: {table.rows:,} rows, and the limit for a {what} is {MAX_ROWS:,}"
-            raise InputError(message, code="too-many", limit=MAX_ROWS)
+        at_most(MAX_ROWS, table.rows, f"{path}: rows of the {what}")
         named = headers if table.kind == "mapping" else tuple(map(unescaped, table.headers))
         sheets.append(Sheet(replace(table, headers=named), options, notes))
     return sheets
@@ -248,35 +257,25 @@ def without_header(sheet: Sheet) -> Sheet:
     return Sheet(open_table(Path(sheet.table.name), options, sheet.notes), sheet.options, sheet.notes)
 
 
-def _noun(header: str) -> str:
-    return "VM" if header == "vm" else header
-
-
-def _from_mapping(source: Mapping[Any, Any], name: str, headers: tuple[str, str]) -> Table:
-    if not 0 < len(source) <= MAX_ROWS:
-        message = f"{name}: {len(source):,} entries; there must be from 1 to {MAX_ROWS:,}"
-        raise InputError(message, code="too-many" if source else "empty", limit=MAX_ROWS)
+def _from_mapping(source: Mapping[Any, Any], name: str, headers: tuple[str, str], noun: str) -> Table:
+    if not source:
+        raise InputError(f"{name}: no entries", code="empty")
+    at_most(MAX_ROWS, len(source), f"{name}: entries")
     records = []
     for key, value in source.items():
         place = f"{name}, key {quoted(key)}"
         record = dict(value) if isinstance(value, Mapping) else {headers[1]: value}
-        is_to_be_made = record.get("like") and not _text(record.get("host"))
+        has_like = any(split_header(str(one))[0] in names.LIKE and _text(record[one]) for one in record)
+        is_to_be_made = has_like and not _text(record.get("host"))
         if "host" in record and not is_to_be_made:
             record["host"] = clean_name(record["host"], "host", place)
-        record[headers[0]] = clean_name(key, _noun(headers[0]), place)
+        record[headers[0]] = clean_name(key, noun, place)
         records.append({str(column): _text(cell) for column, cell in record.items()})
     found = sorted({column for record in records for column in record})
-    if len(found) > _MAX_KEYS:
-        message = f"{name}: {len(found):,} different keys, and the limit is {_MAX_KEYS}"
-        raise InputError(message, code="too-many", limit=_MAX_KEYS)
+    at_most(_MAX_KEYS, len(found), f"{name}: different keys")
     try:
         cells = [pa.array([record.get(column, "") for record in records], pa.string()) for column in found]
     except UnicodeError:
         raise InputError(f"{name}: a value is not valid text", code="bad-text") from None
-    return Table(
-        name,
-        tuple(found),
-        len(records),
-        cells.__getitem__,
-        lambda row: f"{name}, key {quoted(records[row][headers[0]])}",
-    )
+    keys = [record[headers[0]] for record in records]
+    return Table(name, tuple(found), len(keys), cells.__getitem__, lambda i: f"{name}, key {quoted(keys[i])}")

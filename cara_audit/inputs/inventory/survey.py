@@ -5,35 +5,36 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cached_property
 
 from cara_audit.errors import InputError
 from cara_audit.inputs import column_names as names
 from cara_audit.inputs.flaws import Flaw, use
 from cara_audit.inputs.guests import Guests
-from cara_audit.inputs.inventory import roster
-from cara_audit.inputs.inventory.amounts import require
-from cara_audit.inputs.inventory.arrays import as_arrays
+from cara_audit.inputs.headers import split_header
+from cara_audit.inputs.inventory.amounts import read_amounts, require
+from cara_audit.inputs.inventory.arrays import as_arrays, with_nowhere
 from cara_audit.inputs.inventory.candidate import check_marks, on_hosts_of, on_own_hosts
 from cara_audit.inputs.inventory.capacities import Demand, capacities_for_run, on_grid, whole_if_unknown
-from cara_audit.inputs.inventory.contradictions import check_rules
+from cara_audit.inputs.inventory.contradictions import check_new, check_outages, check_rules
 from cara_audit.inputs.inventory.files import Asked
 from cara_audit.inputs.inventory.limits import doubt_memory
 from cara_audit.inputs.inventory.matching import pattern_for
-from cara_audit.inputs.inventory.measures import require_cost
 from cara_audit.inputs.inventory.placement import Placement, read_placement
 from cara_audit.inputs.inventory.reader import Reading, read_inventory
-from cara_audit.inputs.inventory.sheets import open_sheets
-from cara_audit.inputs.inventory.to_be_made import check_new, with_nowhere
+from cara_audit.inputs.inventory.sheets import Rows, at_most, open_sheets
 from cara_audit.inputs.inventory.unread import Unread
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import InventoryOptions
+from cara_audit.inventory import Inventory
 from cara_audit.protocol import fleet
 from cara_audit.protocol.budget import as_percent
+from cara_audit.protocol.limits import MAX_HOSTS
 from cara_audit.protocol.settings import decimal_text
 from cara_audit.units import CORES, Unit
 from cara_audit.words import quoted, some
@@ -61,7 +62,7 @@ class Survey:
     reading: Reading | None = None
     candidate: Placement | None = None
 
-    @property
+    @cached_property
     def guests(self) -> Guests:
         """Every VM of the placement, or with none every VM of the loads."""
         if self.reading is None:
@@ -85,9 +86,15 @@ class Survey:
 
     def sizes(self, column: str) -> tuple[dict[str, float], Unit | None] | None:
         """Each placed VM's size in a column of the placement, if it has that column, and their unit."""
-        found = self.reading.sizes(column, set(self.placed)) if self.reading else None
-        if found is None:
+        if self.reading is None:
             return None
+        rows = self.reading.files.placement.vms.only(set(self.placed))
+        sheet = rows.sheet
+        exact = [i for i, header in enumerate(sheet.table.headers) if header.casefold() == column.casefold()]
+        if (index := exact[0] if exact else sheet.find([split_header(column)[0]])) is None:
+            return None
+        # Only --share-of gives the column a meaning. Other callers look for a hint.
+        found = read_amounts(rows if sheet.options.share_of else Rows(sheet.unheeded(), rows.named), index)
         require(found, self.placed, "every VM needs a size")
         if found.unit and found.unit.dimension == "cores":
             found = found.converted(CORES)
@@ -117,7 +124,8 @@ class Survey:
         notes = files.notes
         inventory = self.reading.inventory
         host_of = {vm: inventory.guests[vm].host for vm in vms}
-        hosts = roster.hosts_of_run(inventory, {vm: host for vm, host in host_of.items() if host}, notes)
+        check_outages(inventory, host_of, notes)
+        hosts = _hosts_of_run(inventory, host_of.values(), notes)
         found = capacities_for_run(files, hosts, demand)
         capacities, largest, note = on_grid(found, hosts, "capacity") if found else ({}, None, "")
         ceiling = inventory.ceiling or (found.ceiling if found else Decimal(1))
@@ -125,9 +133,8 @@ class Survey:
             notes.say(f"A host is overloaded above {as_percent(ceiling)} of its capacity (see --ceiling).")
         check_new(inventory, files.placement, hosts, files.options.mend)
         check_rules(inventory, host_of, hosts, notes)
-        roster.check_sizes(inventory, host_of, hosts, notes)
         if cost := inventory.measures.get("cost"):
-            require_cost(files, cost, hosts)
+            require(cost, hosts, "--cost needs one for every host, if only 0", files.listings)
         doubt_memory(files, inventory, demand.is_memory)
         inventory = with_nowhere(inventory)
         homes = [inventory.guests[vm].host for vm in vms]
@@ -148,6 +155,17 @@ class Survey:
             cause = _no_host(self.candidate, missing, vms)
             raise Flaw(cause, "a candidate must place every VM", code="unplaced")
         return replace(self.candidate, guests=guests)
+
+
+def _hosts_of_run(inventory: Inventory, homes: Iterable[str], notes: Notes) -> tuple[str, ...]:
+    """Those that hold one of the run's VMs, in order of first appearance, and then the empty ones."""
+    used = dict.fromkeys(filter(None, homes))
+    closed = natural(inventory.hosts_in("closed", "maintenance").difference(used))
+    notes.count(f"Empty hosts that are in maintenance or offline, left out ({some(closed)})", len(closed))
+    offered = {name for name, host in inventory.hosts.items() if host.offered}
+    hosts = (*used, *natural(offered.difference(used, closed)))
+    at_most(MAX_HOSTS, len(hosts), "hosts")
+    return hosts
 
 
 def _with_options(inventory: fleet.Inventory, options: InventoryOptions) -> fleet.Inventory:
@@ -204,10 +222,8 @@ def _placed(placement: Placement, vms: tuple[str, ...]) -> tuple[str, ...]:
     if matched * _HARDLY <= min(len(missing), len(strangers)):
         pattern = None if options.vm_pattern else pattern_for(missing, strangers)
         remedies = [use(vm_pattern=pattern)] if pattern else []
-        cause = (
-            f"{_no_host(placement, missing, vms)}; {'hardly any' if matched else 'no'} name matches the loads"
-        )
-        raise Flaw(cause, *remedies, code="no-match")
+        matching = f"{'hardly any' if matched else 'no'} name matches the loads"
+        raise Flaw(f"{_no_host(placement, missing, vms)}; {matching}", *remedies, code="no-match")
     if options.unplaced == "refuse":
         if missing:
             raise Flaw(_no_host(placement, missing, vms), "add them", code="unplaced", vms=missing)

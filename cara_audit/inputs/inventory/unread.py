@@ -1,7 +1,7 @@
 """The columns that were given no meaning. One that is plainly a rule, or tells hosts apart, is a doubt."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -10,12 +10,13 @@ from cara_audit.inputs import column_names as names
 from cara_audit.inputs.headers import key_of, looks_like_data
 from cara_audit.inputs.inventory import columns
 from cara_audit.inputs.inventory.asked import named_columns
+from cara_audit.inputs.inventory.columns import option_for
 from cara_audit.inputs.inventory.measures import COST
 from cara_audit.inputs.inventory.sheets import NO, YES, Rows, Sheet
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.options import InventoryOptions
 from cara_audit.inputs.tables.conditions import column_of
-from cara_audit.inventory import Inventory
+from cara_audit.inventory import Inventory, grouped
 from cara_audit.words import quoted, shell_word, some
 
 Flag = Literal["--pin", "--close"]
@@ -26,7 +27,6 @@ _OF_COST = re.compile(
 )
 _FEW = (2, 3)  # different values, in a column that may be a rule
 _SWITCH = YES | NO | {""}
-_LONGEST_VALUE = 40  # that is worth printing in an option
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,6 @@ class Unread:
     column: str
     values: int
     options: tuple[str, ...]
-
-
-def option_for(flag: str, header: str, value: str, sign: str = "=") -> str:
-    if len(value) > _LONGEST_VALUE:
-        value = f"{value[:_LONGEST_VALUE]}*"
-    return f"{flag} {shell_word(header + sign + value)}"
 
 
 def doubt_rules(sheet: Sheet, rows: Sequence[int], flag: Flag, options: InventoryOptions) -> None:
@@ -100,6 +94,8 @@ def name_unread(vms: Rows, hosts: Rows | None, inventory: Inventory) -> tuple[Un
     shared = set(vms.sheet.keys).intersection(hosts.sheet.keys if hosts else ())
     for rows in filter(None, (vms, hosts)):
         for index, name, values in _unread(rows):
+            if rows is hosts or name.casefold().startswith(("host", "node")):
+                _doubt_reserve(rows.sheet, name, values)
             is_harmless = _is_harmless(rows.sheet, index)
             parts = not is_harmless and _parts_hosts(rows, values, inventory.clusters, rows is vms)
             options: tuple[str, ...]
@@ -123,6 +119,13 @@ def name_unread(vms: Rows, hosts: Rows | None, inventory: Inventory) -> tuple[Un
     return tuple(found)
 
 
+def _doubt_reserve(sheet: Sheet, header: str, values: Sequence[str]) -> None:
+    numbers = (re.search(r"[0-9]*[.,]?[0-9]+", value) for value in set(values))
+    if any(columns.takes_room(header, float(found[0].replace(",", "."))) for found in numbers if found):
+        cause = f"The hosts offer less than their size by {quoted(header)} ({sheet.file}), which is not read."
+        sheet.notes.doubt("host-columns", f"{cause} Take it off their sizes, and remove the column.")
+
+
 def _unread(rows: Rows) -> Iterator[tuple[int, str, list[str]]]:
     sheet = rows.sheet
     for index, header in enumerate(sheet.table.headers):
@@ -134,27 +137,25 @@ def _unread(rows: Rows) -> Iterator[tuple[int, str, list[str]]]:
 
 def _is_harmless(sheet: Sheet, index: int) -> bool:
     header = sheet.table.headers[index]
-    known = names.OF_PROXMOX if sheet.is_proxmox else names.OF_RVTOOLS if _is_rvtools(sheet) else ()
-    return sheet.keys[index] in names.SIZES or key_of(header) in known or columns.is_reserve(header)
+    return sheet.keys[index] in names.SIZES or key_of(header) in _usual(sheet) or columns.is_reserve(header)
 
 
-def _is_rvtools(sheet: Sheet) -> bool:
-    return any(header in names.RVTOOLS_SIGNS for header in sheet.table.headers)
+def _usual(sheet: Sheet) -> Sequence[str]:
+    """The harmless columns of Proxmox or RVTools, if this is an export of theirs."""
+    is_rvtools = any(header in names.RVTOOLS_SIGNS for header in sheet.table.headers)
+    return names.OF_PROXMOX if sheet.is_proxmox else names.OF_RVTOOLS if is_rvtools else ()
 
 
 def _parts_hosts(rows: Rows, values: Sequence[str], clusters: Mapping[str, str], of_vms: bool) -> bool:
     """A column of the VMs does so too if the VMs of each host agree in it, and are too many for chance."""
     pairs = set(zip(rows.names, map(str.casefold, values), strict=True))
     value_of = dict(pairs)
-    is_export = rows.sheet.is_proxmox or _is_rvtools(rows.sheet)
-    if of_vms and (is_export or len(pairs) > len(value_of) or len(values) < 2 * len(value_of)):
+    if of_vms and (_usual(rows.sheet) or len(pairs) > len(value_of) or len(values) < 2 * len(value_of)):
         return False
     different = set(value_of.values())
     if len(different) == len(value_of) and "" not in different and not different <= _SWITCH:
         return False  # an identifier
-    groups = defaultdict(set)
-    for host, value in pairs:
-        groups[clusters.get(host, "")].add(value)
+    groups = grouped((value, clusters.get(host, "")) for host, value in pairs)
     return any(len(found) in _FEW for found in groups.values())
 
 
@@ -173,6 +174,4 @@ def _options(header: str, values: Sequence[str], of_hosts: bool, has_apart: bool
         return f"--apart-by {word}" if has_apart else f"--within {word}", f"--survive {word}"
     if _OF_COST.search(" ".join((header, *values))) and all(map(COST.fullmatch, values)):
         return (f"--cost {word}",)
-    return (
-        (f"--within {word}", f"--cost {word}") if all(map(looks_like_data, values)) else (f"--within {word}",)
-    )
+    return f"--within {word}", *([f"--cost {word}"] if all(map(looks_like_data, values)) else [])

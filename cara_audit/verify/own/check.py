@@ -9,27 +9,11 @@ import numpy as np
 from cara_audit.compared import Compared
 from cara_audit.errors import InputError
 from cara_audit.inventory import Amounts, Guest, Inventory
-from cara_audit.verify.own.comparison import (
-    Subject,
-    compare,
-    overfilled,
-    placed,
-    refuse_far_capacities,
-)
+from cara_audit.verify.own import recorded
+from cara_audit.verify.own.comparison import Subject, compare, overfilled, placed, refuse_far_capacities
 from cara_audit.verify.own.files import OwnFiles
 from cara_audit.verify.own.granted import as_then, granted, signers_word
 from cara_audit.verify.own.loads import Decided, check_loads
-from cara_audit.verify.own.parts import parts_of, staying_down
-from cara_audit.verify.own.recorded import (
-    HostOf,
-    by_name,
-    certification_period,
-    final_action,
-    host_names,
-    numbered_hosts,
-    recorded_inventory,
-    renamed,
-)
 from cara_audit.verify.record.earlier_rules import EarlierInventory
 from cara_audit.verify.record.registration import Data
 from cara_audit.verify.records import Records
@@ -38,10 +22,8 @@ from cara_audit.words import quoted, some
 
 # What a failure is of, for each code of a difference.
 _WHAT = {
-    **dict.fromkeys(
-        ("vm-gone", "vm-new", "vm-host", "vm-size", "vm-state", "vm-allowed", "vm-like"),
-        "{what} of VM {name}",
-    ),
+    **dict.fromkeys(("vm-gone", "vm-new", "vm-host", "vm-like"), "{what} of VM {name}"),
+    **dict.fromkeys(("vm-size", "vm-state", "vm-allowed"), "{what} of VM {name}"),
     **dict.fromkeys(("host-size", "host-state", "capacity", "measure"), "{what} of host {name}"),
     **dict.fromkeys(("host-gone", "host-new"), "host {name}"),
     **dict.fromkeys(("pin", "agent"), "VM {name}"),
@@ -70,14 +52,11 @@ def check_own(records: Records, files: OwnFiles, tally: Tally) -> Compared:
     if not (records.consolidation or records.fleet):
         return Compared({}, {check: ["anything, since nothing is committed yet"] for check in checks}, None)
     if "hosts" in checks and not source.inventory:
-        raise InputError(
-            "--hosts: this ledger has nothing to compare them with, since it is of format 1 or its run had "
-            "no placement",
-            code="no-inventory",
-        )
-    ledger = recorded_inventory(source, records)
-    final = final_action(records)
-    after = by_name(source, final) if final else None
+        message = "--hosts: this ledger has no hosts, since it is of format 1 or its run had no placement"
+        raise InputError(message, code="no-inventory")
+    ledger = recorded.recorded_inventory(source, records)
+    final = recorded.final_action(records)
+    after = recorded.by_name(source, final) if final else None
     stated = files.inventory(ledger) if "placement" in checks or "hosts" in checks else None
     result = Compared({}, {}, None)
     refusals: list[InputError] = []
@@ -98,9 +77,8 @@ def check_own(records: Records, files: OwnFiles, tally: Tally) -> Compared:
             _record([("placement", overfilled(own, ledger.host_of, after))], drops, tally, result)
         # An invented `allowed` would take a VM out of the test of a loss, so silence on that counts as "any".
         if after and "placement" in checks and not isinstance(source.inventory, EarlierInventory):
-            down = staying_down(
-                parts_of(records, host_names(source) or list(ledger.hosts), after), len(ledger.hosts)
-            )
+            parts = recorded.parts_of(records, recorded.host_names(source) or list(ledger.hosts), after)
+            down = recorded.staying_down(parts, len(ledger.hosts))
             own = replace(own, rules={"allowed": (), **own.rules}) if down - ledger.vms_with("agent") else own
         with _held_back(refusals):
             own = replace(own, capacities=_capacities(source, records.table, ledger, files))
@@ -135,15 +113,12 @@ def _decided(records: Records) -> Decided:
     if not study.conventions.format_has_inventory:
         message = "--loads: a ledger of format 1 holds no times and no capacity to read your loads by"
         raise InputError(message, code="no-inventory")
-    if cell is None or (final := final_action(records)) is None:
+    if cell is None or (final := recorded.final_action(records)) is None:
         message = "--loads: this run has not reached its decision, so there is no test to run again"
         raise InputError(message, code="undecided")
-    hosts = (
-        source.placement.hosts
-        if source.placement
-        else numbered_hosts(records.fleet.incumbent if records.fleet else final)
-    )
-    return Decided(study, source, cell, records.table, hosts, certification_period(study))
+    built = records.fleet.incumbent if records.fleet else final
+    hosts = source.placement.hosts if source.placement else recorded.numbered_hosts(built)
+    return Decided(study, source, cell, records.table, hosts, recorded.certification_period(study))
 
 
 def _record(findings: _Findings, drops: bool, tally: Tally, result: Compared) -> None:
@@ -178,17 +153,14 @@ def _inventories(
         taken = f"for which {quoted(own.capacities.header)} is the capacity"
         yield of_hosts, [Subject(f"that the loads are in {quoted(source.unit)}, {taken}")]
     if source.placement is None:
-        guests = {vm: Guest(host) for vm, host in renamed(ledger.host_of, own.host_of).items()}
+        guests = {vm: Guest(host) for vm, host in recorded.renamed(ledger.host_of, own.host_of).items()}
         ledger = replace(ledger, guests=guests)
     comparison = compare(own, ledger)
     if "placement" in files.given:
         yield "placement", comparison.of_vms
-    yield (
-        of_hosts,
-        comparison.of_hosts if source.inventory else [Subject("hosts, of which the ledger has none")],
-    )
-    either = "placement" if "placement" in files.given else "hosts"
-    yield either, map(Subject, unread)
+    no_hosts = [Subject("hosts, of which the ledger has none")]
+    yield of_hosts, comparison.of_hosts if source.inventory else no_hosts
+    yield "placement" if "placement" in files.given else "hosts", map(Subject, unread)
 
 
 def _capacities(source: Data, table: np.ndarray | None, ledger: Inventory, files: OwnFiles) -> Amounts | None:
@@ -217,12 +189,12 @@ def _refuse_faint(source: Data, table: np.ndarray, found: Amounts) -> None:
         raise InputError(f"{message}; give your own with --loads", code="units", limit="capacity")
 
 
-def _released(source: Data, after: HostOf | None, ledger: Inventory, own: Inventory) -> _Findings:
+def _released(source: Data, after: recorded.HostOf | None, ledger: Inventory, own: Inventory) -> _Findings:
     if after is None:
         yield "released", [Subject("each VM's host, since nothing is decided yet")]
         return
     ended = ledger.vms_with("agent").difference(own.guests)  # with their hosts
     after = {vm: host for vm, host in after.items() if vm not in ended}
-    yield "released", [placed(own, after if source.inventory else renamed(after, own.host_of))]
+    yield "released", [placed(own, after if source.inventory else recorded.renamed(after, own.host_of))]
     if source.inventory:
         yield "released", overfilled(own, ledger.host_of, after)

@@ -6,7 +6,7 @@ baseline. What only one side speaks of is named as not compared.
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
@@ -22,6 +22,7 @@ from cara_audit.inventory import (
     borders,
     grouped,
     hosts_left,
+    vms_of,
 )
 from cara_audit.units import Unit, ratio
 from cara_audit.words import counted, plain, quoted, some
@@ -51,7 +52,7 @@ class Subject:
     """Something that was compared or, with None for `differences`, was not."""
 
     title: str
-    differences: tuple[Difference, ...] | None = None
+    differences: Sequence[Difference] | None = None
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Comparison:
 
 def compare(own: Inventory, ledger: Inventory) -> Comparison:
     for name, limit in own.limits.items():
-        if not (limit.vms and limit.hosts):  # With both, a limit means something whatever its unit.
+        if not limit.binds:  # With both, a limit means something whatever its unit.
             refuse_far_apart(name, own, ledger)
     own = replace(own, limits=in_units_of(own, ledger))
     return Comparison(tuple(_of_vms(own, ledger)), tuple(_of_hosts(own, ledger)))
@@ -179,21 +180,15 @@ def _of_vms(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
         yield Subject("the VMs to be made", tuple(_models(new, own, ledger)))
     if any(guest.stated for guest in own.guests.values()):
         started = sorted(ledger.offline & own.said_to_run)
-        yield Subject(
-            "states", tuple(Difference("vm-state", vm, "state", "running", "stopped") for vm in started)
-        )
+        yield Subject("states", [Difference("vm-state", vm, "state", "running", "stopped") for vm in started])
     if own.of_kind("agent"):
-        yield Subject("agents", tuple(_agents(own, ledger)))
+        yield Subject("agents", list(_agents(own, ledger)))
     # That containers stay says nothing of other pins.
-    yield _if(
-        "pin" in own.rules and {one.label for one in own.rules["pin"]} != {AS_CONTAINER},
-        "pins",
-        _pins(own, ledger),
-    )
+    has_pins = "pin" in own.rules and {one.label for one in own.rules["pin"]} != {AS_CONTAINER}
+    yield _if(has_pins, "pins", _pins(own, ledger))
     for rule in ledger.of_kind("pin"):
-        if rule.label.startswith(_FROM_NO_FILE) and not (
-            rule.vms <= own.vms_with("pin") and rule.label == AS_CONTAINER
-        ):
+        is_borne_out = rule.label == AS_CONTAINER and rule.vms <= own.vms_with("pin")
+        if rule.label.startswith(_FROM_NO_FILE) and not is_borne_out:
             yield Subject(f"the pins of {quoted(rule.label)}")
     yield _if("apart" in own.rules, "apart", _labels("apart", own, ledger))
     yield _if("together" in own.rules, "together", _labels("together", own, ledger))
@@ -205,10 +200,9 @@ def _of_vms(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
         differences = _sizes("vm-size", name, ours, limit.vms, limit, math.ceil)
         yield from _each(f"the VMs' {name}", limit.vms, ours, differences)
     for name, limit in own.limits.items():
-        if name not in ledger.limits and limit.vms and limit.hosts:
-            yield Subject(
-                f"the VMs' {name}", (Difference("no-limit", name, name, "a limit", "no such limit"),)
-            )
+        if name not in ledger.limits and limit.binds:
+            lacking = Difference("no-limit", name, name, "a limit", "no such limit")
+            yield Subject(f"the VMs' {name}", [lacking])
         elif name not in ledger.limits and limit.vms:
             yield Subject(f"the VMs' {name}, on which the ledger has no limit")
     yield _if("width" in own.rules, "vCPUs", _hosts_of("width", "hosts with CPUs enough", own, ledger))
@@ -220,16 +214,15 @@ def _models(new: Iterable[str], own: Inventory, ledger: Inventory) -> Iterator[D
         if ours.like != theirs.like:
             yield Difference("vm-like", vm, "like", str(ours.like), str(theirs.like))
         elif (cluster := ledger.cluster_for(ours)) != theirs.cluster:
-            yield Difference(
-                "vm-like", vm, "cluster", quoted(cluster or ours.cluster), quoted(theirs.cluster)
-            )
+            sides = quoted(cluster or ours.cluster), quoted(theirs.cluster)
+            yield Difference("vm-like", vm, "cluster", *sides)
 
 
 def _agents(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
     """Our files are silent on the rules whose labels they lack."""
     ours, theirs = own.vms_with("agent"), ledger.vms_with("agent")
     labels = {rule.label for rule in own.of_kind("agent")}
-    spoken_of = {vm for rule in ledger.of_kind("agent") if rule.label in labels for vm in rule.vms}
+    spoken_of = vms_of(rule for rule in ledger.of_kind("agent") if rule.label in labels)
     for vm in sorted(spoken_of - ours):
         yield Difference("agent", vm, "agent", "no agent", "an agent")
     for vm in sorted(ours.intersection(ledger.guests) - theirs):
@@ -238,9 +231,7 @@ def _agents(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
 
 def _pins(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
     ours, theirs = own.vms_with("pin") - ledger.vms_with("agent"), ledger.vms_with("pin")
-    excused = {
-        vm for rule in ledger.of_kind("pin") if rule.label.startswith(_FROM_NO_FILE) for vm in rule.vms
-    }
+    excused = vms_of(rule for rule in ledger.of_kind("pin") if rule.label.startswith(_FROM_NO_FILE))
     for vm in ledger.guests:
         if vm in ours and vm not in theirs:
             yield Difference("pin", vm, "pin", "pinned", "not pinned")
@@ -266,8 +257,8 @@ def _hosts_of(kind: Kind, what: str, own: Inventory, ledger: Inventory) -> Itera
     """Rules count by the hosts that they leave each VM, whatever their labels."""
     everywhere = frozenset(ledger.hosts)
     ours, theirs = hosts_left(own.of_kind(kind), everywhere), hosts_left(ledger.of_kind(kind), everywhere)
-    unresolved = {vm for rule in own.of_kind(kind) if rule.hosts is None for vm in rule.vms}
-    for vm in filter(own.guests.__contains__, ledger.guests):
+    unresolved = vms_of(rule for rule in own.of_kind(kind) if rule.hosts is None)
+    for vm in (vm for vm in ledger.guests if vm in own.guests and (vm in ours or vm in theirs)):
         if vm in unresolved and vm not in theirs:
             yield Difference("vm-allowed", vm, what, "only some", "any")
         elif vm not in unresolved and ours.get(vm, everywhere) != theirs.get(vm, everywhere):
@@ -346,9 +337,8 @@ def _states(own: Inventory, ledger: Inventory, shut: Names) -> Iterator[Differen
     for name, host in ledger.hosts.items():
         state = own.hosts[name].state if name in own.hosts else "open"
         if state == "maintenance" and host.state != "drained":
-            yield Difference(
-                "host-state", name, "state", "in maintenance", "closed" if name in shut else "open"
-            )
+            recorded = "closed" if name in shut else "open"
+            yield Difference("host-state", name, "state", "in maintenance", recorded)
         elif state == "closed" and name not in shut:
             yield Difference("host-state", name, "state", "offline or closed", "open")
 
@@ -356,19 +346,18 @@ def _states(own: Inventory, ledger: Inventory, shut: Names) -> Iterator[Differen
 def _min_hosts(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
     """A quorum, in which an offline host has no vote. --min-hosts takes its place."""
     offline = own.hosts_in("closed")
-    for cluster, hosts in sorted(grouped(ledger.clusters).items()):
+    for cluster, hosts in sorted(grouped(ledger.clusters.items()).items()):
         first = min(hosts)
         least, label = ledger.min_hosts.get(cluster, (0, ""))
         quorum = own.min_hosts.get(own.clusters.get(first, ""), (0, ""))[0]
         needed = min(quorum + len(hosts & offline), len(hosts))
+        whose = f"the cluster of {quoted(first)}"
         if quorum and (least >= needed or label != "--min-hosts"):
             short = [Difference("quorum", first, "hosts", str(needed), str(least))] if least < needed else []
-            yield Subject(f"the quorum of the cluster of {quoted(first)}", tuple(short))
+            yield Subject(f"the quorum of {whose}", short)
         elif least:
             below = f", though its quorum needs {needed}" if quorum else ""
-            yield Subject(
-                f"the signer's word that the cluster of {quoted(first)} needs {counted(least, 'host')}{below}"
-            )
+            yield Subject(f"the signer's word that {whose} needs {counted(least, 'host')}{below}")
 
 
 def _amounts(title: str, what: str, ours: Amounts | None, theirs: Amounts | None) -> Iterator[Subject]:
@@ -417,15 +406,13 @@ def _ceiling(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
 
 def _known(ours: Mapping[str, str], own: Inventory, ledger: Inventory) -> dict[str, str]:
     """Our value of each of the ledger's hosts that has one. Listed hosts with none agree."""
-    known = {
-        host: ours[host] for host in ledger.hosts if ours.get(host) or (own.lists_hosts and host in ours)
-    }
+    known = {host: ours[host] for host in ledger.hosts if host in ours and (ours[host] or own.lists_hosts)}
     return known if any(known.values()) else {}
 
 
 def _parted(what: str, known: Mapping[str, str], theirs: Mapping[str, str]) -> Iterator[Difference]:
     """Only which hosts agree counts, and not what their value is called."""
-    our_parts, their_parts = grouped(known), grouped({host: theirs[host] for host in known})
+    our_parts, their_parts = grouped(known.items()), grouped((host, theirs[host]) for host in known)
     first = {(known[host], theirs[host]): host for host in reversed(list(known))}
     for (mine, recorded), host in sorted(first.items(), key=lambda item: item[1]):
         if our_parts[mine] != their_parts[recorded]:
@@ -438,11 +425,10 @@ def _groups(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
     found = []
     for rule in ledger.of_kind("allowed") if groups else ():
         words = rule.label.partition(": ")[2].split(", ")
+        named = ledger.hosts.keys() & {one for word in words for one in groups.get(word, [word])}
         if not all(word in groups or word in ledger.hosts for word in words):
             yield Subject(f"the hosts of {quoted(rule.label)}")
-        elif (
-            named := ledger.hosts.keys() & {one for word in words for one in groups.get(word, [word])}
-        ) != rule.hosts:
+        elif named != rule.hosts:
             found.append(Difference("group", rule.label, "hosts", _names(named), _names(rule.hosts or ())))
     yield _if(groups, "groups", found)
 
@@ -452,7 +438,7 @@ def overfilled(own: Inventory, before: Mapping[str, str], after: Mapping[str, st
     arrivals = {vm: host for vm, host in after.items() if host != before[vm]}
     host_of = {**own.host_of, **after}
     found = []
-    limits = {name: limit for name, limit in own.limits.items() if limit.vms and limit.hosts}
+    limits = {name: limit for name, limit in own.limits.items() if limit.binds}
     for name, limit in limits.items():
         held: dict[str, Fraction] = defaultdict(Fraction)
         for vm, size in limit.vms.items():
@@ -463,8 +449,6 @@ def overfilled(own: Inventory, before: Mapping[str, str], after: Mapping[str, st
                 found.append(Difference("overfilled", host, name, *sides))
     for vm, hosts in hosts_left(own.of_kind("width"), frozenset(arrivals.values())).items():
         if vm in arrivals and arrivals[vm] not in hosts:
-            found.append(
-                Difference("too-wide", vm, "host", "one with CPUs enough for its vCPUs", arrivals[vm])
-            )
+            found.append(Difference("too-wide", vm, "host", "one with CPUs enough", arrivals[vm]))
     if limits or "width" in own.rules:
         yield Subject("the room for the moves", tuple(found))

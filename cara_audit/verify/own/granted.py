@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from cara_audit.inventory import AS_CONTAINER, Inventory, Names, Rule
+from cara_audit.inventory import AS_CONTAINER, Inventory, Names, Rule, vms_of
 from cara_audit.verify.record.study import Conventions
 from cara_audit.words import quoted, some
 
@@ -23,8 +23,8 @@ def _roomless(own: Inventory, ledger: Inventory) -> Names:
 
 def loose_containers(own: Inventory, ledger: Inventory) -> Names:
     """Containers that the ledger may move, as with --move-containers."""
-    containers = {vm for rule in own.of_kind("pin") if rule.label == AS_CONTAINER for vm in rule.vms}
-    return frozenset(containers.intersection(ledger.guests) - ledger.vms_with("pin"))
+    containers = vms_of(rule for rule in own.of_kind("pin") if rule.label == AS_CONTAINER)
+    return containers.intersection(ledger.guests) - ledger.vms_with("pin")
 
 
 def _without_room(own: Inventory, vms: Names) -> Inventory:
@@ -38,10 +38,7 @@ def _without_room(own: Inventory, vms: Names) -> Inventory:
 def granted(own: Inventory, ledger: Inventory) -> Inventory:
     """The user's inventory, under those two options as far as the ledger used them."""
     loose = loose_containers(own, ledger)
-    pins = tuple(
-        replace(rule, vms=rule.vms - loose) if rule.label == AS_CONTAINER else rule
-        for rule in own.of_kind("pin")
-    )
+    pins = tuple(rule.without(loose) if rule.label == AS_CONTAINER else rule for rule in own.of_kind("pin"))
     own = _without_room(own, _roomless(own, ledger))
     return replace(own, rules={**own.rules, "pin": pins}) if loose else own
 
@@ -86,7 +83,7 @@ def as_then(own: Inventory, ledger: Inventory, conventions: Conventions) -> Inve
     if not conventions.records_every_rule:  # It pinned a VM with allowed hosts, which is no less strict.
         rules.pop("width", None)
         if pinned := own.vms_with("allowed") & ledger.vms_with("pin"):
-            rules["allowed"] = tuple(replace(rule, vms=rule.vms - pinned) for rule in own.of_kind("allowed"))
+            rules["allowed"] = tuple(rule.without(pinned) for rule in own.of_kind("allowed"))
             pins.append(Rule("allowed", pinned))
     if pins:
         rules["pin"] = (*own.of_kind("pin"), *pins)

@@ -22,7 +22,7 @@ from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.decision.release import vetoes
 from cara_audit.verify.own.files import Measured, OwnFiles
 from cara_audit.verify.own.recorded import models
-from cara_audit.verify.record.registration import Data, Supplied
+from cara_audit.verify.record.registration import Data
 from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.record.spans import spans
 from cara_audit.verify.record.study import Study
@@ -59,11 +59,6 @@ class Decided:
         gap = self.study.later.first - self.source.steps if self.study.later else 0
         return range(steps.start + gap, steps.stop + gap)
 
-    @property
-    def supplied(self) -> Supplied:
-        """Of the part that holds Certification."""
-        return (self.study.later or self.source).supplied
-
     @cached_property
     def stood(self) -> np.ndarray:
         """Which loads of the table are stand-ins."""
@@ -82,9 +77,7 @@ class Decided:
 
     def existing(self, rung: Rung) -> Rung:
         """Without the VMs that it leaves unmade."""
-        return replace(
-            rung, action={vm: host for vm, host in rung.action.items() if host not in self.nowhere}
-        )
+        return replace(rung, action={vm: one for vm, one in rung.action.items() if one not in self.nowhere})
 
     @property
     def deciding(self) -> tuple[str, ...]:
@@ -93,7 +86,7 @@ class Decided:
         newest = self.stored("evaluation") and (conventions.by_cluster or conventions.vetoes)
         return ("certification", "evaluation") if newest else ("certification",)
 
-    @property
+    @cached_property
     def excused(self) -> list[int]:
         """The oversize VMs that a release leaves out of its test."""
         clusters = self.cell.clusters if isinstance(self.cell, Consolidation) else ()
@@ -150,12 +143,8 @@ class _Repair:
         study = self.ledger.study
         commitment = self.cell.commit.policies["cara"]
         actions = self.cell.incumbent, self.cell.commit.actions[commitment.action or 0]
-        rows = {
-            role: replay(
-                bank.reshape(len(bank), -1, self.scale.horizon).transpose(0, 2, 1), actions, self.scale
-            )
-            for role, bank in banks.items()
-        }
+        scenes = {role: bank.reshape(len(bank), -1, self.scale.horizon) for role, bank in banks.items()}
+        rows = {role: replay(bank.transpose(0, 2, 1), actions, self.scale) for role, bank in scenes.items()}
         rule = ReleaseRule(study.settings, self.scale, study.source.kind == "history", summed=True)
         before, after = rows["certification"]
         released = rule.releases(rule.test(before, after, commitment.plans or ()), commitment.claimed)
@@ -217,40 +206,32 @@ class _Ladders:
         counts = {host: strain.times for found in final for host, strain in found.by_host.items()}
         over = any(cluster.over for cluster in clusters)
         worst = _worst(self.ledger, counts, steps)
-        return Since(
-            steps.start, len(steps), before, after, float(self.plan.terms.budget), over, worst, clusters
-        )
+        budget = float(self.plan.terms.budget)
+        return Since(steps.start, len(steps), before, after, budget, over, worst, clusters)
 
     def _falsely_excused(self, learning: np.ndarray) -> list[str]:
         source = self.ledger.source
         drained = set(source.inventory.drained if source.inventory else ())
         oversize: set[int] = set()
         for cluster in self.plan.clusters:
-            oversize.update(
-                oversize_vms(self.plan.terms, set(cluster.hosts) - drained, cluster.today, learning)
-            )
+            hosts = set(cluster.hosts) - drained
+            oversize.update(oversize_vms(self.plan.terms, hosts, cluster.today, learning))
         return [source.vms[vm] for vm in self.ledger.excused if vm not in oversize]
 
     def again(self, banks: Banks) -> _Again:
         terms = self.plan.terms
         banks = {"learning": self.ledger.bank("learning"), **banks}
         own = [replace(cluster, tested=decide(terms, cluster, banks)) for cluster in self.plan.clusters]
-        differences = [
-            (
-                f"the decision on {quoted(ours.name)}" if ours.name else "the decision",
-                _decision(ours),
-                _decision(its),
-            )
-            for ours, its in zip(own, self.plan.clusters, strict=True)
-            if ours.tested.released != its.tested.released
-        ]
         excused = self._falsely_excused(banks["learning"])
-        for name in excused:
-            differences.append((f"VM {quoted(name)}", "one that a host could carry", "oversize"))
+        holds = not excused
+        differences = []
+        for ours, its in zip(own, self.plan.clusters, strict=True):
+            holds &= _reach(ours) >= _reach(its)
+            if _reach(ours) != _reach(its):
+                what = f"the decision on {quoted(ours.name)}" if ours.name else "the decision"
+                differences.append((what, _decision(ours), _decision(its)))
+        differences += [(f"VM {quoted(name)}", "one that a host could carry", "oversize") for name in excused]
         outcome = outcome_of(own)
-        holds = not excused and all(
-            _reach(ours) >= _reach(its) for ours, its in zip(own, self.plan.clusters, strict=True)
-        )
         hosts = {host for cluster in own for host in self.ledger.existing(cluster.final).action.values()}
         return _Again(outcome, len(hosts) if outcome == "released" else None, differences, holds)
 
@@ -323,8 +304,7 @@ def _distance(ledger: Decided, own: np.ndarray) -> Distance:
     apart = np.abs(own - recorded)
     apart[apart <= ROUNDING] = 0
     by_vm = apart.sum(axis=1, dtype=np.float64)
-    own_total = float(own.sum(dtype=np.float64))
-    recorded_total = float(recorded.sum(dtype=np.float64))
+    own_total, recorded_total = (float(loads.sum(dtype=np.float64)) for loads in (own, recorded))
     return Distance(
         total_ratio=own_total / recorded_total if recorded_total else None,
         absolute=float(by_vm.sum()) / max(own_total, recorded_total, 1),
@@ -362,7 +342,7 @@ def _retest(ledger: Decided, plan: _Repair | _Ladders, own: Measured, tally: Tal
     if isinstance(ledger.cell, Consolidation):  # That today's hosts are enough is a claim too.
         tested |= any(cluster.tested.trials for cluster in ledger.cell.clusters)
     again = plan.again(banks) if tested else _Again(ledger.cell.outcome, None, [])
-    supplied = ledger.supplied
+    supplied = (ledger.study.later or ledger.source).supplied  # of the part that holds Certification
     # Loads that were supplied are meant to err on the safe side, so real ones may well release more.
     cautious = again.holds and bool(supplied.stand_ins or supplied.spread or supplied.filled)
     if not again.differences or cautious:
@@ -390,12 +370,8 @@ def _covers_certification(ledger: Decided, own: Measured) -> bool:
     if held == len(wanted) > 0 or (not held and own.steps.stop > ledger.end):
         return held > 0
     period = " ({} to {})".format(*ledger.period) if ledger.period else ""
-    raise InputError(
-        f"--loads: the file holds {held:,} of the {counted(len(wanted), 'step')} of Certification{period}; "
-        "export all of them, or only time past the ledger's end",
-        code="span",
-        held=held,
-    )
+    cause = f"--loads: the file holds {held:,} of the {counted(len(wanted), 'step')} of Certification{period}"
+    raise InputError(f"{cause}; export them all, or only time past the ledger's end", code="span", held=held)
 
 
 def _gone(ledger: Decided, own: Measured) -> tuple[tuple[str, float], ...]:
@@ -408,9 +384,7 @@ def check_loads(ledger: Decided, files: OwnFiles, tally: Tally) -> OwnLoads:
     """The check passes only if Certification was compared. What came since fails no check."""
     stamps = ledger.source.stamps
     if stamps and abs(stamps.origin) + stamps.length * ledger.end >= LAST_TIME:
-        raise InputError(
-            "--loads: the ledger's stamps are off the calendar, so no loads can match them", code="clock"
-        )
+        raise InputError("--loads: the ledger's stamps are off the calendar, so none can match", code="clock")
     wanted = ledger.clocked("certification")
     mean = float(ledger.table[: len(ledger.source.vms)].mean(dtype=np.float64))
     first = wanted.start if wanted else ledger.end
@@ -421,9 +395,8 @@ def check_loads(ledger: Decided, files: OwnFiles, tally: Tally) -> OwnLoads:
     retest = _retest(ledger, plan, own, tally) if _covers_certification(ledger, own) else None
     notes = own.notes
     if retest and (lacking := ledger.clocked(ledger.deciding[-1]).stop - own.steps.stop) > 0:
-        notes += (
-            f"Your file lacks the last {counted(lacking, 'step')} of Evaluation, so the ledger's stood in.",
-        )
+        last = counted(lacking, "step")
+        notes += (f"Your file lacks the last {last} of Evaluation, so the ledger's stood in.",)
     if ledger.excused and own.steps.start:
         names = some([ledger.source.vms[vm] for vm in ledger.excused])
         notes += (f"Your file lacks the learning steps, so it is the signer's word that {names} cannot fit.",)

@@ -2,15 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from fractions import Fraction
+from functools import partial
 from itertools import groupby
 
 import msgspec
 import numpy as np
 
-from cara_audit.inventory import Amounts, Guest, Host, Inventory, Kind, Limit, Names, Rule
+from cara_audit.inventory import Amounts, Guest, Host, Inventory, Kind, Limit, Names, Rule, grouped
 from cara_audit.units import Unit, named_unit
+from cara_audit.verify.record.entries import Moves, Restarts
 from cara_audit.verify.record.registration import Data
 from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.record.spans import spans
@@ -83,7 +86,7 @@ def numbered_hosts(action: Action) -> tuple[str, ...]:
 
 def host_names(source: Data) -> tuple[str, ...]:
     """By position, with "" for a home of VMs to be made."""
-    nowhere = source.inventory.nowhere if source.inventory else ()
+    nowhere = set(source.inventory.nowhere if source.inventory else ())
     hosts = source.placement.hosts if source.placement else ()
     return tuple("" if host in nowhere else name for host, name in enumerate(hosts))
 
@@ -112,6 +115,10 @@ def final_action(records: Records) -> Action | None:
     return records.fleet.terminal if records.fleet else None
 
 
+def _named(names: Sequence[str], positions: Iterable[int]) -> Names:
+    return frozenset(filter(None, (names[position] for position in positions)))
+
+
 def recorded_inventory(source: Data, records: Records) -> Inventory:
     """A run that had no placement starts from the one that it built."""
     vms = source.vms
@@ -123,11 +130,7 @@ def recorded_inventory(source: Data, records: Records) -> Inventory:
     if record is None or source.placement is None:
         return Inventory(guests, dict.fromkeys(hosts, Host()))
 
-    def vm_names(positions: Iterable[int]) -> Names:
-        return frozenset(vms[vm] for vm in positions)
-
-    def named(positions: Iterable[int]) -> Names:
-        return frozenset(filter(None, (hosts[host] for host in positions)))
+    vm_names, named = partial(_named, vms), partial(_named, hosts)
 
     def scaled(names: Sequence[str], sizes: Sequence[int], step: Fraction) -> dict[str, Fraction]:
         return {name: size * step for name, size in zip(names, sizes, strict=True) if name}
@@ -193,3 +196,50 @@ def _columns_of(borders: Sequence[Rule], hosts: Sequence[str]) -> dict[str, Mapp
         column, _, value = rule.label.partition("=")
         columns[column].update(dict.fromkeys(rule.hosts or (), value))
     return dict(columns)
+
+
+@dataclass(frozen=True)
+class Part:
+    """What was tested as one: a consolidation's cluster, or a repair's whole fleet."""
+
+    hosts: Names
+    moves: tuple[tuple[str, str], ...]  # a VM, and the host that it goes to
+    restarts: Mapping[Names, Mapping[str, str | None]]  # by the lost hosts
+    freed: Names = frozenset()
+    aside: Names = frozenset()  # hosts that take no restart, since they hold a VM too large for any
+
+
+def parts_of(records: Records, hosts: Sequence[str], after: Mapping[str, str]) -> list[Part]:
+    """`after` is the placement that the decision leaves. A cluster that keeps its own is left out."""
+    vms = list(after)
+    number = {vm: position for position, vm in enumerate(vms)}
+    held = grouped(after.items())
+    named = partial(_named, hosts)
+
+    def targets(loss: Restarts) -> dict[str, str | None]:
+        lost = sorted((vm for host in named(loss.lost) for vm in held.get(host, ())), key=number.__getitem__)
+        return {vm: None if host is None else hosts[host] for vm, host in zip(lost, loss.hosts, strict=True)}
+
+    def part(own: Iterable[int], moves: Moves, losses: Iterable[Restarts], *barred: Iterable[int]) -> Part:
+        steps = tuple((vms[vm], hosts[host]) for vm, host in moves)
+        restarts = {named(loss.lost): targets(loss) for loss in losses}
+        return Part(named(own), steps, restarts, *map(named, barred))
+
+    parts = []
+    if records.consolidation:
+        for cluster in records.consolidation.clusters:
+            rung = cluster.final
+            if rung.moves or cluster.tested.released is not None:
+                parts.append(part(cluster.hosts, rung.moves, rung.losses, rung.freed, rung.aside))
+    elif records.fleet and records.fleet.terminal:
+        commit = records.fleet.commit
+        position = commit.actions.index(records.fleet.terminal)
+        moves = commit.moves[position] if commit.moves else ()
+        parts.append(part(range(len(hosts)), moves, commit.restarts[position] if commit.restarts else ()))
+    return parts
+
+
+def staying_down(parts: Iterable[Part], most_lost: int) -> Names:
+    """The VMs that do not restart after some loss of up to so many hosts."""
+    losses = (targets for part in parts for lost, targets in part.restarts.items() if len(lost) <= most_lost)
+    return frozenset(vm for targets in losses for vm, target in targets.items() if target is None)

@@ -8,6 +8,7 @@ from tests.inputs.inventory.surveys import (
     FULL,
     HOSTS,
     PLACEMENT,
+    doubted,
     is_for,
     read,
     refused,
@@ -184,3 +185,45 @@ def test_the_same_short_name_under_two_domains_is_two_hosts(tmp_path):
 @pytest.mark.parametrize("word", ["Total", "prod total", "SUM:"])
 def test_a_row_of_totals_is_no_host(tmp_path, word):
     assert read(tmp_path, PLACEMENT + f",{word}\n", HOSTS + f"{word},32\n").inventory == Inventory.alike(2)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("vcpu_reserved", "4"),
+        ("reserved_host_cpus", "4"),
+        ("Reserved (cores)", "4"),
+        ("CPU overhead %", "25"),
+    ],
+)
+def test_a_reserve_of_cpu_is_taken_off_the_cores_and_not_off_the_memory(tmp_path, header, cell):
+    hosts = with_column("host,cores,memory\nx,16,64\ny,16,64\n", header, cell, cell)
+    fleet = read(tmp_path, with_column(PLACEMENT, "memory", 1, 1, 1, 1), hosts)
+    assert (fleet.capacity, fleet.inventory.limits[0].hosts, fleet.doubts) == (12, (64, 64), ())
+
+
+def test_a_reserve_of_cpu_in_a_unit_that_does_not_convert_is_refused(tmp_path):
+    hosts = "host,cores,cpu_reserved_mhz\nx,16,2000\ny,16,2000\n"
+    assert refused(tmp_path, PLACEMENT, hosts).code == "units"
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "is_doubt"),
+    [
+        ("vcpu_reserved", 4, True),
+        ("vcpu_reserved", 0, False),
+        ("memory_ratio", 0.8, True),
+        ("cpu_allocation_ratio", 0.5, True),
+        ("memory_ratio", 1.5, False),
+    ],
+)
+def test_an_unread_column_that_takes_room_from_all_hosts_alike_is_a_doubt(tmp_path, header, cell, is_doubt):
+    fleet = read(tmp_path, hosts=with_column(HOSTS, header, cell, cell))
+    assert bool(doubted(fleet, "host-columns")) == is_doubt
+
+
+@pytest.mark.parametrize("new", [{"host": "", "like": "a"}, {"host": None, "Like": "a"}, {"like": "a"}])
+def test_a_vm_to_be_made_reads_from_a_mapping_as_from_a_file(tmp_path, new):
+    mapped = read(tmp_path, {"a": "x", "b": "x", "c": "y", "d": "y", "e": new}, HOSTS)
+    filed = read(tmp_path, "vm,host,like\na,x,\nb,x,\nc,y,\nd,y,\ne,,a\n", HOSTS)
+    assert (mapped.placement, mapped.inventory, mapped.to_be_made) == (filed.placement, filed.inventory, {4})
