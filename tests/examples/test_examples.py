@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -24,10 +25,14 @@ EXAMPLES = re.findall(r"\| `([^`]+)` \|\n", (ROOT / "examples" / "README.md").re
 GUIDES = re.findall(r"\((docs/.+?)\)", re.findall(r".*\| the guides", (ROOT / "README.md").read_text())[0])
 
 
+@pytest.fixture
+def folder(tmp_path):
+    for name in ("examples", "reports"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    return tmp_path
+
+
 def shell(command, folder):
-    if not (folder / "examples").exists():
-        for name in ("examples", "reports"):
-            shutil.copytree(ROOT / name, folder / name)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {
         "PATH": path,
@@ -55,16 +60,26 @@ def shown(page):
 @pytest.mark.parametrize(
     ("command", "expected"), list(zip(EXAMPLES, EXPECTED, strict=True)), ids=range(len(EXPECTED))
 )
-def test_example(tmp_path, command, expected):
-    assert expected in shell(command, tmp_path)
+def test_example(folder, command, expected):
+    assert expected in shell(command, folder)
 
 
 @pytest.mark.parametrize("pages", [["README.md", *GUIDES], ["reports/README.md"]], ids=["guides", "reports"])
-def test_the_commands_run_in_order_in_one_folder_and_print_what_is_shown(tmp_path, pages):
+def test_the_commands_run_in_order_in_one_folder_and_print_what_is_shown(folder, monkeypatch, capsys, pages):
+    """A plain call of the command runs in this process, which spares its start-up."""
+    monkeypatch.chdir(folder)
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(folder / "config"))
+
+    def run(line):
+        if not re.fullmatch(r"cara-audit [^&|<>$]*", line):
+            return shell(line.replace(".venv/bin/", ""), folder)
+        assert dispatch(shlex.split(line)[1:]) == 0, line
+        return capsys.readouterr().out
+
     for page in pages:
         assert shown(page)
-        for command, output in shown(page):
-            printed = " ".join(shell(command.replace(".venv/bin/", ""), tmp_path).split())
+        for block, output in shown(page):
+            printed = " ".join("".join(map(run, block.replace("\\\n", "").splitlines())).split())
             for part in output.split("..."):
                 assert " ".join(part.split()) in printed
 
