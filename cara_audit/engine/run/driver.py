@@ -100,9 +100,9 @@ class Driver:
 
         width = self._workers.width
         self._workers.progress(name, done, len(cells))
-        # More cells than workers, so that none idles while the ledger is written. In Certification fewer,
-        # since under the paper's recovery a crash costs every cell in flight its test.
-        at_once = 1 if width == 1 else width * (2 if last_kind == "decision" else 6)
+        # More cells than workers, so that none idles and cells share the ledger's transactions. In
+        # Certification fewer, since under the paper's recovery a crash costs each cell in flight its test.
+        at_once = 6 * width if last_kind != "decision" else 1 if width == 1 else 2 * width
         if not run_cells(map(steps, left), self.journal, self._workers, at_once, finished):
             raise StoppedError("stopped with every started cell recorded; --resume continues the run")
 

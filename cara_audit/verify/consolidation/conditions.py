@@ -1,8 +1,9 @@
 """A rung's conditions, replayed on any loads: all hosts up, and then each loss."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,26 +15,40 @@ from cara_audit.verify.record.grouping import members
 VMs = tuple[int, ...]
 
 
-class Strain(NamedTuple):
-    """The overload of a host that has any."""
+@dataclass
+class Strain:
+    """The overload of a host that has any. Mostly only its count is asked for, so the rest waits."""
 
+    loads: np.ndarray
+    bar: int
+    horizon: int
     times: int
-    excess: int
-    by_scene: np.ndarray
+
+    @cached_property
+    def excess(self) -> int:
+        return exact_sum(self.loads[self.loads > self.bar] - self.bar)
+
+    @cached_property
+    def by_scene(self) -> np.ndarray:
+        (over,) = (self.loads > self.bar).nonzero()
+        return np.bincount(over // self.horizon, minlength=len(self.loads) // self.horizon)
 
 
-class Overloads(NamedTuple):
+@dataclass
+class Overloads:
     """One condition. Its arrays may be shared with another's."""
 
     lost: tuple[int, ...]
     hosts: int  # H
-    by_scene: np.ndarray  # L
+    total: int  # the sum of L
+    count_by_scene: Callable[[], np.ndarray]
     by_host: Mapping[int, Strain]  # of the overloaded hosts alone
     steps: int
 
-    @property
-    def total(self) -> int:
-        return int(self.by_scene.sum())
+    @cached_property
+    def by_scene(self) -> np.ndarray:
+        """L."""
+        return self.count_by_scene()
 
     @property
     def share(self) -> float:
@@ -89,11 +104,8 @@ class Gauge:
             return None
         for vm in taken:
             total = total + self.loads[vm]
-        (over,) = (total > bar).nonzero()
-        if not len(over):
-            return None
-        by_scene = np.bincount(over // self._horizon, minlength=len(self._calm))
-        return Strain(len(over), exact_sum(total[over] - bar), by_scene)
+        times = int(np.count_nonzero(total > bar))
+        return Strain(total, bar, self._horizon, times) if times else None
 
     def today(self, host: int, reserve: int) -> Strain | None:
         """With all the VMs whose home it is."""
@@ -139,22 +151,31 @@ class Gauge:
         @cache
         def all_up() -> Overloads:
             by_host = {host: over for host, vms in counted.items() if (over := self._strain(bars[host], vms))}
-            by_scene = sum((strain.by_scene for strain in by_host.values()), self._calm)
-            return Overloads((), max(len(counted), 1), by_scene, by_host, self.steps)
+            strains = by_host.values()
+            total = sum(strain.times for strain in strains)
+
+            def by_scene() -> np.ndarray:
+                return sum((strain.by_scene for strain in strains), self._calm)
+
+            return Overloads((), max(len(counted), 1), total, by_scene, by_host, self.steps)
 
         def after(loss: Restarts) -> Overloads:
             taken = self._taken(loss, held, counted)
             by_host = dict(all_up().by_host)
-            by_scene = all_up().by_scene
-            for host in (*loss.lost, *taken):
-                if strain := by_host.pop(host, None):
-                    by_scene = by_scene - strain.by_scene
+            old = [by_host.pop(host) for host in (*loss.lost, *taken) if host in by_host]
             for host, vms in taken.items():
                 if strain := self._strain(bars[host], held.get(host, ()), vms):
                     by_host[host] = strain
-                    by_scene = by_scene + strain.by_scene
+            new = [by_host[host] for host in taken if host in by_host]
+            total = all_up().total + sum(one.times for one in new) - sum(one.times for one in old)
+
+            def by_scene() -> np.ndarray:
+                return sum((one.by_scene for one in new), all_up().by_scene) - sum(
+                    one.by_scene for one in old
+                )
+
             gained = sum(host not in counted for host in taken) - sum(host in counted for host in loss.lost)
-            return Overloads(loss.lost, max(len(counted) + gained, 1), by_scene, by_host, self.steps)
+            return Overloads(loss.lost, max(len(counted) + gained, 1), total, by_scene, by_host, self.steps)
 
         return lambda number: after(rung.losses[number - 1]) if number else all_up()
 

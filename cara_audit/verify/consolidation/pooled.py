@@ -78,7 +78,7 @@ def read_commit(audit: Audit, rules: Rulebook, terms: Terms, banks: Banks) -> li
 def _recorded(terms: Terms, rung: Rung, found: Overloads, result: Result) -> PooledTest:
     test = PooledTest(
         overloads=result.overloads,
-        cell=lattice.wealth_test(gains(terms, found), rung.stake, terms.level, quick=False)[0],
+        cell=lattice.wealth_test(gains(terms, found), rung.stake, terms.level)[0],
         bet_passes="bet" not in result.failed,
         block_gains=None,
         block_passes=None,

@@ -34,7 +34,7 @@ def bet_passes(terms: Terms, found: Overloads, stake: int) -> bool:
     margin = float(logs.sum() + (scenes - len(logs)) * logs[-1]) + log(terms.level)
     if abs(margin) > scenes * 2.0**-36:
         return margin > 0
-    return lattice.wealth_test(gains(terms, found), stake, terms.level, quick=True)[1]
+    return lattice.wealth_test(gains(terms, found), stake, terms.level)[1]
 
 
 def block_gains(terms: Terms, found: Overloads, blocks: Blocks) -> tuple[int, ...]:
@@ -56,7 +56,7 @@ def _hot(terms: Terms, gauge: Gauge, found: Overloads, reserve: int) -> Iterator
     for host, strain in found.by_host.items():
         if strain.times > most:
             today = gauge.today(host, NO_RESERVE if found.lost else reserve)
-            if not today or strain.times > today.times or (strain.excess > today.excess and not terms.pooled):
+            if not today or strain.times > today.times or (not terms.pooled and strain.excess > today.excess):
                 yield host
 
 

@@ -250,7 +250,7 @@ class Audit:
     def release_rule(self) -> ReleaseRule:
         summed = self.record.conventions.states_claims
         blocked = summed and self.source.kind == "history"
-        return ReleaseRule(self.settings, self.scale, blocked, summed, self.quick)
+        return ReleaseRule(self.settings, self.scale, blocked, summed)
 
     @cached_property
     def rules(self) -> Rulebook | None:

@@ -51,11 +51,10 @@ class ReleaseRule:
     scale: Scale
     blocked: bool  # the block test is due
     summed: bool  # tests record the summed differences
-    quick: bool = False
 
     def test(self, incumbent: np.ndarray, candidate: np.ndarray, plans: Sequence[int]) -> Certificate:
         """Every test of a candidate, claimed or not, from the two actions' rows."""
-        test = endpoints.certify(self.scale, incumbent, candidate, plans, self.quick)
+        test = endpoints.certify(self.scale, incumbent, candidate, plans)
         if not self.summed:
             return test
         test = replace(test, gains=summed_gains(self.scale, incumbent, candidate))

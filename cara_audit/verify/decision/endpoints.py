@@ -122,16 +122,14 @@ def guard(
     return raw, tuple(name for name, harm in harms.items() if lattice.mixture_reaches(harm, threshold))
 
 
-def certify(
-    scale: Scale, incumbent: np.ndarray, candidate: np.ndarray, plans: Sequence[int], quick: bool = False
-) -> Certificate:
-    """The four tests, from rows. Only a quick check may settle a wealth without forming its whole product."""
+def certify(scale: Scale, incumbent: np.ndarray, candidate: np.ndarray, plans: Sequence[int]) -> Certificate:
+    """The four tests, from rows."""
     before = scale.profile(incumbent)
     after = scale.profile(candidate)
     a, b = masses(J, before, after)
     tests = [(lattice.tail_cell(a, b, scale.level), lattice.tail_passes(a, b, scale.level))]
     for endpoint, plan in zip((V, R, S), plans, strict=True):
-        tests.append(lattice.wealth_test(scale.gains(endpoint, before, after), plan, scale.level, quick))
+        tests.append(lattice.wealth_test(scale.gains(endpoint, before, after), plan, scale.level))
     cells, passes = zip(*tests, strict=True)
     return Certificate(a, b, cells, passes, gains=(), block_gains=None, block_passes=None, newest=None)
 

@@ -187,9 +187,9 @@ def wealth_cell(product: int, scenes: int, ratio: int, level: Fraction) -> int:
     return margin_cell(evidence, level)
 
 
-def wealth_test(gains: np.ndarray, plan: int, level: Fraction, quick: bool) -> tuple[int, bool]:
-    """The margin's cell at r = 1, and whether the wealth passes. `quick` tries its leading bits first."""
-    if quick and (cell := enclosed_wealth_cell(gains, plan, level)) is not None:
+def wealth_test(gains: np.ndarray, plan: int, level: Fraction) -> tuple[int, bool]:
+    """The margin's cell at r = 1, and whether the wealth passes. Its leading bits mostly prove both."""
+    if (cell := enclosed_wealth_cell(gains, plan, level)) is not None:
         return cell, cell >= 0
     product = wealth(gains, plan)
     return wealth_cell(product, len(gains), 1, level), wealth_passes(product, len(gains), level)

@@ -316,7 +316,7 @@ def test_sums_past_64_bits_are_exact(judge):
 
 def test_a_bet_too_close_for_floats_is_settled_exactly(honest, judge):
     terms = judge(honest("clustered")).records.consolidation.terms
-    found = Overloads((), 7, np.arange(96) % 9 // 8, {}, 96)
+    found = Overloads((), 7, 10, lambda: np.arange(96) % 9 // 8, {}, 96)
     wealth = Fraction(int(lattice.wealth(trials.gains(terms, found), 255)), lattice.STAKE**96)
     for nudge in (2**-70, -(2**-70), 2**-300, -(2**-300)):
         level = (1 + Fraction(nudge)) / wealth

@@ -108,6 +108,5 @@ def test_the_guard_and_certification_match_plain_fractions():
         certificate = endpoints.certify(SCALE, rows[0], rows[1], [255, 100, 201])
         assert list(certificate.passes) == [ratio * LEVEL >= 1 for ratio in ratios]
         assert list(certificate.cells) == [naive.cell(naive.log(ratio * LEVEL)) for ratio in ratios]
-        assert endpoints.certify(SCALE, rows[0], rows[1], [255, 100, 201], quick=True) == certificate
         seen |= {*vetoes, *certificate.passes}
     assert seen == {"J", "V", "R", "S", "rho", True, False}
