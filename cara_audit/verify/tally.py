@@ -1,6 +1,7 @@
 """The running count of what was checked and what failed."""
 
 from collections import Counter, defaultdict
+from typing import Any
 
 from cara_audit.differing import differences
 from cara_audit.errors import UndecidedError
@@ -51,34 +52,19 @@ class Tally:
         if self.failed[check] <= FAILURES_LISTED:
             self._failures[check].append(Failure(entry, cell, _line(what), _line(expected), _line(found)))
 
-    def require(
-        self,
-        check: str,
-        holds: bool,
-        what: str,
-        expected: object,
-        found: object,
-        entry: int | None = None,
-        cell: str | None = None,
-    ) -> bool:
+    def require(self, check: str, holds: bool, *failure: Any) -> bool:
+        """`failure` is the rest of what `fail` takes."""
         self.checked[check] += 1
         if not holds:
-            self.fail(check, what, expected, found, entry, cell)
+            self.fail(check, *failure)
         return holds
 
-    def equal(
-        self,
-        check: str,
-        what: str,
-        expected: object,
-        found: object,
-        entry: int | None = None,
-        cell: str | None = None,
-    ) -> bool:
+    def equal(self, check: str, what: str, expected: object, found: object, *where: Any) -> bool:
+        """`where` is any entry and cell."""
         self.checked[check] += 1
         before = self.failed[check]
         for difference in differences(expected, found, what):
-            self.fail(check, *difference, entry, cell)
+            self.fail(check, *difference, *where)
         return self.failed[check] == before
 
     def _result(self, check: str) -> Check:

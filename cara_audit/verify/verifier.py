@@ -31,12 +31,12 @@ from cara_audit.verify.record.entries import Analysis, Close, Freeze, Start, Wit
 from cara_audit.verify.record.fleet import check_fleet
 from cara_audit.verify.record.history import History
 from cara_audit.verify.record.roster import Summary, check_roster
+from cara_audit.verify.record.seeds import check_secret
 from cara_audit.verify.record.study import Study
 from cara_audit.verify.record.timestamp import Stamp, check_timestamp
 from cara_audit.verify.records import Records
 from cara_audit.verify.synthetic.contrasts import contrast_tables
 from cara_audit.verify.synthetic.freeze import freeze
-from cara_audit.verify.synthetic.secret import check_secret
 from cara_audit.verify.tally import Tally
 from cara_audit.verify.verdict import Verdict
 
@@ -60,40 +60,28 @@ class Expected:
     progress: Callable[[int, int], None] | None = None  # gets the cells done and in all
 
 
-def _due_of_actions(study: Study) -> set[str]:
-    """Where the entries hold a model, and actions with their rows."""
-    inventory = study.source.inventory
-    due = {"model", "tables"}
-    if study.scenes("evaluation"):
-        due |= {"rows", "replay", "totals"}
-    if inventory:
-        due |= {"evacuation", "rules", "moves"}
-    if inventory and inventory.failover != "none":
-        due |= {"failover"}
-    if inventory and study.conventions.fixed_order:
-        due |= {"sequence"}
-    return due
-
-
 def _due(study: Study, quick: bool) -> set[str]:
     """The checks that a finished ledger must give something to do, and so must have passed."""
     inventory = study.source.inventory
-    due = {"container", "chain", "signatures", "schema", "registration", "order", "seeds", "roster"}
-    due |= {"commitment", "terminal", "results_digest"}
-    if not study.synthetic:
-        due |= {"data"}
-    if inventory:
-        due |= {"inventory"}
-    if study.settings.consolidates:
-        due |= {"ladder", "stopping", "plans"}
-    if not study.conventions.by_cluster:
-        due |= _due_of_actions(study)
-    if study.conventions.records_doubts:
-        due |= {"doubts"}
-    if study.start:
-        due |= {"start", "timestamp"}
-    if study.later:
-        due |= {"later"}
+    conventions = study.conventions
+    has_actions = not conventions.by_cluster  # its entries hold a model, and actions with their rows
+    has_moves = has_actions and inventory is not None
+    due_if = {
+        ("container", "chain", "signatures", "schema", "registration", "order", "seeds", "roster"): True,
+        ("commitment", "terminal", "results_digest"): True,
+        ("data",): not study.synthetic,
+        ("inventory",): inventory,
+        ("ladder", "stopping", "plans"): study.settings.consolidates,
+        ("model", "tables"): has_actions,
+        ("rows", "replay", "totals"): has_actions and study.scenes("evaluation"),
+        ("evacuation", "rules", "moves"): has_moves,
+        ("failover",): has_actions and inventory and inventory.failover != "none",
+        ("sequence",): has_moves and conventions.fixed_order,
+        ("doubts",): conventions.records_doubts,
+        ("start", "timestamp"): study.start,
+        ("later",): study.later,
+    }
+    due = {check for checks, applies in due_if.items() if applies for check in checks}
     return due - SKIPPED_WHEN_QUICK if quick else due
 
 
@@ -140,7 +128,9 @@ class Verification:
             return
         self._check_results(study)
         if closed := history.single(Close):
-            self._check_close(study, *closed)
+            seq, close = closed
+            check_secret(study, seq, close, tally)
+            tally.equal("results_digest", "digest", history.results_digest(), close.results_digest, seq)
         self.unfinished = {"container", "data", "later", "rows", "doubts", *CELL_CHECKS}
         check_stray_rows(ledger, study, history, tally)
         # Without the right numbering, keys and loads, the cells would fail for reasons not their own.
@@ -208,13 +198,6 @@ class Verification:
             if all(complete) and not study.conventions.by_cluster and (analysis := history.single(Analysis)):
                 seq, found = analysis
                 check_tables(tables(study, formal), found.tables, seq, tally)
-
-    def _check_close(self, study: Study, seq: int, close: Close) -> None:
-        if study.synthetic:
-            check_secret(study, seq, close, self.tally)
-        else:
-            self.tally.equal("seeds", "secret and seed", [None, None], [close.secret, close.seed], seq)
-        self.tally.equal("results_digest", "digest", self.history.results_digest(), close.results_digest, seq)
 
     def _check_cells(self, ledger: Ledger, study: Study, table: np.ndarray | None) -> list[Outcome]:
         request = self.request

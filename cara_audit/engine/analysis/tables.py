@@ -122,8 +122,6 @@ def analyse(roster: Sequence[Cell], law: Law | None, cell_records: Iterable[Cell
         contexts = len(law.contexts)
         tables |= contrast_tables(Clusters(plain, contexts), Clusters(shifted, contexts), contexts, settings)
         tables["agreement"] = [dict(agreement)] if "projblind" in settings.policies else []
-    if settings.budget is not None:  # the other tables are about a search, and average over all hosts
-        tables = {"flow": tables["flow"]}
     labels = dict.fromkeys(("primary", "advancement"), "confirmatory")
     return Analysis(
         {name: ResultTable(labels.get(name, "descriptive"), rows) for name, rows in tables.items()}

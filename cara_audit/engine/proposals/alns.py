@@ -3,19 +3,7 @@
 import numpy as np
 
 from cara_audit.engine.kernel import Array, helper, kernel, word
-from cara_audit.engine.placement.actions import Action
-from cara_audit.engine.placement.feasibility import Demand
-from cara_audit.engine.proposals.packing import (
-    Packing,
-    draw,
-    elite_actions,
-    host_cost,
-    load,
-    new_elite,
-    new_packing,
-    remember,
-    store,
-)
+from cara_audit.engine.proposals.packing import Packing, draw, host_cost, load, remember, store
 
 _RANDOM_VMS, _COSTLY_HOSTS, _WHOLE_HOSTS = range(3)
 _GREEDY, _REGRET = range(2)
@@ -87,9 +75,9 @@ def _repair(packing: Packing, operator: int, removed: Array, count: int, after: 
 
 
 @kernel
-def _adapt(
-    packing: Packing, current: Array, destroyers: Array, repairers: Array, elite: Array, costs: Array
-) -> None:
+def alns(packing: Packing, current: Array, elite: Array, costs: Array) -> None:
+    """Remembers the cheapest placements found."""
+    destroyers, repairers = np.ones(3), np.ones(2)
     removed = np.empty(min(_MOST_REMOVED, len(current)), np.int64)
     after, trial = np.empty((len(removed), len(packing.counts))), np.empty(len(current), np.int64)
     budget = packing.budget[0]
@@ -100,34 +88,15 @@ def _adapt(
         _repair(packing, repairer, removed, _destroy(packing, destroyer, removed), after)
         cost = store(packing, trial)
         remember(elite, costs, trial, cost)
+        reward = _REJECTED
         if cost < now or cost < best * (1 + _DEVIATION * packing.budget[0] / budget):
-            reward = (
-                _NEW_BEST
-                if cost < best
-                else _BETTER
-                if cost < now
-                else _ACCEPTED
-                if cost > now
-                else _REJECTED
-            )
+            if cost < now:
+                reward = _NEW_BEST if cost < best else _BETTER
+            elif cost > now:
+                reward = _ACCEPTED
             now = store(packing, current)
             best = min(best, now)
         else:
-            reward = _REJECTED
             load(packing, current)
         destroyers[destroyer] += _REACTION * (reward - destroyers[destroyer])
         repairers[repairer] += _REACTION * (reward - repairers[repairer])
-
-
-def alns(demand: Demand, start: Array, budget: int, seed: int, keep: int) -> list[Action]:
-    """The `keep` cheapest placements found."""
-    elite, costs = new_elite(keep, len(start))
-    _adapt(
-        new_packing(demand, int(start.max()) + 1, budget, seed),
-        start.copy(),
-        np.ones(3),
-        np.ones(2),
-        elite,
-        costs,
-    )
-    return elite_actions(elite, costs)

@@ -3,27 +3,15 @@
 import numpy as np
 
 from cara_audit.engine.kernel import Array, kernel, word
-from cara_audit.engine.placement.actions import Action
-from cara_audit.engine.placement.feasibility import Demand
-from cara_audit.engine.proposals.packing import (
-    Packing,
-    descend,
-    draw,
-    elite_actions,
-    exchange,
-    load,
-    new_elite,
-    new_packing,
-    remember,
-    store,
-)
+from cara_audit.engine.proposals.packing import Packing, descend, draw, exchange, load, remember, store
 
 _KICK = 2
 _WIDE_EVERY = 4
 
 
 @kernel
-def _iterate(packing: Packing, current: Array, elite: Array, costs: Array) -> None:
+def ils(packing: Packing, current: Array, elite: Array, costs: Array) -> None:
+    """Remembers the cheapest local optima found."""
     hosts, counts, none = len(packing.counts), packing.counts, word(-1)
     trial, best, rounds = np.empty(len(current), np.int64), np.inf, 0
     load(packing, current)
@@ -45,19 +33,5 @@ def _iterate(packing: Packing, current: Array, elite: Array, costs: Array) -> No
             b = (a + 1 + draw(packing.random, hosts - 1)) % hosts
             packing.budget[0] -= 1
             if counts[a] and counts[b]:
-                exchange(
-                    packing,
-                    a,
-                    draw(packing.random, counts[a]),
-                    none,
-                    b,
-                    draw(packing.random, counts[b]),
-                    none,
-                )
-
-
-def ils(demand: Demand, start: Array, budget: int, seed: int, keep: int) -> list[Action]:
-    """The `keep` cheapest local optima found."""
-    elite, costs = new_elite(keep, len(start))
-    _iterate(new_packing(demand, int(start.max()) + 1, budget, seed), start.copy(), elite, costs)
-    return elite_actions(elite, costs)
+                i = draw(packing.random, counts[a])
+                exchange(packing, a, i, none, b, draw(packing.random, counts[b]), none)

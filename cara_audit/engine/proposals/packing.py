@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import gmpy2
@@ -191,9 +192,10 @@ def remember(elite: Array, costs: Array, action: Array, cost: float) -> None:
             elite[worst, vm] = action[vm]
 
 
-def new_elite(size: int, vms: int) -> tuple[Array, Array]:
-    return np.zeros((size, vms), np.int64), np.full(size, np.inf)
-
-
-def elite_actions(elite: Array, costs: Array) -> list[Action]:
+def best_found(
+    search: Callable[..., None], demand: Demand, start: Array, budget: int, seed: int, keep: int
+) -> list[Action]:
+    """The `keep` cheapest placements that `ils` or `alns` comes across."""
+    elite, costs = np.zeros((keep, len(start)), np.int64), np.full(keep, np.inf)
+    search(new_packing(demand, int(start.max()) + 1, budget, seed), start.copy(), elite, costs)
     return [canonical(row) for row in elite[costs < np.inf].tolist()]

@@ -15,6 +15,7 @@ from cara_audit.engine.proposals.alns import alns
 from cara_audit.engine.proposals.evacuation import donors, emptied, evacuation
 from cara_audit.engine.proposals.global96 import global96
 from cara_audit.engine.proposals.ils import ils
+from cara_audit.engine.proposals.packing import best_found
 from cara_audit.engine.proposals.recomposition import recomposition
 from cara_audit.engine.search.blocks import list_blocks
 from cara_audit.engine.search.orders import DirectionalRanking
@@ -72,9 +73,8 @@ class Pools:
         if generator == "projblind":
             return self._directional()
         search, budget = (ils, settings.ils_budget) if generator == "ils" else (alns, settings.alns_budget)
-        return search(
-            problem.demand, emptied(problem, donors(problem)[0]), budget, self._seed, settings.prefix_size
-        )
+        start = emptied(problem, donors(problem)[0])
+        return best_found(search, problem.demand, start, budget, self._seed, settings.prefix_size)
 
     def _directional(self) -> list[Action]:
         if not (seeds := self.of("global96")):

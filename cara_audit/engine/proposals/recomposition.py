@@ -11,6 +11,7 @@ from cara_audit.engine.placement.feasibility import Problem, demand_of
 from cara_audit.engine.placement.rules import Rules
 from cara_audit.engine.placement.strain import Aim, Strain, aim_of
 from cara_audit.engine.proposals.ils import ils
+from cara_audit.engine.proposals.packing import best_found
 from cara_audit.engine.proposals.repair_descent import Repair, repair_seeds
 from cara_audit.engine.scenes import law
 from cara_audit.protocol.fleet import Inventory
@@ -35,18 +36,12 @@ def _on_inventory(problem: Problem, rules: Rules, loads: Array, settings: Settin
 def _on_alike_hosts(problem: Problem, incumbent: Action, loads: Array, settings: Settings) -> list[Action]:
     """With no placement to move from, moves are free."""
     rules = Rules(Inventory.alike(problem.target), incumbent, settings.max_vms_per_host)
+    budget = settings.recomposition_budget
     seeds: list[Action] = []
     for knee in _KNEES:
         strain = Strain(loads, rules.capacities, Fraction(knee), settings.overload_cost)
         aim = Aim(strain, np.zeros(len(incumbent), np.int64))
-        repair = Repair(
-            rules,
-            incumbent,
-            aim,
-            None,
-            settings.recomposition_budget,
-            lambda action: problem.valid(canonical(action)),
-        )
+        repair = Repair(rules, incumbent, aim, None, budget, lambda action: problem.valid(canonical(action)))
         seeds += map(canonical, repair_seeds(repair))
     return seeds
 
@@ -65,8 +60,10 @@ def recomposition(
     demand = demand_of(model.fit(loads[:, :, : 2**18 // loads.shape[1]], grid, settings), settings)
     share, outputs = budget // _RESTARTS, []
     for restart in range(_RESTARTS):
-        for action in ils(demand, as_array(incumbent), share, seed + restart, 1):
+        for action in best_found(ils, demand, as_array(incumbent), share, seed + restart, 1):
             # Validity is the committed model's to judge, so a near miss is mended under that model.
-            valid = problem.valid(action)
-            outputs += [action] if valid else ils(problem.demand, as_array(action), share // 4, seed, 1)
+            if problem.valid(action):
+                outputs.append(action)
+            else:
+                outputs += best_found(ils, problem.demand, as_array(action), share // 4, seed, 1)
     return outputs

@@ -34,11 +34,13 @@ def recorded_study(index: Index, secret: bytes) -> Study:
     return Study(design, secret, loads if later else None)
 
 
+def _promises(study: Study, journal: Journal) -> bool:
+    """Whether the commitment names a Certification bank of later loads."""
+    return study.design.ahead and bool(parse(Promise, journal.texts(["commit"], "fleet")["commit"]).bank)
+
+
 def awaits_loads(study: Study, journal: Journal) -> bool:
-    """Whether a commitment has named a Certification bank whose loads have not come."""
-    if not study.design.ahead or study.later is not None:
-        return False
-    return parse(Promise, journal.texts(["commit"], study.cells[0].name)["commit"]).bank is not None
+    return study.later is None and _promises(study, journal)
 
 
 def step_after(stamps: Stamps, seconds: int) -> int:
@@ -66,9 +68,10 @@ def shown(stamps: Stamps, step: int) -> str:
     return (datetime(1970, 1, 1) + timedelta(microseconds=time)).isoformat() + zone
 
 
-def span(design: Design, index: Index) -> Span | None:
+def span(study: Study, index: LedgerJournal) -> Span | None:
     """The steps that Certification takes, once they are known."""
-    stamps = design.data.stamps if design.ahead else None
+    design = study.design
+    stamps = design.data.stamps if _promises(study, index) else None
     if stamps is None or (index.registration.witness and not index.has("witness")):
         return None
     first = first_step(design, index)

@@ -1,6 +1,7 @@
 """The life of a ledger: start it or take it up again, go as far as allowed, and close it when done."""
 
 import dataclasses
+import functools
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -145,18 +146,15 @@ def _gentle_interrupt(notify: Callable[[str], None]) -> Iterator[Callable[[], bo
     asked = threading.Event()
     previous = signal.getsignal(signal.SIGINT)
     ours = threading.current_thread() is threading.main_thread() and callable(previous)
+    tell_once = functools.cache(notify)
 
     def handle(*_: object) -> None:
         signal.signal(signal.SIGINT, previous)
         asked.set()
 
-    told = False
-
     def stopping() -> bool:
-        nonlocal told
-        if asked.is_set() and not told:
-            told = True
-            notify("Finishing the cells already started. A second Ctrl-C stops at once.")
+        if asked.is_set():
+            tell_once("Finishing the cells already started. A second Ctrl-C stops at once.")
         return asked.is_set()
 
     if ours:
@@ -220,8 +218,7 @@ def _proceed(run: Run, workers: Workers, instructions: Instructions) -> None:
         return
     driver.cosignature = witnessing.recorded_cosignature(journal)
     driver.conclude()
-    secret = run.secret.value.hex() if run.secret else None
-    seed = run.secret.seed if run.secret else None
+    secret, seed = (run.secret.value.hex(), run.secret.seed) if run.secret else (None, None)
     journal.append([record("close", Close(now(), secret, seed, journal.results_digest()))])
 
 

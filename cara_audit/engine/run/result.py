@@ -6,11 +6,9 @@ from typing import Literal
 from cara_audit.engine.analysis.tables import Analysis
 from cara_audit.engine.run import ahead
 from cara_audit.engine.run.lifecycle import Run
-from cara_audit.engine.stages.entries import Promise
 from cara_audit.engine.stages.evaluation import REPORTED
 from cara_audit.ledger import keys
-from cara_audit.protocol.records import parse
-from cara_audit.results import RunResult, Span
+from cara_audit.results import RunResult
 
 
 def _status(run: Run) -> Literal["complete", "paused", "awaiting_witness", "awaiting_loads"]:
@@ -19,13 +17,6 @@ def _status(run: Run) -> Literal["complete", "paused", "awaiting_witness", "awai
     if run.checkpoint:
         return "awaiting_witness"
     return "awaiting_loads" if ahead.awaits_loads(run.study, run.journal) else "paused"
-
-
-def _span(run: Run) -> Span | None:
-    if not run.study.design.ahead:
-        return None
-    commit = parse(Promise, run.journal.texts(["commit"], run.study.cells[0].name)["commit"])
-    return ahead.span(run.study.design, run.journal) if commit.bank else None
 
 
 def _with_tables(result: RunResult, analysis: Analysis) -> RunResult:
@@ -51,7 +42,7 @@ def recorded_result(run: Run) -> RunResult:
         notes=(),
         advice=(),
         checkpoint=str(run.checkpoint) if run.checkpoint else None,
-        span=_span(run),
+        span=ahead.span(run.study, run.journal),
     )
     analysis = run.journal.body("analysis", Analysis)
     if result.status != "complete":

@@ -5,7 +5,6 @@ import json
 import secrets
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from cara_audit.engine.run.study import text_digest
 from cara_audit.errors import InputError
@@ -28,11 +27,9 @@ class Secret:
             raise InputError(f"--seed must be printable text of at most {MAX_SEED} characters")
         return Secret(hashlib.sha256(f"cara-audit/1 seed\n{seed}".encode()).digest(), seed)
 
-    def to_json(self) -> dict[str, Any]:
-        return {"secret": self.value.hex(), "seed": self.seed}
-
     def keep(self, path: Path) -> bool:
-        return files.write_once(path, canonical(self.to_json()).encode(), 0o600)
+        body = canonical({"secret": self.value.hex(), "seed": self.seed})
+        return files.write_once(path, body.encode(), 0o600)
 
     @staticmethod
     def read(path: Path) -> "Secret":

@@ -23,10 +23,6 @@ def text_digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _as_bank(scenes: Array) -> StoredBank:
-    return StoredBank(np.ascontiguousarray(scenes.transpose(1, 2, 0)))
-
-
 class Study:
     """Names, seeds and scenes of every bank. Only the driver holds one: it knows the secret."""
 
@@ -43,46 +39,29 @@ class Study:
         population, trace = self.design.law, self.design.trace
         if population is not None:
             return tuple(
-                Cell(
-                    f"{mark}{k}-c{context}",
-                    self.settings,
-                    law.GRID,
-                    horizon,
-                    f"{mark}{k}",
-                    context,
-                    mark == "d",
-                )
+                Cell(f"{mark}{k}-c{c}", self.settings, law.GRID, horizon, f"{mark}{k}", c, mark == "d")
                 for mark, count in (("d", population.development), ("e", population.environments))
                 for k in range(count)
-                for context, (horizon, _) in enumerate(population.contexts)
+                for c, (horizon, _) in enumerate(population.contexts)
             )
         fleet = self.design.data
         cell = Cell("fleet", self.settings, GRID, fleet.horizon)
         if trace is not None:
             before = fleet.horizon * self.settings.first_scene("evaluation")
             return tuple(dataclasses.replace(cell, name=f"o{at}", start=at - before) for at in trace.origins)
-        return (
-            dataclasses.replace(
-                cell,
-                placement=fleet.placement.action if fleet.placement else None,
-                candidate=fleet.candidate.action if fleet.candidate else None,
-                inventory=fleet.inventory,
-                block_test=fleet.kind == "history",
-                ahead=self.design.ahead,
-            ),
+        cell = dataclasses.replace(
+            cell,
+            placement=fleet.placement.action if fleet.placement else None,
+            candidate=fleet.candidate.action if fleet.candidate else None,
+            inventory=fleet.inventory,
+            block_test=fleet.kind == "history",
+            ahead=self.design.ahead,
         )
+        return (cell,)
 
     @property
     def formal(self) -> list[Cell]:
         return [cell for cell in self.cells if not cell.development]
-
-    def vms(self, cell: Cell) -> Array:
-        """The rows of the data that a cell places."""
-        loads = self.design.data.loads
-        if self.design.trace is None:
-            return np.arange(len(loads))
-        recent = [sum(row) for row in loads[:, cell.start - COHORT_STEPS : cell.start].tolist()]
-        return np.sort(sorted(range(len(loads)), key=lambda vm: -recent[vm])[: self.design.trace.cohort])
 
     def _scenes(self, cell: Cell, first: int, count: int) -> Array:
         """loads[scene, vm, time] of a cell's scenes from number `first` on."""
@@ -90,7 +69,9 @@ class Study:
         if self.later is not None and first >= self.settings.learning_scenes:
             loads, start = self.later, start - self.settings.learning_scenes * cell.horizon
         steps = loads[:, start : start + count * cell.horizon]
-        steps = steps[self.vms(cell)] if self.design.trace else steps
+        if trace := self.design.trace:  # a cell places the VMs that were busiest just before it
+            recent = [sum(row) for row in loads[:, cell.start - COHORT_STEPS : cell.start].tolist()]
+            steps = steps[sorted(sorted(range(len(loads)), key=lambda vm: -recent[vm])[: trace.cohort])]
         return steps.reshape(len(steps), count, cell.horizon).transpose(1, 0, 2)
 
     def stored(self, cell: Cell, role: str) -> Array:
@@ -106,7 +87,7 @@ class Study:
         return hmac.digest(self._secret, self.bank_name(cell, role).encode(), "sha256").hex()
 
     def data_bank(self, cell: Cell, role: str) -> StoredBank:
-        return _as_bank(self.stored(cell, role))
+        return StoredBank(np.ascontiguousarray(self.stored(cell, role).transpose(1, 2, 0)))
 
     def bank(self, cell: Cell, role: str, key: bytes, environment_key: bytes) -> Bank:
         if (population := self.design.law) is None:
@@ -123,11 +104,7 @@ class Study:
         spans = [(settings.first_scene(role), settings.scenes(role)) for role in cell.roles]
         if not shared:
             return spans
-        return (
-            [(0, shared)]
-            if self.design.ahead
-            else [(0, shared), *(span for span in spans if span[0] >= shared)]
-        )
+        return [(0, shared), *(span for span in spans if span[0] >= shared and not self.design.ahead)]
 
     def _repeats(self) -> int:
         """How many scenes repeat an earlier one."""

@@ -1,6 +1,5 @@
 """Certification: McNemar's exact test and three exact wealths, and for a history the block test."""
 
-from dataclasses import dataclass
 from fractions import Fraction
 
 from msgspec.structs import replace
@@ -12,15 +11,7 @@ from cara_audit.engine.placement.burdens import ENDPOINTS, Scale, counts_of, gai
 from cara_audit.engine.scenes.banks import Bank
 from cara_audit.engine.search.certificate import Plans, discordances, margins
 from cara_audit.engine.stages.cell_record import CellRecord, distinct
-from cara_audit.engine.stages.entries import (
-    Blocks,
-    Certificate,
-    Decision,
-    Record,
-    Terminal,
-    record,
-    rows_digest,
-)
+from cara_audit.engine.stages.entries import Certificate, Decision, Record, Terminal, record, rows_digest
 from cara_audit.protocol.records import bigs
 
 
@@ -34,34 +25,12 @@ def certify(incumbent: Array, candidate: Array, plans: Plans, scale: Scale, leve
     return Certificate(harmful, helpful, bigs(cells), passes)
 
 
-def with_gains(test: Certificate, differences: list[list[int]], blocks: Blocks | None) -> Certificate:
-    """What users' data adds: each burden's total gain and, for a history, its block test."""
-    sums = [bigs(block_sums(part, blocks.edges)) for part in differences[:4]] if blocks else None
-    passes = [steady(part, blocks.bar) for part in sums] if blocks and sums else None
-    return replace(
-        test, gains=bigs(map(sum, differences)), block_gains=sums, block_passes=passes, newest=None
-    )
-
-
-@dataclass(frozen=True)
-class Shortfall:
-    """The burdens that keep an action from release."""
-
-    unproven: tuple[str, ...]  # claimed, and failed the exact test
-    unsteady: tuple[str, ...]  # claimed, and failed the block test
-    worse: tuple[str, ...]
-
-    def __bool__(self) -> bool:
-        return bool(self.unproven or self.unsteady or self.worse)
-
-
-def shortfall(test: Certificate, claims: tuple[str, ...], projected: bool) -> Shortfall:
-    def failing(passes: tuple[bool, ...]) -> tuple[str, ...]:
-        return tuple(name for name, ok in zip(ENDPOINTS, passes, strict=False) if name in claims and not ok)
-
-    totals = zip((*ENDPOINTS, "raw"), test.gains or (), strict=False)
-    worse = tuple(name for name, gain in totals if projected and gain < 0)
-    return Shortfall(failing(test.passes), failing(tuple(test.block_passes or ())), worse)
+def _passes(test: Certificate, claims: tuple[str, ...], projected: bool) -> bool:
+    """Each claim passes the exact test and any block test. Where claims are chosen, no burden may rise."""
+    claimed = [ENDPOINTS.index(name) for name in claims]
+    proven = all(test.passes[e] for e in claimed)
+    even = not test.block_passes or all(test.block_passes[e] for e in claimed)
+    return proven and even and not (projected and test.gains and min(test.gains) < 0)
 
 
 def _terminal(
@@ -71,15 +40,18 @@ def _terminal(
     commitment = recorded.commit.policies[policy]
     test = certify(rows[0], rows[position], commitment.plans or (), scale, cell.settings.exact_level)
     if cell.on_data:
-        test = with_gains(test, gains(rows[0], rows[position], scale), cell.blocks)
-    if shortfall(test, commitment.claims or ENDPOINTS, cell.settings.claims == "projected"):
-        return Terminal("rejected", 0, test)
-    if newest is not None:
-        sums = bigs(map(sum, gains(newest[0], newest[position], scale)))
-        test = replace(test, newest=sums)
-        if min(sums) < 0:
-            return Terminal("rejected", 0, test)
-    return Terminal("released", position, test)
+        differences = gains(rows[0], rows[position], scale)
+        totals = bigs(map(sum, differences))
+        test = replace(test, gains=totals, block_gains=None, block_passes=None, newest=None)
+        if blocks := cell.blocks:
+            sums = [bigs(block_sums(part, blocks.edges)) for part in differences[:4]]
+            test = replace(test, block_gains=sums, block_passes=[steady(part, blocks.bar) for part in sums])
+    released = _passes(test, commitment.claims or ENDPOINTS, cell.settings.claims == "projected")
+    if released and newest is not None:
+        spared = bigs(map(sum, gains(newest[0], newest[position], scale)))
+        test = replace(test, newest=spared)
+        released = min(spared) >= 0
+    return Terminal("released", position, test) if released else Terminal("rejected", 0, test)
 
 
 def decide(recorded: CellRecord, bank: Bank | None = None, newest: Bank | None = None) -> list[Record]:

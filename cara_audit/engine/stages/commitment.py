@@ -62,12 +62,10 @@ def commit(recorded: CellRecord, guard: Bank | None = None, search: Bank | None 
     rows = None if guard is None else replay_bank(guard, actions, recorded.scale)
     policies = {}
     for policy in cell.settings.proposers:
-        if rows is None or policy not in routed:
-            policies[policy] = _unrouted(recorded, policy)
+        if rows is not None and (member := routed.get(policy)):
+            policies[policy] = _routed(recorded, rows, actions.index(member.action), member.plans)
         else:
-            policies[policy] = _routed(
-                recorded, rows, actions.index(routed[policy].action), routed[policy].plans
-            )
+            policies[policy] = _unrouted(recorded, policy)
     spent = any(commitment.outcome == "forwarded" for commitment in policies.values())
     bank = f"{cell.name}/certification" if spent else None
     body = Commit(cell.name, actions, rows_digest(rows), policies, bank, cell.settings.certification_scenes)

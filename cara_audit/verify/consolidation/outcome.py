@@ -27,15 +27,10 @@ class Terms:
     level: Fraction
     horizon: int
     blocks: Blocks | None  # if the block test is due
-    least_reserve: int
+    least_reserve: int  # if it is more than none, a reserve grows with the loads
     capacities: tuple[int, ...]  # of each host: after the ceiling, and with the tolerance
     memory: tuple[int, ...] | None  # likewise for memory in use, if that is tested
     pooled: bool  # no loss is tested, and a host is hot by its count alone
-
-    @property
-    def follows_rise(self) -> bool:
-        """Whether a reserve grows with the loads."""
-        return self.least_reserve > NO_RESERVE
 
 
 @dataclass(frozen=True)
@@ -98,9 +93,7 @@ class Cluster:
     tested: Tested = Tested()
     least: int | None = None  # no rung could leave fewer hosts on; a pooled ladder has none
     standing: Rung | None = None  # the placement with its own restarts, if those were committed
-    rooms: tuple[
-        Room, ...
-    ] = ()  # of each of `tested.trials`, on the ledger's loads; a pooled ladder has none
+    rooms: tuple[Room, ...] = ()  # of each of `tested.trials`; a pooled ladder has none
     room_today: Room | None = None
 
     @property

@@ -5,8 +5,6 @@ Its model, incumbent, rows and Evaluation are a repair's, and are checked as tho
 
 from collections.abc import Iterator
 
-from msgspec.structs import replace
-
 from cara_audit.verify.consolidation.clustered import check_count
 from cara_audit.verify.consolidation.conditions import Gauge, Overloads
 from cara_audit.verify.consolidation.outcome import Cluster, Consolidation, Result, Rung, Terms
@@ -76,19 +74,15 @@ def read_commit(audit: Audit, rules: Rulebook, terms: Terms, banks: Banks) -> li
 
 
 def _recorded(terms: Terms, rung: Rung, found: Overloads, result: Result) -> PooledTest:
-    test = PooledTest(
+    return PooledTest(
         overloads=result.overloads,
         cell=lattice.wealth_test(gains(terms, found), rung.stake, terms.level)[0],
         bet_passes="bet" not in result.failed,
-        block_gains=None,
-        block_passes=None,
+        block_gains=block_gains(terms, found, terms.blocks) if terms.blocks else None,
+        block_passes="blocks" not in result.failed if terms.blocks else None,
         hot=result.hot,
         passes=not result.failed,
     )
-    if terms.blocks is None:
-        return test
-    steady = "blocks" not in result.failed
-    return replace(test, block_gains=block_gains(terms, found, terms.blocks), block_passes=steady)
 
 
 def check_decision(audit: Audit, ours: Consolidation, banks: Banks) -> None:

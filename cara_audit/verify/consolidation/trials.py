@@ -61,7 +61,7 @@ def _hot(terms: Terms, gauge: Gauge, found: Overloads, reserve: int) -> Iterator
 
 
 def reserve_of(terms: Terms, banks: Banks, rows: list[int]) -> int:
-    if not terms.follows_rise:
+    if terms.least_reserve == NO_RESERVE:
         return terms.least_reserve
     before, after = (
         Fraction(sum(exact_sum(banks[role][row]) for row in rows), banks[role].shape[1])

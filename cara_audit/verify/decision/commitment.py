@@ -8,31 +8,21 @@ from msgspec.structs import replace
 from cara_audit.verify.decision import endpoints
 from cara_audit.verify.decision.audit import Audit, item, listed, named
 from cara_audit.verify.decision.certification import blocks_on
-from cara_audit.verify.record.entries import (
-    Cells,
-    Commit,
-    Commitment,
-    Cover,
-    Incumbent,
-    Member,
-    Route,
-    Search,
-    WithRows,
-)
+from cara_audit.verify.record import entries
 
 
-def _routed(audit: Audit, proposer: str) -> str | Member:
+def _routed(audit: Audit, proposer: str) -> str | entries.Member:
     """The routed member of a proposer's prefix, or the outcome that says why there is none."""
-    if audit.body(Incumbent).generator is None:
+    if audit.body(entries.Incumbent).generator is None:
         return "structural"
     prefix = audit.prefix(proposer)
-    if (status := audit.body(Search).policies[proposer].status) != "complete":
+    if (status := audit.body(entries.Search).policies[proposer].status) != "complete":
         return status
     if not prefix:
         return "empty"
-    if named(audit.body(Cover).policies, proposer, "cover.policies") is None:
+    if named(audit.body(entries.Cover).policies, proposer, "cover.policies") is None:
         return "unresolved"
-    route = named(audit.body(Route).policies, proposer, "route.policies")
+    route = named(audit.body(entries.Route).policies, proposer, "route.policies")
     return "unresolved" if route is None else item(prefix, route.choice, f"{proposer}'s choice")
 
 
@@ -45,19 +35,19 @@ def _outcome(raw: int, vetoes: tuple[str, ...], claims: tuple[str, ...]) -> str:
     return "forwarded" if claims else "unpromising"
 
 
-def expect_rows(audit: Audit, body: WithRows, read: bool) -> None:
+def expect_rows(audit: Audit, body: entries.WithRows, read: bool) -> None:
     if (body.rows is not None) != read:
         audit.fail(f"{body.kind}.rows", "a digest" if read else None, body.rows)
 
 
-def _check_blocks(audit: Audit, body: Commit) -> None:
+def _check_blocks(audit: Audit, body: entries.Commit) -> None:
     if body.blocks or (audit.record.conventions.states_claims and audit.source.kind == "history"):
         with audit.checking("blocks", "commit"):
             blocks = blocks_on(audit.settings.certification_scenes, audit.scale.level)
             audit.expect("commit.blocks", blocks if audit.release_rule.blocked else None, body.blocks)
 
 
-def check_commit(audit: Audit, body: Commit) -> None:
+def check_commit(audit: Audit, body: entries.Commit) -> None:
     @cache
     def guard(position: int) -> tuple[int, tuple[str, ...]]:
         rows = list(audit.rows(body))
@@ -65,7 +55,7 @@ def check_commit(audit: Audit, body: Commit) -> None:
         return endpoints.guard(audit.scale, rows[0], item(rows, position, "a commitment's action"), threshold)
 
     @cache
-    def claims(position: int, plans: tuple[int, ...] | None) -> tuple[tuple[str, ...], Cells | None]:
+    def claims(position: int, plans: tuple[int, ...] | None) -> tuple[tuple[str, ...], entries.Cells | None]:
         rows = list(audit.rows(body))
         candidate = item(rows, position, "a commitment's action")
         return audit.release_rule.claims(rows[0], candidate, audit.plans(plans, "a commitment's plans"))
@@ -95,16 +85,16 @@ def check_commit(audit: Audit, body: Commit) -> None:
         audit.expect("commit.bank", f"{body.cell}/certification" if forwarded else None, body.bank)
         audit.expect_keys("commit.policies", audit.proposers, body.policies)
         routed = {proposer: _routed(audit, proposer) for proposer in audit.proposers}
-        chosen = [member.action for member in routed.values() if isinstance(member, Member)]
+        chosen = [member.action for member in routed.values() if isinstance(member, entries.Member)]
         actions = listed([audit.incumbent, *chosen])
         audit.expect("commit.actions", actions, body.actions)
         expect_rows(audit, body, bool(chosen))
         for proposer, member in routed.items():
             claim = named(body.policies, proposer, "commit.policies")
-            if isinstance(member, Member):
+            if isinstance(member, entries.Member):
                 position = actions.index(member.action)
                 outcome = _outcome(*guard(position), claims(position, member.plans)[0])
                 expected = replace(claim, outcome=outcome, action=position, plans=member.plans)
             else:
-                expected = Commitment.unrouted(member)
+                expected = entries.Commitment.unrouted(member)
             audit.expect(f"commit.policies.{proposer}", expected, claim)

@@ -107,7 +107,8 @@ class _Search:
         return bool(flags.any(axis=1).all()) and place_all(len(groups), ways)
 
 
-def _stranded(rules: Rulebook, action: Action, excused: Container[int]) -> Iterator[int]:
+def unexcused(rules: Rulebook, action: Action, excused: Container[int]) -> Iterator[int]:
+    """Those of the `stranded` hosts that are not excused, each found when it is asked for."""
     restarting = {vm: host for vm, host in enumerate(action) if not rules.stays_down(vm, [host])}
     groups = defaultdict(list)
     for vms in linked(rules.inventory.together, restarting):
@@ -118,9 +119,4 @@ def _stranded(rules: Rulebook, action: Action, excused: Container[int]) -> Itera
 
 def stranded(rules: Rulebook, action: Action) -> list[int]:
     """The hosts for whose VMs the rule finds no restarts."""
-    return list(_stranded(rules, action, ()))
-
-
-def first_stranded(rules: Rulebook, action: Action, excused: Container[int] = ()) -> int | None:
-    """The first of those hosts that is not excused, if there is one."""
-    return next(_stranded(rules, action, excused), None)
+    return list(unexcused(rules, action, ()))

@@ -17,10 +17,8 @@ def illegal_move(layout: Layout, moves: Moves) -> str | None:
     rules = layout.rules
     made: Counter[int] = Counter()
     for number, (vm, host) in enumerate(moves, 1):
-        if (
-            not (0 <= vm < len(rules.vm_names) and 0 <= host < len(rules.host_names))
-            or layout.host[vm] == host
-        ):
+        real = 0 <= vm < len(rules.vm_names) and 0 <= host < len(rules.host_names)
+        if not real or layout.host[vm] == host:
             return f"move {number} takes no VM to another host"
         layout.move(vm, host)
         made[vm] += 1

@@ -5,7 +5,7 @@ from collections.abc import Container
 import numpy as np
 
 from cara_audit.verify.decision.evacuation import evacuate, weights_of
-from cara_audit.verify.decision.failover import first_stranded
+from cara_audit.verify.decision.failover import unexcused
 from cara_audit.verify.decision.moves import order_of_moves
 from cara_audit.verify.decision.rules import Rulebook
 from cara_audit.verify.record.shapes import Action
@@ -31,7 +31,7 @@ def unsound(rules: Rulebook, action: Action, excused: Container[int] | None = No
     failover = rules.inventory.failover
     if failover == "none" or (failover == "kept" and excused is None):
         return None
-    if (host := first_stranded(rules, action, excused or ())) is not None:
+    if (host := next(unexcused(rules, action, excused or ()), None)) is not None:
         return f"the VMs of {quoted(rules.host_names[host])} could not restart"
     return None
 

@@ -2,16 +2,10 @@
 
 from collections.abc import Iterable
 
+from cara_audit.verify.decision import necessary
 from cara_audit.verify.decision.audit import Audit, named, need, present
 from cara_audit.verify.decision.failover import false_restart, stranded
 from cara_audit.verify.decision.moves import order_of_moves, unsafe_move
-from cara_audit.verify.decision.necessary import (
-    evacuation_of,
-    needless_move,
-    plain_reference,
-    too_many_moves,
-    unsound,
-)
 from cara_audit.verify.decision.rules import Layout, Rulebook
 from cara_audit.verify.record.earlier_rules import EarlierInventory
 from cara_audit.verify.record.entries import Commit, Model, Moves, Restarts
@@ -26,15 +20,16 @@ def check_reference(audit: Audit, rules: Rulebook, body: Model) -> None:
         audit.expect("model.hosts", audit.scale.hosts, body.hosts)
         search = named(audit.record.loads, "search", "banks")
         if audit.record.conventions.always_evacuates:
-            evacuation = present(evacuation_of(rules, search), "the evacuation", "a way to place every VM")
-            if excess := too_many_moves(rules, evacuation):
+            found = necessary.evacuation_of(rules, search)
+            evacuation = present(found, "the evacuation", "a way to place every VM")
+            if excess := necessary.too_many_moves(rules, evacuation):
                 audit.fail("the evacuation", "no more moves than max_moves", excess)
             audit.expect("model.reference", evacuation, body.reference)
-        elif plain := plain_reference(rules, search):
+        elif plain := necessary.plain_reference(rules, search):
             audit.expect("model.reference", plain, body.reference)
-        elif fault := unsound(rules, audit.reference):
+        elif fault := necessary.unsound(rules, audit.reference):
             audit.fail("model.reference", "a sound action", fault)
-        elif needless := needless_move(rules, audit.reference):
+        elif needless := necessary.needless_move(rules, audit.reference):
             audit.fail("model.reference", "no needless move", needless)
         else:
             audit.result.trusted[CHOSEN] += 1
@@ -43,9 +38,8 @@ def check_reference(audit: Audit, rules: Rulebook, body: Model) -> None:
 def check_overload(audit: Audit, rules: Rulebook) -> None:
     """The doubt about necessary moves that overload more than the placement does, and more than 1 %."""
     with audit.checking("doubts", "model"):
-        if audit.reference != rules.placement and all(
-            one.code != "overload" for one in audit.source.accepted
-        ):
+        accepted = sorted(one.code for one in audit.source.accepted)
+        if audit.reference != rules.placement and "overload" not in accepted:
             rows = audit.banks("search").rows("search", [rules.placement, audit.reference], audit.scale)
             before, after = rows[..., 1].sum(axis=1).tolist()
             search = audit.record.loads["search"]
@@ -53,9 +47,7 @@ def check_overload(audit: Audit, rules: Rulebook) -> None:
                 bar = audit.scale.capacity_of(host) + audit.scale.tolerance_of(host)
                 before -= int((search[:, rules.home == host].sum(axis=1) > bar).sum())
             if after > before and 100 * after > audit.scale.hosts * audit.horizon * rows.shape[1]:
-                audit.fail(
-                    "accepted", "the doubt overload", sorted(one.code for one in audit.source.accepted)
-                )
+                audit.fail("accepted", "the doubt overload", accepted)
 
 
 def _check_restarts(
@@ -83,7 +75,7 @@ def check_plan(
     """
     layout = Layout(rules, action)
     with audit.checking("rules", "commit"):
-        if excess := too_many_moves(rules, action):
+        if excess := necessary.too_many_moves(rules, action):
             audit.fail(what, "no more moves than max_moves", excess)
         if fault := layout.fault(rules.whole):
             audit.fail(what, "an action that keeps the rules", fault)

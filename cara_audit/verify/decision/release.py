@@ -6,21 +6,12 @@ from cara_audit.verify.decision import endpoints
 from cara_audit.verify.decision.audit import Audit, item, listed, named, present
 from cara_audit.verify.decision.certification import summed_gains
 from cara_audit.verify.decision.commitment import expect_rows
-from cara_audit.verify.record.entries import (
-    Certificate,
-    Commit,
-    Decision,
-    Direct,
-    Evaluation,
-    Gains,
-    Incumbent,
-    Terminal,
-)
+from cara_audit.verify.record import entries
 from cara_audit.verify.record.registration import GENERATORS
 from cara_audit.verify.record.shapes import Action
 
 
-def newest_gains(audit: Audit, action: Action) -> Gains | None:
+def newest_gains(audit: Audit, action: Action) -> entries.Gains | None:
     """What an action spares on Evaluation, where that can veto. No entry has a vetoed action's rows there."""
     if not (audit.record.conventions.vetoes and "evaluation" in audit.record.loads):
         return None
@@ -28,18 +19,18 @@ def newest_gains(audit: Audit, action: Action) -> Gains | None:
     return summed_gains(audit.scale, rows[0], rows[1])
 
 
-def vetoes(newest: Gains | None) -> bool:
+def vetoes(newest: entries.Gains | None) -> bool:
     return newest is not None and min(newest) < 0
 
 
-def check_decision(audit: Audit, body: Decision) -> None:
+def check_decision(audit: Audit, body: entries.Decision) -> None:
     @cache
-    def certify(position: int, plans: tuple[int, ...]) -> Certificate:
+    def certify(position: int, plans: tuple[int, ...]) -> entries.Certificate:
         rows = list(audit.rows(body))
         candidate = item(rows, position, "a forwarded action")
         return audit.release_rule.test(rows[0], candidate, plans)
 
-    def tested(policy: str, position: int, claim: Terminal) -> Terminal:
+    def tested(policy: str, position: int, claim: entries.Terminal) -> entries.Terminal:
         what = f"decision.policies.{policy}.test"
         plans = audit.plans(commitments[policy].plans, f"{policy}'s committed plans")
         test = present(claim.test, what, "a test")
@@ -66,16 +57,18 @@ def check_decision(audit: Audit, body: Decision) -> None:
         if audit.record.conventions.vetoes or test.newest:
             with audit.checking("newest", "decision"):
                 audit.expect(f"{what}.newest", newest, test.newest)
-        released = released and not vetoes(newest)
-        return Terminal("released", position, test) if released else Terminal("rejected", 0, test)
+        if released and not vetoes(newest):
+            return entries.Terminal("released", position, test)
+        return entries.Terminal("rejected", 0, test)
 
     with audit.checking("terminal", "decision"):
         audit.expect_keys("decision.policies", audit.settings.policies, body.policies)
-        commit = audit.body(Commit)
+        commit = audit.body(entries.Commit)
         committed = audit.actions(commit)
         commitments = {name: named(commit.policies, name, "commit.policies") for name in audit.proposers}
         outcomes = {name: commitment.outcome for name, commitment in commitments.items()}
-        outcomes["incumbent"] = "structural" if audit.body(Incumbent).generator is None else "incumbent"
+        structural = audit.body(entries.Incumbent).generator is None
+        outcomes["incumbent"] = "structural" if structural else "incumbent"
         forwarded = {
             name: item(committed, commitment.action, f"{name}'s committed action")
             for name, commitment in commitments.items()
@@ -87,7 +80,7 @@ def check_decision(audit: Audit, body: Decision) -> None:
         for policy in audit.settings.policies:
             with audit.checking("terminal", "decision"):
                 claim = named(body.policies, policy, "decision.policies")
-                expected = Terminal("recovered" if body.recovered else outcomes[policy], 0, None)
+                expected = entries.Terminal("recovered" if body.recovered else outcomes[policy], 0, None)
                 if expected.outcome == "forwarded":
                     expected = tested(policy, actions.index(forwarded[policy]), claim)
                 audit.expect(f"decision.policies.{policy}", expected, claim)
@@ -96,20 +89,18 @@ def check_decision(audit: Audit, body: Decision) -> None:
 def _terminal_actions(audit: Audit) -> tuple[Action, dict[str, Action]]:
     """The action that an evaluation lists first, and that of each policy or generator."""
     if audit.record.cell.development:
-        direct = audit.body(Direct).actions
+        direct = audit.body(entries.Direct).actions
         return audit.reference, {name: action for name in GENERATORS if (action := direct[name])}
-    decision = audit.body(Decision)
+    decision = audit.body(entries.Decision)
     decided = audit.actions(decision)
-    terminals = {
-        name: named(decision.policies, name, "decision.policies") for name in audit.settings.policies
-    }
-    return audit.incumbent, {
-        name: item(decided, terminal.action, f"{name}'s terminal action")
-        for name, terminal in terminals.items()
-    }
+    terminals = {}
+    for name in audit.settings.policies:
+        position = named(decision.policies, name, "decision.policies").action
+        terminals[name] = item(decided, position, f"{name}'s terminal action")
+    return audit.incumbent, terminals
 
 
-def check_evaluation(audit: Audit, body: Evaluation) -> None:
+def check_evaluation(audit: Audit, body: entries.Evaluation) -> None:
     kind = body.kind
     with audit.checking("terminal", kind):
         first, terminal = _terminal_actions(audit)

@@ -71,6 +71,10 @@ def _check_nowhere(inventory: Inventory, placement: Placement, tally: Tally) -> 
     """Such a host is shown to no one, so it may stand for nothing but its VMs to be made."""
     nowhere = set(inventory.nowhere)
     fixed = inventory.agents | inventory.named_by("pin", len(placement.action))
+    made = {vm for vm, host in enumerate(placement.action) if host in nowhere}
+    parted = [one.label for one in inventory.together if 0 < len(made.intersection(one.vms)) < len(one.vms)]
+    what = "`together` labels of both a real VM and one to be made"
+    tally.require("inventory", inventory.mend or not parted, what, "none without mend", parted, 0)
     crowd = Counter(name for host, name in enumerate(inventory.clusters) if host in nowhere)
     for expected, wrong in (
         ("drained hosts", nowhere.difference(inventory.drained)),

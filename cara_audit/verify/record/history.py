@@ -8,19 +8,7 @@ from cara_audit.ledger.chain import is_signed
 from cara_audit.ledger.entries import GENESIS, Entry, canonical, entry_hash, parse_body
 from cara_audit.ledger.keys import fingerprint
 from cara_audit.verify.checks import CELL_CHECKS
-from cara_audit.verify.record import ladders
-from cara_audit.verify.record.entries import (
-    BODIES,
-    Body,
-    Commit,
-    Decision,
-    OfCell,
-    Open,
-    Register,
-    Resume,
-    Start,
-    WithRows,
-)
+from cara_audit.verify.record import entries, ladders
 from cara_audit.verify.record.order import Order
 from cara_audit.verify.record.roster import Summary
 from cara_audit.verify.record.seeds import check_reveal
@@ -29,7 +17,7 @@ from cara_audit.verify.record.study import Study, register, sha256
 from cara_audit.verify.record.upgrade import read_entry
 from cara_audit.verify.tally import Tally
 
-B = TypeVar("B", bound=Body)
+B = TypeVar("B", bound=entries.Body)
 NOT_RESULTS = ("register", "open", "start", "timestamp", "witness", "later", "resume", "close")
 IN_DIGEST = ("vms", "placement", "candidate", "inventory")  # of a data source
 RECOVERY = "cells recovered after an interruption, which could hide a test that the signer saw"
@@ -57,7 +45,7 @@ class History:
         self.last_commit = 0  # the seq of the last `commit`, or of the `start` that completes it
         self.seeds: dict[str, bytes] = {}
         self.summaries: dict[str, Summary] = {}
-        self.singles: dict[str, tuple[int, Body]] = {}  # of the kinds that a ledger has once
+        self.singles: dict[str, tuple[int, entries.Body]] = {}  # of the kinds that a ledger has once
         self.rows: dict[int, Rows] = {}
         self.unreadable: set[int] = set()
         self.misnumbered = False
@@ -71,7 +59,7 @@ class History:
         body = self._parse(entry) if first or self.study else None
         if first:
             self._tally.equal("order", "kind of the first entry", "register", entry.kind, entry.seq)
-            if isinstance(body, Register):
+            if isinstance(body, entries.Register):
                 self._register(body)
         elif body:
             self._follow(entry.seq, body)
@@ -100,10 +88,9 @@ class History:
         self.head = entry.hash
         self._next = entry.seq + 1
 
-    def _parse(self, entry: Entry) -> Body | None:
-        if not self._tally.require(
-            "schema", entry.kind in BODIES, "kind", "a known one", entry.kind, entry.seq
-        ):
+    def _parse(self, entry: Entry) -> entries.Body | None:
+        known = entry.kind in entries.BODIES
+        if not self._tally.require("schema", known, "kind", "a known one", entry.kind, entry.seq):
             return None
         try:
             value = parse_body(entry.body)
@@ -120,7 +107,7 @@ class History:
         self.unreadable.add(entry.seq)
         return None
 
-    def _register(self, body: Register) -> None:
+    def _register(self, body: entries.Register) -> None:
         self.signer = bytes.fromhex(body.signer)
         self.study = register(body, self._tally)
         if not self.study:
@@ -131,22 +118,22 @@ class History:
                 self._results.append(sha256("source\n" + canonical({k: body.source[k] for k in IN_DIGEST})))
             self.summaries = {name: Summary(cell) for name, cell in self.study.cells.items()}
 
-    def _follow(self, seq: int, body: Body) -> None:
+    def _follow(self, seq: int, body: entries.Body) -> None:
         if not (self.study and self.order):
             return
         self.order.accept(seq, body)
         self.study = self.order.study
-        recovered = isinstance(body, Decision | ladders.Decision) and body.recovered
+        recovered = isinstance(body, entries.Decision | ladders.Decision) and body.recovered
         self._tally.trusted[RECOVERY] += recovered
-        if isinstance(body, WithRows):
+        if isinstance(body, entries.WithRows):
             self.rows[seq] = Rows(body.rows, len(body.actions), body.role, recovered)
-        if isinstance(body, Commit | ladders.Commit | Start):
+        if isinstance(body, entries.Commit | ladders.Commit | entries.Start):
             self.last_commit = seq
-        if isinstance(body, Open):
+        if isinstance(body, entries.Open):
             check_reveal(self.study, seq, body, self._tally)
             self.seeds.setdefault(body.bank, bytes.fromhex(body.seed))
-        elif isinstance(body, OfCell):
+        elif isinstance(body, entries.OfCell):
             if body.cell in self.summaries:
                 self.summaries[body.cell].add(body)
-        elif not isinstance(body, Resume | Register):
+        elif not isinstance(body, entries.Resume | entries.Register):
             self.singles.setdefault(body.kind, (seq, body))

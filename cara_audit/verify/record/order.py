@@ -15,20 +15,7 @@
 from dataclasses import replace
 from enum import IntEnum
 
-from cara_audit.verify.record import ladders
-from cara_audit.verify.record.entries import (
-    Body,
-    Commit,
-    Cover,
-    Decision,
-    Incumbent,
-    Later,
-    OfCell,
-    Open,
-    Route,
-    Search,
-    Start,
-)
+from cara_audit.verify.record import entries, ladders
 from cara_audit.verify.record.study import Cell, Study
 from cara_audit.verify.tally import Tally
 
@@ -53,26 +40,26 @@ def _decides_on_evaluation(study: Study) -> bool:
     return (study.conventions.vetoes or study.conventions.by_cluster) and study.scenes("evaluation") > 0
 
 
-def _after(study: Study, cell: Cell, step: str, body: Body) -> str | None:
+def _after(study: Study, cell: Cell, step: str, body: entries.Body) -> str | None:
     """The step that must follow, or None when the cell is finished."""
     early = _decides_on_evaluation(study)
     deciding = "open evaluation" if early else "decision"
     match body:
-        case Incumbent():
+        case entries.Incumbent():
             return "commit" if body.generator is None or study.settings.consolidates else "search"
-        case Search():
+        case entries.Search():
             return "open cover" if any(p.prefix for p in body.policies.values()) else "commit"
-        case Cover():
+        case entries.Cover():
             return "open route" if any(body.policies.values()) else "commit"
-        case Route():
+        case entries.Route():
             return "open guard" if any(body.policies.values()) else "commit"
-        case Commit() | ladders.Commit() if body.bank == f"{cell.name}/certification":
+        case entries.Commit() | ladders.Commit() if body.bank == f"{cell.name}/certification":
             return "open certification"
-        case Commit():
+        case entries.Commit():
             return deciding
         case ladders.Commit():
             return "decision"
-        case Decision() if study.scenes("evaluation"):
+        case entries.Decision() if study.scenes("evaluation"):
             return "evaluation" if early else "open evaluation"
     if step == "open certification":
         return deciding
@@ -88,9 +75,8 @@ def _after(study: Study, cell: Cell, step: str, body: Body) -> str | None:
 def _phase(study: Study, cell: Cell, step: str) -> Phase:
     if cell.development:
         return Phase.development
-    if step in ("open certification", "decision") or (
-        step == "open evaluation" and _decides_on_evaluation(study)
-    ):
+    vetoing = step == "open evaluation" and _decides_on_evaluation(study)
+    if vetoing or step in ("open certification", "decision"):
         return Phase.certification
     return Phase.evaluation if step.endswith(("evaluation", "shifted")) else Phase.commitment
 
@@ -124,27 +110,27 @@ class Order:
         for kind in filter(wanted.get, wanted):
             self._waiting[Phase[kind]].add(kind)
 
-    def accept(self, seq: int, body: Body) -> None:
+    def accept(self, seq: int, body: entries.Body) -> None:
         kind = body.kind
         self._tally.checked["order"] += 1
         if self.closed:
             self._tally.fail("order", "entry after close", "nothing", kind, seq)
         elif kind == "resume":
             self._last_resume = seq
-        elif isinstance(body, Open) and body.bank.endswith("/environment"):
+        elif isinstance(body, entries.Open) and body.bank.endswith("/environment"):
             self._open_environment(seq, body.bank)
-        elif isinstance(body, Open):
+        elif isinstance(body, entries.Open):
             name, _, role = body.bank.partition("/")
             self._step(seq, name, f"open {role}", body)
-        elif isinstance(body, OfCell):
+        elif isinstance(body, entries.OfCell):
             self._step(seq, body.cell, kind, body)
         elif kind != "register" and kind in self._waiting[Phase[kind]]:
             self._enter(seq, Phase[kind], kind)
             self._waiting[Phase[kind]].remove(kind)
             self.closed = kind == "close"
-            if isinstance(body, Start):
+            if isinstance(body, entries.Start):
                 self.study = replace(self.study, start=body)
-            if isinstance(body, Later):
+            if isinstance(body, entries.Later):
                 self.study = replace(self.study, later=body)
         else:
             self._tally.fail("order", f"{kind} entry", "none, or no second one", kind, seq)
@@ -170,7 +156,7 @@ class Order:
         else:
             self._tally.fail("order", "environment", "one of the roster, not yet open", bank, seq)
 
-    def _step(self, seq: int, name: str, step: str, body: Body) -> None:
+    def _step(self, seq: int, name: str, step: str, body: entries.Body) -> None:
         if name not in self._cells:
             self._tally.fail("order", f"cell of {step}", "one of the roster", name, seq)
         elif name in self.broken:
@@ -194,13 +180,13 @@ class Order:
         for kind in kinds:
             self._waiting[Phase[kind]].add(kind)
 
-    def _fault(self, cell: Cell, step: str, body: Body) -> tuple[str, object, object] | None:
+    def _fault(self, cell: Cell, step: str, body: entries.Body) -> tuple[str, object, object] | None:
         if cell.environment in self._unopened:
             return "next step", f"open {cell.environment}", step
         if step != self._due[cell.name]:
             again = " again" if step in self.steps[cell.name] else ""
             return "next step", self._due[cell.name] or "nothing", step + again
-        if isinstance(body, Decision | ladders.Decision):
+        if isinstance(body, entries.Decision | ladders.Decision):
             opened = self.steps[cell.name].get("open certification")
             interrupted = opened is not None and opened < self._last_resume
             recovered = interrupted and self.study.settings.interrupted == "recover"

@@ -5,18 +5,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from cara_audit.verify.record.entries import (
-    Decision,
-    Direct,
-    Evaluation,
-    Incumbent,
-    Model,
-    OfCell,
-    Route,
-    Search,
-    Totals,
-    Work,
-)
+from cara_audit.verify.record import entries
 from cara_audit.verify.record.study import Cell, Study
 from cara_audit.verify.tally import Tally
 
@@ -33,38 +22,38 @@ class Summary:
     eligible: list[str] = field(default_factory=list)
     incumbent: dict[str, Any] = field(default_factory=dict)
     candidates: dict[str, int] = field(default_factory=dict)
-    work: dict[str, Work] = field(default_factory=dict)
+    work: dict[str, entries.Work] = field(default_factory=dict)
     rerouted: set[str] = field(default_factory=set)
     outcomes: dict[str, str] = field(default_factory=dict)
     terminals: dict[str, int] = field(default_factory=dict)
     hosts: dict[str, int] = field(default_factory=dict)
-    totals: dict[str, dict[str, Totals]] = field(default_factory=dict)  # by bank, then policy
+    totals: dict[str, dict[str, entries.Totals]] = field(default_factory=dict)  # by bank, then policy
 
-    def add(self, body: OfCell) -> None:
+    def add(self, body: entries.OfCell) -> None:
         if body.kind in self.kinds:
             return
         self.kinds.add(body.kind)
         match body:
-            case Model():
+            case entries.Model():
                 self.reference_hosts = len(set(body.reference))
-            case Direct():
+            case entries.Direct():
                 self.eligible = [generator for generator, action in body.actions.items() if action]
-            case Incumbent():
+            case entries.Incumbent():
                 sizes = sorted(Counter(body.action).values())
                 pair = sum(sizes[:2]) if len(sizes) > 1 else None
                 self.incumbent = {"generator": body.generator, "hosts": len(sizes), "smallest_pair": pair}
-            case Search():
+            case entries.Search():
                 self.candidates = {name: len(proposal.prefix) for name, proposal in body.policies.items()}
                 self.work = {name: proposal.work for name, proposal in body.policies.items() if proposal.work}
-            case Route():
+            case entries.Route():
                 self.rerouted = {name for name, route in body.policies.items() if route and route.choice}
-            case Decision():
+            case entries.Decision():
                 for name, terminal in body.policies.items():
                     if 0 <= terminal.action < len(body.actions):
                         self.outcomes[name] = terminal.outcome
                         self.terminals[name] = terminal.action
                         self.hosts[name] = len(set(body.actions[terminal.action]))
-            case Evaluation():
+            case entries.Evaluation():
                 self.totals[body.kind] = {
                     name: body.totals[p] for name, p in body.policies.items() if 0 <= p < len(body.totals)
                 }

@@ -1,9 +1,9 @@
-"""Seeds: each reveal against its commitment, and the banks' keys."""
+"""Seeds: each reveal against its commitment, the closing secret, and the banks' keys."""
 
 import hmac
 
-from cara_audit.verify.record.entries import Open
-from cara_audit.verify.record.study import Cell, Study
+from cara_audit.verify.record.entries import Close, Open
+from cara_audit.verify.record.study import Cell, Study, sha256
 from cara_audit.verify.tally import Tally
 
 WITNESSED_ROLES = ("certification", "evaluation", "shifted")
@@ -17,6 +17,23 @@ def check_reveal(study: Study, seq: int, body: Open, tally: Tally) -> None:
     found = study.commitment(bank, body.seed)
     cell = name if name in study.cells else None
     tally.equal("seeds", f"commitment of the seed of {bank}", study.commitments.get(bank), found, seq, cell)
+
+
+def check_secret(study: Study, seq: int, close: Close, tally: Tally) -> None:
+    """Every seed of a synthetic study follows from the closing secret. No other study has one."""
+    if not study.synthetic:
+        tally.equal("seeds", "secret and seed", [None, None], [close.secret, close.seed], seq)
+        return
+    if close.secret is None:
+        tally.fail("seeds", "secret", "the master secret", "null", seq)
+        return
+    if close.seed is not None:
+        secret = sha256(f"cara-audit/1 seed\n{close.seed}")
+        tally.equal("seeds", "secret from the seed text", secret, close.secret, seq)
+    for bank, registered in study.commitments.items():
+        seed = hmac.digest(bytes.fromhex(close.secret), bank.encode(), "sha256").hex()
+        what = f"commitment to {bank} from the secret"
+        tally.equal("seeds", what, study.commitment(bank, seed), registered, seq)
 
 
 def keys_of(cell: Cell, seeds: dict[str, bytes], cosignature: bytes | None) -> dict[str, bytes]:

@@ -10,7 +10,7 @@ from cara_audit.ledger.limits import within
 from cara_audit.verify.record.entries import Later, Register, Start
 from cara_audit.verify.record.registration import Data, Inventory, Settings, Source, Synthetic
 from cara_audit.verify.record.shapes import ShapeError
-from cara_audit.verify.record.upgrade import Conventions, conventions_of, read_settings, read_source
+from cara_audit.verify.record.upgrade import Conventions, read_settings, read_source
 from cara_audit.verify.tally import Tally
 
 T = TypeVar("T")
@@ -154,10 +154,9 @@ def _inventory_conflicts(settings: Settings, inventory: Inventory) -> Conflicts:
         yield "source.inventory.memory_use", "null without a budget", inventory.memory_use
     if inventory.cost and not settings.consolidates:
         yield "source.inventory.measures", "no cost without a budget", inventory.cost.label
-    for name in ("pairs", "sites"):
-        if (value := getattr(inventory, name)) and not (
-            settings.consolidates and inventory.failover == "full"
-        ):
+    tests_losses = settings.consolidates and inventory.failover == "full"
+    for name, value in (("pairs", inventory.pairs), ("sites", inventory.sites)):
+        if value and not tests_losses:
             yield f"source.inventory.{name}", "none but with a budget and full failover", value
 
 
@@ -225,7 +224,7 @@ def register(body: Register, tally: Tally) -> Study | None:
     source = _read_part("source", read_source, body, tally)
     if settings is None or source is None:
         return None
-    conventions = conventions_of(body.format, settings, source)
+    conventions = Conventions(body.format, settings, source)
     if conflicts := list(_conflicts(body, settings, source, conventions)):
         for conflict in conflicts:
             tally.fail("registration", *conflict, 0)

@@ -5,7 +5,6 @@ leaves its argument as it is: hashes and digests are of what was written.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Annotated, Any
 
 from cara_audit.ledger.entries import FORMAT
@@ -17,56 +16,38 @@ from cara_audit.verify.record.registration import Data, Settings, Source, Synthe
 from cara_audit.verify.record.shapes import DISTINCT, Former, Ruled, ShapeError, read, sized
 
 
-@dataclass(frozen=True)
 class Conventions:
     """How a ledger is written, and the rules that were not always the same."""
 
-    format: int
-    synthetic: bool
-    numbered: bool  # there is no inventory, so an action numbers its hosts by first appearance
-    format_has_inventory: bool  # a placement comes with an inventory, and a history with stamps
-    states_claims: bool  # a cell has claims, gains, moves and blocks, and the results digest has the source
-    history_is_a_trace: bool  # in its caveat, and repeats count only between a cell's roles
-    always_evacuates: bool  # the reference is the evacuation, and never the signer's choice
-    prices_finalists: bool  # none may cost more than the cheapest that clears the overloads
-    records_every_rule: bool  # an inventory has its keys from `pins` on
-    records_doubts: bool  # a fleet's ledger names the doubts that were accepted
-    registers_interruption: bool  # the signer chose the setting `interrupted`
-    fleet_preset_has_factors: bool
-    has_ceiling: bool  # the signer could choose one
-    own_tolerance: bool  # it is a share of each host's capacity, and not of the largest's
-    fixed_order: bool  # the recorded moves are in the one order that settles soundness
-    vetoes: bool  # Evaluation opens before a repair's decision, and can take its release back
-    by_cluster: bool  # a consolidation, with banks and entries of its own
-    pooled: bool  # a consolidation, as one ladder for the whole fleet over a repair's entries
-    most_vms: int  # and most moves
-    most_loads: int  # and most learning scenes
+    def __init__(self, version: int, settings: Settings, source: Source) -> None:
+        self.format = version
+        self.synthetic = isinstance(source, Synthetic)
+        self.numbered = source.inventory is None  # so an action numbers its hosts by first appearance
 
+        self.format_has_inventory = version >= 2  # a placement comes with one, and a history with stamps
+        self.registers_interruption = version >= 2  # the signer chose the setting `interrupted`
+        self.history_is_a_trace = version < 2  # in its caveat, and repeats count only between a cell's roles
+        # A cell has claims, gains, moves and blocks, and the results digest has the source.
+        self.states_claims = version >= 2 and not self.synthetic
 
-def conventions_of(version: int, settings: Settings, source: Source) -> Conventions:
-    synthetic = isinstance(source, Synthetic)
-    return Conventions(
-        format=version,
-        synthetic=synthetic,
-        numbered=source.inventory is None,
-        format_has_inventory=version >= 2,
-        states_claims=version >= 2 and not synthetic,
-        history_is_a_trace=version < 2,
-        always_evacuates=version < 3,
-        prices_finalists=version >= 3,
-        records_every_rule=version >= 3,
-        records_doubts=version >= 4 and source.kind in ("history", "scenes"),
-        registers_interruption=version >= 2,
-        fleet_preset_has_factors=version < 3,
-        has_ceiling=version >= 4,
-        own_tolerance=version >= 4,
-        fixed_order=version < 4,
-        vetoes=version >= 4 and source.kind == "history" and not settings.consolidates,
-        by_cluster=version >= 4 and settings.consolidates,
-        pooled=version < 4 and settings.consolidates,
-        most_vms=16384 if version >= 3 else 4096,
-        most_loads=2**27 if version >= 3 else 2**25,
-    )
+        self.always_evacuates = version < 3  # the reference is the evacuation, and never the signer's choice
+        self.fleet_preset_has_factors = version < 3
+        self.prices_finalists = version >= 3  # none may cost more than the cheapest that clears the overloads
+        self.records_every_rule = version >= 3  # an inventory has its keys from `pins` on
+        self.most_vms = 16384 if version >= 3 else 4096  # and most moves
+        self.most_loads = 2**27 if version >= 3 else 2**25  # and most learning scenes
+
+        self.records_doubts = version >= 4 and source.kind in (
+            "history",
+            "scenes",
+        )  # those that were accepted
+        self.has_ceiling = version >= 4  # the signer could choose one
+        self.own_tolerance = version >= 4  # it is a share of each host's capacity, and not of the largest's
+        self.fixed_order = version < 4  # the recorded moves are in the one order that settles soundness
+        # Evaluation opens before a repair's decision, and can take its release back.
+        self.vetoes = version >= 4 and source.kind == "history" and not settings.consolidates
+        self.by_cluster = version >= 4 and settings.consolidates  # with banks and entries of its own
+        self.pooled = version < 4 and settings.consolidates  # one ladder for the fleet, in a repair's entries
 
 
 def _edited(value: Any, path: str, edit: Callable[[Any], Any]) -> Any:

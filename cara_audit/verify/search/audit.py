@@ -66,12 +66,8 @@ class SearchAudit(Audit):
         variance = self._matrix("variance", [body.variance], (1, vms), 0, 2**46)[0]
         factors = self._matrix("factors", body.factors, (self.settings.factors, vms), -(2**23), 2**23)
         short = np.flatnonzero(variance < (factors * factors).sum(axis=0))
-        need(
-            not len(short),
-            "model.variance",
-            "at least the factors' share",
-            f"less at VMs {short[:8].tolist()}",
-        )
+        found = f"less at VMs {short[:8].tolist()}"
+        need(not len(short), "model.variance", "at least the factors' share", found)
         if self.settings.ranking == "headroom" and not self.settings.factors:
             covariance = variance  # the diagonal is all that this key needs
         else:

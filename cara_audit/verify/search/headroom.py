@@ -12,8 +12,8 @@ from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.decision.rules import Rulebook
 from cara_audit.verify.record.grouping import members
 from cara_audit.verify.record.shapes import Action
-from cara_audit.verify.search.keys import Replayed
 from cara_audit.verify.search.neighbourhood import ROOT, Leaves, Neighbourhood, runs, subset_sums
+from cara_audit.verify.search.ranking import Replayed
 
 BATCH = 2**15  # the loads handled at a time, so that they stay in the processor's cache
 

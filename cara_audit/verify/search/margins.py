@@ -10,8 +10,8 @@ from cara_audit.verify.decision import lattice
 from cara_audit.verify.decision.endpoints import J, R, S, V, masses
 from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.search.bank import SearchBank
-from cara_audit.verify.search.keys import Replayed
 from cara_audit.verify.search.neighbourhood import Leaves, Neighbourhood
+from cara_audit.verify.search.ranking import Replayed
 
 ENDPOINTS = J, V, R, S
 

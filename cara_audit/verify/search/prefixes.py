@@ -17,12 +17,11 @@ from cara_audit.verify.search.audit import SearchAudit
 from cara_audit.verify.search.bank import SearchBank
 from cara_audit.verify.search.fast.scan import race
 from cara_audit.verify.search.headroom import HeadroomKey, Tariff
-from cara_audit.verify.search.keys import Key
 from cara_audit.verify.search.leaves import Judge
 from cara_audit.verify.search.margins import MarginKey
 from cara_audit.verify.search.neighbourhood import Geometry, Neighbourhood
 from cara_audit.verify.search.proposals import candidate_prefix, is_tree_search
-from cara_audit.verify.search.ranking import Ranked, Ranking
+from cara_audit.verify.search.ranking import Key, Ranked, Ranking
 from cara_audit.verify.search.tree import Found, Goal, TreeSearch
 
 POOL_BATCH = 128  # actions replayed at a time

@@ -16,9 +16,8 @@ from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.search import work
 from cara_audit.verify.search.fast import sieve
 from cara_audit.verify.search.fast.scan import scan
-from cara_audit.verify.search.keys import Key
 from cara_audit.verify.search.leaves import Judge
-from cara_audit.verify.search.ranking import Ranked, Ranking
+from cara_audit.verify.search.ranking import Key, Ranked, Ranking
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,8 @@ import numpy as np
 
 from cara_audit.verify.decision.endpoints import J, R, S, V
 from cara_audit.verify.search.fast import sieve
-from cara_audit.verify.search.keys import Key
 from cara_audit.verify.search.margins import MarginKey
-from cara_audit.verify.search.ranking import Ranked
+from cara_audit.verify.search.ranking import Key, Ranked
 
 
 def _wealth_bound(key: MarginKey, endpoint: int, masses: np.ndarray, kind: str) -> np.ndarray:

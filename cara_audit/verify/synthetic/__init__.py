@@ -3,7 +3,6 @@
 | File | Holds |
 |---|---|
 | law, drawn | the law of the scenes, and the banks that it generates |
-| secret | that every seed follows from the closing secret |
 | freeze | the order of generators that the development cells call for |
-| contrasts, gates, resampling | the tables that compare policies across environments |
+| contrasts, gates | the tables that compare policies across environments |
 """

@@ -8,7 +8,6 @@ from cara_audit.verify.decision.tables import Row
 from cara_audit.verify.record.roster import ENDPOINTS, Summary
 from cara_audit.verify.record.study import Study
 from cara_audit.verify.synthetic import gates
-from cara_audit.verify.synthetic.resampling import resample
 
 
 def _agreement(cells: Sequence[Summary]) -> Row:
@@ -42,19 +41,11 @@ def contrast_tables(study: Study, cells: Sequence[Summary]) -> dict[str, list[Ro
         return [mean(means[start : start + width]) for start in range(0, len(means), width)]
 
     def contrast(
-        endpoint: str,
-        at: Fraction,
-        against: str = "incumbent",
-        context: int | None = None,
-        bank: str = "evaluation",
+        endpoint: str, at: Fraction, against: str = "incumbent", context: int | None = None, **bank: str
     ) -> Row:
-        cara, other = (series(policy, endpoint, context, bank) for policy in ("cara", against))
-        return {
-            "against": against,
-            "endpoint": endpoint,
-            "context": context,
-            **gates.contrast(cara, other, at),
-        }
+        cara, other = (series(policy, endpoint, context, **bank) for policy in ("cara", against))
+        figures = gates.contrast(cara, other, at)
+        return {"against": against, "endpoint": endpoint, "context": context, **figures}
 
     differences = {
         e: [ours - theirs for ours, theirs in zip(series("cara", e), series("incumbent", e), strict=True)]
@@ -71,7 +62,7 @@ def contrast_tables(study: Study, cells: Sequence[Summary]) -> dict[str, list[Ro
         "matched": [contrast(e, level, "projblind") for e in ENDPOINTS if matched],
         "agreement": [_agreement(cells)] if matched else [],
         "resampling": [
-            {"endpoint": e, **resample(differences[e], settings.resamples, level)} for e in ENDPOINTS
+            {"endpoint": e, **gates.resample(differences[e], settings.resamples, level)} for e in ENDPOINTS
         ],
         "shifted": [contrast(e, stress, bank="shifted") for e in ENDPOINTS],
         "shifted_contexts": [

@@ -635,6 +635,7 @@ _false_nowhere("nowhere_that_does_not_exist", "[14]", nowhere=[12, 14])
 _false_nowhere("nowhere_twice_in_a_cluster", "[11, 12]", drained=[11, 12], nowhere=[11, 12])
 _false_nowhere("nowhere_with_cores", "[12]", measures=[measure("cores", [8] * 14)])
 _false_nowhere("agent_to_be_made", "[12]", rules=[{"kind": "agent", "label": "x", "vms": [24], "hosts": []}])
+_false_nowhere("vm_to_be_made_parted_from_its_partner", "pair", together=[{"label": "pair", "vms": [0, 24]}])
 
 
 @growing("saved")

@@ -9,7 +9,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from scipy import stats
 
 from cara_audit.verify.decision import reals
-from cara_audit.verify.synthetic import gates, resampling
+from cara_audit.verify.synthetic import gates
 
 LEVEL = F(1, 20)
 
@@ -101,14 +101,14 @@ def test_reals_round_once_and_zero_has_no_sign():
 
 @pytest.mark.parametrize("scale", [1, 2**30])
 def test_resampling_follows_its_definition(scale, monkeypatch):
-    monkeypatch.setattr(resampling, "WORDS_AT_ONCE", 37)
+    monkeypatch.setattr(gates, "WORDS_AT_ONCE", 37)
     x, n, count = [scale * k * 2**37 for k in (-9, 4, -3, 0, -1)], 5, 200
     key = hashlib.sha256(b"cara-audit/1 resampling").digest()
     stream = Cipher(algorithms.AES(key), modes.CTR(bytes(16))).encryptor()
     words = [[int.from_bytes(stream.update(bytes(4)), "little") for _ in range(n)] for _ in range(count)]
     sums = sorted(sum(x[w * n >> 32] for w in row) for row in words)
     low = sum(sum(-v if w % 2 else v for v, w in zip(x, row, strict=True)) <= sum(x) for row in words)
-    assert resampling.resample([F(v, 2**40) for v in x], count, LEVEL) == {
+    assert gates.resample([F(v, 2**40) for v in x], count, LEVEL) == {
         "bootstrap_upper": f"{sums[189] / (n * 2**40):.16e}",
         "sign_flip_p": f"{(1 + low) / 201:.16e}",
     }

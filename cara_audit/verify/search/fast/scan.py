@@ -5,10 +5,9 @@ import numpy as np
 from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.search.fast import sieve
 from cara_audit.verify.search.headroom import HeadroomKey
-from cara_audit.verify.search.keys import Replayed
 from cara_audit.verify.search.leaves import Judge
 from cara_audit.verify.search.neighbourhood import LeafActions, Leaves, Neighbourhood
-from cara_audit.verify.search.ranking import Ranked, Ranking
+from cara_audit.verify.search.ranking import Ranked, Ranking, Replayed
 
 Actions = np.ndarray | LeafActions  # [row, vm]
 BLOCKS = 512  # whose profiles are held at a time

@@ -7,9 +7,8 @@ import numpy as np
 
 from cara_audit.verify.decision.endpoints import J, R, S, V
 from cara_audit.verify.search.fast import bounds
-from cara_audit.verify.search.keys import Key, Replayed
 from cara_audit.verify.search.margins import MarginKey
-from cara_audit.verify.search.ranking import Ranked
+from cara_audit.verify.search.ranking import Key, Ranked, Replayed
 
 UNKNOWN = 2**62  # above every height
 
