@@ -22,8 +22,15 @@ from cara_audit.protocol.fleet import Limit, Rule
 
 _PRICE = Fraction(1, 1000)  # of a relieving move, as a share of the strain of a host that is always full
 _LEAST_KNEE = Fraction(9, 20)  # a host whose load could well double is never worth a move
+_COLUMNS = 700  # about as many times guide a search. Each plan is then held against them all
 _LEAST_BAR = 2**32  # below this, a host would be too small for strain's coarse grid
 _MEMORY_SHIFT = 16  # so that the sizes of a limit sum to less than 2^53
+
+
+def _sample(load: Array) -> Array:
+    """Scenes at steps of the golden ratio, which no hourly or daily job can slip between."""
+    turns = np.arange(load.shape[2]) * 2654435769 % 2**32
+    return load[:, :, turns < 2**32 * max(_COLUMNS, 64 * load.shape[1]) // load[0].size]
 
 
 class Goal:
@@ -44,7 +51,8 @@ class Goal:
         )
         bars = np.maximum(self._conditions.load.bars(self._factor), _LEAST_BAR)
         self.least = least_hosts(cluster, terms.failover)
-        strain = Strain(loads.load, bars, self._knee(loads.load, bars), settings.overload_cost)
+        sample = _sample(loads.load)
+        strain = Strain(sample, bars, self._knee(sample, bars), settings.overload_cost)
         self.aim = Aim(strain, np.full(len(cluster.vms), max(1, int(_PRICE * int(strain.full.min())))))
         self.weights = as_array(map(busy_load, strain.series))
         self.demand, self.sizes, self.limited = self._scarcest()
