@@ -105,8 +105,8 @@ class OwnReader:
         ).inventory
 
     def capacities(self, unit: Unit | None) -> Amounts | None:
-        from cara_audit.inputs.inventory.columns import speaks_of_memory
         from cara_audit.inputs.headers import header_unit
+        from cara_audit.inputs.inventory.columns import speaks_of_memory
 
         if self.options.loads is not None:
             return self._capacities(self._demand) if self._demand else None

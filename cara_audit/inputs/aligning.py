@@ -8,7 +8,7 @@ import numpy as np
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, Remedy, use
-from cara_audit.inputs.grid import on_grid
+from cara_audit.inputs.grid import on_grid, refuse_scale
 from cara_audit.inputs.guests import Guests
 from cara_audit.inputs.headers import words
 from cara_audit.inputs.memory import about_memory, as_sizes, hosts_memory, memory_samples
@@ -18,7 +18,6 @@ from cara_audit.inputs.series.clock import Clock
 from cara_audit.inputs.series.filling import present
 from cara_audit.inputs.series.reading import Context
 from cara_audit.inputs.series.samples import Samples, Wanted
-from cara_audit.inputs.series.scale import refuse_scale
 from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.sources import Files
 from cara_audit.inputs.series.times import UNIT, show_length
@@ -123,9 +122,8 @@ def align(series: Series, frame: Frame, options: ReadOptions, notes: Notes) -> A
         _refuse_cut_short(series, gone)
     _refuse_renamed(series.name, series.names(gone & expected), series.vms[len(guests.vms) :])
     rows = as_rows(series, guests, slice(start, start + steps), gaps, notes, outages=not frame.former)
-    return Aligned(
-        rows, _capacity(rows.series, frame, frame.first), frame, tuple(np.flatnonzero(gone).tolist())
-    )
+    capacity = _capacity(rows.series, frame, frame.first)
+    return Aligned(rows, capacity, frame, tuple(np.flatnonzero(gone).tolist()))
 
 
 def with_memory(

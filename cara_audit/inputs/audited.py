@@ -11,17 +11,17 @@ import numpy as np
 from cara_audit.errors import InputError
 from cara_audit.inputs.aligning import Frame, align, as_later, read_for, start_on, wanted_for, with_memory
 from cara_audit.inputs.flaws import all_at_once, offering
+from cara_audit.inputs.fleet import Registered
+from cara_audit.inputs.grid import refuse_scale
 from cara_audit.inputs.guests import Guests
 from cara_audit.inputs.intake import context_of, demand_of
 from cara_audit.inputs.inventory.capacities import Demand
 from cara_audit.inputs.inventory.reader import Reading
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import READING_OPTIONS, ReadOptions
-from cara_audit.inputs.registered import Registered
 from cara_audit.inputs.series.clock import Clock
 from cara_audit.inputs.series.mixed import check_vm_column
 from cara_audit.inputs.series.samples import Samples, Wanted
-from cara_audit.inputs.series.scale import refuse_scale
 from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.sources import Files
 from cara_audit.inputs.strays import refuse_other_series
@@ -85,9 +85,9 @@ def read_own(
     files = Files(Path(path))
     stamps = ledger.stamps
     clock = None if stamps is None else Clock(stamps.kind, stamps.origin, stamps.length, 0)
-
     guests = _guests(ledger, inventory)
 
+    @offering("--hosts", *READING_OPTIONS)
     def read(rules: ReadOptions) -> OwnLoads:
         notes = Notes()
         if ledger.former:
@@ -151,11 +151,7 @@ def read_own(
             _as_shares(memory),
         )
 
-    def offered(rules: ReadOptions) -> OwnLoads:
-        with offering("--hosts", *READING_OPTIONS):
-            return read(rules)
-
-    return all_at_once(offered, options, path, options.share_of)
+    return all_at_once(read, options, path, options.share_of)
 
 
 def _guests(ledger: Recorded, own: Reading | None) -> Guests:
@@ -167,14 +163,8 @@ def _guests(ledger: Recorded, own: Reading | None) -> Guests:
     known = {number[vm]: guest for vm, guest in listed.items() if vm in number}
     running = {vm for vm, guest in known.items() if guest.state == "on" and guest.stated}
     like = {vm: number[guest.like] for vm, guest in known.items() if guest.like in number}
-    return Guests(
-        ledger.vms,
-        ledger.clusters,
-        set(ledger.stopped) - running,
-        running,
-        {**like, **ledger.new},
-        ledger.new,
-    )
+    stopped = set(ledger.stopped) - running
+    return Guests(ledger.vms, ledger.clusters, stopped, running, {**like, **ledger.new}, ledger.new)
 
 
 def _as_shares(sizes: Mapping[str, float]) -> dict[str, int]:

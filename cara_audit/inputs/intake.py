@@ -9,6 +9,7 @@ import numpy as np
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, all_at_once
+from cara_audit.inputs.grid import doubt_scale
 from cara_audit.inputs.guests import Guests
 from cara_audit.inputs.inventory.asked import check_options, ratios
 from cara_audit.inputs.inventory.capacities import Demand, on_grid, whole_if_unknown
@@ -25,7 +26,6 @@ from cara_audit.inputs.series.filling import TRIMMED, narrowed, present
 from cara_audit.inputs.series.mixed import check_vm_column
 from cara_audit.inputs.series.reading import Context
 from cara_audit.inputs.series.samples import Samples, Wanted
-from cara_audit.inputs.series.scale import doubt_scale
 from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.simulator import draw_scenes
 from cara_audit.inputs.series.sizes import Sizes, size_unit, sizes_in_file

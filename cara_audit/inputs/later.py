@@ -13,10 +13,10 @@ import numpy as np
 from cara_audit.errors import InputError
 from cara_audit.inputs.aligning import Frame, align, as_later, read_for, wanted_for, with_memory
 from cara_audit.inputs.flaws import Flaw, flags, offering
+from cara_audit.inputs.fleet import Registered
 from cara_audit.inputs.guests import Guests
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import SECONDS, ReadOptions
-from cara_audit.inputs.registered import Registered
 from cara_audit.inputs.series.clock import Clock
 from cara_audit.inputs.series.reading import Context
 from cara_audit.inputs.series.samples import Samples
@@ -112,9 +112,8 @@ def read_later(path: StrPath, given: ReadOptions | None, fleet: Fleet, first: in
             of_memory = replace(frame, unit=find_unit(use.unit), capacity=(float(use.full),), mean=used)
             parts = with_memory(parts[0], files, wanted, samples.load_header, of_memory, notes)[0]
         means = _own_means(fleet).reshape(-1, count) / 2**GRID
-        later = as_later(
-            parts, notes, [row * part.capacity.max() for row, part in zip(means, parts, strict=True)]
-        )
+        least = [row * part.capacity.max() for row, part in zip(means, parts, strict=True)]
+        later = as_later(parts, notes, least)
         return replace(later, supply=replace(later.supply, strays=tuple(strays)[:MAX_VMS]))
 
     with offering(otherwise=f"{_FIXED}, so mend the file"):

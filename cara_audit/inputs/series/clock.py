@@ -16,9 +16,8 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, use
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.series.mixed import separate
-from cara_audit.inputs.series.paces import refuse_rolled_up
-from cara_audit.inputs.series.samples import Samples, Wanted, near, spacings_of
+from cara_audit.inputs.series.mixed import refuse_paces, separate
+from cara_audit.inputs.series.samples import Samples, Wanted, near
 from cara_audit.inputs.series.times import ROUND_LENGTHS, UNIT, Kind, show_length, show_time
 from cara_audit.protocol.limits import MAX_HORIZON, MAX_LOADS, check_size
 from cara_audit.words import plain, quoted
@@ -28,11 +27,14 @@ _ENOUGH = 32  # spacings, to judge a clock by
 _REGULAR = Fraction(2, 3)  # of the spacings are near the step, or the clock is irregular
 _STEADY = Fraction(9, 10)  # of the spacings are near the usual one
 _DENSE = Fraction(3, 4)  # of the VMs have a sample at each moment, unless they are polled in turn
+_MOSTLY = 0.75  # of the spacings in each part of a rolled-up history are alike
+_COARSER = 1.75  # times the newest spacing
+_RUN = 8  # spacings in a row, which no outage makes
 _OUTAGE = 16  # times the usual spacing is a gap, and no reason for a longer step
 _FINE = 300  # seconds. A mean over more would hide peaks that the file shows.
 _ROUNDING = 50  # A jittered step is rounded by up to one part in so many.
 LONG_STRIDE = 10 * UNIT  # Step numbers so far apart may be seconds.
-MOST_EMPTY = 10  # steps for each that has a load. Filling more would turn a stray date into data.
+_MOST_EMPTY = 10  # steps for each that has a load. Filling more would turn a stray date into data.
 
 
 @dataclass(frozen=True)
@@ -89,9 +91,9 @@ def fit_clock(samples: Samples, wanted: Wanted, notes: Notes) -> tuple[Samples, 
     if options.step and samples.kind == "step" and not options.step.isdigit():
         cause = f"{samples.name}: --step {options.step} needs times with a unit"
         raise Flaw(cause, use("use {} if they are seconds", time_unit="s"), code="time-unit")
-    moments = distinct_times(samples.time)
+    moments = np.sort(pc.unique(pa.array(samples.time)).to_numpy())
     length = (options.step_seconds or 0) * UNIT or _step_length(samples, moments, options)
-    origin = quiet_origin(moments, length)
+    origin = _quiet_origin(moments, length)
     if options.step and wanted.since:
         origin = int(moments[0] - (moments[0] - wanted.since[1]) % length)
     clock = Clock(samples.kind, origin, length, (int(moments[-1]) - origin) // length + 1)
@@ -106,16 +108,6 @@ def fit_clock(samples: Samples, wanted: Wanted, notes: Notes) -> tuple[Samples, 
     return samples, clock
 
 
-def distinct_times(time: np.ndarray) -> np.ndarray:
-    return np.sort(pc.unique(pa.array(time)).to_numpy())
-
-
-def usual_spacing(samples: Samples) -> int:
-    """The median of the spacings, or 0 if no series has two samples."""
-    spacings = np.sort(spacings_of(samples.series(), samples.time))
-    return int(spacings[(len(spacings) - 1) // 2]) if len(spacings) else 0
-
-
 def _step_length(samples: Samples, moments: np.ndarray, options: ReadOptions) -> int:
     if len(moments) == 1:
         return UNIT
@@ -123,13 +115,40 @@ def _step_length(samples: Samples, moments: np.ndarray, options: ReadOptions) ->
     is_dense = len(samples.time) > _DENSE * len(moments) * len(samples.vms) * len(samples.scenes)
     if is_dense and (np.diff(moments) == common).all():
         return common
-    refuse_rolled_up(samples)
-    spacings = np.sort(spacings_of(samples.series(), samples.time))
+    _refuse_rolled_up(samples)
+    spacings = samples.spacings()
     numbered = samples.kind == "step" and common % UNIT == 0
     length = common if numbered else _usual_length(samples, spacings)
     if len(spacings) >= _ENOUGH:
         _check_regular(samples, spacings, length, options)
     return length
+
+
+def _refuse_rolled_up(samples: Samples) -> None:
+    """Monitors keep old loads only as long means. A step that fits those would hide the peaks of the rest."""
+    if len(samples.scenes) > 1:
+        return
+    times = np.unique(samples.time[samples.vm == np.bincount(samples.vm).argmax()])
+    spacings = np.diff(times)
+    if len(spacings) < 2 * _RUN:
+        return
+    fine = int(np.median(spacings[-_RUN:]))
+    slow = spacings > _COARSER * fine
+    runs = np.flatnonzero(np.convolve(slow, np.ones(_RUN), "valid") == _RUN)
+    cut = int(runs[-1]) + _RUN if len(runs) else 0
+    rest = np.sort(spacings[cut:])
+    if not cut or slow[:cut].mean() < _MOSTLY or len(near(rest, fine)) < _MOSTLY * len(rest):
+        return
+    refuse_paces(samples)
+    since = show_time(times[cut], samples.kind)
+    old, new = (show_length(int(one), samples.kind) for one in (np.median(spacings[cut - _RUN : cut]), fine))
+    raise Flaw(
+        f"{samples.name}: the loads are {old} apart until {since}, and {new} apart from then on, so the "
+        "older ones are means that hide peaks",
+        f"give the fine part alone: remove the rows before {since}, or export again from that time",
+        code="rolled-up",
+        since=since,
+    )
 
 
 def _check_regular(samples: Samples, spacings: np.ndarray, length: int, options: ReadOptions) -> None:
@@ -143,9 +162,7 @@ def _check_regular(samples: Samples, spacings: np.ndarray, length: int, options:
     fitting = next((seconds for seconds in _USUAL_STEPS if seconds * UNIT >= longest), None)
     changes: dict[str, Any] = {"time_unit": "s"} if unsaid else {}
     if unsaid and steady:
-        cause = (
-            f"{show_length(usual, 'step')} apart, but were taken for steps of {show_length(length, 'step')}"
-        )
+        cause = f"{plain(usual / UNIT)} apart, but were taken for steps of {plain(length / UNIT)}"
     elif steady or options.gaps != "refuse" or fitting is None or longest > _OUTAGE * usual:
         return
     else:
@@ -179,7 +196,7 @@ def _usual_length(samples: Samples, spacings: np.ndarray) -> int:
     return mean
 
 
-def quiet_origin(moments: np.ndarray, length: int) -> int:
+def _quiet_origin(moments: np.ndarray, length: int) -> int:
     """The start of step 0: where a step's boundary cuts through the fewest clusters of samples."""
     first = int(moments[0])
     phases = np.unique((moments - first) % length)
@@ -190,7 +207,7 @@ def quiet_origin(moments: np.ndarray, length: int) -> int:
 
 
 def _check_steps(samples: Samples, moments: np.ndarray, clock: Clock, most: int) -> None:
-    sparse = clock.steps > MOST_EMPTY * len(moments)
+    sparse = clock.steps > _MOST_EMPTY * len(moments)
     if clock.steps <= most and not sparse:
         return
     what = f"{clock.steps:,} steps{clock.describe()}"
@@ -201,8 +218,7 @@ def _check_steps(samples: Samples, moments: np.ndarray, clock: Clock, most: int)
     stray = moments[jump if 2 * jump + 2 < len(moments) else jump + 1]
     place = samples.where(int(np.argmax(samples.time == stray)))
     cause = f"{place}: the time {show_time(stray, clock.kind)} makes {what}, most of them empty"
-    see = "see --time-unit and --date-order"
-    raise Flaw(cause, "correct it", see, code="stray-time")
+    raise Flaw(cause, "correct it", "see --time-unit and --date-order", code="stray-time")
 
 
 def _check_equal_scenes(samples: Samples, clock: Clock) -> None:

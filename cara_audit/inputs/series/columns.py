@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from cara_audit.inputs.column_names import ALSO, ITEM_NUMBER, ROLES, SORTS, WEAK, Sort, names_of
-from cara_audit.inputs.flaws import Flaw, use
+from cara_audit.inputs.flaws import Flaw, Remedy, use
 from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.names import distinct, natural, ranks
 from cara_audit.inputs.options import ReadOptions
@@ -21,7 +21,7 @@ FEW_VALUES = 8  # of a numeric column that may mark kinds of rows, and be no mea
 _MOST_REMARKS = 2**13  # values of any other
 
 
-@dataclass(frozen=True)
+@dataclass
 class Tag:
     """A column that describes rows. `codes` index `values`; both are text, and a missing one is empty."""
 
@@ -30,16 +30,12 @@ class Tag:
     codes: np.ndarray
     is_number: bool = False
 
-    @staticmethod
-    def of(name: str, values: tuple[str, ...], codes: np.ndarray, is_number: bool = False) -> "Tag":
-        """With its codes in the least memory."""
-        single = len(values) == 1
-        small = (
-            np.broadcast_to(np.uint8(0), len(codes))
-            if single
-            else codes.astype(np.min_scalar_type(len(values)))
-        )
-        return Tag(name, values, small, is_number)
+    def __post_init__(self) -> None:
+        """Its codes take the least memory."""
+        if len(self.values) == 1:
+            self.codes = np.broadcast_to(np.uint8(0), len(self.codes))
+        else:
+            self.codes = self.codes.astype(np.min_scalar_type(len(self.values)), copy=False)
 
     @property
     def sort(self) -> Sort:
@@ -54,7 +50,10 @@ class Tag:
         return "" not in self.values
 
     def take(self, rows: np.ndarray) -> "Tag":
-        return Tag.of(self.name, self.values, self.codes[rows], self.is_number)
+        return replace(self, codes=self.codes[rows])
+
+    def keeping(self, value: str, guess: bool = True) -> Remedy:
+        return use("keep one, as with {}", guess=guess, where=(f"{self.name}={value}",))
 
     def held(self, which: np.ndarray | None = None) -> tuple[str, ...]:
         """The values that occur, in all rows or in some."""
@@ -94,31 +93,29 @@ def read_tag(table: Table, index: int, most: int = 2**20) -> Tag | None:
     once = tuple(dict.fromkeys(texts))
     if len(once) < len(texts):  # Such as null and "".
         codes = ranks(texts, once)[codes]
-    return Tag.of(table.headers[index] if table.has_header else str(index + 1), once, codes)
+    return Tag(table.headers[index] if table.has_header else str(index + 1), once, codes)
 
 
 def read_tags(table: Table, indices: Sequence[int]) -> tuple[Tag, ...]:
     """Of these columns, the ones that may tell one series from another. Other measurements do not."""
-    tags = []
-    for index in indices[:_MOST_TRIED]:
-        header = table.headers[index]
-        if index in table.labels or sort_of(header) != "other" or key_of(header) == ITEM_NUMBER:
-            tag = read_tag(table, index, _MOST_LABELS)
-            # Beside another load, a column such as `cpu` may be a measurement too.
-            if tag and not (
-                tag.sort == "part" and index in table.numeric and "." in "".join(tag.values[:64])
-            ):
-                tags.append(tag)
-        elif key_of(header) in names_of("time"):
-            continue
-        elif index not in table.numeric:
-            tags += filter(None, [read_tag(table, index, _MOST_REMARKS)])
-        # A look at the first rows spares most measurements.
-        elif len(table.cells(index)[:1024].unique()) <= FEW_VALUES and (
-            tag := read_tag(table, index, FEW_VALUES)
-        ):
-            tags.append(replace(tag, is_number=True))
+    tags = filter(None, (_as_tag(table, index) for index in indices[:_MOST_TRIED]))
     return tuple(sorted(tags, key=lambda tag: tag.is_number)[:MOST_TAGS])
+
+
+def _as_tag(table: Table, index: int) -> Tag | None:
+    header = table.headers[index]
+    if index in table.labels or sort_of(header) != "other" or key_of(header) == ITEM_NUMBER:
+        tag = read_tag(table, index, _MOST_LABELS)
+        # Beside another load, a column such as `cpu` may be a measurement too.
+        has_fractions = tag and index in table.numeric and "." in "".join(tag.values[:64])
+        return None if has_fractions and sort_of(header) == "part" else tag
+    if key_of(header) in names_of("time"):
+        return None
+    if index not in table.numeric:
+        return read_tag(table, index, _MOST_REMARKS)
+    few = len(table.cells(index)[:1024].unique()) <= FEW_VALUES  # The first rows spare most measurements.
+    tag = read_tag(table, index, FEW_VALUES) if few else None
+    return tag and replace(tag, is_number=True)
 
 
 def find_vm(table: Table, options: ReadOptions, *, loosely: bool, in_folder: bool) -> int | None:
@@ -126,14 +123,9 @@ def find_vm(table: Table, options: ReadOptions, *, loosely: bool, in_folder: boo
     if options.vm_column:
         if table.kind in ("prometheus", "snapshot") and not table.named(options.vm_column):
             labels = sorted(table.headers[index] for index in table.labels)
-            choose = "choose one with --vm-column"
+            cause = f"{table.name}: no label {quoted(options.vm_column)}"
             listing = f"the labels are {some(labels, 12)}"
-            raise Flaw(
-                f"{table.name}: no label {quoted(options.vm_column)}",
-                choose,
-                listing=listing,
-                code="vm-column",
-            )
+            raise Flaw(cause, "choose one with --vm-column", listing=listing, code="vm-column")
         return table.find("vm", options.vm_column)
     own = {key_of(header) for index, header in enumerate(table.headers) if index not in table.labels}
     if loosely and table.labels and own.isdisjoint(names_of("vm")):

@@ -13,10 +13,9 @@ from cara_audit.inputs.headers import key_of, looks_like_data
 from cara_audit.inputs.names import clean_name, natural, ranks
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.series.cloudcons import read_cloudcons
 from cara_audit.inputs.series.columns import find_vm, read_tag
 from cara_audit.inputs.series.long import Long, by_row, read_long
-from cara_audit.inputs.series.reshaping import column_a_time, column_a_vm, with_labels
+from cara_audit.inputs.series.reshaping import column_a_time, column_a_vm, read_cloudcons, with_labels
 from cara_audit.inputs.series.samples import Samples, Wanted
 from cara_audit.inputs.series.values import in_unit_of_names
 from cara_audit.inputs.tables.conditions import Condition, column_of, conditions
@@ -172,9 +171,8 @@ def _date_column(table: Table, time: int | None) -> int | None:
     if time is None or not dates:
         return None
     hours = table.take(np.zeros(1, int)).column(time)
-    if pa.types.is_time(hours.type) or (is_text(hours) and matches(hours, "^[0-9]{1,2}:").all()):
-        return dates[0]
-    return None
+    are_hours = pa.types.is_time(hours.type) or (is_text(hours) and matches(hours, "^[0-9]{1,2}:").all())
+    return dates[0] if are_hours else None
 
 
 def _in_pattern(pattern: str, name: str) -> str | None:

@@ -178,9 +178,7 @@ def _sizes(found: Long, samples: Samples, name: str, wanted: Wanted, notes: Note
     rows = next((rows for metric, rows in _other_metrics(found, name) if metric == name), None)
     if rows is None:
         return None
-    plain = replace(
-        wanted, options=replace(wanted.options, percent=False, missing=()), capacity=False, since=None
-    )
+    plain = Wanted(replace(wanted.options, percent=False, missing=()), wanted.scenes, False, wanted.label)
     theirs = _samples(replace(found, table=rows, others=()), plain, Notes()).only(samples.vms)
     size = np.full(len(samples.vm), np.nan)
     theirs = theirs.kept(~np.isnan(theirs.load))
@@ -210,14 +208,10 @@ def _seen_sizes(found: Long, samples: Samples, wanted: Wanted) -> Iterator[Sizes
     headers = [found.table.headers[index] for index in found.others]
     for name in *headers, *(metric for metric, _ in _other_metrics(found)):
         with suppress(InputError):
-            sizes = (
-                _sizes(found, samples, name, wanted, Notes())
-                if is_size(name) or key_of(name) == "cpu"
-                else None
-            )
+            sizes = (is_size(name) or key_of(name) == "cpu") and _sizes(found, samples, name, wanted, Notes())
             # A bare `cpu` beside the load may also be the number of one CPU, or another measurement.
-            if sizes and (is_size(name) or _counts_cpus(samples, sizes.values)):
+            if isinstance(sizes, Amounts) and (is_size(name) or _counts_cpus(samples, sizes.values)):
                 tops = np.zeros(len(samples.vms))
                 np.fmax.at(tops, samples.vm, sizes.values)
                 if of := {vm: top for vm, top in zip(samples.vms, tops.tolist(), strict=True) if top}:
-                    yield Sizes(name, of, sizes.unit)
+                    yield Sizes(name, of)

@@ -1,4 +1,4 @@
-"""Rows of several series under one VM's name: other metrics, the VM's parts, namesakes, or hosts."""
+"""Rows of several series under one VM's name: other metrics, its parts, namesakes, or other spacings."""
 
 import re
 from dataclasses import dataclass, replace
@@ -10,12 +10,12 @@ from cara_audit.inputs.flaws import Flaw, Remedy, use
 from cara_audit.inputs.headers import key_of
 from cara_audit.inputs.names import is_empty, natural
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.series.columns import Tag
-from cara_audit.inputs.series.paces import refuse_paces
-from cara_audit.inputs.series.samples import Samples, in_order, refined, spacings_of
+from cara_audit.inputs.series.columns import FEW_VALUES, Tag
+from cara_audit.inputs.series.samples import Samples, in_order, near, refined, spacings_of
 from cara_audit.inputs.series.sizes import is_size
+from cara_audit.inputs.series.times import show_length
 from cara_audit.inputs.tables.conditions import conditions
-from cara_audit.words import quoted, some
+from cara_audit.words import listed, quoted, some
 
 _PRIORITY = ("metric", "unit", "part", "twin", "vm", "other", "number", "host", "replica")
 _SELDOM = 0.25  # of a VM's neighbouring samples
@@ -24,6 +24,8 @@ _ENOUGH_TURNS = 8
 _TOTALS = ("total", "_total", "cpu-total", "all", "*")
 _OTHER_RESOURCE = re.compile(r"(?i)(?<![a-z])(mem|memory|ram|swap|disk|iops|net|network)(?![a-z])")
 _SIGNS = ("^(?!.*(idle|free))", "cpu", "usage|used|util|load", "hz")  # of a CPU load, the weightiest first
+_LOOKED_AT = 64  # VMs
+_SLOWER = 2  # times
 
 
 @dataclass(frozen=True)
@@ -116,10 +118,8 @@ def separate(samples: Samples, options: ReadOptions, *, wary: bool = False) -> S
         held = tuple(value for value in held if value and not value.isdigit())  # Those may number the rows.
         names_vms = len(held) == len(samples.vms) > 2 and not samples.varies(tag.codes)
         if len(held) > 1 and not names_vms:
-            cause = (
-                f"{samples.name}: the loads are of different metrics: {quoted(tag.name)} holds {some(held)}"
-            )
-            raise Flaw(cause, _keep_one(tag, held), code="metrics", column=tag.name)
+            cause = f"the loads are of different metrics: {quoted(tag.name)} holds {some(held)}"
+            raise Flaw(f"{samples.name}: {cause}", _keep_one(tag, held), code="metrics", column=tag.name)
     if wary or (options.repeats != "refuse" and not options.step):
         refuse_paces(samples)
     # A measurement may have few values too, so a number is named only in an error, and if it keeps time.
@@ -189,13 +189,37 @@ def _are_metrics(tag: Tag, values: tuple[str, ...]) -> bool:
 
 def _keep_one(tag: Tag, values: tuple[str, ...]) -> Remedy:
     """The value that sounds most like a CPU load in a unit of its own. It is a guess if others do as well."""
-    merits = [
-        [
-            not _OTHER_RESOURCE.search(one),
-            not is_size(one),
-            *(bool(re.search(s, one.lower())) for s in _SIGNS),
-        ]
-        for one in values
-    ]
-    best = values[merits.index(max(merits))]
-    return use("keep one, as with {}", guess=merits.count(max(merits)) > 1, where=(f"{tag.name}={best}",))
+
+    def merit(value: str) -> list[bool]:
+        signs = (bool(re.search(sign, value.lower())) for sign in _SIGNS)
+        return [not _OTHER_RESOURCE.search(value), not is_size(value), *signs]
+
+    best = max(values, key=merit)
+    return tag.keeping(best, guess=sum(merit(value) == merit(best) for value in values) > 1)
+
+
+def refuse_paces(samples: Samples) -> None:
+    """Where rows clash or leave gaps, the column that tells them apart is the better remedy."""
+    if not any(map(_may_mark_pace, samples.tags)):
+        return
+    samples = samples.only(samples.vms[:: -(-len(samples.vms) // _LOOKED_AT)])
+    for tag in filter(_may_mark_pace, samples.tags):
+        paces = {value: _pace(samples, tag.codes == tag.values.index(value)) for value in tag.held()}
+        if 0 < _SLOWER * min(paces.values()) <= max(paces.values()):
+            shown = listed(f"{quoted(one)} every {show_length(paces[one], samples.kind)}" for one in paces)
+            cause = f"it holds rows of different spacing, told apart by {quoted(tag.name)} ({shown})"
+            fastest = tag.keeping(min(paces, key=paces.__getitem__))
+            raise Flaw(f"{samples.name}: {cause}", fastest, code="paces", column=tag.name)
+
+
+def _may_mark_pace(tag: Tag) -> bool:
+    return tag.sort in ("number", "other") and 1 < len(tag.values) <= FEW_VALUES
+
+
+def _pace(samples: Samples, which: np.ndarray) -> int:
+    """The usual time between these samples of one series, or 0 if they keep no steady time."""
+    spacings = samples.spacings(which)
+    if not len(spacings):
+        return 0
+    usual = int(spacings[len(spacings) // 2])
+    return usual if len(near(spacings, usual)) >= _MOSTLY * len(spacings) else 0

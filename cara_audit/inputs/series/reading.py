@@ -10,10 +10,9 @@ from cara_audit.errors import InputError
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.capacity import from_column
-from cara_audit.inputs.series.clock import fit_clock, usual_spacing
+from cara_audit.inputs.series.clock import fit_clock
 from cara_audit.inputs.series.counters import rates, refuse_counters
-from cara_audit.inputs.series.mixed import separate
-from cara_audit.inputs.series.paces import refuse_paces
+from cara_audit.inputs.series.mixed import refuse_paces, separate
 from cara_audit.inputs.series.pivot import pivoted
 from cara_audit.inputs.series.samples import Samples, Wanted
 from cara_audit.inputs.series.series import Series
@@ -50,6 +49,7 @@ def read_series(samples: Samples, wanted: Wanted, context: Context, notes: Notes
     values = pivoted(samples, clock, options, notes)
     if options.gaps == "refuse" and np.isnan(values).any():
         refuse_paces(samples)
+    spacings = samples.spacings() if options.step else np.empty(0)
     series = Series(
         samples.name,
         samples.vms,
@@ -62,7 +62,7 @@ def read_series(samples: Samples, wanted: Wanted, context: Context, notes: Notes
         are_fractions=are_fractions,
         capacity=partial(from_column, samples, options, notes) if samples.capacity else None,
         sizes=samples.latest_sizes(),
-        spacing=usual_spacing(samples) if options.step else 0,
+        spacing=int(spacings[(len(spacings) - 1) // 2]) if len(spacings) else 0,
         last_vm=samples.last_vm,
         is_text=samples.is_text,
     )

@@ -90,6 +90,10 @@ class Samples:
             series = refined(series, tag)
         return series
 
+    def spacings(self, which: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """The times between the neighbouring samples of each series, from the shortest up."""
+        return np.sort(spacings_of(self.series()[which], self.time[which]))
+
     def take(self, rows: np.ndarray) -> "Samples":
         where = self.where
         return replace(
@@ -112,9 +116,6 @@ class Samples:
     def present(self) -> list[str]:
         """The VMs that have a sample."""
         return [self.vms[vm] for vm in np.flatnonzero(np.bincount(self.vm))]
-
-    def some_vms(self, most: int) -> "Samples":
-        return self.only(self.vms[:: -(-len(self.vms) // most)])
 
     def only(self, vms: tuple[str, ...]) -> "Samples":
         if vms == self.vms:

@@ -32,7 +32,7 @@ class Sizes:
 
     name: str
     of: Mapping[str, float]
-    unit: Unit | None
+    unit: Unit | None = None
 
 
 def is_size(header: str) -> bool:

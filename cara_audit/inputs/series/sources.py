@@ -6,12 +6,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.flaws import Flaw, Remedy, flags
+from cara_audit.inputs.flaws import Flaw, flags
 from cara_audit.inputs.headers import header_unit
 from cara_audit.inputs.names import in_parts, natural, ranks
 from cara_audit.inputs.notes import Notes
@@ -38,10 +37,7 @@ _NOT_DATA = re.compile(
     re.IGNORECASE,
 )
 # The options that have no part in making samples.
-_LATER_STAGES: dict[str, Any] = {
-    **dict.fromkeys(("gaps", "repeats", "negatives", "partial", "unplaced"), "refuse"),
-    "counter": None,
-}
+_LATER_STAGES = ("gaps", "repeats", "negatives", "partial", "unplaced", "counter")
 
 
 class Files:
@@ -53,7 +49,8 @@ class Files:
         self._samples: tuple[Wanted, Samples, Notes] | None = None
 
     def samples(self, wanted: Wanted, notes: Notes) -> Samples:
-        key = replace(wanted, options=replace(wanted.options, **_LATER_STAGES))
+        defaults = {name: getattr(ReadOptions, name) for name in _LATER_STAGES}
+        key = replace(wanted, options=replace(wanted.options, **defaults))
         if self._samples is None or self._samples[0] != key:
             self._samples = None  # Its memory is needed for the next.
             own = Notes()
@@ -156,9 +153,7 @@ def _refuse_numbered_pieces(path: Path, names: tuple[str, ...]) -> None:
     stems = Counter(found[1] for found in split if found)
     if all(split) and sum(count > 1 for count in stems.values()) > 1 and split[0]:
         joining = flags(vm_pattern=f"(.+){re.escape(split[0][2])}[0-9]+")
-        choice = Remedy(
-            f'use {joining} to join the pieces, or "(.+)" to read each file as a VM', ("--vm-pattern",)
-        )
+        choice = f'use {joining} to join the pieces, or "(.+)" to read each file as a VM'
         raise Flaw(f"{path}: {some(names, 2)} may be VMs, or pieces of VMs", choice, code="vm-pattern")
 
 
@@ -187,11 +182,9 @@ def _joined(name: str, parts: list[Samples]) -> Samples:
     load = _joined_amounts(parts, loads, "loads")
     vms, vm = _merged([(part.vms, part.vm) for part in parts])
     scenes, scene = _merged([(part.scenes, part.scene) for part in parts])
-    sizes: dict[str, Sizes] = {}
-    of: dict[str, dict[str, float]] = {}
-    for seen in (seen for part in parts for seen in part.seen_sizes):
-        of.setdefault(seen.name, {}).update(seen.of)
-        sizes[seen.name] = replace(seen, of=of[seen.name])
+    seen: dict[str, dict[str, float]] = {}
+    for sizes in (sizes for part in parts for sizes in part.seen_sizes):
+        seen.setdefault(sizes.name, {}).update(sizes.of)
     capacities = [part.capacity for part in parts]
     own_sizes = [part.size for part in parts]
     time = np.concatenate([part.time for part in parts])
@@ -200,7 +193,7 @@ def _joined(name: str, parts: list[Samples]) -> Samples:
         unit=load.unit,
         capacity=_joined_amounts(parts, capacities, "capacities") if any(capacities) else None,
         size=_joined_amounts(parts, own_sizes, "sizes") if any(own_sizes) else None,
-        seen_sizes=tuple(sizes.values()),
+        seen_sizes=tuple(Sizes(name, of) for name, of in seen.items()),
         vm_header=parts[0].vm_header,
         load_header=parts[0].load_header,
         tags=_joined_tags(parts),
@@ -212,28 +205,20 @@ def _merged(coded: list[tuple[tuple[str, ...], np.ndarray]]) -> tuple[tuple[str,
     if len(ordered) == 1:
         return ordered, constant(sum(len(codes) for _, codes in coded))
     rank = {name: index for index, name in enumerate(ordered)}
-    return ordered, np.concatenate(
-        [np.array([rank[n] for n in names], np.int32)[codes] for names, codes in coded]
-    )
+    each = [np.array([rank[name] for name in names], np.int32)[codes] for names, codes in coded]
+    return ordered, np.concatenate(each)
 
 
 def _joined_tags(parts: list[Samples]) -> tuple[Tag, ...]:
     """A file that lacks a column has the empty value in it."""
     tags = []
     own = [{tag.name: tag for tag in part.tags} for part in parts]
+    blanks = [Tag("", ("",), constant(len(part.load))) for part in parts]
     for name in list(dict.fromkeys(name for found in own for name in found))[:MOST_TAGS]:
-        each = [
-            found.get(name) or Tag(name, ("",), constant(len(p.load)))
-            for found, p in zip(own, parts, strict=True)
-        ]
+        each = [found.get(name, blank) for found, blank in zip(own, blanks, strict=True)]
         if sum(len(tag.values) for tag in each) <= 2**20:
-            tags.append(
-                Tag.of(
-                    name,
-                    *_merged([(tag.values, tag.codes) for tag in each]),
-                    any(tag.is_number for tag in each),
-                )
-            )
+            values, codes = _merged([(tag.values, tag.codes) for tag in each])
+            tags.append(Tag(name, values, codes, any(tag.is_number for tag in each)))
     return tuple(tag for tag in tags if not tag.is_number or len(tag.values) <= FEW_VALUES)
 
 

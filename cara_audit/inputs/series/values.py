@@ -35,30 +35,21 @@ def with_unit(samples: Samples, notes: Notes) -> Samples:
     if tag is None or len(held) < 2:
         return replace(samples, unit=units[0] if units else header_unit(samples.load_header))
     if len(units) < len(held) or len({unit.dimension for unit in units}) > 1:
-        raise Flaw(
-            f"{samples.name}: the loads are in different units, as {quoted(tag.name)} says ({some(held)})",
-            use("keep one, as with {}", guess=True, where=(f"{tag.name}={held[0]}",)),
-            code="units",
-        )
-    return _in_largest(
-        samples, tag.codes, [find_unit(value) if value in held else None for value in tag.values], notes
-    )
+        cause = f"{samples.name}: the loads are in different units, as {quoted(tag.name)} says ({some(held)})"
+        raise Flaw(cause, tag.keeping(held[0]), code="units")
+    of_values = [find_unit(value) if value in held else None for value in tag.values]
+    return _in_largest(samples, tag.codes, of_values, notes)
 
 
 def in_unit_of_names(samples: Samples, notes: Notes) -> Samples:
     """A wide table's headers, such as "web-1 (GHz)", matter where their units differ, or mark shares."""
     units = [unit for vm in samples.vms if vm.endswith((")", "]", "%")) and (unit := header_unit(vm))]
-    if (
-        samples.unit
-        or len(units) < len(samples.vms)
-        or (len(set(units)) == 1 and units[0].dimension != "share")
-    ):
+    alike = len(set(units)) == 1 and units[0].dimension != "share"
+    if samples.unit or len(units) < len(samples.vms) or alike:
         return samples
     if len({unit.dimension for unit in units}) > 1:
-        names = some(natural(unit.name for unit in units))
-        raise InputError(
-            f"{samples.name}: the columns are in different units ({names}); keep one", code="units"
-        )
+        cause = f"the columns are in different units ({some(natural(unit.name for unit in units))})"
+        raise InputError(f"{samples.name}: {cause}; keep one", code="units")
     return _in_largest(samples, samples.vm, units, notes)
 
 
