@@ -98,7 +98,7 @@ def run(options: RunOptions) -> RunResult:
         return result
     del design, fleet, current, instructions  # the verifier reads the loads again, and needs their memory
 
-    from cara_audit.gathering.result import verified_result
+    from cara_audit.gathering.verdict import verified_result
 
     return verified_result(result, keys.public_bytes(key), workers if result.cells > 1 else 1)
 

@@ -167,11 +167,9 @@ def _checkpoint(path: StrPath) -> str:
 
 
 def _root(path: StrPath) -> bytes:
-    try:
-        with open(path, "rb") as file:
-            text = file.read(MOST_ROOT_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"--timestamp-root {path}: {error.strerror}") from None
+    from cara_audit.ledger.files import read_small
+
+    text = read_small(path, MOST_ROOT_BYTES, "--timestamp-root")
     if len(text) > MOST_ROOT_BYTES:
         raise InputError(f"--timestamp-root {path}: too large to be a file of certificates")
     return text

@@ -125,7 +125,9 @@ def witnessed(folder, seed="tiny7", **study):
     Path(folder).mkdir(parents=True, exist_ok=True)
     for number, name in enumerate(("signer.key", "witness.key"), 1):  # both keys shape the scenes
         if not (Path(folder) / name).exists():
-            keys.save(Ed25519PrivateKey.from_private_bytes(bytes([100 + number]) * 32), Path(folder) / name)
+            keys.generate(
+                Path(folder) / name, Ed25519PrivateKey.from_private_bytes(bytes([100 + number]) * 32)
+            )
     run_in(folder, TINY | study, seed=seed, witness=keys.public_path(key_in(folder, "witness.key")))
     return run_in(folder, resume=True, cosignature=cosign(folder))
 

@@ -10,9 +10,9 @@ Each sentence comes from `Facts`. All but those of `own`, `witness`, `grounds.re
 | `advice` | why a placement was kept, and the one next step |
 | `supplied` | stand-ins, strays, filled loads, lifted limits and agents |
 | `grounds` | what the result rests on |
-| `terms`, `breaches`, `moves` | the rules and settings; those that are broken; the moves |
+| `terms`, `moves` | the settings, the rules and those that are broken; the moves |
 | `studies` | what a synthetic study or a trace found |
 | `documented` | the JSON |
 | `own`, `witness`, `story` | what the auditor's own files showed; a cosignature; one cell's stages |
-| `said`, `glossary`, `figures`, `periods` | the codes, words, numbers and times that those share |
+| `glossary`, `phrases` | the words, codes, numbers and times that those share |
 """

@@ -5,10 +5,8 @@ from collections.abc import Iterator, Sequence
 from decimal import Context, Decimal
 
 from cara_audit.account import ladder
-from cara_audit.account.figures import figure, percent
 from cara_audit.account.glossary import in_words
-from cara_audit.account.periods import duration, extent
-from cara_audit.account.said import Said, said
+from cara_audit.account.phrases import Said, duration, extent, figure, percent, said
 from cara_audit.facts.consolidation import Consolidation
 from cara_audit.facts.fleet import Calm, Certificate, Repair, Search
 from cara_audit.facts.ledger import Facts

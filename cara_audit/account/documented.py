@@ -5,12 +5,11 @@ from typing import Any
 
 import msgspec
 
-from cara_audit.account.breaches import worded
-from cara_audit.account.periods import moment
-from cara_audit.facts.consolidation import Cluster, Condition, Consolidation, Peak, Room, Rung, worst_loss
+from cara_audit.account.phrases import moment
+from cara_audit.account.terms import worded
+from cara_audit.facts.consolidation import Cluster, Consolidation, Room, Rung, worst_loss
 from cara_audit.facts.fleet import Fleet, Repair
 from cara_audit.facts.ledger import Facts
-from cara_audit.facts.study import Study
 
 
 def study_json(facts: Facts) -> dict[str, Any]:
@@ -47,14 +46,13 @@ def _growth(room: Room | None) -> float | None:
 
 
 def _rung_json(cluster: Cluster, rung: Rung) -> dict[str, Any]:
-    loss = rung.worst_loss
     return {
         "cluster": cluster.name,
         "hosts": rung.hosts,
         "freed": list(rung.freed),
         "moves": rung.moves,
         "overload": rung.overload,
-        "after_loss": loss.overload if loss else None,
+        "after_loss": rung.after_loss,
         "peak_after_loss": rung.peak_after_loss,
         "room_for_growth": _growth(rung.room),
         "result": rung.result,
@@ -67,12 +65,9 @@ def ladder_json(fleet: Fleet) -> list[dict[str, Any]]:
     return [_rung_json(cluster, rung) for cluster in clusters for rung in cluster.rungs]
 
 
-def _loss_json(loss: Condition | None) -> dict[str, Any] | None:
-    return {"lost": list(loss.lost), "overload": loss.overload, "peak": loss.peak} if loss else None
-
-
 def _cluster_json(cluster: Cluster, answered: bool) -> dict[str, Any]:
     stop = cluster.stop
+    loss = worst_loss(cluster.conditions)
     return {
         "name": cluster.name,
         "hosts": cluster.after.hosts,
@@ -81,13 +76,9 @@ def _cluster_json(cluster: Cluster, answered: bool) -> dict[str, Any]:
         "stop": msgspec.structs.asdict(stop) | {"lost": list(stop.lost), "hot": list(stop.hot)},
         "room_for_growth": _growth(cluster.room),
         "room_today": _growth(cluster.room_today),
-        "worst_loss": _loss_json(worst_loss(cluster.conditions)),
+        "worst_loss": loss and {"lost": list(loss.lost), "overload": loss.overload, "peak": loss.peak},
         "enough": cluster.enough if answered else None,
     }
-
-
-def _peak_json(study: Study, peak: Peak | None) -> dict[str, Any] | None:
-    return {"host": peak.host, "share": peak.share, "time": moment(study, peak.step)} if peak else None
 
 
 def planning_json(facts: Facts) -> dict[str, Any]:
@@ -95,13 +86,14 @@ def planning_json(facts: Facts) -> dict[str, Any]:
     if not isinstance(fleet := facts.fleet, Consolidation):
         return {}
     enough = fleet.enough
+    peak = fleet.peak
     saved = msgspec.structs.asdict(fleet.saved)
     return {
         "clusters": [_cluster_json(cluster, enough is not None) for cluster in fleet.clusters],
         "saved": saved | {name: float(saved[name]) for name in fleet.units},
         "units": dict(fleet.units),
         "enough": enough,
-        "peak": _peak_json(facts.study, fleet.peak),
+        "peak": peak and {"host": peak.host, "share": peak.share, "time": moment(facts.study, peak.step)},
     }
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from cara_audit.account.said import Said, said
+from cara_audit.account.phrases import Said, said
 from cara_audit.facts import study
 from cara_audit.facts.fleet import Fleet, Repair
 from cara_audit.words import counted, listed
@@ -108,8 +108,3 @@ def standing(fleet: Fleet, measure: str) -> str:
     if test.block_passes and not test.block_passes[burden]:
         return "claimed: failed the block test"
     return CERTIFIED if fleet.released else "claimed: passed"
-
-
-def defined(*terms: str) -> dict[str, str]:
-    """The part of the glossary that a page uses."""
-    return {term: TERMS[term] for term in terms}

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from cara_audit.account.lead import guarantee
-from cara_audit.account.periods import extent, utc
+from cara_audit.account.phrases import extent, utc
 from cara_audit.facts.ledger import Facts, Grounds
 from cara_audit.words import listed
 

@@ -3,11 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from cara_audit.account import ladder
-from cara_audit.account.breaches import worded
-from cara_audit.account.figures import figure, percent
 from cara_audit.account.glossary import baseline, in_words
-from cara_audit.account.periods import period
-from cara_audit.account.said import Said, said
+from cara_audit.account.phrases import Said, figure, percent, period, said
+from cara_audit.account.terms import worded
 from cara_audit.facts.consolidation import Consolidation
 from cara_audit.facts.fleet import Breach, Fleet, Means, Repair, Rise, Rules
 from cara_audit.words import counted, listed, quoted, some
@@ -40,9 +38,8 @@ def worse_than_today(fleet: Fleet) -> Said | None:
                 f"After these moves, hosts would be overloaded {percent(seen.overload)} of the time, against "
                 f"{percent(today)} today ({period(fleet, role)}){hosts}."
             )
-            return said(
-                "worse-than-today", text, role=role, today=today, after=seen.overload, hosts=seen.rises
-            )
+            fields = {"today": today, "after": seen.overload, "hosts": seen.rises}
+            return said("worse-than-today", text, role=role, **fields)
     return None
 
 

@@ -4,10 +4,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-from cara_audit.account.figures import percent
-from cara_audit.account.periods import duration
-from cara_audit.account.said import Said, said
-from cara_audit.facts.consolidation import Cluster, Consolidation, Rung
+from cara_audit.account.phrases import Said, duration, percent, said
+from cara_audit.facts.consolidation import Cluster, Consolidation, Rung, worst_loss
 from cara_audit.facts.study import Study
 from cara_audit.words import counted, listed, quoted, some
 
@@ -81,10 +79,10 @@ def _in_the_way(fleet: Consolidation, cluster: Cluster) -> Iterator[str]:
 
 
 def _way(fleet: Consolidation, cluster: Cluster) -> str:
-    """What the search found no way to do."""
+    """What the search found no way to do, to the end of its sentence, and what may have kept it from that."""
     stop = cluster.stop
     lost = f" with {some(stop.lost)} lost" if stop.lost else ""
-    return {
+    way = {
         "load": f"carry the {'grown ' * bool(fleet.growth)}load{lost}",
         "memory": f"hold the memory in use{lost}",
         "limit": "fit the VMs on the hosts that are left",
@@ -92,12 +90,7 @@ def _way(fleet: Consolidation, cluster: Cluster) -> str:
         "moves": "do with so few moves",
         "candidate": "restart the candidate's VMs after a loss",
     }.get(stop.reason, "keep every rule")
-
-
-def no_plan(fleet: Consolidation, cluster: Cluster) -> str:
-    """Why a cluster has nothing to test, where that proves nothing."""
-    rules = islice(_in_the_way(fleet, cluster), _RULES_NAMED)
-    return " ".join([f"No way was found to {_way(fleet, cluster)}.", *rules])
+    return " ".join([f"{way}.", *islice(_in_the_way(fleet, cluster), _RULES_NAMED)])
 
 
 def _demands(fleet: Consolidation) -> str:
@@ -106,20 +99,19 @@ def _demands(fleet: Consolidation) -> str:
     return f"the limits and rules with {lost} lost" if fleet.losses else "the limits and rules"
 
 
-def too_few(fleet: Consolidation, cluster: Cluster) -> str:
-    """Only where `least` is above the hosts that there are."""
-    return f"{counted(cluster.usable, 'host')} cannot keep {_demands(fleet)}."
-
-
 def _fewer(fleet: Consolidation, cluster: Cluster) -> str:
     """Only `least` proves that something cannot be done."""
-    if cluster.least is None or cluster.least < 2:
+    if cluster.too_few:
+        return f"{counted(cluster.usable, 'host')} cannot keep {_demands(fleet)}."
+    if (least := cluster.least or 0) < 2:
         return ""
-    if cluster.least > cluster.usable:
-        return too_few(fleet, cluster)
-    if cluster.least == cluster.after.hosts:
-        return f"Fewer than these {cluster.least:,} hosts cannot keep {_demands(fleet)}."
-    return f"Fewer than {cluster.least:,} hosts cannot keep {_demands(fleet)}."
+    these = "these " * (least == cluster.after.hosts)
+    return f"Fewer than {these}{least:,} hosts cannot keep {_demands(fleet)}."
+
+
+def no_plan(fleet: Consolidation, cluster: Cluster) -> str:
+    """Why a cluster has nothing to test."""
+    return _fewer(fleet, cluster) if cluster.too_few else f"No way was found to {_way(fleet, cluster)}"
 
 
 def totals(cluster: Cluster) -> str:
@@ -153,10 +145,9 @@ def _stop(study: Study, fleet: Consolidation, cluster: Cluster) -> str:
         cause = "a lack of open hosts"
     detail = f"no way was found to {_way(fleet, cluster)}"
     if stop.reason == "moves":
-        detail = f"at most {counted(study.settings.max_moves or 0, 'VM')} may move"
+        detail = f"at most {counted(study.settings.max_moves or 0, 'VM')} may move."
     host = "" if stop.host is None else f", {quoted(stop.host)},"
-    rules = islice(_in_the_way(fleet, cluster), _RULES_NAMED)
-    return " ".join([f"What stopped the next host{host} is {cause}: {detail}.", *rules])
+    return f"What stopped the next host{host} is {cause}: {detail}"
 
 
 def _as_it_is(cluster: Cluster) -> str:
@@ -231,19 +222,15 @@ def withstood(study: Study, fleet: Consolidation, clusters: Sequence[Cluster]) -
     rungs = [rung for cluster in clusters if (rung := cluster.released)]
     overload = max(rung.overload or 0 for rung in rungs)
     reserve = min(cluster.reserve for cluster in clusters)
-    losses = (loss for rung in rungs if (loss := rung.worst_loss))
-    worst = max(losses, key=lambda loss: loss.overload, default=None)
+    worst = worst_loss(one for rung in rungs for one in rung.conditions)
     who = "The rest" if fleet.freed else "The hosts"
     if len(clusters) < sum(not cluster.empty for cluster in fleet.clusters):
         who = f"In the {len(clusters):,} of {len(fleet.clusters):,} clusters that passed, {who.lower()}"
     most = "at most " if overload and len(clusters) > 1 else ""
     seen = f"{most}{percent(overload)} {_all_up(reserve)}"
-    if worst and worst.overload:
-        seen += f", and {percent(worst.overload)} after the worst loss, of {some(worst.lost)}"
-    elif worst:
-        seen += ", and 0 % after any loss"
     if worst:
-        seen += ", with restarts as planned"
+        loss = f"the worst loss, of {some(worst.lost)}" if worst.overload else "any loss"
+        seen += f", and {percent(worst.overload)} after {loss}, with restarts as planned"
     length = duration(study, study.scenes["certification"] * study.horizon)
     even = f", even with {any_loss(fleet)} lost." if fleet.losses else ". No loss of a host was tested."
     text = (

@@ -4,11 +4,9 @@ from collections.abc import Iterator
 from decimal import Decimal
 
 from cara_audit.account import ladder, moves, planning
-from cara_audit.account.figures import percent
 from cara_audit.account.glossary import BURDENS, OUTCOMES, baseline, in_words, tally
 from cara_audit.account.harm import rises, worse_than_today
-from cara_audit.account.periods import duration, extent, period
-from cara_audit.account.said import Said, said
+from cara_audit.account.phrases import Said, duration, extent, percent, period, said
 from cara_audit.account.supplied import supplied
 from cara_audit.facts.consolidation import Consolidation
 from cara_audit.facts.fleet import Fleet, Loss, Repair
@@ -164,16 +162,17 @@ def _claims(study: Study, fleet: Repair) -> Said:
 
 def guarantee(study: Study, fleet: Repair | Consolidation) -> Iterator[Said]:
     """What a fleet's release promises, or would, and how surely."""
-    if fleet.released or fleet.waiting or (isinstance(fleet, Consolidation) and fleet.promises):
+    # A cluster's plan that passed may be only today's placement, which releases nothing.
+    clusters = fleet.clusters if isinstance(fleet, Consolidation) else ()
+    if fleet.released or fleet.waiting or any(cluster.released for cluster in clusters):
         yield ladder.promise(study, fleet) if isinstance(fleet, Consolidation) else _claims(study, fleet)
         yield _false_release(study, fleet)
 
 
 def _ahead(study: Study, fleet: Fleet) -> Iterator[Said]:
     if fleet.waiting and study.later is None:
-        yield said(
-            "needs-loads", f"The test needs {extent(study, study.scenes['certification'])} of later loads."
-        )
+        length = extent(study, study.scenes["certification"])
+        yield said("needs-loads", f"The test needs {length} of later loads.")
     if fleet.released and fleet.rules:
         text = "The placement is from before the wait: `cara-audit moves` gives the moves that fit today's."
         yield said("waited", text)

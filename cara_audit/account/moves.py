@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from cara_audit.account.said import Said, said
+from cara_audit.account.phrases import Said, said
 from cara_audit.facts.fleet import Fleet, Repair
 from cara_audit.results import Move
 from cara_audit.words import some

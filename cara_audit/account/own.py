@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from cara_audit.account.figures import figure, percent
-from cara_audit.account.said import Said, said
+from cara_audit.account.phrases import Said, figure, percent, said
 from cara_audit.compared import ClusterSince, Compared, Distance, OwnLoads, Retest, Since
 from cara_audit.words import counted, listed, quoted, some
 
@@ -14,16 +13,15 @@ FAR = 0.05  # two records of one period that differ by more than this share of t
 def _distance(distance: Distance) -> str:
     if not distance.differing:
         return "Your loads of that period are the ledger's."
-    parts = [
+    text = (
         f"{percent(distance.differing)} of your loads of that period differ from the ledger's, in all by "
         f"{percent(distance.absolute)} of the total"
-    ]
-    if distance.worst_vm is not None:
-        parts.append(f"most of all those of {quoted(distance.worst_vm)}")
-    ratio = (
-        "" if distance.total_ratio is None else f" Your total is {figure(distance.total_ratio)} times its."
     )
-    return f"{', and '.join(parts)}.{ratio}"
+    if distance.worst_vm is not None:
+        text += f", and most of all those of {quoted(distance.worst_vm)}"
+    if distance.total_ratio is not None:
+        text += f". Your total is {figure(distance.total_ratio)} times its"
+    return f"{text}."
 
 
 def _retest(retest: Retest) -> str:

@@ -4,12 +4,10 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
 from cara_audit.account import ladder
-from cara_audit.account.figures import percent
 from cara_audit.account.glossary import OUTCOMES
 from cara_audit.account.ladder import CLUSTERS_NAMED, HOSTS_NAMED
 from cara_audit.account.moves import NECESSARY
-from cara_audit.account.periods import moment
-from cara_audit.account.said import Said, said
+from cara_audit.account.phrases import Said, moment, percent, said
 from cara_audit.facts.consolidation import MOST_PERCENT, Cluster, Consolidation, Room, Size
 from cara_audit.facts.study import Study
 from cara_audit.words import counted, listed, quoted, some
@@ -19,7 +17,7 @@ def _number(value: Decimal) -> str:
     return f"{round(value, 2).normalize() or value.normalize():,f}"
 
 
-def amount(fleet: Consolidation, name: str, value: Decimal) -> str:
+def _amount(fleet: Consolidation, name: str, value: Decimal) -> str:
     """Such as "64 cores", "512 GiB of memory" or "1,500 in 'watts'". A column's name is the signer's text."""
     if name == "cores":
         return f"{_number(value)} core{'' if value == 1 else 's'}"
@@ -37,7 +35,7 @@ def _measures(fleet: Consolidation) -> list[str]:
     return [*names, "cost"] if "cost" in fleet.units and not repeated else names
 
 
-def room(found: Room) -> str:
+def _growth(found: Room) -> str:
     """The room for growth."""
     if found.percent < 100:
         return f"none ({found.percent} % of the load is carried)"
@@ -53,11 +51,8 @@ def _question(fleet: Consolidation, clusters: Sequence[Cluster]) -> str:
         wanted.append(f"{percent(fleet.growth, 6)} more load")
     text = f" for {listed(wanted)}" if wanted else ""
     if drained := [host for host in fleet.drained if host in hosts]:
-        text += (
-            f" without {some(drained)}"
-            if len(drained) <= 3
-            else f" without the {len(drained):,} to be retired"
-        )
+        which = some(drained) if len(drained) <= 3 else f"the {len(drained):,} to be retired"
+        text += f" without {which}"
     return text or " to mend the rules"
 
 
@@ -66,8 +61,7 @@ def _shortfall(fleet: Consolidation, cluster: Cluster) -> Iterator[str]:
     if not cluster.usable:
         yield "No host is left."
     elif (rung := cluster.failed) is None:
-        proved = cluster.least is not None and cluster.least > cluster.usable
-        yield ladder.too_few(fleet, cluster) if proved else ladder.no_plan(fleet, cluster)
+        yield ladder.no_plan(fleet, cluster)
         if totals := ladder.totals(cluster):
             yield f"The VMs take {totals}."
     elif rung.room and rung.room.percent < 100 * (1 + fleet.growth):
@@ -89,28 +83,20 @@ def _not_enough(fleet: Consolidation, cluster: Cluster) -> Said:
         f"NOT ENOUGH: {hosts}{where} {verb} not enough{_question(fleet, [cluster])}. "
         f"{' '.join(_shortfall(fleet, cluster))} No moves are given{' for it' if where else ''}."
     )
-    rung = cluster.failed
-    return said(
-        "not-enough",
-        text,
-        cluster=cluster.name,
-        lost=rung.room.lost if rung and rung.room else cluster.stop.lost,
-        carried=rung.room.percent / 100 if rung and rung.room else None,
-        proved=cluster.least is not None and cluster.least > cluster.usable,
-    )
-
-
-def _moved(study: Study, fleet: Consolidation) -> str:
-    placed = sum(vm in fleet.plan.placement for vm in fleet.new)
-    moves = f"moves {fleet.plan.vms_moved - placed:,} of {counted(study.vms - len(fleet.new), 'VM')}"
-    return f"places {counted(placed, 'new VM')} and {moves}" if placed else moves
+    room = cluster.failed.room if cluster.failed else None
+    lost = room.lost if room else cluster.stop.lost
+    carried = room.percent / 100 if room else None
+    return said("not-enough", text, cluster=cluster.name, lost=lost, carried=carried, proved=cluster.too_few)
 
 
 def _changes(study: Study, fleet: Consolidation) -> Iterator[str]:
     for title, hosts in (("Retired", fleet.retired), ("Not needed", fleet.unneeded)):
         if hosts:
             yield f"{title}: {some(sorted(hosts), HOSTS_NAMED)}."
-    yield f"That {_moved(study, fleet)}." if fleet.plan.moves else "No VM moves."
+    placed = sum(vm in fleet.plan.placement for vm in fleet.new)
+    places = f"places {counted(placed, 'new VM')} and " if placed else ""
+    moves = f"moves {fleet.plan.vms_moved - placed:,} of {counted(study.vms - len(fleet.new), 'VM')}"
+    yield f"That {places}{moves}." if fleet.plan.moves else "No VM moves."
 
 
 def _standing(study: Study, fleet: Consolidation) -> tuple[str, str] | None:
@@ -166,7 +152,7 @@ def headlines(study: Study, fleet: Consolidation) -> Iterator[Said]:
 
 
 def _hosts(fleet: Consolidation, size: Size) -> str:
-    measures = listed(amount(fleet, name, getattr(size, name)) for name in _measures(fleet))
+    measures = listed(_amount(fleet, name, getattr(size, name)) for name in _measures(fleet))
     return counted(size.hosts, "host") + (f" with {measures}" if measures else "")
 
 
@@ -177,7 +163,7 @@ def _saved(fleet: Consolidation) -> Iterator[Said]:
         yield said("saved", text, saved=fleet.saved)
     elif fleet.freed and fleet.units:
         parts = (
-            f"{_number(getattr(fleet.saved, name))} of {amount(fleet, name, getattr(fleet.before, name))}"
+            f"{_number(getattr(fleet.saved, name))} of {_amount(fleet, name, getattr(fleet.before, name))}"
             for name in _measures(fleet)
         )
         yield said("saved", f"That saves {listed(parts)}.", saved=fleet.saved)
@@ -189,11 +175,11 @@ def _room(fleet: Consolidation) -> Iterator[Said]:
     if not rooms:
         return
     least, cluster = min(rooms, key=lambda pair: pair[0].percent)
-    text = room(least)
+    text = _growth(least)
     if not (cluster.released and not cluster.released.idle):
         text += " as placed today"
     elif cluster.room_today:
-        text += f" afterwards, and {room(cluster.room_today)} today"
+        text += f" afterwards, and {_growth(cluster.room_today)} today"
     if len(fleet.clusters) > 1:
         text += f", in {quoted(cluster.name)}, which has the least"
         if unknown := sum(not one.empty for one in fleet.clusters) - len(rooms):

@@ -6,18 +6,15 @@ from fractions import Fraction
 from typing import Any
 
 from cara_audit.account import ladder
-from cara_audit.account.figures import Real, figure, percent, statistics, threshold
 from cara_audit.account.glossary import NAMES, OUTCOMES
-from cara_audit.account.periods import ends
-from cara_audit.facts.consolidation import Consolidation
+from cara_audit.account.phrases import Real, ends, figure, percent, statistics, threshold
+from cara_audit.facts.consolidation import Consolidation, worst_loss
 from cara_audit.facts.fleet import Fleet
 from cara_audit.facts.study import BURDENS, LATTICE, MEASURES, Recorded, Study
 from cara_audit.words import counted, listed, quoted, some
 
 Body = dict[str, Any]  # as docs/format.md has it
-_Step = tuple[
-    str, str, str, Callable[[Body], Iterator[str]]
-]  # a title, a kind of entry, a role, and its teller
+_Teller = Callable[[Body], Iterator[str]]
 
 
 @dataclass(frozen=True)
@@ -51,7 +48,7 @@ def _rungs(fleet: Consolidation) -> Iterator[str]:
                 yield f"Rung {number}{where} failed{newest}: {ladder.failure(rung, cluster, fleet)}."
             elif rung.overload is not None:
                 share = f"overloaded {percent(rung.overload)} of the time"
-                if loss := rung.worst_loss:
+                if loss := worst_loss(rung.conditions):
                     share += f", and {percent(loss.overload)} after the worst loss, of {some(loss.lost)}"
                 yield f"Rung {number}{where} passed: its {counted(rung.hosts, 'host')} {share}."
 
@@ -63,7 +60,8 @@ class Story:
     policy: str
     fleet: Fleet | None
 
-    def _steps(self) -> tuple[_Step, ...]:
+    def _steps(self) -> tuple[tuple[str, str, str, _Teller], ...]:
+        """Each has a title, a kind of entry and the role of its bank."""
         if isinstance(fleet := self.fleet, Consolidation):
             return (
                 ("Commitment", "commit", self.study.learnt, lambda _: _ladders(fleet)),
@@ -172,14 +170,12 @@ class Story:
         commitment = body["policies"].get(self.policy, {"outcome": "incumbent"})
         if commitment["outcome"] != "forwarded":
             yield f"Nothing goes to Certification: {OUTCOMES[commitment['outcome']]}."
-        else:
-            bets = [
-                f"{bet}/256 on {name}" for name, bet in zip(BURDENS[1:], commitment["plans"], strict=True)
-            ]
-            moved = counted(self.cell.moved[self.policy], "move")
-            yield f"One repair, {moved} from the incumbent, with bets of {listed(bets)}."
-            if claims := commitment.get("claims"):
-                yield f"It claims {listed(claims)}."
+            return
+        bets = (f"{bet}/256 on {name}" for name, bet in zip(BURDENS[1:], commitment["plans"], strict=True))
+        moved = counted(self.cell.moved[self.policy], "move")
+        yield f"One repair, {moved} from the incumbent, with bets of {listed(bets)}."
+        if claims := commitment.get("claims"):
+            yield f"It claims {listed(claims)}."
 
     def _later(self, body: Body) -> Iterator[str]:
         first, last = ends(self.study, *self.study.banks["certification"])

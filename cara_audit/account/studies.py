@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from decimal import Decimal
 
-from cara_audit.account.figures import Real
 from cara_audit.account.glossary import NAMES, OUTCOMES
-from cara_audit.account.said import Said, said
+from cara_audit.account.phrases import Real, Said, said
 from cara_audit.account.terms import departed
 from cara_audit.facts.ledger import Facts, Row
 from cara_audit.facts.study import MEASURES, Law

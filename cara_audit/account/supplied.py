@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from cara_audit.account.figures import percent
-from cara_audit.account.said import Said, said
+from cara_audit.account.phrases import Said, percent, said
 from cara_audit.facts.fleet import Fleet, Supplied
 from cara_audit.words import counted, quoted, some
 

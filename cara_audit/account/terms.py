@@ -3,10 +3,9 @@
 import json
 from collections.abc import Iterator
 
-from cara_audit.account.figures import percent
-from cara_audit.account.said import Said, said
+from cara_audit.account.phrases import Said, percent, said
 from cara_audit.errors import Doubt
-from cara_audit.facts.fleet import Fleet, NamedRule, Rules
+from cara_audit.facts.fleet import Breach, Fleet, NamedRule, Rules
 from cara_audit.facts.study import Study
 from cara_audit.words import counted, listed, plain, quoted, some
 
@@ -104,9 +103,8 @@ def held_to(study: Study, fleet: Fleet) -> str:
         terms.append(f"a host is overloaded above {percent(rules.ceiling, 6)} of its capacity")
     if rules.memory_use:
         terms.append("memory in use within each host's")
-    terms.append(
-        f"limits on {some(rules.limits)}" if rules.limits else "no limit on memory or any other size"
-    )
+    limits = some(rules.limits)
+    terms.append(f"limits on {limits}" if limits else "no limit on memory or any other size")
     terms += list(_counts(rules)) or ["no rule on where a VM may run"]
     return "; ".join(terms)
 
@@ -136,3 +134,18 @@ def departures(study: Study) -> Iterator[str]:
     for key, values in study.departures.items():
         registered, usual = (json.dumps(values[side]).replace('"', "") for side in ("registered", "preset"))
         yield f"{key} is {registered}, where the preset {study.preset} has {usual}."
+
+
+def worded(breach: Breach) -> str:
+    label = quoted(breach.label)
+    host = quoted(breach.hosts[0])
+    match breach.code:
+        case "limit":
+            return f"Host {host} is over its {breach.label}: it holds {breach.held} of {breach.most}."
+        case "apart":
+            place = f"host {host}" if breach.zone is None else f"zone {quoted(breach.zone)}"
+            return f"VMs {some(breach.vms)} share {place}, against apart {label}."
+        case "together":
+            return f"The VMs of together {label} are on {some(breach.hosts)}."
+        case "allowed":
+            return f"VM {quoted(breach.vms[0])} is on {host}, which is not one of its allowed hosts."

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator
 
-from cara_audit.account.figures import percent
 from cara_audit.account.glossary import in_words
 from cara_audit.account.harm import harms, over_budget
-from cara_audit.account.periods import duration
-from cara_audit.account.said import Said, said
+from cara_audit.account.phrases import Said, duration, percent, said
 from cara_audit.facts.consolidation import Consolidation
 from cara_audit.facts.fleet import Fleet
 from cara_audit.facts.ledger import Facts

@@ -3,12 +3,11 @@
 import json
 from collections.abc import Iterator, Mapping
 
-from cara_audit.account.periods import duration, utc
-from cara_audit.account.said import Said, said
+from cara_audit.account.phrases import Said, duration, said, utc
 from cara_audit.facts.cosigning import Cosigning, Overlap, Window
 from cara_audit.facts.ledger import Facts
 from cara_audit.facts.study import MILLION, Stamps, Study
-from cara_audit.words import counted, quoted
+from cara_audit.words import counted, some
 
 WITHOUT_LEDGER = (
     "What the checkpoint commits to: its study, constants and actions, and whether they verify.",
@@ -48,20 +47,14 @@ def reading_rules(text: str | None) -> dict[str, object] | None:
         return None
 
 
-def _rule(name: str, value: object) -> str:
-    words = name.replace("_", "-")
-    if value is True:
-        return words
-    return f"{words} {value if isinstance(value, str) else json.dumps(value)}"
-
-
 def _rules(rules: dict[str, object]) -> str:
     """The signer writes them, so those that matter most come first, and none can fill the screen."""
-    names = sorted(rules, key=lambda name: name not in _LENIENT)
-    text = ", ".join(quoted(_rule(name, rules[name])) for name in names[:RULES_SHOWN])
-    if len(names) > RULES_SHOWN:
-        text += f" and {len(names) - RULES_SHOWN:,} more"
-    return text
+    worded = []
+    for name in sorted(rules, key=lambda name: name not in _LENIENT):
+        value = rules[name]
+        shown = "" if value is True else f" {value if isinstance(value, str) else json.dumps(value)}"
+        worded.append(name.replace("_", "-") + shown)
+    return some(worded, RULES_SHOWN)
 
 
 def started(study: Study, cosigning: Cosigning, again: bool) -> Iterator[str]:
@@ -110,9 +103,8 @@ def warnings_on(study: Study, cosigning: Cosigning) -> Iterator[Said]:
         yield from _span_warnings(study, window.stamps)
     chance = "Each test is another chance of a false release: ask how that one ended."
     for overlap in cosigning.overlaps:
-        yield said(
-            "overlap", f"The span overlaps that of {overlapped(overlap)}. {chance}", earlier=overlap.earlier
-        )
+        text = f"The span overlaps that of {overlapped(overlap)}. {chance}"
+        yield said("overlap", text, earlier=overlap.earlier)
     told = {overlap.earlier for overlap in cosigning.overlaps}
     for repeat in cosigning.repeats:
         if repeat.earlier in told:

@@ -7,8 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from cara_audit.cli.output import say
-from cara_audit.cli.progress import compiling_notice
+from cara_audit.cli.output import compiling_notice, say
 from cara_audit.errors import InputError
 from cara_audit.version import VERSION
 

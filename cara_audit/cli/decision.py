@@ -5,10 +5,9 @@ from itertools import takewhile
 from typing import Any
 
 from cara_audit.account import terms
-from cara_audit.account.figures import percent
 from cara_audit.account.moves import source
-from cara_audit.account.said import Said
-from cara_audit.cli.output import say_all, tabled, wrapped
+from cara_audit.account.phrases import Said, percent
+from cara_audit.cli.output import filled, more, wrapped
 from cara_audit.errors import Doubt
 from cara_audit.results import Move
 from cara_audit.words import quoted
@@ -75,16 +74,11 @@ def move_lines(
         offline = "  (offline)" if move.offline else ""
         way = f"{_name(source(move))} -> {_name(move.target)}"
         yield f"  {number:>3}. {_name(move.vm)}: {way}{offline}{stop}"
-    if len(moves) > len(shown):
-        yield f"  and {len(moves) - len(shown):,} more, which {rest}"
-
-
-def print_moves(moves: Sequence[Move], placement: Mapping[str, str], most: int | None, rest: str) -> None:
-    say_all(move_lines(moves, placement, most, rest))
+    yield from more(len(moves), len(shown), rest)
 
 
 def ladder_lines(rungs: Sequence[Mapping[str, Any]]) -> Iterator[str]:
-    """From the rungs as JSON has them. A column with nothing in it is left out."""
+    """From the rungs as JSON has them."""
 
     def shares(key: str) -> list[str]:
         return ["" if rung[key] is None else percent(rung[key]) for rung in rungs]
@@ -100,5 +94,4 @@ def ladder_lines(rungs: Sequence[Mapping[str, Any]]) -> Iterator[str]:
         "Room to grow": shares("room_for_growth"),
         "Test": [rung["result"] + " on the newest loads" * ("newest" in rung["failed"]) for rung in rungs],
     }
-    filled = {title: cells for title, cells in columns.items() if any(cells)}
-    return tabled(list(filled), zip(*filled.values(), strict=True))
+    return filled(columns)

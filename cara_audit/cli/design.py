@@ -42,15 +42,14 @@ def _print(result: dict[str, Any]) -> None:
     target, sizing, counts, power = (result[key] for key in ("target", "sizing", "pass_counts", "power"))
     header = [*"JVRS", "All four", "Direct bound", "Union bound", f"Both >= {target:g}"]
     assumed, sure = sizing["assumptions"], f"{100 * (1 - result['risk']):g} % lower bounds"
-    say(
-        f"Certification size: {sizing['trials']:,} simulated trials at level {sizing['level']:g}, with {sure}"
-    )
+    trials = f"{sizing['trials']:,} simulated trials at level {sizing['level']:g}"
+    say(f"Certification size: {trials}, with {sure}")
     rows = {
         "Mean gain": assumed["gains"],
         "Chance better": assumed["better"],
         "Chance worse": assumed["worse"],
+        "Step": (1, *assumed["steps"]),
     }
-    rows |= {"Step": (1, *assumed["steps"])}
     lines = [[name, *(f"{value:.4g}" for value in values)] for name, values in rows.items()]
     table(["Assumed in a scene", *"JVRS"], [*lines, ["Bet", "", *(f"{j}/256" for j in assumed["bets"])]])
     say(f"  The four move together in a share {assumed['dependence']:g} of the scenes.")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from cara_audit.arguments import DesignOptions
 from cara_audit.cli.options import with_options
-from cara_audit.cli.output import JsonFlag, emit, say, table, wrap
+from cara_audit.cli.output import JsonFlag, emit, filled, more, say, say_all, table, wrap
 from cara_audit.words import counted, quoted
 
 if TYPE_CHECKING:
@@ -21,34 +21,29 @@ def _print_loads(found: "Inspection") -> None:
     shown = list(found.first.items())[:_SHOWN]
     header = ["VM", *(f"step {step + 1}" for step in range(len(shown[0][1])))]
     table(header, ([vm, *(f"{load:.6g}" for load in loads)] for vm, loads in shown))
-    if found.vms > _SHOWN:
-        say(f"  and {found.vms - _SHOWN:,} more, which --json lists")
+    say_all(more(found.vms, _SHOWN))
 
 
 def _print_hosts(found: "Inspection") -> None:
     steps = counted(found.steps_before_certification, "step")
     say(f"Each host's mean load over the first {steps}, the part before Certification:")
-    rows = [
-        {
-            "host": f"{host.host} (drained)" if host.drained else host.host,
-            "cluster": host.cluster,
-            "VMs": str(host.vms),
-            "mean load": f"{host.mean_load:.4g}" if host.mean_load < 1e4 else f"{host.mean_load:.0f}",
-            "capacity": f"{host.capacity:g}" if host.capacity else "",
-            "used": f"{host.mean_load / host.capacity:.0%}" if host.capacity else "",
-        }
-        for host in found.hosts
-    ]
-    header = [name for name in rows[0] if any(row[name] for row in rows)]
-    table(header, ([row[name] for name in header] for row in rows))
+    hosts = found.hosts
+    columns = {
+        "host": [f"{host.host} (drained)" if host.drained else host.host for host in hosts],
+        "cluster": [host.cluster for host in hosts],
+        "VMs": [str(host.vms) for host in hosts],
+        "mean load": [format(host.mean_load, ".4g" if host.mean_load < 1e4 else ".0f") for host in hosts],
+        "capacity": [f"{host.capacity:g}" if host.capacity else "" for host in hosts],
+        "used": [f"{host.mean_load / host.capacity:.0%}" if host.capacity else "" for host in hosts],
+    }
+    say_all(filled(columns))
 
 
 def _print_rules(rules: Sequence[str]) -> None:
     say("What each rule names:" if rules else "No rule says where a VM may run.")
     for rule in rules[:_RULES_SHOWN]:
         wrap(rule, "  - ")
-    if len(rules) > _RULES_SHOWN:
-        say(f"  and {len(rules) - _RULES_SHOWN:,} more, which --json lists")
+    say_all(more(len(rules), _RULES_SHOWN))
 
 
 def _print_unread(found: "Inspection") -> None:
@@ -74,11 +69,10 @@ def command(given: dict[str, Any], as_json: JsonFlag = False) -> None:
         list(named_rules(intake.series.vms, placement.hosts, inventory)) if placement and inventory else []
     )
     if as_json:
-        more = {"rules": list(map(asdict, rules)), "doubts": list(map(asdict, doubts)), "refusal": refusal}
-        emit(asdict(found) | more)
+        beside = {"rules": list(map(asdict, rules)), "doubts": list(map(asdict, doubts)), "refusal": refusal}
+        emit(asdict(found) | beside)
         return
-    for note in found.notes:
-        say(note)
+    say_all(found.notes)
     say()
     _print_loads(found)
     if found.hosts:
@@ -88,8 +82,7 @@ def command(given: dict[str, Any], as_json: JsonFlag = False) -> None:
         _print_rules([terms.rule(rule) for rule in rules])
         _print_unread(found)
     say()
-    for warning in found.warnings:
-        say(f"Warning: {warning}")
+    say_all(f"Warning: {warning}" for warning in found.warnings)
     for doubt in doubts:
         wrap(f"Doubt {doubt.code}: {doubt.message}", rest="  ")
     if refusal:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from cara_audit.cli.output import JsonFlag, emit, say
+from cara_audit.ledger import keys
 
 
 def command(
@@ -20,22 +21,19 @@ def command(
     The public key of NAME.key is written to NAME.pub. No key is ever overwritten: if your default key
     exists already, it is shown.
     """
-    from cara_audit.ledger import keys
-
     key, path, made = keys.default_key() if out is None else (keys.generate(out), out, True)
     public = keys.public_bytes(key)
+    result = {
+        "created": made,
+        "private_key": str(path),
+        "public_key": str(keys.public_path(path)),
+        "public": public.hex(),
+        "fingerprint": keys.fingerprint(public),
+    }
     if as_json:
-        emit(
-            {
-                "created": made,
-                "private_key": str(path),
-                "public_key": str(keys.public_path(path)),
-                "public": public.hex(),
-                "fingerprint": keys.fingerprint(public),
-            }
-        )
+        emit(result)
         return
     say("Made a key pair." if made else "You have a default key already; it is unchanged.")
     say(f"  private key  {path}  (keep this secret)")
-    say(f"  public key   {keys.public_path(path)}  (hand this out)")
-    say(f"  fingerprint  {keys.fingerprint(public)}")
+    say(f"  public key   {result['public_key']}  (hand this out)")
+    say(f"  fingerprint  {result['fingerprint']}")

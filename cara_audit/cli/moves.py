@@ -9,14 +9,14 @@ import typer
 
 from cara_audit import auditing
 from cara_audit.arguments import RunOptions, VerifyOptions
+from cara_audit.cli.decision import accepted_lines, bullets, move_lines
 from cara_audit.cli.options import LedgerPath, option, with_options
-from cara_audit.cli.output import JsonFlag, emit, say, say_all, table, wrap
+from cara_audit.cli.output import JsonFlag, emit, more, progress_bars, say, say_all, say_warnings, table, wrap
 from cara_audit.cli.placement_files import check_csv, write_moves
-from cara_audit.cli.progress import progress_bars
 from cara_audit.errors import InputError, MalformedError, UndecidedError
 from cara_audit.inputs.options import InventoryOptions
 from cara_audit.options import flag_of
-from cara_audit.words import counted, quoted, shell_path, some
+from cara_audit.words import counted, quoted, some
 
 if TYPE_CHECKING:
     from cara_audit.moves.plan import Restart
@@ -35,47 +35,38 @@ _OPTIONS = (
 
 def _verified(ledger: Path, key: str | None) -> tuple["Records", str, tuple[str, ...]]:
     """The ledger's records, and the verdict's first line and warnings."""
+    from cara_audit.gathering.verdict import passed
+
     with progress_bars() as progress:
         verdict = auditing.verify(ledger, key=key, progress=progress)
-    if verdict.verdict == "verified" and verdict.records:
-        if not verdict.pinned:
-            raise MalformedError(
-                f"{ledger} gives no moves, since its signer is not known ({verdict.signer}); "
-                "get the public key from someone you trust, and give it with --key",
-                code="unknown-signer",
-            )
-        signed = verdict.facts.study.warnings if verdict.facts else ()
-        return verdict.records, verdict.findings[0], (*verdict.warnings, *signed)
-    if verdict.verdict == "incomplete":
-        raise UndecidedError(
-            f"{ledger} is unfinished, so it gives no moves yet; finish its run first", code="undecided"
+    records, facts = passed(verdict, ledger, "it gives no moves")
+    if verdict.verdict != "verified":
+        message = f"{ledger} is unfinished, so it gives no moves yet; finish its run first"
+        raise UndecidedError(message, code="undecided")
+    if not verdict.pinned:
+        raise MalformedError(
+            f"{ledger} gives no moves, since its signer is not known ({verdict.signer}); "
+            "get the public key from someone you trust, and give it with --key",
+            code="unknown-signer",
         )
-    raise MalformedError(
-        f"{ledger} fails these checks, so it gives no moves: {', '.join(verdict.failed)}; "
-        f"`cara-audit verify {shell_path(ledger)}` says why",
-        code="failed",
-    )
+    return records, verdict.findings[0], (*verdict.warnings, *facts.study.warnings)
 
 
 def _print_route(route: "Route") -> None:
-    from cara_audit.cli.decision import bullets, print_moves
-
     say_all(bullets("Since the run:", route.changes.sentences()))
     if not route.capacities_compared:
         say("Today's capacities are not known, so they were not compared: give them with --hosts.")
     elif not any(route.changes.sentences()):
         say("Your files show no change since the run.")
-    for warning in route.warnings:
-        wrap(warning, "Warning: ", "  ")
+    say_warnings(route.warnings)
     say()
     if route.obstacles:
         say_all(bullets("What blocks it:", route.obstacles[:_OBSTACLES_SHOWN]))
-        if len(route.obstacles) > _OBSTACLES_SHOWN:
-            say(f"  and {len(route.obstacles) - _OBSTACLES_SHOWN:,} more, which --json lists")
+        say_all(more(len(route.obstacles), _OBSTACLES_SHOWN))
         wrap("If you gave the hosts and the options that the run had, make a new run.")
     elif route.moves:
         wrap(f"{counted(len(route.moves), 'move')} still to make, one at a time and in this order:")
-        print_moves(route.moves, {move.vm: move.target for move in route.moves}, None, "")
+        say_all(move_lines(route.moves, {move.vm: move.target for move in route.moves}, None, ""))
         if route.untested:
             wrap(f"The moves of {some(route.untested, len(route.untested))} are untested.")
     else:
@@ -87,10 +78,8 @@ def _print_restarts(lost: Sequence[str], restarts: Sequence["Restart"]) -> None:
         wrap(f"The ledger leaves no VM on {some(lost)}, so none restarts.")
         return
     wrap(f"After the loss of {some(lost)}:")
-    table(
-        ("VM", "From", "Restarts on"),
-        ((one.vm, one.source, one.target or "(stays down)") for one in restarts),
-    )
+    rows = ((one.vm, one.source, one.target or "(stays down)") for one in restarts)
+    table(("VM", "From", "Restarts on"), rows)
     wrap(_ONE_WAY)
 
 
@@ -116,7 +105,6 @@ def command(
 
     It exits 1 and gives none if the ledger fails, its signer is not known, or anything blocks its plan.
     """
-    from cara_audit.cli.decision import accepted_lines
     from cara_audit.inputs.flaws import offering
     from cara_audit.inputs.inventory.asked import check_options
     from cara_audit.inputs.names import natural
@@ -126,9 +114,8 @@ def command(
 
     options = InventoryOptions(**given)
     if options.placement is None and (out or not lost):
-        raise InputError(
-            "give --placement: where each VM runs today", code="missing-option", option="--placement"
-        )
+        message = "give --placement: where each VM runs today"
+        raise InputError(message, code="missing-option", option="--placement")
     if cluster is not None and free is None:
         raise InputError("--cluster needs --free", code="missing-option", option="--free")
     check_options(options)
@@ -152,11 +139,8 @@ def command(
         write_moves(out, route.moves, route.accepted, route.untested)
     accepted = route.accepted if route else plan.accepted
     if as_json:
-        answer: dict[str, Any] = {
-            "decision": headline,
-            "decision_warnings": warnings,
-            "accepted": list(map(asdict, accepted)),
-        }
+        answer: dict[str, Any] = {"decision": headline, "decision_warnings": warnings}
+        answer["accepted"] = list(map(asdict, accepted))
         if route:
             answer |= asdict(route) | {"reachable": not blocked}
         if lost:
@@ -165,8 +149,7 @@ def command(
         emit(answer)
     else:
         wrap(headline if blocked else f"The ledger is verified, and its signer is known. {headline}")
-        for warning in () if blocked else warnings:
-            wrap(warning, "Warning: ", "  ")
+        say_warnings(() if blocked else warnings)
         say_all(accepted_lines(accepted))
         if route:
             say()

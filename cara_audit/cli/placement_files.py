@@ -5,9 +5,10 @@ import io
 import re
 from collections.abc import Container, Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import cast
 
 from cara_audit import auditing
-from cara_audit.errors import Doubt, InputError, MalformedError
+from cara_audit.errors import Doubt, InputError
 from cara_audit.inputs.options import InventoryOptions
 from cara_audit.ledger import files
 from cara_audit.results import Move, RunResult
@@ -45,9 +46,8 @@ def _moves(moves: Sequence[Move], accepted: Iterable[Doubt], untested: Container
     rows = [["vm", "from", "to", "note"]]
     for move in moves:
         marks = {"offline": move.offline, "untested": move.vm in untested, f"accepted: {codes}": codes}
-        rows.append(
-            [move.vm, move.source or "", move.target, "; ".join(mark for mark in marks if marks[mark])]
-        )
+        note = "; ".join(mark for mark in marks if marks[mark])
+        rows.append([move.vm, move.source or "", move.target, note])
     return _csv(rows if any(row[-1] for row in rows[1:]) else (row[:-1] for row in rows))
 
 
@@ -63,6 +63,7 @@ def write_placement(out: Path, result: RunResult, options: InventoryOptions) -> 
 
 
 def _placement(after: Mapping[str, str], ledger: str, options: InventoryOptions) -> list[list[str]]:
+    from cara_audit.gathering.verdict import passed
     from cara_audit.moves.placement import from_file, from_ledger
     from cara_audit.verify.own.recorded import recorded_inventory
     from cara_audit.verify.record.registration import Data
@@ -70,7 +71,5 @@ def _placement(after: Mapping[str, str], ledger: str, options: InventoryOptions)
     given = [path for path in (options.placement, options.hosts) if isinstance(path, Path)]
     if options.placement is not None and all(path.is_file() for path in given):  # A pipe is read only once.
         return from_file(options, after)
-    records = auditing.verify(ledger, quick=True, workers=1).records
-    if records is None or not isinstance(source := records.study.source, Data):
-        raise MalformedError(f"{ledger} fails verification, so --out is not written", code="failed")
-    return from_ledger(recorded_inventory(source, records), after)
+    records, _ = passed(auditing.verify(ledger, quick=True, workers=1), ledger, "--out is not written")
+    return from_ledger(recorded_inventory(cast(Data, records.study.source), records), after)

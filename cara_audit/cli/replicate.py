@@ -7,8 +7,7 @@ import typer
 from cara_audit import api
 from cara_audit.arguments import LedgerOptions
 from cara_audit.cli.options import LedgerPath, with_options
-from cara_audit.cli.output import JsonFlag, emit, say
-from cara_audit.cli.progress import progress_bars
+from cara_audit.cli.output import JsonFlag, emit, progress_bars, say
 
 
 @with_options(LedgerOptions)
@@ -28,9 +27,8 @@ def command(given: dict[str, Any], ledger: LedgerPath, as_json: JsonFlag = False
         say(f"REPLICATED: {result.entries:,} entries of {ledger} came out the same, bit for bit.")
     else:
         where = "a missing entry" if found.entry is None else f"entry {found.entry}"
-        say(
-            f"DIFFERS at {where} ({found.kind}{f', {found.subject}' if found.subject else ''}): {found.field}"
-        )
+        subject = f", {found.subject}" if found.subject else ""
+        say(f"DIFFERS at {where} ({found.kind}{subject}): {found.field}")
         say(f"  recorded    {found.recorded}")
         say(f"  recomputed  {found.recomputed}")
     raise typer.Exit(0 if result.replicated else 1)

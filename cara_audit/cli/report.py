@@ -11,8 +11,8 @@ from cara_audit import auditing
 from cara_audit.arguments import VerifyOptions
 from cara_audit.cli.decision import account_lines, bullets
 from cara_audit.cli.options import LedgerPath, with_options
-from cara_audit.cli.output import JsonFlag, emit, say, say_all, warn, wrap
-from cara_audit.cli.progress import progress_bars
+from cara_audit.cli.output import JsonFlag, emit, progress_bars, say, say_all, warn, wrap
+from cara_audit.cli.verdict import last_line
 from cara_audit.errors import InputError
 from cara_audit.facts.ledger import Facts
 from cara_audit.report.stamp import Stamp
@@ -46,8 +46,6 @@ def _refuse(verdict: Verdict, ledger: Path, as_json: bool) -> typer.Exit:
 
 def _print_verdict(verdict: Verdict, ledger: Path) -> None:
     """The page says the rest."""
-    from cara_audit.cli.verdict import last_line
-
     say_all(account_lines(verdict.findings[:1], verdict.accepted, verdict.warnings, ()))
     say_all([f"Results digest {verdict.results_digest}", last_line(verdict, ledger), ""])
 
@@ -119,14 +117,8 @@ def command(
         return
     found = compare_tables(folder, report) if tables_only else compare(folder, report, stamp, ledger, result)
     if as_json:
-        emit(
-            result
-            | {
-                "matches": found.mismatch is None,
-                **asdict(found),
-                "claims": msgspec.to_builtins(found.claims),
-            }
-        )
+        claims = msgspec.to_builtins(found.claims)
+        emit({**result, "matches": found.mismatch is None, **asdict(found), "claims": claims})
     else:
         _print_verdict(verdict, ledger)
         _print_comparison(found, stamp, folder)

@@ -8,10 +8,12 @@ from typing import Annotated, Any
 import typer
 
 from cara_audit import auditing
+from cara_audit.account import moves, terms
+from cara_audit.account.story import Story
 from cara_audit.cli.decision import accepted_lines, bullets
 from cara_audit.cli.options import LedgerPath
 from cara_audit.cli.output import JsonFlag, emit, say, say_all, table
-from cara_audit.errors import InputError, MalformedError
+from cara_audit.errors import InputError
 from cara_audit.facts.fleet import Fleet
 from cara_audit.facts.study import Recorded, Study
 from cara_audit.words import shell_path
@@ -19,19 +21,15 @@ from cara_audit.words import shell_path
 
 def _decided(ledger: Path) -> tuple[Fleet | None, list[str]]:
     """A fleet's first lines and moves are told only of a ledger that passes a quick check."""
+    from cara_audit.gathering.verdict import passed
+
     verdict = auditing.verify(ledger, quick=True, workers=1)
-    if verdict.facts is None:
-        failed = ", ".join(verdict.failed)
-        message = f"{ledger} fails verification ({failed}); `cara-audit verify` says where"
-        raise MalformedError(message, code="failed", checks=verdict.failed)
+    _, facts = passed(verdict, ledger, "no move is shown")
     warnings = (f"Warning: {warning}" for warning in verdict.warnings)
-    return verdict.facts.fleet, [*verdict.findings, *warnings, *verdict.advice]
+    return facts.fleet, [*verdict.findings, *warnings, *verdict.advice]
 
 
 def _story(ledger: Path, study: Study, cell: Recorded, policy: str) -> dict[str, Any]:
-    from cara_audit.account import moves, terms
-    from cara_audit.account.story import Story
-
     is_caras = policy == "cara" or study.settings.budget  # a consolidation has no other story
     is_fleet = cell.cell == "fleet" and "commit" in cell.entries
     fleet, summary = _decided(ledger) if is_fleet and is_caras else (None, [])
@@ -85,9 +83,7 @@ def command(
             message = f"this ledger has no policy {policy!r}: choose from {', '.join(policies)}"
             raise InputError(message, code="no-policy", policy=policy)
         if cell is not None and cell not in cells:
-            message = (
-                f"this ledger has no cell {cell!r}: `cara-audit show {shell_path(ledger)}` lists its cells"
-            )
+            message = f"this ledger has no cell {cell!r}: `cara-audit show {shell_path(ledger)}` lists them"
             raise InputError(message, code="no-cell", cell=cell)
         told: dict[str, Any] = {"verified": False, "finished": reading.finished, "policy": policy}
         told["accepted"] = list(map(asdict, reading.study.accepted))

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from cara_audit.account import glossary, moves, terms
-from cara_audit.account.breaches import worded
 from cara_audit.account.documented import ladder_json
-from cara_audit.account.figures import percent
+from cara_audit.account.phrases import percent
+from cara_audit.account.terms import worded
 from cara_audit.cli.decision import account_lines, bullets, ladder_lines, move_lines
 from cara_audit.cli.output import say_all, tabled, wrapped
 from cara_audit.facts.consolidation import Consolidation
@@ -192,7 +192,7 @@ def last_line(verdict: Verdict, ledger: Path) -> str:
     return "; ".join(parts)
 
 
-def print_verdict(verdict: Verdict, ledger: Path, verbose: bool = False) -> None:
+def print_verdict(verdict: Verdict, ledger: Path, verbose: bool) -> None:
     lines = [*decision_lines(verdict, verbose), *_checks(verdict, verbose)]
     if verdict.signer:
         known = "your own key" if verdict.grounds.own_key else "pinned" if verdict.pinned else "not known"

@@ -7,8 +7,8 @@ import typer
 from cara_audit import auditing
 from cara_audit.arguments import VerifyOptions
 from cara_audit.cli.options import LedgerPath, option, with_options
-from cara_audit.cli.output import JsonFlag, emit
-from cara_audit.cli.progress import progress_bars
+from cara_audit.cli.output import JsonFlag, emit, progress_bars
+from cara_audit.cli.verdict import print_verdict
 
 Verbose = Annotated[bool, option(None, "List every check, move and note.", flag="--verbose")]
 
@@ -27,7 +27,5 @@ def command(
     if as_json:
         emit(verdict.to_json())
     else:
-        from cara_audit.cli.verdict import print_verdict  # it needs NumPy, which `--help` should not wait for
-
         print_verdict(verdict, ledger, verbose=verbose)
     raise typer.Exit(verdict.exit_code)

@@ -11,23 +11,23 @@ import typer
 
 from cara_audit.account import witness as wording
 from cara_audit.account.documented import ladder_json
-from cara_audit.account.periods import utc
+from cara_audit.account.phrases import utc
 from cara_audit.arguments import WorkOptions
-from cara_audit.cli.checkpoint import KeyOption, OutOption, deliver, existing_key
+from cara_audit.cli.checkpoint import KeyOption, OutOption, deliver, existing_key, note_json
 from cara_audit.cli.decision import bullets
 from cara_audit.cli.options import option, with_options
-from cara_audit.cli.output import JsonFlag, emit, say, say_all, table, wrap
-from cara_audit.cli.progress import progress_bars
+from cara_audit.cli.output import JsonFlag, emit, more, progress_bars, say, say_all, say_warnings, table, wrap
+from cara_audit.cli.verdict import decision_lines
 from cara_audit.errors import InputError, UndecidedError
 from cara_audit.facts.consolidation import Consolidation
 from cara_audit.facts.cosigning import Window
 from cara_audit.facts.fleet import Repair
-from cara_audit.facts.study import ID_DIGITS
+from cara_audit.ledger import files, keys, notes
 from cara_audit.words import counted
 
 if TYPE_CHECKING:
-    from cara_audit.ledger.witness import Witnessed
     from cara_audit.witness.commitment import Commitment
+    from cara_audit.witness.records import Witnessed
 
 CELLS_SHOWN = 20
 
@@ -63,19 +63,15 @@ def _commitment_json(commitment: "Commitment", window: Window | None) -> dict[st
 
 
 def _json(witnessed: "Witnessed", memory: Path, out: Path | None) -> dict[str, Any]:
-    head = witnessed.checkpoint
+    record = witnessed.record
     return {
-        "commitment": head.root.hex()[:ID_DIGITS],
-        "origin": head.origin,
-        "size": head.size,
-        "root": head.root.hex(),
-        "timestamp": witnessed.timestamp,
+        "commitment": record.id,
+        **note_json(record.note, out),
+        "timestamp": record.cosigned_at,
         "repeated": witnessed.repeated,
         "other_studies": witnessed.other_studies,
         "same_signer": witnessed.same_signer,
         "memory": str(memory),
-        "note": witnessed.note,
-        "out": out and str(out),
         **dict.fromkeys(("study", "departures", "commitments", "moves", "ladder", "span", "reading")),
         "warnings": [],
         "not_checked": wording.WITHOUT_LEDGER,
@@ -83,8 +79,6 @@ def _json(witnessed: "Witnessed", memory: Path, out: Path | None) -> dict[str, A
 
 
 def _print_commitment(commitment: "Commitment") -> None:
-    from cara_audit.cli.verdict import decision_lines
-
     cells = commitment.facts.cells
     say_all(decision_lines(commitment.verdict, verbose=True))
     if not commitment.facts.fleet:
@@ -92,8 +86,7 @@ def _print_commitment(commitment: "Commitment") -> None:
         say("CARA's commitments (--json gives every action in full):")
         rows = ((cell.name, cell.committed, " ".join(cell.claims) or "none") for cell in cells[:CELLS_SHOWN])
         table(("cell", "outcome", "burdens claimed"), rows)
-        if len(cells) > CELLS_SHOWN:
-            say(f"  and {len(cells) - CELLS_SHOWN:,} more")
+        say_all(more(len(cells), CELLS_SHOWN))
     say()
     say(f"The ledger passes every check so far. Signer {commitment.verdict.signer}.")
 
@@ -105,8 +98,7 @@ def _print(result: dict[str, Any], started: list[str], warnings: list[str]) -> N
     say(f"It covers {covers}, and is remembered in {result['memory']}.")
     for sentence in started:
         wrap(sentence, "", "  ")
-    for warning in warnings:
-        wrap(warning, "Warning: ", "  ")
+    say_warnings(warnings)
     say(f"Other studies cosigned: {result['other_studies']:,} ({result['same_signer']:,} for this signer).")
     if result["other_studies"]:
         say("Each is a separate chance of a false release: ask to see how they ended. --list shows them.")
@@ -174,10 +166,9 @@ def command(
     too, and so is a span of later loads that overlaps one of the same fleet. These promises last as long as
     the memory folder, so keep it with your key.
     """
-    from cara_audit.ledger import files, keys, notes
-    from cara_audit.ledger.witness import witness
     from cara_audit.witness.commitment import read_commitment
     from cara_audit.witness.memory import cosign
+    from cara_audit.witness.records import witness
 
     if listing:
         if again or any(one is not None for one in (checkpoint, ledger, signer, key, out, given["workers"])):
@@ -213,9 +204,9 @@ def command(
         warnings += wording.warnings_on(facts.study, cosigning)
         result = _json(witnessed, memory, out) | _commitment_json(commitment, cosigning.window)
         result["warnings"] = [*verdict.warnings, *warnings]
-        result["not_checked"] = list(
-            wording.not_checked(facts, cosigning, verdict.pinned, verdict.not_recomputed)
-        )
+        result["not_checked"] = [
+            *wording.not_checked(facts, cosigning, verdict.pinned, verdict.not_recomputed)
+        ]
     deliver(result["note"], out, as_json)
     if as_json:
         emit(result)

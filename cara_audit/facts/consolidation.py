@@ -71,12 +71,11 @@ class Rung(Struct, frozen=True):
         return self.conditions[0].overload if self.conditions else None
 
     @property
-    def worst_loss(self) -> Condition | None:
-        return worst_loss(self.conditions)
+    def after_loss(self) -> float | None:
+        return max((loss.overload for loss in self.conditions[1:]), default=None)
 
     @property
     def peak_after_loss(self) -> float | None:
-        """The highest after any loss."""
         return max((loss.peak for loss in self.conditions[1:]), default=None)
 
     @property
@@ -160,6 +159,11 @@ class Cluster(Struct, frozen=True):
         return self.asked and not self.enough
 
     @property
+    def too_few(self) -> bool:
+        """Whether it is proved that its hosts cannot do."""
+        return (self.least or 0) > self.usable
+
+    @property
     def room(self) -> Room | None:
         """Of the placement that it ends in."""
         return self.released.room if self.released else self.room_today
@@ -225,8 +229,3 @@ class Consolidation(Fleet, frozen=True, tag=True):
     @property
     def worst_loss(self) -> Condition | None:
         return worst_loss(one for cluster in self.clusters for one in cluster.conditions)
-
-    @property
-    def promises(self) -> bool:
-        """Whether some plan passed its test, if only today's placement."""
-        return any(cluster.released for cluster in self.clusters)

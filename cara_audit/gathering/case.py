@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import InitVar, dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from cara_audit.verify.decision.outcome import compare
 from cara_audit.verify.decision.rules import rules_of
 from cara_audit.verify.own.recorded import numbered_hosts
 from cara_audit.verify.record.entries import Moves, Restarts
-from cara_audit.verify.record.registration import Data
+from cara_audit.verify.record.registration import Data, Inventory
 from cara_audit.verify.record.shapes import Action
 from cara_audit.verify.record.spans import spans
 from cara_audit.verify.record.study import Study
@@ -57,6 +57,11 @@ class Case:
         self.tested = self.cell.outcome in ("released", "rejected")
         self._spans = spans(self.study, self.study.cells["fleet"])
         self.learnt = "learning" if "learning" in self._spans else "search"
+
+    @property
+    def inventory(self) -> Inventory:
+        """A consolidation that passed its checks has one."""
+        return cast(Inventory, self.source.inventory)
 
     def steps(self, role: str) -> range:
         return self._spans.get(role, range(0))

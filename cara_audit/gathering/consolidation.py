@@ -6,103 +6,86 @@ from decimal import Decimal
 
 import numpy as np
 
-from cara_audit.facts.consolidation import (
-    Cluster,
-    Condition,
-    Consolidation,
-    Peak,
-    Room,
-    Rung,
-    Size,
-    Stop,
-    Today,
-    Total,
-)
+from cara_audit.facts import consolidation as facts
 from cara_audit.facts.fleet import Breach
 from cara_audit.gathering.case import Case, Way
 from cara_audit.verify.consolidation import outcome as checked
 from cara_audit.verify.consolidation.conditions import Gauge
 from cara_audit.verify.consolidation.outcome import NO_RESERVE
 from cara_audit.verify.consolidation.trials import HOT
-from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.decision.failover import stranded
 from cara_audit.verify.decision.rules import amount
 from cara_audit.verify.record import ladders
-from cara_audit.verify.record.registration import Inventory
-from cara_audit.verify.record.study import Study
 
 _PLACES = 6  # of a peak. They take off the rounding of loads to the grid
 
 
-def _inventory(case: Case) -> Inventory:
-    if case.source.inventory is None:
-        raise ValueError("a consolidation that passed its checks has an inventory")
-    return case.source.inventory
-
-
-def _size(case: Case, hosts: Iterable[int]) -> Size:
+def _size(case: Case, hosts: Iterable[int]) -> facts.Size:
     real = set(hosts) - case.nowhere
     totals = {
         measure.name: Decimal(sum(measure.hosts[host] for host in real)).scaleb(-measure.places)
-        for measure in _inventory(case).measures
+        for measure in case.inventory.measures
     }
-    return Size(len(real), **totals)
+    return facts.Size(len(real), **totals)
 
 
-def _peak(case: Case, way: Way) -> Peak | None:
+def _peak(case: Case, way: Way) -> facts.Peak | None:
     """In all the stored loads, since what was learnt from may hold the one busy night of the month."""
     if not (case.cell.decided and (hosts := sorted(case.in_use(way)))):
         return None
     loads = case.observed.host_loads(way.action, range(case.observed.table.shape[1]))[hosts]
-    shares = loads.max(axis=1) / np.array(_inventory(case).capacities)[hosts]
+    shares = loads.max(axis=1) / np.array(case.inventory.capacities)[hosts]
     fullest = int(shares.argmax())
     share = round(float(shares[fullest]), _PLACES)
-    return Peak(case.hosts[hosts[fullest]], share, int(loads[fullest].argmax()))
+    return facts.Peak(case.hosts[hosts[fullest]], share, int(loads[fullest].argmax()))
 
 
-def _room(case: Case, rung: checked.Rung, room: ladders.Room) -> Room:
-    return Room(room.percent, case.names(rung.losses[room.condition - 1].lost) if room.condition else ())
+def _lost(case: Case, rung: checked.Rung) -> list[tuple[str, ...]]:
+    """The hosts that are lost in each condition."""
+    return [(), *(case.names(loss.lost) for loss in rung.losses)]
+
+
+def _room(case: Case, rung: checked.Rung | None, room: ladders.Room | None) -> facts.Room | None:
+    return facts.Room(room.percent, _lost(case, rung)[room.condition or 0]) if rung and room else None
 
 
 def _conditions(
     case: Case, gauge: Gauge, rung: checked.Rung, results: Iterable[checked.Result]
-) -> Iterator[Condition]:
-    capacities = _inventory(case).capacities
-    lost = [(), *(loss.lost for loss in rung.losses)]
-    for result, hosts, sums in zip(results, lost, gauge.sums(rung), strict=False):
+) -> Iterator[facts.Condition]:
+    capacities = case.inventory.capacities
+    for result, lost, sums in zip(results, _lost(case, rung), gauge.sums(rung), strict=False):
         peaks = ((total.peak / capacities[host], case.hosts[host]) for host, total in sums.items())
         peak, fullest = max(peaks, default=(0.0, ""))
         hot = case.names(result.hot)
-        yield Condition(case.names(hosts), result.share, result.failed, hot, round(peak, _PLACES), fullest)
+        yield facts.Condition(lost, result.share, result.failed, hot, round(peak, _PLACES), fullest)
 
 
-def _taken_back(case: Case, rung: checked.Rung, trial: checked.Trial | None) -> Iterator[Condition]:
-    lost = [(), *(loss.lost for loss in rung.losses)]
-    for hosts, result in zip(lost, trial.results if trial else (), strict=False):
+def _taken_back(case: Case, rung: checked.Rung, trial: checked.Trial | None) -> Iterator[facts.Condition]:
+    for lost, result in zip(_lost(case, rung), trial.results if trial else (), strict=False):
         if result.failed:
             failed = ("memory", "newest") if "memory" in result.failed else ("newest",)
-            yield Condition(case.names(hosts), result.share, failed)
+            yield facts.Condition(lost, result.share, failed)
 
 
-def _rungs(case: Case, cluster: checked.Cluster, gauge: Gauge | None) -> Iterator[Rung]:
+def _rungs(case: Case, cluster: checked.Cluster, gauge: Gauge | None) -> Iterator[facts.Rung]:
     trials = {trial.rung: trial for trial in cluster.tested.trials}
     newest = {trial.rung: trial for trial in cluster.tested.newest}
     for position, rung in enumerate(cluster.rungs):
         trial = trials.get(position)
         room = cluster.rooms[position] if position < len(cluster.rooms) else None
-        yield Rung(
+        yield facts.Rung(
             hosts=len(set(rung.action.values()).difference(rung.freed)),
             left=_size(case, set(cluster.hosts).difference(rung.freed)),
             freed=case.names(rung.freed),
             moves=len({vm for vm, _ in rung.moves}),
             conditions=tuple(_conditions(case, gauge, rung, trial.results)) if trial and gauge else (),
             taken_back=tuple(_taken_back(case, rung, newest.get(position))),
-            room=_room(case, rung, room) if room else None,
+            room=_room(case, rung, room),
             idle=rung.idle,
         )
 
 
-def _standing(case: Case, cluster: checked.Cluster, gauge: Gauge | None) -> tuple[Condition, ...]:
+def _standing(case: Case, cluster: checked.Cluster, gauge: Gauge | None) -> tuple[facts.Condition, ...]:
     """Those of today's placement, if its room was observed."""
     if not (gauge and cluster.standing and cluster.room_today):
         return ()
@@ -113,20 +96,20 @@ def _standing(case: Case, cluster: checked.Cluster, gauge: Gauge | None) -> tupl
 def _keeper(case: Case, cluster: checked.Cluster, kept: set[str]) -> str:
     """Why the hosts that are left stay on. `kept` are those that do, and take VMs."""
     left = len(case.names(set(cluster.hosts).difference(cluster.rungs[-1].freed if cluster.rungs else ())))
-    for least in _inventory(case).min_hosts:
+    for least in case.inventory.min_hosts:
         if least.cluster == cluster.name and left <= least.hosts:
             return least.label
     return "--keep" if kept else "closed hosts"
 
 
-def _stop(case: Case, cluster: checked.Cluster, rungs: tuple[Rung, ...], kept: set[str]) -> Stop:
+def _stop(case: Case, cluster: checked.Cluster, rungs: tuple[facts.Rung, ...], kept: set[str]) -> facts.Stop:
     for rung in rungs:
         if failure := rung.failure:
-            return Stop("newest" if rung.taken_back else "test", lost=failure.lost, hot=failure.hot)
+            return facts.Stop("newest" if rung.taken_back else "test", lost=failure.lost, hot=failure.hot)
     stop = cluster.stop
     if stop.reason == "kept":
-        return Stop("kept", limit=_keeper(case, cluster, kept))
-    return Stop(
+        return facts.Stop("kept", limit=_keeper(case, cluster, kept))
+    return facts.Stop(
         stop.reason,
         host=None if stop.host is None or stop.host in case.nowhere else case.hosts[stop.host],
         limit=None if stop.limit is None else case.limits[stop.limit].name,
@@ -134,7 +117,7 @@ def _stop(case: Case, cluster: checked.Cluster, rungs: tuple[Rung, ...], kept: s
     )
 
 
-def _today(case: Case, cluster: checked.Cluster, steps: range, shares: list[float]) -> Today:
+def _today(case: Case, cluster: checked.Cluster, steps: range, shares: list[float]) -> facts.Today:
     """`shares` has the time that each host of the fleet is overloaded."""
     homes = cluster.today.action
     hosts = [host for host in cluster.hosts if host not in case.nowhere] or list(cluster.hosts)
@@ -147,8 +130,8 @@ def _today(case: Case, cluster: checked.Cluster, steps: range, shares: list[floa
     for limit in case.limits:
         held = sum(limit.vms[vm] for vm in staying)
         if most := sum(limit.hosts[host] for host in usable):
-            totals.append(Total(limit.name, amount(limit, held), amount(limit, most), held / most))
-    return Today(
+            totals.append(facts.Total(limit.name, amount(limit, held), amount(limit, most), held / most))
+    return facts.Today(
         hosts=len(in_use),
         overload=sum(shares[host] for host in hosts) / max(len(in_use), 1),
         busiest=case.hosts[max(hosts, key=shares.__getitem__)],
@@ -172,33 +155,32 @@ def _asked(case: Case, terms: checked.Terms, broken: Iterable[Breach]) -> Collec
         return set()
     if terms.growth:
         return range(len(case.hosts))
-    to_mend = {host for breach in broken for host in breach.hosts} if _inventory(case).mend else set()
+    to_mend = {host for breach in broken for host in breach.hosts} if case.inventory.mend else set()
     return {*case.drained, *(host for host, name in enumerate(case.hosts) if name in to_mend)}
 
 
-def _clusters(case: Case, decision: checked.Consolidation, asked: Collection[int]) -> Iterator[Cluster]:
+def _clusters(case: Case, decision: checked.Consolidation, asked: Collection[int]) -> Iterator[facts.Cluster]:
     steps = case.steps("certification" if case.tested else case.learnt)
     test = case.steps("certification")
     bank = case.observed.table[:, test.start : test.stop]
     shares = case.observed.replay(case.today or (), steps).shares
     lacking: set[int] = set()
     any_kept = decision.decided and any(cluster.tested.released is None for cluster in decision.clusters)
-    if any_kept and case.rules and case.rules.inventory.failover != "none":
+    if any_kept and case.rules and case.inventory.failover != "none":
         lacking.update(stranded(case.rules, case.incumbent.action))
-    rules = _inventory(case).rules
+    rules = case.inventory.rules
     takers = set(range(len(case.hosts))).intersection(*(one.hosts for one in rules if one.kind == "closed"))
-    staying = set(_inventory(case).kept)
+    staying = set(case.inventory.kept)
     drained = set(case.drained)
     for cluster in decision.clusters:
         closed = case.names([host for host in cluster.hosts if host in staying and host not in takers])
         on = case.names([host for host in cluster.hosts if host in staying])
         tested = cluster.tested
-        standing, room = cluster.standing, cluster.room_today
-        gauge = Gauge(decision.terms, cluster, bank) if tested.trials or room else None
+        gauge = Gauge(decision.terms, cluster, bank) if tested.trials or cluster.room_today else None
         rungs = tuple(_rungs(case, cluster, gauge))
         kept = tested.released is None
         freed = cluster.final.freed if decision.decided else ()
-        yield Cluster(
+        yield facts.Cluster(
             name=cluster.name,
             hosts=case.names(cluster.hosts),
             today=_today(case, cluster, steps, shares),
@@ -220,25 +202,9 @@ def _clusters(case: Case, decision: checked.Consolidation, asked: Collection[int
             asked=any(host in asked for host in cluster.hosts),
             usable=len(set(cluster.hosts) - drained),
             least=cluster.least,
-            room_today=_room(case, standing, room) if standing and room else None,
+            room_today=_room(case, cluster.standing, cluster.room_today),
             conditions_today=_standing(case, cluster, gauge),
         )
-
-
-def scale_of(study: Study, decision: checked.Consolidation) -> Scale:
-    """For plain replays. The terms hold each capacity with its tolerance."""
-    terms = decision.terms
-    capacities = study.source.inventory.usable_capacities if study.source.inventory else ()
-    return Scale(
-        capacity=1 << study.source.grid,
-        tolerance=0,
-        hosts=len(capacities),
-        horizon=terms.horizon,
-        kappa=float(study.settings.kappa),
-        level=terms.level,
-        capacities=capacities,
-        tolerances=tuple(bar - own for bar, own in zip(terms.capacities, capacities, strict=True)),
-    )
 
 
 def way_of(rungs: list[checked.Rung]) -> Way:
@@ -249,7 +215,7 @@ def way_of(rungs: list[checked.Rung]) -> Way:
     return Way(tuple(hosts[vm] for vm in range(len(hosts))), moves, freed=freed)
 
 
-def consolidation_of(case: Case, decision: checked.Consolidation) -> Consolidation:
+def consolidation_of(case: Case, decision: checked.Consolidation) -> facts.Consolidation:
     terms = decision.terms
     plan = way_of([cluster.final for cluster in decision.clusters])
     if terms.pooled:  # it had restarts, but no test of them
@@ -262,13 +228,13 @@ def consolidation_of(case: Case, decision: checked.Consolidation) -> Consolidati
     today = Way(case.today or ())
     hosts = set(range(len(case.hosts)))
     freed = plan.freed if decision.decided else ()
-    measures = _inventory(case).measures
-    return Consolidation(
+    measures = case.inventory.measures
+    return facts.Consolidation(
         **shared,
         budget=terms.budget,
         growth=terms.growth,
         hot=HOT,
-        losses=not terms.pooled and case.rules is not None and case.rules.inventory.failover != "none",
+        losses=not terms.pooled and case.inventory.failover != "none",
         clusters=tuple(_clusters(case, decision, _asked(case, terms, shared["already_broken"]))),
         before=_size(case, hosts),
         in_use=_size(case, today.action),

@@ -11,7 +11,7 @@ from cara_audit.facts.fleet import Cell, Repair
 from cara_audit.facts.ledger import Facts, Table
 from cara_audit.facts.study import ID_DIGITS, Later, Law, Settings, Stamps, Study
 from cara_audit.gathering.case import Case
-from cara_audit.gathering.consolidation import consolidation_of, scale_of, way_of
+from cara_audit.gathering.consolidation import consolidation_of, way_of
 from cara_audit.gathering.pictures import pictures_of
 from cara_audit.gathering.presets import nearest_preset
 from cara_audit.gathering.repair import repair_of, way_to
@@ -112,7 +112,7 @@ def _fleet(records: Records) -> tuple[Case, Repair | Consolidation] | None:
             withheld={"cara": decision.withheld} if decision.withheld else {},
         )
         chosen = decision.cell is not None and decision.cell.chosen
-        case = Case(study, source, records.table, scale_of(study, decision), cell, fallback, chosen)
+        case = Case(study, source, records.table, decision.scale, cell, fallback, chosen)
         return case, consolidation_of(case, decision)
     if (checked := records.fleet) is None:
         return None

@@ -83,8 +83,8 @@ _TRACE = _sizes(8, 8, 4, 4, 4, 8, 1) | {
     "cohort": 48,
     "origins": [336, 384, 432, 480, 528],
 }
-_STRONG_FLEET = {
-    "seeds": "recomposition",
+_STRONG = {"seeds": "recomposition"}
+_STRONG_FLEET = _STRONG | {
     "subsets": 4,
     "blocks_per_seed": 600,
     "node_cap": 20_000_000,
@@ -120,12 +120,8 @@ def _presets(study: Study) -> dict[str, Values]:
     """Those that apply to a study's source, in the order that breaks a tie."""
     source = study.source
     if not isinstance(source, Data):
-        paper = _PAPER | _LAW
-        return {
-            "paper": paper,
-            "demo": paper | {"environments": 8},
-            "strong": paper | {"seeds": "recomposition"},
-        }
+        departing: dict[str, Values] = {"paper": {}, "demo": {"environments": 8}, "strong": _STRONG}
+        return {name: _PAPER | _LAW | keys for name, keys in departing.items()}
     if source.kind == "trace":
         return {"trace": _PAPER | _ALONE | _TRACE}
     shared = _shared_sizes(source, study.settings)
@@ -148,9 +144,8 @@ def _written(value: Any) -> Any:
 
 def nearest_preset(study: Study) -> tuple[str, dict[str, Values]]:
     """The preset from which a study departs in the fewest keys, and those departures by key."""
-    registered = {
-        key: _written(value) for key, value in (asdict(study.source) | asdict(study.settings)).items()
-    }
+    given = asdict(study.source) | asdict(study.settings)
+    registered = {key: _written(value) for key, value in given.items()}
     excused = set() if study.conventions.registers_interruption else {"interrupted"}
     if study.source.candidate and not study.settings.recomposition_budget:
         excused.add("recomposition_budget")

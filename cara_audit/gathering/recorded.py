@@ -59,15 +59,12 @@ class Reading:
         seqs = [seq for kind, seq in self._seqs.get(about, {}).items() if kind in kinds or not kinds]
         return {entry.kind: Entry(entry.seq, json.loads(entry.body)) for entry in self._ledger.fetch(seqs)}
 
-    def committed(self, cell: str) -> bool:
-        return "commit" in self._seqs.get(cell, ())
-
     def outcome(self, cell: str, policy: str) -> str:
         if self.cells[cell].development:
             return "development"
         if decision := self._entries(cell, "decision").get("decision"):
             return str(decision.body.get("outcome") or decision.body["policies"][policy]["outcome"])
-        if self.committed(cell):
+        if "commit" in self._seqs.get(cell, ()):
             return "committed"
         return "started" if f"{cell}/{self.cells[cell].roles[0]}" in self._seqs else "not started"
 

@@ -1,11 +1,16 @@
-"""The chain check that a key holder makes before extending a ledger or vouching for it."""
+"""The chain check that a key holder makes before extending a ledger, and a checkpoint that vouches for it."""
 
 import re
 from collections.abc import Iterable, Iterator
 
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
 from cara_audit.errors import InputError, MalformedError
+from cara_audit.ledger import merkle
 from cara_audit.ledger.entries import FORMAT, GENESIS, Entry, entry_hash, parse_body, signed_bytes
-from cara_audit.ledger.keys import fingerprint, signature_holds
+from cara_audit.ledger.keys import fingerprint, public_bytes, signature_holds
+from cara_audit.ledger.notes import Checkpoint, sign_checkpoint
+from cara_audit.ledger.reader import Ledger
 
 
 def registered_origin(kind: str, body: str, public: bytes) -> str:
@@ -48,3 +53,21 @@ def checked(entries: Iterable[Entry], public: bytes) -> Iterator[Entry]:
             raise MalformedError(f"the chain is broken: entry {seq} has a bad signature")
         previous = entry.hash
         yield entry
+
+
+def checkpoint_of(ledger: Ledger, key: Ed25519PrivateKey) -> str:
+    """The note for the ledger as it stands. The chain must hold, and `key` must be its signer's.
+
+    While a stamped commitment waits for its witness, the note is the one to cosign, which ends at `start`.
+    """
+    public = public_bytes(key)
+    leaves = []
+    kinds = []
+    for entry in checked(ledger.entries(), public):
+        leaves.append(bytes.fromhex(entry.hash))
+        kinds.append(entry.kind)
+    (first,) = ledger.fetch([0])
+    origin = registered_origin(first.kind, first.body, public)
+    if "start" in kinds and "witness" not in kinds and parse_body(first.body).get("witness"):
+        leaves = leaves[: kinds.index("start") + 1]
+    return sign_checkpoint(Checkpoint(origin, len(leaves), merkle.root(leaves)), key)

@@ -9,8 +9,7 @@ import numpy as np
 
 from cara_audit.errors import MalformedError, UndecidedError
 from cara_audit.ledger import limits
-from cara_audit.ledger.catalog import check_catalog
-from cara_audit.ledger.connection import Connection, log_paths
+from cara_audit.ledger.connection import Connection, check_catalog, log_paths
 from cara_audit.ledger.entries import Entry
 from cara_audit.ledger.tables import TABLES, Columns, Ledger
 

@@ -11,9 +11,9 @@ import pyarrow.parquet as pq
 from cara_audit.errors import UndecidedError
 from cara_audit.ledger import files, rows
 from cara_audit.ledger.entries import Entry
-from cara_audit.ledger.files import StrPath
 from cara_audit.ledger.folder import FILES
 from cara_audit.ledger.tables import Ledger
+from cara_audit.options import StrPath
 
 # Reading one entry's rows decodes whole row groups, so they are kept small.
 _ROW_GROUP = 1 << 16

@@ -8,8 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from cara_audit.errors import InputError
-
-StrPath = str | os.PathLike[str]
+from cara_audit.options import StrPath
 
 _NO_HARD_LINKS = {errno.EPERM, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL}
 

@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 
 from cara_audit.errors import InputError
 from cara_audit.ledger import files
-from cara_audit.ledger.files import StrPath
+from cara_audit.options import StrPath
 
 _MAX_KEY_BYTES = 1 << 14
 _PRIME = 2**255 - 19
@@ -64,12 +64,9 @@ def _public_pem(key: Ed25519PrivateKey) -> bytes:
     return key.public_key().public_bytes(serialization.Encoding.PEM, form)
 
 
-def generate(path: StrPath) -> Ed25519PrivateKey:
-    """Write a new private key to `path` and its public half beside it. Neither may exist."""
-    return save(Ed25519PrivateKey.generate(), path)
-
-
-def save(key: Ed25519PrivateKey, path: StrPath) -> Ed25519PrivateKey:
+def generate(path: StrPath, key: Ed25519PrivateKey | None = None) -> Ed25519PrivateKey:
+    """Write this private key, or a new one, to `path`, and its public half beside it. Neither may exist."""
+    key = key or Ed25519PrivateKey.generate()
     files.require_free(Path(path))
     files.require_free(public_path(path))
     files.write_new(Path(path), _private_pem(key), 0o600)

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from cara_audit.errors import InputError, MalformedError
-from cara_audit.ledger.files import StrPath, read_small
+from cara_audit.ledger.files import read_small
 from cara_audit.ledger.keys import public_bytes, signature_holds
 from cara_audit.ledger.limits import MAX_NOTE_BYTES, MAX_NOTE_SIGNATURES
+from cara_audit.options import StrPath
 
 _DASH = "\N{EM DASH}"
 _SIGNATURE = b"\x01"

@@ -5,8 +5,8 @@ import stat
 from pathlib import Path
 
 from cara_audit.errors import InputError, UndecidedError
-from cara_audit.ledger.files import StrPath
 from cara_audit.ledger.tables import Ledger
+from cara_audit.options import StrPath
 
 __all__ = ["Ledger", "open_ledger"]
 

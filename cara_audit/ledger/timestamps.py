@@ -94,9 +94,7 @@ def request_token(url: str, message: bytes) -> bytes:
         if not token.stamps(message):
             raise MalformedError("the time stamp is for another message", code="stamp-message")
         if token.nonce != request.nonce:
-            raise MalformedError(
-                "the time stamp answers another request: its nonce differs", code="stamp-nonce"
-            )
+            raise MalformedError("the time stamp is for another request, by its nonce", code="stamp-nonce")
         check_signature(token)
     except (MalformedError, UndecidedError) as error:
         fault = "answered wrongly" if isinstance(error, MalformedError) else "cannot be used"

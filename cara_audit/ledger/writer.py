@@ -5,8 +5,8 @@ import re
 import signal
 import threading
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any, Self
@@ -18,14 +18,21 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from cara_audit.errors import InputError, UndecidedError
 from cara_audit.ledger import files, limits, rows
-from cara_audit.ledger.catalog import check_catalog, definition
 from cara_audit.ledger.chain import checked, registered_origin
-from cara_audit.ledger.connection import Connection, InUseError, cause, log_paths, usable_path
+from cara_audit.ledger.connection import (
+    Connection,
+    InUseError,
+    cause,
+    check_catalog,
+    definition,
+    log_paths,
+    usable_path,
+)
 from cara_audit.ledger.database import DatabaseLedger
 from cara_audit.ledger.entries import GENESIS, Entry, canonical, check_body_size, entry_hash, signed_bytes
-from cara_audit.ledger.files import StrPath
 from cara_audit.ledger.keys import public_bytes
 from cara_audit.ledger.tables import TABLES, Ledger
+from cara_audit.options import StrPath
 
 _INSERT_ROWS = 1 << 20
 
@@ -112,14 +119,11 @@ def _store(connection: Connection, entries: Sequence[Entry], drafts: Sequence[Dr
 
 
 def _build(path: Path, first: Entry, registration: Draft) -> None:
-    connection = Connection(path, write=True)
-    try:
+    with closing(Connection(path, write=True)) as connection:
         for table in TABLES:
             connection.duck.execute(f"CREATE TABLE src.main.{table} {definition(table)}")
         _store(connection, [first], [registration], 0)
         connection.duck.execute("CHECKPOINT src")
-    finally:
-        connection.close()
 
 
 def _connect(path: Path, *, write: bool) -> Connection:
@@ -155,9 +159,7 @@ class Writer:
             raise
 
     @classmethod
-    def create(
-        cls, path: StrPath, key: Ed25519PrivateKey, registration: Draft, loads: np.ndarray | None = None
-    ) -> Self:
+    def create(cls, path: StrPath, key: Ed25519PrivateKey, registration: Draft) -> Self:
         """Start a ledger. It is built under another name, and appears at `path` complete or not at all."""
         path = Path(path)
         files.require_free(path)
@@ -167,8 +169,6 @@ class Writer:
                 raise InputError(f"{log} is the log of an earlier ledger; move it away or use another name")
         first = _seal(registration, 0, GENESIS, key)
         registered_origin(first.kind, first.body, public_bytes(key))
-        if loads is not None:
-            registration = replace(registration, loads=loads)
         _loads_shape((0, 0), [registration])
         scratch = files.scratch_beside(path)
         with _signals_deferred():
@@ -244,14 +244,12 @@ class Writer:
         """Fold the log into the file, leaving one file."""
         if self._closed:
             return
-        with _signals_deferred():
+        with _signals_deferred(), closing(self._connection):
             self._closed = True
             try:
                 self._connection.duck.execute("CHECKPOINT src")
             except duckdb.Error as error:
                 raise self._write_failure(error) from None
-            finally:
-                self._connection.close()
 
     def __enter__(self) -> Self:
         return self

@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 
 import msgspec
 
-from cara_audit.account.breaches import worded
+from cara_audit.account.terms import worded
 from cara_audit.engine.placement.ordering import Moves, order_like
 from cara_audit.engine.placement.rules import Rules
 from cara_audit.errors import Doubt, InputError, UndecidedError

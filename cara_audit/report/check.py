@@ -135,9 +135,8 @@ def compare_tables(folder: Path, report: Report) -> Comparison:
     """The tables alone: byte for byte if they lie beside a page of this version, and otherwise by value."""
     page = _read(folder / PAGE)
     other = _other_version(page)
-    found = (
-        _values(folder, report) if other or not page else _bytes(folder, report.tables(), [TABLES], report)
-    )
+    ours = page and not other
+    found = _bytes(folder, report.tables(), [TABLES], report) if ours else _values(folder, report)
     return _comparison([*(name for name in _names(folder) if name != TABLES), *found], None, other)
 
 

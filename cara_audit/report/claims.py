@@ -60,13 +60,16 @@ class PublishedVerdict:
     def _same(self, key: str) -> bool:
         return bool(self.theirs[key] == self.ours[key])
 
+    def _differences(self, key: str) -> Iterator[Difference]:
+        return differences(self.ours[key], self.theirs.get(key, ABSENT), key)
+
     def _passed(self, check: str) -> bool:
         return any(item["id"] == check and item["status"] == "passed" for item in self.theirs["checks"])
 
     def _results(self) -> Iterator[Difference]:
         for key in self.ours:
             if key not in _OF_THE_CHECK or key not in self.theirs:
-                yield from differences(self.ours[key], self.theirs.get(key, ABSENT), key)
+                yield from self._differences(key)
         for key in sorted(self.theirs.keys() - {*self.ours, *_OF_THE_COMMAND}):
             yield key, ABSENT, self.theirs[key]
         if told := [key for key in _OF_THE_COMMAND if key in self.theirs]:
@@ -76,7 +79,7 @@ class PublishedVerdict:
         """A replication has another key and clock, but it is witnessed and stamped only if ours is."""
         for key in _OF_THE_COPY:
             if self._same("head") or type(self.ours[key]) is not type(self.theirs[key]):
-                yield from differences(self.ours[key], self.theirs[key], key)
+                yield from self._differences(key)
         if others := [key for key in _OF_THE_COPY if not self._same(key)]:
             self.not_compared.append(f"{listed(others)}, which name another ledger with these results")
 
@@ -107,10 +110,8 @@ class PublishedVerdict:
         counts = self._same("head") and self._same("depth")
         for ours, item in zip(self.ours["checks"], self.theirs["checks"], strict=True):
             passed = item["status"] == "passed" and item["checked"] > 0 and self._could_pass(ours)
-            expected = ours | {
-                "status": "passed" if passed else "not_checked",
-                "checked": int(item["checked"]),
-            }
+            status = "passed" if passed else "not_checked"
+            expected = ours | {"status": status, "checked": int(item["checked"])}
             # A root gives the time stamp more to check.
             if counts and not (passed and ours["id"] in (*_ASKED_FOR, "timestamp")):
                 expected = ours
@@ -118,9 +119,7 @@ class PublishedVerdict:
         if not counts:
             self.not_compared.append("the counts in checks, since yours was not the same check")
         if self._same("depth"):
-            yield from differences(
-                self.ours["not_recomputed"], self.theirs["not_recomputed"], "not_recomputed"
-            )
+            yield from self._differences("not_recomputed")
         else:
             self.not_compared.append("not_recomputed, and whether the checks that --quick skips passed")
 
@@ -130,9 +129,8 @@ class PublishedVerdict:
         given = self.theirs["findings"]
         if own := self.theirs["own"]:
             since = own["loads"] and own["loads"]["since"]
-            given = given[bool(since and since["over"] and since["clusters"]) :][
-                : len(ours)
-            ]  # a budget passed is told first
+            first = bool(since and since["over"] and since["clusters"])  # a budget passed is told first
+            given = given[first : first + len(ours)]
         yield from differences(ours, given, "findings")
         due = list(warnings_on(self.facts))
         for warning in due:

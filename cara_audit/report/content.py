@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from decimal import Context, Decimal
 from typing import Self
 
-from cara_audit.account.figures import Real, percent
+from cara_audit.account.phrases import Real, percent
 
 
 class Share(Real):

@@ -1,12 +1,12 @@
 """A table as Markdown, CSV and LaTeX. Whatever a name holds, it stays text."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import jinja2
 
-from cara_audit.account.figures import Real
+from cara_audit.account.phrases import Real
 from cara_audit.report.content import Table, Term, Value
 from cara_audit.words import inert
 
@@ -88,8 +88,4 @@ def as_latex(table: Table, source: Source) -> str:
     return _LATEX_TEMPLATES.get_template("table.tex").render(table=table, source=source, LONG=LONG)
 
 
-WRITERS: dict[str, Callable[[Table, Source], str]] = {
-    ".csv": as_csv,
-    ".md": as_markdown,
-    ".tex": as_latex,
-}
+WRITERS = {".csv": as_csv, ".md": as_markdown, ".tex": as_latex}

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from itertools import zip_longest
 
-from cara_audit.account.figures import Real
 from cara_audit.account.glossary import CERTIFIED
+from cara_audit.account.phrases import Real
 from cara_audit.report.content import Table
 
 ABSENT = "(absent)"

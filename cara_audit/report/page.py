@@ -12,9 +12,8 @@ from markupsafe import Markup
 from msgspec.structs import asdict
 
 from cara_audit.account import grounds, terms
-from cara_audit.account.figures import percent
-from cara_audit.account.glossary import defined
-from cara_audit.account.periods import duration, moment
+from cara_audit.account.glossary import TERMS
+from cara_audit.account.phrases import duration, moment, percent
 from cara_audit.account.warnings import warnings_on
 from cara_audit.facts.ledger import Facts
 from cara_audit.facts.study import Study
@@ -44,9 +43,7 @@ _TEMPLATES = jinja2.Environment(
     extensions=["jinja2.ext.do"],
 )
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-_TEMPLATES.globals.update(
-    Axis=Axis, WIDTH=WIDTH, LONG=LONG, defined=defined, duration=duration, moment=moment
-)
+_TEMPLATES.globals.update(Axis=Axis, WIDTH=WIDTH, LONG=LONG, TERMS=TERMS, duration=duration, moment=moment)
 _TEMPLATES.filters.update(
     {function.__name__: function for function in (asdict, counted, quoted, some)},
     growth=lambda room: str(Growth.of(room.growth)),

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
-from cara_audit.account.figures import Real
 from cara_audit.account.glossary import NAMES
+from cara_audit.account.phrases import Real
 from cara_audit.facts.ledger import Facts, Row
 from cara_audit.facts.study import MEASURES, Law, Study
 from cara_audit.report.content import Table, Value

@@ -12,10 +12,9 @@ from cara_audit import clock
 from cara_audit.account.witness import overlapped
 from cara_audit.errors import InputError, MalformedError, UndecidedError
 from cara_audit.facts.cosigning import Cosigning, Overlap, Repeat
-from cara_audit.ledger.witness import Witnessed, keeping, witness
 from cara_audit.witness.commitment import Commitment
 from cara_audit.witness.marks import Marks
-from cara_audit.witness.records import Record, recall, store
+from cara_audit.witness.records import Record, Witnessed, keeping, recall, store, witness
 from cara_audit.witness.span import Span, may_overlap, refuse_chosen_start, shared
 
 _LOCK_SECONDS = 600
@@ -59,10 +58,8 @@ def _repeat(tests: tuple[Marks, ...], earlier: Record) -> Repeat | None:
 def _overlaps(span: Span, cosigned_at: int, others: list[Record]) -> Iterator[Overlap]:
     for record in others:
         earlier = record.span()
-        if earlier is None:
-            continue
-        sign = shared(span, earlier)
-        if sign and may_overlap(span, cosigned_at, earlier, record.cosigned_at):
+        sign = earlier and shared(span, earlier)
+        if earlier and sign and may_overlap(span, cosigned_at, earlier, record.cosigned_at):
             yield Overlap(record.id, earlier.window(record.cosigned_at), sign)
 
 
@@ -129,7 +126,7 @@ def cosign(
             store(memory, checkpoint, commitment.tests, span)
         witnessed = witness(commitment.note, commitment.signer, key, memory)
     return witnessed, Cosigning(
-        span.window(witnessed.timestamp) if span else None,
+        span.window(witnessed.record.cosigned_at) if span else None,
         tuple(repeats),
         tuple(overlaps),
         unknown_tests=sum(not record.has("tests") for record in others),

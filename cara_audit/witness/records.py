@@ -1,10 +1,14 @@
-"""The files of a witness's memory: beside each cosigned note, what its ledger committed to.
+"""A witness's memory: one cosigned note for each study, and beside it what its ledger committed to.
+
+The cosignature seeds the Certification scenes. A second one, even for the same checkpoint at a later
+time, would let the operator choose between two sets of scenes. So the first answer is the only one.
 
 `ROOT.tests` and `ROOT.span` are written before the note, and count only once it is there. Both are missing if
 the witness saw no ledger, and `ROOT.span` if an earlier version cosigned.
 """
 
 import base64
+import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,20 +17,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from msgspec.structs import asdict
 
-from cara_audit.errors import UndecidedError
+from cara_audit import clock
+from cara_audit.errors import CaraError, InputError, MalformedError, UndecidedError
 from cara_audit.facts.study import ID_DIGITS, Stamps
-from cara_audit.ledger import files
+from cara_audit.ledger import files, notes
+from cara_audit.ledger.keys import fingerprint, public_bytes
 from cara_audit.ledger.notes import Checkpoint
-from cara_audit.ledger.witness import remembered
+from cara_audit.options import StrPath
 from cara_audit.witness.marks import Marks
 from cara_audit.witness.span import Span
-
-
-def commitment_id(checkpoint: Checkpoint) -> str:
-    """As the verdict prints it."""
-    return checkpoint.root.hex()[:ID_DIGITS]
 
 
 def _path(memory: Path, checkpoint: Checkpoint, suffix: str) -> Path:
@@ -37,10 +39,9 @@ def _path(memory: Path, checkpoint: Checkpoint, suffix: str) -> Path:
 def _reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except (ValueError, TypeError, LookupError, OverflowError) as error:
-        raise UndecidedError(
-            f"the witness's record {path} is damaged; restore it: {error}", code="damaged"
-        ) from None
+    except (CaraError, ValueError, TypeError, LookupError, OverflowError) as error:
+        message = f"the witness's record {path} is damaged; restore it: {error}"
+        raise UndecidedError(message, code="damaged") from None
 
 
 def _row(marks: Marks) -> list[Any]:
@@ -77,38 +78,39 @@ class Record:
     """One commitment that was cosigned."""
 
     memory: Path
+    note: str
     checkpoint: Checkpoint
     cosigned_at: int
 
+    @classmethod
+    def read(cls, path: Path) -> "Record":
+        with _reading(path):
+            note = notes.read_note(path)
+            checkpoint = notes.read_checkpoint(note)
+        line = base64.b64decode(note.split()[-1])  # the witness's own: a key id, the time and a signature
+        return cls(path.parent, note, checkpoint, notes.signed_at(line[4:]))
+
     @property
     def id(self) -> str:
-        return commitment_id(self.checkpoint)
+        """As the verdict prints it."""
+        return self.checkpoint.root.hex()[:ID_DIGITS]
 
     def has(self, suffix: str) -> bool:
         return _path(self.memory, self.checkpoint, suffix).exists()
 
     def tests(self) -> list[Marks]:
-        if not self.has("tests"):
-            return []
-        path = _path(self.memory, self.checkpoint, "tests")
-        with _reading(path):
-            return [_marks(row) for row in json.loads(path.read_bytes())]
+        with _reading(path := _path(self.memory, self.checkpoint, "tests")):
+            return list(map(_marks, json.loads(path.read_bytes()))) if path.exists() else []
 
     def span(self) -> Span | None:
-        if not self.has("span"):
-            return None
-        path = _path(self.memory, self.checkpoint, "span")
-        with _reading(path):
-            kept = json.loads(path.read_bytes())
+        with _reading(path := _path(self.memory, self.checkpoint, "span")):
+            kept = json.loads(path.read_bytes()) if path.exists() else None
             return None if kept is None else _span(kept)
 
 
 def recall(memory: Path) -> list[Record]:
     """Every commitment in a memory, the oldest first."""
-    records = []
-    for note, checkpoint in remembered(memory):
-        line = base64.b64decode(note.split()[-1])  # the witness's own: a key id, the time and a signature
-        records.append(Record(memory, checkpoint, int.from_bytes(line[4:12], "big")))
+    records = (Record.read(path) for path in sorted(memory.iterdir()) if path.suffix == ".note")
     return sorted(records, key=lambda record: record.cosigned_at)
 
 
@@ -117,3 +119,51 @@ def store(memory: Path, checkpoint: Checkpoint, tests: tuple[Marks, ...], span: 
     for suffix, content in contents.items():
         text = json.dumps(content, separators=(",", ":"))
         files.write_once(_path(memory, checkpoint, suffix), text.encode())
+
+
+@dataclass(frozen=True)
+class Witnessed:
+    record: Record
+    repeated: bool
+    other_studies: int  # in this memory, whoever signed them: a new key costs an operator nothing
+    same_signer: int
+
+
+@contextmanager
+def keeping(memory: Path) -> Iterator[None]:
+    """Make the memory folder if need be, and name it in any failure of the disk."""
+    try:
+        memory.mkdir(mode=0o700, parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise UndecidedError(f"cannot keep the witness's memory in {memory}: {error.strerror}") from None
+
+
+def witness(note: str, signer_public: bytes, key: Ed25519PrivateKey, memory_dir: StrPath) -> Witnessed:
+    """Cosign `note` unless its origin was cosigned before; then answer as before, or refuse."""
+    checkpoint = notes.read_checkpoint(note)
+    if public_bytes(key) == signer_public:
+        raise InputError("the witness's key is the signer's own; a witness needs a key of its own")
+    if not notes.signed_by(note, signer_public):
+        raise MalformedError(f"the checkpoint is not signed by {fingerprint(signer_public)}")
+    memory = Path(memory_dir)
+    # By origin alone, so that a new signing key does not buy a second attempt.
+    path = memory / f"{hashlib.sha256(checkpoint.origin.encode()).hexdigest()}.note"
+    with keeping(memory):
+        others = [other for other in recall(memory) if other.checkpoint.origin != checkpoint.origin]
+        fresh = not path.exists() and files.write_once(
+            path, notes.cosign(note, key, clock.seconds()).encode()
+        )
+        # The folder may be new, and the winner of a race may not have flushed the record's name yet.
+        files.sync(memory)
+        files.sync(memory.resolve().parent)
+    record = Record.read(path)
+    if (earlier := record.checkpoint) != checkpoint or not notes.signed_by(record.note, signer_public):
+        raise MalformedError(
+            f"refused: a different commitment for {checkpoint.origin} was cosigned before "
+            f"({earlier.size} entries, root {record.id}; see {path})"
+        )
+    if notes.cosignature(record.note, public_bytes(key)) is None:
+        raise MalformedError(f"refused: {checkpoint.origin} was cosigned with another key (see {path})")
+    same_signer = sum(notes.signed_by(other.note, signer_public) for other in others)
+    return Witnessed(record, not fresh, len(others), same_signer)

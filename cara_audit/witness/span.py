@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cara_audit.account.periods import utc
+from cara_audit.account.phrases import utc
 from cara_audit.account.witness import moment
 from cara_audit.errors import MalformedError
 from cara_audit.facts.cosigning import Window

@@ -9,9 +9,9 @@ import pytest
 
 import cara_audit
 from cara_audit import clock
-from cara_audit.account.figures import figure, percent
+from cara_audit.account.phrases import figure, percent
 from cara_audit.facts.fleet import Rise
-from cara_audit.gathering import result as account
+from cara_audit.gathering import verdict as account
 from cara_audit.words import shell_word
 from tests import studies
 from tests.account.fleets import (

@@ -21,14 +21,14 @@ BURDENS = np.arange(18).reshape(2, 3, 3) * [1, 1, 1 << 40]
 LOADS = np.arange(8).reshape(2, 4) << 41
 
 
-def registration(**changes):
+def registration(loads=None, **changes):
     body = {"format": 1, "signer": public_bytes(KEY).hex(), "witness": None, "origin": ORIGIN}
-    return Draft("register", body | changes)
+    return Draft("register", body | changes, loads=loads)
 
 
 def build(path):
     """A finished ledger of four entries; entry 1 has BURDENS."""
-    with Writer.create(path, KEY, registration(), LOADS) as writer:
+    with Writer.create(path, KEY, registration(LOADS)) as writer:
         writer.append([Draft("rows", {"vm": "é'\"\\\n\u2028😀"}, BURDENS), Draft("note", '{"a":1}')])
         writer.append([Draft("close", {})])
     return path

@@ -9,7 +9,7 @@ from hashlib import sha256
 import numpy as np
 
 from cara_audit.ledger import keys, notes
-from cara_audit.ledger.checkpoints import checkpoint_of
+from cara_audit.ledger.chain import checkpoint_of
 from cara_audit.ledger.entries import array_digest
 from cara_audit.ledger.export import export
 from cara_audit.ledger.writer import Draft, Writer

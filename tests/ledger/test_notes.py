@@ -10,7 +10,7 @@ import pytest
 from cara_audit.errors import InputError, MalformedError, UndecidedError
 from cara_audit.ledger import merkle, notes
 from cara_audit.ledger.keys import public_bytes
-from cara_audit.ledger.witness import witness
+from cara_audit.witness.records import witness
 from tests.ledger.support import KEY, ORIGIN, ROOT, STRANGER, WITNESS, mutations
 
 VECTORS = json.loads((ROOT / "tests/vectors/checkpoint.json").read_text(encoding="utf-8"))
@@ -124,7 +124,7 @@ def test_the_witness_repeats_its_first_answer_even_in_a_race(tmp_path, ticking):
     with ThreadPoolExecutor(8) as pool:
         answers = list(pool.map(lambda _: witness(NOTE, SIGNER, WITNESS, tmp_path / "m"), range(8)))
     padded = witness(notes.cosign(NOTE, STRANGER, 5), SIGNER, WITNESS, tmp_path / "m")
-    assert {answer.note for answer in answers} == {padded.note}
+    assert {answer.record.note for answer in answers} == {padded.record.note}
     assert sum(not answer.repeated for answer in answers) == 1
 
 

@@ -37,7 +37,7 @@ def test_resume_continues_the_chain_and_leaves_one_file(tmp_path, monkeypatch):
     monkeypatch.setattr("cara_audit.ledger.rows._CHUNK_ROWS", 2)
     monkeypatch.setattr(module, "_INSERT_ROWS", 3)
     path = tmp_path / "l.db"
-    Writer.create(path, KEY, registration(), LOADS).close()
+    Writer.create(path, KEY, registration(LOADS)).close()
     grids = [np.asfortranarray(BURDENS), BURDENS.astype(np.uint8), BURDENS.astype(">i8")[::-1], BURDENS[:0]]
     with Writer.resume(path, KEY) as writer:
         assert writer.append([]) == []
@@ -86,7 +86,7 @@ def test_a_kill_during_create_leaves_all_or_nothing(tmp_path, step, exists):
     """
     assert child(code, path).returncode == -signal.SIGKILL
     assert path.exists() == exists
-    with Writer.resume(path, KEY) if exists else Writer.create(path, KEY, registration(), LOADS) as writer:
+    with Writer.resume(path, KEY) if exists else Writer.create(path, KEY, registration(LOADS)) as writer:
         assert writer.reader.loads(2, 4).tolist() == LOADS.tolist()
 
 
@@ -221,7 +221,7 @@ def test_bodies_may_outgrow_the_memory_cap(tmp_path, monkeypatch):
 
 def test_later_loads_follow_the_stored_steps_in_the_file_and_its_export(tmp_path):
     path, parts = tmp_path / "l.db", [LOADS, LOADS[:, :3] + 1, LOADS[:, :1] + 2, LOADS + 3]
-    Writer.create(path, KEY, registration(format=2), parts[0]).close()
+    Writer.create(path, KEY, registration(parts[0], format=2)).close()
     with Writer.resume(path, KEY) as writer:
         writer.append([Draft("later", {}, loads=part) for part in parts[1:3]])
         writer.append([Draft("later", {}, BURDENS, parts[3])])
@@ -234,7 +234,7 @@ def test_later_loads_follow_the_stored_steps_in_the_file_and_its_export(tmp_path
 
 def test_later_loads_that_do_not_fit_store_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr("cara_audit.ledger.limits.MAX_LOADS", 16)
-    with Writer.create(tmp_path / "l.db", KEY, registration(), LOADS) as writer:
+    with Writer.create(tmp_path / "l.db", KEY, registration(LOADS)) as writer:
         with pytest.raises(InputError, match="18 loads are past"):
             writer.append([Draft("later", {}, loads=LOADS), Draft("later", {}, loads=LOADS[:, :1])])
         with pytest.raises(ValueError, match="1 VMs cannot follow"):

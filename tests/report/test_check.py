@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from cara_audit import clock
-from cara_audit.account.figures import Real
+from cara_audit.account.phrases import Real
 from cara_audit.ledger import keys
 from cara_audit.report.check import compare
 from tests import studies

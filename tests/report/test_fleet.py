@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from markdown_it import MarkdownIt
 
-from cara_audit.account.figures import Real, statistics
+from cara_audit.account.phrases import Real, statistics
 from cara_audit.report import formats
 from cara_audit.report.content import Share, Table
 from tests.report.support import HOSTILE, Hostile, entry_of, reported, rows_of, svg_texts

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from cara_audit.facts.pictures import BARS, Load
 from cara_audit.gathering.pictures import thinned
 from cara_audit.report.content import Growth, Share
-from cara_audit.report.fleet import timeline
+from cara_audit.report.fleet import hosts as timeline
 from cara_audit.report.formats import Source
 from cara_audit.report.page import svg
 from tests import studies

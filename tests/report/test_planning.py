@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from cara_audit.account.figures import percent
+from cara_audit.account.phrases import percent
 from cara_audit.report.publish import Report
 from tests import studies
 from tests.report.support import cli, cli_json, items_of, page_of, reported, rows_of, svg_texts

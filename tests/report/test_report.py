@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 import cara_audit
-from cara_audit.account.figures import Real
+from cara_audit.account.phrases import Real
 from cara_audit.account.studies import why_empty
 from cara_audit.gathering.ledger import gather
 from cara_audit.ledger import files, keys

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cara_audit.account.figures import Real
+from cara_audit.account.phrases import Real
 from tests.report.support import FORMAT1, cli, cli_json, entry_of, items_of, rows_of, tampered
 
 

@@ -10,7 +10,7 @@ from tests.ledger.support import WITNESS
 @pytest.fixture
 def ask(tmp_path, capsys):
     """Run `witness` with one key and one memory, and give its JSON or what it printed."""
-    keys.save(WITNESS, tmp_path / "witness.key")
+    keys.generate(tmp_path / "witness.key", WITNESS)
 
     def ask(*arguments, code=0, as_json=True):
         line = ["witness"] if "--memory" in arguments else ["witness", "--memory", tmp_path / "memory"]

@@ -12,7 +12,7 @@ import numba
 import pytest
 
 from cara_audit import compiling
-from cara_audit.cli.progress import compiling_notice
+from cara_audit.cli.output import compiling_notice
 from cara_audit.workers import executor
 
 SOURCES = {

@@ -85,7 +85,7 @@ def start(identity: Identity, design: Design) -> Iterator[Run]:
     kept = secret is not None and secret.keep(secret_path(path, registration["banks"]))
     try:
         loads = design.fleet.loads if design.fleet else None
-        writer = Writer.create(path, identity.key, Draft("register", registration), loads)
+        writer = Writer.create(path, identity.key, Draft("register", registration, loads=loads))
     except BaseException:
         if kept and not path.exists():
             secret_path(path, registration["banks"]).unlink()

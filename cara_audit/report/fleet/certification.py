@@ -4,9 +4,8 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import pairwise
 
-from cara_audit.account.figures import Real, statistics, threshold
 from cara_audit.account.glossary import baseline, label, standing
-from cara_audit.account.periods import moment
+from cara_audit.account.phrases import Real, moment, statistics, threshold
 from cara_audit.facts.fleet import Certificate, Fleet, Means, Repair
 from cara_audit.facts.study import BURDENS, MEASURES, Study
 from cara_audit.report.content import Bounded, Share, Table, Value

@@ -2,21 +2,20 @@
 
 from cara_audit.account import lead, moves, terms
 from cara_audit.account.advice import advice
-from cara_audit.account.breaches import worded
-from cara_audit.account.periods import ends
+from cara_audit.account.phrases import ends
 from cara_audit.account.studies import rivals
+from cara_audit.account.terms import worded
 from cara_audit.facts.consolidation import Consolidation
 from cara_audit.facts.fleet import Fleet, Repair
 from cara_audit.facts.ledger import Facts
 from cara_audit.facts.pictures import Pictures
 from cara_audit.facts.study import Study
-from cara_audit.report.analysis import analysis_tables
 from cara_audit.report.content import Table, Term
 from cara_audit.report.fleet.certification import overload_table, test_tables
-from cara_audit.report.fleet.hosts import hosts_table, limits_table
+from cara_audit.report.fleet.hosts import hosts_table, limits_table, load_figures
 from cara_audit.report.fleet.ladder import ladder_figures, ladder_tables
-from cara_audit.report.fleet.timeline import load_figures
 from cara_audit.report.page import LAYOUTS, Content, draw, table
+from cara_audit.report.study import analysis_tables
 
 _LATER_USES = {"certification": "the one test", "evaluation": "a later look"}
 _REPAIR_USES = LAYOUTS["periods"]["repair"]
@@ -47,15 +46,10 @@ def _supplied(fleet: Fleet) -> Table:
 
 
 def _rules(fleet: Fleet) -> Table:
-    rows = [
-        (
-            terms.RULES[rule.kind].partition("{label}")[0],
-            rule.label,
-            ", ".join(rule.vms),
-            ", ".join(rule.hosts),
-        )
-        for rule in (fleet.rules.named if fleet.rules else ())
-    ]
+    rows = []
+    for rule in fleet.rules.named if fleet.rules else ():
+        kind = terms.RULES[rule.kind].partition("{label}")[0]
+        rows.append((kind, rule.label, ", ".join(rule.vms), ", ".join(rule.hosts)))
     return table("rules", rows)
 
 
@@ -72,12 +66,8 @@ def _periods(study: Study, fleet: Fleet) -> Table:
 
 def fleet_content(facts: Facts, fleet: Repair | Consolidation, pictures: Pictures) -> Content:
     study = facts.study
-    tables = [
-        hosts_table(study, fleet, pictures),
-        limits_table(study, fleet, pictures),
-        overload_table(fleet),
-    ]
-    tables += [_moves(fleet), _rules(fleet), _periods(study, fleet), _supplied(fleet)]
+    tables = [hosts_table(study, fleet, pictures), limits_table(study, fleet, pictures)]
+    tables += [overload_table(fleet), _moves(fleet), _rules(fleet), _periods(study, fleet), _supplied(fleet)]
     figures = list(load_figures(study, pictures))
     if isinstance(fleet, Repair):
         template = "fleet.html"

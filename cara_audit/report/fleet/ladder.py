@@ -75,7 +75,7 @@ def _cluster(study: Study, fleet: Consolidation, cluster: Cluster) -> Row:
         _growth(cluster.room_today),
         _share(cluster.today.overload),
         _share(rung.overload if rung else None),
-        _share(rung.worst_loss.overload if rung and rung.worst_loss else None),
+        _share(rung.after_loss if rung else None),
         "" if fleet.outcome == "recovered" else ladder.stopped(study, fleet, cluster),
     )
 
@@ -93,7 +93,7 @@ def _rungs(fleet: Consolidation, cluster: Cluster) -> Iterator[Row]:
             _growth(rung.room),
             _share(rung.peak_after_loss),
             _share(rung.overload),
-            _share(rung.worst_loss.overload if rung.worst_loss else None),
+            _share(rung.after_loss),
             rung.moves,
             ", ".join(host for host in rung.freed if host not in freed),
             ladder.failure(rung, cluster, fleet),

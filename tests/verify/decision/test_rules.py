@@ -7,7 +7,7 @@ from itertools import combinations, product
 import numpy as np
 import pytest
 
-from cara_audit.account.breaches import worded
+from cara_audit.account.terms import worded
 from cara_audit.verify.decision import placing
 from cara_audit.verify.decision.evacuation import evacuate
 from cara_audit.verify.decision.failover import false_restart, stranded
