@@ -119,9 +119,13 @@ def array_digest(array: "ArrayLike") -> str:
     """SHA-256 of the values as little-endian int64 in C order. The shape is not part of it."""
     import numpy as np
 
-    values = np.asarray(array)
+    values = np.atleast_1d(array)
     if values.size and (
         values.dtype.kind not in "biu" or (values.dtype.kind == "u" and int(values.max()) >> 63)
     ):
         raise ValueError(f"only int64 values have a digest, not these of type {values.dtype}")
-    return hashlib.sha256(np.ascontiguousarray(values, dtype="<i8").reshape(-1).data).hexdigest()
+    digest = hashlib.sha256()
+    rows = 1 + 2**18 * len(values) // max(values.size, 1)  # at a time, so that a large view is never copied
+    for start in range(0, len(values), rows):
+        digest.update(np.ascontiguousarray(values[start : start + rows], dtype="<i8").reshape(-1).data)
+    return digest.hexdigest()

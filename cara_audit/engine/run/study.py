@@ -29,6 +29,7 @@ class Study:
     def __init__(self, design: Design, secret: bytes = b"", later: Array | None = None) -> None:
         self.design, self.settings, self.later = design, design.settings, later
         self._secret = secret
+        self._digests: dict[tuple[int, int, int], str] = {}
         if design.ahead:  # Evaluation is whatever follows the span in the later loads
             windows = 0 if later is None else later.shape[1] // design.data.horizon
             rest = max(windows - self.settings.certification_scenes, 0)
@@ -74,20 +75,23 @@ class Study:
             steps = steps[sorted(sorted(range(len(loads)), key=lambda vm: -recent[vm])[: trace.cohort])]
         return steps.reshape(len(steps), count, cell.horizon).transpose(1, 0, 2)
 
-    def stored(self, cell: Cell, role: str) -> Array:
-        return self._scenes(cell, self.settings.first_scene(role), self.settings.scenes(role))
+    def _span(self, role: str) -> tuple[int, int]:
+        """The first scene and the size of a role's bank."""
+        return self.settings.first_scene(role), self.settings.scenes(role)
 
     @staticmethod
     def bank_name(cell: Cell, role: str) -> str:
         return f"{cell.environment if role == 'environment' else cell.name}/{role}"
 
     def seed(self, cell: Cell, role: str) -> str:
-        if cell.environment is None:
-            return array_digest(self.stored(cell, role))
-        return hmac.digest(self._secret, self.bank_name(cell, role).encode(), "sha256").hex()
+        if cell.environment is not None:
+            return hmac.digest(self._secret, self.bank_name(cell, role).encode(), "sha256").hex()
+        if (place := (cell.start, *self._span(role))) not in self._digests:  # roles may share their scenes
+            self._digests[place] = array_digest(self._scenes(cell, *self._span(role)))
+        return self._digests[place]
 
     def data_bank(self, cell: Cell, role: str) -> StoredBank:
-        return StoredBank(np.ascontiguousarray(self.stored(cell, role).transpose(1, 2, 0)))
+        return StoredBank(np.ascontiguousarray(self._scenes(cell, *self._span(role)).transpose(1, 2, 0)))
 
     def bank(self, cell: Cell, role: str, key: bytes, environment_key: bytes) -> Bank:
         if (population := self.design.law) is None:
@@ -100,8 +104,8 @@ class Study:
 
     def _spans(self, cell: Cell) -> list[tuple[int, int]]:
         """The first scene and the size of each part of the registered data; shared roles are one part."""
-        settings, shared = self.settings, self.settings.learning_scenes
-        spans = [(settings.first_scene(role), settings.scenes(role)) for role in cell.roles]
+        shared = self.settings.learning_scenes
+        spans = list(map(self._span, cell.roles))
         if not shared:
             return spans
         return [(0, shared), *(span for span in spans if span[0] >= shared and not self.design.ahead)]

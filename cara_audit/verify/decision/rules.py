@@ -88,9 +88,8 @@ class Rulebook:
         vms = members([self.inventory.clusters[home] for home in self.placement])
         return {name: Members(list(hosts[name]), list(vms.get(name, ()))) for name in sorted(hosts)}
 
-    def _permitted(self, kinds: Container[str]) -> np.ndarray:
-        """[vm, host]: by the rules of some kinds."""
-        table = np.ones((len(self.vm_names), len(self.host_names)), bool)
+    def _narrowed(self, table: np.ndarray, kinds: Container[str]) -> np.ndarray:
+        """Clears in a table [vm, host] what the rules of some kinds forbid."""
         to_all = np.ones(len(self.host_names), bool)
         for rule in self.inventory.rules:
             if rule.kind in kinds and rule.vms:
@@ -102,12 +101,12 @@ class Rulebook:
 
     def in_cluster(self, *kinds: str) -> np.ndarray:
         """[vm, host]: the host is in the VM's cluster, and no rule of these kinds stands in the way."""
-        return self._permitted(kinds) & (self.clusters[self.home, None] == self.clusters)
+        return self._narrowed(self.clusters[self.home, None] == self.clusters, kinds)
 
     @cached_property
     def denied(self) -> np.ndarray:
         """[vm, host]: to stand there is a breach of `allowed`."""
-        return ~self._permitted(["allowed"])
+        return ~self._narrowed(np.ones((len(self.vm_names), len(self.host_names)), bool), ["allowed"])
 
     @cached_property
     def may_use(self) -> np.ndarray:
@@ -125,7 +124,7 @@ class Rulebook:
             table[list(self.inventory.down)] = False
         else:
             table = self.in_cluster("agent", "allowed")
-        return table, np.count_nonzero(table, axis=1).tolist()
+        return table, [int(np.count_nonzero(row)) for row in table]
 
     def stays_down(self, vm: int, lost: Sequence[int]) -> bool:
         table, counts = self.refuges

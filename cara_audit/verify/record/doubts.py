@@ -5,6 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from cara_audit.verify.record.entries import Later
+from cara_audit.verify.record.grouping import members
 from cara_audit.verify.record.registration import Data, Inventory, Placement, Supplied
 from cara_audit.verify.record.spans import spans
 from cara_audit.verify.record.study import Study
@@ -91,15 +92,14 @@ class _Part:
 
 
 def _is_saturated(placement: Placement, inventory: Inventory, loads: np.ndarray) -> bool:
-    sums = np.zeros((len(placement.hosts), loads.shape[1]), np.int64)
-    for vm, host in enumerate(placement.action):
-        sums[host] += np.minimum(loads[vm], 2**45)  # over any host's size, and no sum wraps
-    sums[list(inventory.nowhere)] = 0
-    percent = 100 * np.minimum(sums, 2**45)
-    sizes = np.array(inventory.capacities)[:, None]
-    beyond = (percent > 102 * sizes).sum(axis=1)
-    full = (percent >= 95 * sizes).sum(axis=1) - beyond
-    return bool(((50 * full > loads.shape[1]) & (10 * beyond <= full)).any())
+    for host, vms in members(placement.action).items():
+        total = np.minimum(loads[list(vms)], 2**45).sum(axis=0)  # over any host's size, and no sum wraps
+        percent = 100 * np.minimum(total, 2**45)
+        beyond = np.count_nonzero(percent > 102 * inventory.capacities[host])
+        full = np.count_nonzero(percent >= 95 * inventory.capacities[host]) - beyond
+        if 50 * full > len(total) and 10 * beyond <= full and host not in inventory.nowhere:
+            return True
+    return False
 
 
 def _raised(study: Study, source: Data, loads: np.ndarray) -> dict[str, bool]:
