@@ -13,13 +13,13 @@ def measurements(folder, environments):
     cost_of("keygen", "--out", key)
 
     def run(*arguments):
-        return cost_of("run", *arguments, "--key", key, "--ledger", next(names))
+        return cost_of("run", *arguments, "--key", key, "--ledger", next(names), yardstick=True)
 
     def paper(count, *arguments):
         return run("--preset", "paper", "--environments", count, "--seed", "benchmark", *arguments)
 
     def verify(cost, *arguments):
-        return cost_of("verify", cost.output["ledger"], *arguments)
+        return cost_of("verify", cost.output["ledger"], *arguments, yardstick=True)
 
     def in_yardsticks(cost):
         y = cost.per_normal * normals_in(environments)

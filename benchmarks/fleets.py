@@ -1,6 +1,6 @@
-"""`python -m benchmarks.fleets [DATA]` prints what fleets cost: at first use, and at ten times the size.
+"""`python -m benchmarks.fleets [--against CHECKOUT]` prints what fleets cost, small and large.
 
-DATA is the folder of public traces and their placements. Without it, first use is timed on the example fleet.
+CHECKOUT is a clone at another commit, whose dependencies are installed too. It runs the same jobs, in turn.
 """
 
 import argparse
@@ -13,55 +13,59 @@ from pathlib import Path
 from benchmarks.measure import cost_of, growth, print_table, shown
 
 TWO_WEEKS = 14 * 288
-MONTH = 30 * 288
-_EXAMPLE = Path(__file__).parents[1] / "examples" / "fleet"
 
 
-def first_fleet(data):
-    if data is None:
-        return "the example fleet", [
-            f"--{name}={_EXAMPLE / name}.csv" for name in ("loads", "placement", "hosts")
-        ]
-    files = f"--loads={data}/traces/google2011_5min.parquet", f"--placement={data}/placements/google2011.csv"
-    return "the Google fleet", [*files, "--capacity=1.5", "--horizon=2"]
-
-
-def measurements(folder, data):
+def measurements(folder, against):
     names, key = (folder / f"{k}" for k in itertools.count()), folder / "signer.key"
     os.environ["NUMBA_CACHE_DIR"] = str(folder / "compiled")
     cost_of("keygen", "--out", key)
 
-    def both(arguments):
-        run = cost_of("run", *arguments, "--key", key, "--ledger", next(names))
-        return run, cost_of("verify", run.output["ledger"])
-
-    def made_up(vms, steps, vms_a_host, *options):
+    def fleet(vms, *shape):
         # In a process of its own: a child's peak memory counts what its parent held when it started.
-        sizes = map(str, (next(names), vms, steps, vms_a_host))
+        sizes = map(str, (next(names), vms, TWO_WEEKS, *shape))
         command = [sys.executable, "-m", "benchmarks.large_fleet", *sizes]
-        return both([*subprocess.check_output(command, text=True).splitlines(), *options])
+        return subprocess.check_output(command, text=True).splitlines()
 
-    name, arguments = first_fleet(data)
-    first, later = both(arguments), both(arguments)
-    for command, cold, warm in zip(("run", "verify"), first, later, strict=True):
-        yield f"`{command}` on {name}, later use then first", *growth(warm, cold)
-    cold, warm = (sum(cost.cpu for cost in pair) for pair in (first, later))
-    yield "Both together", f"{warm:.1f} s CPU, then {cold:.1f} s", f"{cold / warm:.1f} x CPU"
+    def both(*arguments, checkout=None):
+        run = cost_of("run", *arguments, "--key", key, "--ledger", next(names), checkout=checkout)
+        return run, cost_of("verify", run.output["ledger"], checkout=checkout)
 
-    for job, shape in (("Repair", (10,)), ("Consolidation", (5, "--consolidate"))):
-        made_up(100, TWO_WEEKS, *shape)  # compiles the kernels that only this job needs
-        small = made_up(1000, TWO_WEEKS, *shape)
-        large = made_up(10_000, TWO_WEEKS, *shape)
-        for command, before, after in zip(("run", "verify"), small, large, strict=True):
-            yield f"{job}, `{command}`: 1,000 VMs, then 10,000", *growth(before, after)
-    for command, cost in zip(("run", "verify"), made_up(4000, MONTH, 10), strict=True):
-        yield f"Repair, `{command}`: 4,000 VMs over a month", shown(cost), ""
+    def compared(what, before, after):
+        for command, one, other in zip(("run", "verify"), before, after, strict=True):
+            yield f"{what}: `{command}`", *growth(one, other)
+
+    crowded, roomy = fleet(100, 10), (*fleet(100, 5), "--consolidate")
+    first, later = both(*crowded), both(*crowded)
+    yield from compared("Repair of 100 VMs, later use then first", later, first)
+    both(*roomy)  # compiles the kernels that only this job needs
+
+    jobs = {
+        "Consolidation of 4 VMs": (*fleet(4, 1), "--consolidate"),
+        "Consolidation of 2,000 VMs": (*fleet(2000, 5), "--consolidate"),
+        "Repair of 1,000 VMs": fleet(1000, 10),
+    }
+    if against:
+        for arguments in (crowded, roomy, jobs["Consolidation of 4 VMs"]):
+            both(*arguments, checkout=against)
+    for what, arguments in jobs.items():
+        ours = both(*arguments)
+        if against:
+            yield from compared(f"{what}, the other then this", both(*arguments, checkout=against), ours)
+        else:
+            yield what, "; ".join(map(shown, ours)), ""
+
+    for what, small, large in (
+        ("Consolidation, 1,000 VMs then 10,000", fleet(1000, 5), fleet(10_000, 5)),
+        ("Consolidation, 100 clusters of 4 hosts and 8 VMs then 1,000", fleet(800, 2, 4), fleet(8000, 2, 4)),
+    ):
+        yield from compared(what, both(*small, "--consolidate"), both(*large, "--consolidate"))
+    yield from compared("Repair, 1,000 VMs then 10,000", both(*fleet(1000, 10)), both(*fleet(10_000, 10)))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, nargs="?")
-    print_table(measurements, parser.parse_args().data)
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
+    print_table(measurements, parser.parse_args().against)
 
 
 if __name__ == "__main__":

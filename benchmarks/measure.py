@@ -56,10 +56,14 @@ def _per_normal(slices=100):
     return (time.process_time() - start) / (slices * _SLICE)
 
 
-def cost_of(*arguments):
-    before, start = _per_normal(), time.perf_counter()
+def cost_of(*arguments, checkout=None, yardstick=False):
+    """With a `checkout`, the command is that one's."""
+    before = _per_normal() if yardstick else 0
+    start = time.perf_counter()
     command = [sys.executable, "-m", "cara_audit", *map(str, arguments), "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, cwd=checkout
+    ) as process:
         output = json.load(process.stdout)
         _, status, usage = os.wait4(process.pid, 0)
     wall = time.perf_counter() - start
@@ -67,4 +71,4 @@ def cost_of(*arguments):
         raise SystemExit(f"{' '.join(command[3:])} failed: {output}")
     peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     print(f"  {wall:6.1f} s  {' '.join(command[3:])}", file=sys.stderr)
-    return Cost(usage.ru_utime + usage.ru_stime, wall, peak, (before + _per_normal()) / 2, output)
+    return Cost(usage.ru_utime + usage.ru_stime, wall, peak, before and (before + _per_normal()) / 2, output)

@@ -99,3 +99,18 @@ def test_a_worker_that_comes_back_in_time_finishes_the_task(cluster, monkeypatch
 def test_a_late_worker_of_another_version_runs_nothing():
     with pytest.raises(cara_audit.InputError, match=r"not 0\.0\.0"):
         module._in_version("0.0.0", pytest.fail)
+
+
+def test_a_consolidations_clusters_are_planned_on_the_cluster(cluster, tmp_path):
+    simulator = studies.Simulator(level=0.1)
+    fleet = {
+        "scenes": simulator,
+        "placement": simulator.crowded(2),
+        "hosts": {f"host-{k}": {"capacity": 1, "cluster": "ab"[k % 2]} for k in range(8)},
+        "consolidate": True,
+        "budget": "5%",
+    }
+    here = studies.run_in(tmp_path / "here", **fleet)
+    there = studies.run_in(tmp_path / "there", scheduler=cluster.scheduler_address, **fleet)
+    assert here.freed and there.results_digest == here.results_digest
+    assert cluster.scheduler.n_tasks == 2

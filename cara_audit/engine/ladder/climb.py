@@ -16,7 +16,7 @@ from cara_audit.engine.placement.packing import Packing
 
 _REACH = Reach(bundles=16, hosts=12, offers=24)
 _DISPLACEMENTS = 2  # to empty one host
-_FAILURES = 6  # hosts in a row that cannot go, after which only empty ones are tried
+_FAILURES = 8  # hosts in a row that cannot go, after which only empty ones are tried
 _RELIEFS = 8  # tries after each host
 _LAST_RELIEFS = 32  # and these more, if the overload is still too high
 _FIRST_RELIEFS = 4  # for each host, if today's overload is too high already
@@ -170,7 +170,7 @@ class Climb:
             self._staying[host] = True
         if not self._failures:
             self.stop = replace(stop, host=host)
-        self._failures += 1
+        self._failures += 2 if stop.reason == "load" else 1  # load that stops one host tends to stop all
 
     def _switch_off(self, count: int) -> list[int]:
         """As many hosts as can be emptied, up to this many."""

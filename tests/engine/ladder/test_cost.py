@@ -44,3 +44,27 @@ def test_where_memory_binds_the_last_rung_is_the_cheapest_set_that_survives_a_lo
     enough = (kept for kept in subsets(8) if rooms[kept].sum() - rooms[kept].max() >= len(homes))
     assert saved == sorted(saved)
     assert costs.sum() - saved[-1] == min(costs[kept].sum() for kept in enough)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_on_the_fewest_hosts_the_fewest_vms_move(seed):
+    """All VMs are alike, so totals say exactly which sets of hosts will do."""
+    rng = np.random.default_rng(seed)
+    rooms = rng.choice([8, 12, 16], 8)
+    held = rng.integers(1, 8, 8)
+    homes = np.repeat(np.arange(8), held).tolist()
+    fleet = fleet_of(
+        [0.001] * len(homes), homes, limits=memory(rooms.tolist(), [1] * len(homes)), failover="full"
+    )
+    ladder = ladder_of(fleet)
+    enough = (kept for kept in subsets(8) if rooms[kept].sum() - rooms[kept].max() >= len(homes))
+    best = min((kept.sum(), held[~kept].sum()) for kept in enough)
+    assert (8 - len(ladder.rungs[-1].freed), len(ladder.rungs[-1].moves)) == best
+    assert ladder.least == best[0]
+
+
+def test_a_spare_host_keeps_the_small_vms_that_leave_room_for_the_largest():
+    sizes = [14, 14, 1, 1, 3, 3, 3, 2, 2]
+    homes = [0, 1, 2, 2, 2, 3, 3, 4, 4]
+    ladder = ladder_of(fleet_of([0.001] * 9, homes, limits=memory([16] * 5, sizes), failover="full"))
+    assert (len(ladder.rungs[-1].freed), len(ladder.rungs[-1].moves)) == (1, 3)

@@ -9,6 +9,7 @@ import pytest
 
 import cara_audit
 from cara_audit.ledger import keys
+from cara_audit.protocol.design import Design
 from tests import studies
 from tests.engine.run.tools import bodies
 from tests.shared import SHARED
@@ -161,3 +162,14 @@ def test_a_list_in_a_mapping_pins_each_of_its_values(tmp_path):
     assert consolidate(tmp_path, placement=tmp_path / "placement.csv", pin={"vm": pinned}).freed == (
         "host-5",
     )
+
+
+def test_clusters_on_two_workers_give_the_ledger_of_one(tmp_path, monkeypatch):
+    monkeypatch.setattr(Design, "is_worth_spreading", True)
+    hosts = {f"host-{k}": {"capacity": 1, "cluster": "ab"[k % 2]} for k in range(6)}
+    calm = dataclasses.replace(QUIET, level=0.1)
+    one, two = (
+        consolidate(tmp_path / str(workers), calm, hosts=hosts, capacity=None, workers=workers)
+        for workers in (1, 2)
+    )
+    assert len(one.freed) == 2 and one.results_digest == two.results_digest
