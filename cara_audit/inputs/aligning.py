@@ -1,6 +1,6 @@
 """A `Series` on the VMs, the clock and the unit that a ledger has fixed, for `--later` and the auditor."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -79,27 +79,18 @@ def wanted_for(span: Clock | None, options: ReadOptions, capacity: bool, before:
     return Wanted(options, scenes=False, capacity=capacity, since=(span.kind, since))
 
 
-def read_for(
-    samples: Samples,
-    vms: Sequence[str],
-    span: Clock | None,
-    wanted: Wanted,
-    context: Callable[[Samples, tuple[str, ...]], Context],
-    notes: Notes,
-) -> tuple[Series, dict[str, float]]:
-    """The loads of these VMs and of any strays that are not dropped, and each stray's share of all load."""
+def within(samples: Samples, vms: Sequence[str], span: Clock | None, wanted: Wanted) -> Samples:
+    """Those that are not too early. Some must be of these VMs."""
     if span and wanted.since:
         samples.require_kind(span.kind, "the history")
         samples = samples.kept((samples.time >= wanted.since[1]) & ~np.isnan(samples.load))
         if not len(samples.load):
             raise InputError(f"{samples.name}: too early: {_needs(span)}", code="span", lacks="all")
     samples = samples.only(tuple(samples.present()))
-    strays = tuple(sorted(set(samples.vms).difference(vms)))
-    if len(strays) == len(samples.vms):
-        cause = f"{samples.name}: it has {some(strays)}, and no VM of the ledger's, such as {some(vms, 3)}"
-        raise Flaw(cause, "see --vm-column and --vm-pattern", code="other-vms")
-    ours = tuple(filter(set(vms).__contains__, samples.vms))
-    return read_with_strays(samples, vms, wanted, context(samples, ours), notes)
+    if set(vms).isdisjoint(samples.vms):
+        cause = f"it has {some(samples.vms)}, and no VM of the ledger's, such as {some(vms, 3)}"
+        raise Flaw(f"{samples.name}: {cause}", "see --vm-column and --vm-pattern", code="other-vms")
+    return samples
 
 
 def align(series: Series, frame: Frame, options: ReadOptions, notes: Notes) -> Aligned:
@@ -130,7 +121,6 @@ def with_memory(
     loads: Aligned,
     files: Files,
     wanted: Wanted,
-    load_header: str,
     frame: Frame,
     said: Notes,
     own: Inventory | None = None,
@@ -139,13 +129,14 @@ def with_memory(
     """Both, in step. If one's `own` files give all these hosts' memory, that sets its grid."""
     vms = frame.guests.vms
     with about_memory(said) as notes:
-        samples, wanted = memory_samples(files, wanted, load_header, notes)
+        samples, wanted = memory_samples(files, wanted, loads.rows.series.header, notes)
         samples = samples.only(tuple(filter({*vms, *loads.rows.strays}.__contains__, samples.vms)))
-        series = as_sizes(read_for(samples, vms, frame.span, wanted, lambda *_: Context(), notes)[0])
+        samples = within(samples, vms, frame.span, wanted)
+        series = as_sizes(read_with_strays(samples, vms, wanted, Context(), notes)[0])
         found = own and hosts_memory(series, own, notes)
-        sizes = (
-            {host: float(found.of[host]) for host in hosts} if found and found.of.keys() >= {*hosts} else {}
-        )
+        sizes = {}
+        if found and found.of.keys() >= {*hosts}:
+            sizes = {host: float(found.of[host]) for host in hosts}
         if any(sizes.values()):
             refuse_scale(series, max(sizes.values()), faint_too=True)
             frame = replace(frame, unit=series.unit, capacity=(max(sizes.values()),))
@@ -261,13 +252,13 @@ def _refuse_cut_short(series: Series, gone: np.ndarray) -> None:
 
 def _refuse_renamed(file: str, lost: Sequence[str], new: Sequence[str]) -> None:
     """One name within another, as web-1 is in WEB-1.example.org, is one VM."""
-    for old, name in (*_within(lost, new), *(pair[::-1] for pair in _within(new, lost))):
+    for old, name in (*_inside(lost, new), *(pair[::-1] for pair in _inside(new, lost))):
         cause = f"{file}: {quoted(old)} seems to be renamed {quoted(name)}, and not to have gone"
         remedies = "give it its old name in the file", f"remove {quoted(name)} if that is another VM"
         raise Flaw(cause, *remedies, code="renamed", old=old, new=name)
 
 
-def _within(shorter: Sequence[str], longer: Sequence[str]) -> Iterator[tuple[str, str]]:
+def _inside(shorter: Sequence[str], longer: Sequence[str]) -> Iterator[tuple[str, str]]:
     whole = {"".join(words(name)).casefold(): name for name in shorter}
     for name in longer if whole else ():
         parts = words(name)

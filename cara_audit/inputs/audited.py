@@ -3,13 +3,12 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.aligning import Frame, align, as_later, read_for, start_on, wanted_for, with_memory
+from cara_audit.inputs.aligning import Frame, align, as_later, start_on, wanted_for, with_memory, within
 from cara_audit.inputs.flaws import all_at_once, offering
 from cara_audit.inputs.fleet import Registered
 from cara_audit.inputs.grid import refuse_scale
@@ -21,10 +20,10 @@ from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import READING_OPTIONS, ReadOptions
 from cara_audit.inputs.series.clock import Clock
 from cara_audit.inputs.series.mixed import check_vm_column
-from cara_audit.inputs.series.samples import Samples, Wanted
+from cara_audit.inputs.series.samples import Wanted
 from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.sources import Files
-from cara_audit.inputs.strays import refuse_other_series
+from cara_audit.inputs.strays import read_with_strays, refuse_other_series
 from cara_audit.options import StrPath
 from cara_audit.protocol.fleet import GRID, Stamps
 from cara_audit.units import find_unit
@@ -94,20 +93,21 @@ def read_own(
             rules = replace(rules, unplaced="drop")
         asked = clock and clock.during(first, first)
 
-        def since(before: int) -> tuple[Wanted, Samples, Series, dict[str, float]]:
+        def since(before: int) -> tuple[Wanted, Series, dict[str, float]]:
             wanted = wanted_for(asked, rules, capacity=True, before=before)
             samples = files.samples(wanted, notes)
             check_vm_column(samples, rules)
-            context = partial(context_of, inventory=inventory, options=rules, notes=notes)
-            series, strays = read_for(samples, ledger.vms, asked, wanted, context, notes)
-            if strays:
+            samples = within(samples, ledger.vms, asked, wanted)
+            ours = tuple(filter(set(ledger.vms).__contains__, samples.vms))
+            context = context_of(samples, ours, inventory, rules, notes)
+            if ours != samples.vms:
                 refuse_other_series(samples, ledger.vms, ledger.hosts, rules.unplaced)
-            return wanted, samples, series, strays
+            return wanted, *read_with_strays(samples, ledger.vms, wanted, context, notes)
 
         # An earlier load may fill a gap in the first step.
-        wanted, samples, series, strays = since(first * (rules.gaps != "refuse"))
+        wanted, series, strays = since(first * (rules.gaps != "refuse"))
         if clock and rules.gaps == "refuse" and not (series.values[..., 0] > 0).any():
-            wanted, samples, series, strays = since(first)
+            wanted, series, strays = since(first)
         start = max(first, start_on(series, clock)) if clock else first
         span = clock.during(start, start) if clock else None
         expected = ~np.isin(np.arange(len(ledger.vms)), ledger.unmeasured)
@@ -131,9 +131,7 @@ def read_own(
         if ledger.memory and rules.memory_column:
             frame = replace(frame, unit=find_unit(ledger.memory[1]), capacity=ledger.memory[:1], mean=0)
             own = inventory.inventory if inventory else None
-            parts, memory = with_memory(
-                parts[0], files, wanted, samples.load_header, frame, notes, own, ledger.hosts
-            )
+            parts, memory = with_memory(parts[0], files, wanted, frame, notes, own, ledger.hosts)
         if strays and rules.unplaced == "drop":
             notes.warn("VMs that the ledger lacks are left out, so its result says nothing of their load.")
         elif strays:

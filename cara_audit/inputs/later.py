@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.aligning import Frame, align, as_later, read_for, wanted_for, with_memory
+from cara_audit.inputs.aligning import Frame, align, as_later, wanted_for, with_memory, within
 from cara_audit.inputs.flaws import Flaw, flags, offering
 from cara_audit.inputs.fleet import Registered
 from cara_audit.inputs.guests import Guests
@@ -19,12 +19,11 @@ from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import SECONDS, ReadOptions
 from cara_audit.inputs.series.clock import Clock
 from cara_audit.inputs.series.reading import Context
-from cara_audit.inputs.series.samples import Samples
 from cara_audit.inputs.series.sizes import Sizes
 from cara_audit.inputs.series.sources import Files
 from cara_audit.inputs.series.times import UNIT, show_length
 from cara_audit.inputs.stand_ins import mean_of
-from cara_audit.inputs.strays import refuse_other_series, warn_of_dropped
+from cara_audit.inputs.strays import read_with_strays, refuse_other_series, warn_of_dropped
 from cara_audit.options import StrPath, chosen, flag_of
 from cara_audit.protocol.fleet import GRID, Fleet, Later, Stamps
 from cara_audit.protocol.limits import MAX_LOADS, MAX_VMS
@@ -83,14 +82,9 @@ def read_later(path: StrPath, given: ReadOptions | None, fleet: Fleet, first: in
     )
     use = fleet.inventory.memory_use if fleet.inventory else None
     files = Files(Path(path))
-
-    def context(samples: Samples, _: tuple[str, ...]) -> Context:
-        """Whether these are shares was settled with the history."""
-        sizes = None
-        if registered.sizes and samples.size is None:
-            of = dict(zip(fleet.vms, registered.sizes, strict=False))
-            sizes = Sizes("its registered size", of, frame.unit)
-        return Context(sizes, None, max(registered.capacity))
+    sizes = Sizes("its registered size", dict(zip(fleet.vms, registered.sizes, strict=False)), frame.unit)
+    # Whether these are shares was settled with the history.
+    context = Context(sizes if sizes.of else None)
 
     def read(options: ReadOptions) -> Later:
         notes = Notes()
@@ -98,7 +92,8 @@ def read_later(path: StrPath, given: ReadOptions | None, fleet: Fleet, first: in
         samples = files.samples(wanted, notes)
         known = set(registered.left_out)
         samples = samples.only(tuple(vm for vm in samples.vms if vm not in known))
-        series, strays = read_for(samples, fleet.vms, span, wanted, context, notes)
+        samples = within(samples, fleet.vms, span, wanted)
+        series, strays = read_with_strays(samples, fleet.vms, wanted, context, notes)
         if strays:
             hosts = fleet.placement.hosts if fleet.placement else ()
             refuse_other_series(samples, fleet.vms, hosts, options.unplaced)
@@ -110,7 +105,7 @@ def read_later(path: StrPath, given: ReadOptions | None, fleet: Fleet, first: in
         if use:
             used = float(fleet.loads[count:].mean(dtype=np.float64))
             of_memory = replace(frame, unit=find_unit(use.unit), capacity=(float(use.full),), mean=used)
-            parts = with_memory(parts[0], files, wanted, samples.load_header, of_memory, notes)[0]
+            parts = with_memory(parts[0], files, wanted, of_memory, notes)[0]
         means = _own_means(fleet).reshape(-1, count) / 2**GRID
         least = [row * part.capacity.max() for row, part in zip(means, parts, strict=True)]
         later = as_later(parts, notes, least)

@@ -12,8 +12,8 @@ from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.capacity import from_column
 from cara_audit.inputs.series.clock import fit_clock
 from cara_audit.inputs.series.counters import rates, refuse_counters
+from cara_audit.inputs.series.filling import pivoted
 from cara_audit.inputs.series.mixed import refuse_paces, separate
-from cara_audit.inputs.series.pivot import pivoted
 from cara_audit.inputs.series.samples import Samples, Wanted
 from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.shares import refuse_shares, times_sizes
@@ -58,6 +58,7 @@ def read_series(samples: Samples, wanted: Wanted, context: Context, notes: Notes
         samples.place,
         scenes=samples.scenes if wanted.scenes else (),
         unit=samples.unit,
+        header=samples.load_header,
         metric=samples.metric,
         are_fractions=are_fractions,
         capacity=partial(from_column, samples, options, notes) if samples.capacity else None,

@@ -26,6 +26,7 @@ class Series:
     place: Callable[[str, int, int], str]
     scenes: tuple[str, ...] = ()  # A history has none, and is held as one.
     unit: Unit | None = None
+    header: str = ""  # Of their column.
     metric: str = ""  # What the files call the loads.
     are_fractions: bool = False  # Whether they may be shares, which only a capacity can tell.
     capacity: Callable[[Clock], Capacity] | None = None  # Of a capacity column, over some of the steps.

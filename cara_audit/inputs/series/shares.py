@@ -114,9 +114,8 @@ def _as_fractions(samples: Samples, notes: Notes) -> np.ndarray:
     leave_out = "leave out --share-of"
     top = np.fmax.reduce(load)
     if unit and unit.dimension != "share":
-        raise Flaw(
-            f"{samples.name}: the loads are in {unit.name}, and no shares", leave_out, code="no-shares"
-        )
+        cause = f"{samples.name}: the loads are in {unit.name}, and no shares"
+        raise Flaw(cause, leave_out, code="no-shares")
     if _of_one_core(samples) or (unit is None and _often(load > _MOST)):
         percent = use("use {} if they are percentages", percent=True)
         remedy = percent if unit is None and _within(load, 100) else leave_out
@@ -136,10 +135,10 @@ def times_sizes(samples: Samples, sizes: Sizes | None, options: ReadOptions, not
     """Each load times its VM's size: that in its own row, or else that of `sizes`."""
     load = _as_fractions(samples, notes)
     size = samples.size
-    if sizes is not None:
+    if size is None and sizes:
         size = Amounts(np.array([sizes.of.get(vm, np.nan) for vm in samples.vms])[samples.vm], sizes.unit)
     assert size is not None
-    name = quoted(sizes.name if sizes else options.share_of)
+    name = quoted(sizes.name if sizes and samples.size is None else options.share_of)
     if (lacking := ~(size.values > 0) & (load > 0)).any():
         vms = samples.kept(lacking).present()
         cause = f"{samples.where(int(lacking.argmax()))}: {name} gives no size for {some(vms)} (--share-of)"
