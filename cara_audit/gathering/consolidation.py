@@ -53,9 +53,13 @@ def _conditions(
     case: Case, gauge: Gauge, rung: checked.Rung, results: Iterable[checked.Result]
 ) -> Iterator[facts.Condition]:
     capacities = case.inventory.capacities
+    all_up: list[tuple[float, str]] = []
     for result, lost, sums in zip(results, _lost(case, rung), gauge.sums(rung), strict=False):
-        peaks = ((total.peak / capacities[host], case.hosts[host]) for host, total in sums.items())
-        peak, fullest = max(peaks, default=(0.0, ""))
+        peaks = [(total.peak / capacities[host], case.hosts[host]) for host, total in sums.items()]
+        if not lost:
+            all_up = sorted(peaks, reverse=True)
+        spared = next((peak for peak in all_up if peak[1] not in lost), (0.0, ""))
+        peak, fullest = max([spared, *peaks])
         hot = case.names(result.hot)
         yield facts.Condition(lost, result.share, result.failed, hot, round(peak, _PLACES), fullest)
 

@@ -132,12 +132,11 @@ class Gauge:
         return {host: tuple(vm for vm in vms if vm not in uncounted) for host, vms in taken.items()}
 
     def sums(self, rung: Rung) -> Iterator[dict[int, Sum]]:
-        """For each condition, the load of each of its H hosts. Conditions share the sums that are equal."""
+        """The load of each counted host with all up; then, for each loss, of each host that takes a VM."""
         held, counted = self._held(rung)
-        all_up = {host: self._sum(vms) for host, vms in counted.items()}
-        yield all_up
+        yield {host: self._sum(vms) for host, vms in counted.items()}
         for loss in rung.losses:
-            sums = {host: total for host, total in all_up.items() if host not in loss.lost}
+            sums = {}
             for host, vms in self._taken(loss, held, counted).items():
                 total = sum((self.loads[vm] for vm in vms), self._sum(held.get(host, ())).loads)
                 sums[host] = Sum(total, int(total.max()))

@@ -140,7 +140,11 @@ def test_the_hosts_sums_are_those_of_the_slow_reading(honest, judge):
         gauge = Gauge(ours.terms, cluster, f.loads[:, CERTIFICATION])
         for written, rung in zip(ladder["rungs"], cluster.rungs, strict=True):
             slow = KeyHolder(f).sums(ladder, written, "certification")
-            for sums, due in zip(gauge.sums(rung), slow, strict=True):
+            all_up, *takers = gauge.sums(rung)
+            every = [all_up]
+            for loss, taken in zip(rung.losses, takers, strict=True):
+                every.append({host: all_up[host] for host in all_up.keys() - set(loss.lost)} | taken)
+            for sums, due in zip(every, slow, strict=True):
                 found = {host: (total.loads.tolist(), total.peak) for host, total in sums.items()}
                 assert found == {host: (load.ravel().tolist(), load.max()) for host, load in due.items()}
 
