@@ -31,7 +31,8 @@ def _purposes(fleet: Repair) -> list[str]:
 
 
 def _necessary(fleet: Repair) -> str:
-    return listed([f"moves {counted(fleet.incumbent.vms_moved, 'VM')}", *_purposes(fleet)])
+    moved = fleet.incumbent.vms_moved
+    return listed([f"moves {counted(moved, 'VM') if moved else 'no VM'}", *_purposes(fleet)])
 
 
 def _not_released(study: Study, fleet: Repair) -> Said:
@@ -54,7 +55,7 @@ def _repair_headline(study: Study, fleet: Repair) -> Said:
         return said("undecided", f"NOT DECIDED: {OUTCOMES[fleet.outcome]}.", outcome=fleet.outcome)
     if not fleet.released:
         return _not_released(study, fleet)
-    vms = counted(study.vms, "VM")
+    vms = counted(study.vms - len(fleet.new), "VM")
     moved = fleet.plan.vms_moved
     what = f"a placement of {vms} on {counted(len(fleet.plan.hosts), 'host')}"
     if fleet.today:

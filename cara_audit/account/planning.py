@@ -28,11 +28,8 @@ def _amount(fleet: Consolidation, name: str, value: Decimal) -> str:
     return f"{size} in {quoted(fleet.labels[name])}"
 
 
-def _measures(fleet: Consolidation) -> list[str]:
-    """A cost that only repeats another measure is left out."""
-    names: list[str] = [name for name in ("cores", "memory") if name in fleet.units]
-    repeated = fleet.labels.get("cost") in [fleet.labels[name] for name in names]
-    return [*names, "cost"] if "cost" in fleet.units and not repeated else names
+def _amounts(fleet: Consolidation, size: Size) -> dict[str, str]:
+    return {name: _amount(fleet, name, getattr(size, name)) for name in fleet.measures}
 
 
 def _growth(found: Room) -> str:
@@ -93,9 +90,8 @@ def _changes(study: Study, fleet: Consolidation) -> Iterator[str]:
     for title, hosts in (("Retired", fleet.retired), ("Not needed", fleet.unneeded)):
         if hosts:
             yield f"{title}: {some(sorted(hosts), HOSTS_NAMED)}."
-    placed = sum(vm in fleet.plan.placement for vm in fleet.new)
-    places = f"places {counted(placed, 'new VM')} and " if placed else ""
-    moves = f"moves {fleet.plan.vms_moved - placed:,} of {counted(study.vms - len(fleet.new), 'VM')}"
+    places = f"places {counted(fleet.plan.vms_made, 'new VM')} and " if fleet.plan.vms_made else ""
+    moves = f"moves {fleet.plan.vms_moved:,} of {counted(study.vms - len(fleet.new), 'VM')}"
     yield f"That {places}{moves}." if fleet.plan.moves else "No VM moves."
 
 
@@ -152,7 +148,7 @@ def headlines(study: Study, fleet: Consolidation) -> Iterator[Said]:
 
 
 def _hosts(fleet: Consolidation, size: Size) -> str:
-    measures = listed(_amount(fleet, name, getattr(size, name)) for name in _measures(fleet))
+    measures = listed(_amounts(fleet, size).values())
     return counted(size.hosts, "host") + (f" with {measures}" if measures else "")
 
 
@@ -162,10 +158,8 @@ def _saved(fleet: Consolidation) -> Iterator[Said]:
         text = f"In use today: {_hosts(fleet, fleet.in_use)}. Afterwards: {_hosts(fleet, fleet.after)}."
         yield said("saved", text, saved=fleet.saved)
     elif fleet.freed and fleet.units:
-        parts = (
-            f"{_number(getattr(fleet.saved, name))} of {_amount(fleet, name, getattr(fleet.before, name))}"
-            for name in _measures(fleet)
-        )
+        whole = _amounts(fleet, fleet.before)
+        parts = (f"{_number(getattr(fleet.saved, name))} of {amount}" for name, amount in whole.items())
         yield said("saved", f"That saves {listed(parts)}.", saved=fleet.saved)
 
 

@@ -115,7 +115,7 @@ def command(
 
     The defaults are the paper's inputs, except for the simulation's scene model, which it does not give.
     """
-    from cara_audit.design import bounds, power, sizing
+    from cara_audit.design import power, sizing
     from cara_audit.design.ranges import within
 
     sizes = sorted(set(_numbers("--scenes", scenes, int)))
@@ -138,15 +138,15 @@ def command(
         gate_level,
         safeguard,
     )
-    counts = bounds.PAPER_PASSES
+    counts = sizing.PAPER_PASSES
     if passes is not None and pass_trials is not None:
         *components, joint = _numbers("--passes", passes, int)
-        counts = bounds.Passes(pass_trials, tuple(components), joint)
+        counts = sizing.Passes(pass_trials, tuple(components), joint)
     elif passes is not None or pass_trials is not None:
         raise InputError("--passes and --pass-trials go together")
 
-    def bounded(found: bounds.Passes) -> dict[str, Any]:
-        lower = bounds.lower_bounds(found, risk)
+    def bounded(found: sizing.Passes) -> dict[str, Any]:
+        lower = sizing.lower_bounds(found, risk)
         return {**asdict(lower), "meets_target": min(lower.direct, lower.union) >= target}
 
     given = {"trials": counts.trials, "from_paper": passes is None, **bounded(counts)}

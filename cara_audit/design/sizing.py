@@ -1,19 +1,18 @@
-"""How often Certification passes, by simulation, for one fixed repair and fixed bets.
+"""How often Certification passes, for one fixed repair and fixed bets: by simulation, with lower bounds.
 
 In a scene, each of J, V, R and S is better by one step, worse by one step, or the same. The tests depend only
 on how many scenes are of each sort, so a trial is one multinomial draw, whatever the number of scenes.
 """
 
-import functools
 import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import betaincinv
 from scipy.stats import binom
 
-from cara_audit.design.bounds import Passes
 from cara_audit.design.ranges import within
 from cara_audit.errors import InputError
 
@@ -77,6 +76,25 @@ class Scenes:
         return np.asarray(mixed / mixed.sum())
 
 
+@dataclass(frozen=True)
+class Passes:
+    """Of `trials`, how many passed each of J, V, R and S, and how many all four."""
+
+    trials: int
+    components: tuple[int, ...]
+    joint: int
+
+    def __post_init__(self) -> None:
+        within("--pass-trials", self.trials, 1, 10**9)
+        within("--passes", (*self.components, self.joint), 0, self.trials, 5)
+        fewest, most = max(sum(self.components) - 3 * self.trials, 0), min(self.components)
+        if not fewest <= self.joint <= most:
+            raise InputError(f"--passes: with these four counts, the joint one is from {fewest} to {most}")
+
+
+PAPER_PASSES = Passes(100_000, (99_984, 94_015, 94_146, 93_989), 83_147)
+
+
 def mcnemar_passes(better: Counts, worse: Counts, level: float) -> NDArray[np.bool_]:
     return np.asarray(binom.cdf(worse, better + worse, 0.5) <= level)
 
@@ -93,19 +111,39 @@ def simulate(model: Scenes, scenes: int, level: float, trials: int, seed: int) -
     within("--seed", seed, 0, 2**63)
     if math.frexp(level)[0] == 0.5:
         raise InputError(f"--level cannot be a power of two, as {level} is: no study can register it")
-    tests = [
-        functools.partial(mcnemar_passes, level=level),
-        *(
-            functools.partial(wealth_passes, plan=plan, step=step, level=level)
-            for plan, step in zip(model.plans, model.steps, strict=True)
-        ),
-    ]
     generator, chances = np.random.default_rng([seed, scenes]), model.chances()
     components, joint = np.zeros(4, np.int64), 0
     for done in range(0, trials, _BATCH):
         counts = generator.multinomial(scenes, chances, min(_BATCH, trials - done))
         better, worse = ((counts @ np.equal(_SORTS, sort)).T for sort in (BETTER, WORSE))
-        passed = np.array([test(*pair) for test, *pair in zip(tests, better, worse, strict=True)])
+        bets = zip(better[1:], worse[1:], model.plans, model.steps, strict=True)
+        wealths = (wealth_passes(*bet, level) for bet in bets)
+        passed = np.array([mcnemar_passes(better[0], worse[0], level), *wealths])
         components += passed.sum(axis=1)
         joint += int(passed.all(axis=0).sum())
     return Passes(trials, tuple(components.tolist()), joint)
+
+
+@dataclass(frozen=True)
+class Bounds:
+    rates: dict[str, float]
+    joint: float
+    direct: float
+    union: float
+
+
+def clopper_pearson(passes: int, trials: int, risk: float) -> float:
+    """The p at which Pr{Bin(trials, p) >= passes} = risk."""
+    return float(betaincinv(passes, trials - passes + 1, risk)) if passes else 0.0
+
+
+def lower_bounds(passes: Passes, risk: float) -> Bounds:
+    """Each bound is too high with probability at most `risk`. The union uses no joint count."""
+    within("--risk", risk, 0.000001, 0.5)
+    misses = sum(1 - clopper_pearson(count, passes.trials, risk / 4) for count in passes.components)
+    return Bounds(
+        rates={name: count / passes.trials for name, count in zip("JVRS", passes.components, strict=True)},
+        joint=passes.joint / passes.trials,
+        direct=clopper_pearson(passes.joint, passes.trials, risk),
+        union=max(1 - misses, 0.0),
+    )

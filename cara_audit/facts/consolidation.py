@@ -205,6 +205,13 @@ class Consolidation(Fleet, frozen=True, tag=True):
     peak_today: Peak | None
 
     @property
+    def measures(self) -> list[str]:
+        """Those that the files give, less a cost that only repeats another."""
+        names: list[str] = [name for name in ("cores", "memory") if name in self.units]
+        repeated = self.labels.get("cost") in [self.labels[name] for name in names]
+        return [*names, "cost"] if "cost" in self.units and not repeated else names
+
+    @property
     def retired(self) -> list[str]:
         drained = set(self.drained)
         return [host for host in self.freed if host in drained]

@@ -41,8 +41,12 @@ class Plan(Struct, frozen=True):
 
     @property
     def vms_moved(self) -> int:
-        """A VM that stops on the way has two moves."""
-        return len({move.vm for move in self.moves})
+        """A VM that stops on the way has two moves, and one to be made does not count."""
+        return len({move.vm for move in self.moves}) - self.vms_made
+
+    @property
+    def vms_made(self) -> int:
+        return sum(move.source is None for move in self.moves)
 
     @property
     def hosts(self) -> set[str]:

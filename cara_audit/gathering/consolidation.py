@@ -97,28 +97,22 @@ def _standing(case: Case, cluster: checked.Cluster, gauge: Gauge | None) -> tupl
     return tuple(_conditions(case, gauge, cluster.standing, list(results)))
 
 
-def _keeper(case: Case, cluster: checked.Cluster, kept: set[str]) -> str:
-    """Why the hosts that are left stay on. `kept` are those that do, and take VMs."""
-    left = len(case.names(set(cluster.hosts).difference(cluster.rungs[-1].freed if cluster.rungs else ())))
-    for least in case.inventory.min_hosts:
-        if least.cluster == cluster.name and left <= least.hosts:
-            return least.label
-    return "--keep" if kept else "closed hosts"
-
-
 def _stop(case: Case, cluster: checked.Cluster, rungs: tuple[facts.Rung, ...], kept: set[str]) -> facts.Stop:
+    """`kept` are the hosts that must stay on, and take VMs."""
     for rung in rungs:
         if failure := rung.failure:
             return facts.Stop("newest" if rung.taken_back else "test", lost=failure.lost, hot=failure.hot)
     stop = cluster.stop
     if stop.reason == "kept":
-        return facts.Stop("kept", limit=_keeper(case, cluster, kept))
-    return facts.Stop(
-        stop.reason,
-        host=None if stop.host is None or stop.host in case.nowhere else case.hosts[stop.host],
-        limit=None if stop.limit is None else case.limits[stop.limit].name,
-        lost=case.names(stop.lost),
-    )
+        left = rungs[-1].left.hosts if rungs else len(case.names(cluster.hosts))
+        floors = (
+            one for one in case.inventory.min_hosts if one.cluster == cluster.name and left <= one.hosts
+        )
+        why = next((floor.label for floor in floors), "--keep" if kept else "closed hosts")
+        return facts.Stop("kept", limit=why)
+    host = None if stop.host is None or stop.host in case.nowhere else case.hosts[stop.host]
+    limit = None if stop.limit is None else case.limits[stop.limit].name
+    return facts.Stop(stop.reason, host, limit, case.names(stop.lost))
 
 
 def _today(case: Case, cluster: checked.Cluster, steps: range, shares: list[float]) -> facts.Today:
@@ -224,9 +218,8 @@ def consolidation_of(case: Case, decision: checked.Consolidation) -> facts.Conso
     plan = way_of([cluster.final for cluster in decision.clusters])
     if terms.pooled:  # it had restarts, but no test of them
         plan = replace(plan, restarts=decision.clusters[0].final.losses)
-    tried = plan
-    if decision.outcome != "released":
-        tried = way_of([(*cluster.rungs, cluster.fallback)[0] for cluster in decision.clusters])
+    firsts = [(*cluster.rungs, cluster.fallback)[0] for cluster in decision.clusters]
+    tried = plan if decision.outcome == "released" else way_of(firsts)
     evaluated = decision.decided and bool(case.steps("evaluation"))
     shared = case.shared(plan, tried, plan.freed, evaluated)
     today = Way(case.today or ())

@@ -25,29 +25,24 @@ from cara_audit.verify.record.entries import Analysis, Close, Freeze
 from cara_audit.verify.record.registration import Data
 from cara_audit.verify.records import Records
 
+_AS_REGISTERED = ("steps", "ahead", "full_load", "unit", "reading", "caveat", "warnings", "notes")
+
 
 def _of_loads(study: registered.Study, source: Data) -> dict[str, Any]:
     banks = {name: spans.spans(study, cell) for name, cell in study.cells.items()}
     accepted = (*source.accepted, *(study.later.accepted if study.later else ()))
     nowhere = source.inventory.nowhere if source.inventory else ()
     return {
+        **{name: getattr(source, name) for name in _AS_REGISTERED},
         "all_vms": len(source.vms),
         "hosts": len(source.placement.hosts) - len(nowhere) if source.placement else 0,
-        "steps": source.steps,
         "steps_used": spans.steps_used(study),
         "steps_reached": max(span.stop for cell in banks.values() for span in cell.values()),
         "banks": {role: (span.start, span.stop) for role, span in banks.get("fleet", {}).items()},
         "stamps": msgspec.convert(source.stamps, Stamps | None, from_attributes=True),
         "certification_period": certification_period(study),
-        "ahead": source.ahead,
         "later": msgspec.convert(study.later, Later | None, from_attributes=True),
         "candidate": source.candidate is not None,
-        "full_load": source.full_load,
-        "unit": source.unit,
-        "reading": source.reading,
-        "caveat": source.caveat,
-        "warnings": source.warnings,
-        "notes": source.notes,
         "accepted": tuple(dict.fromkeys(Doubt(one.code, one.message) for one in accepted)),
     }
 

@@ -4,6 +4,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -65,11 +66,8 @@ class Observed:
             excess[list(off)] = 0
             over = self._over(excess).reshape(-1, len(whole) // horizon, horizon)
             excess = excess.reshape(over.shape)
-            columns = (
-                over.any(axis=2).sum(axis=0),
-                over.sum(axis=(0, 2)),
-                np.maximum(excess, 0, out=excess).sum(axis=(0, 2)),
-            )
+            hosts = over.any(axis=2).sum(axis=0)
+            columns = hosts, over.sum(axis=(0, 2)), np.maximum(excess, 0, out=excess).sum(axis=(0, 2))
             shares = over.sum(axis=(1, 2)) / len(whole)
             self._replays[action, steps, off] = Replay(np.stack(columns, axis=1), shares.tolist())
         return self._replays[action, steps, off]
@@ -78,13 +76,10 @@ class Observed:
         """While a host overloads, the load of its cluster's hosts over their capacity: the median."""
         excess = self._excess(action, steps)
         over = self._over(excess)
-        shares = [
-            np.repeat(
-                1 + excess[hosts].sum(axis=0) / sum(map(self.scale.capacity_of, hosts)),
-                over[hosts].sum(axis=0),
-            )
-            for hosts in clusters
-        ]
+        shares = []
+        for hosts in clusters:
+            full = 1 + excess[hosts].sum(axis=0) / sum(map(self.scale.capacity_of, hosts))
+            shares.append(np.repeat(full, over[hosts].sum(axis=0)))
         found = np.concatenate(shares)
         return float(np.median(found)) if len(found) else 0.0
 
@@ -134,10 +129,6 @@ class Observed:
         """The summed load of these VMs, or of all."""
         return sum(self.table[vms, steps.start : steps.stop].sum(axis=0).tolist())
 
-    def _columns(self, stop: int) -> Iterator[np.ndarray]:
-        for start in range(0, stop, _STEPS_AT_ONCE):
-            yield from np.ascontiguousarray(self.table[:, start : min(start + _STEPS_AT_ONCE, stop)].T)
-
     def stale(self, steps: range) -> tuple[int, int]:
         """Of these steps, those that equal an earlier one, and those in which no VM has any load.
 
@@ -145,7 +136,9 @@ class Observed:
         """
         seen: set[bytes] = set()
         idle = repeated = 0
-        for step, loads in enumerate(self._columns(steps.stop)):
+        starts = range(0, steps.stop, _STEPS_AT_ONCE)
+        parts = (self.table[:, : steps.stop][:, start : start + _STEPS_AT_ONCE].T.copy() for start in starts)
+        for step, loads in enumerate(chain.from_iterable(parts)):
             digest = hashlib.sha256(loads.data).digest()
             if step in steps and not loads.any():
                 idle += 1

@@ -90,12 +90,8 @@ def _week(case: Case, action: Action, hours: list[list[int]], off: list[int]) ->
     capacities = [case.scale.capacity_of(host) for host in used]
     peaks = (loads / np.array(capacities)[:, None]).max(axis=0, initial=0).tolist()
     totals = loads.sum(axis=0).tolist()
-    return Week(
-        peaks=tuple(max((peaks[step] for step in steps), default=0.0) for steps in hours),
-        means=tuple(
-            sum(totals[step] for step in steps) / (len(steps) * sum(capacities) or 1) for steps in hours
-        ),
-    )
+    means = (sum(totals[step] for step in steps) / (len(steps) * sum(capacities) or 1) for steps in hours)
+    return Week(tuple(max((peaks[step] for step in steps), default=0.0) for steps in hours), tuple(means))
 
 
 def _limits(case: Case, before: Action, after: Action, off: list[int]) -> Iterator[list[Taken]]:

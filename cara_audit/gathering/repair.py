@@ -59,11 +59,8 @@ def _one_to_spare(case: Case) -> bool:
     used = case.in_use(case.incumbent)
     if case.today is None or len(used) == 1:
         return False
-    for limit in case.limits:
-        sizes = [limit.hosts[host] for host in used]
-        if sum(limit.vms) > sum(sizes) - min(sizes):
-            return False
-    return True
+    sizes = ((sum(limit.vms), [limit.hosts[host] for host in used]) for limit in case.limits)
+    return all(taken <= sum(hosts) - min(hosts) for taken, hosts in sizes)
 
 
 def _calm(case: Case) -> Calm | None:

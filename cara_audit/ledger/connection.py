@@ -16,7 +16,7 @@ import duckdb
 
 from cara_audit.errors import CaraError, InputError, MalformedError, UndecidedError
 from cara_audit.ledger import limits
-from cara_audit.ledger.tables import ROW_LIMITS, TABLES, refuse_newer
+from cara_audit.ledger.tables import ROW_LIMITS, TABLES, cause, refuse_newer
 
 _SETTINGS: dict[str, Any] = {
     "autoinstall_known_extensions": False,
@@ -72,10 +72,6 @@ def usable_path(path: Path, *, write: bool) -> str:
     if "?" in real and write:
         raise InputError(f"cannot write {path}: DuckDB misplaces its log when the path holds a '?'")
     return real
-
-
-def cause(error: BaseException) -> str:
-    return str(error).strip().partition("\n")[0][:300]
 
 
 def _in_plain_words(error: BaseException) -> str:

@@ -18,7 +18,7 @@ from cara_audit.errors import MalformedError, UndecidedError
 from cara_audit.ledger import limits
 from cara_audit.ledger.entries import Entry
 from cara_audit.ledger.rows import schema
-from cara_audit.ledger.tables import ROW_LIMITS, TABLES, Columns, Ledger, refuse_newer
+from cara_audit.ledger.tables import ROW_LIMITS, TABLES, Columns, Ledger, cause, refuse_newer
 
 FILES = {"entries": "entries.jsonl", "burdens": "burdens.parquet", "loads": "loads.parquet"}
 
@@ -74,8 +74,7 @@ class FolderLedger(Ledger):
         try:
             yield
         except (OSError, pa.ArrowException, UnicodeError) as error:
-            cause = str(error).partition("\n")[0][:300]
-            raise UndecidedError(f"cannot read {self.path}: {cause}") from None
+            raise UndecidedError(f"cannot read {self.path}: {cause(error)}") from None
 
     def _open_table(self, table: str, stack: ExitStack) -> pq.ParquetFile:
         name = FILES[table]

@@ -8,8 +8,6 @@ from cara_audit.errors import InputError, UndecidedError
 from cara_audit.ledger.tables import Ledger
 from cara_audit.options import StrPath
 
-__all__ = ["Ledger", "open_ledger"]
-
 
 def open_ledger(path: StrPath) -> Ledger:
     """Open a ledger from anyone, without changing it. Use the result in a `with` statement."""

@@ -38,6 +38,11 @@ ROW_LIMITS = {"entries": limits.MAX_ENTRIES, "burdens": limits.MAX_BURDENS, "loa
 Columns = list[np.ndarray]
 
 
+def cause(error: BaseException) -> str:
+    """What a library said, in one short line."""
+    return str(error).strip().partition("\n")[0][:300]
+
+
 def refuse_newer(body: str) -> None:
     """Raise UndecidedError if this first body declares a later format, whose rules we cannot know."""
     check_body_size(body)

@@ -22,7 +22,6 @@ from cara_audit.ledger.chain import checked, registered_origin
 from cara_audit.ledger.connection import (
     Connection,
     InUseError,
-    cause,
     check_catalog,
     definition,
     log_paths,
@@ -31,7 +30,7 @@ from cara_audit.ledger.connection import (
 from cara_audit.ledger.database import DatabaseLedger
 from cara_audit.ledger.entries import GENESIS, Entry, canonical, check_body_size, entry_hash, signed_bytes
 from cara_audit.ledger.keys import public_bytes
-from cara_audit.ledger.tables import TABLES, Ledger
+from cara_audit.ledger.tables import TABLES, Ledger, cause
 from cara_audit.options import StrPath
 
 _INSERT_ROWS = 1 << 20

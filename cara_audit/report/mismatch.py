@@ -90,9 +90,8 @@ def in_values(name: str, theirs: str, ours: str, table: Table, synthetic: bool) 
     yield from (f"{name}, column {key} (unknown to this version)" for key in header if key not in keys)
     whole = sum(len(row) == len(header) for row in rows)
     if not len(rows) == whole == len(expected):
-        yield Mismatch(
-            name, "rows", f"{len(rows):,}, of which {whole:,} fit the header", f"{len(expected):,}"
-        )
+        published = f"{len(rows):,}, of which {whole:,} fit the header"
+        yield Mismatch(name, "rows", published, f"{len(expected):,}")
         return
     for key in shared:
         at, own = header.index(key), keys.index(key)
@@ -109,6 +108,5 @@ def in_values(name: str, theirs: str, ours: str, table: Table, synthetic: bool) 
             yield f"{name}, column {key} (another id)"
         else:
             row, found, wanted = differing[0]
-            yield Mismatch(
-                name, "source" if key in _PROVENANCE else "value", *excerpts(found, wanted), row, key
-            )
+            what = "source" if key in _PROVENANCE else "value"
+            yield Mismatch(name, what, *excerpts(found, wanted), row, key)

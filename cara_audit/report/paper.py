@@ -46,9 +46,8 @@ def _means(facts: Facts, policies: list[str]) -> Iterator[Line]:
 def _others(facts: Facts, scale: Fraction) -> Iterator[Line]:
     for k, row in enumerate(facts.rows("primary")):
         for key, papers in PAPER["primary"].items():
-            yield _real(
-                "Primary", f"{row['endpoint']} {_HEADINGS.get(key, key)}", papers.split()[k], row[key]
-            )
+            heading = f"{row['endpoint']} {_HEADINGS.get(key, key)}"
+            yield _real("Primary", heading, papers.split()[k], row[key])
     for part in ("Flow", "Search"):
         for policy, figures in PAPER[part.lower()].items():
             ours = _row(facts, part.lower(), policy)

@@ -37,9 +37,8 @@ class Report:
 
     def files(self, stamp: Stamp) -> dict[str, str]:
         """Each file's text by its path. The page comes last, so a folder that has it is whole."""
-        figures = {
-            f"{FIGURES}/{name}.svg": svg(one, self.source) for name, one in self.content.figures.items()
-        }
+        drawn = self.content.figures
+        figures = {f"{FIGURES}/{name}.svg": svg(figure, self.source) for name, figure in drawn.items()}
         return {**self.tables(), **figures, PAGE: page(self.facts, self.content, self.source, stamp)}
 
 
@@ -62,14 +61,11 @@ def require_room(folder: Path, ledger: Path) -> None:
 def write(folder: Path, texts: Mapping[str, str]) -> None:
     """Write every file, or take back those that were written."""
     with contextlib.ExitStack() as undo:
-        for name, text in texts.items():
-            path = folder / name
-            for parent in reversed(path.parents):
-                if not parent.is_dir():
-                    parent.mkdir()
-                    undo.callback(_remove_if_empty, parent)
-            files.write_new(path, text.encode())
-            undo.callback(path.unlink, missing_ok=True)
+        for parent in sorted({parent for name in texts for parent in (folder / name).parents}):
+            if not parent.is_dir():
+                parent.mkdir()
+                undo.callback(_remove_if_empty, parent)
+        files.write_together({folder / name: text.encode() for name, text in texts.items()})
         undo.pop_all()
 
 

@@ -36,9 +36,8 @@ def _value(key: str, value: Value) -> Value:
         return value
     if key not in _WORDS:
         return Real(value, 6 if key == "correlation" else 4)
-    return (
-        Term(value, NAMES[value]) if key in ("policy", "against", "generator") and value in NAMES else value
-    )
+    is_name = key in ("policy", "against", "generator") and value in NAMES
+    return Term(value, NAMES[value]) if is_name else value
 
 
 def _columns(name: str, first: Row) -> dict[str, str | None]:

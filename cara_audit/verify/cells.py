@@ -16,10 +16,17 @@ from cara_audit.verify.record.cells import CellRecord, PackedCell, effort
 from cara_audit.verify.record.registration import Synthetic
 from cara_audit.verify.search import check as search
 from cara_audit.verify.search.audit import SearchAudit
-from cara_audit.verify.synthetic.drawn import DrawnBanks
 from cara_audit.verify.tally import SMALL_EFFORT, Tally
 
 Outcome = CellOutcome | Consolidation
+
+
+def _banks(record: CellRecord) -> Banks:
+    if not isinstance(record.source, Synthetic):
+        return Banks(record)
+    from cara_audit.verify.synthetic.drawn import DrawnBanks  # slow to load, and of no use to a fleet
+
+    return DrawnBanks(record, record.source)
 
 
 def check_cell(record: CellRecord, quick: bool) -> tuple[CellResult, Outcome | None]:
@@ -27,8 +34,7 @@ def check_cell(record: CellRecord, quick: bool) -> tuple[CellResult, Outcome | N
 
     Raises `UndecidedError` for a search past the format's limits, unless the cell has already failed.
     """
-    banks = DrawnBanks(record, record.source) if isinstance(record.source, Synthetic) else Banks(record)
-    audit = SearchAudit(record, banks, quick)
+    audit = SearchAudit(record, _banks(record), quick)
     if record.conventions.by_cluster:
         return audit.result, check_consolidation(audit)
     decision.check_recorded(audit)

@@ -42,6 +42,7 @@ def _repeat(tests: tuple[Marks, ...], earlier: Record) -> Repeat | None:
     if not holders:
         return None
     known = np.array(sorted(holders), np.uint64)
+    origin = earlier.checkpoint.origin
     found = []
     for test in tests:
         nearest = known[np.searchsorted(known, test.values).clip(max=len(known) - 1)]
@@ -49,9 +50,7 @@ def _repeat(tests: tuple[Marks, ...], earlier: Record) -> Repeat | None:
         for position in {position for value in met for position in holders[value]}:
             growth = test.growth_since(old_tests[position])
             if growth is not None:
-                found.append(
-                    Repeat(earlier.id, earlier.checkpoint.origin, earlier.has("span"), test.cell, growth)
-                )
+                found.append(Repeat(earlier.id, origin, earlier.has("span"), test.cell, growth))
     return min(found, key=lambda repeat: repeat.growth, default=None)
 
 
@@ -86,16 +85,6 @@ def _refuse_repeats(commitment: Commitment, repeats: list[Repeat]) -> None:
         )
 
 
-def _refuse_overlaps(overlaps: list[Overlap]) -> None:
-    if overlaps:
-        raise MalformedError(
-            f"refused: the span overlaps that of {overlapped(overlaps[-1])}. The operator could show "
-            f"whichever of the two passes. {_AGAIN}",
-            code="overlap",
-            earlier=overlaps[-1].earlier,
-        )
-
-
 def cosign(
     commitment: Commitment, key: Ed25519PrivateKey, memory: Path, again: bool = False
 ) -> tuple[Witnessed, Cosigning]:
@@ -121,7 +110,13 @@ def cosign(
                 refuse_chosen_start(span, time)
             if not again:
                 _refuse_repeats(commitment, repeats)
-                _refuse_overlaps(overlaps)
+            if overlaps and not again:
+                raise MalformedError(
+                    f"refused: the span overlaps that of {overlapped(overlaps[-1])}. The operator could show "
+                    f"whichever of the two passes. {_AGAIN}",
+                    code="overlap",
+                    earlier=overlaps[-1].earlier,
+                )
         if before is None or before.checkpoint == checkpoint:
             store(memory, checkpoint, commitment.tests, span)
         witnessed = witness(commitment.note, commitment.signer, key, memory)

@@ -16,9 +16,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
-from msgspec.structs import asdict
 
 from cara_audit import clock
 from cara_audit.errors import CaraError, InputError, MalformedError, UndecidedError
@@ -39,7 +39,7 @@ def _path(memory: Path, checkpoint: Checkpoint, suffix: str) -> Path:
 def _reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except (CaraError, ValueError, TypeError, LookupError, OverflowError) as error:
+    except (CaraError, msgspec.MsgspecError, ValueError, TypeError, LookupError, OverflowError) as error:
         message = f"the witness's record {path} is damaged; restore it: {error}"
         raise UndecidedError(message, code="damaged") from None
 
@@ -56,21 +56,15 @@ def _marks(row: list[Any]) -> Marks:
 
 
 def _span_json(span: Span) -> dict[str, Any]:
-    return vars(span) | {"stamps": asdict(span.stamps), "names": _row(span.names), "loads": _row(span.loads)}
+    return vars(span) | {"names": _row(span.names), "loads": _row(span.loads)}
 
 
 def _span(kept: dict[str, Any]) -> Span:
-    stamps = kept["stamps"]
-    if int(stamps["length"]) <= 0:
+    stamps = msgspec.convert(kept["stamps"], Stamps)
+    if stamps.length <= 0:
         raise ValueError("its steps have no length")
-    return Span(
-        stamps=Stamps(stamps["kind"], int(stamps["origin"]), int(stamps["length"])),
-        history=int(kept["history"]),
-        earliest=int(kept["earliest"]),
-        steps=int(kept["steps"]),
-        names=_marks(kept["names"]),
-        loads=_marks(kept["loads"]),
-    )
+    history, earliest, steps = (int(kept[key]) for key in ("history", "earliest", "steps"))
+    return Span(stamps, history, earliest, steps, _marks(kept["names"]), _marks(kept["loads"]))
 
 
 @dataclass(frozen=True)
@@ -117,8 +111,7 @@ def recall(memory: Path) -> list[Record]:
 def store(memory: Path, checkpoint: Checkpoint, tests: tuple[Marks, ...], span: Span | None) -> None:
     contents = {"tests": [_row(test) for test in tests], "span": span and _span_json(span)}
     for suffix, content in contents.items():
-        text = json.dumps(content, separators=(",", ":"))
-        files.write_once(_path(memory, checkpoint, suffix), text.encode())
+        files.write_once(_path(memory, checkpoint, suffix), msgspec.json.encode(content))
 
 
 @dataclass(frozen=True)

@@ -104,6 +104,12 @@ def test_a_drain_that_overloads_only_the_untested_loads(tmp_path):
     assert (worse["role"], worse["today"], worse["after"]) == ("certification", 0, 0.5)
 
 
+def test_a_new_vm_is_placed_and_not_also_moved(tmp_path):
+    placement = on("xy") | {"new": {"host": "", "like": "a"}}
+    result = run(tmp_path, steady(a=0.2, b=0.2), placement, alike("xy"))
+    assert len(result.moves) == 1 and "moves no VM and places 1 new VM" in result.findings[0]
+
+
 def test_a_host_that_a_release_makes_worse_is_named(tmp_path):
     loads = steady(a=0.6, b=0.6, c=0.3)
     loads["c"][::10] += 0.2

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from cara_audit.cli.main import dispatch
-from cara_audit.design import bounds, power, sizing
+from cara_audit.design import power, sizing
 
 MODEL = {"gains": (0.1, 0.03, 0.02, 0.04), "worse": (0.1, 0.2, 0.1, 0.3), "steps": (0.3, 0.1, 0.5)}
 
@@ -39,8 +39,8 @@ def test_the_users_own_counts_are_bounded(capsys):
 
 
 def test_a_clopper_pearson_bound_leaves_its_risk_in_the_tail():
-    assert stats.binom.sf(16, 20, bounds.clopper_pearson(17, 20, 0.03)) == pytest.approx(0.03)
-    assert bounds.lower_bounds(bounds.Passes(20, (0, 5, 5, 5), 0), 0.01).direct == 0
+    assert stats.binom.sf(16, 20, sizing.clopper_pearson(17, 20, 0.03)) == pytest.approx(0.03)
+    assert sizing.lower_bounds(sizing.Passes(20, (0, 5, 5, 5), 0), 0.01).direct == 0
 
 
 def test_the_simulated_tests_are_the_exact_ones():

@@ -23,10 +23,8 @@ def hosts_table(study: Study, fleet: Fleet, pictures: Pictures) -> Table:
         a, b = host.before, host.after
         shares = a.mean, b.mean, a.peak, b.peak, a.overloaded, b.overloaded
         rows.append((host.name, a.vms, b.vms, *map(Share.of, shares)))
-    repair = isinstance(fleet, Repair)
-    return table(
-        "hosts", rows, study=study, fleet=fleet, repair=repair, role=pictures.latest, moved=pictures.moved
-    )
+    shown = {"repair": isinstance(fleet, Repair), "role": pictures.latest, "moved": pictures.moved}
+    return table("hosts", rows, None, study=study, fleet=fleet, **shown)
 
 
 def limits_table(study: Study, fleet: Fleet, pictures: Pictures) -> Table | None:

@@ -116,12 +116,8 @@ def ladder_tables(study: Study, fleet: Consolidation) -> list[Table]:
     rows = [_cluster(study, fleet, cluster) for cluster in clusters]
     rungs = [row for cluster in clusters for row in _rungs(fleet, cluster)]
     stops = [(one.name, one.after.hosts, row[-1]) for one, row in zip(clusters, rows, strict=True) if many]
-    tables = (
-        table("clusters", rows, many=many),
-        table("stops", stops),
-        table("ladder", rungs, budget=ladder.budget(fleet)),
-        table("losses", _losses(fleet)),
-    )
+    tables = [table("clusters", rows, many=many), table("stops", stops)]
+    tables += [table("ladder", rungs, budget=ladder.budget(fleet)), table("losses", _losses(fleet))]
     return [one.without_blanks() for one in tables]
 
 
