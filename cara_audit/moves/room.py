@@ -20,7 +20,9 @@ _MOST_JUDGED = 20  # complete placements, each of which costs a search for resta
 class Room:
     """The ledger's own restarts are tried first, then the engine's. The verifier judges both."""
 
-    def __init__(self, rules: Rules, book: Rulebook, failover: str) -> None:
+    def __init__(self, rules: Rules, book: Rulebook, goal: Action, failover: str) -> None:
+        self.goal = Layout(book, goal)
+        self._state = Occupancy(rules, np.array(goal))  # the same, as the engine sees it
         self._rules = rules
         self._book = book
         self._failover = failover
@@ -52,42 +54,40 @@ class Room:
         found = as_restarts(action, rows, hosts)[0].hosts
         return missed is None and false_restart(goal, Restarts(lost, found), barred) is None
 
+    def lodge(self, vms: list[int], shares: dict[int, float], suits: Callable[[], bool]) -> bool:
+        """Moves these VMs of `goal` to hosts that admit them, by preference so that it `suits`, if it can.
 
-def lodged(
-    rules: Rules,
-    goal: Action,
-    vms: Collection[int],
-    shares: dict[int, float],
-    suits: Callable[[Action], bool],
-) -> Action | None:
-    """The goal with these VMs on hosts that admit them, by preference so that it `suits`. None if no room.
+        `shares` are the hosts to choose from, with the share of each that is in use. Nothing is known of
+        these VMs' loads, so they are spread, and then go to the least loaded.
+        """
+        rules, state, goal = self._rules, self._state, self.goal
+        bundles = [np.flatnonzero(rules.leaders == leader) for leader in np.unique(rules.leaders[vms])]
+        bundles.sort(key=lambda bundle: rules.sizes[bundle].sum(axis=0).tolist(), reverse=True)
+        state.move_all(np.array(vms), NOWHERE)
+        taken = dict.fromkeys(shares, 0)
+        judged = 0
 
-    `shares` are the hosts to choose from, with the share of each that is in use. Nothing is known of these
-    VMs' loads, so they are spread, and then go to the least loaded.
-    """
-    state = Occupancy(rules, np.array(goal))
-    bundles = [bundle for bundle in rules.bundles() if any(vm in vms for vm in bundle.tolist())]
-    bundles.sort(key=lambda bundle: rules.sizes[bundle].sum(axis=0).tolist(), reverse=True)
-    state.move_all(np.array(list(vms)), NOWHERE)
-    taken = dict.fromkeys(shares, 0)
-    judged: list[Action] = []
+        def ways(placed: int) -> Iterator[bool]:
+            nonlocal judged
+            if placed == len(bundles):
+                judged += 1
+                for vm in vms:
+                    goal.move(vm, state.action.item(vm))
+                if judged == _MOST_JUDGED or suits():
+                    yield True
+                return
+            now = state.action[bundles[placed]]
+            coming, partners = bundles[placed][now == NOWHERE], set(now[now != NOWHERE].tolist())
+            admits = state.open_to(coming)
+            for host in sorted(shares, key=lambda host: (taken[host], shares[host])):
+                if admits[host] and partners <= {host}:
+                    state.move_all(coming, host)
+                    taken[host] += 1
+                    yield True
+                    taken[host] -= 1
+                    state.move_all(coming, NOWHERE)
 
-    def ways(placed: int) -> Iterator[bool]:
-        if placed == len(bundles):
-            judged.append(tuple(state.action.tolist()))
-            if len(judged) == _MOST_JUDGED or suits(judged[-1]):
-                yield True
-            return
-        now = state.action[bundles[placed]]
-        coming, partners = bundles[placed][now == NOWHERE], set(now[now != NOWHERE].tolist())
-        admits = state.open_to(coming)
-        for host in sorted(shares, key=lambda host: (taken[host], shares[host])):
-            if admits[host] and partners <= {host}:
-                state.move_all(coming, host)
-                taken[host] += 1
-                yield True
-                taken[host] -= 1
-                state.move_all(coming, NOWHERE)
-
-    place_all(len(bundles) + 1, ways)
-    return judged[-1] if judged else None
+        place_all(len(bundles) + 1, ways)
+        for vm in vms:
+            state.move(vm, goal.host[vm])
+        return judged > 0

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
 
 import msgspec
 
@@ -17,7 +16,7 @@ from cara_audit.inputs.options import InventoryOptions
 from cara_audit.inventory import Inventory, Names, grouped
 from cara_audit.moves.changes import Changes, changes_of, too_few, weakened
 from cara_audit.moves.plan import Plan
-from cara_audit.moves.room import Room, lodged
+from cara_audit.moves.room import Room
 from cara_audit.moves.today import joined, read_today
 from cara_audit.protocol.doubts import settle
 from cara_audit.protocol.fleet import GRID
@@ -27,7 +26,6 @@ from cara_audit.verify.decision.rules import Layout, Members, Rulebook
 from cara_audit.verify.own.comparison import compare
 from cara_audit.verify.own.recorded import Part, staying_down
 from cara_audit.verify.record import registration, shapes
-from cara_audit.verify.record.shapes import Action
 from cara_audit.words import counted, some
 
 _SHOWN = 10
@@ -84,10 +82,10 @@ class _Journey:
         source = msgspec.structs.replace(plan.source, vms=vms)
         self.book = Rulebook(source, registration.Placement(hosts, homes), record, plan.settings)
         self.rules = Rules(arrays, homes, plan.settings.max_vms_per_host)
-        self.room = Room(self.rules, self.book, self.failover)
-        self.goal: Action = tuple(self.number[goal_of[vm]] for vm in vms)
-        self._without_evicted = self.goal
-        self.layout = lru_cache(2)(partial(Layout, self.book))  # Each costs a pass over the whole fleet.
+        goal = tuple(self.number[goal_of[vm]] for vm in vms)
+        self.room = Room(self.rules, self.book, goal, self.failover)
+        self.goal = self.room.goal  # `_lodge` adds the evicted VMs' hosts to it.
+        self._without_evicted = Layout(self.book, goal)
         self._new_hosts = grouped(one for one in fleet.clusters.items() if one[0] not in plan.ledger.hosts)
 
     def _needs_room(self, part: Part) -> bool:
@@ -101,21 +99,20 @@ class _Journey:
         names = part.hosts.union(*(self._new_hosts.get(cluster, ()) for cluster in clusters))
         return sorted(self.number[name] for name in names)
 
-    def _losses(self, part: Part, goal: Action) -> Iterable[list[str]]:
-        return self.room.lacking(part, self._hosts(part), self.layout(goal)) if self._needs_room(part) else ()
+    def _losses(self, part: Part, goal: Layout) -> Iterable[list[str]]:
+        return self.room.lacking(part, self._hosts(part), goal) if self._needs_room(part) else ()
 
     def _lodge(self, part: Part) -> Iterator[str]:
         """Gives the VMs on the part's emptied hosts a goal, or says why it cannot."""
         emptied = self.plan.emptied(part)
-        names = {vm for vm in self.evicted if self.today.guests[vm].host in emptied}
-        if not names:
+        staying = self.goal.vms_on(self.number[host] for host in emptied)
+        if not (vms := [vm for vm in staying if self.book.vm_names[vm] in self.evicted]):
             return
-        vms = {vm for vm, name in enumerate(self.book.vm_names) if name in names}
         takers = natural(part.hosts - emptied - part.aside)
         shares = {self.number[host]: self.plan.shares[host] for host in takers}
-        if goal := lodged(self.rules, self.goal, vms, shares, lambda one: not any(self._losses(part, one))):
-            self.goal = goal
+        if self.room.lodge(vms, shares, lambda: not any(self._losses(part, self.goal))):
             return
+        names = {self.book.vm_names[vm] for vm in vms}
         pins = [rule for rule in self.fleet.of_kind("pin") if rule.vms & names]
         why = "; ".join(f"{some(natural(one.vms & names))} may not move, for {one.label}" for one in pins)
         why = why or "no other host was found with room within the rules"
@@ -126,10 +123,10 @@ class _Journey:
         """Why the part cannot reach its goal, which is settled here."""
         if found := list(self._lodge(part)):
             return found
-        layout, hosts = self.layout(self.goal), self._hosts(part)
+        layout, hosts = self.goal, self._hosts(part)
         members = Members(hosts, layout.vms_on(hosts))
         arrivals = [vm for vm in members.vms if vm in layout.away]
-        filled = {self.book.host_names[self.goal[vm]] for vm in arrivals} & part.hosts
+        filled = {self.book.host_names[layout.host[vm]] for vm in arrivals} & part.hosts
         if part.freed:  # Its test rests too on the hosts that took VMs already, or would after a loss.
             filled.update(host for _, host in part.moves)
             for targets in part.restarts.values() if self.failover != "none" else ():
@@ -153,10 +150,11 @@ class _Journey:
         number = {name: vm for vm, name in enumerate(book.vm_names)}
         planned = (move for part in self.plan.parts for move in part.moves)
         recorded: Moves = tuple((number[vm], self.number[host]) for vm, host in planned if vm in number)
-        steps = order_like(self.rules, self.goal, recorded)
+        goal = tuple(self.goal.host)
+        steps = order_like(self.rules, goal, recorded)
         if steps is None:
             return None
-        if unsafe := unsafe_move(book, steps, self.goal):
+        if unsafe := unsafe_move(book, steps, goal):
             message = f"the verifier does not accept the order of moves, so none is given: {unsafe}"
             raise UndecidedError(message, code="unsafe-order")
         now, offline = dict(self.today.host_of), self.today.offline
@@ -179,8 +177,9 @@ def find_route(plan: Plan, options: InventoryOptions, accept: Names = frozenset(
     told = changes, (*plan.accepted, *doubts), notes.sentences(), today.capacities is not None
     book = journey.book
     obstacles = [obstacle for part in plan.parts for obstacle in journey.obstacles(part)]
-    movers = natural(book.vm_names[vm] for vm in journey.layout(journey.goal).away)
-    breaches = [f"Broken today, and after the moves: {worded(one)}" for one in book.breaches_of(journey.goal)]
+    movers = natural(book.vm_names[vm] for vm in journey.goal.away)
+    left = book.breaches_of(tuple(journey.goal.host))
+    breaches = [f"Broken today, and after the moves: {worded(one)}" for one in left]
     if book.max_moves and len(movers) > book.max_moves:
         obstacles.append(f"{counted(len(movers), 'VM')} would move, and the run allowed {book.max_moves:,}.")
     if obstacles or (options.mend and breaches):
