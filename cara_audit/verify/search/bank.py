@@ -24,9 +24,6 @@ class SearchBank:
         self.anchors = list(dict.fromkeys(anchors))
         self._capacities = np.array(scale.capacities or [scale.capacity] * scale.hosts)
         self._tolerances = np.array([scale.tolerance_of(host) for host in range(len(self._capacities))])
-        # No burden exceeds the loads of its scene. 32 bits, where they hold that, double the speed.
-        narrow = loads.dtype == np.int32 and loads.sum(axis=(0, 1), dtype=np.int64).max() < 2**31
-        self._word = np.int32 if narrow else np.int64
         self._profiles: dict[Action, np.ndarray] = {}
         self._masses: dict[Neighbourhood, tuple[np.ndarray, np.ndarray]] = {}  # leaves as numbers, sorted
         self._seeds: dict[Action, np.ndarray] = {}
@@ -82,7 +79,7 @@ class SearchBank:
     def _burdens(self, vms: np.ndarray, hosts: np.ndarray) -> np.ndarray:
         """[D, L, E][scene] of some hosts, from flags for their VMs; and last, of an empty host."""
         flat = self.loads.reshape(len(self.loads), -1)
-        out = np.empty((len(hosts) + 1, 3, self.scenes), self._word)
+        out = np.empty((len(hosts) + 1, 3, self.scenes), np.int64)
         load = np.zeros_like(flat[0])
         burdens.of_hosts(flat, vms, self._capacities[hosts], self._tolerances[hosts], load, out)
         out[-1] = 0

@@ -22,7 +22,6 @@ def of_hosts(
     `bank` is [vm, time and scene]. `load` starts at 0, and is carried from each host to the next, as most
     differ in few VMs.
     """
-    narrow = out.dtype.type
     for i in range(len(vms)):
         for vm in range(len(bank)):
             had = i > 0 and vms[i - 1, vm]
@@ -32,8 +31,8 @@ def of_hosts(
             elif had and not vms[i, vm]:
                 for x in range(len(load)):
                     load[x] -= bank[vm, x]
-        capacity = narrow(capacities[i])
-        tolerance = narrow(tolerances[i])
+        capacity = capacities[i]
+        tolerance = tolerances[i]
         hosts = out[i, 0]
         steps = out[i, 1]
         excess = out[i, 2]
@@ -42,9 +41,9 @@ def of_hosts(
         for t in range(len(load) // len(steps)):
             now = load[t * len(steps) :]
             for s in range(len(steps)):
-                over = narrow(now[s] - capacity)
+                over = now[s] - capacity
                 steps[s] += over > tolerance
-                excess[s] += max(over, narrow(0))
+                excess[s] += over if over > 0 else 0
         for s in range(len(steps)):
             hosts[s] = steps[s] > 0
 

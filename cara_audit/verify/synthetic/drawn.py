@@ -68,7 +68,6 @@ def host_burdens(
     bank: np.ndarray, action: np.ndarray, capacity: int, tolerance: int, loads: np.ndarray, out: np.ndarray
 ) -> None:
     """Every host's load [time, scene] and burden [D, L, E][scene]."""
-    narrow = out.dtype.type
     hosts = 0
     for vm in range(len(action)):
         host = action[vm]
@@ -84,9 +83,9 @@ def host_burdens(
             burden[1, s] = burden[2, s] = 0
         for t in range(load.shape[0]):
             for s in range(load.shape[1]):
-                over = narrow(load[t, s] - capacity)
-                burden[1, s] += over > narrow(tolerance)
-                burden[2, s] += max(over, narrow(0))
+                over = load[t, s] - capacity
+                burden[1, s] += over > tolerance
+                burden[2, s] += max(over, 0)
         for s in range(load.shape[1]):
             burden[0, s] = burden[1, s] > 0
 
@@ -95,17 +94,15 @@ def rows_on(groups: Iterator[np.ndarray], scenes: int, actions: Sequence[Action]
     """Rows [action, scene, 3] of well-formed actions, on a bank that comes in groups of scenes."""
     labels = [(np.array(action), max(action) + 1) for action in actions]
     most = max((hosts for _, hosts in labels), default=1)
-    fullest = max((int(np.bincount(action).max()) for action, _ in labels), default=1)
     rows = np.empty((len(actions), 3, scenes), np.int64)
     start = 0
     for group in groups:
         width = group.shape[2]
         loads = np.empty((most, *group.shape[1:]), group.dtype)
-        narrow = fullest * group.shape[1] * int(group.max()) < 2**31 and scale.capacity < 2**30
-        burdens = np.empty((most, 3, width), np.int32 if narrow else np.int64)
+        burdens = np.empty((most, 3, width), np.int64)
         for row, (action, hosts) in zip(rows, labels, strict=True):
             host_burdens(group, action, scale.capacity, scale.tolerance, loads, burdens)
-            burdens[:hosts].sum(axis=0, dtype=np.int64, out=row[:, start : start + width])
+            burdens[:hosts].sum(axis=0, out=row[:, start : start + width])
         start += width
     return rows.transpose(0, 2, 1)
 
