@@ -241,13 +241,9 @@ def _steps_covered(
 def _refuse_cut_short(series: Series, gone: np.ndarray) -> None:
     """A file in order of VM that ends within the loads of one has lost its end."""
     if series.last_vm in series.names(gone):
-        raise Flaw(
-            f"{series.name}: it seems cut short: it ends within the loads of {quoted(series.last_vm)}",
-            "export it again",
-            "if that VM has gone, end the file with a row for it whose load is empty",
-            code="cut-short",
-            vm=series.last_vm,
-        )
+        cause = f"{series.name}: it seems cut short: it ends within the loads of {quoted(series.last_vm)}"
+        if_gone = "if that VM has gone, end the file with a row for it whose load is empty"
+        raise Flaw(cause, "export it again", if_gone, code="cut-short", vm=series.last_vm)
 
 
 def _refuse_renamed(file: str, lost: Sequence[str], new: Sequence[str]) -> None:
@@ -270,15 +266,12 @@ def _inside(shorter: Sequence[str], longer: Sequence[str]) -> Iterator[tuple[str
 def _check_scenes(series: Series, frame: Frame, options: ReadOptions, notes: Notes) -> None:
     """Scenes have no clock in common with the ledger, so they count by their order."""
     require_scenes(series, frame.guests, options, notes)
-    scenes = counted(len(series.scenes), "scene")
     if series.clock.steps != frame.horizon or len(series.scenes) * frame.horizon <= frame.first:
-        raise InputError(
-            f"{series.name}: {scenes} of {counted(series.clock.steps, 'step')}, "
-            f"and the ledger tests those from number {frame.first // frame.horizon + 1:,} on, of "
-            f"{counted(frame.horizon, 'step')}",
-            code="span",
-            lacks="all",
+        has = f"{counted(len(series.scenes), 'scene')} of {counted(series.clock.steps, 'step')}"
+        tests = (
+            f"those from number {frame.first // frame.horizon + 1:,} on, of {counted(frame.horizon, 'step')}"
         )
+        raise InputError(f"{series.name}: {has}, but the ledger tests {tests}", code="span", lacks="all")
 
 
 def _capacity(series: Series, frame: Frame, first: int) -> np.ndarray:
@@ -295,11 +288,6 @@ def _on_grid(series: Series, capacity: np.ndarray, frame: Frame) -> np.ndarray:
     # Numbers with no unit can only show by their size that it changed.
     times = grid.mean(dtype=np.float64) / frame.mean if frame.mean else 0
     if times and not 1 / _OTHER_SCALE < times < _OTHER_SCALE:
-        raise Flaw(
-            f"{series.name}: its loads average {times:.3g} times the history's, so they seem to be in "
-            "another unit",
-            "export them as the history was",
-            "see --percent and --share-of",
-            code="scale",
-        )
+        cause = f"{series.name}: its loads average {times:.3g} times the history's, as if in another unit"
+        raise Flaw(cause, "export them as the history was", "see --percent and --share-of", code="scale")
     return grid

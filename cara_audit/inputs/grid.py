@@ -31,13 +31,9 @@ def on_grid(series: Series, capacity: np.ndarray, horizon: int) -> np.ndarray:
             grid[vm] = np.minimum(values / capacity * _GRID, _MAX_WINDOW)
     if int(grid.max()) * len(grid) * horizon >= _MAX_WINDOW and _largest_window(grid, horizon) >= _MAX_WINDOW:
         largest = series.vms[int(grid.max(axis=(1, 2)).argmax())]
-        raise Flaw(
-            f"{series.name}: the loads of one window add up to {int(_MAX_WINDOW / _GRID):,} host capacities "
-            f"or more (the largest is of {quoted(largest)})",
-            "are loads and --capacity in the same unit?",
-            code="loads-too-large",
-            vm=largest,
-        )
+        total = f"{int(_MAX_WINDOW / _GRID):,} host capacities or more (the largest is of {quoted(largest)})"
+        cause = f"{series.name}: the loads of one window add up to {total}"
+        raise Flaw(cause, "are loads and --capacity in the same unit?", code="loads-too-large", vm=largest)
     return grid.reshape(len(grid), -1)
 
 

@@ -140,9 +140,7 @@ def _counted(
         if series.scenes and guests.new:
             new = tuple(guests.vms[vm] for vm in guests.new)
             message = f"{some(new)} have no host, and only a history can stand in for VMs to be made"
-            raise InputError(
-                f"{message}; give each a host, and loads in the scenes", code="no-loads", vms=new
-            )
+            raise Flaw(message, "give each a host, and loads in the scenes", code="no-loads", vms=new)
         if series.scenes:
             guests = Guests(guests.vms, stopped=guests.stopped)
             for part in filter(None, (series, memory)):
@@ -219,11 +217,8 @@ def _sizes(survey: Survey, options: ReadOptions, notes: Notes) -> Sizes:
         return sizes_in_file(Path(name), survey.placed, options, notes)
     if sizes := _placement_sizes(survey, name):
         return sizes
-    raise InputError(
-        f"--share-of {quoted(name)} is no column of the loads or the placement, no metric that --where "
-        "leaves out, and no file",
-        code="no-size",
-    )
+    cause = "is no column of the loads or the placement, no metric that --where leaves out, and no file"
+    raise InputError(f"--share-of {quoted(name)} {cause}", code="no-size")
 
 
 def demand_of(series: Series, given: tuple[float, ...] | None = None, lifts_memory: bool = False) -> Demand:

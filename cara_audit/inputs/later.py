@@ -69,17 +69,9 @@ def read_later(path: StrPath, given: ReadOptions | None, fleet: Fleet, first: in
     guests = _guests(fleet, registered)
     mean = float(fleet.loads[:count].mean(dtype=np.float64))
     # Stand-ins make up for any number of VMs that have gone, and the doubt tells if they are many.
-    expected = fleet.loads[:count, -1] > 0 if registered.rules().partial == "zero" else True
-    frame = Frame(
-        guests,
-        span,
-        first,
-        fleet.horizon,
-        registered.loads_unit,
-        registered.capacity,
-        mean,
-        expected=False if guests.clusters else expected,
-    )
+    expected = not guests.clusters and (registered.rules().partial != "zero" or fleet.loads[:count, -1] > 0)
+    unit = registered.loads_unit
+    frame = Frame(guests, span, first, fleet.horizon, unit, registered.capacity, mean, expected)
     use = fleet.inventory.memory_use if fleet.inventory else None
     files = Files(Path(path))
     sizes = Sizes("its registered size", dict(zip(fleet.vms, registered.sizes, strict=False)), frame.unit)
@@ -137,12 +129,9 @@ def _check_repeated(given: ReadOptions, registered: Registered) -> None:
         same = set(value) == set(fixed or ()) if isinstance(value, tuple) else value == fixed
         if not same and not (name == "share_of" and fixed is None and registered.sizes):
             instead = f"without {flag_of(name)}" if fixed is None else f"with {flags(**{name: fixed})}"
-            raise InputError(
-                f"{flags(**{name: value})} cannot apply to --later: {_FIXED}, {instead}; leave it out, and "
-                "export the loads as the history was",
-                code="changed-reading",
-                option=flag_of(name),
-            )
+            cause = f"{flags(**{name: value})} cannot apply to --later: {_FIXED}, {instead}"
+            remedy = "leave it out, and export the loads as the history was"
+            raise InputError(f"{cause}; {remedy}", code="changed-reading", option=flag_of(name))
 
 
 def _as_settled(read: Callable[[ReadOptions], Later], registered: Registered) -> Later:

@@ -68,12 +68,9 @@ def hosts_memory(series: Series, inventory: Inventory, notes: Notes) -> Amounts 
         return None
     peaks = np.nan_to_num(series.values).max(axis=(1, 2))
     if series.unit is None and _may_be_shares(series, peaks, inventory):
-        raise InputError(
-            f"{series.name}: {quoted(series.metric)} states no unit and reaches only {peaks.max():.3g}, so "
-            "it may be shares of each VM's memory; export sizes, with their unit in the header: 'mem (GiB)'",
-            code="shares",
-            column=series.metric,
-        )
+        cause = f"{series.name}: {quoted(series.metric)} states no unit and reaches only {peaks.max():.3g}"
+        remedy = "export sizes, with their unit in the header: 'mem (GiB)'"
+        raise Flaw(f"{cause}, so it may be shares", remedy, code="shares", column=series.metric)
     return physical(inventory.memory, Demand(series.unit, None, True), notes)
 
 

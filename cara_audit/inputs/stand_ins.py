@@ -11,6 +11,7 @@ from itertools import compress
 import numpy as np
 
 from cara_audit.errors import InputError
+from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.guests import Guests
 from cara_audit.inputs.names import ranks
 from cara_audit.inputs.notes import Notes
@@ -44,6 +45,11 @@ class Rows:
         first, end = np.minimum(self.first, steps), np.minimum(self.end, steps)
         series = self.series.during(0, steps)
         return Rows(series, first, end, self.filled[:, :steps], self.strays, self.spread[:, :steps])
+
+    def means(self) -> np.ndarray:
+        """Of each row's own loads."""
+        own = zip(self.series.values[:, 0], self.first, self.end, strict=True)
+        return np.array([mean_of(row[first:end]) for row, first, end in own])
 
     def supply(self, stand_ins: tuple[StandIn, ...], capacity: np.ndarray, grid: np.ndarray) -> Supply:
         """`grid` is these rows over that capacity. The spread is part of it, however that was rounded."""
@@ -168,12 +174,7 @@ def stand_in(parts: Sequence[Rows], guests: Guests, least: Sequence[np.ndarray] 
     if not lacking:
         return ()
     tables = [part.series.values[:, 0] for part in parts]
-    means = [
-        np.array(
-            [mean_of(row[start:stop]) for row, start, stop in zip(table, part.first, part.end, strict=True)]
-        )
-        for table, part in zip(tables, parts, strict=True)
-    ]
+    means = [part.means() for part in parts]
     like = _models(lacking, means[0], end > first, guests)
     absent = ~_between(first, end, steps)
     for table, mean, earlier in zip(tables, means, least or means, strict=True):
@@ -216,8 +217,6 @@ def _models(lacking: list[int], means: np.ndarray, measured: np.ndarray, guests:
             if (found := busy(vm, usable)) is not None and found != vm:
                 return found
         message = f"no other VM has loads that could stand in for those that {some([guests.vms[vm]])} lacks"
-        raise InputError(
-            f"{message}; export a period in which it has them", code="no-loads", vms=(guests.vms[vm],)
-        )
+        raise Flaw(message, "export a period in which it has them", code="no-loads", vms=(guests.vms[vm],))
 
     return {vm: model(vm) for vm in lacking}

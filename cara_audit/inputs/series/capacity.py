@@ -127,10 +127,8 @@ def from_file(path: Path, clock: Clock, horizon: int, options: ReadOptions, note
             return from_numbers([float(given[cells.index(cell)]) for cell in wanted], horizon, clock.steps)
     times = read_times(table.column(time), table.where, options, notes, header=table.headers[time])
     if times.kind != clock.kind:
-        raise _bad(
-            f"{path}: its times are {KIND_NAMES[times.kind]} and those of the loads "
-            f"{KIND_NAMES[clock.kind]}; use the loads' times, or the times 0 to {horizon - 1}"
-        )
+        cause = f"its times are {KIND_NAMES[times.kind]} and those of the loads {KIND_NAMES[clock.kind]}"
+        raise _bad(f"{path}: {cause}; use the loads' times, or the times 0 to {horizon - 1}")
     # A row counts from the first step that starts at or after it, give or take a jittered clock.
     slack = 0 if clock.kind == "step" and clock.length % UNIT == 0 else clock.length // 4
     step = -((clock.origin + slack - times.values) // clock.length)
@@ -156,12 +154,9 @@ def _spread(
     np.fmax.at(values, cell[rows], given[rows])
     if (differ := values[cell[rows]] != given[rows]).any():
         row = int(rows[differ.argmax()])
-        raise Flaw(
-            f"{where(row)}: the capacity is {plain(given[row])} here and {plain(values[cell[row]])} "
-            "elsewhere in the same step",
-            "all hosts have one capacity, which --capacity can give",
-            code="bad-capacity",
-        )
+        both = f"{plain(given[row])} here and {plain(values[cell[row]])} elsewhere in the same step"
+        remedy = "all hosts have one capacity, which --capacity can give"
+        raise Flaw(f"{where(row)}: the capacity is {both}", remedy, code="bad-capacity")
     return values.reshape(-1, steps + 1)
 
 

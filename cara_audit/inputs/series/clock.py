@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.flaws import Flaw, use
+from cara_audit.inputs.names import first_row
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
 from cara_audit.inputs.series.mixed import refuse_paces, separate
@@ -142,13 +143,9 @@ def _refuse_rolled_up(samples: Samples) -> None:
     refuse_paces(samples)
     since = show_time(times[cut], samples.kind)
     old, new = (show_length(int(one), samples.kind) for one in (np.median(spacings[cut - _RUN : cut]), fine))
-    raise Flaw(
-        f"{samples.name}: the loads are {old} apart until {since}, and {new} apart from then on, so the "
-        "older ones are means that hide peaks",
-        f"give the fine part alone: remove the rows before {since}, or export again from that time",
-        code="rolled-up",
-        since=since,
-    )
+    found = f"{samples.name}: the loads are {old} apart until {since}, and {new} apart from then on"
+    remedy = f"give the fine part alone: remove the rows before {since}, or export again from that time"
+    raise Flaw(f"{found}, so the older ones are means that hide peaks", remedy, code="rolled-up", since=since)
 
 
 def _check_regular(samples: Samples, spacings: np.ndarray, length: int, options: ReadOptions) -> None:
@@ -225,8 +222,5 @@ def _check_equal_scenes(samples: Samples, clock: Clock) -> None:
     whole = np.bincount(samples.scene, samples.time >= clock.time_of(clock.steps - 1)) > 0
     if not whole.all():
         short = int(whole.argmin())
-        raise InputError(
-            f"{samples.where(int(np.argmax(samples.scene == short)))}: the scene "
-            f"{quoted(samples.scenes[short])} has fewer steps than the {clock.steps} of another",
-            code="uneven-scenes",
-        )
+        cause = f"the scene {quoted(samples.scenes[short])} has fewer steps than the {clock.steps} of another"
+        raise InputError(f"{samples.where(first_row(samples.scene, short))}: {cause}", code="uneven-scenes")

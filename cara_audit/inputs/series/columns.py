@@ -177,8 +177,5 @@ def _label(table: Table, in_folder: bool) -> int | None:
         key=lambda i: (i not in strong, tags[i].sort != "vm", tags[i].values[0].isdigit(), tags[i].name)
     )
     shown = ", ".join(f"{quoted(tags[i].name)} (such as {quoted(tags[i].values[0])})" for i in best[:5])
-    raise Flaw(
-        f"{table.name}: the labels {shown} could each name the VM",
-        use("choose with {}, or whichever the placement uses", guess=True, vm_column=tags[best[0]].name),
-        code="vm-column",
-    )
+    choose = use("choose with {}, or whichever the placement uses", guess=True, vm_column=tags[best[0]].name)
+    raise Flaw(f"{table.name}: the labels {shown} could each name the VM", choose, code="vm-column")

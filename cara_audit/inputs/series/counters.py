@@ -26,7 +26,7 @@ def _in_series(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     for tag in samples.sources:
         series = refined(series, tag)
     rows = in_order(series, samples.time)
-    rows = rows[~np.isnan(samples.load[rows])]
+    rows = rows[~np.isnan(samples.load)[rows]]
     return rows, series[rows]
 
 
@@ -64,22 +64,17 @@ def _only_rises(load: np.ndarray, enough: int) -> bool:
 def rates(samples: Samples, options: ReadOptions, notes: Notes) -> Samples:
     """Each sample's increase since the one before, per second. After a reset the count starts from zero."""
     if samples.kind == "step" and options.time_unit == "auto":
-        raise Flaw(
-            f"{samples.name}: --counter needs to know what the times count",
-            use("use {} if they are seconds (or --time-unit step, for the increase per step)", time_unit="s"),
-            code="time-unit",
-        )
+        cause = f"{samples.name}: --counter needs to know what the times count"
+        wording = "use {} if they are seconds (or --time-unit step, for the increase per step)"
+        raise Flaw(cause, use(wording, time_unit="s"), code="time-unit")
     notes.apply(options, "time_unit")
     rows, series = _in_series(samples)
     again = (np.diff(series) == 0) & (np.diff(samples.time[rows]) == 0)
     if (conflict := again & (np.diff(samples.load[rows]) != 0)).any():
         one, other = rows[conflict.argmax() :][:2].tolist()
-        raise InputError(
-            f"{samples.where(other)}: the counter of {quoted(samples.vms[samples.vm[one]])} has another "
-            f"value for the same time at {samples.where(one)}; add a column that tells the two apart, or "
-            "remove one",
-            code="repeats",
-        )
+        cause = f"the counter of {quoted(samples.vms[samples.vm[one]])} has another value for the same time"
+        remedies = "add a column that tells the two apart", "remove one"
+        raise Flaw(f"{samples.where(other)}: {cause} at {samples.where(one)}", *remedies, code="repeats")
     once = np.concatenate([[True], ~again])
     rows = rows[once]
     series = series[once]
@@ -92,19 +87,15 @@ def rates(samples: Samples, options: ReadOptions, notes: Notes) -> Samples:
     series = series[1:][follows]
     reset = change < 0
     if reset.mean() > _MOST_FALLS and reset.sum() > 2:
-        raise Flaw(
-            f"{samples.where(int(rows[reset.argmax()]))}: the series fall at {reset.sum():,} of "
-            f"{len(reset):,} samples, so they are no counters",
-            "leave out --counter",
-            code="no-counters",
-        )
+        place = samples.where(int(rows[reset.argmax()]))
+        cause = f"the series fall at {reset.sum():,} of {len(reset):,} samples, so they are no counters"
+        raise Flaw(f"{place}: {cause}", "leave out --counter", code="no-counters")
     with np.errstate(over="ignore"):
         rate = np.where(reset, samples.load[rows], change) / seconds
     # A counter that wraps or steps back did not start again from zero, and its rate there is unknown.
     starts = np.flatnonzero(np.diff(series, prepend=-1))
-    fastest = np.repeat(
-        np.maximum.reduceat(np.where(reset, 0, rate), starts), np.diff(starts, append=len(rate))
-    )
+    peaks = np.maximum.reduceat(np.where(reset, 0, rate), starts)
+    fastest = np.repeat(peaks, np.diff(starts, append=len(rate)))
     unknown = reset & (rate > _SURGE * fastest) & (fastest > 0)
     rate[unknown] = np.nan
     notes.say(f"Loads are the rates of counters, per {'step' if samples.kind == 'step' else 'second'}.")

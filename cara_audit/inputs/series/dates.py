@@ -111,10 +111,6 @@ def find_zone(name: str) -> ZoneInfo:
 def from_wall_clock(walls: np.ndarray, zone: ZoneInfo) -> tuple[np.ndarray, np.ndarray]:
     """The instants of wall-clock times, and how much later each comes again (negative: it never came)."""
     stamps = walls.astype("datetime64[us]").tolist()
-    first, second = (
-        np.array([zone.utcoffset(one.replace(fold=fold)) for one in stamps], "timedelta64[us]").astype(
-            np.int64
-        )
-        for fold in (0, 1)
-    )
+    offsets = [[zone.utcoffset(one.replace(fold=fold)) for one in stamps] for fold in (0, 1)]
+    first, second = np.array(offsets, "timedelta64[us]").astype(np.int64)
     return walls - first, first - second

@@ -101,13 +101,10 @@ def check_vm_column(samples: Samples, options: ReadOptions) -> None:
     tags = [tag for tag in _varying(samples) if tag.sort in sorts and tag.is_complete]
     for tag in sorted(tags, key=lambda tag: (tag.sort == "other", -len(tag.values))):
         if (splits := _splits(samples, [tag], True)) and not splits[0].rare:
-            raise Flaw(
-                f"{samples.name}: the column {quoted(samples.vm_header)} was taken for the VM, but it holds "
-                f"{some(samples.vms, 3)}, and {quoted(tag.name)} tells the series apart "
-                f"({some(natural(tag.values), 3)})",
-                use(vm_column=tag.name),
-                code="vm-column",
-            )
+            taken = f"the column {quoted(samples.vm_header)} was taken for the VM"
+            apart = f"{quoted(tag.name)} tells the series apart ({some(natural(tag.values), 3)})"
+            cause = f"{samples.name}: {taken}, but it holds {some(samples.vms, 3)}, and {apart}"
+            raise Flaw(cause, use(vm_column=tag.name), code="vm-column")
 
 
 def separate(samples: Samples, options: ReadOptions, *, wary: bool = False) -> Samples:
@@ -123,11 +120,8 @@ def separate(samples: Samples, options: ReadOptions, *, wary: bool = False) -> S
     if wary or (options.repeats != "refuse" and not options.step):
         refuse_paces(samples)
     # A measurement may have few values too, so a number is named only in an error, and if it keeps time.
-    tags = [
-        tag
-        for tag in _varying(samples, wary)
-        if not tag.is_number or _keep_time(samples, samples.series(), tag)
-    ]
+    tags = _varying(samples, wary)
+    tags = [tag for tag in tags if not tag.is_number or _keep_time(samples, samples.series(), tag)]
     if not tags:
         return samples
     parts = {tag.name for tag in tags if tag.sort == "part" and options.repeats == "sum"}

@@ -70,9 +70,8 @@ def with_labels(table: Table) -> Table:
         return table
     names = sorted({name for labels in sets.values() for name in labels})
     check_shape(table.name, table.rows * len(sets), len(names))
-    long = _melted(
-        table, kept, list(sets), {name: [one.get(name, "") for one in sets.values()] for name in names}
-    )
+    columns = {name: [one.get(name, "") for one in sets.values()] for name in names}
+    long = _melted(table, kept, list(sets), columns)
     return replace(long, offsets=None, labels=frozenset(range(len(kept) + 1, len(long.headers))))
 
 

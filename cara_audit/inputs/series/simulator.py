@@ -60,8 +60,6 @@ def _scene(source: SceneSource, index: int, names: list[str], horizon: int | Non
         raise _bad(f"{place}: the shape is {scene.shape}, not ({len(names)}, {horizon or 'horizon'})")
     if (bad := ~np.isfinite(scene) | (scene < 0)).any():
         vm, time = np.argwhere(bad)[0]
-        raise _bad(
-            f"{place}: the load of {quoted(names[vm])} at time {time} is {scene[vm, time]}; "
-            "loads must be finite and not negative"
-        )
+        cause = f"{place}: the load of {quoted(names[vm])} at time {time} is {scene[vm, time]}"
+        raise _bad(f"{cause}; loads must be finite and not negative")
     return scene

@@ -10,6 +10,7 @@ import numpy as np
 
 from cara_audit.errors import InputError
 from cara_audit.inputs.column_names import VM_SIZE
+from cara_audit.inputs.flaws import Flaw
 from cara_audit.inputs.headers import header_unit, key_of
 from cara_audit.inputs.names import clean_name
 from cara_audit.inputs.notes import Notes
@@ -77,12 +78,9 @@ def sizes_in_file(path: Path, vms: tuple[str, ...], options: ReadOptions, notes:
     of: dict[str, float] = {}
     for row, (name, size) in enumerate(zip(filter(None, names[vm]), found.values.tolist(), strict=True)):
         if not np.isnan(size) and of.setdefault(name, size) != size:
-            raise InputError(
-                f"{table.where(row)}: the VM {quoted(name)} has the sizes {plain(of[name])} and "
-                f"{plain(size)}; keep one, or give the size as a column of the loads",
-                code="two-sizes",
-                vm=name,
-            )
+            cause = f"the VM {quoted(name)} has the sizes {plain(of[name])} and {plain(size)}"
+            remedies = "keep one", "give the size as a column of the loads"
+            raise Flaw(f"{table.where(row)}: {cause}", *remedies, code="two-sizes", vm=name)
     return Sizes(table.headers[column] if table.has_header else "size", of, found.unit)
 
 

@@ -128,9 +128,7 @@ def _data_files(path: Path) -> list[Path]:
         cause = f"{path}: the folder holds {len(files):,} data files; from 1 to {MAX_FILES:,} are read"
         raise InputError(cause, code="folder")
     for inner in filter(os.path.isdir, files):
-        raise InputError(
-            f"{inner}: a folder inside the folder; name the one that holds the files", code="folder"
-        )
+        raise Flaw(f"{inner}: a folder inside the folder", "name the one that holds the files", code="folder")
     return files
 
 
@@ -141,9 +139,8 @@ def _label(path: Path, pattern: str | None) -> tuple[str, str]:
         return stem, ""
     found = re.fullmatch(pattern, stem) or re.fullmatch(pattern, path.name)
     if not found or not found[1]:
-        raise InputError(
-            f"{path}: --vm-pattern does not match the whole of {quoted(stem)}", code="vm-pattern"
-        )
+        cause = f"{path}: --vm-pattern does not match the whole of {quoted(stem)}"
+        raise InputError(cause, code="vm-pattern")
     return found[1], stem[: found.start(1)] + stem[found.end(1) :]
 
 

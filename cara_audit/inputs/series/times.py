@@ -198,10 +198,8 @@ def _unfold(
             second = hour[back[0] + 1 :] if len(back) else hour
             instants[second] += again[second]
         if (np.diff(instants[rows]) <= 0).any():
-            raise InputError(
-                f"{where(int(twice[0]))}: a clock change repeats this time, and the rows are not in time "
-                "order; put them in order, or write the times with their offsets",
-                code="repeated-time",
-            )
+            cause = "a clock change repeats this time, and the rows are not in time order"
+            remedies = "put them in order", "write the times with their offsets"
+            raise Flaw(f"{where(int(twice[0]))}: {cause}", *remedies, code="repeated-time")
     notes.count("Times that a clock change repeats, told apart by row order", np.count_nonzero(again))
     return instants

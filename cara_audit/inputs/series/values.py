@@ -90,9 +90,8 @@ def not_negative(samples: Samples, options: ReadOptions, notes: Notes) -> Sample
             remedy = use(negatives="gap", missing=(filler,))
         raise Flaw(found, remedy, code="negatives", count=len(lowest))
     if filler:
-        notes.doubt(
-            "units", f"The largest load, {filler}, seems to mark a missing one. Use --missing {filler}."
-        )
+        message = f"The largest load, {filler}, seems to mark a missing one. Use --missing {filler}."
+        notes.doubt("units", message)
     if not negative.any():
         return samples
     notes.count(f"Negative loads read as {'gaps' if rule == 'gap' else 'zero'}", negative.sum())

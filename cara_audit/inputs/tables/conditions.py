@@ -21,18 +21,12 @@ class Condition:
     unwanted: tuple[str, ...]
 
     def holds(self, values: tuple[str, ...]) -> np.ndarray:
-        return np.array(
-            [
-                (not self.wanted or any(_fits(value, one) for one in self.wanted))
-                and not any(_fits(value, one) for one in self.unwanted)
-                for value in values
-            ],
-            bool,
-        )
+        wanted = self.wanted or ("*",)
+        return np.array([_fits(one, wanted) and not _fits(one, self.unwanted) for one in values], bool)
 
 
-def _fits(value: str, pattern: str) -> bool:
-    return fnmatchcase(value, pattern.replace("[", "[[]").replace("?", "[?]"))
+def _fits(value: str, patterns: Sequence[str]) -> bool:
+    return any(fnmatchcase(value, one.replace("[", "[[]").replace("?", "[?]")) for one in patterns)
 
 
 def conditions(texts: Sequence[str], flag: str) -> list[Condition]:

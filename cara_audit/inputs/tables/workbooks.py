@@ -22,11 +22,8 @@ _REMEDY = "save the sheet as CSV"
 
 def read_sheets(chunks: Iterator[bytes], name: str, options: ReadOptions) -> dict[str, str]:
     """The text of each sheet that holds anything, by its name."""
-    large = InputError(
-        f"{name}: a workbook may hold {MAX_UNPACKED >> 20} MiB unpacked and {MAX_CELLS:,} cells, counting "
-        f"the empty ones between others; {_REMEDY}",
-        code="too-large",
-    )
+    most = f"{MAX_UNPACKED >> 20} MiB unpacked and {MAX_CELLS:,} cells, counting empty ones between others"
+    large = InputError(f"{name}: a workbook may hold {most}; {_REMEDY}", code="too-large")
     data = b"".join(at_most(chunks, MAX_UNPACKED, large))
     if data.startswith(MAGIC[0]) and _unpacked_size(data, name) > MAX_UNPACKED:
         raise large
