@@ -57,7 +57,7 @@ class Goal:
         self.weights = as_array(map(busy_load, strain.series))
         self.demand, self.sizes, self.limited = self._scarcest()
         rules = self.rules
-        stuck = np.isin(rules.leaders, rules.leaders[rules.fixed]) & ~rules.agents
+        stuck = rules.fixed & np.isin(rules.leaders, rules.leaders[~rules.agents])
         self.bound = np.isin(
             np.arange(rules.hosts), [*rules.homes[stuck], *rules.inventory.kept]
         )  # to stay on
@@ -73,7 +73,7 @@ class Goal:
 
     def _knee(self, load: Array, bars: Array) -> Fraction:
         """Where limits keep the hosts lightly loaded, none needs to be far fuller than the others."""
-        supply = int(np.sort(bars)[::-1][: self.least].sum())
+        supply = int(np.sort(bars)[::-1][: max(self.least, 1)].sum())
         fill = Fraction(busy_load(load.sum(axis=0).ravel()), supply)
         return min(Fraction(self.terms.settings.knee), max(2 * fill, _LEAST_KNEE))
 

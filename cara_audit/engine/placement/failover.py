@@ -160,7 +160,7 @@ class _Losses:
         self._rows, vms = lost_vms(action, lost)
         bound = np.flatnonzero(rules.choices[vms] <= lost.shape[1])
         lost_choices = rules.listed[rules.kinds[vms[bound], None], lost[self._rows[bound]]].sum(axis=1)
-        items = np.delete(np.arange(len(vms)), bound[lost_choices == rules.choices[vms[bound]]])
+        items = np.delete(np.arange(len(vms)), bound[lost_choices >= rules.choices[vms[bound]]])
         rows, vms = self._rows[items], vms[items]
 
         firsts, groups = np.unique(_tied(rules, rows, vms), return_inverse=True)

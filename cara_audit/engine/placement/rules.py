@@ -109,14 +109,14 @@ class Rules:
         for kind, (_, positions) in enumerate(distinct):
             for position in positions:
                 usable[kind] &= lists[position]
-                if rules[position].kind in ("allowed", "agent"):
+                if rules[position].kind == "allowed":
                     listed[kind] &= lists[position]
         return _numbered(traits), usable, listed
 
     @functools.cached_property
     def choices(self) -> Array:
-        """How many hosts `allowed` leaves each VM in its cluster."""
-        return np.asarray(self.listed.sum(axis=1)[self.kinds])
+        """How many hosts `allowed` leaves each VM in its cluster. An agent has none."""
+        return np.asarray(self.listed.sum(axis=1)[self.kinds] * ~self.agents)
 
     @functools.cached_property
     def vm_domains(self) -> Array:
@@ -176,10 +176,10 @@ class Rules:
 
     def may_end_on(self, vms: Array, hosts: Array) -> Array:
         """As `may_enter`, but a VM may also stay at home, unless a drain or `mend` forbids that."""
-        stays = ~self.drained[hosts]
+        stays = ~self.drained[hosts] | self.agents[vms]
         if self.inventory.mend:
             stays = stays & self.listed[self.kinds[vms], hosts]
-        return np.where(self.homes[vms] == hosts, stays | self.agents[vms], self.may_enter(vms, hosts))
+        return np.where(self.homes[vms] == hosts, stays, self.may_enter(vms, hosts))
 
     def used(self, action: Array) -> Array:
         """[host, limit]: what the VMs take."""

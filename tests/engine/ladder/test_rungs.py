@@ -210,3 +210,18 @@ def test_thinning_keeps_the_order_and_both_ends(count):
     kept = thinned(list(range(count)), 64)
     assert kept == sorted(set(kept))
     assert (len(kept), kept[0], kept[-1]) == (min(count, 64), 0, count - 1)
+
+
+def test_a_host_stays_on_where_mend_brings_a_vm_to_its_agent():
+    rules = (Rule("agent", "agent", (0,), ()),)
+    fleet = fleet_of([0.1] * 3, [0, 1, 2], rules=rules, together=(Group("t", (0, 1)),), mend=True)
+    assert ladder_of(fleet).rungs[-1].freed == (1, 2)
+
+
+def test_an_agent_outside_its_allowed_hosts_cannot_be_mended():
+    rules = (Rule("agent", "agent", (0,), ()), Rule("allowed", "a", (0,), (1,)))
+    assert not ladder_of(fleet_of([0.1] * 2, [0, 1], rules=rules, mend=True)).rungs
+
+
+def test_a_cluster_of_agents_alone_keeps_one_host():
+    assert freed(ladder_of(fleet_of([0.1] * 2, [0, 1], rules=(Rule("agent", "agent", (0, 1), ()),)))) == 1
