@@ -19,11 +19,11 @@ from cara_audit.options import StrPath, chosen, flag_of, taking
 from cara_audit.words import quoted
 
 if TYPE_CHECKING:
+    from cara_audit.compared import Measured
     from cara_audit.inputs.inventory.capacities import Demand
     from cara_audit.inputs.inventory.reader import Reading
     from cara_audit.inventory import Amounts, Inventory
     from cara_audit.units import Unit
-    from cara_audit.verify.own.files import Measured
     from cara_audit.verify.record.registration import Data
     from cara_audit.verify.verdict import Verdict
 
@@ -132,7 +132,6 @@ class OwnReader:
 
         from cara_audit.inputs.audited import Recorded, read_own
         from cara_audit.protocol.fleet import Stamps
-        from cara_audit.verify.own.files import Measured
         from cara_audit.verify.own.recorded import host_names, models
 
         stamps = Stamps(**msgspec.structs.asdict(source.stamps)) if source.stamps else None
@@ -150,8 +149,7 @@ class OwnReader:
             recorded, unmeasured=tuple(unmeasured or ()), new=models(source), former=unmeasured is None
         )
         options = self.options
-        own = read_own(options.loads or "", options.reading, recorded, first, self._reading, self._for_loads)
-        return Measured(**vars(own))
+        return read_own(options.loads or "", options.reading, recorded, first, self._reading, self._for_loads)
 
 
 def _checkpoint(path: StrPath) -> str:

@@ -1,8 +1,29 @@
-"""What the auditor's own files showed, beside the checks that they passed or failed."""
+"""What the auditor's own files held and showed, beside the checks that they passed or failed."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # `--help` should not wait for NumPy.
+    from numpy import ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """The auditor's loads of the ledger's VMs, on its grid and its clock."""
+
+    steps: range
+    loads: "ndarray"  # [vm, step], with as many rows again if the auditor gave memory in use
+    measured: "ndarray"  # the same before any stand-in, with zero where the file has no load
+    gone: tuple[int, ...]  # VMs that the file lacks from some step on
+    added: Mapping[str, float]  # the share of all load of each VM that the ledger lacks
+    notes: tuple[str, ...]
+    capacities: Mapping[str, int]  # the auditor's own, by host, if their files give any
+    memory: Mapping[str, int]  # likewise, on the grid of memory in use
+
+    def during(self, steps: range, table: "ndarray") -> "ndarray":
+        return table[:, steps.start - self.steps.start : steps.stop - self.steps.start]
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cara_audit.compared import Measured
 from cara_audit.errors import InputError
 from cara_audit.inputs.aligning import Frame, align, as_later, start_on, wanted_for, with_memory, within
 from cara_audit.inputs.flaws import all_at_once, offering
@@ -52,20 +53,6 @@ class Recorded:
     former: bool = False  # It is older than stand-ins, and tested only the VMs that it names.
 
 
-@dataclass(frozen=True, eq=False)
-class OwnLoads:
-    """`loads[vm, step]` and the auditor's own `capacities` are on one grid."""
-
-    steps: range
-    loads: np.ndarray
-    measured: np.ndarray  # the same, before any stand-in
-    gone: tuple[int, ...]
-    added: dict[str, float]  # the share of all load of each VM that the ledger lacks
-    notes: tuple[str, ...]
-    capacities: dict[str, int]
-    memory: dict[str, int]  # likewise, on the grid of the rows of memory in use
-
-
 def read_own(
     path: StrPath,
     options: ReadOptions,
@@ -73,7 +60,7 @@ def read_own(
     first: int,
     inventory: Reading | None,
     capacities: Callable[[Demand], Mapping[str, float]],
-) -> OwnLoads:
+) -> Measured:
     """The loads from step `first` on, or from as soon after as they start.
 
     `inventory` is the auditor's own, and `capacities` gives its hosts' in the unit of these loads.
@@ -87,7 +74,7 @@ def read_own(
     guests = _guests(ledger, inventory)
 
     @offering("--hosts", *READING_OPTIONS)
-    def read(rules: ReadOptions) -> OwnLoads:
+    def read(rules: ReadOptions) -> Measured:
         notes = Notes()
         if ledger.former:
             rules = replace(rules, unplaced="drop")
@@ -138,7 +125,7 @@ def read_own(
             notes.warn("VMs that the ledger lacks are spread over its own, unless --unplaced drop is given.")
         measured = np.concatenate([part.grid() for part in parts])
         found = as_later(parts, notes)
-        return OwnLoads(
+        return Measured(
             range(start, start + found.loads.shape[1]),
             found.loads,
             measured,

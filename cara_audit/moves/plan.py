@@ -17,7 +17,7 @@ from cara_audit.verify.own.recorded import (
     parts_of,
     recorded_inventory,
 )
-from cara_audit.verify.record.registration import Data, Settings
+from cara_audit.verify.record.registration import Data
 from cara_audit.verify.records import Records
 from cara_audit.words import counted, listed, quoted, some
 
@@ -31,15 +31,6 @@ class Plan:
     ledger: Inventory
     after: Mapping[str, str]
     parts: tuple[Part, ...]
-
-    @property
-    def settings(self) -> Settings:
-        return self.records.study.settings
-
-    @property
-    def has_every_guest(self) -> bool:
-        """An earlier format could leave VMs out, and knew no containers."""
-        return self.records.study.conventions.records_doubts
 
     @property
     def accepted(self) -> tuple[Doubt, ...]:

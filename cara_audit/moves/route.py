@@ -79,9 +79,10 @@ class _Journey:
         except shapes.ShapeError as error:
             message = f"with today's fleet and rules, this is more than a ledger can hold: {error}"
             raise InputError(message, code="too-many") from None
+        settings = plan.records.study.settings
         source = msgspec.structs.replace(plan.source, vms=vms)
-        self.book = Rulebook(source, registration.Placement(hosts, homes), record, plan.settings)
-        self.rules = Rules(arrays, homes, plan.settings.max_vms_per_host)
+        self.book = Rulebook(source, registration.Placement(hosts, homes), record, settings)
+        self.rules = Rules(arrays, homes, settings.max_vms_per_host)
         goal = tuple(self.number[goal_of[vm]] for vm in vms)
         self.room = Room(self.rules, self.book, goal, self.failover)
         self.goal = self.room.goal  # `_lodge` adds the evicted VMs' hosts to it.

@@ -46,7 +46,7 @@ def read_today(plan: Plan, options: InventoryOptions, notes: Notes) -> Inventory
         notes.warn(f"The ledger gives no host to {some(unplanned)}, which are to be made.")
     guests |= {vm: ledger.guests[vm] for vm in natural(ledger.new) if plan.after[vm] and vm not in guests}
     today = replace(today, guests=guests, capacities=capacities)
-    if not plan.has_every_guest:
+    if not plan.records.study.conventions.records_doubts:  # It could leave VMs out, and knew no containers.
         return today
     if moving := [vm for vm in natural(loose_containers(today, ledger)) if plan.after[vm] != guests[vm].host]:
         notes.warn(f"The run let containers move, which restarts them: {some(moving)}.")

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
@@ -52,7 +53,7 @@ def as_arrays(
     at_most(_MAX_LISTED, sum(len(rule.hosts) for rule in rules), "the hosts in all the rules together")
     drained = inventory.hosts_in("drained", "maintenance")
     limits = {
-        name: as_integers(name, limit, vms, hosts, notes)
+        name: _limit(name, limit, vms, hosts, notes)
         for name, limit in sorted(inventory.limits.items())
         if limit.binds
     }
@@ -131,17 +132,13 @@ def _by_label(rules: Sequence[Rule]) -> list[Rule]:
 
 def _prices(memory: Limit | None, vms: Sequence[str]) -> tuple[int, ...]:
     """What a move of each VM copies, where memory is no limit. It only breaks ties, so it refuses nothing."""
-    if memory is None or not memory.vms.keys() >= set(vms):
-        return ()
-    try:
-        return as_integers("memory", memory, vms, (), Notes()).vms
-    except InputError:
-        return ()
+    with suppress(InputError):
+        if memory and memory.vms.keys() >= set(vms):
+            return _limit("memory", memory, vms, (), Notes()).vms
+    return ()
 
 
-def as_integers(
-    name: str, limit: Limit, vms: Sequence[str], hosts: Sequence[str], notes: Notes
-) -> fleet.Limit:
+def _limit(name: str, limit: Limit, vms: Sequence[str], hosts: Sequence[str], notes: Notes) -> fleet.Limit:
     """Rounding never makes room."""
     sizes: list[tuple[_Rounding, Fraction]] = [(math.ceil, limit.vms.get(vm, Fraction(0))) for vm in vms]
     sizes += [(math.floor, limit.hosts.get(host, Fraction(0))) for host in hosts]

@@ -68,21 +68,14 @@ def ratios(options: InventoryOptions) -> dict[str, Fraction | None]:
     """What --overcommit multiplies each limit by. None lifts it."""
     found: dict[str, Fraction | None] = {}
     for text in options.overcommit:
-        name, ratio = _ratio(text)
+        column, _, number = map(str.strip, text.rpartition("="))
+        lifts = number.casefold() in ("inf", "infinity")
+        if not ((name := limit_name(column)) and (lifts or (_RATIO.fullmatch(number) and Fraction(number)))):
+            raise _bad("--overcommit", f"is {quoted(text)}; write COLUMN=RATIO, with a number above 0 or inf")
+        ratio = None if lifts else Fraction(number)
         if found.setdefault(name, ratio) != ratio:
             raise _bad("--overcommit", f"gives two ratios for {name}; keep one")
     return found
-
-
-def _ratio(text: str) -> tuple[str, Fraction | None]:
-    column, _, number = text.rpartition("=")
-    name = limit_name(column)
-    number = number.strip()
-    if name and number.casefold() in ("inf", "infinity"):
-        return name, None
-    if name and _RATIO.fullmatch(number) and Fraction(number):
-        return name, Fraction(number)
-    raise _bad("--overcommit", f"is {quoted(text)}; write COLUMN=RATIO, above 0 or inf, as in memory=1.5")
 
 
 def asked_limits(options: InventoryOptions) -> dict[str, tuple[str, str]]:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from cara_audit.errors import InputError
-from cara_audit.inputs.inventory import placement
-from cara_audit.inputs.inventory.labels import Mark, read_marks
+from cara_audit.inputs.inventory.labels import read_marks
 from cara_audit.inputs.inventory.matching import HOST_LIKENESSES, match
+from cara_audit.inputs.inventory.placement import Placement as Listed
 from cara_audit.inputs.inventory.unread import doubt_rules
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.options import InventoryOptions
@@ -15,12 +15,9 @@ from cara_audit.protocol.fleet import Inventory, Placement
 from cara_audit.words import quoted, some
 
 
-def check_marks(
-    candidate: placement.Placement, vms: Sequence[str], marks: Sequence[Mark], options: InventoryOptions
-) -> None:
+def check_marks(candidate: Listed, today: Listed | None, wanted: set[str], options: InventoryOptions) -> None:
     """A candidate may repeat the placement's rules, as a copy of that file does, but it adds none."""
-    known = {(mark.kind, mark.label.casefold(), mark.vm) for mark in marks}
-    wanted = set(vms)
+    known = {(mark.kind, mark.label.casefold(), mark.vm) for mark in (read_marks(today) if today else ())}
     for kind, label, vm, _ in read_marks(candidate):
         if vm in wanted and kind != "agent" and (kind, label.casefold(), vm) not in known:
             cause = f"only the candidate marks {quoted(vm)} as {kind.replace('pin', 'pinned')}"
@@ -29,15 +26,13 @@ def check_marks(
     doubt_rules(candidate.sheet, candidate.vms.only(wanted).numbers, "--pin", options)
 
 
-def on_own_hosts(candidate: placement.Placement, vms: Sequence[str]) -> Placement:
+def on_own_hosts(candidate: Listed, vms: Sequence[str]) -> Placement:
     number: dict[str, int] = {}
     action = tuple(number.setdefault(candidate.guests[vm].host, len(number)) for vm in vms)
     return Placement(tuple(number), action)
 
 
-def on_hosts_of(
-    candidate: placement.Placement, vms: Sequence[str], now: Placement, inventory: Inventory
-) -> Placement:
+def on_hosts_of(candidate: Listed, vms: Sequence[str], now: Placement, inventory: Inventory) -> Placement:
     own = on_own_hosts(candidate, vms)
     real = [host for number, host in enumerate(now.hosts) if number not in inventory.nowhere]
     twins = match(own.hosts, real, HOST_LIKENESSES)

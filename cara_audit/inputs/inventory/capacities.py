@@ -55,8 +55,12 @@ def read_capacities(files: Files, hosts: Collection[str], demand: Demand) -> Amo
         return stated
     cores = _processors(files, rows, demand) if rows and not demand.is_memory else None
     if demand.given is not None:
-        if derived := memory or cores:
-            _check_alike(derived, files)
+        # Cores say nothing of --capacity's unit, only whether the hosts are alike.
+        if (derived := memory or cores) and len(set(derived.of.values())) > 1:
+            if files.options.hosts is not None:
+                raise _contradiction(derived)
+            cause = f"--capacity makes all hosts alike, but the placement's file gives {_listed(derived)}"
+            files.notes.doubt("host-columns", f"{cause}. Leave out --capacity to give each host its own.")
         return None
     return memory or (cores and replace(physical(cores, demand, files.notes), ceiling=CEILING_OF_CORES))
 
@@ -135,16 +139,6 @@ def _check_given(stated: Amounts, demand: Demand, files: Files) -> None:
         return
     if demand.given != (max(values),) or files.options.hosts is not None:
         raise _contradiction(stated)
-
-
-def _check_alike(derived: Amounts, files: Files) -> None:
-    """Cores say nothing of --capacity's unit, only whether the hosts are alike."""
-    if len(set(derived.of.values())) == 1:
-        return
-    if files.options.hosts is not None:
-        raise _contradiction(derived)
-    cause = f"--capacity makes all hosts alike, but the placement's file gives {_listed(derived)}"
-    files.notes.doubt("host-columns", f"{cause}. Leave out --capacity to give each host its own.")
 
 
 def capacities_for_run(files: Files, hosts: Sequence[str], demand: Demand) -> Amounts | None:

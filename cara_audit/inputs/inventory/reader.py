@@ -12,7 +12,7 @@ from cara_audit.inputs.inventory.capacities import Demand, read_capacities, read
 from cara_audit.inputs.inventory.columns import SAY_IT, is_cpu_reserve, option_for
 from cara_audit.inputs.inventory.files import Asked, Files, open_files
 from cara_audit.inputs.inventory.hosts import outages
-from cara_audit.inputs.inventory.labels import Mark, read_marks
+from cara_audit.inputs.inventory.labels import read_marks
 from cara_audit.inputs.inventory.limits import read_limits
 from cara_audit.inputs.inventory.matching import host_finder
 from cara_audit.inputs.inventory.measures import read_measures
@@ -33,7 +33,6 @@ class Reading:
 
     inventory: Inventory
     files: Files
-    marks: Sequence[Mark]
     usable: frozenset[str]
 
     def capacities(self, demand: Demand) -> Amounts | None:
@@ -102,10 +101,10 @@ def read_inventory(options: InventoryOptions, asked: Asked, notes: Notes) -> Rea
         lifted=tuple(sorted(name for name, ratio in ratios(options).items() if ratio is None)),
         measures=read_measures(files, usable),
     )
-    if found := natural(mark.vm for mark in marks if mark.kind == "agent" and mark.vm not in inventory.new):
+    if found := natural({mark.vm for mark in marks if mark.kind == "agent"} - inventory.new):
         notes.say(f"These are taken for agents, which never move and end with their host: {some(found)}.")
     _doubt_rules(files, inventory)
-    return Reading(inventory, files, marks, usable)
+    return Reading(inventory, files, usable)
 
 
 def _doubt_rules(files: Files, inventory: Inventory) -> None:
@@ -158,22 +157,19 @@ def _hosts(files: Files, closed: Sequence[Closure]) -> dict[str, Host]:
             hosts[name] = Host("closed", place=place, closing=option_for("--close", "host", name))
     if files.hosts:
         hosts |= outages(files.hosts, {(one.column, host) for one in closed for host in one.hosts})
-    for name in _drained(files):
+    for name in _drained(files) if files.options.drain else ():
         hosts[name] = replace(hosts[name], state="drained")
     return hosts
 
 
 def _drained(files: Files) -> list[str]:
     drain = [clean_name(name, "host", "--drain") for name in files.options.drain]
-    find = host_finder(files.host_names if drain else ())
-
-    def named(name: str) -> list[str]:
-        if host := find(name):
-            return [host]
-        return [host for host in files.host_names if fnmatchcase(host.casefold(), name.casefold())]
-
-    if unknown := [name for name in drain if not named(name)]:
+    find = host_finder(files.host_names)
+    named = {name: [host] for name in drain if (host := find(name))}
+    for name in set(drain).difference(named):
+        named[name] = [host for host in files.host_names if fnmatchcase(host.casefold(), name.casefold())]
+    if unknown := [name for name in drain if not named[name]]:
         hint = "; give --drain once for each host" if any("," in name for name in unknown) else ""
         message = f"--drain: there is no host {some(unknown)}; the hosts are {some(files.host_names, 12)}"
         raise InputError(message + hint, code="unknown-host", hosts=tuple(unknown))
-    return [host for name in drain for host in named(name)]
+    return [host for name in drain for host in named[name]]

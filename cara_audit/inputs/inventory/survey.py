@@ -194,7 +194,7 @@ def take_survey(options: InventoryOptions, vms: tuple[str, ...], notes: Notes) -
     # Where it lacks a VM too, that is the better clue.
     if candidate.guests.keys() >= set(survey.placed) and options.reading.unplaced != "drop":
         _refuse_strangers(candidate, known)
-    check_marks(candidate, known, survey.reading.marks if survey.reading else (), options)
+    check_marks(candidate, survey.reading.files.placement if survey.reading else None, set(known), options)
     return replace(survey, candidate=candidate)
 
 

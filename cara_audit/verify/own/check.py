@@ -1,8 +1,9 @@
 """Which of the auditor's files is held against which part of the ledger."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from cara_audit.verify.own.comparison import Subject, compare, overfilled, place
 from cara_audit.verify.own.files import OwnFiles
 from cara_audit.verify.own.granted import as_then, granted, signers_word
 from cara_audit.verify.own.loads import Decided, check_loads
+from cara_audit.verify.own.recorded import HostOf
 from cara_audit.verify.record.earlier_rules import EarlierInventory
 from cara_audit.verify.record.registration import Data
 from cara_audit.verify.records import Records
@@ -37,7 +39,7 @@ _WHAT = {
 }
 
 _FAINT = 100
-_Findings = Iterable[tuple[str, Iterable[Subject]]]  # the subjects of each check
+_Record = Callable[[str, Iterable[Subject]], None]  # takes a check, and its subjects
 
 
 def check_own(records: Records, files: OwnFiles, tally: Tally) -> Compared:
@@ -68,13 +70,14 @@ def check_own(records: Records, files: OwnFiles, tally: Tally) -> Compared:
                 result.not_compared["loads"] = ["memory in use, which needs --memory-column"]
     # Since format 4 no VM is left out, whatever --unplaced says.
     drops = files.drops_strangers and not study.conventions.records_doubts
+    record = partial(_record, drops, tally, result)
     if stated:
         own, unread = stated
         if "placement" in checks:
-            _record([("placement", map(Subject, signers_word(own, ledger)))], drops, tally, result)
+            record("placement", map(Subject, signers_word(own, ledger)))
         own = as_then(granted(own, ledger), ledger, study.conventions)
         if "placement" in checks and source.placement and after:
-            _record([("placement", overfilled(own, ledger.host_of, after))], drops, tally, result)
+            record("placement", overfilled(own, ledger.host_of, after))
         # An invented `allowed` would take a VM out of the test of a loss, so silence on that counts as "any".
         if after and "placement" in checks and not isinstance(source.inventory, EarlierInventory):
             parts = recorded.parts_of(records, recorded.host_names(source) or list(ledger.hosts), after)
@@ -83,11 +86,11 @@ def check_own(records: Records, files: OwnFiles, tally: Tally) -> Compared:
         with _held_back(refusals):
             own = replace(own, capacities=_capacities(source, records.table, ledger, files))
         with _held_back(refusals):
-            _record(_inventories(source, ledger, own, unread, files), drops, tally, result)
+            _inventories(source, ledger, own, unread, files, record)
     if "released" in checks:
         with _held_back(refusals):
             own = as_then(granted(files.released(ledger), ledger), ledger, study.conventions)
-            _record(_released(source, after, ledger, own), drops, tally, result)
+            record("released", _released(source, after, ledger, own))
     if refusals and not tally.failed.total():
         raise refusals[0]
     return result
@@ -121,46 +124,42 @@ def _decided(records: Records) -> Decided:
     return Decided(study, source, cell, records.table, hosts, recorded.certification_period(study))
 
 
-def _record(findings: _Findings, drops: bool, tally: Tally, result: Compared) -> None:
+def _record(drops: bool, tally: Tally, result: Compared, check: str, subjects: Iterable[Subject]) -> None:
     """`drops` is whether the auditor accepts that running VMs were left out."""
-    for check, subjects in findings:
-        for subject in subjects:
-            if subject.differences is None:
-                result.not_compared.setdefault(check, []).append(subject.title)
-                continue
-            result.compared.setdefault(check, []).append(subject.title)
-            tally.checked[check] += 1
-            dropped = []
-            for one in subject.differences:
-                if drops and one.code == "vm-new":
-                    dropped.append(one.name)
-                    continue
+    for subject in subjects:
+        if subject.differences is None:
+            result.not_compared.setdefault(check, []).append(subject.title)
+            continue
+        result.compared.setdefault(check, []).append(subject.title)
+        tally.checked[check] += 1
+        if dropped := [one.name for one in subject.differences if drops and one.code == "vm-new"]:
+            title = f"the VMs that the ledger left out ({some(dropped)})"
+            result.not_compared.setdefault(check, []).append(title)
+        for one in subject.differences:
+            if not (drops and one.code == "vm-new"):
                 what = _WHAT[one.code].format(what=one.what, name=quoted(one.name))
                 tally.fail(check, what, f"{one.own}, as in your file", f"{one.recorded} in the ledger")
-            if dropped:
-                title = f"the VMs that the ledger left out ({some(dropped)})"
-                result.not_compared.setdefault(check, []).append(title)
 
 
 def _inventories(
-    source: Data, ledger: Inventory, own: Inventory, unread: list[str], files: OwnFiles
-) -> _Findings:
+    source: Data, ledger: Inventory, own: Inventory, unread: list[str], files: OwnFiles, record: _Record
+) -> None:
     # Some exports list the hosts in the placement's file.
     of_hosts = "hosts" if "hosts" in files.given else "placement"
     if own.capacities and not source.full_load:
-        yield of_hosts, [Subject("the size of the largest host, which the ledger lacks")]
+        record(of_hosts, [Subject("the size of the largest host, which the ledger lacks")])
     if own.capacities and source.unit and "loads" not in files.given:
         taken = f"for which {quoted(own.capacities.header)} is the capacity"
-        yield of_hosts, [Subject(f"that the loads are in {quoted(source.unit)}, {taken}")]
+        record(of_hosts, [Subject(f"that the loads are in {quoted(source.unit)}, {taken}")])
     if source.placement is None:
         guests = {vm: Guest(host) for vm, host in recorded.renamed(ledger.host_of, own.host_of).items()}
         ledger = replace(ledger, guests=guests)
     comparison = compare(own, ledger)
     if "placement" in files.given:
-        yield "placement", comparison.of_vms
+        record("placement", comparison.of_vms)
     no_hosts = [Subject("hosts, of which the ledger has none")]
-    yield of_hosts, comparison.of_hosts if source.inventory else no_hosts
-    yield "placement" if "placement" in files.given else "hosts", map(Subject, unread)
+    record(of_hosts, comparison.of_hosts if source.inventory else no_hosts)
+    record("placement" if "placement" in files.given else "hosts", map(Subject, unread))
 
 
 def _capacities(source: Data, table: np.ndarray | None, ledger: Inventory, files: OwnFiles) -> Amounts | None:
@@ -189,12 +188,11 @@ def _refuse_faint(source: Data, table: np.ndarray, found: Amounts) -> None:
         raise InputError(f"{message}; give your own with --loads", code="units", limit="capacity")
 
 
-def _released(source: Data, after: recorded.HostOf | None, ledger: Inventory, own: Inventory) -> _Findings:
+def _released(source: Data, after: HostOf | None, ledger: Inventory, own: Inventory) -> list[Subject]:
     if after is None:
-        yield "released", [Subject("each VM's host, since nothing is decided yet")]
-        return
+        return [Subject("each VM's host, since nothing is decided yet")]
     ended = ledger.vms_with("agent").difference(own.guests)  # with their hosts
     after = {vm: host for vm, host in after.items() if vm not in ended}
-    yield "released", [placed(own, after if source.inventory else recorded.renamed(after, own.host_of))]
-    if source.inventory:
-        yield "released", overfilled(own, ledger.host_of, after)
+    if not source.inventory:
+        return [placed(own, recorded.renamed(after, own.host_of))]
+    return [placed(own, after), *overfilled(own, ledger.host_of, after)]

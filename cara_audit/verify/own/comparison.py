@@ -182,7 +182,7 @@ def _of_vms(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
         started = sorted(ledger.offline & own.said_to_run)
         yield Subject("states", [Difference("vm-state", vm, "state", "running", "stopped") for vm in started])
     if own.of_kind("agent"):
-        yield Subject("agents", list(_agents(own, ledger)))
+        yield Subject("agents", _agents(own, ledger))
     # That containers stay says nothing of other pins.
     has_pins = "pin" in own.rules and {one.label for one in own.rules["pin"]} != {AS_CONTAINER}
     yield _if(has_pins, "pins", _pins(own, ledger))
@@ -200,11 +200,9 @@ def _of_vms(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
         differences = _sizes("vm-size", name, ours, limit.vms, limit, math.ceil)
         yield from _each(f"the VMs' {name}", limit.vms, ours, differences)
     for name, limit in own.limits.items():
-        if name not in ledger.limits and limit.binds:
-            lacking = Difference("no-limit", name, name, "a limit", "no such limit")
-            yield Subject(f"the VMs' {name}", [lacking])
-        elif name not in ledger.limits and limit.vms:
-            yield Subject(f"the VMs' {name}, on which the ledger has no limit")
+        if name not in ledger.limits and limit.vms:
+            title = f"the VMs' {name}" + ("" if limit.binds else ", on which the ledger has no limit")
+            yield _if(limit.binds, title, [Difference("no-limit", name, name, "a limit", "no such limit")])
     yield _if("width" in own.rules, "vCPUs", _hosts_of("width", "hosts with CPUs enough", own, ledger))
 
 
@@ -218,25 +216,25 @@ def _models(new: Iterable[str], own: Inventory, ledger: Inventory) -> Iterator[D
             yield Difference("vm-like", vm, "cluster", *sides)
 
 
-def _agents(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
+def _marks(kind: Kind, yes: str, no: str, added: Names, lacking: Names) -> list[Difference]:
+    """The VMs that only our files mark so, and those that only the ledger does."""
+    sides = dict.fromkeys(added, (yes, no)) | dict.fromkeys(lacking, (no, yes))
+    return [Difference(kind, vm, kind, *sides[vm]) for vm in sorted(sides)]
+
+
+def _agents(own: Inventory, ledger: Inventory) -> list[Difference]:
     """Our files are silent on the rules whose labels they lack."""
-    ours, theirs = own.vms_with("agent"), ledger.vms_with("agent")
+    ours, theirs = own.vms_with("agent").intersection(ledger.guests), ledger.vms_with("agent")
     labels = {rule.label for rule in own.of_kind("agent")}
     spoken_of = vms_of(rule for rule in ledger.of_kind("agent") if rule.label in labels)
-    for vm in sorted(spoken_of - ours):
-        yield Difference("agent", vm, "agent", "no agent", "an agent")
-    for vm in sorted(ours.intersection(ledger.guests) - theirs):
-        yield Difference("agent", vm, "agent", "an agent", "no agent")
+    return _marks("agent", "an agent", "no agent", ours - theirs, spoken_of - ours)
 
 
-def _pins(own: Inventory, ledger: Inventory) -> Iterator[Difference]:
-    ours, theirs = own.vms_with("pin") - ledger.vms_with("agent"), ledger.vms_with("pin")
+def _pins(own: Inventory, ledger: Inventory) -> list[Difference]:
+    ours = own.vms_with("pin").intersection(ledger.guests) - ledger.vms_with("agent")
+    theirs = ledger.vms_with("pin")
     excused = vms_of(rule for rule in ledger.of_kind("pin") if rule.label.startswith(_FROM_NO_FILE))
-    for vm in ledger.guests:
-        if vm in ours and vm not in theirs:
-            yield Difference("pin", vm, "pin", "pinned", "not pinned")
-        elif vm in theirs and vm not in ours and vm not in excused:
-            yield Difference("pin", vm, "pin", "not pinned", "pinned")
+    return _marks("pin", "pinned", "not pinned", ours - theirs, theirs - ours - excused)
 
 
 def _labels(kind: Kind, own: Inventory, ledger: Inventory) -> Iterator[Difference]:
@@ -360,10 +358,9 @@ def _min_hosts(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
             yield Subject(f"the signer's word that {whose} needs {counted(least, 'host')}{below}")
 
 
-def _amounts(title: str, what: str, ours: Amounts | None, theirs: Amounts | None) -> Iterator[Subject]:
+def _amounts(title: str, what: str, ours: Amounts | None, theirs: Amounts | None) -> Iterable[Subject]:
     if not (ours and theirs):
-        yield Subject(title)
-        return
+        return [Subject(title)]
     factor = _factor(what, ours.unit, theirs.unit)
     found = []
     for host, size in theirs.of.items():
@@ -371,7 +368,7 @@ def _amounts(title: str, what: str, ours: Amounts | None, theirs: Amounts | None
             shown = Fraction(f"{float(size):.9g}")
             sides = _amount(ours.of[host], ours.unit), _amount(shown, theirs.unit)
             found.append(Difference("capacity", host, what, *sides, less=ours.of[host] * factor < size))
-    yield from _each(title, theirs.of, ours.of, found)
+    return _each(title, theirs.of, ours.of, found)
 
 
 def _measure(name: str, ours: Amounts | None, theirs: Amounts) -> Iterator[Subject]:

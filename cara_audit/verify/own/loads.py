@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cara_audit.compared import ClusterSince, Distance, OwnLoads, Retest, Since
+from cara_audit.compared import ClusterSince, Distance, Measured, OwnLoads, Retest, Since
 from cara_audit.errors import InputError
 from cara_audit.verify.consolidation.check import outcome_of, tolerated, tolerated_memory
 from cara_audit.verify.consolidation.conditions import Overloads
@@ -20,7 +20,7 @@ from cara_audit.verify.decision.certification import ReleaseRule, summed_gains
 from cara_audit.verify.decision.endpoints import Scale
 from cara_audit.verify.decision.outcome import CellOutcome
 from cara_audit.verify.decision.release import vetoes
-from cara_audit.verify.own.files import Measured, OwnFiles
+from cara_audit.verify.own.files import OwnFiles
 from cara_audit.verify.own.recorded import models
 from cara_audit.verify.record.registration import Data
 from cara_audit.verify.record.shapes import Action
@@ -49,9 +49,10 @@ class Decided:
         """Where a bank lies in the table. It is empty if there is none, or later loads were never needed."""
         return spans(self.study, self.study.cells["fleet"]).get(role, range(0))
 
-    def bank(self, role: str) -> np.ndarray:
+    def bank(self, role: str, table: np.ndarray | None = None) -> np.ndarray:
+        """Of the loads, or of another table like them."""
         steps = self.stored(role)
-        return self.table[:, steps.start : steps.stop]
+        return (self.table if table is None else table)[:, steps.start : steps.stop]
 
     def clocked(self, role: str) -> range:
         """Certification or Evaluation on the clock, where later loads may start some time after the rest."""
@@ -236,29 +237,24 @@ class _Ladders:
         return _Again(outcome, len(hosts) if outcome == "released" else None, differences, holds)
 
 
-def _scale(ledger: Decided, own: Measured) -> Scale:
-    """The hosts' capacities are the auditor's, where they give any, under the ledger's ceiling."""
-    scale = ledger.cell.scale
-    if not own.capacities:
-        return scale
-    ceiling = Fraction(ledger.source.inventory.ceiling if ledger.source.inventory else 1)
-    capacities = tuple(
-        int(ceiling * own.capacities[name]) if name in own.capacities else scale.capacity_of(host)
-        for host, name in enumerate(ledger.hosts)
-    )
-    share = Fraction(ledger.study.settings.tolerance)
-    tolerances = scale.tolerances and tuple(int(share * size) for size in capacities)
-    return replace(scale, capacities=capacities, tolerances=tolerances)
-
-
 def _plan(ledger: Decided, own: Measured) -> _Repair | _Ladders:
-    scale = _scale(ledger, own)
+    """The hosts' capacities are the auditor's, where they give any, under the ledger's ceiling."""
+    scale, inventory = ledger.cell.scale, ledger.source.inventory
+    share = Fraction(ledger.study.settings.tolerance)
+    if own.capacities:
+        ceiling = Fraction(inventory.ceiling if inventory else 1)
+        capacities = tuple(
+            int(ceiling * own.capacities[name]) if name in own.capacities else scale.capacity_of(host)
+            for host, name in enumerate(ledger.hosts)
+        )
+        tolerances = scale.tolerances and tuple(int(share * size) for size in capacities)
+        scale = replace(scale, capacities=capacities, tolerances=tolerances)
     if isinstance(ledger.cell, CellOutcome):
         return _Repair(ledger, ledger.cell, scale)
     terms = replace(ledger.cell.terms, capacities=tolerated(scale))
-    if memory := ledger.source.inventory and ledger.source.inventory.memory_use:
-        sizes = map(own.memory.get, ledger.hosts, memory.capacities)
-        terms = replace(terms, memory=tolerated_memory(sizes, Fraction(ledger.study.settings.tolerance)))
+    if inventory and inventory.memory_use:
+        sizes = map(own.memory.get, ledger.hosts, inventory.memory_use.capacities)
+        terms = replace(terms, memory=tolerated_memory(sizes, share))
     return _Ladders(ledger, replace(ledger.cell, terms=terms))
 
 
@@ -275,7 +271,7 @@ def _own_banks(ledger: Decided, own: Measured, loads: np.ndarray) -> Banks:
         given, measured = (own.during(steps[role], table) for table in (loads, own.measured))
         banks[role] = ledger.bank(role).copy()
         covered = np.s_[: len(given), : given.shape[1]]
-        stood = ledger.stood[:, ledger.stored(role).start :][covered]
+        stood = ledger.bank(role, ledger.stood)[covered]
         banks[role][covered] = np.where(stood, np.where(measured > 0, measured, banks[role][covered]), given)
         vms = len(ledger.source.vms)
         for vm, like in models(ledger.source).items():  # It follows the auditor's loads of its `like`.
@@ -286,9 +282,8 @@ def _own_banks(ledger: Decided, own: Measured, loads: np.ndarray) -> Banks:
 
 def _beside_stand_ins(ledger: Decided, own: Measured) -> Iterator[tuple[str, float | None]]:
     """The auditor's load over each stand-in, at those steps of Certification at which they have one."""
-    steps = ledger.stored("certification")
     measured = own.during(ledger.clocked("certification"), own.measured)
-    rows = ledger.stood[:, steps.start : steps.stop], measured, ledger.bank("certification")
+    rows = ledger.bank("certification", ledger.stood), measured, ledger.bank("certification")
     new = {ledger.source.vms[vm] for vm in ledger.source.to_be_made}
     for name, stood, real, taken in zip(ledger.source.vms, *rows, strict=False):
         if stood.any() and (name not in new or real.any()):
@@ -347,8 +342,7 @@ def _retest(ledger: Decided, plan: _Repair | _Ladders, own: Measured, tally: Tal
     cautious = again.holds and bool(supplied.stand_ins or supplied.spread or supplied.filled)
     if not again.differences or cautious:
         vms = len(ledger.source.vms)
-        steps = ledger.stored("certification")
-        recorded = ledger.bank("certification") * ~ledger.stood[:, steps.start : steps.stop]
+        recorded = ledger.bank("certification") * ~ledger.bank("certification", ledger.stood)
         _refuse_faint("--loads", loads[:vms], recorded[:vms])
         _refuse_faint("--memory-column", loads[vms:], recorded[vms:])
     else:
@@ -374,21 +368,17 @@ def _covers_certification(ledger: Decided, own: Measured) -> bool:
     raise InputError(f"{cause}; export them all, or only time past the ledger's end", code="span", held=held)
 
 
-def _gone(ledger: Decided, own: Measured) -> tuple[tuple[str, float], ...]:
-    totals = ledger.table[: len(ledger.source.vms)].sum(axis=1, dtype=np.float64)
-    whole = max(float(totals.sum()), 1)
-    return tuple((ledger.source.vms[vm], float(totals[vm]) / whole) for vm in own.gone)
-
-
 def check_loads(ledger: Decided, files: OwnFiles, tally: Tally) -> OwnLoads:
     """The check passes only if Certification was compared. What came since fails no check."""
     stamps = ledger.source.stamps
     if stamps and abs(stamps.origin) + stamps.length * ledger.end >= LAST_TIME:
         raise InputError("--loads: the ledger's stamps are off the calendar, so none can match", code="clock")
     wanted = ledger.clocked("certification")
-    mean = float(ledger.table[: len(ledger.source.vms)].mean(dtype=np.float64))
+    vms = ledger.source.vms
+    totals = ledger.table[: len(vms)].sum(axis=1, dtype=np.float64)
+    mean = float(totals.mean()) / ledger.table.shape[1]
     first = wanted.start if wanted else ledger.end
-    unmeasured = np.flatnonzero(ledger.stood[: len(ledger.source.vms)].any(axis=1)).tolist()
+    unmeasured = np.flatnonzero(ledger.stood[: len(vms)].any(axis=1)).tolist()
     former = ledger.study.conventions.format < 4
     own = files.measured(ledger.source, 0 if ledger.excused else first, mean, None if former else unmeasured)
     plan = _plan(ledger, own)
@@ -398,8 +388,9 @@ def check_loads(ledger: Decided, files: OwnFiles, tally: Tally) -> OwnLoads:
         last = counted(lacking, "step")
         notes += (f"Your file lacks the last {last} of Evaluation, so the ledger's stood in.",)
     if ledger.excused and own.steps.start:
-        names = some([ledger.source.vms[vm] for vm in ledger.excused])
+        names = some([vms[vm] for vm in ledger.excused])
         notes += (f"Your file lacks the learning steps, so it is the signer's word that {names} cannot fit.",)
     later = range(max(own.steps.start, ledger.end), own.steps.stop)
     since = plan.observed(later, own.during(later, own.loads)) if later else None
-    return OwnLoads(ledger.period, retest, since, _gone(ledger, own), tuple(own.added.items()), notes)
+    gone = tuple((vms[vm], float(totals[vm] / max(totals.sum(), 1))) for vm in own.gone)
+    return OwnLoads(ledger.period, retest, since, gone, tuple(own.added.items()), notes)
