@@ -1,9 +1,10 @@
 #!/bin/sh
 # Makes the published runs again, with a key of its own, in a new folder.
-# Usage: sh reports/remake.sh NEW_FOLDER [TRACES]     (with cara-audit and python on the PATH)
+# Usage: sh reports/remake.sh NEW_FOLDER [DATA]     (with cara-audit and python on the PATH)
 set -eu
 root=$(cd "$(dirname "$0")/.." && pwd)
-traces=${2:+$(cd "$2" && pwd)}
+data=${2:+$(cd "$2" && pwd)}
+traces=${data:+$data/traces}
 mkdir "$1"
 cd "$1"
 cara-audit keygen --out signer.key
@@ -39,6 +40,7 @@ benchmark starting-placement benchmarks.starting_placement
 if [ -n "$traces" ]; then
     benchmark consolidation benchmarks.consolidation "$traces"
     benchmark consolidation-other benchmarks.consolidation "$traces" --settings other
+    benchmark packing benchmarks.packing "$data"
     benchmark balancer benchmarks.balancer "$traces"
     benchmark balancer-other benchmarks.balancer "$traces" --settings other
     publish trace-azure --preset trace --loads "$traces/azure2017_hourly.parquet" --capacity 2
