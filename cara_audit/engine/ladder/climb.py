@@ -57,7 +57,7 @@ class Climb:
     @property
     def at_least(self) -> bool:
         """Whether no plan can leave fewer hosts."""
-        return np.count_nonzero(~self._freed) <= self._goal.least and bool(self.plans or not self._goal.asked)
+        return int(np.sum(~self._freed)) <= self._goal.least and bool(self.plans or not self._goal.asked)
 
     def _relieve(self, tries: int) -> None:
         looks = self._descent.looks(self._packing.switched_on)

@@ -238,7 +238,7 @@ def open_sheets(
         message = f"the {what} must be a path, or a mapping from {noun} to {headers[1]}"
         raise InputError(message, code="bad-option", option=f"--{what}")
     path = Path(source)
-    options = side_options(options)
+    options = side_options(path, options)
     try:
         tables = open_tables(path, options, notes)
     except NoHeaderError:

@@ -108,7 +108,7 @@ def from_column(samples: Samples, options: ReadOptions, notes: Notes, clock: Clo
 
 
 def from_file(path: Path, clock: Clock, horizon: int, options: ReadOptions, notes: Notes) -> Capacity:
-    options = side_options(options)
+    options = side_options(path, options)
     table = open_table(path, options, notes)
     time = table.find("time")
     column = table.find("capacity")

@@ -56,7 +56,7 @@ def read_sizes(table: Table, index: int, options: ReadOptions, notes: Notes) -> 
 
 def sizes_in_file(path: Path, vms: tuple[str, ...], options: ReadOptions, notes: Notes) -> Sizes:
     """The column that names the most VMs gives the names."""
-    options = side_options(options)
+    options = side_options(path, options)
     try:
         table = open_table(path, options, notes, lambda sheet: any(map(is_size, sheet.headers)))
         if len(table.headers) == 2 and table.separator and table.headers[0] in vms:

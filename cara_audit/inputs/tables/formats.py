@@ -96,6 +96,20 @@ def _open(path: Path, options: ReadOptions, notes: Notes, last: bool) -> Table |
         return parse_delimited(whole_lines(chain([start], pieces), name), name, options, notes)
 
 
-def side_options(options: ReadOptions) -> ReadOptions:
-    """The options for any file but the loads, which need not be laid out as they are."""
-    return replace(options, header=True, separator=None, sheet=None, load_column=None, time_column=None)
+def side_options(path: Path, options: ReadOptions) -> ReadOptions:
+    """The options for any file but the loads, which need not be saved as they are."""
+    encoding = options.encoding
+    if encoding and path.is_file():
+        with suppress(InputError):
+            for _ in decode(read_chunks(path), str(path)):
+                pass
+            encoding = None
+    return replace(
+        options,
+        encoding=encoding,
+        header=True,
+        separator=None,
+        sheet=None,
+        load_column=None,
+        time_column=None,
+    )
