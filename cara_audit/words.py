@@ -12,7 +12,9 @@ _EXPANDED_BY_POWERSHELL = re.compile(r'["$`]|\\$|^$')
 
 def inert(text: object) -> str:
     """Escape control characters, so that a VM's name cannot drive the terminal or forge a line."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+    if (line := str(text)).isprintable():
+        return line
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in line)
 
 
 def quoted(value: object) -> str:

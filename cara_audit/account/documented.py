@@ -15,12 +15,7 @@ from cara_audit.facts.ledger import Facts
 def study_json(facts: Facts) -> dict[str, Any]:
     study = facts.study
     return {
-        "id": study.id,
-        "format": study.format,
-        "kind": study.kind,
-        "preset": study.preset,
-        "cells": study.cells,
-        "vms": study.vms,
+        **{key: getattr(study, key) for key in ("id", "format", "kind", "preset", "cells", "vms")},
         "horizons": list(study.horizons),
         "scenes": dict(study.scenes),
         "steps_used": None if study.synthetic else study.steps_used,

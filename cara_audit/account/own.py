@@ -86,22 +86,19 @@ def own_findings(own: Compared) -> Iterator[Said]:
     if retest := own.loads.certification:
         yield said("own-retest", _retest(retest), same=retest.same)
         if retest.stand_ins:
-            yield said("own-stand-ins", _stand_ins(dict(retest.stand_ins)))
+            yield said("own-stand-ins", " ".join(_stand_ins(dict(retest.stand_ins))))
     if since := own.loads.since:
         yield said("own-since", _since(since), over=since.over)
 
 
-def _stand_ins(ratios: dict[str, float | None]) -> str:
+def _stand_ins(ratios: dict[str, float | None]) -> Iterator[str]:
     real = {vm: ratio for vm, ratio in ratios.items() if ratio is not None}
-    parts = []
     if real:
         vms = sorted(real, key=lambda vm: -real[vm])
-        parts.append(
-            f"Your loads replaced the stand-ins of {some(vms)}, and are up to {real[vms[0]]:.2f} times those."
-        )
+        most = real[vms[0]]
+        yield f"Your loads replaced the stand-ins of {some(vms)}, and are up to {most:.2f} times those."
     if lacking := [vm for vm in ratios if vm not in real]:
-        parts.append(f"The stand-ins of {some(lacking)} were kept, since your file lacks those loads too.")
-    return " ".join(parts)
+        yield f"The stand-ins of {some(lacking)} were kept, since your file lacks those loads too."
 
 
 def _vms(shares: tuple[tuple[str, float], ...], whose: str) -> str:

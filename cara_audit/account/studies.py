@@ -42,9 +42,8 @@ def _rule(facts: Facts) -> Said:
     ]
     if not rule["safeguard"]:
         causes.append(f"mean J did not fall by {facts.study.settings.safeguard:f} or more")
-    return said(
-        "does-not-advance", f"CARA did not meet the registered rule (confirmatory): {'; '.join(causes)}."
-    )
+    text = f"CARA did not meet the registered rule (confirmatory): {'; '.join(causes)}."
+    return said("does-not-advance", text)
 
 
 def of_synthetic(facts: Facts, law: Law) -> Iterator[Said]:

@@ -32,9 +32,8 @@ def _harm_in_cells(facts: Facts) -> Iterator[Said]:
 def _escaped(study: Study, fleet: Fleet, uneven: tuple[str, ...]) -> Iterator[Said]:
     """The signer chooses the kind of source and the format, and with them which tests a release faces."""
     if study.format == 1 and fleet.today:
-        yield said(
-            "no-rules", "This ledger takes all hosts as alike, and its moves keep no limit, rule or order."
-        )
+        text = "This ledger takes all hosts as alike, and its moves keep no limit, rule or order."
+        yield said("no-rules", text)
     if not fleet.released:
         return
     if study.format == 3 and isinstance(fleet, Consolidation):

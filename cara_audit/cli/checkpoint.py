@@ -27,7 +27,7 @@ def existing_key(path: Path | None) -> Ed25519PrivateKey:
 def deliver(note: str, out: Path | None, as_json: bool) -> None:
     """Write the note's exact bytes, whatever the terminal's encoding and line ends."""
     if out is not None:
-        files.write_new(out, note.encode())
+        files.write_together({out: note.encode()})
     elif not as_json:
         sys.stdout.flush()
         sys.stdout.buffer.write(note.encode())

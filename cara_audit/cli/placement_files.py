@@ -54,7 +54,7 @@ def _moves(moves: Sequence[Move], accepted: Iterable[Doubt], untested: Container
 def write_moves(
     out: Path, moves: Sequence[Move], accepted: Iterable[Doubt], untested: Container[str]
 ) -> None:
-    files.write_new(out, _moves(moves, accepted, untested))
+    files.write_together({out: _moves(moves, accepted, untested)})
 
 
 def write_placement(out: Path, result: RunResult, options: InventoryOptions) -> None:

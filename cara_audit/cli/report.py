@@ -12,7 +12,7 @@ from cara_audit.arguments import VerifyOptions
 from cara_audit.cli.decision import account_lines, bullets
 from cara_audit.cli.options import LedgerPath, with_options
 from cara_audit.cli.output import JsonFlag, emit, progress_bars, say, say_all, warn, wrap
-from cara_audit.cli.verdict import last_line
+from cara_audit.cli.verify import last_line
 from cara_audit.errors import InputError
 from cara_audit.facts.ledger import Facts
 from cara_audit.report.stamp import Stamp

@@ -17,7 +17,7 @@ from cara_audit.cli.checkpoint import KeyOption, OutOption, deliver, existing_ke
 from cara_audit.cli.decision import bullets
 from cara_audit.cli.options import option, with_options
 from cara_audit.cli.output import JsonFlag, emit, more, progress_bars, say, say_all, say_warnings, table, wrap
-from cara_audit.cli.verdict import decision_lines
+from cara_audit.cli.verify import decision_lines
 from cara_audit.errors import InputError, UndecidedError
 from cara_audit.facts.consolidation import Consolidation
 from cara_audit.facts.cosigning import Window
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from cara_audit.witness.records import Witnessed
 
 CELLS_SHOWN = 20
+_OF_A_CELL = ("claims", "incumbent", "action")
 
 
 def _span_json(window: Window | None) -> dict[str, Any] | None:
@@ -46,13 +47,7 @@ def _commitment_json(commitment: "Commitment", window: Window | None) -> dict[st
         "study": commitment.verdict.study,
         "departures": commitment.verdict.departures,
         "commitments": [
-            {
-                "cell": cell.name,
-                "outcome": cell.committed,
-                "claims": cell.claims,
-                "incumbent": cell.incumbent,
-                "action": cell.action,
-            }
+            {"cell": cell.name, "outcome": cell.committed} | {key: getattr(cell, key) for key in _OF_A_CELL}
             for cell in facts.cells
         ],
         "moves": [asdict(move) for move in plan.moves] if plan else None,
@@ -170,15 +165,15 @@ def command(
     from cara_audit.witness.memory import cosign
     from cara_audit.witness.records import witness
 
+    usual = keys.config_dir() / "witnessed"
     if listing:
         if again or any(one is not None for one in (checkpoint, ledger, signer, key, out, given["workers"])):
             raise InputError("--list cosigns nothing, and takes only --memory and --json")
         if memory is not None and not memory.is_dir():
             raise InputError(f"there is no memory folder at {memory}")
-    memory = memory or keys.config_dir() / "witnessed"
-    if listing:
-        _list(memory, as_json)
+        _list(memory or usual, as_json)
         return
+    memory = memory or usual
     if ledger is None and (checkpoint is None or signer is None):
         raise InputError("give --ledger, or else both a CHECKPOINT and --signer")
     if ledger is None and again:

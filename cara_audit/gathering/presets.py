@@ -149,12 +149,8 @@ def nearest_preset(study: Study) -> tuple[str, dict[str, Values]]:
     excused = set() if study.conventions.registers_interruption else {"interrupted"}
     if study.source.candidate and not study.settings.recomposition_budget:
         excused.add("recomposition_budget")
-    departures = {
-        name: {
-            k: {"registered": registered[k], "preset": v}
-            for k, v in preset.items()
-            if registered[k] != v and k not in excused
-        }
-        for name, preset in _presets(study).items()
-    }
+    departures: dict[str, dict[str, Values]] = {}
+    for name, preset in _presets(study).items():
+        keys = (key for key in preset if registered[key] != preset[key] and key not in excused)
+        departures[name] = {key: {"registered": registered[key], "preset": preset[key]} for key in keys}
     return min(departures.items(), key=lambda pair: len(pair[1]))

@@ -101,10 +101,6 @@ def write_together(contents: Mapping[Path, bytes], mode: int = 0o666) -> None:
         raise already_exists(error.filename) from None
 
 
-def write_new(path: Path, data: bytes, mode: int = 0o666) -> None:
-    write_together({path: data}, mode)
-
-
 def read_small(path: StrPath, limit: int, what: str) -> bytes:
     """At most `limit` + 1 bytes of a file, so that the caller can tell one that is too long."""
     try:

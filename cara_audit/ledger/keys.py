@@ -69,7 +69,7 @@ def generate(path: StrPath, key: Ed25519PrivateKey | None = None) -> Ed25519Priv
     key = key or Ed25519PrivateKey.generate()
     files.require_free(Path(path))
     files.require_free(public_path(path))
-    files.write_new(Path(path), _private_pem(key), 0o600)
+    files.write_together({Path(path): _private_pem(key)}, 0o600)
     # `default_key` in another process may have written the same public half already.
     if not files.write_once(public_path(path), _public_pem(key)):
         _require_pair(key, Path(path))

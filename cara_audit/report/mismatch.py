@@ -9,7 +9,7 @@ from itertools import zip_longest
 
 from cara_audit.account.glossary import CERTIFIED
 from cara_audit.account.phrases import Real
-from cara_audit.report.content import Table
+from cara_audit.report.formats import Table
 
 ABSENT = "(absent)"
 _PROVENANCE = ("results_digest", "study")

@@ -17,9 +17,8 @@ from cara_audit.account.phrases import duration, moment, percent
 from cara_audit.account.warnings import warnings_on
 from cara_audit.facts.ledger import Facts
 from cara_audit.facts.study import Study
-from cara_audit.report.content import Exact, Growth, Table, Value
 from cara_audit.report.drawing import WIDTH, Axis
-from cara_audit.report.formats import LONG, Source
+from cara_audit.report.formats import LONG, Exact, Growth, Source, Table, Value
 from cara_audit.report.stamp import Stamp
 from cara_audit.version import VERSION
 from cara_audit.words import counted, inert, quoted, some

@@ -7,7 +7,7 @@ from cara_audit.account.glossary import NAMES
 from cara_audit.account.phrases import Real
 from cara_audit.facts.ledger import Facts, Row
 from cara_audit.facts.study import MEASURES, Law, Study
-from cara_audit.report.content import Table, Value
+from cara_audit.report.formats import Table, Value
 from cara_audit.report.page import data, table
 
 PAPER = data("paper.toml")

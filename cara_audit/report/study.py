@@ -8,7 +8,7 @@ from cara_audit.account.glossary import NAMES
 from cara_audit.account.phrases import Real, percent
 from cara_audit.facts.ledger import Facts, Row
 from cara_audit.facts.study import Law
-from cara_audit.report.content import Table, Term, Value
+from cara_audit.report.formats import Table, Term, Value
 from cara_audit.report.page import LAYOUTS, Content, draw, table
 from cara_audit.report.paper import paper_table
 from cara_audit.words import counted

@@ -1,6 +1,9 @@
 """What an operator is told of moves, of a consolidation, and of loads that are not what they seem."""
 
 import json
+import os
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -366,3 +369,16 @@ def test_nearly_all_is_not_shown_as_all():
 )
 def test_printed_arguments_use_the_quotes_that_every_shell_knows(word, quoted):
     assert shell_word(word) == quoted
+
+
+def test_a_small_run_loads_nothing_slow_that_it_does_not_need(tmp_path):
+    loads = write(tmp_path / "loads.csv", steady(**CROWDED))
+    arguments = {"loads": str(loads), "placement": on("xxyy"), "hosts": alike("xy"), "ledger": "l.db"}
+    slow = ["scipy.linalg", "rfc3161_client", "pyarrow.parquet", "loky", "rich"]
+    program = (
+        f"import sys, cara_audit; cara_audit.run(**{arguments}, key={str(studies.key_in(tmp_path))!r});"
+        f"print([name for name in {slow} if name in sys.modules])"
+    )
+    environment = os.environ | {"PYTHONPATH": str(Path(cara_audit.__file__).parents[1])}
+    ran = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=environment, capture_output=True)
+    assert ran.stdout.strip() == b"[]", ran.stderr

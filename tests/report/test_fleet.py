@@ -13,7 +13,7 @@ from markdown_it import MarkdownIt
 
 from cara_audit.account.phrases import Real, statistics
 from cara_audit.report import formats
-from cara_audit.report.content import Share, Table
+from cara_audit.report.formats import Share, Table
 from tests.report.support import HOSTILE, Hostile, entry_of, reported, rows_of, svg_texts
 
 SOURCE = formats.Source("a" * 64, "b" * 64)

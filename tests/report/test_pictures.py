@@ -8,9 +8,8 @@ from msgspec.structs import replace
 
 from cara_audit.facts.pictures import BARS, Load
 from cara_audit.gathering.pictures import thinned
-from cara_audit.report.content import Growth, Share
 from cara_audit.report.fleet import hosts as timeline
-from cara_audit.report.formats import Source
+from cara_audit.report.formats import Growth, Share, Source
 from cara_audit.report.page import svg
 from tests import studies
 from tests.report.support import GROWING, cli, entry_of, items_of, page_of, reported, rows_of, svg_texts

@@ -11,7 +11,7 @@ import cara_audit
 from cara_audit.account.phrases import Real
 from cara_audit.account.studies import why_empty
 from cara_audit.gathering.ledger import gather
-from cara_audit.ledger import files, keys
+from cara_audit.ledger import keys
 from cara_audit.report import paper, publish
 from tests import studies
 from tests.report.support import cli, cli_json, entry_of, page_of, reported, rows_of, tampered
@@ -102,7 +102,7 @@ def test_nothing_is_overwritten(ledger_of, tmp_path):
 
 
 def test_a_write_that_fails_takes_back_only_its_own_files(tmp_path):
-    files.write_new(tmp_path / "report.html", b"mine")
+    (tmp_path / "report.html").write_bytes(b"mine")
     with pytest.raises(cara_audit.InputError):
         publish.write(tmp_path, {"tables/a.csv": "1", "report.html": "ours"})
     assert [path.name for path in tmp_path.iterdir()] == ["report.html"]

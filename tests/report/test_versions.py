@@ -8,8 +8,7 @@ from pathlib import Path
 import pytest
 
 from cara_audit.report.check import compare_tables
-from cara_audit.report.content import Table
-from cara_audit.report.formats import Source, as_csv
+from cara_audit.report.formats import Source, Table, as_csv
 from cara_audit.report.mismatch import in_values
 from cara_audit.version import VERSION
 from tests.report.support import FORMAT1, cli_json, edit, entry_of, reported

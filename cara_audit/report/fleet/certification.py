@@ -8,7 +8,7 @@ from cara_audit.account.glossary import baseline, label, standing
 from cara_audit.account.phrases import Real, moment, statistics, threshold
 from cara_audit.facts.fleet import Certificate, Fleet, Means, Repair
 from cara_audit.facts.study import BURDENS, MEASURES, Study
-from cara_audit.report.content import Bounded, Share, Table, Value
+from cara_audit.report.formats import Bounded, Share, Table, Value
 from cara_audit.report.page import table
 
 

@@ -10,10 +10,10 @@ from cara_audit.facts.fleet import Fleet, Repair
 from cara_audit.facts.ledger import Facts
 from cara_audit.facts.pictures import Pictures
 from cara_audit.facts.study import Study
-from cara_audit.report.content import Table, Term
 from cara_audit.report.fleet.certification import overload_table, test_tables
 from cara_audit.report.fleet.hosts import hosts_table, limits_table, load_figures
 from cara_audit.report.fleet.ladder import ladder_figures, ladder_tables
+from cara_audit.report.formats import Table, Term
 from cara_audit.report.page import LAYOUTS, Content, draw, table
 from cara_audit.report.study import analysis_tables
 

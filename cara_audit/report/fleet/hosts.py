@@ -9,7 +9,7 @@ from cara_audit.account.phrases import duration, ends
 from cara_audit.facts.fleet import Fleet, Repair
 from cara_audit.facts.pictures import BARS, Load, Pictures
 from cara_audit.facts.study import Study
-from cara_audit.report.content import Exact, Share, Table, Value
+from cara_audit.report.formats import Exact, Share, Table, Value
 from cara_audit.report.page import Figure, draw, table
 
 HOSTS_DRAWN = 24

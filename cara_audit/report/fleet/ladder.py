@@ -7,7 +7,7 @@ from typing import NamedTuple
 from cara_audit.account import ladder
 from cara_audit.facts.consolidation import Cluster, Condition, Consolidation, Room, worst_loss
 from cara_audit.facts.study import Study
-from cara_audit.report.content import Exact, Growth, Share, Table, Value
+from cara_audit.report.formats import Exact, Growth, Share, Table, Value
 from cara_audit.report.page import Figure, draw, table
 
 Row = tuple[Value, ...]
