@@ -27,7 +27,7 @@ from cara_audit.words import some
 _BUSY = 90  # the percentile, by mean load, of the VM that stands in for others
 _MOMENT = 3600 * UNIT  # Zeros at the end count as no loads once they last longer,
 _FEW_STEPS = 2  # and are more than these.
-_TOO_LATE = 4  # A VM whose first load is past one part in so many of the history leaves little to learn from.
+_DAY = 86400 * UNIT
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,8 +141,9 @@ def _own_steps(
     first, end = there.argmax(axis=1), ends(there)
     used = series.values[:, 0] > 0
     first_use, last_use = used.argmax(axis=1), ends(used)
-    if learning:
-        first = np.where(_TOO_LATE * first_use > steps, first_use, first)
+    if learning:  # A day shows a VM's peak. Where the first half is short, half of that must do.
+        enough = steps // 4 if clock.kind == "step" else min(steps // 4, _DAY // clock.length)
+        first = np.where(first_use > steps // 2 - enough, first_use, first)
     silent = steps - last_use > max(_FEW_STEPS, 0 if clock.kind == "step" else _MOMENT // clock.length)
     end = np.where(silent & np.isin(np.arange(len(end)), list(guests.running)), last_use, end)
     end[list(guests.new)] = 0

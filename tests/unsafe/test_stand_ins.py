@@ -214,6 +214,13 @@ def test_a_late_starter_is_packed_as_its_stand_in(tmp_path):
     assert amounts(fleet) == [[4] * 3 + [1] * 5, rows["b"], rows["c"], rows["d"]]
 
 
+@pytest.mark.parametrize(("born", "stood_in"), [(288, False), (289, True)])
+def test_a_day_before_the_test_is_enough_to_learn_from(tmp_path, born, stood_in):
+    rows = loads()
+    rows["vm0"][:born] = 0
+    assert any(finding.code == "stand-ins" for finding in run(tmp_path, rows).findings) == stood_in
+
+
 def test_a_stopped_vm_has_what_was_measured(tmp_path):
     rows = table({"a": [NONE, 2, NONE, 3, NONE], "c": [4] * 5, "d": [4] * 5})
     fleet = read(tmp_path, placed(status=["off", "off", "running", "running"]), loads=rows)
