@@ -7,13 +7,13 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from cara_audit.arguments import OwnOptions, VerifyOptions
-from cara_audit.errors import InputError, MalformedError
+from cara_audit.errors import Doubt, InputError, MalformedError
 from cara_audit.inputs.options import READING_OPTIONS, InventoryOptions, Listing
 from cara_audit.options import StrPath, chosen, flag_of, taking
 from cara_audit.words import quoted
@@ -85,17 +85,13 @@ class OwnReader:
             reading=own.reading,
         )
 
-    def inventory(self, ledger: Inventory) -> tuple[Inventory, list[str]]:
+    def inventory(self, ledger: Inventory) -> tuple[Inventory, list[str], Sequence[Doubt]]:
         from cara_audit.inputs.inventory.columns import is_rule
 
         self._reading = reading = self._read(ledger, self._on_hosts(self.options.placement))
         unread = reading.unread(reading.inventory.guests, reading.usable)
         columns = [quoted(one.column) for one in unread if one.options or is_rule(one.column)]
-        passed_over = [f"the column {column}, which was not read" for column in columns]
-        for doubt in reading.files.notes.doubts():
-            if not any(column in doubt.message for column in columns):
-                passed_over.append(f"what is in doubt ({doubt.message.partition('. ')[0]})")
-        return reading.with_agents(ledger.of_kind("agent")), passed_over
+        return reading.with_agents(ledger.of_kind("agent")), columns, reading.files.notes.doubts()
 
     def released(self, ledger: Inventory) -> Inventory:
         own = self.options

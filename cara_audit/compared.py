@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # `--help` should not wait for NumPy.
@@ -52,6 +52,7 @@ class Retest:
     distance: Distance
     # Each VM with a stand-in, and the auditor's load of it over that; None if they have none either.
     stand_ins: tuple[tuple[str, float | None], ...] = ()
+    memory: Distance | None = None  # of memory in use, if both sides have it
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,7 @@ class Compared:
     compared: dict[str, list[str]]
     not_compared: dict[str, list[str]]
     loads: OwnLoads | None
+    trusted: list[str] = field(default_factory=list)  # of `not_compared`, what the plan rests on
 
     def to_json(self) -> dict[str, Any]:
         return dict(json.loads(json.dumps(asdict(self))))  # with lists for its tuples

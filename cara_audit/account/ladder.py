@@ -132,7 +132,7 @@ def _stop(study: Study, fleet: Consolidation, cluster: Cluster) -> str:
         what = f"a cheaper set of {counted(rung.hosts, 'host')}" if cheaper else "the next host"
         return f"What stopped {what} is {cause}: {failure(rung, cluster, fleet, sized=not cheaper)}."
     left = len(cluster.hosts) - cluster.most_freed
-    if stop.reason == "kept":
+    if stop.reason == "kept" and (cluster.least or 0) >= left:  # The reason alone is the signer's word.
         hosts = some(cluster.kept, HOSTS_NAMED) if len(cluster.kept) == left else counted(left, "host")
         return f"What stopped the next host is {cause}: {hosts} must stay on."
     if stop.reason == "failover" and left == 2:

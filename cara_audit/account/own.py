@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from cara_audit.account.phrases import Said, figure, percent, said
-from cara_audit.compared import ClusterSince, Compared, Distance, OwnLoads, Retest, Since
+from cara_audit.compared import ClusterSince, Compared, Distance, Retest, Since
 from cara_audit.words import counted, listed, quoted, some
 
 NAMED = 5  # clusters
@@ -107,17 +107,32 @@ def _vms(shares: tuple[tuple[str, float], ...], whose: str) -> str:
     return f"{counted(len(shares), 'VM')} with {total} of {whose} load ({some(heaviest)})"
 
 
-def own_warnings(loads: OwnLoads) -> Iterator[Said]:
+def _retest_warnings(retest: Retest, necessary: bool) -> Iterator[Said]:
+    for what, apart in (("loads", retest.distance), ("figures of memory in use", retest.memory)):
+        if apart and apart.absolute > FAR:
+            text = (
+                f"The ledger's Certification {what} are not yours: they differ by {percent(apart.absolute)} "
+                "of the total. Its figures are of other loads, even where the decision is the same."
+            )
+            yield said("own-far", text, distance=apart.absolute)
+    # No test holds necessary moves back, so loads with their peaks cut off would fail no check.
+    if necessary and retest.distance.differing and retest.after > retest.before:
+        text = "On your loads of Certification, hosts overload more often after the moves than today."
+        yield said("own-worse", text, today=retest.before, after=retest.after)
+
+
+def own_warnings(own: Compared, necessary: bool) -> Iterator[Said]:
+    """`necessary` is whether the ledger gives moves that no test decides."""
+    for subject in own.trusted:
+        yield said("own-trusted", f"Your files do not confirm {subject}.", subject=subject)
+    if (loads := own.loads) is None:
+        return
     if loads.certification is None:
         when = " (stamped from {} to {})".format(*loads.period) if loads.period else ""
         text = f"Your loads do not cover Certification{when}, so its loads are still the signer's word."
         yield said("own-uncovered", text)
-    elif (distance := loads.certification.distance.absolute) > FAR:
-        text = (
-            f"The ledger's Certification loads are not yours: they differ by {percent(distance)} of the "
-            "total. Its figures are of other loads, even where the decision is the same."
-        )
-        yield said("own-far", text, distance=distance)
+    else:
+        yield from _retest_warnings(loads.certification, necessary)
     if loads.since and loads.since.over and loads.since.budget is None:
         text = "Since the ledger's end, your loads overload hosts more often than with the old placement."
         yield said("own-over", text)

@@ -11,7 +11,7 @@ from cara_audit.account.lead import findings
 from cara_audit.account.own import over_budget, own_findings, own_warnings
 from cara_audit.account.warnings import warnings_at, warnings_on
 from cara_audit.errors import MalformedError, UndecidedError
-from cara_audit.facts.fleet import Fleet, Means
+from cara_audit.facts.fleet import Fleet, Means, Repair
 from cara_audit.facts.ledger import Facts
 from cara_audit.gathering.ledger import gather
 from cara_audit.options import StrPath
@@ -48,7 +48,8 @@ def explained(verdict: Verdict) -> Verdict:
     if verdict.records:
         verdict = _with_facts(verdict, gather(verdict.records))
     if own := verdict.own:
-        warnings = (*verdict.warnings, *(own_warnings(own.loads) if own.loads else ()))
+        fleet = verdict.facts.fleet if verdict.facts else None
+        warnings = (*verdict.warnings, *own_warnings(own, isinstance(fleet, Repair) and fleet.necessary))
         since = own.loads.since if own.loads else None
         first = [over_budget(since)] if since and verdict.over_budget else []
         told = (*first, *verdict.findings, *own_findings(own))

@@ -50,7 +50,7 @@ class Registration(Frozen, frozen=True):
             commit = _RELEASES[self.format]
             raise UndecidedError(
                 f"this ledger has format {self.format}: to {task}, install commit {commit} of cara-audit. "
-                "This version can still verify, export and report it",
+                "This version can still verify, export and show it",
                 code="earlier-format",
                 format=self.format,
                 commit=commit,

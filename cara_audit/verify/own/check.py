@@ -8,10 +8,17 @@ from functools import partial
 import numpy as np
 
 from cara_audit.compared import Compared
-from cara_audit.errors import InputError
+from cara_audit.errors import Doubt, InputError
 from cara_audit.inventory import Amounts, Guest, Inventory
 from cara_audit.verify.own import recorded
-from cara_audit.verify.own.comparison import Subject, compare, overfilled, placed, refuse_far_capacities
+from cara_audit.verify.own.comparison import (
+    Subject,
+    compare,
+    overfilled,
+    placed,
+    refuse_far_capacities,
+    trusted,
+)
 from cara_audit.verify.own.files import OwnFiles
 from cara_audit.verify.own.granted import as_then, granted, signers_word
 from cara_audit.verify.own.loads import Decided, check_loads
@@ -67,14 +74,16 @@ def check_own(records: Records, files: OwnFiles, tally: Tally) -> Compared:
             result = Compared({}, {}, check_loads(decided, files, tally))
             if ledger.memory and not files.gives_memory:
                 result.compared["loads"] = ["the loads"]
-                result.not_compared["loads"] = ["memory in use, which needs --memory-column"]
+                _record(
+                    False, tally, result, "loads", [trusted("memory in use, which needs --memory-column")]
+                )
     # Since format 4 no VM is left out, whatever --unplaced says.
     drops = files.drops_strangers and not study.conventions.records_doubts
     record = partial(_record, drops, tally, result)
     if stated:
-        own, unread = stated
+        own, unread, doubts = stated
         if "placement" in checks:
-            record("placement", map(Subject, signers_word(own, ledger)))
+            record("placement", map(trusted, signers_word(own, ledger)))
         own = as_then(granted(own, ledger), ledger, study.conventions)
         if "placement" in checks and source.placement and after:
             record("placement", overfilled(own, ledger.host_of, after))
@@ -86,7 +95,8 @@ def check_own(records: Records, files: OwnFiles, tally: Tally) -> Compared:
         with _held_back(refusals):
             own = replace(own, capacities=_capacities(source, records.table, ledger, files))
         with _held_back(refusals):
-            _inventories(source, ledger, own, unread, files, record)
+            _inventories(source, ledger, own, files, record)
+            record("placement" if "placement" in checks else "hosts", _unread(source, unread, doubts))
     if "released" in checks:
         with _held_back(refusals):
             own = as_then(granted(files.released(ledger), ledger), ledger, study.conventions)
@@ -129,21 +139,31 @@ def _record(drops: bool, tally: Tally, result: Compared, check: str, subjects: I
     for subject in subjects:
         if subject.differences is None:
             result.not_compared.setdefault(check, []).append(subject.title)
+            if subject.trusted:
+                result.trusted.append(subject.title)
             continue
         result.compared.setdefault(check, []).append(subject.title)
         tally.checked[check] += 1
         if dropped := [one.name for one in subject.differences if drops and one.code == "vm-new"]:
             title = f"the VMs that the ledger left out ({some(dropped)})"
-            result.not_compared.setdefault(check, []).append(title)
+            _record(False, tally, result, check, [trusted(title)])
         for one in subject.differences:
             if not (drops and one.code == "vm-new"):
                 what = _WHAT[one.code].format(what=one.what, name=quoted(one.name))
                 tally.fail(check, what, f"{one.own}, as in your file", f"{one.recorded} in the ledger")
 
 
-def _inventories(
-    source: Data, ledger: Inventory, own: Inventory, unread: list[str], files: OwnFiles, record: _Record
-) -> None:
+def _unread(source: Data, columns: list[str], doubts: Iterable[Doubt]) -> Iterator[Subject]:
+    """A signer is spared a doubt by deleting the column that raises it."""
+    yield from (Subject(f"the column {column}, which was not read") for column in columns)
+    unsigned = {"rules", "host-columns"}.difference(doubt.code for doubt in source.accepted)
+    for doubt in doubts:
+        if doubt.code in unsigned or not any(column in doubt.message for column in columns):
+            title = f"what is in doubt ({doubt.message.partition('. ')[0]})"
+            yield Subject(title, trusted=doubt.code in unsigned)
+
+
+def _inventories(source: Data, ledger: Inventory, own: Inventory, files: OwnFiles, record: _Record) -> None:
     # Some exports list the hosts in the placement's file.
     of_hosts = "hosts" if "hosts" in files.given else "placement"
     if own.capacities and not source.full_load:
@@ -158,8 +178,9 @@ def _inventories(
     if "placement" in files.given:
         record("placement", comparison.of_vms)
     no_hosts = [Subject("hosts, of which the ledger has none")]
-    record(of_hosts, comparison.of_hosts if source.inventory else no_hosts)
-    record("placement" if "placement" in files.given else "hosts", map(Subject, unread))
+    # With no file of hosts, the verdict says already that they are the signer's word.
+    found = (replace(one, trusted=one.trusted and own.lists_hosts) for one in comparison.of_hosts)
+    record(of_hosts, found if source.inventory else no_hosts)
 
 
 def _capacities(source: Data, table: np.ndarray | None, ledger: Inventory, files: OwnFiles) -> Amounts | None:

@@ -53,6 +53,11 @@ class Subject:
 
     title: str
     differences: Sequence[Difference] | None = None
+    trusted: bool = False  # It was not compared, though the plan rests on it.
+
+
+def trusted(title: str) -> Subject:
+    return Subject(title, trusted=True)
 
 
 @dataclass(frozen=True)
@@ -144,9 +149,9 @@ def _each(
 ) -> Iterator[Subject]:
     """A value of each VM or host, which the files may have for only some."""
     lacking = [name for name in wanted if name not in own]
-    yield _if(len(lacking) < len(wanted), title, differences)
+    yield Subject(title, tuple(differences)) if len(lacking) < len(wanted) else trusted(title)
     if 0 < len(lacking) < len(wanted):
-        yield Subject(f"{title} for {some(lacking)}")
+        yield trusted(f"{title} for {some(lacking)}")
 
 
 def _sizes(
@@ -306,7 +311,8 @@ def _of_hosts(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
         yield Subject("CPUs, which count only beside the VMs' vCPUs")
     clusters = ledger.clusters or dict.fromkeys(ledger.hosts, "")
     known = _known(own.clusters, own, ledger)
-    yield from _each("clusters", ledger.hosts, known, _parted("cluster", known, clusters))
+    parted = _parted("cluster", known, clusters)
+    yield from _each("clusters", ledger.hosts, known, parted) if known else [Subject("clusters")]
     for label, values in ledger.columns.items():
         known = _known(own.columns.get(label, {}), own, ledger)
         found = dict.fromkeys(_within(label, known, ledger) if label in ledger.within else ())
@@ -355,12 +361,13 @@ def _min_hosts(own: Inventory, ledger: Inventory) -> Iterator[Subject]:
             yield Subject(f"the quorum of {whose}", short)
         elif least:
             below = f", though its quorum needs {needed}" if quorum else ""
-            yield Subject(f"the signer's word that {whose} needs {counted(least, 'host')}{below}")
+            title = f"the signer's word that {whose} needs {counted(least, 'host')}{below}"
+            yield Subject(title, trusted=bool(quorum))
 
 
 def _amounts(title: str, what: str, ours: Amounts | None, theirs: Amounts | None) -> Iterable[Subject]:
     if not (ours and theirs):
-        return [Subject(title)]
+        return [trusted(title)]
     factor = _factor(what, ours.unit, theirs.unit)
     found = []
     for host, size in theirs.of.items():
@@ -375,7 +382,7 @@ def _measure(name: str, ours: Amounts | None, theirs: Amounts) -> Iterator[Subje
     """What a saving is stated in. A figure in another kind of unit, such as another currency, differs."""
     what = f"cost ({theirs.header})" if name == "cost" else {"memory": "installed memory"}.get(name, name)
     if ours is None:
-        yield Subject(f"the hosts' {what}")
+        yield trusted(f"the hosts' {what}")
         return
     factor = ratio(ours.unit, theirs.unit) if ours.unit and theirs.unit else Fraction(1)
     slack = _ROUNDING * min(factor or 1, 1)
@@ -386,7 +393,7 @@ def _measure(name: str, ours: Amounts | None, theirs: Amounts) -> Iterator[Subje
     ]
     yield from _each(f"the hosts' {what}", theirs.of, ours.of, found)
     if theirs.unit and not ours.unit:
-        yield Subject(f"that the hosts' {what} is in {quoted(theirs.unit.name)}")
+        yield trusted(f"that the hosts' {what} is in {quoted(theirs.unit.name)}")
 
 
 def _ceiling(own: Inventory, ledger: Inventory) -> Iterator[Subject]:

@@ -1,9 +1,10 @@
 """What the auditor's files say, as plain values. The verifier opens none of them: `auditing.py` does."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Protocol
 
 from cara_audit.compared import Measured
+from cara_audit.errors import Doubt
 from cara_audit.inventory import Amounts, Inventory
 from cara_audit.units import Unit
 from cara_audit.verify.record.registration import Data
@@ -16,8 +17,8 @@ class OwnFiles(Protocol):
     drops_strangers: bool  # The auditor accepts that running VMs were left out of the ledger.
     gives_memory: bool  # Their loads come with memory in use.
 
-    def inventory(self, ledger: Inventory) -> tuple[Inventory, list[str]]:
-        """The placement and the hosts in the ledger's spelling, and what in them may be an unread rule."""
+    def inventory(self, ledger: Inventory) -> tuple[Inventory, list[str], Sequence[Doubt]]:
+        """The placement and the hosts in the ledger's spelling, their unread columns, and their doubts."""
 
     def released(self, ledger: Inventory) -> Inventory:
         """The placement after the moves, on the auditor's hosts if no other placement is given."""

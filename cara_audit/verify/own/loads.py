@@ -291,11 +291,10 @@ def _beside_stand_ins(ledger: Decided, own: Measured) -> Iterator[tuple[str, flo
             yield name, sum(real[met].tolist()) / max(sum(taken[met].tolist()), 1) if met.any() else None
 
 
-def _distance(ledger: Decided, own: np.ndarray) -> Distance:
-    """Of the loads alone, and not of memory in use."""
+def _distance(ledger: Decided, own: np.ndarray, first: int) -> Distance:
+    """Of the loads or of memory in use, whichever has its rows from `first` on."""
     vms = ledger.source.vms
-    own = own[: len(vms)]
-    recorded = ledger.bank("certification")[: len(vms)]
+    own, recorded = (table[first : first + len(vms)] for table in (own, ledger.bank("certification")))
     apart = np.abs(own - recorded)
     apart[apart <= ROUNDING] = 0
     by_vm = apart.sum(axis=1, dtype=np.float64)
@@ -340,8 +339,8 @@ def _retest(ledger: Decided, plan: _Repair | _Ladders, own: Measured, tally: Tal
     supplied = (ledger.study.later or ledger.source).supplied  # of the part that holds Certification
     # Loads that were supplied are meant to err on the safe side, so real ones may well release more.
     cautious = again.holds and bool(supplied.stand_ins or supplied.spread or supplied.filled)
+    vms = len(ledger.source.vms)
     if not again.differences or cautious:
-        vms = len(ledger.source.vms)
         recorded = ledger.bank("certification") * ~ledger.bank("certification", ledger.stood)
         _refuse_faint("--loads", loads[:vms], recorded[:vms])
         _refuse_faint("--memory-column", loads[vms:], recorded[vms:])
@@ -353,8 +352,9 @@ def _retest(ledger: Decided, plan: _Repair | _Ladders, own: Measured, tally: Tal
     tally.checked["loads"] += 1
     seen = plan.observed(ledger.clocked("certification"), loads)
     same = not again.differences
-    apart, stand_ins = _distance(ledger, loads), tuple(_beside_stand_ins(ledger, own))
-    return Retest(tested, again.outcome, again.hosts, same, seen.before, seen.after, apart, stand_ins)
+    apart, stand_ins = _distance(ledger, loads, 0), tuple(_beside_stand_ins(ledger, own))
+    memory = _distance(ledger, loads, vms) if len(own.loads) > vms else None
+    return Retest(tested, again.outcome, again.hosts, same, seen.before, seen.after, apart, stand_ins, memory)
 
 
 def _covers_certification(ledger: Decided, own: Measured) -> bool:

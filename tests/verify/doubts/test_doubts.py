@@ -2,10 +2,15 @@
 
 import pytest
 
+import cara_audit
+from cara_audit.ledger import keys
+from tests import studies
 from tests.verify.catalog import cases
+from tests.verify.consolidation.fleets import consolidated
 from tests.verify.consolidation.forgeries import east, lab, with_agents
 from tests.verify.consolidation.keyholder import CERTIFICATION, FULL, HOME, KeyHolder, decided, on_grid
 from tests.verify.doubts.forgeries import later, take_out, unaccepted
+from tests.verify.forger import Forgery
 
 SECOND = 10**6
 
@@ -102,6 +107,19 @@ def test_a_rung_that_frees_nothing_may_be_below_min_hosts(honest, judge):
     f.inventory["min_hosts"].append({"cluster": "lab", "hosts": 9, "label": "--min-hosts"})
     lab(f)["stop"]["reason"] = "kept"
     assert judge(KeyHolder(f).plan([], [[]], [])).verdict == "verified"
+
+
+def test_hosts_are_said_to_have_to_stay_on_only_where_that_is_proved(tmp_path):
+    def stop(ledger):
+        verdict = cara_audit.verify(ledger)
+        return next(one for one in verdict.findings if one.code == "stopped")
+
+    ledger = consolidated(tmp_path, min_hosts=7).ledger
+    assert "7 hosts must stay on" in stop(ledger)
+    ledger = consolidated(tmp_path / "few", min_hosts=2, max_moves=3).ledger
+    f = Forgery.read(ledger, keys.load_private(studies.key_in(tmp_path / "few")))
+    f.find("commit").body["ladders"][0]["stop"] = {"reason": "kept", "host": None, "limit": None, "lost": []}
+    assert "7 hosts must stay on" not in stop(f.publish(tmp_path / "forged"))
 
 
 def test_an_agent_stays_on_its_drained_host_in_a_repair(honest, judge):

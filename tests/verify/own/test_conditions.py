@@ -1,5 +1,7 @@
 """The auditor's files against a ledger's ceiling, memory, sites, widths and unit."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -80,6 +82,32 @@ def test_widths_count_by_the_hosts_that_they_leave_a_vm(ledger, vm, vcpus):
 def test_more_memory_in_use_than_the_ledger_shows_fails(ledger, tmp_path, hosts):
     own = {"loads": write(tmp_path / "own.csv", memory=20000), "hosts": hosts}
     assert {check for check, _ in failures(ledger, **own, reading=READING)} == {"loads"}
+
+
+def warned(ledger, **own):
+    verdict = cara_audit.verify(ledger, quick=True, **own)
+    assert verdict.exit_code == 0
+    return {one.code for one in verdict.warnings if one.code.startswith("own-")}
+
+
+def test_memory_in_use_that_differs_or_is_not_given_is_a_warning(ledger, tmp_path):
+    assert not warned(ledger, loads=write(tmp_path / "same.csv"), reading=READING)
+    more = write(tmp_path / "more.csv", memory=2400)
+    assert warned(ledger, loads=more, reading=READING) == {"own-far"}
+    assert warned(ledger, loads=more, reading=ReadOptions(load_column="cpu_mhz")) == {"own-trusted"}
+
+
+def test_a_drain_that_overloads_only_on_the_true_peaks_is_a_warning(tmp_path):
+    hosts = {name: {"capacity": 3500, "memory (GiB)": 64} for name in HOSTS}
+    reading = ReadOptions(load_column="cpu_mhz")
+    cut = write(tmp_path / "cut.csv")
+    ledger = studies.run_in(
+        tmp_path, loads=cut, placement=VMS, hosts=hosts, drain="h1", reading=reading
+    ).ledger
+    true = tmp_path / "true.csv"
+    true.write_text(re.sub(r"(?m)^(vm-\d+,\d*[05]0),\d+", r"\1,1500", cut.read_text()))
+    assert not warned(ledger, loads=cut, hosts=hosts, reading=reading)
+    assert warned(ledger, loads=true, hosts=hosts, reading=reading) == {"own-worse"}
 
 
 def test_memory_that_the_ledger_did_not_test_is_refused(ledger_path, tmp_path):

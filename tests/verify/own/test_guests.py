@@ -38,6 +38,13 @@ def audit(ledger, vms=TRUE, hosts=HOSTS, **options):
     return {failure.what for check in verdict.checks for failure in check.failures}, " ".join(told)
 
 
+def unconfirmed(ledger, vms=TRUE, hosts=HOSTS, **options):
+    """What a verdict that passes warns of, and so counts in its last line."""
+    verdict = cara_audit.verify(ledger, quick=True, placement=vms, hosts=hosts, **options)
+    assert verdict.verdict == "verified"
+    return [one.fields["subject"] for one in verdict.warnings if one.code == "own-trusted"]
+
+
 def without(column):
     return {vm: {key: cell for key, cell in row.items() if key != column} for vm, row in TRUE.items()}
 
@@ -61,7 +68,24 @@ def test_an_honest_ledger_passes_and_its_options_are_told(tmp_path, options, nam
 def test_a_run_with_no_options_leaves_nothing_to_the_signers_word(tmp_path):
     ledger = signed(tmp_path)
     assert audit(ledger) == (set(), "")
+    assert not unconfirmed(ledger) and not unconfirmed(ledger, hosts=None)
     assert not audit(ledger, without("type"))[0]
+
+
+@pytest.mark.parametrize(
+    ("doctored", "true", "named"),
+    [
+        ({"agent": "vm=vm-7"}, {}, "'vm-7'"),
+        ({"ignore_stopped": True}, {}, "'vm-1'"),
+        ({"move_containers": True}, {}, "'vm-2'"),
+        ({"hosts": {h: row | {"euros": 9} for h, row in HOSTS.items()}, "cost": "euros"}, {}, "euros"),
+        ({}, {"vms": without("memory")}, "memory"),
+        ({}, {"hosts": {h: {"memory": 128} for h in HOSTS}}, "capacities"),
+        ({}, {"hosts": {h: row | {"room": "ab"[h < "h2"]} for h, row in HOSTS.items()}}, "'room'"),
+    ],
+)
+def test_what_the_plan_rests_on_and_no_file_confirms_is_a_warning(tmp_path, doctored, true, named):
+    assert any(named in subject for subject in unconfirmed(signed(tmp_path, **doctored), **true))
 
 
 def test_a_vm_that_is_left_out_fails_whatever_its_state(tmp_path):
@@ -95,8 +119,8 @@ def test_a_quorum_that_is_dropped_fails(tmp_path):
     assert audit(signed(tmp_path, vms, plain, ledger=tmp_path / "a.db"), vms, PROXMOX)[0] == {
         "least hosts of the cluster of 'h0'"
     }
-    failed, told = audit(signed(tmp_path, vms, PROXMOX, min_hosts=2, ledger=tmp_path / "b.db"), vms, PROXMOX)
-    assert not failed and "quorum needs 4" in told
+    lowered = signed(tmp_path, vms, PROXMOX, min_hosts=2, ledger=tmp_path / "b.db")
+    assert any("quorum needs 4" in subject for subject in unconfirmed(lowered, vms, PROXMOX))
 
 
 def test_a_lifted_limit_passes_only_if_the_auditor_lifts_it_or_has_no_sizes(tmp_path):
