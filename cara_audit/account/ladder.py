@@ -155,7 +155,7 @@ def _as_it_is(cluster: Cluster) -> str:
     busiest = f" (most of all {quoted(today.busiest)})" if today.overload else ""
     figures = [
         f"the hosts are overloaded {percent(today.overload)} of the time{busiest}",
-        f"load peaks at {percent(today.peak)} of their capacity",
+        f"load peaks at {percent(today.peak)} of what they may carry",
     ]
     if today.totals:
         figures.append(f"VMs take {totals(cluster)}")

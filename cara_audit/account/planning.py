@@ -190,6 +190,8 @@ def _peak(study: Study, fleet: Consolidation) -> Iterator[Said]:
     text = f"Peak in all the history: {quoted(peak.host)} at {percent(peak.share)} of capacity, {time}"
     if (today := fleet.peak_today) and today != peak:
         text += f" (as placed today, {percent(today.share)})"
+    if fleet.rules and fleet.rules.ceiling < 1:
+        text += f". Above {percent(fleet.rules.ceiling, 6)} a host is overloaded"
     yield said("peak", f"{text}.", host=peak.host, share=peak.share, time=time, today=today and today.share)
 
 

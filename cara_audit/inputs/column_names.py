@@ -21,7 +21,8 @@ ALSO = {
     ),
     "load": (
         *("_value", "values", "loads", "valueavg", "average", "avg", "mean", "doublevalue", "int64value"),
-        *("cpuutil", "cpuutilization", "cpupercent", "cpumhz"),
+        *("cpuutil", "cpuutilization", "cpupercent", "cpumhz", "cpuusagemhz"),
+        *("cpucores", "cpuusagecores", "coresused", "usedcores"),
     ),
     "host": ("nodename", "vmhost", "hypervisorhostname", "esxihost"),
 }
@@ -65,7 +66,7 @@ GUESTS_OR_HOSTS = "servers"
 
 
 def _qualified(nouns: Sequence[str], words: Sequence[str]) -> tuple[str, ...]:
-    return tuple(key for word in words for noun in nouns for key in (word + noun, noun + word))
+    return _once(*(key for word in words for noun in nouns for key in (word + noun, noun + word)))
 
 
 def _once(*keys: str) -> tuple[str, ...]:
@@ -90,8 +91,9 @@ VM_SIZE = _once(
     *("processors", *_qualified(("processor", "processors"), _COUNTS)),
     *_qualified(_CPUS, ("guest", "vm", "flavor", "allocated", "assigned", "configured", "provisioned")),
 )
+NET_MEMORY = _qualified(_MEMORY, ("allocatable", "usable", "schedulable"))
 MEMORY = _once(
-    *_qualified(_MEMORY, ["allocatable"]),
+    *NET_MEMORY,
     *("memory", "memorysize", "memorytotal", "totalmemory", "memorycapacity", "allocatedmemory"),
     *("maxmemory", "maxmem", "memsize", "memtotal", "ram"),
     *_qualified(_MEMORY, ("size", "total", "capacity", "max", "physical", "installed")),
@@ -124,14 +126,20 @@ HOST_SHEETS = ("vhost", "tabvhost", "hosts")  # The names of a workbook's sheet 
 THREADS = ("threads", "cputhreads", "logicalcpus", "logicalprocessors", "logicalprocessorcount")
 SOCKETS = ("sockets", "socketcount", "cpusockets", "numsockets", "numberofsockets", "numcpupackages")
 CORES_PER_SOCKET = ("corespersocket", "corepersocket", "corespercpu", "coressocket", "corescpu")
-THREADS_PER_CORE = ("threadspercore", "threadpercore", "cputhreadspercore", "threadscore", "tpc", "smtlevel")
-HYPERTHREADING = (
-    *("htactive", "htenabled", "hyperthreadingactive", "hyperthreadingenabled", "hyperthreading", "ht"),
-    *("hyperthreaded", "smtactive", "smtenabled", "smt"),
+THREADS_PER_CORE = (
+    *("threadspercore", "threadpercore", "cputhreadspercore", "threadscore", "tpc", "smtlevel"),
+    *("threadspercpu", "siblingspercore", "logicalpercore", "logicalprocessorspercore"),
 )
-_GUESTS = ("vms", "vm", "instances", "guests", "pods", "domains", "vmcount", "numvms", "numinstances")
+HYPERTHREADING = _qualified(
+    ("ht", "hyperthreading", "hyperthreaded", "smt"), ("active", "enabled", "on", "status", "is", "has", "")
+)
+_GUESTS = _qualified(
+    ("vms", "vm", "instances", "instance", "guests", "guest", "pods", "pod", "domains", "virtualmachines"),
+    ("", "count", "num", "running"),
+)
 MOST_VMS = (
     *_qualified(_GUESTS, ("max", "maximum", "limit", "maxnumberof", "allocatable", "capacity", "slots")),
+    *_qualified(_GUESTS, ("cap", "quota")),
     *(f"max{noun}per{host}" for noun in _GUESTS for host in ("host", "node")),
 )
 CAPACITY = ("capacity", "cpucapacity", "hostcapacity", "nodecapacity")
@@ -140,11 +148,25 @@ SPEED = ("speed", "cpuspeed")
 PERHAPS_VM_SIZE = ("cpu", "size", "vmsize")
 CLUSTER = ("cluster", "clustername", "clusterid", "clustersname", "hostcluster", "computecluster")
 DATACENTER = ("datacenter", "datacentre")
-STATE = ("powerstate", "status", "state", "phase", "connectionstate", "hastate")
+STATE = (
+    "powerstate",
+    "powerstatus",
+    "vmstate",
+    "vmstatus",
+    "status",
+    "state",
+    "phase",
+    "connectionstate",
+    "hastate",
+)
 HOST_STATE = (*STATE, "health", *_qualified(("status", "state"), ("host", "node", "health")), "availability")
-TEMPLATE = ("template", "istemplate", "srmplaceholder")
+TEMPLATE = ("template", "istemplate", "isatemplate", "srmplaceholder")
 KIND = ("type", "kind")
-GUEST_KIND = (*KIND, "vmtype", "guesttype", "instancetype", "virttype", "virtualization", "technology")
+GUEST_KIND = (
+    *(*KIND, "virt", "vtype", "virtualization", "technology"),
+    *_qualified(KIND, ("vm", "guest", "instance", "virt", "virtualization", "hypervisor")),
+)
+CONTAINER = ("iscontainer", "container", "islxc", "lxc")
 OWNER = ("ownerkind", "createdbykind", "controllerkind", "controlledby", "controller", "workloadkind", *KIND)
 CONNECTION = ("connectionstate",)
 LIKE = ("like",)
@@ -171,6 +193,10 @@ SIZES = frozenset((*MEMORY, *VM_SIZE, *CORES, *SPEED, *CLOCK_TOTAL, *THREADS_PER
     *SOCKETS,
     *CORES_PER_SOCKET,
 }
+OF_ASSETS = (
+    *("uptime", "uptimedays", "uptimehours", "uptimeseconds", "boottime", "lastboot"),
+    *("serial", "serialnumber", "servicetag", "assettag", "vendor", "manufacturer", "model", "biosversion"),
+)
 OF_PROXMOX = ("cpu", "disk", "maxdisk", "uptime", "level", "cgroupmode", "sslfingerprint")
 RVTOOLS_SIGNS = ("# Cores", "# CPU", "# Memory", "HT Active", "Powerstate")  # as written
 OF_RVTOOLS = (  # All of vHost's, but for "vSAN Fault Domain Name" and "VMotion support".

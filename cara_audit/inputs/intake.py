@@ -30,7 +30,7 @@ from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.simulator import draw_scenes
 from cara_audit.inputs.series.sizes import Sizes, size_unit, sizes_in_file
 from cara_audit.inputs.series.sources import Files
-from cara_audit.inputs.stand_ins import Rows, as_rows, require_scenes, stand_in
+from cara_audit.inputs.stand_ins import Rows, as_rows, doubt_stuck, require_scenes, stand_in
 from cara_audit.inputs.strays import read_with_strays, refuse_other_series, warn_of_dropped
 from cara_audit.protocol.fleet import MemoryUse, StandIn
 from cara_audit.protocol.limits import check_horizon, check_size
@@ -104,6 +104,8 @@ def take_in(fleet: FleetOptions, needs_capacity: bool = True) -> Intake:
                 memory, _ = read_with_strays(found.only(series.vms), vms, of_memory, Context(), said)
                 series, memory = in_step(series, as_sizes(memory), options, said)
         parts, guests = _counted(series, memory, survey, options, notes)
+        if guests.clusters and series.clock.kind != "step":
+            doubt_stuck(parts[0], guests, notes)
         stand_ins = stand_in(parts, guests)
         _refuse_idle_models(parts[0].series, guests)
         intake = _with_hosts(parts[0], guests, replace(fleet, reading=options), survey, needs_capacity, notes)

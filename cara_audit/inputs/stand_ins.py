@@ -28,6 +28,7 @@ _BUSY = 90  # the percentile, by mean load, of the VM that stands in for others
 _MOMENT = 3600 * UNIT  # Zeros at the end count as no loads once they last longer,
 _FEW_STEPS = 2  # and are more than these.
 _DAY = 86400 * UNIT
+_STUCK = 4 * _DAY  # longer than a long weekend
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,6 +162,28 @@ def _spread(values: np.ndarray, load: np.ndarray, takers: np.ndarray) -> None:
 
 def mean_of(loads: np.ndarray) -> float:
     return float(loads.cumsum(dtype=np.float64)[-1]) / len(loads) if len(loads) else 0
+
+
+def doubt_stuck(rows: Rows, guests: Guests, notes: Notes) -> None:
+    """An exporter that dies may go on writing zeros, or its last value, and then no load looks missing."""
+    table = rows.series.values[:, 0]
+    tested = table.shape[1] // 2  # the first step of the newer half
+    hidden = {}
+    for vm in np.flatnonzero(~guests.absent):
+        own = table[vm, rows.first[vm] : rows.end[vm]]
+        edges = np.concatenate([[0], np.flatnonzero(np.diff(own)) + 1, [len(own)]])
+        longest = np.diff(edges).argmax()
+        start, end = edges[longest : longest + 2].tolist()
+        others = np.delete(own, slice(start, end))
+        is_long = (end - start) * rows.series.clock.length > _STUCK
+        if is_long and 2 * len(edges) > len(others) > 0:  # A batch job's load is level at other times too.
+            steps = max(rows.first[vm] + end - max(rows.first[vm] + start, tested), 0)
+            if (lack := steps * (mean_of(others) - own[start])) > 0:
+                hidden[guests.vms[vm]] = lack
+    if 9 * sum(hidden.values()) > table[:, tested:].sum():
+        cause = f"The loads of {some(list(hidden))} vary, and then stand at one low value for days"
+        remedy = "Export a period in which they were measured, or give those that are stopped that status."
+        notes.doubt("stand-ins", f"{cause}, as if their exporter had died. {remedy}")
 
 
 def stand_in(parts: Sequence[Rows], guests: Guests, least: Sequence[np.ndarray] = ()) -> tuple[StandIn, ...]:

@@ -118,7 +118,7 @@ def test_a_sheet_of_rules_is_a_doubt(tmp_path, sheet, header):
     ("ours", "theirs", "named"),
     [
         ("Memory Assigned (GB)", "memory", "'Memory Assigned (GB)'"),
-        ("memory", "usable RAM", "'usable RAM'"),
+        ("memory", "fitted RAM", "'fitted RAM'"),
         ("memory", "owner", "hosts"),
         ("owner", "memory", "VMs"),
     ],

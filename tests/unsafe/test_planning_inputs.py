@@ -138,7 +138,7 @@ def test_a_vm_to_be_made_takes_after_its_like(tmp_path):
     assert found.supply.stand_ins == (StandIn(4, 2, 0, 0), StandIn(5, 2, 0, 0))
     assert (found.loads[4:] == found.loads[2]).all()
     assert measures(found)["memory"] == ("", 16, 16, 0)
-    assert read(tmp_path, LIKE + "e,,,1\n", ROOMY).vms == ("a", "b", "c", "d")
+    assert refused(tmp_path, LIKE + "e,,,1\n", ROOMY).fields["vms"] == ("e",)
 
 
 @pytest.mark.parametrize("host", [{}, {"host": ""}, {"host": None}])

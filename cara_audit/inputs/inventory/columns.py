@@ -10,7 +10,7 @@ from cara_audit.words import shell_word
 
 # These can only be rules. One that we cannot read is a doubt.
 _RULE = re.compile(
-    "affinit|colocat|toleration|nodeselector|antigroup"
+    "affinit|colocat|toleration|nodeselector|antigroup|^(ha|failover)(pair|partner|peer)s?$"
     "|^(ha|drs|server|placement|failover|host)(group|rule|polic(y|ie))s?$"
     "|^(allowed|preferred|required|forbidden|excluded|pinned|pin)(to|(to)?(host|node)s?)$"
     "|^(is|can|not?|non|dont|donot)?(move?able|migratable|migrate|move|evictable)$"
@@ -31,6 +31,8 @@ _USE_WORDS = frozenset(("%", "used", "use", "usage", "free", "active", "consumed
 _RATIO = re.compile("(host|node)?(v?cpus?|mem|memory|ram)((allocation|overcommit)?ratio|overcommit)")
 _LONGEST_VALUE = 40  # that is worth printing in an option
 _RESERVE = re.compile("(?<!un)reserv|overhead|dom0|headroom|minfree")
+_HOSTS_OWN = re.compile("^(hypervisor|system|os)(mem|ram)|arcmax|(mem|ram).*for(vm|guest)")
+_NO_LIMIT = re.compile("disk|storage|datastore|net|^ip|ip$|by$|for$|until|id$")  # as in reserved_by
 SAY_IT = "Give such rules in the placement's columns pinned, allowed, apart and together."
 
 
@@ -67,7 +69,9 @@ def may_be_memory_size(header: str) -> bool:
 def is_reserve(header: str) -> bool:
     """Whether it is memory that a host keeps for itself, as in memory_mb_reserved or "Reserved (GiB)"."""
     key, unit = split_header(header)
-    is_bare = unit and key.removeprefix("host") == "reserved" and not _speaks_of_cpu(header)
+    is_bare = (
+        unit and re.fullmatch("(host|system|os|hypervisor)?reserved?", key) and not _speaks_of_cpu(header)
+    )
     return bool(("mem" in key or speaks_of_memory(header) or is_bare) and _RESERVE.search(key))
 
 
@@ -76,9 +80,12 @@ def is_cpu_reserve(header: str) -> bool:
 
 
 def takes_room(header: str, number: float) -> bool:
-    """Whether a host with this cell offers less than its size: by a reserve of CPU, or a ratio under 1."""
-    is_ratio = bool(_RATIO.fullmatch(split_header(header)[0]))
-    return number > 0 and (is_cpu_reserve(header) or (is_ratio and number < 1))
+    """Whether a host with this cell offers less than its size: by a reserve, or a ratio under 1."""
+    key = split_header(header)[0]
+    reserves = (_RESERVE.search(key) or _HOSTS_OWN.search(key)) and not _NO_LIMIT.search(key)
+    return number > 0 and bool(
+        (reserves and not is_reserve(header)) or (_RATIO.fullmatch(key) and number < 1)
+    )
 
 
 def _speaks_of_cpu(header: str) -> bool:

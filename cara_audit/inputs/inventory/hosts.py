@@ -27,7 +27,7 @@ def outages(hosts: Rows, staying: Container[tuple[str, str]]) -> dict[str, Host]
     for index in sheet.use((*names.CLOSED, *names.OPEN, *names.HOST_STATE, *names.DRAIN)):
         header, key = sheet.table.headers[index], sheet.keys[index]
         for name, row, cell in hosts.cells(index):
-            is_out = sheet.flag(index, row) if key in names.HOST_RULES else not _is_healthy(cell)
+            is_out = sheet.flag(index, row) if key in names.HOST_RULES else not is_healthy(cell)
             empties = key in names.DRAIN or (key in names.HOST_STATE and _MAINTENANCE.search(squeezed(cell)))
             if is_out and (empties or name not in found):
                 host = Host("closed", True, sheet.cell_at(index, row), option_for("--close", header, cell))
@@ -37,7 +37,7 @@ def outages(hosts: Rows, staying: Container[tuple[str, str]]) -> dict[str, Host]
     return found
 
 
-def _is_healthy(cell: str) -> bool:
+def is_healthy(cell: str) -> bool:
     return squeezed(cell) in _HEALTHY or _HEALTHY.issuperset(words(cell.casefold()) or [cell])
 
 

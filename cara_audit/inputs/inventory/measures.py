@@ -23,7 +23,7 @@ COST = re.compile(
 )
 _TIMES = {None: 1, "k": 10**3, "K": 10**3, "M": 10**6}
 _MOST_CORES = 2048  # Past this, a column `cpu` is in some other unit.
-_PHYSICAL = tuple(sorted(names.MEMORY, key=lambda key: "allocatable" in key))
+_PHYSICAL = tuple(sorted(names.MEMORY, key=lambda key: key in names.NET_MEMORY))
 
 
 def read_measures(files: Files, hosts: Collection[str]) -> dict[str, Amounts]:

@@ -18,7 +18,7 @@ from cara_audit.words import quoted, some
 
 _OFF = frozenset(
     ("poweredoff", "off", "stopped", "shutoff", "shutdown", "halted", "completed", "succeeded", "evicted")
-) | {"poweroff", "down", "admindown", "deallocated", "shelved"}
+) | {"poweroff", "down", "admindown", "deallocated", "shelved", "shelvedoffloaded", "saved", "suspended"}
 _ON = frozenset(("poweredon", "on", "running", "active", "up", "started", "online"))
 _MOST_TRIED = 256  # columns, as the one that names the VMs
 
@@ -76,6 +76,9 @@ def read_placement(sheets: Sequence[Sheet], what: str, vms: Sequence[str]) -> Pl
                     raise sheet.refusal("no-name", index, row, ", but the VM name is empty")
             spare.append((home, row))
         elif name and name not in known:
+            if likes and states[row][0] == "on":
+                cause = f"{sheet.table.where(row)}: {quoted(name)} has no host"
+                raise InputError(f"{cause}; fill its `like`, or remove the row", code="no-loads", vms=(name,))
             homeless.append(name)
     twins = match((name for name, _, _ in rows), vms, VM_LIKENESSES)
     note_matches(f"VMs of the {what}", twins, sheet.notes)
@@ -95,6 +98,8 @@ def _states(sheet: Sheet, rows: Sequence[int]) -> _States:
             states[row] = ("off", True) if word in _OFF else ("on", word in _ON)
     for index in sheet.use(names.TEMPLATE):
         states |= {row: ("template", True) for row in rows if sheet.cells(index)[row].casefold() in YES}
+    for index in sheet.every((*names.GUEST_KIND, *names.STATE)):
+        states |= {row: ("template", True) for row in rows if squeezed(sheet.cells(index)[row]) == "template"}
     return states
 
 

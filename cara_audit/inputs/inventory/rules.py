@@ -34,7 +34,7 @@ def read_rules(files: Files, marks: Sequence[Mark]) -> dict[Kind, tuple[Rule, ..
     groups = _groups(files.hosts) if files.hosts and (allowed or files.asked.hosts) else {}
     vms = files.placement.vms
     containers = vms.matching(names.GUEST_KIND, f"({'|'.join(CONTAINERS)})( .*)?")
-    containers |= vms.matching(["id"], "lxc/.*")
+    containers |= vms.matching(["id"], "lxc/.*") | vms.matching(names.CONTAINER, "yes|y|true|1|x")
     staying = [Rule(AS_CONTAINER, containers)] if containers and not files.options.move_containers else []
     found: dict[Kind, tuple[Rule, ...]] = {
         "pin": (*_by_origin(marks, "pin"), *_chosen(files, files.options.pin, "--pin"), *staying),

@@ -11,6 +11,7 @@ from cara_audit.inputs.headers import key_of, looks_like_data
 from cara_audit.inputs.inventory import columns
 from cara_audit.inputs.inventory.asked import named_columns
 from cara_audit.inputs.inventory.columns import option_for
+from cara_audit.inputs.inventory.hosts import is_healthy
 from cara_audit.inputs.inventory.measures import COST
 from cara_audit.inputs.inventory.sheets import NO, YES, Rows, Sheet
 from cara_audit.inputs.names import natural
@@ -25,6 +26,7 @@ _EFFECTS = {"--pin": "Keep such VMs where they are", "--close": "Send such hosts
 _OF_COST = re.compile(
     r"watt|power|tdp|energy|cost|price|licen[cs]|[$€£¥]|\b(k?w|usd|eur|gbp|chf)\b", re.IGNORECASE
 )
+_OF_HEALTH = re.compile("status|state|health|condition|alarm|alert", re.IGNORECASE)
 _FEW = (2, 3)  # different values, in a column that may be a rule
 _SWITCH = YES | NO | {""}
 
@@ -137,7 +139,8 @@ def _unread(rows: Rows) -> Iterator[tuple[int, str, list[str]]]:
 
 def _is_harmless(sheet: Sheet, index: int) -> bool:
     header = sheet.table.headers[index]
-    return sheet.keys[index] in names.SIZES or key_of(header) in _usual(sheet) or columns.is_reserve(header)
+    is_usual = key_of(header) in (*names.OF_ASSETS, *_usual(sheet))
+    return is_usual or sheet.keys[index] in names.SIZES or columns.is_reserve(header)
 
 
 def _usual(sheet: Sheet) -> Sequence[str]:
@@ -165,6 +168,8 @@ def _options(header: str, values: Sequence[str], of_hosts: bool, has_apart: bool
     rarest = min(natural(counts), key=lambda value: (counts[value], value.casefold() in NO))
     if not of_hosts:
         return (option_for("--pin", header, rarest),)
+    if _OF_HEALTH.search(header) and (unwell := [one for one in natural(counts) if not is_healthy(one)]):
+        return (" ".join(option_for("--close", header, one) for one in unwell),)
     if _SWITCH.issuperset(map(str.casefold, values)):
         return (option_for("--close", header, rarest),)
     if "" in values or "role" in header.casefold():
