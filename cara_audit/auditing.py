@@ -48,7 +48,6 @@ class OwnReader:
         self.options = options
         self.given = [name for name in _FILES if getattr(options, name) is not None]
         self.drops_strangers = options.reading.unplaced == "drop"
-        self.gives_memory = options.reading.memory_column is not None
         self._reading: Reading | None = None
         self._demand: Demand | None = None  # of the auditor's own loads
         for name in self.given:

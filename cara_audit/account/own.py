@@ -124,7 +124,7 @@ def _retest_warnings(retest: Retest, necessary: bool) -> Iterator[Said]:
 def own_warnings(own: Compared, necessary: bool) -> Iterator[Said]:
     """`necessary` is whether the ledger gives moves that no test decides."""
     for subject in own.trusted:
-        yield said("own-trusted", f"Your files do not confirm {subject}.", subject=subject)
+        yield said("own-trusted", f"Not settled by your files: {subject}.", subject=subject)
     if (loads := own.loads) is None:
         return
     if loads.certification is None:

@@ -13,7 +13,7 @@ from cara_audit.inputs.inventory.arrays import as_arrays, with_nowhere
 from cara_audit.inputs.names import natural
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import InventoryOptions
-from cara_audit.inventory import Inventory, Names, grouped
+from cara_audit.inventory import Inventory, Names, grouped, vms_of
 from cara_audit.moves.changes import Changes, changes_of, too_few, weakened
 from cara_audit.moves.plan import Plan
 from cara_audit.moves.room import Room
@@ -24,6 +24,7 @@ from cara_audit.results import Move
 from cara_audit.verify.decision.moves import unsafe_move
 from cara_audit.verify.decision.rules import Layout, Members, Rulebook
 from cara_audit.verify.own.comparison import compare
+from cara_audit.verify.own.granted import declared_agents
 from cara_audit.verify.own.recorded import Part, staying_down
 from cara_audit.verify.record import registration, shapes
 from cara_audit.words import counted, some
@@ -216,5 +217,9 @@ def _worded_losses(losses: Sequence[Sequence[str]]) -> list[str]:
 def _warnings(today: Inventory, plan: Plan, changes: Changes) -> Iterator[str]:
     if unseen := [*changes.vms_new, *changes.vms_started, *(one.name for one in changes.resized)]:
         yield f"The overload is untested with {some(natural(unseen))}, new, started or resized since the run."
+    emptied = frozenset[str]().union(*map(plan.emptied, plan.parts))
+    agents = vms_of(declared_agents(today, plan.ledger)).intersection(today.guests)
+    if ending := natural(vm for vm in agents if today.guests[vm].host in emptied):
+        yield f"The run took {some(ending, _SHOWN)} for agents: they do not move, and end with their hosts."
     for name in sorted(plan.ledger.limits.keys() & today.lifted):
         yield f"You lift the ledger's limit on {name}, so a move may overfill a host."

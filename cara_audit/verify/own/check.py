@@ -71,12 +71,7 @@ def check_own(records: Records, files: OwnFiles, tally: Tally) -> Compared:
     refusals: list[InputError] = []
     if decided:
         with _held_back(refusals):
-            result = Compared({}, {}, check_loads(decided, files, tally))
-            if ledger.memory and not files.gives_memory:
-                result.compared["loads"] = ["the loads"]
-                _record(
-                    False, tally, result, "loads", [trusted("memory in use, which needs --memory-column")]
-                )
+            result = check_loads(decided, files, tally)
     # Since format 4 no VM is left out, whatever --unplaced says.
     drops = files.drops_strangers and not study.conventions.records_doubts
     record = partial(_record, drops, tally, result)

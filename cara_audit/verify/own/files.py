@@ -15,7 +15,6 @@ class OwnFiles(Protocol):
 
     given: list[str]  # of `placement`, `released`, `hosts` and `loads`. Each has a check of that name.
     drops_strangers: bool  # The auditor accepts that running VMs were left out of the ledger.
-    gives_memory: bool  # Their loads come with memory in use.
 
     def inventory(self, ledger: Inventory) -> tuple[Inventory, list[str], Sequence[Doubt]]:
         """The placement and the hosts in the ledger's spelling, their unread columns, and their doubts."""

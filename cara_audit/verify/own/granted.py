@@ -43,12 +43,17 @@ def granted(own: Inventory, ledger: Inventory) -> Inventory:
     return replace(own, rules={**own.rules, "pin": pins}) if loose else own
 
 
+def declared_agents(own: Inventory, ledger: Inventory) -> Iterator[Rule]:
+    """The ledger's rules of agents, but for the well-known kinds that these files show too."""
+    for rule in ledger.of_kind("agent"):
+        if rule.label.startswith("--agent") or not rule.vms.intersection(own.guests) <= own.vms_with("agent"):
+            yield rule
+
+
 def signers_word(own: Inventory, ledger: Inventory) -> Iterator[str]:
     """Of the VMs: what the ledger rests on, and these files do not bear out."""
-    for rule in ledger.of_kind("agent"):
-        if rule.label.startswith("--agent") or not rule.vms <= own.vms_with("agent"):
-            agents = some(sorted(rule.vms))
-            yield f"the signer's word that {agents} end with their hosts ({quoted(rule.label)})"
+    for rule in declared_agents(own, ledger):
+        yield f"the signer's word that {some(sorted(rule.vms))} end with their hosts ({quoted(rule.label)})"
     if unstated := [vm for vm in sorted(ledger.offline) if vm in own.guests and not own.guests[vm].stated]:
         yield f"the signer's word that {some(unstated)} are stopped"
     if unlisted := ledger.new.difference(own.guests):

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cara_audit.compared import ClusterSince, Distance, Measured, OwnLoads, Retest, Since
+from cara_audit.compared import ClusterSince, Compared, Distance, Measured, OwnLoads, Retest, Since
 from cara_audit.errors import InputError
 from cara_audit.verify.consolidation.check import outcome_of, tolerated, tolerated_memory
 from cara_audit.verify.consolidation.conditions import Overloads
@@ -368,7 +368,7 @@ def _covers_certification(ledger: Decided, own: Measured) -> bool:
     raise InputError(f"{cause}; export them all, or only time past the ledger's end", code="span", held=held)
 
 
-def check_loads(ledger: Decided, files: OwnFiles, tally: Tally) -> OwnLoads:
+def check_loads(ledger: Decided, files: OwnFiles, tally: Tally) -> Compared:
     """The check passes only if Certification was compared. What came since fails no check."""
     stamps = ledger.source.stamps
     if stamps and abs(stamps.origin) + stamps.length * ledger.end >= LAST_TIME:
@@ -387,10 +387,16 @@ def check_loads(ledger: Decided, files: OwnFiles, tally: Tally) -> OwnLoads:
     if retest and (lacking := ledger.clocked(ledger.deciding[-1]).stop - own.steps.stop) > 0:
         last = counted(lacking, "step")
         notes += (f"Your file lacks the last {last} of Evaluation, so the ledger's stood in.",)
+    trusted = []
     if ledger.excused and own.steps.start:
         names = some([vms[vm] for vm in ledger.excused])
-        notes += (f"Your file lacks the learning steps, so it is the signer's word that {names} cannot fit.",)
+        trusted.append(f"the signer's word that {names} fit no host, which needs the learning steps")
+    if len(ledger.table) > len(own.loads):
+        trusted.append("memory in use, which needs --memory-column")
     later = range(max(own.steps.start, ledger.end), own.steps.stop)
     since = plan.observed(later, own.during(later, own.loads)) if later else None
     gone = tuple((vms[vm], float(totals[vm] / max(totals.sum(), 1))) for vm in own.gone)
-    return OwnLoads(ledger.period, retest, since, gone, tuple(own.added.items()), notes)
+    loads = OwnLoads(ledger.period, retest, since, gone, tuple(own.added.items()), notes)
+    if not trusted:
+        return Compared({}, {}, loads)
+    return Compared({"loads": ["the loads"]}, {"loads": [*trusted]}, loads, trusted)

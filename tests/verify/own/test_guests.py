@@ -4,6 +4,9 @@ import pytest
 
 import cara_audit
 from cara_audit import ReadOptions
+from cara_audit.inputs.options import InventoryOptions
+from cara_audit.moves.plan import plan_of
+from cara_audit.moves.route import find_route
 from tests import studies
 from tests.moves.test_moves import changed
 from tests.verify.consolidation.fleets import VMS, history, write_loads
@@ -135,3 +138,15 @@ def test_memory_that_a_host_reserves_is_no_room(tmp_path):
     reserving = {name: row | {"reserved_memory": 16} for name, row in HOSTS.items()}
     assert "memory of host 'h0'" in audit(signed(tmp_path), hosts=reserving)[0]
     assert not audit(signed(tmp_path, hosts=reserving, ledger=tmp_path / "a.db"), hosts=reserving)[0]
+
+
+def test_moves_names_the_agents_that_end_on_the_signers_word(tmp_path):
+    def named(ledger, vms):
+        plan = plan_of(cara_audit.verify(ledger, quick=True).records)
+        route = find_route(plan, InventoryOptions(placement=vms, hosts=HOSTS))
+        assert route.freed == ("h3",)
+        return any("'vm-20'" in warning for warning in route.warnings)
+
+    vms = changed(TRUE, **{"vm-20": {"type": "DaemonSet"}})
+    ledger = signed(tmp_path, vms, drain="h3", min_hosts=3, failover=False)
+    assert named(ledger, TRUE) and not named(ledger, vms)

@@ -175,7 +175,8 @@ def test_a_vm_made_to_look_oversize_in_the_learning_loads_is_found_out(watch):
     rows[keyholder.OVERSIZE, :96] = 0.7
     assert differences(watch(rows)) == [("VM 'vm-14'", "one that a host could carry")]
     unseen = watch(rows, first=96)
-    assert unseen.exit_code == 0 and "'vm-14'" in unseen.own.loads.notes[-1]
+    (trusted,) = (one.fields["subject"] for one in unseen.warnings if one.code == "own-trusted")
+    assert unseen.exit_code == 0 and "'vm-14'" in trusted
 
 
 def test_memory_far_below_the_ledgers_bears_nothing_out(watch):
