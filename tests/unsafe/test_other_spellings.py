@@ -3,7 +3,7 @@
 import pytest
 
 from cara_audit.cli.main import dispatch
-from tests.inputs.inventory.surveys import HOSTS, doubted, pins, placed, read, with_columns
+from tests.inputs.inventory.surveys import HOSTS, doubted, pins, placed, read, refused, warned, with_columns
 from tests.unsafe.test_stand_ins import HOSTS as FOUR
 from tests.unsafe.test_stand_ins import guests, loads, run, table
 
@@ -98,3 +98,19 @@ def test_the_peak_is_told_with_the_ceiling(tmp_path, capsys):
     run(tmp_path, loads(), hosts={host: {"cores": 16, "memory": 64} for host in FOUR})
     assert dispatch(["verify", str(tmp_path / "ledger.db")]) == 0
     assert "Above 90 % a host is overloaded" in " ".join(capsys.readouterr().out.split())
+
+
+def test_one_unit_in_all_of_a_wide_tables_headers(tmp_path):
+    wide = "time,a (GHz),b (GHz),c (GHz),d (GHz)\n0,2,3,4,5\n1,3,2,5,4\n"
+    hosts = "host,capacity (GHz)\nx,16\ny,16\n", "host,capacity (MHz)\nx,16000\ny,16000\n"
+    one, other = (read(tmp_path, hosts=text, loads=wide, vm_pattern="(.) .*") for text in hosts)
+    assert (one.loads == other.loads).all()
+
+
+def test_a_new_host_needs_its_cluster(tmp_path):
+    error = refused(tmp_path, hosts=with_columns(THREE, cluster=("p", "p", "")), drain=["x"])
+    assert (error.code, list(error.fields["hosts"])) == ("unknown-cluster", ["z"])
+
+
+def test_a_vm_with_no_host_is_named(tmp_path):
+    assert warned(read(tmp_path, SIZED + "extra,,4\n"), "'extra'")

@@ -62,6 +62,11 @@ def check_rules(inventory: Inventory, host_of: _HostOf, hosts: Sequence[str], no
     drained = inventory.hosts_in("drained", "maintenance")
     if drained.issuperset(hosts):
         raise _nowhere_to_go(f"every host is drained ({some(natural(hosts))})", list(movable))
+    unnamed = natural(host for host in hosts if not inventory.clusters.get(host) and host not in drained)
+    is_empty = bool(unnamed) and set(unnamed).isdisjoint(host_of.values())
+    if is_empty and any(inventory.clusters.values()) and (inventory.new or inventory.hosts_in("drained")):
+        message = f"no cluster is given for the empty {some(unnamed)}, so no VM could go there; give it one"
+        raise InputError(message, code="unknown-cluster", hosts=unnamed)
     borders = [(label, inventory.columns[label]) for label in inventory.within]
     for what, values in (("cluster", inventory.clusters), *borders):
         side_of = {host: values.get(host, "") for host in hosts}

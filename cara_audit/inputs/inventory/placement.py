@@ -64,6 +64,7 @@ def read_placement(sheets: Sequence[Sheet], what: str, vms: Sequence[str]) -> Pl
     rows = []
     spare = []
     homeless = []
+    unsaid = []  # of those, the ones that are not known to be stopped
     likes = sheet.every(names.LIKE)
     for row, name in _vm_names(sheet, vm, host, states).items():
         home = sheet.name(host, row, "host")
@@ -80,12 +81,17 @@ def read_placement(sheets: Sequence[Sheet], what: str, vms: Sequence[str]) -> Pl
                 cause = f"{sheet.table.where(row)}: {quoted(name)} has no host"
                 raise InputError(f"{cause}; fill its `like`, or remove the row", code="no-loads", vms=(name,))
             homeless.append(name)
+            if states[row][0] == "on":
+                unsaid.append(name)
     twins = match((name for name, _, _ in rows), vms, VM_LIKENESSES)
     note_matches(f"VMs of the {what}", twins, sheet.notes)
     rows = [(twins[name][0] if name in twins else name, guest, row) for name, guest, row in rows]
     guests, named = _distinct(sheet, rows, known)
     idle = natural(homeless)
     sheet.notes.count(f"Rows of the {what} with no host, left out ({some(idle)})", len(idle))
+    if unsaid:
+        cause = f"The {what} gives no host for {some(natural(unsaid))}, so the plan keeps no room for them."
+        sheet.notes.warn(f"{cause} For a VM to be made, name a similar one in a column like.")
     return Placement(named, _with_likes(named, guests), Rows(sheet, tuple(spare)), (vm, host))
 
 

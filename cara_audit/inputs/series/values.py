@@ -42,10 +42,9 @@ def with_unit(samples: Samples, notes: Notes) -> Samples:
 
 
 def in_unit_of_names(samples: Samples, notes: Notes) -> Samples:
-    """A wide table's headers, such as "web-1 (GHz)", matter where their units differ, or mark shares."""
+    """A wide table's headers, such as "web-1 (GHz)", state the unit if all of them do."""
     units = [unit for vm in samples.vms if vm.endswith((")", "]", "%")) and (unit := header_unit(vm))]
-    alike = len(set(units)) == 1 and units[0].dimension != "share"
-    if samples.unit or len(units) < len(samples.vms) or alike:
+    if samples.unit or len(units) < len(samples.vms) or not units:
         return samples
     if len({unit.dimension for unit in units}) > 1:
         cause = f"the columns are in different units ({some(natural(unit.name for unit in units))})"
