@@ -104,9 +104,9 @@ def take_in(fleet: FleetOptions, needs_capacity: bool = True) -> Intake:
                 memory, _ = read_with_strays(found.only(series.vms), vms, of_memory, Context(), said)
                 series, memory = in_step(series, as_sizes(memory), options, said)
         parts, guests = _counted(series, memory, survey, options, notes)
-        if guests.clusters and series.clock.kind != "step":
-            doubt_stuck(parts[0], guests, notes)
         stand_ins = stand_in(parts, guests)
+        table = parts[0].series.values[:, 0]
+        doubt_stuck(table, table.shape[1] // 2, series.clock, guests, notes)
         _refuse_idle_models(parts[0].series, guests)
         intake = _with_hosts(parts[0], guests, replace(fleet, reading=options), survey, needs_capacity, notes)
         if memory:

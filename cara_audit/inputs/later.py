@@ -22,7 +22,7 @@ from cara_audit.inputs.series.reading import Context
 from cara_audit.inputs.series.sizes import Sizes
 from cara_audit.inputs.series.sources import Files
 from cara_audit.inputs.series.times import UNIT, show_length
-from cara_audit.inputs.stand_ins import mean_of
+from cara_audit.inputs.stand_ins import doubt_stuck, mean_of
 from cara_audit.inputs.strays import read_with_strays, refuse_other_series, warn_of_dropped
 from cara_audit.options import StrPath, chosen, flag_of
 from cara_audit.protocol.fleet import GRID, Fleet, Later, Stamps
@@ -101,7 +101,10 @@ def read_later(path: StrPath, given: ReadOptions | None, fleet: Fleet, first: in
         means = _own_means(fleet).reshape(-1, count) / 2**GRID
         least = [row * part.capacity.max() for row, part in zip(means, parts, strict=True)]
         later = as_later(parts, notes, least)
-        return replace(later, supply=replace(later.supply, strays=tuple(strays)[:MAX_VMS]))
+        table = np.concatenate([fleet.loads[:count], later.loads[:count]], axis=1)
+        doubt_stuck(table, fleet.loads.shape[1], span, guests, notes)
+        supply = replace(later.supply, strays=tuple(strays)[:MAX_VMS])
+        return replace(later, doubts=notes.doubts(), supply=supply)
 
     with offering(otherwise=f"{_FIXED}, so mend the file"):
         return _as_settled(read, registered)

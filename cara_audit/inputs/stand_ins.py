@@ -16,7 +16,7 @@ from cara_audit.inputs.guests import Guests
 from cara_audit.inputs.names import ranks
 from cara_audit.inputs.notes import Notes
 from cara_audit.inputs.options import ReadOptions
-from cara_audit.inputs.series.clock import carry_forward
+from cara_audit.inputs.series.clock import Clock, carry_forward
 from cara_audit.inputs.series.filling import filled, narrowed, present, without_outages
 from cara_audit.inputs.series.series import Series
 from cara_audit.inputs.series.times import UNIT
@@ -164,23 +164,26 @@ def mean_of(loads: np.ndarray) -> float:
     return float(loads.cumsum(dtype=np.float64)[-1]) / len(loads) if len(loads) else 0
 
 
-def doubt_stuck(rows: Rows, guests: Guests, notes: Notes) -> None:
-    """An exporter that dies may go on writing zeros, or its last value, and then no load looks missing."""
-    table = rows.series.values[:, 0]
-    tested = table.shape[1] // 2  # the first step of the newer half
+def doubt_stuck(table: np.ndarray, tested: int, clock: Clock, guests: Guests, notes: Notes) -> None:
+    """An exporter that dies may go on writing zeros, or its last value, and then no load looks missing.
+
+    `table` is [vm, step], with its stand-ins, and `tested` the first step that counts.
+    """
+    if not guests.clusters or clock.kind == "step":
+        return
     hidden = {}
     for vm in np.flatnonzero(~guests.absent):
-        own = table[vm, rows.first[vm] : rows.end[vm]]
-        edges = np.concatenate([[0], np.flatnonzero(np.diff(own)) + 1, [len(own)]])
+        row = table[vm]
+        edges = np.concatenate([[0], np.flatnonzero(np.diff(row)) + 1, [len(row)]])
         longest = np.diff(edges).argmax()
         start, end = edges[longest : longest + 2].tolist()
-        others = np.delete(own, slice(start, end))
-        is_long = (end - start) * rows.series.clock.length > _STUCK
-        if is_long and 2 * len(edges) > len(others) > 0:  # A batch job's load is level at other times too.
-            steps = max(rows.first[vm] + end - max(rows.first[vm] + start, tested), 0)
-            if (lack := steps * (mean_of(others) - own[start])) > 0:
-                hidden[guests.vms[vm]] = lack
-    if 9 * sum(hidden.values()) > table[:, tested:].sum():
+        others = np.delete(row, slice(start, end))
+        varies = 2 * len(edges) > len(others)  # A batch job's load is level at other times too.
+        lack = max(end - max(start, tested), 0) * (mean_of(others) - row[start])
+        if varies and lack > 0 and (end - start) * clock.length > _STUCK:
+            hidden[guests.vms[vm]] = lack
+    measured = sum(mean_of(row[tested:]) for row in table) * (table.shape[1] - tested)
+    if 9 * sum(hidden.values()) > measured:  # a tenth of both
         cause = f"The loads of {some(list(hidden))} vary, and then stand at one low value for days"
         remedy = "Export a period in which they were measured, or give those that are stopped that status."
         notes.doubt("stand-ins", f"{cause}, as if their exporter had died. {remedy}")

@@ -2,10 +2,12 @@
 
 import pytest
 
+from cara_audit import DoubtError
 from cara_audit.cli.main import dispatch
+from tests import studies
 from tests.inputs.inventory.surveys import HOSTS, doubted, pins, placed, read, refused, warned, with_columns
 from tests.unsafe.test_stand_ins import HOSTS as FOUR
-from tests.unsafe.test_stand_ins import guests, loads, run, table
+from tests.unsafe.test_stand_ins import guests, loads, run, table, write
 
 SIZED = placed(memory=[4] * 4)
 THREE = HOSTS + "z,16\n"
@@ -114,3 +116,12 @@ def test_a_new_host_needs_its_cluster(tmp_path):
 
 def test_a_vm_with_no_host_is_named(tmp_path):
     assert warned(read(tmp_path, SIZED + "extra,,4\n"), "'extra'")
+
+
+def test_an_exporter_that_sticks_in_the_week_ahead(tmp_path):
+    run(tmp_path, loads(), ahead="7d")
+    stuck = {f"vm{k}": [0.3] * 336 for k in range(4)}
+    later = write(tmp_path / "later.csv", loads(steps=336, seed=2) | stuck, 672)
+    with pytest.raises(DoubtError) as raised:
+        studies.run_in(tmp_path, resume=True, later=later, accept=())
+    assert [doubt.code for doubt in raised.value.doubts] == ["stand-ins"]
