@@ -95,7 +95,15 @@ def test_the_published_page_matches_a_new_run_under_another_key(tmp_path, capsys
 
 @pytest.mark.parametrize(
     "name",
-    ["consolidation", "consolidation-other", "false-rung", "balancer", "balancer-other", "false-release"],
+    [
+        "consolidation",
+        "consolidation-other",
+        "packing",
+        "false-rung",
+        "balancer",
+        "balancer-other",
+        "false-release",
+    ],
 )
 def test_the_manual_quotes_the_figures_of_the_published_benchmarks(name):
     """All of the first table; or its total, where it has a row for each setting."""
