@@ -26,7 +26,7 @@ def write(folder, vms, steps, vms_a_host=10, hosts_a_cluster=50):
     rows = []
     for k, name in enumerate(names):
         pinned = "yes" if k % 25 == 0 else ""
-        apart = f"pair-{k // 20}" if k % 10 == 1 else ""
+        apart = f"pair-{k // 20}" if k % 10 == 1 and vms >= 20 else ""
         together = f"app-{k // 10}" if k % 30 in (2, 3) else ""
         rows.append(f"{name},host-{k // vms_a_host},{rng.choice([8, 16, 32])},{pinned},{apart},{together}\n")
     (folder / "placement.csv").write_text("vm,host,memory,pinned,apart,together\n" + "".join(rows))

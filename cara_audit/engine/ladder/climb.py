@@ -221,7 +221,7 @@ class Climb:
             if not pays or self._take_plan(last_chance=False):
                 packing.restore(self.plans[-1].action)
 
-    def leap(self, kept: Array, spare: int | None) -> Plan | None:
+    def leap(self, kept: Array, spare: int | None) -> Plan | Stop:
         """Free all other hosts at once. The `spare` one is emptied too, as far as that is needed."""
         packing = self._packing
         self._freed = ~kept
@@ -234,11 +234,13 @@ class Climb:
         if self._way.snug:
             bundles = self._ejection.bulkiest_first(bundles)
         if self._ejection.settle(bundles, _DISPLACEMENTS) or any(map(self._strands, freed)):
-            return None
+            return Stop("limit")
         self._begin(relieve=False)
         self._relieve(_FIRST_RELIEFS * int(kept.sum()))
-        if self._rules.moves(packing.action) > self._max_moves or self._take_plan(last_chance=True):
-            return None
+        if self._rules.moves(packing.action) > self._max_moves:
+            return Stop("moves")
+        if stop := self._take_plan(last_chance=True):
+            return stop
         packing.switched_on = kept
         self._send_home()
         return self.plans[-1]

@@ -5,6 +5,7 @@ import numpy as np
 from cara_audit.engine.kernel import Array
 from cara_audit.engine.ladder.climb import Climb, Way
 from cara_audit.engine.ladder.cluster import Plan
+from cara_audit.engine.ladder.entries import Stop
 from cara_audit.engine.ladder.goal import Goal
 from cara_audit.engine.ladder.selection import Selection
 from cara_audit.engine.placement.actions import Action
@@ -24,11 +25,12 @@ class Leaps:
         self.plans = plans
         self._goal = goal
         self._start = start
+        self._cramped = False  # whether some leap has lacked room
         self._hosts = 2**31 + 2**32 * (costs / max(costs.max(), 1) * 2**16).astype(np.int64)
         self._moves = 2**16 + (memory / max(memory.sum(), 1) * 2**15).astype(np.int64)
         staying = self._by_home(self._moves)
         self._search(staying, None)
-        if goal.terms.failover and rules.sizes.size:
+        if self._cramped and goal.terms.failover and rules.sizes.size:
             self._with_spares(staying)
 
     def _by_home(self, weights: Array) -> Array:
@@ -41,12 +43,16 @@ class Leaps:
         return int(np.delete(self._hosts, list(plan.freed)).sum() - self._moves[at_home].sum())
 
     def _leap(self, kept: Array, spare: int | None) -> bool:
-        leaps = (Climb(self._goal, self._start, way).leap(kept, spare) for way in (Way(), Way(snug=True)))
-        plan = next(filter(None, leaps), None)
-        if plan and self._weight(plan) < self._weight(self.plans[-1]):
+        plan = Climb(self._goal, self._start, Way()).leap(kept, spare)
+        if isinstance(plan, Stop) and plan.reason not in ("load", "moves"):
+            self._cramped = True
+            plan = Climb(self._goal, self._start, Way(snug=True)).leap(kept, spare)
+        if isinstance(plan, Stop):
+            return False
+        if self._weight(plan) < self._weight(self.plans[-1]):
             saving = self._goal.cluster.saving
             self.plans = [*(lower for lower in self.plans if saving(lower) < saving(plan)), plan]
-        return plan is not None
+        return True
 
     def _search(self, staying: Array, spare: int | None) -> None:
         """`staying` has the weight of the moves that each host saves by being kept."""
