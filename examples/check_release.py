@@ -380,6 +380,9 @@ class Ledger:
             require(self.settings["growth"] == "0", "only a consolidation has growth")
             require(not inventory.get("memory_use"), "only a consolidation has memory in use")
         require(set(self.nowhere) <= set(inventory.get("drained", ())), "a host that is not real takes VMs")
+        for group in inventory.get("together", ()):
+            kinds = {vm in self.new for vm in group["vms"]}
+            require(inventory["mend"] or len(kinds) == 1, "a new VM may be parted from its partner")
         if inventory.get("pairs") or inventory.get("sites"):
             require(self.settings["budget"] and inventory["failover"] == "full", "losses go untested")
 
