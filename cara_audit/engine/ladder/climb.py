@@ -16,7 +16,7 @@ from cara_audit.engine.placement.packing import Packing
 
 _REACH = Reach(bundles=16, hosts=12, offers=24)
 _DISPLACEMENTS = 2  # to empty one host
-_FAILURES = 8  # hosts in a row that cannot go, after which only empty ones are tried
+_FAILURES = 8  # in a row, after which only empty hosts are tried. One by load counts twice
 _RELIEFS = 8  # tries after each host
 _LAST_RELIEFS = 32  # and these more, if the overload is still too high
 _FIRST_RELIEFS = 4  # for each host, if today's overload is too high already
@@ -203,10 +203,6 @@ class Climb:
         needless = len(sizes) - self._goal.demand * len(sizes) // max(int(sizes.sum()), 1)
         return max(needless // _STRIDES, 1)
 
-    def _place_now(self) -> Plan | None:
-        plan = self._goal.with_restarts(self._packing.action, self._freed)
-        return None if isinstance(plan, Stop) else plan
-
     def _send_home(self) -> None:
         """Take back each move that the last plan can do without."""
         packing = self._packing
@@ -250,7 +246,7 @@ class Climb:
         packing = self._packing
         rules = self._rules
         if self._goal.asked and (stop := self._take_plan(last_chance=True)):
-            self.unfit = self._place_now()
+            self.unfit = self._goal.plan_for(packing.action, self._freed)
             self._fail(None, stop)
         longest = rules.hosts
         before = packing.action.copy()

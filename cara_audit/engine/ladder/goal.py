@@ -44,11 +44,9 @@ class Goal:
         self._conditions = Conditions(cluster, terms, loads)
         self._factor = terms.factor(terms.least_reserve)
         self._most = settings.exact_budget * self._conditions.times / (DRIFT_BUDGETS if terms.history else 1)
-        self.rules = self._rules()
+        self.rules = rules = self._rules()
         # Whether the hosts are enough is then a question of its own, and so worth a rung.
-        self.asked = bool(settings.growth or self.rules.drained.any()) or not self.rules.kept_by(
-            self.rules.homes
-        )
+        self.asked = bool(settings.growth or rules.drained.any()) or not rules.kept_by(rules.homes)
         bars = np.maximum(self._conditions.load.bars(self._factor), _LEAST_BAR)
         self.least = least_hosts(cluster, terms.failover)
         sample = _sample(loads.load)
@@ -56,11 +54,9 @@ class Goal:
         self.aim = Aim(strain, np.full(len(cluster.vms), max(1, int(_PRICE * int(strain.full.min())))))
         self.weights = as_array(map(busy_load, strain.series))
         self.demand, self.sizes, self.limited = self._scarcest()
-        rules = self.rules
+        # Hosts that must stay on: the kept ones, and those that a pin or an agent ties some VM to.
         stuck = rules.fixed & np.isin(rules.leaders, rules.leaders[~rules.agents])
-        self.bound = np.isin(
-            np.arange(rules.hosts), [*rules.homes[stuck], *rules.inventory.kept]
-        )  # to stay on
+        self.bound = np.isin(np.arange(rules.hosts), [*rules.homes[stuck], *rules.inventory.kept])
 
     def _scarcest(self) -> tuple[int, Array, bool]:
         """Of the resource that is fullest: the demand, what each host has, and whether it is a limit."""
@@ -130,6 +126,11 @@ class Goal:
                 return Stop("failover", lost=tuple(lost[blocked].tolist()))
             plan.losses.extend(failover.as_restarts(action, lost, hosts))
         return plan
+
+    def plan_for(self, action: Array, freed: Array) -> Plan | None:
+        """As `with_restarts`, where the reason for having none is of no use."""
+        plan = self.with_restarts(action, freed)
+        return plan if isinstance(plan, Plan) else None
 
     def obstacle(self, plan: Plan) -> Stop | None:
         """The first condition in which the plan does too badly."""

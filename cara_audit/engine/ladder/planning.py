@@ -111,11 +111,12 @@ def ladder_of(cluster: Cluster, terms: Terms, loads: Loads) -> Ladder:
     today = None
     if cluster.vms:
         goal = Goal(cluster, terms, loads.newest(terms.settings.search_scenes), oversize)
-        restarted = None if rules.drained.any() else goal.with_restarts(rules.homes, rules.drained)
-        today = restarted if isinstance(restarted, Plan) else None
+        today = None if rules.drained.any() else goal.plan_for(rules.homes, rules.drained)
         plans, stop = _planned(goal, today)
+        least = goal.least
     else:
         plans, stop = _emptied(cluster)
+        least = least_hosts(cluster, terms.failover)
     rungs = []
     for plan in thinned(plans, MOST_RUNGS):
         moves = careful_order(rules, plan.action, goal.aim.strain) if cluster.vms else ()
@@ -130,5 +131,4 @@ def ladder_of(cluster: Cluster, terms: Terms, loads: Loads) -> Ladder:
     host = None if stop.host is None else cluster.hosts[stop.host]
     stop = Stop(stop.reason, host, stop.limit, cluster.in_fleet(stop.lost))
     restarts = None if today is None else renumbered(today.losses, cluster.hosts)
-    least = least_hosts(cluster, terms.failover)
     return Ladder(cluster.name, tuple(cluster.vms[vm] for vm in oversize), rungs, stop, least, restarts)
